@@ -1,0 +1,36 @@
+"""Disparity reports by the target study method (Jackson et al., arXiv:2207.00530).
+
+The names in `__all__` are the public interface. Everything else may change between releases.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from targetstudy.errors import StudyError, StudyWarning
+from targetstudy.version import __version__
+
+if TYPE_CHECKING:
+    from targetstudy.api import Study, run
+    from targetstudy.document import AnnualReport, Report
+    from targetstudy.protocol import Protocol
+
+__all__ = ["AnnualReport", "Protocol", "Report", "Study", "StudyError", "StudyWarning", "__version__", "run"]
+
+# Imported on first use, so that `targetstudy --help` loads no numerical library.
+_HOMES = {
+    "run": "api",
+    "Study": "api",
+    "Protocol": "protocol",
+    "Report": "document",
+    "AnnualReport": "document",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'targetstudy' has no attribute {name!r}")
+    return getattr(import_module(f"targetstudy.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,201 @@
+"""Evaluates all that a protocol asks of the data, once, for every record.
+
+The frame that results has column names of our own, so no user's name can clash with one. It holds no
+identifier: persons are numbered.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from targetstudy import limits
+from targetstudy.cohort import values
+from targetstudy.cohort.measurements import Measurement, measurements
+from targetstudy.cohort.sources import Source, open_database
+from targetstudy.errors import Problems, StudyError, listing, suggestion
+from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Covariate, Standard
+from targetstudy.records.columns import Column, is_number
+from targetstudy.records.database import Database
+from targetstudy.records.labels import MISSING_WORDS
+from targetstudy.records.needs import fold
+
+NO_GROUP, OTHER_GROUP = -2, -1
+
+
+@dataclass(frozen=True)
+class Extract:
+    frame: pd.DataFrame
+    parameters: dict[str, pd.Categorical]
+    stratum_sizes: np.ndarray | None
+    """For a survey, how many sampling units each stratum of the whole file has."""
+
+
+def read_extract(protocol: Protocol, source: Source = None) -> Extract:
+    problems = Problems()
+    return extract_from(protocol, open_database(protocol, source, problems), problems)
+
+
+def extract_from(protocol: Protocol, database: Database, problems: Problems) -> Extract:
+    """Raises every problem at once: those passed in, and those found here."""
+    return _Extractor(protocol, database, problems).extract()
+
+
+class _Extractor:
+    def __init__(self, protocol: Protocol, database: Database, problems: Problems) -> None:
+        self.protocol, self.database, self.problems = protocol, database, problems
+        self.size = database.records.size
+        self.columns: dict[str, Any] = {"row": np.arange(1, self.size + 1, dtype=np.int32)}
+        self.underived: set[str] = set()
+
+    @contextmanager
+    def at(self, key: str) -> Iterator[None]:
+        """Files a fault under the protocol's key, unless it only echoes a failed derivation, and goes on."""
+        try:
+            yield
+        except StudyError as error:
+            if not any(f'"{name}"' in str(error) for name in self.underived):
+                self.problems.add(f"{key} {error}")
+
+    def take(self, name: str, key: str, column: str | None, convert: Callable[[Column], Any]) -> None:
+        if column:
+            with self.at(key):
+                self.columns[name] = convert(self.database.column(column))
+
+    def extract(self) -> Extract:
+        protocol, data, evaluate = self.protocol, self.protocol.data, self.database.evaluate
+        if not self.size:
+            raise StudyError(f"{self.database.records.source} has no records.")
+        self._check_declared_types()
+        for name, text in data.derive.items():
+            derived = False
+            with self.at(f"data.derive.{name}"):
+                self.database.add(name, evaluate(text))
+                derived = True
+            if not derived:
+                self.underived.add(name)
+        self.take("person", "data.person", data.person, values.as_identifiers)
+        self.take("time", "data.date", data.date, values.as_times)
+        self.take("period", "data.period", data.period, values.as_labels)
+        self.take("group", "groups.column", protocol.groups.column, self._groups)
+        self.take("weight", "data.weight", data.weight, _survey_weights)
+        for number, criterion in enumerate(protocol.eligibility):
+            with self.at(f"eligibility[{number + 1}] ({criterion.title[:60]})"):
+                self.columns[f"criterion {number}"] = values.as_flags(evaluate(criterion.sql))
+        for number, covariate in enumerate(protocol.covariates):
+            key = "allowable" if number < len(protocol.allowable) else "non_allowable"
+            with self.at(f"a column under {key}"):
+                column = self.database.column(covariate.column)
+                with self.at(f'{key} "{covariate.column}"'):
+                    self.columns[f"covariate {number}"] = self._covariate(covariate, column)
+        if isinstance(protocol.standard, Standard) and protocol.standard.where:
+            with self.at("standard.where"):
+                self.columns["standard"] = values.as_flags(evaluate(protocol.standard.where)) == 1
+        for measurement in measurements(protocol):
+            self._outcome(measurement)
+        parameters = {}
+        for name, text in protocol.parameters.items():
+            with self.at(f"parameters.{name}"):
+                parameters[name] = values.as_labels(evaluate(text))
+        sizes = self._sampling_units() if data.is_survey else None
+        self.problems.raise_any()
+        return Extract(pd.DataFrame(self.columns, copy=False), parameters, sizes)
+
+    def _check_declared_types(self) -> None:
+        held = [name for table in self.database.tables.values() for name in table.columns]
+        for name in self.protocol.data.types:
+            if name.casefold() not in map(str.casefold, held):
+                self.problems.add(f'data.types names "{name}", but no file has that column.{suggestion(name, held)}')
+
+    def _groups(self, column: Column) -> np.ndarray:
+        """Each record's place among the protocol's groups, which may be named by code or by value label."""
+        groups, stored = self.protocol.groups, values.as_labels(column, shown=False)
+        shown = [column.labels.get(text, text) for text in stored.categories]
+        places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
+        places[-1] = NO_GROUP
+        for place, label in enumerate(groups.labels):
+            matches = [i for i, pair in enumerate(zip(stored.categories, shown, strict=True)) if fold(label) in map(fold, pair)]
+            key = "privileged" if label == groups.privileged else "marginalized"
+            if not matches:
+                hint = suggestion(label, shown)
+                if label in MISSING_WORDS:
+                    hint = f' "{label}" is read as missing unless data.missing_values lists other spellings.'
+                self.problems.add(f'groups.{key} is "{label}", but column {groups.column} holds {listing(shown)}.{hint}')
+            elif (places[matches] != OTHER_GROUP).any():
+                self.problems.add(f'groups.{key} is "{label}", which is the same group as another. Keep one.')
+            places[matches] = place
+        return places[stored.codes]
+
+    def _covariate(self, covariate: Covariate, column: Column) -> Any:
+        """Numbers, whose form the cohort settles, or else categories."""
+        curved = covariate.form in ("linear", "spline") or covariate.knots
+        standard = self.protocol.standard
+        has_shares = isinstance(standard, Standard) and standard.column == covariate.column
+        if curved or (is_number(column.values) and covariate.form is None and not has_shares):
+            numbers = values.as_numbers(column)
+            if np.isinf(numbers).any():
+                raise StudyError(f"is infinite in row {np.isinf(numbers).argmax() + 1}. Correct it.")
+            labelled = column.labels and set(values.as_labels(column, shown=False).categories) <= set(column.labels)
+            if curved or not labelled:
+                return numbers
+        if pa.types.is_temporal(column.values.type) and covariate.form is None:
+            raise StudyError("holds dates. Turn them into a number, such as an age, under data.derive.")
+        distinct = len(column.values.unique())
+        if distinct > limits.LEVELS:
+            raise StudyError(
+                f"has {distinct:,} levels, over the limit of {limits.LEVELS}. Merge them under data.derive; "
+                "or, if they are numbers, declare that under data.types."
+            )
+        return values.as_labels(column)
+
+    def _outcome(self, measurement: Measurement) -> None:
+        """Values that do not fit the outcome's type are refused later, and only among the enrolled."""
+        found = {}
+        for name, text in measurement.sql.items():
+            with self.at(f"{measurement.key}.{name} ({text[:60]})"):
+                found[name] = values.as_numbers(self.database.evaluate(text))
+        if len(found) < len(measurement.sql):
+            return
+        if "time" not in found:
+            self.columns[f"value {measurement.number}"] = found.popitem()[1]
+            return
+        event, competing = found["event"], np.nan_to_num(found.get("competing", 0.0))
+        event = np.where(np.isnan(event) & (competing == 1), 0, event)
+        # 0 is censored, 1 the event and 2 the competing event. Anything else is refused later.
+        flags = np.isin(event, (0, 1)) & np.isin(competing, (0, 1))
+        status = np.where(flags, event + 2 * competing, np.where(np.isnan(event), np.nan, -1))
+        self.columns[f"value {measurement.number}"] = np.where(np.isnan(found["time"]), np.nan, status)
+        self.columns[f"days {measurement.number}"] = found["time"]
+
+    def _sampling_units(self) -> np.ndarray | None:
+        """Numbers the whole file's sampling units, stratum by stratum. Without `psu`, each person is one."""
+        data = self.protocol.data
+        self.take("stratum", "data.stratum", data.stratum, values.as_identifiers)
+        self.take("psu", "data.psu", data.psu, values.as_identifiers)
+        stratum = self.columns.pop("stratum", np.zeros(self.size, np.int32))
+        unit = self.columns.get("psu", self.columns.get("person", self.columns["row"]))
+        known = (stratum >= 0) & (unit >= 0)
+        units, numbered = np.unique(stratum[known].astype(np.int64) << 32 | unit[known], return_inverse=True)
+        self.columns["psu"] = np.full(self.size, -1, np.int32)
+        self.columns["psu"][known] = numbered
+        sizes = np.bincount(units >> 32)
+        if (sizes == 1).any() and self.protocol.bootstrap.replicates and not self.problems.found:
+            row = int(np.argmax(stratum == np.argmax(sizes == 1)))
+            name = self.database.column(data.stratum).values[row].as_py() if data.stratum else "the only one"
+            self.problems.add(
+                f"data.stratum: stratum {name} has a single sampling unit, so its variance cannot be "
+                "estimated. Merge it with a similar stratum under data.derive, and pass the whole survey file."
+            )
+        return sizes
+
+
+def _survey_weights(column: Column) -> np.ndarray:
+    weights = values.as_numbers(column)
+    if (odd := (weights < 0) | np.isinf(weights)).any():
+        raise StudyError(f"is {weights[odd][0]:g} in row {odd.argmax() + 1}. A weight cannot be negative or infinite.")
+    return weights

@@ -1,0 +1,37 @@
+"""An outcome as it is measured: once, at each day of follow-up, or as a time to an event."""
+
+from dataclasses import dataclass
+
+from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Outcome
+
+
+@dataclass(frozen=True, eq=False)
+class Measurement:
+    """One set of values, with missing values and so a cohort of its own."""
+
+    number: int
+    outcome: Outcome
+    key: str
+    """Its place in the protocol, for messages."""
+    sql: dict[str, str]
+    horizons: tuple[int | None, ...]
+
+    @property
+    def day(self) -> int | None:
+        """The day on which a repeated outcome was measured."""
+        return self.horizons[0] if self.outcome.repeated else None
+
+
+def measurements(protocol: Protocol) -> list[Measurement]:
+    found: list[Measurement] = []
+    for place, outcome in enumerate(protocol.outcomes, start=1):
+        key = f"outcomes[{place}]"
+        if outcome.repeated:
+            for day, text in sorted(outcome.repeated.items()):
+                found.append(Measurement(len(found), outcome, key, {f"repeated.{day}": text}, (day,)))
+            continue
+        timed = {"time": outcome.time, "event": outcome.event, "competing": outcome.competing}
+        sql = {name: text for name, text in timed.items() if text} or {"value": outcome.value or outcome.name}
+        found.append(Measurement(len(found), outcome, key, sql, outcome.days))
+    return found

@@ -1,0 +1,95 @@
+"""Step 1: the records that match a run's parameters."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from targetstudy.cohort.extract import Extract
+from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
+from targetstudy.protocol.model import Protocol
+from targetstudy.records.needs import tidy
+
+
+@dataclass(frozen=True)
+class Tally:
+    records: int
+    persons: int
+
+
+@dataclass(frozen=True)
+class Selection:
+    """All that one report is made from."""
+
+    frame: pd.DataFrame
+    parameters: dict[str, str]
+    stratum_sizes: np.ndarray | None
+    whole: dict[int | None, Tally]
+    """The whole input by group, and under `None` in all. Empty where no parameter was given."""
+    smallest_remainder: int
+    """The fewest records that any combination of these parameters has outside its study.
+
+    The input's total, less the totals of the other reports, gives this report's. That is harmless only if
+    no report has to hide its total, which this number shows.
+    """
+
+
+def named_parameters(protocol: Protocol, given: Mapping[str, object] | None) -> dict[str, str]:
+    """The parameters as text, in the protocol's order. A value of `None` is not given."""
+    chosen = {name: value for name, value in (given or {}).items() if value is not None}
+    for name in chosen:
+        check_parameter_name(protocol, name, "-P")
+    return {name: tidy(str(chosen[name])) for name in protocol.parameters if name in chosen}
+
+
+def check_parameter_name(protocol: Protocol, name: str, flag: str) -> None:
+    if name not in protocol.parameters:
+        known = f"has {listing(protocol.parameters)}" if protocol.parameters else "has none"
+        raise StudyError(
+            f'{flag} names "{name}", but under parameters the protocol {known}.'
+            + (suggestion(name, protocol.parameters) or " Declare it there first.")
+        )
+
+
+class Selector:
+    """Cuts an extract by the named parameters. What all its cuts share is worked out once."""
+
+    def __init__(self, protocol: Protocol, extract: Extract, names: list[str]) -> None:
+        self.extract, frame = extract, extract.frame
+        self.whole: dict[int | None, Tally] = {}
+        self.smallest_remainder = 0
+        if not names:
+            return
+        for code in [None, *range(len(protocol.groups.labels))]:
+            part = slice(None) if code is None else frame["group"].to_numpy() == code
+            person = frame["person" if "person" in frame else "row"].to_numpy()[part]
+            self.whole[code] = Tally(len(person), len(pd.unique(person[person >= 0])))
+        outside = frame["group"] < 0
+        for number, criterion in enumerate(protocol.eligibility):
+            if criterion.role == "base":
+                outside |= (frame[f"criterion {number}"] == 1) != bool(criterion.include)
+        self.smallest_remainder = int(outside.groupby([extract.parameters[name].codes for name in names]).sum().min())
+
+    def matching(self, parameters: dict[str, str]) -> np.ndarray:
+        kept = np.ones(len(self.extract.frame), bool)
+        for name, value in parameters.items():
+            held = self.extract.parameters[name]
+            if value not in held.categories:
+                raise StudyError(
+                    f'parameter {name} is "{value}", but the data hold {listing(held.categories)}.'
+                    + suggestion(value, held.categories)
+                )
+            kept &= held.codes == held.categories.get_loc(value)
+        return kept
+
+    def select(self, parameters: dict[str, str]) -> Selection:
+        frame, kept = self.extract.frame, self.matching(parameters)
+        if not kept.any():
+            raise TooFewRecords(f"no record has {listing(f'{k} {v}' for k, v in parameters.items())} together.")
+        frame = frame[kept].reset_index(drop=True) if parameters else frame
+        return Selection(frame, parameters, self.extract.stratum_sizes, self.whole, self.smallest_remainder)
+
+
+def select(protocol: Protocol, extract: Extract, parameters: dict[str, str]) -> Selection:
+    return Selector(protocol, extract, list(parameters)).select(parameters)

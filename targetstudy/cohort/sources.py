@@ -1,0 +1,109 @@
+"""Finds a protocol's data, and reads the columns that it uses."""
+
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from targetstudy.cohort.measurements import measurements
+from targetstudy.cohort.windows import window_table
+from targetstudy.errors import Problems, StudyError, suggestion
+from targetstudy.protocol.model import Protocol, folder_of
+from targetstudy.protocol.sections import Standard
+from targetstudy.records.columns import Column
+from targetstudy.records.database import RECORDS, Database, Table, typed_tables
+from targetstudy.records.files import read_file
+from targetstudy.records.needs import Needs
+from targetstudy.records.raw import RawTable
+from targetstudy.records.sql import Sql
+from targetstudy.records.typed_files import read_frame
+
+Source = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
+
+
+def data_paths(protocol: Protocol, override: str | Path | None = None) -> dict[str, Path]:
+    """Each table's file. With several tables, `override` is a folder that holds files of the same names."""
+    data = protocol.data
+    given = dict(data.tables) or ({RECORDS: data.path} if data.path else {})
+    # A protocol written on Windows must open elsewhere.
+    paths = {name: folder_of(protocol) / Path(text.replace("\\", "/")).expanduser() for name, text in given.items()}
+    if override is None:
+        if not paths:
+            raise StudyError("data.path is not given. Add it, or pass the file with --data.")
+        return paths
+    place = Path(override).absolute()
+    if len(paths) > 1 and not place.is_dir():
+        raise StudyError(f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.')
+    if len(paths) > 1:
+        return {name: place / path.name for name, path in paths.items()}
+    return {next(iter(paths), RECORDS): place}
+
+
+def existing_paths(protocol: Protocol, override: str | Path | None = None) -> dict[str, Path]:
+    paths, problems = data_paths(protocol, override), Problems()
+    for name, path in paths.items():
+        if not (path.is_file() or path.is_dir()):
+            key = "--data" if override else f"data.tables.{name}" if protocol.data.tables else "data.path"
+            near = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
+            hint = suggestion(path.name, near) or ("" if override else " Paths are relative to the protocol.")
+            problems.add(f"{key} names {path}, but there is no such file.{hint}")
+    problems.raise_any()
+    return paths
+
+
+def open_database(protocol: Protocol, source: Source, problems: Problems) -> Database:
+    needs = _needs(protocol)
+    tables = typed_tables(_read(protocol, source, needs), protocol.data, needs, problems)
+    if not protocol.data.query:
+        return Database(tables)
+    try:
+        if "windows" in Sql.query(protocol.data.query).tables():
+            columns = {name: Column(pa.array(values)) for name, values in window_table(protocol.windows).items()}
+            tables["windows"] = Table("the table windows", list(columns), columns)
+        database = Database(tables)
+        database.select_records(protocol.data.query)
+    except StudyError as error:
+        raise StudyError(*problems.found, f"data.query {error}") from None
+    return database
+
+
+def _read(protocol: Protocol, source: Source, needs: Needs) -> dict[str, RawTable]:
+    names = list(protocol.data.tables) or [RECORDS]
+    if source is None or isinstance(source, str | Path):
+        return {name: read_file(path, protocol.data, needs) for name, path in existing_paths(protocol, source).items()}
+    frames = {names[0]: source} if isinstance(source, pd.DataFrame) else source
+    if not isinstance(frames, dict) or set(frames) != set(names):
+        raise StudyError(f"data must be a path, a DataFrame, or a dict of DataFrames with the keys {names}.")
+    return {name: read_frame(frames[name], needs, f"DataFrame {name}" if len(names) > 1 else "the DataFrame") for name in names}
+
+
+def _needs(protocol: Protocol) -> Needs:
+    needs, data = Needs(), protocol.data
+    for name in filter(None, [data.person, data.stratum, data.psu]):
+        needs.use(name).is_identifier = True
+    for name in filter(None, [protocol.groups.column, data.period]):
+        needs.use(name).is_label = True
+    if data.date:
+        needs.use(data.date).is_date = True
+    if data.weight:
+        needs.use(data.weight).declared = "number"
+    for covariate in protocol.covariates:
+        use = needs.use(covariate.column)
+        use.is_label |= covariate.form == "categories"
+    for text in protocol.parameters.values():
+        needs.use(text.strip().strip('"')).is_identifier = True
+    expressions = [*data.derive.values(), *protocol.parameters.values()]
+    expressions += [criterion.sql for criterion in protocol.eligibility]
+    expressions += [text for measurement in measurements(protocol) for text in measurement.sql.values()]
+    if isinstance(protocol.standard, Standard) and protocol.standard.where:
+        expressions.append(protocol.standard.where)
+    for text in expressions:
+        needs.scan(text)
+    if data.query:
+        needs.scan(data.query, is_query=True)
+    for name, kind in data.types.items():
+        needs.use(name).declared = kind
+    # What the protocol says of a derived column says nothing of the file's column of that name.
+    for name in data.derive:
+        needs.use(name).is_date = False
+    return needs

@@ -1,0 +1,222 @@
+"""Steps 2 to 8: from a run's records to each design's analytic rows."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP
+from targetstudy.cohort.measurements import Measurement, measurements
+from targetstudy.cohort.selection import Selection
+from targetstudy.cohort.windows import OUTSIDE, UNDATED, calendar
+from targetstudy.errors import StudyError, TooFewRecords, listing
+from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Criterion
+
+# Designs that use the same records.
+FAMILY = {"1": "1", "2": "2-3", "3": "2-3", "4a": "4", "4b": "4", "4c": "4"}
+
+
+@dataclass(frozen=True)
+class Step:
+    kind: str
+    kept: str
+    """What the records that pass it are."""
+    unknown: np.ndarray | None = None
+    """The records that fail it only because a value is unknown."""
+
+
+@dataclass(frozen=True)
+class Flow:
+    steps: tuple[Step, ...]
+    passed: np.ndarray
+    """How many steps each record passed."""
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        return self.passed == len(self.steps)
+
+    def then(self, kind: str, kept: str, passes: np.ndarray, unknown: np.ndarray | None = None) -> "Flow":
+        return Flow((*self.steps, Step(kind, kept, unknown)), self.passed + (self.kept & passes))
+
+    def reaching(self, kind: str) -> np.ndarray:
+        """The records that came as far as the first step of a kind."""
+        kinds = [step.kind for step in self.steps]
+        return self.passed >= (kinds.index(kind) if kind in kinds else len(kinds))
+
+
+def comparisons(protocol: Protocol) -> list[tuple[str, ...]]:
+    """The sets of groups that are studied together, each with the privileged group last."""
+    groups = protocol.groups
+    if protocol.standard == "marginalized":
+        return [(label, groups.privileged) for label in groups.marginalized]
+    return [groups.labels]
+
+
+class Cohort:
+    """One set of groups, followed through the steps. Every array runs over the selection's records."""
+
+    def __init__(self, protocol: Protocol, selection: Selection, groups: tuple[str, ...]) -> None:
+        self.protocol, self.selection, self.groups = protocol, selection, groups
+        self.frame = frame = selection.frame
+        self.calendar = calendar(frame, protocol.windows)
+        places = [groups.index(label) if label in groups else OTHER_GROUP for label in protocol.groups.labels]
+        self.group = np.array([*places, NO_GROUP, OTHER_GROUP], np.int8)[frame["group"].to_numpy()]
+        self.person = frame["person" if "person" in frame else "row"].to_numpy()
+        selection_flags = self._flags("selection")
+        self.selected = _all_met(selection_flags, len(frame))
+        self.reached = _all_met(self._flags("downstream"), len(frame))
+        self.enrolled = self.selected & self.reached
+        self.has_downstream = bool(self._flags("downstream"))
+        self.trunk = self._trunk(selection_flags)
+        self.measurements = measurements(protocol)
+        self._flows: dict[tuple[str, int | None], Flow] = {}
+
+    def flow(self, design: str, measurement: Measurement | None) -> Flow:
+        """A design's steps for one outcome; with `None`, for a study that needs no outcome."""
+        key = (FAMILY[design], measurement.number if measurement else None)
+        if key not in self._flows:
+            flow = self._branch(FAMILY[design], measurement)
+            self._require_records(flow, design)
+            self._flows[key] = flow
+        return self._flows[key]
+
+    def values(self, measurement: Measurement) -> np.ndarray:
+        return self.frame[f"value {measurement.number}"].to_numpy()
+
+    def days(self, measurement: Measurement) -> np.ndarray:
+        return self.frame[f"days {measurement.number}"].to_numpy()
+
+    def observed(self, measurement: Measurement | None) -> np.ndarray:
+        return ~np.isnan(self.values(measurement)) if measurement else np.ones(len(self.frame), bool)
+
+    def lacks(self, covariate: int) -> np.ndarray:
+        return self.frame[f"covariate {covariate}"].isna().to_numpy()
+
+    def misfits(self, measurement: Measurement) -> np.ndarray:
+        """Records whose outcome is no value of its type."""
+        values, kind = self.values(measurement), measurement.outcome.type
+        if kind == "continuous":
+            return np.isinf(values)
+        fits = (values == 0) | (values == 1)
+        if kind == "time_to_event":
+            fits = (fits | (values == 2)) & (self.days(measurement) >= 0) & np.isfinite(self.days(measurement))
+        return self.observed(measurement) & ~fits
+
+    def _flags(self, role: str) -> list[tuple[Criterion, np.ndarray, np.ndarray]]:
+        """Each criterion of a role, with who is known to meet it, and for whom it is unknown."""
+        found = []
+        for number, criterion in enumerate(self.protocol.eligibility):
+            if criterion.role == role:
+                flag = self.frame[f"criterion {number}"].to_numpy()
+                found.append((criterion, flag == int(criterion.include is not None), flag == -1))
+        return found
+
+    def _trunk(self, selection: list[tuple[Criterion, np.ndarray, np.ndarray]]) -> Flow:
+        """The steps that all designs share."""
+        frame, data, window = self.frame, self.protocol.data, self.calendar.window
+        flow = Flow((), np.zeros(len(frame), np.int16))
+        named = [name for name in ("person", "date", "period") if getattr(data, name)]
+        if named:
+            identified = (self.person >= 0) & (window != UNDATED)
+            flow = flow.then("identified", "With " + listing(f"a {name}" for name in named), identified)
+        if data.date:
+            flow = flow.then("dates", "Within the study's dates", window != OUTSIDE)
+        if data.is_survey:
+            weighted = frame["weight"].to_numpy() > 0 if data.weight else True
+            flow = flow.then("survey", "With a survey weight and design", weighted & (frame["psu"].to_numpy() >= 0))
+        flow = flow.then("group known", "With a known group", self.group != NO_GROUP)
+        flow = flow.then("compared", "In a compared group", self.group >= 0)
+        for criterion, met, unknown in self._flags("base"):
+            if criterion.include:
+                flow = flow.then("criterion", criterion.title, met, unknown)
+            else:
+                flow = flow.then("criterion", f"Not: {criterion.title}", met | unknown)
+        if selection:
+            refused = np.any([~met & ~unknown for _, met, unknown in selection], axis=0)
+            flow = flow.then("selection known", "With selection known", self.selected | refused)
+        return flow
+
+    def _branch(self, family: str, measurement: Measurement | None) -> Flow:
+        protocol, flow = self.protocol, self.trunk
+        for role in {"1": ["selection", "downstream"], "2-3": ["downstream"], "4": []}[family]:
+            for criterion, met, unknown in self._flags(role):
+                title = criterion.title if criterion.include else f"Not: {criterion.title}"
+                flow = flow.then("criterion", title, met, unknown if role == "downstream" else None)
+
+        complete = np.ones(len(self.frame), bool)
+        for number in self.needed_covariates(family) if protocol.missing.covariates == "exclude" else ():
+            complete &= ~self.lacks(number)
+        observed = self.observed(measurement)
+        if protocol.missing.outcome == "exclude":
+            complete &= observed | ~self.enrolled
+        if measurement:
+            self._refuse_misfits(measurement, flow.kept & self.enrolled)
+        flow = flow.then("complete", "With every value needed", complete)
+
+        if protocol.data.person:
+            flow = flow.then("one per window", "One record a person a window", self._first_in_window(flow.kept))
+        counted = flow.kept & self.enrolled & observed
+        windows, least = max(len(self.calendar.labels), 1), protocol.windows.min_per_group
+        place = self.calendar.window[counted] * len(self.groups) + self.group[counted]
+        counts = np.bincount(place, minlength=windows * len(self.groups)).reshape(windows, -1)
+        full = (counts >= least).all(axis=1)[np.maximum(self.calendar.window, 0)]
+        enough = "every group enrolled" if least == 1 else "enough of every group enrolled"
+        return flow.then("windows", f"In a window with {enough}", full)
+
+    def needed_covariates(self, design: str) -> range:
+        protocol = self.protocol
+        needs_all = design != "1" or protocol.missing.outcome == "weight"
+        return range(len(protocol.covariates if needs_all else protocol.allowable))
+
+    @cached_property
+    def _precedence(self) -> np.ndarray:
+        """The trunk's records by person and window: the enrolled first, then the earliest, then by file order."""
+        index = np.flatnonzero(self.trunk.kept).astype(np.int32)
+        slot = (self.person[index].astype(np.int64) << 20 | self.calendar.window[index]) << 1 | ~self.enrolled[index]
+        return index[np.lexsort((self.frame["time"].to_numpy()[index], slot) if "time" in self.frame else (slot,))]
+
+    def _first_in_window(self, kept: np.ndarray) -> np.ndarray:
+        ordered = self._precedence[kept[self._precedence]]
+        person, window = self.person[ordered], self.calendar.window[ordered]
+        first = np.zeros(len(kept), bool)
+        first[ordered] = (np.diff(person, prepend=-1) != 0) | (np.diff(window, prepend=-1) != 0)
+        return first
+
+    def _refuse_misfits(self, measurement: Measurement, among: np.ndarray) -> None:
+        odd = self.misfits(measurement) & among
+        if not odd.any():
+            return
+        outcome, value, row = measurement.outcome, self.values(measurement)[odd][0], self.frame["row"].to_numpy()[odd][0]
+        subject = f'{measurement.key} "{outcome.name}" is {outcome.type}, but in row {row}'
+        if outcome.type != "time_to_event":
+            held = listing(f"{value:g}" for value in np.unique(pd.Series(self.values(measurement)[among]).dropna())[:5])
+            mend = f'Write a comparison, such as "{next(iter(measurement.sql.values()))} = {value:g}", or set type: continuous.'
+            raise StudyError(f"{subject} it is {value:g} (it holds {held}), not 0 or 1. {mend}" if outcome.is_proportion else f"{subject} it is infinite. Correct it.")
+        if value in (0, 1, 2):
+            raise StudyError(f"{subject} its time is {self.days(measurement)[odd][0]:g}. Exclude or correct such records.")
+        raise StudyError(f"{subject} event and competing are both true, or one is neither true nor false. Write comparisons.")
+
+    def _require_records(self, flow: Flow, design: str) -> None:
+        """Names the step that left a group empty, and never a count, since a batch prints this."""
+        for code, label in enumerate(self.groups):
+            furthest = int(flow.passed[self.group == code].max(initial=-1))
+            if furthest < 0:
+                raise TooFewRecords(f"the {label} group has no records here.")
+            if furthest == len(flow.steps):
+                continue
+            step = flow.steps[furthest]
+            mend = {
+                "windows": "No window has windows.min_per_group enrolled records of every group: lower it, or use a longer unit.",
+                "criterion": "Check that criterion under eligibility.",
+                "dates": "Check windows.from and windows.to.",
+                "complete": "A covariate or the outcome is missing throughout.",
+            }.get(step.kind, "")
+            if step.kind != "windows" or all((flow.reaching("windows") & (self.group == g)).any() for g in range(len(self.groups))):
+                who = f"of the {label} group " if step.kind != "windows" else ""
+                raise TooFewRecords(f'Design {design} has no records {who}left after the step "{step.kept}". {mend}'.strip())
+
+
+def _all_met(flags: list[tuple[Criterion, np.ndarray, np.ndarray]], size: int) -> np.ndarray:
+    return np.logical_and.reduce([np.ones(size, bool), *(met for _, met, _ in flags)])

@@ -1,0 +1,67 @@
+"""Faults in a user's protocol, data or arguments, and the wording that they share."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+
+class StudyError(ValueError):
+    """One or more faults that the user can mend. `problems` holds a sentence or two for each."""
+
+    @property
+    def problems(self) -> tuple[str, ...]:
+        return self.args
+
+    def __str__(self) -> str:
+        return "\n".join(self.args)
+
+
+class TooFewRecords(StudyError):
+    """The input is sound, but leaves too little to estimate from. A batch goes on past it."""
+
+
+class StudyWarning(UserWarning):
+    """Something that the analyst should look at, though the study can run."""
+
+
+def warn(message: str) -> None:
+    warnings.warn(message, StudyWarning, stacklevel=2)
+
+
+class Problems:
+    """Gathers faults, so that a user sees all of them in one run."""
+
+    def __init__(self) -> None:
+        self.found: list[str] = []
+
+    def add(self, *problems: str) -> None:
+        self.found += [problem for problem in problems if problem not in self.found]
+
+    @contextmanager
+    def gathering(self) -> Iterator[None]:
+        try:
+            yield
+        except StudyError as error:
+            self.add(*error.problems)
+
+    def raise_any(self) -> None:
+        if self.found:
+            raise StudyError(*self.found)
+
+
+def listing(items: Iterable[object], joint: str = "and", most: int = 12) -> str:
+    """`a, b and c`, cut short after `most` items."""
+    words = [str(item) for item in items]
+    if len(words) > most:
+        words = [*words[:most], f"{len(words) - most:,} more"]
+    if len(words) < 2:
+        return "".join(words) or "nothing"
+    return f"{', '.join(words[:-1])} {joint} {words[-1]}"
+
+
+def suggestion(given: str, choices: Iterable[str]) -> str:
+    """` Did you mean "x"?`, or nothing where no choice is close."""
+    by_fold = {choice.casefold(): choice for choice in choices}
+    close = difflib.get_close_matches(given.casefold(), by_fold, n=1, cutoff=0.6)
+    return f' Did you mean "{by_fold[close[0]]}"?' if close else ""

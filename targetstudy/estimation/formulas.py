@@ -1,0 +1,111 @@
+"""The quantities that estimators are written in. They are plain values: equal formulas are worked out once."""
+
+from dataclasses import dataclass, field
+
+from targetstudy.estimation.records import Column, Rows
+from targetstudy.estimation.terms import Terms
+
+
+@dataclass(frozen=True)
+class Model:
+    """A regression's prediction: logistic, on a response from 0 to 1, unless `linear`."""
+
+    terms: Terms
+    rows: Rows
+    response: "Formula"
+    weight: "Formula" = 1.0
+    linear: bool = False
+    role: str = field(default="", compare=False)
+
+
+@dataclass(frozen=True)
+class Product:
+    above: tuple["Formula", ...]
+    below: tuple["Formula", ...] = ()
+
+
+@dataclass(frozen=True)
+class Sum:
+    added: tuple["Formula", ...]
+    taken: tuple["Formula", ...] = ()
+
+
+@dataclass(frozen=True)
+class Covered:
+    """1 where a model fitted on `rows` could say something, and 0 elsewhere, as at a level that they lack."""
+
+    terms: Terms
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class Reshare:
+    """The factor that gives `level` the stated shares among `rows`, within each stratum."""
+
+    level: Column
+    stratum: Column
+    shares: tuple[float, ...]
+    rows: Rows
+    weight: "Formula"
+
+
+Formula = float | Column | Model | Product | Sum | Covered | Reshare
+
+
+def product(*factors: Formula, over: tuple[Formula, ...] = ()) -> Formula:
+    """A product in lowest terms, so that what cancels is never fitted."""
+    above: list[Formula] = []
+    below: list[Formula] = []
+    for side, other, items in [(above, below, factors), (below, above, over)]:
+        for item in items:
+            side += item.above if isinstance(item, Product) else [item]
+            other += item.below if isinstance(item, Product) else []
+    for factor in list(above):
+        if factor in below:
+            above.remove(factor)
+            below.remove(factor)
+    above, below = ([factor for factor in side if factor != 1.0] for side in (above, below))
+    if below or len(above) > 1:
+        return Product(tuple(above), tuple(below))
+    return above[0] if above else 1.0
+
+
+def complement(chance: Formula) -> Formula:
+    return 1.0 - chance if isinstance(chance, float) else Sum((1.0,), (chance,))
+
+
+@dataclass(frozen=True)
+class Average:
+    value: Formula
+    weight: Formula
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class Incidence:
+    """The weighted Aalen-Johansen risk at a horizon: one minus Kaplan-Meier, where nothing competes."""
+
+    time: Column
+    status: Column
+    horizon: float
+    weight: Formula
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class Gap:
+    """Records of `rows`, with weight, about which `cover` says nothing. Any at all leave a mean undefined."""
+
+    cover: Covered
+    rows: Rows
+    weight: Formula = 1.0
+    kind: str = field(default="overlap", compare=False)
+
+
+@dataclass(frozen=True)
+class Mean:
+    """A group's mean, pooled and by window."""
+
+    added: tuple[Average | Incidence, ...]
+    taken: tuple[Average, ...] = ()
+    gaps: tuple[Gap, ...] = ()

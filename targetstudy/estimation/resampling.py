@@ -1,0 +1,43 @@
+"""Draws clusters within strata, as frequency weights. A replicate's draws depend on the seed and its number."""
+
+import numpy as np
+
+_ROUNDS = 3
+
+
+class Resampler:
+    def __init__(self, sizes: np.ndarray, seed: int, replicates: int, scheme: str) -> None:
+        """Clusters are numbered stratum by stratum, and `sizes` counts those of each.
+
+        `sampled` is the plain bootstrap, `balanced` draws every cluster equally often over all replicates,
+        and `rescaled` is the survey bootstrap of Rao and Wu, which draws one cluster fewer and scales up.
+        """
+        sizes = sizes[sizes > 0]
+        drawn = sizes - 1 if scheme == "rescaled" else sizes
+        self.seed, self.replicates, self.scheme = seed, replicates, scheme
+        self.clusters = int(sizes.sum())
+        self._first = np.repeat(np.cumsum(sizes) - sizes, drawn)
+        self._size = np.repeat(sizes, drawn)
+        self._scale = np.repeat(sizes / np.maximum(drawn, 1), sizes)
+        if scheme == "balanced":
+            rng = np.random.default_rng([seed, replicates, 1])
+            self._by_cluster = rng.integers(replicates, size=(_ROUNDS, self.clusters), dtype=np.int32)
+            self._by_replicate = rng.integers(2**62, size=(_ROUNDS, replicates))
+
+    def frequencies(self, numbers: range) -> np.ndarray:
+        """Clusters by replicates."""
+        counts = [np.bincount(self._first + self._places(n), minlength=self.clusters) for n in numbers]
+        return np.multiply(np.array(counts).T, self._scale[:, None], order="C")
+
+    def _places(self, replicate: int) -> np.ndarray:
+        if self.scheme != "balanced":
+            chance = np.random.default_rng([self.seed, replicate]).random(len(self._size))
+            return (chance * self._size).astype(np.int64)
+        # A Feistel shuffle of all (replicate, place) pairs. It is one to one, so each cluster comes up
+        # once a replicate on average, exactly; and any replicate's part is found without storing the rest.
+        place = np.arange(self.clusters) - self._first
+        number = np.full(self.clusters, replicate)
+        for by_cluster, by_replicate in zip(self._by_cluster, self._by_replicate, strict=True):
+            number = (number + by_cluster[self._first + place]) % self.replicates
+            place = (place + by_replicate[number]) % self._size
+        return place

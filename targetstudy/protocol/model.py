@@ -1,0 +1,147 @@
+"""The protocol: a whole study, as frozen data."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, ValidationError, model_validator
+
+from targetstudy import limits
+from targetstudy.errors import StudyError
+from targetstudy.protocol import sections as part
+from targetstudy.protocol.messages import explain
+from targetstudy.protocol.rules import broken_rules
+from targetstudy.protocol.sections import Section, Sql, Text
+from targetstudy.protocol.yaml_text import read_yaml
+
+FORMAT = 1
+Design = Annotated[Literal["1", "2", "3", "4a", "4b", "4c"], BeforeValidator(str)]
+Estimator = Literal["gcomputation", "weighting", "doubly_robust"]
+# Tags start with a space so that messages can leave them out of a key's path.
+_by_shape = Discriminator(lambda given: " word" if isinstance(given, str) else " parts")
+
+
+def _known_format(given: Any) -> int:
+    if str(given) != str(FORMAT):
+        raise ValueError(f"is {given}, but this version reads format {FORMAT}. Upgrade targetstudy")
+    return FORMAT
+
+
+class Protocol(Section):
+    """A study. Read one with `Protocol.load(path)`, or build one with `Protocol.from_dict(mapping)`."""
+
+    format: Annotated[int, BeforeValidator(_known_format)] = FORMAT
+    title: Text
+    data: part.Data
+    parameters: dict[Text, Sql] = {}
+    """`-P name=value` keeps the records where the expression equals the value."""
+    windows: part.Windows = part.Windows.model_validate({})
+    groups: part.Groups
+    eligibility: tuple[part.Criterion, ...] = Field((), max_length=limits.CRITERIA)
+    allowable: tuple[part.Covariate, ...] = Field((), max_length=limits.COVARIATES)
+    """Covariates on which the groups are balanced."""
+    non_allowable: tuple[part.Covariate, ...] = Field((), max_length=limits.COVARIATES)
+    """Covariates that account for selection and are never balanced."""
+    interactions: Annotated[
+        Annotated[Literal["all"], Tag(" word")]
+        | Annotated[tuple[Annotated[tuple[Text, ...], Field(min_length=2)], ...], Tag(" parts")],
+        _by_shape,
+    ] = ()
+    """Lists of covariates to cross, or `all`, which also crosses the window."""
+    standard: Annotated[
+        Annotated[Literal["marginalized", "privileged", "pooled"], Tag(" word")]
+        | Annotated[part.Standard, Tag(" parts")],
+        _by_shape,
+        BeforeValidator(part.named_standard),
+    ] = "marginalized"
+    """The population whose allowables and calendar time every group is given."""
+    outcomes: tuple[part.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
+    designs: Annotated[tuple[Design, ...], BeforeValidator(part.as_list), Field(min_length=1)] = ("1",)
+    """The first is the headline."""
+    estimators: Annotated[tuple[Estimator, ...], BeforeValidator(part.as_list), Field(min_length=1)] = (
+        "gcomputation",
+        "weighting",
+    )
+    """The first is the headline."""
+    missing: part.Missing = part.Missing()
+    sensitivity: bool = False
+    """Also estimate the headline with each allowable left out, and with each standard."""
+    bootstrap: part.Bootstrap = part.Bootstrap.model_validate({})
+    privacy: part.Privacy = part.Privacy.model_validate({})
+    diagnostics: part.Diagnostics = part.Diagnostics()
+    report: part.Report = part.Report()
+
+    _file: Path | None = PrivateAttr(None)
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """Read and validate a YAML file. Raises `StudyError` with every fault found."""
+        return cls._validated(read_yaml(Path(path)), Path(path).absolute())
+
+    @classmethod
+    def from_dict(cls, mapping: dict[str, Any]) -> Self:
+        """Validate a mapping with the YAML file's keys. Its paths are relative to the working folder."""
+        return cls._validated(mapping, None)
+
+    @classmethod
+    def _validated(cls, mapping: dict[str, Any], file: Path | None) -> Self:
+        name = file.name if file else "protocol"
+        try:
+            protocol = cls.model_validate(mapping)
+        except ValidationError as error:
+            raise StudyError(*(f"{name}: {problem}" for problem in explain(error, cls))) from None
+        protocol._file = file
+        return protocol
+
+    @model_validator(mode="after")
+    def _rules_hold(self) -> Self:
+        if problems := list(broken_rules(self)):
+            raise ValueError("\n".join(problems))
+        return self
+
+    @property
+    def covariates(self) -> tuple[part.Covariate, ...]:
+        return self.allowable + self.non_allowable
+
+
+def file_name(protocol: Protocol) -> str:
+    """What messages call the protocol."""
+    return protocol._file.name if protocol._file else "protocol"
+
+
+def folder_of(protocol: Protocol) -> Path:
+    return protocol._file.parent if protocol._file else Path.cwd()
+
+
+def as_mapping(protocol: Protocol) -> dict[str, Any]:
+    """The protocol with its defaults filled in, but for those that depend on the data."""
+    mapping = protocol.model_dump(mode="json", by_alias=True, exclude_none=True)
+    if protocol.data.date:
+        mapping["windows"].setdefault("unit", "month")
+    return mapping
+
+
+def as_yaml(protocol: Protocol) -> str:
+    return yaml.safe_dump(as_mapping(protocol), sort_keys=False, allow_unicode=True, width=110)
+
+
+def changed(protocol: Protocol, **sections: dict[str, Any]) -> Protocol:
+    """A validated copy with some keys of some sections replaced."""
+    mapping = protocol.model_dump(by_alias=True, exclude_none=True)
+    for name, keys in sections.items():
+        mapping[name] |= keys
+    return Protocol._validated(mapping, protocol._file)
+
+
+def fingerprint(protocol: Protocol) -> str:
+    """A hash of what the protocol says, wherever its data lie.
+
+    Defaults are left out, so that a key added in a later release does not change it.
+    """
+    complete = Protocol.from_dict(as_mapping(protocol))
+    mapping = complete.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    mapping["data"].pop("path", None)
+    mapping["data"]["tables"] = list(protocol.data.tables)
+    return hashlib.sha256(json.dumps(mapping, sort_keys=True).encode()).hexdigest()

@@ -1,0 +1,79 @@
+"""Rules that span a protocol's sections."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import TYPE_CHECKING
+
+from targetstudy.errors import listing, suggestion
+from targetstudy.protocol.sections import Standard
+
+if TYPE_CHECKING:
+    from targetstudy.protocol.model import Protocol
+
+
+def broken_rules(protocol: "Protocol") -> Iterator[str]:
+    yield from _covariates(protocol)
+    yield from _designs(protocol)
+    yield from _windows(protocol)
+    yield from _twice("outcomes", [outcome.name for outcome in protocol.outcomes])
+    yield from _twice("designs", protocol.designs)
+    yield from _twice("estimators", protocol.estimators)
+    yield from _twice("data.tables", [name.casefold() for name in protocol.data.tables])
+    if "windows" in map(str.casefold, protocol.data.tables):
+        yield 'data.tables has a table called "windows", which is the name of the study\'s windows. Rename it.'
+    if protocol.data.is_survey and protocol.bootstrap.scheme == "balanced":
+        yield "bootstrap.scheme is balanced, but survey data are resampled by the rescaled bootstrap. Remove it."
+
+
+def _twice(key: str, names: Iterable[str]) -> Iterator[str]:
+    for name, times in Counter(names).items():
+        if times > 1:
+            yield f'{key} lists "{name}" twice. Keep one.'
+
+
+def _covariates(protocol: "Protocol") -> Iterator[str]:
+    columns = [covariate.column for covariate in protocol.covariates]
+    folded = [column.casefold() for column in columns]
+    for column, times in Counter(folded).items():
+        if times > 1:
+            yield f'"{column}" is listed twice under allowable and non_allowable. A covariate is one or the other.'
+    if protocol.groups.column.casefold() in folded:
+        yield f'"{protocol.groups.column}" is groups.column, and so cannot be a covariate too.'
+    if protocol.interactions != "all":
+        for name in {name: None for crossed in protocol.interactions for name in crossed}:
+            if name not in columns:
+                yield (
+                    f'interactions names "{name}", but the covariates are {listing(columns)}.'
+                    + suggestion(name, columns)
+                )
+    standard = protocol.standard
+    if isinstance(standard, Standard) and standard.column:
+        forms = {covariate.column: covariate.form for covariate in protocol.allowable}
+        if standard.column not in forms:
+            yield f'standard.column is "{standard.column}", which is not allowable. List it under allowable.'
+        elif forms[standard.column] not in (None, "categories"):
+            yield f'standard.column is "{standard.column}", whose form must be categories to take shares.'
+        if "4c" in protocol.designs:
+            yield (
+                "designs has 4c, which selects people as the standard does, but an outside standard has no "
+                "records to show how. Remove 4c or choose another standard."
+            )
+
+
+def _designs(protocol: "Protocol") -> Iterator[str]:
+    others = [design for design in protocol.designs if design != "1"]
+    if others and not any(criterion.role == "selection" for criterion in protocol.eligibility):
+        yield (
+            f"designs has {listing(others)}, but no criterion under eligibility has role: selection. "
+            "Mark the criterion that those designs vary, or keep Design 1 alone."
+        )
+
+
+def _windows(protocol: "Protocol") -> Iterator[str]:
+    windows, data = protocol.windows, protocol.data
+    dated = {"unit": windows.unit, "from": windows.start, "to": windows.end}
+    given = [f"windows.{key}" for key, value in dated.items() if value]
+    if given and not data.date:
+        yield f"{listing(given)} can apply only to dates. Name the date column in data.date, or remove it."
+    if (windows.form or windows.knots) and not (data.date or data.period):
+        yield "windows has a form, but with no data.date or data.period there is one window. Add one of them."

@@ -1,0 +1,38 @@
+"""The JSON Schema that editors use to complete and check a protocol."""
+
+import json
+from typing import Any
+
+from targetstudy.protocol.model import Protocol
+
+
+def schema_text() -> str:
+    schema = Protocol.model_json_schema(by_alias=True)
+    _accept_numbers_as_text(schema)
+    # pydantic describes what a protocol becomes; an editor also needs the short forms that people write.
+    known = schema["$defs"]
+    known["Covariate"] = {"anyOf": [{"type": "string"}, known["Covariate"]]}
+    known["Levels"].pop("required")
+    for name in ("Threshold", "Levels"):
+        known[name] = {"anyOf": [{"type": "number"}, known[name]]}
+    schema["properties"]["designs"]["items"] = {"enum": [1, 2, 3, "1", "2", "3", "4a", "4b", "4c"]}
+    for owner, key in [
+        (schema, "designs"),
+        (schema, "estimators"),
+        (known["Groups"], "marginalized"),
+        (known["Report"], "authors"),
+    ]:
+        many = owner["properties"][key]
+        owner["properties"][key] = {"description": many.get("description", key), "anyOf": [many["items"], many]}
+    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1) + "\n"
+
+
+def _accept_numbers_as_text(node: Any) -> None:
+    """An editor reads `privileged: 3` as a number, where the protocol reads it as a label."""
+    if isinstance(node, dict):
+        if node.get("type") == "string" and not {"enum", "const", "format"} & node.keys():
+            node["type"] = ["string", "number", "boolean"]
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            _accept_numbers_as_text(child)

@@ -1,0 +1,397 @@
+"""The sections of a protocol. Docstrings under the fields become the JSON Schema's descriptions."""
+
+import datetime as dt
+from itertools import pairwise
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from targetstudy import limits
+from targetstudy.errors import suggestion
+
+
+def as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    if any(a >= b for a, b in pairwise(values)):
+        raise ValueError(f"must rise from first to last, but is {list(values)}")
+    return values
+
+
+def _written_date(value: Any) -> Any:
+    # pydantic would read 20150101 as seconds since 1970.
+    if isinstance(value, str):
+        try:
+            return dt.date.fromisoformat(value.strip())
+        except ValueError:
+            raise ValueError(f'is "{value}", but must be a date written as 2015-12-31') from None
+    return value
+
+
+Text = Annotated[str, Field(min_length=1)]
+Sql = Annotated[str, Field(min_length=1, max_length=limits.SQL_CHARACTERS)]
+Date = Annotated[dt.date, BeforeValidator(_written_date)]
+Form = Literal["categories", "linear", "spline"]
+Knots = Annotated[tuple[float, ...], Field(min_length=2, max_length=50), AfterValidator(_rising)]
+Days = Annotated[int, Field(ge=0)]
+Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        coerce_numbers_to_str=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_empty_keys(cls, given: Any) -> Any:
+        """A known key with nothing after it is the same as no key."""
+        if not isinstance(given, dict):
+            return given
+        known = cls.keys()
+        return {key: value for key, value in given.items() if value is not None or key not in known}
+
+    @classmethod
+    def keys(cls) -> list[str]:
+        return [field.alias or name for name, field in cls.model_fields.items()]
+
+
+class Data(Section):
+    path: Text | None = None
+    """The file of records, relative to the protocol."""
+    tables: dict[Text, Text] = {}
+    """Named files, for `query` to join and for criteria to look into."""
+    query: Sql | None = None
+    """One SELECT that gives the records. It may use the table `windows`."""
+    person: Text | None = None
+    """The column that identifies a person. Without it, each record is its own person."""
+    date: Text | None = None
+    """The column that dates a record."""
+    period: Text | None = None
+    """In place of `date`: a column whose values are the windows."""
+    derive: dict[Text, Sql] = {}
+    """New columns, each usable by those after it and anywhere below."""
+    weight: Text | None = None
+    """The column of survey weights."""
+    stratum: Text | None = None
+    """The column of survey strata."""
+    psu: Text | None = None
+    """The column of primary sampling units, numbered within strata or overall."""
+    encoding: Text | None = None
+    """A text file's encoding, such as cp1252, where it is not Unicode."""
+    delimiter: Text | None = None
+    """One character, or `tab`."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
+    date_format: Text | None = None
+    """How dates are written, such as %d/%m/%Y."""
+    sheet: Text | None = None
+    """The name of a workbook's sheet."""
+    missing_values: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = None
+    """What stands for a missing value besides a blank, in place of the usual spellings."""
+    types: dict[Text, Literal["text", "number", "date"]] = {}
+    """The type of a column whose values do not settle it."""
+    simulated: bool = False
+    """Label the report's title, tables and figures as simulated."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.date and self.period:
+            raise ValueError("has both date and period. Keep one")
+        if self.path and self.tables:
+            raise ValueError("has both path and tables. List every file under tables, and add a query")
+        if len(self.tables) > 1 and not self.query:
+            raise ValueError("has several tables but no query. Add one, such as SELECT * FROM visits")
+        if self.delimiter and self.delimiter not in ("tab", r"\t") and len(self.delimiter.encode()) != 1:
+            raise ValueError(f'has the delimiter "{self.delimiter}", which must be one character, or tab')
+        return self
+
+    @property
+    def is_survey(self) -> bool:
+        return bool(self.weight or self.stratum or self.psu)
+
+
+class Shaped(Section):
+    form: Form | None = None
+    """How it enters the models. By default its values decide."""
+    knots: Knots | None = None
+    """A spline's knots, both boundary knots included. By default the range and the tertiles."""
+
+    @model_validator(mode="after")
+    def _knots_need_a_spline(self) -> Self:
+        if self.knots and self.form not in (None, "spline"):
+            raise ValueError(f"has knots, but its form is {self.form}. Knots belong to a spline")
+        return self
+
+
+class Windows(Shaped):
+    unit: Literal["day", "week", "month", "quarter", "year"] | None = None
+    """A window's length; a month by default. Weeks are 7-day blocks from `from`."""
+    start: Date | None = Field(None, alias="from")
+    """The first day. By default 1 January of the first record's year."""
+    end: Date | None = Field(None, alias="to")
+    """The last day, included whole."""
+    min_per_group: int = Field(1, ge=1)
+    """A window is dropped where a compared group has fewer enrolled records."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"runs from {self.start} to {self.end}, which is backwards")
+        return self
+
+
+class Groups(Section):
+    column: Text
+    """The column that holds each record's group."""
+    marginalized: Annotated[Texts, Field(min_length=1, max_length=limits.GROUPS)]
+    """The group whose disadvantage is measured, or a list: one comparison each."""
+    privileged: Text
+    """The group that it is compared with."""
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        folded = [label.strip().casefold() for label in self.labels]
+        for label, fold in zip(self.labels, folded, strict=True):
+            if folded.count(fold) > 1:
+                raise ValueError(f'names "{label}" twice. Each group must be a different one')
+        return self
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return (*self.marginalized, self.privileged)
+
+
+class Criterion(Section):
+    label: Text | None = None
+    """What the report calls it. By default its SQL."""
+    include: Sql | None = None
+    """SQL that a record must meet. Unknown is not met."""
+    exclude: Sql | None = None
+    """SQL that rules a record out. Unknown does not exclude."""
+    role: Literal["base", "selection", "downstream"] = "base"
+    """`selection`: what Designs 2 to 4 vary. `downstream`: what selection can affect."""
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if (self.include is None) == (self.exclude is None):
+            raise ValueError("needs exactly one of include and exclude")
+        return self
+
+    @property
+    def sql(self) -> str:
+        return self.include or self.exclude or ""
+
+    @property
+    def title(self) -> str:
+        return self.label or self.sql
+
+
+class Covariate(Shaped):
+    column: Text
+    """The column, or a name under data.derive."""
+    label: Text | None = None
+    """What the report calls it."""
+    why: Text | None = None
+    """Why it is, or is not, allowable. The report quotes it."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_column(cls, given: Any) -> Any:
+        return {"column": given} if isinstance(given, str) else given
+
+    @property
+    def title(self) -> str:
+        return self.label or self.column
+
+
+class Standard(Section):
+    where: Sql | None = None
+    """SQL that picks the standard from the compared groups' records."""
+    column: Text | None = None
+    """With `shares`: the allowable covariate whose distribution comes from outside."""
+    shares: dict[Text, Annotated[float, Field(ge=0)]] | None = None
+    """Each level's share, in any unit."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if bool(self.where) == bool(self.column) or bool(self.column) != bool(self.shares):
+            raise ValueError("needs either where, or both column and shares")
+        if self.shares and not sum(self.shares.values()):
+            raise ValueError("has shares that are all zero")
+        return self
+
+
+class Threshold(Section):
+    difference: float | None = Field(None, ge=0)
+    """The margin in the outcome's own units: 0.02 is two percentage points."""
+    ratio: float | None = Field(None, ge=1)
+    """The margin as a ratio."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_difference(cls, given: Any) -> Any:
+        return {"difference": given} if isinstance(given, str | int | float) else given
+
+
+class Outcome(Section):
+    name: Text
+    """Its name in the estimates table."""
+    label: Text | None = None
+    """What the report calls it."""
+    type: Literal["binary", "continuous", "time_to_event"] = "binary"
+    value: Sql | None = None
+    """SQL for the outcome. By default the column called `name`."""
+    repeated: dict[Days, Sql] | None = Field(None, min_length=1, max_length=limits.OUTCOMES)
+    """In place of `value`: SQL for the outcome at each day of follow-up."""
+    time: Sql | None = None
+    """SQL for the days from enrollment to the event, the competing event or the end of follow-up."""
+    event: Sql | None = None
+    """SQL that is true where follow-up ended with the event."""
+    competing: Sql | None = None
+    """SQL that is true where follow-up ended with an event that rules this one out."""
+    horizons: (
+        Annotated[tuple[Days, ...], BeforeValidator(as_list), Field(min_length=1, max_length=limits.OUTCOMES)]
+        | None
+    ) = None
+    """The days at which risk is reported."""
+    adverse: bool = True
+    """False where more of the outcome is better."""
+    unit: Text | None = None
+    """A continuous outcome's unit, such as mm Hg."""
+    threshold: Threshold | None = None
+    """Also report the disparity beyond this margin."""
+
+    @model_validator(mode="after")
+    def _keys_fit_the_type(self) -> Self:
+        timed = self.type == "time_to_event"
+        unfit = ("value", "repeated") if timed else ("time", "event", "competing", "horizons")
+        for key in unfit:
+            if getattr(self, key) is not None:
+                raise ValueError(f"has {key}, which an outcome of type {self.type} does not take")
+        for key in ("time", "event", "horizons") if timed else ():
+            if getattr(self, key) is None:
+                raise ValueError(f"is of type time_to_event, and so needs {key}")
+        if self.value and self.repeated:
+            raise ValueError("has both value and repeated. Keep one")
+        margin = self.threshold.difference if self.threshold else None
+        if margin and margin >= 1 and self.is_proportion:
+            raise ValueError(f"has a threshold of {margin:g} on a proportion. Write two points as 0.02")
+        return self
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    @property
+    def is_proportion(self) -> bool:
+        return self.type != "continuous"
+
+    @property
+    def days(self) -> tuple[int | None, ...]:
+        """The horizons at which it is reported; `None` alone for an outcome with no follow-up."""
+        return tuple(sorted(set(self.horizons or self.repeated or ()))) or (None,)
+
+
+class Missing(Section):
+    outcome: Literal["exclude", "weight"] = "exclude"
+    """`weight` keeps enrolled records with no outcome, taking it to be missing at random."""
+    covariates: Literal["exclude", "category"] = "exclude"
+    """`category` keeps records with a missing covariate, as a category of its own."""
+
+
+class Bootstrap(Section):
+    replicates: int = Field(1000, ge=0, le=limits.REPLICATES)
+    """0 gives no intervals."""
+    seed: int = Field(1, ge=0)
+    level: float = Field(0.95, gt=0, lt=1)
+    scheme: Literal["sampled", "balanced"] = "sampled"
+    """`balanced` draws every person equally often over all replicates."""
+
+
+class Privacy(Section):
+    min_count: int = Field(11, ge=0)
+    """Counts from 1 to one less than this are masked. 0 turns masking off."""
+
+
+class Levels(Section):
+    caution: float = Field(ge=0)
+    fails: float = Field(ge=0)
+
+
+class Diagnostics(Section):
+    balance: Levels = Levels(caution=0.1, fails=0.2)
+    """The largest standardized difference left after weighting."""
+    overlap: Levels = Levels(caution=0.01, fails=0.05)
+    """The share of the standard that lies where a group has no records."""
+    positivity: Levels = Levels(caution=0.01, fails=0.05)
+    """The share of a design's population with under a 2% chance of being enrolled."""
+    weight_mean: Levels = Levels(caution=0.05, fails=0.2)
+    """How far the mean weight is from 1."""
+    weight_loss: Levels = Levels(caution=0.75, fails=0.9)
+    """The share of the sample size lost to uneven weights."""
+    agreement: Levels = Levels(caution=0.02, fails=0.1)
+    """The gap between estimators, in standard deviations of the outcome."""
+    direct_check: Levels = Levels(caution=0.04, fails=0.1)
+    """The gap between Design 2 or 3 and its direct check, in standard deviations of the outcome."""
+    selection: Levels = Levels(caution=0.04, fails=1)
+    """The gap between Design 4 and Design 1, in standard deviations of the outcome."""
+    missing: Levels = Levels(caution=0.05, fails=0.2)
+    """The share of a group's records that lack a value."""
+    windows: Levels = Levels(caution=0.05, fails=0.2)
+    """The share of a group's enrolled records that lie in dropped windows."""
+    replicates: Levels = Levels(caution=0, fails=0.05)
+    """The share of replicates that could not be fitted."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, given: Any) -> Any:
+        """One level may be given alone. A bare number is the level for caution."""
+        if not isinstance(given, dict):
+            return given
+        return {
+            key: _both_levels(cls.model_fields[key].default, value) if key in cls.model_fields else value
+            for key, value in given.items()
+        }
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for name, levels in self:
+            if levels.caution > levels.fails:
+                raise ValueError(
+                    f"has {name} failing at {levels.fails:g}, below its caution at {levels.caution:g}. Give both"
+                )
+        return self
+
+
+def _both_levels(default: Levels, given: Any) -> Any:
+    if isinstance(given, str | int | float):
+        given = {"caution": given}
+    return default.model_dump() | given if isinstance(given, dict) else given
+
+
+class Report(Section):
+    authors: Texts = ()
+    organization: Text | None = None
+    date: Date | None = None
+    """By default the day on which the bundle was first made."""
+    context: Text | None = None
+    """Paragraphs that follow the finding, as plain text."""
+    limitations: Text | None = None
+    action_plan: Text | None = None
+
+
+def named_standard(given: Any) -> Any:
+    names = ["marginalized", "privileged", "pooled"]
+    if isinstance(given, str) and given not in names:
+        raise ValueError(
+            f'is "{given}", but must be marginalized, privileged, pooled, {{where: SQL}} or '
+            f"{{column: ..., shares: ...}}.{suggestion(given, names)}"
+        )
+    return given

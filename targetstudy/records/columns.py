@@ -1,0 +1,258 @@
+"""Gives each column in use its type, from all of its values. Whatever does not fit is named, never bent."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import Problems, listing, suggestion, warn
+from targetstudy.protocol.sections import Data
+from targetstudy.records import dates, labels, numbers
+from targetstudy.records.needs import Needs, Use, fold
+from targetstudy.records.raw import RawTable
+
+_EDGE = "[\\s\u00a0\u200b\ufeff\x1a]+"
+_EXACT_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class Column:
+    values: pa.Array
+    labels: dict[str, str] = field(default_factory=dict)
+    """What to show for a stored value, such as a Stata file's value labels."""
+    any_case: bool = False
+    """The protocol spells one of its values in several ways."""
+
+
+@dataclass(frozen=True)
+class _Distinct:
+    """A text column as its distinct values, so that each is examined once."""
+
+    texts: pd.Series
+    codes: np.ndarray
+    """Each row's value, or -1 where it is missing."""
+
+    @classmethod
+    def of(cls, values: pa.Array, missing: tuple[str, ...]) -> "_Distinct":
+        encoded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
+        texts = pc.utf8_normalize(encoded.dictionary, "NFC").to_pandas().astype("str")
+        texts = texts.str.replace(f"^{_EDGE}|{_EDGE}$", "", regex=True).str.replace('^="(.*)"$', r"\1", regex=True)
+        merged, distinct = pd.factorize(texts.where(~texts.isin(["", *missing])))
+        codes = np.append(merged, -1).astype(np.int32)[encoded.indices.fill_null(-1).to_numpy()]
+        return cls(pd.Series(distinct, dtype="str"), codes)
+
+    @cached_property
+    def counts(self) -> np.ndarray:
+        return np.bincount(self.codes + 1, minlength=len(self.texts) + 1)[1:]
+
+    def match(self, pattern: str) -> np.ndarray:
+        return self.texts.str.fullmatch(pattern).to_numpy(bool)
+
+    def mostly(self, marked: np.ndarray) -> bool:
+        return bool(2 * self.counts[marked].sum() > self.counts.sum())
+
+    def spread(self, distinct: pa.Array) -> pa.Array:
+        return distinct.take(pa.array(self.codes, mask=self.codes < 0))
+
+
+class Typist:
+    """Types one table. Faults go to `problems`, and their values become missing so that the rest is checked."""
+
+    def __init__(self, table: RawTable, options: Data, needs: Needs, problems: Problems) -> None:
+        self.table, self.options, self.needs, self.problems = table, options, needs, problems
+        missing = labels.MISSING_WORDS if options.missing_values is None else options.missing_values
+        self.texts = {
+            name: _Distinct.of(values, missing)
+            for name, values in table.columns.items()
+            if pa.types.is_dictionary(values.type) or str(values.type) in ("string", "large_string")
+        }
+
+    def columns(self) -> dict[str, Column]:
+        found = {}
+        for name, values in self.table.columns.items():
+            use = self.needs.uses.get(name.casefold()) or Use(name, declared="text")
+            column = self._from_text(self.texts[name], use) if name in self.texts else self._stored(values, use)
+            found[name] = self._as_compared(column, use)
+        return found
+
+    def _refuse(self, use: Use, row: int, value: object, fault: str) -> None:
+        self.problems.add(f'{self.table.source}: column {use.name}, {self.table.place(row)}: "{value}" {fault}')
+
+    def _refuse_text(self, distinct: _Distinct, use: Use, place: int, fault: str) -> None:
+        self._refuse(use, int(np.argmax(distinct.codes == place)), distinct.texts[place][:60], fault)
+
+    def _from_text(self, distinct: _Distinct, use: Use) -> Column:
+        if distinct.texts.empty:
+            return Column(pa.nulls(len(distinct.codes)))
+        if use.declared == "text":
+            return Column(distinct.spread(pa.array(distinct.texts, pa.string())))
+        if use.declared != "number" and self._holds_dates(distinct, use):
+            return Column(self._dates(distinct, use))
+        if use.declared == "number" or self._holds_numbers(distinct, use):
+            return Column(self._numbers(distinct, use))
+        texts, wanted = list(distinct.texts), [text for text in use.compared_with if isinstance(text, str)]
+        if not use.is_identifier:
+            spelling = labels.common_spellings(dict(zip(texts, distinct.counts, strict=True)), wanted)
+            texts = [spelling[text] for text in texts]
+        any_case = not use.is_identifier and len(set(wanted)) > len(set(map(fold, wanted)))
+        return Column(distinct.spread(pa.array(texts, pa.string())), any_case=any_case)
+
+    def _holds_dates(self, distinct: _Distinct, use: Use) -> bool:
+        if use.is_date or use.declared == "date":
+            return True
+        marked = distinct.match(dates.DATE_LIKE)
+        if use.is_identifier or use.is_label:
+            return bool(marked.all()) and not distinct.match(r"\d{1,2}[-.]\d{1,2}[-.]\d\d").any()
+        return distinct.mostly(marked) or bool(distinct.match(dates.COMPACT).all())
+
+    def _holds_numbers(self, distinct: _Distinct, use: Use) -> bool:
+        # 007 is a code, and so is a number too long to hold exactly.
+        if distinct.match(rf"{numbers.PADDED}|{numbers.INTEGER}\d{{18}}(?:\.0+)?").any():
+            return False
+        if use.is_identifier or use.is_label:
+            return bool(distinct.match(r"-?\d+(?:\.0)?").all())
+        if len(distinct.texts) <= 12 and len(labels.truths(distinct.texts)) == len(distinct.texts):
+            return bool(distinct.match(r"[01](?:\.0)?").all())
+        numeric = numbers.readable(distinct.texts, ".") | distinct.match(numbers.DECORATED)
+        return distinct.mostly(numeric)
+
+    def _dates(self, distinct: _Distinct, use: Use) -> pa.Array:
+        try:
+            times = dates.parse(distinct.texts, self.options.date_format)
+        except dates.Unsettled as doubt:
+            mend = 'Say how dates are written in data.date_format, such as "%d/%m/%Y" or "%m/%d/%y".'
+            self._refuse_text(distinct, use, doubt.place, f"{doubt.doubt}. {mend}")
+            return pa.nulls(len(distinct.codes), pa.date32())
+        except ValueError as error:
+            self.problems.add(f'data.date_format is "{self.options.date_format}", which is not usable: {error}.')
+            return pa.nulls(len(distinct.codes), pa.date32())
+        if np.isnat(times).any():
+            place = int(np.isnat(times).argmax())
+            mend = (
+                "If it counts days, make the date under data.derive, as DATE '1899-12-30' + days for Excel."
+                if distinct.match(r"\d{1,5}(?:\.\d+)?")[place]
+                else "Correct it, list it under data.missing_values, or set data.date_format."
+            )
+            self._refuse_text(distinct, use, place, f"is not a date. {mend}")
+        return distinct.spread(_plain_dates(pa.array(times, from_pandas=True)))
+
+    def _numbers(self, distinct: _Distinct, use: Use) -> pa.Array:
+        if distinct.match(r"-?\d{1,18}(?:\.0)?").all():
+            whole = pa.array(distinct.texts.str.removesuffix(".0"), pa.string()).cast(pa.int64())
+            return _plain_numbers(distinct.spread(whole), self.options)
+        mark = self.options.decimal or _shown_mark(distinct) or self._file_mark
+        if mark is None:
+            doubtful = numbers.two_ways(distinct.texts)
+            if self.table.delimiter != ";":
+                doubtful = doubtful & distinct.match(".*,.*")
+            if doubtful.any():
+                fault = 'could hold a decimal mark or a thousands mark. Set data.decimal to "." or ",".'
+                self._refuse_text(distinct, use, int(doubtful.argmax()), fault)
+        values = numbers.parse(distinct.texts, mark or ".")
+        if not np.isfinite(values).all():
+            fault = (
+                "is not a number, though the column holds numbers. Correct it, list it under "
+                f"data.missing_values, or declare data.types: {{{use.name}: text}}."
+            )
+            self._refuse_text(distinct, use, int(np.isfinite(values).argmin()), fault)
+        return _plain_numbers(distinct.spread(pa.array(values, mask=~np.isfinite(values))), self.options)
+
+    @cached_property
+    def _file_mark(self) -> str | None:
+        marks = {_shown_mark(distinct) for distinct in self.texts.values()} - {None}
+        return marks.pop() if len(marks) == 1 else None
+
+    def _stored(self, values: pa.Array, use: Use) -> Column:
+        """A column whose source gave it a type."""
+        if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
+            return Column(_plain_dates(values))
+        if not is_number(values):
+            return Column(values)
+        values = _plain_numbers(values, self.options)
+        if use.is_identifier and pa.types.is_floating(values.type):
+            row = pc.index(pc.greater_equal(pc.abs(values), 10.0**_EXACT_DIGITS), True).as_py()
+            if row >= 0:
+                fault = "is too long for the way it is stored, and has lost digits. Export the column as text."
+                self._refuse(use, row, values[row].as_py(), fault)
+        ends = pc.min_max(values).as_py()
+        compact = not (use.is_identifier or use.is_label) and 19e6 < (ends["min"] or 0) <= ends["max"] < 21e6
+        if use.declared in ("text", "date") or use.is_date or compact:
+            return self._from_text(_Distinct.of(values.cast(pa.string()), ()), use)
+        return Column(values)
+
+    def _as_compared(self, column: Column, use: Use) -> Column:
+        """Meets the protocol's spelling, where it tests for a value label or for yes and no."""
+        named = self.table.value_labels.get(use.name, {})
+        if not use.compared_with or use.declared == "text" or pa.types.is_temporal(column.values.type):
+            return Column(column.values, named, column.any_case)
+        distinct = _Distinct.of(column.values.cast(pa.string()), ())
+        words = [text for text in use.compared_with if isinstance(text, str)]
+        label_texts = {fold(label) for label in named.values()}
+        by_label = any(fold(word) in label_texts for word in words) or (
+            words and len(labels.truths([*words, *named.values()])) == len({*words, *named.values()}) and named
+        )
+        if by_label:
+            if len(words) < len(use.compared_with):
+                self.problems.add(f"column {use.name} is compared with both codes and labels. Use one or the other.")
+            labelled = pa.array([named.get(text, text) for text in distinct.texts], pa.string())
+            return self._from_text(_Distinct.of(distinct.spread(labelled), ()), use)
+        flags = labels.truths(distinct.texts[:20])
+        constants = words if is_number(column.values) else use.compared_with
+        if flags and len(flags) == len(distinct.texts) and labels.asks_for_a_flag(constants, flags):
+            shown = {str(truth).lower(): named.get(text, text) for text, truth in flags.items()}
+            return Column(distinct.spread(pa.array(list(flags.values()))), shown)
+        if pa.types.is_string(column.values.type) and len(distinct.texts) <= 30:
+            held = sorted(distinct.texts)
+            for word in dict.fromkeys(words):
+                if word not in held and not column.any_case:
+                    warn(
+                        f"{self.table.source}: the protocol tests column {use.name} for '{word}', but it holds "
+                        f"only {listing(held)}.{suggestion(word, held)}"
+                    )
+        return Column(column.values, named, column.any_case)
+
+
+def is_number(values: pa.Array) -> bool:
+    return bool(pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type))
+
+
+def _shown_mark(distinct: _Distinct) -> str | None:
+    """The decimal mark that a column's own values prove, by the most rows."""
+    point, comma = numbers.readable(distinct.texts, "."), numbers.readable(distinct.texts, ",")
+    for_point, for_comma = distinct.counts[point & ~comma].sum(), distinct.counts[comma & ~point].sum()
+    if for_point == for_comma or not distinct.mostly(point | comma):
+        return None
+    # One `1,5` among hundreds of `1.234` is a stray, and must not make them thousands.
+    mark, proof = (".", for_point) if for_point > for_comma else (",", for_comma)
+    grouped = distinct.counts[numbers.two_ways(distinct.texts) & ~distinct.match(rf".*\{mark}.*")].sum()
+    return mark if proof >= grouped else None
+
+
+def _plain_dates(times: pa.Array) -> pa.Array:
+    """Dates where no value has a time of day, as a CSV file of the same records would give."""
+    times = times.cast(pa.timestamp("us"), safe=False)
+    days = pc.floor_temporal(times, unit="day")
+    return days.cast(pa.date32()) if days.equals(times) else times
+
+
+def _plain_numbers(values: pa.Array, options: Data) -> pa.Array:
+    """Integers where every value is whole, so that `age // 10` means the same from every format."""
+    if pa.types.is_decimal(values.type) and values.type.scale == 0 or pa.types.is_uint64(values.type):
+        if (pc.max(pc.utf8_length(values.cast(pa.string()))).as_py() or 0) > 18:
+            return values.cast(pa.string())
+        values = values.cast(pa.int64())
+    if not pa.types.is_integer(values.type):
+        # By way of text, so that a 32-bit 25.1 stays 25.1.
+        values = values if pa.types.is_float64(values.type) else values.cast(pa.string()).cast(pa.float64())
+        values = pc.if_else(pc.is_nan(values), None, values)
+    codes = numbers.parse(pd.Series(options.missing_values or (), dtype="str"), ".")
+    if len(codes):
+        coded = pc.is_in(values.cast(pa.float64(), safe=False), pa.array(codes))
+        values = pc.if_else(coded, None, values)
+    largest = pc.max(pc.abs(values.cast(pa.float64(), safe=False))).as_py() or 0
+    if pa.types.is_integer(values.type) or (largest < 10**_EXACT_DIGITS and pc.floor(values).equals(values)):
+        return values.cast(pa.int32() if largest < 2**31 else pa.int64())
+    return values

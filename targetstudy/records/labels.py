@@ -1,0 +1,36 @@
+"""Words as people write them: in any letter case, and with yes and no in any of their spellings."""
+
+from collections.abc import Iterable, Sequence
+
+from targetstudy.records.needs import fold
+
+MISSING_WORDS = ("NA", "N/A", "n/a", "na", "NULL", "null", "Null", "NaN", "nan", "NaT", "<NA>", "#N/A", "#NULL!", ".", r"\N")
+_WORDS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
+_DIGITS = {"1": True, "0": False, "1.0": True, "0.0": False}
+
+
+def truths(texts: Iterable[str]) -> dict[str, bool]:
+    """What each text that spells yes or no means. `F` does only beside `T`: alone, it is a sex."""
+    folded = {text: fold(text) for text in texts}
+    meanings = _WORDS | _DIGITS
+    if {"t", "f"} <= set(folded.values()):
+        meanings |= {"t": True, "f": False}
+    return {text: meanings[word] for text, word in folded.items() if word in meanings}
+
+
+def asks_for_a_flag(constants: Sequence[str | float], held: Iterable[str]) -> bool:
+    """Whether SQL tests a column for yes or no in a spelling that the column does not use."""
+    spellings = {fold(text) for text in held}
+    words = [fold(str(constant)) for constant in constants]
+    return all(word in _WORDS | _DIGITS for word in words) and any(word not in spellings for word in words)
+
+
+def common_spellings(counts: dict[str, int], wanted: Sequence[str]) -> dict[str, str]:
+    """One spelling for texts that mean the same: the protocol's, else the commonest."""
+    flags = truths([*counts, *wanted])
+    if not (all(text in flags for text in counts) or any(fold(text) in _WORDS for text in wanted)):
+        flags = {}
+    chosen: dict[str | bool, str] = {}
+    for text in [*wanted, *sorted(counts, key=lambda text: (-counts[text], text))]:
+        chosen.setdefault(flags.get(text, fold(text)), text)
+    return {text: chosen[flags.get(text, fold(text))] for text in counts}

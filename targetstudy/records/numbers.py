@@ -1,0 +1,39 @@
+"""Numbers as people write them."""
+
+import numpy as np
+import pandas as pd
+
+_SPACE = "[ \u00a0\u202f'’]"
+_POWER = r"(?:[eE][-+]?\d+)?"
+INTEGER = r"[-+]?\d+"
+PADDED = r"0\d+"
+# A number with a unit or a bound, such as `$1,200`, `12%` or `<5`.
+DECORATED = r"[$€£<>]?\s*[-+(]?[$€£]?\d[\d.,\s]*\)?\s*[%€]?"
+
+
+def _written_with(mark: str) -> str:
+    point, grouping = (r"\.", ",") if mark == "." else (",", r"\.")
+    grouped = rf"[1-9]\d{{0,2}}(?:(?:{grouping}\d{{3}})+|(?:{_SPACE}\d{{3}})+)"
+    return rf"[-+−]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+){_POWER}"
+
+
+def readable(texts: pd.Series, mark: str) -> np.ndarray:
+    return texts.str.fullmatch(_written_with(mark)).to_numpy(bool, na_value=False)
+
+
+def two_ways(texts: pd.Series) -> np.ndarray:
+    """`1,234` and `1.234` are a thousand times apart, by which mark is the decimal one."""
+    return texts.str.fullmatch(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}").to_numpy(bool, na_value=False)
+
+
+def parse(texts: pd.Series, mark: str) -> np.ndarray:
+    """NaN where a text is no number."""
+    grouping = "," if mark == "." else r"\."
+    plain = texts.where(readable(texts, mark)).str.replace(f"{grouping}|{_SPACE}", "", regex=True)
+    plain = plain.str.replace(",", ".").str.replace("−", "-")
+    return plain.to_numpy(object, na_value="nan").astype(float)
+
+
+def number_text(number: float) -> str:
+    """One spelling for a number, whichever format stored it: 7, never 7.0."""
+    return str(int(number)) if float(number).is_integer() else repr(float(number))

@@ -1,0 +1,34 @@
+"""A table as its file holds it, before its columns are given types."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from targetstudy.records.needs import Needs, tidy
+
+HEADER_SEARCH_ROWS = 100
+
+
+@dataclass(frozen=True)
+class RawTable:
+    source: str
+    header: list[str]
+    columns: dict[str, pa.Array]
+    """Those in use."""
+    value_labels: dict[str, dict[str, str]] = field(default_factory=dict)
+    lines: np.ndarray | None = None
+    """Each record's line in a text file or sheet."""
+    delimiter: str | None = None
+
+    def place(self, row: int) -> str:
+        line = "" if self.lines is None else f" (line {self.lines[row]} of the file)"
+        return f"row {row + 1}{line}"
+
+
+def find_header(rows: Sequence[Sequence[str]], needs: Needs) -> tuple[tuple[int, int], int]:
+    """The header's merit and place among the first rows, past any titles and blank rows."""
+    merits = [(needs.score(row), sum(bool(tidy(cell)) for cell in row)) for row in rows[:HEADER_SEARCH_ROWS]]
+    best = max(merits, default=(0, 0))
+    return best, merits.index(best) if merits else 0

@@ -1,0 +1,203 @@
+"""What a piece of SQL refers to, read from DuckDB's own parse tree, and what it may not do."""
+
+import json
+import threading
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import duckdb
+
+from targetstudy.errors import StudyError, listing, suggestion
+
+Node = dict[str, Any]
+
+_TABLE_FUNCTIONS = {"range", "generate_series", "unnest"}
+# Their answers depend on the day, the machine or chance, so a reviewer would get other numbers.
+_UNREPEATABLE = {
+    *("random", "setseed", "uuid", "uuidv4", "uuidv7", "gen_random_uuid", "now", "today", "ago"),
+    *("get_current_time", "get_current_timestamp", "transaction_timestamp", "localtime", "localtimestamp"),
+    *("getenv", "getvariable", "nextval", "setval", "sleep_ms", "pg_sleep", "write_log", "txid_current"),
+}
+_CLOCK_WORDS = {"current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"}
+_EQUALITIES = {"COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"}
+_parser_lock = threading.Lock()
+
+
+def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
+    """A connection that reaches no file, extension, network or Python variable, and cannot be unsealed."""
+    connection = duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "python_enable_replacements": False,
+            "temp_directory": "",  # Patient rows never spill to disk.
+            "threads": 1,  # A join then gives its rows in the same order every time.
+            **settings,
+        }
+    )
+    connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+    connection.execute("SET ieee_floating_point_ops = false; SET error_on_division_by_zero = false")
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+    return connection
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+@cache
+def _parser() -> duckdb.DuckDBPyConnection:
+    return sealed_connection()
+
+
+@dataclass(frozen=True)
+class Sql:
+    """One SELECT, or one expression."""
+
+    text: str
+    tree: Node
+    is_query: bool
+
+    @classmethod
+    def query(cls, text: str) -> "Sql":
+        text = text.strip().rstrip("; \t\r\n")
+        return cls(text, _parse(text), is_query=True)
+
+    @classmethod
+    def expression(cls, text: str) -> "Sql":
+        # Parsed bare and in brackets, so that it can neither trail a clause nor close our bracket.
+        items = _parse(f"SELECT {text}\n").get("select_list", ())
+        bracketed = _parse(f"SELECT ({text}\n)")
+        if len(items) != 1 or items[0].get("alias") or items[0]["class"] == "STAR":
+            raise StudyError('is not one SQL expression. Put a column name with spaces in "double quotes".')
+        return cls(text, bracketed, is_query=False)
+
+    @cached_property
+    def nodes(self) -> list[Node]:
+        return list(_walk(self.tree))
+
+    def of(self, *kinds: str) -> list[Node]:
+        return [node for node in self.nodes if node.get("type") in kinds]
+
+    def columns(self) -> list[str]:
+        names = [node["column_names"][-1] for node in self.of("COLUMN_REF")]
+        for node in self.nodes:
+            names += [*node.get("using_columns", ()), *node.get("exclude_list", ())]
+        return names
+
+    def tables(self) -> set[str]:
+        return {node["table_name"].casefold() for node in self.of("BASE_TABLE")}
+
+    def depends_on_unnamed_columns(self) -> bool:
+        """Whether leaving out a column that it never names could change its answer."""
+        stars = self.of("STAR")
+        whole_rows = self.of("DISTINCT_MODIFIER", "SET_OPERATION_NODE", "PIVOT") or any(
+            node.get("column_name_alias") or node.get("aliases") or node.get("columns") is True
+            or node.get("aggregate_handling") == "FORCE_AGGREGATES"
+            for node in self.nodes
+        )  # fmt: skip
+        return bool(stars and whole_rows) or any(node.get("ref_type") == "NATURAL" for node in self.nodes)
+
+    def comparisons(self) -> Iterator[tuple[Node, Node]]:
+        """Both sides of each test for equality, either way round."""
+        for node in self.of(*_EQUALITIES):
+            yield node["left"], node["right"]
+            yield node["right"], node["left"]
+        for node in self.of("COMPARE_IN", "COMPARE_NOT_IN"):
+            yield from ((node["children"][0], other) for other in node["children"][1:])
+
+    def constants(self) -> Iterator[tuple[str, str | float]]:
+        """Each column with a value that it is compared with."""
+        for one, other in self.comparisons():
+            if one["type"] == "FUNCTION" and one["function_name"] == "coalesce":
+                one = one["arguments"][0]["expression"]
+            elif one["type"] == "OPERATOR_COALESCE":
+                one = one["children"][0]
+            if one["type"] == "COLUMN_REF" and other["type"] == "VALUE_CONSTANT":
+                kind, text = other["literal"]["kind"], other["literal"].get("text", "")
+                if kind == "STRING":
+                    yield one["column_names"][-1], text
+                elif kind in ("BOOLEAN", "INTEGER", "NUMERIC"):
+                    yield one["column_names"][-1], float(text == "true" if kind == "BOOLEAN" else text)
+
+    def join_keys(self) -> Iterator[tuple[str, str]]:
+        for one, other in self.comparisons():
+            if one["type"] == other["type"] == "COLUMN_REF":
+                yield one["column_names"][-1], other["column_names"][-1]
+        for node in self.nodes:
+            yield from ((name, name) for name in node.get("using_columns", ()))
+
+    def outer_names(self) -> set[str]:
+        """Qualifiers that nothing inside binds, and which so mean the record at hand."""
+        sources = self.of("BASE_TABLE", "SUBQUERY", "TABLE_FUNCTION", "EXPRESSION_LIST")
+        bound = {(node.get("alias") or node.get("table_name", "")).casefold() for node in sources}
+        paths = [node["column_names"] for node in self.of("COLUMN_REF")]
+        return {path[0].casefold() for path in paths if len(path) == 2} - bound
+
+    def check(self, tables: Collection[str]) -> None:
+        """Refuse whatever reaches past `tables`, or would not give the same answer twice."""
+        own = [entry["key"] for node in self.nodes for entry in node.get("cte_map", {}).get("map", ())]
+        allowed = {name.casefold() for name in [*tables, *own]}
+        for node in self.of("BASE_TABLE"):
+            name = ".".join(node["qualified_name"]["path"])
+            if name.casefold() not in allowed:
+                raise StudyError(
+                    f'reads "{name}", but a protocol\'s SQL can reach only {listing(tables)}. '
+                    f"Declare the file under data.tables.{suggestion(name, tables)}"
+                )
+        for node in self.of("TABLE_FUNCTION"):
+            if (name := node["function"].get("function_name", "")) not in _TABLE_FUNCTIONS:
+                raise StudyError(f"calls {name}(), which is not allowed. Declare files under data.tables.")
+        if self.of("SHOW_REF", "RECURSIVE_CTE_NODE") or any(node.get("sample") for node in self.nodes):
+            raise StudyError("uses DESCRIBE, SHOW, RECURSIVE or SAMPLE, which a protocol's SQL may not.")
+        for name in self._unrepeatable():
+            raise StudyError(f"uses {name}, so a second run could give other numbers. Write a fixed value.")
+        if not self.is_query:
+            self._check_look_backs()
+
+    def _unrepeatable(self) -> Iterator[str]:
+        for node in self.of("FUNCTION"):
+            name = node["function_name"].casefold()
+            if name in _UNREPEATABLE or name.startswith("current_"):
+                yield f"{name}()"
+            elif name == "age" and len(node["arguments"]) == 1:
+                yield "age() with one argument"
+        yield from _CLOCK_WORDS.intersection(map(str.casefold, self.columns()))
+
+    def _check_look_backs(self) -> None:
+        """Inside a subquery, `d.id = id` compares a column with itself and matches everyone."""
+        for one, other in self.comparisons():
+            paths = [[step.casefold() for step in side.get("column_names", ())] for side in (one, other)]
+            if self.tables() and len(paths[0]) == 1 and paths[0] == paths[1][-1:]:
+                name = one["column_names"][0]
+                raise StudyError(
+                    f"compares {name} with itself, which every row passes. "
+                    f"Write records.{name} for the record at hand."
+                )
+
+
+def _parse(text: str) -> Node:
+    try:
+        with _parser_lock:
+            rows = _parser().execute("SELECT json_serialize_sql(?, skip_null := true)", [text]).fetchall()
+        answer = json.loads(rows[0][0])
+    except (RecursionError, duckdb.Error):
+        raise StudyError("is nested too deeply to be read. Simplify it.") from None
+    if answer["error"] and answer["error_type"] != "not implemented":
+        raise StudyError(f"is not valid SQL: {answer['error_message'].splitlines()[0][:200]}.")
+    if answer["error"] or len(answer["statements"]) != 1:
+        raise StudyError("must be one SELECT or one expression: no other statement is allowed.")
+    return answer["statements"][0]["node"]
+
+
+def _walk(tree: Node) -> Iterator[Node]:
+    waiting: list[Any] = [tree]
+    while waiting:
+        item = waiting.pop()
+        if isinstance(item, dict):
+            yield item
+            waiting += reversed(item.values())
+        elif isinstance(item, list):
+            waiting += reversed(item)

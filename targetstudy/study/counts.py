@@ -1,0 +1,174 @@
+"""The flowcharts' counts and the counts of missing values, masked together so that none betrays another."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.steps import FAMILY, Cohort, Flow
+from targetstudy.errors import listing
+from targetstudy.estimation.terms import patterns
+from targetstudy.study.masking import Audit, is_small
+from targetstudy.study.results import MASKED, Row
+
+# Earlier ranks are admitted first. An unrounded mean is a fraction that shows its own denominator, so the
+# records behind a mean come first: hiding those would hide nothing.
+_BEHIND_A_MEAN, _INPUT, _FINAL, _BOX, _EXCLUDED, _DETAIL = range(6)
+
+
+@dataclass(frozen=True)
+class _Cell:
+    rank: int
+    row: Row
+    column: str
+    atoms: np.ndarray
+
+
+class Counts:
+    """`flow` and `missing` are tables. Records that no count tells apart are merged into atoms."""
+
+    def __init__(self, cohorts: list[Cohort]) -> None:
+        self.cohorts, first = cohorts, cohorts[0]
+        self.protocol, self.selection = first.protocol, first.selection
+        self.minimum = self.protocol.privacy.min_count
+        self._atom, self._example = patterns(self._distinctions(), len(first.frame))
+        self._cells: list[_Cell] = []
+        self.flow = [row for cohort in cohorts for row in self._flow_rows(cohort)]
+        self.missing = [row for cohort in cohorts for row in self._missing_rows(cohort)]
+        self._fill()
+        self.flow = [shown for row in self.flow for shown in self._with_input(row)]
+
+    def _flows(self, cohort: Cohort) -> Iterator[tuple[str, Measurement, Flow]]:
+        designs = {FAMILY[design]: design for design in sorted({"1", *self.protocol.designs})}
+        for measurement in cohort.measurements:
+            yield from ((family, measurement, cohort.flow(design, measurement)) for family, design in designs.items())
+
+    def _distinctions(self) -> Iterator[np.ndarray]:
+        first = self.cohorts[0]
+        yield first.frame["group"].to_numpy()
+        yield first.enrolled
+        yield from (first.lacks(number) for number in range(len(self.protocol.covariates)))
+        yield from (first.observed(measurement) for measurement in first.measurements)
+        unknowns = {}
+        for cohort in self.cohorts:
+            for _, _, flow in self._flows(cohort):
+                yield flow.passed
+                unknowns |= {step.kept: step.unknown for step in flow.steps if step.unknown is not None}
+        yield from unknowns.values()
+
+    def _count(self, rank: int, row: Row, column: str, atoms: np.ndarray) -> None:
+        self._cells.append(_Cell(rank, row, column, atoms))
+
+    def _groups(self, cohort: Cohort) -> Iterator[tuple[str | None, np.ndarray]]:
+        yield from ((label, cohort.group[self._example] == code) for code, label in enumerate(cohort.groups))
+        yield None, np.ones(len(self._example), bool)
+
+    def _flow_rows(self, cohort: Cohort) -> Iterator[Row]:
+        example, parameters = self._example, self.selection.parameters
+        start = ("input", "In the data")
+        if parameters:
+            start = ("parameters", "With " + listing(f"{name} {value}" for name, value in parameters.items()))
+        for family, measurement, flow in self._flows(cohort):
+            passed, last = flow.passed[example], len(flow.steps)
+            enrolled, observed = cohort.enrolled[example], cohort.observed(measurement)[example]
+            boxes = [start, *((step.kind, step.kept) for step in flow.steps)]
+            boxes += [] if family == "1" else [("enrolled", "Of these, enrolled")]
+            for number, (kind, label) in enumerate(boxes):
+                for group, own in self._groups(cohort):
+                    row: Row = scope(cohort, measurement) | {"designs": family, "step": number + bool(parameters)}
+                    row |= {"kind": kind, "label": label, "shared": number <= len(cohort.trunk.steps), "group": group}
+                    row |= dict.fromkeys(["records", "persons", "excluded", "unknown"])
+                    inside = own & (passed >= min(number, last)) & (enrolled if number > last else True)
+                    rank = _FINAL if number >= last else _BOX if number or group else _INPUT
+                    self._count(rank, row, "records", inside)
+                    if 0 < number <= last:
+                        lost = own & (passed == number - 1)
+                        self._count(_EXCLUDED, row, "excluded", lost)
+                        if (unknown := flow.steps[number - 1].unknown) is not None:
+                            self._count(_DETAIL, row, "unknown", lost & unknown[example])
+                    if number == last and group:
+                        self._count(_BEHIND_A_MEAN, {}, "known", inside & enrolled & observed)
+                        if family == "2-3":
+                            self._count(_BEHIND_A_MEAN, {}, "known", inside & observed)
+                    yield row
+
+    def _missing_rows(self, cohort: Cohort) -> Iterator[Row]:
+        """Among those who meet the base criteria, and among the enrolled whom the report describes."""
+        example = self._example
+        base, enrolled = cohort.trunk.kept[example], cohort.enrolled[example]
+        described = cohort.flow("1", cohort.measurements[0]).kept[example]
+        variables = [
+            (covariate.column, None, among, frame, cohort.lacks(number)[example])
+            for among, frame in [("base", base), ("described", described)]
+            for number, covariate in enumerate(self.protocol.covariates)
+        ] + [
+            (measurement.outcome.name, measurement.day, "enrolled", base & enrolled, ~cohort.observed(measurement)[example])
+            for measurement in cohort.measurements
+        ]
+        for name, day, among, frame, lacks in variables:
+            for group, own in self._groups(cohort):
+                if group:
+                    row = {"comparison": comparison_name(cohort), "variable": name, "day": day, "among": among, "group": group}
+                    self._count(_DETAIL, row, "missing", frame & own & lacks)
+                    self._count(_DETAIL, row, "of", frame & own)
+                    yield row
+
+    def _fill(self) -> None:
+        sizes = np.bincount(self._atom)
+        audit = Audit(sizes, self.minimum)
+        cells = sorted(self._cells, key=lambda cell: cell.rank)
+        for cell in cells:
+            cell.row[cell.column] = int(sizes[cell.atoms].sum()) if audit.admit(cell.atoms) else MASKED
+        boxes = [cell for cell in cells if cell.column == "records"]
+        if not self.protocol.data.person:
+            for cell in boxes:
+                cell.row["persons"] = cell.row["records"]
+            return
+        shown = [cell for cell in boxes if cell.row["records"] != MASKED]
+        members, sizes = self._person_atoms({cell.atoms.tobytes(): cell.atoms for cell in shown})
+        audit = Audit(sizes, self.minimum)
+        for cell in boxes:
+            cell.row["persons"] = MASKED
+            if cell.row["records"] != MASKED:
+                persons = int(sizes[own := members[cell.atoms.tobytes()]].sum())
+                if not is_small(cell.row["records"] - persons, self.minimum) and audit.admit(own):
+                    cell.row["persons"] = persons
+
+    def _person_atoms(self, boxes: dict[bytes, np.ndarray]) -> tuple[dict[bytes, np.ndarray], np.ndarray]:
+        """A person is in a box if any of their records is."""
+        person = self.cohorts[0].person
+        _, pairs = patterns([person, self._atom], len(person))
+        pairs = pairs[person[pairs] >= 0]
+        number, atom = np.unique(person[pairs], return_inverse=True)[1], self._atom[pairs]
+        count = int(number.max(initial=-1)) + 1
+        members = {key: np.bincount(number[atoms[atom]], minlength=count) > 0 for key, atoms in boxes.items()}
+        person_atom, example = patterns(members.values(), count)
+        return {key: inside[example] for key, inside in members.items()}, np.bincount(person_atom)
+
+    def _with_input(self, row: Row) -> Iterator[Row]:
+        """Puts the whole input before the parameters' step.
+
+        Less the other sites' reports, the input's counts would give any one site's. So with masking on, only
+        its total of records shows, and only where no site has to hide its own.
+        """
+        if row["kind"] == "parameters":
+            labels, selection = self.protocol.groups.labels, self.selection
+            whole = selection.whole[labels.index(row["group"]) if row["group"] else None]
+            unmasked = self.minimum <= 1
+            safe = unmasked or (not row["group"] and selection.smallest_remainder >= self.minimum)
+            first: dict[str, Any] = {"step": 0, "kind": "input", "label": "In the data"}
+            first |= {"records": whole.records if safe else MASKED, "persons": whole.persons if unmasked else MASKED}
+            yield row | first
+            row["excluded"] = whole.records - row["records"] if safe and row["records"] != MASKED else MASKED
+        yield row
+
+
+def comparison_name(cohort: Cohort) -> str:
+    """Tells apart the cohorts of a study with several: each has a first group of its own."""
+    return cohort.groups[0]
+
+
+def scope(cohort: Cohort, measurement: Measurement) -> Row:
+    return {"comparison": comparison_name(cohort), "outcome": measurement.outcome.name, "day": measurement.day}

@@ -1,0 +1,59 @@
+"""Settles each covariate's form and knots, once for a whole study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from targetstudy import limits
+from targetstudy.errors import StudyError
+from targetstudy.estimation.terms import Variable
+from targetstudy.protocol.sections import Covariate, Windows
+from targetstudy.records.numbers import number_text
+
+_MOST_NUMBERS_AS_CATEGORIES = 10
+_MOST_WINDOWS_AS_CATEGORIES = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    covariate: Covariate
+    allowable: bool
+    variable: Variable
+    levels: tuple[str, ...]
+    """The labels of a categorical covariate's codes."""
+
+    @property
+    def is_categorical(self) -> bool:
+        return self.variable.form == "categories"
+
+
+def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: np.ndarray) -> Settled:
+    """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        held = column.cat.remove_unused_categories()
+        codes, levels = held.cat.codes.to_numpy(), tuple(held.cat.categories)
+    else:
+        codes, distinct = pd.factorize(column.to_numpy(), sort=True)
+        if covariate.form or covariate.knots or len(distinct) > _MOST_NUMBERS_AS_CATEGORIES:
+            variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, enrolled)
+            return Settled(covariate, allowable, variable, ())
+        levels = tuple(map(number_text, distinct))
+    return Settled(covariate, allowable, Variable("categories", np.where(codes < 0, np.nan, codes)), levels)
+
+
+def window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
+    count = len(np.unique(window[enrolled]))
+    form = windows.form or ("spline" if windows.knots or count > _MOST_WINDOWS_AS_CATEGORIES else "categories")
+    if form != "categories":
+        return _curve(form, window + 1.0, windows.knots, enrolled)
+    if count > limits.MODEL_COLUMNS:
+        raise StudyError(f"windows.form is categories, but {count:,} windows are over the limit. Use a spline.")
+    return Variable(form, window.astype(float))
+
+
+def _curve(form: str, values: np.ndarray, knots: tuple[float, ...] | None, enrolled: np.ndarray) -> Variable:
+    known = values[enrolled & ~np.isnan(values)]
+    if form == "spline" and not knots and len(known):
+        knots = tuple(np.unique(np.quantile(known, [0, 1 / 3, 2 / 3, 1])))
+    return Variable(form, values, knots or ())

@@ -1,0 +1,210 @@
+"""Everything that a study estimates with an interval, and how each number is worked out from the means."""
+
+import threading
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.errors import listing
+from targetstudy.estimation.bootstrap import Progress, percentile_intervals, replicate_blocks
+from targetstudy.estimation.designs import Population, Setting
+from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.estimation.evaluation import Evaluation
+from targetstudy.estimation.formulas import Mean
+from targetstudy.protocol.sections import Standard
+from targetstudy.study.analysis import Analysis
+
+MEANS = ("mean_marginalized", "mean_privileged")
+_LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """One comparison by one design and estimator: pooled, and perhaps by window."""
+
+    measurement: Measurement
+    horizon: int | None
+    group: int
+    design: str
+    estimator: str
+    populations: tuple[Population, Population]
+    means: tuple[Mean, Mean]
+    windows: np.ndarray
+    """The windows that it is also reported by."""
+
+    @property
+    def has_threshold(self) -> bool:
+        return self.measurement.outcome.threshold is not None and "-" not in self.design and self.design != "crude"
+
+
+@dataclass(frozen=True, eq=False)
+class Contrast:
+    """One series less another, on the same resamples."""
+
+    check: str
+    first: Series
+    second: Series
+
+
+@dataclass(frozen=True)
+class Figures:
+    """One measure of one series: pooled first, and then by window."""
+
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    se: np.ndarray
+    failed: np.ndarray
+
+
+class Plan:
+    def __init__(self, analysis: Analysis) -> None:
+        self.analysis, self.protocol = analysis, analysis.protocol
+        self.series: list[Series] = []
+        self.contrasts: list[Contrast] = []
+        for measurement in analysis.cohort.measurements:
+            for group in range(analysis.privileged):
+                variants = dict(self._variants(group))
+                for horizon in measurement.horizons:
+                    self._add_all(measurement, horizon, group, variants)
+
+    def direct_check_obstacle(self, measurement: Measurement) -> str | None:
+        """Why Designs 2 and 3 cannot be checked directly, if they cannot."""
+        analysis = self.analysis
+        outside = analysis.base("2", measurement) & ~analysis.setting.selected
+        if (analysis.cohort.misfits(measurement)[analysis.index] & outside).any():
+            return "some records that were not selected hold a value that the outcome cannot take"
+        short = []
+        for code, label in enumerate(analysis.cohort.groups):
+            known = analysis.observed(measurement)[outside & (analysis.group == code)]
+            if not len(known):
+                return f"every record of the {label} group was selected"
+            if known.mean() < _LEAST_OUTCOMES_FOR_DIRECT_CHECK:
+                short.append(label)
+        return f"the outcome is missing for most {listing(short)} records that were not selected" if short else None
+
+    def _add_all(self, measurement: Measurement, horizon: int | None, group: int, variants: dict[str, Setting]) -> None:
+        designs, estimators = self.protocol.designs, self.protocol.estimators
+        made: dict[tuple[str, str], Series] = {}
+
+        def add(design: str, estimator: str, variant: str = "") -> Series:
+            if (key := (design + variant, estimator)) not in made:
+                made[key] = make_series(self.analysis, measurement, horizon, group, key[0], estimator, variants.get(variant))
+            return made[key]
+
+        for design in designs:
+            first = add(design, estimators[0])
+            self.contrasts += [Contrast("agreement", first, add(design, other)) for other in estimators[1:]]
+        for design in designs:
+            if design in ("2", "3") and not self.direct_check_obstacle(measurement):
+                checks = [add(f"{design}-direct", estimator) for estimator in estimators]
+                self.contrasts.append(Contrast("direct_check", add(design, estimators[0]), checks[0]))
+        add("crude", "")
+        for variant in variants:
+            changed = add(designs[0], estimators[0], variant)
+            self.contrasts.append(Contrast("sensitivity", changed, add(designs[0], estimators[0])))
+        self.series += made.values()
+        # Design 4 is set against Design 1 even where the protocol does not report Design 1.
+        for design in designs:
+            if design.startswith("4"):
+                self.contrasts.append(Contrast("selection", add(design, estimators[0]), add("1", estimators[0])))
+
+    def _variants(self, group: int) -> Iterator[tuple[str, Setting]]:
+        if not self.protocol.sensitivity:
+            return
+        standard = self.protocol.standard
+        for allowable in self.analysis.allowables:
+            if not (isinstance(standard, Standard) and standard.column == allowable.covariate.column):
+                yield f"-without-{allowable.covariate.column}", self.analysis.without(allowable)
+        for other in ("marginalized", "privileged", "pooled"):
+            if other != standard:
+                yield f"-standard-{other}", self.analysis.with_standard(other, group)
+
+    def statistics(self, evaluation: Evaluation) -> dict[tuple[Hashable, str], np.ndarray]:
+        found: dict[tuple[Hashable, str], np.ndarray] = {}
+        for series in self.series:
+            found |= {(series, name): values for name, values in measures(series, evaluation).items()}
+        for contrast in self.contrasts:
+            pairs = zip(contrast.first.means, contrast.second.means, strict=True)
+            gaps = [evaluation.mean(first)[:1] - evaluation.mean(second)[:1] for first, second in pairs]
+            names = (*MEANS, "difference")
+            found |= {(contrast, name): gap for name, gap in zip(names, (*gaps, gaps[0] - gaps[1]), strict=True)}
+        return found
+
+    @cached_property
+    def point_estimates(self) -> dict[tuple[Hashable, str], np.ndarray]:
+        return self.statistics(self.analysis.full)
+
+    def replicates(self, frequency: np.ndarray, stop: threading.Event | None = None) -> np.ndarray:
+        analysis = self.analysis
+        return np.vstack(list(self.statistics(Evaluation(analysis.records, frequency, analysis.full, stop)).values()))
+
+    def figures(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Figures]:
+        bootstrap, points = self.protocol.bootstrap, self.point_estimates
+        estimate = np.vstack(list(points.values()))[:, 0]
+        columns = [np.full(len(estimate), np.nan)] * 3 + [np.zeros(len(estimate))]
+        if bootstrap.replicates:
+            blocks = replicate_blocks(self.replicates, self.analysis.resampler(), self.analysis.records.size, jobs)
+            found = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, progress)
+            columns = [found.lower, found.upper, found.se, found.failed]
+        ends = np.cumsum([len(values) for values in points.values()])
+        parts = np.split(np.column_stack([estimate, *columns]), ends[:-1])
+        return {key: Figures(*part.T) for key, part in zip(points, parts, strict=True)}
+
+
+def make_series(
+    analysis: Analysis,
+    measurement: Measurement,
+    horizon: int | None,
+    group: int,
+    design: str,
+    estimator: str,
+    setting: Setting | None = None,
+) -> Series:
+    underlying = "1" if design == "crude" else design.split("-")[0] if setting else design
+    marginalized, privileged = (
+        analysis.population(underlying, measurement, code, setting) for code in (group, analysis.privileged)
+    )
+    outcome, estimate = analysis.outcome(measurement, horizon), ESTIMATORS[estimator]
+    windows = np.unique(analysis.records.window[marginalized.observed.index])
+    by_window = analysis.cohort.calendar.labels and "-" not in design
+    means = (estimate(marginalized, outcome), estimate(privileged, outcome))
+    return Series(measurement, horizon, group, design, estimator, (marginalized, privileged), means, windows if by_window else windows[:0])
+
+
+def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
+    first, second = (evaluation.mean(mean) for mean in series.means)
+    # A ratio means nothing where a mean is negative or the divisor is zero.
+    ratio = np.where((first >= 0) & (second > 0), first / second, np.nan)
+    found = dict(zip(MEANS, (first, second), strict=True)) | {"difference": first - second, "ratio": ratio}
+    if series.has_threshold:
+        found |= _beyond_threshold(series, evaluation, found)
+    found |= {f"log {name}": np.log(values) for name, values in found.items() if name.startswith("ratio")}
+    shown = np.append(0, series.windows + 1)
+    return {name: values[shown] for name, values in found.items()}
+
+
+def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Window by window, and then pooled by the standard's share of each window. Signs are the plain measures'."""
+    outcome, standard = series.measurement.outcome, series.populations[0]
+    assert outcome.threshold
+    share = evaluation.totals(standard.theta, standard.standard)[1:]
+
+    def pooled(by_window: np.ndarray, weight: np.ndarray) -> np.ndarray:
+        weight = np.where(share > 0, weight, 0)
+        overall = np.where(share > 0, by_window * weight, 0).sum(axis=0) / weight.sum(axis=0)
+        return np.vstack([overall, by_window])
+
+    found = {}
+    if (margin := outcome.threshold.difference) is not None:
+        gap = plain["difference"][1:]
+        beyond = np.maximum(gap - margin, 0) if outcome.adverse else np.minimum(gap + margin, 0)
+        found["difference_beyond_threshold"] = pooled(beyond, share)
+    if (margin := outcome.threshold.ratio) is not None:
+        ratio = plain["ratio"][1:]
+        beyond = np.maximum(ratio / margin, 1) if outcome.adverse else np.minimum(ratio * margin, 1)
+        found["ratio_beyond_threshold"] = pooled(beyond, share * plain["mean_privileged"][1:])
+    return found
