@@ -1,10 +1,9 @@
-"""Runs blocks of replicates on threads, and keeps of them only what percentile intervals need."""
+"""Runs blocks of replicates, and keeps of them only what percentile intervals need."""
 
-import os
+import ctypes
+import platform
 import threading
-from collections import deque
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 
@@ -12,6 +11,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from targetstudy.estimation.resampling import Resampler
+from targetstudy.estimation.workers import available_cores, in_order
 
 Statistic = Callable[[np.ndarray, threading.Event], np.ndarray]
 Progress = Callable[[int], None]
@@ -20,12 +20,21 @@ _RECORDS_AT_ONCE = 10_000_000
 
 
 @dataclass(frozen=True)
-class Intervals:
+class Figures:
+    estimate: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
     se: np.ndarray
     failed: np.ndarray
     """How many replicates gave no value."""
+
+    @classmethod
+    def without_intervals(cls, estimate: np.ndarray) -> "Figures":
+        unknown = np.full(len(estimate), np.nan)
+        return cls(estimate, unknown, unknown, unknown, np.zeros(len(estimate)))
+
+    def part(self, start: int, end: int) -> "Figures":
+        return Figures(*(values[start:end] for values in vars(self).values()))
 
 
 @contextmanager
@@ -35,45 +44,40 @@ def arithmetic() -> Iterator[None]:
         yield
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def block_size(records: int) -> int:
     """Set by the data alone, never by the workers, since rounding can depend on who shares a block."""
-    return next((size for most, size in [(8_000, 64), (60_000, 16), (120_000, 8)] if records <= most), 1)
+    return next((size for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (160_000, 8)] if records <= most), 1)
 
 
 def replicate_blocks(statistic: Statistic, resampler: Resampler, records: int, jobs: int | None) -> Iterator[np.ndarray]:
     """Each block's statistics, in order."""
-    size, stop = block_size(records), threading.Event()
+    size = block_size(records)
+    starts = range(0, resampler.replicates, size)
     jobs = jobs or max(1, min(available_cores(), _RECORDS_AT_ONCE // (records * size * 2)))
 
-    def work(start: int) -> np.ndarray:
+    def work(start: int, stop: threading.Event) -> np.ndarray:
         with np.errstate(all="ignore"):
             return statistic(resampler.frequencies(range(start, min(start + size, resampler.replicates))), stop)
 
-    waiting: deque[Future[np.ndarray]] = deque()
-    pool = ThreadPoolExecutor(jobs)
-    try:
-        for start in range(0, resampler.replicates, size):
-            waiting.append(pool.submit(work, start))
-            if len(waiting) > 2 * jobs:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
-    finally:
-        stop.set()
-        pool.shutdown(wait=False, cancel_futures=True)
+    _keep_freed_memory()
+    return in_order(work, starts, min(jobs, len(starts)))
+
+
+def _keep_freed_memory() -> None:
+    """glibc would hand each block's arrays back to the system and fault them in again: a fifth of the time."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold = -1, -3
+        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
+        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
 
 
 def percentile_intervals(
-    blocks: Iterator[np.ndarray], centre: np.ndarray, replicates: int, level: float, progress: Progress
-) -> Intervals:
+    blocks: Iterator[np.ndarray], estimate: np.ndarray, replicates: int, level: float, progress: Progress
+) -> Figures:
     """The same numbers as from all replicates at once, from their two tails and running sums."""
     tail = (1 - level) / 2
     depth = int(tail * replicates) + 2
-    centre = np.nan_to_num(centre, posinf=0, neginf=0)[:, None]
+    centre = np.nan_to_num(estimate, posinf=0, neginf=0)[:, None]
     lowest = highest = np.empty((len(centre), 0))
     count, first, second = (np.zeros(len(centre)) for _ in range(3))
     pending: list[np.ndarray] = []
@@ -93,7 +97,7 @@ def percentile_intervals(
             pending = []
     variance = np.maximum(second - first**2 / count, 0) / (count - 1)
     place = tail * np.maximum(count - 1, 0)
-    return Intervals(_at(lowest, place), -_at(highest, place), np.sqrt(variance), replicates - count)
+    return Figures(estimate, _at(lowest, place), -_at(highest, place), np.sqrt(variance), replicates - count)
 
 
 def _at(ordered: np.ndarray, place: np.ndarray) -> np.ndarray:

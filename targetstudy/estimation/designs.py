@@ -70,8 +70,8 @@ class Population:
     """Takes the inner records to the design's population, with the standard's allowables and windows."""
     weight: Formula
     """Takes the observed records there."""
-    enrollment: Formula
-    """A record's chance of being enrolled, which must not be near zero."""
+    selection: Formula
+    """A record's chance of being selected and having an outcome, which must not be near zero."""
     membership: Formula
     """P(group | outer, a, k)."""
     gaps: tuple[Gap, ...]
@@ -139,7 +139,7 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
         theta=product(theta, reshare),
         inner_weight=inner_weight,
         weight=product(odds, inner_weight, over=(enrollment, present)),
-        enrollment=product(enrollment, present),
+        selection=product(p, present),
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
     )

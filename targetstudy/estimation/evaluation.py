@@ -33,7 +33,6 @@ _RECALLED_BYTES = 96_000_000
 # Added to a divisor. One that is zero belongs to records of no weight, and 0/0 must not spoil their sum.
 _TINY = 1e-60
 _OFF_SPAN = 1e-4
-_EXTREME = 1e-7
 
 
 class Stopped(Exception):
@@ -54,7 +53,7 @@ class Fit:
 
     @property
     def separated(self) -> bool:
-        return self.start is not None and bool((np.abs(self.start.fitted - 0.5) > 0.5 - _EXTREME).any())
+        return self.start is not None and self.start.separated
 
 
 class Evaluation:
@@ -80,19 +79,26 @@ class Evaluation:
         return np.asarray(total)
 
     def totals(self, weight: Formula, rows: Rows) -> np.ndarray:
-        return self._kept(("totals", weight, rows), lambda: self._by_window(self.weighted(weight, rows), rows))
+        return self._kept(("totals", weight, rows), lambda: _with_pooled(self._sums(self.records.by_window(rows), rows, weight)))
 
     def gaps(self, gap: Gap) -> np.ndarray | bool:
         covered = self.value(gap.cover, gap.rows)
         if isinstance(covered, float):
             return False
-        return self._by_window(self.weighted(gap.weight, gap.rows) * (1 - covered), gap.rows) > 0
+        uncovered = self.weighted(gap.weight, gap.rows) * (1 - covered)
+        return _with_pooled(self.records.by_window(gap.rows).sums(uncovered)) > 0
 
     def weighted(self, formula: Formula, rows: Rows) -> np.ndarray:
         """A formula's values, times how often each record counts."""
         if formula == 1.0:
             return self._recall(("counts", rows), lambda: self._counts(rows))
-        return self._recall(("weighted", formula, rows), lambda: _times(self.weighted(1.0, rows), self.value(formula, rows)))
+        sides = (formula.above, formula.below) if isinstance(formula, Product) else ((formula,), ())
+
+        def work() -> Value:
+            above, below = ([self.value(factor, rows) for factor in side] for side in sides)
+            return _multiplied([self.weighted(1.0, rows), *above], below)
+
+        return self._recall(("weighted", formula, rows), work)
 
     def value(self, formula: Formula, rows: Rows) -> Value:
         match formula:
@@ -105,16 +111,17 @@ class Evaluation:
             case Covered():
                 return self._recall((formula, rows), lambda: self._covered(formula, rows))
             case Product():
-                above, below = (
-                    reduce(_times, [self.value(factor, rows) for factor in side], 1.0)
-                    for side in (formula.above, formula.below)
-                )
-                return above / (below + _TINY) if formula.below else above
+                above, below = ([self.value(factor, rows) for factor in side] for side in (formula.above, formula.below))
+                return _multiplied(above, below)
             case Sum():
                 added = reduce(np.add, [self.value(term, rows) for term in formula.added])
                 return reduce(np.subtract, [self.value(term, rows) for term in formula.taken], added)
             case Reshare():
                 return self._reshare(formula, rows)
+
+    def per_record(self, formula: Formula, rows: Rows) -> np.ndarray:
+        """The full sample's value for each record."""
+        return np.broadcast_to(self.value(formula, rows), (len(rows), 1))[:, 0]
 
     def _kept(self, key: Hashable, work: Callable[[], Any]) -> Any:
         if key not in self._summaries:
@@ -140,16 +147,21 @@ class Evaluation:
             counts = self.frequency.take(records.cluster[rows.index], axis=0)
         return counts if records.weight is None else counts * records.weight[rows.index, None]
 
-    def _by_window(self, values: np.ndarray, rows: Rows) -> np.ndarray:
-        sums = self.records.by_window(rows).sums(values)
-        return np.vstack([sums.sum(axis=0), sums])
+    def _sums(self, grouping: Grouping, rows: Rows, weight: Formula, value: Formula = 1.0) -> np.ndarray:
+        """Of weight times value. What is fixed goes into a sparse matrix, and needs no array of its own."""
+        if self.frequency is not None and all(isinstance(part, float | Column) for part in (weight, value)):
+            return self.records.from_clusters(grouping, rows, (weight, value), len(self.frequency)) @ self.frequency
+        if isinstance(value, Column):
+            return self.records.from_records(grouping, rows, value) @ self.weighted(weight, rows)
+        return grouping.sums(np.asarray(_multiplied([self.weighted(weight, rows), self.value(value, rows)], [])))
 
     def _summary(self, summary: Average | Incidence) -> np.ndarray:
         def work() -> np.ndarray:
-            rows, weights = summary.rows, self.weighted(summary.weight, summary.rows)
+            rows = summary.rows
             if isinstance(summary, Average):
-                sums = self._by_window(weights * self.value(summary.value, rows), rows)
-                return sums / self.totals(summary.weight, rows)
+                sums = self._sums(self.records.by_window(rows), rows, summary.weight, summary.value)
+                return _with_pooled(sums) / self.totals(summary.weight, rows)
+            weights = self.weighted(summary.weight, rows)
             time, status = summary.time.values[rows.index], summary.status.values[rows.index]
             window = self.records.window[rows.index]
             parts = [slice(None), *(np.flatnonzero(window == number) for number in range(self.records.windows))]
@@ -158,7 +170,7 @@ class Evaluation:
         return self._kept(summary, work)
 
     def _cell_totals(self, cells: Cells, weight: Formula, rows: Rows) -> np.ndarray:
-        return self._recall((cells, weight), lambda: cells.sums(self.weighted(weight, rows)))
+        return self._recall((cells, weight), lambda: self._sums(cells, rows, weight))
 
     def fit(self, model: Model) -> Fit:
         if model not in self.fits:
@@ -169,7 +181,7 @@ class Evaluation:
 
     def _fit(self, model: Model) -> Fit:
         cells = self.records.cells(model.terms, model.rows)
-        sums = cells.sums(self.weighted(model.weight, model.rows) * self.value(model.response, model.rows))
+        sums = self._sums(cells, model.rows, model.weight, model.response)
         totals = self._cell_totals(cells, model.weight, model.rows)
         if model.terms.matrix is None:
             means = np.zeros((model.terms.cells, self.width))
@@ -195,10 +207,7 @@ class Evaluation:
         if model.terms.matrix is None:
             return fit.parameters.take(model.terms.cell[rows.index], axis=0)
         cells = self.records.cells(model.terms, rows)
-        if model.linear:
-            predicted = cells.basis.linear(fit.parameters)
-        else:
-            predicted = regression.logistic(cells.basis.linear(-fit.parameters))
+        predicted = cells.basis.predict(fit.parameters, linear=model.linear)
         if fit.constant is not None:
             predicted = np.where(np.isnan(fit.constant), predicted, fit.constant)
         return predicted.take(cells.group, axis=0)
@@ -215,7 +224,7 @@ class Evaluation:
                 return 1.0
             covered = np.ones((target.groups, self.width), bool)
             for resample, directions in unseen.items():
-                covered[:, resample] = np.abs(target.basis.linear(directions)).max(axis=1, initial=0) < _OFF_SPAN
+                covered[:, resample] = np.abs(target.basis.predict(directions, linear=True)).max(axis=1, initial=0) < _OFF_SPAN
         return 1.0 if covered.all() else covered.take(target.group, axis=0).astype(float)
 
     def _reshare(self, reshare: Reshare, rows: Rows) -> np.ndarray:
@@ -233,7 +242,21 @@ class Evaluation:
         return np.asarray(self._kept(reshare, factors).take(key[rows.index], axis=0))
 
 
-def _times(left: Any, right: Any) -> Any:
-    if isinstance(left, float) and left == 1.0:
-        return right
-    return left if isinstance(right, float) and right == 1.0 else left * right
+def _with_pooled(by_window: np.ndarray) -> np.ndarray:
+    return np.vstack([by_window.sum(axis=0), by_window])
+
+
+def _multiplied(above: list[Value], below: list[Value]) -> Value:
+    """In one new array, since making arrays costs more than the arithmetic."""
+    above = [factor for factor in above if not (isinstance(factor, float) and factor == 1.0)] or [1.0]
+    if len(above) == 1 and not below:
+        return above[0]
+    found = np.empty(np.broadcast_shapes((1, 1), *map(np.shape, above + below)))
+    if below:
+        np.add(_multiplied(below, []), _TINY, out=found)
+        np.divide(above[0], found, out=found)
+    else:
+        np.multiply(above[0], above[1], out=found)
+    for factor in above[1 if below else 2 :]:
+        found *= factor
+    return found

@@ -1,13 +1,33 @@
 """The quantities that estimators are written in. They are plain values: equal formulas are worked out once."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
+from functools import cached_property
 
 from targetstudy.estimation.records import Column, Rows
 from targetstudy.estimation.terms import Terms
 
 
-@dataclass(frozen=True)
-class Model:
+@dataclass(frozen=True, eq=False)
+class _Value:
+    """Equal where its fields are. The hash is kept, since formulas are deep and are looked up constantly."""
+
+    @cached_property
+    def _parts(self) -> tuple[object, ...]:
+        return (type(self), *(getattr(self, part.name) for part in fields(self) if part.compare))
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self._parts)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Value) and self._hash == other._hash and self._parts == other._parts
+
+
+@dataclass(frozen=True, eq=False)
+class Model(_Value):
     """A regression's prediction: logistic, on a response from 0 to 1, unless `linear`."""
 
     terms: Terms
@@ -18,28 +38,28 @@ class Model:
     role: str = field(default="", compare=False)
 
 
-@dataclass(frozen=True)
-class Product:
+@dataclass(frozen=True, eq=False)
+class Product(_Value):
     above: tuple["Formula", ...]
     below: tuple["Formula", ...] = ()
 
 
-@dataclass(frozen=True)
-class Sum:
+@dataclass(frozen=True, eq=False)
+class Sum(_Value):
     added: tuple["Formula", ...]
     taken: tuple["Formula", ...] = ()
 
 
-@dataclass(frozen=True)
-class Covered:
+@dataclass(frozen=True, eq=False)
+class Covered(_Value):
     """1 where a model fitted on `rows` could say something, and 0 elsewhere, as at a level that they lack."""
 
     terms: Terms
     rows: Rows
 
 
-@dataclass(frozen=True)
-class Reshare:
+@dataclass(frozen=True, eq=False)
+class Reshare(_Value):
     """The factor that gives `level` the stated shares among `rows`, within each stratum."""
 
     level: Column
@@ -74,15 +94,15 @@ def complement(chance: Formula) -> Formula:
     return 1.0 - chance if isinstance(chance, float) else Sum((1.0,), (chance,))
 
 
-@dataclass(frozen=True)
-class Average:
+@dataclass(frozen=True, eq=False)
+class Average(_Value):
     value: Formula
     weight: Formula
     rows: Rows
 
 
-@dataclass(frozen=True)
-class Incidence:
+@dataclass(frozen=True, eq=False)
+class Incidence(_Value):
     """The weighted Aalen-Johansen risk at a horizon: one minus Kaplan-Meier, where nothing competes."""
 
     time: Column
@@ -92,8 +112,8 @@ class Incidence:
     rows: Rows
 
 
-@dataclass(frozen=True)
-class Gap:
+@dataclass(frozen=True, eq=False)
+class Gap(_Value):
     """Records of `rows`, with weight, about which `cover` says nothing. Any at all leave a mean undefined."""
 
     cover: Covered
@@ -102,8 +122,8 @@ class Gap:
     kind: str = field(default="overlap", compare=False)
 
 
-@dataclass(frozen=True)
-class Mean:
+@dataclass(frozen=True, eq=False)
+class Mean(_Value):
     """A group's mean, pooled and by window."""
 
     added: tuple[Average | Incidence, ...]

@@ -3,6 +3,7 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -39,13 +40,13 @@ class Grouping:
         self.group, self.groups = group, groups
 
     @cached_property
-    def _adder(self) -> sparse.csc_array:
+    def adder(self) -> sparse.csc_array:
         size = len(self.group)
         starts = np.arange(size + 1, dtype=np.int32)
         return sparse.csc_array((np.ones(size), self.group, starts), shape=(self.groups, size))
 
     def sums(self, values: np.ndarray) -> np.ndarray:
-        return self._adder @ values
+        return self.adder @ values
 
 
 class Cells(Grouping):
@@ -72,6 +73,7 @@ class Records:
         self._columns: dict[bytes, Column] = {}
         self._cells: dict[tuple[Terms, Rows], Cells] = {}
         self._by_window: dict[Rows, Grouping] = {}
+        self._adders: dict[object, sparse.sparray] = {}
 
     def rows(self, mask: np.ndarray) -> Rows:
         return self._rows.setdefault(_digest(np.packbits(mask)), Rows(mask))
@@ -88,6 +90,27 @@ class Records:
         if rows not in self._by_window:
             self._by_window[rows] = Grouping(self.window[rows.index], self.windows)
         return self._by_window[rows]
+
+    def from_records(self, grouping: Grouping, rows: Rows, column: Column) -> sparse.sparray:
+        """The matrix that takes the weights of `rows` to each group's weighted sum of a column."""
+        if (key := (grouping, column)) not in self._adders:
+            adder = grouping.adder.copy()
+            adder.data = column.values[rows.index].astype(float)
+            adder.eliminate_zeros()
+            self._adders[key] = adder
+        return self._adders[key]
+
+    def from_clusters(self, grouping: Grouping, rows: Rows, factors: tuple[Any, ...], clusters: int) -> sparse.sparray:
+        """The matrix that takes clusters' frequencies to each group's sum of a product of fixed factors."""
+        if (key := (grouping, factors, clusters)) not in self._adders:
+            values = np.ones(len(rows)) if self.weight is None else self.weight[rows.index]
+            for factor in factors:
+                values = values * (factor.values[rows.index] if isinstance(factor, Column) else factor)
+            places = (grouping.group, self.cluster[rows.index])
+            adder = sparse.csr_array((values, places), shape=(grouping.groups, clusters))
+            adder.eliminate_zeros()
+            self._adders[key] = adder
+        return self._adders[key]
 
 
 def _digest(values: np.ndarray) -> bytes:

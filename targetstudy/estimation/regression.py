@@ -15,10 +15,14 @@ _RIDGE = 1e-12
 _TOLERANCE = 1e-13
 _WARM_TOLERANCE = 1e-10
 _MOST_STEPS = 100
-_MOST_WARM_STEPS = 8
-_MOST_PAIRS = 6_000_000
-_CHUNK = 8192
+_MOST_WARM_STEPS = 10
+_MOST_PAIRS = 12_000_000
+_SMALL_PRODUCT = 900_000
+_ROUGH_RIDGE = 1e-6
+# A Newton step that moves no logit by more than this cannot lower the likelihood.
+_SAFE_STEP = 1.7
 _NO_SPREAD = 1e-11
+_EXTREME = 1e-7
 
 
 class Basis:
@@ -33,37 +37,67 @@ class Basis:
         self.matrix = rows @ self.outward
         self.rank = int(kept.sum())
 
-    def linear(self, coefficients: np.ndarray) -> np.ndarray:
-        return self.matrix @ (self.inward @ coefficients)
+    def predict(self, coefficients: np.ndarray, *, linear: bool) -> np.ndarray:
+        own = self.inward @ (coefficients if linear else -coefficients)
+        found = np.empty((len(self.matrix), own.shape[1]))
+        for part in self.parts(own.shape[1]):
+            np.matmul(self.matrix[part], own, out=found[part])
+            if not linear:
+                logistic(found[part])
+        return found
+
+    def parts(self, resamples: int) -> list[slice]:
+        """Runs of rows short enough for BLAS's small-matrix kernels and for the cache: over twice as fast."""
+        length = max(_SMALL_PRODUCT // (max(self.rank, 32) * max(resamples, 4)), 256)
+        return [slice(start, start + length) for start in range(0, len(self.matrix), length)]
+
+    def scores(self, values: np.ndarray) -> np.ndarray:
+        """X'v for each column of values."""
+        parts = (self.matrix[part].T @ values[part] for part in self.parts(values.shape[1]))
+        return sum(parts, np.zeros((self.rank, values.shape[1])))
+
+    def grams(self, weights: np.ndarray) -> np.ndarray:
+        """X'WX for each column of weights."""
+        matrix = self.matrix
+        grams = np.zeros((weights.shape[1], self.rank, self.rank))
+        for part in self.parts(self.rank):
+            for gram, weight in zip(grams, weights[part].T, strict=True):
+                gram += (matrix[part] * weight[:, None]).T @ matrix[part]
+        return grams
+
+    def rough_grams(self, weights: np.ndarray) -> np.ndarray:
+        """`grams` in single precision, as one product. A Hessian only steers: the gradient decides."""
+        if weights.shape[1] < 4 or self.matrix.size * (self.rank + 1) / 2 > _MOST_PAIRS:
+            return self.grams(weights)
+        pairs, place = self._pairs
+        return (weights.astype(np.float32, copy=False).T @ pairs)[:, place].astype(float)
 
     @cached_property
     def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
         first, second = np.triu_indices(self.rank)
         place = np.empty((self.rank, self.rank), np.intp)
         place[first, second] = place[second, first] = np.arange(len(first))
-        return np.ascontiguousarray(self.matrix[:, first] * self.matrix[:, second]), place
+        single = self.matrix.astype(np.float32)
+        return np.ascontiguousarray(single[:, first] * single[:, second]), place
 
-    def grams(self, weights: np.ndarray) -> np.ndarray:
-        """X'WX for each column of weights."""
-        if weights.shape[1] >= 4 and self.matrix.size * (self.rank + 1) / 2 <= _MOST_PAIRS:
-            pairs, place = self._pairs
-            return (weights.T @ pairs)[:, place]
-        grams = np.zeros((weights.shape[1], self.rank, self.rank))
-        for start in range(0, len(weights), _CHUNK):
-            rows = self.matrix[start : start + _CHUNK]
-            for gram, weight in zip(grams, weights[start : start + _CHUNK].T, strict=True):
-                gram += (rows * weight[:, None]).T @ rows
-        return grams
+    @cached_property
+    def _telling_rows(self) -> np.ndarray:
+        """A few rows that nearly always span them all: the most unusual, and an even spread."""
+        count = 8 * self.rank + 1
+        unusual = np.argsort(np.einsum("ij,ij->i", self.matrix, self.matrix), kind="stable")[-count:]
+        return np.union1d(unusual, np.arange(0, len(self.matrix), len(self.matrix) // count + 1))
 
     def unseen_by(self, totals: np.ndarray) -> dict[int, np.ndarray]:
         """For each resample that has any, the directions in which its records say nothing."""
-        grams = self.grams(totals / _scale(totals))
-        doubtful = np.trace(_inverse(grams), axis1=1, axis2=2) > 0.1 / _NO_SPREAD
-        found = dict.fromkeys(range(len(grams)), self.unseen) if self.unseen.size else {}
-        for resample in np.flatnonzero(doubtful):
-            spread, directions = np.linalg.eigh(grams[resample])
+        found = dict.fromkeys(range(totals.shape[1]), self.unseen) if self.unseen.size else {}
+        few = self.matrix[self._telling_rows]
+        grams = (few.T * (totals[self._telling_rows].T > 0)[:, None, :]) @ few / max(len(self.matrix), 1)
+        for resample in np.flatnonzero(np.trace(_inverse(grams), axis1=1, axis2=2) > 0.1 / _NO_SPREAD):
+            present = (totals[:, resample, None] > 0) / len(totals)
+            spread, directions = np.linalg.eigh(self.grams(present)[0])
             lost = self.outward @ directions[:, spread < _NO_SPREAD]
-            found[int(resample)] = np.column_stack([self.unseen, lost / np.linalg.norm(lost, axis=0)])
+            if lost.size:
+                found[int(resample)] = np.column_stack([self.unseen, lost / np.linalg.norm(lost, axis=0)])
         return found
 
 
@@ -74,89 +108,108 @@ class Start:
     coefficients: np.ndarray
     fitted: np.ndarray
     inverse_hessian: np.ndarray
+    separated: bool
 
     @classmethod
     def at(cls, basis: Basis, coefficients: np.ndarray, totals: np.ndarray) -> "Start":
         own = basis.inward @ coefficients
         fitted = logistic(basis.matrix @ -own)
-        return cls(own, fitted, _inverse(basis.grams(totals / _scale(totals) * fitted * (1 - fitted)))[0])
+        inverse = _inverse(basis.grams(totals / _scale(totals) * fitted * (1 - fitted)))[0]
+        separated = bool((np.abs(fitted - 0.5) > 0.5 - _EXTREME)[totals > 0].any())
+        return cls(own, fitted, inverse, separated)
 
 
 def logistic(negated: np.ndarray) -> np.ndarray:
     """The inverse logit of minus its argument, in place."""
     np.exp(negated, out=negated)
     negated += 1
-    return np.reciprocal(negated, out=negated)
+    return np.divide(1, negated, out=negated)
 
 
 def fit_linear(basis: Basis, sums: np.ndarray, totals: np.ndarray) -> np.ndarray:
     scale = _scale(totals)
     inverse = _inverse(basis.grams(totals / scale))
-    return basis.outward @ _apply(inverse, basis.matrix.T @ sums / scale)
+    return basis.outward @ _apply(inverse, basis.scores(sums) / scale)
 
 
 def fit_logistic(basis: Basis, sums: np.ndarray, totals: np.ndarray, start: Start | None) -> np.ndarray:
     """Coefficients for each resample; NaN for one that did not converge."""
     scale = _scale(totals)
-    target = basis.matrix.T @ sums / scale
+    target = basis.scores(sums) / scale
     if start is None:
-        return basis.outward @ _newton(basis, target, totals / scale)
-    coefficients, settled = _from_start(basis, target, totals, scale, start)
-    if not settled.all():
-        coefficients[:, ~settled] = _newton(basis, target[:, ~settled], (totals / scale)[:, ~settled])
+        return basis.outward @ _newton(basis, target, totals / scale, np.zeros_like(target), _TOLERANCE)
+    coefficients, slow = _from_start(basis, target, totals, scale, start)
+    if slow.size:
+        shares = totals[:, slow] / scale[slow]
+        coefficients[:, slow] = _newton(basis, target[:, slow], shares, coefficients[:, slow], _WARM_TOLERANCE)
     return basis.outward @ coefficients
 
 
 def _from_start(
     basis: Basis, target: np.ndarray, totals: np.ndarray, scale: np.ndarray, start: Start
 ) -> tuple[np.ndarray, np.ndarray]:
-    """One step with the full sample's Hessian, then steps with the resample's own, worked out once."""
-    matrix = basis.matrix
-    fitted, expected = np.empty_like(totals), totals * start.fitted
-    coefficients = start.coefficients + start.inverse_hessian @ (target - matrix.T @ expected / scale)
+    """One step with the full sample's Hessian, then steps with the resample's own, worked out once.
+
+    Gives the coefficients, and the resamples that have not settled.
+    """
+    parts = basis.parts(totals.shape[1])
+    expected = sum((basis.matrix[part] * start.fitted[part]).T @ totals[part] for part in parts)
+    coefficients = start.coefficients + start.inverse_hessian @ (target - expected / scale)
+    variances = np.empty(totals.shape, np.float32)
+    active = np.arange(totals.shape[1])
     for count in range(_MOST_WARM_STEPS):
-        logistic(np.matmul(matrix, -coefficients, out=fitted))
-        gradient = target - matrix.T @ np.multiply(totals, fitted, out=expected) / scale
-        if count % 4 == 0:
-            expected *= np.subtract(1, fitted, out=fitted)
-            inverse = _inverse(basis.grams(expected) / scale[:, None, None])
+        expected, negated = 0, -coefficients[:, active]
+        for part in parts:
+            odds_against = basis.matrix[part] @ negated
+            np.exp(odds_against, out=odds_against)
+            odds_against += 1
+            successes = totals[part] / odds_against
+            expected = expected + basis.matrix[part].T @ successes
+            if count == 0:
+                np.subtract(successes, np.divide(successes, odds_against, out=odds_against), out=variances[part])
+        if count == 0:
+            inverse = _inverse(basis.rough_grams(variances) / scale[:, None, None], _ROUGH_RIDGE)
+        gradient = target[:, active] - expected / scale[active]
         step = _apply(inverse, gradient)
-        coefficients += step
-        settled = np.abs((step * gradient).sum(axis=0)) < _WARM_TOLERANCE
-        if settled.all():
-            break
-    return coefficients, settled
+        coefficients[:, active] += step
+        moving = ~(np.abs((step * gradient).sum(axis=0)) < _WARM_TOLERANCE)
+        if not moving.any():
+            return coefficients, active[moving]
+        if 2 * moving.sum() <= len(moving) or count == _MOST_WARM_STEPS - 1:
+            active, inverse, totals = active[moving], inverse[moving], totals.compress(moving, axis=1)
+    return coefficients, active
 
 
-def _newton(basis: Basis, target: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Full Newton steps from zero, halved until the likelihood rises."""
-    matrix = basis.matrix
-    coefficients = np.zeros_like(target)
+def _newton(basis: Basis, target: np.ndarray, shares: np.ndarray, guess: np.ndarray, tolerance: float) -> np.ndarray:
+    """Full Newton steps, halved until the likelihood rises."""
     solved = np.full_like(target, np.nan)
     active = np.flatnonzero(np.isfinite(target).all(axis=0))
+    target, shares, now = target[:, active], shares[:, active], guess[:, active]
 
     def loss(trial: np.ndarray) -> np.ndarray:
-        linear = matrix @ trial
+        linear = basis.matrix @ trial
         softplus = np.maximum(linear, 0) + np.log1p(np.exp(-np.abs(linear)))
-        return (weights * softplus).sum(axis=0) - (trial * target[:, active]).sum(axis=0)
+        return column_sums(shares * softplus) - (trial * target).sum(axis=0)
 
+    if now.any():
+        now = np.where(loss(now) < np.log(2), now, 0)  # A guess that is worse than none is dropped.
     for _ in range(_MOST_STEPS):
         if not active.size:
             break
-        now, weights = coefficients[:, active], shares[:, active]
-        fitted = logistic(matrix @ -now)
-        gradient = target[:, active] - matrix.T @ (weights * fitted)
-        step = _apply(_inverse(basis.grams(weights * fitted * (1 - fitted))), gradient)
-        settled = np.abs((step * gradient).sum(axis=0)) < _TOLERANCE
-        before = loss(now) + 1e-13 * (1 + np.abs(now).sum(axis=0))
-        for _ in range(40):
-            worse = ~(loss(now + step) <= before)
-            if not worse.any():
-                break
-            step[:, worse] /= 2
-        coefficients[:, active] = now + step
-        solved[:, active[settled]] = coefficients[:, active[settled]]
-        active = active[~settled]
+        fitted = logistic(basis.matrix @ -now)
+        gradient = target - basis.scores(shares * fitted)
+        step = _apply(_inverse(basis.grams(shares * fitted * (1 - fitted))), gradient)
+        moving = ~(np.abs((step * gradient).sum(axis=0)) < tolerance)
+        if np.abs((basis.matrix @ step) * (shares > 0)).max(initial=0) > _SAFE_STEP:
+            before = loss(now) + 1e-13 * (1 + np.abs(now).sum(axis=0))
+            for _ in range(60):
+                if not (worse := ~(loss(now + step) <= before)).any():
+                    break
+                step[:, worse] /= 2
+        now = now + step
+        solved[:, active[~moving]] = now[:, ~moving]
+        if not moving.all():
+            active, now, target, shares = active[moving], now[:, moving], target[:, moving], shares[:, moving]
     return solved
 
 
@@ -170,8 +223,8 @@ def _scale(totals: np.ndarray) -> np.ndarray:
     return np.where(total > 0, total, 1)
 
 
-def _inverse(grams: np.ndarray) -> np.ndarray:
-    ridged = np.nan_to_num(grams, posinf=0, neginf=0) + _RIDGE * np.eye(grams.shape[-1])
+def _inverse(grams: np.ndarray, ridge: float = _RIDGE) -> np.ndarray:
+    ridged = np.where(np.isfinite(grams), grams, 0) + ridge * np.eye(grams.shape[-1])
     try:
         return np.linalg.inv(ridged)
     except np.linalg.LinAlgError:

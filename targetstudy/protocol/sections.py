@@ -331,7 +331,7 @@ class Diagnostics(Section):
     overlap: Levels = Levels(caution=0.01, fails=0.05)
     """The share of the standard that lies where a group has no records."""
     positivity: Levels = Levels(caution=0.01, fails=0.05)
-    """The share of a design's population with under a 2% chance of being enrolled."""
+    """The share of a design's population with under a 2% chance of being selected."""
     weight_mean: Levels = Levels(caution=0.05, fails=0.2)
     """How far the mean weight is from 1."""
     weight_loss: Levels = Levels(caution=0.75, fails=0.9)

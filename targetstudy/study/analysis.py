@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
@@ -27,7 +28,7 @@ class Analysis:
         self.cohort, self.protocol = cohort, cohort.protocol
         protocol = self.protocol
         enrolled = cohort.flow("1", None).kept
-        self.index = index = np.flatnonzero(cohort.trunk.kept)
+        self.index = index = _in_model_order(cohort)
         self.group, window = cohort.group[index], cohort.calendar.window[index]
         self.privileged = len(cohort.groups) - 1
         self.covariates = [
@@ -63,7 +64,7 @@ class Analysis:
             named = {settled.covariate.column: settled.variable for settled in covariates}
             crossed = self._crossed
             self._terms[key] = Terms(
-                [*named.values(), self.time],
+                [self.time, *named.values()],
                 "all" if isinstance(crossed, str) else [[named[n] for n in names if n in named] for names in crossed],
                 len(self.index),
             )
@@ -145,11 +146,13 @@ class Analysis:
         if cohort.selection.stratum_sizes is not None:
             return frame["psu"].to_numpy()[self.index], cohort.selection.stratum_sizes
         person = cohort.person[self.index] if self.protocol.data.person else self._order_by_content()
-        return persons_by_group(person, self.group, self.when())
+        return persons_by_group(person, self.group, *self.when())
 
-    def when(self) -> np.ndarray:
+    def when(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each record's time, and its row in the file."""
         frame = self.cohort.frame
-        return frame["time"].to_numpy()[self.index] if "time" in frame else self.cohort.calendar.window[self.index]
+        time = frame["time"].to_numpy() if "time" in frame else self.cohort.calendar.window
+        return time[self.index], frame["row"].to_numpy()[self.index]
 
     def _order_by_content(self) -> np.ndarray:
         cohort, index = self.cohort, self.index
@@ -165,9 +168,17 @@ class Analysis:
         return np.argsort(np.lexsort(keys[::-1]))
 
 
-def persons_by_group(person: np.ndarray, group: np.ndarray, when: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _in_model_order(cohort: Cohort) -> np.ndarray:
+    """The base records, with those that share a cell side by side, so that sums run through memory in order."""
+    index = np.flatnonzero(cohort.trunk.kept)
+    columns = (cohort.frame[f"covariate {number}"].iloc[index] for number in range(len(cohort.protocol.covariates)))
+    codes = [cohort.group[index], cohort.calendar.window[index], *(pd.factorize(c, sort=True)[0] for c in columns)]
+    return index[np.argsort(patterns(codes, len(index))[0], kind="stable")]
+
+
+def persons_by_group(person: np.ndarray, group: np.ndarray, time: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Numbers persons group by group, by the group of their first record. Also gives each group's count."""
-    earliest = np.argsort(when, kind="stable")[::-1]
+    earliest = np.lexsort((row, time))[::-1]
     first_group = np.zeros(int(person.max()) + 1, np.int8)
     first_group[person[earliest]] = group[earliest]
     cluster, example = patterns([first_group[person], person], len(person))

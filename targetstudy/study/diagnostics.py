@@ -18,7 +18,7 @@ from targetstudy.protocol.sections import Levels
 from targetstudy.study import balance, support
 from targetstudy.study.characteristics import moments
 from targetstudy.study.counts import scope
-from targetstudy.study.estimates import MOST_FAILED, Tabulator, undefined_reason
+from targetstudy.study.estimates import MOST_FAILED, Tabulator, gap_reason
 from targetstudy.study.results import MASKED, Row, number
 from targetstudy.study.series import MEANS, Contrast, Series
 
@@ -72,7 +72,7 @@ class Diagnostician:
         for side, (group, population) in enumerate(sides):
             here = about | {"group": group}
             found["overlap"].append(self._check_overlap(first, side, here))
-            if first.design != "1" or population.enrollment != 1.0:
+            if first.design != "1" or population.selection != 1.0:
                 found["positivity"].append(self._check_positivity(first, side, here))
             if len(population.standard) and len(population.inner):
                 found["balance"].append(self._check_balance(population, here))
@@ -93,10 +93,9 @@ class Diagnostician:
 
     def _gap_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:
         population = series.populations[side]
-        gaps = [gap for gap in population.gaps if gap.kind in kinds and np.any(self.analysis.full.gaps(gap))]
-        if gaps or not (len(population.standard) and len(population.inner)):
-            return FAILS, f"No estimate is given: {undefined_reason(self.analysis, series, side)}."
-        return None
+        group = self.analysis.cohort.groups[(series.group, -1)[side]]
+        reason = gap_reason(self.analysis, population, [gap for gap in population.gaps if gap.kind in kinds], group)
+        return (FAILS, f"No estimate is given: {reason}.") if reason else None
 
     def _check_overlap(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]
@@ -109,9 +108,9 @@ class Diagnostician:
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]
         share = self._positivity(population)
-        chances = support.distribution(self.analysis, population.enrollment, population.inner)
+        chances = support.distribution(self.analysis, population.selection, population.inner)
         self.tables["positivity"].append(here | {"percent_beyond": share.percent()} | chances)
-        predicate = f"the {here['group']} group had under a {support.LEAST_CHANCE:.0%} chance of being enrolled with an outcome"
+        predicate = f"the {here['group']} group had under a {support.LEAST_CHANCE:.0%} chance of being selected and measured"
         return self._gap_finding(series, side, ("positivity",)) or _graded_share(share.value, self.levels.positivity, predicate)
 
     def _check_balance(self, population: Population, here: Row) -> Finding:
@@ -167,7 +166,7 @@ class Diagnostician:
 
     def _check_contrast(self, contrast: Contrast) -> Finding:
         """By size, in standard deviations of the outcome; one step milder where chance could explain the gap."""
-        if self.tabulator.is_hidden(contrast.first, contrast.second):
+        if self.tabulator.exposure.hides(contrast.first, contrast.second):
             return UNCHECKED, "The estimates are masked."
         levels, subject = getattr(self.levels, contrast.check), _CONTRASTED[contrast.check]
         spread, findings = self._outcome_spread(contrast.first), []

@@ -1,23 +1,26 @@
 """The estimates table, the contrasts between estimates, and the curves: masked, with a reason for each gap."""
 
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterable, Iterator
 
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import listing
+from targetstudy.estimation.bootstrap import Figures
+from targetstudy.estimation.designs import Population
 from targetstudy.estimation.formulas import Gap
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.exposure import Exposure
 from targetstudy.study.masking import is_small
 from targetstudy.study.results import MASKED, Row, number
-from targetstudy.study.series import MEANS, Contrast, Figures, Plan, Series, make_series
+from targetstudy.study.series import MEANS, Contrast, Plan, Series, make_series
 
 MOST_FAILED = 0.05
+MASKED_NOTE = f"{MASKED}: to protect a small count"
 _FEW_PERSONS = 30
 _CURVE_POINTS = 15
-_NO_NUMBERS = dict.fromkeys(["estimate", "lower", "upper", "se"])
+NO_NUMBERS = dict.fromkeys(["estimate", "lower", "upper", "se"])
 _MEASURES = (*MEANS, "difference", "ratio", "difference_beyond_threshold", "ratio_beyond_threshold")
 
 
@@ -40,12 +43,12 @@ class Tabulator:
     def estimates(self, series: Series, warning: str) -> Iterator[Row]:
         labels = [POOLED, *(self.analysis.cohort.calendar.labels[window] for window in series.windows)]
         hidden = [self.exposure.hidden(series, side) for side in (0, 1)]
-        reasons = [undefined_reason(self.analysis, series, side) for side in (0, 1)]
+        reasons = [_undefined_reason(self.analysis, series, side) for side in (0, 1)]
         identity = self.identity(series)
         for place, window in enumerate(labels):
             for measure in (measure for measure in _MEASURES if (series, measure) in self.figures):
                 sides = [MEANS.index(measure)] if measure in MEANS else [0, 1]
-                numbers, notes = _NO_NUMBERS, [f"{MASKED}: to protect a small count"]
+                numbers, notes = NO_NUMBERS, [MASKED_NOTE]
                 if not any(hidden[side][place] for side in sides):
                     numbers, notes = self._numbers(series, measure, place, sides, reasons)
                 note = "; ".join(filter(None, [*notes, warning]))
@@ -62,7 +65,7 @@ class Tabulator:
                 causes = [f"the {names[1]} group {lacks}, so the ratio would divide by zero"]
             elif not causes:
                 causes = ["a mean is negative" if min(means) < 0 else "it is undefined in some window"]
-            return _NO_NUMBERS, [f"undefined: {causes[0]}"]
+            return NO_NUMBERS, [f"undefined: {causes[0]}"]
         numbers, notes = self.interval(figures, place)
         if (series, f"log {measure}") in self.figures and numbers["se"] is not None:
             numbers["se"] = number(self.figures[series, f"log {measure}"].se[place])
@@ -79,16 +82,13 @@ class Tabulator:
     def interval(self, figures: Figures, place: int = 0) -> tuple[Row, list[str]]:
         return interval(figures, place, self.replicates)
 
-    def is_hidden(self, *series: Series) -> bool:
-        return any(self.exposure.hidden(one, side)[0] for one in series for side in (0, 1))
-
     def contrast_rows(self, contrast: Contrast) -> Iterator[Row]:
         first, second = contrast.first, contrast.second
         against = second.estimator if contrast.check == "agreement" else second.design
         for measure in (*MEANS, "difference"):
             numbers, notes = self.interval(self.figures[contrast, measure])
-            if self.is_hidden(first, second):
-                numbers, notes = _NO_NUMBERS, [f"{MASKED}: to protect a small count"]
+            if self.exposure.hides(first, second):
+                numbers, notes = NO_NUMBERS, [MASKED_NOTE]
             about = {"horizon": first.horizon, "check": contrast.check, "against": against, "measure": measure}
             yield self.identity(first) | about | numbers | {"note": "; ".join(notes)}
 
@@ -123,25 +123,24 @@ class Tabulator:
 
 
 def interval(figures: Figures, place: int, replicates: int) -> tuple[Row, list[str]]:
-    numbers = {name: number(getattr(figures, name)[place]) for name in _NO_NUMBERS}
+    numbers = {name: number(getattr(figures, name)[place]) for name in NO_NUMBERS}
     failed = int(figures.failed[place])
     if numbers["estimate"] is None:
-        return dict(_NO_NUMBERS), []
+        return dict(NO_NUMBERS), []
     if replicates == 1:
-        return _NO_NUMBERS | {"estimate": numbers["estimate"]}, ["interval withheld: one replicate is too few"]
+        return NO_NUMBERS | {"estimate": numbers["estimate"]}, ["interval withheld: one replicate is too few"]
     notes = [f"{failed} of {replicates} replicates could not be fitted"] if failed else []
     if failed > MOST_FAILED * replicates:
         reason = "as when a rare level, a thin window or a group's few events are missing from a resample"
-        return _NO_NUMBERS | {"estimate": numbers["estimate"]}, [f"interval withheld: {notes[0]}, {reason}"]
+        return NO_NUMBERS | {"estimate": numbers["estimate"]}, [f"interval withheld: {notes[0]}, {reason}"]
     return numbers, notes
 
 
-def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
-    """Why a mean is missing, wherever it is."""
-    population, group = series.populations[side], analysis.cohort.groups[(series.group, -1)[side]]
+def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], group: str) -> str | None:
+    """What the first of the gaps that is open says, in the study's words."""
     if not len(population.standard) or not len(population.inner):
         return f"the {group} group or the standard has no records in this design's population"
-    for gap in series.means[side].gaps:
+    for gap in gaps:
         if np.any(analysis.full.gaps(gap)):
             what = _lacking(analysis, gap)
             return {
@@ -150,6 +149,14 @@ def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
                 "reassignment": f"overlap fails, since the {group} group has {what} and the standard does not",
                 "follow-up": f"no {group} record with {what} is followed to the horizon",
             }[gap.kind]
+    return None
+
+
+def _undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
+    """Why a mean is missing, wherever it is."""
+    group = analysis.cohort.groups[(series.group, -1)[side]]
+    if reason := gap_reason(analysis, series.populations[side], series.means[side].gaps, group):
+        return reason
     if analysis.setting.outside:
         return "a level of the outside standard has no records in some window, or a model did not converge"
     if series.measurement.outcome.type == "time_to_event":

@@ -40,6 +40,10 @@ class Exposure:
                 hidden = hidden | self.footing(measurement, series.horizon, self.analysis.records.rows(part)).hidden[0]
         return hidden
 
+    def hides(self, *series: Series) -> bool:
+        """Whether any of their pooled means is hidden."""
+        return any(self.hidden(one, side)[0] for one in series for side in (0, 1))
+
     def events(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray | None:
         """Whether each record had the event; `None` for an outcome that is no proportion."""
         cohort, index = self.analysis.cohort, self.analysis.index[rows.index]

@@ -4,12 +4,13 @@ import threading
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.errors import listing
-from targetstudy.estimation.bootstrap import Progress, percentile_intervals, replicate_blocks
+from targetstudy.estimation.bootstrap import Figures, Progress, percentile_intervals, replicate_blocks
 from targetstudy.estimation.designs import Population, Setting
 from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.evaluation import Evaluation
@@ -47,17 +48,6 @@ class Contrast:
     check: str
     first: Series
     second: Series
-
-
-@dataclass(frozen=True)
-class Figures:
-    """One measure of one series: pooled first, and then by window."""
-
-    estimate: np.ndarray
-    lower: np.ndarray
-    upper: np.ndarray
-    se: np.ndarray
-    failed: np.ndarray
 
 
 class Plan:
@@ -143,16 +133,15 @@ class Plan:
         return np.vstack(list(self.statistics(Evaluation(analysis.records, frequency, analysis.full, stop)).values()))
 
     def figures(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Figures]:
+        """Each measure of each series and contrast: pooled first, and then by window."""
         bootstrap, points = self.protocol.bootstrap, self.point_estimates
         estimate = np.vstack(list(points.values()))[:, 0]
-        columns = [np.full(len(estimate), np.nan)] * 3 + [np.zeros(len(estimate))]
+        found = Figures.without_intervals(estimate)
         if bootstrap.replicates:
             blocks = replicate_blocks(self.replicates, self.analysis.resampler(), self.analysis.records.size, jobs)
             found = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, progress)
-            columns = [found.lower, found.upper, found.se, found.failed]
-        ends = np.cumsum([len(values) for values in points.values()])
-        parts = np.split(np.column_stack([estimate, *columns]), ends[:-1])
-        return {key: Figures(*part.T) for key, part in zip(points, parts, strict=True)}
+        ends = pairwise([0, *accumulate(map(len, points.values()))])
+        return {key: found.part(*span) for key, span in zip(points, ends, strict=True)}
 
 
 def make_series(

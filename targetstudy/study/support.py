@@ -57,8 +57,8 @@ def beyond_overlap(analysis: Analysis, population: Population) -> Share:
 
 
 def beyond_positivity(analysis: Analysis, population: Population) -> Share:
-    """The share of the design's population that has next to no chance of being enrolled."""
-    chance = _values(analysis, population.enrollment, population.inner)
+    """The share of the design's population that has next to no chance of being selected."""
+    chance = analysis.full.per_record(population.selection, population.inner)
     return _share(analysis, chance < LEAST_CHANCE, population.inner_weight, population.inner)
 
 
@@ -66,7 +66,7 @@ def weights(analysis: Analysis, population: Population) -> Weights:
     """Stabilized by their constants, and not rescaled: that they average 1 is the check."""
     full, rows = analysis.full, population.observed
     counts = full.weighted(1.0, rows)[:, 0]
-    weight = _values(analysis, population.weight, rows)
+    weight = analysis.full.per_record(population.weight, rows)
     weight = weight * counts.sum() / full.totals(population.theta, population.standard)[0, 0]
     mean, variance = moments(weight, counts)
     effective = _effective(weight * counts)
@@ -79,12 +79,8 @@ def distribution(analysis: Analysis, chance: Formula, rows: Rows) -> Row:
     names = [f"p{quantile}" for quantile in QUANTILES]
     if len(rows) < max(analysis.protocol.privacy.min_count, 1):
         return dict.fromkeys(names, MASKED if len(rows) else None)
-    found = np.percentile(_values(analysis, chance, rows), QUANTILES)
+    found = np.percentile(analysis.full.per_record(chance, rows), QUANTILES)
     return {name: number(value, 2) for name, value in zip(names, found, strict=True)}
-
-
-def _values(analysis: Analysis, formula: Formula, rows: Rows) -> np.ndarray:
-    return np.broadcast_to(analysis.full.value(formula, rows), (len(rows), 1))[:, 0]
 
 
 def _effective(weight: np.ndarray) -> float:

@@ -1,0 +1,108 @@
+"""Running a study from Python."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.selection import named_parameters, select
+from targetstudy.cohort.sources import Source
+from targetstudy.errors import StudyError
+from targetstudy.progress import progress_bar
+from targetstudy.protocol.model import Protocol, changed, file_name
+from targetstudy.study.compute import compute, total_replicates
+from targetstudy.study.results import ESTIMATE_COLUMNS, Results
+
+if TYPE_CHECKING:
+    from great_tables import GT
+    from matplotlib.figure import Figure
+
+
+class Study:
+    """A study's results: aggregate, and masked by its protocol's rule. `run` makes one."""
+
+    def __init__(self, protocol: Protocol, results: Results) -> None:
+        self.protocol, self._results = protocol, results
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        return dict(self._results.parameters)
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """One row a figure, unrounded. Where a number is missing, `note` says why."""
+        frame = pd.DataFrame(self._results.tables["estimates"], columns=list(ESTIMATE_COLUMNS))
+        return frame.astype(dict.fromkeys(["horizon", "estimate", "lower", "upper", "se"], float))
+
+    @property
+    def details(self) -> dict[str, pd.DataFrame]:
+        """The counts and diagnostics, as in a bundle's `tables` folder: `flow`, `verdicts`, `balance` and more."""
+        return {name: pd.DataFrame(rows) for name, rows in self._results.tables.items() if name != "estimates"}
+
+    @property
+    def tables(self) -> dict[str, "GT"]:
+        """The report's tables, by name."""
+        return {block.name: block.table for block in self._exhibits if hasattr(block, "table")}
+
+    @property
+    def figures(self) -> dict[str, "Figure"]:
+        """The report's figures, by name."""
+        return {block.name: block.figure for block in self._exhibits if hasattr(block, "figure")}
+
+    @cached_property
+    def _exhibits(self) -> list[Any]:
+        from targetstudy.document import Report  # Drawing libraries load only for those who draw.
+
+        return Report(self)._everything()
+
+    def _repr_markdown_(self) -> str:
+        from targetstudy.exhibits.finding import headline_sentences
+        from targetstudy.exhibits.view import View
+
+        return "\n\n".join(headline_sentences(View(self.protocol, self._results)))
+
+    def __repr__(self) -> str:
+        return f"Study({self.protocol.title!r}, parameters={self.parameters})"
+
+
+def run(
+    protocol: Protocol | str | os.PathLike[str],
+    data: Source = None,
+    parameters: Mapping[str, object] | None = None,
+    *,
+    replicates: int | None = None,
+    jobs: int | None = None,
+) -> Study:
+    """Estimate a study.
+
+    `data` stands in for the protocol's file: a DataFrame, a path, or for several tables a dict of DataFrames.
+    `replicates` overrides the protocol's (0 gives no intervals). `jobs` is how many cores to use, and changes
+    no result. A fault in the protocol, data or arguments raises `StudyError`.
+    """
+    protocol = opened(protocol, replicates)
+    if jobs is not None and jobs < 1:
+        raise StudyError(f"jobs is {jobs}, but must be at least 1.")
+    with naming(protocol):
+        chosen = named_parameters(protocol, parameters)
+        selection = select(protocol, read_extract(protocol, data), chosen)
+        with progress_bar("Resampling", total_replicates(protocol)) as advance:
+            return Study(protocol, compute(protocol, selection, jobs, advance))
+
+
+def opened(protocol: Protocol | str | os.PathLike[str], replicates: int | None = None) -> Protocol:
+    protocol = protocol if isinstance(protocol, Protocol) else Protocol.load(os.fspath(protocol))
+    return protocol if replicates is None else changed(protocol, bootstrap={"replicates": replicates})
+
+
+@contextmanager
+def naming(protocol: Protocol) -> Iterator[None]:
+    """Starts each fault with the protocol's file name."""
+    try:
+        yield
+    except StudyError as error:
+        prefix = f"{file_name(protocol)}: "
+        raise type(error)(*(prefix + problem.removeprefix(prefix) for problem in error.problems)) from None

@@ -1,0 +1,190 @@
+"""The annual report: every system and year of a batch, for a board."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from targetstudy.exhibits import wording
+from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
+from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
+from targetstudy.exhibits.finding import direction
+from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.result_figures import forest, label_steps, spoken, trace
+from targetstudy.exhibits.view import Topic, View
+from targetstudy.exhibits.wording import Scale
+from targetstudy.study.results import Row
+
+_MOST_RANKED = 15
+_MOST_YEARS = 4
+_PANELS_A_PAGE = 15
+_COLUMNS = 3
+
+
+@dataclass(frozen=True)
+class _Axes:
+    """What the batch's parameters are called."""
+
+    site: str
+    year: str
+
+
+class Annual:
+    """Its results hold `reports`, and each report's headline `estimates`, `changes` and failed `verdicts`."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.protocol, self.results = view, view.protocol, view.results
+        self.reports = self.results.tables["reports"]
+        self.names = _Axes(**self.results.tables["axes"][0])
+        self.sites = list(dict.fromkeys(row["site"] for row in self.reports))
+        self.years = [row["year"] for row in self.results.tables["years"]]
+
+    @cached_property
+    def _index(self) -> dict[tuple[object, ...], Row]:
+        keys = ("site", "year", "outcome", "group", "horizon")
+        rows = [(row["measure"], row) for row in self.results.tables["estimates"]]
+        rows += [("change", row) for row in self.results.tables["changes"]]
+        return {(kind, *(row[key] for key in keys)): row for kind, row in rows}
+
+    def find(self, kind: str, topic: Topic, site: str, year: str) -> Row | None:
+        return self._index.get((kind, site, year, topic.outcome.name, topic.group, topic.horizon))
+
+    def scale(self, topic: Topic) -> Scale:
+        return Scale.fitting(topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name))
+
+    def _failed(self, topic: Topic, site: str, year: str) -> list[str]:
+        rows = self.results.rows("verdicts", site=site, year=year, outcome=topic.outcome.name, comparison=topic.group, design=self.view.design)
+        return list(dict.fromkeys(wording.CHECKS[row["check"]].lower() for row in rows))
+
+    def _latest(self, topic: Topic) -> list[Row]:
+        """The last year's known differences, the most adverse first."""
+        rows = [self.find("difference", topic, site, self.years[-1]) for site in self.sites]
+        known = [row for row in rows if row and row["estimate"] is not None]
+        return sorted(known, key=lambda row: row["estimate"], reverse=topic.outcome.adverse)
+
+    def summary(self) -> Iterator[Block]:
+        yield callout("note", *(self._statement(topic) for topic in self.view.topics))
+        if failing := {(row["site"], row["year"]) for row in self.results.tables["verdicts"]}:
+            yield callout("warning", f"**A check fails in {len(failing)} of {len(self.reports)} reports** (@sec-checks).")
+        if absent := [row for row in self.reports if row["problem"]]:
+            yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
+        balanced = wording.allowables(self.protocol, "calendar time")
+        yield text(
+            f"These figures are about {wording.population(self.protocol, self.view.design)} (Design {self.view.design}), "
+            f"with the groups made alike in {balanced}. They describe gaps, and do not say why the gaps are there."
+        )
+
+    def _statement(self, topic: Topic) -> str:
+        rows, scale, year = self._latest(topic), self.scale(topic), self.years[-1]
+        when, bad = f"In {year}, " if year else "", 1 if topic.outcome.adverse else -1
+        if not rows:
+            return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(f'{when}no difference can be given.'))}"
+        judged = [row for row in rows if row["lower"] is not None]
+        worse, better = (sum(direction(row) == sign for row in judged) for sign in (bad, -bad))
+        words = [f"{when}no intervals are given, so chance may explain any gap."]
+        if judged:
+            words = [f"{when}the {topic.group} group clearly fared worse in {worse} of the {len(judged)} with an estimate and an interval, and clearly better in {better or 'none'}."]
+        if len(rows) > 1 and rows[0]["estimate"] * bad > 0:
+            words.append(f"The largest estimated disparity was in {rows[0]['site']}: {f'{scale.with_interval(rows[0])} {scale.difference_unit}'.strip()}.")
+        changes = [self.find("change", topic, site, year) for site in self.sites]
+        if moved := [direction(row) for row in changes if row and row["lower"] is not None]:
+            words.append(
+                f"Since the {self.names.year} before, the difference clearly moved against the {topic.group} group in "
+                f"{moved.count(bad) or 'none'} and in its favour in {moved.count(-bad) or 'none'}, with no clear change in {moved.count(0) or 'none'}."
+            )
+        return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
+
+    def _by_topic(self) -> Iterator[tuple[Topic, str | None]]:
+        for topic in self.view.topics:
+            yield topic, heading(self.view.subject(topic), 2) if len(self.view.topics) > 1 else None
+
+    def _by_year(self, kind: str, topic: Topic, years: list[str], caption: str) -> Iterator[Table]:
+        scale = self.scale(topic)
+        for number, start in enumerate(range(0, len(years), _MOST_YEARS)):
+            shown, rows = years[start : start + _MOST_YEARS], []
+            for site in self.sites:
+                cells = [scale.with_interval(self.find(kind, topic, site, year), "difference") for year in shown]
+                marks = [" †" * bool(self._failed(topic, site, year) and cell != UNAVAILABLE) for year, cell in zip(shown, cells, strict=True)]
+                rows.append([site, *map(str.__add__, cells, marks)])
+            heads = [Head(wording.capital(self.names.site), 1, "left"), *(Head(year or "Estimate", 1.1, spanner=scale.difference_title) for year in shown)]
+            notes = [
+                f"{wording.level(self.protocol)} intervals are in brackets." if self.protocol.bootstrap.replicates else None,
+                "† A check fails." if any(cell.endswith("†") for row in rows for cell in row[1:]) else None,
+            ]
+            yield grid(f"{kind}{topic.suffix}{f'-part{number + 1}' if number else ''}", self.view.caption(caption), heads, rows, notes=notes)
+
+    def disparities(self) -> Iterator[Block]:
+        for topic, title in self._by_topic():
+            yield title
+            side = "Above" if topic.outcome.adverse else "Below"
+            yield text(f"{side} zero, the {topic.group} group fared worse than the {self.view.reference} group.")
+            yield from self._by_year("difference", topic, self.years, f"{self.view.subject(topic)}: the difference.")
+            for start in range(0, len(self.sites) if len(self.years) > 1 else 0, _PANELS_A_PAGE):
+                yield self._panels(topic, self.sites[start : start + _PANELS_A_PAGE], start // _PANELS_A_PAGE)
+
+    @styled()
+    def _panels(self, topic: Topic, sites: list[str], page: int) -> Figure:
+        scale, at, columns = self.scale(topic), np.arange(len(self.years)), min(len(sites), _COLUMNS)
+        lines = -(-len(sites) // columns)
+        figure, panels = chart(0.6 + 1.45 * lines, lines, columns, sharey=True)
+        for axes, site in zip(panels.flat, sites, strict=False):
+            axes.axhline(0, color=GREY, linewidth=0.8)
+            trace(axes, at, [self.find("difference", topic, site, year) for year in self.years], scale, None, 0)
+            label_steps(axes, at, self.years, 80 // columns)
+            axes.set(title=wrap(site, 80 // columns, most=3), xlim=(-0.5, len(at) - 0.5))
+        for axes in panels.flat[len(sites) :]:
+            axes.axis("off")
+        figure.supylabel(wrap(scale.difference_title, 32 * lines), size=8)
+        caption = f"{self.view.subject(topic)}: the difference over time{', continued' if page else ''}."
+        alt = f"One small chart for each {self.names.site}, of the differences that the table above gives."
+        return Figure(f"years{topic.suffix}{f'-part{page + 1}' if page else ''}", self.view.caption(caption), alt, figure)
+
+    def changes(self) -> Iterator[Block]:
+        years = [year for year in self.years if self.results.rows("changes", year=year)]
+        if not years:
+            yield "This batch has no two periods in a row, so no change is shown."
+        for topic, title in self._by_topic() if years else ():
+            yield title
+            yield from self._by_year("change", topic, years, f"{self.view.subject(topic)}: the change in the difference since the {self.names.year} before.")
+
+    def ranking(self) -> Iterator[Block]:
+        for topic, title in self._by_topic():
+            rows, scale, year = self._latest(topic)[:_MOST_RANKED], self.scale(topic), self.years[-1]
+            yield title
+            if not rows:
+                yield "No difference can be given, so there is nothing to rank."
+                continue
+            failed = [self._failed(topic, row["site"], year) for row in rows]
+            labels = [f"{rank}. {row['site']}{' †' * bool(checks)}" for rank, (row, checks) in enumerate(zip(rows, failed, strict=True), start=1)]
+            caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}: the largest estimated disparities first."
+            caption += " † A check fails." * any(failed)
+            alt = f"A forest plot: {spoken(labels, rows, scale)}."
+            yield Figure(f"ranks{topic.suffix}", self.view.caption(caption), alt, forest(labels, {"Difference": rows}, scale, scale.difference_title))
+
+    def checks(self) -> Iterator[Block]:
+        found: dict[tuple[str, str, str], list[str]] = {}
+        for row in self.results.tables["verdicts"]:
+            place = ", ".join(filter(None, [row["site"], row["year"]]))
+            found.setdefault((place, wording.CHECKS[row["check"]], row["finding"]), []).append(row["design"])
+        items = [
+            f"{strong(f'{place}.')} {text(f'{check}, {wording.designs_named(list(dict.fromkeys(designs)))}: {finding}')}"
+            for (place, check, finding), designs in found.items()
+        ]
+        yield bullets(items) or "No check fails in any report."
+
+    def standard(self) -> Iterator[Block]:
+        site = self.names.site
+        if getattr(self.protocol.standard, "shares", None):
+            yield text(f"Every {site} is standardized to {wording.standard(self.protocol)}. In all else, each keeps its own population.")
+        else:
+            yield text(f"Each {site} is standardized to its own population: {wording.standard(self.protocol)}, in that {site} and period.")
+
+    def links(self) -> Iterator[Block]:
+        items = []
+        for site in self.sites:
+            reports = self.results.rows("reports", site=site)
+            links = [f"[{text(row['year'] or 'report')}]({row['link']})" for row in reports if row["link"]]
+            absent = [text(f"No report for {row['year'] or site}: {row['problem']}") for row in reports if row["problem"]]
+            items.append(" ".join([strong(f"{site}:"), " · ".join(links) + "." * bool(links and absent), *absent]))
+        yield bullets(items)

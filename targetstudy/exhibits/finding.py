@@ -1,0 +1,130 @@
+"""The finding, in plain words. Each sentence follows the result, and none claims a cause."""
+
+from collections.abc import Iterator
+
+from targetstudy.exhibits import wording
+from targetstudy.exhibits.blocks import bullets, callout, strong, text
+from targetstudy.exhibits.view import Topic, View
+from targetstudy.study.diagnostics import CAUTION, FAILS
+from targetstudy.study.results import Row
+from targetstudy.study.series import MEANS
+
+
+def direction(row: Row) -> int:
+    """1 or -1; 0 where the interval covers no difference."""
+    if row["lower"] is not None and row["lower"] <= 0 <= row["upper"]:
+        return 0
+    return 0 if abs(row["estimate"]) < 1e-12 else 1 if row["estimate"] > 0 else -1
+
+
+def statement(view: View, topic: Topic) -> tuple[str, str]:
+    """The claim, and the numbers behind it."""
+    difference, ratio = (view.estimate(topic, measure) for measure in ("difference", "ratio"))
+    group, reference, scale = topic.group, view.reference, view.scale(topic)
+    if difference["estimate"] is None:
+        why = "it rests on too few people or events to show without risk to their privacy"
+        why = why if wording.is_masked(difference) else difference["note"].split("; ")[0].removeprefix("undefined: ")
+        return f"{topic.title}: no comparison of the {group} and {reference} groups can be given.", f"The reason: {why}."
+
+    sign, certain = direction(difference), difference["lower"] is not None
+    words = ("more common", "less common") if topic.outcome.is_proportion else ("higher on average", "lower on average")
+    if sign:
+        verb = "was" if certain else "was estimated to be"
+        claim = f"{topic.title} {verb} {words[sign < 0]} in the {group} group than in the {reference} group."
+    else:
+        claim = f"{topic.title} showed no clear difference between the {group} and {reference} groups."
+
+    first, second = (scale.mean(view.estimate(topic, measure)["estimate"]) for measure in MEANS)
+    size = " ".join(filter(None, [scale.number(difference["estimate"], "difference"), scale.difference_unit]))
+    level = wording.level(view.protocol)
+    numbers = f"It was {first} in the {group} group and {second} in the {reference} group, a difference of {size}"
+    numbers += f" ({level} interval {scale.bounds(difference, 'difference')})" if certain else ""
+    numbers += f" and a ratio of {scale.with_interval(ratio)}." if ratio["estimate"] is not None else "."
+    if ratio["estimate"] is None:
+        numbers += f" The ratio is {ratio['note'].split('; ')[0]}."
+
+    if not certain:
+        reading = "No interval is given, so chance alone may explain a gap."
+    elif not sign:
+        reading = "The interval includes zero: the data neither show a disparity nor rule one out."
+    elif (sign > 0) == topic.outcome.adverse:
+        reading = f"This is a disparity to the disadvantage of the {group} group."
+    else:
+        reading = f"On this outcome the {group} group fared better than the {reference} group."
+    cautions = [note for note in difference["note"].split("; ") if "interval" in note]
+    return claim, " ".join([numbers, reading, *(f"{wording.capital(note)}." for note in cautions)])
+
+
+def headline_sentences(view: View) -> list[str]:
+    """One statement for each outcome. Further groups are in the summary table."""
+    topics = view.topics if len(view.topics) <= 4 else [t for t in view.topics if t.group == view.headline.group][:4]
+    statements = [statement(view, topic) for topic in topics]
+    return [f"{strong(claim)} {text(numbers)}" for claim, numbers in statements]
+
+
+def whom(view: View) -> str:
+    protocol, topic = view.protocol, view.headline
+    scope = "; ".join(f"{name} {value}" for name, value in view.results.parameters.items())
+    sentences = [f"This is about {wording.population(protocol, view.design)} (Design {view.design}{f'; {scope}' if scope else ''})."]
+    if balanced := wording.allowables(protocol, *["calendar time"] * (len(view.windows) > 1)):
+        sentences.append(f"The groups were made alike in {balanced}, to match {wording.standard(protocol)}.")
+        crude = view.estimate(topic, "difference", "crude")
+        if crude["estimate"] is not None:
+            scale = view.scale(topic)
+            size = f"{scale.number(crude['estimate'], 'difference')} {scale.difference_unit}".strip()
+            which = f" in {topic.title} for the {topic.group} group" if len(view.topics) > 1 else ""
+            sentences.append(f"Among the enrolled, with no balancing, the difference{which} was {size}.")
+    else:
+        sentences.append("The groups were not balanced on any covariate.")
+    sentences.append("The finding describes a gap. It does not say why the gap is there.")
+    return text(" ".join(sentences))
+
+
+def warnings(view: View) -> str:
+    """Failed checks go beside the headline. Cautions are counted there, and told later."""
+    failed = list(concerns(view, FAILS))
+    if failed:
+        ours = any(row["design"] == view.design for row in view.results.rows("verdicts", verdict=FAILS))
+        lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
+        more = [f"And {len(failed) - 6} more."] if len(failed) > 6 else []
+        return callout("warning", strong(lead), bullets([*failed[:6], *more]), "See @sec-trust.")
+    cautions = {row["check"] for row in view.results.rows("verdicts", verdict=CAUTION, design=view.design)}
+    names = [title.lower() for check, title in wording.CHECKS.items() if check in cautions]
+    caution = f", though {'these call' if len(names) > 1 else 'this calls'} for caution: {', '.join(names)}" if names else ""
+    return f"{text(f'No check on this finding fails{caution}')} (@sec-trust)."
+
+
+def concerns(view: View, verdict: str) -> Iterator[str]:
+    """One line a finding, with the designs that it applies to. The headline design's come first."""
+    designs: dict[tuple[str, str, str], list[str]] = {}
+    titles = {outcome.name: outcome.title for outcome in view.protocol.outcomes}
+    for row in view.results.rows("verdicts", verdict=verdict):
+        where = [titles[row["outcome"]]] * (len(titles) > 1) + [row["comparison"]] * (len(view.protocol.groups.marginalized) > 1)
+        found = designs.setdefault((row["check"], "; ".join(where), row["finding"]), [])
+        found += [row["design"]] * (row["design"] not in found)
+    for (check, where, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):
+        scope = "; ".join(filter(None, [wording.designs_named(found), where]))
+        yield f"{strong(wording.CHECKS[check])} {text(f'({scope}). {finding}')}"
+
+
+def across_designs(view: View, topic: Topic) -> str | None:
+    rows = {design: view.estimate(topic, "difference", design) for design in view.protocol.designs}
+    known = {design: row for design, row in rows.items() if row["estimate"] is not None}
+    if len(known) < 2:
+        return None
+    scale = view.scale(topic)
+    low, high = (pick(known, key=lambda design: known[design]["estimate"]) for pick in (min, max))
+    ends = [f"{scale.number(known[design]['estimate'], 'difference')}" for design in (low, high)]
+    words = f"Across the designs the difference runs from {ends[0]} (Design {low}) to {f'{ends[1]} {scale.difference_unit}'.strip()} (Design {high})."
+    if all(row["lower"] is not None for row in known.values()):
+        signs = {direction(row) for row in known.values()}
+        unclear = [design for design, row in known.items() if not direction(row)]
+        if signs == {0}:
+            words += " Every interval includes zero."
+        elif {1, -1} <= signs:
+            words += " The designs do not agree on its direction."
+        elif unclear:
+            words += f" The interval includes zero under {wording.designs_named(unclear)}."
+        else:
+            words += " All agree on its direction, and no interval includes zero."
+    return text(words)

@@ -1,0 +1,163 @@
+"""Figures of estimates."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from targetstudy.exhibits import wording
+from targetstudy.exhibits.blocks import Figure
+from targetstudy.exhibits.canvas import GREY, LINE, Chart, chart, label_rows, look, row_positions, styled, wrap
+from targetstudy.exhibits.result_tables import variants
+from targetstudy.exhibits.view import Topic, View
+from targetstudy.exhibits.wording import Scale
+from targetstudy.study.results import Row
+from targetstudy.study.series import MEANS
+
+_MOST_BARS = 15
+
+
+def values(rows: Sequence[Row | None], key: str, scale: Scale) -> np.ndarray:
+    return np.array([row[key] if row else None for row in rows], float) * scale.factor
+
+
+@styled()
+def forest(labels: Sequence[str], series: dict[str, list[Row]], scale: Scale, title: str) -> Chart:
+    """A row for each label and a mark for each series. The first series' numbers stand at the right."""
+    labels = [wrap(label, 34, most=4) for label in labels]
+    positions, height = row_positions(labels, 0.9 + 0.65 * len(series))
+    figure, ((axes,),) = chart(0.75 + LINE * height)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    for number, (name, rows) in enumerate(series.items()):
+        at, style = positions + 0.6 * (number - (len(series) - 1) / 2), look(number) | {"linestyle": ""}
+        axes.hlines(at, values(rows, "lower", scale), values(rows, "upper", scale), color=style["color"])
+        axes.plot(values(rows, "estimate", scale), at, gid=name, **style)
+    label_rows(axes, labels, positions, height)
+    numbers = axes.secondary_yaxis("right")
+    numbers.set_yticks(positions, [scale.with_interval(row, "difference") for row in next(iter(series.values()))])
+    numbers.tick_params(length=0)
+    numbers.spines["right"].set_visible(False)
+    figure.supxlabel(wrap(title, 95), size=8) if len(series) == 1 else axes.set_xlabel(wrap(title, 55))
+    if len(series) > 1:
+        figure.legend_below(axes)
+    else:
+        axes.lines[-1].set_gid(None)
+    return figure
+
+
+def spoken(labels: Sequence[str], rows: Sequence[Row], scale: Scale) -> str:
+    return "; ".join(f"{label}, {scale.with_interval(row, 'difference')}" for label, row in zip(labels, rows, strict=True))
+
+
+def _intervals(view: View) -> str:
+    return f", with {wording.level(view.protocol)} intervals" if view.protocol.bootstrap.replicates else ""
+
+
+def _forest_figure(view: View, topic: Topic, name: str, caption: str, labels: list[str], series: dict[str, list[Row]]) -> Figure:
+    scale = view.scale(topic)
+    alt = f"A forest plot of the difference: {spoken(labels, next(iter(series.values())), scale)}."
+    return Figure(name + topic.suffix, view.caption(caption), alt, forest(labels, series, scale, scale.difference_title))
+
+
+def designs_figure(view: View, topic: Topic) -> Figure:
+    designs = view.protocol.designs
+    series = {
+        wording.ESTIMATORS[estimator]: [view.estimate(topic, "difference", design, estimator) for design in designs]
+        for estimator in view.protocol.estimators
+    }
+    caption = f"{view.subject(topic)}: the difference under each design{_intervals(view)}. The numbers are by {wording.estimator_in_text(view.estimator)}."
+    return _forest_figure(view, topic, "designs", caption, [wording.design_title(design) for design in designs], series)
+
+
+def groups_figure(view: View, topics: list[Topic]) -> Figure:
+    caption = f"{topics[0].title}: each group’s difference from the {view.reference} group{_intervals(view)}."
+    rows = [view.estimate(topic, "difference") for topic in topics]
+    return _forest_figure(view, topics[0], "groups", caption, [topic.group for topic in topics], {"Difference": rows})
+
+
+def sensitivity_figure(view: View, topic: Topic) -> Figure:
+    designs = {"As in the protocol": view.design} | {label: row["design"] for label, row in variants(view, topic).items()}
+    rows = [view.estimate(topic, "difference", design) for design in designs.values()]
+    caption = f"{view.subject(topic)}: the difference under other choices{_intervals(view)}."
+    return _forest_figure(view, topic, "sensitivity", caption, list(designs), {"Difference": rows})
+
+
+def trace(axes: Axes, at: np.ndarray, rows: Sequence[Row | None], scale: Scale, name: str | None, number: int) -> None:
+    """Estimates along an axis, with bars where they are few and a band where they are many."""
+    style, (lower, estimate, upper) = look(number), (values(rows, key, scale) for key in ("lower", "estimate", "upper"))
+    if len(at) > _MOST_BARS:
+        axes.fill_between(at, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
+        # A value with no neighbour has no line or band to show it.
+        known = np.pad(np.isfinite(estimate), 1)
+        alone = known[1:-1] & ~known[:-2] & ~known[2:]
+        axes.vlines(at[alone], lower[alone], upper[alone], color=style["color"], alpha=0.3, linewidth=1)
+        style |= {"markevery": list(alone), "markersize": 2.5}
+    else:
+        axes.vlines(at, lower, upper, color=style["color"], linewidth=0.9)
+    axes.plot(at, estimate, gid=name, **style)
+    axes.grid(axis="y")
+
+
+def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 84) -> None:
+    """As many labels as fit side by side in `room` characters."""
+    labels = [wrap(label, 14, most=3) for label in labels]
+    widest = max(len(line) for label in labels for line in label.splitlines() or [""]) + 2
+    apart, shown = (at[-1] - at[0] + 1) * widest / room, [0]
+    for place in range(1, len(at)):
+        shown += [place] * bool(at[place] - at[shown[-1]] >= apart)
+    axes.set_xticks(at[shown], [labels[place] for place in shown])
+
+
+@styled()
+def trend_figure(view: View, topic: Topic) -> Figure | None:
+    scale, kept = view.scale(topic), view.of_cohort("windows", topic, design=view.design, kept=True)
+    found = {measure: {row["window"]: row for row in view.by_window(topic, measure)} for measure in (*MEANS, "difference")}
+    shown = [row for row in found["difference"].values() if row["estimate"] is not None]
+    if len(kept) < 2 or not shown:
+        return None
+    labels = {row["number"]: row["window"] for row in kept}
+    at = np.arange(min(labels), max(labels) + 1)
+    rows = {measure: [own.get(labels.get(number)) for number in at] for measure, own in found.items()}
+    figure, ((means,), (gap,)) = chart(4.0, 2, sharex=True)
+    for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
+        trace(means, at + 0.1 * (number - 0.5), rows[measure], scale, name, number)
+    means.set_title(wrap(f"{topic.title}, {scale.mean_unit}", 90))
+    gap.axhline(0, color=GREY, linewidth=0.8)
+    trace(gap, at, rows["difference"], scale, None, 5)
+    gap.lines[-1].set(linestyle="-", marker="o", markersize=3)
+    gap.set_title(wrap(scale.difference_title, 90))
+    if (pooled := view.estimate(topic, "difference")["estimate"]) is not None:
+        gap.axhline(pooled * scale.factor, color=GREY, linestyle=":", linewidth=1.2)
+    masked = [number for number, row in zip(at, rows["difference"], strict=True) if row and wording.is_masked(row)]
+    gap.plot(masked, [0.04] * len(masked), "x", color=GREY, markersize=3.5, transform=gap.get_xaxis_transform())
+    label_steps(gap, np.array(list(labels)), list(labels.values()))
+    figure.legend_below(means)
+    caption = f"{view.subject(topic)}, by {view.window_word}, under Design {view.design}{_intervals(view)}. The dotted line is the pooled difference."
+    caption += " A cross marks a masked window." * bool(masked)
+    caption += " A gap with no cross has no estimate." * (len(shown) + len(masked) < len(at))
+    low, high = (pick(shown, key=lambda row: row["estimate"]) for pick in (min, max))
+    ends = spoken([low["window"], high["window"]], [low, high], scale)
+    return Figure(f"trend{topic.suffix}", view.caption(caption), f"Both groups’ means and their difference over time. The lowest and highest differences: {ends}.", figure)
+
+
+@styled()
+def follow_up_figure(view: View, topic: Topic) -> Figure:
+    scale, days, estimators = view.scale(topic), np.array(topic.outcome.days, float), view.protocol.estimators
+    figure, (panels,) = chart(2.8, 1, len(estimators), sharey=True)
+    for axes, estimator in zip(panels, estimators, strict=True):
+        for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
+            rows = [view.estimate(topic, measure, estimator=estimator, horizon=day) for day in topic.outcome.days]
+            trace(axes, days + days[-1] * 0.012 * (number - 0.5), rows, scale, name if axes is panels[0] else None, number)
+            if not topic.outcome.repeated:
+                axes.lines[-1].set_linestyle("")
+                where = {"outcome": topic.outcome.name, "group": topic.group, "estimator": estimator, "measure": measure}
+                curve = view.results.rows("curves", **where)
+                axes.plot([0, *(row["day"] for row in curve)], [0, *values(curve, "estimate", scale)], **look(number) | {"marker": ""})
+        axes.set(title=wording.ESTIMATORS[estimator], xlabel="Days from enrollment")
+    panels[0].set_ylabel(wrap(f"{topic.outcome.title}, {scale.mean_unit}", 36, most=4))
+    figure.legend_below(panels[0])
+    kind = "the groups’ means" if topic.outcome.repeated else "cumulative incidence"
+    caption = f"{topic.outcome.title} over follow-up under Design {view.design}: {kind}{_intervals(view)} at the reported days."
+    gaps = [view.estimate(topic, "difference", horizon=day) for day in topic.outcome.days]
+    alt = f"Both groups over follow-up. The difference: {spoken([f'day {day}' for day in topic.outcome.days], gaps, scale)}."
+    return Figure(f"follow-up{topic.suffix}", view.caption(caption), alt, figure)

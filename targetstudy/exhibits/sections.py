@@ -1,0 +1,207 @@
+"""The parts of a study's report: exhibits, with the sentences that depend on what was found."""
+
+from collections.abc import Iterator
+from itertools import groupby
+
+from targetstudy.errors import listing
+from targetstudy.exhibits import assumptions, diagnostic_figures, diagnostic_tables, result_figures, result_tables, study_tables, wording
+from targetstudy.exhibits import finding as sentences
+from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
+from targetstudy.exhibits.flowchart import flowcharts
+from targetstudy.exhibits.view import Topic, View
+from targetstudy.protocol.model import Protocol, fingerprint
+from targetstudy.study.diagnostics import CAUTION, FAILS, UNCHECKED
+from targetstudy.version import __version__
+
+_MOST_COLUMNS = 4
+
+
+def title(protocol: Protocol, subtitle: str, date: str) -> Iterator[Block]:
+    """Our engine lifts these into the document's title block."""
+    report = protocol.report
+    byline = " · ".join(filter(None, [", ".join(report.authors), report.organization, date]))
+    for part, words in {"title": protocol.title, "subtitle": subtitle, "byline": byline}.items():
+        if words:
+            yield f"::: {{.report-{part}}}\n{strong(words) if part == 'title' else text(words)}\n:::"
+    if protocol.data.simulated:
+        yield callout("caution", "**Simulated data.** No record here is a real patient’s, and no result describes a real place.")
+
+
+def own_words(protocol: Protocol, key: str, title: str) -> Iterator[Block]:
+    if words := getattr(protocol.report, key):
+        yield heading(title)
+        yield paragraphs(words)
+
+
+def finding(view: View) -> Iterator[Block]:
+    yield callout("note", *sentences.headline_sentences(view))
+    yield sentences.warnings(view)
+    yield sentences.whom(view)
+    yield sentences.across_designs(view, view.headline)
+    if len(view.topics) > 1:
+        yield result_tables.summary_table(view)
+    if len(view.protocol.groups.marginalized) > 1:
+        for _, topics in groupby(view.topics, key=lambda topic: topic.outcome.name):
+            yield result_figures.groups_figure(view, list(topics))
+
+
+def _column_sets(view: View) -> Iterator[tuple[tuple[str, ...], str]]:
+    """Groups side by side, as many as fit a page, with a suffix for each table's name."""
+    labels = view.protocol.groups.labels
+    for number, start in enumerate(range(0, len(labels), _MOST_COLUMNS)):
+        yield labels[start : start + _MOST_COLUMNS], f"-part{number + 1}" if number else ""
+
+
+def characteristics(view: View) -> Iterator[Block]:
+    yield from (study_tables.characteristics_table(view, *columns) for columns in _column_sets(view))
+
+
+def designs(view: View, topic: Topic) -> Iterator[Block]:
+    yield result_figures.designs_figure(view, topic)
+    yield result_tables.designs_table(view, topic)
+
+
+def direct_check(view: View, topic: Topic) -> Iterator[Block]:
+    verdicts = view.diagnostics("verdicts", topic, check="direct_check")
+    if table := result_tables.direct_check_table(view, topic):
+        found = " ".join(f"Design {row['design']} ({row['verdict']}): {row['finding']}" for row in verdicts)
+        yield (
+            "Designs 2 and 3 infer the outcomes of people who were not selected. These records hold those outcomes, "
+            f"so the inference can be checked against them ({table.ref}). {text(found)}"
+        )
+        yield table
+    elif verdicts:
+        yield text(next(row["finding"] for row in verdicts if row["verdict"] == UNCHECKED))
+    elif topic is view.headline:
+        yield "There is no direct check, since that tests Designs 2 and 3 and the protocol has neither."
+
+
+def trend(view: View, topic: Topic) -> Iterator[Block]:
+    rows = view.by_window(topic, "difference")
+    if figure := result_figures.trend_figure(view, topic):
+        scale, shown = view.scale(topic), [row["estimate"] for row in rows if row["estimate"] is not None]
+        ends = listing(dict.fromkeys(scale.number(pick(shown), "difference") for pick in (min, max)), "to")
+        hidden = sum(map(wording.is_masked, rows))
+        words = f"From one {view.window_word} to another, the difference was {f'{ends} {scale.difference_unit}'.strip()}"
+        yield f"{text(words)} ({figure.ref}). " + text(
+            f"Each window holds only part of the records, so some of that movement is chance.{_smoothing(view)}"
+            + f" Of {len(rows)} windows, {hidden} are masked." * bool(hidden)
+        )
+        yield figure
+    elif len(rows) < 2:
+        yield "The study has one window, so there is no trend to show."
+    else:
+        why = "is masked, to protect small counts" if all(map(wording.is_masked, rows)) else "is masked or undefined"
+        yield f"No trend is shown, since every window’s difference {why}. Longer windows would hold more records."
+
+
+def _smoothing(view: View) -> str:
+    form = view.results.rows("covariates", role="calendar time")[0]["form"]
+    smoothed = form != "categories" and view.estimator == "gcomputation"
+    return " The curve is smoothed: each window borrows from its neighbours." if smoothed else ""
+
+
+def follow_up(view: View, topic: Topic, level: int) -> Iterator[Block]:
+    if topic.horizon is None:
+        return
+    table, figure = result_tables.follow_up_table(view, topic), result_figures.follow_up_figure(view, topic)
+    competing = " A competing event ends a person’s risk, and is not treated as censoring." * bool(topic.outcome.competing)
+    yield heading("Over follow-up", level)
+    yield f"The groups are balanced once, at enrollment, and then followed ({figure.ref}, {table.ref}).{competing}"
+    yield from (figure, table)
+
+
+def threshold(view: View, topic: Topic, level: int) -> Iterator[Block]:
+    if topic.outcome.threshold:
+        table = result_tables.threshold_table(view, topic)
+        yield heading("Disparity beyond a margin", level)
+        yield (
+            f"{table.ref} counts, in each window, only what lies beyond a margin in the adverse direction, and then "
+            "pools the windows. Noise in small windows pushes this figure upward in size: a chance excess counts, and a "
+            "chance shortfall does not cancel it. Its interval shares that bias, so read it beside the plain estimate."
+        )
+        yield table
+
+
+def sensitivity(view: View, topic: Topic, level: int) -> Iterator[Block]:
+    if view.protocol.sensitivity:
+        figure, table = result_figures.sensitivity_figure(view, topic), result_tables.sensitivity_table(view, topic)
+        yield heading("Under other judgements", level)
+        yield (
+            f"What is allowable, and which population is the standard, are judgements. {figure.ref} and {table.ref} "
+            "change one at a time, on the same records and resamples."
+        )
+        yield from (figure, table)
+
+
+def further_results(view: View, topic: Topic, level: int = 1) -> Iterator[Block]:
+    for section in (follow_up, threshold, sensitivity):
+        yield from section(view, topic, level)
+
+
+def trust(view: View) -> Iterator[Block]:
+    yield diagnostic_tables.verdicts_table(view)
+    for verdict, lead in [(FAILS, "These checks fail:"), (CAUTION, "These call for caution:")]:
+        if found := list(sentences.concerns(view, verdict)):
+            yield lead
+            yield bullets(found)
+    yield "The headline also rests on what no data can check:"
+    yield assumptions.untestable(view)
+
+
+def diagnostics(view: View, topic: Topic) -> Iterator[Block]:
+    yield from diagnostic_figures.balance_figures(view, topic)
+    yield diagnostic_tables.balance_table(view, topic)
+    if topic is view.headline:
+        yield from diagnostic_figures.population_figures(view, topic)
+    yield diagnostic_figures.chances_figure(view, topic)
+    yield diagnostic_tables.weights_table(view, topic)
+    yield diagnostic_tables.contrasts_table(view, topic)
+    yield diagnostic_tables.fitting_table(view, topic)
+
+
+def missing_values(view: View) -> Iterator[Block]:
+    yield from (diagnostic_tables.missing_table(view, *columns) for columns in _column_sets(view))
+
+
+def other_topics(view: View) -> Iterator[Block]:
+    """Further outcomes and groups, each with a flowchart and diagnostics only where they are its own."""
+
+    def without_names(table: str, rows: list[dict[str, object]]) -> str:
+        return table + repr([[value for key, value in row.items() if key not in ("outcome", "day")] for row in rows])
+
+    seen: set[str] = set()
+    for topic in view.topics:
+        flow = without_names("flow", view.of_cohort("flow", topic))
+        weights = without_names("weights", view.diagnostics("weights", topic))
+        if topic is not view.headline:
+            yield heading(f"Appendix: {view.subject(topic)}")
+            claim, numbers = sentences.statement(view, topic)
+            yield f"{strong(claim)} {text(numbers)}"
+            for section in (designs, direct_check, trend):
+                yield from section(view, topic)
+            yield from further_results(view, topic, 2)
+            yield from flowcharts(view, topic) if flow not in seen else ()
+            yield from diagnostics(view, topic) if weights not in seen else [diagnostic_tables.contrasts_table(view, topic)]
+        seen |= {flow, weights}
+
+
+def rules(view: View) -> Iterator[Block]:
+    yield study_tables.rules_table(view)
+    if query := view.protocol.data.query:
+        yield "The records are the result of this query:"
+        yield code(query)
+
+
+def provenance(protocol: Protocol) -> Iterator[Block]:
+    bootstrap, least = protocol.bootstrap, protocol.privacy.min_count
+    scheme = "rescaled" if protocol.data.is_survey else bootstrap.scheme
+    draws = f"{bootstrap.replicates:,} {scheme} replicates from seed {bootstrap.seed}" if bootstrap.replicates else "no replicates"
+    yield text(f"Made by targetstudy {__version__}, with {draws}. The protocol’s fingerprint begins {fingerprint(protocol)[:16]}.")
+    if least > 1:
+        yield text(
+            f"Counts from 1 to {least - 1} are masked, as are counts from which one could be worked out, and any "
+            "proportion that rests on so few events or non-events."
+        )
+    else:
+        yield callout("warning", "**Masking is off.** This report may show small counts that could identify a patient.")

@@ -1,0 +1,97 @@
+"""A protocol and its results, with the look-ups that exhibits share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from targetstudy.cohort.windows import POOLED
+from targetstudy.exhibits.wording import Scale
+from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Outcome
+from targetstudy.study.results import Results, Row
+
+
+@dataclass(frozen=True, eq=False)
+class Topic:
+    """One outcome for one marginalized group: at its last horizon, if it has follow-up."""
+
+    outcome: Outcome
+    group: str
+    suffix: str
+    """Keeps its exhibits' names apart from other topics'. Empty for the headline."""
+
+    @property
+    def horizon(self) -> int | None:
+        return self.outcome.days[-1]
+
+    @property
+    def day(self) -> int | None:
+        """Which measurement of a repeated outcome, for the tables that describe a cohort."""
+        return self.horizon if self.outcome.repeated else None
+
+    @property
+    def title(self) -> str:
+        if self.horizon is None:
+            return self.outcome.title
+        return f"{self.outcome.title} {'at' if self.outcome.repeated else 'by'} day {self.horizon}"
+
+
+class View:
+    def __init__(self, protocol: Protocol, results: Results) -> None:
+        self.protocol, self.results = protocol, results
+        self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
+        self.reference = protocol.groups.privileged
+        pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.marginalized]
+        self.topics = [Topic(*pair, f"-{number + 1}" if number else "") for number, pair in enumerate(pairs)]
+        self.headline = self.topics[0]
+
+    @cached_property
+    def _pooled(self) -> dict[tuple[object, ...], Row]:
+        keys = ("outcome", "group", "horizon", "design", "estimator", "measure")
+        return {tuple(row[key] for key in keys): row for row in self.results.rows("estimates", window=POOLED)}
+
+    def estimate(
+        self, topic: Topic, measure: str, design: str | None = None, estimator: str | None = None, horizon: int | None = None
+    ) -> Row:
+        """A pooled row; by default the headline design's and estimator's."""
+        estimator = "" if design == "crude" else estimator or self.estimator
+        horizon = topic.horizon if horizon is None else horizon
+        return self._pooled[topic.outcome.name, topic.group, horizon, design or self.design, estimator, measure]
+
+    def has(self, topic: Topic, design: str) -> bool:
+        return (topic.outcome.name, topic.group, topic.horizon, design, self.estimator, "difference") in self._pooled
+
+    def scale(self, topic: Topic) -> Scale:
+        return Scale.fitting(topic.outcome, [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name])
+
+    def by_window(self, topic: Topic, measure: str) -> list[Row]:
+        rows = self.results.rows("estimates", measure=measure, design=self.design, estimator=self.estimator, **self.about(topic))
+        return [row for row in rows if row["window"] != POOLED]
+
+    def about(self, topic: Topic) -> Row:
+        return {"outcome": topic.outcome.name, "group": topic.group, "horizon": topic.horizon}
+
+    def diagnostics(self, table: str, topic: Topic, **where: object) -> list[Row]:
+        return self.results.rows(table, outcome=topic.outcome.name, day=topic.day, comparison=topic.group, **where)
+
+    def of_cohort(self, table: str, topic: Topic, **where: object) -> list[Row]:
+        """Groups that share a standard share a cohort, which goes by the first one's name."""
+        name = topic.group if self.protocol.standard == "marginalized" else self.headline.group
+        return self.results.rows(table, outcome=topic.outcome.name, day=topic.day, comparison=name, **where)
+
+    def subject(self, topic: Topic) -> str:
+        return f"{topic.title}, {topic.group} against {self.reference}"
+
+    def caption(self, words: str) -> str:
+        return f"{words} Simulated data." if self.protocol.data.simulated else words
+
+    def title_of(self, column: str | None) -> str:
+        return next((c.title for c in self.protocol.covariates if c.column == column), "Calendar time")
+
+    @property
+    def window_word(self) -> str:
+        return (self.protocol.windows.unit or "month") if self.protocol.data.date else "period"
+
+    @cached_property
+    def windows(self) -> list[Row]:
+        """Those that the headline design kept."""
+        return self.of_cohort("windows", self.headline, design=self.design, kept=True)

@@ -1,0 +1,163 @@
+"""How numbers and the method's ideas are put into words."""
+
+import math
+from dataclasses import dataclass
+
+from targetstudy.errors import listing
+from targetstudy.exhibits.grid import UNAVAILABLE
+from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Criterion, Outcome, Standard
+from targetstudy.study.results import MASKED, Row
+
+ESTIMATORS = {"gcomputation": "G-computation", "weighting": "Weighting", "doubly_robust": "Doubly robust"}
+DESIGNS = {
+    "1": "the enrolled",
+    "2": "everyone, selected or not",
+    "3": "those not selected",
+    "4a": "selection at random",
+    "4b": "selection at random within group",
+    "4c": "selection as in the standard",
+}
+CHECKS = {
+    "overlap": "Overlap",
+    "positivity": "Positivity of selection",
+    "balance": "Balance",
+    "weights": "Weights",
+    "agreement": "Agreement of estimators",
+    "direct_check": "Direct check",
+    "selection": "Selection’s contribution",
+    "missing": "Missing values",
+    "windows": "Windows dropped",
+    "models": "Model convergence",
+    "replicates": "Replicates",
+}
+
+
+def is_masked(row: Row) -> bool:
+    return str(row["note"]).startswith(MASKED)
+
+
+def cell(value: object, pattern: str = ",") -> str:
+    """A count or a diagnostic, which may be masked or unavailable."""
+    if value is None or value == MASKED:
+        return UNAVAILABLE if value is None else MASKED
+    return format(value, pattern).replace("-", "−")
+
+
+@dataclass(frozen=True)
+class Scale:
+    """How one outcome's numbers are written."""
+
+    outcome: Outcome
+    digits: int = 1
+
+    @classmethod
+    def fitting(cls, outcome: Outcome, rows: list[Row]) -> "Scale":
+        """Enough decimals for a rare event or a small unit."""
+        scale = cls(outcome)
+        sizes = [abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]]
+        return cls(outcome, min(max(2 - math.floor(math.log10(max(sizes, default=10))), 1), 8))
+
+    @property
+    def factor(self) -> float:
+        return 100 if self.outcome.is_proportion else 1
+
+    @property
+    def mean_unit(self) -> str:
+        return "%" if self.outcome.is_proportion else self.outcome.unit or "mean"
+
+    @property
+    def difference_unit(self) -> str:
+        return "percentage points" if self.outcome.is_proportion else self.outcome.unit or ""
+
+    @property
+    def difference_title(self) -> str:
+        return ", ".join(filter(None, ["Difference", self.difference_unit]))
+
+    def number(self, value: float, measure: str, *, bound: bool = False) -> str:
+        """A bound gets more decimals where rounding would hide which side of no disparity it is on."""
+        ratio = measure.startswith("ratio")
+        value, digits, null = (value, 2, 1) if ratio else (value * self.factor, self.digits, 0)
+        for _ in range(3 if bound and not measure.startswith("mean") else 0):
+            digits += round(value, digits) == null and abs(value - null) > 1e-9
+        return cell(round(value, digits) + 0.0, f",.{digits}f")
+
+    def bounds(self, row: Row, measure: str) -> str:
+        return "\u00a0to\u00a0".join(self.number(row[end], measure, bound=True) for end in ("lower", "upper"))
+
+    def with_interval(self, row: Row | None, measure: str | None = None) -> str:
+        if row is None or row["estimate"] is None:
+            return MASKED if row and is_masked(row) else UNAVAILABLE
+        measure = measure or row["measure"]
+        shown = self.number(row["estimate"], measure)
+        return shown if row["lower"] is None else f"{shown} ({self.bounds(row, measure)})"
+
+    def mean(self, value: float) -> str:
+        unit = "%" if self.outcome.is_proportion else f" {self.outcome.unit}" if self.outcome.unit else ""
+        return self.number(value, "mean") + unit
+
+
+def level(protocol: Protocol) -> str:
+    return f"{100 * protocol.bootstrap.level:g}%"
+
+
+def quoted(criterion: Criterion) -> str:
+    return f"“{criterion.title}”" if criterion.include else f"not “{criterion.title}”"
+
+
+def criteria(protocol: Protocol, *roles: str) -> str:
+    """Empty where there are none."""
+    found = [quoted(criterion) for criterion in protocol.eligibility if criterion.role in roles]
+    return listing(found, most=len(found)) if found else ""
+
+
+def allowables(protocol: Protocol, *more: str) -> str:
+    names = [*(covariate.title for covariate in protocol.allowable), *more]
+    return listing(names, most=len(names)) if names else ""
+
+
+def non_allowables(protocol: Protocol) -> str:
+    return listing((covariate.title for covariate in protocol.non_allowable), most=100) if protocol.non_allowable else ""
+
+
+def standard(protocol: Protocol, marginalized: str | None = None) -> str:
+    chosen, groups = protocol.standard, protocol.groups
+    if isinstance(chosen, Standard):
+        if chosen.where:
+            return f"the records where {chosen.where}"
+        title = next(covariate.title for covariate in protocol.allowable if covariate.column == chosen.column)
+        return f"an outside population’s distribution of {title}"
+    if chosen == "marginalized":
+        alone = marginalized or (groups.marginalized[0] if len(groups.marginalized) == 1 else None)
+        return f"the {alone} group" if alone else "the marginalized group of each comparison"
+    return f"the {groups.privileged} group" if chosen == "privileged" else "all compared groups together"
+
+
+def population(protocol: Protocol, design: str) -> str:
+    """Whom a design speaks about."""
+    selection = criteria(protocol, "selection")
+    alike = f" who are alike in {allowables(protocol)}" if protocol.allowable else ""
+    return {
+        "1": "people who met every eligibility criterion" + (f", including {selection}" if selection else ""),
+        "2": f"everyone otherwise eligible, whether or not they met {selection}",
+        "3": f"people otherwise eligible who did not meet {selection}",
+        "4a": f"the people who would be eligible if {selection} were decided at random",
+        "4b": f"the people who would be eligible if {selection} were decided at random among those of one group{alike}",
+        "4c": f"the people who would be eligible if {selection} were decided for everyone as it is in the standard population",
+    }[design]
+
+
+def design_title(design: str) -> str:
+    return f"Design {design}: {DESIGNS[design]}"
+
+
+def designs_named(designs: list[str]) -> str:
+    return f"Design{'s' * (len(designs) > 1)} {listing(designs)}"
+
+
+def estimator_in_text(estimator: str) -> str:
+    return {"gcomputation": "G-computation", "weighting": "weighting", "doubly_robust": "the doubly robust estimator"}[estimator]
+
+
+def capital(sentence: str) -> str:
+    return sentence[:1].upper() + sentence[1:]
