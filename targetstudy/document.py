@@ -107,7 +107,11 @@ class Report(_Document):
 
     def diagnostics(self) -> Passage:
         view = self._view
-        return Passage(diagnostic_tables.thresholds_table(view), *sections.diagnostics(view, view.headline), *sections.missing_values(view))
+        return Passage(
+            diagnostic_tables.thresholds_table(view),
+            *sections.diagnostics(view, view.headline),
+            *sections.missing_values(view),
+        )
 
     def models(self) -> Passage:
         return Passage(study_tables.models_table(self._view), study_tables.terms_table(self._view))
@@ -117,8 +121,23 @@ class Report(_Document):
 
     def _everything(self) -> list[Block]:
         parts = (
-            *(self.finding, self.protocol, self.flowcharts, self.characteristics, self.designs, self.direct_check),
-            *(self.trend, self.further_results, self.trust, self.other_outcomes, self.diagnostics, self.models, self.rules),
+            *(
+                self.finding,
+                self.protocol,
+                self.flowcharts,
+                self.characteristics,
+                self.designs,
+                self.direct_check,
+            ),
+            *(
+                self.trend,
+                self.further_results,
+                self.trust,
+                self.other_outcomes,
+                self.diagnostics,
+                self.models,
+                self.rules,
+            ),
         )
         return [block for part in parts for block in part().blocks]
 
@@ -135,7 +154,9 @@ class AnnualReport(_Document):
         """Read the folder that `render --each` wrote, which the parameters cell names as `batch`."""
         file = _locate(Path(cell["batch"]) / "results.json")
         if not file.exists():
-            raise StudyError(f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.')
+            raise StudyError(
+                f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.'
+            )
         return cls(Protocol.load(file.with_name("protocol.yml")), Results.from_json(file.read_text(encoding="utf-8")))
 
     def summary(self) -> Passage:

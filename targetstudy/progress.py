@@ -16,7 +16,9 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     # Refreshed by hand: a refreshing thread could hold a lock at the moment that workers fork.
-    with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False) as bar:
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, auto_refresh=False, redirect_stdout=False
+    ) as bar:
         task = bar.add_task(label, total=total)
         bar.refresh()
         yield lambda done: bar.update(task, advance=done, refresh=True)

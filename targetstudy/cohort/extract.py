@@ -119,13 +119,17 @@ class _Extractor:
         places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
         places[-1] = NO_GROUP
         for place, label in enumerate(groups.labels):
-            matches = [i for i, pair in enumerate(zip(stored.categories, shown, strict=True)) if fold(label) in map(fold, pair)]
+            matches = [
+                i for i, pair in enumerate(zip(stored.categories, shown, strict=True)) if fold(label) in map(fold, pair)
+            ]
             key = "privileged" if label == groups.privileged else "marginalized"
             if not matches:
                 hint = suggestion(label, shown)
                 if label in MISSING_WORDS:
                     hint = f' "{label}" is read as missing unless data.missing_values lists other spellings.'
-                self.problems.add(f'groups.{key} is "{label}", but column {groups.column} holds {listing(shown)}.{hint}')
+                self.problems.add(
+                    f'groups.{key} is "{label}", but column {groups.column} holds {listing(shown)}.{hint}'
+                )
             elif (places[matches] != OTHER_GROUP).any():
                 self.problems.add(f'groups.{key} is "{label}", which is the same group as another. Keep one.')
             places[matches] = place

@@ -33,7 +33,9 @@ def data_paths(protocol: Protocol, override: str | Path | None = None) -> dict[s
         return paths
     place = Path(override).absolute()
     if len(paths) > 1 and not place.is_dir():
-        raise StudyError(f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.')
+        raise StudyError(
+            f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.'
+        )
     if len(paths) > 1:
         return {name: place / path.name for name, path in paths.items()}
     return {next(iter(paths), RECORDS): place}
@@ -74,7 +76,10 @@ def _read(protocol: Protocol, source: Source, needs: Needs) -> dict[str, RawTabl
     frames = {names[0]: source} if isinstance(source, pd.DataFrame) else source
     if not isinstance(frames, dict) or set(frames) != set(names):
         raise StudyError(f"data must be a path, a DataFrame, or a dict of DataFrames with the keys {names}.")
-    return {name: read_frame(frames[name], needs, f"DataFrame {name}" if len(names) > 1 else "the DataFrame") for name in names}
+    return {
+        name: read_frame(frames[name], needs, f"DataFrame {name}" if len(names) > 1 else "the DataFrame")
+        for name in names
+    }
 
 
 def _needs(protocol: Protocol) -> Needs:

@@ -188,15 +188,27 @@ class Cohort:
         odd = self.misfits(measurement) & among
         if not odd.any():
             return
-        outcome, value, row = measurement.outcome, self.values(measurement)[odd][0], self.frame["row"].to_numpy()[odd][0]
+        outcome, value, row = (
+            measurement.outcome,
+            self.values(measurement)[odd][0],
+            self.frame["row"].to_numpy()[odd][0],
+        )
         subject = f'{measurement.key} "{outcome.name}" is {outcome.type}, but in row {row}'
         if outcome.type != "time_to_event":
             held = listing(f"{value:g}" for value in np.unique(pd.Series(self.values(measurement)[among]).dropna())[:5])
             mend = f'Write a comparison, such as "{next(iter(measurement.sql.values()))} = {value:g}", or set type: continuous.'
-            raise StudyError(f"{subject} it is {value:g} (it holds {held}), not 0 or 1. {mend}" if outcome.is_proportion else f"{subject} it is infinite. Correct it.")
+            raise StudyError(
+                f"{subject} it is {value:g} (it holds {held}), not 0 or 1. {mend}"
+                if outcome.is_proportion
+                else f"{subject} it is infinite. Correct it."
+            )
         if value in (0, 1, 2):
-            raise StudyError(f"{subject} its time is {self.days(measurement)[odd][0]:g}. Exclude or correct such records.")
-        raise StudyError(f"{subject} event and competing are both true, or one is neither true nor false. Write comparisons.")
+            raise StudyError(
+                f"{subject} its time is {self.days(measurement)[odd][0]:g}. Exclude or correct such records."
+            )
+        raise StudyError(
+            f"{subject} event and competing are both true, or one is neither true nor false. Write comparisons."
+        )
 
     def _require_records(self, flow: Flow, design: str) -> None:
         """Names the step that left a group empty, and never a count, since a batch prints this."""
@@ -213,9 +225,13 @@ class Cohort:
                 "dates": "Check windows.from and windows.to.",
                 "complete": "A covariate or the outcome is missing throughout.",
             }.get(step.kind, "")
-            if step.kind != "windows" or all((flow.reaching("windows") & (self.group == g)).any() for g in range(len(self.groups))):
+            if step.kind != "windows" or all(
+                (flow.reaching("windows") & (self.group == g)).any() for g in range(len(self.groups))
+            ):
                 who = f"of the {label} group " if step.kind != "windows" else ""
-                raise TooFewRecords(f'Design {design} has no records {who}left after the step "{step.kept}". {mend}'.strip())
+                raise TooFewRecords(
+                    f'Design {design} has no records {who}left after the step "{step.kept}". {mend}'.strip()
+                )
 
 
 def _all_met(flags: list[tuple[Criterion, np.ndarray, np.ndarray]], size: int) -> np.ndarray:

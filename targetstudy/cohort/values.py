@@ -45,7 +45,10 @@ def as_labels(column: Column, *, shown: bool = True) -> pd.Categorical:
         texts = [str(value) if isinstance(value, int) else number_text(value) for value in stored]
     else:
         texts = [str(value).lower() if isinstance(value, bool) else str(value) for value in stored]
-    ordered = sorted(range(len(texts)), key=lambda i: (natural_order(texts[i]), texts[i]) if isinstance(stored[i], str) else stored[i])
+    ordered = sorted(
+        range(len(texts)),
+        key=lambda i: (natural_order(texts[i]), texts[i]) if isinstance(stored[i], str) else stored[i],
+    )
     texts = [column.labels.get(text, text) for text in texts] if shown else texts
     places = {text: place for place, text in enumerate(dict.fromkeys(texts[i] for i in ordered if texts[i].strip()))}
     recoded = np.array([*(places.get(text, -1) for text in texts), -1], np.int32)[codes]
@@ -73,7 +76,9 @@ def as_flags(column: Column) -> np.ndarray:
     """1 for true, 0 for false and -1 for unknown."""
     numbers = as_numbers(column)
     if (odd := (numbers != 0) & (numbers != 1) & ~np.isnan(numbers)).any():
-        raise StudyError(f"gives {numbers[odd][0]:g}, where true or false is needed. Write a comparison, such as x = 1.")
+        raise StudyError(
+            f"gives {numbers[odd][0]:g}, where true or false is needed. Write a comparison, such as x = 1."
+        )
     return np.nan_to_num(numbers, nan=-1).astype(np.int8)
 
 

@@ -49,7 +49,9 @@ def block_size(records: int) -> int:
     return next((size for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (160_000, 8)] if records <= most), 1)
 
 
-def replicate_blocks(statistic: Statistic, resampler: Resampler, records: int, jobs: int | None) -> Iterator[np.ndarray]:
+def replicate_blocks(
+    statistic: Statistic, resampler: Resampler, records: int, jobs: int | None
+) -> Iterator[np.ndarray]:
     """Each block's statistics, in order."""
     size = block_size(records)
     starts = range(0, resampler.replicates, size)

@@ -79,7 +79,10 @@ class Evaluation:
         return np.asarray(total)
 
     def totals(self, weight: Formula, rows: Rows) -> np.ndarray:
-        return self._kept(("totals", weight, rows), lambda: _with_pooled(self._sums(self.records.by_window(rows), rows, weight)))
+        return self._kept(
+            ("totals", weight, rows),
+            lambda: _with_pooled(self._sums(self.records.by_window(rows), rows, weight)),
+        )
 
     def gaps(self, gap: Gap) -> np.ndarray | bool:
         covered = self.value(gap.cover, gap.rows)
@@ -111,7 +114,9 @@ class Evaluation:
             case Covered():
                 return self._recall((formula, rows), lambda: self._covered(formula, rows))
             case Product():
-                above, below = ([self.value(factor, rows) for factor in side] for side in (formula.above, formula.below))
+                above, below = (
+                    [self.value(factor, rows) for factor in side] for side in (formula.above, formula.below)
+                )
                 return _multiplied(above, below)
             case Sum():
                 added = reduce(np.add, [self.value(term, rows) for term in formula.added])
@@ -164,7 +169,10 @@ class Evaluation:
             weights = self.weighted(summary.weight, rows)
             time, status = summary.time.values[rows.index], summary.status.values[rows.index]
             window = self.records.window[rows.index]
-            parts = [slice(None), *(np.flatnonzero(window == number) for number in range(self.records.windows))]
+            parts = [
+                slice(None),
+                *(np.flatnonzero(window == number) for number in range(self.records.windows)),
+            ]
             return np.vstack([incidence(time[p], status[p], weights[p], summary.horizon) for p in parts])
 
         return self._kept(summary, work)
@@ -224,7 +232,9 @@ class Evaluation:
                 return 1.0
             covered = np.ones((target.groups, self.width), bool)
             for resample, directions in unseen.items():
-                covered[:, resample] = np.abs(target.basis.predict(directions, linear=True)).max(axis=1, initial=0) < _OFF_SPAN
+                covered[:, resample] = (
+                    np.abs(target.basis.predict(directions, linear=True)).max(axis=1, initial=0) < _OFF_SPAN
+                )
         return 1.0 if covered.all() else covered.take(target.group, axis=0).astype(float)
 
     def _reshare(self, reshare: Reshare, rows: Rows) -> np.ndarray:

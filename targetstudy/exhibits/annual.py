@@ -54,7 +54,14 @@ class Annual:
         return Scale.fitting(topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name))
 
     def _failed(self, topic: Topic, site: str, year: str) -> list[str]:
-        rows = self.results.rows("verdicts", site=site, year=year, outcome=topic.outcome.name, comparison=topic.group, design=self.view.design)
+        rows = self.results.rows(
+            "verdicts",
+            site=site,
+            year=year,
+            outcome=topic.outcome.name,
+            comparison=topic.group,
+            design=self.view.design,
+        )
         return list(dict.fromkeys(wording.CHECKS[row["check"]].lower() for row in rows))
 
     def _latest(self, topic: Topic) -> list[Row]:
@@ -66,7 +73,10 @@ class Annual:
     def summary(self) -> Iterator[Block]:
         yield callout("note", *(self._statement(topic) for topic in self.view.topics))
         if failing := {(row["site"], row["year"]) for row in self.results.tables["verdicts"]}:
-            yield callout("warning", f"**A check fails in {len(failing)} of {len(self.reports)} reports** (@sec-checks).")
+            yield callout(
+                "warning",
+                f"**A check fails in {len(failing)} of {len(self.reports)} reports** (@sec-checks).",
+            )
         if absent := [row for row in self.reports if row["problem"]]:
             yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
         balanced = wording.allowables(self.protocol, "calendar time")
@@ -84,9 +94,13 @@ class Annual:
         worse, better = (sum(direction(row) == sign for row in judged) for sign in (bad, -bad))
         words = [f"{when}no intervals are given, so chance may explain any gap."]
         if judged:
-            words = [f"{when}the {topic.group} group clearly fared worse in {worse} of the {len(judged)} with an estimate and an interval, and clearly better in {better or 'none'}."]
+            words = [
+                f"{when}the {topic.group} group clearly fared worse in {worse} of the {len(judged)} with an estimate and an interval, and clearly better in {better or 'none'}."
+            ]
         if len(rows) > 1 and rows[0]["estimate"] * bad > 0:
-            words.append(f"The largest estimated disparity was in {rows[0]['site']}: {f'{scale.with_interval(rows[0])} {scale.difference_unit}'.strip()}.")
+            words.append(
+                f"The largest estimated disparity was in {rows[0]['site']}: {f'{scale.with_interval(rows[0])} {scale.difference_unit}'.strip()}."
+            )
         changes = [self.find("change", topic, site, year) for site in self.sites]
         if moved := [direction(row) for row in changes if row and row["lower"] is not None]:
             words.append(
@@ -105,14 +119,28 @@ class Annual:
             shown, rows = years[start : start + _MOST_YEARS], []
             for site in self.sites:
                 cells = [scale.with_interval(self.find(kind, topic, site, year), "difference") for year in shown]
-                marks = [" †" * bool(self._failed(topic, site, year) and cell != UNAVAILABLE) for year, cell in zip(shown, cells, strict=True)]
+                marks = [
+                    " †" * bool(self._failed(topic, site, year) and cell != UNAVAILABLE)
+                    for year, cell in zip(shown, cells, strict=True)
+                ]
                 rows.append([site, *map(str.__add__, cells, marks)])
-            heads = [Head(wording.capital(self.names.site), 1, "left"), *(Head(year or "Estimate", 1.1, spanner=scale.difference_title) for year in shown)]
+            heads = [
+                Head(wording.capital(self.names.site), 1, "left"),
+                *(Head(year or "Estimate", 1.1, spanner=scale.difference_title) for year in shown),
+            ]
             notes = [
-                f"{wording.level(self.protocol)} intervals are in brackets." if self.protocol.bootstrap.replicates else None,
+                f"{wording.level(self.protocol)} intervals are in brackets."
+                if self.protocol.bootstrap.replicates
+                else None,
                 "† A check fails." if any(cell.endswith("†") for row in rows for cell in row[1:]) else None,
             ]
-            yield grid(f"{kind}{topic.suffix}{f'-part{number + 1}' if number else ''}", self.view.caption(caption), heads, rows, notes=notes)
+            yield grid(
+                f"{kind}{topic.suffix}{f'-part{number + 1}' if number else ''}",
+                self.view.caption(caption),
+                heads,
+                rows,
+                notes=notes,
+            )
 
     def disparities(self) -> Iterator[Block]:
         for topic, title in self._by_topic():
@@ -138,7 +166,12 @@ class Annual:
         figure.supylabel(wrap(scale.difference_title, 32 * lines), size=8)
         caption = f"{self.view.subject(topic)}: the difference over time{', continued' if page else ''}."
         alt = f"One small chart for each {self.names.site}, of the differences that the table above gives."
-        return Figure(f"years{topic.suffix}{f'-part{page + 1}' if page else ''}", self.view.caption(caption), alt, figure)
+        return Figure(
+            f"years{topic.suffix}{f'-part{page + 1}' if page else ''}",
+            self.view.caption(caption),
+            alt,
+            figure,
+        )
 
     def changes(self) -> Iterator[Block]:
         years = [year for year in self.years if self.results.rows("changes", year=year)]
@@ -146,7 +179,12 @@ class Annual:
             yield "This batch has no two periods in a row, so no change is shown."
         for topic, title in self._by_topic() if years else ():
             yield title
-            yield from self._by_year("change", topic, years, f"{self.view.subject(topic)}: the change in the difference since the {self.names.year} before.")
+            yield from self._by_year(
+                "change",
+                topic,
+                years,
+                f"{self.view.subject(topic)}: the change in the difference since the {self.names.year} before.",
+            )
 
     def ranking(self) -> Iterator[Block]:
         for topic, title in self._by_topic():
@@ -156,11 +194,21 @@ class Annual:
                 yield "No difference can be given, so there is nothing to rank."
                 continue
             failed = [self._failed(topic, row["site"], year) for row in rows]
-            labels = [f"{rank}. {row['site']}{' †' * bool(checks)}" for rank, (row, checks) in enumerate(zip(rows, failed, strict=True), start=1)]
-            caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}: the largest estimated disparities first."
+            labels = [
+                f"{rank}. {row['site']}{' †' * bool(checks)}"
+                for rank, (row, checks) in enumerate(zip(rows, failed, strict=True), start=1)
+            ]
+            caption = (
+                f"{self.view.subject(topic)}{f', {year}' if year else ''}: the largest estimated disparities first."
+            )
             caption += " † A check fails." * any(failed)
             alt = f"A forest plot: {spoken(labels, rows, scale)}."
-            yield Figure(f"ranks{topic.suffix}", self.view.caption(caption), alt, forest(labels, {"Difference": rows}, scale, scale.difference_title))
+            yield Figure(
+                f"ranks{topic.suffix}",
+                self.view.caption(caption),
+                alt,
+                forest(labels, {"Difference": rows}, scale, scale.difference_title),
+            )
 
     def checks(self) -> Iterator[Block]:
         found: dict[tuple[str, str, str], list[str]] = {}
@@ -176,15 +224,21 @@ class Annual:
     def standard(self) -> Iterator[Block]:
         site = self.names.site
         if getattr(self.protocol.standard, "shares", None):
-            yield text(f"Every {site} is standardized to {wording.standard(self.protocol)}. In all else, each keeps its own population.")
+            yield text(
+                f"Every {site} is standardized to {wording.standard(self.protocol)}. In all else, each keeps its own population."
+            )
         else:
-            yield text(f"Each {site} is standardized to its own population: {wording.standard(self.protocol)}, in that {site} and period.")
+            yield text(
+                f"Each {site} is standardized to its own population: {wording.standard(self.protocol)}, in that {site} and period."
+            )
 
     def links(self) -> Iterator[Block]:
         items = []
         for site in self.sites:
             reports = self.results.rows("reports", site=site)
             links = [f"[{text(row['year'] or 'report')}]({row['link']})" for row in reports if row["link"]]
-            absent = [text(f"No report for {row['year'] or site}: {row['problem']}") for row in reports if row["problem"]]
+            absent = [
+                text(f"No report for {row['year'] or site}: {row['problem']}") for row in reports if row["problem"]
+            ]
             items.append(" ".join([strong(f"{site}:"), " · ".join(links) + "." * bool(links and absent), *absent]))
         yield bullets(items)

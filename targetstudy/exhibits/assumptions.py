@@ -21,18 +21,27 @@ class Assumption:
 
 def assumptions(view: View, design: str) -> Iterator[Assumption]:
     protocol = view.protocol
-    groups, outcomes = listing(protocol.groups.labels), listing(outcome.title for outcome in protocol.outcomes)
+    groups, outcomes = (
+        listing(protocol.groups.labels),
+        listing(outcome.title for outcome in protocol.outcomes),
+    )
     selection, downstream = (wording.criteria(protocol, role) for role in ("selection", "downstream"))
     covariates = listing((covariate.title for covariate in protocol.covariates), most=100)
     alike = "of the same group and window" + (f", alike in {covariates}" if protocol.covariates else "")
-    kinds = f"every mix of {wording.allowables(protocol)}" if protocol.allowable else "anyone"
+    kinds = (
+        f"every mix of {wording.allowables(protocol)} that the standard has is found"
+        if protocol.allowable
+        else "there are people"
+    )
     yield Assumption(
         "Overlap",
-        f"In each window, wherever the standard has {kinds}, the {groups} groups all have such people.",
+        f"In each window, {kinds} in each of the {groups} groups.",
         ("overlap",),
         "The data can check this.",
     )
-    yield Assumption("Sampling does not change outcomes", f"Being drawn into the study would not itself change {outcomes}.")
+    yield Assumption(
+        "Sampling does not change outcomes", f"Being drawn into the study would not itself change {outcomes}."
+    )
     if design in ("2", "3"):
         yield Assumption(
             "Outcome independent of selection",
@@ -60,7 +69,10 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
             f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change {covariates if protocol.covariates else 'any covariate'}.",
         )
     if protocol.missing.outcome == "weight":
-        yield Assumption("Outcomes missing at random", f"Among enrolled people {alike}, those with no outcome fared as the others did.")
+        yield Assumption(
+            "Outcomes missing at random",
+            f"Among enrolled people {alike}, those with no outcome fared as the others did.",
+        )
     if any(outcome.type == "time_to_event" for outcome in protocol.outcomes):
         yield Assumption(
             "Censoring tells nothing",
@@ -111,7 +123,11 @@ def reasons(view: View) -> Iterator[Block]:
         yield callout(
             "caution",
             f"{strong('No reason given.')} "
-            + text(f"The protocol does not say why {listing(unexplained, most=100)} should be allowable. The authors should."),
+            + text(
+                f"The protocol does not say why {listing(unexplained, most=100)} should be allowable. The authors should."
+            ),
         )
     if protocol.non_allowable and set(protocol.designs) != {"1"}:
-        yield text(f"The groups are never balanced on {wording.non_allowables(protocol)}, which serve only to account for selection.")
+        yield text(
+            f"The groups are never balanced on {wording.non_allowables(protocol)}, which serve only to account for selection."
+        )

@@ -93,5 +93,7 @@ def heading(title: str, level: int = 1) -> str:
 
 def code(sql: str) -> str:
     """Set as text, line by line: a fence could be closed from inside, and Quarto runs shortcodes in one."""
-    lines = ["\u00a0" * (len(line) - len(line.lstrip())) + text(line) for line in sql.strip().splitlines() if line.strip()]
+    lines = [
+        "\u00a0" * (len(line) - len(line.lstrip())) + text(line) for line in sql.strip().splitlines() if line.strip()
+    ]
     return "::: {.sql}\n" + "\\\n".join(lines) + "\n:::"

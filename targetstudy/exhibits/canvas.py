@@ -56,7 +56,9 @@ class Chart(Figure):
     def encoded(self, kind: str) -> bytes:
         buffer = io.BytesIO()
         with styled():
-            stamp = {"Date": None, "Creator": None, "Type": None, "Format": None} if kind == "svg" else {"Software": None}
+            stamp = (
+                {"Date": None, "Creator": None, "Type": None, "Format": None} if kind == "svg" else {"Software": None}
+            )
             self.savefig(buffer, format=kind, dpi=200, metadata=stamp)
         return buffer.getvalue()
 

@@ -34,9 +34,20 @@ def verdicts_table(view: View) -> Table:
     for check, title in wording.CHECKS.items():
         found = [worst(view.results.rows("verdicts", check=check, design=design)) for design in designs]
         if any(found):
-            rows.append([title, *("" if not row else UNAVAILABLE if row["verdict"] == UNCHECKED else row["verdict"] for row in found)])
+            rows.append(
+                [
+                    title,
+                    *(
+                        "" if not row else UNAVAILABLE if row["verdict"] == UNCHECKED else row["verdict"]
+                        for row in found
+                    ),
+                ]
+            )
     heads = [Head("Check", 2.8, "left"), *(Head(f"Design {design}", 1.1, "center") for design in designs)]
-    notes = ["A blank does not apply to that design.", "Each is the worst over outcomes and groups." if len(view.topics) > 1 else None]
+    notes = [
+        "A blank does not apply to that design.",
+        "Each is the worst over outcomes and groups." if len(view.topics) > 1 else None,
+    ]
     return grid("verdicts", view.caption("What the checks found."), heads, rows, notes=notes)
 
 
@@ -44,7 +55,12 @@ def thresholds_table(view: View) -> Table:
     rows = []
     for name, measured in _MEASURED.items():
         levels, share = getattr(view.protocol.diagnostics, name), measured.startswith("Share")
-        rows.append([measured, *(f"{100 * value:g}%" if share else f"{value:g}" for value in (levels.caution, levels.fails))])
+        rows.append(
+            [
+                measured,
+                *(f"{100 * value:g}%" if share else f"{value:g}" for value in (levels.caution, levels.fails)),
+            ]
+        )
     notes = [
         "A gap whose interval includes zero is judged one step more mildly. A level that the standard has and a "
         "group lacks always fails, as does a model that does not converge. Separation is a caution."
@@ -65,12 +81,27 @@ def balance_table(view: View, topic: Topic) -> Table:
             found = view.diagnostics("balance", topic, design=design, group=group)
             standard = [row for row in found if row["against"] == "standard" and row["role"] != "non-allowable"]
             own = [row for row in found if row["against"] == "population"]
-            rows.append([f"Design {design}", *(_largest(part, moment) for part in (standard, own) for moment in ("before", "after"))])
+            rows.append(
+                [
+                    f"Design {design}",
+                    *(_largest(part, moment) for part in (standard, own) for moment in ("before", "after")),
+                ]
+            )
             sections.append(group)
     spanners = ("Allowables and time, against the standard", "All covariates, against its own population")
-    heads = [Head("", 1, "left"), *(Head(moment, 1, spanner=spanner) for spanner in spanners for moment in ("Before", "After"))]
+    heads = [
+        Head("", 1, "left"),
+        *(Head(moment, 1, spanner=spanner) for spanner in spanners for moment in ("Before", "After")),
+    ]
     caption = view.caption(f"{view.subject(topic)}: the largest standardized difference, before and after weighting.")
-    return grid(f"balance{topic.suffix}", caption, heads, rows, sections, ["Masked levels are left out here, but count toward the verdict."])
+    return grid(
+        f"balance{topic.suffix}",
+        caption,
+        heads,
+        rows,
+        sections,
+        ["Masked levels are left out here, but count toward the verdict."],
+    )
 
 
 def weights_table(view: View, topic: Topic) -> Table:
@@ -78,13 +109,23 @@ def weights_table(view: View, topic: Topic) -> Table:
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:
             weights, overlap, positivity = (
-                next(iter(view.diagnostics(table, topic, design=design, group=group)), {}) for table in ("weights", "overlap", "positivity")
+                next(iter(view.diagnostics(table, topic, design=design, group=group)), {})
+                for table in ("weights", "overlap", "positivity")
             )
             patterns = {"mean": ".3f", "sd": ".2f", "largest": ",.1f", "effective_size": ","}
             beyond = [cell(row["percent_beyond"], ".1f") if row else "" for row in (overlap, positivity)]
-            rows.append([f"Design {design}", *(cell(weights.get(key), pattern) for key, pattern in patterns.items()), *beyond])
+            rows.append(
+                [
+                    f"Design {design}",
+                    *(cell(weights.get(key), pattern) for key, pattern in patterns.items()),
+                    *beyond,
+                ]
+            )
             sections.append(group)
-    heads = [Head("", 1.2, "left"), *(Head(label, 1, spanner="Weights") for label in ("Mean", "SD", "Largest", "Effective size"))]
+    heads = [
+        Head("", 1.2, "left"),
+        *(Head(label, 1, spanner="Weights") for label in ("Mean", "SD", "Largest", "Effective size")),
+    ]
     heads += [Head(label, 1, spanner="Share beyond, %") for label in ("Overlap", "Positivity")]
     notes = [
         "The weights are not rescaled, so a mean near 1 is a real check. Beyond overlap: the share of the standard "
@@ -92,7 +133,14 @@ def weights_table(view: View, topic: Topic) -> Table:
         "under a 2% chance of being selected.",
         "Effective sizes are rounded to tens." if view.protocol.privacy.min_count > 1 else None,
     ]
-    return grid(f"weights{topic.suffix}", view.caption(f"{view.subject(topic)}: weights, overlap and positivity."), heads, rows, sections, notes)
+    return grid(
+        f"weights{topic.suffix}",
+        view.caption(f"{view.subject(topic)}: weights, overlap and positivity."),
+        heads,
+        rows,
+        sections,
+        notes,
+    )
 
 
 def contrasts_table(view: View, topic: Topic) -> Table | None:
@@ -101,16 +149,37 @@ def contrasts_table(view: View, topic: Topic) -> Table | None:
         found = view.results.rows("contrasts", check=check, **view.about(topic))
         for design, against in dict.fromkeys((row["design"], row["against"]) for row in found):
             own = {row["measure"]: row for row in found if (row["design"], row["against"]) == (design, against)}
-            other = wording.estimator_in_text(against) if check == "agreement" else "Design 1" if check == "selection" else "its direct check"
+            other = (
+                wording.estimator_in_text(against)
+                if check == "agreement"
+                else "Design 1"
+                if check == "selection"
+                else "its direct check"
+            )
             lead = wording.ESTIMATORS[view.estimator] if check == "agreement" else "The design"
             sections.append(f"{wording.CHECKS[check]}: {lead} less {other}")
-            rows.append([f"Design {design}", *(scale.with_interval(own[measure], "difference") for measure in (*MEANS, "difference"))])
+            rows.append(
+                [
+                    f"Design {design}",
+                    *(scale.with_interval(own[measure], "difference") for measure in (*MEANS, "difference")),
+                ]
+            )
     if not rows:
         return None
     spanner = ", ".join(filter(None, ["Gap", scale.difference_unit]))
-    heads = [Head("", 1, "left"), *(Head(label, 1.3, spanner=spanner) for label in (topic.group, view.reference, "Difference"))]
+    heads = [
+        Head("", 1, "left"),
+        *(Head(label, 1.3, spanner=spanner) for label in (topic.group, view.reference, "Difference")),
+    ]
     caption = view.caption(f"{view.subject(topic)}: one estimate against another.")
-    return grid(f"contrasts{topic.suffix}", caption, heads, rows, sections, ["Each interval comes from the same resamples for both estimates."])
+    return grid(
+        f"contrasts{topic.suffix}",
+        caption,
+        heads,
+        rows,
+        sections,
+        ["Each interval comes from the same resamples for both estimates."],
+    )
 
 
 def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Table:
@@ -118,16 +187,34 @@ def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Tabl
     variables = [("base", covariate.column, None, covariate.title) for covariate in protocol.covariates]
     for outcome in protocol.outcomes:
         days = outcome.days if outcome.repeated else (None,)
-        variables += [("enrolled", outcome.name, day, outcome.title + f", day {day}" * (day is not None)) for day in days]
+        variables += [
+            ("enrolled", outcome.name, day, outcome.title + f", day {day}" * (day is not None)) for day in days
+        ]
     rows = []
     for among, name, day, title in variables:
         found = [view.results.rows("missing", among=among, variable=name, day=day, group=group)[0] for group in groups]
         rows.append([title, *map(_missing, found)])
-    among_words = {"base": "Covariates, among records that meet the base criteria", "enrolled": "Outcomes, among enrolled records"}
-    handling = {"exclude": "are excluded", "category": "are kept, as a category", "weight": "are kept, and weighted for as missing at random"}
-    notes = [f"Records that lack a covariate {handling[protocol.missing.covariates]}. Those that lack an outcome {handling[protocol.missing.outcome]}."]
+    among_words = {
+        "base": "Covariates, among records that meet the base criteria",
+        "enrolled": "Outcomes, among enrolled records",
+    }
+    handling = {
+        "exclude": "are excluded",
+        "category": "are kept, as a category",
+        "weight": "are kept, and weighted for as missing at random",
+    }
+    notes = [
+        f"Records that lack a covariate {handling[protocol.missing.covariates]}. Those that lack an outcome {handling[protocol.missing.outcome]}."
+    ]
     heads = [Head("Variable", 2, "left"), *(Head(group, 1.1) for group in groups)]
-    return grid(f"missing{suffix}", view.caption("Records with a missing value."), heads, rows, [among_words[v[0]] for v in variables], notes)
+    return grid(
+        f"missing{suffix}",
+        view.caption("Records with a missing value."),
+        heads,
+        rows,
+        [among_words[v[0]] for v in variables],
+        notes,
+    )
 
 
 def _missing(row: Row) -> str:
@@ -144,6 +231,17 @@ def fitting_table(view: View, topic: Topic) -> Table:
         counts = [cell(models[key]) for key in ("models", "not_converged", "separated", "replicates_failed")]
         rows.append([f"Design {design}", str(len(lost)), *counts])
         dropped += lost
-    heads = [Head("", 1, "left"), Head("Windows dropped", 1), *(Head(label, 1, spanner="Models") for label in ("Fitted", "Not converged", "Separated")), Head("Replicates failed", 1)]
+    heads = [
+        Head("", 1, "left"),
+        Head("Windows dropped", 1),
+        *(Head(label, 1, spanner="Models") for label in ("Fitted", "Not converged", "Separated")),
+        Head("Replicates failed", 1),
+    ]
     notes = [f"Dropped: {listing(dict.fromkeys(dropped), most=20)}." if dropped else None]
-    return grid(f"fitting{topic.suffix}", view.caption(f"{view.subject(topic)}: windows, models and replicates."), heads, rows, notes=notes)
+    return grid(
+        f"fitting{topic.suffix}",
+        view.caption(f"{view.subject(topic)}: windows, models and replicates."),
+        heads,
+        rows,
+        notes=notes,
+    )

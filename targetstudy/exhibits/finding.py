@@ -24,7 +24,10 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
     if difference["estimate"] is None:
         why = "it rests on too few people or events to show without risk to their privacy"
         why = why if wording.is_masked(difference) else difference["note"].split("; ")[0].removeprefix("undefined: ")
-        return f"{topic.title}: no comparison of the {group} and {reference} groups can be given.", f"The reason: {why}."
+        return (
+            f"{topic.title}: no comparison of the {group} and {reference} groups can be given.",
+            f"The reason: {why}.",
+        )
 
     sign, certain = direction(difference), difference["lower"] is not None
     words = ("more common", "less common") if topic.outcome.is_proportion else ("higher on average", "lower on average")
@@ -65,7 +68,9 @@ def headline_sentences(view: View) -> list[str]:
 def whom(view: View) -> str:
     protocol, topic = view.protocol, view.headline
     scope = "; ".join(f"{name} {value}" for name, value in view.results.parameters.items())
-    sentences = [f"This is about {wording.population(protocol, view.design)} (Design {view.design}{f'; {scope}' if scope else ''})."]
+    sentences = [
+        f"This is about {wording.population(protocol, view.design)} (Design {view.design}{f'; {scope}' if scope else ''})."
+    ]
     if balanced := wording.allowables(protocol, *["calendar time"] * (len(view.windows) > 1)):
         sentences.append(f"The groups were made alike in {balanced}, to match {wording.standard(protocol)}.")
         crude = view.estimate(topic, "difference", "crude")
@@ -90,7 +95,9 @@ def warnings(view: View) -> str:
         return callout("warning", strong(lead), bullets([*failed[:6], *more]), "See @sec-trust.")
     cautions = {row["check"] for row in view.results.rows("verdicts", verdict=CAUTION, design=view.design)}
     names = [title.lower() for check, title in wording.CHECKS.items() if check in cautions]
-    caution = f", though {'these call' if len(names) > 1 else 'this calls'} for caution: {', '.join(names)}" if names else ""
+    caution = (
+        f", though {'these call' if len(names) > 1 else 'this calls'} for caution: {', '.join(names)}" if names else ""
+    )
     return f"{text(f'No check on this finding fails{caution}')} (@sec-trust)."
 
 
@@ -99,7 +106,9 @@ def concerns(view: View, verdict: str) -> Iterator[str]:
     designs: dict[tuple[str, str, str], list[str]] = {}
     titles = {outcome.name: outcome.title for outcome in view.protocol.outcomes}
     for row in view.results.rows("verdicts", verdict=verdict):
-        where = [titles[row["outcome"]]] * (len(titles) > 1) + [row["comparison"]] * (len(view.protocol.groups.marginalized) > 1)
+        where = [titles[row["outcome"]]] * (len(titles) > 1) + [row["comparison"]] * (
+            len(view.protocol.groups.marginalized) > 1
+        )
         found = designs.setdefault((row["check"], "; ".join(where), row["finding"]), [])
         found += [row["design"]] * (row["design"] not in found)
     for (check, where, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):

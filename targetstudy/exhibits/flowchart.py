@@ -50,7 +50,12 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
             if any(MASKED in row.values() for box in page for row in box.counts):
                 caption += " A count is masked if it is small, or if a small one would follow from it."
             alt = f"A flowchart of {len(page)} steps. First, {_spoken(page[0])}. Last, {_spoken(page[-1])}."
-            yield Figure(f"{name}{topic.suffix}{f'-part{number + 1}' if number else ''}", view.caption(caption), alt, sheet.draw(page))
+            yield Figure(
+                f"{name}{topic.suffix}{f'-part{number + 1}' if number else ''}",
+                view.caption(caption),
+                alt,
+                sheet.draw(page),
+            )
 
 
 def _spoken(box: _Box) -> str:
@@ -70,7 +75,13 @@ def _boxes(rows: list[Row], families: list[str], columns: list[str | None]) -> l
                 boxes[-1].idle.append(row["label"][0].lower() + row["label"][1:])
             else:
                 origin = ", from the same point" if family != families[0] else ""
-                boxes.append(_Box(row["label"], [found[column] for column in columns], _BRANCHES[family] + origin if starts else None))
+                boxes.append(
+                    _Box(
+                        row["label"],
+                        [found[column] for column in columns],
+                        _BRANCHES[family] + origin if starts else None,
+                    )
+                )
             branched |= starts
             if row["kind"] == "windows":
                 boxes[-1] = replace(boxes[-1], final=True)
@@ -91,7 +102,8 @@ class _Sheet:
         label = wrap(box.label, int(self.label_width * _CHARACTERS_AN_INCH), most=12)
         idle = wrap(f"All {'; '.join(box.idle)}", 125) if box.idle else ""
         counts = [
-            cell(row["records"]) + ("" if row["records"] == MASKED else f" ({cell(row['persons'])})") for row in box.counts
+            cell(row["records"]) + ("" if row["records"] == MASKED else f" ({cell(row['persons'])})")
+            for row in box.counts
         ]
         if max(map(len, counts)) > self.column_width * 13.5:
             counts = [count.replace(" ", "\n") for count in counts]
@@ -99,13 +111,17 @@ class _Sheet:
 
     def _losses(self, box: _Box) -> list[tuple[str, str]]:
         unknown = any(row["unknown"] for row in box.counts)
-        return [("excluded", "excluded")] * (box.counts[0]["excluded"] is not None) + [("of these, as unknown", "unknown")] * unknown
+        return [("excluded", "excluded")] * (box.counts[0]["excluded"] is not None) + [
+            ("of these, as unknown", "unknown")
+        ] * unknown
 
     def _heights(self, box: _Box) -> tuple[float, float]:
         """Of the gap above the box, and of the box."""
         label, idle, counts = self._texts(box)
         gap = 0.05 + 0.135 * max(len(self._losses(box)), 1) + 0.27 * bool(box.branch)
-        return gap, 0.07 + LINE * 0.9 * max(lines_in(label), *map(lines_in, counts)) + 0.125 * lines_in(idle) * bool(idle)
+        return gap, 0.07 + LINE * 0.9 * max(lines_in(label), *map(lines_in, counts)) + 0.125 * lines_in(idle) * bool(
+            idle
+        )
 
     def pages(self, boxes: list[_Box]) -> list[list[_Box]]:
         heights = [sum(self._heights(box)) for box in boxes]
@@ -156,7 +172,16 @@ class _Sheet:
     def _draw_box(self, axes: Axes, box: _Box, start: float, tall: float) -> None:
         label, idle, counts = self._texts(box)
         look = {"facecolor": PALE if box.final else "white", "edgecolor": INK if box.final else GREY}
-        axes.add_patch(FancyBboxPatch((0.03, start), WIDTH - 0.06, tall, "round,pad=0,rounding_size=0.04", linewidth=1.3 if box.final else 0.7, **look))
+        axes.add_patch(
+            FancyBboxPatch(
+                (0.03, start),
+                WIDTH - 0.06,
+                tall,
+                "round,pad=0,rounding_size=0.04",
+                linewidth=1.3 if box.final else 0.7,
+                **look,
+            )
+        )
         below = 0.125 * lines_in(idle) * bool(idle)
         middle = start + (tall - below) / 2 + 0.005
         axes.text(0.12, middle, label, va="center", size=7.5)

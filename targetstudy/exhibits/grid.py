@@ -63,4 +63,6 @@ def grid(
 
 
 def _clean(cell: str) -> str:
-    return " ".join("".join(letter if letter.isprintable() or letter == "\u00a0" else " " for letter in cell).split(" "))
+    return " ".join(
+        "".join(letter if letter.isprintable() or letter == "\u00a0" else " " for letter in cell).split(" ")
+    )

@@ -7,7 +7,17 @@ from matplotlib.axes import Axes
 
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, LINE, Chart, chart, label_rows, look, row_positions, styled, wrap
+from targetstudy.exhibits.canvas import (
+    GREY,
+    LINE,
+    Chart,
+    chart,
+    label_rows,
+    look,
+    row_positions,
+    styled,
+    wrap,
+)
 from targetstudy.exhibits.result_tables import variants
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
@@ -46,17 +56,23 @@ def forest(labels: Sequence[str], series: dict[str, list[Row]], scale: Scale, ti
 
 
 def spoken(labels: Sequence[str], rows: Sequence[Row], scale: Scale) -> str:
-    return "; ".join(f"{label}, {scale.with_interval(row, 'difference')}" for label, row in zip(labels, rows, strict=True))
+    return "; ".join(
+        f"{label}, {scale.with_interval(row, 'difference')}" for label, row in zip(labels, rows, strict=True)
+    )
 
 
 def _intervals(view: View) -> str:
     return f", with {wording.level(view.protocol)} intervals" if view.protocol.bootstrap.replicates else ""
 
 
-def _forest_figure(view: View, topic: Topic, name: str, caption: str, labels: list[str], series: dict[str, list[Row]]) -> Figure:
+def _forest_figure(
+    view: View, topic: Topic, name: str, caption: str, labels: list[str], series: dict[str, list[Row]]
+) -> Figure:
     scale = view.scale(topic)
     alt = f"A forest plot of the difference: {spoken(labels, next(iter(series.values())), scale)}."
-    return Figure(name + topic.suffix, view.caption(caption), alt, forest(labels, series, scale, scale.difference_title))
+    return Figure(
+        name + topic.suffix, view.caption(caption), alt, forest(labels, series, scale, scale.difference_title)
+    )
 
 
 def designs_figure(view: View, topic: Topic) -> Figure:
@@ -76,7 +92,9 @@ def groups_figure(view: View, topics: list[Topic]) -> Figure:
 
 
 def sensitivity_figure(view: View, topic: Topic) -> Figure:
-    designs = {"As in the protocol": view.design} | {label: row["design"] for label, row in variants(view, topic).items()}
+    designs = {"As in the protocol": view.design} | {
+        label: row["design"] for label, row in variants(view, topic).items()
+    }
     rows = [view.estimate(topic, "difference", design) for design in designs.values()]
     caption = f"{view.subject(topic)}: the difference under other choices{_intervals(view)}."
     return _forest_figure(view, topic, "sensitivity", caption, list(designs), {"Difference": rows})
@@ -84,7 +102,10 @@ def sensitivity_figure(view: View, topic: Topic) -> Figure:
 
 def trace(axes: Axes, at: np.ndarray, rows: Sequence[Row | None], scale: Scale, name: str | None, number: int) -> None:
     """Estimates along an axis, with bars where they are few and a band where they are many."""
-    style, (lower, estimate, upper) = look(number), (values(rows, key, scale) for key in ("lower", "estimate", "upper"))
+    style, (lower, estimate, upper) = (
+        look(number),
+        (values(rows, key, scale) for key in ("lower", "estimate", "upper")),
+    )
     if len(at) > _MOST_BARS:
         axes.fill_between(at, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
         # A value with no neighbour has no line or band to show it.
@@ -111,7 +132,9 @@ def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 8
 @styled()
 def trend_figure(view: View, topic: Topic) -> Figure | None:
     scale, kept = view.scale(topic), view.of_cohort("windows", topic, design=view.design, kept=True)
-    found = {measure: {row["window"]: row for row in view.by_window(topic, measure)} for measure in (*MEANS, "difference")}
+    found = {
+        measure: {row["window"]: row for row in view.by_window(topic, measure)} for measure in (*MEANS, "difference")
+    }
     shown = [row for row in found["difference"].values() if row["estimate"] is not None]
     if len(kept) < 2 or not shown:
         return None
@@ -137,7 +160,12 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     caption += " A gap with no cross has no estimate." * (len(shown) + len(masked) < len(at))
     low, high = (pick(shown, key=lambda row: row["estimate"]) for pick in (min, max))
     ends = spoken([low["window"], high["window"]], [low, high], scale)
-    return Figure(f"trend{topic.suffix}", view.caption(caption), f"Both groups’ means and their difference over time. The lowest and highest differences: {ends}.", figure)
+    return Figure(
+        f"trend{topic.suffix}",
+        view.caption(caption),
+        f"Both groups’ means and their difference over time. The lowest and highest differences: {ends}.",
+        figure,
+    )
 
 
 @styled()
@@ -147,12 +175,28 @@ def follow_up_figure(view: View, topic: Topic) -> Figure:
     for axes, estimator in zip(panels, estimators, strict=True):
         for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
             rows = [view.estimate(topic, measure, estimator=estimator, horizon=day) for day in topic.outcome.days]
-            trace(axes, days + days[-1] * 0.012 * (number - 0.5), rows, scale, name if axes is panels[0] else None, number)
+            trace(
+                axes,
+                days + days[-1] * 0.012 * (number - 0.5),
+                rows,
+                scale,
+                name if axes is panels[0] else None,
+                number,
+            )
             if not topic.outcome.repeated:
                 axes.lines[-1].set_linestyle("")
-                where = {"outcome": topic.outcome.name, "group": topic.group, "estimator": estimator, "measure": measure}
+                where = {
+                    "outcome": topic.outcome.name,
+                    "group": topic.group,
+                    "estimator": estimator,
+                    "measure": measure,
+                }
                 curve = view.results.rows("curves", **where)
-                axes.plot([0, *(row["day"] for row in curve)], [0, *values(curve, "estimate", scale)], **look(number) | {"marker": ""})
+                axes.plot(
+                    [0, *(row["day"] for row in curve)],
+                    [0, *values(curve, "estimate", scale)],
+                    **look(number) | {"marker": ""},
+                )
         axes.set(title=wording.ESTIMATORS[estimator], xlabel="Days from enrollment")
     panels[0].set_ylabel(wrap(f"{topic.outcome.title}, {scale.mean_unit}", 36, most=4))
     figure.legend_below(panels[0])

@@ -30,12 +30,17 @@ def remarks(labelled: Iterable[tuple[str, Row]]) -> list[str]:
     return [f"{', '.join(dict.fromkeys(labels))}: {note}." for note, labels in found.items()]
 
 
-def _measures_table(view: View, topic: Topic, name: str, caption: str, entries: Sequence[_Entry], note: str = "") -> Table:
+def _measures_table(
+    view: View, topic: Topic, name: str, caption: str, entries: Sequence[_Entry], note: str = ""
+) -> Table:
     scale = view.scale(topic)
     found = [[view.estimate(topic, measure, **where) for measure in _MEASURES] for _, _, where in entries]
     heads = [
         Head("", 21, "left"),
-        *(Head(group, 20, spanner=f"{topic.outcome.title}, {scale.mean_unit}") for group in (topic.group, view.reference)),
+        *(
+            Head(group, 20, spanner=f"{topic.outcome.title}, {scale.mean_unit}")
+            for group in (topic.group, view.reference)
+        ),
         Head(scale.difference_title, 20.5, spanner="Disparity"),
         Head("Ratio", 19.5, spanner="Disparity"),
     ]
@@ -54,7 +59,9 @@ def designs_table(view: View, topic: Topic) -> Table:
     entries.append(("With no balancing", "Crude", {"design": "crude"}))
     key = "; ".join(f"{design}, {wording.DESIGNS[design]}" for design in view.protocol.designs)
     note = f"Designs: {key}. Laid out as Table S1 of Jackson et al."
-    return _measures_table(view, topic, "designs", f"{view.subject(topic)}: every design, by every estimator.", entries, note)
+    return _measures_table(
+        view, topic, "designs", f"{view.subject(topic)}: every design, by every estimator.", entries, note
+    )
 
 
 def direct_check_table(view: View, topic: Topic) -> Table | None:
@@ -69,7 +76,11 @@ def direct_check_table(view: View, topic: Topic) -> Table | None:
         "A design uses only the outcomes of the enrolled. Its check is Design 1 on the design’s own population, "
         "with everyone’s outcomes, as in Table S2 of Jackson et al."
     )
-    return _measures_table(view, topic, "direct", f"{view.subject(topic)}: the direct check.", entries, note) if entries else None
+    return (
+        _measures_table(view, topic, "direct", f"{view.subject(topic)}: the direct check.", entries, note)
+        if entries
+        else None
+    )
 
 
 def follow_up_table(view: View, topic: Topic) -> Table:
@@ -78,7 +89,9 @@ def follow_up_table(view: View, topic: Topic) -> Table:
         for estimator in view.protocol.estimators
         for day in topic.outcome.days
     ]
-    caption = f"{topic.outcome.title} over follow-up, {topic.group} against {view.reference}, under Design {view.design}."
+    caption = (
+        f"{topic.outcome.title} over follow-up, {topic.group} against {view.reference}, under Design {view.design}."
+    )
     return _measures_table(view, topic, "follow-up", caption, entries)
 
 
@@ -91,9 +104,14 @@ def summary_table(view: View) -> Table:
         units = "%, and percentage points" if topic.outcome.is_proportion else scale.mean_unit
         sections.append(f"{topic.title} ({units}; {'less' if topic.outcome.adverse else 'more'} is better)")
         labelled += [(f"{topic.title}, {topic.group}", row) for row in found]
-    heads = [Head("Group", 19, "left"), *(Head(label, 20) for label in ("That group", view.reference, "Difference", "Ratio"))]
+    heads = [
+        Head("Group", 19, "left"),
+        *(Head(label, 20) for label in ("That group", view.reference, "Difference", "Ratio")),
+    ]
     own = view.protocol.standard == "marginalized" and len(view.protocol.groups.marginalized) > 1
-    standards = f"Each group is its own standard, so the {view.reference} group’s mean differs between rows." if own else None
+    standards = (
+        f"Each group is its own standard, so the {view.reference} group’s mean differs between rows." if own else None
+    )
     caption = view.caption(f"Every outcome and group, under Design {view.design}.")
     return grid("summary", caption, heads, rows, sections, [_interval_note(view), standards, *remarks(labelled)])
 
@@ -109,12 +127,22 @@ def threshold_table(view: View, topic: Topic) -> Table:
     found = {f"Design {d}": [view.estimate(topic, measure, d) for measure in measures] for d in view.protocol.designs}
     rows = [[label, *map(scale.with_interval, own)] for label, own in found.items()]
     notes = [_interval_note(view), *remarks((label, row) for label, own in found.items() for row in own)]
-    return grid(f"threshold{topic.suffix}", view.caption(f"{view.subject(topic)}: the disparity beyond a margin."), heads, rows, notes=notes)
+    return grid(
+        f"threshold{topic.suffix}",
+        view.caption(f"{view.subject(topic)}: the disparity beyond a margin."),
+        heads,
+        rows,
+        notes=notes,
+    )
 
 
 def variants(view: View, topic: Topic) -> dict[str, Row]:
     """The sensitivity analyses by label, each as its change from the headline."""
-    standards = {"marginalized": f"the {topic.group} group", "privileged": f"the {view.reference} group", "pooled": "all groups"}
+    standards = {
+        "marginalized": f"the {topic.group} group",
+        "privileged": f"the {view.reference} group",
+        "pooled": "all groups",
+    }
     found = {}
     for row in view.results.rows("contrasts", check="sensitivity", measure="difference", **view.about(topic)):
         _, kind, name = row["design"].split("-", 2)
@@ -126,7 +154,15 @@ def sensitivity_table(view: View, topic: Topic) -> Table:
     scale, changes = view.scale(topic), variants(view, topic)
     rows = [["As in the protocol", scale.with_interval(view.estimate(topic, "difference")), ""]]
     found = {label: view.estimate(topic, "difference", change["design"]) for label, change in changes.items()}
-    rows += [[label, scale.with_interval(found[label]), scale.with_interval(change)] for label, change in changes.items()]
+    rows += [
+        [label, scale.with_interval(found[label]), scale.with_interval(change)] for label, change in changes.items()
+    ]
     heads = [Head("Choice", 4, "left"), Head(scale.difference_title, 3), Head("Change from the headline", 3)]
     caption = view.caption(f"{view.subject(topic)}: the headline under other choices.")
-    return grid(f"sensitivity{topic.suffix}", caption, heads, rows, notes=[_interval_note(view), *remarks(found.items())])
+    return grid(
+        f"sensitivity{topic.suffix}",
+        caption,
+        heads,
+        rows,
+        notes=[_interval_note(view), *remarks(found.items())],
+    )

@@ -4,7 +4,15 @@ from collections.abc import Iterator
 from itertools import groupby
 
 from targetstudy.errors import listing
-from targetstudy.exhibits import assumptions, diagnostic_figures, diagnostic_tables, result_figures, result_tables, study_tables, wording
+from targetstudy.exhibits import (
+    assumptions,
+    diagnostic_figures,
+    diagnostic_tables,
+    result_figures,
+    result_tables,
+    study_tables,
+    wording,
+)
 from targetstudy.exhibits import finding as sentences
 from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
 from targetstudy.exhibits.flowchart import flowcharts
@@ -24,7 +32,10 @@ def title(protocol: Protocol, subtitle: str, date: str) -> Iterator[Block]:
         if words:
             yield f"::: {{.report-{part}}}\n{strong(words) if part == 'title' else text(words)}\n:::"
     if protocol.data.simulated:
-        yield callout("caution", "**Simulated data.** No record here is a real patient’s, and no result describes a real place.")
+        yield callout(
+            "caution",
+            "**Simulated data.** No record here is a real patient’s, and no result describes a real place.",
+        )
 
 
 def own_words(protocol: Protocol, key: str, title: str) -> Iterator[Block]:
@@ -64,7 +75,10 @@ def designs(view: View, topic: Topic) -> Iterator[Block]:
 def direct_check(view: View, topic: Topic) -> Iterator[Block]:
     verdicts = view.diagnostics("verdicts", topic, check="direct_check")
     if table := result_tables.direct_check_table(view, topic):
-        found = " ".join(f"Design {row['design']} ({row['verdict']}): {row['finding']}" for row in verdicts)
+        found = " ".join(
+            f"{wording.designs_named([row['design'] for row in rows])} ({verdict}): {words}"
+            for (verdict, words), rows in groupby(verdicts, key=lambda row: (row["verdict"], row["finding"]))
+        )
         yield (
             "Designs 2 and 3 infer the outcomes of people who were not selected. These records hold those outcomes, "
             f"so the inference can be checked against them ({table.ref}). {text(found)}"
@@ -82,7 +96,9 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
         scale, shown = view.scale(topic), [row["estimate"] for row in rows if row["estimate"] is not None]
         ends = listing(dict.fromkeys(scale.number(pick(shown), "difference") for pick in (min, max)), "to")
         hidden = sum(map(wording.is_masked, rows))
-        words = f"From one {view.window_word} to another, the difference was {f'{ends} {scale.difference_unit}'.strip()}"
+        words = (
+            f"From one {view.window_word} to another, the difference was {f'{ends} {scale.difference_unit}'.strip()}"
+        )
         yield f"{text(words)} ({figure.ref}). " + text(
             f"Each window holds only part of the records, so some of that movement is chance.{_smoothing(view)}"
             + f" Of {len(rows)} windows, {hidden} are masked." * bool(hidden)
@@ -105,7 +121,9 @@ def follow_up(view: View, topic: Topic, level: int) -> Iterator[Block]:
     if topic.horizon is None:
         return
     table, figure = result_tables.follow_up_table(view, topic), result_figures.follow_up_figure(view, topic)
-    competing = " A competing event ends a person’s risk, and is not treated as censoring." * bool(topic.outcome.competing)
+    competing = " A competing event ends a person’s risk, and is not treated as censoring." * bool(
+        topic.outcome.competing
+    )
     yield heading("Over follow-up", level)
     yield f"The groups are balanced once, at enrollment, and then followed ({figure.ref}, {table.ref}).{competing}"
     yield from (figure, table)
@@ -125,7 +143,10 @@ def threshold(view: View, topic: Topic, level: int) -> Iterator[Block]:
 
 def sensitivity(view: View, topic: Topic, level: int) -> Iterator[Block]:
     if view.protocol.sensitivity:
-        figure, table = result_figures.sensitivity_figure(view, topic), result_tables.sensitivity_table(view, topic)
+        figure, table = (
+            result_figures.sensitivity_figure(view, topic),
+            result_tables.sensitivity_table(view, topic),
+        )
         yield heading("Under other judgements", level)
         yield (
             f"What is allowable, and which population is the standard, are judgements. {figure.ref} and {table.ref} "
@@ -182,7 +203,9 @@ def other_topics(view: View) -> Iterator[Block]:
                 yield from section(view, topic)
             yield from further_results(view, topic, 2)
             yield from flowcharts(view, topic) if flow not in seen else ()
-            yield from diagnostics(view, topic) if weights not in seen else [diagnostic_tables.contrasts_table(view, topic)]
+            yield from (
+                diagnostics(view, topic) if weights not in seen else [diagnostic_tables.contrasts_table(view, topic)]
+            )
         seen |= {flow, weights}
 
 
@@ -196,8 +219,14 @@ def rules(view: View) -> Iterator[Block]:
 def provenance(protocol: Protocol) -> Iterator[Block]:
     bootstrap, least = protocol.bootstrap, protocol.privacy.min_count
     scheme = "rescaled" if protocol.data.is_survey else bootstrap.scheme
-    draws = f"{bootstrap.replicates:,} {scheme} replicates from seed {bootstrap.seed}" if bootstrap.replicates else "no replicates"
-    yield text(f"Made by targetstudy {__version__}, with {draws}. The protocol’s fingerprint begins {fingerprint(protocol)[:16]}.")
+    draws = (
+        f"{bootstrap.replicates:,} {scheme} replicates from seed {bootstrap.seed}"
+        if bootstrap.replicates
+        else "no replicates"
+    )
+    yield text(
+        f"Made by targetstudy {__version__}, with {draws}. The protocol’s fingerprint begins {fingerprint(protocol)[:16]}."
+    )
     if least > 1:
         yield text(
             f"Counts from 1 to {least - 1} are masked, as are counts from which one could be worked out, and any "

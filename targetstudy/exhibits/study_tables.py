@@ -37,8 +37,20 @@ def protocol_table(view: View) -> Table:
     for design in protocol.designs:
         simpler = {} if wording.criteria(protocol, "downstream") else _SIMPLER_EQUATIONS
         equations = (_EQUATIONS | simpler).get(design, "28, 29")
-        how = "" if design == "1" else accounted if design == first_accounting else accounted and ", accounting for the same"
-        rows.append((f"…Design {design}", f"…{wording.population(protocol, design)}", f"…by equations {equations}{how}"))
+        how = (
+            ""
+            if design == "1"
+            else accounted
+            if design == first_accounting
+            else accounted and ", accounting for the same"
+        )
+        rows.append(
+            (
+                f"…Design {design}",
+                f"…{wording.population(protocol, design)}",
+                f"…by equations {equations}{how}",
+            )
+        )
     one_record = "; one record a person a window" if data.person else ""
     rows += [
         ("Time zero", "Enrollment", f"The time of the record{one_record}"),
@@ -46,13 +58,21 @@ def protocol_table(view: View) -> Table:
         ("Statistical analysis", "The difference and the ratio of the groups’ means", _intervals(view)),
         ("…Aggregation", "Windows are averaged by their share of the standard population", "Same"),
     ]  # fmt: skip
-    heads = [Head("Element", 21, "left"), Head("Target study", 43, "left"), Head("Emulation with these records", 36, "left")]
+    heads = [
+        Head("Element", 21, "left"),
+        Head("Target study", 43, "left"),
+        Head("Emulation with these records", 36, "left"),
+    ]
     notes = ["Laid out as Table 2 of Jackson et al., whose equation numbers these are."]
     return grid("protocol", view.caption("The target study, and how it was emulated."), heads, rows, notes=notes)
 
 
 def _assessment(outcome: Outcome) -> str:
-    when = "at time zero" if outcome.days == (None,) else f"{'at' if outcome.repeated else 'by'} day {listing(outcome.days)}"
+    when = (
+        "at time zero"
+        if outcome.days == (None,)
+        else f"{'at' if outcome.repeated else 'by'} day {listing(outcome.days)}"
+    )
     return f"{outcome.title} {when} ({'less' if outcome.adverse else 'more'} is better)"
 
 
@@ -68,45 +88,79 @@ def _intervals(view: View) -> str:
 def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Table:
     protocol, results = view.protocol, view.results
     first = protocol.outcomes[0]
-    about = {"outcome": first.name, "day": first.days[0] if first.repeated else None, "designs": "1", "kind": "windows"}
+    about = {
+        "outcome": first.name,
+        "day": first.days[0] if first.repeated else None,
+        "designs": "1",
+        "kind": "windows",
+    }
     finals = [results.rows("flow", group=group, **about)[0] for group in groups]
-    rows = [[title, *(cell(final[key]) for final in finals)] for title, key in [("Records", "records"), ("Persons", "persons")]]
+    rows = [
+        [title, *(cell(final[key]) for final in finals)]
+        for title, key in [("Records", "records"), ("Persons", "persons")]
+    ]
     sections = ["Enrolled"] * 2
     for covariate in protocol.covariates:
-        own = [{(row["kind"], row["level"]): row for row in results.rows("characteristics", variable=covariate.column, group=group)} for group in groups]
-        for kind, level in sorted(dict.fromkeys(key for found in own for key in found), key=lambda key: key[0] == "missing"):
+        own = [
+            {
+                (row["kind"], row["level"]): row
+                for row in results.rows("characteristics", variable=covariate.column, group=group)
+            }
+            for group in groups
+        ]
+        for kind, level in sorted(
+            dict.fromkeys(key for found in own for key in found), key=lambda key: key[0] == "missing"
+        ):
             found = [one.get((kind, level), {"records": 0, "percent": 0}) for one in own]
             if kind == "mean" or any(row["records"] for row in found):
                 label = {"mean": ", mean (SD)", "missing": ": missing"}.get(kind, f": {level}")
                 rows.append([covariate.title + label, *map(_characteristic, found)])
-                sections.append("Allowable: balanced" if covariate in protocol.allowable else "Non-allowable: left as they are")
+                sections.append(
+                    "Allowable: balanced" if covariate in protocol.allowable else "Non-allowable: left as they are"
+                )
     heads = [Head("Characteristic", 2, "left"), *(Head(group, 1.1) for group in groups)]
-    notes = ["Counts are records, with their share of the group.", "Shares and means use the survey weights." if protocol.data.weight else None]
+    notes = [
+        "Counts are records, with their share of the group.",
+        "Shares and means use the survey weights." if protocol.data.weight else None,
+    ]
     caption = view.caption("The enrolled of each group, before any balancing.")
     return grid(f"characteristics{suffix}", caption, heads, rows, sections, notes)
 
 
 def _characteristic(row: Row) -> str:
     if row.get("kind") == "mean":
-        return cell(row["mean"]) if row["mean"] in (None, MASKED) else f"{cell(row['mean'], ',.10g')} ({cell(row['sd'], ',.10g')})"
+        return (
+            cell(row["mean"])
+            if row["mean"] in (None, MASKED)
+            else f"{cell(row['mean'], ',.10g')} ({cell(row['sd'], ',.10g')})"
+        )
     return MASKED if row["records"] == MASKED else f"{row['records']:,} ({row['percent']:.1f}%)"
 
 
 def rules_table(view: View) -> Table:
     protocol = view.protocol
     entries = [("Derived columns", name, sql) for name, sql in protocol.data.derive.items()]
-    entries += [("Parameters", name, f"{protocol.parameters[name]} is {value}") for name, value in view.results.parameters.items()]
+    entries += [
+        ("Parameters", name, f"{protocol.parameters[name]} is {value}")
+        for name, value in view.results.parameters.items()
+    ]
     for role in ("base", "selection", "downstream"):
         for criterion in (criterion for criterion in protocol.eligibility if criterion.role == role):
             verb = "Include" if criterion.include else "Exclude"
             entries.append((f"{capital(role)} criteria", criterion.title, f"{verb} where {criterion.sql}"))
     if isinstance(protocol.standard, Standard) and protocol.standard.shares:
         total = sum(protocol.standard.shares.values())
-        entries += [("Shares of the standard", level, f"{share / total:.1%}") for level, share in protocol.standard.shares.items()]
+        entries += [
+            ("Shares of the standard", level, f"{share / total:.1%}")
+            for level, share in protocol.standard.shares.items()
+        ]
     for outcome in protocol.outcomes:
         rules = {f", day {day}": sql for day, sql in (outcome.repeated or {}).items()}
         rules |= {f", {key}": sql for key in ("time", "event", "competing") if (sql := getattr(outcome, key))}
-        entries += [("Outcomes", outcome.title + part, sql) for part, sql in (rules or {"": outcome.value or outcome.name}).items()]
+        entries += [
+            ("Outcomes", outcome.title + part, sql)
+            for part, sql in (rules or {"": outcome.value or outcome.name}).items()
+        ]
     heads = [Head("Name", 2, "left"), Head("Rule, in SQL", 3, "left")]
     notes = [
         "An unknown inclusion is not met, and an unknown exclusion does not exclude. A record whose selection is "
@@ -125,9 +179,21 @@ def terms_table(view: View) -> Table:
         form = {"categories": "Categories", "linear": "A straight line"}.get(row["form"])
         given = knots[row["variable"]]
         at = listing((f"{knot:g}" for knot in given), most=50) if given else "the range and tertiles of the enrolled"
-        rows.append((view.title_of(row["variable"]), letters[row["role"]], form or f"A natural cubic spline, with knots at {at}"))
+        rows.append(
+            (
+                view.title_of(row["variable"]),
+                letters[row["role"]],
+                form or f"A natural cubic spline, with knots at {at}",
+            )
+        )
     if protocol.interactions == "all":
-        rows.append(("Interactions", "", "Every covariate in a model is crossed with every other, and with the window"))
+        rows.append(
+            (
+                "Interactions",
+                "",
+                "Every covariate in a model is crossed with every other, and with the window",
+            )
+        )
     else:
         rows += [(" × ".join(map(view.title_of, crossed)), "", "An interaction") for crossed in protocol.interactions]
     heads = [Head("Term", 3, "left"), Head("Set", 1, "center"), Head("Form", 6, "left")]
@@ -147,13 +213,34 @@ def models_table(view: View) -> Table:
         ("Predicted outcome", "a, k", "Each group’s inner records, weighted by φ", full),
         ("Group, and being in the standard", "a, k", "The outer records", designs),
         ("Selection, p", "n, a, k", "Each group’s base records", others),
-        ("Downstream criteria, reach", "n, a, k", "Each group’s selected records", fourth if downstream else []),
+        (
+            "Downstream criteria, reach",
+            "n, a, k",
+            "Each group’s selected records",
+            fourth if downstream else [],
+        ),
         ("Selection, q", "k", "All base records", [d for d in reassigned if d == "4a"]),
-        ("Selection, q", "a, k", "Each group’s base records", [d for d in fourth if d == "4b" or (d == "4c" and not downstream)]),
+        (
+            "Selection, q",
+            "a, k",
+            "Each group’s base records",
+            [d for d in fourth if d == "4b" or (d == "4c" and not downstream)],
+        ),
         ("Selection, q", "n, a, k", "The standard’s base records", [d for d in fourth if d == "4c"]),
         ("m, for φ and θ", "a, k", "Each group’s base records, and the standard’s", reassigned),
         ("Having an outcome", "n, a, k", "Each group’s enrolled", designs if weights_missing else []),
     ]
-    heads = [Head("Response", 4, "left"), Head("Terms", 1.5, "left"), Head("Fitted among", 5, "left"), Head("Designs", 2.7, "left")]
+    heads = [
+        Head("Response", 4, "left"),
+        Head("Terms", 1.5, "left"),
+        Head("Fitted among", 5, "left"),
+        Head("Designs", 2.7, "left"),
+    ]
     notes = ["Every model is logistic, but those of a continuous outcome are linear."]
-    return grid("models", "The models.", heads, [(*model[:3], ", ".join(model[3])) for model in models if model[3]], notes=notes)
+    return grid(
+        "models",
+        "The models.",
+        heads,
+        [(*model[:3], ", ".join(model[3])) for model in models if model[3]],
+        notes=notes,
+    )

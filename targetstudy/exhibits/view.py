@@ -50,7 +50,12 @@ class View:
         return {tuple(row[key] for key in keys): row for row in self.results.rows("estimates", window=POOLED)}
 
     def estimate(
-        self, topic: Topic, measure: str, design: str | None = None, estimator: str | None = None, horizon: int | None = None
+        self,
+        topic: Topic,
+        measure: str,
+        design: str | None = None,
+        estimator: str | None = None,
+        horizon: int | None = None,
     ) -> Row:
         """A pooled row; by default the headline design's and estimator's."""
         estimator = "" if design == "crude" else estimator or self.estimator
@@ -58,13 +63,24 @@ class View:
         return self._pooled[topic.outcome.name, topic.group, horizon, design or self.design, estimator, measure]
 
     def has(self, topic: Topic, design: str) -> bool:
-        return (topic.outcome.name, topic.group, topic.horizon, design, self.estimator, "difference") in self._pooled
+        return (
+            topic.outcome.name,
+            topic.group,
+            topic.horizon,
+            design,
+            self.estimator,
+            "difference",
+        ) in self._pooled
 
     def scale(self, topic: Topic) -> Scale:
-        return Scale.fitting(topic.outcome, [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name])
+        return Scale.fitting(
+            topic.outcome, [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name]
+        )
 
     def by_window(self, topic: Topic, measure: str) -> list[Row]:
-        rows = self.results.rows("estimates", measure=measure, design=self.design, estimator=self.estimator, **self.about(topic))
+        rows = self.results.rows(
+            "estimates", measure=measure, design=self.design, estimator=self.estimator, **self.about(topic)
+        )
         return [row for row in rows if row["window"] != POOLED]
 
     def about(self, topic: Topic) -> Row:

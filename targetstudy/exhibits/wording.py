@@ -55,7 +55,9 @@ class Scale:
     def fitting(cls, outcome: Outcome, rows: list[Row]) -> "Scale":
         """Enough decimals for a rare event or a small unit."""
         scale = cls(outcome)
-        sizes = [abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]]
+        sizes = [
+            abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]
+        ]
         return cls(outcome, min(max(2 - math.floor(math.log10(max(sizes, default=10))), 1), 8))
 
     @property
@@ -78,8 +80,8 @@ class Scale:
         """A bound gets more decimals where rounding would hide which side of no disparity it is on."""
         ratio = measure.startswith("ratio")
         value, digits, null = (value, 2, 1) if ratio else (value * self.factor, self.digits, 0)
-        for _ in range(3 if bound and not measure.startswith("mean") else 0):
-            digits += round(value, digits) == null and abs(value - null) > 1e-9
+        if bound and not measure.startswith("mean"):
+            digits = next((more for more in range(digits, digits + 3) if round(value, more) != null), digits)
         return cell(round(value, digits) + 0.0, f",.{digits}f")
 
     def bounds(self, row: Row, measure: str) -> str:
@@ -117,7 +119,9 @@ def allowables(protocol: Protocol, *more: str) -> str:
 
 
 def non_allowables(protocol: Protocol) -> str:
-    return listing((covariate.title for covariate in protocol.non_allowable), most=100) if protocol.non_allowable else ""
+    return (
+        listing((covariate.title for covariate in protocol.non_allowable), most=100) if protocol.non_allowable else ""
+    )
 
 
 def standard(protocol: Protocol, marginalized: str | None = None) -> str:
@@ -156,7 +160,11 @@ def designs_named(designs: list[str]) -> str:
 
 
 def estimator_in_text(estimator: str) -> str:
-    return {"gcomputation": "G-computation", "weighting": "weighting", "doubly_robust": "the doubly robust estimator"}[estimator]
+    return {
+        "gcomputation": "G-computation",
+        "weighting": "weighting",
+        "doubly_robust": "the doubly robust estimator",
+    }[estimator]
 
 
 def capital(sentence: str) -> str:

@@ -50,7 +50,11 @@ def _sentences(finding: Any, key: str, root: type[Section]) -> list[str]:
         return [f"{key} is longer than the limit of {finding['ctx']['max_length']:,}."]
     if kind == "less_than_equal":
         return [f"{key} is {shown}, which is over the limit of {finding['ctx']['le']:,}."]
-    return [f"{key} is {shown}, but {re.sub(r'^[A-Za-z]+ should', 'must', finding['msg'])}.".replace(" after validation", "")]
+    return [
+        f"{key} is {shown}, but {re.sub(r'^[A-Za-z]+ should', 'must', finding['msg'])}.".replace(
+            " after validation", ""
+        )
+    ]
 
 
 def _path(place: Sequence[str | int]) -> str:

@@ -23,7 +23,10 @@ def schema_text() -> str:
         (known["Report"], "authors"),
     ]:
         many = owner["properties"][key]
-        owner["properties"][key] = {"description": many.get("description", key), "anyOf": [many["items"], many]}
+        owner["properties"][key] = {
+            "description": many.get("description", key),
+            "anyOf": [many["items"], many],
+        }
     return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1) + "\n"
 
 

@@ -257,8 +257,7 @@ class Outcome(Section):
     competing: Sql | None = None
     """SQL that is true where follow-up ended with an event that rules this one out."""
     horizons: (
-        Annotated[tuple[Days, ...], BeforeValidator(as_list), Field(min_length=1, max_length=limits.OUTCOMES)]
-        | None
+        Annotated[tuple[Days, ...], BeforeValidator(as_list), Field(min_length=1, max_length=limits.OUTCOMES)] | None
     ) = None
     """The days at which risk is reported."""
     adverse: bool = True
@@ -336,7 +335,7 @@ class Diagnostics(Section):
     """How far the mean weight is from 1."""
     weight_loss: Levels = Levels(caution=0.75, fails=0.9)
     """The share of the sample size lost to uneven weights."""
-    agreement: Levels = Levels(caution=0.02, fails=0.1)
+    agreement: Levels = Levels(caution=0.04, fails=0.1)
     """The gap between estimators, in standard deviations of the outcome."""
     direct_check: Levels = Levels(caution=0.04, fails=0.1)
     """The gap between Design 2 or 3 and its direct check, in standard deviations of the outcome."""

@@ -57,9 +57,7 @@ class _Builder:
         self.values = 0
 
     def document(self) -> Any:
-        found = [
-            self._value(event, 0) for event in self.events if isinstance(event, yaml.NodeEvent)
-        ]
+        found = [self._value(event, 0) for event in self.events if isinstance(event, yaml.NodeEvent)]
         found = [document for document in found if document is not None]
         if len(found) != 1 or not isinstance(found[0], dict):
             raise StudyError(": a protocol is one YAML mapping, with keys such as title, data and groups.")

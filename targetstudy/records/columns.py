@@ -216,7 +216,9 @@ class Typist:
 
 
 def is_number(values: pa.Array) -> bool:
-    return bool(pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type))
+    return bool(
+        pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+    )
 
 
 def _shown_mark(distinct: _Distinct) -> str | None:
@@ -240,7 +242,7 @@ def _plain_dates(times: pa.Array) -> pa.Array:
 
 def _plain_numbers(values: pa.Array, options: Data) -> pa.Array:
     """Integers where every value is whole, so that `age // 10` means the same from every format."""
-    if pa.types.is_decimal(values.type) and values.type.scale == 0 or pa.types.is_uint64(values.type):
+    if (pa.types.is_decimal(values.type) and values.type.scale == 0) or pa.types.is_uint64(values.type):
         if (pc.max(pc.utf8_length(values.cast(pa.string()))).as_py() or 0) > 18:
             return values.cast(pa.string())
         values = values.cast(pa.int64())

@@ -129,11 +129,13 @@ class Database:
                 arrays[_ROW] = pa.array(np.arange(table.size))
                 items.append(quoted(_ROW))
             self.connection.register(f"\x01{number}", pa.table(arrays))
-            views.append(f"{quoted(name)} AS NOT MATERIALIZED (SELECT {', '.join(items)} FROM \"\x01{number}\")")
+            views.append(f'{quoted(name)} AS NOT MATERIALIZED (SELECT {", ".join(items)} FROM "\x01{number}")')
         return self.connection.sql(f"WITH {', '.join(views)} {statement}").to_arrow_table()
 
     def _explain(self, message: str, sql: Sql, tables: dict[str, Table]) -> str:
-        absent = re.search(r'(?:Referenced column|column named|Column) "(.+?)"(?: not found|$| does not)', message, re.M)
+        absent = re.search(
+            r'(?:Referenced column|column named|Column) "(.+?)"(?: not found|$| does not)', message, re.M
+        )
         if absent:
             searched = [table for name, table in tables.items() if name.casefold() in sql.tables()]
             searched = searched if sql.is_query else [self.records, *searched]

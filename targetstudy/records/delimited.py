@@ -138,7 +138,8 @@ def _read_plain(layout: _Layout, places: dict[str, int]) -> tuple[dict[str, pa.A
                 pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 24, use_threads=False),
                 pyarrow.csv.ParseOptions(delimiter=layout.delimiter, newlines_in_values=True),
                 pyarrow.csv.ConvertOptions(
-                    include_columns=wanted, column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string()))
+                    include_columns=wanted,
+                    column_types=dict.fromkeys(wanted, pa.dictionary(pa.int32(), pa.string())),
                 ),
             )
         except pa.ArrowInvalid:

@@ -4,7 +4,23 @@ from collections.abc import Iterable, Sequence
 
 from targetstudy.records.needs import fold
 
-MISSING_WORDS = ("NA", "N/A", "n/a", "na", "NULL", "null", "Null", "NaN", "nan", "NaT", "<NA>", "#N/A", "#NULL!", ".", r"\N")
+MISSING_WORDS = (
+    "NA",
+    "N/A",
+    "n/a",
+    "na",
+    "NULL",
+    "null",
+    "Null",
+    "NaN",
+    "nan",
+    "NaT",
+    "<NA>",
+    "#N/A",
+    "#NULL!",
+    ".",
+    r"\N",
+)
 _WORDS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 _DIGITS = {"1": True, "0": False, "1.0": True, "0.0": False}
 

@@ -173,8 +173,7 @@ class Sql:
             if self.tables() and len(paths[0]) == 1 and paths[0] == paths[1][-1:]:
                 name = one["column_names"][0]
                 raise StudyError(
-                    f"compares {name} with itself, which every row passes. "
-                    f"Write records.{name} for the record at hand."
+                    f"compares {name} with itself, which every row passes. Write records.{name} for the record at hand."
                 )
 
 

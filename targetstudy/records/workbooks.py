@@ -41,8 +41,7 @@ def read_workbook(path: Path, options: Data, needs: Needs) -> RawTable:
     header = [_text(cell) for cell in rows[top]]
     kept = [place for place in range(top + 1, len(rows)) if any(tidy(_text(cell)) for cell in rows[place])]
     columns = {
-        name: _column([rows[row][place] for row in kept])
-        for name, place in needs.positions(header, path.name).items()
+        name: _column([rows[row][place] for row in kept]) for name, place in needs.positions(header, path.name).items()
     }
     return RawTable(path.name, header, columns, lines=np.array(kept, np.int32) + 1)
 

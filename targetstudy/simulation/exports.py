@@ -48,13 +48,18 @@ def linked_tables(persons: int, seed: int) -> dict[str, pd.DataFrame]:
         return pd.Series(start + rng.integers(low, high, persons), people.index)
 
     years = [world.visits(rng, people, system, 2015, rate=2) for _ in range(3)]
-    visits = pd.concat(year.assign(date=year["date"] - pd.Timedelta(days=365 * back)) for back, year in enumerate(years))
+    visits = pd.concat(
+        year.assign(date=year["date"] - pd.Timedelta(days=365 * back)) for back, year in enumerate(years)
+    )
     visits = visits[visits["stayed"] | (rng.random(len(visits)) < 0.5)].sort_values(["date", "person"], kind="stable")
     conditions = {
         "I10": (people["diagnosed"], days_from_start(-2500, 120)),
         "E11": (people["diabetes"], days_from_start(-3000, -400)),
         "N18.6": (rng.random(persons) < 0.03, days_from_start(-1500, 365)),
-        "Z34": (people["female"] & (people["age"] < 45) & (rng.random(persons) < 0.2), days_from_start(-500, 365)),
+        "Z34": (
+            people["female"] & (people["age"] < 45) & (rng.random(persons) < 0.2),
+            days_from_start(-500, 365),
+        ),
     }
     diagnoses = pd.concat(
         pd.DataFrame({"patient_id": _ids(people.index[has]), "diagnosis_date": dates[has].to_numpy(), "code": code})

@@ -26,7 +26,10 @@ def true_disparities(system: str, year: int, persons: int = 400_000, seed: int =
     for design, chance in chances.items():
         portal = rng.random(len(base)) < np.asarray(chance)
         populations[design] = portal & (rng.random(len(base)) < world.staying_chance(base, portal))
-    rows = [{"system": system, "year": year, "design": design} | _standardized(base[members]) for design, members in populations.items()]
+    rows = [
+        {"system": system, "year": year, "design": design} | _standardized(base[members])
+        for design, members in populations.items()
+    ]
     return pd.DataFrame(rows)
 
 

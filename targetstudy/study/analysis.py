@@ -76,10 +76,15 @@ class Analysis:
     def observed(self, measurement: Measurement | None) -> np.ndarray:
         return self.cohort.observed(measurement)[self.index]
 
-    def population(self, design: str, measurement: Measurement | None, group: int, setting: Setting | None = None) -> Population:
+    def population(
+        self, design: str, measurement: Measurement | None, group: int, setting: Setting | None = None
+    ) -> Population:
         key = (design, measurement, group, setting or self.setting)
         if key not in self._populations:
-            base, observed = self.base(design[0] if "direct" in design else design, measurement), self.observed(measurement)
+            base, observed = (
+                self.base(design[0] if "direct" in design else design, measurement),
+                self.observed(measurement),
+            )
             if "direct" in design:
                 base = base & observed & (~self.setting.selected if design == "3-direct" else True)
                 design, setting = "1", self._direct_setting
@@ -172,11 +177,17 @@ def _in_model_order(cohort: Cohort) -> np.ndarray:
     """The base records, with those that share a cell side by side, so that sums run through memory in order."""
     index = np.flatnonzero(cohort.trunk.kept)
     columns = (cohort.frame[f"covariate {number}"].iloc[index] for number in range(len(cohort.protocol.covariates)))
-    codes = [cohort.group[index], cohort.calendar.window[index], *(pd.factorize(c, sort=True)[0] for c in columns)]
+    codes = [
+        cohort.group[index],
+        cohort.calendar.window[index],
+        *(pd.factorize(c, sort=True)[0] for c in columns),
+    ]
     return index[np.argsort(patterns(codes, len(index))[0], kind="stable")]
 
 
-def persons_by_group(person: np.ndarray, group: np.ndarray, time: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def persons_by_group(
+    person: np.ndarray, group: np.ndarray, time: np.ndarray, row: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """Numbers persons group by group, by the group of their first record. Also gives each group's count."""
     earliest = np.lexsort((row, time))[::-1]
     first_group = np.zeros(int(person.max()) + 1, np.int8)

@@ -42,7 +42,9 @@ def differences(analysis: Analysis, population: Population, design: str) -> list
         comparer = _Comparer(analysis, sides)
         for settled in analysis.covariates:
             role = "allowable" if settled.allowable else "non-allowable"
-            found += [Difference(against, role, settled.covariate.column, *rest) for rest in comparer.covariate(settled)]
+            found += [
+                Difference(against, role, settled.covariate.column, *rest) for rest in comparer.covariate(settled)
+            ]
         used = np.unique(analysis.records.window[population.observed.index])
         if len(used) > 1:
             # Thin windows are compared in blocks, as a smooth model balances them.

@@ -44,7 +44,9 @@ def _changes(protocol: Protocol, pair: list[Analysis]) -> Iterator[Row]:
         resampler, places = _shared_draws(pair)
 
         def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
-            return change([Evaluation(a.records, frequency[own], a.full, stop) for a, own in zip(pair, places, strict=True)])
+            return change(
+                [Evaluation(a.records, frequency[own], a.full, stop) for a, own in zip(pair, places, strict=True)]
+            )
 
         blocks = replicate_blocks(replicates, resampler, sum(analysis.records.size for analysis in pair), 1)
         figures = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, lambda done: None)

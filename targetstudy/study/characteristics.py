@@ -19,8 +19,14 @@ def characteristics(analyses: list[Analysis], counts: Counts) -> list[Row]:
         described = analysis.base("1", cohort.measurements[0])
         for code, group in enumerate(cohort.groups if analysis is analyses[0] else cohort.groups[:-1]):
             for settled in analysis.covariates:
-                where = {"comparison": comparison_name(cohort), "variable": settled.covariate.column, "group": group}
-                missing = next(row for row in counts.missing if row["among"] == "described" and where.items() <= row.items())
+                where = {
+                    "comparison": comparison_name(cohort),
+                    "variable": settled.covariate.column,
+                    "group": group,
+                }
+                missing = next(
+                    row for row in counts.missing if row["among"] == "described" and where.items() <= row.items()
+                )
                 for row in _describe(analysis, settled, described & (analysis.group == code), missing):
                     rows.append({"variable": settled.covariate.column, "group": group} | row)
     return rows
@@ -32,7 +38,10 @@ def _describe(analysis: Analysis, settled: Settled, own: np.ndarray, missing: Ro
     weight = np.ones(len(values)) if analysis.records.weight is None else analysis.records.weight[own]
     lacks, levels = np.isnan(values), max(len(settled.levels), 1)
     codes = np.where(lacks, levels, values if settled.is_categorical else 0).astype(int)
-    sizes, shares = np.bincount(codes, minlength=levels + 1), np.bincount(codes, weight, levels + 1) / weight.sum()
+    sizes, shares = (
+        np.bincount(codes, minlength=levels + 1),
+        np.bincount(codes, weight, levels + 1) / weight.sum(),
+    )
     hidden = hidden_parts(sizes, minimum, np.append(np.zeros(levels, bool), missing["missing"] == MASKED))
     hidden |= (missing["of"] == MASKED) & (sizes > 0)
     empty = dict.fromkeys(["kind", "level", "records", "percent", "mean", "sd"])

@@ -26,13 +26,19 @@ def total_replicates(protocol: Protocol) -> int:
     return protocol.bootstrap.replicates * len(comparisons(protocol))
 
 
-def compute(protocol: Protocol, selection: Selection, jobs: int | None = None, progress: Progress | None = None) -> Results:
+def compute(
+    protocol: Protocol, selection: Selection, jobs: int | None = None, progress: Progress | None = None
+) -> Results:
     tables: dict[str, list[Row]] = {name: [] for name in _TABLES}
     with arithmetic():
         cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
         counts = Counts(cohorts)
         analyses = [Analysis(cohort) for cohort in cohorts]
-        tables |= {"flow": counts.flow, "missing": counts.missing, "characteristics": characteristics(analyses, counts)}
+        tables |= {
+            "flow": counts.flow,
+            "missing": counts.missing,
+            "characteristics": characteristics(analyses, counts),
+        }
         while analyses:
             plan = Plan(analyses.pop(0))
             _tabulate(Tabulator(plan, plan.figures(jobs, progress or (lambda done: None))), tables)

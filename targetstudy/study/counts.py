@@ -77,8 +77,16 @@ class Counts:
             boxes += [] if family == "1" else [("enrolled", "Of these, enrolled")]
             for number, (kind, label) in enumerate(boxes):
                 for group, own in self._groups(cohort):
-                    row: Row = scope(cohort, measurement) | {"designs": family, "step": number + bool(parameters)}
-                    row |= {"kind": kind, "label": label, "shared": number <= len(cohort.trunk.steps), "group": group}
+                    row: Row = scope(cohort, measurement) | {
+                        "designs": family,
+                        "step": number + bool(parameters),
+                    }
+                    row |= {
+                        "kind": kind,
+                        "label": label,
+                        "shared": number <= len(cohort.trunk.steps),
+                        "group": group,
+                    }
                     row |= dict.fromkeys(["records", "persons", "excluded", "unknown"])
                     inside = own & (passed >= min(number, last)) & (enrolled if number > last else True)
                     rank = _FINAL if number >= last else _BOX if number or group else _INPUT
@@ -90,9 +98,16 @@ class Counts:
                             self._count(_DETAIL, row, "unknown", lost & unknown[example])
                     if number == last and group:
                         self._count(_BEHIND_A_MEAN, {}, "known", inside & enrolled & observed)
-                        if family == "2-3":
+                        if family == "2-3" and self._may_be_a_plain_fraction(group):
                             self._count(_BEHIND_A_MEAN, {}, "known", inside & observed)
                     yield row
+
+    def _may_be_a_plain_fraction(self, group: str) -> bool:
+        """Whether a group's direct check can be its events over its records, as the standard's own mean is."""
+        protocol = self.protocol
+        role = "privileged" if group == protocol.groups.privileged else "marginalized"
+        is_standard = protocol.standard == role or bool(getattr(protocol.standard, "where", None))
+        return is_standard or not protocol.allowable
 
     def _missing_rows(self, cohort: Cohort) -> Iterator[Row]:
         """Among those who meet the base criteria, and among the enrolled whom the report describes."""
@@ -104,13 +119,25 @@ class Counts:
             for among, frame in [("base", base), ("described", described)]
             for number, covariate in enumerate(self.protocol.covariates)
         ] + [
-            (measurement.outcome.name, measurement.day, "enrolled", base & enrolled, ~cohort.observed(measurement)[example])
+            (
+                measurement.outcome.name,
+                measurement.day,
+                "enrolled",
+                base & enrolled,
+                ~cohort.observed(measurement)[example],
+            )
             for measurement in cohort.measurements
         ]
         for name, day, among, frame, lacks in variables:
             for group, own in self._groups(cohort):
                 if group:
-                    row = {"comparison": comparison_name(cohort), "variable": name, "day": day, "among": among, "group": group}
+                    row = {
+                        "comparison": comparison_name(cohort),
+                        "variable": name,
+                        "day": day,
+                        "among": among,
+                        "group": group,
+                    }
                     self._count(_DETAIL, row, "missing", frame & own & lacks)
                     self._count(_DETAIL, row, "of", frame & own)
                     yield row
@@ -159,7 +186,10 @@ class Counts:
             unmasked = self.minimum <= 1
             safe = unmasked or (not row["group"] and selection.smallest_remainder >= self.minimum)
             first: dict[str, Any] = {"step": 0, "kind": "input", "label": "In the data"}
-            first |= {"records": whole.records if safe else MASKED, "persons": whole.persons if unmasked else MASKED}
+            first |= {
+                "records": whole.records if safe else MASKED,
+                "persons": whole.persons if unmasked else MASKED,
+            }
             yield row | first
             row["excluded"] = whole.records - row["records"] if safe and row["records"] != MASKED else MASKED
         yield row
@@ -171,4 +201,8 @@ def comparison_name(cohort: Cohort) -> str:
 
 
 def scope(cohort: Cohort, measurement: Measurement) -> Row:
-    return {"comparison": comparison_name(cohort), "outcome": measurement.outcome.name, "day": measurement.day}
+    return {
+        "comparison": comparison_name(cohort),
+        "outcome": measurement.outcome.name,
+        "day": measurement.day,
+    }

@@ -39,10 +39,11 @@ def _grade(value: float, levels: Levels) -> tuple[str, float]:
     return (CAUTION, levels.caution) if value <= levels.fails else (FAILS, levels.fails)
 
 
-def _graded_share(value: float, levels: Levels, predicate: str) -> Finding:
+def _graded_share(value: float, levels: Levels, predicate: str, group: str) -> Finding:
+    """`predicate` has {} for the group. A fine verdict is reported only if both groups get it, so it names neither."""
     verdict, threshold = _grade(value, levels)
-    amount = "None" if value == 0 else f"{'At most' if verdict == FINE else 'Over'} {100 * threshold:g}%"
-    return verdict, f"{amount} of {predicate}."
+    amount, whom = ("At most", "either group") if verdict == FINE else ("Over", f"the {group} group")
+    return verdict, f"{amount} {100 * threshold:g}% of {predicate.format(whom)}."
 
 
 def _worst(findings: list[Finding]) -> Finding:
@@ -89,7 +90,9 @@ class Diagnostician:
         found["models"].append(self._check_models(family, about))
         found["replicates"].append(self._check_replicates(family))
         worst = {check: _worst(findings) for check, findings in found.items()}
-        return [about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in worst.items()]
+        return [
+            about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in worst.items()
+        ]
 
     def _gap_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:
         population = series.populations[side]
@@ -102,16 +105,20 @@ class Diagnostician:
         share = self._overlap(population)
         chances = support.distribution(self.analysis, series.populations[0].membership, population.inner)
         self.tables["overlap"].append(here | {"percent_beyond": share.percent()} | chances)
-        predicate = f"the standard lies where the {here['group']} group has no records"
-        return self._gap_finding(series, side, ("overlap", "reassignment")) or _graded_share(share.value, self.levels.overlap, predicate)
+        predicate = "the standard lies where {} has no records"
+        return self._gap_finding(series, side, ("overlap", "reassignment")) or _graded_share(
+            share.value, self.levels.overlap, predicate, here["group"]
+        )
 
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]
         share = self._positivity(population)
         chances = support.distribution(self.analysis, population.selection, population.inner)
         self.tables["positivity"].append(here | {"percent_beyond": share.percent()} | chances)
-        predicate = f"the {here['group']} group had under a {support.LEAST_CHANCE:.0%} chance of being selected and measured"
-        return self._gap_finding(series, side, ("positivity",)) or _graded_share(share.value, self.levels.positivity, predicate)
+        predicate = f"{{}} had under a {support.LEAST_CHANCE:.0%} chance of being selected and measured"
+        return self._gap_finding(series, side, ("positivity",)) or _graded_share(
+            share.value, self.levels.positivity, predicate, here["group"]
+        )
 
     def _check_balance(self, population: Population, here: Row) -> Finding:
         differences = self._differences(population, here["design"])
@@ -135,16 +142,22 @@ class Diagnostician:
 
     def _check_weights(self, population: Population, here: Row) -> Finding:
         found, minimum = self._weights(population), self.plan.protocol.privacy.min_count
-        numbers: Row = {"mean": number(found.mean, 3), "sd": number(found.sd, 2), "largest": number(found.largest, 1)}
+        numbers: Row = {
+            "mean": number(found.mean, 3),
+            "sd": number(found.sd, 2),
+            "largest": number(found.largest, 1),
+        }
         # In tens, because with equal weights it is a count of records, which may be masked.
         effective = number(found.effective, -1 if minimum > 1 else 0)
-        numbers["effective_size"] = MASKED if found.effective < minimum + 5 * (minimum > 1) else effective and int(effective)
+        numbers["effective_size"] = (
+            MASKED if found.effective < minimum + 5 * (minimum > 1) else effective and int(effective)
+        )
         numbers["percent_effective"] = number(100 * found.kept, 0)
         self.tables["weights"].append(here | (dict.fromkeys(numbers, MASKED) if found.hidden else numbers))
         verdict, threshold = _grade(abs(found.mean - 1), self.levels.weight_mean)
-        off = (verdict, f"The {here['group']} group's weights average over {threshold:g} away from 1.")
-        predicate = f"the {here['group']} group's sample size is lost to uneven weights"
-        worst = _worst([off, _graded_share(max(1 - found.kept, 0), self.levels.weight_loss, predicate)])
+        off = (verdict, f"The {here['group']} group’s weights average over {threshold:g} away from 1.")
+        predicate = "{}’s sample size is lost to uneven weights"
+        worst = _worst([off, _graded_share(max(1 - found.kept, 0), self.levels.weight_loss, predicate, here["group"])])
         return (FINE, "The weights average close to 1, and no few records dominate.") if worst[0] == FINE else worst
 
     def _check_missing(self, flow: Flow, series: Series, code: int) -> Finding:
@@ -156,13 +169,15 @@ class Diagnostician:
             lacks |= cohort.lacks(covariate)
         lacks_outcome = lacks | ~cohort.observed(series.measurement)
         share = max(lacks[own].mean(), lacks_outcome[own & cohort.enrolled].mean())
-        return _graded_share(share, self.levels.missing, f"the {cohort.groups[code]} group's records lack a value that the design uses")
+        return _graded_share(
+            share, self.levels.missing, "{}’s records lack a value that the design uses", cohort.groups[code]
+        )
 
     def _check_windows(self, flow: Flow, code: int) -> Finding:
         cohort = self.analysis.cohort
         own = flow.reaching("windows") & cohort.enrolled & (cohort.group == code)
-        predicate = f"the {cohort.groups[code]} group's enrolled records lie in windows that were dropped"
-        return _graded_share(float((~flow.kept[own]).mean()), self.levels.windows, predicate)
+        predicate = "{}’s enrolled records lie in windows that were dropped"
+        return _graded_share(float((~flow.kept[own]).mean()), self.levels.windows, predicate, cohort.groups[code])
 
     def _check_contrast(self, contrast: Contrast) -> Finding:
         """By size, in standard deviations of the outcome; one step milder where chance could explain the gap."""
@@ -176,12 +191,16 @@ class Diagnostician:
                 return UNCHECKED, "An estimate is undefined."
             verdict, threshold = _grade(abs(gap["estimate"]) / spread if spread else 0, levels)
             by_chance = gap["lower"] is not None and gap["lower"] <= 0 <= gap["upper"]
-            what = "the disparity" if measure == "difference" else "a group's mean"
+            what = "the disparity" if measure == "difference" else "a group’s mean"
             if verdict == FINE or (verdict == CAUTION and by_chance):
                 findings.append((FINE, f"{subject} differ by little, or by no more than chance would explain."))
             else:
                 doubt = ", though chance could explain it" if by_chance else ""
-                size = f"over {100 * threshold * spread:.1f} percentage points" if contrast.first.measurement.outcome.is_proportion else f"over {threshold:g} standard deviations"
+                size = (
+                    f"over {100 * threshold * spread:.1f} percentage points"
+                    if contrast.first.measurement.outcome.is_proportion
+                    else f"over {threshold:g} standard deviations"
+                )
                 findings.append((CAUTION if by_chance else verdict, f"{subject} differ on {what} by {size}{doubt}."))
         return _worst(findings)
 
@@ -202,7 +221,10 @@ class Diagnostician:
         if failed:
             return FAILS, f"The {failed[0]} model did not converge."
         if separated:
-            return CAUTION, f"The {separated[0]} model gives some records a probability of 0 or 1 (separation)."
+            return (
+                CAUTION,
+                f"The {separated[0]} model gives some records a probability of 0 or 1 (separation).",
+            )
         return FINE, "Every model converged."
 
     def _failed_replicates(self, family: list[Series]) -> int | None:
@@ -216,7 +238,12 @@ class Diagnostician:
             return UNCHECKED, "There are no intervals."
         verdict, _ = _grade(failed / replicates, self.levels.replicates)
         withheld = ", so the interval is withheld" if failed > MOST_FAILED * replicates else ""
-        return verdict, f"{failed:,} of {replicates:,} replicates could not be fitted{withheld}." if failed else "Every replicate was fitted."
+        return (
+            verdict,
+            f"{failed:,} of {replicates:,} replicates could not be fitted{withheld}."
+            if failed
+            else "Every replicate was fitted.",
+        )
 
     def windows(self) -> Iterator[Row]:
         """The windows that hold records, and whether each design kept them."""
@@ -226,7 +253,11 @@ class Diagnostician:
                 flow = cohort.flow(design, measurement)
                 kept = set(np.unique(cohort.calendar.window[flow.kept]))
                 for window in np.unique(cohort.calendar.window[flow.reaching("windows")]):
-                    about = {"design": design, "window": cohort.calendar.labels[window], "number": int(window) + 1}
+                    about = {
+                        "design": design,
+                        "window": cohort.calendar.labels[window],
+                        "number": int(window) + 1,
+                    }
                     yield scope(cohort, measurement) | about | {"kept": window in kept}
 
 

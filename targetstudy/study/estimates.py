@@ -52,9 +52,16 @@ class Tabulator:
                 if not any(hidden[side][place] for side in sides):
                     numbers, notes = self._numbers(series, measure, place, sides, reasons)
                 note = "; ".join(filter(None, [*notes, warning]))
-                yield identity | {"window": window, "horizon": series.horizon, "measure": measure} | numbers | {"note": note}
+                yield (
+                    identity
+                    | {"window": window, "horizon": series.horizon, "measure": measure}
+                    | numbers
+                    | {"note": note}
+                )
 
-    def _numbers(self, series: Series, measure: str, place: int, sides: list[int], reasons: list[str]) -> tuple[Row, list[str]]:
+    def _numbers(
+        self, series: Series, measure: str, place: int, sides: list[int], reasons: list[str]
+    ) -> tuple[Row, list[str]]:
         figures, groups = self.figures[series, measure], self.analysis.cohort.groups
         names = (groups[series.group], groups[-1])
         if not np.isfinite(figures.estimate[place]):
@@ -89,7 +96,12 @@ class Tabulator:
             numbers, notes = self.interval(self.figures[contrast, measure])
             if self.exposure.hides(first, second):
                 numbers, notes = NO_NUMBERS, [MASKED_NOTE]
-            about = {"horizon": first.horizon, "check": contrast.check, "against": against, "measure": measure}
+            about = {
+                "horizon": first.horizon,
+                "check": contrast.check,
+                "against": against,
+                "measure": measure,
+            }
             yield self.identity(first) | about | numbers | {"note": "; ".join(notes)}
 
     def curves(self, measurement: Measurement) -> Iterator[Row]:

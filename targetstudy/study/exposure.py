@@ -67,7 +67,9 @@ class Exposure:
             # Two risks that differ by a few events betray those.
             for earlier in measurement.horizons[: measurement.horizons.index(horizon)]:
                 if not self.footing(measurement, earlier, rows).hidden[0]:
-                    columns.append(had - np.bincount(window[self.events(measurement, earlier, rows)], minlength=windows))
+                    columns.append(
+                        had - np.bincount(window[self.events(measurement, earlier, rows)], minlength=windows)
+                    )
         counts = np.column_stack(columns)
         persons = len(np.unique(analysis.cohort.person[analysis.index[rows.index]]))
         pooled = is_small(np.append(counts.sum(axis=0), persons), minimum).any()

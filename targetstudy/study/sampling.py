@@ -27,7 +27,9 @@ class Sampler:
     def __init__(self, protocol: Protocol, selection: Selection, design: str, size: float | None = None) -> None:
         """`size` caps the expected number of each group in each window."""
         if protocol.data.weight:
-            raise StudyError("data.weight is set, but the sampling fractions are those of unweighted records. Remove it.")
+            raise StudyError(
+                "data.weight is set, but the sampling fractions are those of unweighted records. Remove it."
+            )
         sets = comparisons(protocol)
         if len(sets) > 1:
             raise StudyError(
@@ -78,20 +80,26 @@ class Sampler:
 
         # [6], [9], [13], [16]: the design's population over the enrolled. [7], [10], [14], [17]: the standard over it.
         frame["stage_one_fraction"] = total("m", "group", "covariates") / total("enrolled", "group", "covariates")
-        frame["stage_two_fraction"] = (total("standard", "allowables") / total("m", "group", "allowables")).replace(np.inf, 0).fillna(0)
+        frame["stage_two_fraction"] = (
+            (total("standard", "allowables") / total("m", "group", "allowables")).replace(np.inf, 0).fillna(0)
+        )
         frame["window_weight"] = total("standard", "window") / frame["standard"].sum()
         frame = frame[frame["enrolled"] == 1].sort_values("place")
         # Footnote 11: the largest fraction of a window and group becomes 1. The size ratios cancel here.
         for stage in ("stage_one_fraction", "stage_two_fraction"):
             frame[stage] = (frame[stage] / frame.groupby(["window", "group"])[stage].transform("max")).fillna(0)
         if self.size:
-            expected = (frame["stage_one_fraction"] * frame["stage_two_fraction"]).groupby([frame["window"], frame["group"]])
+            expected = (frame["stage_one_fraction"] * frame["stage_two_fraction"]).groupby(
+                [frame["window"], frame["group"]]
+            )
             frame["stage_two_fraction"] *= np.minimum(self.size / expected.transform("sum"), 1)
         return frame
 
     def draw(self, seed: int) -> pd.DataFrame:
         chances = np.random.default_rng(seed).random((2, len(self.frame)))
-        return self.frame[(chances[0] < self.frame["stage_one_fraction"]) & (chances[1] < self.frame["stage_two_fraction"])]
+        return self.frame[
+            (chances[0] < self.frame["stage_one_fraction"]) & (chances[1] < self.frame["stage_two_fraction"])
+        ]
 
     def labelled(self, records: pd.DataFrame) -> pd.DataFrame:
         """Windows, groups and covariates by name, with the fractions."""

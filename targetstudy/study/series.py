@@ -82,7 +82,9 @@ class Plan:
 
         def add(design: str, estimator: str, variant: str = "") -> Series:
             if (key := (design + variant, estimator)) not in made:
-                made[key] = make_series(self.analysis, measurement, horizon, group, key[0], estimator, variants.get(variant))
+                made[key] = make_series(
+                    self.analysis, measurement, horizon, group, key[0], estimator, variants.get(variant)
+                )
             return made[key]
 
         for design in designs:
@@ -161,7 +163,16 @@ def make_series(
     windows = np.unique(analysis.records.window[marginalized.observed.index])
     by_window = analysis.cohort.calendar.labels and "-" not in design
     means = (estimate(marginalized, outcome), estimate(privileged, outcome))
-    return Series(measurement, horizon, group, design, estimator, (marginalized, privileged), means, windows if by_window else windows[:0])
+    return Series(
+        measurement,
+        horizon,
+        group,
+        design,
+        estimator,
+        (marginalized, privileged),
+        means,
+        windows if by_window else windows[:0],
+    )
 
 
 def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:

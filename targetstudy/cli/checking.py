@@ -1,0 +1,147 @@
+"""`check`: what was understood of the data, and the cohort's counts."""
+
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.api import naming, opened
+from targetstudy.cli.terminal import print_table
+from targetstudy.cohort.extract import extract_from
+from targetstudy.cohort.selection import named_parameters, select
+from targetstudy.cohort.sources import open_database
+from targetstudy.cohort.steps import Cohort, comparisons
+from targetstudy.cohort.values import as_labels
+from targetstudy.errors import Problems, listing, warn
+from targetstudy.estimation.bootstrap import arithmetic
+from targetstudy.protocol.model import Protocol, changed
+from targetstudy.records.columns import Column, is_number
+from targetstudy.records.database import Database
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.counts import Counts
+from targetstudy.study.estimates import gap_reason
+from targetstudy.study.masking import is_small
+from targetstudy.study.results import MASKED, Row
+
+_MOST_LEVELS = 12
+_FAMILIES = {"1": "Design 1", "2-3": "Designs 2 and 3", "4": "Design 4"}
+
+
+def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked: bool) -> None:
+    protocol, problems = opened(file), Problems()
+    protocol = changed(protocol, privacy={"min_count": 0}) if unmasked else protocol
+    with naming(protocol):
+        with problems.gathering():
+            parameters = named_parameters(protocol, parameters)
+        database = open_database(protocol, data, problems)
+        try:
+            extract = extract_from(protocol, database, problems)
+        finally:
+            _print_columns(protocol, database)
+        selection = select(protocol, extract, parameters)
+        cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
+        for cohort in cohorts:
+            for measurement in cohort.measurements:
+                with problems.gathering():
+                    cohort.flow("1", measurement)
+        problems.raise_any()
+        flow = Counts(cohorts).flow
+        _print_flow(flow)
+        for cohort in cohorts:
+            _warn_of_gaps(cohort)
+    if any(MASKED in row.values() for row in flow):
+        print("Small counts, and those that would give one away, are masked. --unmasked shows them.")
+    print("The protocol and its data are sound.")
+
+
+def _print_columns(protocol: Protocol, database: Database) -> None:
+    tables = list(database.tables.values()) if protocol.data.query else []
+    least = protocol.privacy.min_count
+    for table in [*tables, database.records]:
+        print(f"{table.source}: {_count(table.size, least)} rows, and these columns in use")
+        rows = [
+            [
+                name,
+                _kind(column),
+                _count(column.values.null_count, least),
+                "" if name.casefold() == (protocol.data.person or "").casefold() else _values(column),
+            ]
+            for name, column in table.columns.items()
+        ]
+        print_table(["Column", "Type", "Missing", "Values"], rows, range(2, 3))
+
+
+def _count(count: int, least: int) -> str:
+    return MASKED if is_small(count, least) else f"{count:,}"
+
+
+def _kind(column: Column) -> str:
+    kinds = {
+        "date": pa.types.is_date,
+        "date and time": pa.types.is_timestamp,
+        "yes or no": pa.types.is_boolean,
+        "whole number": pa.types.is_integer,
+        "empty": pa.types.is_null,
+        "text": pa.types.is_string,
+    }
+    return next(
+        (name for name, fits in kinds.items() if fits(column.values.type)),
+        "number" if is_number(column.values) else str(column.values.type),
+    )
+
+
+def _values(column: Column) -> str:
+    values = column.values
+    if pa.types.is_nested(values.type) or pa.types.is_interval(values.type) or values.null_count == len(values):
+        return ""
+    distinct = len(values.drop_null().unique())
+    if distinct <= _MOST_LEVELS:
+        return listing(as_labels(column).categories, most=_MOST_LEVELS)
+    if pa.types.is_string(values.type):
+        return f"{distinct:,} levels"
+    ends = pc.min_max(values).as_py()
+    return f"{ends['min']} to {ends['max']}"
+
+
+def _print_flow(flow: list[Row]) -> None:
+    cohorts: dict[tuple[object, ...], dict[tuple[str, int], list[Row]]] = {}
+    for row in flow:
+        if row["designs"] == "1" or not row["shared"]:
+            steps = cohorts.setdefault((row["comparison"], row["outcome"], row["day"]), {})
+            steps.setdefault(("" if row["shared"] else _FAMILIES[row["designs"]], row["step"]), []).append(row)
+    for (_, outcome, day), steps in cohorts.items():
+        print(f"The cohort for {outcome}{'' if day is None else f' at day {day}'}: records (persons)")
+        rows = [
+            [
+                family,
+                own[0]["label"],
+                *(f"{_shown(row['records'])} ({_shown(row['persons'])})" for row in own),
+                _shown(own[-1]["excluded"]),
+                _shown(own[-1]["unknown"] or None),
+            ]
+            for (family, _), own in steps.items()
+        ]
+        heads = [
+            "",
+            "Step",
+            *(row["group"] or "All" for row in next(iter(steps.values()))),
+            "Excluded",
+            "As unknown",
+        ]
+        print_table(heads, rows, range(2, len(heads)))
+
+
+def _shown(count: object) -> str:
+    return "" if count is None else MASKED if count == MASKED else f"{count:,}"
+
+
+def _warn_of_gaps(cohort: Cohort) -> None:
+    with arithmetic():
+        analysis = Analysis(cohort)
+        for design in cohort.protocol.designs:
+            for code, group in enumerate(cohort.groups):
+                population = analysis.population(design, cohort.measurements[0], code)
+                if reason := gap_reason(analysis, population, population.gaps, group):
+                    warn(
+                        f"Design {design} will give no estimate: {reason}. Merge levels under data.derive, or exclude them."
+                    )

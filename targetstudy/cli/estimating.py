@@ -1,0 +1,63 @@
+"""`estimate`."""
+
+import sys
+from pathlib import Path
+
+from targetstudy.api import run
+from targetstudy.cli.terminal import print_table
+from targetstudy.cohort.windows import POOLED
+from targetstudy.errors import warn
+from targetstudy.study.diagnostics import FAILS
+from targetstudy.study.results import MASKED, Results, Row, csv_text
+
+
+def estimate(
+    file: Path,
+    parameters: dict[str, str],
+    data: Path | None,
+    layout: str,
+    replicates: int | None,
+    jobs: int | None,
+) -> None:
+    study = run(file, data, parameters, replicates=replicates, jobs=jobs)
+    warn_of_failures(study._results)
+    if layout == "csv":
+        sys.stdout.write(csv_text(study._results.tables["estimates"]))
+        return
+    print(study.protocol.title + " (simulated data)" * study.protocol.data.simulated, end="\n\n")
+    tables: dict[tuple[object, ...], dict[tuple[str, str], list[Row]]] = {}
+    for row in study._results.rows("estimates", window=POOLED):
+        about = (row["outcome"], row["horizon"], row["group"], row["reference"])
+        tables.setdefault(about, {}).setdefault((row["design"], row["estimator"]), []).append(row)
+    for (outcome, horizon, group, reference), lines in tables.items():
+        print(f"{outcome}{'' if horizon is None else f', day {horizon}'}")
+        measures = [row["measure"] for row in next(iter(lines.values()))]
+        rows = [
+            [
+                *key,
+                *map(_figure, own),
+                *[""] * (len(measures) - len(own)),
+                "; ".join(dict.fromkeys(n for row in own for n in row["note"].split("; ") if n)),
+            ]
+            for key, own in lines.items()
+        ]
+        print_table(
+            ["design", "estimator", str(group), str(reference), *measures[2:], "note"],
+            rows,
+            range(2, 2 + len(measures)),
+        )
+
+
+def warn_of_failures(results: Results) -> None:
+    for row in results.rows("verdicts", verdict=FAILS):
+        warn(f"Design {row['design']}: the check of {row['check'].replace('_', ' ')} fails. {row['finding']}")
+
+
+def _figure(row: Row) -> str:
+    if row["estimate"] is None:
+        return MASKED if row["note"].startswith(MASKED) else "n/a"
+    estimate, lower, upper = (
+        row[key] and (f"{row[key]:.3f}" if abs(row[key]) >= 0.01 else f"{row[key]:.2g}")
+        for key in ("estimate", "lower", "upper")
+    )
+    return f"{estimate}" if lower is None else f"{estimate} ({lower}, {upper})"

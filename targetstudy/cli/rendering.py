@@ -1,0 +1,93 @@
+"""`render` and `verify`."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from targetstudy.api import naming, opened
+from targetstudy.cli import tell
+from targetstudy.cli.estimating import warn_of_failures
+from targetstudy.cohort.selection import check_parameter_name, named_parameters
+from targetstudy.cohort.sources import existing_paths
+from targetstudy.errors import StudyError
+from targetstudy.protocol.model import Protocol
+from targetstudy.publishing import store
+from targetstudy.publishing import verify as verification
+from targetstudy.publishing.batch import Batch
+from targetstudy.publishing.bundle import Order
+from targetstudy.publishing.layout import folder_names
+from targetstudy.publishing.project import Document, document_for, shipped
+from targetstudy.publishing.quarto import quarto_program
+from targetstudy.publishing.single import render as render_one
+
+
+@dataclass(frozen=True)
+class Request:
+    parameters: dict[str, str]
+    data: Path | None
+    formats: tuple[str, ...]
+    engine: str = "builtin"
+    each: list[str] = field(default_factory=list)
+    scheduler: str | None = None
+    document: Path | None = None
+    zipped: bool = False
+    replicates: int | None = None
+    jobs: int | None = None
+
+
+def render(file: Path, out: Path | None, request: Request) -> int:
+    """Gives the exit status."""
+    protocol, missing = opened(file, request.replicates), 0
+    if request.scheduler and not request.each:
+        raise StudyError("--scheduler runs a batch. Add --each, or leave it out.")
+    if request.engine == "quarto":
+        quarto_program()
+    with naming(protocol):
+        parameters = named_parameters(protocol, request.parameters)
+        for name in request.each:
+            check_parameter_name(protocol, name, "--each")
+            if name in parameters:
+                raise StudyError(f"{name} is given to both -P and --each. Keep one.")
+        paths = existing_paths(protocol, request.data)
+    out = out or Path("out", "_".join([file.stem, *(folder_names([parameters]) if parameters else ())]))
+    document = Document.read(request.document) if request.document else _document(protocol, "study.qmd")
+    order = Order.new(protocol, paths, document, request.formats, request.engine)
+    if request.each:
+        with naming(protocol):
+            batch = Batch(order, _document(protocol, "annual.qmd"), out, parameters, request.each, request.data)
+        missing = batch.render(request.jobs, request.scheduler, tell)
+        written = ["index.html"]
+    else:
+        results, made = render_one(order, out, parameters, request.data, request.jobs)
+        warn_of_failures(results)
+        written = [f"report.{kind}" for kind in request.formats]
+        if not made:
+            tell("The bundle is up to date.")
+    for path in [*(out / name for name in written), *([store.write_zip(out)] if request.zipped else ())]:
+        print(path)
+    if missing:
+        tell(f"{missing} of the reports could not be made. The rest are done.")
+    return int(missing > 0)
+
+
+def _document(protocol: Protocol, name: str) -> Document:
+    """A document is code, so the user is told when it is not ours."""
+    document = document_for(protocol, name)
+    if document.text != Document.read(shipped(f"reports/{name}")).text:
+        tell(f"Using your copy of the document: {document.path}")
+    return document
+
+
+def verify(bundle: Path, data: Path | None) -> int:
+    lines, current = [], ""
+    for line in verification.verify(bundle, data):
+        if line.bundle != current:
+            print(f"{(current := line.bundle) or 'the annual report'}:")
+        print(f"  {line.subject:<9} {line.status:<12} {line.detail}", flush=True)
+        lines.append(line)
+    if differing := list(dict.fromkeys(line.subject for line in lines if line.status == verification.DIFFERS)):
+        print(f"Verification FAILED. What differs: {', '.join(differing)}.")
+    elif any(line.subject == "results" and line.status == verification.SKIPPED for line in lines):
+        print("The bundle is intact. Without the data, its numbers were not reproduced.")
+    else:
+        print("The bundle reproduces.")
+    return int(bool(differing))

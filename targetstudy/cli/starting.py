@@ -1,0 +1,86 @@
+"""`demo`, `init` and `simulate`."""
+
+import gzip
+import io
+from pathlib import Path
+
+import pandas as pd
+
+from targetstudy.cli import tell
+from targetstudy.errors import StudyError, listing
+from targetstudy.protocol.schema import schema_text
+from targetstudy.publishing import store
+from targetstudy.publishing.project import PROJECT_FILES, shipped
+from targetstudy.simulation import exports, world
+from targetstudy.simulation.truth import true_disparities
+
+_PERSONS, _SEED = 12_000, 1
+_DATA = "simulated_visits.csv.gz"
+
+
+def demo(out: Path, formats: tuple[str, ...]) -> None:
+    from targetstudy.cli.rendering import Request, render
+
+    data = out / "simulated-data" / _DATA
+    _write_simulated(data, exports.visit_records(_PERSONS, _SEED))
+    request = Request({"system": "North", "year": "2016"}, data, formats, document=shipped("reports/study.qmd"))
+    render(shipped("parameters/example.yml"), out, request)
+
+
+def init(folder: Path) -> None:
+    files = {name: shipped(name).read_bytes() for name in PROJECT_FILES}
+    files["parameters/protocol.schema.json"] = schema_text().encode()
+    files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
+    if taken := [name for name in files if (folder / name).exists()]:
+        raise StudyError(f"{folder} already holds {listing(taken)}, which init will not overwrite. Name a new folder.")
+    for name, content in files.items():
+        store.write_file(folder / name, content)
+    print(folder)
+    tell(
+        "The project is ready. From inside it, try:\n  targetstudy render parameters/example.yml -P system=North -P year=2016"
+    )
+
+
+def simulate(file: Path, persons: int, seed: int, *, truth: bool, tables: bool) -> None:
+    if tables and truth:
+        raise StudyError("--truth is known for the single table of visits, not for --tables. Keep one.")
+    written = (
+        {file / f"{name}.csv": table for name, table in exports.linked_tables(persons, seed).items()}
+        if tables
+        else {file: exports.visit_records(persons, seed)}
+    )
+    for path, table in written.items():
+        _write_simulated(path, table)
+        tell(f"Wrote {len(table):,} simulated records to {path}")
+    if truth:
+        found = pd.concat(true_disparities(system, year) for system in world.SYSTEMS for year in world.YEARS)
+        print(found.to_csv(index=False, float_format="%.3f", lineterminator="\n"), end="")
+
+
+def _write_simulated(path: Path, table: pd.DataFrame) -> None:
+    content = _encoded(path, table)
+    if path.exists() and not _is_simulated(path):
+        raise StudyError(f"{path} exists and is not simulated data, so it will not be overwritten. Name another file.")
+    store.write_file(path, content)
+
+
+def _is_simulated(path: Path) -> bool:
+    try:
+        start = (
+            pd.read_parquet(path, columns=list(exports.LABEL))
+            if path.suffix == ".parquet"
+            else pd.read_csv(path, nrows=1)
+        )
+        return bool(exports.LABEL.items() <= start.iloc[0].to_dict().items())
+    except (OSError, ValueError, IndexError):
+        return False
+
+
+def _encoded(path: Path, table: pd.DataFrame) -> bytes:
+    if path.suffix == ".parquet":
+        table.to_parquet(packed := io.BytesIO(), index=False)
+        return packed.getvalue()
+    if not path.name.endswith((".csv", ".csv.gz")):
+        raise StudyError(f"{path} must end in .csv, .csv.gz or .parquet.")
+    text = table.to_csv(index=False, lineterminator="\n").encode()
+    return gzip.compress(text, 6, mtime=0) if path.suffix == ".gz" else text

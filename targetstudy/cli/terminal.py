@@ -1,0 +1,19 @@
+"""Plain tables for a terminal or a log: nothing is cut short, and nothing is read as markup."""
+
+from collections.abc import Sequence
+
+from rich.cells import cell_len
+
+
+def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]], numeric: range = range(0)) -> None:
+    lines = [["".join(filter(str.isprintable, cell.replace("\u00a0", " "))) for cell in row] for row in [heads, *rows]]
+    widths = [max(cell_len(line[place]) for line in lines) for place in range(len(heads))]
+    for line in [lines[0], ["-" * min(width, 60) for width in widths], *lines[1:]]:
+        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
+        print(
+            "  ".join(
+                gap + cell if place in numeric else cell + gap
+                for place, (cell, gap) in enumerate(zip(line, gaps, strict=True))
+            ).rstrip()
+        )
+    print()

@@ -1,0 +1,1 @@
+"""From a document and parameters to a bundle. Knows nothing of statistics."""

@@ -1,0 +1,207 @@
+-- What Quarto does for a document, as far as ours need: a title block, numbered sections, captions and
+-- cross-references, callouts, contents, and great_tables' HTML as native tables in Typst and Word.
+
+local is_html, is_typst, is_docx = FORMAT:match("html"), FORMAT == "typst", FORMAT == "docx"
+local stringify = pandoc.utils.stringify
+local KINDS = { tbl = "Table", fig = "Figure" }
+local ALIGN = { gt_left = "Left", gt_right = "Right", gt_center = "Center" }
+local names, counts, contents, heads = {}, { tbl = 0, fig = 0, 0, 0 }, pandoc.List(), {}
+
+local function refuse(problem) error("targetstudy: " .. problem, 0) end
+
+local function typst(code) return pandoc.RawBlock("typst", code) end
+
+local function typst_string(plain) return '"' .. plain:gsub('[\\"]', "\\%0") .. '"' end
+
+local function wrapped(opening, blocks)
+  return pandoc.Blocks({ typst(opening .. "[") }) .. blocks .. { typst("]") }
+end
+
+local function word_style(name, blocks)
+  local as_paragraphs = pandoc.Blocks(blocks):walk({ Plain = function(plain) return pandoc.Para(plain.content) end })
+  return pandoc.Div(as_paragraphs, { ["custom-style"] = name })
+end
+
+-- Numbering comes first, so that a reference may precede what it names.
+local numbering = {
+  traverse = "topdown",
+  Header = function(header)
+    if header.level > 2 or header.classes:includes("unnumbered") then return nil end
+    counts[header.level] = counts[header.level] + 1
+    if header.level == 1 then counts[2] = 0 end
+    local number = header.level == 1 and tostring(counts[1]) or counts[1] .. "." .. counts[2]
+    if not header.identifier:match("^sec%-") then header.identifier = "section-" .. number:gsub("%.", "-") end
+    names[header.identifier] = "Section\u{a0}" .. number
+    header.content = pandoc.Inlines({ pandoc.Str(number), pandoc.Str("\u{2002}") }) .. header.content
+    if header.level == 1 then contents:insert(pandoc.Link(header.content, "#" .. header.identifier)) end
+    return header, false
+  end,
+  Div = function(div)
+    local kind = div.identifier:match("^(%a+)%-")
+    if KINDS[kind] then
+      counts[kind] = counts[kind] + 1
+      names[div.identifier] = KINDS[kind] .. "\u{a0}" .. counts[kind]
+    end
+    local part = div.classes[1] and div.classes[1]:match("^report%-(%a+)$")
+    if part then
+      heads[part] = pandoc.Inlines(stringify(div))
+      return {}
+    end
+  end,
+}
+
+local function restyle(cell, in_head)
+  local align
+  for _, class in ipairs(cell.classes) do align = ALIGN[class] or align end
+  local is_heading = cell.classes:includes("gt_group_heading")
+  local fill = (cell.attributes.style or ""):match("background%-color: (#%x+)")
+  align = align or "Left"
+  cell.alignment, cell.attr = "Align" .. align, pandoc.Attr()
+  local content = pandoc.utils.blocks_to_inlines(cell.contents):walk({ Span = function(span) return span.content end })
+  if #content > 0 and (in_head or fill or (is_heading and is_typst)) then content = { pandoc.Strong(content) } end
+  cell.contents = { pandoc.Plain(content) }
+  if is_docx then cell.contents = { word_style(is_heading and "Cell Heading" or "Cell " .. align, cell.contents) } end
+  if fill then cell.attributes["typst:fill"] = 'rgb("' .. fill .. '")' end
+  if is_heading then cell.attributes["typst:fill"] = 'rgb("#eef2f6")' end
+end
+
+-- Notes go under the table, where they are not repeated on each page.
+local function native(block)
+  local found
+  pandoc.read(block.text, "html").blocks:walk({ Table = function(tbl) found = found or tbl end })
+  if not found then return nil, {} end
+  local notes = pandoc.Blocks({})
+  for _, row in ipairs(found.foot.rows) do
+    notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))
+  end
+  found.foot, found.attr = pandoc.TableFoot(), pandoc.Attr()
+  local function restyle_all(rows, in_head)
+    for _, row in ipairs(rows) do
+      for _, cell in ipairs(row.cells) do restyle(cell, in_head) end
+    end
+  end
+  restyle_all(found.head.rows, true)
+  for _, body in ipairs(found.bodies) do
+    body.body, body.head, body.row_head_columns = body.head .. body.body, {}, 0
+    restyle_all(body.body, false)
+  end
+  return found, notes
+end
+
+local function is_raw_html(block) return block.t == "RawBlock" and block.format == "html" end
+
+local function numbered(div, caption)
+  return pandoc.Inlines({ pandoc.Strong(names[div.identifier] .. "."), pandoc.Space() }) .. caption
+end
+
+local function html_exhibit(div, kind, caption)
+  local body = div.content:walk({
+    -- Our stylesheet dresses every table alike.
+    RawBlock = function(raw)
+      raw.text = raw.text:gsub("<style.-</style>", ""):gsub('^<div id="table%-[^>]*>', "<div>")
+      return raw
+    end,
+  })
+  local scroller = pandoc.Div(body, { class = "scroll", tabindex = "0" })
+  return pandoc.Figure({ scroller }, { pandoc.Plain(numbered(div, caption)) }, { id = div.identifier, class = kind })
+end
+
+local function exhibit(div, kind)
+  local caption = pandoc.utils.blocks_to_inlines({ div.content:remove() })
+  if is_html then return html_exhibit(div, kind, caption) end
+  local body, notes = div.content, {}
+  if kind == "tbl" and body[1] and is_raw_html(body[1]) then
+    local tbl
+    tbl, notes = native(body[1])
+    body = pandoc.Blocks({ tbl })
+  end
+  if is_typst then
+    if body[1] and body[1].t == "Table" then body[1].classes:insert("typst:no-figure") end
+    local kind_name = kind == "tbl" and "table" or "image"
+    local parts = pandoc.Blocks({ typst("#exhibit(" .. kind_name .. ", <" .. div.identifier .. ">, ["), pandoc.Plain(caption), typst("], [") })
+    return parts .. body .. { typst("], [") } .. pandoc.Blocks(notes) .. { typst("])") }
+  end
+  if kind == "fig" then
+    local picture = word_style("Captioned Figure", body)
+    return pandoc.Div({ picture, word_style("Image Caption", { pandoc.Para(numbered(div, caption)) }) }, { id = div.identifier })
+  end
+  local below = word_style("Table Note", #notes > 0 and notes or { pandoc.Para("\u{a0}") })
+  local above = word_style("Table Caption", { pandoc.Para(numbered(div, caption)) })
+  return pandoc.Div(pandoc.Blocks({ above }) .. body .. { below }, { id = div.identifier })
+end
+
+-- A tagged PDF needs words for each image and equation, and pandoc writes none.
+local function described(element, words, item)
+  local opening = "#[#set " .. element .. "(alt: " .. typst_string((words:gsub("[ \n]+", " "))) .. ");"
+  return { pandoc.RawInline("typst", opening), item, pandoc.RawInline("typst", "]") }
+end
+
+local inline = {
+  Cite = function(cite)
+    local id = cite.citations[1].id
+    if names[id] then return pandoc.Link(names[id], "#" .. id) end
+    if id:match("^tbl%-") or id:match("^fig%-") or id:match("^sec%-") then
+      refuse("refers to @" .. id .. ", which this report does not have.")
+    end
+    return cite.content
+  end,
+  Image = function(image)
+    if image.src:match("^%a*:?//") then refuse("loads " .. image.src .. ", but a report may not use the network.") end
+    local alt = image.attributes["fig-alt"]
+    image.attributes["fig-alt"] = nil
+    if alt or #image.caption == 0 then image.caption = pandoc.Inlines(alt or "A figure") end
+    if is_typst then return described("image", stringify(image.caption), image) end
+    if is_docx and image.attributes.width == "100%" then image.attributes.width = "6.7in" end
+    return image
+  end,
+  Math = function(math)
+    if is_typst then return described("math.equation", math.text, math) end
+  end,
+}
+
+local block = {
+  traverse = "topdown",
+  Div = function(div)
+    local kind = div.identifier:match("^(%a+)%-")
+    if KINDS[kind] then return exhibit(div, kind), false end
+    local callout = div.classes[1] and div.classes[1]:match("^callout%-(%a+)$")
+    if callout then
+      callout = (callout == "warning" or callout == "caution") and callout or "note"
+      if is_html then return pandoc.Div(div.content, { class = "callout " .. callout }) end
+      if is_typst then return wrapped("#callout(" .. typst_string(callout) .. ")", div.content) end
+      return word_style("Callout " .. callout:gsub("^%l", string.upper), div.content)
+    end
+    if div.classes:includes("sql") and not is_html then
+      return is_typst and wrapped("#sql", div.content) or word_style("SQL", div.content)
+    end
+  end,
+  RawBlock = function(raw)
+    if is_html or not is_raw_html(raw) then return nil end
+    local tbl, notes = native(raw)
+    if tbl then return pandoc.Blocks({ tbl }) .. pandoc.Blocks(notes), false end
+  end,
+}
+
+local function contents_list()
+  if is_typst then return typst("#contents()") end
+  local items = contents:map(function(link) return pandoc.Plain({ link }) end)
+  if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, { id = "contents", role = "navigation" }) end
+  return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), word_style("Compact", items) })
+end
+
+function Pandoc(document)
+  document = document:walk(numbering):walk(inline):walk(block)
+  -- The finding comes before the contents.
+  local seen = 0
+  for place, item in ipairs(document.blocks) do
+    if item.t == "Header" and item.level == 1 then seen = seen + 1 end
+    if seen == 2 then
+      document.blocks:insert(place, contents_list())
+      break
+    end
+  end
+  local title = heads.title or document.meta.title or pandoc.Inlines("Report")
+  document.meta = { title = title, subtitle = heads.subtitle, date = heads.byline, lang = document.meta.lang or "en" }
+  if is_typst then document.meta["title-string"] = pandoc.RawInline("typst", typst_string(stringify(title))) end
+  return document
+end

@@ -1,0 +1,200 @@
+"""Renders a report for every combination of some parameters, and the annual report over them all."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.selection import Selection, Selector
+from targetstudy.cohort.windows import POOLED
+from targetstudy.errors import StudyError, StudyWarning, TooFewRecords, warn
+from targetstudy.estimation.workers import available_cores
+from targetstudy.progress import progress_bar
+from targetstudy.protocol.model import Protocol
+from targetstudy.publishing import kernel, manifest
+from targetstudy.publishing.bundle import Order, Standing, deliver, make_files, standing
+from targetstudy.publishing.executors import Crew, crew
+from targetstudy.publishing.layout import Layout, Place, lay_out
+from targetstudy.publishing.project import Document
+from targetstudy.study.change import changes
+from targetstudy.study.compute import compute
+from targetstudy.study.diagnostics import FAILS
+from targetstudy.study.results import Results, Row
+
+Tell = Callable[[str], None]
+_FAILED = "it could not be made. The messages of the run say why."
+
+
+@dataclass(frozen=True)
+class Made:
+    files: dict[str, bytes]
+    results: Results
+    warnings: list[str]
+
+
+def make_report(order: Order, source: Selection | Results) -> Made:
+    """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StudyWarning)
+        kernel.warm_up()
+        results = source if isinstance(source, Results) else compute(order.protocol, source, jobs=1)
+        files = make_files(order, results)
+    return Made(
+        files,
+        headline_of(order.protocol, results),
+        [str(w.message) for w in caught if w.category is StudyWarning],
+    )
+
+
+def headline_of(protocol: Protocol, results: Results) -> Results:
+    """All that the annual report takes from one report."""
+    estimates = results.rows("estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0])
+    return Results(results.parameters, {"estimates": estimates, "verdicts": results.rows("verdicts", verdict=FAILS)})
+
+
+def annual_tables(
+    layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
+) -> dict[str, list[Row]]:
+    def about(place: Place) -> Row:
+        return {"site": place.site, "year": place.year}
+
+    done = [place for place in layout.places if place in headlines]
+    tables = {
+        name: [about(p) | row for p in done for row in headlines[p].tables[name]] for name in ("estimates", "verdicts")
+    }
+    tables["reports"] = [
+        about(place)
+        | {"link": f"{place.folder}/{link}" if place in headlines else "", "problem": problems.get(place, "")}
+        for place in layout.places
+    ]
+    return tables | {
+        "years": [{"year": year} for year in layout.years],
+        "axes": [{"site": layout.site_name, "year": layout.year_name}],
+    }
+
+
+def change_rows(protocol: Protocol, place: Place, earlier: Selection, later: Selection) -> list[Row]:
+    return [{"site": place.site, "year": place.year} | row for row in changes(protocol, earlier, later)]
+
+
+class Batch:
+    def __init__(
+        self,
+        order: Order,
+        annual: Document,
+        folder: Path,
+        fixed: dict[str, str],
+        each: list[str],
+        data: Path | None,
+    ) -> None:
+        self.order, self.folder, self.fixed, self.each = order, folder, fixed, each
+        formats = tuple(dict.fromkeys(("html", *order.formats)))
+        self.index = standing(
+            replace(order, document=annual, formats=formats, kind="batch"), folder, fixed, {"each": each}
+        )
+        self.selector = Selector(order.protocol, read_extract(order.protocol, data), [*fixed, *each])
+        self.layout = lay_out(order.protocol, self.selector, fixed, each)
+        if not self.layout.places:
+            raise StudyError("--each finds no records with a value for every name.")
+        self.headlines: dict[Place, Results] = {}
+        self.problems: dict[Place, str] = {}
+
+    def render(self, jobs: int | None, scheduler: str | None, tell: Tell) -> int:
+        """Gives how many reports are missing. Those that are up to date are left alone."""
+        waiting = dict(self._unfinished(tell))
+        with crew(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
+            self._render_reports(workers, waiting, tell)
+            tables = annual_tables(self.layout, self.headlines, self.problems, f"report.{self.order.formats[0]}")
+            tables["changes"] = self._changes(workers, tables)
+        results = Results(self.fixed, tables)
+        reports = {
+            place.folder: manifest.sha256((self.folder / place.folder / manifest.NAME).read_bytes())
+            for place in self.layout.places
+            if place in self.headlines
+        }
+        if not (
+            self.index.complete
+            and self.index.results == results
+            and manifest.read(self.folder).get("reports") == reports
+        ):
+            deliver(
+                self.index.order,
+                self.folder,
+                self.fixed,
+                make_files(self.index.order, results),
+                {"each": self.each, "reports": reports},
+            )
+        return len(self.problems)
+
+    def _unfinished(self, tell: Tell) -> Iterator[tuple[Place, Standing]]:
+        for place in self.layout.places:
+            try:
+                found = standing(self.order, self.folder / place.folder, place.parameters)
+            except StudyError as error:
+                self._failed(place, error, tell)
+                continue
+            if found.complete and found.results:
+                self.headlines[place] = headline_of(self.order.protocol, found.results)
+                tell(f"{place.title}: up to date")
+            else:
+                yield place, found
+
+    def _render_reports(self, workers: Crew, waiting: dict[Place, Standing], tell: Tell) -> None:
+        tasks = (
+            (
+                place,
+                partial(make_report, found.order, found.results or self.selector.select(place.parameters)),
+            )
+            for place, found in waiting.items()
+        )
+        with progress_bar("Reports", len(waiting)) as advance:
+            for number, (place, future) in enumerate(workers.finishing(tasks), start=1):
+                try:
+                    made = future.result()
+                    deliver(waiting[place].order, self.folder / place.folder, place.parameters, made.files)
+                except Exception as error:  # Whatever befell one report, the rest go on.
+                    self._failed(place, error, tell)
+                else:
+                    self.headlines[place] = made.results
+                    tell(f"{place.title}: done ({number} of {len(waiting)})")
+                    for message in made.warnings:
+                        warn(f"{place.title}: {message}")
+                advance(1)
+
+    def _failed(self, place: Place, error: Exception, tell: Tell) -> None:
+        """Other messages can quote a patient's value or a path, so the annual report gets only this kind."""
+        self.problems[place] = (
+            f"too few records to estimate from: {error}" if isinstance(error, TooFewRecords) else _FAILED
+        )
+        tell(f"{place.title}: no report: {error if isinstance(error, StudyError) else repr(error)}")
+
+    def _changes(self, workers: Crew, tables: dict[str, Any]) -> list[Row]:
+        old = self.index.results
+        if old and old.tables["estimates"] == tables["estimates"]:
+            return old.tables["changes"]
+        pairs = [pair for pair in self.layout.consecutive() if all(place in self.headlines for place in pair)]
+        tasks = (
+            (
+                number,
+                partial(
+                    change_rows,
+                    self.order.protocol,
+                    pair[1],
+                    *(self.selector.select(p.parameters) for p in pair),
+                ),
+            )
+            for number, pair in enumerate(pairs)
+        )
+        found = {}
+        with progress_bar("Changes", len(pairs)) as advance:
+            for number, future in workers.finishing(tasks):
+                if error := future.exception():
+                    raise StudyError(
+                        f"the change for {pairs[number][1].title} failed: {error!r}. Run the same command again."
+                    )
+                found[number] = future.result()
+                advance(1)
+        return [row for number in sorted(found) for row in found[number]]

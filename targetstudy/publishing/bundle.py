@@ -1,0 +1,170 @@
+"""What a bundle holds, how its files are made, and whether one on disk is still good."""
+
+import datetime as dt
+import os
+import tempfile
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from targetstudy.protocol.model import Protocol, as_yaml, changed, fingerprint
+from targetstudy.publishing import manifest, notebook, quarto, store
+from targetstudy.publishing.formats import FORMATS, Press
+from targetstudy.publishing.manifest import Manifest
+from targetstudy.publishing.manuscript import manuscript
+from targetstudy.publishing.project import Document
+from targetstudy.records.files import sha256_of
+from targetstudy.study.results import Results, csv_text
+
+RESULTS = "results.json"
+PROTOCOL = "protocol.yml"
+STEMS = {"report": "report", "batch": "index"}
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that decides a bundle's files, besides its results."""
+
+    protocol: Protocol
+    data: dict[str, Path]
+    data_hashes: dict[str, str]
+    document: Document
+    formats: tuple[str, ...]
+    engine: str
+    date: str
+    kind: str = "report"
+
+    @classmethod
+    def new(
+        cls,
+        protocol: Protocol,
+        data: dict[str, Path],
+        document: Document,
+        formats: tuple[str, ...],
+        engine: str,
+    ) -> "Order":
+        fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
+        today = dt.datetime.fromtimestamp(int(fixed), dt.UTC).date() if fixed.isdigit() else dt.date.today()
+        hashes = {name: sha256_of(path) for name, path in data.items()}
+        return cls(protocol, data, hashes, document, formats, engine, str(protocol.report.date or today))
+
+    @property
+    def fixed_names(self) -> list[str]:
+        stem = STEMS[self.kind]
+        return [
+            manifest.NAME,
+            RESULTS,
+            PROTOCOL,
+            "estimates.csv",
+            *(f"{stem}.{kind}" for kind in ("ipynb", *self.formats)),
+        ]
+
+    def description(self, parameters: dict[str, str]) -> Manifest:
+        return {
+            "kind": self.kind,
+            "date": self.date,
+            "parameters": parameters,
+            "seed": self.protocol.bootstrap.seed,
+            "replicates": self.protocol.bootstrap.replicates,
+            "formats": list(self.formats),
+            "engine": self.engine,
+            "versions": manifest.versions(),
+            "inputs": {
+                "data": {
+                    name: {"file": path.name, "sha256": self.data_hashes[name]} for name, path in self.data.items()
+                },
+                "protocol": fingerprint(self.protocol),
+                "document": manifest.sha256(self.document.text.encode()),
+            },
+        }
+
+    def protocol_text(self, folder: Path | None) -> str:
+        """With paths to the data from `folder`; absolute ones for `None`, which never go into a bundle."""
+        paths = {name: _path_from(folder, path) for name, path in self.data.items()}
+        keys: dict[str, Any] = (
+            {"tables": paths} if self.protocol.data.tables else {"path": next(iter(paths.values()), None)}
+        )
+        return as_yaml(changed(self.protocol, data=keys))
+
+
+def _path_from(folder: Path | None, path: Path) -> str:
+    try:
+        return Path(os.path.relpath(path.resolve(), folder.resolve()) if folder else path).as_posix()
+    except ValueError:  # On another drive there is no relative path.
+        return path.name
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What a folder already holds of an order."""
+
+    order: Order
+    """With the earlier bundle's date and formats, where its results still hold."""
+    results: Results | None = None
+    complete: bool = False
+
+
+def standing(order: Order, folder: Path, parameters: dict[str, str], extra: Manifest | None = None) -> Standing:
+    store.recover(folder.resolve())
+    store.check_room(folder, order.fixed_names)
+    old, new = manifest.read_if_any(folder), order.description(parameters) | (extra or {})
+    if not old:
+        return Standing(order)
+    altered = manifest.altered(folder, old)
+    same_study = all(old.get(key) == new[key] for key in ("kind", "parameters", "versions", *(extra or ())))
+    if (
+        not same_study
+        or any(old["inputs"].get(key) != new["inputs"][key] for key in ("data", "protocol"))
+        or RESULTS in altered
+    ):
+        return Standing(order)
+    formats = tuple(kind for kind in FORMATS if kind in order.formats or kind in old["formats"])
+    order = replace(order, date=old["date"], formats=formats)
+    same_files = old["inputs"] == new["inputs"] and (old["engine"], old["formats"]) == (
+        order.engine,
+        list(formats),
+    )
+    complete = same_files and not altered and (folder / PROTOCOL).read_bytes() == order.protocol_text(folder).encode()
+    return Standing(order, Results.from_json((folder / RESULTS).read_text(encoding="utf-8")), complete)
+
+
+def tables_of(results: Results) -> dict[str, bytes]:
+    return {
+        "estimates.csv" if name == "estimates" else f"tables/{name}.csv": csv_text(rows).encode()
+        for name, rows in results.tables.items()
+        if rows or name == "estimates"
+    }
+
+
+def make_files(order: Order, results: Results) -> dict[str, bytes]:
+    """Runs the document once, and converts it to each format. Writes only to a scratch folder."""
+    import nbformat
+
+    stem, stored = STEMS[order.kind], results.to_json().encode()
+    variables = notebook.cell_variables(results.parameters) if order.kind == "report" else {"batch": "."}
+    with tempfile.TemporaryDirectory(prefix="targetstudy-", ignore_cleanup_errors=True) as scratch:
+        folder = Path(scratch).resolve()
+        (folder / RESULTS).write_bytes(stored)
+        (folder / PROTOCOL).write_bytes(order.protocol_text(None).encode())
+        environment = {notebook.RESULTS_VARIABLE: str(folder / RESULTS), notebook.DATE_VARIABLE: order.date}
+        executed = notebook.execute(
+            notebook.to_notebook(order.document.text, variables), variables, folder, environment
+        )
+        press = Press(manuscript(executed), folder, order.date, order.document.path.parent)
+        files = {
+            f"{stem}.{kind}": quarto.convert(executed, press, kind) if order.engine == "quarto" else press.convert(kind)
+            for kind in order.formats
+        }
+    files[f"{stem}.ipynb"] = (nbformat.writes(executed) + "\n").encode()
+    return files | {RESULTS: stored} | tables_of(results) | press.manuscript.figures
+
+
+def deliver(
+    order: Order,
+    folder: Path,
+    parameters: dict[str, str],
+    files: dict[str, bytes],
+    extra: Manifest | None = None,
+) -> None:
+    files = files | {PROTOCOL: order.protocol_text(folder).encode()}
+    store.publish(folder, manifest.sealed(order.description(parameters) | (extra or {}), files))

@@ -1,0 +1,98 @@
+"""Where a batch's tasks run: in this process, in local workers, or on a Dask cluster."""
+
+import logging
+import multiprocessing
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from targetstudy.errors import StudyError
+from targetstudy.estimation.workers import abandon, follow_parent
+from targetstudy.publishing import manifest
+
+_SECONDS_TO_CONNECT = 20
+
+
+class _Inline(Executor):
+    def submit(self, function: Callable[..., Any], /, *arguments: Any, **keywords: Any) -> Future[Any]:
+        future: Future[Any] = Future()
+        try:
+            future.set_result(function(*arguments, **keywords))
+        except Exception as error:
+            future.set_exception(error)
+        return future
+
+
+@dataclass(frozen=True)
+class Crew:
+    executor: Executor
+    capacity: int
+    """Tasks are handed out a few at a time, since each carries its records."""
+
+    def finishing(self, tasks: Iterable[tuple[Any, Callable[[], Any]]]) -> Iterator[tuple[Any, Future[Any]]]:
+        """Each task's key and finished future, as they finish."""
+        running: dict[Future[Any], Any] = {}
+        remaining = iter(tasks)
+        while True:
+            while len(running) < self.capacity and (task := next(remaining, None)):
+                running[self._submit(task[1])] = task[0]
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                yield running.pop(future), future
+
+    def _submit(self, task: Callable[[], Any]) -> Future[Any]:
+        try:
+            return self.executor.submit(task)
+        except RuntimeError as error:  # The pool broke, as when a worker ran out of memory.
+            failed: Future[Any] = Future()
+            failed.set_exception(error)
+            return failed
+
+
+@contextmanager
+def crew(jobs: int, scheduler: str | None) -> Iterator[Crew]:
+    if scheduler:
+        with _cluster(scheduler) as found:
+            yield found
+    elif jobs <= 1:
+        yield Crew(_Inline(), 1)
+    else:
+        pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("spawn"), follow_parent)
+        try:
+            yield Crew(pool, 2 * jobs)
+            pool.shutdown()
+        except BaseException:
+            abandon(pool)
+            raise
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[Crew]:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise StudyError('--scheduler needs Dask. Install the extra: pip install ".[dask]" in the checkout.') from None
+    logging.getLogger("distributed").setLevel(logging.ERROR)
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, TypeError) as error:
+        raise StudyError(f'--scheduler is "{address}", but no scheduler answers there: {error}') from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=3 * _SECONDS_TO_CONNECT)
+            theirs = client.run(manifest.versions)
+        except (TimeoutError, ImportError) as error:
+            raise StudyError(f"the cluster has no worker with targetstudy installed: {error}") from None
+        ours = manifest.versions()
+        for worker, versions in theirs.items():
+            if odd := [
+                name for name in ours if name not in ("platform", "python") and versions.get(name) != ours[name]
+            ]:
+                raise StudyError(
+                    f"worker {worker} has {odd[0]} {versions.get(odd[0])}, but this machine has {ours[odd[0]]}. "
+                    "Install the same versions, so that the manifests tell the truth."
+                )
+        yield Crew(client.get_executor(pure=False, retries=1), 2 * sum(client.nthreads().values()))

@@ -1,0 +1,169 @@
+"""Puts a bundle on disk whole or not at all, and touches no file that is not ours.
+
+Everything is first written to a hidden folder. A bundle that has its folder to itself then takes its place by
+renaming. One that shares its folder is marked as ready and moved in file by file, and the next run finishes a
+move that was cut short.
+"""
+
+import io
+import os
+import re
+import shutil
+import zipfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import psutil
+
+from targetstudy.errors import StudyError, listing, warn
+from targetstudy.publishing import manifest
+
+_HIDDEN = ".targetstudy"
+_ZIP_COMMENT = b"A targetstudy submission"
+
+
+def publish(folder: Path, files: dict[str, bytes]) -> None:
+    """`files` ends with the manifest."""
+    folder = folder.resolve()
+    recover(folder)
+    old = manifest.read_if_any(folder)
+    check_room(folder, files)
+    with writing(folder):
+        ours = {*old["outputs"], manifest.NAME} if old else set()
+        edited = [name for name in manifest.altered(folder, old) if (folder / name).is_file()] if old else []
+        held = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
+        alone = not edited and all(name in ours or name in ("tables", "figures") for name in held)
+        swaps = alone and not Path.cwd().is_relative_to(folder) and not os.path.ismount(folder)
+        folder.parent.mkdir(parents=True, exist_ok=True)
+        swaps = swaps and os.access(folder.parent, os.W_OK)
+        staging = _beside(folder, f"new{os.getpid()}") if swaps else folder / f"{_HIDDEN}-new{os.getpid()}"
+        try:
+            for name, content in files.items():
+                _write(staging / name, content)
+            if swaps:
+                _swap(staging, folder)
+            else:
+                _keep_edits(folder, edited, files)
+                staging.rename(folder / f"{_HIDDEN}-ready")
+                _move_in(folder)
+        finally:
+            shutil.rmtree(staging, ignore_errors=True)
+
+
+def check_room(folder: Path, names: Iterable[str]) -> None:
+    if folder.exists() and not folder.is_dir():
+        raise StudyError(f"--out names {folder}, which is a file. Name a folder.")
+    old = manifest.read_if_any(folder)
+    ours = {*old["outputs"], manifest.NAME} if old else set()
+    if taken := [name for name in names if name not in ours and os.path.lexists(folder / name)]:
+        raise StudyError(
+            f"{folder} holds {listing(taken, most=4)}, which targetstudy did not write and will not overwrite. "
+            "Choose another --out, or move them."
+        )
+
+
+def recover(folder: Path) -> None:
+    """Finishes or undoes what a killed run left."""
+    with writing(folder):
+        old = _beside(folder, "old")
+        if old.is_dir() and not folder.exists():
+            old.rename(folder)
+        shutil.rmtree(old, ignore_errors=True)
+        if (folder / f"{_HIDDEN}-ready").is_dir():
+            _move_in(folder)
+        for parent, start in [(folder.parent, _beside(folder, "new").name), (folder, f"{_HIDDEN}-new")]:
+            for path in parent.iterdir() if parent.is_dir() else ():
+                owner = re.fullmatch(re.escape(start) + r"(\d+)", path.name)
+                if owner and (int(owner[1]) == os.getpid() or not psutil.pid_exists(int(owner[1]))):
+                    shutil.rmtree(path, ignore_errors=True)
+
+
+@contextmanager
+def writing(place: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise StudyError(
+            f"cannot write {place}: {error.strerror or error}. Earlier output is kept. Free some space, or close "
+            "any of its files that is open, and run the same command again."
+        ) from None
+
+
+def _beside(folder: Path, role: str) -> Path:
+    return folder.with_name(f"{_HIDDEN}-{folder.name}-{role}")
+
+
+def _write(path: Path, content: bytes) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+
+
+def _swap(staging: Path, folder: Path) -> None:
+    old = _beside(folder, "old")
+    try:
+        if folder.exists():
+            folder.rename(old)
+        staging.rename(folder)
+    finally:
+        if old.exists() and not folder.exists():
+            old.rename(folder)
+        shutil.rmtree(old, ignore_errors=True)
+
+
+def _keep_edits(folder: Path, edited: list[str], files: dict[str, bytes]) -> None:
+    """A file of ours that someone has changed is theirs now."""
+    for name in edited:
+        content = (folder / name).read_bytes()
+        if content != files.get(name):
+            kept = (folder / name).with_stem(f"{Path(name).stem}.edited-{manifest.sha256(content)[:8]}")
+            _write(kept, content)
+            warn(f"{name} had been changed since it was written. That copy is kept as {kept}.")
+
+
+def _move_in(folder: Path) -> None:
+    """Safe to repeat. The manifest goes last, so that the old one says what to remove until then."""
+    ready = folder / f"{_HIDDEN}-ready"
+    if new := manifest.read_if_any(ready):
+        for name in new["outputs"]:
+            if (ready / name).exists():
+                (folder / name).parent.mkdir(exist_ok=True)
+                (ready / name).replace(folder / name)
+        old = manifest.read_if_any(folder)
+        for name in old["outputs"].keys() - new["outputs"].keys() if old else ():
+            (folder / name).unlink(missing_ok=True)
+        (ready / manifest.NAME).replace(folder / manifest.NAME)
+    shutil.rmtree(ready)
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Whole or not at all."""
+    partial = _beside(path, f"new{os.getpid()}")
+    with writing(path):
+        try:
+            _write(partial, content)
+            partial.replace(path)
+        finally:
+            with suppress(OSError):
+                partial.unlink()
+
+
+def write_zip(folder: Path) -> Path:
+    """Only what the manifests list, so that nothing else in the folder is sent by mistake."""
+    folder = folder.resolve()
+    target = folder.with_name(folder.name + ".zip")
+    if target.exists() and not (target.is_file() and target.read_bytes().endswith(_ZIP_COMMENT)):
+        raise StudyError(f"{target} exists, and targetstudy did not write it. Move it, or choose another --out.")
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for bundle in [folder, *(folder / name for name in manifest.read(folder).get("reports", ()))]:
+            for name in [*manifest.read(bundle)["outputs"], manifest.NAME]:
+                entry = zipfile.ZipInfo((bundle / name).relative_to(folder).as_posix())
+                entry.external_attr = 0o100644 << 16
+                archive.writestr(entry, (bundle / name).read_bytes(), zipfile.ZIP_DEFLATED)
+        archive.comment = _ZIP_COMMENT
+    write_file(target, packed.getvalue())
+    return target

@@ -1,0 +1,278 @@
+"""Says whether a bundle is as it was written, and whether its numbers come out again.
+
+Nothing from the bundle is run: its protocol is data, and a report is remade only with our own document.
+"""
+
+import csv
+import io
+import math
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from targetstudy.cohort.extract import Extract, read_extract
+from targetstudy.cohort.selection import Selector, named_parameters, select
+from targetstudy.cohort.sources import data_paths, existing_paths
+from targetstudy.errors import StudyError, TooFewRecords, listing
+from targetstudy.protocol.model import Protocol, fingerprint
+from targetstudy.publishing import manifest
+from targetstudy.publishing.batch import annual_tables, change_rows, headline_of
+from targetstudy.publishing.bundle import PROTOCOL, RESULTS, STEMS, Order, make_files, tables_of
+from targetstudy.publishing.layout import lay_out
+from targetstudy.publishing.project import Document, shipped
+from targetstudy.records.files import sha256_of
+from targetstudy.study.compute import compute
+from targetstudy.study.results import Results
+
+TOLERANCE = 1e-6
+SAME, DIFFERS, NOTE, SKIPPED = "ok", "DIFFERS", "note", "not checked"
+_MOST_UNPACKED_BYTES = 4_000_000_000
+_PROSE_COLUMNS = ("note", "finding", "label", "problem")
+
+
+@dataclass(frozen=True)
+class Line:
+    bundle: str
+    subject: str
+    status: str
+    detail: str
+
+
+def verify(path: Path, data: Path | None) -> Iterator[Line]:
+    if not path.exists():
+        raise StudyError(f"{path} does not exist. Name a bundle's folder or zip file.")
+    if path.is_dir():
+        yield from _Verifier(data).bundle(path, path)
+        return
+    with tempfile.TemporaryDirectory(prefix="targetstudy-") as scratch:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
+                    raise StudyError(f"{path} unpacks to more than any bundle does.")
+                archive.extractall(scratch)
+        except (zipfile.BadZipFile, RuntimeError) as error:
+            raise StudyError(f"{path} is neither a bundle's folder nor a whole zip file: {error}.") from None
+        # Someone may have zipped the folder, and not its contents.
+        top = min(Path(scratch).rglob(manifest.NAME), key=lambda found: len(found.parts), default=None)
+        if top is None:
+            raise StudyError(f"{path} is not a bundle: it has no {manifest.NAME}.")
+        yield from _Verifier(data).bundle(top.parent, path.with_suffix(""))
+
+
+class _Verifier:
+    def __init__(self, data: Path | None) -> None:
+        self.data = data
+        self._hashes: dict[Path, str] = {}
+        self._extracts: dict[object, Extract] = {}
+        self._rerun: dict[object, Results] = {}
+
+    def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
+        """`home` is where the bundle's paths to the data start from."""
+        try:
+            record = manifest.read(folder)
+        except StudyError as error:
+            if not (name or (folder / RESULTS).exists()):
+                raise
+            yield Line(name, "files", DIFFERS, str(error))
+            return
+        for inner, digest in record.get("reports", {}).items():
+            own = folder / Path(inner).name / manifest.NAME
+            if not own.is_file() or manifest.sha256(own.read_bytes()) != digest:
+                yield Line(inner, "files", DIFFERS, "its manifest is missing, or is not the one that the batch lists")
+            yield from self.bundle(own.parent, home / own.parent.name, inner) if own.is_file() else ()
+        try:
+            yield from (Line(name, *line) for line in self._checks(folder, home, record))
+        except (KeyError, TypeError, AttributeError) as error:
+            yield Line(name, "files", DIFFERS, f"the manifest or the results are damaged ({error!r})")
+
+    def _checks(self, folder: Path, home: Path, record: manifest.Manifest) -> Iterator[tuple[str, str, str]]:
+        altered = manifest.altered(folder, record)
+        reports = [f"{STEMS[record['kind']]}.{kind}" for kind in ("html", "pdf", "docx")]
+        altered += [
+            name for name in (*reports, "estimates.csv") if name not in record["outputs"] and (folder / name).exists()
+        ]
+        yield (
+            ("files", DIFFERS, f"{listing(altered)}: edited or missing")
+            if altered
+            else ("files", SAME, f"all {len(record['outputs'])} match their hashes")
+        )
+        ours = manifest.versions()
+        others = [
+            f"{name} was {version}, here {ours.get(name)}"
+            for name, version in record["versions"].items()
+            if ours.get(name) != version
+        ]
+        yield (
+            ("software", NOTE, "differs: " + "; ".join(others)) if others else ("software", SAME, "the same versions")
+        )
+        try:
+            protocol = Protocol.load(folder / PROTOCOL)
+        except StudyError as error:
+            yield "protocol", DIFFERS, error.problems[0]
+            return
+        protocol._file = home.absolute() / PROTOCOL
+        bootstrap = protocol.bootstrap
+        same = (fingerprint(protocol), bootstrap.seed, bootstrap.replicates) == (
+            record["inputs"]["protocol"],
+            record["seed"],
+            record["replicates"],
+        )
+        yield (
+            ("protocol", SAME, "as it was run")
+            if same
+            else ("protocol", DIFFERS, f"{PROTOCOL} is not the protocol that was run")
+        )
+        try:
+            stored = Results.from_json((folder / RESULTS).read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            yield "results", DIFFERS, f"{RESULTS} cannot be read"
+            return
+        files = {name: (folder / name).read_bytes() for name in tables_of(stored) if (folder / name).is_file()}
+        yield from self._results(protocol, record, stored, files)
+        if not altered and same:
+            yield self._reports(folder, protocol, record, stored, same_software=not others)
+
+    def _results(
+        self, protocol: Protocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
+    ) -> Iterator[tuple[str, str, str]]:
+        # Wording may be improved in a later release. Numbers may not move.
+        wording = record["versions"]["targetstudy"] == manifest.versions()["targetstudy"]
+        problem = _difference(files, tables_of(stored), True, f"in {RESULTS}")
+        if stored.parameters != record["parameters"]:
+            problem = "the manifest's parameters are not those of the results"
+        paths = existing_paths(protocol, self.data) if self.data else data_paths(protocol)
+        if not all(path.is_file() or path.is_dir() for path in paths.values()):
+            yield (
+                "data",
+                SKIPPED,
+                f"{listing(path.name for path in paths.values())} not found. Name it with --data.",
+            )
+            yield (
+                ("results", DIFFERS, problem)
+                if problem
+                else (
+                    "results",
+                    SKIPPED,
+                    "the tables agree with each other, but the study was not run again without the data",
+                )
+            )
+            return
+        for path in set(paths.values()) - set(self._hashes):
+            self._hashes[path] = sha256_of(path)
+        other = [
+            path.name for name, path in paths.items() if self._hashes[path] != record["inputs"]["data"][name]["sha256"]
+        ]
+        yield (
+            ("data", DIFFERS, f"{listing(other)} is not the file that was used")
+            if other
+            else ("data", SAME, "the same bytes")
+        )
+        try:
+            again = self._run_again(protocol, record, stored, tuple(self._hashes[path] for path in paths.values()))
+        except StudyError as error:
+            yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
+            return
+        problem = problem or _difference(tables_of(stored), tables_of(again), wording, "when run again")
+        yield (
+            ("results", DIFFERS, problem)
+            if problem
+            else ("results", SAME, f"run again, and every number is within {TOLERANCE:g}")
+        )
+
+    def _run_again(
+        self, protocol: Protocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
+    ) -> Results:
+        study = (fingerprint(protocol), hashes)
+        if study not in self._extracts:
+            self._extracts = {study: read_extract(protocol, self.data)}
+        extract, parameters = self._extracts[study], named_parameters(protocol, record["parameters"])
+        if record["kind"] == "report":
+            results = compute(protocol, select(protocol, extract, parameters))
+            self._rerun[study, *parameters.items()] = headline_of(protocol, results)
+            return results
+        selector = Selector(protocol, extract, [*parameters, *record["each"]])
+        layout = lay_out(protocol, selector, parameters, record["each"])
+        headlines = {}
+        for place in layout.places:
+            try:
+                known = self._rerun.get((study, *place.values))
+                headlines[place] = known or headline_of(protocol, compute(protocol, selector.select(place.parameters)))
+            except TooFewRecords:
+                continue
+        tables = annual_tables(layout, headlines, {}, "") | {
+            "reports": stored.tables["reports"],
+            "changes": [],
+        }
+        for pair in layout.consecutive():
+            if all(place in headlines for place in pair):
+                tables["changes"] += change_rows(
+                    protocol, pair[1], *(selector.select(place.parameters) for place in pair)
+                )
+        return Results(parameters, tables)
+
+    def _reports(
+        self,
+        folder: Path,
+        protocol: Protocol,
+        record: manifest.Manifest,
+        stored: Results,
+        *,
+        same_software: bool,
+    ) -> tuple[str, str, str]:
+        """Catches a report that was edited together with its hash."""
+        document = Document.read(shipped(f"reports/{'study' if record['kind'] == 'report' else 'annual'}.qmd"))
+        if not same_software or record["engine"] != "builtin":
+            return "reports", SKIPPED, "by hash only, since other software made them"
+        if manifest.sha256(document.text.encode()) != record["inputs"]["document"]:
+            return (
+                "reports",
+                SKIPPED,
+                "by hash only, since they come from an edited document, whose code is not run",
+            )
+        stem = STEMS[record["kind"]]
+        formats = tuple(kind for kind in ("html", "pdf", "docx") if f"{stem}.{kind}" in record["outputs"])
+        try:
+            made = make_files(
+                Order(
+                    protocol,
+                    data_paths(protocol),
+                    {},
+                    document,
+                    formats,
+                    "builtin",
+                    record["date"],
+                    record["kind"],
+                ),
+                stored,
+            )
+        except ValueError as error:
+            return "reports", DIFFERS, f"they cannot be made from the bundle's results: {error}"
+        if edited := [name for kind in formats if made[name := f"{stem}.{kind}"] != (folder / name).read_bytes()]:
+            return "reports", DIFFERS, f"{listing(edited)}: not what the bundle's results give"
+        return "reports", SAME, "made again from the results, byte for byte"
+
+
+def _difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> str | None:
+    """The first cell of some CSV tables that is not as expected."""
+    for name in claimed | expected if wording else claimed:
+        one, other = (
+            list(csv.DictReader(io.StringIO(side.get(name, b"").decode(errors="replace"), newline="")))
+            for side in (claimed, expected)
+        )
+        if len(one) != len(other):
+            return f"{name} has {len(one):,} rows, but {len(other):,} {source}"
+        for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
+            for column, value in row.items():
+                if (wording or column not in _PROSE_COLUMNS) and not _agree(value, again.get(column)):
+                    return f"{name}, line {line}: {column} is {value or 'empty'}, but {again.get(column) or 'empty'} {source}"
+    return None
+
+
+def _agree(one: Any, other: Any) -> bool:
+    try:
+        return one == other or math.isclose(float(one), float(other), rel_tol=1e-9, abs_tol=TOLERANCE)
+    except (TypeError, ValueError):
+        return False

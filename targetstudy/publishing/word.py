@@ -1,0 +1,46 @@
+"""Word's styles: pandoc's reference document, with ours laid over it and a page number added."""
+
+import io
+import re
+import zipfile
+from pathlib import Path
+
+_OFFICE = "http://schemas.openxmlformats.org"
+_FOOTER = (
+    f'<?xml version="1.0" encoding="UTF-8"?><w:ftr xmlns:w="{_OFFICE}/wordprocessingml/2006/main">'
+    '<w:p><w:pPr><w:jc w:val="right"/></w:pPr><w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r></w:fldSimple></w:p></w:ftr>'
+)
+_SECTION = (
+    f'<w:sectPr><w:footerReference xmlns:r="{_OFFICE}/officeDocument/2006/relationships" w:type="default" r:id="rId99"/>'
+    '<w:pgSz w:w="12240" w:h="15840"/>'
+    '<w:pgMar w:top="1200" w:right="1296" w:bottom="1200" w:left="1296" w:header="600" w:footer="600" w:gutter="0"/></w:sectPr>'
+)
+_RELATION = f'<Relationship Id="rId99" Type="{_OFFICE}/officeDocument/2006/relationships/footer" Target="footer1.xml"/>'
+_CONTENT_TYPE = (
+    '<Override PartName="/word/footer1.xml" '
+    'ContentType="application/vnd.openxmlformats-officedocument.wordprocessingml.footer+xml"/>'
+)
+
+
+def styled_reference(default: bytes, assets: Path) -> bytes:
+    with zipfile.ZipFile(io.BytesIO(default)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    ours = (assets / "word-styles.xml").read_text(encoding="utf-8")
+    styles = parts["word/styles.xml"]
+    for name in re.findall(r'w:styleId="(\w+)"', ours):
+        styles = re.sub(rf'<w:style [^>]*w:styleId="{name}".*?</w:style>', "", styles, flags=re.S)
+    relations, types = "word/_rels/document.xml.rels", "[Content_Types].xml"
+    parts |= {
+        "word/styles.xml": styles.replace("</w:styles>", f"{ours}</w:styles>"),
+        "word/document.xml": re.sub(
+            r"<w:sectPr\s*/>|<w:sectPr.*?</w:sectPr>", _SECTION, parts["word/document.xml"], flags=re.S
+        ),
+        "word/footer1.xml": _FOOTER,
+        relations: parts[relations].replace("</Relationships>", f"{_RELATION}</Relationships>"),
+        types: parts[types].replace("</Types>", f"{_CONTENT_TYPE}</Types>"),
+    }
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), content)
+    return packed.getvalue()
