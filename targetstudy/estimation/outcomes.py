@@ -54,6 +54,9 @@ class Risk:
                 gaps.append(Gap(Covered(terms, later.rows), records.rows((share > 0) & ~ended), kind="follow-up"))
             later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
         assert later
+        followed = records.rows(rows.mask & (time >= self.horizon))
+        lost = records.rows(rows.mask & (time < self.horizon) & (status == follow_up.CENSORED))
+        gaps.append(Gap(Covered(records.intercept, followed), lost, kind="horizon"))
         return later, (*gaps, Gap(Covered(terms, later.rows), rows, kind="follow-up"))
 
 

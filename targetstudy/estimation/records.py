@@ -75,6 +75,10 @@ class Records:
         self._by_window: dict[Rows, Grouping] = {}
         self._adders: dict[object, sparse.sparray] = {}
 
+    @cached_property
+    def intercept(self) -> Terms:
+        return Terms([], [], self.size)
+
     def rows(self, mask: np.ndarray) -> Rows:
         return self._rows.setdefault(_digest(np.packbits(mask)), Rows(mask))
 

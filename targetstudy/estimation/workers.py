@@ -13,6 +13,7 @@ from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPool
 from typing import Any
 
 Work = Callable[[int, threading.Event], Any]
+FORKS = sys.platform == "linux"
 _inherited: Work | None = None
 
 
@@ -30,7 +31,7 @@ def in_order(work: Work, items: Iterable[int], jobs: int) -> Iterator[Any]:
     if jobs == 1:
         yield from (work(item, stop) for item in items)
         return
-    forks = sys.platform == "linux" and not multiprocessing.current_process().daemon
+    forks = FORKS and not multiprocessing.current_process().daemon
     pool: Executor = ThreadPoolExecutor(jobs)
     if forks:
         pool = ProcessPoolExecutor(jobs, multiprocessing.get_context("fork"), _inherit, (work,))

@@ -166,10 +166,10 @@ class Analysis:
             codes = settled.variable.codes
             # By how common a level is, which renaming it does not change.
             keys.append(np.bincount(codes)[codes] * (codes.max() + 1) + codes if settled.is_categorical else codes)
-        for measurement in cohort.measurements:
-            for name in (f"value {measurement.number}", f"days {measurement.number}"):
-                if name in cohort.frame:
-                    keys.append(np.where(cohort.enrolled[index], cohort.frame[name].to_numpy()[index], 0))
+        names = [f"{kind} {one.number}" for one in cohort.measurements for kind in ("value", "days")]
+        outcomes = [cohort.frame[name].to_numpy()[index] for name in names if name in cohort.frame]
+        # Outcomes of the unenrolled only break ties, so that they move the direct check's interval and no other.
+        keys += [np.where(cohort.enrolled[index], values, 0) for values in outcomes] + outcomes
         return np.argsort(np.lexsort(keys[::-1]))
 
 

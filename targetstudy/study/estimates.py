@@ -159,6 +159,7 @@ def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], 
                 "overlap": f"overlap fails, since the standard has {what} and the {group} group does not",
                 "positivity": f"positivity fails, since a group has {what} but none of its enrolled records do",
                 "reassignment": f"overlap fails, since the {group} group has {what} and the standard does not",
+                "horizon": f"no {group} record is followed to the horizon",
                 "follow-up": f"no {group} record with {what} is followed to the horizon",
             }[gap.kind]
     return None

@@ -1,0 +1,145 @@
+import contextlib
+import io
+import subprocess
+import sys
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pandas as pd
+import pytest
+import yaml
+from scipy.special import expit
+
+import targetstudy
+from targetstudy import Protocol
+from targetstudy.cli import main
+
+ROOT = Path(__file__).parents[1]
+REFERENCE = ROOT / "tests" / "reference"
+OUTSIDE = ROOT.parent / "shared"
+DESIGNS = ["1", "2", "3", "4a", "4b", "4c"]
+SELECTION = {"label": "Portal", "include": "portal = 1", "role": "selection"}
+DOWNSTREAM = {"label": "Stayed", "include": "stayed = 1", "role": "downstream"}
+UNMASKED = {"min_count": 0}
+MEANS = ["mean_marginalized", "mean_privileged"]
+
+
+def outside(name):
+    if not (OUTSIDE / name).exists():
+        pytest.skip(f"{name} is public data that is not part of this repository")
+    return OUTSIDE / name
+
+
+def reference_protocol(name, **changes):
+    mapping = yaml.safe_load((REFERENCE / f"{name}.yml").read_text())
+    mapping["data"]["path"] = str(REFERENCE / mapping["data"]["path"])
+    return mapping | {"bootstrap": {"replicates": 0}} | changes
+
+
+def protocol(**changes):
+    """For `world`."""
+    return {
+        "title": "A simulated study",
+        "data": {"person": "id", "date": "day"},
+        "windows": {"unit": "quarter"},
+        "groups": {"column": "race", "marginalized": "Black", "privileged": "White"},
+        "eligibility": [SELECTION, DOWNSTREAM],
+        "allowable": ["age", "sex"],
+        "non_allowable": ["poor"],
+        "outcomes": [{"name": "y"}],
+        "bootstrap": {"replicates": 0},
+    } | changes
+
+
+def world(seed=0, persons=1500, visits=2, years=1):
+    """Simulated visits with selection, confounding and a seasonal outcome."""
+    rng = np.random.default_rng(seed)
+    black = rng.random(persons) < 0.45
+    people = pd.DataFrame({"id": [f"P{n:05d}" for n in range(persons)], "race": np.where(black, "Black", "White")})
+    people["site"] = rng.choice(["East", "West"], persons)
+    people["age"] = rng.integers(25, 80, persons) - 4 * black
+    people["sex"] = np.where(rng.random(persons) < 0.5 + 0.1 * black, "F", "M")
+    people["poor"] = (rng.random(persons) < 0.3 + 0.2 * black).astype(int)
+    people["portal"] = (rng.random(persons) < expit(0.7 - 0.9 * people.poor - 0.3 * black)).astype(int)
+    people["stayed"] = (rng.random(persons) < expit(1 + 0.6 * people.portal - 0.5 * people.poor)).astype(int)
+    frame = people.loc[people.index.repeat(visits)].reset_index(drop=True)
+    frame["day"] = pd.Timestamp("2015-01-01") + pd.to_timedelta(rng.integers(365 * years, size=len(frame)), unit="D")
+    score = -0.9 + 0.4 * (frame.race == "Black") + 0.02 * (frame.age - 50) + 0.8 * frame.poor + 0.1 * frame.day.dt.quarter
+    frame["y"] = (rng.random(len(frame)) < expit(score)).astype(int)
+    frame["sbp"] = (130 + 10 * score + rng.normal(0, 10, len(frame))).round(1)
+    return frame
+
+
+def run(mapping, data=None, parameters=None, **options):
+    return targetstudy.run(Protocol.from_dict(mapping), data, parameters, **options)
+
+
+def pooled(study, value="estimate", **where):
+    """Designs and estimators by measures."""
+    rows = study.estimates.query("window == 'all'")
+    for column, wanted in where.items():
+        rows = rows[rows[column] == wanted]
+    return rows.pivot(index=["design", "estimator"], columns="measure", values=value)
+
+
+def one(study, measure="difference", design="1", estimator="gcomputation", window="all", **where):
+    rows = study.estimates
+    for column, wanted in {"measure": measure, "design": design, "estimator": estimator, "window": window, **where}.items():
+        rows = rows[rows[column] == wanted]
+    assert len(rows) == 1
+    return rows.iloc[0]
+
+
+def assert_same_numbers(first, second, atol=1e-8):
+    first, second = (study.estimates[["estimate", "lower", "upper", "se"]] for study in (first, second))
+    assert first.estimate.notna().any()
+    np.testing.assert_allclose(first, second, atol=atol, rtol=0)
+
+
+def write_study(folder, mapping, frame, name="visits.csv"):
+    folder.mkdir(parents=True, exist_ok=True)
+    frame.to_csv(folder / name, index=False)
+    mapping = mapping | {"data": mapping["data"] | {"path": name}}
+    (folder / "study.yml").write_text(yaml.safe_dump(mapping, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    return folder / "study.yml"
+
+
+@dataclass
+class Outcome:
+    status: int
+    out: str
+    err: str
+
+
+def cli(*arguments):
+    """In this process, which spares each call the start-up. A traceback would fail the test."""
+    out, err, status = io.StringIO(), io.StringIO(), 0
+    with (
+        mock.patch.object(sys, "argv", ["targetstudy", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        warnings.catch_warnings(),
+    ):
+        try:
+            main()
+        except SystemExit as leaving:
+            status = leaving.code or 0
+    return Outcome(status, out.getvalue(), err.getvalue())
+
+
+def succeed(*arguments):
+    outcome = cli(*arguments)
+    assert outcome.status == 0, outcome.err + outcome.out
+    return outcome
+
+
+def start(*arguments, **options):
+    command = [sys.executable, "-m", "targetstudy", *map(str, arguments)]
+    return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True, **options)
+
+
+def contents(folder):
+    return {path.relative_to(folder).as_posix(): path.read_bytes() for path in folder.rglob("*") if path.is_file()}
