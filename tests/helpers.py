@@ -60,7 +60,7 @@ def world(seed=0, persons=1500, visits=2, years=1):
     black = rng.random(persons) < 0.45
     people = pd.DataFrame({"id": [f"P{n:05d}" for n in range(persons)], "race": np.where(black, "Black", "White")})
     people["site"] = rng.choice(["East", "West"], persons)
-    people["age"] = rng.integers(25, 80, persons) - 4 * black
+    people["age"] = np.maximum(rng.integers(25, 80, persons) - 4 * black, 25)
     people["sex"] = np.where(rng.random(persons) < 0.5 + 0.1 * black, "F", "M")
     people["poor"] = (rng.random(persons) < 0.3 + 0.2 * black).astype(int)
     people["portal"] = (rng.random(persons) < expit(0.7 - 0.9 * people.poor - 0.3 * black)).astype(int)

@@ -59,15 +59,16 @@ class Audit:
         rows = np.vstack([self._rows - np.outer(self._rows[:, pivot], rest), rest])
         pivots = np.append(self._pivots, pivot)
         small = self.sizes[pivots] < self.minimum
-        if small[-1] and self._gives_a_small_count(rows[small], self.sizes[pivots[small]]):
+        changed = np.append(np.abs(self._rows[:, pivot]) > _ZERO, True)
+        if small[-1] and self._gives_a_small_count(rows[small], self.sizes[pivots[small]], changed[small]):
             return False
         self._rows, self._pivots = rows, pivots
         return True
 
-    def _gives_a_small_count(self, rows: np.ndarray, pivot_sizes: np.ndarray) -> bool:
-        """Searches the sums that include the last row. Past a budget it gives up and says yes."""
+    def _gives_a_small_count(self, rows: np.ndarray, pivot_sizes: np.ndarray, changed: np.ndarray) -> bool:
+        """Searches the sums that include a changed row. Past a budget it gives up and says yes."""
         touches = np.abs(rows) > _ZERO
-        waiting = [(rows[-1], frozenset([len(rows) - 1]))]
+        waiting = [(rows[row], frozenset([int(row)])) for row in np.flatnonzero(changed)]
         seen: set[frozenset[int]] = set()
         while waiting:
             total, used = waiting.pop()

@@ -1,0 +1,165 @@
+"""An attacker gets everything in a bundle, and tries to work out a count from 1 to 10."""
+
+import io
+import itertools
+import re
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DESIGNS, DOWNSTREAM, REFERENCE, SELECTION, UNMASKED, contents, one, protocol, reference_protocol, run, succeed, world
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.optimize import linprog
+
+from targetstudy.publishing.bundle import tables_of
+from targetstudy.study.masking import Audit, hidden_parts
+
+SMALL = range(1, 11)
+
+
+def published(study):
+    """The CSV files. Every table, figure and sentence is drawn from these same results."""
+    return {name: pd.read_csv(io.BytesIO(text), dtype=str).fillna("") for name, text in tables_of(study._results).items()}
+
+
+def pinned(known, target):
+    """The value of `target` if the known sums of non-negative unknowns leave it only one."""
+    matrix, values = np.array([vector for vector, _ in known], float), [value for _, value in known]
+    low, high = (linprog(sign * np.asarray(target, float), A_eq=matrix, b_eq=values) for sign in (1, -1))
+    return round(low.fun) if high.success and abs(low.fun + high.fun) < 1e-6 else None
+
+
+def assert_chain_is_safe(steps, column):
+    """The unknowns are each group's losses at each step, what is left at the end, and the same for other groups."""
+    groups, count = [*dict.fromkeys(steps.group[steps.group != ""]), "other"], steps.step.nunique()
+    place = {step: number for number, step in enumerate(dict.fromkeys(steps.step))}
+
+    def vector(group, start, end):
+        return np.array([group in (own, "") and start <= at < end for own in groups for at in range(count)])
+
+    known = []
+    for row in steps.itertuples():
+        at = place[row.step]
+        cells = [(vector(row.group, at, count), getattr(row, column))]
+        cells += [(vector(row.group, at - 1, at), row.excluded)] if column == "records" else []
+        known += [(members, int(value)) for members, value in cells if value.isdigit()]
+        known += [(vector("other", at, count), 0)] if row.kind == "compared" else []
+    # Any one solution gives a pinned sum its value, so only the sums that are small in it need be tried.
+    solution = linprog(np.zeros(len(groups) * count), A_eq=[m for m, _ in known], b_eq=[v for _, v in known]).x
+    for group, (start, end) in itertools.product([*groups, ""], itertools.combinations(range(count + 1), 2)):
+        if round(vector(group, start, end) @ solution) in SMALL:
+            assert pinned(known, vector(group, start, end)) not in SMALL, (group, start, end, column)
+
+
+def messy(seed):
+    rng = np.random.default_rng(seed)
+    frame = world(seed, persons=int(rng.integers(250, 700)))
+    for column in ("race", "age", "poor", "y", "portal", "day"):
+        frame[column] = frame[column].mask(rng.random(len(frame)) < rng.choice([0, 0.004, 0.015]))
+    frame["sex"] = frame.sex.mask(rng.random(len(frame)) < rng.choice([0.01, 0.04]), "X")
+    return frame
+
+
+MESSY = protocol(designs=["1", "2", "4a"], eligibility=[{"include": "age >= 26"}, {"exclude": "age = 79"}, SELECTION, DOWNSTREAM])
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10_000))
+def test_no_small_count_can_be_recovered(seed):
+    frame = messy(seed)
+    tables, truth = published(run(MESSY, frame)), published(run(MESSY | {"privacy": UNMASKED}, frame))
+    flow, described, missing = (tables[f"tables/{name}.csv"] for name in ("flow", "characteristics", "missing"))
+    assert (flow == "masked").any(axis=None)
+
+    for name, columns in {"flow": ["records", "persons", "excluded", "unknown"], "characteristics": ["records"], "missing": ["missing", "of"]}.items():
+        shown, real = (side[f"tables/{name}.csv"][columns] for side in (tables, truth))
+        assert ((shown == real) | (shown == "masked")).all(axis=None)
+        assert not shown.isin([str(count) for count in SMALL]).any(axis=None)
+    for _, steps in flow.groupby("designs"):
+        assert_chain_is_safe(steps, "records")
+        assert_chain_is_safe(steps, "persons")
+
+    for group in ("Black", "White"):
+        # Each design's enrolled are nearly the same records, so their totals must not differ by a few.
+        enrolled = flow[(flow.group == group) & ((flow.kind == "enrolled") | ((flow.kind == "windows") & (flow.designs == "1")))].records
+        totals = [int(count) for count in enrolled if count.isdigit()]
+        assert all(abs(a - b) not in SMALL for a, b in itertools.combinations(totals, 2))
+        for variable, rows in described[(described.group == group) & (described.kind != "mean")].groupby("variable"):
+            counts = rows.records.mask(rows.kind == "missing", missing.query("among == 'described' and variable == @variable and group == @group").missing.item())
+            hidden = (counts == "masked").sum()
+            if hidden and len(rows) > 1:
+                assert hidden > 1 and totals[0] - sum(int(count) for count in counts if count.isdigit()) not in SMALL
+            assert (rows.percent[rows.records == "masked"] == "masked").all()
+
+
+@given(st.integers(0, 10_000))
+def test_no_small_count_of_events_can_be_recovered_from_unrounded_means(seed):
+    frame = world(seed, persons=900)
+    study = run(protocol(windows={"unit": "month"}, allowable=[]), frame)
+    enrolled = frame.query("portal == 1 and stayed == 1").assign(month=lambda f: f.day.dt.strftime("%Y-%m"))
+    enrolled = enrolled.sort_values("day", kind="stable").drop_duplicates(["id", "month"])
+    for race, measure in [("Black", "mean_marginalized"), ("White", "mean_privileged")]:
+        counts = enrolled[enrolled.race == race].groupby("month").y.agg(["sum", lambda y: (1 - y).sum()])
+        means = study.estimates.query("design == 'crude' and measure == @measure").set_index("window").estimate
+        shown = means.drop("all").dropna()
+        # A mean is a fraction, so take it that the attacker gets each shown window's counts exactly.
+        for month, mean in shown.items():
+            assert Fraction(mean).limit_denominator(1000) == Fraction(int(counts.loc[month].iloc[0]), int(counts.loc[month].sum()))
+        left = counts.drop(shown.index)
+        assert not counts.loc[shown.index].isin(SMALL).any(axis=None) and not left.sum().isin(SMALL).any() and len(left) != 1
+
+
+@settings(max_examples=300)
+@given(st.lists(st.integers(1, 25), min_size=2, max_size=7), st.data())
+def test_audit_against_brute_force(sizes, data):
+    """It admits a count exactly when no small set then lies in the span of those admitted."""
+    sizes, admitted = np.array(sizes), []
+    audit = Audit(sizes, 11)
+    small_sets = [s for s in map(np.array, itertools.product([0, 1], repeat=len(sizes))) if sizes @ s in SMALL]
+    for members in data.draw(st.lists(st.lists(st.booleans(), min_size=len(sizes), max_size=len(sizes)), max_size=8)):
+        rank = np.linalg.matrix_rank(np.array([*admitted, members], float))
+        leaks = any(np.linalg.matrix_rank(np.array([*admitted, members, s], float)) == rank for s in small_sets)
+        assert audit.admit(np.array(members)) != leaks
+        admitted += [members] * (not leaks)
+
+
+@pytest.mark.parametrize(
+    ("counts", "hidden"),
+    [([5, 40, 500], [1, 1, 0]), ([0, 40, 500], [0, 0, 0]), ([3, 4, 0, 90, 60], [1, 1, 0, 0, 1]), ([6, 7, 90], [1, 1, 0]), ([1] * 11 + [50], [1] * 12)],
+)
+def test_complementary_parts(counts, hidden):
+    assert hidden_parts(np.array(counts), 11).tolist() == hidden
+
+
+def test_a_proportion_on_few_events_is_masked_with_all_that_would_give_it_away():
+    frame = world(visits=1)
+    frame["y"] = frame.y.where(frame.race == "White", frame.index.isin(frame.query("race == 'Black' and portal & stayed == 1").index[:7]) * 1)
+    study = run(protocol(designs=DESIGNS, sensitivity=True), frame, replicates=10)
+    rows = study.estimates.query("measure != 'mean_privileged' and design != '3-direct'")
+    assert rows[["estimate", "lower", "upper", "se"]].isna().all(axis=None) and rows.note.str.startswith("masked").all()
+    assert study.details["contrasts"].estimate.isna().all() and not np.isnan(one(study, "mean_privileged").estimate)
+
+
+def test_curves_and_horizons_never_step_by_a_few_events():
+    frame = world(visits=1, persons=600).assign(days=lambda f: np.arange(len(f)) % 200)
+    outcome = {"name": "t", "type": "time_to_event", "time": "days", "event": "y", "horizons": [100, 104, 190]}
+    study = run(protocol(eligibility=[], outcomes=[outcome]), frame)
+    days = study.details["curves"].query("measure == 'mean_marginalized' and estimator == 'weighting'").day
+    events = [0, *(frame.query("race == 'Black' and y == 1 and days <= @day").shape[0] for day in days)]
+    assert len(days) > 3 and not set(np.diff(events)) & set(SMALL)
+    assert one(study, horizon=104).note.startswith("masked")
+
+
+def test_the_clinic_bundle_hides_its_nine_minors_and_holds_no_patient(tmp_path, clinic):
+    succeed("render", REFERENCE / "clinic.yml", "--replicates", 0, "--out", tmp_path)
+    assert run(reference_protocol("clinic", privacy=UNMASKED)).details["flow"].query("label == 'Adult'").excluded.iloc[2] == 9
+    adults = clinic[clinic.race.isin(["Black", "White"]) & (clinic.age >= 18)]
+    secrets = [len(adults), adults.patient_id.nunique(), *adults.race.value_counts()]
+    files = contents(tmp_path)
+    assert b"30,812" in files["figures/flow.svg"]
+    for name, content in files.items():
+        text = re.sub(r"base64,[\w+/=]+", "", content.decode())
+        assert not re.search(r"\bP00\d{5}\b", text), name
+        assert not any(re.search(rf"(?<![\w.])({count}|{count:,})(?![\w.])", text) for count in secrets), name
