@@ -88,6 +88,7 @@ def test_no_small_count_can_be_recovered(seed):
         assert all(abs(a - b) not in SMALL for a, b in itertools.combinations(totals, 2))
         for variable, rows in described[(described.group == group) & (described.kind != "mean")].groupby("variable"):
             counts = rows.records.mask(rows.kind == "missing", missing.query("among == 'described' and variable == @variable and group == @group").missing.item())
+            counts = counts[rows.kind == "level"] if (rows.with_missing == "True").any() else counts
             hidden = (counts == "masked").sum()
             if hidden and len(rows) > 1:
                 assert hidden > 1 and totals[0] - sum(int(count) for count in counts if count.isdigit()) not in SMALL

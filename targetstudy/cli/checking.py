@@ -10,7 +10,7 @@ from targetstudy.cli.terminal import print_table
 from targetstudy.cohort.extract import extract_from
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import open_database
-from targetstudy.cohort.steps import Cohort, comparisons
+from targetstudy.cohort.steps import FAMILY_NAMES, Cohort, comparisons
 from targetstudy.cohort.values import as_labels
 from targetstudy.errors import Problems, listing, warn
 from targetstudy.estimation.bootstrap import arithmetic
@@ -24,7 +24,6 @@ from targetstudy.study.masking import is_small
 from targetstudy.study.results import MASKED, Row
 
 _MOST_LEVELS = 12
-_FAMILIES = {"1": "Design 1", "2-3": "Designs 2 and 3", "4": "Design 4"}
 
 
 def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked: bool) -> None:
@@ -108,7 +107,7 @@ def _print_flow(flow: list[Row]) -> None:
     for row in flow:
         if row["designs"] == "1" or not row["shared"]:
             steps = cohorts.setdefault((row["comparison"], row["outcome"], row["day"]), {})
-            steps.setdefault(("" if row["shared"] else _FAMILIES[row["designs"]], row["step"]), []).append(row)
+            steps.setdefault(("" if row["shared"] else FAMILY_NAMES[row["designs"]], row["step"]), []).append(row)
     for (_, outcome, day), steps in cohorts.items():
         print(f"The cohort for {outcome}{'' if day is None else f' at day {day}'}: records (persons)")
         rows = [

@@ -50,7 +50,7 @@ def estimate(
 
 def warn_of_failures(results: Results) -> None:
     for row in results.rows("verdicts", verdict=FAILS):
-        warn(f"Design {row['design']}: the check of {row['check'].replace('_', ' ')} fails. {row['finding']}")
+        warn(f"a check fails for Design {row['design']} ({row['check'].replace('_', ' ')}). {row['finding']}")
 
 
 def _figure(row: Row) -> str:

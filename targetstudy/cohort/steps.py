@@ -16,6 +16,7 @@ from targetstudy.protocol.sections import Criterion
 
 # Designs that use the same records.
 FAMILY = {"1": "1", "2": "2-3", "3": "2-3", "4a": "4", "4b": "4", "4c": "4"}
+FAMILY_NAMES = {"1": "Design 1", "2-3": "Designs 2 and 3", "4": "Design 4"}
 
 
 @dataclass(frozen=True)

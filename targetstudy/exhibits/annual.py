@@ -88,24 +88,22 @@ class Annual:
     def _statement(self, topic: Topic) -> str:
         rows, scale, year = self._latest(topic), self.scale(topic), self.years[-1]
         when, bad = f"In {year}, " if year else "", 1 if topic.outcome.adverse else -1
-        if not rows:
-            return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(f'{when}no difference can be given.'))}"
-        judged = [row for row in rows if row["lower"] is not None]
-        worse, better = (sum(direction(row) == sign for row in judged) for sign in (bad, -bad))
-        words = [f"{when}no intervals are given, so chance may explain any gap."]
-        if judged:
+        group, sites = f"the {topic.group} group", _plural(self.names.site)
+        words = [f"{when}no intervals are given, so chance may explain any gap." if rows else f"{when}no difference can be given."]
+        if signs := [direction(row) for row in rows if row["lower"] is not None]:
             words = [
-                f"{when}the {topic.group} group clearly fared worse in {worse} of the {len(judged)} with an estimate and an interval, and clearly better in {better or 'none'}."
+                f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "
+                f"could be judged, and clearly better in {signs.count(-bad) or 'none'}."
             ]
         if len(rows) > 1 and rows[0]["estimate"] * bad > 0:
-            words.append(
-                f"The largest estimated disparity was in {rows[0]['site']}: {f'{scale.with_interval(rows[0])} {scale.difference_unit}'.strip()}."
-            )
+            size = f"{scale.with_interval(rows[0])} {scale.difference_unit}".strip()
+            words.append(f"The largest estimated disparity was in {rows[0]['site']}: {size}.")
         changes = [self.find("change", topic, site, year) for site in self.sites]
         if moved := [direction(row) for row in changes if row and row["lower"] is not None]:
+            against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
             words.append(
-                f"Since the {self.names.year} before, the difference clearly moved against the {topic.group} group in "
-                f"{moved.count(bad) or 'none'} and in its favour in {moved.count(-bad) or 'none'}, with no clear change in {moved.count(0) or 'none'}."
+                f"Since the {self.names.year} before, the gap clearly moved against {group} in {against} of "
+                f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
             )
         return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
 
@@ -115,6 +113,7 @@ class Annual:
 
     def _by_year(self, kind: str, topic: Topic, years: list[str], caption: str) -> Iterator[Table]:
         scale = self.scale(topic)
+        spanner = scale.difference_title.replace("Difference", kind.capitalize(), 1)
         for number, start in enumerate(range(0, len(years), _MOST_YEARS)):
             shown, rows = years[start : start + _MOST_YEARS], []
             for site in self.sites:
@@ -126,7 +125,7 @@ class Annual:
                 rows.append([site, *map(str.__add__, cells, marks)])
             heads = [
                 Head(wording.capital(self.names.site), 1, "left"),
-                *(Head(year or "Estimate", 1.1, spanner=scale.difference_title) for year in shown),
+                *(Head(year or "Estimate", 1.1, spanner=spanner) for year in shown),
             ]
             notes = [
                 f"{wording.level(self.protocol)} intervals are in brackets."
@@ -242,3 +241,9 @@ class Annual:
             ]
             items.append(" ".join([strong(f"{site}:"), " · ".join(links) + "." * bool(links and absent), *absent]))
         yield bullets(items)
+
+
+def _plural(name: str) -> str:
+    if " and " in name or name.endswith("s"):
+        return "populations"
+    return f"{name[:-1]}ies" if name.endswith("y") else f"{name}s"

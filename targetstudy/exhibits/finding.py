@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import bullets, callout, strong, text
+from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.study.diagnostics import CAUTION, FAILS
 from targetstudy.study.results import Row
@@ -92,7 +92,7 @@ def warnings(view: View) -> str:
         ours = any(row["design"] == view.design for row in view.results.rows("verdicts", verdict=FAILS))
         lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
         more = [f"And {len(failed) - 6} more."] if len(failed) > 6 else []
-        return callout("warning", strong(lead), bullets([*failed[:6], *more]), "See @sec-trust.")
+        return callout("warning", strong(lead), *failed[:6], *more, "See @sec-trust.")
     cautions = {row["check"] for row in view.results.rows("verdicts", verdict=CAUTION, design=view.design)}
     names = [title.lower() for check, title in wording.CHECKS.items() if check in cautions]
     caution = (

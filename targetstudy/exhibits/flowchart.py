@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
+from targetstudy.cohort.steps import FAMILY_NAMES
 from targetstudy.errors import listing
 from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import GREY, INK, LINE, PALE, WIDTH, Chart, lines_in, styled, wrap
@@ -15,8 +17,19 @@ from targetstudy.study.results import MASKED, Row
 
 _PAGE = 8.3
 _MOST_GROUPS = 3
-_BRANCHES = {"1": "Design 1", "2-3": "Designs 2 and 3", "4": "Design 4"}
 _CHARACTERS_AN_INCH = 14.5
+# What each routine step removes. One that removes nobody is a line of small print, and not a box.
+_CAUSES = {
+    "identified": "a missing person or date",
+    "dates": "dates outside the study",
+    "survey": "missing survey weights",
+    "group known": "an unknown group",
+    "compared": "other groups",
+    "selection known": "unknown selection",
+    "complete": "missing values",
+    "one per window": "repeats in a window",
+    "windows": "thin windows",
+}
 
 
 @dataclass(frozen=True)
@@ -36,17 +49,20 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
     rows = view.of_cohort("flow", topic)
     groups = list(dict.fromkeys(row["group"] for row in rows if row["group"]))
     held = {row["designs"] for row in rows}
+    repeats = any(row["persons"] != row["records"] for row in rows)
+    counted = "records, with persons in brackets" if repeats else "records, and each record is a different person"
     for name, families in [("flow", ["1", "2-3"]), ("flow-design4", ["4"])]:
         if not (families := [family for family in families if family in held]):
             continue
-        designs = {("1",): "Design 1", ("4",): "Design 4"}.get(tuple(families), "Designs 1 to 3")
+        designs = FAMILY_NAMES[families[0]] if len(families) == 1 else "Designs 1 to 3"
         pages = []
         for start in range(0, len(groups), _MOST_GROUPS):
-            sheet = _Sheet([*groups[start : start + _MOST_GROUPS], None])
+            sheet = _Sheet([*groups[start : start + _MOST_GROUPS], None], repeats)
             pages += [(sheet, page) for page in sheet.pages(_boxes(rows, families, sheet.columns))]
         for number, (sheet, page) in enumerate(pages):
             subject = f" for {view.subject(topic)}" if len(view.topics) > 1 else ""
-            caption = f"From records to the cohort of {designs}{subject}{', continued' if number else ''}. Each box gives records, with persons in brackets."
+            caption = f"From records to the cohort of {designs}{subject}{', continued' * bool(number)}."
+            caption += f" Each box counts {counted}."
             if any(MASKED in row.values() for box in page for row in box.counts):
                 caption += " A count is masked if it is small, or if a small one would follow from it."
             alt = f"A flowchart of {len(page)} steps. First, {_spoken(page[0])}. Last, {_spoken(page[-1])}."
@@ -71,15 +87,15 @@ def _boxes(rows: list[Row], families: list[str], columns: list[str | None]) -> l
             found = {row["group"]: row for row in own if row["step"] == step}
             row = found[None]
             starts = not branched and not row["shared"]
-            if row["excluded"] == 0 and row["kind"] not in ("criterion", "parameters") and not starts:
-                boxes[-1].idle.append(row["label"][0].lower() + row["label"][1:])
+            if row["excluded"] == 0 and row["kind"] in _CAUSES and not starts:
+                boxes[-1].idle.append(_CAUSES[row["kind"]])
             else:
                 origin = ", from the same point" if family != families[0] else ""
                 boxes.append(
                     _Box(
                         row["label"],
                         [found[column] for column in columns],
-                        _BRANCHES[family] + origin if starts else None,
+                        FAMILY_NAMES[family] + origin if starts else None,
                     )
                 )
             branched |= starts
@@ -91,8 +107,8 @@ def _boxes(rows: list[Row], families: list[str], columns: list[str | None]) -> l
 class _Sheet:
     """Lays boxes out in inches from the top, so that text of any length gets the room it needs."""
 
-    def __init__(self, columns: list[str | None]) -> None:
-        self.columns = columns
+    def __init__(self, columns: list[str | None], with_persons: bool) -> None:
+        self.columns, self.with_persons = columns, with_persons
         self.column_width = 1.28 if len(columns) <= 3 else 1.12
         self.label_width = WIDTH - 0.3 - self.column_width * len(columns)
         self.rights = [WIDTH - 0.12 - self.column_width * back for back in reversed(range(len(columns)))]
@@ -100,9 +116,9 @@ class _Sheet:
 
     def _texts(self, box: _Box) -> tuple[str, str, list[str]]:
         label = wrap(box.label, int(self.label_width * _CHARACTERS_AN_INCH), most=12)
-        idle = wrap(f"All {'; '.join(box.idle)}", 125) if box.idle else ""
+        idle = wrap(f"None then lost to {listing(box.idle, 'or')}", 125) if box.idle else ""
         counts = [
-            cell(row["records"]) + ("" if row["records"] == MASKED else f" ({cell(row['persons'])})")
+            cell(row["records"]) + f" ({cell(row['persons'])})" * (self.with_persons and row["records"] != MASKED)
             for row in box.counts
         ]
         if max(map(len, counts)) > self.column_width * 13.5:
@@ -171,7 +187,7 @@ class _Sheet:
 
     def _draw_box(self, axes: Axes, box: _Box, start: float, tall: float) -> None:
         label, idle, counts = self._texts(box)
-        look = {"facecolor": PALE if box.final else "white", "edgecolor": INK if box.final else GREY}
+        look: dict[str, Any] = {"facecolor": PALE if box.final else "white", "edgecolor": INK if box.final else GREY}
         axes.add_patch(
             FancyBboxPatch(
                 (0.03, start),

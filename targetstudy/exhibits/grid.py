@@ -2,9 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from html import escape
+from typing import Any
 
 import pandas as pd
-from great_tables import GT, loc, style
+from great_tables import GT, html, loc, style
 
 from targetstudy.exhibits.blocks import Table
 from targetstudy.study.results import MASKED
@@ -38,7 +40,7 @@ def grid(
     total = sum(head.width for head in heads)
     table = (
         GT(frame, id=f"table-{name}", groupname_col="section" if sections else None, auto_align=False)
-        .cols_label({own: _clean(head.label) for own, head in zip(names, heads, strict=True)})
+        .cols_label({own: _label(head.label) for own, head in zip(names, heads, strict=True)})
         .cols_width({own: f"{100 * head.width / total:.1f}%" for own, head in zip(names, heads, strict=True)})
         .tab_options(table_font_size="14px")
     )
@@ -47,7 +49,7 @@ def grid(
             table = table.cols_align(align, aligned)
     for number, spanner in enumerate(dict.fromkeys(head.spanner for head in heads if head.spanner)):
         spanned = [own for own, head in zip(names, heads, strict=True) if head.spanner == spanner]
-        table = table.tab_spanner(_clean(spanner), spanned, id=f"spanner{number}")
+        table = table.tab_spanner(_label(spanner), spanned, id=f"spanner{number}")
     for verdict, colour in _EMPHASIS.items():
         for own in names[1:]:
             if marked := [int(place) for place in (frame[own] == verdict).to_numpy().nonzero()[0]]:
@@ -58,8 +60,13 @@ def grid(
         "n/a: not available." if UNAVAILABLE in cells else None,
     ]
     if note := " ".join(filter(None, [*notes, *legend])):
-        table = table.tab_source_note(_clean(note))
+        table = table.tab_source_note(_label(note))
     return Table(name, caption, table)
+
+
+def _label(words: str) -> Any:
+    """great_tables reads `{{...}}` in a label as units, and then escapes none of it."""
+    return html(escape(_clean(words)).replace("{", "&#123;"))
 
 
 def _clean(cell: str) -> str:

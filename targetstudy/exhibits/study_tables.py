@@ -6,9 +6,11 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import Head, grid
 from targetstudy.exhibits.view import View
 from targetstudy.exhibits.wording import capital, cell
+from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
 from targetstudy.study.results import MASKED, Row
 
+_LONGEST_RULE_SHOWN = 70
 _EQUATIONS = {"1": "20, 21", "2": "22, 23", "3": "24, 25"}
 _SIMPLER_EQUATIONS = {"4a": "22, 23", "4b": "30, 31", "4c": "32, 33"}
 
@@ -21,14 +23,13 @@ def protocol_table(view: View) -> Table:
         calendar = f"{len(windows)} {view.window_word}{'s' * (len(windows) > 1)}: {ends}"
         least = protocol.windows.min_per_group
         emulated = f"By {data.date or data.period}, keeping windows with at least {least} enrolled of each group"
-    eligibility = wording.criteria(protocol, "base", "selection", "downstream")
     accounted = f", accounting for {wording.non_allowables(protocol)}" if protocol.non_allowable else ""
     estimators = listing(map(wording.estimator_in_text, protocol.estimators))
     follows = any(outcome.days != (None,) for outcome in protocol.outcomes)
     rows = [
         ("Enrollment windows", calendar, emulated),
         ("Enrollment groups", f"{listing(protocol.groups.marginalized, most=50)} (marginalized); {view.reference} (privileged)", f"Same, as recorded in {protocol.groups.column}"),
-        ("Eligibility", capital(eligibility) or "Everyone", "Same, as far as the records show it (the appendix has each rule)"),
+        *_eligibility(protocol),
         ("Allowable covariates", wording.allowables(protocol) or "None", "Same, as recorded"),
         ("Standard population", capital(wording.standard(protocol)), "Same"),
         ("Enrollment process", "Sample in two stages, so that each group has the standard’s allowable covariates, as if from…", f"Pool the windows, and apply {estimators}…"),
@@ -65,6 +66,17 @@ def protocol_table(view: View) -> Table:
     ]
     notes = ["Laid out as Table 2 of Jackson et al., whose equation numbers these are."]
     return grid("protocol", view.caption("The target study, and how it was emulated."), heads, rows, notes=notes)
+
+
+def _eligibility(protocol: Protocol) -> list[tuple[str, str, str]]:
+    rows = []
+    for criterion in protocol.eligibility:
+        role = "" if criterion.role == "base" else f" ({criterion.role})"
+        rule = " ".join(criterion.sql.split())
+        how = f"{'Where' if criterion.include else 'Not where'} {rule}"
+        how = how if len(rule) <= _LONGEST_RULE_SHOWN else "By the rule in the methods appendix"
+        rows.append(("" if rows else "Eligibility", "Not: " * bool(criterion.exclude) + criterion.title + role, how))
+    return rows or [("Eligibility", "Everyone", "Same")]
 
 
 def _assessment(outcome: Outcome) -> str:
@@ -121,6 +133,7 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
     heads = [Head("Characteristic", 2, "left"), *(Head(group, 1.1) for group in groups)]
     notes = [
         "Counts are records, with their share of the group.",
+        "† With the records whose value is missing, which are masked." if any(c.endswith("†") for row in rows for c in row[1:]) else None,
         "Shares and means use the survey weights." if protocol.data.weight else None,
     ]
     caption = view.caption("The enrolled of each group, before any balancing.")
@@ -134,7 +147,7 @@ def _characteristic(row: Row) -> str:
             if row["mean"] in (None, MASKED)
             else f"{cell(row['mean'], ',.10g')} ({cell(row['sd'], ',.10g')})"
         )
-    return MASKED if row["records"] == MASKED else f"{row['records']:,} ({row['percent']:.1f}%)"
+    return MASKED if row["records"] == MASKED else f"{row['records']:,} ({row['percent']:.1f}%){' †' * bool(row.get('with_missing'))}"
 
 
 def rules_table(view: View) -> Table:

@@ -3,6 +3,7 @@
 import json
 import threading
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -37,7 +38,9 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
             **settings,
         }
     )
-    connection.execute("SET GLOBAL TimeZone = 'UTC'; SET enable_progress_bar = false")
+    with suppress(duckdb.InvalidInputException):  # In a notebook with no widgets there is no bar to turn off.
+        connection.execute("SET enable_progress_bar = false")
+    connection.execute("SET GLOBAL TimeZone = 'UTC'")
     connection.execute("SET ieee_floating_point_ops = false; SET error_on_division_by_zero = false")
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection

@@ -49,7 +49,7 @@ def differences(analysis: Analysis, population: Population, design: str) -> list
         if len(used) > 1:
             # Thin windows are compared in blocks, as a smooth model balances them.
             block = np.searchsorted(used, analysis.records.window).clip(max=len(used) - 1) * _TIME_BLOCKS // len(used)
-            gaps, _ = comparer.levels(block, _TIME_BLOCKS)
+            gaps, _ = comparer.levels(block, _TIME_BLOCKS + 1)
             found.append(Difference(against, "calendar time", None, None, *_largest(gaps), comparer.too_few))
     return found
 
@@ -80,8 +80,10 @@ class _Comparer:
             yield settled.levels[code], gaps[0, code], gaps[1, code], bool(hidden[code])
 
     def levels(self, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The last code stands for missing, and is never shown."""
         shares = np.array([np.bincount(codes[index], weight, count) / weight.sum() for index, weight in self.sides])
-        hidden = [hidden_parts(np.bincount(codes[index], minlength=count), self.minimum) for index, _ in self.sides]
+        sizes = [np.bincount(codes[index], minlength=count) for index, _ in self.sides]
+        hidden = [np.append(hidden_parts(own[:-1], self.minimum), True) for own in sizes]
         return _standardized(shares, shares * (1 - shares)), np.any(hidden, axis=0)
 
 

@@ -36,30 +36,30 @@ def _describe(analysis: Analysis, settled: Settled, own: np.ndarray, missing: Ro
     minimum = analysis.protocol.privacy.min_count
     values = settled.variable.values[own]
     weight = np.ones(len(values)) if analysis.records.weight is None else analysis.records.weight[own]
-    lacks, levels = np.isnan(values), max(len(settled.levels), 1)
-    codes = np.where(lacks, levels, values if settled.is_categorical else 0).astype(int)
-    sizes, shares = (
-        np.bincount(codes, minlength=levels + 1),
-        np.bincount(codes, weight, levels + 1) / weight.sum(),
-    )
-    hidden = hidden_parts(sizes, minimum, np.append(np.zeros(levels, bool), missing["missing"] == MASKED))
-    hidden |= (missing["of"] == MASKED) & (sizes > 0)
-    empty = dict.fromkeys(["kind", "level", "records", "percent", "mean", "sd"])
+    lacks = np.isnan(values)
+    empty = dict.fromkeys(["kind", "level", "records", "percent", "with_missing", "mean", "sd"])
 
-    def share(place: int) -> Row:
-        if hidden[place]:
+    def share(members: np.ndarray, hidden: bool) -> Row:
+        if hidden or (missing["of"] == MASKED and members.any()):
             return {"records": MASKED, "percent": MASKED}
-        return {"records": int(sizes[place]), "percent": number(100 * shares[place], 1)}
+        return {"records": int(members.sum()), "percent": number(100 * weight[members].sum() / weight.sum(), 1)}
 
-    for place, level in enumerate(settled.levels):
-        yield empty | {"kind": "level", "level": level} | share(place)
-    if not settled.is_categorical and sizes[0] >= max(minimum, 1):
+    if settled.levels:
+        # A hidden count of missing values is folded into the commonest level, so that no level need be hidden for it.
+        everyone = settled.variable.values[~np.isnan(settled.variable.values)].astype(int)
+        host = int(np.bincount(everyone).argmax()) if missing["missing"] == MASKED else -1
+        codes = np.nan_to_num(values, nan=host).astype(int)
+        hidden = hidden_parts(np.bincount(codes[codes >= 0], minlength=len(settled.levels)), minimum)
+        for code, level in enumerate(settled.levels):
+            about = {"kind": "level", "level": level, "with_missing": code == host}
+            yield empty | about | share(codes == code, hidden[code])
+    elif (~lacks).sum() >= max(minimum, 1):
         mean, variance = moments(values[~lacks], weight[~lacks])
         digits = 2 - int(np.floor(np.log10(np.sqrt(variance) or abs(mean) or 1)))
         yield empty | {"kind": "mean", "mean": number(mean, digits), "sd": number(np.sqrt(variance), digits)}
-    elif not settled.is_categorical:
-        yield empty | {"kind": "mean"} | dict.fromkeys(["mean", "sd"], MASKED if sizes[0] else None)
-    yield empty | {"kind": "missing"} | share(levels)
+    else:
+        yield empty | {"kind": "mean"} | dict.fromkeys(["mean", "sd"], None if lacks.all() else MASKED)
+    yield empty | {"kind": "missing"} | share(lacks, missing["missing"] == MASKED)
 
 
 def moments(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:

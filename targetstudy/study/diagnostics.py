@@ -184,24 +184,23 @@ class Diagnostician:
         if self.tabulator.exposure.hides(contrast.first, contrast.second):
             return UNCHECKED, "The estimates are masked."
         levels, subject = getattr(self.levels, contrast.check), _CONTRASTED[contrast.check]
-        spread, findings = self._outcome_spread(contrast.first), []
-        for measure in ("difference",) if contrast.check == "selection" else ("difference", *MEANS):
-            gap, _ = self.tabulator.interval(self.tabulator.figures[contrast, measure])
-            if gap["estimate"] is None:
-                return UNCHECKED, "An estimate is undefined."
-            verdict, threshold = _grade(abs(gap["estimate"]) / spread if spread else 0, levels)
+        spread, outcome = self._outcome_spread(contrast.first), contrast.first.measurement.outcome
+        groups = self.analysis.cohort.groups
+        subjects = {"difference": "the disparity"}
+        if contrast.check != "selection":
+            subjects |= {name: f"the {groups[g]} group’s mean" for name, g in zip(MEANS, (contrast.first.group, -1), strict=True)}
+        gaps = {name: self.tabulator.interval(self.tabulator.figures[contrast, name])[0] for name in subjects}
+        if any(gap["estimate"] is None for gap in gaps.values()):
+            return UNCHECKED, "An estimate is undefined."
+        findings = [(FINE, f"{subject} differ by little, or by no more than chance would explain.")]
+        for name, gap in sorted(gaps.items(), key=lambda item: -abs(item[1]["estimate"])):
+            size = abs(gap["estimate"])
+            verdict, _ = _grade(size / spread if spread else 0, levels)
             by_chance = gap["lower"] is not None and gap["lower"] <= 0 <= gap["upper"]
-            what = "the disparity" if measure == "difference" else "a group’s mean"
-            if verdict == FINE or (verdict == CAUTION and by_chance):
-                findings.append((FINE, f"{subject} differ by little, or by no more than chance would explain."))
-            else:
-                doubt = ", though chance could explain it" if by_chance else ""
-                size = (
-                    f"over {100 * threshold * spread:.1f} percentage points"
-                    if contrast.first.measurement.outcome.is_proportion
-                    else f"over {threshold:g} standard deviations"
-                )
-                findings.append((CAUTION if by_chance else verdict, f"{subject} differ on {what} by {size}{doubt}."))
+            verdict = {FAILS: CAUTION}.get(verdict, FINE) if by_chance else verdict
+            amount = f"{100 * size:.1f} percentage points" if outcome.is_proportion else f"{size:.3g} {outcome.unit or ''}"
+            doubt = ", though chance could explain it" * by_chance
+            findings.append((verdict, f"{subject} differ on {subjects[name]} by {amount.strip()}{doubt}."))
         return _worst(findings)
 
     def _outcome_spread(self, series: Series) -> float:

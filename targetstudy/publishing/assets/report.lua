@@ -182,6 +182,15 @@ local block = {
   end,
 }
 
+-- Typst would read these as dashes, an ellipsis or a soft hyphen, and pandoc does not escape them.
+local literal = {
+  Str = function(word)
+    if is_typst and (word.text:match("%-[%-?%d]") or word.text:match("%.%.%.")) then
+      return pandoc.RawInline("typst", "#" .. typst_string(word.text) .. ";")
+    end
+  end,
+}
+
 local function contents_list()
   if is_typst then return typst("#contents()") end
   local items = contents:map(function(link) return pandoc.Plain({ link }) end)
@@ -203,5 +212,5 @@ function Pandoc(document)
   local title = heads.title or document.meta.title or pandoc.Inlines("Report")
   document.meta = { title = title, subtitle = heads.subtitle, date = heads.byline, lang = document.meta.lang or "en" }
   if is_typst then document.meta["title-string"] = pandoc.RawInline("typst", typst_string(stringify(title))) end
-  return document
+  return document:walk(literal)
 end

@@ -1,0 +1,168 @@
+import json
+import re
+import shutil
+import subprocess
+import sys
+import time
+
+import numpy as np
+import pandas as pd
+import psutil
+import pytest
+from helpers import cli, contents, one, protocol, run, start, succeed, world, write_study
+
+from targetstudy import Protocol
+from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.selection import select
+from targetstudy.publishing import manifest
+from targetstudy.publishing.layout import folder_names
+from targetstudy.study.change import changes
+
+FRAME = world(years=2, visits=4).replace({"site": {"East": "A/B", "West": ".."}})
+STUDY = protocol(parameters={"system": "site", "year": "year(day)"}, bootstrap={"replicates": 20}, report={"date": "2020-02-02"})
+EACH = ["--each", "system", "--each", "year"]
+
+
+def bundles(folder):
+    return {tuple(manifest.read(path.parent)["parameters"].values()): path.parent for path in folder.glob("[!.]*/manifest.json")}
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("batch")
+    succeed("render", write_study(folder, STUDY, FRAME), *EACH, "--out", folder / "out", "--jobs", 1, "--zip")
+    return folder
+
+
+def test_each_report_is_the_report_rendered_alone(batch, tmp_path):
+    made = bundles(batch / "out")
+    assert set(made) == {(site, year) for site in ("A/B", "..") for year in ("2015", "2016")}
+    for (site, year), folder in made.items():
+        alone = succeed("estimate", batch / "study.yml", "-P", f"system={site}", "-P", f"year={year}", "--format", "csv")
+        assert (folder / "estimates.csv").read_text() == alone.out
+    command = [sys.executable, "-m", "targetstudy", "render", batch / "study.yml", "-P", "system=A/B", "-P", "year=2016", "--out", tmp_path]
+    subprocess.run(command, check=True, capture_output=True)
+    assert (tmp_path / "report.html").read_bytes() == (made["A/B", "2016"] / "report.html").read_bytes()
+
+
+def test_the_annual_report_has_every_disparity_its_change_and_a_link(batch):
+    page = (batch / "out" / "index.html").read_text().replace("−", "-")
+    links = [link for link in re.findall(r'href="([^"]*)"', page) if not link.startswith("#")]
+    assert len(links) == 4 and all((batch / "out" / link).is_file() for link in links)
+    for site in ("A/B", ".."):
+        before, after = (one(run(STUDY, FRAME, {"system": site, "year": year})).estimate for year in (2015, 2016))
+        assert all(f">{100 * value:.1f} (" in page for value in (before, after, after - before))
+    assert "Read ranks with care" in page and "standardized to its own population" in page
+
+
+def test_a_batch_verifies_whole_from_its_zip_and_an_edit_in_any_report_shows(batch, tmp_path):
+    assert succeed("verify", batch / "out.zip").out.count("run again") == 5
+    copy = shutil.copytree(batch / "out", tmp_path / "out")
+    shutil.rmtree(bundles(copy)["..", "2015"])
+    for path in copy.rglob("*.html"):
+        path.write_bytes(path.read_bytes() + b" ")
+    assert cli("verify", copy).out.count("DIFFERS") == 5
+
+
+def test_the_change_allows_for_the_same_patients_in_both_years():
+    once = world(visits=1)
+    same = pd.concat([once, once.assign(day=once.day + pd.DateOffset(years=1))])
+    strangers = same.assign(id=same.id + same.day.dt.year.astype(str))
+    loaded = Protocol.from_dict(STUDY | {"bootstrap": {"replicates": 400}})
+
+    def standard_error(frame):
+        extract = read_extract(loaded, frame)
+        return changes(loaded, *(select(loaded, extract, {"year": year}) for year in ("2015", "2016")))[0]["se"]
+
+    assert standard_error(same) < 1e-6
+    assert standard_error(strangers) == pytest.approx(np.sqrt(2) * one(run(STUDY, once, replicates=400)).se, rel=0.15)
+
+
+def test_odd_labels_get_safe_distinct_folders():
+    labels = ["North", "north", "A/B", "A-B", "A\\B", "..", ".", "CON", "São José", "Sao Jose", "東", "西", "x" * 300, "x" * 301, "a "]
+    names = folder_names([{"system": label} for label in labels])
+    assert len({name.casefold() for name in names}) == len(labels)
+    assert all(re.fullmatch(r"system[A-Za-z0-9_-]{0,80}", name) for name in names)
+
+
+def test_a_tiny_site_gets_a_line_the_rest_go_on_and_no_total_gives_it_away(tmp_path):
+    frame = FRAME.assign(site=np.where(FRAME.race.eq("White").cumsum().le(7) & FRAME.race.eq("White"), "Tiny", FRAME.site))
+    study = write_study(tmp_path, STUDY | {"eligibility": [{"include": "age > 30"}]}, frame)
+    outcome = cli("render", study, "--each", "system", "--out", tmp_path / "out", "--jobs", 1)
+    assert outcome.status == 1 and "Tiny: no report" in outcome.err and len(bundles(tmp_path / "out")) == 2
+    assert "Black group has no records" in (tmp_path / "out" / "index.html").read_text()
+    for content in contents(tmp_path / "out").values():
+        assert not re.search(rf"(?<![\w.+/])({len(frame)}|{len(frame):,})(?![\w.+/])", content.decode())
+    # With no small site, the input's total is harmless and shows.
+    flow = run(STUDY | {"eligibility": [{"include": "age > 30"}]}, FRAME, {"system": ".."}).details["flow"]
+    assert flow.query("kind == 'input'").records.tolist() == ["masked", "masked", len(FRAME)]
+
+
+def wait_for(condition, process):
+    deadline = time.monotonic() + 200
+    while not condition():
+        assert process.poll() is None and time.monotonic() < deadline, process.stderr.read()
+        time.sleep(0.02)
+
+
+def test_after_a_real_kill_the_same_command_finishes_only_what_is_missing(batch, tmp_path):
+    study, out = write_study(tmp_path, STUDY, FRAME), tmp_path / "out"
+    out.mkdir()
+    (out / "notes.txt").write_text("mine")
+    process = start("render", study, *EACH, "--out", out, "--jobs", 2)
+    wait_for(lambda: bundles(out), process)
+    children = psutil.Process(process.pid).children(recursive=True)
+    process.kill()
+    process.wait()
+    done = {folder: (folder / "report.html").stat().st_mtime_ns for folder in bundles(out).values()}
+    assert 0 < len(done) < 4 and not any(manifest.altered(folder, manifest.read(folder)) for folder in done)
+    assert all(child.status() == "zombie" for child in psutil.wait_procs(children, timeout=10)[1])
+
+    assert succeed("render", study, *EACH, "--out", out, "--jobs", 1).err.count("up to date") == len(done)
+    assert done == {folder: (folder / "report.html").stat().st_mtime_ns for folder in done}
+    assert contents(out) == contents(batch / "out") | {"notes.txt": b"mine"}
+
+
+@pytest.mark.parametrize("cause", ["data", "protocol", "document", "version"])
+def test_what_makes_a_bundle_stale(batch, tmp_path, cause):
+    project = shutil.copytree(batch, tmp_path / "project")
+    folder = bundles(project / "out")["..", "2015"]
+    command = ["render", project / "study.yml", "-P", "system=..", "-P", "year=2015", "--out", folder]
+    assert "up to date" in succeed(*command).err
+    if cause == "document":
+        (project / "reports").mkdir()
+        (project / "reports" / "study.qmd").write_text("```{python}\n#| tags: [parameters]\n```\n\nMine.\n")
+    elif cause == "version":
+        record = manifest.read(folder)
+        (folder / "manifest.json").write_text(json.dumps(record | {"versions": record["versions"] | {"targetstudy": "0.0"}}))
+    else:
+        write_study(project, STUDY | ({"title": "Another"} if cause == "protocol" else {}), FRAME[1:] if cause == "data" else FRAME)
+    assert "up to date" not in succeed(*command).err
+
+
+def test_dask_gives_the_same_bundles_though_a_worker_is_killed(batch, tmp_path):
+    pytest.importorskip("distributed", reason="Dask is an optional extra")
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
+    loopback, card = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"], tmp_path / "scheduler.json"
+    dask = [sys.executable, "-m", "dask"]
+    servers = [subprocess.Popen([*dask, "scheduler", *loopback, "--port", "0", "--scheduler-file", card], **quiet)]
+    try:
+        wait_for(lambda: card.exists() and card.read_text().strip().endswith("}"), servers[0])
+        address = json.loads(card.read_text())["address"]
+        servers += [subprocess.Popen([*dask, "worker", address, *loopback, "--nthreads", "1", "--no-nanny"], **quiet) for _ in range(2)]
+        servers.append(start("render", write_study(tmp_path, STUDY, FRAME), *EACH, "--out", tmp_path / "out", "--scheduler", address))
+        # A worker has a kernel only once it is at work on a report.
+        wait_for(lambda: any(psutil.Process(worker.pid).children() for worker in servers[1:3]), servers[-1])
+        next(worker for worker in servers[1:3] if psutil.Process(worker.pid).children()).kill()
+        _, told = servers[-1].communicate(timeout=300)
+        assert servers[-1].returncode == 0, told
+    finally:
+        for server in servers:
+            server.kill()
+    assert contents(tmp_path / "out") == contents(batch / "out")
+
+
+def test_without_dask_the_flag_says_what_to_install(batch, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    outcome = cli("render", batch / "study.yml", *EACH, "--out", tmp_path, "--scheduler", "tcp://127.0.0.1:1")
+    assert outcome.status == 2 and "[dask]" in outcome.err

@@ -1,0 +1,260 @@
+"""Rendering one report: what the bundle holds, what it leaves alone, and how it is verified."""
+
+import errno
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, write_study
+
+from targetstudy import Protocol
+from targetstudy.publishing import manifest, store
+
+FRAME = world(years=2, visits=4)
+STUDY = protocol(parameters={"system": "site", "year": "year(day)", "the kind": "1"}, bootstrap={"replicates": 20})
+EAST_2015 = ["-P", "system=East", "-P", "year=2015", "-P", "the kind=1"]
+SHORT = """---
+title: Mine
+---
+
+```{python}
+#| tags: [parameters]
+protocol = "study.yml"
+```
+
+```{python}
+from targetstudy import Report
+report = Report.open(globals())
+report.finding()
+```
+
+# Our own section {#sec-trust}
+"""
+
+
+@pytest.fixture(scope="module")
+def rendered(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("project")
+    succeed("render", write_study(folder, STUDY, FRAME), *EAST_2015, "--to", "html,pdf,docx", "--out", folder / "out", "--zip")
+    return folder
+
+
+@pytest.fixture
+def project(rendered, tmp_path):
+    """A copy elsewhere, as if on another machine."""
+    return shutil.copytree(rendered, tmp_path / "moved")
+
+
+def again(project, *more):
+    return cli("render", project / "study.yml", *EAST_2015, "--out", project / "out", *more)
+
+
+def test_the_bundle_holds_what_it_should_and_no_path_of_this_machine(rendered):
+    files, record = contents(rendered / "out"), manifest.read(rendered / "out")
+    assert {"report.html", "report.pdf", "report.docx", "report.ipynb", "estimates.csv", "protocol.yml", "tables/flow.csv", "figures/flow.svg"} <= files.keys()
+    assert record["outputs"] == {name: manifest.sha256(content) for name, content in files.items() if name != "manifest.json"}
+    assert record["inputs"]["data"]["records"]["sha256"] == manifest.sha256((rendered / "visits.csv").read_bytes())
+    assert not any(place.encode() in content for content in files.values() for place in (str(rendered), str(ROOT), sys.prefix, "targetstudy-"))
+    assert files["estimates.csv"].decode() == succeed("estimate", rendered / "study.yml", *EAST_2015, "--format", "csv").out
+    assert b"scheme: sampled" in files["protocol.yml"]
+
+
+def test_the_same_inputs_give_the_same_bytes_in_another_process_and_time_zone(project):
+    date = pd.Timestamp(manifest.read(project / "out")["date"])
+    command = [sys.executable, "-m", "targetstudy", "render", "study.yml", *EAST_2015, "--to", "html,pdf,docx", "--out", "second", "--jobs", "1"]
+    environment = os.environ | {"TZ": "Asia/Tokyo", "SOURCE_DATE_EPOCH": str(int(date.timestamp()) + 5000)}
+    subprocess.run(command, cwd=project, env=environment, check=True, capture_output=True)
+    assert contents(project / "second") == contents(project / "out")
+
+
+def test_plain_papermill_runs_the_notebook_for_another_year(project):
+    command = [sys.executable, "-m", "papermill", "out/report.ipynb", "2016.ipynb", "-p", "year", "2016"]
+    subprocess.run(command, cwd=project, check=True, capture_output=True)
+    shown = "".join(o["data"].get("text/markdown", "") for c in nbformat.read(project / "2016.ipynb", 4).cells for o in c.get("outputs", ()))
+    for year, expected in [(2016, True), (2015, False)]:
+        row = one(run(STUDY, FRAME, {"system": "East", "year": year}))
+        sentence = f"of {100 * row.estimate:.1f} percentage points (95% interval {100 * row.lower:.1f}"
+        assert (sentence in shown.replace("\\", "").replace("−", "-")) == expected
+
+
+def test_another_format_does_not_estimate_again_and_a_repeat_does_nothing(tmp_path, monkeypatch):
+    write_study(tmp_path, STUDY, FRAME)
+    (tmp_path / "reports").mkdir()
+    (tmp_path / "reports" / "study.qmd").write_text(SHORT)
+    assert "your copy" in again(tmp_path).err and "Our own section" in (tmp_path / "out" / "report.html").read_text()
+    monkeypatch.setattr("targetstudy.publishing.single.run", None)
+    assert again(tmp_path, "--to", "docx").status == 0 and manifest.read(tmp_path / "out")["formats"] == ["html", "docx"]
+    assert "up to date" in again(tmp_path).err
+
+
+def test_a_users_own_cells_appear_in_every_format(tmp_path):
+    cells = [
+        "#| label: fig-mine\n#| fig-cap: My figure\nreport.study.figures['designs']",
+        "#| label: tbl-mine\n#| tbl-cap: My table\nreport.study.estimates[['measure']].head()",
+        "#| echo: true\nprint('six times seven is', 6 * 7)",
+        "#| include: false\nprint('hidden ' + 'away')",
+    ]
+    (tmp_path / "mine.qmd").write_text(SHORT + "\nSee @fig-mine and @tbl-mine.\n" + "".join(f"\n```{{python}}\n{cell}\n```\n" for cell in cells))
+    write_study(tmp_path, STUDY, FRAME)
+    outcome = again(tmp_path, "--document", tmp_path / "mine.qmd", "--to", "html,pdf,docx")
+    assert outcome.status == 0, outcome.err
+    page = (tmp_path / "out" / "report.html").read_text()
+    assert all(words in page for words in ("Figure\u00a01", "My table", "seven is 42", "6 * 7")) and "hidden away" not in page
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [("```{python}\n1 / 0\n```", "ZeroDivisionError"), ("See @tbl-absent.", "@tbl-absent"), ("![x](https://example.invalid/x.png)", "network")],
+)
+def test_a_failed_document_leaves_the_earlier_bundle_whole(project, ending, words):
+    before = contents(project / "out")
+    (project / "broken.qmd").write_text(f"{SHORT}\n{ending}\n")
+    outcome = again(project, "--document", project / "broken.qmd")
+    assert outcome.status == 2 and words in outcome.err and contents(project / "out") == before
+
+
+def bundle_files(number):
+    description = {"kind": "report", "date": "2020-01-01", "parameters": {}, "inputs": {}, "versions": {"targetstudy": "0"}}
+    return manifest.sealed(description, {"report.html": b"%d" % number, f"tables/t{number}.csv": b"x"})
+
+
+@pytest.mark.parametrize("shared", [False, True])
+def test_a_full_disk_leaves_the_earlier_bundle_whole(tmp_path, monkeypatch, shared):
+    store.publish(tmp_path / "out", bundle_files(1))
+    if shared:
+        (tmp_path / "out" / "notes.txt").write_text("mine")
+    before, written = contents(tmp_path), []
+
+    def fill_up(descriptor):
+        written.append(descriptor)
+        if len(written) == 2:
+            raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setattr(os, "fsync", fill_up)
+    with pytest.raises(ValueError, match="No space left"):
+        store.publish(tmp_path / "out", bundle_files(2))
+    assert contents(tmp_path) == before
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("moves", range(4))
+def test_dying_between_any_two_moves_is_recovered(tmp_path, moves, shared):
+    out, mine = tmp_path / "out", {"notes.txt": b"mine"} if shared else {}
+    store.publish(out, bundle_files(1))
+    for name, content in mine.items():
+        (out / name).write_bytes(content)
+    if not os.fork():
+        allowed = iter(range(moves))
+        for name in ("rename", "replace"):
+            move = getattr(Path, name)
+            setattr(Path, name, lambda *paths, move=move: os._exit(0) if next(allowed, None) is None else move(*paths))
+        try:
+            store.publish(out, bundle_files(2))
+        finally:
+            os._exit(0)
+    os.wait()
+    store.recover(out)
+    assert contents(out) in (bundle_files(1) | mine, bundle_files(2) | mine) and os.listdir(tmp_path) == ["out"]
+
+
+def test_files_that_we_did_not_write_are_never_lost(tmp_path):
+    (tmp_path / "report.html").write_text("theirs")
+    with pytest.raises(ValueError, match="did not write"):
+        store.publish(tmp_path, bundle_files(1))
+    (tmp_path / "report.html").rename(tmp_path / "notes.html")
+    store.publish(tmp_path, bundle_files(1))
+    (tmp_path / "report.html").write_text("edited")
+    with pytest.warns(UserWarning, match="That copy is kept"):
+        store.publish(tmp_path, bundle_files(2))
+    files = contents(tmp_path)
+    assert bundle_files(2).items() <= files.items() and "tables/t1.csv" not in files
+    assert {b"theirs", b"edited"} <= set(files.values())
+
+
+def test_a_moved_bundle_and_its_zip_reproduce(project):
+    assert "byte for byte" in succeed("verify", project / "out").out
+    assert "The bundle reproduces." in succeed("verify", project / "out.zip").out
+
+
+def edit(folder, name, old, new, *, rehash):
+    content = (folder / name).read_bytes()
+    assert old in content
+    (folder / name).write_bytes(changed := content.replace(old, new, 1))
+    if rehash:
+        edit(folder, "manifest.json", manifest.sha256(content).encode(), manifest.sha256(changed).encode(), rehash=False)
+
+
+@pytest.mark.parametrize("rehash", [False, True])
+@pytest.mark.parametrize(
+    ("name", "old", "new", "subject"),
+    [
+        ("estimates.csv", b"mean_marginalized,0.", b"mean_marginalized,0.0", "results"),
+        ("report.html", b"The finding", b"No finding", "reports"),
+        ("protocol.yml", b"portal = 1", b"portal = 0", "protocol"),
+    ],
+)
+def test_an_edit_is_found_even_with_its_hash_mended(project, name, old, new, subject, rehash):
+    edit(project / "out", name, old, new, rehash=rehash)
+    outcome = cli("verify", project / "out")
+    assert outcome.status == 1 and (subject if rehash else "files") in outcome.out.split("What differs:")[1]
+
+
+def test_numbers_edited_everywhere_are_found_by_running_again(project):
+    number = pd.read_csv(project / "out" / "estimates.csv", dtype=str).estimate[2].encode()
+    for name in ("estimates.csv", "results.json"):
+        edit(project / "out", name, number, b"0.001", rehash=True)
+    outcome = cli("verify", project / "out")
+    assert outcome.status == 1 and "line 4: estimate is 0.001" in outcome.out
+
+
+def test_other_data_other_software_and_no_data(project):
+    edit(project / "out", "manifest.json", b'"numpy": "', b'"numpy": "0.', rehash=False)
+    (project / "visits.csv").rename(project / "elsewhere.csv")
+    assert "numbers were not reproduced" in succeed("verify", project / "out").out
+    assert "numpy was 0." in succeed("verify", project / "out", "--data", project / "elsewhere.csv").out
+    FRAME[50:].to_csv(project / "other.csv", index=False)
+    outcome = cli("verify", project / "out", "--data", project / "other.csv")
+    assert outcome.status == 1 and "What differs: data, results" in outcome.out
+
+
+def test_verify_runs_no_code_from_the_bundle(project):
+    marker = project / "ran"
+    code = f"open({marker.as_posix()!r}, 'w')"
+    edit(project / "out", "report.ipynb", b"report.finding()", code.encode(), rehash=True)
+    (project / "out" / "reports").mkdir()
+    (project / "out" / "reports" / "study.qmd").write_text(f"{SHORT}\n```{{python}}\n{code}\n```\n")
+    assert "run again" in cli("verify", project / "out").out and not marker.exists()
+
+
+def test_a_manifest_cannot_name_files_outside_its_bundle(project):
+    record = json.loads((project / "out" / "manifest.json").read_text())
+    record["outputs"]["../visits.csv"] = record["inputs"]["data"]["records"]["sha256"]
+    (project / "out" / "manifest.json").write_text(json.dumps(record))
+    assert cli("verify", project / "out").status == 1 and again(project).status == 2 and (project / "visits.csv").exists()
+
+
+def test_format_1_still_opens_and_reproduces():
+    """Never regenerate this fixture: it stands for bundles that users hold."""
+    fixture = ROOT / "tests" / "format1"
+    assert Protocol.load(fixture / "study.yml").format == 1
+    assert "The bundle reproduces." in succeed("verify", fixture / "bundle").out
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")
+def test_the_quarto_engine_hands_over_the_executed_notebook(tmp_path, monkeypatch):
+    """A stand-in for Quarto, which checks only what we give it. `test_project.py` runs the real one."""
+    (tmp_path / "quarto").write_text('#!/bin/sh\ntest -f _quarto.yml && test -f figures/flow.png && cp "$2" "report.$4"\n')
+    (tmp_path / "quarto").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+    write_study(tmp_path, STUDY, FRAME)
+    assert again(tmp_path, "--engine", "quarto", "--to", "docx").status == 0
+    handed = (tmp_path / "out" / "report.docx").read_text()
+    assert "](figures/flow.png)" in handed and "base64" not in handed
