@@ -113,6 +113,7 @@ def test_a_person_whose_group_changes_counts_in_the_group_of_each_record():
         ({"allowable": ["id"]}, {}, ['"id"', "1,500 levels"]),
         ({"allowable": ["agee"]}, {}, ['"agee"', 'Did you mean "age"?']),
         ({"eligibility": [{"include": "portl = 1"}]}, {}, ["eligibility[1]", 'Did you mean "portal"?']),
+        ({"eligibility": [{"include": "sex = ‘F’ AND age ≥ 18 years"}]}, {}, ["word processor"]),
         ({"eligibility": [{"include": "age"}]}, {}, ["true or false is needed"]),
         ({"eligibility": [{"include": "avg(age) > 1"}]}, {}, ["one value for each record"]),
         ({"groups": {"column": "race", "marginalized": "Blakc", "privileged": "White"}}, {}, ["Black and White", 'Did you mean "Black"?']),

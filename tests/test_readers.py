@@ -162,16 +162,17 @@ def first_days(frame):
         (FRAME, {"date_format": "%m/%d/%y"}, "two-digit year.*data.date_format", {"date_format": "%m/%d/%y"}),
         (FRAME.assign(sbp=(1 + FRAME.sbp / 100).round(3)), {"decimal": ",", "sep": ";", "float_format": "%.3f"}, "data.decimal", {"decimal": ","}),
         (FRAME.assign(sex=spelled("sex", "Fé", "M")), {"encoding": "cp1252"}, "line 2.*data.encoding", {"encoding": "cp1252"}),
+        (FRAME.assign(age=FRAME.age.map("{:03d}".format)), {}, "many numbers.*data.types", {"types": {"age": "number"}}),
         (FRAME, {"na_rep": "not taken"}, '"not taken" is not a number.*data.missing_values', {"missing_values": ["not taken"]}),
     ],
-    ids=["day or month", "century", "decimal", "code page", "missing"],
+    ids=["day or month", "century", "decimal", "code page", "padded", "missing"],
 )
 def test_what_is_ambiguous_names_the_key_that_settles_it(tmp_path, frame, options, words, mend):
     frame = frame.sort_values("sex", kind="stable")
     frame.to_csv(tmp_path / "v.csv", index=False, **options)
     with pytest.raises(StudyError, match=words):
         run(STUDY, tmp_path / "v.csv")
-    assert_same_numbers(run(with_data(**mend), tmp_path / "v.csv"), run(STUDY, frame))
+    assert_same_numbers(run(with_data(**mend), tmp_path / "v.csv"), run(STUDY, frame.astype({"age": int})))
 
 
 @pytest.mark.parametrize(

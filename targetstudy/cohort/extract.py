@@ -24,6 +24,7 @@ from targetstudy.records.columns import Column, is_number
 from targetstudy.records.database import Database
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.needs import fold
+from targetstudy.records.numbers import DECORATED
 
 NO_GROUP, OTHER_GROUP = -2, -1
 
@@ -155,7 +156,14 @@ class _Extractor:
                 f"has {distinct:,} levels, over the limit of {limits.LEVELS}. Merge them under data.derive; "
                 "or, if they are numbers, declare that under data.types."
             )
-        return values.as_labels(column)
+        labels = values.as_labels(column)
+        numeric = labels.categories[labels.categories.str.fullmatch(DECORATED)]
+        if covariate.form is None and not has_shares and len(numeric) > limits.NUMBERS_AS_CATEGORIES:
+            raise StudyError(
+                f"is text, yet holds many numbers, such as {listing(numeric[:3])}. If they are codes, give it "
+                f"form: categories; if not, declare data.types: {{{covariate.column}: number}}."
+            )
+        return labels
 
     def _outcome(self, measurement: Measurement) -> None:
         """Values that do not fit the outcome's type are refused later, and only among the enrolled."""

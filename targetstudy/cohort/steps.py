@@ -223,6 +223,7 @@ class Cohort:
             mend = {
                 "windows": "No window has windows.min_per_group enrolled records of every group: lower it, or use a longer unit.",
                 "criterion": "Check that criterion under eligibility.",
+                "identified": "Check data.person, and data.date or data.period.",
                 "dates": "Check windows.from and windows.to.",
                 "complete": "A covariate or the outcome is missing throughout.",
             }.get(step.kind, "")

@@ -42,7 +42,8 @@ def read_yaml(path: Path) -> Any:
 def _decode(raw: bytes) -> str:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        return raw.decode("utf-16" if wide else "utf-8-sig").rstrip("\x1a")
+        # Text pasted from a web page has no-break spaces, which YAML does not take for spaces.
+        return raw.decode("utf-16" if wide else "utf-8-sig").rstrip("\x1a").replace("\u00a0", " ")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
         raise StudyError(f", line {line}: the text is not UTF-8. Save the protocol as UTF-8.") from None

@@ -188,7 +188,9 @@ def _parse(text: str) -> Node:
     except (RecursionError, duckdb.Error):
         raise StudyError("is nested too deeply to be read. Simplify it.") from None
     if answer["error"] and answer["error_type"] != "not implemented":
-        raise StudyError(f"is not valid SQL: {answer['error_message'].splitlines()[0][:200]}.")
+        typeset = " ".join(sorted(set(text) & set("‘’“”–—−≥≤")))
+        hint = f" It holds {typeset}, as from a word processor: type plain quotes, - and >=." if typeset else ""
+        raise StudyError(f"is not valid SQL: {answer['error_message'].splitlines()[0][:200]}.{hint}")
     if answer["error"] or len(answer["statements"]) != 1:
         raise StudyError("must be one SELECT or one expression: no other statement is allowed.")
     return answer["statements"][0]["node"]

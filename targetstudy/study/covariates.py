@@ -11,7 +11,6 @@ from targetstudy.estimation.terms import Variable
 from targetstudy.protocol.sections import Covariate, Windows
 from targetstudy.records.numbers import number_text
 
-_MOST_NUMBERS_AS_CATEGORIES = 10
 _MOST_WINDOWS_AS_CATEGORIES = 12
 
 
@@ -35,7 +34,7 @@ def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: n
         codes, levels = held.cat.codes.to_numpy(), tuple(held.cat.categories)
     else:
         codes, distinct = pd.factorize(column.to_numpy(), sort=True)
-        if covariate.form or covariate.knots or len(distinct) > _MOST_NUMBERS_AS_CATEGORIES:
+        if covariate.form or covariate.knots or len(distinct) > limits.NUMBERS_AS_CATEGORIES:
             variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, enrolled)
             return Settled(covariate, allowable, variable, ())
         levels = tuple(map(number_text, distinct))

@@ -1,0 +1,41 @@
+"""What the benchmarks share."""
+
+import os
+import platform
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import psutil
+
+from targetstudy.version import __version__
+
+ROOT = Path(__file__).parents[1]
+CLINIC = ROOT / "tests" / "reference" / "clinic.yml"
+
+
+@dataclass
+class Cost:
+    seconds: float
+    megabytes: float
+
+
+def machine():
+    print(f"targetstudy {__version__}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+
+
+def command(*arguments, watch_memory=False):
+    """Runs targetstudy. Memory is the peak over it and its workers, with shared pages counted once."""
+    began, peak = time.perf_counter(), 0
+    process = psutil.Popen([sys.executable, "-m", "targetstudy", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while watch_memory and process.poll() is None:
+        with suppress(psutil.Error):
+            sizes = [one.memory_full_info() for one in [process, *process.children(recursive=True)]]
+            peak = max(peak, sum(getattr(size, "pss", size.uss) for size in sizes))
+        time.sleep(0.1)
+    if process.wait():
+        raise SystemExit(f"failed: targetstudy {' '.join(map(str, arguments))}")
+    return Cost(time.perf_counter() - began, peak / 1e6)
