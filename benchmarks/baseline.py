@@ -52,7 +52,9 @@ class Baseline:
 
     def outer(self, design):
         everyone = np.ones(len(self.y), bool)
-        return {"1": self.selected & self.stayed, "2": self.stayed, "3": self.stayed & ~self.selected}.get(design, everyone)
+        return {"1": self.selected & self.stayed, "2": self.stayed, "3": self.stayed & ~self.selected}.get(
+            design, everyone
+        )
 
     def reach(self, own):
         return self.predict(self.nak, self.stayed, own & self.selected)

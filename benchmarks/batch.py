@@ -18,7 +18,8 @@ def main():
     with tempfile.TemporaryDirectory() as scratch:
         parts = (visit_records(12_000, seed) for seed in range(SYSTEMS // 3))
         records = pd.concat(
-            part.assign(health_system=part.health_system + str(n), patient_id=part.patient_id + f"-{n}") for n, part in enumerate(parts)
+            part.assign(health_system=part.health_system + str(n), patient_id=part.patient_id + f"-{n}")
+            for n, part in enumerate(parts)
         )
         records.to_csv(data := Path(scratch, "visits.csv"), index=False)
         render = ["render", PROTOCOL, "--data", data, "--to", "html,pdf", "--out"]

@@ -41,10 +41,14 @@ ANALYSES = {
 
 def one_study(seed, replicates):
     rng, system = np.random.default_rng([seed, 1]), world.SYSTEMS[SYSTEM]
-    visits = world.visits(rng, world.people(rng, PERSONS, system), system, YEAR, VISIT_RATE).drop_duplicates(["person", "month"])
+    visits = world.visits(rng, world.people(rng, PERSONS, system), system, YEAR, VISIT_RATE).drop_duplicates(
+        ["person", "month"]
+    )
     found = []
     for name, changes in ANALYSES.items():
-        protocol = targetstudy.Protocol.from_dict(PROTOCOL | changes | {"bootstrap": {"replicates": replicates, "seed": seed}})
+        protocol = targetstudy.Protocol.from_dict(
+            PROTOCOL | changes | {"bootstrap": {"replicates": replicates, "seed": seed}}
+        )
         rows = targetstudy.run(protocol, visits, jobs=1).estimates.query("window == 'all' and measure == 'difference'")
         found.append(rows[rows.design.isin(PROTOCOL["designs"])].assign(analysis=name))
     return pd.concat(found)
@@ -72,7 +76,9 @@ def main():
     options = parser.parse_args()
     machine()
     with ProcessPoolExecutor() as pool:
-        truths = pd.concat(pool.map(partial(true_disparities, SYSTEM, YEAR, 400_000, VISIT_RATE), range(options.populations)))
+        truths = pd.concat(
+            pool.map(partial(true_disparities, SYSTEM, YEAR, 400_000, VISIT_RATE), range(options.populations))
+        )
         rows = pd.concat(pool.map(partial(one_study, replicates=options.replicates), range(options.studies)))
     truth = truths.groupby("design").difference
     print(f"{options.studies} studies of {PERSONS} persons, in percentage points, ± one Monte Carlo standard error.")

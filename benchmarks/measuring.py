@@ -24,13 +24,19 @@ class Cost:
 
 
 def machine():
-    print(f"targetstudy {__version__}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n")
+    print(
+        f"targetstudy {__version__}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n"
+    )
 
 
 def command(*arguments, watch_memory=False):
     """Runs targetstudy. Memory is the peak over it and its workers, with shared pages counted once."""
     began, peak = time.perf_counter(), 0
-    process = psutil.Popen([sys.executable, "-m", "targetstudy", *map(str, arguments)], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    process = psutil.Popen(
+        [sys.executable, "-m", "targetstudy", *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
     while watch_memory and process.poll() is None:
         with suppress(psutil.Error):
             sizes = [one.memory_full_info() for one in [process, *process.children(recursive=True)]]

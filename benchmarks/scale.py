@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from measuring import CLINIC, command, machine
 
-REPLICATES = 256
+REPLICATES = 500
 
 
 def write_enlarged(times, path):
@@ -33,7 +33,10 @@ def main():
                 write_enlarged(times, data)
             cost = command("estimate", CLINIC, "--data", data, "--replicates", replicates, watch_memory=True)
             first = first or cost
-            print(f"{times:3}x  {replicates:10}  {cost.seconds:7.1f}  {cost.seconds / first.seconds:10.1f}  {cost.megabytes:7.0f}", flush=True)
+            print(
+                f"{times:3}x  {replicates:10}  {cost.seconds:7.1f}  {cost.seconds / first.seconds:10.1f}  {cost.megabytes:7.0f}",
+                flush=True,
+            )
 
 
 if __name__ == "__main__":

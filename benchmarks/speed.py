@@ -43,10 +43,14 @@ def main():
             plain, began = timed(plain_resample, time.process_time), time.perf_counter()
             ours = timed(lambda: plan.figures(1, int), time.process_time) / protocol.bootstrap.replicates
             one_core = time.perf_counter() - began
-            rounds.append((plain, ours, plain / ours, one_core / timed(lambda: plan.figures(2, int), time.perf_counter)))
+            rounds.append(
+                (plain, ours, plain / ours, one_core / timed(lambda: plan.figures(2, int), time.perf_counter))
+            )
     plain, ours, ratio, gain = map(median, zip(*rounds, strict=True))
     print(f"baseline, CPU a resample     {plain * 1000:7.0f} ms")
-    print(f"targetstudy, CPU a resample  {ours * 1000:7.1f} ms, in {len(plan.analysis.full.fits)} fits, with the direct check")
+    print(
+        f"targetstudy, CPU a resample  {ours * 1000:7.1f} ms, in {len(plan.analysis.full.fits)} fits, with the direct check"
+    )
     print(f"ratio                        {ratio:7.0f}")
     print(f"two cores against one        {gain:7.2f}")
     with tempfile.TemporaryDirectory() as out:

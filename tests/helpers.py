@@ -67,7 +67,9 @@ def world(seed=0, persons=1500, visits=2, years=1):
     people["stayed"] = (rng.random(persons) < expit(1 + 0.6 * people.portal - 0.5 * people.poor)).astype(int)
     frame = people.loc[people.index.repeat(visits)].reset_index(drop=True)
     frame["day"] = pd.Timestamp("2015-01-01") + pd.to_timedelta(rng.integers(365 * years, size=len(frame)), unit="D")
-    score = -0.9 + 0.4 * (frame.race == "Black") + 0.02 * (frame.age - 50) + 0.8 * frame.poor + 0.1 * frame.day.dt.quarter
+    score = (
+        -0.9 + 0.4 * (frame.race == "Black") + 0.02 * (frame.age - 50) + 0.8 * frame.poor + 0.1 * frame.day.dt.quarter
+    )
     frame["y"] = (rng.random(len(frame)) < expit(score)).astype(int)
     frame["sbp"] = (130 + 10 * score + rng.normal(0, 10, len(frame))).round(1)
     return frame
@@ -87,7 +89,13 @@ def pooled(study, value="estimate", **where):
 
 def one(study, measure="difference", design="1", estimator="gcomputation", window="all", **where):
     rows = study.estimates
-    for column, wanted in {"measure": measure, "design": design, "estimator": estimator, "window": window, **where}.items():
+    for column, wanted in {
+        "measure": measure,
+        "design": design,
+        "estimator": estimator,
+        "window": window,
+        **where,
+    }.items():
         rows = rows[rows[column] == wanted]
     assert len(rows) == 1
     return rows.iloc[0]

@@ -19,12 +19,17 @@ from targetstudy.publishing.layout import folder_names
 from targetstudy.study.change import changes
 
 FRAME = world(years=2, visits=4).replace({"site": {"East": "A/B", "West": ".."}})
-STUDY = protocol(parameters={"system": "site", "year": "year(day)"}, bootstrap={"replicates": 20}, report={"date": "2020-02-02"})
+STUDY = protocol(
+    parameters={"system": "site", "year": "year(day)"}, bootstrap={"replicates": 20}, report={"date": "2020-02-02"}
+)
 EACH = ["--each", "system", "--each", "year"]
 
 
 def bundles(folder):
-    return {tuple(manifest.read(path.parent)["parameters"].values()): path.parent for path in folder.glob("[!.]*/manifest.json")}
+    return {
+        tuple(manifest.read(path.parent)["parameters"].values()): path.parent
+        for path in folder.glob("[!.]*/manifest.json")
+    }
 
 
 @pytest.fixture(scope="module")
@@ -38,9 +43,23 @@ def test_each_report_is_the_report_rendered_alone(batch, tmp_path):
     made = bundles(batch / "out")
     assert set(made) == {(site, year) for site in ("A/B", "..") for year in ("2015", "2016")}
     for (site, year), folder in made.items():
-        alone = succeed("estimate", batch / "study.yml", "-P", f"system={site}", "-P", f"year={year}", "--format", "csv")
+        alone = succeed(
+            "estimate", batch / "study.yml", "-P", f"system={site}", "-P", f"year={year}", "--format", "csv"
+        )
         assert (folder / "estimates.csv").read_text() == alone.out
-    command = [sys.executable, "-m", "targetstudy", "render", batch / "study.yml", "-P", "system=A/B", "-P", "year=2016", "--out", tmp_path]
+    command = [
+        sys.executable,
+        "-m",
+        "targetstudy",
+        "render",
+        batch / "study.yml",
+        "-P",
+        "system=A/B",
+        "-P",
+        "year=2016",
+        "--out",
+        tmp_path,
+    ]
     subprocess.run(command, check=True, capture_output=True)
     assert (tmp_path / "report.html").read_bytes() == (made["A/B", "2016"] / "report.html").read_bytes()
 
@@ -79,14 +98,32 @@ def test_the_change_allows_for_the_same_patients_in_both_years():
 
 
 def test_odd_labels_get_safe_distinct_folders():
-    labels = ["North", "north", "A/B", "A-B", "A\\B", "..", ".", "CON", "São José", "Sao Jose", "東", "西", "x" * 300, "x" * 301, "a "]
+    labels = [
+        "North",
+        "north",
+        "A/B",
+        "A-B",
+        "A\\B",
+        "..",
+        ".",
+        "CON",
+        "São José",
+        "Sao Jose",
+        "東",
+        "西",
+        "x" * 300,
+        "x" * 301,
+        "a ",
+    ]
     names = folder_names([{"system": label} for label in labels])
     assert len({name.casefold() for name in names}) == len(labels)
     assert all(re.fullmatch(r"system[A-Za-z0-9_-]{0,80}", name) for name in names)
 
 
 def test_a_tiny_site_gets_a_line_the_rest_go_on_and_no_total_gives_it_away(tmp_path):
-    frame = FRAME.assign(site=np.where(FRAME.race.eq("White").cumsum().le(7) & FRAME.race.eq("White"), "Tiny", FRAME.site))
+    frame = FRAME.assign(
+        site=np.where(FRAME.race.eq("White").cumsum().le(7) & FRAME.race.eq("White"), "Tiny", FRAME.site)
+    )
     study = write_study(tmp_path, STUDY | {"eligibility": [{"include": "age > 30"}]}, frame)
     outcome = cli("render", study, "--each", "system", "--out", tmp_path / "out", "--jobs", 1)
     assert outcome.status == 1 and "Tiny: no report" in outcome.err and len(bundles(tmp_path / "out")) == 2
@@ -134,23 +171,39 @@ def test_what_makes_a_bundle_stale(batch, tmp_path, cause):
         (project / "reports" / "study.qmd").write_text("```{python}\n#| tags: [parameters]\n```\n\nMine.\n")
     elif cause == "version":
         record = manifest.read(folder)
-        (folder / "manifest.json").write_text(json.dumps(record | {"versions": record["versions"] | {"targetstudy": "0.0"}}))
+        (folder / "manifest.json").write_text(
+            json.dumps(record | {"versions": record["versions"] | {"targetstudy": "0.0"}})
+        )
     else:
-        write_study(project, STUDY | ({"title": "Another"} if cause == "protocol" else {}), FRAME[1:] if cause == "data" else FRAME)
+        write_study(
+            project,
+            STUDY | ({"title": "Another"} if cause == "protocol" else {}),
+            FRAME[1:] if cause == "data" else FRAME,
+        )
     assert "up to date" not in succeed(*command).err
 
 
 def test_dask_gives_the_same_bundles_though_a_worker_is_killed(batch, tmp_path):
     pytest.importorskip("distributed", reason="Dask is an optional extra")
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL, "cwd": tmp_path}
-    loopback, card = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"], tmp_path / "scheduler.json"
+    loopback, card = (
+        ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"],
+        tmp_path / "scheduler.json",
+    )
     dask = [sys.executable, "-m", "dask"]
     servers = [subprocess.Popen([*dask, "scheduler", *loopback, "--port", "0", "--scheduler-file", card], **quiet)]
     try:
         wait_for(lambda: card.exists() and card.read_text().strip().endswith("}"), servers[0])
         address = json.loads(card.read_text())["address"]
-        servers += [subprocess.Popen([*dask, "worker", address, *loopback, "--nthreads", "1", "--no-nanny"], **quiet) for _ in range(2)]
-        servers.append(start("render", write_study(tmp_path, STUDY, FRAME), *EACH, "--out", tmp_path / "out", "--scheduler", address))
+        servers += [
+            subprocess.Popen([*dask, "worker", address, *loopback, "--nthreads", "1", "--no-nanny"], **quiet)
+            for _ in range(2)
+        ]
+        servers.append(
+            start(
+                "render", write_study(tmp_path, STUDY, FRAME), *EACH, "--out", tmp_path / "out", "--scheduler", address
+            )
+        )
         # A worker has a kernel only once it is at work on a report.
         wait_for(lambda: any(psutil.Process(worker.pid).children() for worker in servers[1:3]), servers[-1])
         next(worker for worker in servers[1:3] if psutil.Process(worker.pid).children()).kill()

@@ -18,7 +18,6 @@ from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation import workers
 from targetstudy.estimation.bootstrap import arithmetic, percentile_intervals
-from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Plan
@@ -33,14 +32,17 @@ def test_replicates_agree_with_refitting_in_statsmodels(clinic):
     with arithmetic():
         analysis = analysis_of(reference_protocol("clinic", bootstrap={"replicates": 32}))
         plan, frequency = Plan(analysis), analysis.resampler().frequencies(range(32))
-        block = plan.statistics(Evaluation(analysis.records, frequency, analysis.full))
+        assert plan.point_estimates
+        block = plan.statistics(analysis.full.resampling(len(frequency))(frequency, None))
     baseline = Baseline()
     for replicate in (0, 13, 31):
         drawn = pd.Series(frequency[analysis.records.cluster, replicate], clinic.patient_id[analysis.index])
         with threadpool_limits(1):
             expected = baseline.means(drawn.groupby(level=0).first())
         found = {
-            (series.design, series.estimator): [block[series, name][0, replicate] for name in ("mean_marginalized", "mean_privileged")]
+            (series.design, series.estimator): [
+                block[series, name][0, replicate] for name in ("mean_marginalized", "mean_privileged")
+            ]
             for series in plan.series
         }
         np.testing.assert_allclose([found[key] for key in expected], list(expected.values()), atol=1e-6, rtol=0)
@@ -56,13 +58,19 @@ def test_a_replicate_is_the_study_of_the_persons_drawn():
         {"name": "event", "type": "time_to_event", "time": "days + 60 * (1 - y)", "event": "y", "horizons": [50]},
     ]
     mapping = protocol(
-        designs=DESIGNS, estimators=["doubly_robust", "weighting"], outcomes=outcomes, standard="pooled", privacy=UNMASKED,
-        allowable=[{"column": "age", "knots": [25, 50, 75]}, "sex"], missing={"outcome": "weight"},
-    )  # fmt: skip
+        designs=DESIGNS,
+        estimators=["doubly_robust", "weighting"],
+        outcomes=outcomes,
+        standard="pooled",
+        privacy=UNMASKED,
+        allowable=[{"column": "age", "knots": [25, 50, 75]}, "sex"],
+        missing={"outcome": "weight"},
+    )
     with arithmetic():
         analysis = analysis_of(mapping, frame)
         plan, frequency = Plan(analysis), analysis.resampler().frequencies(range(8))
-        block = plan.statistics(Evaluation(analysis.records, frequency, analysis.full))
+        assert plan.point_estimates
+        block = plan.statistics(analysis.full.resampling(len(frequency))(frequency, None))
     times = pd.Series(frequency[analysis.records.cluster, 5].astype(int), analysis.index).sort_index()
     copied = frame.loc[times.index.repeat(times)]
     copied["id"] += "-" + copied.groupby(level=0).cumcount().astype(str)
@@ -109,7 +117,9 @@ def test_streamed_intervals_equal_those_from_all_replicates(replicates, level):
     values[1, 2::30] = np.nan
     blocks = (values[:, start : start + 64] for start in range(0, replicates, 64))
     found = percentile_intervals(blocks, np.full(4, 5.0), replicates, level, lambda done: None)
-    np.testing.assert_allclose([found.lower, found.upper], np.nanquantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1))
+    np.testing.assert_allclose(
+        [found.lower, found.upper], np.nanquantile(values, [(1 - level) / 2, (1 + level) / 2], axis=1)
+    )
     np.testing.assert_allclose(found.se, np.nanstd(values, axis=1, ddof=1))
     assert found.failed.tolist() == np.isnan(values).sum(axis=1).tolist()
 
@@ -118,7 +128,9 @@ def test_persons_not_records_are_resampled():
     once = world(visits=1)
     repeated = pd.concat(once.assign(day=pd.Timestamp(2015, month, 1)) for month in (1, 4, 7, 10))
     mapping = protocol(allowable=[], bootstrap={"replicates": 600})
-    by_person, by_record = (one(run(mapping | {"data": data}, repeated)).se for data in ({"person": "id", "date": "day"}, {"date": "day"}))
+    by_person, by_record = (
+        one(run(mapping | {"data": data}, repeated)).se for data in ({"person": "id", "date": "day"}, {"date": "day"})
+    )
     assert by_person / by_record == pytest.approx(2, rel=0.12)
 
 

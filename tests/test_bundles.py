@@ -41,7 +41,16 @@ report.finding()
 @pytest.fixture(scope="module")
 def rendered(tmp_path_factory):
     folder = tmp_path_factory.mktemp("project")
-    succeed("render", write_study(folder, STUDY, FRAME), *EAST_2015, "--to", "html,pdf,docx", "--out", folder / "out", "--zip")
+    succeed(
+        "render",
+        write_study(folder, STUDY, FRAME),
+        *EAST_2015,
+        "--to",
+        "html,pdf,docx",
+        "--out",
+        folder / "out",
+        "--zip",
+    )
     return folder
 
 
@@ -57,17 +66,48 @@ def again(project, *more):
 
 def test_the_bundle_holds_what_it_should_and_no_path_of_this_machine(rendered):
     files, record = contents(rendered / "out"), manifest.read(rendered / "out")
-    assert {"report.html", "report.pdf", "report.docx", "report.ipynb", "estimates.csv", "protocol.yml", "tables/flow.csv", "figures/flow.svg"} <= files.keys()
-    assert record["outputs"] == {name: manifest.sha256(content) for name, content in files.items() if name != "manifest.json"}
+    assert {
+        "report.html",
+        "report.pdf",
+        "report.docx",
+        "report.ipynb",
+        "estimates.csv",
+        "protocol.yml",
+        "tables/flow.csv",
+        "figures/flow.svg",
+    } <= files.keys()
+    assert record["outputs"] == {
+        name: manifest.sha256(content) for name, content in files.items() if name != "manifest.json"
+    }
     assert record["inputs"]["data"]["records"]["sha256"] == manifest.sha256((rendered / "visits.csv").read_bytes())
-    assert not any(place.encode() in content for content in files.values() for place in (str(rendered), str(ROOT), sys.prefix, "targetstudy-"))
-    assert files["estimates.csv"].decode() == succeed("estimate", rendered / "study.yml", *EAST_2015, "--format", "csv").out
+    assert not any(
+        place.encode() in content
+        for content in files.values()
+        for place in (str(rendered), str(ROOT), sys.prefix, "targetstudy-")
+    )
+    assert (
+        files["estimates.csv"].decode()
+        == succeed("estimate", rendered / "study.yml", *EAST_2015, "--format", "csv").out
+    )
     assert b"scheme: sampled" in files["protocol.yml"]
 
 
 def test_the_same_inputs_give_the_same_bytes_in_another_process_and_time_zone(project):
     date = pd.Timestamp(manifest.read(project / "out")["date"])
-    command = [sys.executable, "-m", "targetstudy", "render", "study.yml", *EAST_2015, "--to", "html,pdf,docx", "--out", "second", "--jobs", "1"]
+    command = [
+        sys.executable,
+        "-m",
+        "targetstudy",
+        "render",
+        "study.yml",
+        *EAST_2015,
+        "--to",
+        "html,pdf,docx",
+        "--out",
+        "second",
+        "--jobs",
+        "1",
+    ]
     environment = os.environ | {"TZ": "Asia/Tokyo", "SOURCE_DATE_EPOCH": str(int(date.timestamp()) + 5000)}
     subprocess.run(command, cwd=project, env=environment, check=True, capture_output=True)
     assert contents(project / "second") == contents(project / "out")
@@ -76,7 +116,11 @@ def test_the_same_inputs_give_the_same_bytes_in_another_process_and_time_zone(pr
 def test_plain_papermill_runs_the_notebook_for_another_year(project):
     command = [sys.executable, "-m", "papermill", "out/report.ipynb", "2016.ipynb", "-p", "year", "2016"]
     subprocess.run(command, cwd=project, check=True, capture_output=True)
-    shown = "".join(o["data"].get("text/markdown", "") for c in nbformat.read(project / "2016.ipynb", 4).cells for o in c.get("outputs", ()))
+    shown = "".join(
+        o["data"].get("text/markdown", "")
+        for c in nbformat.read(project / "2016.ipynb", 4).cells
+        for o in c.get("outputs", ())
+    )
     for year, expected in [(2016, True), (2015, False)]:
         row = one(run(STUDY, FRAME, {"system": "East", "year": year}))
         sentence = f"of {100 * row.estimate:.1f} percentage points (95% interval {100 * row.lower:.1f}"
@@ -89,7 +133,10 @@ def test_another_format_does_not_estimate_again_and_a_repeat_does_nothing(tmp_pa
     (tmp_path / "reports" / "study.qmd").write_text(SHORT)
     assert "your copy" in again(tmp_path).err and "Our own section" in (tmp_path / "out" / "report.html").read_text()
     monkeypatch.setattr("targetstudy.publishing.single.run", None)
-    assert again(tmp_path, "--to", "docx").status == 0 and manifest.read(tmp_path / "out")["formats"] == ["html", "docx"]
+    assert again(tmp_path, "--to", "docx").status == 0 and manifest.read(tmp_path / "out")["formats"] == [
+        "html",
+        "docx",
+    ]
     assert "up to date" in again(tmp_path).err
 
 
@@ -100,17 +147,26 @@ def test_a_users_own_cells_appear_in_every_format(tmp_path):
         "#| echo: true\nprint('six times seven is', 6 * 7)",
         "#| include: false\nprint('hidden ' + 'away')",
     ]
-    (tmp_path / "mine.qmd").write_text(SHORT + "\nSee @fig-mine and @tbl-mine.\n" + "".join(f"\n```{{python}}\n{cell}\n```\n" for cell in cells))
+    (tmp_path / "mine.qmd").write_text(
+        SHORT + "\nSee @fig-mine and @tbl-mine.\n" + "".join(f"\n```{{python}}\n{cell}\n```\n" for cell in cells)
+    )
     write_study(tmp_path, STUDY, FRAME)
     outcome = again(tmp_path, "--document", tmp_path / "mine.qmd", "--to", "html,pdf,docx")
     assert outcome.status == 0, outcome.err
     page = (tmp_path / "out" / "report.html").read_text()
-    assert all(words in page for words in ("Figure\u00a01", "My table", "seven is 42", "6 * 7")) and "hidden away" not in page
+    assert (
+        all(words in page for words in ("Figure\u00a01", "My table", "seven is 42", "6 * 7"))
+        and "hidden away" not in page
+    )
 
 
 @pytest.mark.parametrize(
     ("ending", "words"),
-    [("```{python}\n1 / 0\n```", "ZeroDivisionError"), ("See @tbl-absent.", "@tbl-absent"), ("![x](https://example.invalid/x.png)", "network")],
+    [
+        ("```{python}\n1 / 0\n```", "ZeroDivisionError"),
+        ("See @tbl-absent.", "@tbl-absent"),
+        ("![x](https://example.invalid/x.png)", "network"),
+    ],
 )
 def test_a_failed_document_leaves_the_earlier_bundle_whole(project, ending, words):
     before = contents(project / "out")
@@ -120,7 +176,13 @@ def test_a_failed_document_leaves_the_earlier_bundle_whole(project, ending, word
 
 
 def bundle_files(number):
-    description = {"kind": "report", "date": "2020-01-01", "parameters": {}, "inputs": {}, "versions": {"targetstudy": "0"}}
+    description = {
+        "kind": "report",
+        "date": "2020-01-01",
+        "parameters": {},
+        "inputs": {},
+        "versions": {"targetstudy": "0"},
+    }
     return manifest.sealed(description, {"report.html": b"%d" % number, f"tables/t{number}.csv": b"x"})
 
 
@@ -189,7 +251,9 @@ def edit(folder, name, old, new, *, rehash):
     assert old in content
     (folder / name).write_bytes(changed := content.replace(old, new, 1))
     if rehash:
-        edit(folder, "manifest.json", manifest.sha256(content).encode(), manifest.sha256(changed).encode(), rehash=False)
+        edit(
+            folder, "manifest.json", manifest.sha256(content).encode(), manifest.sha256(changed).encode(), rehash=False
+        )
 
 
 @pytest.mark.parametrize("rehash", [False, True])
@@ -238,7 +302,9 @@ def test_a_manifest_cannot_name_files_outside_its_bundle(project):
     record = json.loads((project / "out" / "manifest.json").read_text())
     record["outputs"]["../visits.csv"] = record["inputs"]["data"]["records"]["sha256"]
     (project / "out" / "manifest.json").write_text(json.dumps(record))
-    assert cli("verify", project / "out").status == 1 and again(project).status == 2 and (project / "visits.csv").exists()
+    assert (
+        cli("verify", project / "out").status == 1 and again(project).status == 2 and (project / "visits.csv").exists()
+    )
 
 
 def test_format_1_still_opens_and_reproduces():
@@ -251,7 +317,9 @@ def test_format_1_still_opens_and_reproduces():
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")
 def test_the_quarto_engine_hands_over_the_executed_notebook(tmp_path, monkeypatch):
     """A stand-in for Quarto, which checks only what we give it. `test_project.py` runs the real one."""
-    (tmp_path / "quarto").write_text('#!/bin/sh\ntest -f _quarto.yml && test -f figures/flow.png && cp "$2" "report.$4"\n')
+    (tmp_path / "quarto").write_text(
+        '#!/bin/sh\ntest -f _quarto.yml && test -f figures/flow.png && cp "$2" "report.$4"\n'
+    )
     (tmp_path / "quarto").chmod(0o755)
     monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
     write_study(tmp_path, STUDY, FRAME)

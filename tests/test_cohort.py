@@ -29,7 +29,11 @@ def test_unknown_criteria():
     assert kept(rows, eligibility=[{"include": "x = 1"}]) == [False, True, False]
     assert kept(rows, eligibility=[{"exclude": "x = 2"}]) == [True, True, False]
     rows = [{"id": "a", "portal": None}, {"id": "b", "stayed": None}, {"id": "c", "portal": 0}]
-    assert [kept(rows, design) for design in ("1", "2", "4a")] == [[False] * 3, [False, False, True], [False, True, True]]
+    assert [kept(rows, design) for design in ("1", "2", "4a")] == [
+        [False] * 3,
+        [False, False, True],
+        [False, True, True],
+    ]
 
 
 def test_each_design_drops_only_for_the_values_it_needs():
@@ -39,7 +43,11 @@ def test_each_design_drops_only_for_the_values_it_needs():
 
 
 def test_one_record_a_window_is_the_earliest_enrolled_then_file_order():
-    assert kept([{"day": "2015-01-02", "portal": 0}, {"day": "2015-01-09"}, {"day": "2015-01-05"}], "2") == [False, False, True]
+    assert kept([{"day": "2015-01-02", "portal": 0}, {"day": "2015-01-09"}, {"day": "2015-01-05"}], "2") == [
+        False,
+        False,
+        True,
+    ]
     assert kept([{"day": "2015-01-09", "portal": 0}, {"day": "2015-01-02", "portal": 0}], "2") == [False, True]
     assert kept([{}, {}]) == [True, False]
     assert kept([{"day": "2015-01-05 15:00"}, {"day": "2015-01-05 09:00"}]) == [False, True]
@@ -79,9 +87,12 @@ def test_no_record_leaves_uncounted(seed):
     frame["race"] = frame.race.mask(rng.random(len(frame)) < 0.1, "Asian")
     frame = frame.mask(rng.random(frame.shape) < 0.03)
     mapping = protocol(
-        designs=DESIGNS, privacy=UNMASKED, parameters={"site": "site"}, windows={"unit": "month", "to": "2016-06-30", "min_per_group": 3},
+        designs=DESIGNS,
+        privacy=UNMASKED,
+        parameters={"site": "site"},
+        windows={"unit": "month", "to": "2016-06-30", "min_per_group": 3},
         eligibility=[{"include": "age > 30"}, SELECTION, DOWNSTREAM],
-    )  # fmt: skip
+    )
     flow = run(mapping, frame, {"site": "East"}).details["flow"].query("kind != 'enrolled'").fillna({"group": "all"})
     for (_, group), steps in flow.groupby(["designs", "group"]):
         assert steps.records.iloc[0] == (len(frame) if group == "all" else (frame.race == group).sum())
@@ -116,12 +127,24 @@ def test_a_person_whose_group_changes_counts_in_the_group_of_each_record():
         ({"eligibility": [{"include": "sex = ‘F’ AND age ≥ 18 years"}]}, {}, ["word processor"]),
         ({"eligibility": [{"include": "age"}]}, {}, ["true or false is needed"]),
         ({"eligibility": [{"include": "avg(age) > 1"}]}, {}, ["one value for each record"]),
-        ({"groups": {"column": "race", "marginalized": "Blakc", "privileged": "White"}}, {}, ["Black and White", 'Did you mean "Black"?']),
+        (
+            {"groups": {"column": "race", "marginalized": "Blakc", "privileged": "White"}},
+            {},
+            ["Black and White", 'Did you mean "Black"?'],
+        ),
         ({"parameters": {"site": "site"}}, {"sight": "East"}, ['"sight"', 'Did you mean "site"?']),
         ({"parameters": {"site": "site"}}, {"site": "east"}, ['"east"', 'Did you mean "East"?']),
         ({"windows": {"unit": "day", "from": "1900-01-01"}}, {}, ["windows", "limit"]),
         ({"windows": {"min_per_group": 900}}, {}, ["min_per_group"]),
-        ({"allowable": [{"column": "age", "form": "categories"}, {"column": "sbp"}], "interactions": "all", "windows": {"unit": "month"}}, {}, ["columns", "limit"]),
+        (
+            {
+                "allowable": [{"column": "age", "form": "categories"}, {"column": "sbp"}],
+                "interactions": "all",
+                "windows": {"unit": "month"},
+            },
+            {},
+            ["columns", "limit"],
+        ),
     ],
 )
 def test_faults_name_their_cause(changes, parameters, words):

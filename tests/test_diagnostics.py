@@ -27,8 +27,10 @@ def test_sound_data_pass_every_check():
 
 
 def skewed():
-    frame = SOUND.assign(age=np.where(BLACK, RNG.exponential(3, len(SOUND)), RNG.normal(0, 1.5, len(SOUND))).clip(-3, 6))
-    return frame.assign(y=1 * (CHANCE < expit(1.5 - (frame.age - 1) ** 2)))
+    frame = SOUND.assign(
+        age=np.where(BLACK, RNG.exponential(3, len(SOUND)), RNG.normal(0, 1.5, len(SOUND))).clip(-3, 6)
+    )
+    return frame.assign(y=1 * (expit(1.5 - (frame.age - 1) ** 2) > CHANCE))
 
 
 BROKEN = {
@@ -40,7 +42,15 @@ BROKEN = {
     "direct_check": (SOUND.assign(y=SOUND.y.where(SOUND.portal.eq(1) | ~BLACK, 1)), {}, "3"),
     "missing": (SOUND.assign(age=SOUND.age.mask(BLACK & (CHANCE < 0.3))), {}, "1"),
     "windows": (SOUND[BLACK | (SOUND.day.dt.quarter > 2)], {}, "1"),
-    "replicates": (SOUND[BLACK | (SOUND.sex == "M") | (SOUND.index == SOUND.query("sex == 'F' and race == 'White' and portal & stayed == 1").index[0])], {"allowable": ["sex"]}, "1"),
+    "replicates": (
+        SOUND[
+            BLACK
+            | (SOUND.sex == "M")
+            | (SOUND.index == SOUND.query("sex == 'F' and race == 'White' and portal & stayed == 1").index[0])
+        ],
+        {"allowable": ["sex"]},
+        "1",
+    ),
 }
 
 
@@ -56,7 +66,7 @@ def test_a_broken_check_fails_and_shows_beside_the_headline_and_in_the_note(chec
 
 
 def test_selection_that_moves_the_disparity_is_a_caution():
-    frame = SOUND.assign(portal=1 * (CHANCE < np.where(BLACK, 0.85 - 0.7 * SOUND.poor, 0.5)), y=SOUND.y | SOUND.poor)
+    frame = SOUND.assign(portal=1 * (np.where(BLACK, 0.85 - 0.7 * SOUND.poor, 0.5) > CHANCE), y=SOUND.y | SOUND.poor)
     study = run(protocol(designs=["4a"]), frame, replicates=60)
     gap = study.details["contrasts"].query("check == 'selection' and measure == 'difference'").iloc[0]
     assert verdicts(study)["selection", "4a"] == "caution" and gap.lower > 0
@@ -87,7 +97,12 @@ def test_balance_and_weights_by_hand():
         gaps = pd.Series([values(white).mean(), np.average(values(white), weights=weight)]) - values(black).mean()
         assert balance.loc[name, ["before", "after"]].tolist() == (gaps / spread).round(2).tolist()
     weights = study.details["weights"].set_index("group").loc["White"]
-    expected = [1, round(weight.std(ddof=0), 2), round(weight.max(), 1), round(weight.sum() ** 2 / (weight**2).sum(), -1)]
+    expected = [
+        1,
+        round(weight.std(ddof=0), 2),
+        round(weight.max(), 1),
+        round(weight.sum() ** 2 / (weight**2).sum(), -1),
+    ]
     assert weights[["mean", "sd", "largest", "effective_size"]].tolist() == expected
 
 

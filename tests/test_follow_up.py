@@ -7,7 +7,14 @@ from statsmodels.duration.survfunc import CumIncidenceRight
 from targetstudy import StudyError
 
 ESTIMATORS = ["gcomputation", "weighting", "doubly_robust"]
-DEATH = {"name": "death", "type": "time_to_event", "time": "days", "event": "status = 1", "competing": "status = 2", "horizons": [30, 90]}
+DEATH = {
+    "name": "death",
+    "type": "time_to_event",
+    "time": "days",
+    "event": "status = 1",
+    "competing": "status = 2",
+    "horizons": [30, 90],
+}
 
 
 def followed(persons, censoring):
@@ -31,7 +38,9 @@ def test_risks_match_the_truth_under_censoring_and_competition():
     study = run(protocol(allowable=["sex"], designs=["1", "2"], estimators=ESTIMATORS, outcomes=[DEATH]), frame)
     for design in ("1", "2"):
         for day in (30, 90):
-            np.testing.assert_allclose(pooled(study, horizon=day).loc[design, MEANS], [true_means(frame, day, design)] * 3, atol=0.01)
+            np.testing.assert_allclose(
+                pooled(study, horizon=day).loc[design, MEANS], [true_means(frame, day, design)] * 3, atol=0.01
+            )
     for _, curve in study.details["curves"].query("estimator == 'gcomputation'").groupby("measure"):
         side = MEANS.index(curve.measure.iloc[0])
         assert len(curve) > 10
@@ -62,7 +71,9 @@ def test_with_no_censoring_risk_is_the_binary_outcome():
 
 
 def test_no_risk_is_given_past_the_end_of_follow_up():
-    study = run(protocol(outcomes=[DEATH], privacy=UNMASKED), followed(2000, lambda frame, rng: np.full(len(frame), 60.0)))
+    study = run(
+        protocol(outcomes=[DEATH], privacy=UNMASKED), followed(2000, lambda frame, rng: np.full(len(frame), 60.0))
+    )
     for estimator in ("gcomputation", "weighting"):
         assert not np.isnan(one(study, estimator=estimator, horizon=30).estimate)
         row = one(study, estimator=estimator, horizon=90)

@@ -23,15 +23,25 @@ LONG = "A very long criterion that describes at great length what was required o
 
 
 def awkward():
-    frame = world(persons=5000, visits=8, years=5).replace({"race": {"Black": ODD}, "sex": {"F": "_women_ $1$"}, "site": {"East": ODDER}})
+    frame = world(persons=5000, visits=8, years=5).replace(
+        {"race": {"Black": ODD}, "sex": {"F": "_women_ $1$"}, "site": {"East": ODDER}}
+    )
     frame["race"] = frame.race.mask(frame.id.str[-1] == "3", "Native_Hawaiian_or_Other_Pacific_Islander_alone")
     frame["days"] = np.arange(len(frame)) % 120
     mapping = protocol(
         title=f"{ODD} in {ODDER}",
         parameters={"site": "site"},
         windows={"unit": "week"},
-        groups={"column": "race", "marginalized": [ODD, "Native_Hawaiian_or_Other_Pacific_Islander_alone"], "privileged": "White"},
-        eligibility=[*({"label": f"{LONG} {n}", "exclude": f"age = {30 + n}"} for n in range(13)), SELECTION | {"label": ODDER}, DOWNSTREAM],
+        groups={
+            "column": "race",
+            "marginalized": [ODD, "Native_Hawaiian_or_Other_Pacific_Islander_alone"],
+            "privileged": "White",
+        },
+        eligibility=[
+            *({"label": f"{LONG} {n}", "exclude": f"age = {30 + n}"} for n in range(13)),
+            SELECTION | {"label": ODDER},
+            DOWNSTREAM,
+        ],
         allowable=[{"column": "age", "label": LONG, "why": ODDER}, {"column": "sex", "label": ODD}],
         outcomes=[
             {"name": "y", "label": ODDER, "threshold": 0.02},
@@ -41,7 +51,12 @@ def awkward():
         sensitivity=True,
         bootstrap={"replicates": 8},
         privacy={"min_count": 3},
-        report={"authors": ["Analytics <team>"], "organization": ODDER, "context": f"# {ODD}\n\n::: x\n- 1. {ODDER}", "action_plan": "Act."},
+        report={
+            "authors": ["Analytics <team>"],
+            "organization": ODDER,
+            "context": f"# {ODD}\n\n::: x\n- 1. {ODDER}",
+            "action_plan": "Act.",
+        },
     )
     return mapping, frame
 
@@ -49,7 +64,16 @@ def awkward():
 @pytest.fixture(scope="module")
 def bundle(tmp_path_factory):
     folder = tmp_path_factory.mktemp("awkward")
-    succeed("render", write_study(folder, *awkward()), "-P", f"site={ODDER}", "--to", "html,pdf,docx", "--out", folder / "out")
+    succeed(
+        "render",
+        write_study(folder, *awkward()),
+        "-P",
+        f"site={ODDER}",
+        "--to",
+        "html,pdf,docx",
+        "--out",
+        folder / "out",
+    )
     return folder / "out"
 
 
@@ -67,12 +91,25 @@ def texts(bundle):
 
 def test_labels_print_as_typed(texts):
     for text in texts:
-        for typed in (f"{ODD} in {ODDER}", f"in the {ODD} group", f"{ODD}: _women_ $1$", f"“{ODDER}”", f"# {ODD}", f"Characteristic{ODD}", "::: x", "Analytics <team>"):
+        for typed in (
+            f"{ODD} in {ODDER}",
+            f"in the {ODD} group",
+            f"{ODD}: _women_ $1$",
+            f"“{ODDER}”",
+            f"# {ODD}",
+            f"Characteristic{ODD}",
+            "::: x",
+            "Analytics <team>",
+        ):
             assert squeezed(typed) in text, typed
 
 
 def test_all_formats_carry_the_same_numbers_and_captions(bundle, texts):
-    rows = pd.read_csv(bundle / "estimates.csv").query("window == 'all' and measure == 'difference' and horizon != 30").dropna(subset="lower")
+    rows = (
+        pd.read_csv(bundle / "estimates.csv")
+        .query("window == 'all' and measure == 'difference' and horizon != 30")
+        .dropna(subset="lower")
+    )
     assert len(rows) > 30
     for text in texts:
         for row in rows.itertuples():
@@ -107,7 +144,9 @@ def test_word_has_native_tables_pictures_and_working_references(bundle):
     assert len(document.tables) == (bundle / "report.html").read_text(encoding="utf-8").count("<table")
     assert len(document.inline_shapes) == len(list((bundle / "figures").iterdir()))
     markup = document.element.xml
-    assert set(re.findall(r'w:anchor="([^"]+)"', markup)) <= set(re.findall(r'bookmarkStart[^>]*w:name="([^"]+)"', markup))
+    assert set(re.findall(r'w:anchor="([^"]+)"', markup)) <= set(
+        re.findall(r'bookmarkStart[^>]*w:name="([^"]+)"', markup)
+    )
 
 
 def test_no_text_in_a_figure_overlaps_other_text_or_runs_off_it():
@@ -120,9 +159,15 @@ def test_no_text_in_a_figure_overlaps_other_text_or_runs_off_it():
         with styled(), pytest.MonkeyPatch.context() as patch:
             canvas, draw = FigureCanvasAgg(figure), Text.draw
             canvas.draw()
-            patch.setattr(Text, "draw", lambda text, renderer, drawn=drawn, draw=draw: (drawn.append(text), draw(text, renderer)))
+            patch.setattr(
+                Text, "draw", lambda text, renderer, drawn=drawn, draw=draw: (drawn.append(text), draw(text, renderer))
+            )
             canvas.draw()
-            boxes = [(text.get_text(), text.get_window_extent().padded(-0.7)) for text in set(drawn) if text.get_visible() and text.get_text()]
+            boxes = [
+                (text.get_text(), text.get_window_extent().padded(-0.7))
+                for text in set(drawn)
+                if text.get_visible() and text.get_text()
+            ]
         assert figure.get_figheight() <= 8.7, name
         for label, box in boxes:
             assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1), (name, label)

@@ -30,10 +30,19 @@ def test_with_its_own_standard_each_comparison_equals_the_two_group_run():
 @pytest.mark.parametrize("standard", ["pooled", "privileged"])
 def test_with_another_standard_all_groups_share_it(standard):
     frame = three_groups().drop_duplicates("id")
-    mapping = protocol(groups=groups(["Black", "Asian"]), standard=standard, allowable=["sex"], interactions="all", eligibility=[], estimators=ESTIMATORS)
+    mapping = protocol(
+        groups=groups(["Black", "Asian"]),
+        standard=standard,
+        allowable=["sex"],
+        interactions="all",
+        eligibility=[],
+        estimators=ESTIMATORS,
+    )
     study = run(mapping, frame)
     frame["quarter"] = frame.day.dt.quarter
-    shares = (frame if standard == "pooled" else frame[frame.race == "White"]).value_counts(["sex", "quarter"], normalize=True)
+    shares = (frame if standard == "pooled" else frame[frame.race == "White"]).value_counts(
+        ["sex", "quarter"], normalize=True
+    )
     means = frame.groupby(["race", "sex", "quarter"]).y.mean()
     for group in ("Black", "Asian"):
         expected = [(means[race] * shares).sum() for race in (group, "White")]
@@ -43,11 +52,16 @@ def test_with_another_standard_all_groups_share_it(standard):
 def test_intersectional_groups_from_derive():
     frame = world(visits=1)
     mapping = protocol(
-        data={"derive": {"both": "race || ' ' || sex"}}, windows={}, allowable=[], eligibility=[],
+        data={"derive": {"both": "race || ' ' || sex"}},
+        windows={},
+        allowable=[],
+        eligibility=[],
         groups={"column": "both", "marginalized": ["Black F", "Black M", "White F"], "privileged": "White M"},
-    )  # fmt: skip
+    )
     means = frame.groupby(["race", "sex"]).y.mean()
-    assert one(run(mapping, frame), group="Black F").estimate == pytest.approx(means["Black", "F"] - means["White", "M"])
+    assert one(run(mapping, frame), group="Black F").estimate == pytest.approx(
+        means["Black", "F"] - means["White", "M"]
+    )
 
 
 @pytest.mark.parametrize("design", ["1", "2", "4c"])
@@ -56,7 +70,9 @@ def test_weighting_for_missing_outcomes_recovers_the_full_data_answer(design):
     seen = np.random.default_rng(1).random(len(frame)) < expit(2 - 4 * frame.poor * (frame.race == "Black"))
     holed = frame.assign(y=frame.y.where(seen))
     mapping = protocol(designs=[design], estimators=ESTIMATORS)
-    truth, corrected = (pooled(run(mapping | {"missing": {"outcome": "weight"}}, data)).difference[design] for data in (frame, holed))
+    truth, corrected = (
+        pooled(run(mapping | {"missing": {"outcome": "weight"}}, data)).difference[design] for data in (frame, holed)
+    )
     np.testing.assert_allclose(corrected, truth, atol=0.01)
     assert (abs(pooled(run(mapping, holed)).difference[design] - truth) > 0.015).all()
 
@@ -74,7 +90,9 @@ def test_missing_covariates_as_a_category():
 
 def test_whole_survey_weights_are_copies_of_records():
     frame = world(visits=1).assign(w=lambda f: 1 + f.age % 3)
-    mapping = protocol(designs=DESIGNS, estimators=ESTIMATORS, allowable=[{"column": "age", "form": "linear"}], privacy=UNMASKED)
+    mapping = protocol(
+        designs=DESIGNS, estimators=ESTIMATORS, allowable=[{"column": "age", "form": "linear"}], privacy=UNMASKED
+    )
     weighted = run(mapping | {"data": {"date": "day", "weight": "w"}}, frame)
     assert_same_numbers(weighted, run(mapping | {"data": {"date": "day"}}, frame.loc[frame.index.repeat(frame.w)]))
 
@@ -82,22 +100,37 @@ def test_whole_survey_weights_are_copies_of_records():
 def test_survey_units_come_from_the_whole_file():
     frame = world(visits=1, persons=4000).assign(stratum=lambda f: f.index % 20, psu=lambda f: f.index // 20 % 3, w=1.0)
     frame["eligible"] = frame.psu > frame.stratum % 2
-    mapping = protocol(data={"weight": "w", "stratum": "stratum", "psu": "psu"}, windows={}, allowable=[], eligibility=[{"include": "eligible"}])
+    mapping = protocol(
+        data={"weight": "w", "stratum": "stratum", "psu": "psu"},
+        windows={},
+        allowable=[],
+        eligibility=[{"include": "eligible"}],
+    )
     domain = frame.eligible & (frame.race == "Black")
     # Linearization, in which a unit with nobody eligible still counts, as a zero.
     scores = ((frame.y - frame.y[domain].mean()) * domain / domain.sum()).groupby([frame.stratum, frame.psu]).sum()
-    assert one(run(mapping, frame, replicates=3000), "mean_marginalized").se == pytest.approx(np.sqrt(3 * scores.groupby(level=0).var().sum()), rel=0.06)
+    assert one(run(mapping, frame, replicates=3000), "mean_marginalized").se == pytest.approx(
+        np.sqrt(3 * scores.groupby(level=0).var().sum()), rel=0.06
+    )
     with pytest.raises(StudyError, match="stratum 1 has a single sampling unit"):
         run(mapping, frame[frame.eligible], replicates=10)
 
 
 def test_outside_standard_holds_within_each_window():
     frame = world(visits=1, persons=4000)
-    mapping = protocol(eligibility=[], allowable=["sex"], interactions="all", estimators=ESTIMATORS, standard={"column": "sex", "shares": {"F": 1, "M": 3}})
+    mapping = protocol(
+        eligibility=[],
+        allowable=["sex"],
+        interactions="all",
+        estimators=ESTIMATORS,
+        standard={"column": "sex", "shares": {"F": 1, "M": 3}},
+    )
     means = frame.groupby(["race", frame.day.dt.quarter, "sex"]).y.mean()["White", 2]
     study = run(mapping, frame)
     for estimator in ESTIMATORS:
-        assert one(study, "mean_privileged", estimator=estimator, window="2015-Q2").estimate == pytest.approx(0.25 * means.F + 0.75 * means.M)
+        assert one(study, "mean_privileged", estimator=estimator, window="2015-Q2").estimate == pytest.approx(
+            0.25 * means.F + 0.75 * means.M
+        )
     with pytest.raises(StudyError, match="no share for M"):
         run(mapping | {"standard": {"column": "sex", "shares": {"F": 1}}}, frame)
 
@@ -119,7 +152,9 @@ def test_doubly_robust_survives_either_set_of_models_being_wrong(wrong, downstre
     frame["race"] = np.where(frame.black, "Black", "White")
     frame["y"] = 2 * frame.x + frame.poor + frame.black + bend * (wrong == "gcomputation")
     mapping = protocol(data={"weight": "share"}, windows={}, designs=DESIGNS, estimators=ESTIMATORS, privacy=UNMASKED)
-    mapping |= {"outcomes": [{"name": "y", "type": "continuous"}]} | ({} if downstream else {"eligibility": [SELECTION]})
+    mapping |= {"outcomes": [{"name": "y", "type": "continuous"}]} | (
+        {} if downstream else {"eligibility": [SELECTION]}
+    )
     truth = pooled(run(mapping | {"allowable": ["x"], "interactions": "all"}, frame)).difference
     straight = pooled(run(mapping | {"allowable": [{"column": "x", "form": "linear"}]}, frame)).difference
     error = (straight - truth).abs().unstack().loc[DESIGNS]
@@ -129,15 +164,24 @@ def test_doubly_robust_survives_either_set_of_models_being_wrong(wrong, downstre
 @pytest.mark.parametrize("adverse", [True, False])
 def test_threshold_is_applied_by_window_and_then_pooled(adverse):
     frame = world(visits=1, persons=3000)
-    outcome = {"name": "y", "value": "y" if adverse else "1 - y", "adverse": adverse, "threshold": {"difference": 0.1, "ratio": 1.2}}
+    outcome = {
+        "name": "y",
+        "value": "y" if adverse else "1 - y",
+        "adverse": adverse,
+        "threshold": {"difference": 0.1, "ratio": 1.2},
+    }
     study = run(protocol(eligibility=[], allowable=[], outcomes=[outcome]), frame)
     frame["value"] = frame.y if adverse else 1 - frame.y
     black, white = (frame[frame.race == race].groupby(frame.day.dt.quarter).value for race in ("Black", "White"))
     gap, ratio, sign = black.mean() - white.mean(), black.mean() / white.mean(), 1 if adverse else -1
     assert 0 < (sign * gap > 0.1).sum() < 4
-    assert one(study, "difference_beyond_threshold").estimate == pytest.approx(np.average(sign * (sign * gap - 0.1).clip(lower=0), weights=black.size()))
+    assert one(study, "difference_beyond_threshold").estimate == pytest.approx(
+        np.average(sign * (sign * gap - 0.1).clip(lower=0), weights=black.size())
+    )
     beyond = (ratio**sign / 1.2).clip(lower=1) ** sign
-    assert one(study, "ratio_beyond_threshold").estimate == pytest.approx(np.average(beyond, weights=black.size() * white.mean()))
+    assert one(study, "ratio_beyond_threshold").estimate == pytest.approx(
+        np.average(beyond, weights=black.size() * white.mean())
+    )
     assert "noise" in one(study, "difference_beyond_threshold").note
 
 

@@ -32,7 +32,9 @@ def test_under_design_1_the_standard_groups_mean_is_its_crude_mean(seed, standar
 @given(seeds, st.booleans())
 def test_order_of_rows_changes_nothing(seed, has_person):
     frame = world(seed).drop_duplicates(["id", "day"])
-    mapping = protocol(**ALL, data={"date": "day"} | ({"person": "id"} if has_person else {}), bootstrap={"replicates": 20})
+    mapping = protocol(
+        **ALL, data={"date": "day"} | ({"person": "id"} if has_person else {}), bootstrap={"replicates": 20}
+    )
     assert_same_numbers(run(mapping, frame), run(mapping, frame.sample(frac=1, random_state=seed)), atol=1e-6)
 
 
@@ -40,13 +42,17 @@ def test_order_of_rows_changes_nothing(seed, has_person):
 @given(seeds, st.booleans())
 def test_spelling_of_labels_changes_nothing(seed, has_person):
     frame = world(seed)
-    mapping = protocol(**ALL, data={"date": "day"} | ({"person": "id"} if has_person else {}), bootstrap={"replicates": 20})
+    mapping = protocol(
+        **ALL, data={"date": "day"} | ({"person": "id"} if has_person else {}), bootstrap={"replicates": 20}
+    )
     renamed = frame.replace({"race": {"Black": "Zeta", "White": "Alpha"}, "sex": {"F": "women", "M": "men"}})
     groups = {"column": "race", "marginalized": "Zeta", "privileged": "Alpha"}
     assert_same_numbers(run(mapping, frame), run(mapping | {"groups": groups}, renamed), atol=1e-6)
 
 
-@given(seeds, st.sampled_from([1e-9, 12, 365.25, 1e9]), st.sampled_from([0, 1e5]), st.sampled_from(["linear", "spline"]))
+@given(
+    seeds, st.sampled_from([1e-9, 12, 365.25, 1e9]), st.sampled_from([0, 1e5]), st.sampled_from(["linear", "spline"])
+)
 def test_units_of_a_covariate_change_nothing(seed, factor, shift, form):
     frame, mapping = world(seed), protocol(**ALL, allowable=[{"column": "age", "form": form}, "sex"])
     assert_same_numbers(run(mapping, frame), run(mapping, frame.assign(age=(frame.age + shift) * factor)), atol=1e-7)
@@ -101,7 +107,9 @@ def test_no_allowables_and_one_window_is_the_crude_comparison():
 @pytest.mark.parametrize("standard", ["pooled", {"where": "site = 'East'"}, {"where": "race = 'White' AND poor = 1"}])
 def test_continuous_outcome_by_counting(standard):
     frame = world(visits=1, persons=4000)
-    mapping = protocol(**ALL | {"designs": ["1"]}, allowable=["sex"], interactions="all", standard=standard, eligibility=[])
+    mapping = protocol(
+        **ALL | {"designs": ["1"]}, allowable=["sex"], interactions="all", standard=standard, eligibility=[]
+    )
     study = run(mapping | {"outcomes": [{"name": "y"}, {"name": "sbp", "type": "continuous"}]}, frame)
     frame["quarter"] = frame.day.dt.quarter
     chosen = frame if standard == "pooled" else frame.query(standard["where"].replace("=", "==").replace("AND", "and"))
@@ -116,7 +124,17 @@ def test_continuous_outcome_with_a_linear_model():
 
     frame = world(visits=1)
     outcomes = [{"name": "sbp", "type": "continuous"}]
-    study = run(protocol(eligibility=[], allowable=[{"column": "age", "form": "linear"}, "sex"], interactions=[["age", "sex"]], outcomes=outcomes), frame)
+    study = run(
+        protocol(
+            eligibility=[],
+            allowable=[{"column": "age", "form": "linear"}, "sex"],
+            interactions=[["age", "sex"]],
+            outcomes=outcomes,
+        ),
+        frame,
+    )
     frame["quarter"] = frame.day.dt.quarter
     model = smf.ols("sbp ~ age * sex + C(quarter)", frame[frame.race == "White"]).fit()
-    assert one(study, "mean_privileged").estimate == pytest.approx(model.predict(frame[frame.race == "Black"]).mean(), abs=1e-8)
+    assert one(study, "mean_privileged").estimate == pytest.approx(
+        model.predict(frame[frame.race == "Black"]).mean(), abs=1e-8
+    )

@@ -8,7 +8,20 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DESIGNS, DOWNSTREAM, REFERENCE, SELECTION, UNMASKED, contents, one, protocol, reference_protocol, run, succeed, world
+from helpers import (
+    DESIGNS,
+    DOWNSTREAM,
+    REFERENCE,
+    SELECTION,
+    UNMASKED,
+    contents,
+    one,
+    protocol,
+    reference_protocol,
+    run,
+    succeed,
+    world,
+)
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
@@ -21,7 +34,9 @@ SMALL = range(1, 11)
 
 def published(study):
     """The CSV files. Every table, figure and sentence is drawn from these same results."""
-    return {name: pd.read_csv(io.BytesIO(text), dtype=str).fillna("") for name, text in tables_of(study._results).items()}
+    return {
+        name: pd.read_csv(io.BytesIO(text), dtype=str).fillna("") for name, text in tables_of(study._results).items()
+    }
 
 
 def pinned(known, target):
@@ -62,7 +77,9 @@ def messy(seed):
     return frame
 
 
-MESSY = protocol(designs=["1", "2", "4a"], eligibility=[{"include": "age >= 26"}, {"exclude": "age = 79"}, SELECTION, DOWNSTREAM])
+MESSY = protocol(
+    designs=["1", "2", "4a"], eligibility=[{"include": "age >= 26"}, {"exclude": "age = 79"}, SELECTION, DOWNSTREAM]
+)
 
 
 @settings(max_examples=15)
@@ -73,7 +90,11 @@ def test_no_small_count_can_be_recovered(seed):
     flow, described, missing = (tables[f"tables/{name}.csv"] for name in ("flow", "characteristics", "missing"))
     assert (flow == "masked").any(axis=None)
 
-    for name, columns in {"flow": ["records", "persons", "excluded", "unknown"], "characteristics": ["records"], "missing": ["missing", "of"]}.items():
+    for name, columns in {
+        "flow": ["records", "persons", "excluded", "unknown"],
+        "characteristics": ["records"],
+        "missing": ["missing", "of"],
+    }.items():
         shown, real = (side[f"tables/{name}.csv"][columns] for side in (tables, truth))
         assert ((shown == real) | (shown == "masked")).all(axis=None)
         assert not shown.isin([str(count) for count in SMALL]).any(axis=None)
@@ -83,11 +104,16 @@ def test_no_small_count_can_be_recovered(seed):
 
     for group in ("Black", "White"):
         # Each design's enrolled are nearly the same records, so their totals must not differ by a few.
-        enrolled = flow[(flow.group == group) & ((flow.kind == "enrolled") | ((flow.kind == "windows") & (flow.designs == "1")))].records
+        enrolled = flow[
+            (flow.group == group) & ((flow.kind == "enrolled") | ((flow.kind == "windows") & (flow.designs == "1")))
+        ].records
         totals = [int(count) for count in enrolled if count.isdigit()]
         assert all(abs(a - b) not in SMALL for a, b in itertools.combinations(totals, 2))
         for variable, rows in described[(described.group == group) & (described.kind != "mean")].groupby("variable"):
-            counts = rows.records.mask(rows.kind == "missing", missing.query("among == 'described' and variable == @variable and group == @group").missing.item())
+            counts = rows.records.mask(
+                rows.kind == "missing",
+                missing.query("among == 'described' and variable == @variable and group == @group").missing.item(),
+            )
             counts = counts[rows.kind == "level"] if (rows.with_missing == "True").any() else counts
             hidden = (counts == "masked").sum()
             if hidden and len(rows) > 1:
@@ -107,9 +133,15 @@ def test_no_small_count_of_events_can_be_recovered_from_unrounded_means(seed):
         shown = means.drop("all").dropna()
         # A mean is a fraction, so take it that the attacker gets each shown window's counts exactly.
         for month, mean in shown.items():
-            assert Fraction(mean).limit_denominator(1000) == Fraction(int(counts.loc[month].iloc[0]), int(counts.loc[month].sum()))
+            assert Fraction(mean).limit_denominator(1000) == Fraction(
+                int(counts.loc[month].iloc[0]), int(counts.loc[month].sum())
+            )
         left = counts.drop(shown.index)
-        assert not counts.loc[shown.index].isin(SMALL).any(axis=None) and not left.sum().isin(SMALL).any() and len(left) != 1
+        assert (
+            not counts.loc[shown.index].isin(SMALL).any(axis=None)
+            and not left.sum().isin(SMALL).any()
+            and len(left) != 1
+        )
 
 
 @settings(max_examples=300)
@@ -128,7 +160,13 @@ def test_audit_against_brute_force(sizes, data):
 
 @pytest.mark.parametrize(
     ("counts", "hidden"),
-    [([5, 40, 500], [1, 1, 0]), ([0, 40, 500], [0, 0, 0]), ([3, 4, 0, 90, 60], [1, 1, 0, 0, 1]), ([6, 7, 90], [1, 1, 0]), ([1] * 11 + [50], [1] * 12)],
+    [
+        ([5, 40, 500], [1, 1, 0]),
+        ([0, 40, 500], [0, 0, 0]),
+        ([3, 4, 0, 90, 60], [1, 1, 0, 0, 1]),
+        ([6, 7, 90], [1, 1, 0]),
+        ([1] * 11 + [50], [1] * 12),
+    ],
 )
 def test_complementary_parts(counts, hidden):
     assert hidden_parts(np.array(counts), 11).tolist() == hidden
@@ -136,7 +174,9 @@ def test_complementary_parts(counts, hidden):
 
 def test_a_proportion_on_few_events_is_masked_with_all_that_would_give_it_away():
     frame = world(visits=1)
-    frame["y"] = frame.y.where(frame.race == "White", frame.index.isin(frame.query("race == 'Black' and portal & stayed == 1").index[:7]) * 1)
+    frame["y"] = frame.y.where(
+        frame.race == "White", frame.index.isin(frame.query("race == 'Black' and portal & stayed == 1").index[:7]) * 1
+    )
     study = run(protocol(designs=DESIGNS, sensitivity=True), frame, replicates=10)
     rows = study.estimates.query("measure != 'mean_privileged' and design != '3-direct'")
     assert rows[["estimate", "lower", "upper", "se"]].isna().all(axis=None) and rows.note.str.startswith("masked").all()
@@ -155,7 +195,10 @@ def test_curves_and_horizons_never_step_by_a_few_events():
 
 def test_the_clinic_bundle_hides_its_nine_minors_and_holds_no_patient(tmp_path, clinic):
     succeed("render", REFERENCE / "clinic.yml", "--replicates", 0, "--out", tmp_path)
-    assert run(reference_protocol("clinic", privacy=UNMASKED)).details["flow"].query("label == 'Adult'").excluded.iloc[2] == 9
+    assert (
+        run(reference_protocol("clinic", privacy=UNMASKED)).details["flow"].query("label == 'Adult'").excluded.iloc[2]
+        == 9
+    )
     adults = clinic[clinic.race.isin(["Black", "White"]) & (clinic.age >= 18)]
     secrets = [len(adults), adults.patient_id.nunique(), *adults.race.value_counts()]
     files = contents(tmp_path)

@@ -21,7 +21,11 @@ FRAME = world(persons=500).assign(since=lambda f: f.day - pd.to_timedelta(f.age 
 FRAME = FRAME.assign(smokes=np.where(FRAME.age % 3 == 0, "yes", "no"), id=FRAME.id.str[1:].astype(int))
 FRAME.loc[::40, "sbp"] = np.nan
 STUDY = protocol(
-    eligibility=[{"include": "day - since >= 200"}, {"exclude": "smokes = 'yes' AND sex = 'M'"}, {"include": "portal = 1"}],
+    eligibility=[
+        {"include": "day - since >= 200"},
+        {"exclude": "smokes = 'yes' AND sex = 'M'"},
+        {"include": "portal = 1"},
+    ],
     outcomes=[{"name": "y"}, {"name": "sbp", "type": "continuous"}],
     bootstrap={"replicates": 10},
     privacy=UNMASKED,
@@ -54,19 +58,39 @@ SAVED_AS = {
     "code page in an unused column": text(FRAME.assign(site="São José")).encode("cp1252"),
     "decimal commas": text(sep=";", decimal=",").encode(),
     "pipes and old line ends": text(sep="|").replace("\n", "\r").encode(),
-    "titles and blank rows": ("Visits, 2015\n\nsep=,\n" + text().replace("\n", "\n\n,,,,,,,,,,,,\n", 3) + "\n \n\x1a").encode(),
+    "titles and blank rows": (
+        "Visits, 2015\n\nsep=,\n" + text().replace("\n", "\n\n,,,,,,,,,,,,\n", 3) + "\n \n\x1a"
+    ).encode(),
     "padded": text(quoting=1).replace(",", ", ").encode(),
     "line break in a note": text(FRAME.assign(note="seen,\nsent home")).encode(),
     "headers": text(FRAME.rename(columns=lambda name: f" {name.upper()} ")).encode(),
-    "labels": text(FRAME.assign(race=FRAME.race.mask(FRAME.age > 50, FRAME.race.str.upper() + " "), sex=FRAME.sex.mask(FRAME.age > 40, FRAME.sex.str.lower()))).encode(),
+    "labels": text(
+        FRAME.assign(
+            race=FRAME.race.mask(FRAME.age > 50, FRAME.race.str.upper() + " "),
+            sex=FRAME.sex.mask(FRAME.age > 40, FRAME.sex.str.lower()),
+        )
+    ).encode(),
     **{f"missing {word}": text(na_rep=word).encode() for word in ("NA", "NULL", ".", " ")},
     **{
-        f"flags {yes}": text(FRAME.assign(**{name: spelled(name, no, yes) for name in ("y", "portal", "smokes")})).encode()
+        f"flags {yes}": text(
+            FRAME.assign(**{name: spelled(name, no, yes) for name in ("y", "portal", "smokes")})
+        ).encode()
         for no, yes in [("No", "Yes"), ("N", "Y"), ("FALSE", "TRUE"), (0, 1), ("F", "T")]
     },
     **{
         f"dates {pattern}": text(date_format=pattern).encode()
-        for pattern in ("%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%d%b%Y", "%B %d, %Y", "%Y%m%d", "%Y/%m/%d", "%Y-%m-%dT23:00:00-05:00", "%m/%d/%Y 2:05 PM", "%d%b%Y:00:00:00")
+        for pattern in (
+            "%d/%m/%Y",
+            "%m/%d/%Y",
+            "%d.%m.%Y",
+            "%d%b%Y",
+            "%B %d, %Y",
+            "%Y%m%d",
+            "%Y/%m/%d",
+            "%Y-%m-%dT23:00:00-05:00",
+            "%m/%d/%Y 2:05 PM",
+            "%d%b%Y:00:00:00",
+        )
     },
 }
 
@@ -114,16 +138,23 @@ def test_other_formats_in_an_awkward_folder(tmp_path, expected, name):
 
 def test_partition_folders_are_columns(tmp_path):
     FRAME.to_parquet(tmp_path / "visits", partition_cols=["race"])
-    assert one(run(STUDY, tmp_path / "visits"), outcome="y").estimate == pytest.approx(one(run(STUDY, FRAME), outcome="y").estimate)
+    assert one(run(STUDY, tmp_path / "visits"), outcome="y").estimate == pytest.approx(
+        one(run(STUDY, FRAME), outcome="y").estimate
+    )
 
 
 @pytest.mark.parametrize("by", ["label", "code"])
 def test_value_labels_and_user_missing_values(tmp_path, expected, by):
-    coded = FRAME.assign(race=spelled("race", 4, 3), sex=spelled("sex", 2, 1), smokes=spelled("smokes", 2, 1), sbp=FRAME.sbp.fillna(999))
+    coded = FRAME.assign(
+        race=spelled("race", 4, 3), sex=spelled("sex", 2, 1), smokes=spelled("smokes", 2, 1), sbp=FRAME.sbp.fillna(999)
+    )
     labels = {"race": {3: "White", 4: "Black"}, "sex": {1: "M", 2: "F"}, "smokes": {1: "Yes", 2: "No"}}
     pyreadstat.write_sav(coded, tmp_path / "v.sav", variable_value_labels=labels, missing_ranges={"sbp": [999]})
     first, _, last = STUDY["eligibility"]
-    codes = {"groups": {"column": "race", "marginalized": 4, "privileged": 3}, "eligibility": [first, {"exclude": "smokes = 1 AND sex = 1"}, last]}
+    codes = {
+        "groups": {"column": "race", "marginalized": 4, "privileged": 3},
+        "eligibility": [first, {"exclude": "smokes = 1 AND sex = 1"}, last],
+    }
     study = run(STUDY | (codes if by == "code" else {}), tmp_path / "v.sav")
     assert_same_numbers(study, expected, atol=1e-7)
     assert {"F", "M"} <= set(study.details["characteristics"].level)
@@ -152,18 +183,45 @@ def test_real_files():
 
 
 def first_days(frame):
-    return frame.assign(**{name: frame[name] - pd.to_timedelta(frame[name].dt.day - 2, unit="D") for name in ("day", "since")})
+    return frame.assign(
+        **{name: frame[name] - pd.to_timedelta(frame[name].dt.day - 2, unit="D") for name in ("day", "since")}
+    )
 
 
 @pytest.mark.parametrize(
     ("frame", "options", "words", "mend"),
     [
-        (first_days(FRAME), {"date_format": "%d/%m/%Y"}, "day first or month first.*data.date_format", {"date_format": "%d/%m/%Y"}),
+        (
+            first_days(FRAME),
+            {"date_format": "%d/%m/%Y"},
+            "day first or month first.*data.date_format",
+            {"date_format": "%d/%m/%Y"},
+        ),
         (FRAME, {"date_format": "%m/%d/%y"}, "two-digit year.*data.date_format", {"date_format": "%m/%d/%y"}),
-        (FRAME.assign(sbp=(1 + FRAME.sbp / 100).round(3)), {"decimal": ",", "sep": ";", "float_format": "%.3f"}, "data.decimal", {"decimal": ","}),
-        (FRAME.assign(sex=spelled("sex", "Fé", "M")), {"encoding": "cp1252"}, "line 2.*data.encoding", {"encoding": "cp1252"}),
-        (FRAME.assign(age=FRAME.age.map("{:03d}".format)), {}, "many numbers.*data.types", {"types": {"age": "number"}}),
-        (FRAME, {"na_rep": "not taken"}, '"not taken" is not a number.*data.missing_values', {"missing_values": ["not taken"]}),
+        (
+            FRAME.assign(sbp=(1 + FRAME.sbp / 100).round(3)),
+            {"decimal": ",", "sep": ";", "float_format": "%.3f"},
+            "data.decimal",
+            {"decimal": ","},
+        ),
+        (
+            FRAME.assign(sex=spelled("sex", "Fé", "M")),
+            {"encoding": "cp1252"},
+            "line 2.*data.encoding",
+            {"encoding": "cp1252"},
+        ),
+        (
+            FRAME.assign(age=FRAME.age.map("{:03d}".format)),
+            {},
+            "many numbers.*data.types",
+            {"types": {"age": "number"}},
+        ),
+        (
+            FRAME,
+            {"na_rep": "not taken"},
+            '"not taken" is not a number.*data.missing_values',
+            {"missing_values": ["not taken"]},
+        ),
     ],
     ids=["day or month", "century", "decimal", "code page", "padded", "missing"],
 )
@@ -209,11 +267,15 @@ def test_a_stray_word_far_down_a_numeric_column_is_named(tmp_path):
         read(tmp_path / "v.csv", "age")
 
 
-@pytest.mark.parametrize("pair", [("007", "7"), ("1234567890123456788", "1234567890123456789"), ("1e3", "1000"), ("a1", "A1")])
+@pytest.mark.parametrize(
+    "pair", [("007", "7"), ("1234567890123456788", "1234567890123456789"), ("1e3", "1000"), ("a1", "A1")]
+)
 def test_ids_that_look_alike_are_two_people(tmp_path, pair):
     rows = [f"{person},{race},1" for person, race in [(pair[0], "Black"), (pair[1], "Black"), ("5", "White")]]
     (tmp_path / "v.csv").write_text("\n".join(["id,race,y", *rows]))
-    mapping = protocol(data={"person": "id"}, windows={}, eligibility=[], allowable=[], non_allowable=[], privacy=UNMASKED)
+    mapping = protocol(
+        data={"person": "id"}, windows={}, eligibility=[], allowable=[], non_allowable=[], privacy=UNMASKED
+    )
     assert run(mapping, tmp_path / "v.csv").details["flow"].query("kind == 'windows'").persons.tolist() == [2, 1, 3]
 
 
@@ -225,18 +287,31 @@ def test_ids_that_a_spreadsheet_has_rounded_are_refused():
 def test_a_site_of_women_and_a_yes_no_column_keep_their_labels(tmp_path):
     women = FRAME[FRAME.sex == "F"]
     women.to_csv(tmp_path / "v.csv", index=False)
-    mapping = protocol(eligibility=[{"include": "sex = 'F'"}, {"include": "smokes = 1 OR age > 0"}], non_allowable=["smokes"])
+    mapping = protocol(
+        eligibility=[{"include": "sex = 'F'"}, {"include": "smokes = 1 OR age > 0"}], non_allowable=["smokes"]
+    )
     levels = run(mapping, tmp_path / "v.csv").details["characteristics"].query("kind == 'level'")
     assert levels.groupby("variable")["level"].unique().map(list).to_dict() == {"sex": ["F"], "smokes": ["no", "yes"]}
 
 
 def test_awkward_column_names(tmp_path):
-    names = {"age": "Age at visit (y)", "race": "group", "sex": "weight", "y": "value 0", "id": "row", "day": "window", "poor": 'a "b"'}
+    names = {
+        "age": "Age at visit (y)",
+        "race": "group",
+        "sex": "weight",
+        "y": "value 0",
+        "id": "row",
+        "day": "window",
+        "poor": 'a "b"',
+    }
     mapping = protocol(
-        data={"person": "row", "date": "window"}, groups={"column": "group", "marginalized": "Black", "privileged": "White"},
-        eligibility=[{"include": '"Age at visit (y)" > 30'}], allowable=["Age at visit (y)", "weight", 'a "b"'], non_allowable=[],
+        data={"person": "row", "date": "window"},
+        groups={"column": "group", "marginalized": "Black", "privileged": "White"},
+        eligibility=[{"include": '"Age at visit (y)" > 30'}],
+        allowable=["Age at visit (y)", "weight", 'a "b"'],
+        non_allowable=[],
         outcomes=[{"name": "y", "value": "value 0"}],
-    )  # fmt: skip
+    )
     FRAME.rename(columns=names).to_csv(tmp_path / "v.csv", index=False)
     plain = protocol(eligibility=[{"include": "age > 30"}], allowable=["age", "sex", "poor"], non_allowable=[])
     assert_same_numbers(run(mapping, tmp_path / "v.csv"), run(plain, FRAME))
@@ -265,6 +340,12 @@ def test_check_shows_what_was_understood_and_every_problem_at_once(tmp_path):
     shown = succeed("check", write_study(tmp_path, STUDY, FRAME)).out
     assert re.search(r"sbp +number +25 ", shown) and re.search(r"smokes +text +0 +no and yes", shown)
     assert re.search(r"In the data .* 1,000 \(500\)", shown)
-    broken = STUDY | {"allowable": ["agee"], "groups": {"column": "race", "marginalized": "Blak", "privileged": "White"}}
-    outcome = cli("check", write_study(tmp_path, broken, FRAME.assign(portal=FRAME.portal.astype(str).mask(FRAME.index == 7, "abc"))))
+    broken = STUDY | {
+        "allowable": ["agee"],
+        "groups": {"column": "race", "marginalized": "Blak", "privileged": "White"},
+    }
+    outcome = cli(
+        "check",
+        write_study(tmp_path, broken, FRAME.assign(portal=FRAME.portal.astype(str).mask(FRAME.index == 7, "abc"))),
+    )
     assert outcome.status == 2 and all(word in outcome.err for word in ("agee", "Blak", "abc"))

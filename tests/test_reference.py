@@ -32,7 +32,11 @@ def test_clinic_counts():
     assert box.loc["1", "criterion", "Adult", "all"].records == 30803
     diagnosed = box.loc["1", "criterion", "Hypertension diagnosed at least 180 days earlier", "all"]
     assert (diagnosed.records, diagnosed.unknown) == (25034, 3142)
-    assert [box.loc[family, "windows", :, "all"].records.item() for family in ("4", "2-3", "1")] == [24484, 17030, 10572]
+    assert [box.loc[family, "windows", :, "all"].records.item() for family in ("4", "2-3", "1")] == [
+        24484,
+        17030,
+        10572,
+    ]
     assert box.loc["1", "windows", :, "Black"][["records", "persons"]].values.tolist() == [[2500, 879]]
     assert box.loc["1", "windows", :, "White"][["records", "persons"]].values.tolist() == [[8072, 2851]]
 
@@ -46,9 +50,17 @@ def test_clinic_standard_errors():
 def test_nhanes():
     outside("data/nhanes_bp_2001_2018.csv.gz")
     study = targetstudy.run(outside("reference/nhanes.yml"), replicates=0)
-    expected = pd.read_csv(outside("reference/nhanes.expected.csv"), dtype={"design": str}).set_index(["design", "estimator"])
+    expected = pd.read_csv(outside("reference/nhanes.expected.csv"), dtype={"design": str}).set_index(
+        ["design", "estimator"]
+    )
     np.testing.assert_allclose(pooled(study).loc[expected.index, MEANS], expected, atol=1e-6, rtol=0)
-    last = study.details["flow"].query("kind == 'windows'").fillna({"group": "all"}).set_index(["designs", "group"]).records
+    last = (
+        study.details["flow"]
+        .query("kind == 'windows'")
+        .fillna({"group": "all"})
+        .set_index(["designs", "group"])
+        .records
+    )
     assert (last["1", "Non-Hispanic Black"], last["1", "Non-Hispanic White"], last["4", "all"]) == (3510, 6342, 10480)
 
 
@@ -58,7 +70,11 @@ def nhanes(**changes):
         "title": "NHANES",
         "data": data | changes.pop("data", {}),
         "parameters": {"cycle": "cycle"},
-        "groups": {"column": "race_ethnicity", "marginalized": "Non-Hispanic Black", "privileged": "Non-Hispanic White"},
+        "groups": {
+            "column": "race_ethnicity",
+            "marginalized": "Non-Hispanic Black",
+            "privileged": "Non-Hispanic White",
+        },
         "eligibility": [{"include": "hypertension = 'yes'"}, {"exclude": "pregnant = 'yes'"}],
         "allowable": ["age_group", "sex"],
         "interactions": "all",
@@ -95,7 +111,11 @@ def test_rhc_risk_of_death():
     study = run(
         {
             "title": "Death after intensive care",
-            "data": {"path": str(outside("data/rhc.csv.gz")), "date": "admitted", "derive": {"admitted": "DATE '1960-01-01' + sadmdte"}},
+            "data": {
+                "path": str(outside("data/rhc.csv.gz")),
+                "date": "admitted",
+                "derive": {"admitted": "DATE '1960-01-01' + sadmdte"},
+            },
             "windows": {"unit": "year"},
             "groups": {"column": "race", "marginalized": "black", "privileged": "white"},
             "allowable": [{"column": "age", "form": "linear"}, "sex"],

@@ -29,7 +29,9 @@ def test_plain_differences_in_the_sample_pool_to_the_estimators_result(cells, de
         means = (np.bincount(cell, weight * rows.y) / np.bincount(cell, weight)).reshape(-1, 2)
         return gamma @ (means[:, 0] - means[:, 1])
 
-    assert pooled_difference(frame, frame.stage_one_fraction * frame.stage_two_fraction) == pytest.approx(estimate, abs=1e-9)
+    assert pooled_difference(frame, frame.stage_one_fraction * frame.stage_two_fraction) == pytest.approx(
+        estimate, abs=1e-9
+    )
     sampler.frame = frame
     draws = [pooled_difference(rows := sampler.draw(seed), np.ones(len(rows))) for seed in range(150)]
     assert abs(np.mean(draws) - estimate) < 4 * np.std(draws) / np.sqrt(len(draws)) < 0.01
@@ -37,7 +39,9 @@ def test_plain_differences_in_the_sample_pool_to_the_estimators_result(cells, de
 
 def test_fractions_follow_equation_7_and_footnote_11(cells):
     fractions = sampler_for(reference_protocol("cells"), "1").fractions().set_index(["window", "group", "older"])
-    shares = cells.query("portal == 1 and visited == 1 and period == 2").groupby("race").older.value_counts(normalize=True)
+    shares = (
+        cells.query("portal == 1 and visited == 1 and period == 2").groupby("race").older.value_counts(normalize=True)
+    )
     ratio = (shares["Black"] / shares["White"]).sort_index()
     np.testing.assert_allclose(fractions.stage_two_fraction["2", "White"], ratio / ratio.max())
     np.testing.assert_allclose([*fractions.stage_one_fraction, *fractions.stage_two_fraction["2", "Black"]], 1)
@@ -45,13 +49,17 @@ def test_fractions_follow_equation_7_and_footnote_11(cells):
 
 def test_size_caps_each_group_and_window():
     frame = sampler_for(reference_protocol("cells"), "2", size=25).frame
-    np.testing.assert_allclose((frame.stage_one_fraction * frame.stage_two_fraction).groupby([frame.window, frame.group]).sum(), 25)
+    np.testing.assert_allclose(
+        (frame.stage_one_fraction * frame.stage_two_fraction).groupby([frame.window, frame.group]).sum(), 25
+    )
 
 
 def test_command_writes_the_patients_own_rows_even_with_no_outcome_yet(tmp_path):
     frame = world().assign(y=None)
     study = write_study(tmp_path, protocol(allowable=["sex"]), frame)
-    succeed("sample", study, "--design", "4b", "--out", tmp_path / "sample.csv", "--fractions", tmp_path / "fractions.csv")
+    succeed(
+        "sample", study, "--design", "4b", "--out", tmp_path / "sample.csv", "--fractions", tmp_path / "fractions.csv"
+    )
     sample = pd.read_csv(tmp_path / "sample.csv")
     own = frame.iloc[sample.row - 1]
     assert 200 < len(sample) < len(frame) and (own.portal & own.stayed).all()
@@ -63,5 +71,7 @@ def test_refusals(tmp_path):
     study = write_study(tmp_path, protocol(), world())
     assert "discrete covariates" in cli("sample", study, "--design", "1", "--out", tmp_path / "s.csv").err
     assert "not be overwritten" in cli("sample", study, "--design", "1", "--out", tmp_path / "visits.csv").err
-    outcome = cli("sample", REFERENCE / "cells.yml", "--design", "1", "--out", REFERENCE.parent / "format1/bundle/tables/s.csv")
+    outcome = cli(
+        "sample", REFERENCE / "cells.yml", "--design", "1", "--out", REFERENCE.parent / "format1/bundle/tables/s.csv"
+    )
     assert outcome.status == 2 and "inside the bundle" in outcome.err

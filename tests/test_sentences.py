@@ -21,9 +21,19 @@ def words(passage):
         ({}, {}, "was more common in the Black group", "disadvantage of the Black group"),
         ({}, {"groups": SWAPPED}, "was less common in the White group", "White group fared better"),
         ({"adverse": False}, {}, "was more common in the Black group", "Black group fared better"),
-        ({"value": "1 - y", "adverse": False}, {}, "was less common in the Black group", "disadvantage of the Black group"),
+        (
+            {"value": "1 - y", "adverse": False},
+            {},
+            "was less common in the Black group",
+            "disadvantage of the Black group",
+        ),
         ({"value": "site = 'East'"}, {}, "no clear difference", "neither show a disparity nor rule one out"),
-        ({"value": "sbp", "type": "continuous", "unit": "mm Hg"}, {}, "was higher on average in the Black group", " mm Hg (95% interval"),
+        (
+            {"value": "sbp", "type": "continuous", "unit": "mm Hg"},
+            {},
+            "was higher on average in the Black group",
+            " mm Hg (95% interval",
+        ),
         ({}, {"bootstrap": {"replicates": 0}}, "was estimated to be more common", "No interval is given"),
         ({"value": "age = 77 AND sex = 'F' AND poor = 1"}, {}, "no comparison", "privacy"),
     ],
@@ -37,9 +47,14 @@ def test_the_finding_follows_the_result(outcome, changes, claim, reading):
 
 
 def test_the_finding_gives_the_headline_designs_numbers_and_whom_it_is_about():
-    study = run(protocol(designs=["3", "1"], estimators=["weighting"], bootstrap={"replicates": 50, "level": 0.9}), FRAME)
+    study = run(
+        protocol(designs=["3", "1"], estimators=["weighting"], bootstrap={"replicates": 50, "level": 0.9}), FRAME
+    )
     row, finding = one(study, design="3", estimator="weighting"), words(Report(study).finding())
-    assert f"{100 * row.estimate:.1f} percentage points (90% interval {100 * row.lower:.1f} to {100 * row.upper:.1f})" in finding
+    assert (
+        f"{100 * row.estimate:.1f} percentage points (90% interval {100 * row.lower:.1f} to {100 * row.upper:.1f})"
+        in finding
+    )
     assert "who did not meet “Portal”" in finding
 
 

@@ -81,6 +81,22 @@ def test_a_privileged_group_with_no_events():
     assert "too narrow" in one(study, "mean_privileged").note
 
 
+def test_a_window_with_no_privileged_events_has_no_ratio_though_the_model_only_approaches_zero():
+    frame = world()
+    frame.loc[(frame.race == "White") & (frame.day.dt.quarter == 2), "y"] = 0
+    study = run(protocol(privacy=UNMASKED), frame)
+    assert one(study, "mean_privileged", window="2015-Q2").estimate == 0
+    assert "no events" in one(study, "ratio", window="2015-Q2").note
+
+
+def test_a_ratio_that_is_often_infinite_has_no_interval():
+    frame = world(visits=1)
+    frame["y"] = frame.y.where(frame.race == "Black", frame.index.isin(frame.index[frame.race == "White"][:3]) * 1)
+    study = run(protocol(eligibility=[], allowable=[], privacy=UNMASKED), frame, replicates=400)
+    # All three events are missed in one resample of twenty.
+    assert "interval withheld" in one(study, "ratio").note and not np.isnan(one(study).upper)
+
+
 def test_design_3_where_a_group_is_wholly_selected():
     frame = world()
     frame.loc[frame.race == "White", "portal"] = 1
@@ -90,13 +106,22 @@ def test_design_3_where_a_group_is_wholly_selected():
 
 
 @settings(max_examples=40)
-@given(st.integers(0, 10_000), st.integers(4, 90), st.sampled_from(["marginalized", "privileged", "pooled"]), st.booleans())
+@given(
+    st.integers(0, 10_000), st.integers(4, 90), st.sampled_from(["marginalized", "privileged", "pooled"]), st.booleans()
+)
 def test_tiny_studies_never_crash_and_explain_every_gap(seed, persons, standard, saturated):
-    outcomes = [{"name": "y", "threshold": 0.01}, {"name": "t", "type": "time_to_event", "time": "age", "event": "y", "horizons": [50]}]
+    outcomes = [
+        {"name": "y", "threshold": 0.01},
+        {"name": "t", "type": "time_to_event", "time": "age", "event": "y", "horizons": [50]},
+    ]
     mapping = protocol(
-        designs=DESIGNS, estimators=["gcomputation", "weighting", "doubly_robust"], standard=standard, privacy=UNMASKED,
-        outcomes=outcomes, **{"allowable": ["sex"], "interactions": "all"} if saturated else {},
-    )  # fmt: skip
+        designs=DESIGNS,
+        estimators=["gcomputation", "weighting", "doubly_robust"],
+        standard=standard,
+        privacy=UNMASKED,
+        outcomes=outcomes,
+        **{"allowable": ["sex"], "interactions": "all"} if saturated else {},
+    )
     try:
         rows = run(mapping, world(seed, persons), replicates=8).estimates
     except StudyError as error:

@@ -140,9 +140,17 @@ def render(
     from targetstudy.cli import rendering
 
     request = rendering.Request(
-        _parameters(parameters), data, _formats(to), _one_of("--engine", engine, ["builtin", "quarto"]),
-        list(dict.fromkeys(each or ())), scheduler, document, zipped, replicates, jobs,
-    )  # fmt: skip
+        _parameters(parameters),
+        data,
+        _formats(to),
+        _one_of("--engine", engine, ["builtin", "quarto"]),
+        list(dict.fromkeys(each or ())),
+        scheduler,
+        document,
+        zipped,
+        replicates,
+        jobs,
+    )
     raise typer.Exit(rendering.render(protocol, out, request))
 
 

@@ -39,7 +39,9 @@ class Extract:
 
 def read_extract(protocol: Protocol, source: Source = None) -> Extract:
     problems = Problems()
-    return extract_from(protocol, open_database(protocol, source, problems), problems)
+    extract = extract_from(protocol, open_database(protocol, source, problems), problems)
+    pa.default_memory_pool().release_unused()
+    return extract
 
 
 def extract_from(protocol: Protocol, database: Database, problems: Problems) -> Extract:

@@ -16,7 +16,8 @@ from targetstudy.estimation.workers import available_cores, in_order
 Statistic = Callable[[np.ndarray, threading.Event], np.ndarray]
 Progress = Callable[[int], None]
 _MERGED_EVERY = 128
-_RECORDS_AT_ONCE = 10_000_000
+# Workers are cut back, unless asked for, so that their arrays together stay within a few gigabytes.
+_VALUES_AT_ONCE = 12_000_000
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,14 @@ def arithmetic() -> Iterator[None]:
 
 def block_size(records: int) -> int:
     """Set by the data alone, never by the workers, since rounding can depend on who shares a block."""
-    return next((size for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (160_000, 8)] if records <= most), 1)
+    return next(
+        (
+            size
+            for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (400_000, 8), (1_000_000, 4)]
+            if records <= most
+        ),
+        2,
+    )
 
 
 def replicate_blocks(
@@ -55,7 +63,7 @@ def replicate_blocks(
     """Each block's statistics, in order."""
     size = block_size(records)
     starts = range(0, resampler.replicates, size)
-    jobs = jobs or max(1, min(available_cores(), _RECORDS_AT_ONCE // (records * size * 2)))
+    jobs = jobs or max(1, min(available_cores(), _VALUES_AT_ONCE // (records * size)))
 
     def work(start: int, stop: threading.Event) -> np.ndarray:
         with np.errstate(all="ignore"):
@@ -69,8 +77,10 @@ def _keep_freed_memory() -> None:
     """glibc would hand each block's arrays back to the system and fault them in again: a fifth of the time."""
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3
-        ctypes.CDLL(None).mallopt(trim_threshold, 256 << 20)
-        ctypes.CDLL(None).mallopt(mmap_threshold, 32 << 20)
+        glibc = ctypes.CDLL(None)
+        glibc.malloc_trim(0)  # What reading left behind would be copied into every worker.
+        glibc.mallopt(trim_threshold, 256 << 20)
+        glibc.mallopt(mmap_threshold, 32 << 20)
 
 
 def percentile_intervals(

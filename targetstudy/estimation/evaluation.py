@@ -26,10 +26,10 @@ from targetstudy.estimation.formulas import (
     Reshare,
     Sum,
 )
-from targetstudy.estimation.records import Cells, Column, Grouping, Records, Rows
+from targetstudy.estimation.records import Cells, Column, Grouping, Kinds, Records, Rows
 
 Value = np.ndarray | float
-_RECALLED_BYTES = 96_000_000
+_RECALLED_BYTES = 64_000_000
 # Added to a divisor. One that is zero belongs to records of no weight, and 0/0 must not spoil their sum.
 _TINY = 1e-60
 _OFF_SPAN = 1e-4
@@ -64,7 +64,7 @@ class Evaluation:
         full: "Evaluation | None" = None,
         stop: threading.Event | None = None,
     ) -> None:
-        """`frequency` is clusters by resamples. Fits set out from those of `full`."""
+        """With no `frequency`, the full sample. `resampling` makes the others, whose fits set out from `full`'s."""
         self.records, self.frequency, self.full, self.stop = records, frequency, full, stop
         self.width = 1 if frequency is None else frequency.shape[1]
         self.fits: dict[Model, Fit] = {}
@@ -108,7 +108,7 @@ class Evaluation:
             case float():
                 return formula
             case Column():
-                return formula.values[rows.index, None].astype(float)
+                return formula.values[self.records.index(rows), None].astype(float)
             case Model():
                 return self._recall((formula, rows), lambda: self._predict(formula, rows))
             case Covered():
@@ -128,6 +128,12 @@ class Evaluation:
         """The full sample's value for each record."""
         return np.broadcast_to(self.value(formula, rows), (len(rows), 1))[:, 0]
 
+    def resampling(self, clusters: int) -> Callable[[np.ndarray, threading.Event | None], "Evaluation"]:
+        """What evaluates a block of resamples, given clusters' frequencies, for the formulas worked out so far."""
+        self._recalled, self._recalled_bytes = {}, 0
+        kinds = Kinds(self.records, clusters)
+        return lambda frequency, stop: Evaluation(kinds, kinds.frequencies(frequency), self, stop)
+
     def _kept(self, key: Hashable, work: Callable[[], Any]) -> Any:
         if key not in self._summaries:
             self._summaries[key] = work()
@@ -145,12 +151,10 @@ class Evaluation:
         return found
 
     def _counts(self, rows: Rows) -> np.ndarray:
-        records = self.records
-        if self.frequency is None:
-            counts = np.ones((len(rows), 1))
-        else:
-            counts = self.frequency.take(records.cluster[rows.index], axis=0)
-        return counts if records.weight is None else counts * records.weight[rows.index, None]
+        index, weight = self.records.index(rows), self.records.weight
+        if self.frequency is not None:
+            return self.frequency.take(self.records.cluster[index], axis=0)
+        return np.ones((len(index), 1)) if weight is None else weight[index, None]
 
     def _sums(self, grouping: Grouping, rows: Rows, weight: Formula, value: Formula = 1.0) -> np.ndarray:
         """Of weight times value. What is fixed goes into a sparse matrix, and needs no array of its own."""
@@ -166,9 +170,8 @@ class Evaluation:
             if isinstance(summary, Average):
                 sums = self._sums(self.records.by_window(rows), rows, summary.weight, summary.value)
                 return _with_pooled(sums) / self.totals(summary.weight, rows)
-            weights = self.weighted(summary.weight, rows)
-            time, status = summary.time.values[rows.index], summary.status.values[rows.index]
-            window = self.records.window[rows.index]
+            weights, index = self.weighted(summary.weight, rows), self.records.index(rows)
+            time, status, window = summary.time.values[index], summary.status.values[index], self.records.window[index]
             parts = [
                 slice(None),
                 *(np.flatnonzero(window == number) for number in range(self.records.windows)),
@@ -195,7 +198,7 @@ class Evaluation:
             means = np.zeros((model.terms.cells, self.width))
             means[cells.ids] = sums / np.where(totals > 0, totals, 1)
             return Fit(means)
-        basis = cells.basis
+        basis = self.records.basis(model.terms, model.rows)
         if model.linear:
             return Fit(regression.fit_linear(basis, sums, totals))
         overall = regression.column_sums(sums) / regression.column_sums(totals)
@@ -213,9 +216,9 @@ class Evaluation:
     def _predict(self, model: Model, rows: Rows) -> np.ndarray:
         fit = self.fit(model)
         if model.terms.matrix is None:
-            return fit.parameters.take(model.terms.cell[rows.index], axis=0)
+            return fit.parameters.take(model.terms.cell[self.records.index(rows)], axis=0)
         cells = self.records.cells(model.terms, rows)
-        predicted = cells.basis.predict(fit.parameters, linear=model.linear)
+        predicted = self.records.basis(model.terms, rows).predict(fit.parameters, linear=model.linear)
         if fit.constant is not None:
             predicted = np.where(np.isnan(fit.constant), predicted, fit.constant)
         return predicted.take(cells.group, axis=0)
@@ -227,13 +230,14 @@ class Evaluation:
             seen[source.ids] = self._cell_totals(source, 1.0, cover.rows) > 0
             covered = seen[target.ids]
         else:
-            unseen = self._kept(cover, lambda: source.basis.unseen_by(self._cell_totals(source, 1.0, cover.rows)))
+            seen_in, wanted_in = (self.records.basis(cover.terms, subset) for subset in (cover.rows, rows))
+            unseen = self._kept(cover, lambda: seen_in.unseen_by(self._cell_totals(source, 1.0, cover.rows)))
             if not unseen:
                 return 1.0
             covered = np.ones((target.groups, self.width), bool)
             for resample, directions in unseen.items():
                 covered[:, resample] = (
-                    np.abs(target.basis.predict(directions, linear=True)).max(axis=1, initial=0) < _OFF_SPAN
+                    np.abs(wanted_in.predict(directions, linear=True)).max(axis=1, initial=0) < _OFF_SPAN
                 )
         return 1.0 if covered.all() else covered.take(target.group, axis=0).astype(float)
 
@@ -243,13 +247,13 @@ class Evaluation:
 
         def factors() -> np.ndarray:
             strata = int(reshare.stratum.values.max()) + 1
-            grouping = Grouping(key[reshare.rows.index].astype(np.int32), strata * len(shares))
+            grouping = Grouping(key[self.records.index(reshare.rows)].astype(np.int32), strata * len(shares))
             held = grouping.sums(self.weighted(reshare.weight, reshare.rows)).reshape(strata, len(shares), -1)
             wanted = shares * held.sum(axis=1, keepdims=True)
             lacking = ((held == 0) & (wanted > 0)).any(axis=1, keepdims=True)
             return np.where(lacking, np.nan, wanted / (held + _TINY)).reshape(-1, self.width)
 
-        return np.asarray(self._kept(reshare, factors).take(key[rows.index], axis=0))
+        return np.asarray(self._kept(reshare, factors).take(key[self.records.index(rows)], axis=0))
 
 
 def _with_pooled(by_window: np.ndarray) -> np.ndarray:

@@ -3,13 +3,15 @@
 import hashlib
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from scipy import sparse
 
 from targetstudy.estimation.regression import Basis
-from targetstudy.estimation.terms import Terms
+from targetstudy.estimation.terms import Terms, patterns
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,18 +52,13 @@ class Grouping:
 
 
 class Cells(Grouping):
-    """A subset merged into its distinct patterns of covariates."""
+    """Some records merged into their distinct patterns of covariates."""
 
-    def __init__(self, terms: Terms, rows: Rows) -> None:
-        own = terms.cell[rows.index]
+    def __init__(self, terms: Terms, index: np.ndarray) -> None:
+        own = terms.cell[index]
         present = np.bincount(own, minlength=terms.cells) > 0
-        self.terms, self.ids = terms, np.flatnonzero(present)
+        self.ids = np.flatnonzero(present)
         super().__init__((np.cumsum(present, dtype=np.int32) - 1)[own], len(self.ids))
-
-    @cached_property
-    def basis(self) -> Basis:
-        assert self.terms.matrix is not None
-        return Basis(self.terms.matrix[self.ids])
 
 
 class Records:
@@ -72,6 +69,7 @@ class Records:
         self._rows: dict[bytes, Rows] = {}
         self._columns: dict[bytes, Column] = {}
         self._cells: dict[tuple[Terms, Rows], Cells] = {}
+        self._bases: dict[tuple[Terms, Rows], Basis] = {}
         self._by_window: dict[Rows, Grouping] = {}
         self._adders: dict[object, sparse.sparray] = {}
 
@@ -85,21 +83,31 @@ class Records:
     def column(self, values: np.ndarray) -> Column:
         return self._columns.setdefault(_digest(values), Column(values))
 
+    def index(self, rows: Rows) -> np.ndarray:
+        """The records that an evaluation's arrays run over."""
+        return rows.index
+
     def cells(self, terms: Terms, rows: Rows) -> Cells:
         if (terms, rows) not in self._cells:
-            self._cells[terms, rows] = Cells(terms, rows)
+            self._cells[terms, rows] = Cells(terms, self.index(rows))
         return self._cells[terms, rows]
+
+    def basis(self, terms: Terms, rows: Rows) -> Basis:
+        if (terms, rows) not in self._bases:
+            assert terms.matrix is not None
+            self._bases[terms, rows] = Basis(terms.matrix[self.cells(terms, rows).ids])
+        return self._bases[terms, rows]
 
     def by_window(self, rows: Rows) -> Grouping:
         if rows not in self._by_window:
-            self._by_window[rows] = Grouping(self.window[rows.index], self.windows)
+            self._by_window[rows] = Grouping(self.window[self.index(rows)], self.windows)
         return self._by_window[rows]
 
     def from_records(self, grouping: Grouping, rows: Rows, column: Column) -> sparse.sparray:
         """The matrix that takes the weights of `rows` to each group's weighted sum of a column."""
         if (key := (grouping, column)) not in self._adders:
             adder = grouping.adder.copy()
-            adder.data = column.values[rows.index].astype(float)
+            adder.data = column.values[self.index(rows)].astype(float)
             adder.eliminate_zeros()
             self._adders[key] = adder
         return self._adders[key]
@@ -107,14 +115,45 @@ class Records:
     def from_clusters(self, grouping: Grouping, rows: Rows, factors: tuple[Any, ...], clusters: int) -> sparse.sparray:
         """The matrix that takes clusters' frequencies to each group's sum of a product of fixed factors."""
         if (key := (grouping, factors, clusters)) not in self._adders:
-            values = np.ones(len(rows)) if self.weight is None else self.weight[rows.index]
+            values = np.ones(len(grouping.group))
             for factor in factors:
-                values = values * (factor.values[rows.index] if isinstance(factor, Column) else factor)
-            places = (grouping.group, self.cluster[rows.index])
+                values = values * (factor.values[self.index(rows)] if isinstance(factor, Column) else factor)
+            places = (grouping.group, self.cluster[self.index(rows)])
             adder = sparse.csr_array((values, places), shape=(grouping.groups, clusters))
             adder.eliminate_zeros()
             self._adders[key] = adder
         return self._adders[key]
+
+
+class Kinds(Records):
+    """The same records, with those that no formula so far tells apart merged into one. Resamples use these.
+
+    One record of a kind stands for it, and its frequency is that of all its records together. So the cost of
+    a resample grows more slowly than the records do.
+    """
+
+    def __init__(self, records: Records, clusters: int) -> None:
+        terms = dict.fromkeys(terms for terms, _ in records._cells)
+        codes = chain(
+            (one.cell for one in sorted(terms, key=lambda one: -one.cells)),
+            [records.window],
+            (rows.mask for rows in records._rows.values()),
+            (pd.factorize(column.values)[0] for column in records._columns.values()),
+        )
+        kind, self._examples = patterns(codes, records.size)
+        super().__init__(records.window, records.windows, kind, None)
+        self._bases = records._bases
+        self._indexes: dict[Rows, np.ndarray] = {}
+        weight = np.ones(records.size) if records.weight is None else records.weight
+        self._gather = sparse.csr_array((weight, (kind, records.cluster)), shape=(len(self._examples), clusters))
+
+    def frequencies(self, of_clusters: np.ndarray) -> np.ndarray:
+        return self._gather @ of_clusters
+
+    def index(self, rows: Rows) -> np.ndarray:
+        if rows not in self._indexes:
+            self._indexes[rows] = self._examples[rows.mask[self._examples]].astype(np.int32)
+        return self._indexes[rows]
 
 
 def _digest(values: np.ndarray) -> bytes:

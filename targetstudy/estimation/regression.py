@@ -16,7 +16,7 @@ _TOLERANCE = 1e-13
 _WARM_TOLERANCE = 1e-10
 _MOST_STEPS = 100
 _MOST_WARM_STEPS = 10
-_MOST_PAIRS = 12_000_000
+_MOST_PAIRS = 3_000_000
 _SMALL_PRODUCT = 900_000
 _ROUGH_RIDGE = 1e-6
 # A Newton step that moves no logit by more than this cannot lower the likelihood.
@@ -65,9 +65,14 @@ class Basis:
                 gram += (matrix[part] * weight[:, None]).T @ matrix[part]
         return grams
 
+    @property
+    def is_small(self) -> bool:
+        """Whether to keep the products of all pairs of columns, which make Hessians cheap."""
+        return self.matrix.size * (self.rank + 1) / 2 <= _MOST_PAIRS
+
     def rough_grams(self, weights: np.ndarray) -> np.ndarray:
         """`grams` in single precision, as one product. A Hessian only steers: the gradient decides."""
-        if weights.shape[1] < 4 or self.matrix.size * (self.rank + 1) / 2 > _MOST_PAIRS:
+        if weights.shape[1] < 4 or not self.is_small:
             return self.grams(weights)
         pairs, place = self._pairs
         return (weights.astype(np.float32, copy=False).T @ pairs)[:, place].astype(float)
@@ -155,9 +160,11 @@ def _from_start(
     parts = basis.parts(totals.shape[1])
     expected = sum((basis.matrix[part] * start.fitted[part]).T @ totals[part] for part in parts)
     coefficients = start.coefficients + start.inverse_hessian @ (target - expected / scale)
-    variances = np.empty(totals.shape, np.float32)
-    active = np.arange(totals.shape[1])
+    active, inverse = np.arange(totals.shape[1]), np.repeat(start.inverse_hessian[None], totals.shape[1], axis=0)
     for count in range(_MOST_WARM_STEPS):
+        # With many records a resample's Hessian is dear, and so near the full sample's as seldom to be needed.
+        renews = count == (0 if basis.is_small else 4)
+        variances = np.empty(totals.shape if renews else 0, np.float32)
         expected, negated = 0, -coefficients[:, active]
         for part in parts:
             odds_against = basis.matrix[part] @ negated
@@ -165,10 +172,10 @@ def _from_start(
             odds_against += 1
             successes = totals[part] / odds_against
             expected = expected + basis.matrix[part].T @ successes
-            if count == 0:
+            if renews:
                 np.subtract(successes, np.divide(successes, odds_against, out=odds_against), out=variances[part])
-        if count == 0:
-            inverse = _inverse(basis.rough_grams(variances) / scale[:, None, None], _ROUGH_RIDGE)
+        if renews:
+            inverse = _inverse(basis.rough_grams(variances) / scale[active, None, None], _ROUGH_RIDGE)
         gradient = target[:, active] - expected / scale[active]
         step = _apply(inverse, gradient)
         coefficients[:, active] += step

@@ -89,7 +89,11 @@ class Annual:
         rows, scale, year = self._latest(topic), self.scale(topic), self.years[-1]
         when, bad = f"In {year}, " if year else "", 1 if topic.outcome.adverse else -1
         group, sites = f"the {topic.group} group", _plural(self.names.site)
-        words = [f"{when}no intervals are given, so chance may explain any gap." if rows else f"{when}no difference can be given."]
+        words = [
+            f"{when}no intervals are given, so chance may explain any gap."
+            if rows
+            else f"{when}no difference can be given."
+        ]
         if signs := [direction(row) for row in rows if row["lower"] is not None]:
             words = [
                 f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "

@@ -28,12 +28,20 @@ def protocol_table(view: View) -> Table:
     follows = any(outcome.days != (None,) for outcome in protocol.outcomes)
     rows = [
         ("Enrollment windows", calendar, emulated),
-        ("Enrollment groups", f"{listing(protocol.groups.marginalized, most=50)} (marginalized); {view.reference} (privileged)", f"Same, as recorded in {protocol.groups.column}"),
+        (
+            "Enrollment groups",
+            f"{listing(protocol.groups.marginalized, most=50)} (marginalized); {view.reference} (privileged)",
+            f"Same, as recorded in {protocol.groups.column}",
+        ),
         *_eligibility(protocol),
         ("Allowable covariates", wording.allowables(protocol) or "None", "Same, as recorded"),
         ("Standard population", capital(wording.standard(protocol)), "Same"),
-        ("Enrollment process", "Sample in two stages, so that each group has the standard’s allowable covariates, as if from…", f"Pool the windows, and apply {estimators}…"),
-    ]  # fmt: skip
+        (
+            "Enrollment process",
+            "Sample in two stages, so that each group has the standard’s allowable covariates, as if from…",
+            f"Pool the windows, and apply {estimators}…",
+        ),
+    ]
     first_accounting = next((design for design in protocol.designs if design != "1"), None)
     for design in protocol.designs:
         simpler = {} if wording.criteria(protocol, "downstream") else _SIMPLER_EQUATIONS
@@ -55,10 +63,14 @@ def protocol_table(view: View) -> Table:
     one_record = "; one record a person a window" if data.person else ""
     rows += [
         ("Time zero", "Enrollment", f"The time of the record{one_record}"),
-        ("Outcome assessment", "; ".join(map(_assessment, protocol.outcomes)), "Same, from the records" + ", for as long as they follow a person" * follows),
+        (
+            "Outcome assessment",
+            "; ".join(map(_assessment, protocol.outcomes)),
+            "Same, from the records" + ", for as long as they follow a person" * follows,
+        ),
         ("Statistical analysis", "The difference and the ratio of the groups’ means", _intervals(view)),
         ("…Aggregation", "Windows are averaged by their share of the standard population", "Same"),
-    ]  # fmt: skip
+    ]
     heads = [
         Head("Element", 21, "left"),
         Head("Target study", 43, "left"),
@@ -133,7 +145,9 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
     heads = [Head("Characteristic", 2, "left"), *(Head(group, 1.1) for group in groups)]
     notes = [
         "Counts are records, with their share of the group.",
-        "† With the records whose value is missing, which are masked." if any(c.endswith("†") for row in rows for c in row[1:]) else None,
+        "† With the records whose value is missing, which are masked."
+        if any(c.endswith("†") for row in rows for c in row[1:])
+        else None,
         "Shares and means use the survey weights." if protocol.data.weight else None,
     ]
     caption = view.caption("The enrolled of each group, before any balancing.")
@@ -147,7 +161,11 @@ def _characteristic(row: Row) -> str:
             if row["mean"] in (None, MASKED)
             else f"{cell(row['mean'], ',.10g')} ({cell(row['sd'], ',.10g')})"
         )
-    return MASKED if row["records"] == MASKED else f"{row['records']:,} ({row['percent']:.1f}%){' †' * bool(row.get('with_missing'))}"
+    return (
+        MASKED
+        if row["records"] == MASKED
+        else f"{row['records']:,} ({row['percent']:.1f}%){' †' * bool(row.get('with_missing'))}"
+    )
 
 
 def rules_table(view: View) -> Table:

@@ -86,7 +86,9 @@ def _find_encoding(path: Path, given: str | None) -> str:
         if start[offset::2].count(0) > len(start) / 4:
             return encoding
     if b"\0" in start:
-        raise StudyError(f"{path.name} holds NUL bytes, so it is not text. Export it again, or give it its real extension.")
+        raise StudyError(
+            f"{path.name} holds NUL bytes, so it is not text. Export it again, or give it its real extension."
+        )
     return "utf-8"
 
 

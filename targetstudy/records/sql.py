@@ -97,10 +97,12 @@ class Sql:
         """Whether leaving out a column that it never names could change its answer."""
         stars = self.of("STAR")
         whole_rows = self.of("DISTINCT_MODIFIER", "SET_OPERATION_NODE", "PIVOT") or any(
-            node.get("column_name_alias") or node.get("aliases") or node.get("columns") is True
+            node.get("column_name_alias")
+            or node.get("aliases")
+            or node.get("columns") is True
             or node.get("aggregate_handling") == "FORCE_AGGREGATES"
             for node in self.nodes
-        )  # fmt: skip
+        )
         return bool(stars and whole_rows) or any(node.get("ref_type") == "NATURAL" for node in self.nodes)
 
     def comparisons(self) -> Iterator[tuple[Node, Node]]:

@@ -32,9 +32,14 @@ class Analysis:
         self.group, window = cohort.group[index], cohort.calendar.window[index]
         self.privileged = len(cohort.groups) - 1
         self.covariates = [
-            settle(covariate, number < len(protocol.allowable), cohort.frame[f"covariate {number}"].iloc[index], enrolled[index])
+            settle(
+                covariate,
+                number < len(protocol.allowable),
+                cohort.frame[f"covariate {number}"].iloc[index],
+                enrolled[index],
+            )
             for number, covariate in enumerate(protocol.covariates)
-        ]  # fmt: skip
+        ]
         self.allowables = [covariate for covariate in self.covariates if covariate.allowable]
         shape = protocol.windows.model_copy(update={"form": "categories"}) if saturated else protocol.windows
         self.time = window_variable(shape, window, enrolled[index])

@@ -42,11 +42,10 @@ def _changes(protocol: Protocol, pair: list[Analysis]) -> Iterator[Row]:
     figures = Figures.without_intervals(estimate)
     if bootstrap.replicates:
         resampler, places = _shared_draws(pair)
+        periods = [(a.full.resampling(len(own)), own) for a, own in zip(pair, places, strict=True)]
 
         def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
-            return change(
-                [Evaluation(a.records, frequency[own], a.full, stop) for a, own in zip(pair, places, strict=True)]
-            )
+            return change([resampled(frequency[own], stop) for resampled, own in periods])
 
         blocks = replicate_blocks(replicates, resampler, sum(analysis.records.size for analysis in pair), 1)
         figures = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, lambda done: None)

@@ -188,7 +188,9 @@ class Diagnostician:
         groups = self.analysis.cohort.groups
         subjects = {"difference": "the disparity"}
         if contrast.check != "selection":
-            subjects |= {name: f"the {groups[g]} group’s mean" for name, g in zip(MEANS, (contrast.first.group, -1), strict=True)}
+            subjects |= {
+                name: f"the {groups[g]} group’s mean" for name, g in zip(MEANS, (contrast.first.group, -1), strict=True)
+            }
         gaps = {name: self.tabulator.interval(self.tabulator.figures[contrast, name])[0] for name in subjects}
         if any(gap["estimate"] is None for gap in gaps.values()):
             return UNCHECKED, "An estimate is undefined."
@@ -198,7 +200,9 @@ class Diagnostician:
             verdict, _ = _grade(size / spread if spread else 0, levels)
             by_chance = gap["lower"] is not None and gap["lower"] <= 0 <= gap["upper"]
             verdict = {FAILS: CAUTION}.get(verdict, FINE) if by_chance else verdict
-            amount = f"{100 * size:.1f} percentage points" if outcome.is_proportion else f"{size:.3g} {outcome.unit or ''}"
+            amount = (
+                f"{100 * size:.1f} percentage points" if outcome.is_proportion else f"{size:.3g} {outcome.unit or ''}"
+            )
             doubt = ", though chance could explain it" * by_chance
             findings.append((verdict, f"{subject} differ on {subjects[name]} by {amount.strip()}{doubt}."))
         return _worst(findings)

@@ -74,6 +74,12 @@ class Tabulator:
                 causes = ["a mean is negative" if min(means) < 0 else "it is undefined in some window"]
             return NO_NUMBERS, [f"undefined: {causes[0]}"]
         numbers, notes = self.interval(figures, place)
+        if measure == "ratio" and numbers["lower"] is not None:
+            # A replicate that divides by zero is the largest of all. Enough of them are the upper bound.
+            unbounded = figures.failed[place] - self.figures[series, "difference"].failed[place]
+            if unbounded > self.replicates * (1 - self.plan.protocol.bootstrap.level) / 2:
+                numbers = NO_NUMBERS | {"estimate": numbers["estimate"]}
+                notes = [f"interval withheld: the ratio is undefined in {int(unbounded)} replicates"]
         if (series, f"log {measure}") in self.figures and numbers["se"] is not None:
             numbers["se"] = number(self.figures[series, f"log {measure}"].se[place])
         if measure.endswith("threshold"):

@@ -20,6 +20,7 @@ from targetstudy.study.analysis import Analysis
 
 MEANS = ("mean_marginalized", "mean_privileged")
 _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
+_NO_RISK = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,17 +131,19 @@ class Plan:
     def point_estimates(self) -> dict[tuple[Hashable, str], np.ndarray]:
         return self.statistics(self.analysis.full)
 
-    def replicates(self, frequency: np.ndarray, stop: threading.Event | None = None) -> np.ndarray:
-        analysis = self.analysis
-        return np.vstack(list(self.statistics(Evaluation(analysis.records, frequency, analysis.full, stop)).values()))
-
     def figures(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Figures]:
         """Each measure of each series and contrast: pooled first, and then by window."""
         bootstrap, points = self.protocol.bootstrap, self.point_estimates
         estimate = np.vstack(list(points.values()))[:, 0]
         found = Figures.without_intervals(estimate)
         if bootstrap.replicates:
-            blocks = replicate_blocks(self.replicates, self.analysis.resampler(), self.analysis.records.size, jobs)
+            resampler = self.analysis.resampler()
+            resampled = self.analysis.full.resampling(resampler.clusters)
+
+            def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
+                return np.vstack(list(self.statistics(resampled(frequency, stop)).values()))
+
+            blocks = replicate_blocks(replicates, resampler, self.analysis.records.size, jobs)
             found = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, progress)
         ends = pairwise([0, *accumulate(map(len, points.values()))])
         return {key: found.part(*span) for key, span in zip(points, ends, strict=True)}
@@ -177,6 +180,9 @@ def make_series(
 
 def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
     first, second = (evaluation.mean(mean) for mean in series.means)
+    if series.measurement.outcome.is_proportion:
+        # A separated fit only approaches zero, and a ratio must not divide by what is left.
+        first, second = (np.where(np.abs(mean) < _NO_RISK, 0, mean) for mean in (first, second))
     # A ratio means nothing where a mean is negative or the divisor is zero.
     ratio = np.where((first >= 0) & (second > 0), first / second, np.nan)
     found = dict(zip(MEANS, (first, second), strict=True)) | {"difference": first - second, "ratio": ratio}
