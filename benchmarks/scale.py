@@ -34,7 +34,8 @@ def main():
             cost = command("estimate", CLINIC, "--data", data, "--replicates", replicates, watch_memory=True)
             first = first or cost
             print(
-                f"{times:3}x  {replicates:10}  {cost.seconds:7.1f}  {cost.seconds / first.seconds:10.1f}  {cost.megabytes:7.0f}",
+                f"{times:3}x  {replicates:10}  {cost.seconds:7.1f}  {cost.seconds / first.seconds:10.1f}  "
+                f"{cost.megabytes:7.0f}",
                 flush=True,
             )
 

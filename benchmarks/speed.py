@@ -49,7 +49,8 @@ def main():
     plain, ours, ratio, gain = map(median, zip(*rounds, strict=True))
     print(f"baseline, CPU a resample     {plain * 1000:7.0f} ms")
     print(
-        f"targetstudy, CPU a resample  {ours * 1000:7.1f} ms, in {len(plan.analysis.full.fits)} fits, with the direct check"
+        f"targetstudy, CPU a resample  {ours * 1000:7.1f} ms, in {len(plan.analysis.full.fits)} fits, "
+        "with the direct check"
     )
     print(f"ratio                        {ratio:7.0f}")
     print(f"two cores against one        {gain:7.2f}")

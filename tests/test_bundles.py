@@ -224,7 +224,7 @@ def test_dying_between_any_two_moves_is_recovered(tmp_path, moves, shared):
             os._exit(0)
     os.wait()
     store.recover(out)
-    assert contents(out) in (bundle_files(1) | mine, bundle_files(2) | mine) and os.listdir(tmp_path) == ["out"]
+    assert contents(out) in (bundle_files(1) | mine, bundle_files(2) | mine) and list(tmp_path.iterdir()) == [out]
 
 
 def test_files_that_we_did_not_write_are_never_lost(tmp_path):

@@ -112,7 +112,9 @@ def test_no_small_count_can_be_recovered(seed):
         for variable, rows in described[(described.group == group) & (described.kind != "mean")].groupby("variable"):
             counts = rows.records.mask(
                 rows.kind == "missing",
-                missing.query("among == 'described' and variable == @variable and group == @group").missing.item(),
+                missing.query(
+                    f"among == 'described' and variable == {variable!r} and group == {group!r}"
+                ).missing.item(),
             )
             counts = counts[rows.kind == "level"] if (rows.with_missing == "True").any() else counts
             hidden = (counts == "masked").sum()
@@ -129,7 +131,7 @@ def test_no_small_count_of_events_can_be_recovered_from_unrounded_means(seed):
     enrolled = enrolled.sort_values("day", kind="stable").drop_duplicates(["id", "month"])
     for race, measure in [("Black", "mean_marginalized"), ("White", "mean_privileged")]:
         counts = enrolled[enrolled.race == race].groupby("month").y.agg(["sum", lambda y: (1 - y).sum()])
-        means = study.estimates.query("design == 'crude' and measure == @measure").set_index("window").estimate
+        means = study.estimates.query(f"design == 'crude' and measure == {measure!r}").set_index("window").estimate
         shown = means.drop("all").dropna()
         # A mean is a fraction, so take it that the attacker gets each shown window's counts exactly.
         for month, mean in shown.items():

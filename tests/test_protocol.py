@@ -8,7 +8,7 @@ from helpers import REFERENCE, ROOT, cli, protocol, succeed, world, write_study
 from targetstudy import Protocol, StudyError
 from targetstudy.protocol.model import as_yaml, fingerprint
 
-SHIPPED = sorted([*(ROOT / "parameters").glob("*.yml"), *REFERENCE.glob("*.yml")])
+SHIPPED = sorted([*(ROOT / "parameters").rglob("*.yml"), *REFERENCE.glob("*.yml")])
 MINIMAL = """
 title: A study
 data: {path: visits.csv, date: day}

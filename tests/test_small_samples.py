@@ -12,7 +12,7 @@ from targetstudy import StudyError
 def with_rare_sex(black, white):
     frame = world(visits=1)
     for race, count in {"Black": black, "White": white}.items():
-        frame.loc[frame.query("race == @race and portal == 1 and stayed == 1").index[:count], "sex"] = "X"
+        frame.loc[frame.query(f"race == {race!r} and portal == 1 and stayed == 1").index[:count], "sex"] = "X"
     return frame
 
 

@@ -25,7 +25,7 @@ from helpers import (
 from targetstudy import StudyError, limits
 from targetstudy.records.sql import sealed_connection
 
-WORKED = ROOT / "parameters"
+WORKED = ROOT / "parameters" / "worked"
 
 
 def worked(name):

@@ -142,5 +142,6 @@ def _warn_of_gaps(cohort: Cohort) -> None:
                 population = analysis.population(design, cohort.measurements[0], code)
                 if reason := gap_reason(analysis, population, population.gaps, group):
                     warn(
-                        f"Design {design} will give no estimate: {reason}. Merge levels under data.derive, or exclude them."
+                        f"Design {design} will give no estimate: {reason}. Merge levels under data.derive, "
+                        "or exclude them."
                     )

@@ -41,7 +41,8 @@ def sample(
         store.write_file(fractions, _csv(sampler.fractions()))
     print(out)
     tell(
-        f"Drew {len(drawn):,} of {len(sampler.frame):,} enrolled records. These are patient rows: guard them as you do the data."
+        f"Drew {len(drawn):,} of {len(sampler.frame):,} enrolled records. These are patient rows: "
+        "guard them as you do the data."
     )
 
 

@@ -37,7 +37,8 @@ def init(folder: Path) -> None:
         store.write_file(folder / name, content)
     print(folder)
     tell(
-        "The project is ready. From inside it, try:\n  targetstudy render parameters/example.yml -P system=North -P year=2016"
+        "The project is ready. From inside it, "
+        "try:\n  targetstudy render parameters/example.yml -P system=North -P year=2016"
     )
 
 

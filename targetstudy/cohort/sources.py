@@ -1,6 +1,7 @@
 """Finds a protocol's data, and reads the columns that it uses."""
 
 from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 import pyarrow as pa
@@ -18,7 +19,7 @@ from targetstudy.records.raw import RawTable
 from targetstudy.records.sql import Sql
 from targetstudy.records.typed_files import read_frame
 
-Source = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
+Source: TypeAlias = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
 
 
 def data_paths(protocol: Protocol, override: str | Path | None = None) -> dict[str, Path]:

@@ -162,7 +162,7 @@ class Cohort:
         windows, least = max(len(self.calendar.labels), 1), protocol.windows.min_per_group
         place = self.calendar.window[counted] * len(self.groups) + self.group[counted]
         counts = np.bincount(place, minlength=windows * len(self.groups)).reshape(windows, -1)
-        full = (counts >= least).all(axis=1)[np.maximum(self.calendar.window, 0)]
+        full = (counts.min(axis=1) >= least)[np.maximum(self.calendar.window, 0)]
         enough = "every group enrolled" if least == 1 else "enough of every group enrolled"
         return flow.then("windows", f"In a window with {enough}", full)
 
@@ -197,7 +197,10 @@ class Cohort:
         subject = f'{measurement.key} "{outcome.name}" is {outcome.type}, but in row {row}'
         if outcome.type != "time_to_event":
             held = listing(f"{value:g}" for value in np.unique(pd.Series(self.values(measurement)[among]).dropna())[:5])
-            mend = f'Write a comparison, such as "{next(iter(measurement.sql.values()))} = {value:g}", or set type: continuous.'
+            mend = (
+                f'Write a comparison, such as "{next(iter(measurement.sql.values()))} = {value:g}", or set type: '
+                "continuous."
+            )
             raise StudyError(
                 f"{subject} it is {value:g} (it holds {held}), not 0 or 1. {mend}"
                 if outcome.is_proportion
@@ -221,7 +224,10 @@ class Cohort:
                 continue
             step = flow.steps[furthest]
             mend = {
-                "windows": "No window has windows.min_per_group enrolled records of every group: lower it, or use a longer unit.",
+                "windows": (
+                    "No window has windows.min_per_group enrolled records of every group: lower it, "
+                    "or use a longer unit."
+                ),
                 "criterion": "Check that criterion under eligibility.",
                 "identified": "Check data.person, and data.date or data.period.",
                 "dates": "Check windows.from and windows.to.",

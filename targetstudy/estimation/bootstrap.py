@@ -50,7 +50,7 @@ def block_size(records: int) -> int:
     return next(
         (
             size
-            for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (400_000, 8), (1_000_000, 4)]
+            for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (160_000, 8), (1_000_000, 4)]
             if records <= most
         ),
         2,

@@ -172,7 +172,7 @@ class Evaluation:
                 return _with_pooled(sums) / self.totals(summary.weight, rows)
             weights, index = self.weighted(summary.weight, rows), self.records.index(rows)
             time, status, window = summary.time.values[index], summary.status.values[index], self.records.window[index]
-            parts = [
+            parts: list[Any] = [
                 slice(None),
                 *(np.flatnonzero(window == number) for number in range(self.records.windows)),
             ]

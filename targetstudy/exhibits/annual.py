@@ -81,7 +81,8 @@ class Annual:
             yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
         balanced = wording.allowables(self.protocol, "calendar time")
         yield text(
-            f"These figures are about {wording.population(self.protocol, self.view.design)} (Design {self.view.design}), "
+            f"These figures are about {wording.population(self.protocol, self.view.design)} (Design "
+            f"{self.view.design}), "
             f"with the groups made alike in {balanced}. They describe gaps, and do not say why the gaps are there."
         )
 
@@ -219,7 +220,8 @@ class Annual:
             place = ", ".join(filter(None, [row["site"], row["year"]]))
             found.setdefault((place, wording.CHECKS[row["check"]], row["finding"]), []).append(row["design"])
         items = [
-            f"{strong(f'{place}.')} {text(f'{check}, {wording.designs_named(list(dict.fromkeys(designs)))}: {finding}')}"
+            f"{strong(f'{place}.')} "
+            f"{text(f'{check}, {wording.designs_named(list(dict.fromkeys(designs)))}: {finding}')}"
             for (place, check, finding), designs in found.items()
         ]
         yield bullets(items) or "No check fails in any report."
@@ -228,11 +230,13 @@ class Annual:
         site = self.names.site
         if getattr(self.protocol.standard, "shares", None):
             yield text(
-                f"Every {site} is standardized to {wording.standard(self.protocol)}. In all else, each keeps its own population."
+                f"Every {site} is standardized to {wording.standard(self.protocol)}. In all else, "
+                "each keeps its own population."
             )
         else:
             yield text(
-                f"Each {site} is standardized to its own population: {wording.standard(self.protocol)}, in that {site} and period."
+                f"Each {site} is standardized to its own population: {wording.standard(self.protocol)}, "
+                f"in that {site} and period."
             )
 
     def links(self) -> Iterator[Block]:

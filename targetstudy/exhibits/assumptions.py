@@ -66,7 +66,8 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
         )
         yield Assumption(
             "Selection does not affect covariates",
-            f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change {covariates if protocol.covariates else 'any covariate'}.",
+            f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change "
+            f"{covariates if protocol.covariates else 'any covariate'}.",
         )
     if protocol.missing.outcome == "weight":
         yield Assumption(
@@ -124,10 +125,12 @@ def reasons(view: View) -> Iterator[Block]:
             "caution",
             f"{strong('No reason given.')} "
             + text(
-                f"The protocol does not say why {listing(unexplained, most=100)} should be allowable. The authors should."
+                f"The protocol does not say why {listing(unexplained, most=100)} should be allowable. "
+                "The authors should."
             ),
         )
     if protocol.non_allowable and set(protocol.designs) != {"1"}:
         yield text(
-            f"The groups are never balanced on {wording.non_allowables(protocol)}, which serve only to account for selection."
+            f"The groups are never balanced on {wording.non_allowables(protocol)}, "
+            "which serve only to account for selection."
         )

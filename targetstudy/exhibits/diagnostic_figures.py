@@ -68,7 +68,10 @@ def _love_plots(
         for row in rows
         if row["after"] not in (None, MASKED) and (row["role"] != "non-allowable" or row["against"] == "population")
     ]
-    alt = f"A Love plot. Among what should be balanced, the largest standardized difference shown after weighting is {max(sizes, default=0):.2f}."
+    alt = (
+        "A Love plot. Among what should be balanced, "
+        f"the largest standardized difference shown after weighting is {max(sizes, default=0):.2f}."
+    )
     for number, (own, labels) in enumerate(_pages(view, keys, 36 if len(panels) < 3 else 28)):
         with styled():
             at, height = row_positions(labels, 1.3)

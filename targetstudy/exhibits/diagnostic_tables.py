@@ -184,7 +184,9 @@ def contrasts_table(view: View, topic: Topic) -> Table | None:
 
 def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Table:
     protocol = view.protocol
-    variables = [("base", covariate.column, None, covariate.title) for covariate in protocol.covariates]
+    variables: list[tuple[str, str, int | None, str]] = [
+        ("base", covariate.column, None, covariate.title) for covariate in protocol.covariates
+    ]
     for outcome in protocol.outcomes:
         days = outcome.days if outcome.repeated else (None,)
         variables += [
@@ -204,7 +206,8 @@ def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Tabl
         "weight": "are kept, and weighted for as missing at random",
     }
     notes = [
-        f"Records that lack a covariate {handling[protocol.missing.covariates]}. Those that lack an outcome {handling[protocol.missing.outcome]}."
+        f"Records that lack a covariate {handling[protocol.missing.covariates]}. "
+        f"Those that lack an outcome {handling[protocol.missing.outcome]}."
     ]
     heads = [Head("Variable", 2, "left"), *(Head(group, 1.1) for group in groups)]
     return grid(

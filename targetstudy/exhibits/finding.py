@@ -69,7 +69,8 @@ def whom(view: View) -> str:
     protocol, topic = view.protocol, view.headline
     scope = "; ".join(f"{name} {value}" for name, value in view.results.parameters.items())
     sentences = [
-        f"This is about {wording.population(protocol, view.design)} (Design {view.design}{f'; {scope}' if scope else ''})."
+        f"This is about {wording.population(protocol, view.design)} (Design "
+        f"{view.design}{f'; {scope}' if scope else ''})."
     ]
     if balanced := wording.allowables(protocol, *["calendar time"] * (len(view.windows) > 1)):
         sentences.append(f"The groups were made alike in {balanced}, to match {wording.standard(protocol)}.")
@@ -111,8 +112,8 @@ def concerns(view: View, verdict: str) -> Iterator[str]:
         )
         found = designs.setdefault((row["check"], "; ".join(where), row["finding"]), [])
         found += [row["design"]] * (row["design"] not in found)
-    for (check, where, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):
-        scope = "; ".join(filter(None, [wording.designs_named(found), where]))
+    for (check, place, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):
+        scope = "; ".join(filter(None, [wording.designs_named(found), place]))
         yield f"{strong(wording.CHECKS[check])} {text(f'({scope}). {finding}')}"
 
 
@@ -124,7 +125,10 @@ def across_designs(view: View, topic: Topic) -> str | None:
     scale = view.scale(topic)
     low, high = (pick(known, key=lambda design: known[design]["estimate"]) for pick in (min, max))
     ends = [f"{scale.number(known[design]['estimate'], 'difference')}" for design in (low, high)]
-    words = f"Across the designs the difference runs from {ends[0]} (Design {low}) to {f'{ends[1]} {scale.difference_unit}'.strip()} (Design {high})."
+    words = (
+        f"Across the designs the difference runs from {ends[0]} (Design {low}) to "
+        f"{f'{ends[1]} {scale.difference_unit}'.strip()} (Design {high})."
+    )
     if all(row["lower"] is not None for row in known.values()):
         signs = {direction(row) for row in known.values()}
         unclear = [design for design, row in known.items() if not direction(row)]

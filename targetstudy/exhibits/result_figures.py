@@ -81,7 +81,10 @@ def designs_figure(view: View, topic: Topic) -> Figure:
         wording.ESTIMATORS[estimator]: [view.estimate(topic, "difference", design, estimator) for design in designs]
         for estimator in view.protocol.estimators
     }
-    caption = f"{view.subject(topic)}: the difference under each design{_intervals(view)}. The numbers are by {wording.estimator_in_text(view.estimator)}."
+    caption = (
+        f"{view.subject(topic)}: the difference under each design{_intervals(view)}. "
+        f"The numbers are by {wording.estimator_in_text(view.estimator)}."
+    )
     return _forest_figure(view, topic, "designs", caption, [wording.design_title(design) for design in designs], series)
 
 
@@ -155,7 +158,10 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     gap.plot(masked, [0.04] * len(masked), "x", color=GREY, markersize=3.5, transform=gap.get_xaxis_transform())
     label_steps(gap, np.array(list(labels)), list(labels.values()))
     figure.legend_below(means)
-    caption = f"{view.subject(topic)}, by {view.window_word}, under Design {view.design}{_intervals(view)}. The dotted line is the pooled difference."
+    caption = (
+        f"{view.subject(topic)}, by {view.window_word}, under Design {view.design}{_intervals(view)}. "
+        "The dotted line is the pooled difference."
+    )
     caption += " A cross marks a masked window." * bool(masked)
     caption += " A gap with no cross has no estimate." * (len(shown) + len(masked) < len(at))
     low, high = (pick(shown, key=lambda row: row["estimate"]) for pick in (min, max))
@@ -201,7 +207,13 @@ def follow_up_figure(view: View, topic: Topic) -> Figure:
     panels[0].set_ylabel(wrap(f"{topic.outcome.title}, {scale.mean_unit}", 36, most=4))
     figure.legend_below(panels[0])
     kind = "the groups’ means" if topic.outcome.repeated else "cumulative incidence"
-    caption = f"{topic.outcome.title} over follow-up under Design {view.design}: {kind}{_intervals(view)} at the reported days."
+    caption = (
+        f"{topic.outcome.title} over follow-up under Design {view.design}: "
+        f"{kind}{_intervals(view)} at the reported days."
+    )
     gaps = [view.estimate(topic, "difference", horizon=day) for day in topic.outcome.days]
-    alt = f"Both groups over follow-up. The difference: {spoken([f'day {day}' for day in topic.outcome.days], gaps, scale)}."
+    alt = (
+        "Both groups over follow-up. The difference: "
+        f"{spoken([f'day {day}' for day in topic.outcome.days], gaps, scale)}."
+    )
     return Figure(f"follow-up{topic.suffix}", view.caption(caption), alt, figure)

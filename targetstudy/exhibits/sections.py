@@ -135,7 +135,8 @@ def threshold(view: View, topic: Topic, level: int) -> Iterator[Block]:
         yield heading("Disparity beyond a margin", level)
         yield (
             f"{table.ref} counts, in each window, only what lies beyond a margin in the adverse direction, and then "
-            "pools the windows. Noise in small windows pushes this figure upward in size: a chance excess counts, and a "
+            "pools the windows. Noise in small windows pushes this figure upward in size: "
+            "a chance excess counts, and a "
             "chance shortfall does not cancel it. Its interval shares that bias, so read it beside the plain estimate."
         )
         yield table
@@ -225,7 +226,8 @@ def provenance(protocol: Protocol) -> Iterator[Block]:
         else "no replicates"
     )
     yield text(
-        f"Made by targetstudy {__version__}, with {draws}. The protocol’s fingerprint begins {fingerprint(protocol)[:16]}."
+        f"Made by targetstudy {__version__}, with {draws}. "
+        f"The protocol’s fingerprint begins {fingerprint(protocol)[:16]}."
     )
     if least > 1:
         yield text(

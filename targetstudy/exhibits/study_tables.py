@@ -81,7 +81,7 @@ def protocol_table(view: View) -> Table:
 
 
 def _eligibility(protocol: Protocol) -> list[tuple[str, str, str]]:
-    rows = []
+    rows: list[tuple[str, str, str]] = []
     for criterion in protocol.eligibility:
         role = "" if criterion.role == "base" else f" ({criterion.role})"
         rule = " ".join(criterion.sql.split())
@@ -106,7 +106,10 @@ def _intervals(view: View) -> str:
     if not protocol.bootstrap.replicates:
         return f"Same{weighted}, with no intervals"
     units = "sampling units within strata" if protocol.data.is_survey else "persons within group"
-    return f"Same{weighted}, with {wording.level(protocol)} intervals from {protocol.bootstrap.replicates:,} resamples of {units}"
+    return (
+        f"Same{weighted}, "
+        f"with {wording.level(protocol)} intervals from {protocol.bootstrap.replicates:,} resamples of {units}"
+    )
 
 
 def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Table:

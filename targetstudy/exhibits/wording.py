@@ -1,6 +1,7 @@
 """How numbers and the method's ideas are put into words."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from targetstudy.errors import listing
@@ -147,7 +148,10 @@ def population(protocol: Protocol, design: str) -> str:
         "3": f"people otherwise eligible who did not meet {selection}",
         "4a": f"the people who would be eligible if {selection} were decided at random",
         "4b": f"the people who would be eligible if {selection} were decided at random among those of one group{alike}",
-        "4c": f"the people who would be eligible if {selection} were decided for everyone as it is in the standard population",
+        "4c": (
+            f"the people who would be eligible if {selection} were decided for everyone as it is in the standard "
+            "population"
+        ),
     }[design]
 
 
@@ -155,7 +159,7 @@ def design_title(design: str) -> str:
     return f"Design {design}: {DESIGNS[design]}"
 
 
-def designs_named(designs: list[str]) -> str:
+def designs_named(designs: Sequence[str]) -> str:
     return f"Design{'s' * (len(designs) > 1)} {listing(designs)}"
 
 

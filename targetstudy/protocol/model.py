@@ -35,7 +35,7 @@ class Protocol(Section):
     format: Annotated[int, BeforeValidator(_known_format)] = FORMAT
     title: Text
     data: part.Data
-    parameters: dict[Text, Sql] = {}
+    parameters: dict[Text, Sql] = Field(default_factory=dict)
     """`-P name=value` keeps the records where the expression equals the value."""
     windows: part.Windows = part.Windows.model_validate({})
     groups: part.Groups

@@ -55,7 +55,8 @@ def read(folder: Path) -> Manifest:
         manifest = json.loads((folder / NAME).read_bytes())
         if manifest["format"] != FORMAT:
             raise StudyError(
-                f"{folder} is a bundle of format {manifest['format']}, but this version reads {FORMAT}. Upgrade targetstudy."
+                f"{folder} is a bundle of format {manifest['format']}, but this version reads {FORMAT}. "
+                "Upgrade targetstudy."
             )
         shapes = {
             "kind": str,

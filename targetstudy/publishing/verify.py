@@ -267,7 +267,10 @@ def _difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: 
         for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
             for column, value in row.items():
                 if (wording or column not in _PROSE_COLUMNS) and not _agree(value, again.get(column)):
-                    return f"{name}, line {line}: {column} is {value or 'empty'}, but {again.get(column) or 'empty'} {source}"
+                    return (
+                        f"{name}, line {line}: {column} is {value or 'empty'}, "
+                        f"but {again.get(column) or 'empty'} {source}"
+                    )
     return None
 
 

@@ -51,7 +51,7 @@ class Counts:
         yield first.enrolled
         yield from (first.lacks(number) for number in range(len(self.protocol.covariates)))
         yield from (first.observed(measurement) for measurement in first.measurements)
-        unknowns = {}
+        unknowns: dict[str, np.ndarray] = {}
         for cohort in self.cohorts:
             for _, _, flow in self._flows(cohort):
                 yield flow.passed

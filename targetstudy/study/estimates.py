@@ -130,7 +130,7 @@ class Tabulator:
         days = [series.horizon or 0 for series in at_horizons if not self.exposure.hidden(series, side)[0]]
 
         def events(day: int) -> int:
-            return int(np.count_nonzero(self.exposure.events(measurement, day, rows)))
+            return int(np.sum(np.asarray(self.exposure.events(measurement, day, rows))))
 
         known = [0, len(rows), *map(events, days)]
         for day in map(int, np.linspace(0, max(days), _CURVE_POINTS + 1)[1:-1].round() if days else ()):

@@ -10,14 +10,14 @@ def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
     return np.asarray((counts > 0) & (counts < minimum))
 
 
-def hidden_parts(counts: np.ndarray, minimum: int, hidden: np.ndarray | None = None) -> np.ndarray:
+def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | bool = False) -> np.ndarray:
     """Which parts of a known whole to hide. A part may have several counts, one a column.
 
     The hidden parts' sum follows from the rest, so further parts are hidden until that sum is not small,
     and does not pin any of them.
     """
     counts = counts.reshape(len(counts), -1)
-    hidden = is_small(counts, minimum).any(axis=1) | (False if hidden is None else hidden)
+    hidden = np.array(is_small(counts, minimum).any(axis=1) | already)
     size = counts[:, 0]
     while hidden.any():
         total = counts[hidden].sum(axis=0)

@@ -1,8 +1,8 @@
-# yaml-language-server: $schema=protocol.schema.json
+# yaml-language-server: $schema=../protocol.schema.json
 #
 # NHANES 2017-2018, from the four files as the US National Center for Health Statistics publishes them.
 # Download them into one folder, and run:
-#   targetstudy render parameters/nhanes_cdc.yml --data FOLDER
+#   targetstudy render parameters/worked/nhanes_cdc.yml --data FOLDER
 format: 1
 title: Uncontrolled hypertension among Black and White US adults, NHANES 2017-2018
 

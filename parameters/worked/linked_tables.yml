@@ -1,8 +1,8 @@
-# yaml-language-server: $schema=protocol.schema.json
+# yaml-language-server: $schema=../protocol.schema.json
 #
 # The application of Jackson et al., on simulated patient, visit and diagnosis tables:
-#   targetstudy simulate parameters/tables --tables --persons 6000
-#   targetstudy render parameters/linked_tables.yml
+#   targetstudy simulate parameters/worked/tables --tables --persons 6000
+#   targetstudy render parameters/worked/linked_tables.yml
 format: 1
 title: Uncontrolled hypertension at primary care visits in 2015, in a simulated health system
 

@@ -1,7 +1,7 @@
-# yaml-language-server: $schema=protocol.schema.json
+# yaml-language-server: $schema=../protocol.schema.json
 #
 # An export in the OMOP common data model, one file a table. Written for OHDSI's synthetic Eunomia data:
-#   targetstudy render parameters/omop.yml --data FOLDER
+#   targetstudy render parameters/worked/omop.yml --data FOLDER
 format: 1
 title: Antibiotics for viral sinusitis, by race
 

@@ -1,0 +1,84 @@
+"""Runs the docs: every `sh` and `python` block, in order, with every `yaml` block validated."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import yaml
+from helpers import ROOT, succeed
+
+from targetstudy import Protocol, limits
+from targetstudy.protocol import sections
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+def hurry(project):
+    example = project / "parameters" / "example.yml"
+    example.write_text(text_of(example).replace("replicates: 1000", "replicates: 10"), encoding="utf-8")
+
+
+def run_command(line):
+    program, *arguments = shlex.split(line, comments=True)
+    if program == "cd":
+        os.chdir(arguments[0])
+        hurry(Path.cwd())
+    elif program == "targetstudy":
+        succeed(*arguments)
+    else:
+        subprocess.run([sys.executable, "-m", program, *arguments], check=True, capture_output=True)
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+def test_the_page_runs(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    succeed("init", ".")
+    hurry(tmp_path)
+    shutil.copytree(ROOT / "parameters" / "worked", tmp_path / "parameters" / "worked")
+    example = yaml.safe_load(text_of(ROOT / "parameters" / "example.yml"))
+    for block in BLOCK.finditer(text := text_of(page)):
+        kind, content = block.groups()
+        if kind == "sh":
+            for line in content.splitlines():
+                run_command(line)
+        elif kind == "python":
+            exec(content, {})
+        elif saved := re.search(r"Save this as `(.+?)`[^`]*\Z", text[: block.start()]):
+            Path(saved[1]).write_text(content)
+            succeed("check", saved[1])
+        else:
+            change = yaml.safe_load(content)
+            Protocol.from_dict(example | change | {"data": example["data"] | change.get("data", {})})
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text_of(page)):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", text_of(linked), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]
+
+
+def test_the_reference_has_every_key_threshold_and_limit():
+    reference = text_of(ROOT / "docs" / "protocol.md")
+    models = [
+        Protocol,
+        *(one for one in vars(sections).values() if isinstance(one, type) and issubclass(one, sections.Section)),
+    ]
+    assert not [key for model in models for key in model.keys() if not re.search(rf"[`.{{ ]{key}[`.:]", reference)]  # noqa: SIM118
+    for name, levels in sections.Diagnostics():
+        assert f"| `{name}` | {levels.caution:g} | {levels.fails:g} |" in reference
+    table = reference.split("## Limits")[1]
+    assert all(f"{value:,}" in table for name, value in vars(limits).items() if name.isupper())

@@ -1,0 +1,115 @@
+"""The project as a user gets it: installed, initialized, and with its simulated example."""
+
+import ast
+import io
+import os
+import shutil
+import subprocess
+import sys
+
+import pandas as pd
+import pytest
+from helpers import DESIGNS, ROOT, cli, pooled, succeed
+
+import targetstudy
+from targetstudy.simulation.exports import visit_records
+from targetstudy.simulation.truth import true_disparities
+
+needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on PATH")
+
+
+@pytest.mark.parametrize("source", ["wheel", "git"])
+def test_installed_elsewhere_it_renders(tmp_path, source):
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    if source == "wheel":
+        subprocess.run([*pip, "wheel", "--no-deps", "--no-build-isolation", "-w", tmp_path, ROOT], check=True)
+        package = next(tmp_path.glob("*.whl"))
+    elif (ROOT / ".git").exists():
+        package = f"git+{ROOT.as_uri()}"
+    else:
+        pytest.skip("this is not a git checkout")
+    subprocess.run(
+        [*pip, "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", package], check=True
+    )
+
+    def installed(*arguments):
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+        return subprocess.run(
+            [sys.executable, *arguments], cwd=tmp_path, env=environment, check=True, capture_output=True, text=True
+        ).stdout
+
+    assert installed("-c", "import targetstudy; print(targetstudy.__file__)").startswith(str(tmp_path))
+    installed("-m", "targetstudy", "init", "mine")
+    shutil.rmtree(tmp_path / "mine" / "reports")
+    options = ["-P", "system=North", "-P", "year=2016", "--replicates", "0", "--to", "html,pdf,docx", "--out", "out"]
+    installed("-m", "targetstudy", "render", "mine/parameters/example.yml", *options)
+    assert "Simulated data" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+
+
+def test_init_and_simulate_overwrite_nothing_of_the_users(tmp_path):
+    (tmp_path / "_quarto.yml").write_text("mine")
+    (tmp_path / "real.csv").write_text("id\n1\n")
+    assert cli("init", tmp_path).status == cli("simulate", tmp_path / "real.csv").status == 2
+    assert {path.read_text() for path in tmp_path.iterdir()} == {"mine", "id\n1\n"}
+    for seed in (1, 2):
+        succeed("simulate", tmp_path / "new.parquet", "--persons", 30, "--seed", seed)
+    pd.testing.assert_series_equal(pd.read_parquet(tmp_path / "new.parquet").sbp, visit_records(30, 2).sbp)
+
+
+def test_the_example_recovers_its_true_disparities_and_they_differ_by_design():
+    truth = true_disparities("North", 2016).set_index("design").difference
+    records = visit_records(240_000, seed=4).query("health_system == 'North' and visit_date.dt.year == 2016")
+    found = pooled(targetstudy.run(ROOT / "parameters" / "example.yml", records, replicates=0)).difference[DESIGNS]
+    assert truth["3"] - truth["2"] > 0.04 and truth["2"] - truth["1"] > 0.04
+    assert found.sub(truth, level="design").abs().max() < 0.02  # About three standard errors.
+
+
+@needs_quarto
+@pytest.mark.parametrize("place", ["checkout", "project"])
+def test_plain_quarto_renders_the_document(tmp_path, place):
+    if place == "project":
+        succeed("init", tmp_path)
+    else:
+        shutil.copy(ROOT / "_quarto.yml", tmp_path)
+        for folder in ("reports", "parameters"):
+            shutil.copytree(ROOT / folder, tmp_path / folder)
+    command = ["quarto", "render", "reports/study.qmd", "-P", "year:2016", "-P", "replicates:20"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"QUARTO_PYTHON": sys.executable}, check=True)
+    page = (tmp_path / "reports" / "study.html").read_text(encoding="utf-8")
+    printed = succeed(
+        "estimate", tmp_path / "parameters/example.yml", "-P", "year=2016", "--replicates", 0, "--format", "csv"
+    )
+    difference = pd.read_csv(io.StringIO(printed.out)).estimate[2]
+    assert f"a difference of {100 * difference:.1f}" in page and "?@" not in page and 'src="http' not in page
+
+
+@needs_quarto
+def test_the_quarto_engine(tmp_path):
+    options = ["-P", "year=2016", "--replicates", 20, "--engine", "quarto", "--to", "html,pdf,docx", "--out", tmp_path]
+    succeed("render", ROOT / "parameters" / "example.yml", *options)
+    assert "was more common" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_no_stage_imports_a_later_one():
+    stages = ["protocol", "records", "cohort", "estimation", "study", "exhibits", "publishing", "cli"]
+    for place, stage in enumerate(stages):
+        barred = stages[:place] if stage == "estimation" else []
+        for path in (ROOT / "targetstudy" / stage).glob("*.py"):
+            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+            modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
+            used = {parts[1] for parts in modules if parts[0] == "targetstudy" and len(parts) > 1}
+            assert not used & {*stages[place + 1 :], *barred}, path
+
+
+def test_the_public_names():
+    assert all(getattr(targetstudy, name) for name in targetstudy.__all__)
+    assert set(targetstudy.__all__) >= {
+        "run",
+        "Protocol",
+        "Study",
+        "Report",
+        "AnnualReport",
+        "StudyError",
+        "StudyWarning",
+    }
