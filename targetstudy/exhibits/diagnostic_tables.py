@@ -223,7 +223,7 @@ def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Tabl
 def _missing(row: Row) -> str:
     if row["missing"] and MASKED not in (row["missing"], row["of"]):
         return f"{row['missing']:,} ({row['missing'] / row['of']:.1%})"
-    return cell(row["missing"])
+    return f"about {row['about_percent']}%" if row["about_percent"] else cell(row["missing"])
 
 
 def fitting_table(view: View, topic: Topic) -> Table:

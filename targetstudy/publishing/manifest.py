@@ -37,10 +37,17 @@ def sha256(content: bytes) -> str:
 
 @cache
 def versions() -> dict[str, str]:
-    found = {"targetstudy": __version__, "python": platform.python_version()}
+    found = {"targetstudy": __version__, "targetstudy source": _source_hash(), "python": platform.python_version()}
     for name in _LIBRARIES:
         found[name] = next((one.version for one in metadata.distributions(name=name)), "unknown")
     return found | {"platform": f"{platform.system()} {platform.machine()}"}
+
+
+def _source_hash() -> str:
+    """Tells apart two installs from git that carry one version number."""
+    package = Path(__file__).parents[1]
+    files = sorted([*package.rglob("*.py"), *package.glob("publishing/assets/*")], key=lambda path: path.parts)
+    return sha256(b"".join(path.read_bytes() for path in files))[:16]
 
 
 def sealed(description: Manifest, files: dict[str, bytes]) -> dict[str, bytes]:

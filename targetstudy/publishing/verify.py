@@ -139,7 +139,7 @@ class _Verifier:
         self, protocol: Protocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
     ) -> Iterator[tuple[str, str, str]]:
         # Wording may be improved in a later release. Numbers may not move.
-        wording = record["versions"]["targetstudy"] == manifest.versions()["targetstudy"]
+        wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
         problem = _difference(files, tables_of(stored), True, f"in {RESULTS}")
         if stored.parameters != record["parameters"]:
             problem = "the manifest's parameters are not those of the results"

@@ -148,6 +148,8 @@ class Counts:
         cells = sorted(self._cells, key=lambda cell: cell.rank)
         for cell in cells:
             cell.row[cell.column] = int(sizes[cell.atoms].sum()) if audit.admit(cell.atoms) else MASKED
+        for cell in (cell for cell in cells if cell.column == "missing"):
+            cell.row["about_percent"] = self._coarse_percent(int(sizes[cell.atoms].sum()), cell.row)
         boxes = [cell for cell in cells if cell.column == "records"]
         if not self.protocol.data.person:
             for cell in boxes:
@@ -162,6 +164,13 @@ class Counts:
                 persons = int(sizes[own := members[cell.atoms.tobytes()]].sum())
                 if not is_small(cell.row["records"] - persons, self.minimum) and audit.admit(own):
                     cell.row["persons"] = persons
+
+    def _coarse_percent(self, count: int, row: Row) -> int | None:
+        """For a large count that is masked only for another's sake: in steps too wide to pin a small one."""
+        if row["missing"] != MASKED or row["of"] == MASKED:
+            return None
+        step = next((step for step in (1, 5, 10) if step * row["of"] >= 200 * self.minimum), None)
+        return step * round(100 * count / row["of"] / step) or None if step else None
 
     def _person_atoms(self, boxes: dict[bytes, np.ndarray]) -> tuple[dict[bytes, np.ndarray], np.ndarray]:
         """A person is in a box if any of their records is."""

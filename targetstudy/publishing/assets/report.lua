@@ -50,8 +50,8 @@ local numbering = {
   end,
 }
 
-local function restyle(cell, in_head)
-  local align
+local function restyle(cell, column_alignment, in_head)
+  local align = ({ AlignRight = "Right", AlignCenter = "Center" })[column_alignment]
   for _, class in ipairs(cell.classes) do align = ALIGN[class] or align end
   local is_heading = cell.classes:includes("gt_group_heading")
   local fill = (cell.attributes.style or ""):match("background%-color: (#%x+)")
@@ -59,10 +59,25 @@ local function restyle(cell, in_head)
   cell.alignment, cell.attr = "Align" .. align, pandoc.Attr()
   local content = pandoc.utils.blocks_to_inlines(cell.contents):walk({ Span = function(span) return span.content end })
   if #content > 0 and (in_head or fill or (is_heading and is_typst)) then content = { pandoc.Strong(content) } end
+  if #content == 0 and is_docx then content = { pandoc.Str("\u{a0}") } end
   cell.contents = { pandoc.Plain(content) }
   if is_docx then cell.contents = { word_style(is_heading and "Cell Heading" or "Cell " .. align, cell.contents) } end
   if fill then cell.attributes["typst:fill"] = 'rgb("' .. fill .. '")' end
   if is_heading then cell.attributes["typst:fill"] = 'rgb("#eef2f6")' end
+end
+
+local function restyled(tbl)
+  local function restyle_all(rows, in_head)
+    for _, row in ipairs(rows) do
+      for place, cell in ipairs(row.cells) do restyle(cell, tbl.colspecs[place][1], in_head) end
+    end
+  end
+  restyle_all(tbl.head.rows, true)
+  for _, body in ipairs(tbl.bodies) do
+    body.body, body.head, body.row_head_columns = body.head .. body.body, {}, 0
+    restyle_all(body.body, false)
+  end
+  return tbl
 end
 
 -- Notes go under the table, where they are not repeated on each page.
@@ -75,17 +90,7 @@ local function native(block)
     notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))
   end
   found.foot, found.attr = pandoc.TableFoot(), pandoc.Attr()
-  local function restyle_all(rows, in_head)
-    for _, row in ipairs(rows) do
-      for _, cell in ipairs(row.cells) do restyle(cell, in_head) end
-    end
-  end
-  restyle_all(found.head.rows, true)
-  for _, body in ipairs(found.bodies) do
-    body.body, body.head, body.row_head_columns = body.head .. body.body, {}, 0
-    restyle_all(body.body, false)
-  end
-  return found, notes
+  return restyled(found), notes
 end
 
 local function is_raw_html(block) return block.t == "RawBlock" and block.format == "html" end
@@ -114,6 +119,8 @@ local function exhibit(div, kind)
     local tbl
     tbl, notes = native(body[1])
     body = pandoc.Blocks({ tbl })
+  elseif body[1] and body[1].t == "Table" then
+    body[1] = restyled(body[1])
   end
   if is_typst then
     if body[1] and body[1].t == "Table" then body[1].classes:insert("typst:no-figure") end

@@ -97,3 +97,7 @@
   <w:trPr><w:cantSplit/></w:trPr>
   <w:tblStylePr w:type="firstRow"><w:rPr><w:b/></w:rPr><w:tcPr><w:vAlign w:val="bottom"/></w:tcPr></w:tblStylePr>
 </w:style>
+<w:style w:type="character" w:styleId="Hyperlink">
+  <w:name w:val="Hyperlink"/>
+  <w:rPr><w:color w:val="004C78"/></w:rPr>
+</w:style>
