@@ -83,6 +83,15 @@ def test_a_batch_verifies_whole_from_its_zip_and_an_edit_in_any_report_shows(bat
     assert cli("verify", copy).out.count("DIFFERS") == 5
 
 
+def test_a_bundle_from_an_earlier_run_is_pointed_out(batch, tmp_path):
+    project = shutil.copytree(batch, tmp_path / "project")
+    shutil.copytree(bundles(project / "out")["..", "2015"], project / "out" / "system-Closed")
+    assert (
+        "system-Closed, from an earlier run"
+        in succeed("render", project / "study.yml", *EACH, "--out", project / "out").err
+    )
+
+
 def test_the_change_allows_for_the_same_patients_in_both_years():
     once = world(visits=1)
     same = pd.concat([once, once.assign(day=once.day + pd.DateOffset(years=1))])

@@ -6,6 +6,7 @@ import os
 import shutil
 import subprocess
 import sys
+import zipfile
 from pathlib import Path
 
 import nbformat
@@ -241,6 +242,24 @@ def test_files_that_we_did_not_write_are_never_lost(tmp_path):
     assert {b"theirs", b"edited"} <= set(files.values())
 
 
+def test_a_file_with_the_name_of_one_of_our_folders_and_a_folders_privacy_are_kept(tmp_path):
+    (out := tmp_path / "out").mkdir(mode=0o700)
+    mode = out.stat().st_mode
+    (out / "tables").write_text("mine")
+    with pytest.raises(ValueError, match="did not write"):
+        store.publish(out, bundle_files(1))
+    (out / "tables").unlink()
+    store.publish(out, bundle_files(1))
+    assert out.stat().st_mode == mode
+
+
+def test_a_zip_that_was_added_to_is_not_replaced(project):
+    assert again(project, "--zip").status == 0
+    with zipfile.ZipFile(project / "out.zip", "a") as archive:
+        archive.writestr("letter.txt", "Dear regulator")
+    assert again(project, "--zip").status == 2 and "letter.txt" in zipfile.ZipFile(project / "out.zip").namelist()
+
+
 def test_a_moved_bundle_and_its_zip_reproduce(project):
     assert "byte for byte" in succeed("verify", project / "out").out
     assert "The bundle reproduces." in succeed("verify", project / "out.zip").out
@@ -262,6 +281,7 @@ def edit(folder, name, old, new, *, rehash):
     [
         ("estimates.csv", b"mean_marginalized,0.", b"mean_marginalized,0.0", "results"),
         ("report.html", b"The finding", b"No finding", "reports"),
+        ("figures/flow.svg", b"Portal", b"Other", "reports"),
         ("protocol.yml", b"portal = 1", b"portal = 0", "protocol"),
     ],
 )

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from helpers import DESIGNS, DOWNSTREAM, SELECTION, UNMASKED, assert_same_numbers, one, protocol, run, world
 from hypothesis import given
@@ -9,6 +10,9 @@ from targetstudy import Protocol, StudyError
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
+from targetstudy.cohort.values import as_labels
+from targetstudy.cohort.windows import calendar
+from targetstudy.records.columns import Column
 
 
 def cohort_of(rows, **changes):
@@ -72,8 +76,8 @@ def test_the_last_day_is_included_whole_and_a_zone_keeps_the_local_day():
     ],
 )
 def test_windows(windows, labels):
-    calendar = cohort_of([{"day": day} for day in ("2015-01-07", "2015-01-08", "2015-12-31")], windows=windows).calendar
-    assert [calendar.labels[window] for window in calendar.window[:3]] == labels
+    found = cohort_of([{"day": day} for day in ("2015-01-07", "2015-01-08", "2015-12-31")], windows=windows).calendar
+    assert [found.labels[window] for window in found.window[:3]] == labels
 
 
 def test_thin_windows_are_dropped():
@@ -151,3 +155,10 @@ def test_faults_name_their_cause(changes, parameters, words):
     with pytest.raises(StudyError) as raised:
         run(protocol(**changes), world(), parameters)
     assert all(word in str(raised.value) for word in words), raised.value
+
+
+@pytest.mark.parametrize(
+    "labels", [["Dec 2019", "Jan 2020", "Apr 2020"], ["Q4 2019", "Q1 2020"], ["week 2", "week 10"]]
+)
+def test_periods_are_in_time_order(labels):
+    assert calendar(pd.DataFrame({"period": as_labels(Column(pa.array(labels[::-1])))}), None).labels == tuple(labels)

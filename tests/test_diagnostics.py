@@ -21,7 +21,7 @@ def verdicts(study):
 
 def test_sound_data_pass_every_check():
     frame = SOUND.assign(poor=RNG.permutation(SOUND.poor), portal=RNG.permutation(SOUND.portal))
-    study = run(protocol(designs=DESIGNS), frame, replicates=100)
+    study = run(protocol(designs=DESIGNS), frame, replicates=200)
     assert set(verdicts(study)) == {"fine"} and verdicts(study).index.get_level_values("check").nunique() == 11
     assert (study.estimates.note == "").all()
 
@@ -113,3 +113,7 @@ def test_weights_average_exactly_one_when_saturated(downstream):
     details = run(mapping, SOUND).details
     assert set(details["weights"]["mean"]) == {1}
     assert set(details["balance"].query("against == 'population' or role != 'non-allowable'").after) == {0}
+
+
+def test_few_replicates_are_a_caution():
+    assert verdicts(run(protocol(), SOUND, replicates=30))["replicates", "1"] == "caution"

@@ -93,3 +93,20 @@ def test_a_repeated_outcome_is_each_days_own_study():
     alone = run(protocol(outcomes=[{"name": "later", "type": "continuous"}]), frame, replicates=20)
     pd.testing.assert_frame_equal(pooled(study, "upper", horizon=180), pooled(alone, "upper"))
     assert {"follow-up"} <= study.figures.keys() & study.tables.keys()
+
+
+def test_a_last_record_that_ends_in_the_event_does_not_carry_the_risk_to_the_horizon():
+    frame = followed(2000, lambda frame, rng: rng.uniform(0, 60, len(frame)))
+    last = frame.groupby("race").days.idxmax()
+    frame.loc[last, "status"] = 1
+    assert np.isnan(
+        one(run(protocol(eligibility=[], outcomes=[DEATH]), frame), estimator="weighting", horizon=90).estimate
+    )
+
+
+def test_an_event_rule_that_is_blank_for_survivors_is_refused():
+    frame = followed(500, lambda frame, rng: np.full(len(frame), 60.0)).assign(
+        died=lambda f: f.days.where(f.status == 1)
+    )
+    with pytest.raises(StudyError, match=r"coalesce\(died <= days, false\)"):
+        run(protocol(outcomes=[DEATH | {"event": "died <= days", "competing": None}]), frame)

@@ -209,3 +209,42 @@ def test_the_clinic_bundle_hides_its_nine_minors_and_holds_no_patient(tmp_path, 
         text = re.sub(r"base64,[\w+/=]+", "", content.decode())
         assert not re.search(r"\bP00\d{5}\b", text), name
         assert not any(re.search(rf"(?<![\w.])({count}|{count:,})(?![\w.])", text) for count in secrets), name
+
+
+def test_a_mean_of_numbers_that_are_nearly_all_zero_is_masked():
+    frame = world(visits=1).assign(rare=lambda f: (f.index % 300 == 0) * (1 + f.index % 7))
+    mapping = protocol(eligibility=[], non_allowable=[{"column": "rare", "form": "linear"}])
+    study = run(
+        mapping | {"outcomes": [{"name": "y"}, {"name": "count", "value": "rare + 0", "type": "continuous"}]}, frame
+    )
+    assert set(study.details["characteristics"].query("variable == 'rare' and kind == 'mean'")["mean"]) == {"masked"}
+    assert one(study, outcome="count").note.startswith("masked")
+
+
+def test_a_few_records_in_the_standard_mask_every_mean_that_reflects_them():
+    frame = world(visits=1).assign(race=lambda f: f.race.mask(f.index < 7, "Pacific"))
+    groups = {"column": "race", "marginalized": ["Black", "Pacific"], "privileged": "White"}
+    study = run(
+        protocol(data={}, windows={}, eligibility=[], allowable=["sex"], groups=groups, standard="pooled"), frame
+    )
+    assert one(study, "mean_privileged", group="Black").note.startswith("masked")
+    assert not np.isnan(one(study, design="crude", estimator="", group="Black").estimate)
+
+
+def test_failed_replicates_do_not_count_a_rare_level():
+    frame, told = world(visits=1), set()
+    for count in (1, 2):
+        rare = frame.groupby("race").cumcount() < np.where(frame.race == "Black", 30, count)
+        study = run(protocol(eligibility=[]), frame.assign(sex=frame.sex.mask(rare, "X")), replicates=200)
+        verdict = study.details["verdicts"].query("check == 'replicates'").finding.item()
+        told.add((one(study).note.split("; ")[0], verdict, study.details["models"].replicates_failed.item()))
+    assert len(told) == 1 and "over 5% of 200 replicates" in told.pop()[0]
+
+
+def test_estimates_can_be_rounded_everywhere():
+    exact, coarse = (run(protocol(privacy=privacy), world(), replicates=20) for privacy in ({}, {"decimals": 2}))
+    for rows, rounded in [
+        (exact.estimates, coarse.estimates),
+        (exact.details["contrasts"], coarse.details["contrasts"]),
+    ]:
+        pd.testing.assert_frame_equal(rounded, rows.round(2))

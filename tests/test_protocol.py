@@ -71,6 +71,7 @@ def test_faults_name_the_file_the_key_and_the_mend(tmp_path, more, words):
         ({"outcomes": [{"name": "y", "threshold": 2}]}, "0.02"),
         ({"standard": {"column": "sex", "shares": {"F": 1}}, "designs": ["4c"]}, "outside standard"),
         ({"data": {"date": "day", "weight": "w"}, "bootstrap": {"scheme": "balanced"}}, "rescaled"),
+        ({"allowable": ["y"]}, "a covariate too"),
         ({"data": {"period": "cycle"}}, "only to dates"),
     ],
 )
@@ -110,3 +111,12 @@ def test_faults_in_arguments_exit_with_2(tmp_path, arguments, words):
     study = write_study(tmp_path, protocol(parameters={"year": "year(day)"}), world(persons=50))
     outcome = cli(arguments[0], study, *arguments[1:])
     assert (outcome.status, outcome.out) == (2, "") and words in outcome.err
+
+
+def test_the_fingerprint_follows_the_order_of_derived_columns_and_not_the_path():
+    steps = [("sbp", "sbp - 10"), ("high", "sbp >= 130")]
+    first, moved, swapped = (
+        fingerprint(Protocol.from_dict(protocol(data={"date": "day", "path": path, "derive": dict(order)})))
+        for path, order in [("a.csv", steps), ("b.csv", steps), ("a.csv", steps[::-1])]
+    )
+    assert first == moved != swapped

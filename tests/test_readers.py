@@ -349,3 +349,47 @@ def test_check_shows_what_was_understood_and_every_problem_at_once(tmp_path):
         write_study(tmp_path, broken, FRAME.assign(portal=FRAME.portal.astype(str).mask(FRAME.index == 7, "abc"))),
     )
     assert outcome.status == 2 and all(word in outcome.err for word in ("agee", "Blak", "abc"))
+
+
+def crude_mean(tmp_path, columns, value, **changes):
+    """Of a rule over some columns of a CSV file, among four Black records."""
+    frame = pd.DataFrame(columns | {"race": "Black"}, dtype=object)
+    pd.concat([frame, frame.assign(race="White", id=range(11, 15))]).to_csv(tmp_path / "v.csv", index=False)
+    mapping = protocol(data={}, windows={}, eligibility=[], allowable=[], non_allowable=[], privacy=UNMASKED)
+    study = run(mapping | {"outcomes": [{"name": "y", "value": value}]} | changes, tmp_path / "v.csv")
+    return one(study, "mean_marginalized").estimate
+
+
+@pytest.mark.parametrize(
+    ("columns", "value", "share"),
+    [
+        ({"dx": ["401.10", "401.1", "401.1", "250"]}, "dx IN ('401.10')", 0.25),
+        ({"dx": ["250.00", "250.0", "2500", "401"]}, "dx LIKE '250.0%'", 0.5),
+        ({"sex": ["Female", "Female", "female", "Male"]}, "sex LIKE 'fem%'", 0.75),
+        ({"a": ["9.1", "10.2", "8.0", "7.5"], "b": ["10.2", "9.1", "8", "11.5"]}, "a <> b AND b > a", 0.5),
+        ({"poa": ["Y", "1", "U", "yes"]}, "poa = 'Y'", 0.5),
+        ({"age": ["0.5", "45", "47", "50"]}, "age // 10 = 4", 0.5),
+        (
+            {
+                "seen": ["2020-01-01 09:00", "2020-01-01 18:00"] * 2,
+                "came": ["2020-01-01 08:00"] * 4,
+                "dx": ["2019-01-01"] * 4,
+            },
+            "'é' <> '' AND came - dx >= 180 AND date_diff('hour', came, seen) > 4",
+            0.5,
+        ),
+        (
+            {"seen": ["2020-01-01 09:00", "2020-01-01 18:00"] * 2, "came": ["2020-01-01 08:00"] * 4},
+            "seen - came > INTERVAL 4 HOUR",
+            0.5,
+        ),
+    ],
+    ids=["code", "code like", "case like", "decimals", "code list", "floor", "days and hours", "interval"],
+)
+def test_a_rule_means_what_it_says(tmp_path, columns, value, share):
+    assert crude_mean(tmp_path, columns, value) == share
+
+
+def test_a_code_for_missing_does_not_erase_the_patient_of_that_number(tmp_path):
+    columns, data = {"id": [99, 1, 2, 3], "sbp": [150, 99, 120, 120]}, {"person": "id", "missing_values": ["99"]}
+    assert crude_mean(tmp_path, columns, "sbp >= 140", data=data) == pytest.approx(1 / 3)

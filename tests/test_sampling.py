@@ -75,3 +75,10 @@ def test_refusals(tmp_path):
         "sample", REFERENCE / "cells.yml", "--design", "1", "--out", REFERENCE.parent / "format1/bundle/tables/s.csv"
     )
     assert outcome.status == 2 and "inside the bundle" in outcome.err
+
+
+def test_a_sample_that_was_filled_in_is_kept(tmp_path):
+    command = ["sample", REFERENCE / "cells.yml", "--design", "1", "--out", tmp_path / "charts.csv"]
+    succeed(*command)
+    pd.read_csv(tmp_path / "charts.csv").assign(finding="reviewed").to_csv(tmp_path / "charts.csv")
+    assert "is kept" in succeed(*command).err and "reviewed" in next(tmp_path.glob("*kept*")).read_text()

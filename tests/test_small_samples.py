@@ -42,14 +42,14 @@ def test_a_non_allowable_level_with_no_enrolled_fails_positivity():
 
 
 def test_a_level_often_missing_from_a_resample_withholds_the_interval():
-    row = one(run(protocol(), with_rare_sex(15, 1), replicates=200))
+    row = one(run(protocol(privacy=UNMASKED), with_rare_sex(15, 1), replicates=200))
     assert not np.isnan(row.estimate) and np.isnan([row.lower, row.upper, row.se]).all()
     assert "interval withheld" in row.note
     assert 50 < int(row.note.split("withheld: ")[1].split()[0]) < 100  # One person is missed 37% of the time.
 
 
 def test_a_level_seldom_missing_is_counted_and_the_interval_stands():
-    row = one(run(protocol(), with_rare_sex(15, 4), replicates=400))
+    row = one(run(protocol(privacy=UNMASKED), with_rare_sex(15, 4), replicates=400))
     assert row.lower < row.estimate < row.upper and "of 400 replicates could not be fitted" in row.note
 
 
@@ -130,3 +130,11 @@ def test_tiny_studies_never_crash_and_explain_every_gap(seed, persons, standard,
     assert (rows.note[rows.estimate.isna() | rows.lower.isna()] != "").all()
     means = rows.query("measure.str.startswith('mean') and estimator != 'doubly_robust'").estimate.dropna()
     assert means.between(-1e-9, 1 + 1e-9).all()
+
+
+@pytest.mark.parametrize("form", ["linear", "spline"])
+@pytest.mark.parametrize("absurd", [99_999_999, -99_999_999])
+def test_an_absurd_value_in_a_record_that_is_not_used_changes_nothing(form, absurd):
+    frame, mapping = world(), protocol(allowable=[{"column": "age", "form": form}, "sex"])
+    spoiled = frame.assign(age=frame.age.mask(frame.index == frame.index[frame.portal == 0][0], absurd))
+    assert_same_numbers(run(mapping, spoiled), run(mapping, frame))

@@ -50,6 +50,8 @@ def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked
             _warn_of_gaps(cohort)
     if any(MASKED in row.values() for row in flow):
         print("Small counts, and those that would give one away, are masked. --unmasked shows them.")
+    if not protocol.data.person:
+        print("There is no data.person, so every record counts as a different person, duplicates too.")
     print("The protocol and its data are sound.")
 
 

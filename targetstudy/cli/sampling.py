@@ -28,6 +28,8 @@ def sample(
     fractions: Path | None,
 ) -> None:
     protocol, problems = opened(file), Problems()
+    if fractions and fractions.resolve() == out.resolve():
+        raise StudyError("--out and --fractions name the same file. Give each its own.")
     for path in filter(None, [out, fractions]):
         _check_destination(path)
     with naming(protocol):
@@ -36,9 +38,10 @@ def sample(
         selection = select(protocol, extract_from(protocol, database, problems), named_parameters(protocol, parameters))
         sampler = Sampler(protocol, selection, design, size)
         drawn = sampler.draw(protocol.bootstrap.seed if seed is None else seed)
-    store.write_file(out, _csv(_patient_rows(sampler, drawn, database)))
-    if fractions:
-        store.write_file(fractions, _csv(sampler.fractions()))
+    tables = {out: _patient_rows(sampler, drawn, database)} | ({fractions: sampler.fractions()} if fractions else {})
+    for path, table in tables.items():
+        store.keep_copy(path, content := _csv(table))
+        store.write_file(path, content)
     print(out)
     tell(
         f"Drew {len(drawn):,} of {len(sampler.frame):,} enrolled records. These are patient rows: "

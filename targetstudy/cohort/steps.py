@@ -154,6 +154,7 @@ class Cohort:
             complete &= observed | ~self.enrolled
         if measurement:
             self._refuse_misfits(measurement, flow.kept & self.enrolled)
+            self._refuse_blank_for_no_event(measurement, flow.kept & self.enrolled)
         flow = flow.then("complete", "With every value needed", complete)
 
         if protocol.data.person:
@@ -211,8 +212,21 @@ class Cohort:
                 f"{subject} its time is {self.days(measurement)[odd][0]:g}. Exclude or correct such records."
             )
         raise StudyError(
-            f"{subject} event and competing are both true, or one is neither true nor false. Write comparisons."
+            f"{subject} event and competing are both true. They must rule each other out."
+            if value == 3
+            else f"{subject} event or competing is neither 0 nor 1. Write a comparison, such as status = 1."
         )
+
+    def _refuse_blank_for_no_event(self, measurement: Measurement, among: np.ndarray) -> None:
+        """`event: died <= day` is unknown, and not false, for everyone still alive."""
+        if measurement.outcome.type != "time_to_event":
+            return
+        status = self.values(measurement)[among & ~np.isnan(self.days(measurement))]
+        if np.isnan(status).any() and not (status == 0).any():
+            raise StudyError(
+                f"{measurement.key}.event is unknown for some records that have a time, and false for none. If a "
+                f"blank means no event, write coalesce({measurement.sql['event']}, false)."
+            )
 
     def _require_records(self, flow: Flow, design: str) -> None:
         """Names the step that left a group empty, and never a count, since a batch prints this."""

@@ -21,7 +21,7 @@ def natural_order(text: str) -> list[tuple[str, int]]:
 def _distinct(column: Column) -> tuple[np.ndarray, pa.Array]:
     values = column.values
     if pa.types.is_nested(values.type) or pa.types.is_interval(values.type):
-        raise StudyError(f"gives values of type {values.type}. For a number of days, subtract two dates.")
+        raise StudyError("gives a list or an interval, and not a plain value. For days, use date_diff('day', a, b).")
     if pa.types.is_dictionary(values.type):
         values = values.dictionary_decode()
     if pa.types.is_null(values.type) or pa.types.is_binary(values.type):
@@ -61,7 +61,7 @@ def as_numbers(column: Column) -> np.ndarray:
     if is_number(values) or pa.types.is_boolean(values.type) or pa.types.is_null(values.type):
         return np.array(values.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
     if pa.types.is_temporal(values.type):
-        raise StudyError(f"gives values of type {values.type}, not numbers. For days, subtract two dates.")
+        raise StudyError("gives dates, times or intervals, and not numbers. For days, use date_diff('day', a, b).")
     texts = as_labels(column, shown=False)
     meanings = truths(texts.categories)
     if other := [text for text in texts.categories if text not in meanings]:

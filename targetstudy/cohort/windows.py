@@ -27,6 +27,7 @@ class Calendar:
 def calendar(frame: pd.DataFrame, windows: Windows) -> Calendar:
     if "period" in frame:
         period = frame["period"].cat.remove_unused_categories()
+        period = period.cat.reorder_categories(_in_time_order(period.cat.categories))
         labels = tuple(period.cat.categories)
         _check_count(len(labels), "data.period has")
         if POOLED in labels:
@@ -43,6 +44,15 @@ def calendar(frame: pd.DataFrame, windows: Windows) -> Calendar:
     starts, labels = _starts(first, max(first, last), windows.unit or "month")
     window = np.where((days < first) | (days > last), OUTSIDE, np.searchsorted(starts, days, side="right") - 1)
     return Calendar(np.where(dated, window, UNDATED).astype(np.int32), labels)
+
+
+def _in_time_order(labels: pd.Index) -> pd.Index:
+    """Labels such as `Jan 2020` or `Q1 2020` do not sort by their letters."""
+    plain = labels.str.replace(r"(?i)^Q([1-4])\W*(\d{4})$", r"\1 \2", regex=True).str.replace(r"\W+", " ", regex=True)
+    for pattern in ("%b %Y", "%B %Y", "%b %y", "%Y %b", "%Y %B", "%m %Y", "%b", "%B"):
+        if (moments := pd.to_datetime(plain, format=pattern, errors="coerce")).notna().all():
+            return labels[moments.argsort()]
+    return labels
 
 
 def window_table(windows: Windows) -> dict[str, list[int] | list[str] | list[dt.date]]:

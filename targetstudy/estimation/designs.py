@@ -115,7 +115,7 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
     concerned = _groups_in(setting, own | standard)
     among = outer & np.isin(setting.group, concerned) if len(concerned) > 1 else outer
     membership = setting.chance(allowable, among, own, "group")
-    in_standard = setting.chance(allowable, among, standard, "group")
+    in_standard = setting.chance(allowable, among, standard, "standard")
     relevant = Covered(allowable, reference)
     inner_weight = product(carry, phi, theta, reshare, relevant, in_standard, over=(membership,))
 

@@ -10,7 +10,7 @@ _EVENTS_PER_INTERVAL = 25
 
 
 def incidence(time: np.ndarray, status: np.ndarray, weights: np.ndarray, horizon: float) -> np.ndarray:
-    """Aalen-Johansen, for each column of weights. NaN where nobody is followed as far as the horizon."""
+    """Aalen-Johansen, for each column of weights. NaN where some are lost and none reach the horizon."""
     if not len(time):
         return np.full(weights.shape[1], np.nan)
     ended = np.where(time <= horizon, status, CENSORED)
@@ -21,7 +21,8 @@ def incidence(time: np.ndarray, status: np.ndarray, weights: np.ndarray, horizon
     free = np.cumprod(1 - hazards[:, EVENT] - hazards[:, COMPETING], axis=0)
     risk = hazards[0, EVENT] + (hazards[1:, EVENT] * free[:-1]).sum(axis=0)
     followed = (days[-1] == horizon) & (at_risk[-1] > 0)
-    return np.where(followed | (free[-1] < 1e-12), risk, np.nan)
+    lost = exits[days < horizon, CENSORED].sum(axis=0) > 0
+    return np.where(followed | (~lost & (at_risk[0] > 0)), risk, np.nan)
 
 
 def cut_points(time: np.ndarray, status: np.ndarray, horizon: float) -> list[float]:

@@ -23,13 +23,22 @@ _ROUGH_RIDGE = 1e-6
 _SAFE_STEP = 1.7
 _NO_SPREAD = 1e-11
 _EXTREME = 1e-7
+_LONGEST_ROW = 1e3
+
+
+def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """With very long rows shortened: beside one age of 99999999, all other ages would look constant."""
+    excess = np.sqrt(np.einsum("ij,ij->i", rows, rows)) / _LONGEST_ROW
+    rows = rows / np.maximum(excess, 1)[:, None] if (excess > 1).any() else rows
+    spread, directions = np.linalg.eigh(rows.T @ rows / max(len(rows), 1))
+    return spread, directions
 
 
 class Basis:
     """Some rows of a model matrix, in coordinates where they are orthonormal."""
 
     def __init__(self, rows: np.ndarray) -> None:
-        spread, directions = np.linalg.eigh(rows.T @ rows / max(len(rows), 1))
+        spread, directions = principal_axes(rows)
         kept = spread > _NO_SPREAD * spread[-1]
         self.outward = directions[:, kept] / np.sqrt(spread[kept])
         self.inward = (directions[:, kept] * np.sqrt(spread[kept])).T

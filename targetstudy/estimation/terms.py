@@ -12,6 +12,7 @@ import pandas as pd
 
 from targetstudy import limits
 from targetstudy.errors import StudyError
+from targetstudy.estimation.regression import principal_axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +44,7 @@ class Variable:
         columns = np.zeros((len(values), self.width))
         if known.any():
             shape = natural_spline(values[known], self.knots)
-            columns[known, : shape.shape[1]] = shape - shape.mean(axis=0)
+            columns[known, : shape.shape[1]] = shape - np.median(shape, axis=0)
         columns[~known, -1] = 1
         return columns
 
@@ -51,12 +52,13 @@ class Variable:
 def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
     """Cubic between the knots and straight beyond them. With under three knots, a straight line."""
     if len(knots) < 3:
-        return (values - values.min())[:, None]
+        return values[:, None]
     span = knots[-1] - knots[0]
     x, at = (values - knots[0]) / span, (np.asarray(knots) - knots[0]) / span
-    cubes = np.maximum(x[:, None] - at, 0) ** 3
+    cubes = np.maximum(np.minimum(x, 1)[:, None] - at, 0) ** 3
     slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - at[:-1])
-    return np.column_stack([x, slopes[:, :-1] - slopes[:, -1:]])
+    beyond = 3 * np.maximum(x - 1, 0)[:, None] * (at[-2] - at[:-2])
+    return np.column_stack([x, slopes[:, :-1] - slopes[:, -1:] + beyond])
 
 
 def patterns(codes: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
@@ -122,7 +124,8 @@ def _row_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def _orthonormal(matrix: np.ndarray) -> np.ndarray:
     """The same span, free of units and of collinear or constant columns."""
-    matrix /= np.maximum(np.maximum(matrix.max(axis=0), -matrix.min(axis=0)), 1e-300)
-    spread, directions = np.linalg.eigh(matrix.T @ matrix / len(matrix))
+    for column in matrix.T:
+        column /= np.median(np.abs(column[column != 0])) if column.any() else 1
+    spread, directions = principal_axes(matrix)
     kept = spread > 1e-13 * spread[-1]
     return matrix @ (directions[:, kept] / np.sqrt(spread[kept]))

@@ -79,11 +79,10 @@ class Annual:
             )
         if absent := [row for row in self.reports if row["problem"]]:
             yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
-        balanced = wording.allowables(self.protocol, "calendar time")
+        balanced = f"made alike in {self.view.balanced}" if self.view.balanced else "not balanced on any covariate"
         yield text(
             f"These figures are about {wording.population(self.protocol, self.view.design)} (Design "
-            f"{self.view.design}), "
-            f"with the groups made alike in {balanced}. They describe gaps, and do not say why the gaps are there."
+            f"{self.view.design}), with the groups {balanced}. They describe gaps, and do not say why they are there."
         )
 
     def _statement(self, topic: Topic) -> str:
@@ -100,9 +99,10 @@ class Annual:
                 f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "
                 f"could be judged, and clearly better in {signs.count(-bad) or 'none'}."
             ]
-        if len(rows) > 1 and rows[0]["estimate"] * bad > 0:
+        if rows and (len(rows) == 1 or rows[0]["estimate"] * bad > 0):
             size = f"{scale.with_interval(rows[0])} {scale.difference_unit}".strip()
-            words.append(f"The largest estimated disparity was in {rows[0]['site']}: {size}.")
+            which = "The difference" if len(rows) == 1 else "The largest estimated disparity"
+            words.append(f"{which}, in {rows[0]['site']}, was {size}.")
         changes = [self.find("change", topic, site, year) for site in self.sites]
         if moved := [direction(row) for row in changes if row and row["lower"] is not None]:
             against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
@@ -194,8 +194,8 @@ class Annual:
         for topic, title in self._by_topic():
             rows, scale, year = self._latest(topic)[:_MOST_RANKED], self.scale(topic), self.years[-1]
             yield title
-            if not rows:
-                yield "No difference can be given, so there is nothing to rank."
+            if len(rows) < 2:
+                yield "Fewer than two differences can be given, so there is nothing to rank."
                 continue
             failed = [self._failed(topic, row["site"], year) for row in rows]
             labels = [

@@ -80,11 +80,13 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
             "People whose follow-up ends early have the same later risk as others of their group. For G-computation "
             "this need hold only among people alike in the model’s covariates.",
         )
+    terms = ", with ".join(filter(None, [view.balanced, wording.non_allowables(protocol) * (design != "1")]))
+    modelled = ["group", *["selection"] * (design != "1"), *(outcome.title for outcome in protocol.outcomes)]
     yield Assumption(
         "The models are right",
-        f"The models capture how {wording.allowables(protocol, 'calendar time')}"
-        + (f", with {wording.non_allowables(protocol)}," if design != "1" and protocol.non_allowable else "")
-        + f" relate to group{'' if design == '1' else ', selection'} and {outcomes}.",
+        f"The models capture how {listing(modelled)} depend on {terms}."
+        if terms
+        else "With no covariates, the models are plain means, and cannot be wrong.",
         ("agreement", "balance", "models"),
         "The data can check this in part.",
     )
@@ -132,5 +134,5 @@ def reasons(view: View) -> Iterator[Block]:
     if protocol.non_allowable and set(protocol.designs) != {"1"}:
         yield text(
             f"The groups are never balanced on {wording.non_allowables(protocol)}, "
-            "which serve only to account for selection."
+            "whose only use is to account for selection."
         )

@@ -137,7 +137,8 @@ def chances_figure(view: View, topic: Topic) -> Figure:
     designs = view.protocol.designs
     titles = {
         "overlap": f"Chance of being in the {topic.group} group",
-        "positivity": "Chance of being selected",
+        "positivity": "Chance of being selected"
+        + " and having an outcome" * (view.protocol.missing.outcome == "weight"),
     }
     titles = {table: title for table, title in titles.items() if view.diagnostics(table, topic)}
     labels = [f"Design {design}" for design in designs]

@@ -74,7 +74,9 @@ def _largest(rows: list[Row], moment: str) -> str:
     return cell(max(sizes), ".2f") if sizes else MASKED if any(row[moment] for row in rows) else ""
 
 
-def balance_table(view: View, topic: Topic) -> Table:
+def balance_table(view: View, topic: Topic) -> Table | None:
+    if not view.balanced and set(view.protocol.designs) == {"1"}:
+        return None
     rows, sections = [], []
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:

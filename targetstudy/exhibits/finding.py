@@ -62,7 +62,8 @@ def headline_sentences(view: View) -> list[str]:
     """One statement for each outcome. Further groups are in the summary table."""
     topics = view.topics if len(view.topics) <= 4 else [t for t in view.topics if t.group == view.headline.group][:4]
     statements = [statement(view, topic) for topic in topics]
-    return [f"{strong(claim)} {text(numbers)}" for claim, numbers in statements]
+    rest = ["The table below gives the other comparisons."] * (len(topics) < len(view.topics))
+    return [*(f"{strong(claim)} {text(numbers)}" for claim, numbers in statements), *rest]
 
 
 def whom(view: View) -> str:
@@ -72,7 +73,7 @@ def whom(view: View) -> str:
         f"This is about {wording.population(protocol, view.design)} (Design "
         f"{view.design}{f'; {scope}' if scope else ''})."
     ]
-    if balanced := wording.allowables(protocol, *["calendar time"] * (len(view.windows) > 1)):
+    if balanced := view.balanced:
         sentences.append(f"The groups were made alike in {balanced}, to match {wording.standard(protocol)}.")
         crude = view.estimate(topic, "difference", "crude")
         if crude["estimate"] is not None:
@@ -107,9 +108,8 @@ def concerns(view: View, verdict: str) -> Iterator[str]:
     designs: dict[tuple[str, str, str], list[str]] = {}
     titles = {outcome.name: outcome.title for outcome in view.protocol.outcomes}
     for row in view.results.rows("verdicts", verdict=verdict):
-        where = [titles[row["outcome"]]] * (len(titles) > 1) + [row["comparison"]] * (
-            len(view.protocol.groups.marginalized) > 1
-        )
+        where = [titles[row["outcome"]]] * (len(titles) > 1) + [f"day {row['day']}"] * (row["day"] is not None)
+        where += [row["comparison"]] * (len(view.protocol.groups.marginalized) > 1)
         found = designs.setdefault((row["check"], "; ".join(where), row["finding"]), [])
         found += [row["design"]] * (row["design"] not in found)
     for (check, place, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):

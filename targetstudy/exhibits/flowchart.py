@@ -60,7 +60,7 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
             sheet = _Sheet([*groups[start : start + _MOST_GROUPS], None], repeats)
             pages += [(sheet, page) for page in sheet.pages(_boxes(rows, families, sheet.columns))]
         for number, (sheet, page) in enumerate(pages):
-            subject = f" for {view.subject(topic)}" if len(view.topics) > 1 else ""
+            subject = f" for {topic.title}" if len(view.topics) > 1 else ""
             caption = f"From records to the cohort of {designs}{subject}{', continued' * bool(number)}."
             caption += f" Each box counts {counted}."
             if any(MASKED in row.values() for box in page for row in box.counts):
@@ -116,7 +116,7 @@ class _Sheet:
 
     def _texts(self, box: _Box) -> tuple[str, str, list[str]]:
         label = wrap(box.label, int(self.label_width * _CHARACTERS_AN_INCH), most=12)
-        idle = wrap(f"None then lost to {listing(box.idle, 'or')}", 125) if box.idle else ""
+        idle = wrap(f"No record is then excluded for {listing(box.idle, 'or')}", 122) if box.idle else ""
         counts = [
             cell(row["records"]) + f" ({cell(row['persons'])})" * (self.with_persons and row["records"] != MASKED)
             for row in box.counts

@@ -43,6 +43,8 @@ def forest(labels: Sequence[str], series: dict[str, list[Row]], scale: Scale, ti
         axes.hlines(at, values(rows, "lower", scale), values(rows, "upper", scale), color=style["color"])
         axes.plot(values(rows, "estimate", scale), at, gid=name, **style)
     label_rows(axes, labels, positions, height)
+    if all(row["estimate"] is None for rows in series.values() for row in rows):
+        axes.set_xticks([0])  # With nothing to draw, a scale would be an invented one.
     numbers = axes.secondary_yaxis("right")
     numbers.set_yticks(positions, [scale.with_interval(row, "difference") for row in next(iter(series.values()))])
     numbers.tick_params(length=0)
@@ -177,7 +179,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
 @styled()
 def follow_up_figure(view: View, topic: Topic) -> Figure:
     scale, days, estimators = view.scale(topic), np.array(topic.outcome.days, float), view.protocol.estimators
-    figure, (panels,) = chart(2.8, 1, len(estimators), sharey=True)
+    figure, (panels,) = chart(2.8, 1, len(estimators), sharex=True, sharey=True)
     for axes, estimator in zip(panels, estimators, strict=True):
         for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
             rows = [view.estimate(topic, measure, estimator=estimator, horizon=day) for day in topic.outcome.days]

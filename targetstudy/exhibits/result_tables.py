@@ -23,11 +23,15 @@ def remarks(labelled: Iterable[tuple[str, Row]]) -> list[str]:
     found: dict[str, list[str]] = {}
     for label, row in labelled:
         for note in filter(None, row["note"].split("; ")):
-            if note.startswith("interval withheld"):
+            if note.startswith("interval withheld") and "fitted" in note:
                 note = "interval withheld, as too many replicates could not be fitted"
-            if not wording.is_masked({"note": note}) and not note[0].isdigit() and not note.startswith("noise"):
+            if (
+                not wording.is_masked({"note": note})
+                and not note.endswith("replicates could not be fitted")
+                and not note.startswith("noise")
+            ):
                 found.setdefault(note, []).append(label)
-    return [f"{', '.join(dict.fromkeys(labels))}: {note}." for note, labels in found.items()]
+    return [f"{wording.capital(note)} ({', '.join(dict.fromkeys(labels))})." for note, labels in found.items()]
 
 
 def _measures_table(

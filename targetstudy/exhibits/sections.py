@@ -107,8 +107,13 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
     elif len(rows) < 2:
         yield "The study has one window, so there is no trend to show."
     else:
-        why = "is masked, to protect small counts" if all(map(wording.is_masked, rows)) else "is masked or undefined"
-        yield f"No trend is shown, since every window’s difference {why}. Longer windows would hold more records."
+        masked = all(map(wording.is_masked, rows))
+        why = (
+            "masked to protect small counts. Longer windows would hold more records"
+            if masked
+            else "masked or undefined"
+        )
+        yield f"No trend is shown, since every window’s difference is {why}."
 
 
 def _smoothing(view: View) -> str:
@@ -152,6 +157,8 @@ def sensitivity(view: View, topic: Topic, level: int) -> Iterator[Block]:
         yield (
             f"What is allowable, and which population is the standard, are judgements. {figure.ref} and {table.ref} "
             "change one at a time, on the same records and resamples."
+            + " The covariate that carries the outside standard is always kept."
+            * bool(getattr(view.protocol.standard, "shares", None))
         )
         yield from (figure, table)
 

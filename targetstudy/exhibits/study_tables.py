@@ -34,12 +34,16 @@ def protocol_table(view: View) -> Table:
             f"Same, as recorded in {protocol.groups.column}",
         ),
         *_eligibility(protocol),
-        ("Allowable covariates", wording.allowables(protocol) or "None", "Same, as recorded"),
+        (
+            "Allowable covariates",
+            wording.allowables(protocol) or "None",
+            "Same" + ", as recorded" * bool(protocol.allowable),
+        ),
         ("Standard population", capital(wording.standard(protocol)), "Same"),
         (
             "Enrollment process",
             "Sample in two stages, so that each group has the standard’s allowable covariates, as if from…",
-            f"Pool the windows, and apply {estimators}…",
+            f"{'Pool the windows, and apply' if len(windows) > 1 else 'Apply'} {estimators}…",
         ),
     ]
     first_accounting = next((design for design in protocol.designs if design != "1"), None)
@@ -47,11 +51,7 @@ def protocol_table(view: View) -> Table:
         simpler = {} if wording.criteria(protocol, "downstream") else _SIMPLER_EQUATIONS
         equations = (_EQUATIONS | simpler).get(design, "28, 29")
         how = (
-            ""
-            if design == "1"
-            else accounted
-            if design == first_accounting
-            else accounted and ", accounting for the same"
+            accounted if design == first_accounting else ", accounting for the same" * bool(accounted and design != "1")
         )
         rows.append(
             (
@@ -69,8 +69,9 @@ def protocol_table(view: View) -> Table:
             "Same, from the records" + ", for as long as they follow a person" * follows,
         ),
         ("Statistical analysis", "The difference and the ratio of the groups’ means", _intervals(view)),
-        ("…Aggregation", "Windows are averaged by their share of the standard population", "Same"),
     ]
+    if len(windows) > 1:
+        rows.append(("…Aggregation", "Windows are averaged by their share of the standard population", "Same"))
     heads = [
         Head("Element", 21, "left"),
         Head("Target study", 43, "left"),

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from targetstudy.cohort.windows import POOLED
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.wording import Scale, allowables
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 from targetstudy.study.results import Results, Row
@@ -102,6 +102,12 @@ class View:
 
     def title_of(self, column: str | None) -> str:
         return next((c.title for c in self.protocol.covariates if c.column == column), "Calendar time")
+
+    @property
+    def balanced(self) -> str:
+        """What the groups are made alike in; empty for nothing."""
+        dated = self.protocol.data.date or self.protocol.data.period
+        return allowables(self.protocol, *["calendar time"] * bool(dated))
 
     @property
     def window_word(self) -> str:

@@ -143,5 +143,6 @@ def fingerprint(protocol: Protocol) -> str:
     complete = Protocol.from_dict(as_mapping(protocol))
     mapping = complete.model_dump(mode="json", by_alias=True, exclude_defaults=True)
     mapping["data"].pop("path", None)
-    mapping["data"]["tables"] = list(protocol.data.tables)
+    # Their order matters, and the keys are sorted below.
+    mapping["data"] |= {"tables": list(protocol.data.tables), "derive": list(protocol.data.derive.items())}
     return hashlib.sha256(json.dumps(mapping, sort_keys=True).encode()).hexdigest()

@@ -39,6 +39,9 @@ def _covariates(protocol: "Protocol") -> Iterator[str]:
             yield f'"{column}" is listed twice under allowable and non_allowable. A covariate is one or the other.'
     if protocol.groups.column.casefold() in folded:
         yield f'"{protocol.groups.column}" is groups.column, and so cannot be a covariate too.'
+    for outcome in protocol.outcomes:
+        if outcome.days == (None,) and (outcome.value or outcome.name).strip('" ').casefold() in folded:
+            yield f'the outcome "{outcome.name}" is a covariate too, which would balance the gap away. Remove one.'
     if protocol.interactions != "all":
         for name in {name: None for crossed in protocol.interactions for name in crossed}:
             if name not in columns:

@@ -317,6 +317,8 @@ class Bootstrap(Section):
 class Privacy(Section):
     min_count: int = Field(11, ge=0)
     """Counts from 1 to one less than this are masked. 0 turns masking off."""
+    decimals: int | None = Field(None, ge=1, le=12)
+    """Round every estimate, since exact ones can be solved for the counts behind them."""
 
 
 class Levels(Section):

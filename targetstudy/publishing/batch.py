@@ -10,7 +10,7 @@ from typing import Any
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import Selection, Selector
 from targetstudy.cohort.windows import POOLED
-from targetstudy.errors import StudyError, StudyWarning, TooFewRecords, warn
+from targetstudy.errors import StudyError, StudyWarning, TooFewRecords, listing, warn
 from targetstudy.estimation.workers import available_cores
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import Protocol
@@ -126,6 +126,11 @@ class Batch:
                 self.fixed,
                 make_files(self.index.order, results),
                 {"each": self.each, "reports": reports},
+            )
+        if left := manifest.unlisted(self.folder, reports):
+            warn(
+                f"{self.folder} also holds {listing(left)}, from an earlier run. "
+                "Remove that before you send the folder."
             )
         return len(self.problems)
 

@@ -69,7 +69,7 @@ def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each:
     ]
     present = {place.year for place in places}
     years = [year for year in selector.extract.parameters[time].categories if year in present] if time else [""]
-    return Layout(places, years, " and ".join(sites) or "population", time or "year")
+    return Layout(places, years, " and ".join(sites) or "system", time or "year")
 
 
 def _is_time(protocol: Protocol, name: str) -> bool:

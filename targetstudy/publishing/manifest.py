@@ -4,6 +4,7 @@ import hashlib
 import json
 import platform
 import re
+from collections.abc import Collection
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -88,6 +89,11 @@ def read_if_any(folder: Path) -> Manifest | None:
         return read(folder)
     except StudyError:
         return None
+
+
+def unlisted(folder: Path, reports: Collection[str]) -> list[str]:
+    """Bundles in a batch's folder that are no part of it. Two versions of one site's counts can be subtracted."""
+    return sorted(path.parent.name for path in folder.glob(f"[!.]*/{NAME}") if path.parent.name not in reports)
 
 
 def altered(folder: Path, manifest: Manifest) -> list[str]:

@@ -20,7 +20,7 @@ from targetstudy.errors import StudyError, listing, warn
 from targetstudy.publishing import manifest
 
 _HIDDEN = ".targetstudy"
-_ZIP_COMMENT = b"A targetstudy submission"
+_FOLDERS = ("tables", "figures")
 
 
 def publish(folder: Path, files: dict[str, bytes]) -> None:
@@ -32,8 +32,8 @@ def publish(folder: Path, files: dict[str, bytes]) -> None:
     with writing(folder):
         ours = {*old["outputs"], manifest.NAME} if old else set()
         edited = [name for name in manifest.altered(folder, old) if (folder / name).is_file()] if old else []
-        held = (path.relative_to(folder).as_posix() for path in folder.rglob("*"))
-        alone = not edited and all(name in ours or name in ("tables", "figures") for name in held)
+        held = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*")}
+        alone = not edited and all(name in ours or _is_our_folder(name, path) for name, path in held.items())
         swaps = alone and not Path.cwd().is_relative_to(folder) and not os.path.ismount(folder)
         folder.parent.mkdir(parents=True, exist_ok=True)
         swaps = swaps and os.access(folder.parent, os.W_OK)
@@ -44,11 +44,16 @@ def publish(folder: Path, files: dict[str, bytes]) -> None:
             if swaps:
                 _swap(staging, folder)
             else:
-                _keep_edits(folder, edited, files)
+                for name in edited:
+                    keep_copy(folder / name, files.get(name))
                 staging.rename(folder / f"{_HIDDEN}-ready")
                 _move_in(folder)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
+
+
+def _is_our_folder(name: str, path: Path) -> bool:
+    return name in _FOLDERS and path.is_dir() and not path.is_symlink()
 
 
 def check_room(folder: Path, names: Iterable[str]) -> None:
@@ -56,7 +61,9 @@ def check_room(folder: Path, names: Iterable[str]) -> None:
         raise StudyError(f"--out names {folder}, which is a file. Name a folder.")
     old = manifest.read_if_any(folder)
     ours = {*old["outputs"], manifest.NAME} if old else set()
-    if taken := [name for name in names if name not in ours and os.path.lexists(folder / name)]:
+    taken = [name for name in names if name not in ours and os.path.lexists(folder / name)]
+    taken += [name for name in _FOLDERS if os.path.lexists(folder / name) and not _is_our_folder(name, folder / name)]
+    if taken:
         raise StudyError(
             f"{folder} holds {listing(taken, most=4)}, which targetstudy did not write and will not overwrite. "
             "Choose another --out, or move them."
@@ -106,6 +113,7 @@ def _swap(staging: Path, folder: Path) -> None:
     old = _beside(folder, "old")
     try:
         if folder.exists():
+            shutil.copymode(folder, staging)
             folder.rename(old)
         staging.rename(folder)
     finally:
@@ -114,14 +122,12 @@ def _swap(staging: Path, folder: Path) -> None:
         shutil.rmtree(old, ignore_errors=True)
 
 
-def _keep_edits(folder: Path, edited: list[str], files: dict[str, bytes]) -> None:
-    """A file of ours that someone has changed is theirs now."""
-    for name in edited:
-        content = (folder / name).read_bytes()
-        if content != files.get(name):
-            kept = (folder / name).with_stem(f"{Path(name).stem}.edited-{manifest.sha256(content)[:8]}")
-            _write(kept, content)
-            warn(f"{name} had been changed since it was written. That copy is kept as {kept}.")
+def keep_copy(path: Path, replacement: bytes | None) -> None:
+    """Sets aside a file of ours that someone may have worked on, before it is replaced."""
+    if path.is_file() and (content := path.read_bytes()) != replacement:
+        kept = path.with_stem(f"{path.stem}.kept-{manifest.sha256(content)[:8]}")
+        _write(kept, content)
+        warn(f"{path.name} held something other than what replaces it. That copy is kept as {kept}.")
 
 
 def _move_in(folder: Path) -> None:
@@ -151,12 +157,24 @@ def write_file(path: Path, content: bytes) -> None:
                 partial.unlink()
 
 
+def _seal(archive: zipfile.ZipFile) -> bytes:
+    members = repr([(entry.filename, entry.CRC) for entry in archive.infolist()])
+    return f"A targetstudy submission: {manifest.sha256(members.encode())}".encode()
+
+
+def _is_our_zip(path: Path) -> bool:
+    if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return archive.comment == _seal(archive)
+
+
 def write_zip(folder: Path) -> Path:
     """Only what the manifests list, so that nothing else in the folder is sent by mistake."""
     folder = folder.resolve()
     target = folder.with_name(folder.name + ".zip")
-    if target.exists() and not (target.is_file() and target.read_bytes().endswith(_ZIP_COMMENT)):
-        raise StudyError(f"{target} exists, and targetstudy did not write it. Move it, or choose another --out.")
+    if target.exists() and not _is_our_zip(target):
+        raise StudyError(f"{target} exists, and is not as targetstudy wrote it. Move it, or choose another --out.")
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for bundle in [folder, *(folder / name for name in manifest.read(folder).get("reports", ()))]:
@@ -164,6 +182,6 @@ def write_zip(folder: Path) -> Path:
                 entry = zipfile.ZipInfo((bundle / name).relative_to(folder).as_posix())
                 entry.external_attr = 0o100644 << 16
                 archive.writestr(entry, (bundle / name).read_bytes(), zipfile.ZIP_DEFLATED)
-        archive.comment = _ZIP_COMMENT
+        archive.comment = _seal(archive)
     write_file(target, packed.getvalue())
     return target

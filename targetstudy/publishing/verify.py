@@ -83,6 +83,8 @@ class _Verifier:
             if not own.is_file() or manifest.sha256(own.read_bytes()) != digest:
                 yield Line(inner, "files", DIFFERS, "its manifest is missing, or is not the one that the batch lists")
             yield from self.bundle(own.parent, home / own.parent.name, inner) if own.is_file() else ()
+        if "reports" in record and (left := manifest.unlisted(folder, record["reports"])):
+            yield Line(name, "folders", NOTE, f"{listing(left)}: no part of this batch, and not checked")
         try:
             yield from (Line(name, *line) for line in self._checks(folder, home, record))
         except (KeyError, TypeError, AttributeError) as error:
@@ -250,7 +252,7 @@ class _Verifier:
             )
         except ValueError as error:
             return "reports", DIFFERS, f"they cannot be made from the bundle's results: {error}"
-        if edited := [name for kind in formats if made[name := f"{stem}.{kind}"] != (folder / name).read_bytes()]:
+        if edited := [name for name in made if manifest.sha256(made[name]) != record["outputs"].get(name)]:
             return "reports", DIFFERS, f"{listing(edited)}: not what the bundle's results give"
         return "reports", SAME, "made again from the results, byte for byte"
 

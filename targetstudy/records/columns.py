@@ -24,7 +24,7 @@ class Column:
     labels: dict[str, str] = field(default_factory=dict)
     """What to show for a stored value, such as a Stata file's value labels."""
     any_case: bool = False
-    """The protocol spells one of its values in several ways."""
+    """One of its values is spelled in several cases, so SQL must match any."""
 
 
 @dataclass(frozen=True)
@@ -63,12 +63,17 @@ class Typist:
 
     def __init__(self, table: RawTable, options: Data, needs: Needs, problems: Problems) -> None:
         self.table, self.options, self.needs, self.problems = table, options, needs, problems
-        missing = labels.MISSING_WORDS if options.missing_values is None else options.missing_values
         self.texts = {
-            name: _Distinct.of(values, missing)
+            name: _Distinct.of(values, self._missing_words(name))
             for name, values in table.columns.items()
             if pa.types.is_dictionary(values.type) or str(values.type) in ("string", "large_string")
         }
+
+    def _missing_words(self, name: str) -> tuple[str, ...]:
+        """A code such as 999 may stand for a missing pressure, but patient 999 is a patient."""
+        words = labels.MISSING_WORDS if self.options.missing_values is None else self.options.missing_values
+        use = self.needs.uses.get(name.casefold())
+        return tuple(word for word in words if not (use and use.is_identifier and word.isdigit()))
 
     def columns(self) -> dict[str, Column]:
         found = {}
@@ -97,7 +102,8 @@ class Typist:
         if not use.is_identifier:
             spelling = labels.common_spellings(dict(zip(texts, distinct.counts, strict=True)), wanted)
             texts = [spelling[text] for text in texts]
-        any_case = not use.is_identifier and len(set(wanted)) > len(set(map(fold, wanted)))
+        spellings = {*wanted, *distinct.texts}
+        any_case = not use.is_identifier and len(spellings) > len(set(map(str.casefold, spellings)))
         return Column(distinct.spread(pa.array(texts, pa.string())), any_case=any_case)
 
     def _holds_dates(self, distinct: _Distinct, use: Use) -> bool:
@@ -112,7 +118,11 @@ class Typist:
         # 007 is a code, and so is a number too long to hold exactly.
         if distinct.match(rf"{numbers.PADDED}|{numbers.INTEGER}\d{{18}}(?:\.0+)?").any():
             return False
-        if use.is_identifier or use.is_label:
+        # Quotes round 401.10 say that it is a code, and not the number 401.1.
+        quoted = any(isinstance(constant, str) for constant in use.compared_with)
+        if use.is_matched:
+            return False
+        if (use.is_identifier or use.is_label or quoted) and not use.is_ordered:
             return bool(distinct.match(r"-?\d+(?:\.0)?").all())
         if len(distinct.texts) <= 12 and len(labels.truths(distinct.texts)) == len(distinct.texts):
             return bool(distinct.match(r"[01](?:\.0)?").all())
@@ -142,7 +152,7 @@ class Typist:
     def _numbers(self, distinct: _Distinct, use: Use) -> pa.Array:
         if distinct.match(r"-?\d{1,18}(?:\.0)?").all():
             whole = pa.array(distinct.texts.str.removesuffix(".0"), pa.string()).cast(pa.int64())
-            return _plain_numbers(distinct.spread(whole), self.options)
+            return _plain_numbers(distinct.spread(whole), self._missing_words(use.name))
         mark = self.options.decimal or _shown_mark(distinct) or self._file_mark
         if mark is None:
             doubtful = numbers.two_ways(distinct.texts)
@@ -158,7 +168,9 @@ class Typist:
                 f"data.missing_values, or declare data.types: {{{use.name}: text}}."
             )
             self._refuse_text(distinct, use, int(np.isfinite(values).argmin()), fault)
-        return _plain_numbers(distinct.spread(pa.array(values, mask=~np.isfinite(values))), self.options)
+        return _plain_numbers(
+            distinct.spread(pa.array(values, mask=~np.isfinite(values))), self._missing_words(use.name)
+        )
 
     @cached_property
     def _file_mark(self) -> str | None:
@@ -171,7 +183,7 @@ class Typist:
             return Column(_plain_dates(values))
         if not is_number(values):
             return Column(values)
-        values = _plain_numbers(values, self.options)
+        values = _plain_numbers(values, self._missing_words(use.name))
         if use.is_identifier and pa.types.is_floating(values.type):
             row = pc.index(pc.greater_equal(pc.abs(values), 10.0**_EXACT_DIGITS), True).as_py()
             if row >= 0:
@@ -179,7 +191,7 @@ class Typist:
                 self._refuse(use, row, values[row].as_py(), fault)
         ends = pc.min_max(values).as_py()
         compact = not (use.is_identifier or use.is_label) and 19e6 < (ends["min"] or 0) <= ends["max"] < 21e6
-        if use.declared in ("text", "date") or use.is_date or compact:
+        if use.declared in ("text", "date") or use.is_date or use.is_matched or compact:
             return self._from_text(_Distinct.of(values.cast(pa.string()), ()), use)
         return Column(values)
 
@@ -207,7 +219,7 @@ class Typist:
         if pa.types.is_string(column.values.type) and len(distinct.texts) <= 30:
             held = sorted(distinct.texts)
             for word in dict.fromkeys(words):
-                if word not in held and not column.any_case:
+                if word not in held and not (column.any_case and fold(word) in map(fold, held)):
                     warn(
                         f"{self.table.source}: the protocol tests column {use.name} for '{word}', but it holds "
                         f"only {listing(held)}.{suggestion(word, held)}"
@@ -240,7 +252,7 @@ def _plain_dates(times: pa.Array) -> pa.Array:
     return days.cast(pa.date32()) if days.equals(times) else times
 
 
-def _plain_numbers(values: pa.Array, options: Data) -> pa.Array:
+def _plain_numbers(values: pa.Array, missing: tuple[str, ...]) -> pa.Array:
     """Integers where every value is whole, so that `age // 10` means the same from every format."""
     if (pa.types.is_decimal(values.type) and values.type.scale == 0) or pa.types.is_uint64(values.type):
         if (pc.max(pc.utf8_length(values.cast(pa.string()))).as_py() or 0) > 18:
@@ -250,8 +262,8 @@ def _plain_numbers(values: pa.Array, options: Data) -> pa.Array:
         # By way of text, so that a 32-bit 25.1 stays 25.1.
         values = values if pa.types.is_float64(values.type) else values.cast(pa.string()).cast(pa.float64())
         values = pc.if_else(pc.is_nan(values), None, values)
-    codes = numbers.parse(pd.Series(options.missing_values or (), dtype="str"), ".")
-    if len(codes):
+    codes = numbers.parse(pd.Series(missing, dtype="str"), ".")
+    if len(codes := codes[~np.isnan(codes)]):
         coded = pc.is_in(values.cast(pa.float64(), safe=False), pa.array(codes))
         values = pc.if_else(coded, None, values)
     largest = pc.max(pc.abs(values.cast(pa.float64(), safe=False))).as_py() or 0

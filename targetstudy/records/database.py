@@ -2,6 +2,8 @@
 
 import re
 import threading
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
 
 import duckdb
@@ -14,7 +16,7 @@ from targetstudy.protocol.sections import Data
 from targetstudy.records.columns import Column, Typist
 from targetstudy.records.needs import Needs
 from targetstudy.records.raw import RawTable
-from targetstudy.records.sql import Sql, quoted, sealed_connection
+from targetstudy.records.sql import Node, Sql, quoted, sealed_connection
 
 RECORDS = "records"
 _ROW = "\x01row"
@@ -59,7 +61,7 @@ class Database:
     def select_records(self, text: str) -> None:
         sql = Sql.query(text)
         sql.check(self.tables)
-        result = self._run(f"SELECT * FROM ({sql.text}\n)", sql, self.tables)
+        result = self._run(lambda query: f"SELECT * FROM ({query}\n)", sql, self.tables)
         known = {name.casefold(): column for table in self.tables.values() for name, column in table.columns.items()}
         origins = {name.casefold(): name.casefold() for name in result.column_names}
         for item in sql.tree.get("select_list", ()):
@@ -91,8 +93,8 @@ class Database:
         sql.check(tables)
         outer = sql.outer_names()
         alias = quoted(outer.pop() if len(outer) == 1 else RECORDS)
-        statement = f"SELECT ({text}\n) AS value FROM {RECORDS} AS {alias} ORDER BY {alias}.{quoted(_ROW)}"
-        values = self._run(statement, sql, tables)["value"].combine_chunks()
+        source = f"FROM {RECORDS} AS {alias} ORDER BY {alias}.{quoted(_ROW)}"
+        values = self._run(lambda value: f"SELECT ({value}\n) AS value {source}", sql, tables)["value"].combine_chunks()
         if len(values) != self.records.size:
             raise StudyError("does not give one value for each record.")
         return Column(values)
@@ -101,30 +103,33 @@ class Database:
         names = {own.casefold(): own for own in self.records.columns}
         return self.records.columns.get(names.get(name.casefold(), ""))
 
-    def _run(self, statement: str, sql: Sql, tables: dict[str, Table]) -> pa.Table:
+    def _run(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, Table]) -> pa.Table:
         rows = sum(table.size for table in tables.values())
         seconds = limits.SQL_SECONDS + limits.SQL_SECONDS_PER_MILLION_ROWS * rows / 1e6
         watchdog = threading.Timer(seconds, self.connection.interrupt)
-        watchdog.daemon = True
         watchdog.start()
         try:
-            try:
-                return self._execute(statement, tables, as_days=False)
-            except duckdb.BinderException:
-                # `visit - diagnosed >= 180` means days, also where the export kept the time of day.
-                return self._execute(statement, tables, as_days=True)
+            # `visit - diagnosed >= 180` means days, also where the export kept the time of day. SQL that works as
+            # it stands, and gives no bare interval, is left alone.
+            in_days = _subtracting_days(sql, tables)
+            with suppress(*[duckdb.BinderException] * (in_days != sql.text)):
+                found = self._execute(statement(sql.text), tables)
+                if in_days == sql.text or not any(map(pa.types.is_interval, found.schema.types)):
+                    return found
+            return self._execute(statement(in_days), tables)
         except duckdb.InterruptException:
             raise StudyError(f"ran past the limit of {seconds:.0f} seconds. Simplify it.") from None
         except duckdb.Error as error:
             raise StudyError(self._explain(str(error), sql, tables)) from None
         finally:
             watchdog.cancel()
+            watchdog.join()  # Else its thread could be the one to close the connection, while Python exits.
 
-    def _execute(self, statement: str, tables: dict[str, Table], *, as_days: bool) -> pa.Table:
+    def _execute(self, statement: str, tables: dict[str, Table]) -> pa.Table:
         views = []
         for number, (name, table) in enumerate(tables.items()):
             arrays = {own: column.values for own, column in table.columns.items()}
-            items = [_select_item(own, column, as_days) for own, column in table.columns.items()]
+            items = [_select_item(own, column) for own, column in table.columns.items()]
             if table is self.records:
                 arrays[_ROW] = pa.array(np.arange(table.size))
                 items.append(quoted(_ROW))
@@ -143,7 +148,9 @@ class Database:
         if "\x01" in message and "GROUP BY" in message:
             return "does not give one value for each record."
         first = re.sub(r"^[\w ]+ Error: ", "", message.splitlines()[0]).replace("\x01", "")
-        return f"fails: {first[:300].rstrip('.')}. `targetstudy check` shows the type that each column was given."
+        return (
+            f"fails: {first[:300].rstrip('.')}. `targetstudy check` shows each column's type, and data.types sets it."
+        )
 
     @staticmethod
     def _lacks(name: str, tables: list[Table]) -> str:
@@ -152,11 +159,28 @@ class Database:
         return f"there is no such column in {listing(dict.fromkeys(t.source for t in tables), 'or')}.{hint}"
 
 
-def _select_item(name: str, column: Column, as_days: bool) -> str:
+def _subtracting_days(sql: Sql, tables: dict[str, Table]) -> str:
+    """The SQL, with timestamps cut to their day where one moment is taken from another, and nowhere else."""
+    types = {name.casefold(): one.values.type for table in tables.values() for name, one in table.columns.items()}
+
+    def kinds(references: list[Node]) -> list[pa.DataType]:
+        return [types.get(node["column_names"][-1].casefold(), pa.null()) for node in references]
+
+    cut = []
+    for sides in sql.subtractions():
+        references = [node for side in sides for node in side]
+        if all(
+            pa.types.is_timestamp(kind) or pa.types.is_date(kind) or kind == pa.null() for kind in kinds(references)
+        ):
+            cut += [
+                node for node, kind in zip(references, kinds(references), strict=True) if pa.types.is_timestamp(kind)
+            ]
+    return sql.wrapping(cut, "CAST(", " AS DATE)")
+
+
+def _select_item(name: str, column: Column) -> str:
     value = quoted(name)
-    if as_days and pa.types.is_timestamp(column.values.type):
-        value = f"CAST({value} AS DATE)"
-    elif pa.types.is_null(column.values.type):
+    if pa.types.is_null(column.values.type):
         value = "NULL"  # An empty column has no type, and so must compare with anything.
     elif column.any_case:
         value += " COLLATE NOCASE"

@@ -44,8 +44,10 @@ def asks_for_a_flag(constants: Sequence[str | float], held: Iterable[str]) -> bo
 def common_spellings(counts: dict[str, int], wanted: Sequence[str]) -> dict[str, str]:
     """One spelling for texts that mean the same: the protocol's, else the commonest."""
     flags = truths([*counts, *wanted])
-    if not (all(text in flags for text in counts) or any(fold(text) in _WORDS for text in wanted)):
-        flags = {}
+    if not all(text in flags for text in counts):
+        # In a list of codes, such as Y, N, U and 1, the 1 is a code of its own.
+        asked = any(fold(text) in _WORDS for text in wanted)
+        flags = {text: truth for text, truth in flags.items() if asked and fold(text) in _WORDS}
     chosen: dict[str | bool, str] = {}
     for text in [*wanted, *sorted(counts, key=lambda text: (-counts[text], text))]:
         chosen.setdefault(flags.get(text, fold(text)), text)

@@ -35,6 +35,10 @@ class Use:
     is_label: bool = False
     """Numbers and words may mix."""
     is_date: bool = False
+    is_ordered: bool = False
+    """It is tested for being larger or smaller, so its numbers are quantities though it may be joined on too."""
+    is_matched: bool = False
+    """LIKE tests it, so it is text."""
     compared_with: list[str | float] = field(default_factory=list)
 
 
@@ -57,6 +61,10 @@ class Needs:
         found += [self.use(name) for name in sql.columns()]
         for name, constant in sql.constants():
             self.use(name).compared_with.append(constant)
+        for name in sql.ordered_columns():
+            self.use(name).is_ordered = True
+        for name in sql.matched_columns():
+            self.use(name).is_matched = True
         for one, other in sql.join_keys():
             self.use(one).is_identifier = self.use(other).is_identifier = True
             self.joined.append((one.casefold(), other.casefold()))

@@ -1,6 +1,7 @@
 """What a piece of SQL refers to, read from DuckDB's own parse tree, and what it may not do."""
 
 import json
+import re
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import suppress
@@ -42,6 +43,8 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
         connection.execute("SET enable_progress_bar = false")
     connection.execute("SET GLOBAL TimeZone = 'UTC'")
     connection.execute("SET ieee_floating_point_ops = false; SET error_on_division_by_zero = false")
+    # DuckDB's // keeps the fraction of a decimal, so one age of 0.5 would undo `age // 10` for everyone.
+    connection.execute('CREATE MACRO "//"(a, b) AS trunc(system.main."//"(a, b))')
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
 
@@ -116,9 +119,7 @@ class Sql:
     def constants(self) -> Iterator[tuple[str, str | float]]:
         """Each column with a value that it is compared with."""
         for one, other in self.comparisons():
-            if one["type"] == "FUNCTION" and one["function_name"] == "coalesce":
-                one = one["arguments"][0]["expression"]
-            elif one["type"] == "OPERATOR_COALESCE":
+            if one["type"] == "OPERATOR_COALESCE":
                 one = one["children"][0]
             if one["type"] == "COLUMN_REF" and other["type"] == "VALUE_CONSTANT":
                 kind, text = other["literal"]["kind"], other["literal"].get("text", "")
@@ -128,11 +129,39 @@ class Sql:
                     yield one["column_names"][-1], float(text == "true" if kind == "BOOLEAN" else text)
 
     def join_keys(self) -> Iterator[tuple[str, str]]:
-        for one, other in self.comparisons():
+        for one, other in self.comparisons() if self.tables() else ():
             if one["type"] == other["type"] == "COLUMN_REF":
                 yield one["column_names"][-1], other["column_names"][-1]
         for node in self.nodes:
             yield from ((name, name) for name in node.get("using_columns", ()))
+
+    def ordered_columns(self) -> list[str]:
+        """Those that are tested for being larger or smaller."""
+        tests = [node for node in self.nodes if re.search("LESSTHAN|GREATERTHAN|BETWEEN", str(node.get("type")))]
+        sides = [side for node in tests for side in node.values() if isinstance(side, dict)]
+        return [side["column_names"][-1] for side in sides if side.get("type") == "COLUMN_REF"]
+
+    def matched_columns(self) -> list[str]:
+        """Those that LIKE tests against a pattern."""
+        calls = [node for node in self.of("FUNCTION") if "~~" in node["function_name"]]
+        return [node["column_names"][-1] for call in calls for node in _bare_columns(_arguments(call)[0]) or ()]
+
+    def subtractions(self) -> Iterator[list[list[Node]]]:
+        """The columns on each side of a minus sign, where each side is a column, a COALESCE of them or a date."""
+        for node in self.of("FUNCTION"):
+            sides = [_bare_columns(side) for side in _arguments(node)]
+            if node["function_name"] == "-" and len(sides) == 2 and None not in sides:
+                yield [side or [] for side in sides]
+
+    def wrapping(self, nodes: list[Node], before: str, after: str) -> str:
+        """The text, with each of the nodes wrapped."""
+        text, offset = self.text.encode(), 0 if self.is_query else len("SELECT (")
+        spans = {(node["query_location"] - offset, node["query_location_length"]) for node in nodes}
+        for start, length in sorted(spans, reverse=True):
+            text = (
+                text[:start] + before.encode() + text[start : start + length] + after.encode() + text[start + length :]
+            )
+        return text.decode()
 
     def outer_names(self) -> set[str]:
         """Qualifiers that nothing inside binds, and which so mean the record at hand."""
@@ -180,6 +209,19 @@ class Sql:
                 raise StudyError(
                     f"compares {name} with itself, which every row passes. Write records.{name} for the record at hand."
                 )
+
+
+def _arguments(call: Node) -> list[Node]:
+    return [argument["expression"] for argument in call.get("arguments", ())]
+
+
+def _bare_columns(node: Node) -> list[Node] | None:
+    if node["type"] == "OPERATOR_COALESCE":
+        parts = [_bare_columns(child) for child in node["children"]]
+        return None if None in parts else [column for part in parts for column in part or ()]
+    if node["type"] == "OPERATOR_CAST" and node["type_expr"].get("type_name", "").upper() == "DATE":
+        return []
+    return [node] if node["type"] == "COLUMN_REF" else None
 
 
 def _parse(text: str) -> Node:

@@ -9,7 +9,7 @@ from targetstudy.estimation.designs import Population
 from targetstudy.estimation.formulas import Formula
 from targetstudy.estimation.records import Rows
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.characteristics import moments
+from targetstudy.study.characteristics import moments, shows_a_few
 from targetstudy.study.covariates import Settled
 from targetstudy.study.masking import hidden_parts
 
@@ -67,7 +67,7 @@ class _Comparer:
         if not settled.is_categorical:
             known = [(values[i][~np.isnan(values[i])], weight[~np.isnan(values[i])]) for i, weight in self.sides]
             before, after = _standardized(*np.array([moments(*side) for side in known]).T)
-            yield None, before, after, min(len(side[0]) for side in known) < self.minimum
+            yield None, before, after, any(shows_a_few(side[0], self.minimum) for side in known)
             return
         count = len(settled.levels)
         gaps, hidden = self.levels(np.nan_to_num(values, nan=count).astype(int), count + 1)

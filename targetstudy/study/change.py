@@ -14,18 +14,17 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis, persons_by_group
 from targetstudy.study.estimates import MASKED_NOTE, NO_NUMBERS, interval
 from targetstudy.study.exposure import Exposure
-from targetstudy.study.results import Row
+from targetstudy.study.results import Row, rounded
 from targetstudy.study.series import Series, make_series
 
 
 def changes(protocol: Protocol, earlier: Selection, later: Selection) -> list[Row]:
     """For the headline design and estimator: the later difference less the earlier."""
     with arithmetic():
-        return [
-            row
-            for groups in comparisons(protocol)
-            for row in _changes(protocol, [Analysis(Cohort(protocol, part, groups)) for part in (earlier, later)])
-        ]
+        pairs = (
+            [Analysis(Cohort(protocol, part, groups)) for part in (earlier, later)] for groups in comparisons(protocol)
+        )
+        return rounded([row for pair in pairs for row in _changes(protocol, pair)], protocol.privacy.decimals)
 
 
 def _changes(protocol: Protocol, pair: list[Analysis]) -> Iterator[Row]:
@@ -51,7 +50,7 @@ def _changes(protocol: Protocol, pair: list[Analysis]) -> Iterator[Row]:
         figures = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, lambda done: None)
     exposures = [Exposure(analysis) for analysis in pair]
     for place, both in enumerate(zip(*series, strict=True)):
-        numbers, notes = interval(figures, place, bootstrap.replicates)
+        numbers, notes = interval(figures, place, protocol)
         if any(exposure.hides(one) for exposure, one in zip(exposures, both, strict=True)):
             numbers, notes = NO_NUMBERS, [MASKED_NOTE]
         about = {"outcome": both[0].measurement.outcome.name, "horizon": both[0].horizon}

@@ -7,7 +7,7 @@ import numpy as np
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.counts import Counts, comparison_name
 from targetstudy.study.covariates import Settled
-from targetstudy.study.masking import hidden_parts
+from targetstudy.study.masking import hidden_parts, is_small, unusual
 from targetstudy.study.results import MASKED, Row, number
 
 
@@ -53,13 +53,18 @@ def _describe(analysis: Analysis, settled: Settled, own: np.ndarray, missing: Ro
         for code, level in enumerate(settled.levels):
             about = {"kind": "level", "level": level, "with_missing": code == host}
             yield empty | about | share(codes == code, hidden[code])
-    elif (~lacks).sum() >= max(minimum, 1):
+    elif not (lacks.all() or shows_a_few(values[~lacks], minimum)):
         mean, variance = moments(values[~lacks], weight[~lacks])
         digits = 2 - int(np.floor(np.log10(np.sqrt(variance) or abs(mean) or 1)))
         yield empty | {"kind": "mean", "mean": number(mean, digits), "sd": number(np.sqrt(variance), digits)}
     else:
         yield empty | {"kind": "mean"} | dict.fromkeys(["mean", "sd"], None if lacks.all() else MASKED)
     yield empty | {"kind": "missing"} | share(lacks, missing["missing"] == MASKED)
+
+
+def shows_a_few(values: np.ndarray, minimum: int) -> bool:
+    """Whether a mean would count a few records: all of them, or the few that are not 0."""
+    return bool(is_small(np.array([len(values), unusual(values).sum()]), minimum).any())
 
 
 def moments(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:

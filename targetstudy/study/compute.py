@@ -13,7 +13,7 @@ from targetstudy.study.characteristics import characteristics
 from targetstudy.study.counts import Counts, comparison_name
 from targetstudy.study.diagnostics import FAILS, Diagnostician
 from targetstudy.study.estimates import Tabulator
-from targetstudy.study.results import Results, Row
+from targetstudy.study.results import Results, Row, rounded
 from targetstudy.study.series import Plan, Series
 
 _TABLES = (
@@ -42,7 +42,9 @@ def compute(
         while analyses:
             plan = Plan(analyses.pop(0))
             _tabulate(Tabulator(plan, plan.figures(jobs, progress or (lambda done: None))), tables)
-    return Results(selection.parameters, tables)
+    return Results(
+        selection.parameters, {name: rounded(rows, protocol.privacy.decimals) for name, rows in tables.items()}
+    )
 
 
 def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:

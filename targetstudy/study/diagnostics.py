@@ -18,13 +18,14 @@ from targetstudy.protocol.sections import Levels
 from targetstudy.study import balance, support
 from targetstudy.study.characteristics import moments
 from targetstudy.study.counts import scope
-from targetstudy.study.estimates import MOST_FAILED, Tabulator, gap_reason
+from targetstudy.study.estimates import MOST_FAILED, Tabulator, failures, gap_reason
 from targetstudy.study.results import MASKED, Row, number
 from targetstudy.study.series import MEANS, Contrast, Series
 
 FINE, CAUTION, FAILS, UNCHECKED = "fine", "caution", "fails", "not checked"
 SEVERITY = (UNCHECKED, FINE, CAUTION, FAILS)
 Finding = tuple[str, str]
+_FEW_REPLICATES = 200
 _CONTRASTED = {
     "agreement": "The estimators",
     "direct_check": "The design and its direct check",
@@ -218,9 +219,11 @@ class Diagnostician:
         models = dict.fromkeys(model for series in family for mean in series.means for model in _models_in(mean))
         fits = [(model.role, self.analysis.full.fit(model)) for model in models]
         failed = [role for role, fit in fits if not fit.converged]
-        separated = [role for role, fit in fits if fit.separated and role != "smoothing"]
+        separated = [role for role, fit in fits if fit.separated and role not in ("smoothing", "standard")]
         counts = {"models": len(fits), "not_converged": len(failed), "separated": len(separated)}
-        self.tables["models"].append(about | counts | {"replicates_failed": self._failed_replicates(family)})
+        lost = self._failed_replicates(family)
+        hidden = lost and self.plan.protocol.privacy.min_count > 1
+        self.tables["models"].append(about | counts | {"replicates_failed": MASKED if hidden else lost})
         if failed:
             return FAILS, f"The {failed[0]} model did not converge."
         if separated:
@@ -241,12 +244,16 @@ class Diagnostician:
             return UNCHECKED, "There are no intervals."
         verdict, _ = _grade(failed / replicates, self.levels.replicates)
         withheld = ", so the interval is withheld" if failed > MOST_FAILED * replicates else ""
-        return (
-            verdict,
-            f"{failed:,} of {replicates:,} replicates could not be fitted{withheld}."
-            if failed
-            else "Every replicate was fitted.",
-        )
+        lost = failures(failed, self.plan.protocol).capitalize()
+        findings = [(verdict, f"{lost} could not be fitted{withheld}." if failed else "Every replicate was fitted.")]
+        if replicates < _FEW_REPLICATES:
+            findings.append(
+                (
+                    CAUTION,
+                    f"With under {_FEW_REPLICATES} replicates, the intervals are rough and tend to be too narrow.",
+                )
+            )
+        return _worst(findings)
 
     def windows(self) -> Iterator[Row]:
         """The windows that hold records, and whether each design kept them."""

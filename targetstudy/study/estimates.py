@@ -10,6 +10,7 @@ from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Figures
 from targetstudy.estimation.designs import Population
 from targetstudy.estimation.formulas import Gap
+from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.exposure import Exposure
 from targetstudy.study.masking import is_small
@@ -79,7 +80,7 @@ class Tabulator:
             unbounded = figures.failed[place] - self.figures[series, "difference"].failed[place]
             if unbounded > self.replicates * (1 - self.plan.protocol.bootstrap.level) / 2:
                 numbers = NO_NUMBERS | {"estimate": numbers["estimate"]}
-                notes = [f"interval withheld: the ratio is undefined in {int(unbounded)} replicates"]
+                notes = ["interval withheld: the ratio is undefined in too many replicates"]
         if (series, f"log {measure}") in self.figures and numbers["se"] is not None:
             numbers["se"] = number(self.figures[series, f"log {measure}"].se[place])
         if measure.endswith("threshold"):
@@ -93,7 +94,7 @@ class Tabulator:
         return numbers, notes
 
     def interval(self, figures: Figures, place: int = 0) -> tuple[Row, list[str]]:
-        return interval(figures, place, self.replicates)
+        return interval(figures, place, self.plan.protocol)
 
     def contrast_rows(self, contrast: Contrast) -> Iterator[Row]:
         first, second = contrast.first, contrast.second
@@ -130,7 +131,7 @@ class Tabulator:
         days = [series.horizon or 0 for series in at_horizons if not self.exposure.hidden(series, side)[0]]
 
         def events(day: int) -> int:
-            return int(np.sum(np.asarray(self.exposure.events(measurement, day, rows))))
+            return int(self.exposure.events(measurement, day, rows).sum())
 
         known = [0, len(rows), *map(events, days)]
         for day in map(int, np.linspace(0, max(days), _CURVE_POINTS + 1)[1:-1].round() if days else ()):
@@ -140,14 +141,23 @@ class Tabulator:
         return sorted(set(days))
 
 
-def interval(figures: Figures, place: int, replicates: int) -> tuple[Row, list[str]]:
+def failures(failed: int, protocol: Protocol) -> str:
+    """A level held by n people is missed in e^-n of the resamples, so with masking on the count is not given."""
+    replicates = protocol.bootstrap.replicates
+    if protocol.privacy.min_count <= 1:
+        return f"{failed} of {replicates} replicates"
+    return f"{'over' if failed > MOST_FAILED * replicates else 'up to'} {MOST_FAILED:.0%} of {replicates} replicates"
+
+
+def interval(figures: Figures, place: int, protocol: Protocol) -> tuple[Row, list[str]]:
+    replicates = protocol.bootstrap.replicates
     numbers = {name: number(getattr(figures, name)[place]) for name in NO_NUMBERS}
     failed = int(figures.failed[place])
     if numbers["estimate"] is None:
         return dict(NO_NUMBERS), []
     if replicates == 1:
         return NO_NUMBERS | {"estimate": numbers["estimate"]}, ["interval withheld: one replicate is too few"]
-    notes = [f"{failed} of {replicates} replicates could not be fitted"] if failed else []
+    notes = [f"{failures(failed, protocol)} could not be fitted"] if failed else []
     if failed > MOST_FAILED * replicates:
         reason = "as when a rare level, a thin window or a group's few events are missing from a resample"
         return NO_NUMBERS | {"estimate": numbers["estimate"]}, [f"interval withheld: {notes[0]}, {reason}"]

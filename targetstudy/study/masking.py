@@ -10,6 +10,14 @@ def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
     return np.asarray((counts > 0) & (counts < minimum))
 
 
+def unusual(values: np.ndarray) -> np.ndarray:
+    """Which values differ from one that at least half of them share. None do, where there is no such value."""
+    distinct, counts = np.unique(values, return_counts=True)
+    if not len(values) or 2 * counts.max() < len(values):
+        return np.zeros(len(values), bool)
+    return np.asarray(values != distinct[counts.argmax()])
+
+
 def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | bool = False) -> np.ndarray:
     """Which parts of a known whole to hide. A part may have several counts, one a column.
 

@@ -51,6 +51,13 @@ def number(value: float | np.floating, digits: int | None = None) -> float | Non
     return float(value) if digits is None else round(float(value), digits) + 0.0
 
 
+def rounded(rows: list[Row], decimals: int | None) -> list[Row]:
+    if decimals is None:
+        return rows
+    keys = ("estimate", "lower", "upper", "se")
+    return [row | {key: number(row[key], decimals) for key in keys if row.get(key) is not None} for row in rows]
+
+
 def csv_text(rows: list[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
