@@ -89,6 +89,11 @@ def test_no_small_count_can_be_recovered(seed):
     tables, truth = published(run(MESSY, frame)), published(run(MESSY | {"privacy": UNMASKED}, frame))
     flow, described, missing = (tables[f"tables/{name}.csv"] for name in ("flow", "characteristics", "missing"))
     assert (flow == "masked").any(axis=None)
+    levels = truth["tables/characteristics.csv"]
+    for place in described.index[described.with_missing == "True"]:
+        variable, group = levels.loc[place, ["variable", "group"]]
+        lacking = levels.query(f"kind == 'missing' and variable == {variable!r} and group == {group!r}").records.item()
+        levels.loc[place, "records"] = str(int(levels.records[place]) + int(lacking))
 
     for name, columns in {
         "flow": ["records", "persons", "excluded", "unknown"],

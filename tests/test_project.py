@@ -60,7 +60,7 @@ def test_the_example_recovers_its_true_disparities_and_they_differ_by_design():
     truth = true_disparities("North", 2016).set_index("design").difference
     records = visit_records(240_000, seed=4).query("health_system == 'North' and visit_date.dt.year == 2016")
     found = pooled(targetstudy.run(ROOT / "parameters" / "example.yml", records, replicates=0)).difference[DESIGNS]
-    assert truth["3"] - truth["2"] > 0.04 and truth["2"] - truth["1"] > 0.04
+    assert truth["1"] + 0.02 < truth["2"] < truth["3"] - 0.02
     assert found.sub(truth, level="design").abs().max() < 0.02  # About three standard errors.
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import DESIGNS, UNMASKED, assert_same_numbers, one, pooled, protocol, run, world
+from helpers import DESIGNS, UNMASKED, assert_same_numbers, one, pooled, protocol, reference_protocol, run, world
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -138,3 +138,13 @@ def test_an_absurd_value_in_a_record_that_is_not_used_changes_nothing(form, absu
     frame, mapping = world(), protocol(allowable=[{"column": "age", "form": form}, "sex"])
     spoiled = frame.assign(age=frame.age.mask(frame.index == frame.index[frame.portal == 0][0], absurd))
     assert_same_numbers(run(mapping, spoiled), run(mapping, frame))
+
+
+@pytest.mark.parametrize("knots", [None, [30, 60, 88]])
+@pytest.mark.parametrize("oldest", [44, 69])
+def test_a_standard_that_an_allowable_decides_is_separated_and_still_estimated(knots, oldest):
+    mapping = reference_protocol("clinic", designs=["1"], allowable=[{"column": "age", "knots": knots}, "sex"])
+    study = run(mapping | {"standard": {"where": f"age <= {oldest}"}}, replicates=32)
+    assert study.details["verdicts"].set_index("check").verdict["models"] == "fine"
+    row = one(study, estimator="weighting")
+    assert row.lower < row.estimate < row.upper and row.estimate == pytest.approx(one(study).estimate, abs=0.02)

@@ -14,6 +14,8 @@ _RIDGE = 1e-12
 # last step, which then leaves far less.
 _TOLERANCE = 1e-13
 _WARM_TOLERANCE = 1e-10
+# A fit still moving after this many steps is separated, and only creeps toward its limit.
+_SEPARATED_STEPS, _SEPARATED_TOLERANCE = 50, 1e-9
 _MOST_STEPS = 100
 _MOST_WARM_STEPS = 10
 _MOST_PAIRS = 3_000_000
@@ -209,13 +211,14 @@ def _newton(basis: Basis, target: np.ndarray, shares: np.ndarray, guess: np.ndar
 
     if now.any():
         now = np.where(loss(now) < np.log(2), now, 0)  # A guess that is worse than none is dropped.
-    for _ in range(_MOST_STEPS):
+    for count in range(_MOST_STEPS):
         if not active.size:
             break
         fitted = logistic(basis.matrix @ -now)
         gradient = target - basis.scores(shares * fitted)
         step = _apply(_inverse(basis.grams(shares * fitted * (1 - fitted))), gradient)
-        moving = ~(np.abs((step * gradient).sum(axis=0)) < tolerance)
+        enough = tolerance if count < _SEPARATED_STEPS else _SEPARATED_TOLERANCE
+        moving = ~(np.abs((step * gradient).sum(axis=0)) < enough)
         if np.abs((basis.matrix @ step) * (shares > 0)).max(initial=0) > _SAFE_STEP:
             before = loss(now) + 1e-13 * (1 + np.abs(now).sum(axis=0))
             for _ in range(60):

@@ -78,7 +78,7 @@ class _Verifier:
                 raise
             yield Line(name, "files", DIFFERS, str(error))
             return
-        for inner, digest in record.get("reports", {}).items():
+        for inner, digest in record.get("reports", {}).items() if not name else ():
             own = folder / Path(inner).name / manifest.NAME
             if not own.is_file() or manifest.sha256(own.read_bytes()) != digest:
                 yield Line(inner, "files", DIFFERS, "its manifest is missing, or is not the one that the batch lists")

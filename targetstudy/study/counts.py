@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -144,7 +145,7 @@ class Counts:
 
     def _fill(self) -> None:
         sizes = np.bincount(self._atom)
-        audit = Audit(sizes, self.minimum)
+        audit = Audit(sizes, self.minimum, list(self._near_misses(sizes)))
         cells = sorted(self._cells, key=lambda cell: cell.rank)
         for cell in cells:
             cell.row[cell.column] = int(sizes[cell.atoms].sum()) if audit.admit(cell.atoms) else MASKED
@@ -164,6 +165,18 @@ class Counts:
                 persons = int(sizes[own := members[cell.atoms.tobytes()]].sum())
                 if not is_small(cell.row["records"] - persons, self.minimum) and audit.admit(own):
                     cell.row["persons"] = persons
+
+    def _near_misses(self, sizes: np.ndarray) -> Iterator[np.ndarray]:
+        """Two cohorts may keep different visits of one person. Neither then holds the other, yet their sizes
+        differ by a count of people's windows."""
+        cohorts: dict[str | None, dict[bytes, np.ndarray]] = {}
+        for cell in self._cells:
+            if cell.column == "records" and cell.row["kind"] in ("one per window", "windows", "enrolled"):
+                cohorts.setdefault(cell.row["group"], {})[cell.atoms.tobytes()] = cell.atoms
+        for own in cohorts.values():
+            for first, second in combinations(own.values(), 2):
+                if is_small(abs(sizes[first].sum() - sizes[second].sum()), self.minimum):
+                    yield first.astype(float) - second
 
     def _coarse_percent(self, count: int, row: Row) -> int | None:
         """For a large count that is masked only for another's sake: in steps too wide to pin a small one."""

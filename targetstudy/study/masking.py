@@ -1,5 +1,7 @@
 """Decides which counts may show: none that is small, and none from which a small one follows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 _ZERO = 1e-9
@@ -45,7 +47,9 @@ class Audit:
     atoms. A small set holds small atoms only, so only the rows with small pivots can combine to give one.
     """
 
-    def __init__(self, sizes: np.ndarray, minimum: int) -> None:
+    def __init__(self, sizes: np.ndarray, minimum: int, secrets: Sequence[np.ndarray] = ()) -> None:
+        """`secrets` are further vectors, such as differences of two sets, that must stay out of the span."""
+        self._secrets = np.array(secrets, float).reshape(len(secrets), len(sizes))
         self.sizes, self.minimum = sizes, minimum
         self._rows = np.zeros((0, len(sizes)))
         self._pivots = np.zeros(0, int)
@@ -70,7 +74,10 @@ class Audit:
         changed = np.append(np.abs(self._rows[:, pivot]) > _ZERO, True)
         if small[-1] and self._gives_a_small_count(rows[small], self.sizes[pivots[small]], changed[small]):
             return False
-        self._rows, self._pivots = rows, pivots
+        secrets = self._secrets - np.outer(self._secrets[:, pivot], rest)
+        if (np.abs(secrets) < _ZERO).all(axis=1).any():
+            return False
+        self._rows, self._pivots, self._secrets = rows, pivots, secrets
         return True
 
     def _gives_a_small_count(self, rows: np.ndarray, pivot_sizes: np.ndarray, changed: np.ndarray) -> bool:
