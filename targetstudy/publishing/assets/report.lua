@@ -63,7 +63,7 @@ local function restyle(cell, column_alignment, in_head)
   cell.contents = { pandoc.Plain(content) }
   if is_docx then cell.contents = { word_style(is_heading and "Cell Heading" or "Cell " .. align, cell.contents) } end
   if fill then cell.attributes["typst:fill"] = 'rgb("' .. fill .. '")' end
-  if is_heading then cell.attributes["typst:fill"] = 'rgb("#eef2f6")' end
+  if is_heading then cell.attributes["typst:fill"] = "section-fill" end
 end
 
 local function restyled(tbl)
@@ -111,6 +111,22 @@ local function html_exhibit(div, kind, caption)
   return pandoc.Figure({ scroller }, { pandoc.Plain(numbered(div, caption)) }, { id = div.identifier, class = kind })
 end
 
+-- Typst would read these as dashes, an ellipsis or a soft hyphen, and pandoc does not escape them.
+local literal = {
+  Str = function(word)
+    if is_typst and (word.text:match("%-[%-?%d]") or word.text:match("%.%.%.")) then
+      return pandoc.RawInline("typst", "#" .. typst_string(word.text) .. ";")
+    end
+  end,
+}
+
+-- A section's row becomes a header of the second level, which is never left alone at the foot of a page.
+local function typst_table(tbl)
+  tbl.classes:insert("typst:no-figure")
+  local source = pandoc.write(pandoc.Pandoc({ tbl:walk(literal) }), "typst-smart", { wrap_text = "none" })
+  return typst((source:gsub("\n  (table%.cell%([^%[\n]*fill: section%-fill%)[^\n]*),", "\n  table.header(level: 2, %1),")))
+end
+
 local function exhibit(div, kind)
   local caption = pandoc.utils.blocks_to_inlines({ div.content:remove() })
   if is_html then return html_exhibit(div, kind, caption) end
@@ -123,7 +139,7 @@ local function exhibit(div, kind)
     body[1] = restyled(body[1])
   end
   if is_typst then
-    if body[1] and body[1].t == "Table" then body[1].classes:insert("typst:no-figure") end
+    if body[1] and body[1].t == "Table" then body[1] = typst_table(body[1]) end
     local kind_name = kind == "tbl" and "table" or "image"
     local parts = pandoc.Blocks({ typst("#exhibit(" .. kind_name .. ", <" .. div.identifier .. ">, ["), pandoc.Plain(caption), typst("], [") })
     return parts .. body .. { typst("], [") } .. pandoc.Blocks(notes) .. { typst("])") }
@@ -186,15 +202,6 @@ local block = {
     if is_html or not is_raw_html(raw) then return nil end
     local tbl, notes = native(raw)
     if tbl then return pandoc.Blocks({ tbl }) .. pandoc.Blocks(notes), false end
-  end,
-}
-
--- Typst would read these as dashes, an ellipsis or a soft hyphen, and pandoc does not escape them.
-local literal = {
-  Str = function(word)
-    if is_typst and (word.text:match("%-[%-?%d]") or word.text:match("%.%.%.")) then
-      return pandoc.RawInline("typst", "#" .. typst_string(word.text) .. ";")
-    end
   end,
 }
 

@@ -1,6 +1,7 @@
 #let ink = rgb("#1c2733")
 #let accent = rgb("#004c78")
 #let grey = rgb("#5b6670")
+#let section-fill = rgb("#eef2f6")
 
 #set document(title: $title-string$)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 11pt, lang: "$lang$", fill: ink, hyphenate: false, ligatures: false)
@@ -34,7 +35,7 @@
 #show figure.caption: it => block(width: 100%, sticky: it.kind == table, align(left, text(size: 10pt)[*#it.supplement #context it.counter.display().* #it.body]))
 #show figure.where(kind: table): set figure.caption(position: top)
 
-// A table that fits a third of a page stays whole. A longer one breaks, and repeats its header.
+// A table that fits a third of a page stays whole. A longer one breaks, and repeats its headers.
 #let exhibit(kind, name, caption, body, notes) = block(spacing: 1.5em, layout(page => {
   let whole = kind != table or measure(body, width: page.width).height < 0.33 * page.height
   show figure: set block(breakable: not whole)
