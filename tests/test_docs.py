@@ -14,6 +14,7 @@ from helpers import ROOT, succeed
 
 from targetstudy import Protocol, limits
 from targetstudy.protocol import sections
+from targetstudy.protocol.thresholds import Diagnostics
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
@@ -78,7 +79,7 @@ def test_the_reference_has_every_key_threshold_and_limit():
         *(one for one in vars(sections).values() if isinstance(one, type) and issubclass(one, sections.Section)),
     ]
     assert not [key for model in models for key in model.keys() if not re.search(rf"[`.{{ ]{key}[`.:]", reference)]  # noqa: SIM118
-    for name, levels in sections.Diagnostics():
+    for name, levels in Diagnostics():
         assert f"| `{name}` | {levels.caution:g} | {levels.fails:g} |" in reference
     table = reference.split("## Limits")[1]
     assert all(f"{value:,}" in table for name, value in vars(limits).items() if name.isupper())

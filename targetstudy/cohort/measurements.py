@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+import pandas as pd
+
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 
@@ -16,6 +19,13 @@ class Measurement:
     """Its place in the protocol, for messages."""
     sql: dict[str, str]
     horizons: tuple[int | None, ...]
+
+    def values(self, frame: pd.DataFrame) -> np.ndarray:
+        """For a time to an event, the status at the end of follow-up."""
+        return np.asarray(frame[f"value {self.number}"])
+
+    def days(self, frame: pd.DataFrame) -> np.ndarray:
+        return np.asarray(frame[f"days {self.number}"])
 
     @property
     def day(self) -> int | None:

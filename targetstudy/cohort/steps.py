@@ -4,13 +4,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
 from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.measurements import Measurement, measurements
+from targetstudy.cohort.misfits import refuse_misfits
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.windows import OUTSIDE, UNDATED, calendar
-from targetstudy.errors import StudyError, TooFewRecords, listing
+from targetstudy.errors import TooFewRecords, listing
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Criterion
 
@@ -83,27 +83,11 @@ class Cohort:
             self._flows[key] = flow
         return self._flows[key]
 
-    def values(self, measurement: Measurement) -> np.ndarray:
-        return self.frame[f"value {measurement.number}"].to_numpy()
-
-    def days(self, measurement: Measurement) -> np.ndarray:
-        return self.frame[f"days {measurement.number}"].to_numpy()
-
     def observed(self, measurement: Measurement | None) -> np.ndarray:
-        return ~np.isnan(self.values(measurement)) if measurement else np.ones(len(self.frame), bool)
+        return ~np.isnan(measurement.values(self.frame)) if measurement else np.ones(len(self.frame), bool)
 
     def lacks(self, covariate: int) -> np.ndarray:
         return self.frame[f"covariate {covariate}"].isna().to_numpy()
-
-    def misfits(self, measurement: Measurement) -> np.ndarray:
-        """Records whose outcome is no value of its type."""
-        values, kind = self.values(measurement), measurement.outcome.type
-        if kind == "continuous":
-            return np.isinf(values)
-        fits = (values == 0) | (values == 1)
-        if kind == "time_to_event":
-            fits = (fits | (values == 2)) & (self.days(measurement) >= 0) & np.isfinite(self.days(measurement))
-        return self.observed(measurement) & ~fits
 
     def _flags(self, role: str) -> list[tuple[Criterion, np.ndarray, np.ndarray]]:
         """Each criterion of a role, with who is known to meet it, and for whom it is unknown."""
@@ -153,8 +137,7 @@ class Cohort:
         if protocol.missing.outcome == "exclude":
             complete &= observed | ~self.enrolled
         if measurement:
-            self._refuse_misfits(measurement, flow.kept & self.enrolled)
-            self._refuse_blank_for_no_event(measurement, flow.kept & self.enrolled)
+            refuse_misfits(measurement, self.frame, flow.kept & self.enrolled)
         flow = flow.then("complete", "With every value needed", complete)
 
         if protocol.data.person:
@@ -185,48 +168,6 @@ class Cohort:
         first = np.zeros(len(kept), bool)
         first[ordered] = (np.diff(person, prepend=-1) != 0) | (np.diff(window, prepend=-1) != 0)
         return first
-
-    def _refuse_misfits(self, measurement: Measurement, among: np.ndarray) -> None:
-        odd = self.misfits(measurement) & among
-        if not odd.any():
-            return
-        outcome, value, row = (
-            measurement.outcome,
-            self.values(measurement)[odd][0],
-            self.frame["row"].to_numpy()[odd][0],
-        )
-        subject = f'{measurement.key} "{outcome.name}" is {outcome.type}, but in row {row}'
-        if outcome.type != "time_to_event":
-            held = listing(f"{value:g}" for value in np.unique(pd.Series(self.values(measurement)[among]).dropna())[:5])
-            mend = (
-                f'Write a comparison, such as "{next(iter(measurement.sql.values()))} = {value:g}", or set type: '
-                "continuous."
-            )
-            raise StudyError(
-                f"{subject} it is {value:g} (it holds {held}), not 0 or 1. {mend}"
-                if outcome.is_proportion
-                else f"{subject} it is infinite. Correct it."
-            )
-        if value in (0, 1, 2):
-            raise StudyError(
-                f"{subject} its time is {self.days(measurement)[odd][0]:g}. Exclude or correct such records."
-            )
-        raise StudyError(
-            f"{subject} event and competing are both true. They must rule each other out."
-            if value == 3
-            else f"{subject} event or competing is neither 0 nor 1. Write a comparison, such as status = 1."
-        )
-
-    def _refuse_blank_for_no_event(self, measurement: Measurement, among: np.ndarray) -> None:
-        """`event: died <= day` is unknown, and not false, for everyone still alive."""
-        if measurement.outcome.type != "time_to_event":
-            return
-        status = self.values(measurement)[among & ~np.isnan(self.days(measurement))]
-        if np.isnan(status).any() and not (status == 0).any():
-            raise StudyError(
-                f"{measurement.key}.event is unknown for some records that have a time, and false for none. If a "
-                f"blank means no event, write coalesce({measurement.sql['event']}, false)."
-            )
 
     def _require_records(self, flow: Flow, design: str) -> None:
         """Names the step that left a group empty, and never a count, since a batch prints this."""

@@ -14,6 +14,7 @@ from targetstudy.protocol import sections as part
 from targetstudy.protocol.messages import explain
 from targetstudy.protocol.rules import broken_rules
 from targetstudy.protocol.sections import Section, Sql, Text
+from targetstudy.protocol.thresholds import Diagnostics
 from targetstudy.protocol.yaml_text import read_yaml
 
 FORMAT = 1
@@ -70,7 +71,7 @@ class Protocol(Section):
     """Also estimate the headline with each allowable left out, and with each standard."""
     bootstrap: part.Bootstrap = part.Bootstrap.model_validate({})
     privacy: part.Privacy = part.Privacy.model_validate({})
-    diagnostics: part.Diagnostics = part.Diagnostics()
+    diagnostics: Diagnostics = Diagnostics()
     report: part.Report = part.Report()
 
     _file: Path | None = PrivateAttr(None)

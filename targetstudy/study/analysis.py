@@ -97,11 +97,11 @@ class Analysis:
         return self._populations[key]
 
     def outcome(self, measurement: Measurement, horizon: float | None) -> Outcome:
-        values = self.records.column(np.nan_to_num(self.cohort.values(measurement)[self.index]))
+        values = self.records.column(np.nan_to_num(measurement.values(self.cohort.frame)[self.index]))
         if measurement.outcome.type != "time_to_event":
             return Measured(values, linear=measurement.outcome.type == "continuous")
         assert horizon is not None
-        days = np.nan_to_num(self.cohort.days(measurement)[self.index])
+        days = np.nan_to_num(measurement.days(self.cohort.frame)[self.index])
         return Risk(self.records.column(days), values, horizon)
 
     @cached_property

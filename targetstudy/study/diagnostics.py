@@ -14,7 +14,7 @@ import numpy as np
 from targetstudy.cohort.steps import Flow
 from targetstudy.estimation.designs import Population
 from targetstudy.estimation.formulas import Model
-from targetstudy.protocol.sections import Levels
+from targetstudy.protocol.thresholds import Levels
 from targetstudy.study import balance, support
 from targetstudy.study.characteristics import moments
 from targetstudy.study.counts import scope
@@ -210,7 +210,7 @@ class Diagnostician:
 
     def _outcome_spread(self, series: Series) -> float:
         rows = self.analysis.records.rows(series.populations[0].observed.mask | series.populations[1].observed.mask)
-        values = self.analysis.cohort.values(series.measurement)[self.analysis.index[rows.index]]
+        values = series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]]
         if series.measurement.outcome.is_proportion:
             values = np.asarray(self.tabulator.exposure.events(series.measurement, series.horizon, rows), float)
         return float(np.sqrt(moments(values, np.ones(len(values)))[1]))

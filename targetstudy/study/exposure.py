@@ -51,9 +51,9 @@ class Exposure:
     def events(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event, or for a continuous outcome a value other than a prevailing one."""
         cohort, index = self.analysis.cohort, self.analysis.index[rows.index]
-        values = cohort.values(measurement)[index]
+        values = measurement.values(cohort.frame)[index]
         if measurement.outcome.type == "time_to_event":
-            return np.asarray((values == EVENT) & (cohort.days(measurement)[index] <= horizon))
+            return np.asarray((values == EVENT) & (measurement.days(cohort.frame)[index] <= horizon))
         if measurement.outcome.is_proportion:
             return np.asarray(values == 1)
         # The mean of a count that is nearly always 0 says how many are not.

@@ -9,6 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.misfits import misfits
 from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Figures, Progress, percentile_intervals, replicate_blocks
 from targetstudy.estimation.designs import Population, Setting
@@ -66,7 +67,7 @@ class Plan:
         """Why Designs 2 and 3 cannot be checked directly, if they cannot."""
         analysis = self.analysis
         outside = analysis.base("2", measurement) & ~analysis.setting.selected
-        if (analysis.cohort.misfits(measurement)[analysis.index] & outside).any():
+        if (misfits(measurement, analysis.cohort.frame)[analysis.index] & outside).any():
             return "some records that were not selected hold a value that the outcome cannot take"
         short = []
         for code, label in enumerate(analysis.cohort.groups):

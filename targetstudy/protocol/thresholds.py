@@ -1,0 +1,63 @@
+"""The protocol's `diagnostics` section: where each check turns from fine to a caution, and then fails."""
+
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from targetstudy.protocol.sections import Section
+
+
+class Levels(Section):
+    caution: float = Field(ge=0)
+    fails: float = Field(ge=0)
+
+
+class Diagnostics(Section):
+    balance: Levels = Levels(caution=0.1, fails=0.2)
+    """The largest standardized difference left after weighting."""
+    overlap: Levels = Levels(caution=0.01, fails=0.05)
+    """The share of the standard that lies where a group has no records."""
+    positivity: Levels = Levels(caution=0.01, fails=0.05)
+    """The share of a design's population with under a 2% chance of being selected."""
+    weight_mean: Levels = Levels(caution=0.05, fails=0.2)
+    """How far the mean weight is from 1."""
+    weight_loss: Levels = Levels(caution=0.75, fails=0.9)
+    """The share of the sample size lost to uneven weights."""
+    agreement: Levels = Levels(caution=0.04, fails=0.1)
+    """The gap between estimators, in standard deviations of the outcome."""
+    direct_check: Levels = Levels(caution=0.04, fails=0.1)
+    """The gap between Design 2 or 3 and its direct check, in standard deviations of the outcome."""
+    selection: Levels = Levels(caution=0.04, fails=1)
+    """The gap between Design 4 and Design 1, in standard deviations of the outcome."""
+    missing: Levels = Levels(caution=0.05, fails=0.2)
+    """The share of a group's records that lack a value."""
+    windows: Levels = Levels(caution=0.05, fails=0.2)
+    """The share of a group's enrolled records that lie in dropped windows."""
+    replicates: Levels = Levels(caution=0, fails=0.05)
+    """The share of replicates that could not be fitted."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _complete(cls, given: Any) -> Any:
+        """One level may be given alone. A bare number is the level for caution."""
+        if not isinstance(given, dict):
+            return given
+        return {
+            key: _both_levels(cls.model_fields[key].default, value) if key in cls.model_fields else value
+            for key, value in given.items()
+        }
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for name, levels in self:
+            if levels.caution > levels.fails:
+                raise ValueError(
+                    f"has {name} failing at {levels.fails:g}, below its caution at {levels.caution:g}. Give both"
+                )
+        return self
+
+
+def _both_levels(default: Levels, given: Any) -> Any:
+    if isinstance(given, str | int | float):
+        given = {"caution": given}
+    return default.model_dump() | given if isinstance(given, dict) else given
