@@ -39,12 +39,14 @@ ANALYSES = {
 }
 
 
-def one_study(seed, replicates):
+def simulated_visits(seed):
     rng, system = np.random.default_rng([seed, 1]), world.SYSTEMS[SYSTEM]
-    visits = world.visits(rng, world.people(rng, PERSONS, system), system, YEAR, VISIT_RATE).drop_duplicates(
-        ["person", "month"]
-    )
-    found = []
+    visits = world.visits(rng, world.people(rng, PERSONS, system), system, YEAR, VISIT_RATE)
+    return visits.drop_duplicates(["person", "month"])
+
+
+def one_study(seed, replicates):
+    visits, found = simulated_visits(seed), []
     for name, changes in ANALYSES.items():
         protocol = targetstudy.Protocol.from_dict(
             PROTOCOL | changes | {"bootstrap": {"replicates": replicates, "seed": seed}}
