@@ -12,7 +12,7 @@ from measuring import machine
 
 import targetstudy
 
-SEEDS = range(1000, 4000)  # None that the calibration uses.
+SEEDS = range(1000, 3000)  # None that the calibration uses.
 
 
 def estimates(seed):
