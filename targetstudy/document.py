@@ -29,6 +29,7 @@ class _Document:
 
     def title(self) -> Passage:
         parameters = [f"{name[0].upper()}{name[1:]}: {value}" for name, value in self._view.results.parameters.items()]
+        parameters += [f"A short year: {short} only" for short in [self._view.short_year] if short]
         date = self._protocol.report.date or os.environ.get(DATE_VARIABLE) or dt.date.today()
         return Passage(*sections.title(self._protocol, " · ".join([self._kind, *parameters]), str(date)))
 

@@ -18,6 +18,7 @@ from targetstudy.protocol.model import Protocol, changed
 from targetstudy.records.columns import Column, is_number
 from targetstudy.records.database import Database
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.choices import form_in_words, forms
 from targetstudy.study.counts import Counts
 from targetstudy.study.estimates import gap_reason
 from targetstudy.study.masking import is_small
@@ -46,8 +47,11 @@ def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked
         problems.raise_any()
         flow = Counts(cohorts).flow
         _print_flow(flow)
-        for cohort in cohorts:
-            _warn_of_gaps(cohort)
+        with arithmetic():
+            analyses = [Analysis(cohort) for cohort in cohorts]
+            _print_forms([row for analysis in analyses for row in forms(analysis)])
+            for analysis in analyses:
+                _warn_of_gaps(analysis)
     if any(MASKED in row.values() for row in flow):
         print("Small counts, and those that would give one away, are masked. --unmasked shows them.")
     if not protocol.data.person:
@@ -136,14 +140,29 @@ def _shown(count: object) -> str:
     return "" if count is None else MASKED if count == MASKED else f"{count:,}"
 
 
-def _warn_of_gaps(cohort: Cohort) -> None:
-    with arithmetic():
-        analysis = Analysis(cohort)
-        for design in cohort.protocol.designs:
-            for code, group in enumerate(cohort.groups):
-                population = analysis.population(design, cohort.measurements[0], code)
-                if reason := gap_reason(analysis, population, population.gaps, group):
-                    warn(
-                        f"Design {design} will give no estimate: {reason}. Merge levels under data.derive, "
-                        "or exclude them."
-                    )
+def _print_forms(found: list[Row]) -> None:
+    uses: dict[tuple[str, str, str], list[str]] = {}
+    for row in found:
+        form = (
+            row["variable"] or "calendar time",
+            form_in_words(row),
+            "the counts" if row["chosen"] else "the protocol or its type",
+        )
+        day = "" if row["horizon"] is None else f", day {row['horizon']}"
+        uses.setdefault(form, []).append(f"{row['outcome']}{day} ({row['comparison']})")
+    if uses:
+        names = [form[0] for form in uses]
+        print("How each enters the models")
+        rows = [[*form, listing(own) if names.count(form[0]) > 1 else "all"] for form, own in uses.items()]
+        print_table(["Variable", "Form", "Chosen by", "Outcomes"], rows)
+
+
+def _warn_of_gaps(analysis: Analysis) -> None:
+    cohort = analysis.cohort
+    for design in cohort.protocol.designs:
+        for code, group in enumerate(cohort.groups):
+            population = analysis.population(design, cohort.measurements[0], code)
+            if reason := gap_reason(analysis, population, population.gaps, group):
+                warn(
+                    f"Design {design} will give no estimate: {reason}. Merge levels under data.derive, or exclude them."
+                )

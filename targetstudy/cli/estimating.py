@@ -7,7 +7,7 @@ from targetstudy.api import run
 from targetstudy.cli.terminal import print_table
 from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import warn
-from targetstudy.study.diagnostics import FAILS
+from targetstudy.study.diagnostics.verdicts import FAILS
 from targetstudy.study.results import MASKED, Results, Row, csv_text
 
 

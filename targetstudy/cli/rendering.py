@@ -8,13 +8,14 @@ from targetstudy.cli import tell
 from targetstudy.cli.estimating import warn_of_failures
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
-from targetstudy.errors import StudyError
+from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.model import Protocol
 from targetstudy.publishing import store
 from targetstudy.publishing import verify as verification
 from targetstudy.publishing.batch import Batch
 from targetstudy.publishing.bundle import Order
 from targetstudy.publishing.layout import folder_names
+from targetstudy.publishing.migration import RELEASE
 from targetstudy.publishing.project import Document, document_for, shipped
 from targetstudy.publishing.quarto import quarto_program
 from targetstudy.publishing.single import render as render_one
@@ -88,6 +89,12 @@ def verify(bundle: Path, data: Path | None) -> int:
         print(f"Verification FAILED. What differs: {', '.join(differing)}.")
     elif any(line.subject == "results" and line.status == verification.SKIPPED for line in lines):
         print("The bundle is intact. Without the data, its numbers were not reproduced.")
+    elif corrected := {line.subject for line in lines if line.status == verification.CORRECTED}:
+        lead = "The bundle is intact" if "estimates" in corrected else "The bundle reproduces"
+        print(
+            f"{lead}. Corrections have since moved some of its {listing(sorted(corrected))}, as named above. "
+            f"To reproduce those too, verify it with targetstudy {RELEASE}."
+        )
     else:
         print("The bundle reproduces.")
     return int(bool(differing))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.extract import Extract
+from targetstudy.cohort.years import short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
 from targetstudy.protocol.model import Protocol
 from targetstudy.records.needs import tidy
@@ -33,6 +34,8 @@ class Selection:
     The input's total, less the totals of the other reports, gives this report's. That is harmless only if
     no report has to hide its total, which this number shows.
     """
+    short_year: str | None = None
+    """Where the parameters pick a year that the records cover only in part: that part, in words."""
 
 
 def named_parameters(protocol: Protocol, given: Mapping[str, object] | None) -> dict[str, str]:
@@ -56,7 +59,7 @@ class Selector:
     """Cuts an extract by the named parameters. What all its cuts share is worked out once."""
 
     def __init__(self, protocol: Protocol, extract: Extract, names: list[str]) -> None:
-        self.extract, frame = extract, extract.frame
+        self.protocol, self.extract, frame = protocol, extract, extract.frame
         self.whole: dict[int | None, Tally] = {}
         self.smallest_remainder = 0
         if not names:
@@ -88,7 +91,14 @@ class Selector:
         if not kept.any():
             raise TooFewRecords(f"no record has {listing(f'{k} {v}' for k, v in parameters.items())} together.")
         frame = frame[kept].reset_index(drop=True) if parameters else frame
-        return Selection(frame, parameters, self.extract.stratum_sizes, self.whole, self.smallest_remainder)
+        year = year_parameter(self.protocol, parameters)
+        short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
+        return Selection(frame, parameters, self.extract.stratum_sizes, self.whole, self.smallest_remainder, short)
+
+    def _most_periods(self, year: str) -> int:
+        if "period" not in self.extract.frame:
+            return 0
+        return int(self.extract.frame["period"].groupby(self.extract.parameters[year], observed=True).nunique().max())
 
 
 def select(protocol: Protocol, extract: Extract, parameters: dict[str, str]) -> Selection:

@@ -9,7 +9,7 @@ from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.misfits import refuse_misfits
 from targetstudy.cohort.selection import Selection
-from targetstudy.cohort.windows import OUTSIDE, UNDATED, calendar
+from targetstudy.cohort.windows import OUTSIDE, UNDATED, Calendar, calendar
 from targetstudy.errors import TooFewRecords, listing
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Criterion
@@ -17,6 +17,7 @@ from targetstudy.protocol.sections import Criterion
 # Designs that use the same records.
 FAMILY = {"1": "1", "2": "2-3", "3": "2-3", "4a": "4", "4b": "4", "4c": "4"}
 FAMILY_NAMES = {"1": "Design 1", "2-3": "Designs 2 and 3", "4": "Design 4"}
+_EXPECTED_TO_REACH = 7
 
 
 @dataclass(frozen=True)
@@ -61,10 +62,7 @@ class Cohort:
     def __init__(self, protocol: Protocol, selection: Selection, groups: tuple[str, ...]) -> None:
         self.protocol, self.selection, self.groups = protocol, selection, groups
         self.frame = frame = selection.frame
-        self.calendar = calendar(frame, protocol.windows)
-        places = [groups.index(label) if label in groups else OTHER_GROUP for label in protocol.groups.labels]
-        self.group = np.array([*places, NO_GROUP, OTHER_GROUP], np.int8)[frame["group"].to_numpy()]
-        self.person = frame["person" if "person" in frame else "row"].to_numpy()
+        self.calendar, self.group, self.person = self._placed()
         selection_flags = self._flags("selection")
         self.selected = _all_met(selection_flags, len(frame))
         self.reached = _all_met(self._flags("downstream"), len(frame))
@@ -73,6 +71,14 @@ class Cohort:
         self.trunk = self._trunk(selection_flags)
         self.measurements = measurements(protocol)
         self._flows: dict[tuple[str, int | None], Flow] = {}
+        self._unreached: dict[tuple[Measurement | None, int | None], np.ndarray] = {}
+
+    def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
+        """Each record's window, group and person."""
+        frame, groups = self.frame, self.groups
+        places = [groups.index(label) if label in groups else OTHER_GROUP for label in self.protocol.groups.labels]
+        group = np.array([*places, NO_GROUP, OTHER_GROUP], np.int8)[frame["group"].to_numpy()]
+        return calendar(frame, self.protocol.windows), group, frame["person" if "person" in frame else "row"].to_numpy()
 
     def flow(self, design: str, measurement: Measurement | None) -> Flow:
         """A design's steps for one outcome; with `None`, for a study that needs no outcome."""
@@ -85,6 +91,54 @@ class Cohort:
 
     def observed(self, measurement: Measurement | None) -> np.ndarray:
         return ~np.isnan(measurement.values(self.frame)) if measurement else np.ones(len(self.frame), bool)
+
+    def unreached(self, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
+        """The windows that cannot reach a horizon, as where the export ends too soon after them.
+
+        In such a window some of a group are lost and none is followed so far. Where that could be chance in a thin
+        window, and later windows do reach it, the window stays: dropping those would select on the outcome.
+        """
+        if (measurement, horizon) not in self._unreached:
+            self._unreached[measurement, horizon] = self._find_unreached(measurement, horizon)
+        return self._unreached[measurement, horizon]
+
+    def _find_unreached(self, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
+        short = np.zeros(max(len(self.calendar.labels), 1), bool)
+        if measurement is None or horizon is None or measurement.outcome.type != "time_to_event":
+            return short
+        counted = self.flow("1", measurement).kept & self.observed(measurement)
+        followed = measurement.days(self.frame) >= horizon
+        held, reach, lost = (
+            self._by_window_and_group(counted & part)
+            for part in (counted, followed, ~followed & (measurement.values(self.frame) == 0))
+        )
+        fails = (lost > 0) & (reach == 0)
+        used = held.any(axis=1)
+        last = np.logical_and.accumulate((fails.any(axis=1) | ~used)[::-1])[::-1]
+        beyond_chance = (fails & (held * reach.sum(axis=0) >= _EXPECTED_TO_REACH * held.sum(axis=0))).any(axis=1)
+        unreached = used & (last | beyond_chance)
+        return np.asarray(unreached) if (used & ~unreached).any() else short
+
+    def within_reach(self, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
+        return ~self.unreached(measurement, horizon)[np.maximum(self.calendar.window, 0)]
+
+    def windows_within_reach(self, measurement: Measurement, horizon: int | None) -> str:
+        used = np.unique(self.calendar.window[self.flow("1", measurement).kept])
+        kept = np.flatnonzero(~self.unreached(measurement, horizon)[used])
+        runs = np.split(used[kept], np.flatnonzero(np.diff(kept) > 1) + 1)
+        return listing(" to ".join(dict.fromkeys(self.calendar.labels[end] for end in run[[0, -1]])) for run in runs)
+
+    def eligible_of_any_group(self) -> np.ndarray:
+        """The records that meet the base criteria, whatever their group and whether or not it is known."""
+        among = self.trunk.reaching("group known")
+        for criterion, met, unknown in self._flags("base"):
+            among = among & (met if criterion.include else met | unknown)
+        return among
+
+    def _by_window_and_group(self, records: np.ndarray) -> np.ndarray:
+        windows = max(len(self.calendar.labels), 1)
+        place = self.calendar.window[records] * len(self.groups) + self.group[records]
+        return np.bincount(place, minlength=windows * len(self.groups)).reshape(windows, -1)
 
     def lacks(self, covariate: int) -> np.ndarray:
         return self.frame[f"covariate {covariate}"].isna().to_numpy()
@@ -134,18 +188,16 @@ class Cohort:
         for number in self.needed_covariates(family) if protocol.missing.covariates == "exclude" else ():
             complete &= ~self.lacks(number)
         observed = self.observed(measurement)
-        if protocol.missing.outcome == "exclude":
-            complete &= observed | ~self.enrolled
+        # The other designs speak about all their base records, so one with no outcome must stay among those.
+        if protocol.missing.outcome == "exclude" and family == "1":
+            complete &= observed
         if measurement:
             refuse_misfits(measurement, self.frame, flow.kept & self.enrolled)
         flow = flow.then("complete", "With every value needed", complete)
 
         if protocol.data.person:
             flow = flow.then("one per window", "One record a person a window", self._first_in_window(flow.kept))
-        counted = flow.kept & self.enrolled & observed
-        windows, least = max(len(self.calendar.labels), 1), protocol.windows.min_per_group
-        place = self.calendar.window[counted] * len(self.groups) + self.group[counted]
-        counts = np.bincount(place, minlength=windows * len(self.groups)).reshape(windows, -1)
+        counts, least = self._by_window_and_group(flow.kept & self.enrolled & observed), protocol.windows.min_per_group
         full = (counts.min(axis=1) >= least)[np.maximum(self.calendar.window, 0)]
         enough = "every group enrolled" if least == 1 else "enough of every group enrolled"
         return flow.then("windows", f"In a window with {enough}", full)

@@ -1,6 +1,6 @@
 """The six designs, as one estimand with six populations. `docs/method.md` has the same table."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -39,10 +39,6 @@ class Setting:
     def enrolled(self) -> np.ndarray:
         return self.selected if self.reached is None else self.selected & self.reached
 
-    def regardless_of_selection(self) -> "Setting":
-        """For the direct check, which runs Design 1 on records that were not enrolled."""
-        return replace(self, selected=np.ones_like(self.selected), reached=None, weights_for_missing=False)
-
     def chance(self, terms: Terms, among: np.ndarray, event: np.ndarray, role: str) -> Formula:
         """P(event | among, terms). A chance and its complement share a fit, and a constant needs none."""
         hits = event[among]
@@ -72,6 +68,7 @@ class Population:
     """Takes the observed records there."""
     selection: Formula
     """A record's chance of being selected and having an outcome, which must not be near zero."""
+    has_outcome: Formula
     membership: Formula
     """P(group | outer, a, k)."""
     gaps: tuple[Gap, ...]
@@ -140,6 +137,7 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
         inner_weight=inner_weight,
         weight=product(odds, inner_weight, over=(enrollment, present)),
         selection=product(p, present),
+        has_outcome=present,
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
     )

@@ -1,9 +1,9 @@
 """The estimators. Each serves every design and every kind of outcome."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 from targetstudy.estimation.designs import Population
-from targetstudy.estimation.formulas import Average, Formula, Gap, Mean, Model
+from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Mean, Model, product
 from targetstudy.estimation.outcomes import Outcome
 
 
@@ -13,7 +13,8 @@ def gcomputation(population: Population, outcome: Outcome) -> Mean:
 
 
 def weighting(population: Population, outcome: Outcome) -> Mean:
-    return Mean((outcome.weighted_mean(population.weight, population.observed),), gaps=population.gaps)
+    records, terms = population.setting.records, population.outcome_terms
+    return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), gaps=population.gaps)
 
 
 def doubly_robust(population: Population, outcome: Outcome) -> Mean:
@@ -29,7 +30,18 @@ def doubly_robust(population: Population, outcome: Outcome) -> Mean:
 
 
 def crude(population: Population, outcome: Outcome) -> Mean:
-    return Mean((outcome.weighted_mean(1.0, population.observed),))
+    records = population.setting.records
+    return Mean((outcome.weighted_mean(records, records.intercept, 1.0, population.observed),))
+
+
+def stratified(pair: Sequence[Population], outcome: Outcome) -> tuple[Mean, ...]:
+    """For populations whose terms are strata: each group's cell means, over the strata that hold both groups."""
+    setting = pair[0].setting
+    sources = [rows for one in pair for rows in (outcome.informative(setting.records, one.observed), one.inner)]
+    both = [Covered(setting.allowable_terms, rows) for rows in dict.fromkeys(sources)]
+    return tuple(
+        Mean((Average(_outcome_models(one, outcome)[1], product(one.theta, *both), one.standard),)) for one in pair
+    )
 
 
 def _outcome_models(population: Population, outcome: Outcome) -> tuple[Formula, Formula, tuple[Gap, ...]]:

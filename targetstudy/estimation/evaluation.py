@@ -170,13 +170,17 @@ class Evaluation:
             if isinstance(summary, Average):
                 sums = self._sums(self.records.by_window(rows), rows, summary.weight, summary.value)
                 return _with_pooled(sums) / self.totals(summary.weight, rows)
-            weights, index = self.weighted(summary.weight, rows), self.records.index(rows)
+            index = self.records.index(rows)
             time, status, window = summary.time.values[index], summary.status.values[index], self.records.window[index]
-            parts: list[Any] = [
-                slice(None),
-                *(np.flatnonzero(window == number) for number in range(self.records.windows)),
-            ]
-            return np.vstack([incidence(time[p], status[p], weights[p], summary.horizon) for p in parts])
+            weight = self.weighted(summary.weight, rows)
+            spans = [(end, weight / (self.value(kept, rows) + _TINY)) for end, kept in summary.uncensored]
+            spans = spans or [(summary.horizon, weight)]
+            return np.vstack(
+                [
+                    incidence(time, status, np.zeros_like(window), 1, spans),
+                    incidence(time, status, window, self.records.windows, spans),
+                ]
+            )
 
         return self._kept(summary, work)
 
@@ -197,6 +201,12 @@ class Evaluation:
         if model.terms.matrix is None:
             means = np.zeros((model.terms.cells, self.width))
             means[cells.ids] = sums / np.where(totals > 0, totals, 1)
+            if (coarser := model.terms.coarser) is not None:
+                wider = Grouping(coarser[cells.ids], int(coarser.max()) + 1)
+                overall, held = sums.sum(axis=0) / totals.sum(axis=0), wider.sums(totals)
+                empty = np.ones(means.shape, bool)
+                empty[cells.ids] = totals <= 0
+                means = np.where(empty, np.where(held > 0, wider.sums(sums) / held, overall)[coarser], means)
             return Fit(means)
         basis = self.records.basis(model.terms, model.rows)
         if model.linear:
@@ -206,7 +216,7 @@ class Evaluation:
         varies = np.isnan(constant)
         start = self.full.fit(model).start if self.full else None
         if not varies.all():
-            coefficients = np.zeros((len(basis.outward), self.width))
+            coefficients = np.zeros((basis.outward.shape[0], self.width))
             coefficients[:, varies] = regression.fit_logistic(basis, sums[:, varies], totals[:, varies], start)
             return Fit(coefficients, constant)
         coefficients = regression.fit_logistic(basis, sums, totals, start)

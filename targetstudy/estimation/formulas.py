@@ -110,6 +110,8 @@ class Incidence(_Value):
     horizon: float
     weight: Formula
     rows: Rows
+    uncensored: tuple[tuple[float, Formula], ...] = ()
+    """The end of each span of follow-up, and the chance of still being followed in it, which divides the weight."""
 
 
 @dataclass(frozen=True, eq=False)

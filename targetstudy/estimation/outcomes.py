@@ -1,11 +1,13 @@
-"""The two things that estimators ask of an outcome: its regression, and its weighted mean."""
+"""What estimators ask of an outcome: its regression, and its weighted mean."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from targetstudy.estimation import follow_up
-from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Incidence, Model, Sum, product
+from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Incidence, Model, Sum, complement, product
 from targetstudy.estimation.records import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
 
@@ -17,7 +19,10 @@ class Measured:
     values: Column
     linear: bool
 
-    def weighted_mean(self, weight: Formula, rows: Rows) -> Average:
+    def informative(self, records: Records, rows: Rows) -> Rows:
+        return rows
+
+    def weighted_mean(self, records: Records, terms: Terms, weight: Formula, rows: Rows) -> Average:
         return Average(self.values, weight, rows)
 
     def regression(self, records: Records, terms: Terms, rows: Rows) -> tuple[Formula, tuple[Gap, ...]]:
@@ -31,10 +36,44 @@ class Risk:
     time: Column
     status: Column
     horizon: float
+    independent_censoring: bool
     linear: bool = False
 
-    def weighted_mean(self, weight: Formula, rows: Rows) -> Incidence:
-        return Incidence(self.time, self.status, self.horizon, weight, rows)
+    def informative(self, records: Records, rows: Rows) -> Rows:
+        """Those that the last interval's model rests on. With no censoring, all."""
+        return records.rows(next(self._intervals(rows))[1] > 0)
+
+    def weighted_mean(self, records: Records, terms: Terms, weight: Formula, rows: Rows) -> Incidence:
+        modelled = not self.independent_censoring and terms.cells > 1
+        uncensored = tuple(self._uncensored(records, terms, rows)) if modelled else ()
+        return Incidence(self.time, self.status, self.horizon, weight, rows, uncensored)
+
+    def _uncensored(self, records: Records, terms: Terms, rows: Rows) -> Iterator[tuple[float, Formula]]:
+        """Interval by interval, a record's chance of being followed when that interval's events happen."""
+        time, status = self.time.values, self.status.values
+        ends = follow_up.censoring_cut_points(time[rows.index], status[rows.index], self.horizon)
+        so_far: Formula = 1.0
+        for start, end in pairwise([-np.inf, *ends]):
+            at_risk, ended = rows.mask & (time > start), (time <= end) & (status != follow_up.CENSORED)
+            lost = at_risk & (time <= end) & ~ended
+            # On one day, events come before losses.
+            share = follow_up.share_seen(np.where(ended, np.nextafter(time, -np.inf), time), lost, ended, at_risk)
+            loss = Model(terms, records.rows(share > 0), records.column(lost), records.column(share), role="censoring")
+            before = np.searchsorted(np.sort(time[lost]), time[at_risk & ended]) / lost.sum()
+            # At most half, so that a cell that is wholly lost in the interval cannot get an endless weight.
+            elapsed = min(float(before.mean()), 0.5) if len(before) else 0.0
+            yield end, product(so_far, complement(product(elapsed, loss))) if elapsed else so_far
+            so_far = product(so_far, complement(loss))
+        if ends:
+            yield self.horizon, so_far
+
+    def _intervals(self, rows: Rows) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """Last first: whose follow-up has ended in an event by then, and how much each record counts."""
+        time, status = self.time.values, self.status.values
+        ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon)
+        for start, end in reversed(list(pairwise([-np.inf, *ends]))):
+            ended, at_risk = (time <= end) & (status != follow_up.CENSORED), rows.mask & (time > start)
+            yield ended, follow_up.share_seen(time, ended, follow_up.is_lost(time, status, end), at_risk)
 
     def regression(self, records: Records, terms: Terms, rows: Rows) -> tuple[Formula, tuple[Gap, ...]]:
         """Sequential regression, last interval first: the event, or else the risk still to come.
@@ -42,12 +81,9 @@ class Risk:
         Censoring may so depend on the covariates. With none, this is the binary outcome's one model.
         """
         time, status = self.time.values, self.status.values
-        ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon)
         later: Model | None = None
         gaps = []
-        for start, end in reversed(list(zip([-np.inf, *ends[:-1]], ends, strict=True))):
-            share = follow_up.exposure(time, status, rows.mask & (time > start), end)
-            ended = (time <= end) & (status != follow_up.CENSORED)
+        for ended, share in self._intervals(rows):
             response: Formula = records.column(ended & (status == follow_up.EVENT))
             if later:
                 response = Sum((response, product(records.column(~ended), later)))
@@ -55,7 +91,7 @@ class Risk:
             later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
         assert later
         followed = records.rows(rows.mask & (time >= self.horizon))
-        lost = records.rows(rows.mask & (time < self.horizon) & (status == follow_up.CENSORED))
+        lost = records.rows(rows.mask & follow_up.is_lost(time, status, self.horizon))
         gaps.append(Gap(Covered(records.intercept, followed), lost, kind="horizon"))
         return later, (*gaps, Gap(Covered(terms, later.rows), rows, kind="follow-up"))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from targetstudy.estimation.regression import Basis
+from targetstudy.estimation.bases import Basis, DenseBasis, SparseBasis, SparseRows
 from targetstudy.estimation.terms import Terms, patterns
 
 
@@ -95,7 +95,8 @@ class Records:
     def basis(self, terms: Terms, rows: Rows) -> Basis:
         if (terms, rows) not in self._bases:
             assert terms.matrix is not None
-            self._bases[terms, rows] = Basis(terms.matrix[self.cells(terms, rows).ids])
+            own = terms.matrix[self.cells(terms, rows).ids]
+            self._bases[terms, rows] = SparseBasis(own) if isinstance(own, SparseRows) else DenseBasis(own)
         return self._bases[terms, rows]
 
     def by_window(self, rows: Rows) -> Grouping:

@@ -4,12 +4,11 @@ Arrays are cells by resamples. `totals` holds each cell's weight and `sums` its 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-# Keeps a direction that a resample says nothing about, or that separation has flattened, from blowing up.
-_RIDGE = 1e-12
+from targetstudy.estimation.bases import Basis, Inverses, logistic
+
 # Convergence is judged by the Newton decrement per unit of weight: about the squared error before the
 # last step, which then leaves far less.
 _TOLERANCE = 1e-13
@@ -17,104 +16,13 @@ _WARM_TOLERANCE = 1e-10
 # A fit still moving after this many steps is separated, and only creeps toward its limit.
 _SEPARATED_STEPS, _SEPARATED_TOLERANCE = 50, 1e-9
 _MOST_STEPS = 100
+# However far its coefficients have yet to go, a fit whose score equations hold this well gives its limit.
+_SCORE_AT_THE_LIMIT = 1e-6
 _MOST_WARM_STEPS = 10
-_MOST_PAIRS = 3_000_000
-_SMALL_PRODUCT = 900_000
 _ROUGH_RIDGE = 1e-6
 # A Newton step that moves no logit by more than this cannot lower the likelihood.
 _SAFE_STEP = 1.7
-_NO_SPREAD = 1e-11
 _EXTREME = 1e-7
-_LONGEST_ROW = 1e3
-
-
-def principal_axes(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """With very long rows shortened: beside one age of 99999999, all other ages would look constant."""
-    excess = np.sqrt(np.einsum("ij,ij->i", rows, rows)) / _LONGEST_ROW
-    rows = rows / np.maximum(excess, 1)[:, None] if (excess > 1).any() else rows
-    spread, directions = np.linalg.eigh(rows.T @ rows / max(len(rows), 1))
-    return spread, directions
-
-
-class Basis:
-    """Some rows of a model matrix, in coordinates where they are orthonormal."""
-
-    def __init__(self, rows: np.ndarray) -> None:
-        spread, directions = principal_axes(rows)
-        kept = spread > _NO_SPREAD * spread[-1]
-        self.outward = directions[:, kept] / np.sqrt(spread[kept])
-        self.inward = (directions[:, kept] * np.sqrt(spread[kept])).T
-        self.unseen = directions[:, ~kept]
-        self.matrix = rows @ self.outward
-        self.rank = int(kept.sum())
-
-    def predict(self, coefficients: np.ndarray, *, linear: bool) -> np.ndarray:
-        own = self.inward @ (coefficients if linear else -coefficients)
-        found = np.empty((len(self.matrix), own.shape[1]))
-        for part in self.parts(own.shape[1]):
-            np.matmul(self.matrix[part], own, out=found[part])
-            if not linear:
-                logistic(found[part])
-        return found
-
-    def parts(self, resamples: int) -> list[slice]:
-        """Runs of rows short enough for BLAS's small-matrix kernels and for the cache: over twice as fast."""
-        length = max(_SMALL_PRODUCT // (max(self.rank, 32) * max(resamples, 4)), 256)
-        return [slice(start, start + length) for start in range(0, len(self.matrix), length)]
-
-    def scores(self, values: np.ndarray) -> np.ndarray:
-        """X'v for each column of values."""
-        parts = (self.matrix[part].T @ values[part] for part in self.parts(values.shape[1]))
-        return sum(parts, np.zeros((self.rank, values.shape[1])))
-
-    def grams(self, weights: np.ndarray) -> np.ndarray:
-        """X'WX for each column of weights."""
-        matrix = self.matrix
-        grams = np.zeros((weights.shape[1], self.rank, self.rank))
-        for part in self.parts(self.rank):
-            for gram, weight in zip(grams, weights[part].T, strict=True):
-                gram += (matrix[part] * weight[:, None]).T @ matrix[part]
-        return grams
-
-    @property
-    def is_small(self) -> bool:
-        """Whether to keep the products of all pairs of columns, which make Hessians cheap."""
-        return self.matrix.size * (self.rank + 1) / 2 <= _MOST_PAIRS
-
-    def rough_grams(self, weights: np.ndarray) -> np.ndarray:
-        """`grams` in single precision, as one product. A Hessian only steers: the gradient decides."""
-        if weights.shape[1] < 4 or not self.is_small:
-            return self.grams(weights)
-        pairs, place = self._pairs
-        return (weights.astype(np.float32, copy=False).T @ pairs)[:, place].astype(float)
-
-    @cached_property
-    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
-        first, second = np.triu_indices(self.rank)
-        place = np.empty((self.rank, self.rank), np.intp)
-        place[first, second] = place[second, first] = np.arange(len(first))
-        single = self.matrix.astype(np.float32)
-        return np.ascontiguousarray(single[:, first] * single[:, second]), place
-
-    @cached_property
-    def _telling_rows(self) -> np.ndarray:
-        """A few rows that nearly always span them all: the most unusual, and an even spread."""
-        count = 8 * self.rank + 1
-        unusual = np.argsort(np.einsum("ij,ij->i", self.matrix, self.matrix), kind="stable")[-count:]
-        return np.union1d(unusual, np.arange(0, len(self.matrix), len(self.matrix) // count + 1))
-
-    def unseen_by(self, totals: np.ndarray) -> dict[int, np.ndarray]:
-        """For each resample that has any, the directions in which its records say nothing."""
-        found = dict.fromkeys(range(totals.shape[1]), self.unseen) if self.unseen.size else {}
-        few = self.matrix[self._telling_rows]
-        grams = (few.T * (totals[self._telling_rows].T > 0)[:, None, :]) @ few / max(len(self.matrix), 1)
-        for resample in np.flatnonzero(np.trace(_inverse(grams), axis1=1, axis2=2) > 0.1 / _NO_SPREAD):
-            present = (totals[:, resample, None] > 0) / len(totals)
-            spread, directions = np.linalg.eigh(self.grams(present)[0])
-            lost = self.outward @ directions[:, spread < _NO_SPREAD]
-            if lost.size:
-                found[int(resample)] = np.column_stack([self.unseen, lost / np.linalg.norm(lost, axis=0)])
-        return found
 
 
 @dataclass(frozen=True)
@@ -123,29 +31,25 @@ class Start:
 
     coefficients: np.ndarray
     fitted: np.ndarray
-    inverse_hessian: np.ndarray
+    inverse_hessian: Inverses
     separated: bool
 
     @classmethod
     def at(cls, basis: Basis, coefficients: np.ndarray, totals: np.ndarray) -> "Start":
         own = basis.inward @ coefficients
         fitted = logistic(basis.matrix @ -own)
-        inverse = _inverse(basis.grams(totals / _scale(totals) * fitted * (1 - fitted)))[0]
+        inverse = basis.inverses(totals / _scale(totals) * fitted * (1 - fitted))
         separated = bool((np.abs(fitted - 0.5) > 0.5 - _EXTREME)[totals > 0].any())
         return cls(own, fitted, inverse, separated)
 
 
-def logistic(negated: np.ndarray) -> np.ndarray:
-    """The inverse logit of minus its argument, in place."""
-    np.exp(negated, out=negated)
-    negated += 1
-    return np.divide(1, negated, out=negated)
-
-
 def fit_linear(basis: Basis, sums: np.ndarray, totals: np.ndarray) -> np.ndarray:
     scale = _scale(totals)
-    inverse = _inverse(basis.grams(totals / scale))
-    return basis.outward @ _apply(inverse, basis.scores(sums) / scale)
+    inverse = basis.inverses(totals / scale)
+    coefficients = inverse.times(basis.scores(sums) / scale)
+    # A second step takes back what the ridge held off.
+    coefficients += inverse.times(basis.scores(sums - totals * (basis.matrix @ coefficients)) / scale)
+    return basis.outward @ coefficients
 
 
 def fit_logistic(basis: Basis, sums: np.ndarray, totals: np.ndarray, start: Start | None) -> np.ndarray:
@@ -169,32 +73,33 @@ def _from_start(
     Gives the coefficients, and the resamples that have not settled.
     """
     parts = basis.parts(totals.shape[1])
-    expected = sum((basis.matrix[part] * start.fitted[part]).T @ totals[part] for part in parts)
-    coefficients = start.coefficients + start.inverse_hessian @ (target - expected / scale)
-    active, inverse = np.arange(totals.shape[1]), np.repeat(start.inverse_hessian[None], totals.shape[1], axis=0)
+    expected = sum((rows * start.fitted[part]).T @ totals[part] for part, rows in parts)
+    coefficients = start.coefficients + start.inverse_hessian.times(target - expected / scale)
+    active, inverse = np.arange(totals.shape[1]), start.inverse_hessian
     for count in range(_MOST_WARM_STEPS):
         # With many records a resample's Hessian is dear, and so near the full sample's as seldom to be needed.
-        renews = count == (0 if basis.is_small else 4)
+        renews = count == (0 if basis.has_cheap_hessians else 4)
         variances = np.empty(totals.shape if renews else 0, np.float32)
         expected, negated = 0, -coefficients[:, active]
-        for part in parts:
-            odds_against = basis.matrix[part] @ negated
+        for part, rows in parts:
+            odds_against = rows @ negated
             np.exp(odds_against, out=odds_against)
             odds_against += 1
             successes = totals[part] / odds_against
-            expected = expected + basis.matrix[part].T @ successes
+            expected = expected + rows.T @ successes
             if renews:
                 np.subtract(successes, np.divide(successes, odds_against, out=odds_against), out=variances[part])
         if renews:
-            inverse = _inverse(basis.rough_grams(variances) / scale[active, None, None], _ROUGH_RIDGE)
+            variances /= scale[active].astype(np.float32)
+            inverse = basis.inverses(variances, _ROUGH_RIDGE)
         gradient = target[:, active] - expected / scale[active]
-        step = _apply(inverse, gradient)
+        step = inverse.times(gradient)
         coefficients[:, active] += step
         moving = ~(np.abs((step * gradient).sum(axis=0)) < _WARM_TOLERANCE)
         if not moving.any():
             return coefficients, active[moving]
         if 2 * moving.sum() <= len(moving) or count == _MOST_WARM_STEPS - 1:
-            active, inverse, totals = active[moving], inverse[moving], totals.compress(moving, axis=1)
+            active, inverse, totals = active[moving], inverse.of(moving), totals.compress(moving, axis=1)
     return coefficients, active
 
 
@@ -216,9 +121,11 @@ def _newton(basis: Basis, target: np.ndarray, shares: np.ndarray, guess: np.ndar
             break
         fitted = logistic(basis.matrix @ -now)
         gradient = target - basis.scores(shares * fitted)
-        step = _apply(_inverse(basis.grams(shares * fitted * (1 - fitted))), gradient)
+        step = basis.inverses(shares * fitted * (1 - fitted)).times(gradient)
         enough = tolerance if count < _SEPARATED_STEPS else _SEPARATED_TOLERANCE
         moving = ~(np.abs((step * gradient).sum(axis=0)) < enough)
+        if count == _MOST_STEPS - 1:
+            moving &= ~(np.abs(gradient).max(axis=0) < _SCORE_AT_THE_LIMIT)
         if np.abs((basis.matrix @ step) * (shares > 0)).max(initial=0) > _SAFE_STEP:
             before = loss(now) + 1e-13 * (1 + np.abs(now).sum(axis=0))
             for _ in range(60):
@@ -240,15 +147,3 @@ def column_sums(values: np.ndarray) -> np.ndarray:
 def _scale(totals: np.ndarray) -> np.ndarray:
     total = column_sums(totals)
     return np.where(total > 0, total, 1)
-
-
-def _inverse(grams: np.ndarray, ridge: float = _RIDGE) -> np.ndarray:
-    ridged = np.where(np.isfinite(grams), grams, 0) + ridge * np.eye(grams.shape[-1])
-    try:
-        return np.linalg.inv(ridged)
-    except np.linalg.LinAlgError:
-        return np.linalg.pinv(ridged, hermitian=True)
-
-
-def _apply(inverses: np.ndarray, vectors: np.ndarray) -> np.ndarray:
-    return (inverses @ vectors.T[:, :, None])[:, :, 0].T

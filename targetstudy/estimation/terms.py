@@ -12,7 +12,11 @@ import pandas as pd
 
 from targetstudy import limits
 from targetstudy.errors import StudyError
-from targetstudy.estimation.regression import principal_axes
+from targetstudy.estimation.bases import SparseRows, principal_axes
+
+_MOST_DENSE_COLUMNS = 40
+_Entries = tuple[np.ndarray, np.ndarray, int]
+"""Each row's columns and its values in them, and how many columns there are."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +52,14 @@ class Variable:
         columns[~known, -1] = 1
         return columns
 
+    def entries(self, records: np.ndarray) -> _Entries:
+        if self.form == "categories":
+            codes = self.codes[records, None]
+            return np.maximum(codes - 1, 0), (codes > 0).astype(float), self.width
+        values = self.basis(records)
+        values = _orthonormal(values) if values.any() else values
+        return np.broadcast_to(np.arange(values.shape[1]), values.shape), values, values.shape[1]
+
 
 def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
     """Cubic between the knots and straight beyond them. With under three knots, a straight line."""
@@ -82,16 +94,23 @@ class Terms:
     `matrix` is `None` for a saturated model, which is then fitted exactly, as a mean for each cell.
     """
 
+    coarser: np.ndarray | None = None
+    """For `Strata` alone."""
+
     def __init__(
         self, variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]] | Literal["all"], size: int
     ) -> None:
         varying = [variable for variable in variables if variable.distinct > 1]
         self.cell, example = patterns([variable.codes for variable in varying], size)
         self.cells = len(example)
-        self.matrix: np.ndarray | None = None
+        self.matrix: np.ndarray | SparseRows | None = None
         if all(v.form == "categories" for v in varying) and (crossed == "all" or len(varying) < 2):
             return
-        products = _products(varying, [varying] if crossed == "all" else crossed)
+        largest = max((v for v in varying if v.form == "categories"), key=lambda v: v.width, default=None)
+        products = _products(varying, [varying] if crossed == "all" else crossed, largest)
+        if largest and sum(products.values()) > _MOST_DENSE_COLUMNS:
+            self.matrix = _sparse_rows(largest, [factors for factors in products if factors != (largest,)], example)
+            return
         bases = {variable: variable.basis(example) for variable in varying}
         blocks = [reduce(_row_products, [bases[variable] for variable in factors]) for factors in products]
         matrix = _orthonormal(np.column_stack([np.ones(self.cells), *blocks]))
@@ -99,10 +118,21 @@ class Terms:
             self.matrix = matrix
 
 
-def _products(variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]]) -> list[tuple[Variable, ...]]:
-    """Main effects, and each interaction with all those of lower order."""
+class Strata(Terms):
+    """Plain cells. A cell with no records takes the mean over those that share its `kept` variables."""
+
+    def __init__(self, variables: Sequence[Variable], kept: Sequence[Variable], size: int) -> None:
+        super().__init__(variables, "all", size)
+        self.coarser = np.zeros(self.cells, np.int32)
+        self.coarser[self.cell] = patterns([variable.codes for variable in kept], size)[0]
+
+
+def _products(
+    variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]], largest: Variable | None
+) -> dict[tuple[Variable, ...], int]:
+    """Main effects, and each interaction with all those of lower order, with their widths."""
     products: dict[tuple[Variable, ...], int] = {}
-    columns = 1
+    columns = 1 - (largest.width if largest else 0)
     for group in [*([variable] for variable in variables), *crossed]:
         present = [variable for variable in variables if variable in group]
         for order in range(1, len(present) + 1):
@@ -115,7 +145,21 @@ def _products(variables: Sequence[Variable], crossed: Sequence[Sequence[Variable
                         f"the models would have more than the limit of {limits.MODEL_COLUMNS:,} columns. "
                         "Use fewer interactions, or form: spline for windows and covariates with many values."
                     )
-    return list(products)
+    return products
+
+
+def _sparse_rows(absorbed: Variable, products: list[tuple[Variable, ...]], records: np.ndarray) -> SparseRows:
+    def crossed(left: _Entries, right: _Entries) -> _Entries:
+        places = (left[0][:, :, None] * right[2] + right[0][:, None, :]).reshape(len(records), -1)
+        return places, _row_products(left[1], right[1]), left[2] * right[2]
+
+    columns, values, width = [absorbed.codes[records, None]], [np.ones((len(records), 1))], absorbed.distinct
+    for factors in products:
+        places, block, count = reduce(crossed, [variable.entries(records) for variable in factors])
+        columns.append(places + width)
+        values.append(block)
+        width += count
+    return SparseRows(np.hstack(columns).astype(np.int32), np.hstack(values), absorbed.distinct, width)
 
 
 def _row_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:

@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from targetstudy.errors import listing
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
 from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
@@ -50,6 +51,17 @@ class Annual:
     def find(self, kind: str, topic: Topic, site: str, year: str) -> Row | None:
         return self._index.get((kind, site, year, topic.outcome.name, topic.group, topic.horizon))
 
+    @cached_property
+    def _short(self) -> dict[tuple[str, str], str]:
+        """The part that each short year covers. A format 1 batch names none."""
+        return {(row["site"], row["year"]): row["covers"] for row in self.reports if row.get("covers")}
+
+    def _place(self, site: str, year: str) -> str:
+        return ", ".join(filter(None, [site, year])) + self._if_short(site, year)
+
+    def _if_short(self, site: str, year: str) -> str:
+        return f" ({self._short[site, year]} only)" if (site, year) in self._short else ""
+
     def scale(self, topic: Topic) -> Scale:
         return Scale.fitting(topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name))
 
@@ -77,6 +89,8 @@ class Annual:
                 "warning",
                 f"**A check fails in {len(failing)} of {len(self.reports)} reports** (@sec-checks).",
             )
+        if short := [self._place(*place) for place in self._short]:
+            yield callout("caution", f"{strong('Not a full year:')} {text(listing(short) + '.')}")
         if absent := [row for row in self.reports if row["problem"]]:
             yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
         balanced = f"made alike in {self.view.balanced}" if self.view.balanced else "not balanced on any covariate"
@@ -102,7 +116,7 @@ class Annual:
         if rows and (len(rows) == 1 or rows[0]["estimate"] * bad > 0):
             size = f"{scale.with_interval(rows[0])} {scale.difference_unit}".strip()
             which = "The difference" if len(rows) == 1 else "The largest estimated disparity"
-            words.append(f"{which}, in {rows[0]['site']}, was {size}.")
+            words.append(f"{which}, in {rows[0]['site']}{self._if_short(rows[0]['site'], year)}, was {size}.")
         changes = [self.find("change", topic, site, year) for site in self.sites]
         if moved := [direction(row) for row in changes if row and row["lower"] is not None]:
             against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
@@ -121,10 +135,17 @@ class Annual:
         spanner = scale.difference_title.replace("Difference", kind.capitalize(), 1)
         for number, start in enumerate(range(0, len(years), _MOST_YEARS)):
             shown, rows = years[start : start + _MOST_YEARS], []
+            partial = {
+                (site, year): words
+                for site in self.sites
+                for year in shown
+                if (words := self._part(kind, topic, site, year))
+            }
             for site in self.sites:
                 cells = [scale.with_interval(self.find(kind, topic, site, year), "difference") for year in shown]
                 marks = [
                     " †" * bool(self._failed(topic, site, year) and cell != UNAVAILABLE)
+                    + " ‡" * ((site, year) in partial)
                     for year, cell in zip(shown, cells, strict=True)
                 ]
                 rows.append([site, *map(str.__add__, cells, marks)])
@@ -136,7 +157,10 @@ class Annual:
                 f"{wording.level(self.protocol)} intervals are in brackets."
                 if self.protocol.bootstrap.replicates
                 else None,
-                "† A check fails." if any(cell.endswith("†") for row in rows for cell in row[1:]) else None,
+                "† A check fails." if any("†" in cell for row in rows for cell in row[1:]) else None,
+                "‡ " + " ".join(f"{site}, {year}: {words}." for (site, year), words in partial.items())
+                if partial
+                else None,
             ]
             yield grid(
                 f"{kind}{topic.suffix}{f'-part{number + 1}' if number else ''}",
@@ -145,6 +169,17 @@ class Annual:
                 rows,
                 notes=notes,
             )
+
+    def _part(self, kind: str, topic: Topic, site: str, year: str) -> str | None:
+        """What a figure covers, where that is less than the whole period; or why there is no change."""
+        row = self.find(kind, topic, site, year)
+        if kind != "change":
+            short = self._short.get((site, year))
+            notes = [note for note in row["note"].split("; ") if note.startswith("covers")] if row else []
+            return "; ".join([f"a short year, {short} only"] * bool(short) + notes) or None
+        if row and row["note"].startswith("undefined"):
+            return str(row["note"].split("; ")[0].removeprefix("undefined: "))
+        return f"over {row['covers']} of both, since one is short" if row and row.get("covers") else None
 
     def disparities(self) -> Iterator[Block]:
         for topic, title in self._by_topic():
@@ -163,12 +198,13 @@ class Annual:
         for axes, site in zip(panels.flat, sites, strict=False):
             axes.axhline(0, color=GREY, linewidth=0.8)
             trace(axes, at, [self.find("difference", topic, site, year) for year in self.years], scale, None, 0)
-            label_steps(axes, at, self.years, 80 // columns)
+            label_steps(axes, at, [year + " ‡" * ((site, year) in self._short) for year in self.years], 80 // columns)
             axes.set(title=wrap(site, 80 // columns, most=3), xlim=(-0.5, len(at) - 0.5))
         for axes in panels.flat[len(sites) :]:
             axes.axis("off")
         figure.supylabel(wrap(scale.difference_title, 32 * lines), size=8)
         caption = f"{self.view.subject(topic)}: the difference over time{', continued' if page else ''}."
+        caption += " ‡ A short year." * any(site in sites for site, _ in self._short)
         alt = f"One small chart for each {self.names.site}, of the differences that the table above gives."
         return Figure(
             f"years{topic.suffix}{f'-part{page + 1}' if page else ''}",
@@ -181,6 +217,12 @@ class Annual:
         years = [year for year in self.years if self.results.rows("changes", year=year)]
         if not years:
             yield "This batch has no two periods in a row, so no change is shown."
+        elif "covers" in self.results.tables["changes"][0]:
+            yield text(
+                f"Each change compares like with like: both {self.names.year}s are standardized to the later one’s "
+                f"population, over the part of the {self.names.year} that both cover. So it need not be the "
+                "difference between the two figures above."
+            )
         for topic, title in self._by_topic() if years else ():
             yield title
             yield from self._by_year(
@@ -199,7 +241,7 @@ class Annual:
                 continue
             failed = [self._failed(topic, row["site"], year) for row in rows]
             labels = [
-                f"{rank}. {row['site']}{' †' * bool(checks)}"
+                f"{rank}. {row['site']}{self._if_short(row['site'], year)}{' †' * bool(checks)}"
                 for rank, (row, checks) in enumerate(zip(rows, failed, strict=True), start=1)
             ]
             caption = (
@@ -217,7 +259,7 @@ class Annual:
     def checks(self) -> Iterator[Block]:
         found: dict[tuple[str, str, str], list[str]] = {}
         for row in self.results.tables["verdicts"]:
-            place = ", ".join(filter(None, [row["site"], row["year"]]))
+            place = self._place(row["site"], row["year"])
             found.setdefault((place, wording.CHECKS[row["check"]], row["finding"]), []).append(row["design"])
         items = [
             f"{strong(f'{place}.')} "
@@ -243,7 +285,11 @@ class Annual:
         items = []
         for site in self.sites:
             reports = self.results.rows("reports", site=site)
-            links = [f"[{text(row['year'] or 'report')}]({row['link']})" for row in reports if row["link"]]
+            links = [
+                f"[{text((row['year'] or 'report') + self._if_short(site, row['year']))}]({row['link']})"
+                for row in reports
+                if row["link"]
+            ]
             absent = [
                 text(f"No report for {row['year'] or site}: {row['problem']}") for row in reports if row["problem"]
             ]

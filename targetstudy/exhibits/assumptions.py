@@ -8,7 +8,7 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Block, bullets, callout, heading, strong, text
 from targetstudy.exhibits.diagnostic_tables import worst
 from targetstudy.exhibits.view import View
-from targetstudy.study.diagnostics import FINE, UNCHECKED
+from targetstudy.study.diagnostics.verdicts import FINE, UNCHECKED
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,8 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
             f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change "
             f"{covariates if protocol.covariates else 'any covariate'}.",
         )
-    if protocol.missing.outcome == "weight":
+    lacking = any(row["missing"] for row in view.results.rows("missing", among="enrolled"))
+    if protocol.missing.outcome == "weight" or (lacking and design != "1"):
         yield Assumption(
             "Outcomes missing at random",
             f"Among enrolled people {alike}, those with no outcome fared as the others did.",
@@ -77,8 +78,10 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
     if any(outcome.type == "time_to_event" for outcome in protocol.outcomes):
         yield Assumption(
             "Censoring tells nothing",
-            "People whose follow-up ends early have the same later risk as others of their group. For G-computation "
-            "this need hold only among people alike in the model’s covariates.",
+            "People whose follow-up ends early have the same later risk as others of their group who are alike in the "
+            "outcome model’s covariates."
+            + " Weighting takes it to hold for the group as a whole."
+            * any(outcome.censoring == "independent" for outcome in protocol.outcomes),
         )
     terms = ", with ".join(filter(None, [view.balanced, wording.non_allowables(protocol) * (design != "1")]))
     modelled = ["group", *["selection"] * (design != "1"), *(outcome.title for outcome in protocol.outcomes)]
@@ -87,7 +90,7 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
         f"The models capture how {listing(modelled)} depend on {terms}."
         if terms
         else "With no covariates, the models are plain means, and cannot be wrong.",
-        ("agreement", "balance", "models"),
+        ("stratification", "agreement", "balance", "models"),
         "The data can check this in part.",
     )
 

@@ -6,20 +6,23 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import cell
-from targetstudy.study.diagnostics import SEVERITY, UNCHECKED
+from targetstudy.study.diagnostics.verdicts import INCONCLUSIVE, SEVERITY, UNCHECKED
 from targetstudy.study.results import MASKED, Row
 from targetstudy.study.series import MEANS
 
 _MEASURED = {
-    "overlap": "Share of the standard that lies where a group has no records",
-    "positivity": "Share of a population with under a 2% chance of being selected",
-    "balance": "Largest standardized difference left after weighting",
+    "overlap": "Share of the standard with no counterpart in a group",
+    "positivity": "Share of a population with next to no chance of being selected",
+    "balance": "Largest standardized difference left after weighting, in any window or level",
     "weight_mean": "Distance of the mean weight from 1",
     "weight_loss": "Share of the sample size lost to uneven weights",
+    "stratification": "Gap between the headline and plain stratification, in its standard errors",
     "agreement": "Gap between estimators, in standard deviations of the outcome",
     "direct_check": "Gap between a design and its direct check, likewise",
-    "selection": "Gap between Design 4 and Design 1, likewise",
+    "influence": "Share of the variance that comes from the few most influential persons",
+    "unknown_group": "Share of otherwise eligible records with no known group",
     "missing": "Share of a group’s records that lack a value",
+    "follow_up": "Share of a group’s records lost before the last horizon",
     "windows": "Share of a group’s enrolled records in dropped windows",
     "replicates": "Share of replicates that could not be fitted",
 }
@@ -43,9 +46,10 @@ def verdicts_table(view: View) -> Table:
                     ),
                 ]
             )
-    heads = [Head("Check", 2.8, "left"), *(Head(f"Design {design}", 1.1, "center") for design in designs)]
+    heads = [Head("Check", 2.8, "left"), *(Head(f"Design {design}", 1.4, "center") for design in designs)]
     notes = [
-        "A blank does not apply to that design.",
+        "A blank does not apply to that design." if any("" in row for row in rows) else None,
+        "Inconclusive: too imprecise to tell." if any(INCONCLUSIVE in row for row in rows) else None,
         "Each is the worst over outcomes and groups." if len(view.topics) > 1 else None,
     ]
     return grid("verdicts", view.caption("What the checks found."), heads, rows, notes=notes)
@@ -62,8 +66,9 @@ def thresholds_table(view: View) -> Table:
             ]
         )
     notes = [
-        "A gap whose interval includes zero is judged one step more mildly. A level that the standard has and a "
-        "group lacks always fails, as does a model that does not converge. Separation is a caution."
+        "Each check allows for chance before it fails. A comparison that is too imprecise to tell is inconclusive. "
+        "A level that the standard has and a group lacks always fails, as does a model that does not converge. "
+        "Separation is a caution."
     ]
     heads = [Head("What is measured", 5, "left"), Head("Caution over", 1.2), Head("Fails over", 1.2)]
     return grid("thresholds", "The thresholds behind the verdicts.", heads, rows, notes=notes)
@@ -131,8 +136,8 @@ def weights_table(view: View, topic: Topic) -> Table:
     heads += [Head(label, 1, spanner="Share beyond, %") for label in ("Overlap", "Positivity")]
     notes = [
         "The weights are not rescaled, so a mean near 1 is a real check. Beyond overlap: the share of the standard "
-        "that lies where the group has no records. Beyond positivity: the share of the design’s population with "
-        "under a 2% chance of being selected.",
+        "with no counterpart in the group. Beyond positivity: the share of the design’s population with next to no "
+        "chance of being selected. Neither counts what chance would explain.",
         "Effective sizes are rounded to tens." if view.protocol.privacy.min_count > 1 else None,
     ]
     return grid(
@@ -147,23 +152,23 @@ def weights_table(view: View, topic: Topic) -> Table:
 
 def contrasts_table(view: View, topic: Topic) -> Table | None:
     scale, rows, sections = view.scale(topic), [], []
-    for check in ("agreement", "direct_check", "selection"):
+    for check in ("stratification", "agreement", "direct_check", "selection"):
         found = view.results.rows("contrasts", check=check, **view.about(topic))
         for design, against in dict.fromkeys((row["design"], row["against"]) for row in found):
             own = {row["measure"]: row for row in found if (row["design"], row["against"]) == (design, against)}
-            other = (
-                wording.estimator_in_text(against)
-                if check == "agreement"
-                else "Design 1"
-                if check == "selection"
-                else "its direct check"
+            others = {"selection": "Design 1", "direct_check": "its direct check", "stratification": "the strata’s"}
+            other = others.get(check) or wording.estimator_in_text(against)
+            lead = {"agreement": wording.ESTIMATORS[view.estimator], "stratification": "the estimate"}.get(
+                check, "the design"
             )
-            lead = wording.ESTIMATORS[view.estimator] if check == "agreement" else "The design"
             sections.append(f"{wording.CHECKS[check]}: {lead} less {other}")
             rows.append(
                 [
                     f"Design {design}",
-                    *(scale.with_interval(own[measure], "difference") for measure in (*MEANS, "difference")),
+                    *(
+                        scale.with_interval(own[measure], "difference") if measure in own else ""
+                        for measure in (*MEANS, "difference")
+                    ),
                 ]
             )
     if not rows:
@@ -210,6 +215,8 @@ def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Tabl
     notes = [
         f"Records that lack a covariate {handling[protocol.missing.covariates]}. "
         f"Those that lack an outcome {handling[protocol.missing.outcome]}."
+        + " Under Designs 2 to 4 they stay in the population, and are weighted for."
+        * (protocol.missing.outcome == "exclude" and set(protocol.designs) != {"1"})
     ]
     heads = [Head("Variable", 2, "left"), *(Head(group, 1.1) for group in groups)]
     return grid(

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.study.diagnostics import CAUTION, FAILS
-from targetstudy.study.results import Row
+from targetstudy.study.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
+from targetstudy.study.results import MASKED, Row
 from targetstudy.study.series import MEANS
 
 
@@ -54,8 +54,19 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
         reading = f"This is a disparity to the disadvantage of the {group} group."
     else:
         reading = f"On this outcome the {group} group fared better than the {reference} group."
-    cautions = [note for note in difference["note"].split("; ") if "interval" in note]
-    return claim, " ".join([numbers, reading, *(f"{wording.capital(note)}." for note in cautions)])
+    cautions = [f"{wording.capital(note)}." for note in difference["note"].split("; ") if "interval" in note]
+    cautions += [f"This is a short year: the records cover {short} only." for short in [view.short_year] if short]
+    return claim, " ".join([numbers, reading, *cautions, *left_out(view, topic, topic.horizon)])
+
+
+def left_out(view: View, topic: Topic, horizon: int | None) -> Iterator[str]:
+    for row in view.of_cohort("horizons", topic, horizon=horizon, group=None):
+        count, records = row["windows_left_out"], row["records_left_out"]
+        yield (
+            f"The risk by day {horizon} covers {row['covers']}. It leaves out {count} {view.window_word}"
+            f"{'s' * (count > 1)}{'' if records == MASKED else f', with {records:,} records,'} in which follow-up "
+            "cannot reach that day."
+        )
 
 
 def headline_sentences(view: View) -> list[str]:
@@ -95,12 +106,37 @@ def warnings(view: View) -> str:
         lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
         more = [f"And {len(failed) - 6} more."] if len(failed) > 6 else []
         return callout("warning", strong(lead), *failed[:6], *more, "See @sec-trust.")
-    cautions = {row["check"] for row in view.results.rows("verdicts", verdict=CAUTION, design=view.design)}
-    names = [title.lower() for check, title in wording.CHECKS.items() if check in cautions]
-    caution = (
-        f", though {'these call' if len(names) > 1 else 'this calls'} for caution: {', '.join(names)}" if names else ""
-    )
-    return f"{text(f'No check on this finding fails{caution}')} (@sec-trust)."
+    words = "No check on this finding fails."
+    for verdict, lead in [(CAUTION, "Calling for caution"), (INCONCLUSIVE, "Too imprecise to tell")]:
+        checks = {row["check"] for row in view.results.rows("verdicts", verdict=verdict, design=view.design)}
+        if names := [title.lower() for check, title in wording.CHECKS.items() if check in checks]:
+            words += f" {lead}: {', '.join(names)}."
+    hanging = view.diagnostics("verdicts", view.headline, design=view.design, check="influence", verdict=CAUTION)
+    return f"{text(words + ' The result hangs on a few records.' * bool(hanging))} See @sec-trust."
+
+
+def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
+    """For each Design 4: whether selection, as it is, hides part of the gap or makes part of it."""
+    scale = view.scale(topic)
+    for row in view.results.rows("contrasts", check="selection", measure="difference", **view.about(topic)):
+        reassigned = view.estimate(topic, "difference", row["design"])["estimate"]
+        if row["estimate"] is None or reassigned is None:
+            continue
+        enrolled, sign = reassigned - row["estimate"], direction(row)
+        size = {key: row[key] and row[key] * (sign or 1) for key in ("estimate", "lower", "upper")}
+        size |= {"lower": size["upper"], "upper": size["lower"]} if sign < 0 else {}
+        amount = f"{scale.with_interval(size, 'difference')} {scale.difference_unit}".strip()
+        both = (
+            f"The difference is {scale.number(enrolled, 'difference')} among the enrolled, and would be "
+            f"{scale.number(reassigned, 'difference')} with {wording.DESIGNS[row['design']]} (Design {row['design']})"
+        )
+        if not sign:
+            yield text(f"Selection makes no clear contribution to the gap. {both}, a change of {amount}.")
+        elif enrolled * reassigned < 0:
+            yield f"{strong(f'Selection reverses the gap, moving it by {amount}.')} {text(both + '.')}"
+        else:
+            verb = f"hides {amount} of" if abs(reassigned) > abs(enrolled) else f"adds {amount} to"
+            yield f"{strong(f'Selection {verb} the gap.')} {text(both + '.')}"
 
 
 def concerns(view: View, verdict: str) -> Iterator[str]:

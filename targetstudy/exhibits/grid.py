@@ -12,7 +12,7 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.study.results import MASKED
 
 UNAVAILABLE = "n/a"
-_EMPHASIS = {"fails": "#fbe3df", "caution": "#fff3d6"}
+_EMPHASIS = {"fails": "#fbe3df", "caution": "#fff3d6", "inconclusive": "#ececec"}
 
 
 @dataclass(frozen=True)

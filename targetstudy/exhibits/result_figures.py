@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from targetstudy.errors import listing
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import (
@@ -21,6 +22,7 @@ from targetstudy.exhibits.canvas import (
 from targetstudy.exhibits.result_tables import variants
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
+from targetstudy.study.estimates import SMOOTHED_NOTE
 from targetstudy.study.results import Row
 from targetstudy.study.series import MEANS
 
@@ -134,6 +136,13 @@ def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 8
     axes.set_xticks(at[shown], [labels[place] for place in shown])
 
 
+def smoothing(rows: list[Row]) -> str:
+    smoothed = [row["window"] for row in rows if SMOOTHED_NOTE in row["note"]]
+    if len(smoothed) == sum(row["estimate"] is not None for row in rows):
+        return " The estimates are smoothed: each window borrows from others, so none is that window’s own gap."
+    return f" Smoothed, by borrowing from other windows: {listing(smoothed, most=8)}." if smoothed else ""
+
+
 @styled()
 def trend_figure(view: View, topic: Topic) -> Figure | None:
     scale, kept = view.scale(topic), view.of_cohort("windows", topic, design=view.design, kept=True)
@@ -164,6 +173,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
         f"{view.subject(topic)}, by {view.window_word}, under Design {view.design}{_intervals(view)}. "
         "The dotted line is the pooled difference."
     )
+    caption += smoothing(shown)
     caption += " A cross marks a masked window." * bool(masked)
     caption += " A gap with no cross has no estimate." * (len(shown) + len(masked) < len(at))
     low, high = (pick(shown, key=lambda row: row["estimate"]) for pick in (min, max))

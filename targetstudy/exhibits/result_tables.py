@@ -28,7 +28,7 @@ def remarks(labelled: Iterable[tuple[str, Row]]) -> list[str]:
             if (
                 not wording.is_masked({"note": note})
                 and not note.endswith("replicates could not be fitted")
-                and not note.startswith("noise")
+                and not note.startswith(("noise", "short year"))
             ):
                 found.setdefault(note, []).append(label)
     return [f"{wording.capital(note)} ({', '.join(dict.fromkeys(labels))})." for note, labels in found.items()]

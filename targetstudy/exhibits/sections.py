@@ -18,7 +18,7 @@ from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, 
 from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.protocol.model import Protocol, fingerprint
-from targetstudy.study.diagnostics import CAUTION, FAILS, UNCHECKED
+from targetstudy.study.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
 from targetstudy.version import __version__
 
 _MOST_COLUMNS = 4
@@ -49,6 +49,7 @@ def finding(view: View) -> Iterator[Block]:
     yield sentences.warnings(view)
     yield sentences.whom(view)
     yield sentences.across_designs(view, view.headline)
+    yield next(sentences.selection_contributions(view, view.headline), None)
     if len(view.topics) > 1:
         yield result_tables.summary_table(view)
     if len(view.protocol.groups.marginalized) > 1:
@@ -70,6 +71,7 @@ def characteristics(view: View) -> Iterator[Block]:
 def designs(view: View, topic: Topic) -> Iterator[Block]:
     yield result_figures.designs_figure(view, topic)
     yield result_tables.designs_table(view, topic)
+    yield bullets(sentences.selection_contributions(view, topic))
 
 
 def direct_check(view: View, topic: Topic) -> Iterator[Block]:
@@ -100,7 +102,8 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
             f"From one {view.window_word} to another, the difference was {f'{ends} {scale.difference_unit}'.strip()}"
         )
         yield f"{text(words)} ({figure.ref}). " + text(
-            f"Each window holds only part of the records, so some of that movement is chance.{_smoothing(view)}"
+            "Each window holds only part of the records, so some of that movement is chance."
+            + result_figures.smoothing(rows)
             + f" Of {len(rows)} windows, {hidden} are masked." * bool(hidden)
         )
         yield figure
@@ -116,12 +119,6 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
         yield f"No trend is shown, since every window’s difference is {why}."
 
 
-def _smoothing(view: View) -> str:
-    form = view.results.rows("covariates", role="calendar time")[0]["form"]
-    smoothed = form != "categories" and view.estimator == "gcomputation"
-    return " The curve is smoothed: each window borrows from its neighbours." if smoothed else ""
-
-
 def follow_up(view: View, topic: Topic, level: int) -> Iterator[Block]:
     if topic.horizon is None:
         return
@@ -131,6 +128,7 @@ def follow_up(view: View, topic: Topic, level: int) -> Iterator[Block]:
     )
     yield heading("Over follow-up", level)
     yield f"The groups are balanced once, at enrollment, and then followed ({figure.ref}, {table.ref}).{competing}"
+    yield text(" ".join(words for day in topic.outcome.days for words in sentences.left_out(view, topic, day)))
     yield from (figure, table)
 
 
@@ -140,9 +138,9 @@ def threshold(view: View, topic: Topic, level: int) -> Iterator[Block]:
         yield heading("Disparity beyond a margin", level)
         yield (
             f"{table.ref} counts, in each window, only what lies beyond a margin in the adverse direction, and then "
-            "pools the windows. Noise in small windows pushes this figure upward in size: "
-            "a chance excess counts, and a "
-            "chance shortfall does not cancel it. Its interval shares that bias, so read it beside the plain estimate."
+            "pools the windows. Noise in small windows pushes this figure upward in size: a chance excess counts, and "
+            "a chance shortfall does not cancel it. The interval allows for that, and so is wide: it shows a "
+            "disparity only where the plain interval lies wholly beyond the margin."
         )
         yield table
 
@@ -170,7 +168,11 @@ def further_results(view: View, topic: Topic, level: int = 1) -> Iterator[Block]
 
 def trust(view: View) -> Iterator[Block]:
     yield diagnostic_tables.verdicts_table(view)
-    for verdict, lead in [(FAILS, "These checks fail:"), (CAUTION, "These call for caution:")]:
+    for verdict, lead in [
+        (FAILS, "These checks fail:"),
+        (CAUTION, "These call for caution:"),
+        (INCONCLUSIVE, "These are inconclusive:"),
+    ]:
         if found := list(sentences.concerns(view, verdict)):
             yield lead
             yield bullets(found)

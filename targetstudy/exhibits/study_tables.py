@@ -8,6 +8,7 @@ from targetstudy.exhibits.view import View
 from targetstudy.exhibits.wording import capital, cell
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
+from targetstudy.study.choices import form_in_words
 from targetstudy.study.results import MASKED, Row
 
 _LONGEST_RULE_SHOWN = 70
@@ -107,9 +108,11 @@ def _intervals(view: View) -> str:
     if not protocol.bootstrap.replicates:
         return f"Same{weighted}, with no intervals"
     units = "sampling units within strata" if protocol.data.is_survey else "persons within group"
+    freedom = [row["number"] for row in view.results.rows("choices", choice="degrees of freedom")]
     return (
         f"Same{weighted}, "
         f"with {wording.level(protocol)} intervals from {protocol.bootstrap.replicates:,} resamples of {units}"
+        + (f", by t on {freedom[0]} degrees of freedom" if freedom else "")
     )
 
 
@@ -210,17 +213,24 @@ def terms_table(view: View) -> Table:
     knots = {covariate.column: covariate.knots for covariate in protocol.covariates} | {None: protocol.windows.knots}
     letters = {"allowable": "a", "non-allowable": "n", "calendar time": "k"}
     rows = []
-    for row in view.results.rows("covariates", comparison=view.headline.group):
-        form = {"categories": "Categories", "linear": "A straight line"}.get(row["form"])
-        given = knots[row["variable"]]
-        at = listing((f"{knot:g}" for knot in given), most=50) if given else "the range and tertiles of the enrolled"
-        rows.append(
-            (
-                view.title_of(row["variable"]),
-                letters[row["role"]],
-                form or f"A natural cubic spline, with knots at {at}",
+    found = view.results.rows("covariates")
+    titles = {outcome.name: outcome.title for outcome in protocol.outcomes}
+    for variable in dict.fromkeys(row["variable"] for row in found):
+        forms: dict[str, list[Row]] = {}
+        for row in (row for row in found if row["variable"] == variable):
+            given = knots[variable]
+            at = listing((f"{knot:g}" for knot in given), most=50) if given else "even quantiles of the enrolled"
+            words = capital(form_in_words(row)) + f", at {at}" * (row["form"] == "spline") + " †" * row["chosen"]
+            forms.setdefault(words, []).append(row)
+        for words, own in forms.items():
+            uses = dict.fromkeys(
+                titles[row["outcome"]]
+                + f", day {row['horizon']}" * (row["horizon"] is not None)
+                + f", {row['comparison']}" * (len(protocol.groups.marginalized) > 1)
+                for row in own
             )
-        )
+            scope = f" ({'; '.join(uses)})" * (len(forms) > 1)
+            rows.append((view.title_of(variable) + scope, letters[own[0]["role"]], words))
     if protocol.interactions == "all":
         rows.append(
             (
@@ -231,8 +241,10 @@ def terms_table(view: View) -> Table:
         )
     else:
         rows += [(" × ".join(map(view.title_of, crossed)), "", "An interaction") for crossed in protocol.interactions]
+    chosen = "† Chosen as the richest form that the counts of records can bear. Outcomes played no part."
+    notes = [chosen if any(row["chosen"] for row in found) else None]
     heads = [Head("Term", 3, "left"), Head("Set", 1, "center"), Head("Form", 6, "left")]
-    return grid("terms", "The models’ terms.", heads, [("Intercept", "", "In every model"), *rows])
+    return grid("terms", "The models’ terms.", heads, [("Intercept", "", "In every model"), *rows], notes=notes)
 
 
 def models_table(view: View) -> Table:
@@ -241,6 +253,8 @@ def models_table(view: View) -> Table:
     others, fourth = [d for d in designs if d != "1"], [d for d in designs if d.startswith("4")]
     weights_missing = protocol.missing.outcome == "weight"
     full = designs if weights_missing else others
+    lacking = any(row["missing"] for row in view.results.rows("missing", among="enrolled"))
+    censored = any(row["number"] for row in view.results.rows("choices", choice="intervals of censoring"))
     reassigned = fourth if downstream else [d for d in fourth if d == "4c"]
     models = [
         ("Outcome", "a, k", "Each group’s enrolled", [d for d in designs if d not in full]),
@@ -263,7 +277,8 @@ def models_table(view: View) -> Table:
         ),
         ("Selection, q", "n, a, k", "The standard’s base records", [d for d in fourth if d == "4c"]),
         ("m, for φ and θ", "a, k", "Each group’s base records, and the standard’s", reassigned),
-        ("Having an outcome", "n, a, k", "Each group’s enrolled", designs if weights_missing else []),
+        ("Having an outcome", "n, a, k", "Each group’s enrolled", full if lacking else []),
+        ("Being lost, in each interval", "The outcome’s", "Each group’s enrolled still followed", designs * censored),
     ]
     heads = [
         Head("Response", 4, "left"),

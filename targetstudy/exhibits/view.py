@@ -110,6 +110,10 @@ class View:
         return allowables(self.protocol, *["calendar time"] * bool(dated))
 
     @property
+    def short_year(self) -> str | None:
+        return next((row["covers"] for row in self.results.tables.get("short_year", ())), None)
+
+    @property
     def window_word(self) -> str:
         return (self.protocol.windows.unit or "month") if self.protocol.data.date else "period"
 

@@ -119,9 +119,9 @@ class Data(Section):
 
 class Shaped(Section):
     form: Form | None = None
-    """How it enters the models. By default its values decide."""
+    """How it enters the models. By default the richest form that the counts of records can bear."""
     knots: Knots | None = None
-    """A spline's knots, both boundary knots included. By default the range and the tertiles."""
+    """A spline's knots, both boundary knots included. With `form: spline` alone, the range and the tertiles."""
 
     @model_validator(mode="after")
     def _knots_need_a_spline(self) -> Self:
@@ -260,6 +260,8 @@ class Outcome(Section):
         Annotated[tuple[Days, ...], BeforeValidator(as_list), Field(min_length=1, max_length=limits.OUTCOMES)] | None
     ) = None
     """The days at which risk is reported."""
+    censoring: Literal["covariates", "independent"] | None = None
+    """What weighting lets the end of follow-up depend on: by default, the outcome model's covariates."""
     adverse: bool = True
     """False where more of the outcome is better."""
     unit: Text | None = None
@@ -270,7 +272,7 @@ class Outcome(Section):
     @model_validator(mode="after")
     def _keys_fit_the_type(self) -> Self:
         timed = self.type == "time_to_event"
-        unfit = ("value", "repeated") if timed else ("time", "event", "competing", "horizons")
+        unfit = ("value", "repeated") if timed else ("time", "event", "competing", "horizons", "censoring")
         for key in unfit:
             if getattr(self, key) is not None:
                 raise ValueError(f"has {key}, which an outcome of type {self.type} does not take")

@@ -27,8 +27,16 @@ class Diagnostics(Section):
     """The gap between estimators, in standard deviations of the outcome."""
     direct_check: Levels = Levels(caution=0.04, fails=0.1)
     """The gap between Design 2 or 3 and its direct check, in standard deviations of the outcome."""
+    stratification: Levels = Levels(caution=0.25, fails=0.5)
+    """The gap between the headline and plain stratification, in standard errors of the headline."""
     selection: Levels = Levels(caution=0.04, fails=1)
-    """The gap between Design 4 and Design 1, in standard deviations of the outcome."""
+    """Has no effect: selection's contribution is reported as a result, with no verdict."""
+    influence: Levels = Levels(caution=0.5, fails=1)
+    """The share of the difference's variance that comes from its few most influential persons."""
+    unknown_group: Levels = Levels(caution=0.05, fails=0.2)
+    """The share of otherwise eligible records with no known group."""
+    follow_up: Levels = Levels(caution=0.2, fails=0.6)
+    """The share of a group's records whose follow-up is lost before a horizon."""
     missing: Levels = Levels(caution=0.05, fails=0.2)
     """The share of a group's records that lack a value."""
     windows: Levels = Levels(caution=0.05, fails=0.2)

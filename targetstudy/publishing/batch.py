@@ -21,7 +21,7 @@ from targetstudy.publishing.layout import Layout, Place, lay_out
 from targetstudy.publishing.project import Document
 from targetstudy.study.change import changes
 from targetstudy.study.compute import compute
-from targetstudy.study.diagnostics import FAILS
+from targetstudy.study.diagnostics.verdicts import FAILS
 from targetstudy.study.results import Results, Row
 
 Tell = Callable[[str], None]
@@ -52,7 +52,8 @@ def make_report(order: Order, source: Selection | Results) -> Made:
 def headline_of(protocol: Protocol, results: Results) -> Results:
     """All that the annual report takes from one report."""
     estimates = results.rows("estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0])
-    return Results(results.parameters, {"estimates": estimates, "verdicts": results.rows("verdicts", verdict=FAILS)})
+    tables = {"estimates": estimates, "verdicts": results.rows("verdicts", verdict=FAILS)}
+    return Results(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
 
 
 def annual_tables(
@@ -68,6 +69,11 @@ def annual_tables(
     tables["reports"] = [
         about(place)
         | {"link": f"{place.folder}/{link}" if place in headlines else "", "problem": problems.get(place, "")}
+        | {
+            "covers": next((row["covers"] for row in headlines[place].tables["short_year"]), None)
+            if place in headlines
+            else None
+        }
         for place in layout.places
     ]
     return tables | {
@@ -180,7 +186,7 @@ class Batch:
         old = self.index.results
         if old and old.tables["estimates"] == tables["estimates"]:
             return old.tables["changes"]
-        pairs = [pair for pair in self.layout.consecutive() if all(place in self.headlines for place in pair)]
+        pairs = self.layout.consecutive(self.headlines)
         tasks = (
             (
                 number,

@@ -4,11 +4,13 @@ import json
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
 
 from targetstudy.cohort.selection import Selector
+from targetstudy.cohort.years import is_time
 from targetstudy.errors import listing, warn
 from targetstudy.protocol.model import Protocol
 from targetstudy.publishing.manifest import sha256
@@ -39,12 +41,12 @@ class Layout:
     site_name: str
     year_name: str
 
-    def consecutive(self) -> list[tuple[Place, Place]]:
-        known = {(place.site, place.year): place for place in self.places}
+    def consecutive(self, among: Container[Place]) -> list[tuple[Place, Place]]:
+        known = {(place.site, place.year): place for place in self.places if place in among}
         before = dict(zip(self.years[1:], self.years, strict=False))
         before = {year: old for year, old in before.items() if not (year + old).isdigit() or int(year) - int(old) == 1}
         earlier = [known.get((place.site, before.get(place.year, "\0"))) for place in self.places]
-        return [(old, place) for old, place in zip(earlier, self.places, strict=True) if old]
+        return [(old, place) for old, place in zip(earlier, self.places, strict=True) if old and place in among]
 
 
 def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each: list[str]) -> Layout:
@@ -56,7 +58,7 @@ def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each:
         {name: values.categories[code] for name, values, code in zip(each, held, row, strict=True)}
         for row in np.unique(codes[~blank], axis=0)
     ]
-    time = next((name for name in each if _is_time(protocol, name)), None)
+    time = next((name for name in each if is_time(protocol, name)), None)
     sites = [name for name in each if name != time]
     places = [
         Place(
@@ -70,13 +72,6 @@ def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each:
     present = {place.year for place in places}
     years = [year for year in selector.extract.parameters[time].categories if year in present] if time else [""]
     return Layout(places, years, " and ".join(sites) or "system", time or "year")
-
-
-def _is_time(protocol: Protocol, name: str) -> bool:
-    columns = [re.escape(column) for column in (protocol.data.date, protocol.data.period) if column]
-    return name.casefold() == "year" or any(
-        re.search(rf"(?<!\w){c}(?!\w)", protocol.parameters[name], re.I) for c in columns
-    )
 
 
 def folder_names(combinations: list[dict[str, str]]) -> list[str]:

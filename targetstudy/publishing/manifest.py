@@ -14,7 +14,7 @@ from targetstudy.errors import StudyError
 from targetstudy.version import __version__
 
 NAME = "manifest.json"
-FORMAT = 1
+FORMAT = 2
 Manifest = dict[str, Any]
 _LIBRARIES = (
     "duckdb",
@@ -61,9 +61,9 @@ def sealed(description: Manifest, files: dict[str, bytes]) -> dict[str, bytes]:
 def read(folder: Path) -> Manifest:
     try:
         manifest = json.loads((folder / NAME).read_bytes())
-        if manifest["format"] != FORMAT:
+        if manifest["format"] not in range(1, FORMAT + 1):
             raise StudyError(
-                f"{folder} is a bundle of format {manifest['format']}, but this version reads {FORMAT}. "
+                f"{folder} is a bundle of format {manifest['format']}, but this version reads up to {FORMAT}. "
                 "Upgrade targetstudy."
             )
         shapes = {

@@ -5,32 +5,30 @@ Nothing from the bundle is run: its protocol is data, and a report is remade onl
 
 import csv
 import io
-import math
 import tempfile
 import zipfile
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from targetstudy.cohort.extract import Extract, read_extract
 from targetstudy.cohort.selection import Selector, named_parameters, select
 from targetstudy.cohort.sources import data_paths, existing_paths
 from targetstudy.errors import StudyError, TooFewRecords, listing
 from targetstudy.protocol.model import Protocol, fingerprint
-from targetstudy.publishing import manifest
+from targetstudy.publishing import manifest, migration
 from targetstudy.publishing.batch import annual_tables, change_rows, headline_of
 from targetstudy.publishing.bundle import PROTOCOL, RESULTS, STEMS, Order, make_files, tables_of
+from targetstudy.publishing.formats import FORMATS
 from targetstudy.publishing.layout import lay_out
 from targetstudy.publishing.project import Document, shipped
 from targetstudy.records.files import sha256_of
 from targetstudy.study.compute import compute
-from targetstudy.study.results import Results
+from targetstudy.study.diagnostics.verdicts import FAILS
+from targetstudy.study.results import TOLERANCE, Results, agree
 
-TOLERANCE = 1e-6
-SAME, DIFFERS, NOTE, SKIPPED = "ok", "DIFFERS", "note", "not checked"
+SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
 _MOST_UNPACKED_BYTES = 4_000_000_000
-_PROSE_COLUMNS = ("note", "finding", "label", "problem")
 
 
 @dataclass(frozen=True)
@@ -92,7 +90,7 @@ class _Verifier:
 
     def _checks(self, folder: Path, home: Path, record: manifest.Manifest) -> Iterator[tuple[str, str, str]]:
         altered = manifest.altered(folder, record)
-        reports = [f"{STEMS[record['kind']]}.{kind}" for kind in ("html", "pdf", "docx")]
+        reports = [f"{STEMS[record['kind']]}.{kind}" for kind in FORMATS]
         altered += [
             name for name in (*reports, "estimates.csv") if name not in record["outputs"] and (folder / name).exists()
         ]
@@ -177,6 +175,9 @@ class _Verifier:
         except StudyError as error:
             yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
             return
+        if record["format"] == 1 and not problem:
+            yield from _format_1_results(protocol, stored, again)
+            return
         problem = problem or _difference(tables_of(stored), tables_of(again), wording, "when run again")
         yield (
             ("results", DIFFERS, problem)
@@ -191,9 +192,13 @@ class _Verifier:
         if study not in self._extracts:
             self._extracts = {study: read_extract(protocol, self.data)}
         extract, parameters = self._extracts[study], named_parameters(protocol, record["parameters"])
+        run = migration.run_as_released if record["format"] == 1 else compute
         if record["kind"] == "report":
-            results = compute(protocol, select(protocol, extract, parameters))
-            self._rerun[study, *parameters.items()] = headline_of(protocol, results)
+            results = run(protocol, select(protocol, extract, parameters))
+            # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
+            self._rerun[study, *parameters.items()] = headline_of(
+                protocol, stored if record["format"] == 1 else results
+            )
             return results
         selector = Selector(protocol, extract, [*parameters, *record["each"]])
         layout = lay_out(protocol, selector, parameters, record["each"])
@@ -201,18 +206,15 @@ class _Verifier:
         for place in layout.places:
             try:
                 known = self._rerun.get((study, *place.values))
-                headlines[place] = known or headline_of(protocol, compute(protocol, selector.select(place.parameters)))
+                headlines[place] = known or headline_of(protocol, run(protocol, selector.select(place.parameters)))
             except TooFewRecords:
                 continue
         tables = annual_tables(layout, headlines, {}, "") | {
             "reports": stored.tables["reports"],
             "changes": [],
         }
-        for pair in layout.consecutive():
-            if all(place in headlines for place in pair):
-                tables["changes"] += change_rows(
-                    protocol, pair[1], *(selector.select(place.parameters) for place in pair)
-                )
+        for pair in layout.consecutive(headlines):
+            tables["changes"] += change_rows(protocol, pair[1], *(selector.select(place.parameters) for place in pair))
         return Results(parameters, tables)
 
     def _reports(
@@ -235,7 +237,7 @@ class _Verifier:
                 "by hash only, since they come from an edited document, whose code is not run",
             )
         stem = STEMS[record["kind"]]
-        formats = tuple(kind for kind in ("html", "pdf", "docx") if f"{stem}.{kind}" in record["outputs"])
+        formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
         try:
             made = make_files(
                 Order(
@@ -257,6 +259,32 @@ class _Verifier:
         return "reports", SAME, "made again from the results, byte for byte"
 
 
+def _format_1_results(protocol: Protocol, stored: Results, again: Results) -> Iterator[tuple[str, str, str]]:
+    moved: dict[str | None, list[migration.Difference]] = {}
+    for correction, difference in migration.compared(protocol, stored, again):
+        moved.setdefault(correction, []).append(difference)
+    if unexplained := moved.pop(None, None):
+        yield "results", DIFFERS, f"{unexplained[0]}, and no correction explains that"
+    else:
+        rest = "every number that no correction has moved" if moved else "every number"
+        yield "results", SAME, f"run again with the settings of {migration.RELEASE}, and {rest} is within {TOLERANCE:g}"
+    for correction, differences in moved.items():
+        estimates = [one for one in differences if one.column == "estimate" and one["window"] in (None, "all")]
+        first = min(estimates or differences, key=lambda one: one["measure"] != "difference")
+        subject = "estimates" if estimates else "intervals" if first.table in ("estimates", "contrasts") else "checks"
+        yield (
+            subject,
+            CORRECTED,
+            (
+                f"{correction}. That moves {len(differences):,} stored values, which targetstudy {migration.RELEASE} "
+                f"reproduces. For one, {first}"
+            ),
+        )
+    known = {(row["check"], row["design"]) for row in stored.rows("verdicts", verdict=FAILS)}
+    for row in (row for row in again.rows("verdicts", verdict=FAILS) if (row["check"], row["design"]) not in known):
+        yield "checks", NOTE, f"by today's checks, Design {row['design']} fails, so render it again: {row['finding']}"
+
+
 def _difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> str | None:
     """The first cell of some CSV tables that is not as expected."""
     for name in claimed | expected if wording else claimed:
@@ -268,16 +296,9 @@ def _difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: 
             return f"{name} has {len(one):,} rows, but {len(other):,} {source}"
         for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
             for column, value in row.items():
-                if (wording or column not in _PROSE_COLUMNS) and not _agree(value, again.get(column)):
+                if (wording or column not in migration.PROSE) and not agree(value, again.get(column)):
                     return (
                         f"{name}, line {line}: {column} is {value or 'empty'}, "
                         f"but {again.get(column) or 'empty'} {source}"
                     )
     return None
-
-
-def _agree(one: Any, other: Any) -> bool:
-    try:
-        return one == other or math.isclose(float(one), float(other), rel_tol=1e-9, abs_tol=TOLERANCE)
-    except (TypeError, ValueError):
-        return False

@@ -1,8 +1,7 @@
 """Turns a cohort into the arrays, terms and resampling units that estimation works on."""
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import numpy as np
 import pandas as pd
@@ -13,88 +12,79 @@ from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
 from targetstudy.estimation.designs import OutsideShares, Population, Setting, population
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.outcomes import Measured, Outcome, Risk
-from targetstudy.estimation.records import Records
+from targetstudy.estimation.records import Records, Rows
 from targetstudy.estimation.resampling import Resampler
-from targetstudy.estimation.terms import Terms, patterns
+from targetstudy.estimation.terms import Variable, patterns
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.needs import fold
 from targetstudy.study.covariates import Settled, settle, window_variable
+from targetstudy.study.forms import Split
+from targetstudy.study.specification import WINDOW, Key, Specification, Stratification, Variables
+
+
+@dataclass(frozen=True)
+class Variant:
+    """A departure from the protocol's setting."""
+
+    without: Settled | None = None
+    """An allowable that is no longer balanced, but still accounts for selection, as a non-allowable does."""
+    standard: str | None = None
+    marginalized: int = 0
+    stratified: bool = False
+
+
+AS_WRITTEN, STRATIFIED = Variant(), Variant(stratified=True)
+_LEAST_FOR_SHARES = 5
 
 
 class Analysis:
     """Its arrays run over the records that meet the base criteria, whichever designs were asked for."""
 
-    def __init__(self, cohort: Cohort, *, saturated: bool = False) -> None:
+    def __init__(self, cohort: Cohort, *, saturated: bool = False, plain_forms: bool = False) -> None:
+        """With `plain_forms`, no form is chosen from the counts: that is how format 1 bundles were made."""
         self.cohort, self.protocol = cohort, cohort.protocol
         protocol = self.protocol
-        enrolled = cohort.flow("1", None).kept
         self.index = index = _in_model_order(cohort)
+        enrolled = cohort.flow("1", None).kept[index]
         self.group, window = cohort.group[index], cohort.calendar.window[index]
+        self.person, self.selected = cohort.person[index], cohort.selected[index]
         self.privileged = len(cohort.groups) - 1
         self.covariates = [
             settle(
-                covariate,
-                number < len(protocol.allowable),
-                cohort.frame[f"covariate {number}"].iloc[index],
-                enrolled[index],
+                covariate, number < len(protocol.allowable), cohort.frame[f"covariate {number}"].iloc[index], enrolled
             )
             for number, covariate in enumerate(protocol.covariates)
         ]
         self.allowables = [covariate for covariate in self.covariates if covariate.allowable]
         shape = protocol.windows.model_copy(update={"form": "categories"}) if saturated else protocol.windows
-        self.time = window_variable(shape, window, enrolled[index])
-        self._crossed = "all" if saturated else protocol.interactions
-        self._terms: dict[tuple[Settled, ...], Terms] = {}
-        self._populations: dict[tuple[object, ...], Population] = {}
+        self.time = window_variable(shape, window, enrolled)
+        plain: dict[Key, Variable] = {WINDOW: self.time}
+        self._variables = Variables(
+            protocol, plain | {c: c.variable for c in self.covariates}, enrolled, saturated=saturated
+        )
+        self._open: list[Key] = [WINDOW] * (self.time.distinct > 1 and not (shape.form or shape.knots))
+        self._open += [covariate for covariate in self.covariates if covariate.form_is_open]
+        if saturated or plain_forms:
+            self._open = []
 
-        cluster, self._stratum_sizes = self._clusters()
+        cluster, self.stratum_sizes = self._clusters()
         weight = cohort.frame["weight"].to_numpy()[index] if protocol.data.weight else None
         self.records = Records(window, max(len(cohort.calendar.labels), 1), cluster, weight)
         self.full = Evaluation(self.records)
-        self.setting = Setting(
-            self.records,
-            self.group,
-            selected=cohort.selected[index],
-            reached=cohort.reached[index] if cohort.has_downstream else None,
-            standard=self._standard(protocol.standard, None),
-            window_terms=self.terms([]),
-            allowable_terms=self.terms(self.allowables),
-            all_terms=self.terms(self.covariates),
-            outside=self._outside_shares(),
-            weights_for_missing=protocol.missing.outcome == "weight",
-        )
+        self._in_standard = self._standard(protocol.standard, None)
+        # Outcomes with the same records get the same objects, and so share their fits and checks.
+        self.specification = cache(self._specification)
+        self.strata = cache(self._strata)
+        self._specified = cache(self._specify)
+        self._setting = cache(self._make_setting)
+        self._population = cache(self._make_population)
+        self._within_reach = cache(lambda *asked: cohort.within_reach(*asked)[index])
 
-    def terms(self, covariates: Sequence[Settled]) -> Terms:
-        if (key := tuple(covariates)) not in self._terms:
-            named = {settled.covariate.column: settled.variable for settled in covariates}
-            crossed = self._crossed
-            self._terms[key] = Terms(
-                [self.time, *named.values()],
-                "all" if isinstance(crossed, str) else [[named[n] for n in names if n in named] for names in crossed],
-                len(self.index),
-            )
-        return self._terms[key]
-
-    def base(self, design: str, measurement: Measurement | None) -> np.ndarray:
-        return self.cohort.flow(design, measurement).kept[self.index]
+    def base(self, design: str, measurement: Measurement | None, horizon: int | None = None) -> np.ndarray:
+        return self.cohort.flow(design, measurement).kept[self.index] & self._within_reach(measurement, horizon)
 
     def observed(self, measurement: Measurement | None) -> np.ndarray:
         return self.cohort.observed(measurement)[self.index]
-
-    def population(
-        self, design: str, measurement: Measurement | None, group: int, setting: Setting | None = None
-    ) -> Population:
-        key = (design, measurement, group, setting or self.setting)
-        if key not in self._populations:
-            base, observed = (
-                self.base(design[0] if "direct" in design else design, measurement),
-                self.observed(measurement),
-            )
-            if "direct" in design:
-                base = base & observed & (~self.setting.selected if design == "3-direct" else True)
-                design, setting = "1", self._direct_setting
-            self._populations[key] = population(design, setting or self.setting, base, observed, group)
-        return self._populations[key]
 
     def outcome(self, measurement: Measurement, horizon: float | None) -> Outcome:
         values = self.records.column(np.nan_to_num(measurement.values(self.cohort.frame)[self.index]))
@@ -102,23 +92,87 @@ class Analysis:
             return Measured(values, linear=measurement.outcome.type == "continuous")
         assert horizon is not None
         days = np.nan_to_num(measurement.days(self.cohort.frame)[self.index])
-        return Risk(self.records.column(days), values, horizon)
+        return Risk(self.records.column(days), values, horizon, measurement.outcome.censoring == "independent")
+
+    def population(
+        self,
+        design: str,
+        measurement: Measurement | None,
+        group: int,
+        horizon: int | None = None,
+        variant: Variant = AS_WRITTEN,
+    ) -> Population:
+        rows, specification = self.records.rows, self.specification(measurement, horizon)
+        base, observed = self.base(design.removesuffix("-direct"), measurement, horizon), self.observed(measurement)
+        if design.endswith("-direct"):
+            base = base & (~self.selected if design == "3-direct" else True)
+            design, setting = "1", self._setting(specification, AS_WRITTEN, None, bool((base & ~observed).any()))
+        elif variant.stratified:
+            setting = self._setting(specification, variant, self.strata(design, measurement, horizon), None)
+        else:
+            setting = self._setting(specification, variant, None, None)
+        return self._population(design, setting, rows(base), rows(observed), group)
+
+    def _make_population(self, design: str, setting: Setting, base: Rows, observed: Rows, group: int) -> Population:
+        return population(design, setting, base.mask, observed.mask, group)
+
+    def _specification(self, measurement: Measurement | None, horizon: int | None) -> Specification:
+        """From Design 1's records, so that no design's models depend on which others were asked for."""
+        rows = self.records.rows
+        informative = counted = self.base("1", measurement, horizon) & self.observed(measurement)
+        if measurement and measurement.outcome.type == "time_to_event" and horizon is not None:
+            outcome, groups = self.outcome(measurement, horizon), range(len(self.cohort.groups))
+            parts = [outcome.informative(self.records, rows(counted & (self.group == code))).mask for code in groups]
+            informative = np.logical_or.reduce(parts)
+        return self._specified(rows(counted), rows(informative))
+
+    def _specify(self, counted: Rows, informative: Rows) -> Specification:
+        privileged = np.array([label == self.cohort.groups[-1] for label in self.cohort.groups])[self.group]
+        split = Split(counted.mask, privileged, self.person)
+        return Specification(self._variables, self._open, self.group, split, informative.mask)
+
+    def _strata(self, design: str, measurement: Measurement | None, horizon: int | None) -> Stratification:
+        covariates = self.covariates[: len(self.cohort.needed_covariates(design))]
+        return self.specification(measurement, horizon).strata(
+            covariates, self._in_standard, self.base(design, measurement, horizon)
+        )
+
+    def _make_setting(
+        self, specification: Specification, variant: Variant, strata: Stratification | None, direct: bool | None
+    ) -> Setting:
+        """`direct` is given for the direct check, which enrolls everyone, and says whether some lack an outcome."""
+        cohort = self.cohort
+        allowables = [allowable for allowable in self.allowables if allowable is not variant.without]
+        k, ak, nak = (
+            strata.terms() if strata else [specification.terms(own) for own in ([], allowables, self.covariates)]
+        )
+        setting = Setting(
+            self.records,
+            self.group,
+            self.selected,
+            cohort.reached[self.index] if cohort.has_downstream else None,
+            self._standard(variant.standard, variant.marginalized) if variant.standard else self._in_standard,
+            window_terms=k,
+            allowable_terms=ak,
+            all_terms=nak,
+            outside=None if variant.standard else self._outside_shares(specification),
+            weights_for_missing=self.protocol.missing.outcome == "weight",
+        )
+        if direct is None:
+            return setting
+        # Outcomes go missing by selection too, and the check must not assume that those two are unrelated.
+        every = specification.terms(self.covariates, [self._selection] * direct)
+        everyone = np.ones_like(self.selected)
+        return replace(setting, selected=everyone, reached=None, weights_for_missing=direct, all_terms=every)
 
     @cached_property
-    def _direct_setting(self) -> Setting:
-        return self.setting.regardless_of_selection()
-
-    def without(self, allowable: Settled) -> Setting:
-        """It is no longer balanced, but still accounts for selection, as a non-allowable does."""
-        return replace(self.setting, allowable_terms=self.terms([a for a in self.allowables if a is not allowable]))
-
-    def with_standard(self, standard: str, group: int) -> Setting:
-        return replace(self.setting, standard=self._standard(standard, group), outside=None)
+    def _selection(self) -> Variable:
+        return Variable("categories", self.selected.astype(float))
 
     def resampler(self) -> Resampler:
         bootstrap = self.protocol.bootstrap
         scheme = "rescaled" if self.protocol.data.is_survey else bootstrap.scheme
-        return Resampler(self._stratum_sizes, bootstrap.seed, bootstrap.replicates, scheme)
+        return Resampler(self.stratum_sizes, bootstrap.seed, bootstrap.replicates, scheme)
 
     def _standard(self, standard: str | Standard, marginalized: int | None) -> np.ndarray:
         if standard in ("marginalized", "privileged"):
@@ -130,7 +184,7 @@ class Analysis:
             raise TooFewRecords(f'standard.where is "{standard.where}", which no eligible record meets.')
         return chosen
 
-    def _outside_shares(self) -> OutsideShares | None:
+    def _outside_shares(self, specification: Specification) -> OutsideShares | None:
         standard = self.protocol.standard
         if not (isinstance(standard, Standard) and standard.shares):
             return None
@@ -146,8 +200,12 @@ class Analysis:
             raise StudyError(f"standard.shares has no share for {listing(unlisted)}. Give each level one, even 0.")
         shares = np.array([*(given[fold(level)] for level in settled.levels), 0])
         level = np.nan_to_num(settled.variable.values, nan=len(settled.levels)).astype(np.int64)
-        # Windows as categories each get the shares. Smoothed windows are too thin for that, and get them overall.
-        stratum = self.records.window * (self.time.form == "categories")
+        # Windows as categories each get the shares. Thin ones cannot, and get them overall.
+        stratum = specification.variable(WINDOW).codes * (specification.variable(WINDOW).form == "categories")
+        if WINDOW in specification.chosen:
+            held = np.zeros((stratum.max() + 1, len(shares)))
+            np.add.at(held, (stratum[specification.counted], level[specification.counted]), 1)
+            stratum = stratum * (held[held.any(axis=1)][:, shares > 0].min() >= _LEAST_FOR_SHARES)
         return OutsideShares(self.records.column(level), self.records.column(stratum), tuple(shares / shares.sum()))
 
     def _clusters(self) -> tuple[np.ndarray, np.ndarray]:
@@ -155,10 +213,10 @@ class Analysis:
         cohort, frame = self.cohort, self.cohort.frame
         if cohort.selection.stratum_sizes is not None:
             return frame["psu"].to_numpy()[self.index], cohort.selection.stratum_sizes
-        person = cohort.person[self.index] if self.protocol.data.person else self._order_by_content()
-        return persons_by_group(person, self.group, *self.when())
+        person = frame["person"].to_numpy()[self.index] if self.protocol.data.person else self._order_by_content()
+        return _persons_by_group(person, self.group, *self._when())
 
-    def when(self) -> tuple[np.ndarray, np.ndarray]:
+    def _when(self) -> tuple[np.ndarray, np.ndarray]:
         """Each record's time, and its row in the file."""
         frame = self.cohort.frame
         time = frame["time"].to_numpy() if "time" in frame else self.cohort.calendar.window
@@ -190,7 +248,7 @@ def _in_model_order(cohort: Cohort) -> np.ndarray:
     return index[np.argsort(patterns(codes, len(index))[0], kind="stable")]
 
 
-def persons_by_group(
+def _persons_by_group(
     person: np.ndarray, group: np.ndarray, time: np.ndarray, row: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Numbers persons group by group, by the group of their first record. Also gives each group's count."""

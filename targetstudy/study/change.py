@@ -1,84 +1,98 @@
-"""The change in a disparity from one period to the next. Persons are resampled once for both periods."""
+"""The change in a disparity from one period to the next.
+
+All four groups get the later period's standard, over the windows that both periods have, so that neither an ageing
+population nor a short year can pass for a change. Persons are resampled once for both periods.
+"""
 
 import threading
 from collections.abc import Iterator
+from itertools import cycle, product
 
 import numpy as np
 
+from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.selection import Selection
-from targetstudy.cohort.steps import Cohort, comparisons
+from targetstudy.cohort.steps import comparisons
+from targetstudy.cohort.two_periods import TwoPeriods
+from targetstudy.errors import TooFewRecords
 from targetstudy.estimation.bootstrap import Figures, arithmetic, percentile_intervals, replicate_blocks
 from targetstudy.estimation.evaluation import Evaluation
-from targetstudy.estimation.resampling import Resampler
 from targetstudy.protocol.model import Protocol
-from targetstudy.study.analysis import Analysis, persons_by_group
-from targetstudy.study.estimates import MASKED_NOTE, NO_NUMBERS, interval
+from targetstudy.protocol.sections import Standard
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.estimates import MASKED_NOTE, NO_NUMBERS, interval, undefined_reason
 from targetstudy.study.exposure import Exposure
+from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.results import Row, rounded
-from targetstudy.study.series import Series, make_series
+from targetstudy.study.series import make_series
+
+
+class _BothPeriods(Analysis):
+    cohort: TwoPeriods
+
+    def _standard(self, standard: str | Standard, marginalized: int | None) -> np.ndarray:
+        later = self.cohort.is_later[self.index]
+        return np.asarray(super()._standard(standard, len(self.cohort.groups) // 2) & later)
 
 
 def changes(protocol: Protocol, earlier: Selection, later: Selection) -> list[Row]:
     """For the headline design and estimator: the later difference less the earlier."""
+    rows: list[Row] = []
     with arithmetic():
-        pairs = (
-            [Analysis(Cohort(protocol, part, groups)) for part in (earlier, later)] for groups in comparisons(protocol)
-        )
-        return rounded([row for pair in pairs for row in _changes(protocol, pair)], protocol.privacy.decimals)
+        for groups in comparisons(protocol):
+            cohort = TwoPeriods(protocol, earlier, later, groups)
+            try:
+                found = list(_changes(_BothPeriods(cohort)))
+            except TooFewRecords:
+                found = [(NO_NUMBERS, ["undefined: the two periods have no window in common with every group"])]
+            topics = [
+                {"outcome": measurement.outcome.name, "horizon": horizon, "group": group}
+                for measurement in measurements(protocol)
+                for horizon, group in product(measurement.horizons, groups[:-1])
+            ]
+            scope = [f"over {cohort.shared}, which both cover"] * bool(cohort.shared)
+            for about, (numbers, notes) in zip(topics, cycle(found), strict=False):
+                rows.append(about | numbers | {"note": "; ".join(notes + scope), "covers": cohort.shared})
+    return rounded(rows, protocol.privacy.decimals)
 
 
-def _changes(protocol: Protocol, pair: list[Analysis]) -> Iterator[Row]:
-    series = [_headlines(analysis) for analysis in pair]
-
-    def change(evaluations: list[Evaluation]) -> np.ndarray:
-        before, after = (
-            np.array([evaluation.mean(one.means[0])[0] - evaluation.mean(one.means[1])[0] for one in own])
-            for own, evaluation in zip(series, evaluations, strict=True)
-        )
-        return np.asarray(after - before)
-
-    estimate, bootstrap = change([analysis.full for analysis in pair])[:, 0], protocol.bootstrap
-    figures = Figures.without_intervals(estimate)
-    if bootstrap.replicates:
-        resampler, places = _shared_draws(pair)
-        periods = [(a.full.resampling(len(own)), own) for a, own in zip(pair, places, strict=True)]
-
-        def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
-            return change([resampled(frequency[own], stop) for resampled, own in periods])
-
-        blocks = replicate_blocks(replicates, resampler, sum(analysis.records.size for analysis in pair), 1)
-        figures = percentile_intervals(blocks, estimate, bootstrap.replicates, bootstrap.level, lambda done: None)
-    exposures = [Exposure(analysis) for analysis in pair]
-    for place, both in enumerate(zip(*series, strict=True)):
-        numbers, notes = interval(figures, place, protocol)
-        if any(exposure.hides(one) for exposure, one in zip(exposures, both, strict=True)):
-            numbers, notes = NO_NUMBERS, [MASKED_NOTE]
-        about = {"outcome": both[0].measurement.outcome.name, "horizon": both[0].horizon}
-        yield about | {"group": pair[0].cohort.groups[both[0].group]} | numbers | {"note": "; ".join(notes)}
-
-
-def _headlines(analysis: Analysis) -> list[Series]:
-    protocol = analysis.protocol
-    return [
-        make_series(analysis, measurement, horizon, group, protocol.designs[0], protocol.estimators[0])
+def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[str]]]:
+    protocol, half = analysis.protocol, len(analysis.cohort.groups) // 2
+    design, estimator, bootstrap = protocol.designs[0], protocol.estimators[0], protocol.bootstrap
+    pairs = [
+        [
+            make_series(analysis, measurement, horizon, start + group, design, estimator, reference=start + half - 1)
+            for start in (0, half)
+        ]
         for measurement in analysis.cohort.measurements
-        for horizon in measurement.horizons
-        for group in range(analysis.privileged)
+        for horizon, group in product(measurement.horizons, range(half - 1))
     ]
 
+    def change(evaluation: Evaluation) -> np.ndarray:
+        means = np.array([[[evaluation.mean(mean)[0] for mean in one.means] for one in pair] for pair in pairs])
+        return np.asarray((means[:, 1, 0] - means[:, 1, 1]) - (means[:, 0, 0] - means[:, 0, 1]))
 
-def _shared_draws(pair: list[Analysis]) -> tuple[Resampler, list[np.ndarray]]:
-    """One resampler over both periods' persons, and where each period's own clusters stand in it."""
-    protocol = pair[0].protocol
-    if protocol.data.is_survey:
-        resampler = pair[0].resampler()
-        return resampler, [np.arange(resampler.clusters)] * 2
-    columns = zip(*((a.cohort.person[a.index], a.group, *a.when()) for a in pair), strict=True)
-    joint, sizes = persons_by_group(*map(np.concatenate, columns))
-    places = []
-    for analysis, own in zip(pair, np.split(joint, [pair[0].records.size]), strict=True):
-        place = np.zeros(analysis.records.cluster.max() + 1, np.int64)
-        place[analysis.records.cluster] = own
-        places.append(place)
-    bootstrap = protocol.bootstrap
-    return Resampler(sizes, bootstrap.seed, bootstrap.replicates, bootstrap.scheme), places
+    figures = Figures.without_intervals(change(analysis.full)[:, 0])
+    if bootstrap.replicates:
+        resampler = analysis.resampler()
+        resampled = analysis.full.resampling(resampler.clusters)
+
+        def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
+            return change(resampled(frequency, stop))
+
+        blocks = replicate_blocks(replicates, resampler, analysis.records.size, 1)
+        figures = percentile_intervals(
+            blocks, figures.estimate, bootstrap.replicates, bootstrap.level, lambda done: None
+        )
+        freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
+        figures = t_interval(figures, freedom, bootstrap.level)
+    exposure = Exposure(analysis)
+    for place, pair in enumerate(pairs):
+        if exposure.hides(*pair):
+            yield NO_NUMBERS, [MASKED_NOTE]
+        elif np.isfinite(figures.estimate[place]):
+            yield interval(figures, place, protocol)
+        else:
+            sides = [(one, side) for one in pair for side in (0, 1)]
+            lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))
+            yield NO_NUMBERS, [f"undefined: {undefined_reason(analysis, *lacking)}"]

@@ -1,7 +1,6 @@
 """Runs a study from its selected records to its results."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, comparisons
@@ -10,15 +9,17 @@ from targetstudy.estimation.bootstrap import Progress, arithmetic
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.characteristics import characteristics
-from targetstudy.study.counts import Counts, comparison_name
-from targetstudy.study.diagnostics import FAILS, Diagnostician
+from targetstudy.study.choices import choices, forms
+from targetstudy.study.counts import Counts
+from targetstudy.study.diagnostics.examining import Diagnostician
+from targetstudy.study.diagnostics.verdicts import FAILS
 from targetstudy.study.estimates import Tabulator
 from targetstudy.study.results import Results, Row, rounded
 from targetstudy.study.series import Plan, Series
 
 _TABLES = (
     *("estimates", "flow", "characteristics", "missing", "covariates", "windows", "curves", "contrasts"),
-    *("verdicts", "balance", "overlap", "positivity", "weights", "models"),
+    *("verdicts", "balance", "overlap", "positivity", "weights", "models", "choices", "horizons", "short_year"),
 )
 
 
@@ -27,16 +28,23 @@ def total_replicates(protocol: Protocol) -> int:
 
 
 def compute(
-    protocol: Protocol, selection: Selection, jobs: int | None = None, progress: Progress | None = None
+    protocol: Protocol,
+    selection: Selection,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    *,
+    plain_forms: bool = False,
 ) -> Results:
     tables: dict[str, list[Row]] = {name: [] for name in _TABLES}
     with arithmetic():
         cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
         counts = Counts(cohorts)
-        analyses = [Analysis(cohort) for cohort in cohorts]
+        analyses = [Analysis(cohort, plain_forms=plain_forms) for cohort in cohorts]
         tables |= {
             "flow": counts.flow,
             "missing": counts.missing,
+            "horizons": counts.horizons,
+            "short_year": [{"covers": selection.short_year}] * bool(selection.short_year),
             "characteristics": characteristics(analyses, counts),
         }
         while analyses:
@@ -62,17 +70,8 @@ def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:
         tables[name] += rows
     tables["windows"] += diagnostician.windows()
     tables["contrasts"] += [row for contrast in plan.contrasts for row in tabulator.contrast_rows(contrast)]
-    tables["covariates"] += _forms(analysis)
+    tables["covariates"] += forms(analysis)
+    tables["choices"] += choices(plan)
     for measurement in analysis.cohort.measurements:
         if measurement.outcome.type == "time_to_event":
             tables["curves"] += tabulator.curves(measurement)
-
-
-def _forms(analysis: Analysis) -> Iterator[Row]:
-    """Default knots are left out: the outer two are single patients' values."""
-    about = {"comparison": comparison_name(analysis.cohort)}
-    for settled in analysis.covariates:
-        role = "allowable" if settled.allowable else "non-allowable"
-        yield about | {"role": role, "variable": settled.covariate.column, "form": settled.variable.form}
-    if analysis.time.distinct > 1:
-        yield about | {"role": "calendar time", "variable": None, "form": analysis.time.form}

@@ -28,7 +28,7 @@ class _Cell:
 
 
 class Counts:
-    """`flow` and `missing` are tables. Records that no count tells apart are merged into atoms."""
+    """`flow`, `missing` and `horizons` are tables. Records that no count tells apart are merged into atoms."""
 
     def __init__(self, cohorts: list[Cohort]) -> None:
         self.cohorts, first = cohorts, cohorts[0]
@@ -38,6 +38,7 @@ class Counts:
         self._cells: list[_Cell] = []
         self.flow = [row for cohort in cohorts for row in self._flow_rows(cohort)]
         self.missing = [row for cohort in cohorts for row in self._missing_rows(cohort)]
+        self.horizons = [row for cohort in cohorts for row in self._horizon_rows(cohort)]
         self._fill()
         self.flow = [shown for row in self.flow for shown in self._with_input(row)]
 
@@ -58,6 +59,8 @@ class Counts:
                 yield flow.passed
                 unknowns |= {step.kept: step.unknown for step in flow.steps if step.unknown is not None}
         yield from unknowns.values()
+        for cohort in self.cohorts:
+            yield from (cohort.within_reach(*one) for one in _cut_short(cohort))
 
     def _count(self, rank: int, row: Row, column: str, atoms: np.ndarray) -> None:
         self._cells.append(_Cell(rank, row, column, atoms))
@@ -143,6 +146,19 @@ class Counts:
                     self._count(_DETAIL, row, "of", frame & own)
                     yield row
 
+    def _horizon_rows(self, cohort: Cohort) -> Iterator[Row]:
+        """For each horizon that some windows cannot reach: Design 1's records in those."""
+        for measurement, horizon in _cut_short(cohort):
+            left_out = (cohort.flow("1", measurement).kept & ~cohort.within_reach(measurement, horizon))[self._example]
+            about = scope(cohort, measurement) | {
+                "horizon": horizon,
+                "covers": cohort.windows_within_reach(measurement, horizon),
+                "windows_left_out": int(cohort.unreached(measurement, horizon).sum()),
+            }
+            for group, own in self._groups(cohort):
+                self._count(_DETAIL, row := about | {"group": group}, "records_left_out", left_out & own)
+                yield row
+
     def _fill(self) -> None:
         sizes = np.bincount(self._atom)
         audit = Audit(sizes, self.minimum, list(self._near_misses(sizes)))
@@ -215,6 +231,10 @@ class Counts:
             yield row | first
             row["excluded"] = whole.records - row["records"] if safe and row["records"] != MASKED else MASKED
         yield row
+
+
+def _cut_short(cohort: Cohort) -> list[tuple[Measurement, int | None]]:
+    return [(one, day) for one in cohort.measurements for day in one.horizons if cohort.unreached(one, day).any()]
 
 
 def comparison_name(cohort: Cohort) -> str:

@@ -1,4 +1,4 @@
-"""Settles each covariate's form and knots, once for a whole study."""
+"""Each covariate's values, in the form that the protocol gives it or else in a plain one. `forms` improves on that."""
 
 from dataclasses import dataclass
 
@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from targetstudy import limits
-from targetstudy.errors import StudyError
 from targetstudy.estimation.terms import Variable
 from targetstudy.protocol.sections import Covariate, Windows
 from targetstudy.records.numbers import number_text
+from targetstudy.study.forms import quantile_knots
 
-_MOST_WINDOWS_AS_CATEGORIES = 12
+FEW_WINDOWS = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,10 @@ class Settled:
     @property
     def is_categorical(self) -> bool:
         return self.variable.form == "categories"
+
+    @property
+    def form_is_open(self) -> bool:
+        return not (self.is_categorical or self.covariate.form or self.covariate.knots)
 
 
 def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: np.ndarray) -> Settled:
@@ -43,16 +47,11 @@ def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: n
 
 def window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
     count = len(np.unique(window[enrolled]))
-    form = windows.form or ("spline" if windows.knots or count > _MOST_WINDOWS_AS_CATEGORIES else "categories")
+    form = windows.form or ("spline" if windows.knots or count > FEW_WINDOWS else "categories")
     if form != "categories":
         return _curve(form, window + 1.0, windows.knots, enrolled)
-    if count > limits.MODEL_COLUMNS:
-        raise StudyError(f"windows.form is categories, but {count:,} windows are over the limit. Use a spline.")
     return Variable(form, window.astype(float))
 
 
 def _curve(form: str, values: np.ndarray, knots: tuple[float, ...] | None, enrolled: np.ndarray) -> Variable:
-    known = values[enrolled & ~np.isnan(values)]
-    if form == "spline" and not knots and len(known):
-        knots = tuple(np.unique(np.quantile(known, [0, 1 / 3, 2 / 3, 1])))
-    return Variable(form, values, knots or ())
+    return Variable(form, values, knots or (quantile_knots(values[enrolled], 4) if form == "spline" else ()))

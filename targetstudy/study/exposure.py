@@ -22,6 +22,9 @@ class Footing:
     persons: int
     constant: np.ndarray
     """Where a proportion has no events, or no non-events."""
+    records: np.ndarray
+    rarer: np.ndarray
+    """The events or the non-events, whichever are fewer."""
 
 
 class Exposure:
@@ -39,7 +42,7 @@ class Exposure:
             hidden = hidden | is_small(sizes, self.minimum).any()
         if series.design == "2-direct":
             # Everyone is the enrolled and the rest, so any two of the three give the third.
-            selected = self.analysis.setting.selected
+            selected = self.analysis.selected
             for part in (rows.mask & selected, rows.mask & ~selected):
                 hidden = hidden | self.footing(measurement, series.horizon, self.analysis.records.rows(part)).hidden[0]
         return hidden
@@ -77,4 +80,5 @@ class Exposure:
         pooled = is_small(np.append(counts.sum(axis=0), persons), minimum).any()
         # Windows hidden for their size alone come first, so that every outcome hides the same ones.
         by_window = hidden_parts(counts, minimum, hidden_parts(size, minimum))
-        return Footing(np.append(pooled, by_window | pooled), persons, constant)
+        size, had = np.append(size.sum(), size), np.append(had.sum(), had)
+        return Footing(np.append(pooled, by_window | pooled), persons, constant, size, np.minimum(had, size - had))

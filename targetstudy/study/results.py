@@ -12,6 +12,7 @@ import numpy as np
 Row = dict[str, Any]
 MASKED = "masked"
 """Stands in a cell whose number is hidden. `None` stands in one that has no number."""
+TOLERANCE = 1e-6
 ESTIMATE_COLUMNS = (
     *("outcome", "group", "reference", "design", "estimator", "window", "horizon", "measure"),
     *("estimate", "lower", "upper", "se", "note"),
@@ -71,3 +72,10 @@ def spreadsheet_safe(cell: Any) -> Any:
     if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):
         return "'" + cell
     return cell
+
+
+def agree(one: Any, other: Any) -> bool:
+    try:
+        return one == other or math.isclose(float(one), float(other), rel_tol=1e-9, abs_tol=TOLERANCE)
+    except (TypeError, ValueError):
+        return False

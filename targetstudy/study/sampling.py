@@ -49,7 +49,7 @@ class Sampler:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """The enrolled records, with both stages' rescaled fractions and their window's weight in [2]."""
-        analysis, setting = self.analysis, self.analysis.setting
+        analysis, setting = self.analysis, self.analysis.population(self.design, None, 0).setting
         base = analysis.base(self.design, None)
         with arithmetic():
             self._require_support()

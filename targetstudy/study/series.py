@@ -2,7 +2,7 @@
 
 import threading
 from collections.abc import Hashable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import accumulate, pairwise
 
@@ -12,12 +12,12 @@ from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.misfits import misfits
 from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Figures, Progress, percentile_intervals, replicate_blocks
-from targetstudy.estimation.designs import Population, Setting
-from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.estimation.designs import Population
+from targetstudy.estimation.estimators import ESTIMATORS, stratified
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
-from targetstudy.protocol.sections import Standard
-from targetstudy.study.analysis import Analysis
+from targetstudy.protocol.sections import Outcome, Standard
+from targetstudy.study.analysis import AS_WRITTEN, STRATIFIED, Analysis, Variant
 
 MEANS = ("mean_marginalized", "mean_privileged")
 _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
@@ -66,7 +66,7 @@ class Plan:
     def direct_check_obstacle(self, measurement: Measurement) -> str | None:
         """Why Designs 2 and 3 cannot be checked directly, if they cannot."""
         analysis = self.analysis
-        outside = analysis.base("2", measurement) & ~analysis.setting.selected
+        outside = analysis.base("2", measurement) & ~analysis.selected
         if (misfits(measurement, analysis.cohort.frame)[analysis.index] & outside).any():
             return "some records that were not selected hold a value that the outcome cannot take"
         short = []
@@ -78,14 +78,14 @@ class Plan:
                 short.append(label)
         return f"the outcome is missing for most {listing(short)} records that were not selected" if short else None
 
-    def _add_all(self, measurement: Measurement, horizon: int | None, group: int, variants: dict[str, Setting]) -> None:
+    def _add_all(self, measurement: Measurement, horizon: int | None, group: int, variants: dict[str, Variant]) -> None:
         designs, estimators = self.protocol.designs, self.protocol.estimators
         made: dict[tuple[str, str], Series] = {}
 
         def add(design: str, estimator: str, variant: str = "") -> Series:
             if (key := (design + variant, estimator)) not in made:
                 made[key] = make_series(
-                    self.analysis, measurement, horizon, group, key[0], estimator, variants.get(variant)
+                    self.analysis, measurement, horizon, group, key[0], estimator, variants.get(variant, AS_WRITTEN)
                 )
             return made[key]
 
@@ -96,26 +96,28 @@ class Plan:
             if design in ("2", "3") and not self.direct_check_obstacle(measurement):
                 checks = [add(f"{design}-direct", estimator) for estimator in estimators]
                 self.contrasts.append(Contrast("direct_check", add(design, estimators[0]), checks[0]))
+        headline = add(designs[0], estimators[0])
+        self.contrasts.append(Contrast("stratification", headline, _by_stratification(self.analysis, headline)))
         add("crude", "")
         for variant in variants:
             changed = add(designs[0], estimators[0], variant)
-            self.contrasts.append(Contrast("sensitivity", changed, add(designs[0], estimators[0])))
+            self.contrasts.append(Contrast("sensitivity", changed, headline))
         self.series += made.values()
         # Design 4 is set against Design 1 even where the protocol does not report Design 1.
         for design in designs:
             if design.startswith("4"):
                 self.contrasts.append(Contrast("selection", add(design, estimators[0]), add("1", estimators[0])))
 
-    def _variants(self, group: int) -> Iterator[tuple[str, Setting]]:
+    def _variants(self, group: int) -> Iterator[tuple[str, Variant]]:
         if not self.protocol.sensitivity:
             return
         standard = self.protocol.standard
         for allowable in self.analysis.allowables:
             if not (isinstance(standard, Standard) and standard.column == allowable.covariate.column):
-                yield f"-without-{allowable.covariate.column}", self.analysis.without(allowable)
+                yield f"-without-{allowable.covariate.column}", Variant(without=allowable)
         for other in ("marginalized", "privileged", "pooled"):
             if other != standard:
-                yield f"-standard-{other}", self.analysis.with_standard(other, group)
+                yield f"-standard-{other}", Variant(standard=other, marginalized=group)
 
     def statistics(self, evaluation: Evaluation) -> dict[tuple[Hashable, str], np.ndarray]:
         found: dict[tuple[Hashable, str], np.ndarray] = {}
@@ -157,14 +159,17 @@ def make_series(
     group: int,
     design: str,
     estimator: str,
-    setting: Setting | None = None,
+    variant: Variant = AS_WRITTEN,
+    reference: int | None = None,
 ) -> Series:
-    underlying = "1" if design == "crude" else design.split("-")[0] if setting else design
+    underlying = "1" if design == "crude" else design if variant is AS_WRITTEN else design.split("-")[0]
     marginalized, privileged = (
-        analysis.population(underlying, measurement, code, setting) for code in (group, analysis.privileged)
+        analysis.population(underlying, measurement, code, horizon, variant)
+        for code in (group, analysis.privileged if reference is None else reference)
     )
     outcome, estimate = analysis.outcome(measurement, horizon), ESTIMATORS[estimator]
-    windows = np.unique(analysis.records.window[marginalized.observed.index])
+    # Windows that cannot reach the horizon keep their rows, which say so.
+    windows = np.unique(analysis.records.window[analysis.base(underlying.removesuffix("-direct"), measurement)])
     by_window = analysis.cohort.calendar.labels and "-" not in design
     means = (estimate(marginalized, outcome), estimate(privileged, outcome))
     return Series(
@@ -177,6 +182,15 @@ def make_series(
         means,
         windows if by_window else windows[:0],
     )
+
+
+def _by_stratification(analysis: Analysis, series: Series) -> Series:
+    pair = [
+        analysis.population(series.design, series.measurement, code, series.horizon, STRATIFIED)
+        for code in (series.group, analysis.privileged)
+    ]
+    first, second = stratified(pair, analysis.outcome(series.measurement, series.horizon))
+    return replace(series, estimator="stratification", means=(first, second))
 
 
 def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
@@ -197,7 +211,6 @@ def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
 def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Window by window, and then pooled by the standard's share of each window. Signs are the plain measures'."""
     outcome, standard = series.measurement.outcome, series.populations[0]
-    assert outcome.threshold
     share = evaluation.totals(standard.theta, standard.standard)[1:]
 
     def pooled(by_window: np.ndarray, weight: np.ndarray) -> np.ndarray:
@@ -205,13 +218,16 @@ def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, n
         overall = np.where(share > 0, by_window * weight, 0).sum(axis=0) / weight.sum(axis=0)
         return np.vstack([overall, by_window])
 
-    found = {}
-    if (margin := outcome.threshold.difference) is not None:
-        gap = plain["difference"][1:]
-        beyond = np.maximum(gap - margin, 0) if outcome.adverse else np.minimum(gap + margin, 0)
-        found["difference_beyond_threshold"] = pooled(beyond, share)
-    if (margin := outcome.threshold.ratio) is not None:
-        ratio = plain["ratio"][1:]
-        beyond = np.maximum(ratio / margin, 1) if outcome.adverse else np.minimum(ratio * margin, 1)
-        found["ratio_beyond_threshold"] = pooled(beyond, share * plain["mean_privileged"][1:])
-    return found
+    weights = {"difference": share, "ratio": share * plain["mean_privileged"][1:]}
+    return {
+        f"{measure}_beyond_threshold": pooled(beyond_margin(outcome, measure, plain[measure][1:]), weight)
+        for measure, weight in weights.items()
+        if getattr(outcome.threshold, measure) is not None
+    }
+
+
+def beyond_margin(outcome: Outcome, measure: str, values: np.ndarray) -> np.ndarray:
+    margin = getattr(outcome.threshold, measure)
+    if measure == "ratio":
+        return np.maximum(values / margin, 1) if outcome.adverse else np.minimum(values * margin, 1)
+    return np.maximum(values - margin, 0) if outcome.adverse else np.minimum(values + margin, 0)

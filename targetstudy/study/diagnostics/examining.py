@@ -1,8 +1,4 @@
-"""Runs every check on every design, and gives each a verdict by the protocol's thresholds.
-
-A finding never states a share of records, only which side of a threshold it is on, since a share of a known
-total is a count.
-"""
+"""Runs every check on every design, and gives each a verdict by the protocol's thresholds."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,44 +7,33 @@ from functools import cache, partial
 
 import numpy as np
 
-from targetstudy.cohort.steps import Flow
+from targetstudy.errors import listing
 from targetstudy.estimation.designs import Population
 from targetstudy.estimation.formulas import Model
-from targetstudy.protocol.thresholds import Levels
-from targetstudy.study import balance, support
-from targetstudy.study.characteristics import moments
 from targetstudy.study.counts import scope
+from targetstudy.study.diagnostics import balance, completeness, support
+from targetstudy.study.diagnostics.contrasts import SUBJECTS, check_contrast
+from targetstudy.study.diagnostics.verdicts import (
+    CAUTION,
+    CHANCE_ERRORS,
+    FAILS,
+    FINE,
+    INCONCLUSIVE,
+    UNCHECKED,
+    Finding,
+    grade,
+    graded_share,
+    worst,
+)
 from targetstudy.study.estimates import MOST_FAILED, Tabulator, failures, gap_reason
 from targetstudy.study.results import MASKED, Row, number
-from targetstudy.study.series import MEANS, Contrast, Series
+from targetstudy.study.series import Series
 
-FINE, CAUTION, FAILS, UNCHECKED = "fine", "caution", "fails", "not checked"
-SEVERITY = (UNCHECKED, FINE, CAUTION, FAILS)
-Finding = tuple[str, str]
 _FEW_REPLICATES = 200
-_CONTRASTED = {
-    "agreement": "The estimators",
-    "direct_check": "The design and its direct check",
-    "selection": "This design and Design 1",
-}
-
-
-def _grade(value: float, levels: Levels) -> tuple[str, float]:
-    """The verdict, and the threshold that decided it. An undefined value fails."""
-    if value <= levels.caution:
-        return FINE, levels.caution
-    return (CAUTION, levels.caution) if value <= levels.fails else (FAILS, levels.fails)
-
-
-def _graded_share(value: float, levels: Levels, predicate: str, group: str) -> Finding:
-    """`predicate` has {} for the group. A fine verdict is reported only if both groups get it, so it names neither."""
-    verdict, threshold = _grade(value, levels)
-    amount, whom = ("At most", "either group") if verdict == FINE else ("Over", f"the {group} group")
-    return verdict, f"{amount} {100 * threshold:g}% of {predicate.format(whom)}."
-
-
-def _worst(findings: list[Finding]) -> Finding:
-    return max(findings, key=lambda finding: SEVERITY.index(finding[0]))
+# In a smaller group a common level is often held by two or three, and lost from resamples: imprecision, not a fault.
+_FEW_PERSONS = 50
+# These reach 0 or 1 by design, as where nobody in a window is lost, and do no harm there.
+_MAY_SEPARATE = ("smoothing", "standard", "censoring")
 
 
 class Diagnostician:
@@ -58,18 +43,20 @@ class Diagnostician:
         self.tables: dict[str, list[Row]] = defaultdict(list)
         # Outcomes with the same records have the same populations, and are examined once.
         self._differences = cache(partial(balance.differences, self.analysis))
+        self._by_level = cache(lambda *asked: list(balance.level_by_level(self.analysis, *asked)))
         self._overlap = cache(partial(support.beyond_overlap, self.analysis))
         self._positivity = cache(partial(support.beyond_positivity, self.analysis))
         self._weights = cache(partial(support.weights, self.analysis))
 
     def examine(self, family: list[Series]) -> list[Row]:
         """The verdicts on one design for one outcome and comparison, given its series."""
-        first = family[0]
+        # Of a time to an event, the last horizon is the headline, and its records are the ones described.
+        first = max(family, key=lambda series: series.horizon or 0)
         groups = self.analysis.cohort.groups
         sides = list(zip((groups[first.group], groups[-1]), first.populations, strict=True))
         about = {"outcome": first.measurement.outcome.name, "day": first.measurement.day}
         about |= {"comparison": sides[0][0], "design": first.design}
-        flow = self.analysis.cohort.flow(first.design, first.measurement)
+        cohort = self.analysis.cohort
         found: dict[str, list[Finding]] = defaultdict(list)
         for side, (group, population) in enumerate(sides):
             here = about | {"group": group}
@@ -80,19 +67,23 @@ class Diagnostician:
                 found["balance"].append(self._check_balance(population, here))
                 found["weights"].append(self._check_weights(population, here))
             code = (first.group, self.analysis.privileged)[side]
-            found["missing"].append(self._check_missing(flow, first, code))
-            found["windows"].append(self._check_windows(flow, code))
+            found["missing"].append(completeness.missing_values(cohort, first, code))
+            found["windows"].append(completeness.dropped_windows(cohort, first, code))
+            if first.measurement.outcome.type == "time_to_event":
+                found["follow_up"].append(completeness.lost_follow_up(self.analysis, first, side, group))
+        found["unknown_group"].append(completeness.unknown_group(cohort))
+        found["influence"].append(self._check_influence(first))
         for contrast in self.plan.contrasts:
-            if contrast.first in family and contrast.check in _CONTRASTED:
-                found[contrast.check].append(self._check_contrast(contrast))
+            if contrast.first in family and contrast.check in SUBJECTS:
+                found[contrast.check].append(check_contrast(self.tabulator, contrast))
         found.setdefault("agreement", [(UNCHECKED, "The protocol has one estimator.")])
         if first.design in ("2", "3") and (obstacle := self.plan.direct_check_obstacle(first.measurement)):
             found["direct_check"].append((UNCHECKED, f"The direct check cannot be made: {obstacle}."))
         found["models"].append(self._check_models(family, about))
         found["replicates"].append(self._check_replicates(family))
-        worst = {check: _worst(findings) for check, findings in found.items()}
+        verdicts = {check: worst(findings) for check, findings in found.items()}
         return [
-            about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in worst.items()
+            about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in verdicts.items()
         ]
 
     def _gap_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:
@@ -106,9 +97,9 @@ class Diagnostician:
         share = self._overlap(population)
         chances = support.distribution(self.analysis, series.populations[0].membership, population.inner)
         self.tables["overlap"].append(here | {"percent_beyond": share.percent()} | chances)
-        predicate = "the standard lies where {} has no records"
-        return self._gap_finding(series, side, ("overlap", "reassignment")) or _graded_share(
-            share.value, self.levels.overlap, predicate, here["group"]
+        predicate = "the standard has no counterpart in {}"
+        return self._gap_finding(series, side, ("overlap", "reassignment")) or _located(
+            graded_share(share.value, self.levels.overlap, predicate, here["group"]), share
         )
 
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:
@@ -116,9 +107,9 @@ class Diagnostician:
         share = self._positivity(population)
         chances = support.distribution(self.analysis, population.selection, population.inner)
         self.tables["positivity"].append(here | {"percent_beyond": share.percent()} | chances)
-        predicate = f"{{}} had under a {support.LEAST_CHANCE:.0%} chance of being selected and measured"
-        return self._gap_finding(series, side, ("positivity",)) or _graded_share(
-            share.value, self.levels.positivity, predicate, here["group"]
+        predicate = "{} had next to no chance of being selected and measured"
+        return self._gap_finding(series, side, ("positivity",)) or _located(
+            graded_share(share.value, self.levels.positivity, predicate, here["group"]), share
         )
 
     def _check_balance(self, population: Population, here: Row) -> Finding:
@@ -127,18 +118,30 @@ class Diagnostician:
             sizes = {name: MASKED if one.hidden else number(getattr(one, name), 2) for name in ("before", "after")}
             about = {"against": one.against, "role": one.role, "variable": one.variable, "level": one.level}
             self.tables["balance"].append(here | about | sizes)
-        judged = [one for one in differences if one.should_be_balanced and not np.isnan(one.after)]
+        judged = [
+            balance.Imbalance(
+                one.against, one.variable, False, abs(one.after), abs(one.after) - CHANCE_ERRORS * one.error
+            )
+            for one in differences
+            if one.should_be_balanced and not np.isnan(one.after)
+        ]
         if not judged:
             return UNCHECKED, "There is nothing to balance."
-        worst = max(judged, key=lambda one: abs(one.after))
-        verdict, threshold = _grade(abs(worst.after), self.levels.balance)
+        judged += self._by_level(population, here["design"])
+        levels = self.levels.balance
+        largest = max(judged, key=lambda one: one.at_least)
+        verdict, threshold = grade(largest.at_least, levels)
         if verdict == FINE:
-            return verdict, f"After weighting, no standardized difference is over {threshold:g}."
+            largest = max(judged, key=lambda one: one.size)
+            if largest.size <= levels.fails:
+                return FINE, f"After weighting, no standardized difference is clearly over {threshold:g}."
+            verdict, threshold = INCONCLUSIVE, levels.fails
         titles = {covariate.column: covariate.title for covariate in self.plan.protocol.covariates}
-        target = "the standard" if worst.against == "standard" else "the population that it stands for"
+        target = "the standard" if largest.against == "standard" else "the population that it stands for"
         return verdict, (
             f"After weighting, the {here['group']} group differs from {target} on "
-            f"{titles.get(worst.variable or '', 'calendar time')} by over {threshold:g} standard deviations."
+            f"{titles.get(largest.variable or '', 'calendar time')}{' within windows' * largest.within_windows} by over "
+            f"{threshold:g} standard deviations{', though chance could explain it' * (verdict == INCONCLUSIVE)}."
         )
 
     def _check_weights(self, population: Population, here: Row) -> Finding:
@@ -155,71 +158,29 @@ class Diagnostician:
         )
         numbers["percent_effective"] = number(100 * found.kept, 0)
         self.tables["weights"].append(here | (dict.fromkeys(numbers, MASKED) if found.hidden else numbers))
-        verdict, threshold = _grade(abs(found.mean - 1), self.levels.weight_mean)
+        verdict, threshold = grade(abs(found.mean - 1) - CHANCE_ERRORS * found.error, self.levels.weight_mean)
         off = (verdict, f"The {here['group']} group’s weights average over {threshold:g} away from 1.")
         predicate = "{}’s sample size is lost to uneven weights"
-        worst = _worst([off, _graded_share(max(1 - found.kept, 0), self.levels.weight_loss, predicate, here["group"])])
-        return (FINE, "The weights average close to 1, and no few records dominate.") if worst[0] == FINE else worst
+        uneven = worst([off, graded_share(max(1 - found.kept, 0), self.levels.weight_loss, predicate, here["group"])])
+        return (FINE, "The weights average close to 1, and no few records dominate.") if uneven[0] == FINE else uneven
 
-    def _check_missing(self, flow: Flow, series: Series, code: int) -> Finding:
-        """Records that lack a value count, whether they were dropped, weighted for or given a category."""
-        cohort = self.analysis.cohort
-        own = flow.reaching("complete") & (cohort.group == code)
-        lacks = np.zeros(len(own), bool)
-        for covariate in cohort.needed_covariates(series.design):
-            lacks |= cohort.lacks(covariate)
-        lacks_outcome = lacks | ~cohort.observed(series.measurement)
-        share = max(lacks[own].mean(), lacks_outcome[own & cohort.enrolled].mean())
-        return _graded_share(
-            share, self.levels.missing, "{}’s records lack a value that the design uses", cohort.groups[code]
-        )
-
-    def _check_windows(self, flow: Flow, code: int) -> Finding:
-        cohort = self.analysis.cohort
-        own = flow.reaching("windows") & cohort.enrolled & (cohort.group == code)
-        predicate = "{}’s enrolled records lie in windows that were dropped"
-        return _graded_share(float((~flow.kept[own]).mean()), self.levels.windows, predicate, cohort.groups[code])
-
-    def _check_contrast(self, contrast: Contrast) -> Finding:
-        """By size, in standard deviations of the outcome; one step milder where chance could explain the gap."""
-        if self.tabulator.exposure.hides(contrast.first, contrast.second):
+    def _check_influence(self, series: Series) -> Finding:
+        if self.tabulator.exposure.hides(series):
             return UNCHECKED, "The estimates are masked."
-        levels, subject = getattr(self.levels, contrast.check), _CONTRASTED[contrast.check]
-        spread, outcome = self._outcome_spread(contrast.first), contrast.first.measurement.outcome
-        groups = self.analysis.cohort.groups
-        subjects = {"difference": "the disparity"}
-        if contrast.check != "selection":
-            subjects |= {
-                name: f"the {groups[g]} group’s mean" for name, g in zip(MEANS, (contrast.first.group, -1), strict=True)
-            }
-        gaps = {name: self.tabulator.interval(self.tabulator.figures[contrast, name])[0] for name in subjects}
-        if any(gap["estimate"] is None for gap in gaps.values()):
-            return UNCHECKED, "An estimate is undefined."
-        findings = [(FINE, f"{subject} differ by little, or by no more than chance would explain.")]
-        for name, gap in sorted(gaps.items(), key=lambda item: -abs(item[1]["estimate"])):
-            size = abs(gap["estimate"])
-            verdict, _ = _grade(size / spread if spread else 0, levels)
-            by_chance = gap["lower"] is not None and gap["lower"] <= 0 <= gap["upper"]
-            verdict = {FAILS: CAUTION}.get(verdict, FINE) if by_chance else verdict
-            amount = (
-                f"{100 * size:.1f} percentage points" if outcome.is_proportion else f"{size:.3g} {outcome.unit or ''}"
-            )
-            doubt = ", though chance could explain it" * by_chance
-            findings.append((verdict, f"{subject} differ on {subjects[name]} by {amount.strip()}{doubt}."))
-        return _worst(findings)
-
-    def _outcome_spread(self, series: Series) -> float:
-        rows = self.analysis.records.rows(series.populations[0].observed.mask | series.populations[1].observed.mask)
-        values = series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]]
-        if series.measurement.outcome.is_proportion:
-            values = np.asarray(self.tabulator.exposure.events(series.measurement, series.horizon, rows), float)
-        return float(np.sqrt(moments(values, np.ones(len(values)))[1]))
+        if not np.isfinite(self.tabulator.figures[series, "difference"].estimate[0]):
+            return UNCHECKED, "The estimate is undefined."
+        outcomes = [self.tabulator.outcome_values(series, one.observed) for one in series.populations]
+        few, share = support.influence(self.analysis, series.populations, outcomes)
+        unit = "person" if self.plan.protocol.data.person else "record"
+        who = f"its {few} most influential {unit}s" if few > 1 else f"its most influential {unit}"
+        verdict, words = graded_share(share, self.levels.influence, f"the difference’s variance comes from {who}")
+        return verdict, words + " The result hangs on a few records: look for errors among them." * (verdict != FINE)
 
     def _check_models(self, family: list[Series], about: Row) -> Finding:
         models = dict.fromkeys(model for series in family for mean in series.means for model in _models_in(mean))
         fits = [(model.role, self.analysis.full.fit(model)) for model in models]
         failed = [role for role, fit in fits if not fit.converged]
-        separated = [role for role, fit in fits if fit.separated and role not in ("smoothing", "standard")]
+        separated = [role for role, fit in fits if fit.separated and role not in _MAY_SEPARATE]
         counts = {"models": len(fits), "not_converged": len(failed), "separated": len(separated)}
         lost = self._failed_replicates(family)
         hidden = lost and self.plan.protocol.privacy.min_count > 1
@@ -242,7 +203,14 @@ class Diagnostician:
         failed, replicates = self._failed_replicates(family), self.tabulator.replicates
         if failed is None:
             return UNCHECKED, "There are no intervals."
-        verdict, _ = _grade(failed / replicates, self.levels.replicates)
+        verdict, _ = grade(failed / replicates, self.levels.replicates)
+        footings = (
+            self.tabulator.exposure.footing(one.measurement, one.horizon, own.observed)
+            for one in family
+            for own in one.populations
+        )
+        if verdict == FAILS and min(footing.persons for footing in footings) < _FEW_PERSONS:
+            verdict = INCONCLUSIVE
         withheld = ", so the interval is withheld" if failed > MOST_FAILED * replicates else ""
         lost = failures(failed, self.plan.protocol).capitalize()
         findings = [(verdict, f"{lost} could not be fitted{withheld}." if failed else "Every replicate was fitted.")]
@@ -253,7 +221,7 @@ class Diagnostician:
                     f"With under {_FEW_REPLICATES} replicates, the intervals are rough and tend to be too narrow.",
                 )
             )
-        return _worst(findings)
+        return worst(findings)
 
     def windows(self) -> Iterator[Row]:
         """The windows that hold records, and whether each design kept them."""
@@ -269,6 +237,13 @@ class Diagnostician:
                         "number": int(window) + 1,
                     }
                     yield scope(cohort, measurement) | about | {"kept": window in kept}
+
+
+def _located(finding: Finding, share: support.Share) -> Finding:
+    verdict, words = finding
+    if verdict == FINE or not share.where:
+        return finding
+    return verdict, f"{words} Look at {listing(share.where)}{' together' * (len(share.where) > 1)}."
 
 
 def _models_in(formula: object) -> Iterator[Model]:

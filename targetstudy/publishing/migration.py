@@ -1,0 +1,160 @@
+"""Runs a format 1 bundle with the settings that its release chose, and tells corrections from other differences.
+
+A correction excuses only the cells that it can have moved, in a study whose data call for it.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+
+from targetstudy.cohort.selection import Selection
+from targetstudy.protocol.model import Protocol, as_mapping
+from targetstudy.study.choices import WEIGHTED_FOR_MISSING
+from targetstudy.study.compute import compute
+from targetstudy.study.estimates import IMPOSSIBLE_NOTE, SCORE_NOTE, UNREACHED_NOTE
+from targetstudy.study.results import MASKED, Results, Row, agree
+
+RELEASE = "0.1.0"
+"""The only one that wrote format 1."""
+_KEYS = (
+    *("site", "year", "outcome", "group", "comparison", "design", "designs", "estimator", "window", "horizon"),
+    *("day", "measure", "step", "variable", "kind", "level", "among", "role", "check", "against"),
+)
+PROSE = ("note", "finding", "label", "problem")
+_BOUNDS, _WHOLE_ROW = ("lower", "upper"), "row"
+_OF_A_COHORT = ("balance", "overlap", "positivity", "weights", "models")
+
+
+def run_as_released(protocol: Protocol, selection: Selection) -> Results:
+    """That release took censoring to be independent in weighting, and chose no form from the counts."""
+    mapping = as_mapping(protocol)
+    for outcome in mapping["outcomes"]:
+        if outcome["type"] == "time_to_event":
+            outcome.setdefault("censoring", "independent")
+    return compute(Protocol.from_dict(mapping), selection, plain_forms=True)
+
+
+@dataclass(frozen=True)
+class Difference:
+    """One cell, or a whole row that only one side has."""
+
+    table: str
+    column: str
+    stored: Row
+    now: Row
+    protocol: Protocol
+    bundle: Results
+    rerun: Results
+
+    def __getitem__(self, key: str) -> object:
+        return (self.stored or self.now).get(key)
+
+    def __str__(self) -> str:
+        about = ", ".join(f"{key} {self[key]}" for key in _KEYS if self[key] not in (None, ""))
+        if self.column == _WHOLE_ROW:
+            return f"{self.table} has {'a' if self.stored else 'no'} row for {about}, unlike when run again"
+        was, now = ("empty" if row[self.column] is None else row[self.column] for row in (self.stored, self.now))
+        return f"{self.table} ({about}): {self.column} is {was}, but {now} when run again"
+
+    def chosen(self, choice: str) -> list[Row]:
+        return [row for row in self.rerun.rows("choices", choice=choice) if self["outcome"] in (None, row["outcome"])]
+
+    @property
+    def is_of_masking(self) -> bool:
+        """Counts are masked together, so a count that moves can move the masks of others."""
+        masked = MASKED in (self.stored.get(self.column), self.now.get(self.column))
+        return self.table in ("flow", "missing", "characteristics") and (
+            masked or self.column in ("about_percent", "with_missing")
+        )
+
+
+def _missing_outcomes(one: Difference) -> bool:
+    designs = {row["of"] for row in one.chosen(WEIGHTED_FOR_MISSING)}
+    if one.protocol.missing.outcome == "weight":
+        designs = {design for design in designs if design.endswith("-direct")}
+    kept = any(not design.endswith("-direct") for design in designs)
+    direct = one["check"] == "direct_check" and one["against"] in designs
+    return (
+        direct
+        or one["design"] in designs
+        or (kept and one["designs"] in ("2-3", "4"))
+        or (bool(designs) and one.is_of_masking)
+    )
+
+
+def _censoring(one: Difference) -> bool:
+    by_regression = {one["estimator"], one["against"]} & {"gcomputation", "doubly_robust"}
+    return bool(by_regression and one.chosen("intervals of follow-up"))
+
+
+def _unreached_windows(one: Difference) -> bool:
+    horizons = {row["horizon"] for row in one.rerun.rows("horizons", outcome=one["outcome"])}
+    if one.table in (*_OF_A_COHORT, "curves"):
+        return bool(horizons)
+    return UNREACHED_NOTE in one.now.get("note", "") or (one["horizon"] is not None and one["horizon"] in horizons)
+
+
+def _separation(one: Difference) -> bool:
+    """Only what had no value, or rested on fewer replicates than were drawn."""
+    models = [row for row in one.bundle.tables.get("models", ()) if row["outcome"] == one["outcome"]]
+    if "could not be fitted" in one.stored.get("note", "") or one.column in ("replicates_failed", "not_converged"):
+        return one.column != "estimate"
+    return one.stored.get(one.column) is None and any(row["not_converged"] for row in models)
+
+
+def _impossible_means(one: Difference) -> bool:
+    clipped = one.column in _BOUNDS and str(one["measure"]).startswith("mean") and one.now[one.column] in (0, 1)
+    return (
+        IMPOSSIBLE_NOTE in one.now.get("note", "")
+        or (one.table == "estimates" and clipped)
+        or (one.table == "curves" and one.now.get("estimate", 0) is None)
+    )
+
+
+def _checks(one: Difference) -> bool:
+    return one.table == "verdicts" or one.column == "percent_beyond"
+
+
+def _change(one: Difference) -> bool:
+    """That release's change was the later difference less the earlier, which the bundle itself can confirm."""
+    if one.table != "changes" or one.column != "estimate" or one["estimate"] is None:
+        return one.table == "changes"
+    about = {key: one[key] for key in ("site", "outcome", "group", "horizon")}
+    found = {row["year"]: row["estimate"] for row in one.bundle.rows("estimates", measure="difference", **about)}
+    years = [row["year"] for row in one.bundle.tables["years"]]
+    earlier, later = found[years[years.index(one["year"]) - 1]], found[one["year"]]
+    return bool(abs(later - earlier - one["estimate"]) <= 2 * 10.0 ** -(one.protocol.privacy.decimals or 6))
+
+
+CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
+    "the checks now allow for chance and judge covariates together": _checks,
+    "the change between years now has one standard, over the part of the year that both cover": _change,
+    "a record with a missing outcome now stays in the population, beyond Design 1": _missing_outcomes,
+    "windows that cannot reach a horizon are now left out of it": _unreached_windows,
+    "G-computation now counts a censored record without bias": _censoring,
+    "a mean outside the outcome's range is now withheld": _impossible_means,
+    "the threshold's interval now covers": lambda one: (
+        one.column in _BOUNDS and str(one["measure"]).endswith("threshold")
+    ),
+    "few events now get a score interval": lambda one: one.column in _BOUNDS and SCORE_NOTE in one.now["note"],
+    "survey intervals now allow for few sampling units": lambda one: (
+        one.column in _BOUNDS and one.protocol.data.is_survey
+    ),
+    "a separated fit now gives its limit": _separation,
+}
+
+
+def compared(protocol: Protocol, bundle: Results, rerun: Results) -> Iterator[tuple[str | None, Difference]]:
+    """Each difference in what the bundle holds, with the correction that explains it, if any does."""
+    for table, rows in bundle.tables.items():
+        keys = [key for key in _KEYS if key in (rows or rerun.tables[table] or [{}])[0]]
+        stored, now = ({tuple(row[key] for key in keys): row for row in own} for own in (rows, rerun.tables[table]))
+        if len(stored) < len(rows):
+            yield None, Difference(table, _WHOLE_ROW, rows[-1], {}, protocol, bundle, rerun)
+        for key in stored | now:
+            old, new = stored.get(key, {}), now.get(key, {})
+            if not old and (table == "verdicts" or new.get("check") == "stratification"):
+                continue
+            moved = [name for name in old if name not in PROSE and not agree(old[name], new.get(name))]
+            for column in moved if old and new else [_WHOLE_ROW]:
+                difference = Difference(table, column, old, new, protocol, bundle, rerun)
+                yield next((name for name, explains in CORRECTIONS.items() if explains(difference)), None), difference

@@ -1,0 +1,1 @@
+"""The checks on a study, and their verdicts. `examining` runs them all."""

@@ -1,0 +1,149 @@
+"""Chooses how windows and numbers enter the models, where a protocol does not say. Counts alone decide.
+
+`docs/method.md` gives the rules, with their reasons.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from scipy.special import chdtrc
+
+from targetstudy import limits
+from targetstudy.estimation.bases import DenseBasis
+from targetstudy.estimation.regression import fit_logistic
+from targetstudy.estimation.terms import Variable, natural_spline
+
+CATEGORIES, POOLED_CATEGORIES = "categories", "pooled categories"
+_BEYOND_CHANCE = 0.05
+# A category with n persons of a group is missing from e^-n of the resamples.
+_LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
+_MOSTLY = 0.9
+_MOST_WINDOW_COLUMNS = 24
+
+
+@dataclass(frozen=True)
+class Form:
+    name: str
+    knots: int = 0
+    """How many, at evenly spaced quantiles."""
+    pools: tuple[int, ...] = ()
+    """The category of each distinct value, in order."""
+
+    @property
+    def width(self) -> int:
+        return max(self.pools) + 1 if self.pools else self.knots
+
+    def variable(self, values: np.ndarray, enrolled: np.ndarray) -> Variable:
+        if self.pools:
+            codes = pd.factorize(values, sort=True)[0]
+            return Variable(CATEGORIES, np.array([*self.pools, np.nan])[codes])
+        return Variable(self.name, values, quantile_knots(values[enrolled], self.knots))
+
+
+def quantile_knots(values: np.ndarray, count: int) -> tuple[float, ...]:
+    known = values[~np.isnan(values)]
+    return tuple(np.unique(np.quantile(known, np.arange(count) / (count - 1)))) if len(known) and count > 2 else ()
+
+
+def are_discrete(values: np.ndarray) -> bool:
+    """Whether they could be codes: whole numbers, or few, so that a change of unit changes nothing."""
+    return bool((np.nan_to_num(values) % 1 == 0).all()) or len(pd.unique(values)) <= limits.LEVELS
+
+
+def persons_by(codes: np.ndarray, count: int, side: np.ndarray, sides: int, person: np.ndarray) -> np.ndarray:
+    """How many persons each code has on each side. A negative code is left out."""
+    cell = np.where(codes >= 0, codes.astype(np.int64) * sides + side, count * sides)
+    cell = pd.unique(person.astype(np.int64) * (count * sides + 1) + cell) % (count * sides + 1)
+    return np.bincount(cell, minlength=count * sides + 1)[:-1].reshape(count, sides)
+
+
+@dataclass(frozen=True)
+class Split:
+    """Records on two sides of what the models must account for: being privileged, or being enrolled."""
+
+    among: np.ndarray
+    side: np.ndarray
+    person: np.ndarray
+
+    def counts(self, codes: np.ndarray, count: int) -> np.ndarray:
+        return persons_by(codes[self.among], count, self.side[self.among], 2, self.person[self.among])
+
+
+def is_uneven(counts: np.ndarray, expected: np.ndarray, parameters: int) -> bool:
+    """Whether the second side's share strays from what is expected, by more than chance (Pearson's test)."""
+    size, expected = counts.sum(axis=1), expected.clip(1e-6, 1 - 1e-6)
+    # Where under a person is expected on one side, a single one would decide the test.
+    variance = np.maximum(size * expected * (1 - expected), 0.25)
+    freedom = int((size > 0).sum()) - parameters
+    return freedom > 0 and bool(
+        chdtrc(freedom, ((counts[:, 1] - size * expected) ** 2 / variance).sum()) < _BEYOND_CHANCE
+    )
+
+
+class Tally:
+    """One variable's distinct values, with the persons that each has."""
+
+    def __init__(self, values: np.ndarray, group: np.ndarray, informative: np.ndarray, split: Split) -> None:
+        """`informative` marks the records that the outcome's models rest on."""
+        self._codes, self.values = pd.factorize(values, sort=True)
+        self._group, self._informative, self._split = group, informative, split
+
+    def _persons(self, codes: np.ndarray, count: int) -> np.ndarray:
+        own = self._informative
+        return persons_by(codes[own], count, self._group[own], int(self._group.max()) + 1, self._split.person[own])
+
+    @cached_property
+    def persons(self) -> np.ndarray:
+        return self._persons(self._codes, len(self.values))
+
+    @cached_property
+    def sides(self) -> np.ndarray:
+        return self._split.counts(self._codes, len(self.values))
+
+    def form(self, *, is_window: bool, crossed: int, most: int) -> Form:
+        """`crossed` is how many cells its interactions cut each value into, and `most` limits its columns."""
+        smallest = int(self._persons(np.minimum(self._codes, 0), 1).min()) // crossed
+        columns = max(min(smallest // 20, 3), 1) + (smallest >= 1000) + 2 * (smallest >= 5000)
+        if is_window:
+            columns = max(columns, min(smallest // 40, int(self.sides.any(axis=1).sum()) // 2, _MOST_WINDOW_COLUMNS))
+        columns = min(columns, max(most, 3))
+        curve = Form("spline" if columns > 1 else "linear", columns + 1)
+        if not are_discrete(self.values) or not self.sides.any():
+            return curve
+        used, persons = self.sides.any(axis=1), self.persons / crossed
+        if np.exp(-persons[used]).sum() <= _MOST_RESAMPLES_LOST and used.sum() <= most:
+            return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1))
+        ample = persons[persons.min(axis=1) >= _LEAST_PERSONS].sum() >= _MOSTLY * persons.sum()
+        if ample or not self._follows(curve):
+            pools = self._pools(persons, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2)))
+            return Form(POOLED_CATEGORIES, pools=self._completed(pools)) if pools.max() > 0 else curve
+        return curve
+
+    def _follows(self, curve: Form) -> bool:
+        """Whether the curve accounts for how the sides' shares vary. Over codes or seasons it does not."""
+        used = self.sides.any(axis=1)
+        values, sides = self.values[used], self.sides[used]
+        shape = natural_spline(values, quantile_knots(np.repeat(values, sides.sum(axis=1)), curve.knots))
+        shape = (shape - shape.mean(axis=0)) / np.maximum(shape.std(axis=0), 1e-12)
+        basis = DenseBasis(np.column_stack([np.ones(len(values)), shape]))
+        fit = fit_logistic(basis, sides[:, 1:].astype(float), sides.sum(axis=1, keepdims=True).astype(float), None)
+        return not is_uneven(sides, basis.predict(fit, linear=False)[:, 0], basis.rank)
+
+    def _pools(self, persons: np.ndarray, least: float) -> np.ndarray:
+        """Joins values in order of their sides' shares: values with the same share cannot confound each other."""
+        used = np.flatnonzero(self.sides.any(axis=1))
+        share = self.sides[used, 1] / self.sides[used].sum(axis=1)
+        pools, number, held = np.zeros(len(self.values), int), 0, np.zeros(persons.shape[1])
+        for value in used[np.argsort(share, kind="stable")]:
+            pools[value], held = number, held + persons[value]
+            if held.min() >= least:
+                number, held = number + 1, np.zeros_like(held)
+        return pools.clip(max=max(number - 1, 0))
+
+    def _completed(self, pools: np.ndarray) -> tuple[int, ...]:
+        """A value that no counted record has goes with the nearest that one has."""
+        used = np.flatnonzero(self.sides.any(axis=1))
+        nearest = np.searchsorted((self.values[used][1:] + self.values[used][:-1]) / 2, self.values)
+        return tuple(map(int, pools[used[nearest]]))

@@ -1,0 +1,137 @@
+"""The terms of the models for one outcome's records, and the strata that check them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import prod
+
+import numpy as np
+
+from targetstudy import limits
+from targetstudy.estimation.terms import Strata, Terms, Variable, patterns
+from targetstudy.protocol.model import Protocol
+from targetstudy.study.covariates import FEW_WINDOWS, Settled
+from targetstudy.study.forms import POOLED_CATEGORIES, Form, Split, Tally
+from targetstudy.study.strata import Bands, coarsen
+
+WINDOW = None
+"""Stands for calendar time where a covariate would."""
+Key = Settled | None
+_LEAST_IN_A_STRATUM, _MOSTLY = 3, 0.9
+
+
+class Variables:
+    """A study's variables in every form that is chosen for them. Equal choices share their terms, and so fits."""
+
+    def __init__(
+        self, protocol: Protocol, plain: dict[Key, Variable], enrolled: np.ndarray, *, saturated: bool
+    ) -> None:
+        self.protocol, self.plain, self._enrolled = protocol, plain, enrolled
+        self.interactions = "all" if saturated else protocol.interactions
+        self._variables: dict[tuple[Key, Form], Variable] = {}
+        self._terms: dict[tuple[Variable, ...], Terms] = {}
+
+    def variable(self, key: Key, form: Form | None) -> Variable:
+        if form is None:
+            return self.plain[key]
+        if (key, form) not in self._variables:
+            self._variables[key, form] = form.variable(self.plain[key].values, self._enrolled)
+        return self._variables[key, form]
+
+    def terms(self, variables: dict[Key, Variable], extra: Sequence[Variable] = ()) -> Terms:
+        if (known := (*variables.values(), *extra)) not in self._terms:
+            crossed = [[variables[key] for key in keys if key in variables] for keys in self.crossed()]
+            self._terms[known] = Terms(known, "all" if self.interactions == "all" else crossed, len(self._enrolled))
+        return self._terms[known]
+
+    def crossed(self) -> list[list[Key]]:
+        if isinstance(self.interactions, str):
+            return [list(self.plain)]
+        return [[key for key in self.plain if key and key.covariate.column in names] for names in self.interactions]
+
+
+@dataclass(frozen=True, eq=False)
+class Stratification:
+    bands: dict[Key, Bands]
+
+    def terms(self) -> list[Terms]:
+        """(k), (a, k) and (n, a, k)."""
+        variables = {key: one.variable() for key, one in self.bands.items()}
+        others = [variable for key, variable in variables.items() if key and not key.allowable]
+        size = len(self.bands[WINDOW].codes)
+        balanced = Strata([variable for variable in variables.values() if variable not in others], [], size)
+        every = Strata(list(variables.values()), others, size) if others else balanced
+        return [Strata([variables[WINDOW]], [], size), balanced, every]
+
+
+class Specification:
+    def __init__(
+        self,
+        variables: Variables,
+        open_keys: Sequence[Key],
+        group: np.ndarray,
+        privileged: Split,
+        informative: np.ndarray,
+    ) -> None:
+        """`privileged` is among the enrolled with an outcome. Every model of it rests on the `informative` ones."""
+        self._variables, self._open, self._group, self._informative = variables, open_keys, group, informative
+        self.counted, self._by_group = privileged.among, privileged
+        self._by_enrollment = Split(np.ones(len(group), bool), self.counted, privileged.person)
+
+    def _split(self, key: Key) -> Split:
+        return self._by_group if key is WINDOW or key.allowable else self._by_enrollment
+
+    @cached_property
+    def chosen(self) -> dict[Key, Form]:
+        """The forms that the protocol left open. Each choice allows for the columns of those before it."""
+        plain, found = self._variables.plain, {}
+        widths = {key: variable.width + 1 for key, variable in plain.items()}
+        tallies = {
+            key: Tally(plain[key].values, self._group, self._informative, self._split(key)) for key in self._open
+        }
+        # Only the largest set of categories costs next to nothing.
+        largest = max(tallies, key=lambda key: len(tallies[key].values), default=WINDOW)
+        for key, tally in tallies.items():
+            others = [[one for one in keys if one is not key] for keys in self._variables.crossed() if key in keys]
+            crossed = max((prod(widths[one] for one in keys) for keys in others), default=1)
+            if key is WINDOW and tally.sides.any(axis=1).sum() <= FEW_WINDOWS:
+                crossed, most = 1, FEW_WINDOWS
+            elif key is largest and not others:
+                most = limits.WINDOWS
+            else:
+                most = limits.MODEL_COLUMNS // (2 * crossed * max(len(tallies) - 1, len(others), 1))
+            found[key] = tally.form(is_window=key is WINDOW, crossed=crossed, most=most)
+            widths[key] = found[key].width
+        return found
+
+    def variable(self, key: Key) -> Variable:
+        return self._variables.variable(key, self.chosen.get(key))
+
+    def smooths(self, key: Key) -> bool:
+        """Whether some of its values borrow from others."""
+        pooled = key in self.chosen and self.chosen[key].name == POOLED_CATEGORIES
+        return pooled or self.variable(key).distinct > self.variable(key).width + 1
+
+    def terms(self, covariates: Sequence[Settled], extra: Sequence[Variable] = ()) -> Terms:
+        return self._variables.terms({key: self.variable(key) for key in (WINDOW, *covariates)}, extra)
+
+    def strata(self, covariates: Sequence[Settled], standard: np.ndarray, base: np.ndarray) -> Stratification:
+        """As fine as leaves most of the standard with a few records of every group to set beside it."""
+        found = {
+            key: Bands(self._variables.plain[key], self._split(key), ordered=key is WINDOW or not key.is_categorical)
+            for key in (WINDOW, *covariates)
+        }
+        group, informative, groups = self._group, self._informative, int(self._group.max()) + 1
+
+        def held(cell: np.ndarray) -> np.ndarray:
+            place = cell[informative].astype(np.int64) * groups + group[informative]
+            return np.bincount(place, minlength=(int(cell.max()) + 1) * groups).reshape(-1, groups)
+
+        def suffices(cell: np.ndarray) -> bool:
+            balanced = [one.codes for key, one in found.items() if key is WINDOW or key.allowable]
+            stratum = patterns(balanced, len(group))[0] if len(balanced) < len(found) else cell
+            matched = held(stratum).min(axis=1)[stratum[standard & base]] >= _LEAST_IN_A_STRATUM
+            return bool(min(matched.mean(), (held(cell)[cell[base], group[base]] > 0).mean()) >= _MOSTLY)
+
+        coarsen(list(found.values()), suffices)
+        return Stratification(found)

@@ -1,0 +1,62 @@
+"""Coarsens windows and covariates for the check by plain stratification. Counts alone decide how far."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import pandas as pd
+
+from targetstudy.estimation.terms import Variable, patterns
+from targetstudy.study.forms import CATEGORIES, Split, are_discrete, is_uneven
+
+_MOST_BANDS = 64
+
+
+def bands(values: np.ndarray, count: int, among: np.ndarray) -> np.ndarray:
+    """Codes from 0 for about `count` bands of equal size `among` some records. Missing values come last."""
+    known = values[among][~np.isnan(values[among])]
+    edges = np.unique(np.quantile(known, np.arange(1, count) / count, method="lower")) if len(known) else known
+    if len(edges) and edges[-1] == known.max():  # Or the commonest value, if it is the highest, would have no band.
+        edges = np.unique(np.append(edges[:-1], np.nextafter(edges[-1], -np.inf)))
+    return np.where(np.isnan(values), len(edges) + 1, np.searchsorted(edges, values))
+
+
+class Bands:
+    """One variable, from its finest coding to its coarsest. Text is never coarsened."""
+
+    def __init__(self, variable: Variable, split: Split, *, ordered: bool) -> None:
+        self._values, self._split, self._ordered = variable.values, split, ordered
+        self.codes = self._finest = variable.codes
+        self.count = len(pd.unique(self.codes[split.among]))
+        if ordered and self.count > _MOST_BANDS and not are_discrete(self._values):
+            self.codes = self._finest = bands(self._values, _MOST_BANDS, split.among)
+            self.count = _MOST_BANDS
+
+    @property
+    def can_coarsen(self) -> bool:
+        return self._ordered and self.count > 2
+
+    def coarsen(self) -> None:
+        """Halves the bands, unless that would mix values in which the sides differ: then it stays as it is for good."""
+        count = min(-(-self.count // 2), _MOST_BANDS)
+        coarser = bands(self._values, count, self._split.among)
+        if any(self._mixes(finer, coarser) for finer in (self.codes, self._finest)):
+            self._ordered = False
+        else:
+            self.codes, self.count = coarser, count
+
+    def _mixes(self, finer: np.ndarray, coarser: np.ndarray) -> bool:
+        cell, example = patterns([coarser, finer], len(finer))
+        counts, band = self._split.counts(cell, len(example)), coarser[example]
+        size = np.bincount(band, counts.sum(axis=1))
+        return is_uneven(counts, (np.bincount(band, counts[:, 1]) / np.maximum(size, 1))[band], int((size > 0).sum()))
+
+    def variable(self) -> Variable:
+        return Variable(CATEGORIES, self.codes.astype(float))
+
+
+def coarsen(variables: Sequence[Bands], suffices: Callable[[np.ndarray], bool]) -> None:
+    """The variable with the most bands first, until the strata that all make together suffice."""
+    while open_ := [one for one in variables if one.can_coarsen]:
+        if suffices(patterns([one.codes for one in variables], len(variables[0].codes))[0]):
+            return
+        max(open_, key=lambda one: one.count).coarsen()
