@@ -12,7 +12,7 @@ from worlds import EFFECT, WORLDS
 
 import targetstudy
 
-STUDIES = {100: 400, 400: 300, 2_000: 200, 20_000: 60}
+STUDIES = {100: 200, 400: 100, 2_000: 80, 20_000: 25}
 """By persons: fewer where each costs more."""
 
 

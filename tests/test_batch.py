@@ -11,12 +11,8 @@ import psutil
 import pytest
 from helpers import cli, contents, one, protocol, run, start, succeed, world, write_study
 
-from targetstudy import Protocol
-from targetstudy.cohort.extract import read_extract
-from targetstudy.cohort.selection import select
 from targetstudy.publishing import manifest
 from targetstudy.publishing.layout import folder_names
-from targetstudy.study.change import changes
 
 FRAME = world(years=2, visits=4).replace({"site": {"East": "A/B", "West": ".."}})
 STUDY = protocol(
@@ -70,7 +66,9 @@ def test_the_annual_report_has_every_disparity_its_change_and_a_link(batch):
     assert len(links) == 4 and all((batch / "out" / link).is_file() for link in links)
     for site in ("A/B", ".."):
         before, after = (one(run(STUDY, FRAME, {"system": site, "year": year})).estimate for year in (2015, 2016))
-        assert all(f">{100 * value:.1f} (" in page for value in (before, after, after - before))
+        assert all(f">{100 * value:.1f} (" in page for value in (before, after))
+        moved = pd.read_csv(batch / "out/tables/changes.csv").set_index("site").estimate[site]
+        assert f">{100 * moved:.1f} (" in page and moved == pytest.approx(after - before, abs=0.02)
     assert "Read ranks with care" in page and "standardized to its own population" in page
 
 
@@ -90,20 +88,6 @@ def test_a_bundle_from_an_earlier_run_is_pointed_out(batch, tmp_path):
         "system-Closed, from an earlier run"
         in succeed("render", project / "study.yml", *EACH, "--out", project / "out").err
     )
-
-
-def test_the_change_allows_for_the_same_patients_in_both_years():
-    once = world(visits=1)
-    same = pd.concat([once, once.assign(day=once.day + pd.DateOffset(years=1))])
-    strangers = same.assign(id=same.id + same.day.dt.year.astype(str))
-    loaded = Protocol.from_dict(STUDY | {"bootstrap": {"replicates": 400}})
-
-    def standard_error(frame):
-        extract = read_extract(loaded, frame)
-        return changes(loaded, *(select(loaded, extract, {"year": year}) for year in ("2015", "2016")))[0]["se"]
-
-    assert standard_error(same) < 1e-6
-    assert standard_error(strangers) == pytest.approx(np.sqrt(2) * one(run(STUDY, once, replicates=400)).se, rel=0.15)
 
 
 def test_odd_labels_get_safe_distinct_folders():

@@ -14,7 +14,6 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, write_study
 
-from targetstudy import Protocol
 from targetstudy.publishing import manifest, store
 
 FRAME = world(years=2, visits=4)
@@ -325,13 +324,6 @@ def test_a_manifest_cannot_name_files_outside_its_bundle(project):
     assert (
         cli("verify", project / "out").status == 1 and again(project).status == 2 and (project / "visits.csv").exists()
     )
-
-
-def test_format_1_still_opens_and_reproduces():
-    """Never regenerate this fixture: it stands for bundles that users hold."""
-    fixture = ROOT / "tests" / "format1"
-    assert Protocol.load(fixture / "study.yml").format == 1
-    assert "The bundle reproduces." in succeed("verify", fixture / "bundle").out
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")

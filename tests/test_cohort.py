@@ -43,7 +43,7 @@ def test_unknown_criteria():
 def test_each_design_drops_only_for_the_values_it_needs():
     rows = [{"id": "a", "x": None}, {"id": "b", "y": None}, {"id": "c", "y": None, "portal": 0}]
     assert kept(rows, "1", non_allowable=["x"]) == [True, False, False]
-    assert kept(rows, "2", non_allowable=["x"]) == [False, False, True]
+    assert kept(rows, "2", non_allowable=["x"]) == [False, True, True]
 
 
 def test_one_record_a_window_is_the_earliest_enrolled_then_file_order():

@@ -6,6 +6,7 @@ import pytest
 from helpers import DESIGNS, one, protocol, run, world
 from scipy.special import expit
 
+from benchmarks.worlds import WORLDS
 from targetstudy import Report
 
 SOUND = world(persons=12_000, visits=1)
@@ -22,7 +23,13 @@ def verdicts(study):
 def test_sound_data_pass_every_check():
     frame = SOUND.assign(poor=RNG.permutation(SOUND.poor), portal=RNG.permutation(SOUND.portal))
     study = run(protocol(designs=DESIGNS), frame, replicates=200)
-    assert set(verdicts(study)) == {"fine"} and verdicts(study).index.get_level_values("check").nunique() == 11
+    found = verdicts(study)
+    # Few are unselected, so their outcomes cannot rule out a gap of five points.
+    assert set(found.drop("direct_check", level="check")) == {"fine"} and set(found["direct_check"]) <= {
+        "fine",
+        "inconclusive",
+    }
+    assert found.index.get_level_values("check").nunique() == 13
     assert (study.estimates.note == "").all()
 
 
@@ -41,6 +48,12 @@ BROKEN = {
     "agreement": (skewed(), STRAIGHT, "1"),
     "direct_check": (SOUND.assign(y=SOUND.y.where(SOUND.portal.eq(1) | ~BLACK, 1)), {}, "3"),
     "missing": (SOUND.assign(age=SOUND.age.mask(BLACK & (CHANCE < 0.3))), {}, "1"),
+    "unknown_group": (SOUND.assign(race=SOUND.race.mask(CHANCE < 0.8)), {}, "1"),
+    "follow_up": (
+        SOUND.assign(days=np.where(CHANCE < 0.8, 20 * CHANCE, 40), y=SOUND.y * (CHANCE > 0.8)),
+        {"outcomes": [{"name": "y", "type": "time_to_event", "time": "days", "event": "y", "horizons": [40]}]},
+        "1",
+    ),
     "windows": (SOUND[BLACK | (SOUND.day.dt.quarter > 2)], {}, "1"),
     "replicates": (
         SOUND[
@@ -65,11 +78,17 @@ def test_a_broken_check_fails_and_shows_beside_the_headline_and_in_the_note(chec
     assert "A check fails" in headline and finding in headline
 
 
-def test_selection_that_moves_the_disparity_is_a_caution():
-    frame = SOUND.assign(portal=1 * (np.where(BLACK, 0.85 - 0.7 * SOUND.poor, 0.5) > CHANCE), y=SOUND.y | SOUND.poor)
+@pytest.mark.parametrize(("keeps_out", "words"), [(1, "hides"), (0, "adds")])
+def test_selections_contribution_is_a_result_with_a_direction(keeps_out, words):
+    frame = SOUND.assign(
+        portal=1 * (np.where(BLACK, 0.8 - 0.5 * SOUND.poor.eq(keeps_out), 0.5) > CHANCE),
+        y=SOUND.y | (SOUND.poor & BLACK),
+    )
     study = run(protocol(designs=["4a"]), frame, replicates=60)
     gap = study.details["contrasts"].query("check == 'selection' and measure == 'difference'").iloc[0]
-    assert verdicts(study)["selection", "4a"] == "caution" and gap.lower > 0
+    finding = Report(study).finding()._repr_markdown_().replace("\\", "")
+    assert "selection" not in verdicts(study).index.get_level_values("check")
+    assert f"Selection {words} {100 * abs(gap.estimate):.1f} percentage points" in finding
     assert gap.estimate == pytest.approx(one(study, design="4a").estimate - one(run(protocol(), frame)).estimate)
     assert gap.se < one(study, design="4a").se, "the same resamples serve both designs"
 
@@ -117,3 +136,89 @@ def test_weights_average_exactly_one_when_saturated(downstream):
 
 def test_few_replicates_are_a_caution():
     assert verdicts(run(protocol(), SOUND, replicates=30))["replicates", "1"] == "caution"
+
+
+def finding_of(study, check):
+    return study.details["verdicts"].set_index("check").loc[check, ["verdict", "finding"]].tolist()
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "advice"),
+    [
+        ("seasons", {"windows": {"form": "spline"}}, "Set windows.form to categories"),
+        (
+            "codes",
+            {"allowable": ["age", "sex", {"column": "clinic", "form": "spline"}]},
+            "clinic matters. Give it form: categories",
+        ),
+        ("interaction", {}, "Add interactions: [[age, sex]]"),
+    ],
+)
+def test_stratification_fails_a_stiff_model_and_says_what_to_change(name, changes, advice):
+    simulated = WORLDS[name]
+    verdict, words = finding_of(
+        run(simulated.protocol(**changes), simulated.records(1, 8000, 0), replicates=100), "stratification"
+    )
+    assert verdict == "fails" and advice in words
+
+
+def test_following_that_advice_mends_it():
+    simulated = WORLDS["interaction"]
+    study = run(simulated.protocol(interactions=[["age", "sex"]]), simulated.records(1, 8000, 0), replicates=100)
+    assert finding_of(study, "stratification")[0] != "fails" and one(study).lower < 0 < one(study).upper
+
+
+def test_stratification_is_counting_cells():
+    frame = SOUND.query("portal == 1 and stayed == 1")
+    cells = frame.groupby([frame.day.dt.quarter, "sex", "site", "race"]).y.agg(["mean", "size"]).unstack()
+    by_hand = np.average(cells["mean"].Black - cells["mean"].White, weights=cells["size"].Black)
+    study = run(protocol(allowable=["sex", "site"]), SOUND)
+    gap = study.details["contrasts"].query("check == 'stratification'").estimate.item()
+    assert gap == round(one(study).estimate - by_hand, 3)
+
+
+def test_overlap_is_judged_on_covariates_together():
+    simulated = WORLDS["no counterpart"]
+    frame = simulated.records(1, 5000, 0)
+    study = run(simulated.protocol(), frame, replicates=0)
+    verdict, words = finding_of(study, "overlap")
+    assert verdict == "fails" and "sex and age together" in words
+    black = frame[frame.race == "Black"]
+    beyond = study.details["overlap"].set_index("group").percent_beyond["White"]
+    assert beyond == pytest.approx(100 * ((black.sex == "M") & (black.age > 54)).mean(), abs=1)
+
+
+def test_positivity_is_judged_on_covariates_together():
+    frame = SOUND.assign(portal=SOUND.portal.mask((SOUND.poor == 1) & (SOUND.sex == "M"), 0))
+    frame["portal"] = frame.portal.mask((frame.poor == 0) & (frame.sex == "F") & (CHANCE < 0.8), 0)
+    verdict, words = finding_of(run(protocol(designs=["2"]), frame), "positivity")
+    assert verdict == "fails" and "sex and poor together" in words
+
+
+def test_balance_is_judged_in_each_window_and_within_windows():
+    simulated = WORLDS["seasons"]
+    study = run(simulated.protocol(windows={"form": "spline"}), simulated.records(1, 5000, 0), replicates=0)
+    assert finding_of(study, "balance")[0] == "fails" and "calendar time" in finding_of(study, "balance")[1]
+    leans = ((SOUND.day.dt.quarter > 2) == BLACK) == (CHANCE < 0.7)
+    study = run(protocol(allowable=["sex"]), SOUND.assign(sex=np.where(leans, "F", "M")))
+    assert finding_of(study, "balance")[0] == "fails" and "sex within windows" in finding_of(study, "balance")[1]
+
+
+def test_small_sound_studies_seldom_fail_and_are_not_called_fine():
+    simulated = WORLDS["common outcome"]
+    found = [verdicts(run(simulated.protocol(), simulated.records(seed, 100, 0), replicates=64)) for seed in range(40)]
+    assert sum((one == "fails").any() for one in found) <= 2
+    assert sum(one["stratification", "1"] == "inconclusive" for one in found) > 30
+
+
+def test_one_record_that_makes_the_gap_is_a_caution_and_no_mean_is_impossible():
+    frame = world(persons=3000, visits=1).assign(hours=lambda f: f.sbp / 20)
+    mapping = protocol(eligibility=[], outcomes=[{"name": "hours", "type": "continuous"}], privacy={"min_count": 0})
+    assert verdicts(run(mapping, frame))["influence", "1"] == "fine"
+    frame.loc[frame.query("race == 'Black'").day.idxmin(), "hours"] = 50_000
+    for windows in ({"unit": "week"}, {"unit": "week", "form": "spline"}):
+        study = run(mapping | {"windows": windows}, frame, replicates=40)
+        assert verdicts(study)["influence", "1"] == "caution"
+        assert "hangs on a few records" in Report(study).finding()._repr_markdown_()
+        assert not (study.estimates.query("measure.str.startswith('mean')")[["estimate", "lower"]] < 0).any(axis=None)
+    assert study.estimates.note.str.contains("outside the outcome's range").any()

@@ -4,7 +4,7 @@ import pytest
 from helpers import DESIGNS, MEANS, UNMASKED, one, pooled, protocol, run, world
 from statsmodels.duration.survfunc import CumIncidenceRight
 
-from targetstudy import StudyError
+from targetstudy import Report, StudyError
 
 ESTIMATORS = ["gcomputation", "weighting", "doubly_robust"]
 DEATH = {
@@ -47,11 +47,42 @@ def test_risks_match_the_truth_under_censoring_and_competition():
         np.testing.assert_allclose(curve.estimate, [true_means(frame, day, "1")[side] for day in curve.day], atol=0.01)
 
 
-def test_gcomputation_allows_censoring_to_depend_on_the_covariates():
-    frame = followed(150_000, lambda frame, rng: rng.exponential(np.where(frame.sex == "M", 60, 2000)))
-    study = run(protocol(allowable=["sex"], outcomes=[DEATH]), frame)
-    error = abs(pooled(study, horizon=90).loc["1", MEANS] - true_means(frame, 90, "1"))
-    assert (error.loc["gcomputation"] < 0.01).all() and (error.loc["weighting"] > 0.015).all()
+def test_censoring_may_depend_on_the_covariates_unless_it_is_declared_independent():
+    frame = followed(100_000, lambda frame, rng: rng.exponential(np.where(frame.sex == "M", 60, 2000)))
+    outcomes = [DEATH, DEATH | {"name": "independent", "censoring": "independent"}]
+    study = run(protocol(allowable=["sex"], estimators=ESTIMATORS, outcomes=outcomes), frame)
+    modelled, independent = (
+        abs(pooled(study, horizon=90, outcome=name).loc["1", MEANS] - true_means(frame, 90, "1"))
+        for name in ("death", "independent")
+    )
+    assert (modelled < 0.01).all(axis=None)
+    assert (independent.loc["gcomputation"] < 0.01).all() and (independent.loc["weighting"] > 0.015).all()
+
+
+def test_a_common_event_with_heavy_censoring_in_one_group_is_no_disparity():
+    frame, rng = world(persons=60_000, visits=1), np.random.default_rng(4)
+    death = rng.exponential(90, len(frame))
+    loss = rng.exponential(np.where(frame.race == "Black", 70, 2000))
+    frame = frame.assign(days=np.minimum(death, loss), status=1 * (death < loss))
+    outcomes = [DEATH | {"horizons": [180]}]
+    study = run(protocol(data={}, windows={}, eligibility=[], allowable=["sex"], outcomes=outcomes), frame)
+    np.testing.assert_allclose(pooled(study).loc["1", MEANS], 1 - np.exp(-2), atol=0.012)
+    assert study.details["verdicts"].set_index("check").verdict["follow_up"] == "caution"
+
+
+def test_windows_that_cannot_reach_a_horizon_are_left_out_of_it_and_counted():
+    frame = followed(12_000, lambda frame, rng: (pd.Timestamp("2015-12-31") - frame.day).dt.days)
+    mapping = protocol(windows={"unit": "month"}, eligibility=[], outcomes=[DEATH | {"horizons": [10, 100]}])
+    study = run(mapping, frame)
+    for estimator in ("gcomputation", "weighting"):
+        row = one(study, estimator=estimator, horizon=100, window="2015-11")
+        assert np.isnan(row.estimate) and "followed to the horizon" in row.note
+    assert not np.isnan(one(study, horizon=10, window="2015-11").estimate)
+    alone = run(mapping, frame[frame.day < "2015-10-01"])
+    assert one(study, horizon=100).estimate == pytest.approx(one(alone, horizon=100).estimate, abs=1e-3)
+    assert "covers 2015-01 to 2015-09 only" in one(study, horizon=100).note
+    finding = Report(study).finding()._repr_markdown_().replace("\\", "")
+    assert f"leaves out 3 months, with {(frame.day >= '2015-10-01').sum():,} records" in finding
 
 
 def test_crude_risk_is_aalen_johansen_with_ties():

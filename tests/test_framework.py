@@ -74,7 +74,18 @@ def test_weighting_for_missing_outcomes_recovers_the_full_data_answer(design):
         pooled(run(mapping | {"missing": {"outcome": "weight"}}, data)).difference[design] for data in (frame, holed)
     )
     np.testing.assert_allclose(corrected, truth, atol=0.01)
-    assert (abs(pooled(run(mapping, holed)).difference[design] - truth) > 0.015).all()
+    # By default Design 1 is about those who have an outcome. The others keep their whole population.
+    by_default = abs(pooled(run(mapping, holed)).difference[design] - truth)
+    assert (by_default > 0.015).all() if design == "1" else (by_default < 0.01).all()
+
+
+def test_outcomes_missing_among_the_unselected_leave_the_direct_check_about_everyone():
+    frame = world(persons=60_000, visits=1)
+    frame["y"] = frame.y.where(frame.portal.eq(1) | frame.race.eq("White"), frame.y | frame.poor)
+    holed = frame.assign(y=frame.y.mask(frame.portal.eq(0) & (np.random.default_rng(1).random(len(frame)) < 0.45)))
+    mapping = protocol(designs=["2", "3"], allowable=["sex"], estimators=ESTIMATORS)
+    whole, found = (pooled(run(mapping, data)).difference[["2-direct", "3-direct"]] for data in (frame, holed))
+    np.testing.assert_allclose(found, whole, atol=0.012)
 
 
 def test_missing_covariates_as_a_category():

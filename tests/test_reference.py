@@ -119,7 +119,7 @@ def test_rhc_risk_of_death():
             "windows": {"unit": "year"},
             "groups": {"column": "race", "marginalized": "black", "privileged": "white"},
             "allowable": [{"column": "age", "form": "linear"}, "sex"],
-            "outcomes": [{"name": "death", "type": "time_to_event"} | death],
+            "outcomes": [{"name": "death", "type": "time_to_event", "censoring": "independent"} | death],
         },
         replicates=0,
     )

@@ -95,8 +95,8 @@ class Cohort:
     def unreached(self, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
         """The windows that cannot reach a horizon, as where the export ends too soon after them.
 
-        In such a window some of a group are lost and none is followed so far. Where that could be chance in a thin
-        window, and later windows do reach it, the window stays: dropping those would select on the outcome.
+        Those are the last windows, if some in them are lost and none is followed so far; and any other in which that
+        is true of one group by more than chance. To drop thin windows for it would select on the outcome.
         """
         if (measurement, horizon) not in self._unreached:
             self._unreached[measurement, horizon] = self._find_unreached(measurement, horizon)
@@ -114,7 +114,7 @@ class Cohort:
         )
         fails = (lost > 0) & (reach == 0)
         used = held.any(axis=1)
-        last = np.logical_and.accumulate((fails.any(axis=1) | ~used)[::-1])[::-1]
+        last = np.logical_and.accumulate(((lost.any(axis=1) & ~reach.any(axis=1)) | ~used)[::-1])[::-1]
         beyond_chance = (fails & (held * reach.sum(axis=0) >= _EXPECTED_TO_REACH * held.sum(axis=0))).any(axis=1)
         unreached = used & (last | beyond_chance)
         return np.asarray(unreached) if (used & ~unreached).any() else short

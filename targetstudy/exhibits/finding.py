@@ -123,20 +123,18 @@ def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
         if row["estimate"] is None or reassigned is None:
             continue
         enrolled, sign = reassigned - row["estimate"], direction(row)
-        size = {key: row[key] and row[key] * (sign or 1) for key in ("estimate", "lower", "upper")}
-        size |= {"lower": size["upper"], "upper": size["lower"]} if sign < 0 else {}
-        amount = f"{scale.with_interval(size, 'difference')} {scale.difference_unit}".strip()
-        both = (
-            f"The difference is {scale.number(enrolled, 'difference')} among the enrolled, and would be "
-            f"{scale.number(reassigned, 'difference')} with {wording.DESIGNS[row['design']]} (Design {row['design']})"
-        )
+        size = f"{scale.number(abs(row['estimate']), 'difference')} {scale.difference_unit}".strip()
         if not sign:
-            yield text(f"Selection makes no clear contribution to the gap. {both}, a change of {amount}.")
+            claim = "Selection makes no clear contribution to the gap."
         elif enrolled * reassigned < 0:
-            yield f"{strong(f'Selection reverses the gap, moving it by {amount}.')} {text(both + '.')}"
+            claim = f"Selection reverses the gap, moving it by {size}."
         else:
-            verb = f"hides {amount} of" if abs(reassigned) > abs(enrolled) else f"adds {amount} to"
-            yield f"{strong(f'Selection {verb} the gap.')} {text(both + '.')}"
+            claim = f"Selection {f'hides {size} of' if abs(reassigned) > abs(enrolled) else f'adds {size} to'} the gap."
+        yield f"{strong(claim)} " + text(
+            f"The difference is {scale.number(enrolled, 'difference')} among the enrolled, and would be "
+            f"{scale.number(reassigned, 'difference')} with {wording.DESIGNS[row['design']]} (Design {row['design']}): "
+            f"a change of {scale.with_interval(row)}."
+        )
 
 
 def concerns(view: View, verdict: str) -> Iterator[str]:

@@ -3,6 +3,7 @@
 A correction excuses only the cells that it can have moved, in a study whose data call for it.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -94,11 +95,22 @@ def _unreached_windows(one: Difference) -> bool:
 
 
 def _separation(one: Difference) -> bool:
-    """Only what had no value, or rested on fewer replicates than were drawn."""
-    models = [row for row in one.bundle.tables.get("models", ()) if row["outcome"] == one["outcome"]]
-    if "could not be fitted" in one.stored.get("note", "") or one.column in ("replicates_failed", "not_converged"):
-        return one.column != "estimate"
-    return one.stored.get(one.column) is None and any(row["not_converged"] for row in models)
+    """What had no value or rested on fewer replicates than were drawn, and last digits that separation leaves loose."""
+    models = [
+        row
+        for own in (one.bundle, one.rerun)
+        for row in own.tables.get("models", ())
+        if row["outcome"] == one["outcome"]
+    ]
+    was, now = one.stored.get(one.column), one.now.get(one.column)
+    if was is None or one.table == "models":
+        return any(row["not_converged"] or row["replicates_failed"] for row in models)
+    if one.column not in (*_BOUNDS, "se"):
+        return False
+    loose = any(row["separated"] for row in models) or SCORE_NOTE in one.now["note"]
+    return "could not be fitted" in one.stored["note"] or (
+        loose and now is not None and math.isclose(was, now, rel_tol=0.01)
+    )
 
 
 def _impossible_means(one: Difference) -> bool:
@@ -145,6 +157,10 @@ CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
 
 def compared(protocol: Protocol, bundle: Results, rerun: Results) -> Iterator[tuple[str | None, Difference]]:
     """Each difference in what the bundle holds, with the correction that explains it, if any does."""
+    # An annual report quotes its reports as they are stored, so only its changes can have been corrected.
+    corrections = {
+        name: rule for name, rule in CORRECTIONS.items() if rule is _change or "changes" not in bundle.tables
+    }
     for table, rows in bundle.tables.items():
         keys = [key for key in _KEYS if key in (rows or rerun.tables[table] or [{}])[0]]
         stored, now = ({tuple(row[key] for key in keys): row for row in own} for own in (rows, rerun.tables[table]))
@@ -152,9 +168,11 @@ def compared(protocol: Protocol, bundle: Results, rerun: Results) -> Iterator[tu
             yield None, Difference(table, _WHOLE_ROW, rows[-1], {}, protocol, bundle, rerun)
         for key in stored | now:
             old, new = stored.get(key, {}), now.get(key, {})
-            if not old and (table == "verdicts" or new.get("check") == "stratification"):
+            if not old and (
+                "choices" in rerun.tables and (table == "verdicts" or new.get("check") == "stratification")
+            ):
                 continue
             moved = [name for name in old if name not in PROSE and not agree(old[name], new.get(name))]
             for column in moved if old and new else [_WHOLE_ROW]:
                 difference = Difference(table, column, old, new, protocol, bundle, rerun)
-                yield next((name for name, explains in CORRECTIONS.items() if explains(difference)), None), difference
+                yield next((name for name, explains in corrections.items() if explains(difference)), None), difference

@@ -33,7 +33,7 @@ _FEW_REPLICATES = 200
 # In a smaller group a common level is often held by two or three, and lost from resamples: imprecision, not a fault.
 _FEW_PERSONS = 50
 # These reach 0 or 1 by design, as where nobody in a window is lost, and do no harm there.
-_MAY_SEPARATE = ("smoothing", "standard", "censoring")
+_MAY_SEPARATE = ("smoothing", "standard", "censoring", "missing outcome")
 
 
 class Diagnostician:
@@ -137,10 +137,11 @@ class Diagnostician:
                 return FINE, f"After weighting, no standardized difference is clearly over {threshold:g}."
             verdict, threshold = INCONCLUSIVE, levels.fails
         titles = {covariate.column: covariate.title for covariate in self.plan.protocol.covariates}
+        subject = titles.get(largest.variable or "", "calendar time") + " within windows" * largest.within_windows
         target = "the standard" if largest.against == "standard" else "the population that it stands for"
         return verdict, (
             f"After weighting, the {here['group']} group differs from {target} on "
-            f"{titles.get(largest.variable or '', 'calendar time')}{' within windows' * largest.within_windows} by over "
+            f"{subject} by over "
             f"{threshold:g} standard deviations{', though chance could explain it' * (verdict == INCONCLUSIVE)}."
         )
 
