@@ -80,6 +80,7 @@ def test_the_reference_has_every_key_threshold_and_limit():
     ]
     assert not [key for model in models for key in model.keys() if not re.search(rf"[`.{{ ]{key}[`.:]", reference)]  # noqa: SIM118
     for name, levels in Diagnostics():
-        assert f"| `{name}` | {levels.caution:g} | {levels.fails:g} |" in reference
+        row = f"| `{name}` | {levels.caution:g} | {levels.fails:g} |"
+        assert (f"`{name}` is accepted" if name == "selection" else row) in text_of(ROOT / "docs" / "checks.md")
     table = reference.split("## Limits")[1]
     assert all(f"{value:,}" in table for name, value in vars(limits).items() if name.isupper())

@@ -197,7 +197,12 @@ def first_days(frame):
             "day first or month first.*data.date_format",
             {"date_format": "%d/%m/%Y"},
         ),
-        (FRAME, {"date_format": "%m/%d/%y"}, "two-digit year.*data.date_format", {"date_format": "%m/%d/%y"}),
+        (
+            FRAME,
+            {"date_format": "%m/%d/%y"},
+            "two-digit year.*data.date_format",
+            {"date_format": "%m/%d/%y", "latest_year": 2020},
+        ),
         (
             FRAME.assign(sbp=(1 + FRAME.sbp / 100).round(3)),
             {"decimal": ",", "sep": ";", "float_format": "%.3f"},

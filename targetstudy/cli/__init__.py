@@ -54,11 +54,16 @@ def demo(
 
 
 @app.command()
-def init(folder: Annotated[Path, typer.Argument(metavar="DIR")]) -> None:
+def init(
+    folder: Annotated[Path, typer.Argument(metavar="DIR")],
+    source: Annotated[
+        Path | None, typer.Option("--from", metavar="FILE", help="Start the protocol from your own records instead.")
+    ] = None,
+) -> None:
     """Start a study project, with documents, a commented protocol and simulated data."""
     from targetstudy.cli import starting
 
-    starting.init(folder)
+    starting.init(folder, source)
 
 
 @app.command()

@@ -1,62 +1,75 @@
 """`check`: what was understood of the data, and the cohort's counts."""
 
+import sys
+import warnings
 from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from targetstudy.api import naming, opened
+from targetstudy.cli import tell
+from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cli.terminal import print_table
 from targetstudy.cohort.extract import extract_from
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import open_database
 from targetstudy.cohort.steps import FAMILY_NAMES, Cohort, comparisons
 from targetstudy.cohort.values import as_labels
-from targetstudy.errors import Problems, listing, warn
-from targetstudy.estimation.bootstrap import arithmetic
+from targetstudy.cohort.windows import POOLED
+from targetstudy.errors import Problems, StudyWarning, listing, warn
 from targetstudy.protocol.model import Protocol, changed
-from targetstudy.records.columns import Column, is_number
+from targetstudy.records.columns import Column, kind_of
 from targetstudy.records.database import Database
-from targetstudy.study.analysis import Analysis
-from targetstudy.study.choices import form_in_words, forms
-from targetstudy.study.counts import Counts
-from targetstudy.study.estimates import gap_reason
+from targetstudy.study.choices import form_in_words
+from targetstudy.study.compute import compute
 from targetstudy.study.masking import is_small
-from targetstudy.study.results import MASKED, Row
+from targetstudy.study.results import MASKED, Results, Row
 
 _MOST_LEVELS = 12
 
 
 def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked: bool) -> None:
-    protocol, problems = opened(file), Problems()
+    protocol = opened(file, replicates=0)
     protocol = changed(protocol, privacy={"min_count": 0}) if unmasked else protocol
-    with naming(protocol):
-        with problems.gathering():
-            parameters = named_parameters(protocol, parameters)
-        database = open_database(protocol, data, problems)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", StudyWarning)
         try:
-            extract = extract_from(protocol, database, problems)
+            with naming(protocol):
+                _examine(protocol, parameters, data)
         finally:
-            _print_columns(protocol, database)
-        selection = select(protocol, extract, parameters)
-        cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
-        for cohort in cohorts:
-            for measurement in cohort.measurements:
-                with problems.gathering():
-                    cohort.flow("1", measurement)
-        problems.raise_any()
-        flow = Counts(cohorts).flow
-        _print_flow(flow)
-        with arithmetic():
-            analyses = [Analysis(cohort) for cohort in cohorts]
-            _print_forms([row for analysis in analyses for row in forms(analysis)])
-            for analysis in analyses:
-                _warn_of_gaps(analysis)
-    if any(MASKED in row.values() for row in flow):
+            messages = dict.fromkeys(str(one.message) for one in caught if one.category is StudyWarning)
+            sys.stdout.flush()
+            for message in messages:
+                tell(f"warning: {message}")
+    count = f"{len(messages)} warning{'s' * (len(messages) > 1)}"
+    print(f"The protocol runs, but with {count} to look at." if messages else "The protocol and its data are sound.")
+
+
+def _examine(protocol: Protocol, parameters: dict[str, str], data: Path | None) -> None:
+    problems = Problems()
+    with problems.gathering():
+        parameters = named_parameters(protocol, parameters)
+    database = open_database(protocol, data, problems)
+    try:
+        extract = extract_from(protocol, database, problems)
+    finally:
+        _print_columns(protocol, database)
+    selection = select(protocol, extract, parameters)
+    for cohort in (Cohort(protocol, selection, groups) for groups in comparisons(protocol)):
+        for measurement in cohort.measurements:
+            with problems.gathering():
+                cohort.flow("1", measurement)
+    problems.raise_any()
+    results = compute(protocol, selection)
+    _print_flow(results.tables["flow"])
+    _print_forms(results.tables["covariates"])
+    if any(MASKED in row.values() for row in results.tables["flow"]):
         print("Small counts, and those that would give one away, are masked. --unmasked shows them.")
     if not protocol.data.person:
-        print("There is no data.person, so every record counts as a different person, duplicates too.")
-    print("The protocol and its data are sound.")
+        print("There is no data.person, so persons cannot be told apart: every record counts, duplicates too.")
+    _warn_of_absent_estimates(protocol, results)
+    warn_of_results(protocol, results)
 
 
 def _print_columns(protocol: Protocol, database: Database) -> None:
@@ -67,7 +80,7 @@ def _print_columns(protocol: Protocol, database: Database) -> None:
         rows = [
             [
                 name,
-                _kind(column),
+                kind_of(column),
                 _count(column.values.null_count, least),
                 "" if name.casefold() == (protocol.data.person or "").casefold() else _values(column),
             ]
@@ -78,21 +91,6 @@ def _print_columns(protocol: Protocol, database: Database) -> None:
 
 def _count(count: int, least: int) -> str:
     return MASKED if is_small(count, least) else f"{count:,}"
-
-
-def _kind(column: Column) -> str:
-    kinds = {
-        "date": pa.types.is_date,
-        "date and time": pa.types.is_timestamp,
-        "yes or no": pa.types.is_boolean,
-        "whole number": pa.types.is_integer,
-        "empty": pa.types.is_null,
-        "text": pa.types.is_string,
-    }
-    return next(
-        (name for name, fits in kinds.items() if fits(column.values.type)),
-        "number" if is_number(column.values) else str(column.values.type),
-    )
 
 
 def _values(column: Column) -> str:
@@ -114,13 +112,16 @@ def _print_flow(flow: list[Row]) -> None:
         if row["designs"] == "1" or not row["shared"]:
             steps = cohorts.setdefault((row["comparison"], row["outcome"], row["day"]), {})
             steps.setdefault(("" if row["shared"] else FAMILY_NAMES[row["designs"]], row["step"]), []).append(row)
+    counts_persons = any(row["persons"] is not None for row in flow)
     for (_, outcome, day), steps in cohorts.items():
-        print(f"The cohort for {outcome}{'' if day is None else f' at day {day}'}: records (persons)")
+        print(
+            f"The cohort for {outcome}{'' if day is None else f' at day {day}'}: records{' (persons)' * counts_persons}"
+        )
         rows = [
             [
                 family,
                 own[0]["label"],
-                *(f"{_shown(row['records'])} ({_shown(row['persons'])})" for row in own),
+                *(_shown(row["records"]) + f" ({_shown(row['persons'])})" * counts_persons for row in own),
                 _shown(own[-1]["excluded"]),
                 _shown(own[-1]["unknown"] or None),
             ]
@@ -157,12 +158,21 @@ def _print_forms(found: list[Row]) -> None:
         print_table(["Variable", "Form", "Chosen by", "Outcomes"], rows)
 
 
-def _warn_of_gaps(analysis: Analysis) -> None:
-    cohort = analysis.cohort
-    for design in cohort.protocol.designs:
-        for code, group in enumerate(cohort.groups):
-            population = analysis.population(design, cohort.measurements[0], code)
-            if reason := gap_reason(analysis, population, population.gaps, group):
-                warn(
-                    f"Design {design} will give no estimate: {reason}. Merge levels under data.derive, or exclude them."
-                )
+def _warn_of_absent_estimates(protocol: Protocol, results: Results) -> None:
+    for row in results.rows(
+        "estimates", window=POOLED, measure="difference", estimator=protocol.estimators[0], estimate=None
+    ):
+        if row["design"] in protocol.designs:
+            reason = row["note"].split("; ")[0]
+            mend = (
+                "Choose a horizon within the follow-up."
+                if "horizon" in reason
+                else "It has too few persons or events."
+                if reason.startswith(MASKED)
+                else "Merge levels under data.derive, or exclude them."
+            )
+            day = "" if row["horizon"] is None else f" at day {row['horizon']}"
+            warn(
+                f"Design {row['design']} will give no estimate for {row['outcome']}{day}: "
+                f"{reason.removeprefix('undefined: ')}. {mend}"
+            )

@@ -7,6 +7,8 @@ from targetstudy.api import run
 from targetstudy.cli.terminal import print_table
 from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import warn
+from targetstudy.protocol.model import Protocol
+from targetstudy.study.choices import dropped_repeats
 from targetstudy.study.diagnostics.verdicts import FAILS
 from targetstudy.study.results import MASKED, Results, Row, csv_text
 
@@ -20,7 +22,7 @@ def estimate(
     jobs: int | None,
 ) -> None:
     study = run(file, data, parameters, replicates=replicates, jobs=jobs)
-    warn_of_failures(study._results)
+    warn_of_results(study.protocol, study._results)
     if layout == "csv":
         sys.stdout.write(csv_text(study._results.tables["estimates"]))
         return
@@ -48,7 +50,9 @@ def estimate(
         )
 
 
-def warn_of_failures(results: Results) -> None:
+def warn_of_results(protocol: Protocol, results: Results) -> None:
+    for words in dropped_repeats(protocol, results):
+        warn(f"{words} For a rate per record, set windows.keep: all. To keep this choice, set windows.keep: first.")
     for row in results.rows("verdicts", verdict=FAILS):
         warn(f"a check fails for Design {row['design']} ({row['check'].replace('_', ' ')}). {row['finding']}")
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from targetstudy.api import naming, opened
 from targetstudy.cli import tell
-from targetstudy.cli.estimating import warn_of_failures
+from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
 from targetstudy.errors import StudyError, listing
@@ -59,7 +59,7 @@ def render(file: Path, out: Path | None, request: Request) -> int:
         written = ["index.html"]
     else:
         results, made = render_one(order, out, parameters, request.data, request.jobs)
-        warn_of_failures(results)
+        warn_of_results(protocol, results)
         written = [f"report.{kind}" for kind in request.formats]
         if not made:
             tell("The bundle is up to date.")

@@ -2,19 +2,23 @@
 
 import gzip
 import io
+import os
 from pathlib import Path
 
 import pandas as pd
 
 from targetstudy.cli import tell
+from targetstudy.cli.first_protocol import protocol_text
 from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.schema import schema_text
 from targetstudy.publishing import store
 from targetstudy.publishing.project import PROJECT_FILES, shipped
+from targetstudy.records.profile import profile
 from targetstudy.simulation import exports, world
 from targetstudy.simulation.truth import true_disparities
 
 _PERSONS, _SEED = 12_000, 1
+_EXAMPLE, _FIRST = "parameters/example.yml", "parameters/study.yml"
 _DATA = "simulated_visits.csv.gz"
 
 
@@ -24,22 +28,39 @@ def demo(out: Path, formats: tuple[str, ...]) -> None:
     data = out / "simulated-data" / _DATA
     _write_simulated(data, exports.visit_records(_PERSONS, _SEED))
     request = Request({"system": "North", "year": "2016"}, data, formats, document=shipped("reports/study.qmd"))
-    render(shipped("parameters/example.yml"), out, request)
+    render(shipped(_EXAMPLE), out, request)
 
 
-def init(folder: Path) -> None:
-    files = {name: shipped(name).read_bytes() for name in PROJECT_FILES}
+def init(folder: Path, source: Path | None = None) -> None:
+    files = {name: shipped(name).read_bytes() for name in PROJECT_FILES if not (source and name == _EXAMPLE)}
     files["parameters/protocol.schema.json"] = schema_text().encode()
-    files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
+    if source:
+        files[_FIRST] = _first_protocol(source, folder).encode()
+        advice = (
+            f"Fill in the lines marked DECIDE in {_FIRST}. Then, from inside it, try:\n  targetstudy check {_FIRST}"
+        )
+    else:
+        files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
+        advice = f"From inside it, try:\n  targetstudy render {_EXAMPLE} -P system=North -P year=2016"
+    if source:
+        # An existing project keeps its documents, and gains a protocol.
+        files = {name: content for name, content in files.items() if name == _FIRST or not (folder / name).exists()}
     if taken := [name for name in files if (folder / name).exists()]:
         raise StudyError(f"{folder} already holds {listing(taken)}, which init will not overwrite. Name a new folder.")
     for name, content in files.items():
         store.write_file(folder / name, content)
     print(folder)
-    tell(
-        "The project is ready. From inside it, "
-        "try:\n  targetstudy render parameters/example.yml -P system=North -P year=2016"
-    )
+    tell(f"The project is ready. {advice}")
+
+
+def _first_protocol(source: Path, folder: Path) -> str:
+    if not source.exists():
+        raise StudyError(f"--from names {source}, but there is no such file.")
+    try:
+        path = os.path.relpath(source.resolve(), (folder / _FIRST).resolve().parent)
+    except ValueError:  # On another drive there is no relative path.
+        path = str(source.resolve())
+    return protocol_text(profile(source), Path(path).as_posix(), _FIRST)
 
 
 def simulate(file: Path, persons: int, seed: int, *, truth: bool, tables: bool) -> None:

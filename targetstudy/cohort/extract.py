@@ -4,6 +4,7 @@ The frame that results has column names of our own, so no user's name can clash 
 identifier: persons are numbered.
 """
 
+import json
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,16 +18,18 @@ from targetstudy import limits
 from targetstudy.cohort import values
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.sources import Source, open_database
-from targetstudy.errors import Problems, StudyError, listing, suggestion
+from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Covariate, Standard
 from targetstudy.records.columns import Column, is_number
-from targetstudy.records.database import Database
+from targetstudy.records.database import Database, cast_advice
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.needs import fold
 from targetstudy.records.numbers import DECORATED
+from targetstudy.records.sql import quoted
 
 NO_GROUP, OTHER_GROUP = -2, -1
+_MANY_UNFILLED = 0.05
 
 
 @dataclass(frozen=True)
@@ -107,13 +110,21 @@ class _Extractor:
                 parameters[name] = values.as_labels(evaluate(text))
         sizes = self._sampling_units() if data.is_survey else None
         self.problems.raise_any()
-        return Extract(pd.DataFrame(self.columns, copy=False), parameters, sizes)
+        frame = pd.DataFrame(self.columns, copy=False)
+        _warn_of_groups_on_other_rows(protocol, frame)
+        return Extract(frame, parameters, sizes)
 
     def _check_declared_types(self) -> None:
         held = [name for table in self.database.tables.values() for name in table.columns]
-        for name in self.protocol.data.types:
+        for name, kind in self.protocol.data.types.items():
             if name.casefold() not in map(str.casefold, held):
-                self.problems.add(f'data.types names "{name}", but no file has that column.{suggestion(name, held)}')
+                derived = name.casefold() in map(str.casefold, self.protocol.data.derive)
+                hint = (
+                    f" It is derived, so remove it here. {cast_advice(name, kind)}"
+                    if derived
+                    else suggestion(name, held)
+                )
+                self.problems.add(f'data.types names "{name}", but no file has that column.{hint}')
 
     def _groups(self, column: Column) -> np.ndarray:
         """Each record's place among the protocol's groups, which may be named by code or by value label."""
@@ -121,10 +132,12 @@ class _Extractor:
         shown = [column.labels.get(text, text) for text in stored.categories]
         places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
         places[-1] = NO_GROUP
-        for place, label in enumerate(groups.labels):
-            matches = [
-                i for i, pair in enumerate(zip(stored.categories, shown, strict=True)) if fold(label) in map(fold, pair)
-            ]
+        spellings = [
+            {fold(own) for text in pair for own in (text, groups.label_of(text))}
+            for pair in zip(stored.categories, shown, strict=True)
+        ]
+        for place, (label, name) in enumerate(zip(groups.codes, groups.labels, strict=True)):
+            matches = [i for i, own in enumerate(spellings) if own & {fold(label), fold(name)}]
             key = "privileged" if label == groups.privileged else "marginalized"
             if not matches:
                 hint = suggestion(label, shown)
@@ -152,18 +165,21 @@ class _Extractor:
                 return numbers
         if pa.types.is_temporal(column.values.type) and covariate.form is None:
             raise StudyError("holds dates. Turn them into a number, such as an age, under data.derive.")
+        as_number = f"declare data.types: {{{covariate.column}: number}}."
+        if covariate.column.casefold() in self.database.derived:
+            as_number = f"cast it in data.derive.{covariate.column}: CAST(... AS DOUBLE)."
         distinct = len(column.values.unique())
         if distinct > limits.LEVELS:
             raise StudyError(
                 f"has {distinct:,} levels, over the limit of {limits.LEVELS}. Merge them under data.derive; "
-                "or, if they are numbers, declare that under data.types."
+                f"or, if they are numbers, {as_number}"
             )
         labels = values.as_labels(column)
         numeric = labels.categories[labels.categories.str.fullmatch(DECORATED)]
         if covariate.form is None and not has_shares and len(numeric) > limits.NUMBERS_AS_CATEGORIES:
             raise StudyError(
                 f"is text, yet holds many numbers, such as {listing(numeric[:3])}. If they are codes, give it "
-                f"form: categories; if not, declare data.types: {{{covariate.column}: number}}."
+                f"form: categories; if not, {as_number}"
             )
         return labels
 
@@ -206,6 +222,40 @@ class _Extractor:
                 "estimated. Merge it with a similar stratum under data.derive, and pass the whole survey file."
             )
         return sizes
+
+
+def _warn_of_groups_on_other_rows(protocol: Protocol, frame: pd.DataFrame) -> None:
+    if "person" in frame:
+        person, unknown = frame["person"].to_numpy(), frame["group"].to_numpy() == NO_GROUP
+        unfilled = np.isin(person[unknown], person[~unknown & (person >= 0)]).sum()
+        # Where no dated row has a group, the study stops with the same advice.
+        if unfilled > _MANY_UNFILLED * len(frame) and ("time" not in frame or frame["time"][~unknown].notna().any()):
+            warn(
+                f"many rows have no group, though other rows of the same person do. {fill_down_advice(protocol, frame)}"
+            )
+
+
+def fill_down_advice(protocol: Protocol, frame: pd.DataFrame) -> str:
+    """For exports that give a person's fixed facts on one row alone."""
+    unknown = frame["group"] == NO_GROUP
+    blank = [
+        one.column
+        for number, one in enumerate(protocol.covariates)
+        if frame[f"covariate {number}"][unknown].isna().all()
+    ]
+    person = _in_sql(protocol.data.person or "the_person_column")
+    rules = (
+        f"{json.dumps(name)}: 'max({_in_sql(name)}) OVER (PARTITION BY {person})'"
+        for name in [protocol.groups.column, *blank]
+    )
+    return (
+        "Where a person's group is on a row of its own, as in REDCap's repeating forms, fill it down under data: "
+        f"derive: {{{', '.join(rules)}}}"
+    )
+
+
+def _in_sql(name: str) -> str:
+    return name if name.isidentifier() else quoted(name)
 
 
 def _survey_weights(column: Column) -> np.ndarray:

@@ -13,11 +13,10 @@ from targetstudy.protocol.model import Protocol, folder_of
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.columns import Column
 from targetstudy.records.database import RECORDS, Database, Table, typed_tables
-from targetstudy.records.files import read_file
+from targetstudy.records.files import read_file, read_frame
 from targetstudy.records.needs import Needs
 from targetstudy.records.raw import RawTable
 from targetstudy.records.sql import Sql
-from targetstudy.records.typed_files import read_frame
 
 Source: TypeAlias = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
 
@@ -73,7 +72,9 @@ def open_database(protocol: Protocol, source: Source, problems: Problems) -> Dat
 def _read(protocol: Protocol, source: Source, needs: Needs) -> dict[str, RawTable]:
     names = list(protocol.data.tables) or [RECORDS]
     if source is None or isinstance(source, str | Path):
-        return {name: read_file(path, protocol.data, needs) for name, path in existing_paths(protocol, source).items()}
+        return {
+            name: read_file(path, protocol.data, needs, name) for name, path in existing_paths(protocol, source).items()
+        }
     frames = {names[0]: source} if isinstance(source, pd.DataFrame) else source
     if not isinstance(frames, dict) or set(frames) != set(names):
         raise StudyError(f"data must be a path, a DataFrame, or a dict of DataFrames with the keys {names}.")
@@ -89,6 +90,7 @@ def _needs(protocol: Protocol) -> Needs:
         needs.use(name).is_identifier = True
     for name in filter(None, [protocol.groups.column, data.period]):
         needs.use(name).is_label = True
+    needs.use(protocol.groups.column).groups = (*protocol.groups.codes, *protocol.groups.names, *protocol.groups.labels)
     if data.date:
         needs.use(data.date).is_date = True
     if data.weight:

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP
+from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP, fill_down_advice
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.misfits import refuse_misfits
 from targetstudy.cohort.selection import Selection
@@ -52,7 +52,7 @@ def comparisons(protocol: Protocol) -> list[tuple[str, ...]]:
     """The sets of groups that are studied together, each with the privileged group last."""
     groups = protocol.groups
     if protocol.standard == "marginalized":
-        return [(label, groups.privileged) for label in groups.marginalized]
+        return [(label, groups.labels[-1]) for label in groups.labels[:-1]]
     return [groups.labels]
 
 
@@ -113,8 +113,8 @@ class Cohort:
             for part in (counted, followed, ~followed & (measurement.values(self.frame) == 0))
         )
         fails = (lost > 0) & (reach == 0)
-        used = held.any(axis=1)
-        last = np.logical_and.accumulate(((lost.any(axis=1) & ~reach.any(axis=1)) | ~used)[::-1])[::-1]
+        used = held.sum(axis=1) > 0
+        last = np.logical_and.accumulate((((lost.sum(axis=1) > 0) & (reach.sum(axis=1) == 0)) | ~used)[::-1])[::-1]
         beyond_chance = (fails & (held * reach.sum(axis=0) >= _EXPECTED_TO_REACH * held.sum(axis=0))).any(axis=1)
         unreached = used & (last | beyond_chance)
         return np.asarray(unreached) if (used & ~unreached).any() else short
@@ -195,8 +195,13 @@ class Cohort:
             refuse_misfits(measurement, self.frame, flow.kept & self.enrolled)
         flow = flow.then("complete", "With every value needed", complete)
 
-        if protocol.data.person:
-            flow = flow.then("one per window", "One record a person a window", self._first_in_window(flow.kept))
+        if protocol.data.person and protocol.windows.keep != "all":
+            kept = (
+                "A person’s last record in a window"
+                if protocol.windows.keep == "last"
+                else "One record a person a window"
+            )
+            flow = flow.then("one per window", kept, self._first_in_window(flow.kept))
         counts, least = self._by_window_and_group(flow.kept & self.enrolled & observed), protocol.windows.min_per_group
         full = (counts.min(axis=1) >= least)[np.maximum(self.calendar.window, 0)]
         enough = "every group enrolled" if least == 1 else "enough of every group enrolled"
@@ -209,10 +214,12 @@ class Cohort:
 
     @cached_property
     def _precedence(self) -> np.ndarray:
-        """The trunk's records by person and window: the enrolled first, then the earliest, then by file order."""
-        index = np.flatnonzero(self.trunk.kept).astype(np.int32)
+        """The trunk's records by person and window: the enrolled first, then by time, then by file order."""
+        step = -1 if self.protocol.windows.keep == "last" else 1
+        index = np.flatnonzero(self.trunk.kept).astype(np.int32)[::step]
         slot = (self.person[index].astype(np.int64) << 20 | self.calendar.window[index]) << 1 | ~self.enrolled[index]
-        return index[np.lexsort((self.frame["time"].to_numpy()[index], slot) if "time" in self.frame else (slot,))]
+        times = [step * self.frame["time"].to_numpy()[index].astype(np.int64)] if "time" in self.frame else []
+        return index[np.lexsort((*times, slot))]
 
     def _first_in_window(self, kept: np.ndarray) -> np.ndarray:
         ordered = self._precedence[kept[self._precedence]]
@@ -240,6 +247,8 @@ class Cohort:
                 "dates": "Check windows.from and windows.to.",
                 "complete": "A covariate or the outcome is missing throughout.",
             }.get(step.kind, "")
+            if step.kind == "identified" and (self.group[flow.reaching("group known")] == NO_GROUP).any():
+                mend = f"The dated rows have no group. {fill_down_advice(self.protocol, self.frame)}"
             if step.kind != "windows" or all(
                 (flow.reaching("windows") & (self.group == g)).any() for g in range(len(self.groups))
             ):

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.study.choices import dropped_repeats
 from targetstudy.study.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
 from targetstudy.study.results import MASKED, Row
 from targetstudy.study.series import MEANS
@@ -94,6 +95,12 @@ def whom(view: View) -> str:
             sentences.append(f"Among the enrolled, with no balancing, the difference{which} was {size}.")
     else:
         sentences.append("The groups were not balanced on any covariate.")
+    sentences += dropped_repeats(protocol, view.results)
+    if not protocol.data.person:
+        sentences.append(
+            "Persons could not be told apart, so this counts records. If some persons have several, the "
+            "intervals are too narrow."
+        )
     sentences.append("The finding describes a gap. It does not say why the gap is there.")
     return text(" ".join(sentences))
 

@@ -49,8 +49,9 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
     rows = view.of_cohort("flow", topic)
     groups = list(dict.fromkeys(row["group"] for row in rows if row["group"]))
     held = {row["designs"] for row in rows}
-    repeats = any(row["persons"] != row["records"] for row in rows)
+    repeats = any(row["persons"] not in (None, row["records"]) for row in rows)
     counted = "records, with persons in brackets" if repeats else "records, and each record is a different person"
+    counted = counted if view.protocol.data.person else "records, since persons could not be told apart"
     for name, families in [("flow", ["1", "2-3"]), ("flow-design4", ["4"])]:
         if not (families := [family for family in families if family in held]):
             continue

@@ -31,7 +31,7 @@ def protocol_table(view: View) -> Table:
         ("Enrollment windows", calendar, emulated),
         (
             "Enrollment groups",
-            f"{listing(protocol.groups.marginalized, most=50)} (marginalized); {view.reference} (privileged)",
+            f"{listing(protocol.groups.labels[:-1], most=50)} (marginalized); {view.reference} (privileged)",
             f"Same, as recorded in {protocol.groups.column}",
         ),
         *_eligibility(protocol),
@@ -61,7 +61,8 @@ def protocol_table(view: View) -> Table:
                 f"…by equations {equations}{how}",
             )
         )
-    one_record = "; one record a person a window" if data.person else ""
+    kept = {"all": "; every record counts", "last": "; a person’s last record in a window"}
+    one_record = kept.get(protocol.windows.keep or "", "; one record a person a window") if data.person else ""
     rows += [
         ("Time zero", "Enrollment", f"The time of the record{one_record}"),
         (
@@ -107,7 +108,11 @@ def _intervals(view: View) -> str:
     weighted = ", with survey weights" * bool(protocol.data.weight)
     if not protocol.bootstrap.replicates:
         return f"Same{weighted}, with no intervals"
-    units = "sampling units within strata" if protocol.data.is_survey else "persons within group"
+    units = (
+        "sampling units within strata"
+        if protocol.data.is_survey
+        else f"{'persons' if protocol.data.person else 'records'} within group"
+    )
     freedom = [row["number"] for row in view.results.rows("choices", choice="degrees of freedom")]
     return (
         f"Same{weighted}, "
@@ -128,9 +133,9 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
     finals = [results.rows("flow", group=group, **about)[0] for group in groups]
     rows = [
         [title, *(cell(final[key]) for final in finals)]
-        for title, key in [("Records", "records"), ("Persons", "persons")]
+        for title, key in [("Records", "records"), *[("Persons", "persons")] * bool(protocol.data.person)]
     ]
-    sections = ["Enrolled"] * 2
+    sections = ["Enrolled"] * len(rows)
     for covariate in protocol.covariates:
         own = [
             {

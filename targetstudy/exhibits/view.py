@@ -39,8 +39,8 @@ class View:
     def __init__(self, protocol: Protocol, results: Results) -> None:
         self.protocol, self.results = protocol, results
         self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
-        self.reference = protocol.groups.privileged
-        pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.marginalized]
+        self.reference = protocol.groups.labels[-1]
+        pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.labels[:-1]]
         self.topics = [Topic(*pair, f"-{number + 1}" if number else "") for number, pair in enumerate(pairs)]
         self.headline = self.topics[0]
 

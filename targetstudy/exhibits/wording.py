@@ -137,9 +137,9 @@ def standard(protocol: Protocol, marginalized: str | None = None) -> str:
         title = next(covariate.title for covariate in protocol.allowable if covariate.column == chosen.column)
         return f"an outside population’s distribution of {title}"
     if chosen == "marginalized":
-        alone = marginalized or (groups.marginalized[0] if len(groups.marginalized) == 1 else None)
+        alone = marginalized or (groups.labels[0] if len(groups.marginalized) == 1 else None)
         return f"the {alone} group" if alone else "the marginalized group of each comparison"
-    return f"the {groups.privileged} group" if chosen == "privileged" else "all compared groups together"
+    return f"the {groups.labels[-1]} group" if chosen == "privileged" else "all compared groups together"
 
 
 def population(protocol: Protocol, design: str) -> str:

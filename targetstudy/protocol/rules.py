@@ -78,5 +78,7 @@ def _windows(protocol: "Protocol") -> Iterator[str]:
     given = [f"windows.{key}" for key, value in dated.items() if value]
     if given and not data.date:
         yield f"{listing(given)} can apply only to dates. Name the date column in data.date, or remove it."
+    if windows.keep in ("first", "last") and not data.person:
+        yield f"windows.keep is {windows.keep}, but with no data.person every record is kept. Name that column."
     if (windows.form or windows.knots) and not (data.date or data.period):
         yield "windows has a form, but with no data.date or data.period there is one window. Add one of them."

@@ -91,10 +91,18 @@ class Data(Section):
     """The decimal mark."""
     date_format: Text | None = None
     """How dates are written, such as %d/%m/%Y."""
+    latest_year: int | None = Field(None, ge=1900, le=2200)
+    """The last year that a two-digit year can stand for: with 2025, 26 is 1926."""
     sheet: Text | None = None
     """The name of a workbook's sheet."""
+    member: Text | None = None
+    """The file to read in a zip, or the data frame in an .rda file."""
+    columns: Texts = ()
+    """The names of the columns, in order, of a text file that has no header."""
     missing_values: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = None
     """What stands for a missing value besides a blank, in place of the usual spellings."""
+    real_values: Texts = ()
+    """Values that look like codes for missing or like slips, but are meant. They draw no warning."""
     types: dict[Text, Literal["text", "number", "date"]] = {}
     """The type of a column whose values do not settle it."""
     simulated: bool = False
@@ -137,6 +145,8 @@ class Windows(Shaped):
     """The first day. By default 1 January of the first record's year."""
     end: Date | None = Field(None, alias="to")
     """The last day, included whole."""
+    keep: Literal["first", "last", "all"] | None = None
+    """Which of a person's records in a window count; the first by default."""
     min_per_group: int = Field(1, ge=1)
     """A window is dropped where a compared group has fewer enrolled records."""
 
@@ -154,6 +164,8 @@ class Groups(Section):
     """The group whose disadvantage is measured, or a list: one comparison each."""
     privileged: Text
     """The group that it is compared with."""
+    names: dict[Text, Text] = Field({}, alias="labels")
+    """What the report calls coded groups, such as {1: Black, 0: White}. Codes with one label are one group."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -164,8 +176,19 @@ class Groups(Section):
         return self
 
     @property
-    def labels(self) -> tuple[str, ...]:
+    def codes(self) -> tuple[str, ...]:
+        """As the protocol gives them, the privileged last."""
         return (*self.marginalized, self.privileged)
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """As results and reports name them, the privileged last."""
+        return tuple(map(self.label_of, self.codes))
+
+    def label_of(self, code: str) -> str:
+        return next(
+            (name for own, name in self.names.items() if own.strip().casefold() == code.strip().casefold()), code
+        )
 
 
 class Criterion(Section):

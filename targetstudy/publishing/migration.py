@@ -4,10 +4,11 @@ A correction excuses only the cells that it can have moved, in a study whose dat
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from targetstudy.cohort.selection import Selection
+from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol, as_mapping
 from targetstudy.study.choices import WEIGHTED_FOR_MISSING
 from targetstudy.study.compute import compute
@@ -138,6 +139,9 @@ def _change(one: Difference) -> bool:
 
 
 CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
+    "with no data.person, no persons are now counted": lambda one: (
+        one.column == "persons" and not one.protocol.data.person
+    ),
     "the checks now allow for chance and judge covariates together": _checks,
     "the change between years now has one standard, over the part of the year that both cover": _change,
     "a record with a missing outcome now stays in the population, beyond Design 1": _missing_outcomes,
@@ -155,8 +159,14 @@ CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
 }
 
 
-def compared(protocol: Protocol, bundle: Results, rerun: Results) -> Iterator[tuple[str | None, Difference]]:
-    """Each difference in what the bundle holds, with the correction that explains it, if any does."""
+def compared(
+    protocol: Protocol, bundle: Results, rerun: Results, reading: Sequence[str] = ()
+) -> Iterator[tuple[str | None, Difference]]:
+    """Each difference in what the bundle holds, with the correction that explains it, if any does.
+
+    `reading` lists the corrections to how these data are read. Any of those can move every number.
+    """
+    otherwise = listing(reading) if reading else None
     # An annual report quotes its reports as they are stored, so only its changes can have been corrected.
     corrections = {
         name: rule for name, rule in CORRECTIONS.items() if rule is _change or "changes" not in bundle.tables
@@ -175,4 +185,7 @@ def compared(protocol: Protocol, bundle: Results, rerun: Results) -> Iterator[tu
             moved = [name for name in old if name not in PROSE and not agree(old[name], new.get(name))]
             for column in moved if old and new else [_WHOLE_ROW]:
                 difference = Difference(table, column, old, new, protocol, bundle, rerun)
-                yield next((name for name, explains in corrections.items() if explains(difference)), None), difference
+                yield (
+                    next((name for name, explains in corrections.items() if explains(difference)), otherwise),
+                    difference,
+                )

@@ -22,6 +22,7 @@ from targetstudy.publishing.bundle import PROTOCOL, RESULTS, STEMS, Order, make_
 from targetstudy.publishing.formats import FORMATS
 from targetstudy.publishing.layout import lay_out
 from targetstudy.publishing.project import Document, shipped
+from targetstudy.records.corrections import corrections
 from targetstudy.records.files import sha256_of
 from targetstudy.study.compute import compute
 from targetstudy.study.diagnostics.verdicts import FAILS
@@ -65,6 +66,7 @@ class _Verifier:
         self.data = data
         self._hashes: dict[Path, str] = {}
         self._extracts: dict[object, Extract] = {}
+        self._reading: list[str] = []
         self._rerun: dict[object, Results] = {}
 
     def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
@@ -173,10 +175,18 @@ class _Verifier:
         try:
             again = self._run_again(protocol, record, stored, tuple(self._hashes[path] for path in paths.values()))
         except StudyError as error:
+            if record["format"] == 1 and self._reading and not (other or problem):
+                yield (
+                    "estimates",
+                    CORRECTED,
+                    f"targetstudy {migration.RELEASE} misread these data, and reproduces the bundle. Now: "
+                    f"{error.problems[0]}",
+                )
+                return
             yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
             return
         if record["format"] == 1 and not problem:
-            yield from _format_1_results(protocol, stored, again)
+            yield from _format_1_results(protocol, stored, again, self._reading)
             return
         problem = problem or _difference(tables_of(stored), tables_of(again), wording, "when run again")
         yield (
@@ -190,7 +200,8 @@ class _Verifier:
     ) -> Results:
         study = (fingerprint(protocol), hashes)
         if study not in self._extracts:
-            self._extracts = {study: read_extract(protocol, self.data)}
+            with corrections() as self._reading:
+                self._extracts = {study: read_extract(protocol, self.data)}
         extract, parameters = self._extracts[study], named_parameters(protocol, record["parameters"])
         run = migration.run_as_released if record["format"] == 1 else compute
         if record["kind"] == "report":
@@ -259,9 +270,11 @@ class _Verifier:
         return "reports", SAME, "made again from the results, byte for byte"
 
 
-def _format_1_results(protocol: Protocol, stored: Results, again: Results) -> Iterator[tuple[str, str, str]]:
+def _format_1_results(
+    protocol: Protocol, stored: Results, again: Results, reading: list[str]
+) -> Iterator[tuple[str, str, str]]:
     moved: dict[str | None, list[migration.Difference]] = {}
-    for correction, difference in migration.compared(protocol, stored, again):
+    for correction, difference in migration.compared(protocol, stored, again, reading):
         moved.setdefault(correction, []).append(difference)
     if unexplained := moved.pop(None, None):
         yield "results", DIFFERS, f"{unexplained[0]}, and no correction explains that"

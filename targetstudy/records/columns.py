@@ -1,6 +1,7 @@
 """Gives each column in use its type, from all of its values. Whatever does not fit is named, never bent."""
 
-from dataclasses import dataclass, field
+import datetime as dt
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -11,11 +12,15 @@ import pyarrow.compute as pc
 from targetstudy.errors import Problems, listing, suggestion, warn
 from targetstudy.protocol.sections import Data
 from targetstudy.records import dates, labels, numbers
+from targetstudy.records.arrays import are_instants, instants
+from targetstudy.records.corrections import corrected
 from targetstudy.records.needs import Needs, Use, fold
 from targetstudy.records.raw import RawTable
+from targetstudy.records.suspects import warn_of_suspects
 
-_EDGE = "[\\s\u00a0\u200b\ufeff\x1a]+"
+_EDGE = "[\\s\u00a0\u200b\ufeff\x1a\x00]+"
 _EXACT_DIGITS = 15
+_YEARS_AHEAD = 2
 
 
 @dataclass(frozen=True)
@@ -25,6 +30,15 @@ class Column:
     """What to show for a stored value, such as a Stata file's value labels."""
     any_case: bool = False
     """One of its values is spelled in several cases, so SQL must match any."""
+    utc: pa.Array | None = None
+    """For local times that came with an offset, the same instants in UTC."""
+
+    @classmethod
+    def of(cls, values: pa.Array) -> "Column":
+        if not are_instants(values):
+            return cls(values)
+        utc, wall = values.flatten()
+        return cls(wall, utc=utc)
 
 
 @dataclass(frozen=True)
@@ -39,6 +53,8 @@ class _Distinct:
     def of(cls, values: pa.Array, missing: tuple[str, ...]) -> "_Distinct":
         encoded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
         texts = pc.utf8_normalize(encoded.dictionary, "NFC").to_pandas().astype("str")
+        if texts.str.contains("\x00", regex=False).any():
+            corrected("a NUL is now a blank")
         texts = texts.str.replace(f"^{_EDGE}|{_EDGE}$", "", regex=True).str.replace('^="(.*)"$', r"\1", regex=True)
         merged, distinct = pd.factorize(texts.where(~texts.isin(["", *missing])))
         codes = np.append(merged, -1).astype(np.int32)[encoded.indices.fill_null(-1).to_numpy()]
@@ -81,10 +97,14 @@ class Typist:
             use = self.needs.uses.get(name.casefold()) or Use(name, declared="text")
             column = self._from_text(self.texts[name], use) if name in self.texts else self._stored(values, use)
             found[name] = self._as_compared(column, use)
+            if name.casefold() in self.needs.uses and not use.is_identifier:
+                warn_of_suspects(self.table.source, found[name].values, found[name].labels, use, self.options)
         return found
 
     def _refuse(self, use: Use, row: int, value: object, fault: str) -> None:
-        self.problems.add(f'{self.table.source}: column {use.name}, {self.table.place(row)}: "{value}" {fault}')
+        self.problems.add(
+            f'{self.table.source}: column {use.name}, {self.table.place(row, use.name)}: "{value}" {fault}'
+        )
 
     def _refuse_text(self, distinct: _Distinct, use: Use, place: int, fault: str) -> None:
         self._refuse(use, int(np.argmax(distinct.codes == place)), distinct.texts[place][:60], fault)
@@ -92,10 +112,15 @@ class Typist:
     def _from_text(self, distinct: _Distinct, use: Use) -> Column:
         if distinct.texts.empty:
             return Column(pa.nulls(len(distinct.codes)))
+        if (errors := distinct.match(labels.SPREADSHEET_ERROR)).any():
+            corrected("error cells are now refused")
+            fault = "is a spreadsheet's error. Correct it, or list it under data.missing_values."
+            self._refuse_text(distinct, use, int(errors.argmax()), fault)
+            return Column(pa.nulls(len(distinct.codes)))
         if use.declared == "text":
             return Column(distinct.spread(pa.array(distinct.texts, pa.string())))
         if use.declared != "number" and self._holds_dates(distinct, use):
-            return Column(self._dates(distinct, use))
+            return self._dates(distinct, use)
         if use.declared == "number" or self._holds_numbers(distinct, use):
             return Column(self._numbers(distinct, use))
         texts, wanted = list(distinct.texts), [text for text in use.compared_with if isinstance(text, str)]
@@ -129,25 +154,51 @@ class Typist:
         numeric = numbers.readable(distinct.texts, ".") | distinct.match(numbers.DECORATED)
         return distinct.mostly(numeric)
 
-    def _dates(self, distinct: _Distinct, use: Use) -> pa.Array:
+    def _dates(self, distinct: _Distinct, use: Use) -> Column:
         try:
-            times = dates.parse(distinct.texts, self.options.date_format)
+            parsed = dates.parse(distinct.texts, self.options.date_format, self.options.latest_year)
         except dates.Unsettled as doubt:
             mend = 'Say how dates are written in data.date_format, such as "%d/%m/%Y" or "%m/%d/%y".'
             self._refuse_text(distinct, use, doubt.place, f"{doubt.doubt}. {mend}")
-            return pa.nulls(len(distinct.codes), pa.date32())
+            return Column(pa.nulls(len(distinct.codes), pa.date32()))
         except ValueError as error:
             self.problems.add(f'data.date_format is "{self.options.date_format}", which is not usable: {error}.')
-            return pa.nulls(len(distinct.codes), pa.date32())
-        if np.isnat(times).any():
+            return Column(pa.nulls(len(distinct.codes), pa.date32()))
+        if parsed.short_years.any() and not self.options.latest_year:
+            self._doubt_the_century(distinct, use, parsed)
+        if np.isnat(times := parsed.wall).any():
             place = int(np.isnat(times).argmax())
             mend = (
-                "If it counts days, make the date under data.derive, as DATE '1899-12-30' + days for Excel."
+                "If it counts days, make the date under data.derive, as DATE '1899-12-30' + days for Excel, or "
+                "DATE '1960-01-01' + days for SAS and Stata."
                 if distinct.match(r"\d{1,5}(?:\.\d+)?")[place]
                 else "Correct it, list it under data.missing_values, or set data.date_format."
             )
             self._refuse_text(distinct, use, place, f"is not a date. {mend}")
-        return distinct.spread(_plain_dates(pa.array(times, from_pandas=True)))
+        if np.isnan(parsed.offsets).all():
+            return Column(distinct.spread(_plain_dates(pa.array(times, from_pandas=True))))
+        # A time with no offset, among others that have one, takes that of the nearest in time.
+        known = np.flatnonzero(~np.isnan(parsed.offsets))
+        known = known[np.argsort(times[known])]
+        nearest = parsed.offsets[known[np.searchsorted(times[known], times).clip(max=len(known) - 1)]]
+        offsets = np.round(3600 * np.where(np.isnan(parsed.offsets), nearest, parsed.offsets)).astype("timedelta64[s]")
+        return self._stored(distinct.spread(instants(times, times - offsets)), use)
+
+    def _doubt_the_century(self, distinct: _Distinct, use: Use, parsed: dates.Times) -> None:
+        """Read as 1969 to 2068. Dates well in the future are surely of the century before, and others may be."""
+        years = np.where(parsed.short_years, parsed.wall.astype("datetime64[Y]").astype(int) + 1970, 0)
+        mend = "Set data.latest_year to the last year that a date of the file can be in, which settles the century."
+        if years.max() > dt.date.today().year + _YEARS_AHEAD:
+            corrected("a doubtful century is now refused")
+            self._refuse_text(
+                distinct,
+                use,
+                int(years.argmax()),
+                f"has a two-digit year, and could be in {years.max() - 100} or {years.max()}. {mend}",
+            )
+        else:
+            span = " to ".join(map(str, dict.fromkeys([years[years > 0].min(), years.max()])))
+            warn(f"{self.table.source}: column {use.name} has two-digit years, which were read as {span}. {mend}")
 
     def _numbers(self, distinct: _Distinct, use: Use) -> pa.Array:
         if distinct.match(r"-?\d{1,18}(?:\.0)?").all():
@@ -179,6 +230,10 @@ class Typist:
 
     def _stored(self, values: pa.Array, use: Use) -> Column:
         """A column whose source gave it a type."""
+        if are_instants(values):
+            column = Column.of(values)
+            days = _plain_dates(column.values)
+            return Column(days) if pa.types.is_date(days.type) else column
         if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
             return Column(_plain_dates(values))
         if not is_number(values):
@@ -199,7 +254,7 @@ class Typist:
         """Meets the protocol's spelling, where it tests for a value label or for yes and no."""
         named = self.table.value_labels.get(use.name, {})
         if not use.compared_with or use.declared == "text" or pa.types.is_temporal(column.values.type):
-            return Column(column.values, named, column.any_case)
+            return replace(column, labels=named)
         distinct = _Distinct.of(column.values.cast(pa.string()), ())
         words = [text for text in use.compared_with if isinstance(text, str)]
         label_texts = {fold(label) for label in named.values()}
@@ -224,12 +279,27 @@ class Typist:
                         f"{self.table.source}: the protocol tests column {use.name} for '{word}', but it holds "
                         f"only {listing(held)}.{suggestion(word, held)}"
                     )
-        return Column(column.values, named, column.any_case)
+        return replace(column, labels=named)
 
 
 def is_number(values: pa.Array) -> bool:
     return bool(
         pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+    )
+
+
+def kind_of(column: Column) -> str:
+    kinds = {
+        "date": pa.types.is_date,
+        "date and time": pa.types.is_timestamp,
+        "yes or no": pa.types.is_boolean,
+        "whole number": pa.types.is_integer,
+        "empty": pa.types.is_null,
+        "text": pa.types.is_string,
+    }
+    return next(
+        (name for name, fits in kinds.items() if fits(column.values.type)),
+        "number" if is_number(column.values) else str(column.values.type),
     )
 
 

@@ -4,19 +4,22 @@ import re
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import duckdb
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from targetstudy import limits
-from targetstudy.errors import Problems, StudyError, listing, suggestion
+from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
 from targetstudy.protocol.sections import Data
+from targetstudy.records import elapsed
 from targetstudy.records.columns import Column, Typist
+from targetstudy.records.joins import ambiguity, repeated_in_result, repeated_inside
 from targetstudy.records.needs import Needs
 from targetstudy.records.raw import RawTable
-from targetstudy.records.sql import Node, Sql, quoted, sealed_connection
+from targetstudy.records.sql import Node, Sql, quoted, sealed_connection, widened
 
 RECORDS = "records"
 _ROW = "\x01row"
@@ -55,12 +58,21 @@ class Database:
         self.tables = tables
         first = next(iter(tables.values()))
         self.records = Table(first.source, list(first.header), dict(first.columns))
+        zoned = [one for table in tables.values() for one in table.columns.values() if one.utc is not None]
+        offsets = {
+            offset for one in zoned for offset in pc.unique(pc.subtract(one.values, one.utc)).drop_null().to_pylist()
+        }
+        self._offsets_differ = len(offsets) > 1
+        self._ambiguous: set[str] = set()
+        self.derived: set[str] = set()
         held = sum(column.values.nbytes for table in tables.values() for column in table.columns.values())
         self.connection = sealed_connection(memory_limit=f"{2000 + 20 * held // 10**6}MB")
 
     def select_records(self, text: str) -> None:
         sql = Sql.query(text)
         sql.check(self.tables)
+        for name in repeated_inside(sql, {name.casefold(): list(table.columns) for name, table in self.tables.items()}):
+            raise StudyError(ambiguity(name))
         result = self._run(lambda query: f"SELECT * FROM ({query}\n)", sql, self.tables)
         known = {name.casefold(): column for table in self.tables.values() for name, column in table.columns.items()}
         origins = {name.casefold(): name.casefold() for name in result.column_names}
@@ -70,7 +82,10 @@ class Database:
         columns = {}
         for name in result.column_names:
             origin = known.get(origins[name.casefold()])
-            columns[name] = Column(result[name].combine_chunks(), origin.labels if origin else {})
+            columns[name] = replace(Column.of(result[name].combine_chunks()), labels=origin.labels if origin else {})
+        self._ambiguous = repeated_in_result(
+            result, {*known, *(node["alias"].casefold() for node in sql.nodes if node.get("alias"))}
+        )
         self.records = Table("the result of data.query", result.column_names, columns)
 
     def add(self, name: str, column: Column) -> None:
@@ -78,6 +93,8 @@ class Database:
             del self.records.columns[shadowed]
         self.records.columns[name] = column
         self.records.header.append(name)
+        self.derived.add(name.casefold())
+        self._ambiguous.discard(name.casefold())
 
     def column(self, name: str) -> Column:
         if (column := self._find(name)) is None:
@@ -91,15 +108,22 @@ class Database:
         sql = Sql.expression(text)
         tables = self.tables | {RECORDS: self.records}
         sql.check(tables)
+        for path in (node["column_names"] for node in sql.of("COLUMN_REF")):
+            if path[-1].casefold() in self._ambiguous and (
+                not sql.tables() or path[0].casefold() in {RECORDS, *sql.outer_names()}
+            ):
+                raise StudyError(ambiguity(path[-1]))
         outer = sql.outer_names()
         alias = quoted(outer.pop() if len(outer) == 1 else RECORDS)
         source = f"FROM {RECORDS} AS {alias} ORDER BY {alias}.{quoted(_ROW)}"
         values = self._run(lambda value: f"SELECT ({value}\n) AS value {source}", sql, tables)["value"].combine_chunks()
         if len(values) != self.records.size:
             raise StudyError("does not give one value for each record.")
-        return Column(values)
+        return Column.of(values)
 
     def _find(self, name: str) -> Column | None:
+        if name.casefold() in self._ambiguous:
+            raise StudyError(ambiguity(name))
         names = {own.casefold(): own for own in self.records.columns}
         return self.records.columns.get(names.get(name.casefold(), ""))
 
@@ -109,14 +133,7 @@ class Database:
         watchdog = threading.Timer(seconds, self.connection.interrupt)
         watchdog.start()
         try:
-            # `visit - diagnosed >= 180` means days, also where the export kept the time of day. SQL that works as
-            # it stands, and gives no bare interval, is left alone.
-            in_days = _subtracting_days(sql, tables)
-            with suppress(*[duckdb.BinderException] * (in_days != sql.text)):
-                found = self._execute(statement(sql.text), tables)
-                if in_days == sql.text or not any(map(pa.types.is_interval, found.schema.types)):
-                    return found
-            return self._execute(statement(in_days), tables)
+            return self._as_meant(statement, sql, tables)
         except duckdb.InterruptException:
             raise StudyError(f"ran past the limit of {seconds:.0f} seconds. Simplify it.") from None
         except duckdb.Error as error:
@@ -125,10 +142,54 @@ class Database:
             watchdog.cancel()
             watchdog.join()  # Else its thread could be the one to close the connection, while Python exits.
 
+    def _as_meant(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, Table]) -> pa.Table:
+        """SQL that works as it stands, and gives no bare interval, is left alone."""
+        columns = [(name.casefold(), one) for table in tables.values() for name, one in table.columns.items()]
+        kinds = dict(
+            sorted(((name, self._kind(one)) for name, one in columns), key=lambda pair: pair[1] == elapsed.INSTANT)
+        )
+
+        def attempt(tree: Node) -> pa.Table:
+            tree = elapsed.with_offsets(tree, kinds) if self._offsets_differ else tree
+            try:
+                return self._execute(statement(sql.text if tree is sql.tree else sql.rewritten(tree)), tables)
+            except duckdb.OutOfRangeException:
+                # Whole numbers are 32 bits wide, since only those can be added to a date.
+                for operators in (["*"], ["*", "+", "-"]):
+                    with suppress(duckdb.OutOfRangeException, duckdb.BinderException):
+                        return self._execute(statement(sql.rewritten(widened(tree, operators))), tables)
+                raise
+
+        elapsed.warn_of_lost_time(sql.text, sql.tree, kinds)
+        if not elapsed.subtracts_timestamps(sql.tree, kinds):
+            return attempt(sql.tree)
+        with suppress(duckdb.BinderException, duckdb.ConversionException):
+            if not any(map(pa.types.is_interval, (found := attempt(sql.tree)).schema.types)):
+                return found
+        tree, hours_lost = elapsed.in_days(sql.tree, kinds)
+        found = attempt(tree)
+        if hours_lost:
+            warn(
+                f"{sql.text[:60]} subtracts timestamps, and gets calendar days: 23:00 to 01:00 is one day. To say so, "
+                "write date_diff('day', earlier, later). For elapsed hours, write epoch(later - earlier) / 3600."
+            )
+        return found
+
+    def _kind(self, column: Column) -> str:
+        kind = column.values.type
+        if pa.types.is_timestamp(kind):
+            return elapsed.INSTANT if column.utc is not None and self._offsets_differ else elapsed.TIMESTAMP
+        return elapsed.DATE if pa.types.is_date(kind) else elapsed.EMPTY if pa.types.is_null(kind) else elapsed.OTHER
+
+    def _array(self, column: Column) -> pa.Array:
+        if self._kind(column) != elapsed.INSTANT:
+            return column.values
+        return pa.StructArray.from_arrays([column.utc, column.values], ["utc", "wall"], mask=column.values.is_null())
+
     def _execute(self, statement: str, tables: dict[str, Table]) -> pa.Table:
         views = []
         for number, (name, table) in enumerate(tables.items()):
-            arrays = {own: column.values for own, column in table.columns.items()}
+            arrays = {own: self._array(column) for own, column in table.columns.items()}
             items = [_select_item(own, column) for own, column in table.columns.items()]
             if table is self.records:
                 arrays[_ROW] = pa.array(np.arange(table.size))
@@ -148,9 +209,11 @@ class Database:
         if "\x01" in message and "GROUP BY" in message:
             return "does not give one value for each record."
         first = re.sub(r"^[\w ]+ Error: ", "", message.splitlines()[0]).replace("\x01", "")
-        return (
-            f"fails: {first[:300].rstrip('.')}. `targetstudy check` shows each column's type, and data.types sets it."
-        )
+        mend = "`targetstudy check` shows each column's type, and data.types sets it."
+        for name in sql.columns():
+            if name.casefold() in self.derived and pa.types.is_string(self.column(name).values.type):
+                mend = f"{name} is derived as text. {cast_advice(name, 'number')}"
+        return f"fails: {first[:300].rstrip('.')}. {mend}"
 
     @staticmethod
     def _lacks(name: str, tables: list[Table]) -> str:
@@ -159,23 +222,9 @@ class Database:
         return f"there is no such column in {listing(dict.fromkeys(t.source for t in tables), 'or')}.{hint}"
 
 
-def _subtracting_days(sql: Sql, tables: dict[str, Table]) -> str:
-    """The SQL, with timestamps cut to their day where one moment is taken from another, and nowhere else."""
-    types = {name.casefold(): one.values.type for table in tables.values() for name, one in table.columns.items()}
-
-    def kinds(references: list[Node]) -> list[pa.DataType]:
-        return [types.get(node["column_names"][-1].casefold(), pa.null()) for node in references]
-
-    cut = []
-    for sides in sql.subtractions():
-        references = [node for side in sides for node in side]
-        if all(
-            pa.types.is_timestamp(kind) or pa.types.is_date(kind) or kind == pa.null() for kind in kinds(references)
-        ):
-            cut += [
-                node for node, kind in zip(references, kinds(references), strict=True) if pa.types.is_timestamp(kind)
-            ]
-    return sql.wrapping(cut, "CAST(", " AS DATE)")
+def cast_advice(name: str, kind: str) -> str:
+    sql_type = {"number": "DOUBLE", "date": "DATE", "text": "VARCHAR"}[kind]
+    return f"To make it a {kind}, cast it in data.derive.{name}: CAST(... AS {sql_type})."
 
 
 def _select_item(name: str, column: Column) -> str:

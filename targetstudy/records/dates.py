@@ -1,5 +1,6 @@
-"""Dates as people write them. Day and month are never guessed, and a zone never moves a day."""
+"""Dates as people write them. Day and month are never guessed, nor is a century, and a zone never moves a day."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,8 @@ import pandas as pd
 
 _CLOCK = (
     r"(?i)^(?P<day>.*?)(?:(?:T|:|,?\s+)(?P<hour>\d{1,2}):(?P<minute>\d{2})(?::(?P<second>\d{2}(?:[.,]\d+)?))?"
-    r"\s*(?P<half>[AP]\.?M\.?)?\s*(?:Z|[A-Z]{3,4})?\s*(?:[-+]\d{2}(?::?\d{2})?)?)?$"
+    r"\s*(?P<half>[AP]\.?M\.?)?\s*(?P<zone>Z|[A-Z]{3,4})?\s*"
+    r"(?:(?P<sign>[-+])(?P<hours>\d{2})(?::?(?P<minutes>\d{2}))?)?(?:\[[\w/+-]+\])?)?$"
 )
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _YEAR_FIRST = r"\d{4}[-/.] ?\d{1,2}[-/.] ?\d{1,2}"
@@ -16,6 +18,13 @@ _NAMED = rf"(?:[a-z]{{3,9}},? )?(?:\d{{1,2}}(?:st|nd|rd|th)?\W*{_MONTH}\W*|{_MON
 _SHORT_YEAR = rf"\d{{1,2}}[-/.]\d{{1,2}}[-/.]\d{{2}}|{_NAMED}\d{{2}}"
 COMPACT = r"(?:19|20)\d\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01])"
 DATE_LIKE = rf"(?i)(?:{_YEAR_FIRST}|{_YEAR_LAST}|{_NAMED}\d{{4}}|{_SHORT_YEAR})(?:[T:, ].*)?"
+# Hours ahead of UTC. A name that two zones share does no harm, since only differences are used.
+_ZONES = {
+    **{"Z": 0, "UTC": 0, "GMT": 0, "BST": 1, "WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "EET": 2, "EEST": 3},
+    **{"AST": -4, "ADT": -3, "EST": -5, "EDT": -4, "CST": -6, "CDT": -5, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+    **{"AKST": -9, "AKDT": -8, "HST": -10, "NST": -3.5, "NDT": -2.5, "AWST": 8, "ACST": 9.5, "ACDT": 10.5},
+    **{"AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+}
 NO_TIME = np.datetime64("NaT", "us")
 
 
@@ -27,12 +36,23 @@ class Unsettled(Exception):
     doubt: str
 
 
-def parse(texts: pd.Series, date_format: str | None) -> np.ndarray:
+@dataclass(frozen=True)
+class Times:
+    wall: np.ndarray
     """Local times, with NaT where a text is no date."""
+    offsets: np.ndarray
+    """Hours ahead of UTC, with NaN where a text does not say."""
+    short_years: np.ndarray
+    """Where the year had two digits."""
+
+
+def parse(texts: pd.Series, date_format: str | None, latest_year: int | None = None) -> Times:
     parts = texts.str.extract(_CLOCK)
     codes, days = pd.factorize(parts["day"].fillna(""))
     try:
-        dates = _parse_days(pd.Series(days, dtype="str"), date_format)
+        dates, short = _parse_days(pd.Series(days, dtype="str"), date_format)
+        if latest_year and short.any():
+            dates = np.where(short, _in_century(dates, latest_year), dates)
     except Unsettled as doubt:
         raise Unsettled(int(np.argmax(codes == doubt.place)), doubt.doubt) from None
     hour, minute, second = (
@@ -41,10 +61,23 @@ def parse(texts: pd.Series, date_format: str | None) -> np.ndarray:
     half = parts["half"].str[:1].str.upper()
     hour = np.where(half.isin(["A", "P"]), hour % 12 + 12 * (half == "P"), hour)
     clock = np.round((hour * 3600 + minute * 60 + second) * 1e6).astype("timedelta64[us]")
-    return np.where((hour < 24) & (minute < 60) & (second < 61), dates[codes] + clock, NO_TIME)
+    offsets = (parts["hours"].astype(float) + parts["minutes"].astype(float).fillna(0) / 60) * (
+        1 - 2 * (parts["sign"] == "-")
+    )
+    offsets = offsets.fillna(parts["zone"].str.upper().map(_ZONES).astype(float)).to_numpy()
+    return Times(
+        np.where((hour < 24) & (minute < 60) & (second < 61), dates[codes] + clock, NO_TIME), offsets, short[codes]
+    )
 
 
-def _parse_days(days: pd.Series, date_format: str | None) -> np.ndarray:
+def _in_century(dates: np.ndarray, latest_year: int) -> np.ndarray:
+    months = dates.astype("datetime64[M]")
+    centuries = (latest_year - 1970 - dates.astype("datetime64[Y]").astype(float)) // 100
+    moved = months + np.where(np.isnat(dates), 0, 1200 * centuries).astype(np.int64)
+    return np.asarray(moved.astype("datetime64[us]") + (dates - months))
+
+
+def _parse_days(days: pd.Series, date_format: str | None) -> tuple[np.ndarray, np.ndarray]:
     found = np.full(len(days), NO_TIME)
 
     def fill(candidates: np.ndarray) -> None:
@@ -53,13 +86,14 @@ def _parse_days(days: pd.Series, date_format: str | None) -> np.ndarray:
     if date_format:
         day_format = date_format.split("%H")[0].split("%I")[0].rstrip(" T:,")
         fill(_formatted(days, day_format))
+    short_years = ~np.isnat(found) & bool(re.search("%[yDx]", date_format or ""))
     digits = days.str.replace(r"[-/.] ?", "-", regex=True)
     fill(_formatted(digits.where(days.str.fullmatch(_YEAR_FIRST)), "%Y-%m-%d"))
     fill(_formatted(days.where(days.str.fullmatch(COMPACT)), "%Y%m%d"))
     named = days.where(days.str.fullmatch(rf"(?i){_NAMED}\d{{4}}"))
     fill(_formatted(named.str.replace(r"(?i)(\d)([a-z]{3})(\d)", r"\1 \2 \3", regex=True), "mixed"))
     if date_format:
-        return found
+        return found, short_years
     if (short := days.str.fullmatch(f"(?i){_SHORT_YEAR}")).any():
         raise Unsettled(int(short.argmax()), "has a two-digit year")
     year_last = digits.where(days.str.fullmatch(_YEAR_LAST))
@@ -74,7 +108,7 @@ def _parse_days(days: pd.Series, date_format: str | None) -> np.ndarray:
     if np.count_nonzero(only_day_first | only_month_first) * 4 < either.sum():
         raise Unsettled(int(either.argmax()), "can be read day first or month first")
     fill(day_first if only_day_first.any() else month_first)
-    return found
+    return found, short_years
 
 
 def _formatted(texts: pd.Series, pattern: str) -> np.ndarray:

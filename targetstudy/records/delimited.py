@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ import pyarrow.csv
 from targetstudy.errors import StudyError
 from targetstudy.protocol.sections import Data
 from targetstudy.records.needs import Needs, tidy
-from targetstudy.records.raw import HEADER_SEARCH_ROWS, RawTable, find_header
+from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -29,12 +28,14 @@ _MARKS = [
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
 _UNDECODED = "\ufffd"
+# What sqlcmd, SQL Server Management Studio and psql write after the last record.
+_FOOTER = re.compile(r"\((\d+) row(?:s|\(s\))?(?: affected)?\)|Completion time: .*|Warning: Null value is eliminated.*")
 csv.field_size_limit(2**31 - 1)
 
 
 @dataclass(frozen=True)
-class _Layout:
-    path: Path
+class Layout:
+    file: File
     encoding: str
     delimiter: str
     header: list[str]
@@ -42,37 +43,44 @@ class _Layout:
     """The line on which the header ends."""
     padded: bool
     """Whether a space comes between a delimiter and an opening quote."""
+    widths: tuple[slice, ...] = ()
+    """In place of a delimiter: the columns that sqlcmd's row of dashes marks out."""
 
     def body(self) -> io.TextIOWrapper:
-        text = _open_text(self.path, self.encoding)
+        text = _open_text(self.file, self.encoding)
         for _ in range(self.header_end):
             text.readline()
         return text
 
 
-def read_delimited(path: Path, options: Data, needs: Needs) -> RawTable:
-    layout = _find_layout(path, options, needs)
-    places = needs.positions(layout.header, path.name)
+def read_delimited(file: File, options: Data, needs: Needs) -> RawTable:
+    layout = find_layout(file, options, needs)
+    places = needs.positions(layout.header, file.name)
     columns, lines = _read_plain(layout, places) or _read_irregular(layout, places)
-    table = RawTable(path.name, layout.header, columns, lines=lines, delimiter=layout.delimiter)
+    table = RawTable(file.name, layout.header, columns, lines=lines, delimiter=layout.delimiter)
     _refuse_undecoded(table, layout, needs)
     return table
 
 
-def _open_bytes(path: Path) -> Any:
-    with path.open("rb") as file:
-        zipped = file.read(2) == b"\x1f\x8b"
-    return gzip.open(path) if zipped else path.open("rb")
+def _open_bytes(file: File) -> Any:
+    stream = file.open()
+    zipped = stream.read(2) == b"\x1f\x8b"
+    stream.seek(0)
+    if not zipped:
+        return stream
+    unzipped: Any = gzip.GzipFile(fileobj=stream)
+    unzipped.myfileobj = stream  # So that closing the one closes the other.
+    return unzipped
 
 
-def _open_text(path: Path, encoding: str) -> io.TextIOWrapper:
+def _open_text(file: File, encoding: str) -> io.TextIOWrapper:
     # Bytes that do not decode matter only in a column that is in use, where they are refused later.
-    return io.TextIOWrapper(_open_bytes(path), encoding, errors="replace")
+    return io.TextIOWrapper(_open_bytes(file), encoding, errors="replace")
 
 
-def _find_encoding(path: Path, given: str | None) -> str:
-    with _open_bytes(path) as file:
-        start = file.read(4096)
+def _find_encoding(file: File, given: str | None) -> str:
+    with _open_bytes(file) as stream:
+        start = stream.read(4096)
     for mark, encoding in _MARKS:
         if start.startswith(mark):
             return encoding
@@ -85,29 +93,54 @@ def _find_encoding(path: Path, given: str | None) -> str:
     for offset, encoding in [(1, "utf-16-le"), (0, "utf-16-be")]:
         if start[offset::2].count(0) > len(start) / 4:
             return encoding
-    if b"\0" in start:
+    # bcp writes an empty text as one NUL.
+    if b"\0" in re.sub(rb'(?<![^,;|\t\n"])\0(?![^,;|\t\r\n"])', b"", start):
         raise StudyError(
-            f"{path.name} holds NUL bytes, so it is not text. Export it again, or give it its real extension."
+            f"{file.name} holds NUL bytes, so it is not text. Export it again, or give it its real extension."
         )
     return "utf-8"
 
 
-def _find_layout(path: Path, options: Data, needs: Needs) -> _Layout:
-    encoding = _find_encoding(path, options.encoding)
-    with _open_text(path, encoding) as text:
+def find_layout(file: File, options: Data, needs: Needs) -> Layout:
+    encoding = _find_encoding(file, options.encoding)
+    with _open_text(file, encoding) as text:
         lines = list(islice(text, HEADER_SEARCH_ROWS))
+    for number, line in enumerate(lines[1:], start=1):
+        if (
+            re.fullmatch(r"-+(?: -+)+\s*", line)
+            and not options.delimiter
+            and not re.search(r"[,;\t|]", lines[number - 1])
+        ):
+            starts = [dashes.start() for dashes in re.finditer("-+", line)]
+            widths = tuple(map(slice, starts, [*starts[1:], None]))
+            return Layout(file, encoding, " ", [lines[number - 1][one] for one in widths], number + 1, True, widths)
     given = "\t" if options.delimiter in ("tab", r"\t") else options.delimiter
     found = []
     for delimiter in given or ",;\t|":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         ended = [(row, reader.line_num) for row in reader]
         merit, place = find_header([row for row, _ in ended], needs)
-        if merit[1]:
-            padded = any(f'{delimiter} "' in line for line in lines)
-            found.append((merit, _Layout(path, encoding, delimiter, *ended[place], padded)))
+        if not merit[1]:
+            continue
+        header, end = ended[place]
+        if options.columns and merit[0] < needs.score(options.columns):
+            header, end, merit = list(options.columns), 0, (0, -abs(len(ended[0][0]) - len(options.columns)))
+        elif place + 1 < len(ended) and _is_rule(ended[place + 1][0], header):
+            end = ended[place + 1][1]
+        found.append(
+            (merit, Layout(file, encoding, delimiter, header, end, any(f'{delimiter} "' in line for line in lines)))
+        )
     if not found:
-        raise StudyError(f"{path.name} is empty. It needs a header row and records.")
+        raise StudyError(f"{file.name} is empty. It needs a header row and records.")
     return max(found, key=lambda candidate: candidate[0])[1]
+
+
+def _is_rule(row: list[str], header: list[str]) -> bool:
+    """sqlcmd underlines each name, where a record of missing values would have a dash or two."""
+    return len(row) == len(header) and all(
+        re.fullmatch("-+", cell.strip()) and len(cell.strip()) >= len(name.strip())
+        for cell, name in zip(row, header, strict=True)
+    )
 
 
 class _Utf8(io.RawIOBase):
@@ -126,7 +159,7 @@ class _Utf8(io.RawIOBase):
         return chunk.encode()
 
 
-def _read_plain(layout: _Layout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray] | None:
+def _read_plain(layout: Layout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray] | None:
     """The fast way, for a file with one whole record on every line. `None` for any other."""
     if layout.padded:
         return None
@@ -151,14 +184,15 @@ def _read_plain(layout: _Layout, places: dict[str, int]) -> tuple[dict[str, pa.A
     columns = {name: table[str(place)].combine_chunks() for name, place in places.items()}
     blank = np.ones(table.num_rows, bool)
     for column in columns.values():
-        empty = pc.equal(pc.utf8_trim(column.dictionary, " \t\x1a\xa0"), "")
+        empty = pc.equal(pc.utf8_trim(column.dictionary, " \t\x1a\xa0\0"), "")
         blank &= empty.to_numpy(zero_copy_only=False)[column.indices.to_numpy()]
-    if blank.any():
+    repeats = all(pc.any(pc.equal(columns[name].dictionary, layout.header[at])).as_py() for name, at in places.items())
+    if blank.any() or repeats or len(names) == 1:
         return None
     return columns, np.arange(1, table.num_rows + 1, dtype=np.int32) + layout.header_end
 
 
-def _read_irregular(layout: _Layout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray]:
+def _read_irregular(layout: Layout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray]:
     """Row by row: skips blank rows, follows quoted line breaks, and names the line of any fault."""
     parts: dict[str, list[pa.Array]] = {name: [pa.array([], pa.string())] for name in places}
     lines: list[int] = []
@@ -171,15 +205,23 @@ def _read_irregular(layout: _Layout, places: dict[str, int]) -> tuple[dict[str, 
     return columns, np.array(lines, np.int32)
 
 
-def _rows(layout: _Layout) -> Iterator[tuple[int, list[str]]]:
+def _rows(layout: Layout) -> Iterator[tuple[int, list[str]]]:
     width = len(layout.header)
     named = max(place for place, cell in enumerate(layout.header) if tidy(cell)) + 1
     with layout.body() as text:
         reader = csv.reader(text, delimiter=layout.delimiter, skipinitialspace=True)
-        ended = 0
-        for row in reader:
-            line, spanned, ended = layout.header_end + ended + 1, reader.line_num - ended, reader.line_num
-            where = f"{layout.path.name}, line {line}"
+        ended, records, declared = 0, 0, None
+        read = ((row, reader.line_num) for row in reader)
+        if layout.widths:
+            read = ((_cut(line, layout.widths), number) for number, line in enumerate(text, start=1))
+        for row, number in read:
+            line, spanned, ended = layout.header_end + ended + 1, number - ended, number
+            where = f"{layout.file.name}, line {line}"
+            if len(row) == 1 and (footer := _FOOTER.fullmatch(layout.delimiter.join(row).strip())):
+                declared = int(footer[1]) if footer[1] and declared is None else declared
+                continue
+            if row == layout.header or _is_rule(row, layout.header):
+                continue
             if spanned > 1 and any(_holds_a_record(cell, layout.delimiter, named) for cell in row):
                 raise StudyError(f"{where}: a quote is opened and swallows the records after it. Close it.")
             if not tidy("".join(row)) or (len(row) == 1 and re.fullmatch(r"[-\s=|+]+", row[0])):
@@ -189,19 +231,28 @@ def _rows(layout: _Layout) -> Iterator[tuple[int, list[str]]]:
                     f"{where}: the row has {len(row)} fields, but the header has {width}. Remove a note or "
                     "total, quote a value that holds the delimiter, or set data.delimiter."
                 )
+            records += 1
             yield line, row + [""] * (width - len(row))
+    if declared not in (None, records):
+        raise StudyError(
+            f"{layout.file.name} ends by saying that it has {declared:,} rows, but has {records:,}. Export it again."
+        )
+
+
+def _cut(line: str, widths: tuple[slice, ...]) -> list[str]:
+    return [line] if _FOOTER.fullmatch(line.strip()) else [line[one] for one in widths]
 
 
 def _holds_a_record(cell: str, delimiter: str, width: int) -> bool:
     return any(line.count(delimiter) >= max(width - 1, 1) for line in cell.split("\n")[1:])
 
 
-def _refuse_undecoded(table: RawTable, layout: _Layout, needs: Needs) -> None:
+def _refuse_undecoded(table: RawTable, layout: Layout, needs: Needs) -> None:
     places = []
     for name, column in table.columns.items():
         marked = pc.match_substring(column.dictionary, _UNDECODED).take(column.indices)
         if (row := pc.index(marked, True).as_py()) >= 0:
-            places.append(f"column {name}, {table.place(row)},")
+            places.append(f"column {name}, {table.place(row, name)},")
     for cell in layout.header:
         pattern = re.escape(tidy(cell)).replace(_UNDECODED, ".+")
         if _UNDECODED in cell and any(re.fullmatch(pattern, use.name, re.I) for use in needs.uses.values()):

@@ -21,6 +21,7 @@ MISSING_WORDS = (
     ".",
     r"\N",
 )
+SPREADSHEET_ERROR = r"#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|SPILL!|CALC!|FIELD!|BLOCKED!|GETTING_DATA)|Err:\d{3}"
 _WORDS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 _DIGITS = {"1": True, "0": False, "1.0": True, "0.0": False}
 

@@ -3,13 +3,13 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from targetstudy.errors import StudyError
+from targetstudy.errors import StudyError, listing
 from targetstudy.records.sql import Sql
 
-_EDGES = re.compile(r"^[\s\u200b\ufeff]+|[\s\u200b\ufeff\x1a]+$")
+_EDGES = re.compile(r"^[\s\u200b\ufeff\0]+|[\s\u200b\ufeff\x1a\0]+$")
 
 
 def tidy(text: str) -> str:
@@ -40,6 +40,8 @@ class Use:
     is_matched: bool = False
     """LIKE tests it, so it is text."""
     compared_with: list[str | float] = field(default_factory=list)
+    groups: tuple[str, ...] = ()
+    """The protocol's groups, where this is their column."""
 
 
 class Needs:
@@ -47,6 +49,8 @@ class Needs:
         self.uses: dict[str, Use] = {}
         self.joined: list[tuple[str, str]] = []
         self.every_column = False
+        self.picked: dict[str, str] = {}
+        """The sheet or member that was read, by its key, where a file has several."""
 
     def use(self, name: str) -> Use:
         return self.uses.setdefault(name.casefold(), Use(name))
@@ -74,6 +78,15 @@ class Needs:
     def score(self, header: Sequence[str]) -> int:
         """How many of the names in use a row holds: the header is the row that holds most."""
         return len({_loose(cell) for cell in header} & {_loose(use.name) for use in self.uses.values()})
+
+    def best_fit(self, headers: Mapping[str, Sequence[str]], source: str, key: str) -> str:
+        """Of several tables in one file, the only one that holds most of the names in use; with none, the widest."""
+        scores = {name: self.score(header) if self.uses else len(header) for name, header in headers.items()}
+        fitting = [name for name, score in scores.items() if score == max(scores.values())]
+        if len(fitting) > 1 and self.uses:
+            raise StudyError(f"{source}: {listing(fitting)} all fit. Name one in {key}.")
+        self.picked[key] = fitting[0] if len(headers) > 1 else ""
+        return fitting[0]
 
     def positions(self, header: Sequence[str], source: str) -> dict[str, int]:
         """Where each column in use stands in a header, by the name that the protocol gives it."""

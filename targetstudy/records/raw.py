@@ -1,7 +1,9 @@
 """A table as its file holds it, before its columns are given types."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from typing import IO
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +11,22 @@ import pyarrow as pa
 from targetstudy.records.needs import Needs, tidy
 
 HEADER_SEARCH_ROWS = 100
+
+
+@dataclass(frozen=True)
+class File:
+    """On disk or inside a zip. A zip is never unpacked, since that would leave patient rows on disk."""
+
+    name: str
+    open: Callable[[], IO[bytes]]
+
+    @classmethod
+    def at(cls, path: Path) -> "File":
+        return cls(path.name, lambda: path.open("rb"))
+
+    @property
+    def suffix(self) -> str:
+        return PurePosixPath(self.name).suffix.lower()
 
 
 @dataclass(frozen=True)
@@ -21,8 +39,12 @@ class RawTable:
     lines: np.ndarray | None = None
     """Each record's line in a text file or sheet."""
     delimiter: str | None = None
+    letters: dict[str, str] = field(default_factory=dict)
+    """Each column's letter in a sheet."""
 
-    def place(self, row: int) -> str:
+    def place(self, row: int, name: str) -> str:
+        if self.lines is not None and name in self.letters:
+            return f"row {row + 1} (cell {self.letters[name]}{self.lines[row]} of the sheet)"
         line = "" if self.lines is None else f" (line {self.lines[row]} of the file)"
         return f"row {row + 1}{line}"
 

@@ -5,6 +5,7 @@ import re
 import threading
 from collections.abc import Collection, Iterator
 from contextlib import suppress
+from copy import deepcopy
 from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any
@@ -24,6 +25,10 @@ _UNREPEATABLE = {
 }
 _CLOCK_WORDS = {"current_date", "current_time", "current_timestamp", "localtime", "localtimestamp"}
 _EQUALITIES = {"COMPARE_EQUAL", "COMPARE_NOTEQUAL", "COMPARE_DISTINCT_FROM", "COMPARE_NOT_DISTINCT_FROM"}
+_GRAMMAR = {"and", "or", "not", "in", "is", "select", "where", "as", "on", "when", "then", "else", "between", "like"}
+_LIKELY_NAMES = {"end", "group", "order", "table", "window", "column", "desc", "limit", "check", "default", "primary"}
+_MOST_KEYWORDS_TRIED = 20
+_SCHEMAS = {"", "main", "pg_catalog", "information_schema", "system", "temp", "memory"}
 _parser_lock = threading.Lock()
 
 
@@ -45,6 +50,12 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
     connection.execute("SET ieee_floating_point_ops = false; SET error_on_division_by_zero = false")
     # DuckDB's // keeps the fraction of a decimal, so one age of 0.5 would undo `age // 10` for everyone.
     connection.execute('CREATE MACRO "//"(a, b) AS trunc(system.main."//"(a, b))')
+    connection.execute(
+        "CREATE MACRO targetstudy_wide(x TINYINT) AS x::BIGINT, (x SMALLINT) AS x::BIGINT, (x INTEGER) AS x::BIGINT, "
+        "(x BIGINT) AS x::HUGEINT, (x) AS x;"
+        "CREATE MACRO targetstudy_utc(x STRUCT(utc TIMESTAMP, wall TIMESTAMP)) AS x.utc, (x) AS x;"
+        "CREATE MACRO targetstudy_wall(x STRUCT(utc TIMESTAMP, wall TIMESTAMP)) AS x.wall, (x) AS x"
+    )
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
 
@@ -69,12 +80,12 @@ class Sql:
     @classmethod
     def query(cls, text: str) -> "Sql":
         text = text.strip().rstrip("; \t\r\n")
-        return cls(text, _parse(text), is_query=True)
+        return cls(text, _parse_explaining("", text), is_query=True)
 
     @classmethod
     def expression(cls, text: str) -> "Sql":
         # Parsed bare and in brackets, so that it can neither trail a clause nor close our bracket.
-        items = _parse(f"SELECT {text}\n").get("select_list", ())
+        items = _parse_explaining("SELECT ", text).get("select_list", ())
         bracketed = _parse(f"SELECT ({text}\n)")
         if len(items) != 1 or items[0].get("alias") or items[0]["class"] == "STAR":
             raise StudyError('is not one SQL expression. Put a column name with spaces in "double quotes".')
@@ -82,13 +93,14 @@ class Sql:
 
     @cached_property
     def nodes(self) -> list[Node]:
-        return list(_walk(self.tree))
+        return list(walk(self.tree))
 
     def of(self, *kinds: str) -> list[Node]:
         return [node for node in self.nodes if node.get("type") in kinds]
 
     def columns(self) -> list[str]:
         names = [node["column_names"][-1] for node in self.of("COLUMN_REF")]
+        names += [name for node in self.of("FUNCTION") if (name := _receiver(node))]
         for node in self.nodes:
             names += [*node.get("using_columns", ()), *node.get("exclude_list", ())]
         return names
@@ -144,24 +156,14 @@ class Sql:
     def matched_columns(self) -> list[str]:
         """Those that LIKE tests against a pattern."""
         calls = [node for node in self.of("FUNCTION") if "~~" in node["function_name"]]
-        return [node["column_names"][-1] for call in calls for node in _bare_columns(_arguments(call)[0]) or ()]
+        return [node["column_names"][-1] for call in calls for node in _bare_columns(arguments(call)[0]) or ()]
 
-    def subtractions(self) -> Iterator[list[list[Node]]]:
-        """The columns on each side of a minus sign, where each side is a column, a COALESCE of them or a date."""
-        for node in self.of("FUNCTION"):
-            sides = [_bare_columns(side) for side in _arguments(node)]
-            if node["function_name"] == "-" and len(sides) == 2 and None not in sides:
-                yield [side or [] for side in sides]
-
-    def wrapping(self, nodes: list[Node], before: str, after: str) -> str:
-        """The text, with each of the nodes wrapped."""
-        text, offset = self.text.encode(), 0 if self.is_query else len("SELECT (")
-        spans = {(node["query_location"] - offset, node["query_location_length"]) for node in nodes}
-        for start, length in sorted(spans, reverse=True):
-            text = (
-                text[:start] + before.encode() + text[start : start + length] + after.encode() + text[start + length :]
-            )
-        return text.decode()
+    def rewritten(self, tree: Node) -> str:
+        """The text of an altered copy of the tree."""
+        statements = json.dumps({"error": False, "statements": [{"node": tree, "named_param_map": []}]})
+        with _parser_lock:
+            text: str = _parser().execute("SELECT json_deserialize_sql(?)", [statements]).fetchall()[0][0]
+        return text if self.is_query else text.removeprefix("SELECT ")
 
     def outer_names(self) -> set[str]:
         """Qualifiers that nothing inside binds, and which so mean the record at hand."""
@@ -196,8 +198,10 @@ class Sql:
             name = node["function_name"].casefold()
             if name in _UNREPEATABLE or name.startswith("current_"):
                 yield f"{name}()"
-            elif name == "age" and len(node["arguments"]) == 1:
-                yield "age() with one argument"
+            elif name == "age" and len(node["arguments"]) + bool(_receiver(node)) < 2:
+                yield "age() of one date, which counts to today"
+            elif name in _CLOCK_WORDS:
+                yield name
         yield from _CLOCK_WORDS.intersection(map(str.casefold, self.columns()))
 
     def _check_look_backs(self) -> None:
@@ -211,7 +215,32 @@ class Sql:
                 )
 
 
-def _arguments(call: Node) -> list[Node]:
+def wrap(template: str, node: Node) -> None:
+    """Makes `node` the expression `template`, with what it was in place of the x."""
+    tree = _parse(f"SELECT {template}")["select_list"][0]
+    slot = next(one for one in walk(tree) if one.get("column_names") == ["x"])
+    slot.clear()
+    slot.update(node | {"alias": ""})
+    alias = node.get("alias", "")
+    node.clear()
+    node.update(tree | {"alias": alias})
+
+
+def widened(tree: Node, operators: Collection[str]) -> Node:
+    """A copy in which whole numbers are given more room before those operators get them."""
+    tree = deepcopy(tree)
+    for call in reversed([node for node in walk(tree) if node.get("function_name") in operators]):
+        for argument in arguments(call):
+            wrap("targetstudy_wide(x)", argument)
+    return tree
+
+
+def _receiver(call: Node) -> str | None:
+    """The column of `birth.age()`, which the parser takes for a schema."""
+    return call["schema"] if call.get("schema", "").casefold() not in _SCHEMAS else None
+
+
+def arguments(call: Node) -> list[Node]:
     return [argument["expression"] for argument in call.get("arguments", ())]
 
 
@@ -219,9 +248,41 @@ def _bare_columns(node: Node) -> list[Node] | None:
     if node["type"] == "OPERATOR_COALESCE":
         parts = [_bare_columns(child) for child in node["children"]]
         return None if None in parts else [column for part in parts for column in part or ()]
-    if node["type"] == "OPERATOR_CAST" and node["type_expr"].get("type_name", "").upper() == "DATE":
-        return []
     return [node] if node["type"] == "COLUMN_REF" else None
+
+
+def _parse_explaining(lead: str, text: str) -> Node:
+    """Where quoting a word of SQL's own would mend it, shows that."""
+    try:
+        return _parse(f"{lead}{text}\n")
+    except StudyError as error:
+        words = list(re.finditer(r"""'[^']*'|"[^"]*"|\w+""", text))
+        reserved = [word for word in words if word[0].casefold() in _keywords()][:_MOST_KEYWORDS_TRIED]
+        tries = [[word] for word in reserved]
+        tries += [
+            [word for word in reserved if word[0].casefold() in names]
+            for names in (_LIKELY_NAMES, *({word[0].casefold()} for word in reserved))
+        ]
+        for chosen in filter(None, tries):
+            mended = text
+            for word in reversed(chosen):
+                mended = f'{mended[: word.start()]}"{word[0]}"{mended[word.end() :]}'
+            with suppress(StudyError):
+                _parse(f"{lead}{mended}\n")
+                if chosen[0][0].casefold() not in _GRAMMAR:
+                    hint = (
+                        f" {chosen[0][0]} is a word of SQL's own. If it is a column, quote it: {mended.strip()[:200]}"
+                    )
+                    error = StudyError(str(error) + hint)
+                    break
+        raise error from None
+
+
+@cache
+def _keywords() -> set[str]:
+    with _parser_lock:
+        found = _parser().execute("SELECT keyword_name FROM duckdb_keywords() WHERE keyword_category <> 'unreserved'")
+        return {name for (name,) in found.fetchall()}
 
 
 def _parse(text: str) -> Node:
@@ -240,7 +301,7 @@ def _parse(text: str) -> Node:
     return answer["statements"][0]["node"]
 
 
-def _walk(tree: Node) -> Iterator[Node]:
+def walk(tree: Node) -> Iterator[Node]:
     waiting: list[Any] = [tree]
     while waiting:
         item = waiting.pop()

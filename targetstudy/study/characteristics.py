@@ -7,6 +7,7 @@ import numpy as np
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.counts import Counts, comparison_name
 from targetstudy.study.covariates import Settled
+from targetstudy.study.forms import persons_by
 from targetstudy.study.masking import hidden_parts, is_small, unusual
 from targetstudy.study.results import MASKED, Row, number
 
@@ -49,11 +50,12 @@ def _describe(analysis: Analysis, settled: Settled, own: np.ndarray, missing: Ro
         everyone = settled.variable.values[~np.isnan(settled.variable.values)].astype(int)
         host = int(np.bincount(everyone).argmax()) if missing["missing"] == MASKED else -1
         codes = np.nan_to_num(values, nan=host).astype(int)
-        hidden = hidden_parts(np.bincount(codes[codes >= 0], minlength=len(settled.levels)), minimum)
+        few = few_persons(analysis, np.flatnonzero(own), codes, len(settled.levels))
+        hidden = hidden_parts(np.bincount(codes[codes >= 0], minlength=len(settled.levels)), minimum, few)
         for code, level in enumerate(settled.levels):
             about = {"kind": "level", "level": level, "with_missing": code == host}
             yield empty | about | share(codes == code, hidden[code])
-    elif not (lacks.all() or shows_a_few(values[~lacks], minimum)):
+    elif not (lacks.all() or shows_a_few(analysis, np.flatnonzero(own)[~lacks], values[~lacks])):
         mean, variance = moments(values[~lacks], weight[~lacks])
         digits = 2 - int(np.floor(np.log10(np.sqrt(variance) or abs(mean) or 1)))
         yield empty | {"kind": "mean", "mean": number(mean, digits), "sd": number(np.sqrt(variance), digits)}
@@ -62,9 +64,20 @@ def _describe(analysis: Analysis, settled: Settled, own: np.ndarray, missing: Ro
     yield empty | {"kind": "missing"} | share(lacks, missing["missing"] == MASKED)
 
 
-def shows_a_few(values: np.ndarray, minimum: int) -> bool:
+def few_persons(analysis: Analysis, index: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
+    """Where every record is kept: which codes have few persons, however many records those have."""
+    if analysis.protocol.windows.keep != "all":
+        return np.zeros(count, bool)
+    return is_small(
+        persons_by(codes, count, 0 * codes, 1, analysis.person[index])[:, 0], analysis.protocol.privacy.min_count
+    )
+
+
+def shows_a_few(analysis: Analysis, index: np.ndarray, values: np.ndarray) -> bool:
     """Whether a mean would count a few records: all of them, or the few that are not 0."""
-    return bool(is_small(np.array([len(values), unusual(values).sum()]), minimum).any())
+    odd = unusual(values)
+    small = is_small(np.array([len(values), odd.sum()]), analysis.protocol.privacy.min_count)
+    return bool(small.any() or few_persons(analysis, index, odd.astype(int), 2).any())
 
 
 def moments(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:

@@ -8,14 +8,16 @@ from collections.abc import Iterator
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation import follow_up
 from targetstudy.estimation.outcomes import Risk
+from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.counts import comparison_name, scope
 from targetstudy.study.forms import CATEGORIES, POOLED_CATEGORIES
 from targetstudy.study.intervals import AMPLE_FREEDOM, degrees_of_freedom
-from targetstudy.study.results import Row
+from targetstudy.study.results import Results, Row
 from targetstudy.study.series import Plan
 from targetstudy.study.specification import WINDOW, Key
 
+_REPEATS = "records dropped as repeats"
 WEIGHTED_FOR_MISSING = "weighted for missing outcomes"
 
 
@@ -70,6 +72,7 @@ def choices(plan: Plan) -> Iterator[Row]:
         ]
         if (freedom := degrees_of_freedom(analysis, series)[0]) < AMPLE_FREEDOM:
             found.append(("degrees of freedom", "intervals", int(freedom)))
+        found += _repeats(analysis, measurement)
         family = [
             one
             for one in plan.series
@@ -82,6 +85,30 @@ def choices(plan: Plan) -> Iterator[Row]:
         for code in (series.group, analysis.privileged):
             found += _intervals(analysis, series.design, measurement, horizon, code)
         yield from (about | {"choice": choice, "of": of, "number": count} for choice, of, count in found)
+
+
+def _repeats(analysis: Analysis, measurement: Measurement) -> Iterator[tuple[str, str, int]]:
+    """In tens of percent, since a finer share would be a count."""
+    if analysis.protocol.data.person and not analysis.protocol.windows.keep:
+        flow = analysis.cohort.flow("1", measurement)
+        dropped = ~flow.reaching("windows")[flow.reaching("one per window")]
+        if tens := int(10 * dropped.mean()) * (dropped.sum() >= 2 * analysis.protocol.privacy.min_count):
+            yield _REPEATS, "percent, at least", 10 * tens
+
+
+def dropped_repeats(protocol: Protocol, results: Results) -> list[str]:
+    """A sentence, where the default of one record a person a window leaves many out."""
+    if not (shares := [row["number"] for row in results.rows("choices", choice=_REPEATS)]):
+        return []
+    window = (
+        f" in each {protocol.windows.unit or 'month'}"
+        if protocol.data.date
+        else " in each period" * bool(protocol.data.period)
+    )
+    return [
+        f"Only each person’s first record{window} is used, which leaves out at least {max(shares)}% of the "
+        "eligible records."
+    ]
 
 
 def _intervals(

@@ -109,7 +109,7 @@ class Counts:
     def _may_be_a_plain_fraction(self, group: str) -> bool:
         """Whether a group's direct check can be its events over its records, as the standard's own mean is."""
         protocol = self.protocol
-        role = "privileged" if group == protocol.groups.privileged else "marginalized"
+        role = "privileged" if group == protocol.groups.labels[-1] else "marginalized"
         is_standard = protocol.standard == role or bool(getattr(protocol.standard, "where", None))
         return is_standard or not protocol.allowable
 
@@ -161,7 +161,7 @@ class Counts:
 
     def _fill(self) -> None:
         sizes = np.bincount(self._atom)
-        audit = Audit(sizes, self.minimum, list(self._near_misses(sizes)))
+        audit = Audit(self._at_stake(sizes), self.minimum, list(self._near_misses(sizes)))
         cells = sorted(self._cells, key=lambda cell: cell.rank)
         for cell in cells:
             cell.row[cell.column] = int(sizes[cell.atoms].sum()) if audit.admit(cell.atoms) else MASKED
@@ -169,8 +169,6 @@ class Counts:
             cell.row["about_percent"] = self._coarse_percent(int(sizes[cell.atoms].sum()), cell.row)
         boxes = [cell for cell in cells if cell.column == "records"]
         if not self.protocol.data.person:
-            for cell in boxes:
-                cell.row["persons"] = cell.row["records"]
             return
         shown = [cell for cell in boxes if cell.row["records"] != MASKED]
         members, sizes = self._person_atoms({cell.atoms.tobytes(): cell.atoms for cell in shown})
@@ -181,6 +179,15 @@ class Counts:
                 persons = int(sizes[own := members[cell.atoms.tobytes()]].sum())
                 if not is_small(cell.row["records"] - persons, self.minimum) and audit.admit(own):
                     cell.row["persons"] = persons
+
+    def _at_stake(self, sizes: np.ndarray) -> np.ndarray:
+        """Where all records are kept, many can be a few persons'. So a person counts once, shared over their atoms."""
+        if self.protocol.windows.keep != "all" or not self.protocol.data.person:
+            return sizes
+        person = self.cohorts[0].person
+        person = np.where(person >= 0, person, person.max() + 1 + np.arange(len(person)))
+        _, pairs = patterns([person, self._atom], len(person))
+        return np.round(np.bincount(self._atom[pairs], 1 / np.bincount(person[pairs])[person[pairs]]), 9)
 
     def _near_misses(self, sizes: np.ndarray) -> Iterator[np.ndarray]:
         """Two cohorts may keep different visits of one person. Neither then holds the other, yet their sizes
@@ -226,7 +233,7 @@ class Counts:
             first: dict[str, Any] = {"step": 0, "kind": "input", "label": "In the data"}
             first |= {
                 "records": whole.records if safe else MASKED,
-                "persons": whole.persons if unmasked else MASKED,
+                "persons": None if not self.protocol.data.person else whole.persons if unmasked else MASKED,
             }
             yield row | first
             row["excluded"] = whole.records - row["records"] if safe and row["records"] != MASKED else MASKED

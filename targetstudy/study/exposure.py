@@ -9,6 +9,7 @@ from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.records import Rows
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.forms import persons_by
 from targetstudy.study.masking import hidden_parts, is_small, unusual
 from targetstudy.study.series import Series
 
@@ -66,7 +67,8 @@ class Exposure:
         analysis, minimum = self.analysis, self.minimum
         window, windows = analysis.records.window[rows.index], analysis.records.windows
         size = np.bincount(window, minlength=windows)
-        had = np.bincount(window[self.events(measurement, horizon, rows)], minlength=windows)
+        events = self.events(measurement, horizon, rows)
+        had = np.bincount(window[events], minlength=windows)
         columns = [size, had, size - had]
         constant = (
             np.append(had.sum() in (0, size.sum()), (had == 0) | (had == size)) & measurement.outcome.is_proportion
@@ -79,6 +81,11 @@ class Exposure:
         persons = len(np.unique(analysis.cohort.person[analysis.index[rows.index]]))
         pooled = is_small(np.append(counts.sum(axis=0), persons), minimum).any()
         # Windows hidden for their size alone come first, so that every outcome hides the same ones.
-        by_window = hidden_parts(counts, minimum, hidden_parts(size, minimum))
+        thin = hidden_parts(size, minimum)
+        if analysis.protocol.windows.keep == "all":
+            person = analysis.person[rows.index]
+            pooled |= is_small(persons_by(0 * window, 1, events, 2, person), minimum).any()
+            thin = thin | is_small(persons_by(window, windows, events, 2, person), minimum).any(axis=1)
+        by_window = hidden_parts(counts, minimum, thin)
         size, had = np.append(size.sum(), size), np.append(had.sum(), had)
         return Footing(np.append(pooled, by_window | pooled), persons, constant, size, np.minimum(had, size - had))

@@ -12,7 +12,7 @@ from targetstudy.estimation.formulas import Formula
 from targetstudy.estimation.records import Rows
 from targetstudy.estimation.terms import patterns
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.characteristics import moments, shows_a_few
+from targetstudy.study.characteristics import few_persons, moments, shows_a_few
 from targetstudy.study.covariates import Settled
 from targetstudy.study.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.study.forms import are_discrete
@@ -103,7 +103,7 @@ class _Comparer:
         self.minimum = analysis.protocol.privacy.min_count
         self.sides = [(rows.index, analysis.full.weighted(weight, rows)[:, 0]) for rows, weight in sides]
         self.too_few = min(len(index) for index, _ in self.sides) < self.minimum
-        self._cluster = analysis.records.cluster
+        self._analysis, self._cluster = analysis, analysis.records.cluster
         by_person = [np.bincount(analysis.person[index], weight / weight.sum()) for index, weight in self.sides[1:]]
         self.error = float(np.sqrt(sum(share @ share for share in by_person)))
 
@@ -137,7 +137,8 @@ class _Comparer:
         if not settled.is_categorical:
             known = [(values[i][~np.isnan(values[i])], weight[~np.isnan(values[i])]) for i, weight in self.sides]
             before, after = _standardized(*np.array([moments(*side) for side in known]).T)
-            yield None, before, after, any(shows_a_few(side[0], self.minimum) for side in known)
+            indexes = (index[~np.isnan(values[index])] for index, _ in self.sides)
+            yield None, before, after, any(shows_a_few(self._analysis, index, values[index]) for index in indexes)
             return
         count = len(settled.levels)
         gaps, hidden = self.levels(np.nan_to_num(values, nan=count).astype(int), count + 1)
@@ -153,7 +154,11 @@ class _Comparer:
         """The last code stands for missing, and is never shown."""
         shares = np.array([np.bincount(codes[index], weight, count) / weight.sum() for index, weight in self.sides])
         sizes = [np.bincount(codes[index], minlength=count) for index, _ in self.sides]
-        hidden = [np.append(hidden_parts(own[:-1], self.minimum), True) for own in sizes]
+        few = [few_persons(self._analysis, index, codes[index], count) for index, _ in self.sides]
+        hidden = [
+            np.append(hidden_parts(own[:-1], self.minimum, thin[:-1]), True)
+            for own, thin in zip(sizes, few, strict=True)
+        ]
         return _standardized(shares, shares * (1 - shares)), np.any(hidden, axis=0)
 
 

@@ -1,0 +1,155 @@
+"""Describes every column of a file, for a first protocol. It gives no identifier, and no value that few hold."""
+
+import re
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from targetstudy.errors import Problems, StudyError, StudyWarning
+from targetstudy.protocol.sections import Data
+from targetstudy.records.columns import Column, Typist, is_number, kind_of
+from targetstudy.records.files import read_file
+from targetstudy.records.needs import Needs
+from targetstudy.records.numbers import number_text
+from targetstudy.records.raw import RawTable
+from targetstudy.records.suspects import codes_for_missing
+
+_LEAST_PERSONS, _MOST_LEVELS = 11, 30
+# By preference.
+_PERSON = (
+    r"(patient|person|pat|member|subject|participant|client|bene) ?(id|nbr|number|num|no|key)?|mrn|seqn|usubjid",
+    r"medical record.*|record id|id",
+    r".*\b(mrn|(patient|person) ?id)\b.*",
+)
+_IDENTIFIER = r".*\b(id|nbr|number|num|no|key|npi|phone|email|address|street|zip|postcode|account)|.*(name|ssn|mrn)"
+_DATE = (
+    r".*\b(visit|encounter|enc|admi\w*|discharge\w*|service|index|seen|arriv\w*|start)\b.*",
+    r"(?!.*(birth|dob|death|died|\bend\b)).*",
+)
+_DOUBTS = {
+    "date_format": "Say how dates are written",
+    "latest_year": "two-digit year",
+    "decimal": "Set data.decimal",
+    "types": "though the column holds numbers",
+}
+_GROUP = (r".*(race|ethnic|ridreth).*", r".*(language|payer|payor|insurance|depriv).*", r".*\b(sex|gender)\b.*")
+
+
+@dataclass
+class Described:
+    name: str
+    kind: str
+    levels: dict[str, str] = field(default_factory=dict)
+    """Those that enough persons hold, each with its value label if it has one."""
+    remarks: list[str] = field(default_factory=list)
+
+
+@dataclass
+class Profile:
+    settings: dict[str, Any]
+    """The keys of `data` that the file settles."""
+    doubts: dict[str, str]
+    """Those that only its owner can, each with the column that raises the doubt."""
+    columns: list[Described]
+    missing_codes: list[str]
+    person: str | None
+    dates: list[str]
+    groups: list[str]
+    repeats: bool
+
+
+def profile(path: Path) -> Profile:
+    settings: dict[str, Any] = {}
+    table, needs = _read(path, settings)
+    settings |= {key.removeprefix("data."): name for key, name in needs.picked.items() if name}
+    person = next(iter(_matching(list(table.columns), _PERSON)), None)
+    columns, faults = {}, {}
+    for name in table.columns:
+        needs.use(name).is_identifier = name == person
+        columns[name], faults[name] = _typed(table, name, needs, settings)
+    who = (
+        pd.factorize(columns[person].values.to_pandas())[0]
+        if person
+        else np.arange(len(next(iter(columns.values())).values))
+    )
+    doubts = {
+        key: name for name in reversed(faults) for key, words in _DOUBTS.items() if re.search(words, faults[name])
+    }
+    described = [_describe(name, column, who, faults[name], name == person) for name, column in columns.items()]
+    codes = []
+    for one in (one for one in described if one.kind != "identifier"):
+        found = codes_for_missing(columns[one.name].values, {})
+        if is_number(columns[one.name].values):
+            one.remarks += [f"if {code} means missing, derive it with nullif()" for code in found if len(code) < 6]
+        else:
+            codes += [code for code in found if code in one.levels or not re.search(r"\w", code)]
+    dates = _matching([one.name for one in described if one.kind.startswith("date")], _DATE)
+    groups = _matching([one.name for one in described if one.kind in ("text", "whole number", "yes or no")], _GROUP)
+    return Profile(
+        settings, doubts, described, list(dict.fromkeys(codes)), person, dates, groups, len(set(who)) < len(who)
+    )
+
+
+def _read(path: Path, settings: dict[str, Any]) -> tuple[RawTable, Needs]:
+    needs = Needs()
+    needs.every_column = True
+    try:
+        return read_file(path, Data(**settings), needs), needs
+    except StudyError as error:
+        if "data.encoding" not in str(error) or settings:
+            raise
+    settings["encoding"] = "cp1252"
+    return _read(path, settings)
+
+
+def _typed(table: RawTable, name: str, needs: Needs, settings: dict[str, Any]) -> tuple[Column, str]:
+    """With what is wrong with it, if anything. That can quote a patient's value, so it is never written out."""
+    problems, alone = (
+        Problems(),
+        RawTable(
+            table.source, table.header, {name: table.columns[name]}, table.value_labels, delimiter=table.delimiter
+        ),
+    )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", StudyWarning)
+        column = Typist(alone, Data(**settings), needs, problems).columns()[name]
+    return column, " ".join(problems.found)
+
+
+def _words(name: str) -> str:
+    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
+
+
+def _matching(names: list[str], patterns: tuple[str, ...]) -> list[str]:
+    return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, _words(name))))
+
+
+def _describe(name: str, column: Column, who: np.ndarray, fault: str, is_person: bool) -> Described:
+    values, found = column.values, Described(name, kind_of(column))
+    if fault:
+        found.remarks.append("not all of it can be read as it stands: once it is in use, `check` says why")
+    if pa.types.is_nested(values.type) or values.null_count == len(values):
+        return found
+    if percent := 5 * round(20 * values.null_count / len(values)) * (values.null_count >= _LEAST_PERSONS):
+        found.remarks.append(f"about {percent}% blank")
+    if pa.types.is_temporal(values.type):
+        return found
+    codes, distinct = pd.factorize(values.to_pandas(), sort=True)
+    persons = np.bincount(pd.DataFrame({"code": codes, "who": who})[codes >= 0].drop_duplicates()["code"])
+    if is_person or (
+        re.fullmatch(_IDENTIFIER, _words(name))
+        and (len(distinct) > _MOST_LEVELS or np.median(persons) < _LEAST_PERSONS)
+    ):
+        return Described(name, "identifier")
+    if len(distinct) > _MOST_LEVELS:
+        found.remarks.append("many values")
+        return found
+    texts = [number_text(value) if is_number(values) else str(value) for value in distinct[persons >= _LEAST_PERSONS]]
+    found.levels = {text: column.labels.get(text, "") for text in texts}
+    found.remarks += ["rare values are not listed"] * (len(texts) < len(distinct))
+    return found

@@ -1,0 +1,96 @@
+"""Values that are read as they stand, but probably mean something else: a code for missing, or a mistyped label."""
+
+import re
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import listing, warn
+from targetstudy.protocol.sections import Data
+from targetstudy.records.labels import MISSING_WORDS
+from targetstudy.records.needs import Use, fold
+from targetstudy.records.numbers import number_text
+
+_MISSING_TEXT = re.compile(
+    r"[?._*-]+|-9+|unk|n[./ ]?a\.?|n/[dk]|dk|(?:data )?missing(?: data| value)?|\(?(?:blank|null|nan)\)?|invalid"
+    r"|.*\b(?:unknown|declined?|refused)\b.*|un(?:specified|available|determined|reported|recorded|disclosed)"
+    r"|not (?:known|recorded|reported|available|stated|specified|given|asked|answered|collected|documented|provided)"
+    r"|(?:prefers?|cho+ses?) not to .*|unable to (?:answer|determine|obtain|provide).*|do(?:n.?t| not) know"
+    r"|no (?:answer|data|information|response)"
+)
+_MISSING_NUMBER = re.compile(r"-[1-9]|-?(?:9+[6-9]|7{2,}|8{2,})(?:\.9+)?|-?9\.9{2,}")
+_MOST_TEXTS = 5_000
+_REAL = "If it is a real value, list it under data.real_values."
+
+
+def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use: Use, options: Data) -> None:
+    """A value that the protocol names has been thought about, and draws no warning."""
+    is_text = pa.types.is_string(values.type)
+    wanted = [*use.groups, *(one if isinstance(one, str) else number_text(one) for one in use.compared_with)]
+    named = {fold(text) for text in (*wanted, *options.real_values)}
+    suspects = codes_for_missing(values, labels)
+    suspects = [text for text in suspects if not named & {fold(text), fold(labels.get(text, text))}]
+    if suspects:
+        shown = listing((f'"{text}"' + (f" ({labels[text]})" if text in labels else "") for text in suspects), most=6)
+        kept = ["NA", "NULL"] if options.missing_values is None else list(options.missing_values)
+        mend = "data.missing_values: [" + ", ".join(f'"{text}"' for text in [*kept, *suspects[:6]]) + "]"
+        if not is_text:
+            mend = f"data.derive.{use.name} to nullif({use.name}, {suspects[0]}); or for every column, {mend}"
+        warn(
+            f"{source}: column {use.name} holds {shown}, which is read as a value. If it means missing, set "
+            f"{mend}. {_REAL}"
+        )
+    by_letters = {_letters(label): label for label in wanted if re.search(r"[^\W\d]", label)}
+    for text in pc.unique(values).drop_null()[:_MOST_TEXTS].to_pylist() if is_text and by_letters else ():
+        if fold(text) not in named and (label := by_letters.get(_letters(text))):
+            warn(
+                f'{source}: column {use.name} holds "{text}", which is not counted as "{label}". If it should be, '
+                f"mend it under data.derive with replace(). {_REAL}"
+            )
+
+
+def codes_for_missing(values: pa.Array, labels: dict[str, str]) -> list[str]:
+    if pa.types.is_string(values.type):
+        texts = pc.unique(values).drop_null()[:_MOST_TEXTS].to_pylist()
+        return [text for text in texts if _means_missing(text) or _means_missing(labels.get(text, ""))]
+    if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
+        return []
+    numbers = pc.unique(values).drop_null().to_numpy()
+    held = set(map(number_text, numbers[:_MOST_TEXTS])) if labels else set()
+    unlabelled = [code for code in _outlying_codes(numbers) if code not in labels]
+    return unlabelled + [code for code, label in labels.items() if code in held and _means_missing(label)]
+
+
+def _means_missing(text: str) -> bool:
+    return text in MISSING_WORDS or bool(_MISSING_TEXT.fullmatch(fold(text)))
+
+
+def _letters(text: str) -> str:
+    """Without the marks that stray in. Signs that carry meaning, as in <30 or A+, stay."""
+    return "".join(
+        letter for letter in unicodedata.normalize("NFKD", text.casefold()) if letter.isalnum() or letter in "<>+"
+    )
+
+
+def _outlying_codes(distinct: np.ndarray) -> list[str]:
+    """Numbers such as -1, 99 and 999 that lie well apart from all the others."""
+    ordered = np.sort(distinct.astype(float))
+    coded = [bool(_MISSING_NUMBER.fullmatch(number_text(value))) for value in (*ordered[:6], *ordered[-6:])]
+    low, high = ([*side, False].index(False) for side in (coded[: len(coded) // 2], coded[len(coded) // 2 :][::-1]))
+    low = min(low, int((ordered < 0).sum()))
+    for first, last in sorted(((i, j) for i in range(low + 1) for j in range(high + 1)), key=sum, reverse=True):
+        rest = ordered[first : len(ordered) - last]
+        if not len(rest):
+            continue
+        apart = max((rest[-1] - rest[0]) / 2, 2)
+        below = (
+            not first
+            or rest[0] - ordered[first - 1] > apart
+            or (rest[0] >= 0 and (len(rest) > 2 * first + 1 or ordered[0] < -3))
+        )
+        above = not last or ordered[-last] - rest[-1] > apart
+        if below and above:
+            return list(map(number_text, (*ordered[:first], *ordered[len(ordered) - last :])))
+    return []
