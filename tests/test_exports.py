@@ -80,7 +80,7 @@ def test_a_zip_is_read_in_place_and_its_member_is_found_or_named(tmp_path, expec
 def test_r_files(tmp_path, expected):
     frame = FRAME.assign(race=FRAME.race.astype("category"), portal=FRAME.portal == 1)
     frame = frame.assign(**{name: frame[name].dt.strftime("%Y-%m-%d") for name in ("day", "since")})
-    frame = frame.astype(dict.fromkeys(("site", "sex", "smokes", "day", "since"), "string"))
+    frame = frame.astype(dict.fromkeys(("site", "sex", "smokes", "day", "since"), object))
     rdata.write_rds(tmp_path / "v.rds", frame)
     rdata.write_rda(tmp_path / "v.rda", {"codes": frame[["site"]], "visits": frame})
     for name in ("v.rds", "v.rda"):
