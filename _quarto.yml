@@ -1,9 +1,11 @@
-# Only `quarto render` and `--engine quarto` read this file. The built-in engine needs no Quarto.
+# For Quarto 1.10.18. Only `quarto render` and `--engine quarto` read this file: the built-in engine needs no Quarto.
 project:
   type: default
   execute-dir: project
+  # These settings apply only to the files listed here.
   render:
     - reports/study.qmd
+    - reports/annual.qmd
 
 execute:
   echo: false
@@ -12,10 +14,18 @@ execute:
 number-sections: true
 toc: true
 
+filters:
+  - {at: post-quarto, path: reports/quarto/title.lua}
+
 format:
   html:
     embed-resources: true
     html-math-method: mathml
+    format-links: false
+  docx:
+    # Pandoc's own styles, with Compact at 9 pt so that numbers do not split across lines.
+    reference-doc: reports/quarto/reference.docx
+  # Keep this last. Quarto finishes formats in reverse, and another's clean-up would delete Typst's figures.
   typst:
     papersize: us-letter
     margin: {x: 0.9in, y: 0.9in}
@@ -23,4 +33,4 @@ format:
     include-in-header:
       text: |
         #show figure: set block(breakable: true)
-  docx: default
+        #show figure.caption.where(position: top): set block(sticky: true)

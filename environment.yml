@@ -3,7 +3,7 @@ name: targetstudy
 channels: [conda-forge]
 dependencies:
   - python=3.11
-  - quarto>=1.5  # only for `quarto render` and `--engine quarto`
+  - quarto=1.10.18  # only for `quarto render` and `--engine quarto`
   - pip
   - pip:
       - --constraint requirements.txt

@@ -71,7 +71,9 @@ designs: [1, 2, 3, 4a, 4b, 4c]
 estimators: [gcomputation, weighting]   # doubly_robust is a third
 
 bootstrap: {replicates: 1000, seed: 1}
-privacy: {min_count: 11}          # counts from 1 to 10 are masked
+privacy:
+  min_count: 11                   # counts from 1 to 10 are masked
+  decimals: auto                  # estimates are rounded, so that they cannot be solved for a masked count
 
 # report:                         # your own words, as plain text
 #   authors: [Quality analytics team]

@@ -11,6 +11,7 @@ import pandas as pd
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import Source
+from targetstudy.cohort.withholding import withheld
 from targetstudy.errors import StudyError
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import Protocol, changed, file_name
@@ -34,7 +35,7 @@ class Study:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """One row a figure, unrounded. Where a number is missing, `note` says why."""
+        """One row a figure. Where a number is missing, `note` says why."""
         frame = pd.DataFrame(self._results.tables["estimates"], columns=list(ESTIMATE_COLUMNS))
         return frame.astype(dict.fromkeys(["horizon", "estimate", "lower", "upper", "se"], float))
 
@@ -90,7 +91,7 @@ def run(
         chosen = named_parameters(protocol, parameters)
         selection = select(protocol, read_extract(protocol, data), chosen)
         with progress_bar("Resampling", total_replicates(protocol)) as advance:
-            return Study(protocol, compute(protocol, selection, jobs, advance))
+            return Study(protocol, compute(withheld(protocol), selection, jobs, advance))
 
 
 def opened(protocol: Protocol | str | os.PathLike[str], replicates: int | None = None) -> Protocol:

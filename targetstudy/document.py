@@ -25,7 +25,8 @@ _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan":
 
 class _Document:
     def __init__(self, protocol: Protocol, results: Results, kind: str) -> None:
-        self._protocol, self._view, self._kind = protocol, View(protocol, results), kind
+        self._view, self._kind = View(protocol, results), kind
+        self._protocol = self._view.protocol
 
     def title(self) -> Passage:
         parameters = [f"{name[0].upper()}{name[1:]}: {value}" for name, value in self._view.results.parameters.items()]

@@ -4,6 +4,7 @@ import difflib
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 
 
 class StudyError(ValueError):
@@ -25,8 +26,25 @@ class StudyWarning(UserWarning):
     """Something that the analyst should look at, though the study can run."""
 
 
+_collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
 def warn(message: str) -> None:
-    warnings.warn(message, StudyWarning, stacklevel=2)
+    if (collected := _collected.get()) is None:
+        warnings.warn(message, StudyWarning, stacklevel=2)
+    elif message not in collected:
+        collected.append(message)
+
+
+@contextmanager
+def collecting_warnings() -> Iterator[list[str]]:
+    """This thread's alone. Python's own `catch_warnings` would take every thread's."""
+    collected: list[str] = []
+    token = _collected.set(collected)
+    try:
+        yield collected
+    finally:
+        _collected.reset(token)
 
 
 class Problems:

@@ -1,9 +1,11 @@
 import json
+import pickle
 import re
 import shutil
 import subprocess
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,8 +13,16 @@ import psutil
 import pytest
 from helpers import cli, contents, one, protocol, run, start, succeed, world, write_study
 
+from targetstudy import Protocol, StudyError, StudyWarning
+from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.selection import select
+from targetstudy.errors import warn
+from targetstudy.estimation.workers import most_processes
 from targetstudy.publishing import manifest
+from targetstudy.publishing.bundle import Order
+from targetstudy.publishing.executors import crew
 from targetstudy.publishing.layout import folder_names
+from targetstudy.publishing.project import Document, shipped
 
 FRAME = world(years=2, visits=4).replace({"site": {"East": "A/B", "West": ".."}})
 STUDY = protocol(
@@ -212,3 +222,44 @@ def test_without_dask_the_flag_says_what_to_install(batch, tmp_path, monkeypatch
     monkeypatch.setitem(sys.modules, "distributed", None)
     outcome = cli("render", batch / "study.yml", *EACH, "--out", tmp_path, "--scheduler", "tcp://127.0.0.1:1")
     assert outcome.status == 2 and "[dask]" in outcome.err
+
+
+def test_an_order_holds_no_path_object(batch):
+    loaded = Protocol.load(batch / "study.yml")
+    order = Order.new(
+        loaded, {"records": batch / "visits.csv"}, Document.read(shipped("reports/study.qmd")), ("html",), "quarto"
+    )
+    assert b"pathlib" not in pickle.dumps((order, select(loaded, read_extract(loaded), {"year": "2015"})))
+
+
+def test_windows_gets_at_most_61_workers(monkeypatch):
+    monkeypatch.setattr(sys, "platform", "win32")
+    assert [most_processes(jobs) for jobs in (8, 128)] == [8, 61]
+
+
+def task_that_quotes(site):
+    warn(f"from {site}")
+    time.sleep(0.3)
+    raise StudyError(f"row 7 holds {'1950' + '-03-02'} at {site}")
+
+
+def test_on_threaded_workers_messages_stay_with_their_task_and_out_of_the_logs(monkeypatch):
+    distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
+    monkeypatch.setattr("targetstudy.publishing.executors._SECONDS_FOR_A_WORKER", 1)
+    options = {
+        "processes": False,
+        "protocol": "inproc",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with (
+        distributed.LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", **options) as cluster,
+        crew(1, cluster.scheduler_address) as workers,
+    ):
+        for site, finished in workers.finishing((site, partial(task_that_quotes, site)) for site in "AB"):
+            assert finished.warnings == (f"from {site}",) and f"1950-03-02 at {site}" in str(finished.error)
+        assert "1950-03-02" not in repr(cluster.get_logs())
+        cluster.scale(0)
+        cluster.sync(cluster._correct_state)
+        with pytest.warns(StudyWarning, match="no worker left"), pytest.raises(StudyError, match="no worker left"):
+            list(workers.finishing([("C", partial(task_that_quotes, "C"))]))

@@ -4,6 +4,7 @@ import errno
 import json
 import os
 import shutil
+import socket
 import subprocess
 import sys
 import zipfile
@@ -14,7 +15,9 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, write_study
 
-from targetstudy.publishing import manifest, store
+from targetstudy.publishing import manifest, pandoc, store
+from targetstudy.publishing.formats import Press
+from targetstudy.publishing.manuscript import Manuscript
 
 FRAME = world(years=2, visits=4)
 STUDY = protocol(parameters={"system": "site", "year": "year(day)", "the kind": "1"}, bootstrap={"replicates": 20})
@@ -164,6 +167,7 @@ def test_a_users_own_cells_appear_in_every_format(tmp_path):
     ("ending", "words"),
     [
         ("```{python}\n1 / 0\n```", "ZeroDivisionError"),
+        ("```{python}\nimport os; os._exit(1)\n```", "Python died"),
         ("See @tbl-absent.", "@tbl-absent"),
         ("![x](https://example.invalid/x.png)", "network"),
     ],
@@ -326,15 +330,96 @@ def test_a_manifest_cannot_name_files_outside_its_bundle(project):
     )
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")
-def test_the_quarto_engine_hands_over_the_executed_notebook(tmp_path, monkeypatch):
-    """A stand-in for Quarto, which checks only what we give it. `test_project.py` runs the real one."""
-    (tmp_path / "quarto").write_text(
-        '#!/bin/sh\ntest -f _quarto.yml && test -f figures/flow.png && cp "$2" "report.$4"\n'
-    )
-    (tmp_path / "quarto").chmod(0o755)
-    monkeypatch.setenv("PATH", f"{tmp_path}{os.pathsep}{os.environ['PATH']}")
+@pytest.mark.parametrize("refused", ["report.html", "tables/t2.csv", "tables/t1.csv", "manifest.json"])
+def test_a_file_that_is_open_leaves_the_earlier_bundle_whole_and_later_edits_are_kept(tmp_path, monkeypatch, refused):
+    store.publish(tmp_path, bundle_files(1))
+    (tmp_path / "~$report.docx").write_text("Word's lock")
+    before = contents(tmp_path)
+    with monkeypatch.context() as patch:
+        for name in ("replace", "rename", "unlink"):
+
+            def unless_open(*paths, act=getattr(Path, name), **options):  # noqa: B008
+                if tmp_path / refused in paths:
+                    raise PermissionError(errno.EACCES, "The file is open in another program")
+                return act(*paths, **options)
+
+            patch.setattr(Path, name, unless_open)
+        with pytest.raises(ValueError, match="open in another program"):
+            store.publish(tmp_path, bundle_files(2))
+    assert contents(tmp_path) == before
+    (tmp_path / "report.html").write_text("saved later")
+    with pytest.warns(UserWarning, match="That copy is kept"):
+        store.publish(tmp_path, bundle_files(2))
+    assert bundle_files(2).items() <= contents(tmp_path).items() and b"saved later" in contents(tmp_path).values()
+
+
+def test_finishing_a_killed_run_keeps_what_was_edited_since(tmp_path):
+    store.publish(tmp_path / "out", bundle_files(1))
+    store.publish(tmp_path / "ready", bundle_files(2))
+    (tmp_path / "ready").rename(tmp_path / "out/.targetstudy-ready")
+    (tmp_path / "out/report.html").write_text("saved later")
+    with pytest.warns(UserWarning, match="That copy is kept"):
+        store.recover(tmp_path / "out")
+    assert bundle_files(2).items() <= (files := contents(tmp_path / "out")).items() and b"saved later" in files.values()
+
+
+def test_data_on_another_drive_are_found_by_verify(tmp_path, monkeypatch):
+    def no_way(*_):
+        raise ValueError("path is on mount 'D:', start on mount 'C:'")
+
     write_study(tmp_path, STUDY, FRAME)
-    assert again(tmp_path, "--engine", "quarto", "--to", "docx").status == 0
-    handed = (tmp_path / "out" / "report.docx").read_text()
-    assert "](figures/flow.png)" in handed and "base64" not in handed
+    (tmp_path / "mine.qmd").write_text(SHORT)
+    with monkeypatch.context() as patch:
+        patch.setattr(os.path, "relpath", no_way)
+        assert again(tmp_path, "--document", tmp_path / "mine.qmd").status == 0
+    assert "The bundle reproduces." in succeed("verify", tmp_path / "out").out
+
+
+def test_rules_and_links_to_headings_work_in_every_format(tmp_path):
+    write_study(tmp_path, STUDY, FRAME)
+    prose = "\n\n---\n\nSee [that](#a-plain-heading), [A plain heading] and [nothing](#absent).\n\n---\nMore.\n\n# A plain heading\n"
+    (tmp_path / "mine.qmd").write_text(SHORT + prose + '\n<a href="https://example.invalid">A link</a> is no fetch.\n')
+    outcome = again(tmp_path, "--document", tmp_path / "mine.qmd", "--to", "html,pdf,docx")
+    assert outcome.status == 0 and "links to #absent" in outcome.err, outcome.err
+    page = (tmp_path / "out/report.html").read_text()
+    assert (
+        page.count('href="#section-2"') == 3 and 'id="section-2"' in page and page.count("<hr") == 2 and "More." in page
+    )
+
+
+@pytest.mark.parametrize(
+    "markup",
+    [
+        '<img src="ADDRESS/x.png">',
+        "<IMG alt=x SRC=ADDRESS/x.png>",
+        '<link rel="stylesheet" href="ADDRESS/x.css">',
+        "<script src='ADDRESS/x.js'></script>",
+        '<iframe src="ADDRESS/x"></iframe>',
+        '<div style="background: url(ADDRESS/x.png)">x</div>',
+        "<style>@import 'ADDRESS/x.css';</style>",
+        '```{=html}\n<table><tr><td><img src="ADDRESS/x.png"></td></tr></table>\n```',
+    ],
+)
+def test_raw_html_fetches_nothing(tmp_path, markup):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.setblocking(False)
+        text = markup.replace("ADDRESS", f"http://127.0.0.1:{server.getsockname()[1]}")
+        for kind in ("html", "docx"):
+            with pytest.raises(ValueError, match="may not use the network"):
+                Press(Manuscript(text, {}), tmp_path, "2020-01-01").convert(kind)
+        with pytest.raises(BlockingIOError):
+            server.accept()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-ins are scripts")
+def test_where_our_pandoc_cannot_run_one_on_path_is_used_or_asked_for(tmp_path, monkeypatch):
+    real = pandoc.pandoc_program()
+    (broken := tmp_path / "broken").write_bytes(b"\xcf\xfa\xed\xfe a program for another processor")
+    broken.chmod(0o755)
+    monkeypatch.setattr(pandoc, "_bundled", lambda: str(broken))
+    monkeypatch.setenv("PATH", str(tmp_path))
+    with pytest.raises(ValueError, match=r"cannot run on this machine, and there is none on PATH. Install pandoc 3"):
+        pandoc.pandoc_program()
+    (tmp_path / "pandoc").symlink_to(real)
+    assert b"Words" in Press(Manuscript("Words", {}), tmp_path, "2020-01-01").convert("html")
+    assert pandoc.pandoc_in_place_of_ours().startswith("3.")

@@ -12,6 +12,7 @@ from helpers import (
     DESIGNS,
     DOWNSTREAM,
     REFERENCE,
+    ROOT,
     SELECTION,
     UNMASKED,
     contents,
@@ -21,13 +22,15 @@ from helpers import (
     run,
     succeed,
     world,
+    write_study,
 )
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
+import targetstudy
 from targetstudy.publishing.bundle import tables_of
-from targetstudy.study.masking import Audit, hidden_parts
+from targetstudy.study.masking import Audit, admitted, count_range, hidden_parts
 
 SMALL = range(1, 11)
 
@@ -39,10 +42,12 @@ def published(study):
     }
 
 
-def pinned(known, target):
-    """The value of `target` if the known sums of non-negative unknowns leave it only one."""
+def pinned(known, target, ranges=()):
+    """The value of `target` if the known sums and ranges of non-negative unknowns leave it only one."""
     matrix, values = np.array([vector for vector, _ in known], float), [value for _, value in known]
-    low, high = (linprog(sign * np.asarray(target, float), A_eq=matrix, b_eq=values) for sign in (1, -1))
+    bounded = [sign * members.astype(float) for members, _ in ranges for sign in (-1, 1)] or None
+    ends = [end for _, (low, high) in ranges for end in (-low, high)] or None
+    low, high = (linprog(sign * np.asarray(target, float), bounded, ends, matrix, values) for sign in (1, -1))
     return round(low.fun) if high.success and abs(low.fun + high.fun) < 1e-6 else None
 
 
@@ -54,18 +59,21 @@ def assert_chain_is_safe(steps, column):
     def vector(group, start, end):
         return np.array([group in (own, "") and start <= at < end for own in groups for at in range(count)])
 
-    known = []
+    known, ranges = [], []
     for row in steps.itertuples():
         at = place[row.step]
         cells = [(vector(row.group, at, count), getattr(row, column))]
         cells += [(vector(row.group, at - 1, at), row.excluded)] if column == "records" else []
         known += [(members, int(value)) for members, value in cells if value.isdigit()]
+        texts = [getattr(row, f"{column}_range"), row.excluded_range]
+        for (members, _), text in zip(cells, texts, strict=False):
+            ranges += [(members, [int(end) for end in text.replace(",", "").split("–")])] if text else []
         known += [(vector("other", at, count), 0)] if row.kind == "compared" else []
     # Any one solution gives a pinned sum its value, so only the sums that are small in it need be tried.
     solution = linprog(np.zeros(len(groups) * count), A_eq=[m for m, _ in known], b_eq=[v for _, v in known]).x
     for group, (start, end) in itertools.product([*groups, ""], itertools.combinations(range(count + 1), 2)):
         if round(vector(group, start, end) @ solution) in SMALL:
-            assert pinned(known, vector(group, start, end)) not in SMALL, (group, start, end, column)
+            assert pinned(known, vector(group, start, end), ranges) not in SMALL, (group, start, end, column)
 
 
 def messy(seed):
@@ -155,14 +163,14 @@ def test_no_small_count_of_events_can_be_recovered_from_unrounded_means(seed):
 @given(st.lists(st.integers(1, 25), min_size=2, max_size=7), st.data())
 def test_audit_against_brute_force(sizes, data):
     """It admits a count exactly when no small set then lies in the span of those admitted."""
-    sizes, admitted = np.array(sizes), []
+    sizes, shown = np.array(sizes), []
     audit = Audit(sizes, 11)
     small_sets = [s for s in map(np.array, itertools.product([0, 1], repeat=len(sizes))) if sizes @ s in SMALL]
     for members in data.draw(st.lists(st.lists(st.booleans(), min_size=len(sizes), max_size=len(sizes)), max_size=8)):
-        rank = np.linalg.matrix_rank(np.array([*admitted, members], float))
-        leaks = any(np.linalg.matrix_rank(np.array([*admitted, members, s], float)) == rank for s in small_sets)
+        rank = np.linalg.matrix_rank(np.array([*shown, members], float))
+        leaks = any(np.linalg.matrix_rank(np.array([*shown, members, s], float)) == rank for s in small_sets)
         assert audit.admit(np.array(members)) != leaks
-        admitted += [members] * (not leaks)
+        shown += [members] * (not leaks)
 
 
 @pytest.mark.parametrize(
@@ -173,6 +181,8 @@ def test_audit_against_brute_force(sizes, data):
         ([3, 4, 0, 90, 60], [1, 1, 0, 0, 1]),
         ([6, 7, 90], [1, 1, 0]),
         ([1] * 11 + [50], [1] * 12),
+        ([10, 10, 70, 90], [1, 1, 1, 0]),
+        ([3, 3, 3, 3, 70, 90], [1, 1, 1, 1, 1, 0]),
     ],
 )
 def test_complementary_parts(counts, hidden):
@@ -253,3 +263,109 @@ def test_estimates_can_be_rounded_everywhere():
         (exact.details["contrasts"], coarse.details["contrasts"]),
     ]:
         pd.testing.assert_frame_equal(rounded, rows.round(2))
+
+
+@settings(max_examples=200)
+@given(st.lists(st.sampled_from([1, 1, 2, 3, 10, 10, 6, 40]), min_size=2, max_size=6), st.data())
+def test_no_hidden_count_is_cornered_by_bounds(sizes, data):
+    """The reader knows which counts are small, and tries every whole number for them."""
+    sizes = np.array([*sizes, 500])
+    sums = data.draw(st.lists(st.lists(st.booleans(), min_size=len(sizes), max_size=len(sizes)), max_size=3))
+    wanted = [np.ones(len(sizes), bool), *map(np.array, sums), *np.eye(len(sizes), dtype=bool)]
+    shown = np.array([one for one, shows in zip(wanted, admitted(sizes, 11, wanted), strict=True) if shows], float)
+    limits = [(1, 10) if size in SMALL else (1, None) for size in sizes]
+    for place in np.flatnonzero(sizes < 11):
+        aims = (sign * np.eye(len(sizes))[place] for sign in (1, -1))
+        low, high = (
+            abs(linprog(aim, A_eq=shown, b_eq=shown @ sizes, bounds=limits, integrality=1).fun) for aim in aims
+        )
+        assert low < 10 and high > 3 and low < high, (sizes, place)
+
+
+@given(st.integers(1, 10**6), st.integers(2, 60), st.binary(max_size=4))
+@settings(max_examples=300)
+def test_a_range_holds_every_value_that_a_small_count_could_give(count, minimum, secret):
+    if text := count_range(count, minimum, secret):
+        lower, upper = (int(end) for end in text.replace(",", "").split("–"))
+        assert minimum <= lower <= count - minimum and count + minimum <= upper
+    else:
+        assert count < 7 * max(minimum, 12)
+
+
+def test_the_example_gives_ranges_in_place_of_most_masks():
+    study = targetstudy.run(ROOT / "parameters/example.yml", parameters={"system": "North", "year": 2016}, replicates=0)
+    drawn = "".join(study.figures[name].encoded("svg").decode() for name in ("flow", "flow-design4"))
+    assert drawn.count("masked") < 10 and "–" in drawn
+    final = study.details["flow"].query("kind in ('windows', 'enrolled')")
+    assert (final.records.ne("masked") | final.records_range.notna()).all()
+
+
+def rare_level(seed):
+    """A few Black patients have a condition that many White patients have, and that raises the risk."""
+    rng = np.random.default_rng(seed)
+    black, white, few = int(rng.integers(60, 1500)), int(rng.integers(200, 1500)), int(rng.integers(1, 11))
+    has = np.append(np.arange(black) < few, np.arange(white) < white * rng.uniform(0.1, 0.5))
+    frame = pd.DataFrame({"race": ["Black"] * black + ["White"] * white, "has": has})
+    return frame.assign(y=1 * (rng.random(len(frame)) < np.where(has, rng.uniform(0.5, 0.9), 0.25))), few
+
+
+def counts_that_fit(study, frame):
+    """An integer search, by someone who even knows the White group's rates exactly."""
+    black, rates = (frame.race == "Black").sum(), frame[frame.race == "White"].groupby("has").y.mean()
+    shown = one(study, "mean_privileged").estimate
+    numbers = study.estimates.query("measure != 'ratio'").estimate.dropna()
+    decimals = next(count for count in range(20) if (numbers.round(count) == numbers).all() or count == 12)
+    means = {few: (few * rates[True] + (black - few) * rates[False]) / black for few in SMALL}
+    return [few for few, mean in means.items() if abs(mean - shown) <= 0.5 * 10.0**-decimals + 1e-12]
+
+
+@settings(max_examples=30)
+@given(st.integers(0, 10_000))
+def test_automatic_rounding_leaves_a_masked_count_open_to_an_integer_search(seed):
+    frame, few = rare_level(seed)
+    mapping = protocol(data={}, windows={}, eligibility=[], allowable=["has"], non_allowable=[])
+    assert counts_that_fit(run(mapping, frame), frame) == [few]
+    study = run(mapping | {"privacy": {"decimals": "auto"}}, frame)
+    fitting = counts_that_fit(study, frame)
+    # Up to three of the four that fit can lie outside 1 to 10.
+    assert few in fitting and len(fitting) >= min(4, few, 11 - few)
+    for table, columns in {"weights": ["sd", "largest", "effective_size"], "overlap": ["p5", "p95"]}.items():
+        assert (study.details[table][columns] == "masked").all(axis=None)
+
+
+@pytest.mark.parametrize(
+    "outcome",
+    [
+        {"name": "y"},
+        {"name": "rare"},
+        *({"name": "x", "type": "continuous", "value": f"sbp * {unit}"} for unit in (1e-4, 1, 1e4)),
+    ],
+    ids=["common", "rare", "tiny", "pressure", "cost"],
+)
+def test_automatic_rounding_follows_precision(outcome):
+    frame = world(persons=30_000 if outcome["name"] == "rare" else 3000, visits=1).assign(
+        rare=lambda f: f.index % 97 == 0
+    )
+    mapping = protocol(eligibility=[], outcomes=[outcome], bootstrap={"replicates": 60})
+    exact, coarse, unmasked = (
+        run(mapping | {"privacy": privacy}, frame)
+        for privacy in ({}, {"decimals": "auto"}, UNMASKED | {"decimals": "auto"})
+    )
+    assert one(unmasked).estimate == one(exact).estimate
+    for window in ("all", "2015-Q1"):
+        for measure in ("mean_privileged", "difference", "ratio"):
+            was, now = (one(study, measure, window=window) for study in (exact, coarse))
+            step = 10.0 ** np.floor(np.log10(was.se / 40))
+            for name in ("estimate", "lower", "upper"):
+                assert abs(now[name] - was[name]) < 0.4 * was.se
+                assert now[name] / step == pytest.approx(round(now[name] / step), abs=1e-6)
+
+
+def test_render_warns_of_exact_estimates_beside_masks(tmp_path):
+    frame, _ = rare_level(1)
+    mapping = protocol(data={}, windows={}, eligibility=[], allowable=["has"], non_allowable=[])
+    for privacy, warns in [({}, True), ({"decimals": "auto"}, False)]:
+        told = succeed(
+            "render", write_study(tmp_path, mapping | {"privacy": privacy}, frame), "--out", tmp_path / "out"
+        ).err
+        assert ("privacy.decimals: auto" in told) == warns

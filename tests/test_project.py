@@ -3,6 +3,7 @@
 import ast
 import io
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -80,14 +81,19 @@ def test_plain_quarto_renders_the_document(tmp_path, place):
         "estimate", tmp_path / "parameters/example.yml", "-P", "year=2016", "--replicates", 0, "--format", "csv"
     )
     difference = pd.read_csv(io.StringIO(printed.out)).estimate[2]
-    assert f"a difference of {100 * difference:.1f}" in page and "?@" not in page and 'src="http' not in page
+    assert (
+        f"a difference of {100 * difference:.1f}" in page
+        and not re.search(r"\?@(tbl|fig|sec)-", page)
+        and 'src="http' not in page
+    )
 
 
 @needs_quarto
 def test_the_quarto_engine(tmp_path):
     options = ["-P", "year=2016", "--replicates", 20, "--engine", "quarto", "--to", "html,pdf,docx", "--out", tmp_path]
     succeed("render", ROOT / "parameters" / "example.yml", *options)
-    assert "was more common" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert "was more common" in page and "<title>Uncontrolled hypertension" in page and 'src="http' not in page
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
 
 

@@ -73,3 +73,4 @@ outcomes:
   - {name: uncontrolled, label: Uncontrolled hypertension, value: "sbp >= 140 OR dbp >= 90"}
 designs: [1, 2, 3, 4a, 4b, 4c]
 bootstrap: {replicates: 500}
+privacy: {decimals: auto}

@@ -51,3 +51,4 @@ non_allowable:
 outcomes:
   - {name: uncontrolled, label: Uncontrolled hypertension, value: "systolic >= 140 OR diastolic >= 90"}
 designs: [1, 2, 4c]
+privacy: {decimals: auto}

@@ -50,3 +50,4 @@ outcomes:
       EXISTS (SELECT 1 FROM drugs d JOIN concept k ON k.concept_id = d.drug_concept_id
               WHERE d.person_id = records.person_id AND k.concept_name ILIKE 'amoxicillin%'
                 AND d.drug_exposure_start_date BETWEEN records.onset AND records.onset + 3)
+privacy: {decimals: auto}

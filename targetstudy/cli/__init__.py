@@ -100,9 +100,7 @@ def estimate(
     protocol: ProtocolFile,
     parameters: Parameters = None,
     data: Data = None,
-    layout: Annotated[
-        str, typer.Option("--format", metavar="table|csv", help="csv has every window, unrounded.")
-    ] = "table",
+    layout: Annotated[str, typer.Option("--format", metavar="table|csv", help="csv has every window.")] = "table",
     replicates: Replicates = None,
     jobs: Jobs = None,
 ) -> None:
@@ -163,11 +161,15 @@ def render(
 def verify(
     bundle: Annotated[Path, typer.Argument(metavar="BUNDLE", help="A bundle's or batch's folder, or its zip.")],
     data: Data = None,
+    protocol: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The original, where identifiers were withheld from the bundle's."),
+    ] = None,
 ) -> None:
     """Check a bundle's hashes, run its study again, and compare every number."""
     from targetstudy.cli import rendering
 
-    raise typer.Exit(rendering.verify(bundle, data))
+    raise typer.Exit(rendering.verify(bundle, data, protocol))
 
 
 @app.command()

@@ -1,7 +1,6 @@
 """`check`: what was understood of the data, and the cohort's counts."""
 
 import sys
-import warnings
 from pathlib import Path
 
 import pyarrow as pa
@@ -17,7 +16,7 @@ from targetstudy.cohort.sources import open_database
 from targetstudy.cohort.steps import FAMILY_NAMES, Cohort, comparisons
 from targetstudy.cohort.values import as_labels
 from targetstudy.cohort.windows import POOLED
-from targetstudy.errors import Problems, StudyWarning, listing, warn
+from targetstudy.errors import Problems, collecting_warnings, listing, warn
 from targetstudy.protocol.model import Protocol, changed
 from targetstudy.records.columns import Column, kind_of
 from targetstudy.records.database import Database
@@ -32,13 +31,10 @@ _MOST_LEVELS = 12
 def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked: bool) -> None:
     protocol = opened(file, replicates=0)
     protocol = changed(protocol, privacy={"min_count": 0}) if unmasked else protocol
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", StudyWarning)
+    with collecting_warnings() as messages, naming(protocol):
         try:
-            with naming(protocol):
-                _examine(protocol, parameters, data)
+            _examine(protocol, parameters, data)
         finally:
-            messages = dict.fromkeys(str(one.message) for one in caught if one.category is StudyWarning)
             sys.stdout.flush()
             for message in messages:
                 tell(f"warning: {message}")
@@ -65,7 +61,7 @@ def _examine(protocol: Protocol, parameters: dict[str, str], data: Path | None) 
     _print_flow(results.tables["flow"])
     _print_forms(results.tables["covariates"])
     if any(MASKED in row.values() for row in results.tables["flow"]):
-        print("Small counts, and those that would give one away, are masked. --unmasked shows them.")
+        print("Small counts, and those that would give one away, are masked or given as ranges. --unmasked shows them.")
     if not protocol.data.person:
         print("There is no data.person, so persons cannot be told apart: every record counts, duplicates too.")
     _warn_of_absent_estimates(protocol, results)
@@ -121,9 +117,9 @@ def _print_flow(flow: list[Row]) -> None:
             [
                 family,
                 own[0]["label"],
-                *(_shown(row["records"]) + f" ({_shown(row['persons'])})" * counts_persons for row in own),
-                _shown(own[-1]["excluded"]),
-                _shown(own[-1]["unknown"] or None),
+                *(_shown(row, "records") + f" ({_shown(row, 'persons')})" * counts_persons for row in own),
+                _shown(own[-1], "excluded"),
+                _shown(own[-1], "unknown") if own[-1]["unknown"] else "",
             ]
             for (family, _), own in steps.items()
         ]
@@ -137,8 +133,9 @@ def _print_flow(flow: list[Row]) -> None:
         print_table(heads, rows, range(2, len(heads)))
 
 
-def _shown(count: object) -> str:
-    return "" if count is None else MASKED if count == MASKED else f"{count:,}"
+def _shown(row: Row, column: str) -> str:
+    count = row[f"{column}_range"] or row[column]
+    return "" if count is None else count if isinstance(count, str) else f"{count:,}"
 
 
 def _print_forms(found: list[Row]) -> None:

@@ -1,5 +1,6 @@
 """`estimate`."""
 
+import re
 import sys
 from pathlib import Path
 
@@ -37,7 +38,7 @@ def estimate(
         rows = [
             [
                 *key,
-                *map(_figure, own),
+                *(_figure(row, study.protocol.privacy.decimals is not None) for row in own),
                 *[""] * (len(measures) - len(own)),
                 "; ".join(dict.fromkeys(n for row in own for n in row["note"].split("; ") if n)),
             ]
@@ -57,11 +58,13 @@ def warn_of_results(protocol: Protocol, results: Results) -> None:
         warn(f"a check fails for Design {row['design']} ({row['check'].replace('_', ' ')}). {row['finding']}")
 
 
-def _figure(row: Row) -> str:
+def _figure(row: Row, is_rounded: bool) -> str:
     if row["estimate"] is None:
         return MASKED if row["note"].startswith(MASKED) else "n/a"
     estimate, lower, upper = (
         row[key] and (f"{row[key]:.3f}" if abs(row[key]) >= 0.01 else f"{row[key]:.2g}")
         for key in ("estimate", "lower", "upper")
     )
+    if is_rounded:
+        estimate, lower, upper = (text and re.sub(r"(\.\d+?)0+$", r"\1", text) for text in (estimate, lower, upper))
     return f"{estimate}" if lower is None else f"{estimate} ({lower}, {upper})"

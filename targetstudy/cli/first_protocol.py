@@ -77,7 +77,7 @@ def _lines(found: Profile, path: str, name: str) -> Iterator[str]:
         "    # type: continuous  # binary by default; or time_to_event",
         "    # adverse: false  # where more is better",
         "",
-        "privacy: {min_count: 11}",
+        "privacy: {min_count: 11, decimals: auto}  # small counts are masked, and estimates rounded to keep them so",
         "",
         "# The columns",
     )

@@ -8,7 +8,7 @@ from targetstudy.cli import tell
 from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
-from targetstudy.errors import StudyError, listing
+from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.model import Protocol
 from targetstudy.publishing import store
 from targetstudy.publishing import verify as verification
@@ -16,7 +16,7 @@ from targetstudy.publishing.batch import Batch
 from targetstudy.publishing.bundle import Order
 from targetstudy.publishing.layout import folder_names
 from targetstudy.publishing.migration import RELEASE
-from targetstudy.publishing.project import Document, document_for, shipped
+from targetstudy.publishing.project import Document, shipped, users_copy
 from targetstudy.publishing.quarto import quarto_program
 from targetstudy.publishing.single import render as render_one
 
@@ -54,15 +54,22 @@ def render(file: Path, out: Path | None, request: Request) -> int:
     order = Order.new(protocol, paths, document, request.formats, request.engine)
     if request.each:
         with naming(protocol):
-            batch = Batch(order, _document(protocol, "annual.qmd"), out, parameters, request.each, request.data)
+            batch = Batch(
+                protocol, order, _document(protocol, "annual.qmd"), out, parameters, request.each, request.data
+            )
         missing = batch.render(request.jobs, request.scheduler, tell)
-        written = ["index.html"]
+        written, masks = ["index.html"], any(one.tables["masks"] for one in batch.headlines.values())
     else:
-        results, made = render_one(order, out, parameters, request.data, request.jobs)
+        results, made = render_one(protocol, order, out, parameters, request.data, request.jobs)
         warn_of_results(protocol, results)
-        written = [f"report.{kind}" for kind in request.formats]
+        written, masks = [f"report.{kind}" for kind in request.formats], results.masks_anything
         if not made:
             tell("The bundle is up to date.")
+    if masks and protocol.privacy.decimals is None:
+        warn(
+            "the bundle masks some counts, but its estimates are exact, and can sometimes be solved for them. "
+            "Before you send it, set privacy.decimals: auto."
+        )
     for path in [*(out / name for name in written), *([store.write_zip(out)] if request.zipped else ())]:
         print(path)
     if missing:
@@ -72,15 +79,15 @@ def render(file: Path, out: Path | None, request: Request) -> int:
 
 def _document(protocol: Protocol, name: str) -> Document:
     """A document is code, so the user is told when it is not ours."""
-    document = document_for(protocol, name)
+    document = Document.read(users_copy(protocol, f"reports/{name}"))
     if document.text != Document.read(shipped(f"reports/{name}")).text:
         tell(f"Using your copy of the document: {document.path}")
     return document
 
 
-def verify(bundle: Path, data: Path | None) -> int:
+def verify(bundle: Path, data: Path | None, protocol: Path | None) -> int:
     lines, current = [], ""
-    for line in verification.verify(bundle, data):
+    for line in verification.verify(bundle, data, opened(protocol) if protocol else None):
         if line.bundle != current:
             print(f"{(current := line.bundle) or 'the annual report'}:")
         print(f"  {line.subject:<9} {line.status:<12} {line.detail}", flush=True)
@@ -88,7 +95,12 @@ def verify(bundle: Path, data: Path | None) -> int:
     if differing := list(dict.fromkeys(line.subject for line in lines if line.status == verification.DIFFERS)):
         print(f"Verification FAILED. What differs: {', '.join(differing)}.")
     elif any(line.subject == "results" and line.status == verification.SKIPPED for line in lines):
-        print("The bundle is intact. Without the data, its numbers were not reproduced.")
+        needed = (
+            "the original protocol"
+            if any(line.subject == "rules" and line.status == verification.SKIPPED for line in lines)
+            else "the data"
+        )
+        print(f"The bundle is intact. Without {needed}, its numbers were not reproduced.")
     elif corrected := {line.subject for line in lines if line.status == verification.CORRECTED}:
         lead = "The bundle is intact" if "estimates" in corrected else "The bundle reproduces"
         print(

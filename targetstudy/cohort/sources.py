@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.windows import window_table
+from targetstudy.cohort.withholding import check_identifiers
 from targetstudy.errors import Problems, StudyError, suggestion
 from targetstudy.protocol.model import Protocol, folder_of
 from targetstudy.protocol.sections import Standard
@@ -54,6 +55,7 @@ def existing_paths(protocol: Protocol, override: str | Path | None = None) -> di
 
 
 def open_database(protocol: Protocol, source: Source, problems: Problems) -> Database:
+    check_identifiers(protocol)
     needs = _needs(protocol)
     tables = typed_tables(_read(protocol, source, needs), protocol.data, needs, problems)
     if not protocol.data.query:

@@ -21,6 +21,11 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def most_processes(jobs: int) -> int:
+    """Windows cannot wait on more."""
+    return min(jobs, 61) if sys.platform == "win32" else jobs
+
+
 def in_order(work: Work, items: Iterable[int], jobs: int) -> Iterator[Any]:
     """`work` should give up soon after its event is set.
 

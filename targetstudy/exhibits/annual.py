@@ -63,7 +63,9 @@ class Annual:
         return f" ({self._short[site, year]} only)" if (site, year) in self._short else ""
 
     def scale(self, topic: Topic) -> Scale:
-        return Scale.fitting(topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name))
+        return Scale.fitting(
+            topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name), self.view.is_rounded
+        )
 
     def _failed(self, topic: Topic, site: str, year: str) -> list[str]:
         rows = self.results.rows(

@@ -12,7 +12,7 @@ from targetstudy.errors import listing
 from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import GREY, INK, LINE, PALE, WIDTH, Chart, lines_in, styled, wrap
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.wording import cell
+from targetstudy.exhibits.wording import count
 from targetstudy.study.results import MASKED, Row
 
 _PAGE = 8.3
@@ -65,7 +65,9 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
             caption = f"From records to the cohort of {designs}{subject}{', continued' * bool(number)}."
             caption += f" Each box counts {counted}."
             if any(MASKED in row.values() for box in page for row in box.counts):
-                caption += " A count is masked if it is small, or if a small one would follow from it."
+                caption += (
+                    " Where a count is small, or a small one would follow from it, it is masked or given as a range."
+                )
             alt = f"A flowchart of {len(page)} steps. First, {_spoken(page[0])}. Last, {_spoken(page[-1])}."
             yield Figure(
                 f"{name}{topic.suffix}{f'-part{number + 1}' if number else ''}",
@@ -76,7 +78,7 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
 
 
 def _spoken(box: _Box) -> str:
-    return f"{box.label}: " + listing(f"{cell(row['records'])} {row['group'] or 'in all'}" for row in box.counts)
+    return f"{box.label}: " + listing(f"{count(row, 'records')} {row['group'] or 'in all'}" for row in box.counts)
 
 
 def _boxes(rows: list[Row], families: list[str], columns: list[str | None]) -> list[_Box]:
@@ -119,11 +121,12 @@ class _Sheet:
         label = wrap(box.label, int(self.label_width * _CHARACTERS_AN_INCH), most=12)
         idle = wrap(f"No record is then excluded for {listing(box.idle, 'or')}", 122) if box.idle else ""
         counts = [
-            cell(row["records"]) + f" ({cell(row['persons'])})" * (self.with_persons and row["records"] != MASKED)
+            count(row, "records")
+            + f" ({count(row, 'persons')})" * (self.with_persons and count(row, "records") != MASKED)
             for row in box.counts
         ]
         if max(map(len, counts)) > self.column_width * 13.5:
-            counts = [count.replace(" ", "\n") for count in counts]
+            counts = [words.replace(" ", "\n") for words in counts]
         return label, idle, counts
 
     def _losses(self, box: _Box) -> list[tuple[str, str]]:
@@ -184,7 +187,7 @@ class _Sheet:
             middle = start + 0.095 + 0.135 * line
             axes.text(0.45, middle, words, color=GREY, size=7, va="center")
             for right, row in zip(self.rights, box.counts, strict=True):
-                axes.text(right, middle, cell(row[key]), color=GREY, size=7, ha="right", va="center")
+                axes.text(right, middle, count(row, key), color=GREY, size=7, ha="right", va="center")
 
     def _draw_box(self, axes: Axes, box: _Box, start: float, tall: float) -> None:
         label, idle, counts = self._texts(box)
@@ -202,7 +205,7 @@ class _Sheet:
         below = 0.125 * lines_in(idle) * bool(idle)
         middle = start + (tall - below) / 2 + 0.005
         axes.text(0.12, middle, label, va="center", size=7.5)
-        for right, count in zip(self.rights, counts, strict=True):
-            axes.text(right, middle, count, ha="right", va="center", size=7.5)
+        for right, words in zip(self.rights, counts, strict=True):
+            axes.text(right, middle, words, ha="right", va="center", size=7.5)
         if idle:
             axes.text(0.12, start + tall - 0.03 - below / 2, idle, va="center", size=6.5, color=GREY)

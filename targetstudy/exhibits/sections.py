@@ -95,7 +95,8 @@ def direct_check(view: View, topic: Topic) -> Iterator[Block]:
 def trend(view: View, topic: Topic) -> Iterator[Block]:
     rows = view.by_window(topic, "difference")
     if figure := result_figures.trend_figure(view, topic):
-        scale, shown = view.scale(topic), [row["estimate"] for row in rows if row["estimate"] is not None]
+        scale = wording.Scale.fitting(topic.outcome, rows, True) if view.is_rounded else view.scale(topic)
+        shown = [row["estimate"] for row in rows if row["estimate"] is not None]
         ends = listing(dict.fromkeys(scale.number(pick(shown), "difference") for pick in (min, max)), "to")
         hidden = sum(map(wording.is_masked, rows))
         words = (
@@ -242,6 +243,8 @@ def provenance(protocol: Protocol) -> Iterator[Block]:
         yield text(
             f"Counts from 1 to {least - 1} are masked, as are counts from which one could be worked out, and any "
             "proportion that rests on so few events or non-events."
+            + " Estimates are rounded, so that they cannot be solved for those counts."
+            * bool(protocol.privacy.decimals)
         )
     else:
         yield callout("warning", "**Masking is off.** This report may show small counts that could identify a patient.")

@@ -132,7 +132,7 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
     }
     finals = [results.rows("flow", group=group, **about)[0] for group in groups]
     rows = [
-        [title, *(cell(final[key]) for final in finals)]
+        [title, *(wording.count(final, key) for final in finals)]
         for title, key in [("Records", "records"), *[("Persons", "persons")] * bool(protocol.data.person)]
     ]
     sections = ["Enrolled"] * len(rows)

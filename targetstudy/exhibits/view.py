@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from targetstudy.cohort.windows import POOLED
+from targetstudy.cohort.withholding import withheld
 from targetstudy.exhibits.wording import Scale, allowables
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
@@ -37,12 +38,14 @@ class Topic:
 
 class View:
     def __init__(self, protocol: Protocol, results: Results) -> None:
+        protocol = withheld(protocol)
         self.protocol, self.results = protocol, results
         self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
         self.reference = protocol.groups.labels[-1]
         pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.labels[:-1]]
         self.topics = [Topic(*pair, f"-{number + 1}" if number else "") for number, pair in enumerate(pairs)]
         self.headline = self.topics[0]
+        self.is_rounded = protocol.privacy.decimals is not None
 
     @cached_property
     def _pooled(self) -> dict[tuple[object, ...], Row]:
@@ -74,7 +77,9 @@ class View:
 
     def scale(self, topic: Topic) -> Scale:
         return Scale.fitting(
-            topic.outcome, [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name]
+            topic.outcome,
+            [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name],
+            self.is_rounded,
         )
 
     def by_window(self, topic: Topic, measure: str) -> list[Row]:

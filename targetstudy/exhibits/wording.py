@@ -49,6 +49,11 @@ def cell(value: object, pattern: str = ",") -> str:
     return format(value, pattern).replace("-", "−")
 
 
+def count(row: Row, column: str) -> str:
+    """One of the flowchart's counts: as it is, as a range, or masked."""
+    return row[f"{column}_range"] or cell(row[column])
+
+
 @dataclass(frozen=True)
 class Scale:
     """How one outcome's numbers are written."""
@@ -57,13 +62,18 @@ class Scale:
     digits: int = 1
 
     @classmethod
-    def fitting(cls, outcome: Outcome, rows: list[Row]) -> "Scale":
-        """Enough decimals for a rare event or a small unit."""
+    def fitting(cls, outcome: Outcome, rows: list[Row], is_rounded: bool) -> "Scale":
+        """Enough decimals for a rare event or a small unit, but none that rounding has taken away."""
         scale = cls(outcome)
         sizes = [
             abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]
         ]
-        return cls(outcome, min(max(2 - math.floor(math.log10(max(sizes, default=10))), 1), 8))
+        digits = min(max(2 - math.floor(math.log10(max(sizes, default=10))), 1), 8)
+        if is_rounded:
+            digits = next(
+                (kept for kept in range(digits) if all(math.isclose(round(size, kept), size) for size in sizes)), digits
+            )
+        return cls(outcome, digits)
 
     @property
     def factor(self) -> float:

@@ -74,12 +74,13 @@ class Protocol(Section):
     diagnostics: Diagnostics = Diagnostics()
     report: part.Report = part.Report()
 
-    _file: Path | None = PrivateAttr(None)
+    # Text, since a pickled Path does not load on another system or version of Python, as a cluster may have.
+    _file: str | None = PrivateAttr(None)
 
     @classmethod
     def load(cls, path: str | Path) -> Self:
         """Read and validate a YAML file. Raises `StudyError` with every fault found."""
-        return cls._validated(read_yaml(Path(path)), Path(path).absolute())
+        return cls._validated(read_yaml(Path(path)), str(Path(path).absolute()))
 
     @classmethod
     def from_dict(cls, mapping: dict[str, Any]) -> Self:
@@ -87,8 +88,8 @@ class Protocol(Section):
         return cls._validated(mapping, None)
 
     @classmethod
-    def _validated(cls, mapping: dict[str, Any], file: Path | None) -> Self:
-        name = file.name if file else "protocol"
+    def _validated(cls, mapping: dict[str, Any], file: str | None) -> Self:
+        name = Path(file).name if file else "protocol"
         try:
             protocol = cls.model_validate(mapping)
         except ValidationError as error:
@@ -109,11 +110,11 @@ class Protocol(Section):
 
 def file_name(protocol: Protocol) -> str:
     """What messages call the protocol."""
-    return protocol._file.name if protocol._file else "protocol"
+    return Path(protocol._file).name if protocol._file else "protocol"
 
 
 def folder_of(protocol: Protocol) -> Path:
-    return protocol._file.parent if protocol._file else Path.cwd()
+    return Path(protocol._file).parent if protocol._file else Path.cwd()
 
 
 def as_mapping(protocol: Protocol) -> dict[str, Any]:

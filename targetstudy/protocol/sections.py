@@ -339,11 +339,17 @@ class Bootstrap(Section):
     """`balanced` draws every person equally often over all replicates."""
 
 
+def _decimals(given: Any) -> Any:
+    if given != "auto" and str(given) not in map(str, range(1, 13)):
+        raise ValueError(f'is "{given}", but must be auto, or a whole number from 1 to 12')
+    return given
+
+
 class Privacy(Section):
     min_count: int = Field(11, ge=0)
     """Counts from 1 to one less than this are masked. 0 turns masking off."""
-    decimals: int | None = Field(None, ge=1, le=12)
-    """Round every estimate, since exact ones can be solved for the counts behind them."""
+    decimals: Annotated[int | Literal["auto"], BeforeValidator(_decimals)] | None = None
+    """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
 
 
 class Report(Section):

@@ -1,6 +1,5 @@
 """Renders a report for every combination of some parameters, and the annual report over them all."""
 
-import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,7 +9,7 @@ from typing import Any
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import Selection, Selector
 from targetstudy.cohort.windows import POOLED
-from targetstudy.errors import StudyError, StudyWarning, TooFewRecords, listing, warn
+from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.estimation.workers import available_cores
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import Protocol
@@ -32,27 +31,20 @@ _FAILED = "it could not be made. The messages of the run say why."
 class Made:
     files: dict[str, bytes]
     results: Results
-    warnings: list[str]
 
 
 def make_report(order: Order, source: Selection | Results) -> Made:
     """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", StudyWarning)
-        kernel.warm_up()
-        results = source if isinstance(source, Results) else compute(order.protocol, source, jobs=1)
-        files = make_files(order, results)
-    return Made(
-        files,
-        headline_of(order.protocol, results),
-        [str(w.message) for w in caught if w.category is StudyWarning],
-    )
+    kernel.warm_up()
+    results = source if isinstance(source, Results) else compute(order.protocol, source, jobs=1)
+    return Made(make_files(order, results), headline_of(order.protocol, results))
 
 
 def headline_of(protocol: Protocol, results: Results) -> Results:
     """All that the annual report takes from one report."""
     estimates = results.rows("estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0])
     tables = {"estimates": estimates, "verdicts": results.rows("verdicts", verdict=FAILS)}
+    tables["masks"] = [{"masks": True}] * results.masks_anything
     return Results(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
 
 
@@ -89,6 +81,7 @@ def change_rows(protocol: Protocol, place: Place, earlier: Selection, later: Sel
 class Batch:
     def __init__(
         self,
+        protocol: Protocol,
         order: Order,
         annual: Document,
         folder: Path,
@@ -96,12 +89,13 @@ class Batch:
         each: list[str],
         data: Path | None,
     ) -> None:
+        """`protocol` is the original of the order's, and is used only to read the data."""
         self.order, self.folder, self.fixed, self.each = order, folder, fixed, each
         formats = tuple(dict.fromkeys(("html", *order.formats)))
         self.index = standing(
             replace(order, document=annual, formats=formats, kind="batch"), folder, fixed, {"each": each}
         )
-        self.selector = Selector(order.protocol, read_extract(order.protocol, data), [*fixed, *each])
+        self.selector = Selector(order.protocol, read_extract(protocol, data), [*fixed, *each])
         self.layout = lay_out(order.protocol, self.selector, fixed, each)
         if not self.layout.places:
             raise StudyError("--each finds no records with a value for every name.")
@@ -162,17 +156,19 @@ class Batch:
             for place, found in waiting.items()
         )
         with progress_bar("Reports", len(waiting)) as advance:
-            for number, (place, future) in enumerate(workers.finishing(tasks), start=1):
+            for number, (place, finished) in enumerate(workers.finishing(tasks), start=1):
+                for message in finished.warnings:
+                    warn(f"{place.title}: {message}")
                 try:
-                    made = future.result()
+                    if finished.error:
+                        raise finished.error
+                    made = finished.value
                     deliver(waiting[place].order, self.folder / place.folder, place.parameters, made.files)
                 except Exception as error:  # Whatever befell one report, the rest go on.
                     self._failed(place, error, tell)
                 else:
                     self.headlines[place] = made.results
                     tell(f"{place.title}: done ({number} of {len(waiting)})")
-                    for message in made.warnings:
-                        warn(f"{place.title}: {message}")
                 advance(1)
 
     def _failed(self, place: Place, error: Exception, tell: Tell) -> None:
@@ -201,11 +197,11 @@ class Batch:
         )
         found = {}
         with progress_bar("Changes", len(pairs)) as advance:
-            for number, future in workers.finishing(tasks):
-                if error := future.exception():
+            for number, finished in workers.finishing(tasks):
+                if error := finished.error:
                     raise StudyError(
                         f"the change for {pairs[number][1].title} failed: {error!r}. Run the same command again."
                     )
-                found[number] = future.result()
+                found[number] = finished.value
                 advance(1)
         return [row for number in sorted(found) for row in found[number]]

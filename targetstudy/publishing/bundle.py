@@ -3,16 +3,18 @@
 import datetime as dt
 import os
 import tempfile
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from targetstudy.cohort.withholding import withheld
 from targetstudy.protocol.model import Protocol, as_yaml, changed, fingerprint
 from targetstudy.publishing import manifest, notebook, quarto, store
 from targetstudy.publishing.formats import FORMATS, Press
 from targetstudy.publishing.manifest import Manifest
 from targetstudy.publishing.manuscript import manuscript
-from targetstudy.publishing.project import Document
+from targetstudy.publishing.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
 from targetstudy.records.files import sha256_of
 from targetstudy.study.results import Results, csv_text
 
@@ -23,30 +25,41 @@ STEMS = {"report": "report", "batch": "index"}
 
 @dataclass(frozen=True)
 class Order:
-    """All that decides a bundle's files, besides its results."""
+    """All that decides a bundle's files, besides its results. It names no patient, and holds no `Path`, so that it
+    can go to a worker on any system."""
 
     protocol: Protocol
-    data: dict[str, Path]
+    data: dict[str, str]
     data_hashes: dict[str, str]
     document: Document
     formats: tuple[str, ...]
-    engine: str
     date: str
     kind: str = "report"
+    quarto_settings: quarto.Settings | None = None
+    """Given where Quarto is the engine."""
+    withheld: str | None = None
+    """Where identifiers were withheld from the protocol, the `keyed_fingerprint` of the original."""
 
     @classmethod
     def new(
-        cls,
-        protocol: Protocol,
-        data: dict[str, Path],
-        document: Document,
-        formats: tuple[str, ...],
-        engine: str,
+        cls, protocol: Protocol, data: dict[str, Path], document: Document, formats: tuple[str, ...], engine: str
     ) -> "Order":
         fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
         today = dt.datetime.fromtimestamp(int(fixed), dt.UTC).date() if fixed.isdigit() else dt.date.today()
-        hashes = {name: sha256_of(path) for name, path in data.items()}
-        return cls(protocol, data, hashes, document, formats, engine, str(protocol.report.date or today))
+        return cls(
+            public := withheld(protocol),
+            {name: path.resolve().as_posix() for name, path in data.items()},
+            {name: sha256_of(path) for name, path in data.items()},
+            document,
+            formats,
+            str(protocol.report.date or today),
+            quarto_settings=quarto.Settings.read(users_copy(protocol, QUARTO_SETTINGS)) if engine == "quarto" else None,
+            withheld=None if public is protocol else keyed_fingerprint(protocol, data.values()),
+        )
+
+    @property
+    def engine(self) -> str:
+        return "quarto" if self.quarto_settings else "builtin"
 
     @property
     def fixed_names(self) -> list[str]:
@@ -60,6 +73,7 @@ class Order:
         ]
 
     def description(self, parameters: dict[str, str]) -> Manifest:
+        others = (self.document.pictures, self.quarto_settings)
         return {
             "kind": self.kind,
             "date": self.date,
@@ -71,15 +85,18 @@ class Order:
             "versions": manifest.versions(),
             "inputs": {
                 "data": {
-                    name: {"file": path.name, "sha256": self.data_hashes[name]} for name, path in self.data.items()
+                    name: {"file": Path(path).name, "sha256": self.data_hashes[name]}
+                    for name, path in self.data.items()
                 },
                 "protocol": fingerprint(self.protocol),
                 "document": manifest.sha256(self.document.text.encode()),
-            },
+            }
+            | ({"withheld": self.withheld} if self.withheld else {})
+            | ({"pictures and settings": manifest.sha256(repr(others).encode())} if any(others) else {}),
         }
 
     def protocol_text(self, folder: Path | None) -> str:
-        """With paths to the data from `folder`; absolute ones for `None`, which never go into a bundle."""
+        """With paths to the data from `folder`, or absolute ones for `None`."""
         paths = {name: _path_from(folder, path) for name, path in self.data.items()}
         keys: dict[str, Any] = (
             {"tables": paths} if self.protocol.data.tables else {"path": next(iter(paths.values()), None)}
@@ -87,11 +104,17 @@ class Order:
         return as_yaml(changed(self.protocol, data=keys))
 
 
-def _path_from(folder: Path | None, path: Path) -> str:
+def keyed_fingerprint(protocol: Protocol, data: Iterable[Path]) -> str:
+    """A plain hash of a few record numbers could be guessed. This one can be worked out only with the data."""
+    keys = [sha256_of(path, salt=b"targetstudy") for path in data]
+    return manifest.sha256(" ".join([*keys, fingerprint(protocol)]).encode())
+
+
+def _path_from(folder: Path | None, path: str) -> str:
     try:
-        return Path(os.path.relpath(path.resolve(), folder.resolve()) if folder else path).as_posix()
+        return Path(os.path.relpath(path, folder.resolve())).as_posix() if folder else path
     except ValueError:  # On another drive there is no relative path.
-        return path.name
+        return path
 
 
 @dataclass(frozen=True)
@@ -114,7 +137,7 @@ def standing(order: Order, folder: Path, parameters: dict[str, str], extra: Mani
     same_study = all(old.get(key) == new[key] for key in ("kind", "parameters", "versions", *(extra or ())))
     if (
         not same_study
-        or any(old["inputs"].get(key) != new["inputs"][key] for key in ("data", "protocol"))
+        or any(old["inputs"].get(key) != new["inputs"].get(key) for key in ("data", "protocol", "withheld"))
         or RESULTS in altered
     ):
         return Standing(order)
@@ -150,9 +173,16 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
         executed = notebook.execute(
             notebook.to_notebook(order.document.text, variables), variables, folder, environment
         )
-        press = Press(manuscript(executed), folder, order.date, order.document.path.parent)
+        moved, written = place_files(folder, order.document.pictures), manuscript(executed)
+        written = replace(written, markdown=with_paths(written.markdown, moved))
+        press, settings = (
+            Press(written, folder, order.date, str(Path(order.document.path).parent)),
+            order.quarto_settings,
+        )
         files = {
-            f"{stem}.{kind}": quarto.convert(executed, press, kind) if order.engine == "quarto" else press.convert(kind)
+            f"{stem}.{kind}": quarto.convert(executed, press, kind, settings, moved)
+            if settings
+            else press.convert(kind)
             for kind in order.formats
         }
     files[f"{stem}.ipynb"] = (nbformat.writes(executed) + "\n").encode()

@@ -7,12 +7,12 @@ import shutil
 import subprocess
 from dataclasses import dataclass
 from functools import cache
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.publishing.manuscript import Manuscript
+from targetstudy.publishing.pandoc import pandoc_program
 from targetstudy.publishing.word import styled_reference
 
 FORMATS = ("html", "pdf", "docx")
@@ -27,8 +27,12 @@ class Press:
     manuscript: Manuscript
     folder: Path
     date: str
-    resources: Path | None = None
-    """Where the document's own images are."""
+    resources: str | None = None
+    """The folder of the document, where its own images are."""
+
+    def check(self) -> None:
+        """Refuses what no engine may be given: a broken reference, or anything from the network."""
+        self._pandoc(self.manuscript.markdown, "plain")
 
     def convert(self, kind: str) -> bytes:
         (self.folder / "figures").mkdir(exist_ok=True)
@@ -80,10 +84,10 @@ class Press:
             raise StudyError(f"Typst could not make the PDF: {error.message}") from None
 
     def _pandoc(self, markdown: str, writer: str, *options: str) -> bytes:
-        search = os.pathsep.join([".", *([str(self.resources)] if self.resources else [])])
+        search = os.pathsep.join([".", *([self.resources] if self.resources else [])])
         command = [
             *(
-                _pandoc_program(),
+                pandoc_program(),
                 f"--from={_READER}",
                 f"--to={writer}",
                 "--output=-",
@@ -155,16 +159,6 @@ def _beyond_our_fonts(content: str) -> list[str]:
 
 
 @cache
-def _pandoc_program() -> str:
-    """The one that came with the package, though another may be on PATH: reports must not depend on that."""
-    spec = find_spec("pypandoc")
-    bundled = shutil.which("pandoc", path=Path(spec.origin).parent / "files") if spec and spec.origin else None
-    if not (program := bundled or shutil.which("pandoc")):
-        raise StudyError("pandoc is missing. Install it with: pip install pypandoc_binary")
-    return program
-
-
-@cache
 def _reference_docx() -> bytes:
-    command = [_pandoc_program(), "--print-default-data-file", "reference.docx"]
+    command = [pandoc_program(), "--print-default-data-file", "reference.docx"]
     return styled_reference(subprocess.run(command, capture_output=True, check=True).stdout, _ASSETS)

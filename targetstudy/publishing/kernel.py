@@ -12,7 +12,8 @@ from pathlib import Path
 from typing import Any
 
 from jupyter_client.kernelspec import KernelSpecManager
-from jupyter_client.manager import KernelManager
+from jupyter_client.manager import AsyncKernelManager
+from jupyter_core.utils import run_sync
 from papermill.clientwrap import PapermillNotebookClient
 from papermill.engines import Engine, papermill_engines
 
@@ -46,11 +47,12 @@ class _Kernel:
     def __init__(self) -> None:
         self.home = Path(tempfile.mkdtemp(prefix="ts"))
         # No kernel folders: the kernel must be this interpreter, whatever else is registered as python3.
-        self.manager = KernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+        # Asynchronous, or nbclient's wait for a cell blocks its own check that the kernel is alive.
+        self.manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         self.manager.connection_file = str(self.home / "kernel.json")
         if os.name == "posix" and len(str(self.home)) < 90:
             self.manager.transport, self.manager.ip = "ipc", str(self.home / "k")  # No port is opened at all.
-        self.manager.start_kernel(
+        run_sync(self.manager.start_kernel)(
             extra_arguments=[
                 "--HistoryManager.enabled=False",
                 "--IPKernelApp.exec_lines=import targetstudy.document",
@@ -68,8 +70,10 @@ class _Kernel:
         if self.client is None:
             self.client = self.manager.client()
             self.client.start_channels()
-            self.client.wait_for_ready(timeout=300)
-        reply = self.client.execute(code, silent=True, reply=True, timeout=300)
+            run_sync(self.client.wait_for_ready)(timeout=300)
+        reply = run_sync(self.client.execute_interactive)(
+            code, silent=True, timeout=300, allow_stdin=False, output_hook=lambda _: None
+        )
         if reply["content"]["status"] != "ok":
             raise RuntimeError(reply["content"].get("evalue"))
 
@@ -77,19 +81,20 @@ class _Kernel:
         if os.getpid() == self.owner and self.manager.has_kernel:
             if self.client is not None:
                 self.client.stop_channels()
-            self.manager.shutdown_kernel(now=True)
+            run_sync(self.manager.shutdown_kernel)(now=True)
             shutil.rmtree(self.home, ignore_errors=True)
 
 
 def warm_up() -> _Kernel:
     """Starts this thread's kernel, which then loads its libraries while the caller does other work."""
-    if getattr(_local, "kernel", None) is None:
+    kernel = getattr(_local, "kernel", None)
+    if kernel is None or not run_sync(kernel.manager.is_alive)():
         _local.kernel = _Kernel()
     return _local.kernel
 
 
 @contextmanager
-def clean_kernel(folder: Path, environment: dict[str, str]) -> Iterator[tuple[KernelManager, Any]]:
+def clean_kernel(folder: Path, environment: dict[str, str]) -> Iterator[tuple[AsyncKernelManager, Any]]:
     """A kernel with no variables or figures, at work in `folder`. One that saw a failure is not used again."""
     kernel = warm_up()
     try:

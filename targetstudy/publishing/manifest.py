@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from targetstudy.errors import StudyError
+from targetstudy.publishing.pandoc import pandoc_in_place_of_ours
 from targetstudy.version import __version__
 
 NAME = "manifest.json"
@@ -41,6 +42,8 @@ def versions() -> dict[str, str]:
     found = {"targetstudy": __version__, "targetstudy source": _source_hash(), "python": platform.python_version()}
     for name in _LIBRARIES:
         found[name] = next((one.version for one in metadata.distributions(name=name)), "unknown")
+    if other := pandoc_in_place_of_ours():
+        found["pypandoc_binary"] = f"not used: pandoc {other}"
     return found | {"platform": f"{platform.system()} {platform.machine()}"}
 
 

@@ -123,6 +123,11 @@ def _impossible_means(one: Difference) -> bool:
     )
 
 
+def _masks_more(one: Difference) -> bool:
+    by_window = one["window"] not in (None, "all") and str(one.now.get("note")).startswith(MASKED)
+    return by_window or one.now.get(one.column) == MASKED
+
+
 def _checks(one: Difference) -> bool:
     return one.table == "verdicts" or one.column == "percent_beyond"
 
@@ -135,7 +140,7 @@ def _change(one: Difference) -> bool:
     found = {row["year"]: row["estimate"] for row in one.bundle.rows("estimates", measure="difference", **about)}
     years = [row["year"] for row in one.bundle.tables["years"]]
     earlier, later = found[years[years.index(one["year"]) - 1]], found[one["year"]]
-    return bool(abs(later - earlier - one["estimate"]) <= 2 * 10.0 ** -(one.protocol.privacy.decimals or 6))
+    return bool(abs(later - earlier - one["estimate"]) <= 2 * 10.0 ** -int(one.protocol.privacy.decimals or 6))
 
 
 CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
@@ -156,6 +161,7 @@ CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
         one.column in _BOUNDS and one.protocol.data.is_survey
     ),
     "a separated fit now gives its limit": _separation,
+    "more is now masked, where the hidden counts would all have to be 10, or 3 or less": _masks_more,
 }
 
 

@@ -60,6 +60,13 @@ def to_notebook(document: str, variables: Mapping[str, Any]) -> Any:
     return nbformat.v4.new_notebook(cells=cells, metadata=_KERNEL)
 
 
+def _prose(markdown: str) -> str:
+    """A rule with text straight after it would be read as the start of more front matter."""
+    return re.sub(
+        r"(\A|\n\n)---\n(?=\S)(?![\w-]+:(?s:.*?)\n(?:---|\.\.\.)$)", r"\1---\n\n", markdown.strip(), flags=re.M
+    )
+
+
 def _parts(document: str) -> Iterator[tuple[str, str]]:
     document, place = document.removeprefix("\ufeff").replace("\r\n", "\n"), 0
     if front := _FRONT_MATTER.match(document):
@@ -67,11 +74,11 @@ def _parts(document: str) -> Iterator[tuple[str, str]]:
         place = front.end()
     for fence in _FENCE.finditer(document, place):
         if re.fullmatch(r"\s*\{python[^}]*\}\s*", fence[2]):
-            if prose := document[place : fence.start()].strip():
+            if prose := _prose(document[place : fence.start()]):
                 yield "markdown", prose
             yield "code", fence[3].strip()
             place = fence.end()
-    if prose := document[place:].strip():
+    if prose := _prose(document[place:]):
         yield "markdown", prose
 
 

@@ -1,25 +1,74 @@
 """The files of a study project: those that ship with the package, and a user's own copies."""
 
-from dataclasses import dataclass
-from pathlib import Path
+import re
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
 
 from targetstudy.errors import StudyError
 from targetstudy.protocol.model import Protocol, folder_of
 
-PROJECT_FILES = ("_quarto.yml", "reports/study.qmd", "reports/annual.qmd", "parameters/example.yml")
+QUARTO_SETTINGS = "_quarto.yml"
+QUARTO_FILES = ("reports/quarto/title.lua", "reports/quarto/reference.docx")
+PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, "reports/study.qmd", "reports/annual.qmd", "parameters/example.yml")
+_REFERENCES = re.compile(
+    r"""\]\(<([^>\n]+)>|\]\(([^)\n"]+?)(?:\s+"[^"]*")?\)|\bsrc=["']([^"']+)|^\[[^\]]+\]:\s*(\S+)""", re.M
+)
+_PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".pdf")
 
 
 @dataclass(frozen=True)
 class Document:
+    """With the files that it refers to, since it may be rendered where they are not."""
+
     text: str
-    path: Path
+    path: str
+    pictures: dict[str, bytes] = field(default_factory=dict)
+    """By the path that the text gives each."""
 
     @classmethod
     def read(cls, path: Path) -> "Document":
         try:
-            return cls(path.read_text(encoding="utf-8-sig"), path.absolute())
+            text = path.read_text(encoding="utf-8-sig")
+            return cls(text, str(path.absolute()), read_files(path.parent, picture_paths(text)))
         except (OSError, UnicodeDecodeError) as error:
             raise StudyError(f"{path}: cannot read the document ({error}). It must be UTF-8 text.") from None
+
+
+def picture_paths(markdown: str) -> list[str]:
+    paths = ("".join(found) for found in _REFERENCES.findall(markdown))
+    return [path for path in paths if path.lower().endswith(_PICTURES) and "//" not in path]
+
+
+def read_files(folder: Path, paths: Iterable[str]) -> dict[str, bytes]:
+    """Those of the paths that lead to a file."""
+    found = {}
+    for path in paths:
+        with suppress(OSError, ValueError):
+            found[path] = (folder / unquote(path)).read_bytes()
+    return found
+
+
+def place_files(folder: Path, files: dict[str, bytes]) -> dict[str, str]:
+    """Writes them under a scratch folder. Gives the new path of each whose own would lead out of it."""
+    moved = {}
+    for number, (path, content) in enumerate(files.items()):
+        inner = PurePosixPath(unquote(path).replace("\\", "/"))
+        if inner.is_absolute() or ".." in inner.parts or ":" in path:
+            moved[path] = str(inner := PurePosixPath(f"outside/{number}{inner.suffix}"))
+        (folder / inner).parent.mkdir(parents=True, exist_ok=True)
+        (folder / inner).write_bytes(content)
+    return moved
+
+
+def with_paths(markdown: str, moved: dict[str, str]) -> str:
+    def replaced(found: re.Match[str]) -> str:
+        path = "".join(found.groups(""))
+        return found[0].replace(path, moved.get(path, path), 1)
+
+    return _REFERENCES.sub(replaced, markdown) if moved else markdown
 
 
 def shipped(name: str) -> Path:
@@ -28,8 +77,9 @@ def shipped(name: str) -> Path:
     return (package / "project" if (package / "project").is_dir() else package.parent) / name
 
 
-def document_for(protocol: Protocol, name: str) -> Document:
-    """The user's copy, in the protocol's project or the working folder, or else ours."""
+def users_copy(protocol: Protocol, name: str) -> Path:
+    """In the protocol's project or the working folder; or else ours."""
     folder = folder_of(protocol)
-    copies = [place / "reports" / name for place in (folder, folder.parent, Path.cwd())]
-    return Document.read(next((path for path in copies if path.is_file()), shipped(f"reports/{name}")))
+    return next(
+        (path for place in (folder, folder.parent, Path.cwd()) if (path := place / name).is_file()), shipped(name)
+    )

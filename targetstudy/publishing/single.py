@@ -3,19 +3,20 @@
 from pathlib import Path
 
 from targetstudy.api import run
+from targetstudy.protocol.model import Protocol
 from targetstudy.publishing.bundle import Order, deliver, make_files, standing
 from targetstudy.publishing.kernel import warm_up
 from targetstudy.study.results import Results
 
 
 def render(
-    order: Order, folder: Path, parameters: dict[str, str], data: Path | None, jobs: int | None
+    protocol: Protocol, order: Order, folder: Path, parameters: dict[str, str], data: Path | None, jobs: int | None
 ) -> tuple[Results, bool]:
-    """Gives the results, and whether anything had to be made."""
+    """`protocol` is the original of the order's. Gives the results, and whether anything had to be made."""
     found = standing(order, folder, parameters)
     if found.complete and found.results:
         return found.results, False
     warm_up()
-    results = found.results or run(order.protocol, data, parameters, jobs=jobs)._results
+    results = found.results or run(protocol, data, parameters, jobs=jobs)._results
     deliver(found.order, folder, parameters, make_files(found.order, results))
     return results, True

@@ -1,8 +1,8 @@
 """Puts a bundle on disk whole or not at all, and touches no file that is not ours.
 
 Everything is first written to a hidden folder. A bundle that has its folder to itself then takes its place by
-renaming. One that shares its folder is marked as ready and moved in file by file, and the next run finishes a
-move that was cut short.
+renaming. One that shares its folder is marked as ready and copied in file by file. If any file is refused, those
+before it are put back; if the run is killed, the next one finishes.
 """
 
 import io
@@ -31,7 +31,7 @@ def publish(folder: Path, files: dict[str, bytes]) -> None:
     check_room(folder, files)
     with writing(folder):
         ours = {*old["outputs"], manifest.NAME} if old else set()
-        edited = [name for name in manifest.altered(folder, old) if (folder / name).is_file()] if old else []
+        edited = old and any((folder / name).is_file() for name in manifest.altered(folder, old))
         held = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*")}
         alone = not edited and all(name in ours or _is_our_folder(name, path) for name, path in held.items())
         swaps = alone and not Path.cwd().is_relative_to(folder) and not os.path.ismount(folder)
@@ -44,10 +44,8 @@ def publish(folder: Path, files: dict[str, bytes]) -> None:
             if swaps:
                 _swap(staging, folder)
             else:
-                for name in edited:
-                    keep_copy(folder / name, files.get(name))
                 staging.rename(folder / f"{_HIDDEN}-ready")
-                _move_in(folder)
+                _copy_in(folder, resumed=False)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
@@ -78,7 +76,7 @@ def recover(folder: Path) -> None:
             old.rename(folder)
         shutil.rmtree(old, ignore_errors=True)
         if (folder / f"{_HIDDEN}-ready").is_dir():
-            _move_in(folder)
+            _copy_in(folder, resumed=True)
         for parent, start in [(folder.parent, _beside(folder, "new").name), (folder, f"{_HIDDEN}-new")]:
             for path in parent.iterdir() if parent.is_dir() else ():
                 owner = re.fullmatch(re.escape(start) + r"(\d+)", path.name)
@@ -92,7 +90,8 @@ def writing(place: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise StudyError(
-            f"cannot write {place}: {error.strerror or error}. Earlier output is kept. Free some space, or close "
+            f"cannot write {error.filename2 or place}: {error.strerror or error}. Earlier output is kept. "
+            "Free some space, or close "
             "any of its files that is open, and run the same command again."
         ) from None
 
@@ -130,18 +129,49 @@ def keep_copy(path: Path, replacement: bytes | None) -> None:
         warn(f"{path.name} held something other than what replaces it. That copy is kept as {kept}.")
 
 
-def _move_in(folder: Path) -> None:
-    """Safe to repeat. The manifest goes last, so that the old one says what to remove until then."""
+def _copy_in(folder: Path, *, resumed: bool) -> None:
+    """Safe to repeat, since the ready bundle stays whole until the end. The manifest goes last."""
     ready = folder / f"{_HIDDEN}-ready"
-    if new := manifest.read_if_any(ready):
-        for name in new["outputs"]:
-            if (ready / name).exists():
-                (folder / name).parent.mkdir(exist_ok=True)
-                (ready / name).replace(folder / name)
-        old = manifest.read_if_any(folder)
-        for name in old["outputs"].keys() - new["outputs"].keys() if old else ():
-            (folder / name).unlink(missing_ok=True)
-        (ready / manifest.NAME).replace(folder / manifest.NAME)
+    new, old = manifest.read_if_any(ready), manifest.read_if_any(folder)
+    written = old["outputs"] if old else {}
+    before: dict[Path, bytes | None] = {}
+
+    def put(path: Path, content: bytes | None) -> None:
+        if content is None:
+            path.unlink(missing_ok=True)
+            return
+        path.parent.mkdir(exist_ok=True)
+        _write(ready / ".next", content)
+        (ready / ".next").replace(path)
+
+    try:
+        for name in [*new["outputs"], *sorted(written.keys() - new["outputs"].keys()), manifest.NAME] if new else ():
+            path, held = folder / name, (folder / name).read_bytes() if (folder / name).is_file() else None
+            # Release 0.1.0 moved files out of the ready bundle, so one that it left may lack some.
+            content = (
+                (ready / name).read_bytes()
+                if (ready / name).exists()
+                else held
+                if new and name in new["outputs"]
+                else None
+            )
+            if content != held:
+                if held is not None and name != manifest.NAME and manifest.sha256(held) != written.get(name):
+                    keep_copy(path, content)
+                put(path, content)
+                before[path] = held
+    except OSError:
+        # After a kill there is no whole earlier bundle to go back to, so the ready one stays for the next run.
+        if not resumed:
+            for path, held in reversed(before.items()):
+                put(path, held)
+            _discard(ready)
+        raise
+    _discard(ready)
+
+
+def _discard(ready: Path) -> None:
+    (ready / manifest.NAME).unlink(missing_ok=True)
     shutil.rmtree(ready)
 
 

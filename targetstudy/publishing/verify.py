@@ -14,11 +14,12 @@ from pathlib import Path
 from targetstudy.cohort.extract import Extract, read_extract
 from targetstudy.cohort.selection import Selector, named_parameters, select
 from targetstudy.cohort.sources import data_paths, existing_paths
+from targetstudy.cohort.withholding import withheld, withheld_rules
 from targetstudy.errors import StudyError, TooFewRecords, listing
-from targetstudy.protocol.model import Protocol, fingerprint
+from targetstudy.protocol.model import Protocol, changed, fingerprint
 from targetstudy.publishing import manifest, migration
 from targetstudy.publishing.batch import annual_tables, change_rows, headline_of
-from targetstudy.publishing.bundle import PROTOCOL, RESULTS, STEMS, Order, make_files, tables_of
+from targetstudy.publishing.bundle import PROTOCOL, RESULTS, STEMS, Order, keyed_fingerprint, make_files, tables_of
 from targetstudy.publishing.formats import FORMATS
 from targetstudy.publishing.layout import lay_out
 from targetstudy.publishing.project import Document, shipped
@@ -40,11 +41,11 @@ class Line:
     detail: str
 
 
-def verify(path: Path, data: Path | None) -> Iterator[Line]:
+def verify(path: Path, data: Path | None, original: Protocol | None = None) -> Iterator[Line]:
     if not path.exists():
         raise StudyError(f"{path} does not exist. Name a bundle's folder or zip file.")
     if path.is_dir():
-        yield from _Verifier(data).bundle(path, path)
+        yield from _Verifier(data, original).bundle(path, path)
         return
     with tempfile.TemporaryDirectory(prefix="targetstudy-") as scratch:
         try:
@@ -58,12 +59,12 @@ def verify(path: Path, data: Path | None) -> Iterator[Line]:
         top = min(Path(scratch).rglob(manifest.NAME), key=lambda found: len(found.parts), default=None)
         if top is None:
             raise StudyError(f"{path} is not a bundle: it has no {manifest.NAME}.")
-        yield from _Verifier(data).bundle(top.parent, path.with_suffix(""))
+        yield from _Verifier(data, original).bundle(top.parent, path.with_suffix(""))
 
 
 class _Verifier:
-    def __init__(self, data: Path | None) -> None:
-        self.data = data
+    def __init__(self, data: Path | None, original: Protocol | None) -> None:
+        self.data, self.original = data, original
         self._hashes: dict[Path, str] = {}
         self._extracts: dict[object, Extract] = {}
         self._reading: list[str] = []
@@ -115,7 +116,7 @@ class _Verifier:
         except StudyError as error:
             yield "protocol", DIFFERS, error.problems[0]
             return
-        protocol._file = home.absolute() / PROTOCOL
+        protocol._file = str(home.absolute() / PROTOCOL)
         bootstrap = protocol.bootstrap
         same = (fingerprint(protocol), bootstrap.seed, bootstrap.replicates) == (
             record["inputs"]["protocol"],
@@ -146,19 +147,28 @@ class _Verifier:
         if stored.parameters != record["parameters"]:
             problem = "the manifest's parameters are not those of the results"
         paths = existing_paths(protocol, self.data) if self.data else data_paths(protocol)
+        lacking = []
         if not all(path.is_file() or path.is_dir() for path in paths.values()):
-            yield (
-                "data",
-                SKIPPED,
-                f"{listing(path.name for path in paths.values())} not found. Name it with --data.",
+            lacking.append(
+                ("data", SKIPPED, f"{listing(path.name for path in paths.values())} not found. Name it with --data.")
             )
+        if withheld_rules(protocol) and not self.original:
+            lacking.append(
+                (
+                    "rules",
+                    SKIPPED,
+                    "patients' identifiers were withheld from them. Name the original protocol with --protocol.",
+                )
+            )
+        if lacking:
+            yield from lacking
             yield (
                 ("results", DIFFERS, problem)
                 if problem
                 else (
                     "results",
                     SKIPPED,
-                    "the tables agree with each other, but the study was not run again without the data",
+                    "the tables agree with each other, but the study was not run again",
                 )
             )
             return
@@ -172,6 +182,14 @@ class _Verifier:
             if other
             else ("data", SAME, "the same bytes")
         )
+        if self.original and withheld_rules(protocol):
+            rules = self._original_for(protocol)
+            if fingerprint(withheld(rules)) != fingerprint(protocol):
+                yield "rules", DIFFERS, "the protocol that --protocol names is not the original of the bundle's"
+                return
+            # With other bytes of data the key is another, and only running again can tell.
+            if not other and keyed_fingerprint(rules, paths.values()) != record["inputs"].get("withheld"):
+                yield "rules", DIFFERS, "the protocol that --protocol names lists other identifiers than were used"
         try:
             again = self._run_again(protocol, record, stored, tuple(self._hashes[path] for path in paths.values()))
         except StudyError as error:
@@ -195,13 +213,22 @@ class _Verifier:
             else ("results", SAME, f"run again, and every number is within {TOLERANCE:g}")
         )
 
+    def _original_for(self, protocol: Protocol) -> Protocol:
+        """With the bundle's own paths and replicates, which a command line can change."""
+        if not (self.original and withheld_rules(protocol)):
+            return protocol
+        paths = {"path": protocol.data.path, "tables": protocol.data.tables}
+        original = changed(self.original, data=paths, bootstrap={"replicates": protocol.bootstrap.replicates})
+        original._file = protocol._file
+        return original
+
     def _run_again(
         self, protocol: Protocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
     ) -> Results:
         study = (fingerprint(protocol), hashes)
         if study not in self._extracts:
             with corrections() as self._reading:
-                self._extracts = {study: read_extract(protocol, self.data)}
+                self._extracts = {study: read_extract(self._original_for(protocol), self.data)}
         extract, parameters = self._extracts[study], named_parameters(protocol, record["parameters"])
         run = migration.run_as_released if record["format"] == 1 else compute
         if record["kind"] == "report":
@@ -250,19 +277,8 @@ class _Verifier:
         stem = STEMS[record["kind"]]
         formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
         try:
-            made = make_files(
-                Order(
-                    protocol,
-                    data_paths(protocol),
-                    {},
-                    document,
-                    formats,
-                    "builtin",
-                    record["date"],
-                    record["kind"],
-                ),
-                stored,
-            )
+            paths = {name: str(path) for name, path in data_paths(protocol).items()}
+            made = make_files(Order(protocol, paths, {}, document, formats, record["date"], record["kind"]), stored)
         except ValueError as error:
             return "reports", DIFFERS, f"they cannot be made from the bundle's results: {error}"
         if edited := [name for name in made if manifest.sha256(made[name]) != record["outputs"].get(name)]:

@@ -217,7 +217,7 @@ def _rows(layout: Layout) -> Iterator[tuple[int, list[str]]]:
         for row, number in read:
             line, spanned, ended = layout.header_end + ended + 1, number - ended, number
             where = f"{layout.file.name}, line {line}"
-            if len(row) == 1 and (footer := _FOOTER.fullmatch(layout.delimiter.join(row).strip())):
+            if row and not "".join(row[1:]) and (footer := _FOOTER.fullmatch(row[0].strip())):
                 declared = int(footer[1]) if footer[1] and declared is None else declared
                 continue
             if row == layout.header or _is_rule(row, layout.header):

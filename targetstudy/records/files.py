@@ -98,14 +98,14 @@ def read_frame(frame: pd.DataFrame, needs: Needs, source: str = "the DataFrame")
     return RawTable(source, header, {name: from_pandas(frame.iloc[:, place]) for name, place in places.items()})
 
 
-def sha256_of(path: Path) -> str:
+def sha256_of(path: Path, salt: bytes = b"") -> str:
     if path.is_dir():
         # A Delta log can drop a part and leave its file, which changes the data as much as a new file does.
         live = live_parts(path)
         parts = [
-            f"{sha256_of(file)} {file.relative_to(path).as_posix()}{'' if file in live else ' superseded'}\n"
+            f"{sha256_of(file, salt)} {file.relative_to(path).as_posix()}{'' if file in live else ' superseded'}\n"
             for file in folder_files(path)
         ]
         return hashlib.sha256("".join(parts).encode()).hexdigest()
     with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+        return hashlib.file_digest(file, lambda: hashlib.sha256(salt)).hexdigest()

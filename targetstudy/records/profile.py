@@ -1,7 +1,6 @@
 """Describes every column of a file, for a first protocol. It gives no identifier, and no value that few hold."""
 
 import re
-import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targetstudy.errors import Problems, StudyError, StudyWarning
+from targetstudy.errors import Problems, StudyError, collecting_warnings
 from targetstudy.protocol.sections import Data
 from targetstudy.records.columns import Column, Typist, is_number, kind_of
 from targetstudy.records.files import read_file
@@ -115,8 +114,7 @@ def _typed(table: RawTable, name: str, needs: Needs, settings: dict[str, Any]) -
             table.source, table.header, {name: table.columns[name]}, table.value_labels, delimiter=table.delimiter
         ),
     )
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", StudyWarning)
+    with collecting_warnings():
         column = Typist(alone, Data(**settings), needs, problems).columns()[name]
     return column, " ".join(problems.found)
 

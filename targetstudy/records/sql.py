@@ -158,6 +158,14 @@ class Sql:
         calls = [node for node in self.of("FUNCTION") if "~~" in node["function_name"]]
         return [node["column_names"][-1] for call in calls for node in _bare_columns(arguments(call)[0]) or ()]
 
+    def replacing(self, nodes: list[Node], new: str) -> str:
+        """The text, with `new` in place of each of the nodes."""
+        text, offset = self.text.encode(), 0 if self.is_query else len("SELECT (")
+        spans = {(node["query_location"] - offset, node["query_location_length"]) for node in nodes}
+        for start, length in sorted(spans, reverse=True):
+            text = text[:start] + new.encode() + text[start + length :]
+        return text.decode()
+
     def rewritten(self, tree: Node) -> str:
         """The text of an altered copy of the tree."""
         statements = json.dumps({"error": False, "statements": [{"node": tree, "named_param_map": []}]})

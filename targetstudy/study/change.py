@@ -24,6 +24,7 @@ from targetstudy.study.estimates import MASKED_NOTE, NO_NUMBERS, interval, undef
 from targetstudy.study.exposure import Exposure
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.results import Row, rounded
+from targetstudy.study.rounding import Rounding
 from targetstudy.study.series import make_series
 
 
@@ -53,7 +54,7 @@ def changes(protocol: Protocol, earlier: Selection, later: Selection) -> list[Ro
             scope = [f"over {cohort.shared}, which both cover"] * bool(cohort.shared)
             for about, (numbers, notes) in zip(topics, cycle(found), strict=False):
                 rows.append(about | numbers | {"note": "; ".join(notes + scope), "covers": cohort.shared})
-    return rounded(rows, protocol.privacy.decimals)
+    return rows
 
 
 def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[str]]]:
@@ -86,12 +87,14 @@ def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[str]]]:
         )
         freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
         figures = t_interval(figures, freedom, bootstrap.level)
-    exposure = Exposure(analysis)
+    rounding = Rounding(exposure := Exposure(analysis))
     for place, pair in enumerate(pairs):
         if exposure.hides(*pair):
             yield NO_NUMBERS, [MASKED_NOTE]
         elif np.isfinite(figures.estimate[place]):
-            yield interval(figures, place, protocol)
+            numbers, notes = interval(figures, place, protocol)
+            decimals = [rounding.decimals(one, error=figures.se[place]) for one in pair]
+            yield rounded(numbers, min((count for count in decimals if count is not None), default=None)), notes
         else:
             sides = [(one, side) for one in pair for side in (0, 1)]
             lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))

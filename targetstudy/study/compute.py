@@ -14,7 +14,7 @@ from targetstudy.study.counts import Counts
 from targetstudy.study.diagnostics.examining import Diagnostician
 from targetstudy.study.diagnostics.verdicts import FAILS
 from targetstudy.study.estimates import Tabulator
-from targetstudy.study.results import Results, Row, rounded
+from targetstudy.study.results import Results, Row
 from targetstudy.study.series import Plan, Series
 
 _TABLES = (
@@ -50,9 +50,7 @@ def compute(
         while analyses:
             plan = Plan(analyses.pop(0))
             _tabulate(Tabulator(plan, plan.figures(jobs, progress or (lambda done: None))), tables)
-    return Results(
-        selection.parameters, {name: rounded(rows, protocol.privacy.decimals) for name, rows in tables.items()}
-    )
+    return Results(selection.parameters, tables)
 
 
 def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:

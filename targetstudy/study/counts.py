@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
-from typing import Any
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import FAMILY, Cohort, Flow
 from targetstudy.errors import listing
 from targetstudy.estimation.terms import patterns
-from targetstudy.study.masking import Audit, is_small
+from targetstudy.study.masking import admitted, count_range, is_small, range_between
 from targetstudy.study.results import MASKED, Row
 
+_FLOW_COUNTS = ("records", "persons", "excluded", "unknown")
 # Earlier ranks are admitted first. An unrounded mean is a fraction that shows its own denominator, so the
 # records behind a mean come first: hiding those would hide nothing.
 _BEHIND_A_MEAN, _INPUT, _FINAL, _BOX, _EXCLUDED, _DETAIL = range(6)
@@ -91,7 +92,7 @@ class Counts:
                         "shared": number <= len(cohort.trunk.steps),
                         "group": group,
                     }
-                    row |= dict.fromkeys(["records", "persons", "excluded", "unknown"])
+                    row |= dict.fromkeys([*_FLOW_COUNTS, *(f"{name}_range" for name in _FLOW_COUNTS)])
                     inside = own & (passed >= min(number, last)) & (enrolled if number > last else True)
                     rank = _FINAL if number >= last else _BOX if number or group else _INPUT
                     self._count(rank, row, "records", inside)
@@ -161,24 +162,40 @@ class Counts:
 
     def _fill(self) -> None:
         sizes = np.bincount(self._atom)
-        audit = Audit(self._at_stake(sizes), self.minimum, list(self._near_misses(sizes)))
         cells = sorted(self._cells, key=lambda cell: cell.rank)
-        for cell in cells:
-            cell.row[cell.column] = int(sizes[cell.atoms].sum()) if audit.admit(cell.atoms) else MASKED
+        shows = admitted(
+            self._at_stake(sizes), self.minimum, [cell.atoms for cell in cells], list(self._near_misses(sizes))
+        )
+        for cell, allowed in zip(cells, shows, strict=True):
+            self._put(cell.row, cell.column, int(sizes[cell.atoms].sum()), allowed)
         for cell in (cell for cell in cells if cell.column == "missing"):
             cell.row["about_percent"] = self._coarse_percent(int(sizes[cell.atoms].sum()), cell.row)
-        boxes = [cell for cell in cells if cell.column == "records"]
         if not self.protocol.data.person:
             return
-        shown = [cell for cell in boxes if cell.row["records"] != MASKED]
-        members, sizes = self._person_atoms({cell.atoms.tobytes(): cell.atoms for cell in shown})
-        audit = Audit(sizes, self.minimum)
+        boxes = [cell for cell in cells if cell.column == "records"]
+        members, sizes = self._person_atoms({cell.atoms.tobytes(): cell.atoms for cell in boxes})
+        persons = {key: int(sizes[own].sum()) for key, own in members.items()}
+        wanted = [
+            cell.atoms.tobytes()
+            for cell in boxes
+            if cell.row["records"] != MASKED
+            and not is_small(cell.row["records"] - persons[cell.atoms.tobytes()], self.minimum)
+        ]
+        allowed_for = dict(zip(wanted, admitted(sizes, self.minimum, [members[key] for key in wanted]), strict=True))
         for cell in boxes:
-            cell.row["persons"] = MASKED
-            if cell.row["records"] != MASKED:
-                persons = int(sizes[own := members[cell.atoms.tobytes()]].sum())
-                if not is_small(cell.row["records"] - persons, self.minimum) and audit.admit(own):
-                    cell.row["persons"] = persons
+            self._put(cell.row, "persons", persons[cell.atoms.tobytes()], allowed_for.get(cell.atoms.tobytes(), False))
+
+    def _put(self, row: Row, column: str, count: int, allowed: bool) -> None:
+        row[column] = count if allowed else MASKED
+        if not allowed and f"{column}_range" in row:
+            row[f"{column}_range"] = count_range(count, self.minimum, self._secret)
+
+    @cached_property
+    def _secret(self) -> bytes:
+        """Something of the records that no table gives, and that their order does not change."""
+        frame = self.cohorts[0].frame
+        times = frame["time"].dropna().to_numpy().astype("datetime64[D]").astype(int).sum() if "time" in frame else 0
+        return repr((times, np.sort(np.bincount(self._atom)).tolist())).encode()
 
     def _at_stake(self, sizes: np.ndarray) -> np.ndarray:
         """Where all records are kept, many can be a few persons'. So a person counts once, shared over their atoms."""
@@ -230,13 +247,23 @@ class Counts:
             whole = selection.whole[labels.index(row["group"]) if row["group"] else None]
             unmasked = self.minimum <= 1
             safe = unmasked or (not row["group"] and selection.smallest_remainder >= self.minimum)
-            first: dict[str, Any] = {"step": 0, "kind": "input", "label": "In the data"}
-            first |= {
-                "records": whole.records if safe else MASKED,
-                "persons": None if not self.protocol.data.person else whole.persons if unmasked else MASKED,
-            }
-            yield row | first
+            first = row | {"step": 0, "kind": "input", "label": "In the data"}
+            first |= dict.fromkeys(name for count in _FLOW_COUNTS for name in (count, f"{count}_range"))
+            # The same in every report of a batch, or the overlap of their ranges would be the count.
+            secret = repr(sorted(map(str, selection.whole.values()))).encode()
+            shown = [
+                ("records", whole.records, safe),
+                *[("persons", whole.persons, unmasked)] * bool(self.protocol.data.person),
+            ]
+            for column, count, allowed in shown:
+                first[column] = count if allowed else MASKED
+                first[f"{column}_range"] = None if allowed else count_range(count, self.minimum, secret)
+            yield first
             row["excluded"] = whole.records - row["records"] if safe and row["records"] != MASKED else MASKED
+            if row["excluded"] == MASKED:
+                row["excluded_range"] = range_between(
+                    first["records_range"] or first["records"], row["records_range"] or row["records"]
+                )
         yield row
 
 

@@ -15,13 +15,13 @@ from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.formulas import Gap
 from targetstudy.estimation.outcomes import Risk
-from targetstudy.estimation.records import Rows
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.exposure import Exposure
 from targetstudy.study.intervals import covering, has_few_events
 from targetstudy.study.masking import is_small
 from targetstudy.study.results import MASKED, Row, number, rounded
+from targetstudy.study.rounding import Rounding
 from targetstudy.study.series import MEANS, Contrast, Plan, Series, make_series
 from targetstudy.study.specification import WINDOW
 
@@ -41,6 +41,7 @@ class Tabulator:
     def __init__(self, plan: Plan, figures: dict[tuple[Hashable, str], Figures]) -> None:
         self.plan, self.analysis, self.exposure = plan, plan.analysis, Exposure(plan.analysis)
         self.figures = covering(plan, figures, self.exposure)
+        self.rounding = Rounding(self.exposure)
         self._few_events = cache(partial(has_few_events, self.exposure))
         self.replicates = plan.protocol.bootstrap.replicates
 
@@ -77,6 +78,7 @@ class Tabulator:
                     notes = [IMPOSSIBLE_NOTE]
                 else:
                     numbers, notes = self._numbers(series, measure, place, sides, reasons)
+                    numbers = rounded(numbers, self.decimals(series, place, measure))
                     if place and smoothed[place - 1] and numbers["estimate"] is not None:
                         notes.append(SMOOTHED_NOTE)
                 note = "; ".join(filter(None, [*notes, *(() if place else scope), warning]))
@@ -86,6 +88,10 @@ class Tabulator:
                     | numbers
                     | {"note": note}
                 )
+
+    def decimals(self, series: Series, place: int = 0, measure: str = "difference") -> int | None:
+        divisor = self.figures[series, "mean_privileged"].estimate[place] if measure.startswith("ratio") else 1
+        return self.rounding.decimals(series, place, self.figures[series, "difference"].se[place], divisor)
 
     def _unreached(self, series: Series) -> list[np.ndarray]:
         """For each group, by the series' windows: a model could give a risk there, but no record would bear it out."""
@@ -172,15 +178,6 @@ class Tabulator:
     def interval(self, figures: Figures, place: int = 0) -> tuple[Row, list[str]]:
         return interval(figures, place, self.plan.protocol)
 
-    def outcome_values(self, series: Series, rows: Rows) -> np.ndarray:
-        """For a time to an event, whether one was seen by the horizon."""
-        if series.measurement.outcome.is_proportion:
-            return self.exposure.events(series.measurement, series.horizon, rows).astype(float)
-        return series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]]
-
-    def outcome_spread(self, series: Series) -> float:
-        return float(np.concatenate([self.outcome_values(series, one.observed) for one in series.populations]).std())
-
     def contrast_rows(self, contrast: Contrast) -> Iterator[Row]:
         first, second = contrast.first, contrast.second
         against = second.estimator if contrast.check in ("agreement", "stratification") else second.design
@@ -189,8 +186,9 @@ class Tabulator:
             numbers, notes = self.interval(self.figures[contrast, measure])
             if contrast.check == "stratification":
                 # Exact, it would be a sum of fractions of the strata's counts.
-                digits = 2 - int(np.floor(np.log10(self.outcome_spread(first) or 1)))
-                numbers = rounded([numbers], digits)[0]
+                digits = 2 - int(np.floor(np.log10(self.exposure.spread(first) or 1)))
+                numbers = rounded(numbers, digits)
+            numbers = rounded(numbers, self.decimals(first))
             if self.exposure.hides(first, second):
                 numbers, notes = NO_NUMBERS, [MASKED_NOTE]
             about = {
@@ -214,7 +212,7 @@ class Tabulator:
                     # On the records of the next horizon, so that the curve passes through what is reported.
                     series = next(one for one in reported if (one.horizon or 0) >= day)
                     mean = ESTIMATORS[estimator](series.populations[side], analysis.outcome(measurement, day))
-                    risk = number(analysis.full.mean(mean)[0, 0])
+                    risk = number(analysis.full.mean(mean)[0, 0], self.rounding.decimals(series))
                     risk = risk if risk is not None and -1e-7 < risk < 1 + 1e-7 else None
                     yield self.identity(series) | {"day": day, "measure": name, "estimate": risk}
 

@@ -63,6 +63,16 @@ class Exposure:
         # The mean of a count that is nearly always 0 says how many are not.
         return unusual(values)
 
+    def values(self, series: Series, rows: Rows) -> np.ndarray:
+        """For a time to an event, whether one was seen by the horizon."""
+        if series.measurement.outcome.is_proportion:
+            return self.events(series.measurement, series.horizon, rows).astype(float)
+        return series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]]
+
+    def spread(self, series: Series) -> float:
+        values = np.concatenate([self.values(series, one.observed) for one in series.populations])
+        return float(values.std()) if len(values) else 0
+
     def _footing(self, measurement: Measurement, horizon: int | None, rows: Rows) -> Footing:
         analysis, minimum = self.analysis, self.minimum
         window, windows = analysis.records.window[rows.index], analysis.records.windows

@@ -1,10 +1,13 @@
 """Decides which counts may show: none that is small, and none from which a small one follows."""
 
+import hashlib
+import re
 from collections.abc import Sequence
 
 import numpy as np
 
 _ZERO = 1e-9
+_TINY = 3
 _MOST_COMBINATIONS = 5_000
 
 
@@ -24,19 +27,84 @@ def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | bool = 
     """Which parts of a known whole to hide. A part may have several counts, one a column.
 
     The hidden parts' sum follows from the rest, so further parts are hidden until that sum is not small,
-    and does not pin any of them.
+    and does not pin any of them, nor show that all are the largest small count, or all 3 or less.
     """
     counts = counts.reshape(len(counts), -1)
     hidden = np.array(is_small(counts, minimum).any(axis=1) | already)
     size = counts[:, 0]
     while hidden.any():
         total = counts[hidden].sum(axis=0)
-        short = is_small(total, minimum)
+        short = is_small(total, minimum) | _are_cornered(counts[hidden], minimum)
         helps = ~hidden & (counts[:, short].any(axis=1) if short.any() else size > 0)
         if not helps.any() or not (short.any() or hidden.sum() < 2 or total[0] <= hidden.sum()):
             break
         hidden[np.flatnonzero(helps)[size[helps].argmin()]] = True
     return hidden
+
+
+def _are_cornered(counts: np.ndarray, minimum: int) -> np.ndarray:
+    """For each column. California's de-identification guidelines name both cases."""
+    tiny = (counts <= min(_TINY, minimum - 1)).all(axis=0)
+    return np.asarray(counts.any(axis=0) & (tiny | np.isin(counts, (0, minimum - 1)).all(axis=0)))
+
+
+def count_range(count: int, minimum: int, secret: bytes) -> str | None:
+    """For a large count that is hidden for a small one's sake. `None` where it is not that large.
+
+    It holds every value that a change in the small one could give. Where it starts depends on a secret, or its edges
+    would now and then say where in it the count lies.
+    """
+    step = 25 * -(-2 * minimum // 25)
+    shift = int.from_bytes(hashlib.sha256(secret + str(count).encode()).digest()[:4]) % step
+    lower = (count - minimum - shift) // step * step
+    return f"{lower:,}–{lower + 3 * step:,}" if lower >= step else None
+
+
+def range_between(larger: object, smaller: object) -> str | None:
+    """What a reader could work out of the difference of two counts or ranges, either of which may be masked."""
+    ends = [[int(end.replace(",", "")) for end in re.findall(r"[\d,]+", str(one))] for one in (larger, smaller)]
+    return f"{max(ends[0][0] - ends[1][-1], 0):,}–{ends[0][-1] - ends[1][0]:,}" if all(ends) else None
+
+
+def admitted(
+    sizes: np.ndarray, minimum: int, wanted: Sequence[np.ndarray], secrets: Sequence[np.ndarray] = ()
+) -> list[bool]:
+    """Which of the wanted counts may show, the earlier first. Both sums and bounds are audited."""
+    barred: list[np.ndarray] = []
+    while True:
+        audit = Audit(sizes, minimum, [*secrets, *barred])
+        answers = [audit.admit(members) for members in wanted]
+        sides = (
+            {one.tobytes(): one for one, shows in zip(wanted, answers, strict=True) if shows == side}
+            for side in (True, False)
+        )
+        shown, hidden = (np.array(list(side.values()), bool).reshape(-1, len(sizes)) for side in sides)
+        if (culprit := _cornering(sizes, minimum, shown, hidden)) is None:
+            return answers
+        barred.append(culprit)
+
+
+def _cornering(sizes: np.ndarray, minimum: int, shown: np.ndarray, hidden: np.ndarray) -> np.ndarray | None:
+    """A shown count that helps to hold a hidden one to 3 or less, or to the largest small count.
+
+    The reader knows that no hidden count is zero, and is taken to know which are small.
+    """
+    small = hidden[is_small(hidden @ sizes, minimum)].astype(float)
+    for members in small if len(shown) and minimum > _TINY + 1 else ():
+        count = members @ sizes
+        if _TINY < count < minimum - 1:
+            continue
+        from scipy.optimize import linprog  # It is slow to load, and most studies never get here.
+
+        floors = np.minimum(hidden @ sizes, 1)
+        bounds = np.vstack([-hidden.astype(float), small]), np.append(-floors, np.maximum(small @ sizes, minimum - 1))
+        found = linprog(-members if count <= _TINY else members, *bounds, shown.astype(float), shown @ sizes)
+        furthest = abs(found.fun) if found.success else count
+        if (furthest < _TINY + 1 - _ZERO) if count <= _TINY else (furthest > minimum - 2 + _ZERO):
+            binding = np.flatnonzero(np.abs(found.eqlin.marginals if found.success else 0) > _ZERO)
+            if len(binding):
+                return np.asarray(shown[binding[-1]])
+    return None
 
 
 class Audit:

@@ -27,6 +27,11 @@ class Results:
     def rows(self, table: str, **where: Any) -> list[Row]:
         return [row for row in self.tables[table] if all(row[key] == value for key, value in where.items())]
 
+    @property
+    def masks_anything(self) -> bool:
+        cells = (cell for rows in self.tables.values() for row in rows for cell in row.values())
+        return any(isinstance(cell, str) and cell.partition(":")[0] == MASKED for cell in cells)
+
     def to_json(self) -> str:
         """By column, which is several times smaller than by row."""
         tables = {
@@ -52,11 +57,12 @@ def number(value: float | np.floating, digits: int | None = None) -> float | Non
     return float(value) if digits is None else round(float(value), digits) + 0.0
 
 
-def rounded(rows: list[Row], decimals: int | None) -> list[Row]:
+def rounded(row: Row, decimals: int | None) -> Row:
     if decimals is None:
-        return rows
-    keys = ("estimate", "lower", "upper", "se")
-    return [row | {key: number(row[key], decimals) for key in keys if row.get(key) is not None} for row in rows]
+        return row
+    return row | {
+        key: number(row[key], decimals) for key in ("estimate", "lower", "upper", "se") if row.get(key) is not None
+    }
 
 
 def csv_text(rows: list[Row]) -> str:

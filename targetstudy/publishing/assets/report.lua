@@ -6,6 +6,8 @@ local stringify = pandoc.utils.stringify
 local KINDS = { tbl = "Table", fig = "Figure" }
 local ALIGN = { gt_left = "Left", gt_right = "Right", gt_center = "Center" }
 local names, counts, contents, heads = {}, { tbl = 0, fig = 0, 0, 0 }, pandoc.List(), {}
+-- Each identifier that a link may name, with the one that it has in the report.
+local anchors = {}
 
 local function refuse(problem) error("targetstudy: " .. problem, 0) end
 
@@ -22,21 +24,66 @@ local function word_style(name, blocks)
   return pandoc.Div(as_paragraphs, { ["custom-style"] = name })
 end
 
+local function refuse_address(address)
+  if address:lower():match("^%s*%a*:?//") then refuse("loads " .. address .. ", but a report may not use the network.") end
+end
+
+local function refuse_in_styles(css)
+  for _, pattern in ipairs({ "url%(%s*[\"']?([^\"')]*)", "@import%s*[\"']([^\"']*)" }) do
+    for address in css:gmatch(pattern) do refuse_address(address) end
+  end
+end
+
+-- A link's address is followed by the reader. Any other would be fetched, by pandoc or by the reader's browser.
+local FETCHED = { src = 1, srcset = 1, data = 1, poster = 1, background = 1, href = 1, image = 1 }
+
+local function refuse_in_attribute(tag, name, value)
+  name = name:lower():match("%a*$")
+  if name == "style" then refuse_in_styles(value) end
+  if FETCHED[name] and not (name == "href" and (tag == "a" or tag == "area")) then
+    for address in value:gmatch("[^,]+") do refuse_address(address) end
+  end
+end
+
+local function refuse_in_html(raw)
+  if not raw.format:match("^html") then return end
+  for css in raw.text:gmatch("<[sS][tT][yY][lL][eE].-</") do refuse_in_styles(css) end
+  for tag, attributes in raw.text:gmatch("<(%a+)(%s[^>]*)") do
+    for name, _, value in attributes:gmatch("([%w:-]+)%s*=%s*([\"'])(.-)%2") do refuse_in_attribute(tag:lower(), name, value) end
+    for name, value in attributes:gmatch("([%w:-]+)%s*=%s*([^%s\"']+)") do refuse_in_attribute(tag:lower(), name, value) end
+  end
+end
+
+local function refuse_in_element(element)
+  if element.t == "Image" then refuse_address(element.src) end
+  for name, value in pairs(element.attributes) do refuse_in_attribute(element.t, name, value) end
+end
+
+local offline = {
+  RawBlock = refuse_in_html, RawInline = refuse_in_html, Image = refuse_in_element, Link = refuse_in_element,
+  Div = refuse_in_element, Span = refuse_in_element, Header = refuse_in_element,
+}
+
 -- Numbering comes first, so that a reference may precede what it names.
 local numbering = {
   traverse = "topdown",
   Header = function(header)
+    local given = header.identifier
+    anchors[given] = given
     if header.level > 2 or header.classes:includes("unnumbered") then return nil end
     counts[header.level] = counts[header.level] + 1
     if header.level == 1 then counts[2] = 0 end
     local number = header.level == 1 and tostring(counts[1]) or counts[1] .. "." .. counts[2]
     if not header.identifier:match("^sec%-") then header.identifier = "section-" .. number:gsub("%.", "-") end
+    anchors[given], anchors[header.identifier] = header.identifier, header.identifier
     names[header.identifier] = "Section\u{a0}" .. number
     header.content = pandoc.Inlines({ pandoc.Str(number), pandoc.Str("\u{2002}") }) .. header.content
     if header.level == 1 then contents:insert(pandoc.Link(header.content, "#" .. header.identifier)) end
     return header, false
   end,
+  Span = function(span) anchors[span.identifier] = span.identifier end,
   Div = function(div)
+    anchors[div.identifier] = div.identifier
     local kind = div.identifier:match("^(%a+)%-")
     if KINDS[kind] then
       counts[kind] = counts[kind] + 1
@@ -168,8 +215,20 @@ local inline = {
     end
     return cite.content
   end,
+  Link = function(link)
+    local id = link.target:match("^#(.*)")
+    if not id then return nil end
+    if id ~= "" and anchors[id] then
+      link.target = "#" .. anchors[id]
+      return link
+    end
+    -- It may name an anchor in raw HTML, which only that format has.
+    if not is_html then
+      io.stderr:write("the document links to #" .. id .. ", which it does not have, so that is plain text.\n")
+      return link.content
+    end
+  end,
   Image = function(image)
-    if image.src:match("^%a*:?//") then refuse("loads " .. image.src .. ", but a report may not use the network.") end
     local alt = image.attributes["fig-alt"]
     image.attributes["fig-alt"] = nil
     if alt or #image.caption == 0 then image.caption = pandoc.Inlines(alt or "A figure") end
@@ -198,6 +257,9 @@ local block = {
       return is_typst and wrapped("#sql", div.content) or word_style("SQL", div.content)
     end
   end,
+  HorizontalRule = function()
+    if is_typst then return typst("#line(length: 100%, stroke: 0.5pt + grey)") end
+  end,
   RawBlock = function(raw)
     if is_html or not is_raw_html(raw) then return nil end
     local tbl, notes = native(raw)
@@ -213,6 +275,7 @@ local function contents_list()
 end
 
 function Pandoc(document)
+  document:walk(offline)
   document = document:walk(numbering):walk(inline):walk(block)
   -- The finding comes before the contents.
   local seen = 0

@@ -56,7 +56,7 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
     subjects, groups = {"difference": "the disparity"}, analysis.cohort.groups
     if contrast.check != "stratification":
         subjects |= {name: f"the {groups[g]} group’s mean" for name, g in zip(MEANS, (first.group, -1), strict=True)}
-    spread = tabulator.outcome_spread(first) or 1
+    spread = tabulator.exposure.spread(first) or 1
     gaps = {name: _gap(tabulator, contrast, (contrast, name), spread) for name in subjects}
     if not all(np.isfinite(gap.estimate) for gap in gaps.values()):
         if contrast.check == "stratification" and np.isfinite(tabulator.figures[first, "difference"].estimate[0]):
@@ -73,7 +73,8 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
         else:
             wide = getattr(thresholds, contrast.check).fails * spread
             verdict = _allowing_for_chance(grade(size / spread, getattr(thresholds, contrast.check))[0], gap)
-        words = f"{subject} differ on {subjects[name]} by {_amount(first.measurement.outcome, size)}"
+        amount = _amount(first.measurement.outcome, size, tabulator.decimals(first))
+        words = f"{subject} differ on {subjects[name]} by {amount}"
         if verdict != FINE:
             advice = f" {remedy(tabulator, first, gap.estimate)}" if contrast.check == "stratification" else ""
             findings.append((verdict, f"{words}.{advice}"))
@@ -115,7 +116,8 @@ def _against_strata(tabulator: Tabulator, contrast: Contrast, gap: _Gap, spread:
     return _allowing_for_chance(verdict, gap)
 
 
-def _amount(outcome: Outcome, size: float) -> str:
-    return (
-        f"{100 * size:.1f} percentage points" if outcome.is_proportion else f"{size:.2g} {outcome.unit or ''}".strip()
-    )
+def _amount(outcome: Outcome, size: float, decimals: int | None) -> str:
+    size = size if decimals is None else round(size, decimals)
+    if outcome.is_proportion:
+        return f"{100 * size:.{0 if decimals is not None and decimals < 3 else 1}f} percentage points"
+    return f"{size:.2g} {outcome.unit or ''}".strip()

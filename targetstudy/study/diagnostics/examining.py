@@ -9,7 +9,8 @@ import numpy as np
 
 from targetstudy.errors import listing
 from targetstudy.estimation.designs import Population
-from targetstudy.estimation.formulas import Model
+from targetstudy.estimation.formulas import Formula, Model
+from targetstudy.estimation.records import Rows
 from targetstudy.study.counts import scope
 from targetstudy.study.diagnostics import balance, completeness, support
 from targetstudy.study.diagnostics.contrasts import SUBJECTS, check_contrast
@@ -65,7 +66,7 @@ class Diagnostician:
                 found["positivity"].append(self._check_positivity(first, side, here))
             if len(population.standard) and len(population.inner):
                 found["balance"].append(self._check_balance(population, here))
-                found["weights"].append(self._check_weights(population, here))
+                found["weights"].append(self._check_weights(first, population, here))
             code = (first.group, self.analysis.privileged)[side]
             found["missing"].append(completeness.missing_values(cohort, first, code))
             found["windows"].append(completeness.dropped_windows(cohort, first, code))
@@ -92,10 +93,14 @@ class Diagnostician:
         reason = gap_reason(self.analysis, population, [gap for gap in population.gaps if gap.kind in kinds], group)
         return (FAILS, f"No estimate is given: {reason}.") if reason else None
 
+    def _distribution(self, series: Series, chance: Formula, rows: Rows) -> Row:
+        found = support.distribution(self.analysis, chance, rows)
+        return dict.fromkeys(found, MASKED) if self.tabulator.rounding.hides_percentiles(series) else found
+
     def _check_overlap(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]
         share = self._overlap(population)
-        chances = support.distribution(self.analysis, series.populations[0].membership, population.inner)
+        chances = self._distribution(series, series.populations[0].membership, population.inner)
         self.tables["overlap"].append(here | {"percent_beyond": share.percent()} | chances)
         predicate = "the standard has no counterpart in {}"
         return self._gap_finding(series, side, ("overlap", "reassignment")) or _located(
@@ -105,7 +110,7 @@ class Diagnostician:
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]
         share = self._positivity(population)
-        chances = support.distribution(self.analysis, population.selection, population.inner)
+        chances = self._distribution(series, population.selection, population.inner)
         self.tables["positivity"].append(here | {"percent_beyond": share.percent()} | chances)
         predicate = "{} had next to no chance of being selected and measured"
         return self._gap_finding(series, side, ("positivity",)) or _located(
@@ -145,7 +150,7 @@ class Diagnostician:
             f"{threshold:g} standard deviations{', though chance could explain it' * (verdict == INCONCLUSIVE)}."
         )
 
-    def _check_weights(self, population: Population, here: Row) -> Finding:
+    def _check_weights(self, series: Series, population: Population, here: Row) -> Finding:
         found, minimum = self._weights(population), self.plan.protocol.privacy.min_count
         numbers: Row = {
             "mean": number(found.mean, 3),
@@ -158,6 +163,8 @@ class Diagnostician:
             MASKED if found.effective < minimum + 5 * (minimum > 1) else effective and int(effective)
         )
         numbers["percent_effective"] = number(100 * found.kept, 0)
+        if self.tabulator.rounding.hides_weights(series):
+            numbers = dict.fromkeys(numbers, MASKED) | {"mean": number(found.mean, 1)}
         self.tables["weights"].append(here | (dict.fromkeys(numbers, MASKED) if found.hidden else numbers))
         verdict, threshold = grade(abs(found.mean - 1) - CHANCE_ERRORS * found.error, self.levels.weight_mean)
         off = (verdict, f"The {here['group']} group’s weights average over {threshold:g} away from 1.")
@@ -170,7 +177,7 @@ class Diagnostician:
             return UNCHECKED, "The estimates are masked."
         if not np.isfinite(self.tabulator.figures[series, "difference"].estimate[0]):
             return UNCHECKED, "The estimate is undefined."
-        outcomes = [self.tabulator.outcome_values(series, one.observed) for one in series.populations]
+        outcomes = [self.tabulator.exposure.values(series, one.observed) for one in series.populations]
         few, share = support.influence(self.analysis, series.populations, outcomes)
         unit = "person" if self.plan.protocol.data.person else "record"
         who = f"its {few} most influential {unit}s" if few > 1 else f"its most influential {unit}"

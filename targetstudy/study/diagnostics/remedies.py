@@ -63,7 +63,7 @@ def _explained(tabulator: Tabulator, series: Series, keys: tuple[Key, ...], cell
             analysis.full.weighted(population.weight, population.observed)[:, 0],
         )
         held = np.bincount(own, weights, count)
-        sums = np.bincount(own, weights * tabulator.outcome_values(series, population.observed), count)
+        sums = np.bincount(own, weights * tabulator.exposure.values(series, population.observed), count)
         wanted = np.bincount(cell[rows.index], analysis.full.weighted(weight, rows)[:, 0], count)[held > 0]
         moves.append(sums.sum() / held.sum() - wanted @ (sums / held)[held > 0] / wanted.sum())
     return float(np.nan_to_num(moves[0] - moves[1]))

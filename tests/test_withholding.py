@@ -1,0 +1,71 @@
+"""Identifiers that a rule names are in no file."""
+
+import io
+import zipfile
+
+import pypdf
+import pytest
+from helpers import cli, contents, protocol, succeed, world, write_study
+
+from targetstudy import Protocol
+from targetstudy.cohort.withholding import withheld
+from targetstudy.protocol.model import as_yaml
+
+
+def public(rule, **data):
+    mapping = protocol(eligibility=[{"exclude": rule}], data={"person": "id", "date": "day"} | data)
+    return as_yaml(withheld(Protocol.from_dict(mapping)))
+
+
+@pytest.mark.parametrize(
+    ("rule", "data"),
+    [
+        *((rule, {}) for rule in ["id = 'P00417'", "'P00417' <> upper(trim(id))", "id::VARCHAR IN ('a', 'P00417')"]),
+        *((rule, {}) for rule in ["id BETWEEN 90417 AND 90420", "id LIKE '%00417'", "list_contains(['P00417'], id)"]),
+        *((rule, {}) for rule in ["id IN (SELECT * FROM (VALUES ('P00417')))", "CASE id WHEN 'P00417' THEN true END"]),
+        ("'é' <> '' AND id = 'P00001' -- and once P00417\n", {}),
+        ("regexp_matches(id, 'P00417|P00001')", {}),
+        ("id = ANY(['P00417'])", {}),
+        ("clean = 'P00417'", {"derive": {"clean": "replace(id, '-', '')"}}),
+        ("mrn = 'P00417'", {"derive": {"id": "site || mrn"}}),
+        ("opted", {"derive": {"opted": "id = 'P00417'"}}),
+        ("age > 90", {"query": "SELECT *, mrn AS id FROM records WHERE mrn <> 'P00417'"}),
+    ],
+)
+def test_however_a_rule_names_a_patient(rule, data):
+    text = public(rule, **data)
+    assert "417" not in text and "<withheld>" in text
+
+
+@pytest.mark.parametrize(
+    "rule",
+    [
+        "id <> '' AND age = 417",
+        "length(id) = 417",
+        "id IN (SELECT d.id FROM records d WHERE d.code = '417')",
+        "id IS NULL OR site = '417'",
+    ],
+)
+def test_other_values_stay(rule):
+    assert "417" in public(rule) and "withheld" not in public(rule)
+
+
+def test_a_bundle_holds_none_and_verify_says_what_it_needs(tmp_path):
+    def study(*named):
+        criteria = [{"include": f"id NOT IN {named}"}, {"label": "The duplicate P00419", "exclude": "id = 'P00419'"}]
+        return write_study(tmp_path, protocol(eligibility=criteria, privacy={"min_count": 0}), world())
+
+    out, render = tmp_path / "out", ["render", study("P00417", "P00418"), "--out", tmp_path / "out"]
+    assert "data: {tables:" in succeed(*render, "--to", "html,pdf,docx").err
+    files = contents(out)
+    files["pdf"] = "".join(page.extract_text() for page in pypdf.PdfReader(out / "report.pdf").pages).encode()
+    files["docx"] = zipfile.ZipFile(io.BytesIO(files["report.docx"])).read("word/document.xml")
+    assert b"withheld" in files["pdf"] and not [name for name, content in files.items() if b"P0041" in content]
+
+    assert (
+        "--protocol" in succeed("verify", out).out and "Run the original" in cli("estimate", out / "protocol.yml").err
+    )
+    assert succeed("verify", out, "--protocol", render[1]).out.endswith("The bundle reproduces.\n")
+    study("P00417", "P00001")
+    assert "other identifiers" in cli("verify", out, "--protocol", render[1]).out
+    assert "up to date" not in succeed(*render).err
