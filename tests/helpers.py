@@ -76,7 +76,9 @@ def world(seed=0, persons=1500, visits=2, years=1):
 
 
 def run(mapping, data=None, parameters=None, **options):
-    return targetstudy.run(Protocol.from_dict(mapping), data, parameters, **options)
+    study = targetstudy.run(Protocol.from_dict(mapping), data, parameters, **options)
+    study._results.to_json()  # Whatever a test estimates, a bundle must be able to hold.
+    return study
 
 
 def pooled(study, value="estimate", **where):

@@ -248,8 +248,8 @@ def test_on_threaded_workers_messages_stay_with_their_task_and_out_of_the_logs(m
     monkeypatch.setattr("targetstudy.publishing.executors._SECONDS_FOR_A_WORKER", 1)
     options = {
         "processes": False,
-        "protocol": "inproc",
-        "dashboard_address": None,
+        "protocol": "tcp",
+        "dashboard_address": "127.0.0.1:0",
         "scheduler_kwargs": {"dashboard": False},
     }
     with (

@@ -377,7 +377,8 @@ def test_data_on_another_drive_are_found_by_verify(tmp_path, monkeypatch):
 
 def test_rules_and_links_to_headings_work_in_every_format(tmp_path):
     write_study(tmp_path, STUDY, FRAME)
-    prose = "\n\n---\n\nSee [that](#a-plain-heading), [A plain heading] and [nothing](#absent).\n\n---\nMore.\n\n# A plain heading\n"
+    prose = "\n\n---\n\nSee [that](#a-plain-heading), [A plain heading] and [nothing](#absent).\n"
+    prose += "\n---\nMore.\n\n# A plain heading\n"
     (tmp_path / "mine.qmd").write_text(SHORT + prose + '\n<a href="https://example.invalid">A link</a> is no fetch.\n')
     outcome = again(tmp_path, "--document", tmp_path / "mine.qmd", "--to", "html,pdf,docx")
     assert outcome.status == 0 and "links to #absent" in outcome.err, outcome.err

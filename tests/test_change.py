@@ -77,3 +77,15 @@ def test_a_short_year_is_named_wherever_it_shows(tmp_path):
     )
     succeed("render", write_study(tmp_path, STUDY, frame), "--each", "year", "--out", tmp_path / "out", "--jobs", 1)
     assert " ".join((tmp_path / "out/index.html").read_text().split()).count("January to March") >= 4
+
+
+def test_strays_and_holes_do_not_make_a_year_whole():
+    frame, yearly = two_years(), EXACT | {"windows": {"unit": "year"}, "data": {"date": "day"}}
+    stray = pd.concat([frame.query("day < '2016-04-01'"), frame.query("day > '2016-12-10'")[:1]])
+    for records, covers in [
+        (stray, "January to March"),
+        (frame.query("not '2016-04-01' <= day < '2016-11-01'"), "January to March and November to December"),
+    ]:
+        found = change(yearly, records)
+        assert found["covers"] == covers and abs(found["estimate"]) < 0.25
+        assert covers in one(run(yearly, records, {"year": 2016})).note

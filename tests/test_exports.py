@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import shutil
 import warnings
 import zipfile
 
@@ -156,6 +157,9 @@ def test_a_delta_log_is_read_or_refused_by_name(tmp_path, expected):
     old, new = {"path": "old.parquet"}, {"path": "new.parquet"}
     table = delta_table(tmp_path / "a", [{"add": old}], [{"remove": old}, {"add": new}])
     assert_same_numbers(run(STUDY, table), expected, atol=0)
+    for path in (table / "old.parquet", shutil.make_archive(tmp_path / "zipped", "zip", table)):
+        with pytest.raises(StudyError, match="Delta"):
+            run(STUDY, path)
     (table / "_delta_log" / f"{0:020d}.json").unlink()
     with pytest.raises(StudyError, match="Delta table whose log is not whole"):
         run(STUDY, table)
@@ -232,6 +236,8 @@ def test_an_open_document_sheets_merged_cells_and_errors(tmp_path):
     [
         *(("smokes", word, word) for word in ("?", "Unknown", "Patient Declined", "Not recorded", "--")),
         *(("sbp", code, str(code)) for code in (-999, 999, -1)),
+        ("poor", 9, "9"),
+        ("smokes", "999", "999"),
         ("race", "Black.", 'Black.", which is not counted as "Black'),
         ("smokes", "yes*", 'yes*", which is not counted as "yes'),
     ],
@@ -244,6 +250,17 @@ def test_a_likely_code_for_missing_or_slip_is_a_warning_that_can_be_settled(tmp_
         with warnings.catch_warnings():
             warnings.simplefilter("error", StudyWarning)
             run(with_data(**{key: [value]}), frame, replicates=0)
+
+
+def test_codes_for_missing_in_harder_places():
+    for changes, data, words in [
+        ({"id": FRAME.id.astype(str).mask(FRAME.id < 9, "Unknown")}, {}, 'id holds "Unknown"'),
+        ({"id": FRAME.id.mask(FRAME.id < 30, 99999)}, {}, 'id holds "99999"'),
+        ({"sbp": FRAME.sbp.mask(FRAME.id < 30, 999).mask(FRAME.index == 99, 1400)}, {}, 'sbp holds "999"'),
+        ({"own": FRAME.race.mask(FRAME.id < 9, "Black*")}, {"derive": {"race": "own"}}, 'not counted as "Black"'),
+    ]:
+        with pytest.warns(StudyWarning, match=words):
+            run(with_data(**data), FRAME.assign(**changes), replicates=0)
 
 
 def test_ordinary_numbers_draw_no_warning():

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DESIGNS, UNMASKED, assert_same_numbers, one, protocol, run, succeed, world, write_study
+from helpers import DESIGNS, SELECTION, UNMASKED, assert_same_numbers, one, protocol, run, succeed, world, write_study
 
 from benchmarks.worlds import WORLDS
 from targetstudy import Report
@@ -115,3 +115,32 @@ def test_sparse_fits_give_what_dense_ones_do(interactions, monkeypatch):
     assert "could not be fitted" in one(dense).note, "some resamples lose the rare site, and both must see that"
     monkeypatch.setattr("targetstudy.estimation.terms._MOST_DENSE_COLUMNS", 0)
     assert_same_numbers(run(mapping, frame), dense, atol=1e-4)
+
+
+@pytest.mark.parametrize("setting", ["three groups", "selection", "survey"])
+def test_codes_are_found_wherever_the_imbalance_lies(setting):
+    """Overall, each clinic has about the same share that is White, and the same share enrolled."""
+    rng, size = np.random.default_rng(1), 4000
+    clinic = rng.integers(100, size=size)
+    lean, white, chance = rng.permutation(np.arange(100) % 2)[clinic], rng.random(size) < 0.5, rng.random(size)
+    frame = pd.DataFrame({"clinic": clinic, "race": np.where(white, "White", "Black"), "y": 1.0 * lean})
+    mapping = protocol(
+        data={},
+        windows={},
+        eligibility=[],
+        allowable=["clinic"],
+        non_allowable=[],
+        outcomes=[{"name": "y", "type": "continuous"}],
+    )
+    if setting == "three groups":
+        frame["race"] = frame.race.mask(~white & (chance < 0.8 - 0.6 * lean), "Asian")
+        mapping |= {"standard": "pooled", "groups": mapping["groups"] | {"marginalized": ["Black", "Asian"]}}
+    elif setting == "selection":
+        frame["portal"] = 1 * (chance < np.where(white == lean, 0.25, 0.75))
+        mapping |= {"eligibility": [SELECTION], "designs": ["2"], "allowable": [], "non_allowable": ["clinic"]}
+    else:
+        frame["weight"] = np.where(white == lean, 1, 3)
+        mapping |= {"data": {"weight": "weight"}}
+    study = run(mapping, frame)
+    assert abs(one(study, design="crude", estimator="", group="Black").estimate) > 0.25
+    assert abs(one(study, design=mapping.get("designs", "1")[0], group="Black").estimate) < 0.04

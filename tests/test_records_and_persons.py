@@ -93,3 +93,14 @@ def test_a_first_protocol_from_a_messy_file(tmp_path):
     )
     assert "Black" in succeed("estimate", file, "--replicates", 0).out
     assert cli("init", tmp_path / "study", "--from", tmp_path / "export.csv").status == 2
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_a_first_protocol_names_nobody_where_the_person_is_hard_to_find(tmp_path, header):
+    frame = world(persons=20, visits=20).rename(columns={"id": "who"})
+    frame.assign(has=np.where(frame.who == "P00003", "HIV", "none")).to_csv(
+        tmp_path / "v.csv", index=False, header=header
+    )
+    succeed("init", tmp_path / "study", "--from", tmp_path / "v.csv")
+    written = (tmp_path / "study/parameters/study.yml").read_text()
+    assert not re.search(r"P000|HIV|2015-", written) and ("columns: [column1," in written) != header

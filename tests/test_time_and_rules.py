@@ -54,6 +54,10 @@ def test_elapsed_time_is_real_and_days_are_local(saved):
         "epoch(went - came) / 60": [240, 30],
         "(epoch(went) - epoch(came)) / 60": [240, 30],
         "(went - came) * 24": [4, 0.5],
+        "(extract(epoch FROM went) - date_part('epoch', came)) / 60": [240, 30],
+        "round((julian(went) - julian(came)) * 1440)": [240, 30],
+        "epoch(if(id > 0, went, came) - came) / 60": [240, 30],
+        "hour(went.age(came))": [4, 0],
         "went > came": [True, True],
         "went <= came + INTERVAL 4 HOUR": [True, True],
         "date_sub('hour', coalesce(came, went), greatest(came, went))": [4, 0],
@@ -63,6 +67,23 @@ def test_elapsed_time_is_real_and_days_are_local(saved):
         "date_diff('day', came, went)": [1, 0],
     }.items():
         assert evaluated(SAVED[saved], rule) == expected, rule
+
+
+def test_a_time_that_loses_its_offset_on_the_way_gets_it_back():
+    spring = pd.concat(
+        [STAYS[:1], STAYS[:1].replace("03-1(.)", r"04-1\1", regex=True).replace("-05:00", "-04:00", regex=True)]
+    )
+    for rule, data in [
+        ("epoch(least(went, TIMESTAMP '2024-01-01') - came)", {}),
+        ("epoch(coalesce(went, TIMESTAMP '2024-01-01') - came)", {}),
+        ("epoch(date_trunc('minute', went) - date_trunc('minute', came))", {}),
+        ("epoch(later - came)", {"derive": {"later": "went + INTERVAL 0 HOUR"}}),
+        ("epoch(b - a)", {"query": "SELECT came::TIMESTAMPTZ AS a, went::TIMESTAMPTZ AS b FROM records"}),
+    ]:
+        assert evaluated(spring, f"{rule} / 3600", **data) == [4, 5], rule
+    assert evaluated(STAYS[:1][["went"]], "epoch(went - TIMESTAMPTZ '2023-03-11 23:30:00-05') / 3600") == [4]
+    with pytest.warns(StudyWarning, match="several zones"):
+        evaluated(STAYS.replace("-05:00", "+02:00", regex=True), "epoch(least(went, TIMESTAMP '2024-01-01') - came)")
 
 
 def test_an_instant_keeps_its_offset_through_a_query_and_a_derived_column():
@@ -99,6 +120,8 @@ def test_a_two_digit_year_is_settled_refused_or_announced():
         evaluated(births, "year(born)", date_format="%m/%d/%y")
     with pytest.warns(StudyWarning, match="read as 2000 to 2024"):
         evaluated(births[1:], "year(born)", date_format="%m/%d/%y")
+    with pytest.raises(StudyError, match="a year has two digits"):
+        evaluated(births, "year(strptime(born, '%m/%d/%Y'))", types={"born": "text"})
 
 
 DAY, MOMENT = dt.date(2023, 7, 26), dt.datetime(2023, 7, 26, 14, 5, 9)
@@ -182,7 +205,14 @@ JOIN = "SELECT * FROM visits v JOIN people p ON v.patient = p.Id AND v.k = p.k"
 
 @pytest.mark.parametrize(
     "query",
-    [JOIN, f"WITH j AS ({JOIN}) SELECT Id, k FROM j", f"SELECT * FROM ({JOIN})", JOIN.replace("*", "v.Id, p.Id, v.k")],
+    [
+        JOIN,
+        f"WITH j AS ({JOIN}) SELECT Id, k FROM j",
+        f"SELECT * FROM ({JOIN})",
+        JOIN.replace("*", "v.Id, p.Id, v.k"),
+        "WITH a AS (FROM visits), b AS (FROM people), j AS (FROM a JOIN b USING (k)) SELECT Id, k FROM j",
+        "WITH j AS (SELECT v.Id, p.Id, k FROM visits v JOIN (FROM people) p USING (k)) SELECT Id, k FROM j",
+    ],
 )
 def test_two_columns_of_one_name_after_a_join_are_refused(query):
     tables = dict.fromkeys(JOINED, "unread.csv")

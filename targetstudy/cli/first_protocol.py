@@ -35,7 +35,10 @@ def _lines(found: Profile, path: str, name: str) -> Iterator[str]:
         f"  path: {_text(path)}",
     )
     for key, value in found.settings.items():
-        yield f"  {key}: {_text(value)}  # a guess"
+        if key == "columns":
+            yield f"  columns: [{', '.join(value)}]  # DECIDE on their names: the file has no header"
+        else:
+            yield f"  {key}: {_text(value)}  # a guess"
     for key, doubted in found.doubts.items():
         yield f"  # If you use {_text(doubted)}: {_DOUBTS[key].replace('COLUMN', _text(doubted))}"
         yield f"  {key}:  # DECIDE"

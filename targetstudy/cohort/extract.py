@@ -27,6 +27,7 @@ from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.needs import fold
 from targetstudy.records.numbers import DECORATED
 from targetstudy.records.sql import quoted
+from targetstudy.records.suspects import warn_of_slips
 
 NO_GROUP, OTHER_GROUP = -2, -1
 _MANY_UNFILLED = 0.05
@@ -132,6 +133,10 @@ class _Extractor:
         shown = [column.labels.get(text, text) for text in stored.categories]
         places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
         places[-1] = NO_GROUP
+        if groups.column.casefold() in self.database.derived:
+            warn_of_slips(
+                "data.derive", column.values, groups.column, [*groups.codes, *groups.names], self.protocol.data
+            )
         spellings = [
             {fold(own) for text in pair for own in (text, groups.label_of(text))}
             for pair in zip(stored.categories, shown, strict=True)

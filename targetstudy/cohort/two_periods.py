@@ -13,6 +13,7 @@ from targetstudy.cohort.years import months_covered, months_in_words, study_days
 from targetstudy.protocol.model import Protocol
 
 _SHORTEST_MONTH = 28
+_NO_DAY = np.datetime64("NaT", "D")
 
 
 class TwoPeriods(Cohort):
@@ -37,11 +38,18 @@ class TwoPeriods(Cohort):
         earlier, later = (study_days(self.protocol, part.frame) for part in self._parts)
         earlier = self._moved_forward(earlier, later)
         days = np.concatenate([earlier, later])
-        spans = [months_covered(own) for own in (earlier, later)]
-        if spans[0] != spans[1]:
-            first, last = max(np.nanmin(earlier), np.nanmin(later)), min(np.nanmax(earlier), np.nanmax(later))
-            days = np.where((days >= first) & (days <= last), days, np.datetime64("NaT", "D"))
-            self.shared = months_in_words(*span) if (span := months_covered(days)) else None
+        covered = months_covered(earlier), months_covered(later)
+        if not np.array_equal(*covered):
+            both = np.intersect1d(*covered)
+            days = np.where(np.isin(days.astype("datetime64[M]"), both), days, _NO_DAY)
+            if len(both):
+                # An export that ends in the middle of a month leaves only part of that month in common.
+                held = [
+                    own[np.isin(own.astype("datetime64[M]"), months)]
+                    for own, months in zip((earlier, later), covered, strict=True)
+                ]
+                days = np.where((days >= max(map(np.min, held))) & (days <= min(map(np.max, held))), days, _NO_DAY)
+                self.shared = months_in_words(both)
         found = calendar(
             pd.DataFrame({"time": days}), self.protocol.windows.model_copy(update={"start": None, "end": None})
         )

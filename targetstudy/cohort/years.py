@@ -4,9 +4,12 @@ import re
 
 import numpy as np
 import pandas as pd
+from scipy.special import pdtr
 
+from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol
 
+_STRAY, _UNLIKELY = 0.1, 0.001
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -35,14 +38,20 @@ def study_days(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:
     return np.where(outside, np.datetime64("NaT", "D"), days)
 
 
-def months_covered(days: np.ndarray) -> tuple[np.datetime64, np.datetime64] | None:
+def months_covered(days: np.ndarray) -> np.ndarray:
+    """From the first record's to the last's, less those that hold only strays: far fewer than chance would leave."""
     months = days[~np.isnat(days)].astype("datetime64[M]")
-    return (months.min(), months.max()) if len(months) else None
+    if not len(months):
+        return months
+    counts = np.bincount((months - months.min()).astype(int))
+    usual = np.sort(counts)[-3:].mean()
+    return np.asarray(months.min() + np.flatnonzero((counts >= _STRAY * usual) | (pdtr(counts, usual / 2) > _UNLIKELY)))
 
 
-def months_in_words(first: np.datetime64, last: np.datetime64) -> str:
+def months_in_words(months: np.ndarray) -> str:
     """Months and not days, since the first and last day are single patients'."""
-    return " to ".join(dict.fromkeys(_MONTHS[month.astype(int) % 12] for month in (first, last)))
+    runs = np.split(numbers := months.astype(int), np.flatnonzero(np.diff(numbers) > 1) + 1)
+    return listing(" to ".join(dict.fromkeys(_MONTHS[end % 12] for end in run[[0, -1]])) for run in runs)
 
 
 def short_year(protocol: Protocol, frame: pd.DataFrame, most_periods: int) -> str | None:
@@ -53,8 +62,16 @@ def short_year(protocol: Protocol, frame: pd.DataFrame, most_periods: int) -> st
     if "period" in frame:
         held = frame["period"].cat.remove_unused_categories().cat.categories
         return f"{len(held)} of {most_periods} periods" if 0 < len(held) < most_periods else None
-    if "time" not in frame or not (span := months_covered(days := study_days(protocol, frame))):
+    if "time" not in frame or not len(months := months_covered(days := study_days(protocol, frame))):
         return None
     # Records that all bear one date are dated by their year alone.
-    is_short = (span[1] - span[0]).astype(int) < 11 and np.nanmin(days) < np.nanmax(days)
-    return months_in_words(*span) if is_short else None
+    return (
+        months_in_words(months)
+        if len(months) < 12 and np.nanmin(days) < np.nanmax(days) and not _are_quarters(months)
+        else None
+    )
+
+
+def _are_quarters(months: np.ndarray) -> bool:
+    """Records that are dated by their quarter alone cover the year with four months."""
+    return len(months) == 4 and bool((np.diff(months.astype(int)) == 3).all())

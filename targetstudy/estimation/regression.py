@@ -47,7 +47,7 @@ def fit_linear(basis: Basis, sums: np.ndarray, totals: np.ndarray) -> np.ndarray
     scale = _scale(totals)
     inverse = basis.inverses(totals / scale)
     coefficients = inverse.times(basis.scores(sums) / scale)
-    # A second step takes back what the ridge held off.
+    # A second step takes back what the ridge held off, and what rounding added where a resample lacks a level.
     coefficients += inverse.times(basis.scores(sums - totals * (basis.matrix @ coefficients)) / scale)
     return basis.outward @ coefficients
 

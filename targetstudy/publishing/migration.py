@@ -3,11 +3,11 @@
 A correction excuses only the cells that it can have moved, in a study whose data call for it.
 """
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from targetstudy.cohort.selection import Selection
+from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol, as_mapping
 from targetstudy.study.choices import WEIGHTED_FOR_MISSING
@@ -23,6 +23,8 @@ _KEYS = (
 )
 PROSE = ("note", "finding", "label", "problem")
 _BOUNDS, _WHOLE_ROW = ("lower", "upper"), "row"
+_LOOSE = 0.02
+"""In standard errors."""
 _OF_A_COHORT = ("balance", "overlap", "positivity", "weights", "models")
 
 
@@ -96,22 +98,18 @@ def _unreached_windows(one: Difference) -> bool:
 
 
 def _separation(one: Difference) -> bool:
-    """What had no value or rested on fewer replicates than were drawn, and last digits that separation leaves loose."""
-    models = [
-        row
-        for own in (one.bundle, one.rerun)
-        for row in own.tables.get("models", ())
-        if row["outcome"] == one["outcome"]
-    ]
+    """What had no value, what rested on fewer replicates than were drawn, and the last digits of an interval."""
+    models = [row for own in (one.bundle, one.rerun) for row in own.rows("models", outcome=one["outcome"])]
     was, now = one.stored.get(one.column), one.now.get(one.column)
     if was is None or one.table == "models":
         return any(row["not_converged"] or row["replicates_failed"] for row in models)
     if one.column not in (*_BOUNDS, "se"):
         return False
-    loose = any(row["separated"] for row in models) or SCORE_NOTE in one.now["note"]
-    return "could not be fitted" in one.stored["note"] or (
-        loose and now is not None and math.isclose(was, now, rel_tol=0.01)
-    )
+    # A contrast can be all rounding error, so it is judged by the error of the estimate that it is about.
+    about = {key: one[key] for key in ("outcome", "group", "design", "estimator", "horizon", "measure")}
+    error = max(row["se"] or 0 for row in [one.now, *one.rerun.rows("estimates", window=POOLED, **about)])
+    error *= abs(one.stored["estimate"] or 1) if str(one["measure"]).startswith("ratio") and one.column != "se" else 1
+    return "could not be fitted" in one.stored["note"] or (now is not None and abs(was - now) <= _LOOSE * error)
 
 
 def _impossible_means(one: Difference) -> bool:
@@ -160,7 +158,7 @@ CORRECTIONS: dict[str, Callable[[Difference], bool]] = {
     "survey intervals now allow for few sampling units": lambda one: (
         one.column in _BOUNDS and one.protocol.data.is_survey
     ),
-    "a separated fit now gives its limit": _separation,
+    "a separated or nearly singular fit now gives its limit": _separation,
     "more is now masked, where the hidden counts would all have to be 10, or 3 or less": _masks_more,
 }
 

@@ -97,7 +97,7 @@ class Typist:
             use = self.needs.uses.get(name.casefold()) or Use(name, declared="text")
             column = self._from_text(self.texts[name], use) if name in self.texts else self._stored(values, use)
             found[name] = self._as_compared(column, use)
-            if name.casefold() in self.needs.uses and not use.is_identifier:
+            if name.casefold() in self.needs.uses:
                 warn_of_suspects(self.table.source, found[name].values, found[name].labels, use, self.options)
         return found
 

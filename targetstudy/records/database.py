@@ -9,7 +9,6 @@ from dataclasses import dataclass, replace
 import duckdb
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from targetstudy import limits
 from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
@@ -58,15 +57,24 @@ class Database:
         self.tables = tables
         first = next(iter(tables.values()))
         self.records = Table(first.source, list(first.header), dict(first.columns))
-        zoned = [one for table in tables.values() for one in table.columns.values() if one.utc is not None]
-        offsets = {
-            offset for one in zoned for offset in pc.unique(pc.subtract(one.values, one.utc)).drop_null().to_pylist()
-        }
-        self._offsets_differ = len(offsets) > 1
         self._ambiguous: set[str] = set()
         self.derived: set[str] = set()
         held = sum(column.values.nbytes for table in tables.values() for column in table.columns.values())
         self.connection = sealed_connection(memory_limit=f"{2000 + 20 * held // 10**6}MB")
+        zoned = [one for table in tables.values() for one in table.columns.values() if one.utc is not None]
+        self._has_offsets = bool(zoned)
+        self._offsets_differ = self._keeps_offsets = self._one_zone = False
+        if zoned:
+            wall, utc = (
+                np.concatenate([getattr(one, part).drop_null().to_numpy() for one in zoned])
+                for part in ("values", "utc")
+            )
+            # A date that stands for "never" has no offset of its own.
+            wall, utc = (times[wall < np.datetime64("2200")] for times in (wall, utc))
+            self._offsets_differ = len(np.unique(wall - utc)) > 1
+            if macro := len(wall) and elapsed.from_wall_macro(wall, utc):
+                self.connection.execute(macro)
+                self._one_zone = True
 
     def select_records(self, text: str) -> None:
         sql = Sql.query(text)
@@ -84,7 +92,7 @@ class Database:
             origin = known.get(origins[name.casefold()])
             columns[name] = replace(Column.of(result[name].combine_chunks()), labels=origin.labels if origin else {})
         self._ambiguous = repeated_in_result(
-            result, {*known, *(node["alias"].casefold() for node in sql.nodes if node.get("alias"))}
+            sql, result, {*known, *(node["alias"].casefold() for node in sql.nodes if node.get("alias"))}
         )
         self.records = Table("the result of data.query", result.column_names, columns)
 
@@ -144,13 +152,15 @@ class Database:
 
     def _as_meant(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, Table]) -> pa.Table:
         """SQL that works as it stands, and gives no bare interval, is left alone."""
+        # With one offset throughout, local times are as good as instants, unless the SQL brings in another.
+        self._keeps_offsets = self._offsets_differ or (self._has_offsets and elapsed.names_a_zone(sql.tree))
         columns = [(name.casefold(), one) for table in tables.values() for name, one in table.columns.items()]
         kinds = dict(
             sorted(((name, self._kind(one)) for name, one in columns), key=lambda pair: pair[1] == elapsed.INSTANT)
         )
 
         def attempt(tree: Node) -> pa.Table:
-            tree = elapsed.with_offsets(tree, kinds) if self._offsets_differ else tree
+            tree = elapsed.with_offsets(tree, kinds, one_zone=self._one_zone) if self._keeps_offsets else tree
             try:
                 return self._execute(statement(sql.text if tree is sql.tree else sql.rewritten(tree)), tables)
             except duckdb.OutOfRangeException:
@@ -178,7 +188,7 @@ class Database:
     def _kind(self, column: Column) -> str:
         kind = column.values.type
         if pa.types.is_timestamp(kind):
-            return elapsed.INSTANT if column.utc is not None and self._offsets_differ else elapsed.TIMESTAMP
+            return elapsed.INSTANT if column.utc is not None and self._keeps_offsets else elapsed.TIMESTAMP
         return elapsed.DATE if pa.types.is_date(kind) else elapsed.EMPTY if pa.types.is_null(kind) else elapsed.OTHER
 
     def _array(self, column: Column) -> pa.Array:

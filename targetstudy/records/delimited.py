@@ -123,7 +123,7 @@ def find_layout(file: File, options: Data, needs: Needs) -> Layout:
         if not merit[1]:
             continue
         header, end = ended[place]
-        if options.columns and merit[0] < needs.score(options.columns):
+        if options.columns and (merit[0] < needs.score(options.columns) or not needs.uses):
             header, end, merit = list(options.columns), 0, (0, -abs(len(ended[0][0]) - len(options.columns)))
         elif place + 1 < len(ended) and _is_rule(ended[place + 1][0], header):
             end = ended[place + 1][1]

@@ -1,16 +1,18 @@
 """Rewrites SQL so that the time between two moments means what its author meant.
 
-A timestamp is its local time everywhere, except where it is set against another that has an offset too: there both
-are in UTC. And where a rule needs a number from two timestamps, it gets days.
+A timestamp is its local time everywhere, except where time elapses between it and another: there both are in
+UTC. And where a rule needs a number from two timestamps, it gets days.
 """
 
 import re
 from collections.abc import Iterator
 from copy import deepcopy
 
+import numpy as np
+
 from targetstudy.errors import warn
 from targetstudy.records.corrections import corrected
-from targetstudy.records.sql import Node, arguments, walk, wrap
+from targetstudy.records.sql import Node, arguments, as_plain_calls, walk, wrap
 
 DATE, TIMESTAMP, INSTANT, EMPTY, OTHER = "date", "timestamp", "instant", "empty", "other"
 """What a column holds. An instant is a timestamp with an offset, which SQL sees as a pair of times."""
@@ -29,6 +31,7 @@ class _Moments:
 
     def __init__(self, tree: Node, columns: dict[str, str]) -> None:
         self.tree, self.columns = deepcopy(tree), dict(columns)
+        as_plain_calls(self.tree)
         aliased = [item for node in walk(self.tree) for item in node.get("select_list", ()) if item.get("alias")]
         for item in aliased * 3:
             kinds = self.kinds(item) - {EMPTY}
@@ -40,6 +43,8 @@ class _Moments:
             return {self.columns.get(node["column_names"][-1].casefold(), EMPTY)}
         if node["type"] == "VALUE_CONSTANT":
             return {EMPTY if node["literal"]["kind"] == "NULL_LITERAL" else OTHER}
+        if _is_zoned_constant(node):
+            return {INSTANT}
         if sources := _picked_from(node) or self.moved_from(node):
             return set().union(*map(self.kinds, sources))
         made = _cast_type(node) or node.get("function_name", "").upper()
@@ -47,7 +52,7 @@ class _Moments:
             DATE
             if made in ("DATE", "MAKE_DATE")
             else TIMESTAMP
-            if re.search("TIMESTAMP|DATETIME|STRPTIME", made)
+            if re.search("TIMESTAMP|DATETIME|STRPTIME|DATE_?TRUNC|TIME_BUCKET", made)
             else OTHER
         }
 
@@ -69,7 +74,8 @@ class _Moments:
         return bool(sources) and all(self.is_pair(one) or self.kinds(one) == {EMPTY} for one in sources)
 
 
-def with_offsets(tree: Node, columns: dict[str, str]) -> Node:
+def with_offsets(tree: Node, columns: dict[str, str], *, one_zone: bool) -> Node:
+    """In `one_zone`, a time that has no offset, or has lost it on the way, gets the one that then held."""
     moments = _Moments(tree, columns)
 
     def visit(node: Node, clock: str | None) -> None:
@@ -81,14 +87,28 @@ def with_offsets(tree: Node, columns: dict[str, str]) -> Node:
             return
         is_pair, sources = moments.is_pair(node), _picked_from(node) or moments.moved_from(node)
         elapsed = _timed_against_each_other(node)
-        if not all(map(moments.is_instant, elapsed)):
-            elapsed = []
-        elif elapsed:
+        bare = [side for side in elapsed if not moments.is_instant(side)]
+        timed = all(
+            (kinds := moments.kinds(side) - {EMPTY}) and kinds & {TIMESTAMP, INSTANT} and OTHER not in kinds
+            for side in elapsed
+        )
+        if bare and (not timed or node["class"] != "FUNCTION"):
+            elapsed = bare = []
+        elif bare and not one_zone:
+            warn(
+                "the data's times are in several zones, and a rule sets one against a time with no offset. It uses the "
+                "local clock for both, which can be out by hours."
+            )
+            elapsed = bare = []
+        if elapsed:
             corrected("time between instants now allows for their offsets")
         inner = None if is_pair else clock or "wall"
         for _, child in _children(node):
             if "class" not in child:
                 visit(child, inner if sources else "wall")
+            elif _among(child, bare):
+                visit(child, "wall")
+                wrap("targetstudy_from_wall(x)", child)
             else:
                 visit(child, "utc" if _among(child, elapsed) else inner if _among(child, sources) else "wall")
         if is_pair and clock:
@@ -96,6 +116,26 @@ def with_offsets(tree: Node, columns: dict[str, str]) -> Node:
 
     visit(moments.tree, None)
     return moments.tree
+
+
+def from_wall_macro(wall: np.ndarray, utc: np.ndarray) -> str | None:
+    """SQL that takes a local time to UTC, by the offsets that the data show. `None` if they are of several zones."""
+    order = np.argsort(utc, kind="stable")
+    wall, seconds = wall[order], (wall - utc)[order].astype("timedelta64[s]").astype(int)
+    changes = np.flatnonzero(np.diff(seconds))
+    if len(changes) > 2 * len(np.unique(wall.astype("datetime64[Y]"))) + 2 or np.ptp(seconds) > 3600:
+        return None
+    cases = (f"WHEN x < TIMESTAMP '{wall[at] + (wall[at + 1] - wall[at]) // 2}' THEN {seconds[at]}" for at in changes)
+    offset = f"CASE WHEN false THEN 0 {' '.join(cases)} ELSE {seconds[-1]} END"
+    return f"CREATE MACRO targetstudy_from_wall(x) AS x::TIMESTAMP - to_seconds({offset})"
+
+
+def names_a_zone(tree: Node) -> bool:
+    return any(map(_is_zoned_constant, walk(tree)))
+
+
+def _is_zoned_constant(node: Node) -> bool:
+    return bool(re.search("TZ|TIME ZONE", _cast_type(node))) and node["child"]["type"] == "VALUE_CONSTANT"
 
 
 def in_days(tree: Node, columns: dict[str, str]) -> tuple[Node, bool]:
@@ -167,7 +207,15 @@ def _timed_against_each_other(node: Node) -> list[Node]:
         return [child for _, child in _children(node)]
     if name in _DIFFERENCES and len(given) == 3:
         return given[1:] if _CLOCK_UNIT.fullmatch(given[0].get("literal", {}).get("text", "")) else []
-    return given if (name in ("-", "age") and len(given) == 2) or name.startswith("epoch") else []
+    if name in ("date_part", "datepart") and len(given) == 2:
+        return given[1:] if given[0].get("literal", {}).get("text", "").lower() in ("epoch", "julian") else []
+    is_difference = name in ("-", "age") and len(given) == 2
+    return (
+        given
+        if is_difference
+        or (name.startswith(("epoch", "julian")) and given[:1] and given[0].get("function_name") != "-")
+        else []
+    )
 
 
 def _picked_from(node: Node) -> list[Node]:
@@ -175,6 +223,8 @@ def _picked_from(node: Node) -> list[Node]:
     name = node.get("function_name", "").casefold()
     if node.get("type") == "CASE_EXPR":
         return [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
+    if name == "if":
+        return arguments(node)[1:]
     if node.get("subquery_type") == "SCALAR":
         return list(node["subquery"]["node"].get("select_list", ()))[:1]
     if node.get("type") == "OPERATOR_COALESCE":

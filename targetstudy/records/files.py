@@ -15,7 +15,15 @@ from targetstudy.protocol.sections import Data
 from targetstudy.records.arrays import from_pandas
 from targetstudy.records.delimited import find_layout, read_delimited
 from targetstudy.records.needs import Needs
-from targetstudy.records.parquet import folder_files, live_parts, read_arrow, read_folder, read_parquet
+from targetstudy.records.parquet import (
+    folder_files,
+    live_parts,
+    read_arrow,
+    read_folder,
+    read_parquet,
+    refuse_superseded,
+    refuse_zipped_table,
+)
 from targetstudy.records.r_files import read_r
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.statistical import STATISTICAL, read_statistical
@@ -39,6 +47,8 @@ def read_file(path: Path, options: Data, needs: Needs, table: str | None = None)
         if path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as archive:
                 return _read_zip(path.name, archive, options, needs, table)
+        if _READERS.get(path.suffix.lower()) is read_parquet:
+            refuse_superseded(path)
         return _read(File.at(path), options, needs)
     except (StudyError, MemoryError):
         raise
@@ -61,6 +71,7 @@ def _read_zip(source: str, archive: zipfile.ZipFile, options: Data, needs: Needs
         file = File(name, partial(archive.open, name) if streams else lambda: io.BytesIO(archive.read(name)))
         return _read(file, options, needs)
 
+    refuse_zipped_table(source, archive.namelist())
     paths = {name: PurePosixPath(name) for name in archive.namelist() if not name.endswith("/")}
     paths = {
         name: path for name, path in paths.items() if not any(part.startswith((".", "__MACOSX")) for part in path.parts)

@@ -18,49 +18,62 @@ def ambiguity(name: str) -> str:
     )
 
 
-def repeated_in_result(result: pa.Table, real_names: set[str]) -> set[str]:
-    """Twins that hold the same values, as a join's keys do, cannot be mistaken for each other."""
+def repeated_in_result(sql: Sql, result: pa.Table, real_names: set[str]) -> set[str]:
+    """Twins that hold the same values, or that the join equates, cannot be mistaken for each other."""
     columns = {name.casefold(): result[name] for name in result.column_names}
     twins = ((name, re.sub(r"[_:]\d+$", "", name)) for name in columns.keys() - real_names)
-    return {first for name, first in twins if first in columns and not _same(columns[first], columns[name])}
-
-
-def _same(first: pa.ChunkedArray, second: pa.ChunkedArray) -> bool:
-    """After a left join, the second key is missing where there was no match."""
-    known = second.is_valid()
-    return bool(first.filter(known).equals(second.filter(known)))
+    return {first for name, first in twins if first in columns and not columns[first].equals(columns[name])} - _keys(
+        sql
+    )
 
 
 def repeated_inside(sql: Sql, tables: dict[str, list[str]]) -> Iterator[str]:
-    """Names that an inner `SELECT *` gives twice, and that the SQL around it then uses."""
-    for select in sql.of("SELECT_NODE"):
-        stars = [item for item in select["select_list"] if item["class"] == "STAR"]
-        if select is sql.tree or not stars:
-            continue
-        joined = list(_joined(select.get("from_table", {})))
-        held = Counter(
-            name.casefold()
-            for star in stars
-            for table in joined
-            if table["type"] == "BASE_TABLE"
-            and star.get("relation_name", "").casefold() in ("", (table["alias"] or table["table_name"]).casefold())
-            for name in tables.get(table["table_name"].casefold(), ())
-            if name.casefold() not in map(str.casefold, star.get("exclude_list", ()))
-        )
-        keys = {name.casefold() for table in joined for name in table.get("using_columns", ())}
-        keys |= {one.casefold() for one, other in sql.join_keys() if one.casefold() == other.casefold()}
+    """Names that an inner SELECT gives twice, and that the SQL around it then uses."""
+    named = {
+        entry["key"].casefold(): entry["value"]
+        for node in sql.nodes
+        for entry in node.get("cte_map", {}).get("map", ())
+    }
+
+    def given_by(select: Node, depth: int = 0) -> list[str]:
+        if "select_list" not in select:
+            first = next((node for node in walk(select) if "select_list" in node), None)
+            return given_by(first, depth) if first else []
+        names: list[str] = []
+        for item in select["select_list"]:
+            if item["class"] != "STAR":
+                names += filter(None, [(item.get("alias") or item.get("column_names", [""])[-1]).casefold()])
+            else:
+                left_out = {name.casefold() for name in item.get("exclude_list", ())}
+                source = held_by(select["from_table"], item.get("relation_name", "").casefold(), depth)
+                names += (name for name in source if name not in left_out)
+        return names
+
+    def held_by(table: Node, wanted: str, depth: int) -> list[str]:
+        if table["type"] == "JOIN":
+            left, right = (held_by(table[side], wanted, depth) for side in ("left", "right"))
+            merged = left if table.get("ref_type") == "NATURAL" else map(str.casefold, table.get("using_columns", ()))
+            once = set(merged) & set(left)
+            return left + [name for name in right if name not in once]
+        name = table.get("table_name", "").casefold()
+        if wanted not in ("", (table.get("alias") or name).casefold()):
+            return []
+        # A WITH clause may have the name of the table that it reads.
+        inner = table.get("subquery") or (named.get(name) if depth <= len(named) else None)
+        return given_by(inner, depth + bool(name)) if inner else [own.casefold() for own in tables.get(name, ())]
+
+    for select in (select for select in sql.of("SELECT_NODE") if select is not sql.tree):
+        twice = {name for name, times in Counter(given_by(select)).items() if times > 1} - _keys(sql)
         inside = set(map(id, walk(select)))
-        for name in (node["column_names"][-1] for node in sql.of("COLUMN_REF") if id(node) not in inside):
-            if (
-                held[name.casefold()] > 1
-                and name.casefold() not in keys
-                and all(t.get("ref_type") != "NATURAL" for t in joined)
-            ):
-                yield name
+        references = (node["column_names"] for node in sql.of("COLUMN_REF") if twice and id(node) not in inside)
+        # A name that is qualified by one of the file's own tables is that table's.
+        plain = {
+            (node["alias"] or node["table_name"]).casefold()
+            for node in sql.of("BASE_TABLE")
+            if node["table_name"].casefold() not in named
+        }
+        yield from (path[-1] for path in references if path[-1].casefold() in twice and path[0].casefold() not in plain)
 
 
-def _joined(table: Node) -> Iterator[Node]:
-    if table:
-        yield table
-    for side in ("left", "right") if table.get("type") == "JOIN" else ():
-        yield from _joined(table[side])
+def _keys(sql: Sql) -> set[str]:
+    return {one.casefold() for one, other in sql.join_keys() if one.casefold() == other.casefold()}

@@ -1,6 +1,7 @@
 """Parquet and Arrow files, folders of Parquet, and the table formats that are built on those."""
 
 import json
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -72,6 +73,18 @@ def read_folder(folder: Path, options: Data, needs: Needs) -> RawTable:
             )
     whole = pa.concat_tables([pa.table(part.columns) for part in parts], promote_options="permissive")
     return RawTable(folder.name, parts[-1].header, {name: whole[name].combine_chunks() for name in whole.column_names})
+
+
+def refuse_superseded(path: Path) -> None:
+    """For one file that is named by itself, though it lies in a Delta table."""
+    table = next((place for place in path.absolute().parents if (place / _DELTA_LOG).is_dir()), None)
+    if table and path.absolute() not in _delta_parts(table):
+        raise StudyError(f"{path.name} is a superseded part of a Delta table. Name the whole table, {table.name}.")
+
+
+def refuse_zipped_table(source: str, names: list[str]) -> None:
+    if any(re.search(rf"(^|/)({_DELTA_LOG}|\.hoodie)/|\.metadata\.json$", name) for name in names):
+        raise StudyError(f"{source} holds a Delta, Iceberg or Hudi table, whose log must be read. Unpack it first.")
 
 
 def live_parts(folder: Path) -> dict[Path, dict[str, str]]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 from targetstudy.errors import Problems, StudyError, collecting_warnings
 from targetstudy.protocol.sections import Data
 from targetstudy.records.columns import Column, Typist, is_number, kind_of
+from targetstudy.records.dates import DATE_LIKE
 from targetstudy.records.files import read_file
 from targetstudy.records.needs import Needs
 from targetstudy.records.numbers import number_text
@@ -24,6 +25,7 @@ _PERSON = (
     r"(patient|person|pat|member|subject|participant|client|bene) ?(id|nbr|number|num|no|key)?|mrn|seqn|usubjid",
     r"medical record.*|record id|id",
     r".*\b(mrn|(patient|person) ?id)\b.*",
+    r"(p|pt|pers|subj|sub|case|study|rec|mem|resp|usr|user) ?(id|no|num|key)",
 )
 _IDENTIFIER = r".*\b(id|nbr|number|num|no|key|npi|phone|email|address|street|zip|postcode|account)|.*(name|ssn|mrn)"
 _DATE = (
@@ -65,6 +67,11 @@ class Profile:
 def profile(path: Path) -> Profile:
     settings: dict[str, Any] = {}
     table, needs = _read(path, settings)
+    if _is_a_record(table.header):
+        if table.delimiter is None:
+            raise StudyError(f"{table.source} has no row of column names. Add one.")
+        settings["columns"] = [f"column{place + 1}" for place in range(len(table.header))]
+        table, needs = _read(path, settings)
     settings |= {key.removeprefix("data."): name for key, name in needs.picked.items() if name}
     person = next(iter(_matching(list(table.columns), _PERSON)), None)
     columns, faults = {}, {}
@@ -76,6 +83,10 @@ def profile(path: Path) -> Profile:
         if person
         else np.arange(len(next(iter(columns.values())).values))
     )
+    if not person:
+        # Any column that could tell persons apart might, so a level must be common by the strictest of them.
+        likely = [one.values.to_pandas() for one in columns.values() if _look_like_identifiers(one.values)]
+        who = min((pd.factorize(one)[0] for one in likely), key=np.max, default=who)
     doubts = {
         key: name for name in reversed(faults) for key, words in _DOUBTS.items() if re.search(words, faults[name])
     }
@@ -100,10 +111,17 @@ def _read(path: Path, settings: dict[str, Any]) -> tuple[RawTable, Needs]:
     try:
         return read_file(path, Data(**settings), needs), needs
     except StudyError as error:
-        if "data.encoding" not in str(error) or settings:
+        if "data.encoding" not in str(error) or "encoding" in settings:
             raise
     settings["encoding"] = "cp1252"
     return _read(path, settings)
+
+
+def _is_a_record(header: list[str]) -> bool:
+    """As where bcp wrote the file. Its first patient must not end up in the protocol as the columns' names."""
+    dated = any(re.fullmatch(DATE_LIKE, cell.strip()) for cell in header)
+    numbers = sum(bool(re.fullmatch(r"(?!(19|20)\d\d$)-?[\d.,]+", cell.strip())) for cell in header)
+    return dated or 5 * numbers >= len(header)
 
 
 def _typed(table: RawTable, name: str, needs: Needs, settings: dict[str, Any]) -> tuple[Column, str]:
@@ -117,6 +135,16 @@ def _typed(table: RawTable, name: str, needs: Needs, settings: dict[str, Any]) -
     with collecting_warnings():
         column = Typist(alone, Data(**settings), needs, problems).columns()[name]
     return column, " ".join(problems.found)
+
+
+def _look_like_identifiers(values: pa.Array) -> bool:
+    """Many values, each with a run of digits, that are neither measurements nor years."""
+    if not (pa.types.is_string(values.type) or pa.types.is_integer(values.type)):
+        return False
+    distinct = pd.Series(values.drop_null().unique().cast(pa.string()).to_pylist(), dtype="str")
+    return len(distinct) > _LEAST_PERSONS and bool(
+        distinct.str.fullmatch(r"[A-Za-z]+[-_ ]?\d{2,}|\d{5,}|[0-9a-fA-F-]{16,}").all()
+    )
 
 
 def _words(name: str) -> str:
@@ -139,9 +167,13 @@ def _describe(name: str, column: Column, who: np.ndarray, fault: str, is_person:
         return found
     codes, distinct = pd.factorize(values.to_pandas(), sort=True)
     persons = np.bincount(pd.DataFrame({"code": codes, "who": who})[codes >= 0].drop_duplicates()["code"])
-    if is_person or (
-        re.fullmatch(_IDENTIFIER, _words(name))
-        and (len(distinct) > _MOST_LEVELS or np.median(persons) < _LEAST_PERSONS)
+    if (
+        is_person
+        or _look_like_identifiers(values)
+        or (
+            re.fullmatch(_IDENTIFIER, _words(name))
+            and (len(distinct) > _MOST_LEVELS or np.median(persons) < _LEAST_PERSONS)
+        )
     ):
         return Described(name, "identifier")
     if len(distinct) > _MOST_LEVELS:

@@ -56,6 +56,14 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
         "CREATE MACRO targetstudy_utc(x STRUCT(utc TIMESTAMP, wall TIMESTAMP)) AS x.utc, (x) AS x;"
         "CREATE MACRO targetstudy_wall(x STRUCT(utc TIMESTAMP, wall TIMESTAMP)) AS x.wall, (x) AS x"
     )
+    for name in ("strptime", "try_strptime"):
+        # DuckDB's %Y reads 91 as the year 91. The year 1 stands for "never".
+        parsed = f"system.main.{name}(text, pattern)"
+        connection.execute(
+            f"CREATE MACRO {name}(text, pattern) AS CASE WHEN year({parsed}) BETWEEN 2 AND 99 THEN error('a "
+            "year has two "
+            f"digits. Read that column by data.date_format, with data.latest_year') ELSE {parsed} END"
+        )
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection
 
@@ -241,6 +249,15 @@ def widened(tree: Node, operators: Collection[str]) -> Node:
         for argument in arguments(call):
             wrap("targetstudy_wide(x)", argument)
     return tree
+
+
+def as_plain_calls(tree: Node) -> None:
+    """Makes `a.age(b)` into `age(a, b)`, in place."""
+    for call in [node for node in walk(tree) if node.get("type") == "FUNCTION" and _receiver(node)]:
+        *column, name = call["qualified_name"]["path"]
+        receiver = _parse(f"SELECT {'.'.join(map(quoted, column))}")["select_list"][0]
+        call.update(schema="", catalog="", qualified_name={"path": [name]})
+        call["arguments"].insert(0, {"name": "", "expression": receiver})
 
 
 def _receiver(call: Node) -> str | None:

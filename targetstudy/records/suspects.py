@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -18,9 +19,9 @@ _MISSING_TEXT = re.compile(
     r"|.*\b(?:unknown|declined?|refused)\b.*|un(?:specified|available|determined|reported|recorded|disclosed)"
     r"|not (?:known|recorded|reported|available|stated|specified|given|asked|answered|collected|documented|provided)"
     r"|(?:prefers?|cho+ses?) not to .*|unable to (?:answer|determine|obtain|provide).*|do(?:n.?t| not) know"
-    r"|no (?:answer|data|information|response)"
+    r"|no (?:answer|data|information|response|value)|not (?:entered|applicable|obtained)|utd|asku|\.[a-z]"
 )
-_MISSING_NUMBER = re.compile(r"-[1-9]|-?(?:9+[6-9]|7{2,}|8{2,})(?:\.9+)?|-?9\.9{2,}")
+_MISSING_NUMBER = re.compile(r"-[1-9]|[7-9]|-?(?:9+[6-9]|7{2,}|8{2,})(?:\.9+)?|-?9\.9{2,}")
 _MOST_TEXTS = 5_000
 _REAL = "If it is a real value, list it under data.real_values."
 
@@ -30,23 +31,29 @@ def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use:
     is_text = pa.types.is_string(values.type)
     wanted = [*use.groups, *(one if isinstance(one, str) else number_text(one) for one in use.compared_with)]
     named = {fold(text) for text in (*wanted, *options.real_values)}
-    suspects = codes_for_missing(values, labels)
+    suspects = _placeholders(values) if use.is_identifier else codes_for_missing(values, labels)
     suspects = [text for text in suspects if not named & {fold(text), fold(labels.get(text, text))}]
     if suspects:
         shown = listing((f'"{text}"' + (f" ({labels[text]})" if text in labels else "") for text in suspects), most=6)
         kept = ["NA", "NULL"] if options.missing_values is None else list(options.missing_values)
         mend = "data.missing_values: [" + ", ".join(f'"{text}"' for text in [*kept, *suspects[:6]]) + "]"
-        if not is_text:
+        if not is_text or (use.is_identifier and suspects[0].isdigit()):
             mend = f"data.derive.{use.name} to nullif({use.name}, {suspects[0]}); or for every column, {mend}"
         warn(
             f"{source}: column {use.name} holds {shown}, which is read as a value. If it means missing, set "
             f"{mend}. {_REAL}"
         )
+    if not use.is_identifier:
+        warn_of_slips(source, values, use.name, wanted, options)
+
+
+def warn_of_slips(source: str, values: pa.Array, name: str, wanted: Sequence[str], options: Data) -> None:
+    is_text, named = pa.types.is_string(values.type), {fold(text) for text in (*wanted, *options.real_values)}
     by_letters = {_letters(label): label for label in wanted if re.search(r"[^\W\d]", label)}
     for text in pc.unique(values).drop_null()[:_MOST_TEXTS].to_pylist() if is_text and by_letters else ():
         if fold(text) not in named and (label := by_letters.get(_letters(text))):
             warn(
-                f'{source}: column {use.name} holds "{text}", which is not counted as "{label}". If it should be, '
+                f'{source}: column {name} holds "{text}", which is not counted as "{label}". If it should be, '
                 f"mend it under data.derive with replace(). {_REAL}"
             )
 
@@ -54,13 +61,56 @@ def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use:
 def codes_for_missing(values: pa.Array, labels: dict[str, str]) -> list[str]:
     if pa.types.is_string(values.type):
         texts = pc.unique(values).drop_null()[:_MOST_TEXTS].to_pylist()
-        return [text for text in texts if _means_missing(text) or _means_missing(labels.get(text, ""))]
+        numbers = [text for text in texts if re.fullmatch(r"-?\d+", text)]
+        # Among words, a number such as 999 is no code of a list.
+        coded = (
+            numbers
+            if all(map(_MISSING_NUMBER.fullmatch, numbers))
+            and not any(re.search(r"\d", text) for text in set(texts) - set(numbers))
+            else []
+        )
+        return [text for text in texts if text in coded or _means_missing(text) or _means_missing(labels.get(text, ""))]
     if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
         return []
     numbers = pc.unique(values).drop_null().to_numpy()
     held = set(map(number_text, numbers[:_MOST_TEXTS])) if labels else set()
-    unlabelled = [code for code in _outlying_codes(numbers) if code not in labels]
+    unlabelled = [
+        code
+        for code in dict.fromkeys([*_outlying_codes(numbers), *_heaped_codes(values, numbers)])
+        if code not in labels
+    ]
     return unlabelled + [code for code, label in labels.items() if code in held and _means_missing(label)]
+
+
+def _placeholders(identifiers: pa.Array) -> list[str]:
+    """Everyone with such an identifier would be one person. A number is one only if it has far too many records."""
+    if (
+        pa.types.is_temporal(identifiers.type)
+        or pa.types.is_nested(identifiers.type)
+        or pa.types.is_null(identifiers.type)
+    ):
+        return []
+    held = pc.value_counts(identifiers.drop_null())
+    texts, counts = held.field("values").cast(pa.string()), held.field("counts").to_numpy()
+    if not len(counts):
+        return []
+    usual = np.quantile(counts, 0.9, method="lower")
+    commonest = [place for place in np.argsort(-counts, kind="stable")[:_MOST_TEXTS] if counts[place] > 1]
+    return [
+        text
+        for place, text in zip(commonest, texts.take(pa.array(commonest, pa.int64())).to_pylist(), strict=True)
+        if _means_missing(text) or (counts[place] > 5 * usual and re.fullmatch(r"0+|-\d+|9{2,}", text))
+    ]
+
+
+def _heaped_codes(values: pa.Array, distinct: np.ndarray) -> list[str]:
+    """A code such as 999 that several records hold, far from nearly all others, though a slip may lie beyond it."""
+    codes = [code for code in (-9999, -999, -99, 999, 9999, 99999) if code in distinct]
+    numbers = values.drop_null().to_numpy() if codes else distinct[:0]
+    if not len(rest := numbers[~np.isin(numbers, codes)]):
+        return []
+    low, high = np.quantile(rest, [0.01, 0.99])
+    return [str(code) for code in codes if abs(code - (low + high) / 2) > high - low and (numbers == code).sum() > 2]
 
 
 def _means_missing(text: str) -> bool:

@@ -47,7 +47,8 @@ class Analysis:
         self.index = index = _in_model_order(cohort)
         enrolled = cohort.flow("1", None).kept[index]
         self.group, window = cohort.group[index], cohort.calendar.window[index]
-        self.person, self.selected = cohort.person[index], cohort.selected[index]
+        self.person = cohort.frame["person" if protocol.data.person else "row"].to_numpy()[index]
+        self.selected = cohort.selected[index]
         self.privileged = len(cohort.groups) - 1
         self.covariates = [
             settle(
@@ -127,9 +128,8 @@ class Analysis:
         return self._specified(rows(counted), rows(informative))
 
     def _specify(self, counted: Rows, informative: Rows) -> Specification:
-        privileged = np.array([label == self.cohort.groups[-1] for label in self.cohort.groups])[self.group]
-        split = Split(counted.mask, privileged, self.person)
-        return Specification(self._variables, self._open, self.group, split, informative.mask)
+        split = Split(counted.mask, self.group.astype(np.int16), self.person, self.records.weight)
+        return Specification(self._variables, self._open, split, informative.mask)
 
     def _strata(self, design: str, measurement: Measurement | None, horizon: int | None) -> Stratification:
         covariates = self.covariates[: len(self.cohort.needed_covariates(design))]
@@ -213,7 +213,7 @@ class Analysis:
         cohort, frame = self.cohort, self.cohort.frame
         if cohort.selection.stratum_sizes is not None:
             return frame["psu"].to_numpy()[self.index], cohort.selection.stratum_sizes
-        person = frame["person"].to_numpy()[self.index] if self.protocol.data.person else self._order_by_content()
+        person = self.person if self.protocol.data.person else self._order_by_content()
         return _persons_by_group(person, self.group, *self._when())
 
     def _when(self) -> tuple[np.ndarray, np.ndarray]:

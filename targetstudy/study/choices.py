@@ -92,7 +92,7 @@ def _repeats(analysis: Analysis, measurement: Measurement) -> Iterator[tuple[str
     if analysis.protocol.data.person and not analysis.protocol.windows.keep:
         flow = analysis.cohort.flow("1", measurement)
         dropped = ~flow.reaching("windows")[flow.reaching("one per window")]
-        if tens := int(10 * dropped.mean()) * (dropped.sum() >= 2 * analysis.protocol.privacy.min_count):
+        if tens := int(10 * dropped.mean()) * bool(dropped.sum() >= 2 * analysis.protocol.privacy.min_count):
             yield _REPEATS, "percent, at least", 10 * tens
 
 

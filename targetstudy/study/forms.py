@@ -3,6 +3,7 @@
 `docs/method.md` gives the rules, with their reasons.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -20,7 +21,7 @@ _BEYOND_CHANCE = 0.05
 # A category with n persons of a group is missing from e^-n of the resamples.
 _LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
 _MOSTLY = 0.9
-_MOST_WINDOW_COLUMNS = 24
+_MOST_WINDOW_COLUMNS, _MOST_VALUES = 24, 20_000
 
 
 @dataclass(frozen=True)
@@ -48,8 +49,9 @@ def quantile_knots(values: np.ndarray, count: int) -> tuple[float, ...]:
 
 
 def are_discrete(values: np.ndarray) -> bool:
-    """Whether they could be codes: whole numbers, or few, so that a change of unit changes nothing."""
-    return bool((np.nan_to_num(values) % 1 == 0).all()) or len(pd.unique(values)) <= limits.LEVELS
+    """Whether they could be codes: whole numbers, or much repeated, so that a change of unit changes nothing."""
+    most = np.clip(len(values) // 10, limits.LEVELS, limits.WINDOWS)
+    return bool((np.nan_to_num(values) % 1 == 0).all() or len(pd.unique(values)) <= most)
 
 
 def persons_by(codes: np.ndarray, count: int, side: np.ndarray, sides: int, person: np.ndarray) -> np.ndarray:
@@ -61,25 +63,35 @@ def persons_by(codes: np.ndarray, count: int, side: np.ndarray, sides: int, pers
 
 @dataclass(frozen=True)
 class Split:
-    """Records on two sides of what the models must account for: being privileged, or being enrolled."""
+    """Records by what the models must account for: their group, or that and whether they are enrolled."""
 
     among: np.ndarray
     side: np.ndarray
     person: np.ndarray
+    weight: np.ndarray | None = None
 
     def counts(self, codes: np.ndarray, count: int) -> np.ndarray:
-        return persons_by(codes[self.among], count, self.side[self.among], 2, self.person[self.among])
+        """Persons by code and side. With survey weights, their sums, scaled to the effective size."""
+        codes, sides = codes[self.among], int(self.side.max()) + 1
+        if self.weight is None:
+            return persons_by(codes, count, self.side[self.among], sides, self.person[self.among])
+        weight, person = self.weight[self.among], self.person[self.among]
+        sums = np.bincount((codes * sides + self.side[self.among])[codes >= 0], weight[codes >= 0], count * sides)
+        return np.asarray(sums.reshape(count, sides) * weight.sum() / (np.bincount(person, weight) ** 2).sum())
 
 
-def is_uneven(counts: np.ndarray, expected: np.ndarray, parameters: int) -> bool:
-    """Whether the second side's share strays from what is expected, by more than chance (Pearson's test)."""
-    size, expected = counts.sum(axis=1), expected.clip(1e-6, 1 - 1e-6)
-    # Where under a person is expected on one side, a single one would decide the test.
-    variance = np.maximum(size * expected * (1 - expected), 0.25)
-    freedom = int((size > 0).sum()) - parameters
-    return freedom > 0 and bool(
-        chdtrc(freedom, ((counts[:, 1] - size * expected) ** 2 / variance).sum()) < _BEYOND_CHANCE
-    )
+def is_uneven(counts: np.ndarray, expected: Callable[[np.ndarray], np.ndarray], parameters: int) -> bool:
+    """Whether any side's share strays by more than chance from what is `expected` of its counts (Pearson's test)."""
+    size = counts.sum(axis=1)
+    sides = counts.T[counts.any(axis=0)]
+    sides, freedom = sides[1:] if len(sides) <= 2 else sides, int((size > 0).sum()) - parameters
+    for own in sides if freedom > 0 else ():
+        share = expected(own).clip(1e-6, 1 - 1e-6)
+        # Where under a person is expected on one side, a single one would decide the test.
+        variance = np.maximum(size * share * (1 - share), 0.25)
+        if chdtrc(freedom, ((own - size * share) ** 2 / variance).sum()) < _BEYOND_CHANCE / len(sides):
+            return True
+    return False
 
 
 class Tally:
@@ -89,6 +101,7 @@ class Tally:
         """`informative` marks the records that the outcome's models rest on."""
         self._codes, self.values = pd.factorize(values, sort=True)
         self._group, self._informative, self._split = group, informative, split
+        self._could_be_codes = are_discrete(values)
 
     def _persons(self, codes: np.ndarray, count: int) -> np.ndarray:
         own = self._informative
@@ -110,11 +123,13 @@ class Tally:
             columns = max(columns, min(smallest // 40, int(self.sides.any(axis=1).sum()) // 2, _MOST_WINDOW_COLUMNS))
         columns = min(columns, max(most, 3))
         curve = Form("spline" if columns > 1 else "linear", columns + 1)
-        if not are_discrete(self.values) or not self.sides.any():
+        if not self._could_be_codes or not self.sides.any():
             return curve
         used, persons = self.sides.any(axis=1), self.persons / crossed
         if np.exp(-persons[used]).sum() <= _MOST_RESAMPLES_LOST and used.sum() <= most:
             return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1))
+        if used.sum() > _MOST_VALUES:
+            return curve
         ample = persons[persons.min(axis=1) >= _LEAST_PERSONS].sum() >= _MOSTLY * persons.sum()
         if ample or not self._follows(curve):
             pools = self._pools(persons, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2)))
@@ -125,22 +140,42 @@ class Tally:
         """Whether the curve accounts for how the sides' shares vary. Over codes or seasons it does not."""
         used = self.sides.any(axis=1)
         values, sides = self.values[used], self.sides[used]
-        shape = natural_spline(values, quantile_knots(np.repeat(values, sides.sum(axis=1)), curve.knots))
+        size = sides.sum(axis=1).astype(float)
+        shape = natural_spline(values, quantile_knots(np.repeat(values, np.ceil(size).astype(int)), curve.knots))
         shape = (shape - shape.mean(axis=0)) / np.maximum(shape.std(axis=0), 1e-12)
         basis = DenseBasis(np.column_stack([np.ones(len(values)), shape]))
-        fit = fit_logistic(basis, sides[:, 1:].astype(float), sides.sum(axis=1, keepdims=True).astype(float), None)
-        return not is_uneven(sides, basis.predict(fit, linear=False)[:, 0], basis.rank)
+
+        def fitted(own: np.ndarray) -> np.ndarray:
+            return basis.predict(fit_logistic(basis, own[:, None].astype(float), size[:, None], None), linear=False)[
+                :, 0
+            ]
+
+        return not is_uneven(sides, fitted, basis.rank)
 
     def _pools(self, persons: np.ndarray, least: float) -> np.ndarray:
         """Joins values in order of their sides' shares: values with the same share cannot confound each other."""
         used = np.flatnonzero(self.sides.any(axis=1))
-        share = self.sides[used, 1] / self.sides[used].sum(axis=1)
+        if self.sides.shape[1] > 2:
+            return self._pools_by_nearness(persons.copy(), least)
+        share = self.sides[used, -1] / self.sides[used].sum(axis=1)
         pools, number, held = np.zeros(len(self.values), int), 0, np.zeros(persons.shape[1])
         for value in used[np.argsort(share, kind="stable")]:
             pools[value], held = number, held + persons[value]
             if held.min() >= least:
                 number, held = number + 1, np.zeros_like(held)
         return pools.clip(max=max(number - 1, 0))
+
+    def _pools_by_nearness(self, persons: np.ndarray, least: float) -> np.ndarray:
+        """Several shares have no order. The thinnest pool joins the one that is most like it, until none is thin."""
+        pools, sides = np.arange(len(self.values)), self.sides.astype(float)
+        left = np.flatnonzero(sides.any(axis=1))
+        while len(left) > 1 and persons[thin := left[persons[left].min(axis=1).argmin()]].min() < least:
+            left = left[left != thin]
+            shares = sides[left] / sides[left].sum(axis=1, keepdims=True)
+            host = left[((shares - sides[thin] / sides[thin].sum()) ** 2).sum(axis=1).argmin()]
+            persons[host], sides[host] = persons[host] + persons[thin], sides[host] + sides[thin]
+            pools[pools == thin] = host
+        return np.searchsorted(left, pools).clip(max=len(left) - 1)
 
     def _completed(self, pools: np.ndarray) -> tuple[int, ...]:
         """A value that no counted record has goes with the nearest that one has."""

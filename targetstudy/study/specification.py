@@ -1,7 +1,7 @@
 """The terms of the models for one outcome's records, and the strata that check them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import prod
 
@@ -69,14 +69,13 @@ class Specification:
         self,
         variables: Variables,
         open_keys: Sequence[Key],
-        group: np.ndarray,
-        privileged: Split,
+        by_group: Split,
         informative: np.ndarray,
     ) -> None:
-        """`privileged` is among the enrolled with an outcome. Every model of it rests on the `informative` ones."""
-        self._variables, self._open, self._group, self._informative = variables, open_keys, group, informative
-        self.counted, self._by_group = privileged.among, privileged
-        self._by_enrollment = Split(np.ones(len(group), bool), self.counted, privileged.person)
+        """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones."""
+        self._variables, self._open, self._group, self._informative = variables, open_keys, by_group.side, informative
+        self.counted, self._by_group = by_group.among, by_group
+        self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)
 
     def _split(self, key: Key) -> Split:
         return self._by_group if key is WINDOW or key.allowable else self._by_enrollment

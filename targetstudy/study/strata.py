@@ -48,7 +48,9 @@ class Bands:
         cell, example = patterns([coarser, finer], len(finer))
         counts, band = self._split.counts(cell, len(example)), coarser[example]
         size = np.bincount(band, counts.sum(axis=1))
-        return is_uneven(counts, (np.bincount(band, counts[:, 1]) / np.maximum(size, 1))[band], int((size > 0).sum()))
+        return is_uneven(
+            counts, lambda own: (np.bincount(band, own) / np.where(size > 0, size, 1))[band], int((size > 0).sum())
+        )
 
     def variable(self) -> Variable:
         return Variable(CATEGORIES, self.codes.astype(float))
