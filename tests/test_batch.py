@@ -208,8 +208,9 @@ def test_dask_gives_the_same_bundles_though_a_worker_is_killed(batch, tmp_path):
             )
         )
         # A worker has a kernel only once it is at work on a report.
-        wait_for(lambda: any(psutil.Process(worker.pid).children() for worker in servers[1:3]), servers[-1])
-        next(worker for worker in servers[1:3] if psutil.Process(worker.pid).children()).kill()
+        busy = []
+        wait_for(lambda: busy.extend(w for w in servers[1:3] if psutil.Process(w.pid).children()) or busy, servers[-1])
+        busy[0].kill()
         _, told = servers[-1].communicate(timeout=300)
         assert servers[-1].returncode == 0, told
     finally:

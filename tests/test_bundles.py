@@ -18,6 +18,7 @@ from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, wri
 from targetstudy.publishing import manifest, pandoc, store
 from targetstudy.publishing.formats import Press
 from targetstudy.publishing.manuscript import Manuscript
+from targetstudy.publishing.project import picture_paths
 
 FRAME = world(years=2, visits=4)
 STUDY = protocol(parameters={"system": "site", "year": "year(day)", "the kind": "1"}, bootstrap={"replicates": 20})
@@ -373,6 +374,27 @@ def test_data_on_another_drive_are_found_by_verify(tmp_path, monkeypatch):
         patch.setattr(os.path, "relpath", no_way)
         assert again(tmp_path, "--document", tmp_path / "mine.qmd").status == 0
     assert "The bundle reproduces." in succeed("verify", tmp_path / "out").out
+
+
+def test_quartos_short_forms_callouts_and_comments_work_in_every_format(tmp_path):
+    write_study(tmp_path, STUDY, FRAME)
+    (tmp_path / "map (1).svg").write_text('<svg xmlns="http://www.w3.org/2000/svg" width="9" height="9"/>')
+    prose = [
+        "![Our map](map%20(1).svg 'A title'){#fig-map}",
+        "| a |\n|---|\n| 1 |\n\n: Our table {#tbl-ours}",
+        "### Deep {#sec-deep}",
+        "::: {#tip .callout-note}\nAbove.\n\n---\n\nBelow.\n:::",
+        '<!-- <img src="http://127.0.0.1:9/x.png"> -->',
+        "See @fig-map, @tbl-ours, @sec-deep and [the tip](#tip).\n",
+    ]
+    (tmp_path / "mine.qmd").write_text("\n\n".join([SHORT, *prose]))
+    outcome = again(tmp_path, "--document", tmp_path / "mine.qmd", "--to", "html,pdf,docx")
+    assert outcome.status == 0, outcome.err
+    page = (tmp_path / "out/report.html").read_text()
+    assert all(
+        f'href="#{name}"' in page and f'id="{name}"' in page for name in ("fig-map", "tbl-ours", "sec-deep", "tip")
+    )
+    assert "{#tbl" not in page and picture_paths(prose[0]) == ["map%20(1).svg"]
 
 
 def test_rules_and_links_to_headings_work_in_every_format(tmp_path):

@@ -315,8 +315,9 @@ def counts_that_fit(study, frame):
     shown = one(study, "mean_privileged").estimate
     numbers = study.estimates.query("measure != 'ratio'").estimate.dropna()
     decimals = next(count for count in range(20) if (numbers.round(count) == numbers).all() or count == 12)
+    step = np.gcd.reduce((numbers * 10**decimals).round().astype(np.int64)) * 10.0**-decimals
     means = {few: (few * rates[True] + (black - few) * rates[False]) / black for few in SMALL}
-    return [few for few, mean in means.items() if abs(mean - shown) <= 0.5 * 10.0**-decimals + 1e-12]
+    return [few for few, mean in means.items() if abs(mean - shown) <= 0.5 * step + 1e-12]
 
 
 @settings(max_examples=30)

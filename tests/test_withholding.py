@@ -26,6 +26,14 @@ def public(rule, **data):
         ("'é' <> '' AND id = 'P00001' -- and once P00417\n", {}),
         ("regexp_matches(id, 'P00417|P00001')", {}),
         ("id = ANY(['P00417'])", {}),
+        *((rule, {}) for rule in ["id.lower() = 'p00417'", "id[2:] = '00417'", "id LIKE 'P00417' ESCAPE '!'"]),
+        *((rule, {}) for rule in ["regexp_extract(id, 'P00417') <> ''", "id - 7700417 = 0"]),
+        ("id IN (WITH o AS (SELECT 'P00417' AS x) SELECT x FROM o)", {}),
+        ("EXISTS (SELECT 1 FROM (VALUES ('P00417')) t(x) WHERE x = id)", {}),
+        ("mrn = 'P417'", {"derive": {"id": "md5(mrn)"}}),
+        ("mrn = 'P417'", {"derive": {"id": "CASE WHEN mrn = 'P1' THEN 'P00417' ELSE mrn END"}}),
+        ("age > 90", {"derive": {"id": "replace(mrn, 'P00417', 'P00001')"}}),
+        ("list_contains(listed, id)", {"derive": {"listed": "['P00417']"}}),
         ("clean = 'P00417'", {"derive": {"clean": "replace(id, '-', '')"}}),
         ("mrn = 'P00417'", {"derive": {"id": "site || mrn"}}),
         ("opted", {"derive": {"opted": "id = 'P00417'"}}),
@@ -44,10 +52,22 @@ def test_however_a_rule_names_a_patient(rule, data):
         "length(id) = 417",
         "id IN (SELECT d.id FROM records d WHERE d.code = '417')",
         "id IS NULL OR site = '417'",
+        "id IS NULL OR code IN ('99417', '99213')",
     ],
 )
 def test_other_values_stay(rule):
     assert "417" in public(rule) and "withheld" not in public(rule)
+
+
+def test_a_rule_that_is_commented_out_goes():
+    assert "417" not in public("age > 200 -- was id = 'P00417'")
+
+
+def test_ordinary_words_and_the_other_parts_of_a_key_stay():
+    criteria = [{"exclude": "id LIKE 'TEST%'"}, {"include": "site = 'East'"}]
+    data = {"person": "id", "date": "day", "derive": {"visit": "id || site"}}
+    found = withheld(Protocol.from_dict(protocol(title="A test in the East", eligibility=criteria, data=data)))
+    assert (found.title, found.eligibility[1].include) == ("A test in the East", "site = 'East'")
 
 
 def test_a_bundle_holds_none_and_verify_says_what_it_needs(tmp_path):

@@ -37,7 +37,7 @@ class Request:
 
 def render(file: Path, out: Path | None, request: Request) -> int:
     """Gives the exit status."""
-    protocol, missing = opened(file, request.replicates), 0
+    protocol, missing, zipped = opened(file, request.replicates), 0, request.zipped
     if request.scheduler and not request.each:
         raise StudyError("--scheduler runs a batch. Add --each, or leave it out.")
     if request.engine == "quarto":
@@ -58,6 +58,9 @@ def render(file: Path, out: Path | None, request: Request) -> int:
                 protocol, order, _document(protocol, "annual.qmd"), out, parameters, request.each, request.data
             )
         missing = batch.render(request.jobs, request.scheduler, tell)
+        if zipped and batch.can_be_finished and out.resolve().with_name(f"{out.resolve().name}.zip").exists():
+            zipped = False
+            tell("A report is missing, so the earlier zip file is left as it was.")
         written, masks = ["index.html"], any(one.tables["masks"] for one in batch.headlines.values())
     else:
         results, made = render_one(protocol, order, out, parameters, request.data, request.jobs)
@@ -70,7 +73,7 @@ def render(file: Path, out: Path | None, request: Request) -> int:
             "the bundle masks some counts, but its estimates are exact, and can sometimes be solved for them. "
             "Before you send it, set privacy.decimals: auto."
         )
-    for path in [*(out / name for name in written), *([store.write_zip(out)] if request.zipped else ())]:
+    for path in [*(out / name for name in written), *([store.write_zip(out)] if zipped else ())]:
         print(path)
     if missing:
         tell(f"{missing} of the reports could not be made. The rest are done.")

@@ -26,10 +26,12 @@ _PROSE_KEYS = {"title", "label", "why", "context", "limitations", "action_plan"}
 # What these give says nothing of who a person is.
 _ANONYMOUS = {"length", "len", "strlen", "hash", "md5", "%", "count", "typeof"}
 _TESTS = re.compile(
-    r"!?~~?[*~]?|\^@|(list_|array_)?(contains|has|position)\w*|(starts|ends)_with|prefix|suffix|regexp_\w*match\w*|instr|strpos|nullif"
+    r"!?~~?[*~]?|\w*like_escape|\^@|(list_|array_)?(contains|has|position)\w*|(starts|ends)_with|prefix|suffix|regexp_\w*match\w*|instr|strpos|nullif"
 )
 # A shorter one, such as 7, would be taken out of every sentence that has that number.
 _SHORTEST_IN_PROSE = 4
+_RECORD_NUMBER = re.compile(r"[\w-]*?(?!0+\b)\d{5}[\w-]*")
+_COMMENT = re.compile(r"'[^']*'|--.*|/\*[\s\S]*?\*/")
 
 
 def withheld(protocol: Protocol) -> Protocol:
@@ -37,7 +39,9 @@ def withheld(protocol: Protocol) -> Protocol:
     found = _named(protocol)
     if not found:
         return protocol
-    values = {node["literal"]["text"].strip("%") for _, constants in found.values() for node in constants}
+    texts = {node["literal"]["text"] for _, constants in found.values() for node in constants}
+    # A pattern's stem, as in TEST%, is an ordinary word.
+    values = {text.strip("%") for text in texts if "%" not in text or re.search(r"\d", text)}
     longer = sorted((value for value in values if len(value) >= _SHORTEST_IN_PROSE), key=len, reverse=True)
     anywhere = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, longer))})(?!\w)" if longer else "(?!)", re.I)
     mapping = protocol.model_dump(by_alias=True, exclude_none=True)
@@ -47,7 +51,7 @@ def withheld(protocol: Protocol) -> Protocol:
             text = sql.replacing(constants, f"'{WITHHELD}'")
             # How many there are is a small count too.
             text = re.sub(rf"'{WITHHELD}'(\s*,\s*'{WITHHELD}')+", f"'{WITHHELD}'", text)
-            holder[key] = re.sub(r"'[^']*'|--.*|/\*[\s\S]*?\*/", lambda part: part[0] * (part[0][0] == "'"), text)
+            holder[key] = _COMMENT.sub(lambda part: part[0] * (part[0][0] == "'"), text)
         elif path[-1] in _PROSE_KEYS:
             holder[key] = anywhere.sub(WITHHELD, holder[key])
     return Protocol._validated(mapping, protocol._file)
@@ -69,7 +73,7 @@ def check_identifiers(protocol: Protocol) -> None:
             f"{listing(keys)} named patients, whose identifiers were withheld from this copy of the protocol. "
             "Run the original."
         )
-    if _named(protocol):
+    if any(constants for _, constants in _named(protocol).values()):
         person = protocol.data.person
         warn(
             f"a rule compares {person} with particular values. They identify patients, so they are withheld from every "
@@ -102,44 +106,96 @@ def _named(protocol: Protocol) -> dict[str, tuple[Sql, list[Node]]]:
             except StudyError:
                 continue  # It may be a column's name, and otherwise the study stops on it.
     names = _identifiers(protocol, rules)
-    found = {text: (sql, [one for node in sql.nodes for one in _compared(node, names)]) for text, sql in rules.items()}
-    return {text: pair for text, pair in found.items() if pair[1]}
+    about = [sql for sql in rules.values() if _mentioned(sql.tree) & names]
+    # A list may be kept in a derived column of its own.
+    about += [
+        rules[text]
+        for name, text in protocol.data.derive.items()
+        if text in rules and not _mentioned(rules[text].tree)
+        if any(name.casefold() in _mentioned(sql.tree) for sql in about)
+    ]
+    found = {}
+    for text, sql in rules.items():
+        constants = [one for node in sql.nodes for one in _compared(node, names)]
+        constants += _record_numbers(sql, names) if any(sql is one for one in about) else []
+        comments = " ".join(part for part in _COMMENT.findall(text) if part[0] != "'").casefold()
+        if constants or (names & set(re.findall(r"\w+", comments)) and re.search(r"\d", comments)):
+            found[text] = sql, list({id(one): one for one in constants}.values())
+    return found
+
+
+def _record_numbers(sql: Sql, names: set[str]) -> list[Node]:
+    """Whatever the rule's form: constants with five digits in a row, unless they are compared with something else."""
+    others = {
+        id(one)
+        for node in sql.nodes
+        if (sides := _sides(node)) and (mentioned := _mentioned({"sides": sides})) and not mentioned & names
+        for one in walk({"sides": sides})
+    }
+    return [
+        node
+        for node in sql.nodes
+        if node.get("type") == "VALUE_CONSTANT" and id(node) not in others and node["query_location_length"]
+        if _RECORD_NUMBER.fullmatch(node["literal"].get("text", ""))
+    ]
 
 
 def _identifiers(protocol: Protocol, rules: dict[str, Sql]) -> set[str]:
-    """The person's column, and those that it is made from, made into or joined on."""
+    """The person's column and those that it is made from; then those made from them. Joins pass it on."""
     links = [(name, rules[text].tree["select_list"][0]) for name, text in protocol.data.derive.items() if text in rules]
     links += [
         (node["alias"], node) for sql in rules.values() for node in sql.nodes if node.get("alias") and "class" in node
     ]
-    pairs = [(name.casefold(), source) for name, node in links for source in _columns(node)]
-    pairs += [(one.casefold(), other.casefold()) for sql in rules.values() for one, other in sql.join_keys()]
+    joins = [(one.casefold(), other.casefold()) for sql in rules.values() for one, other in sql.join_keys()]
+    joins += [(other, one) for one, other in joins]
+    back = [(name.casefold(), source) for name, node in links for source in _columns(node, through_all=True)]
+    onward = [(source, name.casefold()) for name, node in links for source in _columns(node)]
     names = {(protocol.data.person or "").casefold()}
-    while more := {name for pair in pairs if names.intersection(pair) for name in pair} - names:
-        names |= more
+    for pairs in (back + joins, onward + joins):
+        while more := {to for start, to in pairs if start in names} - names:
+            names |= more
     return names
 
 
-def _columns(node: Node) -> set[str]:
-    """The columns whose values an expression still spells out."""
-    name = node.get("function_name", "").casefold()
-    if node["type"] == "COLUMN_REF":
+def _mentioned(tree: Node) -> set[str]:
+    columns = {node["column_names"][-1] for node in walk(tree) if node.get("type") == "COLUMN_REF"}
+    # In `id.lower()` the column is parsed as a schema.
+    columns |= {node["schema"] for node in walk(tree) if node.get("type") == "FUNCTION" and node.get("schema")}
+    return {name.casefold() for name in columns}
+
+
+def _columns(node: Node, *, through_all: bool = False) -> set[str]:
+    """The columns whose values an expression still spells out; or `through_all`, that it hashes too."""
+    name, kind, own = node.get("function_name", "").casefold(), node["type"], set()
+    if kind == "COLUMN_REF":
         return {node["column_names"][-1].casefold()}
-    if node["type"] == "FUNCTION" and name not in _ANONYMOUS and not _TESTS.fullmatch(name.replace("nullif", "")):
-        return set().union(*map(_columns, arguments(node)))
-    inner = [node["child"]] if node["type"] in ("OPERATOR_CAST", "COLLATE") else []
-    return set().union(*map(_columns, node["children"] if node["type"] == "OPERATOR_COALESCE" else inner))
+    inner = [node["child"]] if kind in ("OPERATOR_CAST", "COLLATE") else []
+    if (
+        kind == "FUNCTION"
+        and (through_all or name not in _ANONYMOUS)
+        and not _TESTS.fullmatch(name.replace("nullif", ""))
+    ):
+        inner, own = arguments(node), {node["schema"].casefold()} - {"", "main"}
+    elif kind == "CASE_EXPR":
+        inner = [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
+    elif kind in ("OPERATOR_COALESCE", "ARRAY_SLICE", "ARRAY_EXTRACT"):
+        inner = node["children"]
+    return own.union(*(_columns(one, through_all=through_all) for one in inner))
+
+
+def _sides(node: Node) -> list[Node]:
+    """What a comparison compares."""
+    if str(node.get("type")).startswith("COMPARE_"):
+        return node.get("children") or [
+            node[key] for key in ("left", "right", "input", "lower", "upper") if key in node
+        ]
+    if node.get("class") == "SUBQUERY" and "child" in node:
+        return [node["child"], node]
+    return arguments(node) if _TESTS.fullmatch(node.get("function_name", "").casefold()) else []
 
 
 def _compared(node: Node, names: set[str]) -> Iterator[Node]:
-    if str(node.get("type")).startswith("COMPARE_"):
-        sides = node.get("children") or [
-            node[key] for key in ("left", "right", "input", "lower", "upper") if key in node
-        ]
-    elif node.get("class") == "SUBQUERY" and "child" in node:
-        sides = [node["child"], node]
-    else:
-        sides = arguments(node) if _TESTS.fullmatch(node.get("function_name", "").casefold()) else []
+    sides = _sides(node)
     if any(_columns(side) & names for side in sides):
         for side in (side for side in sides if not _columns(side) & names):
             # Of a subquery on a table, only what it selects is compared with the identifier.

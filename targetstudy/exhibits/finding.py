@@ -8,11 +8,14 @@ from targetstudy.exhibits.view import Topic, View
 from targetstudy.study.choices import dropped_repeats
 from targetstudy.study.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
 from targetstudy.study.results import MASKED, Row
+from targetstudy.study.rounding import EXCLUDES_NOTE
 from targetstudy.study.series import MEANS
 
 
 def direction(row: Row) -> int:
     """1 or -1; 0 where the interval covers no difference."""
+    if EXCLUDES_NOTE in row["note"]:
+        return 1 if row["lower"] + row["upper"] > 0 else -1
     if row["lower"] is not None and row["lower"] <= 0 <= row["upper"]:
         return 0
     return 0 if abs(row["estimate"]) < 1e-12 else 1 if row["estimate"] > 0 else -1

@@ -54,12 +54,17 @@ def count(row: Row, column: str) -> str:
     return row[f"{column}_range"] or cell(row[column])
 
 
+def _digits_kept(values: list[float], most: int) -> int:
+    return next((kept for kept in range(most) if all(math.isclose(round(one, kept), one) for one in values)), most)
+
+
 @dataclass(frozen=True)
 class Scale:
     """How one outcome's numbers are written."""
 
     outcome: Outcome
     digits: int = 1
+    ratio_digits: int = 2
 
     @classmethod
     def fitting(cls, outcome: Outcome, rows: list[Row], is_rounded: bool) -> "Scale":
@@ -69,11 +74,10 @@ class Scale:
             abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]
         ]
         digits = min(max(2 - math.floor(math.log10(max(sizes, default=10))), 1), 8)
-        if is_rounded:
-            digits = next(
-                (kept for kept in range(digits) if all(math.isclose(round(size, kept), size) for size in sizes)), digits
-            )
-        return cls(outcome, digits)
+        if not is_rounded:
+            return cls(outcome, digits)
+        ratios = [row[key] for row in rows for key in ("estimate", "lower", "upper") if "ratio" in row["measure"]]
+        return cls(outcome, _digits_kept(sizes, digits), _digits_kept([one for one in ratios if one], 2))
 
     @property
     def factor(self) -> float:
@@ -94,7 +98,7 @@ class Scale:
     def number(self, value: float, measure: str, *, bound: bool = False) -> str:
         """A bound gets more decimals where rounding would hide which side of no disparity it is on."""
         ratio = measure.startswith("ratio")
-        value, digits, null = (value, 2, 1) if ratio else (value * self.factor, self.digits, 0)
+        value, digits, null = (value, self.ratio_digits, 1) if ratio else (value * self.factor, self.digits, 0)
         if bound and not measure.startswith("mean"):
             digits = next((more for more in range(digits, digits + 3) if round(value, more) != null), digits)
         return cell(round(value, digits) + 0.0, f",.{digits}f")

@@ -127,12 +127,19 @@ class Batch:
                 make_files(self.index.order, results),
                 {"each": self.each, "reports": reports},
             )
-        if left := manifest.unlisted(self.folder, reports):
+        # The folder of a report that has just failed may hold the user's edits, and the next run needs it.
+        failed = [place.folder for place, problem in self.problems.items() if problem == _FAILED]
+        if left := manifest.unlisted(self.folder, [*reports, *failed]):
             warn(
                 f"{self.folder} also holds {listing(left)}, from an earlier run. "
                 "Remove that before you send the folder."
             )
         return len(self.problems)
+
+    @property
+    def can_be_finished(self) -> bool:
+        """Whether a report is missing that another run might make."""
+        return _FAILED in self.problems.values()
 
     def _unfinished(self, tell: Tell) -> Iterator[tuple[Place, Standing]]:
         for place in self.layout.places:

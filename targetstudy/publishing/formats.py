@@ -31,7 +31,7 @@ class Press:
     """The folder of the document, where its own images are."""
 
     def check(self) -> None:
-        """Refuses what no engine may be given: a broken reference, or anything from the network."""
+        """Refuses what no engine may be given: anything from the network."""
         self._pandoc(self.manuscript.markdown, "plain")
 
     def convert(self, kind: str) -> bytes:

@@ -14,7 +14,9 @@ QUARTO_SETTINGS = "_quarto.yml"
 QUARTO_FILES = ("reports/quarto/title.lua", "reports/quarto/reference.docx")
 PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, "reports/study.qmd", "reports/annual.qmd", "parameters/example.yml")
 _REFERENCES = re.compile(
-    r"""\]\(<([^>\n]+)>|\]\(([^)\n"]+?)(?:\s+"[^"]*")?\)|\bsrc=["']([^"']+)|^\[[^\]]+\]:\s*(\S+)""", re.M
+    r"""\]\(<([^>\n]+)>|\]\(((?:[^()\n"]|\([^()\n]*\))+?)(?:\s+(?:"[^"]*"|'[^']*'))?\)"""
+    r"""|\bsrc=["']([^"']+)|^\[[^\]]+\]:\s*(\S+)""",
+    re.M,
 )
 _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".pdf")
 

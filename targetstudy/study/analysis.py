@@ -103,7 +103,7 @@ class Analysis:
         horizon: int | None = None,
         variant: Variant = AS_WRITTEN,
     ) -> Population:
-        rows, specification = self.records.rows, self.specification(measurement, horizon)
+        rows, specification = self.records.rows, self.specification(measurement, horizon, variant.without)
         base, observed = self.base(design.removesuffix("-direct"), measurement, horizon), self.observed(measurement)
         if design.endswith("-direct"):
             base = base & (~self.selected if design == "3-direct" else True)
@@ -117,7 +117,9 @@ class Analysis:
     def _make_population(self, design: str, setting: Setting, base: Rows, observed: Rows, group: int) -> Population:
         return population(design, setting, base.mask, observed.mask, group)
 
-    def _specification(self, measurement: Measurement | None, horizon: int | None) -> Specification:
+    def _specification(
+        self, measurement: Measurement | None, horizon: int | None, without: Settled | None = None
+    ) -> Specification:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
         rows = self.records.rows
         informative = counted = self.base("1", measurement, horizon) & self.observed(measurement)
@@ -125,11 +127,11 @@ class Analysis:
             outcome, groups = self.outcome(measurement, horizon), range(len(self.cohort.groups))
             parts = [outcome.informative(self.records, rows(counted & (self.group == code))).mask for code in groups]
             informative = np.logical_or.reduce(parts)
-        return self._specified(rows(counted), rows(informative))
+        return self._specified(rows(counted), rows(informative), without)
 
-    def _specify(self, counted: Rows, informative: Rows) -> Specification:
+    def _specify(self, counted: Rows, informative: Rows, without: Settled | None) -> Specification:
         split = Split(counted.mask, self.group.astype(np.int16), self.person, self.records.weight)
-        return Specification(self._variables, self._open, split, informative.mask)
+        return Specification(self._variables, self._open, split, informative.mask, without)
 
     def _strata(self, design: str, measurement: Measurement | None, horizon: int | None) -> Stratification:
         covariates = self.covariates[: len(self.cohort.needed_covariates(design))]

@@ -23,8 +23,8 @@ from targetstudy.study.analysis import Analysis
 from targetstudy.study.estimates import MASKED_NOTE, NO_NUMBERS, interval, undefined_reason
 from targetstudy.study.exposure import Exposure
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
-from targetstudy.study.results import Row, rounded
-from targetstudy.study.rounding import Rounding
+from targetstudy.study.results import Row
+from targetstudy.study.rounding import Rounding, rounded
 from targetstudy.study.series import make_series
 
 
@@ -93,8 +93,9 @@ def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[str]]]:
             yield NO_NUMBERS, [MASKED_NOTE]
         elif np.isfinite(figures.estimate[place]):
             numbers, notes = interval(figures, place, protocol)
-            decimals = [rounding.decimals(one, error=figures.se[place]) for one in pair]
-            yield rounded(numbers, min((count for count in decimals if count is not None), default=None)), notes
+            steps = [rounding.step(one, error=figures.se[place]) for one in pair]
+            numbers, of_rounding = rounded(numbers, max(filter(None, steps), default=None), 0)
+            yield numbers, notes + of_rounding
         else:
             sides = [(one, side) for one in pair for side in (0, 1)]
             lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))

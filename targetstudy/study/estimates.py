@@ -20,8 +20,8 @@ from targetstudy.study.analysis import Analysis
 from targetstudy.study.exposure import Exposure
 from targetstudy.study.intervals import covering, has_few_events
 from targetstudy.study.masking import is_small
-from targetstudy.study.results import MASKED, Row, number, rounded
-from targetstudy.study.rounding import Rounding
+from targetstudy.study.results import MASKED, Row, number
+from targetstudy.study.rounding import Rounding, Step, rounded
 from targetstudy.study.series import MEANS, Contrast, Plan, Series, make_series
 from targetstudy.study.specification import WINDOW
 
@@ -78,7 +78,9 @@ class Tabulator:
                     notes = [IMPOSSIBLE_NOTE]
                 else:
                     numbers, notes = self._numbers(series, measure, place, sides, reasons)
-                    numbers = rounded(numbers, self.decimals(series, place, measure))
+                    null = None if measure in MEANS else float(measure.startswith("ratio"))
+                    numbers, of_rounding = rounded(numbers, self.step(series, place, measure), null)
+                    notes += of_rounding
                     if place and smoothed[place - 1] and numbers["estimate"] is not None:
                         notes.append(SMOOTHED_NOTE)
                 note = "; ".join(filter(None, [*notes, *(() if place else scope), warning]))
@@ -89,9 +91,9 @@ class Tabulator:
                     | {"note": note}
                 )
 
-    def decimals(self, series: Series, place: int = 0, measure: str = "difference") -> int | None:
+    def step(self, series: Series, place: int = 0, measure: str = "difference") -> Step | None:
         divisor = self.figures[series, "mean_privileged"].estimate[place] if measure.startswith("ratio") else 1
-        return self.rounding.decimals(series, place, self.figures[series, "difference"].se[place], divisor)
+        return self.rounding.step(series, place, self.figures[series, "difference"].se[place], divisor)
 
     def _unreached(self, series: Series) -> list[np.ndarray]:
         """For each group, by the series' windows: a model could give a risk there, but no record would bear it out."""
@@ -187,8 +189,9 @@ class Tabulator:
             if contrast.check == "stratification":
                 # Exact, it would be a sum of fractions of the strata's counts.
                 digits = 2 - int(np.floor(np.log10(self.exposure.spread(first) or 1)))
-                numbers = rounded(numbers, digits)
-            numbers = rounded(numbers, self.decimals(first))
+                numbers, _ = rounded(numbers, Step(10.0**-digits, is_automatic=False))
+            numbers, of_rounding = rounded(numbers, self.step(first), 0)
+            notes += of_rounding
             if self.exposure.hides(first, second):
                 numbers, notes = NO_NUMBERS, [MASKED_NOTE]
             about = {
@@ -212,7 +215,8 @@ class Tabulator:
                     # On the records of the next horizon, so that the curve passes through what is reported.
                     series = next(one for one in reported if (one.horizon or 0) >= day)
                     mean = ESTIMATORS[estimator](series.populations[side], analysis.outcome(measurement, day))
-                    risk = number(analysis.full.mean(mean)[0, 0], self.rounding.decimals(series))
+                    exact, step = analysis.full.mean(mean)[0, 0], self.rounding.step(series)
+                    risk = step.nearest(exact) if step else number(exact)
                     risk = risk if risk is not None and -1e-7 < risk < 1 + 1e-7 else None
                     yield self.identity(series) | {"day": day, "measure": name, "estimate": risk}
 

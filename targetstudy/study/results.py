@@ -57,14 +57,6 @@ def number(value: float | np.floating, digits: int | None = None) -> float | Non
     return float(value) if digits is None else round(float(value), digits) + 0.0
 
 
-def rounded(row: Row, decimals: int | None) -> Row:
-    if decimals is None:
-        return row
-    return row | {
-        key: number(row[key], decimals) for key in ("estimate", "lower", "upper", "se") if row.get(key) is not None
-    }
-
-
 def csv_text(rows: list[Row]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")

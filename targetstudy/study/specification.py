@@ -71,14 +71,19 @@ class Specification:
         open_keys: Sequence[Key],
         by_group: Split,
         informative: np.ndarray,
+        without: Settled | None = None,
     ) -> None:
-        """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones."""
+        """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones.
+
+        `without` is an allowable that a sensitivity analysis treats as non-allowable.
+        """
+        self._without = without
         self._variables, self._open, self._group, self._informative = variables, open_keys, by_group.side, informative
         self.counted, self._by_group = by_group.among, by_group
         self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)
 
     def _split(self, key: Key) -> Split:
-        return self._by_group if key is WINDOW or key.allowable else self._by_enrollment
+        return self._by_group if key is WINDOW or (key.allowable and key is not self._without) else self._by_enrollment
 
     @cached_property
     def chosen(self) -> dict[Key, Form]:

@@ -47,8 +47,12 @@ end
 
 local function refuse_in_html(raw)
   if not raw.format:match("^html") then return end
-  for css in raw.text:gmatch("<[sS][tT][yY][lL][eE].-</") do refuse_in_styles(css) end
-  for tag, attributes in raw.text:gmatch("<(%a+)(%s[^>]*)") do
+  local text = raw.text
+  -- One whole comment. A browser would end it early at any of these.
+  local comment = text:match("^%s*<!%-%-(.*)%-%->%s*$")
+  if comment and not (comment:match("^%-?>") or comment:match("%-%-!?>")) then return end
+  for css in text:gmatch("<[sS][tT][yY][lL][eE].-</") do refuse_in_styles(css) end
+  for tag, attributes in text:gmatch("<(%a+)(%s[^>]*)") do
     for name, _, value in attributes:gmatch("([%w:-]+)%s*=%s*([\"'])(.-)%2") do refuse_in_attribute(tag:lower(), name, value) end
     for name, value in attributes:gmatch("([%w:-]+)%s*=%s*([^%s\"']+)") do refuse_in_attribute(tag:lower(), name, value) end
   end
@@ -64,13 +68,35 @@ local offline = {
   Div = refuse_in_element, Span = refuse_in_element, Header = refuse_in_element,
 }
 
+-- Quarto's short forms of an exhibit, as the long one: a picture with an identifier, and a caption that ends in one.
+local short_forms = {
+  Para = function(para)
+    local image = #para.content == 1 and para.content[1]
+    if not (image and image.t == "Image" and image.identifier:match("^fig%-")) then return nil end
+    local id = image.identifier
+    image.identifier = ""
+    return pandoc.Div({ pandoc.Para({ image }), pandoc.Para(image.caption) }, { id = id })
+  end,
+  Table = function(tbl)
+    local caption, id = pandoc.utils.blocks_to_inlines(tbl.caption.long), tbl.identifier
+    local last = #caption > 0 and stringify(caption[#caption]):match("^{#(tbl%-[%w_-]+)}$")
+    if last then id = last; caption:remove() end
+    if not id:match("^tbl%-") then return nil end
+    tbl.identifier, tbl.caption = "", { long = {} }
+    return pandoc.Div({ tbl, pandoc.Para(caption) }, { id = id })
+  end,
+}
+
 -- Numbering comes first, so that a reference may precede what it names.
 local numbering = {
   traverse = "topdown",
   Header = function(header)
     local given = header.identifier
     anchors[given] = given
-    if header.level > 2 or header.classes:includes("unnumbered") then return nil end
+    if header.level > 2 or header.classes:includes("unnumbered") then
+      if given:match("^sec%-") then names[given] = stringify(header.content) end
+      return nil
+    end
     counts[header.level] = counts[header.level] + 1
     if header.level == 1 then counts[2] = 0 end
     local number = header.level == 1 and tostring(counts[1]) or counts[1] .. "." .. counts[2]
@@ -249,9 +275,10 @@ local block = {
     local callout = div.classes[1] and div.classes[1]:match("^callout%-(%a+)$")
     if callout then
       callout = (callout == "warning" or callout == "caution") and callout or "note"
-      if is_html then return pandoc.Div(div.content, { class = "callout " .. callout }) end
-      if is_typst then return wrapped("#callout(" .. typst_string(callout) .. ")", div.content) end
-      return word_style("Callout " .. callout:gsub("^%l", string.upper), div.content)
+      if is_html then return pandoc.Div(div.content, { id = div.identifier, class = "callout " .. callout }) end
+      local box = is_typst and wrapped("#callout(" .. typst_string(callout) .. ")", div.content)
+        or { word_style("Callout " .. callout:gsub("^%l", string.upper), div.content) }
+      return pandoc.Div(box, { id = div.identifier })
     end
     if div.classes:includes("sql") and not is_html then
       return is_typst and wrapped("#sql", div.content) or word_style("SQL", div.content)
@@ -276,7 +303,8 @@ end
 
 function Pandoc(document)
   document:walk(offline)
-  document = document:walk(numbering):walk(inline):walk(block)
+  if FORMAT == "plain" then return document end -- Only a check: Quarto does the rest.
+  document = document:walk(short_forms):walk(numbering):walk(inline):walk(block)
   -- The finding comes before the contents.
   local seen = 0
   for place, item in ipairs(document.blocks) do

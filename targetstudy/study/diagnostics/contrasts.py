@@ -22,6 +22,7 @@ from targetstudy.study.diagnostics.verdicts import (
 )
 from targetstudy.study.estimates import Tabulator
 from targetstudy.study.intervals import degrees_of_freedom
+from targetstudy.study.rounding import Step
 from targetstudy.study.series import MEANS, Contrast
 
 SUBJECTS = {
@@ -73,7 +74,7 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
         else:
             wide = getattr(thresholds, contrast.check).fails * spread
             verdict = _allowing_for_chance(grade(size / spread, getattr(thresholds, contrast.check))[0], gap)
-        amount = _amount(first.measurement.outcome, size, tabulator.decimals(first))
+        amount = _amount(first.measurement.outcome, size, tabulator.step(first))
         words = f"{subject} differ on {subjects[name]} by {amount}"
         if verdict != FINE:
             advice = f" {remedy(tabulator, first, gap.estimate)}" if contrast.check == "stratification" else ""
@@ -116,8 +117,8 @@ def _against_strata(tabulator: Tabulator, contrast: Contrast, gap: _Gap, spread:
     return _allowing_for_chance(verdict, gap)
 
 
-def _amount(outcome: Outcome, size: float, decimals: int | None) -> str:
-    size = size if decimals is None else round(size, decimals)
+def _amount(outcome: Outcome, size: float, step: Step | None) -> str:
+    size = (step.nearest(size) or 0) if step else size
     if outcome.is_proportion:
-        return f"{100 * size:.{0 if decimals is not None and decimals < 3 else 1}f} percentage points"
+        return f"{100 * size:.{0 if step and step.decimals < 3 else 1}f} percentage points"
     return f"{size:.2g} {outcome.unit or ''}".strip()
