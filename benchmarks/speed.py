@@ -37,14 +37,14 @@ def main():
     rounds = []
     with arithmetic():
         plan = Plan(Analysis(Cohort(protocol, select(protocol, read_extract(protocol), {}), protocol.groups.labels)))
-        plan.figures(1, int)
+        plan.estimate(1, int)
         # Interleaved, so that a busy spell on the machine falls on all three alike.
         for _ in range(ROUNDS):
             plain, began = timed(plain_resample, time.process_time), time.perf_counter()
-            ours = timed(lambda: plan.figures(1, int), time.process_time) / protocol.bootstrap.replicates
+            ours = timed(lambda: plan.estimate(1, int), time.process_time) / protocol.bootstrap.replicates
             one_core = time.perf_counter() - began
             rounds.append(
-                (plain, ours, plain / ours, one_core / timed(lambda: plan.figures(2, int), time.perf_counter))
+                (plain, ours, plain / ours, one_core / timed(lambda: plan.estimate(2, int), time.perf_counter))
             )
     plain, ours, ratio, gain = map(median, zip(*rounds, strict=True))
     print(f"baseline, CPU a resample     {plain * 1000:7.0f} ms")

@@ -11,12 +11,12 @@ import pandas as pd
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import Source
-from targetstudy.cohort.withholding import withheld
 from targetstudy.errors import StudyError
+from targetstudy.masking.identifiers import withheld
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import Protocol, changed, file_name
-from targetstudy.study.compute import compute, total_replicates
-from targetstudy.study.results import ESTIMATE_COLUMNS, Results
+from targetstudy.results.tables import ESTIMATE_COLUMNS, Results
+from targetstudy.tabulation.compute import compute, total_replicates
 
 if TYPE_CHECKING:
     from great_tables import GT
@@ -56,9 +56,11 @@ class Study:
 
     @cached_property
     def _exhibits(self) -> list[Any]:
-        from targetstudy.document import Report  # Drawing libraries load only for those who draw.
+        # Drawing libraries load only for those who draw.
+        from targetstudy.exhibits.passages import Passages
+        from targetstudy.exhibits.view import View
 
-        return Report(self)._everything()
+        return Passages(View(self.protocol, self._results))._everything()
 
     def _repr_markdown_(self) -> str:
         from targetstudy.exhibits.finding import headline_sentences

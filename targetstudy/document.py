@@ -11,14 +11,14 @@ import psutil
 
 from targetstudy.api import Study, opened, run
 from targetstudy.errors import StudyError
-from targetstudy.exhibits import assumptions, diagnostic_tables, sections, study_tables
+from targetstudy.exhibits import sections
 from targetstudy.exhibits.annual import Annual
-from targetstudy.exhibits.blocks import Block, Passage
-from targetstudy.exhibits.flowchart import flowcharts
+from targetstudy.exhibits.blocks import Passage
+from targetstudy.exhibits.passages import Passages
 from targetstudy.exhibits.view import View
 from targetstudy.protocol.model import Protocol
-from targetstudy.publishing.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE
-from targetstudy.study.results import Results
+from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE
+from targetstudy.results.tables import Results
 
 _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan": "Action plan"}
 
@@ -42,7 +42,7 @@ class _Document:
         return Passage(*sections.provenance(self._protocol))
 
 
-class Report(_Document):
+class Report(_Document, Passages):
     """One study's report. `study` holds its numbers, for cells of your own."""
 
     def __init__(self, study: Study) -> None:
@@ -56,7 +56,7 @@ class Report(_Document):
         `protocol` is its path, and `data` and `replicates` override it. A parameter is a variable of its name,
         or an entry of `parameters`, which is a dict or text such as `"cycle=2015-2016, site=A"`.
         """
-        protocol = opened(_locate(cell["protocol"]), cell.get("replicates"))
+        protocol = opened(_locate(cell["protocol"], cell), cell.get("replicates"))
         given = cell.get("parameters") or {}
         if isinstance(given, str):
             given = {name.strip(): value for name, _, value in (pair.partition("=") for pair in given.split(","))}
@@ -69,80 +69,6 @@ class Report(_Document):
                 return cls(Study(protocol, results))
         return cls(run(protocol, cell.get("data"), given))
 
-    def finding(self) -> Passage:
-        return Passage(*sections.finding(self._view))
-
-    def protocol(self) -> Passage:
-        return Passage(study_tables.protocol_table(self._view))
-
-    def reasons(self) -> Passage:
-        return Passage(*assumptions.reasons(self._view))
-
-    def flowcharts(self) -> Passage:
-        return Passage(*flowcharts(self._view, self._view.headline))
-
-    def characteristics(self) -> Passage:
-        return Passage(*sections.characteristics(self._view))
-
-    def designs(self) -> Passage:
-        return Passage(*sections.designs(self._view, self._view.headline))
-
-    def direct_check(self) -> Passage:
-        return Passage(*sections.direct_check(self._view, self._view.headline))
-
-    def trend(self) -> Passage:
-        return Passage(*sections.trend(self._view, self._view.headline))
-
-    def further_results(self) -> Passage:
-        """Follow-up, the threshold and sensitivity, where the protocol asks for them."""
-        return Passage(*sections.further_results(self._view, self._view.headline))
-
-    def trust(self) -> Passage:
-        return Passage(*sections.trust(self._view))
-
-    def other_outcomes(self) -> Passage:
-        """An appendix for each further outcome and group."""
-        return Passage(*sections.other_topics(self._view))
-
-    def assumptions(self) -> Passage:
-        return Passage(*assumptions.by_design(self._view))
-
-    def diagnostics(self) -> Passage:
-        view = self._view
-        return Passage(
-            diagnostic_tables.thresholds_table(view),
-            *sections.diagnostics(view, view.headline),
-            *sections.missing_values(view),
-        )
-
-    def models(self) -> Passage:
-        return Passage(study_tables.models_table(self._view), study_tables.terms_table(self._view))
-
-    def rules(self) -> Passage:
-        return Passage(*sections.rules(self._view))
-
-    def _everything(self) -> list[Block]:
-        parts = (
-            *(
-                self.finding,
-                self.protocol,
-                self.flowcharts,
-                self.characteristics,
-                self.designs,
-                self.direct_check,
-            ),
-            *(
-                self.trend,
-                self.further_results,
-                self.trust,
-                self.other_outcomes,
-                self.diagnostics,
-                self.models,
-                self.rules,
-            ),
-        )
-        return [block for part in parts for block in part().blocks]
-
 
 class AnnualReport(_Document):
     """The report over a batch's systems and years."""
@@ -154,7 +80,7 @@ class AnnualReport(_Document):
     @classmethod
     def open(cls, cell: Mapping[str, Any]) -> Self:
         """Read the folder that `render --each` wrote, which the parameters cell names as `batch`."""
-        file = _locate(Path(cell["batch"]) / "results.json")
+        file = _locate(Path(cell["batch"]) / "results.json", cell)
         if not file.exists():
             raise StudyError(
                 f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.'
@@ -183,14 +109,21 @@ class AnnualReport(_Document):
         return Passage(*self._annual.links())
 
 
-def _locate(path: str | Path) -> Path:
-    return next((folder / path for folder in _folders() if (folder / path).exists()), Path(path))
+def _locate(path: str | Path, cell: Mapping[str, Any]) -> Path:
+    """Beside the notebook; or from the working folder, or the one above, since Jupyter starts in `reports`."""
+    if os.environ.get(RESULTS_VARIABLE):
+        beside = []  # `render` works in the notebook's folder.
+    elif notebook := cell.get("PAPERMILL_INPUT_PATH"):
+        beside = [Path(notebook).absolute().parent]
+    else:
+        beside = list(_folders_on_the_command_line())
+    folders = [*beside, Path.cwd(), Path.cwd().parent]
+    return next((folder / path for folder in folders if (folder / path).exists()), Path(path))
 
 
-def _folders() -> Iterator[Path]:
-    """A notebook does not know where it is. Papermill's command line does, and Jupyter starts in `reports`."""
+def _folders_on_the_command_line() -> Iterator[Path]:
+    """For papermill without `--inject-input-path`, which is how release 0.1.0 said to run a bundle's notebook."""
     with suppress(psutil.Error):
         for parent in psutil.Process().parents()[:2]:
             notebooks = [word for word in parent.cmdline() if word.endswith(".ipynb")]
             yield from (Path(parent.cwd(), notebook).parent for notebook in notebooks[:1])
-    yield from (Path.cwd(), Path.cwd().parent)

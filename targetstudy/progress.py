@@ -1,15 +1,21 @@
 """Progress, on standard error."""
 
 import sys
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+
+_SECONDS_BETWEEN_LINES = 10
 
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields the function that advances it. Off a terminal it shows nothing, so that logs stay clean."""
-    if not total or not sys.stderr.isatty():
+    """Yields the function that advances it. In a log it is a line now and then, and in a notebook nothing."""
+    if not total or "ipykernel.kernelapp" in sys.modules:
         yield lambda done: None
+        return
+    if not sys.stderr.isatty():
+        yield _in_lines(label, total)
         return
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
@@ -22,3 +28,16 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         task = bar.add_task(label, total=total)
         bar.refresh()
         yield lambda done: bar.update(task, advance=done, refresh=True)
+
+
+def _in_lines(label: str, total: int) -> Callable[[int], None]:
+    count, last = 0, time.monotonic()
+
+    def advance(done: int) -> None:
+        nonlocal count, last
+        count += done
+        if (now := time.monotonic()) - last >= _SECONDS_BETWEEN_LINES:
+            print(f"{label}: {count:,} of {total:,}", file=sys.stderr, flush=True)
+            last = now
+
+    return advance

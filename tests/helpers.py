@@ -118,7 +118,7 @@ def write_study(folder, mapping, frame, name="visits.csv"):
 
 
 @dataclass
-class Outcome:
+class Completed:
     status: int
     out: str
     err: str
@@ -137,7 +137,7 @@ def cli(*arguments):
             main()
         except SystemExit as leaving:
             status = leaving.code or 0
-    return Outcome(status, out.getvalue(), err.getvalue())
+    return Completed(status, out.getvalue(), err.getvalue())
 
 
 def succeed(*arguments):

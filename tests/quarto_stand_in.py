@@ -10,7 +10,7 @@ from pathlib import Path
 
 import yaml
 
-from targetstudy.publishing.pandoc import pandoc_program
+from targetstudy.rendering.pandoc import pandoc_program
 
 
 def markdown_of(notebook):

@@ -14,15 +14,15 @@ import pytest
 from helpers import cli, contents, one, protocol, run, start, succeed, world, write_study
 
 from targetstudy import Protocol, StudyError, StudyWarning
+from targetstudy.bundles import manifest
+from targetstudy.bundles.bundle import Order
+from targetstudy.bundles.executors import start_workers
+from targetstudy.bundles.layout import folder_names
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.errors import warn
 from targetstudy.estimation.workers import most_processes
-from targetstudy.publishing import manifest
-from targetstudy.publishing.bundle import Order
-from targetstudy.publishing.executors import crew
-from targetstudy.publishing.layout import folder_names
-from targetstudy.publishing.project import Document, shipped
+from targetstudy.rendering.project import Document, shipped
 
 FRAME = world(years=2, visits=4).replace({"site": {"East": "A/B", "West": ".."}})
 STUDY = protocol(
@@ -246,7 +246,7 @@ def task_that_quotes(site):
 
 def test_on_threaded_workers_messages_stay_with_their_task_and_out_of_the_logs(monkeypatch):
     distributed = pytest.importorskip("distributed", reason="Dask is an optional extra")
-    monkeypatch.setattr("targetstudy.publishing.executors._SECONDS_FOR_A_WORKER", 1)
+    monkeypatch.setattr("targetstudy.bundles.executors._SECONDS_FOR_A_WORKER", 1)
     options = {
         "processes": False,
         "protocol": "tcp",
@@ -255,7 +255,7 @@ def test_on_threaded_workers_messages_stay_with_their_task_and_out_of_the_logs(m
     }
     with (
         distributed.LocalCluster(n_workers=1, threads_per_worker=2, host="127.0.0.1", **options) as cluster,
-        crew(1, cluster.scheduler_address) as workers,
+        start_workers(1, cluster.scheduler_address) as workers,
     ):
         for site, finished in workers.finishing((site, partial(task_that_quotes, site)) for site in "AB"):
             assert finished.warnings == (f"from {site}",) and f"1950-03-02 at {site}" in str(finished.error)

@@ -15,10 +15,11 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, write_study
 
-from targetstudy.publishing import manifest, pandoc, store
-from targetstudy.publishing.formats import Press
-from targetstudy.publishing.manuscript import Manuscript
-from targetstudy.publishing.project import picture_paths
+from targetstudy.bundles import manifest, store
+from targetstudy.rendering import pandoc
+from targetstudy.rendering.formats import Converter
+from targetstudy.rendering.manuscript import Manuscript
+from targetstudy.rendering.project import picture_paths
 
 FRAME = world(years=2, visits=4)
 STUDY = protocol(parameters={"system": "site", "year": "year(day)", "the kind": "1"}, bootstrap={"replicates": 20})
@@ -136,7 +137,7 @@ def test_another_format_does_not_estimate_again_and_a_repeat_does_nothing(tmp_pa
     (tmp_path / "reports").mkdir()
     (tmp_path / "reports" / "study.qmd").write_text(SHORT)
     assert "your copy" in again(tmp_path).err and "Our own section" in (tmp_path / "out" / "report.html").read_text()
-    monkeypatch.setattr("targetstudy.publishing.single.run", None)
+    monkeypatch.setattr("targetstudy.bundles.single.run", None)
     assert again(tmp_path, "--to", "docx").status == 0 and manifest.read(tmp_path / "out")["formats"] == [
         "html",
         "docx",
@@ -429,7 +430,7 @@ def test_raw_html_fetches_nothing(tmp_path, markup):
         text = markup.replace("ADDRESS", f"http://127.0.0.1:{server.getsockname()[1]}")
         for kind in ("html", "docx"):
             with pytest.raises(ValueError, match="may not use the network"):
-                Press(Manuscript(text, {}), tmp_path, "2020-01-01").convert(kind)
+                Converter(Manuscript(text, {}), tmp_path, "2020-01-01").convert(kind)
         with pytest.raises(BlockingIOError):
             server.accept()
 
@@ -444,5 +445,5 @@ def test_where_our_pandoc_cannot_run_one_on_path_is_used_or_asked_for(tmp_path, 
     with pytest.raises(ValueError, match=r"cannot run on this machine, and there is none on PATH. Install pandoc 3"):
         pandoc.pandoc_program()
     (tmp_path / "pandoc").symlink_to(real)
-    assert b"Words" in Press(Manuscript("Words", {}), tmp_path, "2020-01-01").convert("html")
+    assert b"Words" in Converter(Manuscript("Words", {}), tmp_path, "2020-01-01").convert("html")
     assert pandoc.pandoc_in_place_of_ours().startswith("3.")

@@ -8,7 +8,7 @@ from helpers import one, protocol, run, succeed, world, write_study
 from targetstudy import Protocol, Report
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
-from targetstudy.study.change import changes
+from targetstudy.tabulation.change import changes
 
 STUDY = protocol(parameters={"year": "year(day)"})
 EXACT = STUDY | {

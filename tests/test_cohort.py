@@ -12,7 +12,7 @@ from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.values import as_labels
 from targetstudy.cohort.windows import calendar
-from targetstudy.records.columns import Column
+from targetstudy.records.columns import TypedColumn
 
 
 def cohort_of(rows, **changes):
@@ -161,4 +161,6 @@ def test_faults_name_their_cause(changes, parameters, words):
     "labels", [["Dec 2019", "Jan 2020", "Apr 2020"], ["Q4 2019", "Q1 2020"], ["week 2", "week 10"]]
 )
 def test_periods_are_in_time_order(labels):
-    assert calendar(pd.DataFrame({"period": as_labels(Column(pa.array(labels[::-1])))}), None).labels == tuple(labels)
+    assert calendar(pd.DataFrame({"period": as_labels(TypedColumn(pa.array(labels[::-1])))}), None).labels == tuple(
+        labels
+    )

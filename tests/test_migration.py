@@ -7,9 +7,9 @@ import pytest
 from helpers import ROOT, cli, succeed
 
 from targetstudy import AnnualReport, Protocol
-from targetstudy.publishing import manifest
-from targetstudy.publishing.bundle import tables_of
-from targetstudy.study.results import Results
+from targetstudy.bundles import manifest
+from targetstudy.bundles.bundle import tables_of
+from targetstudy.results.tables import Results
 
 FIXTURE = ROOT / "tests" / "format1"
 

@@ -29,8 +29,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import targetstudy
-from targetstudy.publishing.bundle import tables_of
-from targetstudy.study.masking import Audit, admitted, count_range, hidden_parts
+from targetstudy.bundles.bundle import tables_of
+from targetstudy.masking.audit import Audit, admitted
+from targetstudy.masking.cells import count_range, hidden_parts
 
 SMALL = range(1, 11)
 

@@ -13,9 +13,9 @@ from helpers import UNMASKED, assert_same_numbers, cli, one, outside, protocol, 
 from targetstudy import StudyError, StudyWarning
 from targetstudy.errors import Problems
 from targetstudy.protocol.sections import Data
-from targetstudy.records.columns import Typist
+from targetstudy.records.columns import ColumnParser
 from targetstudy.records.files import read_file
-from targetstudy.records.needs import Needs
+from targetstudy.records.required import RequiredColumns
 
 FRAME = world(persons=500).assign(since=lambda f: f.day - pd.to_timedelta(f.age * 7, unit="D"))
 FRAME = FRAME.assign(smokes=np.where(FRAME.age % 3 == 0, "yes", "no"), id=FRAME.id.str[1:].astype(int))
@@ -161,10 +161,10 @@ def test_value_labels_and_user_missing_values(tmp_path, expected, by):
 
 
 def read(path, *names, **options):
-    needs, problems = Needs(), Problems()
+    needs, problems = RequiredColumns(), Problems()
     for name in names:
         needs.use(name)
-    columns = Typist(read_file(path, Data(**options), needs), Data(**options), needs, problems).columns()
+    columns = ColumnParser(read_file(path, Data(**options), needs), Data(**options), needs, problems).columns()
     problems.raise_any()
     return {name: column.values.to_pylist() for name, column in columns.items()}
 

@@ -8,7 +8,7 @@ import pytest
 from helpers import cli, contents, protocol, succeed, world, write_study
 
 from targetstudy import Protocol
-from targetstudy.cohort.withholding import withheld
+from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import as_yaml
 
 

@@ -2,12 +2,14 @@
 
 import sys
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from targetstudy.errors import StudyError, StudyWarning, listing, suggestion
+from targetstudy.options import DESIGNS, FORMATS
 from targetstudy.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -175,7 +177,7 @@ def verify(
 @app.command()
 def sample(
     protocol: ProtocolFile,
-    design: Annotated[str, typer.Option(metavar="D", help="1, 2, 3, 4a, 4b or 4c.")],
+    design: Annotated[str, typer.Option(metavar="D", help=f"{listing(DESIGNS, 'or')}.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A CSV file of patient rows. Never inside a bundle.")],
     parameters: Parameters = None,
     data: Data = None,
@@ -191,7 +193,7 @@ def sample(
     """Draw a design's two-stage sample itself, as for a chart review."""
     from targetstudy.cli import sampling
 
-    design = _one_of("--design", design, ["1", "2", "3", "4a", "4b", "4c"])
+    design = _one_of("--design", design, DESIGNS)
     sampling.sample(protocol, _parameters(parameters), data, design, out, seed, size, fractions)
 
 
@@ -203,16 +205,15 @@ def schema() -> None:
     print(schema_text(), end="")
 
 
-def _one_of(option: str, given: str, choices: list[str]) -> str:
+def _one_of(option: str, given: str, choices: Sequence[str]) -> str:
     if given not in choices:
         raise StudyError(f'{option} is "{given}", but must be {listing(choices, "or")}.{suggestion(given, choices)}')
     return given
 
 
 def _formats(given: str) -> tuple[str, ...]:
-    known = ["html", "pdf", "docx"]
-    asked = {_one_of("--to", kind.strip().lower(), known) for kind in given.split(",")}
-    return tuple(kind for kind in known if kind in asked)
+    asked = {_one_of("--to", kind.strip().lower(), FORMATS) for kind in given.split(",")}
+    return tuple(kind for kind in FORMATS if kind in asked)
 
 
 def _parameters(pairs: list[str] | None) -> dict[str, str]:

@@ -17,13 +17,14 @@ from targetstudy.cohort.steps import FAMILY_NAMES, Cohort, comparisons
 from targetstudy.cohort.values import as_labels
 from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import Problems, collecting_warnings, listing, warn
+from targetstudy.masking.cells import is_small
 from targetstudy.protocol.model import Protocol, changed
-from targetstudy.records.columns import Column, kind_of
+from targetstudy.records.columns import TypedColumn, kind_of
 from targetstudy.records.database import Database
-from targetstudy.study.choices import form_in_words
-from targetstudy.study.compute import compute
-from targetstudy.study.masking import is_small
-from targetstudy.study.results import MASKED, Results, Row
+from targetstudy.results.choices import form_in_words
+from targetstudy.results.notes import is_masked, notes_of
+from targetstudy.results.tables import MASKED, Results, Row
+from targetstudy.tabulation.compute import compute
 
 _MOST_LEVELS = 12
 
@@ -89,7 +90,7 @@ def _count(count: int, least: int) -> str:
     return MASKED if is_small(count, least) else f"{count:,}"
 
 
-def _values(column: Column) -> str:
+def _values(column: TypedColumn) -> str:
     values = column.values
     if pa.types.is_nested(values.type) or pa.types.is_interval(values.type) or values.null_count == len(values):
         return ""
@@ -160,12 +161,12 @@ def _warn_of_absent_estimates(protocol: Protocol, results: Results) -> None:
         "estimates", window=POOLED, measure="difference", estimator=protocol.estimators[0], estimate=None
     ):
         if row["design"] in protocol.designs:
-            reason = row["note"].split("; ")[0]
+            reason = str(notes_of(row)[0])
             mend = (
                 "Choose a horizon within the follow-up."
                 if "horizon" in reason
                 else "It has too few persons or events."
-                if reason.startswith(MASKED)
+                if is_masked(row)
                 else "Merge levels under data.derive, or exclude them."
             )
             day = "" if row["horizon"] is None else f" at day {row['horizon']}"

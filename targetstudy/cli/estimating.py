@@ -7,11 +7,12 @@ from pathlib import Path
 from targetstudy.api import run
 from targetstudy.cli.terminal import print_table
 from targetstudy.cohort.windows import POOLED
+from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import warn
 from targetstudy.protocol.model import Protocol
-from targetstudy.study.choices import dropped_repeats
-from targetstudy.study.diagnostics.verdicts import FAILS
-from targetstudy.study.results import MASKED, Results, Row, csv_text
+from targetstudy.results.choices import dropped_repeats
+from targetstudy.results.notes import is_masked, notes_of, written
+from targetstudy.results.tables import MASKED, Results, Row, csv_text
 
 
 def estimate(
@@ -40,7 +41,7 @@ def estimate(
                 *key,
                 *(_figure(row, study.protocol.privacy.decimals is not None) for row in own),
                 *[""] * (len(measures) - len(own)),
-                "; ".join(dict.fromkeys(n for row in own for n in row["note"].split("; ") if n)),
+                written(dict.fromkeys(note for row in own for note in notes_of(row))),
             ]
             for key, own in lines.items()
         ]
@@ -60,7 +61,7 @@ def warn_of_results(protocol: Protocol, results: Results) -> None:
 
 def _figure(row: Row, is_rounded: bool) -> str:
     if row["estimate"] is None:
-        return MASKED if row["note"].startswith(MASKED) else "n/a"
+        return MASKED if is_masked(row) else "n/a"
     estimate, lower, upper = (
         row[key] and (f"{row[key]:.3f}" if abs(row[key]) >= 0.01 else f"{row[key]:.2g}")
         for key in ("estimate", "lower", "upper")

@@ -4,21 +4,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from targetstudy.api import naming, opened
+from targetstudy.bundles import store
+from targetstudy.bundles import verify as verification
+from targetstudy.bundles.batch import Batch
+from targetstudy.bundles.bundle import Order
+from targetstudy.bundles.layout import folder_names
+from targetstudy.bundles.migration import RELEASE
+from targetstudy.bundles.single import render as render_one
 from targetstudy.cli import tell
 from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.model import Protocol
-from targetstudy.publishing import store
-from targetstudy.publishing import verify as verification
-from targetstudy.publishing.batch import Batch
-from targetstudy.publishing.bundle import Order
-from targetstudy.publishing.layout import folder_names
-from targetstudy.publishing.migration import RELEASE
-from targetstudy.publishing.project import Document, shipped, users_copy
-from targetstudy.publishing.quarto import quarto_program
-from targetstudy.publishing.single import render as render_one
+from targetstudy.rendering.project import Document, shipped, users_copy
+from targetstudy.rendering.quarto import quarto_program
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,15 @@ from pathlib import Path
 import pandas as pd
 
 from targetstudy.api import naming, opened
+from targetstudy.bundles import manifest, store
 from targetstudy.cli import tell
 from targetstudy.cohort.extract import extract_from
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import open_database
 from targetstudy.errors import Problems, StudyError
 from targetstudy.protocol.model import Protocol
-from targetstudy.publishing import manifest, store
 from targetstudy.records.database import Database
-from targetstudy.study.results import spreadsheet_safe
+from targetstudy.results.tables import spreadsheet_safe
 from targetstudy.study.sampling import Sampler
 
 

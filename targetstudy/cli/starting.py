@@ -7,13 +7,13 @@ from pathlib import Path
 
 import pandas as pd
 
+from targetstudy.bundles import store
 from targetstudy.cli import tell
 from targetstudy.cli.first_protocol import protocol_text
 from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.schema import schema_text
-from targetstudy.publishing import store
-from targetstudy.publishing.project import PROJECT_FILES, shipped
 from targetstudy.records.profile import profile
+from targetstudy.rendering.project import PROJECT_FILES, shipped
 from targetstudy.simulation import exports, world
 from targetstudy.simulation.truth import true_disparities
 

@@ -21,11 +21,11 @@ from targetstudy.cohort.sources import Source, open_database
 from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Covariate, Standard
-from targetstudy.records.columns import Column, is_number
+from targetstudy.records.columns import TypedColumn, is_number
 from targetstudy.records.database import Database, cast_advice
 from targetstudy.records.labels import MISSING_WORDS
-from targetstudy.records.needs import fold
 from targetstudy.records.numbers import DECORATED
+from targetstudy.records.required import fold
 from targetstudy.records.sql import quoted
 from targetstudy.records.suspects import warn_of_slips
 
@@ -69,7 +69,7 @@ class _Extractor:
             if not any(f'"{name}"' in str(error) for name in self.underived):
                 self.problems.add(f"{key} {error}")
 
-    def take(self, name: str, key: str, column: str | None, convert: Callable[[Column], Any]) -> None:
+    def take(self, name: str, key: str, column: str | None, convert: Callable[[TypedColumn], Any]) -> None:
         if column:
             with self.at(key):
                 self.columns[name] = convert(self.database.column(column))
@@ -127,7 +127,7 @@ class _Extractor:
                 )
                 self.problems.add(f'data.types names "{name}", but no file has that column.{hint}')
 
-    def _groups(self, column: Column) -> np.ndarray:
+    def _groups(self, column: TypedColumn) -> np.ndarray:
         """Each record's place among the protocol's groups, which may be named by code or by value label."""
         groups, stored = self.protocol.groups, values.as_labels(column, shown=False)
         shown = [column.labels.get(text, text) for text in stored.categories]
@@ -156,7 +156,7 @@ class _Extractor:
             places[matches] = place
         return places[stored.codes]
 
-    def _covariate(self, covariate: Covariate, column: Column) -> Any:
+    def _covariate(self, covariate: Covariate, column: TypedColumn) -> Any:
         """Numbers, whose form the cohort settles, or else categories."""
         curved = covariate.form in ("linear", "spline") or covariate.knots
         standard = self.protocol.standard
@@ -263,7 +263,7 @@ def _in_sql(name: str) -> str:
     return name if name.isidentifier() else quoted(name)
 
 
-def _survey_weights(column: Column) -> np.ndarray:
+def _survey_weights(column: TypedColumn) -> np.ndarray:
     weights = values.as_numbers(column)
     if (odd := (weights < 0) | np.isinf(weights)).any():
         raise StudyError(f"is {weights[odd][0]:g} in row {odd.argmax() + 1}. A weight cannot be negative or infinite.")

@@ -10,11 +10,11 @@ from targetstudy.cohort.extract import Extract
 from targetstudy.cohort.years import short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
 from targetstudy.protocol.model import Protocol
-from targetstudy.records.needs import tidy
+from targetstudy.records.required import tidy
 
 
 @dataclass(frozen=True)
-class Tally:
+class RecordCount:
     records: int
     persons: int
 
@@ -26,7 +26,7 @@ class Selection:
     frame: pd.DataFrame
     parameters: dict[str, str]
     stratum_sizes: np.ndarray | None
-    whole: dict[int | None, Tally]
+    whole: dict[int | None, RecordCount]
     """The whole input by group, and under `None` in all. Empty where no parameter was given."""
     smallest_remainder: int
     """The fewest records that any combination of these parameters has outside its study.
@@ -60,14 +60,14 @@ class Selector:
 
     def __init__(self, protocol: Protocol, extract: Extract, names: list[str]) -> None:
         self.protocol, self.extract, frame = protocol, extract, extract.frame
-        self.whole: dict[int | None, Tally] = {}
+        self.whole: dict[int | None, RecordCount] = {}
         self.smallest_remainder = 0
         if not names:
             return
         for code in [None, *range(len(protocol.groups.labels))]:
             part = slice(None) if code is None else frame["group"].to_numpy() == code
             person = frame["person" if "person" in frame else "row"].to_numpy()[part]
-            self.whole[code] = Tally(len(person), len(pd.unique(person[person >= 0])))
+            self.whole[code] = RecordCount(len(person), len(pd.unique(person[person >= 0])))
         outside = frame["group"] < 0
         for number, criterion in enumerate(protocol.eligibility):
             if criterion.role == "base":

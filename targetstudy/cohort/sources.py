@@ -8,15 +8,15 @@ import pyarrow as pa
 
 from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.windows import window_table
-from targetstudy.cohort.withholding import check_identifiers
 from targetstudy.errors import Problems, StudyError, suggestion
+from targetstudy.masking.identifiers import check_identifiers
 from targetstudy.protocol.model import Protocol, folder_of
 from targetstudy.protocol.sections import Standard
-from targetstudy.records.columns import Column
-from targetstudy.records.database import RECORDS, Database, Table, typed_tables
+from targetstudy.records.columns import TypedColumn
+from targetstudy.records.database import RECORDS, Database, SourceTable, typed_tables
 from targetstudy.records.files import read_file, read_frame
-from targetstudy.records.needs import Needs
 from targetstudy.records.raw import RawTable
+from targetstudy.records.required import RequiredColumns
 from targetstudy.records.sql import Sql
 
 Source: TypeAlias = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
@@ -56,14 +56,14 @@ def existing_paths(protocol: Protocol, override: str | Path | None = None) -> di
 
 def open_database(protocol: Protocol, source: Source, problems: Problems) -> Database:
     check_identifiers(protocol)
-    needs = _needs(protocol)
-    tables = typed_tables(_read(protocol, source, needs), protocol.data, needs, problems)
+    required = _required(protocol)
+    tables = typed_tables(_read(protocol, source, required), protocol.data, required, problems)
     if not protocol.data.query:
         return Database(tables)
     try:
         if "windows" in Sql.query(protocol.data.query).tables():
-            columns = {name: Column(pa.array(values)) for name, values in window_table(protocol.windows).items()}
-            tables["windows"] = Table("the table windows", list(columns), columns)
+            columns = {name: TypedColumn(pa.array(values)) for name, values in window_table(protocol.windows).items()}
+            tables["windows"] = SourceTable("the table windows", list(columns), columns)
         database = Database(tables)
         database.select_records(protocol.data.query)
     except StudyError as error:
@@ -71,49 +71,54 @@ def open_database(protocol: Protocol, source: Source, problems: Problems) -> Dat
     return database
 
 
-def _read(protocol: Protocol, source: Source, needs: Needs) -> dict[str, RawTable]:
+def _read(protocol: Protocol, source: Source, required: RequiredColumns) -> dict[str, RawTable]:
     names = list(protocol.data.tables) or [RECORDS]
     if source is None or isinstance(source, str | Path):
         return {
-            name: read_file(path, protocol.data, needs, name) for name, path in existing_paths(protocol, source).items()
+            name: read_file(path, protocol.data, required, name)
+            for name, path in existing_paths(protocol, source).items()
         }
     frames = {names[0]: source} if isinstance(source, pd.DataFrame) else source
     if not isinstance(frames, dict) or set(frames) != set(names):
         raise StudyError(f"data must be a path, a DataFrame, or a dict of DataFrames with the keys {names}.")
     return {
-        name: read_frame(frames[name], needs, f"DataFrame {name}" if len(names) > 1 else "the DataFrame")
+        name: read_frame(frames[name], required, f"DataFrame {name}" if len(names) > 1 else "the DataFrame")
         for name in names
     }
 
 
-def _needs(protocol: Protocol) -> Needs:
-    needs, data = Needs(), protocol.data
+def _required(protocol: Protocol) -> RequiredColumns:
+    required, data = RequiredColumns(), protocol.data
     for name in filter(None, [data.person, data.stratum, data.psu]):
-        needs.use(name).is_identifier = True
+        required.use(name).is_identifier = True
     for name in filter(None, [protocol.groups.column, data.period]):
-        needs.use(name).is_label = True
-    needs.use(protocol.groups.column).groups = (*protocol.groups.codes, *protocol.groups.names, *protocol.groups.labels)
+        required.use(name).is_label = True
+    required.use(protocol.groups.column).groups = (
+        *protocol.groups.codes,
+        *protocol.groups.names,
+        *protocol.groups.labels,
+    )
     if data.date:
-        needs.use(data.date).is_date = True
+        required.use(data.date).is_date = True
     if data.weight:
-        needs.use(data.weight).declared = "number"
+        required.use(data.weight).declared = "number"
     for covariate in protocol.covariates:
-        use = needs.use(covariate.column)
+        use = required.use(covariate.column)
         use.is_label |= covariate.form == "categories"
     for text in protocol.parameters.values():
-        needs.use(text.strip().strip('"')).is_identifier = True
+        required.use(text.strip().strip('"')).is_identifier = True
     expressions = [*data.derive.values(), *protocol.parameters.values()]
     expressions += [criterion.sql for criterion in protocol.eligibility]
     expressions += [text for measurement in measurements(protocol) for text in measurement.sql.values()]
     if isinstance(protocol.standard, Standard) and protocol.standard.where:
         expressions.append(protocol.standard.where)
     for text in expressions:
-        needs.scan(text)
+        required.scan(text)
     if data.query:
-        needs.scan(data.query, is_query=True)
+        required.scan(data.query, is_query=True)
     for name, kind in data.types.items():
-        needs.use(name).declared = kind
+        required.use(name).declared = kind
     # What the protocol says of a derived column says nothing of the file's column of that name.
     for name in data.derive:
-        needs.use(name).is_date = False
-    return needs
+        required.use(name).is_date = False
+    return required

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from targetstudy.errors import StudyError, listing
-from targetstudy.records.columns import Column, is_number
+from targetstudy.records.columns import TypedColumn, is_number
 from targetstudy.records.labels import truths
 from targetstudy.records.numbers import number_text
 
@@ -18,7 +18,7 @@ def natural_order(text: str) -> list[tuple[str, int]]:
     return [(word.casefold(), int(digits or -1)) for word, digits in re.findall(r"(\D*)(\d{0,18})", text)]
 
 
-def _distinct(column: Column) -> tuple[np.ndarray, pa.Array]:
+def _distinct(column: TypedColumn) -> tuple[np.ndarray, pa.Array]:
     values = column.values
     if pa.types.is_nested(values.type) or pa.types.is_interval(values.type):
         raise StudyError("gives a list or an interval, and not a plain value. For days, use date_diff('day', a, b).")
@@ -30,14 +30,14 @@ def _distinct(column: Column) -> tuple[np.ndarray, pa.Array]:
     return encoded.indices.fill_null(-1).to_numpy(), encoded.dictionary
 
 
-def as_identifiers(column: Column) -> np.ndarray:
+def as_identifiers(column: TypedColumn) -> np.ndarray:
     """A number for each distinct value, in the order of their text, whatever type stored it. -1 is missing."""
     codes, distinct = _distinct(column)
     rank = pc.rank(distinct.cast(pa.string()), tiebreaker="dense").to_numpy().astype(np.int32) - 1
     return np.append(rank, np.int32(-1))[codes]
 
 
-def as_labels(column: Column, *, shown: bool = True) -> pd.Categorical:
+def as_labels(column: TypedColumn, *, shown: bool = True) -> pd.Categorical:
     """Text in a natural order. With `shown`, a value label stands in for its code."""
     codes, distinct = _distinct(column)
     stored = distinct.to_pylist()
@@ -55,7 +55,7 @@ def as_labels(column: Column, *, shown: bool = True) -> pd.Categorical:
     return pd.Categorical.from_codes(recoded, pd.Index(list(places), dtype="str"))
 
 
-def as_numbers(column: Column) -> np.ndarray:
+def as_numbers(column: TypedColumn) -> np.ndarray:
     """NaN is missing. Yes and no count as 1 and 0."""
     values = column.values
     if is_number(values) or pa.types.is_boolean(values.type) or pa.types.is_null(values.type):
@@ -72,7 +72,7 @@ def as_numbers(column: Column) -> np.ndarray:
     return np.array([*(meanings[text] for text in texts.categories), np.nan], float)[texts.codes]
 
 
-def as_flags(column: Column) -> np.ndarray:
+def as_flags(column: TypedColumn) -> np.ndarray:
     """1 for true, 0 for false and -1 for unknown."""
     numbers = as_numbers(column)
     if (odd := (numbers != 0) & (numbers != 1) & ~np.isnan(numbers)).any():
@@ -82,7 +82,7 @@ def as_flags(column: Column) -> np.ndarray:
     return np.nan_to_num(numbers, nan=-1).astype(np.int8)
 
 
-def as_times(column: Column) -> np.ndarray:
+def as_times(column: TypedColumn) -> np.ndarray:
     values = column.values
     if not (pa.types.is_date(values.type) or pa.types.is_timestamp(values.type) or pa.types.is_null(values.type)):
         raise StudyError("does not hold dates. Declare it under data.types as a date, or cast it in SQL.")

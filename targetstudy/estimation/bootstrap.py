@@ -21,7 +21,7 @@ _VALUES_AT_ONCE = 12_000_000
 
 
 @dataclass(frozen=True)
-class Figures:
+class Estimates:
     estimate: np.ndarray
     lower: np.ndarray
     upper: np.ndarray
@@ -30,12 +30,12 @@ class Figures:
     """How many replicates gave no value."""
 
     @classmethod
-    def without_intervals(cls, estimate: np.ndarray) -> "Figures":
+    def without_intervals(cls, estimate: np.ndarray) -> "Estimates":
         unknown = np.full(len(estimate), np.nan)
         return cls(estimate, unknown, unknown, unknown, np.zeros(len(estimate)))
 
-    def part(self, start: int, end: int) -> "Figures":
-        return Figures(*(values[start:end] for values in vars(self).values()))
+    def part(self, start: int, end: int) -> "Estimates":
+        return Estimates(*(values[start:end] for values in vars(self).values()))
 
 
 @contextmanager
@@ -85,7 +85,7 @@ def _keep_freed_memory() -> None:
 
 def percentile_intervals(
     blocks: Iterator[np.ndarray], estimate: np.ndarray, replicates: int, level: float, progress: Progress
-) -> Figures:
+) -> Estimates:
     """The same numbers as from all replicates at once, from their two tails and running sums."""
     tail = (1 - level) / 2
     depth = int(tail * replicates) + 2
@@ -109,7 +109,7 @@ def percentile_intervals(
             pending = []
     variance = np.maximum(second - first**2 / count, 0) / (count - 1)
     place = tail * np.maximum(count - 1, 0)
-    return Figures(estimate, _at(lowest, place), -_at(highest, place), np.sqrt(variance), replicates - count)
+    return Estimates(estimate, _at(lowest, place), -_at(highest, place), np.sqrt(variance), replicates - count)
 
 
 def _at(ordered: np.ndarray, place: np.ndarray) -> np.ndarray:

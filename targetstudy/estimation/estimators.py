@@ -2,22 +2,22 @@
 
 from collections.abc import Callable, Sequence
 
-from targetstudy.estimation.designs import Population
 from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Mean, Model, product
-from targetstudy.estimation.outcomes import Outcome
+from targetstudy.estimation.outcomes import Response
+from targetstudy.estimation.populations import Population
 
 
-def gcomputation(population: Population, outcome: Outcome) -> Mean:
+def gcomputation(population: Population, outcome: Response) -> Mean:
     _, smoothed, gaps = _outcome_models(population, outcome)
     return Mean((Average(smoothed, population.theta, population.standard),), gaps=population.gaps + gaps)
 
 
-def weighting(population: Population, outcome: Outcome) -> Mean:
+def weighting(population: Population, outcome: Response) -> Mean:
     records, terms = population.setting.records, population.outcome_terms
     return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), gaps=population.gaps)
 
 
-def doubly_robust(population: Population, outcome: Outcome) -> Mean:
+def doubly_robust(population: Population, outcome: Response) -> Mean:
     """G-computation, plus the weighted mean of what each of its two models leaves unexplained."""
     predicted, smoothed, _ = _outcome_models(population, outcome)
     modelled = gcomputation(population, outcome)
@@ -29,12 +29,12 @@ def doubly_robust(population: Population, outcome: Outcome) -> Mean:
     )
 
 
-def crude(population: Population, outcome: Outcome) -> Mean:
+def crude(population: Population, outcome: Response) -> Mean:
     records = population.setting.records
     return Mean((outcome.weighted_mean(records, records.intercept, 1.0, population.observed),))
 
 
-def stratified(pair: Sequence[Population], outcome: Outcome) -> tuple[Mean, ...]:
+def stratified(pair: Sequence[Population], outcome: Response) -> tuple[Mean, ...]:
     """For populations whose terms are strata: each group's cell means, over the strata that hold both groups."""
     setting = pair[0].setting
     sources = [rows for one in pair for rows in (outcome.informative(setting.records, one.observed), one.inner)]
@@ -44,7 +44,7 @@ def stratified(pair: Sequence[Population], outcome: Outcome) -> tuple[Mean, ...]
     )
 
 
-def _outcome_models(population: Population, outcome: Outcome) -> tuple[Formula, Formula, tuple[Gap, ...]]:
+def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Gap, ...]]:
     setting = population.setting
     predicted, gaps = outcome.regression(setting.records, population.outcome_terms, population.observed)
     if population.outcome_terms is setting.allowable_terms:
@@ -55,7 +55,7 @@ def _outcome_models(population: Population, outcome: Outcome) -> tuple[Formula, 
     return predicted, smoothed, gaps
 
 
-ESTIMATORS: dict[str, Callable[[Population, Outcome], Mean]] = {
+ESTIMATORS: dict[str, Callable[[Population, Response], Mean]] = {
     "gcomputation": gcomputation,
     "weighting": weighting,
     "doubly_robust": doubly_robust,

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from targetstudy.estimation.records import Grouping
+from targetstudy.estimation.rows import Grouping
 
 CENSORED, EVENT, COMPETING = 0, 1, 2
 _MOST_INTERVALS = 6

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 
-from targetstudy.estimation.records import Column, Rows
+from targetstudy.estimation.rows import Column, Rows
 from targetstudy.estimation.terms import Terms
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from targetstudy.estimation import follow_up
 from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Incidence, Model, Sum, complement, product
-from targetstudy.estimation.records import Column, Records, Rows
+from targetstudy.estimation.rows import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
 
 
@@ -96,4 +96,4 @@ class Risk:
         return later, (*gaps, Gap(Covered(terms, later.rows), rows, kind="follow-up"))
 
 
-Outcome = Measured | Risk
+Response = Measured | Risk

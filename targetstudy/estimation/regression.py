@@ -1,6 +1,15 @@
 """Logistic and linear fits for a block of resamples at once, as matrix products.
 
 Arrays are cells by resamples. `totals` holds each cell's weight and `sums` its weighted responses.
+
+A linear fit solves the normal equations. A logistic fit is Newton's method, which here is iteratively reweighted least
+squares: with X the model matrix, μ the fitted chances and W = totals · μ(1−μ), each step adds
+
+    (X'WX)⁻¹ X'(sums − totals · μ)
+
+and is halved until the likelihood rises (`_newton`). The full sample starts from zero. A resample starts from the full
+sample's fit, and is so near it that one Hessian serves for all its steps (`_from_start`); one that is slow to settle
+goes on to `_newton`. Both end at the same maximum. Under separation there is none, and the fit gives its limit.
 """
 
 from dataclasses import dataclass

@@ -15,7 +15,8 @@ from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.result_figures import forest, label_steps, spoken, trace
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
-from targetstudy.study.results import Row
+from targetstudy.results.notes import Status, has, notes_of
+from targetstudy.results.tables import Row
 
 _MOST_RANKED = 15
 _MOST_YEARS = 4
@@ -177,10 +178,10 @@ class Annual:
         row = self.find(kind, topic, site, year)
         if kind != "change":
             short = self._short.get((site, year))
-            notes = [note for note in row["note"].split("; ") if note.startswith("covers")] if row else []
+            notes = [str(note) for note in notes_of(row) if note.status is Status.SOME_WINDOWS] if row else []
             return "; ".join([f"a short year, {short} only"] * bool(short) + notes) or None
-        if row and row["note"].startswith("undefined"):
-            return str(row["note"].split("; ")[0].removeprefix("undefined: "))
+        if row and has(row, Status.UNDEFINED):
+            return notes_of(row)[0].detail
         return f"over {row['covers']} of both, since one is short" if row and row.get("covers") else None
 
     def disparities(self) -> Iterator[Block]:

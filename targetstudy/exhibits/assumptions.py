@@ -3,12 +3,12 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Block, bullets, callout, heading, strong, text
 from targetstudy.exhibits.diagnostic_tables import worst
 from targetstudy.exhibits.view import View
-from targetstudy.study.diagnostics.verdicts import FINE, UNCHECKED
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,7 @@ from matplotlib.ticker import MaxNLocator
 from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import GREY, LINE, PALE, chart, label_rows, look, row_positions, styled, wrap
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.study.diagnostics.support import QUANTILES
-from targetstudy.study.results import MASKED, Row
+from targetstudy.results.tables import MASKED, QUANTILES, Row
 
 _MOST_LINES = 44
 _Key = tuple[str | None, str | None]

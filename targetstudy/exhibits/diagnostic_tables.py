@@ -1,14 +1,13 @@
 """Tables of the checks."""
 
+from targetstudy.diagnostics.verdicts import INCONCLUSIVE, SEVERITY, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import cell
-from targetstudy.study.diagnostics.verdicts import INCONCLUSIVE, SEVERITY, UNCHECKED
-from targetstudy.study.results import MASKED, Row
-from targetstudy.study.series import MEANS
+from targetstudy.results.tables import MASKED, MEANS, Row
 
 _MEASURED = {
     "overlap": "Share of the standard with no counterpart in a group",

@@ -2,19 +2,18 @@
 
 from collections.abc import Iterator
 
+from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.study.choices import dropped_repeats
-from targetstudy.study.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
-from targetstudy.study.results import MASKED, Row
-from targetstudy.study.rounding import EXCLUDES_NOTE
-from targetstudy.study.series import MEANS
+from targetstudy.results.choices import dropped_repeats
+from targetstudy.results.notes import Status, has, is_masked, notes_of
+from targetstudy.results.tables import MASKED, MEANS, Row
 
 
 def direction(row: Row) -> int:
     """1 or -1; 0 where the interval covers no difference."""
-    if EXCLUDES_NOTE in row["note"]:
+    if has(row, Status.CLEAR_BEFORE_ROUNDING):
         return 1 if row["lower"] + row["upper"] > 0 else -1
     if row["lower"] is not None and row["lower"] <= 0 <= row["upper"]:
         return 0
@@ -27,7 +26,7 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
     group, reference, scale = topic.group, view.reference, view.scale(topic)
     if difference["estimate"] is None:
         why = "it rests on too few people or events to show without risk to their privacy"
-        why = why if wording.is_masked(difference) else difference["note"].split("; ")[0].removeprefix("undefined: ")
+        why = why if is_masked(difference) else notes_of(difference)[0].detail
         return (
             f"{topic.title}: no comparison of the {group} and {reference} groups can be given.",
             f"The reason: {why}.",
@@ -48,7 +47,7 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
     numbers += f" ({level} interval {scale.bounds(difference, 'difference')})" if certain else ""
     numbers += f" and a ratio of {scale.with_interval(ratio)}." if ratio["estimate"] is not None else "."
     if ratio["estimate"] is None:
-        numbers += f" The ratio is {ratio['note'].split('; ')[0]}."
+        numbers += f" The ratio is {notes_of(ratio)[0]}."
 
     if not certain:
         reading = "No interval is given, so chance alone may explain a gap."
@@ -58,7 +57,7 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
         reading = f"This is a disparity to the disadvantage of the {group} group."
     else:
         reading = f"On this outcome the {group} group fared better than the {reference} group."
-    cautions = [f"{wording.capital(note)}." for note in difference["note"].split("; ") if "interval" in note]
+    cautions = [f"{wording.capital(str(note))}." for note in notes_of(difference) if note.is_about_the_interval]
     cautions += [f"This is a short year: the records cover {short} only." for short in [view.short_year] if short]
     return claim, " ".join([numbers, reading, *cautions, *left_out(view, topic, topic.horizon)])
 

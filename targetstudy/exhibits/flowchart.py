@@ -13,7 +13,7 @@ from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import GREY, INK, LINE, PALE, WIDTH, Chart, lines_in, styled, wrap
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import count
-from targetstudy.study.results import MASKED, Row
+from targetstudy.results.tables import MASKED, Row
 
 _PAGE = 8.3
 _MOST_GROUPS = 3

@@ -9,7 +9,7 @@ import pandas as pd
 from great_tables import GT, html, loc, style
 
 from targetstudy.exhibits.blocks import Table
-from targetstudy.study.results import MASKED
+from targetstudy.results.tables import MASKED
 
 UNAVAILABLE = "n/a"
 _EMPHASIS = {"fails": "#fbe3df", "caution": "#fff3d6", "inconclusive": "#ececec"}

@@ -22,9 +22,8 @@ from targetstudy.exhibits.canvas import (
 from targetstudy.exhibits.result_tables import variants
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
-from targetstudy.study.estimates import SMOOTHED_NOTE
-from targetstudy.study.results import Row
-from targetstudy.study.series import MEANS
+from targetstudy.results.notes import Status, has, is_masked
+from targetstudy.results.tables import MEANS, Row
 
 _MOST_BARS = 15
 
@@ -137,7 +136,7 @@ def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 8
 
 
 def smoothing(rows: list[Row]) -> str:
-    smoothed = [row["window"] for row in rows if SMOOTHED_NOTE in row["note"]]
+    smoothed = [row["window"] for row in rows if has(row, Status.SMOOTHED)]
     if len(smoothed) == sum(row["estimate"] is not None for row in rows):
         return " The estimates are smoothed: each window borrows from others, so none is that window’s own gap."
     return f" Smoothed, by borrowing from other windows: {listing(smoothed, most=8)}." if smoothed else ""
@@ -165,7 +164,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     gap.set_title(wrap(scale.difference_title, 90))
     if (pooled := view.estimate(topic, "difference")["estimate"]) is not None:
         gap.axhline(pooled * scale.factor, color=GREY, linestyle=":", linewidth=1.2)
-    masked = [number for number, row in zip(at, rows["difference"], strict=True) if row and wording.is_masked(row)]
+    masked = [number for number, row in zip(at, rows["difference"], strict=True) if row and is_masked(row)]
     gap.plot(masked, [0.04] * len(masked), "x", color=GREY, markersize=3.5, transform=gap.get_xaxis_transform())
     label_steps(gap, np.array(list(labels)), list(labels.values()))
     figure.legend_below(means)

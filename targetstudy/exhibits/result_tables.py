@@ -6,8 +6,8 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import Head, grid
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.study.results import Row
-from targetstudy.study.series import MEANS
+from targetstudy.results.notes import Status, notes_of
+from targetstudy.results.tables import MEANS, Row
 
 _MEASURES = (*MEANS, "difference", "ratio")
 # A section, a row's label, and the arguments that find its estimates.
@@ -22,15 +22,11 @@ def remarks(labelled: Iterable[tuple[str, Row]]) -> list[str]:
     """Each distinct reason for a gap or a doubt, with the rows that it applies to."""
     found: dict[str, list[str]] = {}
     for label, row in labelled:
-        for note in filter(None, row["note"].split("; ")):
-            if note.startswith("interval withheld") and "fitted" in note:
-                note = "interval withheld, as too many replicates could not be fitted"
-            if (
-                not wording.is_masked({"note": note})
-                and not note.endswith("replicates could not be fitted")
-                and not note.startswith(("noise", "short year"))
-            ):
-                found.setdefault(note, []).append(label)
+        for note in notes_of(row):
+            if note.status is Status.TOO_MANY_FAILED:
+                found.setdefault("interval withheld, as too many replicates could not be fitted", []).append(label)
+            elif note.status not in (Status.MASKED, Status.SOME_FAILED, Status.NOISY, Status.SHORT_YEAR):
+                found.setdefault(str(note), []).append(label)
     return [f"{wording.capital(note)} ({', '.join(dict.fromkeys(labels))})." for note, labels in found.items()]
 
 

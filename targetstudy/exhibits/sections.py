@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from itertools import groupby
 
+from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.exhibits import (
     assumptions,
@@ -18,7 +19,7 @@ from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, 
 from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.protocol.model import Protocol, fingerprint
-from targetstudy.study.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
+from targetstudy.results.notes import is_masked
 from targetstudy.version import __version__
 
 _MOST_COLUMNS = 4
@@ -98,7 +99,7 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
         scale = wording.Scale.fitting(topic.outcome, rows, True) if view.is_rounded else view.scale(topic)
         shown = [row["estimate"] for row in rows if row["estimate"] is not None]
         ends = listing(dict.fromkeys(scale.number(pick(shown), "difference") for pick in (min, max)), "to")
-        hidden = sum(map(wording.is_masked, rows))
+        hidden = sum(map(is_masked, rows))
         words = (
             f"From one {view.window_word} to another, the difference was {f'{ends} {scale.difference_unit}'.strip()}"
         )
@@ -111,7 +112,7 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
     elif len(rows) < 2:
         yield "The study has one window, so there is no trend to show."
     else:
-        masked = all(map(wording.is_masked, rows))
+        masked = all(map(is_masked, rows))
         why = (
             "masked to protect small counts. Longer windows would hold more records"
             if masked

@@ -8,8 +8,8 @@ from targetstudy.exhibits.view import View
 from targetstudy.exhibits.wording import capital, cell
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
-from targetstudy.study.choices import form_in_words
-from targetstudy.study.results import MASKED, Row
+from targetstudy.results.choices import form_in_words
+from targetstudy.results.tables import MASKED, Row
 
 _LONGEST_RULE_SHOWN = 70
 _EQUATIONS = {"1": "20, 21", "2": "22, 23", "3": "24, 25"}

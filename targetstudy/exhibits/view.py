@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from targetstudy.cohort.windows import POOLED
-from targetstudy.cohort.withholding import withheld
 from targetstudy.exhibits.wording import Scale, allowables
+from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
-from targetstudy.study.results import Results, Row
+from targetstudy.results.tables import Results, Row
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ from targetstudy.errors import listing
 from targetstudy.exhibits.grid import UNAVAILABLE
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
-from targetstudy.study.results import MASKED, Row
+from targetstudy.results.notes import is_masked
+from targetstudy.results.tables import MASKED, Row
 
 ESTIMATORS = {"gcomputation": "G-computation", "weighting": "Weighting", "doubly_robust": "Doubly robust"}
 DESIGNS = {
@@ -36,10 +37,6 @@ CHECKS = {
     "models": "Model convergence",
     "replicates": "Replicates",
 }
-
-
-def is_masked(row: Row) -> bool:
-    return str(row["note"]).startswith(MASKED)
 
 
 def cell(value: object, pattern: str = ",") -> str:

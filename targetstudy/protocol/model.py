@@ -3,76 +3,20 @@
 import hashlib
 import json
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Self
 
 import yaml
-from pydantic import BeforeValidator, Discriminator, Field, PrivateAttr, Tag, ValidationError, model_validator
+from pydantic import PrivateAttr, ValidationError, model_validator
 
-from targetstudy import limits
 from targetstudy.errors import StudyError
-from targetstudy.protocol import sections as part
+from targetstudy.protocol.keys import Keys
 from targetstudy.protocol.messages import explain
 from targetstudy.protocol.rules import broken_rules
-from targetstudy.protocol.sections import Section, Sql, Text
-from targetstudy.protocol.thresholds import Diagnostics
 from targetstudy.protocol.yaml_text import read_yaml
 
-FORMAT = 1
-Design = Annotated[Literal["1", "2", "3", "4a", "4b", "4c"], BeforeValidator(str)]
-Estimator = Literal["gcomputation", "weighting", "doubly_robust"]
-# Tags start with a space so that messages can leave them out of a key's path.
-_by_shape = Discriminator(lambda given: " word" if isinstance(given, str) else " parts")
 
-
-def _known_format(given: Any) -> int:
-    if str(given) != str(FORMAT):
-        raise ValueError(f"is {given}, but this version reads format {FORMAT}. Upgrade targetstudy")
-    return FORMAT
-
-
-class Protocol(Section):
+class Protocol(Keys):
     """A study. Read one with `Protocol.load(path)`, or build one with `Protocol.from_dict(mapping)`."""
-
-    format: Annotated[int, BeforeValidator(_known_format)] = FORMAT
-    title: Text
-    data: part.Data
-    parameters: dict[Text, Sql] = Field(default_factory=dict)
-    """`-P name=value` keeps the records where the expression equals the value."""
-    windows: part.Windows = part.Windows.model_validate({})
-    groups: part.Groups
-    eligibility: tuple[part.Criterion, ...] = Field((), max_length=limits.CRITERIA)
-    allowable: tuple[part.Covariate, ...] = Field((), max_length=limits.COVARIATES)
-    """Covariates on which the groups are balanced."""
-    non_allowable: tuple[part.Covariate, ...] = Field((), max_length=limits.COVARIATES)
-    """Covariates that account for selection and are never balanced."""
-    interactions: Annotated[
-        Annotated[Literal["all"], Tag(" word")]
-        | Annotated[tuple[Annotated[tuple[Text, ...], Field(min_length=2)], ...], Tag(" parts")],
-        _by_shape,
-    ] = ()
-    """Lists of covariates to cross, or `all`, which also crosses the window."""
-    standard: Annotated[
-        Annotated[Literal["marginalized", "privileged", "pooled"], Tag(" word")]
-        | Annotated[part.Standard, Tag(" parts")],
-        _by_shape,
-        BeforeValidator(part.named_standard),
-    ] = "marginalized"
-    """The population whose allowables and calendar time every group is given."""
-    outcomes: tuple[part.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
-    designs: Annotated[tuple[Design, ...], BeforeValidator(part.as_list), Field(min_length=1)] = ("1",)
-    """The first is the headline."""
-    estimators: Annotated[tuple[Estimator, ...], BeforeValidator(part.as_list), Field(min_length=1)] = (
-        "gcomputation",
-        "weighting",
-    )
-    """The first is the headline."""
-    missing: part.Missing = part.Missing()
-    sensitivity: bool = False
-    """Also estimate the headline with each allowable left out, and with each standard."""
-    bootstrap: part.Bootstrap = part.Bootstrap.model_validate({})
-    privacy: part.Privacy = part.Privacy.model_validate({})
-    diagnostics: Diagnostics = Diagnostics()
-    report: part.Report = part.Report()
 
     # Text, since a pickled Path does not load on another system or version of Python, as a cluster may have.
     _file: str | None = PrivateAttr(None)
@@ -102,10 +46,6 @@ class Protocol(Section):
         if problems := list(broken_rules(self)):
             raise ValueError("\n".join(problems))
         return self
-
-    @property
-    def covariates(self) -> tuple[part.Covariate, ...]:
-        return self.allowable + self.non_allowable
 
 
 def file_name(protocol: Protocol) -> str:

@@ -2,16 +2,13 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING
 
 from targetstudy.errors import listing, suggestion
+from targetstudy.protocol.keys import Keys
 from targetstudy.protocol.sections import Standard
 
-if TYPE_CHECKING:
-    from targetstudy.protocol.model import Protocol
 
-
-def broken_rules(protocol: "Protocol") -> Iterator[str]:
+def broken_rules(protocol: Keys) -> Iterator[str]:
     yield from _covariates(protocol)
     yield from _designs(protocol)
     yield from _windows(protocol)
@@ -31,7 +28,7 @@ def _twice(key: str, names: Iterable[str]) -> Iterator[str]:
             yield f'{key} lists "{name}" twice. Keep one.'
 
 
-def _covariates(protocol: "Protocol") -> Iterator[str]:
+def _covariates(protocol: Keys) -> Iterator[str]:
     columns = [covariate.column for covariate in protocol.covariates]
     folded = [column.casefold() for column in columns]
     for column, times in Counter(folded).items():
@@ -63,7 +60,7 @@ def _covariates(protocol: "Protocol") -> Iterator[str]:
             )
 
 
-def _designs(protocol: "Protocol") -> Iterator[str]:
+def _designs(protocol: Keys) -> Iterator[str]:
     others = [design for design in protocol.designs if design != "1"]
     if others and not any(criterion.role == "selection" for criterion in protocol.eligibility):
         yield (
@@ -72,7 +69,7 @@ def _designs(protocol: "Protocol") -> Iterator[str]:
         )
 
 
-def _windows(protocol: "Protocol") -> Iterator[str]:
+def _windows(protocol: Keys) -> Iterator[str]:
     windows, data = protocol.windows, protocol.data
     dated = {"unit": windows.unit, "from": windows.start, "to": windows.end}
     given = [f"windows.{key}" for key, value in dated.items() if value]

@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from targetstudy.options import DESIGNS
 from targetstudy.protocol.model import Protocol
 
 
@@ -15,12 +16,12 @@ def schema_text() -> str:
     known["Levels"].pop("required")
     for name in ("Threshold", "Levels"):
         known[name] = {"anyOf": [{"type": "number"}, known[name]]}
-    schema["properties"]["designs"]["items"] = {"enum": [1, 2, 3, "1", "2", "3", "4a", "4b", "4c"]}
+    schema["properties"]["designs"]["items"] = {"enum": [*(int(name) for name in DESIGNS if name.isdigit()), *DESIGNS]}
     for owner, key in [
         (schema, "designs"),
         (schema, "estimators"),
         (known["Groups"], "marginalized"),
-        (known["Report"], "authors"),
+        (known["ReportDetails"], "authors"),
     ]:
         many = owner["properties"][key]
         owner["properties"][key] = {

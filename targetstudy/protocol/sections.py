@@ -352,7 +352,7 @@ class Privacy(Section):
     """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
 
 
-class Report(Section):
+class ReportDetails(Section):
     authors: Texts = ()
     organization: Text | None = None
     date: Date | None = None

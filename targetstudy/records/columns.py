@@ -14,8 +14,8 @@ from targetstudy.protocol.sections import Data
 from targetstudy.records import dates, labels, numbers
 from targetstudy.records.arrays import are_instants, instants
 from targetstudy.records.corrections import corrected
-from targetstudy.records.needs import Needs, Use, fold
 from targetstudy.records.raw import RawTable
+from targetstudy.records.required import RequiredColumns, Use, fold
 from targetstudy.records.suspects import warn_of_suspects
 
 _EDGE = "[\\s\u00a0\u200b\ufeff\x1a\x00]+"
@@ -24,7 +24,7 @@ _YEARS_AHEAD = 2
 
 
 @dataclass(frozen=True)
-class Column:
+class TypedColumn:
     values: pa.Array
     labels: dict[str, str] = field(default_factory=dict)
     """What to show for a stored value, such as a Stata file's value labels."""
@@ -34,7 +34,7 @@ class Column:
     """For local times that came with an offset, the same instants in UTC."""
 
     @classmethod
-    def of(cls, values: pa.Array) -> "Column":
+    def of(cls, values: pa.Array) -> "TypedColumn":
         if not are_instants(values):
             return cls(values)
         utc, wall = values.flatten()
@@ -74,11 +74,11 @@ class _Distinct:
         return distinct.take(pa.array(self.codes, mask=self.codes < 0))
 
 
-class Typist:
+class ColumnParser:
     """Types one table. Faults go to `problems`, and their values become missing so that the rest is checked."""
 
-    def __init__(self, table: RawTable, options: Data, needs: Needs, problems: Problems) -> None:
-        self.table, self.options, self.needs, self.problems = table, options, needs, problems
+    def __init__(self, table: RawTable, options: Data, required: RequiredColumns, problems: Problems) -> None:
+        self.table, self.options, self.required, self.problems = table, options, required, problems
         self.texts = {
             name: _Distinct.of(values, self._missing_words(name))
             for name, values in table.columns.items()
@@ -88,16 +88,16 @@ class Typist:
     def _missing_words(self, name: str) -> tuple[str, ...]:
         """A code such as 999 may stand for a missing pressure, but patient 999 is a patient."""
         words = labels.MISSING_WORDS if self.options.missing_values is None else self.options.missing_values
-        use = self.needs.uses.get(name.casefold())
+        use = self.required.uses.get(name.casefold())
         return tuple(word for word in words if not (use and use.is_identifier and word.isdigit()))
 
-    def columns(self) -> dict[str, Column]:
+    def columns(self) -> dict[str, TypedColumn]:
         found = {}
         for name, values in self.table.columns.items():
-            use = self.needs.uses.get(name.casefold()) or Use(name, declared="text")
+            use = self.required.uses.get(name.casefold()) or Use(name, declared="text")
             column = self._from_text(self.texts[name], use) if name in self.texts else self._stored(values, use)
             found[name] = self._as_compared(column, use)
-            if name.casefold() in self.needs.uses:
+            if name.casefold() in self.required.uses:
                 warn_of_suspects(self.table.source, found[name].values, found[name].labels, use, self.options)
         return found
 
@@ -109,27 +109,27 @@ class Typist:
     def _refuse_text(self, distinct: _Distinct, use: Use, place: int, fault: str) -> None:
         self._refuse(use, int(np.argmax(distinct.codes == place)), distinct.texts[place][:60], fault)
 
-    def _from_text(self, distinct: _Distinct, use: Use) -> Column:
+    def _from_text(self, distinct: _Distinct, use: Use) -> TypedColumn:
         if distinct.texts.empty:
-            return Column(pa.nulls(len(distinct.codes)))
+            return TypedColumn(pa.nulls(len(distinct.codes)))
         if (errors := distinct.match(labels.SPREADSHEET_ERROR)).any():
             corrected("error cells are now refused")
             fault = "is a spreadsheet's error. Correct it, or list it under data.missing_values."
             self._refuse_text(distinct, use, int(errors.argmax()), fault)
-            return Column(pa.nulls(len(distinct.codes)))
+            return TypedColumn(pa.nulls(len(distinct.codes)))
         if use.declared == "text":
-            return Column(distinct.spread(pa.array(distinct.texts, pa.string())))
+            return TypedColumn(distinct.spread(pa.array(distinct.texts, pa.string())))
         if use.declared != "number" and self._holds_dates(distinct, use):
             return self._dates(distinct, use)
         if use.declared == "number" or self._holds_numbers(distinct, use):
-            return Column(self._numbers(distinct, use))
+            return TypedColumn(self._numbers(distinct, use))
         texts, wanted = list(distinct.texts), [text for text in use.compared_with if isinstance(text, str)]
         if not use.is_identifier:
             spelling = labels.common_spellings(dict(zip(texts, distinct.counts, strict=True)), wanted)
             texts = [spelling[text] for text in texts]
         spellings = {*wanted, *distinct.texts}
         any_case = not use.is_identifier and len(spellings) > len(set(map(str.casefold, spellings)))
-        return Column(distinct.spread(pa.array(texts, pa.string())), any_case=any_case)
+        return TypedColumn(distinct.spread(pa.array(texts, pa.string())), any_case=any_case)
 
     def _holds_dates(self, distinct: _Distinct, use: Use) -> bool:
         if use.is_date or use.declared == "date":
@@ -154,16 +154,16 @@ class Typist:
         numeric = numbers.readable(distinct.texts, ".") | distinct.match(numbers.DECORATED)
         return distinct.mostly(numeric)
 
-    def _dates(self, distinct: _Distinct, use: Use) -> Column:
+    def _dates(self, distinct: _Distinct, use: Use) -> TypedColumn:
         try:
             parsed = dates.parse(distinct.texts, self.options.date_format, self.options.latest_year)
         except dates.Unsettled as doubt:
             mend = 'Say how dates are written in data.date_format, such as "%d/%m/%Y" or "%m/%d/%y".'
             self._refuse_text(distinct, use, doubt.place, f"{doubt.doubt}. {mend}")
-            return Column(pa.nulls(len(distinct.codes), pa.date32()))
+            return TypedColumn(pa.nulls(len(distinct.codes), pa.date32()))
         except ValueError as error:
             self.problems.add(f'data.date_format is "{self.options.date_format}", which is not usable: {error}.')
-            return Column(pa.nulls(len(distinct.codes), pa.date32()))
+            return TypedColumn(pa.nulls(len(distinct.codes), pa.date32()))
         if parsed.short_years.any() and not self.options.latest_year:
             self._doubt_the_century(distinct, use, parsed)
         if np.isnat(times := parsed.wall).any():
@@ -176,7 +176,7 @@ class Typist:
             )
             self._refuse_text(distinct, use, place, f"is not a date. {mend}")
         if np.isnan(parsed.offsets).all():
-            return Column(distinct.spread(_plain_dates(pa.array(times, from_pandas=True))))
+            return TypedColumn(distinct.spread(_plain_dates(pa.array(times, from_pandas=True))))
         # A time with no offset, among others that have one, takes that of the nearest in time.
         known = np.flatnonzero(~np.isnan(parsed.offsets))
         known = known[np.argsort(times[known])]
@@ -228,16 +228,16 @@ class Typist:
         marks = {_shown_mark(distinct) for distinct in self.texts.values()} - {None}
         return marks.pop() if len(marks) == 1 else None
 
-    def _stored(self, values: pa.Array, use: Use) -> Column:
+    def _stored(self, values: pa.Array, use: Use) -> TypedColumn:
         """A column whose source gave it a type."""
         if are_instants(values):
-            column = Column.of(values)
+            column = TypedColumn.of(values)
             days = _plain_dates(column.values)
-            return Column(days) if pa.types.is_date(days.type) else column
+            return TypedColumn(days) if pa.types.is_date(days.type) else column
         if pa.types.is_timestamp(values.type) or pa.types.is_date(values.type):
-            return Column(_plain_dates(values))
+            return TypedColumn(_plain_dates(values))
         if not is_number(values):
-            return Column(values)
+            return TypedColumn(values)
         values = _plain_numbers(values, self._missing_words(use.name))
         if use.is_identifier and pa.types.is_floating(values.type):
             row = pc.index(pc.greater_equal(pc.abs(values), 10.0**_EXACT_DIGITS), True).as_py()
@@ -248,9 +248,9 @@ class Typist:
         compact = not (use.is_identifier or use.is_label) and 19e6 < (ends["min"] or 0) <= ends["max"] < 21e6
         if use.declared in ("text", "date") or use.is_date or use.is_matched or compact:
             return self._from_text(_Distinct.of(values.cast(pa.string()), ()), use)
-        return Column(values)
+        return TypedColumn(values)
 
-    def _as_compared(self, column: Column, use: Use) -> Column:
+    def _as_compared(self, column: TypedColumn, use: Use) -> TypedColumn:
         """Meets the protocol's spelling, where it tests for a value label or for yes and no."""
         named = self.table.value_labels.get(use.name, {})
         if not use.compared_with or use.declared == "text" or pa.types.is_temporal(column.values.type):
@@ -270,7 +270,7 @@ class Typist:
         constants = words if is_number(column.values) else use.compared_with
         if flags and len(flags) == len(distinct.texts) and labels.asks_for_a_flag(constants, flags):
             shown = {str(truth).lower(): named.get(text, text) for text, truth in flags.items()}
-            return Column(distinct.spread(pa.array(list(flags.values()))), shown)
+            return TypedColumn(distinct.spread(pa.array(list(flags.values()))), shown)
         if pa.types.is_string(column.values.type) and len(distinct.texts) <= 30:
             held = sorted(distinct.texts)
             for word in dict.fromkeys(words):
@@ -288,7 +288,7 @@ def is_number(values: pa.Array) -> bool:
     )
 
 
-def kind_of(column: Column) -> str:
+def kind_of(column: TypedColumn) -> str:
     kinds = {
         "date": pa.types.is_date,
         "date and time": pa.types.is_timestamp,

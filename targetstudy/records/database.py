@@ -14,10 +14,10 @@ from targetstudy import limits
 from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
 from targetstudy.protocol.sections import Data
 from targetstudy.records import elapsed
-from targetstudy.records.columns import Column, Typist
+from targetstudy.records.columns import ColumnParser, TypedColumn
 from targetstudy.records.joins import ambiguity, repeated_in_result, repeated_inside
-from targetstudy.records.needs import Needs
 from targetstudy.records.raw import RawTable
+from targetstudy.records.required import RequiredColumns
 from targetstudy.records.sql import Node, Sql, quoted, sealed_connection, widened
 
 RECORDS = "records"
@@ -25,38 +25,40 @@ _ROW = "\x01row"
 
 
 @dataclass(frozen=True)
-class Table:
+class SourceTable:
     source: str
     header: list[str]
-    columns: dict[str, Column]
+    columns: dict[str, TypedColumn]
 
     @property
     def size(self) -> int:
         return len(next(iter(self.columns.values())).values)
 
 
-def typed_tables(raw: dict[str, RawTable], options: Data, needs: Needs, problems: Problems) -> dict[str, Table]:
+def typed_tables(
+    raw: dict[str, RawTable], options: Data, required: RequiredColumns, problems: Problems
+) -> dict[str, SourceTable]:
     tables = {
-        name: Table(table.source, table.header, Typist(table, options, needs, problems).columns())
+        name: SourceTable(table.source, table.header, ColumnParser(table, options, required, problems).columns())
         for name, table in raw.items()
     }
     # DuckDB would join the text 007 to the number 7. So where one side of a join is text, both are.
-    for keys in needs.joined * 2:
+    for keys in required.joined * 2:
         sides = [(table, name) for table in tables.values() for name in table.columns if name.casefold() in keys]
         if any(pa.types.is_string(table.columns[name].values.type) for table, name in sides):
             for table, name in sides:
                 if pa.types.is_integer((values := table.columns[name].values).type):
-                    table.columns[name] = Column(values.cast(pa.string()), table.columns[name].labels)
+                    table.columns[name] = TypedColumn(values.cast(pa.string()), table.columns[name].labels)
     return tables
 
 
 class Database:
     """The declared tables, and the records: the one table, or the query's result."""
 
-    def __init__(self, tables: dict[str, Table]) -> None:
+    def __init__(self, tables: dict[str, SourceTable]) -> None:
         self.tables = tables
         first = next(iter(tables.values()))
-        self.records = Table(first.source, list(first.header), dict(first.columns))
+        self.records = SourceTable(first.source, list(first.header), dict(first.columns))
         self._ambiguous: set[str] = set()
         self.derived: set[str] = set()
         held = sum(column.values.nbytes for table in tables.values() for column in table.columns.values())
@@ -90,13 +92,15 @@ class Database:
         columns = {}
         for name in result.column_names:
             origin = known.get(origins[name.casefold()])
-            columns[name] = replace(Column.of(result[name].combine_chunks()), labels=origin.labels if origin else {})
+            columns[name] = replace(
+                TypedColumn.of(result[name].combine_chunks()), labels=origin.labels if origin else {}
+            )
         self._ambiguous = repeated_in_result(
             sql, result, {*known, *(node["alias"].casefold() for node in sql.nodes if node.get("alias"))}
         )
-        self.records = Table("the result of data.query", result.column_names, columns)
+        self.records = SourceTable("the result of data.query", result.column_names, columns)
 
-    def add(self, name: str, column: Column) -> None:
+    def add(self, name: str, column: TypedColumn) -> None:
         for shadowed in [old for old in self.records.columns if old.casefold() == name.casefold()]:
             del self.records.columns[shadowed]
         self.records.columns[name] = column
@@ -104,12 +108,12 @@ class Database:
         self.derived.add(name.casefold())
         self._ambiguous.discard(name.casefold())
 
-    def column(self, name: str) -> Column:
+    def column(self, name: str) -> TypedColumn:
         if (column := self._find(name)) is None:
             raise StudyError(f'is "{name}", but {self._lacks(name, [self.records])}')
         return column
 
-    def evaluate(self, text: str) -> Column:
+    def evaluate(self, text: str) -> TypedColumn:
         """An expression's value for each record."""
         if (column := self._find(text)) is not None:
             return column
@@ -127,15 +131,15 @@ class Database:
         values = self._run(lambda value: f"SELECT ({value}\n) AS value {source}", sql, tables)["value"].combine_chunks()
         if len(values) != self.records.size:
             raise StudyError("does not give one value for each record.")
-        return Column.of(values)
+        return TypedColumn.of(values)
 
-    def _find(self, name: str) -> Column | None:
+    def _find(self, name: str) -> TypedColumn | None:
         if name.casefold() in self._ambiguous:
             raise StudyError(ambiguity(name))
         names = {own.casefold(): own for own in self.records.columns}
         return self.records.columns.get(names.get(name.casefold(), ""))
 
-    def _run(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, Table]) -> pa.Table:
+    def _run(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, SourceTable]) -> pa.Table:
         rows = sum(table.size for table in tables.values())
         seconds = limits.SQL_SECONDS + limits.SQL_SECONDS_PER_MILLION_ROWS * rows / 1e6
         watchdog = threading.Timer(seconds, self.connection.interrupt)
@@ -150,7 +154,7 @@ class Database:
             watchdog.cancel()
             watchdog.join()  # Else its thread could be the one to close the connection, while Python exits.
 
-    def _as_meant(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, Table]) -> pa.Table:
+    def _as_meant(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, SourceTable]) -> pa.Table:
         """SQL that works as it stands, and gives no bare interval, is left alone."""
         # With one offset throughout, local times are as good as instants, unless the SQL brings in another.
         self._keeps_offsets = self._offsets_differ or (self._has_offsets and elapsed.names_a_zone(sql.tree))
@@ -185,18 +189,18 @@ class Database:
             )
         return found
 
-    def _kind(self, column: Column) -> str:
+    def _kind(self, column: TypedColumn) -> str:
         kind = column.values.type
         if pa.types.is_timestamp(kind):
             return elapsed.INSTANT if column.utc is not None and self._keeps_offsets else elapsed.TIMESTAMP
         return elapsed.DATE if pa.types.is_date(kind) else elapsed.EMPTY if pa.types.is_null(kind) else elapsed.OTHER
 
-    def _array(self, column: Column) -> pa.Array:
+    def _array(self, column: TypedColumn) -> pa.Array:
         if self._kind(column) != elapsed.INSTANT:
             return column.values
         return pa.StructArray.from_arrays([column.utc, column.values], ["utc", "wall"], mask=column.values.is_null())
 
-    def _execute(self, statement: str, tables: dict[str, Table]) -> pa.Table:
+    def _execute(self, statement: str, tables: dict[str, SourceTable]) -> pa.Table:
         views = []
         for number, (name, table) in enumerate(tables.items()):
             arrays = {own: self._array(column) for own, column in table.columns.items()}
@@ -208,7 +212,7 @@ class Database:
             views.append(f'{quoted(name)} AS NOT MATERIALIZED (SELECT {", ".join(items)} FROM "\x01{number}")')
         return self.connection.sql(f"WITH {', '.join(views)} {statement}").to_arrow_table()
 
-    def _explain(self, message: str, sql: Sql, tables: dict[str, Table]) -> str:
+    def _explain(self, message: str, sql: Sql, tables: dict[str, SourceTable]) -> str:
         absent = re.search(
             r'(?:Referenced column|column named|Column) "(.+?)"(?: not found|$| does not)', message, re.M
         )
@@ -226,7 +230,7 @@ class Database:
         return f"fails: {first[:300].rstrip('.')}. {mend}"
 
     @staticmethod
-    def _lacks(name: str, tables: list[Table]) -> str:
+    def _lacks(name: str, tables: list[SourceTable]) -> str:
         names = list(dict.fromkeys(cell.strip() for table in tables for cell in table.header if cell.strip()))
         hint = suggestion(name, [own for own in names if own != name]) or f" The columns are {listing(names, most=40)}."
         return f"there is no such column in {listing(dict.fromkeys(t.source for t in tables), 'or')}.{hint}"
@@ -237,7 +241,7 @@ def cast_advice(name: str, kind: str) -> str:
     return f"To make it a {kind}, cast it in data.derive.{name}: CAST(... AS {sql_type})."
 
 
-def _select_item(name: str, column: Column) -> str:
+def _select_item(name: str, column: TypedColumn) -> str:
     value = quoted(name)
     if pa.types.is_null(column.values.type):
         value = "NULL"  # An empty column has no type, and so must compare with anything.

@@ -17,8 +17,8 @@ import pyarrow.csv
 
 from targetstudy.errors import StudyError
 from targetstudy.protocol.sections import Data
-from targetstudy.records.needs import Needs, tidy
 from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
+from targetstudy.records.required import RequiredColumns, tidy
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -34,7 +34,7 @@ csv.field_size_limit(2**31 - 1)
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     file: File
     encoding: str
     delimiter: str
@@ -53,12 +53,12 @@ class Layout:
         return text
 
 
-def read_delimited(file: File, options: Data, needs: Needs) -> RawTable:
-    layout = find_layout(file, options, needs)
-    places = needs.positions(layout.header, file.name)
+def read_delimited(file: File, options: Data, required: RequiredColumns) -> RawTable:
+    layout = find_layout(file, options, required)
+    places = required.positions(layout.header, file.name)
     columns, lines = _read_plain(layout, places) or _read_irregular(layout, places)
     table = RawTable(file.name, layout.header, columns, lines=lines, delimiter=layout.delimiter)
-    _refuse_undecoded(table, layout, needs)
+    _refuse_undecoded(table, layout, required)
     return table
 
 
@@ -101,7 +101,7 @@ def _find_encoding(file: File, given: str | None) -> str:
     return "utf-8"
 
 
-def find_layout(file: File, options: Data, needs: Needs) -> Layout:
+def find_layout(file: File, options: Data, required: RequiredColumns) -> TextLayout:
     encoding = _find_encoding(file, options.encoding)
     with _open_text(file, encoding) as text:
         lines = list(islice(text, HEADER_SEARCH_ROWS))
@@ -113,22 +113,22 @@ def find_layout(file: File, options: Data, needs: Needs) -> Layout:
         ):
             starts = [dashes.start() for dashes in re.finditer("-+", line)]
             widths = tuple(map(slice, starts, [*starts[1:], None]))
-            return Layout(file, encoding, " ", [lines[number - 1][one] for one in widths], number + 1, True, widths)
+            return TextLayout(file, encoding, " ", [lines[number - 1][one] for one in widths], number + 1, True, widths)
     given = "\t" if options.delimiter in ("tab", r"\t") else options.delimiter
     found = []
     for delimiter in given or ",;\t|":
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
         ended = [(row, reader.line_num) for row in reader]
-        merit, place = find_header([row for row, _ in ended], needs)
+        merit, place = find_header([row for row, _ in ended], required)
         if not merit[1]:
             continue
         header, end = ended[place]
-        if options.columns and (merit[0] < needs.score(options.columns) or not needs.uses):
+        if options.columns and (merit[0] < required.score(options.columns) or not required.uses):
             header, end, merit = list(options.columns), 0, (0, -abs(len(ended[0][0]) - len(options.columns)))
         elif place + 1 < len(ended) and _is_rule(ended[place + 1][0], header):
             end = ended[place + 1][1]
         found.append(
-            (merit, Layout(file, encoding, delimiter, header, end, any(f'{delimiter} "' in line for line in lines)))
+            (merit, TextLayout(file, encoding, delimiter, header, end, any(f'{delimiter} "' in line for line in lines)))
         )
     if not found:
         raise StudyError(f"{file.name} is empty. It needs a header row and records.")
@@ -159,7 +159,7 @@ class _Utf8(io.RawIOBase):
         return chunk.encode()
 
 
-def _read_plain(layout: Layout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray] | None:
+def _read_plain(layout: TextLayout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray] | None:
     """The fast way, for a file with one whole record on every line. `None` for any other."""
     if layout.padded:
         return None
@@ -192,7 +192,7 @@ def _read_plain(layout: Layout, places: dict[str, int]) -> tuple[dict[str, pa.Ar
     return columns, np.arange(1, table.num_rows + 1, dtype=np.int32) + layout.header_end
 
 
-def _read_irregular(layout: Layout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray]:
+def _read_irregular(layout: TextLayout, places: dict[str, int]) -> tuple[dict[str, pa.Array], np.ndarray]:
     """Row by row: skips blank rows, follows quoted line breaks, and names the line of any fault."""
     parts: dict[str, list[pa.Array]] = {name: [pa.array([], pa.string())] for name in places}
     lines: list[int] = []
@@ -205,7 +205,7 @@ def _read_irregular(layout: Layout, places: dict[str, int]) -> tuple[dict[str, p
     return columns, np.array(lines, np.int32)
 
 
-def _rows(layout: Layout) -> Iterator[tuple[int, list[str]]]:
+def _rows(layout: TextLayout) -> Iterator[tuple[int, list[str]]]:
     width = len(layout.header)
     named = max(place for place, cell in enumerate(layout.header) if tidy(cell)) + 1
     with layout.body() as text:
@@ -247,7 +247,7 @@ def _holds_a_record(cell: str, delimiter: str, width: int) -> bool:
     return any(line.count(delimiter) >= max(width - 1, 1) for line in cell.split("\n")[1:])
 
 
-def _refuse_undecoded(table: RawTable, layout: Layout, needs: Needs) -> None:
+def _refuse_undecoded(table: RawTable, layout: TextLayout, required: RequiredColumns) -> None:
     places = []
     for name, column in table.columns.items():
         marked = pc.match_substring(column.dictionary, _UNDECODED).take(column.indices)
@@ -255,7 +255,7 @@ def _refuse_undecoded(table: RawTable, layout: Layout, needs: Needs) -> None:
             places.append(f"column {name}, {table.place(row, name)},")
     for cell in layout.header:
         pattern = re.escape(tidy(cell)).replace(_UNDECODED, ".+")
-        if _UNDECODED in cell and any(re.fullmatch(pattern, use.name, re.I) for use in needs.uses.values()):
+        if _UNDECODED in cell and any(re.fullmatch(pattern, use.name, re.I) for use in required.uses.values()):
             places.append("the header")
     if places:
         raise StudyError(

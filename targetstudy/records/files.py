@@ -14,7 +14,6 @@ from targetstudy.errors import StudyError, listing, suggestion
 from targetstudy.protocol.sections import Data
 from targetstudy.records.arrays import from_pandas
 from targetstudy.records.delimited import find_layout, read_delimited
-from targetstudy.records.needs import Needs
 from targetstudy.records.parquet import (
     folder_files,
     live_parts,
@@ -26,10 +25,11 @@ from targetstudy.records.parquet import (
 )
 from targetstudy.records.r_files import read_r
 from targetstudy.records.raw import File, RawTable
+from targetstudy.records.required import RequiredColumns
 from targetstudy.records.statistical import STATISTICAL, read_statistical
 from targetstudy.records.workbooks import read_workbook
 
-_READERS: dict[str, Callable[[File, Data, Needs], RawTable]] = {
+_READERS: dict[str, Callable[[File, Data, RequiredColumns], RawTable]] = {
     **dict.fromkeys([".parquet", ".pq"], read_parquet),
     **dict.fromkeys([".feather", ".arrow"], read_arrow),
     **dict.fromkeys([".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"], read_workbook),
@@ -39,17 +39,17 @@ _READERS: dict[str, Callable[[File, Data, Needs], RawTable]] = {
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".psv", ".dat", ".rpt", ".gz")
 
 
-def read_file(path: Path, options: Data, needs: Needs, table: str | None = None) -> RawTable:
+def read_file(path: Path, options: Data, required: RequiredColumns, table: str | None = None) -> RawTable:
     """`table` is its name under data.tables, which also picks a zip's member."""
     try:
         if path.is_dir():
-            return read_folder(path, options, needs)
+            return read_folder(path, options, required)
         if path.suffix.lower() == ".zip":
             with zipfile.ZipFile(path) as archive:
-                return _read_zip(path.name, archive, options, needs, table)
+                return _read_zip(path.name, archive, options, required, table)
         if _READERS.get(path.suffix.lower()) is read_parquet:
             refuse_superseded(path)
-        return _read(File.at(path), options, needs)
+        return _read(File.at(path), options, required)
     except (StudyError, MemoryError):
         raise
     except Exception as error:  # Each library has exceptions of its own for a damaged file.
@@ -59,17 +59,19 @@ def read_file(path: Path, options: Data, needs: Needs, table: str | None = None)
         ) from error
 
 
-def _read(file: File, options: Data, needs: Needs) -> RawTable:
-    return _READERS.get(file.suffix, read_delimited)(file, options, needs)
+def _read(file: File, options: Data, required: RequiredColumns) -> RawTable:
+    return _READERS.get(file.suffix, read_delimited)(file, options, required)
 
 
-def _read_zip(source: str, archive: zipfile.ZipFile, options: Data, needs: Needs, table: str | None) -> RawTable:
+def _read_zip(
+    source: str, archive: zipfile.ZipFile, options: Data, required: RequiredColumns, table: str | None
+) -> RawTable:
     def read(name: str) -> RawTable:
         if archive.getinfo(name).flag_bits & 1:
             raise StudyError(f"{source} is protected by a password. Unpack it first.")
         streams = PurePosixPath(name).suffix.lower() not in _READERS
         file = File(name, partial(archive.open, name) if streams else lambda: io.BytesIO(archive.read(name)))
-        return _read(file, options, needs)
+        return _read(file, options, required)
 
     refuse_zipped_table(source, archive.namelist())
     paths = {name: PurePosixPath(name) for name in archive.namelist() if not name.endswith("/")}
@@ -87,25 +89,25 @@ def _read_zip(source: str, archive: zipfile.ZipFile, options: Data, needs: Needs
         return read(names[0])
     if not names:
         raise StudyError(f"{source} holds no file.")
-    headers = {name: _header(archive, name, options, needs, read) for name in names}
-    return read(needs.best_fit(headers, source, "data.member"))
+    headers = {name: _header(archive, name, options, required, read) for name in names}
+    return read(required.best_fit(headers, source, "data.member"))
 
 
 def _header(
-    archive: zipfile.ZipFile, name: str, options: Data, needs: Needs, read: Callable[[str], RawTable]
+    archive: zipfile.ZipFile, name: str, options: Data, required: RequiredColumns, read: Callable[[str], RawTable]
 ) -> list[str]:
     """A member that is no table, such as a note, has none."""
     with suppress(StudyError):
         file = File(name, partial(archive.open, name))
-        return read(name).header if file.suffix in _READERS else find_layout(file, options, needs).header
+        return read(name).header if file.suffix in _READERS else find_layout(file, options, required).header
     return []
 
 
-def read_frame(frame: pd.DataFrame, needs: Needs, source: str = "the DataFrame") -> RawTable:
+def read_frame(frame: pd.DataFrame, required: RequiredColumns, source: str = "the DataFrame") -> RawTable:
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     frame = frame.reset_index(named) if named else frame
     header = [str(name) for name in frame.columns]
-    places = needs.positions(header, source)
+    places = required.positions(header, source)
     return RawTable(source, header, {name: from_pandas(frame.iloc[:, place]) for name, place in places.items()})
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 
-from targetstudy.records.needs import fold
+from targetstudy.records.required import fold
 
 MISSING_WORDS = (
     "NA",

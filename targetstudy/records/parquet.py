@@ -16,8 +16,8 @@ from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.sections import Data
 from targetstudy.records.arrays import plain
 from targetstudy.records.corrections import corrected
-from targetstudy.records.needs import Needs
 from targetstudy.records.raw import File, RawTable
+from targetstudy.records.required import RequiredColumns
 
 _DELTA_LOG = "_delta_log"
 _EXPORT = "Export the table as it now stands to plain Parquet."
@@ -36,13 +36,15 @@ def folder_files(folder: Path) -> list[Path]:
     )
 
 
-def read_parquet(file: File, options: Data, needs: Needs, partition: dict[str, str] | None = None) -> RawTable:
+def read_parquet(
+    file: File, options: Data, required: RequiredColumns, partition: dict[str, str] | None = None
+) -> RawTable:
     with file.open() as stream:
         # Spark's INT96 would otherwise become nanoseconds, which wrap round after 2262.
         parquet = pq.ParquetFile(stream, coerce_int96_timestamp_unit="us")
         stored = parquet.schema_arrow.names
         header = stored + [name for name in partition or () if name not in stored]
-        names = {name: header[place] for name, place in needs.positions(header, file.name).items()}
+        names = {name: header[place] for name, place in required.positions(header, file.name).items()}
         table = parquet.read([name for name in dict.fromkeys(names.values()) if name in stored])
         int96 = {column.path for column in parquet.schema if column.physical_type == "INT96"} & set(table.column_names)
         size = parquet.metadata.num_rows
@@ -55,15 +57,17 @@ def read_parquet(file: File, options: Data, needs: Needs, partition: dict[str, s
     return RawTable(file.name, header, columns)
 
 
-def read_arrow(file: File, options: Data, needs: Needs) -> RawTable:
+def read_arrow(file: File, options: Data, required: RequiredColumns) -> RawTable:
     with file.open() as stream:
         table = pyarrow.feather.read_table(stream)
-    places = needs.positions(table.column_names, file.name)
+    places = required.positions(table.column_names, file.name)
     return RawTable(file.name, table.column_names, {name: plain(table.column(at)) for name, at in places.items()})
 
 
-def read_folder(folder: Path, options: Data, needs: Needs) -> RawTable:
-    parts = [read_parquet(File.at(path), options, needs, partition) for path, partition in live_parts(folder).items()]
+def read_folder(folder: Path, options: Data, required: RequiredColumns) -> RawTable:
+    parts = [
+        read_parquet(File.at(path), options, required, partition) for path, partition in live_parts(folder).items()
+    ]
     if not parts:
         raise StudyError(f"{folder.name} is a folder with no Parquet files. Name a file, or a Parquet folder.")
     for part in parts:

@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from targetstudy.errors import Problems, StudyError, collecting_warnings
 from targetstudy.protocol.sections import Data
-from targetstudy.records.columns import Column, Typist, is_number, kind_of
+from targetstudy.records.columns import ColumnParser, TypedColumn, is_number, kind_of
 from targetstudy.records.dates import DATE_LIKE
 from targetstudy.records.files import read_file
-from targetstudy.records.needs import Needs
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import RawTable
+from targetstudy.records.required import RequiredColumns
 from targetstudy.records.suspects import codes_for_missing
 
 _LEAST_PERSONS, _MOST_LEVELS = 11, 30
@@ -66,18 +66,18 @@ class Profile:
 
 def profile(path: Path) -> Profile:
     settings: dict[str, Any] = {}
-    table, needs = _read(path, settings)
+    table, required = _read(path, settings)
     if _is_a_record(table.header):
         if table.delimiter is None:
             raise StudyError(f"{table.source} has no row of column names. Add one.")
         settings["columns"] = [f"column{place + 1}" for place in range(len(table.header))]
-        table, needs = _read(path, settings)
-    settings |= {key.removeprefix("data."): name for key, name in needs.picked.items() if name}
+        table, required = _read(path, settings)
+    settings |= {key.removeprefix("data."): name for key, name in required.picked.items() if name}
     person = next(iter(_matching(list(table.columns), _PERSON)), None)
     columns, faults = {}, {}
     for name in table.columns:
-        needs.use(name).is_identifier = name == person
-        columns[name], faults[name] = _typed(table, name, needs, settings)
+        required.use(name).is_identifier = name == person
+        columns[name], faults[name] = _typed(table, name, required, settings)
     who = (
         pd.factorize(columns[person].values.to_pandas())[0]
         if person
@@ -105,11 +105,11 @@ def profile(path: Path) -> Profile:
     )
 
 
-def _read(path: Path, settings: dict[str, Any]) -> tuple[RawTable, Needs]:
-    needs = Needs()
-    needs.every_column = True
+def _read(path: Path, settings: dict[str, Any]) -> tuple[RawTable, RequiredColumns]:
+    required = RequiredColumns()
+    required.every_column = True
     try:
-        return read_file(path, Data(**settings), needs), needs
+        return read_file(path, Data(**settings), required), required
     except StudyError as error:
         if "data.encoding" not in str(error) or "encoding" in settings:
             raise
@@ -124,7 +124,7 @@ def _is_a_record(header: list[str]) -> bool:
     return dated or 5 * numbers >= len(header)
 
 
-def _typed(table: RawTable, name: str, needs: Needs, settings: dict[str, Any]) -> tuple[Column, str]:
+def _typed(table: RawTable, name: str, required: RequiredColumns, settings: dict[str, Any]) -> tuple[TypedColumn, str]:
     """With what is wrong with it, if anything. That can quote a patient's value, so it is never written out."""
     problems, alone = (
         Problems(),
@@ -133,7 +133,7 @@ def _typed(table: RawTable, name: str, needs: Needs, settings: dict[str, Any]) -
         ),
     )
     with collecting_warnings():
-        column = Typist(alone, Data(**settings), needs, problems).columns()[name]
+        column = ColumnParser(alone, Data(**settings), required, problems).columns()[name]
     return column, " ".join(problems.found)
 
 
@@ -155,7 +155,7 @@ def _matching(names: list[str], patterns: tuple[str, ...]) -> list[str]:
     return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, _words(name))))
 
 
-def _describe(name: str, column: Column, who: np.ndarray, fault: str, is_person: bool) -> Described:
+def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_person: bool) -> Described:
     values, found = column.values, Described(name, kind_of(column))
     if fault:
         found.remarks.append("not all of it can be read as it stands: once it is in use, `check` says why")

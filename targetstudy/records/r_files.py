@@ -13,9 +13,9 @@ import pyarrow as pa
 from targetstudy.errors import StudyError, listing, suggestion, warn
 from targetstudy.protocol.sections import Data
 from targetstudy.records.arrays import counted_from, from_pandas, plain
-from targetstudy.records.needs import Needs
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import File, RawTable
+from targetstudy.records.required import RequiredColumns
 
 _CLASSES = ("data.frame", "factor", "Date", "POSIXct", "integer64", "difftime", "haven_labelled", "labelled")
 
@@ -29,7 +29,7 @@ class _Classed:
     attributes: Mapping[str, Any]
 
 
-def read_r(file: File, options: Data, needs: Needs) -> RawTable:
+def read_r(file: File, options: Data, required: RequiredColumns) -> RawTable:
     import rdata
 
     classes: dict[Any, Callable[..., Any]] = {kind: partial(_Classed, kind) for kind in _CLASSES}
@@ -46,14 +46,14 @@ def read_r(file: File, options: Data, needs: Needs) -> RawTable:
     }
     if not frames:
         raise StudyError(f"{file.name} holds no data frame. Save one with saveRDS().")
-    columns = frames[_chosen(file, frames, options, needs)].value
+    columns = frames[_chosen(file, frames, options, required)].value
     header = list(map(str, columns))
-    used = {name: columns[header[place]] for name, place in needs.positions(header, file.name).items()}
+    used = {name: columns[header[place]] for name, place in required.positions(header, file.name).items()}
     labels = {name: _value_labels(column) for name, column in used.items()}
     return RawTable(file.name, header, {name: _column(file, name, column) for name, column in used.items()}, labels)
 
 
-def _chosen(file: File, frames: dict[str, _Classed], options: Data, needs: Needs) -> str:
+def _chosen(file: File, frames: dict[str, _Classed], options: Data, required: RequiredColumns) -> str:
     if options.member in frames or len(frames) == 1:
         return options.member if options.member in frames else next(iter(frames))
     if options.member:
@@ -61,7 +61,9 @@ def _chosen(file: File, frames: dict[str, _Classed], options: Data, needs: Needs
             f'data.member is "{options.member}", but {file.name} holds {listing(frames)}.'
             + suggestion(options.member, frames)
         )
-    return needs.best_fit({name: list(map(str, one.value)) for name, one in frames.items()}, file.name, "data.member")
+    return required.best_fit(
+        {name: list(map(str, one.value)) for name, one in frames.items()}, file.name, "data.member"
+    )
 
 
 def _values(column: Any) -> pd.Series:

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 import pyarrow as pa
 
-from targetstudy.records.needs import Needs, tidy
+from targetstudy.records.required import RequiredColumns, tidy
 
 HEADER_SEARCH_ROWS = 100
 
@@ -49,8 +49,8 @@ class RawTable:
         return f"row {row + 1}{line}"
 
 
-def find_header(rows: Sequence[Sequence[str]], needs: Needs) -> tuple[tuple[int, int], int]:
+def find_header(rows: Sequence[Sequence[str]], required: RequiredColumns) -> tuple[tuple[int, int], int]:
     """The header's merit and place among the first rows, past any titles and blank rows."""
-    merits = [(needs.score(row), sum(bool(tidy(cell)) for cell in row)) for row in rows[:HEADER_SEARCH_ROWS]]
+    merits = [(required.score(row), sum(bool(tidy(cell)) for cell in row)) for row in rows[:HEADER_SEARCH_ROWS]]
     best = max(merits, default=(0, 0))
     return best, merits.index(best) if merits else 0

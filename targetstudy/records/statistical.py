@@ -12,9 +12,9 @@ from targetstudy.errors import StudyError
 from targetstudy.protocol.sections import Data
 from targetstudy.records.arrays import counted_from, durations, from_pandas
 from targetstudy.records.corrections import are_noted, corrected
-from targetstudy.records.needs import Needs
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import File, RawTable
+from targetstudy.records.required import RequiredColumns
 
 STATISTICAL = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".dta": "dta", ".sav": "sav", ".zsav": "sav"}
 _DAY = 86_400
@@ -38,19 +38,19 @@ _LEAP_SECONDS = np.array(
 )
 
 
-def read_statistical(file: File, options: Data, needs: Needs) -> RawTable:
+def read_statistical(file: File, options: Data, required: RequiredColumns) -> RawTable:
     """Special and user-defined missing values arrive as missing."""
     kind = STATISTICAL[file.suffix]
     with file.open() as stream:
         try:
-            return _read(file.name, stream, kind, options.encoding, needs)
+            return _read(file.name, stream, kind, options.encoding, required)
         except UnicodeDecodeError:
             raise StudyError(
                 f"{file.name} holds text that is not UTF-8. Name its code page in data.encoding."
             ) from None
 
 
-def _read(source: str, stream: IO[bytes], kind: str, given: str | None, needs: Needs) -> RawTable:
+def _read(source: str, stream: IO[bytes], kind: str, given: str | None, required: RequiredColumns) -> RawTable:
     import pyreadstat
 
     def read(**options: Any) -> tuple[pd.DataFrame, pyreadstat.metadata_container]:
@@ -66,7 +66,7 @@ def _read(source: str, stream: IO[bytes], kind: str, given: str | None, needs: N
 
     def table(encoding: str | None) -> RawTable:
         header = list(read(metadataonly=True, encoding=encoding)[1].column_names)
-        names = {name: header[place] for name, place in needs.positions(header, source).items()}
+        names = {name: header[place] for name, place in required.positions(header, source).items()}
         frame, about = read(usecols=list(set(names.values())), encoding=encoding)
         columns, labels = {}, {}
         for name, own in names.items():

@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 from targetstudy.errors import listing, warn
 from targetstudy.protocol.sections import Data
 from targetstudy.records.labels import MISSING_WORDS
-from targetstudy.records.needs import Use, fold
 from targetstudy.records.numbers import number_text
+from targetstudy.records.required import Use, fold
 
 _MISSING_TEXT = re.compile(
     r"[?._*-]+|-9+|unk|n[./ ]?a\.?|n/[dk]|dk|(?:data )?missing(?: data| value)?|\(?(?:blank|null|nan)\)?|invalid"

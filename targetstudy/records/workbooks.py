@@ -10,12 +10,12 @@ from python_calamine import CalamineWorkbook
 from targetstudy.errors import StudyError, listing, suggestion, warn
 from targetstudy.protocol.sections import Data
 from targetstudy.records.corrections import corrected
-from targetstudy.records.needs import Needs, tidy
 from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
+from targetstudy.records.required import RequiredColumns, tidy
 from targetstudy.records.sheet_marks import Block, Marks, column_letter, sheet_marks
 
 
-def read_workbook(file: File, options: Data, needs: Needs) -> RawTable:
+def read_workbook(file: File, options: Data, required: RequiredColumns) -> RawTable:
     with file.open() as stream, CalamineWorkbook.from_filelike(stream) as book:
         names = book.sheet_names
         if options.sheet and options.sheet not in names:
@@ -28,13 +28,13 @@ def read_workbook(file: File, options: Data, needs: Needs) -> RawTable:
     if not cells:
         raise StudyError(f"{file.name} is empty. It needs a header row and records.")
     tops = {
-        name: find_header([[_text(cell) for cell in row] for row in rows[:HEADER_SEARCH_ROWS]], needs)[1]
+        name: find_header([[_text(cell) for cell in row] for row in rows[:HEADER_SEARCH_ROWS]], required)[1]
         for name, rows in cells.items()
     }
     headers = {name: [_text(cell) for cell in cells[name][top]] for name, top in tops.items()}
-    name = needs.best_fit(headers, file.name, "data.sheet")
+    name = required.best_fit(headers, file.name, "data.sheet")
     rows, top, header = cells[name], tops[name], headers[name]
-    places = needs.positions(header, file.name)
+    places = required.positions(header, file.name)
     marks = sheet_marks(file, name)
     if marks:
         _put_errors(file, rows, top, marks, set(places.values()))

@@ -1,4 +1,1 @@
-"""From a cohort to aggregate results and diagnostics, masked. Knows nothing of drawing.
-
-`Results` is all that leaves this stage, so no table, figure or sentence can leak what it never saw.
-"""
+"""A cohort as models, estimates and intervals. Nothing here is masked yet."""

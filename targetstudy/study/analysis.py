@@ -9,15 +9,16 @@ import pandas as pd
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
-from targetstudy.estimation.designs import OutsideShares, Population, Setting, population
 from targetstudy.estimation.evaluation import Evaluation
-from targetstudy.estimation.outcomes import Measured, Outcome, Risk
-from targetstudy.estimation.records import Records, Rows
+from targetstudy.estimation.outcomes import Measured, Response, Risk
+from targetstudy.estimation.populations import Population, population
 from targetstudy.estimation.resampling import Resampler
+from targetstudy.estimation.rows import Records, Rows
+from targetstudy.estimation.setting import OutsideShares, Setting
 from targetstudy.estimation.terms import Variable, patterns
 from targetstudy.protocol.sections import Standard
-from targetstudy.records.needs import fold
-from targetstudy.study.covariates import Settled, settle, window_variable
+from targetstudy.records.required import fold
+from targetstudy.study.covariates import CodedCovariate, settle, window_variable
 from targetstudy.study.forms import Split
 from targetstudy.study.specification import WINDOW, Key, Specification, Stratification, Variables
 
@@ -26,7 +27,7 @@ from targetstudy.study.specification import WINDOW, Key, Specification, Stratifi
 class Variant:
     """A departure from the protocol's setting."""
 
-    without: Settled | None = None
+    without: CodedCovariate | None = None
     """An allowable that is no longer balanced, but still accounts for selection, as a non-allowable does."""
     standard: str | None = None
     marginalized: int = 0
@@ -87,7 +88,7 @@ class Analysis:
     def observed(self, measurement: Measurement | None) -> np.ndarray:
         return self.cohort.observed(measurement)[self.index]
 
-    def outcome(self, measurement: Measurement, horizon: float | None) -> Outcome:
+    def outcome(self, measurement: Measurement, horizon: float | None) -> Response:
         values = self.records.column(np.nan_to_num(measurement.values(self.cohort.frame)[self.index]))
         if measurement.outcome.type != "time_to_event":
             return Measured(values, linear=measurement.outcome.type == "continuous")
@@ -118,7 +119,7 @@ class Analysis:
         return population(design, setting, base.mask, observed.mask, group)
 
     def _specification(
-        self, measurement: Measurement | None, horizon: int | None, without: Settled | None = None
+        self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None = None
     ) -> Specification:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
         rows = self.records.rows
@@ -129,7 +130,7 @@ class Analysis:
             informative = np.logical_or.reduce(parts)
         return self._specified(rows(counted), rows(informative), without)
 
-    def _specify(self, counted: Rows, informative: Rows, without: Settled | None) -> Specification:
+    def _specify(self, counted: Rows, informative: Rows, without: CodedCovariate | None) -> Specification:
         split = Split(counted.mask, self.group.astype(np.int16), self.person, self.records.weight)
         return Specification(self._variables, self._open, split, informative.mask, without)
 
@@ -190,18 +191,18 @@ class Analysis:
         standard = self.protocol.standard
         if not (isinstance(standard, Standard) and standard.shares):
             return None
-        settled = next(a for a in self.allowables if a.covariate.column == standard.column)
+        coded = next(a for a in self.allowables if a.covariate.column == standard.column)
         given = {fold(level): share for level, share in standard.shares.items()}
         for level, share in standard.shares.items():
-            if share and fold(level) not in map(fold, settled.levels):
+            if share and fold(level) not in map(fold, coded.levels):
                 raise StudyError(
                     f'standard.shares has "{level}", but among eligible records {standard.column} holds '
-                    f"{listing(settled.levels)}.{suggestion(level, settled.levels)}"
+                    f"{listing(coded.levels)}.{suggestion(level, coded.levels)}"
                 )
-        if unlisted := [level for level in settled.levels if fold(level) not in given]:
+        if unlisted := [level for level in coded.levels if fold(level) not in given]:
             raise StudyError(f"standard.shares has no share for {listing(unlisted)}. Give each level one, even 0.")
-        shares = np.array([*(given[fold(level)] for level in settled.levels), 0])
-        level = np.nan_to_num(settled.variable.values, nan=len(settled.levels)).astype(np.int64)
+        shares = np.array([*(given[fold(level)] for level in coded.levels), 0])
+        level = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(np.int64)
         # Windows as categories each get the shares. Thin ones cannot, and get them overall.
         stratum = specification.variable(WINDOW).codes * (specification.variable(WINDOW).form == "categories")
         if WINDOW in specification.chosen:
@@ -227,10 +228,10 @@ class Analysis:
     def _order_by_content(self) -> np.ndarray:
         cohort, index = self.cohort, self.index
         keys = [cohort.calendar.window[index], cohort.selected[index], cohort.reached[index]]
-        for settled in self.covariates:
-            codes = settled.variable.codes
+        for coded in self.covariates:
+            codes = coded.variable.codes
             # By how common a level is, which renaming it does not change.
-            keys.append(np.bincount(codes)[codes] * (codes.max() + 1) + codes if settled.is_categorical else codes)
+            keys.append(np.bincount(codes)[codes] * (codes.max() + 1) + codes if coded.is_categorical else codes)
         names = [f"{kind} {one.number}" for one in cohort.measurements for kind in ("value", "days")]
         outcomes = [cohort.frame[name].to_numpy()[index] for name in names if name in cohort.frame]
         # Outcomes of the unenrolled only break ties, so that they move the direct check's interval and no other.

@@ -15,7 +15,7 @@ FEW_WINDOWS = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Settled:
+class CodedCovariate:
     covariate: Covariate
     allowable: bool
     variable: Variable
@@ -31,7 +31,7 @@ class Settled:
         return not (self.is_categorical or self.covariate.form or self.covariate.knots)
 
 
-def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: np.ndarray) -> Settled:
+def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: np.ndarray) -> CodedCovariate:
     """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         held = column.cat.remove_unused_categories()
@@ -40,9 +40,9 @@ def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: n
         codes, distinct = pd.factorize(column.to_numpy(), sort=True)
         if covariate.form or covariate.knots or len(distinct) > limits.NUMBERS_AS_CATEGORIES:
             variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, enrolled)
-            return Settled(covariate, allowable, variable, ())
+            return CodedCovariate(covariate, allowable, variable, ())
         levels = tuple(map(number_text, distinct))
-    return Settled(covariate, allowable, Variable("categories", np.where(codes < 0, np.nan, codes)), levels)
+    return CodedCovariate(covariate, allowable, Variable("categories", np.where(codes < 0, np.nan, codes)), levels)
 
 
 def window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
@@ -55,3 +55,8 @@ def window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) 
 
 def _curve(form: str, values: np.ndarray, knots: tuple[float, ...] | None, enrolled: np.ndarray) -> Variable:
     return Variable(form, values, knots or (quantile_knots(values[enrolled], 4) if form == "spline" else ()))
+
+
+def moments(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
+    mean = weight @ values / weight.sum()
+    return float(mean), float(weight @ (values - mean) ** 2 / weight.sum())

@@ -94,7 +94,7 @@ def is_uneven(counts: np.ndarray, expected: Callable[[np.ndarray], np.ndarray], 
     return False
 
 
-class Tally:
+class ValueCounts:
     """One variable's distinct values, with the persons that each has."""
 
     def __init__(self, values: np.ndarray, group: np.ndarray, informative: np.ndarray, split: Split) -> None:

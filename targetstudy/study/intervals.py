@@ -6,15 +6,16 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit, logit, ndtri, stdtrit
 
-from targetstudy.estimation.bootstrap import Figures
+from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.terms import patterns
+from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.exposure import Exposure
-from targetstudy.study.series import MEANS, Plan, Series, beyond_margin
+from targetstudy.study.events import Events
+from targetstudy.study.series import Plan, Series, beyond_margin
 
 AMPLE_FREEDOM = 200
 _FEW_EVENTS = 11
-AllFigures = dict[tuple[Hashable, str], Figures]
+AllEstimates = dict[tuple[Hashable, str], Estimates]
 
 
 def degrees_of_freedom(analysis: Analysis, series: Series) -> np.ndarray:
@@ -36,17 +37,17 @@ def degrees_of_freedom(analysis: Analysis, series: Series) -> np.ndarray:
     return np.maximum(np.min(found, axis=0), 1)
 
 
-def has_few_events(exposure: Exposure, series: Series) -> np.ndarray:
+def has_few_events(events: Events, series: Series) -> np.ndarray:
     """For each group: pooled, and by the series' windows."""
     rarer = np.array(
-        [exposure.footing(series.measurement, series.horizon, one.observed).rarer for one in series.populations]
+        [events.size(series.measurement, series.horizon, one.observed).rarer for one in series.populations]
     )
     return np.asarray(
         (rarer[:, np.append(0, series.windows + 1)] < _FEW_EVENTS) & series.measurement.outcome.is_proportion
     )
 
 
-def covering(plan: Plan, percentiles: AllFigures, exposure: Exposure) -> AllFigures:
+def covering(plan: Plan, percentiles: AllEstimates, events: Events) -> AllEstimates:
     found, level = dict(percentiles), plan.protocol.bootstrap.level
     for series in plan.series:
         freedom = degrees_of_freedom(plan.analysis, series)
@@ -54,8 +55,8 @@ def covering(plan: Plan, percentiles: AllFigures, exposure: Exposure) -> AllFigu
             log = percentiles[series, "log ratio"] if measure == "ratio" else None
             bounded = measure in MEANS and series.measurement.outcome.is_proportion
             found[series, measure] = t_interval(percentiles[series, measure], freedom, level, log=log, bounded=bounded)
-        if has_few_events(exposure, series).any():
-            found |= _score_intervals(series, found, exposure, stdtrit(freedom, (1 + level) / 2))
+        if has_few_events(events, series).any():
+            found |= _score_intervals(series, found, events, stdtrit(freedom, (1 + level) / 2))
         for measure in ("difference", "ratio"):
             if (key := (series, f"{measure}_beyond_threshold")) in found:
                 widening = stdtrit(freedom[0], (1 + level) / 2) / ndtri((1 + level) / 2)
@@ -68,26 +69,26 @@ def covering(plan: Plan, percentiles: AllFigures, exposure: Exposure) -> AllFigu
 
 
 def t_interval(
-    figures: Figures, freedom: np.ndarray, level: float, *, log: Figures | None = None, bounded: bool = False
-) -> Figures:
+    estimated: Estimates, freedom: np.ndarray, level: float, *, log: Estimates | None = None, bounded: bool = False
+) -> Estimates:
     """A variance from few sampling units is itself uncertain. A ratio's is on its log, a proportion's on its logit."""
-    estimate = figures.estimate
-    reach = stdtrit(freedom, (1 + level) / 2) * (log or figures).se * np.array([[-1], [1]])
+    estimate = estimated.estimate
+    reach = stdtrit(freedom, (1 + level) / 2) * (log or estimated).se * np.array([[-1], [1]])
     ends = estimate * np.exp(reach) if log else estimate + reach
     if bounded:
         inside = (estimate > 0) & (estimate < 1)
         ends = np.where(inside, expit(logit(estimate) + reach / (estimate * (1 - estimate))), ends)
-    lower, upper = np.where(freedom < AMPLE_FREEDOM, ends, [figures.lower, figures.upper])
-    return replace(figures, lower=lower, upper=upper)
+    lower, upper = np.where(freedom < AMPLE_FREEDOM, ends, [estimated.lower, estimated.upper])
+    return replace(estimated, lower=lower, upper=upper)
 
 
-def _score_intervals(series: Series, figures: AllFigures, exposure: Exposure, z: np.ndarray) -> AllFigures:
+def _score_intervals(series: Series, estimated: AllEstimates, events: Events, z: np.ndarray) -> AllEstimates:
     """Resamples of a few events hold too few. Wilson's interval at the effective size, combined as Newcombe does."""
-    few, sides = has_few_events(exposure, series), []
-    found: AllFigures = {}
+    few, sides = has_few_events(events, series), []
+    found: AllEstimates = {}
 
-    def put(measure: str, where: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Figures:
-        old = figures[series, measure]
+    def put(measure: str, where: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Estimates:
+        old = estimated[series, measure]
         where = where & np.isfinite(old.se + lower + upper)
         found[series, measure] = replace(
             old, lower=np.where(where, lower, old.lower), upper=np.where(where, upper, old.upper)
@@ -95,8 +96,8 @@ def _score_intervals(series: Series, figures: AllFigures, exposure: Exposure, z:
         return found[series, measure]
 
     for name, population, own in zip(MEANS, series.populations, few, strict=True):
-        p, se = figures[series, name].estimate.clip(0, 1), figures[series, name].se
-        records = exposure.footing(series.measurement, series.horizon, population.observed).records
+        p, se = estimated[series, name].estimate.clip(0, 1), estimated[series, name].se
+        records = events.size(series.measurement, series.horizon, population.observed).records
         spread = z**2 / np.where(p * (1 - p) * se > 0, p * (1 - p) / se**2, records[np.append(0, series.windows + 1)])
         centre, reach = p + spread / 2, np.sqrt(spread * p * (1 - p) + spread**2 / 4)
         sides.append(put(name, own, (centre - reach) / (1 + spread), (centre + reach) / (1 + spread)))
@@ -109,7 +110,7 @@ def _score_intervals(series: Series, figures: AllFigures, exposure: Exposure, z:
     return found
 
 
-def _beyond_threshold(series: Series, measure: str, beyond: Figures, plain: Figures, widening: float) -> Figures:
+def _beyond_threshold(series: Series, measure: str, beyond: Estimates, plain: Estimates, widening: float) -> Estimates:
     """Noise pushes the pooled figure and its replicates away from no disparity, so only their far bound holds.
 
     The near bound is the plain measure's, less the margin: pooling first can only lessen what lies beyond it.

@@ -18,7 +18,7 @@ from targetstudy.estimation.designs import membership_weight
 from targetstudy.estimation.formulas import Reshare
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.estimates import gap_reason
+from targetstudy.study.gaps import gap_reason
 
 
 class Sampler:
@@ -39,11 +39,11 @@ class Sampler:
         self.design, self.size = design, size
         self.analysis = analysis = Analysis(Cohort(protocol, selection, sets[0]), saturated=True)
         self.covariates = analysis.allowables if design == "1" else analysis.covariates
-        for settled in self.covariates:
-            if not settled.is_categorical:
+        for coded in self.covariates:
+            if not coded.is_categorical:
                 raise StudyError(
-                    f'sampling needs discrete covariates, but "{settled.covariate.column}" is a '
-                    f"{settled.variable.form} term. Cut it into bands under data.derive, with form: categories."
+                    f'sampling needs discrete covariates, but "{coded.covariate.column}" is a '
+                    f"{coded.variable.form} term. Cut it into bands under data.derive, with form: categories."
                 )
 
     @cached_property
@@ -108,9 +108,9 @@ class Sampler:
             pd.Series(np.array(cohort.calendar.labels or (POOLED,))[records["window"]], name="window"),
             pd.Series(np.array(cohort.groups)[records["group"]], name="group"),
         ]
-        for settled in self.covariates:
-            codes = np.nan_to_num(settled.variable.values[records.index], nan=-1).astype(int)
-            columns.append(pd.Series(np.array([*settled.levels, ""])[codes], name=settled.covariate.column))
+        for coded in self.covariates:
+            codes = np.nan_to_num(coded.variable.values[records.index], nan=-1).astype(int)
+            columns.append(pd.Series(np.array([*coded.levels, ""])[codes], name=coded.covariate.column))
         fractions = records[["stage_one_fraction", "stage_two_fraction", "window_weight"]].reset_index(drop=True)
         return pd.concat([*columns, fractions], axis=1)
 

@@ -11,15 +11,15 @@ import numpy as np
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.misfits import misfits
 from targetstudy.errors import listing
-from targetstudy.estimation.bootstrap import Figures, Progress, percentile_intervals, replicate_blocks
-from targetstudy.estimation.designs import Population
+from targetstudy.estimation.bootstrap import Estimates, Progress, percentile_intervals, replicate_blocks
 from targetstudy.estimation.estimators import ESTIMATORS, stratified
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
+from targetstudy.estimation.populations import Population
 from targetstudy.protocol.sections import Outcome, Standard
+from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import AS_WRITTEN, STRATIFIED, Analysis, Variant
 
-MEANS = ("mean_marginalized", "mean_privileged")
 _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
 _NO_RISK = 1e-7
 
@@ -134,11 +134,11 @@ class Plan:
     def point_estimates(self) -> dict[tuple[Hashable, str], np.ndarray]:
         return self.statistics(self.analysis.full)
 
-    def figures(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Figures]:
+    def estimate(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Estimates]:
         """Each measure of each series and contrast: pooled first, and then by window."""
         bootstrap, points = self.protocol.bootstrap, self.point_estimates
         estimate = np.vstack(list(points.values()))[:, 0]
-        found = Figures.without_intervals(estimate)
+        found = Estimates.without_intervals(estimate)
         if bootstrap.replicates:
             resampler = self.analysis.resampler()
             resampled = self.analysis.full.resampling(resampler.clusters)

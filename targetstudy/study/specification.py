@@ -10,13 +10,13 @@ import numpy as np
 from targetstudy import limits
 from targetstudy.estimation.terms import Strata, Terms, Variable, patterns
 from targetstudy.protocol.model import Protocol
-from targetstudy.study.covariates import FEW_WINDOWS, Settled
-from targetstudy.study.forms import POOLED_CATEGORIES, Form, Split, Tally
+from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate
+from targetstudy.study.forms import POOLED_CATEGORIES, Form, Split, ValueCounts
 from targetstudy.study.strata import Bands, coarsen
 
 WINDOW = None
 """Stands for calendar time where a covariate would."""
-Key = Settled | None
+Key = CodedCovariate | None
 _LEAST_IN_A_STRATUM, _MOSTLY = 3, 0.9
 
 
@@ -71,7 +71,7 @@ class Specification:
         open_keys: Sequence[Key],
         by_group: Split,
         informative: np.ndarray,
-        without: Settled | None = None,
+        without: CodedCovariate | None = None,
     ) -> None:
         """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones.
 
@@ -91,7 +91,7 @@ class Specification:
         plain, found = self._variables.plain, {}
         widths = {key: variable.width + 1 for key, variable in plain.items()}
         tallies = {
-            key: Tally(plain[key].values, self._group, self._informative, self._split(key)) for key in self._open
+            key: ValueCounts(plain[key].values, self._group, self._informative, self._split(key)) for key in self._open
         }
         # Only the largest set of categories costs next to nothing.
         largest = max(tallies, key=lambda key: len(tallies[key].values), default=WINDOW)
@@ -116,10 +116,10 @@ class Specification:
         pooled = key in self.chosen and self.chosen[key].name == POOLED_CATEGORIES
         return pooled or self.variable(key).distinct > self.variable(key).width + 1
 
-    def terms(self, covariates: Sequence[Settled], extra: Sequence[Variable] = ()) -> Terms:
+    def terms(self, covariates: Sequence[CodedCovariate], extra: Sequence[Variable] = ()) -> Terms:
         return self._variables.terms({key: self.variable(key) for key in (WINDOW, *covariates)}, extra)
 
-    def strata(self, covariates: Sequence[Settled], standard: np.ndarray, base: np.ndarray) -> Stratification:
+    def strata(self, covariates: Sequence[CodedCovariate], standard: np.ndarray, base: np.ndarray) -> Stratification:
         """As fine as leaves most of the standard with a few records of every group to set beside it."""
         found = {
             key: Bands(self._variables.plain[key], self._split(key), ordered=key is WINDOW or not key.is_categorical)

@@ -1,0 +1,1 @@
+"""Stores, batches and verifies what rendering makes."""

@@ -1,0 +1,215 @@
+"""Renders a report for every combination of some parameters, and the annual report over them all."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from targetstudy.bundles import manifest
+from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
+from targetstudy.bundles.executors import Workers, start_workers
+from targetstudy.bundles.layout import Layout, Place, lay_out
+from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.selection import Selection, Selector
+from targetstudy.cohort.windows import POOLED
+from targetstudy.diagnostics.verdicts import FAILS
+from targetstudy.errors import StudyError, TooFewRecords, listing, warn
+from targetstudy.estimation.workers import available_cores
+from targetstudy.progress import progress_bar
+from targetstudy.protocol.model import Protocol
+from targetstudy.rendering import kernel
+from targetstudy.rendering.project import Document
+from targetstudy.results.tables import Results, Row
+from targetstudy.tabulation.change import changes
+from targetstudy.tabulation.compute import compute
+
+Tell = Callable[[str], None]
+_FAILED = "it could not be made. The messages of the run say why."
+
+
+@dataclass(frozen=True)
+class RenderedReport:
+    files: dict[str, bytes]
+    results: Results
+
+
+def make_report(order: Order, source: Selection | Results) -> RenderedReport:
+    """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
+    kernel.warm_up()
+    results = source if isinstance(source, Results) else compute(order.protocol, source, jobs=1)
+    return RenderedReport(make_files(order, results), headline_of(order.protocol, results))
+
+
+def headline_of(protocol: Protocol, results: Results) -> Results:
+    """All that the annual report takes from one report."""
+    estimates = results.rows("estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0])
+    tables = {"estimates": estimates, "verdicts": results.rows("verdicts", verdict=FAILS)}
+    tables["masks"] = [{"masks": True}] * results.masks_anything
+    return Results(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
+
+
+def annual_tables(
+    layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
+) -> dict[str, list[Row]]:
+    def about(place: Place) -> Row:
+        return {"site": place.site, "year": place.year}
+
+    done = [place for place in layout.places if place in headlines]
+    tables = {
+        name: [about(p) | row for p in done for row in headlines[p].tables[name]] for name in ("estimates", "verdicts")
+    }
+    tables["reports"] = [
+        about(place)
+        | {"link": f"{place.folder}/{link}" if place in headlines else "", "problem": problems.get(place, "")}
+        | {
+            "covers": next((row["covers"] for row in headlines[place].tables["short_year"]), None)
+            if place in headlines
+            else None
+        }
+        for place in layout.places
+    ]
+    return tables | {
+        "years": [{"year": year} for year in layout.years],
+        "axes": [{"site": layout.site_name, "year": layout.year_name}],
+    }
+
+
+def change_rows(protocol: Protocol, place: Place, earlier: Selection, later: Selection) -> list[Row]:
+    return [{"site": place.site, "year": place.year} | row for row in changes(protocol, earlier, later)]
+
+
+class Batch:
+    def __init__(
+        self,
+        protocol: Protocol,
+        order: Order,
+        annual: Document,
+        folder: Path,
+        fixed: dict[str, str],
+        each: list[str],
+        data: Path | None,
+    ) -> None:
+        """`protocol` is the original of the order's, and is used only to read the data."""
+        self.order, self.folder, self.fixed, self.each = order, folder, fixed, each
+        formats = tuple(dict.fromkeys(("html", *order.formats)))
+        self.index = stored_bundle(
+            replace(order, document=annual, formats=formats, kind="batch"), folder, fixed, {"each": each}
+        )
+        self.selector = Selector(order.protocol, read_extract(protocol, data), [*fixed, *each])
+        self.layout = lay_out(order.protocol, self.selector, fixed, each)
+        if not self.layout.places:
+            raise StudyError("--each finds no records with a value for every name.")
+        self.headlines: dict[Place, Results] = {}
+        self.problems: dict[Place, str] = {}
+
+    def render(self, jobs: int | None, scheduler: str | None, tell: Tell) -> int:
+        """Gives how many reports are missing. Those that are up to date are left alone."""
+        waiting = dict(self._unfinished(tell))
+        with start_workers(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
+            self._render_reports(workers, waiting, tell)
+            tables = annual_tables(self.layout, self.headlines, self.problems, f"report.{self.order.formats[0]}")
+            tables["changes"] = self._changes(workers, tables)
+        results = Results(self.fixed, tables)
+        reports = {
+            place.folder: manifest.sha256((self.folder / place.folder / manifest.NAME).read_bytes())
+            for place in self.layout.places
+            if place in self.headlines
+        }
+        if not (
+            self.index.complete
+            and self.index.results == results
+            and manifest.read(self.folder).get("reports") == reports
+        ):
+            deliver(
+                self.index.order,
+                self.folder,
+                self.fixed,
+                make_files(self.index.order, results),
+                {"each": self.each, "reports": reports},
+            )
+        # The folder of a report that has just failed may hold the user's edits, and the next run needs it.
+        failed = [place.folder for place, problem in self.problems.items() if problem == _FAILED]
+        if left := manifest.unlisted(self.folder, [*reports, *failed]):
+            warn(
+                f"{self.folder} also holds {listing(left)}, from an earlier run. "
+                "Remove that before you send the folder."
+            )
+        return len(self.problems)
+
+    @property
+    def can_be_finished(self) -> bool:
+        """Whether a report is missing that another run might make."""
+        return _FAILED in self.problems.values()
+
+    def _unfinished(self, tell: Tell) -> Iterator[tuple[Place, StoredBundle]]:
+        for place in self.layout.places:
+            try:
+                found = stored_bundle(self.order, self.folder / place.folder, place.parameters)
+            except StudyError as error:
+                self._failed(place, error, tell)
+                continue
+            if found.complete and found.results:
+                self.headlines[place] = headline_of(self.order.protocol, found.results)
+                tell(f"{place.title}: up to date")
+            else:
+                yield place, found
+
+    def _render_reports(self, workers: Workers, waiting: dict[Place, StoredBundle], tell: Tell) -> None:
+        tasks = (
+            (
+                place,
+                partial(make_report, found.order, found.results or self.selector.select(place.parameters)),
+            )
+            for place, found in waiting.items()
+        )
+        with progress_bar("Reports", len(waiting)) as advance:
+            for number, (place, finished) in enumerate(workers.finishing(tasks), start=1):
+                for message in finished.warnings:
+                    warn(f"{place.title}: {message}")
+                try:
+                    if finished.error:
+                        raise finished.error
+                    made = finished.value
+                    deliver(waiting[place].order, self.folder / place.folder, place.parameters, made.files)
+                except Exception as error:  # Whatever befell one report, the rest go on.
+                    self._failed(place, error, tell)
+                else:
+                    self.headlines[place] = made.results
+                    tell(f"{place.title}: done ({number} of {len(waiting)})")
+                advance(1)
+
+    def _failed(self, place: Place, error: Exception, tell: Tell) -> None:
+        """Other messages can quote a patient's value or a path, so the annual report gets only this kind."""
+        self.problems[place] = (
+            f"too few records to estimate from: {error}" if isinstance(error, TooFewRecords) else _FAILED
+        )
+        tell(f"{place.title}: no report: {error if isinstance(error, StudyError) else repr(error)}")
+
+    def _changes(self, workers: Workers, tables: dict[str, Any]) -> list[Row]:
+        old = self.index.results
+        if old and old.tables["estimates"] == tables["estimates"]:
+            return old.tables["changes"]
+        pairs = self.layout.consecutive(self.headlines)
+        tasks = (
+            (
+                number,
+                partial(
+                    change_rows,
+                    self.order.protocol,
+                    pair[1],
+                    *(self.selector.select(p.parameters) for p in pair),
+                ),
+            )
+            for number, pair in enumerate(pairs)
+        )
+        found = {}
+        with progress_bar("Changes", len(pairs)) as advance:
+            for number, finished in workers.finishing(tasks):
+                if error := finished.error:
+                    raise StudyError(
+                        f"the change for {pairs[number][1].title} failed: {error!r}. Run the same command again."
+                    )
+                found[number] = finished.value
+                advance(1)
+        return [row for number in sorted(found) for row in found[number]]

@@ -1,0 +1,204 @@
+"""What a bundle holds, how its files are made, and whether one on disk is still good."""
+
+import datetime as dt
+import os
+import tempfile
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from targetstudy.bundles import manifest, store
+from targetstudy.bundles.manifest import Manifest
+from targetstudy.masking.identifiers import withheld
+from targetstudy.options import FORMATS
+from targetstudy.protocol.model import Protocol, as_yaml, changed, fingerprint
+from targetstudy.records.files import sha256_of
+from targetstudy.rendering import notebook, quarto
+from targetstudy.rendering.formats import Converter
+from targetstudy.rendering.manuscript import manuscript
+from targetstudy.rendering.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
+from targetstudy.results.tables import Results, csv_text
+
+RESULTS = "results.json"
+PROTOCOL = "protocol.yml"
+STEMS = {"report": "report", "batch": "index"}
+
+
+@dataclass(frozen=True)
+class Order:
+    """All that decides a bundle's files, besides its results. It names no patient, and holds no `Path`, so that it
+    can go to a worker on any system."""
+
+    protocol: Protocol
+    data: dict[str, str]
+    data_hashes: dict[str, str]
+    document: Document
+    formats: tuple[str, ...]
+    date: str
+    kind: str = "report"
+    quarto_settings: quarto.Settings | None = None
+    """Given where Quarto is the engine."""
+    withheld: str | None = None
+    """Where identifiers were withheld from the protocol, the `keyed_fingerprint` of the original."""
+
+    @classmethod
+    def new(
+        cls, protocol: Protocol, data: dict[str, Path], document: Document, formats: tuple[str, ...], engine: str
+    ) -> "Order":
+        fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
+        today = dt.datetime.fromtimestamp(int(fixed), dt.UTC).date() if fixed.isdigit() else dt.date.today()
+        return cls(
+            public := withheld(protocol),
+            {name: path.resolve().as_posix() for name, path in data.items()},
+            {name: sha256_of(path) for name, path in data.items()},
+            document,
+            formats,
+            str(protocol.report.date or today),
+            quarto_settings=quarto.Settings.read(users_copy(protocol, QUARTO_SETTINGS)) if engine == "quarto" else None,
+            withheld=None if public is protocol else keyed_fingerprint(protocol, data.values()),
+        )
+
+    @property
+    def engine(self) -> str:
+        return "quarto" if self.quarto_settings else "builtin"
+
+    @property
+    def fixed_names(self) -> list[str]:
+        stem = STEMS[self.kind]
+        return [
+            manifest.NAME,
+            RESULTS,
+            PROTOCOL,
+            "estimates.csv",
+            *(f"{stem}.{kind}" for kind in ("ipynb", *self.formats)),
+        ]
+
+    def description(self, parameters: dict[str, str]) -> Manifest:
+        others = (self.document.pictures, self.quarto_settings)
+        return {
+            "kind": self.kind,
+            "date": self.date,
+            "parameters": parameters,
+            "seed": self.protocol.bootstrap.seed,
+            "replicates": self.protocol.bootstrap.replicates,
+            "formats": list(self.formats),
+            "engine": self.engine,
+            "versions": manifest.versions(),
+            "inputs": {
+                "data": {
+                    name: {"file": Path(path).name, "sha256": self.data_hashes[name]}
+                    for name, path in self.data.items()
+                },
+                "protocol": fingerprint(self.protocol),
+                "document": manifest.sha256(self.document.text.encode()),
+            }
+            | ({"withheld": self.withheld} if self.withheld else {})
+            | ({"pictures and settings": manifest.sha256(repr(others).encode())} if any(others) else {}),
+        }
+
+    def protocol_text(self, folder: Path | None) -> str:
+        """With paths to the data from `folder`, or absolute ones for `None`."""
+        paths = {name: _path_from(folder, path) for name, path in self.data.items()}
+        keys: dict[str, Any] = (
+            {"tables": paths} if self.protocol.data.tables else {"path": next(iter(paths.values()), None)}
+        )
+        return as_yaml(changed(self.protocol, data=keys))
+
+
+def keyed_fingerprint(protocol: Protocol, data: Iterable[Path]) -> str:
+    """A plain hash of a few record numbers could be guessed. This one can be worked out only with the data."""
+    keys = [sha256_of(path, salt=b"targetstudy") for path in data]
+    return manifest.sha256(" ".join([*keys, fingerprint(protocol)]).encode())
+
+
+def _path_from(folder: Path | None, path: str) -> str:
+    try:
+        return Path(os.path.relpath(path, folder.resolve())).as_posix() if folder else path
+    except ValueError:  # On another drive there is no relative path.
+        return path
+
+
+@dataclass(frozen=True)
+class StoredBundle:
+    """What a folder already holds of an order."""
+
+    order: Order
+    """With the earlier bundle's date and formats, where its results still hold."""
+    results: Results | None = None
+    complete: bool = False
+
+
+def stored_bundle(
+    order: Order, folder: Path, parameters: dict[str, str], extra: Manifest | None = None
+) -> StoredBundle:
+    store.recover(folder.resolve())
+    store.check_room(folder, order.fixed_names)
+    old, new = manifest.read_if_any(folder), order.description(parameters) | (extra or {})
+    if not old:
+        return StoredBundle(order)
+    altered = manifest.altered(folder, old)
+    same_study = all(old.get(key) == new[key] for key in ("kind", "parameters", "versions", *(extra or ())))
+    if (
+        not same_study
+        or any(old["inputs"].get(key) != new["inputs"].get(key) for key in ("data", "protocol", "withheld"))
+        or RESULTS in altered
+    ):
+        return StoredBundle(order)
+    formats = tuple(kind for kind in FORMATS if kind in order.formats or kind in old["formats"])
+    order = replace(order, date=old["date"], formats=formats)
+    same_files = old["inputs"] == new["inputs"] and (old["engine"], old["formats"]) == (
+        order.engine,
+        list(formats),
+    )
+    complete = same_files and not altered and (folder / PROTOCOL).read_bytes() == order.protocol_text(folder).encode()
+    return StoredBundle(order, Results.from_json((folder / RESULTS).read_text(encoding="utf-8")), complete)
+
+
+def tables_of(results: Results) -> dict[str, bytes]:
+    return {
+        "estimates.csv" if name == "estimates" else f"tables/{name}.csv": csv_text(rows).encode()
+        for name, rows in results.tables.items()
+        if rows or name == "estimates"
+    }
+
+
+def make_files(order: Order, results: Results) -> dict[str, bytes]:
+    """Runs the document once, and converts it to each format. Writes only to a scratch folder."""
+    import nbformat
+
+    stem, stored = STEMS[order.kind], results.to_json().encode()
+    variables = notebook.cell_variables(results.parameters) if order.kind == "report" else {"batch": "."}
+    with tempfile.TemporaryDirectory(prefix="targetstudy-", ignore_cleanup_errors=True) as scratch:
+        folder = Path(scratch).resolve()
+        (folder / RESULTS).write_bytes(stored)
+        (folder / PROTOCOL).write_bytes(order.protocol_text(None).encode())
+        environment = {notebook.RESULTS_VARIABLE: str(folder / RESULTS), notebook.DATE_VARIABLE: order.date}
+        executed = notebook.execute(
+            notebook.to_notebook(order.document.text, variables), variables, folder, environment
+        )
+        moved, written = place_files(folder, order.document.pictures), manuscript(executed)
+        written = replace(written, markdown=with_paths(written.markdown, moved))
+        converter, settings = (
+            Converter(written, folder, order.date, str(Path(order.document.path).parent)),
+            order.quarto_settings,
+        )
+        files = {
+            f"{stem}.{kind}": quarto.convert(executed, converter, kind, settings, moved)
+            if settings
+            else converter.convert(kind)
+            for kind in order.formats
+        }
+    files[f"{stem}.ipynb"] = (nbformat.writes(executed) + "\n").encode()
+    return files | {RESULTS: stored} | tables_of(results) | converter.manuscript.figures
+
+
+def deliver(
+    order: Order,
+    folder: Path,
+    parameters: dict[str, str],
+    files: dict[str, bytes],
+    extra: Manifest | None = None,
+) -> None:
+    files = files | {PROTOCOL: order.protocol_text(folder).encode()}
+    store.publish(folder, manifest.sealed(order.description(parameters) | (extra or {}), files))

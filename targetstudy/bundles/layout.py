@@ -1,0 +1,92 @@
+"""A batch's combinations of parameters: their folders, and which follows which in time."""
+
+import json
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Container
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetstudy.bundles.manifest import sha256
+from targetstudy.cohort.selection import Selector
+from targetstudy.cohort.years import is_time
+from targetstudy.errors import listing, warn
+from targetstudy.protocol.model import Protocol
+
+
+@dataclass(frozen=True)
+class Place:
+    """One report of a batch."""
+
+    folder: str
+    site: str
+    year: str
+    values: tuple[tuple[str, str], ...]
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        return dict(self.values)
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, [self.site, self.year]))
+
+
+@dataclass(frozen=True)
+class Layout:
+    places: list[Place]
+    years: list[str]
+    site_name: str
+    year_name: str
+
+    def consecutive(self, among: Container[Place]) -> list[tuple[Place, Place]]:
+        known = {(place.site, place.year): place for place in self.places if place in among}
+        before = dict(zip(self.years[1:], self.years, strict=False))
+        before = {year: old for year, old in before.items() if not (year + old).isdigit() or int(year) - int(old) == 1}
+        earlier = [known.get((place.site, before.get(place.year, "\0"))) for place in self.places]
+        return [(old, place) for old, place in zip(earlier, self.places, strict=True) if old and place in among]
+
+
+def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each: list[str]) -> Layout:
+    held = [selector.extract.parameters[name] for name in each]
+    codes = np.column_stack([values.codes for values in held])[selector.matching(fixed)]
+    if (blank := (codes < 0).any(axis=1)).any():
+        warn(f"{blank.sum():,} records have no {listing(each, 'or')}, and so are in no report.")
+    combinations = [
+        {name: values.categories[code] for name, values, code in zip(each, held, row, strict=True)}
+        for row in np.unique(codes[~blank], axis=0)
+    ]
+    time = next((name for name in each if is_time(protocol, name)), None)
+    sites = [name for name in each if name != time]
+    places = [
+        Place(
+            folder,
+            ", ".join(values[name] for name in sites) or ", ".join(fixed.values()) or "All records",
+            values[time] if time else "",
+            tuple((name, (fixed | values)[name]) for name in protocol.parameters if name in fixed | values),
+        )
+        for values, folder in zip(combinations, folder_names(combinations), strict=True)
+    ]
+    present = {place.year for place in places}
+    years = [year for year in selector.extract.parameters[time].categories if year in present] if time else [""]
+    return Layout(places, years, " and ".join(sites) or "system", time or "year")
+
+
+def folder_names(combinations: list[dict[str, str]]) -> list[str]:
+    """Safe on every system, and distinct even where letter case is ignored."""
+    plain = ["_".join(f"{name}-{value}" for name, value in values.items()) for values in combinations]
+    safe = [
+        re.sub(r"[^A-Za-z0-9_-]+", "-", unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode())[
+            :70
+        ].strip("-")
+        for name in plain
+    ]
+    times = Counter(name.casefold() for name in safe)
+    return [
+        name
+        if name == original and times[name.casefold()] == 1
+        else f"{name or 'report'}-{sha256(json.dumps(values).encode())[:8]}"
+        for name, original, values in zip(safe, plain, combinations, strict=True)
+    ]

@@ -1,0 +1,333 @@
+"""Says whether a bundle is as it was written, and whether its numbers come out again.
+
+Nothing from the bundle is run: its protocol is data, and a report is remade only with our own document.
+"""
+
+import csv
+import io
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from targetstudy.bundles import manifest, migration
+from targetstudy.bundles.batch import annual_tables, change_rows, headline_of
+from targetstudy.bundles.bundle import PROTOCOL, RESULTS, STEMS, Order, keyed_fingerprint, make_files, tables_of
+from targetstudy.bundles.layout import lay_out
+from targetstudy.cohort.extract import Extract, read_extract
+from targetstudy.cohort.selection import Selector, named_parameters, select
+from targetstudy.cohort.sources import data_paths, existing_paths
+from targetstudy.diagnostics.verdicts import FAILS
+from targetstudy.errors import StudyError, TooFewRecords, listing
+from targetstudy.masking.identifiers import withheld, withheld_rules
+from targetstudy.options import FORMATS
+from targetstudy.protocol.model import Protocol, changed, fingerprint
+from targetstudy.records.corrections import corrections
+from targetstudy.records.files import sha256_of
+from targetstudy.rendering.project import Document, shipped
+from targetstudy.results.tables import TOLERANCE, Results, agree
+from targetstudy.tabulation.compute import compute
+
+SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
+_MOST_UNPACKED_BYTES = 4_000_000_000
+
+
+@dataclass(frozen=True)
+class Line:
+    bundle: str
+    subject: str
+    status: str
+    detail: str
+
+
+def verify(path: Path, data: Path | None, original: Protocol | None = None) -> Iterator[Line]:
+    if not path.exists():
+        raise StudyError(f"{path} does not exist. Name a bundle's folder or zip file.")
+    if path.is_dir():
+        yield from _Verifier(data, original).bundle(path, path)
+        return
+    with tempfile.TemporaryDirectory(prefix="targetstudy-") as scratch:
+        try:
+            with zipfile.ZipFile(path) as archive:
+                if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
+                    raise StudyError(f"{path} unpacks to more than any bundle does.")
+                archive.extractall(scratch)
+        except (zipfile.BadZipFile, RuntimeError) as error:
+            raise StudyError(f"{path} is neither a bundle's folder nor a whole zip file: {error}.") from None
+        # Someone may have zipped the folder, and not its contents.
+        top = min(Path(scratch).rglob(manifest.NAME), key=lambda found: len(found.parts), default=None)
+        if top is None:
+            raise StudyError(f"{path} is not a bundle: it has no {manifest.NAME}.")
+        yield from _Verifier(data, original).bundle(top.parent, path.with_suffix(""))
+
+
+class _Verifier:
+    def __init__(self, data: Path | None, original: Protocol | None) -> None:
+        self.data, self.original = data, original
+        self._hashes: dict[Path, str] = {}
+        self._extracts: dict[object, Extract] = {}
+        self._reading: list[str] = []
+        self._rerun: dict[object, Results] = {}
+
+    def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
+        """`home` is where the bundle's paths to the data start from."""
+        try:
+            record = manifest.read(folder)
+        except StudyError as error:
+            if not (name or (folder / RESULTS).exists()):
+                raise
+            yield Line(name, "files", DIFFERS, str(error))
+            return
+        for inner, digest in record.get("reports", {}).items() if not name else ():
+            own = folder / Path(inner).name / manifest.NAME
+            if not own.is_file() or manifest.sha256(own.read_bytes()) != digest:
+                yield Line(inner, "files", DIFFERS, "its manifest is missing, or is not the one that the batch lists")
+            yield from self.bundle(own.parent, home / own.parent.name, inner) if own.is_file() else ()
+        if "reports" in record and (left := manifest.unlisted(folder, record["reports"])):
+            yield Line(name, "folders", NOTE, f"{listing(left)}: no part of this batch, and not checked")
+        try:
+            yield from (Line(name, *line) for line in self._checks(folder, home, record))
+        except (KeyError, TypeError, AttributeError) as error:
+            yield Line(name, "files", DIFFERS, f"the manifest or the results are damaged ({error!r})")
+
+    def _checks(self, folder: Path, home: Path, record: manifest.Manifest) -> Iterator[tuple[str, str, str]]:
+        altered = manifest.altered(folder, record)
+        reports = [f"{STEMS[record['kind']]}.{kind}" for kind in FORMATS]
+        altered += [
+            name for name in (*reports, "estimates.csv") if name not in record["outputs"] and (folder / name).exists()
+        ]
+        yield (
+            ("files", DIFFERS, f"{listing(altered)}: edited or missing")
+            if altered
+            else ("files", SAME, f"all {len(record['outputs'])} match their hashes")
+        )
+        ours = manifest.versions()
+        others = [
+            f"{name} was {version}, here {ours.get(name)}"
+            for name, version in record["versions"].items()
+            if ours.get(name) != version
+        ]
+        yield (
+            ("software", NOTE, "differs: " + "; ".join(others)) if others else ("software", SAME, "the same versions")
+        )
+        try:
+            protocol = Protocol.load(folder / PROTOCOL)
+        except StudyError as error:
+            yield "protocol", DIFFERS, error.problems[0]
+            return
+        protocol._file = str(home.absolute() / PROTOCOL)
+        bootstrap = protocol.bootstrap
+        same = (fingerprint(protocol), bootstrap.seed, bootstrap.replicates) == (
+            record["inputs"]["protocol"],
+            record["seed"],
+            record["replicates"],
+        )
+        yield (
+            ("protocol", SAME, "as it was run")
+            if same
+            else ("protocol", DIFFERS, f"{PROTOCOL} is not the protocol that was run")
+        )
+        try:
+            stored = Results.from_json((folder / RESULTS).read_text(encoding="utf-8"))
+        except (OSError, ValueError):
+            yield "results", DIFFERS, f"{RESULTS} cannot be read"
+            return
+        files = {name: (folder / name).read_bytes() for name in tables_of(stored) if (folder / name).is_file()}
+        yield from self._results(protocol, record, stored, files)
+        if not altered and same:
+            yield self._reports(folder, protocol, record, stored, same_software=not others)
+
+    def _results(
+        self, protocol: Protocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
+    ) -> Iterator[tuple[str, str, str]]:
+        # Wording may be improved in a later release. Numbers may not move.
+        wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
+        problem = _difference(files, tables_of(stored), True, f"in {RESULTS}")
+        if stored.parameters != record["parameters"]:
+            problem = "the manifest's parameters are not those of the results"
+        paths = existing_paths(protocol, self.data) if self.data else data_paths(protocol)
+        lacking = []
+        if not all(path.is_file() or path.is_dir() for path in paths.values()):
+            lacking.append(
+                ("data", SKIPPED, f"{listing(path.name for path in paths.values())} not found. Name it with --data.")
+            )
+        if withheld_rules(protocol) and not self.original:
+            lacking.append(
+                (
+                    "rules",
+                    SKIPPED,
+                    "patients' identifiers were withheld from them. Name the original protocol with --protocol.",
+                )
+            )
+        if lacking:
+            yield from lacking
+            yield (
+                ("results", DIFFERS, problem)
+                if problem
+                else (
+                    "results",
+                    SKIPPED,
+                    "the tables agree with each other, but the study was not run again",
+                )
+            )
+            return
+        for path in set(paths.values()) - set(self._hashes):
+            self._hashes[path] = sha256_of(path)
+        other = [
+            path.name for name, path in paths.items() if self._hashes[path] != record["inputs"]["data"][name]["sha256"]
+        ]
+        yield (
+            ("data", DIFFERS, f"{listing(other)} is not the file that was used")
+            if other
+            else ("data", SAME, "the same bytes")
+        )
+        if self.original and withheld_rules(protocol):
+            rules = self._original_for(protocol)
+            if fingerprint(withheld(rules)) != fingerprint(protocol):
+                yield "rules", DIFFERS, "the protocol that --protocol names is not the original of the bundle's"
+                return
+            # With other bytes of data the key is another, and only running again can tell.
+            if not other and keyed_fingerprint(rules, paths.values()) != record["inputs"].get("withheld"):
+                yield "rules", DIFFERS, "the protocol that --protocol names lists other identifiers than were used"
+        try:
+            again = self._run_again(protocol, record, stored, tuple(self._hashes[path] for path in paths.values()))
+        except StudyError as error:
+            if record["format"] == 1 and self._reading and not (other or problem):
+                yield (
+                    "estimates",
+                    CORRECTED,
+                    f"targetstudy {migration.RELEASE} misread these data, and reproduces the bundle. Now: "
+                    f"{error.problems[0]}",
+                )
+                return
+            yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
+            return
+        if record["format"] == 1 and not problem:
+            yield from _format_1_results(protocol, stored, again, self._reading)
+            return
+        problem = problem or _difference(tables_of(stored), tables_of(again), wording, "when run again")
+        yield (
+            ("results", DIFFERS, problem)
+            if problem
+            else ("results", SAME, f"run again, and every number is within {TOLERANCE:g}")
+        )
+
+    def _original_for(self, protocol: Protocol) -> Protocol:
+        """With the bundle's own paths and replicates, which a command line can change."""
+        if not (self.original and withheld_rules(protocol)):
+            return protocol
+        paths = {"path": protocol.data.path, "tables": protocol.data.tables}
+        original = changed(self.original, data=paths, bootstrap={"replicates": protocol.bootstrap.replicates})
+        original._file = protocol._file
+        return original
+
+    def _run_again(
+        self, protocol: Protocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
+    ) -> Results:
+        study = (fingerprint(protocol), hashes)
+        if study not in self._extracts:
+            with corrections() as self._reading:
+                self._extracts = {study: read_extract(self._original_for(protocol), self.data)}
+        extract, parameters = self._extracts[study], named_parameters(protocol, record["parameters"])
+        run = migration.run_as_released if record["format"] == 1 else compute
+        if record["kind"] == "report":
+            results = run(protocol, select(protocol, extract, parameters))
+            # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
+            self._rerun[study, *parameters.items()] = headline_of(
+                protocol, stored if record["format"] == 1 else results
+            )
+            return results
+        selector = Selector(protocol, extract, [*parameters, *record["each"]])
+        layout = lay_out(protocol, selector, parameters, record["each"])
+        headlines = {}
+        for place in layout.places:
+            try:
+                known = self._rerun.get((study, *place.values))
+                headlines[place] = known or headline_of(protocol, run(protocol, selector.select(place.parameters)))
+            except TooFewRecords:
+                continue
+        tables = annual_tables(layout, headlines, {}, "") | {
+            "reports": stored.tables["reports"],
+            "changes": [],
+        }
+        for pair in layout.consecutive(headlines):
+            tables["changes"] += change_rows(protocol, pair[1], *(selector.select(place.parameters) for place in pair))
+        return Results(parameters, tables)
+
+    def _reports(
+        self,
+        folder: Path,
+        protocol: Protocol,
+        record: manifest.Manifest,
+        stored: Results,
+        *,
+        same_software: bool,
+    ) -> tuple[str, str, str]:
+        """Catches a report that was edited together with its hash."""
+        document = Document.read(shipped(f"reports/{'study' if record['kind'] == 'report' else 'annual'}.qmd"))
+        if not same_software or record["engine"] != "builtin":
+            return "reports", SKIPPED, "by hash only, since other software made them"
+        if manifest.sha256(document.text.encode()) != record["inputs"]["document"]:
+            return (
+                "reports",
+                SKIPPED,
+                "by hash only, since they come from an edited document, whose code is not run",
+            )
+        stem = STEMS[record["kind"]]
+        formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
+        try:
+            paths = {name: str(path) for name, path in data_paths(protocol).items()}
+            made = make_files(Order(protocol, paths, {}, document, formats, record["date"], record["kind"]), stored)
+        except ValueError as error:
+            return "reports", DIFFERS, f"they cannot be made from the bundle's results: {error}"
+        if edited := [name for name in made if manifest.sha256(made[name]) != record["outputs"].get(name)]:
+            return "reports", DIFFERS, f"{listing(edited)}: not what the bundle's results give"
+        return "reports", SAME, "made again from the results, byte for byte"
+
+
+def _format_1_results(
+    protocol: Protocol, stored: Results, again: Results, reading: list[str]
+) -> Iterator[tuple[str, str, str]]:
+    moved: dict[str | None, list[migration.ChangedCell]] = {}
+    for correction, difference in migration.compared(protocol, stored, again, reading):
+        moved.setdefault(correction, []).append(difference)
+    if unexplained := moved.pop(None, None):
+        yield "results", DIFFERS, f"{unexplained[0]}, and no correction explains that"
+    else:
+        rest = "every number that no correction has moved" if moved else "every number"
+        yield "results", SAME, f"run again with the settings of {migration.RELEASE}, and {rest} is within {TOLERANCE:g}"
+    for correction, differences in moved.items():
+        estimates = [one for one in differences if one.column == "estimate" and one["window"] in (None, "all")]
+        first = min(estimates or differences, key=lambda one: one["measure"] != "difference")
+        subject = "estimates" if estimates else "intervals" if first.table in ("estimates", "contrasts") else "checks"
+        yield (
+            subject,
+            CORRECTED,
+            (
+                f"{correction}. That moves {len(differences):,} stored values, which targetstudy {migration.RELEASE} "
+                f"reproduces. For one, {first}"
+            ),
+        )
+    known = {(row["check"], row["design"]) for row in stored.rows("verdicts", verdict=FAILS)}
+    for row in (row for row in again.rows("verdicts", verdict=FAILS) if (row["check"], row["design"]) not in known):
+        yield "checks", NOTE, f"by today's checks, Design {row['design']} fails, so render it again: {row['finding']}"
+
+
+def _difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> str | None:
+    """The first cell of some CSV tables that is not as expected."""
+    for name in claimed | expected if wording else claimed:
+        one, other = (
+            list(csv.DictReader(io.StringIO(side.get(name, b"").decode(errors="replace"), newline="")))
+            for side in (claimed, expected)
+        )
+        if len(one) != len(other):
+            return f"{name} has {len(one):,} rows, but {len(other):,} {source}"
+        for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
+            for column, value in row.items():
+                if (wording or column not in migration.PROSE) and not agree(value, again.get(column)):
+                    return (
+                        f"{name}, line {line}: {column} is {value or 'empty'}, "
+                        f"but {again.get(column) or 'empty'} {source}"
+                    )
+    return None

@@ -1,0 +1,1 @@
+"""Checks on a study, and their verdicts."""

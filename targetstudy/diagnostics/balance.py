@@ -1,0 +1,170 @@
+"""Standardized differences, before and after weighting."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.special import chdtri, ndtr
+
+from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
+from targetstudy.estimation.formulas import Formula
+from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Rows
+from targetstudy.estimation.terms import patterns
+from targetstudy.masking.covariates import shows_a_few
+from targetstudy.masking.diagnostics import has_too_few, hidden_levels
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.covariates import CodedCovariate, moments
+from targetstudy.study.forms import are_discrete
+from targetstudy.study.strata import bands
+
+_MOST_LEVELS_LISTED = 8
+_TIME_BLOCKS, _BANDS = 12, 10
+
+
+@dataclass(frozen=True)
+class StandardizedDifference:
+    against: str
+    """`standard`, or `population`: the one that the weighted group stands for."""
+    role: str
+    variable: str | None
+    level: str | None
+    before: float
+    after: float
+    hidden: bool
+    error: float
+    """What chance alone would make of a standardized difference between sets of these sizes."""
+
+    @property
+    def should_be_balanced(self) -> bool:
+        return self.against == "population" or self.role != "non-allowable"
+
+
+@dataclass(frozen=True)
+class Imbalance:
+    against: str
+    variable: str | None
+    within_windows: bool
+    size: float
+    at_least: float
+    """Its size beyond what chance could make."""
+
+
+def differences(analysis: Analysis, population: Population, design: str) -> list[StandardizedDifference]:
+    found: list[StandardizedDifference] = []
+    for against, comparer in _comparers(analysis, population, design):
+        for coded in analysis.covariates:
+            role = "allowable" if coded.allowable else "non-allowable"
+            found += [
+                StandardizedDifference(against, role, coded.covariate.column, *rest, comparer.error)
+                for rest in comparer.covariate(coded)
+            ]
+        used = np.unique(analysis.records.window[population.observed.index])
+        if len(used) > 1:
+            # In blocks here, to be drawn. `level_by_level` judges every window.
+            block = np.searchsorted(used, analysis.records.window).clip(max=len(used) - 1) * _TIME_BLOCKS // len(used)
+            gaps, _ = comparer.levels(block, _TIME_BLOCKS + 1)
+            found.append(
+                StandardizedDifference(
+                    against, "calendar time", None, None, *_largest(gaps), comparer.too_few, comparer.error
+                )
+            )
+    return found
+
+
+def level_by_level(analysis: Analysis, population: Population, design: str) -> Iterator[Imbalance]:
+    """Over every window, every level of each number, and each covariate within the windows."""
+    window = analysis.records.window
+    for against, comparer in _comparers(analysis, population, design):
+        yield Imbalance(against, None, False, *comparer.over_levels(window))
+        among = population.observed.mask
+        block = bands(window.astype(float), _TIME_BLOCKS, among)
+        for coded in analysis.allowables if against == "standard" else analysis.covariates:
+            values, column = coded.variable.values, coded.covariate.column
+            exact = coded.is_categorical or are_discrete(values)
+            codes = coded.variable.codes if exact else bands(values, _BANDS, among)
+            yield Imbalance(against, column, False, *comparer.over_levels(codes))
+            if block[among].any():
+                coarse = codes if coded.is_categorical else bands(values, 3, among)
+                yield Imbalance(against, column, True, *comparer.over_levels(patterns([block, coarse], len(block))[0]))
+
+
+def _comparers(analysis: Analysis, population: Population, design: str) -> Iterator[tuple[str, "_Comparer"]]:
+    targets = [("standard", population.standard, population.theta)]
+    targets += [] if design == "1" else [("population", population.inner, population.inner_weight)]
+    for against, rows, weight in targets:
+        sides = [(population.observed, 1.0), (population.observed, population.weight), (rows, weight)]
+        yield against, _Comparer(analysis, sides)
+
+
+class _Comparer:
+    """Sets the group, unweighted and weighted, against a target. Both gaps are in the same unit."""
+
+    def __init__(self, analysis: Analysis, sides: list[tuple[Rows, Formula]]) -> None:
+        self.sides = [(rows.index, analysis.full.weighted(weight, rows)[:, 0]) for rows, weight in sides]
+        self.too_few = has_too_few(analysis.protocol, [index for index, _ in self.sides])
+        self._analysis, self._cluster = analysis, analysis.records.cluster
+        by_person = [np.bincount(analysis.person[index], weight / weight.sum()) for index, weight in self.sides[1:]]
+        self.error = float(np.sqrt(sum(share @ share for share in by_person)))
+
+    def over_levels(self, codes: np.ndarray) -> tuple[float, float]:
+        """The largest standardized difference that any score given to the levels could show.
+
+        Chance alone makes that large where there are many levels, so this gives it less what chance would add on
+        average, and less the most that chance might.
+        """
+        count, shares, variances = int(codes.max()) + 1, [], []
+        for index, weight in self.sides[1:]:
+            held = sparse.csr_array(
+                (weight / weight.sum(), (codes[index], self._cluster[index])), (count, self._cluster.max() + 1)
+            )
+            share, whole = held.sum(axis=1), held.sum(axis=0)
+            shares.append(share)
+            variances.append(held.power(2).sum(axis=1) - 2 * share * (held @ whole) + share**2 * (whole @ whole))
+        mean = (shares[0] + shares[1]) / 2
+        used = mean > 1e-12
+        squared = ((shares[0] - shares[1])[used] ** 2 / mean[used]).sum()
+        noise = (variances[0] + variances[1])[used] / mean[used]
+        if not noise.sum() > 0:
+            return 0, 0
+        # Satterthwaite's: a few heavily weighted levels can hold most of the noise.
+        freedom = max(noise.sum() ** 2 / (noise @ noise) - 1, 1)
+        most = noise.sum() * chdtri(freedom, ndtr(-CHANCE_ERRORS)) / freedom
+        return float(np.sqrt(max(squared - noise.sum(), 0))), float(np.sqrt(max(squared - most, 0)))
+
+    def covariate(self, coded: CodedCovariate) -> Iterator[tuple[str | None, float, float, bool]]:
+        values = coded.variable.values
+        if not coded.is_categorical:
+            known = [(values[i][~np.isnan(values[i])], weight[~np.isnan(values[i])]) for i, weight in self.sides]
+            before, after = _standardized(*np.array([moments(*side) for side in known]).T)
+            indexes = (index[~np.isnan(values[index])] for index, _ in self.sides)
+            yield None, before, after, any(shows_a_few(self._analysis, index, values[index]) for index in indexes)
+            return
+        count = len(coded.levels)
+        gaps, hidden = self.levels(np.nan_to_num(values, nan=count).astype(int), count + 1)
+        if count > _MOST_LEVELS_LISTED:
+            worst = np.abs(np.nan_to_num(gaps)).argmax(axis=1)
+            yield None, *_largest(gaps), bool(hidden[worst].any())
+            return
+        # Of two levels, the second says it all.
+        for code in range(count == 2, count):
+            yield coded.levels[code], gaps[0, code], gaps[1, code], bool(hidden[code])
+
+    def levels(self, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+        """The last code stands for missing, and is never shown."""
+        shares = np.array([np.bincount(codes[index], weight, count) / weight.sum() for index, weight in self.sides])
+        hidden = hidden_levels(self._analysis, [index for index, _ in self.sides], codes, count)
+        return _standardized(shares, shares * (1 - shares)), hidden
+
+
+def _standardized(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    spread = np.sqrt((variances[0] + variances[2]) / 2)
+    varies = spread > 1e-7 * np.abs(means[2])
+    gaps = means[:2] - means[2]
+    return np.where(varies | ~np.isclose(means[:2], means[2]), gaps / spread, 0)
+
+
+def _largest(gaps: np.ndarray) -> tuple[float, float]:
+    before, after = (float(row[np.abs(np.nan_to_num(row)).argmax()]) for row in gaps)
+    return before, after

@@ -1,0 +1,61 @@
+"""Overlap, positivity and weights: how much of a design's population the records really speak for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetstudy.diagnostics.counterparts import Uncovered, as_persons, is_beyond_chance, without_counterpart
+from targetstudy.estimation.formulas import Formula
+from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Rows
+from targetstudy.study.analysis import Analysis
+
+LEAST_CHANCE = 0.02
+_MOST_FEW = 10
+
+
+@dataclass(frozen=True)
+class Share:
+    value: float
+    marked: np.ndarray
+    where: tuple[str, ...]
+
+
+def beyond_overlap(analysis: Analysis, population: Population) -> Share:
+    """The share of the standard that lies where the group has no enrolled records, by more than chance."""
+    found = without_counterpart(analysis, analysis.allowables, population.standard.index, population.observed.index)
+    return _share(analysis, found, population.theta, population.standard)
+
+
+def beyond_positivity(analysis: Analysis, population: Population) -> Share:
+    """The share of the design's population that has next to no chance of being selected, by the model or by counts."""
+    inner, observed = population.inner, population.observed
+    others = inner.index[~observed.mask[inner.index]]
+    found = without_counterpart(analysis, analysis.covariates, others, observed.index)
+    marked = np.isin(inner.index, others[found.marked])
+    # In a small study a model can set any few unselected persons apart.
+    unlikely = analysis.full.per_record(population.selection, inner) < LEAST_CHANCE
+    ratio = min(len(others) / max(len(observed), 1), 1 / LEAST_CHANCE)
+    if is_beyond_chance(as_persons(analysis, inner.index)[unlikely].sum(), max(ratio, 1)):
+        marked |= unlikely
+    return _share(analysis, Uncovered(marked, found.where), population.inner_weight, inner)
+
+
+def influence(analysis: Analysis, pair: Sequence[Population], outcomes: Sequence[np.ndarray]) -> tuple[int, float]:
+    """A few persons, and their share of the variance of the difference in weighted means."""
+    parts = []
+    for sign, population, values in zip((1, -1), pair, outcomes, strict=True):
+        weight = analysis.full.weighted(population.weight, population.observed)[:, 0]
+        weight = weight / weight.sum()
+        parts.append(sign * weight * (values - weight @ values))
+    person = np.unique(analysis.person[np.concatenate([one.observed.index for one in pair])], return_inverse=True)[1]
+    squares = np.sort(np.bincount(person, np.concatenate(parts)) ** 2)
+    few = int(np.clip(len(squares) // 50, 1, _MOST_FEW))
+    return few, min(float(squares[-few:].sum() / squares.sum()), 1) if squares.sum() > 1e-24 else 0
+
+
+def _share(analysis: Analysis, found: Uncovered, weight: Formula, rows: Rows) -> Share:
+    marked = found.marked
+    weights = analysis.full.weighted(weight, rows)[:, 0]
+    return Share(float(weights[marked].sum() / weights.sum()), marked, found.where)

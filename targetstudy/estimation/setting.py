@@ -1,0 +1,52 @@
+"""What all of a study's designs share: who is in which group, selected and in the standard, and the models' terms."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetstudy.estimation.formulas import Formula, Model, complement
+from targetstudy.estimation.rows import Column, Records
+from targetstudy.estimation.terms import Terms
+
+
+@dataclass(frozen=True)
+class OutsideShares:
+    level: Column
+    stratum: Column
+    shares: tuple[float, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """What all of a study's designs share. Masks and codes run over its records."""
+
+    records: Records
+    group: np.ndarray
+    selected: np.ndarray
+    reached: np.ndarray | None
+    """Meets the downstream criteria; `None` where there are none."""
+    standard: np.ndarray
+    window_terms: Terms
+    """(k)"""
+    allowable_terms: Terms
+    """(a, k)"""
+    all_terms: Terms
+    """(n, a, k)"""
+    outside: OutsideShares | None = None
+    weights_for_missing: bool = False
+
+    @property
+    def enrolled(self) -> np.ndarray:
+        return self.selected if self.reached is None else self.selected & self.reached
+
+    def groups_in(self, mask: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.bincount(self.group[mask]))
+
+    def chance(self, terms: Terms, among: np.ndarray, event: np.ndarray, role: str) -> Formula:
+        """P(event | among, terms). A chance and its complement share a fit, and a constant needs none."""
+        hits = event[among]
+        if hits.all() or not hits.any():
+            return float(hits.all())
+        if not hits[0]:
+            return complement(self.chance(terms, among, ~event, role))
+        return Model(terms, self.records.rows(among), self.records.column(event & among), role=role)

@@ -1,0 +1,240 @@
+"""The estimates table, the contrasts between estimates, and the curves: masked, with a reason for each gap."""
+
+from collections.abc import Hashable, Iterator
+from functools import cache, partial
+from itertools import product
+
+import numpy as np
+
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.windows import POOLED
+from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.estimation.follow_up import is_lost
+from targetstudy.estimation.outcomes import Risk
+from targetstudy.masking.cells import is_small
+from targetstudy.masking.diagnostics import MOST_FAILED, failures
+from targetstudy.masking.means import DisclosureRisk
+from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
+from targetstudy.protocol.model import Protocol
+from targetstudy.results.notes import IMPOSSIBLE, UNREACHED, Note, Status, written
+from targetstudy.results.tables import MEANS, Row, number
+from targetstudy.study.events import Events
+from targetstudy.study.gaps import undefined_reason
+from targetstudy.study.intervals import covering, has_few_events
+from targetstudy.study.series import Contrast, Plan, Series, make_series
+from targetstudy.study.specification import WINDOW
+
+_FEW_PERSONS = 30
+_CURVE_POINTS = 15
+NO_NUMBERS = dict.fromkeys(["estimate", "lower", "upper", "se"])
+_MEASURES = (*MEANS, "difference", "ratio", "difference_beyond_threshold", "ratio_beyond_threshold")
+
+
+class Tabulator:
+    def __init__(self, plan: Plan, estimated: dict[tuple[Hashable, str], Estimates]) -> None:
+        self.plan, self.analysis, self.events = plan, plan.analysis, Events(plan.analysis)
+        self.disclosure = DisclosureRisk(self.events)
+        self.estimated = covering(plan, estimated, self.events)
+        self.rounding = Rounding(self.disclosure)
+        self._few_events = cache(partial(has_few_events, self.events))
+        self.replicates = plan.protocol.bootstrap.replicates
+
+    def identity(self, series: Series) -> Row:
+        groups = self.analysis.cohort.groups
+        return {
+            "outcome": series.measurement.outcome.name,
+            "group": groups[series.group],
+            "reference": groups[-1],
+            "design": series.design,
+            "estimator": series.estimator,
+        }
+
+    def estimates(self, series: Series, warnings: list[Note]) -> Iterator[Row]:
+        labels = [POOLED, *(self.analysis.cohort.calendar.labels[window] for window in series.windows)]
+        hidden = [self.disclosure.hidden(series, side) for side in (0, 1)]
+        reasons = [undefined_reason(self.analysis, series, side) for side in (0, 1)]
+        identity, cohort = self.identity(series), self.analysis.cohort
+        unreached, smoothed = self._unreached(series), self._smoothed(series)
+        impossible = [self._impossible(series, name) for name in MEANS]
+        scope = [Status.SHORT_YEAR.note(short) for short in [cohort.selection.short_year] if short]
+        if cohort.unreached(series.measurement, series.horizon).any():
+            covered = cohort.windows_within_reach(series.measurement, series.horizon)
+            scope.append(Status.SOME_WINDOWS.note(covered))
+        for place, window in enumerate(labels):
+            for measure in (measure for measure in _MEASURES if (series, measure) in self.estimated):
+                sides = [MEANS.index(measure)] if measure in MEANS else [0, 1]
+                numbers = NO_NUMBERS
+                if any(hidden[side][place] for side in sides):
+                    notes = [Status.MASKED.note()]
+                elif place and any(unreached[side][place - 1] for side in sides):
+                    notes = [UNREACHED]
+                elif any(impossible[side][place] for side in sides):
+                    notes = [IMPOSSIBLE]
+                else:
+                    numbers, notes = self._numbers(series, measure, place, sides, reasons)
+                    null = None if measure in MEANS else float(measure.startswith("ratio"))
+                    numbers, of_rounding = rounded(numbers, self.step(series, place, measure), null)
+                    notes += of_rounding
+                    if place and smoothed[place - 1] and numbers["estimate"] is not None:
+                        notes.append(Status.SMOOTHED.note())
+                note = written([*notes, *(() if place else scope), *warnings])
+                yield (
+                    identity
+                    | {"window": window, "horizon": series.horizon, "measure": measure}
+                    | numbers
+                    | {"note": note}
+                )
+
+    def step(self, series: Series, place: int = 0, measure: str = "difference") -> RoundingStep | None:
+        divisor = self.estimated[series, "mean_privileged"].estimate[place] if measure.startswith("ratio") else 1
+        return self.rounding.step(series, place, self.estimated[series, "difference"].se[place], divisor)
+
+    def _unreached(self, series: Series) -> list[np.ndarray]:
+        """For each group, by the series' windows: a model could give a risk there, but no record would bear it out."""
+        analysis, outcome = self.analysis, self.analysis.outcome(series.measurement, series.horizon)
+        if not isinstance(outcome, Risk):
+            return [np.zeros(len(series.windows), bool)] * 2
+        left_out = analysis.cohort.unreached(series.measurement, series.horizon)[series.windows]
+        time, window = outcome.time.values, analysis.records.window
+        lost, followed = is_lost(time, outcome.status.values, outcome.horizon), time >= outcome.horizon
+        return [
+            left_out | np.isin(series.windows, np.setdiff1d(window[own & lost], window[own & followed]))
+            for own in (population.observed.mask for population in series.populations)
+        ]
+
+    def _smoothed(self, series: Series) -> np.ndarray:
+        """The windows whose estimate borrows from others. Weighting, alone or doubly robust, uses a window's own."""
+        if series.estimator != "gcomputation" or len(series.windows) < 2:
+            return np.zeros(len(series.windows), bool)
+        time = self.analysis.specification(series.measurement, series.horizon).variable(WINDOW)
+        if time.form != "categories":
+            return np.full(len(series.windows), time.width + 1 < len(series.windows))
+        category = np.zeros(self.analysis.records.windows, int)
+        category[self.analysis.records.window] = time.codes
+        own = category[series.windows]
+        reached = ~self.analysis.cohort.unreached(series.measurement, series.horizon)[series.windows]
+        return np.asarray(np.bincount(own, reached)[own] > 1)
+
+    def _outcome_range(self, series: Series) -> tuple[float, float]:
+        if series.measurement.outcome.is_proportion:
+            return 0, 1
+        known = series.populations[0].observed.mask | series.populations[1].observed.mask
+        values = series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[known]]
+        return values.min(initial=np.inf), values.max(initial=-np.inf)
+
+    def _impossible(self, series: Series, mean: str) -> np.ndarray:
+        low, high = self._outcome_range(series)
+        estimate, slack = self.estimated[series, mean].estimate, 1e-7 * max(abs(low), abs(high))
+        return np.asarray((estimate < low - slack) | (estimate > high + slack))
+
+    def _numbers(
+        self, series: Series, measure: str, place: int, sides: list[int], reasons: list[str]
+    ) -> tuple[Row, list[Note]]:
+        estimated, groups = self.estimated[series, measure], self.analysis.cohort.groups
+        names = (groups[series.group], groups[-1])
+        if not np.isfinite(estimated.estimate[place]):
+            means = [self.estimated[series, name].estimate[place] for name in MEANS]
+            causes = [reasons[side] for side in sides if not np.isfinite(means[side])]
+            if not causes and means[1] == 0:
+                lacks = "has no events" if series.measurement.outcome.is_proportion else "has a mean of zero"
+                causes = [f"the {names[1]} group {lacks}, so the ratio would divide by zero"]
+            elif not causes:
+                causes = ["a mean is negative" if min(means) < 0 else "it is undefined in some window"]
+            return NO_NUMBERS, [Status.UNDEFINED.note(causes[0])]
+        numbers, notes = self.interval(estimated, place)
+        if measure in MEANS and numbers["lower"] is not None:
+            # Only at 0 and 1, since the ends of any other range are single patients' values.
+            if numbers["lower"] < 0 <= self._outcome_range(series)[0]:
+                numbers["lower"] = 0.0
+            if series.measurement.outcome.is_proportion:
+                numbers["upper"] = min(numbers["upper"], 1.0)
+        if measure == "ratio" and numbers["lower"] is not None:
+            # A replicate that divides by zero is the largest of all. Enough of them are the upper bound.
+            unbounded = estimated.failed[place] - self.estimated[series, "difference"].failed[place]
+            if unbounded > self.replicates * (1 - self.plan.protocol.bootstrap.level) / 2:
+                numbers = NO_NUMBERS | {"estimate": numbers["estimate"]}
+                notes = [Status.NO_INTERVAL.note("the ratio is undefined in too many replicates")]
+        if (series, f"log {measure}") in self.estimated and numbers["se"] is not None:
+            numbers["se"] = number(self.estimated[series, f"log {measure}"].se[place])
+        if measure.endswith("threshold"):
+            notes.append(Status.NOISY.note())
+        for side in sides if numbers["lower"] is not None else ():
+            size = self.events.size(series.measurement, series.horizon, series.populations[side].observed)
+            if size.constant[series.windows[place - 1] + 1 if place else 0]:
+                notes.append(Status.CONSTANT.note(names[side]))
+            elif self._few_events(series)[side, place]:
+                notes.append(Status.FEW_EVENTS.note(names[side]))
+            elif size.persons < _FEW_PERSONS:
+                notes.append(Status.SMALL_GROUP.note(names[side]))
+        return numbers, notes
+
+    def interval(self, estimated: Estimates, place: int = 0) -> tuple[Row, list[Note]]:
+        return interval(estimated, place, self.plan.protocol)
+
+    def contrast_rows(self, contrast: Contrast) -> Iterator[Row]:
+        first, second = contrast.first, contrast.second
+        against = second.estimator if contrast.check in ("agreement", "stratification") else second.design
+        # Strata that lack a group are left out, so the means are of other people, though the gap should hold.
+        for measure in ("difference",) if contrast.check == "stratification" else (*MEANS, "difference"):
+            numbers, notes = self.interval(self.estimated[contrast, measure])
+            if contrast.check == "stratification":
+                # Exact, it would be a sum of fractions of the strata's counts.
+                digits = 2 - int(np.floor(np.log10(self.events.spread(first) or 1)))
+                numbers, _ = rounded(numbers, RoundingStep(10.0**-digits, is_automatic=False))
+            numbers, of_rounding = rounded(numbers, self.step(first), 0)
+            notes += of_rounding
+            if self.disclosure.hides(first, second):
+                numbers, notes = NO_NUMBERS, [Status.MASKED.note()]
+            about = {
+                "horizon": first.horizon,
+                "check": contrast.check,
+                "against": against,
+                "measure": measure,
+            }
+            yield self.identity(first) | about | numbers | {"note": written(notes)}
+
+    def curves(self, measurement: Measurement) -> Iterator[Row]:
+        """The headline design's cumulative incidence, on days far enough apart that no step is a few people's."""
+        analysis, protocol = self.analysis, self.plan.protocol
+        for group, estimator in product(range(analysis.privileged), protocol.estimators):
+            reported = [
+                make_series(analysis, measurement, day, group, protocol.designs[0], estimator)
+                for day in measurement.horizons
+            ]
+            for side, name in enumerate(MEANS):
+                for day in self._curve_days(reported, side):
+                    # On the records of the next horizon, so that the curve passes through what is reported.
+                    series = next(one for one in reported if (one.horizon or 0) >= day)
+                    mean = ESTIMATORS[estimator](series.populations[side], analysis.outcome(measurement, day))
+                    exact, step = analysis.full.mean(mean)[0, 0], self.rounding.step(series)
+                    risk = step.nearest(exact) if step else number(exact)
+                    risk = risk if risk is not None and -1e-7 < risk < 1 + 1e-7 else None
+                    yield self.identity(series) | {"day": day, "measure": name, "estimate": risk}
+
+    def _curve_days(self, at_horizons: list[Series], side: int) -> list[int]:
+        measurement, rows = at_horizons[0].measurement, at_horizons[0].populations[side].observed
+        days = [series.horizon or 0 for series in at_horizons if not self.disclosure.hidden(series, side)[0]]
+
+        def events(day: int) -> int:
+            return int(self.events.occurred(measurement, day, rows).sum())
+
+        known = [0, len(rows), *map(events, days)]
+        for day in map(int, np.linspace(0, max(days), _CURVE_POINTS + 1)[1:-1].round() if days else ()):
+            if not is_small(np.abs(np.array(known) - events(day)), self.disclosure.minimum).any():
+                days.append(day)
+                known.append(events(day))
+        return sorted(set(days))
+
+
+def interval(estimated: Estimates, place: int, protocol: Protocol) -> tuple[Row, list[Note]]:
+    replicates = protocol.bootstrap.replicates
+    numbers = {name: number(getattr(estimated, name)[place]) for name in NO_NUMBERS}
+    failed = int(estimated.failed[place])
+    if numbers["estimate"] is None:
+        return dict(NO_NUMBERS), []
+    if replicates == 1:
+        return NO_NUMBERS | {"estimate": numbers["estimate"]}, [Status.NO_INTERVAL.note("one replicate is too few")]
+    if failed > MOST_FAILED * replicates:
+        return NO_NUMBERS | {"estimate": numbers["estimate"]}, [Status.TOO_MANY_FAILED.note(failures(failed, protocol))]
+    return numbers, [Status.SOME_FAILED.note(failures(failed, protocol))] if failed else []

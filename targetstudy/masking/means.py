@@ -1,0 +1,69 @@
+"""Which means rest on too few records, events or non-events to be shown."""
+
+from functools import cache
+
+import numpy as np
+
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.estimation.rows import Rows
+from targetstudy.masking.cells import hidden_parts, is_small, unusual
+from targetstudy.study.events import Events
+from targetstudy.study.forms import persons_by
+from targetstudy.study.series import Series
+
+
+class DisclosureRisk:
+    def __init__(self, events: Events) -> None:
+        self.events, self.analysis = events, events.analysis
+        self.minimum = self.analysis.protocol.privacy.min_count
+        self._hidden_in = cache(self._find_hidden)
+
+    def hidden(self, series: Series, side: int) -> np.ndarray:
+        """For the marginalized (0) or privileged (1) mean: pooled, and by each of the series' windows."""
+        measurement, rows = series.measurement, series.populations[side].observed
+        hidden = self._hidden_in(measurement, series.horizon, rows)[np.append(0, series.windows + 1)]
+        if series.design != "crude":
+            # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
+            sizes = np.bincount(self.analysis.group[series.populations[side].standard.index])
+            hidden = hidden | is_small(sizes, self.minimum).any()
+        if series.design == "2-direct":
+            # Everyone is the enrolled and the rest, so any two of the three give the third.
+            selected = self.analysis.selected
+            for part in (rows.mask & selected, rows.mask & ~selected):
+                hidden = hidden | self._hidden_in(measurement, series.horizon, self.analysis.records.rows(part))[0]
+        return hidden
+
+    def hides(self, *series: Series) -> bool:
+        """Whether any of their pooled means is hidden."""
+        return any(self.hidden(one, side)[0] for one in series for side in (0, 1))
+
+    def _telling(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
+        """Whether each record had the event, or for a continuous outcome a value other than a prevailing one."""
+        if measurement.outcome.is_proportion:
+            return self.events.occurred(measurement, horizon, rows)
+        # The mean of a count that is nearly always 0 says how many are not.
+        return unusual(measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]])
+
+    def _find_hidden(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
+        """Pooled first, and then by window."""
+        analysis, minimum = self.analysis, self.minimum
+        window, windows = analysis.records.window[rows.index], analysis.records.windows
+        size = np.bincount(window, minlength=windows)
+        events = self._telling(measurement, horizon, rows)
+        had = np.bincount(window[events], minlength=windows)
+        columns = [size, had, size - had]
+        # Two risks that differ by a few events betray those.
+        for earlier in measurement.horizons[: measurement.horizons.index(horizon)]:
+            if not self._hidden_in(measurement, earlier, rows)[0]:
+                columns.append(had - np.bincount(window[self._telling(measurement, earlier, rows)], minlength=windows))
+        counts = np.column_stack(columns)
+        persons = self.events.size(measurement, horizon, rows).persons
+        pooled = is_small(np.append(counts.sum(axis=0), persons), minimum).any()
+        # Windows hidden for their size alone come first, so that every outcome hides the same ones.
+        thin = hidden_parts(size, minimum)
+        if analysis.protocol.windows.keep == "all":
+            person = analysis.person[rows.index]
+            pooled |= is_small(persons_by(0 * window, 1, events, 2, person), minimum).any()
+            thin = thin | is_small(persons_by(window, windows, events, 2, person), minimum).any(axis=1)
+        by_window = hidden_parts(counts, minimum, thin)
+        return np.append(pooled, by_window | pooled)

@@ -1,1 +1,0 @@
-"""From a document and parameters to a bundle. Knows nothing of statistics."""

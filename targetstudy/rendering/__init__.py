@@ -1,0 +1,1 @@
+"""Turns a document and its results into HTML, PDF and Word."""

@@ -1,0 +1,163 @@
+"""The built-in engine's output: pandoc for all three formats, and Typst for the PDF."""
+
+import datetime as dt
+import os
+import re
+import shutil
+import subprocess
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from targetstudy.errors import StudyError, listing, warn
+from targetstudy.rendering.manuscript import Manuscript
+from targetstudy.rendering.pandoc import pandoc_program
+from targetstudy.rendering.word import styled_reference
+
+_ASSETS = Path(__file__).parent / "assets"
+_READER = "markdown-implicit_figures-autolink_bare_uris"
+
+
+@dataclass(frozen=True)
+class Converter:
+    """Converts one manuscript, in a scratch folder."""
+
+    manuscript: Manuscript
+    folder: Path
+    date: str
+    resources: str | None = None
+    """The folder of the document, where its own images are."""
+
+    def check(self) -> None:
+        """Refuses what no engine may be given: anything from the network."""
+        self._pandoc(self.manuscript.markdown, "plain")
+
+    def convert(self, kind: str) -> bytes:
+        (self.folder / "figures").mkdir(exist_ok=True)
+        for path, content in self.manuscript.figures.items():
+            (self.folder / path).write_bytes(content)
+        return {"html": self._html, "pdf": self._pdf, "docx": self._docx}[kind]()
+
+    @property
+    def epoch(self) -> int:
+        return max(int(dt.datetime.fromisoformat(self.date).replace(tzinfo=dt.UTC).timestamp()), 0)
+
+    def _html(self) -> bytes:
+        options = [f"--template={_ASSETS / 'report.html'}", "--mathml", "--embed-resources"]
+        return self._pandoc(self.manuscript.markdown, "html5", *options, f"--css={_ASSETS / 'report.css'}")
+
+    def _docx(self) -> bytes:
+        markdown = self.manuscript.markdown
+        for path, picture in zip(
+            self.manuscript.figures, as_png(list(self.manuscript.figures), self.folder), strict=True
+        ):
+            (self.folder / path).with_suffix(".png").write_bytes(picture)
+            markdown = markdown.replace(f"]({path})", f"]({path.removesuffix('.svg')}.png)")
+        (self.folder / "reference.docx").write_bytes(_reference_docx())
+        return self._pandoc(markdown, "docx", "--reference-doc=reference.docx")
+
+    def _pdf(self) -> bytes:
+        import typst
+
+        source = self.folder / "report.typ"
+        options = [f"--template={_ASSETS / 'report.typ'}", "--extract-media=media"]
+        source.write_bytes(self._pandoc(self.manuscript.markdown, "typst-smart", *options))
+        foreign = _beyond_our_fonts(source.read_text(encoding="utf-8"))
+        try:
+            return bytes(
+                _typst(
+                    source,
+                    system_fonts=bool(foreign),
+                    format="pdf",
+                    pdf_standards="a-2a",
+                    timestamp=self.epoch,
+                )
+            )
+        except typst.TypstError as error:
+            if foreign and re.search("font|glyph|displayed", error.message):
+                raise StudyError(
+                    f"the PDF has no font for {listing(foreign, most=6)}. Install one that has, name a folder of "
+                    "fonts in the environment variable TYPST_FONT_PATHS, or render html."
+                ) from None
+            raise StudyError(f"Typst could not make the PDF: {error.message}") from None
+
+    def _pandoc(self, markdown: str, writer: str, *options: str) -> bytes:
+        search = os.pathsep.join([".", *([self.resources] if self.resources else [])])
+        command = [
+            *(
+                pandoc_program(),
+                f"--from={_READER}",
+                f"--to={writer}",
+                "--output=-",
+                "--standalone",
+                "--eol=lf",
+            ),
+            *("--wrap=none", f"--lua-filter={_ASSETS / 'report.lua'}", f"--resource-path={search}", *options),
+            # Less garbage collection: a quarter off pandoc's time.
+            *("+RTS", "-A32m", "-RTS"),
+        ]
+        environment = {**os.environ, "SOURCE_DATE_EPOCH": str(self.epoch)}
+        done = subprocess.run(command, input=markdown.encode(), capture_output=True, cwd=self.folder, env=environment)
+        told = done.stderr.decode(errors="replace").strip()
+        if done.returncode:
+            ours = re.search(r"targetstudy: (.*)", told)
+            raise StudyError(
+                f"the document {ours[1]}" if ours else f"pandoc could not convert the document: {told[:500]}"
+            )
+        if told:
+            warn(f"pandoc: {told[:500]}")
+        return done.stdout
+
+
+def as_png(figures: list[str], folder: Path) -> list[bytes]:
+    """Draws SVG files of `folder` as PNG, for Word."""
+    if not figures:
+        return []
+    pages = "#pagebreak()\n".join(f'#image("{path}")\n' for path in figures)
+    (source := folder / "figures.typ").write_text(
+        f"#set page(width: auto, height: auto, margin: 0pt)\n{pages}", encoding="utf-8"
+    )
+    foreign = _beyond_our_fonts("".join((folder / path).read_text(encoding="utf-8") for path in figures))
+    if foreign:
+        warn(f"figures in the Word file need an installed font for {listing(foreign, most=6)}. Check that they show.")
+    pictures = _typst(source, system_fonts=bool(foreign), format="png", ppi=200)
+    return pictures if isinstance(pictures, list) else [pictures]
+
+
+def _typst(source: Path, *, system_fonts: bool, **options: Any) -> Any:
+    """The machine's fonts are used only where ours fall short, so that a PDF is the same everywhere."""
+    import typst
+
+    # Copied out, because matplotlib keeps beside them a last-resort font that draws boxes.
+    (fonts := source.parent / "fonts").mkdir(exist_ok=True)
+    for font in _font_files():
+        shutil.copyfile(font, fonts / font.name)
+    paths = [str(fonts), *filter(None, os.environ.get("TYPST_FONT_PATHS", "").split(os.pathsep))]
+    return typst.compile(
+        str(source),
+        root=str(source.parent),
+        font_paths=paths,
+        ignore_system_fonts=not system_fonts,
+        **options,
+    )
+
+
+def _font_files() -> list[Path]:
+    import matplotlib
+
+    folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
+    return [folder / f"DejaVuSans{style}.ttf" for style in ("", "-Bold", "-Oblique")]
+
+
+def _beyond_our_fonts(content: str) -> list[str]:
+    from matplotlib.ft2font import FT2Font
+
+    font = FT2Font(str(_font_files()[0]))
+    return sorted(letter for letter in set(content) if letter.isprintable() and not font.get_char_index(ord(letter)))
+
+
+@cache
+def _reference_docx() -> bytes:
+    command = [pandoc_program(), "--print-default-data-file", "reference.docx"]
+    return styled_reference(subprocess.run(command, capture_output=True, check=True).stdout, _ASSETS)

@@ -1,0 +1,130 @@
+"""From a `.qmd` document to an executed notebook, by way of papermill."""
+
+import keyword
+import re
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from targetstudy.errors import StudyError, warn
+
+RESULTS_VARIABLE = "TARGETSTUDY_RESULTS"
+DATE_VARIABLE = "TARGETSTUDY_DATE"
+RESERVED_NAMES = {"protocol", "parameters", "data", "replicates", "report", "Report", "globals"}
+_FRONT_MATTER = re.compile(r"\A---[ \t]*\n.*?\n---[ \t]*\n", re.S)
+_FENCE = re.compile(r"^(`{3,})([^\n`]*)\n(.*?)^\1`*[ \t]*$", re.S | re.M)
+_KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
+
+
+def cell_variables(parameters: Mapping[str, str]) -> dict[str, Any]:
+    """A study's parameters as the document takes them: by name, or in `parameters` where no variable can be."""
+    plain = {
+        name: value
+        for name, value in parameters.items()
+        if name.isidentifier() and not keyword.iskeyword(name) and name not in RESERVED_NAMES
+    }
+    others = {name: value for name, value in parameters.items() if name not in plain}
+    return {"protocol": "protocol.yml", **plain} | ({"parameters": others} if others else {})
+
+
+def cell_options(source: str) -> dict[str, Any]:
+    """Quarto's `#|` lines."""
+    lines = [line[2:] for line in source.splitlines() if line.startswith("#|")]
+    try:
+        options = yaml.safe_load("\n".join(lines))
+    except yaml.YAMLError:
+        raise StudyError(f"the document has cell options that are not valid YAML: {lines[0].strip()}") from None
+    return options if isinstance(options, dict) else {}
+
+
+def to_notebook(document: str, variables: Mapping[str, Any]) -> Any:
+    """`variables` become the parameters cell's defaults, so that a later run that changes one keeps the rest."""
+    import nbformat
+
+    cells = []
+    for kind, source in _parts(document):
+        cell = getattr(nbformat.v4, f"new_{kind}_cell")(source)
+        options = cell_options(source) if kind == "code" else {}
+        if options.get("eval") is False:
+            cell = nbformat.v4.new_markdown_cell(f"```python\n{source}\n```" if options.get("echo") else "")
+        elif "parameters" in options.get("tags", ()):
+            cell.metadata["tags"] = ["parameters"]
+            cell.source += "\n\n# This bundle's run.\n" + "\n".join(
+                f"{name} = {value!r}" for name, value in variables.items()
+            )
+        cells.append(cell)
+    if not any(cell.metadata.get("tags") for cell in cells):
+        raise StudyError("the document has no parameters cell. Start one cell with the line #| tags: [parameters]")
+    return nbformat.v4.new_notebook(cells=cells, metadata=_KERNEL)
+
+
+def _prose(markdown: str) -> str:
+    """A rule with text straight after it would be read as the start of more front matter."""
+    return re.sub(
+        r"(\A|\n\n)---\n(?=\S)(?![\w-]+:(?s:.*?)\n(?:---|\.\.\.)$)", r"\1---\n\n", markdown.strip(), flags=re.M
+    )
+
+
+def _parts(document: str) -> Iterator[tuple[str, str]]:
+    document, place = document.removeprefix("\ufeff").replace("\r\n", "\n"), 0
+    if front := _FRONT_MATTER.match(document):
+        yield "raw", front[0].strip()
+        place = front.end()
+    for fence in _FENCE.finditer(document, place):
+        if re.fullmatch(r"\s*\{python[^}]*\}\s*", fence[2]):
+            if prose := _prose(document[place : fence.start()]):
+                yield "markdown", prose
+            yield "code", fence[3].strip()
+            place = fence.end()
+    if prose := _prose(document[place:]):
+        yield "markdown", prose
+
+
+def execute(notebook: Any, variables: Mapping[str, Any], folder: Path, environment: dict[str, str]) -> Any:
+    import nbformat
+    import papermill
+    from nbclient.exceptions import DeadKernelError
+
+    from targetstudy.rendering.kernel import clean_kernel
+
+    nbformat.write(notebook, folder / "document.ipynb")
+    try:
+        with clean_kernel(folder, environment) as (manager, client):
+            executed = papermill.execute_notebook(
+                str(folder / "document.ipynb"),
+                None,
+                parameters=dict(variables),
+                progress_bar=False,
+                engine_name="targetstudy",
+                km=manager,
+                kc=client,
+            )
+    except papermill.PapermillExecutionError as error:
+        code = next(line for line in [*error.source.splitlines(), ""] if not line.startswith("#"))
+        raise StudyError(
+            f"the document's cell that starts `{code[:60]}` failed: {error.ename}: {error.evalue}"
+        ) from None
+    except DeadKernelError:
+        raise StudyError("Python died while it ran the document, perhaps for want of memory.") from None
+    return _without_traces(executed)
+
+
+def _without_traces(notebook: Any) -> Any:
+    """Drops timings, paths and warnings, which describe this machine and not the study."""
+    notebook.metadata = type(notebook)(_KERNEL | {"language_info": {"name": "python"}})
+    count = 0
+    for number, cell in enumerate(notebook.cells):
+        cell.id = f"cell-{number}"
+        cell.metadata = type(notebook)(tags=cell.metadata["tags"]) if cell.metadata.get("tags") else type(notebook)()
+        if cell.cell_type != "code":
+            continue
+        cell.execution_count = count = count + 1
+        for output in list(cell.outputs):
+            if output.get("name") == "stderr":
+                warn(f"the document printed: {output.text.strip()}")
+                cell.outputs.remove(output)
+            elif "execution_count" in output:
+                output.execution_count = count
+    return notebook

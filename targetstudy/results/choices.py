@@ -1,0 +1,32 @@
+"""What the tables of choices say, in words."""
+
+from targetstudy.protocol.model import Protocol
+from targetstudy.results.tables import Results, Row
+from targetstudy.study.forms import CATEGORIES, POOLED_CATEGORIES
+
+REPEATS = "records dropped as repeats"
+
+
+def form_in_words(row: Row) -> str:
+    """For a row of `forms`."""
+    return {
+        CATEGORIES: f"{row['size']} categories",
+        POOLED_CATEGORIES: f"{row['size']} categories, thin values being pooled with like ones",
+        "spline": f"a natural cubic spline with {row['size']} knots",
+        "linear": "a straight line",
+    }[row["form"]]
+
+
+def dropped_repeats(protocol: Protocol, results: Results) -> list[str]:
+    """A sentence, where the default of one record a person a window leaves many out."""
+    if not (shares := [row["number"] for row in results.rows("choices", choice=REPEATS)]):
+        return []
+    window = (
+        f" in each {protocol.windows.unit or 'month'}"
+        if protocol.data.date
+        else " in each period" * bool(protocol.data.period)
+    )
+    return [
+        f"Only each person’s first record{window} is used, which leaves out at least {max(shares)}% of the "
+        "eligible records."
+    ]

@@ -1,0 +1,87 @@
+"""The statuses that an estimate can have. Its `note` is written from them here, and read back nowhere else."""
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from enum import Enum
+from functools import cache
+from typing import Any
+
+_BETWEEN = "; "
+
+
+class Status(Enum):
+    """Each value is the note's words, with `{}` for its detail. Stored bundles hold them, so they cannot change."""
+
+    MASKED = "masked: to protect a small count"
+    UNDEFINED = "undefined: {}"
+    TOO_MANY_FAILED = (
+        "interval withheld: {} could not be fitted, as when a rare level, a thin window or a group's few events are "
+        "missing from a resample"
+    )
+    NO_INTERVAL = "interval withheld: {}"
+    SOME_FAILED = "{} could not be fitted"
+    CONSTANT = (
+        "the outcome does not vary in the {} group, so resampling would be too narrow, and this is a score interval"
+    )
+    FEW_EVENTS = "the {} group has few events or non-events, so this is a score interval"
+    SMALL_GROUP = "the {} group is small, so the interval may be too narrow"
+    COARSE = "to protect a small count these figures are rounded coarsely, and the interval outward"
+    CLEAR_BEFORE_ROUNDING = "before rounding, the interval lies wholly on one side of no disparity"
+    SMOOTHED = "smoothed: this window borrows from others"
+    NOISY = "noise in small windows pushes this away from no disparity"
+    SHORT_YEAR = "short year: the records cover {} only"
+    SOME_WINDOWS = "covers {} only: the other windows cannot reach the horizon"
+    SHARED_WINDOWS = "over {}, which both cover"
+    CHECK_FAILS = "diagnostic fails: {}"
+    OTHER = "{}"
+    """Words that only an earlier release wrote."""
+
+    def note(self, detail: str = "") -> "Note":
+        return Note(self, detail)
+
+
+@dataclass(frozen=True)
+class Note:
+    status: Status
+    detail: str
+
+    def __str__(self) -> str:
+        return self.status.value.format(self.detail)
+
+    @property
+    def is_about_the_interval(self) -> bool:
+        return "interval" in (self.detail if self.status is Status.OTHER else self.status.value)
+
+
+UNREACHED = Status.UNDEFINED.note("a group has no record in this window that is followed to the horizon")
+IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's range")
+
+
+def written(notes: Iterable[Note]) -> str:
+    return _BETWEEN.join(map(str, notes))
+
+
+def notes_of(row: Mapping[str, Any]) -> tuple[Note, ...]:
+    """Where the estimate is missing, the first says why."""
+    return _read(row.get("note") or "")
+
+
+def has(row: Mapping[str, Any], *statuses: Status) -> bool:
+    return any(note.status in statuses for note in notes_of(row))
+
+
+def is_masked(row: Mapping[str, Any]) -> bool:
+    return has(row, Status.MASKED)
+
+
+@cache
+def _read(text: str) -> tuple[Note, ...]:
+    return tuple(_read_one(part) for part in text.split(_BETWEEN) if part)
+
+
+def _read_one(words: str) -> Note:
+    for status in Status:
+        if found := re.fullmatch("(.*)".join(map(re.escape, status.value.split("{}"))), words, re.S):
+            break
+    return Note(status, "".join(found.groups()) if found else words)

@@ -1,0 +1,199 @@
+"""The columns of each table of a study's results. A cell is `None` where it has no number."""
+
+from typing import Literal, TypedDict
+
+Count = int | Literal["masked"] | None
+Number = float | Literal["masked"] | None
+
+
+class Interval(TypedDict):
+    """`results.notes` gives the statuses that `note` was written from."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+    se: float | None
+    note: str
+
+
+class _OfSeries(TypedDict):
+    outcome: str
+    group: str
+    reference: str
+    design: str
+    estimator: str
+
+
+class _OfCohort(TypedDict):
+    """`comparison` is the first marginalized group, and `day` tells apart the measurements of a repeated outcome."""
+
+    comparison: str
+    outcome: str
+    day: int | None
+
+
+class _OfGroup(_OfCohort):
+    design: str
+    group: str
+
+
+class EstimateRow(_OfSeries, Interval):
+    window: str
+    horizon: int | None
+    measure: str
+
+
+class ContrastRow(_OfSeries, Interval):
+    horizon: int | None
+    check: str
+    against: str
+    measure: str
+
+
+class CurveRow(_OfSeries):
+    day: int
+    measure: str
+    estimate: float | None
+
+
+class FlowRow(_OfCohort):
+    designs: str
+    step: int
+    kind: str
+    label: str
+    shared: bool
+    group: str | None
+    records: Count
+    persons: Count
+    excluded: Count
+    unknown: Count
+    records_range: str | None
+    persons_range: str | None
+    excluded_range: str | None
+    unknown_range: str | None
+
+
+class CharacteristicRow(TypedDict):
+    variable: str
+    group: str
+    kind: Literal["level", "mean", "missing"]
+    level: str | None
+    records: Count
+    percent: Number
+    with_missing: bool | None
+    mean: Number
+    sd: Number
+
+
+class MissingRow(TypedDict):
+    comparison: str
+    variable: str
+    day: int | None
+    among: Literal["base", "described", "enrolled"]
+    group: str
+    missing: Count
+    of: Count
+    about_percent: int | None
+
+
+class CovariateRow(TypedDict):
+    comparison: str
+    role: str
+    variable: str | None
+    form: str
+    size: int | None
+    chosen: bool
+    outcome: str
+    horizon: int | None
+
+
+class WindowRow(_OfCohort):
+    design: str
+    window: str
+    number: int
+    kept: bool
+
+
+class VerdictRow(_OfCohort):
+    design: str
+    check: str
+    verdict: str
+    finding: str
+
+
+class BalanceRow(_OfGroup):
+    against: str
+    role: str
+    variable: str | None
+    level: str | None
+    before: Number
+    after: Number
+
+
+class ChanceRow(_OfGroup):
+    """Of `overlap` and of `positivity`."""
+
+    percent_beyond: Number
+    p5: Number
+    p25: Number
+    p50: Number
+    p75: Number
+    p95: Number
+
+
+class WeightRow(_OfGroup):
+    mean: Number
+    sd: Number
+    largest: Number
+    effective_size: Count
+    percent_effective: Number
+
+
+class ModelRow(_OfCohort):
+    design: str
+    models: int
+    not_converged: int
+    separated: int
+    replicates_failed: Count
+
+
+class ChoiceRow(_OfCohort):
+    horizon: int | None
+    group: str
+    choice: str
+    of: str
+    number: int | None
+
+
+class HorizonRow(_OfCohort):
+    horizon: int
+    covers: str
+    windows_left_out: int
+    group: str | None
+    records_left_out: Count
+
+
+class ShortYearRow(TypedDict):
+    covers: str
+
+
+class StudyTables(TypedDict):
+    """In the order in which they are stored."""
+
+    estimates: list[EstimateRow]
+    flow: list[FlowRow]
+    characteristics: list[CharacteristicRow]
+    missing: list[MissingRow]
+    covariates: list[CovariateRow]
+    windows: list[WindowRow]
+    curves: list[CurveRow]
+    contrasts: list[ContrastRow]
+    verdicts: list[VerdictRow]
+    balance: list[BalanceRow]
+    overlap: list[ChanceRow]
+    positivity: list[ChanceRow]
+    weights: list[WeightRow]
+    models: list[ModelRow]
+    choices: list[ChoiceRow]
+    horizons: list[HorizonRow]
+    short_year: list[ShortYearRow]

@@ -1,1 +1,0 @@
-"""The checks on a study, and their verdicts. `examining` runs them all."""

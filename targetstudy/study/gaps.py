@@ -1,0 +1,51 @@
+"""Why a mean is undefined, in the study's words."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from targetstudy.errors import listing
+from targetstudy.estimation.formulas import Gap
+from targetstudy.estimation.populations import Population
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.series import Series
+
+
+def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], group: str) -> str | None:
+    """What the first of the gaps that is open says, in the study's words."""
+    if not len(population.standard) or not len(population.inner):
+        return f"the {group} group or the standard has no records in this design's population"
+    for gap in gaps:
+        if np.any(analysis.full.gaps(gap)):
+            what = _lacking(analysis, population, gap)
+            return {
+                "overlap": f"overlap fails, since the standard has {what} and the {group} group does not",
+                "positivity": f"positivity fails, since a group has {what} but none of its enrolled records do",
+                "reassignment": f"overlap fails, since the {group} group has {what} and the standard does not",
+                "horizon": f"no {group} record is followed to the horizon",
+                "follow-up": f"no {group} record with {what} is followed to the horizon",
+            }[gap.kind]
+    return None
+
+
+def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
+    """Why a mean is missing, wherever it is."""
+    group = analysis.cohort.groups[(series.group, -1)[side]]
+    if reason := gap_reason(analysis, series.populations[side], series.means[side].gaps, group):
+        return reason
+    if series.populations[side].setting.outside:
+        return "a level of the outside standard has no records in some window, or a model did not converge"
+    if series.measurement.outcome.type == "time_to_event":
+        return f"no {group} record is followed to the horizon, or the standard has no records here"
+    return "the standard has no records here, or a model did not converge"
+
+
+def _lacking(analysis: Analysis, population: Population, gap: Gap) -> str:
+    uncovered = gap.rows.index[np.asarray(analysis.full.value(gap.cover, gap.rows))[:, 0] == 0]
+    in_model = analysis.allowables if gap.cover.terms is population.setting.allowable_terms else analysis.covariates
+    for coded in (coded for coded in in_model if coded.is_categorical):
+        values = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
+        if len(absent := np.setdiff1d(values[uncovered], values[gap.cover.rows.index])):
+            levels = [(*coded.levels, "missing")[code] for code in absent]
+            return f"{coded.covariate.title} = {listing(levels, 'or', most=3)}"
+    return "a combination of covariates and window"

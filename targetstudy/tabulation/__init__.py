@@ -1,0 +1,1 @@
+"""Runs a study, and gathers its masked tables."""

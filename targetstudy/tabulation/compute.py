@@ -1,0 +1,72 @@
+"""Runs a study from its selected records to its results."""
+
+from collections import defaultdict
+
+from targetstudy.cohort.selection import Selection
+from targetstudy.cohort.steps import Cohort, comparisons
+from targetstudy.diagnostics.examining import Diagnostician
+from targetstudy.diagnostics.verdicts import FAILS
+from targetstudy.errors import listing
+from targetstudy.estimation.bootstrap import Progress, arithmetic
+from targetstudy.masking.characteristics import characteristics
+from targetstudy.masking.counts import Counts
+from targetstudy.masking.estimates import Tabulator
+from targetstudy.protocol.model import Protocol
+from targetstudy.results.notes import Status
+from targetstudy.results.rows import StudyTables
+from targetstudy.results.tables import Results, Row
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.series import Plan, Series
+from targetstudy.tabulation.choices import choices, forms
+
+
+def total_replicates(protocol: Protocol) -> int:
+    return protocol.bootstrap.replicates * len(comparisons(protocol))
+
+
+def compute(
+    protocol: Protocol,
+    selection: Selection,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    *,
+    plain_forms: bool = False,
+) -> Results:
+    tables: dict[str, list[Row]] = {name: [] for name in StudyTables.__annotations__}
+    with arithmetic():
+        cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
+        counts = Counts(cohorts)
+        analyses = [Analysis(cohort, plain_forms=plain_forms) for cohort in cohorts]
+        tables |= {
+            "flow": counts.flow,
+            "missing": counts.missing,
+            "horizons": counts.horizons,
+            "short_year": [{"covers": selection.short_year}] * bool(selection.short_year),
+            "characteristics": characteristics(analyses, counts),
+        }
+        while analyses:
+            plan = Plan(analyses.pop(0))
+            _tabulate(Tabulator(plan, plan.estimate(jobs, progress or (lambda done: None))), tables)
+    return Results(selection.parameters, tables)
+
+
+def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:
+    plan, analysis, diagnostician = tabulator.plan, tabulator.analysis, Diagnostician(tabulator)
+    families: dict[tuple[object, ...], list[Series]] = defaultdict(list)
+    for series in plan.series:
+        families[series.measurement, series.group, series.design].append(series)
+    for family in families.values():
+        verdicts = diagnostician.examine(family) if family[0].design in plan.protocol.designs else []
+        failed = [row["check"].replace("_", " ") for row in verdicts if row["verdict"] == FAILS]
+        warnings = [Status.CHECK_FAILS.note(listing(failed))] if failed else []
+        tables["verdicts"] += verdicts
+        tables["estimates"] += [row for series in family for row in tabulator.estimates(series, warnings)]
+    for name, rows in diagnostician.tables.items():
+        tables[name] += rows
+    tables["windows"] += diagnostician.windows()
+    tables["contrasts"] += [row for contrast in plan.contrasts for row in tabulator.contrast_rows(contrast)]
+    tables["covariates"] += forms(analysis)
+    tables["choices"] += choices(plan)
+    for measurement in analysis.cohort.measurements:
+        if measurement.outcome.type == "time_to_event":
+            tables["curves"] += tabulator.curves(measurement)
