@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
 
-.PHONY: demo test lint
+.PHONY: demo test quick lint
 
 demo: .venv/installed
 	$(BIN)/targetstudy demo --out out/demo --to html,pdf,docx
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --quiet --numprocesses auto --dist loadfile
+
+quick: .venv/installed-dev
+	$(BIN)/python -m pytest --quiet --numprocesses auto -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -40,6 +40,7 @@ def run_command(line):
         subprocess.run([sys.executable, "-m", program, *arguments], check=True, capture_output=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
 def test_the_page_runs(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

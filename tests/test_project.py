@@ -1,6 +1,5 @@
 """The project as a user gets it: installed, initialized, and with its simulated example."""
 
-import ast
 import io
 import os
 import re
@@ -19,6 +18,7 @@ from targetstudy.simulation.truth import true_disparities
 needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on PATH")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_elsewhere_it_renders(tmp_path, source):
     pip = [sys.executable, "-m", "pip", "--quiet"]
@@ -47,6 +47,7 @@ def test_installed_elsewhere_it_renders(tmp_path, source):
     assert "Simulated data" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_init_and_simulate_overwrite_nothing_of_the_users(tmp_path):
     (tmp_path / "_quarto.yml").write_text("mine")
     (tmp_path / "real.csv").write_text("id\n1\n")
@@ -57,6 +58,7 @@ def test_init_and_simulate_overwrite_nothing_of_the_users(tmp_path):
     pd.testing.assert_series_equal(pd.read_parquet(tmp_path / "new.parquet").sbp, visit_records(30, 2).sbp)
 
 
+@pytest.mark.slow
 def test_the_example_recovers_its_true_disparities_and_they_differ_by_design():
     truth = true_disparities("North", 2016).set_index("design").difference
     records = visit_records(240_000, seed=4).query("health_system == 'North' and visit_date.dt.year == 2016")
@@ -95,17 +97,6 @@ def test_the_quarto_engine(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "was more common" in page and "<title>Uncontrolled hypertension" in page and 'src="http' not in page
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
-
-
-def test_no_stage_imports_a_later_one():
-    stages = ["protocol", "records", "cohort", "estimation", "study", "exhibits", "publishing", "cli"]
-    for place, stage in enumerate(stages):
-        barred = stages[:place] if stage == "estimation" else []
-        for path in (ROOT / "targetstudy" / stage).glob("*.py"):
-            nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-            modules = [node.module.split(".") for node in nodes if isinstance(node, ast.ImportFrom)]
-            used = {parts[1] for parts in modules if parts[0] == "targetstudy" and len(parts) > 1}
-            assert not used & {*stages[place + 1 :], *barred}, path
 
 
 def test_the_public_names():

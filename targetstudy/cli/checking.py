@@ -23,7 +23,7 @@ from targetstudy.records.columns import TypedColumn, kind_of
 from targetstudy.records.database import Database
 from targetstudy.results.choices import form_in_words
 from targetstudy.results.notes import is_masked, notes_of
-from targetstudy.results.tables import MASKED, Results, Row
+from targetstudy.results.tables import MASKED, Results, Row, matching
 from targetstudy.tabulation.compute import compute
 
 _MOST_LEVELS = 12
@@ -157,8 +157,8 @@ def _print_forms(found: list[Row]) -> None:
 
 
 def _warn_of_absent_estimates(protocol: Protocol, results: Results) -> None:
-    for row in results.rows(
-        "estimates", window=POOLED, measure="difference", estimator=protocol.estimators[0], estimate=None
+    for row in matching(
+        results.typed["estimates"], window=POOLED, measure="difference", estimator=protocol.estimators[0], estimate=None
     ):
         if row["design"] in protocol.designs:
             reason = str(notes_of(row)[0])

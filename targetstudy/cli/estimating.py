@@ -12,7 +12,10 @@ from targetstudy.errors import warn
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.choices import dropped_repeats
 from targetstudy.results.notes import is_masked, notes_of, written
-from targetstudy.results.tables import MASKED, Results, Row, csv_text
+from targetstudy.results.rows import (
+    EstimateRow,
+)
+from targetstudy.results.tables import MASKED, Cells, Results, csv_text, matching
 
 
 def estimate(
@@ -29,8 +32,8 @@ def estimate(
         sys.stdout.write(csv_text(study._results.tables["estimates"]))
         return
     print(study.protocol.title + " (simulated data)" * study.protocol.data.simulated, end="\n\n")
-    tables: dict[tuple[object, ...], dict[tuple[str, str], list[Row]]] = {}
-    for row in study._results.rows("estimates", window=POOLED):
+    tables: dict[tuple[object, ...], dict[tuple[str, str], list[EstimateRow]]] = {}
+    for row in matching(study._results.typed["estimates"], window=POOLED):
         about = (row["outcome"], row["horizon"], row["group"], row["reference"])
         tables.setdefault(about, {}).setdefault((row["design"], row["estimator"]), []).append(row)
     for (outcome, horizon, group, reference), lines in tables.items():
@@ -55,11 +58,11 @@ def estimate(
 def warn_of_results(protocol: Protocol, results: Results) -> None:
     for words in dropped_repeats(protocol, results):
         warn(f"{words} For a rate per record, set windows.keep: all. To keep this choice, set windows.keep: first.")
-    for row in results.rows("verdicts", verdict=FAILS):
+    for row in matching(results.typed["verdicts"], verdict=FAILS):
         warn(f"a check fails for Design {row['design']} ({row['check'].replace('_', ' ')}). {row['finding']}")
 
 
-def _figure(row: Row, is_rounded: bool) -> str:
+def _figure(row: Cells, is_rounded: bool) -> str:
     if row["estimate"] is None:
         return MASKED if is_masked(row) else "n/a"
     estimate, lower, upper = (

@@ -6,7 +6,8 @@ import numpy as np
 
 from targetstudy.estimation.terms import patterns
 from targetstudy.masking.estimates import Tabulator
-from targetstudy.study.forms import CATEGORIES, are_discrete
+from targetstudy.results.choices import CATEGORIES
+from targetstudy.study.forms import are_discrete
 from targetstudy.study.series import Series
 from targetstudy.study.specification import WINDOW, Key
 from targetstudy.study.strata import bands

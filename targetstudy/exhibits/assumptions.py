@@ -9,6 +9,7 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Block, bullets, callout, heading, strong, text
 from targetstudy.exhibits.diagnostic_tables import worst
 from targetstudy.exhibits.view import View
+from targetstudy.results.tables import matching
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,7 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
             f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change "
             f"{covariates if protocol.covariates else 'any covariate'}.",
         )
-    lacking = any(row["missing"] for row in view.results.rows("missing", among="enrolled"))
+    lacking = any(row["missing"] for row in matching(view.tables["missing"], among="enrolled"))
     if protocol.missing.outcome == "weight" or (lacking and design != "1"):
         yield Assumption(
             "Outcomes missing at random",
@@ -98,7 +99,7 @@ def assumptions(view: View, design: str) -> Iterator[Assumption]:
 def _narrative(view: View, design: str, assumption: Assumption) -> str:
     found = []
     for check in assumption.checks:
-        if row := worst(view.results.rows("verdicts", design=design, check=check)):
+        if row := worst(matching(view.tables["verdicts"], design=design, check=check)):
             verdict = "" if row["verdict"] == UNCHECKED else f" (*{row['verdict']}*)"
             verdict = verdict if row["verdict"] in (FINE, UNCHECKED) else verdict.replace("*", "**")
             found.append(f"{text(row['finding'].rstrip('.'))}{verdict}.")

@@ -1,6 +1,6 @@
 """Figures of the checks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -9,18 +9,23 @@ from matplotlib.ticker import MaxNLocator
 from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import GREY, LINE, PALE, chart, label_rows, look, row_positions, styled, wrap
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.results.tables import MASKED, QUANTILES, Row
+from targetstudy.results.rows import (
+    BalanceRow,
+)
+from targetstudy.results.tables import MASKED, QUANTILES, Cells
 
 _MOST_LINES = 44
 _Key = tuple[str | None, str | None]
 
 
-def _numbers(rows: list[Row | None], key: str) -> np.ndarray:
+def _numbers(rows: Sequence[Cells | None], key: str) -> np.ndarray:
     return np.array([None if not row or row[key] == MASKED else row[key] for row in rows], float)
 
 
-def _love_panel(axes: Axes, view: View, rows: list[Row], keys: list[_Key | str], at: np.ndarray, named: bool) -> None:
-    found: dict[_Key | str, Row] = {(row["variable"], row["level"]): row for row in rows}
+def _love_panel(
+    axes: Axes, view: View, rows: list[BalanceRow], keys: list[_Key | str], at: np.ndarray, named: bool
+) -> None:
+    found: dict[_Key | str, BalanceRow] = {(row["variable"], row["level"]): row for row in rows}
     own, limit = [found.get(key) for key in keys], view.protocol.diagnostics.balance.caution
     axes.axvspan(-limit, limit, color=PALE, linewidth=0)
     axes.axvline(0, color=GREY, linewidth=0.6)
@@ -59,13 +64,13 @@ def _pages(view: View, keys: list[_Key | str], width: int) -> Iterator[tuple[lis
 
 
 def _love_plots(
-    view: View, name: str, caption: str, panels: dict[str, list[Row]], keys: list[_Key | str]
+    view: View, name: str, caption: str, panels: dict[str, list[BalanceRow]], keys: list[_Key | str]
 ) -> Iterator[Figure]:
     sizes = [
         abs(row["after"])
         for rows in panels.values()
         for row in rows
-        if row["after"] not in (None, MASKED) and (row["role"] != "non-allowable" or row["against"] == "population")
+        if isinstance(row["after"], float) and (row["role"] != "non-allowable" or row["against"] == "population")
     ]
     alt = (
         "A Love plot. Among what should be balanced, "
@@ -100,13 +105,13 @@ def _love_plots(
         )
 
 
-def _keys(rows: list[Row]) -> list[_Key | str]:
+def _keys(rows: list[BalanceRow]) -> list[_Key | str]:
     return list(dict.fromkeys((row["variable"], row["level"]) for row in rows))
 
 
 def balance_figures(view: View, topic: Topic) -> Iterator[Figure]:
     """The headline design's groups against the standard."""
-    rows = view.diagnostics("balance", topic, design=view.design, against="standard")
+    rows = view.diagnostics(view.tables["balance"], topic, design=view.design, against="standard")
     keys: list[_Key | str] = []
     for title, apart in [("Balanced", False), ("Unbalanced on purpose", True)]:
         own = _keys([row for row in rows if (row["role"] == "non-allowable") == apart])
@@ -119,7 +124,7 @@ def balance_figures(view: View, topic: Topic) -> Iterator[Figure]:
 def population_figures(view: View, topic: Topic) -> Iterator[Figure]:
     """Under Designs 2 to 4, each weighted group against the population that it stands for."""
     for side, group in enumerate((topic.group, view.reference), start=1):
-        rows = view.diagnostics("balance", topic, group=group, against="population")
+        rows = view.diagnostics(view.tables["balance"], topic, group=group, against="population")
         panels = {
             f"Design {design}": [row for row in rows if row["design"] == design]
             for design in view.protocol.designs
@@ -139,13 +144,16 @@ def chances_figure(view: View, topic: Topic) -> Figure:
         "positivity": "Chance of being selected"
         + " and having an outcome" * (view.protocol.missing.outcome == "weight"),
     }
-    titles = {table: title for table, title in titles.items() if view.diagnostics(table, topic)}
+    titles = {table: title for table, title in titles.items() if view.diagnostics(view.results.tables[table], topic)}
     labels = [f"Design {design}" for design in designs]
     at, height = row_positions(labels, 2.2)
     figure, (panels,) = chart(0.9 + LINE * height, 1, len(titles), sharey=True)
     for axes, (table, title) in zip(panels, titles.items(), strict=True):
         for number, group in enumerate((topic.group, view.reference)):
-            rows = [next(iter(view.diagnostics(table, topic, design=design, group=group)), None) for design in designs]
+            rows = [
+                next(iter(view.diagnostics(view.results.tables[table], topic, design=design, group=group)), None)
+                for design in designs
+            ]
             lowest, low, middle, high, highest = (_numbers(rows, f"p{quantile}") for quantile in QUANTILES)
             style, places = (
                 look(number) | {"linestyle": "", "markerfacecolor": "white"},

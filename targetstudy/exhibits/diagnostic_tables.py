@@ -1,5 +1,7 @@
 """Tables of the checks."""
 
+from collections.abc import Sequence
+
 from targetstudy.diagnostics.verdicts import INCONCLUSIVE, SEVERITY, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.exhibits import wording
@@ -7,7 +9,11 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import cell
-from targetstudy.results.tables import MASKED, MEANS, Row
+from targetstudy.results.rows import (
+    MissingRow,
+    VerdictRow,
+)
+from targetstudy.results.tables import MASKED, MEANS, Cells, matching
 
 _MEASURED = {
     "overlap": "Share of the standard with no counterpart in a group",
@@ -27,14 +33,14 @@ _MEASURED = {
 }
 
 
-def worst(rows: list[Row]) -> Row | None:
+def worst(rows: list[VerdictRow]) -> VerdictRow | None:
     return max(rows, key=lambda row: SEVERITY.index(row["verdict"]), default=None)
 
 
 def verdicts_table(view: View) -> Table:
     designs, rows = view.protocol.designs, []
     for check, title in wording.CHECKS.items():
-        found = [worst(view.results.rows("verdicts", check=check, design=design)) for design in designs]
+        found = [worst(matching(view.tables["verdicts"], check=check, design=design)) for design in designs]
         if any(found):
             rows.append(
                 [
@@ -73,7 +79,7 @@ def thresholds_table(view: View) -> Table:
     return grid("thresholds", "The thresholds behind the verdicts.", heads, rows, notes=notes)
 
 
-def _largest(rows: list[Row], moment: str) -> str:
+def _largest(rows: Sequence[Cells], moment: str) -> str:
     sizes = [abs(row[moment]) for row in rows if row[moment] not in (None, MASKED)]
     return cell(max(sizes), ".2f") if sizes else MASKED if any(row[moment] for row in rows) else ""
 
@@ -84,7 +90,7 @@ def balance_table(view: View, topic: Topic) -> Table | None:
     rows, sections = [], []
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:
-            found = view.diagnostics("balance", topic, design=design, group=group)
+            found = view.diagnostics(view.tables["balance"], topic, design=design, group=group)
             standard = [row for row in found if row["against"] == "standard" and row["role"] != "non-allowable"]
             own = [row for row in found if row["against"] == "population"]
             rows.append(
@@ -115,7 +121,7 @@ def weights_table(view: View, topic: Topic) -> Table:
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:
             weights, overlap, positivity = (
-                next(iter(view.diagnostics(table, topic, design=design, group=group)), {})
+                next(iter(view.diagnostics(view.results.tables[table], topic, design=design, group=group)), {})
                 for table in ("weights", "overlap", "positivity")
             )
             patterns = {"mean": ".3f", "sd": ".2f", "largest": ",.1f", "effective_size": ","}
@@ -152,7 +158,7 @@ def weights_table(view: View, topic: Topic) -> Table:
 def contrasts_table(view: View, topic: Topic) -> Table | None:
     scale, rows, sections = view.scale(topic), [], []
     for check in ("stratification", "agreement", "direct_check", "selection"):
-        found = view.results.rows("contrasts", check=check, **view.about(topic))
+        found = matching(view.tables["contrasts"], check=check, **view.about(topic))
         for design, against in dict.fromkeys((row["design"], row["against"]) for row in found):
             own = {row["measure"]: row for row in found if (row["design"], row["against"]) == (design, against)}
             others = {"selection": "Design 1", "direct_check": "its direct check", "stratification": "the strata’s"}
@@ -200,7 +206,9 @@ def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Tabl
         ]
     rows = []
     for among, name, day, title in variables:
-        found = [view.results.rows("missing", among=among, variable=name, day=day, group=group)[0] for group in groups]
+        found = [
+            matching(view.tables["missing"], among=among, variable=name, day=day, group=group)[0] for group in groups
+        ]
         rows.append([title, *map(_missing, found)])
     among_words = {
         "base": "Covariates, among records that meet the base criteria",
@@ -228,8 +236,8 @@ def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Tabl
     )
 
 
-def _missing(row: Row) -> str:
-    if row["missing"] and MASKED not in (row["missing"], row["of"]):
+def _missing(row: MissingRow) -> str:
+    if row["missing"] and isinstance(row["missing"], int) and isinstance(row["of"], int):
         return f"{row['missing']:,} ({row['missing'] / row['of']:.1%})"
     return f"about {row['about_percent']}%" if row["about_percent"] else cell(row["missing"])
 
@@ -237,8 +245,8 @@ def _missing(row: Row) -> str:
 def fitting_table(view: View, topic: Topic) -> Table:
     rows, dropped = [], []
     for design in view.protocol.designs:
-        lost = [row["window"] for row in view.of_cohort("windows", topic, design=design, kept=False)]
-        models = view.diagnostics("models", topic, design=design)[0]
+        lost = [row["window"] for row in view.of_cohort(view.tables["windows"], topic, design=design, kept=False)]
+        models = view.diagnostics(view.tables["models"], topic, design=design)[0]
         counts = [cell(models[key]) for key in ("models", "not_converged", "separated", "replicates_failed")]
         rows.append([f"Design {design}", str(len(lost)), *counts])
         dropped += lost

@@ -8,11 +8,14 @@ from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.results.choices import dropped_repeats
 from targetstudy.results.notes import Status, has, is_masked, notes_of
-from targetstudy.results.tables import MASKED, MEANS, Row
+from targetstudy.results.rows import (
+    estimate_of,
+)
+from targetstudy.results.tables import MASKED, MEANS, Cells, matching
 
 
-def direction(row: Row) -> int:
-    """1 or -1; 0 where the interval covers no difference."""
+def direction(row: Cells) -> int:
+    """1 or -1; 0 where the interval covers no difference. For an estimate, a contrast or a change that is shown."""
     if has(row, Status.CLEAR_BEFORE_ROUNDING):
         return 1 if row["lower"] + row["upper"] > 0 else -1
     if row["lower"] is not None and row["lower"] <= 0 <= row["upper"]:
@@ -40,7 +43,7 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
     else:
         claim = f"{topic.title} showed no clear difference between the {group} and {reference} groups."
 
-    first, second = (scale.mean(view.estimate(topic, measure)["estimate"]) for measure in MEANS)
+    first, second = (scale.mean(estimate_of(view.estimate(topic, measure))) for measure in MEANS)
     size = " ".join(filter(None, [scale.number(difference["estimate"], "difference"), scale.difference_unit]))
     level = wording.level(view.protocol)
     numbers = f"It was {first} in the {group} group and {second} in the {reference} group, a difference of {size}"
@@ -63,7 +66,7 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
 
 
 def left_out(view: View, topic: Topic, horizon: int | None) -> Iterator[str]:
-    for row in view.of_cohort("horizons", topic, horizon=horizon, group=None):
+    for row in view.of_cohort(view.tables["horizons"], topic, horizon=horizon, group=None):
         count, records = row["windows_left_out"], row["records_left_out"]
         yield (
             f"The risk by day {horizon} covers {row['covers']}. It leaves out {count} {view.window_word}"
@@ -111,23 +114,25 @@ def warnings(view: View) -> str:
     """Failed checks go beside the headline. Cautions are counted there, and told later."""
     failed = list(concerns(view, FAILS))
     if failed:
-        ours = any(row["design"] == view.design for row in view.results.rows("verdicts", verdict=FAILS))
+        ours = any(row["design"] == view.design for row in matching(view.tables["verdicts"], verdict=FAILS))
         lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
         more = [f"And {len(failed) - 6} more."] if len(failed) > 6 else []
         return callout("warning", strong(lead), *failed[:6], *more, "See @sec-trust.")
     words = "No check on this finding fails."
     for verdict, lead in [(CAUTION, "Calling for caution"), (INCONCLUSIVE, "Too imprecise to tell")]:
-        checks = {row["check"] for row in view.results.rows("verdicts", verdict=verdict, design=view.design)}
+        checks = {row["check"] for row in matching(view.tables["verdicts"], verdict=verdict, design=view.design)}
         if names := [title.lower() for check, title in wording.CHECKS.items() if check in checks]:
             words += f" {lead}: {', '.join(names)}."
-    hanging = view.diagnostics("verdicts", view.headline, design=view.design, check="influence", verdict=CAUTION)
+    hanging = view.diagnostics(
+        view.tables["verdicts"], view.headline, design=view.design, check="influence", verdict=CAUTION
+    )
     return f"{text(words + ' The result hangs on a few records.' * bool(hanging))} See @sec-trust."
 
 
 def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
     """For each Design 4: whether selection, as it is, hides part of the gap or makes part of it."""
     scale = view.scale(topic)
-    for row in view.results.rows("contrasts", check="selection", measure="difference", **view.about(topic)):
+    for row in matching(view.tables["contrasts"], check="selection", measure="difference", **view.about(topic)):
         reassigned = view.estimate(topic, "difference", row["design"])["estimate"]
         if row["estimate"] is None or reassigned is None:
             continue
@@ -150,7 +155,7 @@ def concerns(view: View, verdict: str) -> Iterator[str]:
     """One line a finding, with the designs that it applies to. The headline design's come first."""
     designs: dict[tuple[str, str, str], list[str]] = {}
     titles = {outcome.name: outcome.title for outcome in view.protocol.outcomes}
-    for row in view.results.rows("verdicts", verdict=verdict):
+    for row in matching(view.tables["verdicts"], verdict=verdict):
         where = [titles[row["outcome"]]] * (len(titles) > 1) + [f"day {row['day']}"] * (row["day"] is not None)
         where += [row["comparison"]] * (len(view.protocol.groups.marginalized) > 1)
         found = designs.setdefault((row["check"], "; ".join(where), row["finding"]), [])
@@ -166,8 +171,8 @@ def across_designs(view: View, topic: Topic) -> str | None:
     if len(known) < 2:
         return None
     scale = view.scale(topic)
-    low, high = (pick(known, key=lambda design: known[design]["estimate"]) for pick in (min, max))
-    ends = [f"{scale.number(known[design]['estimate'], 'difference')}" for design in (low, high)]
+    low, high = (pick(known, key=lambda design: estimate_of(known[design])) for pick in (min, max))
+    ends = [f"{scale.number(estimate_of(known[design]), 'difference')}" for design in (low, high)]
     words = (
         f"Across the designs the difference runs from {ends[0]} (Design {low}) to "
         f"{f'{ends[1]} {scale.difference_unit}'.strip()} (Design {high})."

@@ -13,7 +13,10 @@ from targetstudy.exhibits.blocks import Figure
 from targetstudy.exhibits.canvas import GREY, INK, LINE, PALE, WIDTH, Chart, lines_in, styled, wrap
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import count
-from targetstudy.results.tables import MASKED, Row
+from targetstudy.results.rows import (
+    FlowRow,
+)
+from targetstudy.results.tables import MASKED
 
 _PAGE = 8.3
 _MOST_GROUPS = 3
@@ -35,7 +38,7 @@ _CAUSES = {
 @dataclass(frozen=True)
 class _Box:
     label: str
-    counts: list[Row]
+    counts: list[FlowRow]
     """One for each column."""
     branch: str | None = None
     """Where a branch starts, its heading."""
@@ -46,7 +49,7 @@ class _Box:
 
 def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
     """One for Designs 1 to 3 and one for Design 4, each on as many pages as it needs."""
-    rows = view.of_cohort("flow", topic)
+    rows = view.of_cohort(view.tables["flow"], topic)
     groups = list(dict.fromkeys(row["group"] for row in rows if row["group"]))
     held = {row["designs"] for row in rows}
     repeats = any(row["persons"] not in (None, row["records"]) for row in rows)
@@ -81,7 +84,7 @@ def _spoken(box: _Box) -> str:
     return f"{box.label}: " + listing(f"{count(row, 'records')} {row['group'] or 'in all'}" for row in box.counts)
 
 
-def _boxes(rows: list[Row], families: list[str], columns: list[str | None]) -> list[_Box]:
+def _boxes(rows: list[FlowRow], families: list[str], columns: list[str | None]) -> list[_Box]:
     boxes: list[_Box] = []
     for family in families:
         own = [row for row in rows if row["designs"] == family and (family == families[0] or not row["shared"])]

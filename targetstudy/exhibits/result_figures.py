@@ -1,6 +1,6 @@
 """Figures of estimates."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -23,17 +23,18 @@ from targetstudy.exhibits.result_tables import variants
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
 from targetstudy.results.notes import Status, has, is_masked
-from targetstudy.results.tables import MEANS, Row
+from targetstudy.results.rows import EstimateRow, estimate_of
+from targetstudy.results.tables import MEANS, Cells, matching
 
 _MOST_BARS = 15
 
 
-def values(rows: Sequence[Row | None], key: str, scale: Scale) -> np.ndarray:
+def values(rows: Sequence[Cells | None], key: str, scale: Scale) -> np.ndarray:
     return np.array([row[key] if row else None for row in rows], float) * scale.factor
 
 
 @styled()
-def forest(labels: Sequence[str], series: dict[str, list[Row]], scale: Scale, title: str) -> Chart:
+def forest(labels: Sequence[str], series: Mapping[str, Sequence[Cells]], scale: Scale, title: str) -> Chart:
     """A row for each label and a mark for each series. The first series' numbers stand at the right."""
     labels = [wrap(label, 34, most=4) for label in labels]
     positions, height = row_positions(labels, 0.9 + 0.65 * len(series))
@@ -58,7 +59,7 @@ def forest(labels: Sequence[str], series: dict[str, list[Row]], scale: Scale, ti
     return figure
 
 
-def spoken(labels: Sequence[str], rows: Sequence[Row], scale: Scale) -> str:
+def spoken(labels: Sequence[str], rows: Sequence[Cells], scale: Scale) -> str:
     return "; ".join(
         f"{label}, {scale.with_interval(row, 'difference')}" for label, row in zip(labels, rows, strict=True)
     )
@@ -69,7 +70,7 @@ def _intervals(view: View) -> str:
 
 
 def _forest_figure(
-    view: View, topic: Topic, name: str, caption: str, labels: list[str], series: dict[str, list[Row]]
+    view: View, topic: Topic, name: str, caption: str, labels: list[str], series: dict[str, list[EstimateRow]]
 ) -> Figure:
     scale = view.scale(topic)
     alt = f"A forest plot of the difference: {spoken(labels, next(iter(series.values())), scale)}."
@@ -106,7 +107,9 @@ def sensitivity_figure(view: View, topic: Topic) -> Figure:
     return _forest_figure(view, topic, "sensitivity", caption, list(designs), {"Difference": rows})
 
 
-def trace(axes: Axes, at: np.ndarray, rows: Sequence[Row | None], scale: Scale, name: str | None, number: int) -> None:
+def trace(
+    axes: Axes, at: np.ndarray, rows: Sequence[Cells | None], scale: Scale, name: str | None, number: int
+) -> None:
     """Estimates along an axis, with bars where they are few and a band where they are many."""
     style, (lower, estimate, upper) = (
         look(number),
@@ -135,7 +138,7 @@ def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 8
     axes.set_xticks(at[shown], [labels[place] for place in shown])
 
 
-def smoothing(rows: list[Row]) -> str:
+def smoothing(rows: list[EstimateRow]) -> str:
     smoothed = [row["window"] for row in rows if has(row, Status.SMOOTHED)]
     if len(smoothed) == sum(row["estimate"] is not None for row in rows):
         return " The estimates are smoothed: each window borrows from others, so none is that window’s own gap."
@@ -144,7 +147,7 @@ def smoothing(rows: list[Row]) -> str:
 
 @styled()
 def trend_figure(view: View, topic: Topic) -> Figure | None:
-    scale, kept = view.scale(topic), view.of_cohort("windows", topic, design=view.design, kept=True)
+    scale, kept = view.scale(topic), view.of_cohort(view.tables["windows"], topic, design=view.design, kept=True)
     found = {
         measure: {row["window"]: row for row in view.by_window(topic, measure)} for measure in (*MEANS, "difference")
     }
@@ -153,7 +156,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
         return None
     labels = {row["number"]: row["window"] for row in kept}
     at = np.arange(min(labels), max(labels) + 1)
-    rows = {measure: [own.get(labels.get(number)) for number in at] for measure, own in found.items()}
+    rows = {measure: [own.get(labels.get(int(number), "")) for number in at] for measure, own in found.items()}
     figure, ((means,), (gap,)) = chart(4.0, 2, sharex=True)
     for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
         trace(means, at + 0.1 * (number - 0.5), rows[measure], scale, name, number)
@@ -175,7 +178,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     caption += smoothing(shown)
     caption += " A cross marks a masked window." * bool(masked)
     caption += " A gap with no cross has no estimate." * (len(shown) + len(masked) < len(at))
-    low, high = (pick(shown, key=lambda row: row["estimate"]) for pick in (min, max))
+    low, high = (pick(shown, key=estimate_of) for pick in (min, max))
     ends = spoken([low["window"], high["window"]], [low, high], scale)
     return Figure(
         f"trend{topic.suffix}",
@@ -208,7 +211,7 @@ def follow_up_figure(view: View, topic: Topic) -> Figure:
                     "estimator": estimator,
                     "measure": measure,
                 }
-                curve = view.results.rows("curves", **where)
+                curve = matching(view.tables["curves"], **where)
                 axes.plot(
                     [0, *(row["day"] for row in curve)],
                     [0, *values(curve, "estimate", scale)],

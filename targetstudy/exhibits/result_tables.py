@@ -7,7 +7,8 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import Head, grid
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.results.notes import Status, notes_of
-from targetstudy.results.tables import MEANS, Row
+from targetstudy.results.rows import ContrastRow, Interval
+from targetstudy.results.tables import MEANS, Row, matching
 
 _MEASURES = (*MEANS, "difference", "ratio")
 # A section, a row's label, and the arguments that find its estimates.
@@ -18,7 +19,7 @@ def _interval_note(view: View) -> str | None:
     return f"{wording.level(view.protocol)} intervals are in brackets." if view.protocol.bootstrap.replicates else None
 
 
-def remarks(labelled: Iterable[tuple[str, Row]]) -> list[str]:
+def remarks(labelled: Iterable[tuple[str, Interval]]) -> list[str]:
     """Each distinct reason for a gap or a doubt, with the rows that it applies to."""
     found: dict[str, list[str]] = {}
     for label, row in labelled:
@@ -136,7 +137,7 @@ def threshold_table(view: View, topic: Topic) -> Table:
     )
 
 
-def variants(view: View, topic: Topic) -> dict[str, Row]:
+def variants(view: View, topic: Topic) -> dict[str, ContrastRow]:
     """The sensitivity analyses by label, each as its change from the headline."""
     standards = {
         "marginalized": f"the {topic.group} group",
@@ -144,7 +145,7 @@ def variants(view: View, topic: Topic) -> dict[str, Row]:
         "pooled": "all groups",
     }
     found = {}
-    for row in view.results.rows("contrasts", check="sensitivity", measure="difference", **view.about(topic)):
+    for row in matching(view.tables["contrasts"], check="sensitivity", measure="difference", **view.about(topic)):
         _, kind, name = row["design"].split("-", 2)
         found[f"Not balanced on {view.title_of(name)}" if kind == "without" else f"Standard: {standards[name]}"] = row
     return found

@@ -1,6 +1,6 @@
 """The parts of a study's report: exhibits, with the sentences that depend on what was found."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import groupby
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
@@ -20,6 +20,7 @@ from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.protocol.model import Protocol, fingerprint
 from targetstudy.results.notes import is_masked
+from targetstudy.results.tables import Cells
 from targetstudy.version import __version__
 
 _MOST_COLUMNS = 4
@@ -76,7 +77,7 @@ def designs(view: View, topic: Topic) -> Iterator[Block]:
 
 
 def direct_check(view: View, topic: Topic) -> Iterator[Block]:
-    verdicts = view.diagnostics("verdicts", topic, check="direct_check")
+    verdicts = view.diagnostics(view.tables["verdicts"], topic, check="direct_check")
     if table := result_tables.direct_check_table(view, topic):
         found = " ".join(
             f"{wording.designs_named([row['design'] for row in rows])} ({verdict}): {words}"
@@ -200,13 +201,13 @@ def missing_values(view: View) -> Iterator[Block]:
 def other_topics(view: View) -> Iterator[Block]:
     """Further outcomes and groups, each with a flowchart and diagnostics only where they are its own."""
 
-    def without_names(table: str, rows: list[dict[str, object]]) -> str:
+    def without_names(table: str, rows: Sequence[Cells]) -> str:
         return table + repr([[value for key, value in row.items() if key not in ("outcome", "day")] for row in rows])
 
     seen: set[str] = set()
     for topic in view.topics:
-        flow = without_names("flow", view.of_cohort("flow", topic))
-        weights = without_names("weights", view.diagnostics("weights", topic))
+        flow = without_names("flow", view.of_cohort(view.tables["flow"], topic))
+        weights = without_names("weights", view.diagnostics(view.tables["weights"], topic))
         if topic is not view.headline:
             yield heading(f"Appendix: {view.subject(topic)}")
             claim, numbers = sentences.statement(view, topic)

@@ -9,7 +9,10 @@ from targetstudy.exhibits.wording import capital, cell
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
 from targetstudy.results.choices import form_in_words
-from targetstudy.results.tables import MASKED, Row
+from targetstudy.results.rows import (
+    CovariateRow,
+)
+from targetstudy.results.tables import MASKED, Cells, matching
 
 _LONGEST_RULE_SHOWN = 70
 _EQUATIONS = {"1": "20, 21", "2": "22, 23", "3": "24, 25"}
@@ -113,7 +116,7 @@ def _intervals(view: View) -> str:
         if protocol.data.is_survey
         else f"{'persons' if protocol.data.person else 'records'} within group"
     )
-    freedom = [row["number"] for row in view.results.rows("choices", choice="degrees of freedom")]
+    freedom = [row["number"] for row in matching(view.tables["choices"], choice="degrees of freedom")]
     return (
         f"Same{weighted}, "
         f"with {wording.level(protocol)} intervals from {protocol.bootstrap.replicates:,} resamples of {units}"
@@ -130,7 +133,7 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
         "designs": "1",
         "kind": "windows",
     }
-    finals = [results.rows("flow", group=group, **about)[0] for group in groups]
+    finals = [matching(results.typed["flow"], group=group, **about)[0] for group in groups]
     rows = [
         [title, *(wording.count(final, key) for final in finals)]
         for title, key in [("Records", "records"), *[("Persons", "persons")] * bool(protocol.data.person)]
@@ -140,14 +143,14 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
         own = [
             {
                 (row["kind"], row["level"]): row
-                for row in results.rows("characteristics", variable=covariate.column, group=group)
+                for row in matching(results.typed["characteristics"], variable=covariate.column, group=group)
             }
             for group in groups
         ]
         for kind, level in sorted(
             dict.fromkeys(key for found in own for key in found), key=lambda key: key[0] == "missing"
         ):
-            found = [one.get((kind, level), {"records": 0, "percent": 0}) for one in own]
+            found: list[Cells] = [one.get((kind, level), {"records": 0, "percent": 0}) for one in own]
             if kind == "mean" or any(row["records"] for row in found):
                 label = {"mean": ", mean (SD)", "missing": ": missing"}.get(kind, f": {level}")
                 rows.append([covariate.title + label, *map(_characteristic, found)])
@@ -166,7 +169,7 @@ def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "")
     return grid(f"characteristics{suffix}", caption, heads, rows, sections, notes)
 
 
-def _characteristic(row: Row) -> str:
+def _characteristic(row: Cells) -> str:
     if row.get("kind") == "mean":
         return (
             cell(row["mean"])
@@ -218,10 +221,10 @@ def terms_table(view: View) -> Table:
     knots = {covariate.column: covariate.knots for covariate in protocol.covariates} | {None: protocol.windows.knots}
     letters = {"allowable": "a", "non-allowable": "n", "calendar time": "k"}
     rows = []
-    found = view.results.rows("covariates")
+    found = view.tables["covariates"]
     titles = {outcome.name: outcome.title for outcome in protocol.outcomes}
     for variable in dict.fromkeys(row["variable"] for row in found):
-        forms: dict[str, list[Row]] = {}
+        forms: dict[str, list[CovariateRow]] = {}
         for row in (row for row in found if row["variable"] == variable):
             given = knots[variable]
             at = listing((f"{knot:g}" for knot in given), most=50) if given else "even quantiles of the enrolled"
@@ -258,8 +261,8 @@ def models_table(view: View) -> Table:
     others, fourth = [d for d in designs if d != "1"], [d for d in designs if d.startswith("4")]
     weights_missing = protocol.missing.outcome == "weight"
     full = designs if weights_missing else others
-    lacking = any(row["missing"] for row in view.results.rows("missing", among="enrolled"))
-    censored = any(row["number"] for row in view.results.rows("choices", choice="intervals of censoring"))
+    lacking = any(row["missing"] for row in matching(view.tables["missing"], among="enrolled"))
+    censored = any(row["number"] for row in matching(view.tables["choices"], choice="intervals of censoring"))
     reassigned = fourth if downstream else [d for d in fourth if d == "4c"]
     models = [
         ("Outcome", "a, k", "Each group’s enrolled", [d for d in designs if d not in full]),

@@ -8,7 +8,11 @@ from targetstudy.exhibits.wording import Scale, allowables
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
-from targetstudy.results.tables import Results, Row
+from targetstudy.results.rows import (
+    EstimateRow,
+    WindowRow,
+)
+from targetstudy.results.tables import AnyRow, Results, matching
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +43,7 @@ class Topic:
 class View:
     def __init__(self, protocol: Protocol, results: Results) -> None:
         protocol = withheld(protocol)
-        self.protocol, self.results = protocol, results
+        self.protocol, self.results, self.tables = protocol, results, results.typed
         self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
         self.reference = protocol.groups.labels[-1]
         pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.labels[:-1]]
@@ -48,9 +52,9 @@ class View:
         self.is_rounded = protocol.privacy.decimals is not None
 
     @cached_property
-    def _pooled(self) -> dict[tuple[object, ...], Row]:
+    def _pooled(self) -> dict[tuple[object, ...], EstimateRow]:
         keys = ("outcome", "group", "horizon", "design", "estimator", "measure")
-        return {tuple(row[key] for key in keys): row for row in self.results.rows("estimates", window=POOLED)}
+        return {tuple(row.get(key) for key in keys): row for row in matching(self.tables["estimates"], window=POOLED)}
 
     def estimate(
         self,
@@ -59,7 +63,7 @@ class View:
         design: str | None = None,
         estimator: str | None = None,
         horizon: int | None = None,
-    ) -> Row:
+    ) -> EstimateRow:
         """A pooled row; by default the headline design's and estimator's."""
         estimator = "" if design == "crude" else estimator or self.estimator
         horizon = topic.horizon if horizon is None else horizon
@@ -82,22 +86,22 @@ class View:
             self.is_rounded,
         )
 
-    def by_window(self, topic: Topic, measure: str) -> list[Row]:
-        rows = self.results.rows(
-            "estimates", measure=measure, design=self.design, estimator=self.estimator, **self.about(topic)
+    def by_window(self, topic: Topic, measure: str) -> list[EstimateRow]:
+        rows = matching(
+            self.tables["estimates"], measure=measure, design=self.design, estimator=self.estimator, **self.about(topic)
         )
         return [row for row in rows if row["window"] != POOLED]
 
-    def about(self, topic: Topic) -> Row:
+    def about(self, topic: Topic) -> dict[str, object]:
         return {"outcome": topic.outcome.name, "group": topic.group, "horizon": topic.horizon}
 
-    def diagnostics(self, table: str, topic: Topic, **where: object) -> list[Row]:
-        return self.results.rows(table, outcome=topic.outcome.name, day=topic.day, comparison=topic.group, **where)
+    def diagnostics(self, table: list[AnyRow], topic: Topic, **where: object) -> list[AnyRow]:
+        return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=topic.group, **where)
 
-    def of_cohort(self, table: str, topic: Topic, **where: object) -> list[Row]:
+    def of_cohort(self, table: list[AnyRow], topic: Topic, **where: object) -> list[AnyRow]:
         """Groups that share a standard share a cohort, which goes by the first one's name."""
         name = topic.group if self.protocol.standard == "marginalized" else self.headline.group
-        return self.results.rows(table, outcome=topic.outcome.name, day=topic.day, comparison=name, **where)
+        return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=name, **where)
 
     def subject(self, topic: Topic) -> str:
         return f"{topic.title}, {topic.group} against {self.reference}"
@@ -123,6 +127,6 @@ class View:
         return (self.protocol.windows.unit or "month") if self.protocol.data.date else "period"
 
     @cached_property
-    def windows(self) -> list[Row]:
+    def windows(self) -> list[WindowRow]:
         """Those that the headline design kept."""
-        return self.of_cohort("windows", self.headline, design=self.design, kept=True)
+        return self.of_cohort(self.tables["windows"], self.headline, design=self.design, kept=True)

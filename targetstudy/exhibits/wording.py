@@ -9,7 +9,7 @@ from targetstudy.exhibits.grid import UNAVAILABLE
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
 from targetstudy.results.notes import is_masked
-from targetstudy.results.tables import MASKED, Row
+from targetstudy.results.tables import MASKED, Cells
 
 ESTIMATORS = {"gcomputation": "G-computation", "weighting": "Weighting", "doubly_robust": "Doubly robust"}
 DESIGNS = {
@@ -46,7 +46,7 @@ def cell(value: object, pattern: str = ",") -> str:
     return format(value, pattern).replace("-", "−")
 
 
-def count(row: Row, column: str) -> str:
+def count(row: Cells, column: str) -> str:
     """One of the flowchart's counts: as it is, as a range, or masked."""
     return row[f"{column}_range"] or cell(row[column])
 
@@ -64,7 +64,7 @@ class Scale:
     ratio_digits: int = 2
 
     @classmethod
-    def fitting(cls, outcome: Outcome, rows: list[Row], is_rounded: bool) -> "Scale":
+    def fitting(cls, outcome: Outcome, rows: Sequence[Cells], is_rounded: bool) -> "Scale":
         """Enough decimals for a rare event or a small unit, but none that rounding has taken away."""
         scale = cls(outcome)
         sizes = [
@@ -100,10 +100,10 @@ class Scale:
             digits = next((more for more in range(digits, digits + 3) if round(value, more) != null), digits)
         return cell(round(value, digits) + 0.0, f",.{digits}f")
 
-    def bounds(self, row: Row, measure: str) -> str:
+    def bounds(self, row: Cells, measure: str) -> str:
         return "\u00a0to\u00a0".join(self.number(row[end], measure, bound=True) for end in ("lower", "upper"))
 
-    def with_interval(self, row: Row | None, measure: str | None = None) -> str:
+    def with_interval(self, row: Cells | None, measure: str | None = None) -> str:
         if row is None or row["estimate"] is None:
             return MASKED if row and is_masked(row) else UNAVAILABLE
         measure = measure or row["measure"]

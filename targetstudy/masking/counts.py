@@ -252,7 +252,7 @@ class Counts:
             first = row | {"step": 0, "kind": "input", "label": "In the data"}
             first |= dict.fromkeys(name for count in _FLOW_COUNTS for name in (count, f"{count}_range"))
             # The same in every report of a batch, or the overlap of their ranges would be the count.
-            secret = repr(sorted(map(str, selection.whole.values()))).encode()
+            secret = repr(sorted((one.records, one.persons) for one in selection.whole.values())).encode()
             shown = [
                 ("records", whole.records, safe),
                 *[("persons", whole.persons, unmasked)] * bool(self.protocol.data.person),

@@ -1,13 +1,13 @@
 """What the tables of choices say, in words."""
 
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.tables import Results, Row
-from targetstudy.study.forms import CATEGORIES, POOLED_CATEGORIES
+from targetstudy.results.tables import Cells, Results, matching
 
+CATEGORIES, POOLED_CATEGORIES = "categories", "pooled categories"
 REPEATS = "records dropped as repeats"
 
 
-def form_in_words(row: Row) -> str:
+def form_in_words(row: Cells) -> str:
     """For a row of `forms`."""
     return {
         CATEGORIES: f"{row['size']} categories",
@@ -19,7 +19,7 @@ def form_in_words(row: Row) -> str:
 
 def dropped_repeats(protocol: Protocol, results: Results) -> list[str]:
     """A sentence, where the default of one record a person a window leaves many out."""
-    if not (shares := [row["number"] for row in results.rows("choices", choice=REPEATS)]):
+    if not (shares := [row["number"] or 0 for row in matching(results.typed["choices"], choice=REPEATS)]):
         return []
     window = (
         f" in each {protocol.windows.unit or 'month'}"

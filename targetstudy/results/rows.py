@@ -197,3 +197,10 @@ class StudyTables(TypedDict):
     choices: list[ChoiceRow]
     horizons: list[HorizonRow]
     short_year: list[ShortYearRow]
+
+
+def estimate_of(row: Interval) -> float:
+    """For a row that is known to have one."""
+    if row["estimate"] is None:
+        raise ValueError(f"the row has no estimate: {row['note']}")
+    return row["estimate"]

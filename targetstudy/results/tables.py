@@ -14,7 +14,9 @@ from targetstudy.results.rows import StudyTables
 
 Row = dict[str, Any]
 """Any table's, as while it is built or stored. `results.rows` has each one's columns."""
-AnyRow = TypeVar("AnyRow", bound=Mapping[str, Any])
+Cells = Mapping[str, Any]
+"""A row of any table, for code that is given the name of a column."""
+AnyRow = TypeVar("AnyRow", bound=Cells)
 MASKED = "masked"
 """Stands in a cell whose number is hidden. `None` stands in one that has no number."""
 TOLERANCE = 1e-6
@@ -30,11 +32,11 @@ class Results:
     tables: dict[str, list[Row]]
 
     def rows(self, table: str, **columns: object) -> list[Row]:
-        return where(self.tables[table], **columns)
+        return matching(self.tables[table], **columns)
 
     @property
     def typed(self) -> StudyTables:
-        """A study's tables, for an editor and mypy to know their columns. Narrow one with `where`."""
+        """A study's tables, for an editor and mypy to know their columns. Narrow one with `matching`."""
         return cast(StudyTables, self.tables)
 
     @property
@@ -60,7 +62,7 @@ class Results:
         return cls(stored["parameters"], tables)
 
 
-def where(rows: list[AnyRow], **columns: object) -> list[AnyRow]:
+def matching(rows: list[AnyRow], **columns: object) -> list[AnyRow]:
     return [row for row in rows if all(row[key] == value for key, value in columns.items())]
 
 

@@ -75,7 +75,7 @@ class Analysis:
         self.full = Evaluation(self.records)
         self._in_standard = self._standard(protocol.standard, None)
         # Outcomes with the same records get the same objects, and so share their fits and checks.
-        self.specification = cache(self._specification)
+        self._specifications = cache(self._specification)
         self.strata = cache(self._strata)
         self._specified = cache(self._specify)
         self._setting = cache(self._make_setting)
@@ -118,8 +118,13 @@ class Analysis:
     def _make_population(self, design: str, setting: Setting, base: Rows, observed: Rows, group: int) -> Population:
         return population(design, setting, base.mask, observed.mask, group)
 
-    def _specification(
+    def specification(
         self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None = None
+    ) -> Specification:
+        return self._specifications(measurement, horizon, without)
+
+    def _specification(
+        self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None
     ) -> Specification:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
         rows = self.records.rows

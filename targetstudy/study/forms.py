@@ -15,8 +15,8 @@ from targetstudy import limits
 from targetstudy.estimation.bases import DenseBasis
 from targetstudy.estimation.regression import fit_logistic
 from targetstudy.estimation.terms import Variable, natural_spline
+from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
 
-CATEGORIES, POOLED_CATEGORIES = "categories", "pooled categories"
 _BEYOND_CHANCE = 0.05
 # A category with n persons of a group is missing from e^-n of the resamples.
 _LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01

@@ -10,8 +10,9 @@ import numpy as np
 from targetstudy import limits
 from targetstudy.estimation.terms import Strata, Terms, Variable, patterns
 from targetstudy.protocol.model import Protocol
+from targetstudy.results.choices import POOLED_CATEGORIES
 from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate
-from targetstudy.study.forms import POOLED_CATEGORIES, Form, Split, ValueCounts
+from targetstudy.study.forms import Form, Split, ValueCounts
 from targetstudy.study.strata import Bands, coarsen
 
 WINDOW = None

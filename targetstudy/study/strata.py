@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.estimation.terms import Variable, patterns
-from targetstudy.study.forms import CATEGORIES, Split, are_discrete, is_uneven
+from targetstudy.results.choices import CATEGORIES
+from targetstudy.study.forms import Split, are_discrete, is_uneven
 
 _MOST_BANDS = 64
 

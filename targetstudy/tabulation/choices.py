@@ -9,10 +9,9 @@ from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation import follow_up
 from targetstudy.estimation.outcomes import Risk
 from targetstudy.masking.diagnostics import tens_of_percent
-from targetstudy.results.choices import REPEATS
+from targetstudy.results.choices import CATEGORIES, REPEATS
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.forms import CATEGORIES
 from targetstudy.study.intervals import AMPLE_FREEDOM, degrees_of_freedom
 from targetstudy.study.scope import comparison_name, scope
 from targetstudy.study.series import Plan

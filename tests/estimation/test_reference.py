@@ -24,6 +24,7 @@ def test_every_expected_mean(case, standard, downstream):
     np.testing.assert_allclose(pooled(run(mapping)).loc[expected.index, MEANS], expected, atol=1e-6, rtol=0)
 
 
+@pytest.mark.slow
 def test_clinic_counts():
     flow = run(reference_protocol("clinic", privacy=UNMASKED)).details["flow"].fillna({"group": "all"})
     box = flow.set_index(["designs", "kind", "label", "group"]).sort_index()
@@ -41,12 +42,14 @@ def test_clinic_counts():
     assert box.loc["1", "windows", :, "White"][["records", "persons"]].values.tolist() == [[8072, 2851]]
 
 
+@pytest.mark.slow
 def test_clinic_standard_errors():
     expected = pd.read_csv(REFERENCE / "clinic.se.csv", dtype={"design": str}).set_index(["design", "estimator"])
     found = pooled(run(reference_protocol("clinic"), replicates=1000), "se").difference
     np.testing.assert_allclose(found[expected.index], expected.se_difference, rtol=0.12)
 
 
+@pytest.mark.slow
 def test_nhanes():
     outside("data/nhanes_bp_2001_2018.csv.gz")
     study = targetstudy.run(outside("reference/nhanes.yml"), replicates=0)
@@ -86,6 +89,7 @@ def nhanes(**changes):
 SURVEY = {"weight": "survey_weight", "stratum": "survey_stratum", "psu": "survey_psu"}
 
 
+@pytest.mark.slow
 def test_nhanes_survey_weights():
     plain, weighted = run(nhanes(), replicates=0), run(nhanes(data=SURVEY), replicates=1000)
     np.testing.assert_allclose(pooled(plain).loc["1", MEANS], [[0.566046, 0.494615]] * 3, atol=1e-6, rtol=0)
@@ -93,6 +97,7 @@ def test_nhanes_survey_weights():
     assert one(weighted).se == pytest.approx(0.0125, rel=0.1)
 
 
+@pytest.mark.slow
 def test_nhanes_outside_standard():
     mapping = nhanes(
         data=SURVEY,

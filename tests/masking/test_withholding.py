@@ -70,6 +70,7 @@ def test_ordinary_words_and_the_other_parts_of_a_key_stay():
     assert (found.title, found.eligibility[1].include) == ("A test in the East", "site = 'East'")
 
 
+@pytest.mark.slow
 def test_a_bundle_holds_none_and_verify_says_what_it_needs(tmp_path):
     def study(*named):
         criteria = [{"include": f"id NOT IN {named}"}, {"label": "The duplicate P00419", "exclude": "id = 'P00419'"}]

@@ -28,6 +28,7 @@ def analysis_of(mapping, data=None):
     return Analysis(Cohort(loaded, select(loaded, read_extract(loaded, data), {}), ("Black", "White")))
 
 
+@pytest.mark.slow
 def test_replicates_agree_with_refitting_in_statsmodels(clinic):
     with arithmetic():
         analysis = analysis_of(reference_protocol("clinic", bootstrap={"replicates": 32}))
@@ -48,6 +49,7 @@ def test_replicates_agree_with_refitting_in_statsmodels(clinic):
         np.testing.assert_allclose([found[key] for key in expected], list(expected.values()), atol=1e-6, rtol=0)
 
 
+@pytest.mark.slow
 def test_a_replicate_is_the_study_of_the_persons_drawn():
     frame = world(persons=700)
     frame.loc[::9, "y"] = np.nan
@@ -79,6 +81,7 @@ def test_a_replicate_is_the_study_of_the_persons_drawn():
     np.testing.assert_allclose(found, expected, atol=1e-6, rtol=0, equal_nan=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", ["sampled", "balanced"])
 def test_results_are_the_same_for_any_jobs(scheme, monkeypatch):
     mapping, frame = protocol(designs=["1", "4c"], bootstrap={"replicates": 200, "scheme": scheme}), world()
@@ -149,6 +152,7 @@ def test_help_imports_nothing_heavy():
     assert not imported & {"numpy", "pandas", "duckdb", "pydantic", "matplotlib", "pyarrow", "distributed"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are processes only on Linux")
 def test_ctrl_c_stops_the_workers():
     process = start("estimate", REFERENCE / "clinic.yml", "--replicates", 100_000, "--jobs", 2, start_new_session=True)

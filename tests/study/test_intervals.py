@@ -31,6 +31,7 @@ def test_few_events_get_score_intervals(events):
     assert [difference.lower, difference.upper] == pytest.approx(newcombe, abs=0.0015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("adverse", [True, False])
 def test_the_thresholds_interval_covers_no_disparity_where_there_is_none_and_finds_one_where_there_is(adverse):
     simulated = WORLDS["common outcome"]
@@ -52,6 +53,7 @@ def test_the_thresholds_interval_covers_no_disparity_where_there_is_none_and_fin
     assert 0.1 < near < simulated.truth(0.9) - 0.02 < far
 
 
+@pytest.mark.slow
 def test_a_separated_fit_gives_the_groups_own_mean():
     simulated = WORLDS["rare outcome"]
     mapping = simulated.protocol(

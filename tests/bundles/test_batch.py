@@ -24,6 +24,8 @@ from targetstudy.errors import warn
 from targetstudy.estimation.workers import most_processes
 from targetstudy.rendering.project import Document, shipped
 
+pytestmark = pytest.mark.slow
+
 FRAME = world(years=2, visits=4).replace({"site": {"East": "A/B", "West": ".."}})
 STUDY = protocol(
     parameters={"system": "site", "year": "year(day)"}, bootstrap={"replicates": 20}, report={"date": "2020-02-02"}

@@ -47,6 +47,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("saved", SAVED)
 def test_elapsed_time_is_real_and_days_are_local(saved):
     for rule, expected in {
@@ -203,6 +204,7 @@ JOINED = {
 JOIN = "SELECT * FROM visits v JOIN people p ON v.patient = p.Id AND v.k = p.k"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "query",
     [
@@ -257,6 +259,7 @@ VISITS = pd.DataFrame(
 )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [

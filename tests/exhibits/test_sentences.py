@@ -15,6 +15,7 @@ def words(passage):
     return passage._repr_markdown_().replace("\\", "").replace("\u00a0", " ")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("outcome", "changes", "claim", "reading"),
     [

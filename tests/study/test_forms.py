@@ -45,6 +45,7 @@ def test_however_many_there_are():
     assert one(study, design="crude", estimator="").estimate > 0.02
 
 
+@pytest.mark.slow
 def test_thin_codes_are_pooled_and_still_balanced():
     simulated, errors = WORLDS["codes"], []
     for seed in range(8):
@@ -67,6 +68,7 @@ def test_small_studies_get_fewer_columns_and_an_explicit_form_stays():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("persons", [150, 600, 3000])
 def test_outcomes_play_no_part_in_the_choice(persons):
     simulated = WORLDS["codes"]
@@ -98,6 +100,7 @@ def test_check_and_the_report_say_which_form_was_chosen(tmp_path):
     assert "24 categories †" in run(mapping, frame).tables["terms"].as_raw_html()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interactions", [[], [["age", "sex"], ["sex", "poor"]]])
 def test_sparse_fits_give_what_dense_ones_do(interactions, monkeypatch):
     frame = world(persons=2500)

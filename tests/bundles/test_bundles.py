@@ -15,11 +15,14 @@ import pandas as pd
 import pytest
 from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, write_study
 
+from targetstudy import Report
 from targetstudy.bundles import manifest, store
 from targetstudy.rendering import pandoc
 from targetstudy.rendering.formats import Converter
 from targetstudy.rendering.manuscript import Manuscript
 from targetstudy.rendering.project import picture_paths
+
+pytestmark = pytest.mark.slow
 
 FRAME = world(years=2, visits=4)
 STUDY = protocol(parameters={"system": "site", "year": "year(day)", "the kind": "1"}, bootstrap={"replicates": 20})
@@ -130,6 +133,13 @@ def test_plain_papermill_runs_the_notebook_for_another_year(project):
         row = one(run(STUDY, FRAME, {"system": "East", "year": year}))
         sentence = f"of {100 * row.estimate:.1f} percentage points (95% interval {100 * row.lower:.1f}"
         assert (sentence in shown.replace("\\", "").replace("−", "-")) == expected
+
+
+def test_a_notebook_that_is_told_its_path_looks_at_no_other_process(project, monkeypatch):
+    monkeypatch.setattr("targetstudy.document.psutil", None)
+    monkeypatch.chdir(project)
+    cell = {"protocol": "protocol.yml", "year": 2016, "replicates": 0, "PAPERMILL_INPUT_PATH": "out/report.ipynb"}
+    assert one(Report.open(cell).study).estimate == pytest.approx(one(run(STUDY, FRAME, {"year": 2016})).estimate)
 
 
 def test_another_format_does_not_estimate_again_and_a_repeat_does_nothing(tmp_path, monkeypatch):

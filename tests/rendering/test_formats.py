@@ -17,6 +17,8 @@ from matplotlib.text import Text
 
 from targetstudy.exhibits.canvas import styled
 
+pytestmark = pytest.mark.slow
+
 ODD = "A&E <north> $5 @x #1 *a_b* {{< meta title >}}"
 ODDER = "São José `x` [a](b) 'q' \"d\" -- \\n ~ // $x$"
 LONG = "A very long criterion that describes at great length what was required of every single record, number"

@@ -13,7 +13,7 @@ import yaml
 from helpers import ROOT, cli, protocol, succeed, world, write_study
 from matplotlib.figure import Figure
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")
+pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")]
 
 
 @pytest.fixture

@@ -34,6 +34,7 @@ def sqlcmd(fixed=False, rows=1000):
     return "\r\n".join(["Changed database context to 'clinic'.", *body, "", f"({rows} rows affected)", ""])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("content", "keys"),
     [
@@ -78,6 +79,7 @@ def test_a_zip_is_read_in_place_and_its_member_is_found_or_named(tmp_path, expec
     assert_same_numbers(run(with_data(member="again.parquet"), tmp_path / "v.zip"), expected, atol=0)
 
 
+@pytest.mark.slow
 def test_r_files(tmp_path, expected):
     frame = FRAME.assign(race=FRAME.race.astype("category"), portal=FRAME.portal == 1)
     frame = frame.assign(**{name: frame[name].dt.strftime("%Y-%m-%d") for name in ("day", "since")})
@@ -231,6 +233,7 @@ def test_an_open_document_sheets_merged_cells_and_errors(tmp_path):
         read(tmp_path / "v.ods", "site", "x")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("column", "value", "named"),
     [

@@ -33,6 +33,7 @@ def two_years(rise=0.0):
     return frame.assign(risk=frame.old + black * (2 * frame.old + 3 * (frame.day.dt.quarter == 1) + rise * later))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rise", [0, 0.5])
 @pytest.mark.parametrize("standard", ["marginalized", "privileged", "pooled"])
 def test_neither_ageing_nor_a_short_year_passes_for_a_change(rise, standard):
@@ -59,6 +60,7 @@ def test_years_with_no_part_in_common_have_no_change():
     assert found["estimate"] is None and "no window in common" in found["note"]
 
 
+@pytest.mark.slow
 def test_the_change_allows_for_the_same_patients_in_both_years():
     once = world(visits=1)
     same = pd.concat([once, once.assign(day=once.day + pd.DateOffset(years=1))])
@@ -68,6 +70,7 @@ def test_the_change_allows_for_the_same_patients_in_both_years():
     assert change(mapping, strangers)["se"] == pytest.approx(np.sqrt(2) * one(run(mapping, once)).se, rel=0.15)
 
 
+@pytest.mark.slow
 def test_a_short_year_is_named_wherever_it_shows(tmp_path):
     frame = two_years().query("day < '2016-04-01'")
     study = run(STUDY, frame, {"year": 2016})

@@ -95,6 +95,7 @@ SAVED_AS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", SAVED_AS)
 def test_text_files(tmp_path, expected, way):
     (tmp_path / "visits.csv").write_bytes(SAVED_AS[way])
@@ -129,6 +130,7 @@ WRITERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WRITERS)
 def test_other_formats_in_an_awkward_folder(tmp_path, expected, name):
     (folder := tmp_path / "my export [1]" / "age=2024").mkdir(parents=True)
@@ -188,6 +190,7 @@ def first_days(frame):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "options", "words", "mend"),
     [
@@ -264,6 +267,7 @@ def test_a_damaged_file_is_a_message(tmp_path, suffix):
         run(STUDY, tmp_path / f"v.{suffix}")
 
 
+@pytest.mark.slow
 def test_a_stray_word_far_down_a_numeric_column_is_named(tmp_path):
     ages = [str(20 + row % 60) for row in range(100_000)]
     ages[89_999] = "abc"

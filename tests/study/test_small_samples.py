@@ -53,6 +53,7 @@ def test_a_level_seldom_missing_is_counted_and_the_interval_stands():
     assert row.lower < row.estimate < row.upper and "of 400 replicates could not be fitted" in row.note
 
 
+@pytest.mark.slow
 def test_collinear_and_constant_covariates_change_nothing():
     frame = world().assign(same=1, word="x", female=lambda f: f.sex == "F", months=lambda f: f.age * 12)
     plain = protocol(designs=DESIGNS, bootstrap={"replicates": 30})
@@ -105,6 +106,7 @@ def test_design_3_where_a_group_is_wholly_selected():
     assert "no records in this design's population" in one(study, design="3").note
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @given(
     st.integers(0, 10_000), st.integers(4, 90), st.sampled_from(["marginalized", "privileged", "pooled"]), st.booleans()
@@ -132,6 +134,7 @@ def test_tiny_studies_never_crash_and_explain_every_gap(seed, persons, standard,
     assert means.between(-1e-9, 1 + 1e-9).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["linear", "spline"])
 @pytest.mark.parametrize("absurd", [99_999_999, -99_999_999])
 def test_an_absurd_value_in_a_record_that_is_not_used_changes_nothing(form, absurd):
@@ -140,6 +143,7 @@ def test_an_absurd_value_in_a_record_that_is_not_used_changes_nothing(form, absu
     assert_same_numbers(run(mapping, spoiled), run(mapping, frame))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("knots", [None, [30, 60, 88]])
 @pytest.mark.parametrize("oldest", [44, 69])
 def test_a_standard_that_an_allowable_decides_is_separated_and_still_estimated(knots, oldest):

@@ -85,6 +85,7 @@ def test_thin_windows_are_dropped():
     assert kept(rows, windows={"unit": "quarter", "min_per_group": 2}) == [True, True, False, False]
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_no_record_leaves_uncounted(seed):
     frame, rng = world(seed, persons=400, visits=3, years=2), np.random.default_rng(seed)
@@ -103,6 +104,7 @@ def test_no_record_leaves_uncounted(seed):
         assert (-steps.records.diff().iloc[1:]).tolist() == steps.excluded.iloc[1:].tolist()
 
 
+@pytest.mark.slow
 def test_duplicate_rows_are_counted_out_and_change_no_estimate():
     frame, mapping = world(), protocol(designs=DESIGNS, bootstrap={"replicates": 20})
     once, twice = run(mapping, frame), run(mapping, pd.concat([frame, frame]))

@@ -13,6 +13,7 @@ few = settings(max_examples=5)
 ALL = {"designs": DESIGNS, "estimators": ["gcomputation", "weighting", "doubly_robust"], "privacy": UNMASKED}
 
 
+@pytest.mark.slow
 @given(seeds, standards)
 def test_4b_with_no_non_allowables_or_downstream_is_design_1(seed, standard):
     mapping = protocol(eligibility=[SELECTION], non_allowable=[], designs=["1", "4b"], standard=standard)
@@ -20,6 +21,7 @@ def test_4b_with_no_non_allowables_or_downstream_is_design_1(seed, standard):
     np.testing.assert_allclose(found.loc["4b"], found.loc["1"], atol=1e-8, equal_nan=False)
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from(["marginalized", "privileged"]))
 def test_under_design_1_the_standard_groups_mean_is_its_crude_mean(seed, standard):
     frame = world(seed, visits=1)
@@ -28,6 +30,7 @@ def test_under_design_1_the_standard_groups_mean_is_its_crude_mean(seed, standar
     np.testing.assert_allclose(found, enrolled.y.mean(), atol=1e-8)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.booleans())
 def test_order_of_rows_changes_nothing(seed, has_person):
@@ -38,6 +41,7 @@ def test_order_of_rows_changes_nothing(seed, has_person):
     assert_same_numbers(run(mapping, frame), run(mapping, frame.sample(frac=1, random_state=seed)), atol=1e-6)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.booleans())
 def test_spelling_of_labels_changes_nothing(seed, has_person):
@@ -50,6 +54,7 @@ def test_spelling_of_labels_changes_nothing(seed, has_person):
     assert_same_numbers(run(mapping, frame), run(mapping | {"groups": groups}, renamed), atol=1e-6)
 
 
+@pytest.mark.slow
 @given(
     seeds, st.sampled_from([1e-9, 12, 365.25, 1e9]), st.sampled_from([0, 1e5]), st.sampled_from(["linear", "spline"])
 )
@@ -58,6 +63,7 @@ def test_units_of_a_covariate_change_nothing(seed, factor, shift, form):
     assert_same_numbers(run(mapping, frame), run(mapping, frame.assign(age=(frame.age + shift) * factor)), atol=1e-7)
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from(["1", "2", "3"]))
 def test_pooled_mean_is_the_weighted_window_means_when_saturated(seed, design):
     frame = world(seed, persons=6000, visits=1)
@@ -70,6 +76,7 @@ def test_pooled_mean_is_the_weighted_window_means_when_saturated(seed, design):
         assert own.estimate.iloc[0] == pytest.approx(own.estimate.iloc[1:] @ shares.to_numpy(), abs=1e-10)
 
 
+@pytest.mark.slow
 @few
 @given(seeds, st.sampled_from(DESIGNS))
 def test_no_estimate_depends_on_which_other_designs_were_asked_for(seed, design):
@@ -80,6 +87,7 @@ def test_no_estimate_depends_on_which_other_designs_were_asked_for(seed, design)
         pd.testing.assert_frame_equal(pooled(alone, value, design=design), pooled(together, value, design=design))
 
 
+@pytest.mark.slow
 def test_outcomes_of_the_unenrolled_are_read_only_by_the_direct_check():
     frame = world()
     spoiled = frame.assign(y=frame.y.where(frame.portal & frame.stayed == 1, 9))

@@ -11,6 +11,8 @@ from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import tables_of
 from targetstudy.results.tables import Results
 
+pytestmark = pytest.mark.slow
+
 FIXTURE = ROOT / "tests" / "format1"
 
 

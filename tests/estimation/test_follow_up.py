@@ -33,6 +33,7 @@ def true_means(frame, day, design):
     return [(risks[race] * shares).sum() for race in ("Black", "White")]
 
 
+@pytest.mark.slow
 def test_risks_match_the_truth_under_censoring_and_competition():
     frame = followed(100_000, lambda frame, rng: rng.exponential(120, len(frame)))
     study = run(protocol(allowable=["sex"], designs=["1", "2"], estimators=ESTIMATORS, outcomes=[DEATH]), frame)
@@ -47,6 +48,7 @@ def test_risks_match_the_truth_under_censoring_and_competition():
         np.testing.assert_allclose(curve.estimate, [true_means(frame, day, "1")[side] for day in curve.day], atol=0.01)
 
 
+@pytest.mark.slow
 def test_censoring_may_depend_on_the_covariates_unless_it_is_declared_independent():
     frame = followed(100_000, lambda frame, rng: rng.exponential(np.where(frame.sex == "M", 60, 2000)))
     outcomes = [DEATH, DEATH | {"name": "independent", "censoring": "independent"}]
@@ -59,6 +61,7 @@ def test_censoring_may_depend_on_the_covariates_unless_it_is_declared_independen
     assert (independent.loc["gcomputation"] < 0.01).all() and (independent.loc["weighting"] > 0.015).all()
 
 
+@pytest.mark.slow
 def test_a_common_event_with_heavy_censoring_in_one_group_is_no_disparity():
     frame, rng = world(persons=60_000, visits=1), np.random.default_rng(4)
     death = rng.exponential(90, len(frame))
@@ -70,6 +73,7 @@ def test_a_common_event_with_heavy_censoring_in_one_group_is_no_disparity():
     assert study.details["verdicts"].set_index("check").verdict["follow_up"] == "caution"
 
 
+@pytest.mark.slow
 def test_windows_that_cannot_reach_a_horizon_are_left_out_of_it_and_counted():
     frame = followed(12_000, lambda frame, rng: (pd.Timestamp("2015-12-31") - frame.day).dt.days)
     mapping = protocol(windows={"unit": "month"}, eligibility=[], outcomes=[DEATH | {"horizons": [10, 100]}])
@@ -94,6 +98,7 @@ def test_crude_risk_is_aalen_johansen_with_ties():
     assert found == pytest.approx(expected.cinc[0][expected.times <= 90][-1], abs=1e-12)
 
 
+@pytest.mark.slow
 def test_with_no_censoring_risk_is_the_binary_outcome():
     frame = followed(3000, lambda frame, rng: np.full(len(frame), 90.0))
     outcomes = [DEATH, {"name": "by 90", "value": "status = 1 AND days <= 90"}]
@@ -126,6 +131,7 @@ def test_a_repeated_outcome_is_each_days_own_study():
     assert {"follow-up"} <= study.figures.keys() & study.tables.keys()
 
 
+@pytest.mark.slow
 def test_a_last_record_that_ends_in_the_event_does_not_carry_the_risk_to_the_horizon():
     frame = followed(2000, lambda frame, rng: rng.uniform(0, 60, len(frame)))
     last = frame.groupby("race").days.idxmax()

@@ -14,6 +14,7 @@ def sampler_for(mapping, design, size=None):
     return Sampler(loaded, select(loaded, read_extract(loaded), {}), design, size)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("standard", "downstream"), [("marginalized", True), ("pooled", True), ("privileged", False)])
 @pytest.mark.parametrize("design", DESIGNS)
 def test_plain_differences_in_the_sample_pool_to_the_estimators_result(cells, design, standard, downstream):

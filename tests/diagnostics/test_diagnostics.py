@@ -20,6 +20,7 @@ def verdicts(study):
     return study.details["verdicts"].set_index(["check", "design"]).verdict
 
 
+@pytest.mark.slow
 def test_sound_data_pass_every_check():
     frame = SOUND.assign(poor=RNG.permutation(SOUND.poor), portal=RNG.permutation(SOUND.portal))
     study = run(protocol(designs=DESIGNS), frame, replicates=200)
@@ -67,6 +68,7 @@ BROKEN = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("check", BROKEN)
 def test_a_broken_check_fails_and_shows_beside_the_headline_and_in_the_note(check):
     frame, changes, design = BROKEN[check]
@@ -78,6 +80,7 @@ def test_a_broken_check_fails_and_shows_beside_the_headline_and_in_the_note(chec
     assert "A check fails" in headline and finding in headline
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("keeps_out", "words"), [(1, "hides"), (0, "adds")])
 def test_selections_contribution_is_a_result_with_a_direction(keeps_out, words):
     frame = SOUND.assign(
@@ -125,6 +128,7 @@ def test_balance_and_weights_by_hand():
     assert weights[["mean", "sd", "largest", "effective_size"]].tolist() == expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("downstream", [True, False])
 def test_weights_average_exactly_one_when_saturated(downstream):
     mapping = protocol(designs=DESIGNS, allowable=["sex"], interactions="all", standard="pooled")
@@ -142,6 +146,7 @@ def finding_of(study, check):
     return study.details["verdicts"].set_index("check").loc[check, ["verdict", "finding"]].tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "advice"),
     [
@@ -204,6 +209,7 @@ def test_balance_is_judged_in_each_window_and_within_windows():
     assert finding_of(study, "balance")[0] == "fails" and "sex within windows" in finding_of(study, "balance")[1]
 
 
+@pytest.mark.slow
 def test_small_sound_studies_seldom_fail_and_are_not_called_fine():
     simulated = WORLDS["common outcome"]
     found = [verdicts(run(simulated.protocol(), simulated.records(seed, 100, 0), replicates=64)) for seed in range(40)]

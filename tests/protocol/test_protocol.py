@@ -80,6 +80,7 @@ def test_invalid_combinations_are_refused_with_the_reason(changes, words):
         Protocol.from_dict(protocol(**changes))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
 def test_shipped_protocols_fit_the_schema_and_survive_being_written_out(path, tmp_path):
     schema = json.loads(succeed("schema").out)

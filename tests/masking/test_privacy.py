@@ -91,6 +91,7 @@ MESSY = protocol(
 )
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(0, 10_000))
 def test_no_small_count_can_be_recovered(seed):
@@ -137,6 +138,7 @@ def test_no_small_count_can_be_recovered(seed):
             assert (rows.percent[rows.records == "masked"] == "masked").all()
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10_000))
 def test_no_small_count_of_events_can_be_recovered_from_unrounded_means(seed):
     frame = world(seed, persons=900)
@@ -211,6 +213,7 @@ def test_curves_and_horizons_never_step_by_a_few_events():
     assert one(study, horizon=104).note.startswith("masked")
 
 
+@pytest.mark.slow
 def test_the_clinic_bundle_hides_its_nine_minors_and_holds_no_patient(tmp_path, clinic):
     succeed("render", REFERENCE / "clinic.yml", "--replicates", 0, "--out", tmp_path)
     assert (
@@ -266,6 +269,7 @@ def test_estimates_can_be_rounded_everywhere():
         pd.testing.assert_frame_equal(rounded, rows.round(2))
 
 
+@pytest.mark.slow
 @settings(max_examples=200)
 @given(st.lists(st.sampled_from([1, 1, 2, 3, 10, 10, 6, 40]), min_size=2, max_size=6), st.data())
 def test_no_hidden_count_is_cornered_by_bounds(sizes, data):
@@ -293,6 +297,7 @@ def test_a_range_holds_every_value_that_a_small_count_could_give(count, minimum,
         assert count < 7 * max(minimum, 12)
 
 
+@pytest.mark.slow
 def test_the_example_gives_ranges_in_place_of_most_masks():
     study = targetstudy.run(ROOT / "parameters/example.yml", parameters={"system": "North", "year": 2016}, replicates=0)
     drawn = "".join(study.figures[name].encoded("svg").decode() for name in ("flow", "flow-design4"))
@@ -321,6 +326,7 @@ def counts_that_fit(study, frame):
     return [few for few, mean in means.items() if abs(mean - shown) <= 0.5 * step + 1e-12]
 
 
+@pytest.mark.slow
 @settings(max_examples=30)
 @given(st.integers(0, 10_000))
 def test_automatic_rounding_leaves_a_masked_count_open_to_an_integer_search(seed):
@@ -335,6 +341,7 @@ def test_automatic_rounding_leaves_a_masked_count_open_to_an_integer_search(seed
         assert (study.details[table][columns] == "masked").all(axis=None)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "outcome",
     [
@@ -363,6 +370,7 @@ def test_automatic_rounding_follows_precision(outcome):
                 assert now[name] / step == pytest.approx(round(now[name] / step), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_render_warns_of_exact_estimates_beside_masks(tmp_path):
     frame, _ = rare_level(1)
     mapping = protocol(data={}, windows={}, eligibility=[], allowable=["has"], non_allowable=[])

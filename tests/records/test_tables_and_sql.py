@@ -32,6 +32,7 @@ def worked(name):
     return yaml.safe_load((WORKED / f"{name}.yml").read_text()) | {"bootstrap": {"replicates": 0}, "privacy": UNMASKED}
 
 
+@pytest.mark.slow
 def test_the_papers_application_from_linked_tables(tmp_path):
     succeed("simulate", tmp_path, "--tables", "--persons", 2500)
     patients, visits, diagnoses = (
@@ -70,6 +71,7 @@ def test_the_papers_application_from_linked_tables(tmp_path):
     assert study.details["flow"].records.iloc[2] == 2500 * 53 and pooled(study).difference.notna().all()
 
 
+@pytest.mark.slow
 def test_nhanes_from_cdc_files_agrees_with_the_joined_extract():
     mapping = worked("nhanes_cdc") | {"bootstrap": {"replicates": 50}}
     joined = mapping | {
@@ -93,6 +95,7 @@ def test_nhanes_from_cdc_files_agrees_with_the_joined_extract():
     assert_same_numbers(run(mapping, outside("data/cdc")), run(joined, extract), atol=1e-6)
 
 
+@pytest.mark.slow
 def test_omop_export():
     folder = outside("data/omop")
     person, conditions, drugs, observed = (
@@ -162,6 +165,7 @@ def test_division_by_zero_is_unknown_and_times_of_day_are_kept():
     assert boxes.records.tolist() == [frame.poor.sum(), (frame.poor.eq(1) & (frame.age % 24 >= 12)).sum()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["criterion", "query"])
 @pytest.mark.parametrize(
     "sql",

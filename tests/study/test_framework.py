@@ -20,6 +20,7 @@ def groups(marginalized):
     return {"column": "race", "marginalized": marginalized, "privileged": "White"}
 
 
+@pytest.mark.slow
 def test_with_its_own_standard_each_comparison_equals_the_two_group_run():
     frame, mapping = three_groups(), protocol(designs=["1", "4c"], bootstrap={"replicates": 30})
     both = run(mapping | {"groups": groups(["Black", "Asian"])}, frame).estimates
@@ -64,6 +65,7 @@ def test_intersectional_groups_from_derive():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["1", "2", "4c"])
 def test_weighting_for_missing_outcomes_recovers_the_full_data_answer(design):
     frame = world(persons=120_000, visits=1)
@@ -79,6 +81,7 @@ def test_weighting_for_missing_outcomes_recovers_the_full_data_answer(design):
     assert (by_default > 0.015).all() if design == "1" else (by_default < 0.01).all()
 
 
+@pytest.mark.slow
 def test_outcomes_missing_among_the_unselected_leave_the_direct_check_about_everyone():
     frame = world(persons=60_000, visits=1)
     frame["y"] = frame.y.where(frame.portal.eq(1) | frame.race.eq("White"), frame.y | frame.poor)
@@ -88,6 +91,7 @@ def test_outcomes_missing_among_the_unselected_leave_the_direct_check_about_ever
     np.testing.assert_allclose(found, whole, atol=0.012)
 
 
+@pytest.mark.slow
 def test_missing_covariates_as_a_category():
     frame = world()
     frame.loc[::7, "sex"] = None
@@ -146,6 +150,7 @@ def test_outside_standard_holds_within_each_window():
         run(mapping | {"standard": {"column": "sex", "shares": {"F": 1}}}, frame)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("downstream", [False, True])
 @pytest.mark.parametrize("wrong", ["gcomputation", "weighting"])
 def test_doubly_robust_survives_either_set_of_models_being_wrong(wrong, downstream):
@@ -196,6 +201,7 @@ def test_threshold_is_applied_by_window_and_then_pooled(adverse):
     assert "noise" in one(study, "difference_beyond_threshold").note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("design", ["1", "4b"])
 def test_each_sensitivity_analysis_is_the_study_with_that_choice(design):
     frame, mapping = world(), protocol(designs=[design], bootstrap={"replicates": 20})

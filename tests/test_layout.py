@@ -1,0 +1,51 @@
+"""Data flow one way, and masking stands between a study and all that is shown."""
+
+import ast
+import re
+from graphlib import TopologicalSorter
+
+import pytest
+from helpers import ROOT
+
+PACKAGE = ROOT / "targetstudy"
+STAGES = [
+    *("protocol", "records", "cohort", "estimation", "results", "study", "masking", "diagnostics", "tabulation"),
+    *("exhibits", "rendering", "bundles", "cli"),
+]
+
+
+def imported(path):
+    nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
+    modules = {node.module for node in nodes if isinstance(node, ast.ImportFrom)}
+    return {module.removeprefix("targetstudy.") for module in modules if module.startswith("targetstudy.")}
+
+
+def used_by(stage):
+    paths = list((PACKAGE / stage).glob("*.py"))
+    assert paths
+    # That one needs only a protocol, and acts before any record is read.
+    return {module.split(".")[0] for path in paths for module in imported(path) - {"masking.identifiers"}}
+
+
+@pytest.mark.parametrize("stage", STAGES)
+def test_no_stage_imports_a_later_one(stage):
+    alone = stage in ("estimation", "results")
+    barred = set(STAGES if alone else STAGES[STAGES.index(stage) :]) - {stage}
+    assert not used_by(stage) & (barred - {"protocol"} if stage == "results" else barred)
+
+
+def test_no_module_imports_itself_by_way_of_others():
+    names = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
+    graph = {name: imported(path) for name, path in names.items()}
+    assert set(TopologicalSorter(graph).static_order()) >= set(names)
+
+
+@pytest.mark.parametrize("stage", ["exhibits", "rendering"])
+def test_what_is_shown_cannot_reach_an_unmasked_number(stage):
+    assert not used_by(stage) & {"records", "estimation", "study", "tabulation"}
+
+
+@pytest.mark.parametrize("stage", ["cohort", "estimation", "study", "diagnostics", "tabulation"])
+def test_only_masking_knows_what_a_small_count_is(stage):
+    for path in (PACKAGE / stage).glob("*.py"):
+        assert not re.search(r"min_count|is_small|hidden_parts", path.read_text(encoding="utf-8")), path
