@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/targetstudy demo --out out/demo --to html,pdf,docx
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --quiet --numprocesses auto --dist loadfile
+	$(BIN)/python -m pytest --quiet --numprocesses auto --dist loadfile --no-loadscope-reorder
 
 quick: .venv/installed-dev
 	$(BIN)/python -m pytest --quiet --numprocesses auto -m "not slow"

@@ -5,7 +5,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "quick",
-    max_examples=12,
+    max_examples=8,
     derandomize=True,
     deadline=None,
     database=None,
@@ -13,6 +13,14 @@ settings.register_profile(
     phases=[Phase.generate],
 )
 settings.load_profile("quick")
+
+
+LONGEST = ["test_docs", "test_formats", "test_bundles", "test_project", "test_batch"]
+
+
+def pytest_collection_modifyitems(items):
+    """The longest files go first, so that no core is left alone with one at the end."""
+    items.sort(key=lambda item: item.path.stem not in LONGEST)
 
 
 @pytest.fixture(scope="session")

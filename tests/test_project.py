@@ -42,7 +42,8 @@ def test_installed_elsewhere_it_renders(tmp_path, source):
     assert installed("-c", "import targetstudy; print(targetstudy.__file__)").startswith(str(tmp_path))
     installed("-m", "targetstudy", "init", "mine")
     shutil.rmtree(tmp_path / "mine" / "reports")
-    options = ["-P", "system=North", "-P", "year=2016", "--replicates", "0", "--to", "html,pdf,docx", "--out", "out"]
+    formats = "html,pdf,docx" if source == "wheel" else "html"  # pip builds the same wheel from git.
+    options = ["-P", "system=North", "-P", "year=2016", "--replicates", "0", "--to", formats, "--out", "out"]
     installed("-m", "targetstudy", "render", "mine/parameters/example.yml", *options)
     assert "Simulated data" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 

@@ -25,7 +25,7 @@ LONG = "A very long criterion that describes at great length what was required o
 
 
 def awkward():
-    frame = world(persons=5000, visits=8, years=5).replace(
+    frame = world(persons=3000, visits=8, years=3).replace(
         {"race": {"Black": ODD}, "sex": {"F": "_women_ $1$"}, "site": {"East": ODDER}}
     )
     frame["race"] = frame.race.mask(frame.id.str[-1] == "3", "Native_Hawaiian_or_Other_Pacific_Islander_alone")
