@@ -6,6 +6,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --
 
 demo: .venv/installed
 	$(BIN)/targetstudy demo --out out/demo --to html,pdf,docx
+	$(BIN)/targetstudy demo --scorecard --out out/scorecard --to html,pdf,docx
 
 test: .venv/installed-dev
 	$(BIN)/python -m pytest --quiet --numprocesses auto --dist loadfile --no-loadscope-reorder

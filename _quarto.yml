@@ -6,6 +6,8 @@ project:
   render:
     - reports/study.qmd
     - reports/annual.qmd
+    - reports/scorecard.qmd
+    - reports/annual-scorecard.qmd
 
 execute:
   echo: false

@@ -11,10 +11,21 @@ from targetstudy.version import __version__
 
 if TYPE_CHECKING:
     from targetstudy.api import Study, run
-    from targetstudy.document import AnnualReport, Report
+    from targetstudy.document import AnnualReport, AnnualScorecardReport, Report, ScorecardReport
     from targetstudy.protocol import Protocol
 
-__all__ = ["AnnualReport", "Protocol", "Report", "Study", "StudyError", "StudyWarning", "__version__", "run"]
+__all__ = [
+    "AnnualReport",
+    "AnnualScorecardReport",
+    "Protocol",
+    "Report",
+    "ScorecardReport",
+    "Study",
+    "StudyError",
+    "StudyWarning",
+    "__version__",
+    "run",
+]
 
 # Imported on first use, so that `targetstudy --help` loads no numerical library.
 _HOMES = {
@@ -23,6 +34,8 @@ _HOMES = {
     "Protocol": "protocol",
     "Report": "document",
     "AnnualReport": "document",
+    "ScorecardReport": "document",
+    "AnnualScorecardReport": "document",
 }
 
 

@@ -9,13 +9,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import Source
 from targetstudy.errors import StudyError
 from targetstudy.masking.identifiers import withheld
 from targetstudy.progress import progress_bar
-from targetstudy.protocol.model import Protocol, changed, file_name
+from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, changed, file_name
+from targetstudy.results.scorecard import SCORECARD, SCORECARD_COLUMNS, SCORECARD_TEXT
 from targetstudy.results.tables import ESTIMATE_COLUMNS, Results
+from targetstudy.scorecard.compute import compute_scorecard
+from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.tabulation.compute import compute, total_replicates
 
 if TYPE_CHECKING:
@@ -26,7 +30,7 @@ if TYPE_CHECKING:
 class Study:
     """A study's results: aggregate, and masked by its protocol's rule. `run` makes one."""
 
-    def __init__(self, protocol: Protocol, results: Results) -> None:
+    def __init__(self, protocol: AnyProtocol, results: Results) -> None:
         self.protocol, self._results = protocol, results
 
     @property
@@ -35,14 +39,17 @@ class Study:
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """One row a figure. Where a number is missing, `note` says why."""
+        """One row a figure; or a scorecard's rows. Where a number is missing, `note` says why."""
+        if isinstance(self.protocol, ScorecardProtocol):
+            frame = pd.DataFrame(self._results.tables[SCORECARD], columns=list(SCORECARD_COLUMNS))
+            return frame.astype(dict.fromkeys(frame.columns.difference(SCORECARD_TEXT), float))
         frame = pd.DataFrame(self._results.tables["estimates"], columns=list(ESTIMATE_COLUMNS))
         return frame.astype(dict.fromkeys(["horizon", "estimate", "lower", "upper", "se"], float))
 
     @property
     def details(self) -> dict[str, pd.DataFrame]:
         """The counts and diagnostics, as in a bundle's `tables` folder: `flow`, `verdicts`, `balance` and more."""
-        return {name: pd.DataFrame(rows) for name, rows in self._results.tables.items() if name != "estimates"}
+        return {name: pd.DataFrame(rows) for name, rows in self._results.tables.items() if name != self._results.main}
 
     @property
     def tables(self) -> dict[str, "GT"]:
@@ -58,14 +65,21 @@ class Study:
     def _exhibits(self) -> list[Any]:
         # Drawing libraries load only for those who draw.
         from targetstudy.exhibits.passages import Passages
+        from targetstudy.exhibits.scorecard.passages import ScorecardPassages
         from targetstudy.exhibits.view import View
 
+        if isinstance(self.protocol, ScorecardProtocol):
+            return ScorecardPassages(self.protocol, self._results)._everything()
         return Passages(View(self.protocol, self._results))._everything()
 
     def _repr_markdown_(self) -> str:
         from targetstudy.exhibits.finding import headline_sentences
+        from targetstudy.exhibits.scorecard.summary import largest_in_words
+        from targetstudy.exhibits.scorecard.view import ScorecardView
         from targetstudy.exhibits.view import View
 
+        if isinstance(self.protocol, ScorecardProtocol):
+            return "\n\n".join(largest_in_words(ScorecardView(self.protocol, self._results)))
         return "\n\n".join(headline_sentences(View(self.protocol, self._results)))
 
     def __repr__(self) -> str:
@@ -73,14 +87,14 @@ class Study:
 
 
 def run(
-    protocol: Protocol | str | os.PathLike[str],
+    protocol: AnyProtocol | str | os.PathLike[str],
     data: Source = None,
     parameters: Mapping[str, object] | None = None,
     *,
     replicates: int | None = None,
     jobs: int | None = None,
 ) -> Study:
-    """Estimate a study.
+    """Estimate a study, or a scorecard.
 
     `data` stands in for the protocol's file: a DataFrame, a path, or for several tables a dict of DataFrames.
     `replicates` overrides the protocol's (0 gives no intervals). `jobs` is how many cores to use, and changes
@@ -91,18 +105,23 @@ def run(
         raise StudyError(f"jobs is {jobs}, but must be at least 1.")
     with naming(protocol):
         chosen = named_parameters(protocol, parameters)
+        if isinstance(protocol, ScorecardProtocol):
+            public = withheld(protocol)
+            selected = ScorecardSelector(public, read_scorecard(protocol, data)).select(chosen)
+            with progress_bar("Measures", len(protocol.measures)) as advance:
+                return Study(protocol, compute_scorecard(public, selected, jobs, advance))
         selection = select(protocol, read_extract(protocol, data), chosen)
         with progress_bar("Resampling", total_replicates(protocol)) as advance:
             return Study(protocol, compute(withheld(protocol), selection, jobs, advance))
 
 
-def opened(protocol: Protocol | str | os.PathLike[str], replicates: int | None = None) -> Protocol:
-    protocol = protocol if isinstance(protocol, Protocol) else Protocol.load(os.fspath(protocol))
+def opened(protocol: AnyProtocol | str | os.PathLike[str], replicates: int | None = None) -> AnyProtocol:
+    protocol = protocol if isinstance(protocol, AnyProtocol) else Protocol.load(os.fspath(protocol))
     return protocol if replicates is None else changed(protocol, bootstrap={"replicates": replicates})
 
 
 @contextmanager
-def naming(protocol: Protocol) -> Iterator[None]:
+def naming(protocol: AnyProtocol) -> Iterator[None]:
     """Starts each fault with the protocol's file name."""
     try:
         yield

@@ -15,8 +15,12 @@ from targetstudy.exhibits import sections
 from targetstudy.exhibits.annual import Annual
 from targetstudy.exhibits.blocks import Passage
 from targetstudy.exhibits.passages import Passages
+from targetstudy.exhibits.scorecard.annual import AnnualScorecard
+from targetstudy.exhibits.scorecard.passages import ScorecardPassages
+from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.exhibits.view import View
-from targetstudy.protocol.model import Protocol
+from targetstudy.masking.identifiers import withheld
+from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, SomeProtocol
 from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE
 from targetstudy.results.tables import Results
 
@@ -24,13 +28,12 @@ _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan":
 
 
 class _Document:
-    def __init__(self, protocol: Protocol, results: Results, kind: str) -> None:
-        self._view, self._kind = View(protocol, results), kind
-        self._protocol = self._view.protocol
+    def __init__(self, protocol: AnyProtocol, results: Results, kind: str) -> None:
+        self._protocol, self._results, self._kind = withheld(protocol), results, kind
 
     def title(self) -> Passage:
-        parameters = [f"{name[0].upper()}{name[1:]}: {value}" for name, value in self._view.results.parameters.items()]
-        parameters += [f"A short year: {short} only" for short in [self._view.short_year] if short]
+        parameters = [f"{name[0].upper()}{name[1:]}: {value}" for name, value in self._results.parameters.items()]
+        parameters += [f"A short year: {row['covers']} only" for row in self._results.tables.get("short_year", ())]
         date = self._protocol.report.date or os.environ.get(DATE_VARIABLE) or dt.date.today()
         return Passage(*sections.title(self._protocol, " · ".join([self._kind, *parameters]), str(date)))
 
@@ -47,6 +50,7 @@ class Report(_Document, Passages):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study.protocol, study._results, "A target study of disparity")
+        self._view = View(_of_kind(study.protocol, Protocol), study._results)
         self.study = study
 
     @classmethod
@@ -56,18 +60,7 @@ class Report(_Document, Passages):
         `protocol` is its path, and `data` and `replicates` override it. A parameter is a variable of its name,
         or an entry of `parameters`, which is a dict or text such as `"cycle=2015-2016, site=A"`.
         """
-        protocol = opened(_locate(cell["protocol"], cell), cell.get("replicates"))
-        given = cell.get("parameters") or {}
-        if isinstance(given, str):
-            given = {name.strip(): value for name, _, value in (pair.partition("=") for pair in given.split(","))}
-        names = {"system", "year", *protocol.parameters} - RESERVED_NAMES
-        given = {**given, **{name: cell[name] for name in names if cell.get(name) is not None}}
-        if prepared := os.environ.get(RESULTS_VARIABLE):
-            # `render` has done the estimating, so that formats and failed cells cost none.
-            results = Results.from_json(Path(prepared).read_text(encoding="utf-8"))
-            if results.parameters == given and protocol == opened(Path(prepared).with_name("protocol.yml")):
-                return cls(Study(protocol, results))
-        return cls(run(protocol, cell.get("data"), given))
+        return cls(_study(cell))
 
 
 class AnnualReport(_Document):
@@ -75,17 +68,12 @@ class AnnualReport(_Document):
 
     def __init__(self, protocol: Protocol, results: Results) -> None:
         super().__init__(protocol, results, "Annual equity report")
-        self._annual = Annual(self._view)
+        self._annual = Annual(View(protocol, results))
 
     @classmethod
     def open(cls, cell: Mapping[str, Any]) -> Self:
         """Read the folder that `render --each` wrote, which the parameters cell names as `batch`."""
-        file = _locate(Path(cell["batch"]) / "results.json", cell)
-        if not file.exists():
-            raise StudyError(
-                f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.'
-            )
-        return cls(Protocol.load(file.with_name("protocol.yml")), Results.from_json(file.read_text(encoding="utf-8")))
+        return cls(*_batch(cell, Protocol))
 
     def summary(self) -> Passage:
         return Passage(*self._annual.summary())
@@ -107,6 +95,78 @@ class AnnualReport(_Document):
 
     def links(self) -> Passage:
         return Passage(*self._annual.links())
+
+
+class ScorecardReport(_Document, ScorecardPassages):
+    """A scorecard's report. `study` holds its numbers, for cells of your own."""
+
+    def __init__(self, study: Study) -> None:
+        super().__init__(study.protocol, study._results, "Equity scorecard")
+        self._view = ScorecardView(_of_kind(study.protocol, ScorecardProtocol), study._results)
+        self.study = study
+
+    @classmethod
+    def open(cls, cell: Mapping[str, Any]) -> Self:
+        """Run the scorecard that a parameters cell describes, as `Report.open` does a study."""
+        return cls(_study(cell))
+
+
+class AnnualScorecardReport(_Document):
+    """The report over a batch of scorecards."""
+
+    def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+        super().__init__(protocol, results, "Annual equity report")
+        self._annual = AnnualScorecard(withheld(protocol), results)
+
+    @classmethod
+    def open(cls, cell: Mapping[str, Any]) -> Self:
+        """Read the folder that `render --each` wrote, which the parameters cell names as `batch`."""
+        return cls(*_batch(cell, ScorecardProtocol))
+
+    def summary(self) -> Passage:
+        return Passage(*self._annual.summary())
+
+    def changes(self) -> Passage:
+        return Passage(*self._annual.changes())
+
+    def systems(self) -> Passage:
+        return Passage(*self._annual.systems())
+
+    def every_row(self) -> Passage:
+        return Passage(*self._annual.every_row())
+
+    def links(self) -> Passage:
+        return Passage(*self._annual.links())
+
+
+def _of_kind(protocol: AnyProtocol, kind: type[SomeProtocol]) -> SomeProtocol:
+    if not isinstance(protocol, kind):
+        wanted, other = ("a study", "scorecard") if kind is Protocol else ("a scorecard", "study")
+        raise StudyError(f"this document is for {wanted}, but the protocol is a {other}. Use reports/{other}.qmd.")
+    return protocol
+
+
+def _study(cell: Mapping[str, Any]) -> Study:
+    protocol = opened(_locate(cell["protocol"], cell), cell.get("replicates"))
+    given = cell.get("parameters") or {}
+    if isinstance(given, str):
+        given = {name.strip(): value for name, _, value in (pair.partition("=") for pair in given.split(","))}
+    names = {"system", "year", *protocol.parameters} - RESERVED_NAMES
+    given = {**given, **{name: cell[name] for name in names if cell.get(name) is not None}}
+    if prepared := os.environ.get(RESULTS_VARIABLE):
+        # `render` has done the estimating, so that formats and failed cells cost none.
+        results = Results.from_json(Path(prepared).read_text(encoding="utf-8"))
+        if results.parameters == given and protocol == opened(Path(prepared).with_name("protocol.yml")):
+            return Study(protocol, results)
+    return run(protocol, cell.get("data"), given)
+
+
+def _batch(cell: Mapping[str, Any], kind: type[SomeProtocol]) -> tuple[SomeProtocol, Results]:
+    file = _locate(Path(cell["batch"]) / "results.json", cell)
+    if not file.exists():
+        raise StudyError(f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.')
+    protocol = _of_kind(Protocol.load(file.with_name("protocol.yml")), kind)
+    return protocol, Results.from_json(file.read_text(encoding="utf-8"))
 
 
 def _locate(path: str | Path, cell: Mapping[str, Any]) -> Path:

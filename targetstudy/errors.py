@@ -83,3 +83,9 @@ def suggestion(given: str, choices: Iterable[str]) -> str:
     by_fold = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(given.casefold(), by_fold, n=1, cutoff=0.6)
     return f' Did you mean "{by_fold[close[0]]}"?' if close else ""
+
+
+def plural(name: str) -> str:
+    if " and " in name or name.endswith("s"):
+        return "populations"
+    return f"{name[:-1]}ies" if name.endswith("y") else f"{name}s"

@@ -8,21 +8,16 @@ from typing import Any
 
 from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
+from targetstudy.bundles.contents import annual_tables, at_place, headline_of, read_contents
 from targetstudy.bundles.executors import Workers, start_workers
-from targetstudy.bundles.layout import Layout, Place, lay_out
-from targetstudy.cohort.extract import read_extract
-from targetstudy.cohort.selection import Selection, Selector
-from targetstudy.cohort.windows import POOLED
-from targetstudy.diagnostics.verdicts import FAILS
+from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.estimation.workers import available_cores
 from targetstudy.progress import progress_bar
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering import kernel
 from targetstudy.rendering.project import Document
 from targetstudy.results.tables import Results, Row
-from targetstudy.tabulation.change import changes
-from targetstudy.tabulation.compute import compute
 
 Tell = Callable[[str], None]
 _FAILED = "it could not be made. The messages of the run say why."
@@ -34,55 +29,17 @@ class RenderedReport:
     results: Results
 
 
-def make_report(order: Order, source: Selection | Results) -> RenderedReport:
+def make_report(order: Order, source: Callable[[], Results] | Results) -> RenderedReport:
     """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
     kernel.warm_up()
-    results = source if isinstance(source, Results) else compute(order.protocol, source, jobs=1)
+    results = source if isinstance(source, Results) else source()
     return RenderedReport(make_files(order, results), headline_of(order.protocol, results))
-
-
-def headline_of(protocol: Protocol, results: Results) -> Results:
-    """All that the annual report takes from one report."""
-    estimates = results.rows("estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0])
-    tables = {"estimates": estimates, "verdicts": results.rows("verdicts", verdict=FAILS)}
-    tables["masks"] = [{"masks": True}] * results.masks_anything
-    return Results(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
-
-
-def annual_tables(
-    layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
-) -> dict[str, list[Row]]:
-    def about(place: Place) -> Row:
-        return {"site": place.site, "year": place.year}
-
-    done = [place for place in layout.places if place in headlines]
-    tables = {
-        name: [about(p) | row for p in done for row in headlines[p].tables[name]] for name in ("estimates", "verdicts")
-    }
-    tables["reports"] = [
-        about(place)
-        | {"link": f"{place.folder}/{link}" if place in headlines else "", "problem": problems.get(place, "")}
-        | {
-            "covers": next((row["covers"] for row in headlines[place].tables["short_year"]), None)
-            if place in headlines
-            else None
-        }
-        for place in layout.places
-    ]
-    return tables | {
-        "years": [{"year": year} for year in layout.years],
-        "axes": [{"site": layout.site_name, "year": layout.year_name}],
-    }
-
-
-def change_rows(protocol: Protocol, place: Place, earlier: Selection, later: Selection) -> list[Row]:
-    return [{"site": place.site, "year": place.year} | row for row in changes(protocol, earlier, later)]
 
 
 class Batch:
     def __init__(
         self,
-        protocol: Protocol,
+        protocol: AnyProtocol,
         order: Order,
         annual: Document,
         folder: Path,
@@ -96,8 +53,8 @@ class Batch:
         self.index = stored_bundle(
             replace(order, document=annual, formats=formats, kind="batch"), folder, fixed, {"each": each}
         )
-        self.selector = Selector(order.protocol, read_extract(protocol, data), [*fixed, *each])
-        self.layout = lay_out(order.protocol, self.selector, fixed, each)
+        self.contents = read_contents(protocol, data)
+        self.layout = lay_out(order.protocol, self.contents.parameters, fixed, each)
         if not self.layout.places:
             raise StudyError("--each finds no records with a value for every name.")
         self.headlines: dict[Place, Results] = {}
@@ -108,7 +65,9 @@ class Batch:
         waiting = dict(self._unfinished(tell))
         with start_workers(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
             self._render_reports(workers, waiting, tell)
-            tables = annual_tables(self.layout, self.headlines, self.problems, f"report.{self.order.formats[0]}")
+            tables = annual_tables(
+                self.order.protocol, self.layout, self.headlines, self.problems, f"report.{self.order.formats[0]}"
+            )
             tables["changes"] = self._changes(workers, tables)
         results = Results(self.fixed, tables)
         reports = {
@@ -145,7 +104,7 @@ class Batch:
     def _unfinished(self, tell: Tell) -> Iterator[tuple[Place, StoredBundle]]:
         for place in self.layout.places:
             try:
-                found = stored_bundle(self.order, self.folder / place.folder, place.parameters)
+                found = stored_bundle(self.order, self.folder / place.folder, place.parameters, place.in_manifest)
             except StudyError as error:
                 self._failed(place, error, tell)
                 continue
@@ -159,7 +118,9 @@ class Batch:
         tasks = (
             (
                 place,
-                partial(make_report, found.order, found.results or self.selector.select(place.parameters)),
+                partial(
+                    make_report, found.order, found.results or self.contents.report(place.parameters, place.across, 1)
+                ),
             )
             for place, found in waiting.items()
         )
@@ -171,7 +132,13 @@ class Batch:
                     if finished.error:
                         raise finished.error
                     made = finished.value
-                    deliver(waiting[place].order, self.folder / place.folder, place.parameters, made.files)
+                    deliver(
+                        waiting[place].order,
+                        self.folder / place.folder,
+                        place.parameters,
+                        made.files,
+                        place.in_manifest,
+                    )
                 except Exception as error:  # Whatever befell one report, the rest go on.
                     self._failed(place, error, tell)
                 else:
@@ -188,21 +155,10 @@ class Batch:
 
     def _changes(self, workers: Workers, tables: dict[str, Any]) -> list[Row]:
         old = self.index.results
-        if old and old.tables["estimates"] == tables["estimates"]:
+        if old and old.tables[old.main] == tables[old.main]:
             return old.tables["changes"]
         pairs = self.layout.consecutive(self.headlines)
-        tasks = (
-            (
-                number,
-                partial(
-                    change_rows,
-                    self.order.protocol,
-                    pair[1],
-                    *(self.selector.select(p.parameters) for p in pair),
-                ),
-            )
-            for number, pair in enumerate(pairs)
-        )
+        tasks = ((number, self.contents.change(pair, self.headlines)) for number, pair in enumerate(pairs))
         found = {}
         with progress_bar("Changes", len(pairs)) as advance:
             for number, finished in workers.finishing(tasks):
@@ -210,6 +166,6 @@ class Batch:
                     raise StudyError(
                         f"the change for {pairs[number][1].title} failed: {error!r}. Run the same command again."
                     )
-                found[number] = finished.value
+                found[number] = at_place(pairs[number][1], finished.value)
                 advance(1)
         return [row for number in sorted(found) for row in found[number]]

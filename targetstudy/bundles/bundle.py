@@ -6,22 +6,24 @@ import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
 
 from targetstudy.bundles import manifest, store
 from targetstudy.bundles.manifest import Manifest
+from targetstudy.exhibits.scorecard.sheets import sheets
 from targetstudy.masking.identifiers import withheld
 from targetstudy.options import FORMATS
-from targetstudy.protocol.model import Protocol, as_yaml, changed, fingerprint
+from targetstudy.protocol.model import AnyProtocol, ScorecardProtocol, as_yaml, fingerprint, with_files
 from targetstudy.records.files import sha256_of
 from targetstudy.rendering import notebook, quarto
 from targetstudy.rendering.formats import Converter
 from targetstudy.rendering.manuscript import manuscript
 from targetstudy.rendering.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
+from targetstudy.rendering.workbook import workbook
 from targetstudy.results.tables import Results, csv_text
 
 RESULTS = "results.json"
 PROTOCOL = "protocol.yml"
+WORKBOOK = "scorecard.xlsx"
 STEMS = {"report": "report", "batch": "index"}
 
 
@@ -30,7 +32,7 @@ class Order:
     """All that decides a bundle's files, besides its results. It names no patient, and holds no `Path`, so that it
     can go to a worker on any system."""
 
-    protocol: Protocol
+    protocol: AnyProtocol
     data: dict[str, str]
     data_hashes: dict[str, str]
     document: Document
@@ -44,7 +46,7 @@ class Order:
 
     @classmethod
     def new(
-        cls, protocol: Protocol, data: dict[str, Path], document: Document, formats: tuple[str, ...], engine: str
+        cls, protocol: AnyProtocol, data: dict[str, Path], document: Document, formats: tuple[str, ...], engine: str
     ) -> "Order":
         fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
         today = dt.datetime.fromtimestamp(int(fixed), dt.UTC).date() if fixed.isdigit() else dt.date.today()
@@ -70,7 +72,7 @@ class Order:
             manifest.NAME,
             RESULTS,
             PROTOCOL,
-            "estimates.csv",
+            *(["scorecard.csv", WORKBOOK] if isinstance(self.protocol, ScorecardProtocol) else ["estimates.csv"]),
             *(f"{stem}.{kind}" for kind in ("ipynb", *self.formats)),
         ]
 
@@ -100,13 +102,10 @@ class Order:
     def protocol_text(self, folder: Path | None) -> str:
         """With paths to the data from `folder`, or absolute ones for `None`."""
         paths = {name: _path_from(folder, path) for name, path in self.data.items()}
-        keys: dict[str, Any] = (
-            {"tables": paths} if self.protocol.data.tables else {"path": next(iter(paths.values()), None)}
-        )
-        return as_yaml(changed(self.protocol, data=keys))
+        return as_yaml(with_files(self.protocol, paths))
 
 
-def keyed_fingerprint(protocol: Protocol, data: Iterable[Path]) -> str:
+def keyed_fingerprint(protocol: AnyProtocol, data: Iterable[Path]) -> str:
     """A plain hash of a few record numbers could be guessed. This one can be worked out only with the data."""
     keys = [sha256_of(path, salt=b"targetstudy") for path in data]
     return manifest.sha256(" ".join([*keys, fingerprint(protocol)]).encode())
@@ -138,7 +137,9 @@ def stored_bundle(
     if not old:
         return StoredBundle(order)
     altered = manifest.altered(folder, old)
-    same_study = all(old.get(key) == new[key] for key in ("kind", "parameters", "versions", *(extra or ())))
+    same_study = all(
+        old.get(key) == new.get(key) for key in ("kind", "parameters", "versions", "across", *(extra or ()))
+    )
     if (
         not same_study
         or any(old["inputs"].get(key) != new["inputs"].get(key) for key in ("data", "protocol", "withheld"))
@@ -157,9 +158,9 @@ def stored_bundle(
 
 def tables_of(results: Results) -> dict[str, bytes]:
     return {
-        "estimates.csv" if name == "estimates" else f"tables/{name}.csv": csv_text(rows).encode()
+        f"{name}.csv" if name == results.main else f"tables/{name}.csv": csv_text(rows).encode()
         for name, rows in results.tables.items()
-        if rows or name == "estimates"
+        if rows or name == results.main
     }
 
 
@@ -190,6 +191,8 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
             for kind in order.formats
         }
     files[f"{stem}.ipynb"] = (nbformat.writes(executed) + "\n").encode()
+    if isinstance(order.protocol, ScorecardProtocol):
+        files[WORKBOOK] = workbook(sheets(order.protocol, results), order.protocol.title, order.date)
     return files | {RESULTS: stored} | tables_of(results) | converter.manuscript.figures
 
 

@@ -124,7 +124,11 @@ def _cluster(address: str) -> Iterator[Workers]:
     with client:
         try:
             client.wait_for_workers(1, timeout=3 * _SECONDS_TO_CONNECT)
-            theirs = client.run(manifest.versions)
+            # A worker that is lost just now gives an OSError, and will make no report.
+            answers = client.run(manifest.versions, on_error="return")
+            theirs = {worker: found for worker, found in answers.items() if not isinstance(found, OSError)}
+            for failure in (found for found in theirs.values() if isinstance(found, Exception)):
+                raise failure
         except (TimeoutError, ImportError) as error:
             raise StudyError(f"the cluster has no worker with targetstudy installed: {error}") from None
         ours = manifest.versions()

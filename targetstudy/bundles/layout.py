@@ -8,12 +8,13 @@ from collections.abc import Container
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from targetstudy.bundles.manifest import sha256
-from targetstudy.cohort.selection import Selector
+from targetstudy.cohort.selection import matching_records
 from targetstudy.cohort.years import is_time
-from targetstudy.errors import listing, warn
-from targetstudy.protocol.model import Protocol
+from targetstudy.errors import listing, plural, warn
+from targetstudy.protocol.model import AnyProtocol, Protocol
 
 
 @dataclass(frozen=True)
@@ -24,6 +25,16 @@ class Place:
     site: str
     year: str
     values: tuple[tuple[str, str], ...]
+    across: tuple[str, ...] = ()
+    """For a scorecard: the parameters that tell apart the sites with which it is masked."""
+
+    @property
+    def is_total(self) -> bool:
+        return bool(self.across) and self.across[0] not in self.parameters
+
+    @property
+    def in_manifest(self) -> dict[str, list[str]]:
+        return {"across": list(self.across)} if self.across else {}
 
     @property
     def parameters(self) -> dict[str, str]:
@@ -49,9 +60,12 @@ class Layout:
         return [(old, place) for old, place in zip(earlier, self.places, strict=True) if old and place in among]
 
 
-def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each: list[str]) -> Layout:
-    held = [selector.extract.parameters[name] for name in each]
-    codes = np.column_stack([values.codes for values in held])[selector.matching(fixed)]
+def lay_out(
+    protocol: AnyProtocol, parameters: dict[str, pd.Categorical], fixed: dict[str, str], each: list[str]
+) -> Layout:
+    """`parameters` has each record's values. A scorecard's sites also get their total."""
+    held = [parameters[name] for name in each]
+    codes = np.column_stack([values.codes for values in held])[matching_records(parameters, fixed, len(held[0]))]
     if (blank := (codes < 0).any(axis=1)).any():
         warn(f"{blank.sum():,} records have no {listing(each, 'or')}, and so are in no report.")
     combinations = [
@@ -60,17 +74,30 @@ def lay_out(protocol: Protocol, selector: Selector, fixed: dict[str, str], each:
     ]
     time = next((name for name in each if is_time(protocol, name)), None)
     sites = [name for name in each if name != time]
+    across = () if isinstance(protocol, Protocol) else tuple(name for name in protocol.parameters if name in sites)
+    names = [
+        ", ".join(values[name] for name in sites) or ", ".join(fixed.values()) or "All records"
+        for values in combinations
+    ]
+    folders, whole = combinations, plural(" and ".join(sites))
+    if across:
+        totals = list(
+            {values.get(time or ""): {time: values[time]} if time else {} for values in combinations}.values()
+        )
+        names = [f"All {whole}" + " together" * (f"All {whole}" in names)] * len(totals) + names
+        folders, combinations = [{"all": whole} | values for values in totals] + combinations, totals + combinations
     places = [
         Place(
             folder,
-            ", ".join(values[name] for name in sites) or ", ".join(fixed.values()) or "All records",
+            site,
             values[time] if time else "",
             tuple((name, (fixed | values)[name]) for name in protocol.parameters if name in fixed | values),
+            across,
         )
-        for values, folder in zip(combinations, folder_names(combinations), strict=True)
+        for site, values, folder in zip(names, combinations, folder_names(folders), strict=True)
     ]
     present = {place.year for place in places}
-    years = [year for year in selector.extract.parameters[time].categories if year in present] if time else [""]
+    years = [year for year in parameters[time].categories if year in present] if time else [""]
     return Layout(places, years, " and ".join(sites) or "system", time or "year")
 
 

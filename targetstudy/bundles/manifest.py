@@ -50,7 +50,10 @@ def versions() -> dict[str, str]:
 def _source_hash() -> str:
     """Tells apart two installs from git that carry one version number."""
     package = Path(__file__).parents[1]
-    files = sorted([*package.rglob("*.py"), *package.glob("rendering/assets/*")], key=lambda path: path.parts)
+    files = sorted(
+        [*package.rglob("*.py"), *package.rglob("*.js"), *package.glob("rendering/assets/*")],
+        key=lambda path: path.parts,
+    )
     return sha256(b"".join(path.read_bytes() for path in files))[:16]
 
 

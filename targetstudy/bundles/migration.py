@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import listing
-from targetstudy.protocol.model import Protocol, as_mapping
+from targetstudy.protocol.model import Protocol, as_mapping, rebuilt
 from targetstudy.results.notes import IMPOSSIBLE, UNREACHED, Status, has, is_masked, notes_of
 from targetstudy.results.tables import MASKED, Results, Row, agree
 from targetstudy.tabulation.choices import WEIGHTED_FOR_MISSING
@@ -34,7 +34,7 @@ def run_as_released(protocol: Protocol, selection: Selection) -> Results:
     for outcome in mapping["outcomes"]:
         if outcome["type"] == "time_to_event":
             outcome.setdefault("censoring", "independent")
-    return compute(Protocol.from_dict(mapping), selection, plain_forms=True)
+    return compute(rebuilt(protocol, mapping), selection, plain_forms=True)
 
 
 @dataclass(frozen=True)

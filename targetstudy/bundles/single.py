@@ -4,13 +4,13 @@ from pathlib import Path
 
 from targetstudy.api import run
 from targetstudy.bundles.bundle import Order, deliver, make_files, stored_bundle
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.kernel import warm_up
 from targetstudy.results.tables import Results
 
 
 def render(
-    protocol: Protocol, order: Order, folder: Path, parameters: dict[str, str], data: Path | None, jobs: int | None
+    protocol: AnyProtocol, order: Order, folder: Path, parameters: dict[str, str], data: Path | None, jobs: int | None
 ) -> tuple[Results, bool]:
     """`protocol` is the original of the order's. Gives the results, and whether anything had to be made."""
     found = stored_bundle(order, folder, parameters)

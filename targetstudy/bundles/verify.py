@@ -7,27 +7,35 @@ import csv
 import io
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from targetstudy.bundles import manifest, migration
-from targetstudy.bundles.batch import annual_tables, change_rows, headline_of
-from targetstudy.bundles.bundle import PROTOCOL, RESULTS, STEMS, Order, keyed_fingerprint, make_files, tables_of
+from targetstudy.bundles.bundle import (
+    PROTOCOL,
+    RESULTS,
+    STEMS,
+    WORKBOOK,
+    Order,
+    keyed_fingerprint,
+    make_files,
+    tables_of,
+)
+from targetstudy.bundles.contents import Scorecards, Studies, annual_tables, at_place, headline_of, read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.cohort.extract import Extract, read_extract
-from targetstudy.cohort.selection import Selector, named_parameters, select
+from targetstudy.cohort.selection import named_parameters
 from targetstudy.cohort.sources import data_paths, existing_paths
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import StudyError, TooFewRecords, listing
 from targetstudy.masking.identifiers import withheld, withheld_rules
 from targetstudy.options import FORMATS
-from targetstudy.protocol.model import Protocol, changed, fingerprint
+from targetstudy.protocol.model import AnyProtocol, Protocol, changed, files_of, fingerprint, with_files
 from targetstudy.records.corrections import corrections
 from targetstudy.records.files import sha256_of
-from targetstudy.rendering.project import Document, shipped
+from targetstudy.rendering.project import Document, document_name, shipped
 from targetstudy.results.tables import TOLERANCE, Results, agree
-from targetstudy.tabulation.compute import compute
 
 SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
 _MOST_UNPACKED_BYTES = 4_000_000_000
@@ -41,7 +49,7 @@ class Line:
     detail: str
 
 
-def verify(path: Path, data: Path | None, original: Protocol | None = None) -> Iterator[Line]:
+def verify(path: Path, data: Path | None, original: AnyProtocol | None = None) -> Iterator[Line]:
     if not path.exists():
         raise StudyError(f"{path} does not exist. Name a bundle's folder or zip file.")
     if path.is_dir():
@@ -63,10 +71,10 @@ def verify(path: Path, data: Path | None, original: Protocol | None = None) -> I
 
 
 class _Verifier:
-    def __init__(self, data: Path | None, original: Protocol | None) -> None:
+    def __init__(self, data: Path | None, original: AnyProtocol | None) -> None:
         self.data, self.original = data, original
         self._hashes: dict[Path, str] = {}
-        self._extracts: dict[object, Extract] = {}
+        self._contents: dict[object, Studies | Scorecards] = {}
         self._reading: list[str] = []
         self._rerun: dict[object, Results] = {}
 
@@ -95,7 +103,9 @@ class _Verifier:
         altered = manifest.altered(folder, record)
         reports = [f"{STEMS[record['kind']]}.{kind}" for kind in FORMATS]
         altered += [
-            name for name in (*reports, "estimates.csv") if name not in record["outputs"] and (folder / name).exists()
+            name
+            for name in (*reports, "estimates.csv", "scorecard.csv", WORKBOOK)
+            if name not in record["outputs"] and (folder / name).exists()
         ]
         yield (
             ("files", DIFFERS, f"{listing(altered)}: edited or missing")
@@ -139,7 +149,7 @@ class _Verifier:
             yield self._reports(folder, protocol, record, stored, same_software=not others)
 
     def _results(
-        self, protocol: Protocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
+        self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
     ) -> Iterator[tuple[str, str, str]]:
         # Wording may be improved in a later release. Numbers may not move.
         wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
@@ -203,7 +213,7 @@ class _Verifier:
                 return
             yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
             return
-        if record["format"] == 1 and not problem:
+        if record["format"] == 1 and not problem and isinstance(protocol, Protocol):
             yield from _format_1_results(protocol, stored, again, self._reading)
             return
         problem = problem or _difference(tables_of(stored), tables_of(again), wording, "when run again")
@@ -213,59 +223,60 @@ class _Verifier:
             else ("results", SAME, f"run again, and every number is within {TOLERANCE:g}")
         )
 
-    def _original_for(self, protocol: Protocol) -> Protocol:
+    def _original_for(self, protocol: AnyProtocol) -> AnyProtocol:
         """With the bundle's own paths and replicates, which a command line can change."""
         if not (self.original and withheld_rules(protocol)):
             return protocol
-        paths = {"path": protocol.data.path, "tables": protocol.data.tables}
-        original = changed(self.original, data=paths, bootstrap={"replicates": protocol.bootstrap.replicates})
+        original = changed(
+            with_files(self.original, files_of(protocol)), bootstrap={"replicates": protocol.bootstrap.replicates}
+        )
         original._file = protocol._file
         return original
 
     def _run_again(
-        self, protocol: Protocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
+        self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
     ) -> Results:
         study = (fingerprint(protocol), hashes)
-        if study not in self._extracts:
+        if study not in self._contents:
             with corrections() as self._reading:
-                self._extracts = {study: read_extract(self._original_for(protocol), self.data)}
-        extract, parameters = self._extracts[study], named_parameters(protocol, record["parameters"])
-        run = migration.run_as_released if record["format"] == 1 else compute
+                self._contents = {study: read_contents(self._original_for(protocol), self.data)}
+        contents, parameters = self._contents[study], named_parameters(protocol, record["parameters"])
+
+        def run(parameters: dict[str, str], across: Sequence[str]) -> Results:
+            if record["format"] == 1 and isinstance(contents, Studies):
+                return migration.run_as_released(contents.protocol, contents.select(parameters))
+            return contents.report(parameters, across, None)()
+
         if record["kind"] == "report":
-            results = run(protocol, select(protocol, extract, parameters))
+            results = run(parameters, across := record.get("across", ()))
             # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
-            self._rerun[study, *parameters.items()] = headline_of(
-                protocol, stored if record["format"] == 1 else results
-            )
+            quoted = stored if record["format"] == 1 else results
+            self._rerun[study, *parameters.items(), *across] = headline_of(protocol, quoted)
             return results
-        selector = Selector(protocol, extract, [*parameters, *record["each"]])
-        layout = lay_out(protocol, selector, parameters, record["each"])
-        headlines = {}
+        layout, headlines = lay_out(protocol, contents.parameters, parameters, record["each"]), {}
         for place in layout.places:
-            try:
-                known = self._rerun.get((study, *place.values))
-                headlines[place] = known or headline_of(protocol, run(protocol, selector.select(place.parameters)))
-            except TooFewRecords:
-                continue
-        tables = annual_tables(layout, headlines, {}, "") | {
-            "reports": stored.tables["reports"],
-            "changes": [],
-        }
-        for pair in layout.consecutive(headlines):
-            tables["changes"] += change_rows(protocol, pair[1], *(selector.select(place.parameters) for place in pair))
-        return Results(parameters, tables)
+            with suppress(TooFewRecords):
+                known = self._rerun.get((study, *place.values, *place.across))
+                headlines[place] = known or headline_of(protocol, run(place.parameters, place.across))
+        changes = [
+            row
+            for pair in layout.consecutive(headlines)
+            for row in at_place(pair[1], contents.change(pair, headlines)())
+        ]
+        tables = annual_tables(protocol, layout, headlines, {}, "")
+        return Results(parameters, tables | {"reports": stored.tables["reports"], "changes": changes})
 
     def _reports(
         self,
         folder: Path,
-        protocol: Protocol,
+        protocol: AnyProtocol,
         record: manifest.Manifest,
         stored: Results,
         *,
         same_software: bool,
     ) -> tuple[str, str, str]:
         """Catches a report that was edited together with its hash."""
-        document = Document.read(shipped(f"reports/{'study' if record['kind'] == 'report' else 'annual'}.qmd"))
+        document = Document.read(shipped(document_name(protocol, record["kind"])))
         if not same_software or record["engine"] != "builtin":
             return "reports", SKIPPED, "by hash only, since other software made them"
         if manifest.sha256(document.text.encode()) != record["inputs"]["document"]:

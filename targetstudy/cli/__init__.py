@@ -14,7 +14,7 @@ from targetstudy.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
-ProtocolFile = Annotated[Path, typer.Argument(metavar="PROTOCOL", help="The study's YAML file.")]
+ProtocolFile = Annotated[Path, typer.Argument(metavar="PROTOCOL", help="The YAML file of a study or a scorecard.")]
 Parameters = Annotated[
     list[str] | None,
     typer.Option("-P", metavar="NAME=VALUE", help="Keep the records that match a parameter. Repeatable."),
@@ -28,6 +28,10 @@ Replicates = Annotated[
 ]
 Jobs = Annotated[int | None, typer.Option(min=1, metavar="N", help="Cores to use; all by default. Changes no result.")]
 Formats = Annotated[str, typer.Option(metavar="FORMATS", help="Any of html,pdf,docx.")]
+Comparison = Annotated[
+    tuple[str, str, str] | None,
+    typer.Option(metavar="MEASURE STRATIFIER LEVEL", help="Of a scorecard: this comparison's full study alone."),
+]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same records.")]
 
 
@@ -46,13 +50,14 @@ def _top(
 
 @app.command()
 def demo(
-    out: Annotated[Path, typer.Option(metavar="DIR", help="The report's folder.")] = Path("out/demo"),
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="By default out/demo, or out/scorecard.")] = None,
     to: Formats = "html",
+    scorecard: Annotated[bool, typer.Option("--scorecard", help="The scorecard, in place of the study.")] = False,
 ) -> None:
     """Simulate a health system and render its report."""
     from targetstudy.cli import starting
 
-    starting.demo(out, _formats(to))
+    starting.demo(out or Path("out", "scorecard" if scorecard else "demo"), _formats(to), scorecard=scorecard)
 
 
 @app.command()
@@ -105,6 +110,7 @@ def estimate(
     layout: Annotated[str, typer.Option("--format", metavar="table|csv", help="csv has every window.")] = "table",
     replicates: Replicates = None,
     jobs: Jobs = None,
+    comparison: Comparison = None,
 ) -> None:
     """Print the estimates."""
     from targetstudy.cli import estimating
@@ -116,6 +122,7 @@ def estimate(
         _one_of("--format", layout, ["table", "csv"]),
         replicates,
         jobs,
+        comparison,
     )
 
 
@@ -136,10 +143,13 @@ def render(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run the batch on this Dask cluster.")
     ] = None,
-    document: Annotated[Path | None, typer.Option(metavar="FILE", help="In place of reports/study.qmd.")] = None,
+    document: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="In place of reports/study.qmd or scorecard.qmd.")
+    ] = None,
     zipped: Annotated[bool, typer.Option("--zip", help="Also pack the output as DIR.zip.")] = False,
     replicates: Replicates = None,
     jobs: Jobs = None,
+    comparison: Comparison = None,
 ) -> None:
     """Write a report's bundle; with --each, one for every combination, and an annual report."""
     from targetstudy.cli import rendering
@@ -155,6 +165,7 @@ def render(
         zipped,
         replicates,
         jobs,
+        comparison,
     )
     raise typer.Exit(rendering.render(protocol, out, request))
 

@@ -9,8 +9,10 @@ import pyarrow.compute as pc
 from targetstudy.api import naming, opened
 from targetstudy.cli import tell
 from targetstudy.cli.estimating import warn_of_results
+from targetstudy.cli.scorecards import print_exclusions, print_scorecard
 from targetstudy.cli.terminal import print_table
 from targetstudy.cohort.extract import extract_from
+from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import open_database
 from targetstudy.cohort.steps import FAMILY_NAMES, Cohort, comparisons
@@ -18,12 +20,14 @@ from targetstudy.cohort.values import as_labels
 from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import Problems, collecting_warnings, listing, warn
 from targetstudy.masking.cells import is_small
-from targetstudy.protocol.model import Protocol, changed
+from targetstudy.protocol.model import Protocol, ScorecardProtocol, changed
 from targetstudy.records.columns import TypedColumn, kind_of
 from targetstudy.records.database import Database
 from targetstudy.results.choices import form_in_words
 from targetstudy.results.notes import is_masked, notes_of
 from targetstudy.results.tables import MASKED, Results, Row, matching
+from targetstudy.scorecard.compute import compute_scorecard
+from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.tabulation.compute import compute
 
 _MOST_LEVELS = 12
@@ -34,7 +38,10 @@ def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked
     protocol = changed(protocol, privacy={"min_count": 0}) if unmasked else protocol
     with collecting_warnings() as messages, naming(protocol):
         try:
-            _examine(protocol, parameters, data)
+            if isinstance(protocol, Protocol):
+                _examine(protocol, parameters, data)
+            else:
+                _examine_scorecard(protocol, parameters, data)
         finally:
             sys.stdout.flush()
             for message in messages:
@@ -66,6 +73,15 @@ def _examine(protocol: Protocol, parameters: dict[str, str], data: Path | None) 
     if not protocol.data.person:
         print("There is no data.person, so persons cannot be told apart: every record counts, duplicates too.")
     _warn_of_absent_estimates(protocol, results)
+    warn_of_results(protocol, results)
+
+
+def _examine_scorecard(protocol: ScorecardProtocol, parameters: dict[str, str], data: Path | None) -> None:
+    parameters = named_parameters(protocol, parameters)
+    selector = ScorecardSelector(protocol, read_scorecard(protocol, data, _print_columns))
+    results = compute_scorecard(protocol, selector.select(parameters))
+    print_exclusions(results)
+    print_scorecard(protocol, results)
     warn_of_results(protocol, results)
 
 

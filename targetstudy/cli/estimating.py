@@ -1,15 +1,15 @@
 """`estimate`."""
 
-import re
 import sys
 from pathlib import Path
 
-from targetstudy.api import run
-from targetstudy.cli.terminal import print_table
+from targetstudy.api import opened, run
+from targetstudy.cli.scorecards import Comparison, comparison_study, print_scorecard, warn_of_scorecard
+from targetstudy.cli.terminal import figure, print_table
 from targetstudy.cohort.windows import POOLED
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import warn
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol, ScorecardProtocol
 from targetstudy.results.choices import dropped_repeats
 from targetstudy.results.notes import is_masked, notes_of, written
 from targetstudy.results.rows import (
@@ -25,13 +25,19 @@ def estimate(
     layout: str,
     replicates: int | None,
     jobs: int | None,
+    comparison: Comparison | None = None,
 ) -> None:
-    study = run(file, data, parameters, replicates=replicates, jobs=jobs)
+    protocol = opened(file, replicates)
+    protocol = comparison_study(protocol, comparison, parameters, data) if comparison else protocol
+    study = run(protocol, data, parameters, jobs=jobs)
     warn_of_results(study.protocol, study._results)
     if layout == "csv":
-        sys.stdout.write(csv_text(study._results.tables["estimates"]))
+        sys.stdout.write(csv_text(study._results.tables[study._results.main]))
         return
     print(study.protocol.title + " (simulated data)" * study.protocol.data.simulated, end="\n\n")
+    if isinstance(protocol, ScorecardProtocol):
+        print_scorecard(protocol, study._results)
+        return
     tables: dict[tuple[object, ...], dict[tuple[str, str], list[EstimateRow]]] = {}
     for row in matching(study._results.typed["estimates"], window=POOLED):
         about = (row["outcome"], row["horizon"], row["group"], row["reference"])
@@ -55,7 +61,10 @@ def estimate(
         )
 
 
-def warn_of_results(protocol: Protocol, results: Results) -> None:
+def warn_of_results(protocol: AnyProtocol, results: Results) -> None:
+    if isinstance(protocol, ScorecardProtocol):
+        warn_of_scorecard(protocol, results)
+        return
     for words in dropped_repeats(protocol, results):
         warn(f"{words} For a rate per record, set windows.keep: all. To keep this choice, set windows.keep: first.")
     for row in matching(results.typed["verdicts"], verdict=FAILS):
@@ -65,10 +74,4 @@ def warn_of_results(protocol: Protocol, results: Results) -> None:
 def _figure(row: Cells, is_rounded: bool) -> str:
     if row["estimate"] is None:
         return MASKED if is_masked(row) else "n/a"
-    estimate, lower, upper = (
-        row[key] and (f"{row[key]:.3f}" if abs(row[key]) >= 0.01 else f"{row[key]:.2g}")
-        for key in ("estimate", "lower", "upper")
-    )
-    if is_rounded:
-        estimate, lower, upper = (text and re.sub(r"(\.\d+?)0+$", r"\1", text) for text in (estimate, lower, upper))
-    return f"{estimate}" if lower is None else f"{estimate} ({lower}, {upper})"
+    return figure(row["estimate"], row["lower"], row["upper"], trims=is_rounded)

@@ -13,11 +13,12 @@ from targetstudy.bundles.migration import RELEASE
 from targetstudy.bundles.single import render as render_one
 from targetstudy.cli import tell
 from targetstudy.cli.estimating import warn_of_results
+from targetstudy.cli.scorecards import Comparison, comparison_study
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
 from targetstudy.errors import StudyError, listing, warn
-from targetstudy.protocol.model import Protocol
-from targetstudy.rendering.project import Document, shipped, users_copy
+from targetstudy.protocol.model import AnyProtocol
+from targetstudy.rendering.project import Document, document_name, shipped, users_copy
 from targetstudy.rendering.quarto import quarto_program
 
 
@@ -33,6 +34,7 @@ class Request:
     zipped: bool = False
     replicates: int | None = None
     jobs: int | None = None
+    comparison: Comparison | None = None
 
 
 def render(file: Path, out: Path | None, request: Request) -> int:
@@ -42,6 +44,12 @@ def render(file: Path, out: Path | None, request: Request) -> int:
         raise StudyError("--scheduler runs a batch. Add --each, or leave it out.")
     if request.engine == "quarto":
         quarto_program()
+    stem = [file.stem]
+    if request.comparison:
+        if request.each:
+            raise StudyError("--comparison gives one report. Use -P in place of --each.")
+        protocol = comparison_study(protocol, request.comparison, request.parameters, request.data)
+        stem += folder_names([{request.comparison[0]: "-".join(request.comparison[1:])}])
     with naming(protocol):
         parameters = named_parameters(protocol, request.parameters)
         for name in request.each:
@@ -49,14 +57,12 @@ def render(file: Path, out: Path | None, request: Request) -> int:
             if name in parameters:
                 raise StudyError(f"{name} is given to both -P and --each. Keep one.")
         paths = existing_paths(protocol, request.data)
-    out = out or Path("out", "_".join([file.stem, *(folder_names([parameters]) if parameters else ())]))
-    document = Document.read(request.document) if request.document else _document(protocol, "study.qmd")
+    out = out or Path("out", "_".join([*stem, *(folder_names([parameters]) if parameters else ())]))
+    document = Document.read(request.document) if request.document else _document(protocol, "report")
     order = Order.new(protocol, paths, document, request.formats, request.engine)
     if request.each:
         with naming(protocol):
-            batch = Batch(
-                protocol, order, _document(protocol, "annual.qmd"), out, parameters, request.each, request.data
-            )
+            batch = Batch(protocol, order, _document(protocol, "batch"), out, parameters, request.each, request.data)
         missing = batch.render(request.jobs, request.scheduler, tell)
         if zipped and batch.can_be_finished and out.resolve().with_name(f"{out.resolve().name}.zip").exists():
             zipped = False
@@ -80,10 +86,10 @@ def render(file: Path, out: Path | None, request: Request) -> int:
     return int(missing > 0)
 
 
-def _document(protocol: Protocol, name: str) -> Document:
+def _document(protocol: AnyProtocol, kind: str) -> Document:
     """A document is code, so the user is told when it is not ours."""
-    document = Document.read(users_copy(protocol, f"reports/{name}"))
-    if document.text != Document.read(shipped(f"reports/{name}")).text:
+    document = Document.read(users_copy(protocol, name := document_name(protocol, kind)))
+    if document.text != Document.read(shipped(name)).text:
         tell(f"Using your copy of the document: {document.path}")
     return document
 

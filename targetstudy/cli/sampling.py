@@ -28,6 +28,8 @@ def sample(
     fractions: Path | None,
 ) -> None:
     protocol, problems = opened(file), Problems()
+    if not isinstance(protocol, Protocol):
+        raise StudyError("sample draws from one study, but this protocol is a scorecard. Use a study's protocol.")
     if fractions and fractions.resolve() == out.resolve():
         raise StudyError("--out and --fractions name the same file. Give each its own.")
     for path in filter(None, [out, fractions]):

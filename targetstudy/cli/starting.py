@@ -13,26 +13,28 @@ from targetstudy.cli.first_protocol import protocol_text
 from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.schema import schema_text
 from targetstudy.records.profile import profile
-from targetstudy.rendering.project import PROJECT_FILES, shipped
+from targetstudy.rendering.project import EXAMPLES, PROJECT_FILES, shipped
 from targetstudy.simulation import exports, world
 from targetstudy.simulation.truth import true_disparities
 
 _PERSONS, _SEED = 12_000, 1
-_EXAMPLE, _FIRST = "parameters/example.yml", "parameters/study.yml"
+_EXAMPLE, _SCORECARD = EXAMPLES
+_FIRST = "parameters/study.yml"
 _DATA = "simulated_visits.csv.gz"
 
 
-def demo(out: Path, formats: tuple[str, ...]) -> None:
+def demo(out: Path, formats: tuple[str, ...], *, scorecard: bool = False) -> None:
     from targetstudy.cli.rendering import Request, render
 
     data = out / "simulated-data" / _DATA
     _write_simulated(data, exports.visit_records(_PERSONS, _SEED))
-    request = Request({"system": "North", "year": "2016"}, data, formats, document=shipped("reports/study.qmd"))
-    render(shipped(_EXAMPLE), out, request)
+    parameters = {"year": "2016"} if scorecard else {"system": "North", "year": "2016"}
+    document = shipped(f"reports/{'scorecard' if scorecard else 'study'}.qmd")
+    render(shipped(_SCORECARD if scorecard else _EXAMPLE), out, Request(parameters, data, formats, document=document))
 
 
 def init(folder: Path, source: Path | None = None) -> None:
-    files = {name: shipped(name).read_bytes() for name in PROJECT_FILES if not (source and name == _EXAMPLE)}
+    files = {name: shipped(name).read_bytes() for name in PROJECT_FILES if not (source and name in EXAMPLES)}
     files["parameters/protocol.schema.json"] = schema_text().encode()
     if source:
         files[_FIRST] = _first_protocol(source, folder).encode()
@@ -42,6 +44,7 @@ def init(folder: Path, source: Path | None = None) -> None:
     else:
         files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
         advice = f"From inside it, try:\n  targetstudy render {_EXAMPLE} -P system=North -P year=2016"
+        advice += f"\n  targetstudy render {_SCORECARD} -P year=2016"
     if source:
         # An existing project keeps its documents, and gains a protocol.
         files = {name: content for name, content in files.items() if name == _FIRST or not (folder / name).exists()}

@@ -1,5 +1,6 @@
 """Plain tables for a terminal or a log: nothing is cut short, and nothing is read as markup."""
 
+import re
 from collections.abc import Sequence
 
 from rich.cells import cell_len
@@ -17,3 +18,18 @@ def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]], numeric: ra
             ).rstrip()
         )
     print()
+
+
+def figure(
+    estimate: float | None, lower: float | None = None, upper: float | None = None, *, trims: bool = False
+) -> str:
+    """With `trims`, less the zeros that rounding has left at the end."""
+    if estimate is None:
+        return ""
+    texts = [
+        f"{one:.3f}" if abs(one) >= 0.01 or not one else f"{one:.2g}"
+        for one in (estimate, lower, upper)
+        if one is not None
+    ]
+    texts = [re.sub(r"(\.\d+?)0+$", r"\1", text) for text in texts] if trims else texts
+    return texts[0] if len(texts) < 3 else f"{texts[0]} ({texts[1]}, {texts[2]})"

@@ -50,10 +50,10 @@ def read_extract(protocol: Protocol, source: Source = None) -> Extract:
 
 def extract_from(protocol: Protocol, database: Database, problems: Problems) -> Extract:
     """Raises every problem at once: those passed in, and those found here."""
-    return _Extractor(protocol, database, problems).extract()
+    return Extractor(protocol, database, problems).extract()
 
 
-class _Extractor:
+class Extractor:
     def __init__(self, protocol: Protocol, database: Database, problems: Problems) -> None:
         self.protocol, self.database, self.problems = protocol, database, problems
         self.size = database.records.size
@@ -74,22 +74,31 @@ class _Extractor:
             with self.at(key):
                 self.columns[name] = convert(self.database.column(column))
 
-    def extract(self) -> Extract:
-        protocol, data, evaluate = self.protocol, self.protocol.data, self.database.evaluate
+    def evaluate(self, text: str) -> TypedColumn:
+        return self.database.evaluate(text)
+
+    def derive(self) -> None:
         if not self.size:
             raise StudyError(f"{self.database.records.source} has no records.")
         self._check_declared_types()
-        for name, text in data.derive.items():
+        for name, text in self.protocol.data.derive.items():
             derived = False
             with self.at(f"data.derive.{name}"):
-                self.database.add(name, evaluate(text))
+                self.database.add(name, self.database.evaluate(text))
                 derived = True
             if not derived:
                 self.underived.add(name)
+
+    def take_groups(self) -> None:
+        self.take("group", "groups.column", self.protocol.groups.column, self._groups)
+
+    def extract(self) -> Extract:
+        protocol, data, evaluate = self.protocol, self.protocol.data, self.evaluate
+        self.derive()
         self.take("person", "data.person", data.person, values.as_identifiers)
         self.take("time", "data.date", data.date, values.as_times)
         self.take("period", "data.period", data.period, values.as_labels)
-        self.take("group", "groups.column", protocol.groups.column, self._groups)
+        self.take_groups()
         self.take("weight", "data.weight", data.weight, _survey_weights)
         for number, criterion in enumerate(protocol.eligibility):
             with self.at(f"eligibility[{number + 1}] ({criterion.title[:60]})"):
@@ -141,6 +150,7 @@ class _Extractor:
             {fold(own) for text in pair for own in (text, groups.label_of(text))}
             for pair in zip(stored.categories, shown, strict=True)
         ]
+        places[[i for i, own in enumerate(spellings) if own & set(map(fold, groups.unknown))]] = NO_GROUP
         for place, (label, name) in enumerate(zip(groups.codes, groups.labels, strict=True)):
             matches = [i for i, own in enumerate(spellings) if own & {fold(label), fold(name)}]
             key = "privileged" if label == groups.privileged else "marginalized"
@@ -193,7 +203,7 @@ class _Extractor:
         found = {}
         for name, text in measurement.sql.items():
             with self.at(f"{measurement.key}.{name} ({text[:60]})"):
-                found[name] = values.as_numbers(self.database.evaluate(text))
+                found[name] = values.as_numbers(self.evaluate(text))
         if len(found) < len(measurement.sql):
             return
         if "time" not in found:

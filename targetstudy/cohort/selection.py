@@ -9,7 +9,7 @@ import pandas as pd
 from targetstudy.cohort.extract import Extract
 from targetstudy.cohort.years import short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.records.required import tidy
 
 
@@ -38,7 +38,7 @@ class Selection:
     """Where the parameters pick a year that the records cover only in part: that part, in words."""
 
 
-def named_parameters(protocol: Protocol, given: Mapping[str, object] | None) -> dict[str, str]:
+def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) -> dict[str, str]:
     """The parameters as text, in the protocol's order. A value of `None` is not given."""
     chosen = {name: value for name, value in (given or {}).items() if value is not None}
     for name in chosen:
@@ -46,13 +46,26 @@ def named_parameters(protocol: Protocol, given: Mapping[str, object] | None) -> 
     return {name: tidy(str(chosen[name])) for name in protocol.parameters if name in chosen}
 
 
-def check_parameter_name(protocol: Protocol, name: str, flag: str) -> None:
+def check_parameter_name(protocol: AnyProtocol, name: str, flag: str) -> None:
     if name not in protocol.parameters:
         known = f"has {listing(protocol.parameters)}" if protocol.parameters else "has none"
         raise StudyError(
             f'{flag} names "{name}", but under parameters the protocol {known}.'
             + (suggestion(name, protocol.parameters) or " Declare it there first.")
         )
+
+
+def matching_records(held: Mapping[str, pd.Categorical], parameters: dict[str, str], size: int) -> np.ndarray:
+    kept = np.ones(size, bool)
+    for name, value in parameters.items():
+        categories = held[name].categories
+        if value not in categories:
+            raise StudyError(
+                f'parameter {name} is "{value}", but the data hold '
+                f"{listing(categories)}.{suggestion(value, categories)}"
+            )
+        kept &= held[name].codes == categories.get_loc(value)
+    return kept
 
 
 class Selector:
@@ -74,23 +87,14 @@ class Selector:
                 outside |= (frame[f"criterion {number}"] == 1) != bool(criterion.include)
         self.smallest_remainder = int(outside.groupby([extract.parameters[name].codes for name in names]).sum().min())
 
-    def matching(self, parameters: dict[str, str]) -> np.ndarray:
-        kept = np.ones(len(self.extract.frame), bool)
-        for name, value in parameters.items():
-            held = self.extract.parameters[name]
-            if value not in held.categories:
-                raise StudyError(
-                    f'parameter {name} is "{value}", but the data hold {listing(held.categories)}.'
-                    + suggestion(value, held.categories)
-                )
-            kept &= held.codes == held.categories.get_loc(value)
-        return kept
-
     def select(self, parameters: dict[str, str]) -> Selection:
-        frame, kept = self.extract.frame, self.matching(parameters)
+        kept = matching_records(self.extract.parameters, parameters, len(self.extract.frame))
         if not kept.any():
             raise TooFewRecords(f"no record has {listing(f'{k} {v}' for k, v in parameters.items())} together.")
-        frame = frame[kept].reset_index(drop=True) if parameters else frame
+        return self.cut(kept, parameters)
+
+    def cut(self, kept: np.ndarray, parameters: dict[str, str]) -> Selection:
+        frame = self.extract.frame if kept.all() else self.extract.frame[kept].reset_index(drop=True)
         year = year_parameter(self.protocol, parameters)
         short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
         return Selection(frame, parameters, self.extract.stratum_sizes, self.whole, self.smallest_remainder, short)

@@ -1,5 +1,6 @@
 """Finds a protocol's data, and reads the columns that it uses."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
 
@@ -10,10 +11,10 @@ from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.windows import window_table
 from targetstudy.errors import Problems, StudyError, suggestion
 from targetstudy.masking.identifiers import check_identifiers
-from targetstudy.protocol.model import Protocol, folder_of
+from targetstudy.protocol.model import RECORDS, AnyProtocol, Protocol, files_of, folder_of, studies_of
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.columns import TypedColumn
-from targetstudy.records.database import RECORDS, Database, SourceTable, typed_tables
+from targetstudy.records.database import Database, SourceTable, typed_tables
 from targetstudy.records.files import read_file, read_frame
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
@@ -22,31 +23,33 @@ from targetstudy.records.sql import Sql
 Source: TypeAlias = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
 
 
-def data_paths(protocol: Protocol, override: str | Path | None = None) -> dict[str, Path]:
+def data_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Path]:
     """Each table's file. With several tables, `override` is a folder that holds files of the same names."""
-    data = protocol.data
-    given = dict(data.tables) or ({RECORDS: data.path} if data.path else {})
     # A protocol written on Windows must open elsewhere.
-    paths = {name: folder_of(protocol) / Path(text.replace("\\", "/")).expanduser() for name, text in given.items()}
+    paths = {
+        name: folder_of(protocol) / Path(text.replace("\\", "/")).expanduser()
+        for name, text in files_of(protocol).items()
+    }
     if override is None:
-        if not paths:
+        if not all(study.data.path or study.data.tables for study in studies_of(protocol)):
             raise StudyError("data.path is not given. Add it, or pass the file with --data.")
         return paths
     place = Path(override).absolute()
-    if len(paths) > 1 and not place.is_dir():
+    if len(set(paths.values())) < 2:
+        return dict.fromkeys(paths or [RECORDS], place)
+    if not place.is_dir():
         raise StudyError(
             f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.'
         )
-    if len(paths) > 1:
-        return {name: place / path.name for name, path in paths.items()}
-    return {next(iter(paths), RECORDS): place}
+    return {name: place / path.name for name, path in paths.items()}
 
 
-def existing_paths(protocol: Protocol, override: str | Path | None = None) -> dict[str, Path]:
+def existing_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Path]:
     paths, problems = data_paths(protocol, override), Problems()
     for name, path in paths.items():
         if not (path.is_file() or path.is_dir()):
             key = "--data" if override else f"data.tables.{name}" if protocol.data.tables else "data.path"
+            key = f"the data of {name}" if ": " in name and not override else key
             near = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = suggestion(path.name, near) or ("" if override else " Paths are relative to the protocol.")
             problems.add(f"{key} names {path}, but there is no such file.{hint}")
@@ -54,9 +57,18 @@ def existing_paths(protocol: Protocol, override: str | Path | None = None) -> di
     return paths
 
 
-def open_database(protocol: Protocol, source: Source, problems: Problems) -> Database:
+def open_database(
+    protocol: Protocol, source: Source, problems: Problems, required: RequiredColumns | None = None
+) -> Database:
+    """By default, with the columns that this protocol alone requires."""
+    if required is None:
+        note_columns(protocol, required := RequiredColumns())
+        note_groups(
+            required,
+            protocol.groups.column,
+            [*protocol.groups.codes, *protocol.groups.names, *protocol.groups.labels, *protocol.groups.unknown],
+        )
     check_identifiers(protocol)
-    required = _required(protocol)
     tables = typed_tables(_read(protocol, source, required), protocol.data, required, problems)
     if not protocol.data.query:
         return Database(tables)
@@ -87,17 +99,18 @@ def _read(protocol: Protocol, source: Source, required: RequiredColumns) -> dict
     }
 
 
-def _required(protocol: Protocol) -> RequiredColumns:
-    required, data = RequiredColumns(), protocol.data
+def note_groups(required: RequiredColumns, column: str, named: Sequence[str]) -> None:
+    use = required.use(column)
+    use.is_label, use.groups = True, tuple(named)
+
+
+def note_columns(protocol: Protocol, required: RequiredColumns) -> None:
+    """All that it uses but its groups."""
+    data = protocol.data
     for name in filter(None, [data.person, data.stratum, data.psu]):
         required.use(name).is_identifier = True
-    for name in filter(None, [protocol.groups.column, data.period]):
-        required.use(name).is_label = True
-    required.use(protocol.groups.column).groups = (
-        *protocol.groups.codes,
-        *protocol.groups.names,
-        *protocol.groups.labels,
-    )
+    if data.period:
+        required.use(data.period).is_label = True
     if data.date:
         required.use(data.date).is_date = True
     if data.weight:
@@ -121,4 +134,3 @@ def _required(protocol: Protocol) -> RequiredColumns:
     # What the protocol says of a derived column says nothing of the file's column of that name.
     for name in data.derive:
         required.use(name).is_date = False
-    return required

@@ -70,6 +70,8 @@ class Cohort:
         self.has_downstream = bool(self._flags("downstream"))
         self.trunk = self._trunk(selection_flags)
         self.measurements = measurements(protocol)
+        self._observed: dict[Measurement | None, np.ndarray] = {}
+        self._lacks: dict[int, np.ndarray] = {}
         self._flows: dict[tuple[str, int | None], Flow] = {}
         self._unreached: dict[tuple[Measurement | None, int | None], np.ndarray] = {}
 
@@ -90,7 +92,9 @@ class Cohort:
         return self._flows[key]
 
     def observed(self, measurement: Measurement | None) -> np.ndarray:
-        return ~np.isnan(measurement.values(self.frame)) if measurement else np.ones(len(self.frame), bool)
+        if measurement not in self._observed:
+            self._observed[measurement] = ~np.isnan(measurement.values(self.frame) if measurement else self.group)
+        return self._observed[measurement]
 
     def unreached(self, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
         """The windows that cannot reach a horizon, as where the export ends too soon after them.
@@ -120,7 +124,9 @@ class Cohort:
         return np.asarray(unreached) if (used & ~unreached).any() else short
 
     def within_reach(self, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
-        return ~self.unreached(measurement, horizon)[np.maximum(self.calendar.window, 0)]
+        if not (unreached := self.unreached(measurement, horizon)).any():
+            return np.ones(len(self.group), bool)
+        return ~unreached[np.maximum(self.calendar.window, 0)]
 
     def windows_within_reach(self, measurement: Measurement, horizon: int | None) -> str:
         used = np.unique(self.calendar.window[self.flow("1", measurement).kept])
@@ -128,20 +134,22 @@ class Cohort:
         runs = np.split(used[kept], np.flatnonzero(np.diff(kept) > 1) + 1)
         return listing(" to ".join(dict.fromkeys(self.calendar.labels[end] for end in run[[0, -1]])) for run in runs)
 
-    def eligible_of_any_group(self) -> np.ndarray:
-        """The records that meet the base criteria, whatever their group and whether or not it is known."""
+    def lacks_group(self) -> np.ndarray:
+        """For each record that meets the base criteria, whatever its group: whether that is unknown."""
         among = self.trunk.reaching("group known")
         for criterion, met, unknown in self._flags("base"):
             among = among & (met if criterion.include else met | unknown)
-        return among
+        return np.asarray(self.group[among] == NO_GROUP)
 
     def _by_window_and_group(self, records: np.ndarray) -> np.ndarray:
         windows = max(len(self.calendar.labels), 1)
-        place = self.calendar.window[records] * len(self.groups) + self.group[records]
-        return np.bincount(place, minlength=windows * len(self.groups)).reshape(windows, -1)
+        place = (self.calendar.window * len(self.groups) + self.group + 1) * records
+        return np.bincount(place, minlength=windows * len(self.groups) + 1)[1:].reshape(windows, -1)
 
     def lacks(self, covariate: int) -> np.ndarray:
-        return self.frame[f"covariate {covariate}"].isna().to_numpy()
+        if covariate not in self._lacks:
+            self._lacks[covariate] = np.asarray(self.frame[f"covariate {covariate}"].array.isna())
+        return self._lacks[covariate]
 
     def _flags(self, role: str) -> list[tuple[Criterion, np.ndarray, np.ndarray]]:
         """Each criterion of a role, with who is known to meet it, and for whom it is unknown."""
@@ -203,7 +211,7 @@ class Cohort:
             )
             flow = flow.then("one per window", kept, self._first_in_window(flow.kept))
         counts, least = self._by_window_and_group(flow.kept & self.enrolled & observed), protocol.windows.min_per_group
-        full = (counts.min(axis=1) >= least)[np.maximum(self.calendar.window, 0)]
+        full = (counts.min(axis=1) >= least).take(self.calendar.window, mode="clip")
         enough = "every group enrolled" if least == 1 else "enough of every group enrolled"
         return flow.then("windows", f"In a window with {enough}", full)
 
@@ -214,22 +222,28 @@ class Cohort:
 
     @cached_property
     def _precedence(self) -> np.ndarray:
-        """The trunk's records by person and window: the enrolled first, then by time, then by file order."""
+        """The trunk's records that share a person and window: the enrolled first, then by time, then by file order."""
         step = -1 if self.protocol.windows.keep == "last" else 1
-        index = np.flatnonzero(self.trunk.kept).astype(np.int32)[::step]
-        slot = (self.person[index].astype(np.int64) << 20 | self.calendar.window[index]) << 1 | ~self.enrolled[index]
+        index = np.flatnonzero(self.trunk.kept)[::step]
+        slot = self.person[index].astype(np.int64) << 20 | self.calendar.window[index]
+        ordered = np.sort(slot)
+        repeats = np.zeros(self.person.max(initial=0) + 1, bool)
+        repeats[ordered[1:][ordered[1:] == ordered[:-1]] >> 20] = True
+        index, slot = (own[repeats[self.person[index]]] for own in (index, slot))
         times = [step * self.frame["time"].to_numpy()[index].astype(np.int64)] if "time" in self.frame else []
-        return index[np.lexsort((*times, slot))]
+        return np.asarray(index[np.lexsort((*times, slot << 1 | ~self.enrolled[index]))])
 
     def _first_in_window(self, kept: np.ndarray) -> np.ndarray:
         ordered = self._precedence[kept[self._precedence]]
         person, window = self.person[ordered], self.calendar.window[ordered]
-        first = np.zeros(len(kept), bool)
+        first = kept.copy()
         first[ordered] = (np.diff(person, prepend=-1) != 0) | (np.diff(window, prepend=-1) != 0)
         return first
 
     def _require_records(self, flow: Flow, design: str) -> None:
         """Names the step that left a group empty, and never a count, since a batch prints this."""
+        if np.bincount(self.group[flow.kept], minlength=len(self.groups)).all():
+            return
         for code, label in enumerate(self.groups):
             furthest = int(flow.passed[self.group == code].max(initial=-1))
             if furthest < 0:

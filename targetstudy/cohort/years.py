@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import pdtr
 
 from targetstudy.errors import listing
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol, Protocol
 
 _STRAY, _UNLIKELY = 0.1, 0.001
 _MONTHS = (
@@ -16,7 +16,7 @@ _MONTHS = (
 )
 
 
-def is_time(protocol: Protocol, name: str) -> bool:
+def is_time(protocol: AnyProtocol, name: str) -> bool:
     columns = [re.escape(column) for column in (protocol.data.date, protocol.data.period) if column]
     return name.casefold() == "year" or any(
         re.search(rf"(?<!\w){c}(?!\w)", protocol.parameters[name], re.I) for c in columns

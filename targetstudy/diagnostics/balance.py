@@ -7,16 +7,15 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtri, ndtr
 
+from targetstudy.codes import patterns
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.estimation.formulas import Formula
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
-from targetstudy.estimation.terms import patterns
 from targetstudy.masking.covariates import shows_a_few
 from targetstudy.masking.diagnostics import has_too_few, hidden_levels
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate, moments
-from targetstudy.study.forms import are_discrete
 from targetstudy.study.strata import bands
 
 _MOST_LEVELS_LISTED = 8
@@ -51,6 +50,10 @@ class Imbalance:
     """Its size beyond what chance could make."""
 
 
+def is_own_standard(population: Population) -> bool:
+    return population.standard is population.observed and population.theta == 1.0 == population.selection
+
+
 def differences(analysis: Analysis, population: Population, design: str) -> list[StandardizedDifference]:
     found: list[StandardizedDifference] = []
     for against, comparer in _comparers(analysis, population, design):
@@ -60,11 +63,11 @@ def differences(analysis: Analysis, population: Population, design: str) -> list
                 StandardizedDifference(against, role, coded.covariate.column, *rest, comparer.error)
                 for rest in comparer.covariate(coded)
             ]
-        used = np.unique(analysis.records.window[population.observed.index])
+        used = np.flatnonzero(np.bincount(analysis.records.window[population.observed.index]))
         if len(used) > 1:
             # In blocks here, to be drawn. `level_by_level` judges every window.
-            block = np.searchsorted(used, analysis.records.window).clip(max=len(used) - 1) * _TIME_BLOCKS // len(used)
-            gaps, _ = comparer.levels(block, _TIME_BLOCKS + 1)
+            place = np.searchsorted(used, np.arange(analysis.records.windows)).clip(max=len(used) - 1)
+            gaps = comparer.gaps((place * _TIME_BLOCKS // len(used))[analysis.records.window], _TIME_BLOCKS + 1)
             found.append(
                 StandardizedDifference(
                     against, "calendar time", None, None, *_largest(gaps), comparer.too_few, comparer.error
@@ -77,12 +80,14 @@ def level_by_level(analysis: Analysis, population: Population, design: str) -> I
     """Over every window, every level of each number, and each covariate within the windows."""
     window = analysis.records.window
     for against, comparer in _comparers(analysis, population, design):
+        if against == "standard" and is_own_standard(population):
+            continue
         yield Imbalance(against, None, False, *comparer.over_levels(window))
         among = population.observed.mask
         block = bands(window.astype(float), _TIME_BLOCKS, among)
         for coded in analysis.allowables if against == "standard" else analysis.covariates:
             values, column = coded.variable.values, coded.covariate.column
-            exact = coded.is_categorical or are_discrete(values)
+            exact = coded.is_categorical or coded.variable.is_discrete
             codes = coded.variable.codes if exact else bands(values, _BANDS, among)
             yield Imbalance(against, column, False, *comparer.over_levels(codes))
             if block[among].any():
@@ -103,7 +108,8 @@ class _Comparer:
 
     def __init__(self, analysis: Analysis, sides: list[tuple[Rows, Formula]]) -> None:
         self.sides = [(rows.index, analysis.full.weighted(weight, rows)[:, 0]) for rows, weight in sides]
-        self.too_few = has_too_few(analysis.protocol, [index for index, _ in self.sides])
+        self._indexes = [rows.index for rows in dict.fromkeys(rows for rows, _ in sides)]
+        self.too_few = has_too_few(analysis.protocol, self._indexes)
         self._analysis, self._cluster = analysis, analysis.records.cluster
         by_person = [np.bincount(analysis.person[index], weight / weight.sum()) for index, weight in self.sides[1:]]
         self.error = float(np.sqrt(sum(share @ share for share in by_person)))
@@ -114,17 +120,24 @@ class _Comparer:
         Chance alone makes that large where there are many levels, so this gives it less what chance would add on
         average, and less the most that chance might.
         """
-        count, shares, variances = int(codes.max()) + 1, [], []
-        for index, weight in self.sides[1:]:
-            held = sparse.csr_array(
-                (weight / weight.sum(), (codes[index], self._cluster[index])), (count, self._cluster.max() + 1)
-            )
-            share, whole = held.sum(axis=1), held.sum(axis=0)
-            shares.append(share)
-            variances.append(held.power(2).sum(axis=1) - 2 * share * (held @ whole) + share**2 * (whole @ whole))
+        count = int(codes.max()) + 1
+        shares = [np.bincount(codes.take(index), weight, count) / weight.sum() for index, weight in self.sides[1:]]
         mean = (shares[0] + shares[1]) / 2
         used = mean > 1e-12
         squared = ((shares[0] - shares[1])[used] ** 2 / mean[used]).sum()
+        if squared <= self._analysis.protocol.diagnostics.balance.caution**2:
+            return float(np.sqrt(squared)), 0  # Fine, whatever part of it is chance.
+        variances = []
+        for share, (index, weight) in zip(shares, self.sides[1:], strict=True):
+            own, cluster, weight = codes.take(index), self._cluster[index], weight / weight.sum()
+            whole = np.bincount(cluster, weight)
+            # Clusters as rows, which are short and so quickly merged.
+            held = sparse.csr_array((weight, (cluster, own)), (len(whole), count))
+            squares, products = (
+                np.bincount(held.indices, held.data**2, count),
+                np.bincount(own, weight * whole[cluster], count),
+            )
+            variances.append(squares - 2 * share * products + share**2 * (whole @ whole))
         noise = (variances[0] + variances[1])[used] / mean[used]
         if not noise.sum() > 0:
             return 0, 0
@@ -136,10 +149,12 @@ class _Comparer:
     def covariate(self, coded: CodedCovariate) -> Iterator[tuple[str | None, float, float, bool]]:
         values = coded.variable.values
         if not coded.is_categorical:
-            known = [(values[i][~np.isnan(values[i])], weight[~np.isnan(values[i])]) for i, weight in self.sides]
+            known = [(values.take(index), weight) for index, weight in self.sides]
+            if np.isnan(values).any():
+                known = [(own[~np.isnan(own)], weight[~np.isnan(own)]) for own, weight in known]
             before, after = _standardized(*np.array([moments(*side) for side in known]).T)
-            indexes = (index[~np.isnan(values[index])] for index, _ in self.sides)
-            yield None, before, after, any(shows_a_few(self._analysis, index, values[index]) for index in indexes)
+            indexes = (index[~np.isnan(values.take(index))] for index in self._indexes)
+            yield None, before, after, any(shows_a_few(self._analysis, index, values.take(index)) for index in indexes)
             return
         count = len(coded.levels)
         gaps, hidden = self.levels(np.nan_to_num(values, nan=count).astype(int), count + 1)
@@ -153,9 +168,13 @@ class _Comparer:
 
     def levels(self, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
         """The last code stands for missing, and is never shown."""
-        shares = np.array([np.bincount(codes[index], weight, count) / weight.sum() for index, weight in self.sides])
-        hidden = hidden_levels(self._analysis, [index for index, _ in self.sides], codes, count)
-        return _standardized(shares, shares * (1 - shares)), hidden
+        return self.gaps(codes, count), hidden_levels(self._analysis, self._indexes, codes, count)
+
+    def gaps(self, codes: np.ndarray, count: int) -> np.ndarray:
+        shares = np.array(
+            [np.bincount(codes.take(index), weight, count) / weight.sum() for index, weight in self.sides]
+        )
+        return _standardized(shares, shares * (1 - shares))
 
 
 def _standardized(means: np.ndarray, variances: np.ndarray) -> np.ndarray:

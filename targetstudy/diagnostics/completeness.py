@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import bdtr
 
-from targetstudy.cohort.extract import NO_GROUP
+from targetstudy.codes import count_distinct
 from targetstudy.cohort.steps import Cohort
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, FINE, Finding, graded_share
 from targetstudy.estimation.follow_up import is_lost
@@ -14,9 +14,13 @@ from targetstudy.study.series import Series
 _UNLIKELY = 0.003
 
 
+def _share(marked: np.ndarray, among: np.ndarray) -> float:
+    return float(np.divide(np.count_nonzero(marked & among), np.count_nonzero(among)))
+
+
 def unknown_group(cohort: Cohort) -> Finding:
     predicate = "the otherwise eligible records have no known group"
-    unknown = cohort.group[cohort.eligible_of_any_group()] == NO_GROUP
+    unknown = cohort.lacks_group()
     verdict, words = graded_share(unknown.mean(), cohort.protocol.diagnostics.unknown_group, predicate, of=len(unknown))
     return verdict, words + " Those who have one may not be like the rest." * (verdict != FINE)
 
@@ -28,9 +32,9 @@ def missing_values(cohort: Cohort, series: Series, code: int) -> Finding:
     for covariate in cohort.needed_covariates(series.design):
         lacks |= cohort.lacks(covariate)
     lacks_outcome = lacks | ~cohort.observed(series.measurement)
-    share = max(lacks[own].mean(), lacks_outcome[own & cohort.enrolled].mean())
+    share = max(_share(lacks, own), _share(lacks_outcome, own & cohort.enrolled))
     predicate = "{}’s records lack a value that the design uses"
-    persons = len(np.unique(cohort.person[own & cohort.enrolled]))
+    persons = count_distinct(cohort.person[own & cohort.enrolled])
     return graded_share(share, cohort.protocol.diagnostics.missing, predicate, cohort.groups[code], persons)
 
 
@@ -39,7 +43,7 @@ def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
     flow, levels = cohort.flow(series.design, series.measurement), cohort.protocol.diagnostics.windows
     enrolled = flow.reaching("windows") & cohort.enrolled
     own = enrolled & (cohort.group == code)
-    share = float((~flow.kept[own]).mean())
+    share = _share(~flow.kept, own)
     predicate = "{}’s enrolled records lie in windows that were dropped"
     verdict, words = graded_share(share, levels, predicate, cohort.groups[code])
     if verdict != FAILS:

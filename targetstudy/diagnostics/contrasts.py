@@ -24,7 +24,6 @@ from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
 from targetstudy.study.intervals import degrees_of_freedom
 from targetstudy.study.series import Contrast
-from targetstudy.study.weights import effective_persons
 
 SUBJECTS = {
     "agreement": "The estimators",
@@ -88,7 +87,7 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
 def _gap(tabulator: Tabulator, contrast: Contrast, key: tuple[object, str], spread: float) -> _Gap:
     """With no interval, the error of a difference in weighted means stands in, which is on the large side."""
     analysis, estimated = tabulator.analysis, tabulator.estimated[key]
-    persons = np.array([effective_persons(analysis, one) for one in contrast.first.populations])
+    persons = np.array([tabulator.effective_persons(one) for one in contrast.first.populations])
     error = tabulator.interval(estimated)[0]["se"]
     freedom = min(degrees_of_freedom(analysis, contrast.first)[0], np.fmax(persons.sum() - 2, 1))
     return _Gap(estimated.estimate[0], spread * np.sqrt((1 / persons).sum()) if error is None else error, freedom)
@@ -120,6 +119,8 @@ def _against_strata(tabulator: Tabulator, contrast: Contrast, gap: _Gap, spread:
 
 def _amount(outcome: Outcome, size: float, step: RoundingStep | None) -> str:
     size = (step.nearest(size) or 0) if step else size
+    if outcome.per:
+        return f"{size * outcome.per:.2g} {outcome.difference_unit}"
     if outcome.is_proportion:
         return f"{100 * size:.{0 if step and step.decimals < 3 else 1}f} percentage points"
     return f"{size:.2g} {outcome.unit or ''}".strip()

@@ -9,10 +9,10 @@ from itertools import combinations
 
 import numpy as np
 
-from targetstudy.estimation.terms import patterns
+from targetstudy.codes import patterns
+from targetstudy.estimation.terms import Variable
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
-from targetstudy.study.forms import are_discrete
 from targetstudy.study.strata import bands
 
 # A place is empty beyond chance if that is this unlikely, even were the other set that much scarcer there.
@@ -37,8 +37,8 @@ def is_beyond_chance(wanted: np.ndarray | float, ratio: np.ndarray | float, plac
 
 def as_persons(analysis: Analysis, index: np.ndarray) -> np.ndarray:
     """A weight for each record, such that each person counts once."""
-    _, person, records = np.unique(analysis.person[index], return_inverse=True, return_counts=True)
-    return np.asarray(1 / records[person])
+    person = analysis.person[index]
+    return np.asarray(1 / np.bincount(person)[person])
 
 
 def without_counterpart(
@@ -52,7 +52,7 @@ def without_counterpart(
     factors, numbers = [], []
     for coded in covariates:
         title, values = coded.covariate.title, coded.variable.values[index]
-        if coded.is_categorical or are_discrete(values):
+        if coded.is_categorical or coded.variable.is_discrete:
             factors.append((title, coded.variable.codes[index], coded.is_categorical))
         if not coded.is_categorical:
             numbers.append((title, values))
@@ -112,7 +112,7 @@ class _Search:
 
     def empty_ranges(self, cell: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Runs of a cell's values with no held record: at either end, or a wide hole between."""
-        place, example = patterns([cell, np.unique(values, return_inverse=True)[1]], len(cell))
+        place, example = patterns([cell, Variable("linear", values).codes], len(cell))
         own, has = cell[example], np.bincount(place, self.held) > 0
         wanted = np.where(has | np.isnan(values[example]), 0, np.bincount(place, self.wanted))
         run = np.cumsum(has | (np.diff(own, prepend=-1) != 0))

@@ -42,7 +42,9 @@ _MAY_SEPARATE = ("smoothing", "standard", "censoring", "missing outcome")
 
 
 class Diagnostician:
-    def __init__(self, tabulator: Tabulator) -> None:
+    def __init__(self, tabulator: Tabulator, *, tabulates: bool = True) -> None:
+        """Unless it `tabulates`, it gives the verdicts alone, and not the numbers behind them."""
+        self._tabulates = tabulates
         self.tabulator, self.plan, self.analysis = tabulator, tabulator.plan, tabulator.analysis
         self.levels = self.plan.protocol.diagnostics
         self.tables: dict[str, list[Row]] = defaultdict(list)
@@ -85,7 +87,8 @@ class Diagnostician:
         if first.design in ("2", "3") and (obstacle := self.plan.direct_check_obstacle(first.measurement)):
             found["direct_check"].append((UNCHECKED, f"The direct check cannot be made: {obstacle}."))
         found["models"].append(self._check_models(family, about))
-        found["replicates"].append(self._check_replicates(family))
+        if not self.plan.protocol.is_linearized:
+            found["replicates"].append(self._check_replicates(family))
         verdicts = {check: worst(findings) for check, findings in found.items()}
         return [
             about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in verdicts.items()
@@ -107,8 +110,9 @@ class Diagnostician:
     def _check_overlap(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]
         share = self._overlap(population)
-        chances = self._distribution(series, series.populations[0].membership, population.inner)
-        self.tables["overlap"].append(here | self._beyond(share) | chances)
+        if self._tabulates:
+            chances = self._distribution(series, series.populations[0].membership, population.inner)
+            self.tables["overlap"].append(here | self._beyond(share) | chances)
         predicate = "the standard has no counterpart in {}"
         return self._gap_finding(series, side, ("overlap", "reassignment")) or _located(
             graded_share(share.value, self.levels.overlap, predicate, here["group"]), share
@@ -125,6 +129,8 @@ class Diagnostician:
         )
 
     def _check_balance(self, population: Population, here: Row) -> Finding:
+        if not self._tabulates and balance.is_own_standard(population) and here["design"] == "1":
+            return FINE, "The group is its own standard."
         differences = self._differences(population, here["design"])
         for one in differences:
             sizes = {
@@ -161,8 +167,10 @@ class Diagnostician:
         )
 
     def _check_weights(self, series: Series, population: Population, here: Row) -> Finding:
-        found, hides = self._weights(population), self.tabulator.rounding.hides_weights(series)
-        self.tables["weights"].append(here | shown.weight_summary(self.plan.protocol, found, hides_spread=hides))
+        found = self._weights(population)
+        if self._tabulates:
+            hides = self.tabulator.rounding.hides_weights(series)
+            self.tables["weights"].append(here | shown.weight_summary(self.plan.protocol, found, hides_spread=hides))
         verdict, threshold = grade(abs(found.mean - 1) - CHANCE_ERRORS * found.error, self.levels.weight_mean)
         off = (verdict, f"The {here['group']} group’s weights average over {threshold:g} away from 1.")
         predicate = "{}’s sample size is lost to uneven weights"
@@ -201,7 +209,7 @@ class Diagnostician:
     def _failed_replicates(self, family: list[Series]) -> int | None:
         estimated = [self.tabulator.estimated[series, "difference"] for series in family]
         failed = [int(one.failed[0]) for one in estimated if np.isfinite(one.estimate[0])]
-        return max(failed) if failed and self.tabulator.replicates else None
+        return max(failed) if failed and self.plan.protocol.resamples else None
 
     def _check_replicates(self, family: list[Series]) -> Finding:
         failed, replicates = self._failed_replicates(family), self.tabulator.replicates

@@ -4,10 +4,9 @@ from itertools import combinations
 
 import numpy as np
 
-from targetstudy.estimation.terms import patterns
+from targetstudy.codes import patterns
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.results.choices import CATEGORIES
-from targetstudy.study.forms import are_discrete
 from targetstudy.study.series import Series
 from targetstudy.study.specification import WINDOW, Key
 from targetstudy.study.strata import bands
@@ -45,7 +44,7 @@ def remedy(tabulator: Tabulator, series: Series, gap: float) -> str:
             return "The models miss how calendar time matters. Set windows.form to categories" + (
                 ", or give it more knots." if stiff else ", with a longer unit if windows are thin."
             )
-        mend = "form: categories if it is a code, or else " if are_discrete(key.variable.values) else ""
+        mend = "form: categories if it is a code, or else " if key.variable.is_discrete else ""
         return f"The models miss how {key.covariate.title} matters. Give it {mend}a spline with more knots."
     titles = " and ".join(key.covariate.title if key else "calendar time" for key in best)
     mend = "all" if WINDOW in best else f"[[{', '.join(key.covariate.column for key in best if key)}]]"

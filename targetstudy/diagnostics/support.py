@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.codes import factorize
 from targetstudy.diagnostics.counterparts import Uncovered, as_persons, is_beyond_chance, without_counterpart
 from targetstudy.estimation.formulas import Formula
 from targetstudy.estimation.populations import Population
@@ -24,6 +25,8 @@ class Share:
 
 def beyond_overlap(analysis: Analysis, population: Population) -> Share:
     """The share of the standard that lies where the group has no enrolled records, by more than chance."""
+    if population.standard is population.observed and len(population.standard):
+        return Share(0, np.zeros(len(population.standard), bool), ())
     found = without_counterpart(analysis, analysis.allowables, population.standard.index, population.observed.index)
     return _share(analysis, found, population.theta, population.standard)
 
@@ -49,7 +52,7 @@ def influence(analysis: Analysis, pair: Sequence[Population], outcomes: Sequence
         weight = analysis.full.weighted(population.weight, population.observed)[:, 0]
         weight = weight / weight.sum()
         parts.append(sign * weight * (values - weight @ values))
-    person = np.unique(analysis.person[np.concatenate([one.observed.index for one in pair])], return_inverse=True)[1]
+    person = factorize(analysis.person[np.concatenate([one.observed.index for one in pair])])[0]
     squares = np.sort(np.bincount(person, np.concatenate(parts)) ** 2)
     few = int(np.clip(len(squares) // 50, 1, _MOST_FEW))
     return few, min(float(squares[-few:].sum() / squares.sum()), 1) if squares.sum() > 1e-24 else 0

@@ -78,6 +78,11 @@ class DenseBasis:
         self._pair_of = np.empty((self.rank, self.rank), np.intp)
         self._pair_of[first, second] = self._pair_of[second, first] = np.arange(len(first))
 
+    @property
+    def constant(self) -> np.ndarray:
+        """The coefficients that give every row 1."""
+        return np.asarray(self.matrix.sum(axis=0) / max(len(self.matrix), 1))
+
     def predict(self, coefficients: np.ndarray, *, linear: bool) -> np.ndarray:
         own = self.inward @ (coefficients if linear else -coefficients)
         found = np.empty((len(self.matrix), own.shape[1]))
@@ -166,6 +171,7 @@ class SparseBasis:
         self.matrix = _packed(rows.columns, rows.values, rows.width)
         self._transposed = self.matrix.T
         self.outward = self.inward = sparse.eye_array(rows.width, format="csr")
+        self.constant = (np.arange(rows.width) < rows.absorbed).astype(float)
         entries = rows.columns.shape[1]
         self._run = max(2 * _MOST_SPARSE_PAIRS // (entries * (entries + 1)), 1)
 

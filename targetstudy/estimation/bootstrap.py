@@ -8,6 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from targetstudy.estimation.resampling import Resampler
@@ -33,6 +34,12 @@ class Estimates:
     def without_intervals(cls, estimate: np.ndarray) -> "Estimates":
         unknown = np.full(len(estimate), np.nan)
         return cls(estimate, unknown, unknown, unknown, np.zeros(len(estimate)))
+
+    @classmethod
+    def normal(cls, estimate: np.ndarray, se: np.ndarray, level: float) -> "Estimates":
+        se = np.where(np.isfinite(estimate), se, np.nan)
+        reach = ndtri((1 + level) / 2) * se
+        return cls(estimate, estimate - reach, estimate + reach, se, np.zeros(len(estimate)))
 
     def part(self, start: int, end: int) -> "Estimates":
         return Estimates(*(values[start:end] for values in vars(self).values()))
@@ -69,11 +76,11 @@ def replicate_blocks(
         with np.errstate(all="ignore"):
             return statistic(resampler.frequencies(range(start, min(start + size, resampler.replicates))), stop)
 
-    _keep_freed_memory()
+    keep_freed_memory()
     return in_order(work, starts, min(jobs, len(starts)))
 
 
-def _keep_freed_memory() -> None:
+def keep_freed_memory() -> None:
     """glibc would hand each block's arrays back to the system and fault them in again: a fifth of the time."""
     if platform.libc_ver()[0] == "glibc":
         trim_threshold, mmap_threshold = -1, -3

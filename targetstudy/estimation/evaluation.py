@@ -85,7 +85,7 @@ class Evaluation:
             case float():
                 return formula
             case Column():
-                return formula.values[self.records.index(rows), None].astype(float)
+                return formula.values.take(self.records.index(rows)).astype(float, copy=False)[:, None]
             case Model():
                 return self._recall((formula, rows), lambda: predict(formula, self.fit(formula), self.records, rows))
             case Covered():
@@ -121,7 +121,7 @@ class Evaluation:
         """Of weight times value. What is fixed goes into a sparse matrix, and needs no array of its own."""
         if self.frequency is not None and all(isinstance(part, float | Column) for part in (weight, value)):
             return self.records.from_clusters(grouping, rows, (weight, value), len(self.frequency)) @ self.frequency
-        if isinstance(value, Column):
+        if isinstance(value, Column) and self.frequency is not None:
             return self.records.from_records(grouping, rows, value) @ self.weighted(weight, rows)
         return grouping.sums(np.asarray(multiplied([self.weighted(weight, rows), self.value(value, rows)], [])))
 

@@ -90,6 +90,20 @@ def product(*factors: Formula, over: tuple[Formula, ...] = ()) -> Formula:
     return above[0] if above else 1.0
 
 
+def depth(formula: Formula) -> int:
+    """How many fitted quantities stand one upon another in it. With 0, no resample changes its values."""
+    match formula:
+        case Model():
+            return 1 + max(depth(formula.response), depth(formula.weight))
+        case Reshare():
+            return 1 + depth(formula.weight)
+        case Product():
+            return max(map(depth, formula.above + formula.below), default=0)
+        case Sum():
+            return max(map(depth, formula.added + formula.taken))
+    return 0
+
+
 def complement(chance: Formula) -> Formula:
     return 1.0 - chance if isinstance(chance, float) else Sum((1.0,), (chance,))
 

@@ -7,9 +7,9 @@ squares: with X the model matrix, μ the fitted chances and W = totals · μ(1�
 
     (X'WX)⁻¹ X'(sums − totals · μ)
 
-and is halved until the likelihood rises (`_newton`). The full sample starts from zero. A resample starts from the full
-sample's fit, and is so near it that one Hessian serves for all its steps (`_from_start`); one that is slow to settle
-goes on to `_newton`. Both end at the same maximum. Under separation there is none, and the fit gives its limit.
+and is halved until the likelihood rises (`_newton`). The full sample starts from its mean. A resample starts from the
+full sample's fit, and is so near it that one Hessian serves for all its steps (`_from_start`); one that is slow to
+settle goes on to `_newton`. Both end at the same maximum. Under separation there is none, and the fit gives its limit.
 """
 
 from dataclasses import dataclass
@@ -66,7 +66,9 @@ def fit_logistic(basis: Basis, sums: np.ndarray, totals: np.ndarray, start: Star
     scale = _scale(totals)
     target = basis.scores(sums) / scale
     if start is None:
-        return basis.outward @ _newton(basis, target, totals / scale, np.zeros_like(target), _TOLERANCE)
+        overall = (column_sums(sums) / scale).clip(1e-3, 1 - 1e-3)
+        guess = basis.constant[:, None] * np.log(overall / (1 - overall))
+        return basis.outward @ _newton(basis, target, totals / scale, guess, _TOLERANCE)
     coefficients, slow = _from_start(basis, target, totals, scale, start)
     if slow.size:
         shares = totals[:, slow] / scale[slow]

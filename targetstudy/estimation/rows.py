@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from targetstudy.codes import patterns
 from targetstudy.estimation.bases import Basis, DenseBasis, SparseBasis, SparseRows
-from targetstudy.estimation.terms import Terms, patterns
+from targetstudy.estimation.terms import Terms
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,13 @@ class Rows:
 
     @cached_property
     def index(self) -> np.ndarray:
-        return np.flatnonzero(self.mask).astype(np.int32)
+        return np.flatnonzero(self.mask)
+
+    @cached_property
+    def span(self) -> slice | np.ndarray:
+        """The same as `index`; but a slice, which copies nothing, where they lie side by side, as a group does."""
+        index = self.index
+        return slice(index[0], index[-1] + 1) if len(index) and index[-1] - index[0] < len(index) else index
 
     def __len__(self) -> int:
         return len(self.index)
@@ -48,6 +55,8 @@ class Grouping:
         return sparse.csc_array((np.ones(size), self.group, starts), shape=(self.groups, size))
 
     def sums(self, values: np.ndarray) -> np.ndarray:
+        if values.shape[1] == 1:  # Making the matrix would cost more than it saves.
+            return np.bincount(self.group, values[:, 0], self.groups).astype(float, copy=False)[:, None]
         return self.adder @ values
 
 
@@ -55,10 +64,10 @@ class Cells(Grouping):
     """Some records merged into their distinct patterns of covariates."""
 
     def __init__(self, terms: Terms, index: np.ndarray) -> None:
-        own = terms.cell[index]
+        own = terms.cell.take(index)
         present = np.bincount(own, minlength=terms.cells) > 0
         self.ids = np.flatnonzero(present)
-        super().__init__((np.cumsum(present, dtype=np.int32) - 1)[own], len(self.ids))
+        super().__init__((np.cumsum(present, dtype=np.int32) - 1).take(own), len(self.ids))
 
 
 class Records:
@@ -81,7 +90,9 @@ class Records:
         return self._rows.setdefault(_digest(np.packbits(mask)), Rows(mask))
 
     def column(self, values: np.ndarray) -> Column:
-        return self._columns.setdefault(_digest(values), Column(values))
+        return self._columns.setdefault(
+            _digest(np.packbits(values) if values.dtype == bool else values), Column(values)
+        )
 
     def index(self, rows: Rows) -> np.ndarray:
         """The records that an evaluation's arrays run over."""

@@ -40,7 +40,9 @@ class Setting:
         return self.selected if self.reached is None else self.selected & self.reached
 
     def groups_in(self, mask: np.ndarray) -> np.ndarray:
-        return np.flatnonzero(np.bincount(self.group[mask]))
+        return np.array(
+            [code for code in range(self.group.max(initial=0) + 1) if (mask & (self.group == code)).any()], int
+        )
 
     def chance(self, terms: Terms, among: np.ndarray, event: np.ndarray, role: str) -> Formula:
         """P(event | among, terms). A chance and its complement share a fit, and a constant needs none."""

@@ -1,6 +1,6 @@
 """Model matrices. One serves a whole study, with one row for each distinct pattern of covariates."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
 from itertools import combinations
@@ -8,9 +8,9 @@ from math import prod
 from typing import Literal
 
 import numpy as np
-import pandas as pd
 
 from targetstudy import limits
+from targetstudy.codes import factorize, patterns
 from targetstudy.errors import StudyError
 from targetstudy.estimation.bases import SparseRows, principal_axes
 
@@ -27,14 +27,26 @@ class Variable:
     knots: tuple[float, ...] = ()
 
     @cached_property
+    def factorized(self) -> tuple[np.ndarray, np.ndarray]:
+        return factorize(self.values)
+
+    @cached_property
+    def is_discrete(self) -> bool:
+        """Whether its values could be codes: whole, or much repeated, so that a change of unit changes nothing."""
+        most = np.clip(len(self.values) // 10, limits.LEVELS, limits.WINDOWS)
+        return bool(self.distinct <= most or (self.factorized[1] % 1 == 0).all())
+
+    @cached_property
     def codes(self) -> np.ndarray:
-        return pd.factorize(self.values, sort=True, use_na_sentinel=False)[0].astype(np.int32)
+        """NaN comes last."""
+        codes, held = self.factorized
+        return np.where(codes < 0, len(held), codes).astype(np.int32)
 
     @cached_property
     def distinct(self) -> int:
         return int(self.codes.max(initial=0)) + 1
 
-    @property
+    @cached_property
     def width(self) -> int:
         if self.form == "categories":
             return self.distinct - 1
@@ -71,21 +83,6 @@ def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
     slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - at[:-1])
     beyond = 3 * np.maximum(x - 1, 0)[:, None] * (at[-2] - at[:-2])
     return np.column_stack([x, slopes[:, :-1] - slopes[:, -1:] + beyond])
-
-
-def patterns(codes: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
-    """Each record's pattern of codes as a number from 0, in sorted order, and a record with each pattern."""
-    pattern = np.zeros(size, np.int64)
-    for column in codes:
-        low = int(column.min(initial=0))
-        span = int(column.max(initial=0)) - low + 1
-        if (int(pattern.max(initial=0)) + 1) * span >= 2**62:
-            pattern = pd.factorize(pattern, sort=True)[0]
-        pattern = pattern * span + column - low
-    pattern, distinct = pd.factorize(pattern, sort=True)
-    example = np.empty(len(distinct), np.int64)
-    example[pattern] = np.arange(size)
-    return pattern.astype(np.int32), example
 
 
 class Terms:

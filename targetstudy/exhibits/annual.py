@@ -1,46 +1,37 @@
 """The annual report: every system and year of a batch, for a board."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property
+from itertools import compress, product
 
 import numpy as np
 
-from targetstudy.errors import listing
+from targetstudy.errors import plural
 from targetstudy.exhibits import wording
+from targetstudy.exhibits.batch import Batch
 from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
 from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
 from targetstudy.exhibits.finding import direction
+from targetstudy.exhibits.funnel import CAPTION, Funnel, error_of, funnel_chart, outliers_in_words
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
-from targetstudy.exhibits.result_figures import forest, label_steps, spoken, trace
+from targetstudy.exhibits.result_figures import label_steps, trace
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
+from targetstudy.inference import survivors, t_p_value
 from targetstudy.results.notes import Status, has, notes_of
-from targetstudy.results.tables import Row
+from targetstudy.results.tables import Cells, Row
 
-_MOST_RANKED = 15
 _MOST_YEARS = 4
 _PANELS_A_PAGE = 15
 _COLUMNS = 3
 
 
-@dataclass(frozen=True)
-class _Axes:
-    """What the batch's parameters are called."""
-
-    site: str
-    year: str
-
-
-class Annual:
+class Annual(Batch):
     """Its results hold `reports`, and each report's headline `estimates`, `changes` and failed `verdicts`."""
 
     def __init__(self, view: View) -> None:
-        self.view, self.protocol, self.results = view, view.protocol, view.results
-        self.reports = self.results.tables["reports"]
-        self.names = _Axes(**self.results.tables["axes"][0])
-        self.sites = list(dict.fromkeys(row["site"] for row in self.reports))
-        self.years = [row["year"] for row in self.results.tables["years"]]
+        super().__init__(view.results)
+        self.view, self.protocol = view, view.protocol
 
     @cached_property
     def _index(self) -> dict[tuple[object, ...], Row]:
@@ -51,17 +42,6 @@ class Annual:
 
     def find(self, kind: str, topic: Topic, site: str, year: str) -> Row | None:
         return self._index.get((kind, site, year, topic.outcome.name, topic.group, topic.horizon))
-
-    @cached_property
-    def _short(self) -> dict[tuple[str, str], str]:
-        """The part that each short year covers. A format 1 batch names none."""
-        return {(row["site"], row["year"]): row["covers"] for row in self.reports if row.get("covers")}
-
-    def _place(self, site: str, year: str) -> str:
-        return ", ".join(filter(None, [site, year])) + self._if_short(site, year)
-
-    def _if_short(self, site: str, year: str) -> str:
-        return f" ({self._short[site, year]} only)" if (site, year) in self._short else ""
 
     def scale(self, topic: Topic) -> Scale:
         return Scale.fitting(
@@ -85,6 +65,38 @@ class Annual:
         known = [row for row in rows if row and row["estimate"] is not None]
         return sorted(known, key=lambda row: row["estimate"], reverse=topic.outcome.adverse)
 
+    @cached_property
+    def _funnels(self) -> dict[Topic, Funnel]:
+        found = {}
+        for topic in self.view.topics:
+            rows: dict[str, Cells] = {
+                row["site"] + self._if_short(row["site"], row["year"]): row
+                for row in self._latest(topic)
+                if not self._failed(topic, row["site"], row["year"])
+            }
+            if funnel := Funnel.of(self.view.subject(topic), self.scale(topic), rows, self.protocol.bootstrap.level):
+                found[topic] = funnel
+        return found
+
+    @cached_property
+    def _clear(self) -> set[tuple[str, Topic, str]]:
+        """Of every gap, change and outlier that this report could name, those that survive being looked at together."""
+        bootstrap, tests = self.protocol.bootstrap, {}
+        freedom = self.protocol.resamples - 1 if self.protocol.resamples else np.inf
+        for topic, site, kind in product(self.view.topics, self.sites, ("difference", "change")):
+            if (row := self.find(kind, topic, site, self.years[-1])) and row["lower"] is not None:
+                error, usable = (
+                    error_of(row, bootstrap.level),
+                    direction(row) and not self._failed(topic, site, row["year"]),
+                )
+                tests[kind, topic, site] = t_p_value(row["estimate"] / error, freedom) if usable and error else 1
+        for topic, funnel in self._funnels.items():
+            tests |= {("outlier", topic, site): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
+        return set(compress(tests, survivors(list(tests.values()), bootstrap.level)))
+
+    def _sign(self, kind: str, topic: Topic, row: Row) -> int:
+        return direction(row) * ((kind, topic, row["site"]) in self._clear)
+
     def summary(self) -> Iterator[Block]:
         yield callout("note", *(self._statement(topic) for topic in self.view.topics))
         if failing := {(row["site"], row["year"]) for row in self.results.tables["verdicts"]}:
@@ -92,10 +104,13 @@ class Annual:
                 "warning",
                 f"**A check fails in {len(failing)} of {len(self.reports)} reports** (@sec-checks).",
             )
-        if short := [self._place(*place) for place in self._short]:
-            yield callout("caution", f"{strong('Not a full year:')} {text(listing(short) + '.')}")
-        if absent := [row for row in self.reports if row["problem"]]:
-            yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
+        yield from self.shortfalls()
+        if len(self.reports) * len(self.view.topics) > 1 and self.protocol.bootstrap.replicates:
+            yield (
+                "Among many comparisons, some intervals leave out zero by chance. A gap is called clear only if "
+                "it stands "
+                "out after allowing for their number, by the method of Benjamini and Hochberg, and no check fails."
+            )
         balanced = f"made alike in {self.view.balanced}" if self.view.balanced else "not balanced on any covariate"
         yield text(
             f"These figures are about {wording.population(self.protocol, self.view.design)} (Design "
@@ -105,26 +120,31 @@ class Annual:
     def _statement(self, topic: Topic) -> str:
         rows, scale, year = self._latest(topic), self.scale(topic), self.years[-1]
         when, bad = f"In {year}, " if year else "", 1 if topic.outcome.adverse else -1
-        group, sites = f"the {topic.group} group", _plural(self.names.site)
+        group, sites = f"the {topic.group} group", plural(self.site_word)
         words = [
             f"{when}no intervals are given, so chance may explain any gap."
             if rows
             else f"{when}no difference can be given."
         ]
-        if signs := [direction(row) for row in rows if row["lower"] is not None]:
+        if signs := [self._sign("difference", topic, row) for row in rows if row["lower"] is not None]:
             words = [
                 f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "
                 f"could be judged, and clearly better in {signs.count(-bad) or 'none'}."
             ]
-        if rows and (len(rows) == 1 or rows[0]["estimate"] * bad > 0):
+        rows = (
+            rows
+            if len(rows) == 1
+            else [row for row in rows if row["lower"] is not None and self._sign("difference", topic, row) == bad]
+        )
+        if rows:
             size = f"{scale.with_interval(rows[0])} {scale.difference_unit}".strip()
-            which = "The difference" if len(rows) == 1 else "The largest estimated disparity"
+            which = "The difference" if len(rows) == 1 else "The largest clear disparity"
             words.append(f"{which}, in {rows[0]['site']}{self._if_short(rows[0]['site'], year)}, was {size}.")
         changes = [self.find("change", topic, site, year) for site in self.sites]
-        if moved := [direction(row) for row in changes if row and row["lower"] is not None]:
+        if moved := [self._sign("change", topic, row) for row in changes if row and row["lower"] is not None]:
             against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
             words.append(
-                f"Since the {self.names.year} before, the gap clearly moved against {group} in {against} of "
+                f"Since the {self.year_word} before, the gap clearly moved against {group} in {against} of "
                 f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
             )
         return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
@@ -153,7 +173,7 @@ class Annual:
                 ]
                 rows.append([site, *map(str.__add__, cells, marks)])
             heads = [
-                Head(wording.capital(self.names.site), 1, "left"),
+                Head(wording.capital(self.site_word), 1, "left"),
                 *(Head(year or "Estimate", 1.1, spanner=spanner) for year in shown),
             ]
             notes = [
@@ -208,7 +228,7 @@ class Annual:
         figure.supylabel(wrap(scale.difference_title, 32 * lines), size=8)
         caption = f"{self.view.subject(topic)}: the difference over time{', continued' if page else ''}."
         caption += " ‡ A short year." * any(site in sites for site, _ in self._short)
-        alt = f"One small chart for each {self.names.site}, of the differences that the table above gives."
+        alt = f"One small chart for each {self.site_word}, of the differences that the table above gives."
         return Figure(
             f"years{topic.suffix}{f'-part{page + 1}' if page else ''}",
             self.view.caption(caption),
@@ -222,8 +242,8 @@ class Annual:
             yield "This batch has no two periods in a row, so no change is shown."
         elif "covers" in self.results.tables["changes"][0]:
             yield text(
-                f"Each change compares like with like: both {self.names.year}s are standardized to the later one’s "
-                f"population, over the part of the {self.names.year} that both cover. So it need not be the "
+                f"Each change compares like with like: both {self.year_word}s are standardized to the later one’s "
+                f"population, over the part of the {self.year_word} that both cover. So it need not be the "
                 "difference between the two figures above."
             )
         for topic, title in self._by_topic() if years else ():
@@ -232,31 +252,23 @@ class Annual:
                 "change",
                 topic,
                 years,
-                f"{self.view.subject(topic)}: the change in the difference since the {self.names.year} before.",
+                f"{self.view.subject(topic)}: the change in the difference since the {self.year_word} before.",
             )
 
     def ranking(self) -> Iterator[Block]:
         for topic, title in self._by_topic():
-            rows, scale, year = self._latest(topic)[:_MOST_RANKED], self.scale(topic), self.years[-1]
             yield title
-            if len(rows) < 2:
-                yield "Fewer than two differences can be given, so there is nothing to rank."
+            if not (funnel := self._funnels.get(topic)):
+                yield "Fewer than two differences have an interval and pass their checks, so none can be compared."
                 continue
-            failed = [self._failed(topic, row["site"], year) for row in rows]
-            labels = [
-                f"{rank}. {row['site']}{self._if_short(row['site'], year)}{' †' * bool(checks)}"
-                for rank, (row, checks) in enumerate(zip(rows, failed, strict=True), start=1)
-            ]
-            caption = (
-                f"{self.view.subject(topic)}{f', {year}' if year else ''}: the largest estimated disparities first."
-            )
-            caption += " † A check fails." * any(failed)
-            alt = f"A forest plot: {spoken(labels, rows, scale)}."
+            named, year = [("outlier", topic, site) in self._clear for site in funnel.sites], self.years[-1]
+            yield text(words := outliers_in_words(funnel, named))
+            caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}. {CAPTION}"
             yield Figure(
                 f"ranks{topic.suffix}",
                 self.view.caption(caption),
-                alt,
-                forest(labels, {"Difference": rows}, scale, scale.difference_title),
+                f"A funnel plot. {words}",
+                funnel_chart([(funnel, named)]),
             )
 
     def checks(self) -> Iterator[Block]:
@@ -272,7 +284,7 @@ class Annual:
         yield bullets(items) or "No check fails in any report."
 
     def standard(self) -> Iterator[Block]:
-        site = self.names.site
+        site = self.site_word
         if getattr(self.protocol.standard, "shares", None):
             yield text(
                 f"Every {site} is standardized to {wording.standard(self.protocol)}. In all else, "
@@ -283,24 +295,3 @@ class Annual:
                 f"Each {site} is standardized to its own population: {wording.standard(self.protocol)}, "
                 f"in that {site} and period."
             )
-
-    def links(self) -> Iterator[Block]:
-        items = []
-        for site in self.sites:
-            reports = self.results.rows("reports", site=site)
-            links = [
-                f"[{text((row['year'] or 'report') + self._if_short(site, row['year']))}]({row['link']})"
-                for row in reports
-                if row["link"]
-            ]
-            absent = [
-                text(f"No report for {row['year'] or site}: {row['problem']}") for row in reports if row["problem"]
-            ]
-            items.append(" ".join([strong(f"{site}:"), " · ".join(links) + "." * bool(links and absent), *absent]))
-        yield bullets(items)
-
-
-def _plural(name: str) -> str:
-    if " and " in name or name.endswith("s"):
-        return "populations"
-    return f"{name[:-1]}ies" if name.endswith("y") else f"{name}s"

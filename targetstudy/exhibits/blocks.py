@@ -22,9 +22,7 @@ class Table:
         return f"@tbl-{self.name}"
 
     def markdown(self) -> str:
-        # Quarto looks for shortcodes inside raw HTML too.
-        html = self.table.as_raw_html().replace("{{", "&#123;&#123;").replace("`", "&#96;")
-        return f"::: {{#tbl-{self.name}}}\n\n```{{=html}}\n{html.strip()}\n```\n\n{text(self.caption)}\n:::"
+        return f"::: {{#tbl-{self.name}}}\n\n{raw_html(self.table.as_raw_html())}\n\n{text(self.caption)}\n:::"
 
 
 @dataclass(frozen=True)
@@ -67,6 +65,11 @@ def text(plain: str) -> str:
     """Escapes whatever Markdown, pandoc's typography or Quarto would read as anything but text."""
     line = " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", plain).split(" ")).strip()
     return re.sub(r"""[\\`*_{}\[\]<>#$@&~^|"'!:+=()%.-]""", r"\\\g<0>", line)
+
+
+def raw_html(html: str) -> str:
+    # Quarto looks for shortcodes inside raw HTML too.
+    return "```{=html}\n" + html.replace("{{", "&#123;&#123;").replace("`", "&#96;").strip() + "\n```"
 
 
 def strong(plain: str) -> str:

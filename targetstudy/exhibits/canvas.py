@@ -5,12 +5,15 @@ import textwrap
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 from typing import Any
 
 import matplotlib.style
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont
+from matplotlib.ft2font import FT2Font, LoadFlags
 
 WIDTH = 6.7
 LINE = 0.155
@@ -93,6 +96,25 @@ def wrap(label: str, width: int, most: int = 6) -> str:
     wide = sum(0.3 * letter.isupper() + 0.3 * (letter in "MWmw@") + (ord(letter) > 0x2E80) for letter in label)
     width = max(4, int(width * min(1, 1.08 / (1 + wide / max(len(label), 1)))))
     return "\n".join(textwrap.wrap(label, width, max_lines=most, placeholder="…", break_on_hyphens=False))
+
+
+def text_width(label: str, size: float) -> float:
+    """In inches. A script that our font lacks is taken to be square."""
+    font = _font()
+    widths = (
+        font.load_char(ord(one), LoadFlags.NO_HINTING).linearHoriAdvance / 65536
+        if font.get_char_index(ord(one))
+        else 100
+        for one in label
+    )
+    return sum(widths) * size / 7200
+
+
+@cache
+def _font() -> FT2Font:
+    font = FT2Font(findfont("DejaVu Sans"))
+    font.set_size(100, 72)
+    return font
 
 
 def lines_in(label: str) -> int:

@@ -12,7 +12,8 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.results.tables import MASKED
 
 UNAVAILABLE = "n/a"
-_EMPHASIS = {"fails": "#fbe3df", "caution": "#fff3d6", "inconclusive": "#ececec"}
+WORSE_MARK = "■"
+_EMPHASIS = {"fails": "#fbe3df", "worse": "#fbe3df", "caution": "#fff3d6", "inconclusive": "#ececec"}
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ def grid(
         table = table.tab_spanner(_label(spanner), spanned, id=f"spanner{number}")
     for verdict, colour in _EMPHASIS.items():
         for own in names[1:]:
-            if marked := [int(place) for place in (frame[own] == verdict).to_numpy().nonzero()[0]]:
+            if marked := [int(place) for place in (frame[own].map(_verdict) == verdict).to_numpy().nonzero()[0]]:
                 table = table.tab_style([style.fill(colour), style.text(weight="bold")], loc.body(own, marked))
     cells = {cell for row in rows for cell in row}
     legend = [
@@ -67,6 +68,10 @@ def grid(
     if note := " ".join(filter(None, [*notes, *legend])):
         table = table.tab_source_note(_label(note))
     return Table(name, caption, table)
+
+
+def _verdict(cell: str) -> str:
+    return "worse" if cell.startswith(WORSE_MARK) else cell
 
 
 def _label(words: str) -> Any:

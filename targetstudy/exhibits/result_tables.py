@@ -7,8 +7,8 @@ from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import Head, grid
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.results.notes import Status, notes_of
-from targetstudy.results.rows import ContrastRow, Interval
-from targetstudy.results.tables import MEANS, Row, matching
+from targetstudy.results.rows import ContrastRow
+from targetstudy.results.tables import MEANS, Cells, Row, matching
 
 _MEASURES = (*MEANS, "difference", "ratio")
 # A section, a row's label, and the arguments that find its estimates.
@@ -19,7 +19,7 @@ def _interval_note(view: View) -> str | None:
     return f"{wording.level(view.protocol)} intervals are in brackets." if view.protocol.bootstrap.replicates else None
 
 
-def remarks(labelled: Iterable[tuple[str, Interval]]) -> list[str]:
+def remarks(labelled: Iterable[tuple[str, Cells]]) -> list[str]:
     """Each distinct reason for a gap or a doubt, with the rows that it applies to."""
     found: dict[str, list[str]] = {}
     for label, row in labelled:
@@ -102,7 +102,7 @@ def summary_table(view: View) -> Table:
         scale = view.scale(topic)
         found = [view.estimate(topic, measure) for measure in _MEASURES]
         rows.append([topic.group, *map(scale.with_interval, found)])
-        units = "%, and percentage points" if topic.outcome.is_proportion else scale.mean_unit
+        units = "%, and percentage points" if scale.mean_unit == "%" else scale.mean_unit
         sections.append(f"{topic.title} ({units}; {'less' if topic.outcome.adverse else 'more'} is better)")
         labelled += [(f"{topic.title}, {topic.group}", row) for row in found]
     heads = [

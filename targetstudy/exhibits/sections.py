@@ -18,7 +18,7 @@ from targetstudy.exhibits import finding as sentences
 from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
 from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.protocol.model import Protocol, fingerprint
+from targetstudy.protocol.model import AnyProtocol, fingerprint, studies_of
 from targetstudy.results.notes import is_masked
 from targetstudy.results.tables import Cells
 from targetstudy.version import __version__
@@ -26,21 +26,21 @@ from targetstudy.version import __version__
 _MOST_COLUMNS = 4
 
 
-def title(protocol: Protocol, subtitle: str, date: str) -> Iterator[Block]:
+def title(protocol: AnyProtocol, subtitle: str, date: str) -> Iterator[Block]:
     """Our engine lifts these into the document's title block."""
     report = protocol.report
     byline = " · ".join(filter(None, [", ".join(report.authors), report.organization, date]))
     for part, words in {"title": protocol.title, "subtitle": subtitle, "byline": byline}.items():
         if words:
             yield f"::: {{.report-{part}}}\n{strong(words) if part == 'title' else text(words)}\n:::"
-    if protocol.data.simulated:
+    if any(study.data.simulated for study in studies_of(protocol)):
         yield callout(
             "caution",
             "**Simulated data.** No record here is a real patient’s, and no result describes a real place.",
         )
 
 
-def own_words(protocol: Protocol, key: str, title: str) -> Iterator[Block]:
+def own_words(protocol: AnyProtocol, key: str, title: str) -> Iterator[Block]:
     if words := getattr(protocol.report, key):
         yield heading(title)
         yield paragraphs(words)
@@ -229,11 +229,13 @@ def rules(view: View) -> Iterator[Block]:
         yield code(query)
 
 
-def provenance(protocol: Protocol) -> Iterator[Block]:
+def provenance(protocol: AnyProtocol) -> Iterator[Block]:
     bootstrap, least = protocol.bootstrap, protocol.privacy.min_count
     scheme = "rescaled" if protocol.data.is_survey else bootstrap.scheme
     draws = (
         f"{bootstrap.replicates:,} {scheme} replicates from seed {bootstrap.seed}"
+        if any(study.resamples for study in studies_of(protocol))
+        else "linearized intervals"
         if bootstrap.replicates
         else "no replicates"
     )

@@ -111,6 +111,8 @@ def _intervals(view: View) -> str:
     weighted = ", with survey weights" * bool(protocol.data.weight)
     if not protocol.bootstrap.replicates:
         return f"Same{weighted}, with no intervals"
+    if protocol.is_linearized:
+        return f"Same{weighted}, with linearized {wording.level(protocol)} intervals"
     units = (
         "sampling units within strata"
         if protocol.data.is_survey

@@ -1,12 +1,13 @@
 """How numbers and the method's ideas are put into words."""
 
 import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.grid import UNAVAILABLE
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
 from targetstudy.results.notes import is_masked
 from targetstudy.results.tables import MASKED, Cells
@@ -36,6 +37,11 @@ CHECKS = {
     "windows": "Windows dropped",
     "models": "Model convergence",
     "replicates": "Replicates",
+}
+_NAMES = {
+    *("Medicaid", "Medicare", "Medi", "Tricare", "Black", "White", "Asian", "Hispanic", "Latino", "Latina", "Native"),
+    *("English", "Spanish", "Chinese", "Charlson", "Elixhauser", "Apgar", "Glasgow", "Framingham", "Braden", "Gleason"),
+    *("Karnofsky", "Alzheimer", "Parkinson", "Crohn", "Hodgkin", "Pap", "Caesarean", "Cesarean", "Covid", "Townsend"),
 }
 
 
@@ -70,7 +76,7 @@ class Scale:
         sizes = [
             abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]
         ]
-        digits = min(max(2 - math.floor(math.log10(max(sizes, default=10))), 1), 8)
+        digits = min(max(2 - math.floor(math.log10(max(sizes, default=10))), 0 if outcome.per else 1), 8)
         if not is_rounded:
             return cls(outcome, digits)
         ratios = [row[key] for row in rows for key in ("estimate", "lower", "upper") if "ratio" in row["measure"]]
@@ -78,15 +84,19 @@ class Scale:
 
     @property
     def factor(self) -> float:
-        return 100 if self.outcome.is_proportion else 1
+        return self.outcome.per or (100 if self.outcome.is_proportion else 1)
 
     @property
     def mean_unit(self) -> str:
-        return "%" if self.outcome.is_proportion else self.outcome.unit or "mean"
+        return "%" if self._in_percent else self.difference_unit or "mean"
+
+    @property
+    def _in_percent(self) -> bool:
+        return self.outcome.is_proportion and not self.outcome.per
 
     @property
     def difference_unit(self) -> str:
-        return "percentage points" if self.outcome.is_proportion else self.outcome.unit or ""
+        return self.outcome.difference_unit
 
     @property
     def difference_title(self) -> str:
@@ -111,11 +121,10 @@ class Scale:
         return shown if row["lower"] is None else f"{shown} ({self.bounds(row, measure)})"
 
     def mean(self, value: float) -> str:
-        unit = "%" if self.outcome.is_proportion else f" {self.outcome.unit}" if self.outcome.unit else ""
-        return self.number(value, "mean") + unit
+        return self.number(value, "mean") + ("%" if self._in_percent else f" {self.difference_unit}".rstrip())
 
 
-def level(protocol: Protocol) -> str:
+def level(protocol: AnyProtocol) -> str:
     return f"{100 * protocol.bootstrap.level:g}%"
 
 
@@ -188,3 +197,15 @@ def estimator_in_text(estimator: str) -> str:
 
 def capital(sentence: str) -> str:
     return sentence[:1].upper() + sentence[1:]
+
+
+def in_sentence(label: str) -> str:
+    """Without the capital that only starts it. An abbreviation, a name or a title keeps its own."""
+    first, *rest = label.split(" ")
+    is_plain = re.fullmatch(r"[A-Z][a-z]+(-[a-z]+)*,?|A", first) and first.rstrip(",").partition("-")[0] not in _NAMES
+    return label[0].lower() + label[1:] if is_plain and not (rest and rest[0].istitle()) else label
+
+
+def about(count: float) -> str:
+    """An estimated number of people, to two digits."""
+    return f"about {float(f'{abs(count):.2g}'):,.0f}" if abs(count) >= 1 else "under 1"

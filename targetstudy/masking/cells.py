@@ -5,6 +5,8 @@ import re
 
 import numpy as np
 
+from targetstudy.codes import factorize
+
 TINY = 3
 
 
@@ -14,7 +16,8 @@ def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
 
 def unusual(values: np.ndarray) -> np.ndarray:
     """Which values differ from one that at least half of them share. None do, where there is no such value."""
-    distinct, counts = np.unique(values, return_counts=True)
+    codes, distinct = factorize(values)
+    counts = np.bincount(codes + 1, minlength=2)[1:]
     if not len(values) or 2 * counts.max() < len(values):
         return np.zeros(len(values), bool)
     return np.asarray(values != distinct[counts.argmax()])
@@ -51,10 +54,16 @@ def count_range(count: int, minimum: int, secret: bytes) -> str | None:
     It holds every value that a change in the small one could give. Where it starts depends on a secret, or its edges
     would now and then say where in it the count lies.
     """
+    lower, upper = range_ends(count, minimum, secret)
+    return f"{lower:,}–{upper:,}" if lower else None
+
+
+def range_ends(count: int, minimum: int, secret: bytes) -> tuple[int, int]:
+    """All counts that are not that large share one range, from 0."""
     step = 25 * -(-2 * minimum // 25)
     shift = int.from_bytes(hashlib.sha256(secret + str(count).encode()).digest()[:4]) % step
     lower = (count - minimum - shift) // step * step
-    return f"{lower:,}–{lower + 3 * step:,}" if lower >= step else None
+    return (lower, lower + 3 * step) if lower >= step else (0, 3 * step)
 
 
 def range_between(larger: object, smaller: object) -> str | None:

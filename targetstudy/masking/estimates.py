@@ -24,6 +24,7 @@ from targetstudy.study.gaps import undefined_reason
 from targetstudy.study.intervals import covering, has_few_events
 from targetstudy.study.series import Contrast, Plan, Series, make_series
 from targetstudy.study.specification import WINDOW
+from targetstudy.study.weights import effective_persons
 
 _FEW_PERSONS = 30
 _CURVE_POINTS = 15
@@ -37,6 +38,8 @@ class Tabulator:
         self.disclosure = DisclosureRisk(self.events)
         self.estimated = covering(plan, estimated, self.events)
         self.rounding = Rounding(self.disclosure)
+        self.effective_persons = cache(partial(effective_persons, self.analysis))
+        self._reason = cache(partial(undefined_reason, self.analysis))
         self._few_events = cache(partial(has_few_events, self.events))
         self.replicates = plan.protocol.bootstrap.replicates
 
@@ -53,7 +56,6 @@ class Tabulator:
     def estimates(self, series: Series, warnings: list[Note]) -> Iterator[Row]:
         labels = [POOLED, *(self.analysis.cohort.calendar.labels[window] for window in series.windows)]
         hidden = [self.disclosure.hidden(series, side) for side in (0, 1)]
-        reasons = [undefined_reason(self.analysis, series, side) for side in (0, 1)]
         identity, cohort = self.identity(series), self.analysis.cohort
         unreached, smoothed = self._unreached(series), self._smoothed(series)
         impossible = [self._impossible(series, name) for name in MEANS]
@@ -72,7 +74,7 @@ class Tabulator:
                 elif any(impossible[side][place] for side in sides):
                     notes = [IMPOSSIBLE]
                 else:
-                    numbers, notes = self._numbers(series, measure, place, sides, reasons)
+                    numbers, notes = self._numbers(series, measure, place, sides)
                     null = None if measure in MEANS else float(measure.startswith("ratio"))
                     numbers, of_rounding = rounded(numbers, self.step(series, place, measure), null)
                     notes += of_rounding
@@ -120,7 +122,7 @@ class Tabulator:
         if series.measurement.outcome.is_proportion:
             return 0, 1
         known = series.populations[0].observed.mask | series.populations[1].observed.mask
-        values = series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[known]]
+        values = self.analysis.values(series.measurement)[known]
         return values.min(initial=np.inf), values.max(initial=-np.inf)
 
     def _impossible(self, series: Series, mean: str) -> np.ndarray:
@@ -128,14 +130,12 @@ class Tabulator:
         estimate, slack = self.estimated[series, mean].estimate, 1e-7 * max(abs(low), abs(high))
         return np.asarray((estimate < low - slack) | (estimate > high + slack))
 
-    def _numbers(
-        self, series: Series, measure: str, place: int, sides: list[int], reasons: list[str]
-    ) -> tuple[Row, list[Note]]:
+    def _numbers(self, series: Series, measure: str, place: int, sides: list[int]) -> tuple[Row, list[Note]]:
         estimated, groups = self.estimated[series, measure], self.analysis.cohort.groups
         names = (groups[series.group], groups[-1])
         if not np.isfinite(estimated.estimate[place]):
             means = [self.estimated[series, name].estimate[place] for name in MEANS]
-            causes = [reasons[side] for side in sides if not np.isfinite(means[side])]
+            causes = [self._reason(series, side) for side in sides if not np.isfinite(means[side])]
             if not causes and means[1] == 0:
                 lacks = "has no events" if series.measurement.outcome.is_proportion else "has a mean of zero"
                 causes = [f"the {names[1]} group {lacks}, so the ratio would divide by zero"]
@@ -149,6 +149,9 @@ class Tabulator:
                 numbers["lower"] = 0.0
             if series.measurement.outcome.is_proportion:
                 numbers["upper"] = min(numbers["upper"], 1.0)
+        if measure == "ratio" and self.plan.protocol.is_linearized and numbers["upper"] is None:
+            numbers = NO_NUMBERS | {"estimate": numbers["estimate"]}
+            notes = [Status.NO_INTERVAL.note(f"the {names[1]} group's mean could be zero")]
         if measure == "ratio" and numbers["lower"] is not None:
             # A replicate that divides by zero is the largest of all. Enough of them are the upper bound.
             unbounded = estimated.failed[place] - self.estimated[series, "difference"].failed[place]
@@ -228,7 +231,7 @@ class Tabulator:
 
 
 def interval(estimated: Estimates, place: int, protocol: Protocol) -> tuple[Row, list[Note]]:
-    replicates = protocol.bootstrap.replicates
+    replicates = protocol.resamples
     numbers = {name: number(getattr(estimated, name)[place]) for name in NO_NUMBERS}
     failed = int(estimated.failed[place])
     if numbers["estimate"] is None:

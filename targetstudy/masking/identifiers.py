@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from targetstudy.errors import StudyError, listing, warn
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import AnyProtocol, Protocol, SomeProtocol, rebuilt, studies_of
 from targetstudy.records.sql import Node, Sql, arguments, walk
 
 WITHHELD = "<withheld>"
@@ -22,7 +22,7 @@ _RULE_KEYS = {
     "event",
     "competing",
 }
-_PROSE_KEYS = {"title", "label", "why", "context", "limitations", "action_plan"}
+_PROSE_KEYS = {"title", "label", "why", "context", "limitations", "action_plan", "definition", "objective", "actions"}
 # What these give says nothing of who a person is.
 _ANONYMOUS = {"length", "len", "strlen", "hash", "md5", "%", "count", "typeof"}
 _TESTS = re.compile(
@@ -34,9 +34,9 @@ _RECORD_NUMBER = re.compile(r"[\w-]*?(?!0+\b)\d{5}[\w-]*")
 _COMMENT = re.compile(r"'[^']*'|--.*|/\*[\s\S]*?\*/")
 
 
-def withheld(protocol: Protocol) -> Protocol:
+def withheld(protocol: SomeProtocol) -> SomeProtocol:
     """The protocol itself, where it names nobody."""
-    found = _named(protocol)
+    found = {text: named for study in studies_of(protocol) for text, named in _named(study).items()}
     if not found:
         return protocol
     texts = {node["literal"]["text"] for _, constants in found.values() for node in constants}
@@ -54,10 +54,10 @@ def withheld(protocol: Protocol) -> Protocol:
             holder[key] = _COMMENT.sub(lambda part: part[0] * (part[0][0] == "'"), text)
         elif path[-1] in _PROSE_KEYS:
             holder[key] = anywhere.sub(WITHHELD, holder[key])
-    return Protocol._validated(mapping, protocol._file)
+    return rebuilt(protocol, mapping)
 
 
-def withheld_rules(protocol: Protocol) -> list[str]:
+def withheld_rules(protocol: AnyProtocol) -> list[str]:
     """The keys of a bundle's protocol that cannot be run as they stand."""
     texts = _texts(protocol.model_dump(by_alias=True, exclude_none=True))
     return list(

@@ -17,6 +17,7 @@ class DisclosureRisk:
         self.events, self.analysis = events, events.analysis
         self.minimum = self.analysis.protocol.privacy.min_count
         self._hidden_in = cache(self._find_hidden)
+        self._group_sizes = cache(lambda rows: np.bincount(self.analysis.group[rows.index]))
 
     def hidden(self, series: Series, side: int) -> np.ndarray:
         """For the marginalized (0) or privileged (1) mean: pooled, and by each of the series' windows."""
@@ -24,7 +25,7 @@ class DisclosureRisk:
         hidden = self._hidden_in(measurement, series.horizon, rows)[np.append(0, series.windows + 1)]
         if series.design != "crude":
             # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
-            sizes = np.bincount(self.analysis.group[series.populations[side].standard.index])
+            sizes = self._group_sizes(series.populations[side].standard)
             hidden = hidden | is_small(sizes, self.minimum).any()
         if series.design == "2-direct":
             # Everyone is the enrolled and the rest, so any two of the three give the third.
@@ -42,7 +43,7 @@ class DisclosureRisk:
         if measurement.outcome.is_proportion:
             return self.events.occurred(measurement, horizon, rows)
         # The mean of a count that is nearly always 0 says how many are not.
-        return unusual(measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]])
+        return unusual(self.analysis.values(measurement)[rows.index])
 
     def _find_hidden(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
         """Pooled first, and then by window."""

@@ -60,6 +60,19 @@ def rounded(numbers: Row, step: RoundingStep | None, null: float | None = None) 
     return shown, notes
 
 
+def automatic_step(error: float, least: float, divisor: float = 1) -> RoundingStep:
+    precise = 10.0 ** math.floor(math.log10(error) - 1) if 0 < error < math.inf else 0
+    size = max(precise, least) / (abs(divisor) if 0 < abs(divisor) < math.inf else 1)
+    if not 0 < size < math.inf:
+        return RoundingStep(1e-6)  # An outcome that never varies has nothing to give away but rounding error.
+    power = 10.0 ** math.ceil(math.log10(size) - 1e-9)
+    if least <= precise:
+        return RoundingStep(power)
+    return RoundingStep(
+        next(part * power for part in (0.2, 0.5, 1) if part * power >= size * (1 - 1e-9)), is_coarse=True
+    )
+
+
 class Rounding:
     def __init__(self, disclosure: DisclosureRisk) -> None:
         self.disclosure, self.events, self.analysis = disclosure, disclosure.events, disclosure.analysis
@@ -77,17 +90,7 @@ class Rounding:
         if not self.is_automatic:
             return None if self._fixed is None else RoundingStep(10.0**-self._fixed, is_automatic=False)
         rough_error, least = (steps[place] for steps in self._steps(series))
-        error = np.fmax(2 * rough_error, error)
-        precise = 10.0 ** math.floor(math.log10(error) - 1) if 0 < error < math.inf else 0
-        size = max(precise, least) / (abs(divisor) if 0 < abs(divisor) < math.inf else 1)
-        if not 0 < size < math.inf:
-            return RoundingStep(1e-6)  # An outcome that never varies has nothing to give away but rounding error.
-        power = 10.0 ** math.ceil(math.log10(size) - 1e-9)
-        if least <= precise:
-            return RoundingStep(power)
-        return RoundingStep(
-            next(part * power for part in (0.2, 0.5, 1) if part * power >= size * (1 - 1e-9)), is_coarse=True
-        )
+        return automatic_step(np.fmax(2 * rough_error, error), least, divisor)
 
     def hides_weights(self, series: Series) -> bool:
         """The weight of a level is one group's count of it over another's, and its spread gives that ratio too."""

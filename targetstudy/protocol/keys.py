@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 from targetstudy import limits
 from targetstudy.options import DesignName
 from targetstudy.protocol import sections as part
+from targetstudy.protocol import settings
 from targetstudy.protocol.sections import Section, Sql, Text
 from targetstudy.protocol.thresholds import Diagnostics
 
@@ -23,48 +24,67 @@ def _known_format(given: Any) -> int:
     return FORMAT
 
 
-class Keys(Section):
+Criteria = Annotated[tuple[part.Criterion, ...], Field(max_length=limits.CRITERIA)]
+Covariates = Annotated[tuple[part.Covariate, ...], Field(max_length=limits.COVARIATES)]
+Interactions = Annotated[
+    Annotated[Literal["all"], Tag(" word")]
+    | Annotated[tuple[Annotated[tuple[Text, ...], Field(min_length=2)], ...], Tag(" parts")],
+    _by_shape,
+]
+StandardChoice = Annotated[
+    Annotated[Literal["marginalized", "privileged", "pooled"], Tag(" word")] | Annotated[part.Standard, Tag(" parts")],
+    _by_shape,
+    BeforeValidator(part.named_standard),
+]
+Designs = Annotated[tuple[Design, ...], BeforeValidator(part.as_list), Field(min_length=1)]
+Estimators = Annotated[tuple[Estimator, ...], BeforeValidator(part.as_list), Field(min_length=1)]
+
+
+class SharedKeys(Section):
+    """Those of a study and of a scorecard alike."""
+
     format: Annotated[int, BeforeValidator(_known_format)] = FORMAT
     title: Text
     data: part.Data
     parameters: dict[Text, Sql] = Field(default_factory=dict)
     """`-P name=value` keeps the records where the expression equals the value."""
     windows: part.Windows = part.Windows.model_validate({})
-    groups: part.Groups
-    eligibility: tuple[part.Criterion, ...] = Field((), max_length=limits.CRITERIA)
-    allowable: tuple[part.Covariate, ...] = Field((), max_length=limits.COVARIATES)
+    eligibility: Criteria = ()
+    allowable: Covariates = ()
     """Covariates on which the groups are balanced."""
-    non_allowable: tuple[part.Covariate, ...] = Field((), max_length=limits.COVARIATES)
+    non_allowable: Covariates = ()
     """Covariates that account for selection and are never balanced."""
-    interactions: Annotated[
-        Annotated[Literal["all"], Tag(" word")]
-        | Annotated[tuple[Annotated[tuple[Text, ...], Field(min_length=2)], ...], Tag(" parts")],
-        _by_shape,
-    ] = ()
+    interactions: Interactions = ()
     """Lists of covariates to cross, or `all`, which also crosses the window."""
-    standard: Annotated[
-        Annotated[Literal["marginalized", "privileged", "pooled"], Tag(" word")]
-        | Annotated[part.Standard, Tag(" parts")],
-        _by_shape,
-        BeforeValidator(part.named_standard),
-    ] = "marginalized"
+    standard: StandardChoice = "marginalized"
     """The population whose allowables and calendar time every group is given."""
-    outcomes: tuple[part.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
-    designs: Annotated[tuple[Design, ...], BeforeValidator(part.as_list), Field(min_length=1)] = ("1",)
+    designs: Designs = ("1",)
     """The first is the headline."""
-    estimators: Annotated[tuple[Estimator, ...], BeforeValidator(part.as_list), Field(min_length=1)] = (
-        "gcomputation",
-        "weighting",
-    )
+    estimators: Estimators = ("gcomputation", "weighting")
     """The first is the headline."""
-    missing: part.Missing = part.Missing()
+    missing: settings.Missing = settings.Missing()
     sensitivity: bool = False
     """Also estimate the headline with each allowable left out, and with each standard."""
-    bootstrap: part.Bootstrap = part.Bootstrap.model_validate({})
-    privacy: part.Privacy = part.Privacy.model_validate({})
+    intervals: Literal["bootstrap", "linearized"] | None = None
+    """By default a study resamples, and a scorecard linearizes, which is far faster."""
+    bootstrap: settings.Bootstrap = settings.Bootstrap.model_validate({})
+    privacy: settings.Privacy = settings.Privacy.model_validate({})
     diagnostics: Diagnostics = Diagnostics()
-    report: part.ReportDetails = part.ReportDetails()
+    report: settings.ReportDetails = settings.ReportDetails()
 
     @property
     def covariates(self) -> tuple[part.Covariate, ...]:
         return self.allowable + self.non_allowable
+
+
+class Keys(SharedKeys):
+    groups: part.Groups
+    outcomes: tuple[part.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
+
+    @property
+    def is_linearized(self) -> bool:
+        return self.intervals == "linearized" and self.bootstrap.replicates > 0
+
+    @property
+    def resamples(self) -> int:
+        return 0 if self.is_linearized else self.bootstrap.replicates

@@ -12,17 +12,18 @@ def broken_rules(protocol: Keys) -> Iterator[str]:
     yield from _covariates(protocol)
     yield from _designs(protocol)
     yield from _windows(protocol)
-    yield from _twice("outcomes", [outcome.name for outcome in protocol.outcomes])
-    yield from _twice("designs", protocol.designs)
-    yield from _twice("estimators", protocol.estimators)
-    yield from _twice("data.tables", [name.casefold() for name in protocol.data.tables])
+    yield from _intervals(protocol)
+    yield from twice("outcomes", [outcome.name for outcome in protocol.outcomes])
+    yield from twice("designs", protocol.designs)
+    yield from twice("estimators", protocol.estimators)
+    yield from twice("data.tables", [name.casefold() for name in protocol.data.tables])
     if "windows" in map(str.casefold, protocol.data.tables):
         yield 'data.tables has a table called "windows", which is the name of the study\'s windows. Rename it.'
     if protocol.data.is_survey and protocol.bootstrap.scheme == "balanced":
         yield "bootstrap.scheme is balanced, but survey data are resampled by the rescaled bootstrap. Remove it."
 
 
-def _twice(key: str, names: Iterable[str]) -> Iterator[str]:
+def twice(key: str, names: Iterable[str]) -> Iterator[str]:
     for name, times in Counter(names).items():
         if times > 1:
             yield f'{key} lists "{name}" twice. Keep one.'
@@ -79,3 +80,10 @@ def _windows(protocol: Keys) -> Iterator[str]:
         yield f"windows.keep is {windows.keep}, but with no data.person every record is kept. Name that column."
     if (windows.form or windows.knots) and not (data.date or data.period):
         yield "windows has a form, but with no data.date or data.period there is one window. Add one of them."
+
+
+def _intervals(protocol: Keys) -> Iterator[str]:
+    for outcome in protocol.outcomes if protocol.intervals == "linearized" else ():
+        if outcome.type == "time_to_event" or outcome.threshold:
+            kind = "has a threshold" if outcome.threshold else "is a time to an event"
+            yield f'intervals is linearized, but "{outcome.name}" {kind}, which needs the bootstrap. Remove that key.'

@@ -4,19 +4,27 @@ import json
 from typing import Any
 
 from targetstudy.options import DESIGNS
-from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.model import Protocol, ScorecardProtocol
 
 
 def schema_text() -> str:
     schema = Protocol.model_json_schema(by_alias=True)
+    scorecard = ScorecardProtocol.model_json_schema(by_alias=True)
+    for part in ("$defs", "properties"):
+        schema[part] = scorecard[part] | schema[part]
+    schema["required"] = ["title", "data"]
+    schema["anyOf"] = [{"required": ["groups", "outcomes"]}, {"required": ["measures", "stratifiers"]}]
     _accept_numbers_as_text(schema)
     # pydantic describes what a protocol becomes; an editor also needs the short forms that people write.
     known = schema["$defs"]
-    known["Covariate"] = {"anyOf": [{"type": "string"}, known["Covariate"]]}
+    for name in ("Covariate", "Stratifier"):
+        known[name] = {"anyOf": [{"type": "string"}, known[name]]}
     known["Levels"].pop("required")
     for name in ("Threshold", "Levels"):
         known[name] = {"anyOf": [{"type": "number"}, known[name]]}
     schema["properties"]["designs"]["items"] = {"enum": [*(int(name) for name in DESIGNS if name.isdigit()), *DESIGNS]}
+    for key in ("designs", "estimators"):
+        known["Measure"]["properties"][key] = {"$ref": f"#/properties/{key}"}
     for owner, key in [
         (schema, "designs"),
         (schema, "estimators"),

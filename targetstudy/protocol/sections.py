@@ -166,11 +166,13 @@ class Groups(Section):
     """The group that it is compared with."""
     names: dict[Text, Text] = Field({}, alias="labels")
     """What the report calls coded groups, such as {1: Black, 0: White}. Codes with one label are one group."""
+    unknown: Texts = ()
+    """Values, such as Declined, that count as no known group."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        folded = [label.strip().casefold() for label in self.labels]
-        for label, fold in zip(self.labels, folded, strict=True):
+        folded = [label.strip().casefold() for label in (*self.labels, *self.unknown)]
+        for label, fold in zip((*self.labels, *self.unknown), folded, strict=True):
             if folded.count(fold) > 1:
                 raise ValueError(f'names "{label}" twice. Each group must be a different one')
         return self
@@ -289,6 +291,8 @@ class Outcome(Section):
     """False where more of the outcome is better."""
     unit: Text | None = None
     """A continuous outcome's unit, such as mm Hg."""
+    per: int | None = Field(None, ge=1, le=1_000_000)
+    """Show it per so many, such as 1000. The estimates table keeps proportions."""
     threshold: Threshold | None = None
     """Also report the disparity beyond this margin."""
 
@@ -318,49 +322,15 @@ class Outcome(Section):
         return self.type != "continuous"
 
     @property
+    def difference_unit(self) -> str:
+        if self.per:
+            return f"{'' if self.is_proportion else self.unit or ''} per {self.per:,}".strip()
+        return "percentage points" if self.is_proportion else self.unit or ""
+
+    @property
     def days(self) -> tuple[int | None, ...]:
         """The horizons at which it is reported; `None` alone for an outcome with no follow-up."""
         return tuple(sorted(set(self.horizons or self.repeated or ()))) or (None,)
-
-
-class Missing(Section):
-    outcome: Literal["exclude", "weight"] = "exclude"
-    """`weight` keeps enrolled records with no outcome, taking it to be missing at random."""
-    covariates: Literal["exclude", "category"] = "exclude"
-    """`category` keeps records with a missing covariate, as a category of its own."""
-
-
-class Bootstrap(Section):
-    replicates: int = Field(1000, ge=0, le=limits.REPLICATES)
-    """0 gives no intervals."""
-    seed: int = Field(1, ge=0)
-    level: float = Field(0.95, gt=0, lt=1)
-    scheme: Literal["sampled", "balanced"] = "sampled"
-    """`balanced` draws every person equally often over all replicates."""
-
-
-def _decimals(given: Any) -> Any:
-    if given != "auto" and str(given) not in map(str, range(1, 13)):
-        raise ValueError(f'is "{given}", but must be auto, or a whole number from 1 to 12')
-    return given
-
-
-class Privacy(Section):
-    min_count: int = Field(11, ge=0)
-    """Counts from 1 to one less than this are masked. 0 turns masking off."""
-    decimals: Annotated[int | Literal["auto"], BeforeValidator(_decimals)] | None = None
-    """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
-
-
-class ReportDetails(Section):
-    authors: Texts = ()
-    organization: Text | None = None
-    date: Date | None = None
-    """By default the day on which the bundle was first made."""
-    context: Text | None = None
-    """Paragraphs that follow the finding, as plain text."""
-    limitations: Text | None = None
-    action_plan: Text | None = None
 
 
 def named_standard(given: Any) -> Any:

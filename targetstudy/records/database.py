@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from targetstudy import limits
 from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
+from targetstudy.protocol.model import RECORDS
 from targetstudy.protocol.sections import Data
 from targetstudy.records import elapsed
 from targetstudy.records.columns import ColumnParser, TypedColumn
@@ -20,7 +21,6 @@ from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
 from targetstudy.records.sql import Node, Sql, quoted, sealed_connection, widened
 
-RECORDS = "records"
 _ROW = "\x01row"
 
 

@@ -8,11 +8,18 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from targetstudy.errors import StudyError
-from targetstudy.protocol.model import Protocol, folder_of
+from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, folder_of
 
 QUARTO_SETTINGS = "_quarto.yml"
 QUARTO_FILES = ("reports/quarto/title.lua", "reports/quarto/reference.docx")
-PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, "reports/study.qmd", "reports/annual.qmd", "parameters/example.yml")
+EXAMPLES = ("parameters/example.yml", "parameters/scorecard.yml")
+_DOCUMENTS = {
+    (Protocol, "report"): "reports/study.qmd",
+    (Protocol, "batch"): "reports/annual.qmd",
+    (ScorecardProtocol, "report"): "reports/scorecard.qmd",
+    (ScorecardProtocol, "batch"): "reports/annual-scorecard.qmd",
+}
+PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, *_DOCUMENTS.values(), *EXAMPLES)
 _REFERENCES = re.compile(
     r"""\]\(<([^>\n]+)>|\]\(((?:[^()\n"]|\([^()\n]*\))+?)(?:\s+(?:"[^"]*"|'[^']*'))?\)"""
     r"""|\bsrc=["']([^"']+)|^\[[^\]]+\]:\s*(\S+)""",
@@ -73,13 +80,17 @@ def with_paths(markdown: str, moved: dict[str, str]) -> str:
     return _REFERENCES.sub(replaced, markdown) if moved else markdown
 
 
+def document_name(protocol: AnyProtocol, kind: str) -> str:
+    return _DOCUMENTS[Protocol if isinstance(protocol, Protocol) else ScorecardProtocol, kind]
+
+
 def shipped(name: str) -> Path:
     """Inside an installed package, or at the top of a checkout."""
     package = Path(__file__).parents[1]
     return (package / "project" if (package / "project").is_dir() else package.parent) / name
 
 
-def users_copy(protocol: Protocol, name: str) -> Path:
+def users_copy(protocol: AnyProtocol, name: str) -> Path:
     """In the protocol's project or the working folder; or else ours."""
     folder = folder_of(protocol)
     return next(

@@ -34,6 +34,12 @@ class Status(Enum):
     SOME_WINDOWS = "covers {} only: the other windows cannot reach the horizon"
     SHARED_WINDOWS = "over {}, which both cover"
     CHECK_FAILS = "diagnostic fails: {}"
+    SUPPRESSED = "suppressed: to protect a small count, here or in another row"
+    NO_REFERENCE = "not compared: the reference {}"
+    FOUND = "the finding, whose figures are suppressed, is {}"
+    UNRELIABLE = "unreliable: the rate is too imprecise to stand alone"
+    WEIGHTED = "the rate is weighted, and the counts are not"
+    AS_COUNTED = "the rate counts the events seen, and the comparison allows for those lost to follow-up"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 

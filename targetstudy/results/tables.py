@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import numpy as np
 
 from targetstudy.results.rows import StudyTables
+from targetstudy.results.scorecard import SCORECARD, SUPPRESSED, ScorecardTables
 
 Row = dict[str, Any]
 """Any table's, as while it is built or stored. `results.rows` has each one's columns."""
@@ -40,9 +41,18 @@ class Results:
         return cast(StudyTables, self.tables)
 
     @property
+    def of_scorecard(self) -> ScorecardTables:
+        return cast(ScorecardTables, self.tables)
+
+    @property
+    def main(self) -> str:
+        """The table that `estimate` prints."""
+        return SCORECARD if SCORECARD in self.tables else "estimates"
+
+    @property
     def masks_anything(self) -> bool:
         cells = (cell for rows in self.tables.values() for row in rows for cell in row.values())
-        return any(isinstance(cell, str) and cell.partition(":")[0] == MASKED for cell in cells)
+        return any(isinstance(cell, str) and cell.partition(":")[0] in (MASKED, SUPPRESSED) for cell in cells)
 
     def to_json(self) -> str:
         """By column, which is several times smaller than by row."""

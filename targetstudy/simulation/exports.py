@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.simulation import world
+from targetstudy.simulation.care import care
 
 LABEL = {"data_source": "simulated"}
 
@@ -18,7 +19,7 @@ def visit_records(persons: int, seed: int) -> pd.DataFrame:
         parts += [world.visits(rng, people, system, year).assign(system=name) for year in world.YEARS]
     visits = pd.concat(parts).sort_values(["person", "date"], kind="stable", ignore_index=True)
     measured = rng.random(len(visits)) > 0.015
-    return pd.DataFrame(
+    records = pd.DataFrame(
         {
             "patient_id": _ids(visits["person"]),
             "health_system": visits["system"],
@@ -36,6 +37,7 @@ def visit_records(persons: int, seed: int) -> pd.DataFrame:
             "dbp": visits["dbp"].astype("Int64").where(measured),
         }
     ).assign(**LABEL)
+    return records.join(care(np.random.default_rng([seed, 1]), visits))
 
 
 def linked_tables(persons: int, seed: int) -> dict[str, pd.DataFrame]:

@@ -6,16 +6,18 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
+from targetstudy.codes import factorize, patterns
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
 from targetstudy.estimation.evaluation import Evaluation
+from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.outcomes import Measured, Response, Risk
 from targetstudy.estimation.populations import Population, population
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.estimation.rows import Records, Rows
 from targetstudy.estimation.setting import OutsideShares, Setting
-from targetstudy.estimation.terms import Variable, patterns
+from targetstudy.estimation.terms import Variable
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.required import fold
 from targetstudy.study.covariates import CodedCovariate, settle, window_variable
@@ -80,16 +82,18 @@ class Analysis:
         self._specified = cache(self._specify)
         self._setting = cache(self._make_setting)
         self._population = cache(self._make_population)
-        self._within_reach = cache(lambda *asked: cohort.within_reach(*asked)[index])
+        self._base = cache(
+            lambda design, *asked: (cohort.flow(design, asked[0]).kept & cohort.within_reach(*asked))[index]
+        )
+        self.observed = cache(lambda measurement: cohort.observed(measurement)[index])
+        self.values = cache(lambda measurement: measurement.values(cohort.frame)[index])
+        self.outcome = cache(self._outcome)
 
     def base(self, design: str, measurement: Measurement | None, horizon: int | None = None) -> np.ndarray:
-        return self.cohort.flow(design, measurement).kept[self.index] & self._within_reach(measurement, horizon)
+        return self._base(design, measurement, horizon)
 
-    def observed(self, measurement: Measurement | None) -> np.ndarray:
-        return self.cohort.observed(measurement)[self.index]
-
-    def outcome(self, measurement: Measurement, horizon: float | None) -> Response:
-        values = self.records.column(np.nan_to_num(measurement.values(self.cohort.frame)[self.index]))
+    def _outcome(self, measurement: Measurement, horizon: float | None) -> Response:
+        values = self.records.column(np.nan_to_num(self.values(measurement)))
         if measurement.outcome.type != "time_to_event":
             return Measured(values, linear=measurement.outcome.type == "continuous")
         assert horizon is not None
@@ -177,6 +181,10 @@ class Analysis:
     def _selection(self) -> Variable:
         return Variable("categories", self.selected.astype(float))
 
+    @cached_property
+    def linearization(self) -> Linearization:
+        return Linearization(self.full, self.stratum_sizes, is_survey=self.protocol.data.is_survey)
+
     def resampler(self) -> Resampler:
         bootstrap = self.protocol.bootstrap
         scheme = "rescaled" if self.protocol.data.is_survey else bootstrap.scheme
@@ -221,6 +229,8 @@ class Analysis:
         cohort, frame = self.cohort, self.cohort.frame
         if cohort.selection.stratum_sizes is not None:
             return frame["psu"].to_numpy()[self.index], cohort.selection.stratum_sizes
+        if self.protocol.is_linearized and not self.protocol.data.person:  # Nothing is drawn, so any order will do.
+            return np.arange(len(self.index), dtype=np.int32), np.bincount(self.group)
         person = self.person if self.protocol.data.person else self._order_by_content()
         return _persons_by_group(person, self.group, *self._when())
 
@@ -247,21 +257,23 @@ class Analysis:
 def _in_model_order(cohort: Cohort) -> np.ndarray:
     """The base records, with those that share a cell side by side, so that sums run through memory in order."""
     index = np.flatnonzero(cohort.trunk.kept)
-    columns = (cohort.frame[f"covariate {number}"].iloc[index] for number in range(len(cohort.protocol.covariates)))
-    codes = [
-        cohort.group[index],
-        cohort.calendar.window[index],
-        *(pd.factorize(c, sort=True)[0] for c in columns),
+    columns = (cohort.frame[f"covariate {number}"].array for number in range(len(cohort.protocol.covariates)))
+    codes = [cohort.group[index], cohort.calendar.window[index]]
+    codes += [
+        own.codes[index] if isinstance(own, pd.Categorical) else factorize(own.to_numpy()[index])[0] for own in columns
     ]
-    return index[np.argsort(patterns(codes, len(index))[0], kind="stable")]
+    cell, example = patterns(codes, len(index))
+    return index[np.argsort(cell.astype(np.uint16) if len(example) < 2**16 else cell, kind="stable")]  # By radix.
 
 
 def _persons_by_group(
     person: np.ndarray, group: np.ndarray, time: np.ndarray, row: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Numbers persons group by group, by the group of their first record. Also gives each group's count."""
-    earliest = np.lexsort((row, time))[::-1]
     first_group = np.zeros(int(person.max()) + 1, np.int8)
+    first_group[person] = group
+    changes = np.bincount(person[first_group[person] != group], minlength=len(first_group)) > 0
+    earliest = (mixed := np.flatnonzero(changes[person]))[np.lexsort((row[mixed], time[mixed]))[::-1]]
     first_group[person[earliest]] = group[earliest]
     cluster, example = patterns([first_group[person], person], len(person))
     return cluster, np.bincount(first_group[person[example]])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy import limits
+from targetstudy.codes import factorize
 from targetstudy.estimation.terms import Variable
 from targetstudy.protocol.sections import Covariate, Windows
 from targetstudy.records.numbers import number_text
@@ -34,10 +35,10 @@ class CodedCovariate:
 def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: np.ndarray) -> CodedCovariate:
     """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        held = column.cat.remove_unused_categories()
-        codes, levels = held.cat.codes.to_numpy(), tuple(held.cat.categories)
+        codes, used = factorize(column.array.codes)
+        codes, levels = codes - (used < 0).sum(), tuple(column.array.categories.to_numpy()[used[used >= 0]])
     else:
-        codes, distinct = pd.factorize(column.to_numpy(), sort=True)
+        codes, distinct = factorize(column.to_numpy())
         if covariate.form or covariate.knots or len(distinct) > limits.NUMBERS_AS_CATEGORIES:
             variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, enrolled)
             return CodedCovariate(covariate, allowable, variable, ())
@@ -46,7 +47,7 @@ def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: n
 
 
 def window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
-    count = len(np.unique(window[enrolled]))
+    count = np.count_nonzero(np.bincount(window[enrolled]))
     form = windows.form or ("spline" if windows.knots or count > FEW_WINDOWS else "categories")
     if form != "categories":
         return _curve(form, window + 1.0, windows.knots, enrolled)

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 
+from targetstudy.codes import count_distinct
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.rows import Rows
@@ -27,23 +28,26 @@ class GroupSize:
 class Events:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        self.size = cache(self._size)
+        self._occurred = cache(self._find_occurred)
+        self.size, self.spread = cache(self._size), cache(self._spread)
 
     def occurred(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event. A continuous outcome has none."""
-        cohort, index = self.analysis.cohort, self.analysis.index[rows.index]
-        values = measurement.values(cohort.frame)[index]
+        return np.asarray(self._occurred(measurement, horizon).take(rows.index))
+
+    def _find_occurred(self, measurement: Measurement, horizon: float | None) -> np.ndarray:
+        analysis, values = self.analysis, self.analysis.values(measurement)
         if measurement.outcome.type == "time_to_event":
-            return np.asarray((values == EVENT) & (measurement.days(cohort.frame)[index] <= horizon))
+            return np.asarray((values == EVENT) & (measurement.days(analysis.cohort.frame)[analysis.index] <= horizon))
         return np.asarray((values == 1) & measurement.outcome.is_proportion)
 
     def values(self, series: Series, rows: Rows) -> np.ndarray:
         """For a time to an event, whether one was seen by the horizon."""
         if series.measurement.outcome.is_proportion:
             return self.occurred(series.measurement, series.horizon, rows).astype(float)
-        return series.measurement.values(self.analysis.cohort.frame)[self.analysis.index[rows.index]]
+        return np.asarray(self.analysis.values(series.measurement)[rows.index])
 
-    def spread(self, series: Series) -> float:
+    def _spread(self, series: Series) -> float:
         values = np.concatenate([self.values(series, one.observed) for one in series.populations])
         return float(values.std()) if len(values) else 0
 
@@ -54,5 +58,5 @@ class Events:
         had = np.bincount(window[self.occurred(measurement, horizon, rows)], minlength=windows)
         size, had = np.append(size.sum(), size), np.append(had.sum(), had)
         rarer = np.minimum(had, size - had)
-        persons = len(np.unique(analysis.cohort.person[analysis.index[rows.index]]))
+        persons = count_distinct(analysis.cohort.person[analysis.index[rows.index]])
         return GroupSize(persons, size, rarer, (rarer == 0) & measurement.outcome.is_proportion)

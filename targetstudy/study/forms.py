@@ -8,10 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 from scipy.special import chdtrc
 
-from targetstudy import limits
+from targetstudy.codes import count_distinct, distinct
 from targetstudy.estimation.bases import DenseBasis
 from targetstudy.estimation.regression import fit_logistic
 from targetstudy.estimation.terms import Variable, natural_spline
@@ -36,11 +35,10 @@ class Form:
     def width(self) -> int:
         return max(self.pools) + 1 if self.pools else self.knots
 
-    def variable(self, values: np.ndarray, enrolled: np.ndarray) -> Variable:
+    def variable(self, plain: Variable, enrolled: np.ndarray) -> Variable:
         if self.pools:
-            codes = pd.factorize(values, sort=True)[0]
-            return Variable(CATEGORIES, np.array([*self.pools, np.nan])[codes])
-        return Variable(self.name, values, quantile_knots(values[enrolled], self.knots))
+            return Variable(CATEGORIES, np.array([*self.pools, np.nan])[plain.factorized[0]])
+        return Variable(self.name, plain.values, quantile_knots(plain.values[enrolled], self.knots))
 
 
 def quantile_knots(values: np.ndarray, count: int) -> tuple[float, ...]:
@@ -48,17 +46,15 @@ def quantile_knots(values: np.ndarray, count: int) -> tuple[float, ...]:
     return tuple(np.unique(np.quantile(known, np.arange(count) / (count - 1)))) if len(known) and count > 2 else ()
 
 
-def are_discrete(values: np.ndarray) -> bool:
-    """Whether they could be codes: whole numbers, or much repeated, so that a change of unit changes nothing."""
-    most = np.clip(len(values) // 10, limits.LEVELS, limits.WINDOWS)
-    return bool((np.nan_to_num(values) % 1 == 0).all() or len(pd.unique(values)) <= most)
-
-
 def persons_by(codes: np.ndarray, count: int, side: np.ndarray, sides: int, person: np.ndarray) -> np.ndarray:
     """How many persons each code has on each side. A negative code is left out."""
     cell = np.where(codes >= 0, codes.astype(np.int64) * sides + side, count * sides)
-    cell = pd.unique(person.astype(np.int64) * (count * sides + 1) + cell) % (count * sides + 1)
-    return np.bincount(cell, minlength=count * sides + 1)[:-1].reshape(count, sides)
+    bits = (count * sides).bit_length()
+    pairs = person.astype(np.int64) << bits | cell
+    pairs = (
+        pairs.astype(np.int32) if 0 <= pairs.min(initial=0) <= pairs.max(initial=0) < 2**31 else pairs
+    )  # Sorts faster.
+    return np.bincount(distinct(pairs) & ((1 << bits) - 1), minlength=count * sides + 1)[:-1].reshape(count, sides)
 
 
 @dataclass(frozen=True)
@@ -70,13 +66,19 @@ class Split:
     person: np.ndarray
     weight: np.ndarray | None = None
 
+    @cached_property
+    def _counted(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        index = np.flatnonzero(self.among)
+        return index, self.side[index], self.person[index]
+
     def counts(self, codes: np.ndarray, count: int) -> np.ndarray:
         """Persons by code and side. With survey weights, their sums, scaled to the effective size."""
-        codes, sides = codes[self.among], int(self.side.max()) + 1
+        (index, side, person), sides = self._counted, int(self.side.max()) + 1
+        codes = codes[index]
         if self.weight is None:
-            return persons_by(codes, count, self.side[self.among], sides, self.person[self.among])
-        weight, person = self.weight[self.among], self.person[self.among]
-        sums = np.bincount((codes * sides + self.side[self.among])[codes >= 0], weight[codes >= 0], count * sides)
+            return persons_by(codes, count, side, sides, person)
+        weight = self.weight[index]
+        sums = np.bincount((codes * sides + side)[codes >= 0], weight[codes >= 0], count * sides)
         return np.asarray(sums.reshape(count, sides) * weight.sum() / (np.bincount(person, weight) ** 2).sum())
 
 
@@ -97,15 +99,16 @@ def is_uneven(counts: np.ndarray, expected: Callable[[np.ndarray], np.ndarray], 
 class ValueCounts:
     """One variable's distinct values, with the persons that each has."""
 
-    def __init__(self, values: np.ndarray, group: np.ndarray, informative: np.ndarray, split: Split) -> None:
+    def __init__(self, variable: Variable, group: np.ndarray, informative: np.ndarray, split: Split) -> None:
         """`informative` marks the records that the outcome's models rest on."""
-        self._codes, self.values = pd.factorize(values, sort=True)
+        self._codes, self.values = variable.factorized
         self._group, self._informative, self._split = group, informative, split
-        self._could_be_codes = are_discrete(values)
+        self._could_be_codes = variable.is_discrete
 
     def _persons(self, codes: np.ndarray, count: int) -> np.ndarray:
-        own = self._informative
-        return persons_by(codes[own], count, self._group[own], int(self._group.max()) + 1, self._split.person[own])
+        own = np.flatnonzero(self._informative)
+        group, person = self._group.take(own), self._split.person.take(own)
+        return persons_by(codes.take(own), count, group, int(self._group.max()) + 1, person)
 
     @cached_property
     def persons(self) -> np.ndarray:
@@ -113,11 +116,17 @@ class ValueCounts:
 
     @cached_property
     def sides(self) -> np.ndarray:
-        return self._split.counts(self._codes, len(self.values))
+        split = self._split
+        if split.weight is None and np.array_equal(split.among, self._informative) and split.side is self._group:
+            return self.persons
+        return split.counts(self._codes, len(self.values))
 
     def form(self, *, is_window: bool, crossed: int, most: int) -> Form:
         """`crossed` is how many cells its interactions cut each value into, and `most` limits its columns."""
-        smallest = int(self._persons(np.minimum(self._codes, 0), 1).min()) // crossed
+        known, person = self._informative & (self._codes >= 0), self._split.person
+        smallest = (
+            min(count_distinct(person[known & (self._group == one)]) for one in range(self._group.max() + 1)) // crossed
+        )
         columns = max(min(smallest // 20, 3), 1) + (smallest >= 1000) + 2 * (smallest >= 5000)
         if is_window:
             columns = max(columns, min(smallest // 40, int(self.sides.any(axis=1).sum()) // 2, _MOST_WINDOW_COLUMNS))

@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.special import expit, logit, ndtri, stdtrit
 
+from targetstudy.codes import patterns
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.estimation.terms import patterns
+from targetstudy.inference import Bounded, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
@@ -18,18 +20,20 @@ _FEW_EVENTS = 11
 AllEstimates = dict[tuple[Hashable, str], Estimates]
 
 
+def survey_freedom(stratum_sizes: np.ndarray, part: np.ndarray, unit: np.ndarray, parts: int) -> np.ndarray:
+    """For each part of some records: its sampling units less its strata."""
+    stratum = np.repeat(np.arange(len(stratum_sizes)), stratum_sizes)
+    _, units = patterns([part, unit], len(unit))
+    cell, example = patterns([part[units], stratum[unit[units]]], len(units))
+    return np.bincount(part[units][example], np.maximum(np.bincount(cell) - 1, 1), parts)
+
+
 def degrees_of_freedom(analysis: Analysis, series: Series) -> np.ndarray:
     """Pooled, and by the series' windows: sampling units less strata, of the group that has the fewer."""
     records = analysis.records
     if not analysis.protocol.data.is_survey:
         return np.full(len(series.windows) + 1, np.inf)
-    stratum = np.repeat(np.arange(len(analysis.stratum_sizes)), analysis.stratum_sizes)
-
-    def by_part(part: np.ndarray, unit: np.ndarray, parts: int) -> np.ndarray:
-        _, units = patterns([part, unit], len(unit))
-        cell, example = patterns([part[units], stratum[unit[units]]], len(units))
-        return np.bincount(part[units][example], np.maximum(np.bincount(cell) - 1, 1), parts)
-
+    by_part = partial(survey_freedom, analysis.stratum_sizes)
     found = []
     for index in (population.observed.index for population in series.populations):
         window, unit = records.window[index], records.cluster[index]
@@ -51,11 +55,13 @@ def covering(plan: Plan, percentiles: AllEstimates, events: Events) -> AllEstima
     found, level = dict(percentiles), plan.protocol.bootstrap.level
     for series in plan.series:
         freedom = degrees_of_freedom(plan.analysis, series)
-        for measure in (*MEANS, "difference", "ratio"):
+        for measure in () if plan.protocol.is_linearized else (*MEANS, "difference", "ratio"):
             log = percentiles[series, "log ratio"] if measure == "ratio" else None
             bounded = measure in MEANS and series.measurement.outcome.is_proportion
             found[series, measure] = t_interval(percentiles[series, measure], freedom, level, log=log, bounded=bounded)
-        if has_few_events(events, series).any():
+        if plan.protocol.is_linearized:
+            found |= _linearized_intervals(series, found, events, freedom)
+        elif has_few_events(events, series).any():
             found |= _score_intervals(series, found, events, stdtrit(freedom, (1 + level) / 2))
         for measure in ("difference", "ratio"):
             if (key := (series, f"{measure}_beyond_threshold")) in found:
@@ -98,16 +104,49 @@ def _score_intervals(series: Series, estimated: AllEstimates, events: Events, z:
     for name, population, own in zip(MEANS, series.populations, few, strict=True):
         p, se = estimated[series, name].estimate.clip(0, 1), estimated[series, name].se
         records = events.size(series.measurement, series.horizon, population.observed).records
-        spread = z**2 / np.where(p * (1 - p) * se > 0, p * (1 - p) / se**2, records[np.append(0, series.windows + 1)])
-        centre, reach = p + spread / 2, np.sqrt(spread * p * (1 - p) + spread**2 / 4)
-        sides.append(put(name, own, (centre - reach) / (1 + spread), (centre + reach) / (1 + spread)))
+        size = np.where(p * (1 - p) * se > 0, p * (1 - p) / se**2, records[np.append(0, series.windows + 1)])
+        sides.append(put(name, own, *wilson(p, size, z)[1:]))
     for measure, scale, back in [("difference", np.positive, np.positive), ("ratio", np.log, np.exp)]:
-        (first, first_low, first_high), (second, low, high) = (
-            scale([one.estimate, one.lower, one.upper]) for one in sides
-        )
-        down, up = np.hypot(first - first_low, high - second), np.hypot(first_high - first, second - low)
-        put(measure, few[0] | few[1], back(first - second - down), back(first - second + up))
+        first, second = (Bounded(*scale([one.estimate, one.lower, one.upper])) for one in sides)
+        _, lower, upper = difference_interval(first, second)
+        put(measure, few[0] | few[1], back(lower), back(upper))
     return found
+
+
+def effective_sizes(series: Series, estimated: AllEstimates, events: Events) -> list[np.ndarray]:
+    """For each group's proportion: how many independent records would be as precise, and no more than it has."""
+    found = []
+    for name, population in zip(MEANS, series.populations, strict=True):
+        p, se = estimated[series, name].estimate.clip(0, 1), estimated[series, name].se
+        records = events.size(series.measurement, series.horizon, population.observed).records
+        records = records[np.append(0, series.windows + 1)]
+        found.append(np.where(p * (1 - p) * se > 0, np.fmin(p * (1 - p) / se**2, records), records))
+    return found
+
+
+def persons_freedom(series: Series, events: Events) -> np.ndarray:
+    """For a continuous outcome, whose variance is known no better than the smaller group knows it."""
+    sizes = [events.size(series.measurement, series.horizon, one.observed) for one in series.populations]
+    least = np.min([np.minimum(size.records, size.persons) for size in sizes], axis=0)
+    return np.asarray(np.maximum(least[np.append(0, series.windows + 1)] - 1, 1))
+
+
+def _linearized_intervals(series: Series, estimated: AllEstimates, events: Events, freedom: np.ndarray) -> AllEstimates:
+    """A score or t interval for each mean, combined for the difference and the ratio with the means' correlation."""
+    tail, means = (1 + events.analysis.protocol.bootstrap.level) / 2, [estimated[series, name] for name in MEANS]
+    if series.measurement.outcome.is_proportion:
+        sizes = effective_sizes(series, estimated, events)
+        z = stdtrit(freedom, tail)
+        sides = [wilson(mean.estimate.clip(0, 1), size, z) for mean, size in zip(means, sizes, strict=True)]
+    else:
+        t = stdtrit(np.minimum(freedom, persons_freedom(series, events)), tail)
+        sides = [Bounded(mean.estimate, mean.estimate - t * mean.se, mean.estimate + t * mean.se) for mean in means]
+    r = correlation(means[0].se, means[1].se, estimated[series, "difference"].se)
+    found = [*sides, difference_interval(sides[0], sides[1], r), ratio_interval(sides[0], sides[1], r)]
+    return {
+        (series, name): replace(estimated[series, name], lower=own.lower, upper=own.upper)
+        for name, own in zip((*MEANS, "difference", "ratio"), found, strict=True)
+    }
 
 
 def _beyond_threshold(series: Series, measure: str, beyond: Estimates, plain: Estimates, widening: float) -> Estimates:

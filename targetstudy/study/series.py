@@ -53,8 +53,8 @@ class Contrast:
 
 
 class Plan:
-    def __init__(self, analysis: Analysis) -> None:
-        self.analysis, self.protocol = analysis, analysis.protocol
+    def __init__(self, analysis: Analysis, *, by_window: bool = True) -> None:
+        self.analysis, self.protocol, self._by_window = analysis, analysis.protocol, by_window
         self.series: list[Series] = []
         self.contrasts: list[Contrast] = []
         for measurement in analysis.cohort.measurements:
@@ -85,7 +85,14 @@ class Plan:
         def add(design: str, estimator: str, variant: str = "") -> Series:
             if (key := (design + variant, estimator)) not in made:
                 made[key] = make_series(
-                    self.analysis, measurement, horizon, group, key[0], estimator, variants.get(variant, AS_WRITTEN)
+                    self.analysis,
+                    measurement,
+                    horizon,
+                    group,
+                    key[0],
+                    estimator,
+                    variants.get(variant, AS_WRITTEN),
+                    by_window=self._by_window,
                 )
             return made[key]
 
@@ -137,6 +144,8 @@ class Plan:
     def estimate(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Estimates]:
         """Each measure of each series and contrast: pooled first, and then by window."""
         bootstrap, points = self.protocol.bootstrap, self.point_estimates
+        if self.protocol.is_linearized:
+            return self._linearized()
         estimate = np.vstack(list(points.values()))[:, 0]
         found = Estimates.without_intervals(estimate)
         if bootstrap.replicates:
@@ -151,6 +160,23 @@ class Plan:
         ends = pairwise([0, *accumulate(map(len, points.values()))])
         return {key: found.part(*span) for key, span in zip(points, ends, strict=True)}
 
+    def _linearized(self) -> dict[tuple[Hashable, str], Estimates]:
+        errors: dict[tuple[Hashable, str], np.ndarray] = {}
+        linearization, pair = self.analysis.linearization, np.array([[1, 0], [0, 1], [1, -1]])
+        for series in self.series:
+            first, second, gap = own = linearization.errors(series.means, series.windows, pair)
+            errors |= {(series, name): se for name, se in zip((*MEANS, "difference"), own, strict=True)}
+            top, bottom = (self.point_estimates[series, name][:, 0] for name in MEANS)
+            shared = (first**2 + second**2 - gap**2) / (top * bottom)
+            errors[series, "log ratio"] = np.sqrt(np.maximum((first / top) ** 2 + (second / bottom) ** 2 - shared, 0))
+            errors[series, "ratio"] = errors[series, "log ratio"] * top / bottom
+        for contrast in self.contrasts:
+            means = contrast.first.means + contrast.second.means
+            own = linearization.errors(means, np.zeros(0, int), np.hstack([pair, -pair]))
+            errors |= {(contrast, name): se for name, se in zip((*MEANS, "difference"), own, strict=True)}
+        level = self.protocol.bootstrap.level
+        return {key: Estimates.normal(point[:, 0], errors[key], level) for key, point in self.point_estimates.items()}
+
 
 def make_series(
     analysis: Analysis,
@@ -161,6 +187,8 @@ def make_series(
     estimator: str,
     variant: Variant = AS_WRITTEN,
     reference: int | None = None,
+    *,
+    by_window: bool = True,
 ) -> Series:
     underlying = "1" if design == "crude" else design if variant is AS_WRITTEN else design.split("-")[0]
     marginalized, privileged = (
@@ -169,8 +197,9 @@ def make_series(
     )
     outcome, estimate = analysis.outcome(measurement, horizon), ESTIMATORS[estimator]
     # Windows that cannot reach the horizon keep their rows, which say so.
-    windows = np.unique(analysis.records.window[analysis.base(underlying.removesuffix("-direct"), measurement)])
-    by_window = analysis.cohort.calendar.labels and "-" not in design
+    windows = np.zeros(0, int)
+    if by_window and analysis.cohort.calendar.labels and "-" not in design:
+        windows = np.flatnonzero(np.bincount(analysis.records.window[analysis.base(underlying, measurement)]))
     means = (estimate(marginalized, outcome), estimate(privileged, outcome))
     return Series(
         measurement,
@@ -180,7 +209,7 @@ def make_series(
         estimator,
         (marginalized, privileged),
         means,
-        windows if by_window else windows[:0],
+        windows,
     )
 
 

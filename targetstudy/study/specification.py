@@ -8,7 +8,8 @@ from math import prod
 import numpy as np
 
 from targetstudy import limits
-from targetstudy.estimation.terms import Strata, Terms, Variable, patterns
+from targetstudy.codes import patterns
+from targetstudy.estimation.terms import Strata, Terms, Variable
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.choices import POOLED_CATEGORIES
 from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate
@@ -36,7 +37,7 @@ class Variables:
         if form is None:
             return self.plain[key]
         if (key, form) not in self._variables:
-            self._variables[key, form] = form.variable(self.plain[key].values, self._enrolled)
+            self._variables[key, form] = form.variable(self.plain[key], self._enrolled)
         return self._variables[key, form]
 
     def terms(self, variables: dict[Key, Variable], extra: Sequence[Variable] = ()) -> Terms:
@@ -91,9 +92,7 @@ class Specification:
         """The forms that the protocol left open. Each choice allows for the columns of those before it."""
         plain, found = self._variables.plain, {}
         widths = {key: variable.width + 1 for key, variable in plain.items()}
-        tallies = {
-            key: ValueCounts(plain[key].values, self._group, self._informative, self._split(key)) for key in self._open
-        }
+        tallies = {key: ValueCounts(plain[key], self._group, self._informative, self._split(key)) for key in self._open}
         # Only the largest set of categories costs next to nothing.
         largest = max(tallies, key=lambda key: len(tallies[key].values), default=WINDOW)
         for key, tally in tallies.items():

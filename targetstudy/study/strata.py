@@ -3,22 +3,27 @@
 from collections.abc import Callable, Sequence
 
 import numpy as np
-import pandas as pd
 
-from targetstudy.estimation.terms import Variable, patterns
+from targetstudy.codes import factorize, patterns
+from targetstudy.estimation.terms import Variable
 from targetstudy.results.choices import CATEGORIES
-from targetstudy.study.forms import Split, are_discrete, is_uneven
+from targetstudy.study.forms import Split, is_uneven
 
 _MOST_BANDS = 64
 
 
 def bands(values: np.ndarray, count: int, among: np.ndarray) -> np.ndarray:
     """Codes from 0 for about `count` bands of equal size `among` some records. Missing values come last."""
-    known = values[among][~np.isnan(values[among])]
-    edges = np.unique(np.quantile(known, np.arange(1, count) / count, method="lower")) if len(known) else known
-    if len(edges) and edges[-1] == known.max():  # Or the commonest value, if it is the highest, would have no band.
+    codes, held = factorize(values)
+    below = np.cumsum(np.bincount(codes[among] + 1, minlength=len(held) + 1)[1:])
+    if not len(held) or not below[-1]:
+        return (codes < 0).astype(np.intp)
+    places = np.floor((below[-1] - 1) * (np.arange(1, count) / count))
+    edges = np.unique(held[np.searchsorted(below, places, side="right")])
+    # Or the commonest value, if it is the highest, would have no band.
+    if len(edges) and edges[-1] == held[np.searchsorted(below, below[-1])]:
         edges = np.unique(np.append(edges[:-1], np.nextafter(edges[-1], -np.inf)))
-    return np.where(np.isnan(values), len(edges) + 1, np.searchsorted(edges, values))
+    return np.asarray(np.append(np.searchsorted(edges, held), len(edges) + 1)[codes])
 
 
 class Bands:
@@ -27,8 +32,8 @@ class Bands:
     def __init__(self, variable: Variable, split: Split, *, ordered: bool) -> None:
         self._values, self._split, self._ordered = variable.values, split, ordered
         self.codes = self._finest = variable.codes
-        self.count = len(pd.unique(self.codes[split.among]))
-        if ordered and self.count > _MOST_BANDS and not are_discrete(self._values):
+        self.count = int(np.count_nonzero(np.bincount(self.codes[split.among])))
+        if ordered and self.count > _MOST_BANDS and not variable.is_discrete:
             self.codes = self._finest = bands(self._values, _MOST_BANDS, split.among)
             self.count = _MOST_BANDS
 

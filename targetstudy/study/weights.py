@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.codes import count_distinct
 from targetstudy.estimation.populations import Population
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import moments
@@ -30,7 +31,7 @@ def weights(analysis: Analysis, population: Population) -> Weights:
     weight = weight * counts.sum() / full.totals(population.theta, population.standard)[0, 0]
     mean, variance = moments(weight, counts)
     effective = _effective(weight * counts)
-    error = np.sqrt(variance / len(np.unique(analysis.person[rows.index])))
+    error = np.sqrt(variance / count_distinct(analysis.person[rows.index]))
     return Weights(mean, np.sqrt(variance), weight.max(), effective / _effective(counts), effective, error, len(rows))
 
 

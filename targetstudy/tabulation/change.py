@@ -4,7 +4,6 @@ All four groups get the later period's standard, over the windows that both peri
 population nor a short year can pass for a change. Persons are resampled once for both periods.
 """
 
-import threading
 from collections.abc import Iterator
 from itertools import cycle, product
 
@@ -15,8 +14,7 @@ from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
 from targetstudy.errors import TooFewRecords
-from targetstudy.estimation.bootstrap import Estimates, arithmetic, percentile_intervals, replicate_blocks
-from targetstudy.estimation.evaluation import Evaluation
+from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking.estimates import NO_NUMBERS, interval
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import Rounding, rounded
@@ -26,6 +24,7 @@ from targetstudy.results.notes import Note, Status, written
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
+from targetstudy.study.functions import estimate_function
 from targetstudy.study.gaps import undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.series import make_series
@@ -39,59 +38,59 @@ class _BothPeriods(Analysis):
         return np.asarray(super()._standard(standard, len(self.cohort.groups) // 2) & later)
 
 
+_NOTHING_SHARED = (NO_NUMBERS, [Status.UNDEFINED.note("the two periods have no window in common with every group")])
+
+
 def changes(protocol: Protocol, earlier: Selection, later: Selection) -> list[Row]:
     """For the headline design and estimator: the later difference less the earlier."""
     rows: list[Row] = []
-    with arithmetic():
-        for groups in comparisons(protocol):
-            cohort = TwoPeriods(protocol, earlier, later, groups)
-            try:
-                found = list(_changes(_BothPeriods(cohort)))
-            except TooFewRecords:
-                found = [
-                    (NO_NUMBERS, [Status.UNDEFINED.note("the two periods have no window in common with every group")])
-                ]
-            topics = [
-                {"outcome": measurement.outcome.name, "horizon": horizon, "group": group}
-                for measurement in measurements(protocol)
-                for horizon, group in product(measurement.horizons, groups[:-1])
-            ]
-            scope = [Status.SHARED_WINDOWS.note(cohort.shared)] if cohort.shared else []
-            for about, (numbers, notes) in zip(topics, cycle(found), strict=False):
-                rows.append(about | numbers | {"note": written(notes + scope), "covers": cohort.shared})
+    for groups in comparisons(protocol):
+        topics = [
+            {"outcome": measurement.outcome.name, "horizon": horizon, "group": group}
+            for measurement in measurements(protocol)
+            for horizon, group in product(measurement.horizons, groups[:-1])
+        ]
+        found = _rows(TwoPeriods(protocol, earlier, later, groups))
+        rows += [about | row for about, row in zip(topics, cycle(found), strict=False)]
     return rows
+
+
+def change_in_mean(protocol: Protocol, earlier: Selection, later: Selection) -> Row:
+    """For one outcome, with every record in the first group: the later mean less the earlier."""
+    return _rows(TwoPeriods(protocol, earlier, later, protocol.groups.labels[:1]))[0]
+
+
+def _rows(cohort: TwoPeriods) -> list[Row]:
+    with arithmetic():
+        try:
+            found = list(_changes(_BothPeriods(cohort)))
+        except TooFewRecords:
+            found = [_NOTHING_SHARED]
+    scope = [Status.SHARED_WINDOWS.note(cohort.shared)] if cohort.shared else []
+    return [numbers | {"note": written(notes + scope), "covers": cohort.shared} for numbers, notes in found]
 
 
 def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[Note]]]:
     protocol, half = analysis.protocol, len(analysis.cohort.groups) // 2
-    design, estimator, bootstrap = protocol.designs[0], protocol.estimators[0], protocol.bootstrap
+    design, estimator = protocol.designs[0], protocol.estimators[0]
+    # A change is the last of some differences, less any before it.
+    compared = [[(start + group, start + half - 1) for start in (0, half)] for group in range(half - 1)] or [[(1, 0)]]
     pairs = [
         [
-            make_series(analysis, measurement, horizon, start + group, design, estimator, reference=start + half - 1)
-            for start in (0, half)
+            make_series(analysis, measurement, horizon, group, design, estimator, reference=reference, by_window=False)
+            for group, reference in own
         ]
         for measurement in analysis.cohort.measurements
-        for horizon, group in product(measurement.horizons, range(half - 1))
+        for horizon, own in product(measurement.horizons, compared)
     ]
 
-    def change(evaluation: Evaluation) -> np.ndarray:
-        means = np.array([[[evaluation.mean(mean)[0] for mean in one.means] for one in pair] for pair in pairs])
-        return np.asarray((means[:, 1, 0] - means[:, 1, 1]) - (means[:, 0, 0] - means[:, 0, 1]))
+    def change(means: np.ndarray) -> np.ndarray:
+        differences = (means[::2] - means[1::2]).reshape(len(pairs), len(pairs[0]), -1)
+        return np.asarray(differences[:, -1] - differences[:, :-1].sum(axis=1))
 
-    estimated = Estimates.without_intervals(change(analysis.full)[:, 0])
-    if bootstrap.replicates:
-        resampler = analysis.resampler()
-        resampled = analysis.full.resampling(resampler.clusters)
-
-        def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
-            return change(resampled(frequency, stop))
-
-        blocks = replicate_blocks(replicates, resampler, analysis.records.size, 1)
-        estimated = percentile_intervals(
-            blocks, estimated.estimate, bootstrap.replicates, bootstrap.level, lambda done: None
-        )
-        freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
-        estimated = t_interval(estimated, freedom, bootstrap.level)
+    estimated = estimate_function(analysis, [mean for pair in pairs for one in pair for mean in one.means], change)
+    freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
+    estimated = t_interval(estimated, freedom, protocol.bootstrap.level)
     rounding = Rounding(disclosure := DisclosureRisk(Events(analysis)))
     for place, pair in enumerate(pairs):
         if disclosure.hides(*pair):

@@ -21,7 +21,7 @@ from targetstudy.tabulation.choices import choices, forms
 
 
 def total_replicates(protocol: Protocol) -> int:
-    return protocol.bootstrap.replicates * len(comparisons(protocol))
+    return protocol.resamples * len(comparisons(protocol))
 
 
 def compute(
@@ -52,15 +52,7 @@ def compute(
 
 def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:
     plan, analysis, diagnostician = tabulator.plan, tabulator.analysis, Diagnostician(tabulator)
-    families: dict[tuple[object, ...], list[Series]] = defaultdict(list)
-    for series in plan.series:
-        families[series.measurement, series.group, series.design].append(series)
-    for family in families.values():
-        verdicts = diagnostician.examine(family) if family[0].design in plan.protocol.designs else []
-        failed = [row["check"].replace("_", " ") for row in verdicts if row["verdict"] == FAILS]
-        warnings = [Status.CHECK_FAILS.note(listing(failed))] if failed else []
-        tables["verdicts"] += verdicts
-        tables["estimates"] += [row for series in family for row in tabulator.estimates(series, warnings)]
+    tables["estimates"] += checked_estimates(tabulator, diagnostician, tables["verdicts"])
     for name, rows in diagnostician.tables.items():
         tables[name] += rows
     tables["windows"] += diagnostician.windows()
@@ -70,3 +62,18 @@ def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:
     for measurement in analysis.cohort.measurements:
         if measurement.outcome.type == "time_to_event":
             tables["curves"] += tabulator.curves(measurement)
+
+
+def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdicts: list[Row]) -> list[Row]:
+    """The rows of the estimates table, each with the checks that fail. Every verdict is added to `verdicts`."""
+    families: dict[tuple[object, ...], list[Series]] = defaultdict(list)
+    for series in tabulator.plan.series:
+        families[series.measurement, series.group, series.design].append(series)
+    rows: list[Row] = []
+    for family in families.values():
+        found = diagnostician.examine(family) if family[0].design in tabulator.plan.protocol.designs else []
+        failed = [row["check"].replace("_", " ") for row in found if row["verdict"] == FAILS]
+        warnings = [Status.CHECK_FAILS.note(listing(failed))] if failed else []
+        verdicts += found
+        rows += [row for series in family for row in tabulator.estimates(series, warnings)]
+    return rows

@@ -87,6 +87,16 @@ local short_forms = {
   end,
 }
 
+-- Quarto's content for one format alone.
+local conditional = {
+  Div = function(div)
+    local wanted = div.attributes["when-format"]
+    if not (wanted and (div.classes:includes("content-visible") or div.classes:includes("content-hidden"))) then return nil end
+    local matches = FORMAT:match("^" .. (wanted == "pdf" and "typst" or wanted:gsub("%W", ""))) ~= nil
+    return matches == div.classes:includes("content-visible") and div.content or {}
+  end,
+}
+
 -- Numbering comes first, so that a reference may precede what it names.
 local numbering = {
   traverse = "topdown",
@@ -295,7 +305,7 @@ local block = {
 }
 
 local function contents_list()
-  if is_typst then return typst("#contents()") end
+  if is_typst then return typst("#contents()\n#context if here().page() == 1 { pagebreak(weak: true) }") end
   local items = contents:map(function(link) return pandoc.Plain({ link }) end)
   if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, { id = "contents", role = "navigation" }) end
   return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), word_style("Compact", items) })
@@ -304,7 +314,7 @@ end
 function Pandoc(document)
   document:walk(offline)
   if FORMAT == "plain" then return document end -- Only a check: Quarto does the rest.
-  document = document:walk(short_forms):walk(numbering):walk(inline):walk(block)
+  document = document:walk(conditional):walk(short_forms):walk(numbering):walk(inline):walk(block)
   -- The finding comes before the contents.
   local seen = 0
   for place, item in ipairs(document.blocks) do

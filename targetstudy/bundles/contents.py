@@ -1,0 +1,97 @@
+"""What goes into a batch's bundles, for a study or a scorecard. Rendering and verifying both get it from here."""
+
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, partial
+from pathlib import Path
+
+from targetstudy.bundles.layout import Layout, Place
+from targetstudy.cohort.extract import read_extract
+from targetstudy.cohort.scorecard_extract import read_scorecard
+from targetstudy.cohort.selection import Selection, Selector
+from targetstudy.cohort.windows import POOLED
+from targetstudy.diagnostics.verdicts import FAILS
+from targetstudy.masking.identifiers import withheld
+from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
+from targetstudy.results.scorecard import SCORECARD
+from targetstudy.results.tables import Results, Row
+from targetstudy.scorecard.change import scorecard_changes
+from targetstudy.scorecard.compute import compute_scorecard
+from targetstudy.scorecard.selection import ScorecardSelector
+from targetstudy.tabulation.change import changes
+from targetstudy.tabulation.compute import compute
+
+_OF_A_SCORECARD = (SCORECARD, "slopes", "measures", "balanced")
+
+
+class Studies:
+    """The data are read once. Each task carries only its own records, and can go to a worker."""
+
+    def __init__(self, protocol: Protocol, data: Path | None) -> None:
+        self.protocol, extract = withheld(protocol), read_extract(protocol, data)
+        self.parameters = extract.parameters
+        self._selector = cache(lambda *names: Selector(self.protocol, extract, list(names)))
+
+    def select(self, parameters: dict[str, str]) -> Selection:
+        return self._selector(*parameters).select(parameters)
+
+    def report(self, parameters: dict[str, str], across: Sequence[str], jobs: int | None) -> Callable[[], Results]:
+        return partial(compute, self.protocol, self.select(parameters), jobs)
+
+    def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
+        return partial(changes, self.protocol, *(self.select(place.parameters) for place in pair))
+
+
+class Scorecards:
+    def __init__(self, protocol: ScorecardProtocol, data: Path | None) -> None:
+        self.protocol, extract = withheld(protocol), read_scorecard(protocol, data)
+        self.parameters, self._selector = extract.parameters, ScorecardSelector(self.protocol, extract)
+
+    def report(self, parameters: dict[str, str], across: Sequence[str], jobs: int | None) -> Callable[[], Results]:
+        return partial(compute_scorecard, self.protocol, self._selector.select(parameters, list(across) or None), jobs)
+
+    def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
+        years = [self._selector.select(place.parameters, list(place.across) or None) for place in pair]
+        rows = [headlines[place].tables[SCORECARD] for place in pair]
+        return partial(scorecard_changes, self.protocol, years, rows, with_gaps=pair[1].is_total or not pair[1].across)
+
+
+def read_contents(protocol: AnyProtocol, data: Path | None) -> Studies | Scorecards:
+    return Studies(protocol, data) if isinstance(protocol, Protocol) else Scorecards(protocol, data)
+
+
+def headline_of(protocol: AnyProtocol, results: Results) -> Results:
+    """All that the annual report takes from one report."""
+    if isinstance(protocol, Protocol):
+        tables = {
+            "estimates": results.rows(
+                "estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0]
+            )
+        }
+    else:
+        tables = {name: results.tables[name] for name in _OF_A_SCORECARD}
+    tables |= {"verdicts": results.rows("verdicts", verdict=FAILS), "masks": [{"masks": True}] * results.masks_anything}
+    return Results(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
+
+
+def at_place(place: Place, rows: list[Row]) -> list[Row]:
+    return [{"site": place.site, "year": place.year} | row for row in rows]
+
+
+def annual_tables(
+    protocol: AnyProtocol, layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
+) -> dict[str, list[Row]]:
+    done, is_study = [place for place in layout.places if place in headlines], isinstance(protocol, Protocol)
+    tables = {
+        name: [row for place in done for row in at_place(place, headlines[place].tables[name])]
+        for name in (*(["estimates"] if is_study else _OF_A_SCORECARD), "verdicts")
+    }
+    tables["reports"] = []
+    for place in layout.places:
+        short = headlines[place].tables["short_year"] if place in headlines else []
+        row: Row = {"link": f"{place.folder}/{link}" if place in headlines else "", "problem": problems.get(place, "")}
+        row |= {"covers": short[0]["covers"] if short else None} | ({} if is_study else {"is_total": place.is_total})
+        tables["reports"] += at_place(place, [row])
+    return tables | {
+        "years": [{"year": year} for year in layout.years],
+        "axes": [{"site": layout.site_name, "year": layout.year_name}],
+    }

@@ -1,0 +1,217 @@
+"""The report over a batch of scorecards: the systems' total, each measure's change, and which systems stand out."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import compress
+from typing import Any, cast
+
+from targetstudy.errors import plural
+from targetstudy.exhibits import wording
+from targetstudy.exhibits.batch import Batch
+from targetstudy.exhibits.blocks import Block, Figure, callout, strong, text
+from targetstudy.exhibits.funnel import CAPTION, Funnel, error_of, funnel_chart, outliers_in_words
+from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.scorecard.explorer import explorer
+from targetstudy.exhibits.scorecard.summary import findings_grid, largest_in_words, tally
+from targetstudy.exhibits.scorecard.view import WITHHELD, ScorecardView, estimate, verdict
+from targetstudy.inference import survivors, t_p_value
+from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.scorecard import ALL
+from targetstudy.results.notes import Status, notes_of, written
+from targetstudy.results.scorecard import BETTER, SUPPRESSED, UNCLEAR, WORSE, ScorecardRow, is_comparison
+from targetstudy.results.tables import Cells, Results, Row, matching
+
+_FUNNELS, _MOST_YEARS = 4, 3
+_Key = tuple[str, str, str]
+
+
+def _key(row: Cells) -> _Key:
+    return row["measure"], row["stratifier"], row["level"]
+
+
+class AnnualScorecard(Batch):
+    """Its results hold every report's `scorecard` rows, with their `site` and `year`, and the `changes`."""
+
+    def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+        super().__init__(results)
+        self.protocol, self.year, self.level = protocol, self.years[-1], protocol.bootstrap.level
+        self.whole = next((row["site"] for row in self.reports if row["is_total"]), self.sites[0])
+        self.parts = [site for site in self.sites if site != self.whole]
+        self._rows: dict[tuple[str, str], list[Any]] = defaultdict(list)
+        for row in results.tables["scorecard"]:
+            self._rows[row["site"], row["year"]].append(row)
+        self._as_reported = self._view(self._rows[self.whole, self.year])
+
+    def _view(self, rows: list[Any]) -> ScorecardView:
+        tables = {
+            name: matching(self.results.tables[name], site=self.whole, year=self.year)
+            for name in ("measures", "balanced")
+        }
+        return ScorecardView(self.protocol, Results({}, tables | {"scorecard": rows}))
+
+    @cached_property
+    def _funnels(self) -> dict[_Key, Funnel]:
+        """For the total's largest disparities; and to make up the number, the comparisons that most sites have."""
+        view, by_site = self._as_reported, defaultdict[_Key, dict[str, Cells]](dict)
+        references = {_key(row): row["reference"] for row in view.comparisons}
+        for site in self.parts:
+            for row in self._rows[site, self.year]:
+                if row["p_value"] is not None and row["reference"] == references.get(_key(row)):
+                    by_site[_key(row)][site + self._if_short(site, self.year)] = estimate(row, "difference")
+        found: dict[_Key, Funnel] = {}
+        for row in [*view.top, *sorted(view.comparisons, key=lambda row: -len(by_site[_key(row)]))]:
+            title = f"{view.subject(row)}: {row['level']} against {row['reference']}"
+            if len(found) < _FUNNELS and (
+                funnel := Funnel.of(title, view.scale(row["measure"]), by_site[_key(row)], self.level)
+            ):
+                found[_key(row)] = funnel
+        return found
+
+    @cached_property
+    def _clear(self) -> set[tuple[str, str, _Key]]:
+        """Of every gap, change and outlier that this report could name, those that survive being looked at together."""
+        tests: dict[tuple[str, str, _Key], float] = {}
+        for site in self.sites:
+            for row in filter(is_comparison, self._rows[site, self.year]):
+                tests["gap", site, _key(row)] = 1 if row["p_value"] is None else row["p_value"]
+        # A change is worked out only for a finding, but could have been for any comparison.
+        tests |= {("change", self.whole, _key(row)): 1 for row in self._as_reported.comparisons if len(self.years) > 1}
+        for row in self._gap_changes:
+            if row["lower"] is not None and (error := error_of(row, self.level)):
+                tests["change", self.whole, _key(row)] = t_p_value(row["estimate"] / error)
+        for key, funnel in self._funnels.items():
+            tests |= {("outlier", site, key): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
+        return set(compress(tests, survivors(list(tests.values()), self.level)))
+
+    @cached_property
+    def _gap_changes(self) -> list[Row]:
+        return [row for row in self.results.rows("changes", site=self.whole, year=self.year) if row["level"] != ALL]
+
+    def _judged(self, site: str) -> list[ScorecardRow]:
+        """A site's latest rows, less the findings that do not survive among all the batch's."""
+        rows = []
+        for row in self._rows[site, self.year]:
+            if row["finding"] and ("gap", site, _key(row)) not in self._clear:
+                row = row | {"finding": UNCLEAR, "rank": None}
+            rows.append(row | {"note": written(note for note in notes_of(row) if note.status is not Status.FOUND)})
+        return cast(list[ScorecardRow], rows)
+
+    def summary(self) -> Iterator[Block]:
+        view = self._view(self._judged(self.whole))
+        if not view.rows:
+            yield text(f"There is no report for {self._place(self.whole, self.year)}.")
+            yield from self.shortfalls()
+            return
+        yield callout("note", *largest_in_words(view))
+        yield text(
+            f"These are the figures of {self._place(self.whole, self.year)}. Of their {len(view.comparisons):,} "
+            "comparisons, "
+            f"there are {tally(view.comparisons)}. A finding here allows for all the comparisons of every "
+            f"{self.site_word}, "
+            "so this report can name fewer than a single one does. Unclear does not mean equal."
+        )
+        yield from findings_grid(view, view.comparisons, view.rows)
+        yield text(view.best_warning or "")
+        yield from self.shortfalls()
+
+    def changes(self) -> Iterator[Block]:
+        if not (changes := self.results.rows("changes", site=self.whole, year=self.year)):
+            yield f"This batch has no {text(self.year_word)} before its last, so no change is shown."
+            return
+        view, years = self._as_reported, self.years[-_MOST_YEARS:]
+        earlier = {year: {_key(row): row for row in self._rows[self.whole, year]} for year in years}
+        partial = {row["covers"] for row in changes if row["covers"]}
+        notes = [
+            f"{wording.level(self.protocol)} intervals are in brackets."
+            if self.protocol.bootstrap.replicates
+            else None,
+            *(f"The change is over {part} of both, since one is short." for part in sorted(partial)),
+        ]
+
+        def table(name: str, caption: str, rows: list[Row], column: str) -> Block:
+            lines = []
+            for row in rows:
+                scale = view.scale(row["measure"])
+                title = (
+                    view.measures[row["measure"]].title if column == "rate" else f"{view.subject(row)}: {row['level']}"
+                )
+                unit = scale.mean_unit if column == "rate" else scale.difference_unit.replace("percentage ", "")
+                own = [earlier[year].get(_key(row)) for year in years]
+                cells = [
+                    view.shown(one, column, bounds=False) if one and one["reference"] == row["reference"] else ""
+                    for one in own
+                ]
+                change = scale.with_interval(row, "difference").replace("masked", SUPPRESSED)
+                lines.append([f"{title} ({unit})", *(cell or UNAVAILABLE for cell in cells), change, self._moved(row)])
+            spanner = wording.capital(column)
+            heads = [
+                Head("", 4, "left"),
+                *(Head(year + self._if_short(self.whole, year), 1.1, spanner=spanner) for year in years),
+            ]
+            return grid(
+                name,
+                view.caption(caption),
+                [*heads, Head("Latest change", 2.1), Head("The gap", 1.6)],
+                lines,
+                notes=notes,
+            )
+
+        yield table(
+            "rates", f"Each measure, for {self.whole}.", [row for row in changes if row["level"] == ALL], "rate"
+        )
+        if self._gap_changes:
+            caption = "Each comparison that had a finding in either of the last two."
+            yield table("gaps", caption, self._gap_changes, "difference")
+
+    def _moved(self, row: Row) -> str:
+        if row["level"] == ALL or row["lower"] is None:
+            return ""
+        if ("change", self.whole, _key(row)) not in self._clear:
+            return "no clear change"
+        against = (row["estimate"] > 0) == self._as_reported.measures[row["measure"]].adverse
+        return f"moved {'against' if against else 'in favour of'} the group"
+
+    def systems(self) -> Iterator[Block]:
+        view = self._as_reported
+        if not self.parts:
+            yield f"This batch has one {text(self.site_word)}."
+            return
+        funnels = [
+            (one, [("outlier", site, key) in self._clear for site in one.sites]) for key, one in self._funnels.items()
+        ]
+        told = [(funnel.title, outliers_in_words(funnel, named)) for funnel, named in funnels if any(named)]
+        if funnels:
+            alt = " ".join(
+                ["Funnel plots.", *(f"{title}. {words}" for title, words in told)]
+            ) + " No site clearly stands out from the rest." * (not told)
+            yield Figure("funnels", view.caption(CAPTION), alt, funnel_chart(funnels))
+            yield from (f"{strong(title + '.')} {text(words)}" for title, words in told)
+            yield None if told else f"No {text(self.site_word)} clearly stands out from the rest on these."
+        kinds, lines = (WORSE, BETTER, UNCLEAR, WITHHELD, SUPPRESSED), []
+        for site in self.parts:
+            rows = [row for row in self._judged(site) if is_comparison(row)]
+            counts = Counter(map(verdict, rows))
+            largest = min(
+                (row for row in rows if row["rank"] and row["finding"] == WORSE),
+                key=lambda row: row["rank"] or 0,
+                default=None,
+            )
+            words = (
+                f"{view.subject(largest)}: {largest['level']}" if largest else "none is clear" if rows else UNAVAILABLE
+            )
+            lines.append([site + self._if_short(site, self.year), *(str(counts[kind]) for kind in kinds), words])
+        heads = [
+            Head(wording.capital(self.site_word), 2, "left"),
+            *(Head(wording.capital(kind), 1.2, spanner="Comparisons") for kind in kinds),
+        ]
+        notes = [
+            f"Larger {plural(self.site_word)} have more findings because they have more records, so these counts are "
+            "no ranking."
+        ]
+        caption = view.caption(f"The findings of each {self.site_word}{f', {self.year}' * bool(self.year)}.")
+        yield grid("systems", caption, [*heads, Head("Largest disparity", 4, "left")], lines, notes=notes)
+
+    def every_row(self) -> Iterator[Block]:
+        rows = [row for site in self.sites for row in self._judged(site)]
+        yield explorer(self._as_reported, rows, wording.capital(self.site_word))

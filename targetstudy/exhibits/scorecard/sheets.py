@@ -1,0 +1,31 @@
+"""What a scorecard's workbook holds."""
+
+from collections.abc import Mapping, Sequence
+
+from targetstudy.protocol.model import ScorecardProtocol, studies_of
+from targetstudy.results.tables import Cells, Results
+
+_TABLES = {
+    "scorecard": "Scorecard",
+    "changes": "Changes",
+    "slopes": "Slopes",
+    "completeness": "Completeness",
+    "verdicts": "Checks",
+}
+_COLUMNS = {
+    "rate": "As counted. A proportion is from 0 to 1, whatever the report shows it per.",
+    "expected": "The reference's rate, standardized as the comparison is.",
+    "difference, ratio": "The target study against the reference. Their intervals are lower to upper.",
+    "excess": "The difference times the denominator. Above zero is worse.",
+    "finding": "Worse or better only if it stands out after allowing for the number of comparisons.",
+    "status": "Suppressed: hidden to protect a small count. No data: nobody was counted. Unreliable: too imprecise.",
+}
+
+
+def sheets(protocol: ScorecardProtocol, results: Results) -> Mapping[str, Sequence[Cells]]:
+    about = {"title": protocol.title, **results.parameters}
+    if simulated := any(study.data.simulated for study in studies_of(protocol)):
+        about["data"] = "Simulated. No record is a real patient's."
+    found = {title + " (simulated)" * simulated: results.tables.get(name, []) for name, title in _TABLES.items()}
+    items = [*about.items(), *((one.name, one.title) for one in protocol.measures), *_COLUMNS.items()]
+    return found | {"About": [{"item": item, "meaning": meaning} for item, meaning in items]}

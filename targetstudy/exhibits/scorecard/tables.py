@@ -1,0 +1,214 @@
+"""A scorecard's tables."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
+from targetstudy.errors import listing
+from targetstudy.exhibits import wording
+from targetstudy.exhibits.blocks import Table
+from targetstudy.exhibits.grid import Head, grid
+from targetstudy.exhibits.result_tables import remarks
+from targetstudy.exhibits.scorecard.view import WITHHELD, ScorecardView, verdict
+from targetstudy.protocol.scorecard import ALL, Measure
+from targetstudy.results.notes import Status, notes_of, written
+from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, UNRELIABLE, CompletenessRow, ScorecardRow, is_comparison
+from targetstudy.results.tables import matching
+
+# These show in a cell, or are said once for the whole report.
+_SHOWN_ELSEWHERE = (
+    Status.SUPPRESSED,
+    Status.UNRELIABLE,
+    Status.FOUND,
+    Status.WEIGHTED,
+    Status.AS_COUNTED,
+    Status.NO_REFERENCE,
+)
+
+
+def count(row: ScorecardRow) -> str:
+    return "\u00a0/\u00a0".join(f"{one:,}" for one in (row["numerator"], row["denominator"]) if one is not None)
+
+
+def finding(row: ScorecardRow) -> str:
+    if row["reference"] == row["level"]:
+        return "reference"
+    return verdict(row) if is_comparison(row) and row["status"] != verdict(row) else ""
+
+
+def rate(view: ScorecardView, row: ScorecardRow) -> str:
+    return view.shown(row, "rate") + "\u00a0*" * (row["status"] == UNRELIABLE)
+
+
+def top_table(view: ScorecardView) -> Table:
+    ranking, rows = view.protocol.ranking, []
+    for row in view.top:
+        measure, scale = view.measures[row["measure"]], view.scale(row["measure"])
+        excess = (
+            f"{row['excess']:,.0f}".replace("-", "−") if measure.is_proportion and row["excess"] is not None else ""
+        )
+        unit = scale.difference_unit.replace("percentage points", "points")
+        rows.append(
+            [
+                str(row["rank"]),
+                f"{view.subject(row)}: {row['level']} against {row['reference']}"
+                + "\u00a0*" * (row["status"] == UNRELIABLE),
+                f"{view.shown(row, 'crude_difference')} {unit}",
+                view.shown(row, "crude_ratio"),
+                view.shown(row, "difference"),
+                view.shown(row, "ratio"),
+                excess,
+                verdict(row) * (ranking.basis == "crude"),
+                "below" if view.plan(row) else "none",
+            ]
+        )
+    heads = [Head("", 0.5, "left"), Head("Disparity", 5, "left")]
+    for spanner, width in [("Crude", 1), ("Standardized", 1.75)]:
+        heads += [
+            Head("Difference", 1.75 if width == 1 else 2.2, spanner=spanner),
+            Head("Ratio", 1.05 if width == 1 else 2.2, spanner=spanner),
+        ]
+    heads += [Head("Excess", 1.2), Head("Finding", 1.4), Head("Plan", 1.1)]
+    notes = [
+        "Crude figures compare the rates as counted. Standardized ones compare groups that were first made alike.",
+        f"{wording.level(view.protocol)} intervals are in brackets." if view.protocol.bootstrap.replicates else None,
+        "Excess is how many more had the bad outcome than at the reference’s rates. It is not a number that could be "
+        "prevented.",
+        "* An unreliable rate." if any(row["status"] == UNRELIABLE for row in view.top) else None,
+    ]
+    caption = view.caption(f"The largest disparities, by {ranking.basis} {ranking.by}.")
+    return grid("top", caption, heads, rows, notes=notes)
+
+
+def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
+    every, scale = matching(view.rows, measure=measure.name), view.scale(measure.name)
+    own = [matching(every, level=ALL)[0], *(row for row in every if row["level"] != ALL)]
+    rows = [
+        [
+            row["level"],
+            count(row),
+            rate(view, row),
+            *(view.shown(row, one) for one in ("expected", "difference", "ratio")),
+            finding(row),
+        ]
+        for row in own
+    ]
+    sections = ["Everyone" if row["level"] == ALL else view.stratifiers[row["stratifier"]].title for row in own]
+    unit = scale.mean_unit
+    heads = [
+        Head("Group", 18, "left"),
+        Head("Count", 15, spanner="As counted"),
+        Head(f"Rate, {unit}" if measure.is_proportion else wording.capital(unit), 18.5, spanner="As counted"),
+        *(
+            Head(label, width, spanner="Against the reference")
+            for label, width in [("Expected", 10), ("Difference", 21.5), ("Ratio", 18)]
+        ),
+        Head("Finding", 11.5),
+    ]
+    doubts = [
+        (row["level"], {"note": written(note for note in notes_of(row) if note.status not in _SHOWN_ELSEWHERE)})
+        for row in own
+    ]
+    notes = [
+        f"Differences are in {scale.difference_unit}." if scale.difference_unit and not measure.per else None,
+        "* Unreliable: too imprecise to stand alone." if any(row["status"] == UNRELIABLE for row in own) else None,
+        "Suppressed: hidden to protect a small count, here or in another row."
+        if any(SUPPRESSED in row for row in rows)
+        else None,
+        "Withheld: a check fails." if any(WITHHELD in row for row in rows) else None,
+        *(
+            f"{wording.capital(str(note))}."
+            for note in notes_of(own[0])
+            if note.status in (Status.WEIGHTED, Status.AS_COUNTED)
+        ),
+        *remarks(doubts),
+    ]
+    return grid(f"measure{number}", view.caption(f"{measure.title}, by group."), heads, rows, sections, notes)
+
+
+def _percent(row: CompletenessRow) -> str:
+    lower, upper = row["percent_lower"] or 0, row["percent_upper"] or 0
+    if lower == upper:
+        return f"{lower:.1f}" if lower >= 0.05 or not lower else "under 0.1"
+    return f"{lower:.1f} to {upper + 0.05:.1f}" if lower else f"under {upper + 0.05:.1f}"
+
+
+def completeness_table(view: ScorecardView) -> Table:
+    rows, bases = [], set()
+    for column, stratifier in view.stratifiers.items():
+        own = matching(view.tables["completeness"], stratifier=column)
+        held = matching(view.rows, stratifier=column)
+        if not own:
+            gaps = {row["status"] for row in held if row["reference"] is None and row["level"] != ALL} - {NO_DATA}
+            known = any(row["status"] != NO_DATA for row in held if row["level"] != ALL)
+            rows.append(
+                [stratifier.title, *([SUPPRESSED] * 3 if gaps else ["100.0", "0.0", "0.0"] if known else [NO_DATA] * 3)]
+            )
+            continue
+        bases.add(view.measures[own[0]["measure"]].title)
+        least, most = (max(100 - sum(row[end] or 0 for row in own), 0) for end in ("percent_upper", "percent_lower"))
+        listed = [f"{row['level']}: {_percent(row)}" for row in own if row["kind"] != "blank"]
+        blank = [_percent(row) for row in own if row["kind"] == "blank"]
+        known_share = f"{least:.1f}" if least == most else f"{max(least - 0.05, 0):.1f} to {min(most + 0.05, 100):.1f}"
+        rows.append([stratifier.title, known_share, "; ".join(listed) or "0.0", "; ".join(blank) or "0.0"])
+    heads = [
+        Head("Stratifier", 3, "left"),
+        *(Head(label, 2.2, spanner="Records, %") for label in ("Known", "Declined, or the like", "Blank")),
+    ]
+    notes = [
+        f"Among the records of the largest measure: {listing(sorted(bases), 'or')}." if bases else None,
+        "A range stands where a count is suppressed." if any(" to " in row[1] for row in rows) else None,
+    ]
+    return grid("completeness", view.caption("How complete each stratifier is."), heads, rows, notes=notes)
+
+
+def checks_table(view: ScorecardView) -> Table | None:
+    counts = Counter((row["check"], row["verdict"]) for row in view.tables["verdicts"])
+    verdicts = (FAILS, CAUTION, INCONCLUSIVE)
+    rows = [
+        [title, *(f"{counts[check, one]:,}" for one in verdicts)]
+        for check, title in wording.CHECKS.items()
+        if any(counts[check, one] for one in verdicts)
+    ]
+    heads = [Head("Check", 3, "left"), *(Head(wording.capital(one), 1, spanner="Comparisons") for one in verdicts)]
+    notes = [
+        "Every other verdict is fine. Inconclusive: too imprecise to tell. The bundle’s tables/verdicts.csv gives "
+        "each one."
+    ]
+    return grid("verdicts", view.caption("What the checks found."), heads, rows, notes=notes) if rows else None
+
+
+def rules_tables(view: ScorecardView) -> Iterator[Table]:
+    rows, sections = [], []
+    for measure in view.measures.values():
+        study, lost = view.protocol.study(measure), matching(view.tables["exclusions"], measure=measure.name)
+        rules = {
+            name: f"{'Include' if one.include else 'Exclude'} where {one.sql}"
+            for one in study.eligibility
+            for name in [one.title if one.include else f"Not: {one.title}"]
+        }
+        excluded = {
+            row["step"]: f"{row['at_most']:,}"
+            if row["at_least"] == row["at_most"]
+            else f"{row['at_least']:,}–{row['at_most']:,}"
+            if row["at_least"]
+            else f"{row['at_most']:,} or fewer"
+            for row in lost
+        }
+        entries = [[name, f"Derived as {sql}", ""] for name, sql in study.data.derive.items()]
+        entries = [entry for entry in entries if [" ".join(cell.split()) for cell in entry] not in rows]
+        entries += [
+            [step, rules.get(step, ""), excluded.get(step, "0")]
+            for step in dict.fromkeys(
+                [*(row["step"] for row in lost if row["kind"] in ("identified", "dates", "survey")), *rules, *excluded]
+            )
+        ]
+        sql = [measure.value, *(measure.repeated or {}).values(), measure.event, measure.time, measure.competing]
+        entries.append(["The outcome", "; ".join(filter(None, sql)) or measure.name, ""])
+        rows += [[" ".join(cell.split()) for cell in entry] for entry in entries]
+        sections += [measure.title] * len(entries)
+    heads = [Head("Step", 3, "left"), Head("Rule, in SQL", 5, "left"), Head("Records left out", 1.8)]
+    notes = ["Those left out are given as ranges, so that no suppressed count follows from them."] * (
+        view.protocol.privacy.min_count > 1
+    )
+    yield grid("rules", view.caption("From the records to each denominator."), heads, rows, sections, notes)

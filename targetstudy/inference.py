@@ -1,0 +1,102 @@
+"""Intervals and tests from estimates and their standard errors. Nothing here sees a record."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betaincinv, ndtr, stdtr
+
+_FURTHEST_ERRORS = 7.0
+
+
+class Bounded(NamedTuple):
+    estimate: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+
+
+def wilson(p: np.ndarray, size: np.ndarray, z: np.ndarray | float) -> Bounded:
+    spread = z**2 / size
+    centre, reach = p + spread / 2, np.sqrt(spread * p * (1 - p) + spread**2 / 4)
+    return Bounded(p, (centre - reach) / (1 + spread), (centre + reach) / (1 + spread))
+
+
+def korn_graubard(p: float, size: float, level: float) -> tuple[float, float]:
+    """Clopper and Pearson's interval, at an effective size."""
+    events, tail = p * size, (1 - level) / 2
+    lower = betaincinv(events, size - events + 1, tail) if p > 0 else 0
+    return float(lower), float(betaincinv(events + 1, size - events, 1 - tail) if p < 1 else 1)
+
+
+def correlation(first: np.ndarray, second: np.ndarray, of_difference: np.ndarray) -> np.ndarray:
+    """From the standard errors of two means and of their difference."""
+    both = 2 * first * second
+    return np.where(both > 0, (first**2 + second**2 - of_difference**2) / np.where(both > 0, both, 1), 0).clip(-1, 1)
+
+
+def difference_interval(first: Bounded, second: Bounded, r: np.ndarray | float = 0) -> Bounded:
+    """Newcombe's (1998), from each mean's own interval and their correlation."""
+
+    def reach(one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        return np.sqrt(np.maximum(one**2 + other**2 - 2 * r * one * other, 0))
+
+    gap = first.estimate - second.estimate
+    down = reach(first.estimate - first.lower, second.upper - second.estimate)
+    return Bounded(gap, gap - down, gap + reach(first.upper - first.estimate, second.estimate - second.lower))
+
+
+def ratio_interval(first: Bounded, second: Bounded, r: np.ndarray | float = 0) -> Bounded:
+    """The ratios R at which `difference_interval` of first − R · second holds zero (Donner and Zou, 2012).
+
+    So it leaves out 1 just where the difference's leaves out 0. With no upper bound, that is NaN.
+    """
+
+    def quadratic(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        a, c = bottom * (2 * second.estimate - bottom), top * (2 * first.estimate - top)
+        b = first.estimate * second.estimate - r * (first.estimate - top) * (bottom - second.estimate)
+        return a, b + np.sqrt(np.maximum(b**2 - a * c, 0)), c
+
+    _, root, c = quadratic(first.lower, second.upper)
+    lower = np.where(c > 0, c / np.where(root > 0, root, 1), 0)
+    a, root, _ = quadratic(first.upper, second.lower)
+    return Bounded(first.estimate / second.estimate, lower, root / np.where(a > 0, a, np.nan))
+
+
+@dataclass(frozen=True)
+class Rate:
+    estimate: float
+    size: float
+    """Effective."""
+
+    def reach(self, z: float, side: int) -> float:
+        """How far its bound lies on one side: the further of Wilson's and Jeffreys's."""
+        p, events = self.estimate, self.estimate * self.size
+        jeffreys = betaincinv(events + 0.5, self.size - events + 0.5, ndtr(side * z))
+        score = wilson(np.float64(p), np.float64(self.size), z)[2 if side > 0 else 1]  # type: ignore[arg-type]
+        return max(side * (float(jeffreys) - p), side * (float(score) - p), 0)
+
+
+def rates_p_value(first: Rate, second: Rate, r: float, freedom: float = math.inf) -> float:
+    """The level at which the difference's interval would just reach zero.
+
+    Among hundreds of comparisons the far tails decide, and there a few events make Wilson's bound too near.
+    """
+    high, low = (first, second) if first.estimate > second.estimate else (second, first)
+    near, far = 0.0, _FURTHEST_ERRORS
+    for _ in range(14):
+        down, up = high.reach(z := (near + far) / 2, -1), low.reach(z, 1)
+        is_clear = (high.estimate - low.estimate) ** 2 > down**2 + up**2 - 2 * r * down * up
+        near, far = (z, far) if is_clear else (near, z)
+    return t_p_value(near, freedom)
+
+
+def t_p_value(errors: float, freedom: float = math.inf) -> float:
+    return float(2 * stdtr(min(freedom, 1e9), -abs(errors))) if math.isfinite(errors) else 1.0
+
+
+def survivors(p_values: Sequence[float], level: float) -> list[bool]:
+    """Which tests survive the control of Benjamini and Hochberg (1995), at a rate of one minus `level`."""
+    passing = [p for rank, p in enumerate(sorted(p_values), start=1) if p <= (1 - level) * rank / len(p_values)]
+    return [p <= max(passing, default=-1) for p in p_values]

@@ -1,0 +1,192 @@
+"""A scorecard's keys, and the study that each of its comparisons is."""
+
+from collections.abc import Collection, Iterator
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from targetstudy import limits
+from targetstudy.errors import listing, suggestion
+from targetstudy.protocol import settings
+from targetstudy.protocol.keys import (
+    Covariates,
+    Criteria,
+    Designs,
+    Estimators,
+    Interactions,
+    Keys,
+    SharedKeys,
+    StandardChoice,
+)
+from targetstudy.protocol.rules import twice
+from targetstudy.protocol.sections import Data, Date, Outcome, Section, Text, Texts, Windows
+
+BEST = "best"
+ALL, UNKNOWN = "All", "Unknown"
+_REPLACED = ("windows", "allowable", "non_allowable", "interactions", "standard", "designs", "estimators", "missing")
+
+
+class Stratifier(Section):
+    column: Text
+    """The column, or a name under data.derive."""
+    label: Text | None = None
+    """What the report calls it."""
+    reference: Text | None = None
+    """The level that the others are compared with, or `best`. By default the last of `order`, or the largest."""
+    order: Annotated[Texts, Field(max_length=limits.GROUPS)] = ()
+    """Its levels, the least advantaged first. An ordered stratifier gets the slope index."""
+    unknown: Texts = ()
+    """Levels, such as Declined, that are counted and not compared."""
+    labels: dict[Text, Text] = Field(default_factory=dict)
+    """What the report calls coded levels. Codes with one label are one level."""
+    without: Texts = ()
+    """Covariates to leave out beside its own column, such as age for bands of age."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_column(cls, given: Any) -> Any:
+        return {"column": given} if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(self.order) == 1:
+            raise ValueError("has an order of one level. List them all, the least advantaged first")
+        named = [level.casefold() for level in (*self.order, *self.unknown)]
+        named += [self.reference.casefold()] if self.reference and self.reference not in self.order else []
+        for level in (level for level in (*self.unknown, *self.order) if named.count(level.casefold()) > 1):
+            raise ValueError(f'names "{level}" twice. A level is ordered once, and one that is unknown is not compared')
+        return self
+
+    @property
+    def title(self) -> str:
+        return self.label or self.column
+
+
+class Measure(Outcome):
+    definition: Text | None = None
+    """What it measures, in your words."""
+    counts: Text | None = None
+    """What its records are, in the plural, such as stays."""
+    eligibility: Criteria = ()
+    """These come after the scorecard's."""
+    data: Data | None = None
+    """In place of the scorecard's. With no file of its own, its keys are laid over the scorecard's."""
+    windows: Windows | None = None
+    allowable: Covariates | None = None
+    non_allowable: Covariates | None = None
+    interactions: Interactions | None = None
+    standard: StandardChoice | None = None
+    designs: Designs | None = None
+    estimators: Estimators | None = None
+    missing: settings.Missing | None = None
+
+    @model_validator(mode="after")
+    def _one_number(self) -> Self:
+        if len(self.days) > 1:
+            raise ValueError("has several days of follow-up. Make each day a measure of its own")
+        if self.threshold:
+            raise ValueError("has a threshold, which only a study reports. Remove it")
+        return self
+
+    @property
+    def has_own_files(self) -> bool:
+        return bool(self.data and (self.data.path or self.data.tables))
+
+
+class Ranking(Section):
+    top: int = Field(10, ge=1, le=100)
+    by: Literal["ratio", "difference", "excess"] = "ratio"
+    basis: Literal["standardized", "crude"] = "standardized"
+
+
+class Plan(Section):
+    measure: Text
+    stratifier: Text
+    level: Text
+    objective: Text | None = None
+    actions: Annotated[Text | None, BeforeValidator(lambda given: _as_items(given))] = None
+    """Plain text, or a list."""
+    by: Date | None = None
+
+
+def _as_items(given: Any) -> Any:
+    is_list = isinstance(given, list) and all(isinstance(item, str) for item in given)
+    return "\n".join(f"- {item}" for item in given) if is_list else given
+
+
+class RoundedPrivacy(settings.Privacy):
+    decimals: settings.Decimals | None = "auto"
+    """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
+
+
+class ScorecardKeys(SharedKeys):
+    privacy: RoundedPrivacy = RoundedPrivacy.model_validate({})
+    stratifiers: tuple[Stratifier, ...] = Field(min_length=1, max_length=limits.STRATIFIERS)
+    measures: tuple[Measure, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
+    ranking: Ranking = Ranking.model_validate({})
+    plans: tuple[Plan, ...] = ()
+    """What will be done about a disparity."""
+
+    def data_of(self, measure: Measure) -> Data:
+        if measure.data is None:
+            return self.data
+        own = measure.data.model_dump(exclude_defaults=True)
+        if not measure.has_own_files:
+            shared = self.data.model_dump(exclude_defaults=True)
+            shared |= {"date": None, "period": None} if own.keys() & {"date", "period"} else {}
+            own = shared | own | {"derive": self.data.derive | measure.data.derive}
+        own["simulated"] = self.data.simulated or measure.data.simulated
+        return Data.model_construct(**own)
+
+    def covariates_of(self, measure: Measure) -> list[str]:
+        """Every column that is a covariate of the scorecard or of this measure."""
+        return [one.column for one in (*self.covariates, *(measure.allowable or ()), *(measure.non_allowable or ()))]
+
+    def study_keys(self, measure: Measure, groups: dict[str, Any], without: Collection[str] = ()) -> dict[str, Any]:
+        """A study's mapping: the scorecard's keys, the measure's in their place, and no covariate of `without`."""
+        keys = self.model_dump(by_alias=True, exclude_none=True, include=set(Keys.model_fields))
+        own = measure.model_dump(by_alias=True, exclude_none=True)
+        keys |= {key: own[key] for key in _REPLACED if key in own}
+        linearizes = self.intervals != "bootstrap" and measure.type != "time_to_event"
+        keys |= {
+            "data": self.data_of(measure).model_dump(exclude_none=True),
+            "eligibility": [*keys["eligibility"], *own["eligibility"]],
+            "groups": groups,
+            "outcomes": [{key: own[key] for key in Outcome.keys() if key in own}],  # noqa: SIM118
+            "intervals": "linearized" if linearizes else "bootstrap",
+        }
+        kept = {one["column"] for role in ("allowable", "non_allowable") for one in keys[role]}
+        replaced = {one.column for one in self.covariates} - kept
+        left_out = {name.casefold() for name in without}
+        for role, other in [("allowable", "non_allowable"), ("non_allowable", "allowable")]:
+            # What a measure puts in one role leaves the role that the scorecard gave it.
+            moved = {one["column"].casefold() for one in own.get(other, ())} if role not in own else set()
+            keys[role] = [one for one in keys[role] if one["column"].casefold() not in left_out | moved]
+        if keys["interactions"] != "all":
+            gone = left_out | {name.casefold() for name in replaced if "interactions" not in own}
+            crossed = ([name for name in names if name.casefold() not in gone] for names in keys["interactions"])
+            keys["interactions"] = [names for names in crossed if len(names) > 1]
+        if isinstance(keys["standard"], dict) and keys["standard"].get("column", "").casefold() in left_out:
+            keys["standard"] = "marginalized"
+        return keys
+
+
+def broken_scorecard_rules(scorecard: ScorecardKeys) -> Iterator[str]:
+    named = {
+        "measure": [measure.name for measure in scorecard.measures],
+        "stratifier": [stratifier.column for stratifier in scorecard.stratifiers],
+    }
+    for key, names in named.items():
+        yield from twice(f"{key}s", [name.casefold() for name in names])
+        for number, plan in enumerate(scorecard.plans, start=1):
+            if (name := getattr(plan, key)) not in names:
+                yield (
+                    f'plans[{number}].{key} is "{name}", but the {key}s are {listing(names)}.{suggestion(name, names)}'
+                )
+    yield from twice("plans", [f"{plan.measure}, {plan.stratifier}, {plan.level}" for plan in scorecard.plans])
+    covariates = [name for measure in scorecard.measures for name in scorecard.covariates_of(measure)]
+    for number, stratifier in enumerate(scorecard.stratifiers, start=1):
+        if stratifier.column.casefold() == (scorecard.data.person or "").casefold():
+            yield f"stratifiers[{number}] is data.person, whose values identify patients. Remove it."
+        for name in (name for name in stratifier.without if name not in covariates):
+            yield f'stratifiers[{number}].without names "{name}", which is no covariate.{suggestion(name, covariates)}'

@@ -1,0 +1,51 @@
+"""The sections of a protocol that say how a study is run and shown."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field
+
+from targetstudy import limits
+from targetstudy.protocol.sections import Date, Section, Text, Texts
+
+
+class Missing(Section):
+    outcome: Literal["exclude", "weight"] = "exclude"
+    """`weight` keeps enrolled records with no outcome, taking it to be missing at random."""
+    covariates: Literal["exclude", "category"] = "exclude"
+    """`category` keeps records with a missing covariate, as a category of its own."""
+
+
+class Bootstrap(Section):
+    replicates: int = Field(1000, ge=0, le=limits.REPLICATES)
+    """0 gives no intervals."""
+    seed: int = Field(1, ge=0)
+    level: float = Field(0.95, gt=0, lt=1)
+    scheme: Literal["sampled", "balanced"] = "sampled"
+    """`balanced` draws every person equally often over all replicates."""
+
+
+def _decimals(given: Any) -> Any:
+    if given != "auto" and str(given) not in map(str, range(1, 13)):
+        raise ValueError(f'is "{given}", but must be auto, or a whole number from 1 to 12')
+    return given
+
+
+Decimals = Annotated[int | Literal["auto"], BeforeValidator(_decimals)]
+
+
+class Privacy(Section):
+    min_count: int = Field(11, ge=0)
+    """Counts from 1 to one less than this are masked. 0 turns masking off."""
+    decimals: Decimals | None = None
+    """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
+
+
+class ReportDetails(Section):
+    authors: Texts = ()
+    organization: Text | None = None
+    date: Date | None = None
+    """By default the day on which the bundle was first made."""
+    context: Text | None = None
+    """Paragraphs that follow the finding, as plain text."""
+    limitations: Text | None = None
+    action_plan: Text | None = None

@@ -1,0 +1,102 @@
+"""The columns of a scorecard's tables. A cell is `None` where it has no number."""
+
+from typing import Literal, TypedDict
+
+from targetstudy.results.rows import Interval, ShortYearRow
+
+SCORECARD = "scorecard"
+WORSE, BETTER, UNCLEAR = "worse", "better", "unclear"
+OK, UNRELIABLE, SUPPRESSED, NO_DATA = "ok", "unreliable", "suppressed", "no data"
+
+
+class _OfLevel(TypedDict):
+    measure: str
+    stratifier: str
+    level: str
+
+
+class ScorecardRow(_OfLevel):
+    reference: str | None
+    """`None` for a level that is not compared. The reference's own row names itself."""
+    numerator: int | None
+    denominator: int | None
+    rate: float | None
+    rate_lower: float | None
+    rate_upper: float | None
+    expected: float | None
+    difference: float | None
+    lower: float | None
+    upper: float | None
+    ratio: float | None
+    ratio_lower: float | None
+    ratio_upper: float | None
+    excess: float | None
+    crude_difference: float | None
+    crude_ratio: float | None
+    finding: str | None
+    status: str
+    note: str
+    p_value: float | None
+    rank: int | None
+
+
+class SlopeRow(Interval):
+    measure: str
+    stratifier: str
+    index: Literal["slope", "relative"]
+
+
+class CheckRow(_OfLevel):
+    """One for each verdict other than fine."""
+
+    check: str
+    verdict: str
+    finding: str
+
+
+class CompletenessRow(_OfLevel):
+    """Among the records of the largest measure. The bounds are equal where the count is shown."""
+
+    kind: Literal["listed as unknown", "blank"]
+    percent_lower: float | None
+    percent_upper: float | None
+
+
+class MeasureRow(TypedDict):
+    measure: str
+    covers: str | None
+    short_year: str | None
+    one_a_person: bool
+
+
+class BalancedRow(TypedDict):
+    measure: str
+    stratifier: str
+    covariate: str
+
+
+class ExclusionRow(TypedDict):
+    measure: str
+    kind: str
+    step: str
+    at_least: int
+    at_most: int
+
+
+class ScorecardTables(TypedDict):
+    scorecard: list[ScorecardRow]
+    slopes: list[SlopeRow]
+    verdicts: list[CheckRow]
+    completeness: list[CompletenessRow]
+    measures: list[MeasureRow]
+    balanced: list[BalancedRow]
+    exclusions: list[ExclusionRow]
+    short_year: list[ShortYearRow]
+
+
+SCORECARD_COLUMNS = tuple(ScorecardRow.__annotations__)
+SCORECARD_TEXT = ("measure", "stratifier", "level", "reference", "finding", "status", "note")
+
+
+def is_comparison(row: ScorecardRow) -> bool:
+    return row["reference"] not in (None, row["level"]) and row["status"] != NO_DATA

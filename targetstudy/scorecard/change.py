@@ -1,0 +1,50 @@
+"""A scorecard's changes from one year to the next, by the same study of two periods that any batch uses."""
+
+from collections.abc import Sequence
+
+from targetstudy.masking.estimates import NO_NUMBERS
+from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.scorecard import ALL
+from targetstudy.results.notes import Status
+from targetstudy.results.scorecard import BETTER, SUPPRESSED, WORSE
+from targetstudy.results.tables import Row, matching
+from targetstudy.scorecard.selection import ScorecardSelection
+from targetstudy.scorecard.studies import Studies
+from targetstudy.tabulation.change import change_in_mean, changes
+
+
+def scorecard_changes(
+    protocol: ScorecardProtocol, years: Sequence[ScorecardSelection], rows: Sequence[list[Row]], *, with_gaps: bool
+) -> list[Row]:
+    """Of each measure's rate; and `with_gaps`, of each gap that was a finding in either year. The earlier is first."""
+    found = []
+    for number, measure in enumerate(protocol.measures):
+        study, both = protocol.study(measure), [year.measures[number].selection for year in years]
+        own = list(zip(*(matching(year, measure=measure.name) for year in rows), strict=True))
+        pair = next(pair for pair in own if pair[0]["level"] == ALL)
+        if all(row["rate"] is not None for row in pair):
+            found.append(_about(pair[1]) | change_in_mean(study, *both))
+        else:
+            hidden = any(row["status"] == SUPPRESSED for row in pair)
+            note = Status.MASKED.note() if hidden else Status.UNDEFINED.note("one year has no data")
+            found.append(_about(pair[1]) | NO_NUMBERS | {"note": str(note), "covers": None})
+        for earlier, later in own if with_gaps else ():
+            is_finding = {earlier["finding"], later["finding"]} & {WORSE, BETTER}
+            if (
+                is_finding
+                and earlier["reference"] == later["reference"]
+                and None not in (earlier["p_value"], later["p_value"])
+            ):
+                place = [one.column for one in protocol.stratifiers].index(later["stratifier"])
+                levels = years[1].levels[place]
+                codes = [[one.name for one in levels.levels].index(later[key]) for key in ("level", "reference")]
+                studies = Studies(protocol, measure, levels, place)
+                (change,) = changes(
+                    studies.protocol(codes), *(studies.selection(one, study, codes, slice(None)) for one in both)
+                )
+                found.append(_about(later) | {key: change[key] for key in (*NO_NUMBERS, "note", "covers")})
+    return found
+
+
+def _about(row: Row) -> Row:
+    return {key: row[key] for key in ("measure", "stratifier", "level", "reference")}
