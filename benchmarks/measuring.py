@@ -21,6 +21,7 @@ CLINIC = ROOT / "tests" / "reference" / "clinic.yml"
 class Cost:
     seconds: float
     megabytes: float
+    cpu: float
 
 
 def machine():
@@ -29,13 +30,15 @@ def machine():
     )
 
 
-def command(*arguments, watch_memory=False):
-    """Runs targetstudy. Memory is the peak over it and its workers, with shared pages counted once."""
-    began, peak = time.perf_counter(), 0
+def command(*arguments, watch_memory=False, checkout=None):
+    """Runs targetstudy, or that of another `checkout`. Memory is the peak over all its processes, shared pages once."""
+    began, peak, before = time.perf_counter(), 0, os.times()
     process = psutil.Popen(
         [sys.executable, "-m", "targetstudy", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
+        cwd=checkout,
+        env=os.environ | ({"PYTHONPATH": str(checkout)} if checkout else {}),
     )
     while watch_memory and process.poll() is None:
         with suppress(psutil.Error):
@@ -44,4 +47,5 @@ def command(*arguments, watch_memory=False):
         time.sleep(0.1)
     if process.wait():
         raise SystemExit(f"failed: targetstudy {' '.join(map(str, arguments))}")
-    return Cost(time.perf_counter() - began, peak / 1e6)
+    cpu = sum(os.times()[2:4]) - sum(before[2:4])
+    return Cost(time.perf_counter() - began, peak / 1e6, cpu)

@@ -1,13 +1,15 @@
 """Intervals and tests from estimates and their standard errors. Nothing here sees a record."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import compress
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import betaincinv, ndtr, stdtr
 
+Key = TypeVar("Key", bound=tuple[object, ...])
 _FURTHEST_ERRORS = 7.0
 
 
@@ -71,11 +73,8 @@ class Rate:
     """Effective."""
 
     def reach(self, z: float, side: int) -> float:
-        """How far its bound lies on one side: the further of Wilson's and Jeffreys's."""
-        p, events = self.estimate, self.estimate * self.size
-        jeffreys = betaincinv(events + 0.5, self.size - events + 0.5, ndtr(side * z))
-        score = wilson(np.float64(p), np.float64(self.size), z)[2 if side > 0 else 1]  # type: ignore[arg-type]
-        return max(side * (float(jeffreys) - p), side * (float(score) - p), 0)
+        """How far Korn and Graubard's bound lies on one side."""
+        return side * (korn_graubard(self.estimate, self.size, 1 - 2 * ndtr(-z))[side > 0] - self.estimate)
 
 
 def rates_p_value(first: Rate, second: Rate, r: float, freedom: float = math.inf) -> float:
@@ -100,3 +99,15 @@ def survivors(p_values: Sequence[float], level: float) -> list[bool]:
     """Which tests survive the control of Benjamini and Hochberg (1995), at a rate of one minus `level`."""
     passing = [p for rank, p in enumerate(sorted(p_values), start=1) if p <= (1 - level) * rank / len(p_values)]
     return [p <= max(passing, default=-1) for p in p_values]
+
+
+def surviving(tests: Mapping[Key, float], level: float) -> set[Key]:
+    """Those that survive among them all, and among those of their own kind, which is a key's first part.
+
+    Otherwise many real gaps would lower the bar for changes and outliers, of which none may be real.
+    """
+    found = set(compress(tests, survivors(list(tests.values()), level)))
+    for kind in {key[0] for key in tests}:
+        own = {key: p for key, p in tests.items() if key[0] == kind}
+        found -= own.keys() - set(compress(own, survivors(list(own.values()), level)))
+    return found

@@ -75,6 +75,18 @@ def world(seed=0, persons=1500, visits=2, years=1):
     return frame
 
 
+def scorecard(**changes):
+    """For `world`."""
+    return {
+        "title": "A simulated scorecard",
+        "data": {"person": "id", "date": "day"},
+        "windows": {"unit": "year"},
+        "allowable": ["age", "sex"],
+        "stratifiers": [{"column": "race", "reference": "White"}, {"column": "sex", "reference": "M"}],
+        "measures": [{"name": "y"}],
+    } | changes
+
+
 def run(mapping, data=None, parameters=None, **options):
     study = targetstudy.run(Protocol.from_dict(mapping), data, parameters, **options)
     study._results.to_json()  # Whatever a test estimates, a bundle must be able to hold.

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import compress, product
+from itertools import product
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.result_figures import label_steps, trace
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
-from targetstudy.inference import survivors, t_p_value
+from targetstudy.inference import surviving, t_p_value
 from targetstudy.results.notes import Status, has, notes_of
 from targetstudy.results.tables import Cells, Row
 
@@ -92,7 +92,7 @@ class Annual(Batch):
                 tests[kind, topic, site] = t_p_value(row["estimate"] / error, freedom) if usable and error else 1
         for topic, funnel in self._funnels.items():
             tests |= {("outlier", topic, site): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
-        return set(compress(tests, survivors(list(tests.values()), bootstrap.level)))
+        return surviving(tests, bootstrap.level)
 
     def _sign(self, kind: str, topic: Topic, row: Row) -> int:
         return direction(row) * ((kind, topic, row["site"]) in self._clear)

@@ -3,7 +3,6 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import compress
 from typing import Any, cast
 
 from targetstudy.errors import plural
@@ -15,7 +14,7 @@ from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.scorecard.explorer import explorer
 from targetstudy.exhibits.scorecard.summary import findings_grid, largest_in_words, tally
 from targetstudy.exhibits.scorecard.view import WITHHELD, ScorecardView, estimate, verdict
-from targetstudy.inference import survivors, t_p_value
+from targetstudy.inference import surviving, t_p_value
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import Status, notes_of, written
@@ -82,7 +81,7 @@ class AnnualScorecard(Batch):
                 tests["change", self.whole, _key(row)] = t_p_value(row["estimate"] / error)
         for key, funnel in self._funnels.items():
             tests |= {("outlier", site, key): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
-        return set(compress(tests, survivors(list(tests.values()), self.level)))
+        return surviving(tests, self.level)
 
     @cached_property
     def _gap_changes(self) -> list[Row]:
@@ -105,7 +104,7 @@ class AnnualScorecard(Batch):
             return
         yield callout("note", *largest_in_words(view))
         yield text(
-            f"These are the figures of {self._place(self.whole, self.year)}. Of their {len(view.comparisons):,} "
+            f"{self._place(self.whole, self.year)}: of {len(view.comparisons):,} "
             "comparisons, "
             f"there are {tally(view.comparisons)}. A finding here allows for all the comparisons of every "
             f"{self.site_word}, "
@@ -152,14 +151,12 @@ class AnnualScorecard(Batch):
             return grid(
                 name,
                 view.caption(caption),
-                [*heads, Head("Latest change", 2.1), Head("The gap", 1.6)],
+                [*heads, Head("Latest change", 2.1), Head("For the group", 1.8)],
                 lines,
                 notes=notes,
             )
 
-        yield table(
-            "rates", f"Each measure, for {self.whole}.", [row for row in changes if row["level"] == ALL], "rate"
-        )
+        yield table("rates", f"Each measure: {self.whole}.", [row for row in changes if row["level"] == ALL], "rate")
         if self._gap_changes:
             caption = "Each comparison that had a finding in either of the last two."
             yield table("gaps", caption, self._gap_changes, "difference")
@@ -170,7 +167,7 @@ class AnnualScorecard(Batch):
         if ("change", self.whole, _key(row)) not in self._clear:
             return "no clear change"
         against = (row["estimate"] > 0) == self._as_reported.measures[row["measure"]].adverse
-        return f"moved {'against' if against else 'in favour of'} the group"
+        return "worsened" if against else "improved"
 
     def systems(self) -> Iterator[Block]:
         view = self._as_reported
@@ -203,7 +200,7 @@ class AnnualScorecard(Batch):
             lines.append([site + self._if_short(site, self.year), *(str(counts[kind]) for kind in kinds), words])
         heads = [
             Head(wording.capital(self.site_word), 2, "left"),
-            *(Head(wording.capital(kind), 1.2, spanner="Comparisons") for kind in kinds),
+            *(Head(wording.capital(kind), 0.6 + 0.11 * len(kind), spanner="Comparisons") for kind in kinds),
         ]
         notes = [
             f"Larger {plural(self.site_word)} have more findings because they have more records, so these counts are "

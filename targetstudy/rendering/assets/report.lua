@@ -305,7 +305,7 @@ local block = {
 }
 
 local function contents_list()
-  if is_typst then return typst("#contents()\n#context if here().page() == 1 { pagebreak(weak: true) }") end
+  if is_typst then return typst("#pagebreak(weak: true)\n#contents()") end
   local items = contents:map(function(link) return pandoc.Plain({ link }) end)
   if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, { id = "contents", role = "navigation" }) end
   return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), word_style("Compact", items) })
