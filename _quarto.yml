@@ -6,6 +6,7 @@ project:
   render:
     - reports/study.qmd
     - reports/annual.qmd
+    - reports/check.qmd
     - reports/scorecard.qmd
     - reports/annual-scorecard.qmd
 

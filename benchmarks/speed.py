@@ -15,7 +15,7 @@ from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.series import Plan
+from targetstudy.study.plan import Plan
 
 ROUNDS = 5
 

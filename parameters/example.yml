@@ -54,6 +54,7 @@ non_allowable:
   - {column: deprivation, label: Neighbourhood deprivation}
   - {column: diabetes, label: Diabetes}
 
+# within: [sex]                   # also the disparity within each level of an allowable
 standard: marginalized            # whose ages, sexes and months all groups get; or privileged, pooled
 
 outcomes:
@@ -78,6 +79,8 @@ privacy:
 # report:                         # your own words, as plain text
 #   authors: [Quality analytics team]
 #   organization: Your health system
+#   logo: logo.png
+#   colour: "#00695c"
 #   context: Why this was studied, and where the records come from.
 #   limitations: What the records miss.
 #   action_plan: What will be done, by whom and when.

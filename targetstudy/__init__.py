@@ -10,7 +10,7 @@ from targetstudy.errors import StudyError, StudyWarning
 from targetstudy.version import __version__
 
 if TYPE_CHECKING:
-    from targetstudy.api import Study, run
+    from targetstudy.api import Study, analytic_rows, run
     from targetstudy.document import AnnualReport, AnnualScorecardReport, Report, ScorecardReport
     from targetstudy.protocol import Protocol
 
@@ -24,12 +24,14 @@ __all__ = [
     "StudyError",
     "StudyWarning",
     "__version__",
+    "analytic_rows",
     "run",
 ]
 
 # Imported on first use, so that `targetstudy --help` loads no numerical library.
 _HOMES = {
     "run": "api",
+    "analytic_rows": "api",
     "Study": "api",
     "Protocol": "protocol",
     "Report": "document",

@@ -12,6 +12,7 @@ from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import Source
+from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.errors import StudyError
 from targetstudy.masking.identifiers import withheld
 from targetstudy.progress import progress_bar
@@ -20,6 +21,7 @@ from targetstudy.results.scorecard import SCORECARD, SCORECARD_COLUMNS, SCORECAR
 from targetstudy.results.tables import ESTIMATE_COLUMNS, Results
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.selection import ScorecardSelector
+from targetstudy.study.analytic_rows import analytic_table
 from targetstudy.tabulation.compute import compute, total_replicates
 
 if TYPE_CHECKING:
@@ -70,7 +72,7 @@ class Study:
 
         if isinstance(self.protocol, ScorecardProtocol):
             return ScorecardPassages(self.protocol, self._results)._everything()
-        return Passages(View(self.protocol, self._results))._everything()
+        return Passages(View(self.protocol, self._results, in_protocols_order=True))._everything()
 
     def _repr_markdown_(self) -> str:
         from targetstudy.exhibits.finding import headline_sentences
@@ -113,6 +115,23 @@ def run(
         selection = select(protocol, read_extract(protocol, data), chosen)
         with progress_bar("Resampling", total_replicates(protocol)) as advance:
             return Study(protocol, compute(withheld(protocol), selection, jobs, advance))
+
+
+def analytic_rows(
+    protocol: AnyProtocol | str | os.PathLike[str], data: Source = None, parameters: Mapping[str, object] | None = None
+) -> pd.DataFrame:
+    """The records that each design of a study uses, with its weights, for analyses of your own.
+
+    These are patient data, and nothing in them is masked. The arguments are those of `run`.
+    """
+    protocol = opened(protocol)
+    if not isinstance(protocol, Protocol):
+        raise StudyError(
+            "analytic rows are those of one study, but this protocol is a scorecard. Use a study's protocol."
+        )
+    with naming(protocol):
+        selection = select(protocol, read_extract(protocol, data), named_parameters(protocol, parameters))
+        return analytic_table([Cohort(protocol, selection, groups) for groups in comparisons(protocol)])
 
 
 def opened(protocol: AnyProtocol | str | os.PathLike[str], replicates: int | None = None) -> AnyProtocol:

@@ -1,7 +1,6 @@
 """What the `.qmd` documents call. Each method gives a passage of Markdown, for a cell to show."""
 
 import datetime as dt
-import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -21,7 +20,7 @@ from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.exhibits.view import View
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, SomeProtocol
-from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE
+from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE, setting
 from targetstudy.results.tables import Results
 
 _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan": "Action plan"}
@@ -34,7 +33,7 @@ class _Document:
     def title(self) -> Passage:
         parameters = [f"{name[0].upper()}{name[1:]}: {value}" for name, value in self._results.parameters.items()]
         parameters += [f"A short year: {row['covers']} only" for row in self._results.tables.get("short_year", ())]
-        date = self._protocol.report.date or os.environ.get(DATE_VARIABLE) or dt.date.today()
+        date = self._protocol.report.date or setting(DATE_VARIABLE) or dt.date.today()
         return Passage(*sections.title(self._protocol, " · ".join([self._kind, *parameters]), str(date)))
 
     def own_words(self, *keys: str) -> Passage:
@@ -68,7 +67,7 @@ class AnnualReport(_Document):
 
     def __init__(self, protocol: Protocol, results: Results) -> None:
         super().__init__(protocol, results, "Annual equity report")
-        self._annual = Annual(View(protocol, results))
+        self._annual = Annual(View(protocol, results, in_protocols_order=True))
 
     @classmethod
     def open(cls, cell: Mapping[str, Any]) -> Self:
@@ -153,7 +152,7 @@ def _study(cell: Mapping[str, Any]) -> Study:
         given = {name.strip(): value for name, _, value in (pair.partition("=") for pair in given.split(","))}
     names = {"system", "year", *protocol.parameters} - RESERVED_NAMES
     given = {**given, **{name: cell[name] for name in names if cell.get(name) is not None}}
-    if prepared := os.environ.get(RESULTS_VARIABLE):
+    if prepared := setting(RESULTS_VARIABLE):
         # `render` has done the estimating, so that formats and failed cells cost none.
         results = Results.from_json(Path(prepared).read_text(encoding="utf-8"))
         if results.parameters == given and protocol == opened(Path(prepared).with_name("protocol.yml")):
@@ -171,8 +170,8 @@ def _batch(cell: Mapping[str, Any], kind: type[SomeProtocol]) -> tuple[SomeProto
 
 def _locate(path: str | Path, cell: Mapping[str, Any]) -> Path:
     """Beside the notebook; or from the working folder, or the one above, since Jupyter starts in `reports`."""
-    if os.environ.get(RESULTS_VARIABLE):
-        beside = []  # `render` works in the notebook's folder.
+    if prepared := setting(RESULTS_VARIABLE):
+        beside = [Path(prepared).parent]
     elif notebook := cell.get("PAPERMILL_INPUT_PATH"):
         beside = [Path(notebook).absolute().parent]
     else:

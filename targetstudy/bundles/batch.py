@@ -15,7 +15,6 @@ from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.estimation.workers import available_cores
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import AnyProtocol
-from targetstudy.rendering import kernel
 from targetstudy.rendering.project import Document
 from targetstudy.results.tables import Results, Row
 
@@ -31,7 +30,7 @@ class RenderedReport:
 
 def make_report(order: Order, source: Callable[[], Results] | Results) -> RenderedReport:
     """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
-    kernel.warm_up()
+    order.warm_up()
     results = source if isinstance(source, Results) else source()
     return RenderedReport(make_files(order, results), headline_of(order.protocol, results))
 

@@ -4,15 +4,16 @@ import datetime as dt
 import os
 import tempfile
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from targetstudy.bundles import manifest, store
 from targetstudy.bundles.manifest import Manifest
+from targetstudy.exhibits.branding import read_logo
 from targetstudy.exhibits.scorecard.sheets import sheets
 from targetstudy.masking.identifiers import withheld
 from targetstudy.options import FORMATS
-from targetstudy.protocol.model import AnyProtocol, ScorecardProtocol, as_yaml, fingerprint, with_files
+from targetstudy.protocol.model import AnyProtocol, ScorecardProtocol, as_yaml, changed, fingerprint, with_files
 from targetstudy.records.files import sha256_of
 from targetstudy.rendering import notebook, quarto
 from targetstudy.rendering.formats import Converter
@@ -43,6 +44,8 @@ class Order:
     """Given where Quarto is the engine."""
     withheld: str | None = None
     """Where identifiers were withheld from the protocol, the `keyed_fingerprint` of the original."""
+    logo: dict[str, bytes] = field(default_factory=dict)
+    """By its name in the bundle."""
 
     @classmethod
     def new(
@@ -59,6 +62,7 @@ class Order:
             str(protocol.report.date or today),
             quarto_settings=quarto.Settings.read(users_copy(protocol, QUARTO_SETTINGS)) if engine == "quarto" else None,
             withheld=None if public is protocol else keyed_fingerprint(protocol, data.values()),
+            logo=read_logo(protocol),
         )
 
     @property
@@ -75,6 +79,13 @@ class Order:
             *(["scorecard.csv", WORKBOOK] if isinstance(self.protocol, ScorecardProtocol) else ["estimates.csv"]),
             *(f"{stem}.{kind}" for kind in ("ipynb", *self.formats)),
         ]
+
+    def warm_up(self) -> None:
+        """Starts the kernel, if there is to be one, so that it loads its libraries while the study is estimated."""
+        if self.document.needs_a_kernel:
+            from targetstudy.rendering.kernel import warm_up
+
+            warm_up()
 
     def description(self, parameters: dict[str, str]) -> Manifest:
         others = (self.document.pictures, self.quarto_settings)
@@ -95,6 +106,7 @@ class Order:
                 "protocol": fingerprint(self.protocol),
                 "document": manifest.sha256(self.document.text.encode()),
             }
+            | {name: manifest.sha256(content) for name, content in self.logo.items()}
             | ({"withheld": self.withheld} if self.withheld else {})
             | ({"pictures and settings": manifest.sha256(repr(others).encode())} if any(others) else {}),
         }
@@ -102,7 +114,7 @@ class Order:
     def protocol_text(self, folder: Path | None) -> str:
         """With paths to the data from `folder`, or absolute ones for `None`."""
         paths = {name: _path_from(folder, path) for name, path in self.data.items()}
-        return as_yaml(with_files(self.protocol, paths))
+        return as_yaml(changed(with_files(self.protocol, paths), report={"logo": next(iter(self.logo), None)}))
 
 
 def keyed_fingerprint(protocol: AnyProtocol, data: Iterable[Path]) -> str:
@@ -172,11 +184,15 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
     variables = notebook.cell_variables(results.parameters) if order.kind == "report" else {"batch": "."}
     with tempfile.TemporaryDirectory(prefix="targetstudy-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch).resolve()
-        (folder / RESULTS).write_bytes(stored)
+        place_files(folder, {RESULTS: stored} | order.logo)
         (folder / PROTOCOL).write_bytes(order.protocol_text(None).encode())
         environment = {notebook.RESULTS_VARIABLE: str(folder / RESULTS), notebook.DATE_VARIABLE: order.date}
         executed = notebook.execute(
-            notebook.to_notebook(order.document.text, variables), variables, folder, environment
+            notebook.to_notebook(order.document.text, variables),
+            variables,
+            folder,
+            environment,
+            in_kernel=order.document.needs_a_kernel,
         )
         moved, written = place_files(folder, order.document.pictures), manuscript(executed)
         written = replace(written, markdown=with_paths(written.markdown, moved))
@@ -193,7 +209,7 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
     files[f"{stem}.ipynb"] = (nbformat.writes(executed) + "\n").encode()
     if isinstance(order.protocol, ScorecardProtocol):
         files[WORKBOOK] = workbook(sheets(order.protocol, results), order.protocol.title, order.date)
-    return files | {RESULTS: stored} | tables_of(results) | converter.manuscript.figures
+    return files | order.logo | {RESULTS: stored} | tables_of(results) | converter.manuscript.figures
 
 
 def deliver(

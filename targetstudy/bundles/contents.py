@@ -1,6 +1,6 @@
 """What goes into a batch's bundles, for a study or a scorecard. Rendering and verifying both get it from here."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cache, partial
 from pathlib import Path
 
@@ -8,6 +8,7 @@ from targetstudy.bundles.layout import Layout, Place
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import Selection, Selector
+from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.cohort.windows import POOLED
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.masking.identifiers import withheld
@@ -16,6 +17,7 @@ from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import Results, Row
 from targetstudy.scorecard.change import scorecard_changes
 from targetstudy.scorecard.compute import compute_scorecard
+from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.tabulation.change import changes
 from targetstudy.tabulation.compute import compute
@@ -37,6 +39,10 @@ class Studies:
     def report(self, parameters: dict[str, str], across: Sequence[str], jobs: int | None) -> Callable[[], Results]:
         return partial(compute, self.protocol, self.select(parameters), jobs)
 
+    def cohorts(self, results: Results, across: Sequence[str]) -> Iterator[Cohort]:
+        selection = self.select(results.parameters)
+        return (Cohort(self.protocol, selection, groups) for groups in comparisons(self.protocol))
+
     def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
         return partial(changes, self.protocol, *(self.select(place.parameters) for place in pair))
 
@@ -48,6 +54,12 @@ class Scorecards:
 
     def report(self, parameters: dict[str, str], across: Sequence[str], jobs: int | None) -> Callable[[], Results]:
         return partial(compute_scorecard, self.protocol, self._selector.select(parameters, list(across) or None), jobs)
+
+    def cohorts(self, results: Results, across: Sequence[str]) -> Iterator[Cohort]:
+        """Those of the comparisons that are shown."""
+        selection = self._selector.select(results.parameters, list(across) or None)
+        for measure, own in zip(self.protocol.measures, selection.measures, strict=True):
+            yield from MeasureRows(self.protocol, measure, own, selection.levels).cohorts(results.tables[SCORECARD])
 
     def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
         years = [self._selector.select(place.parameters, list(place.across) or None) for place in pair]

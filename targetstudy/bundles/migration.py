@@ -21,7 +21,7 @@ _KEYS = (
     *("site", "year", "outcome", "group", "comparison", "design", "designs", "estimator", "window", "horizon"),
     *("day", "measure", "step", "variable", "kind", "level", "among", "role", "check", "against"),
 )
-PROSE = ("note", "finding", "label", "problem")
+PROSE = ("note", "finding", "label", "reason", "problem")
 _BOUNDS, _WHOLE_ROW = ("lower", "upper"), "row"
 _LOOSE = 0.02
 """In standard errors."""

@@ -5,7 +5,6 @@ from pathlib import Path
 from targetstudy.api import run
 from targetstudy.bundles.bundle import Order, deliver, make_files, stored_bundle
 from targetstudy.protocol.model import AnyProtocol
-from targetstudy.rendering.kernel import warm_up
 from targetstudy.results.tables import Results
 
 
@@ -16,7 +15,7 @@ def render(
     found = stored_bundle(order, folder, parameters)
     if found.complete and found.results:
         return found.results, False
-    warm_up()
+    found.order.warm_up()
     results = found.results or run(protocol, data, parameters, jobs=jobs)._results
     deliver(found.order, folder, parameters, make_files(found.order, results))
     return results, True

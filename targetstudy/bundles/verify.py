@@ -3,8 +3,6 @@
 Nothing from the bundle is run: its protocol is data, and a report is remade only with our own document.
 """
 
-import csv
-import io
 import tempfile
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -24,10 +22,11 @@ from targetstudy.bundles.bundle import (
     tables_of,
 )
 from targetstudy.bundles.contents import Scorecards, Studies, annual_tables, at_place, headline_of, read_contents
+from targetstudy.bundles.differences import CORRECTED, DIFFERS, NOTE, SAME, SKIPPED, first_difference, format_1_results
+from targetstudy.bundles.independent import second_calculation
 from targetstudy.bundles.layout import lay_out
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.cohort.sources import data_paths, existing_paths
-from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import StudyError, TooFewRecords, listing
 from targetstudy.masking.identifiers import withheld, withheld_rules
 from targetstudy.options import FORMATS
@@ -35,9 +34,9 @@ from targetstudy.protocol.model import AnyProtocol, Protocol, changed, files_of,
 from targetstudy.records.corrections import corrections
 from targetstudy.records.files import sha256_of
 from targetstudy.rendering.project import Document, document_name, shipped
-from targetstudy.results.tables import TOLERANCE, Results, agree
+from targetstudy.results.tables import TOLERANCE, Results
 
-SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
+_SECOND = "independent"
 _MOST_UNPACKED_BYTES = 4_000_000_000
 
 
@@ -49,11 +48,13 @@ class Line:
     detail: str
 
 
-def verify(path: Path, data: Path | None, original: AnyProtocol | None = None) -> Iterator[Line]:
+def verify(
+    path: Path, data: Path | None, original: AnyProtocol | None = None, *, independent: bool = False
+) -> Iterator[Line]:
     if not path.exists():
         raise StudyError(f"{path} does not exist. Name a bundle's folder or zip file.")
     if path.is_dir():
-        yield from _Verifier(data, original).bundle(path, path)
+        yield from _Verifier(data, original, independent).bundle(path, path)
         return
     with tempfile.TemporaryDirectory(prefix="targetstudy-") as scratch:
         try:
@@ -67,12 +68,12 @@ def verify(path: Path, data: Path | None, original: AnyProtocol | None = None) -
         top = min(Path(scratch).rglob(manifest.NAME), key=lambda found: len(found.parts), default=None)
         if top is None:
             raise StudyError(f"{path} is not a bundle: it has no {manifest.NAME}.")
-        yield from _Verifier(data, original).bundle(top.parent, path.with_suffix(""))
+        yield from _Verifier(data, original, independent).bundle(top.parent, path.with_suffix(""))
 
 
 class _Verifier:
-    def __init__(self, data: Path | None, original: AnyProtocol | None) -> None:
-        self.data, self.original = data, original
+    def __init__(self, data: Path | None, original: AnyProtocol | None, independent: bool) -> None:
+        self.data, self.original, self.independent = data, original, independent
         self._hashes: dict[Path, str] = {}
         self._contents: dict[object, Studies | Scorecards] = {}
         self._reading: list[str] = []
@@ -144,7 +145,12 @@ class _Verifier:
             yield "results", DIFFERS, f"{RESULTS} cannot be read"
             return
         files = {name: (folder / name).read_bytes() for name in tables_of(stored) if (folder / name).is_file()}
-        yield from self._results(protocol, record, stored, files)
+        lines = list(self._results(protocol, record, stored, files))
+        yield from lines
+        if self.independent and record["kind"] == "report":
+            yield from self._second_calculation(
+                record, stored, was_run=("results", SAME) in [line[:2] for line in lines]
+            )
         if not altered and same:
             yield self._reports(folder, protocol, record, stored, same_software=not others)
 
@@ -153,7 +159,7 @@ class _Verifier:
     ) -> Iterator[tuple[str, str, str]]:
         # Wording may be improved in a later release. Numbers may not move.
         wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
-        problem = _difference(files, tables_of(stored), True, f"in {RESULTS}")
+        problem = first_difference(files, tables_of(stored), True, f"in {RESULTS}")
         if stored.parameters != record["parameters"]:
             problem = "the manifest's parameters are not those of the results"
         paths = existing_paths(protocol, self.data) if self.data else data_paths(protocol)
@@ -214,14 +220,32 @@ class _Verifier:
             yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
             return
         if record["format"] == 1 and not problem and isinstance(protocol, Protocol):
-            yield from _format_1_results(protocol, stored, again, self._reading)
+            yield from format_1_results(protocol, stored, again, self._reading)
             return
-        problem = problem or _difference(tables_of(stored), tables_of(again), wording, "when run again")
+        problem = problem or first_difference(tables_of(stored), tables_of(again), wording, "when run again")
         yield (
             ("results", DIFFERS, problem)
             if problem
             else ("results", SAME, f"run again, and every number is within {TOLERANCE:g}")
         )
+
+    def _second_calculation(
+        self, record: manifest.Manifest, stored: Results, *, was_run: bool
+    ) -> Iterator[tuple[str, str, str]]:
+        if record["format"] == 1 or not was_run:
+            reason = (
+                "render a format 1 bundle again first"
+                if was_run
+                else "it needs a study that has been run again and agrees"
+            )
+            yield _SECOND, SKIPPED, reason
+            return
+        found = second_calculation(next(iter(self._contents.values())), stored, record.get("across", []))
+        if found.differing:
+            yield _SECOND, DIFFERS, f"statsmodels gives other means for {listing(found.differing, most=6)}"
+        elif found.agreeing:
+            yield _SECOND, SAME, f"all {found.agreeing} means worked out again with statsmodels agree"
+        yield _SECOND, SKIPPED, "; ".join(found.not_covered)
 
     def _original_for(self, protocol: AnyProtocol) -> AnyProtocol:
         """With the bundle's own paths and replicates, which a command line can change."""
@@ -289,56 +313,11 @@ class _Verifier:
         formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
         try:
             paths = {name: str(path) for name, path in data_paths(protocol).items()}
-            made = make_files(Order(protocol, paths, {}, document, formats, record["date"], record["kind"]), stored)
+            logo = {name: (folder / name).read_bytes() for name in record["outputs"] if name == protocol.report.logo}
+            order = Order(protocol, paths, {}, document, formats, record["date"], record["kind"], logo=logo)
+            made = make_files(order, stored)
         except ValueError as error:
             return "reports", DIFFERS, f"they cannot be made from the bundle's results: {error}"
         if edited := [name for name in made if manifest.sha256(made[name]) != record["outputs"].get(name)]:
             return "reports", DIFFERS, f"{listing(edited)}: not what the bundle's results give"
         return "reports", SAME, "made again from the results, byte for byte"
-
-
-def _format_1_results(
-    protocol: Protocol, stored: Results, again: Results, reading: list[str]
-) -> Iterator[tuple[str, str, str]]:
-    moved: dict[str | None, list[migration.ChangedCell]] = {}
-    for correction, difference in migration.compared(protocol, stored, again, reading):
-        moved.setdefault(correction, []).append(difference)
-    if unexplained := moved.pop(None, None):
-        yield "results", DIFFERS, f"{unexplained[0]}, and no correction explains that"
-    else:
-        rest = "every number that no correction has moved" if moved else "every number"
-        yield "results", SAME, f"run again with the settings of {migration.RELEASE}, and {rest} is within {TOLERANCE:g}"
-    for correction, differences in moved.items():
-        estimates = [one for one in differences if one.column == "estimate" and one["window"] in (None, "all")]
-        first = min(estimates or differences, key=lambda one: one["measure"] != "difference")
-        subject = "estimates" if estimates else "intervals" if first.table in ("estimates", "contrasts") else "checks"
-        yield (
-            subject,
-            CORRECTED,
-            (
-                f"{correction}. That moves {len(differences):,} stored values, which targetstudy {migration.RELEASE} "
-                f"reproduces. For one, {first}"
-            ),
-        )
-    known = {(row["check"], row["design"]) for row in stored.rows("verdicts", verdict=FAILS)}
-    for row in (row for row in again.rows("verdicts", verdict=FAILS) if (row["check"], row["design"]) not in known):
-        yield "checks", NOTE, f"by today's checks, Design {row['design']} fails, so render it again: {row['finding']}"
-
-
-def _difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> str | None:
-    """The first cell of some CSV tables that is not as expected."""
-    for name in claimed | expected if wording else claimed:
-        one, other = (
-            list(csv.DictReader(io.StringIO(side.get(name, b"").decode(errors="replace"), newline="")))
-            for side in (claimed, expected)
-        )
-        if len(one) != len(other):
-            return f"{name} has {len(one):,} rows, but {len(other):,} {source}"
-        for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
-            for column, value in row.items():
-                if (wording or column not in migration.PROSE) and not agree(value, again.get(column)):
-                    return (
-                        f"{name}, line {line}: {column} is {value or 'empty'}, "
-                        f"but {again.get(column) or 'empty'} {source}"
-                    )
-    return None

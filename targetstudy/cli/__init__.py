@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs when it runs, so that `--help` is instant."""
 
+import gc
 import sys
 import warnings
 from collections.abc import Sequence
@@ -178,11 +179,14 @@ def verify(
         Path | None,
         typer.Option(metavar="FILE", help="The original, where identifiers were withheld from the bundle's."),
     ] = None,
+    independent: Annotated[
+        bool, typer.Option("--independent", help="Also work each design out again with statsmodels.")
+    ] = False,
 ) -> None:
     """Check a bundle's hashes, run its study again, and compare every number."""
     from targetstudy.cli import rendering
 
-    raise typer.Exit(rendering.verify(bundle, data, protocol))
+    raise typer.Exit(rendering.verify(bundle, data, protocol, independent=independent))
 
 
 @app.command()
@@ -250,6 +254,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="replace")
+    gc.set_threshold(30_000)  # Loading the libraries makes many objects and no garbage: a tenth of a short run.
     warnings.showwarning = _show_warning
     warnings.simplefilter("default", StudyWarning)
     try:

@@ -8,6 +8,7 @@ from targetstudy.bundles import store
 from targetstudy.bundles import verify as verification
 from targetstudy.bundles.batch import Batch
 from targetstudy.bundles.bundle import Order
+from targetstudy.bundles.differences import CORRECTED, DIFFERS, SKIPPED
 from targetstudy.bundles.layout import folder_names
 from targetstudy.bundles.migration import RELEASE
 from targetstudy.bundles.single import render as render_one
@@ -74,6 +75,10 @@ def render(file: Path, out: Path | None, request: Request) -> int:
         written, masks = [f"report.{kind}" for kind in request.formats], results.masks_anything
         if not made:
             tell("The bundle is up to date.")
+    if "analytic_rows" in document.text and protocol.privacy.min_count > 1:
+        warn(
+            "the document reads the analytic rows, and what it shows of them is not masked. Do not send this bundle on."
+        )
     if masks and protocol.privacy.decimals is None:
         warn(
             "the bundle masks some counts, but its estimates are exact, and can sometimes be solved for them. "
@@ -94,23 +99,23 @@ def _document(protocol: AnyProtocol, kind: str) -> Document:
     return document
 
 
-def verify(bundle: Path, data: Path | None, protocol: Path | None) -> int:
+def verify(bundle: Path, data: Path | None, protocol: Path | None, *, independent: bool = False) -> int:
     lines, current = [], ""
-    for line in verification.verify(bundle, data, opened(protocol) if protocol else None):
+    for line in verification.verify(bundle, data, opened(protocol) if protocol else None, independent=independent):
         if line.bundle != current:
             print(f"{(current := line.bundle) or 'the annual report'}:")
-        print(f"  {line.subject:<9} {line.status:<12} {line.detail}", flush=True)
+        print(f"  {line.subject:<11} {line.status:<12} {line.detail}", flush=True)
         lines.append(line)
-    if differing := list(dict.fromkeys(line.subject for line in lines if line.status == verification.DIFFERS)):
+    if differing := list(dict.fromkeys(line.subject for line in lines if line.status == DIFFERS)):
         print(f"Verification FAILED. What differs: {', '.join(differing)}.")
-    elif any(line.subject == "results" and line.status == verification.SKIPPED for line in lines):
+    elif any(line.subject == "results" and line.status == SKIPPED for line in lines):
         needed = (
             "the original protocol"
-            if any(line.subject == "rules" and line.status == verification.SKIPPED for line in lines)
+            if any(line.subject == "rules" and line.status == SKIPPED for line in lines)
             else "the data"
         )
         print(f"The bundle is intact. Without {needed}, its numbers were not reproduced.")
-    elif corrected := {line.subject for line in lines if line.status == verification.CORRECTED}:
+    elif corrected := {line.subject for line in lines if line.status == CORRECTED}:
         lead = "The bundle is intact" if "estimates" in corrected else "The bundle reproduces"
         print(
             f"{lead}. Corrections have since moved some of its {listing(sorted(corrected))}, as named above. "

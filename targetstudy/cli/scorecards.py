@@ -52,7 +52,7 @@ def print_exclusions(results: Results) -> None:
         for row in results.of_scorecard["exclusions"]
     ]
     if rows:
-        print_table(["Measure", "Step", "Records left out"], rows, range(2, 3))
+        print_table(["Measure", "Reason for leaving", "Records left out"], rows, range(2, 3))
 
 
 def warn_of_scorecard(protocol: ScorecardProtocol, results: Results) -> None:

@@ -26,10 +26,7 @@ def figure(
     """With `trims`, less the zeros that rounding has left at the end."""
     if estimate is None:
         return ""
-    texts = [
-        f"{one:.3f}" if abs(one) >= 0.01 or not one else f"{one:.2g}"
-        for one in (estimate, lower, upper)
-        if one is not None
-    ]
+    numbers = [round(one, 12) + 0.0 for one in (estimate, lower, upper) if one is not None]
+    texts = [f"{one:.3f}" if abs(one) >= 0.01 or not one else f"{one:.2g}" for one in numbers]
     texts = [re.sub(r"(\.\d+?)0+$", r"\1", text) for text in texts] if trims else texts
     return texts[0] if len(texts) < 3 else f"{texts[0]} ({texts[1]}, {texts[2]})"

@@ -18,6 +18,17 @@ from targetstudy.protocol.sections import Criterion
 FAMILY = {"1": "1", "2": "2-3", "3": "2-3", "4a": "4", "4b": "4", "4c": "4"}
 FAMILY_NAMES = {"1": "Design 1", "2-3": "Designs 2 and 3", "4": "Design 4"}
 _EXPECTED_TO_REACH = 7
+_REASONS = {
+    "identified": "No person or date",
+    "dates": "Outside the study’s dates",
+    "survey": "No survey weight or design",
+    "group known": "Group not known",
+    "compared": "In another group",
+    "selection known": "Selection not known",
+    "complete": "A needed value is missing",
+    "one per window": "A person’s other records in a window",
+    "windows": "In a window with too few of a group",
+}
 
 
 @dataclass(frozen=True)
@@ -25,6 +36,8 @@ class Step:
     kind: str
     kept: str
     """What the records that pass it are."""
+    reason: str
+    """Why the others leave."""
     unknown: np.ndarray | None = None
     """The records that fail it only because a value is unknown."""
 
@@ -39,8 +52,16 @@ class Flow:
     def kept(self) -> np.ndarray:
         return self.passed == len(self.steps)
 
-    def then(self, kind: str, kept: str, passes: np.ndarray, unknown: np.ndarray | None = None) -> "Flow":
-        return Flow((*self.steps, Step(kind, kept, unknown)), self.passed + (self.kept & passes))
+    def then(self, kind: str, kept: str, passes: np.ndarray) -> "Flow":
+        return self._then(Step(kind, kept, _REASONS[kind]), passes)
+
+    def meeting(self, criterion: Criterion, passes: np.ndarray, unknown: np.ndarray | None) -> "Flow":
+        title = criterion.title
+        kept, reason = (title, f"Did not meet “{title}”") if criterion.include else (f"Excluding: {title}", title)
+        return self._then(Step("criterion", kept, reason, unknown), passes)
+
+    def _then(self, step: Step, passes: np.ndarray) -> "Flow":
+        return Flow((*self.steps, step), self.passed + (self.kept & passes))
 
     def reaching(self, kind: str) -> np.ndarray:
         """The records that came as far as the first step of a kind."""
@@ -177,9 +198,9 @@ class Cohort:
         flow = flow.then("compared", "In a compared group", self.group >= 0)
         for criterion, met, unknown in self._flags("base"):
             if criterion.include:
-                flow = flow.then("criterion", criterion.title, met, unknown)
+                flow = flow.meeting(criterion, met, unknown)
             else:
-                flow = flow.then("criterion", f"Not: {criterion.title}", met | unknown)
+                flow = flow.meeting(criterion, met | unknown, None)
         if selection:
             refused = np.any([~met & ~unknown for _, met, unknown in selection], axis=0)
             flow = flow.then("selection known", "With selection known", self.selected | refused)
@@ -189,8 +210,7 @@ class Cohort:
         protocol, flow = self.protocol, self.trunk
         for role in {"1": ["selection", "downstream"], "2-3": ["downstream"], "4": []}[family]:
             for criterion, met, unknown in self._flags(role):
-                title = criterion.title if criterion.include else f"Not: {criterion.title}"
-                flow = flow.then("criterion", title, met, unknown if role == "downstream" else None)
+                flow = flow.meeting(criterion, met, unknown if role == "downstream" else None)
 
         complete = np.ones(len(self.frame), bool)
         for number in self.needed_covariates(family) if protocol.missing.covariates == "exclude" else ():

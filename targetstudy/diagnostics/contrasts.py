@@ -65,7 +65,9 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
         return UNCHECKED, "An estimate is undefined."
 
     subject, thresholds = SUBJECTS[contrast.check], analysis.protocol.diagnostics
-    findings = [(FINE, f"{subject} differ by little.")]
+    findings = [
+        (FINE, f"{subject} differ by little{', but they share their terms' * (contrast.check == 'agreement')}.")
+    ]
     for name, gap in sorted(gaps.items(), key=lambda item: -abs(item[1].estimate)):
         size = abs(gap.estimate)
         if contrast.check == "stratification":

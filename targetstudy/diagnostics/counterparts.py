@@ -51,7 +51,7 @@ def without_counterpart(
         return Uncovered(np.ones(len(wanted), bool), ())
     factors, numbers = [], []
     for coded in covariates:
-        title, values = coded.covariate.title, coded.variable.values[index]
+        title, values = coded.covariate.in_sentence, coded.variable.values[index]
         if coded.is_categorical or coded.variable.is_discrete:
             factors.append((title, coded.variable.codes[index], coded.is_categorical))
         if not coded.is_categorical:

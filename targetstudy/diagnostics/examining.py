@@ -157,7 +157,7 @@ class Diagnostician:
             if largest.size <= levels.fails:
                 return FINE, f"After weighting, no standardized difference is clearly over {threshold:g}."
             verdict, threshold = INCONCLUSIVE, levels.fails
-        titles = {covariate.column: covariate.title for covariate in self.plan.protocol.covariates}
+        titles = {covariate.column: covariate.in_sentence for covariate in self.plan.protocol.covariates}
         subject = titles.get(largest.variable or "", "calendar time") + " within windows" * largest.within_windows
         target = "the standard" if largest.against == "standard" else "the population that it stands for"
         return verdict, (

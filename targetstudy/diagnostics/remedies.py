@@ -45,8 +45,8 @@ def remedy(tabulator: Tabulator, series: Series, gap: float) -> str:
                 ", or give it more knots." if stiff else ", with a longer unit if windows are thin."
             )
         mend = "form: categories if it is a code, or else " if key.variable.is_discrete else ""
-        return f"The models miss how {key.covariate.title} matters. Give it {mend}a spline with more knots."
-    titles = " and ".join(key.covariate.title if key else "calendar time" for key in best)
+        return f"The models miss how {key.covariate.in_sentence} matters. Give it {mend}a spline with more knots."
+    titles = " and ".join(key.covariate.in_sentence if key else "calendar time" for key in best)
     mend = "all" if WINDOW in best else f"[[{', '.join(key.covariate.column for key in best if key)}]]"
     return f"The models miss how {titles} act together. Add interactions: {mend}."
 

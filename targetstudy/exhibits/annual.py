@@ -11,14 +11,14 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.batch import Batch
 from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
 from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
-from targetstudy.exhibits.finding import direction
-from targetstudy.exhibits.funnel import CAPTION, Funnel, error_of, funnel_chart, outliers_in_words
+from targetstudy.exhibits.funnel import CAPTION, Funnel, funnel_chart, outliers_in_words
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.result_figures import label_steps, trace
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
 from targetstudy.inference import surviving, t_p_value
 from targetstudy.results.notes import Status, has, notes_of
+from targetstudy.results.readings import direction, error_of
 from targetstudy.results.tables import Cells, Row
 
 _MOST_YEARS = 4

@@ -10,6 +10,9 @@ from great_tables import GT
 
 from targetstudy.exhibits.canvas import Chart
 
+_TALL = 3.2
+"""In inches."""
+
 
 @dataclass(frozen=True)
 class Table:
@@ -31,6 +34,8 @@ class Figure:
     caption: str
     alt: str
     figure: Chart
+    on_phones: str = ""
+    """HTML that a narrow screen shows in its place."""
 
     @property
     def ref(self) -> str:
@@ -42,7 +47,10 @@ class Figure:
         data = base64.b64encode(self.figure.encoded(kind)).decode()
         alt = re.sub(r'["\\&<>{}]', lambda found: f"&#{ord(found[0])};", " ".join(self.alt.split()))
         source = f"data:image/{'png' if kind == 'png' else 'svg+xml'};base64,{data}"
-        return f'::: {{#fig-{self.name}}}\n\n![]({source}){{fig-alt="{alt}" width=100%}}\n\n{text(self.caption)}\n:::'
+        tall = " .tall" * bool(self.figure.get_figheight() > _TALL and self.name != "finding")
+        narrow = f"{html_only(raw_html(self.on_phones))}\n\n" if self.on_phones else ""
+        image = f'![]({source}){{fig-alt="{alt}" width=100%}}'
+        return f"::: {{#fig-{self.name}{tall}}}\n\n{image}\n\n{narrow}{text(self.caption)}\n:::"
 
 
 Block = str | Table | Figure | None
@@ -70,6 +78,10 @@ def text(plain: str) -> str:
 def raw_html(html: str) -> str:
     # Quarto looks for shortcodes inside raw HTML too.
     return "```{=html}\n" + html.replace("{{", "&#123;&#123;").replace("`", "&#96;").strip() + "\n```"
+
+
+def html_only(markdown: str) -> str:
+    return f':::: {{.content-visible when-format="html"}}\n\n{markdown}\n\n::::'
 
 
 def strong(plain: str) -> str:

@@ -99,15 +99,29 @@ def wrap(label: str, width: int, most: int = 6) -> str:
 
 
 def text_width(label: str, size: float) -> float:
-    """In inches. A script that our font lacks is taken to be square."""
+    """In inches."""
+    return sum(map(_letter_width, label)) * size / 7200
+
+
+def wrap_to(label: str, inches: float, size: float, most: int = 9) -> list[str]:
+    lines = [""]
+    for word in " ".join(label.replace("\u00a0", "\0").split()).split(" "):
+        word = word.replace("\0", "\u00a0")
+        if lines[-1] and text_width(f"{lines[-1]} {word}", size) > inches:
+            lines.append("")
+        for letter in " " * bool(lines[-1]) + word:  # A word that is too long for a line breaks anywhere.
+            lines += [""] * (text_width(lines[-1] + letter, size) > inches)
+            lines[-1] += letter
+    return lines if len(lines) <= most else [*lines[: most - 3], "…", *lines[-2:]]
+
+
+@cache
+def _letter_width(letter: str) -> float:
+    """At 100 points. A script that our font lacks is taken to be square."""
     font = _font()
-    widths = (
-        font.load_char(ord(one), LoadFlags.NO_HINTING).linearHoriAdvance / 65536
-        if font.get_char_index(ord(one))
-        else 100
-        for one in label
-    )
-    return sum(widths) * size / 7200
+    if not font.get_char_index(ord(letter)):
+        return 100
+    return font.load_char(ord(letter), LoadFlags.NO_HINTING).linearHoriAdvance / 65536
 
 
 @cache

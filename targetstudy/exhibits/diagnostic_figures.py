@@ -117,7 +117,7 @@ def balance_figures(view: View, topic: Topic) -> Iterator[Figure]:
         own = _keys([row for row in rows if (row["role"] == "non-allowable") == apart])
         keys += [title, *own] if own else []
     panels = {group: [row for row in rows if row["group"] == group] for group in (topic.group, view.reference)}
-    caption = f"Each group’s standardized differences from the standard, under Design {view.design}."
+    caption = f"Each group’s standardized differences from the standard{view.under}."
     yield from _love_plots(view, f"balance{topic.suffix}", caption, panels, keys) if keys else ()
 
 

@@ -51,9 +51,15 @@ def verdicts_table(view: View) -> Table:
                     ),
                 ]
             )
-    heads = [Head("Check", 2.8, "left"), *(Head(f"Design {design}", 1.4, "center") for design in designs)]
+    heads = [
+        Head("Check", 2.8, "left"),
+        *(Head(f"Design {design}" if view.under else "Verdict", 1.4, "center") for design in designs),
+    ]
     notes = [
         "A blank does not apply to that design." if any("" in row for row in rows) else None,
+        "The estimators share their terms, so their agreement is weak comfort. Plain stratification shares none."
+        if len(view.protocol.estimators) > 1
+        else None,
         "Inconclusive: too imprecise to tell." if any(INCONCLUSIVE in row for row in rows) else None,
         "Each is the worst over outcomes and groups." if len(view.topics) > 1 else None,
     ]
@@ -62,7 +68,10 @@ def verdicts_table(view: View) -> Table:
 
 def thresholds_table(view: View) -> Table:
     rows = []
+    ran = {row["check"] for row in view.tables["verdicts"] if row["verdict"] != UNCHECKED}
     for name, measured in _MEASURED.items():
+        if name not in ran and not (name.startswith("weight_") and "weights" in ran):
+            continue
         levels, share = getattr(view.protocol.diagnostics, name), measured.startswith("Share")
         rows.append(
             [
@@ -102,7 +111,7 @@ def balance_table(view: View, topic: Topic) -> Table | None:
             sections.append(group)
     spanners = ("Allowables and time, against the standard", "All covariates, against its own population")
     heads = [
-        Head("", 1, "left"),
+        Head("Design", 1, "left"),
         *(Head(moment, 1, spanner=spanner) for spanner in spanners for moment in ("Before", "After")),
     ]
     caption = view.caption(f"{view.subject(topic)}: the largest standardized difference, before and after weighting.")
@@ -124,7 +133,7 @@ def weights_table(view: View, topic: Topic) -> Table:
                 next(iter(view.diagnostics(view.results.tables[table], topic, design=design, group=group)), {})
                 for table in ("weights", "overlap", "positivity")
             )
-            patterns = {"mean": ".3f", "sd": ".2f", "largest": ",.1f", "effective_size": ","}
+            patterns = {"mean": ".3f", "sd": ".2f", "largest": ",.1f", "effective_persons": ","}
             beyond = [cell(row["percent_beyond"], ".1f") if row else "" for row in (overlap, positivity)]
             rows.append(
                 [
@@ -135,15 +144,19 @@ def weights_table(view: View, topic: Topic) -> Table:
             )
             sections.append(group)
     heads = [
-        Head("", 1.2, "left"),
-        *(Head(label, 1, spanner="Weights") for label in ("Mean", "SD", "Largest", "Effective size")),
+        Head("Design", 1.2, "left"),
+        *(Head(label, 1, spanner="Weights") for label in ("Mean", "SD", "Largest", "Effective persons")),
     ]
     heads += [Head(label, 1, spanner="Share beyond, %") for label in ("Overlap", "Positivity")]
     notes = [
         "The weights are not rescaled, so a mean near 1 is a real check. Beyond overlap: the share of the standard "
-        "with no counterpart in the group. Beyond positivity: the share of the design’s population with next to no "
-        "chance of being selected. Neither counts what chance would explain.",
-        "Effective sizes are rounded to tens." if view.protocol.privacy.min_count > 1 else None,
+        "with no counterpart in the group, beyond what chance would explain.",
+        "Beyond positivity: the share of the population with next to no chance of being selected."
+        if view.tables["positivity"]
+        else None,
+        "Effective persons count each person’s records as one"
+        + ", and are rounded to tens" * (view.protocol.privacy.min_count > 1)
+        + ".",
     ]
     return grid(
         f"weights{topic.suffix}",
@@ -180,7 +193,7 @@ def contrasts_table(view: View, topic: Topic) -> Table | None:
         return None
     spanner = ", ".join(filter(None, ["Gap", scale.difference_unit]))
     heads = [
-        Head("", 1, "left"),
+        Head("Design", 1, "left"),
         *(Head(label, 1.3, spanner=spanner) for label in (topic.group, view.reference, "Difference")),
     ]
     caption = view.caption(f"{view.subject(topic)}: one estimate against another.")
@@ -251,7 +264,7 @@ def fitting_table(view: View, topic: Topic) -> Table:
         rows.append([f"Design {design}", str(len(lost)), *counts])
         dropped += lost
     heads = [
-        Head("", 1, "left"),
+        Head("Design", 1, "left"),
         Head("Windows dropped", 1),
         *(Head(label, 1, spanner="Models") for label in ("Fitted", "Not converged", "Separated")),
         Head("Replicates failed", 1),

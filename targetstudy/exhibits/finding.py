@@ -1,29 +1,28 @@
 """The finding, in plain words. Each sentence follows the result, and none claims a cause."""
 
+import re
 from collections.abc import Iterator
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
+from targetstudy.errors import listing
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.labels import in_sentence
 from targetstudy.results.choices import dropped_repeats
-from targetstudy.results.notes import Status, has, is_masked, notes_of
+from targetstudy.results.notes import is_masked, notes_of
+from targetstudy.results.readings import direction
 from targetstudy.results.rows import (
+    FlowRow,
     estimate_of,
 )
-from targetstudy.results.tables import MASKED, MEANS, Cells, matching
+from targetstudy.results.tables import MASKED, MEANS, matching
+
+_MOST_FAILURES = 3
+_DESCRIBES = "The finding describes a gap, and does not say why it is there."
 
 
-def direction(row: Cells) -> int:
-    """1 or -1; 0 where the interval covers no difference. For an estimate, a contrast or a change that is shown."""
-    if has(row, Status.CLEAR_BEFORE_ROUNDING):
-        return 1 if row["lower"] + row["upper"] > 0 else -1
-    if row["lower"] is not None and row["lower"] <= 0 <= row["upper"]:
-        return 0
-    return 0 if abs(row["estimate"]) < 1e-12 else 1 if row["estimate"] > 0 else -1
-
-
-def statement(view: View, topic: Topic) -> tuple[str, str]:
+def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, str]:
     """The claim, and the numbers behind it."""
     difference, ratio = (view.estimate(topic, measure) for measure in ("difference", "ratio"))
     group, reference, scale = topic.group, view.reference, view.scale(topic)
@@ -35,18 +34,25 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
             f"The reason: {why}.",
         )
 
-    sign, certain = direction(difference), difference["lower"] is not None
+    sign, certain = view.sign(topic), difference["lower"] is not None
     words = ("more common", "less common") if topic.outcome.is_proportion else ("higher on average", "lower on average")
     if sign:
         verb = "was" if certain else "was estimated to be"
         claim = f"{topic.title} {verb} {words[sign < 0]} in the {group} group than in the {reference} group."
     else:
         claim = f"{topic.title} showed no clear difference between the {group} and {reference} groups."
-
     first, second = (scale.mean(estimate_of(view.estimate(topic, measure))) for measure in MEANS)
     size = " ".join(filter(None, [scale.number(difference["estimate"], "difference"), scale.difference_unit]))
     level = wording.level(view.protocol)
-    numbers = f"It was {first} in the {group} group and {second} in the {reference} group, a difference of {size}"
+    both = f"{first} in the {group} group and {second} in the {reference} group"
+    observed = [view.estimate(topic, measure, "crude")["estimate"] for measure in MEANS]
+    seen = [scale.mean(one) for one in observed if one is not None]
+    if not view.balanced and seen == [first, second]:
+        numbers = f"It was {both}, a difference of {size}"
+    else:
+        numbers = f"As observed, it was {seen[0]} and {seen[1]}. " if len(seen) == 2 and not brief else ""
+        alike = f"With the groups made alike in {view.balanced}" if view.balanced and not brief else "Standardized"
+        numbers += f"{alike}, it is {both}, a difference of {size}"
     numbers += f" ({level} interval {scale.bounds(difference, 'difference')})" if certain else ""
     numbers += f" and a ratio of {scale.with_interval(ratio)}." if ratio["estimate"] is not None else "."
     if ratio["estimate"] is None:
@@ -54,6 +60,8 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
 
     if not certain:
         reading = "No interval is given, so chance alone may explain a gap."
+    elif not sign and direction(difference):
+        reading = f"Among {len(view.topics)} comparisons, chance could make one this large."
     elif not sign:
         reading = "The interval includes zero: the data neither show a disparity nor rule one out."
     elif (sign > 0) == topic.outcome.adverse:
@@ -62,6 +70,13 @@ def statement(view: View, topic: Topic) -> tuple[str, str]:
         reading = f"On this outcome the {group} group fared better than the {reference} group."
     cautions = [f"{wording.capital(str(note))}." for note in notes_of(difference) if note.is_about_the_interval]
     cautions += [f"This is a short year: the records cover {short} only." for short in [view.short_year] if short]
+    if brief and sign:
+        return (
+            claim,
+            f"The standardized difference is {scale.with_interval(difference)} {scale.difference_unit}".strip()
+            + "."
+            + " A check fails." * view.fails(topic),
+        )
     return claim, " ".join([numbers, reading, *cautions, *left_out(view, topic, topic.horizon)])
 
 
@@ -76,38 +91,76 @@ def left_out(view: View, topic: Topic, horizon: int | None) -> Iterator[str]:
 
 
 def headline_sentences(view: View) -> list[str]:
-    """One statement for each outcome. Further groups are in the summary table."""
-    topics = view.topics if len(view.topics) <= 4 else [t for t in view.topics if t.group == view.headline.group][:4]
-    statements = [statement(view, topic) for topic in topics]
-    rest = ["The table below gives the other comparisons."] * (len(topics) < len(view.topics))
-    return [*(f"{strong(claim)} {text(numbers)}" for claim, numbers in statements), *rest]
+    """The largest real gap in full, the next two in brief, and a count of the rest."""
+    more = [topic for topic in view.topics[1:] if view.sign(topic)][:2]
+    statements = [statement(view, view.headline), *(statement(view, topic, brief=True) for topic in more)]
+    sentences = [f"{strong(claim)} {text(numbers)}" for claim, numbers in statements]
+    if len(view.topics) > 1 and view.protocol.bootstrap.replicates:
+        signs = [view.sign(topic) * (1 if topic.outcome.adverse else -1) for topic in view.topics]
+        worse, better = (signs.count(sign) or "none" for sign in (1, -1))
+        sentences.append(
+            f"Of {len(signs)} comparisons, the group clearly fared worse in {worse} and better in {better}, allowing "
+            "for their number."
+        )
+    return sentences
+
+
+def _enrolled(view: View, topic: Topic, group: str) -> FlowRow:
+    return view.of_cohort(view.tables["flow"], topic, designs="1", kind="windows", group=group)[0]
+
+
+def in_people(view: View) -> str | None:
+    topic = view.headline
+    gap = view.estimate(topic, "difference")["estimate"]
+    if not (gap and view.sign(topic) and topic.outcome.is_proportion):
+        return None
+    people = as_people(view, topic, gap, is_counted=view.design == "1")
+    return f"{strong('The gap in people.')} {text(f'That is {people}.')}"
+
+
+def as_people(view: View, topic: Topic, gap: float, *, is_counted: bool = True) -> str:
+    """A gap as so many in a hundred; and where it is of the group's own enrolled, as so many of those."""
+    protocol, enrolled = view.protocol, _enrolled(view, topic, topic.group)
+    column, unit = (
+        ("persons", "people") if protocol.data.person and protocol.windows.keep != "all" else ("records", "records")
+    )
+    per = topic.outcome.per or next((per for per in (100, 1_000, 10_000) if abs(gap) * per >= 2), 100_000)
+    words = f"{wording.about(round(gap * per) or gap * per)} {'more' if gap > 0 else 'fewer'} in every {per:,} {unit}"
+    ends = [int(end.replace(",", "")) for end in re.findall(r"[\d,]+", wording.count(enrolled, column))]
+    if ends and is_counted and protocol.standard == "marginalized" and not protocol.data.weight:
+        words += (
+            f", or {wording.about(gap * sum(ends) / len(ends))} of the {topic.group} group’s "
+            f"{wording.count(enrolled, column)}"
+        )
+    return words
 
 
 def whom(view: View) -> str:
     protocol, topic = view.protocol, view.headline
-    scope = "; ".join(f"{name} {value}" for name, value in view.results.parameters.items())
-    sentences = [
-        f"This is about {wording.population(protocol, view.design)} (Design "
-        f"{view.design}{f'; {scope}' if scope else ''})."
-    ]
-    if balanced := view.balanced:
-        sentences.append(f"The groups were made alike in {balanced}, to match {wording.standard(protocol)}.")
-        crude = view.estimate(topic, "difference", "crude")
-        if crude["estimate"] is not None:
-            scale = view.scale(topic)
-            size = f"{scale.number(crude['estimate'], 'difference')} {scale.difference_unit}".strip()
-            which = f" in {topic.title} for the {topic.group} group" if len(view.topics) > 1 else ""
-            sentences.append(f"Among the enrolled, with no balancing, the difference{which} was {size}.")
-    else:
+    sizes = []
+    for group in (topic.group, view.reference):
+        row = _enrolled(view, topic, group)
+        records, persons = wording.count(row, "records"), wording.count(row, "persons")
+        has_persons = row["persons"] is not None and persons != MASKED
+        size = (
+            f"{persons} people" + f" ({records} records)" * (records not in (persons, MASKED))
+            if has_persons
+            else f"{records} records"
+        )
+        sizes.append(f"{'a masked number' if size == f'{MASKED} records' else size} in the {group} group")
+    design = f" (Design {view.design})" * bool(view.under)
+    sentences = [f"It is about {wording.population(protocol, view.design)}{design}.", f"It rests on {listing(sizes)}."]
+    if not view.balanced:
         sentences.append("The groups were not balanced on any covariate.")
+    elif protocol.standard != "marginalized":
+        sentences.append(f"The groups were standardized to {wording.standard(protocol)}.")
     sentences += dropped_repeats(protocol, view.results)
     if not protocol.data.person:
         sentences.append(
             "Persons could not be told apart, so this counts records. If some persons have several, the "
             "intervals are too narrow."
         )
-    sentences.append("The finding describes a gap. It does not say why the gap is there.")
-    return text(" ".join(sentences))
+    return f"{strong('Who it is about.')} {text(' '.join(sentences))}"
 
 
 def warnings(view: View) -> str:
@@ -116,9 +169,9 @@ def warnings(view: View) -> str:
     if failed:
         ours = any(row["design"] == view.design for row in matching(view.tables["verdicts"], verdict=FAILS))
         lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
-        more = [f"And {len(failed) - 6} more."] if len(failed) > 6 else []
-        return callout("warning", strong(lead), *failed[:6], *more, "See @sec-trust.")
-    words = "No check on this finding fails."
+        more = f"And {len(failed) - _MOST_FAILURES} more. " * (len(failed) > _MOST_FAILURES)
+        return callout("warning", strong(lead), *failed[:_MOST_FAILURES], f"{more}{_DESCRIBES} See @sec-trust.")
+    words = "No check fails."
     for verdict, lead in [(CAUTION, "Calling for caution"), (INCONCLUSIVE, "Too imprecise to tell")]:
         checks = {row["check"] for row in matching(view.tables["verdicts"], verdict=verdict, design=view.design)}
         if names := [title.lower() for check, title in wording.CHECKS.items() if check in checks]:
@@ -126,7 +179,8 @@ def warnings(view: View) -> str:
     hanging = view.diagnostics(
         view.tables["verdicts"], view.headline, design=view.design, check="influence", verdict=CAUTION
     )
-    return f"{text(words + ' The result hangs on a few records.' * bool(hanging))} See @sec-trust."
+    words += " The result hangs on a few records." * bool(hanging)
+    return f"{strong('How far to trust it.')} {text(words)} {_DESCRIBES} See @sec-trust."
 
 
 def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
@@ -153,16 +207,22 @@ def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
 
 def concerns(view: View, verdict: str) -> Iterator[str]:
     """One line a finding, with the designs that it applies to. The headline design's come first."""
-    designs: dict[tuple[str, str, str], list[str]] = {}
-    titles = {outcome.name: outcome.title for outcome in view.protocol.outcomes}
+    designs: dict[tuple[str, str], list[str]] = {}
+    wheres: dict[tuple[str, str], list[str]] = {}
+    titles = {outcome.name: in_sentence(outcome.title) for outcome in view.protocol.outcomes}
     for row in matching(view.tables["verdicts"], verdict=verdict):
         where = [titles[row["outcome"]]] * (len(titles) > 1) + [f"day {row['day']}"] * (row["day"] is not None)
         where += [row["comparison"]] * (len(view.protocol.groups.marginalized) > 1)
-        found = designs.setdefault((row["check"], "; ".join(where), row["finding"]), [])
+        wheres.setdefault(key := (row["check"], row["finding"]), []).append(" for ".join(where))
+        found = designs.setdefault(key, [])
         found += [row["design"]] * (row["design"] not in found)
-    for (check, place, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):
-        scope = "; ".join(filter(None, [wording.designs_named(found), place]))
-        yield f"{strong(wording.CHECKS[check])} {text(f'({scope}). {finding}')}"
+    for (check, finding), found in sorted(designs.items(), key=lambda item: view.design not in item[1]):
+        places = (
+            listing(dict.fromkeys(filter(None, wheres[check, finding])), most=3) if any(wheres[check, finding]) else ""
+        )
+        scope = "; ".join(filter(None, [wording.designs_named(found) * (bool(view.under) or found != ["1"]), places]))
+        name = wording.CHECKS[check]
+        yield f"{strong(name)} {text(f'({scope}). {finding}')}" if scope else f"{strong(f'{name}.')} {text(finding)}"
 
 
 def across_designs(view: View, topic: Topic) -> str | None:

@@ -1,214 +1,260 @@
-"""Flowcharts: records and persons by group, at each step."""
+"""The flowchart: boxes down the middle, those who leave to the side with their reasons, and the designs as branches."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, replace
+from html import escape
 
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
-from targetstudy.cohort.steps import FAMILY_NAMES
-from targetstudy.errors import listing
+from targetstudy.cohort.steps import FAMILY
 from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, INK, LINE, PALE, WIDTH, Chart, lines_in, styled, wrap
+from targetstudy.exhibits.canvas import GREY, INK, PALE, WIDTH, Chart, styled, wrap_to
 from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.wording import count
-from targetstudy.results.rows import (
-    FlowRow,
-)
+from targetstudy.exhibits.wording import count, designs_named
+from targetstudy.results.rows import FlowRow
 from targetstudy.results.tables import MASKED
 
-_PAGE = 8.3
-_MOST_GROUPS = 3
-_CHARACTERS_AN_INCH = 14.5
-# What each routine step removes. One that removes nobody is a line of small print, and not a box.
-_CAUSES = {
-    "identified": "a missing person or date",
-    "dates": "dates outside the study",
-    "survey": "missing survey weights",
-    "group known": "an unknown group",
-    "compared": "other groups",
-    "selection known": "unknown selection",
-    "complete": "missing values",
-    "one per window": "repeats in a window",
-    "windows": "thin windows",
-}
+_PAGE, _SIZE, _LINE, _PAD, _GAP = 7.6, 8, 0.14, 0.06, 0.11
+_TRUNK, _SIDE, _INDENT = 3.0, 3.2, 0.3
+_MOST_GROUPS_IN_A_REASON = 3
 
 
 @dataclass(frozen=True)
-class _Box:
-    label: str
-    counts: list[FlowRow]
-    """One for each column."""
-    branch: str | None = None
-    """Where a branch starts, its heading."""
+class _Stage:
+    """A box, and who left on the way to it."""
+
+    title: str
+    counts: list[str]
+    reasons: list[str]
     final: bool = False
-    idle: list[str] = field(default_factory=list)
-    """The routine steps after it that lost no record."""
+
+
+_Step = dict[str | None, FlowRow]
 
 
 def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
-    """One for Designs 1 to 3 and one for Design 4, each on as many pages as it needs."""
-    rows = view.of_cohort(view.tables["flow"], topic)
-    groups = list(dict.fromkeys(row["group"] for row in rows if row["group"]))
-    held = {row["designs"] for row in rows}
-    repeats = any(row["persons"] not in (None, row["records"]) for row in rows)
-    counted = "records, with persons in brackets" if repeats else "records, and each record is a different person"
-    counted = counted if view.protocol.data.person else "records, since persons could not be told apart"
-    for name, families in [("flow", ["1", "2-3"]), ("flow-design4", ["4"])]:
-        if not (families := [family for family in families if family in held]):
-            continue
-        designs = FAMILY_NAMES[families[0]] if len(families) == 1 else "Designs 1 to 3"
-        pages = []
-        for start in range(0, len(groups), _MOST_GROUPS):
-            sheet = _Sheet([*groups[start : start + _MOST_GROUPS], None], repeats)
-            pages += [(sheet, page) for page in sheet.pages(_boxes(rows, families, sheet.columns))]
-        for number, (sheet, page) in enumerate(pages):
-            subject = f" for {topic.title}" if len(view.topics) > 1 else ""
-            caption = f"From records to the cohort of {designs}{subject}{', continued' * bool(number)}."
-            caption += f" Each box counts {counted}."
-            if any(MASKED in row.values() for box in page for row in box.counts):
-                caption += (
-                    " Where a count is small, or a small one would follow from it, it is masked or given as a range."
-                )
-            alt = f"A flowchart of {len(page)} steps. First, {_spoken(page[0])}. Last, {_spoken(page[-1])}."
-            yield Figure(
-                f"{name}{topic.suffix}{f'-part{number + 1}' if number else ''}",
-                view.caption(caption),
-                alt,
-                sheet.draw(page),
-            )
+    """One, unless the criteria are too many for a page."""
+    trunk, branches = _stages(view, view.of_cohort(view.tables["flow"], topic))
+    pages = _pages(trunk, branches)
+    for number, (own, ends) in enumerate(pages):
+        subject = f": {view.subject(topic)}" if len(view.topics) > 1 else ""
+        caption = f"From the records to the study{subject}{', continued' * bool(number)}."
+        caption += " Persons could not be told apart." * (not view.protocol.data.person)
+        stages = [*own, *(stage for branch in ends.values() for stage in branch)]
+        if any(MASKED in line or "–" in line.rpartition(":")[2] for one in stages for line in one.counts + one.reasons):
+            caption += " Where a count is small, or a small one would follow from it, it is masked or given as a range."
+        alt = "A flowchart. " + " ".join(f"{one.title}: {'; '.join(one.counts)}." for one in stages if one.counts)
+        name = f"flow{topic.suffix}{f'-part{number + 1}' * bool(number)}"
+        yield Figure(name, view.caption(caption), alt, _draw(own, ends), _as_html(own, ends))
 
 
-def _spoken(box: _Box) -> str:
-    return f"{box.label}: " + listing(f"{count(row, 'records')} {row['group'] or 'in all'}" for row in box.counts)
+def _stages(view: View, rows: list[FlowRow]) -> tuple[list[_Stage], dict[str, list[_Stage]]]:
+    families: dict[str, dict[int, _Step]] = {}
+    for row in rows:
+        families.setdefault(row["designs"], {}).setdefault(row["step"], {})[row["group"]] = row
+    shared = [step for step in families["1"].values() if step[None]["shared"]]
+    starts = [step for step in shared if step[None]["reason"] is None]
+    trunk = [_Stage(starts[0][None]["label"], _counts(starts[0], by_group=False), [])]
+    for step in starts[1:]:
+        left = [f"Other values: {count(step[None], 'excluded')}"] * (step[None]["excluded"] != 0)
+        trunk.append(_Stage(step[None]["label"], _counts(step, by_group=False), left))
+    branches = {}
+    for family, steps in families.items():
+        own = [step for step in steps.values() if not step[None]["shared"]]
+        designs = [design for design in view.protocol.designs if FAMILY[design] == family] or ["1"]
+        if len(families) == 1:
+            own = [*shared[len(starts) :], *own]
+        last = [step for step in own if step[None]["reason"]][-1]
+        stages = [_Stage("Enrolled" if family == "1" else "The population", _counts(last), _reasons(own), final=True)]
+        stages += [_Stage(step[None]["label"], _counts(step), []) for step in own if step[None]["kind"] == "enrolled"]
+        branches[designs_named(designs)] = stages
+    if len(families) == 1:
+        return trunk + branches.popitem()[1], {}
+    return [*trunk, _Stage("Meet the base criteria", _counts(shared[-1]), _reasons(shared[len(starts) :]))], branches
 
 
-def _boxes(rows: list[FlowRow], families: list[str], columns: list[str | None]) -> list[_Box]:
-    boxes: list[_Box] = []
-    for family in families:
-        own = [row for row in rows if row["designs"] == family and (family == families[0] or not row["shared"])]
-        branched = len(families) == 1
-        for step in dict.fromkeys(row["step"] for row in own):
-            found = {row["group"]: row for row in own if row["step"] == step}
-            row = found[None]
-            starts = not branched and not row["shared"]
-            if row["excluded"] == 0 and row["kind"] in _CAUSES and not starts:
-                boxes[-1].idle.append(_CAUSES[row["kind"]])
-            else:
-                origin = ", from the same point" if family != families[0] else ""
-                boxes.append(
-                    _Box(
-                        row["label"],
-                        [found[column] for column in columns],
-                        FAMILY_NAMES[family] + origin if starts else None,
-                    )
-                )
-            branched |= starts
-            if row["kind"] == "windows":
-                boxes[-1] = replace(boxes[-1], final=True)
-    return boxes
+def _counts(step: _Step, *, by_group: bool = True) -> list[str]:
+    lines = []
+    for group, row in ((group, row) for group, row in step.items() if (group is not None) == by_group):
+        records, persons = count(row, "records"), count(row, "persons")
+        words = f"{records} records" + f" of {persons} people" * (
+            row["persons"] is not None and MASKED not in (persons, records)
+        )
+        words = f"{records} people" if row["persons"] == row["records"] != MASKED else words
+        lines.append(f"{group}: {words}" if group else words)
+    return lines
 
 
-class _Sheet:
-    """Lays boxes out in inches from the top, so that text of any length gets the room it needs."""
+def _reasons(steps: list[_Step]) -> list[str]:
+    lines = []
+    for step in (step for step in steps if step[None]["reason"] and step[None]["excluded"] != 0):
+        every, groups = step[None], [row for group, row in step.items() if group]
+        by_group = every["kind"] not in ("identified", "dates", "survey", "group known", "compared")
+        words = count(every, "excluded")
+        if (
+            by_group
+            and len(groups) <= _MOST_GROUPS_IN_A_REASON
+            and any(count(row, "excluded") != MASKED for row in groups)
+        ):
+            words = ", ".join(f"{count(row, 'excluded')}\u00a0{row['group']}" for row in groups)
+        unknown = (
+            f" (not known for {count(every, 'unknown')})"
+            if every["unknown"] and count(every, "unknown") != MASKED
+            else ""
+        )
+        lines.append(f"{every['reason']}: {words}{unknown}")
+    return lines
 
-    def __init__(self, columns: list[str | None], with_persons: bool) -> None:
-        self.columns, self.with_persons = columns, with_persons
-        self.column_width = 1.28 if len(columns) <= 3 else 1.12
-        self.label_width = WIDTH - 0.3 - self.column_width * len(columns)
-        self.rights = [WIDTH - 0.12 - self.column_width * back for back in reversed(range(len(columns)))]
-        self.heads = [wrap(column or "All records", int(self.column_width * 12.5)) for column in columns]
 
-    def _texts(self, box: _Box) -> tuple[str, str, list[str]]:
-        label = wrap(box.label, int(self.label_width * _CHARACTERS_AN_INCH), most=12)
-        idle = wrap(f"No record is then excluded for {listing(box.idle, 'or')}", 122) if box.idle else ""
-        counts = [
-            count(row, "records")
-            + f" ({count(row, 'persons')})" * (self.with_persons and count(row, "records") != MASKED)
-            for row in box.counts
-        ]
-        if max(map(len, counts)) > self.column_width * 13.5:
-            counts = [words.replace(" ", "\n") for words in counts]
-        return label, idle, counts
+def _lines(texts: list[str], width: float, start: str = "") -> list[str]:
+    room = width - 2 * _PAD - 0.12 * bool(start)
+    return [
+        ("   " * bool(start) if n else start) + line
+        for one in texts
+        for n, line in enumerate(wrap_to(one, room, _SIZE))
+    ]
 
-    def _losses(self, box: _Box) -> list[tuple[str, str]]:
-        unknown = any(row["unknown"] for row in box.counts)
-        return [("excluded", "excluded")] * (box.counts[0]["excluded"] is not None) + [
-            ("of these, as unknown", "unknown")
-        ] * unknown
 
-    def _heights(self, box: _Box) -> tuple[float, float]:
-        """Of the gap above the box, and of the box."""
-        label, idle, counts = self._texts(box)
-        gap = 0.05 + 0.135 * max(len(self._losses(box)), 1) + 0.27 * bool(box.branch)
-        return gap, 0.07 + LINE * 0.9 * max(lines_in(label), *map(lines_in, counts)) + 0.125 * lines_in(idle) * bool(
-            idle
+def _title(stage: _Stage, width: float) -> list[str]:
+    return wrap_to(stage.title, (width - 2 * _PAD) / 1.15, _SIZE)  # Bold type is wider.
+
+
+def _heights(stage: _Stage, width: float, side: float, *, first: bool) -> tuple[float, float]:
+    """Of the way down to its box, and of the box."""
+    left = (1 + len(_lines(stage.reasons, side, "• "))) * _LINE + 2 * _PAD + _GAP if stage.reasons else 0
+    box = (len(_title(stage, width)) + len(_lines(stage.counts, width))) * _LINE + 2 * _PAD
+    return 0 if first and not left else max(left + _GAP * (width != _TRUNK), 0.2), box
+
+
+def _column_width(branches: dict[str, list[_Stage]]) -> float:
+    return (WIDTH - 0.04 - _GAP * (len(branches) - 1)) / len(branches)
+
+
+def _trunk_height(trunk: list[_Stage]) -> float:
+    return sum(sum(_heights(stage, _TRUNK, _SIDE, first=stage is trunk[0])) for stage in trunk)
+
+
+def _branches_height(branches: dict[str, list[_Stage]]) -> float:
+    width = _column_width(branches) if branches else 0
+    own = (
+        sum(sum(_heights(one, width, width - _INDENT, first=False)) for one in stages) for stages in branches.values()
+    )
+    return max((height + 0.52 for height in own), default=0)
+
+
+def _pages(
+    trunk: list[_Stage], branches: dict[str, list[_Stage]]
+) -> list[tuple[list[_Stage], dict[str, list[_Stage]]]]:
+    pages: list[list[_Stage]] = [[]]
+    for stage in trunk:
+        while len(stage.reasons) > 1 and _trunk_height([*pages[-1], stage]) > _PAGE:
+            fitting = [
+                n
+                for n in range(1, len(stage.reasons))
+                if _trunk_height([*pages[-1], replace(stage, reasons=stage.reasons[:n])]) <= _PAGE
+            ]
+            taken = max(fitting, default=1)
+            pages[-1].append(_Stage("Continued", [], stage.reasons[:taken]))
+            pages.append([])
+            stage = replace(stage, reasons=stage.reasons[taken:])
+        pages[-1].append(stage)
+    if branches and _trunk_height(pages[-1]) + _branches_height(branches) > _PAGE:
+        pages.append([replace(pages[-1][-1], reasons=[])])
+    return [(page, branches if page is pages[-1] else {}) for page in pages]
+
+
+@styled()
+def _draw(trunk: list[_Stage], branches: dict[str, list[_Stage]]) -> Chart:
+    height = _trunk_height(trunk) + _branches_height(branches) + 0.04
+    figure = Chart(figsize=(WIDTH, height))
+    axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(height, 0), xticks=[], yticks=[])
+    axes.axis("off")
+    left, top = WIDTH - _SIDE - _TRUNK - 0.25, 0.02
+    centre = left + _TRUNK / 2
+    for stage in trunk:
+        top = _draw_stage(
+            axes, stage, top, (left, _TRUNK), centre, (WIDTH - _SIDE - 0.02, _SIDE), first=stage is trunk[0]
+        )
+    if branches:
+        width = _column_width(branches)
+        lefts = [0.02 + place * (width + _GAP) for place in range(len(branches))]
+        ends = [lefts[0] + width / 2, lefts[-1] + width / 2]
+        axes.plot([centre, centre, *ends], [top, *[top + 0.11] * 3], color=GREY, linewidth=0.9)
+        for left, (name, stages) in zip(lefts, branches.items(), strict=True):
+            _arrow(axes, left + width / 2, top + 0.11, top + 0.26)
+            _box(axes, left, top + 0.26, width, 0.26, INK, INK)
+            axes.text(left + width / 2, top + 0.39, name, color="white", weight="bold", ha="center", va="center")
+            bottom = top + 0.52
+            for stage in stages:
+                bottom = _draw_stage(axes, stage, bottom, (left, width), left + 0.13, (left + _INDENT, width - _INDENT))
+    return figure
+
+
+def _draw_stage(
+    axes: Axes,
+    stage: _Stage,
+    top: float,
+    box: tuple[float, float],
+    line: float,
+    side: tuple[float, float],
+    *,
+    first: bool = False,
+) -> float:
+    """`box` and `side` are a left edge and a width, and `line` is where the arrow runs. Gives the box's foot."""
+    way, tall = _heights(stage, box[1], side[1], first=first)
+    if way:
+        _arrow(axes, line, top, top + way)
+    if stage.reasons:
+        reasons = _lines(stage.reasons, side[1], "• ")
+        own = (1 + len(reasons)) * _LINE + 2 * _PAD
+        _box(axes, side[0], top + (way - own) / 2, side[1], own, "white", GREY)
+        _write(axes, side[0], top + (way - own) / 2, ["Records excluded"], reasons)
+        axes.plot(
+            [line, side[0] - 0.035],
+            [top + way / 2] * 2,
+            color=GREY,
+            linewidth=0.9,
+            marker=">",
+            markevery=[1],
+            markersize=3.5,
+        )
+    _box(axes, box[0], top + way, box[1], tall, PALE if stage.final else "white", INK)
+    _write(axes, box[0], top + way, _title(stage, box[1]), _lines(stage.counts, box[1]))
+    return top + way + tall
+
+
+def _arrow(axes: Axes, x: float, top: float, bottom: float) -> None:
+    axes.plot([x, x], [top, bottom - 0.035], color=GREY, linewidth=0.9, marker="v", markevery=[1], markersize=3.5)
+
+
+def _box(axes: Axes, left: float, top: float, width: float, height: float, fill: str, edge: str) -> None:
+    shape = "round,pad=0,rounding_size=0.04"
+    axes.add_artist(FancyBboxPatch((left, top), width, height, shape, facecolor=fill, edgecolor=edge, linewidth=0.8))
+
+
+def _write(axes: Axes, left: float, top: float, bold: list[str], plain: list[str]) -> None:
+    for number, line in enumerate([*bold, *plain]):
+        indent = 0.11 * line.startswith(" ")
+        axes.text(
+            left + _PAD + indent,
+            top + _PAD + (number + 0.78) * _LINE,
+            line.strip(),
+            weight="bold" if number < len(bold) else "normal",
         )
 
-    def pages(self, boxes: list[_Box]) -> list[list[_Box]]:
-        heights = [sum(self._heights(box)) for box in boxes]
-        room = _PAGE - LINE * max(map(lines_in, self.heads))
-        target = sum(heights) / (int(sum(heights) / room) + 1)
-        pages: list[list[_Box]] = [[]]
-        used = 0.0
-        for box, height in zip(boxes, heights, strict=True):
-            if pages[-1] and (used + height > room or used > target):
-                pages.append([])
-                used = 0
-            pages[-1].append(box)
-            used += height
-        return pages
 
-    @styled()
-    def draw(self, boxes: list[_Box]) -> Chart:
-        top = LINE * max(map(lines_in, self.heads))
-        opens = boxes[0].counts[0]["kind"] == "input"
-        start = top - (self._heights(boxes[0])[0] - 0.06) * opens
-        height = start + sum(sum(self._heights(box)) for box in boxes) + 0.04
-        figure = Chart(figsize=(WIDTH, height))
-        axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(height, 0))
-        axes.axis("off")
-        for right, head in zip(self.rights, self.heads, strict=True):
-            axes.text(right, top, head, ha="right", va="bottom", weight="bold")
-        for box in boxes:
-            gap, tall = self._heights(box)
-            if not (opens and box is boxes[0]):
-                self._draw_gap(axes, box, start, gap)
-            self._draw_box(axes, box, start + gap, tall)
-            start += gap + tall
-        return figure
+def _as_html(trunk: list[_Stage], branches: dict[str, list[_Stage]]) -> str:
+    """The same chart in one column of real text. It is hidden until our stylesheet shows it."""
 
-    def _draw_gap(self, axes: Axes, box: _Box, start: float, gap: float) -> None:
-        end = start + gap
-        if box.branch:
-            axes.text(0.04, start + 0.18, box.branch, weight="bold", va="center")
-            start += 0.27
-        axes.plot([0.3, 0.3], [start, end - 0.04], color=GREY, linewidth=0.9)
-        axes.plot([0.3], [end - 0.04], color=GREY, marker="v", markersize=3.5)
-        for line, (words, key) in enumerate(self._losses(box)):
-            middle = start + 0.095 + 0.135 * line
-            axes.text(0.45, middle, words, color=GREY, size=7, va="center")
-            for right, row in zip(self.rights, box.counts, strict=True):
-                axes.text(right, middle, count(row, key), color=GREY, size=7, ha="right", va="center")
+    def drawn(stage: _Stage) -> str:
+        items = "".join(f"<li>{escape(reason)}</li>" for reason in stage.reasons)
+        left = f"<div><b>Records excluded</b><ul>{items}</ul></div>" if items else ""
+        way = f'<div class="left">{left}</div>' if left or stage is not trunk[0] else ""
+        lines = "<br>".join([f"<b>{escape(stage.title)}</b>", *map(escape, stage.counts)])
+        return f'{way}<div class="box{" final" * stage.final}">{lines}</div>'
 
-    def _draw_box(self, axes: Axes, box: _Box, start: float, tall: float) -> None:
-        label, idle, counts = self._texts(box)
-        look: dict[str, Any] = {"facecolor": PALE if box.final else "white", "edgecolor": INK if box.final else GREY}
-        axes.add_patch(
-            FancyBboxPatch(
-                (0.03, start),
-                WIDTH - 0.06,
-                tall,
-                "round,pad=0,rounding_size=0.04",
-                linewidth=1.3 if box.final else 0.7,
-                **look,
-            )
-        )
-        below = 0.125 * lines_in(idle) * bool(idle)
-        middle = start + (tall - below) / 2 + 0.005
-        axes.text(0.12, middle, label, va="center", size=7.5)
-        for right, words in zip(self.rights, counts, strict=True):
-            axes.text(right, middle, words, ha="right", va="center", size=7.5)
-        if idle:
-            axes.text(0.12, start + tall - 0.03 - below / 2, idle, va="center", size=6.5, color=GREY)
+    parts = list(map(drawn, trunk))
+    for name, stages in branches.items():
+        parts += [f'<div class="branch">{name}, from “{trunk[-1].title}”</div>', *map(drawn, stages)]
+    return f'<div class="flow" hidden="">{"".join(parts)}</div>'

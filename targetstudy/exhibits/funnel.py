@@ -5,24 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy.special import ndtri
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.canvas import GREY, INK, PALE, Chart, chart, look, styled, wrap
 from targetstudy.exhibits.wording import Scale
 from targetstudy.inference import t_p_value
+from targetstudy.results.readings import error_of
 from targetstudy.results.tables import Cells
 
 CAPTION = (
     "Each dot is a site, the more precise to the right. Chance alone keeps 95% of sites within the shaded funnel, and "
     "99.8% within the dotted one. Only those that clearly differ from the rest are named."
 )
-
-
-def error_of(row: Cells, level: float) -> float:
-    """From the further bound, since a score interval is lopsided and its nearer bound can flatter a few events."""
-    reach = max(row["upper"] - row["estimate"], row["estimate"] - row["lower"])
-    return float(max(reach / ndtri((1 + level) / 2), row.get("se") or 0))
 
 
 @dataclass(frozen=True)

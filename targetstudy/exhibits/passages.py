@@ -1,8 +1,9 @@
 """The passages of one study's report, in its order."""
 
-from targetstudy.exhibits import assumptions, diagnostic_tables, sections, study_tables
+from targetstudy.exhibits import assumptions, diagnostic_tables, methods, sections, study_tables
 from targetstudy.exhibits.blocks import Block, Passage
 from targetstudy.exhibits.flowchart import flowcharts
+from targetstudy.exhibits.result_tables import summary_table
 from targetstudy.exhibits.view import View
 
 
@@ -25,8 +26,13 @@ class Passages:
     def characteristics(self) -> Passage:
         return Passage(*sections.characteristics(self._view))
 
+    def results(self) -> Passage:
+        """The designs, the trend and the further results together, each only where the study has it."""
+        return Passage(*sections.results(self._view))
+
     def designs(self) -> Passage:
-        return Passage(*sections.designs(self._view, self._view.headline))
+        view = self._view
+        return Passage(summary_table(view) if len(view.topics) > 1 else None, *sections.designs(view, view.headline))
 
     def direct_check(self) -> Passage:
         return Passage(*sections.direct_check(self._view, self._view.headline))
@@ -42,7 +48,7 @@ class Passages:
         return Passage(*sections.trust(self._view))
 
     def other_outcomes(self) -> Passage:
-        """An appendix for each further outcome and group."""
+        """An appendix on the further outcomes and groups."""
         return Passage(*sections.other_topics(self._view))
 
     def assumptions(self) -> Passage:
@@ -56,14 +62,18 @@ class Passages:
             *sections.missing_values(view),
         )
 
+    def method(self) -> Passage:
+        """The estimand, estimators and intervals that this study uses."""
+        return Passage(*methods.method(self._view))
+
     def models(self) -> Passage:
-        return Passage(study_tables.models_table(self._view), study_tables.terms_table(self._view))
+        return Passage(methods.models_table(self._view), methods.terms_table(self._view))
 
     def rules(self) -> Passage:
         return Passage(*sections.rules(self._view))
 
     def _everything(self) -> list[Block]:
-        results = (self.finding, self.protocol, self.flowcharts, self.characteristics, self.designs, self.direct_check)
-        further = (self.trend, self.further_results, self.trust, self.other_outcomes)
+        results = (self.finding, self.protocol, self.characteristics, self.designs, self.direct_check)
+        further = (self.trend, self.further_results, self.trust, self.other_outcomes, self.assumptions)
         parts = (*results, *further, self.diagnostics, self.models, self.rules)
-        return [block for part in parts for block in part().blocks]
+        return [*(block for part in parts for block in part().blocks), *sections.unprinted(self._view)]

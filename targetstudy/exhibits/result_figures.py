@@ -36,8 +36,8 @@ def values(rows: Sequence[Cells | None], key: str, scale: Scale) -> np.ndarray:
 @styled()
 def forest(labels: Sequence[str], series: Mapping[str, Sequence[Cells]], scale: Scale, title: str) -> Chart:
     """A row for each label and a mark for each series. The first series' numbers stand at the right."""
-    labels = [wrap(label, 34, most=4) for label in labels]
-    positions, height = row_positions(labels, 0.9 + 0.65 * len(series))
+    labels = [wrap(label, 38, most=4) for label in labels]
+    positions, height = row_positions(labels, 0.7 + 0.55 * len(series))
     figure, ((axes,),) = chart(0.75 + LINE * height)
     axes.axvline(0, color=GREY, linewidth=0.8)
     for number, (name, rows) in enumerate(series.items()):
@@ -157,7 +157,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     labels = {row["number"]: row["window"] for row in kept}
     at = np.arange(min(labels), max(labels) + 1)
     rows = {measure: [own.get(labels.get(int(number), "")) for number in at] for measure, own in found.items()}
-    figure, ((means,), (gap,)) = chart(4.0, 2, sharex=True)
+    figure, ((means,), (gap,)) = chart(3.0, 2, sharex=True)
     for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
         trace(means, at + 0.1 * (number - 0.5), rows[measure], scale, name, number)
     means.set_title(wrap(f"{topic.title}, {scale.mean_unit}", 90))
@@ -172,7 +172,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     label_steps(gap, np.array(list(labels)), list(labels.values()))
     figure.legend_below(means)
     caption = (
-        f"{view.subject(topic)}, by {view.window_word}, under Design {view.design}{_intervals(view)}. "
+        f"{view.subject(topic)}, by {view.window_word}{view.under}{_intervals(view)}. "
         "The dotted line is the pooled difference."
     )
     caption += smoothing(shown)
@@ -190,8 +190,8 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
 
 @styled()
 def follow_up_figure(view: View, topic: Topic) -> Figure:
-    scale, days, estimators = view.scale(topic), np.array(topic.outcome.days, float), view.protocol.estimators
-    figure, (panels,) = chart(2.8, 1, len(estimators), sharex=True, sharey=True)
+    scale, days, estimators = view.scale(topic), np.array(topic.outcome.days, float), view.protocol.estimators[:1]
+    figure, (panels,) = chart(2.6, 1, len(estimators), sharex=True, sharey=True)
     for axes, estimator in zip(panels, estimators, strict=True):
         for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):
             rows = [view.estimate(topic, measure, estimator=estimator, horizon=day) for day in topic.outcome.days]
@@ -212,8 +212,11 @@ def follow_up_figure(view: View, topic: Topic) -> Figure:
                     "measure": measure,
                 }
                 curve = matching(view.tables["curves"], **where)
+                along = [0, *(row["day"] for row in curve)]
+                ends = ([0, *values(curve, end, scale)] for end in ("lower", "upper"))
+                axes.fill_between(along, *ends, color=look(number)["color"], alpha=0.18, linewidth=0)
                 axes.plot(
-                    [0, *(row["day"] for row in curve)],
+                    along,
                     [0, *values(curve, "estimate", scale)],
                     **look(number) | {"marker": ""},
                 )
@@ -222,8 +225,8 @@ def follow_up_figure(view: View, topic: Topic) -> Figure:
     figure.legend_below(panels[0])
     kind = "the groups’ means" if topic.outcome.repeated else "cumulative incidence"
     caption = (
-        f"{topic.outcome.title} over follow-up under Design {view.design}: "
-        f"{kind}{_intervals(view)} at the reported days."
+        f"{topic.outcome.title} over follow-up{view.under}: "
+        f"{kind}{_intervals(view)}. The marks are at the reported days."
     )
     gaps = [view.estimate(topic, "difference", horizon=day) for day in topic.outcome.days]
     alt = (

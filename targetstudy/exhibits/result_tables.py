@@ -6,8 +6,9 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import Head, grid
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.labels import in_sentence
 from targetstudy.results.notes import Status, notes_of
-from targetstudy.results.rows import ContrastRow
+from targetstudy.results.rows import ContrastRow, within_design
 from targetstudy.results.tables import MEANS, Cells, Row, matching
 
 _MEASURES = (*MEANS, "difference", "ratio")
@@ -37,7 +38,7 @@ def _measures_table(
     scale = view.scale(topic)
     found = [[view.estimate(topic, measure, **where) for measure in _MEASURES] for _, _, where in entries]
     heads = [
-        Head("", 21, "left"),
+        Head("Estimate", 21, "left"),
         *(
             Head(group, 20, spanner=f"{topic.outcome.title}, {scale.mean_unit}")
             for group in (topic.group, view.reference)
@@ -59,10 +60,8 @@ def designs_table(view: View, topic: Topic) -> Table:
     ]
     entries.append(("With no balancing", "Crude", {"design": "crude"}))
     key = "; ".join(f"{design}, {wording.DESIGNS[design]}" for design in view.protocol.designs)
-    note = f"Designs: {key}. Laid out as Table S1 of Jackson et al."
-    return _measures_table(
-        view, topic, "designs", f"{view.subject(topic)}: every design, by every estimator.", entries, note
-    )
+    note = f"Designs: {key}. Crude is as observed among the enrolled, and the rest are standardized."
+    return _measures_table(view, topic, "designs", f"{view.subject(topic)}: every estimate.", entries, note)
 
 
 def direct_check_table(view: View, topic: Topic) -> Table | None:
@@ -90,15 +89,25 @@ def follow_up_table(view: View, topic: Topic) -> Table:
         for estimator in view.protocol.estimators
         for day in topic.outcome.days
     ]
-    caption = (
-        f"{topic.outcome.title} over follow-up, {topic.group} against {view.reference}, under Design {view.design}."
-    )
+    caption = f"{topic.outcome.title} over follow-up, {topic.group} against {view.reference}{view.under}."
     return _measures_table(view, topic, "follow-up", caption, entries)
+
+
+def within_table(view: View, topic: Topic, column: str, number: int) -> Table:
+    start = within_design(view.design, column, "")
+    found = matching(view.tables["estimates"], measure="difference", estimator=view.estimator, **view.about(topic))
+    entries: list[_Entry] = [
+        (view.title_of(column), row["design"].removeprefix(start), {"design": row["design"]})
+        for row in found
+        if row["design"].startswith(start)
+    ]
+    caption = f"{view.subject(topic)}: within each level of {in_sentence(view.title_of(column))}{view.under}."
+    return _measures_table(view, topic, f"within{number + 1}", caption, entries)
 
 
 def summary_table(view: View) -> Table:
     rows, sections, labelled = [], [], []
-    for topic in view.topics:
+    for topic in view.listed:
         scale = view.scale(topic)
         found = [view.estimate(topic, measure) for measure in _MEASURES]
         rows.append([topic.group, *map(scale.with_interval, found)])
@@ -113,14 +122,14 @@ def summary_table(view: View) -> Table:
     standards = (
         f"Each group is its own standard, so the {view.reference} group’s mean differs between rows." if own else None
     )
-    caption = view.caption(f"Every outcome and group, under Design {view.design}.")
+    caption = view.caption(f"Every outcome and group, standardized{view.under}.")
     return grid("summary", caption, heads, rows, sections, [_interval_note(view), standards, *remarks(labelled)])
 
 
 def threshold_table(view: View, topic: Topic) -> Table:
     scale, threshold = view.scale(topic), topic.outcome.threshold
     assert threshold
-    heads, measures = [Head("", 1.4, "left")], []
+    heads, measures = [Head("Design", 1.4, "left")], []
     for measure, spanner in [("difference", scale.difference_title), ("ratio", "Ratio")]:
         if (margin := getattr(threshold, measure)) is not None:
             heads += [Head(label, 1, spanner=spanner) for label in ("Plain", f"Beyond {scale.number(margin, measure)}")]
@@ -147,7 +156,11 @@ def variants(view: View, topic: Topic) -> dict[str, ContrastRow]:
     found = {}
     for row in matching(view.tables["contrasts"], check="sensitivity", measure="difference", **view.about(topic)):
         _, kind, name = row["design"].split("-", 2)
-        found[f"Not balanced on {view.title_of(name)}" if kind == "without" else f"Standard: {standards[name]}"] = row
+        found[
+            f"Not balanced on {in_sentence(view.title_of(name))}"
+            if kind == "without"
+            else f"Standard: {standards[name]}"
+        ] = row
     return found
 
 

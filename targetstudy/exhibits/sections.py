@@ -1,12 +1,14 @@
 """The parts of a study's report: exhibits, with the sentences that depend on what was found."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from itertools import groupby
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.exhibits import (
     assumptions,
+    comparison_tables,
     diagnostic_figures,
     diagnostic_tables,
     result_figures,
@@ -16,23 +18,28 @@ from targetstudy.exhibits import (
 )
 from targetstudy.exhibits import finding as sentences
 from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
+from targetstudy.exhibits.branding import accent, logo_address
+from targetstudy.exhibits.finding_figure import finding_figure
 from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, fingerprint, studies_of
 from targetstudy.results.notes import is_masked
-from targetstudy.results.tables import Cells
 from targetstudy.version import __version__
 
-_MOST_COLUMNS = 4
+_MOST_COLUMNS, _MOST_CONCERNS = 4, 8
 
 
 def title(protocol: AnyProtocol, subtitle: str, date: str) -> Iterator[Block]:
     """Our engine lifts these into the document's title block."""
     report = protocol.report
     byline = " · ".join(filter(None, [", ".join(report.authors), report.organization, date]))
-    for part, words in {"title": protocol.title, "subtitle": subtitle, "byline": byline}.items():
-        if words:
-            yield f"::: {{.report-{part}}}\n{strong(words) if part == 'title' else text(words)}\n:::"
+    if logo := logo_address(protocol):
+        yield f"::: {{.report-logo}}\n![{text(report.organization or 'Logo')}]({logo}){{height=0.5in}}\n:::"
+    colours = f' accent="{accent(protocol)}" band="{report.colour}"' if report.colour else ""
+    yield f"::: {{.report-title{colours}}}\n{strong(protocol.title)}\n:::"
+    for part, words in {"subtitle": subtitle, "byline": byline}.items():
+        yield f"::: {{.report-{part}}}\n{text(words)}\n:::"
     if any(study.data.simulated for study in studies_of(protocol)):
         yield callout(
             "caution",
@@ -48,15 +55,13 @@ def own_words(protocol: AnyProtocol, key: str, title: str) -> Iterator[Block]:
 
 def finding(view: View) -> Iterator[Block]:
     yield callout("note", *sentences.headline_sentences(view))
-    yield sentences.warnings(view)
+    yield finding_figure(view)
+    yield sentences.in_people(view)
     yield sentences.whom(view)
-    yield sentences.across_designs(view, view.headline)
-    yield next(sentences.selection_contributions(view, view.headline), None)
-    if len(view.topics) > 1:
-        yield result_tables.summary_table(view)
-    if len(view.protocol.groups.marginalized) > 1:
-        for _, topics in groupby(view.topics, key=lambda topic: topic.outcome.name):
-            yield result_figures.groups_figure(view, list(topics))
+    yield sentences.warnings(view)
+    if len(view.topics) == 1 and (across := sentences.across_designs(view, view.headline)):
+        selection = next(sentences.selection_contributions(view, view.headline), "")
+        yield f"{strong('Under other designs.')} {across} {selection.replace('**', '')}"
 
 
 def _column_sets(view: View) -> Iterator[tuple[tuple[str, ...], str]]:
@@ -76,6 +81,46 @@ def designs(view: View, topic: Topic) -> Iterator[Block]:
     yield bullets(sentences.selection_contributions(view, topic))
 
 
+def results(view: View) -> Iterator[Block]:
+    topic, designs = view.headline, view.protocol.designs
+    if len(view.topics) > 1:
+        summary = result_tables.summary_table(view)
+        yield (
+            f"{summary.ref} gives every comparison. The rest of this section is about one: "
+            f"{text(in_sentence(view.subject(topic)))}."
+        )
+        yield summary
+    table = result_tables.designs_table(view, topic)
+    if len(designs) > 1:
+        figure = result_figures.designs_figure(view, topic)
+        yield (
+            "Who becomes eligible is seldom a matter of chance, and that selection can widen or hide a disparity. Each "
+            f"design asks the question of a different population ({figure.ref}, {table.ref}). "
+            + (sentences.across_designs(view, topic) or "")
+            * (len(view.topics) > 1)
+        )
+        yield figure
+    yield table
+    yield bullets(sentences.selection_contributions(view, topic))
+    yield from within_levels(view, topic, 2)
+    if len(view.by_window(topic, "difference")) > 1:
+        yield heading("Over time", 2)
+        yield from trend(view, topic)
+    for section in (follow_up, threshold, sensitivity):
+        yield from section(view, topic, 2)
+
+
+def within_levels(view: View, topic: Topic, level: int) -> Iterator[Block]:
+    for number, column in enumerate(view.protocol.within):
+        title, table = in_sentence(view.title_of(column)), result_tables.within_table(view, topic, column, number)
+        yield heading(f"By {title}", level)
+        yield (
+            f"{table.ref} gives the disparity within each level of {text(title)}. Each rests on part of the records, "
+            "so the levels differ partly by chance."
+        )
+        yield table
+
+
 def direct_check(view: View, topic: Topic) -> Iterator[Block]:
     verdicts = view.diagnostics(view.tables["verdicts"], topic, check="direct_check")
     if table := result_tables.direct_check_table(view, topic):
@@ -90,8 +135,6 @@ def direct_check(view: View, topic: Topic) -> Iterator[Block]:
         yield table
     elif verdicts:
         yield text(next(row["finding"] for row in verdicts if row["verdict"] == UNCHECKED))
-    elif topic is view.headline:
-        yield "There is no direct check, since that tests Designs 2 and 3 and the protocol has neither."
 
 
 def trend(view: View, topic: Topic) -> Iterator[Block]:
@@ -165,7 +208,7 @@ def sensitivity(view: View, topic: Topic, level: int) -> Iterator[Block]:
 
 
 def further_results(view: View, topic: Topic, level: int = 1) -> Iterator[Block]:
-    for section in (follow_up, threshold, sensitivity):
+    for section in (within_levels, follow_up, threshold, sensitivity):
         yield from section(view, topic, level)
 
 
@@ -178,17 +221,19 @@ def trust(view: View) -> Iterator[Block]:
     ]:
         if found := list(sentences.concerns(view, verdict)):
             yield lead
-            yield bullets(found)
-    yield "The headline also rests on what no data can check:"
+            yield bullets(
+                [
+                    *found[:_MOST_CONCERNS],
+                    *[f"And {len(found) - _MOST_CONCERNS} more, in the bundle’s `tables/verdicts.csv`."]
+                    * (len(found) > _MOST_CONCERNS),
+                ]
+            )
     yield assumptions.untestable(view)
 
 
 def diagnostics(view: View, topic: Topic) -> Iterator[Block]:
     yield from diagnostic_figures.balance_figures(view, topic)
     yield diagnostic_tables.balance_table(view, topic)
-    if topic is view.headline:
-        yield from diagnostic_figures.population_figures(view, topic)
-    yield diagnostic_figures.chances_figure(view, topic)
     yield diagnostic_tables.weights_table(view, topic)
     yield diagnostic_tables.contrasts_table(view, topic)
     yield diagnostic_tables.fitting_table(view, topic)
@@ -199,27 +244,37 @@ def missing_values(view: View) -> Iterator[Block]:
 
 
 def other_topics(view: View) -> Iterator[Block]:
-    """Further outcomes and groups, each with a flowchart and diagnostics only where they are its own."""
+    """What the comparisons have in common is told once, so that each further one costs a line and not a chapter."""
+    if len(view.topics) == 1:
+        return
+    yield heading("Appendix: every comparison")
+    yield "The bundle’s `estimates.csv` and `tables` have each comparison’s every window, flow and check."
+    yield from comparison_tables.every_comparison(view)
+    for topic in view.topics[1:]:
+        yield from (result_tables.within_table(view, topic, column, n) for n, column in enumerate(view.protocol.within))
+        yield result_tables.follow_up_table(view, topic) if topic.horizon is not None else None
+        yield text(" ".join(words for day in topic.outcome.days for words in sentences.left_out(view, topic, day)))
+        yield result_tables.threshold_table(view, topic) if topic.outcome.threshold else None
+        yield result_tables.sensitivity_table(view, topic) if view.protocol.sensitivity else None
 
-    def without_names(table: str, rows: Sequence[Cells]) -> str:
-        return table + repr([[value for key, value in row.items() if key not in ("outcome", "day")] for row in rows])
 
-    seen: set[str] = set()
+def unprinted(view: View) -> Iterator[Block]:
+    """The exhibits that `Study` offers beyond the report's: each comparison's own, and the checks' further figures."""
+    yield from diagnostic_figures.population_figures(view, view.headline)
+    for _, topics in (
+        groupby(view.listed, key=lambda topic: topic.outcome.name) if len(view.protocol.groups.marginalized) > 1 else ()
+    ):
+        yield result_figures.groups_figure(view, list(topics))
     for topic in view.topics:
-        flow = without_names("flow", view.of_cohort(view.tables["flow"], topic))
-        weights = without_names("weights", view.diagnostics(view.tables["weights"], topic))
-        if topic is not view.headline:
-            yield heading(f"Appendix: {view.subject(topic)}")
-            claim, numbers = sentences.statement(view, topic)
-            yield f"{strong(claim)} {text(numbers)}"
-            for section in (designs, direct_check, trend):
-                yield from section(view, topic)
-            yield from further_results(view, topic, 2)
-            yield from flowcharts(view, topic) if flow not in seen else ()
-            yield from (
-                diagnostics(view, topic) if weights not in seen else [diagnostic_tables.contrasts_table(view, topic)]
-            )
-        seen |= {flow, weights}
+        yield diagnostic_figures.chances_figure(view, topic)
+        for section in (
+            (designs, direct_check, trend, further_results, diagnostics) if topic is not view.headline else ()
+        ):
+            yield from section(view, topic)
+        charts = list(flowcharts(view, topic))
+        yield from charts
+        if any(design.startswith("4") for design in view.protocol.designs):
+            yield replace(charts[-1], name=f"flow-design4{topic.suffix}")
 
 
 def rules(view: View) -> Iterator[Block]:

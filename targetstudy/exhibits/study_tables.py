@@ -8,10 +8,6 @@ from targetstudy.exhibits.view import View
 from targetstudy.exhibits.wording import capital, cell
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
-from targetstudy.results.choices import form_in_words
-from targetstudy.results.rows import (
-    CovariateRow,
-)
 from targetstudy.results.tables import MASKED, Cells, matching
 
 _LONGEST_RULE_SHOWN = 70
@@ -60,7 +56,7 @@ def protocol_table(view: View) -> Table:
         rows.append(
             (
                 f"…Design {design}",
-                f"…{wording.population(protocol, design)}",
+                f"…{wording.population(protocol, design) if design == view.design else wording.DESIGNS[design]}",
                 f"…by equations {equations}{how}",
             )
         )
@@ -93,7 +89,9 @@ def _eligibility(protocol: Protocol) -> list[tuple[str, str, str]]:
         rule = " ".join(criterion.sql.split())
         how = f"{'Where' if criterion.include else 'Not where'} {rule}"
         how = how if len(rule) <= _LONGEST_RULE_SHOWN else "By the rule in the methods appendix"
-        rows.append(("" if rows else "Eligibility", "Not: " * bool(criterion.exclude) + criterion.title + role, how))
+        rows.append(
+            ("" if rows else "Eligibility", "Excluding: " * bool(criterion.exclude) + criterion.title + role, how)
+        )
     return rows or [("Eligibility", "Everyone", "Same")]
 
 
@@ -211,96 +209,8 @@ def rules_table(view: View) -> Table:
         ]
     heads = [Head("Name", 2, "left"), Head("Rule, in SQL", 3, "left")]
     notes = [
-        "An unknown inclusion is not met, and an unknown exclusion does not exclude. A record whose selection is "
-        "unknown is dropped, and an unknown downstream criterion is not met."
+        "An unknown inclusion is not met, and an unknown exclusion does not exclude.",
+        "A record whose selection is unknown is dropped." if wording.criteria(protocol, "selection") else None,
     ]
     rows = [(name, " ".join(sql.split())) for _, name, sql in entries]
     return grid("rules", "The criteria and outcomes, as run.", heads, rows, [entry[0] for entry in entries], notes)
-
-
-def terms_table(view: View) -> Table:
-    protocol = view.protocol
-    knots = {covariate.column: covariate.knots for covariate in protocol.covariates} | {None: protocol.windows.knots}
-    letters = {"allowable": "a", "non-allowable": "n", "calendar time": "k"}
-    rows = []
-    found = view.tables["covariates"]
-    titles = {outcome.name: outcome.title for outcome in protocol.outcomes}
-    for variable in dict.fromkeys(row["variable"] for row in found):
-        forms: dict[str, list[CovariateRow]] = {}
-        for row in (row for row in found if row["variable"] == variable):
-            given = knots[variable]
-            at = listing((f"{knot:g}" for knot in given), most=50) if given else "even quantiles of the enrolled"
-            words = capital(form_in_words(row)) + f", at {at}" * (row["form"] == "spline") + " †" * row["chosen"]
-            forms.setdefault(words, []).append(row)
-        for words, own in forms.items():
-            uses = dict.fromkeys(
-                titles[row["outcome"]]
-                + f", day {row['horizon']}" * (row["horizon"] is not None)
-                + f", {row['comparison']}" * (len(protocol.groups.marginalized) > 1)
-                for row in own
-            )
-            scope = f" ({'; '.join(uses)})" * (len(forms) > 1)
-            rows.append((view.title_of(variable) + scope, letters[own[0]["role"]], words))
-    if protocol.interactions == "all":
-        rows.append(
-            (
-                "Interactions",
-                "",
-                "Every covariate in a model is crossed with every other, and with the window",
-            )
-        )
-    else:
-        rows += [(" × ".join(map(view.title_of, crossed)), "", "An interaction") for crossed in protocol.interactions]
-    chosen = "† Chosen as the richest form that the counts of records can bear. Outcomes played no part."
-    notes = [chosen if any(row["chosen"] for row in found) else None]
-    heads = [Head("Term", 3, "left"), Head("Set", 1, "center"), Head("Form", 6, "left")]
-    return grid("terms", "The models’ terms.", heads, [("Intercept", "", "In every model"), *rows], notes=notes)
-
-
-def models_table(view: View) -> Table:
-    protocol = view.protocol
-    designs, downstream = list(protocol.designs), bool(wording.criteria(protocol, "downstream"))
-    others, fourth = [d for d in designs if d != "1"], [d for d in designs if d.startswith("4")]
-    weights_missing = protocol.missing.outcome == "weight"
-    full = designs if weights_missing else others
-    lacking = any(row["missing"] for row in matching(view.tables["missing"], among="enrolled"))
-    censored = any(row["number"] for row in matching(view.tables["choices"], choice="intervals of censoring"))
-    reassigned = fourth if downstream else [d for d in fourth if d == "4c"]
-    models = [
-        ("Outcome", "a, k", "Each group’s enrolled", [d for d in designs if d not in full]),
-        ("Outcome", "n, a, k", "Each group’s enrolled", full),
-        ("Predicted outcome", "a, k", "Each group’s inner records, weighted by φ", full),
-        ("Group, and being in the standard", "a, k", "The outer records", designs),
-        ("Selection, p", "n, a, k", "Each group’s base records", others),
-        (
-            "Downstream criteria, reach",
-            "n, a, k",
-            "Each group’s selected records",
-            fourth if downstream else [],
-        ),
-        ("Selection, q", "k", "All base records", [d for d in reassigned if d == "4a"]),
-        (
-            "Selection, q",
-            "a, k",
-            "Each group’s base records",
-            [d for d in fourth if d == "4b" or (d == "4c" and not downstream)],
-        ),
-        ("Selection, q", "n, a, k", "The standard’s base records", [d for d in fourth if d == "4c"]),
-        ("m, for φ and θ", "a, k", "Each group’s base records, and the standard’s", reassigned),
-        ("Having an outcome", "n, a, k", "Each group’s enrolled", full if lacking else []),
-        ("Being lost, in each interval", "The outcome’s", "Each group’s enrolled still followed", designs * censored),
-    ]
-    heads = [
-        Head("Response", 4, "left"),
-        Head("Terms", 1.5, "left"),
-        Head("Fitted among", 5, "left"),
-        Head("Designs", 2.7, "left"),
-    ]
-    notes = ["Every model is logistic, but those of a continuous outcome are linear."]
-    return grid(
-        "models",
-        "The models.",
-        heads,
-        [(*model[:3], ", ".join(model[3])) for model in models if model[3]],
-        notes=notes,
-    )

@@ -1,13 +1,18 @@
 """A protocol and its results, with the look-ups that exhibits share."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import numpy as np
 
 from targetstudy.cohort.windows import POOLED
 from targetstudy.exhibits.wording import Scale, allowables
+from targetstudy.inference import surviving, t_p_value
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
+from targetstudy.results.notes import Status, has
+from targetstudy.results.readings import direction, error_of
 from targetstudy.results.rows import (
     EstimateRow,
     WindowRow,
@@ -41,15 +46,58 @@ class Topic:
 
 
 class View:
-    def __init__(self, protocol: Protocol, results: Results) -> None:
+    def __init__(self, protocol: Protocol, results: Results, *, in_protocols_order: bool = False) -> None:
+        """By default its `topics` have the largest real gaps first."""
         protocol = withheld(protocol)
         self.protocol, self.results, self.tables = protocol, results, results.typed
         self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
         self.reference = protocol.groups.labels[-1]
         pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.labels[:-1]]
-        self.topics = [Topic(*pair, f"-{number + 1}" if number else "") for number, pair in enumerate(pairs)]
-        self.headline = self.topics[0]
         self.is_rounded = protocol.privacy.decimals is not None
+        self.listed = [Topic(*pair, f"-{number + 1}") for number, pair in enumerate(pairs)]
+        """In the protocol's order."""
+        self.topics = self.listed if in_protocols_order or len(pairs) == 1 else self._largest_first()
+        self.headline = replace(self.topics[0], suffix="")
+        self.listed = [self.headline if topic is self.topics[0] else topic for topic in self.listed]
+        self.topics = [self.headline, *self.topics[1:]]
+        self.scale = cache(self._scale)
+
+    def fails(self, topic: Topic) -> bool:
+        return has(self.estimate(topic, "difference"), Status.CHECK_FAILS)
+
+    @cached_property
+    def _surviving(self) -> set[tuple[str, str, str]]:
+        tests = {}
+        for topic in self.listed:
+            if (row := self.estimate(topic, "difference"))["estimate"] is not None and row["lower"] is not None:
+                error = error_of(row, self.protocol.bootstrap.level)
+                tests["gap", topic.outcome.name, topic.group] = t_p_value(row["estimate"] / error) if error else 1
+        return surviving(tests, self.protocol.bootstrap.level)
+
+    def sign(self, topic: Topic) -> int:
+        """The difference's; or 0 where it is not clear, allowing for how many comparisons the report makes."""
+        row = self.estimate(topic, "difference")
+        stands = (
+            len(self.listed) == 1 or row["lower"] is None or ("gap", topic.outcome.name, topic.group) in self._surviving
+        )
+        return direction(row) if row["estimate"] is not None and stands else 0
+
+    def _largest_first(self) -> list[Topic]:
+        """Clear gaps against a group, then those in its favour, and then the rest as listed."""
+        in_points = all(topic.outcome.is_proportion for topic in self.listed)
+
+        def rank(topic: Topic) -> tuple[bool, bool, bool, bool, float]:
+            gap, other = (self.estimate(topic, name)["estimate"] for name in ("difference", "mean_privileged"))
+            size = abs(gap or 0) / (1 if in_points else abs(other or 0) or np.inf) * bool(sign := self.sign(topic))
+            return (
+                gap is None,
+                not sign,
+                bool(sign) and self.fails(topic),
+                bool(sign) and (sign > 0) != topic.outcome.adverse,
+                -size,
+            )
+
+        return sorted(self.listed, key=rank)
 
     @cached_property
     def _pooled(self) -> dict[tuple[object, ...], EstimateRow]:
@@ -79,7 +127,7 @@ class View:
             "difference",
         ) in self._pooled
 
-    def scale(self, topic: Topic) -> Scale:
+    def _scale(self, topic: Topic) -> Scale:
         return Scale.fitting(
             topic.outcome,
             [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name],
@@ -100,7 +148,7 @@ class View:
 
     def of_cohort(self, table: list[AnyRow], topic: Topic, **where: object) -> list[AnyRow]:
         """Groups that share a standard share a cohort, which goes by the first one's name."""
-        name = topic.group if self.protocol.standard == "marginalized" else self.headline.group
+        name = topic.group if self.protocol.standard == "marginalized" else self.listed[0].group
         return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=name, **where)
 
     def subject(self, topic: Topic) -> str:
@@ -117,6 +165,11 @@ class View:
         """What the groups are made alike in; empty for nothing."""
         dated = self.protocol.data.date or self.protocol.data.period
         return allowables(self.protocol, *["calendar time"] * bool(dated))
+
+    @property
+    def under(self) -> str:
+        """Names the headline design, where there is another that it could be."""
+        return f", under Design {self.design}" * (self.protocol.designs != ("1",))
 
     @property
     def short_year(self) -> str | None:

@@ -1,12 +1,12 @@
 """How numbers and the method's ideas are put into words."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.grid import UNAVAILABLE
+from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
 from targetstudy.results.notes import is_masked
@@ -37,11 +37,6 @@ CHECKS = {
     "windows": "Windows dropped",
     "models": "Model convergence",
     "replicates": "Replicates",
-}
-_NAMES = {
-    *("Medicaid", "Medicare", "Medi", "Tricare", "Black", "White", "Asian", "Hispanic", "Latino", "Latina", "Native"),
-    *("English", "Spanish", "Chinese", "Charlson", "Elixhauser", "Apgar", "Glasgow", "Framingham", "Braden", "Gleason"),
-    *("Karnofsky", "Alzheimer", "Parkinson", "Crohn", "Hodgkin", "Pap", "Caesarean", "Cesarean", "Covid", "Townsend"),
 }
 
 
@@ -129,7 +124,7 @@ def level(protocol: AnyProtocol) -> str:
 
 
 def quoted(criterion: Criterion) -> str:
-    return f"“{criterion.title}”" if criterion.include else f"not “{criterion.title}”"
+    return f"“{criterion.title}”" if criterion.include else f"no exclusion for “{criterion.title}”"
 
 
 def criteria(protocol: Protocol, *roles: str) -> str:
@@ -139,13 +134,15 @@ def criteria(protocol: Protocol, *roles: str) -> str:
 
 
 def allowables(protocol: Protocol, *more: str) -> str:
-    names = [*(covariate.title for covariate in protocol.allowable), *more]
+    names = [*(covariate.in_sentence for covariate in protocol.allowable), *more]
     return listing(names, most=len(names)) if names else ""
 
 
 def non_allowables(protocol: Protocol) -> str:
     return (
-        listing((covariate.title for covariate in protocol.non_allowable), most=100) if protocol.non_allowable else ""
+        listing((covariate.in_sentence for covariate in protocol.non_allowable), most=100)
+        if protocol.non_allowable
+        else ""
     )
 
 
@@ -155,7 +152,7 @@ def standard(protocol: Protocol, marginalized: str | None = None) -> str:
         if chosen.where:
             return f"the records where {chosen.where}"
         title = next(covariate.title for covariate in protocol.allowable if covariate.column == chosen.column)
-        return f"an outside population’s distribution of {title}"
+        return f"an outside population’s distribution of {in_sentence(title)}"
     if chosen == "marginalized":
         alone = marginalized or (groups.labels[0] if len(groups.marginalized) == 1 else None)
         return f"the {alone} group" if alone else "the marginalized group of each comparison"
@@ -197,13 +194,6 @@ def estimator_in_text(estimator: str) -> str:
 
 def capital(sentence: str) -> str:
     return sentence[:1].upper() + sentence[1:]
-
-
-def in_sentence(label: str) -> str:
-    """Without the capital that only starts it. An abbreviation, a name or a title keeps its own."""
-    first, *rest = label.split(" ")
-    is_plain = re.fullmatch(r"[A-Z][a-z]+(-[a-z]+)*,?|A", first) and first.rstrip(",").partition("-")[0] not in _NAMES
-    return label[0].lower() + label[1:] if is_plain and not (rest and rest[0].istitle()) else label
 
 
 def about(count: float) -> str:

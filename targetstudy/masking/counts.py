@@ -91,6 +91,7 @@ class Counts:
                     row |= {
                         "kind": kind,
                         "label": label,
+                        "reason": flow.steps[number - 1].reason if 0 < number <= last else None,
                         "shared": number <= len(cohort.trunk.steps),
                         "group": group,
                     }

@@ -28,15 +28,19 @@ def percentiles(protocol: Protocol, chances: np.ndarray, *, hidden: bool) -> Row
 
 def weight_summary(protocol: Protocol, weights: Weights, *, hides_spread: bool) -> Row:
     minimum = protocol.privacy.min_count
-    # In tens, because with equal weights it is a count of records, which may be masked.
-    effective = number(weights.effective, -1 if minimum > 1 else 0)
-    too_few = weights.effective < minimum + 5 * (minimum > 1)
+
+    def size(effective: float) -> int | str | None:
+        # In tens, because with equal weights it is a count, which may be masked.
+        shown = number(effective, -1 if minimum > 1 else 0)
+        return MASKED if effective < minimum + 5 * (minimum > 1) else None if shown is None else int(shown)
+
     numbers: Row = {
         "mean": number(weights.mean, 3),
         "sd": number(weights.sd, 2),
         "largest": number(weights.largest, 1),
-        "effective_size": MASKED if too_few else effective and int(effective),
+        "effective_size": size(weights.effective),
         "percent_effective": number(100 * weights.kept, 0),
+        "effective_persons": size(weights.persons),
     }
     if weights.records < minimum:
         return dict.fromkeys(numbers, MASKED)

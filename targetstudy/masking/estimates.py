@@ -1,18 +1,14 @@
-"""The estimates table, the contrasts between estimates, and the curves: masked, with a reason for each gap."""
+"""The estimates table and the contrasts between estimates: masked, with a reason for each gap."""
 
 from collections.abc import Hashable, Iterator
 from functools import cache, partial
-from itertools import product
 
 import numpy as np
 
-from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.windows import POOLED
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.outcomes import Risk
-from targetstudy.masking.cells import is_small
 from targetstudy.masking.diagnostics import MOST_FAILED, failures
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
@@ -22,12 +18,12 @@ from targetstudy.results.tables import MEANS, Row, number
 from targetstudy.study.events import Events
 from targetstudy.study.gaps import undefined_reason
 from targetstudy.study.intervals import covering, has_few_events
-from targetstudy.study.series import Contrast, Plan, Series, make_series
+from targetstudy.study.plan import Plan
+from targetstudy.study.series import Contrast, Series
 from targetstudy.study.specification import WINDOW
 from targetstudy.study.weights import effective_persons
 
 _FEW_PERSONS = 30
-_CURVE_POINTS = 15
 NO_NUMBERS = dict.fromkeys(["estimate", "lower", "upper", "se"])
 _MEASURES = (*MEANS, "difference", "ratio", "difference_beyond_threshold", "ratio_beyond_threshold")
 
@@ -196,38 +192,6 @@ class Tabulator:
                 "measure": measure,
             }
             yield self.identity(first) | about | numbers | {"note": written(notes)}
-
-    def curves(self, measurement: Measurement) -> Iterator[Row]:
-        """The headline design's cumulative incidence, on days far enough apart that no step is a few people's."""
-        analysis, protocol = self.analysis, self.plan.protocol
-        for group, estimator in product(range(analysis.privileged), protocol.estimators):
-            reported = [
-                make_series(analysis, measurement, day, group, protocol.designs[0], estimator)
-                for day in measurement.horizons
-            ]
-            for side, name in enumerate(MEANS):
-                for day in self._curve_days(reported, side):
-                    # On the records of the next horizon, so that the curve passes through what is reported.
-                    series = next(one for one in reported if (one.horizon or 0) >= day)
-                    mean = ESTIMATORS[estimator](series.populations[side], analysis.outcome(measurement, day))
-                    exact, step = analysis.full.mean(mean)[0, 0], self.rounding.step(series)
-                    risk = step.nearest(exact) if step else number(exact)
-                    risk = risk if risk is not None and -1e-7 < risk < 1 + 1e-7 else None
-                    yield self.identity(series) | {"day": day, "measure": name, "estimate": risk}
-
-    def _curve_days(self, at_horizons: list[Series], side: int) -> list[int]:
-        measurement, rows = at_horizons[0].measurement, at_horizons[0].populations[side].observed
-        days = [series.horizon or 0 for series in at_horizons if not self.disclosure.hidden(series, side)[0]]
-
-        def events(day: int) -> int:
-            return int(self.events.occurred(measurement, day, rows).sum())
-
-        known = [0, len(rows), *map(events, days)]
-        for day in map(int, np.linspace(0, max(days), _CURVE_POINTS + 1)[1:-1].round() if days else ()):
-            if not is_small(np.abs(np.array(known) - events(day)), self.disclosure.minimum).any():
-                days.append(day)
-                known.append(events(day))
-        return sorted(set(days))
 
 
 def interval(estimated: Estimates, place: int, protocol: Protocol) -> tuple[Row, list[Note]]:

@@ -9,7 +9,7 @@ from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
 from targetstudy.study.events import Events
 from targetstudy.study.forms import persons_by
-from targetstudy.study.series import Series
+from targetstudy.study.series import Part, Series
 
 
 class DisclosureRisk:
@@ -27,12 +27,27 @@ class DisclosureRisk:
             # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
             sizes = self._group_sizes(series.populations[side].standard)
             hidden = hidden | is_small(sizes, self.minimum).any()
+        if series.part_of:
+            hidden = hidden | self._hidden_level(series.part_of, side)
         if series.design == "2-direct":
             # Everyone is the enrolled and the rest, so any two of the three give the third.
             selected = self.analysis.selected
             for part in (rows.mask & selected, rows.mask & ~selected):
                 hidden = hidden | self._hidden_in(measurement, series.horizon, self.analysis.records.rows(part))[0]
         return hidden
+
+    def _hidden_level(self, part: Part, side: int) -> bool:
+        """The whole, less the levels that show, must not give a small one."""
+        whole, rows = part.whole, part.whole.populations[side].observed
+        codes, count = part.codes[rows.index], int(part.codes.max()) + 1
+        size = np.bincount(codes, minlength=count)
+        had = np.bincount(codes[self._telling(whole.measurement, whole.horizon, rows)], minlength=count)
+        levels = (self.analysis.records.rows(rows.mask & (part.codes == code)) for code in range(count))
+        already = np.array([self._hidden_in(whole.measurement, whole.horizon, one)[0] for one in levels])
+        hidden = hidden_parts(
+            np.column_stack([size, had, size - had]), self.minimum, already | hidden_parts(size, self.minimum)
+        )
+        return bool(hidden[part.code] or self.hidden(whole, side)[0])
 
     def hides(self, *series: Series) -> bool:
         """Whether any of their pooled means is hidden."""

@@ -13,7 +13,6 @@ from itertools import combinations
 
 import numpy as np
 from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from targetstudy.masking.cells import TINY, is_small
 
@@ -52,6 +51,8 @@ def nested_blocks(codes: Sequence[np.ndarray], counts: Sequence[int]) -> list[np
         met = held.reshape(counts[one], -1) > 0
         if met[met.any(axis=1)].all(axis=0).any() or met[:, met.any(axis=0)].all(axis=1).any():
             continue  # One level meets all the other's, so there is one block.
+        from scipy.sparse.csgraph import connected_components  # It is slow to load, and seldom needed.
+
         first, second = np.nonzero(met)
         links = (first + starts[one], second + starts[other])
         block = connected_components(coo_array((np.ones(len(first)), links), (starts[-1] + 1,) * 2), directed=False)[1]

@@ -65,6 +65,8 @@ class SharedKeys(Section):
     missing: settings.Missing = settings.Missing()
     sensitivity: bool = False
     """Also estimate the headline with each allowable left out, and with each standard."""
+    within: part.Texts = ()
+    """Allowables within each of whose levels the disparity is also given."""
     intervals: Literal["bootstrap", "linearized"] | None = None
     """By default a study resamples, and a scorecard linearizes, which is far faster."""
     bootstrap: settings.Bootstrap = settings.Bootstrap.model_validate({})

@@ -165,6 +165,8 @@ def fingerprint(protocol: AnyProtocol) -> str:
     Defaults are left out, so that a key added in a later release does not change it.
     """
     mapping = rebuilt(protocol, as_mapping(protocol)).model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    if mapping.get("report", {}).pop("logo", None) and not mapping["report"]:
+        del mapping["report"]
     for data in [mapping["data"], *(one["data"] for one in mapping.get("measures", ()) if "data" in one)]:
         if data.pop("path", None) and data is not mapping["data"]:
             data["path"] = "its own"

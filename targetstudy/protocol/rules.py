@@ -47,6 +47,13 @@ def _covariates(protocol: Keys) -> Iterator[str]:
                     f'interactions names "{name}", but the covariates are {listing(columns)}.'
                     + suggestion(name, columns)
                 )
+    allowable = [covariate.column for covariate in protocol.allowable]
+    for name in (name for name in protocol.within if name not in allowable):
+        yield (
+            f'within names "{name}", but only an allowable has a disparity within its levels. Those are '
+            f"{listing(allowable)}."
+        )
+    yield from twice("within", protocol.within)
     standard = protocol.standard
     if isinstance(standard, Standard) and standard.column:
         forms = {covariate.column: covariate.form for covariate in protocol.allowable}

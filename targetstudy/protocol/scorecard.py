@@ -162,6 +162,7 @@ class ScorecardKeys(SharedKeys):
             # What a measure puts in one role leaves the role that the scorecard gave it.
             moved = {one["column"].casefold() for one in own.get(other, ())} if role not in own else set()
             keys[role] = [one for one in keys[role] if one["column"].casefold() not in left_out | moved]
+        keys["within"] = [name for name in keys["within"] if name.casefold() not in left_out and name not in replaced]
         if keys["interactions"] != "all":
             gone = left_out | {name.casefold() for name in replaced if "interactions" not in own}
             crossed = ([name for name in names if name.casefold() not in gone] for names in keys["interactions"])

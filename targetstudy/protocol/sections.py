@@ -8,6 +8,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from targetstudy import limits
 from targetstudy.errors import suggestion
+from targetstudy.labels import in_sentence
 
 
 def as_list(value: Any) -> Any:
@@ -234,6 +235,10 @@ class Covariate(Shaped):
     @property
     def title(self) -> str:
         return self.label or self.column
+
+    @property
+    def in_sentence(self) -> str:
+        return in_sentence(self.label) if self.label else self.column
 
 
 class Standard(Section):

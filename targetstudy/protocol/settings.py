@@ -1,8 +1,9 @@
 """The sections of a protocol that say how a study is run and shown."""
 
+import re
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from targetstudy import limits
 from targetstudy.protocol.sections import Date, Section, Text, Texts
@@ -40,12 +41,31 @@ class Privacy(Section):
     """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
 
 
+def _colour(given: str) -> str:
+    if not (found := re.fullmatch(r"#?([0-9a-f]{6}|[0-9a-f]{3})", given.strip().lower())):
+        raise ValueError(f'is "{given}", but must be written as "#00695c", in quotes')
+    return "#" + "".join(digit * (6 // len(found[1])) for digit in found[1])
+
+
 class ReportDetails(Section):
     authors: Texts = ()
     organization: Text | None = None
+    logo: Text | None = None
+    """A PNG or JPEG file, relative to the protocol."""
+    colour: Annotated[str, AfterValidator(_colour)] | None = None
+    """For headings and rules, such as "#00695c". It is darkened where text would be hard to read."""
     date: Date | None = None
     """By default the day on which the bundle was first made."""
     context: Text | None = None
     """Paragraphs that follow the finding, as plain text."""
     limitations: Text | None = None
     action_plan: Text | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _either_spelling(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        if any(given.get(key, "") is None for key in ("colour", "color")):
+            raise ValueError('has an empty colour. YAML takes # for a comment, so write it in quotes: "#00695c"')
+        return {"colour" if key == "color" else key: value for key, value in given.items()}

@@ -54,7 +54,8 @@ class Converter:
         ):
             (self.folder / path).with_suffix(".png").write_bytes(picture)
             markdown = markdown.replace(f"]({path})", f"]({path.removesuffix('.svg')}.png)")
-        (self.folder / "reference.docx").write_bytes(_reference_docx())
+        accent = re.search(r'{\.report-title accent="#(\w{6})"', markdown)
+        (self.folder / "reference.docx").write_bytes(_reference_docx(accent and accent[1]))
         return self._pandoc(markdown, "docx", "--reference-doc=reference.docx")
 
     def _pdf(self) -> bytes:
@@ -158,6 +159,6 @@ def _beyond_our_fonts(content: str) -> list[str]:
 
 
 @cache
-def _reference_docx() -> bytes:
+def _reference_docx(accent: str | None) -> bytes:
     command = [pandoc_program(), "--print-default-data-file", "reference.docx"]
-    return styled_reference(subprocess.run(command, capture_output=True, check=True).stdout, _ASSETS)
+    return styled_reference(subprocess.run(command, capture_output=True, check=True).stdout, _ASSETS, accent)

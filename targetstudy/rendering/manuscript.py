@@ -9,7 +9,7 @@ from typing import Any
 from targetstudy.exhibits.blocks import text
 from targetstudy.rendering.notebook import cell_options
 
-FIGURE = re.compile(r"(::: \{#fig-([\w-]+)\}\n\n!\[\]\()data:image/svg\+xml;base64,([\w+/=]+)")
+FIGURE = re.compile(r"(::: \{#fig-([\w-]+)(?: \.tall)?\}\n\n!\[\]\()data:image/svg\+xml;base64,([\w+/=]+)")
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,11 @@
 """From a `.qmd` document to an executed notebook, by way of papermill."""
 
 import keyword
+import os
 import re
 from collections.abc import Iterator, Mapping
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,7 @@ from targetstudy.errors import StudyError, warn
 RESULTS_VARIABLE = "TARGETSTUDY_RESULTS"
 DATE_VARIABLE = "TARGETSTUDY_DATE"
 RESERVED_NAMES = {"protocol", "parameters", "data", "replicates", "report", "Report", "globals"}
+_settings: ContextVar[Mapping[str, str]] = ContextVar("settings")
 _FRONT_MATTER = re.compile(r"\A---[ \t]*\n.*?\n---[ \t]*\n", re.S)
 _FENCE = re.compile(r"^(`{3,})([^\n`]*)\n(.*?)^\1`*[ \t]*$", re.S | re.M)
 _KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
@@ -44,7 +48,7 @@ def to_notebook(document: str, variables: Mapping[str, Any]) -> Any:
     import nbformat
 
     cells = []
-    for kind, source in _parts(document):
+    for kind, source in parts_of(document):
         cell = getattr(nbformat.v4, f"new_{kind}_cell")(source)
         options = cell_options(source) if kind == "code" else {}
         if options.get("eval") is False:
@@ -67,7 +71,7 @@ def _prose(markdown: str) -> str:
     )
 
 
-def _parts(document: str) -> Iterator[tuple[str, str]]:
+def parts_of(document: str) -> Iterator[tuple[str, str]]:
     document, place = document.removeprefix("\ufeff").replace("\r\n", "\n"), 0
     if front := _FRONT_MATTER.match(document):
         yield "raw", front[0].strip()
@@ -82,30 +86,34 @@ def _parts(document: str) -> Iterator[tuple[str, str]]:
         yield "markdown", prose
 
 
-def execute(notebook: Any, variables: Mapping[str, Any], folder: Path, environment: dict[str, str]) -> Any:
+def setting(name: str) -> str | None:
+    """What `render` tells a running document: through its kernel's environment, or else this thread's context."""
+    return _settings.get(os.environ).get(name)
+
+
+def execute(
+    notebook: Any, variables: Mapping[str, Any], folder: Path, environment: dict[str, str], *, in_kernel: bool
+) -> Any:
     import nbformat
     import papermill
     from nbclient.exceptions import DeadKernelError
 
+    from targetstudy.rendering import inline
     from targetstudy.rendering.kernel import clean_kernel
 
-    nbformat.write(notebook, folder / "document.ipynb")
+    nbformat.write(notebook, path := folder / "document.ipynb")
+    run = partial(papermill.execute_notebook, str(path), None, parameters=dict(variables), progress_bar=False)
+    if not in_kernel:
+        token = _settings.set(environment)
+        try:
+            return _without_traces(run(engine_name=inline.NAME))
+        finally:
+            _settings.reset(token)
     try:
         with clean_kernel(folder, environment) as (manager, client):
-            executed = papermill.execute_notebook(
-                str(folder / "document.ipynb"),
-                None,
-                parameters=dict(variables),
-                progress_bar=False,
-                engine_name="targetstudy",
-                km=manager,
-                kc=client,
-            )
+            executed = run(engine_name="targetstudy", km=manager, kc=client)
     except papermill.PapermillExecutionError as error:
-        code = next(line for line in [*error.source.splitlines(), ""] if not line.startswith("#"))
-        raise StudyError(
-            f"the document's cell that starts `{code[:60]}` failed: {error.ename}: {error.evalue}"
-        ) from None
+        raise inline.cell_failed(error.source, error.ename, error.evalue) from None
     except DeadKernelError:
         raise StudyError("Python died while it ran the document, perhaps for want of memory.") from None
     return _without_traces(executed)

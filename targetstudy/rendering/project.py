@@ -13,13 +13,14 @@ from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol,
 QUARTO_SETTINGS = "_quarto.yml"
 QUARTO_FILES = ("reports/quarto/title.lua", "reports/quarto/reference.docx")
 EXAMPLES = ("parameters/example.yml", "parameters/scorecard.yml")
+CHECK_DOCUMENT = "reports/check.qmd"
 _DOCUMENTS = {
     (Protocol, "report"): "reports/study.qmd",
     (Protocol, "batch"): "reports/annual.qmd",
     (ScorecardProtocol, "report"): "reports/scorecard.qmd",
     (ScorecardProtocol, "batch"): "reports/annual-scorecard.qmd",
 }
-PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, *_DOCUMENTS.values(), *EXAMPLES)
+PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, *_DOCUMENTS.values(), CHECK_DOCUMENT, *EXAMPLES)
 _REFERENCES = re.compile(
     r"""\]\(<([^>\n]+)>|\]\(((?:[^()\n"]|\([^()\n]*\))+?)(?:\s+(?:"[^"]*"|'[^']*'))?\)"""
     r"""|\bsrc=["']([^"']+)|^\[[^\]]+\]:\s*(\S+)""",
@@ -36,6 +37,10 @@ class Document:
     path: str
     pictures: dict[str, bytes] = field(default_factory=dict)
     """By the path that the text gives each."""
+
+    @property
+    def needs_a_kernel(self) -> bool:
+        return all(self.text != shipped(name).read_text(encoding="utf-8") for name in _DOCUMENTS.values())
 
     @classmethod
     def read(cls, path: Path) -> "Document":

@@ -25,10 +25,11 @@ _CONTENT_TYPE = (
 )
 
 
-def styled_reference(default: bytes, assets: Path) -> bytes:
+def styled_reference(default: bytes, assets: Path, accent: str | None = None) -> bytes:
     with zipfile.ZipFile(io.BytesIO(default)) as archive:
         parts = {name: archive.read(name).decode() for name in archive.namelist()}
     ours = (assets / "word-styles.xml").read_text(encoding="utf-8")
+    ours = ours.replace("004C78", accent.upper()) if accent else ours
     styles = parts["word/styles.xml"]
     for name in re.findall(r'w:styleId="(\w+)"', ours):
         styles = re.sub(rf'<w:style [^>]*w:styleId="{name}".*?</w:style>', "", styles, flags=re.S)

@@ -54,6 +54,8 @@ class CurveRow(_OfSeries):
     day: int
     measure: str
     estimate: float | None
+    lower: float | None
+    upper: float | None
 
 
 class FlowRow(_OfCohort):
@@ -61,6 +63,7 @@ class FlowRow(_OfCohort):
     step: int
     kind: str
     label: str
+    reason: str | None
     shared: bool
     group: str | None
     records: Count
@@ -147,6 +150,7 @@ class WeightRow(_OfGroup):
     largest: Number
     effective_size: Count
     percent_effective: Number
+    effective_persons: Count
 
 
 class ModelRow(_OfCohort):
@@ -204,3 +208,8 @@ def estimate_of(row: Interval) -> float:
     if row["estimate"] is None:
         raise ValueError(f"the row has no estimate: {row['note']}")
     return row["estimate"]
+
+
+def within_design(design: str, column: str, level: str) -> str:
+    """What the estimates table calls the disparity within one level of an allowable."""
+    return f"{design}-within-{column}={level}"

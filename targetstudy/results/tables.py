@@ -80,7 +80,7 @@ def number(value: float | np.floating, digits: int | None = None) -> float | Non
     """Diagnostics are rounded, since an exact fraction gives away the counts behind it."""
     if not math.isfinite(value):
         return None
-    return float(value) if digits is None else round(float(value), digits) + 0.0
+    return float(value) + 0.0 if digits is None else round(float(value), digits) + 0.0
 
 
 def csv_text(rows: list[Row]) -> str:

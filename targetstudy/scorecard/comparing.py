@@ -19,7 +19,8 @@ from targetstudy.study.events import Events
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.gaps import undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, effective_sizes, persons_freedom, t_interval
-from targetstudy.study.series import Plan, Series, make_series
+from targetstudy.study.plan import Plan
+from targetstudy.study.series import Series, make_series
 from targetstudy.tabulation.compute import checked_estimates
 
 

@@ -123,10 +123,8 @@ def _exclusions(rows: MeasureRows) -> Iterator[Row]:
     """So that every record is accounted for: those that each step removes, before the denominator."""
     counted = rows.counted
     lost = np.bincount(counted.steps.passed, minlength=len(counted.steps.steps))
-    steps = [(step.kind, step.kept, int(count)) for step, count in zip(counted.steps.steps[:-1], lost, strict=False)]
-    steps.append(
-        ("complete", "With an outcome", len(counted.frame) - len(counted.index) - sum(step[2] for step in steps))
-    )
+    steps = [(step.kind, step.reason, int(count)) for step, count in zip(counted.steps.steps[:-1], lost, strict=False)]
+    steps.append(("complete", "No outcome", len(counted.frame) - len(counted.index) - sum(step[2] for step in steps)))
     for kind, label, count in steps:
         if count:
             yield {"kind": kind, "step": label} | dict(

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.steps import Cohort
 from targetstudy.errors import TooFewRecords
 from targetstudy.masking.estimates import NO_NUMBERS
 from targetstudy.masking.scorecard import Release, small_cells
@@ -14,7 +15,7 @@ from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, BEST, Measure
 from targetstudy.results.notes import Note, Status, has, notes_of, written
 from targetstudy.results.scorecard import NO_DATA, OK, SCORECARD_COLUMNS, SUPPRESSED, UNRELIABLE
-from targetstudy.results.tables import Row, number
+from targetstudy.results.tables import Row, matching, number
 from targetstudy.scorecard.comparing import Compared, compare, slope_indices
 from targetstudy.scorecard.counting import Counted, CountedRate
 from targetstudy.scorecard.selection import MeasureSelection, first_columns
@@ -143,6 +144,14 @@ class MeasureRows:
         row["excess"] = number(difference["estimate"] * row["denominator"] * (1 if self.measure.adverse else -1), 9)
         if compared.p_value is not None and not has(difference, Status.CHECK_FAILS):
             row["p_value"] = self.release.p_value(entry.p_value or 0)
+
+    def cohorts(self, rows: list[Row]) -> Iterator[Cohort]:
+        """Those behind the scorecard's rows of this measure that have a difference."""
+        for studies in self.studies:
+            names = [level.name for level in studies.levels.levels]
+            for row in matching(rows, measure=self.measure.name, stratifier=studies.levels.stratifier.column):
+                if row["difference"] is not None:
+                    yield studies.cohort(self.counted, [names.index(row[key]) for key in ("level", "reference")])
 
     def slopes(self, stratifier: int) -> Iterator[Row]:
         levels, start = self.levels[stratifier], self.starts[stratifier]

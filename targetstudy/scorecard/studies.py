@@ -91,7 +91,7 @@ class Studies:
         """Only the headline design is shown. The rest is left to the comparison's full report."""
         groups = {"column": self.levels.stratifier.column, "marginalized": "some", "privileged": "others"}
         study = _study(self._scorecard, self._measure, self.levels.stratifier, groups)
-        return study.model_copy(update={"designs": study.designs[:1], "sensitivity": False})
+        return study.model_copy(update={"designs": study.designs[:1], "sensitivity": False, "within": ()})
 
     def protocol(self, codes: Sequence[int], **changes: object) -> Protocol:
         """The last of `codes` is the reference."""

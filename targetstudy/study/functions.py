@@ -14,7 +14,7 @@ _STEP = 1e-6
 
 
 def estimate_function(
-    analysis: Analysis, means: Sequence[Mean], function: Callable[[np.ndarray], np.ndarray]
+    analysis: Analysis, means: Sequence[Mean], function: Callable[[np.ndarray], np.ndarray], jobs: int | None = 1
 ) -> Estimates:
     """`function` takes means by resamples to estimates by resamples."""
     protocol, level = analysis.protocol, analysis.protocol.bootstrap.level
@@ -39,5 +39,5 @@ def estimate_function(
     def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
         return function(values(resampled(frequency, stop)))
 
-    blocks = replicate_blocks(replicates, resampler, analysis.records.size, 1)
+    blocks = replicate_blocks(replicates, resampler, analysis.records.size, jobs)
     return percentile_intervals(blocks, estimate, protocol.resamples, level, lambda done: None)

@@ -47,5 +47,5 @@ def _lacking(analysis: Analysis, population: Population, gap: Gap) -> str:
         values = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         if len(absent := np.setdiff1d(values[uncovered], values[gap.cover.rows.index])):
             levels = [(*coded.levels, "missing")[code] for code in absent]
-            return f"{coded.covariate.title} = {listing(levels, 'or', most=3)}"
+            return f"{coded.covariate.in_sentence} = {listing(levels, 'or', most=3)}"
     return "a combination of covariates and window"

@@ -13,7 +13,8 @@ from targetstudy.inference import Bounded, correlation, difference_interval, rat
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
-from targetstudy.study.series import Plan, Series, beyond_margin
+from targetstudy.study.plan import Plan
+from targetstudy.study.series import Series, beyond_margin
 
 AMPLE_FREEDOM = 200
 _FEW_EVENTS = 11

@@ -21,6 +21,8 @@ class Weights:
     error: float
     """The mean's standard error."""
     records: int
+    persons: float
+    """The effective size where a person's records count as one."""
 
 
 def weights(analysis: Analysis, population: Population) -> Weights:
@@ -32,7 +34,10 @@ def weights(analysis: Analysis, population: Population) -> Weights:
     mean, variance = moments(weight, counts)
     effective = _effective(weight * counts)
     error = np.sqrt(variance / count_distinct(analysis.person[rows.index]))
-    return Weights(mean, np.sqrt(variance), weight.max(), effective / _effective(counts), effective, error, len(rows))
+    persons = _effective(np.bincount(analysis.person[rows.index], weight * counts))
+    return Weights(
+        mean, np.sqrt(variance), weight.max(), effective / _effective(counts), effective, error, len(rows), persons
+    )
 
 
 def effective_persons(analysis: Analysis, population: Population) -> float:

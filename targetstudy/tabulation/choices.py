@@ -13,8 +13,8 @@ from targetstudy.results.choices import CATEGORIES, REPEATS
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.intervals import AMPLE_FREEDOM, degrees_of_freedom
+from targetstudy.study.plan import Plan
 from targetstudy.study.scope import comparison_name, scope
-from targetstudy.study.series import Plan
 from targetstudy.study.specification import WINDOW, Key
 
 WEIGHTED_FOR_MISSING = "weighted for missing outcomes"
@@ -68,7 +68,9 @@ def choices(plan: Plan) -> Iterator[Row]:
             if (one.measurement, one.horizon, one.group) == (measurement, horizon, series.group)
         ]
         weighted = [
-            one.design for one in family if any(own.has_outcome != 1.0 for own in one.populations) and one.estimator
+            one.design
+            for one in family
+            if any(own.has_outcome != 1.0 for own in one.populations) and one.estimator and not one.part_of
         ]
         found += [(WEIGHTED_FOR_MISSING, design, None) for design in dict.fromkeys(weighted)]
         for code in (series.group, analysis.privileged):

@@ -10,13 +10,15 @@ from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Progress, arithmetic
 from targetstudy.masking.characteristics import characteristics
 from targetstudy.masking.counts import Counts
+from targetstudy.masking.curves import curves
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.notes import Status
 from targetstudy.results.rows import StudyTables
 from targetstudy.results.tables import Results, Row
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.series import Plan, Series
+from targetstudy.study.plan import Plan
+from targetstudy.study.series import Series
 from targetstudy.tabulation.choices import choices, forms
 
 
@@ -46,11 +48,11 @@ def compute(
         }
         while analyses:
             plan = Plan(analyses.pop(0))
-            _tabulate(Tabulator(plan, plan.estimate(jobs, progress or (lambda done: None))), tables)
+            _tabulate(Tabulator(plan, plan.estimate(jobs, progress or (lambda done: None))), tables, jobs)
     return Results(selection.parameters, tables)
 
 
-def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:
+def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]], jobs: int | None) -> None:
     plan, analysis, diagnostician = tabulator.plan, tabulator.analysis, Diagnostician(tabulator)
     tables["estimates"] += checked_estimates(tabulator, diagnostician, tables["verdicts"])
     for name, rows in diagnostician.tables.items():
@@ -61,7 +63,7 @@ def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]]) -> None:
     tables["choices"] += choices(plan)
     for measurement in analysis.cohort.measurements:
         if measurement.outcome.type == "time_to_event":
-            tables["curves"] += tabulator.curves(measurement)
+            tables["curves"] += curves(tabulator, measurement, jobs)
 
 
 def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdicts: list[Row]) -> list[Row]:

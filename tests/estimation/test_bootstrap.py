@@ -20,7 +20,7 @@ from targetstudy.estimation import workers
 from targetstudy.estimation.bootstrap import arithmetic, percentile_intervals
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.series import Plan
+from targetstudy.study.plan import Plan
 
 
 def analysis_of(mapping, data=None):

@@ -13,7 +13,7 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.series import Plan
+from targetstudy.study.plan import Plan
 
 LINEARIZED = {"intervals": "linearized", "bootstrap": {}, "privacy": UNMASKED}
 FRAME = world(persons=900).assign(

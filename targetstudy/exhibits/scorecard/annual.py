@@ -9,7 +9,7 @@ from targetstudy.errors import plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.batch import Batch
 from targetstudy.exhibits.blocks import Block, Figure, callout, strong, text
-from targetstudy.exhibits.funnel import CAPTION, Funnel, error_of, funnel_chart, outliers_in_words
+from targetstudy.exhibits.funnel import CAPTION, Funnel, funnel_chart, outliers_in_words
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.scorecard.explorer import explorer
 from targetstudy.exhibits.scorecard.summary import findings_grid, largest_in_words, tally
@@ -18,6 +18,7 @@ from targetstudy.inference import surviving, t_p_value
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import Status, notes_of, written
+from targetstudy.results.readings import error_of
 from targetstudy.results.scorecard import BETTER, SUPPRESSED, UNCLEAR, WORSE, ScorecardRow, is_comparison
 from targetstudy.results.tables import Cells, Results, Row, matching
 
@@ -145,7 +146,7 @@ class AnnualScorecard(Batch):
                 lines.append([f"{title} ({unit})", *(cell or UNAVAILABLE for cell in cells), change, self._moved(row)])
             spanner = wording.capital(column)
             heads = [
-                Head("", 4, "left"),
+                Head("Measure", 4, "left"),
                 *(Head(year + self._if_short(self.whole, year), 1.1, spanner=spanner) for year in years),
             ]
             return grid(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-from targetstudy.exhibits.blocks import heading, raw_html
+from targetstudy.exhibits.blocks import heading, html_only, raw_html
 from targetstudy.exhibits.scorecard import tables
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import ScorecardRow
@@ -27,7 +27,7 @@ def explorer(view: ScorecardView, rows: Sequence[ScorecardRow], site_word: str =
         f'scope="col">Finding</th></tr></thead>\n<tbody>\n{body}\n</tbody></table></div></div>'
     )
     inner = "\n\n".join([heading("Every row"), raw_html(table), f"```{{=html}}\n<script>\n{script}</script>\n```"])
-    return f'::: {{.content-visible when-format="html"}}\n\n{inner}\n\n:::'
+    return html_only(inner)
 
 
 def _row(view: ScorecardView, row: ScorecardRow, *, has_site: bool) -> str:

@@ -12,7 +12,7 @@ from targetstudy.exhibits.scorecard.equiplot import equiplot
 from targetstudy.exhibits.scorecard.explorer import explorer
 from targetstudy.exhibits.scorecard.summary import summary
 from targetstudy.exhibits.scorecard.view import ScorecardView, verdict
-from targetstudy.exhibits.wording import in_sentence
+from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Measure, Plan
 from targetstudy.results.notes import is_masked, notes_of
@@ -126,10 +126,13 @@ def _measure(view: ScorecardView, measure: Measure, number: int) -> Iterator[Blo
     study, described = view.protocol.study(measure), matching(view.tables["measures"], measure=measure.name)[0]
     yield heading(measure.title, 2)
     yield paragraphs(measure.definition) if measure.definition else None
-    criteria = wording.criteria(study, "base", "selection", "downstream")
+    met, ruled_out = (
+        [f"“{one.title}”" for one in study.eligibility if bool(one.include) == side] for side in (True, False)
+    )
     counted, window = view.counted(measure.name), (study.windows.unit or "month") if study.data.date else "period"
-    words = [f"It counts {counted}{f' that meet {criteria}' if criteria else ''}"]
+    words = [f"It counts {counted}" + f" meeting {listing(met, most=100)}" * bool(met)]
     words[0] += f", in {described['covers']}." if described["covers"] else "."
+    words += [f"It excludes {listing(ruled_out, most=100)}."] * bool(ruled_out)
     if any(row["kind"] == "one per window" for row in matching(view.tables["exclusions"], measure=measure.name)):
         within = f" in each {window}" * bool(study.data.date or study.data.period)
         words.append(f"Only each person’s {study.windows.keep or 'first'} record{within} is used.")

@@ -62,7 +62,7 @@ def top_table(view: ScorecardView) -> Table:
                 "below" if view.plan(row) else "none",
             ]
         )
-    heads = [Head("", 0.5, "left"), Head("Disparity", 5, "left")]
+    heads = [Head("No.", 0.7, "left"), Head("Disparity", 5, "left")]
     for spanner, width in [("Crude", 1), ("Standardized", 1.75)]:
         heads += [
             Head("Difference", 1.75 if width == 1 else 2.2, spanner=spanner),
@@ -185,7 +185,7 @@ def rules_tables(view: ScorecardView) -> Iterator[Table]:
         rules = {
             name: f"{'Include' if one.include else 'Exclude'} where {one.sql}"
             for one in study.eligibility
-            for name in [one.title if one.include else f"Not: {one.title}"]
+            for name in [f"Did not meet “{one.title}”" if one.include else one.title]
         }
         excluded = {
             row["step"]: f"{row['at_most']:,}"
@@ -207,7 +207,7 @@ def rules_tables(view: ScorecardView) -> Iterator[Table]:
         entries.append(["The outcome", "; ".join(filter(None, sql)) or measure.name, ""])
         rows += [[" ".join(cell.split()) for cell in entry] for entry in entries]
         sections += [measure.title] * len(entries)
-    heads = [Head("Step", 3, "left"), Head("Rule, in SQL", 5, "left"), Head("Records left out", 1.8)]
+    heads = [Head("Reason for leaving", 3, "left"), Head("Rule, in SQL", 5, "left"), Head("Records left out", 1.8)]
     notes = ["Those left out are given as ranges, so that no suppressed count follows from them."] * (
         view.protocol.privacy.min_count > 1
     )

@@ -4,7 +4,8 @@ from functools import cache, cached_property
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.grid import UNAVAILABLE
-from targetstudy.exhibits.wording import Scale, in_sentence
+from targetstudy.exhibits.wording import Scale
+from targetstudy.labels import in_sentence
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import BEST, Plan

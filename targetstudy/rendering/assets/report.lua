@@ -127,7 +127,10 @@ local numbering = {
     end
     local part = div.classes[1] and div.classes[1]:match("^report%-(%a+)$")
     if part then
-      heads[part] = pandoc.Inlines(stringify(div))
+      heads[part] = part == "logo" and pandoc.utils.blocks_to_inlines(div.content) or pandoc.Inlines(stringify(div))
+      for _, name in ipairs({ "accent", "band" }) do
+        heads[name] = heads[name] or (div.attributes[name] or ""):match("^#(%x%x%x%x%x%x)$")
+      end
       return {}
     end
   end,
@@ -182,6 +185,7 @@ local function numbered(div, caption)
   return pandoc.Inlines({ pandoc.Strong(names[div.identifier] .. "."), pandoc.Space() }) .. caption
 end
 
+-- Attributes are given as a list, since the order of a Lua table's keys changes from run to run.
 local function html_exhibit(div, kind, caption)
   local body = div.content:walk({
     -- Our stylesheet dresses every table alike.
@@ -190,7 +194,7 @@ local function html_exhibit(div, kind, caption)
       return raw
     end,
   })
-  local scroller = pandoc.Div(body, { class = "scroll", tabindex = "0" })
+  local scroller = pandoc.Div(body, pandoc.Attr("", { "scroll" }, { { "tabindex", "0" }, { "role", "group" }, { "aria-label", names[div.identifier] } }))
   return pandoc.Figure({ scroller }, { pandoc.Plain(numbered(div, caption)) }, { id = div.identifier, class = kind })
 end
 
@@ -224,7 +228,7 @@ local function exhibit(div, kind)
   if is_typst then
     if body[1] and body[1].t == "Table" then body[1] = typst_table(body[1]) end
     local kind_name = kind == "tbl" and "table" or "image"
-    local parts = pandoc.Blocks({ typst("#exhibit(" .. kind_name .. ", <" .. div.identifier .. ">, ["), pandoc.Plain(caption), typst("], [") })
+    local parts = pandoc.Blocks({ typst((div.classes:includes("tall") and "#floating(" or "#exhibit(") .. kind_name .. ", <" .. div.identifier .. ">, ["), pandoc.Plain(caption), typst("], [") })
     return parts .. body .. { typst("], [") } .. pandoc.Blocks(notes) .. { typst("])") }
   end
   if kind == "fig" then
@@ -274,6 +278,8 @@ local inline = {
   end,
   Math = function(math)
     if is_typst then return described("math.equation", math.text, math) end
+    -- It scrolls on a phone, and so must take the keyboard.
+    if is_html and math.mathtype == "DisplayMath" then return pandoc.Span(math, { class = "scroll", tabindex = "0" }) end
   end,
 }
 
@@ -307,7 +313,7 @@ local block = {
 local function contents_list()
   if is_typst then return typst("#pagebreak(weak: true)\n#contents()") end
   local items = contents:map(function(link) return pandoc.Plain({ link }) end)
-  if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, { id = "contents", role = "navigation" }) end
+  if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, pandoc.Attr("contents", {}, { { "role", "navigation" }, { "aria-label", "Contents" } })) end
   return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), word_style("Compact", items) })
 end
 
@@ -326,6 +332,13 @@ function Pandoc(document)
   end
   local title = heads.title or document.meta.title or pandoc.Inlines("Report")
   document.meta = { title = title, subtitle = heads.subtitle, date = heads.byline, lang = document.meta.lang or "en" }
+  document.meta.accent = heads.accent or "004c78"
+  document.meta.band = heads.band or document.meta.accent
+  if heads.logo then
+    local logo = heads.logo:walk(inline)
+    -- Word's title block has no place for a picture.
+    if is_docx then document.blocks:insert(1, pandoc.Para(logo)) else document.meta.logo = logo end
+  end
   if is_typst then document.meta["title-string"] = pandoc.RawInline("typst", typst_string(stringify(title))) end
   return document:walk(literal)
 end

@@ -1,5 +1,5 @@
 #let ink = rgb("#1c2733")
-#let accent = rgb("#004c78")
+#let accent = rgb("#$accent$")
 #let grey = rgb("#5b6670")
 #let section-fill = rgb("#eef2f6")
 
@@ -45,15 +45,19 @@
   ]
 }))
 
+// A tall figure waits for room, and the text goes on, so that no page is left half empty.
+#let floating(kind, name, caption, body, notes) = [#figure(body, kind: kind, caption: caption, placement: bottom)#name]
+
 #let callout(kind, body) = {
   let (line, fill) = (note: (accent, "#eef4f8"), caution: (rgb("#b87000"), "#fff7e6"), warning: (rgb("#a52a1a"), "#fbecea")).at(kind)
-  set text(size: if kind == "note" { 12pt } else { 10.5pt })
+  set text(size: if kind == "note" { 11.5pt } else { 10.5pt })
   block(width: 100%, inset: (x: 11pt, y: 9pt), fill: rgb(fill), stroke: (left: 3pt + line), body)
 }
 
+#show raw.where(block: true): set text(size: 7.6pt)
 #let sql(body) = text(font: "DejaVu Sans Mono", size: 8pt, body)
 
-#let contents() = block(breakable: false, above: 1.8em, {
+#let contents() = block(breakable: false, {
   show heading: set text(size: 12pt)
   set text(size: 10pt)
   outline(title: [Contents], depth: 1)
@@ -61,6 +65,10 @@
 
 #show: breaking.with(60)
 
+$if(logo)$
+#block(below: 0.9em)[$logo$]
+$endif$
+#block(below: 1.1em, line(length: 100%, stroke: 3pt + rgb("#$band$")))
 #block(below: 0.8em, par(leading: 0.75em, text(size: 21pt, weight: "bold", fill: accent)[$title$]))
 $if(subtitle)$
 #block(below: 0.7em, text(size: 12.5pt, fill: grey)[$subtitle$])

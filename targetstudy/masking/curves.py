@@ -1,0 +1,71 @@
+"""The headline design's cumulative incidence, on days far enough apart that no step is a few people's."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.masking.cells import is_small
+from targetstudy.masking.estimates import Tabulator
+from targetstudy.masking.rounding import rounded
+from targetstudy.results.tables import MEANS, Row
+from targetstudy.study.functions import estimate_function
+from targetstudy.study.intervals import degrees_of_freedom, t_interval
+from targetstudy.study.series import Series
+
+_POINTS = 15
+
+
+def curves(tabulator: Tabulator, measurement: Measurement, jobs: int | None) -> Iterator[Row]:
+    """Only the headline estimator's have intervals, since each day costs as much as a horizon does."""
+    analysis, protocol = tabulator.analysis, tabulator.plan.protocol
+    for group, estimator in product(range(analysis.privileged), protocol.estimators):
+        wanted = (measurement, group, protocol.designs[0], estimator)
+        reported = [
+            one for one in tabulator.plan.series if (one.measurement, one.group, one.design, one.estimator) == wanted
+        ]
+        # On the records of the next horizon, so that the curve passes through what is reported.
+        points = [
+            (next(one for one in reported if (one.horizon or 0) >= day), side, day)
+            for side in (0, 1)
+            for day in _days(tabulator, reported, side)
+        ]
+        if not points:
+            continue
+        means = [
+            ESTIMATORS[estimator](one.populations[side], analysis.outcome(measurement, day))
+            for one, side, day in points
+        ]
+        estimated = Estimates.without_intervals(np.array([analysis.full.mean(mean)[0, 0] for mean in means]))
+        if has_intervals := estimator == protocol.estimators[0]:
+            freedom = degrees_of_freedom(analysis, reported[-1])[:1]
+            estimated = t_interval(
+                estimate_function(analysis, means, np.positive, jobs), freedom, protocol.bootstrap.level, bounded=True
+            )
+        for place, (series, side, day) in enumerate(points):
+            at_horizon = has_intervals and day == series.horizon
+            numbers, _ = tabulator.interval(
+                *((tabulator.estimated[series, MEANS[side]], 0) if at_horizon else (estimated, place))
+            )
+            numbers, _ = rounded(numbers, tabulator.rounding.step(series))
+            possible = numbers["estimate"] is not None and -1e-7 < numbers["estimate"] < 1 + 1e-7
+            shown = {key: numbers[key] if possible else None for key in ("estimate", "lower", "upper")}
+            yield tabulator.identity(series) | {"day": day, "measure": MEANS[side]} | shown
+
+
+def _days(tabulator: Tabulator, at_horizons: list[Series], side: int) -> list[int]:
+    measurement, rows = at_horizons[0].measurement, at_horizons[0].populations[side].observed
+    days = [series.horizon or 0 for series in at_horizons if not tabulator.disclosure.hidden(series, side)[0]]
+
+    def events(day: int) -> int:
+        return int(tabulator.events.occurred(measurement, day, rows).sum())
+
+    known = [0, len(rows), *map(events, days)]
+    for day in map(int, np.linspace(0, max(days), _POINTS + 1)[1:-1].round() if days else ()):
+        if not is_small(np.abs(np.array(known) - events(day)), tabulator.disclosure.minimum).any():
+            days.append(day)
+            known.append(events(day))
+    return sorted(set(days))

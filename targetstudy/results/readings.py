@@ -1,0 +1,21 @@
+"""What a stored row says of its direction and precision."""
+
+from scipy.special import ndtri
+
+from targetstudy.results.notes import Status, has
+from targetstudy.results.tables import Cells
+
+
+def direction(row: Cells) -> int:
+    """1 or -1; 0 where the interval covers no difference. For an estimate, a contrast or a change that is shown."""
+    if has(row, Status.CLEAR_BEFORE_ROUNDING):
+        return 1 if row["lower"] + row["upper"] > 0 else -1
+    if row["lower"] is not None and row["lower"] <= 0 <= row["upper"]:
+        return 0
+    return 0 if abs(row["estimate"]) < 1e-12 else 1 if row["estimate"] > 0 else -1
+
+
+def error_of(row: Cells, level: float) -> float:
+    """From the further bound, since a score interval is lopsided and its nearer bound can flatter a few events."""
+    reach = max(row["upper"] - row["estimate"], row["estimate"] - row["lower"])
+    return float(max(reach / ndtri((1 + level) / 2), row.get("se") or 0))

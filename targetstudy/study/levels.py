@@ -1,0 +1,43 @@
+"""The disparity within each level of an allowable (Jackson et al., section 4.6).
+
+The models are the study's own. Only the last average changes: it is taken within the level.
+"""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from targetstudy.errors import StudyError
+from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.estimation.formulas import product
+from targetstudy.results.rows import within_design
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.series import Part, Series
+
+
+def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
+    records, outcome = analysis.records, analysis.outcome(headline.measurement, headline.horizon)
+    for column in analysis.protocol.within:
+        coded = next(one for one in analysis.allowables if one.covariate.column == column)
+        if not coded.is_categorical:
+            raise StudyError(
+                f'within names "{column}", which is a number with many values. Cut it into bands under data.derive, '
+                "and make those allowable."
+            )
+        codes = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
+        for code in np.unique(codes[headline.populations[0].standard.index]):
+            inside, means, populations = records.column(codes == code), [], []
+            for own in headline.populations:
+                weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
+                means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]
+                observed, standard = (records.rows(rows.mask & inside.values) for rows in (own.observed, own.standard))
+                populations.append(replace(own, observed=observed, standard=standard))
+            yield replace(
+                headline,
+                design=within_design(headline.design, column, (*coded.levels, "missing")[code]),
+                populations=(populations[0], populations[1]),
+                means=(means[0], means[1]),
+                windows=headline.windows[:0],
+                part_of=Part(headline, codes, int(code)),
+            )
