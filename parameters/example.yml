@@ -71,6 +71,11 @@ outcomes:
 designs: [1, 2, 3, 4a, 4b, 4c]
 estimators: [gcomputation, weighting]   # doubly_robust is a third
 
+# What would close the gap, and would another definition agree? See the recipes.
+# interventions:
+#   - {name: referral, label: Referral, target: "referred = 1"}
+# definitions: [duan_conditional, rank_and_replace]
+
 bootstrap: {replicates: 1000, seed: 1}
 privacy:
   min_count: 11                   # counts from 1 to 10 are masked

@@ -13,7 +13,8 @@ import yaml
 from helpers import ROOT, succeed
 
 from targetstudy import Protocol, limits
-from targetstudy.protocol import sections
+from targetstudy.protocol import questions, scorecard, sections, settings
+from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.thresholds import Diagnostics
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -47,7 +48,6 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
     succeed("init", ".")
     hurry(tmp_path)
     shutil.copytree(ROOT / "parameters" / "worked", tmp_path / "parameters" / "worked")
-    example = yaml.safe_load(text_of(ROOT / "parameters" / "example.yml"))
     for block in BLOCK.finditer(text := text_of(page)):
         kind, content = block.groups()
         if kind == "sh":
@@ -60,6 +60,9 @@ def test_the_page_runs(page, tmp_path, monkeypatch):
             succeed("check", saved[1])
         else:
             change = yaml.safe_load(content)
+            example = yaml.safe_load(
+                text_of(ROOT / "parameters" / ("scorecard.yml" if "scorecard" in page.name else "example.yml"))
+            )
             Protocol.from_dict(example | change | {"data": example["data"] | change.get("data", {})})
 
 
@@ -74,10 +77,16 @@ def test_links_lead_somewhere(page):
 
 
 def test_the_reference_has_every_key_threshold_and_limit():
-    reference = text_of(ROOT / "docs" / "protocol.md")
+    reference = text_of(ROOT / "docs" / "scorecard.md") + text_of(ROOT / "docs" / "protocol.md")
     models = [
         Protocol,
-        *(one for one in vars(sections).values() if isinstance(one, type) and issubclass(one, sections.Section)),
+        ScorecardProtocol,
+        *(
+            one
+            for module in (sections, settings, questions, scorecard)
+            for one in vars(module).values()
+            if isinstance(one, type) and issubclass(one, sections.Section)
+        ),
     ]
     assert not [key for model in models for key in model.keys() if not re.search(rf"[`.{{ ]{key}[`.:]", reference)]  # noqa: SIM118
     for name, levels in Diagnostics():

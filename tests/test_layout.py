@@ -10,7 +10,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "targetstudy"
 STAGES = [
     *("protocol", "records", "cohort", "estimation", "results", "study", "masking", "diagnostics", "tabulation"),
-    *("exhibits", "rendering", "bundles", "cli"),
+    *("scorecard", "exhibits", "rendering", "bundles", "cli"),
 ]
 
 
@@ -21,7 +21,7 @@ def imported(path):
 
 
 def used_by(stage):
-    paths = list((PACKAGE / stage).glob("*.py"))
+    paths = list((PACKAGE / stage).rglob("*.py"))
     assert paths
     # That one needs only a protocol, and acts before any record is read.
     return {module.split(".")[0] for path in paths for module in imported(path) - {"masking.identifiers"}}
@@ -42,10 +42,10 @@ def test_no_module_imports_itself_by_way_of_others():
 
 @pytest.mark.parametrize("stage", ["exhibits", "rendering"])
 def test_what_is_shown_cannot_reach_an_unmasked_number(stage):
-    assert not used_by(stage) & {"records", "estimation", "study", "tabulation"}
+    assert not used_by(stage) & {"records", "estimation", "study", "tabulation", "scorecard"}
 
 
-@pytest.mark.parametrize("stage", ["cohort", "estimation", "study", "diagnostics", "tabulation"])
+@pytest.mark.parametrize("stage", ["cohort", "estimation", "study", "diagnostics", "tabulation", "scorecard"])
 def test_only_masking_knows_what_a_small_count_is(stage):
     for path in (PACKAGE / stage).glob("*.py"):
         assert not re.search(r"min_count|is_small|hidden_parts", path.read_text(encoding="utf-8")), path

@@ -12,11 +12,11 @@ from targetstudy.bundles.contents import annual_tables, at_place, headline_of, r
 from targetstudy.bundles.executors import Workers, start_workers
 from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
-from targetstudy.estimation.workers import available_cores
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.project import Document
 from targetstudy.results.tables import Results, Row
+from targetstudy.workers import available_cores
 
 Tell = Callable[[str], None]
 _FAILED = "it could not be made. The messages of the run say why."

@@ -88,6 +88,6 @@ def _extras(protocol: AnyProtocol) -> Iterator[str]:
     yield from (
         f"the results of {key}"
         for key in ("within", "sensitivity", "interventions", "definitions")
-        if getattr(protocol, key, None)
+        if getattr(protocol, key)
     )
     yield from ["the thresholds"] * any(outcome.threshold for outcome in protocol.outcomes)

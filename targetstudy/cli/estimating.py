@@ -44,21 +44,14 @@ def estimate(
         tables.setdefault(about, {}).setdefault((row["design"], row["estimator"]), []).append(row)
     for (outcome, horizon, group, reference), lines in tables.items():
         print(f"{outcome}{'' if horizon is None else f', day {horizon}'}")
-        measures = [row["measure"] for row in next(iter(lines.values()))]
-        rows = [
-            [
-                *key,
-                *(_figure(row, study.protocol.privacy.decimals is not None) for row in own),
-                *[""] * (len(measures) - len(own)),
-                written(dict.fromkeys(note for row in own for note in notes_of(row))),
-            ]
-            for key, own in lines.items()
-        ]
-        print_table(
-            ["design", "estimator", str(group), str(reference), *measures[2:], "note"],
-            rows,
-            range(2, 2 + len(measures)),
-        )
+        measures = list(dict.fromkeys(row["measure"] for own in lines.values() for row in own))
+        rows = []
+        for key, own in lines.items():
+            figures = {row["measure"]: _figure(row, study.protocol.privacy.decimals is not None) for row in own}
+            note = written(dict.fromkeys(note for row in own for note in notes_of(row)))
+            rows.append([*key, *(figures.get(measure, "") for measure in measures), note])
+        heads = ["design", "estimator", str(group), str(reference), *measures[2:], "note"]
+        print_table(heads, rows, range(2, 2 + len(measures)))
 
 
 def warn_of_results(protocol: AnyProtocol, results: Results) -> None:

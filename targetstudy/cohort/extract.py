@@ -103,8 +103,9 @@ class Extractor:
         for number, criterion in enumerate(protocol.eligibility):
             with self.at(f"eligibility[{number + 1}] ({criterion.title[:60]})"):
                 self.columns[f"criterion {number}"] = values.as_flags(evaluate(criterion.sql))
-        for number, covariate in enumerate(protocol.covariates):
+        for number, covariate in enumerate((*protocol.covariates, *protocol.confounders)):
             key = "allowable" if number < len(protocol.allowable) else "non_allowable"
+            key = key if number < len(protocol.covariates) else "direct_effect"
             with self.at(f"a column under {key}"):
                 column = self.database.column(covariate.column)
                 with self.at(f'{key} "{covariate.column}"'):
@@ -112,6 +113,9 @@ class Extractor:
         if isinstance(protocol.standard, Standard) and protocol.standard.where:
             with self.at("standard.where"):
                 self.columns["standard"] = values.as_flags(evaluate(protocol.standard.where)) == 1
+        for number, intervention in enumerate(protocol.interventions):
+            with self.at(f"interventions[{number + 1}].target"):
+                self.columns[f"target {number}"] = _target(evaluate(intervention.target))
         for measurement in measurements(protocol):
             self._outcome(measurement)
         parameters = {}
@@ -271,6 +275,16 @@ def fill_down_advice(protocol: Protocol, frame: pd.DataFrame) -> str:
 
 def _in_sql(name: str) -> str:
     return name if name.isidentifier() else quoted(name)
+
+
+def _target(column: TypedColumn) -> pd.Categorical:
+    if (levels := len(column.values.drop_null().unique())) > limits.TARGET_LEVELS:
+        raise StudyError(
+            f"has {levels:,} levels, over the limit of {limits.TARGET_LEVELS}. A target is binary or "
+            "categorical: write "
+            "a comparison, or cut it into bands."
+        )
+    return values.as_labels(column)
 
 
 def _survey_weights(column: TypedColumn) -> np.ndarray:

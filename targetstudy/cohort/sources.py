@@ -115,12 +115,13 @@ def note_columns(protocol: Protocol, required: RequiredColumns) -> None:
         required.use(data.date).is_date = True
     if data.weight:
         required.use(data.weight).declared = "number"
-    for covariate in protocol.covariates:
+    for covariate in (*protocol.covariates, *protocol.confounders):
         use = required.use(covariate.column)
         use.is_label |= covariate.form == "categories"
     for text in protocol.parameters.values():
         required.use(text.strip().strip('"')).is_identifier = True
     expressions = [*data.derive.values(), *protocol.parameters.values()]
+    expressions += [intervention.target for intervention in protocol.interventions]
     expressions += [criterion.sql for criterion in protocol.eligibility]
     expressions += [text for measurement in measurements(protocol) for text in measurement.sql.values()]
     if isinstance(protocol.standard, Standard) and protocol.standard.where:

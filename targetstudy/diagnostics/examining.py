@@ -9,6 +9,7 @@ import numpy as np
 
 from targetstudy.diagnostics import balance, completeness, support
 from targetstudy.diagnostics.contrasts import SUBJECTS, check_contrast
+from targetstudy.diagnostics.questions import check_question, e_values
 from targetstudy.diagnostics.verdicts import (
     CAUTION,
     CHANCE_ERRORS,
@@ -92,6 +93,23 @@ class Diagnostician:
         verdicts = {check: worst(findings) for check, findings in found.items()}
         return [
             about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in verdicts.items()
+        ]
+
+    def examine_questions(self, family: list[Series]) -> list[Row]:
+        """For a family that is an intervention or a definition; otherwise nothing."""
+        questions = [question for question in self.plan.questions if question.series[0] in family]
+        found: dict[str, Finding] = {}
+        for question in questions:
+            first = question.series[0]
+            about = {"outcome": first.measurement.outcome.name, "day": first.measurement.day}
+            about |= {"comparison": self.analysis.cohort.groups[first.group], "design": first.design}
+            found = dict(check_question(self.tabulator, question))  # The last horizon's, as for a design.
+            if question.levels:
+                self.tables["confounding"].append(
+                    about | {"horizon": first.horizon} | e_values(self.tabulator, question)
+                )
+        return [
+            about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in found.items()
         ]
 
     def _gap_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:

@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from threadpoolctl import threadpool_limits
 
 from targetstudy.estimation.resampling import Resampler
-from targetstudy.estimation.workers import available_cores, in_order
+from targetstudy.workers import available_cores, in_order
 
 Statistic = Callable[[np.ndarray, threading.Event], np.ndarray]
 Progress = Callable[[int], None]

@@ -22,10 +22,13 @@ from targetstudy.estimation.formulas import (
     Mean,
     Model,
     Product,
+    Ranked,
     Reshare,
     Sum,
 )
+from targetstudy.estimation.ranks import replaced_mean
 from targetstudy.estimation.rows import Cells, Column, Grouping, MergedRecords, Records, Rows
+from targetstudy.estimation.terms import Additive
 
 _OFF_SPAN = 1e-4
 
@@ -125,9 +128,11 @@ class Evaluation:
             return self.records.from_records(grouping, rows, value) @ self.weighted(weight, rows)
         return grouping.sums(np.asarray(multiplied([self.weighted(weight, rows), self.value(value, rows)], [])))
 
-    def _summary(self, summary: Average | Incidence) -> np.ndarray:
+    def _summary(self, summary: Average | Incidence | Ranked) -> np.ndarray:
         def work() -> np.ndarray:
             rows = summary.rows
+            if isinstance(summary, Ranked):
+                return np.vstack([self._ranked(summary), np.full((self.records.windows, self.width), np.nan)])
             if isinstance(summary, Average):
                 sums = self._sums(self.records.by_window(rows), rows, summary.weight, summary.value)
                 return _with_pooled(sums) / self.totals(summary.weight, rows)
@@ -144,6 +149,18 @@ class Evaluation:
             )
 
         return self._kept(summary, work)
+
+    def _ranked(self, ranked: Ranked) -> np.ndarray:
+        terms, fit = ranked.model.terms, self.fit(ranked.model)
+        assert isinstance(terms, Additive)
+        own, donors = (self.records.cells(terms, rows) for rows in (ranked.rows, ranked.donors))
+        arrays = (*terms.parts(own.ids, fit.parameters), self._cell_totals(own, 1.0, ranked.rows))
+        given = (terms.parts(donors.ids, fit.parameters)[0], self._cell_totals(donors, 1.0, ranked.donors))
+        found = [
+            replaced_mean(*(one[:, n] for one in (*arrays, *given)), linear=ranked.model.linear)
+            for n in range(self.width)
+        ]
+        return np.array(found) if fit.constant is None else np.where(np.isnan(fit.constant), found, fit.constant)
 
     def _cell_totals(self, cells: Cells, weight: Formula, rows: Rows) -> np.ndarray:
         return self._recall((cells, weight), lambda: self._sums(cells, rows, weight))

@@ -129,6 +129,15 @@ class Incidence(_Value):
 
 
 @dataclass(frozen=True, eq=False)
+class Ranked(_Value):
+    """An additive model's mean over `rows`, each with the first part that `donors` have at its rank. Pooled only."""
+
+    model: Model
+    rows: Rows
+    donors: Rows
+
+
+@dataclass(frozen=True, eq=False)
 class Gap(_Value):
     """Records of `rows`, with weight, about which `cover` says nothing. Any at all leave a mean undefined."""
 
@@ -142,6 +151,6 @@ class Gap(_Value):
 class Mean(_Value):
     """A group's mean, pooled and by window."""
 
-    added: tuple[Average | Incidence, ...]
+    added: tuple[Average | Incidence | Ranked, ...]
     taken: tuple[Average, ...] = ()
     gaps: tuple[Gap, ...] = ()

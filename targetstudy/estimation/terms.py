@@ -12,7 +12,7 @@ import numpy as np
 from targetstudy import limits
 from targetstudy.codes import factorize, patterns
 from targetstudy.errors import StudyError
-from targetstudy.estimation.bases import SparseRows, principal_axes
+from targetstudy.estimation.bases import SparseBasis, SparseRows, principal_axes
 
 _MOST_DENSE_COLUMNS = 40
 _Entries = tuple[np.ndarray, np.ndarray, int]
@@ -122,6 +122,27 @@ class Strata(Terms):
         super().__init__(variables, "all", size)
         self.coarser = np.zeros(self.cells, np.int32)
         self.coarser[self.cell] = patterns([variable.codes for variable in kept], size)[0]
+
+
+class Additive(Terms):
+    """Two sets of terms with no interaction between them, so that a linear predictor is the sum of two parts."""
+
+    def __init__(self, first: Terms, second: Terms) -> None:
+        self.cell, example = patterns([first.cell, second.cell], len(first.cell))
+        self.cells, self._blocks = len(example), [_dense(one)[one.cell[example]] for one in (first, second)]
+        self.matrix = np.hstack(self._blocks)
+
+    def parts(self, cells: np.ndarray, coefficients: np.ndarray) -> list[np.ndarray]:
+        own = np.split(coefficients, [self._blocks[0].shape[1]])
+        return [block[cells] @ part for block, part in zip(self._blocks, own, strict=True)]
+
+
+def _dense(terms: Terms) -> np.ndarray:
+    if isinstance(terms.matrix, np.ndarray):
+        return terms.matrix
+    if (terms.cells if terms.matrix is None else terms.matrix.width) > limits.MODEL_COLUMNS:
+        raise StudyError(f"rank_and_replace would need more than the limit of {limits.MODEL_COLUMNS:,} columns.")
+    return np.eye(terms.cells) if terms.matrix is None else SparseBasis(terms.matrix).matrix.toarray()
 
 
 def _products(

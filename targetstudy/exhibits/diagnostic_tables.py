@@ -40,7 +40,7 @@ def worst(rows: list[VerdictRow]) -> VerdictRow | None:
 def verdicts_table(view: View) -> Table:
     designs, rows = view.protocol.designs, []
     for check, title in wording.CHECKS.items():
-        found = [worst(matching(view.tables["verdicts"], check=check, design=design)) for design in designs]
+        found = [worst(matching(view.verdicts, check=check, design=design)) for design in designs]
         if any(found):
             rows.append(
                 [
@@ -68,7 +68,7 @@ def verdicts_table(view: View) -> Table:
 
 def thresholds_table(view: View) -> Table:
     rows = []
-    ran = {row["check"] for row in view.tables["verdicts"] if row["verdict"] != UNCHECKED}
+    ran = {row["check"] for row in view.verdicts if row["verdict"] != UNCHECKED}
     for name, measured in _MEASURED.items():
         if name not in ran and not (name.startswith("weight_") and "weights" in ran):
             continue
@@ -172,6 +172,7 @@ def contrasts_table(view: View, topic: Topic) -> Table | None:
     scale, rows, sections = view.scale(topic), [], []
     for check in ("stratification", "agreement", "direct_check", "selection"):
         found = matching(view.tables["contrasts"], check=check, **view.about(topic))
+        found = [row for row in found if row["design"] in view.protocol.designs]
         for design, against in dict.fromkeys((row["design"], row["against"]) for row in found):
             own = {row["measure"]: row for row in found if (row["design"], row["against"]) == (design, against)}
             others = {"selection": "Design 1", "direct_check": "its direct check", "stratification": "the strata’s"}

@@ -167,18 +167,16 @@ def warnings(view: View) -> str:
     """Failed checks go beside the headline. Cautions are counted there, and told later."""
     failed = list(concerns(view, FAILS))
     if failed:
-        ours = any(row["design"] == view.design for row in matching(view.tables["verdicts"], verdict=FAILS))
+        ours = any(row["design"] == view.design for row in matching(view.verdicts, verdict=FAILS))
         lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
         more = f"And {len(failed) - _MOST_FAILURES} more. " * (len(failed) > _MOST_FAILURES)
         return callout("warning", strong(lead), *failed[:_MOST_FAILURES], f"{more}{_DESCRIBES} See @sec-trust.")
     words = "No check fails."
     for verdict, lead in [(CAUTION, "Calling for caution"), (INCONCLUSIVE, "Too imprecise to tell")]:
-        checks = {row["check"] for row in matching(view.tables["verdicts"], verdict=verdict, design=view.design)}
+        checks = {row["check"] for row in matching(view.verdicts, verdict=verdict, design=view.design)}
         if names := [title.lower() for check, title in wording.CHECKS.items() if check in checks]:
             words += f" {lead}: {', '.join(names)}."
-    hanging = view.diagnostics(
-        view.tables["verdicts"], view.headline, design=view.design, check="influence", verdict=CAUTION
-    )
+    hanging = view.diagnostics(view.verdicts, view.headline, design=view.design, check="influence", verdict=CAUTION)
     words += " The result hangs on a few records." * bool(hanging)
     return f"{strong('How far to trust it.')} {text(words)} {_DESCRIBES} See @sec-trust."
 
@@ -210,7 +208,7 @@ def concerns(view: View, verdict: str) -> Iterator[str]:
     designs: dict[tuple[str, str], list[str]] = {}
     wheres: dict[tuple[str, str], list[str]] = {}
     titles = {outcome.name: in_sentence(outcome.title) for outcome in view.protocol.outcomes}
-    for row in matching(view.tables["verdicts"], verdict=verdict):
+    for row in matching(view.verdicts, verdict=verdict):
         where = [titles[row["outcome"]]] * (len(titles) > 1) + [f"day {row['day']}"] * (row["day"] is not None)
         where += [row["comparison"]] * (len(view.protocol.groups.marginalized) > 1)
         wheres.setdefault(key := (row["check"], row["finding"]), []).append(" for ".join(where))

@@ -2,7 +2,9 @@
 
 from targetstudy.exhibits import assumptions, diagnostic_tables, methods, sections, study_tables
 from targetstudy.exhibits.blocks import Block, Passage
+from targetstudy.exhibits.definitions import definitions
 from targetstudy.exhibits.flowchart import flowcharts
+from targetstudy.exhibits.interventions import interventions
 from targetstudy.exhibits.result_tables import summary_table
 from targetstudy.exhibits.view import View
 
@@ -41,8 +43,15 @@ class Passages:
         return Passage(*sections.trend(self._view, self._view.headline))
 
     def further_results(self) -> Passage:
-        """Follow-up, the threshold and sensitivity, where the protocol asks for them."""
-        return Passage(*sections.further_results(self._view, self._view.headline))
+        """Whatever else the protocol asks for, for a document that has the designs and the trend apart."""
+        view = self._view
+        return Passage(*sections.further_results(view, view.headline), *interventions(view), *definitions(view))
+
+    def interventions(self) -> Passage:
+        return Passage(*interventions(self._view))
+
+    def definitions(self) -> Passage:
+        return Passage(*definitions(self._view))
 
     def trust(self) -> Passage:
         return Passage(*sections.trust(self._view))

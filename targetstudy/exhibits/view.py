@@ -51,6 +51,8 @@ class View:
         protocol = withheld(protocol)
         self.protocol, self.results, self.tables = protocol, results, results.typed
         self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
+        self.verdicts = [row for row in self.tables["verdicts"] if row["design"] in protocol.designs]
+        """Those on the designs. Interventions and definitions show theirs in their own sections."""
         self.reference = protocol.groups.labels[-1]
         pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.labels[:-1]]
         self.is_rounded = protocol.privacy.decimals is not None
@@ -116,6 +118,10 @@ class View:
         estimator = "" if design == "crude" else estimator or self.estimator
         horizon = topic.horizon if horizon is None else horizon
         return self._pooled[topic.outcome.name, topic.group, horizon, design or self.design, estimator, measure]
+
+    def estimators_of(self, topic: Topic, design: str) -> list[str]:
+        about = (topic.outcome.name, topic.group, topic.horizon, design)
+        return list(dict.fromkeys(str(key[4]) for key in self._pooled if key[:4] == about))
 
     def has(self, topic: Topic, design: str) -> bool:
         return (

@@ -24,6 +24,7 @@ DESIGNS = {
 CHECKS = {
     "overlap": "Overlap",
     "positivity": "Positivity of selection",
+    "target": "Positivity of the target",
     "balance": "Balance",
     "weights": "Weights",
     "stratification": "Plain stratification",

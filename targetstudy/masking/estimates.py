@@ -25,7 +25,15 @@ from targetstudy.study.weights import effective_persons
 
 _FEW_PERSONS = 30
 NO_NUMBERS = dict.fromkeys(["estimate", "lower", "upper", "se"])
-_MEASURES = (*MEANS, "difference", "ratio", "difference_beyond_threshold", "ratio_beyond_threshold")
+_MEASURES = (
+    *MEANS,
+    "difference",
+    "ratio",
+    "difference_beyond_threshold",
+    "ratio_beyond_threshold",
+    "reduction",
+    "explained",
+)
 
 
 class Tabulator:
@@ -61,6 +69,8 @@ class Tabulator:
             scope.append(Status.SOME_WINDOWS.note(covered))
         for place, window in enumerate(labels):
             for measure in (measure for measure in _MEASURES if (series, measure) in self.estimated):
+                if place and measure == "explained":
+                    continue
                 sides = [MEANS.index(measure)] if measure in MEANS else [0, 1]
                 numbers = NO_NUMBERS
                 if any(hidden[side][place] for side in sides):

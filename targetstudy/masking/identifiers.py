@@ -21,6 +21,7 @@ _RULE_KEYS = {
     "time",
     "event",
     "competing",
+    "target",
 }
 _PROSE_KEYS = {"title", "label", "why", "context", "limitations", "action_plan", "definition", "objective", "actions"}
 # What these give says nothing of who a person is.

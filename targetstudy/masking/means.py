@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from targetstudy.codes import count_distinct
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
@@ -27,6 +28,8 @@ class DisclosureRisk:
             # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
             sizes = self._group_sizes(series.populations[side].standard)
             hidden = hidden | is_small(sizes, self.minimum).any()
+        for cell in series.cells:
+            hidden = hidden | is_small(count_distinct(self.analysis.person[cell.index]), self.minimum)
         if series.part_of:
             hidden = hidden | self._hidden_level(series.part_of, side)
         if series.design == "2-direct":

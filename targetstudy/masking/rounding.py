@@ -114,7 +114,9 @@ class Rounding:
     def _find_levels(self, only_allowables: bool, *observed: Rows) -> Iterator[np.ndarray]:
         """The records at each level of a covariate whose count is masked in some group, and would tell."""
         minimum = self.disclosure.minimum
-        for covariate in self.analysis.allowables if only_allowables else self.analysis.covariates:
+        for covariate in (
+            self.analysis.allowables if only_allowables else self.analysis.covariates + self.analysis.confounders
+        ):
             variable = covariate.variable
             if not covariate.is_categorical:
                 # A number that is nearly always the same has, in effect, one other level.

@@ -8,6 +8,7 @@ from targetstudy import limits
 from targetstudy.options import DesignName
 from targetstudy.protocol import sections as part
 from targetstudy.protocol import settings
+from targetstudy.protocol.questions import Definition, Intervention
 from targetstudy.protocol.sections import Section, Sql, Text
 from targetstudy.protocol.thresholds import Diagnostics
 
@@ -67,6 +68,10 @@ class SharedKeys(Section):
     """Also estimate the headline with each allowable left out, and with each standard."""
     within: part.Texts = ()
     """Allowables within each of whose levels the disparity is also given."""
+    interventions: tuple[Intervention, ...] = Field((), max_length=limits.INTERVENTIONS)
+    """What the disparity would be, were the marginalized group given a target as the privileged are."""
+    definitions: Annotated[tuple[Definition, ...], BeforeValidator(part.as_list)] = ()
+    """Other definitions of disparity, to set beside the target study."""
     intervals: Literal["bootstrap", "linearized"] | None = None
     """By default a study resamples, and a scorecard linearizes, which is far faster."""
     bootstrap: settings.Bootstrap = settings.Bootstrap.model_validate({})
@@ -77,6 +82,12 @@ class SharedKeys(Section):
     @property
     def covariates(self) -> tuple[part.Covariate, ...]:
         return self.allowable + self.non_allowable
+
+    @property
+    def confounders(self) -> tuple[part.Covariate, ...]:
+        """Those of the direct effect that are no covariate, and so are read for it alone."""
+        known = {covariate.column.casefold() for covariate in self.covariates}
+        return tuple(one for own in self.definitions for one in own.confounders if one.column.casefold() not in known)
 
 
 class Keys(SharedKeys):

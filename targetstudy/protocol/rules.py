@@ -13,6 +13,8 @@ def broken_rules(protocol: Keys) -> Iterator[str]:
     yield from _designs(protocol)
     yield from _windows(protocol)
     yield from _intervals(protocol)
+    yield from _interventions(protocol)
+    yield from _definitions(protocol)
     yield from twice("outcomes", [outcome.name for outcome in protocol.outcomes])
     yield from twice("designs", protocol.designs)
     yield from twice("estimators", protocol.estimators)
@@ -94,3 +96,51 @@ def _intervals(protocol: Keys) -> Iterator[str]:
         if outcome.type == "time_to_event" or outcome.threshold:
             kind = "has a threshold" if outcome.threshold else "is a time to an event"
             yield f'intervals is linearized, but "{outcome.name}" {kind}, which needs the bootstrap. Remove that key.'
+
+
+def _interventions(protocol: Keys) -> Iterator[str]:
+    yield from twice("interventions", [one.name for one in protocol.interventions])
+    if protocol.interventions and "1" not in protocol.designs:
+        yield "interventions are on the enrolled, and so need Design 1. Add it to designs."
+    covariates = [covariate.column for covariate in protocol.covariates]
+    roles = dict.fromkeys(map(_plain, covariates), "a covariate, and a target may affect none")
+    roles |= {_plain(one.sql): "an eligibility criterion, which all the enrolled meet" for one in protocol.eligibility}
+    roles |= {_plain(one.value or one.name): "an outcome" for one in protocol.outcomes}
+    roles[_plain(protocol.groups.column)] = "the group itself, which nobody assigns"
+    for number, one in enumerate(protocol.interventions, start=1):
+        if role := roles.get(_plain(one.target)):
+            yield (
+                f'interventions[{number}].target is "{one.target}", which is {role}. Choose what the health system '
+                "decides at enrollment."
+            )
+        for name in (name for name in one.allowable if name not in covariates):
+            yield (
+                f'interventions[{number}].allowable names "{name}", which must also be under '
+                f"non_allowable.{suggestion(name, covariates)}"
+            )
+
+
+def _definitions(protocol: Keys) -> Iterator[str]:
+    names = [one.name for one in protocol.definitions]
+    yield from twice("definitions", names)
+    if names and "1" not in protocol.designs:
+        yield "definitions are about the enrolled, and so are set beside Design 1. Add it to designs."
+    if "rank_and_replace" in names:
+        if any(outcome.type == "time_to_event" for outcome in protocol.outcomes):
+            yield (
+                "definitions has rank_and_replace, which needs one model with one linear predictor. A time to an "
+                "event has several. Remove one of them."
+            )
+        if protocol.intervals == "linearized":
+            yield "definitions has rank_and_replace, whose ranks have no derivative. Set intervals: bootstrap."
+    taken = {_plain(one.column): "allowable, and so balanced already" for one in protocol.allowable}
+    taken |= {_plain(one.value or one.name): "an outcome" for one in protocol.outcomes}
+    taken[_plain(protocol.groups.column)] = "the group itself"
+    for definition in protocol.definitions:
+        yield from twice(definition.name, [one.column.casefold() for one in definition.confounders])
+        for one in (one for one in definition.confounders if _plain(one.column) in taken):
+            yield f'direct_effect names "{one.column}", which is {taken[_plain(one.column)]}. Remove it.'
+
+
+def _plain(sql: str) -> str:
+    return sql.strip('" ').casefold()

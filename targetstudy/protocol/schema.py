@@ -19,6 +19,8 @@ def schema_text() -> str:
     known = schema["$defs"]
     for name in ("Covariate", "Stratifier"):
         known[name] = {"anyOf": [{"type": "string"}, known[name]]}
+    name, confounders = (known["Definition"]["properties"][key] for key in ("name", "confounders"))
+    known["Definition"] = {"anyOf": [name, {"type": "object", "properties": {"direct_effect": confounders}}]}
     known["Levels"].pop("required")
     for name in ("Threshold", "Levels"):
         known[name] = {"anyOf": [{"type": "number"}, known[name]]}

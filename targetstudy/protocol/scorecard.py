@@ -184,6 +184,8 @@ def broken_scorecard_rules(scorecard: ScorecardKeys) -> Iterator[str]:
                 yield (
                     f'plans[{number}].{key} is "{name}", but the {key}s are {listing(names)}.{suggestion(name, names)}'
                 )
+    for key in (key for key in ("interventions", "definitions") if getattr(scorecard, key)):
+        yield f"{key} belong to one study, and a scorecard has no place for them. Put them in a study's protocol."
     yield from twice("plans", [f"{plan.measure}, {plan.stratifier}, {plan.level}" for plan in scorecard.plans])
     covariates = [name for measure in scorecard.measures for name in scorecard.covariates_of(measure)]
     for number, stratifier in enumerate(scorecard.stratifiers, start=1):

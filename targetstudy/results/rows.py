@@ -177,6 +177,15 @@ class HorizonRow(_OfCohort):
     records_left_out: Count
 
 
+class ConfoundingRow(_OfCohort):
+    """For an intervention's reduction, and for the bound of its interval that is nearer to none."""
+
+    design: str
+    horizon: int | None
+    e_value: float | None
+    e_value_bound: float | None
+
+
 class ShortYearRow(TypedDict):
     covers: str
 
@@ -201,6 +210,7 @@ class StudyTables(TypedDict):
     choices: list[ChoiceRow]
     horizons: list[HorizonRow]
     short_year: list[ShortYearRow]
+    confounding: list[ConfoundingRow]
 
 
 def estimate_of(row: Interval) -> float:

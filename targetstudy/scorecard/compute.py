@@ -8,7 +8,6 @@ import numpy as np
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
-from targetstudy.estimation.workers import available_cores, in_order
 from targetstudy.inference import survivors
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
@@ -17,6 +16,7 @@ from targetstudy.results.scorecard import BETTER, SCORECARD, UNCLEAR, WORSE, Sco
 from targetstudy.results.tables import Results, Row, number
 from targetstudy.scorecard.measure import Entry, MeasureRows
 from targetstudy.scorecard.selection import ScorecardSelection
+from targetstudy.workers import available_cores, in_order
 
 # Below this, starting workers costs more than they save.
 _RECORDS_FOR_WORKERS = 20_000

@@ -53,12 +53,13 @@ class Analysis:
         self.person = cohort.frame["person" if protocol.data.person else "row"].to_numpy()[index]
         self.selected = cohort.selected[index]
         self.privileged = len(cohort.groups) - 1
-        self.covariates = [
+        coded = [
             settle(
                 covariate, number < len(protocol.allowable), cohort.frame[f"covariate {number}"].iloc[index], enrolled
             )
-            for number, covariate in enumerate(protocol.covariates)
+            for number, covariate in enumerate((*protocol.covariates, *protocol.confounders))
         ]
+        self.covariates, self.confounders = coded[: len(protocol.covariates)], coded[len(protocol.covariates) :]
         self.allowables = [covariate for covariate in self.covariates if covariate.allowable]
         shape = protocol.windows.model_copy(update={"form": "categories"}) if saturated else protocol.windows
         self.time = window_variable(shape, window, enrolled)
@@ -251,6 +252,8 @@ class Analysis:
         outcomes = [cohort.frame[name].to_numpy()[index] for name in names if name in cohort.frame]
         # Outcomes of the unenrolled only break ties, so that they move the direct check's interval and no other.
         keys += [np.where(cohort.enrolled[index], values, 0) for values in outcomes] + outcomes
+        keys += [one.variable.codes for one in self.confounders]
+        keys += [cohort.frame[f"target {n}"].array.codes[index] for n in range(len(self.protocol.interventions))]
         return np.argsort(np.lexsort(keys[::-1]))
 
 

@@ -22,6 +22,11 @@ def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], 
                 "overlap": f"overlap fails, since the standard has {what} and the {group} group does not",
                 "positivity": f"positivity fails, since a group has {what} but none of its enrolled records do",
                 "reassignment": f"overlap fails, since the {group} group has {what} and the standard does not",
+                "target": f"positivity of the target fails, since the {group} group has {what} but none of those "
+                "had some "
+                "level of it",
+                "fair grounds": f"overlap fails, since the {group} group has {what} and the privileged group does not",
+                "conditional": f"overlap fails, since one group has {what} and the other does not",
                 "horizon": f"no {group} record is followed to the horizon",
                 "follow-up": f"no {group} record with {what} is followed to the horizon",
             }[gap.kind]
@@ -33,6 +38,8 @@ def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
     group = analysis.cohort.groups[(series.group, -1)[side]]
     if reason := gap_reason(analysis, series.populations[side], series.means[side].gaps, group):
         return reason
+    if not all(map(len, series.cells[: len(series.cells) // 2])) and not side:
+        return f"positivity of the target fails, since no {group} record has some level of it"
     if series.populations[side].setting.outside:
         return "a level of the outside standard has no records in some window, or a model did not converge"
     if series.measurement.outcome.type == "time_to_event":
@@ -43,6 +50,7 @@ def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
 def _lacking(analysis: Analysis, population: Population, gap: Gap) -> str:
     uncovered = gap.rows.index[np.asarray(analysis.full.value(gap.cover, gap.rows))[:, 0] == 0]
     in_model = analysis.allowables if gap.cover.terms is population.setting.allowable_terms else analysis.covariates
+    in_model = in_model + analysis.confounders
     for coded in (coded for coded in in_model if coded.is_categorical):
         values = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         if len(absent := np.setdiff1d(values[uncovered], values[gap.cover.rows.index])):

@@ -64,6 +64,9 @@ def covering(plan: Plan, percentiles: AllEstimates, events: Events) -> AllEstima
             found |= _linearized_intervals(series, found, events, freedom)
         elif has_few_events(events, series).any():
             found |= _score_intervals(series, found, events, stdtrit(freedom, (1 + level) / 2))
+        found |= {
+            (series, name): t_interval(percentiles[series, name], freedom, level) for name, _, _ in series.further
+        }
         for measure in ("difference", "ratio"):
             if (key := (series, f"{measure}_beyond_threshold")) in found:
                 widening = stdtrit(freedom[0], (1 + level) / 2) / ndtri((1 + level) / 2)

@@ -39,5 +39,6 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
                 populations=(populations[0], populations[1]),
                 means=(means[0], means[1]),
                 windows=headline.windows[:0],
+                further=(),
                 part_of=Part(headline, codes, int(code)),
             )

@@ -18,6 +18,7 @@ from targetstudy.protocol.sections import Standard
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import AS_WRITTEN, STRATIFIED, Analysis, Variant
 from targetstudy.study.levels import within_levels
+from targetstudy.study.questions import Question, Questions, with_explained
 from targetstudy.study.series import Contrast, Series, make_series, measures
 
 _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
@@ -28,6 +29,7 @@ class Plan:
         self.analysis, self.protocol, self._by_window = analysis, analysis.protocol, by_window
         self.series: list[Series] = []
         self.contrasts: list[Contrast] = []
+        self.questions: list[Question] = []
         for measurement in analysis.cohort.measurements:
             for group in range(analysis.privileged):
                 variants = dict(self._variants(group))
@@ -65,6 +67,8 @@ class Plan:
                     variants.get(variant, AS_WRITTEN),
                     by_window=self._by_window,
                 )
+                if key[0] == "1" and self.protocol.definitions and self.protocol.standard == "marginalized":
+                    made[key] = with_explained(self.analysis, made[key])
             return made[key]
 
         for design in designs:
@@ -81,6 +85,13 @@ class Plan:
             changed = add(designs[0], estimators[0], variant)
             self.contrasts.append(Contrast("sensitivity", changed, headline))
         self.series += [*made.values(), *within_levels(self.analysis, headline)]
+        if self.protocol.interventions or self.protocol.definitions:
+            questions = list(Questions(self.analysis, measurement, horizon, group))
+            self.questions += questions
+            self.contrasts += [
+                Contrast("agreement", one.series[0], one.series[1]) for one in questions if len(one.series) == 2
+            ]
+            self.series += [series for question in questions for series in question.series]
         # Design 4 is set against Design 1 even where the protocol does not report Design 1.
         for design in designs:
             if design.startswith("4"):
@@ -141,9 +152,11 @@ class Plan:
             shared = (first**2 + second**2 - gap**2) / (top * bottom)
             errors[series, "log ratio"] = np.sqrt(np.maximum((first / top) ** 2 + (second / bottom) ** 2 - shared, 0))
             errors[series, "ratio"] = errors[series, "log ratio"] * top / bottom
+            for name, *means in series.further:
+                errors[series, name] = linearization.errors(tuple(means), series.windows, pair[2:])[0]
         for contrast in self.contrasts:
-            means = contrast.first.means + contrast.second.means
-            own = linearization.errors(means, np.zeros(0, int), np.hstack([pair, -pair]))
+            both = contrast.first.means + contrast.second.means
+            own = linearization.errors(both, np.zeros(0, int), np.hstack([pair, -pair]))
             errors |= {(contrast, name): se for name, se in zip((*MEANS, "difference"), own, strict=True)}
         level = self.protocol.bootstrap.level
         return {key: Estimates.normal(point[:, 0], errors[key], level) for key, point in self.point_estimates.items()}
@@ -155,4 +168,4 @@ def _by_stratification(analysis: Analysis, series: Series) -> Series:
         for code in (series.group, analysis.privileged)
     ]
     first, second = stratified(pair, analysis.outcome(series.measurement, series.horizon))
-    return replace(series, estimator="stratification", means=(first, second))
+    return replace(series, estimator="stratification", means=(first, second), further=())

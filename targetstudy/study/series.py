@@ -9,6 +9,8 @@ from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
 from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Rows
+from targetstudy.options import DESIGNS
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
@@ -30,10 +32,14 @@ class Series:
     windows: np.ndarray
     """The windows that it is also reported by."""
     part_of: "Part | None" = None
+    further: tuple[tuple[str, Mean, Mean], ...] = ()
+    """More measures by name, each one mean less another."""
+    cells: tuple[Rows, ...] = ()
+    """Sets of records that its means are also sums over, and so that must not be small."""
 
     @property
     def has_threshold(self) -> bool:
-        return self.measurement.outcome.threshold is not None and "-" not in self.design and self.design != "crude"
+        return self.measurement.outcome.threshold is not None and self.design in DESIGNS
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +103,7 @@ def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
     # A ratio means nothing where a mean is negative or the divisor is zero.
     ratio = np.where((first >= 0) & (second > 0), first / second, np.nan)
     found = dict(zip(MEANS, (first, second), strict=True)) | {"difference": first - second, "ratio": ratio}
+    found |= {name: evaluation.mean(one) - evaluation.mean(other) for name, one, other in series.further}
     if series.has_threshold:
         found |= _beyond_threshold(series, evaluation, found)
     found |= {f"log {name}": np.log(values) for name, values in found.items() if name.startswith("ratio")}

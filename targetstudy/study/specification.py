@@ -119,6 +119,12 @@ class Specification:
     def terms(self, covariates: Sequence[CodedCovariate], extra: Sequence[Variable] = ()) -> Terms:
         return self._variables.terms({key: self.variable(key) for key in (WINDOW, *covariates)}, extra)
 
+    def terms_with_no_window(self, covariates: Sequence[CodedCovariate]) -> Terms:
+        return self._variables.terms({key: self.variable(key) for key in covariates})
+
+    def main_effects(self, keys: Sequence[Key]) -> Terms:
+        return Terms([self.variable(key) for key in keys], [], len(self.counted))
+
     def strata(self, covariates: Sequence[CodedCovariate], standard: np.ndarray, base: np.ndarray) -> Stratification:
         """As fine as leaves most of the standard with a few records of every group to set beside it."""
         found = {

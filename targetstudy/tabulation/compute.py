@@ -73,7 +73,8 @@ def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdic
         families[series.measurement, series.group, series.design].append(series)
     rows: list[Row] = []
     for family in families.values():
-        found = diagnostician.examine(family) if family[0].design in tabulator.plan.protocol.designs else []
+        is_design = family[0].design in tabulator.plan.protocol.designs
+        found = diagnostician.examine(family) if is_design else diagnostician.examine_questions(family)
         failed = [row["check"].replace("_", " ") for row in found if row["verdict"] == FAILS]
         warnings = [Status.CHECK_FAILS.note(listing(failed))] if failed else []
         verdicts += found

@@ -21,8 +21,8 @@ from targetstudy.bundles.layout import folder_names
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.errors import warn
-from targetstudy.estimation.workers import most_processes
 from targetstudy.rendering.project import Document, shipped
+from targetstudy.workers import most_processes
 
 pytestmark = pytest.mark.slow
 

@@ -6,6 +6,8 @@ import pytest
 from helpers import DESIGNS, one, protocol, run, world
 
 from targetstudy import Report
+from targetstudy.cli.terminal import figure
+from targetstudy.labels import in_sentence
 
 FRAME = world(persons=4000, visits=1)
 SWAPPED = {"column": "race", "marginalized": "White", "privileged": "Black"}
@@ -59,21 +61,97 @@ def test_the_finding_gives_the_headline_designs_numbers_and_whom_it_is_about():
     assert "who did not meet “Portal”" in finding
 
 
-def test_each_design_states_its_own_assumptions_in_the_studys_terms():
-    study = run(protocol(designs=DESIGNS, non_allowable=[{"column": "poor", "label": "Low income"}]), FRAME)
-    parts = dict(zip(DESIGNS, words(Report(study).assumptions()).split("## Design")[1:], strict=True))
+def test_each_assumption_is_stated_once_with_the_designs_that_need_it():
+    frame = FRAME.assign(y=FRAME.y.mask(FRAME.index % 50 == 0))
+    study = run(protocol(designs=DESIGNS, non_allowable=[{"column": "poor", "label": "Low income"}]), frame)
+    passage = Report(study).assumptions()
+    table = passage.blocks[1].table._tbl_data.set_index("c0").set_axis(DESIGNS, axis=1)
     expected = {
         "Overlap": DESIGNS,
         "Sampling does not change outcomes": DESIGNS,
+        "An allowable means the same in each group": DESIGNS,
+        "Complete cases are like the rest": ["1"],
+        "Outcomes missing at random": DESIGNS[1:],
         "Outcome independent of selection": ["2", "3"],
         "Positivity of selection": DESIGNS[1:],
         "Exchangeability and consistency": DESIGNS[3:],
         "Selection does not affect covariates": DESIGNS[3:],
+        "Selection leaves no trace": ["4c"],
         "The models are right": DESIGNS,
     }
-    for name, designs in expected.items():
-        assert [design for design, part in parts.items() if f"**{name}.**" in part] == designs
-    assert all(term in parts["4b"] for term in ("“Portal”", "“Stayed”", "Low income", "Black and White"))
+    assert {name: list(row.index[row != ""]) for name, row in table.iterrows()} == expected
+    assert all(words(passage).count(f"**{name}.**") == 1 for name in expected)
+    assert all(term in words(passage) for term in ("“Portal”", "“Stayed”", "sex and low income", "Black and White"))
+
+
+def test_what_was_observed_is_kept_apart_from_what_is_standardized():
+    study = run(protocol(standard="privileged"), FRAME)
+    seen, standardized = (one(study, "mean_marginalized", *own).estimate for own in [("crude", ""), ()])
+    assert abs(seen - standardized) > 0.005
+    assert re.search(
+        f"As observed, it was {seen:.1%} and .*made alike in .*, it is {standardized:.1%}",
+        words(Report(study).finding()),
+    )
+
+
+def test_the_largest_real_gap_leads_and_every_exhibit_keeps_its_name():
+    frame = FRAME.assign(none=FRAME.site == "East", larger=FRAME.index % 10 < 3 + 3 * (FRAME.race == "Black"))
+    study = run(protocol(outcomes=[{"name": name} for name in ("none", "y", "larger")]), frame, replicates=50)
+    claims = re.findall(r"\*\*(\w+) (was|showed)", words(Report(study).finding()))
+    assert claims == [("larger", "was"), ("y", "was")] and "worse in 2 and better in none" in words(
+        Report(study).finding()
+    )
+    assert (
+        ">none, %<" in study.tables["designs"].as_raw_html()
+        and ">larger, %<" in study.tables["designs-3"].as_raw_html()
+    )
+
+
+def test_nothing_is_said_of_what_was_not_asked_for():
+    report = Report(run(protocol(eligibility=[], non_allowable=[], estimators=["weighting"]), FRAME))
+    parts = (
+        report.finding,
+        report.results,
+        report.trust,
+        report.assumptions,
+        report.method,
+        report.models,
+        report.rules,
+    )
+    said = re.sub(r"base64,[\w+/=]+", "", " ".join(words(part()) for part in parts))
+    assert not re.search(r"(?i)Designs? [234]|selection is|G-computation|bootstrap|doubly|censor", said)
+
+
+def test_an_exclusion_is_shown_as_the_reason_for_leaving():
+    study = run(
+        protocol(eligibility=[{"label": "Too old", "exclude": "age > 70"}, {"label": "Poor", "include": "poor = 1"}]),
+        FRAME,
+    )
+    drawn = " ".join(text.get_text() for text in study.figures["flow"].axes[0].texts).replace("\u00a0", " ")
+    old = FRAME.query("age > 70").race.value_counts()
+    assert (
+        f"Too old: {old['Black']} Black, {old['White']} White" in drawn
+        and "Did not meet “Poor”" in drawn
+        and "Not:" not in drawn
+    )
+
+
+@pytest.mark.parametrize(
+    ("label", "inside"),
+    [
+        ("Age", "age"),
+        ("Low income", "low income"),
+        ("HbA1c", "HbA1c"),
+        ("Medicaid cover", "Medicaid cover"),
+        ("Area Deprivation Index", "Area Deprivation Index"),
+    ],
+)
+def test_a_label_loses_only_the_capital_that_starts_it(label, inside):
+    assert in_sentence(label) == inside
+
+
+def test_no_interval_prints_a_negative_zero():
+    assert figure(0.0, 1e-17, -1e-17) == figure(-0.0, 0.0, -0.0) == "0.000 (0.000, 0.000)"
 
 
 def test_reasons_are_quoted_and_their_absence_is_flagged():

@@ -3,13 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import UNMASKED, run, scorecard, world
+from helpers import UNMASKED, protocol, run, scorecard, world
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import binom, false_discovery_control
 
-from targetstudy import Protocol, StudyError, StudyWarning
+from targetstudy import AnnualReport, Protocol, StudyError, StudyWarning
 from targetstudy.inference import Rate, rates_p_value, survivors
+from targetstudy.results.tables import Results
 
 PLAIN = {"data": {}, "windows": {}, "allowable": [], "privacy": UNMASKED}
 
@@ -150,3 +151,34 @@ def test_faults_are_named(changes, message):
 
 def test_rounding_is_on_by_default_whatever_else_privacy_says():
     assert Protocol.from_dict(scorecard(privacy={"min_count": 5})).privacy.decimals == "auto"
+
+
+def test_a_batch_of_studies_names_no_site_that_chance_could_explain():
+    """One of twenty sites has an interval that leaves out zero, as is to be expected."""
+    study = Protocol.from_dict(protocol(parameters={"system": "site"}, bootstrap={"replicates": 1000}))
+
+    def summary(largest):
+        about = {
+            "year": "",
+            "outcome": "y",
+            "group": "Black",
+            "horizon": None,
+            "measure": "difference",
+            "se": 0.02,
+            "note": "",
+        }
+        gaps = {f"S{n}": gap for n, gap in enumerate([largest, *np.linspace(-0.03, 0.03, 19)])}
+        tables = {
+            "estimates": [
+                about | {"site": site, "estimate": gap, "lower": gap - 0.039, "upper": gap + 0.039}
+                for site, gap in gaps.items()
+            ],
+            "reports": [{"site": site, "year": "", "link": "", "problem": ""} for site in gaps],
+            "years": [{"year": ""}],
+            "axes": [{"site": "system", "year": "year"}],
+        }
+        report = AnnualReport(study, Results({}, tables | {"changes": [], "verdicts": []}))
+        return (report.summary()._repr_markdown_() + report.ranking().blocks[0]).replace("\\", "")
+
+    assert "worse in none of the 20" in summary(0.045) and "S0" not in summary(0.045)
+    assert "worse in 1 of the 20" in summary(0.09) and "clearly above the rest in S0" in summary(0.09)

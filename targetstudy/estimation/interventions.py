@@ -1,0 +1,69 @@
+"""The marginalized mean, were a target t given to that group as it is to the privileged (Jackson, 2021).
+
+Σ(a,k) P(a,k | standard) · Σ(n) P(n | marginalized,a,k) · Σ(t) P(t | privileged,b,k) · E[Y | marginalized,t,n,a,k]
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Mean, Model, Sum, complement, product
+from targetstudy.estimation.outcomes import Response
+from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Rows
+from targetstudy.estimation.setting import Setting
+from targetstudy.estimation.terms import Terms
+
+
+@dataclass(frozen=True)
+class TargetLevel:
+    has: np.ndarray
+    given: Formula
+    """P(t | privileged,b,k)"""
+    as_it_is: Formula
+    """P(t | marginalized,n,a,k)"""
+    observed: Rows
+
+
+def target_levels(own: Population, other: Population, target: np.ndarray, fair: Terms) -> list[TargetLevel]:
+    """`fair` has the terms (b,k)."""
+    setting, levels = own.setting, [target == code for code in np.unique(target[own.inner.mask | other.inner.mask])]
+    given = _chances(setting, fair, other.inner.mask, levels)
+    as_it_is = _chances(setting, setting.all_terms, own.inner.mask, levels)
+    observed = [setting.records.rows(own.observed.mask & has) for has in levels]
+    return list(map(TargetLevel, levels, given, as_it_is, observed))
+
+
+def _chances(setting: Setting, terms: Terms, among: np.ndarray, levels: list[np.ndarray]) -> list[Formula]:
+    """Level by level, each among those at no earlier one, so that they add up to 1."""
+    left: Formula = 1.0
+    found = []
+    for has in levels:
+        chance = setting.chance(terms, among, has, "target") if (among & has).any() else 0.0
+        found.append(product(left, chance) if chance != 0.0 else 0.0)
+        left, among = product(left, complement(chance)), among & ~has
+    return found
+
+
+def intervened(
+    estimator: str, own: Population, other: Population, levels: list[TargetLevel], fair: Terms, outcome: Response
+) -> Mean:
+    setting, records, every = own.setting, own.setting.records, own.setting.all_terms
+    levels, relevant = [one for one in levels if one.given != 0.0], Covered(setting.allowable_terms, own.standard)
+    gaps = [*own.gaps, Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")]
+    gaps += [Gap(Covered(every, one.observed), own.inner, product(one.given, relevant), "target") for one in levels]
+    if not all(len(one.observed) for one in levels):
+        return Mean((Average(np.nan, 1.0, own.inner),), gaps=tuple(gaps[: len(own.gaps)]))
+    if estimator == "weighting":
+        ratios = []
+        for one in levels:
+            present = setting.chance(every, own.inner.mask & one.has, own.observed.mask, "missing outcome")
+            ratios.append(product(records.column(one.has), one.given, over=(one.as_it_is, present)))
+        weight = product(own.inner_weight, Sum((0.0, *ratios)))
+        return Mean((outcome.weighted_mean(records, every, weight, own.observed),), gaps=tuple(gaps))
+    fitted = [outcome.regression(records, every, one.observed) for one in levels]
+    mixed = Sum((0.0, *(product(one.given, mean) for one, (mean, _) in zip(levels, fitted, strict=True))))
+    smoothed = Model(setting.allowable_terms, own.inner, mixed, linear=outcome.linear, role="smoothing")
+    return Mean(
+        (Average(smoothed, own.theta, own.standard),), gaps=(*gaps, *(gap for _, more in fitted for gap in more))
+    )

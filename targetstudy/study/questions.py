@@ -1,0 +1,154 @@
+"""A study's interventions and other definitions, as series like any other. All are on Design 1's records."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.errors import StudyError, TooFewRecords
+from targetstudy.estimation import definitions
+from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.estimation.formulas import Mean
+from targetstudy.estimation.interventions import TargetLevel, intervened, target_levels
+from targetstudy.estimation.outcomes import Measured
+from targetstudy.estimation.populations import Population, population
+from targetstudy.estimation.setting import Setting
+from targetstudy.estimation.terms import Additive
+from targetstudy.protocol.questions import DIRECT_EFFECT, Definition, Intervention
+from targetstudy.study.analysis import Analysis, Variant
+from targetstudy.study.covariates import CodedCovariate
+from targetstudy.study.series import Series
+from targetstudy.study.specification import WINDOW
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    """One intervention's or definition's series, the headline estimator's first."""
+
+    asked: Intervention | Definition
+    series: list[Series]
+    left_out: np.ndarray
+    """Design 1's records that lack a value which it needs."""
+    levels: Sequence[TargetLevel] = ()
+
+
+class Questions:
+    """For one outcome, horizon and marginalized group."""
+
+    def __init__(self, analysis: Analysis, measurement: Measurement, horizon: int | None, group: int) -> None:
+        self.analysis, self.protocol, self._about = analysis, analysis.protocol, (measurement, horizon, group)
+        self._base = analysis.base("1", measurement, horizon)
+        self._observed, self._outcome = analysis.observed(measurement), analysis.outcome(measurement, horizon)
+        self._specification, self._codes = analysis.specification(measurement, horizon), (group, analysis.privileged)
+        self._others = [one for one in analysis.covariates if not one.allowable]
+        self._estimators = [one for one in self.protocol.estimators if one != "doubly_robust"] or ["gcomputation"]
+
+    def __iter__(self) -> Iterator[Question]:
+        yield from (self._intervention(number, one) for number, one in enumerate(self.protocol.interventions))
+        yield from map(self._definition, self.protocol.definitions)
+
+    def _setting(self, standard: str | None = None) -> Setting:
+        measurement, horizon, group = self._about
+        variant = Variant(standard=standard, marginalized=group) if standard else Variant()
+        return self.analysis.population("1", measurement, group, horizon, variant).setting
+
+    def _lacking(self, covariates: Sequence[CodedCovariate]) -> np.ndarray:
+        needed = covariates if self.protocol.missing.covariates == "exclude" else ()
+        return np.logical_or.reduce(
+            [np.zeros(len(self._base), bool), *(np.isnan(one.variable.values) for one in needed)]
+        )
+
+    def _pair(self, setting: Setting, lacking: np.ndarray) -> tuple[Population, Population]:
+        """Less the records that lack a value, and the windows that are then without a group."""
+        analysis, base = self.analysis, self._base & ~lacking
+        window, windows = analysis.records.window, analysis.records.windows
+        held = [
+            np.bincount(window[base & self._observed & (analysis.group == code)], minlength=windows)
+            for code in self._codes
+        ]
+        base = base & np.all(held, axis=0)[window]
+        if not base.any():
+            raise TooFewRecords(
+                "an intervention or a definition has no records left with its target and covariates known."
+            )
+        own, other = (population("1", setting, base, self._observed, code) for code in self._codes)
+        return own, other
+
+    def _series(
+        self, design: str, estimator: str, pair: tuple[Population, Population], means: tuple[Mean, Mean]
+    ) -> Series:
+        return Series(*self._about, design, estimator, pair, means, np.zeros(0, int))
+
+    def _left_out(self, pair: tuple[Population, Population]) -> np.ndarray:
+        return np.asarray(
+            self._base & np.isin(self.analysis.group, self._codes) & ~pair[0].inner.mask & ~pair[1].inner.mask
+        )
+
+    def _intervention(self, number: int, asked: Intervention) -> Question:
+        analysis = self.analysis
+        target = analysis.cohort.frame[f"target {number}"].array.codes[analysis.index]
+        own, other = pair = self._pair(self._setting(), self._lacking(self._others) | (target < 0))
+        if len(np.unique(target[analysis.base("1", None) & (target >= 0)])) < 2:
+            raise StudyError(
+                f'interventions[{number + 1}].target is "{asked.target}", which is the same for all the enrolled. '
+                "Nothing is left to reassign: remove it, or the criterion that fixes it."
+            )
+        fair = self._specification.terms(
+            [one for one in analysis.covariates if one.allowable or one.covariate.column in asked.allowable]
+        )
+        levels, found = target_levels(own, other, target, fair), []
+        cells = tuple(analysis.records.rows(side.observed.mask & one.has) for side in pair for one in levels)
+        for estimator in self._estimators:
+            before, privileged = (ESTIMATORS[estimator](one, self._outcome) for one in pair)
+            after = intervened(estimator, own, other, levels, fair, self._outcome)
+            series = self._series(asked.design, estimator, pair, (after, privileged))
+            found.append(replace(series, further=(("reduction", before, after),), cells=cells))
+        return Question(asked, found, self._left_out(pair), levels)
+
+    def _definition(self, asked: Definition) -> Question:
+        analysis, specification, outcome = self.analysis, self._specification, self._outcome
+        setting, needed = self._setting("marginalized"), self._others * (asked.name != "duan_marginal")
+        if asked.name == DIRECT_EFFECT:
+            setting, needed = self._with_confounders(setting, asked)
+        own, other = pair = self._pair(setting, self._lacking(needed))
+        as_it_is = population(
+            "1",
+            replace(setting, standard=other.inner.mask),
+            own.inner.mask | other.inner.mask,
+            self._observed,
+            self._codes[1],
+        )
+        found = []
+        for estimator in ["gcomputation"] if asked.name == "rank_and_replace" else self._estimators:
+            observed, privileged, unchanged = (ESTIMATORS[estimator](one, outcome) for one in (*pair, as_it_is))
+            if asked.name == "duan_conditional":
+                privileged = definitions.duan_conditional(
+                    estimator, own, other, specification.terms_with_no_window(self._others), outcome
+                )
+            elif asked.name == "rank_and_replace":
+                assert isinstance(outcome, Measured)
+                terms = Additive(*map(specification.main_effects, ([WINDOW, *analysis.allowables], self._others)))
+                privileged = definitions.rank_and_replace(own, other, terms, outcome)
+            series = self._series(asked.name, estimator, pair, (observed, privileged))
+            found.append(replace(series, further=(("explained", privileged, unchanged),)))
+        return Question(asked, found, self._left_out(pair))
+
+    def _with_confounders(self, setting: Setting, asked: Definition) -> tuple[Setting, list[CodedCovariate]]:
+        analysis, names = self.analysis, {one.column.casefold() for one in asked.confounders}
+        listed = [one for one in self._others if one.covariate.column.casefold() in names]
+        apart = analysis.confounders
+        extra = [one.variable for one in apart]
+        terms = {
+            "allowable_terms": self._specification.terms([*analysis.allowables, *listed], extra),
+            "all_terms": self._specification.terms(analysis.covariates, extra),
+        }
+        return replace(setting, **terms), [*listed, *apart]  # type: ignore[arg-type]
+
+
+def with_explained(analysis: Analysis, series: Series) -> Series:
+    """Footnote 26: the standardized privileged mean, less the observed one."""
+    about = (series.measurement, analysis.privileged, series.horizon)
+    as_it_is = analysis.population("1", *about, Variant(standard="privileged"))
+    unchanged = ESTIMATORS[series.estimator](as_it_is, analysis.outcome(series.measurement, series.horizon))
+    return replace(series, further=(("explained", series.means[1], unchanged),))
