@@ -1,6 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --constraint requirements.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile --constraint requirements.txt --editable
+# The tests use every core already, so BLAS's own threads would only compete with them.
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses auto
+# pip compiles nothing above, so Python must be free to keep what it compiles.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test quick lint
 
@@ -9,10 +13,10 @@ demo: .venv/installed
 	$(BIN)/targetstudy demo --scorecard --out out/scorecard --to html,pdf,docx
 
 test: .venv/installed-dev
-	$(BIN)/python -m pytest --quiet --numprocesses auto --dist loadfile --no-loadscope-reorder
+	$(PYTEST) --dist loadfile --no-loadscope-reorder
 
 quick: .venv/installed-dev
-	$(BIN)/python -m pytest --quiet --numprocesses auto -m "not slow"
+	$(PYTEST) -m "not slow"
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -1,3 +1,5 @@
+import gc
+
 import pandas as pd
 import pytest
 from helpers import REFERENCE
@@ -15,12 +17,13 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-LONGEST = ["test_docs", "test_formats", "test_bundles", "test_project", "test_batch"]
+LONGEST = ["test_docs", "test_formats", "test_bundles", "test_project", "test_batch", "test_demo", "test_scorecards"]
 
 
 def pytest_collection_modifyitems(items):
     """The longest files go first, so that no core is left alone with one at the end."""
     items.sort(key=lambda item: item.path.stem not in LONGEST)
+    gc.freeze()  # Every library is loaded by now, and need not be searched for garbage again.
 
 
 @pytest.fixture(scope="session")

@@ -30,7 +30,8 @@ def test_installed_elsewhere_it_renders(tmp_path, source):
     else:
         pytest.skip("this is not a git checkout")
     subprocess.run(
-        [*pip, "install", "--no-deps", "--no-build-isolation", "--target", tmp_path / "site", package], check=True
+        [*pip, "install", "--no-deps", "--no-build-isolation", "--no-compile", "--target", tmp_path / "site", package],
+        check=True,
     )
 
     def installed(*arguments):
@@ -40,10 +41,12 @@ def test_installed_elsewhere_it_renders(tmp_path, source):
         ).stdout
 
     assert installed("-c", "import targetstudy; print(targetstudy.__file__)").startswith(str(tmp_path))
+    if source == "git":  # pip builds the same wheel from it.
+        assert (tmp_path / "site" / "targetstudy" / "project" / "reports" / "scorecard.qmd").exists()
+        return
     installed("-m", "targetstudy", "init", "mine")
     shutil.rmtree(tmp_path / "mine" / "reports")
-    formats = "html,pdf,docx" if source == "wheel" else "html"  # pip builds the same wheel from git.
-    options = ["-P", "system=North", "-P", "year=2016", "--replicates", "0", "--to", formats, "--out", "out"]
+    options = ["-P", "system=North", "-P", "year=2016", "--replicates", "0", "--to", "html,pdf,docx", "--out", "out"]
     installed("-m", "targetstudy", "render", "mine/parameters/example.yml", *options)
     assert "Simulated data" in (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
 

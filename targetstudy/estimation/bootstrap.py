@@ -6,10 +6,11 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import ndtri
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.workers import available_cores, in_order
@@ -45,10 +46,13 @@ class Estimates:
         return Estimates(*(values[start:end] for values in vars(self).values()))
 
 
+_libraries = cache(ThreadpoolController)  # Finding them takes longer than a small study does.
+
+
 @contextmanager
 def arithmetic() -> Iterator[None]:
     """One BLAS thread, so that sums are the same on any number of cores. Undefined values become NaN."""
-    with threadpool_limits(1), np.errstate(all="ignore"):
+    with _libraries().limit(limits=1), np.errstate(all="ignore"):
         yield
 
 
@@ -70,7 +74,7 @@ def replicate_blocks(
     """Each block's statistics, in order."""
     size = block_size(records)
     starts = range(0, resampler.replicates, size)
-    jobs = jobs or max(1, min(available_cores(), _VALUES_AT_ONCE // (records * size)))
+    jobs = jobs or max(1, min(available_cores(), _VALUES_AT_ONCE // (records * size), len(starts) // 3))
 
     def work(start: int, stop: threading.Event) -> np.ndarray:
         with np.errstate(all="ignore"):

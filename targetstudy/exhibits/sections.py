@@ -59,9 +59,10 @@ def finding(view: View) -> Iterator[Block]:
     yield sentences.in_people(view)
     yield sentences.whom(view)
     yield sentences.warnings(view)
-    if len(view.topics) == 1 and (across := sentences.across_designs(view, view.headline)):
-        selection = next(sentences.selection_contributions(view, view.headline), "")
-        yield f"{strong('Under other designs.')} {across} {selection.replace('**', '')}"
+    selection = next(sentences.selection_contributions(view, view.headline), "").replace("**", "")
+    across = sentences.across_designs(view, view.headline)
+    if len(view.topics) == 1 and (across or selection):
+        yield " ".join(filter(None, [strong("Under other designs."), across, selection]))
 
 
 def _column_sets(view: View) -> Iterator[tuple[tuple[str, ...], str]]:

@@ -25,12 +25,17 @@ def schema_text() -> str:
     for name in ("Threshold", "Levels"):
         known[name] = {"anyOf": [{"type": "number"}, known[name]]}
     schema["properties"]["designs"]["items"] = {"enum": [*(int(name) for name in DESIGNS if name.isdigit()), *DESIGNS]}
+    known["Plan"]["properties"]["actions"]["anyOf"].append({"type": "array"})
+    known["ReportDetails"]["properties"]["color"] = known["ReportDetails"]["properties"]["colour"]
     for key in ("designs", "estimators"):
         known["Measure"]["properties"][key] = {"$ref": f"#/properties/{key}"}
     for owner, key in [
         (schema, "designs"),
         (schema, "estimators"),
+        (schema, "within"),
         (known["Groups"], "marginalized"),
+        (known["Stratifier"]["anyOf"][1], "unknown"),
+        (known["Stratifier"]["anyOf"][1], "without"),
         (known["ReportDetails"], "authors"),
     ]:
         many = owner["properties"][key]

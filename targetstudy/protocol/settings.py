@@ -66,6 +66,7 @@ class ReportDetails(Section):
     def _either_spelling(cls, given: Any) -> Any:
         if not isinstance(given, dict):
             return given
-        if any(given.get(key, "") is None for key in ("colour", "color")):
+        is_dumped = given.keys() == set(cls.keys())
+        if not is_dumped and any(given.get(key, "") is None for key in ("colour", "color")):
             raise ValueError('has an empty colour. YAML takes # for a comment, so write it in quotes: "#00695c"')
         return {"colour" if key == "color" else key: value for key, value in given.items()}

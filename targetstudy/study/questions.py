@@ -128,7 +128,9 @@ class Questions:
                 )
             elif asked.name == "rank_and_replace":
                 assert isinstance(outcome, Measured)
-                terms = Additive(*map(specification.main_effects, ([WINDOW, *analysis.allowables], self._others)))
+                terms = Additive(
+                    specification.main_effects([WINDOW, *analysis.allowables]), specification.main_effects(self._others)
+                )
                 privileged = definitions.rank_and_replace(own, other, terms, outcome)
             series = self._series(asked.name, estimator, pair, (observed, privileged))
             found.append(replace(series, further=(("explained", privileged, unchanged),)))

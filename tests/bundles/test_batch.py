@@ -81,7 +81,7 @@ def test_the_annual_report_has_every_disparity_its_change_and_a_link(batch):
         assert all(f">{100 * value:.1f} (" in page for value in (before, after))
         moved = pd.read_csv(batch / "out/tables/changes.csv").set_index("site").estimate[site]
         assert f">{100 * moved:.1f} (" in page and moved == pytest.approx(after - before, abs=0.02)
-    assert "Read ranks with care" in page and "standardized to its own population" in page
+    assert "A funnel plot" in page and "standardized to its own population" in page
 
 
 def test_a_batch_verifies_whole_from_its_zip_and_an_edit_in_any_report_shows(batch, tmp_path):
@@ -209,7 +209,7 @@ def test_dask_gives_the_same_bundles_though_a_worker_is_killed(batch, tmp_path):
                 "render", write_study(tmp_path, STUDY, FRAME), *EACH, "--out", tmp_path / "out", "--scheduler", address
             )
         )
-        # A worker has a kernel only once it is at work on a report.
+        # A worker has a child, pandoc, as it gives its versions and as it finishes a report.
         busy = []
         wait_for(lambda: busy.extend(w for w in servers[1:3] if psutil.Process(w.pid).children()) or busy, servers[-1])
         busy[0].kill()

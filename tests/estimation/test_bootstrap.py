@@ -12,11 +12,10 @@ from helpers import DESIGNS, REFERENCE, UNMASKED, one, protocol, reference_proto
 from threadpoolctl import threadpool_limits
 
 from benchmarks.baseline import Baseline
-from targetstudy import Protocol
+from targetstudy import Protocol, workers
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
-from targetstudy.estimation import workers
 from targetstudy.estimation.bootstrap import arithmetic, percentile_intervals
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.study.analysis import Analysis

@@ -85,7 +85,7 @@ def test_each_assumption_is_stated_once_with_the_designs_that_need_it():
 
 
 def test_what_was_observed_is_kept_apart_from_what_is_standardized():
-    study = run(protocol(standard="privileged"), FRAME)
+    study = run(protocol(standard="privileged", allowable=["age", "poor"], non_allowable=[]), FRAME)
     seen, standardized = (one(study, "mean_marginalized", *own).estimate for own in [("crude", ""), ()])
     assert abs(seen - standardized) > 0.005
     assert re.search(
@@ -118,7 +118,7 @@ def test_nothing_is_said_of_what_was_not_asked_for():
         report.models,
         report.rules,
     )
-    said = re.sub(r"base64,[\w+/=]+", "", " ".join(words(part()) for part in parts))
+    said = re.sub(r"(?s)base64,[\w+/=]+|<style.*?</style>|<[^>]+>", "", " ".join(words(part()) for part in parts))
     assert not re.search(r"(?i)Designs? [234]|selection is|G-computation|bootstrap|doubly|censor", said)
 
 

@@ -223,7 +223,7 @@ def test_the_clinic_bundle_hides_its_nine_minors_and_holds_no_patient(tmp_path, 
     adults = clinic[clinic.race.isin(["Black", "White"]) & (clinic.age >= 18)]
     secrets = [len(adults), adults.patient_id.nunique(), *adults.race.value_counts()]
     files = contents(tmp_path)
-    assert b"30,812" in files["figures/flow.svg"]
+    assert b"30812" in files["tables/flow.csv"] and b"32,874" in files["figures/flow.svg"]
     for name, content in files.items():
         text = re.sub(r"base64,[\w+/=]+", "", content.decode())
         assert not re.search(r"\bP00\d{5}\b", text), name

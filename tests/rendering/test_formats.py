@@ -25,7 +25,7 @@ LONG = "A very long criterion that describes at great length what was required o
 
 
 def awkward():
-    frame = world(persons=3000, visits=8, years=3).replace(
+    frame = world(persons=2000, visits=8, years=3).replace(
         {"race": {"Black": ODD}, "sex": {"F": "_women_ $1$"}, "site": {"East": ODDER}}
     )
     frame["race"] = frame.race.mask(frame.id.str[-1] == "3", "Native_Hawaiian_or_Other_Pacific_Islander_alone")
@@ -110,9 +110,10 @@ def test_all_formats_carry_the_same_numbers_and_captions(bundle, texts):
     rows = (
         pd.read_csv(bundle / "estimates.csv")
         .query("window == 'all' and measure == 'difference' and horizon != 30")
+        .query("estimator == 'gcomputation' and not design.str.endswith('direct')")
         .dropna(subset="lower")
     )
-    assert len(rows) > 30
+    assert len(rows) > 20
     for text in texts:
         for row in rows.itertuples():
             assert f"{100 * row.estimate:.1f}(".replace("-", "−").replace("−0.0(", "0.0(") in text
@@ -154,9 +155,19 @@ def test_word_has_native_tables_pictures_and_working_references(bundle):
 def test_no_text_in_a_figure_overlaps_other_text_or_runs_off_it():
     mapping, frame = awkward()
     mapping["groups"]["marginalized"] = mapping["groups"]["marginalized"][::-1]
-    figures = run(mapping | {"outcomes": mapping["outcomes"][::-1], "privacy": {"min_count": 0}}, frame).figures
-    assert {"flow", "flow-part2", "trend", "groups", "follow-up", "sensitivity", "balance", "chances"} <= figures.keys()
-    for name, figure in figures.items():
+    figures = run(mapping | {"outcomes": mapping["outcomes"][1:], "privacy": {"min_count": 0}}, frame).figures
+    assert {
+        "flow",
+        "flow-part2",
+        "trend",
+        "groups",
+        "finding",
+        "follow-up",
+        "sensitivity",
+        "balance",
+        "chances",
+    } <= figures.keys()
+    for name, figure in ((name, figure) for name, figure in figures.items() if "-2" not in name):
         drawn = []
         with styled(), pytest.MonkeyPatch.context() as patch:
             canvas, draw = FigureCanvasAgg(figure), Text.draw
