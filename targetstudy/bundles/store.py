@@ -90,9 +90,8 @@ def writing(place: Path) -> Iterator[None]:
         yield
     except OSError as error:
         raise StudyError(
-            f"cannot write {error.filename2 or place}: {error.strerror or error}. Earlier output is kept. "
-            "Free some space, or close "
-            "any of its files that is open, and run the same command again."
+            f"cannot write {error.filename2 or place}: {error.strerror or error}. Earlier output is kept. Free some "
+            "space, or close any of its files that is open, and run the same command again."
         ) from None
 
 

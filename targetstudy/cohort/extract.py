@@ -280,9 +280,8 @@ def _in_sql(name: str) -> str:
 def _target(column: TypedColumn) -> pd.Categorical:
     if (levels := len(column.values.drop_null().unique())) > limits.TARGET_LEVELS:
         raise StudyError(
-            f"has {levels:,} levels, over the limit of {limits.TARGET_LEVELS}. A target is binary or "
-            "categorical: write "
-            "a comparison, or cut it into bands."
+            f"has {levels:,} levels, over the limit of {limits.TARGET_LEVELS}. A target is binary or categorical: "
+            "write a comparison, or cut it into bands."
         )
     return values.as_labels(column)
 

@@ -179,9 +179,8 @@ class Diagnostician:
         subject = titles.get(largest.variable or "", "calendar time") + " within windows" * largest.within_windows
         target = "the standard" if largest.against == "standard" else "the population that it stands for"
         return verdict, (
-            f"After weighting, the {here['group']} group differs from {target} on "
-            f"{subject} by over "
-            f"{threshold:g} standard deviations{', though chance could explain it' * (verdict == INCONCLUSIVE)}."
+            f"After weighting, the {here['group']} group differs from {target} on {subject} by over {threshold:g} "
+            f"standard deviations{', though chance could explain it' * (verdict == INCONCLUSIVE)}."
         )
 
     def _check_weights(self, series: Series, population: Population, here: Row) -> Finding:

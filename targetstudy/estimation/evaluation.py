@@ -69,7 +69,8 @@ class Evaluation:
         if isinstance(covered, float):
             return False
         uncovered = self.weighted(gap.weight, gap.rows) * (1 - covered)
-        return _with_pooled(self.records.by_window(gap.rows).sums(uncovered)) > 0
+        most = gap.allowed * self.totals(1.0, gap.rows) if gap.allowed else 0
+        return _with_pooled(self.records.by_window(gap.rows).sums(uncovered)) > most
 
     def weighted(self, formula: Formula, rows: Rows) -> np.ndarray:
         """A formula's values, times how often each record counts."""

@@ -139,12 +139,13 @@ class Ranked(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Gap(_Value):
-    """Records of `rows`, with weight, about which `cover` says nothing. Any at all leave a mean undefined."""
+    """Records of `rows`, with weight, that `cover` says nothing of. Over an `allowed` share, a mean is undefined."""
 
     cover: Covered
     rows: Rows
     weight: Formula = 1.0
     kind: str = field(default="overlap", compare=False)
+    allowed: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)

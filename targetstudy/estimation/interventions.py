@@ -14,6 +14,9 @@ from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
 from targetstudy.estimation.terms import Terms
 
+UNMOVED = 0.02
+"""The share of the group that may stay as it is, for want of anyone like it at a level that it would be given."""
+
 
 @dataclass(frozen=True)
 class TargetLevel:
@@ -51,7 +54,9 @@ def intervened(
     setting, records, every = own.setting, own.setting.records, own.setting.all_terms
     levels, relevant = [one for one in levels if one.given != 0.0], Covered(setting.allowable_terms, own.standard)
     gaps = [*own.gaps, Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")]
-    gaps += [Gap(Covered(every, one.observed), own.inner, product(one.given, relevant), "target") for one in levels]
+    covers = [Covered(every, one.observed) for one in levels]
+    given = [product(one.given, relevant) for one in levels]
+    gaps += [Gap(cover, own.inner, weight, "target", UNMOVED) for cover, weight in zip(covers, given, strict=True)]
     if not all(len(one.observed) for one in levels):
         return Mean((Average(np.nan, 1.0, own.inner),), gaps=tuple(gaps[: len(own.gaps)]))
     if estimator == "weighting":
@@ -62,7 +67,9 @@ def intervened(
         weight = product(own.inner_weight, Sum((0.0, *ratios)))
         return Mean((outcome.weighted_mean(records, every, weight, own.observed),), gaps=tuple(gaps))
     fitted = [outcome.regression(records, every, one.observed) for one in levels]
-    mixed = Sum((0.0, *(product(one.given, mean) for one, (mean, _) in zip(levels, fitted, strict=True))))
+    moved = tuple(product(one.given, cover) for one, cover in zip(levels, covers, strict=True))
+    unmoved = product(Sum((1.0,), moved), outcome.regression(records, every, own.observed)[0])
+    mixed = Sum((unmoved, *(product(share, mean) for share, (mean, _) in zip(moved, fitted, strict=True))))
     smoothed = Model(setting.allowable_terms, own.inner, mixed, linear=outcome.linear, role="smoothing")
     return Mean(
         (Average(smoothed, own.theta, own.standard),), gaps=(*gaps, *(gap for _, more in fitted for gap in more))

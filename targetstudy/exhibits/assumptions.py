@@ -58,8 +58,7 @@ def assumptions(view: View) -> list[Assumption]:
         Assumption(
             "An allowable means the same in each group",
             f"Two people with the same recorded {allowables} are alike in that respect, whatever their group. If one "
-            "group’s "
-            "need is less often recorded, balancing on the record hides part of the gap.",
+            "group’s need is less often recorded, balancing on the record hides part of the gap.",
             every * bool(allowables),
         ),
         Assumption(
@@ -109,8 +108,7 @@ def assumptions(view: View) -> list[Assumption]:
         Assumption(
             "Selection leaves no trace",
             "Design 4c still lets selection depend on the non-allowables. Where two of them each bear on both "
-            "selection and the "
-            "outcome, some of selection’s contribution can remain (footnote 22 of Jackson et al.).",
+            "selection and the outcome, some of selection’s contribution can remain (footnote 22 of Jackson et al.).",
             [one for one in every if one == "4c"],
         ),
         Assumption(

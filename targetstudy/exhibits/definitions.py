@@ -12,6 +12,7 @@ from targetstudy.exhibits.result_tables import remarks
 from targetstudy.exhibits.view import View
 from targetstudy.protocol.questions import Definition
 from targetstudy.results.readings import direction
+from targetstudy.results.rows import EstimateRow
 
 TITLES = {
     "duan_marginal": "Duan’s marginal framework",
@@ -44,6 +45,8 @@ def definitions(view: View) -> Iterator[Block]:
     yield from doubts(view, {design: title for design, title in titles.items() if design != "1"})
     yield from (figure, table)
     yield bullets(f"{strong(TITLES[one.name])} {text(_assumes(view, one))}" for one in view.protocol.definitions)
+    if len(view.topics) > 1:
+        yield _every_comparison(view, titles)
 
 
 def _assumes(view: View, definition: Definition) -> str:
@@ -53,46 +56,45 @@ def _assumes(view: View, definition: Definition) -> str:
         "duan_marginal": "gives Design 1’s number with the marginalized standard. To read it as the result of changing "
         f"{allowables}, it "
         f"also assumes that those come before {others}, and have no unmeasured cause in common with the outcome.",
-        "duan_conditional": f"keeps the privileged group’s own {others}, and balances {allowables} only within "
-        "them. It "
-        "assumes "
-        "that the "
-        "non-allowables come first, and it leaves the groups unlike in the allowables overall.",
+        "duan_conditional": f"keeps the privileged group’s own {others}, and balances {allowables} only within them. "
+        "It assumes that the non-allowables come first, and it leaves the groups unlike in the allowables overall.",
         "rank_and_replace": f"swaps each privileged person’s risk from {allowables} for the one at the same rank in "
-        "the other "
-        "group. It "
-        f"assumes that this risk simply adds to that from {others}, and that people would keep their ranks.",
-        "direct_effect": f"also balances {confounders}. It assumes that group is a cause with no other "
-        "confounder, and it "
-        "counts as no "
-        "disparity whatever runs through those.",
+        f"the other group. It assumes that this risk simply adds to that from {others}, and that people would keep "
+        "their ranks.",
+        "direct_effect": f"also balances {confounders}. It assumes that group is a cause with no other confounder, "
+        "and it counts as no disparity whatever runs through those.",
     }[definition.name]
 
 
 def _table(view: View, titles: dict[str, str]) -> Table:
-    rows, sections, labelled = [], [], []
-    for topic in view.topics:
-        scale, crude = view.scale(topic), view.estimate(topic, "difference", "crude")
-        rows.append(
-            [
-                "As observed",
-                scale.with_interval(view.estimate(topic, "mean_privileged", "crude")),
-                scale.with_interval(crude),
-                "",
-            ]
-        )
-        for design, title in titles.items():
-            own = [first_estimate(view, topic, design, one) for one in ("mean_privileged", "difference")]
-            is_explained = design != "1" or view.protocol.standard == "marginalized"
-            own += [first_estimate(view, topic, design, "explained")] if is_explained else []
-            rows.append([title, *map(scale.with_interval, own), *[""] * (not is_explained)])
-            labelled += [(title, row) for row in own]
-        sections += [f"{view.subject(topic)}, {scale.mean_unit}"] * (len(titles) + 1)
+    topic, labelled = view.headline, []
+    scale = view.scale(topic)
+    crude = [view.estimate(topic, measure, "crude") for measure in ("mean_privileged", "difference")]
+    rows = [["As observed", *map(scale.with_interval, crude), ""]]
+    for design, title in titles.items():
+        own = [first_estimate(view, topic, design, one) for one in ("mean_privileged", "difference")]
+        is_explained = design != "1" or view.protocol.standard == "marginalized"
+        own += [first_estimate(view, topic, design, "explained")] if is_explained else []
+        rows.append([title, *map(scale.with_interval, own), *[""] * (not is_explained)])
+        labelled += [(title, row) for row in own]
     heads = [Head("Definition", 3, "left"), Head(view.reference, 2.2), Head("Difference", 2.2), Head("Explained", 2.2)]
     notes = [
         "Explained is the part of the observed gap that what is balanced accounts for: the changed privileged mean, "
-        "less the "
-        "observed one. Records that lack a covariate which a definition needs are left out of it.",
+        "less the observed one. Records that lack a covariate which a definition needs are left out of it.",
         *remarks(labelled),
     ]
-    return grid("definitions", view.caption("The disparity under each definition."), heads, rows, sections, notes)
+    caption = view.caption(f"{view.subject(topic)}, {scale.mean_unit}, under each definition.")
+    return grid("definitions", caption, heads, rows, notes=notes)
+
+
+def _every_comparison(view: View, titles: dict[str, str]) -> Table:
+    rows: list[list[str]] = []
+    labelled: list[tuple[str, EstimateRow]] = []
+    for topic in view.listed:
+        own = [first_estimate(view, topic, design, "difference") for design in titles]
+        rows.append([topic.group, *map(view.scale(topic).with_interval, own)])
+        labelled += zip(titles.values(), own, strict=True)
+    heads = [Head("Group", 2, "left"), *(Head(title, 2.2) for title in titles.values())]
+    sections = [", ".join(filter(None, [topic.title, view.scale(topic).difference_unit])) for topic in view.listed]
+    caption = view.caption("Every comparison’s difference under each definition.")
+    return grid("definitions-all", caption, heads, rows, sections, remarks(labelled))

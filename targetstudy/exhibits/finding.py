@@ -18,7 +18,7 @@ from targetstudy.results.rows import (
 )
 from targetstudy.results.tables import MASKED, MEANS, matching
 
-_MOST_FAILURES = 3
+_MOST_FAILURES = 2
 _DESCRIBES = "The finding describes a gap, and does not say why it is there."
 
 
@@ -165,13 +165,16 @@ def whom(view: View) -> str:
 
 def warnings(view: View) -> str:
     """Failed checks go beside the headline. Cautions are counted there, and told later."""
-    failed = list(concerns(view, FAILS))
-    if failed:
-        ours = any(row["design"] == view.design for row in matching(view.verdicts, verdict=FAILS))
-        lead = "A check fails, so read this finding with care." if ours else "A check fails for another design."
-        more = f"And {len(failed) - _MOST_FAILURES} more. " * (len(failed) > _MOST_FAILURES)
-        return callout("warning", strong(lead), *failed[:_MOST_FAILURES], f"{more}{_DESCRIBES} See @sec-trust.")
+    failing = [row["design"] for row in matching(view.verdicts, verdict=FAILS)]
+    if view.design in failing:
+        failed, most = list(concerns(view, FAILS)), _MOST_FAILURES if len(view.topics) == 1 else 1
+        more = f"And {len(failed) - most} more. " * (len(failed) > most)
+        lead = strong("A check fails, so read this finding with care.")
+        return callout("warning", lead, *failed[:most], f"{more}{_DESCRIBES} See @sec-trust.")
     words = "No check fails."
+    if failing:
+        others = wording.designs_named([design for design in view.protocol.designs if design in failing])
+        words = f"A check fails for another design ({others}), and none for this one."
     for verdict, lead in [(CAUTION, "Calling for caution"), (INCONCLUSIVE, "Too imprecise to tell")]:
         checks = {row["check"] for row in matching(view.verdicts, verdict=verdict, design=view.design)}
         if names := [title.lower() for check, title in wording.CHECKS.items() if check in checks]:
@@ -191,7 +194,7 @@ def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
         enrolled, sign = reassigned - row["estimate"], direction(row)
         size = f"{scale.number(abs(row['estimate']), 'difference')} {scale.difference_unit}".strip()
         if not sign:
-            claim = "Selection makes no clear contribution to the gap."
+            claim = f"Under Design {row['design']}, selection makes no clear contribution to the gap."
         elif enrolled * reassigned < 0:
             claim = f"Selection reverses the gap, moving it by {size}."
         else:

@@ -18,6 +18,8 @@ from targetstudy.results.readings import direction
 from targetstudy.results.rows import EstimateRow
 from targetstudy.results.tables import matching
 
+_MOST_DOUBTS = 4
+
 
 def first_estimate(view: View, topic: Topic, design: str, measure: str) -> EstimateRow:
     return view.estimate(topic, measure, design, view.estimators_of(topic, design)[0])
@@ -31,7 +33,8 @@ def doubts(view: View, designs: dict[str, str]) -> Iterator[Block]:
     ]:
         rows = [row for row in matching(view.tables["verdicts"], verdict=verdict) if row["design"] in designs]
         if found := list(dict.fromkeys(text(f"{designs[row['design']]}: {row['finding']}") for row in rows)):
-            yield callout(kind, strong(lead), *found[:6])
+            more = [f"And {len(found) - _MOST_DOUBTS} more, in `tables/verdicts.csv`."] * (len(found) > _MOST_DOUBTS)
+            yield callout(kind, strong(lead), *found[:_MOST_DOUBTS], *more)
 
 
 def interventions(view: View) -> Iterator[Block]:
@@ -40,9 +43,8 @@ def interventions(view: View) -> Iterator[Block]:
     topic, table = view.headline, _table(view)
     yield heading("What would close the gap")
     yield text(
-        f"Here the {topic.group} group is given a target as the {view.reference} group is, and nothing else "
-        "changes. This "
-        "is the report’s only claim about cause and effect, and it holds only under the assumptions below."
+        f"Here the {topic.group} group is given a target as the {view.reference} group is, and nothing else changes. "
+        "This is the report’s only claim about cause and effect, and it holds only under the assumptions below."
         + f" The words and the figure are about one comparison: {in_sentence(view.subject(topic))}."
         * (len(view.topics) > 1)
     )
@@ -124,9 +126,8 @@ def _table(view: View) -> Table:
     ]
     notes = [
         "The reduction is the group’s mean as it is, less what it would be. The E-value is the strength of the "
-        "unmeasured "
-        "confounder that would remove it. Records that lack the target or a non-allowable are left out, so the two "
-        "columns need not add up to the headline.",
+        "unmeasured confounder that would remove it. Records that lack the target or a non-allowable are left out, so "
+        "the two columns need not add up to the headline.",
         *remarks(labelled),
     ]
     return grid(
@@ -136,28 +137,19 @@ def _table(view: View) -> Table:
 
 def _assumptions(view: View) -> Iterator[str]:
     protocol = view.protocol
-    targets = listing((in_sentence(one.title) for one in protocol.interventions), "or", most=100)
-    outcomes = listing((in_sentence(one.title) for one in protocol.outcomes), "or")
+    targets = "a target" if protocol.interventions[1:] else in_sentence(protocol.interventions[0].title)
+    outcomes = "an outcome" if protocol.outcomes[1:] else in_sentence(protocol.outcomes[0].title)
     covariates = listing([*(one.in_sentence for one in protocol.covariates), "calendar time"], most=100)
-    grounds = dict.fromkeys(
-        f"{in_sentence(one.title)} may depend on "
-        + listing(
-            [
-                *(c.in_sentence for c in protocol.covariates if c in protocol.allowable or c.column in one.allowable),
-                "calendar time",
-            ],
-            most=100,
-        )
-        for one in protocol.interventions
-    )
+    by_grounds: dict[str, list[str]] = {}
+    for one in protocol.interventions:
+        fair = [c.in_sentence for c in protocol.covariates if c in protocol.allowable or c.column in one.allowable]
+        by_grounds.setdefault(listing([*fair, "calendar time"], most=100), []).append(in_sentence(one.title))
+    grounds = [f"{listing(titles, most=100)} may depend on {fair}" for fair, titles in by_grounds.items()]
     found = {
         "No unmeasured confounding.": f"Among people alike in {covariates}, nothing else bears on both {targets} and "
-        f"{outcomes}. No "
-        "data can "
-        "check this.",
+        f"{outcomes}. No data can check this.",
         "Positivity.": "Every kind of person in the group has some chance of each level that they would be given. The "
-        "table has "
-        "that check’s verdict.",
+        "table has that check’s verdict.",
         "Consistency.": "Being given a target by a new policy does the same as having it now.",
         "The target changes no covariate.": f"None of these is changed by {targets}: {covariates}.",
         "Fair grounds.": f"{wording.capital('; '.join(grounds))}. That is a judgement.",

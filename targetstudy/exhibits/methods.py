@@ -46,9 +46,8 @@ def method(view: View) -> Iterator[Block]:
         "standard." + " For a time to an event it does so interval by interval." * timed,
         "weighting": "*Weighting* takes the mean outcome of each group’s enrolled, weighted to stand for the standard."
         + " For a time to an event that is an Aalen–Johansen risk." * timed,
-        "doubly_robust": "The *doubly robust* estimator adds to a modelled mean the weighted mean of what the "
-        "models leave "
-        "unexplained.",
+        "doubly_robust": "The *doubly robust* estimator adds to a modelled mean the weighted mean of what the models "
+        "leave unexplained.",
     }
     words = [how[estimator] for estimator in protocol.estimators]
     words += ["They share their terms, so they can agree and all be wrong."] * (len(words) > 1)

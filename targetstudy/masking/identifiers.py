@@ -77,11 +77,10 @@ def check_identifiers(protocol: Protocol) -> None:
     if any(constants for _, constants in _named(protocol).values()):
         person = protocol.data.person
         warn(
-            f"a rule compares {person} with particular values. They identify patients, so they are withheld from every "
-            "file, and verify will need this protocol as well as the data. Better, keep them in a file: in place of "
-            "data.path write data: "
-            "{tables: {visits: visits.csv, opted_out: opted_out.csv}, query: SELECT * FROM visits}, "
-            f"and in the rule {person} IN (SELECT {person} FROM opted_out)."
+            f"a rule compares {person} with particular values. They identify patients, so they are withheld from "
+            "every file, and verify will need this protocol as well as the data. Better, keep them in a file: in "
+            "place of data.path write data: {tables: {visits: visits.csv, opted_out: opted_out.csv}, query: SELECT * "
+            f"FROM visits}}, and in the rule {person} IN (SELECT {person} FROM opted_out)."
         )
 
 

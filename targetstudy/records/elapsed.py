@@ -180,9 +180,8 @@ def warn_of_lost_time(text: str, tree: Node, columns: dict[str, str]) -> None:
         unit = given[0].get("literal", {}).get("text", "") if given else ""
         if call["function_name"] in _PARTS and unit.lower() != "epoch" and given and _among(given[-1], differences):
             warn(
-                f"{text[:60]} takes one part of an interval and drops the rest: 26 hours is 1 day, and 2 "
-                "hours. For all "
-                "of it, write epoch(later - earlier) / 3600 for hours, or date_diff('day', earlier, later)."
+                f"{text[:60]} takes one part of an interval and drops the rest: 26 hours is 1 day, and 2 hours. For "
+                "all of it, write epoch(later - earlier) / 3600 for hours, or date_diff('day', earlier, later)."
             )
         if call["function_name"].endswith("strptime") and any(
             "%y" in one.get("literal", {}).get("text", "") for one in given

@@ -60,9 +60,8 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
         # DuckDB's %Y reads 91 as the year 91. The year 1 stands for "never".
         parsed = f"system.main.{name}(text, pattern)"
         connection.execute(
-            f"CREATE MACRO {name}(text, pattern) AS CASE WHEN year({parsed}) BETWEEN 2 AND 99 THEN error('a "
-            "year has two "
-            f"digits. Read that column by data.date_format, with data.latest_year') ELSE {parsed} END"
+            f"CREATE MACRO {name}(text, pattern) AS CASE WHEN year({parsed}) BETWEEN 2 AND 99 THEN error('a year has "
+            f"two digits. Read that column by data.date_format, with data.latest_year') ELSE {parsed} END"
         )
     connection.execute("SET enable_external_access = false; SET lock_configuration = true")
     return connection

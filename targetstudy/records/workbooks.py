@@ -61,9 +61,8 @@ def _put_errors(file: File, rows: list[list[Any]], top: int, marks: Marks, used:
         if row > top and place in used:
             corrected("formulas with no value are now refused")
             raise StudyError(
-                f"{file.name}: cell {column_letter(place)}{row + 1} is a formula with no value, as when a "
-                "program wrote "
-                "the file. Open it in Excel or LibreOffice and save it, so that it is calculated."
+                f"{file.name}: cell {column_letter(place)}{row + 1} is a formula with no value, as when a program "
+                "wrote the file. Open it in Excel or LibreOffice and save it, so that it is calculated."
             )
     for (row, place), error in marks.errors.items():
         if top < row < len(rows) and place in used:

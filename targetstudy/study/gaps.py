@@ -22,9 +22,8 @@ def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], 
                 "overlap": f"overlap fails, since the standard has {what} and the {group} group does not",
                 "positivity": f"positivity fails, since a group has {what} but none of its enrolled records do",
                 "reassignment": f"overlap fails, since the {group} group has {what} and the standard does not",
-                "target": f"positivity of the target fails, since the {group} group has {what} but none of those "
-                "had some "
-                "level of it",
+                "target": f"positivity of the target fails, since the {group} group has {what} but none of those had "
+                "some level of it",
                 "fair grounds": f"overlap fails, since the {group} group has {what} and the privileged group does not",
                 "conditional": f"overlap fails, since one group has {what} and the other does not",
                 "horizon": f"no {group} record is followed to the horizon",

@@ -138,6 +138,18 @@ def test_positivity_of_the_target_is_checked():
     assert "diagnostic fails: target" in one(hidden, "reduction", "1-if-referral").note and not one(hidden).note
 
 
+def test_a_few_records_with_no_like_at_some_level_stay_as_they_are():
+    frame = referrals(8000)
+    rare = frame.index < 30
+    frame["home"] = np.where(rare, "shelter", np.where(frame.poor, "rented", "owned"))
+    frame["referred"] *= ~(rare & (frame.race == "Black"))
+    mapping = protocol(
+        **PLAIN | {"non_allowable": [{"column": "home", "form": "categories"}]}, interventions=[REFERRAL]
+    )
+    found, without = (one(run(mapping, part), "reduction", "1-if-referral") for part in (frame, frame[~rare]))
+    assert found.estimate == pytest.approx(without.estimate, abs=0.002) and not found.note
+
+
 def test_a_small_level_of_the_target_masks_its_estimates():
     frame = referrals(3000)
     frame["referred"] = frame.referred.mask(frame.index < 12, 2)

@@ -105,11 +105,9 @@ class AnnualScorecard(Batch):
             return
         yield callout("note", *largest_in_words(view))
         yield text(
-            f"{self._place(self.whole, self.year)}: of {len(view.comparisons):,} "
-            "comparisons, "
-            f"there are {tally(view.comparisons)}. A finding here allows for all the comparisons of every "
-            f"{self.site_word}, "
-            "so this report can name fewer than a single one does. Unclear does not mean equal."
+            f"{self._place(self.whole, self.year)}: of {len(view.comparisons):,} comparisons, there are "
+            f"{tally(view.comparisons)}. A finding here allows for all the comparisons of every {self.site_word}, so "
+            "this report can name fewer than a single one does. Unclear does not mean equal."
         )
         yield from findings_grid(view, view.comparisons, view.rows)
         yield text(view.best_warning or "")

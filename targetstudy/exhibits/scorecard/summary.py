@@ -48,9 +48,8 @@ def largest_in_words(view: ScorecardView) -> list[str]:
     if any(verdict(row) == WORSE for row in view.comparisons):
         return ["**Some groups fared worse.** The grid below shows where."]
     return [
-        "**No group clearly fared worse than its reference.** That does not show that there is no disparity: a "
-        "real gap "
-        "can be too small, or its group too small, for these records to show it."
+        "**No group clearly fared worse than its reference.** That does not show that there is no disparity: a real "
+        "gap can be too small, or its group too small, for these records to show it."
     ]
 
 
