@@ -265,3 +265,5 @@ def main() -> None:
     except OSError as error:
         tell(f"{error.filename or 'a file'}: {error.strerror or error}. Earlier output is kept.")
         sys.exit(2)
+    finally:
+        gc.freeze()  # Or Python searches them all again as it exits.

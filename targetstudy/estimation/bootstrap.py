@@ -58,14 +58,8 @@ def arithmetic() -> Iterator[None]:
 
 def block_size(records: int) -> int:
     """Set by the data alone, never by the workers, since rounding can depend on who shares a block."""
-    return next(
-        (
-            size
-            for most, size in [(8_000, 64), (40_000, 32), (80_000, 16), (160_000, 8), (1_000_000, 4)]
-            if records <= most
-        ),
-        2,
-    )
+    sizes = {8_000: 64, 40_000: 32, 80_000: 16, 160_000: 8, 1_000_000: 4}
+    return next((size for most, size in sizes.items() if records <= most), 2)
 
 
 def replicate_blocks(

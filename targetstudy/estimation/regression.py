@@ -16,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.estimation.bases import Basis, Inverses, logistic
+from targetstudy.estimation.bases import Basis, Inverses, logistic, one_plus_exp
 
 # Convergence is judged by the Newton decrement per unit of weight: about the squared error before the
 # last step, which then leaves far less.
@@ -93,13 +93,11 @@ def _from_start(
         variances = np.empty(totals.shape if renews else 0, np.float32)
         expected, negated = 0, -coefficients[:, active]
         for part, rows in parts:
-            odds_against = rows @ negated
-            np.exp(odds_against, out=odds_against)
-            odds_against += 1
-            successes = totals[part] / odds_against
+            inverse_chance = one_plus_exp(rows @ negated)
+            successes = totals[part] / inverse_chance
             expected = expected + rows.T @ successes
             if renews:
-                np.subtract(successes, np.divide(successes, odds_against, out=odds_against), out=variances[part])
+                np.subtract(successes, np.divide(successes, inverse_chance, out=inverse_chance), out=variances[part])
         if renews:
             variances /= scale[active].astype(np.float32)
             inverse = basis.inverses(variances, _ROUGH_RIDGE)

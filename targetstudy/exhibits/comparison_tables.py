@@ -7,7 +7,9 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.diagnostic_tables import worst
 from targetstudy.exhibits.grid import Head, grid
+from targetstudy.exhibits.result_tables import level_designs, remarks
 from targetstudy.exhibits.view import View
+from targetstudy.labels import in_sentence
 from targetstudy.results.tables import MEANS
 
 _MOST_DESIGNS = 3
@@ -48,3 +50,18 @@ def every_comparison(view: View) -> Iterator[Table]:
             f"Each group’s difference from the {view.reference} group, under {wording.designs_named(shown)}."
         )
         yield grid(f"every-design{f'-part{start // _MOST_DESIGNS + 1}' * bool(start)}", caption, heads, rows, sections)
+
+
+def within_levels(view: View, column: str, number: int) -> Table:
+    rows, sections, labelled = [], [], []
+    for topic in view.listed:
+        scale = view.scale(topic)
+        for level, design in level_designs(view, topic, column).items():
+            own = [view.estimate(topic, measure, design) for measure in (*MEANS, "difference")]
+            rows.append([topic.group, level, *map(scale.with_interval, own)])
+            sections.append(f"{topic.title}, {scale.mean_unit}")
+            labelled += [(f"{topic.title}, {topic.group}", row) for row in own]
+    heads = [Head("Group", 2.2, "left"), Head(view.title_of(column), 1.5, "left")]
+    heads += [Head(label, 2.2) for label in ("That group", view.reference, "Difference")]
+    caption = f"Every comparison within each level of {in_sentence(view.title_of(column))}{view.under}."
+    return grid(f"every-within{number + 1}", view.caption(caption), heads, rows, sections, remarks(labelled))

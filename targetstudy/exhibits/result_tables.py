@@ -93,13 +93,17 @@ def follow_up_table(view: View, topic: Topic) -> Table:
     return _measures_table(view, topic, "follow-up", caption, entries)
 
 
-def within_table(view: View, topic: Topic, column: str, number: int) -> Table:
+def level_designs(view: View, topic: Topic, column: str) -> dict[str, str]:
+    """For each level of the column, what the estimates table calls the design within it."""
     start = within_design(view.design, column, "")
     found = matching(view.tables["estimates"], measure="difference", estimator=view.estimator, **view.about(topic))
+    return {row["design"].removeprefix(start): row["design"] for row in found if row["design"].startswith(start)}
+
+
+def within_table(view: View, topic: Topic, column: str, number: int) -> Table:
     entries: list[_Entry] = [
-        (view.title_of(column), row["design"].removeprefix(start), {"design": row["design"]})
-        for row in found
-        if row["design"].startswith(start)
+        (view.title_of(column), level, {"design": design})
+        for level, design in level_designs(view, topic, column).items()
     ]
     caption = f"{view.subject(topic)}: within each level of {in_sentence(view.title_of(column))}{view.under}."
     return _measures_table(view, topic, f"within{number + 1}", caption, entries)

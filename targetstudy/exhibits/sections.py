@@ -251,8 +251,8 @@ def other_topics(view: View) -> Iterator[Block]:
     yield heading("Appendix: every comparison")
     yield "The bundle’s `estimates.csv` and `tables` have each comparison’s every window, flow and check."
     yield from comparison_tables.every_comparison(view)
+    yield from (comparison_tables.within_levels(view, column, n) for n, column in enumerate(view.protocol.within))
     for topic in view.topics[1:]:
-        yield from (result_tables.within_table(view, topic, column, n) for n, column in enumerate(view.protocol.within))
         yield result_tables.follow_up_table(view, topic) if topic.horizon is not None else None
         yield text(" ".join(words for day in topic.outcome.days for words in sentences.left_out(view, topic, day)))
         yield result_tables.threshold_table(view, topic) if topic.outcome.threshold else None
