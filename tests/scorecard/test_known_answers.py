@@ -169,4 +169,4 @@ def test_the_slope_index_is_the_weighted_line_through_the_standardized_means():
     slope, start = np.polyfit(share.cumsum() - share / 2, means, 1, w=np.sqrt(share))
     np.testing.assert_allclose(found.estimate[["slope", "relative"]], [slope, (start + slope) / start])
     resampled = run(mapping | {"intervals": "bootstrap", "bootstrap": {"replicates": 1500}}, frame).details["slopes"]
-    np.testing.assert_allclose(found.se, resampled.se, rtol=0.06)
+    np.testing.assert_allclose(found.se, resampled.se, rtol=0.05)
