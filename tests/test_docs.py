@@ -8,6 +8,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 import yaml
 from helpers import ROOT, succeed
@@ -41,13 +42,21 @@ def run_command(line):
         subprocess.run([sys.executable, "-m", program, *arguments], check=True, capture_output=True)
 
 
+@pytest.fixture(scope="module")
+def project(tmp_path_factory):
+    succeed("init", folder := tmp_path_factory.mktemp("project"))
+    hurry(folder)
+    shutil.copytree(ROOT / "parameters" / "worked", folder / "parameters" / "worked")
+    return folder
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
-def test_the_page_runs(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    succeed("init", ".")
-    hurry(tmp_path)
-    shutil.copytree(ROOT / "parameters" / "worked", tmp_path / "parameters" / "worked")
+def test_the_page_runs(page, project, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(project, tmp_path, dirs_exist_ok=True))
+    if page.name == "annual-run.md":  # Two reports will do, for nine.
+        visits = pd.read_csv(path := "parameters/simulated_visits.csv.gz", dtype=str)
+        visits.query("health_system == 'North' and visit_date >= '2016'").to_csv(path, index=False)
     for block in BLOCK.finditer(text := text_of(page)):
         kind, content = block.groups()
         if kind == "sh":

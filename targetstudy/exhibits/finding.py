@@ -18,7 +18,7 @@ from targetstudy.results.rows import (
 )
 from targetstudy.results.tables import MASKED, MEANS, matching
 
-_MOST_FAILURES = 2
+_MOST_FAILURES = 3
 _DESCRIBES = "The finding describes a gap, and does not say why it is there."
 
 

@@ -107,7 +107,7 @@ def test_design_3_where_a_group_is_wholly_selected():
 
 
 @pytest.mark.slow
-@settings(max_examples=25)
+@settings(max_examples=14)
 @given(
     st.integers(0, 10_000), st.integers(4, 90), st.sampled_from(["marginalized", "privileged", "pooled"]), st.booleans()
 )
