@@ -1,5 +1,6 @@
 """Spreads a function over workers that share its arrays, and that stop at once when the caller does."""
 
+import gc
 import multiprocessing
 import multiprocessing.connection
 import os
@@ -10,6 +11,7 @@ import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any
 
 Work = Callable[[int, threading.Event], Any]
@@ -43,9 +45,7 @@ def in_order(work: Work, items: Iterable[int], jobs: int) -> Iterator[Any]:
     waiting: deque[Future[Any]] = deque()
     try:
         for item in items:
-            with warnings.catch_warnings():
-                # The children run NumPy alone, and take no lock that another of our threads could hold.
-                warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+            with _forking():
                 waiting.append(pool.submit(_run_inherited, item) if forks else pool.submit(work, item, stop))
             if len(waiting) > 2 * jobs:
                 yield waiting.popleft().result()
@@ -54,6 +54,21 @@ def in_order(work: Work, items: Iterable[int], jobs: int) -> Iterator[Any]:
     finally:
         stop.set()
         abandon(pool)
+
+
+@contextmanager
+def _forking() -> Iterator[None]:
+    """A child must never free what it inherits: a DuckDB connection would wait on threads that it lacks, and crash."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        with warnings.catch_warnings():
+            # The children run NumPy alone, and take no lock that another of our threads could hold.
+            warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+            yield
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 def abandon(pool: Executor) -> None:
@@ -80,6 +95,8 @@ def follow_parent() -> None:
 def _inherit(work: Work) -> None:
     global _inherited
     _inherited = work
+    gc.freeze()
+    gc.enable()
     follow_parent()
 
 

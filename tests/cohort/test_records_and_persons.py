@@ -64,6 +64,7 @@ def test_labels_name_coded_groups(named):
     assert said(study) == said(plain)
 
 
+@pytest.mark.slow
 def test_a_first_protocol_from_a_messy_file(tmp_path):
     frame = FRAME.rename(columns={"id": "Patient ID", "day": "VisitDate", "race": "Race: self-reported"})
     frame["VisitDate"] = frame.VisitDate.dt.strftime("%m/%d/%y")

@@ -10,7 +10,7 @@ import targetstudy
 
 @pytest.mark.parametrize("downstream", [True, False])
 @pytest.mark.parametrize("standard", ["marginalized", "privileged", "pooled"])
-@pytest.mark.parametrize("case", ["cells", "clinic"])
+@pytest.mark.parametrize("case", ["cells", pytest.param("clinic", marks=pytest.mark.slow)])
 def test_every_expected_mean(case, standard, downstream):
     expected = pd.read_csv(REFERENCE / f"{case}.expected.csv", dtype={"design": str})
     expected = expected[(expected.standard == standard) & (expected.downstream == downstream)]

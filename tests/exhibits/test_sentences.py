@@ -61,6 +61,7 @@ def test_the_finding_gives_the_headline_designs_numbers_and_whom_it_is_about():
     assert "who did not meet “Portal”" in finding
 
 
+@pytest.mark.slow
 def test_each_assumption_is_stated_once_with_the_designs_that_need_it():
     frame = FRAME.assign(y=FRAME.y.mask(FRAME.index % 50 == 0))
     study = run(protocol(designs=DESIGNS, non_allowable=[{"column": "poor", "label": "Low income"}]), frame)
@@ -94,6 +95,7 @@ def test_what_was_observed_is_kept_apart_from_what_is_standardized():
     )
 
 
+@pytest.mark.slow
 def test_the_largest_real_gap_leads_and_every_exhibit_keeps_its_name():
     frame = FRAME.assign(none=FRAME.site == "East", larger=FRAME.index % 10 < 3 + 3 * (FRAME.race == "Black"))
     study = run(protocol(outcomes=[{"name": name} for name in ("none", "y", "larger")]), frame, replicates=50)

@@ -56,6 +56,7 @@ def test_an_export_that_has_fewer_rows_than_it_says_is_refused(tmp_path):
         run(STUDY, tmp_path / "v.txt")
 
 
+@pytest.mark.slow
 def test_redcaps_repeating_rows_are_explained_and_the_advice_works(expected):
     fixed = FRAME.drop_duplicates("id")[["id", "race", "sex"]]
     rows = pd.concat([fixed, FRAME.drop(columns=["race", "sex"])])
@@ -255,6 +256,7 @@ def test_a_likely_code_for_missing_or_slip_is_a_warning_that_can_be_settled(tmp_
             run(with_data(**{key: [value]}), frame, replicates=0)
 
 
+@pytest.mark.slow
 def test_codes_for_missing_in_harder_places():
     for changes, data, words in [
         ({"id": FRAME.id.astype(str).mask(FRAME.id < 9, "Unknown")}, {}, 'id holds "Unknown"'),
@@ -285,6 +287,7 @@ def test_check_counts_its_warnings_and_says_sound_only_with_none(tmp_path):
     assert "no estimate for t at day 90" in outcome.err and "horizon" in outcome.err and '"?"' in outcome.err
 
 
+@pytest.mark.slow
 def test_every_stay_of_the_diabetes_file():
     mapping = {
         "title": "Readmission",

@@ -34,6 +34,7 @@ def test_the_far_tail_of_a_p_value_holds_with_few_events(size, risk):
         assert binom.pmf(np.arange(size + 1), size, risk)[p_values <= level].sum() <= level
 
 
+@pytest.mark.slow
 def test_an_interval_that_leaves_out_zero_is_not_enough_among_many():
     same = {f"same{n}": (100, 1000) for n in range(10)}
     frame = cells(base=(1000, 10_000), chance=(123, 1000), real=(170, 1000), good=(50, 1000), **same)

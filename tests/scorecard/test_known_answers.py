@@ -33,6 +33,7 @@ def test_the_reference_scorecard():
     )
 
 
+@pytest.mark.slow
 def test_every_diabetes_stay_is_counted():
     mapping = scorecard(
         data={
@@ -86,6 +87,7 @@ def test_counts_take_every_eligible_record_with_an_outcome_and_add_up(keep):
     ],
     ids=["weeks", "continuous", "design 2", "time to event"],
 )
+@pytest.mark.slow
 def test_each_comparison_is_its_study_run_alone(own):
     shared = {"privacy": UNMASKED, "bootstrap": {"replicates": 20}}
     stratifiers = [PAYER, {"column": "sex", "reference": "M"}]
@@ -114,6 +116,7 @@ def test_each_comparison_is_its_study_run_alone(own):
         assert row.crude_difference == pytest.approx(row.rate - rows.rate[reference])
 
 
+@pytest.mark.slow
 def test_one_command_gives_a_comparisons_own_study(tmp_path):
     frame = FRAME.assign(payer=FRAME.payer.map({"A": 1, "B": 2, "C": 3, "Declined": 9}).astype("Int64"))
     payer = {"column": "payer", "reference": "best", "unknown": [9], "labels": {1: "A/B", 2: "A/B", 3: "C"}}
@@ -155,6 +158,7 @@ def test_reliability_follows_the_standard_for_proportions():
     )
 
 
+@pytest.mark.slow
 def test_the_slope_index_is_the_weighted_line_through_the_standardized_means():
     frame = world(persons=3000, visits=1).assign(band=lambda frame: frame.age // 20)
     mapping = scorecard(

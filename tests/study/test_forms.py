@@ -94,6 +94,7 @@ def test_a_window_shows_its_own_gap_or_says_that_it_is_smoothed():
     assert "smoothed" in Report(thin).trend()._repr_markdown_().lower()
 
 
+@pytest.mark.slow
 def test_check_and_the_report_say_which_form_was_chosen(tmp_path):
     frame, mapping = world(persons=3000, years=2), protocol(windows={"unit": "month"})
     assert "24 categories" in succeed("check", write_study(tmp_path, mapping, frame)).out

@@ -10,6 +10,7 @@ FRAME = world(persons=2500)
 
 
 @pytest.mark.parametrize("estimator", ["gcomputation", "weighting"])
+@pytest.mark.slow
 def test_with_saturated_models_a_level_is_the_study_of_that_level_alone(estimator):
     keys = {
         "allowable": ["sex", "site"],

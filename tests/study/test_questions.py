@@ -64,6 +64,7 @@ def test_the_known_values():
 
 
 @pytest.mark.parametrize("levels", [2, 3])
+@pytest.mark.slow
 def test_an_intervention_gives_what_really_reassigning_the_target_does(levels):
     truth = referrals(1_500_000, 1, levels, fair=True).query("race == 'Black'").y.mean()
     found = pooled(run(protocol(**PLAIN, interventions=[REFERRAL]), referrals(150_000, 2, levels))).loc["1-if-referral"]
@@ -103,6 +104,7 @@ def test_with_a_linear_outcome_rank_and_replace_is_oaxaca_blinder():
     )
 
 
+@pytest.mark.slow
 def test_a_confounder_need_not_be_a_covariate_and_changes_no_other_estimate():
     frame, keys = world(), {"bootstrap": {"replicates": 20}}
     plain, asked = run(protocol(**keys), frame), run(protocol(definitions=[{"direct_effect": ["site"]}], **keys), frame)

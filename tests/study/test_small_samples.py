@@ -25,6 +25,7 @@ def test_a_level_that_the_standard_has_and_a_group_lacks_fails_overlap(interacti
     assert not np.isnan(one(study, "mean_marginalized").estimate)
 
 
+@pytest.mark.slow
 def test_a_level_that_only_the_other_group_has_is_harmless():
     frame = with_rare_sex(0, 3)
     frame.loc[frame.query("race == 'White' and portal == 0").index[:1], "sex"] = "U"
