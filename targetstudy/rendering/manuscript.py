@@ -64,4 +64,5 @@ def _output(output: Any, options: dict[str, Any]) -> str:
 
 def _fenced(content: str, kind: str = "") -> str:
     fence = "`" * max(3, max(map(len, re.findall(r"`+", content)), default=0) + 1)
-    return f"{fence}{kind}\n{content.strip()}\n{fence}"
+    lines = content.rstrip().lstrip("\n")  # A printed table's first line starts with spaces.
+    return f"{fence}{kind}\n{lines}\n{fence}"
