@@ -56,7 +56,12 @@ def patterns(codes: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, np.nda
         if low:
             pattern -= low
         most *= span
-    pattern, held = factorize(pattern)
-    example = np.empty(len(held), np.int64)
+    if not _is_dense(most, size):
+        pattern, held = factorize(pattern)
+        most = len(held)
+    example = np.full(most, -1)
     example[pattern] = np.arange(size)
-    return pattern.astype(np.int32), example
+    present = np.flatnonzero(example >= 0)
+    places = np.empty(most, np.int32)
+    places[present] = np.arange(len(present))
+    return places.take(pattern), example[present]

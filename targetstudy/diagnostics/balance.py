@@ -84,9 +84,9 @@ def level_by_level(analysis: Analysis, population: Population, design: str) -> I
             continue
         yield Imbalance(against, None, False, *comparer.over_levels(window))
         among = population.observed.mask
-        block = bands(window.astype(float), _TIME_BLOCKS, among)
+        block = bands(analysis.time, _TIME_BLOCKS, among)
         for coded in analysis.allowables if against == "standard" else analysis.covariates:
-            values, column = coded.variable.values, coded.covariate.column
+            values, column = coded.variable, coded.covariate.column
             exact = coded.is_categorical or coded.variable.is_discrete
             codes = coded.variable.codes if exact else bands(values, _BANDS, among)
             yield Imbalance(against, column, False, *comparer.over_levels(codes))

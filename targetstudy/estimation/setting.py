@@ -46,9 +46,9 @@ class Setting:
 
     def chance(self, terms: Terms, among: np.ndarray, event: np.ndarray, role: str) -> Formula:
         """P(event | among, terms). A chance and its complement share a fit, and a constant needs none."""
-        hits = event[among]
-        if hits.all() or not hits.any():
-            return float(hits.all())
-        if not hits[0]:
+        hits = event & among
+        if (always := np.array_equal(hits, among)) or not hits.any():
+            return float(always)
+        if not hits[among.argmax()]:
             return complement(self.chance(terms, among, ~event, role))
-        return Model(terms, self.records.rows(among), self.records.column(event & among), role=role)
+        return Model(terms, self.records.rows(among), self.records.column(hits), role=role)

@@ -40,6 +40,7 @@ class Status(Enum):
     UNRELIABLE = "unreliable: the rate is too imprecise to stand alone"
     WEIGHTED = "the rate is weighted, and the counts are not"
     AS_COUNTED = "the rate counts the events seen, and the comparison allows for those lost to follow-up"
+    OTHER_RECORDS = "some persons are compared at another record than is counted, as when their group changed"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 

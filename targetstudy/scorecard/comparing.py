@@ -35,7 +35,7 @@ class Compared:
 
 
 def compare(cohort: Cohort) -> Compared:
-    plan = Plan(Analysis(cohort), by_window=False)
+    plan = Plan(Analysis(cohort), in_full=False)
     tabulator, headline = Tabulator(plan, plan.estimate(1, lambda done: None)), plan.series[0]
     verdicts: list[Row] = []
     rows = {

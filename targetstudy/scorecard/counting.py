@@ -51,6 +51,10 @@ class Counted(Cohort):
     def _require_records(self, flow: Flow, design: str) -> None:
         """A measure with no records has no data, and stops nothing."""
 
+    def share_uncounted(self, rows: np.ndarray) -> float:
+        """Of some records, by their rows in the data."""
+        return float(np.isin(rows, self.frame["row"].to_numpy()[self.index], invert=True, kind="table").mean())
+
     def codes(self, stratifier: int) -> np.ndarray:
         return np.asarray(self.frame[f"stratifier {stratifier}"].to_numpy()[self.index])
 

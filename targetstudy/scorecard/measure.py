@@ -1,5 +1,6 @@
 """One measure's rows of the scorecard."""
 
+import gc
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -22,6 +23,7 @@ from targetstudy.scorecard.selection import MeasureSelection, first_columns
 from targetstudy.scorecard.studies import Studies
 
 # Each linearized interval is a score interval, so that needs no remark.
+_MOST_UNCOUNTED = 0.02
 _USUAL = (Status.CONSTANT, Status.FEW_EVENTS)
 
 
@@ -59,6 +61,7 @@ class MeasureRows:
                 entry.row["reference"] = levels.levels[reference].name
                 if code != reference and entry.row["status"] != NO_DATA:
                     self._compare(entry, stratifier, code, reference)
+                    gc.collect(1)  # A study's parts refer to each other, and would keep its arrays for long.
             yield entry
         yield self._counted(about | {"level": ALL}, -1)
 
@@ -103,7 +106,12 @@ class MeasureRows:
         if not counts[other, 0] or self.small[[own, other]].any():
             return
         try:
-            compared = compare(self.studies[stratifier].cohort(self.counted, [code, reference]))
+            cohort = self.studies[stratifier].cohort(self.counted, [code, reference])
+            compared = compare(cohort)
+            # A study picks each person's record among its own two levels, and the counts among all.
+            used = cohort.flow("1", cohort.measurements[0]).kept & cohort.observed(cohort.measurements[0])
+            if self.counted.share_uncounted(cohort.frame["row"].to_numpy()[used]) > _MOST_UNCOUNTED:
+                entry.notes += [Status.OTHER_RECORDS.note()] * (not hidden[[own, other]].any())
         except TooFewRecords as error:
             reason = str(error).partition(". ")[0].rstrip(".").replace("; ", ", ")
             compared = Compared({"difference": NO_NUMBERS | {"note": str(Status.UNDEFINED.note(reason))}})

@@ -9,7 +9,7 @@ from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.scorecard_extract import ScorecardExtract, about_measure
 from targetstudy.cohort.selection import Selection, Selector, matching_records
 from targetstudy.cohort.years import is_time
-from targetstudy.errors import TooFewRecords, listing
+from targetstudy.errors import TooFewRecords, listing, warn
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking.scorecard import small_cells, suppressed
 from targetstudy.masking.suppression import Columns, nested_blocks
@@ -71,7 +71,14 @@ class ScorecardSelector:
         """So that a scorecard made alone is masked as it would be in the batch."""
         sites = [name for name in self.protocol.parameters if not is_time(self.protocol, name)]
         given = [name for name in sites if name in parameters]
-        return given or [name for name in sites[:1] if (self.extract.parameters[name].codes >= 0).all()]
+        if sites and not given and (self.extract.parameters[sites[0]].codes < 0).any():
+            warn(
+                f"some records have no {sites[0]}. They are in this scorecard, but not in the total that --each "
+                f"{sites[0]} makes, so the two can be subtracted to give small counts. Publish only one of them, or "
+                f"give those records a {sites[0]} with coalesce()."
+            )
+            return []
+        return given or sites[:1]
 
     def _masked_together(
         self, shared: dict[str, str], across: list[str]

@@ -25,8 +25,9 @@ _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
 
 
 class Plan:
-    def __init__(self, analysis: Analysis, *, by_window: bool = True) -> None:
-        self.analysis, self.protocol, self._by_window = analysis, analysis.protocol, by_window
+    def __init__(self, analysis: Analysis, *, in_full: bool = True) -> None:
+        """Unless `in_full`, it leaves out the windows and the crude means, which no check needs."""
+        self.analysis, self.protocol, self._in_full = analysis, analysis.protocol, in_full
         self.series: list[Series] = []
         self.contrasts: list[Contrast] = []
         self.questions: list[Question] = []
@@ -65,7 +66,7 @@ class Plan:
                     key[0],
                     estimator,
                     variants.get(variant, AS_WRITTEN),
-                    by_window=self._by_window,
+                    by_window=self._in_full,
                 )
                 if key[0] == "1" and self.protocol.definitions and self.protocol.standard == "marginalized":
                     made[key] = with_explained(self.analysis, made[key])
@@ -80,7 +81,8 @@ class Plan:
                 self.contrasts.append(Contrast("direct_check", add(design, estimators[0]), checks[0]))
         headline = add(designs[0], estimators[0])
         self.contrasts.append(Contrast("stratification", headline, _by_stratification(self.analysis, headline)))
-        add("crude", "")
+        if self._in_full:
+            add("crude", "")
         for variant in variants:
             changed = add(designs[0], estimators[0], variant)
             self.contrasts.append(Contrast("sensitivity", changed, headline))

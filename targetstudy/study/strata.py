@@ -12,9 +12,9 @@ from targetstudy.study.forms import Split, is_uneven
 _MOST_BANDS = 64
 
 
-def bands(values: np.ndarray, count: int, among: np.ndarray) -> np.ndarray:
+def bands(values: np.ndarray | Variable, count: int, among: np.ndarray) -> np.ndarray:
     """Codes from 0 for about `count` bands of equal size `among` some records. Missing values come last."""
-    codes, held = factorize(values)
+    codes, held = values.factorized if isinstance(values, Variable) else factorize(values)
     below = np.cumsum(np.bincount(codes[among] + 1, minlength=len(held) + 1)[1:])
     if not len(held) or not below[-1]:
         return (codes < 0).astype(np.intp)
@@ -30,7 +30,7 @@ class Bands:
     """One variable, from its finest coding to its coarsest. Text is never coarsened."""
 
     def __init__(self, variable: Variable, split: Split, *, ordered: bool) -> None:
-        self._values, self._split, self._ordered = variable.values, split, ordered
+        self._values, self._split, self._ordered = variable, split, ordered
         self.codes = self._finest = variable.codes
         self.count = int(np.count_nonzero(np.bincount(self.codes[split.among])))
         if ordered and self.count > _MOST_BANDS and not variable.is_discrete:

@@ -183,3 +183,22 @@ def test_a_batch_of_studies_names_no_site_that_chance_could_explain():
 
     assert "worse in none of the 20" in summary(0.045) and "S0" not in summary(0.045)
     assert "worse in 1 of the 20" in summary(0.09) and "clearly above the rest in S0" in summary(0.09)
+
+
+def test_a_comparison_says_when_it_rests_on_other_records_than_the_counts():
+    frame, mapping = world(persons=600, visits=3), scorecard(stratifiers=["payer"], allowable=[], privacy=UNMASKED)
+    payers = np.array(["A", "B", "C"])
+    steady = run(mapping, frame.assign(payer=payers[pd.factorize(frame.id)[0] % 3])).estimates
+    moving = run(mapping, frame.assign(payer=payers[np.arange(len(frame)) % 3])).estimates
+    compared = steady.dropna(subset="difference")
+    np.testing.assert_allclose(compared.difference, compared.crude_difference)
+    assert not steady.note.str.contains("another record").any()
+    assert moving.dropna(subset="difference").note.str.contains("another record").tolist() == [True, True]
+
+
+def test_records_with_no_site_are_counted_with_a_warning_that_the_batch_leaves_them_out():
+    frame = world(visits=1)
+    frame["site"] = np.where(np.arange(len(frame)) < 4, None, "North")
+    with pytest.warns(StudyWarning, match="some records have no site.*Publish only one"):
+        rows = run(scorecard(parameters={"site": "site"}), frame).estimates
+    assert set(rows.query("level == 'All'").denominator) == {len(frame)}
