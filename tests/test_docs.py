@@ -37,7 +37,8 @@ def run_command(line):
         os.chdir(arguments[0])
         hurry(Path.cwd())
     elif program == "targetstudy":
-        succeed(*arguments)
+        # Other tests make every format.
+        succeed(*("html" if one == "html,pdf" else one for one in arguments))
     else:
         subprocess.run([sys.executable, "-m", program, *arguments], check=True, capture_output=True)
 

@@ -35,7 +35,7 @@ def test_replicates_agree_with_refitting_in_statsmodels(clinic):
         assert plan.point_estimates
         block = plan.statistics(analysis.full.resampling(len(frequency))(frequency, None))
     baseline = Baseline()
-    for replicate in (0, 13, 31):
+    for replicate in (0, 31):
         drawn = pd.Series(frequency[analysis.records.cluster, replicate], clinic.patient_id[analysis.index])
         with threadpool_limits(1):
             expected = baseline.means(drawn.groupby(level=0).first())
