@@ -6,13 +6,16 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 
 # pip compiles nothing above, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint
+.PHONY: demo test test-all quick lint
 
 demo: .venv/installed
 	$(BIN)/targetstudy demo --out out/demo --to html,pdf,docx
 	$(BIN)/targetstudy demo --scorecard --out out/scorecard --to html,pdf,docx
 
 test: .venv/installed-dev
+	$(PYTEST) --dist loadfile --no-loadscope-reorder -m "not lengthy"
+
+test-all: .venv/installed-dev
 	$(PYTEST) --dist loadfile --no-loadscope-reorder
 
 quick: .venv/installed-dev

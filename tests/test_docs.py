@@ -19,6 +19,7 @@ from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.thresholds import Diagnostics
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+LENGTHY = ("annual-run", "documents", "reviewing", "validation")
 BLOCK = re.compile(r"^```(sh|python|yaml)\n(.*?)^```", re.S | re.M)
 
 
@@ -52,7 +53,14 @@ def project(tmp_path_factory):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [page for page in PAGES if BLOCK.search(text_of(page))], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[pytest.mark.lengthy] * (page.stem in LENGTHY))
+        for page in PAGES
+        if BLOCK.search(text_of(page))
+    ],
+)
 def test_the_page_runs(page, project, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(project, tmp_path, dirs_exist_ok=True))
     if page.name == "annual-run.md":  # Two reports will do, for nine.

@@ -63,6 +63,7 @@ def test_init_and_simulate_overwrite_nothing_of_the_users(tmp_path):
 
 
 @pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_example_recovers_its_true_disparities_and_they_differ_by_design():
     truth = true_disparities("North", 2016).set_index("design").difference
     records = visit_records(240_000, seed=4).query("health_system == 'North' and visit_date.dt.year == 2016")

@@ -147,6 +147,7 @@ def wait_for(condition, process):
         time.sleep(0.02)
 
 
+@pytest.mark.lengthy
 def test_after_a_real_kill_the_same_command_finishes_only_what_is_missing(batch, tmp_path):
     study, out = write_study(tmp_path, STUDY, FRAME), tmp_path / "out"
     out.mkdir()

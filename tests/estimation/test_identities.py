@@ -44,6 +44,7 @@ def test_order_of_rows_changes_nothing(seed, has_person):
 @pytest.mark.slow
 @few
 @given(seeds, st.booleans())
+@pytest.mark.lengthy
 def test_spelling_of_labels_changes_nothing(seed, has_person):
     frame = world(seed)
     mapping = protocol(
@@ -58,6 +59,7 @@ def test_spelling_of_labels_changes_nothing(seed, has_person):
 @given(
     seeds, st.sampled_from([1e-9, 12, 365.25, 1e9]), st.sampled_from([0, 1e5]), st.sampled_from(["linear", "spline"])
 )
+@pytest.mark.lengthy
 def test_units_of_a_covariate_change_nothing(seed, factor, shift, form):
     frame, mapping = world(seed), protocol(**ALL, allowable=[{"column": "age", "form": form}, "sex"])
     assert_same_numbers(run(mapping, frame), run(mapping, frame.assign(age=(frame.age + shift) * factor)), atol=1e-7)

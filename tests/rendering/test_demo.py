@@ -55,6 +55,7 @@ def test_it_is_accessible_and_fits_the_screen(bundle, width):
         assert (contents["x"] + contents["width"] <= text["x"]) == (width > 1100)
 
 
+@pytest.mark.lengthy
 def test_the_logo_and_colour_are_in_every_format_and_travel_with_the_bundle(bundle):
     page = (bundle / "report.html").read_text(encoding="utf-8")
     accent = re.search(r"--accent: #(\w+); --band: #ffcc00", page)[1]

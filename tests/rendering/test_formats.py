@@ -152,6 +152,7 @@ def test_word_has_native_tables_pictures_and_working_references(bundle):
     )
 
 
+@pytest.mark.lengthy
 def test_no_text_in_a_figure_overlaps_other_text_or_runs_off_it():
     mapping, frame = awkward()
     mapping["groups"]["marginalized"] = mapping["groups"]["marginalized"][::-1]

@@ -51,6 +51,7 @@ def test_the_engine_gets_every_setting_and_so_does_the_plain_command(project):
         assert all((project / f"reports/{name}.{kind}").exists() for kind in ("html", "pdf", "docx"))
 
 
+@pytest.mark.lengthy
 def test_the_users_settings_and_pictures_are_used_and_an_older_project_gains_ours(project):
     shutil.rmtree(project / "reports/quarto")
     theirs = {

@@ -112,6 +112,7 @@ def test_design_3_where_a_group_is_wholly_selected():
 @given(
     st.integers(0, 10_000), st.integers(4, 90), st.sampled_from(["marginalized", "privileged", "pooled"]), st.booleans()
 )
+@pytest.mark.lengthy
 def test_tiny_studies_never_crash_and_explain_every_gap(seed, persons, standard, saturated):
     outcomes = [
         {"name": "y", "threshold": 0.01},
