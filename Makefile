@@ -6,7 +6,7 @@ PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --quiet --numprocesses 
 # pip compiles nothing above, so Python must be free to keep what it compiles.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all quick lint
+.PHONY: demo test test-lengthy test-all quick lint
 
 demo: .venv/installed
 	$(BIN)/targetstudy demo --out out/demo --to html,pdf,docx
@@ -14,6 +14,9 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(PYTEST) --dist loadfile --no-loadscope-reorder -m "not lengthy"
+
+test-lengthy: .venv/installed-dev
+	$(PYTEST) -m lengthy
 
 test-all: .venv/installed-dev
 	$(PYTEST) --dist loadfile --no-loadscope-reorder

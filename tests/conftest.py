@@ -7,7 +7,7 @@ from hypothesis import HealthCheck, Phase, settings
 
 settings.register_profile(
     "quick",
-    max_examples=6,
+    max_examples=12,
     derandomize=True,
     deadline=None,
     database=None,

@@ -38,8 +38,7 @@ def run_command(line):
         os.chdir(arguments[0])
         hurry(Path.cwd())
     elif program == "targetstudy":
-        # Other tests make every format.
-        succeed(*("html" if one == "html,pdf" else one for one in arguments))
+        succeed(*arguments)
     else:
         subprocess.run([sys.executable, "-m", program, *arguments], check=True, capture_output=True)
 

@@ -35,7 +35,7 @@ def test_replicates_agree_with_refitting_in_statsmodels(clinic):
         assert plan.point_estimates
         block = plan.statistics(analysis.full.resampling(len(frequency))(frequency, None))
     baseline = Baseline()
-    for replicate in (0, 31):
+    for replicate in (0, 13, 31):
         drawn = pd.Series(frequency[analysis.records.cluster, replicate], clinic.patient_id[analysis.index])
         with threadpool_limits(1):
             expected = baseline.means(drawn.groupby(level=0).first())
@@ -154,7 +154,9 @@ def test_help_imports_nothing_heavy():
 @pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="workers are processes only on Linux")
 def test_ctrl_c_stops_the_workers():
-    process = start("estimate", REFERENCE / "clinic.yml", "--replicates", 100_000, "--jobs", 2, start_new_session=True)
+    # A shell's background jobs ignore SIGINT, and so would whatever they start.
+    as_on_a_terminal = {"start_new_session": True, "preexec_fn": lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)}
+    process = start("estimate", REFERENCE / "clinic.yml", "--replicates", 100_000, "--jobs", 2, **as_on_a_terminal)
     while len(children := psutil.Process(process.pid).children()) < 2:
         assert process.poll() is None
         time.sleep(0.1)

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 seeds = st.integers(0, 10_000)
 standards = st.sampled_from(["marginalized", "privileged", "pooled", {"where": "site = 'East'"}])
-few = settings(max_examples=3)
+few = settings(max_examples=5)
 ALL = {"designs": DESIGNS, "estimators": ["gcomputation", "weighting", "doubly_robust"], "privacy": UNMASKED}
 
 

@@ -45,7 +45,7 @@ def test_clinic_counts():
 @pytest.mark.slow
 def test_clinic_standard_errors():
     expected = pd.read_csv(REFERENCE / "clinic.se.csv", dtype={"design": str}).set_index(["design", "estimator"])
-    found = pooled(run(reference_protocol("clinic"), replicates=500), "se").difference
+    found = pooled(run(reference_protocol("clinic"), replicates=1000), "se").difference
     np.testing.assert_allclose(found[expected.index], expected.se_difference, rtol=0.12)
 
 

@@ -48,7 +48,7 @@ def published(frame):
 
 
 @pytest.mark.slow
-@settings(max_examples=6)
+@settings(max_examples=12)
 @given(st.integers(0, 10_000), st.integers(1, 4))
 def test_no_suppressed_cell_can_be_recovered_from_a_batch(seed, sites):
     frame = records(seed, sites)

@@ -108,7 +108,7 @@ def test_design_3_where_a_group_is_wholly_selected():
 
 
 @pytest.mark.slow
-@settings(max_examples=10)
+@settings(max_examples=40)
 @given(
     st.integers(0, 10_000), st.integers(4, 90), st.sampled_from(["marginalized", "privileged", "pooled"]), st.booleans()
 )
