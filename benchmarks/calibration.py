@@ -7,7 +7,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from measuring import machine
+from measuring import machine, own_seed
 from worlds import EFFECT, WORLDS
 
 import targetstudy
@@ -17,7 +17,7 @@ STUDIES = {100: 200, 400: 100, 2_000: 80, 20_000: 25}
 
 
 def one_study(name, persons, effect, replicates, seed):
-    world = WORLDS[name]
+    world, seed = WORLDS[name], own_seed(f"{name}, {persons}, {effect}, {seed}")
     protocol = targetstudy.Protocol.from_dict(world.protocol(bootstrap={"replicates": replicates, "seed": seed}))
     study = targetstudy.run(protocol, world.records(seed, persons, effect), jobs=1)
     headline = study.estimates.query("window == 'all' and measure == 'difference'").iloc[0]

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from measuring import machine
+from measuring import machine, own_seed
 from scipy.special import expit
 
 import targetstudy
@@ -25,7 +25,7 @@ PROTOCOL = {
 
 def errors(seed, wrong):
     """Hardship is alike in both groups, so under every design the true difference is 1."""
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng([own_seed(wrong), seed])
     x, poor = rng.integers(-2, 3, RECORDS), rng.integers(0, 2, RECORDS)
     bend = x**2 - 2
     black = rng.random(RECORDS) < expit(0.7 * x + 0.4 * bend * (wrong == "weight models"))

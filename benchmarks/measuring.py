@@ -5,6 +5,7 @@ import platform
 import subprocess
 import sys
 import time
+import zlib
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -28,6 +29,11 @@ def machine():
     print(
         f"targetstudy {__version__}, Python {platform.python_version()}, {platform.machine()}, {os.cpu_count()} cores\n"
     )
+
+
+def own_seed(name):
+    """So that no two worlds share their draws, and with them their luck."""
+    return zlib.crc32(name.encode())
 
 
 def command(*arguments, watch_memory=False, checkout=None):

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measuring import machine
+from measuring import machine, own_seed
 from scipy.special import expit
 
 import targetstudy
@@ -102,8 +102,7 @@ def main():
     with ProcessPoolExecutor(options.jobs) as pool:
 
         def show(title, work, count):
-            # Each line has seeds of its own, so that they do not share their luck.
-            seeds = [[sum(map(ord, title)), n] for n in range(round(count * options.scale))]
+            seeds = [[own_seed(title), n] for n in range(round(count * options.scale))]
             found = pd.Series(pool.map(work, seeds, chunksize=5), dtype=float)
             print(f"{title}: {found.mean():.1%} ± {found.sem():.1%} of {found.count()}", flush=True)
 
