@@ -1,10 +1,10 @@
 """Intervals and tests from estimates and their standard errors. Nothing here sees a record."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import compress
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.special import betaincinv, ndtr, stdtr
@@ -66,27 +66,72 @@ def ratio_interval(first: Bounded, second: Bounded, r: np.ndarray | float = 0) -
     return Bounded(first.estimate / second.estimate, lower, root / np.where(a > 0, a, np.nan))
 
 
+class Uncertain(Protocol):
+    @property
+    def estimate(self) -> float: ...
+
+    def reach(self, z: float, side: int) -> float:
+        """How far the bound of `z` standard errors lies above the estimate (a `side` of 1) or below it (−1)."""
+
+
 @dataclass(frozen=True)
 class Rate:
+    """A proportion, with Korn and Graubard's bounds."""
+
     estimate: float
     size: float
     """Effective."""
 
     def reach(self, z: float, side: int) -> float:
-        """How far Korn and Graubard's bound lies on one side."""
         return side * (korn_graubard(self.estimate, self.size, 1 - 2 * ndtr(-z))[side > 0] - self.estimate)
 
 
-def rates_p_value(first: Rate, second: Rate, r: float, freedom: float = math.inf) -> float:
+@dataclass(frozen=True)
+class Normal:
+    """A mean, with bounds that are alike on both sides."""
+
+    estimate: float
+    error: float
+    error_at_pooled_spread: float
+    """Were its values to vary as those of both groups do."""
+
+    def reach(self, z: float, side: int) -> float:
+        return z * self.error
+
+
+@dataclass(frozen=True)
+class Bias:
+    """A part of an estimate that may not be real, and that part's standard error."""
+
+    size: float = 0
+    error: float = 0
+
+
+NO_BIAS = Bias()
+
+
+def rates_p_value(
+    first: Uncertain, second: Uncertain, r: float, freedom: float = math.inf, bias: Bias = NO_BIAS
+) -> float:
     """The level at which the difference's interval would just reach zero.
 
     Among hundreds of comparisons the far tails decide, and there a few events make Wilson's bound too near.
     """
     high, low = (first, second) if first.estimate > second.estimate else (second, first)
+
+    def reach(z: float) -> float:
+        down, up = high.reach(z, -1), low.reach(z, 1)
+        return math.sqrt(max(down**2 + up**2 - 2 * r * down * up, 0))
+
+    return p_value_by_reach(high.estimate - low.estimate, reach, freedom, bias)
+
+
+def p_value_by_reach(size: float, reach: Callable[[float], float], freedom: float, bias: Bias = NO_BIAS) -> float:
+    """For an estimate of some `size`, given how far toward zero its bound of z standard errors lies."""
     near, far = 0.0, _FURTHEST_ERRORS
     for _ in range(14):
-        down, up = high.reach(z := (near + far) / 2, -1), low.reach(z, 1)
-        is_clear = (high.estimate - low.estimate) ** 2 > down**2 + up**2 - 2 * r * down * up
+        z = (near + far) / 2
+        is_clear = size - bias.size > math.hypot(reach(z), z * bias.error)
         near, far = (z, far) if is_clear else (near, z)
     return t_p_value(near, freedom)
 

@@ -96,6 +96,11 @@ def code_levels(
     reference = None if wanted == BEST else listed[wanted] if wanted else largest
     if reference in unknown:
         raise StudyError(f'has the reference "{wanted}", which is not a known level. Name another.')
+    if not wanted and largest and sum(key not in unknown for key in keys if key) > 1:
+        warn(
+            f"the stratifier {stratifier.column} names no reference, so its groups are compared with the largest, "
+            f'"{names[largest]}". That may be the one that fares worst. Name the most advantaged as its reference.'
+        )
     places = {key: place for place, key in enumerate(keys)}
     coded = [np.array([*(places.get(key, NO_LEVEL) for key in own), NO_LEVEL], np.int8)[codes] for own, codes in read]
     return Levels(stratifier, levels, None if reference is None else places[reference]), coded

@@ -1,6 +1,6 @@
 """Standardized differences, before and after weighting."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,8 @@ from scipy.special import chdtri, ndtr
 
 from targetstudy.codes import patterns
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
-from targetstudy.estimation.formulas import Formula
+from targetstudy.estimation.formulas import Covered, Formula, product
+from targetstudy.estimation.interventions import TargetLevel
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.covariates import shows_a_few
@@ -87,12 +88,34 @@ def level_by_level(analysis: Analysis, population: Population, design: str) -> I
         block = bands(analysis.time, _TIME_BLOCKS, among)
         for coded in analysis.allowables if against == "standard" else analysis.covariates:
             values, column = coded.variable, coded.covariate.column
-            exact = coded.is_categorical or coded.variable.is_discrete
-            codes = coded.variable.codes if exact else bands(values, _BANDS, among)
+            codes = _levels_of(coded, among)
             yield Imbalance(against, column, False, *comparer.over_levels(codes))
             if block[among].any():
                 coarse = codes if coded.is_categorical else bands(values, 3, among)
                 yield Imbalance(against, column, True, *comparer.over_levels(patterns([block, coarse], len(block))[0]))
+
+
+def across_target(analysis: Analysis, population: Population, levels: Sequence[TargetLevel]) -> Iterator[Imbalance]:
+    """Those who have each level of a target, as weighted, against all those who would be given it."""
+    for level in levels:
+        having = analysis.records.rows(population.inner.mask & level.has)
+        if level.given == 0.0 or not len(having):
+            continue
+        # Those with nobody like them at the level are the target check's concern.
+        like_some = Covered(population.setting.all_terms, having)
+        wanted = product(population.inner_weight, level.given, like_some)
+        sides = [(having, 1.0), (having, product(wanted, over=(level.as_it_is,))), (population.inner, wanted)]
+        comparer = _Comparer(analysis, sides)
+        yield Imbalance("target", None, False, *comparer.over_levels(analysis.records.window))
+        for coded in analysis.covariates:
+            codes = _levels_of(coded, population.inner.mask)
+            yield Imbalance("target", coded.covariate.column, False, *comparer.over_levels(codes))
+
+
+def _levels_of(coded: CodedCovariate, among: np.ndarray) -> np.ndarray:
+    if coded.is_categorical or coded.variable.is_discrete:
+        return coded.variable.codes
+    return bands(coded.variable, _BANDS, among)
 
 
 def _comparers(analysis: Analysis, population: Population, design: str) -> Iterator[tuple[str, "_Comparer"]]:

@@ -25,17 +25,30 @@ def unknown_group(cohort: Cohort) -> Finding:
     return verdict, words + " Those who have one may not be like the rest." * (verdict != FINE)
 
 
-def missing_values(cohort: Cohort, series: Series, code: int) -> Finding:
+def share_missing(cohort: Cohort, series: Series, code: int) -> float:
     """Records that lack a value count, whether they were dropped, weighted for or given a category."""
-    own = cohort.flow(series.design, series.measurement).reaching("complete") & (cohort.group == code)
+    own = _before_any_lack(cohort, series, code)
     lacks = np.zeros(len(own), bool)
     for covariate in cohort.needed_covariates(series.design):
         lacks |= cohort.lacks(covariate)
     lacks_outcome = lacks | ~cohort.observed(series.measurement)
-    share = max(_share(lacks, own), _share(lacks_outcome, own & cohort.enrolled))
+    return max(_share(lacks, own), _share(lacks_outcome, own & cohort.enrolled))
+
+
+def _before_any_lack(cohort: Cohort, series: Series, code: int) -> np.ndarray:
+    return np.asarray(cohort.flow(series.design, series.measurement).reaching("complete") & (cohort.group == code))
+
+
+def missing_values(cohort: Cohort, series: Series, code: int) -> Finding:
+    own, share = _before_any_lack(cohort, series, code), share_missing(cohort, series, code)
     predicate = "{}’s records lack a value that the design uses"
     persons = count_distinct(cohort.person[own & cohort.enrolled])
     return graded_share(share, cohort.protocol.diagnostics.missing, predicate, cohort.groups[code], persons)
+
+
+def share_dropped(cohort: Cohort, series: Series, code: int) -> float:
+    flow = cohort.flow(series.design, series.measurement)
+    return _share(~flow.kept, flow.reaching("windows") & cohort.enrolled & (cohort.group == code))
 
 
 def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
@@ -43,7 +56,7 @@ def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
     flow, levels = cohort.flow(series.design, series.measurement), cohort.protocol.diagnostics.windows
     enrolled = flow.reaching("windows") & cohort.enrolled
     own = enrolled & (cohort.group == code)
-    share = _share(~flow.kept, own)
+    share = share_dropped(cohort, series, code)
     predicate = "{}’s enrolled records lie in windows that were dropped"
     verdict, words = graded_share(share, levels, predicate, cohort.groups[code])
     if verdict != FAILS:
@@ -64,9 +77,13 @@ def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
     return CAUTION, f"{words} They are thin: a longer windows.unit would keep more."
 
 
-def lost_follow_up(analysis: Analysis, series: Series, side: int, group: str) -> Finding:
+def share_lost(analysis: Analysis, series: Series, side: int) -> float:
     outcome, index = analysis.outcome(series.measurement, series.horizon), series.populations[side].observed.index
     assert isinstance(outcome, Risk)
-    share = float(is_lost(outcome.time.values[index], outcome.status.values[index], outcome.horizon).mean())
+    return float(is_lost(outcome.time.values[index], outcome.status.values[index], outcome.horizon).mean())
+
+
+def lost_follow_up(analysis: Analysis, series: Series, side: int, group: str) -> Finding:
+    share, records = share_lost(analysis, series, side), len(series.populations[side].observed)
     predicate = f"{{}}’s records are lost to follow-up before day {series.horizon}"
-    return graded_share(share, analysis.protocol.diagnostics.follow_up, predicate, group, len(index))
+    return graded_share(share, analysis.protocol.diagnostics.follow_up, predicate, group, records)

@@ -7,6 +7,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from targetstudy.corrections import Correction
 from targetstudy.diagnostics import balance, completeness, support
 from targetstudy.diagnostics.contrasts import SUBJECTS, check_contrast
 from targetstudy.diagnostics.questions import check_question, e_values
@@ -27,6 +28,7 @@ from targetstudy.estimation.formulas import Formula, Model
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking import diagnostics as shown
+from targetstudy.masking.covariates import may_name
 from targetstudy.masking.diagnostics import MOST_FAILED, failures
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.results.tables import Row
@@ -38,6 +40,8 @@ from targetstudy.study.weights import weights
 _FEW_REPLICATES = 200
 # In a smaller group a common level is often held by two or three, and lost from resamples: imprecision, not a fault.
 _FEW_PERSONS = 50
+# Uneven weights that leave this many persons, in effect, cost precision alone, and the interval shows that.
+_AMPLE_SIZE, _LEAST_SIZE = 100, 30
 # These reach 0 or 1 by design, as where nobody in a window is lost, and do no harm there.
 _MAY_SEPARATE = ("smoothing", "standard", "censoring", "missing outcome")
 
@@ -115,7 +119,8 @@ class Diagnostician:
     def _gap_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:
         population = series.populations[side]
         group = self.analysis.cohort.groups[(series.group, -1)[side]]
-        reason = gap_reason(self.analysis, population, [gap for gap in population.gaps if gap.kind in kinds], group)
+        gaps = [gap for gap in population.gaps if gap.kind in kinds]
+        reason = gap_reason(self.analysis, population, gaps, group, may_name)
         return (FAILS, f"No estimate is given: {reason}.") if reason else None
 
     def _distribution(self, series: Series, chance: Formula, rows: Rows) -> Row:
@@ -191,8 +196,21 @@ class Diagnostician:
         verdict, threshold = grade(abs(found.mean - 1) - CHANCE_ERRORS * found.error, self.levels.weight_mean)
         off = (verdict, f"The {here['group']} group’s weights average over {threshold:g} away from 1.")
         predicate = "{}’s sample size is lost to uneven weights"
-        uneven = worst([off, graded_share(max(1 - found.kept, 0), self.levels.weight_loss, predicate, here["group"])])
+        verdict, words = graded_share(max(1 - found.kept, 0), self.levels.weight_loss, predicate, here["group"])
+        uneven = worst([off, (self._by_effective_size(verdict, series, population), words)])
         return (FINE, "The weights average close to 1, and no few records dominate.") if uneven[0] == FINE else uneven
+
+    def _by_effective_size(self, verdict: str, series: Series, population: Population) -> str:
+        """A large reference loses most of its size to a small group's weights, and can still have all that it needs."""
+        if verdict == FINE:
+            return FINE
+        size = self._weights(population).persons
+        other = next(one for one in series.populations if one is not population)
+        if size >= min(_AMPLE_SIZE, max(self.tabulator.effective_persons(other), _LEAST_SIZE)):
+            eased = FINE
+        else:
+            eased = CAUTION if size >= _LEAST_SIZE else verdict
+        return eased if eased != verdict and Correction.CAUTIONS.applies() else verdict
 
     def _check_influence(self, series: Series) -> Finding:
         if self.tabulator.disclosure.hides(series):
@@ -201,6 +219,11 @@ class Diagnostician:
             return UNCHECKED, "The estimate is undefined."
         outcomes = [self.tabulator.events.values(series, one.observed) for one in series.populations]
         few, share = support.influence(self.analysis, series.populations, outcomes)
+        if series.measurement.outcome.is_proportion and share > self.levels.influence.caution:
+            # A rare outcome's variance always comes from its few events. That is no fault unless they weigh more, too.
+            by_weight = support.influence(self.analysis, series.populations, None)[1]
+            if by_weight <= self.levels.influence.caution and Correction.CAUTIONS.applies():
+                return FINE, "No few records carry much of the weight."
         unit = "person" if self.plan.protocol.data.person else "record"
         who = f"its {few} most influential {unit}s" if few > 1 else f"its most influential {unit}"
         verdict, words = graded_share(share, self.levels.influence, f"the difference’s variance comes from {who}")
@@ -208,19 +231,20 @@ class Diagnostician:
 
     def _check_models(self, family: list[Series], about: Row) -> Finding:
         models = dict.fromkeys(model for series in family for mean in series.means for model in _models_in(mean))
-        fits = [(model.role, self.analysis.full.fit(model)) for model in models]
-        failed = [role for role, fit in fits if not fit.converged]
-        separated = [role for role, fit in fits if fit.separated and role not in _MAY_SEPARATE]
+        fits = {model: self.analysis.full.fit(model) for model in models}
+        failed = [model.role for model, fit in fits.items() if not fit.converged]
+        separated = [model for model, fit in fits.items() if fit.separated and model.role not in _MAY_SEPARATE]
         counts = {"models": len(fits), "not_converged": len(failed), "separated": len(separated)}
         lost = shown.failed_replicates(self.plan.protocol, self._failed_replicates(family))
         self.tables["models"].append(about | counts | {"replicates_failed": lost})
         if failed:
             return FAILS, f"The {failed[0]} model did not converge."
-        if separated:
-            return (
-                CAUTION,
-                f"The {separated[0]} model gives some records a probability of 0 or 1 (separation).",
-            )
+        for model in separated:
+            if support.is_mostly_separated(self.analysis, model) or not Correction.CAUTIONS.applies():
+                return (
+                    CAUTION,
+                    f"The {model.role} model predicts most of its rarer responses with certainty (separation).",
+                )
         return FINE, "Every model converged."
 
     def _failed_replicates(self, family: list[Series]) -> int | None:

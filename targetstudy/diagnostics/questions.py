@@ -5,11 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from targetstudy.diagnostics import support
+from targetstudy.corrections import Correction
+from targetstudy.diagnostics import balance, support
 from targetstudy.diagnostics.contrasts import check_contrast
 from targetstudy.diagnostics.counterparts import is_beyond_chance, without_counterpart
-from targetstudy.diagnostics.verdicts import FAILS, Finding, graded_share
+from targetstudy.diagnostics.verdicts import FAILS, FINE, Finding, grade, graded_share
 from targetstudy.estimation.formulas import Formula
+from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.results.tables import Row, number
 from targetstudy.study.gaps import undefined_reason
@@ -32,7 +34,7 @@ def check_question(tabulator: Tabulator, question: Question) -> Iterator[tuple[s
     if sides:
         yield (
             "target" if question.levels else "overlap",
-            (FAILS, f"No estimate is given: {undefined_reason(analysis, first, sides[0])}."),
+            (FAILS, f"No estimate is given: {undefined_reason(analysis, first, sides[0], may_name)}."),
         )
         return
     if question.levels:
@@ -46,6 +48,8 @@ def check_question(tabulator: Tabulator, question: Question) -> Iterator[tuple[s
                 analysis.cohort.groups[first.group],
             ),
         )
+        if Correction.TARGETS.applies():
+            yield "balance", _check_balance(tabulator, question)
     elif question.asked.name != "duan_marginal":
         covariates = (
             analysis.covariates + analysis.confounders
@@ -66,6 +70,21 @@ def check_question(tabulator: Tabulator, question: Question) -> Iterator[tuple[s
     for contrast in tabulator.plan.contrasts:
         if contrast.first is first:
             yield "agreement", check_contrast(tabulator, contrast)
+
+
+def _check_balance(tabulator: Tabulator, question: Question) -> Finding:
+    """What is left unbalanced between a target's levels would be taken for its effect."""
+    analysis, own = tabulator.analysis, question.series[0].populations[0]
+    largest = max(balance.across_target(analysis, own, question.levels), key=lambda one: one.at_least)
+    verdict, threshold = grade(largest.at_least, analysis.protocol.diagnostics.balance)
+    if verdict == FINE:
+        return FINE, f"Across the target’s levels, no standardized difference is clearly over {threshold:g}."
+    titles = {covariate.column: covariate.in_sentence for covariate in analysis.protocol.covariates}
+    return verdict, (
+        f"After weighting, the target’s levels differ on {titles.get(largest.variable or '', 'calendar time')} by over "
+        f"{threshold:g} standard deviations, so its effect may be taken for the target’s. Give it form: categories if "
+        "it is a code, or else more knots."
+    )
 
 
 def _values(tabulator: Tabulator, question: Question, formula: Formula) -> np.ndarray:

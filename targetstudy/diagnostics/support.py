@@ -7,13 +7,14 @@ import numpy as np
 
 from targetstudy.codes import factorize
 from targetstudy.diagnostics.counterparts import Uncovered, as_persons, is_beyond_chance, without_counterpart
-from targetstudy.estimation.formulas import Formula
+from targetstudy.estimation.formulas import Formula, Model
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.study.analysis import Analysis
 
 LEAST_CHANCE = 0.02
 _MOST_FEW = 10
+_CERTAIN = 0.9999
 
 
 @dataclass(frozen=True)
@@ -45,17 +46,34 @@ def beyond_positivity(analysis: Analysis, population: Population) -> Share:
     return _share(analysis, Uncovered(marked, found.where), population.inner_weight, inner)
 
 
-def influence(analysis: Analysis, pair: Sequence[Population], outcomes: Sequence[np.ndarray]) -> tuple[int, float]:
-    """A few persons, and their share of the variance of the difference in weighted means."""
+def influence(
+    analysis: Analysis, pair: Sequence[Population], outcomes: Sequence[np.ndarray] | None
+) -> tuple[int, float]:
+    """A few persons, and their share of the variance of the difference in weighted means.
+
+    With no `outcomes`, the share that their weights alone would give them.
+    """
     parts = []
-    for sign, population, values in zip((1, -1), pair, outcomes, strict=True):
+    for side, (sign, population) in enumerate(zip((1, -1), pair, strict=True)):
         weight = analysis.full.weighted(population.weight, population.observed)[:, 0]
         weight = weight / weight.sum()
-        parts.append(sign * weight * (values - weight @ values))
+        residuals = outcomes[side] - weight @ outcomes[side] if outcomes else 1
+        parts.append(sign * weight * residuals)
     person = factorize(analysis.person[np.concatenate([one.observed.index for one in pair])])[0]
     squares = np.sort(np.bincount(person, np.concatenate(parts)) ** 2)
     few = int(np.clip(len(squares) // 50, 1, _MOST_FEW))
     return few, min(float(squares[-few:].sum() / squares.sum()), 1) if squares.sum() > 1e-24 else 0
+
+
+def is_mostly_separated(analysis: Analysis, model: Model) -> bool:
+    """Whether it predicts most of its rarer response with certainty.
+
+    A level with no events is predicted so too. But any sound study of a rare outcome has one, and it does no harm.
+    """
+    fitted, response = (analysis.full.per_record(formula, model.rows) for formula in (model, model.response))
+    if response.mean() > 0.5:
+        fitted, response = 1 - fitted, 1 - response
+    return bool(response[fitted > _CERTAIN].sum() > response.sum() / 2)
 
 
 def _share(analysis: Analysis, found: Uncovered, weight: Formula, rows: Rows) -> Share:

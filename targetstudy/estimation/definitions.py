@@ -1,4 +1,7 @@
-"""The privileged mean under two other definitions (Jackson et al., section 7.3). The rest are Design 1's."""
+"""The privileged mean under two other definitions (Jackson et al., section 7.3). The rest are Design 1's.
+
+The standard is the marginalized group, less any few who have no counterpart.
+"""
 
 from targetstudy.estimation.formulas import Average, Covered, Gap, Mean, Model, Ranked, complement, product
 from targetstudy.estimation.outcomes import Measured, Response
@@ -12,19 +15,19 @@ def duan_conditional(
     """Σ(n) P(n | privileged) · Σ(a,k) P(a,k | marginalized,n) · E[Y | privileged,n,a,k]. `others_terms` is (n)."""
     setting, every = own.setting, own.setting.all_terms
     gaps = (
-        Gap(Covered(others_terms, own.inner), other.inner, kind="conditional"),
-        Gap(Covered(every, other.observed), own.inner, Covered(others_terms, other.inner), "conditional"),
+        Gap(Covered(others_terms, own.standard), other.inner, kind="conditional"),
+        Gap(Covered(every, other.observed), own.standard, Covered(others_terms, other.inner), "conditional"),
     )
     if estimator == "weighting":
-        both = own.inner.mask | other.inner.mask
-        whole, part = (setting.chance(terms, both, own.inner.mask, "group") for terms in (every, others_terms))
+        both = own.standard.mask | other.inner.mask
+        whole, part = (setting.chance(terms, both, own.standard.mask, "group") for terms in (every, others_terms))
         weight = product(whole, complement(part), over=(complement(whole), part, other.has_outcome))
         return Mean((outcome.weighted_mean(setting.records, every, weight, other.observed),), gaps=gaps)
     predicted, more = outcome.regression(setting.records, every, other.observed)
-    smoothed = Model(others_terms, own.inner, predicted, linear=outcome.linear, role="smoothing")
+    smoothed = Model(others_terms, own.standard, predicted, linear=outcome.linear, role="smoothing")
     return Mean((Average(smoothed, 1.0, other.inner),), gaps=gaps + more)
 
 
 def rank_and_replace(own: Population, other: Population, terms: Additive, outcome: Measured) -> Mean:
     model = Model(terms, other.observed, outcome.values, linear=outcome.linear, role="outcome")
-    return Mean((Ranked(model, other.inner, own.inner),), gaps=other.gaps)
+    return Mean((Ranked(model, other.inner, own.standard),), gaps=other.gaps)

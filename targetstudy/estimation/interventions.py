@@ -52,7 +52,7 @@ def intervened(
     estimator: str, own: Population, other: Population, levels: list[TargetLevel], fair: Terms, outcome: Response
 ) -> Mean:
     setting, records, every = own.setting, own.setting.records, own.setting.all_terms
-    levels, relevant = [one for one in levels if one.given != 0.0], Covered(setting.allowable_terms, own.standard)
+    levels, relevant = [one for one in levels if one.given != 0.0], own.relevant
     gaps = [*own.gaps, Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")]
     covers = [Covered(every, one.observed) for one in levels]
     given = [product(one.given, relevant) for one in levels]

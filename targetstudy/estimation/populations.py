@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.estimation.comparable import MOST_LEFT_OUT, comparable
 from targetstudy.estimation.designs import define
 from targetstudy.estimation.formulas import Covered, Formula, Gap, Reshare, product
 from targetstudy.estimation.rows import Rows
@@ -22,6 +23,10 @@ class Population:
     inner: Rows
     """The group's records that stand for the design's population."""
     standard: Rows
+    left_out: Rows
+    """The few records that left the standard, for want of a counterpart in some group."""
+    relevant: Formula
+    """1 for a record whose allowables and window the standard has, and 0 otherwise."""
     phi: Formula
     theta: Formula
     inner_weight: Formula
@@ -46,20 +51,24 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
 
     seen = enrolled & own & observed
     present = setting.chance(every, enrolled & own, observed, "missing outcome")
-    reference = rows(outer & standard)
-    reshare: Formula = 1.0
-    if outside := setting.outside:
-        reshare = Reshare(outside.level, outside.stratum, outside.shares, reference, theta)
+    whole, members = rows(outer & standard), [setting.group == code for code in setting.groups_in(base)]
+    fitted_on = [(rows(enrolled & member & observed), rows(inner & member)) for member in members]
+    compared = comparable(setting, whole, _reshare(setting, whole, theta), fitted_on)
+    outer = outer & ~compared.left_out
+    reference, theta = rows(outer & standard), product(theta, compared.weight)
+    reshare = _reshare(setting, reference, theta)
     # Groups that are neither this one nor in the standard would only blur the model that tells those apart.
     concerned = setting.groups_in(own | standard)
     among = outer & np.isin(setting.group, concerned) if len(concerned) > 1 else outer
     membership = setting.chance(allowable, among, own, "group")
     in_standard = setting.chance(allowable, among, standard, "standard")
-    relevant = Covered(allowable, reference)
+    relevant: Formula = Covered(allowable, reference)
     inner_weight = product(row.carry, phi, theta, reshare, relevant, in_standard, over=(membership,))
 
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
-    gaps = [Gap(Covered(allowable, rows(source)), reference, reshare) for source in (seen, inner & own)]
+    relevant = product(relevant, compared.weight)
+    covers = [Covered(allowable, rows(source)) for source in (seen, inner & own)]
+    gaps = [Gap(one, reference, reshare, allowed=MOST_LEFT_OUT if one in compared.covers else 0) for one in covers]
     if outcome_terms is not allowable:
         gaps.append(Gap(Covered(every, rows(seen)), rows(inner & own), relevant, "positivity"))
     if design == "4c":
@@ -74,6 +83,8 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
         outcome_terms=outcome_terms,
         inner=rows(inner & own),
         standard=reference,
+        left_out=rows(compared.left_out),
+        relevant=relevant,
         phi=phi,
         theta=product(theta, reshare),
         inner_weight=inner_weight,
@@ -83,3 +94,10 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
     )
+
+
+def _reshare(setting: Setting, standard: Rows, theta: Formula) -> Formula:
+    """The factor that gives the standard an outside population's shares."""
+    if outside := setting.outside:
+        return Reshare(outside.level, outside.stratum, outside.shares, standard, theta)
+    return 1.0

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Formula, Model, complement
 from targetstudy.estimation.rows import Column, Records
 from targetstudy.estimation.terms import Terms
@@ -34,6 +35,9 @@ class Setting:
     """(n, a, k)"""
     outside: OutsideShares | None = None
     weights_for_missing: bool = False
+    full: Evaluation | None = None
+    """The full sample. Without it, the standard keeps even the few who have no counterpart."""
+    is_resampled: bool = False
 
     @property
     def enrolled(self) -> np.ndarray:

@@ -11,10 +11,13 @@ import numpy as np
 
 from targetstudy import limits
 from targetstudy.codes import factorize, patterns
+from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError
 from targetstudy.estimation.bases import SparseBasis, SparseRows, principal_axes
+from targetstudy.estimation.splines import natural_spline
 
 _MOST_DENSE_COLUMNS = 40
+_BADLY_SCALED = 1e4
 _Entries = tuple[np.ndarray, np.ndarray, int]
 """Each row's columns and its values in them, and how many columns there are."""
 
@@ -71,18 +74,6 @@ class Variable:
         values = self.basis(records)
         values = _orthonormal(values) if values.any() else values
         return np.broadcast_to(np.arange(values.shape[1]), values.shape), values, values.shape[1]
-
-
-def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
-    """Cubic between the knots and straight beyond them. With under three knots, a straight line."""
-    if len(knots) < 3:
-        return values[:, None]
-    span = knots[-1] - knots[0]
-    x, at = (values - knots[0]) / span, (np.asarray(knots) - knots[0]) / span
-    cubes = np.maximum(np.minimum(x, 1)[:, None] - at, 0) ** 3
-    slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - at[:-1])
-    beyond = 3 * np.maximum(x - 1, 0)[:, None] * (at[-2] - at[:-2])
-    return np.column_stack([x, slopes[:, :-1] - slopes[:, -1:] + beyond])
 
 
 class Terms:
@@ -184,10 +175,19 @@ def _row_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
+def _usual_size(sizes: np.ndarray) -> float:
+    """Not the largest, which may be an error in the data; nor the median, which in a spline can be all but zero."""
+    if not Correction.SPLINES.is_undone:
+        return float(np.quantile(sizes, 0.9))
+    if sizes.max() > _BADLY_SCALED * np.median(sizes):
+        Correction.SPLINES.applies()
+    return float(np.median(sizes))
+
+
 def _orthonormal(matrix: np.ndarray) -> np.ndarray:
     """The same span, free of units and of collinear or constant columns."""
     for column in matrix.T:
-        column /= np.median(np.abs(column[column != 0])) if column.any() else 1
+        column /= _usual_size(np.abs(column[column != 0])) if column.any() else 1
     spread, directions = principal_axes(matrix)
     kept = spread > 1e-13 * spread[-1]
     return matrix @ (directions[:, kept] / np.sqrt(spread[kept]))

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from targetstudy.codes import count_distinct
 from targetstudy.masking.cells import is_small, unusual
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.forms import persons_by
@@ -14,6 +15,11 @@ def few_persons(analysis: Analysis, index: np.ndarray, codes: np.ndarray, count:
     return is_small(
         persons_by(codes, count, 0 * codes, 1, analysis.person[index])[:, 0], analysis.protocol.privacy.min_count
     )
+
+
+def may_name(analysis: Analysis, index: np.ndarray) -> bool:
+    """For the level that some records hold. A note that names the level of a few persons describes them."""
+    return not is_small(count_distinct(analysis.person[index]), analysis.protocol.privacy.min_count)
 
 
 def shows_a_few(analysis: Analysis, index: np.ndarray, values: np.ndarray) -> bool:

@@ -6,14 +6,16 @@ from functools import cache, partial
 import numpy as np
 
 from targetstudy.cohort.windows import POOLED
+from targetstudy.corrections import Correction
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.outcomes import Risk
+from targetstudy.masking.covariates import may_name
 from targetstudy.masking.diagnostics import MOST_FAILED, failures
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.notes import IMPOSSIBLE, UNREACHED, Note, Status, written
+from targetstudy.results.notes import IMPOSSIBLE, NO_SCALE, UNREACHED, Note, Status, written
 from targetstudy.results.tables import MEANS, Row, number
 from targetstudy.study.events import Events
 from targetstudy.study.gaps import undefined_reason
@@ -21,6 +23,7 @@ from targetstudy.study.intervals import covering, has_few_events
 from targetstudy.study.plan import Plan
 from targetstudy.study.series import Contrast, Series
 from targetstudy.study.specification import WINDOW
+from targetstudy.study.tails import group_tail
 from targetstudy.study.weights import effective_persons
 
 _FEW_PERSONS = 30
@@ -43,7 +46,10 @@ class Tabulator:
         self.estimated = covering(plan, estimated, self.events)
         self.rounding = Rounding(self.disclosure)
         self.effective_persons = cache(partial(effective_persons, self.analysis))
-        self._reason = cache(partial(undefined_reason, self.analysis))
+        self._reason = cache(partial(undefined_reason, self.analysis, may_name=may_name))
+        self._tail = cache(
+            lambda series, side: group_tail(self.events, series, side, self.estimated[series, MEANS[side]])
+        )
         self._few_events = cache(partial(has_few_events, self.events))
         self.replicates = plan.protocol.bootstrap.replicates
 
@@ -58,6 +64,7 @@ class Tabulator:
         }
 
     def estimates(self, series: Series, warnings: list[Note]) -> Iterator[Row]:
+        """The first of the `warnings` holds for the windows too, and any others for the pooled rows alone."""
         labels = [POOLED, *(self.analysis.cohort.calendar.labels[window] for window in series.windows)]
         hidden = [self.disclosure.hidden(series, side) for side in (0, 1)]
         identity, cohort = self.identity(series), self.analysis.cohort
@@ -67,6 +74,7 @@ class Tabulator:
         if cohort.unreached(series.measurement, series.horizon).any():
             covered = cohort.windows_within_reach(series.measurement, series.horizon)
             scope.append(Status.SOME_WINDOWS.note(covered))
+        few_left = [Status.FEW_LEFT_OUT.note()] if series.estimator and len(series.populations[0].left_out) else []
         for place, window in enumerate(labels):
             for measure in (measure for measure in _MEASURES if (series, measure) in self.estimated):
                 if place and measure == "explained":
@@ -86,7 +94,9 @@ class Tabulator:
                     notes += of_rounding
                     if place and smoothed[place - 1] and numbers["estimate"] is not None:
                         notes.append(Status.SMOOTHED.note())
-                note = written([*notes, *(() if place else scope), *warnings])
+                    if not place and numbers["estimate"] is not None:
+                        notes += few_left
+                note = written([*notes, *warnings[:1]] if place else [*notes, *scope, *warnings])
                 yield (
                     identity
                     | {"window": window, "horizon": series.horizon, "measure": measure}
@@ -149,6 +159,9 @@ class Tabulator:
                 causes = ["a mean is negative" if min(means) < 0 else "it is undefined in some window"]
             return NO_NUMBERS, [Status.UNDEFINED.note(causes[0])]
         numbers, notes = self.interval(estimated, place)
+        has_long_tail = any((tail := self._tail(series, side)) and tail.is_long[place] for side in sides)
+        if has_long_tail and np.isnan(estimated.lower[place]):
+            return NO_NUMBERS | {"estimate": numbers["estimate"]}, [NO_SCALE]
         if measure in MEANS and numbers["lower"] is not None:
             # Only at 0 and 1, since the ends of any other range are single patients' values.
             if numbers["lower"] < 0 <= self._outcome_range(series)[0]:
@@ -176,6 +189,8 @@ class Tabulator:
                 notes.append(Status.FEW_EVENTS.note(names[side]))
             elif size.persons < _FEW_PERSONS:
                 notes.append(Status.SMALL_GROUP.note(names[side]))
+        if has_long_tail and numbers["lower"] is not None and measure in (*MEANS, "difference", "ratio"):
+            notes.append(Status.LONG_TAIL.note())
         return numbers, notes
 
     def interval(self, estimated: Estimates, place: int = 0) -> tuple[Row, list[Note]]:
@@ -210,6 +225,8 @@ def interval(estimated: Estimates, place: int, protocol: Protocol) -> tuple[Row,
     failed = int(estimated.failed[place])
     if numbers["estimate"] is None:
         return dict(NO_NUMBERS), []
+    if failed:
+        Correction.NO_COUNTERPART.applies()  # Under today's rule it might not have.
     if replicates == 1:
         return NO_NUMBERS | {"estimate": numbers["estimate"]}, [Status.NO_INTERVAL.note("one replicate is too few")]
     if failed > MOST_FAILED * replicates:

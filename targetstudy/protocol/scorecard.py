@@ -35,6 +35,8 @@ class Stratifier(Section):
     """The level that the others are compared with, or `best`. By default the last of `order`, or the largest."""
     order: Annotated[Texts, Field(max_length=limits.GROUPS)] = ()
     """Its levels, the least advantaged first. An ordered stratifier gets the slope index."""
+    slope: Literal["linear", "logistic"] = "linear"
+    """The line of the slope index. A logistic one stays between 0 and 1, and is for proportions alone."""
     unknown: Texts = ()
     """Levels, such as Declined, that are counted and not compared."""
     labels: dict[Text, Text] = Field(default_factory=dict)
@@ -51,6 +53,8 @@ class Stratifier(Section):
     def _consistent(self) -> Self:
         if len(self.order) == 1:
             raise ValueError("has an order of one level. List them all, the least advantaged first")
+        if self.slope != "linear" and not self.order:
+            raise ValueError("has a slope but no order. List its levels under order, the least advantaged first")
         named = [level.casefold() for level in (*self.order, *self.unknown)]
         named += [self.reference.casefold()] if self.reference and self.reference not in self.order else []
         for level in (level for level in (*self.unknown, *self.order) if named.count(level.casefold()) > 1):

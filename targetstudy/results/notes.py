@@ -7,6 +7,8 @@ from enum import Enum
 from functools import cache
 from typing import Any
 
+from targetstudy.errors import listing
+
 _BETWEEN = "; "
 
 
@@ -26,6 +28,10 @@ class Status(Enum):
     )
     FEW_EVENTS = "the {} group has few events or non-events, so this is a score interval"
     SMALL_GROUP = "the {} group is small, so the interval may be too narrow"
+    LONG_TAIL = (
+        "a few persons can weigh heavily in this outcome, so the interval allows for more of them than were seen"
+    )
+    FEW_LEFT_OUT = "a few records had no counterpart in another group, and are left out of the comparison"
     COARSE = "to protect a small count these figures are rounded coarsely, and the interval outward"
     CLEAR_BEFORE_ROUNDING = "before rounding, the interval lies wholly on one side of no disparity"
     SMOOTHED = "smoothed: this window borrows from others"
@@ -34,6 +40,7 @@ class Status(Enum):
     SOME_WINDOWS = "covers {} only: the other windows cannot reach the horizon"
     SHARED_WINDOWS = "over {}, which both cover"
     CHECK_FAILS = "diagnostic fails: {}"
+    SIZE_IN_DOUBT = "the failed check puts the gap's size in doubt, but could not account for all of it"
     SUPPRESSED = "suppressed: to protect a small count, here or in another row"
     NO_REFERENCE = "not compared: the reference {}"
     FOUND = "the finding, whose figures are suppressed, is {}"
@@ -62,7 +69,18 @@ class Note:
 
 
 UNREACHED = Status.UNDEFINED.note("a group has no record in this window that is followed to the horizon")
+NO_SCALE = Status.NO_INTERVAL.note("too few values differ from zero to say how large one could be")
+TOO_FEW_LEVELS = Status.UNDEFINED.note("fewer than two levels have data")
 IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's range")
+
+
+def failure_note(checks: Iterable[str]) -> Note:
+    return Status.CHECK_FAILS.note(listing(check.replace("_", " ") for check in checks))
+
+
+def is_withheld(row: Mapping[str, Any]) -> bool:
+    """Whether a check fails that could account for the whole gap."""
+    return has(row, Status.CHECK_FAILS) and not has(row, Status.SIZE_IN_DOUBT)
 
 
 def written(notes: Iterable[Note]) -> str:

@@ -17,5 +17,8 @@ def direction(row: Cells) -> int:
 
 def error_of(row: Cells, level: float) -> float:
     """From the further bound, since a score interval is lopsided and its nearer bound can flatter a few events."""
-    reach = max(row["upper"] - row["estimate"], row["estimate"] - row["lower"])
+    up, down = row["upper"] - row["estimate"], row["estimate"] - row["lower"]
+    reach = max(up, down)
+    if has(row, Status.LONG_TAIL):  # Each bound already allows for the tail, and only the one toward zero decides.
+        reach = down if row["estimate"] > 0 else up
     return float(max(reach / ndtri((1 + level) / 2), row.get("se") or 0))

@@ -5,8 +5,10 @@ from typing import Literal, TypedDict
 from targetstudy.results.rows import Interval, ShortYearRow
 
 SCORECARD = "scorecard"
-WORSE, BETTER, UNCLEAR = "worse", "better", "unclear"
+WORSE, BETTER, UNCLEAR, WITHHELD = "worse", "better", "unclear", "withheld"
 OK, UNRELIABLE, SUPPRESSED, NO_DATA = "ok", "unreliable", "suppressed", "no data"
+SLOPE = "the slope"
+"""Stands where a level would, for an ordered stratifier's slope."""
 
 
 class _OfLevel(TypedDict):
@@ -38,12 +40,19 @@ class ScorecardRow(_OfLevel):
     note: str
     p_value: float | None
     rank: int | None
+    standardized: float | None
+    """The level's own mean in the comparison. This less `expected` is `difference`."""
+    detectable: float | None
+    """For an unclear comparison: the true difference that it would have found four times in five."""
 
 
 class SlopeRow(Interval):
     measure: str
     stratifier: str
     index: Literal["slope", "relative"]
+    finding: str | None
+    """For the slope index: how the less advantaged fare."""
+    p_value: float | None
 
 
 class CheckRow(_OfLevel):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from targetstudy.masking.estimates import NO_NUMBERS
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.notes import Status
+from targetstudy.results.notes import Status, has
 from targetstudy.results.scorecard import BETTER, SUPPRESSED, WORSE
 from targetstudy.results.tables import Row, matching
 from targetstudy.scorecard.selection import ScorecardSelection
@@ -34,6 +34,7 @@ def scorecard_changes(
                 is_finding
                 and earlier["reference"] == later["reference"]
                 and None not in (earlier["p_value"], later["p_value"])
+                and not (has(earlier, Status.CHECK_FAILS) or has(later, Status.CHECK_FAILS))
             ):
                 place = [one.column for one in protocol.stratifiers].index(later["stratifier"])
                 levels = years[1].levels[place]

@@ -8,13 +8,14 @@ import numpy as np
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
-from targetstudy.inference import survivors
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.notes import Status, written
-from targetstudy.results.scorecard import BETTER, SCORECARD, UNCLEAR, WORSE, ScorecardTables
+from targetstudy.results.notes import written
+from targetstudy.results.scorecard import SCORECARD, SLOPE, ScorecardTables
 from targetstudy.results.tables import Results, Row, number
-from targetstudy.scorecard.measure import Entry, MeasureRows
+from targetstudy.scorecard.findings import Entry, decide
+from targetstudy.scorecard.measure import MeasureRows
+from targetstudy.scorecard.ranking import rank
 from targetstudy.scorecard.selection import ScorecardSelection
 from targetstudy.workers import available_cores, in_order
 
@@ -30,30 +31,35 @@ def compute_scorecard(
 ) -> Results:
     sizes = [len(one.selection.frame) for one in selection.measures]
 
-    def work(place: int, stop: threading.Event) -> tuple[list[Entry], dict[str, list[Row]]]:
+    def work(place: int, stop: threading.Event) -> tuple[list[Entry], list[Entry], dict[str, list[Row]]]:
         with np.errstate(all="ignore"):
             rows = MeasureRows(protocol, protocol.measures[place], selection.measures[place], selection.levels)
-            entries = [entry for number in range(len(selection.levels)) for entry in rows.entries(number)]
-            return entries, _tables_of(rows)
+            stratifiers = range(len(selection.levels))
+            own_levels = [entry for stratifier in stratifiers for entry in rows.entries(stratifier)]
+            own_slopes = [entry for stratifier in stratifiers for entry in rows.slopes(stratifier)]
+            return own_levels, own_slopes, _tables_of(rows)
 
     tables: dict[str, list[Row]] = {name: [] for name in ScorecardTables.__annotations__}
-    entries: list[Entry] = []
+    levels: list[Entry] = []
+    slopes: list[Entry] = []
     jobs = min(jobs or (available_cores() if sum(sizes) > _RECORDS_FOR_WORKERS else 1), len(sizes))
     keep_freed_memory()
     with arithmetic():
-        for own, others in in_order(work, range(len(sizes)), jobs):
-            entries += own
+        for own_levels, own_slopes, others in in_order(work, range(len(sizes)), jobs):
+            levels += own_levels
+            slopes += own_slopes
             for name, rows in others.items():
                 tables[name] += rows
             if progress:
                 progress(1)
-    _decide(entries, protocol.bootstrap.level)
-    tables[SCORECARD] = [entry.row | {"note": written(entry.notes)} for entry in entries]
-    _rank(protocol, tables[SCORECARD])
+    decide(protocol, levels + slopes)
+    rank(protocol, levels)
+    for name, entries in [(SCORECARD, levels), ("slopes", slopes)]:
+        tables[name] = [entry.row | {"note": written(entry.notes)} for entry in entries]
     tables["verdicts"] = [
-        {key: entry.row[key] for key in ("measure", "stratifier", "level")}
+        {"measure": entry.row["measure"], "stratifier": entry.row["stratifier"], "level": entry.row.get("level", SLOPE)}
         | {key: row[key] for key in ("check", "verdict", "finding")}
-        for entry in entries
+        for entry in levels + slopes
         for row in entry.verdicts
         if row["verdict"] not in (FINE, UNCHECKED)
     ]
@@ -61,37 +67,6 @@ def compute_scorecard(
     short = dict.fromkeys(row["short_year"] for row in tables["measures"] if row["short_year"])
     tables["short_year"] = [{"covers": listing(short, "or")}] * bool(short)
     return Results(selection.parameters, tables)
-
-
-def _decide(entries: list[Entry], level: float) -> None:
-    tested = [entry for entry in entries if entry.p_value is not None]
-    for entry, survives in zip(tested, survivors([entry.p_value or 0 for entry in tested], level), strict=True):
-        finding = (WORSE if entry.is_worse else BETTER) if survives else UNCLEAR
-        if entry.row["difference"] is not None:
-            entry.row["finding"] = finding
-        elif survives and entry.may_tell:
-            entry.notes.append(Status.FOUND.note(finding))
-
-
-def _rank(protocol: ScorecardProtocol, rows: list[Row]) -> None:
-    """Standardized, only findings are ranked. Crude, any gap against a group is, as filings ask."""
-    ranking, measures = protocol.ranking, {measure.name: measure for measure in protocol.measures}
-    start, keyed = "crude_" * (ranking.basis == "crude"), []
-    for row in (row for row in rows if row[f"{start}difference"] is not None):
-        measure = measures[row["measure"]]
-        gap, ratio = row[f"{start}difference"] * (1 if measure.adverse else -1), row[f"{start}ratio"]
-        if not (gap > 0 if start else row["finding"] == WORSE):
-            continue
-        if ranking.by == "ratio":
-            # A ratio has no value where it would divide by zero, or where a mean is negative.
-            size = (ratio if measure.adverse else 1 / ratio) if ratio else np.inf if measure.is_proportion else 0
-            keyed.append(((True, size, gap), row))
-        else:  # A continuous measure's units are its own, so it comes after the proportions.
-            keyed.append(
-                ((measure.is_proportion, gap * (row["denominator"] if ranking.by == "excess" else 1), gap), row)
-            )
-    for rank, (_, row) in enumerate(sorted(keyed, key=lambda pair: pair[0], reverse=True)[: ranking.top], start=1):
-        row["rank"] = rank
 
 
 def _tables_of(rows: MeasureRows) -> dict[str, list[Row]]:
@@ -108,7 +83,6 @@ def _tables_of(rows: MeasureRows) -> dict[str, list[Row]]:
     }
     return {
         "measures": [about | described],
-        "slopes": [row for number in range(len(rows.levels)) for row in rows.slopes(number)],
         "balanced": [
             about | {"stratifier": one.levels.stratifier.column, "covariate": covariate.title}
             for one in rows.studies

@@ -5,24 +5,26 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from targetstudy.codes import patterns
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, Flow
+from targetstudy.corrections import Correction
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.rows import Records
+from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.inference import korn_graubard
 from targetstudy.masking.scorecard import telling
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.forms import persons_by
 from targetstudy.study.intervals import survey_freedom
 
-_LEAST_SIZE = 30
+_LEAST_SIZE, _LEAST_FREEDOM = 30, 8
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,20 @@ class CountedRate:
     lower: float
     upper: float
     is_reliable: bool
+    population: float
+    """Its records' weights together."""
+
+
+@dataclass(frozen=True)
+class _Sample:
+    """What one rate rests on."""
+
+    records: int
+    persons: int
+    freedom: float
+    population: float
+    evenness: float
+    """The share of its size that uneven weights leave."""
 
 
 class Counted(Cohort):
@@ -108,24 +124,63 @@ class Counted(Cohort):
                 (mean,), np.arange(count), np.ones((1, 1))
             )
             freedom = np.full(count, np.inf) if survey is None else survey_freedom(survey, codes, cluster, count)
-            for rate, error, own in zip(full.mean(mean)[1:, 0], errors[0, 1:], freedom, strict=True):
+            weights, squares = (np.bincount(codes, None if weight is None else weight**n, count) for n in (1, 2))
+            for code, (rate, error) in enumerate(zip(full.mean(mean)[1:, 0], errors[0, 1:], strict=True)):
                 records_held, persons = self.counts[len(found), [0, 3]]
-                found.append(self._rate(rate, error, records_held, persons, own) if records_held else None)
+                if not records_held:
+                    found.append(None)
+                    continue
+                evenness = weights[code] ** 2 / squares[code] / records_held
+                found.append(
+                    self._rate(rate, error, _Sample(records_held, persons, freedom[code], weights[code], evenness))
+                )
         return found
 
-    def _rate(self, rate: float, error: float, records: int, persons: int, freedom: float) -> CountedRate:
-        """Reliable by the standard of the US National Center for Health Statistics (Parker et al., 2017)."""
-        level = self.protocol.bootstrap.level
-        if not self.measurement.outcome.is_proportion:
-            reach = stdtrit(min(freedom, persons - 1), (1 + level) / 2) * error
-            return CountedRate(rate, error, rate - reach, rate + reach, persons >= _LEAST_SIZE)
-        rate = min(rate, 1)
-        size = min(records, rate * (1 - rate) / error**2) if rate * (1 - rate) * error > 1e-15 else records
+    def _rate(self, rate: float, error: float, sample: _Sample) -> CountedRate:
+        level, is_proportion = self.protocol.bootstrap.level, self.measurement.outcome.is_proportion
+        if is_proportion:
+            rate = min(rate, 1)
+            lower, upper = _proportion_interval(rate, error, sample, level)
+        else:
+            reach = stdtrit(min(sample.freedom, sample.persons - 1), (1 + level) / 2) * error
+            lower, upper = rate - reach, rate + reach
+        persons = max(sample.persons * sample.evenness, 1)
+        if self._tail and self._tail.is_long(rate, persons):
+            far = rate + self._tail.side * self._tail.reach(rate, error, persons, ndtri((1 + level) / 2))
+            lower, upper = np.minimum(lower, far), np.minimum(np.maximum(upper, far), 1 if is_proportion else np.inf)
+        if lower < 0 <= self.values.min() and Correction.LONG_TAILS.applies():
+            lower = 0
+        is_reliable = _is_reliable(rate, error, sample, is_proportion=is_proportion)
+        return CountedRate(rate, error, float(lower), float(upper), is_reliable, float(sample.population))
 
-        def interval(level: float) -> tuple[float, float]:
-            few_units = stdtrit(max(records - 1, 1), (1 + level) / 2) / stdtrit(max(freedom, 1), (1 + level) / 2)
-            return korn_graubard(rate, size * min(few_units**2, 1), level)
+    @cached_property
+    def _tail(self) -> Tail | None:
+        return tail_of(self.values, self.person[self.index], is_proportion=self.measurement.outcome.is_proportion)
 
-        width = float(np.ptp(interval(0.95)))
-        unreliable = size < _LEAST_SIZE - 1e-6 or width >= 0.30 or (width > 0.05 and width > 1.3 * rate)
-        return CountedRate(rate, error, *interval(level), not unreliable)
+
+def _effective_size(rate: float, error: float, records: int) -> float:
+    return min(records, rate * (1 - rate) / error**2) if rate * (1 - rate) * error > 1e-15 else records
+
+
+def _proportion_interval(rate: float, error: float, sample: _Sample, level: float) -> tuple[float, float]:
+    tail = (1 + level) / 2
+    few_units = stdtrit(max(sample.records - 1, 1), tail) / stdtrit(max(sample.freedom, 1), tail)
+    return korn_graubard(rate, _effective_size(rate, error, sample.records) * min(few_units**2, 1), level)
+
+
+def _is_reliable(rate: float, error: float, sample: _Sample, *, is_proportion: bool) -> bool:
+    """By the standard of the US National Center for Health Statistics (Parker et al., 2017)."""
+    if is_proportion:
+        width = float(np.ptp(_proportion_interval(rate, error, sample, 0.95)))
+        if _effective_size(rate, error, sample.records) < _LEAST_SIZE - 1e-6 or _is_wide(width, rate):
+            return False
+        is_doubtful = _is_wide(width, 1 - rate) or min(rate, 1 - rate) < 1e-12
+    else:
+        if sample.persons < _LEAST_SIZE:
+            return False
+        is_doubtful = rate == 0 == error
+    return not ((is_doubtful or sample.freedom < _LEAST_FREEDOM) and Correction.RELIABILITY.applies())
+
+
+def _is_wide(width: float, rate: float) -> bool:
+    return width >= 0.30 or (width > 0.05 and width > 1.3 * rate)

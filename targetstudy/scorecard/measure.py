@@ -2,43 +2,33 @@
 
 import gc
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.steps import Cohort
+from targetstudy.corrections import Correction
 from targetstudy.errors import TooFewRecords
 from targetstudy.masking.estimates import NO_NUMBERS
 from targetstudy.masking.scorecard import Release, small_cells
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, BEST, Measure
-from targetstudy.results.notes import Note, Status, has, notes_of, written
+from targetstudy.results.notes import NO_SCALE, TOO_FEW_LEVELS, Status, notes_of
 from targetstudy.results.scorecard import NO_DATA, OK, SCORECARD_COLUMNS, SUPPRESSED, UNRELIABLE
 from targetstudy.results.tables import Row, matching, number
-from targetstudy.scorecard.comparing import Compared, compare, slope_indices
+from targetstudy.scorecard.comparing import Compared, compare, shown_difference
 from targetstudy.scorecard.counting import Counted, CountedRate
+from targetstudy.scorecard.figures import crude_difference, standardized_figures
+from targetstudy.scorecard.findings import Entry, Evidence
 from targetstudy.scorecard.selection import MeasureSelection, first_columns
+from targetstudy.scorecard.slopes import Slope, slope_of
 from targetstudy.scorecard.studies import Studies
 
-# Each linearized interval is a score interval, so that needs no remark.
 _MOST_UNCOUNTED = 0.02
-_USUAL = (Status.CONSTANT, Status.FEW_EVENTS)
-
-
-@dataclass
-class Entry:
-    """A row, with what deciding its finding needs."""
-
-    row: Row
-    notes: list[Note]
-    verdicts: list[Row]
-    p_value: float | None = None
-    """For every comparison, and 1 for one that cannot be a finding."""
-    is_worse: bool = False
-    may_tell: bool = True
-    """Whether its finding may be told, though its figures are suppressed."""
+# A scorecard's intervals all allow for few events and long tails, so those need no remark. `decide` adds the last.
+_NOT_REPEATED = (Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL, Status.SIZE_IN_DOUBT)
 
 
 class MeasureRows:
@@ -72,9 +62,9 @@ class MeasureRows:
     def _counted(self, about: Row, column: int) -> Entry:
         row, rate = dict.fromkeys(SCORECARD_COLUMNS) | about, self.counted.rates[column]
         if rate is None:
-            return Entry(row | {"status": NO_DATA}, [], [])
+            return Entry(row | {"status": NO_DATA})
         if self.own.hidden[column]:
-            return Entry(row | {"status": SUPPRESSED}, [Status.SUPPRESSED.note()], [])
+            return Entry(row | {"status": SUPPRESSED}, [Status.SUPPRESSED.note()])
         records, events = map(int, self.counted.counts[column, :2])
         protocol, is_proportion = self.counted.protocol, self.measure.is_proportion
         ends = (rate.lower, rate.upper) if protocol.bootstrap.replicates else (np.nan, np.nan)
@@ -86,10 +76,14 @@ class MeasureRows:
             "rate_upper": shown["upper"],
             "status": OK if rate.is_reliable else UNRELIABLE,
         }
-        notes = [Status.UNRELIABLE.note()] * (not rate.is_reliable) + [Status.WEIGHTED.note()] * bool(
-            protocol.data.weight
-        )
-        return Entry(row, notes + [Status.AS_COUNTED.note()] * (self.measure.type == "time_to_event"), [])
+        remarks = {
+            Status.UNRELIABLE.note(): not rate.is_reliable,
+            Status.WEIGHTED.note(): protocol.data.weight,
+            Status.AS_COUNTED.note(): self.measure.type == "time_to_event",
+            NO_SCALE: np.isnan(rate.upper) and self.counted.counts[column, 3] > 1,
+        }
+        size = rate.population if rate.population != records and Correction.EXCESS.applies() else records
+        return Entry(row, [note for note, holds in remarks.items() if holds], size=size)
 
     def _rounded(self, numbers: Row, rate: CountedRate, records: int, divisor: float = 1) -> Row:
         """A proportion's counts are shown, so it has nothing to hide. A mean's sum could be one patient's value."""
@@ -99,59 +93,100 @@ class MeasureRows:
         return self.release.numbers(NO_NUMBERS | known, error / divisor, least / divisor)
 
     def _compare(self, entry: Entry, stratifier: int, code: int, reference: int) -> None:
-        own, other = self.starts[stratifier] + np.array([code, reference])
-        counts, hidden, entry.p_value = self.counted.counts, self.own.hidden, 1
-        if not counts[other, 0] or (hidden[other] and not hidden[own]):
-            entry.notes.append(Status.NO_REFERENCE.note("is suppressed" if counts[other, 0] else "has no data"))
-        if not counts[other, 0] or self.small[[own, other]].any():
+        pair = own, other = self.starts[stratifier] + np.array([code, reference])
+        counts, hidden, entry.evidence = self.counted.counts, self.own.hidden, Evidence()
+        if not counts[other, 0]:
+            entry.notes.append(Status.NO_REFERENCE.note("has no data"))
             return
+        if hidden[other] and not hidden[own]:
+            entry.notes.append(Status.NO_REFERENCE.note("is suppressed"))
+        studies, codes = self.studies[stratifier], [code, reference]
+        if hidden[pair].any():
+            entry.evidence = self._hidden_evidence(studies, codes, pair)
+            return
+        compared, share_uncounted = self._compared(studies, codes)
+        if share_uncounted > _MOST_UNCOUNTED:
+            entry.notes.append(Status.OTHER_RECORDS.note())
+        entry.evidence = self._evidence(studies, compared)
+        self._fill(entry, compared, own, other)
+        if entry.row["difference"] is not None:
+            self._add_excess(entry, studies, codes)
+
+    def _compared(self, studies: Studies, codes: list[int], **changes: object) -> tuple[Compared, float]:
+        """Also the share of its records that the counts lack: it picks each person's among its own two levels."""
         try:
-            cohort = self.studies[stratifier].cohort(self.counted, [code, reference])
+            cohort = studies.cohort(self.counted, codes, **changes)
             compared = compare(cohort)
-            # A study picks each person's record among its own two levels, and the counts among all.
-            used = cohort.flow("1", cohort.measurements[0]).kept & cohort.observed(cohort.measurements[0])
-            if self.counted.share_uncounted(cohort.frame["row"].to_numpy()[used]) > _MOST_UNCOUNTED:
-                entry.notes += [Status.OTHER_RECORDS.note()] * (not hidden[[own, other]].any())
         except TooFewRecords as error:
             reason = str(error).partition(". ")[0].rstrip(".").replace("; ", ", ")
-            compared = Compared({"difference": NO_NUMBERS | {"note": str(Status.UNDEFINED.note(reason))}})
-        if compared.p_value is not None:
+            return Compared({"difference": NO_NUMBERS | {"note": str(Status.UNDEFINED.note(reason))}}), 0
+        used = cohort.flow("1", cohort.measurements[0]).kept & cohort.observed(cohort.measurements[0])
+        return compared, self.counted.share_uncounted(cohort.frame["row"].to_numpy()[used])
+
+    def _evidence(self, studies: Studies, compared: Compared) -> Evidence:
+        evidence = Evidence(is_shown=compared.means is not None, fails=compared.fails)
+        if compared.means is None or compared.p_value is None:
+            return evidence
+        choices = 1.0
+        if studies.levels.stratifier.reference == BEST:
             # The best of L levels is any one of them, so its comparisons are the chosen few of L(L − 1)/2 pairs.
-            levels = self.levels[stratifier]
-            held = np.count_nonzero(counts[self.starts[stratifier] + np.array(levels.compared), 0])
-            entry.p_value = min(compared.p_value * (held / 2 if levels.stratifier.reference == BEST else 1), 1)
-            entry.is_worse = (compared.sign > 0) == self.measure.adverse
-        if hidden[[own, other]].any():
-            entry.may_tell = all(self.release.is_ample(counts[one]) for one in (own, other) if hidden[one])
-        else:
-            self._fill(entry, compared, own, other)
+            columns = self.starts[self.studies.index(studies)] + np.array(studies.levels.compared)
+            choices = np.count_nonzero(self.counted.counts[columns, 0]) / 2
+        return replace(
+            evidence,
+            p_value=min(compared.p_value * choices, 1),
+            is_worse=(compared.means.sign > 0) == self.measure.adverse,
+            has_interval=True,
+            choices=choices,
+            error_with_no_gap=compared.means.error_with_no_gap,
+        )
+
+    def _hidden_evidence(self, studies: Studies, codes: list[int], pair: np.ndarray) -> Evidence:
+        """A finding with no figures is told where it would stand whatever the small counts were, and so gives none."""
+        counts, hidden, has_few = self.counted.counts[pair], self.own.hidden[pair], self.small[pair].any()
+        moves = self.release.moves_that_tell_nothing(counts, hidden) if self.measure.is_proportion else None
+        if has_few and not (moves and Correction.SMALL_COUNTS.applies()):
+            return Evidence()
+        changes = {"privacy": self.release.unmasked} if has_few else {}
+        compared = self._compared(studies, codes, **changes)[0]
+        evidence, p_value_to_tell = self._evidence(studies, compared), 1.0
+        if not has_few and all(map(self.release.is_ample, counts[hidden])):
+            p_value_to_tell = evidence.p_value
+        elif moves and compared.means and evidence.p_value < 1:
+            p_value_to_tell = min(compared.means.p_value_if_moved(moves, compared.bias) * evidence.choices, 1)
+        p_value = p_value_to_tell if has_few else evidence.p_value
+        return Evidence(p_value, evidence.is_worse, p_value_to_tell=p_value_to_tell)
 
     def _fill(self, entry: Entry, compared: Compared, own: int, other: int) -> None:
         row, counts = entry.row, self.counted.counts
         first, second = self.counted.rates[own], self.counted.rates[other]
-        assert first and second
-        least = int(counts[[own, other], 0].min())
-        wider = max(first, second, key=lambda rate: rate.se)
-        row["crude_difference"] = self._rounded({"estimate": first.estimate - second.estimate}, wider, least)[
-            "estimate"
-        ]
+        assert first and second and entry.evidence
+        rows = (row, self._counted({}, other).row)
+        least, wider = int(counts[[own, other], 0].min()), max(first, second, key=lambda rate: rate.se)
+        row["crude_difference"] = crude_difference(rows)
+        if not Correction.DIFFERENCES.applies():
+            gap = {"estimate": first.estimate - second.estimate}
+            row["crude_difference"] = self._rounded(gap, wider, least)["estimate"]
         if second.estimate > 0 <= first.estimate:
             ratio = {"estimate": first.estimate / second.estimate}
             row["crude_ratio"] = self._rounded(ratio, wider, least, second.estimate)["estimate"]
-        difference = compared.rows["difference"]
         notes = [note for name in ("difference", "ratio") for note in notes_of(compared.rows.get(name, {}))]
-        entry.notes += [note for note in dict.fromkeys(notes) if note.status not in _USUAL]
+        entry.notes = [note for note in dict.fromkeys([*entry.notes, *notes]) if note.status not in _NOT_REPEATED]
         entry.verdicts = compared.verdicts
-        if difference["estimate"] is None:
-            return
-        ratio = compared.rows["ratio"]
-        row |= {"expected": compared.rows["mean_privileged"]["estimate"], "difference": difference["estimate"]}
-        row |= {"lower": difference["lower"], "upper": difference["upper"]}
-        row |= {"ratio": ratio["estimate"], "ratio_lower": ratio["lower"], "ratio_upper": ratio["upper"]}
-        # From the difference as it is shown, so that it says no more than that does.
-        row["excess"] = number(difference["estimate"] * row["denominator"] * (1 if self.measure.adverse else -1), 9)
-        if compared.p_value is not None and not has(difference, Status.CHECK_FAILS):
-            row["p_value"] = self.release.p_value(entry.p_value or 0)
+        if compared.means:
+            row |= standardized_figures(compared, rows, (first.estimate, second.estimate))
+        if compared.p_value is not None:
+            row["p_value"] = self.release.p_value(entry.evidence.p_value)
+
+    def _add_excess(self, entry: Entry, studies: Studies, codes: list[int]) -> None:
+        """From a difference as it is shown, so that it says no more than that does."""
+        study, difference = studies.template, entry.row["difference"]
+        if (study.standard, study.designs[0]) != ("marginalized", "1") and Correction.EXCESS.applies():
+            # That difference is among other people than the level's own.
+            difference = shown_difference(studies.cohort(self.counted, codes, standard="marginalized", designs=("1",)))
+        if difference is not None:
+            entry.excess = (difference if self.measure.adverse else -difference) * entry.size
+            entry.row["excess"] = number(entry.excess, 9)
 
     def cohorts(self, rows: list[Row]) -> Iterator[Cohort]:
         """Those behind the scorecard's rows of this measure that have a difference."""
@@ -161,19 +196,32 @@ class MeasureRows:
                 if row["difference"] is not None:
                     yield studies.cohort(self.counted, [names.index(row[key]) for key in ("level", "reference")])
 
-    def slopes(self, stratifier: int) -> Iterator[Row]:
+    def slopes(self, stratifier: int) -> Iterator[Entry]:
+        """The slope index, which is a comparison, and then the relative index."""
         levels, start = self.levels[stratifier], self.starts[stratifier]
         if not levels.stratifier.order:
             return
         held = [code for code in levels.ordered if self.counted.counts[start + code, 0] and code in levels.compared]
-        note, found = Status.UNDEFINED.note("fewer than two levels have data"), {}
-        if self.own.hidden[[start + code for code in held]].any():
-            note = Status.MASKED.note()
-        elif len(held) > 1:
-            try:
-                found = slope_indices(self.studies[stratifier].cohort(self.counted, held, standard="pooled"))
-            except TooFewRecords:
-                note = Status.UNDEFINED.note("no window holds every level")
-        for index in ("slope", "relative"):
-            about = {"measure": self.measure.name, "stratifier": levels.stratifier.column, "index": index}
-            yield about | found.get(index, NO_NUMBERS | {"note": written([note])})
+        found = self._slope(stratifier, held)
+        about = {"measure": self.measure.name, "stratifier": levels.stratifier.column}
+        slope, relative = (
+            Entry(about | {"index": name} | index.numbers | {"note": "", "finding": None, "p_value": None}, index.notes)
+            for name, index in [("slope", found.slope), ("relative", found.relative)]
+        )
+        if len(held) > 1 and Correction.SLOPES.applies():
+            slope.evidence, slope.verdicts = found.evidence, found.verdicts
+            if found.evidence.has_interval:
+                slope.row["p_value"] = self.release.p_value(found.evidence.p_value)
+        yield from (slope, relative)
+
+    def _slope(self, stratifier: int, held: list[int]) -> Slope:
+        if self.own.hidden[[self.starts[stratifier] + code for code in held]].any():
+            return Slope.without_figures(Status.MASKED.note())
+        if len(held) < 2:
+            return Slope.without_figures(TOO_FEW_LEVELS)
+        is_logistic = self.levels[stratifier].stratifier.slope == "logistic" and self.measure.is_proportion
+        try:
+            cohort = self.studies[stratifier].cohort(self.counted, held, standard="pooled")
+            return slope_of(cohort, is_logistic=is_logistic)
+        except TooFewRecords:
+            return Slope.without_figures(Status.UNDEFINED.note("no window holds every level"))

@@ -9,16 +9,20 @@ from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.scorecard_extract import ScorecardExtract, about_measure
 from targetstudy.cohort.selection import Selection, Selector, matching_records
 from targetstudy.cohort.years import is_time
+from targetstudy.corrections import Correction
 from targetstudy.errors import TooFewRecords, listing, warn
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking.scorecard import small_cells, suppressed
 from targetstudy.masking.suppression import Columns, nested_blocks
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
-from targetstudy.protocol.scorecard import BEST
+from targetstudy.protocol.scorecard import BEST, Measure
+from targetstudy.scorecard.comparing import exact_difference
 from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.studies import Studies
 
 # What it costs a reader to lose a row.
 _NOT_COMPARED, _COMPARED, _ALL = 1, 10, 100
+_NO_GAP = 1e-9
 
 
 @dataclass(frozen=True)
@@ -97,8 +101,8 @@ class ScorecardSelector:
         # Which row to give up must not depend on the measure, so it goes by all the measures' records together.
         sizes = sum(np.array([one.counts[:, 0] for one in own]) for own in counted) + np.zeros((1, 1))
         found: dict[tuple[str, ...], list[MeasureSelection]] = {site: [] for site in sites}
-        for own in counted:
-            references = [[self._reference(one, number) for number in range(len(self.levels))] for one in own]
+        for measure, own in zip(self.protocol.measures, counted, strict=True):
+            references = [[self._reference(measure, one, number) for number in range(len(self.levels))] for one in own]
             named = [[one.reference for one in self.levels]] * len(own)
             costs = (self._costs(named, sizes), self._costs(references, sizes))
             hidden = suppressed(
@@ -136,7 +140,7 @@ class ScorecardSelector:
             costs.append([*row, _ALL])
         return np.asarray(np.array(costs) + sizes / max(sizes.max(), 1))
 
-    def _reference(self, counted: Counted, number: int) -> int | None:
+    def _reference(self, measure: Measure, counted: Counted, number: int) -> int | None:
         """The best is taken from the reliable rates that can be shown, since a small level is often best by chance."""
         levels, start = self.levels[number], first_columns(self.levels)[number]
         if levels.stratifier.reference != BEST:
@@ -150,4 +154,25 @@ class ScorecardSelector:
             for code in levels.compared
             if (rate := counted.rates[start + code])
         ]
-        return min(ranked)[-1] if ranked else None
+        if not ranked:
+            return None
+        as_counted = min(ranked)[-1]
+        sound = [code for has_few, is_unreliable, *_, code in ranked if not (has_few or is_unreliable)]
+        if self.protocol.ranking.basis == "crude" or len(sound) < 2:
+            return as_counted
+        best = _best_standardized(Studies(self.protocol, measure, levels, number), counted, sound, start)
+        return best if best != as_counted and Correction.BEST.applies() else as_counted
+
+
+def _best_standardized(studies: Studies, counted: Counted, codes: list[int], start: int) -> int:
+    """From the largest down, each level is compared with the best so far, as the scorecard would compare them."""
+    best, *others = sorted(codes, key=lambda code: -counted.counts[start + code, 0])
+    for code in others:
+        try:
+            gap = exact_difference(studies.cohort(counted, [code, best]))
+        except TooFewRecords:
+            continue
+        # An undefined gap is neither, and so a level that cannot be compared is not the best.
+        if (gap < -_NO_GAP) if counted.measurement.outcome.adverse else (gap > _NO_GAP):
+            best = code
+    return best

@@ -34,6 +34,8 @@ class Variant:
     standard: str | None = None
     marginalized: int = 0
     stratified: bool = False
+    keeps_everyone: bool = False
+    """For a group's mean as it is, from which nobody leaves for want of a counterpart."""
 
 
 AS_WRITTEN, STRATIFIED = Variant(), Variant(stratified=True)
@@ -109,7 +111,7 @@ class Analysis:
         horizon: int | None = None,
         variant: Variant = AS_WRITTEN,
     ) -> Population:
-        rows, specification = self.records.rows, self.specification(measurement, horizon, variant.without)
+        rows, specification = self.records.rows, self.specification(measurement, horizon, variant)
         base, observed = self.base(design.removesuffix("-direct"), measurement, horizon), self.observed(measurement)
         if design.endswith("-direct"):
             base = base & (~self.selected if design == "3-direct" else True)
@@ -124,12 +126,14 @@ class Analysis:
         return population(design, setting, base.mask, observed.mask, group)
 
     def specification(
-        self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None = None
+        self, measurement: Measurement | None, horizon: int | None, variant: Variant = AS_WRITTEN
     ) -> Specification:
-        return self._specifications(measurement, horizon, without)
+        return self._specifications(
+            measurement, horizon, variant.without, self.records.rows(self._standard_of(variant))
+        )
 
     def _specification(
-        self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None
+        self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None, standard: Rows
     ) -> Specification:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
         rows = self.records.rows
@@ -138,11 +142,13 @@ class Analysis:
             outcome, groups = self.outcome(measurement, horizon), range(len(self.cohort.groups))
             parts = [outcome.informative(self.records, rows(counted & (self.group == code))).mask for code in groups]
             informative = np.logical_or.reduce(parts)
-        return self._specified(rows(counted), rows(informative), without)
+        return self._specified(rows(counted), rows(informative), without, standard)
 
-    def _specify(self, counted: Rows, informative: Rows, without: CodedCovariate | None) -> Specification:
+    def _specify(
+        self, counted: Rows, informative: Rows, without: CodedCovariate | None, standard: Rows
+    ) -> Specification:
         split = Split(counted.mask, self.group.astype(np.int16), self.person, self.records.weight)
-        return Specification(self._variables, self._open, split, informative.mask, without)
+        return Specification(self._variables, self._open, split, informative.mask, standard.mask, without)
 
     def _strata(self, design: str, measurement: Measurement | None, horizon: int | None) -> Stratification:
         covariates = self.covariates[: len(self.cohort.needed_covariates(design))]
@@ -164,12 +170,14 @@ class Analysis:
             self.group,
             self.selected,
             cohort.reached[self.index] if cohort.has_downstream else None,
-            self._standard(variant.standard, variant.marginalized) if variant.standard else self._in_standard,
+            self._standard_of(variant),
             window_terms=k,
             allowable_terms=ak,
             all_terms=nak,
             outside=None if variant.standard else self._outside_shares(specification),
             weights_for_missing=self.protocol.missing.outcome == "weight",
+            full=None if strata or variant.keeps_everyone else self.full,
+            is_resampled=bool(self.protocol.resamples),
         )
         if direct is None:
             return setting
@@ -190,6 +198,9 @@ class Analysis:
         bootstrap = self.protocol.bootstrap
         scheme = "rescaled" if self.protocol.data.is_survey else bootstrap.scheme
         return Resampler(self.stratum_sizes, bootstrap.seed, bootstrap.replicates, scheme)
+
+    def _standard_of(self, variant: Variant) -> np.ndarray:
+        return self._standard(variant.standard, variant.marginalized) if variant.standard else self._in_standard
 
     def _standard(self, standard: str | Standard, marginalized: int | None) -> np.ndarray:
         if standard in ("marginalized", "privileged"):

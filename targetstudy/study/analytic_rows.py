@@ -52,7 +52,7 @@ def _one_design(analysis: Analysis, measurement: Measurement, design: str) -> tu
         "group": np.array(cohort.groups)[analysis.group],
         "selected": analysis.selected,
         "reached": cohort.reached[index],
-        "in_standard": populations[0].setting.standard,
+        "in_standard": populations[0].setting.standard & ~populations[0].left_out.mask,
         "value": analysis.values(measurement),
         "days": measurement.days(cohort.frame)[index] if timed else np.nan,
         "survey_weight": 1.0 if analysis.records.weight is None else analysis.records.weight,

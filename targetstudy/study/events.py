@@ -9,6 +9,7 @@ from targetstudy.codes import count_distinct
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.rows import Rows
+from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
 
@@ -29,7 +30,7 @@ class Events:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
         self._occurred = cache(self._find_occurred)
-        self.size, self.spread = cache(self._size), cache(self._spread)
+        self.size, self.spread, self.tail = cache(self._size), cache(self._spread), cache(self._tail)
 
     def occurred(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event. A continuous outcome has none."""
@@ -43,9 +44,18 @@ class Events:
 
     def values(self, series: Series, rows: Rows) -> np.ndarray:
         """For a time to an event, whether one was seen by the horizon."""
-        if series.measurement.outcome.is_proportion:
-            return self.occurred(series.measurement, series.horizon, rows).astype(float)
-        return np.asarray(self.analysis.values(series.measurement)[rows.index])
+        return self._values(series.measurement, series.horizon, rows)
+
+    def _values(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
+        if measurement.outcome.is_proportion:
+            return self.occurred(measurement, horizon, rows).astype(float)
+        return np.asarray(self.analysis.values(measurement)[rows.index])
+
+    def _tail(self, measurement: Measurement, horizon: int | None, first: Rows, second: Rows) -> Tail | None:
+        """Of two groups' records together."""
+        both = Rows(first.mask | second.mask)
+        values, person = self._values(measurement, horizon, both), self.analysis.person[both.index]
+        return tail_of(values, person, is_proportion=measurement.outcome.is_proportion)
 
     def _spread(self, series: Series) -> float:
         values = np.concatenate([self.values(series, one.observed) for one in series.populations])

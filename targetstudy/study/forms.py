@@ -11,16 +11,19 @@ import numpy as np
 from scipy.special import chdtrc
 
 from targetstudy.codes import count_distinct, distinct
+from targetstudy.corrections import Correction
 from targetstudy.estimation.bases import DenseBasis
 from targetstudy.estimation.regression import fit_logistic
-from targetstudy.estimation.terms import Variable, natural_spline
+from targetstudy.estimation.splines import natural_spline
+from targetstudy.estimation.terms import Variable
 from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
+from targetstudy.study.pools import pools_by_nearness, pools_in_order
 
 _BEYOND_CHANCE = 0.05
 # A category with n persons of a group is missing from e^-n of the resamples.
 _LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
 _MOSTLY = 0.9
-_MOST_WINDOW_COLUMNS, _MOST_VALUES = 24, 20_000
+_MOST_WINDOW_COLUMNS, _MOST_VALUES, _MOST_FURTHER_POOLS = 24, 20_000, 50
 
 
 @dataclass(frozen=True)
@@ -96,11 +99,26 @@ def is_uneven(counts: np.ndarray, expected: Callable[[np.ndarray], np.ndarray], 
     return False
 
 
+def is_uneven_within(counts: np.ndarray, pool: np.ndarray) -> bool:
+    """Whether the sides' shares differ between rows of `counts` that are in one pool."""
+    size = np.bincount(pool, counts.sum(axis=1))
+    divisor = np.where(size > 0, size, 1)
+    return is_uneven(counts, lambda own: (np.bincount(pool, own) / divisor)[pool], int((size > 0).sum()))
+
+
 class ValueCounts:
     """One variable's distinct values, with the persons that each has."""
 
-    def __init__(self, variable: Variable, group: np.ndarray, informative: np.ndarray, split: Split) -> None:
-        """`informative` marks the records that the outcome's models rest on."""
+    def __init__(
+        self,
+        variable: Variable,
+        group: np.ndarray,
+        informative: np.ndarray,
+        split: Split,
+        standard: np.ndarray | None = None,
+    ) -> None:
+        """`informative` marks the records that the outcome's models rest on. A balanced variable has a `standard`."""
+        self._standard = standard
         self._codes, self.values = variable.factorized
         self._group, self._informative, self._split = group, informative, split
         self._could_be_codes = variable.is_discrete
@@ -121,6 +139,10 @@ class ValueCounts:
             return self.persons
         return split.counts(self._codes, len(self.values))
 
+    @cached_property
+    def _used(self) -> np.ndarray:
+        return np.asarray(self.sides.any(axis=1))
+
     def form(self, *, is_window: bool, crossed: int, most: int) -> Form:
         """`crossed` is how many cells its interactions cut each value into, and `most` limits its columns."""
         known, person = self._informative & (self._codes >= 0), self._split.person
@@ -129,28 +151,35 @@ class ValueCounts:
         )
         columns = max(min(smallest // 20, 3), 1) + (smallest >= 1000) + 2 * (smallest >= 5000)
         if is_window:
-            columns = max(columns, min(smallest // 40, int(self.sides.any(axis=1).sum()) // 2, _MOST_WINDOW_COLUMNS))
+            columns = max(columns, min(smallest // 40, int(self._used.sum()) // 2, _MOST_WINDOW_COLUMNS))
         columns = min(columns, max(most, 3))
         curve = Form("spline" if columns > 1 else "linear", columns + 1)
         if not self._could_be_codes or not self.sides.any():
             return curve
-        used, persons = self.sides.any(axis=1), self.persons / crossed
+        used, persons = self._used, self.persons / crossed
         if np.exp(-persons[used]).sum() <= _MOST_RESAMPLES_LOST and used.sum() <= most:
-            return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1))
+            return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1, used))
         if used.sum() > _MOST_VALUES:
             return curve
         ample = persons[persons.min(axis=1) >= _LEAST_PERSONS].sum() >= _MOSTLY * persons.sum()
         if ample or not self._follows(curve):
-            pools = self._pools(persons, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2)))
-            return Form(POOLED_CATEGORIES, pools=self._completed(pools)) if pools.max() > 0 else curve
+            return self._pooled(persons, most) or curve
         return curve
 
-    def _follows(self, curve: Form) -> bool:
-        """Whether the curve accounts for how the sides' shares vary. Over codes or seasons it does not."""
-        used = self.sides.any(axis=1)
+    def form_beside(self, form: Form) -> Form | None:
+        """Pools that account for the sides' shares, where a form that was chosen for other sides does not."""
+        if not self._could_be_codes or not 1 < self._used.sum() <= _MOST_VALUES or self._follows(form):
+            return None
+        return self._pooled(self.persons, _MOST_FURTHER_POOLS)
+
+    def _follows(self, form: Form) -> bool:
+        """Whether a form accounts for how the sides' shares vary. Over codes or seasons a curve does not."""
+        if form.pools:
+            return not is_uneven_within(self.sides, np.array(form.pools))
+        used = self._used
         values, sides = self.values[used], self.sides[used]
         size = sides.sum(axis=1).astype(float)
-        shape = natural_spline(values, quantile_knots(np.repeat(values, np.ceil(size).astype(int)), curve.knots))
+        shape = natural_spline(values, quantile_knots(np.repeat(values, np.ceil(size).astype(int)), form.knots))
         shape = (shape - shape.mean(axis=0)) / np.maximum(shape.std(axis=0), 1e-12)
         basis = DenseBasis(np.column_stack([np.ones(len(values)), shape]))
 
@@ -161,33 +190,46 @@ class ValueCounts:
 
         return not is_uneven(sides, fitted, basis.rank)
 
-    def _pools(self, persons: np.ndarray, least: float) -> np.ndarray:
-        """Joins values in order of their sides' shares: values with the same share cannot confound each other."""
-        used = np.flatnonzero(self.sides.any(axis=1))
+    def _pooled(self, persons: np.ndarray, most: int) -> Form | None:
+        """`None` where all the values would make one pool."""
+        used = self._used
+        # Those at a value that the standard lacks are nobody's counterparts, and must not stand in for any.
+        apart = used & ~self._in_standard
+        if not (apart.any() and (used & ~apart).any() and Correction.POOLS.applies()):
+            apart = np.zeros_like(used)
+        joined, least = used & ~apart, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2))
+        pools = np.zeros(len(self.values), int)
         if self.sides.shape[1] > 2:
-            return self._pools_by_nearness(persons.copy(), least)
-        share = self.sides[used, -1] / self.sides[used].sum(axis=1)
-        pools, number, held = np.zeros(len(self.values), int), 0, np.zeros(persons.shape[1])
-        for value in used[np.argsort(share, kind="stable")]:
-            pools[value], held = number, held + persons[value]
-            if held.min() >= least:
-                number, held = number + 1, np.zeros_like(held)
-        return pools.clip(max=max(number - 1, 0))
+            pools[joined] = pools_by_nearness(self.sides[joined], persons[joined], least)
+        else:
+            pools[joined] = pools_in_order(self.sides[joined], persons[joined], least)
+            pools[joined] = self._with_last_pool_settled(pools[joined], self.sides[joined], persons[joined], least)
+        pools[apart] = pools.max() + 1
+        return Form(POOLED_CATEGORIES, pools=self._completed(pools, joined)) if pools.max() > 0 else None
 
-    def _pools_by_nearness(self, persons: np.ndarray, least: float) -> np.ndarray:
-        """Several shares have no order. The thinnest pool joins the one that is most like it, until none is thin."""
-        pools, sides = np.arange(len(self.values)), self.sides.astype(float)
-        left = np.flatnonzero(sides.any(axis=1))
-        while len(left) > 1 and persons[thin := left[persons[left].min(axis=1).argmin()]].min() < least:
-            left = left[left != thin]
-            shares = sides[left] / sides[left].sum(axis=1, keepdims=True)
-            host = left[((shares - sides[thin] / sides[thin].sum()) ** 2).sum(axis=1).argmin()]
-            persons[host], sides[host] = persons[host] + persons[thin], sides[host] + sides[thin]
-            pools[pools == thin] = host
-        return np.searchsorted(left, pools).clip(max=len(left) - 1)
+    @cached_property
+    def _in_standard(self) -> np.ndarray:
+        """For each value, whether any record of the standard has it."""
+        if self._standard is None:
+            return np.ones(len(self.values), bool)
+        return np.bincount(self._codes[self._standard] + 1, minlength=len(self.values) + 1)[1:] > 0
 
-    def _completed(self, pools: np.ndarray) -> tuple[int, ...]:
-        """A value that no counted record has goes with the nearest that one has."""
-        used = np.flatnonzero(self.sides.any(axis=1))
-        nearest = np.searchsorted((self.values[used][1:] + self.values[used][:-1]) / 2, self.values)
-        return tuple(map(int, pools[used[nearest]]))
+    def _with_last_pool_settled(
+        self, pools: np.ndarray, sides: np.ndarray, persons: np.ndarray, least: float
+    ) -> np.ndarray:
+        """A thin last pool joins the one before, unless they differ and only the standard's group is thin in it."""
+        last = pools.max()
+        thin = persons[pools == last].sum(axis=0) < least
+        if not (last and thin.any()):
+            return pools
+        if self._standard is not None and np.array_equal(self._standard, np.isin(self._group, np.flatnonzero(thin))):
+            last_two = np.array([sides[pools == pool].sum(axis=0) for pool in (last - 1, last)])
+            if thin.sum() == 1 and is_uneven_within(last_two, np.zeros(2, int)) and Correction.POOLS.applies():
+                return pools
+        return pools.clip(max=last - 1)
+
+    def _completed(self, pools: np.ndarray, hosts: np.ndarray) -> tuple[int, ...]:
+        """A value that no counted record has goes with the nearest of the `hosts`."""
+        values = self.values[hosts]
+        nearest = pools[hosts][np.searchsorted((values[1:] + values[:-1]) / 2, self.values)]
+        return tuple(map(int, np.where(self._used, pools, nearest)))

@@ -1,6 +1,6 @@
 """Why a mean is undefined, in the study's words."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
@@ -10,14 +10,19 @@ from targetstudy.estimation.populations import Population
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
 
+MayName = Callable[[Analysis, np.ndarray], bool]
+"""Whether a level may be named, given the records that hold it."""
 
-def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], group: str) -> str | None:
+
+def gap_reason(
+    analysis: Analysis, population: Population, gaps: Iterable[Gap], group: str, may_name: MayName
+) -> str | None:
     """What the first of the gaps that is open says, in the study's words."""
     if not len(population.standard) or not len(population.inner):
         return f"the {group} group or the standard has no records in this design's population"
     for gap in gaps:
         if np.any(analysis.full.gaps(gap)):
-            what = _lacking(analysis, population, gap)
+            what = _lacking(analysis, population, gap, may_name)
             return {
                 "overlap": f"overlap fails, since the standard has {what} and the {group} group does not",
                 "positivity": f"positivity fails, since a group has {what} but none of its enrolled records do",
@@ -32,10 +37,10 @@ def gap_reason(analysis: Analysis, population: Population, gaps: Iterable[Gap], 
     return None
 
 
-def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
+def undefined_reason(analysis: Analysis, series: Series, side: int, may_name: MayName) -> str:
     """Why a mean is missing, wherever it is."""
     group = analysis.cohort.groups[(series.group, -1)[side]]
-    if reason := gap_reason(analysis, series.populations[side], series.means[side].gaps, group):
+    if reason := gap_reason(analysis, series.populations[side], series.means[side].gaps, group, may_name):
         return reason
     if not all(map(len, series.cells[: len(series.cells) // 2])) and not side:
         return f"positivity of the target fails, since no {group} record has some level of it"
@@ -46,13 +51,16 @@ def undefined_reason(analysis: Analysis, series: Series, side: int) -> str:
     return "the standard has no records here, or a model did not converge"
 
 
-def _lacking(analysis: Analysis, population: Population, gap: Gap) -> str:
+def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:
     uncovered = gap.rows.index[np.asarray(analysis.full.value(gap.cover, gap.rows))[:, 0] == 0]
     in_model = analysis.allowables if gap.cover.terms is population.setting.allowable_terms else analysis.covariates
     in_model = in_model + analysis.confounders
     for coded in (coded for coded in in_model if coded.is_categorical):
         values = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         if len(absent := np.setdiff1d(values[uncovered], values[gap.cover.rows.index])):
-            levels = [(*coded.levels, "missing")[code] for code in absent]
+            named = [code for code in absent if may_name(analysis, uncovered[values[uncovered] == code])]
+            if not named:
+                return f"a rare level of {coded.covariate.in_sentence}"
+            levels = [(*coded.levels, "missing")[code] for code in named]
             return f"{coded.covariate.in_sentence} = {listing(levels, 'or', most=3)}"
     return "a combination of covariates and window"

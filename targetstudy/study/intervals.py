@@ -1,4 +1,4 @@
-"""Where percentiles would not cover: few events, few sampling units, and the disparity beyond a threshold."""
+"""Where percentiles would not cover: few events, long tails, few sampling units, and a disparity past a threshold."""
 
 from collections.abc import Hashable
 from dataclasses import replace
@@ -15,6 +15,7 @@ from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
 from targetstudy.study.plan import Plan
 from targetstudy.study.series import Series, beyond_margin
+from targetstudy.study.tails import widened
 
 AMPLE_FREEDOM = 200
 _FEW_EVENTS = 11
@@ -64,6 +65,8 @@ def covering(plan: Plan, percentiles: AllEstimates, events: Events) -> AllEstima
             found |= _linearized_intervals(series, found, events, freedom)
         elif has_few_events(events, series).any():
             found |= _score_intervals(series, found, events, stdtrit(freedom, (1 + level) / 2))
+        usual = {name: found[series, name] for name in (*MEANS, "difference", "ratio")}
+        found |= {(series, name): wider for name, wider in widened(events, series, usual).items()}
         found |= {
             (series, name): t_interval(percentiles[series, name], freedom, level) for name, _, _ in series.further
         }

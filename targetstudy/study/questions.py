@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation import definitions
 from targetstudy.estimation.estimators import ESTIMATORS
@@ -14,12 +15,12 @@ from targetstudy.estimation.interventions import TargetLevel, intervened, target
 from targetstudy.estimation.outcomes import Measured
 from targetstudy.estimation.populations import Population, population
 from targetstudy.estimation.setting import Setting
-from targetstudy.estimation.terms import Additive
+from targetstudy.estimation.terms import Additive, Variable
 from targetstudy.protocol.questions import DIRECT_EFFECT, Definition, Intervention
-from targetstudy.study.analysis import Analysis, Variant
+from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
 from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.series import Series
-from targetstudy.study.specification import WINDOW
+from targetstudy.study.specification import WINDOW, Specification
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +49,8 @@ class Questions:
         yield from (self._intervention(number, one) for number, one in enumerate(self.protocol.interventions))
         yield from map(self._definition, self.protocol.definitions)
 
-    def _setting(self, standard: str | None = None) -> Setting:
+    def _setting(self, variant: Variant) -> Setting:
         measurement, horizon, group = self._about
-        variant = Variant(standard=standard, marginalized=group) if standard else Variant()
         return self.analysis.population("1", measurement, group, horizon, variant).setting
 
     def _lacking(self, covariates: Sequence[CodedCovariate]) -> np.ndarray:
@@ -88,15 +88,18 @@ class Questions:
     def _intervention(self, number: int, asked: Intervention) -> Question:
         analysis = self.analysis
         target = analysis.cohort.frame[f"target {number}"].array.codes[analysis.index]
-        own, other = pair = self._pair(self._setting(), self._lacking(self._others) | (target < 0))
+        setting, lacking = self._setting(AS_WRITTEN), self._lacking(self._others) | (target < 0)
+        own, other = pair = self._pair(setting, lacking)
         if len(np.unique(target[analysis.base("1", None) & (target >= 0)])) < 2:
             raise StudyError(
                 f'interventions[{number + 1}].target is "{asked.target}", which is the same for all the enrolled. '
                 "Nothing is left to reassign: remove it, or the criterion that fixes it."
             )
-        fair = self._specification.terms(
-            [one for one in analysis.covariates if one.allowable or one.covariate.column in asked.allowable]
-        )
+        grounds = [one for one in analysis.covariates if one.allowable or one.covariate.column in asked.allowable]
+        fair = self._specification.terms(grounds, self._by_target(grounds, target, other))
+        if further := self._by_target(analysis.covariates, target, own):
+            setting = replace(setting, all_terms=self._specification.terms(analysis.covariates, further))
+            own, other = pair = self._pair(setting, lacking)
         levels, found = target_levels(own, other, target, fair), []
         cells = tuple(analysis.records.rows(side.observed.mask & one.has) for side in pair for one in levels)
         for estimator in self._estimators:
@@ -106,15 +109,25 @@ class Questions:
             found.append(replace(series, further=(("reduction", before, after),), cells=cells))
         return Question(asked, found, self._left_out(pair), levels)
 
+    def _by_target(self, covariates: Sequence[CodedCovariate], target: np.ndarray, group: Population) -> list[Variable]:
+        held = np.unique(target[group.observed.index])
+        if len(held) < 2:
+            return []
+        codes = np.searchsorted(held, target).clip(max=len(held) - 1)
+        found = self._specification.by_target(covariates, codes, group.observed.mask)
+        return found if found and Correction.TARGETS.applies() else []
+
     def _definition(self, asked: Definition) -> Question:
-        analysis, specification, outcome = self.analysis, self._specification, self._outcome
-        setting, needed = self._setting("marginalized"), self._others * (asked.name != "duan_marginal")
+        analysis, outcome, (measurement, horizon, group) = self.analysis, self._outcome, self._about
+        variant = Variant(standard="marginalized", marginalized=group)
+        specification = analysis.specification(measurement, horizon, variant)
+        setting, needed = self._setting(variant), self._others * (asked.name != "duan_marginal")
         if asked.name == DIRECT_EFFECT:
-            setting, needed = self._with_confounders(setting, asked)
+            setting, needed = self._with_confounders(setting, specification, asked)
         own, other = pair = self._pair(setting, self._lacking(needed))
         as_it_is = population(
             "1",
-            replace(setting, standard=other.inner.mask),
+            replace(setting, standard=other.inner.mask, full=None),
             own.inner.mask | other.inner.mask,
             self._observed,
             self._codes[1],
@@ -136,14 +149,16 @@ class Questions:
             found.append(replace(series, further=(("explained", privileged, unchanged),)))
         return Question(asked, found, self._left_out(pair))
 
-    def _with_confounders(self, setting: Setting, asked: Definition) -> tuple[Setting, list[CodedCovariate]]:
+    def _with_confounders(
+        self, setting: Setting, specification: Specification, asked: Definition
+    ) -> tuple[Setting, list[CodedCovariate]]:
         analysis, names = self.analysis, {one.column.casefold() for one in asked.confounders}
         listed = [one for one in self._others if one.covariate.column.casefold() in names]
         apart = analysis.confounders
         extra = [one.variable for one in apart]
         terms = {
-            "allowable_terms": self._specification.terms([*analysis.allowables, *listed], extra),
-            "all_terms": self._specification.terms(analysis.covariates, extra),
+            "allowable_terms": specification.terms([*analysis.allowables, *listed], extra),
+            "all_terms": specification.terms(analysis.covariates, extra),
         }
         return replace(setting, **terms), [*listed, *apart]  # type: ignore[arg-type]
 
@@ -151,6 +166,6 @@ class Questions:
 def with_explained(analysis: Analysis, series: Series) -> Series:
     """Footnote 26: the standardized privileged mean, less the observed one."""
     about = (series.measurement, analysis.privileged, series.horizon)
-    as_it_is = analysis.population("1", *about, Variant(standard="privileged"))
+    as_it_is = analysis.population("1", *about, Variant(standard="privileged", keeps_everyone=True))
     unchanged = ESTIMATORS[series.estimator](as_it_is, analysis.outcome(series.measurement, series.horizon))
     return replace(series, further=(("explained", series.means[1], unchanged),))

@@ -17,7 +17,7 @@ from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.estimation.designs import membership_weight
 from targetstudy.estimation.formulas import Reshare
 from targetstudy.protocol.model import Protocol
-from targetstudy.study.analysis import Analysis
+from targetstudy.study.analysis import Analysis, Variant
 from targetstudy.study.gaps import gap_reason
 
 
@@ -121,10 +121,13 @@ class Sampler:
         return self.labelled(first).assign(eligible_records=strata.size().to_numpy())
 
     def _require_support(self) -> None:
+        """Any level may be named, since a sample is of patients' rows, and is never published."""
         analysis = self.analysis
         for code, group in enumerate(analysis.cohort.groups):
-            population = analysis.population(self.design, None, code)
-            if reason := gap_reason(analysis, population, population.gaps, group):
+            population = analysis.population(self.design, None, code, variant=Variant(keeps_everyone=True))
+            if reason := gap_reason(
+                analysis, population, population.gaps, group, may_name=lambda analysis, index: True
+            ):
                 raise StudyError(
                     f"no sample can be drawn for Design {self.design}: {reason}. "
                     "Use fewer or coarser covariates, or a longer windows.unit."

@@ -73,26 +73,34 @@ class Specification:
         open_keys: Sequence[Key],
         by_group: Split,
         informative: np.ndarray,
+        standard: np.ndarray,
         without: CodedCovariate | None = None,
     ) -> None:
         """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones.
 
         `without` is an allowable that a sensitivity analysis treats as non-allowable.
         """
-        self._without = without
+        self._without, self._standard = without, standard
         self._variables, self._open, self._group, self._informative = variables, open_keys, by_group.side, informative
         self.counted, self._by_group = by_group.among, by_group
         self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)
 
+    def _is_balanced(self, key: Key) -> bool:
+        return key is WINDOW or (key.allowable and key is not self._without)
+
     def _split(self, key: Key) -> Split:
-        return self._by_group if key is WINDOW or (key.allowable and key is not self._without) else self._by_enrollment
+        return self._by_group if self._is_balanced(key) else self._by_enrollment
+
+    def _tally(self, key: Key) -> ValueCounts:
+        standard = self._standard if self._is_balanced(key) else None
+        return ValueCounts(self._variables.plain[key], self._group, self._informative, self._split(key), standard)
 
     @cached_property
     def chosen(self) -> dict[Key, Form]:
         """The forms that the protocol left open. Each choice allows for the columns of those before it."""
         plain, found = self._variables.plain, {}
         widths = {key: variable.width + 1 for key, variable in plain.items()}
-        tallies = {key: ValueCounts(plain[key], self._group, self._informative, self._split(key)) for key in self._open}
+        tallies = {key: self._tally(key) for key in self._open}
         # Only the largest set of categories costs next to nothing.
         largest = max(tallies, key=lambda key: len(tallies[key].values), default=WINDOW)
         for key, tally in tallies.items():
@@ -115,6 +123,20 @@ class Specification:
         """Whether some of its values borrow from others."""
         pooled = key in self.chosen and self.chosen[key].name == POOLED_CATEGORIES
         return pooled or self.variable(key).distinct > self.variable(key).width + 1
+
+    def by_target(self, covariates: Sequence[CodedCovariate], target: np.ndarray, among: np.ndarray) -> list[Variable]:
+        """More terms for an intervention, `among` one group's records. `target` holds codes from 0.
+
+        Forms follow the groups' shares. So two providers who see the same groups can be one category, though only one
+        of them refers. Where a form misses the target's shares, the values are pooled again, by those.
+        """
+        split, found = replace(self._by_group, among=among, side=target), []
+        for key in (WINDOW, *covariates):
+            if key in self.chosen and self.smooths(key) and self._variables.interactions != "all":
+                tally = ValueCounts(self._variables.plain[key], target, among, split)
+                if form := tally.form_beside(self.chosen[key]):
+                    found.append(self._variables.variable(key, form))
+        return found
 
     def terms(self, covariates: Sequence[CodedCovariate], extra: Sequence[Variable] = ()) -> Terms:
         return self._variables.terms({key: self.variable(key) for key in (WINDOW, *covariates)}, extra)

@@ -7,7 +7,7 @@ import numpy as np
 from targetstudy.codes import factorize, patterns
 from targetstudy.estimation.terms import Variable
 from targetstudy.results.choices import CATEGORIES
-from targetstudy.study.forms import Split, is_uneven
+from targetstudy.study.forms import Split, is_uneven_within
 
 _MOST_BANDS = 64
 
@@ -52,11 +52,7 @@ class Bands:
 
     def _mixes(self, finer: np.ndarray, coarser: np.ndarray) -> bool:
         cell, example = patterns([coarser, finer], len(finer))
-        counts, band = self._split.counts(cell, len(example)), coarser[example]
-        size = np.bincount(band, counts.sum(axis=1))
-        return is_uneven(
-            counts, lambda own: (np.bincount(band, own) / np.where(size > 0, size, 1))[band], int((size > 0).sum())
-        )
+        return is_uneven_within(self._split.counts(cell, len(example)), coarser[example])
 
     def variable(self) -> Variable:
         return Variable(CATEGORIES, self.codes.astype(float))

@@ -15,6 +15,7 @@ from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
 from targetstudy.errors import TooFewRecords
 from targetstudy.estimation.bootstrap import arithmetic
+from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import NO_NUMBERS, interval
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import Rounding, rounded
@@ -103,4 +104,4 @@ def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[Note]]]:
         else:
             sides = [(one, side) for one in pair for side in (0, 1)]
             lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))
-            yield NO_NUMBERS, [Status.UNDEFINED.note(undefined_reason(analysis, *lacking))]
+            yield NO_NUMBERS, [Status.UNDEFINED.note(undefined_reason(analysis, *lacking, may_name))]

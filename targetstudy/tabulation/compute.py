@@ -4,19 +4,20 @@ from collections import defaultdict
 
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, comparisons
+from targetstudy.diagnostics.bias import possible_bias
 from targetstudy.diagnostics.examining import Diagnostician
 from targetstudy.diagnostics.verdicts import FAILS
-from targetstudy.errors import listing
 from targetstudy.estimation.bootstrap import Progress, arithmetic
 from targetstudy.masking.characteristics import characteristics
 from targetstudy.masking.counts import Counts
 from targetstudy.masking.curves import curves
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.notes import Status
+from targetstudy.results.notes import Note, Status, failure_note
 from targetstudy.results.rows import StudyTables
 from targetstudy.results.tables import Results, Row
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.p_values import two_means
 from targetstudy.study.plan import Plan
 from targetstudy.study.series import Series
 from targetstudy.tabulation.choices import choices, forms
@@ -75,8 +76,20 @@ def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdic
     for family in families.values():
         is_design = family[0].design in tabulator.plan.protocol.designs
         found = diagnostician.examine(family) if is_design else diagnostician.examine_questions(family)
-        failed = [row["check"].replace("_", " ") for row in found if row["verdict"] == FAILS]
-        warnings = [Status.CHECK_FAILS.note(listing(failed))] if failed else []
+        failed = [row["check"] for row in found if row["verdict"] == FAILS]
         verdicts += found
-        rows += [row for series in family for row in tabulator.estimates(series, warnings)]
+        rows += [row for series in family for row in tabulator.estimates(series, _warnings(tabulator, series, failed))]
     return rows
+
+
+def _warnings(tabulator: Tabulator, series: Series, failed: list[str]) -> list[Note]:
+    if not failed:
+        return []
+    notes, protocol = [failure_note(failed)], tabulator.plan.protocol
+    is_headline = (series.design, series.estimator) == (protocol.designs[0], protocol.estimators[0])
+    has_interval = tabulator.interval(tabulator.estimated[series, "difference"])[0]["lower"] is not None
+    if is_headline and has_interval and not tabulator.disclosure.hides(series):
+        means = two_means(tabulator.events, tabulator.estimated, series)
+        if means.p_value(possible_bias(tabulator, series, failed, means.sign)) < 1 - protocol.bootstrap.level:
+            notes.append(Status.SIZE_IN_DOUBT.note())
+    return notes

@@ -1,0 +1,52 @@
+"""The results that release 0.2.0 got wrong or needlessly lost, each with a switch back to its rule.
+
+Only `verify` uses the switch. It runs an older bundle as that release did, which must give every stored number, and
+then names the corrections that would move some. So an edit cannot pass for a correction.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from enum import Enum
+
+_noted: ContextVar["set[Correction] | None"] = ContextVar("corrections undone", default=None)
+
+
+class Correction(Enum):
+    """Each value is what `verify` says of it."""
+
+    SPLINES = "a spline is now fitted accurately, whatever the skew of its number"
+    NO_COUNTERPART = "the few with no counterpart now leave a comparison, where they used to undo it"
+    POOLS = "values with few or none of the standard are no longer pooled with those that have many"
+    TARGETS = "an intervention's models now follow its target, and balance is checked across the target's levels"
+    CAUTIONS = "the checks of weights, separation and influence no longer object to a sound study"
+    WITHHOLDING = "a finding is now withheld, and called so, only where a failed check could undo it"
+    LONG_TAILS = "intervals now allow for frequent users, skewed values and counts of zero"
+    RELIABILITY = "a rate is now also unreliable at none or all, by its complement, or with few sampling units"
+    BEST = "the best level is now chosen after standardizing"
+    SMALL_COUNTS = "a finding is now told where one side has too few events to show"
+    SLOPES = "slopes are now checked, and count among the comparisons"
+    BETTER = "a level that fares better than its reference is now ranked, as a gap against the reference"
+    DIFFERENCES = "a scorecard's difference is now that of its two rates as they are shown"
+    EXCESS = "the excess is now that of the level's own people, under any standard and in a survey"
+
+    @property
+    def is_undone(self) -> bool:
+        return _noted.get() is not None
+
+    def applies(self) -> bool:
+        """True, but within `as_released`. Ask it last, where the two rules part, since asking names it."""
+        noted = _noted.get()
+        if noted is not None:
+            noted.add(self)
+        return noted is None
+
+
+@contextmanager
+def as_released(noted: set[Correction]) -> Iterator[None]:
+    """Undoes every correction, in this thread. Those that bear on the work are added to `noted`."""
+    token = _noted.set(noted)
+    try:
+        yield
+    finally:
+        _noted.reset(token)
