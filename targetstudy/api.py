@@ -76,7 +76,7 @@ class Study:
 
     def _repr_markdown_(self) -> str:
         from targetstudy.exhibits.finding import headline_sentences
-        from targetstudy.exhibits.scorecard.summary import largest_in_words
+        from targetstudy.exhibits.scorecard.sentences import largest_in_words
         from targetstudy.exhibits.scorecard.view import ScorecardView
         from targetstudy.exhibits.view import View
 

@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from enum import Enum
 
+RELEASE = "0.2.0"
+"""The only one that wrote format 2."""
 _noted: ContextVar["set[Correction] | None"] = ContextVar("corrections undone", default=None)
 
 

@@ -2,14 +2,20 @@
 
 import csv
 import io
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 from targetstudy.bundles import migration
+from targetstudy.bundles.bundle import tables_of
+from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.protocol.model import Protocol
+from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import TOLERANCE, Results, agree
 
 SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
+METHOD = "method"
+"""The subject of the corrections since format 2."""
+_WITH_FINDINGS = ("scorecard.csv", "tables/slopes.csv")
 
 
 def format_1_results(
@@ -35,25 +41,51 @@ def format_1_results(
                 f"reproduces. For one, {first}"
             ),
         )
-    known = {(row["check"], row["design"]) for row in stored.rows("verdicts", verdict=FAILS)}
-    for row in (row for row in again.rows("verdicts", verdict=FAILS) if (row["check"], row["design"]) not in known):
-        yield "checks", NOTE, f"by today's checks, Design {row['design']} fails, so render it again: {row['finding']}"
+
+
+def since_format_2(
+    stored: Results, released: Results, now: Results, bearing: Collection[Correction]
+) -> Iterator[tuple[str, str, str]]:
+    """`released` is the bundle run again with the corrections undone, and `now` with them."""
+    columns = {name: set(rows[0]) for name, rows in stored.tables.items() if rows}
+    tables = {
+        name: [{key: value for key, value in row.items() if key in columns.get(name, row)} for row in rows]
+        for name, rows in released.tables.items()
+    }
+    was, today = tables_of(Results({}, tables)), tables_of(now)
+    if moved := list(_differences(dict.fromkeys(today, b"") | was, today, False, "by today's rules")):
+        yield from ((METHOD, CORRECTED, one.value) for one in Correction if one in bearing)
+        first = next((one for one in moved if one.startswith(f"{now.main}.csv")), moved[0])
+        count = "1 place" if len(moved) == 1 else f"{len(moved):,} places"
+        yield METHOD, CORRECTED, f"that changes the tables in {count}, so render it again. For one, {first}"
+    if stored.main != SCORECARD:
+        known = {(row["check"], row["design"]) for row in stored.rows("verdicts", verdict=FAILS)}
+        for row in (row for row in now.rows("verdicts", verdict=FAILS) if (row["check"], row["design"]) not in known):
+            yield (
+                "checks",
+                NOTE,
+                f"by today's checks, Design {row['design']} fails, so render it again: {row['finding']}",
+            )
 
 
 def first_difference(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> str | None:
     """The first cell of some CSV tables that is not as expected."""
+    return next(_differences(claimed, expected, wording, source), None)
+
+
+def _differences(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> Iterator[str]:
     for name in claimed | expected if wording else claimed:
         one, other = (
             list(csv.DictReader(io.StringIO(side.get(name, b"").decode(errors="replace"), newline="")))
             for side in (claimed, expected)
         )
         if len(one) != len(other):
-            return f"{name} has {len(one):,} rows, but {len(other):,} {source}"
+            yield f"{name} has {len(one):,} rows, but {len(other):,} {source}"
+            continue
+        # A check's finding is a sentence, but a comparison's is a result.
+        prose = set(migration.PROSE) - ({"finding"} if name in _WITH_FINDINGS else set())
         for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
             for column, value in row.items():
-                if (wording or column not in migration.PROSE) and not agree(value, again.get(column)):
-                    return (
-                        f"{name}, line {line}: {column} is {value or 'empty'}, "
-                        f"but {again.get(column) or 'empty'} {source}"
-                    )
-    return None
+                if (wording or column not in prose) and not agree(value, again.get(column)):
+                    was, now = value or "empty", again.get(column) or "empty"
+                    yield f"{name}, line {line}: {column} is {was}, but {now} {source}"

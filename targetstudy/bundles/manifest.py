@@ -15,7 +15,7 @@ from targetstudy.rendering.pandoc import pandoc_in_place_of_ours
 from targetstudy.version import __version__
 
 NAME = "manifest.json"
-FORMAT = 2
+FORMAT = 3
 Manifest = dict[str, Any]
 _LIBRARIES = (
     "duckdb",

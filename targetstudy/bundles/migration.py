@@ -37,6 +37,19 @@ def run_as_released(protocol: Protocol, selection: Selection) -> Results:
     return compute(rebuilt(protocol, mapping), selection, plain_forms=True)
 
 
+def without_chance_signs(results: Results) -> Results:
+    """Before format 3, a machine's rounding chose which of two windows gave the sign of calendar time's imbalance."""
+    if "balance" not in results.tables:
+        return results
+    rows = [
+        row | {key: abs(row[key]) for key in ("before", "after") if isinstance(row[key], float)}
+        if row["role"] == "calendar time"
+        else row
+        for row in results.tables["balance"]
+    ]
+    return Results(results.parameters, results.tables | {"balance": rows})
+
+
 @dataclass(frozen=True)
 class ChangedCell:
     """One cell, or a whole row that only one side has."""

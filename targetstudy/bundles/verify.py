@@ -5,8 +5,7 @@ Nothing from the bundle is run: its protocol is data, and a report is remade onl
 
 import tempfile
 import zipfile
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,17 +20,23 @@ from targetstudy.bundles.bundle import (
     make_files,
     tables_of,
 )
-from targetstudy.bundles.contents import Scorecards, Studies, annual_tables, at_place, headline_of, read_contents
-from targetstudy.bundles.differences import CORRECTED, DIFFERS, NOTE, SAME, SKIPPED, first_difference, format_1_results
-from targetstudy.bundles.independent import second_calculation
-from targetstudy.bundles.layout import lay_out
-from targetstudy.cohort.selection import named_parameters
+from targetstudy.bundles.differences import (
+    CORRECTED,
+    DIFFERS,
+    NOTE,
+    SAME,
+    SKIPPED,
+    first_difference,
+    format_1_results,
+    since_format_2,
+)
+from targetstudy.bundles.rerun import Rerun
 from targetstudy.cohort.sources import data_paths, existing_paths
-from targetstudy.errors import StudyError, TooFewRecords, listing
+from targetstudy.corrections import RELEASE
+from targetstudy.errors import StudyError, listing
 from targetstudy.masking.identifiers import withheld, withheld_rules
 from targetstudy.options import FORMATS
 from targetstudy.protocol.model import AnyProtocol, Protocol, changed, files_of, fingerprint, with_files
-from targetstudy.records.corrections import corrections
 from targetstudy.records.files import sha256_of
 from targetstudy.rendering.project import Document, document_name, shipped
 from targetstudy.results.tables import TOLERANCE, Results
@@ -75,9 +80,7 @@ class _Verifier:
     def __init__(self, data: Path | None, original: AnyProtocol | None, independent: bool) -> None:
         self.data, self.original, self.independent = data, original, independent
         self._hashes: dict[Path, str] = {}
-        self._contents: dict[object, Studies | Scorecards] = {}
-        self._reading: list[str] = []
-        self._rerun: dict[object, Results] = {}
+        self._today, self._as_released = Rerun(data, undoes_corrections=False), Rerun(data, undoes_corrections=True)
 
     def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
         """`home` is where the bundle's paths to the data start from."""
@@ -157,8 +160,6 @@ class _Verifier:
     def _results(
         self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
     ) -> Iterator[tuple[str, str, str]]:
-        # Wording may be improved in a later release. Numbers may not move.
-        wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
         problem = first_difference(files, tables_of(stored), True, f"in {RESULTS}")
         if stored.parameters != record["parameters"]:
             problem = "the manifest's parameters are not those of the results"
@@ -206,28 +207,45 @@ class _Verifier:
             # With other bytes of data the key is another, and only running again can tell.
             if not other and keyed_fingerprint(rules, paths.values()) != record["inputs"].get("withheld"):
                 yield "rules", DIFFERS, "the protocol that --protocol names lists other identifiers than were used"
+        hashes = tuple(self._hashes[path] for path in paths.values())
+        yield from self._run_again(protocol, record, stored, hashes, problem, same_data=not other)
+
+    def _run_again(
+        self,
+        protocol: AnyProtocol,
+        record: manifest.Manifest,
+        stored: Results,
+        hashes: tuple[str, ...],
+        problem: str | None,
+        *,
+        same_data: bool,
+    ) -> Iterator[tuple[str, str, str]]:
+        """`problem` is any that the bundle's own files show."""
+        rerun, asked = self._rerun_of(record), (self._original_for(protocol), record, stored, hashes)
         try:
-            again = self._run_again(protocol, record, stored, tuple(self._hashes[path] for path in paths.values()))
+            again = rerun.results(*asked)
         except StudyError as error:
-            if record["format"] == 1 and self._reading and not (other or problem):
-                yield (
-                    "estimates",
-                    CORRECTED,
-                    f"targetstudy {migration.RELEASE} misread these data, and reproduces the bundle. Now: "
-                    f"{error.problems[0]}",
-                )
-                return
-            yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
+            if record["format"] == 1 and rerun.misread and same_data and not problem:
+                misread = f"targetstudy {migration.RELEASE} misread these data, and reproduces the bundle"
+                yield "estimates", CORRECTED, f"{misread}. Now: {error.problems[0]}"
+            else:
+                yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
             return
-        if record["format"] == 1 and not problem and isinstance(protocol, Protocol):
-            yield from format_1_results(protocol, stored, again, self._reading)
-            return
-        problem = problem or first_difference(tables_of(stored), tables_of(again), wording, "when run again")
-        yield (
-            ("results", DIFFERS, problem)
-            if problem
-            else ("results", SAME, f"run again, and every number is within {TOLERANCE:g}")
+        # Wording may be improved in a later release. Numbers may not move.
+        wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
+        claimed, found = (
+            (stored, again) if rerun is self._today else map(migration.without_chance_signs, (stored, again))
         )
+        if record["format"] == 1 and not problem and isinstance(protocol, Protocol):
+            yield from format_1_results(protocol, claimed, found, rerun.misread)
+        elif problem := problem or first_difference(tables_of(claimed), tables_of(found), wording, "when run again"):
+            yield "results", DIFFERS, problem
+            return
+        else:
+            rules = "" if rerun is self._today else f" by the rules of {RELEASE}"
+            yield "results", SAME, f"run again{rules}, and every number is within {TOLERANCE:g}"
+        now = self._today.results(*asked) if rerun.bearing else again
+        yield from since_format_2(stored, again, now, rerun.bearing)
 
     def _second_calculation(
         self, record: manifest.Manifest, stored: Results, *, was_run: bool
@@ -240,7 +258,7 @@ class _Verifier:
             )
             yield _SECOND, SKIPPED, reason
             return
-        found = second_calculation(next(iter(self._contents.values())), stored, record.get("across", []))
+        found = self._rerun_of(record).second_calculation(stored, record.get("across", []))
         if found.differing:
             yield _SECOND, DIFFERS, f"statsmodels gives other means for {listing(found.differing, most=6)}"
         elif found.agreeing:
@@ -257,38 +275,8 @@ class _Verifier:
         original._file = protocol._file
         return original
 
-    def _run_again(
-        self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
-    ) -> Results:
-        study = (fingerprint(protocol), hashes)
-        if study not in self._contents:
-            with corrections() as self._reading:
-                self._contents = {study: read_contents(self._original_for(protocol), self.data)}
-        contents, parameters = self._contents[study], named_parameters(protocol, record["parameters"])
-
-        def run(parameters: dict[str, str], across: Sequence[str]) -> Results:
-            if record["format"] == 1 and isinstance(contents, Studies):
-                return migration.run_as_released(contents.protocol, contents.select(parameters))
-            return contents.report(parameters, across, None)()
-
-        if record["kind"] == "report":
-            results = run(parameters, across := record.get("across", ()))
-            # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
-            quoted = stored if record["format"] == 1 else results
-            self._rerun[study, *parameters.items(), *across] = headline_of(protocol, quoted)
-            return results
-        layout, headlines = lay_out(protocol, contents.parameters, parameters, record["each"]), {}
-        for place in layout.places:
-            with suppress(TooFewRecords):
-                known = self._rerun.get((study, *place.values, *place.across))
-                headlines[place] = known or headline_of(protocol, run(place.parameters, place.across))
-        changes = [
-            row
-            for pair in layout.consecutive(headlines)
-            for row in at_place(pair[1], contents.change(pair, headlines)())
-        ]
-        tables = annual_tables(protocol, layout, headlines, {}, "")
-        return Results(parameters, tables | {"reports": stored.tables["reports"], "changes": changes})
+    def _rerun_of(self, record: manifest.Manifest) -> Rerun:
+        return self._as_released if record["format"] < manifest.FORMAT else self._today
 
     def _reports(
         self,

@@ -8,7 +8,7 @@ from targetstudy.bundles import store
 from targetstudy.bundles import verify as verification
 from targetstudy.bundles.batch import Batch
 from targetstudy.bundles.bundle import Order
-from targetstudy.bundles.differences import CORRECTED, DIFFERS, SKIPPED
+from targetstudy.bundles.differences import CORRECTED, DIFFERS, METHOD, SKIPPED
 from targetstudy.bundles.layout import folder_names
 from targetstudy.bundles.migration import RELEASE
 from targetstudy.bundles.single import render as render_one
@@ -115,12 +115,14 @@ def verify(bundle: Path, data: Path | None, protocol: Path | None, *, independen
             else "the data"
         )
         print(f"The bundle is intact. Without {needed}, its numbers were not reproduced.")
-    elif corrected := {line.subject for line in lines if line.status == CORRECTED}:
+    elif corrected := {line.subject for line in lines if line.status == CORRECTED} - {METHOD}:
         lead = "The bundle is intact" if "estimates" in corrected else "The bundle reproduces"
         print(
             f"{lead}. Corrections have since moved some of its {listing(sorted(corrected))}, as named above. "
             f"To reproduce those too, verify it with targetstudy {RELEASE}."
         )
+    elif any(line.status == CORRECTED for line in lines):
+        print("The bundle reproduces. But corrections have since moved some of its results, as named above.")
     else:
         print("The bundle reproduces.")
     return int(bool(differing))

@@ -10,9 +10,9 @@ from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import StudyError, collecting_warnings, listing, suggestion, warn
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.notes import Status, notes_of
-from targetstudy.results.scorecard import NO_DATA, SUPPRESSED
-from targetstudy.results.tables import Results, matching
+from targetstudy.results.notes import Status, has, notes_of
+from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, CheckRow, ScorecardTables
+from targetstudy.results.tables import Cells, Results, matching
 from targetstudy.scorecard.selection import ScorecardSelector, first_columns
 from targetstudy.scorecard.studies import full_study
 
@@ -33,13 +33,14 @@ def print_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
                 figure(row["difference"], row["lower"], row["upper"]),
                 figure(row["ratio"], row["ratio_lower"], row["ratio_upper"]),
                 "reference" if row["level"] == row["reference"] else row["finding"] or "",
+                figure(row["detectable"]),
                 row["note"] or row["status"] * (row["status"] == NO_DATA),
             ]
             for row in own
             if row["level"] != ALL or row is own[-1]
         ]
-        heads = ["stratifier", "level", "numerator", "denominator", "rate", "difference", "ratio", "finding", "note"]
-        print_table(heads, rows, range(2, 7))
+        heads = ["stratifier", "level", "numerator", "denominator", "rate", "difference", "ratio", "finding"]
+        print_table([*heads, "detectable", "note"], rows, range(2, 7))
 
 
 def print_exclusions(results: Results) -> None:
@@ -72,7 +73,7 @@ def warn_of_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
                     "windows.keep: first."
                 )
     troubles = [
-        f"a check fails for {row['measure']} by {row['stratifier']} ({row['level']}), so its finding is withheld. "
+        f"a check fails for {row['measure']} by {row['stratifier']} ({row['level']}), so {_consequence(tables, row)}. "
         f"{row['finding']}"
         + " If the stratifier is made from that covariate, list it under the stratifier’s `without`."
         * (row["check"] == "overlap")
@@ -85,9 +86,16 @@ def warn_of_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
     lost = [row for row in tables["scorecard"] if any(note.status is Status.FOUND for note in notes_of(row))]
     if stratifiers := list(dict.fromkeys(row["stratifier"] for row in lost if row["status"] == SUPPRESSED)):
         warn(
-            f"a finding by {listing(stratifiers)} is suppressed, since its figures would give away another row’s small "
+            f"a finding by {listing(stratifiers)} is suppressed, since its figures would give away a small "
             "count. To show it, pool the small levels with the stratifier’s labels, or exclude them."
         )
+
+
+def _consequence(tables: ScorecardTables, check: CheckRow) -> str:
+    about = {"measure": check["measure"], "stratifier": check["stratifier"]}
+    rows: list[Cells] = [*matching(tables["scorecard"], level=check["level"], **about)]
+    rows += matching(tables["slopes"], **about)  # For a check that is of no level.
+    return "its gap’s size is in doubt" if has(rows[0], Status.SIZE_IN_DOUBT) else "its finding is withheld"
 
 
 def comparison_study(

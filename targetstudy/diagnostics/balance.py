@@ -208,5 +208,8 @@ def _standardized(means: np.ndarray, variances: np.ndarray) -> np.ndarray:
 
 
 def _largest(gaps: np.ndarray) -> tuple[float, float]:
-    before, after = (float(row[np.abs(np.nan_to_num(row)).argmax()]) for row in gaps)
+    """Of those that tie, the first. Two windows always tie, with opposite signs, and rounding must not choose."""
+    sizes = np.abs(np.nan_to_num(gaps))
+    first = np.isclose(sizes, sizes.max(axis=1, keepdims=True), rtol=1e-7, atol=0).argmax(axis=1)
+    before, after = map(float, gaps[[0, 1], first])
     return before, after

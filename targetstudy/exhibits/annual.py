@@ -17,7 +17,7 @@ from targetstudy.exhibits.result_figures import label_steps, trace
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.exhibits.wording import Scale
 from targetstudy.inference import surviving, t_p_value
-from targetstudy.results.notes import Status, has, notes_of
+from targetstudy.results.notes import Status, has, is_withheld, notes_of
 from targetstudy.results.readings import direction, error_of
 from targetstudy.results.tables import Cells, Row
 
@@ -85,10 +85,8 @@ class Annual(Batch):
         freedom = self.protocol.resamples - 1 if self.protocol.resamples else np.inf
         for topic, site, kind in product(self.view.topics, self.sites, ("difference", "change")):
             if (row := self.find(kind, topic, site, self.years[-1])) and row["lower"] is not None:
-                error, usable = (
-                    error_of(row, bootstrap.level),
-                    direction(row) and not self._failed(topic, site, row["year"]),
-                )
+                is_in_doubt = self._failed(topic, site, row["year"]) and not has(row, Status.SIZE_IN_DOUBT)
+                error, usable = error_of(row, bootstrap.level), direction(row) and not is_in_doubt
                 tests[kind, topic, site] = t_p_value(row["estimate"] / error, freedom) if usable and error else 1
         for topic, funnel in self._funnels.items():
             tests |= {("outlier", topic, site): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
@@ -108,8 +106,8 @@ class Annual(Batch):
         if len(self.reports) * len(self.view.topics) > 1 and self.protocol.bootstrap.replicates:
             yield (
                 "Among many comparisons, some intervals leave out zero by chance. A gap is called clear only if "
-                "it stands "
-                "out after allowing for their number, by the method of Benjamini and Hochberg, and no check fails."
+                "it stands out after allowing for their number, by the method of Benjamini and Hochberg, and no failed "
+                "check could account for it."
             )
         balanced = f"made alike in {self.view.balanced}" if self.view.balanced else "not balanced on any covariate"
         yield text(
@@ -126,7 +124,10 @@ class Annual(Batch):
             if rows
             else f"{when}no difference can be given."
         ]
-        if signs := [self._sign("difference", topic, row) for row in rows if row["lower"] is not None]:
+        judged = [row for row in rows if row["lower"] is not None and not is_withheld(row)]
+        if not judged and any(row["lower"] is not None for row in rows):
+            words = [f"{when}no {self.site_word} could be judged, since a check fails in each."]
+        if signs := [self._sign("difference", topic, row) for row in judged]:
             words = [
                 f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "
                 f"could be judged, and clearly better in {signs.count(-bad) or 'none'}."

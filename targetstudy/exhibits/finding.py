@@ -10,7 +10,7 @@ from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.labels import in_sentence
 from targetstudy.results.choices import dropped_repeats
-from targetstudy.results.notes import is_masked, notes_of
+from targetstudy.results.notes import is_masked, is_withheld, notes_of
 from targetstudy.results.readings import direction
 from targetstudy.results.rows import (
     FlowRow,
@@ -53,6 +53,9 @@ def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, st
         numbers = f"As observed, it was {seen[0]} and {seen[1]}. " if len(seen) == 2 and not brief else ""
         alike = f"With the groups made alike in {view.balanced}" if view.balanced and not brief else "Standardized"
         numbers += f"{alike}, it is {both}, a difference of {size}"
+    means = [scale.as_printed(estimate_of(view.estimate(topic, measure))) for measure in MEANS]
+    if scale.number(means[0] - means[1], "difference") != scale.number(difference["estimate"], "difference"):
+        numbers += " before rounding"
     numbers += f" ({level} interval {scale.bounds(difference, 'difference')})" if certain else ""
     numbers += f" and a ratio of {scale.with_interval(ratio)}." if ratio["estimate"] is not None else "."
     if ratio["estimate"] is None:
@@ -102,6 +105,10 @@ def headline_sentences(view: View) -> list[str]:
             f"Of {len(signs)} comparisons, the group clearly fared worse in {worse} and better in {better}, allowing "
             "for their number."
         )
+        if lacking := [topic for topic in view.topics if view.estimate(topic, "difference")["lower"] is None]:
+            sentences[-1] += text(
+                f" {len(lacking)} could not be judged, such as {in_sentence(view.subject(lacking[0]))}."
+            )
     return sentences
 
 
@@ -170,6 +177,8 @@ def warnings(view: View) -> str:
         failed, most = list(concerns(view, FAILS)), _MOST_FAILURES if len(view.topics) == 1 else 1
         more = f"And {len(failed) - most} more. " * (len(failed) > most)
         lead = strong("A check fails, so read this finding with care.")
+        if not any(is_withheld(view.estimate(topic, "difference")) for topic in view.topics):
+            lead = strong("A check fails. That puts the gap’s size in doubt, but could not account for all of it.")
         return callout("warning", lead, *failed[:most], f"{more}{_DESCRIBES} See @sec-trust.")
     words = "No check fails."
     if failing:

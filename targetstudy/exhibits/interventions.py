@@ -13,7 +13,7 @@ from targetstudy.exhibits.result_tables import remarks
 from targetstudy.exhibits.view import Topic, View
 from targetstudy.labels import in_sentence
 from targetstudy.protocol.questions import Intervention
-from targetstudy.results.notes import is_masked, notes_of
+from targetstudy.results.notes import Status, has, is_masked, notes_of
 from targetstudy.results.readings import direction
 from targetstudy.results.rows import EstimateRow
 from targetstudy.results.tables import matching
@@ -62,7 +62,10 @@ def _statement(view: View, topic: Topic, asked: Intervention) -> str:
         lacking = reduction if reduction["estimate"] is None else remaining
         why = "it rests on too few people to show" if is_masked(lacking) else notes_of(lacking)[0].detail
         return f"{lead} {text(f'No estimate is given: {why}.')}"
-    before, unit = remaining["estimate"] + reduction["estimate"], f" {scale.difference_unit}".rstrip()
+    if has(reduction, Status.CHECK_FAILS):
+        return f"{lead} A check fails, so no claim is made about what this would do. The table gives the figures."
+    before = scale.as_printed(remaining["estimate"]) + scale.as_printed(reduction["estimate"])
+    unit = f" {scale.difference_unit}".rstrip()
     move = "narrow" if abs(remaining["estimate"]) < abs(before) else "widen"
     move = "reverse" if before * remaining["estimate"] < 0 and direction(remaining) else move
     words = (

@@ -106,6 +106,9 @@ class Scale:
             digits = next((more for more in range(digits, digits + 3) if round(value, more) != null), digits)
         return cell(round(value, digits) + 0.0, f",.{digits}f")
 
+    def as_printed(self, mean: float) -> float:
+        return round(mean * self.factor, self.digits) / self.factor
+
     def bounds(self, row: Cells, measure: str) -> str:
         return "\u00a0to\u00a0".join(self.number(row[end], measure, bound=True) for end in ("lower", "upper"))
 

@@ -1,7 +1,8 @@
 """The columns of a scorecard's tables. A cell is `None` where it has no number."""
 
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
+from targetstudy.results.notes import Status, has
 from targetstudy.results.rows import Interval, ShortYearRow
 
 SCORECARD = "scorecard"
@@ -105,6 +106,18 @@ class ScorecardTables(TypedDict):
 
 SCORECARD_COLUMNS = tuple(ScorecardRow.__annotations__)
 SCORECARD_TEXT = ("measure", "stratifier", "level", "reference", "finding", "status", "note")
+
+
+def with_every_column(tables: dict[str, list[dict[str, Any]]]) -> dict[str, list[dict[str, Any]]]:
+    """A bundle of format 2 lacks the last columns of two tables, and calls a withheld finding unclear."""
+    rows = []
+    for row in tables[SCORECARD]:
+        if "standardized" not in row:
+            own = None if row["difference"] is None else row["expected"] + row["difference"]
+            finding = WITHHELD if has(row, Status.CHECK_FAILS) else row["finding"]
+            row = row | {"finding": finding, "standardized": own, "detectable": None}
+        rows.append(row)
+    return tables | {SCORECARD: rows, "slopes": [{"finding": None, "p_value": None} | row for row in tables["slopes"]]}
 
 
 def is_comparison(row: ScorecardRow) -> bool:

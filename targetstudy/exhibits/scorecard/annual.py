@@ -1,25 +1,37 @@
 """The report over a batch of scorecards: the systems' total, each measure's change, and which systems stand out."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
-from targetstudy.errors import plural
+from targetstudy.errors import listing, plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.batch import Batch
 from targetstudy.exhibits.blocks import Block, Figure, callout, strong, text
 from targetstudy.exhibits.funnel import CAPTION, Funnel, funnel_chart, outliers_in_words
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.scorecard.explorer import explorer
-from targetstudy.exhibits.scorecard.summary import findings_grid, largest_in_words, tally
-from targetstudy.exhibits.scorecard.view import WITHHELD, ScorecardView, estimate, verdict
+from targetstudy.exhibits.scorecard.sentences import findings_in_words, hidden_findings, not_judged, without_a_finding
+from targetstudy.exhibits.scorecard.summary import counted_in_words, findings_grid
+from targetstudy.exhibits.scorecard.view import ScorecardView, estimate, is_finding, verdict, worse_off
 from targetstudy.inference import surviving, t_p_value
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.notes import Status, notes_of, written
+from targetstudy.results.notes import Status, has, notes_of, written
 from targetstudy.results.readings import error_of
-from targetstudy.results.scorecard import BETTER, SUPPRESSED, UNCLEAR, WORSE, ScorecardRow, is_comparison
+from targetstudy.results.scorecard import (
+    BETTER,
+    SLOPE,
+    SUPPRESSED,
+    UNCLEAR,
+    WITHHELD,
+    WORSE,
+    ScorecardRow,
+    is_comparison,
+    with_every_column,
+)
 from targetstudy.results.tables import Cells, Results, Row, matching
 
 _FUNNELS, _MOST_YEARS = 4, 3
@@ -27,13 +39,20 @@ _Key = tuple[str, str, str]
 
 
 def _key(row: Cells) -> _Key:
-    return row["measure"], row["stratifier"], row["level"]
+    return row["measure"], row["stratifier"], row.get("level", SLOPE)
+
+
+def _without_a_largest(counts: Counter[str]) -> str:
+    if not counts[UNCLEAR]:
+        return "none could be judged"
+    return "none is clear" if counts[UNCLEAR] == counts.total() else "none of those judged is clear"
 
 
 class AnnualScorecard(Batch):
     """Its results hold every report's `scorecard` rows, with their `site` and `year`, and the `changes`."""
 
     def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+        results = replace(results, tables=with_every_column(results.tables))
         super().__init__(results)
         self.protocol, self.year, self.level = protocol, self.years[-1], protocol.bootstrap.level
         self.whole = next((row["site"] for row in self.reports if row["is_total"]), self.sites[0])
@@ -43,12 +62,15 @@ class AnnualScorecard(Batch):
             self._rows[row["site"], row["year"]].append(row)
         self._as_reported = self._view(self._rows[self.whole, self.year])
 
-    def _view(self, rows: list[Any]) -> ScorecardView:
+    def _view(self, rows: list[Any], slopes: Sequence[Row] = ()) -> ScorecardView:
         tables = {
             name: matching(self.results.tables[name], site=self.whole, year=self.year)
-            for name in ("measures", "balanced")
+            for name in ("measures", "balanced", "verdicts")
         }
-        return ScorecardView(self.protocol, Results({}, tables | {"scorecard": rows}))
+        return ScorecardView(self.protocol, Results({}, tables | {"scorecard": rows, "slopes": list(slopes)}))
+
+    def _slopes(self, site: str) -> list[Row]:
+        return self.results.rows("slopes", site=site, year=self.year, index="slope")
 
     @cached_property
     def _funnels(self) -> dict[_Key, Funnel]:
@@ -57,7 +79,8 @@ class AnnualScorecard(Batch):
         references = {_key(row): row["reference"] for row in view.comparisons}
         for site in self.parts:
             for row in self._rows[site, self.year]:
-                if row["p_value"] is not None and row["reference"] == references.get(_key(row)):
+                is_sound = row["p_value"] is not None and not has(row, Status.CHECK_FAILS)
+                if is_sound and row["reference"] == references.get(_key(row)):
                     by_site[_key(row)][site + self._if_short(site, self.year)] = estimate(row, "difference")
         found: dict[_Key, Funnel] = {}
         for row in [*view.top, *sorted(view.comparisons, key=lambda row: -len(by_site[_key(row)]))]:
@@ -73,7 +96,8 @@ class AnnualScorecard(Batch):
         """Of every gap, change and outlier that this report could name, those that survive being looked at together."""
         tests: dict[tuple[str, str, _Key], float] = {}
         for site in self.sites:
-            for row in filter(is_comparison, self._rows[site, self.year]):
+            slopes = [row for row in self._slopes(site) if row["finding"]]
+            for row in [*filter(is_comparison, self._rows[site, self.year]), *slopes]:
                 tests["gap", site, _key(row)] = 1 if row["p_value"] is None else row["p_value"]
         # A change is worked out only for a finding, but could have been for any comparison.
         tests |= {("change", self.whole, _key(row)): 1 for row in self._as_reported.comparisons if len(self.years) > 1}
@@ -88,26 +112,45 @@ class AnnualScorecard(Batch):
     def _gap_changes(self) -> list[Row]:
         return [row for row in self.results.rows("changes", site=self.whole, year=self.year) if row["level"] != ALL]
 
+    def _judged_row(self, site: str, row: Row) -> Row:
+        """Less its finding, unless that survives among all the batch's. One with no figures cannot be put to that."""
+        left_out = [Status.FOUND]
+        if row["finding"] in (WORSE, BETTER) and ("gap", site, _key(row)) not in self._clear:
+            row = row | {"finding": WITHHELD if has(row, Status.CHECK_FAILS) else UNCLEAR, "rank": None}
+            left_out.append(Status.SIZE_IN_DOUBT)
+        return row | {"note": written(note for note in notes_of(row) if note.status not in left_out)}
+
     def _judged(self, site: str) -> list[ScorecardRow]:
-        """A site's latest rows, less the findings that do not survive among all the batch's."""
-        rows = []
-        for row in self._rows[site, self.year]:
-            if row["finding"] and ("gap", site, _key(row)) not in self._clear:
-                row = row | {"finding": UNCLEAR, "rank": None}
-            rows.append(row | {"note": written(note for note in notes_of(row) if note.status is not Status.FOUND)})
-        return cast(list[ScorecardRow], rows)
+        """A site's latest rows."""
+        return cast(list[ScorecardRow], [self._judged_row(site, row) for row in self._rows[site, self.year]])
+
+    def _in_words(self, view: ScorecardView) -> Iterator[str]:
+        found = findings_in_words(view)
+        if hidden := hidden_findings(view, self._as_reported.comparisons):
+            found.append(f"{strong('Found in its own report.')} {text(hidden)}")
+        if not found and (sites := [site for site in self.sites if self._has_a_finding(site)]):
+            words = f"But a group fared worse in the report of {listing(sites)}."
+            found.append(f"{strong('Taken together, the records show no clear gap.')} {text(words)}")
+        yield from found or [without_a_finding(view)]
+        yield from not_judged(view)
+
+    def _has_a_finding(self, site: str) -> bool:
+        """A part's must survive among the batch's, or chance would name one of many."""
+        rows = self._rows[site, self.year] if site == self.whole else self._judged(site)
+        return any(is_finding(row) for row in rows if is_comparison(row))
 
     def summary(self) -> Iterator[Block]:
-        view = self._view(self._judged(self.whole))
+        slopes = [self._judged_row(self.whole, row) for row in self._slopes(self.whole)]
+        view = self._view(self._judged(self.whole), slopes)
         if not view.rows:
             yield text(f"There is no report for {self._place(self.whole, self.year)}.")
             yield from self.shortfalls()
             return
-        yield callout("note", *largest_in_words(view))
+        yield callout("note", *self._in_words(view))
         yield text(
-            f"{self._place(self.whole, self.year)}: of {len(view.comparisons):,} comparisons, there are "
-            f"{tally(view.comparisons)}. A finding here allows for all the comparisons of every {self.site_word}, so "
-            "this report can name fewer than a single one does. Unclear does not mean equal."
+            f"{self._place(self.whole, self.year)} has {counted_in_words(view)}. A finding here allows for all the "
+            f"comparisons of every {self.site_word}, so this report can name fewer than a single one does. Unclear "
+            f"does not mean equal. {view.default_warning or ''}".strip()
         )
         yield from findings_grid(view, view.comparisons, view.rows)
         yield text(view.best_warning or "")
@@ -189,13 +232,11 @@ class AnnualScorecard(Batch):
             rows = [row for row in self._judged(site) if is_comparison(row)]
             counts = Counter(map(verdict, rows))
             largest = min(
-                (row for row in rows if row["rank"] and row["finding"] == WORSE),
+                (row for row in rows if row["rank"] and is_finding(row)),
                 key=lambda row: row["rank"] or 0,
                 default=None,
             )
-            words = (
-                f"{view.subject(largest)}: {largest['level']}" if largest else "none is clear" if rows else UNAVAILABLE
-            )
+            words = f"{view.subject(largest)}: {worse_off(largest)[0]}" if largest else _without_a_largest(counts)
             lines.append([site + self._if_short(site, self.year), *(str(counts[kind]) for kind in kinds), words])
         heads = [
             Head(wording.capital(self.site_word), 2, "left"),

@@ -10,7 +10,14 @@ from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import ScorecardRow
 from targetstudy.results.tables import Cells
 
-_SORTED_BY = {"Count": "denominator", "Rate": "rate", "Difference": "difference", "Ratio": "ratio", "Excess": "excess"}
+_SORTED_BY = {
+    "Count": "denominator",
+    "Rate": "rate",
+    "Difference": "difference",
+    "Ratio": "ratio",
+    "Excess": "excess",
+    "Could see": "detectable",
+}
 
 
 def explorer(view: ScorecardView, rows: Sequence[ScorecardRow], site_word: str = "") -> str:
@@ -39,8 +46,8 @@ def _row(view: ScorecardView, row: ScorecardRow, *, has_site: bool) -> str:
         view.stratifiers[row["stratifier"]].title,
         row["level"],
     ]
-    excess = "" if row["excess"] is None or not measure.is_proportion else f"{round(row['excess']):,}".replace("-", "−")
-    shown = [tables.count(row), tables.rate(view, row), view.shown(row, "difference"), view.shown(row, "ratio"), excess]
+    shown = [tables.count(row), tables.rate(view, row), view.shown(row, "difference"), view.shown(row, "ratio")]
+    shown += [view.excess(row), view.detectable(row)]
     numbers = "".join(
         f'<td class="gt_right" data-value="{cells[column]:.6g}">{escape(words)}</td>'
         if words and cells[column] is not None

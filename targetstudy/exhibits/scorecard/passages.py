@@ -10,13 +10,14 @@ from targetstudy.exhibits.blocks import Block, Passage, bullets, code, heading, 
 from targetstudy.exhibits.scorecard import tables
 from targetstudy.exhibits.scorecard.equiplot import equiplot
 from targetstudy.exhibits.scorecard.explorer import explorer
+from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.summary import summary
-from targetstudy.exhibits.scorecard.view import ScorecardView, verdict
+from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, worse_off
 from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Measure, Plan
-from targetstudy.results.notes import is_masked, notes_of
-from targetstudy.results.scorecard import WORSE
+from targetstudy.results.notes import Status, is_masked, notes_of
+from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE, SlopeRow
 from targetstudy.results.tables import Results, matching
 
 _MOST_FAILURES = 12
@@ -82,13 +83,9 @@ def _plan(title: str, plan: Plan) -> Iterator[Block]:
 
 
 def _largest(view: ScorecardView) -> Iterator[Block]:
-    ranking, worse = view.protocol.ranking, [row for row in view.comparisons if verdict(row) == WORSE]
+    ranking, findings = view.protocol.ranking, [row for row in view.comparisons if is_finding(row)]
     if not view.top:
-        yield (
-            "No disparity can be ranked."
-            if worse or ranking.basis == "crude"
-            else "No group clearly fared worse, so there is no disparity to rank."
-        )
+        yield "No disparity can be ranked. The first page says what was found, and what could not be judged."
     else:
         table = tables.top_table(view)
         if ranking.basis == "crude":
@@ -96,25 +93,25 @@ def _largest(view: ScorecardView) -> Iterator[Block]:
                 f"{table.ref} ranks the gaps as counted. Many may be chance, or come of who is in each group: see "
                 "each one’s finding."
             )
-        elif len(worse) > len(view.top):
+        elif len(findings) > len(view.top):
             yield (
-                f"{table.ref} gives {len(view.top)} of the {len(worse)} comparisons in which a group fared worse. "
-                "Where intervals overlap, the order could be another."
+                f"{table.ref} gives {len(view.top)} of the {len(findings)} comparisons in which a group fared worse "
+                "than another. Where intervals overlap, the order could be another."
             )
         else:
             yield (
-                f"{table.ref} gives every comparison in which a group clearly fared worse. Where intervals overlap, "
-                "the order could be another."
+                f"{table.ref} gives every comparison in which a group clearly fared worse than another. Where "
+                "intervals overlap, the order could be another."
             )
         yield table
-    if hidden := [f"{view.subject(row)}: {row['level']}" for row in worse if row["finding"] is None]:
-        yield text(f"Also worse, but not ranked, since their figures are suppressed: {'; '.join(hidden)}.")
+    if hidden := hidden_findings(view, findings, most=len(findings)):
+        yield f"{strong('Found, but not ranked.')} {text(hidden)}"
     yield text(view.best_warning or "")
     if view.top or view.protocol.plans:
         yield heading("Plans", 2)
     planned = [(row, plan) for row in view.top if (plan := view.plan(row))]
     for row, plan in planned:
-        yield from _plan(f"Number {row['rank']}. {view.subject(row)}: {row['level']}.", plan)
+        yield from _plan(f"Number {row['rank']}. {view.subject(row)}: {worse_off(row)[0]}.", plan)
     if lacking := [row["rank"] for row in view.top if not view.plan(row)]:
         which = "any of these" if not planned else f"number{'s' * (len(lacking) > 1)} {listing(lacking, most=100)}"
         yield text(f"No plan is given for {which}.")
@@ -141,12 +138,12 @@ def _measure(view: ScorecardView, measure: Measure, number: int) -> Iterator[Blo
     ]
     words.append(f"{'Lower' if measure.adverse else 'Higher'} is better.")
     words += [f"Groups are made alike in {alike}." for alike in [view.balanced(measure.name)] if alike]
-    words += (
-        [f"The standard is {wording.standard(study)}."]
-        if study.standard == "pooled" or not isinstance(study.standard, str)
-        else []
-    )
-    words += ["The standard is each reference group."] * (study.standard == "privileged")
+    if study.standard != "marginalized":
+        whom = "each reference group" if study.standard == "privileged" else wording.standard(study)
+        words.append(
+            f"The standard is {whom}. So here the expected rate is the reference’s among people like those, and it is "
+            "set beside the group’s own among the same people."
+        )
     words += [
         f"The comparisons are about {wording.population(study, design)} (Design {design})."
         for design in study.designs[:1]
@@ -168,10 +165,24 @@ def _slopes(view: ScorecardView, measure: Measure) -> Iterator[str]:
             continue
         size = f"{scale.with_interval(slope, 'difference')} {scale.difference_unit}".strip()
         words = f"From the least advantaged to the most, the standardized rate changes by {size}: the slope index."
-        words += f" The relative index is {scale.with_interval(relative, 'ratio')}." * (
-            relative["estimate"] is not None
-        )
-        yield f"{lead} {text(words)}"
+        if relative["estimate"] is not None:
+            words += f" The relative index is {scale.with_interval(relative, 'ratio')}."
+        else:
+            words += f" No relative index is given, since {notes_of(relative)[0].detail}."
+        yield f"{lead} {text(f'{words} {_slope_finding(slope)}'.strip())}"
+
+
+def _slope_finding(slope: SlopeRow) -> str:
+    failed = next((note.detail for note in notes_of(slope) if note.status is Status.CHECK_FAILS), None)
+    if slope["finding"] == WITHHELD:
+        why = f"a check fails ({failed})" if failed else "it has no interval"
+        return f"Its finding is withheld, since {why}: do not lean on these figures."
+    said = {
+        WORSE: "The less advantaged clearly fared worse.",
+        BETTER: "The more advantaged clearly fared worse.",
+        UNCLEAR: "Chance could explain it.",
+    }.get(slope["finding"] or "", "")
+    return f"{said} A check fails ({failed}), so its size is in doubt." if failed else said
 
 
 def _methods(view: ScorecardView) -> Iterator[Block]:
@@ -194,7 +205,10 @@ def _methods(view: ScorecardView) -> Iterator[Block]:
 
 def _checks(view: ScorecardView) -> Iterator[Block]:
     failed = matching(view.tables["verdicts"], verdict=FAILS)
-    yield "These checks fail, so their comparisons’ findings are withheld:" if failed else "No check fails."
+    if failed:
+        yield "These checks fail. A finding is withheld unless its gap is too large for the fault to account for:"
+    else:
+        yield "No check fails."
     items = [
         strong(f"{view.subject(row)}: {row['level']}.")
         + " "

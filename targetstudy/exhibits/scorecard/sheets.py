@@ -14,10 +14,14 @@ _TABLES = {
 }
 _COLUMNS = {
     "rate": "As counted. A proportion is from 0 to 1, whatever the report shows it per.",
+    "standardized": "The level's own rate in the comparison. This less expected is the difference.",
     "expected": "The reference's rate, standardized as the comparison is.",
     "difference, ratio": "The target study against the reference. Their intervals are lower to upper.",
-    "excess": "The difference times the denominator. Above zero is worse.",
-    "finding": "Worse or better only if it stands out after allowing for the number of comparisons.",
+    "excess": "How many more of the level's own people than at the reference's rates; in a survey, of its population. "
+    "Above zero is worse.",
+    "finding": "Worse or better only if it stands out after allowing for the number of comparisons. "
+    "Withheld: a check fails that could account for the gap, or there is no interval.",
+    "detectable": "For an unclear comparison, the true difference that it would have found four times in five.",
     "status": "Suppressed: hidden to protect a small count. No data: nobody was counted. Unreliable: too imprecise.",
 }
 

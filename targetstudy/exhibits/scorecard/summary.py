@@ -3,60 +3,34 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from targetstudy.errors import listing
-from targetstudy.exhibits.blocks import Block, Table, callout, strong, text
+from targetstudy.exhibits.blocks import Block, Table, callout, text
 from targetstudy.exhibits.grid import UNAVAILABLE, WORSE_MARK, Head, grid
-from targetstudy.exhibits.scorecard.view import WITHHELD, ScorecardView, verdict
-from targetstudy.exhibits.wording import about
+from targetstudy.exhibits.scorecard.sentences import largest_in_words, tally
+from targetstudy.exhibits.scorecard.view import NO_INTERVAL, ScorecardView, verdict
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, UNCLEAR, UNRELIABLE, WORSE, ScorecardRow
-from targetstudy.results.tables import matching
+from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, UNCLEAR, WITHHELD, WORSE, ScorecardRow
+from targetstudy.results.tables import Cells, matching
 
-MARKS = {WORSE: WORSE_MARK, BETTER: "△", UNCLEAR: "○", WITHHELD: "!", SUPPRESSED: "×", UNAVAILABLE: "–"}
-_MEANINGS = {WITHHELD: "a check fails", UNAVAILABLE: "cannot be compared"}
-_MOST_IN_WORDS, _MOST_MARKS, _MOST_COLUMNS = 3, 5, 10
-
-
-def in_words(view: ScorecardView, row: ScorecardRow) -> str:
-    measure, scale = view.measures[row["measure"]], view.scale(row["measure"])
-    assert row["rate"] is not None and row["expected"] is not None and row["excess"] is not None
-    level, reference, counted = row["level"], row["reference"], view.counted(measure.name)
-    study, alike = view.protocol.study(measure), view.balanced(measure.name, row["stratifier"])
-    # Under another standard or design, the expected rate is of other people than those counted.
-    is_own = study.standard == "marginalized" and study.designs[0] == "1"
-    words = f"It was {scale.mean(row['rate'])} in the {level} group"
-    if is_own and alike:
-        words += f". In the {reference} group, among {counted} alike in {alike}, it was {scale.mean(row['expected'])}."
-    elif is_own:
-        words += f", and {scale.mean(row['expected'])} in the {reference} group."
-    else:
-        words += f". Standardized, the difference is {view.shown(row, 'difference')} {scale.difference_unit}."
-    if measure.is_proportion:
-        words += (
-            f" That is {about(row['excess'])} {'more' if measure.adverse else 'fewer'} of {row['denominator']:,} "
-            f"{counted}."
-        )
-    words += " The rate is imprecise." * (row["status"] == UNRELIABLE)
-    return f"{strong(f'{view.subject(row)}: worse for {level} than for {reference}.')} {text(words)}"
+MARKS = {
+    WORSE: WORSE_MARK,
+    BETTER: "△",
+    UNCLEAR: "○",
+    WITHHELD: "!",
+    SUPPRESSED: "×",
+    UNAVAILABLE: "–",
+    NO_INTERVAL: "?",
+}
+_MEANINGS = {UNAVAILABLE: "cannot be compared"}
+_MOST_MARKS, _MOST_COLUMNS = 5, 10
 
 
-def largest_in_words(view: ScorecardView) -> list[str]:
-    if worse := [row for row in view.top if row["finding"] == WORSE]:
-        return [in_words(view, row) for row in worse[:_MOST_IN_WORDS]]
-    if not view.protocol.bootstrap.replicates:
-        return ["**No finding is given,** since there are no intervals."]
-    if any(verdict(row) == WORSE for row in view.comparisons):
-        return ["**Some groups fared worse.** The grid below shows where."]
-    return [
-        "**No group clearly fared worse than its reference.** That does not show that there is no disparity: a real "
-        "gap can be too small, or its group too small, for these records to show it."
-    ]
-
-
-def tally(rows: Sequence[ScorecardRow]) -> str:
-    counts = Counter(map(verdict, rows))
-    names = {WITHHELD: "withheld by a failed check", UNAVAILABLE: "not comparable"}
-    return listing(f"{counts[kind]:,} {names.get(kind, kind)}" for kind in MARKS if counts[kind])
+def counted_in_words(view: ScorecardView) -> str:
+    """How many comparisons there are, and of what kinds."""
+    every: list[Cells] = [*view.comparisons, *view.slopes]
+    words = "1 comparison" if len(every) == 1 else f"{len(every):,} comparisons"
+    if view.slopes:
+        words += ", counting a slope" if len(view.slopes) == 1 else f", counting {len(view.slopes):,} slopes"
+    return f"{words}: {tally(every) if every else 'none has data'}"
 
 
 def _marks(rows: Sequence[ScorecardRow]) -> str:
@@ -92,10 +66,9 @@ def findings_grid(view: ScorecardView, rows: Sequence[ScorecardRow], every: Sequ
 def summary(view: ScorecardView) -> Iterator[Block]:
     yield callout("note", *largest_in_words(view))
     yield text(
-        f"This report makes {len(view.comparisons):,} comparisons: "
-        f"{tally(view.comparisons) if view.comparisons else 'none has data'}. "
-        "A group is called worse or better only if its gap stands out after allowing for so many comparisons. Unclear "
-        "does not mean equal. The findings describe gaps, and do not say why they are there."
+        f"This report makes {counted_in_words(view)}. A group is called worse or better than its reference only if the "
+        "gap stands out after allowing for so many comparisons. Unclear does not mean equal. The findings describe "
+        f"gaps, and do not say why they are there. {view.default_warning or ''}".strip()
     )
     yield from findings_grid(view, view.comparisons, view.rows)
     if not all(view.protocol.data_of(one).person for one in view.measures.values()):

@@ -9,10 +9,19 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import Table
 from targetstudy.exhibits.grid import Head, grid
 from targetstudy.exhibits.result_tables import remarks
-from targetstudy.exhibits.scorecard.view import WITHHELD, ScorecardView, verdict
+from targetstudy.exhibits.scorecard.view import NO_INTERVAL, ScorecardView, verdict
 from targetstudy.protocol.scorecard import ALL, Measure
-from targetstudy.results.notes import Status, notes_of, written
-from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, UNRELIABLE, CompletenessRow, ScorecardRow, is_comparison
+from targetstudy.results.notes import Status, has, notes_of, written
+from targetstudy.results.scorecard import (
+    BETTER,
+    NO_DATA,
+    SUPPRESSED,
+    UNRELIABLE,
+    WITHHELD,
+    CompletenessRow,
+    ScorecardRow,
+    is_comparison,
+)
 from targetstudy.results.tables import matching
 
 # These show in a cell, or are said once for the whole report.
@@ -24,6 +33,11 @@ _SHOWN_ELSEWHERE = (
     Status.AS_COUNTED,
     Status.NO_REFERENCE,
 )
+_MARKS = {
+    "*": "An unreliable rate.",
+    "†": "The group that fared worse is the reference. The figures are the other group’s, against it.",
+    "‡": "A check fails, so the gap’s size is in doubt.",
+}
 
 
 def count(row: ScorecardRow) -> str:
@@ -33,31 +47,34 @@ def count(row: ScorecardRow) -> str:
 def finding(row: ScorecardRow) -> str:
     if row["reference"] == row["level"]:
         return "reference"
-    return verdict(row) if is_comparison(row) and row["status"] != verdict(row) else ""
+    return verdict(row) if is_comparison(row) and verdict(row) not in (row["status"], NO_INTERVAL) else ""
 
 
 def rate(view: ScorecardView, row: ScorecardRow) -> str:
     return view.shown(row, "rate") + "\u00a0*" * (row["status"] == UNRELIABLE)
 
 
+def _marks(row: ScorecardRow) -> list[str]:
+    holds = {"*": row["status"] == UNRELIABLE, "†": row["finding"] == BETTER, "‡": has(row, Status.CHECK_FAILS)}
+    return [mark for mark in _MARKS if holds[mark]]
+
+
 def top_table(view: ScorecardView) -> Table:
     ranking, rows = view.protocol.ranking, []
     for row in view.top:
-        measure, scale = view.measures[row["measure"]], view.scale(row["measure"])
-        excess = (
-            f"{row['excess']:,.0f}".replace("-", "−") if measure.is_proportion and row["excess"] is not None else ""
-        )
-        unit = scale.difference_unit.replace("percentage points", "points")
+        unit = view.scale(row["measure"]).difference_unit.replace("percentage points", "points")
+        pair = f"{row['level']} against {row['reference']}"
+        if row["finding"] == BETTER:
+            pair = f"worse for {row['reference']} than for {row['level']}"
         rows.append(
             [
                 str(row["rank"]),
-                f"{view.subject(row)}: {row['level']} against {row['reference']}"
-                + "\u00a0*" * (row["status"] == UNRELIABLE),
+                "\u00a0".join([f"{view.subject(row)}: {pair}", *_marks(row)]),
                 f"{view.shown(row, 'crude_difference')} {unit}",
                 view.shown(row, "crude_ratio"),
                 view.shown(row, "difference"),
                 view.shown(row, "ratio"),
-                excess,
+                view.excess(row),
                 verdict(row) * (ranking.basis == "crude"),
                 "below" if view.plan(row) else "none",
             ]
@@ -69,12 +86,14 @@ def top_table(view: ScorecardView) -> Table:
             Head("Ratio", 1.05 if width == 1 else 2.2, spanner=spanner),
         ]
     heads += [Head("Excess", 1.2), Head("Finding", 1.4), Head("Plan", 1.1)]
+    is_weighted = any(view.protocol.data_of(view.measures[row["measure"]]).weight for row in view.top)
+    whom = "the group, or in a survey of its population," if is_weighted else "the group"
     notes = [
         "Crude figures compare the rates as counted. Standardized ones compare groups that were first made alike.",
         f"{wording.level(view.protocol)} intervals are in brackets." if view.protocol.bootstrap.replicates else None,
-        "Excess is how many more had the bad outcome than at the reference’s rates. It is not a number that could be "
-        "prevented.",
-        "* An unreliable rate." if any(row["status"] == UNRELIABLE for row in view.top) else None,
+        f"Excess is how many more of {whom} had the bad outcome than at the reference’s rates. It is not a number that "
+        "could be prevented.",
+        *(f"{mark} {meaning}" for mark, meaning in _MARKS.items() if any(mark in _marks(row) for row in view.top)),
     ]
     caption = view.caption(f"The largest disparities, by {ranking.basis} {ranking.by}.")
     return grid("top", caption, heads, rows, notes=notes)
@@ -83,13 +102,19 @@ def top_table(view: ScorecardView) -> Table:
 def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
     every, scale = matching(view.rows, measure=measure.name), view.scale(measure.name)
     own = [matching(every, level=ALL)[0], *(row for row in every if row["level"] != ALL)]
+    # Mostly a group's rate in its comparison is its rate as counted, and needs no column.
+    has_own_rates = any(
+        view.shown(row, "standardized") not in ("", view.shown(row, "rate", bounds=False)) for row in own
+    )
     rows = [
         [
             row["level"],
             count(row),
             rate(view, row),
+            view.shown(row, "standardized") if has_own_rates else "",
             *(view.shown(row, one) for one in ("expected", "difference", "ratio")),
             finding(row),
+            view.detectable(row),
         ]
         for row in own
     ]
@@ -100,10 +125,11 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
         Head("Count", 15, spanner="As counted"),
         Head(f"Rate, {unit}" if measure.is_proportion else wording.capital(unit), 18.5, spanner="As counted"),
         *(
-            Head(label, width, spanner="Against the reference")
-            for label, width in [("Expected", 10), ("Difference", 21.5), ("Ratio", 18)]
+            Head(label, width, spanner="Standardized, against the reference")
+            for label, width in [("Own", 8), ("Expected", 11), ("Difference", 22), ("Ratio", 19)]
         ),
-        Head("Finding", 11.5),
+        Head("Finding", 12),
+        Head("Could see", 8),
     ]
     doubts = [
         (row["level"], {"note": written(note for note in notes_of(row) if note.status not in _SHOWN_ELSEWHERE)})
@@ -115,7 +141,15 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
         "Suppressed: hidden to protect a small count, here or in another row."
         if any(SUPPRESSED in row for row in rows)
         else None,
-        "Withheld: a check fails." if any(WITHHELD in row for row in rows) else None,
+        "Own: the group’s rate in its comparison. That less the expected rate is the difference."
+        if has_own_rates
+        else None,
+        "Could see: the true difference that would have been found four times in five. A smaller one may be missed."
+        if any(row["detectable"] is not None for row in own)
+        else None,
+        "Withheld: a check fails that could account for the gap, or there is no interval."
+        if any(WITHHELD in row for row in rows)
+        else None,
         *(
             f"{wording.capital(str(note))}."
             for note in notes_of(own[0])

@@ -1,19 +1,20 @@
 """A scorecard's protocol and results, with the look-ups that its exhibits share."""
 
 from functools import cache, cached_property
+from itertools import product
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.grid import UNAVAILABLE
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.wording import Scale, cell
 from targetstudy.labels import in_sentence
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import BEST, Plan
-from targetstudy.results.notes import Status, has, is_masked, notes_of
-from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, ScorecardRow, is_comparison
+from targetstudy.results.notes import TOO_FEW_LEVELS, Status, is_masked, notes_of
+from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, ScorecardRow, SlopeRow, is_comparison
 from targetstudy.results.tables import Cells, Results, Row, matching
 
-WITHHELD = "withheld"
+NO_INTERVAL = "no interval"
 _BOUNDS = {"rate": "rate_", "difference": "", "ratio": "ratio_"}
 
 
@@ -25,14 +26,32 @@ def estimate(row: Cells, column: str) -> Row:
     return {"estimate": row[column], "measure": measure, "note": ""} | bounds
 
 
-def verdict(row: ScorecardRow) -> str:
-    """For a comparison: its finding, or why it has none."""
-    if has(row, Status.CHECK_FAILS):
-        return WITHHELD
+def verdict(row: Cells) -> str:
+    """For a comparison or a slope: its finding, or why it has none."""
     if found := row["finding"] or next((note.detail for note in notes_of(row) if note.status is Status.FOUND), None):
-        return found
-    hidden = row["status"] == SUPPRESSED or is_masked(row) or Status.NO_REFERENCE.note("is suppressed") in notes_of(row)
-    return SUPPRESSED if hidden else UNAVAILABLE
+        return str(found)
+    if row.get("difference", row.get("estimate")) is not None:
+        return NO_INTERVAL
+    is_hidden = row.get("status") == SUPPRESSED or is_masked(row)
+    return SUPPRESSED if is_hidden or Status.NO_REFERENCE.note("is suppressed") in notes_of(row) else UNAVAILABLE
+
+
+def is_finding(row: Cells) -> bool:
+    return verdict(row) in (WORSE, BETTER)
+
+
+def worse_off(row: Cells) -> tuple[str, str]:
+    """Of a comparison's two groups, the one that it is a gap against, and then the other."""
+    return (row["reference"], row["level"]) if verdict(row) == BETTER else (row["level"], row["reference"])
+
+
+def people(excess: float) -> str:
+    """An excess, to three digits, wherever it is shown."""
+    return cell(round(float(f"{excess:.3g}")), ",")
+
+
+def _place(row: Cells, level: str) -> tuple[str, str, str]:
+    return row["measure"], row["stratifier"], level
 
 
 class ScorecardView:
@@ -48,6 +67,19 @@ class ScorecardView:
         return [row for row in self.rows if is_comparison(row)]
 
     @cached_property
+    def slopes(self) -> list[SlopeRow]:
+        """Those that count among the comparisons."""
+        slopes = matching(self.tables["slopes"], index="slope")
+        return [row for row in slopes if TOO_FEW_LEVELS not in notes_of(row) and verdict(row) != NO_INTERVAL]
+
+    @cached_property
+    def _by_level(self) -> dict[tuple[str, str, str], ScorecardRow]:
+        return {_place(row, row["level"]): row for row in self.rows}
+
+    def reference_row(self, row: Cells) -> Cells:
+        return self._by_level[_place(row, row["reference"])]
+
+    @cached_property
     def top(self) -> list[ScorecardRow]:
         return sorted((row for row in self.rows if row["rank"]), key=lambda row: row["rank"] or 0)
 
@@ -59,8 +91,26 @@ class ScorecardView:
     def shown(self, row: Cells, column: str, *, bounds: bool = True) -> str:
         if row[column] is None:
             return row["status"] if column == "rate" and row["status"] in (SUPPRESSED, NO_DATA) else ""
-        number = estimate(row, column)
-        return self.scale(row["measure"]).with_interval(number if bounds else number | {"lower": None})
+        number, scale = estimate(row, column), self.scale(row["measure"])
+        # A difference is that of the two rates as they are printed, so that a reader's own subtraction agrees.
+        if column == "difference":
+            number["estimate"] = gap = scale.as_printed(row["standardized"]) - scale.as_printed(row["expected"])
+            if number["lower"] is not None:
+                number |= {"lower": min(number["lower"], gap), "upper": max(number["upper"], gap)}
+        elif column == "crude_difference":
+            number["estimate"] = scale.as_printed(row["rate"]) - scale.as_printed(self.reference_row(row)["rate"])
+        return scale.with_interval(number if bounds else number | {"lower": None})
+
+    def detectable(self, row: Cells) -> str:
+        if row["detectable"] is None:
+            return ""
+        return self.scale(row["measure"]).number(row["detectable"], "difference", bound=True)
+
+    def excess(self, row: Cells) -> str:
+        """In people, and so for a proportion alone."""
+        return (
+            people(row["excess"]) if row["excess"] is not None and self.measures[row["measure"]].is_proportion else ""
+        )
 
     def caption(self, words: str) -> str:
         return f"{words} Simulated data." if self.protocol.data.simulated else words
@@ -84,12 +134,22 @@ class ScorecardView:
         return listing(names, most=100) if names else ""
 
     def plan(self, row: Cells) -> Plan | None:
+        """For the group that fared worse, or else for the row's own level."""
         labels = self.stratifiers[row["stratifier"]].labels
-        for plan in self.protocol.plans:
-            level = labels.get(plan.level, plan.level).casefold()
-            if (plan.measure, plan.stratifier, level) == (row["measure"], row["stratifier"], row["level"].casefold()):
+        for level, plan in product((worse_off(row)[0], row["level"]), self.protocol.plans):
+            named = labels.get(plan.level, plan.level).casefold()
+            if (plan.measure, plan.stratifier, named) == _place(row, level.casefold()):
                 return plan
         return None
+
+    @property
+    def default_warning(self) -> str | None:
+        compared = {row["stratifier"]: row["reference"] for row in self.comparisons}
+        left = [one for one in self.protocol.stratifiers if not (one.reference or one.order) and one.column in compared]
+        if not left:
+            return None
+        largest = listing((f"{compared[one.column]} for {in_sentence(one.title)}" for one in left), most=4)
+        return f"Where no reference was named, it is the largest group, which need not be the best off: {largest}."
 
     @property
     def best_warning(self) -> str | None:

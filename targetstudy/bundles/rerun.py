@@ -1,0 +1,89 @@
+"""Runs a bundle's study again, by today's rules or as an earlier release did."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext, suppress
+from pathlib import Path
+
+from targetstudy.bundles import manifest, migration
+from targetstudy.bundles.contents import Scorecards, Studies, annual_tables, at_place, headline_of, read_contents
+from targetstudy.bundles.independent import SecondCalculation, second_calculation
+from targetstudy.bundles.layout import lay_out
+from targetstudy.cohort.selection import named_parameters
+from targetstudy.corrections import Correction, as_released
+from targetstudy.errors import TooFewRecords
+from targetstudy.protocol.model import AnyProtocol, fingerprint
+from targetstudy.records.corrections import corrections
+from targetstudy.results.tables import Results
+
+
+class Rerun:
+    """It keeps the last study's data and headlines, so that a batch's reports are read and run once."""
+
+    def __init__(self, data: Path | None, *, undoes_corrections: bool) -> None:
+        self._data, self._undoes = data, undoes_corrections
+        self._study: object = None
+        self._contents: Studies | Scorecards
+        self._headlines: dict[object, Results] = {}
+        self.misread: list[str] = []
+        """What release 0.1.0 read otherwise in these data."""
+        self.bearing: set[Correction] = set()
+        """The corrections that were undone in the last run."""
+        self._of_all_sites: set[Correction] = set()
+        self._of_any_report: set[Correction] = set()
+
+    def _rules(self, noted: set[Correction]) -> AbstractContextManager[None]:
+        return as_released(noted) if self._undoes else nullcontext()
+
+    def results(
+        self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
+    ) -> Results:
+        """`protocol` has any identifiers that the bundle's own withholds."""
+        if (study := (fingerprint(protocol), hashes)) != self._study:
+            with corrections() as self.misread:
+                self._contents = read_contents(protocol, self._data)
+            self._study, self._headlines, self._of_all_sites, self._of_any_report = study, {}, set(), set()
+        parameters = named_parameters(protocol, record["parameters"])
+        if record["kind"] != "report":
+            return self._batch(record, stored, parameters)
+        results = self._report(record, parameters, across := record.get("across", ()))
+        # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
+        quoted = stored if record["format"] == 1 else results
+        self._headlines[*parameters.items(), *across] = headline_of(protocol, quoted)
+        return results
+
+    def _report(self, record: manifest.Manifest, parameters: dict[str, str], across: Sequence[str]) -> Results:
+        contents, own = self._contents, set[Correction]()
+        if record["format"] == 1 and isinstance(contents, Studies):
+            with self._rules(own):
+                results = migration.run_as_released(contents.protocol, contents.select(parameters))
+        else:
+            # A worker would not tell of the corrections that it meets. A study's workers only resample, and meet none.
+            jobs = 1 if self._undoes and isinstance(contents, Scorecards) else None
+            with self._rules(self._of_all_sites):
+                work = contents.report(parameters, across, jobs)
+            with self._rules(own):
+                results = work()
+        self.bearing = own | self._of_all_sites
+        self._of_any_report |= self.bearing
+        return results
+
+    def _batch(self, record: manifest.Manifest, stored: Results, parameters: dict[str, str]) -> Results:
+        contents, protocol = self._contents, self._contents.protocol
+        layout, headlines = lay_out(protocol, contents.parameters, parameters, record["each"]), {}
+        for place in layout.places:
+            with suppress(TooFewRecords):
+                known = self._headlines.get((*place.values, *place.across))
+                headlines[place] = known or headline_of(protocol, self._report(record, place.parameters, place.across))
+        self.bearing = set(self._of_any_report)
+        with self._rules(self.bearing):
+            changes = [
+                row
+                for pair in layout.consecutive(headlines)
+                for row in at_place(pair[1], contents.change(pair, headlines)())
+            ]
+        tables = annual_tables(protocol, layout, headlines, {}, "")
+        return Results(parameters, tables | {"reports": stored.tables["reports"], "changes": changes})
+
+    def second_calculation(self, stored: Results, across: list[str]) -> SecondCalculation:
+        with self._rules(set()):
+            return second_calculation(self._contents, stored, across)
