@@ -1,8 +1,10 @@
 """How many plain gaps a scorecard reports, how many of its findings are false, and how often its intervals cover."""
 
 import argparse
+import io
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import redirect_stderr
 from functools import partial
 from itertools import product
 
@@ -32,23 +34,45 @@ def regression_errors(stays, hospital, measure):
     x = x.drop(columns=[*np.concatenate(first), *(f"{name}_{hospital.reference(name)}" for name in SHARES)])
     x = x.loc[:, x.any()].astype(float)
     family = sm.families.Gaussian() if measure == "cost" else sm.families.Binomial()
-    model = sm.GLM(known[measure], sm.add_constant(x / x.std()), family)
-    return model.fit(cov_type="cluster", cov_kwds={"groups": known.id.to_numpy()}, maxiter=12).tvalues
+    x = sm.add_constant(x / x.std())
+    fit = sm.GLM(known[measure], x, family).fit(maxiter=12, wls_method="qr")
+    return fit.params / jackknife_errors(
+        x.to_numpy(), known[measure].to_numpy() - fit.mu, family.variance(fit.mu), known.id
+    )
+
+
+def jackknife_errors(x, residuals, variances, person):
+    """Each person is left out in turn, by one Newton step.
+
+    The usual sandwich will not do: with frequent users and no gap, it finds one in a quarter of its tests.
+    """
+    information = (x.T * variances) @ x + 1e-9 * np.eye(x.shape[1])
+    scores = pd.DataFrame(x * residuals[:, None]).groupby(person.to_numpy()).sum()
+    moves = pd.DataFrame(np.linalg.solve(information, scores.T).T, scores.index)
+    # For a person of few stays, leaving them out of the information too changes next to nothing.
+    for frequent in person.value_counts().loc[lambda stays: stays >= 10].index:
+        own = (person == frequent).to_numpy()
+        moves.loc[frequent] = np.linalg.solve(information - (x[own].T * variances[own]) @ x[own], scores.loc[frequent])
+    return np.linalg.norm(moves, axis=0)
 
 
 def can_be_shown(stays, measure, stratifier, levels):
-    """Whether both levels have enough persons, with and without the event, to be published."""
-    sides = [stays[stays[stratifier] == level] for level in levels]
+    """Whether any safe table could publish both levels.
+
+    Each needs enough persons with and without the event. So do all the other levels together, unless they have none,
+    since the total less these two gives their count.
+    """
+    sides = [stays[stays[stratifier] == level] for level in levels] + [stays[~stays[stratifier].isin(levels)]]
     if measure != "cost":
         sides = [own[own[measure] == value] for own in sides for value in (0, 1)]
-    return all(own.id.nunique() >= LEAST_SHOWN for own in sides)
+    return not any(0 < own.id.nunique() < LEAST_SHOWN for own in sides)
 
 
 def one_hospital(name, size, truths, number):
     """A row for each comparison."""
     hospital = HOSPITALS[name]
     stays = hospital.stays([own_seed(name), size, number], size)
-    with warnings.catch_warnings(action="ignore"), threadpool_limits(1):
+    with warnings.catch_warnings(action="ignore"), threadpool_limits(1), redirect_stderr(io.StringIO()):
         study = targetstudy.run(targetstudy.Protocol.from_dict(hospital.protocol()), stays, jobs=1)
         rows = study.estimates.query("reference.notna() and reference != level and status != 'no data'")
         rows = rows.assign(truth=[truths[key] for key in zip(*(rows[key] for key in KEYS), strict=True)], plain=False)
@@ -76,7 +100,7 @@ def summary(rows):
     given = rows[rows.lower.notna()]
     covers = (given.lower <= given.truth) & (given.truth <= given.upper)
     lost = rows[rows.plain][~reported]
-    causes = lost.finding.fillna(lost.note.str.partition(":")[0] if len(lost) else "").value_counts()
+    causes = lost.finding.fillna(lost.note.str.split(":").str[0]).value_counts()
     return [
         f"{100 * reported.mean():.1f} of {len(reported)}" if len(reported) else "",
         f"{100 * false.mean():.1f} ± {100 * false.sem():.1f}",

@@ -26,7 +26,7 @@ class Correction(Enum):
     LONG_TAILS = "intervals now allow for frequent users, skewed values and counts of zero"
     RELIABILITY = "a rate is now also unreliable at none or all, by its complement, or with few sampling units"
     BEST = "the best level is now chosen after standardizing"
-    SMALL_COUNTS = "a finding is now told where one side has too few events to show"
+    SMALL_COUNTS = "a finding is now told where its events are too few to show, and seldom hidden for another's sake"
     SLOPES = "slopes are now checked, and count among the comparisons"
     BETTER = "a level that fares better than its reference is now ranked, as a gap against the reference"
     DIFFERENCES = "a scorecard's difference is now that of its two rates as they are shown"

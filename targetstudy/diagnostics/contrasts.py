@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from targetstudy.corrections import Correction
 from targetstudy.diagnostics.remedies import remedy
 from targetstudy.diagnostics.verdicts import (
     CAUTION,
@@ -22,8 +23,9 @@ from targetstudy.masking.estimates import Tabulator
 from targetstudy.masking.rounding import RoundingStep
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
+from targetstudy.study.frequent_users import has_frequent_users, most_slip
 from targetstudy.study.intervals import degrees_of_freedom
-from targetstudy.study.series import Contrast
+from targetstudy.study.series import Contrast, Series
 
 SUBJECTS = {
     "agreement": "The estimators",
@@ -78,7 +80,9 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
             verdict = _allowing_for_chance(grade(size / spread, getattr(thresholds, contrast.check))[0], gap)
         amount = _amount(first.measurement.outcome, size, tabulator.step(first))
         words = f"{subject} differ on {subjects[name]} by {amount}"
-        if verdict != FINE:
+        if verdict != FINE and contrast.check == "stratification" and _is_slip_of_strata(tabulator, first, gap):
+            findings.append((INCONCLUSIVE, f"{words}, as frequent users alone could make them."))
+        elif verdict != FINE:
             advice = f" {remedy(tabulator, first, gap.estimate)}" if contrast.check == "stratification" else ""
             findings.append((verdict, f"{words}.{advice}"))
         elif size > _NEGLIGIBLE * spread and size + gap.reach(USUAL_ERRORS) > wide:
@@ -117,6 +121,17 @@ def _against_strata(tabulator: Tabulator, contrast: Contrast, gap: _Gap, spread:
     if verdict == FAILS and decides and gap.exceeds(_ERRORS_WHERE_IT_DECIDES):
         return FAILS
     return _allowing_for_chance(verdict, gap)
+
+
+def _is_slip_of_strata(tabulator: Tabulator, series: Series, gap: _Gap) -> bool:
+    """Strata are finer than the models, so frequent users bias them more: toward the mean over persons."""
+    analysis, slips = tabulator.analysis, []
+    for population in series.populations:
+        rows = population.observed
+        slips_at_all = has_frequent_users(analysis, rows) and population.standard.mask[~rows.mask].any()
+        slips.append(most_slip(analysis, rows, tabulator.events.values(series, rows)) if slips_at_all else 0)
+    most = slips[0] - slips[1]
+    return min(most, 0) < gap.estimate < max(most, 0) and Correction.LONG_TAILS.applies()
 
 
 def _amount(outcome: Outcome, size: float, step: RoundingStep | None) -> str:

@@ -16,13 +16,12 @@ from targetstudy.masking.scorecard import small_cells, suppressed
 from targetstudy.masking.suppression import Columns, nested_blocks
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
 from targetstudy.protocol.scorecard import BEST, Measure
-from targetstudy.scorecard.comparing import exact_difference
 from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.first_look import best_level, differs_clearly
 from targetstudy.scorecard.studies import Studies
 
 # What it costs a reader to lose a row.
-_NOT_COMPARED, _COMPARED, _ALL = 1, 10, 100
-_NO_GAP = 1e-9
+_NOT_COMPARED, _COMPARED, _CLEAR_GAP, _ALL = 1, 10, 5, 100
 
 
 @dataclass(frozen=True)
@@ -105,9 +104,12 @@ class ScorecardSelector:
             references = [[self._reference(measure, one, number) for number in range(len(self.levels))] for one in own]
             named = [[one.reference for one in self.levels]] * len(own)
             costs = (self._costs(named, sizes), self._costs(references, sizes))
-            hidden = suppressed(
-                np.array([one.counts for one in own]), self._columns(own[-1]), costs, self.protocol.privacy
-            )
+            counts, columns = np.array([one.counts for one in own]), self._columns(own[-1])
+            hidden = suppressed(counts, columns, costs, self.protocol.privacy)
+            gaps = self._clear_gaps(measure, own[-1], references[-1], hidden[-1])
+            if gaps and Correction.SMALL_COUNTS.applies():
+                costs[1][-1, gaps] += _CLEAR_GAP
+                hidden = suppressed(counts, columns, costs, self.protocol.privacy)
             for site, one, hides, chosen in zip(sites, own, hidden, references, strict=True):
                 found[site].append(MeasureSelection(one.selection, hides, chosen))
         return found
@@ -140,6 +142,22 @@ class ScorecardSelector:
             costs.append([*row, _ALL])
         return np.asarray(np.array(costs) + sizes / max(sizes.max(), 1))
 
+    def _clear_gaps(
+        self, measure: Measure, total: Counted, references: list[int | None], hidden: np.ndarray
+    ) -> list[int]:
+        """The columns of levels that clearly differ from their reference, where one is hidden for another's sake."""
+        small, found = small_cells(total.counts, self.protocol.privacy), []
+        for number, (levels, reference) in enumerate(zip(self.levels, references, strict=True)):
+            start = first_columns(self.levels)[number]
+            if reference is None or hidden[start + reference]:
+                continue
+            studies = Studies(self.protocol, measure, levels, number)
+            codes = [code for code in levels.compared if code != reference and not small[start + code]]
+            lost = [code for code in codes if hidden[start + code]]
+            if any(differs_clearly(studies, total, code, reference, start) for code in lost):
+                found += [start + code for code in codes if differs_clearly(studies, total, code, reference, start)]
+        return found
+
     def _reference(self, measure: Measure, counted: Counted, number: int) -> int | None:
         """The best is taken from the reliable rates that can be shown, since a small level is often best by chance."""
         levels, start = self.levels[number], first_columns(self.levels)[number]
@@ -160,19 +178,5 @@ class ScorecardSelector:
         sound = [code for has_few, is_unreliable, *_, code in ranked if not (has_few or is_unreliable)]
         if self.protocol.ranking.basis == "crude" or len(sound) < 2:
             return as_counted
-        best = _best_standardized(Studies(self.protocol, measure, levels, number), counted, sound, start)
+        best = best_level(Studies(self.protocol, measure, levels, number), counted, sound, start)
         return best if best != as_counted and Correction.BEST.applies() else as_counted
-
-
-def _best_standardized(studies: Studies, counted: Counted, codes: list[int], start: int) -> int:
-    """From the largest down, each level is compared with the best so far, as the scorecard would compare them."""
-    best, *others = sorted(codes, key=lambda code: -counted.counts[start + code, 0])
-    for code in others:
-        try:
-            gap = exact_difference(studies.cohort(counted, [code, best]))
-        except TooFewRecords:
-            continue
-        # An undefined gap is neither, and so a level that cannot be compared is not the best.
-        if (gap < -_NO_GAP) if counted.measurement.outcome.adverse else (gap > _NO_GAP):
-            best = code
-    return best

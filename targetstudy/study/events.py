@@ -8,9 +8,11 @@ import numpy as np
 from targetstudy.codes import count_distinct
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation.follow_up import EVENT
+from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.frequent_users import Allowance, allowance
 from targetstudy.study.series import Series
 
 
@@ -31,6 +33,7 @@ class Events:
         self.analysis = analysis
         self._occurred = cache(self._find_occurred)
         self.size, self.spread, self.tail = cache(self._size), cache(self._spread), cache(self._tail)
+        self.allowance = cache(self._allowance)
 
     def occurred(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event. A continuous outcome has none."""
@@ -50,6 +53,12 @@ class Events:
         if measurement.outcome.is_proportion:
             return self.occurred(measurement, horizon, rows).astype(float)
         return np.asarray(self.analysis.values(measurement)[rows.index])
+
+    def _allowance(
+        self, measurement: Measurement, horizon: int | None, population: Population, is_crude: bool
+    ) -> Allowance:
+        values = self._values(measurement, horizon, population.observed)
+        return allowance(self.analysis, population, values, is_crude=is_crude)
 
     def _tail(self, measurement: Measurement, horizon: int | None, first: Rows, second: Rows) -> Tail | None:
         """Of two groups' records together."""

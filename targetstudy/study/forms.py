@@ -23,6 +23,8 @@ _BEYOND_CHANCE = 0.05
 # A category with n persons of a group is missing from e^-n of the resamples.
 _LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
 _MOSTLY = 0.9
+MOST_EVEN = 0.5
+"""Records that are less even than this have frequent users."""
 _MOST_WINDOW_COLUMNS, _MOST_VALUES, _MOST_FURTHER_POOLS = 24, 20_000, 50
 
 
@@ -47,6 +49,13 @@ class Form:
 def quantile_knots(values: np.ndarray, count: int) -> tuple[float, ...]:
     known = values[~np.isnan(values)]
     return tuple(np.unique(np.quantile(known, np.arange(count) / (count - 1)))) if len(known) and count > 2 else ()
+
+
+def evenness(person: np.ndarray) -> float:
+    """The effective share of some records' persons: 1 where all have as many records, and less with frequent users."""
+    records = np.bincount(person)
+    records = records[records > 0].astype(float)
+    return float(records.mean() ** 2 / (records**2).mean()) if len(records) else 1
 
 
 def persons_by(codes: np.ndarray, count: int, side: np.ndarray, sides: int, person: np.ndarray) -> np.ndarray:
@@ -140,15 +149,26 @@ class ValueCounts:
         return split.counts(self._codes, len(self.values))
 
     @cached_property
+    def _worth(self) -> np.ndarray:
+        """What each group's persons count for. Less with frequent users, since fine cells would bias its mean."""
+        worth = np.ones(self._group.max() + 1)
+        for code in range(len(worth)):
+            own = self._group == code
+            if self._standard is not None and self._standard[~own].any():  # Or it is its own standard.
+                even = evenness(self._split.person[self._informative & own])
+                worth[code] = even if even < MOST_EVEN and Correction.LONG_TAILS.applies() else 1
+        return worth
+
+    @cached_property
     def _used(self) -> np.ndarray:
         return np.asarray(self.sides.any(axis=1))
 
     def form(self, *, is_window: bool, crossed: int, most: int) -> Form:
         """`crossed` is how many cells its interactions cut each value into, and `most` limits its columns."""
         known, person = self._informative & (self._codes >= 0), self._split.person
-        smallest = (
-            min(count_distinct(person[known & (self._group == one)]) for one in range(self._group.max() + 1)) // crossed
-        )
+        worth = np.ones(self._group.max() + 1) if is_window else self._worth
+        sizes = [count_distinct(person[known & (self._group == one)]) for one in range(len(worth))]
+        smallest = int((worth * sizes).min()) // crossed
         columns = max(min(smallest // 20, 3), 1) + (smallest >= 1000) + 2 * (smallest >= 5000)
         if is_window:
             columns = max(columns, min(smallest // 40, int(self._used.sum()) // 2, _MOST_WINDOW_COLUMNS))
@@ -156,7 +176,7 @@ class ValueCounts:
         curve = Form("spline" if columns > 1 else "linear", columns + 1)
         if not self._could_be_codes or not self.sides.any():
             return curve
-        used, persons = self._used, self.persons / crossed
+        used, persons = self._used, self.persons * worth / crossed
         if np.exp(-persons[used]).sum() <= _MOST_RESAMPLES_LOST and used.sum() <= most:
             return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1, used))
         if used.sum() > _MOST_VALUES:

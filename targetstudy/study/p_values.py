@@ -5,13 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.estimation.tails import Tail
 from targetstudy.inference import NO_BIAS, Bias, Normal, Rate, correlation, rates_p_value, t_p_value
 from targetstudy.results.tables import MEANS
 from targetstudy.study.events import Events
 from targetstudy.study.intervals import AllEstimates, degrees_of_freedom, effective_sizes, persons_freedom
 from targetstudy.study.series import Series
-from targetstudy.study.tails import group_tail
+from targetstudy.study.tails import GroupTail, group_tail
 
 
 @dataclass(frozen=True)
@@ -19,22 +18,26 @@ class GroupMean:
     """One group's pooled mean, with how far chance could have taken it. Unmasked."""
 
     usual: Rate | Normal
-    error: float
-    tail: Tail | None = None
+    estimated: Estimates
+    tail: GroupTail | None
     """Given where it is long."""
-    persons: float = 1
 
     @property
     def estimate(self) -> float:
         return self.usual.estimate
 
+    @property
+    def error(self) -> float:
+        return float(self.estimated.se[0])
+
     def reach(self, z: float, side: int) -> float:
-        if self.tail is None or side != self.tail.side:
-            return self.usual.reach(z, side)
-        return max(self.usual.reach(z, side), float(self.tail.reach(self.estimate, self.error, self.persons, z)))
+        usual = self.usual.reach(z, side)
+        return self.tail.reach(self.estimated, 0, usual, z, side) if self.tail else usual
 
     def moved(self, by: float) -> "GroupMean":
-        return replace(self, usual=replace(self.usual, estimate=min(max(self.estimate + by, 0), 1)))
+        estimate = min(max(self.estimate + by, 0), 1)
+        estimated = replace(self.estimated, estimate=np.array([estimate]))
+        return replace(self, usual=replace(self.usual, estimate=estimate), estimated=estimated)
 
 
 @dataclass(frozen=True)
@@ -73,7 +76,7 @@ class TwoMeans:
                 error = np.sqrt(pooled * (1 - pooled) / mean.usual.size)
             else:
                 error = mean.usual.error_at_pooled_spread
-            errors.append(max(error, mean.tail.usual_error(mean.persons)) if mean.tail else error)
+            errors.append(max(error, mean.tail.tail.usual_error(mean.tail.persons[0])) if mean.tail else error)
         return self._combined(*errors)
 
     def _combined(self, first: float, second: float) -> float:
@@ -96,10 +99,8 @@ def two_means(events: Events, estimated: AllEstimates, series: Series) -> TwoMea
         usual = [_normal(events, series, side, mean) for side, mean in enumerate((first, second))]
     means = []
     for side, mean in enumerate((first, second)):
-        found = GroupMean(usual[side], float(mean.se[0]))
-        if (own := group_tail(events, series, side, mean)) and own.is_long[0]:
-            found = replace(found, tail=own.tail, persons=float(own.persons[0]))
-        means.append(found)
+        tail = group_tail(events, series, side, mean)
+        means.append(GroupMean(usual[side], mean, tail if tail and tail.is_long[0] else None))
     return TwoMeans(means[0], means[1], float(correlation(first.se, second.se, gap.se)[0]), freedom)
 
 

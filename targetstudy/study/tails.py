@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
+from targetstudy.corrections import Correction
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.tails import Tail
 from targetstudy.inference import Bounded, correlation, difference_interval, ratio_interval
 from targetstudy.results.tables import MEANS
 from targetstudy.study.events import Events
+from targetstudy.study.frequent_users import Allowance, has_frequent_users
 from targetstudy.study.series import Series
 
 
@@ -21,21 +23,35 @@ class GroupTail:
     persons: np.ndarray
     """Fewer than there are, where their weights are uneven."""
     is_long: np.ndarray
+    allowance: Allowance
+    """For frequent users, in the pooled mean."""
+
+    def reach(self, mean: Estimates, place: int, usual: float, z: float, side: int) -> float:
+        """How far a bound lies on one `side`, given how far it would with no tail."""
+        allowance = Allowance() if place else self.allowance
+        if side != self.tail.side:
+            return usual * allowance.widening
+        far = self.tail.reach(mean.estimate[place], mean.se[place] * allowance.widening, self.persons[place], z)
+        return float(np.maximum(usual, far + max(side * allowance.slip, 0)))
 
 
 def group_tail(events: Events, series: Series, side: int, mean: Estimates) -> GroupTail | None:
-    population = series.populations[side]
+    population, analysis = series.populations[side], events.analysis
     tail = events.tail(series.measurement, series.horizon, *(one.observed for one in series.populations))
-    if tail is None or not len(population.observed):
+    if tail is None or not np.isfinite(mean.se).any():
         return None
     size = events.size(series.measurement, series.horizon, population.observed)
     persons = np.minimum(size.records[np.append(0, series.windows + 1)], size.persons)
-    weight = events.analysis.full.weighted(population.weight if series.estimator else 1.0, population.observed)
+    weight = analysis.full.weighted(population.weight if series.estimator else 1.0, population.observed)
     persons = np.fmax(persons * weight.mean() ** 2 / (weight**2).mean(), 1)
-    is_long = tail.is_long(mean.estimate, persons) & np.isfinite(mean.se)
+    is_long, allowance = tail.is_long(mean.estimate, persons), Allowance()
     if series.measurement.outcome.is_proportion:
         is_long[1:] = False  # Its tail is in persons' many records, which a window mostly parts.
-    return GroupTail(tail, persons, is_long) if is_long.any() else None
+    if has_frequent_users(analysis, population.observed) and Correction.LONG_TAILS.applies():
+        is_long[0] = True
+        allowance = events.allowance(series.measurement, series.horizon, population, not series.estimator)
+    is_long &= np.isfinite(mean.se)
+    return GroupTail(tail, persons, is_long, allowance) if is_long.any() else None
 
 
 def widened(events: Events, series: Series, estimated: dict[str, Estimates]) -> dict[str, Estimates]:
@@ -66,7 +82,11 @@ def widened(events: Events, series: Series, estimated: dict[str, Estimates]) -> 
 def _widened_mean(mean: Estimates, own: GroupTail | None, z: float) -> Estimates:
     if own is None:
         return mean
-    far = mean.estimate + own.tail.side * own.tail.reach(mean.estimate, mean.se, own.persons, z)
-    lower = np.where(own.is_long, np.minimum(mean.lower, far), mean.lower)
-    upper = np.where(own.is_long, np.maximum(mean.upper, far), mean.upper)
+    lower, upper = mean.lower.copy(), mean.upper.copy()
+    for place in np.flatnonzero(own.is_long).tolist():
+        estimate = mean.estimate[place]
+        lower[place] = estimate - own.reach(mean, place, estimate - mean.lower[place], z, -1)
+        upper[place] = estimate + own.reach(mean, place, mean.upper[place] - estimate, z, 1)
+    is_unbounded = own.is_long & np.isnan(lower + upper)
+    lower[is_unbounded] = upper[is_unbounded] = np.nan
     return replace(mean, lower=lower, upper=upper)

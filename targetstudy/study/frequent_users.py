@@ -1,0 +1,75 @@
+"""What frequent users do to a standardized mean.
+
+One with 50 stays fills their own provider or year of age, and raises that cell alone. Standardizing then gives the cell
+the weight that the standard has there, and not that of 50 stays. So the finer the cells, the more the mean slips from
+that over records toward that over persons.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from targetstudy.codes import factorize
+from targetstudy.estimation.formulas import Model
+from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Rows
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.forms import MOST_EVEN, evenness
+
+_MOST_LEVERAGE, _MOST_PERSONS = 0.9, 500
+
+
+def has_frequent_users(analysis: Analysis, rows: Rows) -> bool:
+    return evenness(analysis.person[rows.index]) < MOST_EVEN
+
+
+def most_slip(analysis: Analysis, rows: Rows, values: np.ndarray) -> float:
+    """The mean over records less that over persons."""
+    person = factorize(analysis.person[rows.index])[0]
+    return float(values.mean() - (np.bincount(person, values) / np.bincount(person)).mean())
+
+
+@dataclass(frozen=True)
+class Allowance:
+    slip: float = 0
+    """How far the mean is likely to fall short."""
+    widening: float = 1
+    """Of its standard error. A person who draws the fit toward themselves leaves too small a residual."""
+
+
+def allowance(analysis: Analysis, population: Population, values: np.ndarray, *, is_crude: bool) -> Allowance:
+    """By the jackknife, in one step of a linear model, over the persons who have the most records."""
+    rows, full, records = population.observed, analysis.full, analysis.records
+    # A group that is its own standard has its own mean, whatever the model.
+    is_plain = is_crude or not population.standard.mask[~rows.mask].any()
+    column = np.zeros(records.size)
+    column[rows.index] = values
+    model = Model(
+        records.intercept if is_plain else population.outcome_terms, rows, records.column(column), linear=True
+    )
+    weight = full.weighted(1.0 if is_crude else population.weight, rows)[:, 0]
+    person = factorize(analysis.person[rows.index])[0]
+    influence = np.bincount(person, weight * (values - full.per_record(model, rows))) / weight.sum()
+    if not (influence**2).sum() > 0:
+        return Allowance()
+    frequent, leverage = np.argsort(-np.bincount(person), kind="stable")[:_MOST_PERSONS], np.zeros(len(influence))
+    leverage[frequent] = _leverages(analysis, model, person, frequent).clip(max=_MOST_LEVERAGE)
+    if_left_out = influence / (1 - leverage)
+    slip = 0 if is_plain else (if_left_out - influence).sum()
+    return Allowance(float(slip), float(np.linalg.norm(if_left_out) / np.linalg.norm(influence)))
+
+
+def _leverages(analysis: Analysis, model: Model, person: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+    """For each of the `wanted` persons: how much of their own fitted mean comes from their own records."""
+    cells = analysis.records.cells(model.terms, model.rows)
+    held = sparse.csr_array((np.ones(len(person)), (person, cells.group)))[wanted]
+    size, records = np.bincount(cells.group).astype(float), held.sum(axis=1)
+    if model.terms.matrix is None:
+        return np.asarray((held * held) @ (1 / size) / records)
+    basis = analysis.records.basis(model.terms, model.rows)
+    sums = held @ basis.matrix
+    sums = (sums.toarray() if sparse.issparse(sums) else sums).T
+    return np.asarray(
+        (sums * basis.inverses(size[:, None] / size.sum()).times(sums)).sum(axis=0) / size.sum() / records
+    )
