@@ -80,6 +80,8 @@ def one_hospital(name, size, truths, number):
             errors = regression_errors(stays, hospital, measure)
             for place, row in planted.iterrows():
                 is_clear = errors.get(f"{row.stratifier}_{row.level}", 0) * np.sign(row.truth) >= BEYOND_DOUBT
+                # With no events, a regression's standard error means nothing.
+                is_clear &= stays.loc[stays[row.stratifier] == row.level, measure].any()
                 shows = can_be_shown(stays, measure, row.stratifier, (row.level, row.reference))
                 rows.loc[place, "plain"] = bool(is_clear and shows)
     doubts = study.details["verdicts"]

@@ -130,8 +130,10 @@ def _is_slip_of_strata(tabulator: Tabulator, series: Series, gap: _Gap) -> bool:
         rows = population.observed
         slips_at_all = has_frequent_users(analysis, rows) and population.standard.mask[~rows.mask].any()
         slips.append(most_slip(analysis, rows, tabulator.events.values(series, rows)) if slips_at_all else 0)
-    most = slips[0] - slips[1]
-    return min(most, 0) < gap.estimate < max(most, 0) and Correction.LONG_TAILS.applies()
+    # A stratum that one person fills shows none of its own error, so the headline's stands in.
+    most, chance = slips[0] - slips[1], USUAL_ERRORS * np.nan_to_num(tabulator.estimated[series, "difference"].se[0])
+    is_within = min(most, 0) - chance < gap.estimate < max(most, 0) + chance
+    return any(slips) and is_within and Correction.LONG_TAILS.applies()
 
 
 def _amount(outcome: Outcome, size: float, step: RoundingStep | None) -> str:

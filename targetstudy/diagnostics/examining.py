@@ -218,12 +218,11 @@ class Diagnostician:
         if not np.isfinite(self.tabulator.estimated[series, "difference"].estimate[0]):
             return UNCHECKED, "The estimate is undefined."
         outcomes = [self.tabulator.events.values(series, one.observed) for one in series.populations]
-        few, share = support.influence(self.analysis, series.populations, outcomes)
-        if series.measurement.outcome.is_proportion and share > self.levels.influence.caution:
-            # A rare outcome's variance always comes from its few events. That is no fault unless they weigh more, too.
-            by_weight = support.influence(self.analysis, series.populations, None)[1]
-            if by_weight <= self.levels.influence.caution and Correction.CAUTIONS.applies():
-                return FINE, "No few records carry much of the weight."
+        found = support.influence(self.analysis, series.populations, outcomes)
+        few, share = found.few, found.share
+        # A rare outcome's variance always comes from its few events, and a cost's from its highest values.
+        if found.share_apart <= self.levels.influence.caution < share and Correction.CAUTIONS.applies():
+            return FINE, "No few records stand apart from the rest in their influence."
         unit = "person" if self.plan.protocol.data.person else "record"
         who = f"its {few} most influential {unit}s" if few > 1 else f"its most influential {unit}"
         verdict, words = graded_share(share, self.levels.influence, f"the difference’s variance comes from {who}")

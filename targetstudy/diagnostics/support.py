@@ -13,7 +13,7 @@ from targetstudy.estimation.rows import Rows
 from targetstudy.study.analysis import Analysis
 
 LEAST_CHANCE = 0.02
-_MOST_FEW = 10
+_MOST_FEW, _APART = 10, 3
 _CERTAIN = 0.9999
 
 
@@ -46,23 +46,30 @@ def beyond_positivity(analysis: Analysis, population: Population) -> Share:
     return _share(analysis, Uncovered(marked, found.where), population.inner_weight, inner)
 
 
-def influence(
-    analysis: Analysis, pair: Sequence[Population], outcomes: Sequence[np.ndarray] | None
-) -> tuple[int, float]:
-    """A few persons, and their share of the variance of the difference in weighted means.
+@dataclass(frozen=True)
+class Influence:
+    """Of a few persons, on the variance of the difference in weighted means."""
 
-    With no `outcomes`, the share that their weights alone would give them.
-    """
+    few: int
+    share: float
+    share_apart: float
+    """That of those among them who each move it over three times as far as any of the rest."""
+
+
+def influence(analysis: Analysis, pair: Sequence[Population], outcomes: Sequence[np.ndarray]) -> Influence:
     parts = []
-    for side, (sign, population) in enumerate(zip((1, -1), pair, strict=True)):
+    for sign, population, values in zip((1, -1), pair, outcomes, strict=True):
         weight = analysis.full.weighted(population.weight, population.observed)[:, 0]
         weight = weight / weight.sum()
-        residuals = outcomes[side] - weight @ outcomes[side] if outcomes else 1
-        parts.append(sign * weight * residuals)
+        parts.append(sign * weight * (values - weight @ values))
     person = factorize(analysis.person[np.concatenate([one.observed.index for one in pair])])[0]
-    squares = np.sort(np.bincount(person, np.concatenate(parts)) ** 2)
+    squares = np.sort(np.bincount(person, np.concatenate(parts)) ** 2)[::-1]
     few = int(np.clip(len(squares) // 50, 1, _MOST_FEW))
-    return few, min(float(squares[-few:].sum() / squares.sum()), 1) if squares.sum() > 1e-24 else 0
+    if not squares.sum() > 1e-24:
+        return Influence(few, 0, 0)
+    shares = np.minimum(np.cumsum(squares[:few]) / squares.sum(), 1)
+    stands_apart = squares[:few] > _APART**2 * np.append(squares, 0)[1 : few + 1]
+    return Influence(few, float(shares[-1]), float(shares[stands_apart].max(initial=0)))
 
 
 def is_mostly_separated(analysis: Analysis, model: Model) -> bool:

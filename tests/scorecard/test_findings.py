@@ -64,7 +64,10 @@ def test_a_failed_check_withholds_the_finding():
     frame = frame[(frame.race == "Black") | (frame.age < 55)]
     row = run(scorecard(), frame).estimates.iloc[0]
     assert (
-        row.lower > 0 and row.finding == "unclear" and "diagnostic fails: overlap" in row.note and np.isnan(row["rank"])
+        row.lower > 0
+        and row.finding == "withheld"
+        and "diagnostic fails: overlap" in row.note
+        and np.isnan(row["rank"])
     )
 
 

@@ -112,7 +112,13 @@ def test_each_comparison_is_its_study_run_alone(own):
             np.concatenate(expected).astype(float),
         )
         assert row.expected == pytest.approx(one(alone, "mean_privileged", design).estimate)
-        assert row.excess == pytest.approx(row.difference * row.denominator * (1 if own.get("adverse", True) else -1))
+        assert row.standardized == pytest.approx(one(alone, "mean_marginalized", design).estimate)
+        # The excess is among the level's own enrolled, whatever the standard and the design.
+        own_people = keys | {"standard": "marginalized", "designs": ["1"]}
+        gap = one(
+            run(protocol(groups=groups, allowable=allowable, **own_people, **shared), FRAME, replicates=0)
+        ).estimate
+        assert row.excess == pytest.approx(gap * row.denominator * (1 if own.get("adverse", True) else -1))
         assert row.crude_difference == pytest.approx(row.rate - rows.rate[reference])
 
 

@@ -62,7 +62,7 @@ def test_collinear_and_constant_covariates_change_nothing():
     assert_same_numbers(run(plain, frame), run(padded, frame), atol=1e-6)
 
 
-def test_separation_gives_the_limit_and_a_caution():
+def test_separation_gives_the_limit_and_a_caution_only_where_it_predicts_most_events():
     frame = world(visits=1)
     frame.loc[frame.sex == "M", "y"] = 0
     mapping = protocol(data={}, windows={}, eligibility=[], allowable=["sex", "site"], privacy=UNMASKED)
@@ -71,7 +71,10 @@ def test_separation_gives_the_limit_and_a_caution():
     expected = (black.site.map(white[white.sex == "F"].groupby("site").y.mean()) * (black.sex == "F")).mean()
     row = one(study, "mean_privileged")
     assert row.estimate == pytest.approx(expected, abs=1e-8) and row.lower < expected < row.upper
-    assert study.details["verdicts"].set_index("check").verdict["models"] == "caution"
+    assert study.details["verdicts"].set_index("check").verdict["models"] == "fine"
+    assert study.details["models"].separated[0] > 0
+    frame.loc[frame.sex == "F", "y"] = 1
+    assert run(mapping, frame).details["verdicts"].set_index("check").verdict["models"] == "caution"
 
 
 def test_a_privileged_group_with_no_events():
