@@ -87,6 +87,30 @@ def scorecard(**changes):
     } | changes
 
 
+def simple_scorecard(**changes):
+    """For `people` and `counted`."""
+    stratifiers = [{"column": "race", "reference": "White"}]
+    return scorecard(data={}, windows={}, stratifiers=stratifiers) | changes
+
+
+def people(rng, size, risk=0.2, gap=0):
+    """Simulated, with one record each. The `gap` is the same at every age."""
+    black = rng.random(size) < 0.3
+    frame = pd.DataFrame({"race": np.where(black, "Black", "White"), "age": rng.integers(20, 86, size)})
+    return frame.assign(sex=rng.choice(["F", "M"], size), y=1 * (rng.random(size) < risk + gap * black))
+
+
+def counted(**levels):
+    """Records with so many events of so many, for each level of race."""
+    parts = (pd.DataFrame({"race": level, "y": 1 * (np.arange(size) < had)}) for level, (had, size) in levels.items())
+    return pd.concat(parts, ignore_index=True)
+
+
+def compared(study, level="Black"):
+    """A scorecard's first row of that level."""
+    return study.estimates.query("level == @level").iloc[0]
+
+
 def run(mapping, data=None, parameters=None, **options):
     study = targetstudy.run(Protocol.from_dict(mapping), data, parameters, **options)
     study._results.to_json()  # Whatever a test estimates, a bundle must be able to hold.

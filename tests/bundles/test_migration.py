@@ -1,4 +1,4 @@
-"""Format 1 bundles. Never regenerate their fixtures: they stand for bundles that users hold."""
+"""Bundles of formats 1 and 2. Never regenerate their fixtures: they stand for bundles that users hold."""
 
 import json
 import shutil
@@ -6,14 +6,24 @@ import shutil
 import pytest
 from helpers import ROOT, cli, succeed
 
-from targetstudy import AnnualReport, Protocol
+from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
 from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import tables_of
+from targetstudy.corrections import Correction
 from targetstudy.results.tables import Results
 
 pytestmark = pytest.mark.slow
 
-FIXTURE = ROOT / "tests" / "format1"
+FIXTURE, FORMAT_2 = ROOT / "tests" / "format1", ROOT / "tests" / "format2"
+
+
+def rewrite(folder, results):
+    """With every hash mended."""
+    record = manifest.read(folder)
+    for name, content in (tables_of(results) | {"results.json": results.to_json().encode()}).items():
+        (folder / name).write_bytes(content)
+        record["outputs"][name] = manifest.sha256(content)
+    (folder / manifest.NAME).write_text(json.dumps(record))
 
 
 def test_format_1_still_opens_and_reproduces():
@@ -48,10 +58,60 @@ def test_an_edit_does_not_pass_for_a_correction_even_with_its_hashes_mended(tmp_
     folder = shutil.copytree(FIXTURE / "corrected", tmp_path / "copy") / "batch" / bundle
     results = Results.from_json((folder / "results.json").read_text())
     results.rows(table, **where)[0][column] += 0.01
-    record = manifest.read(folder)
-    for name, content in (tables_of(results) | {"results.json": results.to_json().encode()}).items():
-        (folder / name).write_bytes(content)
-        record["outputs"][name] = manifest.sha256(content)
-    (folder / manifest.NAME).write_text(json.dumps(record))
+    rewrite(folder, results)
     outcome = cli("verify", folder)
     assert outcome.status == 1 and "no correction explains that" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("bundle", "named", "not_named"),
+    [
+        ("study", ["NO_COUNTERPART", "POOLS", "TARGETS", "CAUTIONS", "LONG_TAILS"], ["BEST", "SLOPES", "EXCESS"]),
+        ("batch", ["NO_COUNTERPART", "WITHHOLDING", "BEST", "SLOPES", "DIFFERENCES", "EXCESS"], ["TARGETS"]),
+    ],
+)
+def test_format_2_reproduces_with_each_correction_named(bundle, named, not_named):
+    out = succeed("verify", FORMAT_2 / bundle, "--independent").out
+    assert (
+        "DIFFERS" not in out
+        and "statsmodels agree" in out
+        and out.splitlines()[-1].startswith("The bundle reproduces.")
+    )
+    assert [name for name in named + not_named if Correction[name].value in out] == named
+
+
+@pytest.mark.parametrize(
+    ("bundle", "table", "column", "edit"),
+    [
+        ("study", "estimates", "upper", lambda value: value + 0.001),
+        ("study", "verdicts", "verdict", lambda value: "caution" if value == "fine" else "fine"),
+        ("batch/all-systems_year-2016", "scorecard", "excess", lambda value: value + 1),
+        (
+            "batch/all-systems_year-2016",
+            "scorecard",
+            "finding",
+            lambda value: "worse" if value == "unclear" else "unclear",
+        ),
+    ],
+)
+def test_nor_does_an_edit_of_format_2(tmp_path, bundle, table, column, edit):
+    folder = shutil.copytree(FORMAT_2, tmp_path / "copy") / bundle
+    results = Results.from_json((folder / "results.json").read_text())
+    row = next(row for row in results.tables[table] if row[column] is not None)
+    row[column] = edit(row[column])
+    rewrite(folder, results)
+    outcome = cli("verify", folder)
+    assert outcome.status == 1 and f": {column} is " in outcome.out and "corrected" not in outcome.out
+
+
+def test_a_format_2_batch_still_opens_as_a_document():
+    report = AnnualScorecardReport.open({"batch": FORMAT_2 / "batch"})
+    assert all(part().blocks for part in (report.summary, report.changes, report.systems, report.every_row))
+
+
+def test_format_2s_protocol_and_copies_of_the_documents_still_render(tmp_path):
+    folder = shutil.copytree(FORMAT_2, tmp_path / "copy")
+    outcome = succeed(
+        "render", folder / "scorecard.yml", "-P", "year=2016", "--each", "system", "--out", tmp_path / "out"
+    )
+    assert "Using your copy of the document" in outcome.err and (tmp_path / "out" / "index.html").exists()
