@@ -95,13 +95,13 @@ def _largest(view: ScorecardView) -> Iterator[Block]:
             )
         elif len(findings) > len(view.top):
             yield (
-                f"{table.ref} gives {len(view.top)} of the {len(findings)} comparisons in which a group fared worse "
-                "than another. Where intervals overlap, the order could be another."
+                f"{table.ref} gives {len(view.top)} of the {len(findings)} pairs of groups in which one clearly fared "
+                "worse. Where intervals overlap, the order could be another."
             )
         else:
             yield (
-                f"{table.ref} gives every comparison in which a group clearly fared worse than another. Where "
-                "intervals overlap, the order could be another."
+                f"{table.ref} gives every pair of groups in which one clearly fared worse. Where intervals overlap, "
+                "the order could be another."
             )
         yield table
     if hidden := hidden_findings(view, findings, most=len(findings)):

@@ -27,6 +27,10 @@ def largest_in_words(view: ScorecardView) -> list[str]:
 def findings_in_words(view: ScorecardView) -> list[str]:
     findings = sorted((row for row in view.comparisons if row["finding"] in (WORSE, BETTER)), key=_by_rank)
     found = [in_words(view, row) for row in findings[:_MOST_IN_WORDS]]
+    better = [row for row in findings if row["finding"] == BETTER]
+    if better and better[0] not in findings[:_MOST_IN_WORDS]:
+        words = f"{'The largest such gap is' if len(better) > 1 else 'It did in'} “{claim(view, better[0])}”."
+        found.append(f"{strong('A reference group can fare worse too.')} {text(words)}")
     if hidden := hidden_findings(view, view.comparisons):
         found.append(f"{strong('Also found.' if found else 'A group fared worse.')} {text(hidden)}")
     if not findings:
@@ -103,11 +107,10 @@ def _people(view: ScorecardView, row: ScorecardRow) -> str:
     how_many = f"about {people(abs(more))}" if abs(more) >= 1 else "under 1"
     amount = f"{how_many} {'more' if more > 0 else 'fewer'}"
     whose = f"the {row['level']} group’s {row['denominator']:,} {view.counted(measure.name)}"
-    if view.protocol.data_of(measure).weight:
-        whose = f"the population that {whose} stand for"
+    where = f"in the population that {whose} stand for" if view.protocol.data_of(measure).weight else f"among {whose}"
     if _is_of_its_own_people(view, row):
-        return f"That is {amount} in {whose}."
-    return f"In {whose}, there were {amount} than at the {row['reference']} group’s rates."
+        return f"That is {amount} {where}."
+    return f"{wording.capital(where)}, there were {amount} than at the {row['reference']} group’s rates."
 
 
 def hidden_findings(view: ScorecardView, rows: Sequence[ScorecardRow], most: int = _MOST_IN_WORDS) -> str | None:

@@ -121,15 +121,15 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
     sections = ["Everyone" if row["level"] == ALL else view.stratifiers[row["stratifier"]].title for row in own]
     unit = scale.mean_unit
     heads = [
-        Head("Group", 18, "left"),
-        Head("Count", 15, spanner="As counted"),
-        Head(f"Rate, {unit}" if measure.is_proportion else wording.capital(unit), 18.5, spanner="As counted"),
+        Head("Group", 15.5, "left"),
+        Head("Count", 14, spanner="As counted"),
+        Head(f"Rate, {unit}" if measure.is_proportion else wording.capital(unit), 20, spanner="As counted"),
         *(
             Head(label, width, spanner="Standardized, against the reference")
-            for label, width in [("Own", 8), ("Expected", 11), ("Difference", 22), ("Ratio", 19)]
+            for label, width in [("Own", 7), ("Expected", 10.5), ("Difference", 23), ("Ratio", 19)]
         ),
-        Head("Finding", 12),
-        Head("Could see", 8),
+        Head("Finding", 11),
+        Head("Could see", 7.5),
     ]
     doubts = [
         (row["level"], {"note": written(note for note in notes_of(row) if note.status not in _SHOWN_ELSEWHERE)})
