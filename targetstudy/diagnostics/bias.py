@@ -27,6 +27,8 @@ def possible_bias(tabulator: Tabulator, series: Series, failed: Collection[str],
     share = sum(_share_in_doubt(tabulator, series, check) for check in failed if check in _OF_SOME_RECORDS)
     gap = abs(tabulator.estimated[series, "difference"].estimate[0])
     size = bias.size + share * (gap + tabulator.events.spread(series))
+    if "overlap" in failed:
+        size += support.pull_of_left_out(tabulator.events, series)[0]
     return Bias(size, bias.error) if math.isfinite(size + bias.error) else UNBOUNDED
 
 

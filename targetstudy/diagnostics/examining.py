@@ -83,6 +83,8 @@ class Diagnostician:
             found["windows"].append(completeness.dropped_windows(cohort, first, code))
             if first.measurement.outcome.type == "time_to_event":
                 found["follow_up"].append(completeness.lost_follow_up(self.analysis, first, side, group))
+        if len(first.populations[0].left_out):
+            found["overlap"].append(self._check_left_out(first))
         found["unknown_group"].append(completeness.unknown_group(cohort))
         found["influence"].append(self._check_influence(first))
         for contrast in self.plan.contrasts:
@@ -139,6 +141,16 @@ class Diagnostician:
         predicate = "the standard has no counterpart in {}"
         return self._gap_finding(series, side, ("overlap", "reassignment")) or _located(
             graded_share(share.value, self.levels.overlap, predicate, here["group"]), share
+        )
+
+    def _check_left_out(self, series: Series) -> Finding:
+        """They are few as records, but may hold much of the outcome."""
+        pull, error = support.pull_of_left_out(self.tabulator.events, series)
+        if pull <= error or self.tabulator.disclosure.hides(series):
+            return FINE, "The few who have no counterpart are left out."
+        return (
+            FAILS,
+            "The few who have no counterpart, and are left out, fare so differently that they could change the gap.",
         )
 
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:

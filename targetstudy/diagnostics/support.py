@@ -11,6 +11,8 @@ from targetstudy.estimation.formulas import Formula, Model
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.events import Events
+from targetstudy.study.series import Series
 
 LEAST_CHANCE = 0.02
 _MOST_FEW, _APART = 10, 3
@@ -30,6 +32,20 @@ def beyond_overlap(analysis: Analysis, population: Population) -> Share:
         return Share(0, np.zeros(len(population.standard), bool), ())
     found = without_counterpart(analysis, analysis.allowables, population.standard.index, population.observed.index)
     return _share(analysis, found, population.theta, population.standard)
+
+
+def pull_of_left_out(events: Events, series: Series) -> tuple[float, float]:
+    """How far the few with no counterpart would move the plain difference, and its standard error without them."""
+    pull = variance = 0.0
+    for population in series.populations:
+        values, left_out = (
+            events.values(series, population.observed),
+            population.left_out.mask[population.observed.index],
+        )
+        if not left_out.all():
+            kept = values[~left_out]
+            pull, variance = pull + abs(values.mean() - kept.mean()), variance + kept.var() / len(kept)
+    return pull, float(np.sqrt(variance))
 
 
 def beyond_positivity(analysis: Analysis, population: Population) -> Share:

@@ -54,6 +54,8 @@ def count(row: Cells, column: str) -> str:
 
 
 def _digits_kept(values: list[float], most: int) -> int:
+    if not values:
+        return most
     return next((kept for kept in range(most) if all(math.isclose(round(one, kept), one) for one in values)), most)
 
 

@@ -28,6 +28,10 @@ class DisclosureRisk:
             # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
             sizes = self._group_sizes(series.populations[side].standard)
             hidden = hidden | is_small(sizes, self.minimum).any()
+            if (left_out := series.populations[side].left_out.mask)[rows.index].any():
+                # The mean is then of the rest, who may have had few of the events.
+                kept = self.analysis.records.rows(rows.mask & ~left_out)
+                hidden = hidden | self._hidden_in(measurement, series.horizon, kept)[np.append(0, series.windows + 1)]
         for cell in series.cells:
             hidden = hidden | is_small(count_distinct(self.analysis.person[cell.index]), self.minimum)
         if series.part_of:

@@ -143,6 +143,16 @@ class Rounding:
             for rows, own in zip(observed, values, strict=True)
             if (inside := level[rows.index]).any() and not inside.all()
         ]
+        if series.estimator and series.measurement.outcome.is_proportion:
+            # A mean as counted, less the same without the few who left, gives their events.
+            left_out = np.concatenate(
+                [
+                    own[one.left_out.mask[one.observed.index]]
+                    for one, own in zip(series.populations, values, strict=True)
+                ]
+            )
+            if is_small(np.array([len(left_out), left_out.sum(), (1 - left_out).sum()]), self.disclosure.minimum).any():
+                apart.append(1)
         shown = np.append(0, series.windows + 1)
         sizes = np.array(
             [self.events.size(series.measurement, series.horizon, rows).records[shown] for rows in observed]

@@ -169,7 +169,9 @@ class _Line:
         return Index(rounded(numbers, step)[0], notes + warnings)
 
     def _allowing_for_tails(self) -> Estimates:
-        if self.is_logistic or not any(one.tail for one in self._levels):
+        """And for a level whose outcome does not vary, and so shows no error."""
+        is_too_narrow = any(one.tail or one.error == 0 for one in self._levels)
+        if self.is_logistic or not (is_too_narrow and Correction.SLOPES.applies()):
             return self.indices
         z, slope = ndtri((1 + self.protocol.bootstrap.level) / 2), self.indices.estimate[_SLOPE]
         lower, upper = self.indices.lower.copy(), self.indices.upper.copy()

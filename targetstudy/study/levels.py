@@ -31,8 +31,10 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
             for own in headline.populations:
                 weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
                 means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]
-                observed, standard = (records.rows(rows.mask & inside.values) for rows in (own.observed, own.standard))
-                populations.append(replace(own, observed=observed, standard=standard))
+                observed, standard, left_out = (
+                    records.rows(rows.mask & inside.values) for rows in (own.observed, own.standard, own.left_out)
+                )
+                populations.append(replace(own, observed=observed, standard=standard, left_out=left_out))
             yield replace(
                 headline,
                 design=within_design(headline.design, column, (*coded.levels, "missing")[code]),

@@ -12,6 +12,9 @@ from targetstudy.study.intervals import AllEstimates, degrees_of_freedom, effect
 from targetstudy.study.series import Series
 from targetstudy.study.tails import GroupTail, group_tail
 
+_USUAL_REACH = 2.8
+"""In standard errors: the gap that one test alone finds four times in five."""
+
 
 @dataclass(frozen=True)
 class GroupMean:
@@ -74,6 +77,8 @@ class TwoMeans:
                 sizes = [one.usual.size for one in means if isinstance(one.usual, Rate)]
                 pooled = np.average([one.estimate for one in means], weights=sizes)
                 error = np.sqrt(pooled * (1 - pooled) / mean.usual.size)
+                # With no events at all, or nothing else, the exact bound says what could have gone unseen.
+                error = error or Rate(0, mean.usual.size).reach(_USUAL_REACH, 1) / _USUAL_REACH
             else:
                 error = mean.usual.error_at_pooled_spread
             errors.append(max(error, mean.tail.tail.usual_error(mean.tail.persons[0])) if mean.tail else error)

@@ -172,10 +172,30 @@ def test_the_numbers_read_back_from_the_words_agree(seed, size, measure, standar
 
 
 @pytest.mark.slow
-def test_the_annual_page_does_not_reassure_over_gaps_that_cancel_in_the_total(tmp_path):
-    east, west = counted(Black=(300, 1000), White=(200, 1000)), counted(Black=(200, 1000), White=(300, 1000))
+@pytest.mark.parametrize(
+    ("east", "west", "said"),
+    [
+        (
+            counted(Black=(300, 1000), White=(200, 1000)),
+            counted(Black=(200, 1000), White=(300, 1000)),
+            "fare worse** in the report of East and West",
+        ),
+        (
+            counted(Black=(1000, 5000), White=(1000, 5000)),
+            pd.concat([counted(Black=(28, 60), White=(12, 60)), counted(Black=(0, 60)).assign(y=np.nan)]),
+            "Not judged in West.** One comparison is withheld",
+        ),
+        (
+            counted(Black=(1000, 5000), White=(1000, 5000)),
+            counted(Black=(60, 200), White=(5, 100)),
+            "One comparison is suppressed",
+        ),
+    ],
+    ids=["gaps that cancel", "withheld", "suppressed"],
+)
+def test_the_annual_page_does_not_reassure_over_what_its_total_hides(tmp_path, east, west, said):
     frame = pd.concat([east.assign(site="East"), west.assign(site="West")])
     file = write_study(tmp_path, simple_scorecard(allowable=[], parameters={"system": "site"}), frame)
     succeed("render", file, "--each", "system", "--out", tmp_path / "out")
-    words = AnnualScorecardReport.open({"batch": tmp_path / "out"}).summary().blocks[0]
-    assert REASSURES not in words and "East and West" in words
+    words = AnnualScorecardReport.open({"batch": tmp_path / "out"}).summary().blocks[0].replace("\\", "")
+    assert REASSURES not in words and "does not settle" in words and said in words

@@ -95,6 +95,27 @@ def test_the_few_with_no_counterpart_leave_as_if_they_had_been_excluded(standard
     assert one(found, design="crude", estimator="").estimate > one(expected, design="crude", estimator="").estimate
 
 
+def with_a_ward_of_their_own(events_there, events_elsewhere):
+    parts = {
+        "own": counted(Black=(events_there, 45)),
+        "shared": counted(Black=(events_elsewhere, 5000), White=(60, 5000)),
+    }
+    return run(simple_scorecard(allowable=["ward"]), pd.concat(one.assign(ward=ward) for ward, one in parts.items()))
+
+
+@pytest.mark.parametrize(("elsewhere", "finding"), [(25, "withheld"), (60, "withheld"), (300, "worse")])
+def test_those_who_leave_with_much_of_the_outcome_neither_erase_a_gap_nor_reverse_it(elsewhere, finding):
+    row = compared(with_a_ward_of_their_own(45, elsewhere))
+    assert row.finding == finding and "diagnostic fails: overlap" in row.note
+
+
+def test_neither_those_who_leave_nor_those_who_stay_give_away_a_few_events():
+    assert "masked" in compared(with_a_ward_of_their_own(45, 3)).note
+    # With 58 events in all, a reader could subtract those of the 5,000 who stay.
+    shown = [compared(with_a_ward_of_their_own(few, 58 - few)).standardized for few in range(1, 11)]
+    assert shown.count(shown[3]) >= 4
+
+
 def test_a_level_that_a_resample_loses_costs_no_interval():
     frame, _ = with_strays(2)
     frame.loc[frame.index[frame.race == "White"][0], "sex"] = "U"

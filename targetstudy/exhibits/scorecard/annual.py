@@ -13,7 +13,7 @@ from targetstudy.exhibits.blocks import Block, Figure, callout, strong, text
 from targetstudy.exhibits.funnel import CAPTION, Funnel, funnel_chart, outliers_in_words
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.scorecard.explorer import explorer
-from targetstudy.exhibits.scorecard.sentences import findings_in_words, hidden_findings, not_judged, without_a_finding
+from targetstudy.exhibits.scorecard.sentences import findings_in_words, not_judged, without_a_finding
 from targetstudy.exhibits.scorecard.summary import counted_in_words, findings_grid
 from targetstudy.exhibits.scorecard.view import ScorecardView, estimate, is_finding, verdict, worse_off
 from targetstudy.inference import surviving, t_p_value
@@ -62,9 +62,9 @@ class AnnualScorecard(Batch):
             self._rows[row["site"], row["year"]].append(row)
         self._as_reported = self._view(self._rows[self.whole, self.year])
 
-    def _view(self, rows: list[Any], slopes: Sequence[Row] = ()) -> ScorecardView:
+    def _view(self, rows: list[Any], slopes: Sequence[Row] = (), site: str | None = None) -> ScorecardView:
         tables = {
-            name: matching(self.results.tables[name], site=self.whole, year=self.year)
+            name: matching(self.results.tables[name], site=site or self.whole, year=self.year)
             for name in ("measures", "balanced", "verdicts")
         }
         return ScorecardView(self.protocol, Results({}, tables | {"scorecard": rows, "slopes": list(slopes)}))
@@ -113,8 +113,8 @@ class AnnualScorecard(Batch):
         return [row for row in self.results.rows("changes", site=self.whole, year=self.year) if row["level"] != ALL]
 
     def _judged_row(self, site: str, row: Row) -> Row:
-        """Less its finding, unless that survives among all the batch's. One with no figures cannot be put to that."""
-        left_out = [Status.FOUND]
+        """Less its finding, unless that survives among the batch's. One with no figures holds for the total alone."""
+        left_out = [] if site == self.whole else [Status.FOUND]
         if row["finding"] in (WORSE, BETTER) and ("gap", site, _key(row)) not in self._clear:
             row = row | {"finding": WITHHELD if has(row, Status.CHECK_FAILS) else UNCLEAR, "rank": None}
             left_out.append(Status.SIZE_IN_DOUBT)
@@ -125,14 +125,21 @@ class AnnualScorecard(Batch):
         return cast(list[ScorecardRow], [self._judged_row(site, row) for row in self._rows[site, self.year]])
 
     def _in_words(self, view: ScorecardView) -> Iterator[str]:
-        found = findings_in_words(view)
-        if hidden := hidden_findings(view, self._as_reported.comparisons):
-            found.append(f"{strong('Found in its own report.')} {text(hidden)}")
-        if not found and (sites := [site for site in self.sites if self._has_a_finding(site)]):
-            words = f"But a group fared worse in the report of {listing(sites)}."
-            found.append(f"{strong('Taken together, the records show no clear gap.')} {text(words)}")
-        yield from found or [without_a_finding(view)]
-        yield from not_judged(view)
+        """Where the total has no finding, its parts must not go unmentioned: their gaps can cancel in it."""
+        if found := findings_in_words(view):
+            yield from [*found, *not_judged(view)]
+            return
+        more = []
+        if sites := [site for site in self.sites if self._has_a_finding(site)]:
+            more.append(f"{strong('A group did fare worse')} {text(f'in the report of {listing(sites)}.')}")
+        parts = {site: self._view(self._judged(site), site=site) for site in self.parts}
+        if lacking := [site for site, part in parts.items() if any(not_judged(part))]:
+            # One is told in full, and one with a withheld finding if there is any.
+            first = max(lacking, key=lambda site: any(row["finding"] == WITHHELD for row in parts[site].rows))
+            more += not_judged(parts[first], f"Not judged in {first}.")
+            if others := [site for site in lacking if site != first]:
+                more[-1] += text(f" Some could not be judged in {listing(others)} either.")
+        yield from [without_a_finding(view, has_more=bool(more)), *not_judged(view), *more]
 
     def _has_a_finding(self, site: str) -> bool:
         """A part's must survive among the batch's, or chance would name one of many."""
@@ -251,4 +258,4 @@ class AnnualScorecard(Batch):
 
     def every_row(self) -> Iterator[Block]:
         rows = [row for site in self.sites for row in self._judged(site)]
-        yield explorer(self._as_reported, rows, wording.capital(self.site_word))
+        yield explorer(self._view(rows), rows, wording.capital(self.site_word))

@@ -57,6 +57,9 @@ def in_words(view: ScorecardView, row: ScorecardRow) -> str:
     words = [_rates(view, row), _people(view, row)]
     if UNRELIABLE in (row["status"], view.reference_row(row)["status"]):
         words.append("A rate is imprecise.")
+    as_counted = (row["standardized"], row["expected"]) == (row["rate"], view.reference_row(row)["rate"])
+    if has(row, Status.COARSE) and not as_counted:
+        words.append("These figures are rounded coarsely, to protect a small count.")
     if has(row, Status.SIZE_IN_DOUBT):
         words.append("A check fails, so the gap’s size is in doubt.")
     return f"{strong(f'{claim(view, row)}.')} {text(' '.join(filter(None, words)))}"
@@ -110,7 +113,10 @@ def _people(view: ScorecardView, row: ScorecardRow) -> str:
     where = f"in the population that {whose} stand for" if view.protocol.data_of(measure).weight else f"among {whose}"
     if _is_of_its_own_people(view, row):
         return f"That is {amount} {where}."
-    return f"{wording.capital(where)}, there were {amount} than at the {row['reference']} group’s rates."
+    than = f"there were {amount} than at the {row['reference']} group’s rates."
+    if more * (row["difference"] or 0) < 0:
+        return f"But the gap runs the other way {where}, where {than}"
+    return f"{wording.capital(where)}, {than}"
 
 
 def hidden_findings(view: ScorecardView, rows: Sequence[ScorecardRow], most: int = _MOST_IN_WORDS) -> str | None:
@@ -127,17 +133,18 @@ def _slope_in_words(view: ScorecardView, row: Cells) -> str:
     return f"{strong(f'{view.subject(row)}: worse for the {whom} advantaged.')} {text(words)}"
 
 
-def without_a_finding(view: ScorecardView) -> str:
+def without_a_finding(view: ScorecardView, *, has_more: bool = False) -> str:
+    """With `has_more`, something is found or not judged beyond this scorecard's own comparisons."""
     verdicts = {verdict(row) for row in [*view.comparisons, *view.slopes]}
     if not view.protocol.bootstrap.replicates:
         return "**No finding is given,** since there are no intervals."
     if UNCLEAR not in verdicts:
         return "**Nothing could be judged.** This report does not say whether any group fared worse."
+    unsettled = "**This report does not settle whether any group fared worse.**"
     if verdicts != {UNCLEAR}:
-        return (
-            "**This report does not settle whether any group fared worse.** Some comparisons could not be judged, and "
-            "the rest are unclear."
-        )
+        return f"{unsettled} Some comparisons could not be judged, and the rest are unclear."
+    if has_more:
+        return f"{unsettled} With all the records taken together, its comparisons are unclear."
     return (
         "**No group clearly fared worse than its reference.** That does not show that there is no disparity: a real "
         "gap can be too small, or its group too small, for these records to show it."
@@ -150,7 +157,7 @@ def tally(rows: Sequence[Cells]) -> str:
     return listing((f"{counts[kind]:,} {_NAMES.get(kind, kind)}" for kind in kinds if counts[kind]), most=len(kinds))
 
 
-def not_judged(view: ScorecardView) -> Iterator[str]:
+def not_judged(view: ScorecardView, lead: str = "Not judged.") -> Iterator[str]:
     """For each reason: how many there are, and the largest."""
     every: list[Cells] = [*view.comparisons, *view.slopes]
     words = []
@@ -159,12 +166,12 @@ def not_judged(view: ScorecardView) -> Iterator[str]:
             continue
         largest, name = max(rows, key=lambda row: _size(view, row)), _NAMES.get(kind, kind)
         if len(rows) == 1:
-            lead = f"One comparison is {name}:"
+            count = f"One comparison is {name}:"
         else:
-            lead = f"{len(rows):,} comparisons are {name}. {'The largest' if _size(view, largest) > 1 else 'One'} is"
-        words.append(f"{lead} {_named(view, largest)}. {_why(view, largest)}")
+            count = f"{len(rows):,} comparisons are {name}. {'The largest' if _size(view, largest) > 1 else 'One'} is"
+        words.append(f"{count} {_named(view, largest)}. {_why(view, largest)}")
     if words:
-        yield f"{strong('Not judged.')} {text(' '.join(words))}"
+        yield f"{strong(lead)} {text(' '.join(words))}"
 
 
 def _size(view: ScorecardView, row: Cells) -> float:

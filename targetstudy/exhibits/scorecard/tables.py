@@ -35,7 +35,7 @@ _SHOWN_ELSEWHERE = (
 )
 _MARKS = {
     "*": "An unreliable rate.",
-    "†": "The group that fared worse is the reference. The figures are the other group’s, against it.",
+    "†": "Standardized, the group that fared worse is the reference. The figures are the other group’s, against it.",
     "‡": "A check fails, so the gap’s size is in doubt.",
 }
 
@@ -59,12 +59,16 @@ def _marks(row: ScorecardRow) -> list[str]:
     return [mark for mark in _MARKS if holds[mark]]
 
 
+def _agrees_as_counted(row: ScorecardRow) -> bool:
+    return (row["crude_difference"] or 0) * (row["difference"] or 0) > 0
+
+
 def top_table(view: ScorecardView) -> Table:
     ranking, rows = view.protocol.ranking, []
     for row in view.top:
         unit = view.scale(row["measure"]).difference_unit.replace("percentage points", "points")
         pair = f"{row['level']} against {row['reference']}"
-        if row["finding"] == BETTER:
+        if row["finding"] == BETTER and (ranking.basis != "crude" or _agrees_as_counted(row)):
             pair = f"worse for {row['reference']} than for {row['level']}"
         rows.append(
             [
