@@ -19,7 +19,10 @@ STUDIES = {100: 200, 400: 100, 2_000: 80, 20_000: 25}
 def one_study(name, persons, effect, replicates, seed):
     world, seed = WORLDS[name], own_seed(f"{name}, {persons}, {effect}, {seed}")
     protocol = targetstudy.Protocol.from_dict(world.protocol(bootstrap={"replicates": replicates, "seed": seed}))
-    study = targetstudy.run(protocol, world.records(seed, persons, effect), jobs=1)
+    try:
+        study = targetstudy.run(protocol, world.records(seed, persons, effect), jobs=1)
+    except targetstudy.StudyError:  # As where nobody of a small survey is in some sampling unit. It has no interval.
+        return dict.fromkeys(["estimate", "lower", "upper", "se"], np.nan) | {"failed": ""}
     headline = study.estimates.query("window == 'all' and measure == 'difference'").iloc[0]
     failed = study.details["verdicts"].query("verdict == 'fails'").check
     return dict(headline[["estimate", "lower", "upper", "se"]]) | {"failed": " ".join(failed)}
