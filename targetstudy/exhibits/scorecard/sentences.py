@@ -196,7 +196,7 @@ def _why(view: ScorecardView, row: Cells) -> str:
         return "Its figures would give away a small count."
     about = {"measure": row["measure"], "stratifier": row["stratifier"], "level": row.get("level", SLOPE)}
     if failed := matching(view.tables["verdicts"], verdict=FAILS, **about):
-        return failed[0]["finding"]
+        return f"A check fails ({wording.CHECKS[failed[0]['check']].lower()}). {failed[0]['finding']}"
     reason = next((note for note in notes_of(row) if note.status in _WHY_UNDEFINED), None)
     if reason is None:
         return "It has no interval."

@@ -130,7 +130,12 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
         Head(f"Rate, {unit}" if measure.is_proportion else wording.capital(unit), 20, spanner="As counted"),
         *(
             Head(label, width, spanner="Standardized, against the reference")
-            for label, width in [("Own", 7), ("Expected", 10.5), ("Difference", 23), ("Ratio", 19)]
+            for label, width in [
+                ("Own", 7),
+                ("Expected", 13 if has_own_rates else 10.5),
+                ("Difference", 23),
+                ("Ratio", 19),
+            ]
         ),
         Head("Finding", 11),
         Head("Could see", 7.5),
