@@ -119,7 +119,10 @@ def _against_strata(tabulator: Tabulator, contrast: Contrast, gap: _Gap, spread:
         and left < headline.reach(_ERRORS_WHERE_IT_DECIDES)
     )
     if verdict == FAILS and decides and gap.exceeds(_ERRORS_WHERE_IT_DECIDES):
-        return FAILS
+        # Strata that match few records would lose any disparity, and so overturn one true finding in twenty.
+        are_too_rough = gap.error > headline.error
+        if not (are_too_rough and Correction.WITHHOLDING.applies()):
+            return FAILS
     return _allowing_for_chance(verdict, gap)
 
 

@@ -174,6 +174,19 @@ def test_a_failed_check_withholds_only_a_gap_that_it_could_account_for(gap, find
     assert "diagnostic fails" in alone.note and ("size in doubt" in alone.note) == bool(gap)
 
 
+@pytest.mark.slow
+def test_strata_that_match_few_records_overturn_no_finding():
+    findings = []
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        frame = people(rng, 1500, gap=0.12)
+        frame = frame.assign(
+            clinic=rng.choice(list("ABCDEFGHIJKL"), 1500), ward=rng.choice(list("ABCDEFGHIJKLMNOPQRSTUVWXYZ"), 1500)
+        )
+        findings.append(compared(run(simple_scorecard(allowable=["age", "sex", "clinic", "ward"]), frame)).finding)
+    assert findings.count("withheld") == 0 and findings.count("worse") >= 38
+
+
 @pytest.mark.parametrize(("gap", "finding"), [(0.2, "worse"), (0, "withheld")])
 def test_so_does_a_lack_of_overlap(gap, finding):
     """Past 80, where no White patient is, risk rises in a way that no model could know."""
