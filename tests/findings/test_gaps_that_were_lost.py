@@ -1,5 +1,7 @@
 """A real gap is reported, with its figures, from records as untidy as a hospital's."""
 
+from string import ascii_uppercase
+
 import numpy as np
 import pandas as pd
 import patsy
@@ -174,17 +176,15 @@ def test_a_failed_check_withholds_only_a_gap_that_it_could_account_for(gap, find
     assert "diagnostic fails" in alone.note and ("size in doubt" in alone.note) == bool(gap)
 
 
-@pytest.mark.slow
-def test_strata_that_match_few_records_overturn_no_finding():
-    findings = []
-    for seed in range(40):
-        rng = np.random.default_rng(seed)
-        frame = people(rng, 1500, gap=0.12)
-        frame = frame.assign(
-            clinic=rng.choice(list("ABCDEFGHIJKL"), 1500), ward=rng.choice(list("ABCDEFGHIJKLMNOPQRSTUVWXYZ"), 1500)
-        )
-        findings.append(compared(run(simple_scorecard(allowable=["age", "sex", "clinic", "ward"]), frame)).finding)
-    assert findings.count("withheld") == 0 and findings.count("worse") >= 38
+@pytest.mark.parametrize("seed", [41, 96])
+def test_strata_that_match_few_records_overturn_no_finding(seed):
+    """Of 100 seeds, these are the two in which chance takes the gap out of the strata."""
+    rng = np.random.default_rng(seed)
+    frame = people(rng, 1500, gap=0.12)
+    frame["clinic"] = rng.choice(list(ascii_uppercase[:12]), 1500)
+    frame["ward"] = rng.choice(list(ascii_uppercase), 1500)
+    study = run(simple_scorecard(allowable=["age", "sex", "clinic", "ward"]), frame)
+    assert compared(study).finding == "worse" and "stratification" in set(study.details["verdicts"].check)
 
 
 @pytest.mark.parametrize(("gap", "finding"), [(0.2, "worse"), (0, "withheld")])
