@@ -11,7 +11,7 @@ from targetstudy.scorecard.counting import Counted
 from targetstudy.scorecard.studies import Studies
 
 _NO_GAP = 1e-9
-_CLEAR_ERRORS = 2.5
+_CLEAR_ERRORS = 2
 
 
 def best_level(studies: Studies, counted: Counted, codes: list[int], start: int) -> int:

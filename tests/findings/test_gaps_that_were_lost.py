@@ -254,4 +254,4 @@ def test_three_records_of_invalid_gender_erase_no_comparison():
     rows = run(mapping | {"windows": {"keep": "all"}}).estimates.query("reference.notna() and reference != level")
     shown = rows[rows.status != "suppressed"]
     assert len(shown) >= len(rows) - 2 and shown.finding.isin(["worse", "better", "unclear"]).all()
-    assert shown.note.str.contains(FEW_LEFT).any()
+    assert shown.note.str.contains(FEW_LEFT).any() and not rows.note.str.contains("figures are suppressed").any()
