@@ -14,6 +14,7 @@ import targetstudy
 
 STUDIES = {100: 200, 400: 100, 2_000: 80, 20_000: 25}
 """By persons: fewer where each costs more."""
+HEADINGS = "studies | bias | coverage | a check fails | false claim | no interval | failing"
 
 
 def one_study(name, persons, effect, replicates, seed):
@@ -28,22 +29,28 @@ def one_study(name, persons, effect, replicates, seed):
     return dict(headline[["estimate", "lower", "upper", "se"]]) | {"failed": " ".join(failed)}
 
 
-def summary(rows, truth):
+def figures(rows):
     """Bias is in points and the rest in percent, each with one Monte Carlo standard error."""
-    given = rows[rows.lower.notna()]
-    claims = ((rows.lower > 0) | (rows.upper < 0)) & (rows.failed == "")
-    figures = {
-        "bias": (rows.estimate - truth).dropna(),
-        "coverage": (given.lower <= truth) & (truth <= given.upper),
+    given, no_gap = rows[rows.lower.notna()], rows[rows.truth == 0]
+    by_study = {
+        "bias": (rows.estimate - rows.truth).dropna(),
+        "coverage": (given.lower <= given.truth) & (given.truth <= given.upper),
         "a check fails": rows.failed != "",
-        "false claim": claims if truth == 0 else None,
+        "false claim": ((no_gap.lower > 0) | (no_gap.upper < 0)) & (no_gap.failed == ""),
     }
-    shown = {
-        name: "" if values is None else f"{100 * values.mean():.1f} ± {100 * values.sem():.1f}"
-        for name, values in figures.items()
-    }
+    shown = [f"{100 * one.mean():.1f} ± {100 * one.sem():.1f}" if len(one) else "" for one in by_study.values()]
     checks = rows.failed.str.split().explode().value_counts()
-    return shown | {"no interval": len(rows) - len(given), "failing": ", ".join(f"{c} {n}" for c, n in checks.items())}
+    return [len(rows), *shown, len(rows) - len(given), ", ".join(f"{check} {n}" for check, n in checks.items())]
+
+
+def show_pooled(rows):
+    """With and without a gap together: each world at each size and at all sizes, then the right and wrong protocols."""
+    rows = rows.assign(protocol=["right" if WORLDS[name].sound else "wrong" for name in rows.world])
+    for column in ("world", "protocol"):
+        print(f"\n{column} | persons | {HEADINGS}")
+        for name, own in rows.groupby(column, sort=False):
+            for persons, cell in [*own.groupby("persons"), ("all", own)]:
+                print(name, persons, *figures(cell), sep=" | ")
 
 
 def main():
@@ -57,7 +64,7 @@ def main():
     parser.add_argument("--save", help="a CSV file for every study's result")
     options = parser.parse_args()
     machine()
-    print("world | persons | studies | truth | bias | coverage | a check fails | false claim | no interval | failing")
+    print(f"world | persons | truth | {HEADINGS}")
     truths = {name: WORLDS[name].truth(EFFECT) for name in options.worlds}
     found = []
     with ProcessPoolExecutor(options.jobs) as pool:
@@ -65,10 +72,11 @@ def main():
             seeds = options.first_seed + np.arange(round(STUDIES[persons] * options.scale))
             work = partial(one_study, name, persons, effect, options.replicates)
             rows, truth = pd.DataFrame(pool.map(work, seeds.tolist(), chunksize=5)), truths[name] if effect else 0
-            print(name, persons, len(rows), f"{100 * truth:.1f}", *summary(rows, truth).values(), sep=" | ", flush=True)
             found.append(rows.assign(world=name, persons=persons, truth=truth))
+            print(name, persons, f"{100 * truth:.1f}", *figures(found[-1]), sep=" | ", flush=True)
             if options.save:
                 pd.concat(found).to_csv(options.save, index=False)
+    show_pooled(pd.concat(found, ignore_index=True))
 
 
 if __name__ == "__main__":
