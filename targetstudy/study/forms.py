@@ -215,7 +215,8 @@ class ValueCounts:
         used = self._used
         # Those at a value that the standard lacks are nobody's counterparts, and must not stand in for any.
         apart = used & ~self._in_standard
-        if not (apart.any() and (used & ~apart).any() and Correction.POOLS.applies()):
+        may_part = apart.any() and (used & ~apart).any() and self._is_followed(apart, persons)
+        if not (may_part and Correction.POOLS.applies()):
             apart = np.zeros_like(used)
         joined, least = used & ~apart, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2))
         pools = np.zeros(len(self.values), int)
@@ -223,7 +224,9 @@ class ValueCounts:
             pools[joined] = pools_by_nearness(self.sides[joined], persons[joined], least)
         else:
             pools[joined] = pools_in_order(self.sides[joined], persons[joined], least)
-            pools[joined] = self._with_last_pool_settled(pools[joined], self.sides[joined], persons[joined], least)
+            last = joined & (pools == pools.max())
+            if pools.max() and self._joins_pool_before(last, joined & (pools == pools.max() - 1), persons, least):
+                pools[last] -= 1
         pools[apart] = pools.max() + 1
         return Form(POOLED_CATEGORIES, pools=self._completed(pools, joined)) if pools.max() > 0 else None
 
@@ -234,19 +237,22 @@ class ValueCounts:
             return np.ones(len(self.values), bool)
         return np.bincount(self._codes[self._standard] + 1, minlength=len(self.values) + 1)[1:] > 0
 
-    def _with_last_pool_settled(
-        self, pools: np.ndarray, sides: np.ndarray, persons: np.ndarray, least: float
-    ) -> np.ndarray:
-        """A thin last pool joins the one before, unless they differ and only the standard's group is thin in it."""
-        last = pools.max()
-        thin = persons[pools == last].sum(axis=0) < least
-        if not (last and thin.any()):
-            return pools
-        if self._standard is not None and np.array_equal(self._standard, np.isin(self._group, np.flatnonzero(thin))):
-            last_two = np.array([sides[pools == pool].sum(axis=0) for pool in (last - 1, last)])
-            if thin.sum() == 1 and is_uneven_within(last_two, np.zeros(2, int)) and Correction.POOLS.applies():
-                return pools
-        return pools.clip(max=last - 1)
+    def _joins_pool_before(self, last: np.ndarray, before: np.ndarray, persons: np.ndarray, least: float) -> bool:
+        """A thin last pool does, unless they differ and only the standard's group is thin in it."""
+        thin = persons[last].sum(axis=0) < least
+        if not thin.any():
+            return False
+        if thin.sum() > 1 or self._standard is None or not np.array_equal(self._standard, self._group == thin.argmax()):
+            return True
+        last_two = np.array([self.sides[pool].sum(axis=0) for pool in (before, last)])
+        differ = is_uneven_within(last_two, np.zeros(2, int))
+        return not (differ and self._is_followed(last, persons) and Correction.POOLS.applies())
+
+    def _is_followed(self, pool: np.ndarray, persons: np.ndarray) -> bool:
+        """Whether each group whose follow-up ends early at these values has enough others there to speak for them."""
+        ends_early = self._split.among & ~self._informative & np.append(pool, False)[self._codes]
+        followed = persons[pool].sum(axis=0)[np.unique(self._group[ends_early])]
+        return bool(np.exp(-followed).sum() <= _MOST_RESAMPLES_LOST)
 
     def _completed(self, pools: np.ndarray, hosts: np.ndarray) -> tuple[int, ...]:
         """A value that no counted record has goes with the nearest of the `hosts`."""

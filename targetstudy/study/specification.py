@@ -133,7 +133,7 @@ class Specification:
         split, found = replace(self._by_group, among=among, side=target), []
         for key in (WINDOW, *covariates):
             if key in self.chosen and self.smooths(key) and self._variables.interactions != "all":
-                tally = ValueCounts(self._variables.plain[key], target, among, split)
+                tally = ValueCounts(self._variables.plain[key], target, among & self._informative, split)
                 if form := tally.form_beside(self.chosen[key]):
                     found.append(self._variables.variable(key, form))
         return found

@@ -1,0 +1,57 @@
+"""A pool in which nobody is followed to the horizon would cost a time to an event its estimate, or its interval."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import UNMASKED, one, protocol, run
+from scipy.special import expit
+
+DEATH = {"name": "death", "type": "time_to_event", "time": "days", "event": "died", "horizons": [180]}
+STUDY = {"data": {}, "windows": {}, "eligibility": [], "non_allowable": [], "allowable": ["clinic"]}
+
+
+def followed(rng, frame, risk):
+    """Each dies by day 180 with that risk, and about a third are lost at random."""
+    death, loss = rng.exponential(-180 / np.log1p(-risk), len(frame)), rng.exponential(400, len(frame))
+    return frame.assign(days=np.ceil(np.minimum(death, loss)), died=np.ceil(death) <= np.ceil(loss))
+
+
+def clinics(rng, black_share):
+    clinic = rng.integers(len(black_share), size=6000)
+    black = rng.random(6000) < np.asarray(black_share)[clinic]
+    return pd.DataFrame({"clinic": clinic, "race": np.where(black, "Black", "White")})
+
+
+def study(frame, **keys):
+    return run(protocol(**STUDY, outcomes=[DEATH], privacy=UNMASKED, **keys), frame, replicates=100)
+
+
+@pytest.mark.parametrize("reach_the_horizon", [0, 1, 2])
+@pytest.mark.parametrize(("thin", "others"), [("White", 0), ("Black", 300)])
+def test_a_clinic_whose_few_are_nearly_all_lost_costs_nothing(thin, others, reach_the_horizon):
+    """At the last clinic there is nobody of the standard, or there are few of it beside many others."""
+    rng = np.random.default_rng(reach_the_horizon)
+    frame = clinics(rng, [0.4] * 12)
+    few = pd.DataFrame({"race": thin, "days": np.where(np.arange(6) < reach_the_horizon, 200, 100), "died": False})
+    rest = followed(rng, pd.DataFrame({"race": ["White"] * others}), 0.4)
+    frame = followed(rng, frame, np.where(frame.race == "Black", 0.5, 0.4))
+    row = one(study(pd.concat([frame, few.assign(clinic=12), rest.assign(clinic=12)], ignore_index=True)))
+    assert 0 < row.lower < 0.1 < row.upper and "could not be fitted" not in row.note
+
+
+def test_clinics_that_the_standard_lacks_stay_apart_where_enough_are_followed():
+    rng = np.random.default_rng(0)
+    frame = clinics(rng, [0, 0.25, 0, 0] * 3)
+    row = one(study(followed(rng, frame, np.where(frame.clinic % 4 == 1, 0.7, 0.2))))
+    assert row.lower < 0 < row.upper and abs(row.estimate) < 0.06
+
+
+@pytest.mark.parametrize("seed", [3, 4, 5])
+def test_pools_by_an_interventions_target_count_only_those_followed(seed):
+    """In these samples, pools that count everyone lose over 5% of the replicates."""
+    rng = np.random.default_rng(seed)
+    frame = clinics(rng, [0.4] * 150)
+    chance = expit(rng.normal(size=150)[frame.clinic] + 0.5 - (frame.race == "Black"))
+    frame = followed(rng, frame.assign(referred=1 * (rng.random(6000) < chance)), 0.8)
+    row = one(study(frame, interventions=[{"name": "referral", "target": "referred"}]), "reduction", "1-if-referral")
+    assert abs(row.estimate) < 0.03 and row.upper - row.lower < 0.1
