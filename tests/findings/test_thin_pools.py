@@ -1,4 +1,4 @@
-"""A pool in which nobody is followed to the horizon would cost a time to an event its estimate, or its interval."""
+"""A pool in which a few must speak for those lost or not enrolled would cost an estimate, or its interval."""
 
 import numpy as np
 import pandas as pd
@@ -27,7 +27,7 @@ def study(frame, **keys):
 
 
 @pytest.mark.parametrize("reach_the_horizon", [0, 1, 2])
-@pytest.mark.parametrize(("thin", "others"), [("White", 0), ("Black", 300)])
+@pytest.mark.parametrize(("thin", "others"), [("White", 0), ("Black", 120)])
 def test_a_clinic_whose_few_are_nearly_all_lost_costs_nothing(thin, others, reach_the_horizon):
     """At the last clinic there is nobody of the standard, or there are few of it beside many others."""
     rng = np.random.default_rng(reach_the_horizon)
@@ -36,7 +36,8 @@ def test_a_clinic_whose_few_are_nearly_all_lost_costs_nothing(thin, others, reac
     rest = followed(rng, pd.DataFrame({"race": ["White"] * others}), 0.4)
     frame = followed(rng, frame, np.where(frame.race == "Black", 0.5, 0.4))
     row = one(study(pd.concat([frame, few.assign(clinic=12), rest.assign(clinic=12)], ignore_index=True)))
-    assert 0 < row.lower < 0.1 < row.upper and "could not be fitted" not in row.note
+    assert row.estimate == pytest.approx(one(study(frame)).estimate, abs=0.005)
+    assert row.lower > 0 and "could not be fitted" not in row.note
 
 
 def test_clinics_that_the_standard_lacks_stay_apart_where_enough_are_followed():
@@ -44,6 +45,29 @@ def test_clinics_that_the_standard_lacks_stay_apart_where_enough_are_followed():
     frame = clinics(rng, [0, 0.25, 0, 0] * 3)
     row = one(study(followed(rng, frame, np.where(frame.clinic % 4 == 1, 0.7, 0.2))))
     assert row.lower < 0 < row.upper and abs(row.estimate) < 0.06
+
+
+def test_a_large_pool_is_never_joined_to_make_a_gap():
+    """There is none. The two Black patients at the nine safe clinics are both lost."""
+    rng = np.random.default_rng(0)
+    frame = clinics(rng, [0, 0.25, 0, 0] * 3)
+    frame = followed(rng, frame, np.where(frame.clinic % 4 == 1, 0.7, 0.2))
+    strays = pd.DataFrame({"clinic": [0, 2], "race": "Black", "days": 100, "died": False})
+    row = one(study(pd.concat([frame, strays], ignore_index=True)))
+    assert np.isnan(row.estimate) and "followed to the horizon" in row.note
+
+
+def test_a_clinic_where_one_of_the_standard_is_enrolled_costs_design_4c_no_interval():
+    rng = np.random.default_rng(0)
+    frame = clinics(rng, [0.4] * 12).assign(portal=rng.random(6000) < 0.7, stayed=rng.random(6000) < 0.8)
+    last = pd.DataFrame({"clinic": 12, "race": ["Black"] * 2 + ["White"] * 80, "portal": True})
+    frame = pd.concat([frame, last.assign(stayed=np.arange(82) > 0)], ignore_index=True)
+    frame["y"] = 1 * (rng.random(len(frame)) < 0.3 + 0.1 * (frame.race == "Black"))
+    frame["poor"] = rng.random(len(frame)) < 0.4
+    criteria = [{"include": "portal", "role": "selection"}, {"include": "stayed", "role": "downstream"}]
+    keys = STUDY | {"eligibility": criteria, "non_allowable": ["poor"], "designs": ["4c"], "privacy": UNMASKED}
+    row = one(run(protocol(**keys), frame, replicates=100), design="4c")
+    assert row.lower > 0 and "could not be fitted" not in row.note
 
 
 @pytest.mark.parametrize("seed", [3, 4, 5])
