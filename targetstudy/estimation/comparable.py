@@ -1,4 +1,7 @@
-"""The few records of the standard that have no counterpart in some group, and so leave the comparison."""
+"""The few records of the standard that have no counterpart in some group, and so leave the comparison.
+
+With a time to an event, counterparts who are all lost to follow-up count as none.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -26,14 +29,13 @@ class Comparable:
         return product(*self.covers)
 
 
-def comparable(setting: Setting, standard: Rows, weight: Formula, groups: Sequence[Sequence[Rows]]) -> Comparable:
-    """`groups` gives each group's sets of records, all of which a model of the allowables is fitted on."""
+def comparable(setting: Setting, standard: Rows, weight: Formula, needs: Sequence[Sequence[Covered]]) -> Comparable:
+    """Each of the `needs` is where one group has counterparts. Those outside it leave, unless they are too many."""
     full, left_out = setting.full, np.zeros(setting.records.size, bool)
     if full is None or not len(standard):
         return Comparable(left_out)
     covers: list[Covered] = []
-    for sources in groups:
-        own = [Covered(setting.allowable_terms, rows) for rows in dict.fromkeys(sources) if rows is not standard]
+    for own in needs:
         lacking = full.per_record(product(*own), standard) == 0
         if lacking.any():
             weights = full.weighted(weight, standard)[:, 0]
@@ -42,4 +44,4 @@ def comparable(setting: Setting, standard: Rows, weight: Formula, groups: Sequen
             left_out[standard.index[lacking & (weights > 0)]] = True
         covers += own
     is_resampled = setting.is_resampled and not Correction.NO_COUNTERPART.is_undone
-    return Comparable(left_out, tuple(covers) if is_resampled else ())
+    return Comparable(left_out, tuple(dict.fromkeys(covers)) if is_resampled else ())

@@ -23,7 +23,8 @@ def duan_conditional(
         whole, part = (setting.chance(terms, both, own.standard.mask, "group") for terms in (every, others_terms))
         weight = product(whole, complement(part), over=(complement(whole), part, other.has_outcome))
         return Mean((outcome.weighted_mean(setting.records, every, weight, other.observed),), gaps=gaps)
-    predicted, more = outcome.regression(setting.records, every, other.observed)
+    in_standard = Covered(setting.allowable_terms, own.standard)
+    predicted, more = outcome.regression(setting.records, every, other.observed, in_standard)
     smoothed = Model(others_terms, own.standard, predicted, linear=outcome.linear, role="smoothing")
     return Mean((Average(smoothed, 1.0, other.inner),), gaps=gaps + more)
 

@@ -45,9 +45,10 @@ def stratified(pair: Sequence[Population], outcome: Response) -> tuple[Mean, ...
 
 
 def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Gap, ...]]:
-    setting = population.setting
-    predicted, gaps = outcome.regression(setting.records, population.outcome_terms, population.observed)
-    if population.outcome_terms is setting.allowable_terms:
+    setting, terms = population.setting, population.outcome_terms
+    predicted, gaps = outcome.regression(setting.records, terms, population.observed, population.relevant)
+    gaps += population.follow_up_gaps
+    if terms is setting.allowable_terms:
         return predicted, predicted, gaps
     smoothed = Model(
         setting.allowable_terms, population.inner, predicted, population.phi, outcome.linear, role="smoothing"

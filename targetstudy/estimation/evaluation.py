@@ -16,6 +16,7 @@ from targetstudy.estimation.follow_up import incidence
 from targetstudy.estimation.formulas import (
     Average,
     Covered,
+    Followed,
     Formula,
     Gap,
     Incidence,
@@ -92,6 +93,8 @@ class Evaluation:
                 return formula.values.take(self.records.index(rows)).astype(float, copy=False)[:, None]
             case Model():
                 return self._recall((formula, rows), lambda: predict(formula, self.fit(formula), self.records, rows))
+            case Followed():
+                return self._recall((formula, rows), lambda: self._followed(formula, rows))
             case Covered():
                 return self._recall((formula, rows), lambda: self._covered(formula, rows))
             case Product():
@@ -197,6 +200,15 @@ class Evaluation:
                     np.abs(wanted_in.predict(directions, linear=True)).max(axis=1, initial=0) < _OFF_SPAN
                 )
         return 1.0 if covered.all() else covered.take(target.group, axis=0).astype(float)
+
+    def _followed(self, cover: Followed, rows: Rows) -> Value:
+        followed = np.ones((1, 1), bool)
+        for unknown, seen in cover.intervals:
+            some_seen = self.value(Covered(cover.terms, seen), rows)
+            if not isinstance(some_seen, float):
+                none_unknown = self.value(Covered(cover.terms, unknown), rows) == 0
+                followed = followed & ((some_seen == 1) | none_unknown)
+        return 1.0 if followed.all() else followed.astype(float)
 
     def _reshare(self, reshare: Reshare, rows: Rows) -> np.ndarray:
         shares = np.array(reshare.shares)[:, None]

@@ -59,6 +59,17 @@ class Covered(_Value):
 
 
 @dataclass(frozen=True, eq=False)
+class Followed(Covered):
+    """0 at a level where some are lost and nobody is followed further, and 1 elsewhere. `rows` are the last interval's.
+
+    A level where all had the event early needs nobody to be followed further.
+    """
+
+    intervals: tuple[tuple[Rows, Rows], ...]
+    """For each: the records whose outcome is still unknown when it begins, and those of them who are seen in it."""
+
+
+@dataclass(frozen=True, eq=False)
 class Reshare(_Value):
     """The factor that gives `level` the stated shares among `rows`, within each stratum."""
 

@@ -66,11 +66,25 @@ def intervened(
             ratios.append(product(records.column(one.has), one.given, over=(one.as_it_is, present)))
         weight = product(own.inner_weight, Sum((0.0, *ratios)))
         return Mean((outcome.weighted_mean(records, every, weight, own.observed),), gaps=tuple(gaps))
-    fitted = [outcome.regression(records, every, one.observed) for one in levels]
-    moved = tuple(product(one.given, cover) for one, cover in zip(levels, covers, strict=True))
-    unmoved = product(Sum((1.0,), moved), outcome.regression(records, every, own.observed)[0])
-    mixed = Sum((unmoved, *(product(share, mean) for share, (mean, _) in zip(moved, fitted, strict=True))))
+    return _by_regression(own, levels, outcome, gaps)
+
+
+def _by_regression(own: Population, levels: list[TargetLevel], outcome: Response, gaps: list[Gap]) -> Mean:
+    """Those with nobody like them at a level, or nobody who is followed there, stay as they are."""
+    setting, records, every = own.setting, own.setting.records, own.setting.all_terms
+    gaps, moved, means, followed_at = [*gaps, *own.follow_up_gaps], [], [], []
+    for level in levels:
+        followed = outcome.followed(records, every, level.observed)
+        mean, more = outcome.regression(records, every, level.observed, followed or 1.0)
+        gaps += more
+        if followed:
+            gaps.append(Gap(followed, own.inner, product(level.given, own.relevant), "target follow-up", UNMOVED))
+            followed_at.append(followed)
+        moved.append(product(level.given, Covered(every, level.observed), followed or 1.0))
+        means.append(product(moved[-1], mean))
+    staying = product(own.relevant, complement(product(*followed_at)))
+    as_it_is, more = outcome.regression(records, every, own.observed, staying)
+    gaps += more if followed_at else ()
+    mixed = Sum((product(Sum((1.0,), tuple(moved)), as_it_is), *means))
     smoothed = Model(setting.allowable_terms, own.inner, mixed, linear=outcome.linear, role="smoothing")
-    return Mean(
-        (Average(smoothed, own.theta, own.standard),), gaps=(*gaps, *(gap for _, more in fitted for gap in more))
-    )
+    return Mean((Average(smoothed, own.theta, own.standard),), gaps=tuple(gaps))

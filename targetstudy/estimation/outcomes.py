@@ -6,8 +6,20 @@ from itertools import pairwise
 
 import numpy as np
 
+from targetstudy.corrections import Correction
 from targetstudy.estimation import follow_up
-from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Incidence, Model, Sum, complement, product
+from targetstudy.estimation.formulas import (
+    Average,
+    Covered,
+    Followed,
+    Formula,
+    Gap,
+    Incidence,
+    Model,
+    Sum,
+    complement,
+    product,
+)
 from targetstudy.estimation.rows import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
 
@@ -25,7 +37,12 @@ class Measured:
     def weighted_mean(self, records: Records, terms: Terms, weight: Formula, rows: Rows) -> Average:
         return Average(self.values, weight, rows)
 
-    def regression(self, records: Records, terms: Terms, rows: Rows) -> tuple[Formula, tuple[Gap, ...]]:
+    def followed(self, records: Records, terms: Terms, rows: Rows) -> Followed | None:
+        return None
+
+    def regression(
+        self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
+    ) -> tuple[Formula, tuple[Gap, ...]]:
         return Model(terms, rows, self.values, linear=self.linear, role="outcome"), ()
 
 
@@ -75,25 +92,41 @@ class Risk:
             ended, at_risk = (time <= end) & (status != follow_up.CENSORED), rows.mask & (time > start)
             yield ended, follow_up.share_seen(time, ended, follow_up.is_lost(time, status, end), at_risk)
 
-    def regression(self, records: Records, terms: Terms, rows: Rows) -> tuple[Formula, tuple[Gap, ...]]:
+    def _lost(self, records: Records, rows: Rows) -> Rows:
+        return records.rows(rows.mask & follow_up.is_lost(self.time.values, self.status.values, self.horizon))
+
+    def followed(self, records: Records, terms: Terms, rows: Rows) -> Followed | None:
+        """Where the regression on `rows` has someone to speak for those who are lost. `None` where nobody is lost."""
+        if not len(self._lost(records, rows)) or not Correction.FOLLOW_UP.applies():
+            return None
+        intervals = list(self._intervals(rows))
+        seen = [records.rows(share > 0) for _, share in intervals]
+        unknown = [*(records.rows((share > 0) & ~ended) for ended, share in intervals[1:]), rows]
+        return Followed(terms, seen[0], tuple(zip(unknown, seen, strict=True)))
+
+    def regression(
+        self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
+    ) -> tuple[Formula, tuple[Gap, ...]]:
         """Sequential regression, last interval first: the event, or else the risk still to come.
 
         Censoring may so depend on the covariates. With none, this is the binary outcome's one model.
+        A lost record that is `relevant` to the mean needs someone like it who is followed further.
         """
-        time, status = self.time.values, self.status.values
+        time, status, lost = self.time.values, self.status.values, self._lost(records, rows)
+        if len(lost) and not Correction.FOLLOW_UP.applies():
+            relevant = 1.0
         later: Model | None = None
         gaps = []
         for ended, share in self._intervals(rows):
             response: Formula = records.column(ended & (status == follow_up.EVENT))
             if later:
                 response = Sum((response, product(records.column(~ended), later)))
-                gaps.append(Gap(Covered(terms, later.rows), records.rows((share > 0) & ~ended), kind="follow-up"))
+                gaps.append(Gap(Covered(terms, later.rows), records.rows((share > 0) & ~ended), relevant, "follow-up"))
             later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
         assert later
-        followed = records.rows(rows.mask & (time >= self.horizon))
-        lost = records.rows(rows.mask & follow_up.is_lost(time, status, self.horizon))
-        gaps.append(Gap(Covered(records.intercept, followed), lost, kind="horizon"))
-        return later, (*gaps, Gap(Covered(terms, later.rows), rows, kind="follow-up"))
+        at_the_horizon = records.rows(rows.mask & (time >= self.horizon))
+        gaps.append(Gap(Covered(records.intercept, at_the_horizon), lost, kind="horizon"))
+        return later, (*gaps, Gap(Covered(terms, later.rows), rows, relevant, "follow-up"))
 
 
 Response = Measured | Risk

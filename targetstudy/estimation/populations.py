@@ -7,6 +7,7 @@ import numpy as np
 from targetstudy.estimation.comparable import MOST_LEFT_OUT, comparable
 from targetstudy.estimation.designs import define
 from targetstudy.estimation.formulas import Covered, Formula, Gap, Reshare, product
+from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
 from targetstudy.estimation.terms import Terms
@@ -39,10 +40,17 @@ class Population:
     membership: Formula
     """P(group | outer, a, k)."""
     gaps: tuple[Gap, ...]
+    follow_up_gaps: tuple[Gap, ...]
+    """These undo the outcome's regression alone. Weighting needs nobody followed at each level."""
 
 
-def population(design: str, setting: Setting, base: np.ndarray, observed: np.ndarray, group: int) -> Population:
-    """`base` marks the records that the design uses, and `observed` those that have an outcome."""
+def population(
+    design: str, setting: Setting, base: np.ndarray, observed: np.ndarray, group: int, outcome: Response | None = None
+) -> Population:
+    """`base` marks the records that the design uses, and `observed` those that have an outcome.
+
+    The `outcome` matters only where some are lost to follow-up.
+    """
     rows, allowable, every = setting.records.rows, setting.allowable_terms, setting.all_terms
     own, standard = setting.group == group, setting.standard
     enrolled = base & setting.enrolled
@@ -51,9 +59,9 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
 
     seen = enrolled & own & observed
     present = setting.chance(every, enrolled & own, observed, "missing outcome")
-    whole, members = rows(outer & standard), [setting.group == code for code in setting.groups_in(base)]
-    fitted_on = [(rows(enrolled & member & observed), rows(inner & member)) for member in members]
-    compared = comparable(setting, whole, _reshare(setting, whole, theta), fitted_on)
+    whole = rows(outer & standard)
+    needs, followed = _counterparts(setting, base, enrolled & observed, inner, whole, outcome)
+    compared = comparable(setting, whole, _reshare(setting, whole, theta), needs)
     outer = outer & ~compared.left_out
     reference, theta = rows(outer & standard), product(theta, compared.weight)
     reshare = _reshare(setting, reference, theta)
@@ -67,8 +75,11 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
 
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
     relevant = product(relevant, compared.weight)
-    covers = [Covered(allowable, rows(source)) for source in (seen, inner & own)]
-    gaps = [Gap(one, reference, reshare, allowed=MOST_LEFT_OUT if one in compared.covers else 0) for one in covers]
+
+    def of_the_standard(cover: Covered, kind: str) -> Gap:
+        return Gap(cover, reference, reshare, kind, allowed=MOST_LEFT_OUT if cover in compared.covers else 0)
+
+    gaps = [of_the_standard(Covered(allowable, rows(source)), "overlap") for source in (seen, inner & own)]
     if outcome_terms is not allowable:
         gaps.append(Gap(Covered(every, rows(seen)), rows(inner & own), relevant, "positivity"))
     if design == "4c":
@@ -76,7 +87,7 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
     if design.startswith("4") and setting.reached is not None:
         for other in (setting.group == code for code in setting.groups_in(standard & ~own)):
             cover = Covered(every, rows(enrolled & other))
-            gaps.append(Gap(cover, rows(base & standard & other), kind="positivity"))
+            gaps.append(Gap(cover, rows(base & standard & other), relevant, "positivity"))
     return Population(
         setting,
         observed=rows(seen),
@@ -93,7 +104,24 @@ def population(design: str, setting: Setting, base: np.ndarray, observed: np.nda
         has_outcome=present,
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
+        follow_up_gaps=(of_the_standard(followed[group], "follow-up"),) if group in followed else (),
     )
+
+
+def _counterparts(
+    setting: Setting, base: np.ndarray, seen: np.ndarray, inner: np.ndarray, standard: Rows, outcome: Response | None
+) -> tuple[list[list[Covered]], dict[int, Covered]]:
+    """Where each group has records, and where it has them followed too. Also that last cover alone, by group."""
+    records, allowable = setting.records, setting.allowable_terms
+    needs, followed = [], dict[int, Covered]()
+    for code in setting.groups_in(base):
+        own_seen, own_inner = (records.rows(among & (setting.group == code)) for among in (seen, inner))
+        present = [Covered(allowable, rows) for rows in dict.fromkeys([own_seen, own_inner]) if rows is not standard]
+        needs.append(present)
+        if outcome and (cover := outcome.followed(records, allowable, own_seen)):
+            followed[code] = cover
+            needs.append([*present, cover])
+    return needs, followed
 
 
 def _reshare(setting: Setting, standard: Rows, theta: Formula) -> Formula:

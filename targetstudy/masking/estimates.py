@@ -18,7 +18,7 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.results.notes import IMPOSSIBLE, NO_SCALE, UNREACHED, Note, Status, written
 from targetstudy.results.tables import MEANS, Row, number
 from targetstudy.study.events import Events
-from targetstudy.study.gaps import undefined_reason
+from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import covering, has_few_events
 from targetstudy.study.plan import Plan
 from targetstudy.study.series import Contrast, Series
@@ -74,7 +74,6 @@ class Tabulator:
         if cohort.unreached(series.measurement, series.horizon).any():
             covered = cohort.windows_within_reach(series.measurement, series.horizon)
             scope.append(Status.SOME_WINDOWS.note(covered))
-        few_left = [Status.FEW_LEFT_OUT.note()] if series.estimator and len(series.populations[0].left_out) else []
         for place, window in enumerate(labels):
             for measure in (measure for measure in _MEASURES if (series, measure) in self.estimated):
                 if place and measure == "explained":
@@ -95,7 +94,7 @@ class Tabulator:
                     if place and smoothed[place - 1] and numbers["estimate"] is not None:
                         notes.append(Status.SMOOTHED.note())
                     if not place and numbers["estimate"] is not None:
-                        notes += few_left
+                        notes += left_out_notes(series)
                 note = written([*notes, *warnings[:1]] if place else [*notes, *scope, *warnings])
                 yield (
                     identity

@@ -32,6 +32,10 @@ class Status(Enum):
         "a few persons can weigh heavily in this outcome, so the interval allows for more of them than were seen"
     )
     FEW_LEFT_OUT = "a few records had no counterpart in another group, and are left out of the comparison"
+    FEW_NOT_FOLLOWED = (
+        "a few records had no counterpart in some group, or none who was followed to the horizon, and are left out of "
+        "the comparison"
+    )
     COARSE = "to protect a small count these figures are rounded coarsely, and the interval outward"
     CLEAR_BEFORE_ROUNDING = "before rounding, the interval lies wholly on one side of no disparity"
     SMOOTHED = "smoothed: this window borrows from others"

@@ -21,7 +21,7 @@ from targetstudy.results.tables import Row
 from targetstudy.scorecard.comparing import estimated
 from targetstudy.scorecard.findings import Evidence
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.gaps import undefined_reason
+from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.p_values import GroupMean, two_means
 from targetstudy.study.series import Series
@@ -159,8 +159,8 @@ class _Line:
             notes = [Status.UNDEFINED.note(self._why_undefined())]
         elif place == _RELATIVE and self._runs_toward_zero() and Correction.SLOPES.applies():
             numbers, notes = dict(NO_NUMBERS), [_TOWARD_ZERO]
-        elif len(self.series[0].populations[0].left_out):
-            notes.append(Status.FEW_LEFT_OUT.note())
+        else:
+            notes += left_out_notes(self.series[0])
         if place == _RELATIVE:
             known = [key for key in ("estimate", "lower", "upper") if numbers[key] is not None]
             numbers |= {key: float(np.exp(numbers[key])) for key in known}

@@ -120,10 +120,18 @@ class Analysis:
             setting = self._setting(specification, variant, self.strata(design, measurement, horizon), None)
         else:
             setting = self._setting(specification, variant, None, None)
-        return self._population(design, setting, rows(base), rows(observed), group)
+        return self._population(design, setting, rows(base), rows(observed), group, self._risk(measurement, horizon))
 
-    def _make_population(self, design: str, setting: Setting, base: Rows, observed: Rows, group: int) -> Population:
-        return population(design, setting, base.mask, observed.mask, group)
+    def _make_population(
+        self, design: str, setting: Setting, base: Rows, observed: Rows, group: int, risk: Response | None
+    ) -> Population:
+        return population(design, setting, base.mask, observed.mask, group, risk)
+
+    def _risk(self, measurement: Measurement | None, horizon: int | None) -> Response | None:
+        """The outcome, if it is an event by a horizon. No other kind bears on a population, or on the forms."""
+        if measurement and measurement.outcome.type == "time_to_event" and horizon is not None:
+            return self.outcome(measurement, horizon)
+        return None
 
     def specification(
         self, measurement: Measurement | None, horizon: int | None, variant: Variant = AS_WRITTEN
@@ -138,9 +146,9 @@ class Analysis:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
         rows = self.records.rows
         informative = counted = self.base("1", measurement, horizon) & self.observed(measurement)
-        if measurement and measurement.outcome.type == "time_to_event" and horizon is not None:
-            outcome, groups = self.outcome(measurement, horizon), range(len(self.cohort.groups))
-            parts = [outcome.informative(self.records, rows(counted & (self.group == code))).mask for code in groups]
+        if risk := self._risk(measurement, horizon):
+            groups = range(len(self.cohort.groups))
+            parts = [risk.informative(self.records, rows(counted & (self.group == code))).mask for code in groups]
             informative = np.logical_or.reduce(parts)
         return self._specified(rows(counted), rows(informative), without, standard)
 

@@ -22,7 +22,7 @@ from targetstudy.study.pools import pools_by_nearness, pools_in_order
 _BEYOND_CHANCE = 0.05
 # A category with n persons of a group is missing from e^-n of the resamples.
 _LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
-_MOSTLY, _LARGE_POOL = 0.9, 0.05
+_MOSTLY = 0.9
 MOST_EVEN = 0.5
 """Records that are less even than this have frequent users."""
 _MOST_WINDOW_COLUMNS, _MOST_VALUES, _MOST_FURTHER_POOLS = 24, 20_000, 50
@@ -215,8 +215,7 @@ class ValueCounts:
         used = self._used
         # Those at a value that the standard lacks are nobody's counterparts, and must not stand in for any.
         apart = used & ~self._in_standard
-        may_part = apart.any() and (used & ~apart).any() and self._may_stand_alone(apart, persons)
-        if not (may_part and Correction.POOLS.applies()):
+        if not (apart.any() and (used & ~apart).any() and Correction.POOLS.applies()):
             apart = np.zeros_like(used)
         joined, least = used & ~apart, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2))
         pools = np.zeros(len(self.values), int)
@@ -246,18 +245,7 @@ class ValueCounts:
             return True
         last_two = np.array([self.sides[pool].sum(axis=0) for pool in (before, last)])
         differ = is_uneven_within(last_two, np.zeros(2, int))
-        return not (differ and self._may_stand_alone(last, persons) and Correction.POOLS.applies())
-
-    def _may_stand_alone(self, pool: np.ndarray, persons: np.ndarray) -> bool:
-        """Not where a few must speak for others who are lost, not enrolled or without an outcome: resamples drop them.
-
-        A large pool does even so. Joined to another it would bias the estimate, which is worse than having none.
-        """
-        held = persons[pool].sum(axis=0)
-        if (held > np.maximum(_LEAST_PERSONS, _LARGE_POOL * persons.sum(axis=0))).any():
-            return True
-        spoken_for = ~self._informative & np.append(pool, False)[self._codes]
-        return bool(np.exp(-held[np.unique(self._group[spoken_for])]).sum() <= _MOST_RESAMPLES_LOST)
+        return not (differ and Correction.POOLS.applies())
 
     def _completed(self, pools: np.ndarray, hosts: np.ndarray) -> tuple[int, ...]:
         """A value that no counted record has goes with the nearest of the `hosts`."""

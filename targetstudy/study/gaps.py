@@ -1,4 +1,4 @@
-"""Why a mean is undefined, in the study's words."""
+"""Why a mean is undefined, or leaves some out, in the study's words."""
 
 from collections.abc import Callable, Iterable
 
@@ -7,6 +7,7 @@ import numpy as np
 from targetstudy.errors import listing
 from targetstudy.estimation.formulas import Gap
 from targetstudy.estimation.populations import Population
+from targetstudy.results.notes import Note, Status
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
 
@@ -33,6 +34,8 @@ def gap_reason(
                 "conditional": f"overlap fails, since one group has {what} and the other does not",
                 "horizon": f"no {group} record is followed to the horizon",
                 "follow-up": f"no {group} record with {what} is followed to the horizon",
+                "target follow-up": f"at some level of the target, no {group} record with {what} is followed to the "
+                "horizon",
             }[gap.kind]
     return None
 
@@ -49,6 +52,14 @@ def undefined_reason(analysis: Analysis, series: Series, side: int, may_name: Ma
     if series.measurement.outcome.type == "time_to_event":
         return f"no {group} record is followed to the horizon, or the standard has no records here"
     return "the standard has no records here, or a model did not converge"
+
+
+def left_out_notes(series: Series) -> list[Note]:
+    """A note where a few left the comparison. Nobody leaves a crude one."""
+    if not series.estimator or not len(series.populations[0].left_out):
+        return []
+    is_timed = series.measurement.outcome.type == "time_to_event"
+    return [(Status.FEW_NOT_FOLLOWED if is_timed else Status.FEW_LEFT_OUT).note()]
 
 
 def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:

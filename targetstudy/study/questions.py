@@ -72,7 +72,7 @@ class Questions:
             raise TooFewRecords(
                 "an intervention or a definition has no records left with its target and covariates known."
             )
-        own, other = (population("1", setting, base, self._observed, code) for code in self._codes)
+        own, other = (population("1", setting, base, self._observed, code, self._outcome) for code in self._codes)
         return own, other
 
     def _series(

@@ -1,4 +1,4 @@
-"""A pool in which a few must speak for those lost or not enrolled would cost an estimate, or its interval."""
+"""A pool in which a few must speak for those lost or not enrolled must cost no estimate, and no interval."""
 
 import numpy as np
 import pandas as pd
@@ -54,7 +54,7 @@ def test_a_large_pool_is_never_joined_to_make_a_gap():
     frame = followed(rng, frame, np.where(frame.clinic % 4 == 1, 0.7, 0.2))
     strays = pd.DataFrame({"clinic": [0, 2], "race": "Black", "days": 100, "died": False})
     row = one(study(pd.concat([frame, strays], ignore_index=True)))
-    assert np.isnan(row.estimate) and "followed to the horizon" in row.note
+    assert row.lower < 0 < row.upper and abs(row.estimate) < 0.06 and "are left out" in row.note
 
 
 def test_a_clinic_where_one_of_the_standard_is_enrolled_costs_design_4c_no_interval():
