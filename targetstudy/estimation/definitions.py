@@ -17,6 +17,7 @@ def duan_conditional(
     gaps = (
         Gap(Covered(others_terms, own.standard), other.inner, kind="conditional"),
         Gap(Covered(every, other.observed), own.standard, Covered(others_terms, other.inner), "conditional"),
+        *other.follow_up_gaps(outcome),
     )
     if estimator == "weighting":
         both = own.standard.mask | other.inner.mask

@@ -9,12 +9,14 @@ from targetstudy.estimation.populations import Population
 
 def gcomputation(population: Population, outcome: Response) -> Mean:
     _, smoothed, gaps = _outcome_models(population, outcome)
-    return Mean((Average(smoothed, population.theta, population.standard),), gaps=population.gaps + gaps)
+    gaps = population.gaps + gaps + population.follow_up_gaps(outcome)
+    return Mean((Average(smoothed, population.theta, population.standard),), gaps=gaps)
 
 
 def weighting(population: Population, outcome: Response) -> Mean:
     records, terms = population.setting.records, population.outcome_terms
-    return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), gaps=population.gaps)
+    gaps = population.gaps + population.follow_up_gaps(outcome)
+    return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), gaps=gaps)
 
 
 def doubly_robust(population: Population, outcome: Response) -> Mean:
@@ -47,7 +49,6 @@ def stratified(pair: Sequence[Population], outcome: Response) -> tuple[Mean, ...
 def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Gap, ...]]:
     setting, terms = population.setting, population.outcome_terms
     predicted, gaps = outcome.regression(setting.records, terms, population.observed, population.relevant)
-    gaps += population.follow_up_gaps
     if terms is setting.allowable_terms:
         return predicted, predicted, gaps
     smoothed = Model(

@@ -67,6 +67,8 @@ class Followed(Covered):
 
     intervals: tuple[tuple[Rows, Rows], ...]
     """For each: the records whose outcome is still unknown when it begins, and those of them who are seen in it."""
+    everyone: Rows
+    """The records whose follow-up this is."""
 
 
 @dataclass(frozen=True, eq=False)

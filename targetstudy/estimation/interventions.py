@@ -51,7 +51,7 @@ def _chances(setting: Setting, terms: Terms, among: np.ndarray, levels: list[np.
 def intervened(
     estimator: str, own: Population, other: Population, levels: list[TargetLevel], fair: Terms, outcome: Response
 ) -> Mean:
-    setting, records, every = own.setting, own.setting.records, own.setting.all_terms
+    records, every = own.setting.records, own.setting.all_terms
     levels, relevant = [one for one in levels if one.given != 0.0], own.relevant
     gaps = [*own.gaps, Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")]
     covers = [Covered(every, one.observed) for one in levels]
@@ -59,32 +59,40 @@ def intervened(
     gaps += [Gap(cover, own.inner, weight, "target", UNMOVED) for cover, weight in zip(covers, given, strict=True)]
     if not all(len(one.observed) for one in levels):
         return Mean((Average(np.nan, 1.0, own.inner),), gaps=tuple(gaps[: len(own.gaps)]))
+    followed = [outcome.followed(records, every, one.observed) for one in levels]
+    gaps += own.follow_up_gaps(outcome)
+    for cover, weight in zip(followed, given, strict=True):
+        gaps += [Gap(cover, own.inner, weight, "target follow-up", UNMOVED)] if cover else []
     if estimator == "weighting":
-        ratios = []
-        for one in levels:
-            present = setting.chance(every, own.inner.mask & one.has, own.observed.mask, "missing outcome")
-            ratios.append(product(records.column(one.has), one.given, over=(one.as_it_is, present)))
-        weight = product(own.inner_weight, Sum((0.0, *ratios)))
-        return Mean((outcome.weighted_mean(records, every, weight, own.observed),), gaps=tuple(gaps))
-    return _by_regression(own, levels, outcome, gaps)
+        mean = _by_weighting(own, levels, outcome)
+    else:
+        mean = _by_gcomputation(own, levels, [cover or 1.0 for cover in followed], outcome)
+    return Mean(mean.added, gaps=(*gaps, *mean.gaps))
 
 
-def _by_regression(own: Population, levels: list[TargetLevel], outcome: Response, gaps: list[Gap]) -> Mean:
-    """Those with nobody like them at a level, or nobody who is followed there, stay as they are."""
+def _by_weighting(own: Population, levels: list[TargetLevel], outcome: Response) -> Mean:
     setting, records, every = own.setting, own.setting.records, own.setting.all_terms
-    gaps, moved, means, followed_at = [*gaps, *own.follow_up_gaps], [], [], []
-    for level in levels:
-        followed = outcome.followed(records, every, level.observed)
-        mean, more = outcome.regression(records, every, level.observed, followed or 1.0)
-        gaps += more
-        if followed:
-            gaps.append(Gap(followed, own.inner, product(level.given, own.relevant), "target follow-up", UNMOVED))
-            followed_at.append(followed)
-        moved.append(product(level.given, Covered(every, level.observed), followed or 1.0))
+    ratios = []
+    for one in levels:
+        present = setting.chance(every, own.inner.mask & one.has, own.observed.mask, "missing outcome")
+        ratios.append(product(records.column(one.has), one.given, over=(one.as_it_is, present)))
+    weight = product(own.inner_weight, Sum((0.0, *ratios)))
+    return Mean((outcome.weighted_mean(records, every, weight, own.observed),))
+
+
+def _by_gcomputation(own: Population, levels: list[TargetLevel], followed: list[Formula], outcome: Response) -> Mean:
+    """Those with nobody like them at a level, or nobody who is `followed` there, stay as they are."""
+    setting, records, every = own.setting, own.setting.records, own.setting.all_terms
+    moved, means, gaps = [], [], list[Gap]()
+    for level, is_followed in zip(levels, followed, strict=True):
+        mean, own_gaps = outcome.regression(records, every, level.observed, is_followed)
+        moved.append(product(level.given, Covered(every, level.observed), is_followed))
         means.append(product(moved[-1], mean))
-    staying = product(own.relevant, complement(product(*followed_at)))
-    as_it_is, more = outcome.regression(records, every, own.observed, staying)
-    gaps += more if followed_at else ()
+        gaps += own_gaps
+    not_followed = complement(product(*followed))
+    as_it_is, own_gaps = outcome.regression(records, every, own.observed, product(own.relevant, not_followed))
+    if not_followed != 0.0:
+        gaps += own_gaps
     mixed = Sum((product(Sum((1.0,), tuple(moved)), as_it_is), *means))
     smoothed = Model(setting.allowable_terms, own.inner, mixed, linear=outcome.linear, role="smoothing")
     return Mean((Average(smoothed, own.theta, own.standard),), gaps=tuple(gaps))

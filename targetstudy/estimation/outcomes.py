@@ -95,14 +95,21 @@ class Risk:
     def _lost(self, records: Records, rows: Rows) -> Rows:
         return records.rows(rows.mask & follow_up.is_lost(self.time.values, self.status.values, self.horizon))
 
+    def _at_the_horizon(self, records: Records, rows: Rows) -> Rows:
+        return records.rows(rows.mask & (self.time.values >= self.horizon))
+
     def followed(self, records: Records, terms: Terms, rows: Rows) -> Followed | None:
-        """Where the regression on `rows` has someone to speak for those who are lost. `None` where nobody is lost."""
-        if not len(self._lost(records, rows)) or not Correction.FOLLOW_UP.applies():
+        """Where `rows` have someone to speak for those who are lost.
+
+        `None` where no level differs from another in that: nobody is lost, or nobody reaches the horizon.
+        """
+        some_of_each = len(self._lost(records, rows)) and len(self._at_the_horizon(records, rows))
+        if not (some_of_each and Correction.FOLLOW_UP.applies()):
             return None
         intervals = list(self._intervals(rows))
         seen = [records.rows(share > 0) for _, share in intervals]
         unknown = [*(records.rows((share > 0) & ~ended) for ended, share in intervals[1:]), rows]
-        return Followed(terms, seen[0], tuple(zip(unknown, seen, strict=True)))
+        return Followed(terms, seen[0], tuple(zip(unknown, seen, strict=True)), everyone=rows)
 
     def regression(
         self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
@@ -112,7 +119,7 @@ class Risk:
         Censoring may so depend on the covariates. With none, this is the binary outcome's one model.
         A lost record that is `relevant` to the mean needs someone like it who is followed further.
         """
-        time, status, lost = self.time.values, self.status.values, self._lost(records, rows)
+        status, lost = self.status.values, self._lost(records, rows)
         if len(lost) and not Correction.FOLLOW_UP.applies():
             relevant = 1.0
         later: Model | None = None
@@ -124,8 +131,7 @@ class Risk:
                 gaps.append(Gap(Covered(terms, later.rows), records.rows((share > 0) & ~ended), relevant, "follow-up"))
             later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
         assert later
-        at_the_horizon = records.rows(rows.mask & (time >= self.horizon))
-        gaps.append(Gap(Covered(records.intercept, at_the_horizon), lost, kind="horizon"))
+        gaps.append(Gap(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon"))
         return later, (*gaps, Gap(Covered(terms, later.rows), rows, relevant, "follow-up"))
 
 

@@ -1,6 +1,6 @@
 """One group under one design: its weights, and the gaps that would leave its mean undefined."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -40,8 +40,17 @@ class Population:
     membership: Formula
     """P(group | outer, a, k)."""
     gaps: tuple[Gap, ...]
-    follow_up_gaps: tuple[Gap, ...]
-    """These undo the outcome's regression alone. Weighting needs nobody followed at each level."""
+
+    def follow_up_gaps(self, outcome: Response) -> tuple[Gap, ...]:
+        """Levels at which the group is lost to follow-up. Any estimator would borrow their risk from other levels."""
+        records, allowable = self.setting.records, self.setting.allowable_terms
+        if not (followed := outcome.followed(records, allowable, self.observed)):
+            return ()
+        gaps = [Gap(followed, self.standard, self.theta, "follow-up")]
+        if self.outcome_terms is not allowable:
+            by_all_terms = replace(followed, terms=self.outcome_terms)
+            gaps.append(Gap(by_all_terms, self.inner, self.relevant, "follow-up", MOST_LEFT_OUT))
+        return tuple(gaps)
 
 
 def population(
@@ -75,11 +84,10 @@ def population(
 
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
     relevant = product(relevant, compared.weight)
-
-    def of_the_standard(cover: Covered, kind: str) -> Gap:
-        return Gap(cover, reference, reshare, kind, allowed=MOST_LEFT_OUT if cover in compared.covers else 0)
-
-    gaps = [of_the_standard(Covered(allowable, rows(source)), "overlap") for source in (seen, inner & own)]
+    covers = [Covered(allowable, rows(source)) for source in (seen, inner & own)]
+    gaps = [Gap(one, reference, reshare, allowed=MOST_LEFT_OUT if one in compared.covers else 0) for one in covers]
+    if followed.get(group) in compared.covers:  # No more than a few may leave a resample either.
+        gaps.append(Gap(followed[group], reference, reshare, "follow-up", MOST_LEFT_OUT))
     if outcome_terms is not allowable:
         gaps.append(Gap(Covered(every, rows(seen)), rows(inner & own), relevant, "positivity"))
     if design == "4c":
@@ -104,7 +112,6 @@ def population(
         has_outcome=present,
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
-        follow_up_gaps=(of_the_standard(followed[group], "follow-up"),) if group in followed else (),
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from targetstudy.errors import listing
-from targetstudy.estimation.formulas import Gap
+from targetstudy.estimation.formulas import Followed, Gap
 from targetstudy.estimation.populations import Population
 from targetstudy.results.notes import Note, Status
 from targetstudy.study.analysis import Analysis
@@ -64,12 +64,14 @@ def left_out_notes(series: Series) -> list[Note]:
 
 def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:
     uncovered = gap.rows.index[np.asarray(analysis.full.value(gap.cover, gap.rows))[:, 0] == 0]
+    # To say that a level's records were all lost tells of those records too.
+    told_of = [uncovered, gap.cover.everyone.index] if isinstance(gap.cover, Followed) else [uncovered]
     in_model = analysis.allowables if gap.cover.terms is population.setting.allowable_terms else analysis.covariates
     in_model = in_model + analysis.confounders
     for coded in (coded for coded in in_model if coded.is_categorical):
         values = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         if len(absent := np.setdiff1d(values[uncovered], values[gap.cover.rows.index])):
-            named = [code for code in absent if may_name(analysis, uncovered[values[uncovered] == code])]
+            named = [code for code in absent if all(may_name(analysis, own[values[own] == code]) for own in told_of)]
             if not named:
                 return f"a rare level of {coded.covariate.in_sentence}"
             levels = [(*coded.levels, "missing")[code] for code in named]

@@ -66,7 +66,12 @@ def test_an_edit_does_not_pass_for_a_correction_even_with_its_hashes_mended(tmp_
 @pytest.mark.parametrize(
     ("bundle", "named", "not_named"),
     [
-        ("study", ["NO_COUNTERPART", "POOLS", "TARGETS", "CAUTIONS", "LONG_TAILS"], ["BEST", "SLOPES", "EXCESS"]),
+        (
+            "study",
+            ["NO_COUNTERPART", "POOLS", "TARGETS", "CAUTIONS", "LONG_TAILS"],
+            ["FOLLOW_UP", "BEST", "SLOPES", "EXCESS"],
+        ),
+        ("follow_up", ["FOLLOW_UP"], ["POOLS", "BEST"]),
         ("batch", ["NO_COUNTERPART", "WITHHOLDING", "BEST", "SLOPES", "DIFFERENCES", "EXCESS"], ["TARGETS"]),
     ],
 )

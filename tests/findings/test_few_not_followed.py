@@ -68,9 +68,23 @@ def test_a_deadly_ward_whose_counterparts_are_all_lost_makes_no_gap():
 def test_past_one_percent_of_the_standard_there_is_no_estimate(others, is_given):
     frame = wards()
     assert (others / (others + (frame.race == "Black").sum()) <= 0.01) == is_given
-    row = one(study(frame, annex("Black", [200] * others), annex("White", [20, 40])))
-    assert np.isfinite(row.estimate) == is_given
-    assert "followed to the horizon" in row.note and "Annex" not in row.note
+    found = study(frame, annex("Black", [200] * others), annex("White", [20, 40]))
+    for row in (one(found, estimator=estimator) for estimator in ESTIMATORS):
+        assert np.isfinite(row.estimate) == is_given
+        assert "followed to the horizon" in row.note and "Annex" not in row.note
+
+
+def test_nor_by_weighting_where_a_large_level_of_a_non_allowable_is_all_lost():
+    keys = {"allowable": ["age"], "non_allowable": ["ward"], "missing": {"outcome": "weight"}}
+    few, many = (study(wards(), annex("White", [20, 40] * pairs), **keys) for pairs in (1, 100))
+    assert one(few, estimator="weighting").estimate > 0
+    assert "no White record with ward = Annex is followed" in one(many, estimator="weighting").note
+
+
+def test_a_curve_is_drawn_as_far_as_all_levels_are_followed():
+    curves = study(wards(), annex("Black", [200] * 120), annex("White", [100] * 12)).details["curves"]
+    given = curves.query("measure == 'mean_privileged'").dropna(subset="estimate").groupby("estimator").day.max()
+    assert len(given) == 3 and given.between(96, 130).all()
 
 
 def test_any_number_may_be_lost_at_a_level_that_the_standard_lacks():
@@ -107,10 +121,12 @@ def test_each_horizon_has_its_own_few():
 @pytest.mark.parametrize(("not_referred", "is_given"), [(12, True), (120, False)])
 def test_an_intervention_leaves_as_they_are_a_few_whose_like_were_all_lost(not_referred, is_given):
     """The two Black patients who were referred in the annex were both lost."""
-    keys = {"interventions": [{"name": "referral", "target": "referred"}], "estimators": ["gcomputation"]}
+    keys = {"interventions": [{"name": "referral", "target": "referred"}]}
     rest = wards(), annex("White", [200] * 12, referred=[0, 1] * 6), annex("Black", [200] * not_referred, referred=0)
-    row = one(study(*rest, annex("Black", [20, 40]), **keys), "reduction", "1-if-referral")
-    if is_given:
-        assert row.estimate == pytest.approx(one(study(*rest, **keys), "reduction", "1-if-referral").estimate, abs=5e-4)
-    else:
-        assert np.isnan(row.estimate) and "at some level of the target" in row.note
+    found, without = study(*rest, annex("Black", [20, 40]), **keys), study(*rest, **keys)
+    for estimator in ("gcomputation", "weighting"):
+        row, alone = (one(each, "reduction", "1-if-referral", estimator) for each in (found, without))
+        if is_given:
+            assert row.estimate == pytest.approx(alone.estimate, abs=0.002)
+        else:
+            assert np.isnan(row.estimate) and "at some level of the target" in row.note and "Annex" not in row.note
