@@ -3,13 +3,14 @@
 With a time to an event, counterparts who are all lost to follow-up count as none.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from targetstudy.corrections import Correction
-from targetstudy.estimation.formulas import Covered, Formula, product
+from targetstudy.estimation.formulas import Covered, Formula, Gap, Stays, product
+from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
 
@@ -22,15 +23,12 @@ class Comparable:
     left_out: np.ndarray
     covers: tuple[Covered, ...] = ()
     """Those of the groups that lack no more than a few. In a resample they may lack a few others."""
-
-    @property
-    def weight(self) -> Formula:
-        """1 for a record that has its counterparts in a resample, and 0 otherwise."""
-        return product(*self.covers)
+    stays: Formula = 1.0
+    """0 for a record that leaves a resample, and 1 otherwise."""
 
 
-def comparable(setting: Setting, standard: Rows, weight: Formula, needs: Sequence[Sequence[Covered]]) -> Comparable:
-    """Each of the `needs` is where one group has counterparts. Those outside it leave, unless they are too many."""
+def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[list[Covered]]) -> Comparable:
+    """Records outside one of the `needs` leave, unless they have over 1% of the standard's `weight`."""
     full, left_out = setting.full, np.zeros(setting.records.size, bool)
     if full is None or not len(standard):
         return Comparable(left_out)
@@ -42,6 +40,20 @@ def comparable(setting: Setting, standard: Rows, weight: Formula, needs: Sequenc
             if not weights[lacking].sum() <= MOST_LEFT_OUT * weights.sum() or not Correction.NO_COUNTERPART.applies():
                 continue
             left_out[standard.index[lacking & (weights > 0)]] = True
-        covers += own
-    is_resampled = setting.is_resampled and not Correction.NO_COUNTERPART.is_undone
-    return Comparable(left_out, tuple(dict.fromkeys(covers)) if is_resampled else ())
+        covers += [cover for cover in own if cover not in covers]
+    if not setting.is_resampled or Correction.NO_COUNTERPART.is_undone:
+        return Comparable(left_out)
+    rest = setting.records.rows(standard.mask & ~left_out)
+    stays = product(*(Stays(Gap(cover, rest, weight, allowed=MOST_LEFT_OUT)) for cover in covers))
+    return Comparable(left_out, tuple(covers), stays)
+
+
+def counterparts(
+    setting: Setting, standard: Rows, seen: Rows, inner: Rows, outcome: Response | None
+) -> Iterator[list[Covered]]:
+    """Where one group has records, both `seen` with an outcome and `inner`. Then where it has them followed too."""
+    terms = setting.allowable_terms
+    present = [Covered(terms, rows) for rows in dict.fromkeys([seen, inner]) if rows is not standard]
+    yield present
+    if outcome and (followed := outcome.followed(setting.records, terms, seen)):
+        yield [*present, followed]

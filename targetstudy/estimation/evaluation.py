@@ -25,6 +25,7 @@ from targetstudy.estimation.formulas import (
     Product,
     Ranked,
     Reshare,
+    Stays,
     Sum,
 )
 from targetstudy.estimation.ranks import replaced_mean
@@ -97,6 +98,8 @@ class Evaluation:
                 return self._recall((formula, rows), lambda: self._followed(formula, rows))
             case Covered():
                 return self._recall((formula, rows), lambda: self._covered(formula, rows))
+            case Stays():
+                return self._recall((formula, rows), lambda: self._stays(formula.gap, rows))
             case Product():
                 above, below = (
                     [self.value(factor, rows) for factor in side] for side in (formula.above, formula.below)
@@ -209,6 +212,13 @@ class Evaluation:
                 none_unknown = self.value(Covered(cover.terms, unknown), rows) == 0
                 followed = followed & ((some_seen == 1) | none_unknown)
         return 1.0 if followed.all() else followed.astype(float)
+
+    def _stays(self, gap: Gap, rows: Rows) -> Value:
+        covered = self.value(gap.cover, rows)
+        if isinstance(covered, float):
+            return covered
+        too_many = np.atleast_2d(self.gaps(gap))[0]
+        return np.where(too_many, 1.0, covered)
 
     def _reshare(self, reshare: Reshare, rows: Rows) -> np.ndarray:
         shares = np.array(reshare.shares)[:, None]

@@ -82,7 +82,14 @@ class Reshare(_Value):
     weight: "Formula"
 
 
-Formula = float | Column | Model | Product | Sum | Covered | Reshare
+@dataclass(frozen=True, eq=False)
+class Stays(_Value):
+    """0 for the records in a gap, in any resample where they are within its allowed share. Otherwise 1."""
+
+    gap: "Gap"
+
+
+Formula = float | Column | Model | Product | Sum | Covered | Reshare | Stays
 
 
 def product(*factors: Formula, over: tuple[Formula, ...] = ()) -> Formula:

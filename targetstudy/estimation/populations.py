@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetstudy.estimation.comparable import MOST_LEFT_OUT, comparable
+from targetstudy.estimation.comparable import MOST_LEFT_OUT, comparable, counterparts
 from targetstudy.estimation.designs import define
 from targetstudy.estimation.formulas import Covered, Formula, Gap, Reshare, product
 from targetstudy.estimation.outcomes import Response
@@ -68,12 +68,13 @@ def population(
 
     seen = enrolled & own & observed
     present = setting.chance(every, enrolled & own, observed, "missing outcome")
-    whole = rows(outer & standard)
-    needs, followed = _counterparts(setting, base, enrolled & observed, inner, whole, outcome)
-    compared = comparable(setting, whole, _reshare(setting, whole, theta), needs)
+    whole, needs = rows(outer & standard), list[list[Covered]]()
+    for member in (setting.group == code for code in setting.groups_in(base)):
+        needs += counterparts(setting, whole, rows(enrolled & member & observed), rows(inner & member), outcome)
+    reshare = _reshare(setting, whole, theta)
+    compared = comparable(setting, whole, reshare, needs)
     outer = outer & ~compared.left_out
-    reference, theta = rows(outer & standard), product(theta, compared.weight)
-    reshare = _reshare(setting, reference, theta)
+    reference, theta = rows(outer & standard), product(theta, compared.stays)
     # Groups that are neither this one nor in the standard would only blur the model that tells those apart.
     concerned = setting.groups_in(own | standard)
     among = outer & np.isin(setting.group, concerned) if len(concerned) > 1 else outer
@@ -83,11 +84,9 @@ def population(
     inner_weight = product(row.carry, phi, theta, reshare, relevant, in_standard, over=(membership,))
 
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
-    relevant = product(relevant, compared.weight)
+    relevant = product(relevant, compared.stays)
     covers = [Covered(allowable, rows(source)) for source in (seen, inner & own)]
     gaps = [Gap(one, reference, reshare, allowed=MOST_LEFT_OUT if one in compared.covers else 0) for one in covers]
-    if followed.get(group) in compared.covers:  # No more than a few may leave a resample either.
-        gaps.append(Gap(followed[group], reference, reshare, "follow-up", MOST_LEFT_OUT))
     if outcome_terms is not allowable:
         gaps.append(Gap(Covered(every, rows(seen)), rows(inner & own), relevant, "positivity"))
     if design == "4c":
@@ -113,22 +112,6 @@ def population(
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
     )
-
-
-def _counterparts(
-    setting: Setting, base: np.ndarray, seen: np.ndarray, inner: np.ndarray, standard: Rows, outcome: Response | None
-) -> tuple[list[list[Covered]], dict[int, Covered]]:
-    """Where each group has records, and where it has them followed too. Also that last cover alone, by group."""
-    records, allowable = setting.records, setting.allowable_terms
-    needs, followed = [], dict[int, Covered]()
-    for code in setting.groups_in(base):
-        own_seen, own_inner = (records.rows(among & (setting.group == code)) for among in (seen, inner))
-        present = [Covered(allowable, rows) for rows in dict.fromkeys([own_seen, own_inner]) if rows is not standard]
-        needs.append(present)
-        if outcome and (cover := outcome.followed(records, allowable, own_seen)):
-            followed[code] = cover
-            needs.append([*present, cover])
-    return needs, followed
 
 
 def _reshare(setting: Setting, standard: Rows, theta: Formula) -> Formula:

@@ -144,19 +144,22 @@ class Analysis:
         self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None, standard: Rows
     ) -> Specification:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
-        rows = self.records.rows
-        informative = counted = self.base("1", measurement, horizon) & self.observed(measurement)
+        rows, base = self.records.rows, self.base("1", measurement, horizon)
+        informative = counted = base & self.observed(measurement)
         if risk := self._risk(measurement, horizon):
             groups = range(len(self.cohort.groups))
             parts = [risk.informative(self.records, rows(counted & (self.group == code))).mask for code in groups]
             informative = np.logical_or.reduce(parts)
-        return self._specified(rows(counted), rows(informative), without, standard)
+        spoken_for = (base & ~informative) | ~self.cohort.enrolled[self.index]
+        return self._specified(rows(counted), rows(informative), rows(spoken_for), without, standard)
 
     def _specify(
-        self, counted: Rows, informative: Rows, without: CodedCovariate | None, standard: Rows
+        self, counted: Rows, informative: Rows, spoken_for: Rows, without: CodedCovariate | None, standard: Rows
     ) -> Specification:
         split = Split(counted.mask, self.group.astype(np.int16), self.person, self.records.weight)
-        return Specification(self._variables, self._open, split, informative.mask, standard.mask, without)
+        return Specification(
+            self._variables, self._open, split, informative.mask, spoken_for.mask, standard.mask, without
+        )
 
     def _strata(self, design: str, measurement: Measurement | None, horizon: int | None) -> Stratification:
         covariates = self.covariates[: len(self.cohort.needed_covariates(design))]

@@ -20,9 +20,8 @@ from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
 from targetstudy.study.pools import pools_by_nearness, pools_in_order
 
 _BEYOND_CHANCE = 0.05
-# A category with n persons of a group is missing from e^-n of the resamples.
 _LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
-_MOSTLY = 0.9
+_MOSTLY, _LARGE_POOL = 0.9, 0.05
 MOST_EVEN = 0.5
 """Records that are less even than this have frequent users."""
 _MOST_WINDOW_COLUMNS, _MOST_VALUES, _MOST_FURTHER_POOLS = 24, 20_000, 50
@@ -115,6 +114,11 @@ def is_uneven_within(counts: np.ndarray, pool: np.ndarray) -> bool:
     return is_uneven(counts, lambda own: (np.bincount(pool, own) / divisor)[pool], int((size > 0).sum()))
 
 
+def _is_seldom_lost(persons: np.ndarray) -> bool:
+    """Whether nearly every resample holds some of each count. A count of n is missing from e^-n of them."""
+    return bool(np.exp(-persons).sum() <= _MOST_RESAMPLES_LOST)
+
+
 class ValueCounts:
     """One variable's distinct values, with the persons that each has."""
 
@@ -125,9 +129,13 @@ class ValueCounts:
         informative: np.ndarray,
         split: Split,
         standard: np.ndarray | None = None,
+        spoken_for: np.ndarray | None = None,
     ) -> None:
-        """`informative` marks the records that the outcome's models rest on. A balanced variable has a `standard`."""
-        self._standard = standard
+        """`informative` marks the records that the outcome's models rest on. A balanced variable has a `standard`.
+
+        The `spoken_for` count in some design, though they are lost, not enrolled or without an outcome.
+        """
+        self._standard, self._spoken_for = standard, spoken_for
         self._codes, self.values = variable.factorized
         self._group, self._informative, self._split = group, informative, split
         self._could_be_codes = variable.is_discrete
@@ -177,7 +185,7 @@ class ValueCounts:
         if not self._could_be_codes or not self.sides.any():
             return curve
         used, persons = self._used, self.persons * worth / crossed
-        if np.exp(-persons[used]).sum() <= _MOST_RESAMPLES_LOST and used.sum() <= most:
+        if _is_seldom_lost(persons[used]) and used.sum() <= most:
             return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1, used))
         if used.sum() > _MOST_VALUES:
             return curve
@@ -215,7 +223,8 @@ class ValueCounts:
         used = self._used
         # Those at a value that the standard lacks are nobody's counterparts, and must not stand in for any.
         apart = used & ~self._in_standard
-        if not (apart.any() and (used & ~apart).any() and Correction.POOLS.applies()):
+        may_part = apart.any() and (used & ~apart).any() and self._may_stand_alone(apart, persons)
+        if not (may_part and Correction.POOLS.applies()):
             apart = np.zeros_like(used)
         joined, least = used & ~apart, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2))
         pools = np.zeros(len(self.values), int)
@@ -245,7 +254,18 @@ class ValueCounts:
             return True
         last_two = np.array([self.sides[pool].sum(axis=0) for pool in (before, last)])
         differ = is_uneven_within(last_two, np.zeros(2, int))
-        return not (differ and Correction.POOLS.applies())
+        return not (differ and self._may_stand_alone(last, persons) and Correction.POOLS.applies())
+
+    def _may_stand_alone(self, pool: np.ndarray, persons: np.ndarray) -> bool:
+        """Not where a few must speak for others: resamples drop them.
+
+        A large pool does even so. Joined to another it would bias the estimate, which is worse than having none.
+        """
+        held = persons[pool].sum(axis=0)
+        if self._spoken_for is None or (held > np.maximum(_LEAST_PERSONS, _LARGE_POOL * persons.sum(axis=0))).any():
+            return True
+        in_pool = np.append(pool, False)[self._codes]
+        return _is_seldom_lost(held[np.unique(self._group[self._spoken_for & in_pool])])
 
     def _completed(self, pools: np.ndarray, hosts: np.ndarray) -> tuple[int, ...]:
         """A value that no counted record has goes with the nearest of the `hosts`."""

@@ -63,7 +63,8 @@ def left_out_notes(series: Series) -> list[Note]:
 
 
 def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:
-    uncovered = gap.rows.index[np.asarray(analysis.full.value(gap.cover, gap.rows))[:, 0] == 0]
+    covered, weight = (analysis.full.per_record(formula, gap.rows) for formula in (gap.cover, gap.weight))
+    uncovered = gap.rows.index[(covered == 0) & (weight != 0)]
     # To say that a level's records were all lost tells of those records too.
     told_of = [uncovered, gap.cover.everyone.index] if isinstance(gap.cover, Followed) else [uncovered]
     in_model = analysis.allowables if gap.cover.terms is population.setting.allowable_terms else analysis.covariates

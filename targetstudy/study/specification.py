@@ -73,14 +73,16 @@ class Specification:
         open_keys: Sequence[Key],
         by_group: Split,
         informative: np.ndarray,
+        spoken_for: np.ndarray,
         standard: np.ndarray,
         without: CodedCovariate | None = None,
     ) -> None:
         """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones.
 
+        The `spoken_for` count in some design, though they are lost, not enrolled or without an outcome.
         `without` is an allowable that a sensitivity analysis treats as non-allowable.
         """
-        self._without, self._standard = without, standard
+        self._without, self._standard, self._spoken_for = without, standard, spoken_for
         self._variables, self._open, self._group, self._informative = variables, open_keys, by_group.side, informative
         self.counted, self._by_group = by_group.among, by_group
         self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)
@@ -93,7 +95,8 @@ class Specification:
 
     def _tally(self, key: Key) -> ValueCounts:
         standard = self._standard if self._is_balanced(key) else None
-        return ValueCounts(self._variables.plain[key], self._group, self._informative, self._split(key), standard)
+        variable, split = self._variables.plain[key], self._split(key)
+        return ValueCounts(variable, self._group, self._informative, split, standard, self._spoken_for)
 
     @cached_property
     def chosen(self) -> dict[Key, Form]:

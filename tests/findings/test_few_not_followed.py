@@ -111,6 +111,44 @@ def test_but_not_where_that_one_speaks_for_many():
     assert np.isfinite(row.estimate) and "interval withheld" in row.note
 
 
+@pytest.mark.parametrize("outcome", [DEATH, {"name": "death", "value": "died"}])
+def test_a_third_groups_lack_takes_nobody_from_the_others_resamples(outcome):
+    """The whole gap is in the annex, with 14% of the standard. A third of the resamples lack its one Asian patient."""
+    deaths = np.arange(600)
+    parts = [
+        annex(race, np.where(deaths < had, 90, 200), deaths < had) for race, had in [("Black", 540), ("White", 120)]
+    ]
+    lost = [annex("Asian", [20] * 20)] if outcome is DEATH else []
+    parts += [wards(gap=0), wards(1, 1000).assign(race="Asian"), annex("Asian", [200]), *lost]
+    groups = {"column": "race", "marginalized": ["Black", "Asian"], "privileged": "White"}
+    found = study(*parts, groups=groups, standard="pooled", outcomes=[outcome], replicates=60)
+    black, asian = (one(found, group=group) for group in ("Black", "Asian"))
+    assert black.lower > black.estimate - 0.04 > 0 and "interval withheld" in asian.note
+
+
+@pytest.mark.parametrize("white", [[], [20, 40]])
+def test_a_level_with_a_small_share_of_an_outside_standard_may_leave(white):
+    def outside(*parts, **shares):
+        return one(study(wards(), *parts, standard={"column": "ward", "shares": shares}))
+
+    parts = [annex("Black", [200] * 100)] + [annex("White", white)] * bool(white)
+    row = outside(*parts, East=0.4975, West=0.4975, Annex=0.005)
+    assert row.estimate == pytest.approx(outside(East=0.5, West=0.5).estimate, abs=5e-4) and FEW_LEFT in row.note
+    assert np.isnan(outside(*parts, East=0.49, West=0.49, Annex=0.02).estimate)
+
+
+def test_the_note_blames_no_level_that_is_harmless():
+    harmless = annex("White", [20] * 50).assign(ward="Rehab")
+    row = one(study(wards(), annex("Black", [200] * 120), annex("White", [20] * 12), harmless))
+    assert "ward = Annex is followed" in row.note and "Rehab" not in row.note
+
+
+def test_a_curve_keeps_its_intervals_on_days_before_anyone_is_lost():
+    found = study(wards(), annex("Black", [200] * 60), annex("White", [100] * 12 + [200]), replicates=40)
+    curve = found.details["curves"].query("measure == 'mean_privileged' and estimator == 'gcomputation'")
+    assert curve.query("day < 100").lower.notna().sum() >= 6 and np.isnan(one(found).lower)
+
+
 def test_each_horizon_has_its_own_few():
     outcomes = [DEATH | {"horizons": [30, 180]}]
     found = study(wards(), annex("Black", [200] * 3), annex("White", [35, 40]), outcomes=outcomes)

@@ -40,6 +40,27 @@ def test_a_clinic_whose_few_are_nearly_all_lost_costs_nothing(thin, others, reac
     assert row.lower > 0 and "could not be fitted" not in row.note
 
 
+def small_clinics(black):
+    """Four of about 300 Black patients, too many to leave, are at small clinics that otherwise see White patients."""
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"race": ["Black"] * 300 + ["White"] * 500, "clinic": rng.integers(4, size=800)})
+    white = pd.DataFrame({"race": "White", "clinic": [*range(20, 24)] * 7 + [*range(24, 28)]})
+    frame = followed(rng, pd.concat([frame, white], ignore_index=True), 0.3).assign(sex=rng.choice(["F", "M"], 832))
+    return pd.concat([frame, pd.DataFrame({"race": "Black", "died": False, "sex": "F"} | black)], ignore_index=True)
+
+
+@pytest.mark.parametrize("last_day", [50, 200])
+def test_a_thin_pool_is_joined_where_its_few_are_too_many_to_leave(last_day):
+    row = one(study(small_clinics({"clinic": range(20, 24), "days": [20, 30, 40, last_day]})))
+    assert row.lower < 0 < row.upper and not row.note
+
+
+def test_a_record_dropped_for_a_blank_moves_no_pool():
+    frame = small_clinics({"clinic": [20, 21, 22, 23, 20], "days": 200, "sex": ["F", "M", "F", "M", None]})
+    mapping = protocol(**STUDY | {"allowable": ["clinic", "sex"]}, outcomes=[{"name": "died"}])
+    assert one(run(mapping, frame)).estimate == pytest.approx(one(run(mapping, frame.dropna())).estimate, abs=1e-9)
+
+
 def test_clinics_that_the_standard_lacks_stay_apart_where_enough_are_followed():
     rng = np.random.default_rng(0)
     frame = clinics(rng, [0, 0.25, 0, 0] * 3)
