@@ -44,8 +44,8 @@ def small_clinics(black):
     """Four of about 300 Black patients, too many to leave, are at small clinics that otherwise see White patients."""
     rng = np.random.default_rng(0)
     frame = pd.DataFrame({"race": ["Black"] * 300 + ["White"] * 500, "clinic": rng.integers(4, size=800)})
-    white = pd.DataFrame({"race": "White", "clinic": [*range(20, 24)] * 7 + [*range(24, 28)]})
-    frame = followed(rng, pd.concat([frame, white], ignore_index=True), 0.3).assign(sex=rng.choice(["F", "M"], 832))
+    white = pd.DataFrame({"race": "White", "clinic": [*range(20, 24)] * 6 + [*range(24, 28)]})
+    frame = followed(rng, pd.concat([frame, white], ignore_index=True), 0.3).assign(sex=rng.choice(["F", "M"], 828))
     return pd.concat([frame, pd.DataFrame({"race": "Black", "died": False, "sex": "F"} | black)], ignore_index=True)
 
 
