@@ -19,7 +19,7 @@ class Correction(Enum):
 
     SPLINES = "a spline is now fitted accurately, whatever the skew of its number"
     NO_COUNTERPART = "the few with no counterpart now leave a comparison, where they used to undo it"
-    FOLLOW_UP = "a few at a level where nobody is followed to the horizon no longer undo a comparison"
+    FOLLOW_UP = "those at a level where nobody is followed now leave a comparison if few, and otherwise undo it"
     POOLS = "values with few or none of the standard are no longer pooled with those that have many"
     TARGETS = "an intervention's models now follow its target, and balance is checked across the target's levels"
     CAUTIONS = "the checks of weights, separation and influence no longer object to a sound study"
