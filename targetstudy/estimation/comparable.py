@@ -21,10 +21,8 @@ MOST_LEFT_OUT = 0.01
 @dataclass(frozen=True)
 class Comparable:
     left_out: np.ndarray
-    covers: tuple[Covered, ...] = ()
-    """Those of the groups that lack no more than a few. In a resample they may lack a few others."""
     stays: Formula = 1.0
-    """0 for a record that leaves a resample, and 1 otherwise."""
+    """In a resample, a group that lacks no more than a few may lack a few others. This is 0 for those, and else 1."""
 
 
 def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[list[Covered]]) -> Comparable:
@@ -45,7 +43,7 @@ def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[li
         return Comparable(left_out)
     rest = setting.records.rows(standard.mask & ~left_out)
     stays = product(*(Stays(Gap(cover, rest, weight, allowed=MOST_LEFT_OUT)) for cover in covers))
-    return Comparable(left_out, tuple(covers), stays)
+    return Comparable(left_out, stays)
 
 
 def counterparts(

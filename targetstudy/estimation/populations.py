@@ -85,8 +85,8 @@ def population(
 
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
     relevant = product(relevant, compared.stays)
-    covers = [Covered(allowable, rows(source)) for source in (seen, inner & own)]
-    gaps = [Gap(one, reference, reshare, allowed=MOST_LEFT_OUT if one in compared.covers else 0) for one in covers]
+    staying = product(reshare, compared.stays)
+    gaps = [Gap(Covered(allowable, rows(source)), reference, staying) for source in (seen, inner & own)]
     if outcome_terms is not allowable:
         gaps.append(Gap(Covered(every, rows(seen)), rows(inner & own), relevant, "positivity"))
     if design == "4c":

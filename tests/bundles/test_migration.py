@@ -71,7 +71,6 @@ def test_an_edit_does_not_pass_for_a_correction_even_with_its_hashes_mended(tmp_
             ["NO_COUNTERPART", "POOLS", "TARGETS", "CAUTIONS", "LONG_TAILS"],
             ["FOLLOW_UP", "BEST", "SLOPES", "EXCESS"],
         ),
-        ("follow_up", ["FOLLOW_UP"], ["POOLS", "BEST"]),
         ("batch", ["NO_COUNTERPART", "WITHHOLDING", "BEST", "SLOPES", "DIFFERENCES", "EXCESS"], ["TARGETS"]),
     ],
 )
@@ -83,6 +82,12 @@ def test_format_2_reproduces_with_each_correction_named(bundle, named, not_named
         and out.splitlines()[-1].startswith("The bundle reproduces.")
     )
     assert [name for name in named + not_named if Correction[name].value in out] == named
+
+
+def test_so_does_a_time_to_an_event_that_a_few_lost_patients_left_undefined():
+    out = succeed("verify", FORMAT_2 / "follow_up").out
+    assert "DIFFERS" not in out and out.splitlines()[-1].startswith("The bundle reproduces.")
+    assert [one for one in Correction if one.value in out] == [Correction.FOLLOW_UP]
 
 
 @pytest.mark.parametrize(
