@@ -81,8 +81,8 @@ def thresholds_table(view: View) -> Table:
         )
     notes = [
         "Each check allows for chance before it fails. A comparison that is too imprecise to tell is inconclusive. "
-        "A level that the standard has and a group lacks always fails, as does a model that does not converge. "
-        "Separation is a caution."
+        "A level that a group lacks always fails if it holds over 1% of the standard, as does a model that does not "
+        "converge. Separation is a caution."
     ]
     heads = [Head("What is measured", 5, "left"), Head("Caution over", 1.2), Head("Fails over", 1.2)]
     return grid("thresholds", "The thresholds behind the verdicts.", heads, rows, notes=notes)
