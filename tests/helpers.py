@@ -23,6 +23,7 @@ OUTSIDE = ROOT.parent / "shared"
 DESIGNS = ["1", "2", "3", "4a", "4b", "4c"]
 SELECTION = {"label": "Portal", "include": "portal = 1", "role": "selection"}
 DOWNSTREAM = {"label": "Stayed", "include": "stayed = 1", "role": "downstream"}
+DEATH = {"name": "death", "type": "time_to_event", "time": "days", "event": "died", "horizons": [180]}
 UNMASKED = {"min_count": 0}
 MEANS = ["mean_marginalized", "mean_privileged"]
 

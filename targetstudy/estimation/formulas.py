@@ -67,8 +67,11 @@ class Followed(Covered):
 
     intervals: tuple[tuple[Rows, Rows], ...]
     """For each: the records whose outcome is still unknown when it begins, and those of them who are seen in it."""
-    everyone: Rows
-    """The records whose follow-up this is."""
+
+    @property
+    def everyone(self) -> Rows:
+        """The records whose follow-up this is."""
+        return self.intervals[-1][0]
 
 
 @dataclass(frozen=True, eq=False)

@@ -66,7 +66,7 @@ def intervened(
     if estimator == "weighting":
         mean = _by_weighting(own, levels, outcome)
     else:
-        mean = _by_gcomputation(own, levels, [cover or 1.0 for cover in followed], outcome)
+        mean = _by_gcomputation(own, levels, covers, [cover or 1.0 for cover in followed], outcome)
     return Mean(mean.added, gaps=(*gaps, *mean.gaps))
 
 
@@ -80,13 +80,15 @@ def _by_weighting(own: Population, levels: list[TargetLevel], outcome: Response)
     return Mean((outcome.weighted_mean(records, every, weight, own.observed),))
 
 
-def _by_gcomputation(own: Population, levels: list[TargetLevel], followed: list[Formula], outcome: Response) -> Mean:
-    """Those with nobody like them at a level, or nobody who is `followed` there, stay as they are."""
+def _by_gcomputation(
+    own: Population, levels: list[TargetLevel], covers: list[Covered], followed: list[Formula], outcome: Response
+) -> Mean:
+    """Those whom a level's records do not cover, or with nobody like them `followed` there, stay as they are."""
     setting, records, every = own.setting, own.setting.records, own.setting.all_terms
     moved, means, gaps = [], [], list[Gap]()
-    for level, is_followed in zip(levels, followed, strict=True):
+    for level, cover, is_followed in zip(levels, covers, followed, strict=True):
         mean, own_gaps = outcome.regression(records, every, level.observed, is_followed)
-        moved.append(product(level.given, Covered(every, level.observed), is_followed))
+        moved.append(product(level.given, cover, is_followed))
         means.append(product(moved[-1], mean))
         gaps += own_gaps
     not_followed = complement(product(*followed))

@@ -106,10 +106,8 @@ class Risk:
         some_of_each = len(self._lost(records, rows)) and len(self._at_the_horizon(records, rows))
         if not (some_of_each and Correction.FOLLOW_UP.applies()):
             return None
-        intervals = list(self._intervals(rows))
-        seen = [records.rows(share > 0) for _, share in intervals]
-        unknown = [*(records.rows((share > 0) & ~ended) for ended, share in intervals[1:]), rows]
-        return Followed(terms, seen[0], tuple(zip(unknown, seen, strict=True)), everyone=rows)
+        pairs = _unknown_and_seen(records, rows, list(self._intervals(rows)))
+        return Followed(terms, pairs[0][1], pairs)
 
     def regression(
         self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
@@ -123,16 +121,26 @@ class Risk:
         if len(lost) and not Correction.FOLLOW_UP.applies():
             relevant = 1.0
         later: Model | None = None
-        gaps = []
-        for ended, share in self._intervals(rows):
+        intervals = list(self._intervals(rows))
+        for ended, share in intervals:
             response: Formula = records.column(ended & (status == follow_up.EVENT))
             if later:
                 response = Sum((response, product(records.column(~ended), later)))
-                gaps.append(Gap(Covered(terms, later.rows), records.rows((share > 0) & ~ended), relevant, "follow-up"))
             later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
         assert later
-        gaps.append(Gap(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon"))
-        return later, (*gaps, Gap(Covered(terms, later.rows), rows, relevant, "follow-up"))
+        pairs = _unknown_and_seen(records, rows, intervals)
+        *gaps, first = (Gap(Covered(terms, seen), unknown, relevant, "follow-up") for unknown, seen in pairs)
+        horizon = Gap(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon")
+        return later, (*gaps, horizon, first)
+
+
+def _unknown_and_seen(
+    records: Records, rows: Rows, intervals: list[tuple[np.ndarray, np.ndarray]]
+) -> tuple[tuple[Rows, Rows], ...]:
+    """For each interval, last first: whose outcome is still unknown when it begins, and who is seen in it."""
+    seen = [records.rows(share > 0) for _, share in intervals]
+    unknown = [*(records.rows((share > 0) & ~ended) for ended, share in intervals[1:]), rows]
+    return tuple(zip(unknown, seen, strict=True))
 
 
 Response = Measured | Risk

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import one, protocol, run
+from helpers import DEATH, one, protocol, run
 from statsmodels.duration.survfunc import SurvfuncRight
 
-DEATH = {"name": "death", "type": "time_to_event", "time": "days", "event": "died", "horizons": [180]}
 ESTIMATORS = ["gcomputation", "weighting", "doubly_robust"]
 FEW_LEFT = "none who was followed to the horizon"
 

@@ -3,10 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import UNMASKED, one, protocol, run
+from helpers import DEATH, UNMASKED, one, protocol, run
 from scipy.special import expit
 
-DEATH = {"name": "death", "type": "time_to_event", "time": "days", "event": "died", "horizons": [180]}
 STUDY = {"data": {}, "windows": {}, "eligibility": [], "non_allowable": [], "allowable": ["clinic"]}
 
 
