@@ -28,7 +28,9 @@ def possible_bias(tabulator: Tabulator, series: Series, failed: Collection[str],
     gap = abs(tabulator.estimated[series, "difference"].estimate[0])
     size = bias.size + share * (gap + tabulator.events.spread(series))
     if "overlap" in failed:
-        size += support.pull_of_left_out(tabulator.events, series)[0]
+        size += support.pull_of_left_out(tabulator.events, series)
+    if "positivity" in failed:
+        size += support.pull_of_set_aside(tabulator.events, series)
     return Bias(size, bias.error) if math.isfinite(size + bias.error) else UNBOUNDED
 
 

@@ -85,6 +85,8 @@ class Diagnostician:
                 found["follow_up"].append(completeness.lost_follow_up(self.analysis, first, side, group))
         if len(first.populations[0].left_out):
             found["overlap"].append(self._check_left_out(first))
+        if set_aside := self.check_set_aside(first):
+            found["positivity"].append(set_aside)
         found["unknown_group"].append(completeness.unknown_group(cohort))
         found["influence"].append(self._check_influence(first))
         for contrast in self.plan.contrasts:
@@ -110,6 +112,8 @@ class Diagnostician:
             about = {"outcome": first.measurement.outcome.name, "day": first.measurement.day}
             about |= {"comparison": self.analysis.cohort.groups[first.group], "design": first.design}
             found = dict(check_question(self.tabulator, question))  # The last horizon's, as for a design.
+            if set_aside := self.check_set_aside(first):
+                found["positivity"] = set_aside
             if question.levels:
                 self.tables["confounding"].append(
                     about | {"horizon": first.horizon} | e_values(self.tabulator, question)
@@ -145,13 +149,23 @@ class Diagnostician:
 
     def _check_left_out(self, series: Series) -> Finding:
         """They are few as records, but may hold much of the outcome."""
-        pull, error = support.pull_of_left_out(self.tabulator.events, series)
-        if pull <= error or self.tabulator.disclosure.hides(series):
+        if self._is_harmless(support.pull_of_left_out(self.tabulator.events, series), series):
             return FINE, "The few who have no counterpart are left out."
         return (
             FAILS,
             "The few who have no counterpart, and are left out, fare so differently that they could change the gap.",
         )
+
+    def check_set_aside(self, series: Series) -> Finding | None:
+        """Their outcomes are mostly unknown, and the other group may keep its own records at their level."""
+        if not any(one.share_set_aside for one in series.populations):
+            return None
+        if self._is_harmless(support.pull_of_set_aside(self.tabulator.events, series), series):
+            return FINE, "The few that this design cannot speak for are left out."
+        return FAILS, "The few that this design cannot speak for are left out, and are enough to change the gap."
+
+    def _is_harmless(self, pull: float, series: Series) -> bool:
+        return pull <= support.plain_error(self.tabulator.events, series) or self.tabulator.disclosure.hides(series)
 
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]

@@ -3,8 +3,8 @@
 With a time to an event, counterparts who are all lost to follow-up count as none.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -15,7 +15,7 @@ from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
 
 MOST_LEFT_OUT = 0.01
-"""The share of the standard that may leave for want of a counterpart in one group."""
+"""The share of the standard that may leave for want of a counterpart in one group. As much of a group may, too."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,18 @@ def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[li
     rest = setting.records.rows(standard.mask & ~left_out)
     stays = product(*(Stays(Gap(cover, rest, weight, allowed=MOST_LEFT_OUT)) for cover in covers))
     return Comparable(left_out, stays)
+
+
+def stays_in_resamples(setting: Setting, needs: Iterable[Covered], rows: Rows, weight: Formula) -> Formula:
+    """0 for the few of `rows`, by `weight`, whose need the full sample meets and a resample does not. Otherwise 1."""
+    full = setting.full
+    if full is None or not setting.is_resampled or not len(rows) or Correction.NO_COUNTERPART.is_undone:
+        return 1.0
+    gaps = [Gap(cover, rows, weight) for cover in needs]
+    if gaps:
+        full.totals(weight, rows)  # Resamples set out from the full sample's fits, which their threads must find made.
+    met = [gap for gap in gaps if not np.any(full.gaps(gap))]
+    return product(*(Stays(replace(gap, allowed=MOST_LEFT_OUT, share_of=weight)) for gap in met))
 
 
 def counterparts(

@@ -3,6 +3,7 @@
 The standard is the marginalized group, less any few who have no counterpart.
 """
 
+from targetstudy.estimation.comparable import stays_in_resamples
 from targetstudy.estimation.formulas import Average, Covered, Gap, Mean, Model, Ranked, complement, product
 from targetstudy.estimation.outcomes import Measured, Response
 from targetstudy.estimation.populations import Population
@@ -14,20 +15,23 @@ def duan_conditional(
 ) -> Mean:
     """Σ(n) P(n | privileged) · Σ(a,k) P(a,k | marginalized,n) · E[Y | privileged,n,a,k]. `others_terms` is (n)."""
     setting, every = own.setting, own.setting.all_terms
+    shared = Covered(others_terms, own.standard, weight=own.relevant)
+    stays = stays_in_resamples(setting, [shared], other.inner, 1.0)
+    used = product(Covered(others_terms, other.inner), own.relevant)
     gaps = (
-        Gap(Covered(others_terms, own.standard), other.inner, kind="conditional"),
-        Gap(Covered(every, other.observed), own.standard, Covered(others_terms, other.inner), "conditional"),
+        Gap(shared, other.inner, stays, "conditional"),
+        Gap(Covered(every, other.observed), own.standard, used, "conditional"),
         *other.follow_up_gaps(outcome),
     )
     if estimator == "weighting":
         both = own.standard.mask | other.inner.mask
         whole, part = (setting.chance(terms, both, own.standard.mask, "group") for terms in (every, others_terms))
-        weight = product(whole, complement(part), over=(complement(whole), part, other.has_outcome))
+        weight = product(stays, whole, complement(part), over=(complement(whole), part, other.has_outcome))
         return Mean((outcome.weighted_mean(setting.records, every, weight, other.observed),), gaps=gaps)
     in_standard = Covered(setting.allowable_terms, own.standard)
     predicted, more = outcome.regression(setting.records, every, other.observed, in_standard)
-    smoothed = Model(others_terms, own.standard, predicted, linear=outcome.linear, role="smoothing")
-    return Mean((Average(smoothed, 1.0, other.inner),), gaps=gaps + more)
+    smoothed = Model(others_terms, own.standard, predicted, own.relevant, outcome.linear, role="smoothing")
+    return Mean((Average(smoothed, stays, other.inner),), gaps=gaps + more)
 
 
 def rank_and_replace(own: Population, other: Population, terms: Additive, outcome: Measured) -> Mean:

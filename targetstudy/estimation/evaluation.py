@@ -71,7 +71,7 @@ class Evaluation:
         if isinstance(covered, float):
             return False
         uncovered = self.weighted(gap.weight, gap.rows) * (1 - covered)
-        most = gap.allowed * self.totals(1.0, gap.rows) if gap.allowed else 0
+        most = gap.allowed * self.totals(gap.share_of, gap.rows) if gap.allowed else 0
         return _with_pooled(self.records.by_window(gap.rows).sums(uncovered)) > most
 
     def weighted(self, formula: Formula, rows: Rows) -> np.ndarray:
@@ -187,14 +187,16 @@ class Evaluation:
         return fit_model(model, self.records, sums, totals, (lambda: full.fit(model)) if full else None)
 
     def _covered(self, cover: Covered, rows: Rows) -> Value:
+        if cover.weight != 1.0 and isinstance(self.value(cover.weight, cover.rows), float):
+            return self.value(Covered(cover.terms, cover.rows), rows)
         source, target = (self.records.cells(cover.terms, subset) for subset in (cover.rows, rows))
         if cover.terms.matrix is None:
             seen = np.zeros((cover.terms.cells, self.width), bool)
-            seen[source.ids] = self._cell_totals(source, 1.0, cover.rows) > 0
+            seen[source.ids] = self._cell_totals(source, cover.weight, cover.rows) > 0
             covered = seen[target.ids]
         else:
             seen_in, wanted_in = (self.records.basis(cover.terms, subset) for subset in (cover.rows, rows))
-            unseen = self._kept(cover, lambda: seen_in.unseen_by(self._cell_totals(source, 1.0, cover.rows)))
+            unseen = self._kept(cover, lambda: seen_in.unseen_by(self._cell_totals(source, cover.weight, cover.rows)))
             if not unseen:
                 return 1.0
             covered = np.ones((target.groups, self.width), bool)
@@ -217,7 +219,7 @@ class Evaluation:
         covered = self.value(gap.cover, rows)
         if isinstance(covered, float):
             return covered
-        too_many = np.atleast_2d(self.gaps(gap))[0]
+        too_many = np.atleast_2d(self.gaps(gap))[0] | np.isnan(self.totals(gap.share_of, gap.rows)[0])
         return np.where(too_many, 1.0, covered)
 
     def _reshare(self, reshare: Reshare, rows: Rows) -> np.ndarray:

@@ -56,6 +56,8 @@ class Covered(_Value):
 
     terms: Terms
     rows: Rows
+    weight: "Formula" = field(default=1.0, kw_only=True)
+    """Records with none do not count."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,6 +171,8 @@ class Gap(_Value):
     weight: Formula = 1.0
     kind: str = field(default="overlap", compare=False)
     allowed: float = 0.0
+    share_of: Formula = 1.0
+    """The weight whose total over `rows` that is a share of."""
 
 
 @dataclass(frozen=True, eq=False)

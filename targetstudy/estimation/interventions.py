@@ -3,10 +3,11 @@
 Σ(a,k) P(a,k | standard) · Σ(n) P(n | marginalized,a,k) · Σ(t) P(t | privileged,b,k) · E[Y | marginalized,t,n,a,k]
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from targetstudy.corrections import Correction
 from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Mean, Model, Sum, complement, product
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.populations import Population
@@ -53,7 +54,12 @@ def intervened(
 ) -> Mean:
     records, every = own.setting.records, own.setting.all_terms
     levels, relevant = [one for one in levels if one.given != 0.0], own.relevant
-    gaps = [*own.gaps, Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")]
+    grounds = Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")
+    if own.setting.full and np.any(own.setting.full.gaps(grounds)):
+        Correction.NO_COUNTERPART.applies()
+    # Nobody can say what a few would be given, where the privileged have nobody on the same grounds.
+    levels = [replace(one, given=product(one.given, grounds.cover)) for one in levels]
+    gaps = [*own.gaps, replace(grounds, allowed=0.0 if Correction.NO_COUNTERPART.is_undone else UNMOVED)]
     covers = [Covered(every, one.observed) for one in levels]
     given = [product(one.given, relevant) for one in levels]
     gaps += [Gap(cover, own.inner, weight, "target", UNMOVED) for cover, weight in zip(covers, given, strict=True)]
@@ -64,19 +70,20 @@ def intervened(
     for cover, weight in zip(followed, given, strict=True):
         gaps += [Gap(cover, own.inner, weight, "target follow-up", UNMOVED)] if cover else []
     if estimator == "weighting":
-        mean = _by_weighting(own, levels, outcome)
+        mean = _by_weighting(own, levels, grounds.cover, outcome)
     else:
         mean = _by_gcomputation(own, levels, covers, [cover or 1.0 for cover in followed], outcome)
     return Mean(mean.added, gaps=(*gaps, *mean.gaps))
 
 
-def _by_weighting(own: Population, levels: list[TargetLevel], outcome: Response) -> Mean:
+def _by_weighting(own: Population, levels: list[TargetLevel], grounds: Covered, outcome: Response) -> Mean:
+    """Those whom the privileged group's fair `grounds` do not cover stay as they are."""
     setting, records, every = own.setting, own.setting.records, own.setting.all_terms
-    ratios = []
+    ratios = [product(complement(grounds), over=(own.has_outcome,))]
     for one in levels:
         present = setting.chance(every, own.inner.mask & one.has, own.observed.mask, "missing outcome")
         ratios.append(product(records.column(one.has), one.given, over=(one.as_it_is, present)))
-    weight = product(own.inner_weight, Sum((0.0, *ratios)))
+    weight = product(own.inner_weight, Sum(tuple(ratios)))
     return Mean((outcome.weighted_mean(records, every, weight, own.observed),))
 
 
@@ -96,5 +103,5 @@ def _by_gcomputation(
     if not_followed != 0.0:
         gaps += own_gaps
     mixed = Sum((product(Sum((1.0,), tuple(moved)), as_it_is), *means))
-    smoothed = Model(setting.allowable_terms, own.inner, mixed, linear=outcome.linear, role="smoothing")
+    smoothed = Model(setting.allowable_terms, own.inner, mixed, own.phi, outcome.linear, role="smoothing")
     return Mean((Average(smoothed, own.theta, own.standard),), gaps=tuple(gaps))

@@ -1,10 +1,11 @@
 """One group under one design: its weights, and the gaps that would leave its mean undefined."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetstudy.estimation.comparable import MOST_LEFT_OUT, comparable, counterparts
+from targetstudy.estimation.comparable import comparable, counterparts, stays_in_resamples
 from targetstudy.estimation.designs import define
 from targetstudy.estimation.formulas import Covered, Formula, Gap, Reshare, product
 from targetstudy.estimation.outcomes import Response
@@ -20,16 +21,26 @@ class Population:
     setting: Setting
     observed: Rows
     """The group's enrolled records that have an outcome."""
+    as_counted: Rows
+    """The same, with any of them that were set aside."""
     outcome_terms: Terms
     inner: Rows
     """The group's records that stand for the design's population."""
     standard: Rows
     left_out: Rows
     """The few records that left the standard, for want of a counterpart in some group."""
+    needs: tuple[Covered, ...]
+    """Where an inner record needs someone with its non-allowables too."""
+    set_aside: Rows
+    """The few records of the group or the standard that had no such counterpart, and left the design's records."""
+    share_set_aside: float
+    """Of the group, once standardized."""
     relevant: Formula
     """1 for a record whose allowables and window the standard has, and 0 otherwise."""
     phi: Formula
     theta: Formula
+    standardizing: Formula
+    """`inner_weight` without φ."""
     inner_weight: Formula
     """Takes the inner records to the design's population, with the standard's allowables and windows."""
     weight: Formula
@@ -41,6 +52,11 @@ class Population:
     """P(group | outer, a, k)."""
     gaps: tuple[Gap, ...]
 
+    @property
+    def compared(self) -> np.ndarray:
+        """Marks the observed records that have not left, in either way."""
+        return np.asarray(self.observed.mask & ~self.left_out.mask)
+
     def follow_up_gaps(self, outcome: Response) -> tuple[Gap, ...]:
         """Levels at which the group is lost to follow-up. Any estimator would borrow their risk from other levels."""
         records, allowable = self.setting.records, self.setting.allowable_terms
@@ -49,30 +65,30 @@ class Population:
         gaps = [Gap(followed, self.standard, self.theta, "follow-up")]
         if self.outcome_terms is not allowable:
             by_all_terms = replace(followed, terms=self.outcome_terms)
-            gaps.append(Gap(by_all_terms, self.inner, self.relevant, "follow-up", MOST_LEFT_OUT))
+            gaps.append(Gap(by_all_terms, self.inner, self.relevant, "follow-up"))
         return tuple(gaps)
 
 
 def population(
-    design: str, setting: Setting, base: np.ndarray, observed: np.ndarray, group: int, outcome: Response | None = None
+    design: str, setting: Setting, base: np.ndarray, observed: np.ndarray, group: int, outcome: Response | None
 ) -> Population:
     """`base` marks the records that the design uses, and `observed` those that have an outcome.
 
-    The `outcome` matters only where some are lost to follow-up.
+    The `outcome` matters only where some are lost to follow-up. Nobody is set aside here: see `set_aside.py`.
     """
     rows, allowable, every = setting.records.rows, setting.allowable_terms, setting.all_terms
     own, standard = setting.group == group, setting.standard
     enrolled = base & setting.enrolled
     row = define(design, setting, base, own)
-    inner, outer, phi, theta = row.inner, row.outer, row.phi, row.theta
+    inner, outer, theta = row.inner, row.outer, row.theta
 
     seen = enrolled & own & observed
     present = setting.chance(every, enrolled & own, observed, "missing outcome")
-    whole, needs = rows(outer & standard), list[list[Covered]]()
+    whole, covers = rows(outer & standard), list[list[Covered]]()
     for member in (setting.group == code for code in setting.groups_in(base)):
-        needs += counterparts(setting, whole, rows(enrolled & member & observed), rows(inner & member), outcome)
+        covers += counterparts(setting, whole, rows(enrolled & member & observed), rows(inner & member), outcome)
     reshare = _reshare(setting, whole, theta)
-    compared = comparable(setting, whole, reshare, needs)
+    compared = comparable(setting, whole, reshare, covers)
     outer = outer & ~compared.left_out
     reference, theta = rows(outer & standard), product(theta, compared.stays)
     # Groups that are neither this one nor in the standard would only blur the model that tells those apart.
@@ -81,30 +97,37 @@ def population(
     membership = setting.chance(allowable, among, own, "group")
     in_standard = setting.chance(allowable, among, standard, "standard")
     relevant: Formula = Covered(allowable, reference)
-    inner_weight = product(row.carry, phi, theta, reshare, relevant, in_standard, over=(membership,))
+    standardizing = product(row.carry, theta, reshare, relevant, in_standard, over=(membership,))
+    relevant = product(relevant, compared.stays)
 
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
-    relevant = product(relevant, compared.stays)
-    staying = product(reshare, compared.stays)
-    gaps = [Gap(Covered(allowable, rows(source)), reference, staying) for source in (seen, inner & own)]
-    if outcome_terms is not allowable:
-        gaps.append(Gap(Covered(every, rows(seen)), rows(inner & own), relevant, "positivity"))
-    if design == "4c":
-        gaps.append(Gap(Covered(every, rows(base & standard)), rows(base & own), relevant, "reassignment"))
+    kinds = {} if outcome_terms is allowable else _needs(design, setting, base, rows(seen))
+    followed = outcome.followed(setting.records, every, rows(seen)) if kinds and outcome else None
+    own_inner, needs = rows(inner & own), (*kinds, followed) if followed else (*kinds,)
+    stays = stays_in_resamples(setting, needs, own_inner, standardizing)
+    phi = product(row.phi, stays)
+    inner_weight = product(phi, standardizing)
+
+    sources = (Covered(allowable, rows(seen)), Covered(allowable, own_inner, weight=stays))
+    gaps = [Gap(cover, reference, product(reshare, compared.stays)) for cover in sources]
+    gaps += [Gap(cover, own_inner, product(relevant, stays), kind) for cover, kind in kinds.items()]
     if design.startswith("4") and setting.reached is not None:
-        for other in (setting.group == code for code in setting.groups_in(standard & ~own)):
-            cover = Covered(every, rows(enrolled & other))
-            gaps.append(Gap(cover, rows(base & standard & other), relevant, "positivity"))
+        gaps += _downstream_gaps(setting, base, own, relevant)
     return Population(
         setting,
         observed=rows(seen),
+        as_counted=rows(seen),
         outcome_terms=outcome_terms,
-        inner=rows(inner & own),
+        inner=own_inner,
         standard=reference,
         left_out=rows(compared.left_out),
-        relevant=relevant,
+        needs=needs,
+        set_aside=rows(np.zeros_like(base)),
+        share_set_aside=0.0,
+        relevant=product(relevant, stays),
         phi=phi,
         theta=product(theta, reshare),
+        standardizing=standardizing,
         inner_weight=inner_weight,
         weight=product(row.odds, inner_weight, over=(row.enrollment, present)),
         selection=product(row.p, present),
@@ -112,6 +135,24 @@ def population(
         membership=membership,
         gaps=tuple(dict.fromkeys(gaps)),
     )
+
+
+def _needs(design: str, setting: Setting, base: np.ndarray, seen: Rows) -> dict[Covered, str]:
+    """The records among which one of the group needs its non-allowables too, each with its kind of gap."""
+    needs = {Covered(setting.all_terms, seen): "positivity"}
+    if design == "4c":
+        needs.setdefault(Covered(setting.all_terms, setting.records.rows(base & setting.standard)), "reassignment")
+    return needs
+
+
+def _downstream_gaps(setting: Setting, base: np.ndarray, own: np.ndarray, relevant: Formula) -> Iterator[Gap]:
+    """θ takes the chance of meeting the downstream criteria from the standard's other groups too."""
+    rows = setting.records.rows
+    for other in (base & (setting.group == code) for code in setting.groups_in(setting.standard & ~own)):
+        cover, theirs = Covered(setting.all_terms, rows(other & setting.enrolled)), rows(other & setting.standard)
+        yield Gap(
+            cover, theirs, product(relevant, stays_in_resamples(setting, [cover], theirs, relevant)), "positivity"
+        )
 
 
 def _reshare(setting: Setting, standard: Rows, theta: Formula) -> Formula:

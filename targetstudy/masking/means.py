@@ -22,15 +22,16 @@ class DisclosureRisk:
 
     def hidden(self, series: Series, side: int) -> np.ndarray:
         """For the marginalized (0) or privileged (1) mean: pooled, and by each of the series' windows."""
-        measurement, rows = series.measurement, series.populations[side].observed
+        measurement, population = series.measurement, series.populations[side]
+        rows = population.as_counted
         hidden = self._hidden_in(measurement, series.horizon, rows)[np.append(0, series.windows + 1)]
         if series.design != "crude":
             # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
-            sizes = self._group_sizes(series.populations[side].standard)
+            sizes = self._group_sizes(population.standard)
             hidden = hidden | is_small(sizes, self.minimum).any()
-            if (left_out := series.populations[side].left_out.mask)[rows.index].any():
+            if not population.compared[rows.index].all():
                 # The mean is then of the rest, who may have had few of the events.
-                kept = self.analysis.records.rows(rows.mask & ~left_out)
+                kept = self.analysis.records.rows(population.compared)
                 hidden = hidden | self._hidden_in(measurement, series.horizon, kept)[np.append(0, series.windows + 1)]
         for cell in series.cells:
             hidden = hidden | is_small(count_distinct(self.analysis.person[cell.index]), self.minimum)
@@ -45,7 +46,7 @@ class DisclosureRisk:
 
     def _hidden_level(self, part: Part, side: int) -> bool:
         """The whole, less the levels that show, must not give a small one."""
-        whole, rows = part.whole, part.whole.populations[side].observed
+        whole, rows = part.whole, part.whole.populations[side].as_counted
         codes, count = part.codes[rows.index], int(part.codes.max()) + 1
         size = np.bincount(codes, minlength=count)
         had = np.bincount(codes[self._telling(whole.measurement, whole.horizon, rows)], minlength=count)

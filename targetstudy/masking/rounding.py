@@ -97,7 +97,7 @@ class Rounding:
         return self.is_automatic and bool(self._masked_levels(series))
 
     def hides_percentiles(self, series: Series) -> bool:
-        observed = [one.observed for one in series.populations]
+        observed = [one.as_counted for one in series.populations]
         return self.is_automatic and any(
             level[rows.index].mean() > _TELLING_SHARE
             for level in self._masked_levels(series)
@@ -109,7 +109,7 @@ class Rounding:
         # A model of who lacks an outcome, or is lost, uses every covariate.
         plain = series.design in ("crude", "1") and series.measurement.outcome.type != "time_to_event"
         plain = plain and all(one.has_outcome == 1.0 for one in series.populations)
-        return self._levels(plain, *(one.observed for one in series.populations))
+        return self._levels(plain, *(one.as_counted for one in series.populations))
 
     def _find_levels(self, only_allowables: bool, *observed: Rows) -> Iterator[np.ndarray]:
         """The records at each level of a covariate whose count is masked in some group, and would tell."""
@@ -133,7 +133,7 @@ class Rounding:
 
     def _find_steps(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
         """Pooled and by window: the error of a plain difference in means, and what a few records can move a mean by."""
-        observed = [one.observed for one in series.populations]
+        observed = [one.as_counted for one in series.populations]
         values = [self.events.values(series, rows) for rows in observed]
         spread = self.events.spread(series)
         # One more record at a rare level moves a standardized mean by how far that level's mean is from the rest.
@@ -146,10 +146,7 @@ class Rounding:
         if series.estimator and series.measurement.outcome.is_proportion:
             # A mean as counted, less the same without the few who left, gives their events.
             left_out = np.concatenate(
-                [
-                    own[one.left_out.mask[one.observed.index]]
-                    for one, own in zip(series.populations, values, strict=True)
-                ]
+                [own[~one.compared[one.as_counted.index]] for one, own in zip(series.populations, values, strict=True)]
             )
             if is_small(np.array([len(left_out), left_out.sum(), (1 - left_out).sum()]), self.disclosure.minimum).any():
                 apart.append(1)

@@ -13,9 +13,10 @@ from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.outcomes import Measured, Response, Risk
-from targetstudy.estimation.populations import Population, population
+from targetstudy.estimation.populations import Population
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.estimation.rows import Records, Rows
+from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import OutsideShares, Setting
 from targetstudy.estimation.terms import Variable
 from targetstudy.protocol.sections import Standard
@@ -35,7 +36,9 @@ class Variant:
     marginalized: int = 0
     stratified: bool = False
     keeps_everyone: bool = False
-    """For a group's mean as it is, from which nobody leaves for want of a counterpart."""
+    """For a sample, from which nobody may leave for want of a counterpart."""
+    alone: bool = False
+    """For a group's mean as it is, which needs no counterpart in another group."""
 
 
 AS_WRITTEN, STRATIFIED = Variant(), Variant(stratified=True)
@@ -84,7 +87,7 @@ class Analysis:
         self.strata = cache(self._strata)
         self._specified = cache(self._specify)
         self._setting = cache(self._make_setting)
-        self._population = cache(self._make_population)
+        self._populations = cache(self._make_populations)
         self._base = cache(
             lambda design, *asked: (cohort.flow(design, asked[0]).kept & cohort.within_reach(*asked))[index]
         )
@@ -120,12 +123,13 @@ class Analysis:
             setting = self._setting(specification, variant, self.strata(design, measurement, horizon), None)
         else:
             setting = self._setting(specification, variant, None, None)
-        return self._population(design, setting, rows(base), rows(observed), group, self._risk(measurement, horizon))
+        base = base & (self.group == group) if variant.alone else base
+        return self._populations(design, setting, rows(base), rows(observed), self._risk(measurement, horizon))[group]
 
-    def _make_population(
-        self, design: str, setting: Setting, base: Rows, observed: Rows, group: int, risk: Response | None
-    ) -> Population:
-        return population(design, setting, base.mask, observed.mask, group, risk)
+    def _make_populations(
+        self, design: str, setting: Setting, base: Rows, observed: Rows, risk: Response | None
+    ) -> list[Population]:
+        return populations(design, setting, base.mask, observed.mask, range(len(self.cohort.groups)), risk)
 
     def _risk(self, measurement: Measurement | None, horizon: int | None) -> Response | None:
         """The outcome, if it is an event by a horizon. No other kind bears on a population, or on the forms."""

@@ -62,7 +62,8 @@ def _one_design(analysis: Analysis, measurement: Measurement, design: str) -> tu
         columns[_unused(covariate.column, columns)] = cohort.frame[f"covariate {number}"].array[index]
     keys: list[Key] = [WINDOW, *analysis.covariates]
     terms = {key: _term(analysis, measurement, key, columns) for key in keys}
-    rows = pd.DataFrame(columns)[analysis.base(design, measurement, horizon)].sort_values("row", ignore_index=True)
+    used = analysis.base(design, measurement, horizon) & ~np.any([one.set_aside.mask for one in populations], axis=0)
+    rows = pd.DataFrame(columns)[used].sort_values("row", ignore_index=True)
     outcome = analysis.outcome(measurement, horizon)
     crossed = (
         [keys]

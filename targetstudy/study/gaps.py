@@ -56,10 +56,13 @@ def undefined_reason(analysis: Analysis, series: Series, side: int, may_name: Ma
 
 def left_out_notes(series: Series) -> list[Note]:
     """A note where a few left the comparison. Nobody leaves a crude one."""
-    if not series.estimator or not len(series.populations[0].left_out):
-        return []
-    is_timed = series.measurement.outcome.type == "time_to_event"
-    return [(Status.FEW_NOT_FOLLOWED if is_timed else Status.FEW_LEFT_OUT).note()]
+    notes = []
+    if series.estimator and len(series.populations[0].left_out):
+        is_timed = series.measurement.outcome.type == "time_to_event"
+        notes.append((Status.FEW_NOT_FOLLOWED if is_timed else Status.FEW_LEFT_OUT).note())
+    if series.estimator and any(len(one.set_aside) for one in series.populations):
+        notes.append(Status.FEW_SET_ASIDE.note())
+    return notes
 
 
 def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 from targetstudy.errors import StudyError
 from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.formulas import product
+from targetstudy.estimation.populations import Population
 from targetstudy.results.rows import within_design
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Part, Series
@@ -28,13 +29,10 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
         codes = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         for code in np.unique(codes[headline.populations[0].standard.index]):
             inside, means, populations = records.column(codes == code), [], []
-            for own in headline.populations:
+            for own, group in zip(headline.populations, (headline.group, analysis.privileged), strict=True):
                 weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
                 means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]
-                observed, standard, left_out = (
-                    records.rows(rows.mask & inside.values) for rows in (own.observed, own.standard, own.left_out)
-                )
-                populations.append(replace(own, observed=observed, standard=standard, left_out=left_out))
+                populations.append(_inside(own, codes == code, analysis.group == group))
             yield replace(
                 headline,
                 design=within_design(headline.design, column, (*coded.levels, "missing")[code]),
@@ -44,3 +42,12 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
                 further=(),
                 part_of=Part(headline, codes, int(code)),
             )
+
+
+def _inside(whole: Population, level: np.ndarray, group: np.ndarray) -> Population:
+    """Its records at the level. The few who were set aside may be a much larger share of the group there."""
+    names = ("observed", "as_counted", "standard", "left_out", "set_aside")
+    rows = {name: whole.setting.records.rows(getattr(whole, name).mask & level) for name in names}
+    gone = np.count_nonzero(rows["set_aside"].mask & group)
+    share = gone / (gone + np.count_nonzero(whole.inner.mask & level)) if gone else 0.0
+    return replace(whole, share_set_aside=share, **rows)  # type: ignore[arg-type]

@@ -9,11 +9,13 @@ from targetstudy.cohort.measurements import Measurement
 from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation import definitions
+from targetstudy.estimation.comparable import MOST_LEFT_OUT
 from targetstudy.estimation.estimators import ESTIMATORS
-from targetstudy.estimation.formulas import Mean
+from targetstudy.estimation.formulas import Covered, Mean
 from targetstudy.estimation.interventions import TargetLevel, intervened, target_levels
 from targetstudy.estimation.outcomes import Measured
-from targetstudy.estimation.populations import Population, population
+from targetstudy.estimation.populations import Population
+from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import Setting
 from targetstudy.estimation.terms import Additive, Variable
 from targetstudy.protocol.questions import DIRECT_EFFECT, Definition, Intervention
@@ -72,7 +74,7 @@ class Questions:
             raise TooFewRecords(
                 "an intervention or a definition has no records left with its target and covariates known."
             )
-        own, other = (population("1", setting, base, self._observed, code, self._outcome) for code in self._codes)
+        own, other = populations("1", setting, base, self._observed, self._codes, self._outcome)
         return own, other
 
     def _series(
@@ -81,9 +83,8 @@ class Questions:
         return Series(*self._about, design, estimator, pair, means, np.zeros(0, int))
 
     def _left_out(self, pair: tuple[Population, Population]) -> np.ndarray:
-        return np.asarray(
-            self._base & np.isin(self.analysis.group, self._codes) & ~pair[0].inner.mask & ~pair[1].inner.mask
-        )
+        known = np.logical_or.reduce([one.inner.mask | one.set_aside.mask for one in pair])
+        return np.asarray(self._base & np.isin(self.analysis.group, self._codes) & ~known)
 
     def _intervention(self, number: int, asked: Intervention) -> Question:
         analysis = self.analysis
@@ -124,21 +125,18 @@ class Questions:
         setting, needed = self._setting(variant), self._others * (asked.name != "duan_marginal")
         if asked.name == DIRECT_EFFECT:
             setting, needed = self._with_confounders(setting, specification, asked)
-        own, other = pair = self._pair(setting, self._lacking(needed))
-        as_it_is = population(
-            "1",
-            replace(setting, standard=other.inner.mask, full=None),
-            own.inner.mask | other.inner.mask,
-            self._observed,
-            self._codes[1],
-        )
+        lacking, others_terms = self._lacking(needed), None
+        own, other = pair = self._pair(setting, lacking)
+        if asked.name == "duan_conditional":
+            others_terms = specification.terms_with_no_window(self._others)
+            own, other = pair = self._on_shared_levels(pair, lacking, Covered(others_terms, own.standard))
+        alone = replace(setting, standard=other.inner.mask)
+        [as_it_is] = populations("1", alone, other.inner.mask, self._observed, self._codes[1:], outcome)
         found = []
         for estimator in ["gcomputation"] if asked.name == "rank_and_replace" else self._estimators:
             observed, privileged, unchanged = (ESTIMATORS[estimator](one, outcome) for one in (*pair, as_it_is))
-            if asked.name == "duan_conditional":
-                privileged = definitions.duan_conditional(
-                    estimator, own, other, specification.terms_with_no_window(self._others), outcome
-                )
+            if others_terms:
+                privileged = definitions.duan_conditional(estimator, own, other, others_terms, outcome)
             elif asked.name == "rank_and_replace":
                 assert isinstance(outcome, Measured)
                 terms = Additive(
@@ -148,6 +146,21 @@ class Questions:
             series = self._series(asked.name, estimator, pair, (observed, privileged))
             found.append(replace(series, further=(("explained", privileged, unchanged),)))
         return Question(asked, found, self._left_out(pair))
+
+    def _on_shared_levels(
+        self, pair: tuple[Population, Population], lacking: np.ndarray, shared: Covered
+    ) -> tuple[Population, Population]:
+        """Sets aside a few of the privileged whose non-allowables are not `shared` by the marginalized."""
+        full, whole = self.analysis.full, pair[1]
+        is_alone = full.per_record(shared, whole.inner) == 0
+        share = whole.share_set_aside + np.average(is_alone, weights=full.weighted(1.0, whole.inner)[:, 0])
+        if not (is_alone.any() and share <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies()):
+            return pair
+        few = whole.set_aside.mask.copy()
+        few[whole.inner.index[is_alone]] = True
+        own, other = self._pair(whole.setting, lacking | (few & whole.inner.mask))
+        set_aside = self.analysis.records.rows(few | other.set_aside.mask)
+        return own, replace(other, set_aside=set_aside, share_set_aside=float(share), as_counted=whole.as_counted)
 
     def _with_confounders(
         self, setting: Setting, specification: Specification, asked: Definition
@@ -166,6 +179,6 @@ class Questions:
 def with_explained(analysis: Analysis, series: Series) -> Series:
     """Footnote 26: the standardized privileged mean, less the observed one."""
     about = (series.measurement, analysis.privileged, series.horizon)
-    as_it_is = analysis.population("1", *about, Variant(standard="privileged", keeps_everyone=True))
+    as_it_is = analysis.population("1", *about, Variant(standard="privileged", alone=True))
     unchanged = ESTIMATORS[series.estimator](as_it_is, analysis.outcome(series.measurement, series.horizon))
     return replace(series, further=(("explained", series.means[1], unchanged),))

@@ -1,6 +1,6 @@
 """One comparison by one design and estimator, and how each of its numbers is worked out from the means."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -77,6 +77,8 @@ def make_series(
         analysis.population(underlying, measurement, code, horizon, variant)
         for code in (group, analysis.privileged if reference is None else reference)
     )
+    if design == "crude":
+        marginalized, privileged = (replace(one, observed=one.as_counted) for one in (marginalized, privileged))
     outcome, estimate = analysis.outcome(measurement, horizon), ESTIMATORS[estimator]
     # Windows that cannot reach the horizon keep their rows, which say so.
     windows = np.zeros(0, int)

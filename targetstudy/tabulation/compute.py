@@ -77,6 +77,9 @@ def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdic
         is_design = family[0].design in tabulator.plan.protocol.designs
         found = diagnostician.examine(family) if is_design else diagnostician.examine_questions(family)
         failed = [row["check"] for row in found if row["verdict"] == FAILS]
+        # A level has no verdicts of its own, but can lose a much larger share than the whole does.
+        if family[0].part_of and (set_aside := diagnostician.check_set_aside(family[-1])) and set_aside[0] == FAILS:
+            failed.append("positivity")
         verdicts += found
         rows += [row for series in family for row in tabulator.estimates(series, _warnings(tabulator, series, failed))]
     return rows

@@ -42,6 +42,18 @@ def test_statsmodels_agrees_on_every_design(changes):
     assert not found.differing and found.agreeing == 18 * (2 + ("groups" in changes))
 
 
+@pytest.mark.slow
+def test_it_agrees_where_a_few_are_set_aside():
+    frame = world(persons=3000, visits=1).assign(poor=lambda own: own.poor.map({0: "No", 1: "Yes"}))
+    strays = frame.query("portal == 0 and stayed == 1").groupby("race").head(1).index
+    frame.loc[strays, "poor"] = ["Unsure", "Lately"]
+    mapping = protocol(**EVERY, standard="pooled")
+    found = second(mapping, frame)
+    assert not found.differing and found.agreeing == 36
+    rows = analytic_rows(Protocol.from_dict(mapping), frame)
+    assert set(rows.poor) == {"No", "Yes"} and (rows.design == "2").sum() == frame.stayed.sum() - 2
+
+
 def test_it_finds_a_fault_in_the_library(monkeypatch):
     monkeypatch.setattr(designs, "_phi", lambda *_: 1.0)
     assert second(protocol(designs=["1", "4c"])).differing == [

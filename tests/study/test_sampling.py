@@ -78,6 +78,13 @@ def test_refusals(tmp_path):
     assert outcome.status == 2 and "inside the bundle" in outcome.err
 
 
+def test_a_sample_sets_nobody_aside(tmp_path):
+    frame = world()
+    frame.loc[frame.query("portal == 0 and stayed == 1").index[0], "poor"] = 2
+    study = write_study(tmp_path, protocol(allowable=["sex"]), frame)
+    assert "poor = 2 but none of its enrolled" in cli("sample", study, "--design", "2", "--out", tmp_path / "s.csv").err
+
+
 def test_a_sample_that_was_filled_in_is_kept(tmp_path):
     command = ["sample", REFERENCE / "cells.yml", "--design", "1", "--out", tmp_path / "charts.csv"]
     succeed(*command)

@@ -1,0 +1,73 @@
+"""The few of a group that a design cannot speak for, as where none of its enrolled has their level of a non-allowable.
+
+They leave the design's records, as if they had been excluded.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from targetstudy.corrections import Correction
+from targetstudy.estimation.comparable import MOST_LEFT_OUT
+from targetstudy.estimation.evaluation import Evaluation
+from targetstudy.estimation.formulas import Covered
+from targetstudy.estimation.outcomes import Response
+from targetstudy.estimation.populations import Population, population
+from targetstudy.estimation.setting import Setting
+
+
+def populations(
+    design: str,
+    setting: Setting,
+    base: np.ndarray,
+    observed: np.ndarray,
+    groups: Sequence[int],
+    outcome: Response | None,
+) -> list[Population]:
+    """Those of the `groups`, once up to 1% of each group is set aside. The other arguments are `population`'s."""
+    kept, shares = base, dict.fromkeys([*groups, *setting.groups_in(base)], 0.0)
+    while True:
+        # Those who leave the standard may have been others' only counterparts, so all are looked at again.
+        found = {code: population(design, setting, kept, observed, code, outcome) for code in shares}
+        if setting.full is None or not (few := _next_few(setting.full, found, shares)):
+            break
+        code, leaving, share = few
+        kept, shares[code] = kept & ~leaving, shares[code] + share
+    rows = setting.records.rows
+    return [
+        replace(
+            found[code],
+            set_aside=rows(base & ~kept & ((setting.group == code) | setting.standard)),
+            share_set_aside=shares[code],
+            as_counted=rows(base & setting.enrolled & observed & (setting.group == code)),
+        )
+        for code in groups
+    ]
+
+
+def _next_few(
+    full: Evaluation, found: dict[int, Population], shares: dict[int, float]
+) -> tuple[int, np.ndarray, float] | None:
+    """A group, some records of it that may still leave, and their share of it."""
+    for code, one in found.items():
+        for cover in one.needs:
+            lacking = _lacking(full, one, cover)
+            if not lacking.any():
+                continue
+            share = _share(full, one, lacking)
+            if shares[code] + share <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies():
+                return code, lacking, share
+    return None
+
+
+def _lacking(full: Evaluation, one: Population, cover: Covered) -> np.ndarray:
+    lacking = np.zeros(full.records.size, bool)
+    lacking[one.inner.index] = (full.per_record(cover, one.inner) == 0) & (full.per_record(one.relevant, one.inner) > 0)
+    return lacking
+
+
+def _share(full: Evaluation, one: Population, lacking: np.ndarray) -> float:
+    """Once standardized. With φ and without it, whichever is more, since φ may be unknown at their level."""
+    weights = (full.weighted(weight, one.inner)[:, 0] for weight in (one.standardizing, one.inner_weight))
+    return float(np.max([own[lacking[one.inner.index]].sum() / own.sum() for own in weights]))
