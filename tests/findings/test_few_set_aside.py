@@ -98,6 +98,22 @@ def test_the_share_is_of_the_group_once_standardized():
     assert np.isfinite(row.estimate) and "interval withheld" in row.note
 
 
+def test_many_are_not_few_for_a_chance_that_nobody_knows():
+    """None of them was selected, so a saturated model gives them no chance of staying, and Design 4 no weight."""
+    frame = patients()
+    found = study(frame, strays(frame, "White", 200), designs=["4a"], interactions="all")
+    assert "positivity fails" in one(found, design="4a").note
+
+
+def test_nor_where_the_design_would_select_them_far_more_often_than_the_rest():
+    """They are under 1% of White patients. Design 4c selects them all, and a tenth of the others."""
+    frame = patients()
+    frame.loc[(frame.race == "Black") & (frame.index % 6 > 0), "portal"] = 0
+    few = strays(frame, "White", 10), strays(frame, "Black", 12, ENROLLED)
+    found = study(frame, *few, designs=["2", "4c"], eligibility=[SELECTION])
+    assert SET_ASIDE in one(found, design="2").note and "positivity fails" in one(found, design="4c").note
+
+
 @pytest.mark.parametrize("race", ["Black", "White"])
 @pytest.mark.parametrize("interactions", [[], "all"])
 def test_a_resample_that_loses_the_only_one_enrolled_costs_no_interval(race, interactions):
@@ -126,7 +142,7 @@ def test_those_who_leave_a_resample_take_no_made_up_prediction_into_it():
 def test_a_replicate_fails_where_their_leaving_empties_a_level_of_an_allowable():
     """Design 3 needs unselected White patients in the annex. The only ones have one enrolled counterpart."""
     frame = patients().assign(ward="Main", y=lambda own: own.y + 1000)
-    annex = [strays(frame, "Black", 3, poor="No"), strays(frame, "Black", 12, ENROLLED, poor="No")]
+    annex = [strays(frame, "Black", 1, poor="No"), strays(frame, "Black", 12, ENROLLED, poor="No")]
     annex += [
         strays(frame, "White", 12, ENROLLED, poor="No"),
         strays(frame, "White", 12),
@@ -168,6 +184,12 @@ def test_those_who_stay_give_away_no_few_events():
     frame.loc[frame.query(f"race == 'White' and {ENROLLED}").index[-4:], "y"] = 1
     found = study(frame, strays(frame, "White", 8, ENROLLED, y=1), designs=["2", "4c"])
     assert "masked" in one(found, design="4c").note and np.isfinite(one(found, design="2").estimate)
+
+
+def test_nor_that_those_who_leave_had_all_of_a_few():
+    frame = patients()
+    frame.loc[frame.race == "White", "y"] = 0
+    assert "masked" in one(study(frame, strays(frame, "White", 3, ENROLLED, y=1), designs=["4c"]), design="4c").note
 
 
 def test_an_intervention_leaves_as_they_are_a_few_on_grounds_that_the_privileged_lack():
