@@ -9,6 +9,7 @@ from collections.abc import Collection
 import numpy as np
 
 from targetstudy.diagnostics import completeness, support
+from targetstudy.diagnostics.those_who_leave import pulls
 from targetstudy.inference import Bias
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.study.series import Contrast, Series
@@ -27,10 +28,7 @@ def possible_bias(tabulator: Tabulator, series: Series, failed: Collection[str],
     share = sum(_share_in_doubt(tabulator, series, check) for check in failed if check in _OF_SOME_RECORDS)
     gap = abs(tabulator.estimated[series, "difference"].estimate[0])
     size = bias.size + share * (gap + tabulator.events.spread(series))
-    if "overlap" in failed:
-        size += support.pull_of_left_out(tabulator.events, series)
-    if "positivity" in failed:
-        size += support.pull_of_set_aside(tabulator.events, series)
+    size += sum(pull for check, pull in pulls(tabulator.events, series).items() if check in failed)
     return Bias(size, bias.error) if math.isfinite(size + bias.error) else UNBOUNDED
 
 

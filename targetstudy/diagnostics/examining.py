@@ -11,6 +11,7 @@ from targetstudy.corrections import Correction
 from targetstudy.diagnostics import balance, completeness, support
 from targetstudy.diagnostics.contrasts import SUBJECTS, check_contrast
 from targetstudy.diagnostics.questions import check_question, e_values
+from targetstudy.diagnostics.those_who_leave import check_those_who_leave
 from targetstudy.diagnostics.verdicts import (
     CAUTION,
     CHANCE_ERRORS,
@@ -83,10 +84,8 @@ class Diagnostician:
             found["windows"].append(completeness.dropped_windows(cohort, first, code))
             if first.measurement.outcome.type == "time_to_event":
                 found["follow_up"].append(completeness.lost_follow_up(self.analysis, first, side, group))
-        if len(first.populations[0].left_out):
-            found["overlap"].append(self._check_left_out(first))
-        if set_aside := self.check_set_aside(first):
-            found["positivity"].append(set_aside)
+        for check, finding in check_those_who_leave(self.tabulator.disclosure, family):
+            found[check].append(finding)
         found["unknown_group"].append(completeness.unknown_group(cohort))
         found["influence"].append(self._check_influence(first))
         for contrast in self.plan.contrasts:
@@ -112,12 +111,13 @@ class Diagnostician:
             about = {"outcome": first.measurement.outcome.name, "day": first.measurement.day}
             about |= {"comparison": self.analysis.cohort.groups[first.group], "design": first.design}
             found = dict(check_question(self.tabulator, question))  # The last horizon's, as for a design.
-            if set_aside := self.check_set_aside(first):
-                found["positivity"] = set_aside
             if question.levels:
                 self.tables["confounding"].append(
                     about | {"horizon": first.horizon} | e_values(self.tabulator, question)
                 )
+        for check, finding in check_those_who_leave(self.tabulator.disclosure, family if questions else ()):
+            if finding[0] == FAILS:
+                found[check] = finding
         return [
             about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in found.items()
         ]
@@ -146,26 +146,6 @@ class Diagnostician:
         return self._gap_finding(series, side, ("overlap", "reassignment")) or _located(
             graded_share(share.value, self.levels.overlap, predicate, here["group"]), share
         )
-
-    def _check_left_out(self, series: Series) -> Finding:
-        """They are few as records, but may hold much of the outcome."""
-        if self._is_harmless(support.pull_of_left_out(self.tabulator.events, series), series):
-            return FINE, "The few who have no counterpart are left out."
-        return (
-            FAILS,
-            "The few who have no counterpart, and are left out, fare so differently that they could change the gap.",
-        )
-
-    def check_set_aside(self, series: Series) -> Finding | None:
-        """Their outcomes are mostly unknown, and the other group may keep its own records at their level."""
-        if not any(one.share_set_aside for one in series.populations):
-            return None
-        if self._is_harmless(support.pull_of_set_aside(self.tabulator.events, series), series):
-            return FINE, "The few that this design cannot speak for are left out."
-        return FAILS, "The few that this design cannot speak for are left out, and are enough to change the gap."
-
-    def _is_harmless(self, pull: float, series: Series) -> bool:
-        return pull <= support.plain_error(self.tabulator.events, series) or self.tabulator.disclosure.hides(series)
 
     def _check_positivity(self, series: Series, side: int, here: Row) -> Finding:
         population = series.populations[side]

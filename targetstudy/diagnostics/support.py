@@ -1,6 +1,6 @@
 """Overlap, positivity and weights: how much of a design's population the records really speak for."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +11,6 @@ from targetstudy.estimation.formulas import Formula, Model
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.events import Events
-from targetstudy.study.series import Series
 
 LEAST_CHANCE = 0.02
 _MOST_FEW, _APART = 10, 3
@@ -32,33 +30,6 @@ def beyond_overlap(analysis: Analysis, population: Population) -> Share:
         return Share(0, np.zeros(len(population.standard), bool), ())
     found = without_counterpart(analysis, analysis.allowables, population.standard.index, population.observed.index)
     return _share(analysis, found, population.theta, population.standard)
-
-
-def plain_error(events: Events, series: Series) -> float:
-    """The standard error of the plain difference, among those who are compared."""
-    return float(np.sqrt(sum(kept.var() / len(kept) for _, _, kept in _outcomes(events, series))))
-
-
-def pull_of_left_out(events: Events, series: Series) -> float:
-    """How far the few with no counterpart would move the plain difference."""
-    return sum(abs(values.mean() - kept.mean()) for _, values, kept in _outcomes(events, series))
-
-
-def pull_of_set_aside(events: Events, series: Series) -> float:
-    """The most that the few who were set aside could move the difference, whatever their outcomes in the range seen."""
-    seen = np.concatenate([events.values(series, one.as_counted) for one in series.populations])
-    return sum(
-        population.share_set_aside * max(seen.max() - kept.mean(), kept.mean() - seen.min())
-        for population, _, kept in _outcomes(events, series)
-    )
-
-
-def _outcomes(events: Events, series: Series) -> Iterator[tuple[Population, np.ndarray, np.ndarray]]:
-    """Each group's, and those of its records that are compared, if any are."""
-    for population in series.populations:
-        values = events.values(series, population.observed)
-        if len(kept := values[population.compared[population.observed.index]]):
-            yield population, values, kept
 
 
 def beyond_positivity(analysis: Analysis, population: Population) -> Share:

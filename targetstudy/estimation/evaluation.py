@@ -220,7 +220,8 @@ class Evaluation:
         if isinstance(covered, float):
             return covered
         too_many = np.atleast_2d(self.gaps(gap))[0] | np.isnan(self.totals(gap.share_of, gap.rows)[0])
-        return np.where(too_many, 1.0, covered)
+        stays = too_many | (covered == 1) | (self.value(gap.share_of, rows) == 0)
+        return 1.0 if stays.all() else stays.astype(float)
 
     def _reshare(self, reshare: Reshare, rows: Rows) -> np.ndarray:
         shares = np.array(reshare.shares)[:, None]

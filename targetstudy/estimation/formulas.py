@@ -89,7 +89,10 @@ class Reshare(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Stays(_Value):
-    """0 for the records in a gap, in any resample where they are within its allowed share. Otherwise 1."""
+    """0 for the records in a gap, in any resample where they are within its allowed share. Otherwise 1.
+
+    Those that count for nothing in that share stay, since no limit would hold them.
+    """
 
     gap: "Gap"
 

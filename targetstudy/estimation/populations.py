@@ -32,7 +32,7 @@ class Population:
     needs: tuple[Covered, ...]
     """Where an inner record needs someone with its non-allowables too."""
     set_aside: Rows
-    """The few records of the group or the standard that had no such counterpart, and left the design's records."""
+    """The few of the group's records that had no such counterpart, and left the design's records."""
     share_set_aside: float
     """Of the group, once standardized."""
     relevant: Formula

@@ -38,7 +38,7 @@ def populations(
     return [
         replace(
             found[code],
-            set_aside=rows(base & ~kept & ((setting.group == code) | setting.standard)),
+            set_aside=rows(base & ~kept & (setting.group == code)),
             share_set_aside=shares[code],
             as_counted=rows(base & setting.enrolled & observed & (setting.group == code)),
         )

@@ -59,6 +59,14 @@ class Annual(Batch):
         )
         return list(dict.fromkeys(wording.CHECKS[row["check"]].lower() for row in rows))
 
+    def _has_failure(self, kind: str, topic: Topic, site: str, year: str) -> bool:
+        """A change rests on the year before too, and has a check of its own."""
+        if kind != "change":
+            return bool(self._failed(topic, site, year))
+        row, place = self.find(kind, topic, site, year), self.years.index(year)
+        both = self.years[max(place - 1, 0) : place + 1]
+        return any(self._failed(topic, site, one) for one in both) or bool(row and is_withheld(row))
+
     def _latest(self, topic: Topic) -> list[Row]:
         """The last year's known differences, the most adverse first."""
         rows = [self.find("difference", topic, site, self.years[-1]) for site in self.sites]
@@ -85,7 +93,7 @@ class Annual(Batch):
         freedom = self.protocol.resamples - 1 if self.protocol.resamples else np.inf
         for topic, site, kind in product(self.view.topics, self.sites, ("difference", "change")):
             if (row := self.find(kind, topic, site, self.years[-1])) and row["lower"] is not None:
-                is_in_doubt = self._failed(topic, site, row["year"]) and not has(row, Status.SIZE_IN_DOUBT)
+                is_in_doubt = self._has_failure(kind, topic, site, row["year"]) and not has(row, Status.SIZE_IN_DOUBT)
                 error, usable = error_of(row, bootstrap.level), direction(row) and not is_in_doubt
                 tests[kind, topic, site] = t_p_value(row["estimate"] / error, freedom) if usable and error else 1
         for topic, funnel in self._funnels.items():
@@ -142,12 +150,16 @@ class Annual(Batch):
             which = "The difference" if len(rows) == 1 else "The largest clear disparity"
             words.append(f"{which}, in {rows[0]['site']}{self._if_short(rows[0]['site'], year)}, was {size}.")
         changes = [self.find("change", topic, site, year) for site in self.sites]
-        if moved := [self._sign("change", topic, row) for row in changes if row and row["lower"] is not None]:
+        known = [row for row in changes if row and row["lower"] is not None]
+        judged = [row for row in known if not self._has_failure("change", topic, row["site"], year)]
+        if moved := [self._sign("change", topic, row) for row in judged]:
             against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
             words.append(
                 f"Since the {self.year_word} before, the gap clearly moved against {group} in {against} of "
                 f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
             )
+        if unjudged := len(known) - len(judged):
+            words.append(f"In {unjudged} of {len(known)}, a check fails and the change could not be judged.")
         return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
 
     def _by_topic(self) -> Iterator[tuple[Topic, str | None]]:
@@ -168,7 +180,7 @@ class Annual(Batch):
             for site in self.sites:
                 cells = [scale.with_interval(self.find(kind, topic, site, year), "difference") for year in shown]
                 marks = [
-                    " †" * bool(self._failed(topic, site, year) and cell != UNAVAILABLE)
+                    " †" * (self._has_failure(kind, topic, site, year) and cell != UNAVAILABLE)
                     + " ‡" * ((site, year) in partial)
                     for year, cell in zip(shown, cells, strict=True)
                 ]

@@ -94,7 +94,7 @@ class Tabulator:
                     if place and smoothed[place - 1] and numbers["estimate"] is not None:
                         notes.append(Status.SMOOTHED.note())
                     if not place and numbers["estimate"] is not None:
-                        notes += left_out_notes(series)
+                        notes += left_out_notes(self.analysis, series)
                 note = written([*notes, *warnings[:1]] if place else [*notes, *scope, *warnings])
                 yield (
                     identity

@@ -46,7 +46,12 @@ class DisclosureRisk:
 
     def _hidden_level(self, part: Part, side: int) -> bool:
         """The whole, less the levels that show, must not give a small one."""
-        whole, rows = part.whole, part.whole.populations[side].as_counted
+        whole, population = part.whole, part.whole.populations[side]
+        both = dict.fromkeys([population.as_counted, self.analysis.records.rows(population.compared)])
+        return any(self._hidden_among(part, rows) for rows in both) or bool(self.hidden(whole, side)[0])
+
+    def _hidden_among(self, part: Part, rows: Rows) -> bool:
+        whole = part.whole
         codes, count = part.codes[rows.index], int(part.codes.max()) + 1
         size = np.bincount(codes, minlength=count)
         had = np.bincount(codes[self._telling(whole.measurement, whole.horizon, rows)], minlength=count)
@@ -55,7 +60,7 @@ class DisclosureRisk:
         hidden = hidden_parts(
             np.column_stack([size, had, size - had]), self.minimum, already | hidden_parts(size, self.minimum)
         )
-        return bool(hidden[part.code] or self.hidden(whole, side)[0])
+        return bool(hidden[part.code])
 
     def hides(self, *series: Series) -> bool:
         """Whether any of their pooled means is hidden."""

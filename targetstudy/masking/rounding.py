@@ -145,11 +145,11 @@ class Rounding:
         ]
         if series.estimator and series.measurement.outcome.is_proportion:
             # A mean as counted, less the same without the few who left, gives their events.
-            left_out = np.concatenate(
-                [own[~one.compared[one.as_counted.index]] for one, own in zip(series.populations, values, strict=True)]
-            )
-            if is_small(np.array([len(left_out), left_out.sum(), (1 - left_out).sum()]), self.disclosure.minimum).any():
-                apart.append(1)
+            for one, own in zip(series.populations, values, strict=True):
+                left_out, set_aside = one.left_out.mask[one.as_counted.index], one.set_aside.mask[one.as_counted.index]
+                counts = [(len(gone), gone.sum(), (1 - gone).sum()) for gone in (own[left_out], own[set_aside])]
+                if is_small(np.array(counts), self.disclosure.minimum).any():
+                    apart.append(1)
         shown = np.append(0, series.windows + 1)
         sizes = np.array(
             [self.events.size(series.measurement, series.horizon, rows).records[shown] for rows in observed]

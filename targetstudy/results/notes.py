@@ -36,7 +36,8 @@ class Status(Enum):
         "a few records had no counterpart in some group, or none who was followed to the horizon, and are left out of "
         "the comparison"
     )
-    FEW_SET_ASIDE = "a few records had rare covariates that this design cannot speak for, and are left out of it"
+    FEW_SET_ASIDE = "a few records had {} that this design cannot speak for, and are left out of it"
+    FEW_UNMOVED = "a few records had no counterpart among the privileged on the same grounds, and stay as they are"
     COARSE = "to protect a small count these figures are rounded coarsely, and the interval outward"
     CLEAR_BEFORE_ROUNDING = "before rounding, the interval lies wholly on one side of no disparity"
     SMOOTHED = "smoothed: this window borrows from others"

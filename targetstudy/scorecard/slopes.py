@@ -160,7 +160,7 @@ class _Line:
         elif place == _RELATIVE and self._runs_toward_zero() and Correction.SLOPES.applies():
             numbers, notes = dict(NO_NUMBERS), [_TOWARD_ZERO]
         else:
-            notes += left_out_notes(self.series[0])
+            notes += dict.fromkeys(note for one in self.series for note in left_out_notes(self.analysis, one))
         if place == _RELATIVE:
             known = [key for key in ("estimate", "lower", "upper") if numbers[key] is not None]
             numbers |= {key: float(np.exp(numbers[key])) for key in known}

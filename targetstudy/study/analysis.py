@@ -120,11 +120,17 @@ class Analysis:
             base = base & (~self.selected if design == "3-direct" else True)
             design, setting = "1", self._setting(specification, AS_WRITTEN, None, bool((base & ~observed).any()))
         elif variant.stratified:
+            base = base & ~self.set_aside(design, measurement, horizon)
             setting = self._setting(specification, variant, self.strata(design, measurement, horizon), None)
         else:
             setting = self._setting(specification, variant, None, None)
         base = base & (self.group == group) if variant.alone else base
         return self._populations(design, setting, rows(base), rows(observed), self._risk(measurement, horizon))[group]
+
+    def set_aside(self, design: str, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
+        """The few, of any group, that a design cannot speak for."""
+        groups = (self.population(design, measurement, code, horizon) for code in range(len(self.cohort.groups)))
+        return np.asarray(np.any([one.set_aside.mask for one in groups], axis=0))
 
     def _make_populations(
         self, design: str, setting: Setting, base: Rows, observed: Rows, risk: Response | None

@@ -62,7 +62,7 @@ def _one_design(analysis: Analysis, measurement: Measurement, design: str) -> tu
         columns[_unused(covariate.column, columns)] = cohort.frame[f"covariate {number}"].array[index]
     keys: list[Key] = [WINDOW, *analysis.covariates]
     terms = {key: _term(analysis, measurement, key, columns) for key in keys}
-    used = analysis.base(design, measurement, horizon) & ~np.any([one.set_aside.mask for one in populations], axis=0)
+    used = analysis.base(design, measurement, horizon) & ~analysis.set_aside(design, measurement, horizon)
     rows = pd.DataFrame(columns)[used].sort_values("row", ignore_index=True)
     outcome = analysis.outcome(measurement, horizon)
     crossed = (

@@ -1,6 +1,7 @@
 """Why a mean is undefined, or leaves some out, in the study's words."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 
@@ -54,15 +55,29 @@ def undefined_reason(analysis: Analysis, series: Series, side: int, may_name: Ma
     return "the standard has no records here, or a model did not converge"
 
 
-def left_out_notes(series: Series) -> list[Note]:
-    """A note where a few left the comparison. Nobody leaves a crude one."""
+def left_out_notes(analysis: Analysis, series: Series) -> list[Note]:
+    """Where a few left the comparison. Nobody leaves a crude one."""
+    if not series.estimator:
+        return []
     notes = []
-    if series.estimator and len(series.populations[0].left_out):
+    if len(series.populations[0].left_out):
         is_timed = series.measurement.outcome.type == "time_to_event"
         notes.append((Status.FEW_NOT_FOLLOWED if is_timed else Status.FEW_LEFT_OUT).note())
-    if series.estimator and any(len(one.set_aside) for one in series.populations):
-        notes.append(Status.FEW_SET_ASIDE.note())
+    if any(len(one.set_aside) for one in series.populations):
+        notes.append(Status.FEW_SET_ASIDE.note(_why_set_aside(analysis, series)))
+    grounds = [replace(gap, allowed=0.0) for gap in series.means[0].gaps if gap.kind == "fair grounds"]
+    if any(np.any(analysis.full.gaps(gap)) for gap in grounds):
+        notes.append(Status.FEW_UNMOVED.note())
     return notes
+
+
+def _why_set_aside(analysis: Analysis, series: Series) -> str:
+    """Names the covariate, and never the level."""
+    for coded in (coded for coded in analysis.covariates if coded.is_categorical and not coded.allowable):
+        codes = coded.variable.codes
+        if any(len(np.setdiff1d(codes[one.set_aside.index], codes[one.inner.index])) for one in series.populations):
+            return f"a rare level of {coded.covariate.in_sentence}"
+    return "a rare combination of covariates"
 
 
 def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:

@@ -10,8 +10,9 @@ import numpy as np
 
 from targetstudy.errors import StudyError
 from targetstudy.estimation.estimators import ESTIMATORS
-from targetstudy.estimation.formulas import product
+from targetstudy.estimation.formulas import Formula, product
 from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Column, Rows
 from targetstudy.results.rows import within_design
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Part, Series
@@ -29,10 +30,10 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
         codes = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         for code in np.unique(codes[headline.populations[0].standard.index]):
             inside, means, populations = records.column(codes == code), [], []
-            for own, group in zip(headline.populations, (headline.group, analysis.privileged), strict=True):
+            for own in headline.populations:
                 weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
                 means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]
-                populations.append(_inside(own, codes == code, analysis.group == group))
+                populations.append(_inside(analysis, own, inside))
             yield replace(
                 headline,
                 design=within_design(headline.design, column, (*coded.levels, "missing")[code]),
@@ -44,10 +45,16 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
             )
 
 
-def _inside(whole: Population, level: np.ndarray, group: np.ndarray) -> Population:
+def _inside(analysis: Analysis, whole: Population, level: Column) -> Population:
     """Its records at the level. The few who were set aside may be a much larger share of the group there."""
+
+    def at_level(weight: Formula, rows: Rows) -> float:
+        weights = analysis.full.weighted(weight, rows)[:, 0]
+        return weights[level.values[rows.index]].sum() / weights.sum()
+
     names = ("observed", "as_counted", "standard", "left_out", "set_aside")
-    rows = {name: whole.setting.records.rows(getattr(whole, name).mask & level) for name in names}
-    gone = np.count_nonzero(rows["set_aside"].mask & group)
-    share = gone / (gone + np.count_nonzero(whole.inner.mask & level)) if gone else 0.0
-    return replace(whole, share_set_aside=share, **rows)  # type: ignore[arg-type]
+    rows = {name: analysis.records.rows(getattr(whole, name).mask & level.values) for name in names}
+    share = 0.0
+    if len(rows["set_aside"]):
+        share = whole.share_set_aside * at_level(1.0, whole.set_aside) / at_level(whole.theta, whole.standard)
+    return replace(whole, share_set_aside=min(share, 1), **rows)  # type: ignore[arg-type]

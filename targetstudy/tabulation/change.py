@@ -13,6 +13,7 @@ from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
+from targetstudy.diagnostics.those_who_leave import failed_checks
 from targetstudy.errors import TooFewRecords
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking.covariates import may_name
@@ -21,14 +22,14 @@ from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import Rounding, rounded
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Standard
-from targetstudy.results.notes import Note, Status, written
+from targetstudy.results.notes import Note, Status, failure_note, written
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.gaps import undefined_reason
+from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
-from targetstudy.study.series import make_series
+from targetstudy.study.series import Series, make_series
 
 
 class _BothPeriods(Analysis):
@@ -100,8 +101,15 @@ def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[Note]]]:
             numbers, notes = interval(estimated, place, protocol)
             steps = [rounding.step(one, error=estimated.se[place]) for one in pair]
             numbers, of_rounding = rounded(numbers, max(filter(None, steps), default=None), 0)
-            yield numbers, notes + of_rounding
+            yield numbers, notes + of_rounding + _of_those_who_leave(disclosure, pair)
         else:
             sides = [(one, side) for one in pair for side in (0, 1)]
             lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))
             yield NO_NUMBERS, [Status.UNDEFINED.note(undefined_reason(analysis, *lacking, may_name))]
+
+
+def _of_those_who_leave(disclosure: DisclosureRisk, pair: list[Series]) -> list[Note]:
+    """A few who leave one period and not the other can make a change."""
+    notes = list(dict.fromkeys(note for one in pair for note in left_out_notes(disclosure.analysis, one)))
+    failed = failed_checks(disclosure, pair)
+    return [*notes, failure_note(failed)] if failed else notes

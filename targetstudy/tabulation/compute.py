@@ -6,6 +6,7 @@ from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.diagnostics.bias import possible_bias
 from targetstudy.diagnostics.examining import Diagnostician
+from targetstudy.diagnostics.those_who_leave import failed_checks
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.estimation.bootstrap import Progress, arithmetic
 from targetstudy.masking.characteristics import characteristics
@@ -77,9 +78,8 @@ def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdic
         is_design = family[0].design in tabulator.plan.protocol.designs
         found = diagnostician.examine(family) if is_design else diagnostician.examine_questions(family)
         failed = [row["check"] for row in found if row["verdict"] == FAILS]
-        # A level has no verdicts of its own, but can lose a much larger share than the whole does.
-        if family[0].part_of and (set_aside := diagnostician.check_set_aside(family[-1])) and set_aside[0] == FAILS:
-            failed.append("positivity")
+        if family[0].part_of:  # A level can lose a much larger share than the whole does.
+            failed = failed_checks(tabulator.disclosure, family)
         verdicts += found
         rows += [row for series in family for row in tabulator.estimates(series, _warnings(tabulator, series, failed))]
     return rows

@@ -1,32 +1,11 @@
-"""A stray level of a non-allowable must neither erase a design nor make a gap."""
+"""A stray level of a non-allowable must erase no design."""
 
 import numpy as np
-import pandas as pd
 import pytest
-from helpers import DEATH, DESIGNS, DOWNSTREAM, SELECTION, UNMASKED, one, protocol, run, world
+from helpers import DEATH, DESIGNS, DOWNSTREAM, SELECTION, one
+from strays import ENROLLED, ESTIMATORS, SET_ASIDE, UNSELECTED, patients, strays, study
 
 from targetstudy.corrections import Correction, as_released
-
-ESTIMATORS = ["gcomputation", "weighting", "doubly_robust"]
-SET_ASIDE = "that this design cannot speak for"
-UNSELECTED, ENROLLED = "portal == 0 and stayed == 1", "portal == 1 and stayed == 1"
-
-
-def patients(seed=0, persons=4000):
-    frame = world(seed, persons, visits=1)
-    return frame.assign(poor=frame.poor.map({0: "No", 1: "Yes"}), referred=frame.age % 2)
-
-
-def strays(frame, race, count, where=UNSELECTED, **values):
-    """Copies of a few records, as other persons with a level of their own."""
-    copies = frame.query(f"race == @race and {where}").head(count)
-    return copies.assign(id=copies.id + " again", **{"poor": "Unsure"} | values)
-
-
-def study(*parts, replicates=0, **keys):
-    plain = {"windows": {"unit": "year"}, "allowable": ["site", "sex"]}
-    mapping = protocol(**plain | {"designs": ["2"], "estimators": ESTIMATORS} | keys)
-    return run(mapping, pd.concat(parts, ignore_index=True), replicates=replicates)
 
 
 def assert_as_if_excluded(found, expected, designs, measure="difference", estimators=ESTIMATORS):
@@ -153,45 +132,6 @@ def test_a_replicate_fails_where_their_leaving_empties_a_level_of_an_allowable()
     assert "interval withheld" in one(found, design="3").note
 
 
-def with_a_hospice(count, black_risk):
-    """Half a percent of White patients are in hospice, and die. No Black patient who is there was enrolled."""
-    rng, frame = np.random.default_rng(2), patients(persons=40_000)
-    frame["y"] = 1 * (rng.random(len(frame)) < np.where(frame.race == "Black", black_risk, 0.005))
-    return frame, strays(frame, "White", 140, ENROLLED, y=1), strays(frame, "Black", count, y=np.nan)
-
-
-@pytest.mark.parametrize(("black_risk", "stands"), [(0.005, False), (0.08, True)])
-def test_where_they_could_hold_the_gap_it_is_no_finding(black_risk, stands):
-    row = one(study(*with_a_hospice(115, black_risk), intervals="linearized", replicates=200), design="2")
-    assert row.lower > 0 if stands else row.upper < 0
-    assert "diagnostic fails: positivity" in row.note and ("could not account for all" in row.note) == stands
-
-
-def test_a_level_of_within_that_loses_many_says_so():
-    frame = patients().assign(ward=lambda own: np.where(own.index % 40 == 0, "Annex", "Main"))
-    found = study(
-        frame, strays(frame, "Black", 12, ward="Annex"), allowable=["ward"], within=["ward"], privacy=UNMASKED
-    )
-    notes = found.estimates.query("measure == 'difference' and window == 'all'").groupby("design").note.first()
-    annex, main = (notes[notes.index.str.endswith(ward)].item() for ward in ("Annex", "Main"))
-    assert "diagnostic fails: positivity" in annex and not main and "fails" not in notes["2"]
-
-
-def test_those_who_stay_give_away_no_few_events():
-    """White patients have 12 events, but only 4 outside a level that Black patients lack."""
-    frame = patients()
-    frame.loc[frame.race == "White", "y"] = 0
-    frame.loc[frame.query(f"race == 'White' and {ENROLLED}").index[-4:], "y"] = 1
-    found = study(frame, strays(frame, "White", 8, ENROLLED, y=1), designs=["2", "4c"])
-    assert "masked" in one(found, design="4c").note and np.isfinite(one(found, design="2").estimate)
-
-
-def test_nor_that_those_who_leave_had_all_of_a_few():
-    frame = patients()
-    frame.loc[frame.race == "White", "y"] = 0
-    assert "masked" in one(study(frame, strays(frame, "White", 3, ENROLLED, y=1), designs=["4c"]), design="4c").note
-
-
 def test_an_intervention_leaves_as_they_are_a_few_on_grounds_that_the_privileged_lack():
     frame = patients()
     asked = {"designs": ["1"], "interventions": [{"name": "referral", "target": "referred", "allowable": ["poor"]}]}
@@ -201,6 +141,7 @@ def test_an_intervention_leaves_as_they_are_a_few_on_grounds_that_the_privileged
         for estimator in ESTIMATORS[:2]:
             row, alone = (one(each, "reduction", "1-if-referral", estimator) for each in (found, expected))
             assert row.estimate == pytest.approx(alone.estimate, abs=0.001) if is_given else "overlap fails" in row.note
+            assert ("stay as they are" in row.note) == is_given and not alone.note
 
 
 def test_the_conditional_definition_sets_aside_a_few_of_the_privileged():
@@ -230,3 +171,15 @@ def test_by_the_released_rules_there_is_no_estimate_and_the_correction_is_named(
     with as_released(named):
         found = study(frame, strays(frame, race, 1, where), designs=["1", "2"], **keys)
     assert np.isnan(one(found, design=design).estimate) and Correction.NO_COUNTERPART in named
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_asking_for_resamples_moves_no_estimate(seed):
+    """Half of the White patients are at a site of their own, where the standard says nothing of selection."""
+    rng, frame = np.random.default_rng(seed), patients(seed)
+    frame.loc[(frame.race == "White") & (rng.random(len(frame)) < 0.5), "site"] = "North"
+    few = [strays(frame, race, rng.integers(4), rng.choice([ENROLLED, UNSELECTED])) for race in ("Black", "White")]
+    keys = {"designs": DESIGNS, "allowable": ["age", "site"], "eligibility": [SELECTION, DOWNSTREAM][: 1 + seed % 2]}
+    without, resampled = (study(frame, *few, replicates=count, **keys).estimates.estimate for count in (0, 2))
+    assert without.notna().all()
+    np.testing.assert_allclose(resampled, without, atol=1e-12)

@@ -19,7 +19,7 @@ from targetstudy.exhibits.scorecard.view import ScorecardView, estimate, is_find
 from targetstudy.inference import surviving, t_p_value
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.notes import Status, has, notes_of, written
+from targetstudy.results.notes import Status, has, is_withheld, notes_of, written
 from targetstudy.results.readings import error_of
 from targetstudy.results.scorecard import (
     BETTER,
@@ -102,7 +102,7 @@ class AnnualScorecard(Batch):
         # A change is worked out only for a finding, but could have been for any comparison.
         tests |= {("change", self.whole, _key(row)): 1 for row in self._as_reported.comparisons if len(self.years) > 1}
         for row in self._gap_changes:
-            if row["lower"] is not None and (error := error_of(row, self.level)):
+            if row["lower"] is not None and not is_withheld(row) and (error := error_of(row, self.level)):
                 tests["change", self.whole, _key(row)] = t_p_value(row["estimate"] / error)
         for key, funnel in self._funnels.items():
             tests |= {("outlier", site, key): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
@@ -213,6 +213,8 @@ class AnnualScorecard(Batch):
     def _moved(self, row: Row) -> str:
         if row["level"] == ALL or row["lower"] is None:
             return ""
+        if is_withheld(row):
+            return "withheld: a check fails"
         if ("change", self.whole, _key(row)) not in self._clear:
             return "no clear change"
         against = (row["estimate"] > 0) == self._as_reported.measures[row["measure"]].adverse
