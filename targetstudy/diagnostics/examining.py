@@ -25,7 +25,7 @@ from targetstudy.diagnostics.verdicts import (
     worst,
 )
 from targetstudy.errors import listing
-from targetstudy.estimation.formulas import Formula, Model
+from targetstudy.estimation.formulas import Formula, Model, Stays
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking import diagnostics as shown
@@ -310,6 +310,6 @@ def _models_in(formula: object) -> Iterator[Model]:
     if isinstance(formula, tuple):
         for part in formula:
             yield from _models_in(part)
-    elif is_dataclass(formula):
+    elif is_dataclass(formula) and not isinstance(formula, Stays):  # Its weights only say who are few.
         for field in fields(formula):
             yield from _models_in(getattr(formula, field.name))

@@ -180,6 +180,8 @@ def test_asking_for_resamples_moves_no_estimate(seed):
     frame.loc[(frame.race == "White") & (rng.random(len(frame)) < 0.5), "site"] = "North"
     few = [strays(frame, race, rng.integers(4), rng.choice([ENROLLED, UNSELECTED])) for race in ("Black", "White")]
     keys = {"designs": DESIGNS, "allowable": ["age", "site"], "eligibility": [SELECTION, DOWNSTREAM][: 1 + seed % 2]}
-    without, resampled = (study(frame, *few, replicates=count, **keys).estimates.estimate for count in (0, 2))
-    assert without.notna().all()
-    np.testing.assert_allclose(resampled, without, atol=1e-12)
+    keys["estimators"] = ESTIMATORS[: 1 + seed % 3]
+    without, resampled = (study(frame, *few, replicates=count, **keys) for count in (0, 2))
+    assert without.estimates.estimate.notna().all()
+    np.testing.assert_allclose(resampled.estimates.estimate, without.estimates.estimate, atol=1e-12)
+    assert resampled.details["models"].models.equals(without.details["models"].models)
