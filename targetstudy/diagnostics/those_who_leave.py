@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from targetstudy.diagnostics.verdicts import FAILS, FINE, Finding
+from targetstudy.estimation.populations import Population
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.study.events import Events
 from targetstudy.study.series import Series
@@ -50,13 +51,31 @@ def _pull_of_left_out(events: Events, series: Series) -> float:
 
 
 def _pull_of_set_aside(events: Events, series: Series) -> float:
-    """Their outcomes are mostly unknown, so they are given the highest or the lowest that were seen."""
-    pull, seen = 0.0, np.sort(np.concatenate([events.values(series, one.as_counted) for one in series.populations]))
+    """Their outcomes are mostly unknown, so they are given the highest or the lowest."""
+    pull = 0.0
     for population, kept in zip(series.populations, _compared(events, series), strict=True):
-        if (count := len(population.set_aside)) and len(kept):
-            furthest = max(seen[-count:].mean() - kept.mean(), kept.mean() - seen[:count].mean())
-            pull += population.share_set_aside * furthest
+        if (share := min(sum(population.shares_set_aside), 1)) and len(kept):
+            lowest, highest = _extremes(events, series, population, share)
+            pull += share * max(highest - kept.mean(), kept.mean() - lowest)
     return pull
+
+
+def _extremes(events: Events, series: Series, population: Population, share: float) -> tuple[float, float]:
+    """For a number, the means of that `share` at each end of either group, so that no single value speaks for them all.
+
+    Where outcomes of those set aside are known, their mean counts too.
+    """
+    if series.measurement.outcome.is_proportion:
+        return 0, 1
+    means = []
+    for one in (one for one in series.populations if len(one.observed)):
+        values, weights = events.values(series, one.observed), events.analysis.full.weighted(one.weight, one.observed)
+        for order in (np.argsort(values), np.argsort(-values)):
+            so_far = np.minimum(np.cumsum(weights[order, 0]) / weights.sum(), share)
+            means.append(values[order] @ np.diff(so_far, prepend=0) / share)
+    known = events.values(series, population.as_counted)[population.set_aside.mask[population.as_counted.index]]
+    means += [known.mean()] if len(known) else []
+    return float(np.min(means)), float(np.max(means))
 
 
 def _plain_error(events: Events, series: Series) -> float:

@@ -33,8 +33,8 @@ class Population:
     """Where an inner record needs someone with its non-allowables too."""
     set_aside: Rows
     """The few of the group's records that had no such counterpart, and left the design's records."""
-    share_set_aside: float
-    """Of the group, once standardized."""
+    shares_set_aside: tuple[float, ...]
+    """Each one's share of the group, once standardized."""
     relevant: Formula
     """1 for a record whose allowables and window the standard has, and 0 otherwise."""
     phi: Formula
@@ -123,7 +123,7 @@ def population(
         left_out=rows(compared.left_out),
         needs=needs,
         set_aside=rows(np.zeros_like(base)),
-        share_set_aside=0.0,
+        shares_set_aside=(),
         relevant=product(relevant, stays),
         phi=phi,
         theta=product(theta, reshare),

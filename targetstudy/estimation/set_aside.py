@@ -26,38 +26,39 @@ def populations(
     outcome: Response | None,
 ) -> list[Population]:
     """Those of the `groups`, once up to 1% of each group is set aside. The other arguments are `population`'s."""
-    kept, shares = base, dict.fromkeys([*groups, *setting.groups_in(base)], 0.0)
+    codes, kept, shares = dict.fromkeys([*groups, *setting.groups_in(base)]), base, np.zeros(len(base))
     while True:
         # Those who leave the standard may have been others' only counterparts, so all are looked at again.
-        found = {code: population(design, setting, kept, observed, code, outcome) for code in shares}
+        found = {code: population(design, setting, kept, observed, code, outcome) for code in codes}
         if setting.full is None or not (few := _next_few(setting.full, found, shares)):
             break
-        code, leaving, share = few
-        kept, shares[code] = kept & ~leaving, shares[code] + share
-    rows = setting.records.rows
+        leaving, theirs = few
+        kept, shares[leaving] = kept & ~leaving, theirs
+    rows, gone = setting.records.rows, base & ~kept
     return [
         replace(
             found[code],
-            set_aside=rows(base & ~kept & (setting.group == code)),
-            share_set_aside=shares[code],
-            as_counted=rows(base & setting.enrolled & observed & (setting.group == code)),
+            set_aside=rows(gone & own),
+            shares_set_aside=tuple(shares[gone & own]),
+            as_counted=rows(base & setting.enrolled & observed & own),
         )
-        for code in groups
+        for code, own in ((code, setting.group == code) for code in groups)
     ]
 
 
 def _next_few(
-    full: Evaluation, found: dict[int, Population], shares: dict[int, float]
-) -> tuple[int, np.ndarray, float] | None:
-    """A group, some records of it that may still leave, and their share of it."""
+    full: Evaluation, found: dict[int, Population], already: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Marks some records of one group that may still leave, and gives each one's share of it."""
     for code, one in found.items():
         for cover in one.needs:
             lacking = _lacking(full, one, cover)
             if not lacking.any():
                 continue
-            share = _share(full, one, lacking)
-            if shares[code] + share <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies():
-                return code, lacking, share
+            shares = _shares(full, one, lacking)
+            in_all = already[one.setting.group == code].sum() + shares.sum()
+            if in_all <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies():
+                return lacking, shares
     return None
 
 
@@ -67,7 +68,8 @@ def _lacking(full: Evaluation, one: Population, cover: Covered) -> np.ndarray:
     return lacking
 
 
-def _share(full: Evaluation, one: Population, lacking: np.ndarray) -> float:
-    """Once standardized. With φ and without it, whichever is more, since φ may be unknown at their level."""
+def _shares(full: Evaluation, one: Population, lacking: np.ndarray) -> np.ndarray:
+    """Once standardized. With φ or without it, whichever is more, since φ may be unknown at their level."""
     weights = (full.weighted(weight, one.inner)[:, 0] for weight in (one.standardizing, one.inner_weight))
-    return float(np.max([own[lacking[one.inner.index]].sum() / own.sum() for own in weights]))
+    both = np.array([own[lacking[one.inner.index]] / own.sum() for own in weights])
+    return np.asarray(both[both.sum(axis=1).argmax()])

@@ -60,12 +60,16 @@ class Annual(Batch):
         return list(dict.fromkeys(wording.CHECKS[row["check"]].lower() for row in rows))
 
     def _has_failure(self, kind: str, topic: Topic, site: str, year: str) -> bool:
-        """A change rests on the year before too, and has a check of its own."""
-        if kind != "change":
-            return bool(self._failed(topic, site, year))
-        row, place = self.find(kind, topic, site, year), self.years.index(year)
-        both = self.years[max(place - 1, 0) : place + 1]
-        return any(self._failed(topic, site, one) for one in both) or bool(row and is_withheld(row))
+        """A change rests on the year before too."""
+        place = self.years.index(year)
+        years = self.years[max(place - 1, 0) : place + 1] if kind == "change" else [year]
+        return any(self._failed(topic, site, one) for one in years)
+
+    def _is_in_doubt(self, kind: str, topic: Topic, row: Row) -> bool:
+        fails = self._has_failure(kind, topic, row["site"], row["year"])
+        if kind == "change":  # Its own note speaks only of the few who leave it.
+            return fails or is_withheld(row)
+        return fails and not has(row, Status.SIZE_IN_DOUBT)
 
     def _latest(self, topic: Topic) -> list[Row]:
         """The last year's known differences, the most adverse first."""
@@ -93,8 +97,10 @@ class Annual(Batch):
         freedom = self.protocol.resamples - 1 if self.protocol.resamples else np.inf
         for topic, site, kind in product(self.view.topics, self.sites, ("difference", "change")):
             if (row := self.find(kind, topic, site, self.years[-1])) and row["lower"] is not None:
-                is_in_doubt = self._has_failure(kind, topic, site, row["year"]) and not has(row, Status.SIZE_IN_DOUBT)
-                error, usable = error_of(row, bootstrap.level), direction(row) and not is_in_doubt
+                error, usable = (
+                    error_of(row, bootstrap.level),
+                    direction(row) and not self._is_in_doubt(kind, topic, row),
+                )
                 tests[kind, topic, site] = t_p_value(row["estimate"] / error, freedom) if usable and error else 1
         for topic, funnel in self._funnels.items():
             tests |= {("outlier", topic, site): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
@@ -151,7 +157,7 @@ class Annual(Batch):
             words.append(f"{which}, in {rows[0]['site']}{self._if_short(rows[0]['site'], year)}, was {size}.")
         changes = [self.find("change", topic, site, year) for site in self.sites]
         known = [row for row in changes if row and row["lower"] is not None]
-        judged = [row for row in known if not self._has_failure("change", topic, row["site"], year)]
+        judged = [row for row in known if not self._is_in_doubt("change", topic, row)]
         if moved := [self._sign("change", topic, row) for row in judged]:
             against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
             words.append(
@@ -159,7 +165,7 @@ class Annual(Batch):
                 f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
             )
         if unjudged := len(known) - len(judged):
-            words.append(f"In {unjudged} of {len(known)}, a check fails and the change could not be judged.")
+            words.append(f"In {unjudged} of {len(known)}, the change could not be judged: its table says why.")
         return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
 
     def _by_topic(self) -> Iterator[tuple[Topic, str | None]]:
@@ -193,7 +199,9 @@ class Annual(Batch):
                 f"{wording.level(self.protocol)} intervals are in brackets."
                 if self.protocol.bootstrap.replicates
                 else None,
-                "† A check fails." if any("†" in cell for row in rows for cell in row[1:]) else None,
+                f"† A check fails{f' in this {self.year_word} or the one before' * (kind == 'change')}."
+                if any("†" in cell for row in rows for cell in row[1:])
+                else None,
                 "‡ " + " ".join(f"{site}, {year}: {words}." for (site, year), words in partial.items())
                 if partial
                 else None,
@@ -207,7 +215,7 @@ class Annual(Batch):
             )
 
     def _part(self, kind: str, topic: Topic, site: str, year: str) -> str | None:
-        """What a figure covers, where that is less than the whole period; or why there is no change."""
+        """What a figure covers, where that is less than the whole period; or why a change is missing or in doubt."""
         row = self.find(kind, topic, site, year)
         if kind != "change":
             short = self._short.get((site, year))
@@ -215,7 +223,12 @@ class Annual(Batch):
             return "; ".join([f"a short year, {short} only"] * bool(short) + notes) or None
         if row and has(row, Status.UNDEFINED):
             return notes_of(row)[0].detail
-        return f"over {row['covers']} of both, since one is short" if row and row.get("covers") else None
+        words = [f"over {row['covers']} of both, since one is short"] if row and row.get("covers") else []
+        if row and has(row, Status.CHECK_FAILS):
+            words.append(
+                f"a few records that are left out could account for {'it' if is_withheld(row) else 'some of it'}"
+            )
+        return "; ".join(words) or None
 
     def disparities(self) -> Iterator[Block]:
         for topic, title in self._by_topic():

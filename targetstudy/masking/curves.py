@@ -57,13 +57,19 @@ def curves(tabulator: Tabulator, measurement: Measurement, jobs: int | None) -> 
 
 
 def _days(tabulator: Tabulator, at_horizons: list[Series], side: int) -> list[int]:
-    measurement, rows = at_horizons[0].measurement, at_horizons[0].populations[side].observed
+    """Steps are counted among all the records, and again without any few who left."""
+    measurement, own = at_horizons[0].measurement, [series.populations[side] for series in at_horizons]
     days = [series.horizon or 0 for series in at_horizons if not tabulator.disclosure.hidden(series, side)[0]]
+    counted = [own[0].as_counted]
+    counted += [
+        tabulator.analysis.records.rows(one.compared) for one in own if (one.compared != one.as_counted.mask).any()
+    ]
 
-    def events(day: int) -> int:
-        return int(tabulator.events.occurred(measurement, day, rows).sum())
+    def events(day: int) -> np.ndarray:
+        return np.array([tabulator.events.occurred(measurement, day, rows).sum() for rows in counted])
 
-    known = [0, len(rows), *map(events, days)]
+    sizes = np.array(list(map(len, counted)))
+    known = [0 * sizes, sizes, *map(events, days)]
     for day in map(int, np.linspace(0, max(days), _POINTS + 1)[1:-1].round() if days else ()):
         if not is_small(np.abs(np.array(known) - events(day)), tabulator.disclosure.minimum).any():
             days.append(day)

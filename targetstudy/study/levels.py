@@ -10,9 +10,8 @@ import numpy as np
 
 from targetstudy.errors import StudyError
 from targetstudy.estimation.estimators import ESTIMATORS
-from targetstudy.estimation.formulas import Formula, product
+from targetstudy.estimation.formulas import product
 from targetstudy.estimation.populations import Population
-from targetstudy.estimation.rows import Column, Rows
 from targetstudy.results.rows import within_design
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Part, Series
@@ -33,7 +32,7 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
             for own in headline.populations:
                 weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
                 means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]
-                populations.append(_inside(analysis, own, inside))
+                populations.append(_inside(analysis, own, codes == code))
             yield replace(
                 headline,
                 design=within_design(headline.design, column, (*coded.levels, "missing")[code]),
@@ -45,16 +44,11 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
             )
 
 
-def _inside(analysis: Analysis, whole: Population, level: Column) -> Population:
+def _inside(analysis: Analysis, whole: Population, level: np.ndarray) -> Population:
     """Its records at the level. The few who were set aside may be a much larger share of the group there."""
-
-    def at_level(weight: Formula, rows: Rows) -> float:
-        weights = analysis.full.weighted(weight, rows)[:, 0]
-        return weights[level.values[rows.index]].sum() / weights.sum()
-
     names = ("observed", "as_counted", "standard", "left_out", "set_aside")
-    rows = {name: analysis.records.rows(getattr(whole, name).mask & level.values) for name in names}
-    share = 0.0
-    if len(rows["set_aside"]):
-        share = whole.share_set_aside * at_level(1.0, whole.set_aside) / at_level(whole.theta, whole.standard)
-    return replace(whole, share_set_aside=min(share, 1), **rows)  # type: ignore[arg-type]
+    rows = {name: analysis.records.rows(getattr(whole, name).mask & level) for name in names}
+    standard = analysis.full.weighted(whole.theta, whole.standard)[:, 0]
+    of_the_standard = standard[level[whole.standard.index]].sum() / standard.sum()
+    shares = np.array(whole.shares_set_aside)[level[whole.set_aside.index]] / of_the_standard
+    return replace(whole, shares_set_aside=tuple(shares), **rows)  # type: ignore[arg-type]

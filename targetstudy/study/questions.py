@@ -152,15 +152,18 @@ class Questions:
     ) -> tuple[Population, Population]:
         """Sets aside a few of the privileged whose non-allowables are not `shared` by the marginalized."""
         full, whole = self.analysis.full, pair[1]
-        is_alone = full.per_record(shared, whole.inner) == 0
-        share = whole.share_set_aside + np.average(is_alone, weights=full.weighted(1.0, whole.inner)[:, 0])
-        if not (is_alone.any() and share <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies()):
+        is_alone, counts = full.per_record(shared, whole.inner) == 0, full.weighted(1.0, whole.inner)[:, 0]
+        shares, alone = np.zeros(len(lacking)), whole.inner.index[is_alone]
+        shares[whole.set_aside.index], shares[alone] = whole.shares_set_aside, counts[is_alone] / counts.sum()
+        if not (len(alone) and shares.sum() <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies()):
             return pair
-        few = whole.set_aside.mask.copy()
-        few[whole.inner.index[is_alone]] = True
-        own, other = self._pair(whole.setting, lacking | (few & whole.inner.mask))
-        set_aside = self.analysis.records.rows(few | other.set_aside.mask)
-        return own, replace(other, set_aside=set_aside, share_set_aside=float(share), as_counted=whole.as_counted)
+        few = np.isin(np.arange(len(lacking)), alone)
+        own, other = self._pair(whole.setting, lacking | few)
+        shares[other.set_aside.index] = other.shares_set_aside
+        gone = self.analysis.records.rows(few | other.set_aside.mask)
+        return own, replace(
+            other, set_aside=gone, shares_set_aside=tuple(shares[gone.index]), as_counted=whole.as_counted
+        )
 
     def _with_confounders(
         self, setting: Setting, specification: Specification, asked: Definition

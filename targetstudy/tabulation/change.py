@@ -13,7 +13,7 @@ from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
-from targetstudy.diagnostics.those_who_leave import failed_checks
+from targetstudy.diagnostics.those_who_leave import failed_checks, pulls
 from targetstudy.errors import TooFewRecords
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking.covariates import may_name
@@ -101,15 +101,19 @@ def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[Note]]]:
             numbers, notes = interval(estimated, place, protocol)
             steps = [rounding.step(one, error=estimated.se[place]) for one in pair]
             numbers, of_rounding = rounded(numbers, max(filter(None, steps), default=None), 0)
-            yield numbers, notes + of_rounding + _of_those_who_leave(disclosure, pair)
+            yield numbers, notes + of_rounding + _of_those_who_leave(disclosure, pair, numbers)
         else:
             sides = [(one, side) for one in pair for side in (0, 1)]
             lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))
             yield NO_NUMBERS, [Status.UNDEFINED.note(undefined_reason(analysis, *lacking, may_name))]
 
 
-def _of_those_who_leave(disclosure: DisclosureRisk, pair: list[Series]) -> list[Note]:
+def _of_those_who_leave(disclosure: DisclosureRisk, pair: list[Series], numbers: Row) -> list[Note]:
     """A few who leave one period and not the other can make a change."""
     notes = list(dict.fromkeys(note for one in pair for note in left_out_notes(disclosure.analysis, one)))
-    failed = failed_checks(disclosure, pair)
-    return [*notes, failure_note(failed)] if failed else notes
+    if failed := failed_checks(disclosure, pair):
+        notes.append(failure_note(failed))
+        pull = sum(sum(pulls(disclosure.events, one).values()) for one in pair)
+        if numbers["lower"] is not None and (numbers["lower"] > pull or numbers["upper"] < -pull):
+            notes.append(Status.SIZE_IN_DOUBT.note())
+    return notes

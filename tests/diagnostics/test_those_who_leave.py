@@ -6,8 +6,10 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import DEATH, UNMASKED, one, protocol, succeed, write_study
+from helpers import DEATH, SELECTION, UNMASKED, one, protocol, succeed, write_study
 from strays import ENROLLED, SET_ASIDE, UNSELECTED, patients, strays, study, with_a_rare_outcome
+
+from targetstudy.results.notes import is_withheld
 
 
 def with_a_hospice(count, black_risk):
@@ -68,6 +70,14 @@ def test_plain_stratification_is_of_the_same_records():
     assert found == pytest.approx(expected, abs=1e-6)
 
 
+def annual_report(folder, mapping, frame):
+    """Its words, and its one change."""
+    path = write_study(folder, mapping | {"parameters": {"year": "year(day)"}}, frame)
+    succeed("render", path, "--each", "year", "--out", folder / "out", "--jobs", 1)
+    [change] = pd.read_csv(next((folder / "out").rglob("changes.csv"))).itertuples()
+    return " ".join(html.unescape(re.sub("<[^>]+>", " ", (folder / "out/index.html").read_text())).split()), change
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("year", [2015, 2016])
 def test_their_leaving_one_year_makes_no_change(year, tmp_path):
@@ -77,11 +87,58 @@ def test_their_leaving_one_year_makes_no_change(year, tmp_path):
     for (when, race), own in frame.query("stayed == 1").groupby([frame.day.dt.year, "race"]):
         where = UNSELECTED if (when, race) == (year, "Black") else "stayed == 1"
         parts.append(strays(own, race, int(0.008 * len(own)), where, y=1))
-    mapping = protocol(designs=["2"], parameters={"year": "year(day)"}, allowable=["sex"], intervals="linearized")
-    records = pd.concat(parts).assign(y=lambda own: own.y.where(own.portal == 1))
-    path = write_study(tmp_path, mapping | {"bootstrap": {"replicates": 200}}, records)
-    succeed("render", path, "--each", "year", "--out", tmp_path / "out", "--jobs", 1)
-    [change] = pd.read_csv(next((tmp_path / "out").rglob("changes.csv"))).itertuples()
+    mapping = protocol(designs=["2"], allowable=["sex"], intervals="linearized", bootstrap={"replicates": 200})
+    words, change = annual_report(
+        tmp_path, mapping, pd.concat(parts).assign(y=lambda own: own.y.where(own.portal == 1))
+    )
     assert change.lower * change.upper > 0 and SET_ASIDE in change.note and "fails: positivity" in change.note
-    words = " ".join(html.unescape(re.sub("<[^>]+>", " ", (tmp_path / "out/index.html").read_text())).split())
     assert "the change could not be judged" in words and "clearly moved" not in words and "no clear change" not in words
+
+
+def cells(rng, *parts):
+    """Each part gives race, ward, a non-allowable, a count, the chance of being selected, and the outcomes' mean."""
+    frames = []
+    for race, ward, poor, count, chance, mean in parts:
+        portal = rng.random(count) < chance
+        y = rng.random(count) < mean if mean <= 1 else rng.gamma(20, mean / 20, count)
+        frame = pd.DataFrame({"race": race, "ward": ward, "poor": poor, "portal": 1 * portal})
+        frames.append(frame.assign(y=np.where(portal, y, np.nan)))
+    return pd.concat(frames)
+
+
+COUNTED = {"data": {}, "windows": {}, "eligibility": [SELECTION], "allowable": ["ward"], "intervals": "linearized"}
+
+
+@pytest.mark.parametrize(("kind", "usual", "hospice"), [("binary", 0.001, 1), ("continuous", 2000, 50_000)])
+def test_nor_where_the_few_who_stay_are_weighted_up(kind, usual, hospice):
+    """A fifth of White patients in hospice are selected, so fewer outcomes are seen there than are set aside."""
+    parts = [(race, "Main", "No", 29_730, 0.6, usual) for race in ("Black", "White")]
+    parts += [("Black", "Main", "Unsure", 270, 0, hospice), ("White", "Main", "Unsure", 270, 0.2, hospice)]
+    frame = cells(np.random.default_rng(7), *parts)
+    row = one(study(frame, outcomes=[{"name": "y", "type": kind}], replicates=200, **COUNTED), design="2")
+    assert row.upper < 0 and is_withheld(row)
+
+
+def test_many_who_weigh_little_do_not_hide_a_few_who_weigh_much_in_a_level():
+    """There is no gap. The 40 in the annex are 8% of its White patients."""
+    parts = [("Black", "Main", "No", 28_000, 0.8, 0.3), ("Black", "Main", "Unsure", 112, 0.8, 1)]
+    parts += [("White", "Main", "No", 100_000, 0.8, 0.3), ("White", "Main", "Unsure", 400, 0, 1)]
+    parts += [("Black", "Annex", "No", 1880, 0.8, 0.05), ("Black", "Annex", "Unsure", 160, 0.8, 1)]
+    parts += [("White", "Annex", "No", 470, 0.8, 0.05), ("White", "Annex", "Unsure", 40, 0, 1)]
+    found = study(cells(np.random.default_rng(8), *parts), within=["ward"], replicates=200, **COUNTED)
+    row = one(found, design="2-within-ward=Annex")
+    assert row.lower > 0 and is_withheld(row)
+
+
+@pytest.mark.slow
+def test_a_change_that_they_could_not_account_for_stands(tmp_path):
+    """A small, deadly ward opens in the second year, when the gap also grows by 10 points."""
+    parts = [(race, "Main", "No", 10_000, 1, 0.03) for race in ("Black", "White")]
+    later = [("Black", "Main", "No", 10_000, 1, 0.13), ("White", "Main", "No", 10_000, 1, 0.03)]
+    later += [(race, "Annex", "No", 80, 1, 0.9) for race in ("Black", "White")]
+    rng = np.random.default_rng(9)
+    frame = pd.concat([cells(rng, *parts).assign(day="2015-06-01"), cells(rng, *later).assign(day="2016-06-01")])
+    keys = {"data": {"date": "day"}, "windows": {"unit": "year"}, "designs": ["1"], "bootstrap": {"replicates": 200}}
+    words, change = annual_report(tmp_path, protocol(**COUNTED | keys), frame)
+    assert "fails: overlap" in change.note and "could account for some of it" in words
+    assert "clearly moved against the Black group in 1 of 1" in words

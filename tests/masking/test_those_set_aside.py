@@ -1,7 +1,8 @@
 """Setting a few aside must give away no small count."""
 
 import numpy as np
-from helpers import one
+import pytest
+from helpers import DEATH, one
 from strays import ENROLLED, patients, strays, study, with_a_rare_outcome
 
 
@@ -36,3 +37,20 @@ def test_one_groups_leavers_do_not_hide_that_the_others_had_few_events():
     keys = {"designs": ["1"], "definitions": ["duan_conditional"], "privacy": {"decimals": "auto"}}
     found = study(frame, white, black, replicates=20, **keys)
     assert "rounded coarsely" in one(found, "explained", "duan_conditional").note
+
+
+@pytest.mark.parametrize("how", [{}, {"poor": "No", "site": "North"}], ids=["set aside", "left out"])
+def test_no_step_of_a_curve_is_a_few_deaths_among_those_who_stay(how):
+    """Of those, 3 die on day 40, and no others before day 150. The 50 who leave have 32 early deaths."""
+    rng, frame = np.random.default_rng(1), patients(persons=20_000).assign(days=400, died=0, portal=1, stayed=1)
+    frame.loc[frame.index % 20 == 0, "portal"] = 0
+    for _, own in frame.query(ENROLLED).groupby("race"):
+        frame.loc[own.index[:3], ["days", "died"]] = [40, 1]
+        frame.loc[own.index[3:1200], "days"] = rng.integers(150, 360, 1197)
+        frame.loc[own.index[3:200], "died"] = 1
+    days, died = [10] * 20 + [40] * 12 + [100] * 18, [1] * 32 + [0] * 18
+    few = strays(frame, "Black", 50, ENROLLED, days=days, died=died, **how)
+    outcomes = [DEATH | {"horizons": [365] if how else [30, 365]}]
+    curve = study(frame, few, outcomes=outcomes, estimators=["gcomputation"]).details["curves"]
+    days = curve.query("measure == 'mean_marginalized'").day
+    assert not days.between(40, 149).any() and (days > 150).sum() > 4

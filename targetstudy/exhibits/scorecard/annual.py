@@ -211,10 +211,10 @@ class AnnualScorecard(Batch):
             yield table("gaps", caption, self._gap_changes, "difference")
 
     def _moved(self, row: Row) -> str:
+        if is_withheld(row):
+            return "withheld: a few who are left out could account for it"
         if row["level"] == ALL or row["lower"] is None:
             return ""
-        if is_withheld(row):
-            return "withheld: a check fails"
         if ("change", self.whole, _key(row)) not in self._clear:
             return "no clear change"
         against = (row["estimate"] > 0) == self._as_reported.measures[row["measure"]].adverse
