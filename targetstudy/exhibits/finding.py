@@ -39,6 +39,8 @@ def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, st
     if sign:
         verb = "was" if certain else "was estimated to be"
         claim = f"{topic.title} {verb} {words[sign < 0]} in the {group} group than in the {reference} group."
+    elif view.withholds(topic):
+        claim = f"{topic.title}: the comparison of the {group} and {reference} groups could not be judged."
     else:
         claim = f"{topic.title} showed no clear difference between the {group} and {reference} groups."
     first, second = (scale.mean(estimate_of(view.estimate(topic, measure))) for measure in MEANS)
@@ -63,6 +65,8 @@ def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, st
 
     if not certain:
         reading = "No interval is given, so chance alone may explain a gap."
+    elif view.withholds(topic):
+        reading = "A check fails that could make a gap or hide one, so the finding is withheld."
     elif not sign and direction(difference):
         reading = f"Among {len(view.topics)} comparisons, chance could make one this large."
     elif not sign:
@@ -105,7 +109,9 @@ def headline_sentences(view: View) -> list[str]:
             f"Of {len(signs)} comparisons, the group clearly fared worse in {worse} and better in {better}, allowing "
             "for their number."
         )
-        if lacking := [topic for topic in view.topics if view.estimate(topic, "difference")["lower"] is None]:
+        lacking = [topic for topic in view.topics if view.withholds(topic)]
+        lacking += [topic for topic in view.topics if view.estimate(topic, "difference")["lower"] is None]
+        if lacking:
             sentences[-1] += text(
                 f" {len(lacking)} could not be judged, such as {in_sentence(view.subject(lacking[0]))}."
             )
@@ -176,7 +182,7 @@ def warnings(view: View) -> str:
     if view.design in failing:
         failed, most = list(concerns(view, FAILS)), _MOST_FAILURES if len(view.topics) == 1 else 1
         more = f"And {len(failed) - most} more. " * (len(failed) > most)
-        lead = strong("A check fails, so read this finding with care.")
+        lead = strong("A check fails, so read these figures with care.")
         if not any(is_withheld(view.estimate(topic, "difference")) for topic in view.topics):
             lead = strong("A check fails. That puts the gap’s size in doubt, but could not account for all of it.")
         return callout("warning", lead, *failed[:most], f"{more}{_DESCRIBES} See @sec-trust.")

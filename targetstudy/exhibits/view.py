@@ -11,7 +11,7 @@ from targetstudy.inference import surviving, t_p_value
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
-from targetstudy.results.notes import Status, has
+from targetstudy.results.notes import Status, has, is_withheld
 from targetstudy.results.readings import direction, error_of
 from targetstudy.results.rows import (
     EstimateRow,
@@ -67,6 +67,11 @@ class View:
     def fails(self, topic: Topic) -> bool:
         return has(self.estimate(topic, "difference"), Status.CHECK_FAILS)
 
+    def withholds(self, topic: Topic) -> bool:
+        """Whether it has an interval, and a failed check could account for any gap."""
+        row = self.estimate(topic, "difference")
+        return row["lower"] is not None and is_withheld(row)
+
     @cached_property
     def _surviving(self) -> set[tuple[str, str, str]]:
         tests = {}
@@ -77,6 +82,10 @@ class View:
         return surviving(tests, self.protocol.bootstrap.level)
 
     def sign(self, topic: Topic) -> int:
+        """That of a finding, and otherwise 0."""
+        return 0 if self.withholds(topic) else self._clear_sign(topic)
+
+    def _clear_sign(self, topic: Topic) -> int:
         """The difference's; or 0 where it is not clear, allowing for how many comparisons the report makes."""
         row = self.estimate(topic, "difference")
         stands = (
@@ -85,15 +94,18 @@ class View:
         return direction(row) if row["estimate"] is not None and stands else 0
 
     def _largest_first(self) -> list[Topic]:
-        """Clear gaps against a group, then those in its favour, and then the rest as listed."""
+        """Clear gaps against a group, then those in its favour, then those withheld, and then the rest as listed."""
         in_points = all(topic.outcome.is_proportion for topic in self.listed)
 
-        def rank(topic: Topic) -> tuple[bool, bool, bool, bool, float]:
+        def rank(topic: Topic) -> tuple[bool, bool, bool, bool, bool, float]:
             gap, other = (self.estimate(topic, name)["estimate"] for name in ("difference", "mean_privileged"))
-            size = abs(gap or 0) / (1 if in_points else abs(other or 0) or np.inf) * bool(sign := self.sign(topic))
+            size = (
+                abs(gap or 0) / (1 if in_points else abs(other or 0) or np.inf) * bool(sign := self._clear_sign(topic))
+            )
             return (
                 gap is None,
                 not sign,
+                not self.sign(topic),
                 bool(sign) and self.fails(topic),
                 bool(sign) and (sign > 0) != topic.outcome.adverse,
                 -size,

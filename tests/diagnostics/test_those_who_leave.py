@@ -9,6 +9,7 @@ import pytest
 from helpers import DEATH, SELECTION, UNMASKED, one, protocol, succeed, write_study
 from strays import ENROLLED, SET_ASIDE, UNSELECTED, patients, strays, study, with_a_rare_outcome
 
+from targetstudy import Report
 from targetstudy.results.notes import is_withheld
 
 
@@ -21,9 +22,19 @@ def with_a_hospice(count, black_risk):
 
 @pytest.mark.parametrize(("black_risk", "stands"), [(0.005, False), (0.08, True)])
 def test_where_they_could_hold_the_gap_it_is_no_finding(black_risk, stands):
-    row = one(study(*with_a_hospice(115, black_risk), intervals="linearized", replicates=200), design="2")
+    found = study(*with_a_hospice(115, black_risk), intervals="linearized", replicates=200)
+    row, words = one(found, design="2"), Report(found).finding()._repr_markdown_()
+    assert ("common in the Black group" in words) == ("in every" in words) == stands != ("could not be judged" in words)
     assert row.lower > 0 if stands else row.upper < 0
     assert "diagnostic fails: positivity" in row.note and ("could not account for all" in row.note) == stands
+
+
+def test_a_withheld_gap_is_not_counted_among_the_findings_and_is_named():
+    frame = pd.concat(with_a_hospice(115, 0.005)).assign(other=lambda own: np.arange(len(own)) % 2)
+    outcomes = [{"name": "other"}, {"name": "y", "label": "Death"}]
+    words = Report(study(frame, outcomes=outcomes, intervals="linearized", replicates=200)).finding()._repr_markdown_()
+    assert "better in none" in words and "1 could not be judged, such as death" in words
+    assert "no clear difference" not in words
 
 
 def test_a_level_of_within_that_loses_many_says_so():
