@@ -30,7 +30,8 @@ def test_where_they_could_hold_the_gap_it_is_no_finding(black_risk, stands):
 
 
 def test_a_withheld_gap_is_not_counted_among_the_findings_and_is_named():
-    frame = pd.concat(with_a_hospice(115, 0.005)).assign(other=lambda own: np.arange(len(own)) % 2)
+    frame = pd.concat(with_a_hospice(115, 0.005), ignore_index=True)
+    frame["other"] = frame.groupby(["race", "portal", "stayed"]).cumcount() % 2
     outcomes = [{"name": "other"}, {"name": "y", "label": "Death"}]
     words = Report(study(frame, outcomes=outcomes, intervals="linearized", replicates=200)).finding()._repr_markdown_()
     assert "better in none" in words and "1 could not be judged, such as death" in words
