@@ -112,8 +112,8 @@ def headline_sentences(view: View) -> list[str]:
         lacking = [topic for topic in view.topics if view.withholds(topic)]
         lacking += [topic for topic in view.topics if view.estimate(topic, "difference")["lower"] is None]
         if lacking:
-            sentences[-1] += text(
-                f" {len(lacking)} could not be judged, such as {in_sentence(view.subject(lacking[0]))}."
+            sentences[-1] += " " + text(
+                f"{len(lacking)} could not be judged, such as {in_sentence(view.subject(lacking[0]))}."
             )
     return sentences
 

@@ -34,7 +34,7 @@ def test_a_withheld_gap_is_not_counted_among_the_findings_and_is_named():
     frame["other"] = frame.groupby(["race", "portal", "stayed"]).cumcount() % 2
     outcomes = [{"name": "other"}, {"name": "y", "label": "Death"}]
     words = Report(study(frame, outcomes=outcomes, intervals="linearized", replicates=200)).finding()._repr_markdown_()
-    assert "better in none" in words and "1 could not be judged, such as death" in words
+    assert "better in none" in words and "number. 1 could not be judged, such as Death" in words
     assert "no clear difference" not in words
 
 
