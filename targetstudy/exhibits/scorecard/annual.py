@@ -138,7 +138,7 @@ class AnnualScorecard(Batch):
             first = max(lacking, key=lambda site: any(row["finding"] == WITHHELD for row in parts[site].rows))
             more += not_judged(parts[first], f"Not judged in {first}.")
             if others := [site for site in lacking if site != first]:
-                more[-1] += text(f" Some could not be judged in {listing(others)} either.")
+                more[-1] += " " + text(f"Some could not be judged in {listing(others)} either.")
         yield from [without_a_finding(view, has_more=bool(more)), *not_judged(view), *more]
 
     def _has_a_finding(self, site: str) -> bool:
