@@ -84,4 +84,4 @@ def _plain_error(events: Events, series: Series) -> float:
 
 def _compared(events: Events, series: Series) -> list[np.ndarray]:
     """Each group's outcomes, without those who left."""
-    return [events.values(series, one.observed)[one.compared[one.observed.index]] for one in series.populations]
+    return [events.values(series, one.compared) for one in series.populations]

@@ -53,9 +53,11 @@ class Population:
     gaps: tuple[Gap, ...]
 
     @property
-    def compared(self) -> np.ndarray:
-        """Marks the observed records that have not left, in either way."""
-        return np.asarray(self.observed.mask & ~self.left_out.mask)
+    def compared(self) -> Rows:
+        """The observed records that have not left, in either way. Where none has, this is `as_counted` itself."""
+        if not len(self.left_out):
+            return self.observed
+        return self.setting.records.rows(self.observed.mask & ~self.left_out.mask)
 
     def follow_up_gaps(self, outcome: Response) -> tuple[Gap, ...]:
         """Levels at which the group is lost to follow-up. Any estimator would borrow their risk from other levels."""

@@ -60,10 +60,7 @@ def _days(tabulator: Tabulator, at_horizons: list[Series], side: int) -> list[in
     """Steps are counted among all the records, and again without any few who left."""
     measurement, own = at_horizons[0].measurement, [series.populations[side] for series in at_horizons]
     days = [series.horizon or 0 for series in at_horizons if not tabulator.disclosure.hidden(series, side)[0]]
-    counted = [own[0].as_counted]
-    counted += [
-        tabulator.analysis.records.rows(one.compared) for one in own if (one.compared != one.as_counted.mask).any()
-    ]
+    counted = [own[0].as_counted, *(one.compared for one in own if one.compared is not one.as_counted)]
 
     def events(day: int) -> np.ndarray:
         return np.array([tabulator.events.occurred(measurement, day, rows).sum() for rows in counted])

@@ -29,9 +29,8 @@ class DisclosureRisk:
             # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
             sizes = self._group_sizes(population.standard)
             hidden = hidden | is_small(sizes, self.minimum).any()
-            if not population.compared[rows.index].all():
+            if (kept := population.compared) is not rows:
                 # The mean is then of the rest, who may have had few of the events.
-                kept = self.analysis.records.rows(population.compared)
                 hidden = hidden | self._hidden_in(measurement, series.horizon, kept)[np.append(0, series.windows + 1)]
         for cell in series.cells:
             hidden = hidden | is_small(count_distinct(self.analysis.person[cell.index]), self.minimum)
@@ -47,7 +46,7 @@ class DisclosureRisk:
     def _hidden_level(self, part: Part, side: int) -> bool:
         """The whole, less the levels that show, must not give a small one."""
         whole, population = part.whole, part.whole.populations[side]
-        both = dict.fromkeys([population.as_counted, self.analysis.records.rows(population.compared)])
+        both = dict.fromkeys([population.as_counted, population.compared])
         return any(self._hidden_among(part, rows) for rows in both) or bool(self.hidden(whole, side)[0])
 
     def _hidden_among(self, part: Part, rows: Rows) -> bool:

@@ -14,7 +14,7 @@ from targetstudy.results.notes import is_withheld
 
 
 def with_a_hospice(count, black_risk):
-    """Half a percent of White patients are in hospice, and die. No Black patient who is there was enrolled."""
+    """Under 1% of White patients are in hospice, and die. No Black patient who is there was enrolled."""
     rng, frame = np.random.default_rng(2), patients(persons=40_000)
     frame["y"] = 1 * (rng.random(len(frame)) < np.where(frame.race == "Black", black_risk, 0.005))
     return frame, strays(frame, "White", 140, ENROLLED, y=1), strays(frame, "Black", count, y=np.nan)
