@@ -39,9 +39,10 @@ class Rerun:
     ) -> Results:
         """`protocol` has any identifiers that the bundle's own withholds."""
         if (study := (fingerprint(protocol), hashes)) != self._study:
-            with corrections() as self.misread:
+            of_the_rules = set[Correction]()
+            with corrections() as self.misread, self._rules(of_the_rules):
                 self._contents = read_contents(protocol, self._data)
-            self._study, self._headlines, self._of_all_sites, self._of_any_report = study, {}, set(), set()
+            self._study, self._headlines, self._of_all_sites, self._of_any_report = study, {}, of_the_rules, set()
         parameters = named_parameters(protocol, record["parameters"])
         if record["kind"] != "report":
             return self._batch(record, stored, parameters)

@@ -6,6 +6,7 @@ Nothing from the bundle is run: its protocol is data, and a report is remade onl
 import tempfile
 import zipfile
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -32,7 +33,7 @@ from targetstudy.bundles.differences import (
 )
 from targetstudy.bundles.rerun import Rerun
 from targetstudy.cohort.sources import data_paths, existing_paths
-from targetstudy.corrections import RELEASE
+from targetstudy.corrections import RELEASE, as_released
 from targetstudy.errors import StudyError, listing
 from targetstudy.masking.identifiers import withheld, withheld_rules
 from targetstudy.options import FORMATS
@@ -201,7 +202,9 @@ class _Verifier:
         )
         if self.original and withheld_rules(protocol):
             rules = self._original_for(protocol)
-            if fingerprint(withheld(rules)) != fingerprint(protocol):
+            with as_released(set()) if record["format"] < manifest.FORMAT else nullcontext():
+                public = withheld(rules)
+            if fingerprint(public) != fingerprint(protocol):
                 yield "rules", DIFFERS, "the protocol that --protocol names is not the original of the bundle's"
                 return
             # With other bytes of data the key is another, and only running again can tell.

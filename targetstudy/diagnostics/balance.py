@@ -14,7 +14,7 @@ from targetstudy.estimation.interventions import TargetLevel
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.covariates import shows_a_few
-from targetstudy.masking.diagnostics import has_too_few, hidden_levels
+from targetstudy.masking.diagnostics import RARE_LEVELS, has_too_few, hidden_levels, unnamed_levels
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate, moments
 from targetstudy.study.strata import bands
@@ -180,18 +180,19 @@ class _Comparer:
             yield None, before, after, any(shows_a_few(self._analysis, index, values.take(index)) for index in indexes)
             return
         count = len(coded.levels)
-        gaps, hidden = self.levels(np.nan_to_num(values, nan=count).astype(int), count + 1)
+        codes = np.nan_to_num(values, nan=count).astype(int)
+        rare = unnamed_levels(self._analysis, codes, count + 1)
+        gaps, hidden = self.gaps(codes, count + 1), hidden_levels(self._analysis, self._indexes, codes, rare)
         if count > _MOST_LEVELS_LISTED:
             worst = np.abs(np.nan_to_num(gaps)).argmax(axis=1)
             yield None, *_largest(gaps), bool(hidden[worst].any())
             return
         # Of two levels, the second says it all.
-        for code in range(count == 2, count):
+        listed = np.arange(int(count == 2), count)
+        for code in listed[~rare[listed]]:
             yield coded.levels[code], gaps[0, code], gaps[1, code], bool(hidden[code])
-
-    def levels(self, codes: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """The last code stands for missing, and is never shown."""
-        return self.gaps(codes, count), hidden_levels(self._analysis, self._indexes, codes, count)
+        if rare[listed].any():
+            yield RARE_LEVELS, *_largest(gaps[:, listed[rare[listed]]]), True
 
     def gaps(self, codes: np.ndarray, count: int) -> np.ndarray:
         shares = np.array(

@@ -2,14 +2,17 @@
 
 import numpy as np
 
+from targetstudy.corrections import Correction
 from targetstudy.masking.cells import hidden_parts, is_small
-from targetstudy.masking.covariates import few_persons
+from targetstudy.masking.covariates import few_persons, rare_levels
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.tables import MASKED, QUANTILES, Row, number
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.weights import Weights
 
 MOST_FAILED = 0.05
+RARE_LEVELS = "rare levels"
+"""Stands for all those of a covariate that a few persons hold."""
 
 
 def percent_beyond(protocol: Protocol, share: float, marked: np.ndarray) -> float | str | None:
@@ -51,13 +54,22 @@ def standardized_difference(value: float, *, hidden: bool) -> float | str | None
     return MASKED if hidden else number(value, 2)
 
 
-def hidden_levels(analysis: Analysis, sides: list[np.ndarray], codes: np.ndarray, count: int) -> np.ndarray:
-    """For a comparison of sets of records. The last code stands for missing, and is never shown."""
-    minimum, hidden = analysis.protocol.privacy.min_count, []
+def hidden_levels(analysis: Analysis, sides: list[np.ndarray], codes: np.ndarray, rare: np.ndarray) -> np.ndarray:
+    """For a comparison of sets of records. The last code stands for missing, and is never shown.
+
+    A `rare` level is hidden even where nobody holds it, or the masks would say which group its holders are in.
+    """
+    minimum, count, hidden = analysis.protocol.privacy.min_count, len(rare), []
     for index in sides:
         sizes, few = np.bincount(codes[index], minlength=count), few_persons(analysis, index, codes[index], count)
-        hidden.append(np.append(hidden_parts(sizes[:-1], minimum, few[:-1]), True))
+        hidden.append(np.append(hidden_parts(sizes[:-1], minimum, few[:-1] | rare[:-1]), True))
     return np.asarray(np.any(hidden, axis=0))
+
+
+def unnamed_levels(analysis: Analysis, codes: np.ndarray, count: int) -> np.ndarray:
+    """Those that a few persons hold. The last code stands for missing, which names nothing."""
+    rare = np.append(rare_levels(analysis, codes, count)[:-1], False)
+    return rare if rare.any() and Correction.RARE_LEVELS.applies() else np.zeros(count, bool)
 
 
 def has_too_few(protocol: Protocol, sides: list[np.ndarray]) -> bool:

@@ -13,6 +13,7 @@ from targetstudy.estimation.outcomes import Risk
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.diagnostics import MOST_FAILED, failures
 from targetstudy.masking.means import DisclosureRisk
+from targetstudy.masking.rounded_means import WORKED_OUT, RoundedMeans
 from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.notes import IMPOSSIBLE, NO_SCALE, UNREACHED, Note, Status, written
@@ -27,6 +28,7 @@ from targetstudy.study.tails import group_tail
 from targetstudy.study.weights import effective_persons
 
 _FEW_PERSONS = 30
+_FITTED_DECIMALS = 6
 NO_NUMBERS = dict.fromkeys(["estimate", "lower", "upper", "se"])
 _MEASURES = (
     *MEANS,
@@ -37,6 +39,9 @@ _MEASURES = (
     "reduction",
     "explained",
 )
+# The measures that rest on one group's events alone.
+_RESTS_ON = {MEANS[0]: (0,), "reduction": (0,), MEANS[1]: (1,), "explained": (1,)}
+_WOULD_TELL = Status.NO_INTERVAL.note("it would give away a small count")
 
 
 class Tabulator:
@@ -46,6 +51,7 @@ class Tabulator:
         self.estimated = covering(plan, estimated, self.events)
         self.rounding = Rounding(self.disclosure)
         self.effective_persons = cache(partial(effective_persons, self.analysis))
+        self.rounded_means = cache(partial(RoundedMeans, self.rounding, self.estimated))
         self._reason = cache(partial(undefined_reason, self.analysis, may_name=may_name))
         self._tail = cache(
             lambda series, side: group_tail(self.events, series, side, self.estimated[series, MEANS[side]])
@@ -88,8 +94,7 @@ class Tabulator:
                     notes = [IMPOSSIBLE]
                 else:
                     numbers, notes = self._numbers(series, measure, place, sides)
-                    null = None if measure in MEANS else float(measure.startswith("ratio"))
-                    numbers, of_rounding = rounded(numbers, self.step(series, place, measure), null)
+                    numbers, of_rounding = self.rounded(numbers, series, measure, place)
                     notes += of_rounding
                     if place and smoothed[place - 1] and numbers["estimate"] is not None:
                         notes.append(Status.SMOOTHED.note())
@@ -103,9 +108,16 @@ class Tabulator:
                     | {"note": note}
                 )
 
+    def rounded(self, numbers: Row, series: Series, measure: str, place: int = 0) -> tuple[Row, list[Note]]:
+        null = None if measure in MEANS else float(measure.startswith("ratio"))
+        if measure in WORKED_OUT and self.rounding.sides_with_few_events(series):
+            return self.rounded_means(series, place).figures(measure, numbers, null)
+        return rounded(numbers, self.step(series, place, measure), null)
+
     def step(self, series: Series, place: int = 0, measure: str = "difference") -> RoundingStep | None:
         divisor = self.estimated[series, "mean_privileged"].estimate[place] if measure.startswith("ratio") else 1
-        return self.rounding.step(series, place, self.estimated[series, "difference"].se[place], divisor)
+        error = self.estimated[series, "difference"].se[place]
+        return self.rounding.step(series, place, error, divisor, _RESTS_ON.get(measure, (0, 1)))
 
     def _unreached(self, series: Series) -> list[np.ndarray]:
         """For each group, by the series' windows: a model could give a risk there, but no record would bear it out."""
@@ -205,7 +217,7 @@ class Tabulator:
                 # Exact, it would be a sum of fractions of the strata's counts.
                 digits = 2 - int(np.floor(np.log10(self.events.spread(first) or 1)))
                 numbers, _ = rounded(numbers, RoundingStep(10.0**-digits, is_automatic=False))
-            numbers, of_rounding = rounded(numbers, self.step(first), 0)
+            numbers, of_rounding = self._rounded_contrast(numbers, contrast, measure)
             notes += of_rounding
             if self.disclosure.hides(first, second):
                 numbers, notes = NO_NUMBERS, [Status.MASKED.note()]
@@ -216,6 +228,25 @@ class Tabulator:
                 "measure": measure,
             }
             yield self.identity(first) | about | numbers | {"note": written(notes)}
+
+    def _rounded_contrast(self, numbers: Row, contrast: Contrast, measure: str) -> tuple[Row, list[Note]]:
+        step = self.step(contrast.first, measure=measure)
+        both, sides = (contrast.first, contrast.second), _RESTS_ON.get(measure, (0, 1))
+        with_few_events = {side for series in both for side in self.rounding.sides_with_few_events(series)}
+        if not (step and with_few_events) or numbers["estimate"] is None:
+            return rounded(numbers, step, 0)
+        if contrast.check == "sensitivity" and with_few_events.intersection(sides):
+            # There are many of these, and their estimates and bounds together would leave one count.
+            first, second = (self._shown_estimate(series, measure) for series in both)
+            return NO_NUMBERS | {"estimate": number(first - second, 12)}, [_WOULD_TELL]
+        # With the first's own figure, the contrast gives the second's.
+        step = max(step, self.rounding.step(contrast.second, sides=sides) or step)
+        # Where the two are the same, the fit's last digits would be rounded outward, and differ from count to count.
+        return rounded({key: value and number(value, _FITTED_DECIMALS) for key, value in numbers.items()}, step, 0)
+
+    def _shown_estimate(self, series: Series, measure: str) -> float:
+        exact = NO_NUMBERS | {"estimate": number(self.estimated[series, measure].estimate[0])}
+        return float(self.rounded(exact, series, measure)[0]["estimate"])
 
 
 def interval(estimated: Estimates, place: int, protocol: Protocol) -> tuple[Row, list[Note]]:

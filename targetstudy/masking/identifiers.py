@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.model import AnyProtocol, Protocol, SomeProtocol, rebuilt, studies_of
 from targetstudy.records.sql import Node, Sql, arguments, walk
@@ -32,6 +33,12 @@ _TESTS = re.compile(
 # A shorter one, such as 7, would be taken out of every sentence that has that number.
 _SHORTEST_IN_PROSE = 4
 _RECORD_NUMBER = re.compile(r"[\w-]*?(?!0+\b)\d{5}[\w-]*")
+_TAKE_PLACES = {"split_part", "substr", "substring", "left", "right", "lpad", "rpad", "regexp_extract"}
+_RESHAPES = re.compile("|".join([*_TAKE_PLACES, r"(regexp_)?replace|[lr]?trim|concat(_ws)?|\|\|"]))
+_REGEX_SYNTAX = re.compile(r"\\.|\[\^?(\w-\w|\W)+\]|\{[\d,]+\}")
+# Words that each end in a mark, as Patient/ and urn:uuid: do, and then at most three letters, as MRN. No digits.
+_AFFIX = re.compile(r"[\W_]*(?:[^\W\d_]+[/:#=._-][\W_]*)*[^\W\d_]{0,3}")
+_PLACE = re.compile(r"-?\d{1,2}")
 _COMMENT = re.compile(r"'[^']*'|--.*|/\*[\s\S]*?\*/")
 
 
@@ -204,8 +211,27 @@ def _compared(node: Node, names: set[str]) -> Iterator[Node]:
                 inner["select_list"] if inner.get("from_table", {}).get("type") in ("BASE_TABLE", "JOIN") else [inner]
             )
             constants = (one for part in parts for one in walk(part) if one.get("type") == "VALUE_CONSTANT")
+            affixes = {id(affix) for part in parts for call in walk(part) for affix in _affixes(call)}
             yield from (
                 one
                 for one in constants
                 if one["literal"].get("text", "") not in ("", "0", WITHHELD) and one["query_location_length"]
+                if not (id(one) in affixes and Correction.PREFIXES.applies())
             )
+
+
+def _affixes(call: Node) -> list[Node]:
+    """The constants that only cut or pad another column's values, as 'Patient/' in replace(ref, 'Patient/', '')."""
+    name = call.get("function_name", "").casefold()
+    if not (_RESHAPES.fullmatch(name) and any(map(_columns, arguments(call)))):
+        return []
+    constants = [argument for argument in arguments(call) if argument["type"] == "VALUE_CONSTANT"]
+    texts = [_REGEX_SYNTAX.sub("/", constant["literal"].get("text", "")) for constant in constants]
+    # To replace one word by another can turn one patient into another.
+    if name.endswith("replace") and sum(any(map(str.isalpha, text)) for text in texts) > 1:
+        return []
+    return [
+        constant
+        for constant, text in zip(constants, texts, strict=True)
+        if _AFFIX.fullmatch(text) or (name in _TAKE_PLACES and _PLACE.fullmatch(text))
+    ]

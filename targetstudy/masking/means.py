@@ -6,8 +6,10 @@ import numpy as np
 
 from targetstudy.codes import count_distinct
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.corrections import Correction
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
+from targetstudy.masking.covariates import are_a_few, few_persons, rare_levels
 from targetstudy.study.events import Events
 from targetstudy.study.forms import persons_by
 from targetstudy.study.series import Part, Series
@@ -34,6 +36,9 @@ class DisclosureRisk:
                 hidden = hidden | self._hidden_in(measurement, series.horizon, kept)[np.append(0, series.windows + 1)]
         for cell in series.cells:
             hidden = hidden | is_small(count_distinct(self.analysis.person[cell.index]), self.minimum)
+        has_few = any(self._hidden_in(measurement, series.horizon, cell)[0] for cell in series.cells)
+        if has_few and not hidden.all() and Correction.TARGET_EVENTS.applies():
+            hidden = np.ones_like(hidden)
         if series.part_of:
             hidden = hidden | self._hidden_level(series.part_of, side)
         if series.design == "2-direct":
@@ -56,14 +61,35 @@ class DisclosureRisk:
         had = np.bincount(codes[self._telling(whole.measurement, whole.horizon, rows)], minlength=count)
         levels = (self.analysis.records.rows(rows.mask & (part.codes == code)) for code in range(count))
         already = np.array([self._hidden_in(whole.measurement, whole.horizon, one)[0] for one in levels])
-        hidden = hidden_parts(
-            np.column_stack([size, had, size - had]), self.minimum, already | hidden_parts(size, self.minimum)
-        )
-        return bool(hidden[part.code])
+        counts = np.column_stack([size, had, size - had])
+        # A group with nobody at a rare level is masked as one with a few is, or the masks would say who holds it.
+        rare = rare_levels(self.analysis, part.codes, count)
+        thin = hidden_parts(size, self.minimum, rare if rare.any() and Correction.RARE_LEVELS.applies() else False)
+        since = self.since_earlier(whole.measurement, whole.horizon, rows)
+        if since and Correction.STEPS.applies():
+            counts = np.column_stack([counts, *(np.bincount(codes[came], minlength=count) for came in since)])
+        return bool(hidden_parts(counts, self.minimum, already | thin)[part.code])
+
+    def is_of_rare_level(self, series: Series) -> bool:
+        """Such a series could show nothing but the level's name, and that the standard has those who hold it."""
+        part = series.part_of
+        is_rare = part and rare_levels(self.analysis, part.codes, int(part.codes.max()) + 1)[part.code]
+        return bool(is_rare) and Correction.RARE_LEVELS.applies()
 
     def hides(self, *series: Series) -> bool:
         """Whether any of their pooled means is hidden."""
         return any(self.hidden(one, side)[0] for one in series for side in (0, 1))
+
+    def since_earlier(self, measurement: Measurement, horizon: int | None, rows: Rows) -> list[np.ndarray]:
+        """For each earlier horizon that shows, whether each record's event came between that one and this.
+
+        Two risks that differ by a few events betray those.
+        """
+        return [
+            self._telling(measurement, horizon, rows) & ~self._telling(measurement, earlier, rows)
+            for earlier in measurement.horizons[: measurement.horizons.index(horizon)]
+            if not self._hidden_in(measurement, earlier, rows)[0]
+        ]
 
     def _telling(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event, or for a continuous outcome a value other than a prevailing one."""
@@ -79,12 +105,9 @@ class DisclosureRisk:
         size = np.bincount(window, minlength=windows)
         events = self._telling(measurement, horizon, rows)
         had = np.bincount(window[events], minlength=windows)
-        columns = [size, had, size - had]
-        # Two risks that differ by a few events betray those.
-        for earlier in measurement.horizons[: measurement.horizons.index(horizon)]:
-            if not self._hidden_in(measurement, earlier, rows)[0]:
-                columns.append(had - np.bincount(window[self._telling(measurement, earlier, rows)], minlength=windows))
-        counts = np.column_stack(columns)
+        since = self.since_earlier(measurement, horizon, rows)
+        steps = [np.bincount(window[came], minlength=windows) for came in since]
+        counts = np.column_stack([size, had, size - had, *steps])
         persons = self.events.size(measurement, horizon, rows).persons
         pooled = is_small(np.append(counts.sum(axis=0), persons), minimum).any()
         # Windows hidden for their size alone come first, so that every outcome hides the same ones.
@@ -93,5 +116,10 @@ class DisclosureRisk:
             person = analysis.person[rows.index]
             pooled |= is_small(persons_by(0 * window, 1, events, 2, person), minimum).any()
             thin = thin | is_small(persons_by(window, windows, events, 2, person), minimum).any(axis=1)
+        for came in since:
+            by_a_few = few_persons(analysis, rows.index[came], window[came], windows)
+            if by_a_few.any() and Correction.STEPS.applies():
+                pooled |= are_a_few(analysis, rows.index[came])
+                thin = thin | by_a_few
         by_window = hidden_parts(counts, minimum, thin)
         return np.append(pooled, by_window | pooled)

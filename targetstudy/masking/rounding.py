@@ -1,18 +1,20 @@
 """How far each estimate is rounded. An exact one is an equation in counts, and can be solved for a masked one."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
+from targetstudy.corrections import Correction
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
+from targetstudy.masking.few_events import FewEvents, few_events
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.tables import Row, number
-from targetstudy.study.series import Series
+from targetstudy.study.series import NO_RISK, Series
 
 # So many values of a masked count give the same rounded mean, even to someone who knows every rate exactly.
 _COUNTS_THAT_FIT = 4
@@ -20,6 +22,8 @@ _COUNTS_THAT_FIT = 4
 _TELLING_SHARE = 0.025
 # In a level with more records, several counts give the same chance to two decimals.
 _AMPLE_LEVEL = 100 * _COUNTS_THAT_FIT
+# A step that is worth so many events leaves several counts open, even with each of a dozen figures rounded by itself.
+_AMPLE_EVENTS = 12 * _COUNTS_THAT_FIT
 
 
 @dataclass(frozen=True, order=True)
@@ -81,16 +85,63 @@ class Rounding:
         self._fixed = privacy.decimals if isinstance(privacy.decimals, int) else None
         self._steps = cache(self._find_steps)
         self._levels = cache(lambda *rows: list(self._find_levels(*rows)))
+        self._few_events = cache(self._find_few_events)
 
-    def step(self, series: Series, place: int = 0, error: float = math.nan, divisor: float = 1) -> RoundingStep | None:
+    def step(
+        self, series: Series, place: int = 0, error: float = math.nan, divisor: float = 1, sides: Sequence[int] = (0, 1)
+    ) -> RoundingStep | None:
         """For a mean or a difference; or for a ratio, given its `divisor`. `place` is 0, or 1 on for the windows.
 
         That is about two digits of the difference's standard `error`, or coarser where a masked count calls for it.
+        `sides` are the groups on whose events the figure rests.
         """
         if not self.is_automatic:
             return None if self._fixed is None else RoundingStep(10.0**-self._fixed, is_automatic=False)
         rough_error, least = (steps[place] for steps in self._steps(series))
+        for side in sides:
+            if side in self._few_events(series):
+                least = max(least, self.least_for_few_events(series, side, place))
         return automatic_step(np.fmax(2 * rough_error, error), least, divisor)
+
+    def sides_with_few_events(self, series: Series) -> list[int]:
+        """The groups whose mean could be solved for the few events or non-events at some level."""
+        return list(self._few_events(series))
+
+    def least_for_few_events(self, series: Series, side: int, place: int = 0) -> float:
+        """Nobody is told a window's records by level, so its step need only keep the windows from giving the whole."""
+        move = self._few_events(series)[side].move
+        return min(_COUNTS_THAT_FIT * move / math.sqrt(self._share(series, side, place)), 1)
+
+    def mean(self, series: Series, side: int, exact: float, place: int = 0) -> float | None:
+        """One group's, in a series with such a side. It is not rounded to none or all, which would misstate it."""
+        step = self.step(series, place, sides=[side])
+        assert step
+        shown = step.nearest(exact)
+        if shown is None or side not in self._few_events(series) or not NO_RISK < exact < 1 - NO_RISK:
+            return shown
+        return number(min(max(shown, step.size / 2), 1 - step.size / 2), step.decimals + 1)
+
+    def effective_size(self, series: Series, side: int, place: int) -> float:
+        """For such a side, by its weights alone."""
+        return self._few_events(series)[side].effective_size * self._share(series, side, place)
+
+    def _share(self, series: Series, side: int, place: int) -> float:
+        """Of a group's records."""
+        records = self.events.size(series.measurement, series.horizon, series.populations[side].observed).records
+        return float(max(records[np.append(0, series.windows + 1)[place]], 1) / records[0])
+
+    def _find_few_events(self, series: Series) -> dict[int, FewEvents]:
+        if not self.is_automatic:
+            return {}
+        rough_error, least = (steps[0] for steps in self._steps(series))
+        usual = automatic_step(2 * rough_error, least).size
+        found = {
+            side: few
+            for side in (0, 1)
+            if not self.disclosure.hidden(series, side)[0]
+            if (few := few_events(self.disclosure, series, side)) and _AMPLE_EVENTS * few.move > usual
+        }
+        return found if found and Correction.FEW_EVENTS.applies() else {}
 
     def hides_weights(self, series: Series) -> bool:
         """The weight of a level is one group's count of it over another's, and its spread gives that ratio too."""
@@ -135,7 +186,9 @@ class Rounding:
         """Pooled and by window: the error of a plain difference in means, and what a few records can move a mean by."""
         observed = [one.as_counted for one in series.populations]
         values = [self.events.values(series, rows) for rows in observed]
-        spread = self.events.spread(series)
+        # A level's own spread would rest on its few events, and so would the step of the mean that shows beside them.
+        whole = series.part_of.whole if series.part_of else None
+        spread = self.events.spread(whole if whole and self._few_events(whole) else series)
         # One more record at a rare level moves a standardized mean by how far that level's mean is from the rest.
         apart = [
             abs(own[inside].mean() - own[~inside].mean())

@@ -1,6 +1,7 @@
 """One level against its reference, by a study's own estimators and checks."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 from targetstudy.cohort.steps import Cohort
 from targetstudy.corrections import Correction
@@ -11,7 +12,7 @@ from targetstudy.inference import NO_BIAS, Bias
 from targetstudy.masking.estimates import NO_NUMBERS, Tabulator
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import Rounding, rounded
-from targetstudy.results.tables import Row, number
+from targetstudy.results.tables import MEANS, Row, number
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
 from targetstudy.study.p_values import TwoMeans, two_means
@@ -31,6 +32,12 @@ class Compared:
     """What the checks that fail could account for."""
     p_value: float | None = None
     """Exact, and allowing for that bias. `None` with no interval."""
+    coarse_sides: Sequence[int] = ()
+    """The groups whose mean is rounded for a few events at some level."""
+    shown_p_value: float = 0
+    """With such a mean: the largest of any that the figures allow. An exact one would undo their rounding."""
+    shown_error_with_no_gap: float | None = None
+    """With such a mean: from the figures as they are shown."""
 
     @property
     def fails(self) -> bool:
@@ -54,13 +61,22 @@ def compare(cohort: Cohort) -> Compared:
     if rows["difference"]["estimate"] is None:
         return Compared(rows, verdicts)
     means = two_means(tabulator.events, tabulator.estimated, headline)
+    coarse_sides = tabulator.rounding.sides_with_few_events(headline)
     if rows["difference"]["lower"] is None:
-        return Compared(rows, verdicts, means)
+        return Compared(rows, verdicts, means, coarse_sides=coarse_sides)
     bias = NO_BIAS
     if failed := [row["check"] for row in verdicts if row["verdict"] == FAILS]:
         bias = possible_bias(tabulator, headline, failed, means.sign) if Correction.WITHHOLDING.applies() else UNBOUNDED
     resampled_to_zero = not cohort.protocol.is_linearized and difference.lower[0] <= 0 <= difference.upper[0]
-    return Compared(rows, verdicts, means, bias, 1 if resampled_to_zero else means.p_value(bias))
+    p_value = 1 if resampled_to_zero else means.p_value(bias)
+    compared = Compared(rows, verdicts, means, bias, p_value, coarse_sides)
+    if not coarse_sides:
+        return compared
+    shown, moves = tabulator.rounded_means(headline, 0).two_means(means)
+    largest, bar = max(shown.p_value_if_moved(moves, bias), p_value), 1 - cohort.protocol.bootstrap.level
+    if p_value <= bar:  # A note says so anyway, and no finding should stand beside a larger one.
+        largest = min(largest, bar)
+    return replace(compared, shown_p_value=largest, shown_error_with_no_gap=shown.error_with_no_gap)
 
 
 def exact_difference(cohort: Cohort) -> float:
@@ -75,8 +91,12 @@ def shown_difference(cohort: Cohort) -> float | None:
     series, disclosure = _headline(analysis), DisclosureRisk(Events(analysis))
     if disclosure.hides(series):
         return None
-    numbers = NO_NUMBERS | {"estimate": number(measures(series, analysis.full)["difference"][0, 0])}
-    return rounded(numbers, Rounding(disclosure).step(series))[0]["estimate"]
+    exact, rounding = measures(series, analysis.full), Rounding(disclosure)
+    if rounding.sides_with_few_events(series):
+        first, second = (rounding.mean(series, side, exact[name][0, 0]) for side, name in enumerate(MEANS))
+        return None if first is None or second is None else first - second
+    numbers = NO_NUMBERS | {"estimate": number(exact["difference"][0, 0])}
+    return rounded(numbers, rounding.step(series))[0]["estimate"]
 
 
 def _headline(analysis: Analysis) -> Series:

@@ -28,6 +28,8 @@ def standardized_figures(compared: Compared, rows: tuple[Row, Row], rates: tuple
     # A mean that is a row's own rate is shown as that is. Rounding it further would protect nothing.
     exact = (compared.means.first.estimate, compared.means.second.estimate)
     is_counted = [math.isclose(mean, rate, rel_tol=1e-7) for mean, rate in zip(exact, rates, strict=True)]
+    for side in compared.coarse_sides:
+        is_counted[side] = False  # It is so by chance, and to show that would give the rate at each level.
     own, expected = (
         row["rate"] if counted else mean for row, counted, mean in zip(rows, is_counted, means, strict=True)
     )

@@ -138,7 +138,7 @@ class MeasureRows:
             is_worse=(compared.means.sign > 0) == self.measure.adverse,
             has_interval=True,
             choices=choices,
-            error_with_no_gap=compared.means.error_with_no_gap,
+            error_with_no_gap=compared.shown_error_with_no_gap or compared.means.error_with_no_gap,
         )
 
     def _hidden_evidence(self, studies: Studies, codes: list[int], pair: np.ndarray) -> Evidence:
@@ -176,7 +176,8 @@ class MeasureRows:
         if compared.means:
             row |= standardized_figures(compared, rows, (first.estimate, second.estimate))
         if compared.p_value is not None:
-            row["p_value"] = self.release.p_value(entry.evidence.p_value)
+            shown = min(compared.shown_p_value * entry.evidence.choices, 1)
+            row["p_value"] = self.release.p_value(max(entry.evidence.p_value, shown))
 
     def _add_excess(self, entry: Entry, studies: Studies, codes: list[int]) -> None:
         """From a difference as it is shown, so that it says no more than that does."""

@@ -1,5 +1,6 @@
 """An ordered stratifier's slope and relative indices, with the checks that any comparison gets."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -15,7 +16,7 @@ from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.inference import Bias, p_value_by_reach
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import NO_NUMBERS, Tabulator, interval
-from targetstudy.masking.rounding import automatic_step, rounded
+from targetstudy.masking.rounding import RoundingStep, automatic_step, rounded
 from targetstudy.results.notes import Note, Status, failure_note
 from targetstudy.results.tables import Row
 from targetstudy.scorecard.comparing import estimated
@@ -154,7 +155,8 @@ class _Line:
     def index(self, place: int, warnings: list[Note]) -> Index:
         numbers, notes = interval(self._allowing_for_tails(), place, self.protocol)
         steps = [self.tabulator.rounding.step(one, error=self.indices.se[_SLOPE]) for one in self.series]
-        step = max(filter(None, steps), default=None)
+        for_few_events = list(self._steps_for_few_events())
+        step = max(filter(None, [*steps, *for_few_events]), default=None)
         if numbers["estimate"] is None:
             notes = [Status.UNDEFINED.note(self._why_undefined())]
         elif place == _RELATIVE and self._runs_toward_zero() and Correction.SLOPES.applies():
@@ -166,7 +168,18 @@ class _Line:
             numbers |= {key: float(np.exp(numbers[key])) for key in known}
             if step and step.is_automatic:
                 step = automatic_step(0, step.size, float(self._mean[0, 0]))
-        return Index(rounded(numbers, step)[0], notes + warnings)
+        shown, of_rounding = rounded(numbers, step, float(place == _RELATIVE))
+        if for_few_events:
+            notes += of_rounding
+        return Index(shown, notes + warnings)
+
+    def _steps_for_few_events(self) -> Iterator[RoundingStep]:
+        """An event that moves a level's mean moves the slope by that times the level's weight in the line."""
+        rounding = self.tabulator.rounding
+        for series in self.series:
+            for side in rounding.sides_with_few_events(series):
+                weight = self._weights[(series.group, -1)[side]]
+                yield automatic_step(0, abs(weight) * rounding.least_for_few_events(series, side))
 
     def _allowing_for_tails(self) -> Estimates:
         """And for a level whose outcome does not vary, and so shows no error."""

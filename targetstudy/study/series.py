@@ -15,7 +15,7 @@ from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
 
-_NO_RISK = 1e-7
+NO_RISK = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
     first, second = (evaluation.mean(mean) for mean in series.means)
     if series.measurement.outcome.is_proportion:
         # A separated fit only approaches zero, and a ratio must not divide by what is left.
-        first, second = (np.where(np.abs(mean) < _NO_RISK, 0, mean) for mean in (first, second))
+        first, second = (np.where(np.abs(mean) < NO_RISK, 0, mean) for mean in (first, second))
     # A ratio means nothing where a mean is negative or the divisor is zero.
     ratio = np.where((first >= 0) & (second > 0), first / second, np.nan)
     found = dict(zip(MEANS, (first, second), strict=True)) | {"difference": first - second, "ratio": ratio}

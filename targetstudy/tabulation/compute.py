@@ -72,7 +72,8 @@ def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdic
     """The rows of the estimates table, each with the checks that fail. Every verdict is added to `verdicts`."""
     families: dict[tuple[object, ...], list[Series]] = defaultdict(list)
     for series in tabulator.plan.series:
-        families[series.measurement, series.group, series.design].append(series)
+        if not tabulator.disclosure.is_of_rare_level(series):
+            families[series.measurement, series.group, series.design].append(series)
     rows: list[Row] = []
     for family in families.values():
         is_design = family[0].design in tabulator.plan.protocol.designs

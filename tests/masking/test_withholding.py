@@ -8,6 +8,8 @@ import pytest
 from helpers import cli, contents, protocol, succeed, world, write_study
 
 from targetstudy import Protocol
+from targetstudy.bundles import manifest
+from targetstudy.corrections import Correction, as_released
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import as_yaml
 
@@ -30,6 +32,10 @@ def public(rule, **data):
         *((rule, {}) for rule in ["regexp_extract(id, 'P00417') <> ''", "id - 7700417 = 0"]),
         ("id IN (WITH o AS (SELECT 'P00417' AS x) SELECT x FROM o)", {}),
         ("EXISTS (SELECT 1 FROM (VALUES ('P00417')) t(x) WHERE x = id)", {}),
+        ("id IN (SELECT replace(ref, 'P00417', '') FROM records)", {}),
+        ("id IN (SELECT replace(ref, 'Patient/P417', '') FROM records)", {}),
+        ("id IN (SELECT coalesce(ref, 'P417') FROM records)", {}),
+        ("id IN (SELECT 'Patient/' || '417' FROM records)", {}),
         ("mrn = 'P417'", {"derive": {"id": "md5(mrn)"}}),
         ("mrn = 'P417'", {"derive": {"id": "CASE WHEN mrn = 'P1' THEN 'P00417' ELSE mrn END"}}),
         ("age > 90", {"derive": {"id": "replace(mrn, 'P00417', 'P00001')"}}),
@@ -57,6 +63,20 @@ def test_however_a_rule_names_a_patient(rule, data):
 )
 def test_other_values_stay(rule):
     assert "417" in public(rule) and "withheld" not in public(rule)
+
+
+@pytest.mark.parametrize(
+    "selected",
+    [
+        "replace(ref, 'Patient/', '')",
+        "regexp_replace(ref, '^urn:uuid:', '')",
+        "split_part(ref, '/', 2)",
+        "substr(ref, 9)",
+        "'MRN' || lpad(ref, 8, '0')",
+    ],
+)
+def test_what_only_cuts_or_pads_another_column_stays(selected):
+    assert "withheld" not in public(f"id IN (SELECT {selected} FROM records WHERE code = 'X1')")
 
 
 def test_a_rule_that_is_commented_out_goes():
@@ -90,3 +110,14 @@ def test_a_bundle_holds_none_and_verify_says_what_it_needs(tmp_path):
     study("P00417", "P00001")
     assert "other identifiers" in cli("verify", out, "--protocol", render[1]).out
     assert "up to date" not in succeed(*render).err
+
+
+@pytest.mark.slow
+def test_a_released_bundle_that_withheld_a_prefix_still_verifies(tmp_path, monkeypatch):
+    criteria = [{"include": "id IN (SELECT replace(id, 'Patient/', '') FROM records)"}]
+    original = write_study(tmp_path, protocol(eligibility=criteria, designs=[1]), world())
+    with as_released(set()), monkeypatch.context() as patch:
+        patch.setattr(manifest, "FORMAT", 2)
+        succeed("render", original, "--out", tmp_path / "out", "--jobs", 1)
+    assert "<withheld>" in (tmp_path / "out" / "protocol.yml").read_text(encoding="utf-8")
+    assert Correction.PREFIXES.value in succeed("verify", tmp_path / "out", "--protocol", original).out
