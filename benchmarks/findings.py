@@ -16,6 +16,7 @@ from measuring import machine, own_seed
 from threadpoolctl import threadpool_limits
 
 import targetstudy
+from targetstudy.results.sums import comparisons_in
 
 HOSPITALS_OF_SIZE = {1_500: 40, 5_000: 30, 15_000: 15, 50_000: 5}
 """By stays: fewer where each costs more."""
@@ -68,13 +69,20 @@ def can_be_shown(stays, measure, stratifier, levels):
     return not any(0 < own.id.nunique() < LEAST_SHOWN for own in sides)
 
 
+def by_level(estimates):
+    """A sum of suppressed rows that is compared is held to the truth of its largest level."""
+    rows = estimates.to_dict("records")
+    comparison_of = comparisons_in(rows)
+    return pd.DataFrame([row | comparison_of(row)._asdict() for row in rows])
+
+
 def one_hospital(name, size, truths, number):
     """A row for each comparison."""
     hospital = HOSPITALS[name]
     stays = hospital.stays([own_seed(name), size, number], size)
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1), redirect_stderr(io.StringIO()):
         study = targetstudy.run(targetstudy.Protocol.from_dict(hospital.protocol()), stays, jobs=1)
-        rows = study.estimates.query("reference.notna() and reference != level and status != 'no data'")
+        rows = by_level(study.estimates).query("reference.notna() and reference != level and status != 'no data'")
         rows = rows.assign(truth=[truths[key] for key in zip(*(rows[key] for key in KEYS), strict=True)], plain=False)
         for measure, planted in rows[rows.truth != 0].groupby("measure"):
             errors = regression_errors(stays, hospital, measure)

@@ -32,11 +32,12 @@ class Correction(Enum):
     RARE_LEVELS = "a level that a few people hold is now masked in every group, and named only in the characteristics"
     PREFIXES = "a prefix that a rule cuts from another column is no longer withheld as an identifier"
     BEST = "the best level is now chosen after standardizing"
-    SMALL_COUNTS = "a finding is now told where its events are too few to show, and seldom hidden for another's sake"
+    SMALL_COUNTS = "a finding is now told where its events are too few to show"
     SLOPES = "slopes are now checked, and count among the comparisons"
     BETTER = "a level that fares better than its reference is now ranked, as a gap against the reference"
     DIFFERENCES = "a scorecard's difference is now that of its two rates as they are shown"
     EXCESS = "the excess is now that of the level's own people, under any standard and in a survey"
+    SUPPRESSION = "the rows to suppress now pass one audit and are chosen to lose least, and their sum is shown"
 
     @property
     def is_undone(self) -> bool:

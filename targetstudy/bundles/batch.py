@@ -8,7 +8,7 @@ from typing import Any
 
 from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
-from targetstudy.bundles.contents import annual_tables, at_place, headline_of, read_contents
+from targetstudy.bundles.contents import Scorecards, annual_tables, at_place, headline_of, read_contents
 from targetstudy.bundles.executors import Workers, start_workers
 from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
@@ -61,7 +61,7 @@ class Batch:
 
     def render(self, jobs: int | None, scheduler: str | None, tell: Tell) -> int:
         """Gives how many reports are missing. Those that are up to date are left alone."""
-        waiting = dict(self._unfinished(tell))
+        waiting = self._unfinished(tell)
         with start_workers(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
             self._render_reports(workers, waiting, tell)
             tables = annual_tables(
@@ -100,18 +100,29 @@ class Batch:
         """Whether a report is missing that another run might make."""
         return _FAILED in self.problems.values()
 
-    def _unfinished(self, tell: Tell) -> Iterator[tuple[Place, StoredBundle]]:
-        for place in self.layout.places:
-            try:
-                found = stored_bundle(self.order, self.folder / place.folder, place.parameters, place.in_manifest)
-            except StudyError as error:
-                self._failed(place, error, tell)
-                continue
-            if found.complete and found.results:
+    def _unfinished(self, tell: Tell) -> dict[Place, StoredBundle]:
+        stored, waiting = dict(self._stored(tell)), {}
+        years_to_compute = {place.year for place, found in stored.items() if not found.results}
+        for place, found in stored.items():
+            if place.year in years_to_compute and found.results and not self._fits_the_rest(place, found.results):
+                waiting[place] = StoredBundle(found.order)
+            elif found.complete and found.results:
                 self.headlines[place] = headline_of(self.order.protocol, found.results)
                 tell(f"{place.title}: up to date")
             else:
-                yield place, found
+                waiting[place] = found
+        return waiting
+
+    def _stored(self, tell: Tell) -> Iterator[tuple[Place, StoredBundle]]:
+        for place in self.layout.places:
+            try:
+                yield place, stored_bundle(self.order, self.folder / place.folder, place.parameters, place.in_manifest)
+            except StudyError as error:
+                self._failed(place, error, tell)
+
+    def _fits_the_rest(self, place: Place, results: Results) -> bool:
+        """Parts of two safe patterns of suppressed rows need not make a safe one."""
+        return not isinstance(self.contents, Scorecards) or self.contents.is_masked_as_here(place, results)
 
     def _render_reports(self, workers: Workers, waiting: dict[Place, StoredBundle], tell: Tell) -> None:
         tasks = (

@@ -19,6 +19,7 @@ from targetstudy.scorecard.change import scorecard_changes
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.selection import ScorecardSelector
+from targetstudy.scorecard.sums import RowsWithSums
 from targetstudy.tabulation.change import changes
 from targetstudy.tabulation.compute import compute
 
@@ -50,20 +51,32 @@ class Studies:
 class Scorecards:
     def __init__(self, protocol: ScorecardProtocol, data: Path | None) -> None:
         self.protocol, extract = withheld(protocol), read_scorecard(protocol, data)
-        self.parameters, self._selector = extract.parameters, ScorecardSelector(self.protocol, extract)
+        self.parameters, self.selector = extract.parameters, ScorecardSelector(self.protocol, extract)
 
-    def report(self, parameters: dict[str, str], across: Sequence[str], jobs: int | None) -> Callable[[], Results]:
-        return partial(compute_scorecard, self.protocol, self._selector.select(parameters, list(across) or None), jobs)
+    def report(
+        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, stored: Sequence[Row] | None = None
+    ) -> Callable[[], Results]:
+        """With a `stored` scorecard's rows, it suppresses what they do."""
+        return partial(compute_scorecard, self.protocol, self.selector.select(parameters, across, stored), jobs)
+
+    def is_masked_as_here(self, place: Place, results: Results) -> bool:
+        """Another machine's solver may have broken a tie the other way."""
+        sites, site = self.selector.locate(place.parameters, place.across)
+        return bool((sites.hidden_in(site, results.tables[SCORECARD]) == sites.hidden(site)).all())
 
     def cohorts(self, results: Results, across: Sequence[str]) -> Iterator[Cohort]:
         """Those of the comparisons that are shown."""
-        selection = self._selector.select(results.parameters, list(across) or None)
+        selection = self.selector.select(results.parameters, across, results.tables[SCORECARD])
         for measure, own in zip(self.protocol.measures, selection.measures, strict=True):
-            yield from MeasureRows(self.protocol, measure, own, selection.levels).cohorts(results.tables[SCORECARD])
+            rows = RowsWithSums(MeasureRows(self.protocol, measure, own, selection.levels))
+            yield from rows.cohorts(results.tables[SCORECARD])
 
     def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
-        years = [self._selector.select(place.parameters, list(place.across) or None) for place in pair]
         rows = [headlines[place].tables[SCORECARD] for place in pair]
+        years = [
+            self.selector.select(place.parameters, place.across, stored)
+            for place, stored in zip(pair, rows, strict=True)
+        ]
         return partial(scorecard_changes, self.protocol, years, rows, with_gaps=pair[1].is_total or not pair[1].across)
 
 

@@ -15,6 +15,7 @@ from targetstudy.results.tables import TOLERANCE, Results, agree
 SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
 METHOD = "method"
 """The subject of the corrections since format 2."""
+SUPPRESSION = "suppression"
 _WITH_FINDINGS = ("scorecard.csv", "tables/slopes.csv")
 
 

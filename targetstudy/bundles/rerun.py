@@ -1,19 +1,21 @@
 """Runs a bundle's study again, by today's rules or as an earlier release did."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from targetstudy.bundles import manifest, migration
 from targetstudy.bundles.contents import Scorecards, Studies, annual_tables, at_place, headline_of, read_contents
 from targetstudy.bundles.independent import SecondCalculation, second_calculation
-from targetstudy.bundles.layout import lay_out
+from targetstudy.bundles.layout import Place, lay_out
+from targetstudy.bundles.suppressed_rows import StoredScorecard, audited
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.corrections import Correction, as_released
 from targetstudy.errors import TooFewRecords
 from targetstudy.protocol.model import AnyProtocol, fingerprint
 from targetstudy.records.corrections import corrections
-from targetstudy.results.tables import Results
+from targetstudy.results.scorecard import SCORECARD
+from targetstudy.results.tables import Results, Row
 
 
 class Rerun:
@@ -46,13 +48,16 @@ class Rerun:
         parameters = named_parameters(protocol, record["parameters"])
         if record["kind"] != "report":
             return self._batch(record, stored, parameters)
-        results = self._report(record, parameters, across := record.get("across", ()))
+        results = self._report(record, parameters, across := record.get("across", ()), stored.tables.get(SCORECARD))
         # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
         quoted = stored if record["format"] == 1 else results
         self._headlines[*parameters.items(), *across] = headline_of(protocol, quoted)
         return results
 
-    def _report(self, record: manifest.Manifest, parameters: dict[str, str], across: Sequence[str]) -> Results:
+    def _report(
+        self, record: manifest.Manifest, parameters: dict[str, str], across: Sequence[str], rows: list[Row] | None
+    ) -> Results:
+        """`rows` are those that a scorecard has stored."""
         contents, own = self._contents, set[Correction]()
         if record["format"] == 1 and isinstance(contents, Studies):
             with self._rules(own):
@@ -60,8 +65,13 @@ class Rerun:
         else:
             # A worker would not tell of the corrections that it meets. A study's workers only resample, and meet none.
             jobs = 1 if self._undoes and isinstance(contents, Scorecards) else None
+            # A solver's ties differ between machines, so a bundle keeps its suppressed rows, and they are audited.
+            keeps_pattern = self._undoes or record["format"] == manifest.FORMAT
             with self._rules(self._of_all_sites):
-                work = contents.report(parameters, across, jobs)
+                if isinstance(contents, Scorecards) and keeps_pattern:
+                    work = contents.report(parameters, across, jobs, rows)
+                else:
+                    work = contents.report(parameters, across, jobs)
             with self._rules(own):
                 results = work()
         self.bearing = own | self._of_all_sites
@@ -73,8 +83,9 @@ class Rerun:
         layout, headlines = lay_out(protocol, contents.parameters, parameters, record["each"]), {}
         for place in layout.places:
             with suppress(TooFewRecords):
-                known = self._headlines.get((*place.values, *place.across))
-                headlines[place] = known or headline_of(protocol, self._report(record, place.parameters, place.across))
+                headlines[place] = self._headlines.get((*place.values, *place.across)) or headline_of(
+                    protocol, self._report(record, place.parameters, place.across, _rows_at(place, stored))
+                )
         self.bearing = set(self._of_any_report)
         with self._rules(self.bearing):
             changes = [
@@ -85,6 +96,28 @@ class Rerun:
         tables = annual_tables(protocol, layout, headlines, {}, "")
         return Results(parameters, tables | {"reports": stored.tables["reports"], "changes": changes})
 
+    def audit(self, record: manifest.Manifest, stored: Results) -> Iterator[tuple[str, str, str]]:
+        """Of the suppressed rows of the scorecard, or of all the batch's together, that was last run."""
+        contents = self._contents
+        if not isinstance(contents, Scorecards):
+            return
+        parameters = named_parameters(contents.protocol, record["parameters"])
+        if record["kind"] == "report":
+            scorecards = [StoredScorecard(parameters, record.get("across", ()), stored.tables[SCORECARD])]
+        else:
+            places = lay_out(contents.protocol, contents.parameters, parameters, record["each"]).places
+            scorecards = [
+                StoredScorecard(place.parameters, place.across, rows)
+                for place in places
+                if (rows := _rows_at(place, stored))
+            ]
+        yield from audited(contents.selector, scorecards, is_as_released=self._undoes)
+
     def second_calculation(self, stored: Results, across: list[str]) -> SecondCalculation:
         with self._rules(set()):
             return second_calculation(self._contents, stored, across)
+
+
+def _rows_at(place: Place, annual: Results) -> list[Row] | None:
+    rows = annual.tables.get(SCORECARD, [])
+    return [row for row in rows if (row["site"], row["year"]) == (place.site, place.year)] or None

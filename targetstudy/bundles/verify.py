@@ -247,6 +247,7 @@ class _Verifier:
         else:
             rules = "" if rerun is self._today else f" by the rules of {RELEASE}"
             yield "results", SAME, f"run again{rules}, and every number is within {TOLERANCE:g}"
+        yield from rerun.audit(record, stored)
         now = self._today.results(*asked) if rerun.bearing else again
         yield from since_format_2(stored, again, now, rerun.bearing)
 

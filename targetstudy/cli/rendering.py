@@ -8,7 +8,7 @@ from targetstudy.bundles import store
 from targetstudy.bundles import verify as verification
 from targetstudy.bundles.batch import Batch
 from targetstudy.bundles.bundle import Order
-from targetstudy.bundles.differences import CORRECTED, DIFFERS, METHOD, SKIPPED
+from targetstudy.bundles.differences import CORRECTED, DIFFERS, METHOD, SKIPPED, SUPPRESSION
 from targetstudy.bundles.layout import folder_names
 from targetstudy.bundles.migration import RELEASE
 from targetstudy.bundles.single import render as render_one
@@ -115,7 +115,7 @@ def verify(bundle: Path, data: Path | None, protocol: Path | None, *, independen
             else "the data"
         )
         print(f"The bundle is intact. Without {needed}, its numbers were not reproduced.")
-    elif corrected := {line.subject for line in lines if line.status == CORRECTED} - {METHOD}:
+    elif corrected := {line.subject for line in lines if line.status == CORRECTED} - {METHOD, SUPPRESSION}:
         lead = "The bundle is intact" if "estimates" in corrected else "The bundle reproduces"
         print(
             f"{lead}. Corrections have since moved some of its {listing(sorted(corrected))}, as named above. "

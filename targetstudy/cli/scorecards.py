@@ -4,6 +4,7 @@ from pathlib import Path
 
 from targetstudy.api import naming
 from targetstudy.cli.terminal import figure, print_table
+from targetstudy.cohort.levels import first_columns
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.diagnostics.verdicts import FAILS
@@ -13,7 +14,7 @@ from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import Status, has, notes_of
 from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, CheckRow, ScorecardTables
 from targetstudy.results.tables import Cells, Results, matching
-from targetstudy.scorecard.selection import ScorecardSelector, first_columns
+from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.scorecard.studies import full_study
 
 Comparison = tuple[str, str, str]

@@ -48,6 +48,11 @@ class Levels:
         return next(own, None)
 
 
+def first_columns(levels: Sequence[Levels]) -> np.ndarray:
+    """Where each stratifier's levels start among them all. The last is All's place."""
+    return np.cumsum([0, *(len(one.levels) for one in levels)])
+
+
 def code_levels(
     stratifier: Stratifier, columns: Sequence[tuple[TypedColumn | None, np.ndarray]]
 ) -> tuple[Levels, list[np.ndarray]]:

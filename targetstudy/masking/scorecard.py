@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.masking import suppression
 from targetstudy.masking.cells import count_range, is_small, range_ends, unusual
 from targetstudy.masking.rounding import RoundingStep, automatic_step, rounded
+from targetstudy.masking.suppression.model import EVENTS, NON_EVENTS, RECORDS
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.tables import Row, number
 
 _LEAST_P_VALUE = 1e-9
+_MOST_IN_THE_REST, _FEWEST_MINIMUMS = 0.1, 3
 
 
 def telling(values: np.ndarray, *, is_proportion: bool) -> np.ndarray:
@@ -20,13 +21,8 @@ def telling(values: np.ndarray, *, is_proportion: bool) -> np.ndarray:
 
 
 def small_cells(counts: np.ndarray, privacy: Privacy) -> np.ndarray:
-    return suppression.small_cells(counts, privacy.min_count)
-
-
-def suppressed(
-    counts: np.ndarray, columns: suppression.Columns, costs: tuple[np.ndarray, np.ndarray], privacy: Privacy
-) -> np.ndarray:
-    return suppression.suppressed(counts, columns, costs, privacy.min_count)
+    """The rows with a small count of any kind. Kinds are the last axis."""
+    return np.asarray(is_small(counts, privacy.min_count).any(axis=-1))
 
 
 def shown_detectable(privacy: Privacy, gap: float) -> float | None:
@@ -80,12 +76,12 @@ class Release:
         another cell would need to reach 11, then telling of it leaves every small count free to be 11. `None` where
         nothing would be left, or where a small count itself makes the gap.
         """
-        minimum, records = self.privacy.min_count, counts[:, suppression.RECORDS]
-        rates = counts[:, suppression.EVENTS] / records
+        minimum, records = self.privacy.min_count, counts[:, RECORDS]
+        rates = counts[:, EVENTS] / records
         least = np.minimum(*np.split(counts, 2, axis=1))  # Of records, and of the persons behind them.
         low, high = np.argsort(rates)
         moves = np.zeros(2)
-        for cell, side, scarce in [(low, 1, suppression.EVENTS), (high, -1, suppression.NON_EVENTS)]:
+        for cell, side, scarce in [(low, 1, EVENTS), (high, -1, NON_EVENTS)]:
             small = is_small(least[cell], minimum)
             if np.delete(small, scarce).any():
                 return None
@@ -93,7 +89,29 @@ class Release:
                 moves[cell] = side * (minimum - least[cell, scarce] if small[scarce] else minimum - 1) / records[cell]
         return (moves[0], moves[1]) if rates[low] + moves[low] < rates[high] + moves[high] else None
 
+    def is_nearly_all(self, largest: int, rest: np.ndarray, sites: np.ndarray) -> bool:
+        """Whether the largest of some suppressed rows has nearly all their records, and would were the rest not small.
+
+        Otherwise to say so would bound a small count. Each of the rest is the total of so many `sites`, of which any
+        must be free to have the minimum while the others have one.
+        """
+        at_least = self.privacy.min_count + sites - 1
+        return bool(np.maximum(rest, at_least).sum() <= _MOST_IN_THE_REST * (largest + rest.sum()))
+
+    def is_little_moved(self, largest: np.ndarray, rest: np.ndarray, *, is_proportion: bool) -> bool:
+        """Whether joining the rest's outcomes to the largest's moves its rate by no more than a standard error.
+
+        A move of as many events as the minimum has to be allowed, or this would bound a small count. So it asks for
+        enough events that those could not be most of them.
+        """
+        both = np.append(largest, rest)
+        move, error = abs(rest.sum() - len(rest) * largest.mean()), both.std() * math.sqrt(len(both))
+        if not is_proportion:
+            return bool(move <= error)
+        scarce, minimum = min(both.sum(), len(both) - both.sum()), self.privacy.min_count
+        return bool(scarce == 0 or (scarce >= _FEWEST_MINIMUMS * minimum and move <= max(error, minimum)))
+
     def is_ample(self, counts: np.ndarray) -> bool:
         """Whether a cell that is hidden for another's sake is so large that its finding says nothing of that one."""
-        kinds = counts[[suppression.EVENTS, suppression.NON_EVENTS]]
+        kinds = counts[[EVENTS, NON_EVENTS]]
         return all(count_range(int(one), self.privacy.min_count, self.secret) for one in kinds if one)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
-from targetstudy.errors import listing
+from targetstudy.errors import listing, warn
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
@@ -17,6 +17,7 @@ from targetstudy.scorecard.findings import Entry, decide
 from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.ranking import rank
 from targetstudy.scorecard.selection import ScorecardSelection
+from targetstudy.scorecard.sums import RowsWithSums
 from targetstudy.workers import available_cores, in_order
 
 # Below this, starting workers costs more than they save.
@@ -29,13 +30,16 @@ def compute_scorecard(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Results:
+    for message in selection.losses:
+        warn(message)
     sizes = [len(one.selection.frame) for one in selection.measures]
 
     def work(place: int, stop: threading.Event) -> tuple[list[Entry], list[Entry], dict[str, list[Row]]]:
         with np.errstate(all="ignore"):
             rows = MeasureRows(protocol, protocol.measures[place], selection.measures[place], selection.levels)
             stratifiers = range(len(selection.levels))
-            own_levels = [entry for stratifier in stratifiers for entry in rows.entries(stratifier)]
+            with_sums = RowsWithSums(rows)
+            own_levels = [entry for stratifier in stratifiers for entry in with_sums.entries(stratifier)]
             own_slopes = [entry for stratifier in stratifiers for entry in rows.slopes(stratifier)]
             return own_levels, own_slopes, _tables_of(rows)
 

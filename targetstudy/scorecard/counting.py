@@ -82,6 +82,10 @@ class Counted(Cohort):
         in_time = self.measurement.days(self.frame)[self.index] <= self.measurement.horizons[0]
         return np.asarray((values == EVENT) & in_time, float)
 
+    @cached_property
+    def is_event(self) -> np.ndarray:
+        return telling(self.values, is_proportion=self.measurement.outcome.is_proportion)
+
     def _parts(self) -> list[tuple[np.ndarray, int]]:
         """Each stratifier's codes and how many it has, and last All's."""
         own = [(self.codes(number), len(one.levels)) for number, one in enumerate(self.levels)]
@@ -90,7 +94,7 @@ class Counted(Cohort):
     @cached_property
     def counts(self) -> np.ndarray:
         """For every level and last All: records, events and non-events, and then the persons with each."""
-        events = telling(self.values, is_proportion=self.measurement.outcome.is_proportion).astype(np.int8)
+        events = self.is_event.astype(np.int8)
         person, found = self.person[self.index], []
         repeats = bool(len(person)) and np.bincount(person).max() > 1
         for codes, count in self._parts():

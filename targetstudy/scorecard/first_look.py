@@ -32,6 +32,12 @@ def differs_clearly(studies: Studies, counted: Counted, code: int, reference: in
     return abs(_difference(studies, counted, code, reference)) > _CLEAR_ERRORS * math.hypot(own.se, other.se)
 
 
+def differs_as_counted(counted: Counted, column: int, reference: int) -> bool:
+    """The same with no standardizing, which is quicker. These go by their places among all the levels."""
+    own, other = counted.rates[column], counted.rates[reference]
+    return bool(own and other and abs(own.estimate - other.estimate) > _CLEAR_ERRORS * math.hypot(own.se, other.se))
+
+
 def _difference(studies: Studies, counted: Counted, code: int, reference: int) -> float:
     try:
         return exact_difference(studies.cohort(counted, [code, reference]))

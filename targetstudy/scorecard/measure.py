@@ -1,4 +1,4 @@
-"""One measure's rows of the scorecard."""
+"""One measure's rows of the scorecard, each with its comparison."""
 
 import gc
 from collections.abc import Iterator
@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from targetstudy.cohort.levels import Levels
-from targetstudy.cohort.steps import Cohort
+from targetstudy.cohort.levels import Levels, first_columns
 from targetstudy.corrections import Correction
 from targetstudy.errors import TooFewRecords
 from targetstudy.masking.estimates import NO_NUMBERS
@@ -17,12 +16,12 @@ from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, BEST, Measure
 from targetstudy.results.notes import NO_SCALE, TOO_FEW_LEVELS, Status, notes_of
 from targetstudy.results.scorecard import NO_DATA, OK, SCORECARD_COLUMNS, SUPPRESSED, UNRELIABLE
-from targetstudy.results.tables import Row, matching, number
+from targetstudy.results.tables import Row, number
 from targetstudy.scorecard.comparing import Compared, compare, shown_difference
 from targetstudy.scorecard.counting import Counted, CountedRate
 from targetstudy.scorecard.figures import crude_difference, standardized_figures
 from targetstudy.scorecard.findings import Entry, Evidence
-from targetstudy.scorecard.selection import MeasureSelection, first_columns
+from targetstudy.scorecard.selection import MeasureSelection
 from targetstudy.scorecard.slopes import Slope, slope_of
 from targetstudy.scorecard.studies import Studies
 
@@ -35,25 +34,28 @@ class MeasureRows:
     def __init__(
         self, protocol: ScorecardProtocol, measure: Measure, own: MeasureSelection, levels: list[Levels]
     ) -> None:
-        self.measure, self.own, self.levels = measure, own, levels
+        self.protocol, self.measure, self.own, self.levels = protocol, measure, own, levels
         self.counted = counted = Counted(protocol.study(measure), own.selection, levels)
         self.studies = [Studies(protocol, measure, one, number) for number, one in enumerate(levels)]
         self.starts, self.small = first_columns(levels), small_cells(counted.counts, protocol.privacy)
         with_events = counted.person[counted.index][counted.values > 0].astype(np.int64)
         self.release = Release(protocol.privacy, repr((int(with_events.sum()), counted.counts.tolist())).encode())
 
-    def entries(self, stratifier: int) -> Iterator[Entry]:
+    def overall(self, stratifier: int) -> Entry:
+        return self._counted(self._about(stratifier, ALL), -1)
+
+    def _about(self, stratifier: int, level: str) -> Row:
+        return {"measure": self.measure.name, "stratifier": self.levels[stratifier].stratifier.column, "level": level}
+
+    def entry(self, stratifier: int, code: int, *, compares: bool = True) -> Entry:
         levels, reference = self.levels[stratifier], self.own.references[stratifier]
-        about = {"measure": self.measure.name, "stratifier": levels.stratifier.column}
-        for code, level in enumerate(levels.levels):
-            entry = self._counted(about | {"level": level.name}, self.starts[stratifier] + code)
-            if code in levels.compared and reference is not None:
-                entry.row["reference"] = levels.levels[reference].name
-                if code != reference and entry.row["status"] != NO_DATA:
-                    self._compare(entry, stratifier, code, reference)
-                    gc.collect(1)  # A study's parts refer to each other, and would keep its arrays for long.
-            yield entry
-        yield self._counted(about | {"level": ALL}, -1)
+        entry = self._counted(self._about(stratifier, levels.levels[code].name), self.starts[stratifier] + code)
+        if compares and code in levels.compared and reference is not None:
+            entry.row["reference"] = levels.levels[reference].name
+            if code != reference and entry.row["status"] != NO_DATA:
+                self._compare(entry, stratifier, code, reference)
+                gc.collect(1)  # A study's parts refer to each other, and would keep its arrays for long.
+        return entry
 
     @cached_property
     def _spread(self) -> float:
@@ -154,6 +156,8 @@ class MeasureRows:
             p_value_to_tell = evidence.p_value
         elif moves and compared.means and evidence.p_value < 1:
             p_value_to_tell = min(compared.means.p_value_if_moved(moves, compared.bias) * evidence.choices, 1)
+        if has_few and studies.levels.stratifier.reference == BEST and not evidence.is_worse:
+            return Evidence()  # A level can beat the best only by being too small to be chosen, and this would say so.
         p_value = p_value_to_tell if has_few else evidence.p_value
         return Evidence(p_value, evidence.is_worse, p_value_to_tell=p_value_to_tell)
 
@@ -188,14 +192,6 @@ class MeasureRows:
         if difference is not None:
             entry.excess = (difference if self.measure.adverse else -difference) * entry.size
             entry.row["excess"] = number(entry.excess, 9)
-
-    def cohorts(self, rows: list[Row]) -> Iterator[Cohort]:
-        """Those behind the scorecard's rows of this measure that have a difference."""
-        for studies in self.studies:
-            names = [level.name for level in studies.levels.levels]
-            for row in matching(rows, measure=self.measure.name, stratifier=studies.levels.stratifier.column):
-                if row["difference"] is not None:
-                    yield studies.cohort(self.counted, [names.index(row[key]) for key in ("level", "reference")])
 
     def slopes(self, stratifier: int) -> Iterator[Entry]:
         """The slope index, which is a comparison, and then the relative index."""

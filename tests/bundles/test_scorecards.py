@@ -8,7 +8,7 @@ import pandas as pd
 import pypdf
 import pytest
 from browser import faults, open_page
-from helpers import cli, contents, run, scorecard, succeed, world, write_study
+from helpers import cli, contents, counted, run, scorecard, simple_scorecard, succeed, world, write_study
 
 pytestmark = pytest.mark.slow
 
@@ -119,3 +119,21 @@ def test_the_big_table_sorts_filters_and_reads_without_scripts(batch):
         assert shown.count() == 1 and not faults(page)
     with open_page(batch / "out" / "index.html") as page:
         assert not faults(page)
+
+
+def test_a_gap_is_followed_across_years_and_sites_though_in_some_it_is_a_sums(tmp_path):
+    """Three records of sex X, at one site in the later year, join the women there and in the total."""
+    sizes = {"F": (300, 1000), "M": (300, 1500)}
+    frame = pd.concat(counted(**sizes).assign(site=site, year=year) for site in "ABCD" for year in (2023, 2024))
+    frame = pd.concat([frame, counted(X=(1, 3)).assign(site="A", year=2024)]).rename(columns={"race": "sex"})
+    mapping = simple_scorecard(
+        allowable=[], parameters={"system": "site", "year": "year"}, stratifiers=[{"column": "sex", "reference": "M"}]
+    )
+    succeed("render", write_study(tmp_path, mapping, frame), *EACH, "--out", tmp_path / "out")
+    changes = pd.read_csv(tmp_path / "out" / "tables" / "changes.csv").query("level == 'F + X'")
+    assert changes.estimate.item() == pytest.approx(0, abs=0.001)
+    page = (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
+    gaps = pd.read_html(io.StringIO(page), match="For the group")[0]
+    assert 'id="fig-funnels"' in page and [float(cell) for cell in gaps.iloc[0, 1:3]] == [10, 10]
+    succeed("verify", tmp_path / "out")
+    succeed("verify", tmp_path / "out" / "all-systems_year-2024", "--independent")

@@ -42,7 +42,9 @@ def test_it_reassures_only_where_every_comparison_was_judged():
     equal = {"White": (200, 1000), "Black": (100, 500), "Asian": (60, 300)}
     assert REASSURES in first_page(plain(counted(**equal)))
     words = first_page(plain(counted(**equal, Samoan=(4, 20))))
-    assert REASSURES not in words and "does not settle" in words and "2 comparisons are suppressed" in words
+    assert REASSURES not in words and "does not settle" in words and "One comparison is suppressed" in words
+    words = first_page(plain(counted(**equal, Samoan=(4, 60))))  # Too many for Asian to be nearly all of their sum.
+    assert REASSURES not in words and "2 comparisons are suppressed" in words
 
 
 def test_a_level_that_fares_better_is_told_and_ranked_as_a_gap_against_the_reference():

@@ -32,9 +32,14 @@ from targetstudy.results.scorecard import (
     is_comparison,
     with_every_column,
 )
+from targetstudy.results.sums import Comparison, by_comparison
 from targetstudy.results.tables import Cells, Results, Row, matching
 
 _FUNNELS, _MOST_YEARS = 4, 3
+_ABOUT_SUMS = (
+    "In some years a group, or its reference, is counted together with a few others, to protect a small count. "
+    "Each year’s own report says where."
+)
 _Key = tuple[str, str, str]
 
 
@@ -75,18 +80,16 @@ class AnnualScorecard(Batch):
     @cached_property
     def _funnels(self) -> dict[_Key, Funnel]:
         """For the total's largest disparities; and to make up the number, the comparisons that most sites have."""
-        view, by_site = self._as_reported, defaultdict[_Key, dict[str, Cells]](dict)
-        references = {_key(row): row["reference"] for row in view.comparisons}
+        view, by_site = self._as_reported, defaultdict[Comparison, dict[str, Cells]](dict)
         for site in self.parts:
-            for row in self._rows[site, self.year]:
-                is_sound = row["p_value"] is not None and not has(row, Status.CHECK_FAILS)
-                if is_sound and row["reference"] == references.get(_key(row)):
-                    by_site[_key(row)][site + self._if_short(site, self.year)] = estimate(row, "difference")
+            for comparison, at_site in by_comparison(self._rows[site, self.year]).items():
+                if at_site["p_value"] is not None and not has(at_site, Status.CHECK_FAILS):
+                    by_site[comparison][site + self._if_short(site, self.year)] = estimate(at_site, "difference")
         found: dict[_Key, Funnel] = {}
-        for row in [*view.top, *sorted(view.comparisons, key=lambda row: -len(by_site[_key(row)]))]:
+        for row in [*view.top, *sorted(view.comparisons, key=lambda row: -len(by_site[view.comparison_of(row)]))]:
             title = f"{view.subject(row)}: {row['level']} against {row['reference']}"
             if len(found) < _FUNNELS and (
-                funnel := Funnel.of(title, view.scale(row["measure"]), by_site[_key(row)], self.level)
+                funnel := Funnel.of(title, view.scale(row["measure"]), by_site[view.comparison_of(row)], self.level)
             ):
                 found[_key(row)] = funnel
         return found
@@ -168,7 +171,8 @@ class AnnualScorecard(Batch):
             yield f"This batch has no {text(self.year_word)} before its last, so no change is shown."
             return
         view, years = self._as_reported, self.years[-_MOST_YEARS:]
-        earlier = {year: {_key(row): row for row in self._rows[self.whole, year]} for year in years}
+        earlier = {year: by_comparison(self._rows[self.whole, year]) for year in years}
+        has_sums = any(has(row, Status.NEARLY_ALL) for rows in earlier.values() for row in rows.values())
         partial = {row["covers"] for row in changes if row["covers"]}
         notes = [
             f"{wording.level(self.protocol)} intervals are in brackets."
@@ -185,13 +189,11 @@ class AnnualScorecard(Batch):
                     view.measures[row["measure"]].title if column == "rate" else f"{view.subject(row)}: {row['level']}"
                 )
                 unit = scale.mean_unit if column == "rate" else scale.difference_unit.replace("percentage ", "")
-                own = [earlier[year].get(_key(row)) for year in years]
-                cells = [
-                    view.shown(one, column, bounds=False) if one and one["reference"] == row["reference"] else ""
-                    for one in own
-                ]
+                by_year = [earlier[year].get(view.comparison_of(row)) for year in years]
+                cells = [view.shown(found, column, bounds=False) if found else "" for found in by_year]
                 change = scale.with_interval(row, "difference").replace("masked", SUPPRESSED)
-                lines.append([f"{title} ({unit})", *(cell or UNAVAILABLE for cell in cells), change, self._moved(row)])
+                title += f" ({unit})" if unit else ""
+                lines.append([title, *(cell or UNAVAILABLE for cell in cells), change, self._moved(row)])
             spanner = wording.capital(column)
             heads = [
                 Head("Measure", 4, "left"),
@@ -202,7 +204,7 @@ class AnnualScorecard(Batch):
                 view.caption(caption),
                 [*heads, Head("Latest change", 2.1), Head("For the group", 1.8)],
                 lines,
-                notes=notes,
+                notes=[*notes, _ABOUT_SUMS if column == "difference" and has_sums else None],
             )
 
         yield table("rates", f"Each measure: {self.whole}.", [row for row in changes if row["level"] == ALL], "rate")

@@ -61,7 +61,8 @@ class ScorecardPassages:
     def full_report(self) -> Passage:
         """The command that gives one comparison's study report."""
         view = self._view
-        if not (rows := view.top or [row for row in view.comparisons if row["difference"] is not None]):
+        shown = [*view.top, *(row for row in view.comparisons if row["difference"] is not None)]
+        if not (rows := [row for row in shown if not view.is_of_a_sum(row)]):
             return Passage()
         words = [word for name, value in view.results.parameters.items() for word in ("-P", f"{name}={value}")]
         words += ["--comparison", rows[0]["measure"], rows[0]["stratifier"], rows[0]["level"]]

@@ -60,6 +60,10 @@ def in_words(view: ScorecardView, row: ScorecardRow) -> str:
     as_counted = (row["standardized"], row["expected"]) == (row["rate"], view.reference_row(row)["rate"])
     if has(row, Status.COARSE) and not as_counted:
         words.append("These figures are rounded coarsely, to protect a small count.")
+    for side in (row, view.reference_row(row)):
+        if has(side, Status.NEARLY_ALL):
+            most = view.comparison_of(side).level
+            words.append(f"To protect a small count, these groups are judged only together: most are {most}.")
     if has(row, Status.SIZE_IN_DOUBT):
         words.append("A check fails, so the gap’s size is in doubt.")
     return f"{strong(f'{claim(view, row)}.')} {text(' '.join(filter(None, words)))}"

@@ -22,6 +22,7 @@ from targetstudy.results.scorecard import (
     ScorecardRow,
     is_comparison,
 )
+from targetstudy.results.sums import is_about_a_sum
 from targetstudy.results.tables import matching
 
 # These show in a cell, or are said once for the whole report.
@@ -32,6 +33,9 @@ _SHOWN_ELSEWHERE = (
     Status.WEIGHTED,
     Status.AS_COUNTED,
     Status.NO_REFERENCE,
+    Status.SUM,
+    Status.NEARLY_ALL,
+    Status.IN_SUM,
 )
 _MARKS = {
     "*": "An unreliable rate.",
@@ -47,6 +51,8 @@ def count(row: ScorecardRow) -> str:
 def finding(row: ScorecardRow) -> str:
     if row["reference"] == row["level"]:
         return "reference"
+    if has(row, Status.IN_SUM):
+        return "in the sum"
     return verdict(row) if is_comparison(row) and verdict(row) not in (row["status"], NO_INTERVAL) else ""
 
 
@@ -97,6 +103,9 @@ def top_table(view: ScorecardView) -> Table:
         f"{wording.level(view.protocol)} intervals are in brackets." if view.protocol.bootstrap.replicates else None,
         f"Excess is how many more of {whom} had the bad outcome than at the reference’s rates. It is not a number that "
         "could be prevented.",
+        "Groups joined with + are counted together, to protect a small count. The first is nearly all of them."
+        if any(view.is_of_a_sum(row) for row in view.top)
+        else None,
         *(f"{mark} {meaning}" for mark, meaning in _MARKS.items() if any(mark in _marks(row) for row in view.top)),
     ]
     caption = view.caption(f"The largest disparities, by {ranking.basis} {ranking.by}.")
@@ -150,6 +159,7 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
         "Suppressed: hidden to protect a small count, here or in another row."
         if any(SUPPRESSED in row for row in rows)
         else None,
+        _about_sums(own),
         "Own: the group’s rate in its comparison. That less the expected rate is the difference."
         if has_own_rates
         else None,
@@ -169,6 +179,15 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
     return grid(f"measure{number}", view.caption(f"{measure.title}, by group."), heads, rows, sections, notes)
 
 
+def _about_sums(rows: list[ScorecardRow]) -> str | None:
+    if not any(has(row, Status.SUM) for row in rows):
+        return None
+    words = "A row that joins groups with + is the sum of those that are suppressed."
+    if any(has(row, Status.NEARLY_ALL) for row in rows):
+        return f"{words} It is compared where the first is nearly all of it."
+    return words
+
+
 def _percent(row: CompletenessRow) -> str:
     lower, upper = row["percent_lower"] or 0, row["percent_upper"] or 0
     if lower == upper:
@@ -180,7 +199,7 @@ def completeness_table(view: ScorecardView) -> Table:
     rows, bases = [], set()
     for column, stratifier in view.stratifiers.items():
         own = matching(view.tables["completeness"], stratifier=column)
-        held = matching(view.rows, stratifier=column)
+        held = [row for row in matching(view.rows, stratifier=column) if not is_about_a_sum(row)]
         if not own:
             gaps = {row["status"] for row in held if row["reference"] is None and row["level"] != ALL} - {NO_DATA}
             known = any(row["status"] != NO_DATA for row in held if row["level"] != ALL)

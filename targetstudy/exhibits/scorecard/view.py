@@ -10,8 +10,9 @@ from targetstudy.labels import in_sentence
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import BEST, Plan
-from targetstudy.results.notes import TOO_FEW_LEVELS, Status, is_masked, notes_of
+from targetstudy.results.notes import TOO_FEW_LEVELS, Status, has, is_masked, notes_of
 from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, ScorecardRow, SlopeRow, is_comparison
+from targetstudy.results.sums import comparisons_in
 from targetstudy.results.tables import Cells, Results, Row, matching
 
 NO_INTERVAL = "no interval"
@@ -61,6 +62,7 @@ class ScorecardView:
         self.measures = {one.name: one for one in self.protocol.measures}
         self.stratifiers = {one.column: one for one in self.protocol.stratifiers}
         self.scale = cache(self._scale)
+        self.comparison_of = comparisons_in(self.rows)
 
     @cached_property
     def comparisons(self) -> list[ScorecardRow]:
@@ -78,6 +80,10 @@ class ScorecardView:
 
     def reference_row(self, row: Cells) -> Cells:
         return self._by_level[_place(row, row["reference"])]
+
+    def is_of_a_sum(self, row: Cells) -> bool:
+        """Whether either side of a comparison is a sum of suppressed rows."""
+        return has(row, Status.SUM) or has(self.reference_row(row), Status.SUM)
 
     @cached_property
     def top(self) -> list[ScorecardRow]:
@@ -136,6 +142,7 @@ class ScorecardView:
     def plan(self, row: Cells) -> Plan | None:
         """For the group that fared worse, or else for the row's own level."""
         labels = self.stratifiers[row["stratifier"]].labels
+        row = {**row, **self.comparison_of(row)._asdict()}
         for level, plan in product((worse_off(row)[0], row["level"]), self.protocol.plans):
             named = labels.get(plan.level, plan.level).casefold()
             if (plan.measure, plan.stratifier, named) == _place(row, level.casefold()):
@@ -156,7 +163,7 @@ class ScorecardView:
         if not (titles := [in_sentence(one.title) for one in self.protocol.stratifiers if one.reference == BEST]):
             return None
         return (
-            f"For {listing(titles)}, the reference is whichever group did best. Picking the best exaggerates "
-            "gaps, since "
-            "it may be best partly by luck. The findings allow for that, but the differences and intervals do not."
+            f"For {listing(titles)}, the reference is whichever group did best, of those with no small count. "
+            "Picking the best exaggerates gaps, since it may be best partly by luck. The findings allow for that, but "
+            "the differences and intervals do not."
         )

@@ -1,0 +1,62 @@
+"""The cells that a reader must allow for, when stratifiers are crossed with measures at each site.
+
+A cell is a site, a combination of levels, and a state: what the measures make of a record. A reader knows which
+combinations and states are usual, but not which of their cells happen to be empty. Any other cell, such as a miscoded
+record's, is allowed only where some record has it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetstudy.codes import patterns
+
+_USUAL_SHARE = 0.1
+# Where chance would put so many records and there is none at any site, a rule keeps them out.
+_MOST_EXPECTED_IN_EMPTY = 7
+
+
+@dataclass(frozen=True)
+class Kinds:
+    """The records' combinations of levels, or their states."""
+
+    of_record: np.ndarray
+    examples: np.ndarray
+    """A record of each kind."""
+    is_usual: np.ndarray
+    """Whether it has a fair share of the records of some level, or of some measure's events or non-events."""
+
+    @classmethod
+    def of(cls, codes: list[np.ndarray], classes: list[np.ndarray]) -> "Kinds":
+        """Records with the same `codes` are of one kind. `classes` are the coarser codes that shares are taken of."""
+        of_record = patterns(codes, len(codes[0]))[0]
+        _, examples, sizes = np.unique(of_record, return_index=True, return_counts=True)
+        shares = [sizes / np.bincount(code)[code[examples]] for code in classes]
+        return cls(of_record, examples, np.max(shares, axis=0) >= _USUAL_SHARE)
+
+
+@dataclass(frozen=True)
+class Table:
+    """Its arrays have an item for each cell."""
+
+    site: np.ndarray
+    combination: np.ndarray
+    state: np.ndarray
+    sizes: np.ndarray
+    is_usual: np.ndarray
+    of_record: np.ndarray
+    """But this has each record's cell."""
+
+
+def cross(site: np.ndarray, combinations: Kinds, states: Kinds) -> Table:
+    shape = (int(site.max()) + 1, len(combinations.examples), len(states.examples))
+    held = np.ravel_multi_index((site, combinations.of_record, states.of_record), shape)
+    found = np.bincount(held % (shape[1] * shape[2]), minlength=shape[1] * shape[2]).reshape(shape[1:])
+    expected = np.outer(found.sum(axis=1), found.sum(axis=0)) / len(site)
+    is_usual = np.outer(combinations.is_usual, states.is_usual) & ((found > 0) | (expected < _MOST_EXPECTED_IN_EMPTY))
+    usual = np.add.outer(np.arange(shape[0]) * is_usual.size, np.flatnonzero(is_usual)).ravel()
+    keys = np.union1d(held, usual)
+    of_record = np.searchsorted(keys, held).astype(np.int32)
+    sizes = np.bincount(of_record, minlength=len(keys))
+    cell_site, combination, state = np.unravel_index(keys, shape)
+    return Table(cell_site, combination, state, sizes, is_usual[combination, state], of_record)

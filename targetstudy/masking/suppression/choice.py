@@ -1,0 +1,143 @@
+"""Chooses the rows to suppress, so that the audit passes and little is lost.
+
+Each small count in turn gets the cheapest alternative, given the rows that are already suppressed. Then each row that
+was suppressed for another's sake, the dearest first, is shown again if other rows can do its job for less.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from targetstudy.masking.suppression.audit import exposed_counts
+from targetstudy.masking.suppression.model import KINDS, RECORDS, Model
+from targetstudy.masking.suppression.parts import Reach, parts_to_try
+from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Programs
+
+_WORK_TO_IMPROVE = 3e8
+_WORK_ON_LARGE_PARTS = 3e10
+# The most that a row may cost, as a share of the dearest, and how far to look.
+_TRIES = [(0.01, Reach.FEW_SITES), (0.1, Reach.FEW_SITES), (1, Reach.WHOLE)]
+
+
+@dataclass(frozen=True)
+class Pattern:
+    hidden: np.ndarray
+    """For every row of the model."""
+    protects: dict[int, int]
+    """For each row that is suppressed for another's sake, a row whose small count needs it."""
+    hints: dict[int, Alternative]
+    """For each small count, an alternative in which it is not small."""
+    is_fallback: bool
+    """Whether the search was given up for some count, so that more is suppressed than need be."""
+
+
+def choose(model: Model, costs: np.ndarray) -> Pattern:
+    """`costs` has what a reader loses with each row, which is at least 1."""
+    search = _Search(model, costs)
+    search.protect_all()
+    search.improve()
+    search.pass_audit()
+    hidden = search.hidden(search.uses)
+    protects = {row: count // KINDS for count, found in reversed(search.found.items()) for row in found.rows.tolist()}
+    protects = {row: small for row, small in protects.items() if not search.is_small[row]}
+    return Pattern(hidden, protects, search.hints(), search.is_fallback)
+
+
+class _Search:
+    def __init__(self, model: Model, costs: np.ndarray) -> None:
+        self.model, self.costs, self.programs = model, costs, Programs(model)
+        self.is_small = np.isin(np.arange(len(costs)), model.small // KINDS)
+        self.found: dict[int, Alternative] = {}
+        """By the small count for which each was sought. Its `raised` has the counts that rely on it."""
+        self.uses = np.zeros(len(costs), int)
+        """How many of them change each row."""
+        self.is_fallback = False
+
+    def hidden(self, uses: np.ndarray) -> np.ndarray:
+        return np.asarray(self.is_small | (uses > 0))
+
+    def hints(self) -> dict[int, Alternative]:
+        return {count: found for found in self.found.values() for count in found.raised.tolist()}
+
+    def protect_all(self) -> None:
+        is_waiting = self.model.needed > 0
+        for count in self._in_order(self.model.small):
+            if not is_waiting[count]:
+                continue
+            if found := self._cheap_alternative(count, is_waiting):
+                self._keep(count, found)
+            else:
+                self._fall_back(count)
+
+    def improve(self) -> None:
+        limit = self.programs.work + _WORK_TO_IMPROVE
+        for may_hide_others in (True, False):
+            secondary = np.flatnonzero(self.hidden(self.uses) & ~self.is_small)
+            for row in secondary[np.argsort(-self.costs[secondary], kind="stable")]:
+                if self.uses[row] and self.programs.work < limit:
+                    self._try_to_show(row, may_hide_others=may_hide_others)
+
+    def pass_audit(self) -> None:
+        for count in exposed_counts(self.model, self.hidden(self.uses), self.model.small, self.hints()):
+            self._fall_back(count)
+
+    def _in_order(self, counts: np.ndarray) -> list[int]:
+        """First those that leave least choice, and whose rows then serve others: All, the total, and denominators."""
+        _, site, level, kind = np.unravel_index(counts, (*self.model.shape, KINDS))
+        is_all, is_total = level == self.model.shape[2] - 1, site == self.model.shape[1] - 1
+        return list(map(int, counts[np.lexsort((-self.model.needed[counts], kind != RECORDS, ~is_total, ~is_all))]))
+
+    def _cheap_alternative(self, count: int, is_waiting: np.ndarray) -> Alternative | None:
+        """A small part of the model may offer only a dear one. So every part is tried without the dear rows first."""
+        costs = np.where(self.hidden(self.uses), 0, self.costs)
+        for share, reach in _TRIES:
+            allowed = np.where(costs > share * self.costs.max(), np.inf, costs)
+            if self.programs.work > _WORK_ON_LARGE_PARTS:
+                reach = Reach.FEW_LEVELS
+            if self.programs.work < MOST_WORK and (found := self._alternative(count, allowed, is_waiting, reach)):
+                return found
+        return None
+
+    def _alternative(self, count: int, costs: np.ndarray, is_waiting: np.ndarray, reach: Reach) -> Alternative | None:
+        """The counts that it raises wait no longer."""
+        found = self.programs.alternative(count, costs, is_waiting, parts_to_try(self.model, count, costs, reach))
+        if found is None:
+            return None
+        raised = found.raised[is_waiting[found.raised]]
+        is_waiting[raised] = False
+        return replace(found, raised=raised)
+
+    def _keep(self, count: int, found: Alternative) -> None:
+        self.found[count] = found
+        self.uses[found.rows] += 1
+
+    def _fall_back(self, count: int) -> None:
+        """Always safe: with these rows suppressed, one of its records could have any number of look-alikes."""
+        self.is_fallback = True
+        self._keep(
+            count, Alternative(self.model.rows_of_look_alikes(count), np.array([count]), self.model.look_alikes(count))
+        )
+
+    def _try_to_show(self, row: int, *, may_hide_others: bool) -> None:
+        relying = {count: found for count, found in self.found.items() if row in found.rows}
+        uses, was_hidden = self.uses.copy(), self.hidden(self.uses)
+        for found in relying.values():
+            uses[found.rows] -= 1
+        costs = self.costs.copy() if may_hide_others else np.where(was_hidden, self.costs, np.inf)
+        costs[row] = np.inf
+        counts = np.concatenate([found.raised for found in relying.values()])
+        is_waiting = np.zeros(len(self.model.needed), bool)
+        is_waiting[counts] = True
+        instead = {}
+        for count in self._in_order(counts):
+            if not is_waiting[count]:
+                continue
+            other = self._alternative(count, np.where(self.hidden(uses), 0, costs), is_waiting, Reach.QUICK)
+            if other is None:
+                return
+            instead[count] = other
+            uses[other.rows] += 1
+            if self.costs[self.hidden(uses)].sum() >= self.costs[was_hidden].sum():
+                return
+        self.found = {count: found for count, found in self.found.items() if count not in relying} | instead
+        self.uses = uses

@@ -1,0 +1,92 @@
+"""The records behind a batch's counts, classified in every way that the counts are."""
+
+from dataclasses import dataclass
+from itertools import combinations, product
+
+import numpy as np
+
+from targetstudy.masking.suppression.crossing import Tie, is_cramped, tie_between, tied_groups
+
+AT_SITE, IN_TOTAL = 1, 2
+"""Added together in a record's code. A person who came to two sites can count at both, and only once in the total."""
+
+
+@dataclass(frozen=True)
+class Stratified:
+    codes: np.ndarray
+    """Each record's, from 0."""
+    rows: np.ndarray
+    """Codes by the scorecard's rows: which rows count a record with that code. Rows that overlap share a code."""
+
+
+@dataclass(frozen=True)
+class Measured:
+    denominator: np.ndarray
+    """Where each record is counted: `AT_SITE`, `IN_TOTAL`, both or neither."""
+    numerator: np.ndarray
+    """Likewise, where it is an event."""
+
+
+@dataclass(frozen=True)
+class MeasureGroup:
+    """Outcomes and denominators that must be cross-classified together. Each goes by its measure's number."""
+
+    outcomes: tuple[int, ...]
+    denominators: frozenset[int]
+    """Of measures with the same denominator, the first stands for all."""
+
+
+@dataclass(frozen=True)
+class Classified:
+    site: np.ndarray
+    """Each record's, from 0. All are 0 where there are no sites."""
+    stratifiers: list[Stratified]
+    measures: list[Measured]
+
+    def stratifier_groups(self) -> list[list[int]]:
+        """Stratifiers in different groups are taken to cross freely, and so can be worked apart."""
+        codes = [stratifier.codes for stratifier in self.stratifiers]
+        pairs = combinations(range(len(codes)), 2)
+        return tied_groups(codes, {(a, b): tie_between(codes[a], codes[b], self.site) for a, b in pairs})
+
+    def measure_groups(self, minimum: int) -> list[MeasureGroup]:
+        """One for each set of tied outcomes, with the denominators that bear on them, and for tied denominators."""
+        count = len(self.measures)
+        counted = [measure.denominator > 0 for measure in self.measures]
+        denominator = [self._first_with_denominator_of(measure) for measure in self.measures]
+        distinct = sorted(set(denominator))
+        bearing = [{first} for first in denominator]
+        for a, b in product(range(count), distinct):
+            if self._tie(self.measures[a].numerator > 0, counted[b], counted[a], minimum):
+                bearing[a].add(b)
+        groups = [
+            MeasureGroup(tuple(outcomes), frozenset().union(*(bearing[number] for number in outcomes)))
+            for outcomes in self._tied_outcomes(minimum)
+        ]
+        ties = {(a, b): self._tie(counted[a], counted[b], slice(None), minimum) for a, b in combinations(distinct, 2)}
+        for tied in map(frozenset, tied_groups(counted, ties)):
+            if len(tied) > 1 and not any(tied <= group.denominators for group in groups):
+                groups.append(MeasureGroup((), tied))
+        return groups
+
+    def _tied_outcomes(self, minimum: int) -> list[list[int]]:
+        count = len(self.measures)
+        counted = [measure.denominator > 0 for measure in self.measures]
+        events = [measure.numerator > 0 for measure in self.measures]
+        pairs = combinations(range(count), 2)
+        ties = {(a, b): self._tie(events[a], events[b], counted[a] & counted[b], minimum) for a, b in pairs}
+        # A rare outcome can be the difference of two common ones, and seem to have little to do with either.
+        for a, b in [pair for pair, tie in ties.items() if tie]:
+            both = np.where(events[a], 2, 0) + events[b]
+            for c in range(count):
+                ties[a, c] = max(ties.get((a, c), Tie.FREE), self._tie(both, events[c], counted[c], minimum))
+        return tied_groups(events, ties)
+
+    def _tie(self, first: np.ndarray, second: np.ndarray, among: np.ndarray | slice, minimum: int) -> Tie:
+        """A few records matter more here than for a level, since those that a measure leaves out are in no row."""
+        codes = first[among], second[among], self.site[among]
+        return Tie.TIGHT if is_cramped(*codes, minimum) else tie_between(*codes)
+
+    def _first_with_denominator_of(self, measure: Measured) -> int:
+        same = (np.array_equal(other.denominator, measure.denominator) for other in self.measures)
+        return next(number for number, is_same in enumerate(same) if is_same)

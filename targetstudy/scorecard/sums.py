@@ -1,0 +1,111 @@
+"""A measure's rows, with the sum of each stratifier's suppressed ones. That is All less the rest, and so no secret."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from targetstudy.cohort.steps import Cohort
+from targetstudy.corrections import Correction
+from targetstudy.results.notes import Status
+from targetstudy.results.sums import PLUS
+from targetstudy.results.tables import Row, matching
+from targetstudy.scorecard.findings import Entry
+from targetstudy.scorecard.measure import MeasureRows
+
+
+@dataclass(frozen=True)
+class _Sum:
+    codes: list[int]
+    """Of its levels. It takes the place of the first."""
+    stands_for_first: bool
+    """Whether the first is nearly all of it, so that it can be compared in that level's place."""
+
+
+class RowsWithSums:
+    def __init__(self, rows: MeasureRows) -> None:
+        self._rows = rows
+
+    def entries(self, stratifier: int) -> Iterator[Entry]:
+        """Its levels, then any sum of those that are suppressed, and last All."""
+        rows, total, start = self._rows, self._sums.get(stratifier), self._rows.starts[stratifier]
+        # Several levels' records can be the same few persons'.
+        is_compared = bool(total and total.stands_for_first and not self._joined.small[start + total.codes[0]])
+        first = total.codes[0] if total else None
+        is_reference = is_compared and first == rows.own.references[stratifier]
+        for code in range(len(rows.levels[stratifier].levels)):
+            if is_compared and code == first:
+                entry = rows.entry(stratifier, code, compares=False)
+                entry.notes.append(Status.IN_SUM.note())
+                yield entry
+            elif is_reference and not rows.own.hidden[start + code]:
+                yield self._joined.entry(stratifier, code)
+            else:
+                yield rows.entry(stratifier, code)
+        if first is not None:
+            entry = self._joined.entry(stratifier, first, compares=is_compared)
+            statuses = [Status.SUM, Status.NEARLY_ALL] if is_compared else [Status.SUM]
+            yield replace(entry, notes=[*(status.note() for status in statuses), *entry.notes])
+        yield rows.overall(stratifier)
+
+    def with_levels(self, stratifier: int, names: Sequence[str]) -> tuple[MeasureRows, list[int]]:
+        """The rows that have levels of those names, of which one may be a sum; and their codes there."""
+        rows = self._rows
+        if not set(names) <= {level.name for level in rows.levels[stratifier].levels}:
+            rows = self._joined
+        held = [level.name for level in rows.levels[stratifier].levels]
+        return rows, [held.index(name) for name in names]
+
+    def cohorts(self, scorecard: list[Row]) -> Iterator[Cohort]:
+        """Those behind a scorecard's rows of this measure that have a difference."""
+        for stratifier, levels in enumerate(self._rows.levels):
+            for row in matching(scorecard, measure=self._rows.measure.name, stratifier=levels.stratifier.column):
+                if row["difference"] is not None:
+                    rows, codes = self.with_levels(stratifier, [row["level"], row["reference"]])
+                    yield rows.studies[stratifier].cohort(rows.counted, codes)
+
+    @cached_property
+    def _sums(self) -> dict[int, _Sum]:
+        """By stratifier. Where All is suppressed too, no sum follows."""
+        hidden = self._rows.own.hidden
+        if not (hidden.any() and Correction.SUPPRESSION.applies()) or hidden[-1]:
+            return {}
+        return {number: total for number in range(len(self._rows.levels)) if (total := self._sum(number))}
+
+    def _sum(self, stratifier: int) -> _Sum | None:
+        """`None` where it would only repeat All."""
+        rows = self._rows
+        columns = slice(*rows.starts[stratifier : stratifier + 2])
+        records, hidden = rows.counted.counts[columns, 0], rows.own.hidden[columns]
+        codes = np.flatnonzero(hidden).tolist()
+        if len(codes) < 2 or not records[~hidden].any():
+            return None
+        largest = max(codes, key=records.__getitem__)
+        rest = [code for code in codes if code != largest]
+        if largest not in rows.levels[stratifier].compared or rows.own.references[stratifier] in rest:
+            return _Sum(codes, stands_for_first=False)
+        of_record, values = rows.counted.codes(stratifier), rows.counted.values
+        sides = values[of_record == largest], values[np.isin(of_record, rest)]
+        is_nearly_all = rows.release.is_nearly_all(records[largest], records[rest], rows.own.sites_with[columns][rest])
+        if is_nearly_all and rows.release.is_little_moved(*sides, is_proportion=rows.measure.is_proportion):
+            return _Sum([largest, *rest], stands_for_first=True)
+        return _Sum(codes, stands_for_first=False)
+
+    @cached_property
+    def _joined(self) -> MeasureRows:
+        """The same records, with each sum's levels joined into one that is not suppressed."""
+        rows, site = self._rows, self._rows.own
+        frame, hidden, joined = site.selection.frame.copy(deep=False), site.hidden.copy(), list(rows.levels)
+        for stratifier, total in self._sums.items():
+            first, levels, column = total.codes[0], rows.levels[stratifier], f"stratifier {stratifier}"
+            frame[column] = frame[column].mask(frame[column].isin(total.codes), first)
+            hidden[rows.starts[stratifier] + first] = False
+            named = list(levels.levels)
+            name = PLUS.join(named[code].name for code in total.codes)
+            while levels.find(name) is not None:
+                name += " (sum)"
+            named[first] = replace(named[first], name=name)
+            joined[stratifier] = replace(levels, levels=tuple(named))
+        selection = replace(site, selection=replace(site.selection, frame=frame), hidden=hidden)
+        return MeasureRows(rows.protocol, rows.measure, selection, joined)
