@@ -2,11 +2,10 @@
 project:
   type: default
   execute-dir: project
-  # These settings apply only to the files listed here.
+  # These settings apply only to the files listed here. Leave check.qmd off: it is not masked.
   render:
     - reports/study.qmd
     - reports/annual.qmd
-    - reports/check.qmd
     - reports/scorecard.qmd
     - reports/annual-scorecard.qmd
 

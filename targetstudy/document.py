@@ -9,6 +9,7 @@ from typing import Any, Self
 import psutil
 
 from targetstudy.api import Study, opened, run
+from targetstudy.confidential import named
 from targetstudy.errors import StudyError
 from targetstudy.exhibits import sections
 from targetstudy.exhibits.annual import Annual
@@ -24,6 +25,7 @@ from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULT
 from targetstudy.results.tables import Results
 
 _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan": "Action plan"}
+_CONFIDENTIAL_RESULTS = named("results.json", is_confidential=True)
 
 
 class _Document:
@@ -155,17 +157,21 @@ def _study(cell: Mapping[str, Any]) -> Study:
     if prepared := setting(RESULTS_VARIABLE):
         # `render` has done the estimating, so that formats and failed cells cost none.
         results = Results.from_json(Path(prepared).read_text(encoding="utf-8"))
-        if results.parameters == given and protocol == opened(Path(prepared).with_name("protocol.yml")):
+        if results.parameters == given and protocol == opened(_protocol_beside(Path(prepared))):
             return Study(protocol, results)
     return run(protocol, cell.get("data"), given)
 
 
 def _batch(cell: Mapping[str, Any], kind: type[SomeProtocol]) -> tuple[SomeProtocol, Results]:
-    file = _locate(Path(cell["batch"]) / "results.json", cell)
-    if not file.exists():
+    files = (_locate(Path(cell["batch"]) / name, cell) for name in ("results.json", _CONFIDENTIAL_RESULTS))
+    if not (file := next((file for file in files if file.exists()), None)):
         raise StudyError(f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.')
-    protocol = _of_kind(Protocol.load(file.with_name("protocol.yml")), kind)
+    protocol = _of_kind(Protocol.load(_protocol_beside(file)), kind)
     return protocol, Results.from_json(file.read_text(encoding="utf-8"))
+
+
+def _protocol_beside(results: Path) -> Path:
+    return results.with_name(named("protocol.yml", results.name == _CONFIDENTIAL_RESULTS))
 
 
 def _locate(path: str | Path, cell: Mapping[str, Any]) -> Path:

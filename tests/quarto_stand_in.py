@@ -52,7 +52,9 @@ def render(file, *options):
             command.remove("--fail-if-warnings")
         subprocess.run(command, input=markdown_of(Path(file)).encode(), check=True)
         if kind == "typst" and own:
-            made.write_text("%PDF " + own.get("include-in-header", {}).get("text", ""))
+            included = own.get("include-in-header", [])
+            included = included if isinstance(included, list) else [included]
+            made.write_text("%PDF " + "".join(item["text"] for item in included))
         if kind == "html":
             extras = '<script src="https://cdn.invalid/x.js"></script>' * (not own.get("embed-resources"))
             extras += "<h2>Other Formats</h2>" * (len(declared) > 1 and own.get("format-links", True))

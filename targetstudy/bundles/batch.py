@@ -64,13 +64,12 @@ class Batch:
         waiting = self._unfinished(tell)
         with start_workers(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
             self._render_reports(workers, waiting, tell)
-            tables = annual_tables(
-                self.order.protocol, self.layout, self.headlines, self.problems, f"report.{self.order.formats[0]}"
-            )
+            link = self.order.named(f"report.{self.order.formats[0]}")
+            tables = annual_tables(self.order.protocol, self.layout, self.headlines, self.problems, link)
             tables["changes"] = self._changes(workers, tables)
         results = Results(self.fixed, tables)
         reports = {
-            place.folder: manifest.sha256((self.folder / place.folder / manifest.NAME).read_bytes())
+            place.folder: manifest.sha256(manifest.path_in(self.folder / place.folder).read_bytes())
             for place in self.layout.places
             if place in self.headlines
         }

@@ -6,16 +6,27 @@ import tempfile
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 from targetstudy.bundles import manifest, store
 from targetstudy.bundles.manifest import Manifest
+from targetstudy.confidential import named
 from targetstudy.exhibits.branding import read_logo
-from targetstudy.exhibits.scorecard.sheets import sheets
+from targetstudy.exhibits.scorecard.sheets import sheet_banner, sheets
+from targetstudy.exhibits.sections import masking_notice
 from targetstudy.masking.identifiers import withheld
 from targetstudy.options import FORMATS
-from targetstudy.protocol.model import AnyProtocol, ScorecardProtocol, as_yaml, changed, fingerprint, with_files
+from targetstudy.protocol.model import (
+    AnyProtocol,
+    ScorecardProtocol,
+    as_yaml,
+    changed,
+    fingerprint,
+    is_confidential,
+    with_files,
+)
 from targetstudy.records.files import sha256_of
-from targetstudy.rendering import notebook, quarto
+from targetstudy.rendering import notebook, quarto, stamps
 from targetstudy.rendering.formats import Converter
 from targetstudy.rendering.manuscript import manuscript
 from targetstudy.rendering.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
@@ -62,7 +73,7 @@ class Order:
             str(protocol.report.date or today),
             quarto_settings=quarto.Settings.read(users_copy(protocol, QUARTO_SETTINGS)) if engine == "quarto" else None,
             withheld=None if public is protocol else keyed_fingerprint(protocol, data.values()),
-            logo=read_logo(protocol),
+            logo={named(name, is_confidential(protocol)): logo for name, logo in read_logo(protocol).items()},
         )
 
     @property
@@ -70,15 +81,25 @@ class Order:
         return "quarto" if self.quarto_settings else "builtin"
 
     @property
+    def is_stamped(self) -> bool:
+        """Whether every page says that it is confidential."""
+        return is_confidential(self.protocol) or self.document.is_second_calculation
+
+    def named(self, path: str) -> str:
+        """What one of a bundle's files is called in this one."""
+        return named(path, is_confidential(self.protocol))
+
+    @property
     def fixed_names(self) -> list[str]:
         stem = STEMS[self.kind]
-        return [
+        names = [
             manifest.NAME,
             RESULTS,
             PROTOCOL,
             *(["scorecard.csv", WORKBOOK] if isinstance(self.protocol, ScorecardProtocol) else ["estimates.csv"]),
             *(f"{stem}.{kind}" for kind in ("ipynb", *self.formats)),
         ]
+        return [self.named(name) for name in names]
 
     def warm_up(self) -> None:
         """Starts the kernel, if there is to be one, so that it loads its libraries while the study is estimated."""
@@ -90,6 +111,7 @@ class Order:
     def description(self, parameters: dict[str, str]) -> Manifest:
         others = (self.document.pictures, self.quarto_settings)
         return {
+            **({"confidential": True} if is_confidential(self.protocol) else {}),
             "kind": self.kind,
             "date": self.date,
             "parameters": parameters,
@@ -155,7 +177,7 @@ def stored_bundle(
     if (
         not same_study
         or any(old["inputs"].get(key) != new["inputs"].get(key) for key in ("data", "protocol", "withheld"))
-        or RESULTS in altered
+        or order.named(RESULTS) in altered
     ):
         return StoredBundle(order)
     formats = tuple(kind for kind in FORMATS if kind in order.formats or kind in old["formats"])
@@ -164,8 +186,9 @@ def stored_bundle(
         order.engine,
         list(formats),
     )
-    complete = same_files and not altered and (folder / PROTOCOL).read_bytes() == order.protocol_text(folder).encode()
-    return StoredBundle(order, Results.from_json((folder / RESULTS).read_text(encoding="utf-8")), complete)
+    protocol_file, results_file = folder / order.named(PROTOCOL), folder / order.named(RESULTS)
+    complete = same_files and not altered and protocol_file.read_bytes() == order.protocol_text(folder).encode()
+    return StoredBundle(order, Results.from_json(results_file.read_text(encoding="utf-8")), complete)
 
 
 def tables_of(results: Results) -> dict[str, bytes]:
@@ -181,35 +204,47 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
     import nbformat
 
     stem, stored = STEMS[order.kind], results.to_json().encode()
-    variables = notebook.cell_variables(results.parameters) if order.kind == "report" else {"batch": "."}
     with tempfile.TemporaryDirectory(prefix="targetstudy-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch).resolve()
-        place_files(folder, {RESULTS: stored} | order.logo)
-        (folder / PROTOCOL).write_bytes(order.protocol_text(None).encode())
-        environment = {notebook.RESULTS_VARIABLE: str(folder / RESULTS), notebook.DATE_VARIABLE: order.date}
-        executed = notebook.execute(
-            notebook.to_notebook(order.document.text, variables),
-            variables,
-            folder,
-            environment,
-            in_kernel=order.document.needs_a_kernel,
-        )
+        executed = _run_document(order, results.parameters, stored, folder)
         moved, written = place_files(folder, order.document.pictures), manuscript(executed)
         written = replace(written, markdown=with_paths(written.markdown, moved))
-        converter, settings = (
-            Converter(written, folder, order.date, str(Path(order.document.path).parent)),
-            order.quarto_settings,
-        )
-        files = {
-            f"{stem}.{kind}": quarto.convert(executed, converter, kind, settings, moved)
-            if settings
-            else converter.convert(kind)
-            for kind in order.formats
-        }
+        preamble = stamps.TYPST if order.is_stamped else ""
+        converter = Converter(written, folder, order.date, str(Path(order.document.path).parent), preamble)
+        files = {}
+        for kind in order.formats:
+            if order.quarto_settings:
+                content = quarto.convert(executed, converter, kind, order.quarto_settings, moved)
+            else:
+                content = converter.convert(kind)
+            files[f"{stem}.{kind}"] = stamps.stamped(kind, content) if order.is_stamped else content
+    if order.is_stamped:
+        notebook.put_first(executed, stamps.NOTEBOOK, "confidential")
     files[f"{stem}.ipynb"] = (nbformat.writes(executed) + "\n").encode()
-    if isinstance(order.protocol, ScorecardProtocol):
-        files[WORKBOOK] = workbook(sheets(order.protocol, results), order.protocol.title, order.date)
-    return files | order.logo | {RESULTS: stored} | tables_of(results) | converter.manuscript.figures
+    if isinstance(protocol := order.protocol, ScorecardProtocol):
+        files[WORKBOOK] = workbook(sheets(protocol, results), protocol.title, order.date, sheet_banner(protocol))
+    files |= order.logo | {RESULTS: stored} | tables_of(results) | written.figures
+    return {order.named(name): content for name, content in files.items()}
+
+
+def _run_document(order: Order, parameters: dict[str, str], results_json: bytes, folder: Path) -> Any:
+    """Gives the executed notebook."""
+    results_file, protocol_file = order.named(RESULTS), order.named(PROTOCOL)
+    place_files(folder, {results_file: results_json, protocol_file: order.protocol_text(None).encode()} | order.logo)
+    variables = notebook.cell_variables(parameters, protocol_file) if order.kind == "report" else {"batch": "."}
+    executed = notebook.execute(
+        notebook.to_notebook(order.document.text, variables),
+        variables,
+        folder,
+        {notebook.RESULTS_VARIABLE: str(folder / results_file), notebook.DATE_VARIABLE: order.date},
+        in_kernel=order.document.needs_a_kernel,
+    )
+    # The notice comes with `report.title()`, which a user's document may leave out.
+    if (notice := masking_notice(order.protocol)) and notice not in manuscript(executed).markdown:
+        notebook.put_first(executed, notice, "masking")
+    if order.is_stamped:
+        stamps.stamp_figures(executed)
+    return executed
 
 
 def deliver(
@@ -219,5 +254,5 @@ def deliver(
     files: dict[str, bytes],
     extra: Manifest | None = None,
 ) -> None:
-    files = files | {PROTOCOL: order.protocol_text(folder).encode()}
+    files = files | {order.named(PROTOCOL): order.protocol_text(folder).encode()}
     store.publish(folder, manifest.sealed(order.description(parameters) | (extra or {}), files))

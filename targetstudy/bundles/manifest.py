@@ -10,11 +10,15 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
+from targetstudy.confidential import named
 from targetstudy.errors import StudyError
 from targetstudy.rendering.pandoc import pandoc_in_place_of_ours
 from targetstudy.version import __version__
 
 NAME = "manifest.json"
+# No release takes a folder for a masked bundle unless it has a manifest.json.
+CONFIDENTIAL_NAME = named(NAME, is_confidential=True)
+NAMES = (NAME, CONFIDENTIAL_NAME)
 FORMAT = 3
 Manifest = dict[str, Any]
 _LIBRARIES = (
@@ -61,12 +65,27 @@ def sealed(description: Manifest, files: dict[str, bytes]) -> dict[str, bytes]:
     """The files, and last a manifest that lists them."""
     outputs = {name: sha256(content) for name, content in sorted(files.items())}
     manifest = {"format": FORMAT, **description, "outputs": outputs}
-    return files | {NAME: (json.dumps(manifest, indent=1, ensure_ascii=False) + "\n").encode()}
+    return files | {name_of(manifest): (json.dumps(manifest, indent=1, ensure_ascii=False) + "\n").encode()}
+
+
+def is_confidential(manifest: Manifest) -> bool:
+    return bool(manifest.get("confidential"))
+
+
+def name_of(manifest: Manifest) -> str:
+    return named(NAME, is_confidential(manifest))
+
+
+def path_in(folder: Path) -> Path:
+    """Where the folder's manifest is, if it has one."""
+    return folder / (CONFIDENTIAL_NAME if (folder / CONFIDENTIAL_NAME).is_file() else NAME)
 
 
 def read(folder: Path) -> Manifest:
+    path = folder / NAME
     try:
-        manifest = json.loads((folder / NAME).read_bytes())
+        path = path_in(folder)
+        manifest = json.loads(path.read_bytes())
         if manifest["format"] not in range(1, FORMAT + 1):
             raise StudyError(
                 f"{folder} is a bundle of format {manifest['format']}, but this version reads up to {FORMAT}. "
@@ -81,13 +100,14 @@ def read(folder: Path) -> Manifest:
             "versions": dict,
         }
         whole = all(isinstance(manifest[key], shape) for key, shape in shapes.items())
+        whole = whole and name_of(manifest) == path.name
         if whole and "targetstudy" in manifest["versions"] and all(map(_OUTPUT.fullmatch, manifest["outputs"])):
             return dict(manifest)
     except StudyError:
         raise
     except (OSError, ValueError, KeyError, TypeError):
         pass
-    raise StudyError(f"{folder} is not a bundle: it has no {NAME} that targetstudy wrote.")
+    raise StudyError(f"{folder} is not a bundle: it has no {path.name} that targetstudy wrote.")
 
 
 def read_if_any(folder: Path) -> Manifest | None:
@@ -99,7 +119,8 @@ def read_if_any(folder: Path) -> Manifest | None:
 
 def unlisted(folder: Path, reports: Collection[str]) -> list[str]:
     """Bundles in a batch's folder that are no part of it. Two versions of one site's counts can be subtracted."""
-    return sorted(path.parent.name for path in folder.glob(f"[!.]*/{NAME}") if path.parent.name not in reports)
+    bundles = {path.parent.name for name in NAMES for path in folder.glob(f"[!.]*/{name}")}
+    return sorted(bundles.difference(reports))
 
 
 def altered(folder: Path, manifest: Manifest) -> list[str]:

@@ -10,13 +10,14 @@ import os
 import re
 import shutil
 import zipfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import psutil
 
-from targetstudy.bundles import manifest
+from targetstudy.bundles import manifest, separation
+from targetstudy.confidential import WORD, named
 from targetstudy.errors import StudyError, listing, warn
 
 _HIDDEN = ".targetstudy"
@@ -30,7 +31,7 @@ def publish(folder: Path, files: dict[str, bytes]) -> None:
     old = manifest.read_if_any(folder)
     check_room(folder, files)
     with writing(folder):
-        ours = {*old["outputs"], manifest.NAME} if old else set()
+        ours = {*old["outputs"], manifest.name_of(old)} if old else set()
         edited = old and any((folder / name).is_file() for name in manifest.altered(folder, old))
         held = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*")}
         alone = not edited and all(name in ours or _is_our_folder(name, path) for name, path in held.items())
@@ -54,11 +55,13 @@ def _is_our_folder(name: str, path: Path) -> bool:
     return name in _FOLDERS and path.is_dir() and not path.is_symlink()
 
 
-def check_room(folder: Path, names: Iterable[str]) -> None:
+def check_room(folder: Path, names: Collection[str]) -> None:
+    """`names` has the manifest's."""
     if folder.exists() and not folder.is_dir():
         raise StudyError(f"--out names {folder}, which is a file. Name a folder.")
+    separation.check_folder(folder, is_confidential=manifest.CONFIDENTIAL_NAME in names)
     old = manifest.read_if_any(folder)
-    ours = {*old["outputs"], manifest.NAME} if old else set()
+    ours = {*old["outputs"], manifest.name_of(old)} if old else set()
     taken = [name for name in names if name not in ours and os.path.lexists(folder / name)]
     taken += [name for name in _FOLDERS if os.path.lexists(folder / name) and not _is_our_folder(name, folder / name)]
     if taken:
@@ -133,6 +136,7 @@ def _copy_in(folder: Path, *, resumed: bool) -> None:
     ready = folder / f"{_HIDDEN}-ready"
     new, old = manifest.read_if_any(ready), manifest.read_if_any(folder)
     written = old["outputs"] if old else {}
+    last = manifest.path_in(ready).name
     before: dict[Path, bytes | None] = {}
 
     def put(path: Path, content: bytes | None) -> None:
@@ -144,7 +148,7 @@ def _copy_in(folder: Path, *, resumed: bool) -> None:
         (ready / ".next").replace(path)
 
     try:
-        for name in [*new["outputs"], *sorted(written.keys() - new["outputs"].keys()), manifest.NAME] if new else ():
+        for name in [*new["outputs"], *sorted(written.keys() - new["outputs"].keys()), last] if new else ():
             path, held = folder / name, (folder / name).read_bytes() if (folder / name).is_file() else None
             # Release 0.1.0 moved files out of the ready bundle, so one that it left may lack some.
             content = (
@@ -155,7 +159,7 @@ def _copy_in(folder: Path, *, resumed: bool) -> None:
                 else None
             )
             if content != held:
-                if held is not None and name != manifest.NAME and manifest.sha256(held) != written.get(name):
+                if held is not None and name != last and manifest.sha256(held) != written.get(name):
                     keep_copy(path, content)
                 put(path, content)
                 before[path] = held
@@ -170,7 +174,7 @@ def _copy_in(folder: Path, *, resumed: bool) -> None:
 
 
 def _discard(ready: Path) -> None:
-    (ready / manifest.NAME).unlink(missing_ok=True)
+    manifest.path_in(ready).unlink(missing_ok=True)
     shutil.rmtree(ready)
 
 
@@ -188,7 +192,8 @@ def write_file(path: Path, content: bytes) -> None:
 
 def _seal(archive: zipfile.ZipFile) -> bytes:
     members = repr([(entry.filename, entry.CRC) for entry in archive.infolist()])
-    return f"A targetstudy submission: {manifest.sha256(members.encode())}".encode()
+    title = separation.ZIP_COMMENTS[manifest.CONFIDENTIAL_NAME in archive.namelist()]
+    return f"{title}: {manifest.sha256(members.encode())}".encode()
 
 
 def _is_our_zip(path: Path) -> bool:
@@ -198,16 +203,29 @@ def _is_our_zip(path: Path) -> bool:
         return archive.comment == _seal(archive)
 
 
+def zip_path(folder: Path, is_confidential: bool) -> Path:
+    folder = folder.resolve()
+    return folder.with_name(named(f"{folder.name}.zip", is_confidential))
+
+
+def zipped_folder(path: Path) -> Path:
+    """The folder that a zip file was made of, which may lack the word that a confidential copy's zip gains."""
+    folder = path.with_suffix("")
+    return folder if folder.is_dir() else folder.parent / folder.name.removeprefix(f"{WORD}-")
+
+
 def write_zip(folder: Path) -> Path:
     """Only what the manifests list, so that nothing else in the folder is sent by mistake."""
     folder = folder.resolve()
-    target = folder.with_name(folder.name + ".zip")
+    is_confidential = manifest.is_confidential(manifest.read(folder))
+    target = zip_path(folder, is_confidential)
+    separation.check_zip(target, is_confidential)
     if target.exists() and not _is_our_zip(target):
         raise StudyError(f"{target} exists, and is not as targetstudy wrote it. Move it, or choose another --out.")
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for bundle in [folder, *(folder / name for name in manifest.read(folder).get("reports", ()))]:
-            for name in [*manifest.read(bundle)["outputs"], manifest.NAME]:
+            for name in [*manifest.read(bundle)["outputs"], named(manifest.NAME, is_confidential)]:
                 entry = zipfile.ZipInfo((bundle / name).relative_to(folder).as_posix())
                 entry.external_attr = 0o100644 << 16
                 archive.writestr(entry, (bundle / name).read_bytes(), zipfile.ZIP_DEFLATED)

@@ -8,6 +8,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import nullcontext
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from targetstudy.bundles import manifest, migration
@@ -32,16 +33,28 @@ from targetstudy.bundles.differences import (
     since_format_2,
 )
 from targetstudy.bundles.rerun import Rerun
+from targetstudy.bundles.store import zipped_folder
 from targetstudy.cohort.sources import data_paths, existing_paths
+from targetstudy.confidential import named
 from targetstudy.corrections import RELEASE, as_released
 from targetstudy.errors import StudyError, listing
 from targetstudy.masking.identifiers import withheld, withheld_rules
 from targetstudy.options import FORMATS
-from targetstudy.protocol.model import AnyProtocol, Protocol, changed, files_of, fingerprint, with_files
+from targetstudy.protocol.model import (
+    AnyProtocol,
+    Protocol,
+    changed,
+    confidential_copy,
+    files_of,
+    fingerprint,
+    with_files,
+)
 from targetstudy.records.files import sha256_of
 from targetstudy.rendering.project import Document, document_name, shipped
 from targetstudy.results.tables import TOLERANCE, Results
 
+COPY = "copy"
+"""The subject of the line which says that a bundle is confidential."""
 _SECOND = "independent"
 _MOST_UNPACKED_BYTES = 4_000_000_000
 
@@ -71,10 +84,11 @@ def verify(
         except (zipfile.BadZipFile, RuntimeError) as error:
             raise StudyError(f"{path} is neither a bundle's folder nor a whole zip file: {error}.") from None
         # Someone may have zipped the folder, and not its contents.
-        top = min(Path(scratch).rglob(manifest.NAME), key=lambda found: len(found.parts), default=None)
+        manifests = [found for name in manifest.NAMES for found in Path(scratch).rglob(name)]
+        top = min(manifests, key=lambda found: len(found.parts), default=None)
         if top is None:
             raise StudyError(f"{path} is not a bundle: it has no {manifest.NAME}.")
-        yield from _Verifier(data, original, independent).bundle(top.parent, path.with_suffix(""))
+        yield from _Verifier(data, original, independent).bundle(top.parent, zipped_folder(path))
 
 
 class _Verifier:
@@ -88,12 +102,12 @@ class _Verifier:
         try:
             record = manifest.read(folder)
         except StudyError as error:
-            if not (name or (folder / RESULTS).exists()):
+            if not (name or (folder / RESULTS).exists() or (folder / named(RESULTS, is_confidential=True)).exists()):
                 raise
             yield Line(name, "files", DIFFERS, str(error))
             return
         for inner, digest in record.get("reports", {}).items() if not name else ():
-            own = folder / Path(inner).name / manifest.NAME
+            own = folder / Path(inner).name / manifest.name_of(record)
             if not own.is_file() or manifest.sha256(own.read_bytes()) != digest:
                 yield Line(inner, "files", DIFFERS, "its manifest is missing, or is not the one that the batch lists")
             yield from self.bundle(own.parent, home / own.parent.name, inner) if own.is_file() else ()
@@ -105,11 +119,14 @@ class _Verifier:
             yield Line(name, "files", DIFFERS, f"the manifest or the results are damaged ({error!r})")
 
     def _checks(self, folder: Path, home: Path, record: manifest.Manifest) -> Iterator[tuple[str, str, str]]:
+        called = partial(named, is_confidential=manifest.is_confidential(record))
+        if manifest.is_confidential(record):
+            yield COPY, NOTE, "confidential: nothing in it is masked"
         altered = manifest.altered(folder, record)
         reports = [f"{STEMS[record['kind']]}.{kind}" for kind in FORMATS]
         altered += [
             name
-            for name in (*reports, "estimates.csv", "scorecard.csv", WORKBOOK)
+            for name in map(called, (*reports, "estimates.csv", "scorecard.csv", WORKBOOK))
             if name not in record["outputs"] and (folder / name).exists()
         ]
         yield (
@@ -127,11 +144,11 @@ class _Verifier:
             ("software", NOTE, "differs: " + "; ".join(others)) if others else ("software", SAME, "the same versions")
         )
         try:
-            protocol = Protocol.load(folder / PROTOCOL)
+            protocol = Protocol.load(folder / called(PROTOCOL))
         except StudyError as error:
             yield "protocol", DIFFERS, error.problems[0]
             return
-        protocol._file = str(home.absolute() / PROTOCOL)
+        protocol._file = str(home.absolute() / called(PROTOCOL))
         bootstrap = protocol.bootstrap
         same = (fingerprint(protocol), bootstrap.seed, bootstrap.replicates) == (
             record["inputs"]["protocol"],
@@ -141,14 +158,14 @@ class _Verifier:
         yield (
             ("protocol", SAME, "as it was run")
             if same
-            else ("protocol", DIFFERS, f"{PROTOCOL} is not the protocol that was run")
+            else ("protocol", DIFFERS, f"{called(PROTOCOL)} is not the protocol that was run")
         )
         try:
-            stored = Results.from_json((folder / RESULTS).read_text(encoding="utf-8"))
+            stored = Results.from_json((folder / called(RESULTS)).read_text(encoding="utf-8"))
         except (OSError, ValueError):
-            yield "results", DIFFERS, f"{RESULTS} cannot be read"
+            yield "results", DIFFERS, f"{called(RESULTS)} cannot be read"
             return
-        files = {name: (folder / name).read_bytes() for name in tables_of(stored) if (folder / name).is_file()}
+        files = {name: path.read_bytes() for name in tables_of(stored) if (path := folder / called(name)).is_file()}
         lines = list(self._results(protocol, record, stored, files))
         yield from lines
         if self.independent and record["kind"] == "report":
@@ -277,7 +294,7 @@ class _Verifier:
             with_files(self.original, files_of(protocol)), bootstrap={"replicates": protocol.bootstrap.replicates}
         )
         original._file = protocol._file
-        return original
+        return confidential_copy(original) if protocol.privacy.confidential else original
 
     def _rerun_of(self, record: manifest.Manifest) -> Rerun:
         return self._as_released if record["format"] < manifest.FORMAT else self._today
@@ -301,7 +318,7 @@ class _Verifier:
                 SKIPPED,
                 "by hash only, since they come from an edited document, whose code is not run",
             )
-        stem = STEMS[record["kind"]]
+        stem = named(STEMS[record["kind"]], manifest.is_confidential(record))
         formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
         try:
             paths = {name: str(path) for name, path in data_paths(protocol).items()}

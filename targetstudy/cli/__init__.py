@@ -148,6 +148,9 @@ def render(
         Path | None, typer.Option(metavar="FILE", help="In place of reports/study.qmd or scorecard.qmd.")
     ] = None,
     zipped: Annotated[bool, typer.Option("--zip", help="Also pack the output as DIR.zip.")] = False,
+    unmasked: Annotated[
+        bool, typer.Option("--unmasked", help="A confidential copy, with nothing masked, in a folder of its own.")
+    ] = False,
     replicates: Replicates = None,
     jobs: Jobs = None,
     comparison: Comparison = None,
@@ -167,6 +170,7 @@ def render(
         replicates,
         jobs,
         comparison,
+        unmasked,
     )
     raise typer.Exit(rendering.render(protocol, out, request))
 

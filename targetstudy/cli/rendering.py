@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from targetstudy.api import naming, opened
-from targetstudy.bundles import store
+from targetstudy.bundles import separation, store
 from targetstudy.bundles import verify as verification
 from targetstudy.bundles.batch import Batch
 from targetstudy.bundles.bundle import Order
@@ -17,8 +17,9 @@ from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cli.scorecards import Comparison, comparison_study
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
+from targetstudy.confidential import named
 from targetstudy.errors import StudyError, listing, warn
-from targetstudy.protocol.model import AnyProtocol
+from targetstudy.protocol.model import AnyProtocol, confidential_copy, is_confidential
 from targetstudy.rendering.project import Document, document_name, shipped, users_copy
 from targetstudy.rendering.quarto import quarto_program
 
@@ -36,11 +37,15 @@ class Request:
     replicates: int | None = None
     jobs: int | None = None
     comparison: Comparison | None = None
+    unmasked: bool = False
 
 
 def render(file: Path, out: Path | None, request: Request) -> int:
     """Gives the exit status."""
     protocol, missing, zipped = opened(file, request.replicates), 0, request.zipped
+    if request.unmasked:
+        protocol = confidential_copy(protocol)
+    confidential = is_confidential(protocol)
     if request.scheduler and not request.each:
         raise StudyError("--scheduler runs a batch. Add --each, or leave it out.")
     if request.engine == "quarto":
@@ -58,14 +63,18 @@ def render(file: Path, out: Path | None, request: Request) -> int:
             if name in parameters:
                 raise StudyError(f"{name} is given to both -P and --each. Keep one.")
         paths = existing_paths(protocol, request.data)
-    out = out or Path("out", "_".join([*stem, *(folder_names([parameters]) if parameters else ())]))
+    if parameters:
+        stem += folder_names([parameters])
+    out = out or Path("out", named("_".join(stem), confidential))
+    if zipped:
+        separation.check_zip(store.zip_path(out, confidential), confidential)
     document = Document.read(request.document) if request.document else _document(protocol, "report")
     order = Order.new(protocol, paths, document, request.formats, request.engine)
     if request.each:
         with naming(protocol):
             batch = Batch(protocol, order, _document(protocol, "batch"), out, parameters, request.each, request.data)
         missing = batch.render(request.jobs, request.scheduler, tell)
-        if zipped and batch.can_be_finished and out.resolve().with_name(f"{out.resolve().name}.zip").exists():
+        if zipped and batch.can_be_finished and store.zip_path(out, confidential).exists():
             zipped = False
             tell("A report is missing, so the earlier zip file is left as it was.")
         written, masks = ["index.html"], any(one.tables["masks"] for one in batch.headlines.values())
@@ -84,7 +93,9 @@ def render(file: Path, out: Path | None, request: Request) -> int:
             "the bundle masks some counts, but its estimates are exact, and can sometimes be solved for them. "
             "Before you send it, set privacy.decimals: auto."
         )
-    for path in [*(out / name for name in written), *([store.write_zip(out)] if zipped else ())]:
+    if confidential:
+        tell("This is a confidential copy: nothing in it is masked. Do not publish it.")
+    for path in [*(out / order.named(name) for name in written), *([store.write_zip(out)] if zipped else ())]:
         print(path)
     if missing:
         tell(f"{missing} of the reports could not be made. The rest are done.")
@@ -106,6 +117,8 @@ def verify(bundle: Path, data: Path | None, protocol: Path | None, *, independen
             print(f"{(current := line.bundle) or 'the annual report'}:")
         print(f"  {line.subject:<11} {line.status:<12} {line.detail}", flush=True)
         lines.append(line)
+    if any(line.subject == verification.COPY for line in lines):
+        print("This is a confidential copy. Do not publish it.")
     if differing := list(dict.fromkeys(line.subject for line in lines if line.status == DIFFERS)):
         print(f"Verification FAILED. What differs: {', '.join(differing)}.")
     elif any(line.subject == "results" and line.status == SKIPPED for line in lines):

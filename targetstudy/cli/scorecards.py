@@ -121,8 +121,8 @@ def comparison_study(
         )
     if own.hidden[first_columns(selector.levels)[place] + [level, reference]].any():
         raise StudyError(
-            "that comparison is suppressed in the scorecard, and its report would undo that. For your eyes only, use a "
-            "copy of the protocol with privacy.min_count: 0."
+            "that comparison is suppressed in the scorecard, and its report would undo that. For a confidential "
+            "copy, add --unmasked."
         )
     if protocol.privacy.min_count > 1:
         warn("this report is masked by itself, and not together with the scorecard. Keep it for your own review.")

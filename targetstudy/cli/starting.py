@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from targetstudy.bundles import store
+from targetstudy.bundles import separation, store
 from targetstudy.cli import tell
 from targetstudy.cli.first_protocol import protocol_text
 from targetstudy.errors import StudyError, listing
@@ -26,6 +26,7 @@ _DATA = "simulated_visits.csv.gz"
 def demo(out: Path, formats: tuple[str, ...], *, scorecard: bool = False) -> None:
     from targetstudy.cli.rendering import Request, render
 
+    separation.check_folder(out, is_confidential=False)
     data = out / "simulated-data" / _DATA
     _write_simulated(data, exports.visit_records(_PERSONS, _SEED))
     parameters = {"year": "2016"} if scorecard else {"system": "North", "year": "2016"}

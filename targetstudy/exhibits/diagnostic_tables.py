@@ -115,14 +115,10 @@ def balance_table(view: View, topic: Topic) -> Table | None:
         *(Head(moment, 1, spanner=spanner) for spanner in spanners for moment in ("Before", "After")),
     ]
     caption = view.caption(f"{view.subject(topic)}: the largest standardized difference, before and after weighting.")
-    return grid(
-        f"balance{topic.suffix}",
-        caption,
-        heads,
-        rows,
-        sections,
-        ["Masked levels are left out here, but count toward the verdict."],
-    )
+    notes = []
+    if view.protocol.privacy.min_count > 1:
+        notes.append("Masked levels are left out here, but count toward the verdict.")
+    return grid(f"balance{topic.suffix}", caption, heads, rows, sections, notes)
 
 
 def weights_table(view: View, topic: Topic) -> Table:

@@ -40,11 +40,23 @@ def title(protocol: AnyProtocol, subtitle: str, date: str) -> Iterator[Block]:
     yield f"::: {{.report-title{colours}}}\n{strong(protocol.title)}\n:::"
     for part, words in {"subtitle": subtitle, "byline": byline}.items():
         yield f"::: {{.report-{part}}}\n{text(words)}\n:::"
+    yield masking_notice(protocol)
     if any(study.data.simulated for study in studies_of(protocol)):
         yield callout(
             "caution",
             "**Simulated data.** No record here is a real patient’s, and no result describes a real place.",
         )
+
+
+def masking_notice(protocol: AnyProtocol) -> str | None:
+    """For the first page. A `min_count` of 1 hides no more than 0 does."""
+    if protocol.privacy.confidential:
+        return callout(
+            "warning", "**Confidential copy.** Nothing is masked, so a small count here could identify a patient."
+        )
+    if protocol.privacy.min_count <= 1:
+        return callout("warning", "**Nothing is masked.** A small count in this report could identify a patient.")
+    return None
 
 
 def own_words(protocol: AnyProtocol, key: str, title: str) -> Iterator[Block]:
@@ -308,3 +320,5 @@ def provenance(protocol: AnyProtocol) -> Iterator[Block]:
         )
     else:
         yield callout("warning", "**Masking is off.** This report may show small counts that could identify a patient.")
+    if protocol.privacy.confidential:
+        yield "In this copy, the name of every file starts with `confidential-`."

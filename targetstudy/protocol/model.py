@@ -131,6 +131,16 @@ def changed(protocol: SomeProtocol, **sections: dict[str, Any]) -> SomeProtocol:
     return rebuilt(protocol, mapping)
 
 
+def confidential_copy(protocol: SomeProtocol) -> SomeProtocol:
+    """With nothing masked, and so with no rounding that is for masking's sake."""
+    mapping = protocol.model_dump(by_alias=True, exclude_none=True)
+    return rebuilt(protocol, mapping | {"privacy": {"min_count": 0, "confidential": True}})
+
+
+def is_confidential(protocol: AnyProtocol) -> bool:
+    return bool(protocol.privacy.confidential)
+
+
 def _data_sections(mapping: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Those that name files, by what the names of their tables start with."""
     own = {f"{one['name']}: ": one.get("data", {}) for one in mapping.get("measures", ())}

@@ -1,7 +1,7 @@
 """The sections of a protocol that say how a study is run and shown."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -39,6 +39,17 @@ class Privacy(Section):
     """Counts from 1 to one less than this are masked. 0 turns masking off."""
     decimals: Decimals | None = None
     """Round every estimate, since exact ones can be solved for masked counts. `auto` chooses how far for each."""
+    confidential: bool | None = None
+    """`render --unmasked` sets this in the protocol that it stores, so that what is made from that is marked too."""
+
+    @model_validator(mode="after")
+    def _confidential_is_unmasked(self) -> Self:
+        if self.confidential and self.min_count > 1:
+            raise ValueError(
+                f"has confidential: true, which masks nothing, and min_count: {self.min_count}. Leave out "
+                "confidential, and use render --unmasked for a confidential copy"
+            )
+        return self
 
 
 def _colour(given: str) -> str:

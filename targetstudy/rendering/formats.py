@@ -28,6 +28,7 @@ class Converter:
     date: str
     resources: str | None = None
     """The folder of the document, where its own images are."""
+    typst_preamble: str = ""
 
     def check(self) -> None:
         """Refuses what no engine may be given: anything from the network."""
@@ -63,7 +64,8 @@ class Converter:
 
         source = self.folder / "report.typ"
         options = [f"--template={_ASSETS / 'report.typ'}", "--extract-media=media"]
-        source.write_bytes(self._pandoc(self.manuscript.markdown, "typst-smart", *options))
+        body = self._pandoc(self.manuscript.markdown, "typst-smart", *options)
+        source.write_bytes(self.typst_preamble.encode() + body)
         foreign = _beyond_our_fonts(source.read_text(encoding="utf-8"))
         try:
             return bytes(

@@ -22,7 +22,7 @@ _FENCE = re.compile(r"^(`{3,})([^\n`]*)\n(.*?)^\1`*[ \t]*$", re.S | re.M)
 _KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
-def cell_variables(parameters: Mapping[str, str]) -> dict[str, Any]:
+def cell_variables(parameters: Mapping[str, str], protocol_file: str) -> dict[str, Any]:
     """A study's parameters as the document takes them: by name, or in `parameters` where no variable can be."""
     plain = {
         name: value
@@ -30,7 +30,7 @@ def cell_variables(parameters: Mapping[str, str]) -> dict[str, Any]:
         if name.isidentifier() and not keyword.iskeyword(name) and name not in RESERVED_NAMES
     }
     others = {name: value for name, value in parameters.items() if name not in plain}
-    return {"protocol": "protocol.yml", **plain} | ({"parameters": others} if others else {})
+    return {"protocol": protocol_file, **plain} | ({"parameters": others} if others else {})
 
 
 def cell_options(source: str) -> dict[str, Any]:
@@ -62,6 +62,14 @@ def to_notebook(document: str, variables: Mapping[str, Any]) -> Any:
     if not any(cell.metadata.get("tags") for cell in cells):
         raise StudyError("the document has no parameters cell. Start one cell with the line #| tags: [parameters]")
     return nbformat.v4.new_notebook(cells=cells, metadata=_KERNEL)
+
+
+def put_first(notebook: Any, markdown: str, name: str) -> None:
+    """Adds a cell at the top, but below any front matter, which is read only where it comes first."""
+    import nbformat
+
+    place = 1 if notebook.cells[0].cell_type == "raw" else 0
+    notebook.cells.insert(place, nbformat.v4.new_markdown_cell(markdown, id=name))
 
 
 def _prose(markdown: str) -> str:

@@ -42,6 +42,11 @@ class Document:
     def needs_a_kernel(self) -> bool:
         return all(self.text != shipped(name).read_text(encoding="utf-8") for name in _DOCUMENTS.values())
 
+    @property
+    def is_second_calculation(self) -> bool:
+        """Whether it is `check.qmd`, of any release. Its models and means are not masked."""
+        return "analytic_rows" in self.text and "tags: [calculation]" in self.text
+
     @classmethod
     def read(cls, path: Path) -> "Document":
         try:

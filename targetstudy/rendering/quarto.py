@@ -7,7 +7,7 @@ import shutil
 import subprocess
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +55,15 @@ class Settings:
             keys, {name: shipped(name).read_bytes() for name in QUARTO_FILES} | read_files(path.parent, _texts(keys))
         )
 
+    def with_typst_preamble(self, preamble: str) -> "Settings":
+        """As a list, to which Quarto adds whatever the document includes, where it would replace a single item."""
+        typst = self.keys["format"]["typst"]
+        typst = typst if isinstance(typst, dict) else {}
+        included = typst.get("include-in-header") or []
+        included = included if isinstance(included, list) else [included]
+        typst = typst | {"include-in-header": [*included, {"text": preamble}]}
+        return replace(self, keys=self.keys | {"format": self.keys["format"] | {"typst": typst}})
+
     def write(self, folder: Path) -> None:
         text = yaml.safe_dump(self.keys, sort_keys=False, allow_unicode=True)
         for path, inside in place_files(folder, self.files).items():
@@ -87,6 +96,8 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
 
     converter.check()
     (folder := converter.folder / f"quarto-{kind}").mkdir()
+    if converter.typst_preamble:
+        settings = settings.with_typst_preamble(converter.typst_preamble)
     settings.write(folder)
     place_files(
         folder,

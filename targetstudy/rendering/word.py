@@ -5,20 +5,20 @@ import re
 import zipfile
 from pathlib import Path
 
-_OFFICE = "http://schemas.openxmlformats.org"
+OFFICE = "http://schemas.openxmlformats.org"
 _FOOTER = (
-    f'<?xml version="1.0" encoding="UTF-8"?><w:ftr xmlns:w="{_OFFICE}/wordprocessingml/2006/main">'
+    f'<?xml version="1.0" encoding="UTF-8"?><w:ftr xmlns:w="{OFFICE}/wordprocessingml/2006/main">'
     '<w:p><w:pPr><w:jc w:val="right"/></w:pPr><w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r>'
     "</w:fldSimple></w:p></w:ftr>"
 )
 _SECTION = (
-    f'<w:sectPr><w:footerReference xmlns:r="{_OFFICE}/officeDocument/2006/relationships" w:type="default" '
+    f'<w:sectPr><w:footerReference xmlns:r="{OFFICE}/officeDocument/2006/relationships" w:type="default" '
     'r:id="rId99"/>'
     '<w:pgSz w:w="12240" w:h="15840"/>'
     '<w:pgMar w:top="1200" w:right="1296" w:bottom="1200" w:left="1296" w:header="600" w:footer="600" '
     'w:gutter="0"/></w:sectPr>'
 )
-_RELATION = f'<Relationship Id="rId99" Type="{_OFFICE}/officeDocument/2006/relationships/footer" Target="footer1.xml"/>'
+_RELATION = f'<Relationship Id="rId99" Type="{OFFICE}/officeDocument/2006/relationships/footer" Target="footer1.xml"/>'
 _CONTENT_TYPE = (
     '<Override PartName="/word/footer1.xml" '
     'ContentType="application/vnd.openxmlformats-officedocument.wordprocessingml.footer+xml"/>'

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
+from targetstudy.confidential import BANNER
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
 from targetstudy.results.tables import Cells, Results
 
@@ -28,8 +29,26 @@ _COLUMNS = {
 
 def sheets(protocol: ScorecardProtocol, results: Results) -> Mapping[str, Sequence[Cells]]:
     about = {"title": protocol.title, **results.parameters}
-    if simulated := any(study.data.simulated for study in studies_of(protocol)):
+    if _is_simulated(protocol):
         about["data"] = "Simulated. No record is a real patient's."
-    found = {title + " (simulated)" * simulated: results.tables.get(name, []) for name, title in _TABLES.items()}
+    if protocol.privacy.min_count <= 1:
+        about["masking"] = "Nothing is masked. A small count here could identify a patient."
+    found = {title: results.tables.get(name, []) for name, title in _TABLES.items()}
     items = [*about.items(), *((one.name, one.title) for one in protocol.measures), *_COLUMNS.items()]
-    return found | {"About": [{"item": item, "meaning": meaning} for item, meaning in items]}
+    last = {"About": [{"item": item, "meaning": meaning} for item, meaning in items]}
+    if protocol.privacy.confidential:
+        return {f"Confidential {title}": rows for title, rows in (found | last).items()}
+    if _is_simulated(protocol):
+        return {f"{title} (simulated)": rows for title, rows in found.items()} | last
+    return found | last
+
+
+def sheet_banner(protocol: ScorecardProtocol) -> str | None:
+    """The first row of a confidential copy's sheets, whose names have no room left to say that data are simulated."""
+    if not protocol.privacy.confidential:
+        return None
+    return f"{BANNER} Simulated data." if _is_simulated(protocol) else BANNER
+
+
+def _is_simulated(protocol: ScorecardProtocol) -> bool:
+    return any(study.data.simulated for study in studies_of(protocol))

@@ -1,0 +1,64 @@
+"""Keeps confidential copies and masked bundles out of each other's folders and zip files.
+
+A folder is sent whole, so neither kind may be at, inside or around the other.
+"""
+
+import os
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+
+from targetstudy.bundles import manifest
+from targetstudy.errors import StudyError
+
+ZIP_COMMENTS = {False: "A targetstudy submission", True: "A confidential copy from targetstudy"}
+_KINDS = {False: "a masked bundle", True: "a confidential copy"}
+
+
+def check_folder(folder: Path, is_confidential: bool) -> None:
+    place, wanted, other = folder.resolve(), _KINDS[is_confidential], _KINDS[not is_confidential]
+    for path in _nearby(place):
+        if not _is_of_kind(path, not is_confidential):
+            continue
+        found = path if path.suffix == ".zip" else path.parent
+        if found == place:
+            problem = f"{folder} is {other}"
+        elif place.is_relative_to(found):
+            problem = f"{folder} is inside {found}, which is {other}"
+        else:
+            problem = f"{folder} holds {found}, which is {other}"
+        raise StudyError(f"{problem}, and {wanted} is never kept with one. Name a folder of its own with --out.")
+
+
+def check_zip(path: Path, is_confidential: bool) -> None:
+    if _is_of_kind(path, not is_confidential):
+        raise StudyError(
+            f"{path} is the zip file of {_KINDS[not is_confidential]}, which that of {_KINDS[is_confidential]} "
+            "never replaces. Move it, or choose another --out."
+        )
+
+
+def _nearby(folder: Path) -> Iterator[Path]:
+    """The manifests that the folder and those above it may have, and then every file below."""
+    for above in (folder, *folder.parents):
+        yield from (above / name for name in manifest.NAMES)
+    for below, _, names in os.walk(folder):
+        yield from (Path(below, name) for name in sorted(names))
+
+
+def _is_of_kind(path: Path, is_confidential: bool) -> bool:
+    """Whether a file is the manifest, or the zip, of that kind of bundle."""
+    if path.suffix == ".zip":
+        return _comment(path).startswith(ZIP_COMMENTS[is_confidential].encode())
+    if is_confidential:
+        return path.name == manifest.CONFIDENTIAL_NAME and path.is_file()
+    # Other programs write a manifest.json too.
+    return path.name == manifest.NAME and path.is_file() and manifest.read_if_any(path.parent) is not None
+
+
+def _comment(path: Path) -> bytes:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return archive.comment
+    except (OSError, zipfile.BadZipFile):
+        return b""
