@@ -55,7 +55,7 @@ class Sites:
     @cached_property
     def _pattern(self) -> Pattern:
         if not self.small.any():
-            return Pattern(self.small, {}, {}, is_fallback=False)
+            return Pattern(self.small, {}, [], is_fallback=False)
         return self._rows.pattern(self.costs)
 
     def hidden(self, site: Site) -> np.ndarray:

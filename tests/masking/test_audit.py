@@ -160,9 +160,9 @@ def test_rows_that_overlap_fit_the_model():
     counts = np.column_stack([in_row.sum(axis=0), in_row[events].sum(axis=0), in_row[~events].sum(axis=0)])
     batch = BatchRows(records, np.tile(counts, 2)[None, None], Privacy())
     everything = np.ones((1, 1, 6), bool)
-    assert batch.exposed(np.isin(np.arange(6), [2, 4])[None, None], everything, {})[0, 0, 2]
+    assert batch.exposed(np.isin(np.arange(6), [2, 4])[None, None], everything, [])[0, 0, 2]
     hidden = batch.pattern(counts[:, 0] + 1.0).hidden
-    assert hidden[2] and hidden[[0, 3]].any() and not batch.exposed(hidden[None, None], everything, {}).any()
+    assert hidden[2] and hidden[[0, 3]].any() and not batch.exposed(hidden[None, None], everything, []).any()
 
 
 @pytest.mark.parametrize("not_tested", [0, 4])
@@ -186,3 +186,12 @@ def test_a_rare_outcome_that_is_the_difference_of_two_common_ones_is_seen():
     ends = np.repeat([0, 1, 2], [120, 277, 3])
     frame = world.derived(pd.DataFrame({"site": "S0", "fine": np.where(np.arange(400) % 5 < 2, "a", "b"), "end": ends}))
     assert_safe(world, frame, published(world.protocol, frame), world.kinds_of_record(["S0"]).query("fine < 'c'"))
+
+
+def test_the_search_reports_its_progress_up_to_every_small_count():
+    world = WORLDS["nested"]
+    frame, protocol, steps = world.records(1, sites=2), Protocol.from_dict(world.protocol), []
+    sites, _ = ScorecardSelector(protocol, read_scorecard(protocol, frame)).locate({})
+    model = sites._rows.model
+    choice.choose(model, sites.costs.ravel(), steps.append)
+    assert len(steps) > 5 and sum(steps) == len(model.small)

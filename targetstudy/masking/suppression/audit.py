@@ -1,6 +1,6 @@
 """The one test that any pattern of suppressed rows must pass."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -8,24 +8,27 @@ from targetstudy.masking.suppression.model import KINDS, Model
 from targetstudy.masking.suppression.parts import Reach, parts_to_try
 from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Programs
 
+# In records. A solver's answer is not exact.
+_TOLERANCE = 1e-4
 
-def exposed_counts(model: Model, hidden: np.ndarray, counts: np.ndarray, hints: Mapping[int, Alternative]) -> list[int]:
+
+def exposed_counts(model: Model, hidden: np.ndarray, counts: np.ndarray, hints: Iterable[Alternative]) -> list[int]:
     """Of some small counts, those that a reader could tell to be small. `hidden` marks the suppressed rows.
 
-    A count's hint says which cells to try first. That saves time, and proves nothing by itself.
+    The `hints` are alternatives that earlier programs found. Each is checked against this pattern, which is quicker
+    than finding it again.
     """
-    programs, costs = Programs(model), np.where(hidden, 0, np.inf)
     is_unproven = np.isin(np.arange(len(model.needed)), counts)
-    exposed = []
+    for hint in hints:
+        if is_unproven[hint.raised].any():
+            is_unproven[_raised_unseen(model, hidden, hint)] = False
+
+    programs, costs, exposed = Programs(model), np.where(hidden, 0, np.inf), []
     for count in counts.tolist():
         if not is_unproven[count] or hidden[model.rows_of_look_alikes(count)].all():
             continue
         found = None
-        if hint := hints.get(count):
-            also = np.zeros(len(is_unproven), bool)
-            also[hint.raised] = True
-            found = programs.alternative(count, costs, also, [hint.cells])
-        if hidden[count // KINDS] and not found:
+        if hidden[count // KINDS]:
             reach = Reach.WHOLE if programs.work < MOST_WORK else Reach.QUICK
             found = programs.alternative(count, costs, is_unproven, parts_to_try(model, count, costs, reach))
         if found:
@@ -33,3 +36,22 @@ def exposed_counts(model: Model, hidden: np.ndarray, counts: np.ndarray, hints: 
         else:
             exposed.append(count)
     return exposed
+
+
+def _raised_unseen(model: Model, hidden: np.ndarray, hint: Alternative) -> np.ndarray:
+    """The small counts that are not small in it. There are none if a reader could tell it from the truth."""
+    cells, may_change = hint.cells, np.repeat(hidden, KINDS)
+    of_counts = hint.changes @ model.sums_by_cell[cells]
+    is_possible = (
+        _are_within(hint.changes, -model.sizes[cells], model.growth[cells])
+        and _are_within(model.margins[:, cells] @ hint.changes, 0, 0)
+        and _are_within(of_counts[may_change], -model.spare[may_change], model.minimum - 1)
+        and _are_within(of_counts[~may_change], 0, 0)
+    )
+    if not is_possible:
+        return np.zeros(0, int)
+    return np.asarray(model.small[of_counts[model.small] > model.needed[model.small] - _TOLERANCE])
+
+
+def _are_within(values: np.ndarray, least: np.ndarray | int, most: np.ndarray | int) -> bool:
+    return bool(((values > least - _TOLERANCE) & (values < most + _TOLERANCE)).all())

@@ -1,6 +1,6 @@
 """A batch's rows, with the two things asked of them: which to suppress, and whether a given pattern is safe."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from functools import cached_property
 
 import numpy as np
@@ -10,6 +10,7 @@ from targetstudy.masking.suppression.choice import Pattern, choose
 from targetstudy.masking.suppression.model import KINDS, Model
 from targetstudy.masking.suppression.programs import Alternative
 from targetstudy.masking.suppression.records import Classified
+from targetstudy.progress import progress_bar
 from targetstudy.protocol.settings import Privacy
 
 
@@ -25,9 +26,10 @@ class BatchRows:
         return Model(self._records, self._counts[..., :KINDS], self._counts[..., KINDS:], self._privacy.min_count)
 
     def pattern(self, costs: np.ndarray) -> Pattern:
-        return choose(self.model, costs.ravel())
+        with progress_bar("Small counts protected", len(self.model.small)) as advance:
+            return choose(self.model, costs.ravel(), advance)
 
-    def exposed(self, hidden: np.ndarray, is_published: np.ndarray, hints: Mapping[int, Alternative]) -> np.ndarray:
+    def exposed(self, hidden: np.ndarray, is_published: np.ndarray, hints: Iterable[Alternative]) -> np.ndarray:
         """The published rows with a small count that a reader could tell to be small."""
         counts = self.model.small[is_published.ravel()[self.model.small // KINDS]]
         found = exposed_counts(self.model, (hidden | ~is_published).ravel(), counts, hints)

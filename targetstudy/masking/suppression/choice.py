@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from targetstudy.estimation.bootstrap import Progress
 from targetstudy.masking.suppression.audit import exposed_counts
 from targetstudy.masking.suppression.model import KINDS, RECORDS, Model
 from targetstudy.masking.suppression.parts import Reach, parts_to_try
@@ -25,22 +26,22 @@ class Pattern:
     """For every row of the model."""
     protects: dict[int, int]
     """For each row that is suppressed for another's sake, a row whose small count needs it."""
-    hints: dict[int, Alternative]
-    """For each small count, an alternative in which it is not small."""
+    hints: list[Alternative]
+    """For every small count, these have an alternative in which it is not small."""
     is_fallback: bool
     """Whether the search was given up for some count, so that more is suppressed than need be."""
 
 
-def choose(model: Model, costs: np.ndarray) -> Pattern:
-    """`costs` has what a reader loses with each row, which is at least 1."""
+def choose(model: Model, costs: np.ndarray, progress: Progress) -> Pattern:
+    """`costs` has what a reader loses with each row, which is at least 1. `progress` counts the small counts."""
     search = _Search(model, costs)
-    search.protect_all()
+    search.protect_all(progress)
     search.improve()
     search.pass_audit()
     hidden = search.hidden(search.uses)
     protects = {row: count // KINDS for count, found in reversed(search.found.items()) for row in found.rows.tolist()}
     protects = {row: small for row, small in protects.items() if not search.is_small[row]}
-    return Pattern(hidden, protects, search.hints(), search.is_fallback)
+    return Pattern(hidden, protects, list(search.found.values()), search.is_fallback)
 
 
 class _Search:
@@ -56,10 +57,7 @@ class _Search:
     def hidden(self, uses: np.ndarray) -> np.ndarray:
         return np.asarray(self.is_small | (uses > 0))
 
-    def hints(self) -> dict[int, Alternative]:
-        return {count: found for found in self.found.values() for count in found.raised.tolist()}
-
-    def protect_all(self) -> None:
+    def protect_all(self, progress: Progress) -> None:
         is_waiting = self.model.needed > 0
         for count in self._in_order(self.model.small):
             if not is_waiting[count]:
@@ -68,6 +66,8 @@ class _Search:
                 self._keep(count, found)
             else:
                 self._fall_back(count)
+                is_waiting[count] = False
+            progress(len(self.found[count].raised))
 
     def improve(self) -> None:
         limit = self.programs.work + _WORK_TO_IMPROVE
@@ -78,7 +78,7 @@ class _Search:
                     self._try_to_show(row, may_hide_others=may_hide_others)
 
     def pass_audit(self) -> None:
-        for count in exposed_counts(self.model, self.hidden(self.uses), self.model.small, self.hints()):
+        for count in exposed_counts(self.model, self.hidden(self.uses), self.model.small, self.found.values()):
             self._fall_back(count)
 
     def _in_order(self, counts: np.ndarray) -> list[int]:
@@ -114,9 +114,8 @@ class _Search:
     def _fall_back(self, count: int) -> None:
         """Always safe: with these rows suppressed, one of its records could have any number of look-alikes."""
         self.is_fallback = True
-        self._keep(
-            count, Alternative(self.model.rows_of_look_alikes(count), np.array([count]), self.model.look_alikes(count))
-        )
+        cells, rows = self.model.look_alikes(count), self.model.rows_of_look_alikes(count)
+        self._keep(count, Alternative(rows, np.array([count]), cells, np.full(len(cells), self.model.needed[count])))
 
     def _try_to_show(self, row: int, *, may_hide_others: bool) -> None:
         relying = {count: found for count, found in self.found.items() if row in found.rows}

@@ -29,6 +29,8 @@ class Alternative:
     """The small counts that are not small in it."""
     cells: np.ndarray
     """Those that differ."""
+    changes: np.ndarray
+    """By how much each does."""
 
 
 class _Program:
@@ -78,7 +80,8 @@ class _Program:
         change = np.array([1, 1, -1]) @ found.x[cells:].reshape(most.shape)
         is_raised = (needed > 0) & (change > needed - _ZERO)
         rows = np.unique(self.rows[np.abs(change) > _ZERO])
-        return Alternative(rows, self.counts[is_raised], self.cells[np.abs(found.x[:cells]) > _ZERO])
+        moved = np.flatnonzero(np.abs(found.x[:cells]) > _ZERO)
+        return Alternative(rows, self.counts[is_raised], self.cells[moved], found.x[moved])
 
 
 class Programs:
