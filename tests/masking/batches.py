@@ -37,7 +37,9 @@ class World:
             windows={},
             allowable=[],
             parameters={"site": "site"},
-            stratifiers=self.stratifiers,
+            stratifiers=[
+                {"column": name, "reference": "best"} if name == "other" else name for name in self.stratifiers
+            ],
             measures=[
                 {"name": name, "eligibility": [{"include": f"{among} = 1"}] if among else []}
                 for name, among in self.measures.items()
@@ -106,6 +108,19 @@ def exposed(world, frame, rows, kinds=None):
     return found
 
 
+def hidden_in_vain(world, frame, rows):
+    """The suppressed rows whose counts all follow by adding and subtracting those that show."""
+    kinds, is_suppressed = world.kinds_of_record(frame.site.unique()), rows.status == "suppressed"
+    sums = [terms for row in rows[~is_suppressed].itertuples() for terms in members(world, kinds, row)]
+    sums = np.array([np.zeros(len(kinds)), *sums])
+    span = np.linalg.pinv(sums) @ sums
+    return [
+        (row.site, row.measure, row.level)
+        for row in rows[is_suppressed].itertuples()
+        if np.allclose(members(world, kinds, row) @ span, members(world, kinds, row))
+    ]
+
+
 def with_suppressed(world, frame, rows, is_suppressed):
     """The batch as it would be with other rows suppressed."""
     counts = np.array([members(world, frame, row).sum(axis=1) for row in rows.itertuples()])
@@ -119,4 +134,4 @@ def is_small(world, frame, rows):
 
 
 def is_sum(rows):
-    return rows.note.fillna("").str.startswith("the sum of")
+    return rows.note.astype("str").fillna("").str.startswith("the sum of")

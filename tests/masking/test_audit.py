@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from batches import TOTAL, World, exposed, is_small, is_sum, members, published, with_suppressed
+from batches import TOTAL, World, exposed, hidden_in_vain, is_small, is_sum, members, published, with_suppressed
 from helpers import succeed, write_study
 
 from targetstudy import Protocol
@@ -76,11 +76,44 @@ def test_no_small_count_can_be_worked_out_from_a_batch(name):
         frame = world.records(seed, sites=1 + seed % 4)
         rows = published(world.protocol, frame)
         assert_safe(world, frame, rows)
+        assert hidden_in_vain(world, frame, rows) == []
         levels = rows[~is_sum(rows)]
         needed_more += bool(
             exposed(world, frame, with_suppressed(world, frame, levels, is_small(world, frame, levels)))
         )
     assert needed_more >= 2  # So the plain audit can fail, and these worlds do ask something.
+
+
+def drawn_world(seed):
+    """Stratifiers that nest in any way, blanks too, and up to three measures that are free or tied."""
+    rng = np.random.default_rng(seed)
+    coarse = {"first": rng.permutation(list("AABBC")), "second": rng.permutation(["P", "P", "Q", "Q", None])}
+    stratifiers = [name for name in ["fine", *coarse, "other"] if rng.random() < 0.7] or ["fine"]
+    drawn = {"fine": FINE, "other": list("uvw"), "stage": [0, 1, 2, 3]}
+    measures, stages = {}, {}
+    for name in "xyz"[: rng.integers(1, 4)]:
+        among = [None, None, "is_u", "is_late", *measures]
+        measures[name] = among[rng.integers(len(among))]
+        if rng.random() < 0.6:
+            stages[name] = rng.choice(4, rng.integers(1, 4), replace=False)
+        else:
+            drawn[name] = [0, 1]
+
+    def derived(frame):
+        marks = {name: frame.stage.isin(had) for name, had in stages.items()}
+        marks |= {"is_u": frame.other == "u", "is_late": frame.stage > 0}
+        return pooled(frame, **coarse).assign(**{name: mark.astype(int) for name, mark in marks.items()})
+
+    return World(stratifiers, measures, drawn, derived)
+
+
+@pytest.mark.slow
+@pytest.mark.lengthy
+@pytest.mark.parametrize("seed", range(30))
+def test_nor_in_worlds_whose_ties_are_drawn_at_random(seed):
+    world = drawn_world(seed)
+    frame = world.records(seed, sites=1 + seed % 3)
+    assert_safe(world, frame, published(world.protocol, frame))
 
 
 @pytest.mark.slow
