@@ -23,6 +23,11 @@ def unusual(values: np.ndarray) -> np.ndarray:
     return np.asarray(values != distinct[counts.argmax()])
 
 
+def commonest(values: np.ndarray) -> float:
+    codes, distinct = factorize(values)
+    return float(distinct[np.bincount(codes).argmax()])
+
+
 def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | bool = False) -> np.ndarray:
     """Which parts of a known whole to hide. A part may have several counts, one a column.
 

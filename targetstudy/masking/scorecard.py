@@ -33,6 +33,14 @@ def shown_detectable(privacy: Privacy, gap: float) -> float | None:
 
 
 @dataclass(frozen=True)
+class Outcomes:
+    """Of some records. Their weights are a survey's, or all 1."""
+
+    values: np.ndarray
+    weights: np.ndarray
+
+
+@dataclass(frozen=True)
 class Release:
     privacy: Privacy
     secret: bytes
@@ -98,18 +106,24 @@ class Release:
         at_least = self.privacy.min_count + sites - 1
         return bool(np.maximum(rest, at_least).sum() <= _MOST_IN_THE_REST * (largest + rest.sum()))
 
-    def is_little_moved(self, largest: np.ndarray, rest: np.ndarray, *, is_proportion: bool) -> bool:
-        """Whether joining the rest's outcomes to the largest's moves its rate by no more than a standard error.
+    def is_little_moved(self, largest: Outcomes, rest: Outcomes, *, is_proportion: bool) -> bool:
+        """Whether joining the rest to the largest moves its rate by no more than its own standard error.
 
         A move of as many events as the minimum has to be allowed, or this would bound a small count. So it asks for
         enough events that those could not be most of them.
         """
-        both = np.append(largest, rest)
-        move, error = abs(rest.sum() - len(rest) * largest.mean()), both.std() * math.sqrt(len(both))
+        if rest.weights.sum() > _MOST_IN_THE_REST * (largest.weights.sum() + rest.weights.sum()):
+            return False
+        rate = np.average(largest.values, weights=largest.weights)
+        # Both are in weighted events, or for a mean in its weighted sum.
+        move = abs(rest.weights @ (rest.values - rate))
+        error = float(np.linalg.norm(largest.weights * (largest.values - rate)))
         if not is_proportion:
             return bool(move <= error)
-        scarce, minimum = min(both.sum(), len(both) - both.sum()), self.privacy.min_count
-        return bool(scarce == 0 or (scarce >= _FEWEST_MINIMUMS * minimum and move <= max(error, minimum)))
+        both, minimum = np.append(largest.values, rest.values), self.privacy.min_count
+        scarce = min(both.sum(), len(both) - both.sum())
+        allowed = max(error, minimum * largest.weights.mean())
+        return bool(scarce == 0 or (scarce >= _FEWEST_MINIMUMS * minimum and move <= allowed))
 
     def is_ample(self, counts: np.ndarray) -> bool:
         """Whether a cell that is hidden for another's sake is so large that its finding says nothing of that one."""

@@ -51,6 +51,7 @@ class Status(Enum):
     SUM = "the sum of the suppressed rows"
     NEARLY_ALL = "the level that is named first is nearly all of it"
     IN_SUM = "compared as part of the sum of the suppressed rows"
+    SLOPE_WITH_SUM = "to protect a small count, {} is counted as one level"
     NO_REFERENCE = "not compared: the reference {}"
     FOUND = "the finding, whose figures are suppressed, is {}"
     UNRELIABLE = "unreliable: the rate is too imprecise to stand alone"

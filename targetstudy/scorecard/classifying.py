@@ -1,15 +1,18 @@
 """Puts all the measures' records side by side, as the model of what a reader can work out needs them."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.codes import patterns
-from targetstudy.cohort.levels import Levels, first_columns
+from targetstudy.cohort.levels import NO_LEVEL, Levels, first_columns
 from targetstudy.cohort.scorecard_extract import ScorecardExtract
+from targetstudy.masking.cells import commonest
+from targetstudy.masking.suppression.model import EVENTS
 from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, Measured, Stratified
 from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.linking import File, linked
 
 
 @dataclass(frozen=True)
@@ -23,26 +26,66 @@ class CountedAt:
 
 def classified(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]]) -> Classified:
     """For each measure, its sites and last their total."""
-    numbers = _record_numbers(extract)
-    size = max(int(own.max(initial=-1)) for own in numbers) + 1
-    site, codes = np.zeros(size, np.int32), np.zeros((len(extract.levels), size), np.int8)
-    denominators, numerators = np.zeros((2, len(measures), size), np.int8)
-    for measure, places in enumerate(measures):
-        for place, at in enumerate(places):
-            is_total, site_records = place == len(places) - 1, numbers[measure][at.kept]
-            records = site_records[at.counted.index]
-            denominators[measure, records] += IN_TOTAL if is_total else AT_SITE
-            numerators[measure, records[at.counted.is_event]] += IN_TOTAL if is_total else AT_SITE
+    sharing = _sharing_a_file(extract)
+    files = [_file(extract, measures, numbers) for numbers in sharing]
+    whole, measured = linked(files), {}
+    for numbers, file in zip(sharing, files, strict=True):
+        lacks = frozenset(np.flatnonzero((file.levels == NO_LEVEL).all(axis=1)).tolist())
+        measured |= {n: Measured(whole.denominators[n], whole.numerators[n], lacks) for n in numbers}
+    stratified = [_stratified(extract.levels, number, codes) for number, codes in enumerate(whole.levels)]
+    return Classified(whole.site, stratified, [measured[number] for number in range(len(measures))])
+
+
+def _sharing_a_file(extract: ScorecardExtract) -> list[list[int]]:
+    """The measures' numbers, together where their records have the same levels and parameters, one for one."""
+    columns = [
+        [*_levels(extract, number), *(values.codes for values in measure.parameters.values())]
+        for number, measure in enumerate(extract.measures)
+    ]
+    sharing: dict[int, list[int]] = defaultdict(list)
+    for number, own in enumerate(columns):
+        first = next(first for first, other in enumerate(columns) if all(map(np.array_equal, other, own)))
+        sharing[first].append(number)
+    return list(sharing.values())
+
+
+def _levels(extract: ScorecardExtract, measure: int) -> np.ndarray:
+    """Stratifiers by records."""
+    frame = extract.measures[measure].frame
+    return np.array([frame[f"stratifier {number}"].to_numpy() for number in range(len(extract.levels))])
+
+
+def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], numbers: list[int]) -> File:
+    """Of the measures with those numbers, which share it."""
+    frame = extract.measures[numbers[0]].frame
+    site = np.zeros(len(frame), np.int32)
+    denominators, numerators = np.zeros((2, len(measures), len(frame)), np.int8)
+    for number in numbers:
+        places = measures[number]
+        for place, (at, is_event) in enumerate(zip(places, _events(places), strict=True)):
+            is_total, records = place == len(places) - 1, at.kept[at.counted.index]
+            denominators[number, records] += IN_TOTAL if is_total else AT_SITE
+            numerators[number, records[is_event]] += IN_TOTAL if is_total else AT_SITE
             if not is_total:
-                site[site_records] = place
-            for stratifier in range(len(extract.levels)):
-                codes[stratifier, records] = at.counted.codes(stratifier)
-    is_counted = denominators.any(axis=0)
-    return Classified(
-        site[is_counted],
-        [_stratified(extract.levels, number, own[is_counted]) for number, own in enumerate(codes)],
-        [Measured(*pair) for pair in zip(denominators[:, is_counted], numerators[:, is_counted], strict=True)],
-    )
+                site[at.kept] = place
+    levels, counted = _levels(extract, numbers[0]), np.flatnonzero(denominators.any(axis=0))
+    if "person" in frame:
+        counted = counted[np.argsort(frame["person"].to_numpy()[counted], kind="stable")]
+    return File(site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted])
+
+
+def _events(places: Sequence[CountedAt]) -> list[np.ndarray]:
+    """At each. A continuous measure has them only if a value prevails in some row or at some site.
+
+    They are then the values other than the total's commonest. Where their count is free, so is the row's mean.
+    """
+    counted = [at.counted for at in places]
+    if counted[0].measurement.outcome.is_proportion:
+        return [site.values == 1 for site in counted]
+    if not any(site.counts[:, EVENTS].any() for site in counted):
+        return [np.zeros(len(site.values), bool) for site in counted]
+    usual = commonest(counted[-1].values)
+    return [site.values != usual for site in counted]
 
 
 def _stratified(levels: list[Levels], number: int, codes: np.ndarray) -> Stratified:
@@ -51,35 +94,3 @@ def _stratified(levels: list[Levels], number: int, codes: np.ndarray) -> Stratif
     rows = np.zeros((len(levels[number].levels) + 1, starts[-1] + 1), bool)
     rows[1:, starts[number] : starts[number + 1]] = np.identity(len(rows) - 1, bool)
     return Stratified(codes + 1, rows)
-
-
-def _record_numbers(extract: ScorecardExtract) -> list[np.ndarray]:
-    """For each measure's records: numbers that are equal where two measures may count the same record.
-
-    Two files can describe the same people. So the first record of one with some levels and parameters is taken for the
-    first of the other with the same, and so on.
-    """
-    files: list[list[np.ndarray]] = []
-    file_of = []
-    for measure in extract.measures:
-        columns = [measure.frame[f"stratifier {number}"].to_numpy() for number in range(len(extract.levels))]
-        columns += [values.codes for values in measure.parameters.values()]
-        same = (number for number, file in enumerate(files) if all(map(np.array_equal, file, columns)))
-        file_of.append(next(same, len(files)))
-        if file_of[-1] == len(files):
-            files.append(columns)
-    sizes = [len(file[0]) for file in files]
-    if len(files) == 1:
-        return [np.arange(sizes[0])] * len(file_of)
-    kind = patterns(map(np.concatenate, zip(*files, strict=True)), sum(sizes))[0]
-    turn = np.concatenate([_turns(part) for part in np.split(kind, np.cumsum(sizes)[:-1])])
-    numbers = np.split(patterns([kind, turn], sum(sizes))[0], np.cumsum(sizes)[:-1])
-    return [numbers[file] for file in file_of]
-
-
-def _turns(kind: np.ndarray) -> np.ndarray:
-    """For each record, how many earlier ones are of its kind."""
-    order = np.argsort(kind, kind="stable")
-    turns = np.empty(len(kind), np.int64)
-    turns[order] = np.arange(len(kind)) - np.searchsorted(kind[order], kind[order])
-    return turns

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
 from targetstudy.errors import listing, warn
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
@@ -40,7 +41,7 @@ def compute_scorecard(
             stratifiers = range(len(selection.levels))
             with_sums = RowsWithSums(rows)
             own_levels = [entry for stratifier in stratifiers for entry in with_sums.entries(stratifier)]
-            own_slopes = [entry for stratifier in stratifiers for entry in rows.slopes(stratifier)]
+            own_slopes = [entry for stratifier in stratifiers for entry in with_sums.slopes(stratifier)]
             return own_levels, own_slopes, _tables_of(rows)
 
     tables: dict[str, list[Row]] = {name: [] for name in ScorecardTables.__annotations__}
@@ -85,6 +86,10 @@ def _tables_of(rows: MeasureRows) -> dict[str, list[Row]]:
         "short_year": counted.selection.short_year,
         "one_a_person": bool(counted.protocol.data.person and records == persons),
     }
+    # Where no row shows, the months could be a single patient's.
+    is_wholly_hidden = records and rows.own.hidden[counted.counts[:, 0] > 0].all()
+    if is_wholly_hidden and (ends or described["short_year"]) and Correction.SUPPRESSION.applies():
+        described |= {"covers": None, "short_year": None}
     return {
         "measures": [about | described],
         "balanced": [

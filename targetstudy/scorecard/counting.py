@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from targetstudy.codes import patterns
+from targetstudy.codes import count_distinct, patterns
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, Flow
@@ -19,7 +19,9 @@ from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.rows import Records
 from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.inference import korn_graubard
-from targetstudy.masking.scorecard import telling
+from targetstudy.masking.cells import unusual
+from targetstudy.masking.scorecard import Outcomes, small_cells, telling
+from targetstudy.masking.suppression.model import EVENTS, KINDS
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.forms import persons_by
 from targetstudy.study.intervals import survey_freedom
@@ -83,8 +85,13 @@ class Counted(Cohort):
         return np.asarray((values == EVENT) & in_time, float)
 
     @cached_property
-    def is_event(self) -> np.ndarray:
-        return telling(self.values, is_proportion=self.measurement.outcome.is_proportion)
+    def weights(self) -> np.ndarray | None:
+        return np.asarray(self.frame["weight"].to_numpy()[self.index]) if self.protocol.data.weight else None
+
+    def outcomes(self, stratifier: int, codes: list[int]) -> Outcomes:
+        """Of the records at those levels."""
+        among = np.isin(self.codes(stratifier), codes)
+        return Outcomes(self.values[among], np.ones(among.sum()) if self.weights is None else self.weights[among])
 
     def _parts(self) -> list[tuple[np.ndarray, int]]:
         """Each stratifier's codes and how many it has, and last All's."""
@@ -94,7 +101,24 @@ class Counted(Cohort):
     @cached_property
     def counts(self) -> np.ndarray:
         """For every level and last All: records, events and non-events, and then the persons with each."""
-        events = self.is_event.astype(np.int8)
+        is_proportion = self.measurement.outcome.is_proportion
+        counts = self._counts(telling(self.values, is_proportion=is_proportion))
+        if is_proportion or self.protocol.privacy.min_count <= 1:
+            return counts
+        # A value can prevail in one row alone. If 199 of its 200 costs are 0, its mean gives the other.
+        others = np.array([self._unusual(codes == code) for codes, count in self._parts() for code in range(count)])
+        has_few = small_cells(others, self.protocol.privacy) & ~small_cells(counts, self.protocol.privacy)
+        if has_few.any() and Correction.SUPPRESSION.applies():
+            counts[np.ix_(has_few, [EVENTS, KINDS + EVENTS])] = others[has_few]
+        return counts
+
+    def _unusual(self, among: np.ndarray) -> tuple[int, int]:
+        """How many of some records differ from a value that prevails among them, and how many persons'."""
+        persons = self.person[self.index[among][unusual(self.values[among])]]
+        return len(persons), count_distinct(persons)
+
+    def _counts(self, is_event: np.ndarray) -> np.ndarray:
+        events = is_event.astype(np.int8)
         person, found = self.person[self.index], []
         repeats = bool(len(person)) and np.bincount(person).max() > 1
         for codes, count in self._parts():
@@ -114,7 +138,7 @@ class Counted(Cohort):
         if survey is None:
             cluster = patterns([cluster], len(cluster))[0]
         sizes = np.array([cluster.max(initial=0) + 1]) if survey is None else survey
-        weight = self.frame["weight"].to_numpy()[self.index] if self.protocol.data.weight else None
+        weight = self.weights
         found: list[CountedRate | None] = []
         for codes, count in self._parts():
             if not len(codes) or codes.min() < 0:

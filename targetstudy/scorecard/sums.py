@@ -30,8 +30,7 @@ class RowsWithSums:
     def entries(self, stratifier: int) -> Iterator[Entry]:
         """Its levels, then any sum of those that are suppressed, and last All."""
         rows, total, start = self._rows, self._sums.get(stratifier), self._rows.starts[stratifier]
-        # Several levels' records can be the same few persons'.
-        is_compared = bool(total and total.stands_for_first and not self._joined.small[start + total.codes[0]])
+        is_compared = self._is_compared(stratifier)
         first = total.codes[0] if total else None
         is_reference = is_compared and first == rows.own.references[stratifier]
         for code in range(len(rows.levels[stratifier].levels)):
@@ -48,6 +47,25 @@ class RowsWithSums:
             statuses = [Status.SUM, Status.NEARLY_ALL] if is_compared else [Status.SUM]
             yield replace(entry, notes=[*(status.note() for status in statuses), *entry.notes])
         yield rows.overall(stratifier)
+
+    def slopes(self, stratifier: int) -> Iterator[Entry]:
+        """A sum that is compared stands on the line too, unless that would put two of the line's levels together."""
+        levels = self._rows.levels[stratifier]
+        on_the_line = set(levels.ordered).intersection(levels.compared)
+        codes = self._sums[stratifier].codes if self._is_compared(stratifier) else []
+        if not codes or on_the_line.intersection(codes) != {codes[0]}:
+            yield from self._rows.slopes(stratifier)
+            return
+        name = self._joined.levels[stratifier].levels[codes[0]].name
+        for entry in self._joined.slopes(stratifier):
+            yield replace(entry, notes=[*entry.notes, Status.SLOPE_WITH_SUM.note(name)])
+
+    def _is_compared(self, stratifier: int) -> bool:
+        total = self._sums.get(stratifier)
+        if not (total and total.stands_for_first):
+            return False
+        # Several levels' records can be the same few persons'.
+        return not self._joined.small[self._rows.starts[stratifier] + total.codes[0]]
 
     def with_levels(self, stratifier: int, names: Sequence[str]) -> tuple[MeasureRows, list[int]]:
         """The rows that have levels of those names, of which one may be a sum; and their codes there."""
@@ -85,8 +103,7 @@ class RowsWithSums:
         rest = [code for code in codes if code != largest]
         if largest not in rows.levels[stratifier].compared or rows.own.references[stratifier] in rest:
             return _Sum(codes, stands_for_first=False)
-        of_record, values = rows.counted.codes(stratifier), rows.counted.values
-        sides = values[of_record == largest], values[np.isin(of_record, rest)]
+        sides = rows.counted.outcomes(stratifier, [largest]), rows.counted.outcomes(stratifier, rest)
         is_nearly_all = rows.release.is_nearly_all(records[largest], records[rest], rows.own.sites_with[columns][rest])
         if is_nearly_all and rows.release.is_little_moved(*sides, is_proportion=rows.measure.is_proportion):
             return _Sum([largest, *rest], stands_for_first=True)

@@ -178,6 +178,56 @@ def test_a_sum_is_not_compared_where_its_few_other_records_would_invent_or_erase
     assert compared(erases).reference == "White" and compared(erases).note.endswith("is worse")
 
 
+@pytest.mark.parametrize(
+    ("black", "rare", "weight", "told"),
+    [(200, (8, 8), 15, False), (300, (0, 10), 60, True), (200, (5, 100), 30, False)],
+)
+def test_nor_where_their_survey_weights_would(black, rare, weight, told):
+    frame = counted(White=(200, 2000), Black=(black, 2000), X=rare)
+    study = plain(frame.assign(w=np.where(frame.race == "X", weight, 1)), data={"weight": "w"})
+    assert pd.isna(compared(study, "Black + X").reference) and compared(study).note.endswith("is worse") == told
+
+
+def test_weights_that_are_all_alike_change_nothing_of_that():
+    frame = counted(White=(200, 2000), Black=(300, 2000), X=(8, 8))
+    assert compared(plain(frame.assign(w=500), data={"weight": "w"}), "Black + X").finding == "worse"
+
+
+@pytest.mark.parametrize("outlier", [4, 900])
+def test_nor_where_one_extreme_value_would_blur_a_gap(outlier):
+    frame = counted(White=(0, 2000), Black=(0, 2000), X=(0, 3))
+    frame["y"] = np.random.default_rng(0).gamma(2, 2, len(frame)) + 0.6 * (frame.race == "Black")
+    frame.loc[4002, "y"] = outlier
+    study = plain(frame, measures=[{"name": "y", "type": "continuous"}])
+    assert (compared(study, "Black + X").finding == "worse") == (outlier == 4)
+    assert compared(study).note.endswith("is worse") == (outlier == 900)
+
+
+def test_a_few_blanks_leave_the_slope_but_two_of_its_own_levels_are_never_joined():
+    levels = {"Q1": (130, 800), "Q2": (120, 800), "Q3": (110, 800), "Q4": (100, 790), "Q5": (80, 800)}
+    ordered, frame = [{"column": "race", "order": list(levels)}], counted(**levels, Z=(1, 3))
+    study = plain(frame.replace({"race": {"Z": None}}), stratifiers=ordered)
+    slope, joined = (
+        found.details["slopes"].iloc[0] for found in (study, plain(frame.replace({"Z": "Q4"}), stratifiers=ordered))
+    )
+    assert (slope.estimate, slope.finding) == (joined.estimate, "worse")
+    assert "Q4 + Unknown is counted as one level" in re.sub(
+        r"\\", "", ScorecardReport(study).measures()._repr_markdown_()
+    )
+    study = plain(counted(**levels | {"Q1": (1, 3)}), stratifiers=ordered)
+    assert compared(study, "Q4 + Q1").finding and study.details["slopes"].estimate.isna().all()
+
+
+def test_a_site_with_no_row_to_show_does_not_give_its_patients_month():
+    frame = at_sites(A={"a": (100, 400), "b": (30, 90)}, B={"a": (100, 400), "b": (30, 90)}, C={"a": (1, 2)})
+    frame["day"] = np.datetime64("2024-01-05") + 31 * (np.arange(len(frame)) % 12)
+    mapping = ONE_TABLE.protocol | {"data": {"date": "day"}, "windows": {"unit": "month"}}
+    mapping["parameters"] = {"site": "site", "year": "year(day)"}
+    tiny, total = (run(mapping, frame, {"year": "2024"} | site).details for site in ({"site": "C"}, {}))
+    assert tiny["measures"][["covers", "short_year"]].isna().all(axis=None) and tiny["short_year"].empty
+    assert total["measures"].covers.item() == "2024-01 to 2024-12"
+
+
 def test_a_totals_sum_is_not_compared_where_that_would_bound_a_sites_small_count():
     """A tenth of 112 is 11, and each of the other three sites has at least one."""
     frame = at_sites(**{site: {"a": (400, 900), "b": (12, 27), "c": (0, 1)} for site in "ABCD"})

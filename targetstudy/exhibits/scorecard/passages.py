@@ -170,6 +170,9 @@ def _slopes(view: ScorecardView, measure: Measure) -> Iterator[str]:
             words += f" The relative index is {scale.with_interval(relative, 'ratio')}."
         else:
             words += f" No relative index is given, since {notes_of(relative)[0].detail}."
+        for note in notes_of(slope):
+            if note.status is Status.SLOPE_WITH_SUM:
+                words += f" {wording.capital(str(note))}."
         yield f"{lead} {text(f'{words} {_slope_finding(slope)}'.strip())}"
 
 

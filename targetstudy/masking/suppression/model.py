@@ -27,11 +27,6 @@ class Model:
         """`counts` and the `persons` behind them are measures by sites by levels by kinds."""
         self.shape, self.minimum, self._records = counts.shape[:-1], minimum, records
         counts, persons = counts.ravel(), persons.ravel()
-        self.needed = np.where(is_small(counts, minimum), minimum - counts, (minimum - persons) * (persons > 0)).clip(0)
-        """How far each count must be free to rise: to the minimum, or by as many as its persons are short of that."""
-        self.spare = (persons - (np.arange(len(persons)) % KINDS == RECORDS)).clip(0, minimum - 1)
-        """How far each could fall. A suppressed row has someone in it, or it would read "no data"."""
-        self.small = np.flatnonzero(self.needed)
 
         self.stratifier_groups, self.measure_groups = records.stratifier_groups(), records.measure_groups(minimum)
         self._combinations = [self._combinations_of(group) for group in self.stratifier_groups]
@@ -43,6 +38,15 @@ class Model:
         self.margins = vstack([csr_array((0, len(self.sizes))), *self._agreements()], format="csc")
         """Differences between two tables' sums of the same records, by cells. Each must stay 0."""
 
+        # These are the `counts`, but for a continuous measure: its rows each go by the value that prevails in them.
+        in_cells = (self.sums @ self.sizes).astype(int)
+        self.needed = _needed(counts, persons, in_cells, minimum)
+        """How far each count must be free to rise."""
+        self.small = np.flatnonzero(self.needed)
+        held = np.where(persons > 0, persons, in_cells)
+        self.spare = (held - (np.arange(len(held)) % KINDS == RECORDS)).clip(0, minimum - 1)
+        """How far each could fall. A suppressed row has someone in it, or it would read "no data"."""
+
         self._look_alikes = self._cells_of_most_ordinary_records()
         self.growth = np.where(self._is_usual, np.inf, self.sizes)
         """How far each cell could rise. A reader knows that miscoded records are rare, so their cell can at most
@@ -50,6 +54,8 @@ class Model:
         self.growth[self._look_alikes] = np.inf
         # An empty row reads "no data", and cannot be suppressed.
         self.growth[self.sums[KINDS * np.flatnonzero(counts[RECORDS::KINDS] == 0)].indices] = 0
+        for groups, cells in self._cells.items():
+            self.growth[cells[self._is_counted_in_no_level(*groups)]] = 0
 
     def look_alikes(self, count: int) -> np.ndarray:
         """The cells that would rise if a small count's most ordinary record had more like it."""
@@ -111,10 +117,22 @@ class Model:
             measure = self._records.measures[number]
             for where, site in sites.items():
                 row = np.ravel_multi_index((np.full(len(cells), number), site, level), self.shape)
-                is_counted = measure.denominator[record] & where > 0
+                is_counted = (measure.denominator[record] & where > 0) & self._records.rows_of(number)[level]
                 outcome = np.where(measure.numerator[record] & where > 0, EVENTS, NON_EVENTS)
                 for kind in (RECORDS, outcome):
                     yield (KINDS * row + kind)[is_counted], cells[is_counted]
+
+    def _is_counted_in_no_level(self, stratifiers: int, measures: int) -> np.ndarray:
+        """For a table's cells. No record can be, since a measure's levels add up to its All."""
+        table = self._tables[stratifiers, measures]
+        with_levels = self._combinations[stratifiers].examples[table.combination]
+        in_state, found = self._records_in_state(stratifiers, measures), np.zeros(len(table.sizes), bool)
+        for number in self.measure_groups[measures].outcomes:
+            measure = self._records.measures[number]
+            for stratifier in set(self.stratifier_groups[stratifiers]) - measure.lacks:
+                is_in_a_row = self._records.stratifiers[stratifier].is_in_a_row[with_levels]
+                found |= (measure.denominator[in_state] > 0) & ~is_in_a_row
+        return found
 
     def _records_in_state(self, stratifiers: int, measures: int) -> np.ndarray:
         """For each of a table's cells, a record with its state."""
@@ -160,3 +178,13 @@ class Model:
         return np.column_stack(
             [self._cells[groups][table.of_record[records]] for groups, table in self._tables.items()]
         )
+
+
+def _needed(counts: np.ndarray, persons: np.ndarray, in_cells: np.ndarray, minimum: int) -> np.ndarray:
+    """To the minimum, or by as many as its persons are short of that."""
+    needed = np.where(is_small(counts, minimum), minimum - counts, (minimum - persons) * (persons > 0)).clip(0)
+    # A count with no record in the cells has no look-alikes, so its row's records rise in its place.
+    for count in np.flatnonzero((needed > 0) & (in_cells == 0)):
+        records = count - count % KINDS + RECORDS
+        needed[records], needed[count] = max(needed[records], needed[count]), 0
+    return np.asarray(needed)

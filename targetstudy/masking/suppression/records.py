@@ -18,6 +18,11 @@ class Stratified:
     rows: np.ndarray
     """Codes by the scorecard's rows: which rows count a record with that code. Rows that overlap share a code."""
 
+    @property
+    def is_in_a_row(self) -> np.ndarray:
+        """For each record. It is not, if its file lacks the stratifier."""
+        return np.asarray(self.rows.any(axis=1)[self.codes])
+
 
 @dataclass(frozen=True)
 class Measured:
@@ -25,6 +30,8 @@ class Measured:
     """Where each record is counted: `AT_SITE`, `IN_TOTAL`, both or neither."""
     numerator: np.ndarray
     """Likewise, where it is an event."""
+    lacks: frozenset[int] = frozenset()
+    """The stratifiers that its file does not have, and so in whose rows it counts nobody."""
 
 
 @dataclass(frozen=True)
@@ -46,8 +53,18 @@ class Classified:
     def stratifier_groups(self) -> list[list[int]]:
         """Stratifiers in different groups are taken to cross freely, and so can be worked apart."""
         codes = [stratifier.codes for stratifier in self.stratifiers]
-        pairs = combinations(range(len(codes)), 2)
-        return tied_groups(codes, {(a, b): tie_between(codes[a], codes[b], self.site) for a, b in pairs})
+        is_in_a_row, ties = [stratifier.is_in_a_row for stratifier in self.stratifiers], {}
+        for a, b in combinations(range(len(codes)), 2):
+            among = is_in_a_row[a] & is_in_a_row[b]
+            ties[a, b] = tie_between(codes[a][among], codes[b][among], self.site[among])
+        return tied_groups(codes, ties)
+
+    def rows_of(self, measure: int) -> np.ndarray:
+        """Whether it has each of the scorecard's rows."""
+        has_row = np.ones(self.stratifiers[0].rows.shape[1], bool)
+        for number in self.measures[measure].lacks:
+            has_row &= ~self.stratifiers[number].rows.any(axis=0)
+        return has_row
 
     def measure_groups(self, minimum: int) -> list[MeasureGroup]:
         """One for each set of tied outcomes, with the denominators that bear on them, and for tied denominators."""
