@@ -1,6 +1,7 @@
 """What the `.qmd` documents call. Each method gives a passage of Markdown, for a cell to show."""
 
 import datetime as dt
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -10,7 +11,7 @@ import psutil
 
 from targetstudy.api import Study, opened, run
 from targetstudy.confidential import named
-from targetstudy.errors import StudyError
+from targetstudy.errors import StudyError, SuppressionWarning
 from targetstudy.exhibits import sections
 from targetstudy.exhibits.annual import Annual
 from targetstudy.exhibits.blocks import Passage
@@ -159,7 +160,8 @@ def _study(cell: Mapping[str, Any]) -> Study:
         results = Results.from_json(Path(prepared).read_text(encoding="utf-8"))
         if results.parameters == given and protocol == opened(_protocol_beside(Path(prepared))):
             return Study(protocol, results)
-    return run(protocol, cell.get("data"), given)
+    with warnings.catch_warnings(action="ignore", category=SuppressionWarning):
+        return run(protocol, cell.get("data"), given)
 
 
 def _batch(cell: Mapping[str, Any], kind: type[SomeProtocol]) -> tuple[SomeProtocol, Results]:

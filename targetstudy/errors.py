@@ -26,12 +26,16 @@ class StudyWarning(UserWarning):
     """Something that the analyst should look at, though the study can run."""
 
 
+class SuppressionWarning(StudyWarning):
+    """Says where the small counts are, and so is kept out of documents."""
+
+
 _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
-def warn(message: str) -> None:
+def warn(message: str, kind: type[StudyWarning] = StudyWarning) -> None:
     if (collected := _collected.get()) is None:
-        warnings.warn(message, StudyWarning, stacklevel=2)
+        warnings.warn(message, kind, stacklevel=2)
     elif message not in collected:
         collected.append(message)
 

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from targetstudy.bundles import manifest
+from targetstudy.confidential import named
 from targetstudy.errors import StudyError
 
 ZIP_COMMENTS = {False: "A targetstudy submission", True: "A confidential copy from targetstudy"}
@@ -28,6 +29,25 @@ def check_folder(folder: Path, is_confidential: bool) -> None:
         else:
             problem = f"{folder} holds {found}, which is {other}"
         raise StudyError(f"{problem}, and {wanted} is never kept with one. Name a folder of its own with --out.")
+    # A batch writes its own manifest last, so one that was stopped is known only by its reports'.
+    for path in place.parent.glob(f"*/{named(manifest.NAME, not is_confidential)}"):
+        if "across" in (manifest.read_if_any(path.parent) or {}):
+            raise StudyError(
+                f"{folder} is inside an unfinished batch, of which {path.parent} is {other}, and {wanted} is never "
+                "kept with one. Name a folder of its own with --out."
+            )
+
+
+def check_folder_for_second_calculation(folder: Path) -> None:
+    """It is not masked, though its bundle has a masked one's names. It may replace only an earlier one of its kind."""
+    place = folder.resolve()
+    for bundle in (above for above in (place, *place.parents) if _is_of_kind(above / manifest.NAME, False)):
+        notebooks = [*bundle.glob("report.ipynb"), *bundle.glob("*/report.ipynb")]
+        if not all(b"analytic_rows" in notebook.read_bytes() for notebook in notebooks):
+            raise StudyError(
+                f"{bundle} is a masked bundle, and the second calculation is not masked. Name a folder of its own "
+                "with --out."
+            )
 
 
 def check_zip(path: Path, is_confidential: bool) -> None:

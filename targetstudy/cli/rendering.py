@@ -17,7 +17,7 @@ from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cli.scorecards import Comparison, comparison_study
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
-from targetstudy.confidential import named
+from targetstudy.confidential import WORD, named
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.model import AnyProtocol, confidential_copy, is_confidential
 from targetstudy.rendering.project import Document, document_name, shipped, users_copy
@@ -43,14 +43,14 @@ class Request:
 def render(file: Path, out: Path | None, request: Request) -> int:
     """Gives the exit status."""
     protocol, missing, zipped = opened(file, request.replicates), 0, request.zipped
-    if request.unmasked:
-        protocol = confidential_copy(protocol)
+    stem = [file.stem]
+    if request.unmasked and not is_confidential(protocol):
+        protocol, stem = confidential_copy(protocol), [f"{WORD}-{file.stem}"]
     confidential = is_confidential(protocol)
     if request.scheduler and not request.each:
         raise StudyError("--scheduler runs a batch. Add --each, or leave it out.")
     if request.engine == "quarto":
         quarto_program()
-    stem = [file.stem]
     if request.comparison:
         if request.each:
             raise StudyError("--comparison gives one report. Use -P in place of --each.")
@@ -69,6 +69,8 @@ def render(file: Path, out: Path | None, request: Request) -> int:
     if zipped:
         separation.check_zip(store.zip_path(out, confidential), confidential)
     document = Document.read(request.document) if request.document else _document(protocol, "report")
+    if document.is_second_calculation and not confidential:
+        separation.check_folder_for_second_calculation(out)
     order = Order.new(protocol, paths, document, request.formats, request.engine)
     if request.each:
         with naming(protocol):

@@ -28,7 +28,8 @@ def classified(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]
     """For each measure, its sites and last their total."""
     sharing = _sharing_a_file(extract)
     files = [_file(extract, measures, numbers) for numbers in sharing]
-    whole, measured = linked(files), {}
+    whole = linked(files)
+    measured: dict[int, Measured] = {}
     for numbers, file in zip(sharing, files, strict=True):
         lacks = frozenset(np.flatnonzero((file.levels == NO_LEVEL).all(axis=1)).tolist())
         measured |= {n: Measured(whole.denominators[n], whole.numerators[n], lacks) for n in numbers}

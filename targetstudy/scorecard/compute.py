@@ -7,7 +7,7 @@ import numpy as np
 
 from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
-from targetstudy.errors import listing, warn
+from targetstudy.errors import SuppressionWarning, listing, warn
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
@@ -32,7 +32,7 @@ def compute_scorecard(
     progress: Progress | None = None,
 ) -> Results:
     for message in selection.losses:
-        warn(message)
+        warn(message, SuppressionWarning)
     sizes = [len(one.selection.frame) for one in selection.measures]
 
     def work(place: int, stop: threading.Event) -> tuple[list[Entry], list[Entry], dict[str, list[Row]]]:

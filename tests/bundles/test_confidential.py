@@ -235,6 +235,19 @@ def test_a_batch_that_was_stopped_before_its_index_is_still_known(project, kind,
     manifest.path_in(project / "cards" / kind).unlink()
     outcome = cli("render", "cards/study.yml", "--each", "system", "--out", f"cards/{kind}", *options)
     assert outcome.status == 2 and "is never kept with one" in outcome.err
+    outcome = cli("render", "cards/study.yml", "--out", f"cards/{kind}/another", *options)
+    assert outcome.status == 2 and "inside an unfinished batch" in outcome.err
+
+
+def test_the_two_have_folders_of_their_own_whatever_the_protocol_is_called(project):
+    shutil.copy("study.yml", "confidential_q3.yml")
+    succeed("render", "confidential_q3.yml")
+    succeed("render", "confidential_q3.yml", "--unmasked")
+    assert len(list(Path("out").iterdir())) == 2
+
+
+def test_the_command_that_it_prints_names_its_own_protocol(made):
+    assert "render confidential-protocol.yml" in text_of(made / "cards/team/system-East/confidential-report.html")
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="a link needs a privilege")
@@ -342,3 +355,13 @@ def test_plain_quarto_leaves_out_the_second_calculation_which_has_its_own_marks(
 def test_every_page_of_the_second_calculation_is_marked(project):
     succeed("render", "study.yml", "--document", ROOT / "reports/check.qmd", *EVERY_FORMAT, "--out", "check")
     assert_stamped(project / "check/report")
+
+
+def test_the_second_calculation_replaces_only_its_own_kind(project):
+    command, before = ["render", "study.yml", "--document", ROOT / "reports/check.qmd", "--zip"], contents(project)
+    for folder in ("public", "cards/public/check"):
+        outcome = cli(*command, "--out", folder)
+        assert outcome.status == 2 and "the second calculation is not masked" in outcome.err
+    assert contents(project) == before
+    succeed(*command, "--out", "check")
+    succeed(*command, "--out", "check", "-P", "system=East")

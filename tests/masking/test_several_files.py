@@ -1,9 +1,8 @@
 """Measures from different files can count the same people, and are then masked together."""
 
-import numpy as np
-import pandas as pd
 import pytest
 from batches import World, exposed, published
+from helpers import counted
 
 STAGES = ["screened", "positive", "treated"]
 CASCADE = World(
@@ -53,11 +52,21 @@ def test_no_small_count_follows_from_another_files(tmp_path, world, lacking):
     assert suppressed >= 2
 
 
-def test_a_file_of_other_people_ties_nothing(tmp_path):
-    def people(**levels):
-        parts = (pd.DataFrame({"race": name, "y": np.arange(size) < had}) for name, (had, size) in levels.items())
-        return pd.concat(parts, ignore_index=True).assign(site="S0")
+def people(**levels):
+    return counted(**levels).assign(site="S0").sample(frac=1, random_state=0)
 
+
+def test_a_file_of_just_the_screened_hides_the_same_rows(tmp_path):
+    """The 153 who were screened at b and c, less the 150 results at b, would give 3."""
+    people(a=(300, 900), b=(50, 150), c=(0, 3), d=(20, 60)).to_csv(tmp_path / "results.csv", index=False)
+    mapping = World(["race"], {"y": None}, {}).protocol
+    mapping["measures"].append({"name": "positive", "value": "y", "data": {"path": str(tmp_path / "results.csv")}})
+    rows = published(mapping, people(a=(900, 3000), b=(150, 400), c=(3, 60), d=(60, 500)))
+    hidden = rows.query("status == 'suppressed' and site == 'S0'").groupby("measure")["level"].agg("".join)
+    assert hidden["y"] == hidden["positive"] and len(hidden["y"]) == 2
+
+
+def test_a_file_of_other_people_ties_nothing(tmp_path):
     people(a=(90, 300), b=(60, 500), c=(30, 100)).to_csv(tmp_path / "births.csv", index=False)
     mapping = World(["race"], {"y": None}, {}).protocol
     mapping["measures"].append({"name": "births", "value": "y", "data": {"path": str(tmp_path / "births.csv")}})

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import yaml
 from batches import TOTAL, World, exposed, is_small, is_sum, members, published
-from helpers import compared, counted, outside, run, simple_scorecard
+from helpers import compared, counted, outside, run, simple_scorecard, write_study
 
 from targetstudy import ScorecardReport
 
@@ -125,6 +125,14 @@ def test_the_run_says_which_large_rows_went_for_whose_sake_and_its_advice_keeps_
     joined = [{"column": "race", "reference": "White", "labels": {"Samoan": "Black"}}]
     with warnings.catch_warnings(action="error"):
         assert compared(plain(frame, stratifiers=joined)).finding == "worse"
+
+
+def test_a_document_is_not_told_since_it_would_print_where_the_small_counts_are(tmp_path):
+    frame = counted(White=(300, 3000), Black=(200, 1000), Samoan=(1, 30))
+    cell = {"protocol": str(write_study(tmp_path, simple_scorecard(allowable=[]), frame))}
+    with warnings.catch_warnings(record=True, action="always") as said:
+        ScorecardReport.open(cell)
+    assert not said
 
 
 def test_it_names_a_small_hospital_that_costs_a_large_one_its_rows():

@@ -3,6 +3,7 @@
 import shlex
 from collections.abc import Iterator
 
+from targetstudy.confidential import named
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import listing
 from targetstudy.exhibits import wording
@@ -14,7 +15,7 @@ from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.summary import summary
 from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, worse_off
 from targetstudy.labels import in_sentence
-from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.model import ScorecardProtocol, is_confidential
 from targetstudy.protocol.scorecard import Measure, Plan
 from targetstudy.results.notes import Status, is_masked, notes_of
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE, SlopeRow
@@ -67,7 +68,8 @@ class ScorecardPassages:
         words = [word for name, value in view.results.parameters.items() for word in ("-P", f"{name}={value}")]
         words += ["--comparison", rows[0]["measure"], rows[0]["stratifier"], rows[0]["level"]]
         lead = "With the data, one command gives any comparison’s own report, with its flowchart and every check:"
-        return Passage(lead, code(shlex.join(["targetstudy", "render", "protocol.yml", *words])))
+        file = named("protocol.yml", is_confidential(view.protocol))
+        return Passage(lead, code(shlex.join(["targetstudy", "render", file, *words])))
 
     def _everything(self) -> list[Block]:
         parts = (self.summary, self.largest, self.measures, self.completeness, self.checks, self.rules)
