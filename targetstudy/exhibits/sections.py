@@ -315,7 +315,7 @@ def provenance(protocol: AnyProtocol) -> Iterator[Block]:
         yield text(
             f"Counts from 1 to {least - 1} are masked, as are counts from which one could be worked out, and any "
             "proportion that rests on so few events or non-events."
-            + " Estimates are rounded, so that they cannot be solved for those counts."
+            + " Estimates are rounded, to guard against their being solved for those counts."
             * bool(protocol.privacy.decimals)
         )
     else:
