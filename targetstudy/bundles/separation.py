@@ -33,8 +33,8 @@ def check_folder(folder: Path, is_confidential: bool) -> None:
     for path in place.parent.glob(f"*/{named(manifest.NAME, not is_confidential)}"):
         if "across" in (manifest.read_if_any(path.parent) or {}):
             raise StudyError(
-                f"{folder} is inside an unfinished batch, of which {path.parent} is {other}, and {wanted} is never "
-                "kept with one. Name a folder of its own with --out."
+                f"{folder} is beside {path.parent}, which is {other} from a batch, and {wanted} is never kept with "
+                "one. Name a folder of its own with --out."
             )
 
 

@@ -14,18 +14,19 @@ def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
     return np.asarray((counts > 0) & (counts < minimum))
 
 
-def unusual(values: np.ndarray) -> np.ndarray:
-    """Which values differ from one that at least half of them share. None do, where there is no such value."""
+def prevailing(values: np.ndarray) -> float | None:
+    """The value that at least half of them share, if there is one."""
     codes, distinct = factorize(values)
     counts = np.bincount(codes + 1, minlength=2)[1:]
     if not len(values) or 2 * counts.max() < len(values):
-        return np.zeros(len(values), bool)
-    return np.asarray(values != distinct[counts.argmax()])
+        return None
+    return float(distinct[counts.argmax()])
 
 
-def commonest(values: np.ndarray) -> float:
-    codes, distinct = factorize(values)
-    return float(distinct[np.bincount(codes).argmax()])
+def unusual(values: np.ndarray) -> np.ndarray:
+    """Which values differ from the prevailing one. None do, where there is no such value."""
+    usual = prevailing(values)
+    return np.zeros(len(values), bool) if usual is None else np.asarray(values != usual)
 
 
 def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | bool = False) -> np.ndarray:

@@ -8,8 +8,6 @@ import numpy as np
 
 from targetstudy.cohort.levels import NO_LEVEL, Levels, first_columns
 from targetstudy.cohort.scorecard_extract import ScorecardExtract
-from targetstudy.masking.cells import commonest
-from targetstudy.masking.suppression.model import EVENTS
 from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, Measured, Stratified
 from targetstudy.scorecard.counting import Counted
 from targetstudy.scorecard.linking import File, linked
@@ -76,17 +74,17 @@ def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], nu
 
 
 def _events(places: Sequence[CountedAt]) -> list[np.ndarray]:
-    """At each. A continuous measure has them only if a value prevails in some row or at some site.
+    """At each. A continuous measure's are its values other than the usual ones, and it has none if no value is usual.
 
-    They are then the values other than the total's commonest. Where their count is free, so is the row's mean.
+    They are the same at every site, since the sites' means add up to the total's.
     """
     counted = [at.counted for at in places]
     if counted[0].measurement.outcome.is_proportion:
         return [site.values == 1 for site in counted]
-    if not any(site.counts[:, EVENTS].any() for site in counted):
+    usual = [value for site in counted for value in site.usual_values]
+    if not usual:
         return [np.zeros(len(site.values), bool) for site in counted]
-    usual = commonest(counted[-1].values)
-    return [site.values != usual for site in counted]
+    return [~np.isin(site.values, usual) for site in counted]
 
 
 def _stratified(levels: list[Levels], number: int, codes: np.ndarray) -> Stratified:

@@ -19,7 +19,7 @@ from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.rows import Records
 from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.inference import korn_graubard
-from targetstudy.masking.cells import unusual
+from targetstudy.masking.cells import prevailing
 from targetstudy.masking.scorecard import Outcomes, small_cells, telling
 from targetstudy.masking.suppression.model import EVENTS, KINDS
 from targetstudy.protocol.model import Protocol
@@ -52,6 +52,14 @@ class _Sample:
     population: float
     evenness: float
     """The share of its size that uneven weights leave."""
+
+
+@dataclass(frozen=True)
+class _NearlyAlike:
+    value: float
+    others: int
+    """How many of the row's records have another."""
+    other_persons: int
 
 
 class Counted(Cohort):
@@ -106,16 +114,33 @@ class Counted(Cohort):
         if is_proportion or self.protocol.privacy.min_count <= 1:
             return counts
         # A value can prevail in one row alone. If 199 of its 200 costs are 0, its mean gives the other.
-        others = np.array([self._unusual(codes == code) for codes, count in self._parts() for code in range(count)])
-        has_few = small_cells(others, self.protocol.privacy) & ~small_cells(counts, self.protocol.privacy)
-        if has_few.any() and Correction.SUPPRESSION.applies():
-            counts[np.ix_(has_few, [EVENTS, KINDS + EVENTS])] = others[has_few]
+        for column, row in self._nearly_alike.items():
+            if (
+                row.others
+                and not small_cells(counts[column], self.protocol.privacy)
+                and Correction.SUPPRESSION.applies()
+            ):
+                counts[column, [EVENTS, KINDS + EVENTS]] = row.others, row.other_persons
         return counts
 
-    def _unusual(self, among: np.ndarray) -> tuple[int, int]:
-        """How many of some records differ from a value that prevails among them, and how many persons'."""
-        persons = self.person[self.index[among][unusual(self.values[among])]]
-        return len(persons), count_distinct(persons)
+    @property
+    def usual_values(self) -> set[float]:
+        """Of a continuous outcome: any that prevails in all the records, or that nearly all of a row share."""
+        values = [prevailing(self.values), *(row.value for row in self._nearly_alike.values())]
+        return {value for value in values if value is not None}
+
+    @cached_property
+    def _nearly_alike(self) -> dict[int, _NearlyAlike]:
+        """By column, the rows that are not small in which a value prevails, and few or none have another."""
+        found, minimum = {}, self.protocol.privacy.min_count
+        rows = (codes == code for codes, count in self._parts() for code in range(count))
+        for column, among in enumerate(rows):
+            values = self.values[among]
+            if len(values) >= minimum and (value := prevailing(values)) is not None:
+                others = self.person[self.index[among][values != value]]
+                if (persons := count_distinct(others)) < minimum:
+                    found[column] = _NearlyAlike(value, len(others), persons)
+        return found
 
     def _counts(self, is_event: np.ndarray) -> np.ndarray:
         events = is_event.astype(np.int8)

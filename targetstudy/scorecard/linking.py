@@ -12,7 +12,7 @@ import numpy as np
 from targetstudy.codes import patterns
 from targetstudy.cohort.levels import NO_LEVEL
 
-# A file is taken for part of some earlier records if it would fill half of them, and nine in ten of its own would fit.
+# A file is taken for part of another if it would fill half of that part, and nine in ten of its records would fit.
 _LEAST_FILLED, _LEAST_FITTING = 0.5, 0.9
 
 
@@ -31,51 +31,80 @@ class File:
         return len(self.site)
 
 
+@dataclass(frozen=True)
+class _Match:
+    """Of a file with the part of another that could hold it."""
+
+    outer: File
+    inner: File
+    places: np.ndarray
+    """Of the inner file's records among the outer's. Those that match none get new places, after those."""
+    closeness: float
+    """The share of their records that the two have in common; 0 where no part could hold it."""
+
+
 def linked(files: list[File]) -> File:
     whole, *others = sorted(files, key=len, reverse=True)
     for file in others:
-        whole = _with(whole, file)
+        # The larger file can be the inner one, if it covers more sites.
+        whole = _joined(max(_match(whole, file), _match(file, whole), key=lambda match: match.closeness))
     return whole
 
 
-def _with(whole: File, file: File) -> File:
-    places = _places(whole, file)
-    size = max(len(whole), int(places.max(initial=-1)) + 1)
+def _joined(match: _Match) -> File:
+    outer, inner, places = match.outer, match.inner, match.places
+    size = max(len(outer), int(places.max(initial=-1)) + 1)
 
-    def joined(earlier: np.ndarray, added: np.ndarray, empty: int) -> np.ndarray:
-        both = np.full((*earlier.shape[:-1], size), empty, earlier.dtype)
-        both[..., : len(whole)] = earlier
-        both[..., places] = np.maximum(both[..., places], added)
+    def together(of_outer: np.ndarray, of_inner: np.ndarray, empty: int) -> np.ndarray:
+        both = np.full((*of_outer.shape[:-1], size), empty, of_outer.dtype)
+        both[..., : len(outer)] = of_outer
+        both[..., places] = np.maximum(both[..., places], of_inner)
         return both
 
     return File(
-        joined(whole.site, file.site, 0),
-        joined(whole.levels, file.levels, NO_LEVEL),
-        joined(whole.denominators, file.denominators, 0),
-        joined(whole.numerators, file.numerators, 0),
+        together(outer.site, inner.site, 0),
+        together(outer.levels, inner.levels, NO_LEVEL),
+        together(outer.denominators, inner.denominators, 0),
+        together(outer.numerators, inner.numerators, 0),
     )
 
 
-def _places(whole: File, file: File) -> np.ndarray:
-    """Of the file's records among the whole's. Those that match none get new places, after those."""
-    is_shared = (whole.levels != NO_LEVEL).any(axis=1) & (file.levels != NO_LEVEL).any(axis=1)
-    columns = np.hstack([np.vstack([part.site, part.levels[is_shared]]) for part in (whole, file)])
-    kinds, added_kinds = np.split(patterns(columns, columns.shape[1])[0], [len(whole)])
-    count = int(np.append(kinds, added_kinds).max(initial=-1)) + 1
-    sizes, added_sizes = np.bincount(kinds, minlength=count), np.bincount(added_kinds, minlength=count)
+def _match(outer: File, inner: File) -> _Match:
+    is_shared = (outer.levels != NO_LEVEL).any(axis=1) & (inner.levels != NO_LEVEL).any(axis=1)
+    codes, inner_codes = (np.vstack([file.site, file.levels[is_shared]]) for file in (outer, inner))
+    every_kind = patterns(np.hstack([codes, inner_codes]), len(outer) + len(inner))[0]
+    kinds, inner_kinds = np.split(every_kind, [len(outer)])
+    covered_kinds = inner_kinds[_are_covered(inner_codes, codes)]
+    holder, closeness = _holder(outer, kinds, _are_covered(codes, inner_codes), covered_kinds)
 
-    holder, best_match = np.ones(len(whole), bool), 0.0
-    for part in _parts(whole):
-        fitting = np.minimum(np.bincount(kinds[part], minlength=count), added_sizes).sum()
-        match = fitting / max(len(file) + part.sum() - fitting, 1)
-        if fitting >= max(_LEAST_FITTING * len(file), _LEAST_FILLED * part.sum()) and match > best_match:
-            holder, best_match = part, match
-    # The first of a kind in the file is the first of that kind in the part that holds it, and so on.
-    in_order, turns = np.lexsort((~holder, kinds)), _turns(added_kinds)
-    is_matched = turns < sizes[added_kinds]
-    places = len(whole) + np.cumsum(~is_matched) - 1
-    places[is_matched] = in_order[((np.cumsum(sizes) - sizes)[added_kinds] + turns)[is_matched]]
-    return np.asarray(places)
+    # The first of a kind in the inner file is the first of that kind in the part that holds it, and so on.
+    sizes = np.bincount(kinds, minlength=every_kind.max(initial=0) + 1)
+    in_order, turns = np.lexsort((~holder, kinds)), _turns(inner_kinds)
+    is_matched = turns < sizes[inner_kinds]
+    places = len(outer) + np.cumsum(~is_matched) - 1
+    places[is_matched] = in_order[((np.cumsum(sizes) - sizes)[inner_kinds] + turns)[is_matched]]
+    return _Match(outer, inner, places, closeness)
+
+
+def _are_covered(records: np.ndarray, others: np.ndarray) -> np.ndarray:
+    """Whether the others have each record's site, and each of its levels. A file may cover only some."""
+    return np.asarray(np.all([np.isin(*pair) for pair in zip(records, others, strict=True)], axis=0))
+
+
+def _holder(
+    outer: File, kinds: np.ndarray, are_covered: np.ndarray, inner_kinds: np.ndarray
+) -> tuple[np.ndarray, float]:
+    """The part of a file that some records match best, and how closely. It is all of it, where they match none."""
+    count = np.append(kinds, inner_kinds).max(initial=0) + 1
+    inner_sizes = np.bincount(inner_kinds, minlength=count)
+    holder, closest = np.ones(len(outer), bool), 0.0
+    for part in _parts(outer):
+        sizes = np.bincount(kinds[part & are_covered], minlength=count)
+        fitting = np.minimum(sizes, inner_sizes).sum()
+        closeness = fitting / max(len(inner_kinds) + sizes.sum() - fitting, 1)
+        if fitting >= max(_LEAST_FITTING * len(inner_kinds), _LEAST_FILLED * sizes.sum()) and closeness > closest:
+            holder, closest = part, closeness
+    return holder, closest
 
 
 def _parts(file: File) -> Iterator[np.ndarray]:

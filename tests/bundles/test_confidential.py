@@ -236,7 +236,7 @@ def test_a_batch_that_was_stopped_before_its_index_is_still_known(project, kind,
     outcome = cli("render", "cards/study.yml", "--each", "system", "--out", f"cards/{kind}", *options)
     assert outcome.status == 2 and "is never kept with one" in outcome.err
     outcome = cli("render", "cards/study.yml", "--out", f"cards/{kind}/another", *options)
-    assert outcome.status == 2 and "inside an unfinished batch" in outcome.err
+    assert outcome.status == 2 and "from a batch" in outcome.err
 
 
 def test_the_two_have_folders_of_their_own_whatever_the_protocol_is_called(project):

@@ -39,6 +39,14 @@ def test_none_or_many_others_do_not(outcome, unusual):
     assert not suppressed(run(MAPPING, records(outcome, unusual)).estimates)
 
 
+@pytest.mark.parametrize("outcome", OUTCOMES)
+@pytest.mark.parametrize("samoans", [1, 40])
+def test_a_row_of_zeros_is_no_cover_for_it(outcome, samoans):
+    frame = records(outcome, 1).iloc[: 3000 + samoans]
+    frame = pd.concat([frame, counted(Other=(0, 30))], ignore_index=True)
+    assert {"Black", "Samoan"} <= suppressed(run(MAPPING, frame).estimates)
+
+
 def test_the_last_release_showed_it():
     with as_released(noted := set()):
         assert not suppressed(run(MAPPING, records("costs, of which 40% are 0", 1), jobs=1).estimates)

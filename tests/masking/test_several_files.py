@@ -1,5 +1,6 @@
 """Measures from different files can count the same people, and are then masked together."""
 
+import pandas as pd
 import pytest
 from batches import World, exposed, published
 from helpers import counted
@@ -56,12 +57,20 @@ def people(**levels):
     return counted(**levels).assign(site="S0").sample(frac=1, random_state=0)
 
 
-def test_a_file_of_just_the_screened_hides_the_same_rows(tmp_path):
+@pytest.mark.parametrize("other_site_in", [None, "screening", "results"])
+def test_a_file_of_just_the_screened_hides_the_same_rows(tmp_path, other_site_in):
     """The 153 who were screened at b and c, less the 150 results at b, would give 3."""
-    people(a=(300, 900), b=(50, 150), c=(0, 3), d=(20, 60)).to_csv(tmp_path / "results.csv", index=False)
+    files = {
+        "screening": people(a=(900, 3000), b=(150, 400), c=(3, 60), d=(60, 500)),
+        "results": people(a=(300, 900), b=(50, 150), c=(0, 3), d=(20, 60)),
+    }
+    if other_site_in:
+        other = people(a=(1500, 2000), b=(400, 600), c=(100, 300), d=(100, 300)).assign(site="S1")
+        files[other_site_in] = pd.concat([files[other_site_in], other])
+    files["results"].to_csv(tmp_path / "results.csv", index=False)
     mapping = World(["race"], {"y": None}, {}).protocol
     mapping["measures"].append({"name": "positive", "value": "y", "data": {"path": str(tmp_path / "results.csv")}})
-    rows = published(mapping, people(a=(900, 3000), b=(150, 400), c=(3, 60), d=(60, 500)))
+    rows = published(mapping, files["screening"])
     hidden = rows.query("status == 'suppressed' and site == 'S0'").groupby("measure")["level"].agg("".join)
     assert hidden["y"] == hidden["positive"] and len(hidden["y"]) == 2
 

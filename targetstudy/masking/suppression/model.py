@@ -183,6 +183,10 @@ class Model:
 def _needed(counts: np.ndarray, persons: np.ndarray, in_cells: np.ndarray, minimum: int) -> np.ndarray:
     """To the minimum, or by as many as its persons are short of that."""
     needed = np.where(is_small(counts, minimum), minimum - counts, (minimum - persons) * (persons > 0)).clip(0)
+    # A small row's few unusual values would show in its sum with a row that has none.
+    is_in_small_row = np.repeat(needed[RECORDS::KINDS] > 0, KINDS)
+    are_uncounted = is_in_small_row & (persons == 0) & is_small(in_cells, minimum)
+    needed[are_uncounted] = minimum - in_cells[are_uncounted]
     # A count with no record in the cells has no look-alikes, so its row's records rise in its place.
     for count in np.flatnonzero((needed > 0) & (in_cells == 0)):
         records = count - count % KINDS + RECORDS
