@@ -126,6 +126,8 @@ class Counted(Cohort):
     @property
     def usual_values(self) -> set[float]:
         """Of a continuous outcome: any that prevails in all the records, or that nearly all of a row share."""
+        if len(self.values) < self.protocol.privacy.min_count:
+            return set()  # Of one or two values, one always prevails.
         values = [prevailing(self.values), *(row.value for row in self._nearly_alike.values())]
         return {value for value in values if value is not None}
 

@@ -60,3 +60,13 @@ def test_the_total_less_the_other_sites_does_not_give_it(outcome):
     hidden = {site: suppressed(table) for site, table in rows.groupby("site")}
     assert hidden.pop("S1") == {"Black", "Samoan"} and not hidden.pop(TOTAL)
     assert {"Black", "Samoan"} in hidden.values()
+
+
+@pytest.mark.parametrize("size", [1, 2, 4])
+def test_the_values_of_a_site_of_a_few_records_cost_the_total_nothing(size):
+    """Of one or two costs, one always prevails."""
+    sites = [counted(White=(0, 300), Black=(0, 200)).assign(site=site) for site in "AB"]
+    frame = pd.concat([*sites, counted(Black=(0, size)).assign(site="C")], ignore_index=True)
+    frame["y"] = np.random.default_rng(0).gamma(2, 200, len(frame))
+    rows = published(MAPPING | {"parameters": {"site": "site"}}, frame)
+    assert set(rows.query("status == 'suppressed'").site) in ({"A", "C"}, {"B", "C"})
