@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from targetstudy.codes import count_distinct, patterns
+from targetstudy.codes import patterns
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, Flow
@@ -19,7 +19,7 @@ from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.rows import Records
 from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.inference import korn_graubard
-from targetstudy.masking.cells import prevailing
+from targetstudy.masking.alike import NearlyAlike, nearly_alike, usual_value
 from targetstudy.masking.scorecard import Outcomes, small_cells, telling
 from targetstudy.masking.suppression.model import EVENTS, KINDS
 from targetstudy.protocol.model import Protocol
@@ -52,14 +52,6 @@ class _Sample:
     population: float
     evenness: float
     """The share of its size that uneven weights leave."""
-
-
-@dataclass(frozen=True)
-class _NearlyAlike:
-    value: float
-    others: int
-    """How many of the row's records have another."""
-    other_persons: int
 
 
 class Counted(Cohort):
@@ -111,38 +103,28 @@ class Counted(Cohort):
         """For every level and last All: records, events and non-events, and then the persons with each."""
         is_proportion = self.measurement.outcome.is_proportion
         counts = self._counts(telling(self.values, is_proportion=is_proportion))
-        if is_proportion or self.protocol.privacy.min_count <= 1:
+        if is_proportion:
             return counts
-        # A value can prevail in one row alone. If 199 of its 200 costs are 0, its mean gives the other.
+        # A value can prevail in one row alone. The row's other values are then its events.
         for column, row in self._nearly_alike.items():
-            if (
-                row.others
-                and not small_cells(counts[column], self.protocol.privacy)
-                and Correction.SUPPRESSION.applies()
-            ):
+            is_small_anyway = small_cells(counts[column], self.protocol.privacy)
+            if row.others and not is_small_anyway and Correction.SUPPRESSION.applies():
                 counts[column, [EVENTS, KINDS + EVENTS]] = row.others, row.other_persons
         return counts
 
     @property
     def usual_values(self) -> set[float]:
         """Of a continuous outcome: any that prevails in all the records, or that nearly all of a row share."""
-        if len(self.values) < self.protocol.privacy.min_count:
-            return set()  # Of one or two values, one always prevails.
-        values = [prevailing(self.values), *(row.value for row in self._nearly_alike.values())]
+        values = [usual_value(self.values, self.protocol.privacy), *(row.value for row in self._nearly_alike.values())]
         return {value for value in values if value is not None}
 
     @cached_property
-    def _nearly_alike(self) -> dict[int, _NearlyAlike]:
-        """By column, the rows that are not small in which a value prevails, and few or none have another."""
-        found, minimum = {}, self.protocol.privacy.min_count
+    def _nearly_alike(self) -> dict[int, NearlyAlike]:
+        """By column, for the rows that are."""
+        person = self.person[self.index]
         rows = (codes == code for codes, count in self._parts() for code in range(count))
-        for column, among in enumerate(rows):
-            values = self.values[among]
-            if len(values) >= minimum and (value := prevailing(values)) is not None:
-                others = self.person[self.index[among][values != value]]
-                if (persons := count_distinct(others)) < minimum:
-                    found[column] = _NearlyAlike(value, len(others), persons)
-        return found
+        found = (nearly_alike(self.values[among], person[among], self.protocol.privacy) for among in rows)
+        return {column: row for column, row in enumerate(found) if row}
 
     def _counts(self, is_event: np.ndarray) -> np.ndarray:
         events = is_event.astype(np.int8)
