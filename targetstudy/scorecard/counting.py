@@ -107,8 +107,8 @@ class Counted(Cohort):
             return counts
         # A value can prevail in one row alone. The row's other values are then its events.
         for column, row in self._nearly_alike.items():
-            is_small_anyway = small_cells(counts[column], self.protocol.privacy)
-            if row.others and not is_small_anyway and Correction.SUPPRESSION.applies():
+            has_few_anyway = small_cells(counts[column], self.protocol.privacy)
+            if row.others and not has_few_anyway and Correction.SUPPRESSION.applies():
                 counts[column, [EVENTS, KINDS + EVENTS]] = row.others, row.other_persons
         return counts
 
