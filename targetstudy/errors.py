@@ -6,6 +6,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+_LONGEST_VALUE = 40
+
 
 class StudyError(ValueError):
     """One or more faults that the user can mend. `problems` holds a sentence or two for each."""
@@ -82,11 +84,17 @@ def listing(items: Iterable[object], joint: str = "and", most: int = 12) -> str:
     return f"{', '.join(words[:-1])} {joint} {words[-1]}"
 
 
+def start_of(value: object) -> str:
+    """For a message. A whole value can be a patient's whole record."""
+    text = " ".join(str(value).splitlines())
+    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 1]}…"
+
+
 def suggestion(given: str, choices: Iterable[str]) -> str:
     """` Did you mean "x"?`, or nothing where no choice is close."""
     by_fold = {choice.casefold(): choice for choice in choices}
     close = difflib.get_close_matches(given.casefold(), by_fold, n=1, cutoff=0.6)
-    return f' Did you mean "{by_fold[close[0]]}"?' if close else ""
+    return f' Did you mean "{start_of(by_fold[close[0]])}"?' if close else ""
 
 
 def plural(name: str) -> str:

@@ -25,13 +25,13 @@ from targetstudy.protocol.model import (
     is_confidential,
     with_files,
 )
-from targetstudy.records.files import sha256_of
+from targetstudy.records.locations import Hashes, Location
 from targetstudy.rendering import notebook, quarto, stamps
 from targetstudy.rendering.formats import Converter
 from targetstudy.rendering.manuscript import manuscript
 from targetstudy.rendering.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
 from targetstudy.rendering.workbook import workbook
-from targetstudy.results.tables import Results, csv_text
+from targetstudy.results.tables import Results, csv_file, csv_text
 
 RESULTS = "results.json"
 PROTOCOL = "protocol.yml"
@@ -45,8 +45,9 @@ class Order:
     can go to a worker on any system."""
 
     protocol: AnyProtocol
-    data: dict[str, str]
-    data_hashes: dict[str, str]
+    data: dict[str, tuple[str, ...]]
+    """Each table's paths."""
+    data_hashes: dict[str, Hashes]
     document: Document
     formats: tuple[str, ...]
     date: str
@@ -60,14 +61,14 @@ class Order:
 
     @classmethod
     def new(
-        cls, protocol: AnyProtocol, data: dict[str, Path], document: Document, formats: tuple[str, ...], engine: str
+        cls, protocol: AnyProtocol, data: dict[str, Location], document: Document, formats: tuple[str, ...], engine: str
     ) -> "Order":
         fixed = os.environ.get("SOURCE_DATE_EPOCH", "")
         today = dt.datetime.fromtimestamp(int(fixed), dt.UTC).date() if fixed.isdigit() else dt.date.today()
         return cls(
             public := withheld(protocol),
-            {name: path.resolve().as_posix() for name, path in data.items()},
-            {name: sha256_of(path) for name, path in data.items()},
+            {name: tuple(path.resolve().as_posix() for path in location.paths) for name, location in data.items()},
+            {name: location.hashes() for name, location in data.items()},
             document,
             formats,
             str(protocol.report.date or today),
@@ -121,10 +122,7 @@ class Order:
             "engine": self.engine,
             "versions": manifest.versions(),
             "inputs": {
-                "data": {
-                    name: {"file": Path(path).name, "sha256": self.data_hashes[name]}
-                    for name, path in self.data.items()
-                },
+                "data": {name: self._described(name) for name in self.data},
                 "protocol": fingerprint(self.protocol),
                 "document": manifest.sha256(self.document.text.encode()),
             }
@@ -133,15 +131,22 @@ class Order:
             | ({"pictures and settings": manifest.sha256(repr(others).encode())} if any(others) else {}),
         }
 
+    def _described(self, table: str) -> Manifest:
+        hashes = self.data_hashes[table]
+        described: Manifest = {"file": Location.of(*self.data[table]).name, "sha256": hashes.whole}
+        if hashes.parts:
+            described["parts"] = [{"file": name, "sha256": digest} for name, digest in hashes.parts]
+        return described
+
     def protocol_text(self, folder: Path | None) -> str:
         """With paths to the data from `folder`, or absolute ones for `None`."""
-        paths = {name: _path_from(folder, path) for name, path in self.data.items()}
+        paths = {name: [_path_from(folder, path) for path in listed] for name, listed in self.data.items()}
         return as_yaml(changed(with_files(self.protocol, paths), report={"logo": next(iter(self.logo), None)}))
 
 
-def keyed_fingerprint(protocol: AnyProtocol, data: Iterable[Path]) -> str:
+def keyed_fingerprint(protocol: AnyProtocol, data: Iterable[Location]) -> str:
     """A plain hash of a few record numbers could be guessed. This one can be worked out only with the data."""
-    keys = [sha256_of(path, salt=b"targetstudy") for path in data]
+    keys = [location.hashes(salt=b"targetstudy").whole for location in data]
     return manifest.sha256(" ".join([*keys, fingerprint(protocol)]).encode())
 
 
@@ -193,7 +198,7 @@ def stored_bundle(
 
 def tables_of(results: Results) -> dict[str, bytes]:
     return {
-        f"{name}.csv" if name == results.main else f"tables/{name}.csv": csv_text(rows).encode()
+        f"{name}.csv" if name == results.main else f"tables/{name}.csv": csv_file(csv_text(rows))
         for name, rows in results.tables.items()
         if rows or name == results.main
     }

@@ -6,9 +6,12 @@ from collections.abc import Collection, Iterator
 
 from targetstudy.bundles import migration
 from targetstudy.bundles.bundle import tables_of
+from targetstudy.bundles.manifest import Manifest
 from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FAILS
+from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol
+from targetstudy.records.locations import Hashes, Location
 from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import TOLERANCE, Results, agree
 
@@ -17,6 +20,15 @@ METHOD = "method"
 """The subject of the corrections since format 2."""
 SUPPRESSION = "suppression"
 _WITH_FINDINGS = ("scorecard.csv", "tables/slopes.csv")
+
+
+def other_data(location: Location, hashes: Hashes, recorded: Manifest) -> str:
+    """For data whose hash is not the manifest's. Where they are in parts, it says which."""
+    was, now = {(part["file"], part["sha256"]) for part in recorded.get("parts", ())}, set(hashes.parts)
+    gone, new = ({name for name, _ in parts} for parts in (was - now, now - was))
+    kinds = {"changed": gone & new, "missing": gone - new, "new": new - gone}
+    told = [f"{kind}: {listing(sorted(names), most=4)}" for kind, names in kinds.items() if names and was and now]
+    return f"{location.name} is not the file that was used" + (f" ({'; '.join(told)})" if told else "")
 
 
 def format_1_results(
@@ -77,7 +89,7 @@ def first_difference(claimed: dict[str, bytes], expected: dict[str, bytes], word
 def _differences(claimed: dict[str, bytes], expected: dict[str, bytes], wording: bool, source: str) -> Iterator[str]:
     for name in claimed | expected if wording else claimed:
         one, other = (
-            list(csv.DictReader(io.StringIO(side.get(name, b"").decode(errors="replace"), newline="")))
+            list(csv.DictReader(io.StringIO(side.get(name, b"").decode("utf-8-sig", errors="replace"), newline="")))
             for side in (claimed, expected)
         )
         if len(one) != len(other):

@@ -25,11 +25,13 @@ from targetstudy.bundles.bundle import (
 from targetstudy.bundles.differences import (
     CORRECTED,
     DIFFERS,
+    METHOD,
     NOTE,
     SAME,
     SKIPPED,
     first_difference,
     format_1_results,
+    other_data,
     since_format_2,
 )
 from targetstudy.bundles.rerun import Rerun
@@ -49,7 +51,7 @@ from targetstudy.protocol.model import (
     fingerprint,
     with_files,
 )
-from targetstudy.records.files import sha256_of
+from targetstudy.records.locations import Hashes, Location
 from targetstudy.rendering.project import Document, document_name, shipped
 from targetstudy.results.tables import TOLERANCE, Results
 
@@ -94,7 +96,7 @@ def verify(
 class _Verifier:
     def __init__(self, data: Path | None, original: AnyProtocol | None, independent: bool) -> None:
         self.data, self.original, self.independent = data, original, independent
-        self._hashes: dict[Path, str] = {}
+        self._hashes: dict[Location, Hashes] = {}
         self._today, self._as_released = Rerun(data, undoes_corrections=False), Rerun(data, undoes_corrections=True)
 
     def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
@@ -183,7 +185,7 @@ class _Verifier:
             problem = "the manifest's parameters are not those of the results"
         paths = existing_paths(protocol, self.data) if self.data else data_paths(protocol)
         lacking = []
-        if not all(path.is_file() or path.is_dir() for path in paths.values()):
+        if any(location.missing() for location in paths.values()):
             lacking.append(
                 ("data", SKIPPED, f"{listing(path.name for path in paths.values())} not found. Name it with --data.")
             )
@@ -208,15 +210,13 @@ class _Verifier:
             )
             return
         for path in set(paths.values()) - set(self._hashes):
-            self._hashes[path] = sha256_of(path)
+            self._hashes[path] = path.hashes()
         other = [
-            path.name for name, path in paths.items() if self._hashes[path] != record["inputs"]["data"][name]["sha256"]
+            other_data(path, self._hashes[path], record["inputs"]["data"][name])
+            for name, path in paths.items()
+            if self._hashes[path].whole != record["inputs"]["data"][name]["sha256"]
         ]
-        yield (
-            ("data", DIFFERS, f"{listing(other)} is not the file that was used")
-            if other
-            else ("data", SAME, "the same bytes")
-        )
+        yield (("data", DIFFERS, "; ".join(other)) if other else ("data", SAME, "the same bytes"))
         if self.original and withheld_rules(protocol):
             rules = self._original_for(protocol)
             with as_released(set()) if record["format"] < manifest.FORMAT else nullcontext():
@@ -227,7 +227,7 @@ class _Verifier:
             # With other bytes of data the key is another, and only running again can tell.
             if not other and keyed_fingerprint(rules, paths.values()) != record["inputs"].get("withheld"):
                 yield "rules", DIFFERS, "the protocol that --protocol names lists other identifiers than were used"
-        hashes = tuple(self._hashes[path] for path in paths.values())
+        hashes = tuple(self._hashes[path].whole for path in paths.values())
         yield from self._run_again(protocol, record, stored, hashes, problem, same_data=not other)
 
     def _run_again(
@@ -265,7 +265,11 @@ class _Verifier:
             rules = "" if rerun is self._today else f" by the rules of {RELEASE}"
             yield "results", SAME, f"run again{rules}, and every number is within {TOLERANCE:g}"
         yield from rerun.audit(record, stored)
-        now = self._today.results(*asked) if rerun.bearing else again
+        try:
+            now = self._today.results(*asked) if rerun.bearing else again
+        except StudyError as error:
+            yield METHOD, CORRECTED, f"these data were misread, and are now refused: {error.problems[0]}"
+            return
         yield from since_format_2(stored, again, now, rerun.bearing)
 
     def _second_calculation(
@@ -321,7 +325,7 @@ class _Verifier:
         stem = named(STEMS[record["kind"]], manifest.is_confidential(record))
         formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
         try:
-            paths = {name: str(path) for name, path in data_paths(protocol).items()}
+            paths = {name: location.texts for name, location in data_paths(protocol).items()}
             logo = {name: (folder / name).read_bytes() for name in record["outputs"] if name == protocol.report.logo}
             order = Order(protocol, paths, {}, document, formats, record["date"], record["kind"], logo=logo)
             made = make_files(order, stored)

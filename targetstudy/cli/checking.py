@@ -18,7 +18,7 @@ from targetstudy.cohort.sources import open_database
 from targetstudy.cohort.steps import FAMILY_NAMES, Cohort, comparisons
 from targetstudy.cohort.values import as_labels
 from targetstudy.cohort.windows import POOLED
-from targetstudy.errors import Problems, collecting_warnings, listing, warn
+from targetstudy.errors import Problems, collecting_warnings, listing, start_of, warn
 from targetstudy.masking.cells import is_small
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, changed
 from targetstudy.records.columns import TypedColumn, kind_of
@@ -100,6 +100,10 @@ def _print_columns(protocol: Protocol, database: Database) -> None:
             for name, column in table.columns.items()
         ]
         print_table(["Column", "Type", "Missing", "Values"], rows, range(2, 3))
+    if counts := database.account:
+        print("From the files to the records")
+        rows = [[row.source, row.label, _count(row.rows, least if row.is_of_patients else 0)] for row in counts]
+        print_table(["Source", "Step", "Rows"], rows, range(2, 3))
 
 
 def _count(count: int, least: int) -> str:
@@ -112,11 +116,11 @@ def _values(column: TypedColumn) -> str:
         return ""
     distinct = len(values.drop_null().unique())
     if distinct <= _MOST_LEVELS:
-        return listing(as_labels(column).categories, most=_MOST_LEVELS)
+        return listing(map(start_of, as_labels(column).categories), most=_MOST_LEVELS)
     if pa.types.is_string(values.type):
         return f"{distinct:,} levels"
-    ends = pc.min_max(values).as_py()
-    return f"{ends['min']} to {ends['max']}"
+    ends = [str(end).removesuffix(".0") for end in pc.min_max(values).as_py().values()]
+    return " to ".join(column.labels.get(end, end) for end in ends)
 
 
 def _print_flow(flow: list[Row]) -> None:

@@ -13,7 +13,7 @@ from targetstudy.cohort.sources import open_database
 from targetstudy.errors import Problems, StudyError
 from targetstudy.protocol.model import Protocol
 from targetstudy.records.database import Database
-from targetstudy.results.tables import spreadsheet_safe
+from targetstudy.results.tables import csv_file, spreadsheet_safe
 from targetstudy.study.sampling import Sampler
 
 
@@ -86,4 +86,4 @@ def _patient_rows(sampler: Sampler, drawn: pd.DataFrame, database: Database) -> 
 
 def _csv(table: pd.DataFrame) -> bytes:
     safe = table.map(spreadsheet_safe).rename(columns=spreadsheet_safe)
-    return str(safe.to_csv(index=False, lineterminator="\n", float_format="%.15g")).encode()
+    return csv_file(safe.to_csv(index=False, lineterminator="\n", float_format="%.15g"))

@@ -6,7 +6,7 @@ identifier: persons are numbered.
 
 import json
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,19 +15,28 @@ import pandas as pd
 import pyarrow as pa
 
 from targetstudy import limits
-from targetstudy.cohort import values
+from targetstudy.cohort import idle_rules, values
+from targetstudy.cohort.account import Account
 from targetstudy.cohort.measurements import Measurement, measurements
+from targetstudy.cohort.several import combined, warn_of_lists
 from targetstudy.cohort.sources import Source, open_database
-from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
+from targetstudy.errors import Problems, StudyError, listing, start_of, suggestion, warn
 from targetstudy.protocol.model import Protocol
-from targetstudy.protocol.sections import Covariate, Standard
-from targetstudy.records.columns import TypedColumn, is_number
+from targetstudy.protocol.sections import Covariate, Criterion, Standard
+from targetstudy.records.arrays import is_number
+from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database, cast_advice
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.numbers import DECORATED
 from targetstudy.records.required import fold
+from targetstudy.records.spellings import (
+    is_vouched_for,
+    warn_of_slips,
+    warn_of_twin_identifiers,
+    warn_of_two_spellings,
+    warn_of_unmatched,
+)
 from targetstudy.records.sql import quoted
-from targetstudy.records.suspects import warn_of_slips
 
 NO_GROUP, OTHER_GROUP = -2, -1
 _MANY_UNFILLED = 0.05
@@ -39,6 +48,7 @@ class Extract:
     parameters: dict[str, pd.Categorical]
     stratum_sizes: np.ndarray | None
     """For a survey, how many sampling units each stratum of the whole file has."""
+    account: Account
 
 
 def read_extract(protocol: Protocol, source: Source = None) -> Extract:
@@ -85,9 +95,14 @@ class Extractor:
             derived = False
             with self.at(f"data.derive.{name}"):
                 self.database.add(name, self.database.evaluate(text))
+                idle_rules.warn_of_derived(name, self.database.column(name), self.protocol.data)
                 derived = True
             if not derived:
                 self.underived.add(name)
+        data = self.protocol.data
+        for name in filter(None, [data.person, data.stratum, data.psu]):
+            with suppress(StudyError):  # It is told under its own key.
+                warn_of_twin_identifiers(name, self.database.column(name).values, data)
 
     def take_groups(self) -> None:
         self.take("group", "groups.column", self.protocol.groups.column, self._groups)
@@ -102,7 +117,8 @@ class Extractor:
         self.take("weight", "data.weight", data.weight, _survey_weights)
         for number, criterion in enumerate(protocol.eligibility):
             with self.at(f"eligibility[{number + 1}] ({criterion.title[:60]})"):
-                self.columns[f"criterion {number}"] = values.as_flags(evaluate(criterion.sql))
+                self.columns[f"criterion {number}"] = flags = values.as_flags(evaluate(criterion.sql))
+                idle_rules.warn_of_criterion(criterion, flags, self.database, data)
         for number, covariate in enumerate((*protocol.covariates, *protocol.confounders)):
             key = "allowable" if number < len(protocol.allowable) else "non_allowable"
             key = key if number < len(protocol.covariates) else "direct_effect"
@@ -112,7 +128,8 @@ class Extractor:
                     self.columns[f"covariate {number}"] = self._covariate(covariate, column)
         if isinstance(protocol.standard, Standard) and protocol.standard.where:
             with self.at("standard.where"):
-                self.columns["standard"] = values.as_flags(evaluate(protocol.standard.where)) == 1
+                self.columns["standard"] = (flags := values.as_flags(evaluate(protocol.standard.where))) == 1
+                idle_rules.warn_of_criterion(Criterion(include=protocol.standard.where), flags, self.database, data)
         for number, intervention in enumerate(protocol.interventions):
             with self.at(f"interventions[{number + 1}].target"):
                 self.columns[f"target {number}"] = _target(evaluate(intervention.target))
@@ -126,11 +143,26 @@ class Extractor:
         self.problems.raise_any()
         frame = pd.DataFrame(self.columns, copy=False)
         _warn_of_groups_on_other_rows(protocol, frame)
-        return Extract(frame, parameters, sizes)
+        self._warn_of_values(frame, parameters)
+        return Extract(frame, parameters, sizes, Account.of(self.database.account, [frame]))
+
+    def _warn_of_values(self, frame: pd.DataFrame, parameters: dict[str, pd.Categorical]) -> None:
+        protocol, data = self.protocol, self.protocol.data
+        eligible = meets_base_criteria(protocol, frame)
+        for measurement in measurements(protocol):
+            idle_rules.warn_of_outcome(measurement.outcome, measurement.values(frame)[eligible], data)
+        labelled = {covariate.column: frame[f"covariate {n}"].array for n, covariate in enumerate(protocol.covariates)}
+        labelled |= {protocol.parameters[name]: labels for name, labels in parameters.items()}
+        labelled |= {data.period: frame["period"].array} if data.period else {}
+        for name, labels in labelled.items():
+            if isinstance(labels, pd.Categorical):
+                warn_of_two_spellings(name, labels.categories, data)
 
     def _check_declared_types(self) -> None:
         held = [name for table in self.database.tables.values() for name in table.columns]
-        for name, kind in self.protocol.data.types.items():
+        data = self.protocol.data
+        declared = [pair for table in data.tables or [""] for pair in data.reading_of(table).types.items()]
+        for name, kind in declared:
             if name.casefold() not in map(str.casefold, held):
                 derived = name.casefold() in map(str.casefold, self.protocol.data.derive)
                 hint = (
@@ -142,14 +174,14 @@ class Extractor:
 
     def _groups(self, column: TypedColumn) -> np.ndarray:
         """Each record's place among the protocol's groups, which may be named by code or by value label."""
-        groups, stored = self.protocol.groups, values.as_labels(column, shown=False)
+        groups = self.protocol.groups
+        if groups.separator:
+            column = combined(column, groups.separator, groups.names, groups.unknown)
+        stored = values.as_labels(column, shown=False)
         shown = [column.labels.get(text, text) for text in stored.categories]
         places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
         places[-1] = NO_GROUP
-        if groups.column.casefold() in self.database.derived:
-            warn_of_slips(
-                "data.derive", column.values, groups.column, [*groups.codes, *groups.names], self.protocol.data
-            )
+        self._warn_of_groups(column, list(stored.categories), shown)
         spellings = [
             {fold(own) for text in pair for own in (text, groups.label_of(text))}
             for pair in zip(stored.categories, shown, strict=True)
@@ -162,13 +194,24 @@ class Extractor:
                 hint = suggestion(label, shown)
                 if label in MISSING_WORDS:
                     hint = f' "{label}" is read as missing unless data.missing_values lists other spellings.'
-                self.problems.add(
-                    f'groups.{key} is "{label}", but column {groups.column} holds {listing(shown)}.{hint}'
-                )
+                held = listing(map(start_of, shown))
+                self.problems.add(f'groups.{key} is "{label}", but column {groups.column} holds {held}.{hint}')
             elif (places[matches] != OTHER_GROUP).any():
                 self.problems.add(f'groups.{key} is "{label}", which is the same group as another. Keep one.')
             places[matches] = place
         return places[stored.codes]
+
+    def _warn_of_groups(self, column: TypedColumn, stored: list[str], shown: list[str]) -> None:
+        groups, data = self.protocol.groups, self.protocol.data
+        pooled = [code for code, label in groups.names.items() if label in groups.labels]
+        compared = [*groups.codes, *groups.labels, *pooled]
+        if is_vouched_for(data, groups.column):
+            return
+        warn_of_lists(groups.column, stored[: limits.LEVELS])
+        warn_of_slips(groups.column, column.values, compared, data, [*groups.names, *groups.unknown])
+        held = [*stored, *shown]
+        warn_of_unmatched("groups.labels", groups.names, held, data)
+        warn_of_unmatched("groups.unknown", groups.unknown, [*held, *map(groups.label_of, held)], data)
 
     def _covariate(self, covariate: Covariate, column: TypedColumn) -> Any:
         """Numbers, whose form the cohort settles, or else categories."""
@@ -207,7 +250,8 @@ class Extractor:
         found = {}
         for name, text in measurement.sql.items():
             with self.at(f"{measurement.key}.{name} ({text[:60]})"):
-                found[name] = values.as_numbers(self.evaluate(text))
+                found[name] = values.as_numbers(column := self.evaluate(text))
+                idle_rules.warn_of_limits(measurement.outcome, column, self.protocol.data)
         if len(found) < len(measurement.sql):
             return
         if "time" not in found:
@@ -241,6 +285,14 @@ class Extractor:
                 "estimated. Merge it with a similar stratum under data.derive, and pass the whole survey file."
             )
         return sizes
+
+
+def meets_base_criteria(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:
+    kept = np.ones(len(frame), bool)
+    for number, criterion in enumerate(protocol.eligibility):
+        if criterion.role == "base":
+            kept &= (frame[f"criterion {number}"].to_numpy() == 1) == bool(criterion.include)
+    return kept
 
 
 def _warn_of_groups_on_other_rows(protocol: Protocol, frame: pd.DataFrame) -> None:

@@ -8,11 +8,14 @@ from typing import Literal
 import numpy as np
 
 from targetstudy import limits
+from targetstudy.cohort.several import warn_of_lists
 from targetstudy.cohort.values import as_labels
-from targetstudy.errors import StudyError, listing, suggestion, warn
+from targetstudy.errors import StudyError, listing, start_of, suggestion, warn
+from targetstudy.protocol.data import Data
 from targetstudy.protocol.scorecard import ALL, BEST, UNKNOWN, Stratifier
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.required import fold
+from targetstudy.records.spellings import is_vouched_for, warn_of_two_spellings, warn_of_unmatched
 
 NO_LEVEL = -1
 """For the records of a file that lacks the stratifier's column."""
@@ -54,7 +57,7 @@ def first_columns(levels: Sequence[Levels]) -> np.ndarray:
 
 
 def code_levels(
-    stratifier: Stratifier, columns: Sequence[tuple[TypedColumn | None, np.ndarray]]
+    stratifier: Stratifier, columns: Sequence[tuple[TypedColumn | None, np.ndarray]], data: Data
 ) -> tuple[Levels, list[np.ndarray]]:
     """From each file's column, with the records that some measure may count. Also gives each file's codes."""
     labels = {fold(code): label for code, label in stratifier.labels.items()}
@@ -77,10 +80,15 @@ def code_levels(
         for key, size in zip([*keys, ""], np.bincount(codes[eligible], minlength=len(keys) + 1), strict=True):
             sizes[key] += int(size)
         read.append(([*keys, ""], codes))
+    is_vouched = is_vouched_for(data, stratifier.column)
+    if not (is_vouched or warn_of_lists(stratifier.column, list(names.values())[: limits.LEVELS])):
+        warn_of_two_spellings(stratifier.column, (names[key] for key in +sizes if key), data)
     if len(+sizes) > limits.GROUPS:
         raise StudyError(
             f"has {len(+sizes):,} levels, over the limit of {limits.GROUPS}. Merge them into bands under data.derive."
         )
+    if not is_vouched:
+        _warn_of_unmatched_keys(stratifier, [column for column, _ in columns if column], list(names.values()), data)
     listed = _listed(stratifier, names, spellings)
     unknown = {listed[name] for name in stratifier.unknown if name in listed} | {fold(UNKNOWN)}
     first = [listed[name] for name in stratifier.order]
@@ -106,9 +114,30 @@ def code_levels(
             f"the stratifier {stratifier.column} names no reference, so its groups are compared with the largest, "
             f'"{names[largest]}". That may be the one that fares worst. Name the most advantaged as its reference.'
         )
+    if not is_vouched:
+        _warn_if_nothing_to_compare(stratifier, [names[key] for key in +sizes if key and key not in unknown], sizes[""])
     places = {key: place for place, key in enumerate(keys)}
     coded = [np.array([*(places.get(key, NO_LEVEL) for key in own), NO_LEVEL], np.int8)[codes] for own, codes in read]
     return Levels(stratifier, levels, None if reference is None else places[reference]), coded
+
+
+def _warn_of_unmatched_keys(stratifier: Stratifier, columns: list[TypedColumn], levels: list[str], data: Data) -> None:
+    held = [text for column in columns for shown in (False, True) for text in as_labels(column, shown=shown).categories]
+    if not stratifier.separator:  # A code may be in lists alone, which are one level by now.
+        warn_of_unmatched(f"the stratifier {stratifier.column}, under labels,", stratifier.labels, held, data)
+        warn_of_unmatched(
+            f"the stratifier {stratifier.column}, under unknown,", stratifier.unknown, held + levels, data
+        )
+
+
+def _warn_if_nothing_to_compare(stratifier: Stratifier, compared: list[str], blanks: int) -> None:
+    if len(compared) > 1:
+        return
+    held = f'only the level "{start_of(compared[0])}"' if compared else "no known level"
+    mend = "Check its column, or remove it."
+    if compared and blanks:
+        mend = f"If a blank means no, derive it as coalesce(CAST({stratifier.column} AS VARCHAR), 'No')."
+    warn(f"the stratifier {stratifier.column} has {held} among the eligible, so it compares nothing. {mend}")
 
 
 def _listed(stratifier: Stratifier, names: dict[str, str], spellings: dict[str, set[str]]) -> dict[str, str]:
@@ -119,11 +148,10 @@ def _listed(stratifier: Stratifier, names: dict[str, str], spellings: dict[str, 
         if key := next((key for key, own in spellings.items() if fold(name) in own), None):
             found[name] = key
             continue
-        problem = f'names "{name}", but its column holds {listing(held)}.{suggestion(name, held)}'
+        problem = f'names "{name}", but its column holds {listing(map(start_of, held))}.{suggestion(name, held)}'
         if name in (reference or stratifier.order[-1:]):
             raise StudyError(problem)
-        if name in stratifier.order or suggestion(name, held):
-            warn(f"the stratifier {stratifier.column} {problem}")
         if name in stratifier.order:
+            warn(f"the stratifier {stratifier.column} {problem}")
             found[name], names[fold(name)], spellings[fold(name)] = fold(name), name, {fold(name)}
     return found

@@ -43,9 +43,11 @@ def _fault(measurement: Measurement, frame: pd.DataFrame, among: np.ndarray, pla
     if kind == "continuous":
         return "it is infinite. Correct it."
     if kind == "binary":
-        held = listing((f"{one:g}" for one in np.unique(values[among & ~np.isnan(values)])), most=5)
-        mend = f'Write a comparison, such as "{rule} = {value:g}", or set type: continuous.'
-        return f"it is {value:g} (it holds {held}), not 0 or 1. {mend}"
+        codes = [f"{code:g}" for code in np.unique(values[among & ~np.isnan(values)])]
+        # Surveys code yes as 1 and no as 2, and some registries the reverse.
+        choices = listing((f'"{rule} = {code}"' for code in codes[:2] if len(codes) < 3 or code != "0"), "or")
+        mend = f"Write a comparison with the code that your codebook gives for yes, as in {choices}"
+        return f"it is {value:g} (it holds {listing(codes, most=5)}), not 0 or 1. {mend}; or set type: continuous."
     if value in _STATUSES:
         return f"its time is {measurement.days(frame)[place]:g}. Exclude or correct such records."
     if value == _BOTH_EVENTS:

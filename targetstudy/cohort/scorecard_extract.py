@@ -10,14 +10,24 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targetstudy.cohort.extract import Extract, Extractor
+from targetstudy.cohort.account import Account
+from targetstudy.cohort.extract import Extract, Extractor, meets_base_criteria
 from targetstudy.cohort.levels import Levels, code_levels
-from targetstudy.cohort.sources import Source, data_paths, note_columns, note_groups, open_database
+from targetstudy.cohort.several import combined
+from targetstudy.cohort.sources import (
+    Source,
+    data_paths,
+    note_columns,
+    note_groups,
+    open_database,
+    warn_of_unused_tables,
+)
 from targetstudy.cohort.values import natural_order
 from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
 from targetstudy.masking.identifiers import check_identifiers
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, studies_of, with_files
 from targetstudy.protocol.scorecard import BEST, Measure, Stratifier
+from targetstudy.records.accounting import RowCount
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database
 from targetstudy.records.required import RequiredColumns
@@ -30,6 +40,7 @@ class ScorecardExtract:
     levels: list[Levels]
     parameters: dict[str, pd.Categorical]
     """Over the records of all the files, one after another."""
+    account: Account
 
 
 @contextmanager
@@ -75,8 +86,11 @@ def read_scorecard(
 ) -> ScorecardExtract:
     """`opened` is shown each file's columns, as they were understood."""
     if source is None or isinstance(source, str | Path):
-        protocol, source = with_files(protocol, {k: str(v) for k, v in data_paths(protocol, source).items()}), None
+        paths = {name: location.texts for name, location in data_paths(protocol, source).items()}
+        protocol, source = with_files(protocol, paths), None
     studies, problems = studies_of(protocol), Problems()
+    warn_of_unused_tables(studies)
+    counts: dict[tuple[RowCount, ...], str] = {}
     sharing: dict[str, list[int]] = {}
     for number, (measure, study) in enumerate(zip(protocol.measures, studies, strict=True)):
         _warn_of_lost_keys(protocol, measure)
@@ -92,10 +106,12 @@ def read_scorecard(
             with problems.gathering(), about_measure(number):
                 extracts[number] = extractor.extract()
         columns.append([_column(database, stratifier) for stratifier in protocol.stratifiers])
+        measure = protocol.measures[numbers[0]]
+        counts.setdefault(tuple(database.account), f"{measure.name}: " if measure.data else "")
         if opened:
             opened(studies[numbers[0]], database)
     eligible = [
-        np.logical_or.reduce([_may_count(studies[number], extracts[number].frame) for number in numbers])
+        np.logical_or.reduce([meets_base_criteria(studies[number], extracts[number].frame) for number in numbers])
         for numbers in (sharing.values() if not problems.found else ())
     ]
     levels = []
@@ -105,7 +121,7 @@ def read_scorecard(
             typed = _known_columns(stratifier, found)
             if not eligible:
                 continue
-            own, codes = code_levels(stratifier, list(zip(typed, eligible, strict=True)))
+            own, codes = code_levels(stratifier, list(zip(typed, eligible, strict=True)), protocol.data)
         except StudyError as error:
             problems.add(f"stratifiers[{place + 1}] ({stratifier.column}) {error}")
             continue
@@ -124,7 +140,8 @@ def read_scorecard(
         )
         for _, one in sorted(extracts.items())
     ]
-    return ScorecardExtract(measures, levels, held)
+    named = [replace(count, source=start + count.source) for listed, start in counts.items() for count in listed]
+    return ScorecardExtract(measures, levels, held, Account.of(named, [extract.frame for extract in firsts]))
 
 
 def _open(studies: list[Protocol], protocol: ScorecardProtocol, source: Source, problems: Problems) -> Database:
@@ -135,14 +152,17 @@ def _open(studies: list[Protocol], protocol: ScorecardProtocol, source: Source, 
     for one in protocol.stratifiers:
         named = [one.reference] if one.reference and one.reference != BEST else []
         note_groups(required, one.column, [*named, *one.order, *one.unknown, *one.labels])
-    return open_database(studies[0], source, problems, required)
+    return open_database(studies[0], source, problems, required, studies)
 
 
 def _column(database: Database, stratifier: Stratifier) -> TypedColumn | StudyError:
     try:
-        return database.column(stratifier.column)
+        column = database.column(stratifier.column)
+        if stratifier.separator:
+            return combined(column, stratifier.separator, stratifier.labels, stratifier.unknown)
     except StudyError as error:
         return error
+    return column
 
 
 def _known_columns(stratifier: Stratifier, found: list[TypedColumn | StudyError]) -> list[TypedColumn | None]:
@@ -153,14 +173,6 @@ def _known_columns(stratifier: Stratifier, found: list[TypedColumn | StudyError]
     for error in errors:
         warn(f"a stratifier {error} The measures of that file have no data for {stratifier.column}.")
     return [one if isinstance(one, TypedColumn) else None for one in found]
-
-
-def _may_count(study: Protocol, frame: pd.DataFrame) -> np.ndarray:
-    kept = np.ones(len(frame), bool)
-    for number, criterion in enumerate(study.eligibility):
-        if criterion.role == "base":
-            kept &= (frame[f"criterion {number}"].to_numpy() == 1) == bool(criterion.include)
-    return kept
 
 
 def _joined(parts: list[pd.Categorical]) -> pd.Categorical:

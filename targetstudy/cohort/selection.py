@@ -1,14 +1,15 @@
 """Step 1: the records that match a run's parameters."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.account import Account
 from targetstudy.cohort.extract import Extract
 from targetstudy.cohort.years import short_year, year_parameter
-from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
+from targetstudy.errors import StudyError, TooFewRecords, listing, start_of, suggestion
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.records.required import tidy
 
@@ -36,6 +37,7 @@ class Selection:
     """
     short_year: str | None = None
     """Where the parameters pick a year that the records cover only in part: that part, in words."""
+    account: Account = field(default_factory=Account)
 
 
 def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) -> dict[str, str]:
@@ -62,7 +64,7 @@ def matching_records(held: Mapping[str, pd.Categorical], parameters: dict[str, s
         if value not in categories:
             raise StudyError(
                 f'parameter {name} is "{value}", but the data hold '
-                f"{listing(categories)}.{suggestion(value, categories)}"
+                f"{listing(map(start_of, categories))}.{suggestion(value, categories)}"
             )
         kept &= held[name].codes == categories.get_loc(value)
     return kept
@@ -97,7 +99,8 @@ class Selector:
         frame = self.extract.frame if kept.all() else self.extract.frame[kept].reset_index(drop=True)
         year = year_parameter(self.protocol, parameters)
         short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
-        return Selection(frame, parameters, self.extract.stratum_sizes, self.whole, self.smallest_remainder, short)
+        sizes, account = self.extract.stratum_sizes, self.extract.account
+        return Selection(frame, parameters, sizes, self.whole, self.smallest_remainder, short, account)
 
     def _most_periods(self, year: str) -> int:
         if "period" not in self.extract.frame:

@@ -1,6 +1,7 @@
 """Finds a protocol's data, and reads the columns that it uses."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from pathlib import Path
 from typing import TypeAlias
 
@@ -9,59 +10,69 @@ import pyarrow as pa
 
 from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.windows import window_table
-from targetstudy.errors import Problems, StudyError, suggestion
+from targetstudy.errors import Problems, StudyError, suggestion, warn
 from targetstudy.masking.identifiers import check_identifiers
 from targetstudy.protocol.model import RECORDS, AnyProtocol, Protocol, files_of, folder_of, studies_of
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.columns import TypedColumn
-from targetstudy.records.database import Database, SourceTable, typed_tables
-from targetstudy.records.files import read_file, read_frame
+from targetstudy.records.database import WINDOWS, Database
+from targetstudy.records.files import read_frame, read_table
+from targetstudy.records.join_counts import RecordColumns
+from targetstudy.records.locations import Location
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
 from targetstudy.records.sql import Sql
+from targetstudy.records.tables import SourceTable, typed_tables
 
 Source: TypeAlias = pd.DataFrame | dict[str, pd.DataFrame] | str | Path | None
 
 
-def data_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Path]:
-    """Each table's file. With several tables, `override` is a folder that holds files of the same names."""
+def data_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Location]:
+    """Each table's files. With several tables or parts, `override` is a folder that holds files of the same names."""
     # A protocol written on Windows must open elsewhere.
-    paths = {
-        name: folder_of(protocol) / Path(text.replace("\\", "/")).expanduser()
-        for name, text in files_of(protocol).items()
+    locations = {
+        name: Location.of(*(folder_of(protocol) / Path(text.replace("\\", "/")).expanduser() for text in texts))
+        for name, texts in files_of(protocol).items()
     }
     if override is None:
         if not all(study.data.path or study.data.tables for study in studies_of(protocol)):
             raise StudyError("data.path is not given. Add it, or pass the file with --data.")
-        return paths
+        return locations
     place = Path(override).absolute()
-    if len(set(paths.values())) < 2:
-        return dict.fromkeys(paths or [RECORDS], place)
+    moved = {name: location.moved_to(place) for name, location in locations.items()}
+    if len(set(locations.values())) < 2:
+        is_within = any(not locations[name].is_one_path and not there.missing() for name, there in moved.items())
+        return moved if is_within else dict.fromkeys(locations or [RECORDS], Location.of(place))
     if not place.is_dir():
         raise StudyError(
             f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.'
         )
-    return {name: place / path.name for name, path in paths.items()}
+    return moved
 
 
-def existing_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Path]:
-    paths, problems = data_paths(protocol, override), Problems()
-    for name, path in paths.items():
-        if not (path.is_file() or path.is_dir()):
+def existing_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Location]:
+    locations, problems = data_paths(protocol, override), Problems()
+    for name, location in locations.items():
+        for path in location.missing():
             key = "--data" if override else f"data.tables.{name}" if protocol.data.tables else "data.path"
             key = f"the data of {name}" if ": " in name and not override else key
             near = [file.name for file in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = suggestion(path.name, near) or ("" if override else " Paths are relative to the protocol.")
             problems.add(f"{key} names {path}, but there is no such file.{hint}")
     problems.raise_any()
-    return paths
+    return locations
 
 
 def open_database(
-    protocol: Protocol, source: Source, problems: Problems, required: RequiredColumns | None = None
+    protocol: Protocol,
+    source: Source,
+    problems: Problems,
+    required: RequiredColumns | None = None,
+    sharing: Sequence[Protocol] = (),
 ) -> Database:
-    """By default, with the columns that this protocol alone requires."""
+    """By default, with the columns that this protocol alone requires. `sharing` are the studies that will read it."""
     if required is None:
+        warn_of_unused_tables([protocol])
         note_columns(protocol, required := RequiredColumns())
         note_groups(
             required,
@@ -69,34 +80,66 @@ def open_database(
             [*protocol.groups.codes, *protocol.groups.names, *protocol.groups.labels, *protocol.groups.unknown],
         )
     check_identifiers(protocol)
-    tables = typed_tables(_read(protocol, source, required), protocol.data, required, problems)
-    if not protocol.data.query:
-        return Database(tables)
+    data = protocol.data
+    tables = typed_tables(_read(protocol, source, required), data, required, problems)
+    if not data.query:
+        return Database(tables, data)
     try:
-        if "windows" in Sql.query(protocol.data.query).tables():
+        if WINDOWS in Sql.query(data.query).tables():
             columns = {name: TypedColumn(pa.array(values)) for name, values in window_table(protocol.windows).items()}
-            tables["windows"] = SourceTable("the table windows", list(columns), columns)
-        database = Database(tables)
-        database.select_records(protocol.data.query)
+            tables[WINDOWS] = SourceTable("the table windows", list(columns), columns)
+        database = Database(tables, data)
+        database.select_records(data.query, required, _record_columns(sharing or [protocol]))
     except StudyError as error:
         raise StudyError(*problems.found, f"data.query {error}") from None
     return database
 
 
 def _read(protocol: Protocol, source: Source, required: RequiredColumns) -> dict[str, RawTable]:
-    names = list(protocol.data.tables) or [RECORDS]
+    data, names = protocol.data, list(protocol.data.tables) or [RECORDS]
     if source is None or isinstance(source, str | Path):
-        return {
-            name: read_file(path, protocol.data, required, name)
-            for name, path in existing_paths(protocol, source).items()
-        }
+        locations = existing_paths(protocol, source)
+        tables = {name: read_table(place, data.reading_of(name), required, name) for name, place in locations.items()}
+        _warn_of_twin_tables(locations, tables)
+        return tables
     frames = {names[0]: source} if isinstance(source, pd.DataFrame) else source
     if not isinstance(frames, dict) or set(frames) != set(names):
         raise StudyError(f"data must be a path, a DataFrame, or a dict of DataFrames with the keys {names}.")
-    return {
-        name: read_frame(frames[name], required, f"DataFrame {name}" if len(names) > 1 else "the DataFrame")
-        for name in names
-    }
+    sources = {name: f"DataFrame {name}" if len(names) > 1 else "the DataFrame" for name in names}
+    return {name: read_frame(frames[name], data.reading_of(name), required, sources[name]) for name in names}
+
+
+def _warn_of_twin_tables(locations: dict[str, Location], tables: dict[str, RawTable]) -> None:
+    for first, second in combinations(tables, 2):
+        is_same = locations[first] == locations[second] and tables[first].source == tables[second].source
+        if is_same and tables[first].columns == tables[second].columns:
+            warn(
+                f"data.tables.{first} and data.tables.{second} are the same rows of {tables[first].source}. If each is "
+                f"a sheet of its own, write {second}: {{path: {locations[second].name}, sheet: {second}}}."
+            )
+
+
+def warn_of_unused_tables(studies: Sequence[Protocol]) -> None:
+    required = RequiredColumns()
+    for study in studies:
+        note_columns(study, required)
+    for data in (study.data for study in studies if study.data.query):
+        for name in (name for name in data.tables if name.casefold() not in required.tables):
+            warn(f"data.tables.{name} is in no query or rule, so its rows are not used. Use it, or remove it.")
+
+
+def _record_columns(studies: Sequence[Protocol]) -> RecordColumns:
+    data = studies[0].data
+
+    def made_from(texts: Iterable[str]) -> frozenset[str]:
+        names = {use.name.casefold() for text in texts for use in RequiredColumns().scan(text)}
+        for name, text in reversed(data.derive.items()):
+            if name.casefold() in names:
+                names |= {use.name.casefold() for use in RequiredColumns().scan(text)}
+        return frozenset(names)
+
+    outcomes = [text for study in studies for found in measurements(study) for text in found.sql.values()]
+    return RecordColumns(made_from(filter(None, [data.date, data.period])), made_from(outcomes))
 
 
 def note_groups(required: RequiredColumns, column: str, named: Sequence[str]) -> None:
@@ -132,6 +175,9 @@ def note_columns(protocol: Protocol, required: RequiredColumns) -> None:
         required.scan(data.query, is_query=True)
     for name, kind in data.types.items():
         required.use(name).declared = kind
+    for table in data.tables:
+        for name in data.reading_of(table).types:
+            required.use(name)
     # What the protocol says of a derived column says nothing of the file's column of that name.
     for name in data.derive:
         required.use(name).is_date = False

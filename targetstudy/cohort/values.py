@@ -7,8 +7,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.errors import StudyError, listing
-from targetstudy.records.columns import TypedColumn, is_number
+from targetstudy.errors import StudyError, listing, start_of
+from targetstudy.records.arrays import is_number
+from targetstudy.records.columns import TypedColumn
 from targetstudy.records.labels import truths
 from targetstudy.records.numbers import number_text
 
@@ -66,7 +67,7 @@ def as_numbers(column: TypedColumn) -> np.ndarray:
     meanings = truths(texts.categories)
     if other := [text for text in texts.categories if text not in meanings]:
         raise StudyError(
-            f"holds text such as {listing(other[:3])}, where numbers or yes and no are needed. "
+            f"holds text such as {listing(map(start_of, other[:3]))}, where numbers or yes and no are needed. "
             "Write a comparison, or list what is missing under data.missing_values."
         )
     return np.array([*(meanings[text] for text in texts.categories), np.nan], float)[texts.codes]

@@ -6,6 +6,7 @@ from targetstudy.exhibits.definitions import definitions
 from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.interventions import interventions
 from targetstudy.exhibits.result_tables import summary_table
+from targetstudy.exhibits.sources import sources
 from targetstudy.exhibits.view import View
 
 
@@ -23,7 +24,10 @@ class Passages:
         return Passage(*assumptions.reasons(self._view))
 
     def flowcharts(self) -> Passage:
-        return Passage(*flowcharts(self._view, self._view.headline))
+        return Passage(*flowcharts(self._view, self._view.headline), *self._sources())
+
+    def _sources(self) -> list[Block]:
+        return list(sources(self._view.protocol, self._view.results))
 
     def characteristics(self) -> Passage:
         return Passage(*sections.characteristics(self._view))
@@ -85,4 +89,8 @@ class Passages:
         results = (self.finding, self.protocol, self.characteristics, self.designs, self.direct_check)
         further = (self.trend, self.further_results, self.trust, self.other_outcomes, self.assumptions)
         parts = (*results, *further, self.diagnostics, self.models, self.rules)
-        return [*(block for part in parts for block in part().blocks), *sections.unprinted(self._view)]
+        return [
+            *(block for part in parts for block in part().blocks),
+            *self._sources(),
+            *sections.unprinted(self._view),
+        ]

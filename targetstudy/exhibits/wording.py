@@ -205,3 +205,9 @@ def capital(sentence: str) -> str:
 def about(count: float) -> str:
     """An estimated number of people, to two digits."""
     return f"about {float(f'{abs(count):.2g}'):,.0f}" if abs(count) >= 1 else "under 1"
+
+
+def count_between(at_least: int, at_most: int) -> str:
+    if at_least == at_most:
+        return f"{at_most:,}"
+    return f"{at_least:,}–{at_most:,}" if at_least else f"{at_most:,} or fewer"

@@ -8,6 +8,7 @@ from targetstudy import limits
 from targetstudy.options import DesignName
 from targetstudy.protocol import sections as part
 from targetstudy.protocol import settings
+from targetstudy.protocol.data import Data
 from targetstudy.protocol.questions import Definition, Intervention
 from targetstudy.protocol.sections import Section, Sql, Text
 from targetstudy.protocol.thresholds import Diagnostics
@@ -46,7 +47,7 @@ class SharedKeys(Section):
 
     format: Annotated[int, BeforeValidator(_known_format)] = FORMAT
     title: Text
-    data: part.Data
+    data: Data
     parameters: dict[Text, Sql] = Field(default_factory=dict)
     """`-P name=value` keeps the records where the expression equals the value."""
     windows: part.Windows = part.Windows.model_validate({})

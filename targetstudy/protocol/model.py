@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -14,7 +14,7 @@ from targetstudy.protocol.keys import Keys
 from targetstudy.protocol.messages import explain
 from targetstudy.protocol.rules import broken_rules
 from targetstudy.protocol.scorecard import Measure, ScorecardKeys, broken_scorecard_rules
-from targetstudy.protocol.sections import Section
+from targetstudy.protocol.sections import Section, as_list
 from targetstudy.protocol.yaml_text import read_yaml
 
 RECORDS = "records"
@@ -149,23 +149,26 @@ def _data_sections(mapping: dict[str, Any]) -> dict[str, dict[str, Any]]:
     }
 
 
-def files_of(protocol: AnyProtocol) -> dict[str, str]:
-    """Each table's path as written. A measure's own tables go by `measure: table`."""
-    found: dict[str, str] = {}
+def files_of(protocol: AnyProtocol) -> dict[str, tuple[str, ...]]:
+    """Each table's paths as written. A measure's own tables go by `measure: table`."""
+    found: dict[str, tuple[str, ...]] = {}
     for start, data in _data_sections(protocol.model_dump(exclude_none=True)).items():
         tables = data["tables"] or ({RECORDS: data["path"]} if "path" in data else {})
-        found |= {start + name: path for name, path in tables.items()}
+        for name, table in tables.items():
+            found[start + name] = tuple(as_list(table["path"] if isinstance(table, dict) else table))
     return found
 
 
-def with_files(protocol: SomeProtocol, paths: dict[str, str]) -> SomeProtocol:
+def with_files(protocol: SomeProtocol, paths: Mapping[str, Sequence[str]]) -> SomeProtocol:
     """`paths` has the names that `files_of` gives."""
     mapping = protocol.model_dump(by_alias=True, exclude_none=True)
+    written = {name: listed[0] if len(listed) == 1 else list(listed) for name, listed in paths.items()}
     for start, data in _data_sections(mapping).items():
-        if data["tables"]:
-            data["tables"] = {name: paths.get(start + name, path) for name, path in data["tables"].items()}
-        else:
-            data["path"] = paths.get(start + RECORDS)
+        if not data["tables"]:
+            data["path"] = written.get(start + RECORDS)
+        for name, table in data["tables"].items():
+            if path := written.get(start + name):
+                data["tables"][name] = table | {"path": path} if isinstance(table, dict) else path
     return rebuilt(protocol, mapping)
 
 
@@ -180,6 +183,9 @@ def fingerprint(protocol: AnyProtocol) -> str:
     for data in [mapping["data"], *(one["data"] for one in mapping.get("measures", ()) if "data" in one)]:
         if data.pop("path", None) and data is not mapping["data"]:
             data["path"] = "its own"
+        for name, table in data.get("tables", {}).items():
+            if isinstance(table, dict) and table.keys() != {"path"}:
+                data[f"how {name} is read"] = table | {"path": None}
         # Their order matters, and the keys are sorted below.
         data |= {"tables": list(data.get("tables", ())), "derive": list(data.get("derive", {}).items())}
     return hashlib.sha256(json.dumps(mapping, sort_keys=True).encode()).hexdigest()

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, model_validator
 from targetstudy import limits
 from targetstudy.errors import listing, suggestion
 from targetstudy.protocol import settings
+from targetstudy.protocol.data import Data
 from targetstudy.protocol.keys import (
     Covariates,
     Criteria,
@@ -19,7 +20,7 @@ from targetstudy.protocol.keys import (
     StandardChoice,
 )
 from targetstudy.protocol.rules import twice
-from targetstudy.protocol.sections import Data, Date, Outcome, Section, Text, Texts, Windows
+from targetstudy.protocol.sections import Date, Outcome, Section, Text, Texts, Windows
 
 BEST = "best"
 ALL, UNKNOWN = "All", "Unknown"
@@ -43,6 +44,8 @@ class Stratifier(Section):
     """What the report calls coded levels. Codes with one label are one level."""
     without: Texts = ()
     """Covariates to leave out beside its own column, such as age for bands of age."""
+    separator: Text | None = None
+    """What parts the levels of a record that lists several. Such a record is at the level Two or more."""
 
     @model_validator(mode="before")
     @classmethod
@@ -134,9 +137,9 @@ class ScorecardKeys(SharedKeys):
     def data_of(self, measure: Measure) -> Data:
         if measure.data is None:
             return self.data
-        own = measure.data.model_dump(exclude_defaults=True)
+        own = measure.data.given()
         if not measure.has_own_files:
-            shared = self.data.model_dump(exclude_defaults=True)
+            shared = self.data.given()
             shared |= {"date": None, "period": None} if own.keys() & {"date", "period"} else {}
             own = shared | own | {"derive": self.data.derive | measure.data.derive}
         own["simulated"] = self.data.simulated or measure.data.simulated

@@ -63,69 +63,6 @@ class Section(BaseModel):
         return [field.alias or name for name, field in cls.model_fields.items()]
 
 
-class Data(Section):
-    path: Text | None = None
-    """The file of records, relative to the protocol."""
-    tables: dict[Text, Text] = {}
-    """Named files, for `query` to join and for criteria to look into."""
-    query: Sql | None = None
-    """One SELECT that gives the records. It may use the table `windows`."""
-    person: Text | None = None
-    """The column that identifies a person. Without it, each record is its own person."""
-    date: Text | None = None
-    """The column that dates a record."""
-    period: Text | None = None
-    """In place of `date`: a column whose values are the windows."""
-    derive: dict[Text, Sql] = {}
-    """New columns, each usable by those after it and anywhere below."""
-    weight: Text | None = None
-    """The column of survey weights."""
-    stratum: Text | None = None
-    """The column of survey strata."""
-    psu: Text | None = None
-    """The column of primary sampling units, numbered within strata or overall."""
-    encoding: Text | None = None
-    """A text file's encoding, such as cp1252, where it is not Unicode."""
-    delimiter: Text | None = None
-    """One character, or `tab`."""
-    decimal: Literal[".", ","] | None = None
-    """The decimal mark."""
-    date_format: Text | None = None
-    """How dates are written, such as %d/%m/%Y."""
-    latest_year: int | None = Field(None, ge=1900, le=2200)
-    """The last year that a two-digit year can stand for: with 2025, 26 is 1926."""
-    sheet: Text | None = None
-    """The name of a workbook's sheet."""
-    member: Text | None = None
-    """The file to read in a zip, or the data frame in an .rda file."""
-    columns: Texts = ()
-    """The names of the columns, in order, of a text file that has no header."""
-    missing_values: Annotated[tuple[str, ...], BeforeValidator(as_list)] | None = None
-    """What stands for a missing value besides a blank, in place of the usual spellings."""
-    real_values: Texts = ()
-    """Values that look like codes for missing or like slips, but are meant. They draw no warning."""
-    types: dict[Text, Literal["text", "number", "date"]] = {}
-    """The type of a column whose values do not settle it."""
-    simulated: bool = False
-    """Label the report's title, tables and figures as simulated."""
-
-    @model_validator(mode="after")
-    def _consistent(self) -> Self:
-        if self.date and self.period:
-            raise ValueError("has both date and period. Keep one")
-        if self.path and self.tables:
-            raise ValueError("has both path and tables. List every file under tables, and add a query")
-        if len(self.tables) > 1 and not self.query:
-            raise ValueError("has several tables but no query. Add one, such as SELECT * FROM visits")
-        if self.delimiter and self.delimiter not in ("tab", r"\t") and len(self.delimiter.encode()) != 1:
-            raise ValueError(f'has the delimiter "{self.delimiter}", which must be one character, or tab')
-        return self
-
-    @property
-    def is_survey(self) -> bool:
-        return bool(self.weight or self.stratum or self.psu)
-
-
 class Shaped(Section):
     form: Form | None = None
     """How it enters the models. By default the richest form that the counts of records can bear."""
@@ -169,6 +106,8 @@ class Groups(Section):
     """What the report calls coded groups, such as {1: Black, 0: White}. Codes with one label are one group."""
     unknown: Texts = ()
     """Values, such as Declined, that count as no known group."""
+    separator: Text | None = None
+    """What parts the groups of a record that lists several. Such a record is in the group Two or more."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:

@@ -23,6 +23,12 @@ def are_instants(values: pa.Array) -> bool:
     return pa.types.is_struct(values.type) and [field.name for field in values.type] == ["utc", "wall"]
 
 
+def is_number(values: pa.Array) -> bool:
+    return bool(
+        pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
+    )
+
+
 def plain(values: Any) -> pa.Array:
     values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     kind = values.type

@@ -9,18 +9,20 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.errors import Problems, listing, suggestion, warn
-from targetstudy.protocol.sections import Data
-from targetstudy.records import dates, labels, numbers
-from targetstudy.records.arrays import are_instants, instants
+from targetstudy.errors import Problems, listing, start_of, suggestion, warn
+from targetstudy.protocol.data import Reading
+from targetstudy.records import amounts, dates, labels, numbers
+from targetstudy.records.arrays import are_instants, instants, is_number
 from targetstudy.records.corrections import corrected
+from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use, fold
+from targetstudy.records.spellings import is_vouched_for, warn_of_mixed_flags
 from targetstudy.records.suspects import warn_of_suspects
 
-_EDGE = "[\\s\u00a0\u200b\ufeff\x1a\x00]+"
 _EXACT_DIGITS = 15
 _YEARS_AHEAD = 2
+_MOST_FLAGS = 12
 
 
 @dataclass(frozen=True)
@@ -41,48 +43,16 @@ class TypedColumn:
         return cls(wall, utc=utc)
 
 
-@dataclass(frozen=True)
-class _Distinct:
-    """A text column as its distinct values, so that each is examined once."""
-
-    texts: pd.Series
-    codes: np.ndarray
-    """Each row's value, or -1 where it is missing."""
-
-    @classmethod
-    def of(cls, values: pa.Array, missing: tuple[str, ...]) -> "_Distinct":
-        encoded = values if pa.types.is_dictionary(values.type) else values.dictionary_encode()
-        texts = pc.utf8_normalize(encoded.dictionary, "NFC").to_pandas().astype("str")
-        if texts.str.contains("\x00", regex=False).any():
-            corrected("a NUL is now a blank")
-        texts = texts.str.replace(f"^{_EDGE}|{_EDGE}$", "", regex=True).str.replace('^="(.*)"$', r"\1", regex=True)
-        merged, distinct = pd.factorize(texts.where(~texts.isin(["", *missing])))
-        codes = np.append(merged, -1).astype(np.int32)[encoded.indices.fill_null(-1).to_numpy()]
-        return cls(pd.Series(distinct, dtype="str"), codes)
-
-    @cached_property
-    def counts(self) -> np.ndarray:
-        return np.bincount(self.codes + 1, minlength=len(self.texts) + 1)[1:]
-
-    def match(self, pattern: str) -> np.ndarray:
-        return self.texts.str.fullmatch(pattern).to_numpy(bool)
-
-    def mostly(self, marked: np.ndarray) -> bool:
-        return bool(2 * self.counts[marked].sum() > self.counts.sum())
-
-    def spread(self, distinct: pa.Array) -> pa.Array:
-        return distinct.take(pa.array(self.codes, mask=self.codes < 0))
-
-
 class ColumnParser:
     """Types one table. Faults go to `problems`, and their values become missing so that the rest is checked."""
 
-    def __init__(self, table: RawTable, options: Data, required: RequiredColumns, problems: Problems) -> None:
+    def __init__(self, table: RawTable, options: Reading, required: RequiredColumns, problems: Problems) -> None:
         self.table, self.options, self.required, self.problems = table, options, required, problems
+        self._types: dict[str, str] = {name.casefold(): kind for name, kind in options.types.items()}
         self.texts = {
-            name: _Distinct.of(values, self._missing_words(name))
+            name: Distinct.of(values, self._missing_words(name))
             for name, values in table.columns.items()
-            if pa.types.is_dictionary(values.type) or str(values.type) in ("string", "large_string")
+            if is_text(values)
         }
 
     def _missing_words(self, name: str) -> tuple[str, ...]:
@@ -95,6 +65,7 @@ class ColumnParser:
         found = {}
         for name, values in self.table.columns.items():
             use = self.required.uses.get(name.casefold()) or Use(name, declared="text")
+            use = replace(use, declared=self._types.get(name.casefold(), use.declared))
             column = self._from_text(self.texts[name], use) if name in self.texts else self._stored(values, use)
             found[name] = self._as_compared(column, use)
             if name.casefold() in self.required.uses:
@@ -103,13 +74,13 @@ class ColumnParser:
 
     def _refuse(self, use: Use, row: int, value: object, fault: str) -> None:
         self.problems.add(
-            f'{self.table.source}: column {use.name}, {self.table.place(row, use.name)}: "{value}" {fault}'
+            f'{self.table.source}: column {use.name}, {self.table.place(row, use.name)}: "{start_of(value)}" {fault}'
         )
 
-    def _refuse_text(self, distinct: _Distinct, use: Use, place: int, fault: str) -> None:
-        self._refuse(use, int(np.argmax(distinct.codes == place)), distinct.texts[place][:60], fault)
+    def _refuse_text(self, distinct: Distinct, use: Use, place: int, fault: str) -> None:
+        self._refuse(use, int(np.argmax(distinct.codes == place)), distinct.texts[place], fault)
 
-    def _from_text(self, distinct: _Distinct, use: Use) -> TypedColumn:
+    def _from_text(self, distinct: Distinct, use: Use) -> TypedColumn:
         if distinct.texts.empty:
             return TypedColumn(pa.nulls(len(distinct.codes)))
         if (errors := distinct.match(labels.SPREADSHEET_ERROR)).any():
@@ -119,19 +90,23 @@ class ColumnParser:
             return TypedColumn(pa.nulls(len(distinct.codes)))
         if use.declared == "text":
             return TypedColumn(distinct.spread(pa.array(distinct.texts, pa.string())))
+        if use.declared in amounts.AMOUNTS:
+            return self._amounts(distinct, use)
         if use.declared != "number" and self._holds_dates(distinct, use):
             return self._dates(distinct, use)
         if use.declared == "number" or self._holds_numbers(distinct, use):
             return TypedColumn(self._numbers(distinct, use))
-        texts, wanted = list(distinct.texts), [text for text in use.compared_with if isinstance(text, str)]
+        texts, wanted = list(distinct.texts), use.words
         if not use.is_identifier:
+            if len(texts) <= _MOST_FLAGS and len(labels.truths(texts)) == len(texts):
+                warn_of_mixed_flags(self.table.source, use.name, texts, self.options)
             spelling = labels.common_spellings(dict(zip(texts, distinct.counts, strict=True)), wanted)
             texts = [spelling[text] for text in texts]
         spellings = {*wanted, *distinct.texts}
         any_case = not use.is_identifier and len(spellings) > len(set(map(str.casefold, spellings)))
         return TypedColumn(distinct.spread(pa.array(texts, pa.string())), any_case=any_case)
 
-    def _holds_dates(self, distinct: _Distinct, use: Use) -> bool:
+    def _holds_dates(self, distinct: Distinct, use: Use) -> bool:
         if use.is_date or use.declared == "date":
             return True
         marked = distinct.match(dates.DATE_LIKE)
@@ -139,7 +114,7 @@ class ColumnParser:
             return bool(marked.all()) and not distinct.match(r"\d{1,2}[-.]\d{1,2}[-.]\d\d").any()
         return distinct.mostly(marked) or bool(distinct.match(dates.COMPACT).all())
 
-    def _holds_numbers(self, distinct: _Distinct, use: Use) -> bool:
+    def _holds_numbers(self, distinct: Distinct, use: Use) -> bool:
         # 007 is a code, and so is a number too long to hold exactly.
         if distinct.match(rf"{numbers.PADDED}|{numbers.INTEGER}\d{{18}}(?:\.0+)?").any():
             return False
@@ -149,12 +124,12 @@ class ColumnParser:
             return False
         if (use.is_identifier or use.is_label or quoted) and not use.is_ordered:
             return bool(distinct.match(r"-?\d+(?:\.0)?").all())
-        if len(distinct.texts) <= 12 and len(labels.truths(distinct.texts)) == len(distinct.texts):
+        if len(distinct.texts) <= _MOST_FLAGS and len(labels.truths(distinct.texts)) == len(distinct.texts):
             return bool(distinct.match(r"[01](?:\.0)?").all())
         numeric = numbers.readable(distinct.texts, ".") | distinct.match(numbers.DECORATED)
         return distinct.mostly(numeric)
 
-    def _dates(self, distinct: _Distinct, use: Use) -> TypedColumn:
+    def _dates(self, distinct: Distinct, use: Use) -> TypedColumn:
         try:
             parsed = dates.parse(distinct.texts, self.options.date_format, self.options.latest_year)
         except dates.Unsettled as doubt:
@@ -184,7 +159,7 @@ class ColumnParser:
         offsets = np.round(3600 * np.where(np.isnan(parsed.offsets), nearest, parsed.offsets)).astype("timedelta64[s]")
         return self._stored(distinct.spread(instants(times, times - offsets)), use)
 
-    def _doubt_the_century(self, distinct: _Distinct, use: Use, parsed: dates.Times) -> None:
+    def _doubt_the_century(self, distinct: Distinct, use: Use, parsed: dates.Times) -> None:
         """Read as 1969 to 2068. Dates well in the future are surely of the century before, and others may be."""
         years = np.where(parsed.short_years, parsed.wall.astype("datetime64[Y]").astype(int) + 1970, 0)
         mend = "Set data.latest_year to the last year that a date of the file can be in, which settles the century."
@@ -200,11 +175,11 @@ class ColumnParser:
             span = " to ".join(map(str, dict.fromkeys([years[years > 0].min(), years.max()])))
             warn(f"{self.table.source}: column {use.name} has two-digit years, which were read as {span}. {mend}")
 
-    def _numbers(self, distinct: _Distinct, use: Use) -> pa.Array:
+    def _numbers(self, distinct: Distinct, use: Use) -> pa.Array:
         if distinct.match(r"-?\d{1,18}(?:\.0)?").all():
             whole = pa.array(distinct.texts.str.removesuffix(".0"), pa.string()).cast(pa.int64())
             return _plain_numbers(distinct.spread(whole), self._missing_words(use.name))
-        mark = self.options.decimal or _shown_mark(distinct) or self._file_mark
+        mark = self.options.decimal or distinct.decimal_mark or self._file_mark
         if mark is None:
             doubtful = numbers.two_ways(distinct.texts)
             if self.table.delimiter != ";":
@@ -214,18 +189,44 @@ class ColumnParser:
                 self._refuse_text(distinct, use, int(doubtful.argmax()), fault)
         values = numbers.parse(distinct.texts, mark or ".")
         if not np.isfinite(values).all():
-            fault = (
-                "is not a number, though the column holds numbers. Correct it, list it under "
-                f"data.missing_values, or declare data.types: {{{use.name}: text}}."
-            )
-            self._refuse_text(distinct, use, int(np.isfinite(values).argmin()), fault)
+            self._refuse_as_no_number(distinct, use, np.flatnonzero(~np.isfinite(values)))
         return _plain_numbers(
             distinct.spread(pa.array(values, mask=~np.isfinite(values))), self._missing_words(use.name)
         )
 
+    def _refuse_as_no_number(self, distinct: Distinct, use: Use, places: np.ndarray) -> None:
+        place, mend = int(places[0]), "Correct it, or list it under data.missing_values."
+        if use.declared not in amounts.AMOUNTS:
+            mend = f"Correct it, list it under data.missing_values, or declare data.types: {{{use.name}: text}}."
+            for odd in places[:100].tolist():
+                if kind := amounts.kind_suggested_by(distinct.texts[odd]):
+                    place, mend = odd, f"To read such values, declare data.types: {{{use.name}: {kind}}}."
+                    break
+        self._refuse_text(distinct, use, place, f"is not a number, though the column holds numbers. {mend}")
+
+    def _amounts(self, distinct: Distinct, use: Use) -> TypedColumn:
+        kind = use.declared or ""
+        found = amounts.Amounts.of(distinct.texts, kind)
+        if (place := found.odd_unit(distinct, kind)) is not None:
+            self._refuse_text(distinct, use, place, "has another unit than the rest. Export the column in one unit.")
+        values = self._numbers(distinct.with_texts(found.numbers), use)
+        if kind == "percent":
+            self._doubt_percents(values.filter(distinct.spread(pa.array(found.units == ""))), use)
+        return TypedColumn(*found.past_their_bounds(values, distinct))
+
+    def _doubt_percents(self, bare: pa.Array, use: Use) -> None:
+        """A spreadsheet shows 12% and holds 0.12. Of a cell's format, nothing is read."""
+        is_fraction = pa.types.is_floating(bare.type) and 0 < (pc.max(pc.abs(bare)).as_py() or 0) <= 1
+        if is_fraction and pc.floor(bare) != bare and not is_vouched_for(self.options, use.name):
+            warn(
+                f"{self.table.source}: column {use.name} is declared a percent, so 12% is 12. But none of its bare "
+                "numbers is over 1, as where a spreadsheet shows 12% and holds 0.12. If so, multiply it by 100 under "
+                f"data.derive, and declare no type. If not, list {use.name} under data.real_values."
+            )
+
     @cached_property
     def _file_mark(self) -> str | None:
-        marks = {_shown_mark(distinct) for distinct in self.texts.values()} - {None}
+        marks = {distinct.decimal_mark for distinct in self.texts.values()} - {None}
         return marks.pop() if len(marks) == 1 else None
 
     def _stored(self, values: pa.Array, use: Use) -> TypedColumn:
@@ -244,19 +245,25 @@ class ColumnParser:
             if row >= 0:
                 fault = "is too long for the way it is stored, and has lost digits. Export the column as text."
                 self._refuse(use, row, values[row].as_py(), fault)
+        if use.declared == "percent":
+            self._doubt_percents(values, use)
+        if use.declared in amounts.AMOUNTS:
+            return TypedColumn(values)
         ends = pc.min_max(values).as_py()
         compact = not (use.is_identifier or use.is_label) and 19e6 < (ends["min"] or 0) <= ends["max"] < 21e6
         if use.declared in ("text", "date") or use.is_date or use.is_matched or compact:
-            return self._from_text(_Distinct.of(values.cast(pa.string()), ()), use)
+            return self._from_text(Distinct.of(values.cast(pa.string()), ()), use)
         return TypedColumn(values)
 
     def _as_compared(self, column: TypedColumn, use: Use) -> TypedColumn:
         """Meets the protocol's spelling, where it tests for a value label or for yes and no."""
+        if use.declared in amounts.AMOUNTS:
+            return column
         named = self.table.value_labels.get(use.name, {})
         if not use.compared_with or use.declared == "text" or pa.types.is_temporal(column.values.type):
             return replace(column, labels=named)
-        distinct = _Distinct.of(column.values.cast(pa.string()), ())
-        words = [text for text in use.compared_with if isinstance(text, str)]
+        distinct = Distinct.of(column.values.cast(pa.string()), ())
+        words = use.words
         label_texts = {fold(label) for label in named.values()}
         by_label = any(fold(word) in label_texts for word in words) or (
             words and len(labels.truths([*words, *named.values()])) == len({*words, *named.values()}) and named
@@ -265,7 +272,7 @@ class ColumnParser:
             if len(words) < len(use.compared_with):
                 self.problems.add(f"column {use.name} is compared with both codes and labels. Use one or the other.")
             labelled = pa.array([named.get(text, text) for text in distinct.texts], pa.string())
-            return self._from_text(_Distinct.of(distinct.spread(labelled), ()), use)
+            return self._from_text(Distinct.of(distinct.spread(labelled), ()), use)
         flags = labels.truths(distinct.texts[:20])
         constants = words if is_number(column.values) else use.compared_with
         if flags and len(flags) == len(distinct.texts) and labels.asks_for_a_flag(constants, flags):
@@ -277,15 +284,9 @@ class ColumnParser:
                 if word not in held and not (column.any_case and fold(word) in map(fold, held)):
                     warn(
                         f"{self.table.source}: the protocol tests column {use.name} for '{word}', but it holds "
-                        f"only {listing(held)}.{suggestion(word, held)}"
+                        f"only {listing(map(start_of, held))}.{suggestion(word, held)}"
                     )
         return replace(column, labels=named)
-
-
-def is_number(values: pa.Array) -> bool:
-    return bool(
-        pa.types.is_integer(values.type) or pa.types.is_floating(values.type) or pa.types.is_decimal(values.type)
-    )
 
 
 def kind_of(column: TypedColumn) -> str:
@@ -301,18 +302,6 @@ def kind_of(column: TypedColumn) -> str:
         (name for name, fits in kinds.items() if fits(column.values.type)),
         "number" if is_number(column.values) else str(column.values.type),
     )
-
-
-def _shown_mark(distinct: _Distinct) -> str | None:
-    """The decimal mark that a column's own values prove, by the most rows."""
-    point, comma = numbers.readable(distinct.texts, "."), numbers.readable(distinct.texts, ",")
-    for_point, for_comma = distinct.counts[point & ~comma].sum(), distinct.counts[comma & ~point].sum()
-    if for_point == for_comma or not distinct.mostly(point | comma):
-        return None
-    # One `1,5` among hundreds of `1.234` is a stray, and must not make them thousands.
-    mark, proof = (".", for_point) if for_point > for_comma else (",", for_comma)
-    grouped = distinct.counts[numbers.two_ways(distinct.texts) & ~distinct.match(rf".*\{mark}.*")].sum()
-    return mark if proof >= grouped else None
 
 
 def _plain_dates(times: pa.Array) -> pa.Array:

@@ -4,59 +4,41 @@ import re
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import duckdb
 import numpy as np
 import pyarrow as pa
 
 from targetstudy import limits
-from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
+from targetstudy.errors import StudyError, collecting_warnings, listing, start_of, suggestion, warn
+from targetstudy.protocol.data import Data
 from targetstudy.protocol.model import RECORDS
-from targetstudy.protocol.sections import Data
 from targetstudy.records import elapsed
-from targetstudy.records.columns import ColumnParser, TypedColumn
+from targetstudy.records.accounting import QUERY, RowCount
+from targetstudy.records.columns import TypedColumn
+from targetstudy.records.comparisons import warn_of_comparisons
+from targetstudy.records.join_counts import RecordColumns
 from targetstudy.records.joins import ambiguity, repeated_in_result, repeated_inside
-from targetstudy.records.raw import RawTable
+from targetstudy.records.lookups import warn_of_lookups
+from targetstudy.records.query import count_rows, ready_unions
+from targetstudy.records.query_parts import parts_of
 from targetstudy.records.required import RequiredColumns
+from targetstudy.records.spellings import warn_of_slips
 from targetstudy.records.sql import Node, Sql, quoted, sealed_connection, widened
+from targetstudy.records.tables import SourceTable
 
+WINDOWS = "windows"
 _ROW = "\x01row"
-
-
-@dataclass(frozen=True)
-class SourceTable:
-    source: str
-    header: list[str]
-    columns: dict[str, TypedColumn]
-
-    @property
-    def size(self) -> int:
-        return len(next(iter(self.columns.values())).values)
-
-
-def typed_tables(
-    raw: dict[str, RawTable], options: Data, required: RequiredColumns, problems: Problems
-) -> dict[str, SourceTable]:
-    tables = {
-        name: SourceTable(table.source, table.header, ColumnParser(table, options, required, problems).columns())
-        for name, table in raw.items()
-    }
-    # DuckDB would join the text 007 to the number 7. So where one side of a join is text, both are.
-    for keys in required.joined * 2:
-        sides = [(table, name) for table in tables.values() for name in table.columns if name.casefold() in keys]
-        if any(pa.types.is_string(table.columns[name].values.type) for table, name in sides):
-            for table, name in sides:
-                if pa.types.is_integer((values := table.columns[name].values).type):
-                    table.columns[name] = TypedColumn(values.cast(pa.string()), table.columns[name].labels)
-    return tables
+_QUOTED = re.compile(r"""(?<=string ').*(?=' to )|(?<=string ").*(?=" (?:to|according) )""")
 
 
 class Database:
     """The declared tables, and the records: the one table, or the query's result."""
 
-    def __init__(self, tables: dict[str, SourceTable]) -> None:
-        self.tables = tables
+    def __init__(self, tables: dict[str, SourceTable], data: Data) -> None:
+        self.tables, self.data = tables, data
+        self._query_counts: list[RowCount] = []
         first = next(iter(tables.values()))
         self.records = SourceTable(first.source, list(first.header), dict(first.columns))
         self._ambiguous: set[str] = set()
@@ -78,11 +60,13 @@ class Database:
                 self.connection.execute(macro)
                 self._one_zone = True
 
-    def select_records(self, text: str) -> None:
+    def select_records(self, text: str, required: RequiredColumns, shown_by: RecordColumns) -> None:
         sql = Sql.query(text)
         sql.check(self.tables)
         for name in repeated_inside(sql, {name.casefold(): list(table.columns) for name, table in self.tables.items()}):
             raise StudyError(ambiguity(name))
+        parts = parts_of(sql, self._run_part)
+        ready_unions(parts, self.tables, required)
         result = self._run(lambda query: f"SELECT * FROM ({query}\n)", sql, self.tables)
         known = {name.casefold(): column for table in self.tables.values() for name, column in table.columns.items()}
         origins = {name.casefold(): name.casefold() for name in result.column_names}
@@ -99,6 +83,39 @@ class Database:
             sql, result, {*known, *(node["alias"].casefold() for node in sql.nodes if node.get("alias"))}
         )
         self.records = SourceTable("the result of data.query", result.column_names, columns)
+        self._query_counts = [*count_rows(sql, parts, shown_by), RowCount("result", "The records", len(result), QUERY)]
+        self._warn_of(sql, {})
+        for name, column in columns.items() if sql.of("SET_OPERATION_NODE") else ():
+            if use := required.uses.get(name.casefold()):
+                warn_of_slips(name, column.values, use.words, self.data, use.groups)
+
+    def _run_part(self, sql: Sql) -> pa.Table:
+        with collecting_warnings():  # The query as a whole draws them.
+            return self._run(lambda query: f"SELECT * FROM ({query}\n)", sql, self.tables)
+
+    @property
+    def account(self) -> list[RowCount]:
+        """Empty where the records are simply one file's rows."""
+        counts = []
+        for name, table in self.tables.items():
+            if name != WINDOWS:
+                counts += [replace(count, source=name) for count in table.account]
+                counts.append(RowCount("read", "Rows read", table.size, name))
+        counts += self._query_counts
+        return counts if sum(count.kind != "result" for count in counts) > 1 else []
+
+    def _warn_of(self, sql: Sql, records: dict[str, TypedColumn]) -> None:
+        tables = {name.casefold(): table.by_lower_name for name, table in self.tables.items()}
+        made = {node["alias"].casefold() for node in sql.nodes if "class" in node and node.get("alias")}
+
+        def only_column(name: str) -> TypedColumn | None:
+            """`None` where several tables of the SQL have that name, or it makes one itself."""
+            held = [tables.get(table, {}).get(name.casefold()) for table in sql.tables() - {RECORDS}]
+            found = [column for column in [*held, records.get(name.casefold())] if column]
+            return found[0] if len(found) == 1 and name.casefold() not in made else None
+
+        warn_of_comparisons(sql, only_column, self.data)
+        warn_of_lookups(sql, tables | ({RECORDS: records} if records else {}), records)
 
     def add(self, name: str, column: TypedColumn) -> None:
         for shadowed in [old for old in self.records.columns if old.casefold() == name.casefold()]:
@@ -109,13 +126,13 @@ class Database:
         self._ambiguous.discard(name.casefold())
 
     def column(self, name: str) -> TypedColumn:
-        if (column := self._find(name)) is None:
+        if (column := self.find(name)) is None:
             raise StudyError(f'is "{name}", but {self._lacks(name, [self.records])}')
         return column
 
     def evaluate(self, text: str) -> TypedColumn:
         """An expression's value for each record."""
-        if (column := self._find(text)) is not None:
+        if (column := self.find(text)) is not None:
             return column
         sql = Sql.expression(text)
         tables = self.tables | {RECORDS: self.records}
@@ -131,13 +148,13 @@ class Database:
         values = self._run(lambda value: f"SELECT ({value}\n) AS value {source}", sql, tables)["value"].combine_chunks()
         if len(values) != self.records.size:
             raise StudyError("does not give one value for each record.")
+        self._warn_of(sql, self.records.by_lower_name)
         return TypedColumn.of(values)
 
-    def _find(self, name: str) -> TypedColumn | None:
+    def find(self, name: str) -> TypedColumn | None:
         if name.casefold() in self._ambiguous:
             raise StudyError(ambiguity(name))
-        names = {own.casefold(): own for own in self.records.columns}
-        return self.records.columns.get(names.get(name.casefold(), ""))
+        return self.records.by_lower_name.get(name.casefold())
 
     def _run(self, statement: Callable[[str], str], sql: Sql, tables: dict[str, SourceTable]) -> pa.Table:
         rows = sum(table.size for table in tables.values())
@@ -227,16 +244,20 @@ class Database:
         for name in sql.columns():
             if name.casefold() in self.derived and pa.types.is_string(self.column(name).values.type):
                 mend = f"{name} is derived as text. {cast_advice(name, 'number')}"
-        return f"fails: {first[:300].rstrip('.')}. {mend}"
+        return f"fails: {_QUOTED.sub(lambda found: start_of(found[0]), first)[:300].rstrip('.')}. {mend}"
 
     @staticmethod
     def _lacks(name: str, tables: list[SourceTable]) -> str:
-        names = list(dict.fromkeys(cell.strip() for table in tables for cell in table.header if cell.strip()))
+        names = list(dict.fromkeys(start_of(cell.strip()) for table in tables for cell in table.header if cell.strip()))
         hint = suggestion(name, [own for own in names if own != name]) or f" The columns are {listing(names, most=40)}."
+        if len(names) == 1:
+            hint += " Set data.delimiter; or, for a file of fixed width, data.widths."
         return f"there is no such column in {listing(dict.fromkeys(t.source for t in tables), 'or')}.{hint}"
 
 
 def cast_advice(name: str, kind: str) -> str:
+    if kind not in ("number", "date", "text"):
+        return "Declare the type of the file's column that it is made from."
     sql_type = {"number": "DOUBLE", "date": "DATE", "text": "VARCHAR"}[kind]
     return f"To make it a {kind}, cast it in data.derive.{name}: CAST(... AS {sql_type})."
 

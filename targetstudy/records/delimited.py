@@ -1,14 +1,11 @@
 """CSV and TSV, read as text so that no type is guessed on the way in."""
 
-import codecs
 import csv
-import gzip
 import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
@@ -16,20 +13,14 @@ import pyarrow.compute as pc
 import pyarrow.csv
 
 from targetstudy.errors import StudyError
-from targetstudy.protocol.sections import Data
+from targetstudy.protocol.data import Reading
 from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
 from targetstudy.records.required import RequiredColumns, tidy
+from targetstudy.records.text_files import find_encoding, line_hashes, open_text, refuse_undecoded
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-]
-_UNDECODED = "\ufffd"
 # What sqlcmd, SQL Server Management Studio and psql write after the last record.
 _FOOTER = re.compile(r"\((\d+) row(?:s|\(s\))?(?: affected)?\)|Completion time: .*|Warning: Null value is eliminated.*")
+_JSON = re.compile(r'\s*(\[\s*)?\{\s*"[^"]*"\s*:')
 csv.field_size_limit(2**31 - 1)
 
 
@@ -47,64 +38,35 @@ class TextLayout:
     """In place of a delimiter: the columns that sqlcmd's row of dashes marks out."""
 
     def body(self) -> io.TextIOWrapper:
-        text = _open_text(self.file, self.encoding)
+        text = open_text(self.file, self.encoding)
         for _ in range(self.header_end):
             text.readline()
         return text
 
+    def hashes(self) -> np.ndarray:
+        with self.body() as text:
+            return line_hashes(text)
 
-def read_delimited(file: File, options: Data, required: RequiredColumns) -> RawTable:
+
+def read_delimited(file: File, options: Reading, required: RequiredColumns) -> RawTable:
     layout = find_layout(file, options, required)
     places = required.positions(layout.header, file.name)
     columns, lines = _read_plain(layout, places) or _read_irregular(layout, places)
-    table = RawTable(file.name, layout.header, columns, lines=lines, delimiter=layout.delimiter)
-    _refuse_undecoded(table, layout, required)
+    table = RawTable(
+        file.name, layout.header, columns, lines=lines, delimiter=layout.delimiter, whole_rows=layout.hashes
+    )
+    refuse_undecoded(table, layout.encoding, required)
     return table
 
 
-def _open_bytes(file: File) -> Any:
-    stream = file.open()
-    zipped = stream.read(2) == b"\x1f\x8b"
-    stream.seek(0)
-    if not zipped:
-        return stream
-    unzipped: Any = gzip.GzipFile(fileobj=stream)
-    unzipped.myfileobj = stream  # So that closing the one closes the other.
-    return unzipped
-
-
-def _open_text(file: File, encoding: str) -> io.TextIOWrapper:
-    # Bytes that do not decode matter only in a column that is in use, where they are refused later.
-    return io.TextIOWrapper(_open_bytes(file), encoding, errors="replace")
-
-
-def _find_encoding(file: File, given: str | None) -> str:
-    with _open_bytes(file) as stream:
-        start = stream.read(4096)
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if given:
-        try:
-            "".encode(given)
-            return codecs.lookup(given).name
-        except LookupError:
-            raise StudyError(f'data.encoding is "{given}", which is unknown. Try cp1252 or utf-8.') from None
-    for offset, encoding in [(1, "utf-16-le"), (0, "utf-16-be")]:
-        if start[offset::2].count(0) > len(start) / 4:
-            return encoding
-    # bcp writes an empty text as one NUL.
-    if b"\0" in re.sub(rb'(?<![^,;|\t\n"])\0(?![^,;|\t\r\n"])', b"", start):
-        raise StudyError(
-            f"{file.name} holds NUL bytes, so it is not text. Export it again, or give it its real extension."
-        )
-    return "utf-8"
-
-
-def find_layout(file: File, options: Data, required: RequiredColumns) -> TextLayout:
-    encoding = _find_encoding(file, options.encoding)
-    with _open_text(file, encoding) as text:
+def find_layout(file: File, options: Reading, required: RequiredColumns) -> TextLayout:
+    encoding = find_encoding(file, options.encoding)
+    with open_text(file, encoding) as text:
         lines = list(islice(text, HEADER_SEARCH_ROWS))
+    if _JSON.match("".join(line[:100] for line in lines[:5])):
+        raise StudyError(
+            f"{file.name} is JSON, which is not read. Flatten it to a table, and save that as CSV or Parquet."
+        )
     for number, line in enumerate(lines[1:], start=1):
         if (
             re.fullmatch(r"-+(?: -+)+\s*", line)
@@ -245,20 +207,3 @@ def _cut(line: str, widths: tuple[slice, ...]) -> list[str]:
 
 def _holds_a_record(cell: str, delimiter: str, width: int) -> bool:
     return any(line.count(delimiter) >= max(width - 1, 1) for line in cell.split("\n")[1:])
-
-
-def _refuse_undecoded(table: RawTable, layout: TextLayout, required: RequiredColumns) -> None:
-    places = []
-    for name, column in table.columns.items():
-        marked = pc.match_substring(column.dictionary, _UNDECODED).take(column.indices)
-        if (row := pc.index(marked, True).as_py()) >= 0:
-            places.append(f"column {name}, {table.place(row, name)},")
-    for cell in layout.header:
-        pattern = re.escape(tidy(cell)).replace(_UNDECODED, ".+")
-        if _UNDECODED in cell and any(re.fullmatch(pattern, use.name, re.I) for use in required.uses.values()):
-            places.append("the header")
-    if places:
-        raise StudyError(
-            f"{table.source}: {places[0]} is not {layout.encoding.upper()} text. Name the file's code page in "
-            "data.encoding: Excel on Windows in Western Europe and the Americas saves cp1252."
-        )

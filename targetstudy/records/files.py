@@ -1,124 +1,162 @@
-"""Chooses a file's reader, and turns whatever the reader raises into a plain message."""
+"""Reads a table's files, each with the reader that suits it, and turns whatever that raises into a plain message."""
 
-import hashlib
 import io
+import re
 import zipfile
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import partial
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
+from typing import IO
 
 import pandas as pd
+import pyarrow as pa
 
-from targetstudy.errors import StudyError, listing, suggestion
-from targetstudy.protocol.sections import Data
+from targetstudy.errors import StudyError
+from targetstudy.protocol.data import Reading
 from targetstudy.records.arrays import from_pandas
+from targetstudy.records.choosing import Choice
 from targetstudy.records.delimited import find_layout, read_delimited
-from targetstudy.records.parquet import (
-    folder_files,
-    live_parts,
-    read_arrow,
-    read_folder,
-    read_parquet,
-    refuse_superseded,
-    refuse_zipped_table,
-)
+from targetstudy.records.delta import DELTA_LOG
+from targetstudy.records.fixed_width import read_fixed_width
+from targetstudy.records.locations import Location, Part
+from targetstudy.records.parquet import read_arrow, read_parquet
 from targetstudy.records.r_files import read_r
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
+from targetstudy.records.stacking import stacked
 from targetstudy.records.statistical import STATISTICAL, read_statistical
+from targetstudy.records.totals import without_totals
 from targetstudy.records.workbooks import read_workbook
 
-_READERS: dict[str, Callable[[File, Data, RequiredColumns], RawTable]] = {
+_OF_ONE_TABLE: dict[str, Callable[[File, Reading, RequiredColumns], RawTable]] = {
     **dict.fromkeys([".parquet", ".pq"], read_parquet),
     **dict.fromkeys([".feather", ".arrow"], read_arrow),
-    **dict.fromkeys([".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"], read_workbook),
-    **dict.fromkeys([".rds", ".rda", ".rdata"], read_r),
     **dict.fromkeys(STATISTICAL, read_statistical),
 }
+_OF_SEVERAL: dict[str, Callable[[File, Reading, RequiredColumns], list[RawTable]]] = {
+    **dict.fromkeys([".xlsx", ".xlsm", ".xlsb", ".xls", ".ods"], read_workbook),
+    **dict.fromkeys([".rds", ".rda", ".rdata"], read_r),
+}
+_BINARY = (*_OF_ONE_TABLE, *_OF_SEVERAL)
 _TEXT = (".csv", ".tsv", ".txt", ".tab", ".psv", ".dat", ".rpt", ".gz")
 
 
-def read_file(path: Path, options: Data, required: RequiredColumns, table: str | None = None) -> RawTable:
+def read_table(location: Location, options: Reading, required: RequiredColumns, table: str | None = None) -> RawTable:
     """`table` is its name under data.tables, which also picks a zip's member."""
+    with _plain_message(location.name):
+        parts = location.parts()
+    pieces = []
+    for part in parts:
+        with _plain_message(part.name):
+            found = _read_part(part, options, required, table)
+        for piece in found:
+            titles = [part.public_name if len(parts) > 1 else "", piece.title]
+            piece = replace(piece, title=", ".join(filter(None, titles)))
+            pieces.append(without_totals(_with_partition(piece, part, required), options, required))
+    return stacked(location.name, pieces, options, required)
+
+
+def read_frame(frame: pd.DataFrame, options: Reading, required: RequiredColumns, source: str) -> RawTable:
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    header = [str(name) for name in frame.columns]
+    columns = {name: from_pandas(frame.iloc[:, place]) for name, place in required.positions(header, source).items()}
+    return without_totals(RawTable(source, header, columns), options, required)
+
+
+@contextmanager
+def _plain_message(name: str) -> Iterator[None]:
     try:
-        if path.is_dir():
-            return read_folder(path, options, required)
-        if path.suffix.lower() == ".zip":
-            with zipfile.ZipFile(path) as archive:
-                return _read_zip(path.name, archive, options, required, table)
-        if _READERS.get(path.suffix.lower()) is read_parquet:
-            refuse_superseded(path)
-        return _read(File.at(path), options, required)
+        yield
     except (StudyError, MemoryError):
         raise
     except Exception as error:  # Each library has exceptions of its own for a damaged file.
         cause = (str(error) or type(error).__name__).splitlines()[0]
         raise StudyError(
-            f"{path.name} cannot be read: {cause}. Check that it is whole, and is what its name says."
+            f"{name} cannot be read: {cause[:200]}. Check that it is whole, and is what its name says."
         ) from error
 
 
-def _read(file: File, options: Data, required: RequiredColumns) -> RawTable:
-    return _READERS.get(file.suffix, read_delimited)(file, options, required)
+def _read_part(part: Part, options: Reading, required: RequiredColumns, table: str | None) -> list[RawTable]:
+    if part.path.suffix.lower() == ".zip":
+        return _read_zip(part, options, required, table)
+    return _read(File(part.name, lambda: part.path.open("rb")), options, required)
 
 
-def _read_zip(
-    source: str, archive: zipfile.ZipFile, options: Data, required: RequiredColumns, table: str | None
-) -> RawTable:
-    def read(name: str) -> RawTable:
-        if archive.getinfo(name).flag_bits & 1:
-            raise StudyError(f"{source} is protected by a password. Unpack it first.")
-        streams = PurePosixPath(name).suffix.lower() not in _READERS
-        file = File(name, partial(archive.open, name) if streams else lambda: io.BytesIO(archive.read(name)))
-        return _read(file, options, required)
+def _read(file: File, options: Reading, required: RequiredColumns) -> list[RawTable]:
+    if file.suffix in _OF_SEVERAL:
+        return _OF_SEVERAL[file.suffix](file, options, required)
+    if file.suffix in _OF_ONE_TABLE:
+        return [_OF_ONE_TABLE[file.suffix](file, options, required)]
+    with file.open() as stream:
+        is_parquet = stream.read(5) == b"PAR1\x15"  # Hive gives its parts no extension.
+    if is_parquet:
+        return [read_parquet(file, options, required)]
+    return [(read_fixed_width if options.widths else read_delimited)(file, options, required)]
 
-    refuse_zipped_table(source, archive.namelist())
-    paths = {name: PurePosixPath(name) for name in archive.namelist() if not name.endswith("/")}
-    paths = {
-        name: path for name, path in paths.items() if not any(part.startswith((".", "__MACOSX")) for part in path.parts)
+
+def _with_partition(table: RawTable, part: Part, required: RequiredColumns) -> RawTable:
+    added = [name for name in part.partition if not required.shared([name], table.header)]
+    if not added:
+        return table
+    header = table.header + added
+    columns = {
+        name: table.columns[name] if place < len(table.header) else pa.repeat(part.partition[header[place]], table.size)
+        for name, place in required.positions(header, table.source).items()
     }
-    names = [name for name, path in paths.items() if table and path.name.split(".")[0].casefold() == table.casefold()]
-    if options.member and not names:
-        names = [name for name, path in paths.items() if options.member in (name, path.name)]
-        if not names:
-            hint = suggestion(options.member, [path.name for path in paths.values()])
-            raise StudyError(f'data.member is "{options.member}", but {source} holds {listing(paths)}.{hint}')
-    names = names or [name for name, path in paths.items() if path.suffix.lower() in (*_READERS, *_TEXT)] or list(paths)
-    if len(names) == 1:
-        return read(names[0])
-    if not names:
-        raise StudyError(f"{source} holds no file.")
-    headers = {name: _header(archive, name, options, required, read) for name in names}
-    return read(required.best_fit(headers, source, "data.member"))
+    return replace(table, header=header, columns=columns)
 
 
-def _header(
-    archive: zipfile.ZipFile, name: str, options: Data, required: RequiredColumns, read: Callable[[str], RawTable]
-) -> list[str]:
-    """A member that is no table, such as a note, has none."""
-    with suppress(StudyError):
-        file = File(name, partial(archive.open, name))
-        return read(name).header if file.suffix in _READERS else find_layout(file, options, required).header
-    return []
+def _read_zip(part: Part, options: Reading, required: RequiredColumns, table: str | None) -> list[RawTable]:
+    def opened(name: str) -> File:
+        with zipfile.ZipFile(part.path) as archive:
+            if archive.getinfo(name).flag_bits & 1:
+                raise StudyError(f"{part.name} is protected by a password. Unpack it first.")
+        return File(name, partial(_open_member, part, name))
+
+    def header(name: str) -> list[str]:
+        """A member that is no table, such as a note, has none."""
+        with suppress(StudyError):
+            if (file := opened(name)).suffix in _BINARY or options.widths:
+                return _read(file, inner, required)[0].header
+            return find_layout(file, options, required).header
+        return []
+
+    inner, members = options.model_copy(update={"member": None}), _members(part)
+    tables = [name for name, path in members.items() if path.suffix.lower() in (*_BINARY, *_TEXT)] or list(members)
+    like_the_table = [
+        name for name in members if table and members[name].name.split(".")[0].casefold() == table.casefold()
+    ]
+    choice = Choice(part.name, "data.member", required)
+    if like_the_table and isinstance(options.member, str | None) and options.member != "all":
+        chosen = choice.pick(None, like_the_table, header)
+    else:
+        chosen = choice.pick(options.member, tables, header, {name: path.name for name, path in members.items()})
+    pieces = []
+    for name in chosen:
+        for piece in _read(opened(name), options if len(chosen) == 1 and not options.member else inner, required):
+            titles = [members[name].name if len(chosen) > 1 else "", piece.title]
+            pieces.append(replace(piece, title=", ".join(filter(None, titles))))
+    return pieces
 
 
-def read_frame(frame: pd.DataFrame, required: RequiredColumns, source: str = "the DataFrame") -> RawTable:
-    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
-    frame = frame.reset_index(named) if named else frame
-    header = [str(name) for name in frame.columns]
-    places = required.positions(header, source)
-    return RawTable(source, header, {name: from_pandas(frame.iloc[:, place]) for name, place in places.items()})
+def _open_member(part: Part, name: str) -> IO[bytes]:
+    with zipfile.ZipFile(part.path) as archive:
+        is_binary = PurePosixPath(name).suffix.lower() in _BINARY
+        return io.BytesIO(archive.read(name)) if is_binary else archive.open(name)
 
 
-def sha256_of(path: Path, salt: bytes = b"") -> str:
-    if path.is_dir():
-        # A Delta log can drop a part and leave its file, which changes the data as much as a new file does.
-        live = live_parts(path)
-        parts = [
-            f"{sha256_of(file, salt)} {file.relative_to(path).as_posix()}{'' if file in live else ' superseded'}\n"
-            for file in folder_files(path)
-        ]
-        return hashlib.sha256("".join(parts).encode()).hexdigest()
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, lambda: hashlib.sha256(salt)).hexdigest()
+def _members(part: Part) -> dict[str, PurePosixPath]:
+    with zipfile.ZipFile(part.path) as archive:
+        names = archive.namelist()
+    if any(re.search(rf"(^|/)({DELTA_LOG}|\.hoodie)/|\.metadata\.json$", name) for name in names):
+        raise StudyError(f"{part.name} holds a Delta, Iceberg or Hudi table, whose log must be read. Unpack it first.")
+    paths = {name: PurePosixPath(name) for name in names if not name.endswith("/")}
+    paths = {
+        name: path for name, path in paths.items() if not any(step.startswith((".", "__MACOSX")) for step in path.parts)
+    }
+    if not paths:
+        raise StudyError(f"{part.name} holds no file.")
+    return paths

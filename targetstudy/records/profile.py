@@ -10,10 +10,12 @@ import pandas as pd
 import pyarrow as pa
 
 from targetstudy.errors import Problems, StudyError, collecting_warnings
-from targetstudy.protocol.sections import Data
-from targetstudy.records.columns import ColumnParser, TypedColumn, is_number, kind_of
+from targetstudy.protocol.data import Reading
+from targetstudy.records.arrays import is_number
+from targetstudy.records.columns import ColumnParser, TypedColumn, kind_of
 from targetstudy.records.dates import DATE_LIKE
-from targetstudy.records.files import read_file
+from targetstudy.records.files import read_table
+from targetstudy.records.locations import Location
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
@@ -109,7 +111,7 @@ def _read(path: Path, settings: dict[str, Any]) -> tuple[RawTable, RequiredColum
     required = RequiredColumns()
     required.every_column = True
     try:
-        return read_file(path, Data(**settings), required), required
+        return read_table(Location.of(path), Reading(**settings), required), required
     except StudyError as error:
         if "data.encoding" not in str(error) or "encoding" in settings:
             raise
@@ -133,7 +135,7 @@ def _typed(table: RawTable, name: str, required: RequiredColumns, settings: dict
         ),
     )
     with collecting_warnings():
-        column = ColumnParser(alone, Data(**settings), required, problems).columns()[name]
+        column = ColumnParser(alone, Reading(**settings), required, problems).columns()[name]
     return column, " ".join(problems.found)
 
 

@@ -1,112 +1,158 @@
 """R's .rds and .rda files. They are parsed as data, and nothing in them is run."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targetstudy.errors import StudyError, listing, suggestion, warn
-from targetstudy.protocol.sections import Data
+from targetstudy.corrections import Correction
+from targetstudy.errors import StudyError, warn
+from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import counted_from, from_pandas, plain
+from targetstudy.records.choosing import Choice
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
 
-_CLASSES = ("data.frame", "factor", "Date", "POSIXct", "integer64", "difftime", "haven_labelled", "labelled")
+_STORED_AS_NUMBERS = ("factor", "Date", "POSIXct", "integer64", "difftime")
+_LABELLED = ("haven_labelled", "labelled")
+# The bits by which R marks a string's encoding.
+_LATIN_1, _UTF_8 = 1 << 2, 1 << 3
 
 
 @dataclass(frozen=True)
-class _Classed:
-    """An R object with one of `_CLASSES`, left as it is stored until it is known to be in use."""
+class _Object:
+    """An R object, as rdata's parser gives it. Only a column that is in use is converted."""
 
-    kind: str
-    value: Any
-    attributes: Mapping[str, Any]
+    parsed: Any
+    encoding: str
+    """Of a string that does not say."""
+
+    @property
+    def storage(self) -> str:
+        return str(self.parsed.info.type.name)
+
+    def _inner(self, parsed: Any) -> "_Object":
+        return _Object(parsed.referenced_object or parsed, self.encoding)
+
+    def _pairs(self, link: Any) -> Iterator[tuple[str, "_Object"]]:
+        while link is not None and link.info.type.name == "LIST":
+            value, following = link.value
+            yield self._text(self._inner(link.tag).parsed.value) or "", self._inner(value)
+            link = following
+
+    @cached_property
+    def attributes(self) -> dict[str, "_Object"]:
+        return dict(self._pairs(self.parsed.attributes))
+
+    def attribute(self, name: str) -> list[Any]:
+        return self.attributes[name].values().tolist() if name in self.attributes else []
+
+    def members(self) -> list[tuple[str, "_Object"]]:
+        """A data frame's columns, a list's items, or the objects of an .rda file."""
+        if self.storage != "VEC":
+            return list(self._pairs(self.parsed))
+        return [
+            (str(name), self._inner(item))
+            for name, item in zip(self.attribute("names"), self.parsed.value, strict=False)
+        ]
+
+    def values(self) -> pd.Series:
+        if self.storage == "STR":
+            return pd.Series([self._text(item) for item in self.parsed.value], dtype=object)
+        if self.storage not in ("INT", "REAL", "LGL") or np.prod(self.attribute("dim")[1:]) > 1:
+            raise StudyError("a column of the data frame is a matrix or a list. Flatten it.")
+        values = self.parsed.value
+        return pd.Series(values.tolist(), dtype=object) if np.ma.is_masked(values) else pd.Series(np.ma.getdata(values))
+
+    def _text(self, string: Any) -> str | None:
+        if string.value is None:
+            return None
+        content: bytes = string.value
+        if string.info.gp & _LATIN_1:
+            # R takes latin1 to mean Windows' code page, which has dashes and quotes where latin1 has controls.
+            is_windows = any(0x80 <= byte < 0xA0 for byte in content) and Correction.R_FILES.applies()
+            return content.decode("cp1252" if is_windows else "latin-1", errors="replace")
+        return content.decode("utf-8" if string.info.gp & _UTF_8 else self.encoding)
 
 
-def read_r(file: File, options: Data, required: RequiredColumns) -> RawTable:
+def read_r(file: File, options: Reading, required: RequiredColumns) -> list[RawTable]:
     import rdata
 
-    classes: dict[Any, Callable[..., Any]] = {kind: partial(_Classed, kind) for kind in _CLASSES}
-    with file.open() as stream, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of each class that it has no constructor for, such as a tibble's.
+    with file.open() as stream, warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_data(stream.read())
-        held = rdata.conversion.convert(
-            parsed, classes, default_encoding=options.encoding or parsed.extra.encoding or "utf-8"
-        )
-    frames = {
-        str(name): one
-        for name, one in (held if isinstance(held, dict) else {file.name: held}).items()
-        if isinstance(one, _Classed) and one.kind == "data.frame"
-    }
+    held = _Object(parsed.object, options.encoding or parsed.extra.encoding or "utf-8")
+    candidates = [(file.name, held)] if "data.frame" in held.attribute("class") else held.members()
+    frames = {name: frame.members() for name, frame in candidates if "data.frame" in frame.attribute("class")}
     if not frames:
         raise StudyError(f"{file.name} holds no data frame. Save one with saveRDS().")
-    columns = frames[_chosen(file, frames, options, required)].value
-    header = list(map(str, columns))
-    used = {name: columns[header[place]] for name, place in required.positions(header, file.name).items()}
-    labels = {name: _value_labels(column) for name, column in used.items()}
-    return RawTable(file.name, header, {name: _column(file, name, column) for name, column in used.items()}, labels)
-
-
-def _chosen(file: File, frames: dict[str, _Classed], options: Data, required: RequiredColumns) -> str:
-    if options.member in frames or len(frames) == 1:
-        return options.member if options.member in frames else next(iter(frames))
-    if options.member:
-        raise StudyError(
-            f'data.member is "{options.member}", but {file.name} holds {listing(frames)}.'
-            + suggestion(options.member, frames)
-        )
-    return required.best_fit(
-        {name: list(map(str, one.value)) for name, one in frames.items()}, file.name, "data.member"
+    asked = options.member if len(frames) > 1 or options.member == ALL_PARTS else None
+    chosen = Choice(file.name, "data.member", required).pick(
+        asked, list(frames), lambda name: [column for column, _ in frames[name]]
     )
+    return [_table(file, frames[name], name if len(chosen) > 1 else "", required) for name in chosen]
 
 
-def _values(column: Any) -> pd.Series:
-    """rdata gives a vector with names as an xarray, and one with NA as a masked array."""
-    values = np.ma.asanyarray(getattr(column, "values", column))
-    if values.ndim != 1:
-        raise StudyError("a column of the data frame is a matrix or a list. Flatten it.")
-    return pd.Series(values.tolist(), dtype=object) if np.ma.is_masked(values) else pd.Series(np.ma.getdata(values))
+def _table(file: File, members: list[tuple[str, _Object]], title: str, required: RequiredColumns) -> RawTable:
+    source = f"{file.name} ({title})" if title else file.name
+    if len(dict(members)) < len(members) and not Correction.R_FILES.applies():
+        members = list(dict(members).items())
+    header, columns, labels = [name for name, _ in members], {}, {}
+    for name, place in required.positions(header, source).items():
+        try:
+            columns[name], labels[name] = _column(source, name, members[place][1]), _value_labels(members[place][1])
+        except UnicodeDecodeError:
+            raise StudyError(
+                f"{source}: column {name} is not UTF-8 text. Name its code page in data.encoding."
+            ) from None
+    return RawTable(source, header, columns, labels, title=title)
 
 
-def _column(file: File, name: str, column: Any) -> pa.Array:
-    if not isinstance(column, _Classed):
-        values = _values(column)
-        if any(isinstance(value, bytes) for value in values.unique()):
-            raise StudyError(f"{file.name}: column {name} is not UTF-8 text. Name its code page in data.encoding.")
+def _kind(column: _Object) -> str | None:
+    """Of its several classes, the one that says what its stored values mean. Hmisc puts `labelled` before any."""
+    classes = [name for name in column.attribute("class") if name in (*_STORED_AS_NUMBERS, *_LABELLED)]
+    meaning = next((name for name in classes if name in _STORED_AS_NUMBERS), None)
+    if meaning and (classes[0] == meaning or Correction.R_FILES.applies()):
+        return str(meaning)
+    return "labelled" if classes else None
+
+
+def _column(source: str, name: str, column: _Object) -> pa.Array:
+    values, kind = column.values(), _kind(column)
+    if kind is None:
         return from_pandas(values)
-    values, attributes = _values(column.value), column.attributes
-    if column.kind in ("haven_labelled", "labelled"):
-        missing = values.isin(_values(attributes.get("na_values", [])))
-        if "na_range" in attributes:
-            missing |= values.between(*_values(attributes["na_range"]))
+    if kind == "labelled":
+        missing = values.isin(column.attribute("na_values"))
+        if limits := column.attribute("na_range"):
+            missing |= values.between(*limits)
         return from_pandas(values.mask(missing))
     numbers = values.to_numpy(float, na_value=np.nan)
     numbers = np.where(np.isnan(numbers), np.nan, numbers)  # R's NA is a NaN that arithmetic complains of.
-    if column.kind == "factor":
+    if kind == "factor":
         codes = pa.array(np.nan_to_num(numbers, nan=1).astype(np.int32) - 1, mask=np.isnan(numbers))
-        return pa.array(_values(attributes["levels"]).tolist(), pa.string()).take(codes)
-    if column.kind == "integer64":
+        return pa.array(column.attribute("levels"), pa.string()).take(codes)
+    if kind == "integer64":
         whole = values.to_numpy(float).view(np.int64)
         return pa.array(whole, mask=whole == np.iinfo(np.int64).min)
-    if column.kind == "Date":
+    if kind == "Date":
         return counted_from("1970-01-01", np.floor(numbers), 86_400)
-    if column.kind == "POSIXct":
-        if not (zone := str(next(iter(attributes.get("tzone", [""]))))):
-            warn(f'{file.name}: column {name} names no time zone, so its days are those of UTC. In R, set its "tzone".')
+    if kind == "POSIXct":
+        if not (zone := next(iter(column.attribute("tzone")), "")):
+            warn(f'{source}: column {name} names no time zone, so its days are those of UTC. In R, set its "tzone".')
         return plain(counted_from("1970-01-01", numbers, 1).view(pa.timestamp("us", zone or "UTC")))
     return pa.array(numbers, from_pandas=True)
 
 
-def _value_labels(column: Any) -> dict[str, str]:
-    labels = column.attributes.get("labels") if isinstance(column, _Classed) else None
-    if not hasattr(labels, "coords"):
+def _value_labels(column: _Object) -> dict[str, str]:
+    labels = column.attributes.get("labels")
+    if labels is None or _kind(column) != "labelled" or (labels.storage == "STR" and not Correction.R_FILES.applies()):
         return {}
-    assert labels is not None
-    pairs = zip(labels.values.tolist(), labels.coords[labels.dims[0]].values.tolist(), strict=True)
-    return {code if isinstance(code, str) else number_text(code): str(label) for code, label in pairs}
+    pairs = zip(labels.values().tolist(), labels.attribute("names"), strict=False)
+    return {
+        code if isinstance(code, str) else number_text(code): str(label) for code, label in pairs if not pd.isna(code)
+    }

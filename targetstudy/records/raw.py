@@ -1,13 +1,15 @@
 """A table as its file holds it, before its columns are given types."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from pathlib import Path, PurePosixPath
+from dataclasses import dataclass, field, replace
+from pathlib import PurePosixPath
 from typing import IO
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 
+from targetstudy.records.accounting import RowCount
 from targetstudy.records.required import RequiredColumns, tidy
 
 HEADER_SEARCH_ROWS = 100
@@ -19,10 +21,6 @@ class File:
 
     name: str
     open: Callable[[], IO[bytes]]
-
-    @classmethod
-    def at(cls, path: Path) -> "File":
-        return cls(path.name, lambda: path.open("rb"))
 
     @property
     def suffix(self) -> str:
@@ -41,12 +39,55 @@ class RawTable:
     delimiter: str | None = None
     letters: dict[str, str] = field(default_factory=dict)
     """Each column's letter in a sheet."""
+    title: str = ""
+    """What a report calls it, where it is one part of several."""
+    account: tuple[RowCount, ...] = ()
+    """What was stacked or left out to make it."""
+    parts: tuple["RawTable", ...] = ()
+    """Those that it was stacked from, without their values."""
+    whole_rows: Callable[[], np.ndarray] | None = field(default=None, compare=False)
+    """Gives a hash of each row, with the columns that are not in use."""
+
+    @property
+    def size(self) -> int:
+        return len(next(iter(self.columns.values())))
 
     def place(self, row: int, name: str) -> str:
+        for part in self.parts:
+            if row < part.size:
+                return f"in {part.source}, {part.place(row, name)}"
+            row -= part.size
         if self.lines is not None and name in self.letters:
             return f"row {row + 1} (cell {self.letters[name]}{self.lines[row]} of the sheet)"
         line = "" if self.lines is None else f" (line {self.lines[row]} of the file)"
         return f"row {row + 1}{line}"
+
+    def without(self, rows: Sequence[int]) -> "RawTable":
+        kept = np.delete(np.arange(self.size), rows)
+        columns = {}
+        for name, column in self.columns.items():
+            # Encoded again, so that a value which only those rows held is gone too.
+            is_encoded = pa.types.is_dictionary(column.type)
+            columns[name] = (
+                column.take(kept).dictionary_decode().dictionary_encode() if is_encoded else column.take(kept)
+            )
+        return replace(self, columns=columns, lines=None if self.lines is None else self.lines[kept])
+
+    def without_values(self) -> "RawTable":
+        return replace(self, columns={"": pa.nulls(self.size)}, whole_rows=None)
+
+    def row_hashes(self) -> np.ndarray:
+        """Equal for rows that are alike, as far as can be seen."""
+        if self.whole_rows:
+            return self.whole_rows()
+        plain = {name: column for name, column in sorted(self.columns.items()) if not pa.types.is_nested(column.type)}
+        if not plain:
+            return np.zeros(self.size, np.uint64)
+        return np.asarray(pd.util.hash_pandas_object(pa.table(plain).to_pandas(), index=False))
+
+
+def hashes_of(rows: Sequence[str]) -> np.ndarray:
+    return np.asarray(pd.util.hash_array(np.array(rows, object), categorize=False))
 
 
 def find_header(rows: Sequence[Sequence[str]], required: RequiredColumns) -> tuple[tuple[int, int], int]:

@@ -3,10 +3,10 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from targetstudy.errors import StudyError, listing
+from targetstudy.errors import StudyError
 from targetstudy.records.sql import Sql
 
 _EDGES = re.compile(r"^[\s\u200b\ufeff\0]+|[\s\u200b\ufeff\x1a\0]+$")
@@ -21,7 +21,8 @@ def fold(text: str) -> str:
     return " ".join(tidy(text).casefold().split())
 
 
-def _loose(name: str) -> str:
+def loose(name: str) -> str:
+    """A column's name without its letter case, spacing and underscores."""
     return fold(name.replace("_", " "))
 
 
@@ -43,11 +44,18 @@ class Use:
     groups: tuple[str, ...] = ()
     """The protocol's groups, where this is their column."""
 
+    @property
+    def words(self) -> list[str]:
+        """The texts that it is compared with."""
+        return [constant for constant in self.compared_with if isinstance(constant, str)]
+
 
 class RequiredColumns:
     def __init__(self) -> None:
         self.uses: dict[str, Use] = {}
         self.joined: list[tuple[str, str]] = []
+        self.tables: set[str] = set()
+        """Those that some SQL reads."""
         self.every_column = False
         self.picked: dict[str, str] = {}
         """The sheet or member that was read, by its key, where a file has several."""
@@ -63,6 +71,7 @@ class RequiredColumns:
         except StudyError:
             return found
         found += [self.use(name) for name in sql.columns()]
+        self.tables |= sql.tables()
         for name, constant in sql.constants():
             self.use(name).compared_with.append(constant)
         for name in sql.ordered_columns():
@@ -77,28 +86,24 @@ class RequiredColumns:
 
     def score(self, header: Sequence[str]) -> int:
         """How many of the names in use a row holds: the header is the row that holds most."""
-        return len({_loose(cell) for cell in header} & {_loose(use.name) for use in self.uses.values()})
+        return len({loose(cell) for cell in header} & {loose(use.name) for use in self.uses.values()})
 
-    def best_fit(self, headers: Mapping[str, Sequence[str]], source: str, key: str) -> str:
-        """Of several tables in one file, the only one that holds most of the names in use; with none, the widest."""
-        scores = {name: self.score(header) if self.uses else len(header) for name, header in headers.items()}
-        fitting = [name for name, score in scores.items() if score == max(scores.values())]
-        if len(fitting) > 1 and self.uses:
-            raise StudyError(f"{source}: {listing(fitting)} all fit. Name one in {key}.")
-        self.picked[key] = fitting[0] if len(headers) > 1 else ""
-        return fitting[0]
+    @staticmethod
+    def shared(header: Sequence[str], other: Sequence[str]) -> int:
+        """How many names two headers have in common."""
+        return len(set(map(loose, header)) & set(map(loose, other)) - {""})
 
     def positions(self, header: Sequence[str], source: str) -> dict[str, int]:
         """Where each column in use stands in a header, by the name that the protocol gives it."""
         places = defaultdict(list)
         for place, cell in enumerate(header):
-            places[_loose(cell)].append(place)
+            places[loose(cell)].append(place)
         for key, twins in list(places.items()):
             for number, place in enumerate(twins if len(twins) > 1 else (), start=1):
                 places.setdefault(f"{key} {number}", [place])
         found = {}
         for use in self.uses.values():
-            twins = places.get(_loose(use.name), [])
+            twins = places.get(loose(use.name), [])
             twins = [place for place in twins if tidy(header[place]) == use.name] or twins
             if len(twins) > 1:
                 raise StudyError(

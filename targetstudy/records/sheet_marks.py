@@ -15,6 +15,8 @@ Block = tuple[Cell, Cell]
 class Marks:
     errors: dict[Cell, str] = field(default_factory=dict)
     uncalculated: list[Cell] = field(default_factory=list)
+    zeros: dict[int, int] = field(default_factory=dict)
+    """In a workbook that awaits calculation: each column whose formulas all hold 0, with the last one's row."""
     merged: list[Block] = field(default_factory=list)
 
 
@@ -39,7 +41,8 @@ def _attributes(element: ElementTree.Element) -> dict[str, str]:
 
 
 def _excel_marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
-    sheets = map(_attributes, ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind("{*}sheets/{*}sheet"))
+    book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
+    sheets = map(_attributes, book.iterfind("{*}sheets/{*}sheet"))
     link = next(one["id"] for one in sheets if one["name"] == sheet)
     target = next(
         one.attrib["Target"]
@@ -49,7 +52,7 @@ def _excel_marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
     name, marks = target[1:] if target.startswith("/") else f"xl/{target}", Marks()
     if not re.search(rb"""\bt=["']e["']|[<:]f[ >/]""", archive.read(name)):
         return marks
-    row = -1
+    row, calculated = -1, set()
     with archive.open(name) as stream:
         for line in (element for _, element in ElementTree.iterparse(stream) if element.tag.endswith("}row")):
             row, place = int(line.get("r", row + 2)) - 1, -1
@@ -65,7 +68,13 @@ def _excel_marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
                     marks.errors[row, place] = value or "#VALUE!"
                 elif cell.find("{*}f") is not None and not value and (value is None or cell.get("t") != "str"):
                     marks.uncalculated.append((row, place))
+                elif cell.find("{*}f") is not None and value == "0":
+                    marks.zeros[place] = row
+                elif cell.find("{*}f") is not None:
+                    calculated.add(place)
             line.clear()
+    awaits = any(settings.get("fullCalcOnLoad") in ("1", "true") for settings in book.iterfind("{*}calcPr"))
+    marks.zeros = {place: row for place, row in marks.zeros.items() if awaits and place not in calculated}
     return marks
 
 

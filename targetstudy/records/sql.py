@@ -137,15 +137,7 @@ class Sql:
 
     def constants(self) -> Iterator[tuple[str, str | float]]:
         """Each column with a value that it is compared with."""
-        for one, other in self.comparisons():
-            if one["type"] == "OPERATOR_COALESCE":
-                one = one["children"][0]
-            if one["type"] == "COLUMN_REF" and other["type"] == "VALUE_CONSTANT":
-                kind, text = other["literal"]["kind"], other["literal"].get("text", "")
-                if kind == "STRING":
-                    yield one["column_names"][-1], text
-                elif kind in ("BOOLEAN", "INTEGER", "NUMERIC"):
-                    yield one["column_names"][-1], float(text == "true" if kind == "BOOLEAN" else text)
+        return filter(None, (_with_constant(*pair) for pair in self.comparisons()))
 
     def join_keys(self) -> Iterator[tuple[str, str]]:
         for one, other in self.comparisons() if self.tables() else ():
@@ -159,6 +151,28 @@ class Sql:
         tests = [node for node in self.nodes if re.search("LESSTHAN|GREATERTHAN|BETWEEN", str(node.get("type")))]
         sides = [side for node in tests for side in node.values() if isinstance(side, dict)]
         return [side["column_names"][-1] for side in sides if side.get("type") == "COLUMN_REF"]
+
+    def bounds(self) -> Iterator[tuple[str, str | float]]:
+        """Each of those with a value that it is tested against."""
+        for node in self.nodes:
+            if node.get("type") in ("COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN"):
+                pairs = [(node["input"], node["lower"]), (node["input"], node["upper"])]
+            elif re.match("COMPARE_(LESS|GREATER)THAN", str(node.get("type"))):
+                pairs = [(node["left"], node["right"]), (node["right"], node["left"])]
+            else:
+                continue
+            yield from filter(None, (_with_constant(*pair) for pair in pairs))
+
+    def tried_casts(self) -> list[str]:
+        """The columns that TRY_CAST makes numbers of."""
+        casts = [node for node in self.of("OPERATOR_CAST") if node["try_cast"] and "column_names" in node["child"]]
+        return [
+            cast["child"]["column_names"][-1]
+            for cast in casts
+            if re.search(
+                "(?i)double|float|real|decimal|numeric|int", json.dumps(cast.get("type_expr", {}).get("type_name"))
+            )
+        ]
 
     def matched_columns(self) -> list[str]:
         """Those that LIKE tests against a pattern."""
@@ -228,6 +242,17 @@ class Sql:
                 raise StudyError(
                     f"compares {name} with itself, which every row passes. Write records.{name} for the record at hand."
                 )
+
+
+def _with_constant(column: Node, value: Node) -> tuple[str, str | float] | None:
+    if column["type"] == "OPERATOR_COALESCE":
+        column = column["children"][0]
+    if column["type"] != "COLUMN_REF" or value["type"] != "VALUE_CONSTANT":
+        return None
+    name, kind, text = column["column_names"][-1], value["literal"]["kind"], value["literal"].get("text", "")
+    if kind in ("BOOLEAN", "INTEGER", "NUMERIC"):
+        return name, float(text == "true" if kind == "BOOLEAN" else text)
+    return (name, text) if kind == "STRING" else None
 
 
 def wrap(template: str, node: Node) -> None:

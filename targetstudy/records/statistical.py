@@ -9,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from targetstudy.errors import StudyError
-from targetstudy.protocol.sections import Data
+from targetstudy.protocol.data import Reading
 from targetstudy.records.arrays import counted_from, durations, from_pandas
 from targetstudy.records.corrections import are_noted, corrected
 from targetstudy.records.numbers import number_text
@@ -38,7 +38,7 @@ _LEAP_SECONDS = np.array(
 )
 
 
-def read_statistical(file: File, options: Data, required: RequiredColumns) -> RawTable:
+def read_statistical(file: File, options: Reading, required: RequiredColumns) -> RawTable:
     """Special and user-defined missing values arrive as missing."""
     kind = STATISTICAL[file.suffix]
     with file.open() as stream:

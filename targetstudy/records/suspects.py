@@ -1,18 +1,17 @@
 """Values that are read as they stand, but probably mean something else: a code for missing, or a mistyped label."""
 
 import re
-import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.errors import listing, warn
-from targetstudy.protocol.sections import Data
+from targetstudy.errors import listing, start_of, warn
+from targetstudy.protocol.data import Reading
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.numbers import number_text
 from targetstudy.records.required import Use, fold
+from targetstudy.records.spellings import IF_REAL, MOST_TEXTS, warn_of_slips
 
 _MISSING_TEXT = re.compile(
     r"[?._*-]+|-9+|unk|n[./ ]?a\.?|n/[dk]|dk|(?:data )?missing(?: data| value)?|\(?(?:blank|null|nan)\)?|invalid"
@@ -22,11 +21,9 @@ _MISSING_TEXT = re.compile(
     r"|no (?:answer|data|information|response|value)|not (?:entered|applicable|obtained)|utd|asku|\.[a-z]"
 )
 _MISSING_NUMBER = re.compile(r"-[1-9]|[7-9]|-?(?:9+[6-9]|7{2,}|8{2,})(?:\.9+)?|-?9\.9{2,}")
-_MOST_TEXTS = 5_000
-_REAL = "If it is a real value, list it under data.real_values."
 
 
-def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use: Use, options: Data) -> None:
+def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use: Use, options: Reading) -> None:
     """A value that the protocol names has been thought about, and draws no warning."""
     is_text = pa.types.is_string(values.type)
     wanted = [*use.groups, *(one if isinstance(one, str) else number_text(one) for one in use.compared_with)]
@@ -34,33 +31,25 @@ def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use:
     suspects = _placeholders(values) if use.is_identifier else codes_for_missing(values, labels)
     suspects = [text for text in suspects if not named & {fold(text), fold(labels.get(text, text))}]
     if suspects:
-        shown = listing((f'"{text}"' + (f" ({labels[text]})" if text in labels else "") for text in suspects), most=6)
+        shown = listing(
+            (f'"{start_of(text)}"' + (f" ({start_of(labels[text])})" if text in labels else "") for text in suspects),
+            most=6,
+        )
         kept = ["NA", "NULL"] if options.missing_values is None else list(options.missing_values)
-        mend = "data.missing_values: [" + ", ".join(f'"{text}"' for text in [*kept, *suspects[:6]]) + "]"
+        mend = "data.missing_values: [" + ", ".join(f'"{start_of(text)}"' for text in [*kept, *suspects[:6]]) + "]"
         if not is_text or (use.is_identifier and suspects[0].isdigit()):
             mend = f"data.derive.{use.name} to nullif({use.name}, {suspects[0]}); or for every column, {mend}"
         warn(
             f"{source}: column {use.name} holds {shown}, which is read as a value. If it means missing, set "
-            f"{mend}. {_REAL}"
+            f"{mend}. {IF_REAL}"
         )
     if not use.is_identifier:
-        warn_of_slips(source, values, use.name, wanted, options)
-
-
-def warn_of_slips(source: str, values: pa.Array, name: str, wanted: Sequence[str], options: Data) -> None:
-    is_text, named = pa.types.is_string(values.type), {fold(text) for text in (*wanted, *options.real_values)}
-    by_letters = {_letters(label): label for label in wanted if re.search(r"[^\W\d]", label)}
-    for text in pc.unique(values).drop_null()[:_MOST_TEXTS].to_pylist() if is_text and by_letters else ():
-        if fold(text) not in named and (label := by_letters.get(_letters(text))):
-            warn(
-                f'{source}: column {name} holds "{text}", which is not counted as "{label}". If it should be, '
-                f"mend it under data.derive with replace(). {_REAL}"
-            )
+        warn_of_slips(use.name, values, use.words, options, wanted)
 
 
 def codes_for_missing(values: pa.Array, labels: dict[str, str]) -> list[str]:
     if pa.types.is_string(values.type):
-        texts = pc.unique(values).drop_null()[:_MOST_TEXTS].to_pylist()
+        texts = pc.unique(values).drop_null()[:MOST_TEXTS].to_pylist()
         numbers = [text for text in texts if re.fullmatch(r"-?\d+", text)]
         # Among words, a number such as 999 is no code of a list.
         coded = (
@@ -73,7 +62,7 @@ def codes_for_missing(values: pa.Array, labels: dict[str, str]) -> list[str]:
     if not (pa.types.is_integer(values.type) or pa.types.is_floating(values.type)):
         return []
     numbers = pc.unique(values).drop_null().to_numpy()
-    held = set(map(number_text, numbers[:_MOST_TEXTS])) if labels else set()
+    held = set(map(number_text, numbers[:MOST_TEXTS])) if labels else set()
     unlabelled = [
         code
         for code in dict.fromkeys([*_outlying_codes(numbers), *_heaped_codes(values, numbers)])
@@ -95,7 +84,7 @@ def _placeholders(identifiers: pa.Array) -> list[str]:
     if not len(counts):
         return []
     usual = np.quantile(counts, 0.9, method="lower")
-    commonest = [place for place in np.argsort(-counts, kind="stable")[:_MOST_TEXTS] if counts[place] > 1]
+    commonest = [place for place in np.argsort(-counts, kind="stable")[:MOST_TEXTS] if counts[place] > 1]
     return [
         text
         for place, text in zip(commonest, texts.take(pa.array(commonest, pa.int64())).to_pylist(), strict=True)
@@ -115,13 +104,6 @@ def _heaped_codes(values: pa.Array, distinct: np.ndarray) -> list[str]:
 
 def _means_missing(text: str) -> bool:
     return text in MISSING_WORDS or bool(_MISSING_TEXT.fullmatch(fold(text)))
-
-
-def _letters(text: str) -> str:
-    """Without the marks that stray in. Signs that carry meaning, as in <30 or A+, stay."""
-    return "".join(
-        letter for letter in unicodedata.normalize("NFKD", text.casefold()) if letter.isalnum() or letter in "<>+"
-    )
 
 
 def _outlying_codes(distinct: np.ndarray) -> list[str]:

@@ -1,68 +1,108 @@
 """Excel and OpenDocument sheets."""
 
 import datetime as dt
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pyarrow as pa
-from python_calamine import CalamineWorkbook
+from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from targetstudy.errors import StudyError, listing, suggestion, warn
-from targetstudy.protocol.sections import Data
+from targetstudy.corrections import Correction
+from targetstudy.errors import StudyError, listing, warn
+from targetstudy.protocol.data import Reading
+from targetstudy.records.accounting import RowCount
+from targetstudy.records.choosing import Choice
 from targetstudy.records.corrections import corrected
-from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
+from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header, hashes_of
 from targetstudy.records.required import RequiredColumns, tidy
 from targetstudy.records.sheet_marks import Block, Marks, column_letter, sheet_marks
 
 
-def read_workbook(file: File, options: Data, required: RequiredColumns) -> RawTable:
+@dataclass(frozen=True)
+class _Sheet:
+    name: str
+    rows: list[list[Any]]
+    top: int
+    """The header's place."""
+    merged: list[Block]
+
+    @property
+    def header(self) -> list[str]:
+        return [_text(cell) for cell in self.rows[self.top]]
+
+    def filled(self) -> list[int]:
+        """The places of the rows below the header that are not blank, and do not repeat it."""
+        below = range(self.top + 1, len(self.rows))
+        filled = (place for place in below if any(tidy(_text(cell)) for cell in self.rows[place]))
+        return [place for place in filled if self.rows[place] != self.rows[self.top]]
+
+
+def read_workbook(file: File, options: Reading, required: RequiredColumns) -> list[RawTable]:
+    """One table for each sheet that is read."""
+    sheets = {}
     with file.open() as stream, CalamineWorkbook.from_filelike(stream) as book:
-        names = book.sheet_names
-        if options.sheet and options.sheet not in names:
-            raise StudyError(
-                f'data.sheet is "{options.sheet}", but {file.name} has the sheets {listing(names)}.'
-                + suggestion(options.sheet, names)
-            )
-        sheets = {name: book.get_sheet_by_name(name) for name in ([options.sheet] if options.sheet else names)}
-    cells = {name: rows for name, sheet in sheets.items() if (rows := sheet.to_python(skip_empty_area=False))}
-    if not cells:
+        names = {name: name for name in book.sheet_names}
+        for name in (about.name for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet):
+            sheet = book.get_sheet_by_name(name)
+            if rows := sheet.to_python(skip_empty_area=False):
+                top = find_header([[_text(cell) for cell in row] for row in rows[:HEADER_SEARCH_ROWS]], required)[1]
+                sheets[name] = _Sheet(name, rows, top, sheet.merged_cell_ranges or [])
+    if not sheets:
         raise StudyError(f"{file.name} is empty. It needs a header row and records.")
-    tops = {
-        name: find_header([[_text(cell) for cell in row] for row in rows[:HEADER_SEARCH_ROWS]], required)[1]
-        for name, rows in cells.items()
-    }
-    headers = {name: [_text(cell) for cell in cells[name][top]] for name, top in tops.items()}
-    name = required.best_fit(headers, file.name, "data.sheet")
-    rows, top, header = cells[name], tops[name], headers[name]
-    places = required.positions(header, file.name)
-    marks = sheet_marks(file, name)
+    choice = Choice(file.name, "data.sheet", required)
+    chosen = choice.pick(options.sheet, list(sheets), lambda name: sheets[name].header, names)
+    if empty := [name for name in chosen if name not in sheets]:
+        raise StudyError(f"{file.name}: the sheet {empty[0]} is empty. It needs a header row and records.")
+    first, *others = (_table(file, sheets[name], required, is_a_part=len(chosen) > 1) for name in chosen)
+    unread = [
+        RowCount("not read", f"Sheet {name}, not read", len(sheet.filled()))
+        for name, sheet in sheets.items()
+        if name not in chosen
+    ]
+    return [replace(first, account=tuple(unread)), *others]
+
+
+def _table(file: File, sheet: _Sheet, required: RequiredColumns, *, is_a_part: bool) -> RawTable:
+    source = f"{file.name} (sheet {sheet.name})" if is_a_part else file.name
+    rows, top = sheet.rows, sheet.top
+    places = required.positions(sheet.header, source)
+    marks = sheet_marks(file, sheet.name)
     if marks:
-        _put_errors(file, rows, top, marks, set(places.values()))
-    _fill_merged(rows, top, sheets[name].merged_cell_ranges or (marks.merged if marks else []), set(places.values()))
-    kept = [place for place in range(top + 1, len(rows)) if any(tidy(_text(cell)) for cell in rows[place])]
-    columns = {own: [rows[row][place] for row in kept] for own, place in places.items()}
-    if not marks and (blank := [own for own, values in columns.items() if "" in values]):
+        _put_errors(source, rows, top, marks, set(places.values()))
+    _fill_merged(rows, top, sheet.merged or (marks.merged if marks else []), set(places.values()))
+    kept = sheet.filled()
+    columns = {name: [rows[row][place] for row in kept] for name, place in places.items()}
+    if not marks and (blank := [name for name, values in columns.items() if "" in values]):
         warn(
-            f"{file.name}: {listing(blank)} has blank cells. In a {file.suffix} file an error such as #REF! reads as "
+            f"{source}: {listing(blank)} has blank cells. In a {file.suffix} file an error such as #REF! reads as "
             "blank too. Save it as .xlsx, in which the two can be told apart."
         )
     return RawTable(
-        file.name,
-        header,
-        {own: _column(values) for own, values in columns.items()},
+        source,
+        sheet.header,
+        {name: _column(values) for name, values in columns.items()},
         lines=np.array(kept, np.int32) + 1,
-        letters={own: column_letter(place) for own, place in places.items()},
+        letters={name: column_letter(place) for name, place in places.items()},
+        title=f"sheet {sheet.name}" if is_a_part else "",
+        whole_rows=lambda: hashes_of([",".join(map(_text, rows[row])).strip(",") for row in kept]),
     )
 
 
-def _put_errors(file: File, rows: list[list[Any]], top: int, marks: Marks, used: set[int]) -> None:
+def _put_errors(source: str, rows: list[list[Any]], top: int, marks: Marks, used: set[int]) -> None:
     """An error is the text that a CSV file of the sheet would hold."""
     for row, place in marks.uncalculated:
         if row > top and place in used:
             corrected("formulas with no value are now refused")
             raise StudyError(
-                f"{file.name}: cell {column_letter(place)}{row + 1} is a formula with no value, as when a program "
+                f"{source}: cell {column_letter(place)}{row + 1} is a formula with no value, as when a program "
                 "wrote the file. Open it in Excel or LibreOffice and save it, so that it is calculated."
+            )
+    for place in used & marks.zeros.keys():
+        if (row := marks.zeros[place]) > top and Correction.FORMULAS.applies():
+            raise StudyError(
+                f"{source}: cell {column_letter(place)}{row + 1} is a formula that was never calculated, and holds 0, "
+                "as the rest do. Open the file in Excel and save it; in LibreOffice, first press Ctrl+Shift+F9."
             )
     for (row, place), error in marks.errors.items():
         if top < row < len(rows) and place in used:

@@ -190,6 +190,16 @@ class ShortYearRow(TypedDict):
     covers: str
 
 
+class SourceRow(TypedDict):
+    """Rows of the whole data that were read, stacked, dropped or multiplied. Equal bounds are the count itself."""
+
+    source: str
+    kind: str
+    label: str
+    at_least: int
+    at_most: int
+
+
 class StudyTables(TypedDict):
     """In the order in which they are stored."""
 
@@ -211,6 +221,7 @@ class StudyTables(TypedDict):
     horizons: list[HorizonRow]
     short_year: list[ShortYearRow]
     confounding: list[ConfoundingRow]
+    sources: list[SourceRow]
 
 
 def estimate_of(row: Interval) -> float:

@@ -3,7 +3,7 @@
 from typing import Any, Literal, TypedDict
 
 from targetstudy.results.notes import Status, has
-from targetstudy.results.rows import Interval, ShortYearRow
+from targetstudy.results.rows import Interval, ShortYearRow, SourceRow
 
 SCORECARD = "scorecard"
 WORSE, BETTER, UNCLEAR, WITHHELD = "worse", "better", "unclear", "withheld"
@@ -102,6 +102,7 @@ class ScorecardTables(TypedDict):
     balanced: list[BalancedRow]
     exclusions: list[ExclusionRow]
     short_year: list[ShortYearRow]
+    sources: list[SourceRow]
 
 
 SCORECARD_COLUMNS = tuple(ScorecardRow.__annotations__)

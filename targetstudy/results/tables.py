@@ -91,6 +91,11 @@ def csv_text(rows: list[Row]) -> str:
     return text.getvalue()
 
 
+def csv_file(text: str) -> bytes:
+    """Excel on Windows shows Español only if the file starts with a byte-order mark. Plain ASCII needs none."""
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
 def spreadsheet_safe(cell: Any) -> Any:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
     if isinstance(cell, str) and (cell.lstrip().startswith(("=", "+", "-", "@")) or cell.startswith(("\t", "\r"))):

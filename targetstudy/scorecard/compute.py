@@ -9,6 +9,7 @@ from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
 from targetstudy.errors import SuppressionWarning, listing, warn
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
+from targetstudy.masking.sources import source_rows
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import written
@@ -71,6 +72,7 @@ def compute_scorecard(
     tables["completeness"] = _of_the_largest(tables["completeness"], tables[SCORECARD])
     short = dict.fromkeys(row["short_year"] for row in tables["measures"] if row["short_year"])
     tables["short_year"] = [{"covers": listing(short, "or")}] * bool(short)
+    tables["sources"] = source_rows(selection.account, protocol.privacy)
     return Results(selection.parameters, tables)
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.account import Account
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.scorecard_extract import ScorecardExtract, about_measure
 from targetstudy.cohort.selection import Selection, Selector, matching_records
@@ -39,6 +40,7 @@ class ScorecardSelection:
     measures: list[MeasureSelection]
     losses: list[str]
     """Warnings of the large rows that are suppressed."""
+    account: Account
 
 
 class ScorecardSelector:
@@ -59,7 +61,8 @@ class ScorecardSelector:
             MeasureSelection(sites.selections[n][place], hidden[n], sites.references[n][place], sites_with[n])
             for n in range(len(hidden))
         ]
-        return ScorecardSelection(parameters, self.levels, measures, sites.losses(site) if stored is None else [])
+        losses = sites.losses(site) if stored is None else []
+        return ScorecardSelection(parameters, self.levels, measures, losses, self.extract.account)
 
     def locate(self, parameters: dict[str, str], across: Sequence[str] = ()) -> tuple[Sites, Site]:
         """The sites that a report is masked with, and its own.

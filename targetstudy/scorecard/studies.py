@@ -15,9 +15,10 @@ from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import Calendar
 from targetstudy.errors import StudyError
+from targetstudy.protocol.data import Data
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, rebuilt
 from targetstudy.protocol.scorecard import Measure, Stratifier
-from targetstudy.protocol.sections import Data, Groups
+from targetstudy.protocol.sections import Groups
 from targetstudy.records.sql import Sql
 from targetstudy.scorecard.counting import Counted
 
@@ -57,7 +58,10 @@ def full_study(protocol: ScorecardProtocol, measure: Measure, levels: Levels, le
     labels = {spelling: one.name for one in levels.levels for spelling in sorted(one.spellings - {one.name.casefold()})}
     unknown = [one.name for one in levels.levels if one.kind == "listed as unknown"]
     study = _study(
-        protocol, measure, stratifier, _groups(levels, [level, reference]) | {"labels": labels, "unknown": unknown}
+        protocol,
+        measure,
+        stratifier,
+        _groups(levels, [level, reference]) | {"labels": labels, "unknown": unknown, "separator": stratifier.separator},
     )
     title = f"{measure.title}, by {stratifier.title}: {' against '.join(study.groups.labels)}"
     return rebuilt(study, study.model_dump(by_alias=True, exclude_none=True) | {"title": title})

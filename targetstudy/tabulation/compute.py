@@ -13,6 +13,7 @@ from targetstudy.masking.characteristics import characteristics
 from targetstudy.masking.counts import Counts
 from targetstudy.masking.curves import curves
 from targetstudy.masking.estimates import Tabulator
+from targetstudy.masking.sources import source_rows
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.notes import Note, Status, failure_note
 from targetstudy.results.rows import StudyTables
@@ -46,6 +47,7 @@ def compute(
             "missing": counts.missing,
             "horizons": counts.horizons,
             "short_year": [{"covers": selection.short_year}] * bool(selection.short_year),
+            "sources": source_rows(selection.account, protocol.privacy),
             "characteristics": characteristics(analyses, counts),
         }
         while analyses:

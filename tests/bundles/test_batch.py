@@ -21,6 +21,7 @@ from targetstudy.bundles.layout import folder_names
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.errors import warn
+from targetstudy.records.locations import Location
 from targetstudy.rendering.project import Document, shipped
 from targetstudy.workers import most_processes
 
@@ -231,7 +232,11 @@ def test_without_dask_the_flag_says_what_to_install(batch, tmp_path, monkeypatch
 def test_an_order_holds_no_path_object(batch):
     loaded = Protocol.load(batch / "study.yml")
     order = Order.new(
-        loaded, {"records": batch / "visits.csv"}, Document.read(shipped("reports/study.qmd")), ("html",), "quarto"
+        loaded,
+        {"records": Location.of(batch / "visits.csv")},
+        Document.read(shipped("reports/study.qmd")),
+        ("html",),
+        "quarto",
     )
     assert b"pathlib" not in pickle.dumps((order, select(loaded, read_extract(loaded), {"year": "2015"})))
 

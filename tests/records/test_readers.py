@@ -12,9 +12,10 @@ from helpers import UNMASKED, assert_same_numbers, cli, one, outside, protocol, 
 
 from targetstudy import StudyError, StudyWarning
 from targetstudy.errors import Problems
-from targetstudy.protocol.sections import Data
+from targetstudy.protocol.data import Data
 from targetstudy.records.columns import ColumnParser
-from targetstudy.records.files import read_file
+from targetstudy.records.files import read_table
+from targetstudy.records.locations import Location
 from targetstudy.records.required import RequiredColumns
 
 FRAME = world(persons=500).assign(since=lambda f: f.day - pd.to_timedelta(f.age * 7, unit="D"))
@@ -166,7 +167,9 @@ def read(path, *names, **options):
     needs, problems = RequiredColumns(), Problems()
     for name in names:
         needs.use(name)
-    columns = ColumnParser(read_file(path, Data(**options), needs), Data(**options), needs, problems).columns()
+    columns = ColumnParser(
+        read_table(Location.of(path), Data(**options), needs), Data(**options), needs, problems
+    ).columns()
     problems.raise_any()
     return {name: column.values.to_pylist() for name, column in columns.items()}
 

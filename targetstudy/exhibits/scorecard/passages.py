@@ -14,6 +14,7 @@ from targetstudy.exhibits.scorecard.explorer import explorer
 from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.summary import summary
 from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, worse_off
+from targetstudy.exhibits.sources import sources
 from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol, is_confidential
 from targetstudy.protocol.scorecard import Measure, Plan
@@ -40,7 +41,7 @@ class ScorecardPassages:
         return Passage(*(block for n, one in enumerate(view.measures.values(), 1) for block in _measure(view, one, n)))
 
     def completeness(self) -> Passage:
-        return Passage(tables.completeness_table(self._view))
+        return Passage(tables.completeness_table(self._view), *sources(self._view.protocol, self._view.results))
 
     def every_row(self) -> Passage:
         """In HTML alone: one table that sorts and filters."""

@@ -249,14 +249,7 @@ def rules_tables(view: ScorecardView) -> Iterator[Table]:
             for one in study.eligibility
             for name in [f"Did not meet “{one.title}”" if one.include else one.title]
         }
-        excluded = {
-            row["step"]: f"{row['at_most']:,}"
-            if row["at_least"] == row["at_most"]
-            else f"{row['at_least']:,}–{row['at_most']:,}"
-            if row["at_least"]
-            else f"{row['at_most']:,} or fewer"
-            for row in lost
-        }
+        excluded = {row["step"]: wording.count_between(row["at_least"], row["at_most"]) for row in lost}
         entries = [[name, f"Derived as {sql}", ""] for name, sql in study.data.derive.items()]
         entries = [entry for entry in entries if [" ".join(cell.split()) for cell in entry] not in rows]
         entries += [

@@ -1,0 +1,29 @@
+"""Counts what becomes of the sources' rows, from the files to the records."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+QUERY = "the query"
+"""Stands where a table's name would."""
+Kind = Literal[
+    "read", "part", "not read", "total", "notes", "dropped", "unmatched", "unused", "multiplied", "merged", "result"
+]
+FEW_ROWS = 11
+
+
+@dataclass(frozen=True)
+class RowCount:
+    kind: Kind
+    label: str
+    rows: int
+    source: str = ""
+    """The table, by the protocol's name for it."""
+
+    @property
+    def is_of_patients(self) -> bool:
+        return self.kind not in ("total", "notes")
+
+
+def rows_in_words(count: int) -> str:
+    """For a warning, which may be pasted where a small count should not be."""
+    return f"fewer than {FEW_ROWS} rows" if count < FEW_ROWS else f"{count:,} rows"

@@ -1,0 +1,89 @@
+"""Numbers that come with a sign or a unit: lab results such as >14.0, money, and percents."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from targetstudy.records.distinct import Distinct
+from targetstudy.records.numbers import number_text
+
+AMOUNTS = ("lab", "money", "percent")
+_NUMBER = r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'’ \u00a0\u202f]*\d)?\.?(?:[eE][-+]?\d+)?)"
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹]|USD|CAD|AUD|NZD|EUR|GBP|CHF)"
+_PATTERNS = {
+    "lab": rf"(?P<bound>[<>]=?|[≤≥=])?\s*{_NUMBER}\s*(?P<unit>[%A-Za-zµμ/].*)?",
+    "percent": rf"(?P<bound>[<>]=?|[≤≥])?\s*{_NUMBER}\s*(?P<unit>%)?",
+    "money": (
+        rf"(?P<minus>[-−(])?\s*(?P<unit>{_CURRENCY})?\s*(?P<bracket>\()?{_NUMBER}\s*(?P<after>{_CURRENCY})?\s*"
+        r"(?P<closing>[-)])?"
+    ),
+}
+_ACCOUNTANTS_ZERO = rf"{_CURRENCY}\s*-|-\s*{_CURRENCY}"
+
+
+@dataclass(frozen=True)
+class Amounts:
+    """For each distinct text."""
+
+    numbers: pd.Series
+    """Still as text. One that is no amount is left as it was."""
+    bounds: pd.Series
+    units: pd.Series
+
+    @classmethod
+    def of(cls, texts: pd.Series, kind: str) -> "Amounts":
+        if kind == "money":
+            texts = texts.mask(texts.str.fullmatch(_ACCOUNTANTS_ZERO), "0")
+        found = texts.str.extract(re.compile(f"^{_PATTERNS[kind]}$"))
+        parts = found.reindex(columns=["number", "bound", "unit", "after", "minus", "bracket", "closing"])
+        parts = parts.astype("str").fillna("")
+        is_negative = parts["minus"] + parts["bracket"] + parts["closing"] != ""
+        numbers = parts["number"].mask(is_negative, "-" + parts["number"]).mask(parts["number"] == "", texts)
+        units = (parts["unit"] + parts["after"]).str.casefold().str.replace(" ", "")
+        return cls(numbers, parts["bound"].replace("=", ""), units)
+
+    def odd_unit(self, distinct: Distinct, kind: str) -> int | None:
+        """The place of a text whose unit is not the column's. Among bare numbers, only % or a currency may stray."""
+        rows = pd.Series(distinct.counts).groupby(self.units).sum().sort_values(ascending=False, kind="stable")
+        units = [unit for unit in rows.index if unit]
+        if len(units) > 1:
+            return int((self.units == units[1]).argmax())
+        if kind == "lab" and units not in ([], ["%"]) and rows.index[0] == "":
+            return int((self.units == units[0]).argmax())
+        return None
+
+    def past_their_bounds(self, values: pa.Array, distinct: Distinct) -> tuple[pa.Array, dict[str, str]]:
+        """>14 becomes the least number over 14, so that it passes `> 14`. Each keeps its own text as its label."""
+        if not (self.bounds != "").any():
+            return values, {}
+        numbers = np.array(values.cast(pa.float64()).to_numpy(zero_copy_only=False))
+        labels = {}
+        for place in np.flatnonzero(self.bounds != ""):
+            rows, bound = distinct.codes == place, self.bounds[place]
+            number = numbers[rows.argmax()]
+            toward = np.inf if bound[0] in ">≥" else -np.inf
+            if bound in (">", "<"):
+                numbers[rows] = np.nextafter(number, toward)
+            if not np.isnan(number):
+                labels[number_text(numbers[rows.argmax()])] = bound + number_text(number)
+        return pa.array(numbers, from_pandas=True), labels
+
+
+def kind_suggested_by(text: str) -> str | None:
+    for kind, sign in [("lab", "^[<>≤≥]"), ("money", _CURRENCY), ("percent", "%")]:
+        if re.search(sign, text) and re.fullmatch(_PATTERNS[kind], text):
+            return kind
+    return None
+
+
+def bounds_among(labels: dict[str, str]) -> list[tuple[str, float]]:
+    """The results, such as >14, that a column's labels stand for."""
+    found = (re.fullmatch(r"([<>]=?|[≤≥])(-?[\d.]+)", label) for code, label in labels.items())
+    return [
+        (match[0], float(match[2]))
+        for match, code in zip(found, labels, strict=True)
+        if match and re.fullmatch(r"-?[\d.e-]+", code) and np.isclose(float(code), float(match[2]))
+    ]

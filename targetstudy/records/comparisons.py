@@ -1,0 +1,136 @@
+"""Tests in a rule that run, but cannot mean what they say: a percent against a fraction, or numbers ordered as text."""
+
+import re
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import listing, start_of, warn
+from targetstudy.protocol.data import Data
+from targetstudy.records import amounts, numbers
+from targetstudy.records.arrays import is_number
+from targetstudy.records.columns import TypedColumn
+from targetstudy.records.spellings import MOST_TEXTS, is_vouched_for
+from targetstudy.records.sql import Sql
+
+FindColumn = Callable[[str], TypedColumn | None]
+_FAR = 3
+"""Times the largest value. The commonest pairs of units, such as mg/dL and mmol/L, are further apart."""
+_NEAR = 0.1
+"""Of a column's range."""
+
+
+def warn_of_comparisons(sql: Sql, find: FindColumn, data: Data) -> None:
+    def examined(name: str) -> TypedColumn | None:
+        is_exempt = is_vouched_for(data, name) or name.casefold() == (data.person or "").casefold()
+        return None if is_exempt else find(name)
+
+    for name, bound in sql.bounds():
+        if (column := examined(name)) is None:
+            continue
+        if is_number(column.values) and isinstance(bound, float):
+            _warn_if_far(name, column.values, bound)
+            _warn_if_undecided(name, column, bound)
+        elif pa.types.is_string(column.values.type) and isinstance(bound, str):
+            _warn_if_ordered_as_text(name, column.values, bound)
+    for name in sql.tried_casts():
+        if (column := examined(name)) is not None and pa.types.is_string(column.values.type):
+            _warn_if_lost_in_a_cast(name, column.values)
+
+
+def is_a_safeguard(sql: Sql, find: FindColumn) -> bool:
+    """Whether a rule asks only that a value be there, or lie within bounds that the column about reaches.
+
+    So `age >= 18` may well exclude nobody from a file of adults.
+    """
+    kinds = {node["type"] for node in sql.nodes if "class" in node}
+    if not all(re.search("CONJUNCTION|_NULL|THAN|BETWEEN|COLUMN_REF|CONSTANT", kind) for kind in kinds):
+        return False
+    bounds = list(sql.bounds())
+    for name, bound in bounds:
+        column = find(name)
+        if column is None or not is_number(column.values) or not isinstance(bound, float):
+            return False
+        low, high = (float(end or 0) for end in pc.min_max(column.values).as_py().values())
+        if min(abs(bound - low), abs(bound - high)) > _NEAR * (high - low):
+            return False
+    return bool(bounds or sql.of("OPERATOR_IS_NULL", "OPERATOR_IS_NOT_NULL"))
+
+
+def _warn_if_far(name: str, column: pa.Array, bound: float) -> None:
+    values = column.drop_null().cast(pa.float64(), safe=False).to_numpy()
+    positive = values[values > 0]
+    if not len(positive) or bound <= 0:
+        return
+    low, high = values.min(), values.max()
+    if high <= 1 < bound and (positive < 1).any():
+        mend = f"If it holds fractions, {bound:g}% is {bound / 100:g}."
+    elif _is_a_fraction_of_percents(positive, bound):
+        mend = f"If it holds percents, write {100 * bound:g}."
+    elif bound > _FAR * high or (_FAR * bound < low and bound != 1):
+        mend = "Check the column's unit."
+    else:
+        return
+    warn(
+        f"a rule tests {name} against {bound:g}, but the column runs from about {_rough(low)} to {_rough(high)}. "
+        f"{mend} If the rule is right, list {name} under data.real_values."
+    )
+
+
+def _rough(value: float) -> str:
+    """The least and the largest are single patients' values."""
+    return numbers.number_text(float(f"{value:.2g}"))
+
+
+def _is_a_fraction_of_percents(positive: np.ndarray, bound: float) -> bool:
+    """As 0.8 is for a column of 0 to 100: nearly every value but zero is far above it, and 80 is in their midst."""
+    least, most = np.quantile(positive, [0.05, 0.99])
+    return bool((bound < least / _FAR or not bound.is_integer()) and bound < least <= 100 * bound <= most) and (
+        bound != 1 and np.median(positive) > 10 * bound
+    )
+
+
+def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:
+    results = amounts.bounds_among(column.labels)
+    beyond = [text for text, limit in results if (limit < bound if text[0] in ">≥" else limit > bound)]
+    if beyond:
+        warn(
+            f"a rule tests {name} against {bound:g}, which a result of {listing(beyond, 'or', most=3)} cannot answer. "
+            f"Each is taken to be at its own limit. If that will do, list {name} under data.real_values."
+        )
+
+
+def _texts(values: pa.Array) -> pd.Series:
+    return pd.Series(pc.unique(values).drop_null()[:MOST_TEXTS], dtype="str")
+
+
+def _warn_if_ordered_as_text(name: str, values: pa.Array, bound: str) -> None:
+    """Only where that changes the answer. Codes such as 401.1 are often in the same order either way."""
+    texts, limit = _texts(values), numbers.parse(pd.Series([bound], dtype="str"), ".")[0]
+    if np.isnan(limit):
+        return
+    quantities = numbers.parse(texts.str.replace(r"^[<>≤≥=$€£\s]+|[%\s]+$", "", regex=True), ".")
+    misplaced = np.isfinite(quantities) & (quantities != limit) & ((texts > bound).to_numpy() != (quantities > limit))
+    if misplaced.any():
+        text = texts[int(misplaced.argmax())]
+        kind = next(filter(None, map(amounts.kind_suggested_by, texts)), "number")
+        warn(
+            f'a rule orders {name} as text, in which "{start_of(text)}" comes {"after" if text > bound else "before"} '
+            f"'{bound}'. If these are numbers, declare data.types: {{{name}: {kind}}}, and write {bound} without "
+            f"quotes. If they are codes, list {name} under data.real_values."
+        )
+
+
+def _warn_if_lost_in_a_cast(name: str, values: pa.Array) -> None:
+    for text in _texts(values):
+        if kind := amounts.kind_suggested_by(text) or (
+            "number" if re.fullmatch(r"-?[\d.]+(,\d+)+[.\d]*", text) else None
+        ):
+            warn(
+                f'a rule casts {name} to a number, which makes "{start_of(text)}" missing. To read such values, '
+                f"declare data.types: {{{name}: {kind}}}. If they are missing, list {name} under data.real_values."
+            )
+            return

@@ -1,0 +1,207 @@
+"""Which files make up a table, where its path is a file, a folder, a pattern or a list; and their hashes."""
+
+import hashlib
+import os
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path, PurePosixPath
+from urllib.parse import unquote
+
+from targetstudy.errors import StudyError
+from targetstudy.records.corrections import corrected
+from targetstudy.records.delta import DELTA_LOG, EXPORT_IT, current_files
+
+_WILDCARD = re.compile(r"[*?]|\[.+\]")
+# What lies beside records in a folder. Any other file is read, and refused if it is no part of the table.
+_NO_RECORDS = re.compile(
+    r"(?i)readme(\..*)?|thumbs\.db|.*\.(md|pdf|docx?|rtf|pptx?|html?|ya?ml|ini|log|png|jpe?g|sql|sas|do|r|py|qmd|lnk)"
+)
+_NAMED_AS_RECORDS = re.compile(r"(?i).*\.(csv|tsv|txt|xlsx?)(\.gz)?")
+
+
+@dataclass(frozen=True)
+class Part:
+    path: Path
+    name: str
+    """From the folder that holds all the parts."""
+    partition: dict[str, str] = field(default_factory=dict)
+    """Columns that the file itself may lack, each with its value for all the file's rows."""
+
+    @property
+    def public_name(self) -> str:
+        """Without the folders that hold a column's value, as `language=Hmong/` does."""
+        return "/".join(step for step in PurePosixPath(self.name).parts if "=" not in step) or "a part"
+
+
+@dataclass(frozen=True)
+class Hashes:
+    whole: str
+    parts: tuple[tuple[str, str], ...]
+    """Each file's name and hash, unless the table is one file."""
+
+
+@dataclass(frozen=True)
+class Location:
+    paths: tuple[Path, ...]
+
+    @classmethod
+    def of(cls, *paths: str | Path) -> "Location":
+        return cls(tuple(map(Path, paths)))
+
+    @property
+    def name(self) -> str:
+        return ", ".join(path.name for path in self.paths)
+
+    @property
+    def texts(self) -> tuple[str, ...]:
+        return tuple(path.as_posix() for path in self.paths)
+
+    @property
+    def is_one_path(self) -> bool:
+        """A file or a folder, and not a pattern or a list."""
+        return len(self.paths) == 1 and not is_pattern(self.paths[0])
+
+    def missing(self) -> list[Path]:
+        return [path for path in self.paths if not _matches(path)]
+
+    def moved_to(self, folder: Path) -> "Location":
+        return Location(tuple(folder / _from(self._home(), path) for path in self.paths))
+
+    def _home(self) -> Path:
+        return _common_folder(_split(path)[0] for path in self.paths)
+
+    def parts(self) -> list[Part]:
+        home = self.paths[0] if self.is_one_path and self.paths[0].is_dir() else self._home()
+        parts: dict[Path, Part] = {}
+        for path in self.paths:
+            for file, partition in _files(path).items():
+                if file.resolve() in parts:
+                    raise StudyError(f"{file.name} is named twice, so its rows would count twice. Keep one.")
+                parts[file.resolve()] = Part(file, _from(home, file).as_posix(), partition)
+        if not parts:
+            raise StudyError(f"{self.name} is a folder with no file of records.")
+        return list(parts.values())
+
+    def hashes(self, salt: bytes = b"") -> Hashes:
+        if self.is_one_path and self.paths[0].is_file():
+            return Hashes(_sha256(self.paths[0], salt), ())
+        parts = self.parts()
+        digests = [_sha256(part.path, salt) for part in parts]
+        lines = {part.name: f"{digest} {part.name}\n" for part, digest in zip(parts, digests, strict=True)}
+        if self.is_one_path and (self.paths[0] / DELTA_LOG).is_dir():
+            # A Delta log can drop a part and leave its file, which changes the data as much as a new file does.
+            for file in _visible_files(self.paths[0]):
+                if (name := file.relative_to(self.paths[0]).as_posix()) not in lines:
+                    lines[name] = f"{_sha256(file, salt)} {name} superseded\n"
+            lines = dict(sorted(lines.items(), key=lambda item: item[0].split("/")))
+        whole = hashlib.sha256("".join(lines.values()).encode()).hexdigest()
+        return Hashes(whole, tuple(zip((part.public_name for part in parts), digests, strict=True)))
+
+
+def is_pattern(path: Path) -> bool:
+    """A file that really is called `visits [1].csv` is that file."""
+    return not path.exists() and bool(_WILDCARD.search(_split(path)[1]))
+
+
+def _split(path: Path) -> tuple[Path, str]:
+    """The folder before the first wildcard, and the rest."""
+    for step in [*reversed(path.parents), path]:
+        if _WILDCARD.search(step.name) and not step.exists():
+            return step.parent, path.relative_to(step.parent).as_posix()
+    return path.parent, path.name
+
+
+def _common_folder(folders: Iterable[Path]) -> Path:
+    absolute = [os.path.normpath(folder.absolute()) for folder in folders]
+    try:
+        return Path(os.path.commonpath(absolute))
+    except ValueError:  # They are on different drives.
+        return Path(absolute[0])
+
+
+def _from(folder: Path, path: Path) -> Path:
+    try:
+        return Path(os.path.relpath(path, folder))
+    except ValueError:
+        return Path(path.name)
+
+
+def _matches(path: Path) -> list[Path]:
+    if not is_pattern(path):
+        return [path] if path.is_file() or path.is_dir() else []
+    folder, pattern = _split(path)
+    # Letter case is ignored on every system, so that a reviewer's machine finds what the analyst's did.
+    steps = re.findall(r"\[.+?\]|.", re.sub(r"(?<=[^/])\*\*+|\*\*+(?!/)", "*", pattern))
+    any_case = "".join(
+        f"[{step.lower()}{step.upper()}]" if step.isascii() and step.isalpha() else step for step in steps
+    )
+    found = [match for match in folder.glob(any_case) if not _is_hidden(match.relative_to(folder))]
+    return sorted(found, key=lambda match: match.parts)
+
+
+def _is_hidden(path: Path) -> bool:
+    """The markers of a Parquet folder's writer, and the lock beside a workbook that is open, among others."""
+    if any(step.startswith((".", "~$", "__MACOSX")) for step in path.parts):
+        return True
+    return any(step.startswith("_") for step in path.parts) and not _NAMED_AS_RECORDS.fullmatch(path.name)
+
+
+def _visible_files(folder: Path) -> list[Path]:
+    files = (file for file in folder.rglob("*") if file.is_file() and not _is_hidden(file.relative_to(folder)))
+    return sorted(files, key=lambda file: file.parts)
+
+
+def _files(path: Path) -> dict[Path, dict[str, str]]:
+    """Each with its partition's values. Only folders below the one named count: `year=2024/` above it does not."""
+    if path.is_file():
+        _refuse_superseded(path)
+        return {path: {}}
+    home = path if path.is_dir() else _split(path)[0]
+    files: dict[Path, dict[str, str]] = {}
+    for match in _matches(path):
+        _refuse_table_formats(match if match.is_dir() else match.parent)
+        if (match / DELTA_LOG).is_dir():
+            files |= (current := current_files(match))
+            if set(_visible_files(match)) - set(current):
+                corrected("a Delta table's superseded rows are now left out")
+        elif match.parent.joinpath(DELTA_LOG).is_dir():
+            raise StudyError(f"{path.name} picks files of a Delta table. Name the whole table, {match.parent.name}.")
+        else:
+            for file in _visible_files(match) if match.is_dir() else [match]:
+                if not _NO_RECORDS.fullmatch(file.name):
+                    files[file] = dict(_partition(file.relative_to(home)))
+    return files
+
+
+def _partition(path: Path) -> Iterator[tuple[str, str]]:
+    for step in path.parts[:-1]:
+        column, equals, value = unquote(step).replace("__HIVE_DEFAULT_PARTITION__", "").partition("=")
+        if equals:
+            yield column, value
+
+
+def _refuse_superseded(path: Path) -> None:
+    """For one file that is named by itself, though it lies in a Delta table."""
+    table = next((place for place in path.absolute().parents if (place / DELTA_LOG).is_dir()), None)
+    if table and path.suffix.lower() in (".parquet", ".pq") and path.absolute() not in current_files(table):
+        raise StudyError(f"{path.name} is a superseded part of a Delta table. Name the whole table, {table.name}.")
+
+
+def _refuse_table_formats(folder: Path) -> None:
+    for place in [folder.absolute(), *folder.absolute().parents]:
+        kinds = {
+            "an Iceberg": any(place.glob("metadata/*.metadata.json*")),
+            "a Hudi": (place / ".hoodie").is_dir(),
+            "a Delta": (place / DELTA_LOG).is_dir() and place != folder.absolute(),
+        }
+        if kind := next((kind for kind, found in kinds.items() if found), None):
+            raise StudyError(
+                f"{folder.name} is, or is part of, {kind} table, whose files can hold rows that were since changed or "
+                f"deleted. {f'Name the whole table, {place.name}.' if kind == 'a Delta' else EXPORT_IT}"
+            )
+
+
+def _sha256(path: Path, salt: bytes) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: hashlib.sha256(salt)).hexdigest()

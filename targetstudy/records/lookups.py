@@ -1,0 +1,71 @@
+"""A rule that looks a record up in another table, by a key that is written another way there, finds nothing."""
+
+from collections.abc import Iterator, Mapping
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import listing, warn
+from targetstudy.records.accounting import rows_in_words
+from targetstudy.records.columns import TypedColumn
+from targetstudy.records.join_counts import KEY_MENDS
+from targetstudy.records.sql import Node, Sql, walk
+
+Columns = Mapping[str, TypedColumn]
+_WITHOUT = {
+    "leading zeros": lambda keys: pc.utf8_ltrim(keys, "0"),
+    "letter case": pc.utf8_lower,
+    "spaces": lambda keys: pc.replace_substring(keys, " ", ""),
+}
+
+
+def warn_of_lookups(sql: Sql, tables: Mapping[str, Columns], records: Columns) -> None:
+    """`records` stand for any name that no table of the SQL has. All names are in lower case."""
+    aliases = {
+        (node["alias"] or node["table_name"]).casefold(): node["table_name"].casefold() for node in sql.of("BASE_TABLE")
+    }
+
+    def column(reference: Node, inside: str | None) -> TypedColumn | None:
+        *qualifiers, name = map(str.casefold, reference["column_names"])
+        if qualifiers and qualifiers[-1] in aliases:
+            return tables.get(aliases[qualifiers[-1]], {}).get(name)
+        return records.get(name) if qualifiers else tables.get(inside or "", {}).get(name) or records.get(name)
+
+    for subquery in (node for node in sql.of("SUBQUERY") if node.get("class") == "SUBQUERY"):
+        select = subquery["subquery"]["node"]
+        table = select.get("from_table", {}).get("table_name", "")
+        for (outer, outer_table), (inner, inner_table) in _keys(subquery, select, table.casefold()):
+            sides = column(outer, outer_table), column(inner, inner_table)
+            if table and sides[0] and sides[1] and sides[0] is not sides[1]:
+                _warn_of_near_misses(outer["column_names"][-1], table, sides[0].values, sides[1].values)
+
+
+def _keys(subquery: Node, select: Node, table: str) -> Iterator[tuple[tuple[Node, str | None], tuple[Node, str]]]:
+    """Each pair of columns that it equates, with the table in which a bare name is first looked for."""
+    pairs: list[tuple[tuple[Node, str | None], tuple[Node, str]]] = []
+    if "child" in subquery and select.get("select_list"):
+        pairs.append(((subquery["child"], None), (select["select_list"][0], table)))
+    for test in walk(select.get("where_clause") or {}):
+        if test.get("type") == "COMPARE_EQUAL":
+            pairs.append(((test["left"], table), (test["right"], table)))
+    return (pair for pair in pairs if all(node["type"] == "COLUMN_REF" for node, _ in pair))
+
+
+def _warn_of_near_misses(name: str, table: str, first: pa.Array, second: pa.Array) -> None:
+    if not (pa.types.is_string(first.type) and pa.types.is_string(second.type)):
+        return
+    keys, others = pc.unique(first).drop_null(), pc.unique(second).drop_null()
+    missed = []
+    for side, held, opposite in [(first, keys, others), (second, others, keys)]:
+        unmatched = held.filter(pc.invert(pc.is_in(held, opposite)))
+        for cause, without in _WITHOUT.items():
+            near = unmatched.filter(pc.is_in(without(unmatched), without(opposite)))
+            if len(near):
+                missed.append((cause, pc.sum(pc.is_in(side, near)).as_py()))
+    if missed:
+        causes = list(dict.fromkeys(cause for cause, _ in missed))
+        warn(
+            f"a rule looks {name} up in {table}, and misses {rows_in_words(missed[0][1])} whose key differs only in "
+            f"{listing(causes, 'or')}. Make the keys alike in the rule, as with "
+            f"{listing((KEY_MENDS[cause] for cause in causes), 'or')}."
+        )

@@ -1,0 +1,120 @@
+"""Two spellings of one thing, which would be read as two things: 02139 and 2139, Y and 1, `Black` and `Black.`."""
+
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import listing, start_of, suggestion, warn
+from targetstudy.protocol.data import Reading
+from targetstudy.records.labels import MISSING_WORDS, truths
+from targetstudy.records.required import fold
+
+MOST_TEXTS = 5_000
+IF_REAL = "If it is a real value, list it under data.real_values."
+
+
+def is_vouched_for(options: Reading, *names: str) -> bool:
+    """Whether `real_values` lists any of these values, or names of a column, rule or measure."""
+    return bool(set(map(fold, names)) & set(map(fold, options.real_values)))
+
+
+def essence(text: str) -> str:
+    """Without the zeros and marks that stray in. Signs that carry meaning, as in <30 or A-, stay."""
+    if flag := truths([text]):
+        return str(flag[text])
+    if re.fullmatch(r"\d+(\.0+)?", text):
+        return text.partition(".")[0].lstrip("0") or "0"
+    if not re.search(r"[^\W\d]", text):
+        return re.sub(r"\s", "", re.sub("[‐-―−]", "-", text))
+    plain = unicodedata.normalize("NFKD", re.sub(r"^(\w{1,2})-$", r"\1minus", text.casefold()))
+    # Between digits a mark is part of a number or a range, as in "1.5 mg" and "15 mg".
+    plain = re.sub(r"(?<=\d)\s*[-‐-―]\s*(?=\d)", "to", plain)
+    plain = plain if re.fullmatch(r"[a-z]\d[\w.]+", plain) else re.sub(r"(?<=\d)[.,](?=\d)", "point", plain)
+    return "".join(letter for letter in plain if letter.isalnum() or letter in "<>≤≥=+")
+
+
+def warn_of_slips(
+    name: str, values: pa.Array, wanted: Sequence[str], options: Reading, named: Iterable[str] = ()
+) -> None:
+    """Values that are nearly one that the protocol wants. One that it has `named` has been thought about."""
+    if not (pa.types.is_string(values.type) and wanted) or is_vouched_for(options, name):
+        return
+    known = {fold(text) for text in (*wanted, *named, *options.real_values)}
+    by_essence = {essence(label): label for label in wanted}
+    for text in pc.unique(values).drop_null()[:MOST_TEXTS].to_pylist():
+        if fold(text) not in known and (label := by_essence.get(essence(text))):
+            warn(
+                f'column {name} holds "{start_of(text)}", which is not counted as "{start_of(label)}". If it should '
+                f"be, {_mend(name, text, label)} {IF_REAL}"
+            )
+
+
+def warn_of_two_spellings(name: str, levels: Iterable[str], options: Reading) -> None:
+    """For a column whose values are each a level, a site or a period."""
+    alike = defaultdict(list)
+    for level in levels:
+        if not is_vouched_for(options, name, level):
+            alike[essence(level)].append(level)
+    pairs = [sorted(texts, key=len) for texts in alike.values() if len(texts) > 1]
+    if pairs:
+        shown = listing((f'"{start_of(texts[0])}" beside "{start_of(texts[1])}"' for texts in pairs), most=3)
+        shorter, longer = pairs[0][:2]
+        warn(
+            f"column {name} holds {shown}, and each is counted apart. If they are one thing, "
+            f"{_mend(name, longer, shorter)} If not, list {name} under data.real_values."
+        )
+
+
+def warn_of_mixed_flags(source: str, name: str, texts: Iterable[str], options: Reading) -> None:
+    """1 need not mean yes where others wrote Y: many surveys code yes as 1 and no as 2, and others the reverse."""
+    flags = truths(texts)
+    digits, words = ([text for text in flags if text[0].isdigit() == kind] for kind in (True, False))
+    if digits and words and not is_vouched_for(options, name, *digits):
+        warn(
+            f"{source}: column {name} holds both {listing(words)}, and {listing(digits)}. 1 is read as yes, and 0 as "
+            f"no. If that is right, list {name} under data.real_values."
+        )
+
+
+def warn_of_twin_identifiers(name: str, values: pa.Array, options: Reading) -> None:
+    """No value is quoted, since each is a patient's."""
+    if not pa.types.is_string(values.type) or is_vouched_for(options, name):
+        return
+    distinct = pc.unique(values)
+    ways = {
+        "leading zeros, as 007 and 7 do": pc.utf8_ltrim(distinct, "0"),
+        "letter case": pc.utf8_lower(distinct),
+        "spaces": pc.replace_substring(distinct, " ", ""),
+    }
+    causes = [
+        way for way, plain in ways.items() if not plain.equals(distinct) and len(pc.unique(plain)) < len(distinct)
+    ]
+    if causes:
+        warn(
+            f"column {name} holds identifiers that differ only in {listing(causes, 'or')}, and each is counted apart. "
+            f"If they are one, mend them under data.derive. If not, list {name} under data.real_values."
+        )
+
+
+def warn_of_unmatched(key: str, named: Iterable[str], held: Sequence[str], options: Reading) -> None:
+    """For values that the protocol lists under `key`, and that no record has."""
+    known = set(map(fold, [*held, *options.real_values, *(options.missing_values or MISSING_WORDS)]))
+    if not (unmatched := [text for text in named if fold(text) not in known]):
+        return
+    by_essence = {essence(text): text for text in held}
+    hints = (suggestion(by_essence.get(essence(text), text), held) for text in unmatched)
+    shown = listing((f'"{text}"' for text in unmatched), most=6)
+    warn(
+        f"{key} names {shown}, but the column holds {listing(map(start_of, dict.fromkeys(held)))}."
+        f"{next(filter(None, hints), '')} If no record should have it, remove it, or list it under data.real_values."
+    )
+
+
+def _mend(name: str, text: str, other: str) -> str:
+    if text.isdigit() and other.isdigit():
+        return f"pad them under data.derive, with lpad({name}, {max(len(text), len(other))}, '0')."
+    return "mend it under data.derive with replace()."

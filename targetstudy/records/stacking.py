@@ -1,0 +1,202 @@
+"""Stacks the parts of a table by column name, before any is typed, so that a column is read alike in all of them."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import StudyError, listing, start_of, suggestion, warn
+from targetstudy.protocol.data import Reading
+from targetstudy.records import numbers
+from targetstudy.records.accounting import FEW_ROWS, RowCount, rows_in_words
+from targetstudy.records.arrays import are_instants, is_number
+from targetstudy.records.distinct import Distinct, is_text
+from targetstudy.records.raw import RawTable
+from targetstudy.records.required import RequiredColumns, Use, loose
+
+_MOST_PARTS_LISTED = 24
+_FEW_REPEATS, _TIMES_CHANCE = 0.01, 5
+
+
+def stacked(source: str, parts: Sequence[RawTable], options: Reading, required: RequiredColumns) -> RawTable:
+    if len(parts) == 1:
+        return parts[0]
+    names = _column_names(source, parts, required)
+    _warn_of_sizes(source, parts)
+    _warn_of_repeats(source, parts)
+    held = [{loose(name): column for name, column in part.columns.items()} for part in parts]
+    marks = _DecimalMarks(parts, options)
+    columns = {}
+    for name in names:
+        pieces = [found.get(loose(name), pa.nulls(part.size)) for found, part in zip(held, parts, strict=True)]
+        columns[name] = _joined(pieces, marks, required.uses.get(name.casefold()) or Use(name))
+    delimiters = {part.delimiter for part in parts}
+    return RawTable(
+        source,
+        list({loose(cell): cell for part in parts for cell in part.header}.values()),
+        columns,
+        {name: _value_labels(parts, name) for name in names},
+        delimiter=delimiters.pop() if len(delimiters) == 1 else None,
+        account=(*_counts_of(parts), *(count for part in parts for count in part.account)),
+        parts=tuple(part.without_values() for part in parts),
+    )
+
+
+def _counts_of(parts: Sequence[RawTable]) -> list[RowCount]:
+    titles = {part.title for part in parts if not part.title.startswith("part-")}  # Spark's names tell nothing.
+    if len(parts) > _MOST_PARTS_LISTED or len(titles) < len(parts):
+        return [RowCount("part", f"Stacked from {len(parts):,} parts", sum(part.size for part in parts))]
+    return [RowCount("part", f"Stacked from {part.title}", part.size) for part in parts]
+
+
+def _column_names(source: str, parts: Sequence[RawTable], required: RequiredColumns) -> list[str]:
+    """Blanks in place of a column that was only renamed would pass for missing values, so that is refused."""
+    names = {loose(name): name for part in parts for name in part.columns}
+    used = [name for name in names.values() if name.casefold() in required.uses]
+    problems = []
+    for name in used:
+        if lacking := [part for part in parts if name not in part.columns]:
+            with_it = next(part for part in parts if name in part.columns)
+            others = [cell for cell in lacking[0].header if not required.shared([cell], with_it.header)]
+            hint = suggestion(name, others) or (f" It has {listing(map(start_of, others), most=4)}." if others else "")
+            problems.append(
+                f"{source}: its parts differ. Column {name} is in {with_it.source}, but not in "
+                f"{listing((part.source for part in lacking), 'or', most=6)}.{hint}"
+            )
+    if problems:
+        raise StudyError(
+            *problems,
+            "Export the parts alike, or leave out any that holds no records. Or name each under data.tables, and "
+            "stack them in data.query with UNION ALL BY NAME.",
+        )
+    return list(names.values()) if required.every_column or not used else used
+
+
+def _warn_of_sizes(source: str, parts: Sequence[RawTable]) -> None:
+    """Not for Parquet and the like, whose writers cut a table as they please."""
+    written = [part for part in parts if part.lines is not None]
+    if empty := [part.source for part in written if not part.size]:
+        warn(f"{source}: there are no records in {listing(empty)}. Export it again, or leave it out.")
+    if sum(0 < part.size < FEW_ROWS for part in written) > max(len(parts) / 2, _MOST_PARTS_LISTED):
+        warn(
+            f"{source}: most of its parts have {rows_in_words(1)}, and a bundle's manifest names each file. If a name "
+            "could tell of a patient, make the parts one file."
+        )
+
+
+def _warn_of_repeats(source: str, parts: Sequence[RawTable]) -> None:
+    """As where a file was saved twice, or each month's export runs from the start of the year."""
+    rows = [part.row_hashes() for part in parts]
+    every = np.concatenate(rows)
+    part_of = np.repeat(np.arange(len(parts)), [len(hashes) for hashes in rows])
+    codes, _ = pd.factorize(every)
+    first_part = part_of[np.unique(codes, return_index=True)[1]][codes]
+    earlier, repeating = 0, []
+    for part, hashes in zip(parts, rows, strict=True):
+        firsts = first_part[earlier : earlier + len(hashes)]
+        repeats = firsts[firsts < part_of[earlier]] if len(hashes) else firsts
+        # Rows that are alike within a part show how often two are alike by chance.
+        twins = len(hashes) - len(pd.unique(hashes))
+        by_chance = 2 * earlier * (twins + (twins > 0)) / max(len(hashes), 1)
+        if len(hashes) >= FEW_ROWS and len(repeats) > _FEW_REPEATS * len(hashes) + _TIMES_CHANCE * by_chance + 2:
+            other = parts[int(np.bincount(repeats).argmax())]
+            repeating.append(f"{rows_in_words(len(repeats))} of {part.source} are also in {other.source}")
+        earlier += len(hashes)
+    if repeating:
+        warn(
+            f"{source}: {listing(repeating, most=3)}. Both are read. If one is a copy, or the parts overlap, stack "
+            "only those that do not, or use SELECT DISTINCT in data.query."
+        )
+
+
+def _value_labels(parts: Sequence[RawTable], name: str) -> dict[str, str]:
+    labels: dict[str, tuple[str, RawTable]] = {}
+    for part in parts:
+        for code, label in part.value_labels.get(name, {}).items():
+            first_label, first = labels.setdefault(code, (label, part))
+            if loose(first_label) != loose(label):
+                raise StudyError(
+                    f'column {name} has the code {start_of(code)} for "{start_of(first_label)}" in {first.source}, but '
+                    f'for "{start_of(label)}" in {part.source}. Code the parts alike, or name each under data.tables.'
+                )
+    return {code: label for code, (label, _) in labels.items()}
+
+
+class _DecimalMarks:
+    """One part may write 1,5 where another writes 1.5, or stores the number itself."""
+
+    def __init__(self, parts: Sequence[RawTable], options: Reading) -> None:
+        self._parts, self._given = parts, options.decimal
+
+    def agreeing(self, pieces: list[pa.Array], use: Use) -> list[pa.Array]:
+        """The pieces as text, with numbers written one way."""
+        texts = [_as_text(piece) for piece in pieces]
+        if use.declared in ("text", "date") or use.is_identifier or use.is_date or use.is_matched:
+            return texts
+        if not self._given and not any(pc.any(pc.match_substring(text.dictionary, ",")).as_py() for text in texts):
+            return texts
+        distinct = [Distinct.of(text, ()) for text in texts]
+        marks = [
+            "." if is_number(piece) else self._mark(values, part)
+            for piece, values, part in zip(pieces, distinct, self._parts, strict=True)
+        ]
+        if len({*marks, self._given} - {None}) < 2 and len({part.delimiter for part in self._parts}) == 1:
+            return texts
+        return [self._rewritten(*piece, use) for piece in zip(distinct, marks, self._parts, strict=True)]
+
+    def _mark(self, values: Distinct, part: RawTable) -> str | None:
+        if mark := values.decimal_mark or self._given:
+            return mark
+        shown = {Distinct.of(column, ()).decimal_mark for column in part.columns.values() if is_text(column)} - {None}
+        return shown.pop() if len(shown) == 1 else None
+
+    def _rewritten(self, values: Distinct, mark: str | None, part: RawTable, use: Use) -> pa.Array:
+        texts, is_numeric = values.texts, values.match(numbers.DECORATED)
+        if mark is None and (numbers.two_ways(texts) & (values.match(".*,.*") | (part.delimiter == ";"))).any():
+            raise StudyError(
+                f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, and the other "
+                'parts are written another way. Set data.decimal to "." or ",".'
+            )
+        if mark and mark != (self._given or ".") and values.mostly(is_numeric):
+            texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
+        return values.spread(pa.array(texts, pa.string())).dictionary_encode()
+
+
+def _joined(pieces: list[pa.Array], marks: _DecimalMarks, use: Use) -> pa.Array:
+    filled = [piece for piece in pieces if not _is_blank(piece)]
+    if filled and not any(map(is_text, filled)):
+        tables = [pa.table({"x": pa.nulls(len(piece)) if _is_blank(piece) else _widened(piece)}) for piece in pieces]
+        try:
+            return pa.concat_tables(tables, promote_options="permissive")["x"].combine_chunks()
+        except pa.ArrowException:
+            pass  # Values of mixed kinds are read as a text file's would be.
+    return pa.chunked_array(marks.agreeing(pieces, use)).unify_dictionaries().combine_chunks()
+
+
+def _widened(values: pa.Array) -> pa.Array:
+    """By way of text, so that a 32-bit 25.1 stays 25.1 beside a part of 64 bits."""
+    return values.cast(pa.string()).cast(pa.float64()) if pa.types.is_float32(values.type) else values
+
+
+def _is_blank(values: pa.Array) -> bool:
+    if is_text(values):
+        return not set(pc.unique(values)[:3].to_pylist()) - {"", None}
+    return bool(values.null_count == len(values))
+
+
+def _as_text(values: pa.Array) -> pa.DictionaryArray:
+    if values.type == pa.dictionary(pa.int32(), pa.string()):
+        return values
+    if are_instants(values):
+        utc, wall = (part.to_pandas() for part in values.flatten())
+        minutes = ((wall - utc).dt.total_seconds() // 60).fillna(0).astype(int)
+        offsets = minutes.map(lambda ahead: f"{'-' if ahead < 0 else '+'}{abs(ahead) // 60:02}:{abs(ahead) % 60:02}")
+        values = pa.array(wall.dt.strftime("%Y-%m-%d %H:%M:%S.%f") + offsets.astype("str"), from_pandas=True)
+    elif pa.types.is_floating(values.type):
+        # Arrow would write a long identifier as 1.2345678901e+10.
+        encoded = _widened(values).dictionary_encode()
+        spelled = [None if np.isnan(value) else numbers.number_text(value) for value in encoded.dictionary.to_numpy()]
+        values = pa.array(spelled, pa.string()).take(encoded.indices)
+    return values.cast(pa.string()).dictionary_encode()

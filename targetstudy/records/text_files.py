@@ -1,0 +1,113 @@
+"""Opens a file as text, gzipped or not, in the encoding that it shows or the protocol gives."""
+
+import codecs
+import gzip
+import io
+import re
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.corrections import Correction
+from targetstudy.errors import StudyError
+from targetstudy.records.raw import File, RawTable, hashes_of
+from targetstudy.records.required import RequiredColumns, tidy
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+]
+_UNDECODED = "\ufffd"
+
+
+def open_text(file: File, encoding: str) -> io.TextIOWrapper:
+    # Bytes that do not decode matter only in a column that is in use, where they are refused later.
+    return io.TextIOWrapper(_open_bytes(file), encoding, errors="replace")
+
+
+def _open_bytes(file: File) -> Any:
+    stream = file.open()
+    zipped = stream.read(2) == b"\x1f\x8b"
+    stream.seek(0)
+    if not zipped:
+        return stream
+    unzipped: Any = gzip.GzipFile(fileobj=stream)
+    unzipped.myfileobj = stream  # So that closing the one closes the other.
+    return unzipped
+
+
+def find_encoding(file: File, given: str | None) -> str:
+    with _open_bytes(file) as stream:
+        start = stream.read(4096)
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if given:
+        try:
+            "".encode(given)
+        except LookupError:
+            raise StudyError(f'data.encoding is "{given}", which is unknown. Try cp1252 or utf-8.') from None
+        name = codecs.lookup(given).name
+        if name.startswith("utf"):
+            return name
+        if not _shows_utf_16(start):
+            return "utf-8" if _is_plainly_utf_8(file) and Correction.UNICODE.applies() else name
+    if encoding_16 := _shows_utf_16(start):
+        return encoding_16
+    # bcp writes an empty text as one NUL.
+    if b"\0" in re.sub(rb'(?<![^,;|\t\n"])\0(?![^,;|\t\r\n"])', b"", start):
+        raise StudyError(
+            f"{file.name} holds NUL bytes, so it is not text. Export it again, or give it its real extension."
+        )
+    return "utf-8"
+
+
+def _shows_utf_16(start: bytes) -> str | None:
+    orders = [(1, "utf-16-le"), (0, "utf-16-be")]
+    return next((encoding for offset, encoding in orders if start[offset::2].count(0) > len(start) / 4), None)
+
+
+def _is_plainly_utf_8(file: File) -> bool:
+    """Text in a code page, if it has any letter beyond ASCII, is next to never valid UTF-8 as well."""
+    decoder, is_ascii = codecs.getincrementaldecoder("utf-8")(), True
+    with _open_bytes(file) as stream:
+        try:
+            while chunk := stream.read(1 << 20):
+                is_ascii &= decoder.decode(chunk).isascii()
+        except UnicodeDecodeError:
+            return False
+    return not is_ascii
+
+
+def line_hashes(lines: Iterable[str]) -> np.ndarray:
+    filled = filter(None, (line.strip(" \t\n,;|") for line in lines))
+    batches = iter(lambda: list(islice(filled, 100_000)), [])
+    return np.concatenate([np.zeros(0, np.uint64), *map(hashes_of, batches)])
+
+
+def refuse_undecoded(table: RawTable, encoding: str, required: RequiredColumns) -> None:
+    places = []
+    for name, column in table.columns.items():
+        marked = pc.match_substring(column.dictionary, _UNDECODED).take(column.indices)
+        if (row := pc.index(marked, pa.scalar(True)).as_py()) >= 0:
+            places.append(f"column {name}, {table.place(row, name)},")
+    for cell in table.header:
+        pattern = re.escape(tidy(cell)).replace(_UNDECODED, ".+")
+        if _UNDECODED in cell and any(re.fullmatch(pattern, use.name, re.I) for use in required.uses.values()):
+            places.append("the header")
+    if places:
+        raise not_text(f"{table.source}: {places[0]}", encoding)
+
+
+def not_text(place: str, encoding: str) -> StudyError:
+    return StudyError(
+        f"{place} is not {encoding.upper()} text. Name the file's code page in data.encoding: Excel on Windows in "
+        "Western Europe and the Americas saves cp1252."
+    )

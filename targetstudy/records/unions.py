@@ -1,0 +1,111 @@
+"""A query that stacks tables with UNION: its columns must line up, and be read alike in every table."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import pyarrow as pa
+
+from targetstudy.corrections import Correction
+from targetstudy.errors import Problems, StudyError, collecting_warnings, listing, warn
+from targetstudy.protocol.data import Reading
+from targetstudy.records.accounting import QUERY, RowCount, rows_in_words
+from targetstudy.records.arrays import is_number
+from targetstudy.records.columns import ColumnParser, TypedColumn
+from targetstudy.records.query_parts import QueryPart, as_table
+from targetstudy.records.raw import RawTable
+from targetstudy.records.required import RequiredColumns, loose
+from targetstudy.records.sql import Node
+
+
+def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns) -> list[TypedColumn]:
+    """One column of several tables, typed again as if it were of one. Else one's 1 would not meet another's Y."""
+    filled = [column.values for column in columns if not pa.types.is_null(column.values.type)]
+    is_plain = all(pa.types.is_string(v.type) or pa.types.is_boolean(v.type) or is_number(v) for v in filled)
+    if not is_plain or all(map(is_number, filled)) or all(pa.types.is_boolean(values.type) for values in filled):
+        return columns
+    texts = [column.values.cast(pa.string()) for column in columns]
+    labels = {
+        code: label for column in columns for code, label in column.labels.items() if code not in ("true", "false")
+    }
+    problems, together = Problems(), RawTable(name, [name], {name: pa.concat_arrays(texts)}, {name: labels})
+    with collecting_warnings():  # Each table has drawn its own.
+        typed = ColumnParser(together, Reading(missing_values=()), required, problems).columns()[name]
+    if (
+        problems.found
+        or typed.values.cast(pa.string()).equals(together.columns[name])
+        or not Correction.UNIONS.applies()
+    ):
+        return columns
+    ends = [sum(map(len, texts[:place])) for place in range(len(texts))]
+    return [
+        replace(typed, values=typed.values.slice(start, len(text))) for start, text in zip(ends, texts, strict=True)
+    ]
+
+
+def check_columns(union: QueryPart, required: RequiredColumns) -> None:
+    first, *others = union.node["children"]
+    for other in others:
+        try:
+            names = [union.columns(as_table(side)) for side in (first, other)]
+        except StudyError:
+            return  # The query as a whole fails too, and says why.
+        if union.node["setop_type"] == "UNION_BY_NAME":
+            _warn_of_lacking(union, [first, other], names, required)
+        else:
+            _check_positions(union, [first, other], names)
+
+
+def _warn_of_lacking(union: QueryPart, sides: list[Node], names: list[list[str]], required: RequiredColumns) -> None:
+    for side, held, others in zip(sides, names, reversed(names), strict=True):
+        lacking = [name for name in others if name.casefold() in required.uses.keys() - set(map(str.casefold, held))]
+        if lacking:
+            warn(
+                f"data.query stacks {union.first_table(side)}, which has no column {listing(lacking, 'or')}, so its "
+                f"rows are blank there. If it has another name, give it this one with AS. If blanks are right, add "
+                f"NULL AS {lacking[0]}."
+            )
+
+
+def _check_positions(union: QueryPart, sides: list[Node], names: list[list[str]]) -> None:
+    """Where each column is listed by hand, one may well be meant to go under another's name."""
+    first, other = ([loose(name) for name in side] for side in names)
+    odd = [place for place, pair in enumerate(zip(first, other, strict=False)) if pair[0] != pair[1]]
+    lists = [_select_list(side) for side in sides]
+    has_star = any(item["class"] == "STAR" for items in lists for item in items)
+    crossed = [place for place in odd if first[place] in other or other[place] in first]
+    tables = [union.first_table(side) for side in sides]
+
+    def meeting(places: list[int]) -> str:
+        return listing((f"{names[1][at]} of {tables[1]} under {names[0][at]} of {tables[0]}" for at in places), most=3)
+
+    if (wrong := odd if has_star else crossed) and Correction.UNIONS.applies():
+        raise StudyError(
+            f"stacks its tables by position, which puts {meeting(wrong)}. Write UNION ALL BY NAME, and give a column "
+            "that was renamed its name with AS."
+        )
+    if has_star or len(first) != len(other):
+        return
+    bare = [at for at in odd if all(items[at]["class"] == "COLUMN_REF" and not items[at]["alias"] for items in lists)]
+    if bare:
+        warn(f"data.query stacks its tables by position, which puts {meeting(bare)}. If that is meant, say so with AS.")
+
+
+def _select_list(node: Node) -> list[Node]:
+    return list(node["select_list"]) if "select_list" in node else _select_list(node["children"][0])
+
+
+def count_union(union: QueryPart) -> Iterator[RowCount]:
+    node: Node = union.node | {"modifiers": []}
+    if node["setop_all"] and node["setop_type"].startswith("UNION"):
+        return
+    with suppress(StudyError):
+        is_union = node["setop_type"].startswith("UNION")
+        before = sum(union.rows(as_table(side)) for side in node["children"][: None if is_union else 1])
+        lost, word = before - union.rows(as_table(node)), node["setop_type"].split("_")[0]
+        yield RowCount("merged", f"Left out by {word}{', as duplicates' if is_union else ''}", lost, QUERY)
+        if lost and is_union:
+            warn(
+                f"data.query has a UNION, which leaves out {rows_in_words(lost)} for being like others. To keep them, "
+                "write UNION ALL. If they are duplicates, say so with SELECT DISTINCT around a UNION ALL."
+            )
