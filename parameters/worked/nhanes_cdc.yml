@@ -20,6 +20,7 @@ data:
   weight: WTMEC2YR
   stratum: SDMVSTRA
   psu: SDMVPSU
+  real_values: [BPQ020, HIQ011]   # the rules below allow for their codes 7 and 9
   derive:
     # 7 and 9 are "refused" and "don't know". A CASE that does not list them leaves them missing.
     race: CASE RIDRETH1 WHEN 3 THEN 'White' WHEN 4 THEN 'Black' ELSE 'Other' END

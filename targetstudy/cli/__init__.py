@@ -65,7 +65,7 @@ def demo(
 def init(
     folder: Annotated[Path, typer.Argument(metavar="DIR")],
     source: Annotated[
-        Path | None, typer.Option("--from", metavar="FILE", help="Start the protocol from your own records instead.")
+        Path | None, typer.Option("--from", metavar="FILE", help="Draft a scorecard and a study for your records.")
     ] = None,
 ) -> None:
     """Start a study project, with documents, a commented protocol and simulated data."""

@@ -10,8 +10,10 @@ import pandas as pd
 from targetstudy.bundles import separation, store
 from targetstudy.cli import tell
 from targetstudy.cli.first_protocol import protocol_text
+from targetstudy.cli.first_scorecard import scorecard_text
 from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.schema import schema_text
+from targetstudy.records.locations import Location
 from targetstudy.records.profile import profile
 from targetstudy.rendering.project import EXAMPLES, PROJECT_FILES, shipped
 from targetstudy.simulation import exports, world
@@ -20,6 +22,7 @@ from targetstudy.simulation.truth import true_disparities
 _PERSONS, _SEED = 12_000, 1
 _EXAMPLE, _SCORECARD = EXAMPLES
 _FIRST = "parameters/study.yml"
+_SECOND_SCORECARD = "parameters/my-scorecard.yml"
 _DATA = "simulated_visits.csv.gz"
 
 
@@ -38,17 +41,19 @@ def init(folder: Path, source: Path | None = None) -> None:
     files = {name: shipped(name).read_bytes() for name in PROJECT_FILES if not (source and name in EXAMPLES)}
     files["parameters/protocol.schema.json"] = schema_text().encode()
     if source:
-        files[_FIRST] = _first_protocol(source, folder).encode()
+        # An existing project keeps its documents and its scorecard, and gains two protocols.
+        files = {name: content for name, content in files.items() if not (folder / name).exists()}
+        scorecard = _SECOND_SCORECARD if (folder / _SCORECARD).exists() else _SCORECARD
+        files |= _first_protocols(source, folder, scorecard)
         advice = (
-            f"Fill in the lines marked DECIDE in {_FIRST}. Then, from inside it, try:\n  targetstudy check {_FIRST}"
+            f"It has two drafts: {scorecard} for every measure by every group, and {_FIRST} for one comparison in "
+            f"depth. Fill in the lines marked DECIDE in either. Then, from inside the project, try:\n"
+            f"  targetstudy check {scorecard}"
         )
     else:
         files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
         advice = f"From inside it, try:\n  targetstudy render {_EXAMPLE} -P system=North -P year=2016"
         advice += f"\n  targetstudy render {_SCORECARD} -P year=2016"
-    if source:
-        # An existing project keeps its documents, and gains a protocol.
-        files = {name: content for name, content in files.items() if name == _FIRST or not (folder / name).exists()}
     if taken := [name for name in files if (folder / name).exists()]:
         raise StudyError(f"{folder} already holds {listing(taken)}, which init will not overwrite. Name a new folder.")
     for name, content in files.items():
@@ -57,14 +62,18 @@ def init(folder: Path, source: Path | None = None) -> None:
     tell(f"The project is ready. {advice}")
 
 
-def _first_protocol(source: Path, folder: Path) -> str:
-    if not source.exists():
+def _first_protocols(source: Path, folder: Path, scorecard: str) -> dict[str, bytes]:
+    if (location := Location.of(source)).missing():
         raise StudyError(f"--from names {source}, but there is no such file.")
     try:
-        path = os.path.relpath(source.resolve(), (folder / _FIRST).resolve().parent)
+        path = Path(os.path.relpath(source.resolve(), (folder / _FIRST).resolve().parent)).as_posix()
     except ValueError:  # On another drive there is no relative path.
-        path = str(source.resolve())
-    return protocol_text(profile(source), Path(path).as_posix(), _FIRST)
+        path = source.resolve().as_posix()
+    found = profile(location)
+    return {
+        _FIRST: protocol_text(found, path, _FIRST).encode(),
+        scorecard: scorecard_text(found, path, scorecard).encode(),
+    }
 
 
 def simulate(file: Path, persons: int, seed: int, *, truth: bool, tables: bool) -> None:

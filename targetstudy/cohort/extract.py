@@ -36,7 +36,7 @@ from targetstudy.records.spellings import (
     warn_of_two_spellings,
     warn_of_unmatched,
 )
-from targetstudy.records.sql import quoted
+from targetstudy.records.sql import in_sql
 
 NO_GROUP, OTHER_GROUP = -2, -1
 _MANY_UNFILLED = 0.05
@@ -314,19 +314,15 @@ def fill_down_advice(protocol: Protocol, frame: pd.DataFrame) -> str:
         for number, one in enumerate(protocol.covariates)
         if frame[f"covariate {number}"][unknown].isna().all()
     ]
-    person = _in_sql(protocol.data.person or "the_person_column")
+    person = in_sql(protocol.data.person or "the_person_column")
     rules = (
-        f"{json.dumps(name)}: 'max({_in_sql(name)}) OVER (PARTITION BY {person})'"
+        f"{json.dumps(name)}: 'max({in_sql(name)}) OVER (PARTITION BY {person})'"
         for name in [protocol.groups.column, *blank]
     )
     return (
         "Where a person's group is on a row of its own, as in REDCap's repeating forms, fill it down under data: "
         f"derive: {{{', '.join(rules)}}}"
     )
-
-
-def _in_sql(name: str) -> str:
-    return name if name.isidentifier() else quoted(name)
 
 
 def _target(column: TypedColumn) -> pd.Categorical:

@@ -5,6 +5,7 @@ equal keys win in silence.
 """
 
 import codecs
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -12,9 +13,10 @@ from typing import Any
 import yaml
 
 from targetstudy import limits
-from targetstudy.errors import StudyError
+from targetstudy.errors import StudyError, listing
 
 _NULLS = {"", "~", "null"}
+_UNDECIDED = re.compile(r" *(reference|adverse|value): +# DECIDE")
 
 
 def read_yaml(path: Path) -> Any:
@@ -26,7 +28,8 @@ def read_yaml(path: Path) -> Any:
     if len(raw) > limits.PROTOCOL_BYTES:
         raise StudyError(f"{path.name}: the protocol is over the limit of {limits.PROTOCOL_BYTES:,} bytes.")
     try:
-        return _Builder(yaml.parse(_decode(raw), Loader=yaml.BaseLoader)).document()
+        _refuse_undecided(text := _decode(raw))
+        return _Builder(yaml.parse(text, Loader=yaml.BaseLoader)).document()
     except yaml.MarkedYAMLError as error:
         line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
         raise StudyError(
@@ -37,6 +40,14 @@ def read_yaml(path: Path) -> Any:
         raise StudyError(f"{path.name}: not a YAML text file ({str(error).splitlines()[0]}).") from None
     except StudyError as error:
         raise StudyError(f"{path.name}{error}") from None
+
+
+def _refuse_undecided(text: str) -> None:
+    """In a draft from `init --from`. These keys have defaults, which would stand in for a judgement never made."""
+    blank = [(number, found[1]) for number, line in enumerate(text.split("\n"), 1) if (found := _UNDECIDED.match(line))]
+    if blank:
+        lines = listing((f"{number} ({key})" for number, key in blank), most=30)
+        raise StudyError(f": fill in what is marked DECIDE, on {'lines' if blank[1:] else 'line'} {lines}.")
 
 
 def _decode(raw: bytes) -> str:

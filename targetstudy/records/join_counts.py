@@ -49,7 +49,7 @@ def count_select(select: QueryPart, shown_by: RecordColumns) -> Iterator[RowCoun
     if narrows and table["type"] != "EMPTY":
         with suppress(StudyError):  # A subquery that refers to the row at hand cannot run by itself.
             if lost := select.rows(table) - select.rows(as_table(node)):
-                label = f"Rows of {select.first_table(table)} that its conditions leave out or merge"
+                label = f"Rows of {select.first_table(table)} that the query then filters out or merges"
                 yield RowCount("merged", label, max(lost, 0), QUERY)
 
 
@@ -175,7 +175,7 @@ class _Join:
         if pairs > records.matched:
             self._warn_of_repeats(records)
         added = f"Copies of rows of {records.name} that match several of {other.name}"
-        return [
+        counts = [
             RowCount(
                 "unmatched" if records.is_kept else "dropped",
                 f"Rows of {records.name} with no match in {other.name}, {'kept' if records.is_kept else 'dropped'}",
@@ -190,6 +190,7 @@ class _Join:
                 QUERY,
             ),
         ]
+        return counts if other.unmatched else counts[:2]
 
     def _counts_by_size(self) -> list[RowCount]:
         """For a join that pairs every row with every row, or by position, or with the nearest, or with a function's."""

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,7 +9,7 @@ import pandas as pd
 import pyarrow as pa
 
 from targetstudy.errors import Problems, StudyError, collecting_warnings
-from targetstudy.protocol.data import Reading
+from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import ColumnParser, TypedColumn, kind_of
 from targetstudy.records.dates import DATE_LIKE
@@ -40,6 +39,7 @@ _DOUBTS = {
     "decimal": "Set data.decimal",
     "types": "though the column holds numbers",
 }
+_ADVISED_TYPE = r"declare data\.types: \{.*: (lab|money|percent)\}"
 _GROUP = (r".*(race|ethnic|ridreth).*", r".*(language|payer|payor|insurance|depriv).*", r".*\b(sex|gender)\b.*")
 
 
@@ -50,23 +50,27 @@ class Described:
     levels: dict[str, str] = field(default_factory=dict)
     """Those that enough persons hold, each with its value label if it has one."""
     remarks: list[str] = field(default_factory=list)
+    missing_codes: list[str] = field(default_factory=list)
+    """Values that probably mean missing. Only those among `levels` may be written out."""
+    has_rare_values: bool = False
 
 
 @dataclass
 class Profile:
     settings: dict[str, Any]
     """The keys of `data` that the file settles."""
-    doubts: dict[str, str]
-    """Those that only its owner can, each with the column that raises the doubt."""
+    doubts: dict[str, list[str]]
+    """Those that only its owner can, each with the columns that raise the doubt."""
     columns: list[Described]
     missing_codes: list[str]
     person: str | None
     dates: list[str]
     groups: list[str]
     repeats: bool
+    is_simulated: bool
 
 
-def profile(path: Path) -> Profile:
+def profile(path: Location) -> Profile:
     settings: dict[str, Any] = {}
     table, required = _read(path, settings)
     if _is_a_record(table.header):
@@ -75,11 +79,16 @@ def profile(path: Path) -> Profile:
         settings["columns"] = [f"column{place + 1}" for place in range(len(table.header))]
         table, required = _read(path, settings)
     settings |= {key.removeprefix("data."): name for key, name in required.picked.items() if name}
-    person = next(iter(_matching(list(table.columns), _PERSON)), None)
+    if ALL_PARTS in settings.values():
+        table, required = _read(path, settings)
+    person = next(iter(matching_names(list(table.columns), _PERSON)), None)
     columns, faults = {}, {}
     for name in table.columns:
         required.use(name).is_identifier = name == person
         columns[name], faults[name] = _typed(table, name, required, settings)
+        if kind := re.search(_ADVISED_TYPE, faults[name]):
+            settings["types"] = settings.get("types", {}) | {name: kind[1]}
+            columns[name], faults[name] = _typed(table, name, required, settings)
     who = (
         pd.factorize(columns[person].values.to_pandas())[0]
         if person
@@ -89,29 +98,33 @@ def profile(path: Path) -> Profile:
         # Any column that could tell persons apart might, so a level must be common by the strictest of them.
         likely = [one.values.to_pandas() for one in columns.values() if _look_like_identifiers(one.values)]
         who = min((pd.factorize(one)[0] for one in likely), key=np.max, default=who)
-    doubts = {
-        key: name for name in reversed(faults) for key, words in _DOUBTS.items() if re.search(words, faults[name])
-    }
+    doubted = {key: [name for name in faults if re.search(words, faults[name])] for key, words in _DOUBTS.items()}
+    doubts = {key: names for key, names in doubted.items() if names}
     described = [_describe(name, column, who, faults[name], name == person) for name, column in columns.items()]
     codes = []
     for one in (one for one in described if one.kind != "identifier"):
         found = codes_for_missing(columns[one.name].values, {})
+        one.missing_codes = codes_for_missing(columns[one.name].values, columns[one.name].labels)
         if is_number(columns[one.name].values):
             one.remarks += [f"if {code} means missing, derive it with nullif()" for code in found if len(code) < 6]
         else:
             codes += [code for code in found if code in one.levels or not re.search(r"\w", code)]
-    dates = _matching([one.name for one in described if one.kind.startswith("date")], _DATE)
-    groups = _matching([one.name for one in described if one.kind in ("text", "whole number", "yes or no")], _GROUP)
+    dates = matching_names([one.name for one in described if one.kind.startswith("date")], _DATE)
+    groups = matching_names(
+        [one.name for one in described if one.kind in ("text", "whole number", "yes or no")], _GROUP
+    )
+    is_simulated = any(list(column.levels) == ["simulated"] for column in described)
+    repeats = len(set(who)) < len(who)
     return Profile(
-        settings, doubts, described, list(dict.fromkeys(codes)), person, dates, groups, len(set(who)) < len(who)
+        settings, doubts, described, list(dict.fromkeys(codes)), person, dates, groups, repeats, is_simulated
     )
 
 
-def _read(path: Path, settings: dict[str, Any]) -> tuple[RawTable, RequiredColumns]:
+def _read(path: Location, settings: dict[str, Any]) -> tuple[RawTable, RequiredColumns]:
     required = RequiredColumns()
     required.every_column = True
     try:
-        return read_table(Location.of(path), Reading(**settings), required), required
+        return read_table(path, Reading(**settings), required), required
     except StudyError as error:
         if "data.encoding" not in str(error) or "encoding" in settings:
             raise
@@ -153,7 +166,7 @@ def _words(name: str) -> str:
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
 
 
-def _matching(names: list[str], patterns: tuple[str, ...]) -> list[str]:
+def matching_names(names: list[str], patterns: tuple[str, ...]) -> list[str]:
     return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, _words(name))))
 
 
@@ -183,5 +196,7 @@ def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_pe
         return found
     texts = [number_text(value) if is_number(values) else str(value) for value in distinct[persons >= _LEAST_PERSONS]]
     found.levels = {text: column.labels.get(text, "") for text in texts}
-    found.remarks += ["rare values are not listed"] * (len(texts) < len(distinct))
+    found.has_rare_values = len(texts) < len(distinct)
+    if found.has_rare_values:
+        found.remarks.append("rare values are not listed")
     return found

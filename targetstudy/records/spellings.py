@@ -24,8 +24,8 @@ def is_vouched_for(options: Reading, *names: str) -> bool:
 
 def essence(text: str) -> str:
     """Without the zeros and marks that stray in. Signs that carry meaning, as in <30 or A-, stay."""
-    if flag := truths([text]):
-        return str(flag[text])
+    if flags := truths([text]) or truths(re.findall(r"^\W*([A-Za-z]+)\W*$", text)):
+        return str(*flags.values())
     if re.fullmatch(r"\d+(\.0+)?", text):
         return text.partition(".")[0].lstrip("0") or "0"
     if not re.search(r"[^\W\d]", text):

@@ -71,6 +71,11 @@ def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"'
 
 
+def in_sql(name: str) -> str:
+    """A column's name as a rule must write it."""
+    return name if name.isidentifier() and name.casefold() not in _keywords() else quoted(name)
+
+
 @cache
 def _parser() -> duckdb.DuckDBPyConnection:
     return sealed_connection()

@@ -11,7 +11,7 @@ from targetstudy.protocol.data import Reading
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.numbers import number_text
 from targetstudy.records.required import Use, fold
-from targetstudy.records.spellings import IF_REAL, MOST_TEXTS, warn_of_slips
+from targetstudy.records.spellings import IF_REAL, MOST_TEXTS, is_vouched_for, warn_of_slips
 
 _MISSING_TEXT = re.compile(
     r"[?._*-]+|-9+|unk|n[./ ]?a\.?|n/[dk]|dk|(?:data )?missing(?: data| value)?|\(?(?:blank|null|nan)\)?|invalid"
@@ -30,7 +30,7 @@ def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use:
     named = {fold(text) for text in (*wanted, *options.real_values)}
     suspects = _placeholders(values) if use.is_identifier else codes_for_missing(values, labels)
     suspects = [text for text in suspects if not named & {fold(text), fold(labels.get(text, text))}]
-    if suspects:
+    if suspects and not is_vouched_for(options, use.name):
         shown = listing(
             (f'"{start_of(text)}"' + (f" ({start_of(labels[text])})" if text in labels else "") for text in suspects),
             most=6,
