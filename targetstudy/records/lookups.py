@@ -29,15 +29,22 @@ def warn_of_lookups(sql: Sql, tables: Mapping[str, Columns], records: Columns) -
         *qualifiers, name = map(str.casefold, reference["column_names"])
         if qualifiers and qualifiers[-1] in aliases:
             return tables.get(aliases[qualifiers[-1]], {}).get(name)
-        return records.get(name) if qualifiers else tables.get(inside or "", {}).get(name) or records.get(name)
+        found = records.get(name) if qualifiers else tables.get(inside or "", {}).get(name) or records.get(name)
+        if found or not sql.is_query:
+            return found
+        # In a query, the row at hand is of its first table.
+        return tables.get(sql.tree.get("from_table", {}).get("table_name", "").casefold(), {}).get(name)
 
     for subquery in (node for node in sql.of("SUBQUERY") if node.get("class") == "SUBQUERY"):
         select = subquery["subquery"]["node"]
         table = select.get("from_table", {}).get("table_name", "")
+        inside = tables.get(table.casefold(), {})
         for (outer, outer_table), (inner, inner_table) in _keys(subquery, select, table.casefold()):
-            sides = column(outer, outer_table), column(inner, inner_table)
-            if table and sides[0] and sides[1] and sides[0] is not sides[1]:
-                _warn_of_near_misses(outer["column_names"][-1], table, sides[0].values, sides[1].values)
+            key, other = column(outer, outer_table), column(inner, inner_table)
+            if any(key is held for held in inside.values()):
+                outer, key, other = inner, other, key
+            if table and key and other and key is not other:
+                _warn_of_near_misses(outer["column_names"][-1], table, key.values, other.values)
 
 
 def _keys(subquery: Node, select: Node, table: str) -> Iterator[tuple[tuple[Node, str | None], tuple[Node, str]]]:

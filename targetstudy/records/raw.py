@@ -92,6 +92,12 @@ def hashes_of(rows: Sequence[str]) -> np.ndarray:
 
 def find_header(rows: Sequence[Sequence[str]], required: RequiredColumns) -> tuple[tuple[int, int], int]:
     """The header's merit and place among the first rows, past any titles and blank rows."""
-    merits = [(required.score(row), sum(bool(tidy(cell)) for cell in row)) for row in rows[:HEADER_SEARCH_ROWS]]
+    merits = [(required.score(row), _width(row)) for row in rows[:HEADER_SEARCH_ROWS]]
     best = max(merits, default=(0, 0))
     return best, merits.index(best) if merits else 0
+
+
+def _width(row: Sequence[str]) -> int:
+    """How many cells are filled. R and pandas give their column of row numbers no name, so a first may be blank."""
+    filled = [bool(tidy(cell)) for cell in row]
+    return len(filled) if filled[1:] and all(filled[1:]) else sum(filled)

@@ -89,21 +89,21 @@ def _warn_of_sizes(source: str, parts: Sequence[RawTable]) -> None:
 def _warn_of_repeats(source: str, parts: Sequence[RawTable]) -> None:
     """As where a file was saved twice, or each month's export runs from the start of the year."""
     rows = [part.row_hashes() for part in parts]
-    every = np.concatenate(rows)
-    part_of = np.repeat(np.arange(len(parts)), [len(hashes) for hashes in rows])
-    codes, _ = pd.factorize(every)
-    first_part = part_of[np.unique(codes, return_index=True)[1]][codes]
-    earlier, repeating = 0, []
-    for part, hashes in zip(parts, rows, strict=True):
-        firsts = first_part[earlier : earlier + len(hashes)]
-        repeats = firsts[firsts < part_of[earlier]] if len(hashes) else firsts
-        # Rows that are alike within a part show how often two are alike by chance.
-        twins = len(hashes) - len(pd.unique(hashes))
-        by_chance = 2 * earlier * (twins + (twins > 0)) / max(len(hashes), 1)
-        if len(hashes) >= FEW_ROWS and len(repeats) > _FEW_REPEATS * len(hashes) + _TIMES_CHANCE * by_chance + 2:
+    sizes = np.array([len(hashes) for hashes in rows])
+    part_of = np.repeat(np.arange(len(parts)), sizes)
+    codes, _ = pd.factorize(np.concatenate(rows))
+    first_seen_in = part_of[np.unique(codes, return_index=True)[1]][codes]
+    # Pairs of rows that are alike within a part show how often two are alike by chance.
+    alike = np.concatenate([np.bincount(pd.factorize(hashes)[0]) for hashes in rows]).astype(float)
+    chance = (alike @ (alike - 1) + 2) / max(sizes.astype(float) @ (sizes - 1), 1)
+    repeating = []
+    for number, (part, size) in enumerate(zip(parts, sizes, strict=True)):
+        earlier = sizes[:number].sum()
+        seen_in = first_seen_in[earlier : earlier + size]
+        repeats = seen_in[seen_in < number]
+        if len(repeats) > size * (_FEW_REPEATS + _TIMES_CHANCE * chance * earlier) + 2:
             other = parts[int(np.bincount(repeats).argmax())]
             repeating.append(f"{rows_in_words(len(repeats))} of {part.source} are also in {other.source}")
-        earlier += len(hashes)
     if repeating:
         warn(
             f"{source}: {listing(repeating, most=3)}. Both are read. If one is a copy, or the parts overlap, stack "

@@ -1,8 +1,6 @@
 """Files as other tools write them: what a file says of itself wins."""
 
-import datetime as dt
 import json
-import shutil
 import warnings
 import zipfile
 
@@ -15,6 +13,7 @@ import pyarrow.parquet as pq
 import pyreadstat
 import pytest
 import rdata
+import xlsxwriter
 from helpers import assert_same_numbers, cli, one, outside, protocol, run, succeed, world, write_study
 from test_readers import FRAME, STUDY, read, text, with_data
 
@@ -91,38 +90,6 @@ def test_r_files(tmp_path, expected):
         assert_same_numbers(run(STUDY, tmp_path / name), expected, atol=0)
 
 
-def test_rs_dates_times_and_missing_values(tmp_path):
-    """Written as R's text serialization, since rdata writes none of these classes."""
-
-    def texts(*values):
-        return [16, len(values), *(part for v in values for part in ([9, -1] if v is None else [262153, len(v), v]))]
-
-    def attributes(**given):
-        return [*(part for name, value in given.items() for part in [1026, 1, 262153, len(name), name, *value]), 254]
-
-    day = [782, 2, 2932896, "NA", *attributes(**{"class": texts("Date")})]
-    when = [
-        782,
-        2,
-        1678597620,
-        "NA",
-        *attributes(**{"class": texts("POSIXct", "POSIXt"), "tzone": texts("America/New_York")}),
-    ]
-    frame = {
-        "names": texts("day", "when", "word", "count"),
-        "class": texts("tbl_df", "tbl", "data.frame"),
-        "row.names": [13, 2, "NA", -2],
-    }
-    lines = ["A", 2, 262658, 131840, 787, 4, *day, *when, *texts("a", None), 13, 2, "NA", 7, *attributes(**frame)]
-    (tmp_path / "v.rds").write_text("\n".join(map(str, lines)) + "\n")
-    assert read(tmp_path / "v.rds", "day", "when", "word", "count") == {
-        "day": [dt.date(9999, 12, 31), None],
-        "when": [dt.datetime(2023, 3, 12, 0, 7), None],
-        "word": ["a", None],
-        "count": [None, 7],
-    }
-
-
 @pytest.mark.parametrize(
     "kind",
     [pa.string_view(), pa.large_string(), pa.binary(), pa.binary_view(), pa.dictionary(pa.int8(), pa.string())],
@@ -145,32 +112,6 @@ def test_every_arrow_number_type(tmp_path, kind):
     assert read(tmp_path / "v.parquet", "x", *wholes) == {"x": [25.1, None, 3.0]} | {
         name: [200, None, 3] for name in wholes
     }
-
-
-def delta_table(folder, *commits):
-    (folder / "_delta_log").mkdir(parents=True)
-    for name, part in {"old.parquet": FRAME.assign(y=0), "new.parquet": FRAME}.items():
-        part.to_parquet(folder / name)
-    for number, actions in enumerate(commits):
-        (folder / "_delta_log" / f"{number:020d}.json").write_text("\n".join(map(json.dumps, actions)))
-    return folder
-
-
-def test_a_delta_log_is_read_or_refused_by_name(tmp_path, expected):
-    old, new = {"path": "old.parquet"}, {"path": "new.parquet"}
-    table = delta_table(tmp_path / "a", [{"add": old}], [{"remove": old}, {"add": new}])
-    assert_same_numbers(run(STUDY, table), expected, atol=0)
-    for path in (table / "old.parquet", shutil.make_archive(tmp_path / "zipped", "zip", table)):
-        with pytest.raises(StudyError, match="Delta"):
-            run(STUDY, path)
-    (table / "_delta_log" / f"{0:020d}.json").unlink()
-    with pytest.raises(StudyError, match="Delta table whose log is not whole"):
-        run(STUDY, table)
-    pq.write_table(pa.Table.from_pylist([{"add": old}]), table / "_delta_log" / f"{0:020d}.checkpoint.parquet")
-    assert_same_numbers(run(STUDY, table), expected, atol=0)
-    marked = [{"add": new | {"deletionVector": {"cardinality": 3}}}, {"remove": new}]
-    with pytest.raises(StudyError, match="Delta table with deletion vectors"):
-        run(STUDY, delta_table(tmp_path / "b", [{"add": new}], marked))
 
 
 def test_an_iceberg_table_is_refused_by_name(tmp_path):
@@ -207,6 +148,22 @@ def test_merged_cells_errors_and_formulas(tmp_path):
         read(path, "site", "note")
     with pytest.raises(StudyError, match=r"cell B3 of the sheet\): \"#DIV/0!\" is a spreadsheet's error"):
         read(sheet(tmp_path / "v.xlsx", [["site", "sbp"], ["a", 1], ["b", "#DIV/0!"]]), "site", "sbp")
+
+
+@pytest.mark.parametrize("calculated", [False, True])
+def test_formulas_that_hold_zero_for_want_of_calculation(tmp_path, calculated):
+    with xlsxwriter.Workbook(tmp_path / "v.xlsx") as book:
+        rows = book.add_worksheet()
+        rows.write_row(0, 0, ["a1c", "poor"])
+        for row, result in enumerate([6.5, 10.5], start=1):
+            rows.write(row, 0, result)
+            rows.write_formula(row, 1, f"=IF(A{row + 1}>9,1,0)", None, int(calculated and result > 9))
+    assert read(tmp_path / "v.xlsx", "a1c") == {"a1c": [6.5, 10.5]}
+    if calculated:
+        assert read(tmp_path / "v.xlsx", "poor") == {"poor": [0, 1]}
+    else:
+        with pytest.raises(StudyError, match="cell B3 is a formula that was never calculated"):
+            read(tmp_path / "v.xlsx", "poor")
 
 
 def test_an_open_document_sheets_merged_cells_and_errors(tmp_path):

@@ -1,0 +1,210 @@
+"""What comes in parts gives what one file of the same records would."""
+
+import json
+import shutil
+import zipfile
+from hashlib import sha256
+
+import numpy as np
+import pandas as pd
+import pyreadstat
+import pytest
+import yaml
+from helpers import cli, contents, succeed
+from reading import card, patients, read
+
+from targetstudy import Protocol, StudyError
+from targetstudy.protocol.model import fingerprint
+
+WHOLE = patients(360).assign(race=lambda frame: frame.race.replace("Asian", "Español"))
+PARTS = [WHOLE[:120], WHOLE[120:240], WHOLE[240:]]
+WRITERS = {
+    "csv": lambda part, path: part.to_csv(path, index=False),
+    "semicolons.csv": lambda part, path: part.to_csv(path, index=False, sep=";", decimal=",", encoding="cp1252"),
+    "wide.txt": lambda part, path: part.to_csv(path, index=False, sep="\t", encoding="utf-16"),
+    "csv.gz": lambda part, path: part.to_csv(path, index=False),
+    "xlsx": lambda part, path: part.to_excel(path, index=False),
+    "parquet": lambda part, path: part.to_parquet(path, index=False),
+    "sav": lambda part, path: pyreadstat.write_sav(part, path),
+}
+
+
+def months(folder, parts=PARTS):
+    folder.mkdir(exist_ok=True)
+    for number, part in enumerate(parts, start=1):
+        part.to_csv(folder / f"2024-{number:02}.csv", index=False)
+    return folder
+
+
+def workbook(path, **sheets):
+    with pd.ExcelWriter(path) as book:
+        for name, part in sheets.items():
+            part.to_excel(book, sheet_name=name, index=False)
+    return str(path)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_parts_of_any_format_and_column_order_give_the_whole(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    for number, part in enumerate(PARTS):
+        kind = rng.choice(list(WRITERS))
+        shuffled = part[rng.permutation(part.columns)]
+        WRITERS[kind](
+            shuffled.rename(columns=str.upper) if rng.random() < 0.5 else shuffled, tmp_path / f"{number}.{kind}"
+        )
+    found = read(card({"path": str(tmp_path), "encoding": "cp1252"}, "cost", "continuous"))
+    assert found.values.tolist() == WHOLE.cost.tolist() and found.levels.tolist() == WHOLE.race.tolist()
+    assert found.rows("part") == [120] * 3 and not found.warnings
+
+
+def test_a_pattern_a_folder_and_a_list(tmp_path):
+    folder = months(tmp_path / "exports [2024]")
+    (folder / "2024-03.csv").rename(folder / "2024-03.CSV")
+    for litter in ("README.txt", "~$2024-01.csv", ".DS_Store", "layout.pdf"):
+        (folder / litter).write_text("Not records")
+    listed = [str(folder / name) for name in ("2024-01.csv", "2024-02.csv", "2024-03.CSV")]
+    for path in (str(folder), f"{folder}/2024-*.csv", f"{tmp_path}/**/2024-0[1-3].csv", listed):
+        assert read(card({"path": path})).values.tolist() == WHOLE.y.tolist()
+    with pytest.raises(StudyError, match=r"2023-\*.csv, but there is no such file"):
+        read(card({"path": f"{folder}/2023-*.csv"}))
+    with pytest.raises(StudyError, match=r"2024-01\.csv is named twice"):
+        read(card({"path": [listed[0], f"{folder}/*.csv"]}))
+
+
+def test_subfolders_of_text_files_are_columns_too(tmp_path):
+    for race, part in WHOLE.groupby("race"):
+        months(tmp_path / f"race={race}", [part.drop(columns="race")])
+    found = read(card({"path": str(tmp_path)}))
+    assert found.values[found.levels == "Black"].tolist() == WHOLE.y[WHOLE.race == "Black"].tolist()
+    assert "Black" not in str(found.counts)
+
+
+def test_dates_that_one_part_stores_and_another_spells(tmp_path):
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(np.arange(360), unit="D")
+    dated = WHOLE.assign(day=days)
+    dated[:120].to_parquet(tmp_path / "a.parquet")
+    dated[120:240].to_excel(tmp_path / "b.xlsx", index=False)
+    dated[240:].to_csv(tmp_path / "c.csv", index=False, date_format="%d/%m/%Y")
+    assert read(card({"path": str(tmp_path)}, "dayofyear(day)", "continuous")).values.tolist() == list(range(1, 361))
+
+
+def test_a_part_that_lacks_a_column_in_use_is_named(tmp_path):
+    folder = months(tmp_path, [PARTS[0], PARTS[1].rename(columns={"race": "Patient race"}), PARTS[2]])
+    with pytest.raises(StudyError, match=r"race is in 2024-01.csv, but not in 2024-02.csv.*Patient race"):
+        read(card({"path": str(folder)}))
+    months(tmp_path, [PARTS[0], PARTS[1].drop(columns="cost"), PARTS[2]])
+    assert len(read(card({"path": str(folder)})).values) == 360
+
+
+def test_a_fault_is_placed_in_its_part(tmp_path):
+    months(tmp_path, [PARTS[0], PARTS[1].assign(age=["old", *PARTS[1].age[1:]])])
+    with pytest.raises(StudyError, match=r'in 2024-02.csv, row 1 \(line 2 of the file\): "old"'):
+        read(card({"path": str(tmp_path)}, "age > 50"))
+
+
+def test_value_labels_that_disagree_are_refused(tmp_path):
+    for number, labels in enumerate([{1: "White", 2: "Black"}, {1: "Black", 2: "White"}]):
+        coded = PARTS[number].assign(race=1 + PARTS[number].age % 2)
+        pyreadstat.write_sav(coded, tmp_path / f"{number}.sav", variable_value_labels={"race": labels})
+    with pytest.raises(StudyError, match=r'code 1 for "White" in 0.sav, but for "Black" in 1.sav'):
+        read(card({"path": str(tmp_path)}))
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ([PARTS[0], PARTS[1], PARTS[0]], "120 rows of 2024-03.csv are also in 2024-01.csv"),
+        ([WHOLE[:120], WHOLE[:240]], "120 rows of 2024-02.csv are also in 2024-01.csv"),
+        ([PARTS[0], WHOLE[:0], PARTS[2]], "no records in 2024-02.csv"),
+        ([WHOLE[start : start + 4] for start in range(0, 360, 4)], "manifest names each file"),
+    ],
+    ids=["a copy", "year to date", "empty", "a file for each patient"],
+)
+def test_a_surprising_stack_draws_a_warning(tmp_path, parts, words):
+    assert words in read(card({"path": str(months(tmp_path, parts))})).warning()
+
+
+@pytest.mark.parametrize("columns", [["race", "y"], ["race", "y", "age"], ["race", "y", "cost"]])
+def test_rows_that_are_alike_by_chance_draw_none(tmp_path, columns):
+    parts = [patients(40 + 30 * (seed % 3), seed)[columns] for seed in range(24)]
+    assert not read(card({"path": str(months(tmp_path, parts))})).warnings
+
+
+def test_sheets(tmp_path):
+    notes = pd.DataFrame({"Notes": ["Simulated", "records"]})
+    path = workbook(tmp_path / "d.xlsx", Notes=notes, Jan=PARTS[0], Feb=PARTS[1][WHOLE.columns[::-1]], Mar=PARTS[2])
+    with pytest.raises(StudyError, match=r"Jan, Feb and Mar all fit.*data.sheet: all"):
+        read(card({"path": path}))
+    every, some, single = (read(card({"path": path, "sheet": sheet})) for sheet in ("all", ["Mar", "Jan"], "Feb"))
+    assert every.values.tolist() == WHOLE.y.tolist() and every.rows("not read") == [2]
+    assert some.values.tolist() == [*PARTS[2].y, *PARTS[0].y] and some.rows("not read") == [2, 120]
+    assert single.rows("not read") == [2, 120, 120] and not every.warnings + some.warnings + single.warnings
+
+
+def test_a_sheet_that_is_called_all_is_that_sheet(tmp_path):
+    path = workbook(tmp_path / "d.xlsx", all=WHOLE, Jan=PARTS[0])
+    assert len(read(card({"path": path, "sheet": "all"})).values) == 360
+
+
+def test_sheets_that_nearly_fit_are_not_left_out_in_silence(tmp_path):
+    path = workbook(tmp_path / "d.xlsx", Jan=PARTS[0], Feb=PARTS[1].rename(columns={"race": "Patient race"}))
+    assert "only Jan is read" in read(card({"path": path})).warning()
+    with pytest.raises(StudyError, match=r"not in d.xlsx \(sheet Feb\)"):
+        read(card({"path": path, "sheet": "all"}))
+    with pd.ExcelWriter(path) as book:
+        PARTS[0].to_excel(book, sheet_name="First", index=False)
+        PARTS[1].to_excel(book, sheet_name="Overflow", index=False, header=False)
+    assert "Overflow is as wide as the rest" in read(card({"path": path, "sheet": "all"})).warning()
+
+
+def test_members_of_a_zip(tmp_path):
+    with zipfile.ZipFile(tmp_path / "d.zip", "w") as archive:
+        for number, part in enumerate(PARTS):
+            archive.writestr(f"out/{number}.csv", part.to_csv(index=False))
+        archive.writestr("out/codes.csv", "code,meaning\n1,yes\n")
+    for member, expected in [("all", WHOLE), (["0.csv", "1.csv"], WHOLE[:240])]:
+        assert read(card({"path": str(tmp_path / "d.zip"), "member": member})).values.tolist() == expected.y.tolist()
+
+
+def test_each_table_has_reading_keys_of_its_own(tmp_path):
+    path = workbook(tmp_path / "d.xlsx", Jan=PARTS[0], Feb=PARTS[1])
+    query = "SELECT * FROM Jan UNION ALL SELECT * FROM Feb"
+
+    def with_sheets(first, second):
+        tables = {"Jan": {"path": path, "sheet": first}, "Feb": {"path": path, "sheet": second}}
+        return card({"tables": tables, "query": query})
+
+    found = read(with_sheets("Jan", "Feb"))
+    assert found.values.tolist() == WHOLE.y[:240].tolist() and not found.warnings
+    assert "are the same rows of d.xlsx" in read(with_sheets("Jan", "Jan")).warning()
+    assert len({fingerprint(Protocol.from_dict(with_sheets("Jan", sheet))) for sheet in ("Jan", "Feb")}) == 2
+
+
+@pytest.mark.slow
+def test_a_bundle_hashes_each_part_and_says_which_has_changed(tmp_path):
+    folder, out = months(tmp_path / "exports", [*PARTS, patients(7, first=5000)]), tmp_path / "out"
+    (tmp_path / "card.yml").write_text(yaml.safe_dump(card({"path": "exports/2024-*.csv"})))
+    succeed("render", tmp_path / "card.yml", "--out", out)
+    described = json.loads((out / "manifest.json").read_text())["inputs"]["data"]["records"]
+    assert described["parts"] == [
+        {"file": file.name, "sha256": sha256(file.read_bytes()).hexdigest()} for file in sorted(folder.iterdir())
+    ]
+    assert "The bundle reproduces." in succeed("verify", out).out
+
+    counts = pd.read_csv(out / "tables/sources.csv")
+    assert (counts.at_least <= np.maximum(np.array([120, 120, 120, 7, 367]) - 11, 0)).all()
+    assert (counts.at_most >= np.array([120, 120, 120, 7, 367]) + 11).all()
+    assert "Stacked from 2024-04.csv" in (out / "report.html").read_text(encoding="utf-8")
+    written = contents(out)
+    assert (
+        written["scorecard.csv"].startswith(b"\xef\xbb\xbfmeasure") and "Español".encode() in written["scorecard.csv"]
+    )
+    assert written["tables/sources.csv"].startswith(b"source")
+
+    copy = shutil.copytree(folder, tmp_path / "copy")
+    PARTS[0].to_csv(copy / "2023-12.csv", index=False)
+    (folder / "2024-01.csv").rename(folder / "2024-05.csv")
+    PARTS[1][1:].to_csv(folder / "2024-02.csv", index=False)
+    assert "The bundle reproduces." in succeed("verify", out, "--data", copy).out
+    failed = cli("verify", out)
+    assert failed.status == 1 and "changed: 2024-02.csv; missing: 2024-01.csv; new: 2024-05.csv" in failed.out

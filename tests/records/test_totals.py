@@ -1,0 +1,83 @@
+"""A row that is the sum of the others is no patient, and no patient is taken for one."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from reading import card, patients, read
+
+from targetstudy.corrections import Correction, as_released
+
+COST = card(value="cost", kind="continuous")
+
+
+def total(frame, **labels):
+    return pd.DataFrame([{"y": frame.y.sum(), "cost": frame.cost.sum()} | labels])
+
+
+@pytest.mark.parametrize("labels", [{}, {"id": "Total"}, {"race": "Gesamt"}, {"race": "White", "id": 9999}], ids=str)
+@pytest.mark.parametrize("place", [0, 100, 240])
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_whatever_it_is_called_and_wherever_it_stands(tmp_path, labels, place, suffix):
+    frame, path = patients(seed=place), tmp_path / f"d{suffix}"
+    written = pd.concat([frame[:place], total(frame, **labels), frame[place:]])
+    (written.to_csv if suffix == ".csv" else written.to_excel)(path, index=False)
+    found = read(COST | {"measures": [*COST["measures"], {"name": "y"}], "data": {"person": "id"}}, path)
+    assert found.values.tolist() == frame.cost.tolist() and found.rows("total") == [1]
+    assert "left out as a total" in found.warning()
+
+
+def test_a_total_of_numbers_that_were_rounded_for_show(tmp_path):
+    frame = patients().assign(cost=np.random.default_rng(1).gamma(2, 900, 240))
+    written = pd.concat([frame, total(frame)]).assign(cost=lambda rows: rows.cost.map("${:,.2f}".format))
+    written.to_csv(tmp_path / "d.csv", index=False)
+    assert len(read(COST | {"data": {"types": {"cost": "money"}}}, tmp_path / "d.csv").values) == 240
+
+
+@pytest.mark.parametrize("grand", [True, False])
+def test_subtotals(grand):
+    frame = patients().sort_values("race")
+    rows = [rows for race, part in frame.groupby("race") for rows in (part, total(part, race=f"{race} Total"))]
+    found = read(COST, pd.concat([*rows, total(frame)] if grand else rows))
+    assert found.values.tolist() == frame.cost.tolist() and found.rows("total") == [3 + grand]
+
+
+def test_a_mean_under_the_total():
+    frame = patients()
+    found = read(COST, pd.concat([frame, total(frame), pd.DataFrame({"cost": [frame.cost.mean()]})]))
+    assert found.values.tolist() == frame.cost.tolist()
+
+
+def test_each_part_has_its_own(tmp_path):
+    parts = [patients(60, seed, first=1000 * seed) for seed in (1, 2)]
+    for number, part in enumerate(parts):
+        pd.concat([part, total(part)]).to_csv(tmp_path / f"{number}.csv", index=False)
+    found = read(card(), tmp_path)
+    assert len(found.values) == 120 and found.rows("total") == [1, 1]
+
+
+def test_a_patient_who_is_the_sum_in_the_midst_of_the_file_is_kept():
+    frame = patients().assign(cost=1.0)
+    frame.loc[100, "cost"] = 239
+    found = read(COST, frame)
+    assert len(found.values) == 240 and "is read as a record" in found.warning()
+    frame.loc[100, "race"] = None
+    assert len(read(COST, frame).values) == 239
+    found = read(COST | {"data": {"real_values": ["cost"]}}, frame)
+    assert len(found.values) == 240 and not found.warnings
+
+
+def test_small_counts_in_small_files_lose_no_patient():
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        frame = patients(int(rng.integers(12, 200)), seed)
+        frame["cost"] = rng.negative_binomial(0.3, rng.uniform(0.3, 0.9), len(frame))
+        frame.loc[4:, "race"] = frame.race.where(rng.random(len(frame)) > 0.15)
+        frame.loc[0, "race"] = "White"
+        assert len(read(COST, frame).values) == len(frame), seed
+
+
+def test_an_older_bundle_is_run_with_its_total():
+    frame, noted = patients(), set()
+    with as_released(noted):
+        assert len(read(COST, pd.concat([frame, total(frame)])).values) == 241
+    assert noted == {Correction.TOTAL_ROWS}
