@@ -38,7 +38,7 @@ class Correction(Enum):
     DIFFERENCES = "a scorecard's difference is now that of its two rates as they are shown"
     EXCESS = "the excess is now that of the level's own people, under any standard and in a survey"
     SUPPRESSION = "the rows to suppress now pass one audit and are chosen to lose least, and their sum is shown"
-    TOTAL_ROWS = "a row that is the sum of the others is now left out"
+    TOTAL_ROWS = "a row that is the sum of the others, or repeats a sheet's header, is now left out"
     UNIONS = "a UNION now reads each column alike in all its tables, and is refused where their names disagree"
     UNICODE = "a file that is plainly UTF-8 is now read so, whatever data.encoding says"
     R_FILES = "an R file's labelled factors and dates, labels of text, Windows characters and twin names are now heeded"

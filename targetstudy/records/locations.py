@@ -148,8 +148,11 @@ def _is_hidden(path: Path) -> bool:
 
 
 def _visible_files(folder: Path) -> list[Path]:
-    files = (file for file in folder.rglob("*") if file.is_file() and not _is_hidden(file.relative_to(folder)))
-    return sorted(files, key=lambda file: file.parts)
+    files = [file for file in folder.rglob("*") if file.is_file() and not _is_hidden(file.relative_to(folder))]
+    plain = [file for file in files if not any(step.startswith("_") for step in file.relative_to(folder).parts)]
+    # Beside Parquet, even `_errors.csv` is its writer's own.
+    is_of_parquet = not any(_NAMED_AS_RECORDS.fullmatch(file.name) for file in plain)
+    return sorted(plain if plain and is_of_parquet else files, key=lambda file: file.parts)
 
 
 def _files(path: Path) -> dict[Path, dict[str, str]]:

@@ -14,6 +14,7 @@ from targetstudy.records.labels import MISSING_WORDS, truths
 from targetstudy.records.required import fold
 
 MOST_TEXTS = 5_000
+_MARKUP = re.compile(r"</?[a-z]+\s*/?>|&nbsp;|\x1b\[[\d;]*m")
 IF_REAL = "If it is a real value, list it under data.real_values."
 
 
@@ -24,6 +25,7 @@ def is_vouched_for(options: Reading, *names: str) -> bool:
 
 def essence(text: str) -> str:
     """Without the zeros and marks that stray in. Signs that carry meaning, as in <30 or A-, stay."""
+    text = _MARKUP.sub("", text)
     if flags := truths([text]) or truths(re.findall(r"^\W*([A-Za-z]+)\W*$", text)):
         return str(*flags.values())
     if re.fullmatch(r"\d+(\.0+)?", text):

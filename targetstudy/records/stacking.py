@@ -13,8 +13,10 @@ from targetstudy.records import numbers
 from targetstudy.records.accounting import FEW_ROWS, RowCount, rows_in_words
 from targetstudy.records.arrays import are_instants, is_number
 from targetstudy.records.distinct import Distinct, is_text
+from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use, loose
+from targetstudy.records.spellings import is_vouched_for
 
 _MOST_PARTS_LISTED = 24
 _FEW_REPEATS, _TIMES_CHANCE = 0.01, 5
@@ -31,6 +33,8 @@ def stacked(source: str, parts: Sequence[RawTable], options: Reading, required: 
     columns = {}
     for name in names:
         pieces = [found.get(loose(name), pa.nulls(part.size)) for found, part in zip(held, parts, strict=True)]
+        if name.casefold() in required.uses and not is_vouched_for(options, name):
+            _warn_of_blank_pieces(source, name, pieces, parts)
         columns[name] = _joined(pieces, marks, required.uses.get(name.casefold()) or Use(name))
     delimiters = {part.delimiter for part in parts}
     return RawTable(
@@ -83,6 +87,20 @@ def _warn_of_sizes(source: str, parts: Sequence[RawTable]) -> None:
         warn(
             f"{source}: most of its parts have {rows_in_words(1)}, and a bundle's manifest names each file. If a name "
             "could tell of a patient, make the parts one file."
+        )
+
+
+def _warn_of_blank_pieces(source: str, name: str, pieces: list[pa.Array], parts: Sequence[RawTable]) -> None:
+    """Where the other parts have a value in most rows, so that this is no matter of chance."""
+    blank = [part for piece, part in zip(pieces, parts, strict=True) if part.size >= FEW_ROWS and _is_blank(piece)]
+    if not blank:
+        return
+    filled = [piece for piece in pieces if not _is_blank(piece)]
+    known = sum(np.count_nonzero(Distinct.of(_as_text(piece), MISSING_WORDS).codes >= 0) for piece in filled)
+    if 2 * known > sum(map(len, filled)):
+        warn(
+            f"{source}: column {name} is blank throughout {listing((part.source for part in blank), most=6)}, and "
+            f"not in the other parts. Export it again. If it was not recorded then, list {name} under data.real_values."
         )
 
 

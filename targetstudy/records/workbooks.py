@@ -35,7 +35,8 @@ class _Sheet:
         """The places of the rows below the header that are not blank, and do not repeat it."""
         below = range(self.top + 1, len(self.rows))
         filled = (place for place in below if any(tidy(_text(cell)) for cell in self.rows[place]))
-        return [place for place in filled if self.rows[place] != self.rows[self.top]]
+        header = self.rows[self.top]
+        return [place for place in filled if self.rows[place] != header or not Correction.TOTAL_ROWS.applies()]
 
 
 def read_workbook(file: File, options: Reading, required: RequiredColumns) -> list[RawTable]:

@@ -116,9 +116,10 @@ def test_value_labels_that_disagree_are_refused(tmp_path):
         ([PARTS[0], PARTS[1], PARTS[0]], "120 rows of 2024-03.csv are also in 2024-01.csv"),
         ([WHOLE[:120], WHOLE[:240]], "120 rows of 2024-02.csv are also in 2024-01.csv"),
         ([PARTS[0], WHOLE[:0], PARTS[2]], "no records in 2024-02.csv"),
+        ([PARTS[0], PARTS[1].assign(y=None)], "column y is blank throughout 2024-02.csv"),
         ([WHOLE[start : start + 4] for start in range(0, 360, 4)], "manifest names each file"),
     ],
-    ids=["a copy", "year to date", "empty", "a file for each patient"],
+    ids=["a copy", "year to date", "empty", "a blank column", "a file for each patient"],
 )
 def test_a_surprising_stack_draws_a_warning(tmp_path, parts, words):
     assert words in read(card({"path": str(months(tmp_path, parts))})).warning()
