@@ -34,7 +34,7 @@ MEASUREMENTS = {
 }
 GUARDS = {
     "targetstudy.records.files.without_totals": lambda table, *_: table,
-    "targetstudy.records.stacking._warn_of_repeats": lambda *_: None,
+    "targetstudy.records.tables.warn_of_overlaps": lambda *_: None,
     "targetstudy.records.database.count_rows": lambda *_: [],
     "targetstudy.records.database.Database._warn_of": lambda *_: None,
     "targetstudy.cohort.extract.warn_of_twin_identifiers": lambda *_: None,

@@ -40,7 +40,7 @@ class Correction(Enum):
     SUPPRESSION = "the rows to suppress now pass one audit and are chosen to lose least, and their sum is shown"
     TOTAL_ROWS = "a row that is the sum of the others, or repeats a sheet's header, is now left out"
     UNIONS = "a UNION now reads each column alike in all its tables, and is refused where their names disagree"
-    UNICODE = "a file that is plainly UTF-8 is now read so, whatever data.encoding says"
+    PLAIN_FROM_THE_FILE = "UTF-8 text and a cell's number are now read so, whatever data.encoding and data.decimal say"
     R_FILES = "an R file's labelled factors and dates, labels of text, Windows characters and twin names are now heeded"
     FORMULAS = "formulas that hold 0 because they were never calculated are now refused"
 

@@ -7,7 +7,7 @@ from targetstudy.cli import drafts
 from targetstudy.cli.drafts import as_text, levels_of, or_else
 from targetstudy.errors import listing
 from targetstudy.records.profile import Described, Profile
-from targetstudy.records.roles import Candidate, Roles, roles
+from targetstudy.records.roles import Candidate, Roles, roles, yes_or_no
 from targetstudy.records.sql import in_sql
 
 _WHICH_WAY = "adverse:  # DECIDE: true if yes is the bad outcome, and false if it is the good one"
@@ -109,7 +109,7 @@ def _measure(candidate: Candidate) -> Iterator[str]:
     yield f"  - name: {as_text(name)}"
     yield f"    label: {_label(name)}"
     if candidate.value is None:
-        codes = [as_text(f"CASE {in_sql(name)} WHEN {yes} THEN true WHEN {3 - yes} THEN false END") for yes in (1, 2)]
+        codes = [as_text(yes_or_no(candidate.column, yes, no)) for yes, no in [("1", "2"), ("2", "1")]]
         yield f"    # If 1 is yes: {codes[0]}"
         yield f"    # If 2 is yes: {codes[1]}"
         yield "    value:  # DECIDE: one of those, by your codebook"

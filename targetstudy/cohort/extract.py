@@ -176,7 +176,7 @@ class Extractor:
         """Each record's place among the protocol's groups, which may be named by code or by value label."""
         groups = self.protocol.groups
         if groups.separator:
-            column = combined(column, groups.separator, groups.names, groups.unknown)
+            column = combined(column, groups.separator, groups.names, groups.unknown, self.protocol.data)
         stored = values.as_labels(column, shown=False)
         shown = [column.labels.get(text, text) for text in stored.categories]
         places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
@@ -209,6 +209,8 @@ class Extractor:
             return
         warn_of_lists(groups.column, stored[: limits.LEVELS])
         warn_of_slips(groups.column, column.values, compared, data, [*groups.names, *groups.unknown])
+        if groups.separator:  # A code may be in lists alone, which are one level by now.
+            return
         held = [*stored, *shown]
         warn_of_unmatched("groups.labels", groups.names, held, data)
         warn_of_unmatched("groups.unknown", groups.unknown, [*held, *map(groups.label_of, held)], data)

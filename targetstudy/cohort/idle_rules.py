@@ -37,13 +37,18 @@ def warn_of_derived(name: str, column: TypedColumn, data: Data) -> None:
 def warn_of_criterion(criterion: Criterion, flags: np.ndarray, database: Database, data: Data) -> None:
     """`flags` are 1 for true, 0 for false and -1 for unknown."""
     is_always, is_never = (flags == 1).all(), not (flags == 1).any()
-    if not (is_always or is_never) or is_vouched_for(data, criterion.title, criterion.sql):
+    if not (is_always or is_never) or is_vouched_for(data, criterion.title, start_of(criterion.title), criterion.sql):
         return
     if criterion.sql.casefold() in database.derived:
         return  # It drew its own warning.
     leaves_all = is_always if criterion.include else is_never
     with suppress(StudyError):
-        if leaves_all and is_a_safeguard(Sql.expression(criterion.sql), database.find):
+        sql = Sql.expression(criterion.sql)
+        # `age >= 20 OR age <= 85` is no pair of bounds, but a slip for AND.
+        has_a_slip = sql.of("CONJUNCTION_OR" if criterion.include else "CONJUNCTION_AND")
+        if is_vouched_for(data, *sql.columns()) or (
+            leaves_all and not has_a_slip and is_a_safeguard(sql, database.find)
+        ):
             return
     warn(
         f'the rule "{start_of(criterion.title)}" is {"always" if is_always else "never"} true, so it leaves out '

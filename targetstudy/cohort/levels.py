@@ -16,6 +16,7 @@ from targetstudy.protocol.scorecard import ALL, BEST, UNKNOWN, Stratifier
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.required import fold
 from targetstudy.records.spellings import is_vouched_for, warn_of_two_spellings, warn_of_unmatched
+from targetstudy.records.sql import in_sql
 
 NO_LEVEL = -1
 """For the records of a file that lacks the stratifier's column."""
@@ -89,7 +90,7 @@ def code_levels(
         )
     if not is_vouched:
         _warn_of_unmatched_keys(stratifier, [column for column, _ in columns if column], list(names.values()), data)
-    listed = _listed(stratifier, names, spellings)
+    listed = _listed(stratifier, names, spellings, data)
     unknown = {listed[name] for name in stratifier.unknown if name in listed} | {fold(UNKNOWN)}
     first = [listed[name] for name in stratifier.order]
     keys = [key for key in dict.fromkeys([*first, *names]) if sizes[key] or key in listed.values()]
@@ -136,11 +137,13 @@ def _warn_if_nothing_to_compare(stratifier: Stratifier, compared: list[str], bla
     held = f'only the level "{start_of(compared[0])}"' if compared else "no known level"
     mend = "Check its column, or remove it."
     if compared and blanks:
-        mend = f"If a blank means no, derive it as coalesce(CAST({stratifier.column} AS VARCHAR), 'No')."
+        mend = f"If a blank means no, derive it as coalesce(CAST({in_sql(stratifier.column)} AS VARCHAR), 'No')."
     warn(f"the stratifier {stratifier.column} has {held} among the eligible, so it compares nothing. {mend}")
 
 
-def _listed(stratifier: Stratifier, names: dict[str, str], spellings: dict[str, set[str]]) -> dict[str, str]:
+def _listed(
+    stratifier: Stratifier, names: dict[str, str], spellings: dict[str, set[str]], data: Data
+) -> dict[str, str]:
     """The key of each level that the protocol names. One of `order` that no record has is added, and stays empty."""
     found, held = {}, list(names.values())
     reference = [stratifier.reference] if stratifier.reference and stratifier.reference != BEST else []
@@ -152,6 +155,7 @@ def _listed(stratifier: Stratifier, names: dict[str, str], spellings: dict[str, 
         if name in (reference or stratifier.order[-1:]):
             raise StudyError(problem)
         if name in stratifier.order:
-            warn(f"the stratifier {stratifier.column} {problem}")
+            if not is_vouched_for(data, name, stratifier.column):
+                warn(f"the stratifier {stratifier.column} {problem}")
             found[name], names[fold(name)], spellings[fold(name)] = fold(name), name, {fold(name)}
     return found

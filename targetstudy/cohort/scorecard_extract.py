@@ -151,7 +151,7 @@ def _open(studies: list[Protocol], protocol: ScorecardProtocol, source: Source, 
         note_columns(study, required)
     for one in protocol.stratifiers:
         named = [one.reference] if one.reference and one.reference != BEST else []
-        note_groups(required, one.column, [*named, *one.order, *one.unknown, *one.labels])
+        note_groups(required, one.column, [*named, *one.order, *one.unknown, *one.labels], one.separator)
     return open_database(studies[0], source, problems, required, studies)
 
 
@@ -159,7 +159,7 @@ def _column(database: Database, stratifier: Stratifier) -> TypedColumn | StudyEr
     try:
         column = database.column(stratifier.column)
         if stratifier.separator:
-            return combined(column, stratifier.separator, stratifier.labels, stratifier.unknown)
+            return combined(column, stratifier.separator, stratifier.labels, stratifier.unknown, database.data)
     except StudyError as error:
         return error
     return column

@@ -47,7 +47,17 @@ def data_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dic
         raise StudyError(
             f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.'
         )
-    return moved
+    if len(set(moved.values())) == len(set(locations.values())) and not any(
+        there.missing() for there in moved.values()
+    ):
+        return moved
+    # The folder may keep the tables' own subfolders, as north/ and south/.
+    home = Location(tuple(path for location in locations.values() for path in location.paths)).home
+    nested = {name: location.moved_to(place, home) for name, location in locations.items()}
+    is_flat = any(there.missing() for there in nested.values()) and len(set(moved.values())) == len(
+        set(nested.values())
+    )
+    return moved if is_flat else nested
 
 
 def existing_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Location]:
@@ -74,11 +84,9 @@ def open_database(
     if required is None:
         warn_of_unused_tables([protocol])
         note_columns(protocol, required := RequiredColumns())
-        note_groups(
-            required,
-            protocol.groups.column,
-            [*protocol.groups.codes, *protocol.groups.names, *protocol.groups.labels, *protocol.groups.unknown],
-        )
+        groups = protocol.groups
+        named = [*groups.codes, *groups.names, *groups.labels, *groups.unknown]
+        note_groups(required, groups.column, named, groups.separator)
     check_identifiers(protocol)
     data = protocol.data
     tables = typed_tables(_read(protocol, source, required), data, required, problems)
@@ -142,9 +150,9 @@ def _record_columns(studies: Sequence[Protocol]) -> RecordColumns:
     return RecordColumns(made_from(filter(None, [data.date, data.period])), made_from(outcomes))
 
 
-def note_groups(required: RequiredColumns, column: str, named: Sequence[str]) -> None:
+def note_groups(required: RequiredColumns, column: str, named: Sequence[str], separator: str | None) -> None:
     use = required.use(column)
-    use.is_label, use.groups = True, tuple(named)
+    use.is_label, use.groups, use.separator = True, tuple(named), separator
 
 
 def note_columns(protocol: Protocol, required: RequiredColumns) -> None:

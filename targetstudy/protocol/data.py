@@ -81,6 +81,9 @@ class Reading(Section):
             raise ValueError("has header_lines or trailer_lines, which belong to a file of fixed width. Add widths")
         return self
 
+    def type_of(self, column: str) -> str | None:
+        return next((kind for name, kind in self.types.items() if name.casefold() == column.casefold()), None)
+
     def given(self) -> dict[str, Any]:
         """The keys that differ from their defaults."""
         return {name: getattr(self, name) for name in self.model_dump(exclude_defaults=True)}

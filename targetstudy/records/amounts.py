@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from targetstudy.errors import warn
+from targetstudy.protocol.data import Reading
 from targetstudy.records.distinct import Distinct
 from targetstudy.records.numbers import number_text
+from targetstudy.records.raw import RawTable
+from targetstudy.records.spellings import is_vouched_for
 
 AMOUNTS = ("lab", "money", "percent")
 _NUMBER = r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'’ \u00a0\u202f]*\d)?\.?(?:[eE][-+]?\d+)?)"
@@ -45,15 +49,17 @@ class Amounts:
         units = (parts["unit"] + parts["after"]).str.casefold().str.replace(" ", "")
         return cls(numbers, parts["bound"].replace("=", ""), units)
 
-    def odd_unit(self, distinct: Distinct, kind: str) -> int | None:
-        """The place of a text whose unit is not the column's. Among bare numbers, only % or a currency may stray."""
+    def odd_unit(self, distinct: Distinct, values: pa.Array, kind: str) -> int | None:
+        """The place of a text whose unit is not the column's, or that has none and is of another size."""
         rows = pd.Series(distinct.counts).groupby(self.units).sum().sort_values(ascending=False, kind="stable")
         units = [unit for unit in rows.index if unit]
         if len(units) > 1:
             return int((self.units == units[1]).argmax())
-        if kind == "lab" and units not in ([], ["%"]) and rows.index[0] == "":
-            return int((self.units == units[0]).argmax())
-        return None
+        if kind != "lab" or len(rows) < 2:
+            return None
+        sizes = values.to_pandas().abs().groupby(self.units.reindex(distinct.codes).to_numpy()).median()
+        is_stray = units != ["%"] and rows.index[0] == ""
+        return int((self.units == rows.index[1]).argmax()) if is_stray or sizes.max() > 3 * sizes.min() else None
 
     def past_their_bounds(self, values: pa.Array, distinct: Distinct) -> tuple[pa.Array, dict[str, str]]:
         """>14 becomes the least number over 14, so that it passes `> 14`. Each keeps its own text as its label."""
@@ -70,6 +76,19 @@ class Amounts:
             if not np.isnan(number):
                 labels[number_text(numbers[rows.argmax()])] = bound + number_text(number)
         return pa.array(numbers, from_pandas=True), labels
+
+
+def warn_of_fractions(table: RawTable, name: str, bare: pa.Array, options: Reading) -> None:
+    """For percents that have no sign. A spreadsheet shows 12% and holds 0.12, and no cell's format is read."""
+    values = np.abs(bare.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    for part, rows in zip(table.parts or [table], table.rows_of_parts() or [slice(None)], strict=True):
+        known = values[rows][~np.isnan(values[rows])]
+        if (known % 1).any() and np.median(known) <= 1 and known.max() <= 3 and not is_vouched_for(options, name):
+            warn(
+                f"{part.source}: column {name} is declared a percent, so 12% is 12. But its numbers are mostly under "
+                "1, as where a spreadsheet shows 12% and holds 0.12. If so, save it as CSV, which keeps the sign. If "
+                f"not, list {name} under data.real_values."
+            )
 
 
 def kind_suggested_by(text: str) -> str | None:

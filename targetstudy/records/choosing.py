@@ -23,6 +23,8 @@ class Choice:
         short_names: Mapping[str, str] | None = None,
     ) -> list[str]:
         """`short_names` has everything that may be asked for, each with another name that will do for it."""
+        if not tables and asked in (None, ALL_PARTS):
+            raise StudyError(f"{self.source} holds no table.")
         held = short_names or {name: name for name in tables}
         if asked == ALL_PARTS and ALL_PARTS not in held:
             return self._all({name: header_of(name) for name in tables})
@@ -46,10 +48,11 @@ class Choice:
         """But for those, such as a page of notes, that hold none of the names in use."""
         widest = max(headers.values(), key=lambda header: (self.required.score(header), len(header)))
         chosen = [name for name, header in headers.items() if self.required.shared(header, widest)]
-        if headless := [name for name, header in headers.items() if name not in chosen and len(header) == len(widest)]:
+        wide = [name for name, header in headers.items() if len(header) >= max(len(widest) - 1, 2)]
+        if headless := [name for name in wide if name not in chosen]:
             warn(
-                f"{self.source}: {listing(headless)} is as wide as the rest, but has none of their column names, and "
-                f"is not read. If it holds records, give it a header. If not, list the others in {self.key}."
+                f"{self.source}: {listing(headless)} is about as wide as the rest, but has none of their column "
+                f"names, and is not read. If it holds records, give it a header. If not, list the rest in {self.key}."
             )
         return chosen or list(headers)
 

@@ -17,7 +17,7 @@ from targetstudy.records.corrections import corrected
 from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use, fold
-from targetstudy.records.spellings import is_vouched_for, warn_of_mixed_flags
+from targetstudy.records.spellings import warn_of_mixed_flags
 from targetstudy.records.suspects import warn_of_suspects
 
 _EXACT_DIGITS = 15
@@ -34,6 +34,8 @@ class TypedColumn:
     """One of its values is spelled in several cases, so SQL must match any."""
     utc: pa.Array | None = None
     """For local times that came with an offset, the same instants in UTC."""
+    unit: str = ""
+    """As a lab result's or an amount's own text gave it."""
 
     @classmethod
     def of(cls, values: pa.Array) -> "TypedColumn":
@@ -48,7 +50,6 @@ class ColumnParser:
 
     def __init__(self, table: RawTable, options: Reading, required: RequiredColumns, problems: Problems) -> None:
         self.table, self.options, self.required, self.problems = table, options, required, problems
-        self._types: dict[str, str] = {name.casefold(): kind for name, kind in options.types.items()}
         self.texts = {
             name: Distinct.of(values, self._missing_words(name))
             for name, values in table.columns.items()
@@ -65,7 +66,7 @@ class ColumnParser:
         found = {}
         for name, values in self.table.columns.items():
             use = self.required.uses.get(name.casefold()) or Use(name, declared="text")
-            use = replace(use, declared=self._types.get(name.casefold(), use.declared))
+            use = replace(use, declared=self.options.type_of(name) or use.declared)
             column = self._from_text(self.texts[name], use) if name in self.texts else self._stored(values, use)
             found[name] = self._as_compared(column, use)
             if name.casefold() in self.required.uses:
@@ -132,6 +133,7 @@ class ColumnParser:
     def _dates(self, distinct: Distinct, use: Use) -> TypedColumn:
         try:
             parsed = dates.parse(distinct.texts, self.options.date_format, self.options.latest_year)
+            self._check_each_part_proves_its_order(distinct)
         except dates.Unsettled as doubt:
             mend = 'Say how dates are written in data.date_format, such as "%d/%m/%Y" or "%m/%d/%y".'
             self._refuse_text(distinct, use, doubt.place, f"{doubt.doubt}. {mend}")
@@ -159,6 +161,19 @@ class ColumnParser:
         offsets = np.round(3600 * np.where(np.isnan(parsed.offsets), nearest, parsed.offsets)).astype("timedelta64[s]")
         return self._stored(distinct.spread(instants(times, times - offsets)), use)
 
+    def _check_each_part_proves_its_order(self, distinct: Distinct) -> None:
+        """That one file has its months first says nothing of another's 01/02/2024."""
+        if self.options.date_format or not self.table.parts:
+            return
+        is_year_last = np.append(distinct.match(r"\d{1,2}[-/.] ?\d{1,2}[-/.].*"), False)
+        for rows in self.table.rows_of_parts():
+            places = np.unique(distinct.codes[rows][is_year_last[distinct.codes[rows]]])
+            try:
+                if len(places):
+                    dates.parse(distinct.texts[places].reset_index(drop=True), None)
+            except dates.Unsettled as doubt:
+                raise dates.Unsettled(int(places[doubt.place]), f"{doubt.doubt}, for all that its part shows") from None
+
     def _doubt_the_century(self, distinct: Distinct, use: Use, parsed: dates.Times) -> None:
         """Read as 1969 to 2068. Dates well in the future are surely of the century before, and others may be."""
         years = np.where(parsed.short_years, parsed.wall.astype("datetime64[Y]").astype(int) + 1970, 0)
@@ -182,7 +197,7 @@ class ColumnParser:
         mark = self.options.decimal or distinct.decimal_mark or self._file_mark
         if mark is None:
             doubtful = numbers.two_ways(distinct.texts)
-            if self.table.delimiter != ";":
+            if self.table.delimiter != ";" and use.declared != "money":
                 doubtful = doubtful & distinct.match(".*,.*")
             if doubtful.any():
                 fault = 'could hold a decimal mark or a thousands mark. Set data.decimal to "." or ",".'
@@ -207,22 +222,13 @@ class ColumnParser:
     def _amounts(self, distinct: Distinct, use: Use) -> TypedColumn:
         kind = use.declared or ""
         found = amounts.Amounts.of(distinct.texts, kind)
-        if (place := found.odd_unit(distinct, kind)) is not None:
-            self._refuse_text(distinct, use, place, "has another unit than the rest. Export the column in one unit.")
         values = self._numbers(distinct.with_texts(found.numbers), use)
+        if (place := found.odd_unit(distinct, values, kind)) is not None:
+            self._refuse_text(distinct, use, place, "has another unit than the rest. Export the column in one unit.")
         if kind == "percent":
-            self._doubt_percents(values.filter(distinct.spread(pa.array(found.units == ""))), use)
-        return TypedColumn(*found.past_their_bounds(values, distinct))
-
-    def _doubt_percents(self, bare: pa.Array, use: Use) -> None:
-        """A spreadsheet shows 12% and holds 0.12. Of a cell's format, nothing is read."""
-        is_fraction = pa.types.is_floating(bare.type) and 0 < (pc.max(pc.abs(bare)).as_py() or 0) <= 1
-        if is_fraction and pc.floor(bare) != bare and not is_vouched_for(self.options, use.name):
-            warn(
-                f"{self.table.source}: column {use.name} is declared a percent, so 12% is 12. But none of its bare "
-                "numbers is over 1, as where a spreadsheet shows 12% and holds 0.12. If so, multiply it by 100 under "
-                f"data.derive, and declare no type. If not, list {use.name} under data.real_values."
-            )
+            bare = pc.if_else(distinct.spread(pa.array(found.units == "")), values, None)
+            amounts.warn_of_fractions(self.table, use.name, bare, self.options)
+        return TypedColumn(*found.past_their_bounds(values, distinct), unit=found.units.max())
 
     @cached_property
     def _file_mark(self) -> str | None:
@@ -246,7 +252,7 @@ class ColumnParser:
                 fault = "is too long for the way it is stored, and has lost digits. Export the column as text."
                 self._refuse(use, row, values[row].as_py(), fault)
         if use.declared == "percent":
-            self._doubt_percents(values, use)
+            amounts.warn_of_fractions(self.table, use.name, values, self.options)
         if use.declared in amounts.AMOUNTS:
             return TypedColumn(values)
         ends = pc.min_max(values).as_py()

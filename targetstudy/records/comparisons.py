@@ -36,6 +36,7 @@ def warn_of_comparisons(sql: Sql, find: FindColumn, data: Data) -> None:
             _warn_if_undecided(name, column, bound)
         elif pa.types.is_string(column.values.type) and isinstance(bound, str):
             _warn_if_ordered_as_text(name, column.values, bound)
+    _warn_of_letter_case(sql)
     for name in sql.tried_casts():
         if (column := examined(name)) is not None and pa.types.is_string(column.values.type):
             _warn_if_lost_in_a_cast(name, column.values)
@@ -87,10 +88,8 @@ def _rough(value: float) -> str:
 
 def _is_a_fraction_of_percents(positive: np.ndarray, bound: float) -> bool:
     """As 0.8 is for a column of 0 to 100: nearly every value but zero is far above it, and 80 is in their midst."""
-    least, most = np.quantile(positive, [0.05, 0.99])
-    return bool((bound < least / _FAR or not bound.is_integer()) and bound < least <= 100 * bound <= most) and (
-        bound != 1 and np.median(positive) > 10 * bound
-    )
+    least, median, most = np.quantile(positive, [0.002, 0.5, 0.99])
+    return bool(0.1 <= bound < least and not bound.is_integer() and 10 * bound < median and 100 * bound <= most)
 
 
 def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:
@@ -101,6 +100,17 @@ def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:
             f"a rule tests {name} against {bound:g}, which a result of {listing(beyond, 'or', most=3)} cannot answer. "
             f"Each is taken to be at its own limit. If that will do, list {name} under data.real_values."
         )
+
+
+def _warn_of_letter_case(sql: Sql) -> None:
+    for call, value in sql.comparisons():
+        case, text = call.get("function_name", "").casefold(), value.get("literal", {}).get("text", "")
+        if (
+            case in ("lower", "upper")
+            and text != (right := getattr(text, case)())
+            and value["literal"]["kind"] == "STRING"
+        ):
+            warn(f"a rule compares {case}(...) with '{start_of(text)}', which it never is. Write '{start_of(right)}'.")
 
 
 def _texts(values: pa.Array) -> pd.Series:

@@ -4,7 +4,7 @@ import io
 import re
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePosixPath
@@ -13,14 +13,14 @@ from typing import IO
 import pandas as pd
 import pyarrow as pa
 
-from targetstudy.errors import StudyError
-from targetstudy.protocol.data import Reading
+from targetstudy.errors import StudyError, collecting_warnings, warn
+from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import from_pandas
 from targetstudy.records.choosing import Choice
 from targetstudy.records.delimited import find_layout, read_delimited
 from targetstudy.records.delta import DELTA_LOG
 from targetstudy.records.fixed_width import read_fixed_width
-from targetstudy.records.locations import Location, Part
+from targetstudy.records.locations import Location, Part, is_a_note
 from targetstudy.records.parquet import read_arrow, read_parquet
 from targetstudy.records.r_files import read_r
 from targetstudy.records.raw import File, RawTable
@@ -117,20 +117,27 @@ def _read_zip(part: Part, options: Reading, required: RequiredColumns, table: st
         return File(name, partial(_open_member, part, name))
 
     def header(name: str) -> list[str]:
-        """A member that is no table, such as a note, has none."""
-        with suppress(StudyError):
+        try:
             if (file := opened(name)).suffix in _BINARY or options.widths:
-                return _read(file, inner, required)[0].header
+                with collecting_warnings():  # It draws them when it is read.
+                    return _read(file, inner, required)[0].header
             return find_layout(file, options, required).header
-        return []
+        except StudyError as error:
+            if options.member == ALL_PARTS:
+                raise
+            warn(f"{part.name}: {name} is left out, since it cannot be read. {error.problems[0]}")
+            return []
 
     inner, members = options.model_copy(update={"member": None}), _members(part)
-    tables = [name for name, path in members.items() if path.suffix.lower() in (*_BINARY, *_TEXT)] or list(members)
+    tables = [name for name, path in members.items() if not is_a_note(path.name)]
+    if options.member != ALL_PARTS:
+        tables = [name for name in members if members[name].suffix.lower() in (*_BINARY, *_TEXT)]
+        tables = [name for name in tables if not is_a_note(members[name].name)] or tables or list(members)
     like_the_table = [
         name for name in members if table and members[name].name.split(".")[0].casefold() == table.casefold()
     ]
     choice = Choice(part.name, "data.member", required)
-    if like_the_table and isinstance(options.member, str | None) and options.member != "all":
+    if like_the_table and isinstance(options.member, str | None) and options.member != ALL_PARTS:
         chosen = choice.pick(None, like_the_table, header)
     else:
         chosen = choice.pick(options.member, tables, header, {name: path.name for name, path in members.items()})

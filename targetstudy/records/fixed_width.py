@@ -102,13 +102,13 @@ class _Fields:
         odd = np.flatnonzero(self.lengths != usual)
         # The first and last lines are judged by what they hold. Where lengths vary, blanks were cut from the ends.
         odd = odd[(odd > 0) & (odd < len(self.lengths) - 1)]
-        if not len(odd) or len(odd) > (1 - _NEARLY_ALL) * len(self.lengths):
+        is_padded = pc.mean(pc.ends_with(self.lines, " ").cast(pa.int8())).as_py() > 1 - _NEARLY_ALL
+        if not len(odd) or len(odd) > (0.5 if is_padded else 1 - _NEARLY_ALL) * len(self.lengths):
             return
         fault = (
             f"{self.file.name}: line {self.numbers[odd[0]]} is {self.lengths[odd[0]]} long, where most are {usual}, so "
             "its fields may not lie where data.widths says."
         )
-        is_padded = pc.any(pc.ends_with(self.lines.filter(self.lengths == usual), " ")).as_py()
         if is_padded:
             raise StudyError(f"{fault} Correct it. If it is no record, set data.header_lines or data.trailer_lines.")
         warn(f"{fault} That is so of {rows_in_words(len(odd))}. If only blanks were cut from their ends, all is well.")

@@ -1,29 +1,22 @@
-"""Counts the rows that each join of a query drops or multiplies, and warns where that is surprising.
+"""Counts the rows that each join of a SELECT drops or multiplies, and warns where that is surprising.
 
 Most joins give each record something from another table. Then no record should be lost, and none should count twice.
+A join that only builds such a table, as of the patients who died, may drop what it likes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
-from functools import cached_property
 
-from targetstudy.errors import StudyError, listing, warn
-from targetstudy.records.accounting import QUERY, RowCount, rows_in_words
-from targetstudy.records.query_parts import QueryPart, as_table, select_from
-from targetstudy.records.sql import Node, Sql, quoted, walk, wrap
+from targetstudy.errors import StudyError, warn
+from targetstudy.records.accounting import QUERY, Kind, RowCount, rows_in_words
+from targetstudy.records.keys import cause_and_mend
+from targetstudy.records.matching import Matching, Side
+from targetstudy.records.query_parts import QueryPart, all_of, as_table, conjuncts, name_of
+from targetstudy.records.sql import Node, Sql, quoted, walk
 
-KEY_DIFFERENCES = {
-    "leading zeros": "ltrim(CAST(x AS VARCHAR), '0')",
-    "letter case": "lower(CAST(x AS VARCHAR))",
-    "spaces": "replace(CAST(x AS VARCHAR), ' ', '')",
-}
-"""Each with the SQL that takes it out of a key."""
-KEY_MENDS = {"leading zeros": "lpad(CAST(... AS VARCHAR), 5, '0')", "letter case": "upper()", "spaces": "replace()"}
-_WITHOUT_ANY = "ltrim(lower(replace(CAST(x AS VARCHAR), ' ', '')), '0')"
 _FEW_LOST = 0.01
-_PLACE = "\x01place"
 
 
 @dataclass(frozen=True)
@@ -33,233 +26,206 @@ class RecordColumns:
     dates: frozenset[str]
     outcomes: frozenset[str]
 
-
-def count_select(select: QueryPart, shown_by: RecordColumns) -> Iterator[RowCount]:
-    node = select.node
-    table = deepcopy(node["from_table"])
-    conditions = _conjuncts(node.get("where_clause"))
-    for join in _joins(table):
-        try:
-            _take_conditions(select, join, conditions)
-            yield from _Join(select, join, conditions, shown_by).counts()
-        except StudyError as error:
-            warn(f"the rows of data.query's join to {select.first_table(join['right'])} were not counted: it {error}")
-            return
-    narrows = conditions or select.merges or node.get("having") or any("LIMIT" in m["type"] for m in node["modifiers"])
-    if narrows and table["type"] != "EMPTY":
-        with suppress(StudyError):  # A subquery that refers to the row at hand cannot run by itself.
-            if lost := select.rows(table) - select.rows(as_table(node)):
-                label = f"Rows of {select.first_table(table)} that the query then filters out or merges"
-                yield RowCount("merged", label, max(lost, 0), QUERY)
-
-
-def _joins(table: Node) -> Iterator[Node]:
-    if table["type"] == "JOIN":
-        yield from _joins(table["left"])
-        yield from _joins(table["right"])
-        yield table
-
-
-def _conjuncts(condition: Node | None) -> list[Node]:
-    if condition and condition["type"] == "CONJUNCTION_AND":
-        return [part for child in condition["children"] for part in _conjuncts(child)]
-    return [condition] if condition else []
-
-
-def _all_of(conditions: Sequence[Node]) -> Node:
-    both: Node = Sql.expression("true AND true").tree["select_list"][0]
-    return both | {"children": [*both["children"], *conditions]}
-
-
-def _can_test(select: QueryPart, table: Node, condition: Node) -> bool:
-    with suppress(StudyError):
-        select.result(select_from(table, "1", "LIMIT 0") | {"where_clause": condition})
-        return True
-    return False
-
-
-def _take_conditions(select: QueryPart, join: Node, conditions: list[Node]) -> None:
-    """`FROM a, b WHERE a.id = b.id` is a join too. Its condition is moved from the one place to the other."""
-    if join["ref_type"] != "CROSS" or not _can_test(select, join["right"], _all_of([])):
-        return
-    linking = [
-        condition
-        for condition in conditions
-        if _can_test(select, join, condition)
-        and not any(_can_test(select, join[side], condition) for side in ("left", "right"))
-    ]
-    if linking:
-        join.update(ref_type="REGULAR", is_implicit=False, condition=_all_of(linking))
-        conditions[:] = [condition for condition in conditions if not any(condition is taken for taken in linking)]
-
-
-class _Side:
-    """One table of a join, and how its rows fare against the other."""
-
-    def __init__(self, select: QueryPart, join: Node, side: str, *, is_kept: bool) -> None:
-        """`is_kept`: whether its rows stay when they have no match."""
-        other = "right" if side == "left" else "left"
-        self.select, self.is_kept, self.table = select, is_kept, join[side]
-        self.join = join | {"left": join[side], "right": join[other], "alias": ""}
-        self.name, self.other_name = select.first_table(join[side]), select.first_table(join[other])
-
-    @cached_property
-    def rows(self) -> int:
-        return self.select.rows(self.table)
-
-    @cached_property
-    def matched(self) -> int:
-        return self.select.rows(self.join | {"join_type": "SEMI"})
-
-    @property
-    def unmatched(self) -> int:
-        return self.rows - self.matched
-
-    @cached_property
-    def columns(self) -> set[str]:
-        return set(map(str.casefold, self.select.columns(self.table)))
-
-    def repeats(self, conditions: Sequence[Node]) -> int:
-        """How many copies of its rows the join adds, of those that then meet the conditions."""
-        places = Sql.query(f"SELECT * FROM t POSITIONAL JOIN range({self.rows}) places({quoted(_PLACE)})")
-        numbered = self.join | {"left": places.tree["from_table"] | {"left": self.table}, "join_type": "INNER"}
-        tested = _all_of([condition for condition in conditions if _can_test(self.select, numbered, condition)])
-        query = select_from(numbered, f"count(*) - count(DISTINCT {quoted(_PLACE)})") | {"where_clause": tested}
-        return int(self.select.result(query)[0][0].as_py())
-
-    def near_misses(self) -> tuple[int, list[str]]:
-        """How many more of its rows would match but for such differences in their keys, and which those are."""
-        with suppress(StudyError):
-            if self.unmatched and (gained := self._matched_by(_WITHOUT_ANY) - self.matched) > 0:
-                causes = [cause for cause, sql in KEY_DIFFERENCES.items() if self._matched_by(sql) > self.matched]
-                return gained, causes or list(KEY_DIFFERENCES)
-        return 0, []
-
-    def _matched_by(self, template: str) -> int:
-        join: Node = deepcopy(self.join) | {"join_type": "SEMI"}
-        if not join.get("condition"):
-            shared = self.columns & set(map(str.casefold, self.select.columns(join["right"])))
-            tests = " AND ".join(f"l.{quoted(key)} = r.{quoted(key)}" for key in join["using_columns"] or shared)
-            sides = {side: as_table(select_from(join[side]), side[0]) for side in ("left", "right")}
-            join = Sql.query(f"SELECT * FROM l SEMI JOIN r ON {tests}").tree["from_table"] | sides
-        for test in _conjuncts(join["condition"]):
-            if test["type"] == "COMPARE_EQUAL" and "VALUE_CONSTANT" not in (
-                test["left"]["type"],
-                test["right"]["type"],
-            ):
-                wrap(template, test["left"])
-                wrap(template, test["right"])
-        return self.select.rows(join)
-
-
-class _Join:
-    def __init__(self, select: QueryPart, join: Node, conditions: Sequence[Node], shown_by: RecordColumns) -> None:
-        self.select, self.join, self.conditions, self.shown_by = select, join, conditions, shown_by
-        self.kind = join["join_type"]
-        self.left = _Side(select, join, "left", is_kept=self.kind in ("LEFT", "FULL", "OUTER"))
-        self.right = _Side(select, join, "right", is_kept=self.kind in ("RIGHT", "FULL", "OUTER"))
-
-    def counts(self) -> list[RowCount]:
-        is_plain = self.join["ref_type"] in ("REGULAR", "NATURAL")
-        if not (is_plain and _can_test(self.select, self.right.table, _all_of([]))):
-            return self._counts_by_size()
-        left, right = self.left, self.right
-        if self.kind in ("SEMI", "ANTI"):
-            self._warn_of_near_misses(left)
-            lost = left.unmatched if self.kind == "SEMI" else left.matched
-            return [RowCount("dropped", f"Rows of {left.name} dropped by the test against {right.name}", lost, QUERY)]
-        pairs = self.select.rows(self.join | {"join_type": "INNER"})
-        records, other = (right, left) if self._are_records(right, left) else (left, right)
-        if not (self._warn_of_near_misses(records) or self._warn_of_near_misses(other)):
-            self._warn_of_losses(records, other, pairs)
-        if pairs > records.matched:
-            self._warn_of_repeats(records)
-        added = f"Copies of rows of {records.name} that match several of {other.name}"
-        counts = [
-            RowCount(
-                "unmatched" if records.is_kept else "dropped",
-                f"Rows of {records.name} with no match in {other.name}, {'kept' if records.is_kept else 'dropped'}",
-                records.unmatched,
-                QUERY,
-            ),
-            RowCount("multiplied", added, pairs - records.matched, QUERY),
-            RowCount(
-                "unmatched" if other.is_kept else "unused",
-                f"Rows of {other.name} with no match in {records.name}, {'kept' if other.is_kept else 'not used'}",
-                other.unmatched,
-                QUERY,
-            ),
-        ]
-        return counts if other.unmatched else counts[:2]
-
-    def _counts_by_size(self) -> list[RowCount]:
-        """For a join that pairs every row with every row, or by position, or with the nearest, or with a function's."""
-        left, right = self.left, self.right
-        is_of_tables = self.join["ref_type"] == "CROSS" and right.table["type"] == "BASE_TABLE"
-        change = (left.rows * right.rows if is_of_tables else self.select.rows(self.join)) - left.rows
-        is_meant = self._has_windows or self.select.merges or self.select.is_merged_later or self.conditions
-        if is_of_tables and change > 0 and left.rows > 1 and not is_meant and self.join.get("is_implicit"):
-            warn(
-                f"data.query pairs every row of {left.name} with every row of {right.name}. Say what they are joined "
-                "on. If it is meant, write CROSS JOIN."
-            )
-        if change < 0:
-            if -change > _FEW_LOST * left.rows:
-                self._warn_of_dropped(left, -change)
-            return [RowCount("dropped", f"Rows of {left.name} with no match in {right.name}, dropped", -change, QUERY)]
-        return [RowCount("multiplied", f"Copies of rows of {left.name}, from the join to {right.name}", change, QUERY)]
-
-    @property
-    def _has_windows(self) -> bool:
-        return "windows" in (self.left.name.casefold(), self.right.name.casefold())
-
-    def _are_records(self, right: _Side, left: _Side) -> bool:
-        """Whether the right table's rows are. The dates say so; or else the side that is kept, or the outcomes."""
-        if (left.columns | right.columns) & self.shown_by.dates:
-            return not left.columns & self.shown_by.dates
+    def records_of(self, matching: Matching) -> Side:
+        """The dates say which side's rows are; or else an outer join does, or else the outcomes."""
+        left, right = matching.left, matching.right
+        if matching.kind in ("SEMI", "ANTI"):
+            return left
+        if (left.columns | right.columns) & self.dates:
+            return left if left.columns & self.dates else right
         if left.is_kept or right.is_kept:
-            return not left.is_kept
-        return bool(right.columns & self.shown_by.outcomes and not left.columns & self.shown_by.outcomes)
+            return left if left.is_kept else right
+        return right if right.columns & self.outcomes and not left.columns & self.outcomes else left
+
+
+@dataclass(frozen=True)
+class _Join:
+    matching: Matching
+    records: Side
+    is_by_comma: bool
+    inner: dict[str, "_Join | Node"]
+    """What stands on its left and on its right: another join, or a table."""
 
     @property
-    def _keys(self) -> str:
-        nodes = walk(self.join.get("condition") or {})
-        names = self.join["using_columns"] or [node["column_names"][-1] for node in nodes if "column_names" in node]
-        return listing(dict.fromkeys(names), most=3) if names else "the columns that they share"
+    def other(self) -> Side:
+        return self.matching.right if self.records is self.matching.left else self.matching.left
 
-    def _warn_of_near_misses(self, side: _Side) -> bool:
-        gained, causes = side.near_misses()
+
+class SelectCount:
+    def __init__(self, select: QueryPart, shown_by: RecordColumns) -> None:
+        self.select, self.shown_by = select, shown_by
+        self._table = deepcopy(select.node["from_table"])
+        self._conditions = [self._without_aliases(test) for test in conjuncts(select.node.get("where_clause"))]
+        self._joins: list[_Join] = []
+        self._top: _Join | Node = self._table
+        try:
+            self._top = self._matched(self._table)
+        except StudyError as error:
+            self._joins = []
+            warn(f"the rows of data.query's joins to {name_of(self._table)} were not counted. Counting them {error}")
+
+    def _without_aliases(self, condition: Node) -> Node:
+        """DuckDB lets a WHERE use a name that the SELECT gives."""
+        aliases = {item["alias"].casefold(): item for item in self.select.node["select_list"] if item["alias"]}
+        condition = deepcopy(condition)
+        for node in [node for node in walk(condition) if len(node.get("column_names", ())) == 1]:
+            item = aliases.get(node["column_names"][0].casefold())
+            if item and not self.select.can_test(self._table, Sql.expression(f"{quoted(item['alias'])} IS NULL").value):
+                node.clear()
+                node.update(item | {"alias": ""})
+        return condition
+
+    def _matched(self, table: Node) -> "_Join | Node":
+        """Each join takes on the conditions of the WHERE that link its tables, as in `FROM a, b WHERE a.id = b.id`."""
+        if table["type"] != "JOIN":
+            return table
+        self._put_linked_tables_first(table)
+        is_by_comma = table["is_implicit"]
+        table["is_implicit"] = False
+        inner = {place: self._matched(table[place]) for place in ("left", "right")}
+        linking = self._linking(table) if table["join_type"] == "INNER" else []
+        self._conditions = [test for test in self._conditions if test not in linking]
+        matching = Matching(self.select, dict(table), linking)
+        if linking:
+            filtered = Sql.query(f"SELECT * FROM t JOIN (SELECT 1 AS {quoted(f'{chr(1)}{len(self._joins)}')}) ON true")
+            table.clear()
+            table.update(filtered.tree["from_table"] | {"left": matching.join, "condition": all_of(linking)})
+        self._joins.append(_Join(matching, self.shown_by.records_of(matching), is_by_comma, inner))
+        return self._joins[-1]
+
+    def _linking(self, join: Node) -> list[Node]:
+        can_test = self.select.can_test
+        return [
+            test
+            for test in self._conditions
+            if can_test(join, test) and not (can_test(join["left"], test) or can_test(join["right"], test))
+        ]
+
+    def _put_linked_tables_first(self, join: Node) -> None:
+        """In `FROM a, b, c`, it may be only through c that a and b are linked."""
+        commas = [join]
+        while commas[-1].get("is_implicit"):
+            commas.append(commas[-1]["left"])
+        commas.pop()
+        waiting = [comma["right"] for comma in reversed(commas)]
+        for comma in reversed(commas if len(commas) > 1 else []):
+            linked = (table for table in waiting if self._linking(comma | {"right": table}))
+            comma["right"] = next(linked, waiting[0])
+            waiting.remove(comma["right"])
+
+    def counts(self) -> Iterator[RowCount]:
+        for join in self._joins:
+            yield from _counts(join)
+        if change := self._change():
+            kind: Kind = "merged" if change < 0 else "multiplied"
+            how = "filters out or merges" if change < 0 else "adds by unnesting"
+            yield RowCount(kind, f"Rows of {name_of(self._table)} that the query then {how}", abs(change), QUERY)
+
+    def _change(self) -> int:
+        """From the rows of its tables to its own."""
+        node = self.select.node
+        reshapes = any(node.get(key) for key in ("where_clause", "group_expressions", "having", "qualify"))
+        reshapes = reshapes or any(modifier["type"] != "ORDER_MODIFIER" for modifier in node["modifiers"])
+        reshapes = reshapes or any(item["class"] not in ("STAR", "COLUMN_REF") for item in node["select_list"])
+        if reshapes and self._table["type"] != "EMPTY" and (self._joins or self._table["type"] != "JOIN"):
+            with suppress(StudyError):  # A subquery that refers to the row at hand cannot run by itself.
+                before = self._joins[-1].matching.rows if self._joins else self.select.rows(self._table)
+                return self.select.rows(as_table(self.select.alone)) - before
+        return 0
+
+    def warn_of_keys(self) -> None:
+        """For a SELECT that does not give the records."""
+        for join in self._joins:
+            _warn_of_near_misses(join)
+
+    def warn_of_records(self) -> QueryPart | None:
+        """For a SELECT that gives the records. It returns the part, if any, from which it takes them in turn."""
+        source, on_the_way = self._top, []
+        while isinstance(source, _Join):
+            on_the_way.append(source)
+            source = source.inner[source.records.place]
+        for join in self._joins:
+            if not _warn_of_near_misses(join) and join in on_the_way and not _has_windows(join):
+                self._warn_of_losses(join)
+            if join in on_the_way and not _has_windows(join):
+                self._warn_of_repeats(join)
+        is_unnested = any(node.get("function_name") == "unnest" for node in walk({"": self.select.node["select_list"]}))
+        if is_unnested and not self.select.rows_merged and self._change():
+            warn(
+                "data.query uses unnest(), which repeats a row for each item of its list, and drops one that has none. "
+                "To keep one record for each row, test the list in a rule, as with list_contains()."
+            )
+        return self.select.source_of(source)
+
+    def _warn_of_losses(self, join: _Join) -> None:
+        matching, records, other = join.matching, join.records, join.other
+        if matching.kind in ("SEMI", "ANTI"):
+            return
+        if not matching.pairs and records.rows:
+            warn(f"data.query finds no match in {other.name} for any row of {records.name}. Check {matching.keys}.")
+            return
+        outer = "ASOF LEFT JOIN" if matching.join["ref_type"] == "ASOF" else "LEFT JOIN"
+        losing = [(records, other)]
+        # Patients may well have no visit. But where each has one row at most, the first table may be the denominator.
+        if other is matching.left and matching.pairs == other.matched and not records.columns & self.shown_by.dates:
+            losing.append((other, records))
+        for side, opposite in losing:
+            if side.unmatched <= _FEW_LOST * side.rows:
+                continue
+            mend = f"To keep them, put {side.name} first, and use {outer} with all its conditions under ON."
+            if side.is_kept:
+                if not matching.loses_the_unmatched(side, self._conditions):
+                    continue
+                mend = f"The join keeps them, but the WHERE then tests a column of {opposite.name}."
+            warn(
+                f"data.query drops {rows_in_words(side.unmatched)} of {side.name}, out of {side.rows:,}, for having no "
+                f"match in {opposite.name} on {matching.keys}. {mend} Any that should go are better excluded under "
+                "eligibility, where the report says why."
+            )
+
+    def _warn_of_repeats(self, join: _Join) -> None:
+        matching, records, other = join.matching, join.records, join.other
+        is_meant = matching.kind in ("SEMI", "ANTI") or (matching.is_unlinked and not join.is_by_comma)
+        if is_meant or matching.pairs <= records.matched:
+            return
+        with suppress(StudyError):
+            if (repeats := matching.repeats(records, self._conditions) - self.select.rows_merged) <= 0:
+                return
+            cause = (
+                f"since one of them matches several rows of {other.name}. Keep one of those, as with QUALIFY "
+                f"row_number() OVER (...) = 1. If the rows of {other.name} are the records, name that table first."
+            )
+            if matching.is_unlinked:
+                cause = f"since nothing links it to {other.name}. If every row should meet every row, write CROSS JOIN."
+            warn(f"data.query repeats rows of {records.name}, adding {rows_in_words(int(repeats))}, {cause}")
+
+
+def _has_windows(join: _Join) -> bool:
+    return "windows" in (join.records.name.casefold(), join.other.name.casefold())
+
+
+def _counts(join: _Join) -> Iterator[RowCount]:
+    matching, records, other = join.matching, join.records, join.other
+    if matching.kind in ("SEMI", "ANTI"):
+        label = f"Rows of {records.name} dropped by the test against {other.name}"
+        yield RowCount("dropped", label, records.rows - matching.rows, QUERY)
+        return
+    label = f"Rows of {records.name} with no match in {other.name}, {'kept' if records.is_kept else 'dropped'}"
+    yield RowCount("unmatched" if records.is_kept else "dropped", label, records.unmatched, QUERY)
+    label = f"Copies of rows of {records.name} that match several of {other.name}"
+    yield RowCount("multiplied", label, matching.pairs - records.matched, QUERY)
+    if other.unmatched:
+        label = f"Rows of {other.name} with no match in {records.name}, {'kept' if other.is_kept else 'not used'}"
+        yield RowCount("unmatched" if other.is_kept else "unused", label, other.unmatched, QUERY)
+
+
+def _warn_of_near_misses(join: _Join) -> bool:
+    for side, opposite in [(join.records, join.other), (join.other, join.records)]:
+        gained, causes = join.matching.near_misses(side)
         if gained:
             warn(
-                f"data.query finds no match in {side.other_name} for {rows_in_words(side.unmatched)} of {side.name}. "
-                f"For {rows_in_words(gained)}, {self._keys} differs only in {listing(causes, 'or')}. Make the keys "
-                f"alike in the join, as with {listing((KEY_MENDS[cause] for cause in causes), 'or')}."
+                f"data.query finds no match in {opposite.name} for {rows_in_words(side.unmatched)} of {side.name}. For "
+                f"{rows_in_words(gained)}, {join.matching.keys} {cause_and_mend(causes)}"
             )
-        return bool(gained)
-
-    def _warn_of_losses(self, records: _Side, other: _Side, pairs: int) -> None:
-        if not pairs and records.rows:
-            warn(f"data.query finds no match in {other.name} for any row of {records.name}. Check {self._keys}.")
-            return
-        # Patients may well have no visit. But where each has one row at most, the first table may be the denominator.
-        may_be_records = other is self.left and pairs == other.matched and not records.columns & self.shown_by.dates
-        for side in [records, other] if may_be_records else [records]:
-            if not (side.is_kept or self._has_windows) and side.unmatched > _FEW_LOST * side.rows:
-                self._warn_of_dropped(side, side.unmatched)
-
-    def _warn_of_dropped(self, side: _Side, lost: int) -> None:
-        warn(
-            f"data.query drops {rows_in_words(lost)} of {side.name}, out of {side.rows:,}, for having no match in "
-            f"{side.other_name} on {self._keys}. To keep them, write {side.name} LEFT JOIN {side.other_name}. If they "
-            "should go, do that and exclude them under eligibility, where the report says why."
-        )
-
-    def _warn_of_repeats(self, records: _Side) -> None:
-        if self._has_windows or self.select.merges or self.select.is_merged_later:
-            return
-        if repeats := records.repeats(self.conditions):
-            warn(
-                f"data.query repeats rows of {records.name}, adding {rows_in_words(repeats)}, since "
-                f"{records.other_name} has several rows for one value of {self._keys}. Keep one of those, as with "
-                f"QUALIFY row_number(). If the rows of {records.other_name} are the records, name that table first."
-            )
+            return True
+    return False

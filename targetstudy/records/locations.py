@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
-from targetstudy.errors import StudyError
+from targetstudy.errors import StudyError, listing, warn
 from targetstudy.records.corrections import corrected
 from targetstudy.records.delta import DELTA_LOG, EXPORT_IT, current_files
 
@@ -65,14 +65,16 @@ class Location:
     def missing(self) -> list[Path]:
         return [path for path in self.paths if not _matches(path)]
 
-    def moved_to(self, folder: Path) -> "Location":
-        return Location(tuple(folder / _from(self._home(), path) for path in self.paths))
+    def moved_to(self, folder: Path, home: Path | None = None) -> "Location":
+        return Location(tuple(folder / _from(home or self.home, path) for path in self.paths))
 
-    def _home(self) -> Path:
+    @property
+    def home(self) -> Path:
+        """The folder that holds all its paths."""
         return _common_folder(_split(path)[0] for path in self.paths)
 
     def parts(self) -> list[Part]:
-        home = self.paths[0] if self.is_one_path and self.paths[0].is_dir() else self._home()
+        home = self.paths[0] if self.is_one_path and self.paths[0].is_dir() else self.home
         parts: dict[Path, Part] = {}
         for path in self.paths:
             for file, partition in _files(path).items():
@@ -147,8 +149,18 @@ def _is_hidden(path: Path) -> bool:
     return any(step.startswith("_") for step in path.parts) and not _NAMED_AS_RECORDS.fullmatch(path.name)
 
 
+def _every_file(folder: Path, above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Through links to other folders too, unless they lead back."""
+    if folder.resolve() not in above:
+        for entry in folder.iterdir():
+            if entry.is_dir():
+                yield from _every_file(entry, (*above, folder.resolve()))
+            elif entry.is_file():
+                yield entry
+
+
 def _visible_files(folder: Path) -> list[Path]:
-    files = [file for file in folder.rglob("*") if file.is_file() and not _is_hidden(file.relative_to(folder))]
+    files = [file for file in _every_file(folder) if not _is_hidden(file.relative_to(folder))]
     plain = [file for file in files if not any(step.startswith("_") for step in file.relative_to(folder).parts)]
     # Beside Parquet, even `_errors.csv` is its writer's own.
     is_of_parquet = not any(_NAMED_AS_RECORDS.fullmatch(file.name) for file in plain)
@@ -164,17 +176,32 @@ def _files(path: Path) -> dict[Path, dict[str, str]]:
     files: dict[Path, dict[str, str]] = {}
     for match in _matches(path):
         _refuse_table_formats(match if match.is_dir() else match.parent)
-        if (match / DELTA_LOG).is_dir():
-            files |= (current := current_files(match))
-            if set(_visible_files(match)) - set(current):
-                corrected("a Delta table's superseded rows are now left out")
-        elif match.parent.joinpath(DELTA_LOG).is_dir():
+        if match.parent.joinpath(DELTA_LOG).is_dir():
             raise StudyError(f"{path.name} picks files of a Delta table. Name the whole table, {match.parent.name}.")
-        else:
-            for file in _visible_files(match) if match.is_dir() else [match]:
-                if not _NO_RECORDS.fullmatch(file.name):
-                    files[file] = dict(_partition(file.relative_to(home)))
+        for file, values in (_files_in(match) if match.is_dir() else {match: {}}).items():
+            if not is_a_note(file.name):
+                files[file] = dict(_partition(file.relative_to(home))) | values
     return files
+
+
+def _files_in(folder: Path) -> dict[Path, dict[str, str]]:
+    """Of a Delta table, be it the folder or inside it, only those that are current."""
+    files: dict[Path, dict[str, str]] = {file: {} for file in _visible_files(folder)}
+    for place in sorted({folder, *(folder / parent for file in files for parent in file.relative_to(folder).parents)}):
+        if (place / DELTA_LOG).is_dir():
+            current = current_files(place)
+            if any(file.is_relative_to(place) and file not in current for file in files):
+                corrected("a Delta table's superseded rows are now left out")
+            files = {file: values for file, values in files.items() if not file.is_relative_to(place)} | current
+        elif _table_format(place):
+            _refuse_table_formats(place)
+        elif passed := sorted(file.name for file in place.glob("_*.parquet") if file.is_file()):
+            warn(f"{place.name}: {listing(passed)} is not read, since its name starts with _. Rename it, or remove it.")
+    return dict(sorted(files.items(), key=lambda item: item[0].parts))
+
+
+def is_a_note(name: str) -> bool:
+    return bool(_NO_RECORDS.fullmatch(name))
 
 
 def _partition(path: Path) -> Iterator[tuple[str, str]]:
@@ -191,14 +218,19 @@ def _refuse_superseded(path: Path) -> None:
         raise StudyError(f"{path.name} is a superseded part of a Delta table. Name the whole table, {table.name}.")
 
 
+def _table_format(folder: Path) -> str | None:
+    kinds = {
+        "an Iceberg": any(folder.glob("metadata/*.metadata.json*")),
+        "a Hudi": (folder / ".hoodie").is_dir(),
+        "a Delta": (folder / DELTA_LOG).is_dir(),
+    }
+    return next((kind for kind, found in kinds.items() if found), None)
+
+
 def _refuse_table_formats(folder: Path) -> None:
     for place in [folder.absolute(), *folder.absolute().parents]:
-        kinds = {
-            "an Iceberg": any(place.glob("metadata/*.metadata.json*")),
-            "a Hudi": (place / ".hoodie").is_dir(),
-            "a Delta": (place / DELTA_LOG).is_dir() and place != folder.absolute(),
-        }
-        if kind := next((kind for kind, found in kinds.items() if found), None):
+        kind = _table_format(place)
+        if kind and (kind, place) != ("a Delta", folder.absolute()):
             raise StudyError(
                 f"{folder.name} is, or is part of, {kind} table, whose files can hold rows that were since changed or "
                 f"deleted. {f'Name the whole table, {place.name}.' if kind == 'a Delta' else EXPORT_IT}"

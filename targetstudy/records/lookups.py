@@ -5,18 +5,13 @@ from collections.abc import Iterator, Mapping
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.errors import listing, warn
+from targetstudy.errors import warn
 from targetstudy.records.accounting import rows_in_words
 from targetstudy.records.columns import TypedColumn
-from targetstudy.records.join_counts import KEY_MENDS
+from targetstudy.records.keys import KEY_DIFFERENCES, cause_and_mend
 from targetstudy.records.sql import Node, Sql, walk
 
 Columns = Mapping[str, TypedColumn]
-_WITHOUT = {
-    "leading zeros": lambda keys: pc.utf8_ltrim(keys, "0"),
-    "letter case": pc.utf8_lower,
-    "spaces": lambda keys: pc.replace_substring(keys, " ", ""),
-}
 
 
 def warn_of_lookups(sql: Sql, tables: Mapping[str, Columns], records: Columns) -> None:
@@ -65,14 +60,10 @@ def _warn_of_near_misses(name: str, table: str, first: pa.Array, second: pa.Arra
     missed = []
     for side, held, opposite in [(first, keys, others), (second, others, keys)]:
         unmatched = held.filter(pc.invert(pc.is_in(held, opposite)))
-        for cause, without in _WITHOUT.items():
-            near = unmatched.filter(pc.is_in(without(unmatched), without(opposite)))
+        for cause, way in KEY_DIFFERENCES.items():
+            near = unmatched.filter(pc.is_in(way.without(unmatched), way.without(opposite)))
             if len(near):
                 missed.append((cause, pc.sum(pc.is_in(side, near)).as_py()))
     if missed:
-        causes = list(dict.fromkeys(cause for cause, _ in missed))
-        warn(
-            f"a rule looks {name} up in {table}, and misses {rows_in_words(missed[0][1])} whose key differs only in "
-            f"{listing(causes, 'or')}. Make the keys alike in the rule, as with "
-            f"{listing((KEY_MENDS[cause] for cause in causes), 'or')}."
-        )
+        causes = cause_and_mend(cause for cause, _ in missed)
+        warn(f"a rule looks {name} up in {table}, and misses {rows_in_words(missed[0][1])} whose key {causes}")

@@ -1,12 +1,12 @@
 """What is done around `data.query`: its tables are readied before it runs, and its rows are counted after."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 
 from targetstudy.records.accounting import RowCount
-from targetstudy.records.join_counts import RecordColumns, count_select
+from targetstudy.records.join_counts import RecordColumns, SelectCount
 from targetstudy.records.query_parts import QueryPart
 from targetstudy.records.required import RequiredColumns
-from targetstudy.records.sql import Node, Sql, walk
+from targetstudy.records.sql import Sql, walk
 from targetstudy.records.tables import SourceTable
 from targetstudy.records.unions import check_columns, count_union, read_alike
 
@@ -15,8 +15,7 @@ def ready_unions(parts: list[QueryPart], tables: Mapping[str, SourceTable], requ
     by_name = {name.casefold(): table for name, table in tables.items()}
     for union in (part for part in parts if "children" in part.node):
         check_columns(union, required)
-        names = dict.fromkeys(map(union.first_file, _selects(union.node)))
-        stacked = [by_name[name] for name in names if name in by_name]
+        stacked = [by_name[name] for name in dict.fromkeys(union.first_files()) if name in by_name]
         for use in required.uses.values():
             if len(holders := [table for table in stacked if use.name in table.columns]) > 1:
                 alike = read_alike([table.columns[use.name] for table in holders], use.name, required)
@@ -24,20 +23,24 @@ def ready_unions(parts: list[QueryPart], tables: Mapping[str, SourceTable], requ
                     table.columns[use.name] = column
 
 
-def _selects(node: Node) -> Iterator[Node]:
-    if "children" not in node:
-        yield node
-    for child in node.get("children", ()):
-        yield from _selects(child)
-
-
-def count_rows(sql: Sql, parts: list[QueryPart], shown_by: RecordColumns) -> Iterator[RowCount]:
+def count_rows(sql: Sql, parts: list[QueryPart], shown_by: RecordColumns) -> list[RowCount]:
+    """From the last part back, since each says which of those before it gives the records."""
     shown_by = RecordColumns(_with_sources(sql, shown_by.dates), _with_sources(sql, shown_by.outcomes))
-    for part in parts:
+    giving_records: list[QueryPart | None] = [parts[-1]]
+    counts: list[RowCount] = []
+    for part in reversed(parts):
         if "children" in part.node:
-            yield from count_union(part)
+            counts[:0] = count_union(part, gives_records=part in giving_records)
+            if part in giving_records:
+                giving_records += part.inner if part.node["setop_type"].startswith("UNION") else part.inner[:1]
         elif "from_table" in part.node:
-            yield from count_select(part, shown_by)
+            select = SelectCount(part, shown_by)
+            counts[:0] = select.counts()
+            if part in giving_records:
+                giving_records.append(select.warn_of_records())
+            else:
+                select.warn_of_keys()
+    return counts
 
 
 def _with_sources(sql: Sql, names: frozenset[str]) -> frozenset[str]:

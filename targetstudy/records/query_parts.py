@@ -1,11 +1,15 @@
 """The parts of a query, each of which can be run by itself so that its rows and columns can be seen."""
 
-from collections.abc import Callable, Iterator
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from copy import deepcopy
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import pyarrow as pa
 
+from targetstudy.errors import StudyError
 from targetstudy.records.sql import Node, Sql, walk
 
 Run = Callable[[Sql], pa.Table]
@@ -20,69 +24,133 @@ def as_table(query: Node, alias: str = "") -> Node:
     return table | {"alias": alias, "subquery": table["subquery"] | {"node": query}}
 
 
-@dataclass(frozen=True)
+def conjuncts(condition: Node | None) -> list[Node]:
+    if condition and condition["type"] == "CONJUNCTION_AND":
+        return [part for child in condition["children"] for part in conjuncts(child)]
+    return [condition] if condition else []
+
+
+def all_of(conditions: Sequence[Node]) -> Node:
+    both: Node = Sql.expression("true AND true").value
+    return both | {"children": [*both["children"], *conditions]}
+
+
+def name_of(node: Node) -> str:
+    """What a message calls a table, a subquery or a join."""
+    kind = node["type"]
+    if kind == "BASE_TABLE":
+        return str(node["table_name"])
+    if kind == "SUBQUERY":
+        return str(node["alias"]) or name_of(node["subquery"]["node"])
+    if kind == "SET_OPERATION_NODE":
+        return " and ".join(dict.fromkeys(map(name_of, node["children"])))
+    inner = node.get("left") or node.get("from_table") or node.get("source")
+    return name_of(inner) if inner else str(node.get("alias") or "a list of values")
+
+
+@dataclass(eq=False)
 class QueryPart:
     """One SELECT or UNION."""
 
     node: Node
-    named: tuple[Node, ...]
-    """The WITH clauses that it can see."""
+    named: dict[str, "QueryPart"]
+    """The WITH clauses that it can see, by their names in lower case."""
     run: Run
-    is_merged_later: bool = False
-    """Whether a SELECT around it groups its rows, or picks among them."""
+    clause: Node | None = None
+    """The WITH clause that it is, if it is one."""
+    inner: list["QueryPart"] = field(default_factory=list)
+    """Its subqueries, or the SELECTs that it stacks."""
+    readers: list["QueryPart"] = field(default_factory=list)
+
+    @property
+    def alone(self) -> Node:
+        return self.node | {"cte_map": {"map": []}}
 
     def result(self, query: Node) -> pa.Table:
-        for entry in reversed(self.named):
-            query = select_from(as_table(query)) | {"cte_map": {"map": [entry]}}
+        for part in reversed(self.named.values()):
+            query = select_from(as_table(query)) | {"cte_map": {"map": [part.clause]}}
         return self.run(Sql.query(Sql("", query, is_query=True).rewritten(query)))
 
-    def rows(self, table: Node) -> int:
-        return int(self.result(select_from(table, "count(*)"))[0][0].as_py())
+    def count(self, table: Node, items: str, conditions: Sequence[Node] = ()) -> list[int]:
+        found = self.result(select_from(table, items) | {"where_clause": all_of(conditions)})
+        return [int(column[0].as_py()) for column in found.columns]
+
+    def rows(self, table: Node, conditions: Sequence[Node] = ()) -> int:
+        return self.count(table, "count(*)", conditions)[0]
 
     def columns(self, table: Node) -> list[str]:
         return list(self.result(select_from(table, "*", "LIMIT 0")).column_names)
 
-    @property
-    def merges(self) -> bool:
+    def can_test(self, table: Node, *conditions: Node) -> bool:
+        """Whether the table can be read by itself, and has all that the conditions name."""
+        with suppress(StudyError):
+            self.result(select_from(table, "1", "LIMIT 0") | {"where_clause": all_of(conditions)})
+            return True
+        return False
+
+    def source_of(self, table: Node) -> "QueryPart | None":
+        """The part that gives one of its tables. `None` for a file."""
+        if table["type"] == "SUBQUERY":
+            return next((part for part in self.inner if part.node == table["subquery"]["node"]), None)
+        return self.named.get(table.get("table_name", "").casefold())
+
+    def first_files(self) -> Iterator[str]:
+        """The first table of each SELECT in it, through any subqueries and WITH clauses."""
+        if "children" in self.node:
+            yield from (name for part in self.inner for name in part.first_files())
+            return
+        table = self.node["from_table"]
+        while table["type"] == "JOIN":
+            table = table["left"]
+        source = self.source_of(table)
+        yield from source.first_files() if source else [table.get("table_name", "").casefold()]
+
+    @cached_property
+    def rows_merged(self) -> float:
+        """How many rows it, or what reads it, then takes out as copies. To group them or pick by rank takes out any."""
         node = self.node
-        is_distinct = any(modifier["type"] == "DISTINCT_MODIFIER" for modifier in node["modifiers"])
-        is_grouped = node.get("group_expressions") or node.get("aggregate_handling") == "FORCE_AGGREGATES"
-        is_ranked = any(inner.get("class") == "WINDOW" for inner in walk({"items": node.get("select_list", [])}))
-        return bool(is_distinct or is_grouped or is_ranked or node.get("qualify") or node.get("setop_all") is False)
+        if node.get("group_expressions") or node.get("aggregate_handling") == "FORCE_AGGREGATES" or self._is_ranked:
+            return math.inf
+        modifiers = [modifier for modifier in node["modifiers"] if modifier["type"] != "DISTINCT_MODIFIER"]
+        keeping = self.alone | {"modifiers": modifiers} | ({"setop_all": True} if "children" in node else {})
+        keeping.pop("qualify", None)
+        merged = 0
+        if keeping != self.alone:
+            with suppress(StudyError):
+                merged = self.rows(as_table(keeping)) - self.rows(as_table(self.alone))
+        return merged + max((reader.rows_merged for reader in self.readers), default=0)
 
-    def first_table(self, node: Node) -> str:
-        """What a message calls a table, a join or a subquery: the name of the first table in it."""
-        tables = (inner["table_name"] for inner in walk(node) if inner.get("type") == "BASE_TABLE")
-        return str(next(tables, None) or node.get("alias") or "a list of values")
-
-    def first_file(self, node: Node) -> str:
-        """Likewise, but looking through WITH clauses."""
-        name = self.first_table(node.get("from_table", node)).casefold()
-        for entry in reversed(self.named):
-            if entry["key"].casefold() == name:
-                name = self.first_table(entry["value"]).casefold()
-        return name
+    @property
+    def _is_ranked(self) -> bool:
+        """Whether it numbers its rows for a later WHERE to pick among."""
+        items = self.node.get("select_list", ())
+        ranks = {item["alias"].casefold() for item in items if any(n.get("class") == "WINDOW" for n in walk(item))}
+        tests = {"tests": [[part.node.get(key) for key in ("where_clause", "from_table")] for part in self.readers]}
+        return any(node["column_names"][-1].casefold() in ranks for node in walk(tests) if "column_names" in node)
 
 
 def parts_of(sql: Sql, run: Run) -> list[QueryPart]:
     """In the order in which they are worked out. Subqueries that only look something up are not among them."""
-    return list(_parts(QueryPart(deepcopy(sql.tree), (), run)))
+    return list(_parts(QueryPart(deepcopy(sql.tree), {}, run)))
 
 
 def _parts(part: QueryPart) -> Iterator[QueryPart]:
-    named, is_merged = part.named, part.is_merged_later or part.merges
-    for entry in part.node["cte_map"]["map"]:
-        inner = entry["value"].get("query_node") or entry["value"]["query"]["node"]
-        yield from _parts(QueryPart(inner, named, part.run, is_merged))
-        named += (entry,)
-    for inner in [*part.node.get("children", ()), *_subqueries(part.node.get("from_table", {}))]:
-        yield from _parts(QueryPart(inner, named, part.run, is_merged))
-    yield replace(part, node=part.node | {"cte_map": {"map": []}}, named=named)
+    for clause in part.node["cte_map"]["map"]:
+        defined = QueryPart(clause["value"]["query_node"], part.named, part.run, clause)
+        yield from _parts(defined)
+        part.named = part.named | {clause["key"].casefold(): defined}
+    tables = list(_tables(part.node.get("from_table", {})))
+    subqueries = [table["subquery"]["node"] for table in tables if table["type"] == "SUBQUERY"]
+    part.inner = [QueryPart(node, part.named, part.run) for node in [*part.node.get("children", ()), *subqueries]]
+    for inner in part.inner:
+        yield from _parts(inner)
+    for source in [*part.inner, *filter(None, map(part.source_of, tables))]:
+        source.readers.append(part)
+    yield part
 
 
-def _subqueries(table: Node) -> Iterator[Node]:
-    if table.get("type") == "SUBQUERY":
-        yield table["subquery"]["node"]
+def _tables(table: Node) -> Iterator[Node]:
+    if table:
+        yield table
     for side in ("left", "right", "source"):
-        if side in table:
-            yield from _subqueries(table[side])
+        yield from _tables(table[side]) if side in table else ()

@@ -66,7 +66,7 @@ class _Object:
         if self.storage == "STR":
             return pd.Series([self._text(item) for item in self.parsed.value], dtype=object)
         if self.storage not in ("INT", "REAL", "LGL") or np.prod(self.attribute("dim")[1:]) > 1:
-            raise StudyError("a column of the data frame is a matrix or a list. Flatten it.")
+            raise StudyError("is a matrix or a list. Flatten it; or if it is a POSIXlt, use as.POSIXct().")
         values = self.parsed.value
         return pd.Series(values.tolist(), dtype=object) if np.ma.is_masked(values) else pd.Series(np.ma.getdata(values))
 
@@ -88,7 +88,10 @@ def read_r(file: File, options: Reading, required: RequiredColumns) -> list[RawT
         parsed = rdata.parser.parse_data(stream.read())
     held = _Object(parsed.object, options.encoding or parsed.extra.encoding or "utf-8")
     candidates = [(file.name, held)] if "data.frame" in held.attribute("class") else held.members()
-    frames = {name: frame.members() for name, frame in candidates if "data.frame" in frame.attribute("class")}
+    frames: dict[str, list[tuple[str, _Object]]] = {}
+    for name, frame in candidates:
+        if "data.frame" in frame.attribute("class"):
+            frames[f"{name} ({len(frames) + 1})" if name in frames else name] = frame.members()
     if not frames:
         raise StudyError(f"{file.name} holds no data frame. Save one with saveRDS().")
     asked = options.member if len(frames) > 1 or options.member == ALL_PARTS else None
@@ -103,14 +106,18 @@ def _table(file: File, members: list[tuple[str, _Object]], title: str, required:
     if len(dict(members)) < len(members) and not Correction.R_FILES.applies():
         members = list(dict(members).items())
     header, columns, labels = [name for name, _ in members], {}, {}
-    for name, place in required.positions(header, source).items():
+    places = required.positions(header, source)
+    for name, place in places.items():
         try:
             columns[name], labels[name] = _column(source, name, members[place][1]), _value_labels(members[place][1])
         except UnicodeDecodeError:
             raise StudyError(
                 f"{source}: column {name} is not UTF-8 text. Name its code page in data.encoding."
             ) from None
-    return RawTable(source, header, columns, labels, title=title)
+        except StudyError as error:
+            raise StudyError(f"{source}: column {name} {error}") from None
+    units = {name: unit for name, place in places.items() for unit in members[place][1].attribute("units")[:1]}
+    return RawTable(source, header, columns, labels, units=units, title=title)
 
 
 def _kind(column: _Object) -> str | None:

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import PurePosixPath
 from typing import IO
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 
 from targetstudy.records.accounting import RowCount
@@ -39,6 +39,8 @@ class RawTable:
     delimiter: str | None = None
     letters: dict[str, str] = field(default_factory=dict)
     """Each column's letter in a sheet."""
+    units: dict[str, str] = field(default_factory=dict)
+    """Of the columns whose file gives them one."""
     title: str = ""
     """What a report calls it, where it is one part of several."""
     account: tuple[RowCount, ...] = ()
@@ -62,6 +64,10 @@ class RawTable:
         line = "" if self.lines is None else f" (line {self.lines[row]} of the file)"
         return f"row {row + 1}{line}"
 
+    def rows_of_parts(self) -> list[slice]:
+        ends = np.cumsum([0, *(part.size for part in self.parts)]).tolist()
+        return [slice(start, end) for start, end in pairwise(ends)]
+
     def without(self, rows: Sequence[int]) -> "RawTable":
         kept = np.delete(np.arange(self.size), rows)
         columns = {}
@@ -74,20 +80,7 @@ class RawTable:
         return replace(self, columns=columns, lines=None if self.lines is None else self.lines[kept])
 
     def without_values(self) -> "RawTable":
-        return replace(self, columns={"": pa.nulls(self.size)}, whole_rows=None)
-
-    def row_hashes(self) -> np.ndarray:
-        """Equal for rows that are alike, as far as can be seen."""
-        if self.whole_rows:
-            return self.whole_rows()
-        plain = {name: column for name, column in sorted(self.columns.items()) if not pa.types.is_nested(column.type)}
-        if not plain:
-            return np.zeros(self.size, np.uint64)
-        return np.asarray(pd.util.hash_pandas_object(pa.table(plain).to_pandas(), index=False))
-
-
-def hashes_of(rows: Sequence[str]) -> np.ndarray:
-    return np.asarray(pd.util.hash_array(np.array(rows, object), categorize=False))
+        return replace(self, columns={"": pa.nulls(self.size)})
 
 
 def find_header(rows: Sequence[Sequence[str]], required: RequiredColumns) -> tuple[tuple[int, int], int]:

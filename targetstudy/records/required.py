@@ -44,6 +44,16 @@ class Use:
     groups: tuple[str, ...] = ()
     """The protocol's groups, where this is their column."""
 
+    separator: str | None = None
+    """Where its values are lists."""
+    nulled: list[str | float] = field(default_factory=list)
+    """The values that a rule makes missing."""
+
+    @property
+    def is_code(self) -> bool:
+        """Whether its numbers, if it has any, are names and not quantities."""
+        return self.is_identifier or self.is_label or self.is_matched or self.declared == "text"
+
     @property
     def words(self) -> list[str]:
         """The texts that it is compared with."""
@@ -74,6 +84,8 @@ class RequiredColumns:
         self.tables |= sql.tables()
         for name, constant in sql.constants():
             self.use(name).compared_with.append(constant)
+        for name, constant in sql.nulled_values():
+            self.use(name).nulled.append(constant)
         for name in sql.ordered_columns():
             self.use(name).is_ordered = True
         for name in sql.matched_columns():

@@ -28,7 +28,7 @@ _SITE = (r"(\w+ )?(site|hospital|facility|clinic|system|practice|plan|cent(er|re
 _PERIOD = (r"(survey |measurement |report(ing)? |calendar |fiscal )?(year|cycle|wave|period)", r"quarter|month")
 _WEIGHT = (r"(survey|svy|sampl\w+|final|person|design|p) ?(weight|wt|wgt)", r"wtmec.*", r"wt(int|fa).*|perwt.*|llcpwt")
 _STRATUM, _PSU = (r".*strat(um|a)?|sdmvstra|varstr|ststr",), (r".*psu|(survey |sampl\w+ )?cluster",)
-_ALLOWABLE = (r"age( (years?|at \w+))?|ridageyr", r"sex|gender|riagendr")
+_ALLOWABLE = (r"age( (in )?(years?|yrs?)| at \w+)?|ridageyr", r"sex|gender|riagendr")
 _MOST_MEASURES, _MOST_UNLIKELY_MEASURES, _MOST_LEVELS = 8, 3, 20
 
 
@@ -108,6 +108,18 @@ def _measures(columns: Sequence[Described]) -> tuple[list[Candidate], list[str]]
     return [found[name] for name in chosen], [name for name in found if name not in chosen and found[name].value]
 
 
+def yes_or_no(column: Described, yes: str, no: str) -> str:
+    """SQL that leaves any other value missing. To name the codes for missing shows that they were thought about."""
+    name, is_number = in_sql(column.name), column.kind.endswith("number")
+    codes = [_literal(code, is_number) for code in column.missing_codes if is_number or code in column.levels]
+    unknown = f" WHEN {name} IN ({', '.join(codes)}) THEN NULL" if codes else ""
+    return f"CASE WHEN {name} IN ({yes}) THEN true WHEN {name} IN ({no}) THEN false{unknown} END"
+
+
+def _literal(code: str, is_number: bool) -> str:
+    return code if is_number else "'" + code.replace("'", "''") + "'"
+
+
 def _candidate(column: Described, is_likely: bool) -> Candidate | None:
     levels, name = _known_levels(column), in_sql(column.name)
     flags = truths(levels.values())
@@ -115,12 +127,11 @@ def _candidate(column: Described, is_likely: bool) -> Candidate | None:
 
     def listed(answer: bool) -> str:
         codes = [code for code, meaning in levels.items() if flags.get(meaning) is answer]
-        return ", ".join(code if is_number else "'" + code.replace("'", "''") + "'" for code in codes)
+        return ", ".join(_literal(code, is_number) for code in codes)
 
     if _is_a_flag(column):
         if column.has_rare_values or column.missing_codes or any(column.levels.values()):
-            rule = f"CASE WHEN {name} IN ({listed(True)}) THEN true WHEN {name} IN ({listed(False)}) THEN false END"
-            return Candidate(column, rule)
+            return Candidate(column, yes_or_no(column, listed(True), listed(False)))
         return Candidate(column, name)
     if is_number and levels.keys() == {"1", "2"}:
         return Candidate(column, None)

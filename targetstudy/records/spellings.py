@@ -10,8 +10,10 @@ import pyarrow.compute as pc
 
 from targetstudy.errors import listing, start_of, suggestion, warn
 from targetstudy.protocol.data import Reading
+from targetstudy.records.keys import KEY_DIFFERENCES
 from targetstudy.records.labels import MISSING_WORDS, truths
 from targetstudy.records.required import fold
+from targetstudy.records.sql import in_sql
 
 MOST_TEXTS = 5_000
 _MARKUP = re.compile(r"</?[a-z]+\s*/?>|&nbsp;|\x1b\[[\d;]*m")
@@ -87,14 +89,8 @@ def warn_of_twin_identifiers(name: str, values: pa.Array, options: Reading) -> N
     if not pa.types.is_string(values.type) or is_vouched_for(options, name):
         return
     distinct = pc.unique(values)
-    ways = {
-        "leading zeros, as 007 and 7 do": pc.utf8_ltrim(distinct, "0"),
-        "letter case": pc.utf8_lower(distinct),
-        "spaces": pc.replace_substring(distinct, " ", ""),
-    }
-    causes = [
-        way for way, plain in ways.items() if not plain.equals(distinct) and len(pc.unique(plain)) < len(distinct)
-    ]
+    plain = {cause: way.without(distinct) for cause, way in KEY_DIFFERENCES.items()}
+    causes = [cause for cause, keys in plain.items() if keys != distinct and len(pc.unique(keys)) < len(distinct)]
     if causes:
         warn(
             f"column {name} holds identifiers that differ only in {listing(causes, 'or')}, and each is counted apart. "
@@ -118,5 +114,5 @@ def warn_of_unmatched(key: str, named: Iterable[str], held: Sequence[str], optio
 
 def _mend(name: str, text: str, other: str) -> str:
     if text.isdigit() and other.isdigit():
-        return f"pad them under data.derive, with lpad({name}, {max(len(text), len(other))}, '0')."
+        return f"pad them under data.derive, with lpad({in_sql(name)}, {max(len(text), len(other))}, '0')."
     return "mend it under data.derive with replace()."

@@ -107,6 +107,12 @@ class Sql:
     def nodes(self) -> list[Node]:
         return list(walk(self.tree))
 
+    @property
+    def value(self) -> Node:
+        """An expression's own tree."""
+        value: Node = self.tree["select_list"][0]
+        return value
+
     def of(self, *kinds: str) -> list[Node]:
         return [node for node in self.nodes if node.get("type") in kinds]
 
@@ -167,6 +173,14 @@ class Sql:
             else:
                 continue
             yield from filter(None, (_with_constant(*pair) for pair in pairs))
+
+    def nulled_values(self) -> Iterator[tuple[str, str | float]]:
+        """Each column with a value that nullif() makes missing."""
+        for call in (node for node in self.of("FUNCTION") if node["function_name"].casefold() == "nullif"):
+            inner, *values = arguments(call) or [call]
+            while inner.get("function_name", "").casefold() == "nullif" and arguments(inner):
+                inner = arguments(inner)[0]
+            yield from filter(None, (_with_constant(inner, value) for value in values))
 
     def tried_casts(self) -> list[str]:
         """The columns that TRY_CAST makes numbers of."""

@@ -1,9 +1,9 @@
 """Stacks the parts of a table by column name, before any is typed, so that a column is read alike in all of them."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -12,6 +12,7 @@ from targetstudy.protocol.data import Reading
 from targetstudy.records import numbers
 from targetstudy.records.accounting import FEW_ROWS, RowCount, rows_in_words
 from targetstudy.records.arrays import are_instants, is_number
+from targetstudy.records.decimal_marks import DecimalMarks
 from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.raw import RawTable
@@ -19,7 +20,6 @@ from targetstudy.records.required import RequiredColumns, Use, loose
 from targetstudy.records.spellings import is_vouched_for
 
 _MOST_PARTS_LISTED = 24
-_FEW_REPEATS, _TIMES_CHANCE = 0.01, 5
 
 
 def stacked(source: str, parts: Sequence[RawTable], options: Reading, required: RequiredColumns) -> RawTable:
@@ -27,15 +27,20 @@ def stacked(source: str, parts: Sequence[RawTable], options: Reading, required: 
         return parts[0]
     names = _column_names(source, parts, required)
     _warn_of_sizes(source, parts)
-    _warn_of_repeats(source, parts)
+    _warn_of_other_layouts(source, parts, required)
     held = [{loose(name): column for name, column in part.columns.items()} for part in parts]
-    marks = _DecimalMarks(parts, options)
+    marks = DecimalMarks(parts, options)
     columns = {}
     for name in names:
         pieces = [found.get(loose(name), pa.nulls(part.size)) for found, part in zip(held, parts, strict=True)]
+        use = replace(required.uses.get(name.casefold()) or Use(name))
+        use.declared = options.type_of(name) or use.declared
         if name.casefold() in required.uses and not is_vouched_for(options, name):
             _warn_of_blank_pieces(source, name, pieces, parts)
-        columns[name] = _joined(pieces, marks, required.uses.get(name.casefold()) or Use(name))
+            if use.words or use.is_code:
+                _warn_of_lost_zeros(name, pieces, parts)
+        _check_units(name, parts)
+        columns[name] = _joined(pieces, marks, use)
     delimiters = {part.delimiter for part in parts}
     return RawTable(
         source,
@@ -90,6 +95,17 @@ def _warn_of_sizes(source: str, parts: Sequence[RawTable]) -> None:
         )
 
 
+def _warn_of_other_layouts(source: str, parts: Sequence[RawTable], required: RequiredColumns) -> None:
+    """A summary, such as a pivot table by race, can have the few columns that are in use."""
+    usual = max(parts, key=lambda part: part.size).header
+    width = required.shared(usual, usual)
+    if odd := [part.source for part in parts if 2 * required.shared(part.header, usual) <= width and width > 2]:
+        warn(
+            f"{source}: {listing(odd, most=6)} is read as records, but has at most half the columns of the rest. If it "
+            "is a summary, list the other parts instead."
+        )
+
+
 def _warn_of_blank_pieces(source: str, name: str, pieces: list[pa.Array], parts: Sequence[RawTable]) -> None:
     """Where the other parts have a value in most rows, so that this is no matter of chance."""
     blank = [part for piece, part in zip(pieces, parts, strict=True) if part.size >= FEW_ROWS and _is_blank(piece)]
@@ -104,28 +120,22 @@ def _warn_of_blank_pieces(source: str, name: str, pieces: list[pa.Array], parts:
         )
 
 
-def _warn_of_repeats(source: str, parts: Sequence[RawTable]) -> None:
-    """As where a file was saved twice, or each month's export runs from the start of the year."""
-    rows = [part.row_hashes() for part in parts]
-    sizes = np.array([len(hashes) for hashes in rows])
-    part_of = np.repeat(np.arange(len(parts)), sizes)
-    codes, _ = pd.factorize(np.concatenate(rows))
-    first_seen_in = part_of[np.unique(codes, return_index=True)[1]][codes]
-    # Pairs of rows that are alike within a part show how often two are alike by chance.
-    alike = np.concatenate([np.bincount(pd.factorize(hashes)[0]) for hashes in rows]).astype(float)
-    chance = (alike @ (alike - 1) + 2) / max(sizes.astype(float) @ (sizes - 1), 1)
-    repeating = []
-    for number, (part, size) in enumerate(zip(parts, sizes, strict=True)):
-        earlier = sizes[:number].sum()
-        seen_in = first_seen_in[earlier : earlier + size]
-        repeats = seen_in[seen_in < number]
-        if len(repeats) > size * (_FEW_REPEATS + _TIMES_CHANCE * chance * earlier) + 2:
-            other = parts[int(np.bincount(repeats).argmax())]
-            repeating.append(f"{rows_in_words(len(repeats))} of {part.source} are also in {other.source}")
-    if repeating:
+def _warn_of_lost_zeros(name: str, pieces: list[pa.Array], parts: Sequence[RawTable]) -> None:
+    """A part that stores codes as numbers cannot tell 401.10 from 401.1, or 02139 from 2139."""
+    stored = [part for piece, part in zip(pieces, parts, strict=True) if is_number(piece) and not _is_blank(piece)]
+    texts = (pc.unique(piece).cast(pa.string()) for piece in pieces if stored and is_text(piece))
+    if any(pc.any(pc.match_substring_regex(held, r"^(0\d+|\d+\.\d*[1-9]0+)$")).as_py() for held in texts):
         warn(
-            f"{source}: {listing(repeating, most=3)}. Both are read. If one is a copy, or the parts overlap, stack "
-            "only those that do not, or use SELECT DISTINCT in data.query."
+            f"{stored[0].source}: column {name} is stored as numbers, which have no zeros at their ends, as its codes "
+            f"have in other parts. Export it as text. If no code has lost one, list {name} under data.real_values."
+        )
+
+
+def _check_units(name: str, parts: Sequence[RawTable]) -> None:
+    units = {part.units[name]: part.source for part in parts if name in part.units}
+    if len(units) > 1:
+        raise StudyError(
+            f"column {name} is in {listing(f'{unit} in {part}' for unit, part in units.items())}. Use one."
         )
 
 
@@ -142,47 +152,7 @@ def _value_labels(parts: Sequence[RawTable], name: str) -> dict[str, str]:
     return {code: label for code, (label, _) in labels.items()}
 
 
-class _DecimalMarks:
-    """One part may write 1,5 where another writes 1.5, or stores the number itself."""
-
-    def __init__(self, parts: Sequence[RawTable], options: Reading) -> None:
-        self._parts, self._given = parts, options.decimal
-
-    def agreeing(self, pieces: list[pa.Array], use: Use) -> list[pa.Array]:
-        """The pieces as text, with numbers written one way."""
-        texts = [_as_text(piece) for piece in pieces]
-        if use.declared in ("text", "date") or use.is_identifier or use.is_date or use.is_matched:
-            return texts
-        if not self._given and not any(pc.any(pc.match_substring(text.dictionary, ",")).as_py() for text in texts):
-            return texts
-        distinct = [Distinct.of(text, ()) for text in texts]
-        marks = [
-            "." if is_number(piece) else self._mark(values, part)
-            for piece, values, part in zip(pieces, distinct, self._parts, strict=True)
-        ]
-        if len({*marks, self._given} - {None}) < 2 and len({part.delimiter for part in self._parts}) == 1:
-            return texts
-        return [self._rewritten(*piece, use) for piece in zip(distinct, marks, self._parts, strict=True)]
-
-    def _mark(self, values: Distinct, part: RawTable) -> str | None:
-        if mark := values.decimal_mark or self._given:
-            return mark
-        shown = {Distinct.of(column, ()).decimal_mark for column in part.columns.values() if is_text(column)} - {None}
-        return shown.pop() if len(shown) == 1 else None
-
-    def _rewritten(self, values: Distinct, mark: str | None, part: RawTable, use: Use) -> pa.Array:
-        texts, is_numeric = values.texts, values.match(numbers.DECORATED)
-        if mark is None and (numbers.two_ways(texts) & (values.match(".*,.*") | (part.delimiter == ";"))).any():
-            raise StudyError(
-                f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, and the other "
-                'parts are written another way. Set data.decimal to "." or ",".'
-            )
-        if mark and mark != (self._given or ".") and values.mostly(is_numeric):
-            texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
-        return values.spread(pa.array(texts, pa.string())).dictionary_encode()
-
-
-def _joined(pieces: list[pa.Array], marks: _DecimalMarks, use: Use) -> pa.Array:
+def _joined(pieces: list[pa.Array], marks: DecimalMarks, use: Use) -> pa.Array:
     filled = [piece for piece in pieces if not _is_blank(piece)]
     if filled and not any(map(is_text, filled)):
         tables = [pa.table({"x": pa.nulls(len(piece)) if _is_blank(piece) else _widened(piece)}) for piece in pieces]
@@ -190,7 +160,8 @@ def _joined(pieces: list[pa.Array], marks: _DecimalMarks, use: Use) -> pa.Array:
             return pa.concat_tables(tables, promote_options="permissive")["x"].combine_chunks()
         except pa.ArrowException:
             pass  # Values of mixed kinds are read as a text file's would be.
-    return pa.chunked_array(marks.agreeing(pieces, use)).unify_dictionaries().combine_chunks()
+    texts = marks.agreeing([_as_text(piece) for piece in pieces], list(map(is_number, pieces)), use)
+    return pa.chunked_array(texts).unify_dictionaries().combine_chunks()
 
 
 def _widened(values: pa.Array) -> pa.Array:

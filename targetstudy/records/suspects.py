@@ -12,6 +12,7 @@ from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.numbers import number_text
 from targetstudy.records.required import Use, fold
 from targetstudy.records.spellings import IF_REAL, MOST_TEXTS, is_vouched_for, warn_of_slips
+from targetstudy.records.sql import in_sql
 
 _MISSING_TEXT = re.compile(
     r"[?._*-]+|-9+|unk|n[./ ]?a\.?|n/[dk]|dk|(?:data )?missing(?: data| value)?|\(?(?:blank|null|nan)\)?|invalid"
@@ -27,7 +28,11 @@ def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use:
     """A value that the protocol names has been thought about, and draws no warning."""
     is_text = pa.types.is_string(values.type)
     wanted = [*use.groups, *(one if isinstance(one, str) else number_text(one) for one in use.compared_with)]
-    named = {fold(text) for text in (*wanted, *options.real_values)}
+    nulled = [value if isinstance(value, str) else number_text(value) for value in use.nulled]
+    named = {fold(text) for text in (*wanted, *nulled, *options.real_values)}
+    if use.separator and is_text:
+        values = pc.utf8_trim_whitespace(pc.split_pattern(pc.unique(values), use.separator).flatten())
+        named |= set(map(fold, options.missing_values or MISSING_WORDS))
     suspects = _placeholders(values) if use.is_identifier else codes_for_missing(values, labels)
     suspects = [text for text in suspects if not named & {fold(text), fold(labels.get(text, text))}]
     if suspects and not is_vouched_for(options, use.name):
@@ -38,7 +43,7 @@ def warn_of_suspects(source: str, values: pa.Array, labels: dict[str, str], use:
         kept = ["NA", "NULL"] if options.missing_values is None else list(options.missing_values)
         mend = "data.missing_values: [" + ", ".join(f'"{start_of(text)}"' for text in [*kept, *suspects[:6]]) + "]"
         if not is_text or (use.is_identifier and suspects[0].isdigit()):
-            mend = f"data.derive.{use.name} to nullif({use.name}, {suspects[0]}); or for every column, {mend}"
+            mend = f"data.derive.{use.name} to nullif({in_sql(use.name)}, {suspects[0]}); or for every column, {mend}"
         warn(
             f"{source}: column {use.name} holds {shown}, which is read as a value. If it means missing, set "
             f"{mend}. {IF_REAL}"

@@ -8,6 +8,7 @@ from targetstudy.errors import Problems
 from targetstudy.protocol.data import Data
 from targetstudy.records.accounting import RowCount
 from targetstudy.records.columns import ColumnParser, TypedColumn
+from targetstudy.records.overlaps import warn_of_overlaps
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
 
@@ -34,6 +35,7 @@ def typed_tables(
     tables = {}
     for name, read in raw.items():
         columns = ColumnParser(read, data.reading_of(name), required, problems).columns()
+        warn_of_overlaps(read, columns, required)
         tables[name] = SourceTable(read.source, read.header, columns, read.account)
     # DuckDB would join the text 007 to the number 7. So where one side of a join is text, both are.
     for keys in required.joined * 2:

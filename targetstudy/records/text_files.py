@@ -9,12 +9,13 @@ from itertools import islice
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError
-from targetstudy.records.raw import File, RawTable, hashes_of
+from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns, tidy
 
 _MARKS = [
@@ -24,6 +25,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_PUNCTUATION = str.maketrans(";\t|.", ",,,,", '"')
 _UNDECODED = "\ufffd"
 
 
@@ -58,7 +60,7 @@ def find_encoding(file: File, given: str | None) -> str:
         if name.startswith("utf"):
             return name
         if not _shows_utf_16(start):
-            return "utf-8" if _is_plainly_utf_8(file) and Correction.UNICODE.applies() else name
+            return "utf-8" if _is_plainly_utf_8(file) and Correction.PLAIN_FROM_THE_FILE.applies() else name
     if encoding_16 := _shows_utf_16(start):
         return encoding_16
     # bcp writes an empty text as one NUL.
@@ -87,9 +89,11 @@ def _is_plainly_utf_8(file: File) -> bool:
 
 
 def line_hashes(lines: Iterable[str]) -> np.ndarray:
-    filled = filter(None, (line.strip(" \t\n,;|") for line in lines))
+    """The same whatever the delimiter, the decimal mark and the quoting."""
+    filled = filter(None, (line.translate(_PUNCTUATION).strip(" \n,") for line in lines))
     batches = iter(lambda: list(islice(filled, 100_000)), [])
-    return np.concatenate([np.zeros(0, np.uint64), *map(hashes_of, batches)])
+    hashes = (pd.util.hash_array(np.array(batch, object), categorize=False) for batch in batches)
+    return np.concatenate([np.zeros(0, np.uint64), *hashes])
 
 
 def refuse_undecoded(table: RawTable, encoding: str, required: RequiredColumns) -> None:

@@ -12,7 +12,7 @@ from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import QUERY, RowCount, rows_in_words
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import ColumnParser, TypedColumn
-from targetstudy.records.query_parts import QueryPart, as_table
+from targetstudy.records.query_parts import QueryPart, as_table, name_of
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, loose
 from targetstudy.records.sql import Node
@@ -20,6 +20,10 @@ from targetstudy.records.sql import Node
 
 def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns) -> list[TypedColumn]:
     """One column of several tables, typed again as if it were of one. Else one's 1 would not meet another's Y."""
+    if len(units := {column.unit for column in columns} - {""}) > 1:
+        raise StudyError(
+            f"stacks column {name} in {listing(sorted(units))}. Convert it to one unit, under another name."
+        )
     filled = [column.values for column in columns if not pa.types.is_null(column.values.type)]
     is_plain = all(pa.types.is_string(v.type) or pa.types.is_boolean(v.type) or is_number(v) for v in filled)
     if not is_plain or all(map(is_number, filled)) or all(pa.types.is_boolean(values.type) for values in filled):
@@ -51,30 +55,31 @@ def check_columns(union: QueryPart, required: RequiredColumns) -> None:
         except StudyError:
             return  # The query as a whole fails too, and says why.
         if union.node["setop_type"] == "UNION_BY_NAME":
-            _warn_of_lacking(union, [first, other], names, required)
+            _warn_of_lacking([first, other], names, required)
         else:
-            _check_positions(union, [first, other], names)
+            _check_positions([first, other], names, required)
 
 
-def _warn_of_lacking(union: QueryPart, sides: list[Node], names: list[list[str]], required: RequiredColumns) -> None:
+def _warn_of_lacking(sides: list[Node], names: list[list[str]], required: RequiredColumns) -> None:
     for side, held, others in zip(sides, names, reversed(names), strict=True):
         lacking = [name for name in others if name.casefold() in required.uses.keys() - set(map(str.casefold, held))]
         if lacking:
             warn(
-                f"data.query stacks {union.first_table(side)}, which has no column {listing(lacking, 'or')}, so its "
+                f"data.query stacks {name_of(side)}, which has no column {listing(lacking, 'or')}, so its "
                 f"rows are blank there. If it has another name, give it this one with AS. If blanks are right, add "
                 f"NULL AS {lacking[0]}."
             )
 
 
-def _check_positions(union: QueryPart, sides: list[Node], names: list[list[str]]) -> None:
+def _check_positions(sides: list[Node], names: list[list[str]], required: RequiredColumns) -> None:
     """Where each column is listed by hand, one may well be meant to go under another's name."""
     first, other = ([loose(name) for name in side] for side in names)
-    odd = [place for place, pair in enumerate(zip(first, other, strict=False)) if pair[0] != pair[1]]
+    pairs = enumerate(zip(first, other, strict=False))
+    odd = [place for place, pair in pairs if pair[0] != pair[1] and required.score(pair)]
     lists = [_select_list(side) for side in sides]
     has_star = any(item["class"] == "STAR" for items in lists for item in items)
     crossed = [place for place in odd if first[place] in other or other[place] in first]
-    tables = [union.first_table(side) for side in sides]
+    tables = [name_of(side) for side in sides]
 
     def meeting(places: list[int]) -> str:
         return listing((f"{names[1][at]} of {tables[1]} under {names[0][at]} of {tables[0]}" for at in places), most=3)
@@ -95,8 +100,8 @@ def _select_list(node: Node) -> list[Node]:
     return list(node["select_list"]) if "select_list" in node else _select_list(node["children"][0])
 
 
-def count_union(union: QueryPart) -> Iterator[RowCount]:
-    node: Node = union.node | {"modifiers": []}
+def count_union(union: QueryPart, *, gives_records: bool) -> Iterator[RowCount]:
+    node: Node = union.alone | {"modifiers": []}
     if node["setop_all"] and node["setop_type"].startswith("UNION"):
         return
     with suppress(StudyError):
@@ -104,7 +109,7 @@ def count_union(union: QueryPart) -> Iterator[RowCount]:
         before = sum(union.rows(as_table(side)) for side in node["children"][: None if is_union else 1])
         lost, word = before - union.rows(as_table(node)), node["setop_type"].split("_")[0]
         yield RowCount("merged", f"Left out by {word}{', as duplicates' if is_union else ''}", lost, QUERY)
-        if lost and is_union:
+        if lost and is_union and gives_records:
             warn(
                 f"data.query has a UNION, which leaves out {rows_in_words(lost)} for being like others. To keep them, "
                 "write UNION ALL. If they are duplicates, say so with SELECT DISTINCT around a UNION ALL."

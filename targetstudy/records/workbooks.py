@@ -14,9 +14,10 @@ from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import RowCount
 from targetstudy.records.choosing import Choice
 from targetstudy.records.corrections import corrected
-from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header, hashes_of
+from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
 from targetstudy.records.required import RequiredColumns, tidy
 from targetstudy.records.sheet_marks import Block, Marks, column_letter, sheet_marks
+from targetstudy.records.text_files import line_hashes
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ def read_workbook(file: File, options: Reading, required: RequiredColumns) -> li
     chosen = choice.pick(options.sheet, list(sheets), lambda name: sheets[name].header, names)
     if empty := [name for name in chosen if name not in sheets]:
         raise StudyError(f"{file.name}: the sheet {empty[0]} is empty. It needs a header row and records.")
-    first, *others = (_table(file, sheets[name], required, is_a_part=len(chosen) > 1) for name in chosen)
+    first, *others = (_table(file, sheets[name], options, required, is_a_part=len(chosen) > 1) for name in chosen)
     unread = [
         RowCount("not read", f"Sheet {name}, not read", len(sheet.filled()))
         for name, sheet in sheets.items()
@@ -64,7 +65,7 @@ def read_workbook(file: File, options: Reading, required: RequiredColumns) -> li
     return [replace(first, account=tuple(unread)), *others]
 
 
-def _table(file: File, sheet: _Sheet, required: RequiredColumns, *, is_a_part: bool) -> RawTable:
+def _table(file: File, sheet: _Sheet, options: Reading, required: RequiredColumns, *, is_a_part: bool) -> RawTable:
     source = f"{file.name} (sheet {sheet.name})" if is_a_part else file.name
     rows, top = sheet.rows, sheet.top
     places = required.positions(sheet.header, source)
@@ -82,11 +83,11 @@ def _table(file: File, sheet: _Sheet, required: RequiredColumns, *, is_a_part: b
     return RawTable(
         source,
         sheet.header,
-        {name: _column(values) for name, values in columns.items()},
+        {name: _column(values, options.decimal) for name, values in columns.items()},
         lines=np.array(kept, np.int32) + 1,
         letters={name: column_letter(place) for name, place in places.items()},
         title=f"sheet {sheet.name}" if is_a_part else "",
-        whole_rows=lambda: hashes_of([",".join(map(_text, rows[row])).strip(",") for row in kept]),
+        whole_rows=lambda: line_hashes(",".join(map(_text, rows[row])) for row in kept),
     )
 
 
@@ -120,10 +121,15 @@ def _fill_merged(rows: list[list[Any]], top: int, merged: list[Block], used: set
                 row[left : right + 1] = [rows[first][left]] * len(row[left : right + 1])
 
 
-def _column(cells: list[Any]) -> pa.Array:
+def _column(cells: list[Any], mark: str | None) -> pa.Array:
     if all(cell == "" or type(cell) in (int, float) for cell in cells):
         return pa.array([None if cell == "" else float(cell) for cell in cells], pa.float64())
-    return pa.array([_text(cell) for cell in cells], pa.string())
+    texts = [_text(cell) for cell in cells]
+    fractions = [place for place, cell in enumerate(cells) if isinstance(cell, float) and not cell.is_integer()]
+    # Among texts, a cell's number is written as they are said to be.
+    for place in fractions if mark == "," and fractions and Correction.PLAIN_FROM_THE_FILE.applies() else ():
+        texts[place] = texts[place].replace(".", ",")
+    return pa.array(texts, pa.string())
 
 
 def _text(cell: Any) -> str:

@@ -155,7 +155,7 @@ def test_sheets_that_nearly_fit_are_not_left_out_in_silence(tmp_path):
     with pd.ExcelWriter(path) as book:
         PARTS[0].to_excel(book, sheet_name="First", index=False)
         PARTS[1].to_excel(book, sheet_name="Overflow", index=False, header=False)
-    assert "Overflow is as wide as the rest" in read(card({"path": path, "sheet": "all"})).warning()
+    assert "Overflow is about as wide as the rest" in read(card({"path": path, "sheet": "all"})).warning()
 
 
 def test_members_of_a_zip(tmp_path):

@@ -1,0 +1,60 @@
+"""One part of a table may write 1,5 where another writes 1.5, or stores the number itself."""
+
+from collections.abc import Sequence
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import StudyError
+from targetstudy.protocol.data import Reading
+from targetstudy.records import amounts, numbers
+from targetstudy.records.distinct import Distinct, is_text
+from targetstudy.records.raw import RawTable
+from targetstudy.records.required import Use
+
+
+class DecimalMarks:
+    def __init__(self, parts: Sequence[RawTable], options: Reading) -> None:
+        self._parts, self._given = parts, options.decimal
+        self._are_alike = len({part.delimiter for part in parts}) == 1
+
+    def agreeing(self, texts: list[pa.Array], were_numbers: list[bool], use: Use) -> list[pa.Array]:
+        """Each part's piece of one column, with its numbers written as the protocol says, or else with a point."""
+        if use.declared in ("text", "date") or use.is_identifier or use.is_date or use.is_matched:
+            return texts
+        has_commas = any(pc.any(pc.match_substring(text.dictionary, ",")).as_py() for text in texts)
+        if not (self._given or has_commas) and (self._are_alike or all(part.delimiter != ";" for part in self._parts)):
+            return texts
+        pieces = [Distinct.of(text, ()) for text in texts]
+        marks = [
+            "." if was_number else self._mark(_bare(piece, use), part)
+            for piece, was_number, part in zip(pieces, were_numbers, self._parts, strict=True)
+        ]
+        if len({*marks, self._given} - {None}) < 2 and self._are_alike:
+            return texts
+        return [self._rewritten(*piece, use) for piece in zip(pieces, marks, self._parts, strict=True)]
+
+    def _mark(self, piece: Distinct, part: RawTable) -> str | None:
+        if mark := piece.decimal_mark or self._given:
+            return mark
+        shown = {Distinct.of(column, ()).decimal_mark for column in part.columns.values() if is_text(column)} - {None}
+        return shown.pop() if len(shown) == 1 else None
+
+    def _rewritten(self, piece: Distinct, mark: str | None, part: RawTable, use: Use) -> pa.Array:
+        texts, bare = piece.texts, _bare(piece, use)
+        if mark is None and (numbers.two_ways(bare.texts) & (bare.match(".*,.*") | (part.delimiter == ";"))).any():
+            raise StudyError(
+                f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, and the other "
+                'parts are written another way. Set data.decimal to "." or ",".'
+            )
+        is_numeric = bare.match(numbers.DECORATED)
+        if mark and mark != (self._given or ".") and piece.mostly(is_numeric):
+            texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
+        return piece.spread(pa.array(texts, pa.string())).dictionary_encode()
+
+
+def _bare(piece: Distinct, use: Use) -> Distinct:
+    """Without their signs and units."""
+    if use.declared not in amounts.AMOUNTS:
+        return piece
+    return piece.with_texts(amounts.Amounts.of(piece.texts, use.declared).numbers)

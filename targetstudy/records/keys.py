@@ -1,0 +1,38 @@
+"""The ways in which one key comes to be written two ways."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from targetstudy.errors import listing
+
+
+@dataclass(frozen=True)
+class KeyDifference:
+    sql: str
+    """Takes it out of the key `x`."""
+    without: Callable[[pa.Array], pa.Array]
+    """Does the same to a column of text."""
+    mend: str
+
+
+KEY_DIFFERENCES = {
+    "leading zeros": KeyDifference(
+        "ltrim(CAST(x AS VARCHAR), '0')", lambda keys: pc.utf8_ltrim(keys, "0"), "ltrim(CAST(... AS VARCHAR), '0')"
+    ),
+    "letter case": KeyDifference("lower(CAST(x AS VARCHAR))", pc.utf8_lower, "upper(...)"),
+    "spaces": KeyDifference(
+        "replace(CAST(x AS VARCHAR), ' ', '')",
+        lambda keys: pc.replace_substring(keys, " ", ""),
+        "replace(..., ' ', '')",
+    ),
+}
+WITHOUT_ANY = "ltrim(lower(replace(CAST(x AS VARCHAR), ' ', '')), '0')"
+
+
+def cause_and_mend(causes: Iterable[str]) -> str:
+    named = list(dict.fromkeys(causes))
+    mends = listing((KEY_DIFFERENCES[cause].mend for cause in named), "or")
+    return f"differs only in {listing(named, 'or')}. Make the keys alike, with {mends} on both sides."
