@@ -107,6 +107,8 @@ class Matching:
     def keys(self) -> str:
         nodes = walk({"tests": [self.join.get("condition"), *self.linking]})
         names = self.join["using_columns"] or [node["column_names"][-1] for node in nodes if "column_names" in node]
+        if self.join["ref_type"] == "NATURAL":
+            names = sorted(self.left.columns & self.right.columns)
         return listing(dict.fromkeys(names), most=3) if names else "its keys"
 
     def near_misses(self, side: Side) -> tuple[int, list[str]]:

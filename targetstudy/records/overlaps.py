@@ -27,22 +27,31 @@ def warn_of_overlaps(table: RawTable, columns: Mapping[str, TypedColumn], requir
     uses = [use for name in columns if (use := required.uses.get(name.casefold()))]
     # Without a person and a date, a patient who comes back can well have the same values as before.
     is_dated = any(use.is_identifier for use in uses) and any(use.is_date for use in uses)
-    found = _repeats([hashes[rows] for rows in table.rows_of_parts()], _SOME if is_dated else _NEARLY_ALL)
+    found = repeated_rows([hashes[rows] for rows in table.rows_of_parts()], are_whole=is_dated)
     if not (found or is_dated):
-        found = _repeats([part.whole_rows() if part.whole_rows else np.zeros(0, np.uint64) for part in parts], _SOME)
+        texts = [part.whole_rows() if part.whole_rows else np.zeros(0, np.uint64) for part in parts]
+        found = repeated_rows(texts, are_whole=True)
+    warn_of_repeated_rows(table.source, [part.source for part in parts], found)
+
+
+def warn_of_repeated_rows(source: str, names: Sequence[str], found: Mapping[tuple[int, int], int]) -> None:
     if found:
         told = [
-            f"{rows_in_words(rows)} of {parts[later].source} are also in {parts[earlier].source}"
+            f"{rows_in_words(rows)} of {names[later]} are also in {names[earlier]}"
             for (later, earlier), rows in found.items()
         ]
         warn(
-            f"{table.source}: {listing(told, most=3)}. Both are read. If one is a copy, or the parts overlap, stack "
+            f"{source}: {listing(told, most=3)}. Both are read. If one is a copy, or the parts overlap, stack "
             "only those that do not, or use SELECT DISTINCT in data.query."
         )
 
 
-def _repeats(rows: Sequence[np.ndarray], share: float) -> dict[tuple[int, int], int]:
-    """By a part's place and that of the earlier one it repeats most: how many rows, if over `share` of either part."""
+def repeated_rows(rows: Sequence[np.ndarray], *, are_whole: bool) -> dict[tuple[int, int], int]:
+    """How many rows of a part repeat earlier ones, by its place and that of the part which it repeats most.
+
+    `are_whole`: whether the hashes are of enough columns to tell two records apart. If not, nearly all must repeat.
+    """
+    share = _SOME if are_whole else _NEARLY_ALL
     sizes = np.array([len(hashes) for hashes in rows])
     part_of = np.repeat(np.arange(len(rows)), sizes)
     codes, _ = pd.factorize(np.concatenate(rows))

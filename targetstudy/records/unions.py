@@ -12,10 +12,11 @@ from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import QUERY, RowCount, rows_in_words
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import ColumnParser, TypedColumn
-from targetstudy.records.query_parts import QueryPart, as_table, name_of
+from targetstudy.records.overlaps import repeated_rows, warn_of_repeated_rows
+from targetstudy.records.query_parts import QueryPart, as_table, name_of, select_from
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, loose
-from targetstudy.records.sql import Node
+from targetstudy.records.sql import Node, quoted
 
 
 def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns) -> list[TypedColumn]:
@@ -100,9 +101,21 @@ def _select_list(node: Node) -> list[Node]:
     return list(node["select_list"]) if "select_list" in node else _select_list(node["children"][0])
 
 
+def _warn_of_overlaps(union: QueryPart) -> None:
+    sides = union.node["children"]
+    with suppress(StudyError):
+        columns = union.columns(as_table(sides[0]))
+        hashed = f"hash({', '.join(map(quoted, columns))})"
+        rows = [union.result(select_from(as_table(side), hashed))[0].to_numpy() for side in sides]
+        are_whole = all(item["class"] == "STAR" for side in sides for item in _select_list(side)[:1])
+        warn_of_repeated_rows("data.query", list(map(name_of, sides)), repeated_rows(rows, are_whole=are_whole))
+
+
 def count_union(union: QueryPart, *, gives_records: bool) -> Iterator[RowCount]:
     node: Node = union.alone | {"modifiers": []}
     if node["setop_all"] and node["setop_type"].startswith("UNION"):
+        if gives_records and not union.rows_merged:
+            _warn_of_overlaps(union)
         return
     with suppress(StudyError):
         is_union = node["setop_type"].startswith("UNION")
