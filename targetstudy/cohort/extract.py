@@ -17,28 +17,22 @@ import pyarrow as pa
 from targetstudy import limits
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
+from targetstudy.cohort.groups import NO_GROUP, code_groups
 from targetstudy.cohort.measurements import Measurement, measurements
-from targetstudy.cohort.several import combined, warn_of_lists
 from targetstudy.cohort.sources import Source, open_database
-from targetstudy.errors import Problems, StudyError, listing, start_of, suggestion, warn
+from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Covariate, Criterion, Standard
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database, cast_advice
-from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.numbers import DECORATED
-from targetstudy.records.required import fold
 from targetstudy.records.spellings import (
-    is_vouched_for,
-    warn_of_slips,
     warn_of_twin_identifiers,
     warn_of_two_spellings,
-    warn_of_unmatched,
 )
 from targetstudy.records.sql import in_sql
 
-NO_GROUP, OTHER_GROUP = -2, -1
 _MANY_UNFILLED = 0.05
 
 
@@ -105,7 +99,10 @@ class Extractor:
                 warn_of_twin_identifiers(name, self.database.column(name).values, data)
 
     def take_groups(self) -> None:
-        self.take("group", "groups.column", self.protocol.groups.column, self._groups)
+        groups, data = self.protocol.groups, self.protocol.data
+        self.take(
+            "group", "groups.column", groups.column, lambda column: code_groups(column, groups, data, self.problems)
+        )
 
     def extract(self) -> Extract:
         protocol, data, evaluate = self.protocol, self.protocol.data, self.evaluate
@@ -171,49 +168,6 @@ class Extractor:
                     else suggestion(name, held)
                 )
                 self.problems.add(f'data.types names "{name}", but no file has that column.{hint}')
-
-    def _groups(self, column: TypedColumn) -> np.ndarray:
-        """Each record's place among the protocol's groups, which may be named by code or by value label."""
-        groups = self.protocol.groups
-        if groups.separator:
-            column = combined(column, groups.separator, groups.names, groups.unknown, self.protocol.data)
-        stored = values.as_labels(column, shown=False)
-        shown = [column.labels.get(text, text) for text in stored.categories]
-        places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
-        places[-1] = NO_GROUP
-        self._warn_of_groups(column, list(stored.categories), shown)
-        spellings = [
-            {fold(own) for text in pair for own in (text, groups.label_of(text))}
-            for pair in zip(stored.categories, shown, strict=True)
-        ]
-        places[[i for i, own in enumerate(spellings) if own & set(map(fold, groups.unknown))]] = NO_GROUP
-        for place, (label, name) in enumerate(zip(groups.codes, groups.labels, strict=True)):
-            matches = [i for i, own in enumerate(spellings) if own & {fold(label), fold(name)}]
-            key = "privileged" if label == groups.privileged else "marginalized"
-            if not matches:
-                hint = suggestion(label, shown)
-                if label in MISSING_WORDS:
-                    hint = f' "{label}" is read as missing unless data.missing_values lists other spellings.'
-                held = listing(map(start_of, shown))
-                self.problems.add(f'groups.{key} is "{label}", but column {groups.column} holds {held}.{hint}')
-            elif (places[matches] != OTHER_GROUP).any():
-                self.problems.add(f'groups.{key} is "{label}", which is the same group as another. Keep one.')
-            places[matches] = place
-        return places[stored.codes]
-
-    def _warn_of_groups(self, column: TypedColumn, stored: list[str], shown: list[str]) -> None:
-        groups, data = self.protocol.groups, self.protocol.data
-        pooled = [code for code, label in groups.names.items() if label in groups.labels]
-        compared = [*groups.codes, *groups.labels, *pooled]
-        if is_vouched_for(data, groups.column):
-            return
-        warn_of_lists(groups.column, stored[: limits.LEVELS])
-        warn_of_slips(groups.column, column.values, compared, data, [*groups.names, *groups.unknown])
-        if groups.separator:  # A code may be in lists alone, which are one level by now.
-            return
-        held = [*stored, *shown]
-        warn_of_unmatched("groups.labels", groups.names, held, data)
-        warn_of_unmatched("groups.unknown", groups.unknown, [*held, *map(groups.label_of, held)], data)
 
     def _covariate(self, covariate: Covariate, column: TypedColumn) -> Any:
         """Numbers, whose form the cohort settles, or else categories."""

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP, fill_down_advice
+from targetstudy.cohort.extract import fill_down_advice
+from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.misfits import refuse_misfits
 from targetstudy.cohort.selection import Selection

@@ -68,7 +68,7 @@ def as_numbers(column: TypedColumn) -> np.ndarray:
     if other := [text for text in texts.categories if text not in meanings]:
         raise StudyError(
             f"holds text such as {listing(map(start_of, other[:3]))}, where numbers or yes and no are needed. "
-            "Write a comparison, or list what is missing under data.missing_values."
+            "Write a comparison, list what is missing under data.missing_values, or declare its type under data.types."
         )
     return np.array([*(meanings[text] for text in texts.categories), np.nan], float)[texts.codes]
 

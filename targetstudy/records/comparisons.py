@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 
 from targetstudy.errors import listing, start_of, warn
 from targetstudy.protocol.data import Data
-from targetstudy.records import amounts, numbers
+from targetstudy.records import amounts, numbers, sql_values
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.spellings import MOST_TEXTS, is_vouched_for
@@ -19,6 +19,8 @@ from targetstudy.records.sql import Sql
 FindColumn = Callable[[str], TypedColumn | None]
 _FAR = 3
 """Times the largest value. The commonest pairs of units, such as mg/dL and mmol/L, are further apart."""
+_MOST_PERCENT = 2_000
+"""An income can be many times the poverty line."""
 _NEAR = 0.1
 """Of a column's range."""
 
@@ -28,7 +30,7 @@ def warn_of_comparisons(sql: Sql, find: FindColumn, data: Data) -> None:
         is_exempt = is_vouched_for(data, name) or name.casefold() == (data.person or "").casefold()
         return None if is_exempt else find(name)
 
-    for name, bound in sql.bounds():
+    for name, bound in sql_values.bounds(sql):
         if (column := examined(name)) is None:
             continue
         if is_number(column.values) and isinstance(bound, float):
@@ -36,8 +38,14 @@ def warn_of_comparisons(sql: Sql, find: FindColumn, data: Data) -> None:
             _warn_if_undecided(name, column, bound)
         elif pa.types.is_string(column.values.type) and isinstance(bound, str):
             _warn_if_ordered_as_text(name, column.values, bound)
+    for name in sql_values.rounded_columns(sql):
+        if (column := examined(name)) is not None and (results := amounts.bounds_among(column.labels)):
+            warn(
+                f"a rule rounds {name}, which makes a result of {results[0][0]} equal to its limit. Test it as it is. "
+                f"If that will do, list {name} under data.real_values."
+            )
     _warn_of_letter_case(sql)
-    for name in sql.tried_casts():
+    for name in sql_values.tried_casts(sql):
         if (column := examined(name)) is not None and pa.types.is_string(column.values.type):
             _warn_if_lost_in_a_cast(name, column.values)
 
@@ -50,7 +58,7 @@ def is_a_safeguard(sql: Sql, find: FindColumn) -> bool:
     kinds = {node["type"] for node in sql.nodes if "class" in node}
     if not all(re.search("CONJUNCTION|_NULL|THAN|BETWEEN|COLUMN_REF|CONSTANT", kind) for kind in kinds):
         return False
-    bounds = list(sql.bounds())
+    bounds = list(sql_values.bounds(sql))
     for name, bound in bounds:
         column = find(name)
         if column is None or not is_number(column.values) or not isinstance(bound, float):
@@ -88,8 +96,10 @@ def _rough(value: float) -> str:
 
 def _is_a_fraction_of_percents(positive: np.ndarray, bound: float) -> bool:
     """As 0.8 is for a column of 0 to 100: nearly every value but zero is far above it, and 80 is in their midst."""
-    least, median, most = np.quantile(positive, [0.002, 0.5, 0.99])
-    return bool(0.1 <= bound < least and not bound.is_integer() and 10 * bound < median and 100 * bound <= most)
+    least, low, median, most = np.quantile(positive, [0.002, 0.05, 0.5, 0.99])
+    is_below_them = bound < least or (bound < low and positive.max() <= 100 and median > 25)
+    is_a_fraction = bound >= 0.1 and not bound.is_integer()
+    return bool(is_a_fraction and is_below_them and 10 * bound < median and 100 * bound <= most <= _MOST_PERCENT)
 
 
 def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:

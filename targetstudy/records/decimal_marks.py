@@ -47,8 +47,7 @@ class DecimalMarks:
                 f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, and the other "
                 'parts are written another way. Set data.decimal to "." or ",".'
             )
-        is_numeric = bare.match(numbers.DECORATED)
-        if mark and mark != (self._given or ".") and piece.mostly(is_numeric):
+        if mark and mark != (self._given or ".") and piece.mostly(is_numeric := numbers.readable(bare.texts, mark)):
             texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
         return piece.spread(pa.array(texts, pa.string())).dictionary_encode()
 

@@ -99,6 +99,7 @@ def _read(file: File, options: Reading, required: RequiredColumns) -> list[RawTa
 
 def _with_partition(table: RawTable, part: Part, required: RequiredColumns) -> RawTable:
     added = [name for name in part.partition if not required.shared([name], table.header)]
+    table = replace(table, is_partition=bool(part.partition))
     if not added:
         return table
     header = table.header + added

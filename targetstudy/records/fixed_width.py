@@ -14,7 +14,7 @@ from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
 from targetstudy.records.text_files import find_encoding, line_hashes, not_text, open_text, refuse_undecoded
 
-_NEARLY_ALL = 0.9
+_FEW = 0.1
 _LINES_TO_JUDGE_BY = 20
 
 
@@ -102,16 +102,27 @@ class _Fields:
         odd = np.flatnonzero(self.lengths != usual)
         # The first and last lines are judged by what they hold. Where lengths vary, blanks were cut from the ends.
         odd = odd[(odd > 0) & (odd < len(self.lengths) - 1)]
-        is_padded = pc.mean(pc.ends_with(self.lines, " ").cast(pa.int8())).as_py() > 1 - _NEARLY_ALL
-        if not len(odd) or len(odd) > (0.5 if is_padded else 1 - _NEARLY_ALL) * len(self.lengths):
+        if not 0 < len(odd) <= len(self.lengths) / 2:
             return
         fault = (
             f"{self.file.name}: line {self.numbers[odd[0]]} is {self.lengths[odd[0]]} long, where most are {usual}, so "
             "its fields may not lie where data.widths says."
         )
-        if is_padded:
+        if pc.mean(pc.ends_with(self.lines, " ").cast(pa.int8())).as_py() > _FEW:
             raise StudyError(f"{fault} Correct it. If it is no record, set data.header_lines or data.trailer_lines.")
-        warn(f"{fault} That is so of {rows_in_words(len(odd))}. If only blanks were cut from their ends, all is well.")
+        if len(odd) <= _FEW * len(self.lengths) or self._have_moved(odd, usual, widths):
+            warn(f"{fault} That is so of {rows_in_words(len(odd))}. If they only lack blanks at the end, all is well.")
+
+    def _have_moved(self, odd: np.ndarray, usual: int, widths: dict[str, tuple[int, int]]) -> bool:
+        """Whether those lines mostly have values that no other has, in some field of a few codes."""
+        usual_lines, odd_lines = self.lines.filter(self.lengths == usual), self.lines.take(odd)
+        for first, last in widths.values():
+            codes = self.cut(first, last, usual_lines).dictionary
+            if last < self.lengths.min() and len(codes) <= _FEW * len(usual_lines):
+                is_known = pc.is_in(self.cut(first, last, odd_lines).dictionary_decode(), codes)
+                if pc.mean(is_known.cast(pa.int8())).as_py() < 0.5:
+                    return True
+        return False
 
     def warn_of_odd_ends(self, widths: dict[str, tuple[int, int]], options: Reading) -> None:
         """A header or trailer has blanks, digits or letters where no record has."""

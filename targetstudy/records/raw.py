@@ -43,6 +43,8 @@ class RawTable:
     """Of the columns whose file gives them one."""
     title: str = ""
     """What a report calls it, where it is one part of several."""
+    is_partition: bool = False
+    """Whether its writer cut it from the table by some column's value."""
     account: tuple[RowCount, ...] = ()
     """What was stacked or left out to make it."""
     parts: tuple["RawTable", ...] = ()

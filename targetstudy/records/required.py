@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 
 from targetstudy.errors import StudyError
 from targetstudy.records.sql import Sql
+from targetstudy.records.sql_values import nulled_values
 
 _EDGES = re.compile(r"^[\s\u200b\ufeff\0]+|[\s\u200b\ufeff\x1a\0]+$")
 
@@ -84,7 +85,7 @@ class RequiredColumns:
         self.tables |= sql.tables()
         for name, constant in sql.constants():
             self.use(name).compared_with.append(constant)
-        for name, constant in sql.nulled_values():
+        for name, constant in nulled_values(sql):
             self.use(name).nulled.append(constant)
         for name in sql.ordered_columns():
             self.use(name).is_ordered = True

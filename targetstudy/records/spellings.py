@@ -76,7 +76,8 @@ def warn_of_two_spellings(name: str, levels: Iterable[str], options: Reading) ->
 def warn_of_mixed_flags(source: str, name: str, texts: Iterable[str], options: Reading) -> None:
     """1 need not mean yes where others wrote Y: many surveys code yes as 1 and no as 2, and others the reverse."""
     flags = truths(texts)
-    digits, words = ([text for text in flags if text[0].isdigit() == kind] for kind in (True, False))
+    digits = [text for text in flags if text[0].isdigit()]
+    words = [text for text in flags if text not in digits and fold(text) not in ("true", "false")]
     if digits and words and not is_vouched_for(options, name, *digits):
         warn(
             f"{source}: column {name} holds both {listing(words)}, and {listing(digits)}. 1 is read as yes, and 0 as "

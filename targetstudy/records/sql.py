@@ -148,7 +148,7 @@ class Sql:
 
     def constants(self) -> Iterator[tuple[str, str | float]]:
         """Each column with a value that it is compared with."""
-        return filter(None, (_with_constant(*pair) for pair in self.comparisons()))
+        return filter(None, (with_constant(*pair) for pair in self.comparisons()))
 
     def join_keys(self) -> Iterator[tuple[str, str]]:
         for one, other in self.comparisons() if self.tables() else ():
@@ -162,36 +162,6 @@ class Sql:
         tests = [node for node in self.nodes if re.search("LESSTHAN|GREATERTHAN|BETWEEN", str(node.get("type")))]
         sides = [side for node in tests for side in node.values() if isinstance(side, dict)]
         return [side["column_names"][-1] for side in sides if side.get("type") == "COLUMN_REF"]
-
-    def bounds(self) -> Iterator[tuple[str, str | float]]:
-        """Each of those with a value that it is tested against."""
-        for node in self.nodes:
-            if node.get("type") in ("COMPARE_BETWEEN", "COMPARE_NOT_BETWEEN"):
-                pairs = [(node["input"], node["lower"]), (node["input"], node["upper"])]
-            elif re.match("COMPARE_(LESS|GREATER)THAN", str(node.get("type"))):
-                pairs = [(node["left"], node["right"]), (node["right"], node["left"])]
-            else:
-                continue
-            yield from filter(None, (_with_constant(*pair) for pair in pairs))
-
-    def nulled_values(self) -> Iterator[tuple[str, str | float]]:
-        """Each column with a value that nullif() makes missing."""
-        for call in (node for node in self.of("FUNCTION") if node["function_name"].casefold() == "nullif"):
-            inner, *values = arguments(call) or [call]
-            while inner.get("function_name", "").casefold() == "nullif" and arguments(inner):
-                inner = arguments(inner)[0]
-            yield from filter(None, (_with_constant(inner, value) for value in values))
-
-    def tried_casts(self) -> list[str]:
-        """The columns that TRY_CAST makes numbers of."""
-        casts = [node for node in self.of("OPERATOR_CAST") if node["try_cast"] and "column_names" in node["child"]]
-        return [
-            cast["child"]["column_names"][-1]
-            for cast in casts
-            if re.search(
-                "(?i)double|float|real|decimal|numeric|int", json.dumps(cast.get("type_expr", {}).get("type_name"))
-            )
-        ]
 
     def matched_columns(self) -> list[str]:
         """Those that LIKE tests against a pattern."""
@@ -263,7 +233,7 @@ class Sql:
                 )
 
 
-def _with_constant(column: Node, value: Node) -> tuple[str, str | float] | None:
+def with_constant(column: Node, value: Node) -> tuple[str, str | float] | None:
     if column["type"] == "OPERATOR_COALESCE":
         column = column["children"][0]
     if column["type"] != "COLUMN_REF" or value["type"] != "VALUE_CONSTANT":

@@ -109,7 +109,7 @@ def _warn_of_other_layouts(source: str, parts: Sequence[RawTable], required: Req
 def _warn_of_blank_pieces(source: str, name: str, pieces: list[pa.Array], parts: Sequence[RawTable]) -> None:
     """Where the other parts have a value in most rows, so that this is no matter of chance."""
     blank = [part for piece, part in zip(pieces, parts, strict=True) if part.size >= FEW_ROWS and _is_blank(piece)]
-    if not blank:
+    if not blank or blank[0].is_partition:
         return
     filled = [piece for piece in pieces if not _is_blank(piece)]
     known = sum(np.count_nonzero(Distinct.of(_as_text(piece), MISSING_WORDS).codes >= 0) for piece in filled)

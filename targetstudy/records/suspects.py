@@ -108,7 +108,8 @@ def _heaped_codes(values: pa.Array, distinct: np.ndarray) -> list[str]:
 
 
 def _means_missing(text: str) -> bool:
-    return text in MISSING_WORDS or bool(_MISSING_TEXT.fullmatch(fold(text)))
+    is_a_list = ";" in text or "|" in text
+    return text in MISSING_WORDS or bool(_MISSING_TEXT.fullmatch(fold(text)) and not is_a_list)
 
 
 def _outlying_codes(distinct: np.ndarray) -> list[str]:

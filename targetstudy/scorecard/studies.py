@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from targetstudy.cohort.extract import NO_GROUP, OTHER_GROUP
+from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
@@ -57,6 +57,9 @@ def full_study(protocol: ScorecardProtocol, measure: Measure, levels: Levels, le
     stratifier = levels.stratifier
     labels = {spelling: one.name for one in levels.levels for spelling in sorted(one.spellings - {one.name.casefold()})}
     unknown = [one.name for one in levels.levels if one.kind == "listed as unknown"]
+    if stratifier.separator:  # A code may be in lists alone, and so be no level's spelling.
+        labels = stratifier.labels | labels
+        unknown += [name for name in stratifier.unknown if levels.find(name) is None]
     study = _study(
         protocol,
         measure,

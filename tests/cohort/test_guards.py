@@ -1,5 +1,7 @@
 """Rules, keys and levels that run but mean nothing draw a warning, in studies and scorecards. Sound ones draw none."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import ROOT, outside, protocol, run, scorecard, world
@@ -41,7 +43,7 @@ def both_kinds(outcome=None, data=None, **changes):
         ({"eligibility": [{"include": "y = 1"}]}, "m is always true of an eligible record", "m"),
         ({"outcome": {"value": "age * 0", "type": "continuous"}}, "m has one value", "m"),
         ({"eligibility": [{"label": "Hospice", "exclude": "poor = 2"}]}, '"Hospice" is never true', "Hospice"),
-        ({"eligibility": [{"label": "Some", "include": "age > 60 OR age < 70"}]}, "is always true", "Some"),
+        ({"eligibility": [{"label": "Some", "include": "age >= 26 OR age <= 78"}]}, "is always true", "Some"),
         ({"data": {"derive": {"old": "age > 120"}}}, "data.derive.old is never true", "old"),
         ({"outcome": {"value": "share >= 80 OR y = 1"}}, "If it holds fractions, 80% is 0.8", "share"),
         ({"outcome": {"value": "percent >= 0.8"}}, "If it holds percents, write 80", "percent"),
@@ -124,6 +126,28 @@ def test_a_separator_makes_lists_one_level():
     groups = keys | {"marginalized": "Two or more", "privileged": "White"}
     extract = read_extract(Protocol.from_dict(protocol(groups=groups)), frame)
     assert frame.y[extract.frame.group == 0].sum() == events["Two or more"]
+
+
+def test_the_parts_of_a_list_are_judged_one_by_one():
+    listed = ["White", "Black; Declined", "White; NA", "Hispanic; or Latino", "Black; Hispanic; or Latino"]
+    keys = {"column": "races", "separator": ";", "reference": "White", "unknown": ["Declined"]}
+    loaded = Protocol.from_dict(scorecard(stratifiers=[keys | {"labels": {"Hispanic; or Latino": "Hispanic"}}]))
+    with collecting_warnings() as found:
+        extract = read_scorecard(loaded, FRAME.assign(races=np.resize(listed, 400)))
+    names = [extract.levels[0].levels[code].name for code in extract.measures[0].frame["stratifier 0"][:5]]
+    assert names == ["White", "Black", "White", "Hispanic", "Two or more"] and not found
+
+
+def test_the_advice_for_a_code_for_missing_settles_its_warning():
+    frame = FRAME.assign(**{"last sbp": [999, 999, 999, *FRAME.sbp[3:]]})
+    mapping = scorecard(measures=[{"name": "m", "value": '"last sbp" > 140'}])
+    advice = re.search(r"to (nullif\(.*?\))", warnings_of(mapping, frame)[0])[1]
+    assert not warnings_of(mapping | {"data": mapping["data"] | {"derive": {"last sbp": advice}}}, frame)
+
+
+def test_a_text_that_lower_never_gives():
+    mapping = scorecard(measures=[{"name": "m", "value": "lower(site) = 'East' OR y = 1"}])
+    assert warnings_of(mapping) == ["a rule compares lower(...) with 'East', which it never is. Write 'east'."]
 
 
 def test_a_measure_coded_1_and_2_is_offered_both_ways():

@@ -57,6 +57,8 @@ def test_a_refusal_names_the_type_that_reads_them(texts, kind):
     [
         ("lab", ["7.2 %", "6.5 %", "53 mmol/mol"], "another unit"),
         ("lab", ["7.2", "6.5", "53 mmol/mol"], "another unit"),
+        ("lab", ["48 mmol/mol", "53 mmol/mol", "7.2"], "another unit"),
+        ("money", ["1.200 €", "950 €"], "decimal mark or a thousands mark"),
         ("lab", ["7.2", "6.5", "QNS"], '"QNS" is not a number'),
         ("lab", ["7.2", "6.5", "5-10"], '"5-10" is not a number'),
         ("money", ["$1.50", "$2.50", "€3.50"], "another unit"),
@@ -74,6 +76,7 @@ def test_what_is_no_amount_is_refused(kind, texts, words):
         (RESULTS, "x > '9'", "text", "binary", "as text, in which"),
         (RESULTS, "try_cast(x AS DOUBLE) > 9", "text", "binary", 'makes "<5.0" missing'),
         (["45", "59", ">60", "95"], "x >= 90", "lab", "binary", "a result of >60 cannot answer"),
+        (RESULTS, "round(x, 1) < 7", "lab", "binary", "a rule rounds x"),
         (RESULTS, "x", "lab", "continuous", "is a mean, and many results are"),
         ([0.12, 0.5, 0.9], "x", "percent", "continuous", "shows 12% and holds 0.12"),
     ],

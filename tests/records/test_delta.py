@@ -120,3 +120,9 @@ def test_a_log_cannot_lead_out_of_its_folder(tmp_path, kind):
             costs(table)
         server.shutdown()
     assert not asked
+
+
+def test_a_table_inside_the_folder_that_is_named(tmp_path):
+    write_deltalake(tmp_path / "t", PARTS[0])
+    write_deltalake(tmp_path / "t", PARTS[1], mode="overwrite")
+    assert costs(tmp_path) == costs(tmp_path / "*") == sorted(PARTS[1].cost)

@@ -57,6 +57,8 @@ def test_a_line_whose_fields_have_moved_is_refused(tmp_path):
     rows[100] = rows[100][:8] + rows[100][9:]
     with pytest.raises(StudyError, match="line 101 is 29 long, where most are 30"):
         read_lines(tmp_path, rows)
+    moved = [f"x{line}" if not row % 5 else line for row, line in enumerate(line.rstrip() for line in lines())]
+    assert any("is 29 long, where most are 28" in warning for warning in read_lines(tmp_path, moved).warnings)
 
 
 @pytest.mark.parametrize(

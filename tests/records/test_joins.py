@@ -109,6 +109,47 @@ def test_the_records_are_the_dated_rows_on_whichever_side(query, people, words):
     assert any(words in warning for warning in found.warnings), found.warnings
 
 
+TWICE, HALF = pd.concat([PEOPLE, PEOPLE[:10].assign(age=0)]), PEOPLE[10:]
+
+
+@pytest.mark.parametrize(
+    ("query", "people", "words"),
+    [
+        ("SELECT *, lag(day) OVER (ORDER BY day) AS last FROM stays JOIN people USING (id)", TWICE, "adding 30 rows"),
+        ("SELECT DISTINCT * FROM stays JOIN people USING (id)", TWICE, "adding 30 rows"),
+        ("SELECT DISTINCT day, y, race FROM stays JOIN people USING (id)", TWICE, None),
+        ("SELECT * FROM stays JOIN people USING (id) WHERE age > 0", TWICE, None),
+        (
+            "WITH j AS (SELECT *, row_number() OVER (PARTITION BY day ORDER BY age) AS n FROM stays JOIN people "
+            "USING (id)), k AS (SELECT * FROM j WHERE n = 1) SELECT * FROM k",
+            TWICE,
+            None,
+        ),
+        ("SELECT * FROM stays LEFT JOIN people USING (id) WHERE age > 0", HALF, "the WHERE then tests a column"),
+        ("SELECT * FROM stays LEFT JOIN people USING (id) WHERE coalesce(age, 1) > 0", HALF, None),
+        (
+            "SELECT * FROM stays JOIN people USING (id) WHERE day < DATE '2024-04-15' OR age < 0",
+            PEOPLE,
+            "drops 30 rows",
+        ),
+        ("SELECT s.id AS k, day, y, race FROM stays s, people p WHERE k = p.id", HALF, "drops 30 rows"),
+        ("SELECT day, y, p.race FROM people p, people q, stays s WHERE s.id = p.id AND s.id = q.id", HALF, "drops 30"),
+        ("SELECT * FROM stays s, LATERAL (SELECT race FROM people p WHERE p.id = s.id) x", HALF, "drops 30 rows"),
+        ("SELECT * FROM stays JOIN people USING (id), unnest(range(1 + y)) u", PEOPLE, "adding 250 rows"),
+        ("SELECT *, unnest(range(1 + y)) AS n FROM stays JOIN people USING (id)", PEOPLE, "uses unnest()"),
+        (
+            "WITH old AS (SELECT day, true AS is_old FROM stays JOIN (SELECT id FROM people WHERE age > 80) "
+            "USING (id)) SELECT * FROM stays JOIN people USING (id) LEFT JOIN old USING (day)",
+            PEOPLE,
+            None,
+        ),
+    ],
+)
+def test_what_matters_is_whether_the_records_themselves_are_lost_or_repeated(query, people, words):
+    found = queried(query, keys={"date": "day"}, stays=STAYS, people=people)
+    assert words in found.warning() if words else (len(found.values), found.warnings) == (500, [])
+
+
 def test_a_table_that_nothing_reads_and_one_that_nothing_matches():
     assert "data.tables.a is in no query or rule" in queried("SELECT * FROM v", v=VISITS, a=AREAS).warning()
     other = AREAS.assign(zip=["A", "B", "C", "D"])
@@ -152,3 +193,11 @@ def test_a_union_by_position_whose_names_disagree_is_refused(query, second):
 def test_a_union_that_may_not_be_meant_draws_a_warning(query, words):
     found = queried(query, a=FIRST, b=SECOND.rename(columns={"y": "died"}))
     assert words in found.warning() if words else not found.warnings
+
+
+def test_a_unions_tables_may_differ_in_a_column_that_is_not_in_use_but_not_overlap_or_differ_in_unit():
+    query = "SELECT * FROM a UNION ALL SELECT * FROM b"
+    assert not queried(query, a=FIRST, b=SECOND.rename(columns={"cost": "charges"})).warnings
+    assert "60 rows of b are also in a" in queried(query, a=FIRST, b=pd.concat([SECOND, FIRST[:60]])).warning()
+    with pytest.raises(StudyError, match="stacks column x in % and mmol/mol"):
+        queried(query, "x > 7", {"types": {"x": "lab"}}, a=FIRST.assign(x="7.2 %"), b=SECOND.assign(x="53 mmol/mol"))

@@ -177,7 +177,7 @@ def test_each_table_has_reading_keys_of_its_own(tmp_path):
 
     found = read(with_sheets("Jan", "Feb"))
     assert found.values.tolist() == WHOLE.y[:240].tolist() and not found.warnings
-    assert "are the same rows of d.xlsx" in read(with_sheets("Jan", "Jan")).warning()
+    assert "are the same rows of d.xlsx" in read(with_sheets("Jan", "Jan")).warnings[0]
     assert len({fingerprint(Protocol.from_dict(with_sheets("Jan", sheet))) for sheet in ("Jan", "Feb")}) == 2
 
 
@@ -209,3 +209,61 @@ def test_a_bundle_hashes_each_part_and_says_which_has_changed(tmp_path):
     assert "The bundle reproduces." in succeed("verify", out, "--data", copy).out
     failed = cli("verify", out)
     assert failed.status == 1 and "changed: 2024-02.csv; missing: 2024-01.csv; new: 2024-05.csv" in failed.out
+
+
+@pytest.mark.parametrize("kind", list(WRITERS))
+def test_a_copy_in_another_format_and_order_draws_a_warning(tmp_path, kind):
+    months(tmp_path)
+    WRITERS[kind](PARTS[0][WHOLE.columns[::-1]], tmp_path / f"copy.{kind}")
+    found = read(card({"path": str(tmp_path), "encoding": "cp1252"}, "cost", "continuous"))
+    assert f"120 rows of copy.{kind} are also in 2024-01.csv" in found.warning()
+
+
+def test_a_summary_among_the_parts_draws_a_warning(tmp_path):
+    path = workbook(tmp_path / "d.xlsx", Jan=PARTS[0], Pivot=WHOLE.groupby("race", as_index=False).cost.sum())
+    assert (
+        "(sheet Pivot) is read as records" in read(card({"path": path, "sheet": "all"}, "cost", "continuous")).warning()
+    )
+
+
+def test_what_is_ambiguous_in_a_part_alone_is_not_settled_by_another(tmp_path):
+    PARTS[0].assign(day=np.resize(["01/25/2024", "01/26/2024"], 120)).to_excel(tmp_path / "a.xlsx", index=False)
+    european = PARTS[1].assign(day="01.02.2024", cost=[f"{1 + n % 9}.{n:03}" for n in range(120)])
+    european.to_csv(tmp_path / "b.csv", index=False, sep=";")
+    with pytest.raises(StudyError, match=r"b\.csv: column cost could hold a decimal mark or a thousands mark"):
+        read(card({"path": str(tmp_path)}, "cost", "continuous"))
+    found = read(card({"path": str(tmp_path), "decimal": ","}, "cost", "continuous"))
+    assert found.values.tolist() == [*PARTS[0].cost, *(1000 * (1 + n % 9) + n for n in range(120))]
+    with pytest.raises(StudyError, match=r'in b\.csv, row 1 .*"01.02.2024" can be read day first or month first'):
+        read(card({"path": str(tmp_path), "decimal": ","}, "month(day)", "continuous"))
+
+
+def test_codes_that_one_part_stores_as_numbers(tmp_path):
+    PARTS[0].assign(dx=np.resize(["401.10", "250.1"], 120)).to_csv(tmp_path / "a.csv", index=False)
+    PARTS[1].assign(dx=np.resize([401.1, 250.1], 120)).to_excel(tmp_path / "b.xlsx", index=False)
+    assert "b.xlsx: column dx is stored as numbers" in read(card({"path": str(tmp_path)}, "dx = '401.10'")).warning()
+
+
+def test_a_member_that_cannot_be_read_is_not_passed_over(tmp_path):
+    workbook(tmp_path / "feb.xlsx", First=PARTS[1], Second=PARTS[2])
+    with zipfile.ZipFile(tmp_path / "d.zip", "w") as archive:
+        archive.writestr("jan.csv", PARTS[0].to_csv(index=False))
+        archive.write(tmp_path / "feb.xlsx", "feb.xlsx")
+    with pytest.raises(StudyError, match="First and Second all fit"):
+        read(card({"path": str(tmp_path / "d.zip"), "member": "all"}))
+    assert "feb.xlsx is left out, since it cannot be read" in read(card({"path": str(tmp_path / "d.zip")})).warning()
+
+
+def test_a_linked_subfolder_is_read_once(tmp_path):
+    folder = months(tmp_path / "here", PARTS[:2])
+    (folder / "more").symlink_to(months(tmp_path / "there", PARTS[2:]))
+    (folder / "loop").symlink_to(folder)
+    assert read(card({"path": str(folder)})).values.tolist() == WHOLE.y.tolist()
+
+
+def test_another_folder_keeps_the_tables_own_subfolders(tmp_path):
+    months(tmp_path / "north", PARTS[:2])
+    months(tmp_path / "south", PARTS[2:])
+    tables = {name: f"last year/{name}/*.csv" for name in ("north", "south")}
+    found = read(card({"tables": tables, "query": "SELECT * FROM north UNION ALL SELECT * FROM south"}), tmp_path)
+    assert found.values.tolist() == WHOLE.y.tolist() and not found.warnings

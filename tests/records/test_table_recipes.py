@@ -32,7 +32,7 @@ def test_continuous_enrollment(tmp_path, seed):
     for member in members.member_id[:290]:
         start = pd.Timestamp("2024-01-01") + pd.Timedelta(days=int(rng.choice([-400, -1, 0, 1, 45, 46])))
         for _ in range(rng.integers(1, 4)):
-            end = start + pd.Timedelta(days=int(rng.choice([0, 30, 200, 365, 500])))
+            end = start + pd.Timedelta(days=int(rng.choice([-20, 0, 30, 200, 365, 500])))
             spans.append((member, start, pd.NaT if rng.random() < 0.3 else end))
             start = end + pd.Timedelta(days=int(rng.choice([-100, 0, 1, 2, 46, 47])))
     spans = pd.DataFrame(spans, columns=["member_id", "start_date", "end_date"]).sample(frac=1, random_state=seed)
@@ -62,10 +62,10 @@ def test_one_row_for_each_person_and_measure(tmp_path):
 
 def test_zip_codes_and_an_area_index(tmp_path):
     written = {"02139": "1", "2139": "1", "02139-4307": "1", "21394307": "1", "501": "2", "606011234": "3"}
-    written |= {"2139-4307": "1", "60601": "3", "99950": "Unknown", "": "Unknown"}
+    written |= {"2139-4307": "1", "60601.0": "3", "02139-": "1", "60601": "3", "99950": "Unknown", "": "Unknown"}
     patients().assign(zip=np.resize(list(written), 240)).to_csv(tmp_path / "visits.csv", index=False)
     (tmp_path / "areas.csv").write_text("zip,quintile\n2139,1\n00501,2\n60601,3\n10027,4\n")
     stratifiers = [{"column": "quintile", "reference": "1"}]
     found = read(card(recipe("ZIP codes")["data"], stratifiers=stratifiers), tmp_path)
     assert sorted(found.levels) == sorted(np.resize(list(written.values()), 240))
-    assert found.rows("unmatched") == [48] and not found.warnings
+    assert found.rows("unmatched") == [40] and not found.warnings

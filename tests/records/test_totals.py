@@ -10,6 +10,10 @@ from targetstudy.corrections import Correction, as_released
 COST = card(value="cost", kind="continuous")
 
 
+def as_money(amount):
+    return f"${amount:,.2f}" if amount >= 0 else f"(${-amount:,.2f})"
+
+
 def total(frame, **labels):
     return pd.DataFrame([{"y": frame.y.sum(), "cost": frame.cost.sum()} | labels])
 
@@ -27,17 +31,20 @@ def test_whatever_it_is_called_and_wherever_it_stands(tmp_path, labels, place, s
 
 
 def test_a_total_of_numbers_that_were_rounded_for_show(tmp_path):
-    frame = patients().assign(cost=np.random.default_rng(1).gamma(2, 900, 240))
-    written = pd.concat([frame, total(frame)]).assign(cost=lambda rows: rows.cost.map("${:,.2f}".format))
+    frame = patients().assign(cost=np.random.default_rng(1).gamma(2, 900, 240) - 200)
+    written = pd.concat([frame, total(frame)]).assign(cost=lambda rows: rows.cost.map(as_money))
     written.to_csv(tmp_path / "d.csv", index=False)
     assert len(read(COST | {"data": {"types": {"cost": "money"}}}, tmp_path / "d.csv").values) == 240
 
 
 @pytest.mark.parametrize("grand", [True, False])
-def test_subtotals(grand):
-    frame = patients().sort_values("race")
-    rows = [rows for race, part in frame.groupby("race") for rows in (part, total(part, race=f"{race} Total"))]
-    found = read(COST, pd.concat([*rows, total(frame)] if grand else rows))
+@pytest.mark.parametrize("label", ["{} Total", "{}"])
+@pytest.mark.parametrize("step", [1, -1], ids=["below", "above"])
+def test_subtotals(grand, label, step):
+    frame = patients().sort_values("race", kind="stable")[::step]
+    groups = frame.groupby("race", sort=False)
+    rows = [rows for race, part in groups for rows in (part, total(part, race=label.format(race)))]
+    found, frame = read(COST, pd.concat([*rows, total(frame)] if grand else rows)[::step]), frame[::step]
     assert found.values.tolist() == frame.cost.tolist() and found.rows("total") == [3 + grand]
 
 
@@ -64,6 +71,23 @@ def test_a_patient_who_is_the_sum_in_the_midst_of_the_file_is_kept():
     assert len(read(COST, frame).values) == 239
     found = read(COST | {"data": {"real_values": ["cost"]}}, frame)
     assert len(found.values) == 240 and not found.warnings
+
+
+@pytest.mark.parametrize(("row", "others", "race"), [(0, 4, "Hmong"), (100, 12, None)])
+def test_a_patient_with_as_many_stays_as_the_few_others_is_kept(row, others, race):
+    frame = patients().assign(cost=0)
+    frame.loc[10 : 9 + others, "cost"] = 1
+    frame.loc[row, ["cost", "race"]] = [others, race]
+    found = read(COST, frame)
+    assert len(found.values) == 240 and "is read as a record" in found.warning()
+
+
+def test_rows_that_are_called_totals():
+    frame = patients()
+    totals = pd.concat([total(part, id="Total", race=race) for race, part in frame.groupby("race")])
+    mapping = COST | {"data": {"person": "id"}}
+    assert read(mapping, pd.concat([frame, totals, total(frame, id="Grand total")])).rows("total") == [4]
+    assert "column id calls it a total" in read(mapping, pd.concat([frame, totals[:1]])).warning()
 
 
 def test_small_counts_in_small_files_lose_no_patient():
