@@ -19,6 +19,7 @@ from targetstudy.errors import collecting_warnings
 COLUMNS = {
     "yes or no": lambda rng, size: 1 * (rng.random(size) < rng.choice([0.02, 0.1, 0.5])),
     "sparse counts": lambda rng, size: rng.negative_binomial(0.1, rng.uniform(0.2, 0.9), size),
+    "changes, up or down": lambda rng, size: rng.normal(0, rng.choice([1, 10]), size).round(),
     "skewed costs": lambda rng, size: rng.lognormal(6, 2.5, size).round(2),
 }
 # Each with a threshold in its own unit, and one in another.
@@ -64,12 +65,12 @@ def totals(rng, files):
             frame = people(rng, size).assign(x=draw(rng, size))
             kept, warnings = read(frame)
             seen.update({"lost": kept < size, "warned": "adds up" in warnings})
-            is_found = read(pd.concat([frame, pd.DataFrame({"x": [frame.x.sum()]})]))[0] == size
+            is_found = "adds up" in read(pd.concat([frame, pd.DataFrame({"x": [frame.x.sum()]})]))[1]
             terms = "many" if np.count_nonzero(frame.x) >= 5 else "few"
             seen.update({terms: 1, f"found of {terms}": is_found})
         print(
             f"  {name}: {seen['lost']} of {files} clean files lose a patient, and {seen['warned']} draw a warning. A "
-            f"total is found in {seen['found of many']} of {seen['many']} with five values or more, and in "
+            f"total is seen in {seen['found of many']} of {seen['many']} with five values or more, and in "
             f"{seen['found of few']} of {seen['few']} with fewer."
         )
 

@@ -67,7 +67,7 @@ class Order:
         today = dt.datetime.fromtimestamp(int(fixed), dt.UTC).date() if fixed.isdigit() else dt.date.today()
         return cls(
             public := withheld(protocol),
-            {name: tuple(path.resolve().as_posix() for path in location.paths) for name, location in data.items()},
+            {name: location.resolved().texts for name, location in data.items()},
             {name: location.hashes() for name, location in data.items()},
             document,
             formats,

@@ -99,10 +99,8 @@ class Extractor:
                 warn_of_twin_identifiers(name, self.database.column(name).values, data)
 
     def take_groups(self) -> None:
-        groups, data = self.protocol.groups, self.protocol.data
-        self.take(
-            "group", "groups.column", groups.column, lambda column: code_groups(column, groups, data, self.problems)
-        )
+        groups, data, problems = self.protocol.groups, self.protocol.data, self.problems
+        self.take("group", "groups.column", groups.column, lambda column: code_groups(column, groups, data, problems))
 
     def extract(self) -> Extract:
         protocol, data, evaluate = self.protocol, self.protocol.data, self.evaluate

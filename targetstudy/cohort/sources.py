@@ -107,7 +107,11 @@ def _read(protocol: Protocol, source: Source, required: RequiredColumns) -> dict
     data, names = protocol.data, list(protocol.data.tables) or [RECORDS]
     if source is None or isinstance(source, str | Path):
         locations = existing_paths(protocol, source)
-        tables = {name: read_table(place, data.reading_of(name), required, name) for name, place in locations.items()}
+        tables = {}
+        for name, location in locations.items():
+            # In a zip, the member that is named like the table is read, unless the table names another.
+            has_a_member = getattr(data.tables.get(name), "member", None)
+            tables[name] = read_table(location, data.reading_of(name), required, None if has_a_member else name)
         _warn_of_twin_tables(locations, tables)
         return tables
     frames = {names[0]: source} if isinstance(source, pd.DataFrame) else source

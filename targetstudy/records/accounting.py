@@ -21,7 +21,8 @@ class RowCount:
 
     @property
     def is_of_patients(self) -> bool:
-        return self.kind not in ("total", "notes")
+        """Rows that were taken for totals may not all be."""
+        return self.kind != "notes" and (self.kind, self.rows) != ("total", 1)
 
 
 def rows_in_words(count: int) -> str:

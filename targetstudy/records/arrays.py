@@ -29,6 +29,10 @@ def is_number(values: pa.Array) -> bool:
     )
 
 
+def can_be_text(values: pa.Array) -> bool:
+    return not (pa.types.is_nested(values.type) or pa.types.is_interval(values.type))
+
+
 def plain(values: Any) -> pa.Array:
     values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
     kind = values.type

@@ -23,6 +23,7 @@ from targetstudy.records.suspects import warn_of_suspects
 _EXACT_DIGITS = 15
 _YEARS_AHEAD = 2
 _MOST_FLAGS = 12
+_SAY_DATE_FORMAT = 'Say how dates are written in data.date_format, such as "%d/%m/%Y" or "%m/%d/%y".'
 
 
 @dataclass(frozen=True)
@@ -133,10 +134,9 @@ class ColumnParser:
     def _dates(self, distinct: Distinct, use: Use) -> TypedColumn:
         try:
             parsed = dates.parse(distinct.texts, self.options.date_format, self.options.latest_year)
-            self._check_each_part_proves_its_order(distinct)
+            self._check_each_part_proves_its_order(distinct, use)
         except dates.Unsettled as doubt:
-            mend = 'Say how dates are written in data.date_format, such as "%d/%m/%Y" or "%m/%d/%y".'
-            self._refuse_text(distinct, use, doubt.place, f"{doubt.doubt}. {mend}")
+            self._refuse_text(distinct, use, doubt.place, f"{doubt.doubt}. {_SAY_DATE_FORMAT}")
             return TypedColumn(pa.nulls(len(distinct.codes), pa.date32()))
         except ValueError as error:
             self.problems.add(f'data.date_format is "{self.options.date_format}", which is not usable: {error}.')
@@ -161,18 +161,21 @@ class ColumnParser:
         offsets = np.round(3600 * np.where(np.isnan(parsed.offsets), nearest, parsed.offsets)).astype("timedelta64[s]")
         return self._stored(distinct.spread(instants(times, times - offsets)), use)
 
-    def _check_each_part_proves_its_order(self, distinct: Distinct) -> None:
+    def _check_each_part_proves_its_order(self, distinct: Distinct, use: Use) -> None:
         """That one file has its months first says nothing of another's 01/02/2024."""
-        if self.options.date_format or not self.table.parts:
+        if self.options.date_format or self.table.is_one_export or not self.table.parts:
             return
         is_year_last = np.append(distinct.match(r"\d{1,2}[-/.] ?\d{1,2}[-/.].*"), False)
         for rows in self.table.rows_of_parts():
-            places = np.unique(distinct.codes[rows][is_year_last[distinct.codes[rows]]])
-            try:
-                if len(places):
+            codes = distinct.codes[rows]
+            if len(places := np.unique(codes[is_year_last[codes]])):
+                try:
                     dates.parse(distinct.texts[places].reset_index(drop=True), None)
-            except dates.Unsettled as doubt:
-                raise dates.Unsettled(int(places[doubt.place]), f"{doubt.doubt}, for all that its part shows") from None
+                except dates.Unsettled as doubt:
+                    row = rows.start + int(np.argmax(codes == places[doubt.place]))
+                    fault = f"{doubt.doubt}, for all that its part shows. {_SAY_DATE_FORMAT}"
+                    self._refuse(use, row, distinct.texts[places[doubt.place]], fault)
+                    return
 
     def _doubt_the_century(self, distinct: Distinct, use: Use, parsed: dates.Times) -> None:
         """Read as 1969 to 2068. Dates well in the future are surely of the century before, and others may be."""
@@ -251,6 +254,8 @@ class ColumnParser:
             if row >= 0:
                 fault = "is too long for the way it is stored, and has lost digits. Export the column as text."
                 self._refuse(use, row, values[row].as_py(), fault)
+        if not is_number(values):  # They were too long to be anything but codes.
+            return TypedColumn(values)
         if use.declared == "percent":
             amounts.warn_of_fractions(self.table, use.name, values, self.options)
         if use.declared in amounts.AMOUNTS:

@@ -16,22 +16,19 @@ from targetstudy.records.required import Use
 class DecimalMarks:
     def __init__(self, parts: Sequence[RawTable], options: Reading) -> None:
         self._parts, self._given = parts, options.decimal
-        self._are_alike = len({part.delimiter for part in parts}) == 1
 
     def agreeing(self, texts: list[pa.Array], were_numbers: list[bool], use: Use) -> list[pa.Array]:
         """Each part's piece of one column, with its numbers written as the protocol says, or else with a point."""
         if use.declared in ("text", "date") or use.is_identifier or use.is_date or use.is_matched:
             return texts
         has_commas = any(pc.any(pc.match_substring(text.dictionary, ",")).as_py() for text in texts)
-        if not (self._given or has_commas) and (self._are_alike or all(part.delimiter != ";" for part in self._parts)):
+        if not (self._given or has_commas) and all(part.delimiter != ";" for part in self._parts):
             return texts
         pieces = [Distinct.of(text, ()) for text in texts]
         marks = [
             "." if was_number else self._mark(_bare(piece, use), part)
             for piece, was_number, part in zip(pieces, were_numbers, self._parts, strict=True)
         ]
-        if len({*marks, self._given} - {None}) < 2 and self._are_alike:
-            return texts
         return [self._rewritten(*piece, use) for piece in zip(pieces, marks, self._parts, strict=True)]
 
     def _mark(self, piece: Distinct, part: RawTable) -> str | None:
@@ -42,10 +39,11 @@ class DecimalMarks:
 
     def _rewritten(self, piece: Distinct, mark: str | None, part: RawTable, use: Use) -> pa.Array:
         texts, bare = piece.texts, _bare(piece, use)
-        if mark is None and (numbers.two_ways(bare.texts) & (bare.match(".*,.*") | (part.delimiter == ";"))).any():
+        is_doubtful = numbers.two_ways(bare.texts) & (bare.match(".*,.*") | (part.delimiter == ";"))
+        if mark is None and piece.mostly(bare.match(numbers.DECORATED)) and is_doubtful.any():
             raise StudyError(
-                f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, and the other "
-                'parts are written another way. Set data.decimal to "." or ",".'
+                f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, for all that "
+                'this part shows. Set data.decimal to "." or ",".'
             )
         if mark and mark != (self._given or ".") and piece.mostly(is_numeric := numbers.readable(bare.texts, mark)):
             texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))

@@ -55,7 +55,8 @@ def read_table(location: Location, options: Reading, required: RequiredColumns, 
             titles = [part.public_name if len(parts) > 1 else "", piece.title]
             piece = replace(piece, title=", ".join(filter(None, titles)))
             pieces.append(without_totals(_with_partition(piece, part, required), options, required))
-    return stacked(location.name, pieces, options, required)
+    is_parquet = all(part.path.suffix.lower() in ("", ".parquet", ".pq") for part in parts)
+    return stacked(location.name, pieces, options, required, is_one_export=is_parquet and location.is_one_path)
 
 
 def read_frame(frame: pd.DataFrame, options: Reading, required: RequiredColumns, source: str) -> RawTable:

@@ -17,7 +17,7 @@ _WILDCARD = re.compile(r"[*?]|\[.+\]")
 _NO_RECORDS = re.compile(
     r"(?i)readme(\..*)?|thumbs\.db|.*\.(md|pdf|docx?|rtf|pptx?|html?|ya?ml|ini|log|png|jpe?g|sql|sas|do|r|py|qmd|lnk)"
 )
-_NAMED_AS_RECORDS = re.compile(r"(?i).*\.(csv|tsv|txt|xlsx?)(\.gz)?")
+_NAMED_AS_RECORDS = re.compile(r"(?i).*\.([ctp]sv|txt|tab|dat|xls.?|ods|sas7bdat|xpt|dta|z?sav|rds|rda|zip)(\.gz)?")
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,12 @@ class Location:
     def is_one_path(self) -> bool:
         """A file or a folder, and not a pattern or a list."""
         return len(self.paths) == 1 and not is_pattern(self.paths[0])
+
+    def resolved(self) -> "Location":
+        """The files of a list keep their names, though they be links, since their hash takes those in."""
+        if self.is_one_path:
+            return Location.of(self.paths[0].resolve())
+        return Location(tuple(self.home.resolve() / _from(self.home, path) for path in self.paths))
 
     def missing(self) -> list[Path]:
         return [path for path in self.paths if not _matches(path)]
@@ -195,9 +201,13 @@ def _files_in(folder: Path) -> dict[Path, dict[str, str]]:
             files = {file: values for file, values in files.items() if not file.is_relative_to(place)} | current
         elif _table_format(place):
             _refuse_table_formats(place)
-        elif passed := sorted(file.name for file in place.glob("_*.parquet") if file.is_file()):
+        elif passed := sorted(file.name for file in place.glob("_*") if file not in files and _has_records(file)):
             warn(f"{place.name}: {listing(passed)} is not read, since its name starts with _. Rename it, or remove it.")
     return dict(sorted(files.items(), key=lambda item: item[0].parts))
+
+
+def _has_records(file: Path) -> bool:
+    return bool(_NAMED_AS_RECORDS.fullmatch(file.name) or file.suffix in (".parquet", ".pq", ".feather", ".arrow"))
 
 
 def is_a_note(name: str) -> bool:

@@ -8,6 +8,7 @@ import pyarrow as pa
 
 from targetstudy.errors import listing, warn
 from targetstudy.records.accounting import rows_in_words
+from targetstudy.records.arrays import can_be_text
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
@@ -21,7 +22,7 @@ def warn_of_overlaps(table: RawTable, columns: Mapping[str, TypedColumn], requir
         return
     hashes = np.zeros(table.size, np.uint64)
     for values in (column.values for column in columns.values()):
-        if not (pa.types.is_nested(values.type) or pa.types.is_null(values.type)):
+        if can_be_text(values) and not pa.types.is_null(values.type):
             codes = values.dictionary_encode().indices.fill_null(-1).to_numpy()
             hashes = pd.util.hash_array(hashes + codes.astype(np.uint64))
     uses = [use for name in columns if (use := required.uses.get(name.casefold()))]

@@ -105,6 +105,19 @@ class QueryPart:
         source = self.source_of(table)
         yield from source.first_files() if source else [table.get("table_name", "").casefold()]
 
+    @property
+    def takes_a_files_order(self) -> bool:
+        """Whether its columns stand as they happen to in some file, by way of `*`, and not as someone listed them."""
+        if "children" in self.node:
+            return self.inner[0].takes_a_files_order
+        if not any(item["class"] == "STAR" for item in self.node["select_list"]):
+            return False
+        for table in _tables(self.node["from_table"]):
+            source = self.source_of(table)
+            if source.takes_a_files_order if source else table["type"] == "BASE_TABLE":
+                return True
+        return False
+
     @cached_property
     def rows_merged(self) -> float:
         """How many rows it, or what reads it, then takes out as copies. To group them or pick by rank takes out any."""

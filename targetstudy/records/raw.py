@@ -49,6 +49,8 @@ class RawTable:
     """What was stacked or left out to make it."""
     parts: tuple["RawTable", ...] = ()
     """Those that it was stacked from, without their values."""
+    is_one_export: bool = False
+    """Whether those are a folder of Parquet, whose writer wrote every part the same way."""
     whole_rows: Callable[[], np.ndarray] | None = field(default=None, compare=False)
     """Gives a hash of each row, with the columns that are not in use."""
 

@@ -30,6 +30,7 @@ def nulled_values(sql: Sql) -> Iterator[tuple[str, str | float]]:
 
 def rounded_columns(sql: Sql) -> list[str]:
     calls = [node for node in sql.of("FUNCTION") if re.fullmatch("round|floor|ceil(ing)?|trunc", node["function_name"])]
+    calls += [node for node in sql.of("OPERATOR_CAST") if "int" in str(node["type_expr"].get("type_name")).casefold()]
     return [node["column_names"][-1] for call in calls for node in walk(call) if "column_names" in node]
 
 

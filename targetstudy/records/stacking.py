@@ -11,7 +11,7 @@ from targetstudy.errors import StudyError, listing, start_of, suggestion, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records import numbers
 from targetstudy.records.accounting import FEW_ROWS, RowCount, rows_in_words
-from targetstudy.records.arrays import are_instants, is_number
+from targetstudy.records.arrays import are_instants, can_be_text, is_number
 from targetstudy.records.decimal_marks import DecimalMarks
 from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.labels import MISSING_WORDS
@@ -22,17 +22,19 @@ from targetstudy.records.spellings import is_vouched_for
 _MOST_PARTS_LISTED = 24
 
 
-def stacked(source: str, parts: Sequence[RawTable], options: Reading, required: RequiredColumns) -> RawTable:
+def stacked(
+    source: str, parts: Sequence[RawTable], options: Reading, required: RequiredColumns, *, is_one_export: bool
+) -> RawTable:
     if len(parts) == 1:
         return parts[0]
     names = _column_names(source, parts, required)
     _warn_of_sizes(source, parts)
     _warn_of_other_layouts(source, parts, required)
-    held = [{loose(name): column for name, column in part.columns.items()} for part in parts]
-    marks = DecimalMarks(parts, options)
+    held = [{_key(name, required): column for name, column in part.columns.items()} for part in parts]
+    marks = None if is_one_export else DecimalMarks(parts, options)
     columns = {}
     for name in names:
-        pieces = [found.get(loose(name), pa.nulls(part.size)) for found, part in zip(held, parts, strict=True)]
+        pieces = [found.get(_key(name, required), pa.nulls(part.size)) for found, part in zip(held, parts, strict=True)]
         use = replace(required.uses.get(name.casefold()) or Use(name))
         use.declared = options.type_of(name) or use.declared
         if name.casefold() in required.uses and not is_vouched_for(options, name):
@@ -50,7 +52,13 @@ def stacked(source: str, parts: Sequence[RawTable], options: Reading, required: 
         delimiter=delimiters.pop() if len(delimiters) == 1 else None,
         account=(*_counts_of(parts), *(count for part in parts for count in part.account)),
         parts=tuple(part.without_values() for part in parts),
+        is_one_export=is_one_export,
     )
+
+
+def _key(name: str, required: RequiredColumns) -> str:
+    """A column in use has the protocol's name in every part. Another may be spelled several ways."""
+    return name if name.casefold() in required.uses else f" {loose(name)}"
 
 
 def _counts_of(parts: Sequence[RawTable]) -> list[RowCount]:
@@ -62,7 +70,7 @@ def _counts_of(parts: Sequence[RawTable]) -> list[RowCount]:
 
 def _column_names(source: str, parts: Sequence[RawTable], required: RequiredColumns) -> list[str]:
     """Blanks in place of a column that was only renamed would pass for missing values, so that is refused."""
-    names = {loose(name): name for part in parts for name in part.columns}
+    names = {_key(name, required): name for part in parts for name in part.columns}
     used = [name for name in names.values() if name.casefold() in required.uses]
     problems = []
     for name in used:
@@ -112,7 +120,10 @@ def _warn_of_blank_pieces(source: str, name: str, pieces: list[pa.Array], parts:
     if not blank or blank[0].is_partition:
         return
     filled = [piece for piece in pieces if not _is_blank(piece)]
-    known = sum(np.count_nonzero(Distinct.of(_as_text(piece), MISSING_WORDS).codes >= 0) for piece in filled)
+    known = sum(
+        np.count_nonzero(Distinct.of(piece, MISSING_WORDS).codes >= 0) if is_text(piece) else len(piece.drop_null())
+        for piece in filled
+    )
     if 2 * known > sum(map(len, filled)):
         warn(
             f"{source}: column {name} is blank throughout {listing((part.source for part in blank), most=6)}, and "
@@ -147,12 +158,13 @@ def _value_labels(parts: Sequence[RawTable], name: str) -> dict[str, str]:
             if loose(first_label) != loose(label):
                 raise StudyError(
                     f'column {name} has the code {start_of(code)} for "{start_of(first_label)}" in {first.source}, but '
-                    f'for "{start_of(label)}" in {part.source}. Code the parts alike, or name each under data.tables.'
+                    f'for "{start_of(label)}" in {part.source}. Code the parts alike. Or name each under '
+                    "data.tables, and stack them with UNION ALL BY NAME, which goes by the labels."
                 )
     return {code: label for code, (label, _) in labels.items()}
 
 
-def _joined(pieces: list[pa.Array], marks: DecimalMarks, use: Use) -> pa.Array:
+def _joined(pieces: list[pa.Array], marks: DecimalMarks | None, use: Use) -> pa.Array:
     filled = [piece for piece in pieces if not _is_blank(piece)]
     if filled and not any(map(is_text, filled)):
         tables = [pa.table({"x": pa.nulls(len(piece)) if _is_blank(piece) else _widened(piece)}) for piece in pieces]
@@ -160,7 +172,13 @@ def _joined(pieces: list[pa.Array], marks: DecimalMarks, use: Use) -> pa.Array:
             return pa.concat_tables(tables, promote_options="permissive")["x"].combine_chunks()
         except pa.ArrowException:
             pass  # Values of mixed kinds are read as a text file's would be.
-    texts = marks.agreeing([_as_text(piece) for piece in pieces], list(map(is_number, pieces)), use)
+    if not all(can_be_text(piece) or are_instants(piece) for piece in filled):
+        raise StudyError(
+            f"column {use.name} holds lists or the like, and not of one kind in every part. Make them alike."
+        )
+    texts = [_as_text(pa.nulls(len(piece)) if piece.null_count == len(piece) else piece) for piece in pieces]
+    if marks:
+        texts = marks.agreeing(texts, list(map(is_number, pieces)), use)
     return pa.chunked_array(texts).unify_dictionaries().combine_chunks()
 
 

@@ -17,7 +17,7 @@ from targetstudy.errors import listing, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records import amounts, numbers
 from targetstudy.records.accounting import RowCount
-from targetstudy.records.arrays import is_number
+from targetstudy.records.arrays import can_be_text, is_number
 from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use
@@ -30,7 +30,8 @@ _MOST_LAYERS = 3
 """Subtotals by month, by site and in all each add the records up once."""
 _LOOKED_AT = 200
 _ROUGHLY = 1e-3
-_NAMED_TOTAL = r"(?i)^\s*(.+ |sub-?)?totals?:?\s*$"
+_TOTAL = r"(?i)^\s*(grand |sub-?)?totals?:?\s*$"
+_TOTAL_OF_SOMETHING = r"(?i)\b(sub)?totals?:?\s*$"
 
 
 def without_totals(table: RawTable, options: Reading, required: RequiredColumns) -> RawTable:
@@ -62,7 +63,7 @@ class _Search:
             values = _numbers(column, kind, options) if use and _may_be_summed(use, kind) else None
             if values is not None:
                 self.numbers[name] = np.nan_to_num(values, posinf=0, neginf=0)
-            elif use and not pa.types.is_nested(column.type):
+            elif use and can_be_text(column):
                 self._labels[name] = column
 
     def totals(self, name: str) -> list[int]:
@@ -83,7 +84,7 @@ class _Search:
         elif terms >= _MANY_TERMS:
             is_total = is_at_an_end or is_sum_twice
         else:
-            is_total = is_at_an_end and self._is_bare(row) and (terms >= _SOME_TERMS or self.size >= _VERY_MANY_TERMS)
+            is_total = is_at_an_end and terms >= _SOME_TERMS and self._is_bare(row)
         if is_total or self._called_total[row]:
             return [row]
         if terms >= _MANY_TERMS or (is_at_an_end and is_unlike and self.size > _MANY_TERMS):
@@ -101,7 +102,8 @@ class _Search:
     def _named_totals(self, values: np.ndarray) -> list[int]:
         """Wherever they stand, if together they add the other rows up a whole number of times."""
         called = self._called_total
-        layers = range(1, _MOST_LAYERS + 1) if called.any() else ()
+        sums, terms = (int(np.count_nonzero(values[rows])) for rows in (called, ~called))
+        layers = range(1, _MOST_LAYERS + 1) if sums and terms >= max(_MANY_TERMS, _FEWEST_TERMS * sums) else ()
         is_sum = any(_adds_up(values[called].sum() / times, values[~called]) for times in layers)
         return np.flatnonzero(called).tolist() if is_sum else []
 
@@ -112,7 +114,7 @@ class _Search:
                 f"to it. If it is a total, remove it. If not, list {name} under data.real_values."
             )
         for name, column in self._labels.items():
-            called = _rows_that_match(column, r"(?i)^\s*(grand |sub-?)?totals?:?\s*$")
+            called = _rows_that_match(column, _TOTAL)
             if called.any() and not is_vouched_for(self.options, name, "total"):
                 warn(
                     f"{self.table.source}: {self.table.place(int(called.argmax()), name)} is read as a record, though "
@@ -122,10 +124,11 @@ class _Search:
 
     @cached_property
     def _called_total(self) -> np.ndarray:
+        """`North total` stands once, where `Knee, total` is the label of many records."""
         called = np.zeros(self.size, bool)
         for column in self._labels.values():
-            called |= _rows_that_match(column, _NAMED_TOTAL)
-        return called if called.mean() < 1 / 3 else np.zeros(self.size, bool)
+            called |= _rows_that_match(column, _TOTAL) | _rows_that_match(column, _TOTAL_OF_SOMETHING, only_once=True)
+        return called
 
     @cached_property
     def _distinct_labels(self) -> list[Distinct]:
@@ -163,7 +166,7 @@ def _subtotals(values: np.ndarray) -> list[int]:
         last = end - 1
         starts = np.flatnonzero(np.isclose(running[last] - running[:last], filled[last], rtol=_ROUGHLY))
         start = next((int(at) for at in starts[:_LOOKED_AT] if _adds_up(filled[last], filled[at:last])), None)
-        if start is None:
+        if start is None or np.abs(filled[start:last]).sum() > 2 * abs(filled[last]):
             return []
         found.append(last)
         end = start
@@ -183,11 +186,14 @@ def _encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
     return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
 
 
-def _rows_that_match(column: pa.Array, pattern: str) -> np.ndarray:
+def _rows_that_match(column: pa.Array, pattern: str, *, only_once: bool = False) -> np.ndarray:
     if not is_text(column):
         return np.zeros(len(column), bool)
     texts, codes = _encoded(column)
-    return np.append(pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False), False)[codes] == 1
+    matches = pc.match_substring_regex(texts, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+    if only_once:
+        matches = matches & (np.bincount(codes + 1, minlength=len(texts) + 1)[1:] == 1)
+    return np.asarray(np.append(matches, False)[codes])
 
 
 def _numbers(column: pa.Array, kind: str, options: Reading) -> np.ndarray | None:
@@ -216,7 +222,8 @@ def _is_the_sum(row: int, values: np.ndarray) -> bool:
 def _adds_up(total: float, terms: np.ndarray) -> bool:
     """Fractions may each have been rounded for show, to their last decimal place, after the total was taken."""
     difference = abs(total - terms.sum())
-    if not (total and difference <= _ROUGHLY * abs(total)):
+    # Values of both signs can add up to anything, and so to one of themselves.
+    if not (total and difference <= _ROUGHLY * abs(total) and abs(total) > np.abs(terms).max(initial=0)):
         return False
     decimals = next((places for places in range(7) if np.allclose(terms, terms.round(places), rtol=0, atol=1e-9)), 6)
     return bool(difference <= np.sqrt(np.count_nonzero(terms)) * 10.0**-decimals)

@@ -12,6 +12,7 @@ from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import QUERY, RowCount, rows_in_words
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import ColumnParser, TypedColumn
+from targetstudy.records.distinct import Distinct
 from targetstudy.records.overlaps import repeated_rows, warn_of_repeated_rows
 from targetstudy.records.query_parts import QueryPart, as_table, name_of, select_from
 from targetstudy.records.raw import RawTable
@@ -25,6 +26,7 @@ def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns)
         raise StudyError(
             f"stacks column {name} in {listing(sorted(units))}. Convert it to one unit, under another name."
         )
+    columns = _labelled_alike(columns, name, required)
     filled = [column.values for column in columns if not pa.types.is_null(column.values.type)]
     is_plain = all(pa.types.is_string(v.type) or pa.types.is_boolean(v.type) or is_number(v) for v in filled)
     if not is_plain or all(map(is_number, filled)) or all(pa.types.is_boolean(values.type) for values in filled):
@@ -48,15 +50,38 @@ def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns)
     ]
 
 
+def _labelled_alike(columns: list[TypedColumn], name: str, required: RequiredColumns) -> list[TypedColumn]:
+    """The query's result has one set of value labels. Where a code has two, each table's values become its labels."""
+    labels = {code: label for column in columns for code, label in column.labels.items()}
+    is_flag = any(pa.types.is_boolean(column.values.type) for column in columns)
+    if is_flag or all(column.labels == labels for column in columns):
+        return columns
+    if all(loose(labels[code]) == loose(label) for column in columns for code, label in column.labels.items()):
+        is_new = columns[-1].labels != labels
+        return columns if is_new and not Correction.UNIONS.applies() else [replace(c, labels=labels) for c in columns]
+    if len(required.use(name).words) < len(required.use(name).compared_with):
+        warn(f"data.query stacks column {name}, whose codes have other labels in each table. Test for the labels.")
+        return columns
+    if not Correction.UNIONS.applies():
+        return columns
+    codes = [Distinct.of(column.values.cast(pa.string()), ()) for column in columns]
+    return [
+        TypedColumn(held.spread(pa.array([column.labels.get(code, code) for code in held.texts], pa.string())))
+        for held, column in zip(codes, columns, strict=True)
+    ]
+
+
 def check_columns(union: QueryPart, required: RequiredColumns) -> None:
-    first, *others = union.node["children"]
+    if not union.node["setop_type"].startswith("UNION"):
+        return
+    first, *others = union.inner
     for other in others:
         try:
-            names = [union.columns(as_table(side)) for side in (first, other)]
+            names = [union.columns(as_table(side.node)) for side in (first, other)]
         except StudyError:
             return  # The query as a whole fails too, and says why.
         if union.node["setop_type"] == "UNION_BY_NAME":
-            _warn_of_lacking([first, other], names, required)
+            _warn_of_lacking([first.node, other.node], names, required)
         else:
             _check_positions([first, other], names, required)
 
@@ -72,25 +97,26 @@ def _warn_of_lacking(sides: list[Node], names: list[list[str]], required: Requir
             )
 
 
-def _check_positions(sides: list[Node], names: list[list[str]], required: RequiredColumns) -> None:
+def _check_positions(parts: list[QueryPart], names: list[list[str]], required: RequiredColumns) -> None:
     """Where each column is listed by hand, one may well be meant to go under another's name."""
     first, other = ([loose(name) for name in side] for side in names)
     pairs = enumerate(zip(first, other, strict=False))
     odd = [place for place, pair in pairs if pair[0] != pair[1] and required.score(pair)]
+    sides = [part.node for part in parts]
     lists = [_select_list(side) for side in sides]
-    has_star = any(item["class"] == "STAR" for items in lists for item in items)
+    is_by_chance = len(first) > 1 and any(part.takes_a_files_order for part in parts)
     crossed = [place for place in odd if first[place] in other or other[place] in first]
     tables = [name_of(side) for side in sides]
 
     def meeting(places: list[int]) -> str:
         return listing((f"{names[1][at]} of {tables[1]} under {names[0][at]} of {tables[0]}" for at in places), most=3)
 
-    if (wrong := odd if has_star else crossed) and Correction.UNIONS.applies():
+    if (wrong := odd if is_by_chance else crossed) and Correction.UNIONS.applies():
         raise StudyError(
             f"stacks its tables by position, which puts {meeting(wrong)}. Write UNION ALL BY NAME, and give a column "
             "that was renamed its name with AS."
         )
-    if has_star or len(first) != len(other):
+    if len(first) != len(other) or any(item["class"] == "STAR" for items in lists for item in items):
         return
     bare = [at for at in odd if all(items[at]["class"] == "COLUMN_REF" and not items[at]["alias"] for items in lists)]
     if bare:
@@ -107,7 +133,7 @@ def _warn_of_overlaps(union: QueryPart) -> None:
         columns = union.columns(as_table(sides[0]))
         hashed = f"hash({', '.join(map(quoted, columns))})"
         rows = [union.result(select_from(as_table(side), hashed))[0].to_numpy() for side in sides]
-        are_whole = all(item["class"] == "STAR" for side in sides for item in _select_list(side)[:1])
+        are_whole = all(part.takes_a_files_order for part in union.inner)
         warn_of_repeated_rows("data.query", list(map(name_of, sides)), repeated_rows(rows, are_whole=are_whole))
 
 

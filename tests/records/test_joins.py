@@ -201,3 +201,16 @@ def test_a_unions_tables_may_differ_in_a_column_that_is_not_in_use_but_not_overl
     assert "60 rows of b are also in a" in queried(query, a=FIRST, b=pd.concat([SECOND, FIRST[:60]])).warning()
     with pytest.raises(StudyError, match="stacks column x in % and mmol/mol"):
         queried(query, "x > 7", {"types": {"x": "lab"}}, a=FIRST.assign(x="7.2 %"), b=SECOND.assign(x="53 mmol/mol"))
+
+
+@pytest.mark.parametrize(
+    "ids",
+    [
+        "SELECT id FROM a EXCEPT SELECT * FROM b",
+        "SELECT * FROM (SELECT id FROM a UNION SELECT * FROM b) WHERE id::INT > 1002",
+        "SELECT id FROM (SELECT id, y FROM a WHERE id > 1003 UNION ALL VALUES (1003, 1)) ANTI JOIN b ON id = other",
+    ],
+)
+def test_names_that_differ_where_nothing_can_be_out_of_place(ids):
+    query = f"SELECT * FROM a SEMI JOIN ({ids}) USING (id)"
+    assert len(queried(query, a=FIRST, b=pd.DataFrame({"other": [1000, 1001, 1002]})).values) == 237

@@ -108,6 +108,9 @@ def test_value_labels_that_disagree_are_refused(tmp_path):
         pyreadstat.write_sav(coded, tmp_path / f"{number}.sav", variable_value_labels={"race": labels})
     with pytest.raises(StudyError, match=r'code 1 for "White" in 0.sav, but for "Black" in 1.sav'):
         read(card({"path": str(tmp_path)}))
+    tables = {name: str(tmp_path / f"{number}.sav") for number, name in enumerate("ab")}
+    found = read(card({"tables": tables, "query": "SELECT * FROM a UNION ALL BY NAME SELECT * FROM b"}))
+    assert (found.levels == "Black").tolist() == [*(PARTS[0].age % 2 == 1), *(PARTS[1].age % 2 == 0)]
 
 
 @pytest.mark.parametrize(
@@ -267,3 +270,42 @@ def test_another_folder_keeps_the_tables_own_subfolders(tmp_path):
     tables = {name: f"last year/{name}/*.csv" for name in ("north", "south")}
     found = read(card({"tables": tables, "query": "SELECT * FROM north UNION ALL SELECT * FROM south"}), tmp_path)
     assert found.values.tolist() == WHOLE.y.tolist() and not found.warnings
+
+
+def test_each_part_has_its_own_decimal_mark_though_the_delimiter_is_one(tmp_path):
+    for name, number in {"a.tsv": "1.250", "b.tsv": "1,5"}.items():
+        PARTS[name == "b.tsv"].assign(cost=number).to_csv(tmp_path / name, index=False, sep="\t")
+    assert read(card({"path": str(tmp_path)}, "cost", "continuous")).values.tolist() == [1.25] * 120 + [1.5] * 120
+
+
+def test_a_folder_of_parquet_is_one_export(tmp_path):
+    days = [f"{day:02}/01/2024" for day in range(1, 29)]
+    PARTS[0].assign(day=np.resize(days, 120), codes=[["a"]] * 120).to_parquet(tmp_path / "0.parquet")
+    PARTS[1].assign(day="02/01/2024", codes=None).to_parquet(tmp_path / "1.parquet")
+    found = read(card({"path": str(tmp_path)}, "day(day) + coalesce(len(codes), 0)", "continuous"))
+    assert found.values.tolist() == [*np.resize(range(2, 30), 120), *[2] * 120]
+
+
+def test_a_name_that_starts_with_an_underscore(tmp_path):
+    PARTS[0].to_parquet(tmp_path / "jan.parquet")
+    PARTS[1].to_stata(tmp_path / "_feb.dta", write_index=False, version=118)
+    assert "_feb.dta is not read" in read(card({"path": str(tmp_path)})).warning()
+    PARTS[2].to_csv(tmp_path / "mar.csv", index=False)
+    assert len(read(card({"path": str(tmp_path)})).values) == 360
+
+
+def test_a_tables_own_member_wins_over_its_name(tmp_path):
+    with zipfile.ZipFile(tmp_path / "d.zip", "w") as archive:
+        for name, part in {"jan.csv": PARTS[0], "feb.csv": PARTS[1]}.items():
+            archive.writestr(name, part.to_csv(index=False))
+    tables = {"jan": {"path": str(tmp_path / "d.zip"), "member": "feb.csv"}}
+    assert read(card({"tables": tables})).values.tolist() == PARTS[1].y.tolist()
+
+
+@pytest.mark.slow
+def test_a_list_of_links_verifies(tmp_path):
+    for name, file in zip("abc", sorted(months(tmp_path / "store").iterdir()), strict=True):
+        (tmp_path / f"{name}.csv").symlink_to(file)
+    (tmp_path / "card.yml").write_text(yaml.safe_dump(card({"path": ["c.csv", "a.csv"]})))
+    succeed("render", tmp_path / "card.yml", "--out", tmp_path / "out")
+    assert "The bundle reproduces." in succeed("verify", tmp_path / "out").out

@@ -73,7 +73,7 @@ def test_a_patient_who_is_the_sum_in_the_midst_of_the_file_is_kept():
     assert len(found.values) == 240 and not found.warnings
 
 
-@pytest.mark.parametrize(("row", "others", "race"), [(0, 4, "Hmong"), (100, 12, None)])
+@pytest.mark.parametrize(("row", "others", "race"), [(0, 4, "Hmong"), (100, 12, None), (239, 2, None)])
 def test_a_patient_with_as_many_stays_as_the_few_others_is_kept(row, others, race):
     frame = patients().assign(cost=0)
     frame.loc[10 : 9 + others, "cost"] = 1
@@ -88,6 +88,23 @@ def test_rows_that_are_called_totals():
     mapping = COST | {"data": {"person": "id"}}
     assert read(mapping, pd.concat([frame, totals, total(frame, id="Grand total")])).rows("total") == [4]
     assert "column id calls it a total" in read(mapping, pd.concat([frame, totals[:1]])).warning()
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_values_of_both_signs_lose_no_patient(seed):
+    rng = np.random.default_rng(seed)
+    for size in rng.integers(12, 400, 25):
+        frame = patients(size).assign(cost=rng.integers(-2, 3, size), race="White")
+        assert len(read(COST, frame).values) == size
+
+
+def test_a_label_that_ends_in_total_is_no_total():
+    frame = patients().assign(race=np.resize(["White", "White", "White", "Knee, total"], 240), y=0)
+    frame.loc[:59, "y"] = 1
+    frame.loc[frame.race == "Knee, total", "y"] = 1 * (np.arange(60) < 45)
+    assert frame.groupby("race").y.sum().tolist() == [45, 45]
+    found = read(card(), frame)
+    assert len(found.values) == 240 and not found.warnings
 
 
 def test_small_counts_in_small_files_lose_no_patient():
