@@ -18,7 +18,7 @@ AMOUNTS = ("lab", "money", "percent")
 _NUMBER = r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'’ \u00a0\u202f]*\d)?\.?(?:[eE][-+]?\d+)?)"
 _CURRENCY = r"(?:[A-Z]{0,2}\$|[€£¥₹]|USD|CAD|AUD|NZD|EUR|GBP|CHF)"
 _PATTERNS = {
-    "lab": rf"(?P<bound>[<>]=?|[≤≥=])?\s*{_NUMBER}\s*(?P<unit>[%A-Za-zµμ/].*)?",
+    "lab": rf"(?P<bound>[<>]=?|[≤≥=])?\s*{_NUMBER}\s*(?P<unit>/?[%A-Za-zµμ].*)?",
     "percent": rf"(?P<bound>[<>]=?|[≤≥])?\s*{_NUMBER}\s*(?P<unit>%)?",
     "money": (
         rf"(?P<minus>[-−(])?\s*(?P<unit>{_CURRENCY})?\s*(?P<bracket>\()?{_NUMBER}\s*(?P<after>{_CURRENCY})?\s*"

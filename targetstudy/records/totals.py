@@ -79,15 +79,16 @@ class _Search:
             return []
         is_at_an_end, is_unlike = row in (0, self.size - 1), self._unlike_a_record[row]
         is_sum_twice = sum(_is_the_sum(row, other) for other in self.numbers.values()) > 1
-        if terms >= _VERY_MANY_TERMS:
-            is_total = is_at_an_end or is_unlike or is_sum_twice
-        elif terms >= _MANY_TERMS:
-            is_total = is_at_an_end or is_sum_twice
-        else:
+        has_both_signs = np.abs(values).sum() > 3 * abs(values[row])
+        if has_both_signs or terms < _MANY_TERMS:
             is_total = is_at_an_end and terms >= _SOME_TERMS and self._is_bare(row)
-        if is_total or self._called_total[row]:
+        elif terms >= _VERY_MANY_TERMS:
+            is_total = is_at_an_end or is_unlike or is_sum_twice
+        else:
+            is_total = is_at_an_end or is_sum_twice
+        if is_total or (self._called_total[row] and terms >= _SOME_TERMS):
             return [row]
-        if terms >= _MANY_TERMS or (is_at_an_end and is_unlike and self.size > _MANY_TERMS):
+        if (terms >= _MANY_TERMS and not has_both_signs) or (is_at_an_end and is_unlike and self.size > _MANY_TERMS):
             self._doubts[row] = name
         return []
 

@@ -59,6 +59,7 @@ def test_a_refusal_names_the_type_that_reads_them(texts, kind):
         ("lab", ["7.2", "6.5", "53 mmol/mol"], "another unit"),
         ("lab", ["48 mmol/mol", "53 mmol/mol", "7.2"], "another unit"),
         ("money", ["1.200 €", "950 €"], "decimal mark or a thousands mark"),
+        ("lab", ["120/80", "130/80"], '"120/80" is not a number'),
         ("lab", ["7.2", "6.5", "QNS"], '"QNS" is not a number'),
         ("lab", ["7.2", "6.5", "5-10"], '"5-10" is not a number'),
         ("money", ["$1.50", "$2.50", "€3.50"], "another unit"),
