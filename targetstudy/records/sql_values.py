@@ -4,7 +4,7 @@ import json
 import re
 from collections.abc import Iterator
 
-from targetstudy.records.sql import Sql, arguments, walk, with_constant
+from targetstudy.records.sql import Node, Sql, arguments, walk, with_constant
 
 
 def bounds(sql: Sql) -> Iterator[tuple[str, str | float]]:
@@ -31,7 +31,14 @@ def nulled_values(sql: Sql) -> Iterator[tuple[str, str | float]]:
 def rounded_columns(sql: Sql) -> list[str]:
     calls = [node for node in sql.of("FUNCTION") if re.fullmatch("round|floor|ceil(ing)?|trunc", node["function_name"])]
     calls += [node for node in sql.of("OPERATOR_CAST") if "int" in str(node["type_expr"].get("type_name")).casefold()]
-    return [node["column_names"][-1] for call in calls for node in walk(call) if "column_names" in node]
+    return [name for call in calls for name in _untested_columns(call)]
+
+
+def _untested_columns(tree: Node) -> list[str]:
+    """CAST(x > 9 AS INTEGER) makes a number of the answer, and leaves x as it is."""
+    tests = [node for node in walk(tree) if re.match("COMPARE_|OPERATOR_IS_", str(node.get("type")))]
+    tested = {id(node) for test in tests for node in walk(test)}
+    return [node["column_names"][-1] for node in walk(tree) if "column_names" in node and id(node) not in tested]
 
 
 def tried_casts(sql: Sql) -> list[str]:
