@@ -92,12 +92,13 @@ class ColumnParser:
             return TypedColumn(pa.nulls(len(distinct.codes)))
         if use.declared == "text":
             return TypedColumn(distinct.spread(pa.array(distinct.texts, pa.string())))
+        plain = distinct.with_plain_digits()
         if use.declared in amounts.AMOUNTS:
-            return self._amounts(distinct, use)
-        if use.declared != "number" and self._holds_dates(distinct, use):
-            return self._dates(distinct, use)
-        if use.declared == "number" or self._holds_numbers(distinct, use):
-            return TypedColumn(self._numbers(distinct, use))
+            return self._amounts(plain, use)
+        if use.declared != "number" and self._holds_dates(plain, use):
+            return self._dates(plain, use)
+        if use.declared == "number" or self._holds_numbers(plain, use):
+            return TypedColumn(self._numbers(plain, use))
         texts, wanted = list(distinct.texts), use.words
         if not use.is_identifier:
             if len(texts) <= _MOST_FLAGS and len(labels.truths(texts)) == len(texts):

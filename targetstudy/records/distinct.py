@@ -51,6 +51,10 @@ class Distinct:
     def with_texts(self, texts: pd.Series) -> "Distinct":
         return Distinct(texts, self.codes)
 
+    def with_plain_digits(self) -> "Distinct":
+        is_ascii = self.texts.str.isascii()
+        return self.with_texts(self.texts.where(is_ascii, self.texts[~is_ascii].map(numbers.plain_digits)))
+
     @cached_property
     def decimal_mark(self) -> str | None:
         """The one that the column's own values prove, by the most rows."""

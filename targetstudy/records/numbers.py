@@ -1,5 +1,7 @@
 """Numbers as people write them."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,11 @@ def _written_with(mark: str) -> str:
     point, grouping = (r"\.", ",") if mark == "." else (",", r"\.")
     grouped = rf"[1-9]\d{{0,2}}(?:(?:{grouping}\d{{3}})+|(?:{_SPACE}\d{{3}})+)"
     return rf"[-+−]?(?:(?:\d+|{grouped})(?:{point}\d*)?|{point}\d+){_POWER}"
+
+
+def plain_digits(text: str) -> str:
+    """0 to 9 in place of another script's digits, such as the full-width ones of a Japanese keyboard."""
+    return re.sub(r"\d", lambda digit: str(int(digit[0])), text)
 
 
 def readable(texts: pd.Series, mark: str) -> np.ndarray:

@@ -12,6 +12,7 @@ from targetstudy.errors import listing, start_of, suggestion, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records.keys import KEY_DIFFERENCES
 from targetstudy.records.labels import MISSING_WORDS, truths
+from targetstudy.records.numbers import plain_digits
 from targetstudy.records.required import fold
 from targetstudy.records.sql import in_sql
 
@@ -27,7 +28,7 @@ def is_vouched_for(options: Reading, *names: str) -> bool:
 
 def essence(text: str) -> str:
     """Without the zeros and marks that stray in. Signs that carry meaning, as in <30 or A-, stay."""
-    text = _MARKUP.sub("", text)
+    text = plain_digits(_MARKUP.sub("", text))
     if flags := truths([text]) or truths(re.findall(r"^\W*([A-Za-z]+)\W*$", text)):
         return str(*flags.values())
     if re.fullmatch(r"\d+(\.0+)?", text):
@@ -114,6 +115,6 @@ def warn_of_unmatched(key: str, named: Iterable[str], held: Sequence[str], optio
 
 
 def _mend(name: str, text: str, other: str) -> str:
-    if text.isdigit() and other.isdigit():
+    if re.fullmatch("[0-9]+", text + other):
         return f"pad them under data.derive, with lpad({in_sql(name)}, {max(len(text), len(other))}, '0')."
     return "mend it under data.derive with replace()."

@@ -1,4 +1,4 @@
-"""Lab results, money and percents."""
+"""Lab results, money and percents, and digits of other scripts."""
 
 import numpy as np
 import pytest
@@ -23,6 +23,10 @@ def read_column(texts, value, kind=None, measure="binary", **keys):
         ("x < 5", [0, 0, 1, 0, 0, 0]),
         ("x BETWEEN 5 AND 14", [1, 1, 0, 1, 0, 1]),
         ("try_cast(x AS DOUBLE) > 9", [0, 0, 0, 1, 1, 1]),
+        ("CAST(x > 9 AS INTEGER)", [0, 0, 0, 1, 1, 1]),
+        ("(x BETWEEN 5 AND 14)::INT", [1, 1, 0, 1, 0, 1]),
+        ("CAST(x IS NULL OR x > 9 AS INTEGER)", [0, 0, 0, 1, 1, 1]),
+        ("round(CASE WHEN x > 9 THEN 1.0 ELSE 0.0 END)", [0, 0, 0, 1, 1, 1]),
     ],
 )
 def test_a_result_past_a_limit_is_on_its_side_of_it(rule, expected):
@@ -78,6 +82,8 @@ def test_what_is_no_amount_is_refused(kind, texts, words):
         (RESULTS, "try_cast(x AS DOUBLE) > 9", "text", "binary", 'makes "<5.0" missing'),
         (["45", "59", ">60", "95"], "x >= 90", "lab", "binary", "a result of >60 cannot answer"),
         (RESULTS, "round(x, 1) < 7", "lab", "binary", "a rule rounds x"),
+        (RESULTS, "CAST(round(x) < 7 AS INTEGER)", "lab", "binary", "a rule rounds x"),
+        (RESULTS, "CAST(CASE WHEN x > 6 THEN x ELSE 0 END AS INTEGER) > 8", "lab", "binary", "a rule rounds x"),
         (RESULTS, "x", "lab", "continuous", "is a mean, and many results are"),
         ([0.12, 0.5, 0.9], "x", "percent", "continuous", "shows 12% and holds 0.12"),
     ],
@@ -91,3 +97,34 @@ def test_a_reading_that_would_mislead_draws_a_warning_that_can_be_settled(texts,
 def test_codes_that_are_in_the_same_order_as_text_draw_none():
     codes = ["250.00", "401.10", "V58.67", "405", "038.9"]
     assert read_column(codes, "x BETWEEN '401' AND '405'", "text") == ([0, 1, 0, 1, 0], [])
+
+
+def in_digits_from(zero, text):
+    return text.translate({ord("0") + digit: ord(zero) + digit for digit in range(10)})
+
+
+@pytest.mark.parametrize("zero", ["\N{FULLWIDTH DIGIT ZERO}", "\N{ARABIC-INDIC DIGIT ZERO}"])
+@pytest.mark.parametrize(
+    ("kind", "texts", "value", "expected"),
+    [
+        (None, ["40", "65", "40"], "x", [40, 65, 40]),
+        (None, ["27.5", "31.2", "19.9"], "x", [27.5, 31.2, 19.9]),
+        ("money", ["$1,200.50", "$30.00", "$7.25"], "x", [1200.5, 30, 7.25]),
+        ("percent", ["12%", "50%", "80%"], "x", [12, 50, 80]),
+        ("lab", [">14", "7", "9"], "CAST(x > 14 AS INTEGER)", [1, 0, 0]),
+        (None, ["2024-01-15", "2024-03-20", "2024-05-25"], "month(x)", [1, 3, 5]),
+        (None, ["20240115", "20240320", "20240525"], "month(x)", [1, 3, 5]),
+    ],
+)
+def test_digits_of_another_script_are_read(zero, kind, texts, value, expected):
+    written = [in_digits_from(zero, text) for text in texts]
+    assert read_column(written, value, kind, "continuous") == (expected, [])
+    assert read_column([written[0], *texts[1:]], value, kind, "continuous") == (expected, [])
+
+
+def test_a_code_in_another_script_keeps_its_spelling_and_draws_a_warning():
+    other = in_digits_from("\N{FULLWIDTH DIGIT ZERO}", "02139")
+    values, [warning] = read_column([other, "02139", "10001"], "x = '02139'")
+    assert values == [0, 1, 0]
+    assert f'"{other}", which is not counted as "02139"' in warning
+    assert "replace()" in warning
