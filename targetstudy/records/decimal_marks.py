@@ -47,7 +47,8 @@ class DecimalMarks:
             )
         if mark and mark != (self._given or ".") and piece.mostly(is_numeric := numbers.readable(bare.texts, mark)):
             texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
-        return piece.spread(pa.array(texts, pa.string())).dictionary_encode()
+        # By way of a list, since Arrow makes another kind of array of an empty column, which would not stack.
+        return piece.spread(pa.array(list(texts), pa.string())).dictionary_encode()
 
 
 def _bare(piece: Distinct, use: Use) -> Distinct:

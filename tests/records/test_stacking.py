@@ -57,6 +57,17 @@ def test_parts_of_any_format_and_column_order_give_the_whole(tmp_path, seed):
     assert found.rows("part") == [120] * 3 and not found.warnings
 
 
+@pytest.mark.parametrize("kind", WRITERS)
+@pytest.mark.parametrize("bare", [WHOLE[:0], PARTS[1].assign(cost=np.nan)], ids=["no records", "no values"])
+@pytest.mark.parametrize("month", [1, 3])
+def test_a_part_with_nothing_in_a_column_stacks_beside_decimal_commas(tmp_path, kind, bare, month):
+    WRITERS["semicolons.csv"](PARTS[0], tmp_path / "2.csv")
+    WRITERS[kind](bare, tmp_path / f"{month}.{kind}")
+    found = read(card({"path": str(tmp_path), "encoding": "cp1252"}, "cost", "continuous"))
+    assert found.values[~np.isnan(found.values)].tolist() == PARTS[0].cost.tolist()
+    assert sorted(found.rows("part")) == [len(bare), 120]
+
+
 def test_a_pattern_a_folder_and_a_list(tmp_path):
     folder = months(tmp_path / "exports [2024]")
     (folder / "2024-03.csv").rename(folder / "2024-03.CSV")
