@@ -47,17 +47,14 @@ def data_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dic
         raise StudyError(
             f'--data is "{override}", but the protocol has several tables. Name the folder that holds them.'
         )
-    if len(set(moved.values())) == len(set(locations.values())) and not any(
-        there.missing() for there in moved.values()
-    ):
+    are_apart = len(set(moved.values())) == len(set(locations.values()))
+    if are_apart and not any(there.missing() for there in moved.values()):
         return moved
     # The folder may keep the tables' own subfolders, as north/ and south/.
     home = Location(tuple(path for location in locations.values() for path in location.paths)).home
     nested = {name: location.moved_to(place, home) for name, location in locations.items()}
-    is_flat = any(there.missing() for there in nested.values()) and len(set(moved.values())) == len(
-        set(nested.values())
-    )
-    return moved if is_flat else nested
+    needs_subfolders = len(set(moved.values())) != len(set(nested.values()))
+    return nested if needs_subfolders or not any(there.missing() for there in nested.values()) else moved
 
 
 def existing_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Location]:

@@ -149,7 +149,7 @@ def _record_numbers(sql: Sql, names: set[str]) -> list[Node]:
 
 def _identifiers(protocol: Protocol, rules: dict[str, Sql]) -> set[str]:
     """The person's column and those that it is made from; then those made from them. Joins pass it on."""
-    links = [(name, rules[text].tree["select_list"][0]) for name, text in protocol.data.derive.items() if text in rules]
+    links = [(name, rules[text].value) for name, text in protocol.data.derive.items() if text in rules]
     links += [
         (node["alias"], node) for sql in rules.values() for node in sql.nodes if node.get("alias") and "class" in node
     ]

@@ -24,12 +24,10 @@ class DecimalMarks:
         has_commas = any(pc.any(pc.match_substring(text.dictionary, ",")).as_py() for text in texts)
         if not (self._given or has_commas) and all(part.delimiter != ";" for part in self._parts):
             return texts
-        pieces = [Distinct.of(text, ()) for text in texts]
-        marks = [
-            "." if was_number else self._mark(_bare(piece, use), part)
-            for piece, was_number, part in zip(pieces, were_numbers, self._parts, strict=True)
+        return [
+            self._rewritten(Distinct.of(text, ()), part, use, was_number=was_number)
+            for text, part, was_number in zip(texts, self._parts, were_numbers, strict=True)
         ]
-        return [self._rewritten(*piece, use) for piece in zip(pieces, marks, self._parts, strict=True)]
 
     def _mark(self, piece: Distinct, part: RawTable) -> str | None:
         if mark := piece.decimal_mark or self._given:
@@ -37,8 +35,9 @@ class DecimalMarks:
         shown = {Distinct.of(column, ()).decimal_mark for column in part.columns.values() if is_text(column)} - {None}
         return shown.pop() if len(shown) == 1 else None
 
-    def _rewritten(self, piece: Distinct, mark: str | None, part: RawTable, use: Use) -> pa.Array:
+    def _rewritten(self, piece: Distinct, part: RawTable, use: Use, *, was_number: bool) -> pa.Array:
         texts, bare = piece.texts, _bare(piece, use)
+        mark = "." if was_number else self._mark(bare, part)
         is_doubtful = numbers.two_ways(bare.texts) & (bare.match(".*,.*") | (part.delimiter == ";"))
         if mark is None and piece.mostly(bare.match(numbers.DECORATED)) and is_doubtful.any():
             raise StudyError(

@@ -133,8 +133,8 @@ def _read_zip(part: Part, options: Reading, required: RequiredColumns, table: st
     inner, members = options.model_copy(update={"member": None}), _members(part)
     tables = [name for name, path in members.items() if not is_a_note(path.name)]
     if options.member != ALL_PARTS:
-        tables = [name for name in members if members[name].suffix.lower() in (*_BINARY, *_TEXT)]
-        tables = [name for name in tables if not is_a_note(members[name].name)] or tables or list(members)
+        readable = [name for name, path in members.items() if path.suffix.lower() in (*_BINARY, *_TEXT)]
+        tables = [name for name in tables if name in readable] or readable or list(members)
     like_the_table = [
         name for name in members if table and members[name].name.split(".")[0].casefold() == table.casefold()
     ]

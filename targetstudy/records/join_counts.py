@@ -145,9 +145,10 @@ class SelectCount:
             on_the_way.append(source)
             source = source.inner[source.records.place]
         for join in self._joins:
-            if not _warn_of_near_misses(join) and join in on_the_way and not _has_windows(join):
-                self._warn_of_losses(join)
+            has_near_misses = _warn_of_near_misses(join)
             if join in on_the_way and not _has_windows(join):
+                if not has_near_misses:
+                    self._warn_of_losses(join)
                 self._warn_of_repeats(join)
         is_unnested = any(node.get("function_name") == "unnest" for node in walk({"": self.select.node["select_list"]}))
         if is_unnested and not self.select.rows_merged and self._change():

@@ -35,8 +35,8 @@ def stacked(
     columns = {}
     for name in names:
         pieces = [found.get(_key(name, required), pa.nulls(part.size)) for found, part in zip(held, parts, strict=True)]
-        use = replace(required.uses.get(name.casefold()) or Use(name))
-        use.declared = options.type_of(name) or use.declared
+        use = required.uses.get(name.casefold()) or Use(name)
+        use = replace(use, declared=options.type_of(name) or use.declared)
         if name.casefold() in required.uses and not is_vouched_for(options, name):
             _warn_of_blank_pieces(source, name, pieces, parts)
             if use.words or use.is_code:
