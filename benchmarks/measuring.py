@@ -12,6 +12,10 @@ from pathlib import Path
 
 import psutil
 
+from targetstudy import Protocol
+from targetstudy.bundles.contents import headline_of, read_contents
+from targetstudy.bundles.layout import lay_out
+from targetstudy.bundles.over_years import in_this_process
 from targetstudy.version import __version__
 
 ROOT = Path(__file__).parents[1]
@@ -34,6 +38,15 @@ def machine():
 def own_seed(name):
     """So that no two worlds share their draws, and with them their luck."""
     return zlib.crc32(name.encode())
+
+
+def annual_tables_of(mapping, frame, each):
+    """Those of `render --each`, with nothing rendered."""
+    protocol = Protocol.from_dict(mapping)
+    contents = read_contents(protocol, frame)
+    layout = lay_out(protocol, contents.parameters, {}, each)
+    headlines = {one: headline_of(protocol, contents.report(one.parameters, one.across, 1)()) for one in layout.places}
+    return in_this_process(contents, layout, headlines)
 
 
 def command(*arguments, watch_memory=False, checkout=None):

@@ -7,16 +7,11 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from measuring import machine, own_seed
+from measuring import annual_tables_of, machine, own_seed
 from scipy.special import expit
 
 import targetstudy
-from targetstudy.bundles.contents import annual_tables, headline_of, read_contents
-from targetstudy.bundles.layout import lay_out
-from targetstudy.exhibits.annual import Annual
-from targetstudy.exhibits.scorecard.annual import AnnualScorecard
-from targetstudy.exhibits.view import View
-from targetstudy.results.tables import Results
+from targetstudy.annual.findings import Findings
 
 SHARED = {
     "title": "Simulated",
@@ -80,16 +75,9 @@ def batch_names_a_gap(kind, seed):
         if kind == "scorecards"
         else own
     )
-    protocol = targetstudy.Protocol.from_dict(
-        own | {"parameters": {"site": "site"}, "windows": {"unit": "year", "keep": "all"}}
-    )
-    contents = read_contents(protocol, records(seed, 12_000, races=(0.6, 0.4), sites=20))
-    layout = lay_out(protocol, contents.parameters, {}, ["site"])
-    headlines = {one: headline_of(protocol, contents.report(one.parameters, one.across, 1)()) for one in layout.places}
-    results = Results({}, annual_tables(protocol, layout, headlines, {}, "") | {"changes": []})
-    return bool(
-        (AnnualScorecard(protocol, results) if kind == "scorecards" else Annual(View(protocol, results)))._clear
-    )
+    mapping = own | {"parameters": {"site": "site"}, "windows": {"unit": "year", "keep": "all"}}
+    tables = annual_tables_of(mapping, records(seed, 12_000, races=(0.6, 0.4), sites=20), ["site"])
+    return bool(Findings(targetstudy.Protocol.from_dict(mapping), tables)._clear)
 
 
 def main():

@@ -42,6 +42,8 @@ class Correction(Enum):
     UNIONS = "a UNION now reads each column alike in all its tables, and is refused where their names disagree"
     PLAIN_FROM_THE_FILE = "UTF-8 text and a cell's number are now read so, whatever data.encoding and data.decimal say"
     R_FILES = "an R file's labelled factors and dates, labels of text, Windows characters and twin names are now heeded"
+    CHANGES = "every gap's change is now tested, at every site and in their total, and so is its trend"
+    WITHIN_SITES = "a report of several sites now gives the gap within them, and that between them"
     FORMULAS = "formulas that hold 0 because they were never calculated are now refused"
 
     @property

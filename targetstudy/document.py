@@ -13,10 +13,10 @@ from targetstudy.api import Study, opened, run
 from targetstudy.confidential import named
 from targetstudy.errors import StudyError, SuppressionWarning
 from targetstudy.exhibits import sections
-from targetstudy.exhibits.annual import Annual
+from targetstudy.exhibits.annual.scorecard import AnnualScorecard
+from targetstudy.exhibits.annual.study import Annual
 from targetstudy.exhibits.blocks import Passage
 from targetstudy.exhibits.passages import Passages
-from targetstudy.exhibits.scorecard.annual import AnnualScorecard
 from targetstudy.exhibits.scorecard.passages import ScorecardPassages
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.exhibits.view import View

@@ -4,18 +4,18 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-from targetstudy.bundles import manifest
+from targetstudy.bundles import manifest, over_years
 from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
-from targetstudy.bundles.contents import Scorecards, annual_tables, at_place, headline_of, read_contents
+from targetstudy.bundles.contents import Scorecards, annual_tables, headline_of, read_contents
 from targetstudy.bundles.executors import Workers, start_workers
 from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.project import Document
-from targetstudy.results.tables import Results, Row
+from targetstudy.results.annual import Tables
+from targetstudy.results.tables import Results
 from targetstudy.workers import available_cores
 
 Tell = Callable[[str], None]
@@ -66,7 +66,7 @@ class Batch:
             self._render_reports(workers, waiting, tell)
             link = self.order.named(f"report.{self.order.formats[0]}")
             tables = annual_tables(self.order.protocol, self.layout, self.headlines, self.problems, link)
-            tables["changes"] = self._changes(workers, tables)
+            tables = self._over_years(workers, tables)
         results = Results(self.fixed, tables)
         reports = {
             place.folder: manifest.sha256(manifest.path_in(self.folder / place.folder).read_bytes())
@@ -162,19 +162,19 @@ class Batch:
         )
         tell(f"{place.title}: no report: {error if isinstance(error, StudyError) else repr(error)}")
 
-    def _changes(self, workers: Workers, tables: dict[str, Any]) -> list[Row]:
+    def _over_years(self, workers: Workers, of_reports: Tables) -> Tables:
+        """All the annual report's tables. Those of an earlier run stand, if its reports' figures are the same."""
         old = self.index.results
-        if old and old.tables[old.main] == tables[old.main]:
-            return old.tables["changes"]
-        pairs = self.layout.consecutive(self.headlines)
-        tasks = ((number, self.contents.change(pair, self.headlines)) for number, pair in enumerate(pairs))
-        found = {}
-        with progress_bar("Changes", len(pairs)) as advance:
-            for number, finished in workers.finishing(tasks):
+        if old and old.tables[old.main] == of_reports[old.main]:
+            return old.tables | of_reports
+        done: dict[int, Tables] = {}
+        makers = over_years.tasks(self.contents, self.layout, self.headlines)
+        with progress_bar("Changes", len(makers)) as advance:
+            for number, finished in workers.finishing(enumerate(make() for make in makers)):
                 if error := finished.error:
-                    raise StudyError(
-                        f"the change for {pairs[number][1].title} failed: {error!r}. Run the same command again."
-                    )
-                found[number] = at_place(pairs[number][1], finished.value)
+                    raise StudyError(f"comparing the years and sites failed: {error!r}. Run the same command again.")
+                done[number] = finished.value
                 advance(1)
-        return [row for number in sorted(found) for row in found[number]]
+        return over_years.finished(
+            self.order.protocol, self.layout, of_reports, [done[number] for number in sorted(done)]
+        )

@@ -1,13 +1,15 @@
 """What goes into a batch's bundles, for a study or a scorecard. Rendering and verifying both get it from here."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
 from pathlib import Path
+
+import numpy as np
 
 from targetstudy.bundles.layout import Layout, Place
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.scorecard_extract import read_scorecard
-from targetstudy.cohort.selection import Selection, Selector
+from targetstudy.cohort.selection import Selection, Selector, SiteCodes, matching_records
 from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.cohort.windows import POOLED
 from targetstudy.diagnostics.verdicts import FAILS
@@ -15,15 +17,14 @@ from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
 from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import Results, Row
-from targetstudy.scorecard.change import scorecard_changes
+from targetstudy.results.within_sites import WITHIN_SITES
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.scorecard.sums import RowsWithSums
-from targetstudy.tabulation.change import changes
 from targetstudy.tabulation.compute import compute
 
-_OF_A_SCORECARD = (SCORECARD, "slopes", "measures", "balanced")
+_OF_A_SCORECARD = (SCORECARD, "slopes", "measures", "balanced", WITHIN_SITES)
 
 
 class Studies:
@@ -31,7 +32,7 @@ class Studies:
 
     def __init__(self, protocol: Protocol, data: Path | None) -> None:
         self.protocol, extract = withheld(protocol), read_extract(protocol, data)
-        self.parameters = extract.parameters
+        self.parameters, self._extract = extract.parameters, extract
         self._selector = cache(lambda *names: Selector(self.protocol, extract, list(names)))
 
     def select(self, parameters: dict[str, str]) -> Selection:
@@ -44,8 +45,13 @@ class Studies:
         selection = self.select(results.parameters)
         return (Cohort(self.protocol, selection, groups) for groups in comparisons(self.protocol))
 
-    def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
-        return partial(changes, self.protocol, *(self.select(place.parameters) for place in pair))
+    def together(self, places: Sequence[Place], layout: Layout) -> Selection:
+        """The records of some sites in one year."""
+        site = np.full(len(self._extract.frame), -1)
+        for number, place in enumerate(places):
+            site[matching_records(self.parameters, place.parameters, len(site))] = number
+        shared = {name: value for name, value in places[0].values if all((name, value) in one.values for one in places)}
+        return self._selector().cut(site >= 0, shared, SiteCodes(layout.site_name, site))
 
 
 class Scorecards:
@@ -70,14 +76,6 @@ class Scorecards:
         for measure, own in zip(self.protocol.measures, selection.measures, strict=True):
             rows = RowsWithSums(MeasureRows(self.protocol, measure, own, selection.levels))
             yield from rows.cohorts(results.tables[SCORECARD])
-
-    def change(self, pair: Sequence[Place], headlines: Mapping[Place, Results]) -> Callable[[], list[Row]]:
-        rows = [headlines[place].tables[SCORECARD] for place in pair]
-        years = [
-            self.selector.select(place.parameters, place.across, stored)
-            for place, stored in zip(pair, rows, strict=True)
-        ]
-        return partial(scorecard_changes, self.protocol, years, rows, with_gaps=pair[1].is_total or not pair[1].across)
 
 
 def read_contents(protocol: AnyProtocol, data: Path | None) -> Studies | Scorecards:

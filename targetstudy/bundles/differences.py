@@ -19,7 +19,7 @@ SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked"
 METHOD = "method"
 """The subject of the corrections since format 2."""
 SUPPRESSION = "suppression"
-_WITH_FINDINGS = ("scorecard.csv", "tables/slopes.csv")
+_WITH_FINDINGS = ("scorecard.csv", *(f"tables/{name}.csv" for name in ("slopes", "changes", "trends", "sites")))
 
 
 def other_data(location: Location, hashes: Hashes, recorded: Manifest) -> str:

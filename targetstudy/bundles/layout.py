@@ -6,6 +6,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Container
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -51,13 +52,13 @@ class Layout:
     years: list[str]
     site_name: str
     year_name: str
+    total_name: str
+    """What the sites are called together."""
 
-    def consecutive(self, among: Container[Place]) -> list[tuple[Place, Place]]:
-        known = {(place.site, place.year): place for place in self.places if place in among}
-        before = dict(zip(self.years[1:], self.years, strict=False))
-        before = {year: old for year, old in before.items() if not (year + old).isdigit() or int(year) - int(old) == 1}
-        earlier = [known.get((place.site, before.get(place.year, "\0"))) for place in self.places]
-        return [(old, place) for old, place in zip(earlier, self.places, strict=True) if old and place in among]
+    def consecutive(self, among: Container[str]) -> list[tuple[str, str]]:
+        """The pairs of years running."""
+        pairs = [(earlier, later) for earlier, later in pairwise(self.years) if earlier in among and later in among]
+        return [pair for pair in pairs if not "".join(pair).isdigit() or int(pair[1]) - int(pair[0]) == 1]
 
 
 def lay_out(
@@ -80,11 +81,12 @@ def lay_out(
         for values in combinations
     ]
     folders, whole = combinations, plural(" and ".join(sites))
+    total_name = f"All {whole} together" if f"All {whole}" in names else f"All {whole}"
     if across:
         totals = list(
             {values.get(time or ""): {time: values[time]} if time else {} for values in combinations}.values()
         )
-        names = [f"All {whole}" + " together" * (f"All {whole}" in names)] * len(totals) + names
+        names = [total_name] * len(totals) + names
         folders, combinations = [{"all": whole} | values for values in totals] + combinations, totals + combinations
     places = [
         Place(
@@ -98,7 +100,7 @@ def lay_out(
     ]
     present = {place.year for place in places}
     years = [year for year in parameters[time].categories if year in present] if time else [""]
-    return Layout(places, years, " and ".join(sites) or "system", time or "year")
+    return Layout(places, years, " and ".join(sites) or "system", time or "year", total_name)
 
 
 def folder_names(combinations: list[dict[str, str]]) -> list[str]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
-from targetstudy.bundles import manifest, migration
-from targetstudy.bundles.contents import Scorecards, Studies, annual_tables, at_place, headline_of, read_contents
+from targetstudy.bundles import manifest, migration, over_years
+from targetstudy.bundles.contents import Scorecards, Studies, headline_of, read_contents
 from targetstudy.bundles.independent import SecondCalculation, second_calculation
 from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.bundles.suppressed_rows import StoredScorecard, audited
@@ -88,13 +88,8 @@ class Rerun:
                 )
         self.bearing = set(self._of_any_report)
         with self._rules(self.bearing):
-            changes = [
-                row
-                for pair in layout.consecutive(headlines)
-                for row in at_place(pair[1], contents.change(pair, headlines)())
-            ]
-        tables = annual_tables(protocol, layout, headlines, {}, "")
-        return Results(parameters, tables | {"reports": stored.tables["reports"], "changes": changes})
+            tables = over_years.in_this_process(contents, layout, headlines)
+        return Results(parameters, tables | {"reports": stored.tables["reports"]})
 
     def audit(self, record: manifest.Manifest, stored: Results) -> Iterator[tuple[str, str, str]]:
         """Of the suppressed rows of the scorecard, or of all the batch's together, that was last run."""

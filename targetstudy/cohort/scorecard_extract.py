@@ -13,6 +13,7 @@ import pyarrow as pa
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.extract import Extract, Extractor, meets_base_criteria
 from targetstudy.cohort.levels import Levels, code_levels
+from targetstudy.cohort.plans import warn_of_plans
 from targetstudy.cohort.several import combined
 from targetstudy.cohort.sources import (
     Source,
@@ -23,7 +24,7 @@ from targetstudy.cohort.sources import (
     warn_of_unused_tables,
 )
 from targetstudy.cohort.values import natural_order
-from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
+from targetstudy.errors import Problems, StudyError, warn
 from targetstudy.masking.identifiers import check_identifiers
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, studies_of, with_files
 from targetstudy.protocol.scorecard import BEST, Measure, Stratifier
@@ -130,10 +131,10 @@ def read_scorecard(
             for number in numbers:
                 extracts[number].frame[f"stratifier {place}"] = coded
     problems.raise_any()
-    _warn_of_plans(protocol, levels)
     pa.default_memory_pool().release_unused()
     firsts = [extracts[numbers[0]] for numbers in sharing.values()]
     held = {name: _joined([one.parameters[name] for one in firsts]) for name in protocol.parameters}
+    warn_of_plans(protocol, levels, held)
     measures = [
         replace(
             one, parameters={name: own.set_categories(held[name].categories) for name, own in one.parameters.items()}
@@ -192,14 +193,3 @@ def _warn_of_lost_keys(protocol: ScorecardProtocol, measure: Measure) -> None:
             lost.append(f"windows.{name}")
     for key in lost:
         warn(f"the measure {measure.name} replaces {key.partition('.')[0]}, and so has no {key}. Give it that key too.")
-
-
-def _warn_of_plans(protocol: ScorecardProtocol, found: list[Levels]) -> None:
-    for number, plan in enumerate(protocol.plans, start=1):
-        levels = next(one for one in found if one.stratifier.column == plan.stratifier)
-        if levels.find(plan.level) is None:
-            names = [level.name for level in levels.levels]
-            warn(
-                f'plans[{number}].level is "{plan.level}", but the levels are '
-                f"{listing(names)}.{suggestion(plan.level, names)}"
-            )

@@ -1,14 +1,15 @@
 """Step 1: the records that match a run's parameters."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
+from targetstudy.codes import count_distinct, patterns
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.extract import Extract
-from targetstudy.cohort.years import short_year, year_parameter
+from targetstudy.cohort.years import is_time, short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, start_of, suggestion
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.records.required import tidy
@@ -18,6 +19,16 @@ from targetstudy.records.required import tidy
 class RecordCount:
     records: int
     persons: int
+
+
+@dataclass(frozen=True)
+class SiteCodes:
+    """Where each record of an extract was cared for."""
+
+    name: str
+    """What the sites are, such as hospital."""
+    codes: np.ndarray
+    """Negative where that is not known."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +49,8 @@ class Selection:
     short_year: str | None = None
     """Where the parameters pick a year that the records cover only in part: that part, in words."""
     account: Account = field(default_factory=Account)
+    site_name: str | None = None
+    """Where the records are of several sites: what those are. The frame then has each one's code, as `site`."""
 
 
 def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) -> dict[str, str]:
@@ -70,6 +83,21 @@ def matching_records(held: Mapping[str, pd.Categorical], parameters: dict[str, s
     return kept
 
 
+def site_codes(
+    protocol: AnyProtocol, extract: Extract, parameters: Mapping[str, str], across: Sequence[str] = ()
+) -> SiteCodes | None:
+    """By the parameters `across` which a batch runs; or else by the first that is neither given nor time."""
+    names = [name for name in across if name not in parameters]
+    names = (
+        names or [name for name in protocol.parameters if name not in parameters and not is_time(protocol, name)][:1]
+    )
+    if not names:
+        return None
+    each = [extract.parameters[name].codes for name in names]
+    combined = patterns([codes + 1 for codes in each], len(extract.frame))[0]
+    return SiteCodes(" and ".join(names), np.where(np.min(each, axis=0) < 0, -1, combined))
+
+
 class Selector:
     """Cuts an extract by the named parameters. What all its cuts share is worked out once."""
 
@@ -93,14 +121,18 @@ class Selector:
         kept = matching_records(self.extract.parameters, parameters, len(self.extract.frame))
         if not kept.any():
             raise TooFewRecords(f"no record has {listing(f'{k} {v}' for k, v in parameters.items())} together.")
-        return self.cut(kept, parameters)
+        return self.cut(kept, parameters, site_codes(self.protocol, self.extract, parameters))
 
-    def cut(self, kept: np.ndarray, parameters: dict[str, str]) -> Selection:
+    def cut(self, kept: np.ndarray, parameters: dict[str, str], sites: SiteCodes | None) -> Selection:
         frame = self.extract.frame if kept.all() else self.extract.frame[kept].reset_index(drop=True)
+        site_name = None
+        if sites and count_distinct(sites.codes[kept & (sites.codes >= 0)]) > 1:
+            frame, site_name = frame.copy(deep=False), sites.name
+            frame["site"] = sites.codes[kept]
         year = year_parameter(self.protocol, parameters)
         short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
         sizes, account = self.extract.stratum_sizes, self.extract.account
-        return Selection(frame, parameters, sizes, self.whole, self.smallest_remainder, short, account)
+        return Selection(frame, parameters, sizes, self.whole, self.smallest_remainder, short, account, site_name)
 
     def _most_periods(self, year: str) -> int:
         if "period" not in self.extract.frame:

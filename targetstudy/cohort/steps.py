@@ -99,10 +99,13 @@ class Cohort:
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         """Each record's window, group and person."""
-        frame, groups = self.frame, self.groups
+        return calendar(self.frame, self.protocol.windows), *self._groups_and_persons(self.groups)
+
+    def _groups_and_persons(self, groups: tuple[str, ...]) -> tuple[np.ndarray, np.ndarray]:
+        frame = self.frame
         places = [groups.index(label) if label in groups else OTHER_GROUP for label in self.protocol.groups.labels]
         group = np.array([*places, NO_GROUP, OTHER_GROUP], np.int8)[frame["group"].to_numpy()]
-        return calendar(frame, self.protocol.windows), group, frame["person" if "person" in frame else "row"].to_numpy()
+        return group, frame["person" if "person" in frame else "row"].to_numpy()
 
     def flow(self, design: str, measurement: Measurement | None) -> Flow:
         """A design's steps for one outcome; with `None`, for a study that needs no outcome."""

@@ -31,6 +31,14 @@ def year_parameter(protocol: Protocol, parameters: dict[str, str]) -> str | None
     return times[0] if len(times) == 1 and "year" in times[0].casefold() else None
 
 
+def year_number(label: str) -> int | None:
+    """The year that a label such as 2016, FY16 or 2015-2016 ends in."""
+    if full := re.findall(r"(?<!\d)\d{4}(?!\d)", label):
+        return int(full[-1])
+    short = re.fullmatch(r"(?i)(?:FY|CY) ?(\d\d)", label)
+    return 2000 + int(short[1]) if short else None
+
+
 def study_days(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:
     """Each record's day; none outside the study's dates."""
     days, windows = frame["time"].to_numpy().astype("datetime64[D]"), protocol.windows

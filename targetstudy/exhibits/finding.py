@@ -8,6 +8,7 @@ from targetstudy.errors import listing
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import callout, strong, text
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.exhibits.within_sites import GapInParts, other_stories
 from targetstudy.labels import in_sentence
 from targetstudy.results.choices import dropped_repeats
 from targetstudy.results.notes import is_masked, is_withheld, notes_of
@@ -17,6 +18,7 @@ from targetstudy.results.rows import (
     estimate_of,
 )
 from targetstudy.results.tables import MASKED, MEANS, matching
+from targetstudy.results.within_sites import WITHIN_SITES
 
 _MOST_FAILURES = 3
 _DESCRIBES = "The finding describes a gap, and does not say why it is there."
@@ -115,7 +117,16 @@ def headline_sentences(view: View) -> list[str]:
             sentences[-1] += " " + text(
                 f"{len(lacking)} could not be judged, such as {in_sentence(view.subject(lacking[0]))}."
             )
-    return sentences
+    return sentences + other_stories(gaps_in_parts(view), most=1)
+
+
+def gaps_in_parts(view: View) -> list[GapInParts]:
+    rows = view.results.tables.get(WITHIN_SITES, [])
+    return [
+        GapInParts(row, topic.title, topic.group, view.reference, view.scale(topic), view.finding(topic))
+        for topic in view.listed
+        for row in matching(rows, **view.about(topic))
+    ]
 
 
 def _enrolled(view: View, topic: Topic, group: str) -> FlowRow:

@@ -49,7 +49,8 @@ class Passages:
     def further_results(self) -> Passage:
         """Whatever else the protocol asks for, for a document that has the designs and the trend apart."""
         view = self._view
-        return Passage(*sections.further_results(view, view.headline), *interventions(view), *definitions(view))
+        further = [*sections.within_sites(view, 1), *sections.further_results(view, view.headline)]
+        return Passage(*further, *interventions(view), *definitions(view))
 
     def interventions(self) -> Passage:
         return Passage(*interventions(self._view))

@@ -22,6 +22,7 @@ from targetstudy.exhibits.branding import accent, logo_address
 from targetstudy.exhibits.finding_figure import finding_figure
 from targetstudy.exhibits.flowchart import flowcharts
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.exhibits.within_sites import parts_section
 from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, fingerprint, studies_of
 from targetstudy.results.notes import is_masked
@@ -115,12 +116,17 @@ def results(view: View) -> Iterator[Block]:
         yield figure
     yield table
     yield bullets(sentences.selection_contributions(view, topic))
+    yield from within_sites(view, 2)
     yield from within_levels(view, topic, 2)
     if len(view.by_window(topic, "difference")) > 1:
         yield heading("Over time", 2)
         yield from trend(view, topic)
     for section in (follow_up, threshold, sensitivity):
         yield from section(view, topic, 2)
+
+
+def within_sites(view: View, level: int) -> Iterator[Block]:
+    yield from parts_section(view.protocol, sentences.gaps_in_parts(view), view.caption, level)
 
 
 def within_levels(view: View, topic: Topic, level: int) -> Iterator[Block]:

@@ -6,7 +6,7 @@ from functools import cache, cached_property
 import numpy as np
 
 from targetstudy.cohort.windows import POOLED
-from targetstudy.exhibits.wording import Scale, allowables
+from targetstudy.exhibits.wording import Scale, allowables, at_horizon
 from targetstudy.inference import surviving, t_p_value
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import Protocol
@@ -17,6 +17,7 @@ from targetstudy.results.rows import (
     EstimateRow,
     WindowRow,
 )
+from targetstudy.results.scorecard import BETTER, WORSE
 from targetstudy.results.tables import AnyRow, Results, matching
 
 
@@ -40,9 +41,7 @@ class Topic:
 
     @property
     def title(self) -> str:
-        if self.horizon is None:
-            return self.outcome.title
-        return f"{self.outcome.title} {'at' if self.outcome.repeated else 'by'} day {self.horizon}"
+        return at_horizon(self.outcome, self.horizon)
 
 
 class View:
@@ -130,6 +129,11 @@ class View:
         estimator = "" if design == "crude" else estimator or self.estimator
         horizon = topic.horizon if horizon is None else horizon
         return self._pooled[topic.outcome.name, topic.group, horizon, design or self.design, estimator, measure]
+
+    def finding(self, topic: Topic) -> str | None:
+        if not (sign := self.sign(topic)):
+            return None
+        return WORSE if (sign > 0) == topic.outcome.adverse else BETTER
 
     def estimators_of(self, topic: Topic, design: str) -> list[str]:
         about = (topic.outcome.name, topic.group, topic.horizon, design)

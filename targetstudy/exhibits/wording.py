@@ -80,6 +80,12 @@ class Scale:
         ratios = [row[key] for row in rows for key in ("estimate", "lower", "upper") if "ratio" in row["measure"]]
         return cls(outcome, _digits_kept(sizes, digits), _digits_kept([one for one in ratios if one], 2))
 
+    def of_plain_numbers(self) -> "Scale":
+        """For a ratio that is drawn, or its change: nothing is multiplied."""
+        return Scale(
+            self.outcome.model_copy(update={"type": "continuous", "per": None, "unit": None}), self.ratio_digits
+        )
+
     @property
     def factor(self) -> float:
         return self.outcome.per or (100 if self.outcome.is_proportion else 1)
@@ -121,8 +127,22 @@ class Scale:
         shown = self.number(row["estimate"], measure)
         return shown if row["lower"] is None else f"{shown} ({self.bounds(row, measure)})"
 
+    def with_unit(self, row: Cells) -> str:
+        """A difference, or a change in one, with its interval."""
+        return f"{self.with_interval(row, 'difference')} {self.difference_unit}".strip()
+
     def mean(self, value: float) -> str:
         return self.number(value, "mean") + ("%" if self._in_percent else f" {self.difference_unit}".rstrip())
+
+
+def at_horizon(outcome: Outcome, horizon: int | None) -> str:
+    """An outcome's title."""
+    return outcome.title if horizon is None else f"{outcome.title} {'at' if outcome.repeated else 'by'} day {horizon}"
+
+
+def brackets(protocol: AnyProtocol) -> str | None:
+    """A table's note on its intervals."""
+    return f"{level(protocol)} intervals are in brackets." if protocol.bootstrap.replicates else None
 
 
 def level(protocol: AnyProtocol) -> str:

@@ -1,6 +1,5 @@
 """How exactly a scorecard's own numbers may show. Its comparisons are masked as any study's are."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +10,6 @@ from targetstudy.masking.suppression.model import EVENTS, NON_EVENTS, RECORDS
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.tables import Row, number
 
-_LEAST_P_VALUE = 1e-9
 _MOST_IN_THE_REST, _FEWEST_MINIMUMS = 0.1, 3
 
 
@@ -58,13 +56,6 @@ class Release:
 
     def numbers(self, numbers: Row, error: float, least: float = 0) -> Row:
         return rounded(numbers, self.step(error, least))[0]
-
-    def p_value(self, exact: float) -> float:
-        """Up to one digit, since an exact one would undo the rounding of the difference."""
-        if not (self._is_on and self.privacy.decimals):
-            return exact
-        power = 10.0 ** math.floor(math.log10(exact := max(exact, _LEAST_P_VALUE)))
-        return float(f"{math.ceil(exact / power - 1e-9) * power:.0e}")
 
     def bounds(self, count: int) -> tuple[int, int]:
         """For a count that was not audited with the scorecard's: a range wider than any small count."""

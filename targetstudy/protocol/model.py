@@ -14,7 +14,7 @@ from targetstudy.protocol.keys import Keys
 from targetstudy.protocol.messages import explain
 from targetstudy.protocol.rules import broken_rules
 from targetstudy.protocol.scorecard import Measure, ScorecardKeys, broken_scorecard_rules
-from targetstudy.protocol.sections import Section, as_list
+from targetstudy.protocol.sections import Outcome, Section, as_list
 from targetstudy.protocol.yaml_text import read_yaml
 
 RECORDS = "records"
@@ -95,6 +95,10 @@ def _is_scorecard(mapping: object) -> bool:
 def studies_of(protocol: AnyProtocol) -> list[Protocol]:
     """A study itself; or a scorecard's, one a measure, with no groups yet."""
     return [protocol] if isinstance(protocol, Protocol) else [protocol.study(one) for one in protocol.measures]
+
+
+def outcomes_of(protocol: AnyProtocol) -> Sequence[Outcome]:
+    return protocol.outcomes if isinstance(protocol, Protocol) else protocol.measures
 
 
 def file_name(protocol: AnyProtocol) -> str:

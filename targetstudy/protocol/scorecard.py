@@ -1,6 +1,6 @@
 """A scorecard's keys, and the study that each of its comparisons is."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -22,6 +22,8 @@ from targetstudy.protocol.keys import (
 from targetstudy.protocol.rules import twice
 from targetstudy.protocol.sections import Date, Outcome, Section, Text, Texts, Windows
 
+Quantity = Literal["difference", "ratio", "rate"]
+"""The gap on either scale, or the level's own rate."""
 BEST = "best"
 ALL, UNKNOWN = "All", "Unknown"
 _REPLACED = ("windows", "allowable", "non_allowable", "interactions", "standard", "designs", "estimators", "missing")
@@ -106,6 +108,33 @@ class Ranking(Section):
     basis: Literal["standardized", "crude"] = "standardized"
 
 
+class Target(Section):
+    """One of these, in the units of scorecard.csv: a proportion is from 0 to 1."""
+
+    difference: float | None = None
+    """The level's rate less the expected one. Where more is better, a gap against the level is below zero."""
+    ratio: float | None = Field(None, gt=0)
+    """The level's rate over the expected one."""
+    rate: float | None = None
+    """The level's own rate, as counted."""
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if [self.difference, self.ratio, self.rate].count(None) != 2:
+            raise ValueError("needs one of difference, ratio and rate, such as {difference: 0.05}")
+        return self
+
+    @property
+    def quantity(self) -> Quantity:
+        if self.difference is not None:
+            return "difference"
+        return "rate" if self.ratio is None else "ratio"
+
+    @property
+    def value(self) -> float:
+        return float(getattr(self, self.quantity))
+
+
 class Plan(Section):
     measure: Text
     stratifier: Text
@@ -114,6 +143,17 @@ class Plan(Section):
     actions: Annotated[Text | None, BeforeValidator(lambda given: _as_items(given))] = None
     """Plain text, or a list."""
     by: Date | None = None
+    baseline: Text | None = None
+    """The year that progress is measured from. With a target, it is by default the first of the batch."""
+    target: Target | None = None
+
+    @property
+    def quantity(self) -> Quantity:
+        return self.target.quantity if self.target else "difference"
+
+    def baseline_among(self, years: Sequence[str]) -> str | None:
+        """`None` for a plan that asks for no judgement."""
+        return self.baseline or (years[0] if self.target else None)
 
 
 def _as_items(given: Any) -> Any:
@@ -144,6 +184,15 @@ class ScorecardKeys(SharedKeys):
             own = shared | own | {"derive": self.data.derive | measure.data.derive}
         own["simulated"] = self.data.simulated or measure.data.simulated
         return Data.model_construct(**own)
+
+    def measure_named(self, name: str) -> Measure:
+        return next(measure for measure in self.measures if measure.name == name)
+
+    def is_plan_for(self, plan: Plan, measure: str, stratifier: str, level: str) -> bool:
+        """A plan may name its level by a code that has a label."""
+        labels = next(one.labels for one in self.stratifiers if one.column == plan.stratifier)
+        named = labels.get(plan.level, plan.level)
+        return (plan.measure, plan.stratifier, named.casefold()) == (measure, stratifier, level.casefold())
 
     def covariates_of(self, measure: Measure) -> list[str]:
         """Every column that is a covariate of the scorecard or of this measure."""
@@ -194,9 +243,23 @@ def broken_scorecard_rules(scorecard: ScorecardKeys) -> Iterator[str]:
     for key in (key for key in ("interventions", "definitions") if getattr(scorecard, key)):
         yield f"{key} belong to one study, and a scorecard has no place for them. Put them in a study's protocol."
     yield from twice("plans", [f"{plan.measure}, {plan.stratifier}, {plan.level}" for plan in scorecard.plans])
+    yield from _broken_target_rules(scorecard)
     covariates = [name for measure in scorecard.measures for name in scorecard.covariates_of(measure)]
     for number, stratifier in enumerate(scorecard.stratifiers, start=1):
         if stratifier.column.casefold() == (scorecard.data.person or "").casefold():
             yield f"stratifiers[{number}] is data.person, whose values identify patients. Remove it."
         for name in (name for name in stratifier.without if name not in covariates):
             yield f'stratifiers[{number}].without names "{name}", which is no covariate.{suggestion(name, covariates)}'
+
+
+def _broken_target_rules(scorecard: ScorecardKeys) -> Iterator[str]:
+    proportions = [measure.name for measure in scorecard.measures if measure.is_proportion]
+    for number, plan in enumerate(scorecard.plans, start=1):
+        if not plan.target or plan.quantity == "ratio" or plan.measure not in proportions:
+            continue
+        least = 0 if plan.quantity == "rate" else -1
+        if not least <= plan.target.value <= 1:
+            yield (
+                f"plans[{number}].target.{plan.quantity} is {plan.target.value:g}, but must be from {least} to 1, "
+                "whatever the measure is shown per. Write 5% as 0.05."
+            )

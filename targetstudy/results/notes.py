@@ -58,6 +58,7 @@ class Status(Enum):
     WEIGHTED = "the rate is weighted, and the counts are not"
     AS_COUNTED = "the rate counts the events seen, and the comparison allows for those lost to follow-up"
     OTHER_RECORDS = "some persons are compared at another record than is counted, as when their group changed"
+    REFERENCE_WORSENED = "the reference group fared worse than before, which accounts for {} of the change"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 

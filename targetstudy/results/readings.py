@@ -3,7 +3,15 @@
 from scipy.special import ndtri
 
 from targetstudy.results.notes import Status, has
-from targetstudy.results.tables import Cells
+from targetstudy.results.tables import Cells, Row
+
+_STARTS_OF_BOUNDS = {
+    "rate": "rate_",
+    "difference": "",
+    "ratio": "ratio_",
+    "within_difference": "within_",
+    "between_difference": "between_",
+}
 
 
 def direction(row: Cells) -> int:
@@ -22,3 +30,11 @@ def error_of(row: Cells, level: float) -> float:
     if has(row, Status.LONG_TAIL):  # Each bound already allows for the tail, and only the one toward zero decides.
         reach = down if row["estimate"] > 0 else up
     return float(max(reach / ndtri((1 + level) / 2), row.get("se") or 0))
+
+
+def figure_of(row: Cells, column: str) -> Row:
+    """One number of a scorecard's row, or of a gap's parts, as the estimates table would hold it."""
+    start = _STARTS_OF_BOUNDS.get(column)
+    bounds = {end: None if start is None else row[start + end] for end in ("lower", "upper")}
+    measure = next((name for name in ("ratio", "difference") if name in column), "mean")
+    return {"estimate": row[column], "measure": measure, "note": ""} | bounds

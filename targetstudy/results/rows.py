@@ -1,6 +1,6 @@
 """The columns of each table of a study's results. A cell is `None` where it has no number."""
 
-from typing import Literal, TypedDict
+from typing import Any, Literal, TypedDict
 
 Count = int | Literal["masked"] | None
 Number = float | Literal["masked"] | None
@@ -222,6 +222,7 @@ class StudyTables(TypedDict):
     short_year: list[ShortYearRow]
     confounding: list[ConfoundingRow]
     sources: list[SourceRow]
+    within_sites: list[dict[str, Any]]
 
 
 def estimate_of(row: Interval) -> float:

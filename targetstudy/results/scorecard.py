@@ -1,5 +1,6 @@
 """The columns of a scorecard's tables. A cell is `None` where it has no number."""
 
+from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
 from targetstudy.results.notes import Status, has
@@ -45,6 +46,13 @@ class ScorecardRow(_OfLevel):
     """The level's own mean in the comparison. This less `expected` is `difference`."""
     detectable: float | None
     """For an unclear comparison: the true difference that it would have found four times in five."""
+    within_difference: float | None
+    """This and the rest are for a report of several sites."""
+    within_lower: float | None
+    within_upper: float | None
+    between_difference: float | None
+    between_lower: float | None
+    between_upper: float | None
 
 
 class SlopeRow(Interval):
@@ -103,9 +111,11 @@ class ScorecardTables(TypedDict):
     exclusions: list[ExclusionRow]
     short_year: list[ShortYearRow]
     sources: list[SourceRow]
+    within_sites: list[dict[str, Any]]
 
 
 SCORECARD_COLUMNS = tuple(ScorecardRow.__annotations__)
+SITE_COLUMNS = tuple(name for name in SCORECARD_COLUMNS if name.startswith(("within_", "between_")))
 SCORECARD_TEXT = ("measure", "stratifier", "level", "reference", "finding", "status", "note")
 
 
@@ -117,9 +127,9 @@ def with_every_column(tables: dict[str, list[dict[str, Any]]]) -> dict[str, list
             own = None if row["difference"] is None else row["expected"] + row["difference"]
             finding = WITHHELD if has(row, Status.CHECK_FAILS) else row["finding"]
             row = row | {"finding": finding, "standardized": own, "detectable": None}
-        rows.append(row)
+        rows.append(row | {column: row.get(column) for column in SITE_COLUMNS})
     return tables | {SCORECARD: rows, "slopes": [{"finding": None, "p_value": None} | row for row in tables["slopes"]]}
 
 
-def is_comparison(row: ScorecardRow) -> bool:
+def is_comparison(row: Mapping[str, Any]) -> bool:
     return row["reference"] not in (None, row["level"]) and row["status"] != NO_DATA

@@ -14,7 +14,9 @@ from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import written
 from targetstudy.results.scorecard import SCORECARD, SLOPE, ScorecardTables
+from targetstudy.results.sums import Comparison
 from targetstudy.results.tables import Results, Row, number
+from targetstudy.results.within_sites import WITHIN_SITES, with_findings
 from targetstudy.scorecard.findings import Entry, decide
 from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.ranking import rank
@@ -69,6 +71,8 @@ def compute_scorecard(
         for row in entry.verdicts
         if row["verdict"] not in (FINE, UNCHECKED)
     ]
+    parts = [{key: entry.row[key] for key in Comparison._fields} | entry.parts for entry in levels if entry.parts]
+    tables[WITHIN_SITES] = with_findings(protocol, parts)
     tables["completeness"] = _of_the_largest(tables["completeness"], tables[SCORECARD])
     short = dict.fromkeys(row["short_year"] for row in tables["measures"] if row["short_year"])
     tables["short_year"] = [{"covers": listing(short, "or")}] * bool(short)

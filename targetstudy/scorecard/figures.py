@@ -4,7 +4,7 @@ import math
 
 from targetstudy.corrections import Correction
 from targetstudy.results.tables import MEANS, Row, number
-from targetstudy.scorecard.comparing import Compared
+from targetstudy.tabulation.comparing import Compared
 
 # Enough for any rounding, and few enough to drop what subtracting two floats adds.
 _DIGITS = 12

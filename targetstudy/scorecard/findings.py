@@ -46,6 +46,8 @@ class Entry:
     size: float = 0
     """Its records; or in a survey, the population that they stand for."""
     excess: float = 0
+    parts: Row | None = None
+    """Its gap within and between sites, in a report of several."""
 
 
 def decide(protocol: ScorecardProtocol, entries: Sequence[Entry]) -> None:

@@ -6,8 +6,8 @@ Levels go by their codes, and `start` is where their stratifier's levels start a
 import math
 
 from targetstudy.errors import TooFewRecords
-from targetstudy.scorecard.comparing import exact_difference
 from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.differences import exact_difference
 from targetstudy.scorecard.studies import Studies
 
 _NO_GAP = 1e-9

@@ -11,19 +11,22 @@ from targetstudy.cohort.levels import Levels, first_columns
 from targetstudy.corrections import Correction
 from targetstudy.errors import TooFewRecords
 from targetstudy.masking.estimates import NO_NUMBERS
+from targetstudy.masking.p_values import rounded_up
 from targetstudy.masking.scorecard import Release, small_cells
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, BEST, Measure
 from targetstudy.results.notes import NO_SCALE, TOO_FEW_LEVELS, Status, notes_of
-from targetstudy.results.scorecard import NO_DATA, OK, SCORECARD_COLUMNS, SUPPRESSED, UNRELIABLE
+from targetstudy.results.scorecard import NO_DATA, OK, SCORECARD_COLUMNS, SITE_COLUMNS, SUPPRESSED, UNRELIABLE
 from targetstudy.results.tables import Row, number
-from targetstudy.scorecard.comparing import Compared, compare, shown_difference
 from targetstudy.scorecard.counting import Counted, CountedRate
+from targetstudy.scorecard.differences import shown_difference
 from targetstudy.scorecard.figures import crude_difference, standardized_figures
 from targetstudy.scorecard.findings import Entry, Evidence
 from targetstudy.scorecard.selection import MeasureSelection
 from targetstudy.scorecard.slopes import Slope, slope_of
 from targetstudy.scorecard.studies import Studies
+from targetstudy.tabulation.comparing import Compared, compare
+from targetstudy.tabulation.within_sites import has_parts, parts
 
 _MOST_UNCOUNTED = 0.02
 # A scorecard's intervals all allow for few events and long tails, so those need no remark. `decide` adds the last.
@@ -113,12 +116,16 @@ class MeasureRows:
         self._fill(entry, compared, own, other)
         if entry.row["difference"] is not None:
             self._add_excess(entry, studies, codes)
+            if has_parts(self.counted):
+                shown = {"estimate": entry.row["difference"], "lower": entry.row["lower"], "upper": entry.row["upper"]}
+                entry.parts = parts(compared, compared.rows["difference"] | shown, entry.evidence.choices)
+                entry.row |= {column: entry.parts[column] for column in SITE_COLUMNS}
 
     def _compared(self, studies: Studies, codes: list[int], **changes: object) -> tuple[Compared, float]:
         """Also the share of its records that the counts lack: it picks each person's among its own two levels."""
         try:
             cohort = studies.cohort(self.counted, codes, **changes)
-            compared = compare(cohort)
+            (compared,) = compare(cohort)
         except TooFewRecords as error:
             reason = str(error).partition(". ")[0].rstrip(".").replace("; ", ", ")
             return Compared({"difference": NO_NUMBERS | {"note": str(Status.UNDEFINED.note(reason))}}), 0
@@ -181,7 +188,7 @@ class MeasureRows:
             row |= standardized_figures(compared, rows, (first.estimate, second.estimate))
         if compared.p_value is not None:
             shown = min(compared.shown_p_value * entry.evidence.choices, 1)
-            row["p_value"] = self.release.p_value(max(entry.evidence.p_value, shown))
+            row["p_value"] = rounded_up(self.protocol.privacy, max(entry.evidence.p_value, shown))
 
     def _add_excess(self, entry: Entry, studies: Studies, codes: list[int]) -> None:
         """From a difference as it is shown, so that it says no more than that does."""
@@ -208,7 +215,7 @@ class MeasureRows:
         if len(held) > 1 and Correction.SLOPES.applies():
             slope.evidence, slope.verdicts = found.evidence, found.verdicts
             if found.evidence.has_interval:
-                slope.row["p_value"] = self.release.p_value(found.evidence.p_value)
+                slope.row["p_value"] = rounded_up(self.protocol.privacy, found.evidence.p_value)
         yield from (slope, relative)
 
     def _slope(self, stratifier: int, held: list[int]) -> Slope:

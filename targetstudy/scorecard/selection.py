@@ -9,7 +9,7 @@ import pandas as pd
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.scorecard_extract import ScorecardExtract, about_measure
-from targetstudy.cohort.selection import Selection, Selector, matching_records
+from targetstudy.cohort.selection import Selection, Selector, matching_records, site_codes
 from targetstudy.cohort.years import is_time
 from targetstudy.errors import TooFewRecords, listing, warn
 from targetstudy.estimation.bootstrap import arithmetic
@@ -114,5 +114,6 @@ class ScorecardSelector:
         for name in across:
             kept &= extract.parameters[name].codes >= 0
         with about_measure(number):
-            selection = self._selectors[number].cut(kept, parameters)
+            sites = site_codes(self.protocol, extract, parameters, across)
+            selection = self._selectors[number].cut(kept, parameters, sites)
             return CountedAt(Counted(self._studies[number], selection, self.levels), np.flatnonzero(kept))

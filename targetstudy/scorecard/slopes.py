@@ -19,13 +19,13 @@ from targetstudy.masking.estimates import NO_NUMBERS, Tabulator, interval
 from targetstudy.masking.rounding import RoundingStep, automatic_step, rounded
 from targetstudy.results.notes import Note, Status, failure_note
 from targetstudy.results.tables import Row
-from targetstudy.scorecard.comparing import estimated
 from targetstudy.scorecard.findings import Evidence
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.p_values import GroupMean, two_means
 from targetstudy.study.series import Series
+from targetstudy.tabulation.comparing import estimated
 
 _SLOPE, _RELATIVE, _STRAIGHT_SLOPE = range(3)
 _NEWTON_STEPS = 30

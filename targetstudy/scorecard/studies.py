@@ -106,9 +106,7 @@ class Studies:
             update={"groups": Groups.model_validate(_groups(self.levels, codes)), **changes}
         )
 
-    def selection(
-        self, whole: Selection, study: Protocol, codes: Sequence[int], index: np.ndarray | slice
-    ) -> Selection:
+    def selection(self, whole: Selection, study: Protocol, codes: Sequence[int], index: np.ndarray) -> Selection:
         """Some records, with these levels as their groups and with the comparison's own covariates."""
         group = np.array(
             [*(OTHER_GROUP if one.kind == "compared" else NO_GROUP for one in self.levels.levels), NO_GROUP], np.int8
@@ -123,9 +121,13 @@ class Studies:
         columns["group"] = group[frame[self._column].to_numpy()[index]]
         return replace(whole, frame=pd.DataFrame(columns, copy=False))
 
-    def cohort(self, counted: Counted, codes: Sequence[int], **changes: object) -> Cohort:
+    def at_levels(self, counted: Counted, codes: Sequence[int]) -> np.ndarray:
+        """Marks the records at those levels that pass the steps which all designs share."""
         level = counted.frame[self._column].to_numpy()
-        index = np.flatnonzero(counted.trunk.kept & np.logical_or.reduce([level == code for code in codes]))
+        return np.asarray(counted.trunk.kept & np.logical_or.reduce([level == code for code in codes]))
+
+    def cohort(self, counted: Counted, codes: Sequence[int], **changes: object) -> Cohort:
+        level, index = counted.frame[self._column].to_numpy(), np.flatnonzero(self.at_levels(counted, codes))
         calendar = replace(counted.calendar, window=counted.calendar.window.take(index))
         # The levels that are compared come first.
         unknown = (level >= len(self.levels.compared))[counted.trunk.reaching("selection known")]

@@ -1,11 +1,13 @@
-"""The change in a disparity from one period to the next.
+"""The change in a disparity from one period to another.
 
 All four groups get the later period's standard, over the windows that both periods have, so that neither an ageing
 population nor a short year can pass for a change. Persons are resampled once for both periods.
 """
 
-from collections.abc import Iterator
-from itertools import cycle, product
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import product
 
 import numpy as np
 
@@ -13,14 +15,18 @@ from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
+from targetstudy.corrections import Correction
 from targetstudy.diagnostics.those_who_leave import failed_checks, pulls
 from targetstudy.errors import TooFewRecords
-from targetstudy.estimation.bootstrap import arithmetic
+from targetstudy.estimation.bootstrap import Estimates, arithmetic
+from targetstudy.inference import t_p_value
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import NO_NUMBERS, interval
 from targetstudy.masking.means import DisclosureRisk
-from targetstudy.masking.rounding import Rounding, rounded
+from targetstudy.masking.p_values import p_value_beside
+from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
 from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.scorecard import Quantity
 from targetstudy.protocol.sections import Standard
 from targetstudy.results.notes import Note, Status, failure_note, written
 from targetstudy.results.tables import Row
@@ -28,8 +34,11 @@ from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.gaps import left_out_notes, undefined_reason
-from targetstudy.study.intervals import degrees_of_freedom, t_interval
+from targetstudy.study.intervals import degrees_of_freedom, persons_freedom, t_interval
 from targetstudy.study.series import Series, make_series
+
+_NO_CHANGE = 1e-7
+_NOTHING_SHARED = Status.UNDEFINED.note("the two periods have no window in common with every group")
 
 
 class _BothPeriods(Analysis):
@@ -40,44 +49,56 @@ class _BothPeriods(Analysis):
         return np.asarray(super()._standard(standard, len(self.cohort.groups) // 2) & later)
 
 
-_NOTHING_SHARED = (NO_NUMBERS, [Status.UNDEFINED.note("the two periods have no window in common with every group")])
+@dataclass(frozen=True)
+class Change:
+    row: Row
+    """As it is shown."""
+    analysis: Analysis | None = None
+    """This and the rest are given where it has an estimate, for a trend to be made of."""
+    series: Sequence[Series] = ()
+    """The earlier period's and the later's."""
+    step: RoundingStep | None = None
+    unseen_error: float = 0
+    freedom: float = math.inf
+
+
+def without_numbers(note: Note, covers: str | None = None) -> Change:
+    scope = [Status.SHARED_WINDOWS.note(covers)] if covers else []
+    return Change(NO_NUMBERS | {"note": written([note, *scope]), "covers": covers, "p_value": None})
 
 
 def changes(protocol: Protocol, earlier: Selection, later: Selection) -> list[Row]:
     """For the headline design and estimator: the later difference less the earlier."""
-    rows: list[Row] = []
+    return [about | change.row for about, change in study_changes(protocol, earlier, later)]
+
+
+def study_changes(protocol: Protocol, earlier: Selection, later: Selection) -> Iterator[tuple[Row, Change]]:
+    """Each with the columns that say what it is about."""
     for groups in comparisons(protocol):
         topics = [
             {"outcome": measurement.outcome.name, "horizon": horizon, "group": group}
             for measurement in measurements(protocol)
             for horizon, group in product(measurement.horizons, groups[:-1])
         ]
-        found = _rows(TwoPeriods(protocol, earlier, later, groups))
-        rows += [about | row for about, row in zip(topics, cycle(found), strict=False)]
-    return rows
+        yield from zip(topics, changes_in(TwoPeriods(protocol, earlier, later, groups)), strict=True)
 
 
-def change_in_mean(protocol: Protocol, earlier: Selection, later: Selection) -> Row:
-    """For one outcome, with every record in the first group: the later mean less the earlier."""
-    return _rows(TwoPeriods(protocol, earlier, later, protocol.groups.labels[:1]))[0]
-
-
-def _rows(cohort: TwoPeriods) -> list[Row]:
+def changes_in(cohort: TwoPeriods, quantity: Quantity = "difference") -> list[Change]:
+    """For each measurement, horizon and group. With one group alone, that is the change in its mean."""
     with arithmetic():
         try:
-            found = list(_changes(_BothPeriods(cohort)))
+            return list(_changes(_BothPeriods(cohort), quantity))
         except TooFewRecords:
-            found = [_NOTHING_SHARED]
-    scope = [Status.SHARED_WINDOWS.note(cohort.shared)] if cohort.shared else []
-    return [numbers | {"note": written(notes + scope), "covers": cohort.shared} for numbers, notes in found]
+            count = sum(len(one.horizons) for one in cohort.measurements) * max(len(cohort.groups) // 2 - 1, 1)
+            return [without_numbers(_NOTHING_SHARED, cohort.shared.covers)] * count
 
 
-def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[Note]]]:
+def _series_by_period(analysis: Analysis) -> list[list[Series]]:
+    """For each change, a series in each period. A lone group has one, of its later mean against its earlier."""
     protocol, half = analysis.protocol, len(analysis.cohort.groups) // 2
     design, estimator = protocol.designs[0], protocol.estimators[0]
-    # A change is the last of some differences, less any before it.
     compared = [[(start + group, start + half - 1) for start in (0, half)] for group in range(half - 1)] or [[(1, 0)]]
-    pairs = [
+    return [
         [
             make_series(analysis, measurement, horizon, group, design, estimator, reference=reference, by_window=False)
             for group, reference in own
@@ -86,26 +107,117 @@ def _changes(analysis: Analysis) -> Iterator[tuple[Row, list[Note]]]:
         for horizon, own in product(measurement.horizons, compared)
     ]
 
+
+def _changes(analysis: _BothPeriods, quantity: Quantity) -> Iterator[Change]:
+    protocol, pairs, covers = analysis.protocol, _series_by_period(analysis), analysis.cohort.shared.covers
+
+    def later_less_earlier(values: np.ndarray) -> np.ndarray:
+        by_period = values.reshape(len(pairs), len(pairs[0]), -1)
+        return np.asarray(by_period[:, -1] - by_period[:, :-1].sum(axis=1))
+
     def change(means: np.ndarray) -> np.ndarray:
-        differences = (means[::2] - means[1::2]).reshape(len(pairs), len(pairs[0]), -1)
-        return np.asarray(differences[:, -1] - differences[:, :-1].sum(axis=1))
+        """Each one's, and then each reference's own."""
+        own, reference = means[::2], means[1::2]
+        values = {"difference": own - reference, "ratio": own / reference, "rate": own}[quantity]
+        finite = np.where(np.isfinite(values), values, np.nan)
+        return np.vstack([later_less_earlier(finite), later_less_earlier(reference)])
 
     estimated = estimate_function(analysis, [mean for pair in pairs for one in pair for mean in one.means], change)
     freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
-    estimated = t_interval(estimated, freedom, protocol.bootstrap.level)
+    estimated = t_interval(estimated, np.tile(freedom, 2), protocol.bootstrap.level)
     rounding = Rounding(disclosure := DisclosureRisk(Events(analysis)))
     for place, pair in enumerate(pairs):
         if disclosure.hides(*pair):
-            yield NO_NUMBERS, [Status.MASKED.note()]
+            yield without_numbers(Status.MASKED.note(), covers)
         elif np.isfinite(estimated.estimate[place]):
-            numbers, notes = interval(estimated, place, protocol)
-            steps = [rounding.step(one, error=estimated.se[place]) for one in pair]
-            numbers, of_rounding = rounded(numbers, max(filter(None, steps), default=None), 0)
-            yield numbers, notes + of_rounding + _of_those_who_leave(disclosure, pair, numbers)
+            of_reference = estimated.part(len(pairs) + place, len(pairs) + place + 1)
+            yield _change(rounding, pair, estimated.part(place, place + 1), of_reference, quantity)
         else:
-            sides = [(one, side) for one in pair for side in (0, 1)]
-            lacking = next(at for at in sides if not np.isfinite(analysis.full.mean(at[0].means[at[1]])[0, 0]))
-            yield NO_NUMBERS, [Status.UNDEFINED.note(undefined_reason(analysis, *lacking, may_name))]
+            yield without_numbers(Status.UNDEFINED.note(_why_undefined(analysis, pair)), covers)
+
+
+def _why_undefined(analysis: Analysis, pair: list[Series]) -> str:
+    for series, side in product(pair, (0, 1)):
+        if not np.isfinite(analysis.full.mean(series.means[side])[0, 0]):
+            return undefined_reason(analysis, series, side, may_name)
+    return "the ratio would divide by zero"
+
+
+def _change(
+    rounding: Rounding, pair: list[Series], estimated: Estimates, of_reference: Estimates, quantity: Quantity
+) -> Change:
+    analysis, protocol, is_gap = rounding.analysis, rounding.analysis.protocol, len(pair) == 2
+    assert isinstance(analysis.cohort, TwoPeriods)
+    divisor = min(analysis.full.mean(one.means[1])[0, 0] for one in pair) if quantity == "ratio" else 1
+    unseen = _unseen_error(rounding.events, pair) / abs(divisor) if is_gap else 0
+    estimated = with_further_error(estimated, unseen, protocol.bootstrap.level)
+    exact, notes = interval(estimated, 0, protocol)
+    steps = [rounding.step(one, error=estimated.se[0] * abs(divisor), divisor=divisor) for one in pair]
+    step = max(filter(None, steps), default=None)
+    shown, of_rounding = rounded(exact, step, 0)
+    notes += of_rounding + _of_those_who_leave(rounding.disclosure, pair, shown)
+    freedom, p_value = _freedom(rounding.events, pair), None
+    if is_gap and exact["lower"] is not None:
+        p_value = p_value_beside(protocol, p_value_of(exact, freedom), shown, notes)
+        if quantity != "rate":
+            gaps = [np.subtract(*(analysis.full.mean(mean)[0, 0] for mean in one.means)) for one in pair]
+            notes += reference_notes(pair[0], exact, gaps[1] - gaps[0], of_reference)
+    covers = analysis.cohort.shared.covers
+    notes += [Status.SHARED_WINDOWS.note(covers)] if covers else []
+    row = shown | {"note": written(notes), "covers": covers, "p_value": p_value}
+    return Change(row, analysis, pair, step, unseen, freedom)
+
+
+def _unseen_error(events: Events, pair: list[Series]) -> float:
+    """A group with no events looks exact, and would pass the reference's change off as the gap's.
+
+    So one whose outcome does not vary is taken to vary as both groups do.
+    """
+    variance = 0.0
+    for series in pair:
+        for population in series.populations:
+            values = events.values(series, population.observed)
+            variance += events.spread(series) ** 2 / len(values) if np.ptp(values) == 0 else 0
+    return math.sqrt(variance) if variance and Correction.CHANGES.applies() else 0
+
+
+def with_further_error(estimated: Estimates, error: float, level: float) -> Estimates:
+    if not error:
+        return estimated
+    further = Estimates.normal(estimated.estimate, np.full(len(estimated.estimate), error), level)
+    down = np.hypot(estimated.estimate - estimated.lower, further.estimate - further.lower)
+    up = np.hypot(estimated.upper - estimated.estimate, further.upper - further.estimate)
+    return replace(
+        estimated, lower=estimated.estimate - down, upper=estimated.estimate + up, se=np.hypot(estimated.se, error)
+    )
+
+
+def _freedom(events: Events, pair: list[Series]) -> float:
+    """Among hundreds of tests the far tails decide, and there it matters how well a standard error is known."""
+    protocol = events.analysis.protocol
+    limits = [degrees_of_freedom(events.analysis, series)[0] for series in pair]
+    limits.append(sum(persons_freedom(series, events)[0] for series in pair))
+    if protocol.resamples:
+        limits.append(max(protocol.resamples - 1, 1))
+    return float(min(limits))
+
+
+def p_value_of(exact: Row, freedom: float) -> float:
+    """Where the same persons fare alike in both periods, the estimate and its error are both a fit's last digits."""
+    if abs(exact["estimate"]) < _NO_CHANGE or not exact["se"]:
+        return 1
+    return t_p_value(exact["estimate"] / exact["se"], freedom)
+
+
+def reference_notes(series: Series, exact: Row, gap_change: float, of_reference: Estimates) -> list[Note]:
+    """Where the gap moved in the group's favour by more than chance, and the reference's getting worse is a reason."""
+    worse = 1 if series.measurement.outcome.adverse else -1
+    if exact["lower"] <= 0 <= exact["upper"] or worse * gap_change >= 0:
+        return []
+    if worse * of_reference.estimate[0] >= abs(gap_change) / 2:
+        return [Status.REFERENCE_WORSENED.note("most")]
+    is_clear = min(worse * of_reference.lower[0], worse * of_reference.upper[0]) > 0
+    return [Status.REFERENCE_WORSENED.note("part")] if is_clear else []
 
 
 def _of_those_who_leave(disclosure: DisclosureRisk, pair: list[Series], numbers: Row) -> list[Note]:

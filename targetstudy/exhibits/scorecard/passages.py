@@ -11,13 +11,15 @@ from targetstudy.exhibits.blocks import Block, Passage, bullets, code, heading, 
 from targetstudy.exhibits.scorecard import tables
 from targetstudy.exhibits.scorecard.equiplot import equiplot
 from targetstudy.exhibits.scorecard.explorer import explorer
+from targetstudy.exhibits.scorecard.plans import plan_in_words
 from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.summary import summary
 from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, worse_off
 from targetstudy.exhibits.sources import sources
+from targetstudy.exhibits.within_sites import parts_section
 from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol, is_confidential
-from targetstudy.protocol.scorecard import Measure, Plan
+from targetstudy.protocol.scorecard import Measure
 from targetstudy.results.notes import Status, is_masked, notes_of
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE, SlopeRow
 from targetstudy.results.tables import Results, matching
@@ -38,7 +40,8 @@ class ScorecardPassages:
 
     def measures(self) -> Passage:
         view = self._view
-        return Passage(*(block for n, one in enumerate(view.measures.values(), 1) for block in _measure(view, one, n)))
+        each = [block for n, one in enumerate(view.measures.values(), 1) for block in _measure(view, one, n)]
+        return Passage(*each, *parts_section(view.protocol, view.gaps_in_parts, view.caption, 1))
 
     def completeness(self) -> Passage:
         return Passage(tables.completeness_table(self._view), *sources(self._view.protocol, self._view.results))
@@ -77,15 +80,6 @@ class ScorecardPassages:
         return [block for part in parts for block in part().blocks]
 
 
-def _plan(title: str, plan: Plan) -> Iterator[Block]:
-    yield " ".join(
-        filter(
-            None, [strong(title), plan.objective and text(plan.objective), text(f"Due {plan.by}.") if plan.by else None]
-        )
-    )
-    yield paragraphs(plan.actions) if plan.actions else None
-
-
 def _largest(view: ScorecardView) -> Iterator[Block]:
     ranking, findings = view.protocol.ranking, [row for row in view.comparisons if is_finding(row)]
     if not view.top:
@@ -115,12 +109,12 @@ def _largest(view: ScorecardView) -> Iterator[Block]:
         yield heading("Plans", 2)
     planned = [(row, plan) for row in view.top if (plan := view.plan(row))]
     for row, plan in planned:
-        yield from _plan(f"Number {row['rank']}. {view.subject(row)}: {worse_off(row)[0]}.", plan)
+        yield from plan_in_words(view, f"Number {row['rank']}. {view.subject(row)}: {worse_off(row)[0]}.", plan)
     if lacking := [row["rank"] for row in view.top if not view.plan(row)]:
         which = "any of these" if not planned else f"number{'s' * (len(lacking) > 1)} {listing(lacking, most=100)}"
         yield text(f"No plan is given for {which}.")
     for plan in (plan for plan in view.protocol.plans if all(plan is not own for _, own in planned)):
-        yield from _plan(f"Not among the largest. {view.subject(plan.model_dump())}: {plan.level}.", plan)
+        yield from plan_in_words(view, f"Not among the largest. {view.subject(plan.model_dump())}: {plan.level}.", plan)
 
 
 def _measure(view: ScorecardView, measure: Measure, number: int) -> Iterator[Block]:

@@ -9,6 +9,7 @@ from targetstudy.exhibits import wording
 from targetstudy.exhibits.blocks import strong, text
 from targetstudy.exhibits.grid import UNAVAILABLE
 from targetstudy.exhibits.scorecard.view import NO_INTERVAL, ScorecardView, is_finding, people, verdict, worse_off
+from targetstudy.exhibits.within_sites import other_stories
 from targetstudy.results.notes import Status, has, notes_of
 from targetstudy.results.scorecard import BETTER, SLOPE, SUPPRESSED, UNCLEAR, UNRELIABLE, WITHHELD, WORSE, ScorecardRow
 from targetstudy.results.tables import Cells, matching
@@ -35,7 +36,7 @@ def findings_in_words(view: ScorecardView) -> list[str]:
         found.append(f"{strong('Also found.' if found else 'A group fared worse.')} {text(hidden)}")
     if not findings:
         found += [_slope_in_words(view, row) for row in view.slopes if is_finding(row)][:_MOST_IN_WORDS]
-    return found
+    return found + other_stories(view.gaps_in_parts, most=1 if found else _MOST_IN_WORDS)
 
 
 def _by_rank(row: ScorecardRow) -> tuple[float, float]:

@@ -9,6 +9,10 @@ from targetstudy.results.tables import Cells, Results
 _TABLES = {
     "scorecard": "Scorecard",
     "changes": "Changes",
+    "trends": "Trends",
+    "sites": "Sites",
+    "plans": "Plans",
+    "within_sites": "Within sites",
     "slopes": "Slopes",
     "completeness": "Completeness",
     "verdicts": "Checks",
@@ -23,6 +27,7 @@ _COLUMNS = {
     "finding": "Worse or better only if it stands out after allowing for the number of comparisons. "
     "Withheld: a check fails that could account for the gap, or there is no interval.",
     "detectable": "For an unclear comparison, the true difference that it would have found four times in five.",
+    "within, between": "For several sites: the difference among people at the same site, and the rest of it.",
     "status": "Suppressed: hidden to protect a small count. No data: nobody was counted. Unreliable: too imprecise.",
 }
 

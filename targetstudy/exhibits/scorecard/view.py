@@ -5,26 +5,20 @@ from itertools import product
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.grid import UNAVAILABLE
+from targetstudy.exhibits.within_sites import GapInParts
 from targetstudy.exhibits.wording import Scale, cell
 from targetstudy.labels import in_sentence
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import BEST, Plan
 from targetstudy.results.notes import TOO_FEW_LEVELS, Status, has, is_masked, notes_of
+from targetstudy.results.readings import figure_of
 from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, ScorecardRow, SlopeRow, is_comparison
 from targetstudy.results.sums import comparisons_in
-from targetstudy.results.tables import Cells, Results, Row, matching
+from targetstudy.results.tables import Cells, Results, matching
+from targetstudy.results.within_sites import WITHIN_SITES
 
 NO_INTERVAL = "no interval"
-_BOUNDS = {"rate": "rate_", "difference": "", "ratio": "ratio_"}
-
-
-def estimate(row: Cells, column: str) -> Row:
-    """One of a row's numbers, as the estimates table would hold it."""
-    start = _BOUNDS.get(column)
-    bounds = {end: None if start is None else row[start + end] for end in ("lower", "upper")}
-    measure = "ratio" if "ratio" in column else "difference" if "difference" in column else "mean"
-    return {"estimate": row[column], "measure": measure, "note": ""} | bounds
 
 
 def verdict(row: Cells) -> str:
@@ -86,18 +80,32 @@ class ScorecardView:
         return has(row, Status.SUM) or has(self.reference_row(row), Status.SUM)
 
     @cached_property
+    def gaps_in_parts(self) -> list[GapInParts]:
+        return [
+            GapInParts(
+                row,
+                self.subject(row),
+                row["level"],
+                row["reference"],
+                self.scale(row["measure"]),
+                self._by_level[_place(row, row["level"])]["finding"],
+            )
+            for row in self.results.tables.get(WITHIN_SITES, ())
+        ]
+
+    @cached_property
     def top(self) -> list[ScorecardRow]:
         return sorted((row for row in self.rows if row["rank"]), key=lambda row: row["rank"] or 0)
 
     def _scale(self, measure: str) -> Scale:
         own = matching(self.rows, measure=measure)
-        numbers = [estimate(row, column) for row in own for column in ("rate", "difference", "ratio")]
+        numbers = [figure_of(row, column) for row in own for column in ("rate", "difference", "ratio")]
         return Scale.fitting(self.measures[measure], numbers, self.protocol.privacy.decimals is not None)
 
     def shown(self, row: Cells, column: str, *, bounds: bool = True) -> str:
         if row[column] is None:
             return row["status"] if column == "rate" and row["status"] in (SUPPRESSED, NO_DATA) else ""
-        number, scale = estimate(row, column), self.scale(row["measure"])
+        number, scale = figure_of(row, column), self.scale(row["measure"])
         # A difference is that of the two rates as they are printed, so that a reader's own subtraction agrees.
         if column == "difference":
             number["estimate"] = gap = scale.as_printed(row["standardized"]) - scale.as_printed(row["expected"])
@@ -141,11 +149,9 @@ class ScorecardView:
 
     def plan(self, row: Cells) -> Plan | None:
         """For the group that fared worse, or else for the row's own level."""
-        labels = self.stratifiers[row["stratifier"]].labels
         row = {**row, **self.comparison_of(row)._asdict()}
         for level, plan in product((worse_off(row)[0], row["level"]), self.protocol.plans):
-            named = labels.get(plan.level, plan.level).casefold()
-            if (plan.measure, plan.stratifier, named) == _place(row, level.casefold()):
+            if self.protocol.is_plan_for(plan, row["measure"], row["stratifier"], level):
                 return plan
         return None
 

@@ -1,43 +1,58 @@
-"""The annual report: every system and year of a batch, for a board."""
+"""The report over a batch of studies: every site and year, for a board."""
 
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import product
 
 import numpy as np
 
+from targetstudy.annual.findings import Movement
+from targetstudy.annual.gaps import AnyComparison, StudyComparison
 from targetstudy.errors import plural
 from targetstudy.exhibits import wording
-from targetstudy.exhibits.batch import Batch
+from targetstudy.exhibits.annual.batch import Batch, Described
+from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table
+from targetstudy.exhibits.annual.funnel import CAPTION, funnel_chart, outliers_in_words
+from targetstudy.exhibits.annual.picture import picture
+from targetstudy.exhibits.annual.sites import funnel_of, sites_in_words
 from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
 from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
-from targetstudy.exhibits.funnel import CAPTION, Funnel, funnel_chart, outliers_in_words
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.result_figures import label_steps, trace
 from targetstudy.exhibits.view import Topic, View
+from targetstudy.exhibits.within_sites import other_stories, parts_section
 from targetstudy.exhibits.wording import Scale
-from targetstudy.inference import surviving, t_p_value
+from targetstudy.results.annual import CHANGES, IMPROVED, TRENDS, WORSENED
 from targetstudy.results.notes import Status, has, is_withheld, notes_of
-from targetstudy.results.readings import direction, error_of
-from targetstudy.results.tables import Cells, Row
+from targetstudy.results.readings import direction, figure_of
+from targetstudy.results.scorecard import UNCLEAR
+from targetstudy.results.tables import Row
+from targetstudy.results.within_sites import WITHIN_SITES
 
 _MOST_YEARS = 4
 _PANELS_A_PAGE = 15
 _COLUMNS = 3
+_MOST_BEFORE_THE_PICTURE = 2
+
+
+def _comparison(topic: Topic) -> StudyComparison:
+    return StudyComparison(topic.outcome.name, topic.horizon, topic.group)
 
 
 class Annual(Batch):
     """Its results hold `reports`, and each report's headline `estimates`, `changes` and failed `verdicts`."""
 
     def __init__(self, view: View) -> None:
-        super().__init__(view.results)
+        super().__init__(view.protocol, view.results)
         self.view, self.protocol = view, view.protocol
 
     @cached_property
     def _index(self) -> dict[tuple[object, ...], Row]:
         keys = ("site", "year", "outcome", "group", "horizon")
         rows = [(row["measure"], row) for row in self.results.tables["estimates"]]
-        rows += [("change", row) for row in self.results.tables["changes"]]
+        rows += [("change", row) for row in self.results.tables[CHANGES]]
+        rows += [
+            ("difference", row | figure_of(row, "difference")) for row in self.results.tables.get(WITHIN_SITES, ())
+        ]
         return {(kind, *(row[key] for key in keys)): row for kind, row in rows}
 
     def find(self, kind: str, topic: Topic, site: str, year: str) -> Row | None:
@@ -48,28 +63,29 @@ class Annual(Batch):
             topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name), self.view.is_rounded
         )
 
-    def _failed(self, topic: Topic, site: str, year: str) -> list[str]:
-        rows = self.results.rows(
-            "verdicts",
-            site=site,
-            year=year,
-            outcome=topic.outcome.name,
-            comparison=topic.group,
-            design=self.view.design,
-        )
-        return list(dict.fromkeys(wording.CHECKS[row["check"]].lower() for row in rows))
+    def describe(self, comparison: AnyComparison) -> Described:
+        assert isinstance(comparison, StudyComparison)
+        topic = next(topic for topic in self.view.topics if topic.outcome.name == comparison.outcome)
+        subject = wording.at_horizon(topic.outcome, comparison.horizon)
+        return Described(subject, comparison.group, self.view.reference, self.scale(topic))
+
+    def caption(self, words: str) -> str:
+        return self.view.caption(words)
+
+    @cached_property
+    def _movements(self) -> dict[tuple[object, ...], Movement]:
+        return {movement.test: movement for movement in self.findings.movements}
+
+    def _movement(self, kind: str, topic: Topic, site: str, year: str) -> Movement | None:
+        return self._movements.get((kind, site, year, _comparison(topic)))
 
     def _has_failure(self, kind: str, topic: Topic, site: str, year: str) -> bool:
         """A change rests on the year before too."""
-        place = self.years.index(year)
-        years = self.years[max(place - 1, 0) : place + 1] if kind == "change" else [year]
-        return any(self._failed(topic, site, one) for one in years)
-
-    def _is_in_doubt(self, kind: str, topic: Topic, row: Row) -> bool:
-        fails = self._has_failure(kind, topic, row["site"], row["year"])
-        if kind == "change":  # Its own note speaks only of the few who leave it.
-            return fails or is_withheld(row)
-        return fails and not has(row, Status.SIZE_IN_DOUBT)
+        if kind == "change":
+            movement = self._movement(CHANGES, topic, site, year)
+            return bool(movement and movement.has_failure)
+        gap = self.findings.gaps.at(site, year).get(_comparison(topic))
+        return bool(gap and gap.fails)
 
     def _latest(self, topic: Topic) -> list[Row]:
         """The last year's known differences, the most adverse first."""
@@ -77,40 +93,16 @@ class Annual(Batch):
         known = [row for row in rows if row and row["estimate"] is not None]
         return sorted(known, key=lambda row: row["estimate"], reverse=topic.outcome.adverse)
 
-    @cached_property
-    def _funnels(self) -> dict[Topic, Funnel]:
-        found = {}
-        for topic in self.view.topics:
-            rows: dict[str, Cells] = {
-                row["site"] + self._if_short(row["site"], row["year"]): row
-                for row in self._latest(topic)
-                if not self._failed(topic, row["site"], row["year"])
-            }
-            if funnel := Funnel.of(self.view.subject(topic), self.scale(topic), rows, self.protocol.bootstrap.level):
-                found[topic] = funnel
-        return found
-
-    @cached_property
-    def _clear(self) -> set[tuple[str, Topic, str]]:
-        """Of every gap, change and outlier that this report could name, those that survive being looked at together."""
-        bootstrap, tests = self.protocol.bootstrap, {}
-        freedom = self.protocol.resamples - 1 if self.protocol.resamples else np.inf
-        for topic, site, kind in product(self.view.topics, self.sites, ("difference", "change")):
-            if (row := self.find(kind, topic, site, self.years[-1])) and row["lower"] is not None:
-                error, usable = (
-                    error_of(row, bootstrap.level),
-                    direction(row) and not self._is_in_doubt(kind, topic, row),
-                )
-                tests[kind, topic, site] = t_p_value(row["estimate"] / error, freedom) if usable and error else 1
-        for topic, funnel in self._funnels.items():
-            tests |= {("outlier", topic, site): p for site, p in zip(funnel.sites, funnel.p_values(), strict=True)}
-        return surviving(tests, bootstrap.level)
-
-    def _sign(self, kind: str, topic: Topic, row: Row) -> int:
-        return direction(row) * ((kind, topic, row["site"]) in self._clear)
+    def _sign(self, topic: Topic, row: Row) -> int:
+        """That of a site's gap, where it is clear."""
+        return direction(row) if self.findings.is_clear_gap(row["site"], _comparison(topic)) else 0
 
     def summary(self) -> Iterator[Block]:
-        yield callout("note", *(self._statement(topic) for topic in self.view.topics))
+        named = [*changes_in_words(self), *sites_in_words(self), *other_stories(self.gaps_in_parts, most=1)]
+        statements = [self._statement(topic) for topic in self.view.topics]
+        yield callout("note", *named, *statements[:_MOST_BEFORE_THE_PICTURE])
+        yield picture(self, [_comparison(topic) for topic in self.view.topics])
+        yield from statements[_MOST_BEFORE_THE_PICTURE:]
         if failing := {(row["site"], row["year"]) for row in self.results.tables["verdicts"]}:
             yield callout(
                 "warning",
@@ -119,9 +111,8 @@ class Annual(Batch):
         yield from self.shortfalls()
         if len(self.reports) * len(self.view.topics) > 1 and self.protocol.bootstrap.replicates:
             yield (
-                "Among many comparisons, some intervals leave out zero by chance. A gap is called clear only if "
-                "it stands out after allowing for their number, by the method of Benjamini and Hochberg, and no failed "
-                "check could account for it."
+                "Among many comparisons, some intervals leave out zero by chance. A gap, a change or a site is named "
+                "only if it stands out after allowing for their number, and no failed check could account for it."
             )
         balanced = f"made alike in {self.view.balanced}" if self.view.balanced else "not balanced on any covariate"
         yield text(
@@ -141,7 +132,7 @@ class Annual(Batch):
         judged = [row for row in rows if row["lower"] is not None and not is_withheld(row)]
         if not judged and any(row["lower"] is not None for row in rows):
             words = [f"{when}no {self.site_word} could be judged, since a check fails in each."]
-        if signs := [self._sign("difference", topic, row) for row in judged]:
+        if signs := [self._sign(topic, row) for row in judged]:
             words = [
                 f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "
                 f"could be judged, and clearly better in {signs.count(-bad) or 'none'}."
@@ -149,22 +140,22 @@ class Annual(Batch):
         rows = (
             rows
             if len(rows) == 1
-            else [row for row in rows if row["lower"] is not None and self._sign("difference", topic, row) == bad]
+            else [row for row in rows if row["lower"] is not None and self._sign(topic, row) == bad]
         )
         if rows:
             size = f"{scale.with_interval(rows[0])} {scale.difference_unit}".strip()
             which = "The difference" if len(rows) == 1 else "The largest clear disparity"
-            words.append(f"{which}, in {rows[0]['site']}{self._if_short(rows[0]['site'], year)}, was {size}.")
-        changes = [self.find("change", topic, site, year) for site in self.sites]
-        known = [row for row in changes if row and row["lower"] is not None]
-        judged = [row for row in known if not self._is_in_doubt("change", topic, row)]
-        if moved := [self._sign("change", topic, row) for row in judged]:
-            against, toward, unclear = (moved.count(sign) or "none" for sign in (bad, -bad, 0))
+            words.append(f"{which}, in {rows[0]['site']}{self.if_short(rows[0]['site'], year)}, was {size}.")
+        changes = (self._movement(CHANGES, topic, site, year) for site in self.sites)
+        known = [change for change in changes if change and change.has_interval]
+        moved = [self.findings.finding(change) for change in known if change.is_judged]
+        if moved:
+            against, toward, unclear = (moved.count(finding) or "none" for finding in (WORSENED, IMPROVED, UNCLEAR))
             words.append(
                 f"Since the {self.year_word} before, the gap clearly moved against {group} in {against} of "
                 f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
             )
-        if unjudged := len(known) - len(judged):
+        if unjudged := len(known) - len(moved):
             words.append(f"In {unjudged} of {len(known)}, the change could not be judged: its table says why.")
         return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
 
@@ -179,11 +170,11 @@ class Annual(Batch):
             shown, rows = years[start : start + _MOST_YEARS], []
             partial = {
                 (site, year): words
-                for site in self.sites
+                for site in self.findings.places
                 for year in shown
                 if (words := self._part(kind, topic, site, year))
             }
-            for site in self.sites:
+            for site in self.findings.places:
                 cells = [scale.with_interval(self.find(kind, topic, site, year), "difference") for year in shown]
                 marks = [
                     " †" * (self._has_failure(kind, topic, site, year) and cell != UNAVAILABLE)
@@ -196,9 +187,8 @@ class Annual(Batch):
                 *(Head(year or "Estimate", 1.1, spanner=spanner) for year in shown),
             ]
             notes = [
-                f"{wording.level(self.protocol)} intervals are in brackets."
-                if self.protocol.bootstrap.replicates
-                else None,
+                wording.brackets(self.protocol),
+                self._about_the_total(kind),
                 f"† A check fails{f' in this {self.year_word} or the one before' * (kind == 'change')}."
                 if any("†" in cell for row in rows for cell in row[1:])
                 else None,
@@ -214,11 +204,17 @@ class Annual(Batch):
                 notes=notes,
             )
 
+    def _about_the_total(self, kind: str) -> str | None:
+        if not (total := self.findings.gaps.total):
+            return None
+        when = f"every {self.year_word}" if kind == "change" else f"that {self.year_word}"
+        return f"{total}: those whose own difference is shown{f' in {when}' if self.years[-1] else ''}."
+
     def _part(self, kind: str, topic: Topic, site: str, year: str) -> str | None:
         """What a figure covers, where that is less than the whole period; or why a change is missing or in doubt."""
         row = self.find(kind, topic, site, year)
         if kind != "change":
-            short = self._short.get((site, year))
+            short = self.short_years.get((site, year))
             notes = [str(note) for note in notes_of(row) if note.status is Status.SOME_WINDOWS] if row else []
             return "; ".join([f"a short year, {short} only"] * bool(short) + notes) or None
         if row and has(row, Status.UNDEFINED):
@@ -247,13 +243,13 @@ class Annual(Batch):
         for axes, site in zip(panels.flat, sites, strict=False):
             axes.axhline(0, color=GREY, linewidth=0.8)
             trace(axes, at, [self.find("difference", topic, site, year) for year in self.years], scale, None, 0)
-            label_steps(axes, at, [year + " ‡" * ((site, year) in self._short) for year in self.years], 80 // columns)
+            label_steps(axes, at, [self.year_label(site, year) for year in self.years], 80 // columns)
             axes.set(title=wrap(site, 80 // columns, most=3), xlim=(-0.5, len(at) - 0.5))
         for axes in panels.flat[len(sites) :]:
             axes.axis("off")
         figure.supylabel(wrap(scale.difference_title, 32 * lines), size=8)
         caption = f"{self.view.subject(topic)}: the difference over time{', continued' if page else ''}."
-        caption += " ‡ A short year." * any(site in sites for site, _ in self._short)
+        caption += " ‡ A short year." * any(site in sites for site, _ in self.short_years)
         alt = f"One small chart for each {self.site_word}, of the differences that the table above gives."
         return Figure(
             f"years{topic.suffix}{f'-part{page + 1}' if page else ''}",
@@ -272,6 +268,7 @@ class Annual(Batch):
                 f"population, over the part of the {self.year_word} that both cover. So it need not be the "
                 "difference between the two figures above."
             )
+        yield clear_changes_table(self)
         for topic, title in self._by_topic() if years else ():
             yield title
             yield from self._by_year(
@@ -280,27 +277,55 @@ class Annual(Batch):
                 years,
                 f"{self.view.subject(topic)}: the change in the difference since the {self.year_word} before.",
             )
+            yield self._trends(topic)
+
+    def _trends(self, topic: Topic) -> Table | None:
+        trends = [self._movement(TRENDS, topic, site, self.years[-1]) for site in self.findings.places]
+        scale = self.scale(topic)
+        rows = [
+            [
+                one.site,
+                one.since,
+                scale.with_interval(one.row, "difference"),
+                self.findings.finding(one) or "not judged",
+            ]
+            for one in trends
+            if one
+        ]
+        heads = [
+            Head(wording.capital(self.site_word), 2, "left"),
+            Head("Since", 1),
+            Head(scale.difference_title.replace("Difference", f"Change a {self.year_word}", 1), 3),
+            Head("For the group", 1.5),
+        ]
+        caption = self.caption(f"{self.view.subject(topic)}: the trend in the difference.")
+        return (
+            grid(f"trend{topic.suffix}", caption, heads, rows, notes=[wording.brackets(self.protocol)])
+            if rows
+            else None
+        )
 
     def ranking(self) -> Iterator[Block]:
         for topic, title in self._by_topic():
             yield title
-            if not (funnel := self._funnels.get(topic)):
+            if _comparison(topic) not in self.findings.sites:
                 yield "Fewer than two differences have an interval and pass their checks, so none can be compared."
                 continue
-            named, year = [("outlier", topic, site) in self._clear for site in funnel.sites], self.years[-1]
-            yield text(words := outliers_in_words(funnel, named))
+            funnel, year = funnel_of(self, _comparison(topic)), self.years[-1]
+            yield text(words := outliers_in_words(funnel))
             caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}. {CAPTION}"
             yield Figure(
                 f"ranks{topic.suffix}",
                 self.view.caption(caption),
                 f"A funnel plot. {words}",
-                funnel_chart([(funnel, named)]),
+                funnel_chart([funnel]),
             )
+        yield from parts_section(self.protocol, self.gaps_in_parts, self.caption, 2)
 
     def checks(self) -> Iterator[Block]:
         found: dict[tuple[str, str, str], list[str]] = {}
         for row in self.results.tables["verdicts"]:
-            place = self._place(row["site"], row["year"])
+            place = self.place(row["site"], row["year"])
             found.setdefault((place, wording.CHECKS[row["check"]], row["finding"]), []).append(row["design"])
         items = [
             f"{strong(f'{place}.')} "

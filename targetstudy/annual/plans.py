@@ -1,0 +1,169 @@
+"""How each plan stands against its baseline and its target."""
+
+import datetime as dt
+from dataclasses import dataclass, replace
+
+from targetstudy.annual.findings import Findings
+from targetstudy.annual.gaps import ReportedGap
+from targetstudy.cohort.years import year_number
+from targetstudy.inference import survivors
+from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.scorecard import Plan
+from targetstudy.results.annual import PLANS
+from targetstudy.results.notes import Status, has, is_masked, is_withheld, notes_of
+from targetstudy.results.readings import direction
+from targetstudy.results.sums import Comparison
+from targetstudy.results.tables import Cells, Row
+
+MET, ON_COURSE, NOT_MOVING, WORSE = "met", "on course", "not clearly moving", "worse"
+BEHIND = "improving too slowly"
+IMPROVING = "improving"
+"""For a plan with a baseline and no target."""
+NOT_JUDGED, NO_TARGET = "not judged", "no target"
+_CHANGE_COLUMNS = ("estimate", "lower", "upper", "se", "note", "covers", "p_value")
+
+
+@dataclass(frozen=True)
+class Progress:
+    number: int
+    plan: Plan
+    better: int
+    """1 where the group fares better as the figure rises, and −1 where it does as it falls."""
+    baseline: str | None
+    year: str
+    comparison: Comparison | None = None
+    at_baseline: Cells | None = None
+    latest: Cells | None = None
+    """This and `at_baseline` are the figure that the target is for, where it is shown."""
+    change: Cells | None = None
+    """From the one to the other, like for like."""
+    obstacle: str | None = None
+    """Why the change cannot be judged."""
+    is_latest_sound: bool = False
+    has_moved: bool = False
+    """Clearly, allowing for the number of plans."""
+
+    @property
+    def status(self) -> str:
+        if self.baseline is None:
+            return NO_TARGET
+        has_improved = bool(self.has_moved and self.change and direction(self.change) == self.better)
+        if self.is_clearly_past_target or (self.reaches_target and has_improved):
+            return MET
+        if self.obstacle:
+            return NOT_JUDGED
+        if not self.has_moved:
+            return NOT_MOVING
+        if not has_improved:
+            return WORSE
+        if not self.plan.target:
+            return IMPROVING
+        return ON_COURSE if self._keeps_pace else BEHIND
+
+    def _is_at_target(self, end: str) -> bool:
+        if not (self.plan.target and self.latest and self.is_latest_sound and self.latest[end] is not None):
+            return False
+        return bool(self.better * (self.latest[end] - self.plan.target.value) >= -1e-12)
+
+    @property
+    def reaches_target(self) -> bool:
+        return self._is_at_target("estimate")
+
+    @property
+    def is_clearly_past_target(self) -> bool:
+        return self._is_at_target("lower") and self._is_at_target("upper")
+
+    @property
+    def years_left(self) -> float | None:
+        """From the end of the last year to the day that the plan is due."""
+        due, last = self.plan.by, year_number(self.year)
+        return None if due is None or last is None else (due - dt.date(last, 12, 31)).days / 365.25
+
+    @property
+    def is_due(self) -> bool:
+        return bool(self.plan.target) and self.years_left is not None and self.years_left <= 0
+
+    @property
+    def _keeps_pace(self) -> bool:
+        """Whether going on as it has since the baseline would reach the target in time."""
+        assert self.plan.target and self.latest and self.change and self.baseline
+        first, last, left = year_number(self.baseline), year_number(self.year), self.years_left
+        if left is None or first is None or last is None or first == last:
+            return True
+        projected = self.latest["estimate"] + self.change["estimate"] * max(left, 0) / (last - first)
+        return bool(self.better * (projected - self.plan.target.value) >= 0)
+
+
+def progress_of_plans(protocol: ScorecardProtocol, findings: Findings) -> list[Progress]:
+    """Plans are named beforehand, so their changes are tested among themselves and not among all the batch's."""
+    found = [_progress(protocol, findings, number, plan) for number, plan in enumerate(protocol.plans, start=1)]
+    tested = {one.number: findings.p_value(one.change) for one in found if one.change and not one.obstacle}
+    moved = dict(zip(tested, survivors(list(tested.values()), protocol.bootstrap.level), strict=True))
+    return [replace(one, has_moved=moved.get(one.number, False)) for one in found]
+
+
+def _progress(protocol: ScorecardProtocol, findings: Findings, number: int, plan: Plan) -> Progress:
+    baseline, site = plan.baseline_among(findings.years), findings.gaps.whole or ""
+    progress = Progress(
+        number, plan, -1 if protocol.measure_named(plan.measure).adverse else 1, baseline, findings.year
+    )
+    last_gaps = findings.gaps.at(site, findings.year)
+    comparisons = [key for key in last_gaps if isinstance(key, Comparison) and protocol.is_plan_for(plan, *key[:3])]
+    if not comparisons:
+        return replace(progress, obstacle=f"{plan.level} is not compared with a reference")
+    earlier, later = findings.gaps.at(site, baseline or "").get(comparisons[0]), last_gaps[comparisons[0]]
+    change = next((row for row in findings.tables.get(PLANS, ()) if row["plan"] == number), None)
+    return replace(
+        progress,
+        comparison=comparisons[0],
+        at_baseline=figure_for(plan, earlier),
+        latest=figure_for(plan, later),
+        change=change if change and change["lower"] is not None else None,
+        obstacle=_obstacle(baseline, findings.years, [earlier, later], change),
+        is_latest_sound=plan.quantity == "rate" or not later.fails,
+    )
+
+
+def figure_for(plan: Plan, gap: ReportedGap | None) -> Cells | None:
+    """That which the plan's target is for."""
+    if gap is None:
+        return None
+    figure = {"difference": gap.difference, "ratio": gap.ratio, "rate": gap.own}[plan.quantity]
+    return figure if figure and figure["estimate"] is not None else None
+
+
+def _obstacle(
+    baseline: str | None, years: list[str], gaps: list[ReportedGap | None], change: Cells | None
+) -> str | None:
+    if baseline not in years:
+        return f"this batch has no report for its baseline, {baseline}"
+    if baseline == years[-1]:
+        return "there is no year after its baseline"
+    if change is None or gaps[0] is None:
+        return "its baseline has no such comparison"
+    if is_masked(change):
+        return "its figures are suppressed, to protect a small count"
+    if has(change, Status.UNDEFINED):
+        return notes_of(change)[0].detail
+    if change["lower"] is None:
+        return "its change has no interval"
+    if is_withheld(change) or any(gap and gap.fails for gap in gaps):
+        return "a check fails in its baseline or in the last year"
+    return None
+
+
+def plans_table(protocol: ScorecardProtocol, findings: Findings) -> list[Row]:
+    """A row for each plan. The `estimate` is its change."""
+    stored = {row["plan"]: row for row in findings.tables[PLANS]}
+    return [
+        {"site": findings.gaps.whole, "year": one.year, "plan": one.number}
+        | {"measure": one.plan.measure, "stratifier": one.plan.stratifier, "level": one.plan.level}
+        | {"quantity": one.plan.quantity, "target": one.plan.target and one.plan.target.value, "baseline": one.baseline}
+        | {
+            "at_baseline": one.at_baseline and one.at_baseline["estimate"],
+            "latest": one.latest and one.latest["estimate"],
+        }
+        | {column: stored.get(one.number, {}).get(column) for column in _CHANGE_COLUMNS}
+        | {"status": one.status}
+        for one in progress_of_plans(protocol, findings)
+    ]

@@ -1,0 +1,1 @@
+"""The annual report, over a batch of studies or of scorecards."""

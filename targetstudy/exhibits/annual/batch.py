@@ -1,0 +1,108 @@
+"""What the annual reports of studies and of scorecards share: a batch's sites, years, findings and links."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+from targetstudy.annual.findings import Findings
+from targetstudy.annual.gaps import AnyComparison
+from targetstudy.errors import listing, plural
+from targetstudy.exhibits.blocks import Block, bullets, callout, strong, text
+from targetstudy.exhibits.within_sites import GapInParts
+from targetstudy.exhibits.wording import Scale
+from targetstudy.protocol.model import AnyProtocol
+from targetstudy.results.scorecard import BETTER, WORSE
+from targetstudy.results.tables import Results
+
+
+@dataclass(frozen=True)
+class Described:
+    """What the report calls one comparison, and how it writes its numbers."""
+
+    subject: str
+    """Such as an outcome, or a measure by a stratifier."""
+    group: str
+    reference: str
+    scale: Scale
+
+    @property
+    def title(self) -> str:
+        return f"{self.subject}: {self.group} against {self.reference}"
+
+    @property
+    def title_with_unit(self) -> str:
+        unit = self.scale.difference_unit.replace("percentage ", "")
+        return f"{self.title} ({unit})" if unit else self.title
+
+
+class Batch(ABC):
+    def __init__(self, protocol: AnyProtocol, results: Results) -> None:
+        self._protocol, self.results, self.reports = protocol, results, results.tables["reports"]
+        self.site_word, self.year_word = (results.tables["axes"][0][key] for key in ("site", "year"))
+        self.sites = list(dict.fromkeys(row["site"] for row in self.reports))
+        self.years = [row["year"] for row in results.tables["years"]]
+
+    @abstractmethod
+    def describe(self, comparison: AnyComparison) -> Described: ...
+
+    @abstractmethod
+    def caption(self, words: str) -> str: ...
+
+    @cached_property
+    def findings(self) -> Findings:
+        return Findings(self._protocol, self.results.tables)
+
+    @cached_property
+    def gaps_in_parts(self) -> list[GapInParts]:
+        """The total's, in the last year."""
+        findings, whole, found = self.findings, self.findings.gaps.whole or "", []
+        for comparison, row in findings.parts.items():
+            about, finding = self.describe(comparison), None
+            if findings.is_clear_gap(whole, comparison):
+                finding = WORSE if findings.gaps.is_against_the_group(comparison, row["difference"]) else BETTER
+            judged = findings.judged_parts(comparison)
+            found.append(GapInParts(judged, about.subject, about.group, about.reference, about.scale, finding))
+        return found
+
+    def at(self, site: str) -> str:
+        """Where a figure is of, for the end of a sentence. Nothing, where the batch has one site."""
+        if site == self.findings.gaps.total:
+            return f" in the {plural(self.site_word)}’ total"
+        return f" at {site}" if len(self.sites) > 1 else ""
+
+    @cached_property
+    def short_years(self) -> dict[tuple[str, str], str]:
+        """The part that each short year covers. A format 1 batch names none."""
+        return {(row["site"], row["year"]): row["covers"] for row in self.reports if row.get("covers")}
+
+    def place(self, site: str, year: str) -> str:
+        return ", ".join(filter(None, [site, year])) + self.if_short(site, year)
+
+    def if_short(self, site: str, year: str) -> str:
+        return f" ({self.short_years[site, year]} only)" if (site, year) in self.short_years else ""
+
+    def year_label(self, site: str, year: str) -> str:
+        """For a plot, whose caption says what the mark means."""
+        return f"{year} ‡" if (site, year) in self.short_years else year
+
+    def shortfalls(self) -> Iterator[Block]:
+        if short := [self.place(*place) for place in self.short_years]:
+            yield callout("caution", f"{strong('Not a full year:')} {text(listing(short) + '.')}")
+        if absent := [row for row in self.reports if row["problem"]]:
+            yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
+
+    def links(self) -> Iterator[Block]:
+        items = []
+        for site in self.sites:
+            reports = self.results.rows("reports", site=site)
+            links = [
+                f"[{text((row['year'] or 'report') + self.if_short(site, row['year']))}]({row['link']})"
+                for row in reports
+                if row["link"]
+            ]
+            absent = [
+                text(f"No report for {row['year'] or site}: {row['problem']}") for row in reports if row["problem"]
+            ]
+            items.append(" ".join([strong(f"{site}:"), " · ".join(links) + "." * bool(links and absent), *absent]))
+        yield bullets(items)

@@ -1,0 +1,164 @@
+"""The gaps that clearly changed, in words and as a table."""
+
+from collections import defaultdict
+
+from targetstudy.annual.findings import Movement
+from targetstudy.annual.gaps import AnyComparison
+from targetstudy.errors import listing, plural
+from targetstudy.exhibits import wording
+from targetstudy.exhibits.annual.batch import Batch, Described
+from targetstudy.exhibits.blocks import Table, strong, text
+from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
+from targetstudy.results.annual import IMPROVED, TRENDS, WORSENED
+from targetstudy.results.notes import Status, notes_of
+from targetstudy.results.tables import Cells
+
+_MOST_IN_WORDS, _MOST_SITES = 2, 4
+
+
+def clear_movements(batch: Batch) -> dict[AnyComparison, list[Movement]]:
+    """By comparison. Those that reach the last year come first, and then the clearest."""
+    findings, found = batch.findings, defaultdict(list)
+    clear = [movement for movement in findings.movements if findings.finding(movement) in (IMPROVED, WORSENED)]
+    for movement in sorted(clear, key=lambda one: (one.year != findings.year, -_widths_from_zero(one.row))):
+        found[movement.comparison].append(movement)
+    return dict(found)
+
+
+def _widths_from_zero(row: Cells) -> float:
+    width = row["upper"] - row["lower"]
+    return float(abs(row["estimate"]) / width) if width else 0
+
+
+def changes_in_words(batch: Batch) -> list[str]:
+    """For the first page: a paragraph for each of the clearest."""
+    by_comparison = list(clear_movements(batch).values())
+    # One gap that widened is told, even where two that narrowed are clearer.
+    told = by_comparison[:_MOST_IN_WORDS]
+    worsened = [own for own in by_comparison if any(batch.findings.finding(one) == WORSENED for one in own)]
+    if worsened and worsened[0] not in told:
+        told[-1] = worsened[0]
+    return [_in_words(batch, movements) for movements in told]
+
+
+def _in_words(batch: Batch, movements: list[Movement]) -> str:
+    first, about = movements[0], batch.describe(movements[0].comparison)
+    is_better = batch.findings.finding(first) == IMPROVED
+    claim, figures = _claim(batch, about, first)
+    amount = about.scale.with_unit(_as_a_size(first.row))
+    each_year = f" a {batch.year_word}" if first.kind == TRENDS else ""
+    toward = f"in the {about.group} group’s favour" if is_better else f"against the {about.group} group"
+    words = [figures, f"Like for like, it moved {amount}{each_year} {toward}.", reference_in_words(about, first.row)]
+    for finding in (WORSENED, IMPROVED):
+        others = [one for one in movements if one.site != first.site and batch.findings.finding(one) == finding]
+        if places := list(dict.fromkeys(batch.at(one.site).strip() for one in others)):
+            also = "also " if finding == batch.findings.finding(first) else ""
+            words.append(f"For that group it {also}{finding} {listing(places, most=_MOST_SITES)}.")
+    return f"{strong(f'{about.subject}: {claim}{batch.at(first.site)}.')} {text(' '.join(filter(None, words)))}"
+
+
+def _as_a_size(row: Cells) -> Cells:
+    """With its direction left to the words."""
+    if row["estimate"] > 0:
+        return row
+    return {**row, "estimate": -row["estimate"], "lower": -row["upper"], "upper": -row["lower"]}
+
+
+def _ends(batch: Batch, movement: Movement) -> list[float | None]:
+    """The gap in its first year and in its last, as their own reports give it."""
+    gaps = (
+        batch.findings.gaps.at(movement.site, year).get(movement.comparison) for year in (movement.since, movement.year)
+    )
+    return [gap.difference["estimate"] if gap else None for gap in gaps]
+
+
+def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str]:
+    """What the gap did, and its figures. It narrowed or widened only if it is against one group in both years."""
+    (before, after), scale = _ends(batch, movement), about.scale
+    claim = f"the gap between {about.group} and {about.reference} {batch.findings.finding(movement)} for {about.group}"
+    if before is None or after is None:
+        return claim, f"That is from {movement.since} to {movement.year}."
+    subject = f"{about.group} less {about.reference}"
+    if before * after > 0 and (after - before) * movement.row["estimate"] > 0:
+        is_against = batch.findings.gaps.is_against_the_group(movement.comparison, after)
+        worse, other = (about.group, about.reference) if is_against else (about.reference, about.group)
+        claim = f"the gap against the {worse} group {'widened' if abs(after) > abs(before) else 'narrowed'}"
+        subject, before, after = f"Beside the {other} group, it", abs(before), abs(after)
+    first = f"{scale.number(before, 'difference')} {scale.difference_unit}".strip()
+    last = f"{scale.number(after, 'difference')} in {movement.year}{batch.if_short(movement.site, movement.year)}"
+    return claim, f"{subject} went from {first} in {movement.since} to {last}."
+
+
+def reference_in_words(about: Described, row: Cells) -> str | None:
+    share = next((note.detail for note in notes_of(row) if note.status is Status.REFERENCE_WORSENED), None)
+    return (
+        share
+        and f"{wording.capital(share)} of the change is because the {about.reference} group fared worse than before."
+    )
+
+
+def count_in_words(batch: Batch) -> str | None:
+    """How many gaps were followed, and how many could not be. Nothing, for a batch with no two years running."""
+    findings = batch.findings
+    if not findings.movements:
+        return None
+    every = {(one.site, one.comparison) for one in findings.movements if one.year == findings.year}
+    judged = {(one.site, one.comparison) for one in findings.movements if one.year == findings.year and one.is_judged}
+    moved = {(one.site, one.comparison) for own in clear_movements(batch).values() for one in own}
+    where = (
+        f", in the total and at each {batch.site_word}," if findings.gaps.total and findings.tests_every_change else ""
+    )
+    followed = f"Of {len(judged | moved):,} gaps that were followed{where}"
+    lacking = len(every - judged - moved)
+    rest = f" For {lacking:,} more, the latest change could not be judged." if lacking else ""
+    if moved:
+        return text(f"{followed} {len(moved):,} clearly changed.{rest}")
+    if not judged:
+        return f"{strong('No change could be judged.')} {text(_why_none_is_judged(batch))}"
+    words = f"{followed} none moved by more than chance could explain. A small change can go unseen.{rest}"
+    return f"{strong('No gap clearly changed.')} {text(words)}"
+
+
+def _why_none_is_judged(batch: Batch) -> str:
+    if not batch.findings.protocol.bootstrap.replicates:
+        return "There are no intervals."
+    return f"In each, a figure is hidden or missing, or a check fails in one of the {plural(batch.year_word)}."
+
+
+def clear_changes_table(batch: Batch) -> Table | None:
+    rows, sections = [], []
+    for comparison, movements in clear_movements(batch).items():
+        about = batch.describe(comparison)
+        for movement in sorted(movements, key=lambda one: (batch.findings.places.index(one.site), one.year, one.kind)):
+            ends = [
+                UNAVAILABLE if end is None else about.scale.number(end, "difference") for end in _ends(batch, movement)
+            ]
+            amount = about.scale.with_interval(movement.row, "difference")
+            mark = " *" if reference_in_words(about, movement.row) else ""
+            rows.append(
+                [
+                    movement.site,
+                    f"{movement.since} to {movement.year}",
+                    *ends,
+                    f"{amount} a {batch.year_word}" if movement.kind == TRENDS else amount,
+                    f"{batch.findings.finding(movement)}{mark}",
+                ]
+            )
+            sections.append(about.title_with_unit)
+    if not rows:
+        return None
+    heads = [
+        Head(wording.capital(batch.site_word), 2.4, "left"),
+        Head(wording.capital(plural(batch.year_word)), 2, "left"),
+        *(Head(end, 1, spanner="Difference") for end in ("First", "Last")),
+        Head("Change, like for like", 3.4),
+        Head("For the group", 1.8),
+    ]
+    notes = [
+        wording.brackets(batch.findings.protocol),
+        "A change that is picked out for being clear tends to be overstated.",
+        "* Partly or mostly because the reference fared worse than before."
+        if any("*" in row[-1] for row in rows)
+        else None,
+    ]
+    return grid("clear-changes", batch.caption("Every change and trend that is clear."), heads, rows, sections, notes)

@@ -1,0 +1,106 @@
+"""How the plans stand: in a line each for the first page, and then in full."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from targetstudy.annual import plans as statuses
+from targetstudy.annual.plans import Progress
+from targetstudy.errors import listing
+from targetstudy.exhibits.annual.batch import Batch
+from targetstudy.exhibits.annual.changes import reference_in_words
+from targetstudy.exhibits.annual.plan_figure import plan_figure
+from targetstudy.exhibits.blocks import Block, heading, paragraphs, strong, text
+from targetstudy.exhibits.scorecard.plans import figure_in_words, quantity_in_words, target_in_words
+from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.exhibits.wording import capital
+from targetstudy.labels import in_sentence
+
+_MOST_IN_WORDS = 2
+_IMPROVED = (statuses.BEHIND, statuses.IMPROVING, statuses.ON_COURSE, statuses.MET)
+_WORST_FIRST = (statuses.WORSE, statuses.NOT_MOVING, statuses.NOT_JUDGED, *_IMPROVED, statuses.NO_TARGET)
+_HOW_THEY_ARE_JUDGED = (
+    "A plan has moved only if its change since the baseline is clear, like for like. It is on course if that pace "
+    "would reach the target in time. It is met if the latest figure reaches the target, and has either clearly moved "
+    "or is clearly past it. A gap that was picked for being large tends to shrink afterwards by chance, with nothing "
+    "done. So a first improvement is weak evidence that a plan works."
+)
+
+
+def plans_in_brief(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> list[str]:
+    if len(plans) > _MOST_IN_WORDS:
+        words = [_counted(batch, view, plans)]
+    else:
+        words = [_in_a_line(batch, view, one) for one in plans]
+    if any(one.status in _IMPROVED for one in plans):
+        words[-1] += " A gap picked for being large tends to shrink by chance."
+    return words
+
+
+def _in_a_line(batch: Batch, view: ScorecardView, progress: Progress) -> str:
+    lead = f"The plan for {in_sentence(_title(view, progress))}: {progress.status}."
+    return f"{strong(lead)} {text(_standing(batch, view, progress))}"
+
+
+def _counted(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> str:
+    counts = Counter(one.status for one in plans)
+    tally = listing(f"{counts[status]} {status}" for status in _WORST_FIRST if counts[status])
+    words = [f"Worse: {_title(view, one)}." for one in plans if one.status == statuses.WORSE][:_MOST_IN_WORDS]
+    if count := sum(bool(_reference_worsened(batch, one)) for one in plans):
+        words.append(f"In {count}, the gap closed partly or mostly because the reference fared worse than before.")
+    return f"{strong(f'Of {len(plans)} plans: {tally}.')} {text(' '.join(words))}".strip()
+
+
+def _title(view: ScorecardView, progress: Progress) -> str:
+    level = progress.comparison.level if progress.comparison else progress.plan.level
+    return f"{view.subject(progress.plan.model_dump())} ({level})"
+
+
+def _reference_worsened(batch: Batch, progress: Progress) -> str | None:
+    if not (progress.comparison and progress.change):
+        return None
+    return reference_in_words(batch.describe(progress.comparison), progress.change)
+
+
+def _standing(batch: Batch, view: ScorecardView, progress: Progress, *, has_bounds: bool = False) -> str:
+    """Its figures and its target, and whatever its status leaves unsaid."""
+    plan, scale, figures = progress.plan, view.scale(progress.plan.measure), []
+    for year, figure in {progress.baseline: progress.at_baseline, progress.year: progress.latest}.items():
+        if figure:
+            amount = figure_in_words(plan, scale, figure if has_bounds else {**figure, "lower": None})
+            figures.append(
+                f"{amount} in {year}{batch.if_short(batch.findings.gaps.whole or '', year)}" if year else amount
+            )
+    words = [f"The {quantity_in_words(plan, scale)} was {listing(figures)}."] if figures else []
+    if plan.target:
+        words.append(f"The target is {target_in_words(plan, scale)}{f', by {plan.by}' if plan.by else ''}.")
+    return " ".join(filter(None, [*words, *_cautions(progress), _reference_worsened(batch, progress)]))
+
+
+def _cautions(progress: Progress) -> Iterator[str]:
+    status = progress.status
+    if status == statuses.NOT_JUDGED:
+        yield f"{capital(progress.obstacle or '')}."
+    if status == statuses.MET and not progress.is_clearly_past_target:
+        yield "Its interval still reaches short of the target."
+    if status != statuses.MET and progress.reaches_target:
+        yield "The latest figure reaches the target, but chance could explain that."
+    elif status != statuses.MET and progress.is_due:
+        yield "It is due, and not shown to be met."
+
+
+def plans_section(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> Iterator[Block]:
+    if plans:
+        yield heading("How the plans stand")
+    if any(one.status != statuses.NO_TARGET for one in plans):
+        yield text(_HOW_THEY_ARE_JUDGED)
+    for progress in plans:
+        plan, scale = progress.plan, view.scale(progress.plan.measure)
+        words = _standing(batch, view, progress, has_bounds=True)
+        if progress.change:
+            amount = (scale.of_plain_numbers() if plan.quantity == "ratio" else scale).with_unit(progress.change)
+            words += f" Like for like, the change is {amount}."
+        yield heading(_title(view, progress), 2)
+        yield f"{strong(f'{capital(progress.status)}.')} {text(words)}"
+        yield plan_figure(batch, progress)
+        yield f"{strong('The objective.')} {text(plan.objective)}" if plan.objective else None
+        yield paragraphs(plan.actions) if plan.actions else None

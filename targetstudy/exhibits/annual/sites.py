@@ -1,0 +1,70 @@
+"""The sites that stand out, in words and as funnel plots."""
+
+import numpy as np
+
+from targetstudy.annual.gaps import AnyComparison
+from targetstudy.errors import listing, plural
+from targetstudy.exhibits.annual.batch import Batch
+from targetstudy.exhibits.annual.funnel import Funnel
+from targetstudy.exhibits.blocks import strong, text
+from targetstudy.results.scorecard import UNCLEAR, WORSE
+
+_MOST_SITES = 4
+
+
+def standing_out(batch: Batch) -> dict[AnyComparison, list[str]]:
+    """The sites of each comparison that has any. Those where a group fares worse come first, and then the clearest."""
+    findings = batch.findings
+    named = [
+        (finding != WORSE, test.p_value, -abs(test.difference - test.rest) / test.error, comparison, site)
+        for comparison, tests in findings.sites.items()
+        for site, test in tests.items()
+        if (finding := findings.site_finding(site, comparison)) != UNCLEAR
+    ]
+    found: dict[AnyComparison, list[str]] = {}
+    for *_, comparison, site in sorted(named, key=lambda one: one[:3]):
+        found.setdefault(comparison, []).append(site)
+    return found
+
+
+def site_in_words(batch: Batch, comparison: AnyComparison, sites: list[str]) -> str:
+    about, tests, (first, *others) = batch.describe(comparison), batch.findings.sites[comparison], sites
+    own, rest = (about.scale.number(one, "difference") for one in (tests[first].difference, tests[first].rest))
+    if len(tests) == 2:
+        elsewhere, others = next(site for site in tests if site != first), []
+        claim = f"{first} and {elsewhere} differ"
+    else:
+        elsewhere, claim = f"the other {plural(batch.site_word)}", f"{first} stands out"
+    finding = batch.findings.site_finding(first, comparison)
+    words = (
+        f"Beside the {about.reference} group, the {about.group} group fared {finding} at {first} than at {elsewhere}: "
+        f"the difference is {f'{own} {about.scale.difference_unit}'.strip()}, against {rest}."
+    )
+    if others:
+        words += f" {listing(others, most=_MOST_SITES)} also {'stand' if len(others) > 1 else 'stands'} out."
+    return f"{strong(f'{about.subject}: {claim}.')} {text(words)}"
+
+
+def sites_in_words(batch: Batch) -> list[str]:
+    """For the first page: the clearest, and how many more there are."""
+    named = standing_out(batch)
+    if not named:
+        return []
+    words = site_in_words(batch, *next(iter(named.items())))
+    if more := len(named) - 1:
+        words += " " + text(
+            f"Some {batch.site_word} stands out in {more} more {'comparisons' if more > 1 else 'comparison'}."
+        )
+    return [words]
+
+
+def funnel_of(batch: Batch, comparison: AnyComparison) -> Funnel:
+    findings, about, tests = batch.findings, batch.describe(comparison), batch.findings.sites[comparison]
+    return Funnel(
+        about.title,
+        about.scale,
+        [site + batch.if_short(site, findings.year) for site in tests],
+        np.array([test.difference for test in tests.values()]),
+        np.array([test.error for test in tests.values()]),
+        [findings.site_finding(site, comparison) != UNCLEAR for site in tests],
+    )

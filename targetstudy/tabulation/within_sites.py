@@ -1,0 +1,169 @@
+"""A gap's two parts, where a report covers several sites.
+
+The gap within sites is the same study with the site among its allowables. The gap between them is the whole less that.
+"""
+
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from targetstudy.cohort.selection import Selection
+from targetstudy.cohort.steps import Cohort, comparisons
+from targetstudy.cohort.within_sites import WithinSites, at_shared_sites, headline_only
+from targetstudy.corrections import Correction
+from targetstudy.errors import StudyError, TooFewRecords
+from targetstudy.estimation.bootstrap import arithmetic
+from targetstudy.inference import t_p_value
+from targetstudy.masking.estimates import interval
+from targetstudy.masking.p_values import p_value_beside, rounded_up
+from targetstudy.masking.rounding import RoundingStep, rounded
+from targetstudy.masking.within_sites import percent_left_out, step_for_sites_left_out
+from targetstudy.protocol.model import Protocol
+from targetstudy.results.notes import Note, Status, notes_of, written
+from targetstudy.results.scorecard import WITHHELD
+from targetstudy.results.tables import Row
+from targetstudy.results.within_sites import WithinSitesRow
+from targetstudy.study.joint_errors import Term, estimate_sums
+from targetstudy.tabulation.comparing import Compared, compare
+
+_DIFFERENCE = np.array([[1.0, -1.0]])
+# Enough for any rounding, and few enough to drop what subtracting two floats adds.
+_DIGITS = 12
+_NOTHING = 1e-7
+_NO_SHARED_SITE = Status.UNDEFINED.note("no site has enough of both groups")
+_NO_COUNTERPARTS = Status.UNDEFINED.note("too many records have no counterpart at their own site")
+_TOO_LARGE = Status.UNDEFINED.note("the models would be too large, or lack a level of the standard")
+# These are the whole's too, or are about how an interval was made.
+_NOT_REPEATED = (Status.SHORT_YEAR, Status.SOME_WINDOWS, Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL)
+
+
+def has_parts(cohort: Cohort) -> bool:
+    return bool(cohort.selection.site_name) and Correction.WITHIN_SITES.applies()
+
+
+def total_parts(protocol: Protocol, selection: Selection) -> list[Row]:
+    """For the sites of a batch of studies, whose total has no report of its own."""
+    protocol = headline_only(protocol, protocol.outcomes)
+    with arithmetic():
+        cohorts = (Cohort(protocol, selection, groups) for groups in comparisons(protocol))
+        return [row for cohort in cohorts for row in study_parts(compare(cohort))]
+
+
+def study_parts(wholes: Iterable[Compared]) -> Iterator[Row]:
+    for whole in wholes:
+        if whole.source:
+            row = whole.rows["difference"]
+            about = {key: row[key] for key in ("outcome", "horizon", "group", "reference")}
+            yield about | parts(whole, row)
+
+
+def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
+    """With no findings yet. `shown` is the whole difference as its report gives it.
+
+    `choices` is how many comparisons this one was in effect picked from.
+    """
+    assert whole.source
+    tabulator, series = whole.source
+    analysis, protocol = tabulator.analysis, tabulator.plan.protocol
+    is_kept = at_shared_sites(analysis.cohort, series.measurement)[analysis.index]
+    row: Row = dict.fromkeys(WithinSitesRow.__annotations__) | {
+        "sites": analysis.cohort.selection.site_name,
+        "difference": shown["estimate"],
+        "lower": shown["lower"],
+        "upper": shown["upper"],
+        "note": written(note for note in notes_of(shown) if note.status not in _NOT_REPEATED),
+        "percent_left_out": percent_left_out(tabulator.rounding, ~is_kept[series.populations[0].as_counted.index]),
+    }
+    if whole.p_value is not None:
+        row["p_value"] = rounded_up(protocol.privacy, _p_value(whole, choices))
+    within = _within(whole)
+    if isinstance(within, Note):
+        return row | {"within_note": str(within)}
+    step = step_for_sites_left_out(tabulator.rounding, series, is_kept)
+    row |= _within_columns(within, step, choices)
+    return row | _between_columns(whole, within, row, step, choices)
+
+
+def _p_value(compared: Compared, choices: float) -> float:
+    return min(max(compared.p_value or 0, compared.shown_p_value) * choices, 1)
+
+
+def _within(whole: Compared) -> Compared | Note:
+    """Or why there is none. A study's own reason would name a site by its code."""
+    assert whole.source
+    tabulator, series = whole.source
+    try:
+        found = compare(WithinSites(tabulator.analysis.cohort, series.measurement))
+    except TooFewRecords:
+        return _NO_SHARED_SITE
+    except StudyError:
+        return _TOO_LARGE
+    wanted = whole.rows["difference"]
+    within = next(
+        one for one in found if all(one.rows["difference"][key] == wanted[key] for key in ("group", "horizon"))
+    )
+    if within.source:
+        return within
+    reason = notes_of(within.rows["difference"])[0]
+    return reason if reason.status is Status.MASKED else _NO_COUNTERPARTS
+
+
+def _within_columns(within: Compared, least_step: RoundingStep | None, choices: float) -> Row:
+    assert within.source
+    tabulator, series = within.source
+    numbers = {key: within.rows["difference"][key] for key in ("estimate", "lower", "upper", "se")}
+    notes = [note for note in notes_of(within.rows["difference"]) if note.status not in _NOT_REPEATED]
+    of_rounding: list[Note] = []
+    own_step = tabulator.step(series)
+    if least_step and own_step and least_step > own_step:
+        numbers, of_rounding = rounded(numbers, least_step, 0)
+    columns = _named("within", numbers) | {"within_note": written(dict.fromkeys(notes + of_rounding))}
+    if within.p_value is not None:
+        p_value = p_value_beside(tabulator.plan.protocol, _p_value(within, choices), numbers, of_rounding)
+        columns |= {"within_p_value": p_value, "within_finding": WITHHELD if within.fails else None}
+    return columns
+
+
+def _between_columns(
+    whole: Compared, within: Compared, row: Row, least_step: RoundingStep | None, choices: float
+) -> Row:
+    """Its estimate is the difference of the two that are shown, so that it adds up and tells nothing more."""
+    assert whole.source and within.source
+    sources = [whole.source, within.source]
+    terms = [
+        Term(tabulator.analysis, [series], sign * _DIFFERENCE)
+        for sign, (tabulator, series) in zip((1, -1), sources, strict=True)
+    ]
+    joint, protocol = estimate_sums(terms), terms[1].analysis.protocol
+    estimate = round(row["difference"] - row["within_difference"], _DIGITS) + 0.0
+    exact, _ = interval(joint.estimated, 0, joint.protocol)
+    if exact["lower"] is None or whole.p_value is None or within.p_value is None:
+        return {"between_difference": estimate}
+    step = max(filter(None, [least_step, *(tabulator.step(series) for tabulator, series in sources)]), default=None)
+    shown = _around(estimate, exact, step)
+    columns = _named("between", shown)
+    if whole.fails or within.fails:
+        return columns | {"between_finding": WITHHELD}
+    p_value = min(t_p_value(exact["estimate"] / exact["se"], joint.freedom) * choices, 1) if exact["se"] else 1
+    # A part that rounding leaves at zero, as where the site is an allowable already, is no finding.
+    notes = [Status.COARSE.note()] if step and step.is_coarse else []
+    return columns | {
+        "between_p_value": p_value_beside(protocol, p_value, shown, notes) if abs(estimate) > _NOTHING else 1
+    }
+
+
+def _around(estimate: float, exact: Row, step: RoundingStep | None) -> Row:
+    """The exact bounds, rounded outward, and holding the `estimate` as it is shown."""
+    lower, upper = exact["lower"], exact["upper"]
+    if step:
+        lower, upper = step.multiple(lower, math.floor), step.multiple(upper, math.ceil)
+    return {"estimate": estimate, "lower": min(lower, estimate), "upper": max(upper, estimate)}
+
+
+def _named(part: str, numbers: Row) -> Row:
+    return {
+        f"{part}_difference": numbers["estimate"],
+        f"{part}_lower": numbers["lower"],
+        f"{part}_upper": numbers["upper"],
+    }
