@@ -74,7 +74,7 @@ plans:
       - Offer diabetes education in Spanish at every clinic.
       - Call each patient who is overdue for a test, in their own language.
     baseline: 2015                # the annual report says how the plan stands
-    target: {difference: 0.07}    # or a ratio, or the level's own rate; 0.07 is 7 points
+    target: {difference: 0.045}   # 4.5 points; or a ratio, or the level's own rate
     by: 2018-12-31
 
 privacy: {min_count: 11}          # counts from 1 to 10 are suppressed, and estimates rounded to keep them so

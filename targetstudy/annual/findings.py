@@ -184,7 +184,7 @@ class Findings:
         }
         tables[SITES] = [
             {"site": site, "year": self.year, **comparison._asdict()}
-            | {"difference": test.difference, "rest": number(test.rest, 12), "p_value": test.p_value}
+            | {"difference": test.difference, "rest": number(test.rest, 6), "p_value": test.p_value}
             | {"finding": self.site_finding(site, comparison)}
             for comparison, tests in self.sites.items()
             for site, test in tests.items()

@@ -118,17 +118,16 @@ def parts_section(
 def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: str) -> Table:
     rows, sections, doubts = [], [], []
     for gap in gaps:
-        unit, pair = gap.scale.difference_unit, f"{gap.group} against {gap.reference}"
-        cells = [pair, gap.scale.with_interval(figure_of(gap.row, "difference"))]
+        cells = [f"{gap.group} against {gap.reference}", gap.scale.with_interval(figure_of(gap.row, "difference"))]
         for part in ("within", "between"):
             finding = gap.row[f"{part}_finding"]
             cells += [gap.scale.with_interval(gap.figure(part)), "" if finding in (None, UNCLEAR) else finding]
         rows.append([*cells, _left_out(gap.row)])
-        sections.append(f"{gap.subject} ({unit})" if unit else gap.subject)
+        sections.append(gap.scale.titled(gap.subject))
         remarked = [note for note in notes_of({"note": gap.row["within_note"]}) if note.status in _REMARKED]
         doubts.append((gap.group, {"note": written(remarked)}))
     sites = plural(gaps[0].row["sites"])
-    heads = [Head("Groups", 3.4, "left"), Head("In all", 2.9)]
+    heads = [Head("Groups", 4, "left"), Head("In all", 2.9)]
     for spanner in (f"Within {sites}", f"Between {sites}"):
         heads += [Head("Difference", 2.9, spanner=spanner), Head("Finding", 1.3, spanner=spanner)]
     heads.append(Head("Left out, %", 1.3))

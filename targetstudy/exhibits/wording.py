@@ -127,6 +127,10 @@ class Scale:
         shown = self.number(row["estimate"], measure)
         return shown if row["lower"] is None else f"{shown} ({self.bounds(row, measure)})"
 
+    def titled(self, title: str) -> str:
+        """For a table's section of differences."""
+        return f"{title} ({self.difference_unit})" if self.difference_unit else title
+
     def with_unit(self, row: Cells) -> str:
         """A difference, or a change in one, with its interval."""
         return f"{self.with_interval(row, 'difference')} {self.difference_unit}".strip()

@@ -17,6 +17,7 @@ from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
 from targetstudy.corrections import Correction
 from targetstudy.diagnostics.those_who_leave import failed_checks, pulls
+from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.errors import TooFewRecords
 from targetstudy.estimation.bootstrap import Estimates, arithmetic
 from targetstudy.inference import t_p_value
@@ -214,10 +215,12 @@ def reference_notes(series: Series, exact: Row, gap_change: float, of_reference:
     worse = 1 if series.measurement.outcome.adverse else -1
     if exact["lower"] <= 0 <= exact["upper"] or worse * gap_change >= 0:
         return []
-    if worse * of_reference.estimate[0] >= abs(gap_change) / 2:
+    worsening = worse * of_reference.estimate[0]
+    if worsening >= abs(gap_change) / 2 and min(worse * of_reference.lower[0], worse * of_reference.upper[0]) > 0:
         return [Status.REFERENCE_WORSENED.note("most")]
-    is_clear = min(worse * of_reference.lower[0], worse * of_reference.upper[0]) > 0
-    return [Status.REFERENCE_WORSENED.note("part")] if is_clear else []
+    # A change is named for being large, and chance in the reference is often a part of why.
+    is_beyond_chance = worsening > CHANCE_ERRORS * of_reference.se[0]
+    return [Status.REFERENCE_WORSENED.note("part")] if is_beyond_chance else []
 
 
 def _of_those_who_leave(disclosure: DisclosureRisk, pair: list[Series], numbers: Row) -> list[Note]:

@@ -30,11 +30,6 @@ class Described:
     def title(self) -> str:
         return f"{self.subject}: {self.group} against {self.reference}"
 
-    @property
-    def title_with_unit(self) -> str:
-        unit = self.scale.difference_unit.replace("percentage ", "")
-        return f"{self.title} ({unit})" if unit else self.title
-
 
 class Batch(ABC):
     def __init__(self, protocol: AnyProtocol, results: Results) -> None:

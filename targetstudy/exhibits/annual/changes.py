@@ -83,7 +83,7 @@ def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str
         is_against = batch.findings.gaps.is_against_the_group(movement.comparison, after)
         worse, other = (about.group, about.reference) if is_against else (about.reference, about.group)
         claim = f"the gap against the {worse} group {'widened' if abs(after) > abs(before) else 'narrowed'}"
-        subject, before, after = f"Beside the {other} group, it", abs(before), abs(after)
+        subject, before, after = f"The gap with the {other} group", abs(before), abs(after)
     first = f"{scale.number(before, 'difference')} {scale.difference_unit}".strip()
     last = f"{scale.number(after, 'difference')} in {movement.year}{batch.if_short(movement.site, movement.year)}"
     return claim, f"{subject} went from {first} in {movement.since} to {last}."
@@ -144,7 +144,7 @@ def clear_changes_table(batch: Batch) -> Table | None:
                     f"{batch.findings.finding(movement)}{mark}",
                 ]
             )
-            sections.append(about.title_with_unit)
+            sections.append(about.scale.titled(about.title))
     if not rows:
         return None
     heads = [

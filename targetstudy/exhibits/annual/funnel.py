@@ -14,6 +14,11 @@ CAPTION = (
     "Each dot is a site, the more precise to the right. Chance alone keeps 95% of sites within the shaded funnel, and "
     "99.8% within the dotted one. A site is named only if it clearly differs from the rest as a ratio too."
 )
+_OUTER_ERRORS = 3.09
+UNNAMED_OUTSIDE = (
+    "A site can lie outside its funnel and not stand out: where an outcome is commoner, the same ratio makes a larger "
+    "difference. Among many sites and comparisons, a few also do so by chance."
+)
 
 
 @dataclass(frozen=True)
@@ -30,13 +35,18 @@ class Funnel:
     def centre(self) -> float:
         return float(np.average(self.estimates, weights=self.errors**-2))
 
+    @property
+    def has_unnamed_outside(self) -> bool:
+        is_outside = np.abs(self.estimates - self.centre) > _OUTER_ERRORS * self.errors
+        return bool((is_outside & ~np.array(self.named)).any())
+
     def draw(self, axes: Axes, width: int) -> None:
         factor, precision = self.scale.factor, self.errors.min() / self.errors
         along = np.linspace(0.85 * precision.min(), 1.12, 60)
         reach, centre = self.errors.min() / along * factor, self.centre * factor
         axes.fill_between(along, centre - 1.96 * reach, centre + 1.96 * reach, color=PALE, linewidth=0)
         for sign in (-1, 1):
-            axes.plot(along, centre + sign * 3.09 * reach, ":", color=GREY, linewidth=0.9)
+            axes.plot(along, centre + sign * _OUTER_ERRORS * reach, ":", color=GREY, linewidth=0.9)
         axes.axhline(0, color=INK, linewidth=0.6)
         axes.axhline(centre, color=GREY, linewidth=0.9, linestyle="--")
         marked, heights = np.array(self.named, bool), self.estimates * factor

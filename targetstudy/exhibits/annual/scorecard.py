@@ -12,10 +12,10 @@ from targetstudy.errors import listing, plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.annual.batch import Batch, Described
 from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table, count_in_words
-from targetstudy.exhibits.annual.funnel import CAPTION, funnel_chart, outliers_in_words
+from targetstudy.exhibits.annual.funnel import CAPTION, UNNAMED_OUTSIDE, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.picture import picture
 from targetstudy.exhibits.annual.plans import plans_in_brief, plans_section
-from targetstudy.exhibits.annual.scorecard_changes import total_changes
+from targetstudy.exhibits.annual.scorecard_changes import gaps_table, rates_table
 from targetstudy.exhibits.annual.sites import funnel_of, site_in_words, sites_in_words, standing_out
 from targetstudy.exhibits.blocks import Block, Figure, callout, heading, strong, text
 from targetstudy.exhibits.grid import Head, grid
@@ -138,12 +138,12 @@ class AnnualScorecard(Batch):
             return
         widest = next((row for row in view.top if is_finding(row)), found[0])
         lead = "Gaps remain" if len(self.years) > 1 else "There are clear gaps"
-        words = [
-            f"One group clearly fared worse in {len(found):,} of {len(view.comparisons):,} comparisons"
-            f"{self.at(self.whole)}. {'The first by rank is' if len(found) > 1 else 'It is'} “{claim(view, widest)}”."
-        ]
-        if lacking := [row for row in view.comparisons if verdict(row) not in (WORSE, BETTER, UNCLEAR)]:
-            words.append(f"{len(lacking):,} could not be judged.")
+        lacking = [row for row in view.comparisons if verdict(row) not in (WORSE, BETTER, UNCLEAR)]
+        count = f"Of {len(view.comparisons):,} comparisons{self.at(self.whole)}, {len(found):,}"
+        count += " show a clear gap" if len(found) > 1 else " shows a clear gap"
+        count += f", and {len(lacking):,} could not be judged." if lacking else "."
+        words = [count] if len(view.comparisons) > 1 else []
+        words.append(f"{'The largest' if len(found) > 1 else 'It'} is “{claim(view, widest)}”.")
         if self.findings.sites and not standing_out(self):
             words.append(f"No {self.site_word} clearly stands out from the rest.")
         yield f"{strong(f'{lead} in {self.year}.' if self.year else f'{lead}.')} {text(' '.join(words))}"
@@ -174,7 +174,7 @@ class AnnualScorecard(Batch):
     def changes(self) -> Iterator[Block]:
         if self.results.rows("changes", year=self.year):
             yield clear_changes_table(self)
-            yield from total_changes(self, self._of_every_report, self.whole)
+            yield rates_table(self, self._of_every_report, self.whole)
         else:
             yield f"This batch has no {text(self.year_word)} before its last, so no change is shown."
         yield from plans_section(self, self._of_every_report, self._plans)
@@ -187,6 +187,8 @@ class AnnualScorecard(Batch):
             yield f"This batch has one {text(self.site_word)}."
         yield from self._gaps_of_the_whole()
         yield from parts_section(self.protocol, self.gaps_in_parts, self.caption, 1)
+        if table := gaps_table(self, self._of_every_report, self.whole):
+            yield from (heading("Every gap’s change"), table)
 
     def _funnels(self) -> Iterator[Block]:
         """Where a site stands out; and to make up the number, for the largest gaps."""
@@ -201,6 +203,7 @@ class AnnualScorecard(Batch):
         drawn = dict.fromkeys([*named, *(one for one in self._largest_first if one in tested), *tested])
         funnels = [funnel_of(self, one) for one in list(drawn)[: min(max(len(named), _LEAST_FUNNELS), _MOST_FUNNELS)]]
         alt = " ".join(f"{funnel.title}. {outliers_in_words(funnel)}" for funnel in funnels)
+        yield UNNAMED_OUTSIDE if any(funnel.has_unnamed_outside for funnel in funnels) else None
         yield Figure("funnels", self.caption(CAPTION), f"Funnel plots. {alt}", funnel_chart(funnels))
 
     def _findings_by_site(self) -> Block:

@@ -11,7 +11,7 @@ from targetstudy.errors import plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.annual.batch import Batch, Described
 from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table
-from targetstudy.exhibits.annual.funnel import CAPTION, funnel_chart, outliers_in_words
+from targetstudy.exhibits.annual.funnel import CAPTION, UNNAMED_OUTSIDE, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.picture import picture
 from targetstudy.exhibits.annual.sites import funnel_of, sites_in_words
 from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
@@ -152,7 +152,7 @@ class Annual(Batch):
         if moved:
             against, toward, unclear = (moved.count(finding) or "none" for finding in (WORSENED, IMPROVED, UNCLEAR))
             words.append(
-                f"Since the {self.year_word} before, the gap clearly moved against {group} in {against} of "
+                f"From {self.years[-2]} to {year}, the gap clearly moved against {group} in {against} of "
                 f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
             )
         if unjudged := len(known) - len(moved):
@@ -313,6 +313,7 @@ class Annual(Batch):
                 continue
             funnel, year = funnel_of(self, _comparison(topic)), self.years[-1]
             yield text(words := outliers_in_words(funnel))
+            yield UNNAMED_OUTSIDE if funnel.has_unnamed_outside else None
             caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}. {CAPTION}"
             yield Figure(
                 f"ranks{topic.suffix}",
