@@ -29,8 +29,8 @@ RATIOS = {"a": 1, "b": 1.4, "c": 1.2}
 
 @dataclass(frozen=True)
 class World:
-    measures: tuple[str, ...] = ("common", "rare")
-    sizes: tuple[int, ...] = (1500, 2500, 4000, 8000)
+    measures: tuple[str, ...] = ("common",)
+    sizes: tuple[int, ...] = (1000, 2000, 4000)
     """Each site's persons."""
     years: int = 3
     is_study: bool = False
@@ -38,17 +38,17 @@ class World:
     growth: float = 1
     """How many times as many come in one year as in the one before."""
     change: float = 0
-    """In group b's risk of the common outcome, at the second site and in the last year."""
+    """In group b's mean, at the second site and in the last year."""
 
 
 WORLDS = {
-    "scorecards of 4 sites and 3 years": World(),
-    "studies of 4 sites and 3 years": World(is_study=True),
+    "scorecards of 3 sites and 3 years": World(),
+    "studies of 3 sites and 3 years": World(is_study=True),
     "frequent users and skewed costs, at sites that double each year": World(
-        ("common", "cost"), has_frequent_users=True, growth=2
+        ("cost",), has_frequent_users=True, growth=2
     ),
-    "20 sites in one year, with skewed costs and a rare outcome": World(
-        ("rare", "cost"), tuple(np.geomspace(600, 12_000, 20).astype(int)), years=1
+    "12 sites in one year, with a rare outcome and skewed costs": World(
+        ("rare", "cost"), tuple(np.geomspace(600, 6000, 12).astype(int)), years=1
     ),
 }
 
@@ -59,7 +59,7 @@ def records(world, seed):
     site = np.repeat(np.arange(len(world.sizes)), world.sizes)
     people = pd.DataFrame({"id": np.arange(len(site)), "site": site})
     people["race"] = rng.choice(list(RATIOS), len(site), p=[0.55, 0.33, 0.12])
-    people["age"] = (20 + 65 * rng.random(len(site)) ** np.where(people.race == "b", 1.3, 1)).round()
+    people["age"] = 20 + 20 * (4 * rng.random(len(site)) ** np.where(people.race == "b", 1.3, 1)).astype(int)
     people["frailty"], people["visits"] = rng.uniform(0.5, 1.5, len(site)), 1
     if world.has_frequent_users:
         is_frequent = rng.random(len(site)) < 0.01
@@ -78,7 +78,7 @@ def records(world, seed):
     planted = world.change * ((frame.race == "b") & (frame.site == 1) & (frame.year == world.years - 1))
     frame["common"] = rng.random(len(frame)) < 0.17 * risk + planted
     frame["rare"] = rng.random(len(frame)) < 0.05 * risk
-    frame["cost"] = 1000 * risk * np.exp(rng.normal(0, 1.1, len(frame)))
+    frame["cost"] = (1000 * risk + planted) * np.exp(rng.normal(-0.605, 1.1, len(frame)))
     return frame
 
 
@@ -94,7 +94,7 @@ def tables(world, seed):
 
 def planted_row(found):
     changes = found["changes"]
-    return changes.query("site == '1' and measure == 'common' and level == 'b'").iloc[-1]
+    return changes.query("site == '1' and level == 'b'").iloc[-1]
 
 
 def steady(world, seed):
@@ -174,12 +174,10 @@ def main():
             tested, lost = found["changes tested"].sum(), found["changes not judged for a check"].sum()
             print(f"  changes with p at most 0.002: {found['changes under 0.002'].sum() / tested:.2%} of {tested:,}")
             print(f"  not judged, for a check: {lost / (tested + lost):.1%}", flush=True)
-            if not world.has_frequent_users:
-                show_power(
-                    world, found.planted.std(), partial(repeated, f"a change in {title}", count=options.batches // 2)
-                )
+            repeated_with_a_change = partial(repeated, f"a change in {title}", count=options.batches // 2)
+            show_power(world, found.planted.std(), repeated_with_a_change)
         if options.only in "parts":
-            for name, marks in repeated("parts", parts, 5 * options.batches).items():
+            for name, marks in repeated("parts", parts, 3 * options.batches).items():
                 print(f"{name}: {percent(marks)} of {len(marks)}")
 
 

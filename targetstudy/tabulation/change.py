@@ -6,7 +6,7 @@ population nor a short year can pass for a change. Persons are resampled once fo
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
@@ -15,7 +15,6 @@ from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics.those_who_leave import failed_checks, pulls
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.errors import TooFewRecords
@@ -32,10 +31,11 @@ from targetstudy.protocol.sections import Standard
 from targetstudy.results.notes import Note, Status, failure_note, written
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.change_errors import freedom_of_change, further_error, with_further_error
 from targetstudy.study.events import Events
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.gaps import left_out_notes, undefined_reason
-from targetstudy.study.intervals import degrees_of_freedom, persons_freedom, t_interval
+from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.series import Series, make_series
 
 _NO_CHANGE = 1e-7
@@ -59,8 +59,19 @@ class Change:
     series: Sequence[Series] = ()
     """The earlier period's and the later's."""
     step: RoundingStep | None = None
-    unseen_error: float = 0
+    further_error: float = 0
     freedom: float = math.inf
+
+
+@dataclass(frozen=True)
+class _Unmasked:
+    series: list[Series]
+    change: Estimates
+    of_reference: Estimates
+    """The change in the reference's own mean."""
+    means: np.ndarray
+    """This and their `errors` are periods by groups."""
+    errors: np.ndarray
 
 
 def without_numbers(note: Note, covers: str | None = None) -> Change:
@@ -117,22 +128,24 @@ def _changes(analysis: _BothPeriods, quantity: Quantity) -> Iterator[Change]:
         return np.asarray(by_period[:, -1] - by_period[:, :-1].sum(axis=1))
 
     def change(means: np.ndarray) -> np.ndarray:
-        """Each one's, and then each reference's own."""
+        """Each one's, then each reference's own, and then the means themselves."""
         own, reference = means[::2], means[1::2]
         values = {"difference": own - reference, "ratio": own / reference, "rate": own}[quantity]
         finite = np.where(np.isfinite(values), values, np.nan)
-        return np.vstack([later_less_earlier(finite), later_less_earlier(reference)])
+        return np.vstack([later_less_earlier(finite), later_less_earlier(reference), means])
 
     estimated = estimate_function(analysis, [mean for pair in pairs for one in pair for mean in one.means], change)
     freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
-    estimated = t_interval(estimated, np.tile(freedom, 2), protocol.bootstrap.level)
+    count, level = len(pairs), protocol.bootstrap.level
+    of_gaps, of_references = (t_interval(estimated.part(n, n + count), freedom, level) for n in (0, count))
+    means, errors = (values[2 * count :].reshape(count, -1, 2) for values in (estimated.estimate, estimated.se))
     rounding = Rounding(disclosure := DisclosureRisk(Events(analysis)))
-    for place, pair in enumerate(pairs):
+    for n, pair in enumerate(pairs):
         if disclosure.hides(*pair):
             yield without_numbers(Status.MASKED.note(), covers)
-        elif np.isfinite(estimated.estimate[place]):
-            of_reference = estimated.part(len(pairs) + place, len(pairs) + place + 1)
-            yield _change(rounding, pair, estimated.part(place, place + 1), of_reference, quantity)
+        elif np.isfinite(of_gaps.estimate[n]):
+            unmasked = _Unmasked(pair, of_gaps.part(n, n + 1), of_references.part(n, n + 1), means[n], errors[n])
+            yield _change(rounding, unmasked, quantity)
         else:
             yield without_numbers(Status.UNDEFINED.note(_why_undefined(analysis, pair)), covers)
 
@@ -144,63 +157,27 @@ def _why_undefined(analysis: Analysis, pair: list[Series]) -> str:
     return "the ratio would divide by zero"
 
 
-def _change(
-    rounding: Rounding, pair: list[Series], estimated: Estimates, of_reference: Estimates, quantity: Quantity
-) -> Change:
-    analysis, protocol, is_gap = rounding.analysis, rounding.analysis.protocol, len(pair) == 2
+def _change(rounding: Rounding, unmasked: _Unmasked, quantity: Quantity) -> Change:
+    analysis, protocol, pair = rounding.analysis, rounding.analysis.protocol, unmasked.series
     assert isinstance(analysis.cohort, TwoPeriods)
-    divisor = min(analysis.full.mean(one.means[1])[0, 0] for one in pair) if quantity == "ratio" else 1
-    unseen = _unseen_error(rounding.events, pair) / abs(divisor) if is_gap else 0
-    estimated = with_further_error(estimated, unseen, protocol.bootstrap.level)
+    is_gap, covers = len(pair) == 2, analysis.cohort.shared.covers
+    divisor = np.abs(unmasked.means[:, 1]).min() if quantity == "ratio" else 1
+    further = further_error(rounding.events, pair, unmasked.errors) / divisor if is_gap else 0
+    estimated = with_further_error(unmasked.change, further, protocol.bootstrap.level)
     exact, notes = interval(estimated, 0, protocol)
-    steps = [rounding.step(one, error=estimated.se[0] * abs(divisor), divisor=divisor) for one in pair]
+    steps = [rounding.step(one, error=estimated.se[0] * divisor, divisor=divisor) for one in pair]
     step = max(filter(None, steps), default=None)
     shown, of_rounding = rounded(exact, step, 0)
     notes += of_rounding + _of_those_who_leave(rounding.disclosure, pair, shown)
-    freedom, p_value = _freedom(rounding.events, pair), None
+    freedom, p_value = freedom_of_change(rounding.events, pair), None
     if is_gap and exact["lower"] is not None:
         p_value = p_value_beside(protocol, p_value_of(exact, freedom), shown, notes)
         if quantity != "rate":
-            gaps = [np.subtract(*(analysis.full.mean(mean)[0, 0] for mean in one.means)) for one in pair]
-            notes += reference_notes(pair[0], exact, gaps[1] - gaps[0], of_reference)
-    covers = analysis.cohort.shared.covers
+            earlier, later = unmasked.means[:, 0] - unmasked.means[:, 1]
+            notes += reference_notes(pair[0], exact, later - earlier, unmasked.of_reference)
     notes += [Status.SHARED_WINDOWS.note(covers)] if covers else []
     row = shown | {"note": written(notes), "covers": covers, "p_value": p_value}
-    return Change(row, analysis, pair, step, unseen, freedom)
-
-
-def _unseen_error(events: Events, pair: list[Series]) -> float:
-    """A group with no events looks exact, and would pass the reference's change off as the gap's.
-
-    So one whose outcome does not vary is taken to vary as both groups do.
-    """
-    variance = 0.0
-    for series in pair:
-        for population in series.populations:
-            values = events.values(series, population.observed)
-            variance += events.spread(series) ** 2 / len(values) if np.ptp(values) == 0 else 0
-    return math.sqrt(variance) if variance and Correction.CHANGES.applies() else 0
-
-
-def with_further_error(estimated: Estimates, error: float, level: float) -> Estimates:
-    if not error:
-        return estimated
-    further = Estimates.normal(estimated.estimate, np.full(len(estimated.estimate), error), level)
-    down = np.hypot(estimated.estimate - estimated.lower, further.estimate - further.lower)
-    up = np.hypot(estimated.upper - estimated.estimate, further.upper - further.estimate)
-    return replace(
-        estimated, lower=estimated.estimate - down, upper=estimated.estimate + up, se=np.hypot(estimated.se, error)
-    )
-
-
-def _freedom(events: Events, pair: list[Series]) -> float:
-    """Among hundreds of tests the far tails decide, and there it matters how well a standard error is known."""
-    protocol = events.analysis.protocol
-    limits = [degrees_of_freedom(events.analysis, series)[0] for series in pair]
-    limits.append(sum(persons_freedom(series, events)[0] for series in pair))
-    if protocol.resamples:
-        limits.append(max(protocol.resamples - 1, 1))
-    return float(min(limits))
+    return Change(row, analysis, pair, step, further, freedom)
 
 
 def p_value_of(exact: Row, freedom: float) -> float:

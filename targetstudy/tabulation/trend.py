@@ -18,8 +18,9 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.results.annual import CHANGES, TRENDS, Tables
 from targetstudy.results.notes import Status, notes_of, written
 from targetstudy.results.tables import Row
+from targetstudy.study.change_errors import with_further_error
 from targetstudy.study.joint_errors import Term, estimate_sums
-from targetstudy.tabulation.change import Change, p_value_of, reference_notes, study_changes, with_further_error
+from targetstudy.tabulation.change import Change, p_value_of, reference_notes, study_changes
 
 # The gap's change, and the reference's own, from the means of the earlier period's two groups and then the later's.
 _GAP_AND_REFERENCE = np.array([[-1.0, 1, 1, -1], [0, -1, 0, 1]])
@@ -80,8 +81,8 @@ def _trend(changes: list[Change]) -> Row:
         if change.analysis
     ]
     joint = estimate_sums(terms)
-    unseen = float(np.linalg.norm(weights * [change.unseen_error for change in changes]))
-    estimated = with_further_error(joint.estimated.part(0, 1), unseen, joint.protocol.bootstrap.level)
+    further = float(np.linalg.norm(weights * [change.further_error for change in changes]))
+    estimated = with_further_error(joint.estimated.part(0, 1), further, joint.protocol.bootstrap.level)
     exact, notes = interval(estimated, 0, joint.protocol)
     shown, of_rounding = rounded(exact, _step(changes, estimated.se[0], weights[0]), 0)
     notes += of_rounding

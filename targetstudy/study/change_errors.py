@@ -1,0 +1,64 @@
+"""Where a change's own standard error is too small, and by how much.
+
+Among hundreds of tests the far tails decide. There it matters that a group can look precise by the same luck that moves
+its mean.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtri
+
+from targetstudy.corrections import Correction
+from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.study.events import Events
+from targetstudy.study.frequent_users import has_frequent_users
+from targetstudy.study.intervals import degrees_of_freedom, persons_freedom
+from targetstudy.study.series import Series
+
+
+def further_error(events: Events, pair: Sequence[Series], errors: np.ndarray) -> float:
+    """To be added in square. `errors` are those of the means: periods by groups."""
+    variance = sum(_further_variance(events, pair, side, errors[:, side]) for side in (0, 1))
+    return math.sqrt(variance) if variance > 0 and Correction.CHANGES.applies() else 0
+
+
+def _further_variance(events: Events, pair: Sequence[Series], side: int, errors: np.ndarray) -> float:
+    """For one group, over both periods."""
+    records = np.array([len(series.populations[side].observed) for series in pair])
+    variances = np.array([_variance(events, series, side, error) for series, error in zip(pair, errors, strict=True)])
+    # A small year that lacks the costly stays looks both low and precise, so it is taken to vary as both years do.
+    pooled = np.average(variances * records, weights=records) / records
+    return float(max(variances.sum(), pooled.sum()) - (errors**2).sum())
+
+
+def _variance(events: Events, series: Series, side: int, error: float) -> float:
+    population = series.populations[side]
+    values = events.values(series, population.observed)
+    if np.ptp(values) == 0:
+        # A group with no events looks exact, and would pass the reference's change off as the gap's.
+        return events.spread(series) ** 2 / len(values)
+    if has_frequent_users(events.analysis, population.observed):
+        error *= events.allowance(series.measurement, series.horizon, population, False).widening
+    return error**2
+
+
+def with_further_error(estimated: Estimates, error: float, level: float) -> Estimates:
+    if not error:
+        return estimated
+    estimate = estimated.estimate
+    reach = ndtri((1 + level) / 2) * error
+    down, up = np.hypot(estimate - estimated.lower, reach), np.hypot(estimated.upper - estimate, reach)
+    return replace(estimated, lower=estimate - down, upper=estimate + up, se=np.hypot(estimated.se, error))
+
+
+def freedom_of_change(events: Events, pair: Sequence[Series]) -> float:
+    """How well its standard error is known."""
+    protocol = events.analysis.protocol
+    limits = [degrees_of_freedom(events.analysis, series)[0] for series in pair]
+    limits.append(sum(persons_freedom(series, events)[0] for series in pair))
+    if protocol.resamples:
+        limits.append(max(protocol.resamples - 1, 1))
+    return float(min(limits))
