@@ -9,7 +9,7 @@ from typing import NamedTuple
 from targetstudy.inference import t_p_value
 from targetstudy.protocol.model import AnyProtocol, Protocol, outcomes_of, studies_of
 from targetstudy.protocol.sections import Outcome
-from targetstudy.results.annual import Tables
+from targetstudy.results.annual import CHANGES, Tables
 from targetstudy.results.notes import Status, has
 from targetstudy.results.readings import direction, error_of, figure_of
 from targetstudy.results.scorecard import SCORECARD, is_comparison
@@ -57,7 +57,8 @@ class Gaps:
         self._names: dict[SiteAndYear, Callable[[Cells], Comparison]] = {}
         sites = list(dict.fromkeys(row["site"] for row in tables["reports"]))
         if isinstance(protocol, Protocol):
-            total = next((row["site"] for row in tables.get(WITHIN_SITES, ())), None)
+            rows = [*tables.get(WITHIN_SITES, ()), *tables[CHANGES]]
+            total = next((row["site"] for row in rows if row["site"] not in sites), None)
             found = _of_studies(protocol, tables)
         else:
             total = next((row["site"] for row in tables["reports"] if row["is_total"]), None)

@@ -9,7 +9,7 @@ from targetstudy.cohort.years import year_number
 from targetstudy.inference import survivors
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Plan
-from targetstudy.results.annual import PLANS
+from targetstudy.results.annual import CHANGES, PLANS, WORSENED
 from targetstudy.results.notes import Status, has, is_masked, is_withheld, notes_of
 from targetstudy.results.readings import direction
 from targetstudy.results.sums import Comparison
@@ -20,7 +20,7 @@ BEHIND = "improving too slowly"
 IMPROVING = "improving"
 """For a plan with a baseline and no target."""
 NOT_JUDGED, NO_TARGET = "not judged", "no target"
-_CHANGE_COLUMNS = ("estimate", "lower", "upper", "se", "note", "covers", "p_value")
+_CHANGE_COLUMNS = ("estimate", "lower", "upper", "se", "note", "covers", "p_value", "ends", "years_since_baseline")
 
 
 @dataclass(frozen=True)
@@ -42,42 +42,58 @@ class Progress:
     is_latest_sound: bool = False
     has_moved: bool = False
     """Clearly, allowing for the number of plans."""
+    has_turned_back: bool = False
+    """Whether the gap clearly worsened in the last year."""
+    when_due: tuple[str, Cells] | None = None
+    """The year in which it was due, if that is an earlier one, with its figure."""
+
+    @property
+    def has_improved(self) -> bool:
+        return bool(self.has_moved and self.change and direction(self.change) == self.better)
 
     @property
     def status(self) -> str:
         if self.baseline is None:
             return NO_TARGET
-        has_improved = bool(self.has_moved and self.change and direction(self.change) == self.better)
-        if self.is_clearly_past_target or (self.reaches_target and has_improved):
+        if self.reaches_target(self.latest) and (self.has_improved or self.is_clearly_past_target):
             return MET
         if self.obstacle:
             return NOT_JUDGED
         if not self.has_moved:
             return NOT_MOVING
-        if not has_improved:
+        if not self.has_improved:
             return WORSE
         if not self.plan.target:
             return IMPROVING
-        return ON_COURSE if self._keeps_pace else BEHIND
+        return ON_COURSE if self._keeps_pace and not self.has_turned_back else BEHIND
 
-    def _is_at_target(self, end: str) -> bool:
-        if not (self.plan.target and self.latest and self.is_latest_sound and self.latest[end] is not None):
+    def reaches_target(self, figure: Cells | None, end: str = "estimate") -> bool:
+        if not (self.plan.target and figure and self.is_latest_sound and figure[end] is not None):
             return False
-        return bool(self.better * (self.latest[end] - self.plan.target.value) >= -1e-12)
+        return bool(self.better * (figure[end] - self.plan.target.value) >= -1e-12)
 
     @property
-    def reaches_target(self) -> bool:
-        return self._is_at_target("estimate")
+    def has_other_sites(self) -> bool:
+        """Than in its baseline."""
+        return bool(self.change and has(self.change, Status.SHARED_SITES))
 
     @property
     def is_clearly_past_target(self) -> bool:
-        return self._is_at_target("lower") and self._is_at_target("upper")
+        """Not where it could have got there by losing a site."""
+        if self.has_other_sites and not self.reaches_target(self.at_baseline):
+            return False
+        return self.reaches_target(self.latest, "lower") and self.reaches_target(self.latest, "upper")
 
     @property
     def years_left(self) -> float | None:
-        """From the end of the last year to the day that the plan is due."""
-        due, last = self.plan.by, year_number(self.year)
-        return None if due is None or last is None else (due - dt.date(last, 12, 31)).days / 365.25
+        """From the end of the records to the day that the plan is due. With no dates, a year ends in December."""
+        if self.change and self.change["ends"]:
+            end = dt.date.fromisoformat(self.change["ends"])
+        elif year := year_number(self.year):
+            end = dt.date(year, 12, 31)
+        else:
+            return None
+        return (self.plan.by - end).days / 365.25 if self.plan.by else None
 
     @property
     def is_due(self) -> bool:
@@ -85,13 +101,14 @@ class Progress:
 
     @property
     def _keeps_pace(self) -> bool:
-        """Whether going on as it has since the baseline would reach the target in time."""
-        assert self.plan.target and self.latest and self.change and self.baseline
-        first, last, left = year_number(self.baseline), year_number(self.year), self.years_left
-        if left is None or first is None or last is None or first == last:
+        """Whether going on as it has since the baseline would reach the target in time, where that is known."""
+        assert self.latest and self.change
+        left, elapsed = self.years_left, self.change["years_since_baseline"]
+        if left is None or not elapsed:
             return True
-        projected = self.latest["estimate"] + self.change["estimate"] * max(left, 0) / (last - first)
-        return bool(self.better * (projected - self.plan.target.value) >= 0)
+        return self.reaches_target(
+            {"estimate": self.latest["estimate"] + self.change["estimate"] * max(left, 0) / elapsed}
+        )
 
 
 def progress_of_plans(protocol: ScorecardProtocol, findings: Findings) -> list[Progress]:
@@ -121,7 +138,20 @@ def _progress(protocol: ScorecardProtocol, findings: Findings, number: int, plan
         change=change if change and change["lower"] is not None else None,
         obstacle=_obstacle(baseline, findings.years, [earlier, later], change),
         is_latest_sound=plan.quantity == "rate" or not later.fails,
+        has_turned_back=any(
+            findings.finding(one) == WORSENED
+            for one in findings.movements
+            if one.test == (CHANGES, site, findings.year, comparisons[0])
+        ),
+        when_due=_when_due(plan, findings.years, findings.gaps.over_years(site, comparisons[0])),
     )
+
+
+def _when_due(plan: Plan, years: list[str], gaps: list[ReportedGap | None]) -> tuple[str, Cells] | None:
+    for year, gap in zip(years[:-1], gaps, strict=False):
+        if plan.by and year_number(year) == plan.by.year and (figure := figure_for(plan, gap)):
+            return year, figure
+    return None
 
 
 def figure_for(plan: Plan, gap: ReportedGap | None) -> Cells | None:
@@ -139,7 +169,7 @@ def _obstacle(
         return f"this batch has no report for its baseline, {baseline}"
     if baseline == years[-1]:
         return "there is no year after its baseline"
-    if change is None or gaps[0] is None:
+    if change is None:
         return "its baseline has no such comparison"
     if is_masked(change):
         return "its figures are suppressed, to protect a small count"

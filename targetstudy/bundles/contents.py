@@ -47,10 +47,14 @@ class Studies:
 
     def together(self, places: Sequence[Place], layout: Layout) -> Selection:
         """The records of some sites in one year."""
-        site = np.full(len(self._extract.frame), -1)
-        for number, place in enumerate(places):
-            site[matching_records(self.parameters, place.parameters, len(site))] = number
-        shared = {name: value for name, value in places[0].values if all((name, value) in one.values for one in places)}
+        site, names = np.full(len(self._extract.frame), -1), list(dict.fromkeys(one.site for one in layout.places))
+        for place in places:
+            site[matching_records(self.parameters, place.parameters, len(site))] = names.index(place.site)
+        shared = {
+            name: value
+            for name, value in places[0].values
+            if all((name, value) in one.values for one in layout.places if one.year == places[0].year)
+        }
         return self._selector().cut(site >= 0, shared, SiteCodes(layout.site_name, site))
 
 

@@ -14,6 +14,7 @@ import pandas as pd
 from targetstudy.bundles.manifest import sha256
 from targetstudy.cohort.selection import matching_records
 from targetstudy.cohort.years import is_time
+from targetstudy.corrections import Correction
 from targetstudy.errors import listing, plural, warn
 from targetstudy.protocol.model import AnyProtocol, Protocol
 
@@ -56,9 +57,10 @@ class Layout:
     """What the sites are called together."""
 
     def consecutive(self, among: Container[str]) -> list[tuple[str, str]]:
-        """The pairs of years running."""
+        """The pairs that are next to each other among the batch's years."""
         pairs = [(earlier, later) for earlier, later in pairwise(self.years) if earlier in among and later in among]
-        return [pair for pair in pairs if not "".join(pair).isdigit() or int(pair[1]) - int(pair[0]) == 1]
+        running = [pair for pair in pairs if not "".join(pair).isdigit() or int(pair[1]) - int(pair[0]) == 1]
+        return pairs if pairs == running or Correction.CHANGES.applies() else running
 
 
 def lay_out(

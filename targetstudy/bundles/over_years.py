@@ -92,7 +92,7 @@ def _for_total_of_studies(
         for places, topics in _sharing_sites(in_year):
             yield partial(_total_parts_task, contents, layout, places, topics)
     if layout.consecutive(layout.years):
-        for places, topics in _sharing_sites({topic: _in_every_year(own, layout) for topic, own in shown.items()}):
+        for places, topics in _sharing_sites(shown):
             yield partial(_total_changes_task, contents, layout, places, topics)
 
 
@@ -103,14 +103,10 @@ def _total_parts_task(contents: Studies, layout: Layout, places: Sequence[Place]
 
 def _total_changes_task(contents: Studies, layout: Layout, places: Sequence[Place], topics: list[Topic]) -> Task:
     protocol = headline_only(contents.protocol, contents.protocol.outcomes)
-    by_year = {year: contents.together([one for one in places if one.year == year], layout) for year in layout.years}
-    task = partial(study_over_years, protocol, by_year, Years(layout.years, layout.consecutive(layout.years)))
+    years = list(dict.fromkeys(place.year for place in places))
+    by_year = {year: contents.together([one for one in places if one.year == year], layout) for year in years}
+    task = partial(study_over_years, protocol, by_year, Years(layout.years, layout.consecutive(years)))
     return partial(_at_site, layout.total_name, task, topics)
-
-
-def _in_every_year(places: list[Place], layout: Layout) -> list[Place]:
-    sites = [place.site for place in places]
-    return [place for place in places if sites.count(place.site) == len(layout.years)]
 
 
 def _sharing_sites(shown: Mapping[Topic, list[Place]]) -> Iterator[tuple[Sequence[Place], list[Topic]]]:

@@ -50,7 +50,7 @@ class Selection:
     """Where the parameters pick a year that the records cover only in part: that part, in words."""
     account: Account = field(default_factory=Account)
     site_name: str | None = None
-    """Where the records are of several sites: what those are. The frame then has each one's code, as `site`."""
+    """Where the records are of several sites: what those are. The frame has their codes, as `site`."""
 
 
 def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) -> dict[str, str]:
@@ -126,9 +126,10 @@ class Selector:
     def cut(self, kept: np.ndarray, parameters: dict[str, str], sites: SiteCodes | None) -> Selection:
         frame = self.extract.frame if kept.all() else self.extract.frame[kept].reset_index(drop=True)
         site_name = None
-        if sites and count_distinct(sites.codes[kept & (sites.codes >= 0)]) > 1:
-            frame, site_name = frame.copy(deep=False), sites.name
+        if sites:
+            frame = frame.copy(deep=False)
             frame["site"] = sites.codes[kept]
+            site_name = sites.name if count_distinct(sites.codes[kept & (sites.codes >= 0)]) > 1 else None
         year = year_parameter(self.protocol, parameters)
         short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
         sizes, account = self.extract.stratum_sizes, self.extract.account

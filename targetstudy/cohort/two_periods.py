@@ -7,6 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.groups import OTHER_GROUP
+from targetstudy.cohort.measurements import measurements
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import OUTSIDE, UNDATED, Calendar, calendar
@@ -19,16 +21,19 @@ _NO_DAY = np.datetime64("NaT", "D")
 
 
 @dataclass(frozen=True)
-class SharedWindows:
-    """A window is the same part of both periods."""
+class SharedPart:
+    """What both periods have. A window is the same part of each."""
 
     calendar: Calendar
     """Of the earlier period's records, and then the later's."""
     covers: str | None
     """The part that both cover, in words, where either covers more."""
+    is_left_out: np.ndarray
+    """For the same records: whether their site is in one period alone."""
 
-    def of_records(self, kept: np.ndarray) -> "SharedWindows":
-        return replace(self, calendar=replace(self.calendar, window=self.calendar.window[kept]))
+    def of_records(self, kept: np.ndarray) -> "SharedPart":
+        windows = replace(self.calendar, window=self.calendar.window[kept])
+        return SharedPart(windows, self.covers, self.is_left_out[kept])
 
 
 class TwoPeriods(Cohort):
@@ -40,10 +45,10 @@ class TwoPeriods(Cohort):
         earlier: Selection,
         later: Selection,
         groups: tuple[str, ...],
-        shared: SharedWindows | None = None,
+        shared: SharedPart | None = None,
     ) -> None:
         """`shared` is given where these are some of the records that it was worked out from."""
-        self.shared = shared or shared_windows(protocol, earlier, later)
+        self.shared = shared or shared_part(protocol, earlier, later)
         self.is_later = np.repeat([False, True], [len(earlier.frame), len(later.frame)])
         frame = pd.concat([earlier.frame, later.frame], ignore_index=True)
         super().__init__(protocol, replace(later, frame=frame), groups * 2)
@@ -52,12 +57,37 @@ class TwoPeriods(Cohort):
         half = len(self.groups) // 2
         group, person = self._groups_and_persons(self.groups[:half])
         group = np.where(self.is_later & (group >= 0), group + half, group)
+        group = np.where(self.shared.is_left_out, OTHER_GROUP, group)
         # A person may have a record in the same window of both periods, and keeps both.
         person = np.where(person >= 0, 2 * person.astype(np.int64) + self.is_later, person)
         return self.shared.calendar, group, person
 
 
-def shared_windows(protocol: Protocol, earlier: Selection, later: Selection) -> SharedWindows:
+def shared_part(protocol: Protocol, earlier: Selection, later: Selection) -> SharedPart:
+    windows, covers = _by_time(protocol, earlier, later)
+    is_left_out = np.zeros(len(windows.window), bool)
+    if "site" in later.frame:
+        of_one_period = _at_sites_of_one_period(protocol, earlier.frame, later.frame)
+        is_left_out = of_one_period if of_one_period.any() and Correction.CHANGES.applies() else is_left_out
+    return SharedPart(windows, covers, is_left_out)
+
+
+def _at_sites_of_one_period(protocol: Protocol, earlier: pd.DataFrame, later: pd.DataFrame) -> np.ndarray:
+    """A site that opens, closes or fails to report would pass for a change at the others.
+
+    Where the periods have no site in common, the parameter is something else, such as the year under another name.
+    """
+
+    def sites_with_outcomes(frame: pd.DataFrame) -> np.ndarray:
+        has_outcome = np.any([~np.isnan(one.values(frame)) for one in measurements(protocol)], axis=0)
+        return np.unique(frame["site"].to_numpy()[has_outcome & (frame["site"].to_numpy() >= 0)])
+
+    sites = sites_with_outcomes(earlier), sites_with_outcomes(later)
+    of_one = np.setxor1d(*sites) if len(np.intersect1d(*sites)) else np.zeros(0, int)
+    return np.isin(np.concatenate([earlier["site"], later["site"]]), of_one)
+
+
+def _by_time(protocol: Protocol, earlier: Selection, later: Selection) -> tuple[Calendar, str | None]:
     if "time" not in later.frame:
         return _by_period(calendar(earlier.frame, protocol.windows), calendar(later.frame, protocol.windows))
     earlier_days, later_days = (study_days(protocol, part.frame) for part in (earlier, later))
@@ -66,7 +96,7 @@ def shared_windows(protocol: Protocol, earlier: Selection, later: Selection) -> 
     return _by_date(protocol, _moved_forward(earlier_days, later_days, labels), later_days)
 
 
-def _by_date(protocol: Protocol, earlier: np.ndarray, later: np.ndarray) -> SharedWindows:
+def _by_date(protocol: Protocol, earlier: np.ndarray, later: np.ndarray) -> tuple[Calendar, str | None]:
     """From each record's day, with the earlier period moved onto the later."""
     days, covers = np.concatenate([earlier, later]), None
     covered = months_covered(earlier), months_covered(later)
@@ -82,7 +112,7 @@ def _by_date(protocol: Protocol, earlier: np.ndarray, later: np.ndarray) -> Shar
             days = np.where((days >= max(map(np.min, held))) & (days <= min(map(np.max, held))), days, _NO_DAY)
             covers = months_in_words(both)
     found = calendar(pd.DataFrame({"time": days}), protocol.windows.model_copy(update={"start": None, "end": None}))
-    return SharedWindows(Calendar(np.where(found.window == UNDATED, OUTSIDE, found.window), found.labels), covers)
+    return Calendar(np.where(found.window == UNDATED, OUTSIDE, found.window), found.labels), covers
 
 
 def _moved_forward(earlier: np.ndarray, later: np.ndarray, years: tuple[str, str] | None) -> np.ndarray:
@@ -111,7 +141,7 @@ def _years_apart(labels: tuple[str, str], by_dates: int) -> int:
     return by_dates
 
 
-def _by_period(earlier: Calendar, later: Calendar) -> SharedWindows:
+def _by_period(earlier: Calendar, later: Calendar) -> tuple[Calendar, str | None]:
     """Periods pair off by name, less any year in it; and failing that, in order."""
     names = [[re.sub(r"\d{4}", "", label, count=1) for label in own.labels] for own in (earlier, later)]
     if set(names[0]) & set(names[1]) and all(len(set(own)) == len(own) for own in names):
@@ -122,4 +152,4 @@ def _by_period(earlier: Calendar, later: Calendar) -> SharedWindows:
     if paired and len(paired) < max(map(len, names)):
         covers = " to ".join(dict.fromkeys([paired[0], paired[-1]]))
     moved = np.array([*places, UNDATED, UNDATED], np.int32)[earlier.window] if places else earlier.window
-    return SharedWindows(Calendar(np.concatenate([moved, later.window]), later.labels), covers)
+    return Calendar(np.concatenate([moved, later.window]), later.labels), covers

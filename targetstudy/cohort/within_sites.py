@@ -10,6 +10,7 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import Calendar
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Covariate, Outcome
+from targetstudy.protocol.settings import Privacy
 
 _SITE = Covariate(column="\x02", label="Site")
 """No column can have this name."""
@@ -42,11 +43,11 @@ def at_shared_sites(whole: Cohort, measurement: Measurement) -> np.ndarray:
 class WithinSites(Cohort):
     """For one measurement."""
 
-    def __init__(self, whole: Cohort, measurement: Measurement) -> None:
+    def __init__(self, whole: Cohort, measurement: Measurement, privacy: Privacy) -> None:
         self._whole = whole
         self._kept = np.flatnonzero(whole.trunk.kept & at_shared_sites(whole, measurement))
         protocol = headline_only(whole.protocol, (measurement.outcome,))
-        protocol = protocol.model_copy(update={"allowable": (*protocol.allowable, _SITE)})
+        protocol = protocol.model_copy(update={"allowable": (*protocol.allowable, _SITE), "privacy": privacy})
         super().__init__(protocol, replace(whole.selection, frame=self._with_site_as_covariate()), whole.groups)
         self.measurements = [self.measurements[measurement.number]]
 

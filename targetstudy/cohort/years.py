@@ -1,6 +1,8 @@
 """Which parameter is calendar time, and whether a year's records cover all of it."""
 
+import datetime as dt
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -32,11 +34,30 @@ def year_parameter(protocol: Protocol, parameters: dict[str, str]) -> str | None
 
 
 def year_number(label: str) -> int | None:
-    """The year that a label such as 2016, FY16 or 2015-2016 ends in."""
+    """The year that a label such as 2016, FY16, 2015-16 or 2015-2016 ends in."""
+    if both := re.fullmatch(r"\D*(\d{4})\s*[-/–]\s*(\d\d)", label):
+        # 2015-03 is a month.
+        return int(both[1]) + 1 if int(both[2]) == (int(both[1]) + 1) % 100 else int(both[1])
     if full := re.findall(r"(?<!\d)\d{4}(?!\d)", label):
         return int(full[-1])
     short = re.fullmatch(r"(?i)(?:FY|CY) ?(\d\d)", label)
     return 2000 + int(short[1]) if short else None
+
+
+def places_in_time(labels: Sequence[str]) -> np.ndarray:
+    """In steps from one to the next, so that a missing year leaves a space. Other labels are evenly spaced."""
+    numbers = np.array([year_number(label) or np.nan for label in labels], float)
+    if len(labels) > 1 and (np.diff(numbers) > 0).all():
+        return np.asarray((numbers - numbers[0]) / np.diff(numbers).min())
+    return np.arange(len(labels), dtype=float)
+
+
+def last_day(protocol: Protocol, frame: pd.DataFrame) -> dt.date | None:
+    """That of the last month that the records cover. `None` where they have no dates, or all bear one."""
+    if "time" not in frame or not len(months := months_covered(days := study_days(protocol, frame))):
+        return None
+    end = (months[-1] + 1).astype("datetime64[D]") - 1
+    return dt.date.fromisoformat(str(end)) if np.nanmin(days) < np.nanmax(days) else None
 
 
 def study_days(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:

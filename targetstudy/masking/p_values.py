@@ -23,5 +23,9 @@ def rounded_up(privacy: Privacy, exact: float) -> float:
 def p_value_beside(protocol: AnyProtocol, exact: float, shown: Row, notes: list[Note]) -> float:
     """For an estimate that is `shown` with an interval. If it is rounded coarsely, this says no more than it does."""
     if Status.COARSE.note() in notes:
-        exact = max(exact, t_p_value(shown["estimate"] / error_of(shown, protocol.bootstrap.level)))
+        exact = max(exact, p_value_of_figures(protocol, shown))
     return rounded_up(protocol.privacy, exact)
+
+
+def p_value_of_figures(protocol: AnyProtocol, shown: Row) -> float:
+    return t_p_value(shown["estimate"] / error_of(shown, protocol.bootstrap.level))

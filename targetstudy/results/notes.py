@@ -59,6 +59,8 @@ class Status(Enum):
     AS_COUNTED = "the rate counts the events seen, and the comparison allows for those lost to follow-up"
     OTHER_RECORDS = "some persons are compared at another record than is counted, as when their group changed"
     REFERENCE_WORSENED = "the reference group fared worse than before, which accounts for {} of the change"
+    GROUP_WORSENED = "the group itself fared worse than before too"
+    SHARED_SITES = "among the sites that both periods have"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 

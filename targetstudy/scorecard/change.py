@@ -8,7 +8,8 @@ import numpy as np
 
 from targetstudy.cohort.levels import Levels
 from targetstudy.cohort.selection import Selection
-from targetstudy.cohort.two_periods import SharedWindows, TwoPeriods, shared_windows
+from targetstudy.cohort.two_periods import SharedPart, TwoPeriods, shared_part
+from targetstudy.cohort.years import last_day, year_number, year_parameter
 from targetstudy.corrections import Correction
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, Measure, Quantity
@@ -77,7 +78,7 @@ class _MeasureOverYears:
         self._counted = {
             year: RowsWithSums(MeasureRows(protocol, measure, own.selection, levels)) for year, own in by_year.items()
         }
-        self._shared = cache(self._shared_windows)
+        self._shared = cache(self._shared_part)
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -96,8 +97,8 @@ class _MeasureOverYears:
             return False
         return Correction.CHANGES.applies() or (is_whole and _had_a_finding(rows))
 
-    def _shared_windows(self, earlier: str, later: str) -> SharedWindows:
-        return shared_windows(self._study, self._selections[earlier], self._selections[later])
+    def _shared_part(self, earlier: str, later: str) -> SharedPart:
+        return shared_part(self._study, self._selections[earlier], self._selections[later])
 
     def change_in_rate(self, earlier: str, later: str) -> Change:
         rows = [next(row for row in self._rows[year].values() if row["level"] == ALL) for year in (earlier, later)]
@@ -149,8 +150,19 @@ class _MeasureOverYears:
             for comparison, row in self._rows[years.last].items():
                 if is_comparison(row) and self._protocol.is_plan_for(plan, *comparison[:3]):
                     change = self.change_in_gap(comparison, baseline, years.last, plan.quantity)
-                    found.append({"year": years.last, "plan": number} | change.row)
+                    found.append({"year": years.last, "plan": number} | change.row | self._times(baseline, years.last))
         return found
+
+    def _times(self, baseline: str, last: str) -> Row:
+        """When the last year's records end, and how many years after the baseline that year is."""
+        first_end, last_end = (last_day(self._study, self._selections[year].frame) for year in (baseline, last))
+        first_year, last_year = year_number(baseline), year_number(last)
+        elapsed = None
+        if first_year and last_year and year_parameter(self._study, self._selections[last].parameters):
+            elapsed = float(last_year - first_year)
+        elif first_end and last_end:
+            elapsed = round((last_end - first_end).days / 365.25, 2)
+        return {"ends": last_end and last_end.isoformat(), "years_since_baseline": elapsed}
 
 
 def _had_a_finding(rows: Sequence[Row | None]) -> bool:

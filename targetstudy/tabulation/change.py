@@ -23,8 +23,9 @@ from targetstudy.inference import t_p_value
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import NO_NUMBERS, interval
 from targetstudy.masking.means import DisclosureRisk
-from targetstudy.masking.p_values import p_value_beside
-from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
+from targetstudy.masking.p_values import p_value_beside, p_value_of_figures, rounded_up
+from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step, rounded
+from targetstudy.masking.sites import around_rounded, step_for_shared_sites
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.scorecard import Quantity
 from targetstudy.protocol.sections import Standard
@@ -61,14 +62,17 @@ class Change:
     step: RoundingStep | None = None
     further_error: float = 0
     freedom: float = math.inf
+    hides_sites: bool = False
+    """Whether its rounding must keep it from giving the counts at sites that it leaves out."""
 
 
 @dataclass(frozen=True)
 class _Unmasked:
     series: list[Series]
     change: Estimates
+    of_group: Estimates
     of_reference: Estimates
-    """The change in the reference's own mean."""
+    """These two are the changes in each one's own mean."""
     means: np.ndarray
     """This and their `errors` are periods by groups."""
     errors: np.ndarray
@@ -128,23 +132,24 @@ def _changes(analysis: _BothPeriods, quantity: Quantity) -> Iterator[Change]:
         return np.asarray(by_period[:, -1] - by_period[:, :-1].sum(axis=1))
 
     def change(means: np.ndarray) -> np.ndarray:
-        """Each one's, then each reference's own, and then the means themselves."""
+        """Each one's, then each group's own and each reference's, and then the means themselves."""
         own, reference = means[::2], means[1::2]
         values = {"difference": own - reference, "ratio": own / reference, "rate": own}[quantity]
         finite = np.where(np.isfinite(values), values, np.nan)
-        return np.vstack([later_less_earlier(finite), later_less_earlier(reference), means])
+        return np.vstack([*map(later_less_earlier, (finite, own, reference)), means])
 
     estimated = estimate_function(analysis, [mean for pair in pairs for one in pair for mean in one.means], change)
     freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
     count, level = len(pairs), protocol.bootstrap.level
-    of_gaps, of_references = (t_interval(estimated.part(n, n + count), freedom, level) for n in (0, count))
-    means, errors = (values[2 * count :].reshape(count, -1, 2) for values in (estimated.estimate, estimated.se))
+    of_gaps, *of_means = (t_interval(estimated.part(n * count, (n + 1) * count), freedom, level) for n in range(3))
+    means, errors = (values[3 * count :].reshape(count, -1, 2) for values in (estimated.estimate, estimated.se))
     rounding = Rounding(disclosure := DisclosureRisk(Events(analysis)))
     for n, pair in enumerate(pairs):
         if disclosure.hides(*pair):
             yield without_numbers(Status.MASKED.note(), covers)
         elif np.isfinite(of_gaps.estimate[n]):
-            unmasked = _Unmasked(pair, of_gaps.part(n, n + 1), of_references.part(n, n + 1), means[n], errors[n])
+            of_gap, of_group, of_reference = (one.part(n, n + 1) for one in (of_gaps, *of_means))
+            unmasked = _Unmasked(pair, of_gap, of_group, of_reference, means[n], errors[n])
             yield _change(rounding, unmasked, quantity)
         else:
             yield without_numbers(Status.UNDEFINED.note(_why_undefined(analysis, pair)), covers)
@@ -166,35 +171,63 @@ def _change(rounding: Rounding, unmasked: _Unmasked, quantity: Quantity) -> Chan
     estimated = with_further_error(unmasked.change, further, protocol.bootstrap.level)
     exact, notes = interval(estimated, 0, protocol)
     steps = [rounding.step(one, error=estimated.se[0] * divisor, divisor=divisor) for one in pair]
-    step = max(filter(None, steps), default=None)
-    shown, of_rounding = rounded(exact, step, 0)
+    leaves_out_sites = bool(analysis.cohort.shared.is_left_out.any())
+    least_step = step_for_shared_sites(rounding, pair) if leaves_out_sites else None
+    steps.append(least_step and automatic_step(math.nan, least_step.size, divisor))
+    step, freedom = max(filter(None, steps), default=None), freedom_of_change(rounding.events, pair)
+    shown, of_rounding = as_shown(protocol, exact, step, freedom, hides_sites=bool(least_step))
     notes += of_rounding + _of_those_who_leave(rounding.disclosure, pair, shown)
-    freedom, p_value = freedom_of_change(rounding.events, pair), None
-    if is_gap and exact["lower"] is not None:
-        p_value = p_value_beside(protocol, p_value_of(exact, freedom), shown, notes)
-        if quantity != "rate":
-            earlier, later = unmasked.means[:, 0] - unmasked.means[:, 1]
-            notes += reference_notes(pair[0], exact, later - earlier, unmasked.of_reference)
+    if is_gap and exact["lower"] is not None and quantity != "rate":
+        closing = _in_the_outcomes_units(unmasked.means, quantity)
+        notes += why_it_closed(pair[0], exact, closing, unmasked.of_group, unmasked.of_reference)
     notes += [Status.SHARED_WINDOWS.note(covers)] if covers else []
-    row = shown | {"note": written(notes), "covers": covers, "p_value": p_value}
-    return Change(row, analysis, pair, step, further, freedom)
+    notes += [Status.SHARED_SITES.note()] if leaves_out_sites else []
+    p_value = shown.pop("p_value")
+    row = shown | {"note": written(notes), "covers": covers, "p_value": p_value if is_gap else None}
+    return Change(row, analysis, pair, step, further, freedom, bool(least_step))
 
 
-def p_value_of(exact: Row, freedom: float) -> float:
-    """Where the same persons fare alike in both periods, the estimate and its error are both a fit's last digits."""
-    if abs(exact["estimate"]) < _NO_CHANGE or not exact["se"]:
-        return 1
-    return t_p_value(exact["estimate"] / exact["se"], freedom)
+def as_shown(
+    protocol: Protocol, exact: Row, step: RoundingStep | None, freedom: float, *, hides_sites: bool
+) -> tuple[Row, list[Note]]:
+    """A change or a trend, rounded and with its `p_value`."""
+    if step and hides_sites:
+        shown, notes = around_rounded(exact, step), [Status.COARSE.note()]
+    else:
+        shown, notes = rounded(exact, step, 0)
+    if exact["lower"] is None:
+        return shown | {"p_value": None}, notes
+    if hides_sites:
+        return shown | {"p_value": rounded_up(protocol.privacy, p_value_of_figures(protocol, shown))}, notes
+    # Where the same persons fare alike in both periods, the estimate and its error are both a fit's last digits.
+    has_changed = abs(exact["estimate"]) > _NO_CHANGE and exact["se"]
+    p_value = t_p_value(exact["estimate"] / exact["se"], freedom) if has_changed else 1
+    return shown | {"p_value": p_value_beside(protocol, p_value, shown, notes)}, notes
 
 
-def reference_notes(series: Series, exact: Row, gap_change: float, of_reference: Estimates) -> list[Note]:
+def _in_the_outcomes_units(means: np.ndarray, quantity: Quantity) -> float:
+    """A gap's change. For a ratio, that is how far the reference alone would have had to move, the other way."""
+    own, reference = means.T
+    if quantity == "ratio":
+        return float(np.diff(own / reference)[0] / (own / reference).mean() * reference.mean())
+    return float(np.diff(own - reference)[0])
+
+
+def why_it_closed(
+    series: Series, exact: Row, gap_change: float, of_group: Estimates, of_reference: Estimates
+) -> list[Note]:
     """Where the gap moved in the group's favour by more than chance, and the reference's getting worse is a reason."""
     worse = 1 if series.measurement.outcome.adverse else -1
+
+    def clearly_worsened(change: Estimates) -> bool:
+        return bool(min(worse * change.lower[0], worse * change.upper[0]) > 0)
+
     if exact["lower"] <= 0 <= exact["upper"] or worse * gap_change >= 0:
         return []
     worsening = worse * of_reference.estimate[0]
-    if worsening >= abs(gap_change) / 2 and min(worse * of_reference.lower[0], worse * of_reference.upper[0]) > 0:
-        return [Status.REFERENCE_WORSENED.note("most")]
+    if worsening >= abs(gap_change) / 2 and clearly_worsened(of_reference):
+        of_both = [Status.GROUP_WORSENED.note()] if clearly_worsened(of_group) else []
+        return [Status.REFERENCE_WORSENED.note("most"), *of_both]
     # A change is named for being large, and chance in the reference is often a part of why.
     is_beyond_chance = worsening > CHANCE_ERRORS * of_reference.se[0]
     return [Status.REFERENCE_WORSENED.note("part")] if is_beyond_chance else []

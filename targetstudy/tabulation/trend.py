@@ -10,20 +10,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetstudy.cohort.selection import Selection
+from targetstudy.cohort.years import places_in_time
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking.estimates import interval
-from targetstudy.masking.p_values import p_value_beside
-from targetstudy.masking.rounding import RoundingStep, automatic_step, rounded
+from targetstudy.masking.rounding import RoundingStep, automatic_step
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.annual import CHANGES, TRENDS, Tables
 from targetstudy.results.notes import Status, notes_of, written
 from targetstudy.results.tables import Row
 from targetstudy.study.change_errors import with_further_error
 from targetstudy.study.joint_errors import Term, estimate_sums
-from targetstudy.tabulation.change import Change, p_value_of, reference_notes, study_changes
+from targetstudy.tabulation.change import Change, as_shown, study_changes, why_it_closed
 
-# The gap's change, and the reference's own, from the means of the earlier period's two groups and then the later's.
-_GAP_AND_REFERENCE = np.array([[-1.0, 1, 1, -1], [0, -1, 0, 1]])
+# The gap's change and each group's own, from the means of the earlier period's two groups and then the later's.
+_GAP_GROUP_AND_REFERENCE = np.array([[-1.0, 1, 1, -1], [-1, 0, 1, 0], [0, -1, 0, 1]])
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Years:
     every: Sequence[str]
     """The batch's, in order."""
     pairs: Sequence[tuple[str, str]]
-    """The years running in which one site has a report."""
+    """Those that are next to each other in it, and for which one site has a report."""
 
     @property
     def last(self) -> str:
@@ -63,20 +63,20 @@ def changes_and_trend(years: Years, changes: Sequence[Change]) -> Tables:
         unbroken.insert(0, change)
     if len(unbroken) < 2:
         return {CHANGES: rows}
+    weights = weights_of_changes(places_in_time(years.every)[years.every.index(since) :])
     with arithmetic():
-        return {CHANGES: rows, TRENDS: [{"year": years.last, "since": since} | _trend(unbroken)]}
+        return {CHANGES: rows, TRENDS: [{"year": years.last, "since": since} | _trend(unbroken, weights)]}
 
 
-def weights_of_changes(count: int) -> np.ndarray:
-    """What each change counts for in the least-squares slope. They add up to 1."""
-    years, before = count + 1, np.arange(1, count + 1)
-    return np.asarray(6 * before * (years - before) / (years * (years**2 - 1)))
+def weights_of_changes(times: np.ndarray) -> np.ndarray:
+    """What each change counts for in the least-squares slope: as much as all the years after it do."""
+    of_years = (times - times.mean()) / ((times - times.mean()) ** 2).sum()
+    return np.asarray(np.cumsum(of_years[::-1])[::-1][1:])
 
 
-def _trend(changes: list[Change]) -> Row:
-    weights = weights_of_changes(len(changes))
+def _trend(changes: list[Change], weights: np.ndarray) -> Row:
     terms = [
-        Term(change.analysis, change.series, weight * _GAP_AND_REFERENCE)
+        Term(change.analysis, change.series, weight * _GAP_GROUP_AND_REFERENCE)
         for change, weight in zip(changes, weights, strict=True)
         if change.analysis
     ]
@@ -84,15 +84,17 @@ def _trend(changes: list[Change]) -> Row:
     further = float(np.linalg.norm(weights * [change.further_error for change in changes]))
     estimated = with_further_error(joint.estimated.part(0, 1), further, joint.protocol.bootstrap.level)
     exact, notes = interval(estimated, 0, joint.protocol)
-    shown, of_rounding = rounded(exact, _step(changes, estimated.se[0], weights[0]), 0)
+    step = _step(changes, estimated.se[0], max(weights[0], weights[-1]))
+    freedom = min(joint.freedom, *(change.freedom for change in changes))
+    hides_sites = any(change.hides_sites for change in changes)
+    shown, of_rounding = as_shown(joint.protocol, exact, step, freedom, hides_sites=hides_sites)
     notes += of_rounding
-    p_value = None
     if exact["lower"] is not None:
-        freedom = min(joint.freedom, *(change.freedom for change in changes))
-        p_value = p_value_beside(joint.protocol, p_value_of(exact, freedom), shown, notes)
-        notes += reference_notes(changes[0].series[0], exact, exact["estimate"], joint.estimated.part(1, 2))
-    inherited = (Status.CHECK_FAILS, Status.SHARED_WINDOWS)
+        of_group, of_reference = joint.estimated.part(1, 2), joint.estimated.part(2, 3)
+        notes += why_it_closed(changes[0].series[0], exact, exact["estimate"], of_group, of_reference)
+    inherited = (Status.CHECK_FAILS, Status.SHARED_WINDOWS, Status.SHARED_SITES)
     notes += dict.fromkeys(note for change in changes for note in notes_of(change.row) if note.status in inherited)
+    p_value = shown.pop("p_value")
     return shown | {"note": written(notes), "p_value": p_value}
 
 

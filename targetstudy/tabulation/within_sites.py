@@ -16,10 +16,11 @@ from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.inference import t_p_value
 from targetstudy.masking.estimates import interval
-from targetstudy.masking.p_values import p_value_beside, rounded_up
-from targetstudy.masking.rounding import RoundingStep, rounded
-from targetstudy.masking.within_sites import percent_left_out, step_for_sites_left_out
+from targetstudy.masking.p_values import p_value_of_figures, rounded_up
+from targetstudy.masking.rounding import RoundingStep
+from targetstudy.masking.sites import always_rounded, around_rounded, percent_left_out, step_for_small_sites
 from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.settings import Privacy
 from targetstudy.results.notes import Note, Status, notes_of, written
 from targetstudy.results.scorecard import WITHHELD
 from targetstudy.results.tables import Row
@@ -77,10 +78,10 @@ def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     }
     if whole.p_value is not None:
         row["p_value"] = rounded_up(protocol.privacy, _p_value(whole, choices))
-    within = _within(whole)
+    step = step_for_small_sites(tabulator.rounding, series, is_kept)
+    within = _within(whole, always_rounded(protocol.privacy) if step else protocol.privacy)
     if isinstance(within, Note):
         return row | {"within_note": str(within)}
-    step = step_for_sites_left_out(tabulator.rounding, series, is_kept)
     row |= _within_columns(within, step, choices)
     return row | _between_columns(whole, within, row, step, choices)
 
@@ -89,12 +90,12 @@ def _p_value(compared: Compared, choices: float) -> float:
     return min(max(compared.p_value or 0, compared.shown_p_value) * choices, 1)
 
 
-def _within(whole: Compared) -> Compared | Note:
+def _within(whole: Compared, privacy: Privacy) -> Compared | Note:
     """Or why there is none. A study's own reason would name a site by its code."""
     assert whole.source
     tabulator, series = whole.source
     try:
-        found = compare(WithinSites(tabulator.analysis.cohort, series.measurement))
+        found = compare(WithinSites(tabulator.analysis.cohort, series.measurement, privacy))
     except TooFewRecords:
         return _NO_SHARED_SITE
     except StudyError:
@@ -112,17 +113,24 @@ def _within(whole: Compared) -> Compared | Note:
 def _within_columns(within: Compared, least_step: RoundingStep | None, choices: float) -> Row:
     assert within.source
     tabulator, series = within.source
-    numbers = {key: within.rows["difference"][key] for key in ("estimate", "lower", "upper", "se")}
-    notes = [note for note in notes_of(within.rows["difference"]) if note.status not in _NOT_REPEATED]
-    of_rounding: list[Note] = []
+    protocol, numbers = tabulator.plan.protocol, within.rows["difference"]
+    notes = [note for note in notes_of(numbers) if note.status not in _NOT_REPEATED]
+    p_value = None if within.p_value is None else _p_value(within, choices)
     own_step = tabulator.step(series)
-    if least_step and own_step and least_step > own_step:
-        numbers, of_rounding = rounded(numbers, least_step, 0)
-    columns = _named("within", numbers) | {"within_note": written(dict.fromkeys(notes + of_rounding))}
-    if within.p_value is not None:
-        p_value = p_value_beside(tabulator.plan.protocol, _p_value(within, choices), numbers, of_rounding)
-        columns |= {"within_p_value": p_value, "within_finding": WITHHELD if within.fails else None}
-    return columns
+    if least_step and not (within.coarse_sides and own_step and own_step.size >= least_step.size):
+        numbers = around_rounded(numbers, max(least_step, own_step or least_step))
+        notes = list(dict.fromkeys([*notes, Status.COARSE.note()]))
+        if p_value is not None:
+            # A failed check's bias and a long tail are in the exact one alone, which may only say that it is unclear.
+            is_clear = p_value <= 1 - protocol.bootstrap.level and not within.fails
+            p_value = min(p_value_of_figures(protocol, numbers) * choices, 1) if is_clear else 1
+    columns = _named("within", numbers) | {"within_note": written(notes)}
+    if p_value is None:
+        return columns
+    return columns | {
+        "within_p_value": rounded_up(protocol.privacy, p_value),
+        "within_finding": WITHHELD if within.fails else None,
+    }
 
 
 def _between_columns(
@@ -141,16 +149,31 @@ def _between_columns(
     if exact["lower"] is None or whole.p_value is None or within.p_value is None:
         return {"between_difference": estimate}
     step = max(filter(None, [least_step, *(tabulator.step(series) for tabulator, series in sources)]), default=None)
-    shown = _around(estimate, exact, step)
-    columns = _named("between", shown)
+    if whole.coarse_sides or within.coarse_sides:
+        shown = _from_the_two_intervals(estimate, row)
+        p_value = p_value_of_figures(protocol, shown)
+    elif step and (least_step or step.is_coarse):
+        shown = around_rounded(_moved_to(estimate, exact), step) | {"estimate": estimate}
+        p_value = p_value_of_figures(protocol, shown)
+    else:
+        shown = _around(estimate, exact, step)
+        p_value = t_p_value(exact["estimate"] / exact["se"], joint.freedom) if exact["se"] else 1
     if whole.fails or within.fails:
-        return columns | {"between_finding": WITHHELD}
-    p_value = min(t_p_value(exact["estimate"] / exact["se"], joint.freedom) * choices, 1) if exact["se"] else 1
-    # A part that rounding leaves at zero, as where the site is an allowable already, is no finding.
-    notes = [Status.COARSE.note()] if step and step.is_coarse else []
-    return columns | {
-        "between_p_value": p_value_beside(protocol, p_value, shown, notes) if abs(estimate) > _NOTHING else 1
-    }
+        return _named("between", shown) | {"between_finding": WITHHELD}
+    if abs(estimate) < _NOTHING:  # As where the site is an allowable already.
+        p_value = 1
+    return _named("between", shown) | {"between_p_value": rounded_up(protocol.privacy, min(p_value * choices, 1))}
+
+
+def _from_the_two_intervals(estimate: float, row: Row) -> Row:
+    """Its own error would tell of a few events. This is as if the two studies shared no record, and so is wide."""
+    down = math.hypot(row["difference"] - row["lower"], row["within_upper"] - row["within_difference"])
+    up = math.hypot(row["upper"] - row["difference"], row["within_difference"] - row["within_lower"])
+    return {"estimate": estimate, "lower": round(estimate - down, _DIGITS), "upper": round(estimate + up, _DIGITS)}
+
+
+def _moved_to(estimate: float, exact: Row) -> Row:
+    return {key: exact[key] - exact["estimate"] + estimate for key in ("estimate", "lower", "upper")}
 
 
 def _around(estimate: float, exact: Row, step: RoundingStep | None) -> Row:

@@ -106,6 +106,49 @@ def test_the_total_of_studies_leaves_out_a_site_whose_gap_is_masked():
 
 
 @either_kind
+@pytest.mark.parametrize("years_of_the_third", [[2021, 2022], [2023], [2021, 2023]])
+def test_a_site_that_opens_or_closes_makes_no_change_in_the_total(mapping, years_of_the_third):
+    frame = sites_and_years(A=[(0.2, 0.2)] * 3, B=[(0.2, 0.2)] * 3, C=[(0.6, 0.2)] * 3)
+    found = annual(mapping, frame.query("site != 'C' or year in @years_of_the_third"))
+    every = pd.concat([found.table("changes"), found.table("trends")]).query("site == 'All hospitals'")
+    assert list(every.estimate) == pytest.approx([0, 0, 0], abs=1e-6) and set(every.finding) == {"unclear"}
+    assert (
+        "among the sites that both periods have" in every.note.iloc[-1] and "Not in every year: C" in found.first_page
+    )
+
+
+def test_a_change_among_the_other_sites_does_not_give_a_new_sites_few_events():
+    def shown(few):
+        frame = sites_and_years(400, A=[(0.3, 0.2), ((130 - few) / 400, 0.2)])
+        new = counted(Black=(few, 40), White=(20, 60)).assign(site="New", year=2022)
+        return annual(SCORECARD, pd.concat([frame, new])).table("changes").iloc[0].to_json()
+
+    by_count = [shown(few) for few in range(2, 9)]
+    assert by_count.count(by_count[3]) >= 4 and '"estimate":null' not in by_count[3]
+
+
+@either_kind
+def test_a_missing_year_is_bridged_and_leaves_its_space_in_the_trend(mapping):
+    found = annual(
+        mapping, sites_and_years(A=[(0.2 + 0.06 * n, 0.2) for n in range(4)]).query("year != 2023"), ["year"]
+    )
+    assert list(found.table("changes").estimate) == pytest.approx([0.06, 0.12], abs=1e-6)
+    assert found.table("trends").estimate.item() == pytest.approx(0.06, abs=1e-6)
+
+
+def test_a_gap_that_went_up_and_came_down_is_told_with_its_years():
+    page = annual(
+        SCORECARD, sites_and_years(**{site: [(0.2, 0.2), (0.4, 0.2), (0.2, 0.2)] for site in "AB"})
+    ).first_page
+    assert "in 2022 to 0 in 2023" in page and "also improved at A and B." in page and "worsened" not in page
+
+
+def test_a_studys_first_page_tells_a_gap_that_only_the_total_can_show():
+    page = annual(STUDY, sites_and_years(200, **{f"H{n}": [(0.26, 0.2)] for n in range(10)}), ["hospital"]).first_page
+    assert "clearly fared worse in the hospitals’ total: a difference of 6.0" in page and "in none of the 10" in page
+
+
+@either_kind
 def test_a_group_with_no_events_is_not_given_the_references_change(mapping):
     years = [counted(Black=(0, 40), White=(had, 20_000)).assign(year=year) for year, had in [(2021, 600), (2022, 1000)]]
     (change,) = annual(mapping, pd.concat(years).assign(site="A"), ["year"]).table("changes").itertuples()
@@ -128,7 +171,7 @@ def test_real_gaps_and_a_real_outlier_do_not_lower_the_bar_for_a_change():
     found = annual(SCORECARD, frame)
     change = found.table("changes").set_index("site").loc["A"]
     assert change.lower > 0 and change.finding == "unclear" and named(found.table("sites")) == {("B", "worse")}
-    assert "No gap clearly changed" in found.first_page and "Gaps remain in 2022" in found.first_page
+    assert "No gap clearly changed" in found.first_page and "There is a clear gap in 2022" in found.first_page
 
 
 def test_a_reference_that_is_not_the_same_in_both_years_gives_no_change():

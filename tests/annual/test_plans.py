@@ -1,5 +1,6 @@
 """A plan is judged against its baseline and its target."""
 
+import pandas as pd
 import pytest
 from batches import SCORECARD, annual, sites_and_years, words
 from helpers import run
@@ -51,7 +52,7 @@ def test_how_a_plan_stands(rates, keys, status):
 
 def test_a_figure_that_reaches_its_target_by_chance_is_not_called_met():
     status, found = judged([0.3, 0.24], size=100)
-    assert status == "not clearly moving" and "reaches the target, but chance could explain that" in found.first_page
+    assert status == "not clearly moving" and "reaches the target, but chance could explain it" in found.first_page
 
 
 def test_a_target_met_because_the_reference_got_worse_says_so_and_is_plotted():
@@ -62,6 +63,40 @@ def test_a_target_met_because_the_reference_got_worse_says_so_and_is_plotted():
     (plot,) = (block for block in found.report.changes().blocks if getattr(block, "name", "") == "plan1")
     rates, gap = ([[round(float(y), 1) for y in line.get_ydata()] for line in axes.lines] for axes in plot.figure.axes)
     assert rates == [[40, 40, 40], [20, 30, 38]] and [20, 10, 2] in gap and [5, 5] in gap
+
+
+@pytest.mark.parametrize(
+    ("rates", "keys", "status", "said"),
+    [
+        ([(0.2, 0.1), (0.41, 0.3)], {"target": {"ratio": 1.5}}, "met", "fared worse than before. So did the Black"),
+        ([0.4, 0.36, 0.22], {"by": "2022-12-31"}, "met", "not met in 2022, when it was due"),
+        ([0.4, 0.22, 0.32], DUE, "improving too slowly", "clearly worsened in 2023"),
+        ([0.2, 0.26], {"target": {"difference": 0.1}}, "met", "clearly worse than in its baseline"),
+    ],
+)
+def test_what_a_status_leaves_unsaid_is_said(rates, keys, status, said):
+    judgement, found = judged(rates, **keys)
+    assert judgement == status and said in found.first_page
+
+
+def test_a_plan_is_not_met_by_leaving_out_the_worst_hospital():
+    frame = sites_and_years(A=[(0.4, 0.2)], B=[(0.2, 0.2)] * 2)
+    found = annual(SCORECARD | {"plans": [PLAN]}, frame)
+    assert list(found.table("plans").status) == ["not clearly moving"]
+    assert "The hospitals are not the same in those years" in found.first_page
+
+
+@pytest.mark.parametrize(
+    ("label", "due", "status"), [("FY{1}", 2024, "on course"), ("20{0}-{1}", 2023, "improving too slowly")]
+)
+def test_the_time_left_runs_from_where_a_fiscal_years_records_end(label, due, status):
+    """The gap is 10 points in June 2023, and closes by 5 a year."""
+    frame = sites_and_years(A=[(0.4, 0.2), (0.35, 0.2), (0.3, 0.2)]).sample(frac=1, random_state=0, ignore_index=True)
+    frame["day"] = pd.to_datetime((frame.year - 1).astype(str) + "-07-01") + pd.to_timedelta(frame.index % 365, "D")
+    frame["year"] = [label.format(year - 2001, year - 2000) for year in frame.year]
+    plan = PLAN | {"baseline": label.format(20, 21), "target": {"difference": 0.06}, "by": f"{due}-06-30"}
+    keys = {"plans": [plan], "data": {"date": "day"}, "windows": {"unit": "year"}}
+    assert list(annual(SCORECARD | keys, frame, ["year"]).table("plans").status) == [status]
 
 
 def test_many_plans_are_counted_and_one_that_moves_by_chance_is_not_named():

@@ -114,17 +114,18 @@ def test_with_no_site_in_common_it_says_why():
     [lambda few: ((few, 60), (0, 0)), lambda few: ((100, 300), (few, 60))],
     ids=["at a site that is left out", "of the reference"],
 )
-def test_a_few_events_at_one_site_cannot_be_solved_for(small_site):
+@pytest.mark.parametrize("decimals", ["auto", None])
+def test_a_few_events_at_one_site_cannot_be_solved_for(small_site, decimals):
     """The events in all are the same for each count, so that only the parts could tell them apart."""
 
     def shown(few):
         black, white = small_site(few)
         frame = at_sites(((150 - black[0], 300), (250 - white[0], 900)), ((40, 200), (90, 600)), (black, white))
-        row = parts(run(STUDY | {"privacy": {"decimals": "auto"}}, frame))
-        return row.within_difference, row.between_difference, row.percent_left_out
+        row = parts(run(STUDY | {"privacy": {"decimals": decimals}}, frame))
+        return row.filter(regex="within|between|percent").to_json()
 
     by_count = {few: shown(few) for few in range(1, 11)}
-    assert list(by_count.values()).count(by_count[5]) >= 3 and by_count[5][0] is not None
+    assert list(by_count.values()).count(by_count[5]) >= 3 and '"within_difference":null' not in by_count[5]
 
 
 def test_the_gap_within_sites_is_masked_where_what_is_left_is_a_small_count():

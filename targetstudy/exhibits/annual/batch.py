@@ -15,6 +15,8 @@ from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.scorecard import BETTER, WORSE
 from targetstudy.results.tables import Results
 
+_MOST_NAMED = 4
+
 
 @dataclass(frozen=True)
 class Described:
@@ -60,11 +62,15 @@ class Batch(ABC):
             found.append(GapInParts(judged, about.subject, about.group, about.reference, about.scale, finding))
         return found
 
-    def at(self, site: str) -> str:
+    def at(self, *sites: str) -> str:
         """Where a figure is of, for the end of a sentence. Nothing, where the batch has one site."""
-        if site == self.findings.gaps.total:
-            return f" in the {plural(self.site_word)}’ total"
-        return f" at {site}" if len(self.sites) > 1 else ""
+        if len(self.findings.gaps.sites) < 2:
+            return ""
+        # A site of two parameters has a comma in its name.
+        named = [f"“{site}”" if ", " in site else site for site in sites if site != self.findings.gaps.total]
+        places = [f"in the {plural(self.site_word)}’ total"] if len(named) < len(sites) else []
+        places += [f"at {listing(named, most=_MOST_NAMED)}"] if named else []
+        return " " + " and ".join(places)
 
     @cached_property
     def short_years(self) -> dict[tuple[str, str], str]:
@@ -84,6 +90,11 @@ class Batch(ABC):
     def shortfalls(self) -> Iterator[Block]:
         if short := [self.place(*place) for place in self.short_years]:
             yield callout("caution", f"{strong('Not a full year:')} {text(listing(short) + '.')}")
+        if partial := [site for site in self.sites if len(self.results.rows("reports", site=site)) < len(self.years)]:
+            yield text(
+                f"Not in every {self.year_word}: {listing(partial)}. A change in the total is among the "
+                f"{plural(self.site_word)} that have both years."
+            )
         if absent := [row for row in self.reports if row["problem"]]:
             yield f"There is no report for {len(absent)} of {len(self.reports)}; @sec-reports says why."
 

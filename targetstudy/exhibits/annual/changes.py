@@ -1,25 +1,28 @@
 """The gaps that clearly changed, in words and as a table."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 
 from targetstudy.annual.findings import Movement
 from targetstudy.annual.gaps import AnyComparison
-from targetstudy.errors import listing, plural
+from targetstudy.errors import plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.annual.batch import Batch, Described
 from targetstudy.exhibits.blocks import Table, strong, text
 from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
 from targetstudy.results.annual import IMPROVED, TRENDS, WORSENED
-from targetstudy.results.notes import Status, notes_of
+from targetstudy.results.notes import Status, has, notes_of
 from targetstudy.results.tables import Cells
 
-_MOST_IN_WORDS, _MOST_SITES = 2, 4
+_MOST_IN_WORDS = 2
 
 
 def clear_movements(batch: Batch) -> dict[AnyComparison, list[Movement]]:
     """By comparison. Those that reach the last year come first, and then the clearest."""
     findings, found = batch.findings, defaultdict(list)
     clear = [movement for movement in findings.movements if findings.finding(movement) in (IMPROVED, WORSENED)]
+    if len(findings.gaps.sites) == 1:  # It is its own total.
+        clear = [movement for movement in clear if movement.site == findings.gaps.whole]
     for movement in sorted(clear, key=lambda one: (one.year != findings.year, -_widths_from_zero(one.row))):
         found[movement.comparison].append(movement)
     return dict(found)
@@ -49,12 +52,20 @@ def _in_words(batch: Batch, movements: list[Movement]) -> str:
     each_year = f" a {batch.year_word}" if first.kind == TRENDS else ""
     toward = f"in the {about.group} group’s favour" if is_better else f"against the {about.group} group"
     words = [figures, f"Like for like, it moved {amount}{each_year} {toward}.", reference_in_words(about, first.row)]
-    for finding in (WORSENED, IMPROVED):
-        others = [one for one in movements if one.site != first.site and batch.findings.finding(one) == finding]
-        if places := list(dict.fromkeys(batch.at(one.site).strip() for one in others)):
-            also = "also " if finding == batch.findings.finding(first) else ""
-            words.append(f"For that group it {also}{finding} {listing(places, most=_MOST_SITES)}.")
+    words += _elsewhere(batch, movements)
     return f"{strong(f'{about.subject}: {claim}{batch.at(first.site)}.')} {text(' '.join(filter(None, words)))}"
+
+
+def _elsewhere(batch: Batch, movements: list[Movement]) -> Iterator[str]:
+    """Each other site once, with its years where they are not the first one's."""
+    first, by_site = movements[0], {one.site: one for one in reversed(movements)}
+    sites: dict[tuple[str | None, str, str], list[str]] = defaultdict(list)
+    for one in (one for one in movements if one is by_site[one.site] and one is not first):
+        sites[batch.findings.finding(one), one.since, one.year].append(one.site)
+    for (finding, since, year), own in list(sites.items())[:_MOST_IN_WORDS]:
+        when = "" if (since, year) == (first.since, first.year) else f" from {since} to {year}"
+        also = "also " if finding == batch.findings.finding(first) else ""
+        yield f"For that group it {also}{finding}{batch.at(*own)}{when}."
 
 
 def _as_a_size(row: Cells) -> Cells:
@@ -76,6 +87,9 @@ def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str
     """What the gap did, and its figures. It narrowed or widened only if it is against one group in both years."""
     (before, after), scale = _ends(batch, movement), about.scale
     claim = f"the gap between {about.group} and {about.reference} {batch.findings.finding(movement)} for {about.group}"
+    if has(movement.row, Status.SHARED_SITES):
+        sites = plural(batch.site_word)
+        return claim, f"That is from {movement.since} to {movement.year}, among the {sites} that have both years."
     if before is None or after is None:
         return claim, f"That is from {movement.since} to {movement.year}."
     subject = f"{about.group} less {about.reference}"
@@ -91,30 +105,31 @@ def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str
 
 def reference_in_words(about: Described, row: Cells) -> str | None:
     share = next((note.detail for note in notes_of(row) if note.status is Status.REFERENCE_WORSENED), None)
-    return (
-        share
-        and f"{wording.capital(share)} of the change is because the {about.reference} group fared worse than before."
-    )
+    if not share:
+        return None
+    words = f"{wording.capital(share)} of the change is because the {about.reference} group fared worse than before."
+    return f"{words} So did the {about.group} group." if has(row, Status.GROUP_WORSENED) else words
 
 
 def count_in_words(batch: Batch) -> str | None:
-    """How many gaps were followed, and how many could not be. Nothing, for a batch with no two years running."""
+    """How many gaps were followed, and how many could not be. Nothing, for a batch of one year."""
     findings = batch.findings
     if not findings.movements:
         return None
-    every = {(one.site, one.comparison) for one in findings.movements if one.year == findings.year}
-    judged = {(one.site, one.comparison) for one in findings.movements if one.year == findings.year and one.is_judged}
+    places = findings.places if len(findings.gaps.sites) > 1 else [findings.gaps.whole or ""]
+    latest = [one for one in findings.movements if one.year == findings.year and one.site in places]
+    every = {(one.site, one.comparison) for one in latest}
+    judged = {(one.site, one.comparison) for one in latest if one.is_judged}
     moved = {(one.site, one.comparison) for own in clear_movements(batch).values() for one in own}
-    where = (
-        f", in the total and at each {batch.site_word}," if findings.gaps.total and findings.tests_every_change else ""
-    )
-    followed = f"Of {len(judged | moved):,} gaps that were followed{where}"
+    count, has_all_sites = len(judged | moved), len(places) > 1 and findings.tests_every_change
+    followed = "Of 1 gap that was followed" if count == 1 else f"Of {count:,} gaps that were followed"
+    followed += f", in the total and at each {batch.site_word}," if has_all_sites else ","
     lacking = len(every - judged - moved)
     rest = f" For {lacking:,} more, the latest change could not be judged." if lacking else ""
     if moved:
         return text(f"{followed} {len(moved):,} clearly changed.{rest}")
     if not judged:
-        return f"{strong('No change could be judged.')} {text(_why_none_is_judged(batch))}"
+        return f"{strong(f'No change into {findings.year} could be judged.')} {text(_why_none_is_judged(batch))}"
     words = f"{followed} none moved by more than chance could explain. A small change can go unseen.{rest}"
     return f"{strong('No gap clearly changed.')} {text(words)}"
 
@@ -135,6 +150,8 @@ def clear_changes_table(batch: Batch) -> Table | None:
             ]
             amount = about.scale.with_interval(movement.row, "difference")
             mark = " *" if reference_in_words(about, movement.row) else ""
+            if has(movement.row, Status.SHARED_SITES):
+                ends, mark = ["", ""], f"{mark} †"
             rows.append(
                 [
                     movement.site,
@@ -160,5 +177,6 @@ def clear_changes_table(batch: Batch) -> Table | None:
         "* Partly or mostly because the reference fared worse than before."
         if any("*" in row[-1] for row in rows)
         else None,
+        f"† Among the {plural(batch.site_word)} that have both years." if any("†" in row[-1] for row in rows) else None,
     ]
     return grid("clear-changes", batch.caption("Every change and trend that is clear."), heads, rows, sections, notes)

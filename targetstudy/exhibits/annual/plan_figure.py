@@ -57,6 +57,6 @@ def plan_figure(batch: Batch, progress: Progress) -> Figure | None:
 def _mark_target(axes: Axes, height: float) -> None:
     axes.axhline(height, color=INK, linewidth=1, linestyle="--")
     axes.annotate(
-        "Target", (1, height), (0, 2), xycoords=("axes fraction", "data"), textcoords="offset points", ha="right"
+        "Target", (1, height), (3, 0), xycoords=("axes fraction", "data"), textcoords="offset points", va="center"
     )
     axes.margins(y=0.12)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from targetstudy.annual import plans as statuses
 from targetstudy.annual.plans import Progress
-from targetstudy.errors import listing
+from targetstudy.errors import listing, plural
 from targetstudy.exhibits.annual.batch import Batch
 from targetstudy.exhibits.annual.changes import reference_in_words
 from targetstudy.exhibits.annual.plan_figure import plan_figure
@@ -18,6 +18,7 @@ from targetstudy.labels import in_sentence
 _MOST_IN_WORDS = 2
 _IMPROVED = (statuses.BEHIND, statuses.IMPROVING, statuses.ON_COURSE, statuses.MET)
 _WORST_FIRST = (statuses.WORSE, statuses.NOT_MOVING, statuses.NOT_JUDGED, *_IMPROVED, statuses.NO_TARGET)
+_BY_CHANCE = "A gap picked for being large tends to shrink by chance."
 _HOW_THEY_ARE_JUDGED = (
     "A plan has moved only if its change since the baseline is clear, like for like. It is on course if that pace "
     "would reach the target in time. It is met if the latest figure reaches the target, and has either clearly moved "
@@ -27,18 +28,15 @@ _HOW_THEY_ARE_JUDGED = (
 
 
 def plans_in_brief(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> list[str]:
-    if len(plans) > _MOST_IN_WORDS:
-        words = [_counted(batch, view, plans)]
-    else:
-        words = [_in_a_line(batch, view, one) for one in plans]
-    if any(one.status in _IMPROVED for one in plans):
-        words[-1] += " A gap picked for being large tends to shrink by chance."
-    return words
+    if len(plans) <= _MOST_IN_WORDS:
+        return [_in_a_line(batch, view, one) for one in plans]
+    return [_counted(batch, view, plans)]
 
 
 def _in_a_line(batch: Batch, view: ScorecardView, progress: Progress) -> str:
     lead = f"The plan for {in_sentence(_title(view, progress))}: {progress.status}."
-    return f"{strong(lead)} {text(_standing(batch, view, progress))}"
+    words = [_standing(batch, view, progress), _BY_CHANCE if progress.has_improved else None]
+    return f"{strong(lead)} {text(' '.join(filter(None, words)))}"
 
 
 def _counted(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> str:
@@ -47,6 +45,8 @@ def _counted(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> st
     words = [f"Worse: {_title(view, one)}." for one in plans if one.status == statuses.WORSE][:_MOST_IN_WORDS]
     if count := sum(bool(_reference_worsened(batch, one)) for one in plans):
         words.append(f"In {count}, the gap closed partly or mostly because the reference fared worse than before.")
+    if any(one.has_improved for one in plans):
+        words.append(_BY_CHANCE)
     return f"{strong(f'Of {len(plans)} plans: {tally}.')} {text(' '.join(words))}".strip()
 
 
@@ -73,19 +73,33 @@ def _standing(batch: Batch, view: ScorecardView, progress: Progress, *, has_boun
     words = [f"The {quantity_in_words(plan, scale)} was {listing(figures)}."] if figures else []
     if plan.target:
         words.append(f"The target is {target_in_words(plan, scale)}{f', by {plan.by}' if plan.by else ''}.")
-    return " ".join(filter(None, [*words, *_cautions(progress), _reference_worsened(batch, progress)]))
+    return " ".join(filter(None, [*words, *_cautions(batch, progress), _reference_worsened(batch, progress)]))
 
 
-def _cautions(progress: Progress) -> Iterator[str]:
-    status = progress.status
+def _cautions(batch: Batch, progress: Progress) -> Iterator[str]:
+    status, sites = progress.status, plural(batch.site_word)
     if status == statuses.NOT_JUDGED:
         yield f"{capital(progress.obstacle or '')}."
-    if status == statuses.MET and not progress.is_clearly_past_target:
-        yield "Its interval still reaches short of the target."
-    if status != statuses.MET and progress.reaches_target:
-        yield "The latest figure reaches the target, but chance could explain that."
-    elif status != statuses.MET and progress.is_due:
+    if progress.has_other_sites:
+        yield f"The {sites} are not the same in those years, so it is judged by those that both have."
+    if status == statuses.MET:
+        yield from _cautions_where_met(progress)
+    elif progress.reaches_target(progress.latest):
+        cause = "that" if progress.has_other_sites else "chance"
+        yield f"The latest figure reaches the target, but {cause} could explain it."
+    elif progress.is_due:
         yield "It is due, and not shown to be met."
+    if progress.has_turned_back and status != statuses.WORSE:
+        yield f"The gap clearly worsened in {progress.year}."
+
+
+def _cautions_where_met(progress: Progress) -> Iterator[str]:
+    if not progress.reaches_target(progress.latest, "lower") or not progress.reaches_target(progress.latest, "upper"):
+        yield "Its interval still reaches short of the target."
+    if progress.has_moved and not progress.has_improved:
+        yield "Even so, it is clearly worse than in its baseline."
+    if progress.when_due and not progress.reaches_target(progress.when_due[1]):
+        yield f"It was not met in {progress.when_due[0]}, when it was due."
 
 
 def plans_section(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> Iterator[Block]:

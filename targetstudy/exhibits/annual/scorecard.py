@@ -137,7 +137,7 @@ class AnnualScorecard(Batch):
             yield from self._without_a_finding(view)
             return
         widest = next((row for row in view.top if is_finding(row)), found[0])
-        lead = "Gaps remain" if len(self.years) > 1 else "There are clear gaps"
+        lead = "There are clear gaps" if len(found) > 1 else "There is a clear gap"
         lacking = [row for row in view.comparisons if verdict(row) not in (WORSE, BETTER, UNCLEAR)]
         count = f"Of {len(view.comparisons):,} comparisons{self.at(self.whole)}, {len(found):,}"
         count += " show a clear gap" if len(found) > 1 else " shows a clear gap"
@@ -162,8 +162,8 @@ class AnnualScorecard(Batch):
                 more[-1] += " " + text(f"Some could not be judged in {listing(others)} either.")
         of_slopes = findings_in_words(view)
         if not (of_slopes or any(gap.is_hidden_by_the_total for gap in self.gaps_in_parts)):
-            has_more = bool(more or changes_in_words(self) or standing_out(self))
-            yield without_a_finding(view, has_more=has_more)
+            when = strong(f"In {self.year}:") if len(self.years) > 1 else ""
+            yield f"{when} {without_a_finding(view, has_more=bool(more or standing_out(self)))}".strip()
         yield from [*of_slopes, *not_judged(view), *more]
 
     def _has_a_finding(self, site: str) -> bool:
@@ -172,7 +172,7 @@ class AnnualScorecard(Batch):
         return any(is_finding(row) for row in rows if is_comparison(row))
 
     def changes(self) -> Iterator[Block]:
-        if self.results.rows("changes", year=self.year):
+        if self.results.tables["changes"]:
             yield clear_changes_table(self)
             yield rates_table(self, self._of_every_report, self.whole)
         else:

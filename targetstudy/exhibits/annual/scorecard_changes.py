@@ -1,6 +1,7 @@
 """The tables of the total's changes: in each measure's rate, and in every gap."""
 
 from targetstudy.annual.findings import Movement
+from targetstudy.errors import plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.annual.batch import Batch
 from targetstudy.exhibits.blocks import Table
@@ -31,6 +32,7 @@ class _LastYears:
         self._view, years = view, batch.years[-_MOST_YEARS:]
         self.rows = [by_comparison(batch.results.rows(SCORECARD, site=whole, year=year)) for year in years]
         self.labels = [year + batch.if_short(whole, year) for year in years]
+        self._sites = plural(batch.site_word)
         self.changes = batch.results.rows(CHANGES, site=whole, year=years[-1])
 
     def figures(self, comparison: Comparison, column: str) -> list[str]:
@@ -47,6 +49,9 @@ class _LastYears:
         return [
             wording.brackets(self._view.protocol),
             *(f"The change is over {part} of both, since one is short." for part in covers),
+            f"Changes are among the {self._sites} that have both years."
+            if any(has(row, Status.SHARED_SITES) for row in self.changes)
+            else None,
             f"{MARKS[SUPPRESSED]} Suppressed." if any(MARKS[SUPPRESSED] in line[1:] for line in lines) else None,
         ]
 

@@ -3,13 +3,11 @@
 import numpy as np
 
 from targetstudy.annual.gaps import AnyComparison
-from targetstudy.errors import listing, plural
+from targetstudy.errors import plural
 from targetstudy.exhibits.annual.batch import Batch
 from targetstudy.exhibits.annual.funnel import Funnel
 from targetstudy.exhibits.blocks import strong, text
-from targetstudy.results.scorecard import UNCLEAR, WORSE
-
-_MOST_SITES = 4
+from targetstudy.results.scorecard import BETTER, UNCLEAR, WORSE
 
 
 def standing_out(batch: Batch) -> dict[AnyComparison, list[str]]:
@@ -40,8 +38,11 @@ def site_in_words(batch: Batch, comparison: AnyComparison, sites: list[str]) -> 
         f"Beside the {about.reference} group, the {about.group} group fared {finding} at {first} than at {elsewhere}: "
         f"the difference is {f'{own} {about.scale.difference_unit}'.strip()}, against {rest}."
     )
-    if others:
-        words += f" {listing(others, most=_MOST_SITES)} also {'stand' if len(others) > 1 else 'stands'} out."
+    alike = [site for site in others if batch.findings.site_finding(site, comparison) == finding]
+    if alike:
+        words += f" So it did{batch.at(*alike)}."
+    if opposite := [site for site in others if site not in alike]:
+        words += f" It fared {BETTER if finding == WORSE else WORSE} than at the rest{batch.at(*opposite)}."
     return f"{strong(f'{about.subject}: {claim}.')} {text(words)}"
 
 

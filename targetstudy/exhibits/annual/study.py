@@ -7,6 +7,7 @@ import numpy as np
 
 from targetstudy.annual.findings import Movement
 from targetstudy.annual.gaps import AnyComparison, StudyComparison
+from targetstudy.cohort.years import places_in_time
 from targetstudy.errors import plural
 from targetstudy.exhibits import wording
 from targetstudy.exhibits.annual.batch import Batch, Described
@@ -121,43 +122,60 @@ class Annual(Batch):
         )
 
     def _statement(self, topic: Topic) -> str:
-        rows, scale, year = self._latest(topic), self.scale(topic), self.years[-1]
-        when, bad = f"In {year}, " if year else "", 1 if topic.outcome.adverse else -1
-        group, sites = f"the {topic.group} group", plural(self.site_word)
-        words = [
-            f"{when}no intervals are given, so chance may explain any gap."
-            if rows
-            else f"{when}no difference can be given."
-        ]
-        judged = [row for row in rows if row["lower"] is not None and not is_withheld(row)]
-        if not judged and any(row["lower"] is not None for row in rows):
-            words = [f"{when}no {self.site_word} could be judged, since a check fails in each."]
-        if signs := [self._sign(topic, row) for row in judged]:
-            words = [
-                f"{when}{group} clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} {sites} that "
-                f"could be judged, and clearly better in {signs.count(-bad) or 'none'}."
-            ]
-        rows = (
-            rows
-            if len(rows) == 1
-            else [row for row in rows if row["lower"] is not None and self._sign(topic, row) == bad]
-        )
+        when = f"In {self.years[-1]}, " if self.years[-1] else ""
+        gaps = " ".join([*self._of_the_total(topic), *self._of_the_sites(topic)])
+        words = [wording.capital(when + gaps), *self._of_the_changes(topic)]
+        return f"{strong(f'{self.view.subject(topic)}.')} {text(' '.join(words))}"
+
+    def _of_the_total(self, topic: Topic) -> Iterator[str]:
+        """Sites that are each too small to show a gap can show one together."""
+        total = self.findings.gaps.total or ""
+        gap = self.findings.gaps.at(total, self.years[-1]).get(_comparison(topic))
+        if not (gap and gap.has_interval):
+            return
+        size = self.scale(topic).with_unit(gap.difference)
+        if self.findings.is_clear_gap(total, _comparison(topic)):
+            is_worse = self.findings.gaps.is_against_the_group(_comparison(topic), gap.difference["estimate"])
+            verdict = f"the {topic.group} group clearly fared {'worse' if is_worse else 'better'}"
+        else:
+            verdict = "a check fails, and the gap is not judged" if gap.fails else "the gap was unclear"
+        yield f"{verdict}{self.at(total)}: a difference of {size}. Taken singly,"
+
+    def _of_the_sites(self, topic: Topic) -> Iterator[str]:
+        rows, bad = self._latest(topic), 1 if topic.outcome.adverse else -1
+        with_intervals = [row for row in rows if row["lower"] is not None]
+        if signs := [self._sign(topic, row) for row in with_intervals if not is_withheld(row)]:
+            sites = plural(self.site_word) if len(signs) > 1 else self.site_word
+            yield (
+                f"the {topic.group} group clearly fared worse in {signs.count(bad) or 'none'} of the {len(signs)} "
+                f"{sites} that could be judged, and clearly better in {signs.count(-bad) or 'none'}."
+            )
+        elif with_intervals:
+            yield f"no {self.site_word} could be judged, since a check fails in each."
+        else:
+            yield "no intervals are given, so chance may explain any gap." if rows else "no difference can be given."
+        which = "The difference"
+        if len(rows) > 1:
+            rows, which = (
+                [row for row in with_intervals if self._sign(topic, row) == bad],
+                "The largest clear disparity",
+            )
         if rows:
-            size = f"{scale.with_interval(rows[0])} {scale.difference_unit}".strip()
-            which = "The difference" if len(rows) == 1 else "The largest clear disparity"
-            words.append(f"{which}, in {rows[0]['site']}{self.if_short(rows[0]['site'], year)}, was {size}.")
-        changes = (self._movement(CHANGES, topic, site, year) for site in self.sites)
+            site = rows[0]["site"] + self.if_short(rows[0]["site"], self.years[-1])
+            yield f"{which}, in {site}, was {self.scale(topic).with_unit(rows[0])}."
+
+    def _of_the_changes(self, topic: Topic) -> Iterator[str]:
+        changes = (self._movement(CHANGES, topic, site, self.years[-1]) for site in self.sites)
         known = [change for change in changes if change and change.has_interval]
-        moved = [self.findings.finding(change) for change in known if change.is_judged]
-        if moved:
-            against, toward, unclear = (moved.count(finding) or "none" for finding in (WORSENED, IMPROVED, UNCLEAR))
-            words.append(
-                f"From {self.years[-2]} to {year}, the gap clearly moved against {group} in {against} of "
-                f"{len(moved)} and in its favour in {toward}, with no clear change in {unclear}."
+        if moved := [self.findings.finding(change) for change in known if change.is_judged]:
+            against, toward = (moved.count(finding) or "none" for finding in (WORSENED, IMPROVED))
+            rest = f", with no clear change in {moved.count(UNCLEAR)}" if UNCLEAR in moved else ""
+            yield (
+                f"From {self.years[-2]} to {self.years[-1]}, the gap clearly moved against the {topic.group} group in "
+                f"{against} of {len(moved)} and in its favour in {toward}{rest}."
             )
         if unjudged := len(known) - len(moved):
-            words.append(f"In {unjudged} of {len(known)}, the change could not be judged: its table says why.")
-        return f"{strong(f'{self.view.subject(topic)}.')} {text(wording.capital(' '.join(words)))}"
+            yield f"In {unjudged} of {len(known)}, the change could not be judged: its table says why."
 
     def _by_topic(self) -> Iterator[tuple[Topic, str | None]]:
         for topic in self.view.topics:
@@ -207,8 +225,8 @@ class Annual(Batch):
     def _about_the_total(self, kind: str) -> str | None:
         if not (total := self.findings.gaps.total):
             return None
-        when = f"every {self.year_word}" if kind == "change" else f"that {self.year_word}"
-        return f"{total}: those whose own difference is shown{f' in {when}' if self.years[-1] else ''}."
+        when = f" in both {plural(self.year_word)}" if kind == "change" else ""
+        return f"{total}: those whose own difference is shown{when}."
 
     def _part(self, kind: str, topic: Topic, site: str, year: str) -> str | None:
         """What a figure covers, where that is less than the whole period; or why a change is missing or in doubt."""
@@ -220,6 +238,8 @@ class Annual(Batch):
         if row and has(row, Status.UNDEFINED):
             return notes_of(row)[0].detail
         words = [f"over {row['covers']} of both, since one is short"] if row and row.get("covers") else []
+        if row and np.diff(places_in_time(self.years))[self.years.index(year) - 1] > 1:
+            words.append(f"since {self.years[self.years.index(year) - 1]}")
         if row and has(row, Status.CHECK_FAILS):
             words.append(
                 f"a few records that are left out could account for {'it' if is_withheld(row) else 'some of it'}"
