@@ -51,6 +51,10 @@ WORLDS = {
         ("rare", "cost"), tuple(np.geomspace(600, 6000, 12).astype(int)), years=1
     ),
 }
+SHARES = {
+    "parts, where a group is 5% to 95% of each site": [0.05, 0.23, 0.41, 0.59, 0.77, 0.95],
+    "parts, where one site has about seven of the reference": [0.05, 0.1, 0.1, 0.2, 0.3, 0.99],
+}
 
 
 def records(world, seed):
@@ -118,15 +122,14 @@ def names_the_change(world, seed):
     return {"named": row.finding == "worsened", "estimate": row.estimate}
 
 
-def parts(seed):
-    """With no gap at all, at sites whose groups are far from evenly mixed."""
+def parts(share, seed):
+    """`share` is group b's, at each of six sites. One outcome has no gap at all, and the other none within sites."""
     rng = np.random.default_rng(seed)
     site = rng.integers(6, size=4000)
-    frame = pd.DataFrame({"site": site, "race": np.where(rng.random(4000) < 0.05 + 0.18 * site, "b", "a")})
-    frame["none"] = rng.random(4000) < 0.25
-    frame["between"] = rng.random(4000) < 0.15 + 0.04 * site
-    share = 0.05 + 0.18 * np.arange(6)
-    truth = 0.04 * (np.average(range(6), weights=share) - np.average(range(6), weights=1 - share))
+    frame = pd.DataFrame({"site": site, "race": np.where(rng.random(4000) < share[site], "b", "a")})
+    frame["none"] = rng.random(4000) < 0.15
+    frame["between"] = rng.random(4000) < 0.05 + 0.03 * site
+    truth = 0.03 * (np.average(range(6), weights=share) - np.average(range(6), weights=1 - share))
     keys = {
         "title": "Simulated",
         "data": {},
@@ -137,7 +140,7 @@ def parts(seed):
         targetstudy.run(targetstudy.Protocol.from_dict(keys | {"measures": [{"name": name}]}), frame, jobs=1)
         for name in ("none", "between")
     )
-    row, whole = real.details["within_sites"].iloc[0], null.estimates.finding.isin(NAMED).any()
+    row, whole = real.details["within_sites"].iloc[0].fillna(np.nan), null.estimates.finding.isin(NAMED).any()
     return {
         "the interval within sites covers": row.within_lower <= 0 <= row.within_upper,
         "the interval between sites covers": row.between_lower <= truth <= row.between_upper,
@@ -154,7 +157,7 @@ def percent(marks):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--batches", type=int, default=200, help="in each world")
-    parser.add_argument("--only", default="", help="words in a world's name; or `parts`")
+    parser.add_argument("--only", default="", help="words in a world's name")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()
     machine()
@@ -176,9 +179,10 @@ def main():
             print(f"  not judged, for a check: {lost / (tested + lost):.1%}", flush=True)
             repeated_with_a_change = partial(repeated, f"a change in {title}", count=options.batches // 2)
             show_power(world, found.planted.std(), repeated_with_a_change)
-        if options.only in "parts":
-            for name, marks in repeated("parts", parts, 3 * options.batches).items():
-                print(f"{name}: {percent(marks)} of {len(marks)}")
+        for title, share in ((title, share) for title, share in SHARES.items() if options.only in title):
+            print(title)
+            for name, marks in repeated(title, partial(parts, np.array(share)), 2 * options.batches).items():
+                print(f"  {name}: {percent(marks)} of {len(marks)}", flush=True)
 
 
 def show_power(world, error, repeated):

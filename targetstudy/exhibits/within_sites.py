@@ -12,13 +12,21 @@ from targetstudy.exhibits.result_tables import remarks
 from targetstudy.exhibits.wording import Scale
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.notes import Status, has, notes_of, written
-from targetstudy.results.readings import figure_of
-from targetstudy.results.scorecard import BETTER, UNCLEAR, WORSE
+from targetstudy.results.readings import direction, figure_of
+from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE
 from targetstudy.results.tables import Cells, Row
+from targetstudy.results.within_sites import PARTS
 
 _FINDINGS = (WORSE, BETTER)
 _MOST_IN_WORDS = 2
-_REMARKED = (Status.UNDEFINED, Status.CHECK_FAILS, Status.COARSE, Status.NO_INTERVAL, Status.TOO_MANY_FAILED)
+_REMARKED = (
+    Status.UNDEFINED,
+    Status.CHECK_FAILS,
+    Status.COARSE,
+    Status.THIN_SITES,
+    Status.NO_INTERVAL,
+    Status.TOO_MANY_FAILED,
+)
 
 
 @dataclass(frozen=True)
@@ -41,9 +49,16 @@ class GapInParts:
         return self.row["within_finding"] in _FINDINGS and self.row["within_finding"] != self.finding
 
     @property
+    def may_be_hidden_by_the_total(self) -> bool:
+        """Where the gap within sites is withheld, and is far from a total that is no finding."""
+        if self.finding in _FINDINGS or self.row["within_finding"] != WITHHELD:
+            return False
+        return all(self.figure(part)["lower"] is not None and direction(self.figure(part)) for part in PARTS)
+
+    @property
     def tells_another_story(self) -> bool:
         """Where the sites have a gap that the total lacks; or where people go clearly moves the gap by half of it."""
-        if self.is_hidden_by_the_total:
+        if self.is_hidden_by_the_total or self.may_be_hidden_by_the_total:
             return True
         if self.finding not in _FINDINGS or self.row["between_finding"] not in _FINDINGS:
             return False
@@ -64,7 +79,7 @@ def other_stories(gaps: Sequence[GapInParts], most: int = _MOST_IN_WORDS) -> lis
 def _hidden_and_clearest_first(gap: GapInParts) -> tuple[bool, float]:
     if gap.is_hidden_by_the_total:
         return False, gap.row["within_p_value"]
-    return True, gap.row["between_p_value"]
+    return True, gap.row["between_p_value"] or 1
 
 
 def _story(gap: GapInParts) -> str:
@@ -77,6 +92,8 @@ def _story(gap: GapInParts) -> str:
     if gap.is_hidden_by_the_total:
         worse, other = (gap.group, gap.reference) if row["within_finding"] == WORSE else (gap.reference, gap.group)
         claim = f"within {sites}, worse for {worse} than for {other}"
+    elif gap.may_be_hidden_by_the_total:
+        claim = f"the total may hide a gap within {sites}, which could not be judged"
     elif row["between_finding"] == gap.finding:
         claim = f"much of the gap lies between {sites}"
     else:
@@ -88,7 +105,10 @@ def _story(gap: GapInParts) -> str:
             f"Of the {gap.group} group, {share}% is left out of the first figure, for want of a counterpart there."
         )
     if has({"note": row["within_note"]}, Status.CHECK_FAILS):
-        words.append("A check fails, so its size is in doubt.")
+        is_withheld = row["within_finding"] == WITHHELD
+        words.append(
+            "A check fails that could account for it." if is_withheld else "A check fails, so its size is in doubt."
+        )
     return f"{strong(f'{gap.subject}: {claim}.')} {text(' '.join(words))}"
 
 

@@ -4,9 +4,11 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtri
 
 from targetstudy.masking.cells import is_small, unusual
 from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step
+from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.tables import Row, number
 from targetstudy.study.forms import persons_by
@@ -43,6 +45,12 @@ def step_for_small_sites(rounding: Rounding, whole: Series, is_kept: np.ndarray)
     return (
         _step_of_several_events(rounding, whole, min(is_kept[rows.index].sum() for rows in groups)) if has_few else None
     )
+
+
+def further_reach(protocol: Protocol, error: float) -> float:
+    """What an `error` adds to a bound. It rests on small counts, and so is rounded up to a power of √2."""
+    reach = float(ndtri((1 + protocol.bootstrap.level) / 2) * error)
+    return float(2 ** (math.ceil(2 * math.log2(reach)) / 2)) if protocol.privacy.min_count > 1 else reach
 
 
 def always_rounded(privacy: Privacy) -> Privacy:

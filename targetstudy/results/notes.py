@@ -61,6 +61,7 @@ class Status(Enum):
     REFERENCE_WORSENED = "the reference group fared worse than before, which accounts for {} of the change"
     GROUP_WORSENED = "the group itself fared worse than before too"
     SHARED_SITES = "among the sites that both periods have"
+    THIN_SITES = "a few records at some sites stand for many, so the interval is widened"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 
@@ -84,6 +85,7 @@ class Note:
 UNREACHED = Status.UNDEFINED.note("a group has no record in this window that is followed to the horizon")
 NO_SCALE = Status.NO_INTERVAL.note("too few values differ from zero to say how large one could be")
 TOO_FEW_LEVELS = Status.UNDEFINED.note("fewer than two levels have data")
+NO_MODEL = Status.UNDEFINED.note("the models would be too large, or lack a level of the standard")
 IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's range")
 
 

@@ -17,7 +17,7 @@ from targetstudy.cohort.steps import comparisons
 from targetstudy.cohort.two_periods import TwoPeriods
 from targetstudy.diagnostics.those_who_leave import failed_checks, pulls
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
-from targetstudy.errors import TooFewRecords
+from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation.bootstrap import Estimates, arithmetic
 from targetstudy.inference import t_p_value
 from targetstudy.masking.covariates import may_name
@@ -29,7 +29,7 @@ from targetstudy.masking.sites import around_rounded, step_for_shared_sites
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.scorecard import Quantity
 from targetstudy.protocol.sections import Standard
-from targetstudy.results.notes import Note, Status, failure_note, written
+from targetstudy.results.notes import NO_MODEL, Note, Status, failure_note, written
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.change_errors import freedom_of_change, further_error, with_further_error
@@ -104,9 +104,10 @@ def changes_in(cohort: TwoPeriods, quantity: Quantity = "difference") -> list[Ch
     with arithmetic():
         try:
             return list(_changes(_BothPeriods(cohort), quantity))
-        except TooFewRecords:
+        except StudyError as error:
+            note = _NOTHING_SHARED if isinstance(error, TooFewRecords) else NO_MODEL
             count = sum(len(one.horizons) for one in cohort.measurements) * max(len(cohort.groups) // 2 - 1, 1)
-            return [without_numbers(_NOTHING_SHARED, cohort.shared.covers)] * count
+            return [without_numbers(note, cohort.shared.covers)] * count
 
 
 def _series_by_period(analysis: Analysis) -> list[list[Series]]:

@@ -18,14 +18,21 @@ from targetstudy.inference import t_p_value
 from targetstudy.masking.estimates import interval
 from targetstudy.masking.p_values import p_value_of_figures, rounded_up
 from targetstudy.masking.rounding import RoundingStep
-from targetstudy.masking.sites import always_rounded, around_rounded, percent_left_out, step_for_small_sites
+from targetstudy.masking.sites import (
+    always_rounded,
+    around_rounded,
+    further_reach,
+    percent_left_out,
+    step_for_small_sites,
+)
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
-from targetstudy.results.notes import Note, Status, notes_of, written
+from targetstudy.results.notes import NO_MODEL, Note, Status, notes_of, written
 from targetstudy.results.scorecard import WITHHELD
 from targetstudy.results.tables import Row
-from targetstudy.results.within_sites import WithinSitesRow
+from targetstudy.results.within_sites import PARTS, WithinSitesRow
 from targetstudy.study.joint_errors import Term, estimate_sums
+from targetstudy.study.thin_sites import unseen_error
 from targetstudy.tabulation.comparing import Compared, compare
 
 _DIFFERENCE = np.array([[1.0, -1.0]])
@@ -34,7 +41,6 @@ _DIGITS = 12
 _NOTHING = 1e-7
 _NO_SHARED_SITE = Status.UNDEFINED.note("no site has enough of both groups")
 _NO_COUNTERPARTS = Status.UNDEFINED.note("too many records have no counterpart at their own site")
-_TOO_LARGE = Status.UNDEFINED.note("the models would be too large, or lack a level of the standard")
 # These are the whole's too, or are about how an interval was made.
 _NOT_REPEATED = (Status.SHORT_YEAR, Status.SOME_WINDOWS, Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL)
 
@@ -83,7 +89,8 @@ def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     if isinstance(within, Note):
         return row | {"within_note": str(within)}
     row |= _within_columns(within, step, choices)
-    return row | _between_columns(whole, within, row, step, choices)
+    row |= _between_columns(whole, within, row, step, choices)
+    return row | _widened_for_thin_sites(within, row, choices)
 
 
 def _p_value(compared: Compared, choices: float) -> float:
@@ -99,7 +106,7 @@ def _within(whole: Compared, privacy: Privacy) -> Compared | Note:
     except TooFewRecords:
         return _NO_SHARED_SITE
     except StudyError:
-        return _TOO_LARGE
+        return NO_MODEL
     wanted = whole.rows["difference"]
     within = next(
         one for one in found if all(one.rows["difference"][key] == wanted[key] for key in ("group", "horizon"))
@@ -163,6 +170,28 @@ def _between_columns(
     if abs(estimate) < _NOTHING:  # As where the site is an allowable already.
         p_value = 1
     return _named("between", shown) | {"between_p_value": rounded_up(protocol.privacy, min(p_value * choices, 1))}
+
+
+def _widened_for_thin_sites(within: Compared, row: Row, choices: float) -> Row:
+    assert within.source
+    tabulator, series = within.source
+    protocol, error = (
+        tabulator.plan.protocol,
+        unseen_error(tabulator.events, series, tabulator.estimated[series, "difference"].se[0]),
+    )
+    if not error or row["within_lower"] is None:
+        return {}
+    reach, step = further_reach(protocol, error), tabulator.step(series)
+    columns: Row = {"within_note": written([*notes_of({"note": row["within_note"]}), Status.THIN_SITES.note()])}
+    for part in (part for part in PARTS if row[f"{part}_lower"] is not None):
+        estimate = row[f"{part}_difference"]
+        down, up = (math.hypot(row[f"{part}_{end}"] - estimate, reach) for end in ("lower", "upper"))
+        shown = _around(estimate, {"lower": estimate - down, "upper": estimate + up}, step)
+        columns |= _named(part, shown)
+        if (p_value := row[f"{part}_p_value"]) is not None:
+            p_value = max(p_value, min(p_value_of_figures(protocol, shown) * choices, 1))
+            columns[f"{part}_p_value"] = rounded_up(protocol.privacy, p_value)
+    return columns
 
 
 def _from_the_two_intervals(estimate: float, row: Row) -> Row:

@@ -95,6 +95,24 @@ def test_where_the_parts_agree_the_first_page_is_silent_and_one_site_has_none(ma
     assert run(mapping, frame, {"hospital": "S0"}).details["within_sites"].empty
 
 
+@pytest.mark.parametrize("privacy", [UNMASKED, {}])
+def test_a_few_with_no_events_who_stand_for_many_make_no_gap_within_sites(privacy):
+    """None of three is no surprise at a rate of 40%."""
+    row = parts(run(SCORECARD | {"privacy": privacy}, at_sites(((2400, 6000), (0, 3)), ((200, 500), (4000, 10_000)))))
+    assert row.within_lower < 0 < row.within_upper and not {row.within_finding, row.between_finding} & {
+        "worse",
+        "better",
+    }
+
+
+def test_a_gap_within_sites_that_a_check_withholds_keeps_the_first_page_from_reassuring():
+    frame = at_sites(((600, 3000), (100, 1000)), ((400, 1000), (900, 3000)))
+    study = run(SCORECARD, frame)
+    row = study._results.tables["within_sites"][0]
+    row |= {"within_finding": "withheld", "within_note": "diagnostic fails: overlap", "between_finding": "withheld"}
+    assert "may hide a gap within hospitals" in first_page(study) and "No group clearly" not in first_page(study)
+
+
 def test_sites_that_lack_a_level_are_left_out_and_their_share_is_given():
     frame = at_sites(
         ((300, 1000), (200, 1000)), ((200, 1000), (100, 1000)), ((400, 500), (0, 0)), ((0, 0), (900, 1000))

@@ -161,7 +161,7 @@ class AnnualScorecard(Batch):
             if others := [site for site in lacking if site != first]:
                 more[-1] += " " + text(f"Some could not be judged in {listing(others)} either.")
         of_slopes = findings_in_words(view)
-        if not (of_slopes or any(gap.is_hidden_by_the_total for gap in self.gaps_in_parts)):
+        if not (of_slopes or any(gap.tells_another_story for gap in self.gaps_in_parts)):
             when = strong(f"In {self.year}:") if len(self.years) > 1 else ""
             yield f"{when} {without_a_finding(view, has_more=bool(more or standing_out(self)))}".strip()
         yield from [*of_slopes, *not_judged(view), *more]
