@@ -156,7 +156,7 @@ def percent(marks):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--batches", type=int, default=200, help="in each world")
+    parser.add_argument("--batches", type=int, default=100, help="in each world")
     parser.add_argument("--only", default="", help="words in a world's name")
     parser.add_argument("--jobs", type=int)
     options = parser.parse_args()

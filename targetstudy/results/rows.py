@@ -1,6 +1,6 @@
 """The columns of each table of a study's results. A cell is `None` where it has no number."""
 
-from typing import Any, Literal, TypedDict
+from typing import Literal, TypedDict
 
 Count = int | Literal["masked"] | None
 Number = float | Literal["masked"] | None
@@ -200,6 +200,38 @@ class SourceRow(TypedDict):
     at_most: int
 
 
+class GapParts(TypedDict):
+    """Within and between sites. A p-value allows for what a failed check could account for."""
+
+    sites: str
+    """The parameter that tells them apart."""
+    difference: float
+    lower: float | None
+    upper: float | None
+    p_value: float | None
+    note: str
+    within_difference: float | None
+    within_lower: float | None
+    within_upper: float | None
+    within_p_value: float | None
+    within_finding: str | None
+    within_note: str
+    between_difference: float | None
+    between_lower: float | None
+    between_upper: float | None
+    between_p_value: float | None
+    between_finding: str | None
+    percent_left_out: float
+    """Of the group, at sites that lack the other. Rounded up where counts are masked."""
+
+
+class WithinSitesRow(GapParts):
+    outcome: str
+    horizon: int | None
+    group: str
+    reference: str
+
+
 class StudyTables(TypedDict):
     """In the order in which they are stored."""
 
@@ -222,7 +254,7 @@ class StudyTables(TypedDict):
     short_year: list[ShortYearRow]
     confounding: list[ConfoundingRow]
     sources: list[SourceRow]
-    within_sites: list[dict[str, Any]]
+    within_sites: list[WithinSitesRow]
 
 
 def estimate_of(row: Interval) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any, Literal, TypedDict
 
 from targetstudy.results.notes import Status, has
-from targetstudy.results.rows import Interval, ShortYearRow, SourceRow
+from targetstudy.results.rows import GapParts, Interval, ShortYearRow, SourceRow
 
 SCORECARD = "scorecard"
 WORSE, BETTER, UNCLEAR, WITHHELD = "worse", "better", "unclear", "withheld"
@@ -64,6 +64,10 @@ class SlopeRow(Interval):
     p_value: float | None
 
 
+class WithinSitesRow(_OfLevel, GapParts):
+    reference: str
+
+
 class CheckRow(_OfLevel):
     """One for each verdict other than fine."""
 
@@ -111,7 +115,7 @@ class ScorecardTables(TypedDict):
     exclusions: list[ExclusionRow]
     short_year: list[ShortYearRow]
     sources: list[SourceRow]
-    within_sites: list[dict[str, Any]]
+    within_sites: list[WithinSitesRow]
 
 
 SCORECARD_COLUMNS = tuple(ScorecardRow.__annotations__)

@@ -1,7 +1,6 @@
 """A gap in two parts: that within sites, and that which comes of where each group is cared for."""
 
 from collections.abc import Sequence
-from typing import TypedDict
 
 from targetstudy.inference import surviving
 from targetstudy.protocol.model import AnyProtocol, outcomes_of
@@ -10,31 +9,6 @@ from targetstudy.results.tables import Row
 
 WITHIN_SITES = "within_sites"
 PARTS = ("within", "between")
-
-
-class WithinSitesRow(TypedDict):
-    """After the columns that say which comparison it is. A p-value allows for what a failed check could account for."""
-
-    sites: str
-    """The parameter that tells them apart."""
-    difference: float
-    lower: float | None
-    upper: float | None
-    p_value: float | None
-    note: str
-    within_difference: float | None
-    within_lower: float | None
-    within_upper: float | None
-    within_p_value: float | None
-    within_finding: str | None
-    within_note: str
-    between_difference: float | None
-    between_lower: float | None
-    between_upper: float | None
-    between_p_value: float | None
-    between_finding: str | None
-    percent_left_out: float
-    """Of the group, at sites that lack the other. Rounded up where counts are masked."""
 
 
 def with_findings(protocol: AnyProtocol, rows: Sequence[Row]) -> list[Row]:

@@ -28,9 +28,10 @@ from targetstudy.masking.sites import (
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.notes import NO_MODEL, Note, Status, notes_of, written
+from targetstudy.results.rows import GapParts
 from targetstudy.results.scorecard import WITHHELD
 from targetstudy.results.tables import Row
-from targetstudy.results.within_sites import PARTS, WithinSitesRow
+from targetstudy.results.within_sites import PARTS
 from targetstudy.study.joint_errors import Term, estimate_sums
 from targetstudy.study.thin_sites import unseen_error
 from targetstudy.tabulation.comparing import Compared, compare
@@ -74,7 +75,7 @@ def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     tabulator, series = whole.source
     analysis, protocol = tabulator.analysis, tabulator.plan.protocol
     is_kept = at_shared_sites(analysis.cohort, series.measurement)[analysis.index]
-    row: Row = dict.fromkeys(WithinSitesRow.__annotations__) | {
+    row: Row = dict.fromkeys(GapParts.__annotations__) | {
         "sites": analysis.cohort.selection.site_name,
         "difference": shown["estimate"],
         "lower": shown["lower"],

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 import yaml
-from batches import BOTH_KINDS, SCORECARD, STUDY, annual, sites_and_years, words
+from annual_reports import BOTH_KINDS, SCORECARD, STUDY, annual, sites_and_years, words
 from helpers import ROOT, UNMASKED, counted
 
 from targetstudy.simulation.exports import visit_records

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from batches import SCORECARD, annual, sites_and_years, words
+from annual_reports import SCORECARD, annual, sites_and_years, words
 from helpers import run
 
 from targetstudy import Protocol, ScorecardReport, StudyError, StudyWarning

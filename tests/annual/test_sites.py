@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from batches import BOTH_KINDS, SCORECARD, annual, sites_and_years, words
+from annual_reports import BOTH_KINDS, SCORECARD, annual, sites_and_years, words
 from helpers import outside
 
 either_kind = pytest.mark.parametrize("mapping", BOTH_KINDS.values(), ids=BOTH_KINDS)

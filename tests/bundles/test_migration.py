@@ -122,6 +122,15 @@ def test_a_format_2_batch_still_opens_as_a_document():
 def test_format_2s_protocol_and_copies_of_the_documents_still_render(tmp_path):
     folder = shutil.copytree(FORMAT_2, tmp_path / "copy")
     outcome = succeed(
-        "render", folder / "scorecard.yml", "-P", "year=2016", "--each", "system", "--out", tmp_path / "out"
+        "render",
+        folder / "scorecard.yml",
+        "-P",
+        "year=2016",
+        "--each",
+        "system",
+        "--jobs",
+        1,
+        "--out",
+        tmp_path / "out",
     )
     assert "Using your copy of the document" in outcome.err and (tmp_path / "out" / "index.html").exists()

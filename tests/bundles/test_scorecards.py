@@ -49,7 +49,8 @@ def test_the_batch_has_each_system_their_total_and_the_change(batch):
     )
     keys = {"data": {"person": "id"}, "windows": {}, "stratifiers": [{"column": "year", "reference": 2015}]}
     expected = run(scorecard(**keys), years).estimates.set_index("level").loc["2016"]
-    assert changes.estimate.iloc[0] == pytest.approx(expected.difference, abs=1e-3) and len(changes) == 2
+    assert changes.estimate.iloc[0] == pytest.approx(expected.difference, abs=1e-3)
+    assert list(changes.stratifier) == ["race", "race", "payer", "payer"] and changes.level.iloc[0] == "All"
     page = (batch / "out" / "index.html").read_text(encoding="utf-8")
     assert 'id="fig-funnels"' in page and "<b>&" not in page
 
@@ -131,9 +132,10 @@ def test_a_gap_is_followed_across_years_and_sites_though_in_some_it_is_a_sums(tm
     )
     succeed("render", write_study(tmp_path, mapping, frame), *EACH, "--out", tmp_path / "out")
     changes = pd.read_csv(tmp_path / "out" / "tables" / "changes.csv").query("level == 'F + X'")
-    assert changes.estimate.item() == pytest.approx(0, abs=0.001)
+    assert changes.set_index("site").estimate.to_dict() == pytest.approx({"All systems": 0, "A": 0}, abs=0.001)
     page = (tmp_path / "out" / "index.html").read_text(encoding="utf-8")
     gaps = pd.read_html(io.StringIO(page), match="For the group")[0]
-    assert 'id="fig-funnels"' in page and [float(cell) for cell in gaps.iloc[0, 1:3]] == [10, 10]
+    row = gaps[gaps.iloc[:, 0] == "F against M"].iloc[0]
+    assert 'id="fig-funnels"' in page and [float(cell) for cell in row.iloc[1:3]] == [10, 10]
     succeed("verify", tmp_path / "out")
     succeed("verify", tmp_path / "out" / "all-systems_year-2024", "--independent")

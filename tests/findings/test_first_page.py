@@ -198,6 +198,6 @@ def test_the_numbers_read_back_from_the_words_agree(seed, size, measure, standar
 def test_the_annual_page_does_not_reassure_over_what_its_total_hides(tmp_path, east, west, said):
     frame = pd.concat([east.assign(site="East"), west.assign(site="West")])
     file = write_study(tmp_path, simple_scorecard(allowable=[], parameters={"system": "site"}), frame)
-    succeed("render", file, "--each", "system", "--out", tmp_path / "out")
+    succeed("render", file, "--each", "system", "--jobs", 1, "--out", tmp_path / "out")
     words = AnnualScorecardReport.open({"batch": tmp_path / "out"}).summary().blocks[0].replace("\\", "")
     assert REASSURES not in words and "does not settle" in words and said in words

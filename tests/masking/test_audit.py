@@ -120,7 +120,9 @@ def test_nor_in_worlds_whose_ties_are_drawn_at_random(seed):
 def test_nor_from_the_files_of_a_rendered_batch(tmp_path):
     world = WORLDS["nested"]
     frame = world.records(2, sites=3)
-    succeed("render", write_study(tmp_path, world.protocol, frame), "--each", "site", "--out", tmp_path / "out")
+    succeed(
+        "render", write_study(tmp_path, world.protocol, frame), "--each", "site", "--jobs", 1, "--out", tmp_path / "out"
+    )
     rows = pd.concat(
         pd.read_csv(path).assign(site=TOTAL if path.parent.name == "all-sites" else path.parent.name[-2:])
         for path in (tmp_path / "out").glob("*/scorecard.csv")

@@ -17,9 +17,9 @@ def test_every_row_is_of_its_tables_type():
         {"name": "y"},
         {"name": "e", "type": "time_to_event", "time": "days", "event": "y = 1", "horizons": [60]},
     ]
-    tables = run(protocol(designs=DESIGNS[:2], outcomes=outcomes), frame)._results.tables
+    tables = run(protocol(designs=DESIGNS[:2], outcomes=outcomes, parameters={"site": "site"}), frame)._results.tables
     declared = get_type_hints(StudyTables)
-    assert list(tables) == list(declared) and sum(map(bool, tables.values())) >= 15
+    assert list(tables) == list(declared) and sum(map(bool, tables.values())) >= 16
     for name, rows in tables.items():
         columns = get_type_hints(get_args(declared[name])[0])
         assert all(row.keys() == columns.keys() for row in rows), name

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from batches import BOTH_KINDS, SCORECARD, STUDY, words
+from annual_reports import BOTH_KINDS, SCORECARD, STUDY, words
 from helpers import DEATH, REFERENCE, UNMASKED, compared, counted, one, protocol, run, world
 
 from targetstudy import Report, ScorecardReport
