@@ -140,7 +140,8 @@ def _of_studies(protocol: Protocol, tables: Tables) -> Iterator[tuple[SiteAndYea
                 comparison,
                 ReportedGap(difference, fails, p_value, figures.get("ratio"), own, reference, means),
             )
-    for row in tables.get(WITHIN_SITES, ()):
+    sites = {row["site"] for row in tables["reports"]}
+    for row in (row for row in tables.get(WITHIN_SITES, ()) if row["site"] not in sites):
         difference = figure_of(row, "difference") | {"note": row["note"]}
         gap = ReportedGap(difference, has(row, Status.CHECK_FAILS), row["p_value"])
         yield (row["site"], row["year"]), _study_comparison(row), gap

@@ -92,7 +92,8 @@ def headline_of(protocol: AnyProtocol, results: Results) -> Results:
         tables = {
             "estimates": results.rows(
                 "estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0]
-            )
+            ),
+            WITHIN_SITES: results.tables.get(WITHIN_SITES, []),
         }
     else:
         tables = {name: results.tables[name] for name in _OF_A_SCORECARD}
@@ -108,9 +109,13 @@ def annual_tables(
     protocol: AnyProtocol, layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
 ) -> dict[str, list[Row]]:
     done, is_study = [place for place in layout.places if place in headlines], isinstance(protocol, Protocol)
+    names = list(_OF_A_SCORECARD)
+    if is_study:
+        # With several sites, the parts are those of their total, which has no report.
+        names = ["estimates"] if len({place.site for place in layout.places}) > 1 else ["estimates", WITHIN_SITES]
     tables = {
         name: [row for place in done for row in at_place(place, headlines[place].tables[name])]
-        for name in (*(["estimates"] if is_study else _OF_A_SCORECARD), "verdicts")
+        for name in (*names, "verdicts")
     }
     tables["reports"] = []
     for place in layout.places:

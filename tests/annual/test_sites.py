@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from annual_reports import BOTH_KINDS, SCORECARD, annual, sites_and_years, words
-from helpers import outside
+from helpers import counted, outside
 
 either_kind = pytest.mark.parametrize("mapping", BOTH_KINDS.values(), ids=BOTH_KINDS)
 BASE_RATES = dict(zip("ABCD", (0.03, 0.1, 0.2, 0.3), strict=True))
@@ -67,6 +67,14 @@ def test_a_mean_below_zero_has_no_ratio_and_goes_by_the_difference():
     frame["y"] = rng.normal(-1, 1, 3000) + ((frame.site == "C") & (frame.race == "Black"))
     sites = annual(SCORECARD | {"measures": [{"name": "y", "type": "continuous"}]}, frame, ["hospital"]).table("sites")
     assert list(sites.finding) == ["unclear", "unclear", "worse"]
+
+
+@either_kind
+@pytest.mark.parametrize("each", [["hospital", "year"], ["year"]])
+def test_the_annual_page_tells_a_gap_that_the_total_hides_with_the_sites_as_an_axis_or_not(mapping, each):
+    sites = [counted(Black=(600, 3000), White=(100, 1000)), counted(Black=(400, 1000), White=(900, 3000))]
+    frame = pd.concat(own.assign(site=site, year=2021) for site, own in zip("AB", sites, strict=True))
+    assert "within hospitals, worse for Black than for White" in annual(mapping, frame, each).first_page
 
 
 def test_eight_hospitals_with_one_ratio_and_a_total_that_hides_it():

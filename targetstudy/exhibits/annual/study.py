@@ -49,11 +49,9 @@ class Annual(Batch):
     @cached_property
     def _index(self) -> dict[tuple[object, ...], Row]:
         keys = ("site", "year", "outcome", "group", "horizon")
-        rows = [(row["measure"], row) for row in self.results.tables["estimates"]]
+        rows = [("difference", row | figure_of(row, "difference")) for row in self.results.tables.get(WITHIN_SITES, ())]
+        rows += [(row["measure"], row) for row in self.results.tables["estimates"]]
         rows += [("change", row) for row in self.results.tables[CHANGES]]
-        rows += [
-            ("difference", row | figure_of(row, "difference")) for row in self.results.tables.get(WITHIN_SITES, ())
-        ]
         return {(kind, *(row[key] for key in keys)): row for kind, row in rows}
 
     def find(self, kind: str, topic: Topic, site: str, year: str) -> Row | None:
