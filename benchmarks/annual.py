@@ -30,7 +30,7 @@ RATIOS = {"a": 1, "b": 1.4, "c": 1.2}
 @dataclass(frozen=True)
 class World:
     measures: tuple[str, ...] = ("common",)
-    sizes: tuple[int, ...] = (1000, 2000, 4000)
+    sizes: tuple[int, ...] = (1500, 2500, 4000)
     """Each site's persons."""
     years: int = 3
     is_study: bool = False
@@ -107,7 +107,7 @@ def steady(world, seed):
     tested = moves.p_value[moves.finding.notna()]
     counts = {
         "a change": moves.finding.isin(NAMED).any(),
-        "a site": found["sites"].finding.isin(NAMED).any(),
+        "a site": found["sites"].reindex(columns=["finding"]).finding.isin(NAMED).any(),
         "tests": len(tested) + len(found["sites"]),
         "changes tested": len(tested),
         "changes under 0.002": (tested <= 0.002).sum(),
@@ -119,7 +119,7 @@ def steady(world, seed):
 def names_the_change(world, seed):
     found = tables(world, seed)
     row = planted_row(found)
-    return {"named": row.finding == "worsened", "estimate": row.estimate}
+    return {"named": row.finding == "worsened", "is_shown": pd.notna(row.estimate)}
 
 
 def parts(share, seed):
@@ -178,7 +178,7 @@ def main():
             print(f"  changes with p at most 0.002: {found['changes under 0.002'].sum() / tested:.2%} of {tested:,}")
             print(f"  not judged, for a check: {lost / (tested + lost):.1%}", flush=True)
             repeated_with_a_change = partial(repeated, f"a change in {title}", count=options.batches // 2)
-            show_power(world, found.planted.std(), repeated_with_a_change)
+            show_power(world, found.planted.astype(float).std(), repeated_with_a_change)
         for title, share in ((title, share) for title, share in SHARES.items() if options.only in title):
             print(title)
             for name, marks in repeated(title, partial(parts, np.array(share)), 2 * options.batches).items():
@@ -188,10 +188,8 @@ def main():
 def show_power(world, error, repeated):
     """`error` is the change's standard deviation over the steady batches."""
     found = repeated(partial(names_the_change, replace(world, change=5 * error)))
-    print(
-        f"  a true change of five standard errors ({5 * error:.3f}) is named: {percent(found.named)} of {len(found)}",
-        flush=True,
-    )
+    print(f"  a true change of five standard errors is named: {percent(found.named)} of {len(found)}")
+    print(f"  it is suppressed in {(~found.is_shown).sum()}", flush=True)
 
 
 if __name__ == "__main__":
