@@ -1,7 +1,9 @@
 """What the annual reports of studies and of scorecards share: a batch's sites, years, findings and links."""
 
+import math
+import re
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +18,7 @@ from targetstudy.results.scorecard import BETTER, WORSE
 from targetstudy.results.tables import Results
 
 _MOST_NAMED = 4
+_LETTERS_A_LINE, _MOST_LINES = 88, 19
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,13 @@ class Described:
     @property
     def title(self) -> str:
         return f"{self.subject}: {self.group} against {self.reference}"
+
+
+def fitting_the_first_page(paragraphs: Callable[[bool], list[str]]) -> list[str]:
+    """In full if they leave room for the picture, and otherwise in brief. `paragraphs` is told whether to be brief."""
+    full = paragraphs(False)
+    lines = sum(math.ceil(len(re.sub(r"[\\*]", "", paragraph)) / _LETTERS_A_LINE) for paragraph in full)
+    return full if lines <= _MOST_LINES else paragraphs(True)
 
 
 class Batch(ABC):

@@ -33,7 +33,7 @@ def _widths_from_zero(row: Cells) -> float:
     return float(abs(row["estimate"]) / width) if width else 0
 
 
-def changes_in_words(batch: Batch) -> list[str]:
+def changes_in_words(batch: Batch, *, is_brief: bool) -> list[str]:
     """For the first page: a paragraph for each of the clearest."""
     by_comparison = list(clear_movements(batch).values())
     # One gap that widened is told, even where two that narrowed are clearer.
@@ -41,18 +41,20 @@ def changes_in_words(batch: Batch) -> list[str]:
     worsened = [own for own in by_comparison if any(batch.findings.finding(one) == WORSENED for one in own)]
     if worsened and worsened[0] not in told:
         told[-1] = worsened[0]
-    return [_in_words(batch, movements) for movements in told]
+    return [_in_words(batch, movements, is_brief=is_brief) for movements in told]
 
 
-def _in_words(batch: Batch, movements: list[Movement]) -> str:
+def _in_words(batch: Batch, movements: list[Movement], *, is_brief: bool) -> str:
     first, about = movements[0], batch.describe(movements[0].comparison)
     is_better = batch.findings.finding(first) == IMPROVED
     claim, figures = _claim(batch, about, first)
     amount = about.scale.with_unit(_as_a_size(first.row))
     each_year = f" a {batch.year_word}" if first.kind == TRENDS else ""
     toward = f"in the {about.group} group’s favour" if is_better else f"against the {about.group} group"
-    words = [figures, f"Like for like, it moved {amount}{each_year} {toward}.", reference_in_words(about, first.row)]
-    words += _elsewhere(batch, movements)
+    words = [figures, reference_in_words(about, first.row)]
+    if not is_brief:
+        words.insert(1, f"Like for like, it moved {amount}{each_year} {toward}.")
+        words += _elsewhere(batch, movements)
     return f"{strong(f'{about.subject}: {claim}{batch.at(first.site)}.')} {text(' '.join(filter(None, words)))}"
 
 

@@ -33,7 +33,9 @@ class Funnel:
 
     @property
     def centre(self) -> float:
-        return float(np.average(self.estimates, weights=self.errors**-2))
+        """Of the sites that do not stand out, if those are several."""
+        usual = ~np.array(self.named) if self.named.count(False) > 1 else np.ones(len(self.sites), bool)
+        return float(np.average(self.estimates[usual], weights=self.errors[usual] ** -2))
 
     @property
     def has_unnamed_outside(self) -> bool:

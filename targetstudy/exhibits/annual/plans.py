@@ -13,7 +13,6 @@ from targetstudy.exhibits.blocks import Block, heading, paragraphs, strong, text
 from targetstudy.exhibits.scorecard.plans import figure_in_words, quantity_in_words, target_in_words
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.exhibits.wording import capital
-from targetstudy.labels import in_sentence
 
 _MOST_IN_WORDS = 2
 _IMPROVED = (statuses.BEHIND, statuses.IMPROVING, statuses.ON_COURSE, statuses.MET)
@@ -27,14 +26,14 @@ _HOW_THEY_ARE_JUDGED = (
 )
 
 
-def plans_in_brief(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> list[str]:
-    if len(plans) <= _MOST_IN_WORDS:
+def plans_in_words(batch: Batch, view: ScorecardView, plans: Sequence[Progress], *, is_brief: bool) -> list[str]:
+    if len(plans) <= (1 if is_brief else _MOST_IN_WORDS):
         return [_in_a_line(batch, view, one) for one in plans]
     return [_counted(batch, view, plans)]
 
 
 def _in_a_line(batch: Batch, view: ScorecardView, progress: Progress) -> str:
-    lead = f"The plan for {in_sentence(_title(view, progress))}: {progress.status}."
+    lead = f"Plan for {_title(view, progress)}: {progress.status}."
     words = [_standing(batch, view, progress), _BY_CHANCE if progress.has_improved else None]
     return f"{strong(lead)} {text(' '.join(filter(None, words)))}"
 

@@ -10,11 +10,11 @@ from targetstudy.annual.gaps import AnyComparison, by_place
 from targetstudy.annual.plans import Progress, progress_of_plans
 from targetstudy.errors import listing, plural
 from targetstudy.exhibits import wording
-from targetstudy.exhibits.annual.batch import Batch, Described
+from targetstudy.exhibits.annual.batch import Batch, Described, fitting_the_first_page
 from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table, count_in_words
 from targetstudy.exhibits.annual.funnel import CAPTION, UNNAMED_OUTSIDE, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.picture import picture
-from targetstudy.exhibits.annual.plans import plans_in_brief, plans_section
+from targetstudy.exhibits.annual.plans import plans_in_words, plans_section
 from targetstudy.exhibits.annual.scorecard_changes import gaps_table, rates_table
 from targetstudy.exhibits.annual.sites import funnel_of, site_in_words, sites_in_words, standing_out
 from targetstudy.exhibits.blocks import Block, Figure, callout, heading, strong, text
@@ -110,24 +110,21 @@ class AnnualScorecard(Batch):
         view = self._judged_whole
         return list(dict.fromkeys(view.comparison_of(row) for row in [*view.top, *view.comparisons]))
 
-    def summary(self) -> Iterator[Block]:
-        words = [
-            *changes_in_words(self),
-            count_in_words(self),
-            *sites_in_words(self),
-            *other_stories(self.gaps_in_parts, most=1),
-        ]
+    def _first_page(self, is_brief: bool) -> list[str]:
+        words = [*changes_in_words(self, is_brief=is_brief), count_in_words(self), *sites_in_words(self)]
+        words += other_stories(self.gaps_in_parts, most=1)
         if self._judged_whole.rows:
             words += self._gaps_in_words()
         else:
             words.append(text(f"There is no report for {self.place(self.whole, self.year)}."))
-        words += plans_in_brief(self, self._of_every_report, self._plans)
-        yield callout("note", *filter(None, words))
+        words += plans_in_words(self, self._of_every_report, self._plans, is_brief=is_brief)
+        return list(filter(None, words))
+
+    def summary(self) -> Iterator[Block]:
+        yield callout("note", *fitting_the_first_page(self._first_page))
         yield picture(self, self._largest_first)
-        yield text(
-            f"A gap, a change or a {self.site_word} is named only if it is clear after allowing for everything that "
-            f"this report tests. Unclear does not mean equal. {self._judged_whole.default_warning or ''}".strip()
-        )
+        words = "Only what is clear after allowing for all that was tested is named. Unclear does not mean equal."
+        yield text(f"{words} {self._judged_whole.default_warning or ''}".strip())
         yield from self.shortfalls()
 
     def _gaps_in_words(self) -> Iterator[str]:

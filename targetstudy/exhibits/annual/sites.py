@@ -53,9 +53,7 @@ def sites_in_words(batch: Batch) -> list[str]:
         return []
     words = site_in_words(batch, *next(iter(named.items())))
     if more := len(named) - 1:
-        words += " " + text(
-            f"Some {batch.site_word} stands out in {more} more {'comparisons' if more > 1 else 'comparison'}."
-        )
+        words += " " + text(f"A {batch.site_word} stands out in {more} more {'gaps' if more > 1 else 'gap'}.")
     return [words]
 
 

@@ -10,7 +10,7 @@ from targetstudy.annual.gaps import AnyComparison, StudyComparison
 from targetstudy.cohort.years import places_in_time
 from targetstudy.errors import plural
 from targetstudy.exhibits import wording
-from targetstudy.exhibits.annual.batch import Batch, Described
+from targetstudy.exhibits.annual.batch import Batch, Described, fitting_the_first_page
 from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table
 from targetstudy.exhibits.annual.funnel import CAPTION, UNNAMED_OUTSIDE, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.picture import picture
@@ -32,7 +32,6 @@ from targetstudy.results.within_sites import WITHIN_SITES
 _MOST_YEARS = 4
 _PANELS_A_PAGE = 15
 _COLUMNS = 3
-_MOST_BEFORE_THE_PICTURE = 2
 
 
 def _comparison(topic: Topic) -> StudyComparison:
@@ -97,11 +96,15 @@ class Annual(Batch):
         return direction(row) if self.findings.is_clear_gap(row["site"], _comparison(topic)) else 0
 
     def summary(self) -> Iterator[Block]:
-        named = [*changes_in_words(self), *sites_in_words(self), *other_stories(self.gaps_in_parts, most=1)]
         statements = [self._statement(topic) for topic in self.view.topics]
-        yield callout("note", *named, *statements[:_MOST_BEFORE_THE_PICTURE])
+
+        def first_page(is_brief: bool) -> list[str]:
+            named = [*changes_in_words(self, is_brief=is_brief), *sites_in_words(self)]
+            return [*named, *other_stories(self.gaps_in_parts, most=1), statements[0]]
+
+        yield callout("note", *fitting_the_first_page(first_page))
         yield picture(self, [_comparison(topic) for topic in self.view.topics])
-        yield from statements[_MOST_BEFORE_THE_PICTURE:]
+        yield from statements[1:]
         if failing := {(row["site"], row["year"]) for row in self.results.tables["verdicts"]}:
             yield callout(
                 "warning",
