@@ -9,7 +9,7 @@ from typing import NamedTuple, Protocol, TypeVar
 import numpy as np
 from scipy.special import betaincinv, ndtr, stdtr
 
-Key = TypeVar("Key", bound=tuple[object, ...])
+Key = TypeVar("Key")
 _FURTHEST_ERRORS = 7.0
 
 
@@ -147,12 +147,5 @@ def survivors(p_values: Sequence[float], level: float) -> list[bool]:
 
 
 def surviving(tests: Mapping[Key, float], level: float) -> set[Key]:
-    """Those that survive among them all, and among those of their own kind, which is a key's first part.
-
-    Otherwise many real gaps would lower the bar for changes and outliers, of which none may be real.
-    """
-    found = set(compress(tests, survivors(list(tests.values()), level)))
-    for kind in {key[0] for key in tests}:
-        own = {key: p for key, p in tests.items() if key[0] == kind}
-        found -= own.keys() - set(compress(own, survivors(list(own.values()), level)))
-    return found
+    """The same, for p-values by name."""
+    return set(compress(tests, survivors(list(tests.values()), level)))

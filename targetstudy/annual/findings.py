@@ -4,14 +4,13 @@ Nothing is chosen for testing by its own size. `docs/method.md` gives the rules.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 
 from targetstudy.annual.gaps import AnyComparison, Gaps, ReportedGap
 from targetstudy.annual.sites import SiteTest, site_tests
-from targetstudy.inference import survivors, t_p_value
+from targetstudy.inference import surviving, t_p_value
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.annual import CHANGES, IMPROVED, SITES, TRENDS, WORSENED, Tables
@@ -147,7 +146,7 @@ class Findings:
             for site, test in tests.items()
         }
         families = [gaps | movements | sites, movements | sites, gaps, movements, sites]
-        failing = [family.keys() - _surviving(family, self.protocol.bootstrap.level) for family in families]
+        failing = [family.keys() - surviving(family, self.protocol.bootstrap.level) for family in families]
         return families[0].keys() - set().union(*failing)
 
     def is_clear_gap(self, site: str, comparison: AnyComparison) -> bool:
@@ -194,7 +193,3 @@ class Findings:
 
 def _slope_test(row: Cells) -> Test:
     return "slope", row["site"], row["measure"], row["stratifier"]
-
-
-def _surviving(tests: Mapping[Test, float], level: float) -> set[Test]:
-    return set(compress(tests, survivors(list(tests.values()), level)))

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from targetstudy.annual.findings import Findings
 from targetstudy.annual.gaps import ReportedGap
 from targetstudy.cohort.years import year_number
-from targetstudy.inference import survivors
+from targetstudy.inference import surviving
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Plan
 from targetstudy.results.annual import CHANGES, PLANS, WORSENED
@@ -115,8 +115,8 @@ def progress_of_plans(protocol: ScorecardProtocol, findings: Findings) -> list[P
     """Plans are named beforehand, so their changes are tested among themselves and not among all the batch's."""
     found = [_progress(protocol, findings, number, plan) for number, plan in enumerate(protocol.plans, start=1)]
     tested = {one.number: findings.p_value(one.change) for one in found if one.change and not one.obstacle}
-    moved = dict(zip(tested, survivors(list(tested.values()), protocol.bootstrap.level), strict=True))
-    return [replace(one, has_moved=moved.get(one.number, False)) for one in found]
+    moved = surviving(tested, protocol.bootstrap.level)
+    return [replace(one, has_moved=one.number in moved) for one in found]
 
 
 def _progress(protocol: ScorecardProtocol, findings: Findings, number: int, plan: Plan) -> Progress:

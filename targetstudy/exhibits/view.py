@@ -72,12 +72,12 @@ class View:
         return row["lower"] is not None and is_withheld(row)
 
     @cached_property
-    def _surviving(self) -> set[tuple[str, str, str]]:
+    def _surviving(self) -> set[tuple[str, str]]:
         tests = {}
         for topic in self.listed:
             if (row := self.estimate(topic, "difference"))["estimate"] is not None and row["lower"] is not None:
                 error = error_of(row, self.protocol.bootstrap.level)
-                tests["gap", topic.outcome.name, topic.group] = t_p_value(row["estimate"] / error) if error else 1
+                tests[topic.outcome.name, topic.group] = t_p_value(row["estimate"] / error) if error else 1
         return surviving(tests, self.protocol.bootstrap.level)
 
     def sign(self, topic: Topic) -> int:
@@ -87,9 +87,7 @@ class View:
     def _clear_sign(self, topic: Topic) -> int:
         """The difference's; or 0 where it is not clear, allowing for how many comparisons the report makes."""
         row = self.estimate(topic, "difference")
-        stands = (
-            len(self.listed) == 1 or row["lower"] is None or ("gap", topic.outcome.name, topic.group) in self._surviving
-        )
+        stands = len(self.listed) == 1 or row["lower"] is None or (topic.outcome.name, topic.group) in self._surviving
         return direction(row) if row["estimate"] is not None and stands else 0
 
     def _largest_first(self) -> list[Topic]:
