@@ -50,6 +50,10 @@ WORLDS = {
     "12 sites in one year, with a rare outcome and skewed costs": World(
         ("rare", "cost"), tuple(np.geomspace(600, 6000, 12).astype(int)), years=1
     ),
+    # The change is planted in the last measure.
+    "a large batch, of 10 sites and 3 years with three measures": World(
+        ("rare", "cost", "common"), tuple(np.geomspace(1500, 5000, 10).astype(int))
+    ),
 }
 SHARES = {
     "parts, where a group is 5% to 95% of each site": [0.05, 0.23, 0.41, 0.59, 0.77, 0.95],
