@@ -26,11 +26,11 @@ def further_error(events: Events, pair: Sequence[Series], errors: np.ndarray) ->
 
 
 def _further_variance(events: Events, pair: Sequence[Series], side: int, errors: np.ndarray) -> float:
-    """For one group, over both periods."""
+    """For one group, over both periods. Two allowances are for the same luck, so only the larger counts."""
     records = np.array([len(series.populations[side].observed) for series in pair])
     variances = np.array([_variance(events, series, side, error) for series, error in zip(pair, errors, strict=True)])
     # A small year that lacks the costly stays looks both low and precise, so it is taken to vary as both years do.
-    pooled = np.average(variances * records, weights=records) / records
+    pooled = np.average(errors**2 * records, weights=records) / records
     return float(max(variances.sum(), pooled.sum()) - (errors**2).sum())
 
 
