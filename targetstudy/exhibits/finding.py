@@ -12,7 +12,7 @@ from targetstudy.exhibits.within_sites import GapInParts, other_stories
 from targetstudy.labels import in_sentence
 from targetstudy.results.choices import dropped_repeats
 from targetstudy.results.notes import is_masked, is_withheld, notes_of
-from targetstudy.results.readings import direction
+from targetstudy.results.readings import direction, figure_of
 from targetstudy.results.rows import (
     FlowRow,
     estimate_of,
@@ -123,7 +123,15 @@ def headline_sentences(view: View) -> list[str]:
 def gaps_in_parts(view: View) -> list[GapInParts]:
     rows = view.results.tables.get(WITHIN_SITES, [])
     return [
-        GapInParts(row, topic.title, topic.group, view.reference, view.scale(topic), view.finding(topic))
+        GapInParts(
+            row,
+            topic.title,
+            topic.group,
+            view.reference,
+            view.scale(topic),
+            figure_of(row, "difference"),
+            view.finding(topic),
+        )
         for topic in view.listed
         for row in matching(rows, **view.about(topic))
     ]

@@ -37,6 +37,8 @@ class GapInParts:
     group: str
     reference: str
     scale: Scale
+    whole: Cells
+    """The whole gap, as the rest of its report prints it."""
     finding: str | None
     """The whole gap's."""
 
@@ -84,7 +86,7 @@ def _hidden_and_clearest_first(gap: GapInParts) -> tuple[bool, float]:
 
 def _story(gap: GapInParts) -> str:
     row, scale, sites = gap.row, gap.scale, plural(gap.row["sites"])
-    whole = scale.with_interval(figure_of(row, "difference"))
+    whole = scale.with_interval(gap.whole)
     words = [
         f"Within {sites}, {gap.group} less {gap.reference} is {scale.with_unit(gap.figure('within'))}. With all the "
         f"{sites} together it is {whole}."
@@ -138,7 +140,7 @@ def parts_section(
 def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: str) -> Table:
     rows, sections, doubts = [], [], []
     for gap in gaps:
-        cells = [f"{gap.group} against {gap.reference}", gap.scale.with_interval(figure_of(gap.row, "difference"))]
+        cells = [f"{gap.group} against {gap.reference}", gap.scale.with_interval(gap.whole)]
         for part in ("within", "between"):
             finding = gap.row[f"{part}_finding"]
             cells += [gap.scale.with_interval(gap.figure(part)), "" if finding in (None, UNCLEAR) else finding]

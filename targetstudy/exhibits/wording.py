@@ -10,7 +10,7 @@ from targetstudy.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
 from targetstudy.results.notes import is_masked
-from targetstudy.results.tables import MASKED, Cells
+from targetstudy.results.tables import MASKED, Cells, Row
 
 ESTIMATORS = {"gcomputation": "G-computation", "weighting": "Weighting", "doubly_robust": "Doubly robust"}
 DESIGNS = {
@@ -116,6 +116,14 @@ class Scale:
 
     def as_printed(self, mean: float) -> float:
         return round(mean * self.factor, self.digits) / self.factor
+
+    def of_printed_rates(self, difference: Cells, own: float, expected: float) -> Row:
+        """A scorecard's difference is that of its two rates as printed, so that a reader's own subtraction agrees."""
+        gap = self.as_printed(own) - self.as_printed(expected)
+        figure = {**difference, "estimate": gap}
+        if difference["lower"] is None:
+            return figure
+        return figure | {"lower": min(difference["lower"], gap), "upper": max(difference["upper"], gap)}
 
     def bounds(self, row: Cells, measure: str) -> str:
         return "\u00a0to\u00a0".join(self.number(row[end], measure, bound=True) for end in ("lower", "upper"))

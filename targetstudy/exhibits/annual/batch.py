@@ -8,14 +8,14 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from targetstudy.annual.findings import Findings
-from targetstudy.annual.gaps import AnyComparison
+from targetstudy.annual.gaps import AnyComparison, ReportedGap
 from targetstudy.errors import listing, plural
 from targetstudy.exhibits.blocks import Block, bullets, callout, strong, text
 from targetstudy.exhibits.within_sites import GapInParts
 from targetstudy.exhibits.wording import Scale
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.scorecard import BETTER, WORSE
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import Cells, Results
 
 _MOST_NAMED = 4
 _LETTERS_A_LINE, _MOST_LINES = 88, 19
@@ -56,6 +56,10 @@ class Batch(ABC):
     @abstractmethod
     def caption(self, words: str) -> str: ...
 
+    def as_printed(self, comparison: AnyComparison, gap: ReportedGap) -> Cells:
+        """Its difference, as its own report prints it."""
+        return gap.difference
+
     @cached_property
     def findings(self) -> Findings:
         return Findings(self._protocol, self.results.tables)
@@ -69,7 +73,8 @@ class Batch(ABC):
             if findings.is_clear_gap(whole, comparison):
                 finding = WORSE if findings.gaps.is_against_the_group(comparison, row["difference"]) else BETTER
             judged = findings.judged_parts(comparison)
-            found.append(GapInParts(judged, about.subject, about.group, about.reference, about.scale, finding))
+            printed = self.as_printed(comparison, findings.gaps.at(whole, findings.year)[comparison])
+            found.append(GapInParts(judged, about.subject, about.group, about.reference, about.scale, printed, finding))
         return found
 
     def at(self, *sites: str) -> str:

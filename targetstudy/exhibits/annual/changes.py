@@ -82,7 +82,7 @@ def _ends(batch: Batch, movement: Movement) -> list[float | None]:
     gaps = (
         batch.findings.gaps.at(movement.site, year).get(movement.comparison) for year in (movement.since, movement.year)
     )
-    return [gap.difference["estimate"] if gap else None for gap in gaps]
+    return [batch.as_printed(movement.comparison, gap)["estimate"] if gap else None for gap in gaps]
 
 
 def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str]:

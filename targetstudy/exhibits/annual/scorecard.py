@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any, cast
 
-from targetstudy.annual.gaps import AnyComparison, by_place
+from targetstudy.annual.gaps import AnyComparison, ReportedGap, by_place
 from targetstudy.annual.plans import Progress, progress_of_plans
 from targetstudy.errors import listing, plural
 from targetstudy.exhibits import wording
@@ -37,7 +37,7 @@ from targetstudy.results.scorecard import (
     with_every_column,
 )
 from targetstudy.results.sums import Comparison
-from targetstudy.results.tables import Results, Row, matching
+from targetstudy.results.tables import Cells, Results, Row, matching
 
 _LEAST_FUNNELS, _MOST_FUNNELS = 2, 6
 
@@ -67,6 +67,11 @@ class AnnualScorecard(Batch):
         view = self._of_every_report
         subject = view.subject(comparison._asdict())
         return Described(subject, comparison.level, comparison.reference, view.scale(comparison.measure))
+
+    def as_printed(self, comparison: AnyComparison, gap: ReportedGap) -> Cells:
+        if not gap.standardized:
+            return gap.difference
+        return self.describe(comparison).scale.of_printed_rates(gap.difference, *gap.standardized)
 
     def caption(self, words: str) -> str:
         return self._as_reported.caption(words)

@@ -27,7 +27,8 @@ def standing_out(batch: Batch) -> dict[AnyComparison, list[str]]:
 
 def site_in_words(batch: Batch, comparison: AnyComparison, sites: list[str]) -> str:
     about, tests, (first, *others) = batch.describe(comparison), batch.findings.sites[comparison], sites
-    own, rest = (about.scale.number(one, "difference") for one in (tests[first].difference, tests[first].rest))
+    printed = batch.as_printed(comparison, batch.findings.gaps.at(first, batch.findings.year)[comparison])
+    own, rest = (about.scale.number(one, "difference") for one in (printed["estimate"], tests[first].rest))
     if len(tests) == 2:
         elsewhere, others = next(site for site in tests if site != first), []
         claim = f"{first} and {elsewhere} differ"

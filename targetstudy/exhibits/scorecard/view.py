@@ -15,7 +15,7 @@ from targetstudy.results.notes import TOO_FEW_LEVELS, Status, has, is_masked, no
 from targetstudy.results.readings import figure_of
 from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, ScorecardRow, SlopeRow, is_comparison
 from targetstudy.results.sums import comparisons_in
-from targetstudy.results.tables import Cells, Results, matching
+from targetstudy.results.tables import Cells, Results, Row, matching
 from targetstudy.results.within_sites import WITHIN_SITES
 
 NO_INTERVAL = "no interval"
@@ -81,17 +81,12 @@ class ScorecardView:
 
     @cached_property
     def gaps_in_parts(self) -> list[GapInParts]:
-        return [
-            GapInParts(
-                row,
-                self.subject(row),
-                row["level"],
-                row["reference"],
-                self.scale(row["measure"]),
-                self._by_level[_place(row, row["level"])]["finding"],
-            )
-            for row in self.results.tables.get(WITHIN_SITES, ())
-        ]
+        found = []
+        for row in self.results.tables.get(WITHIN_SITES, ()):
+            whole = self._by_level[_place(row, row["level"])]
+            about = self.subject(row), row["level"], row["reference"], self.scale(row["measure"])
+            found.append(GapInParts(row, *about, self.difference(whole), whole["finding"]))
+        return found
 
     @cached_property
     def top(self) -> list[ScorecardRow]:
@@ -102,15 +97,19 @@ class ScorecardView:
         numbers = [figure_of(row, column) for row in own for column in ("rate", "difference", "ratio")]
         return Scale.fitting(self.measures[measure], numbers, self.protocol.privacy.decimals is not None)
 
+    def difference(self, row: Cells) -> Row:
+        """As it is printed."""
+        figure = figure_of(row, "difference")
+        if figure["estimate"] is None:
+            return figure
+        return self.scale(row["measure"]).of_printed_rates(figure, row["standardized"], row["expected"])
+
     def shown(self, row: Cells, column: str, *, bounds: bool = True) -> str:
         if row[column] is None:
             return row["status"] if column == "rate" and row["status"] in (SUPPRESSED, NO_DATA) else ""
         number, scale = figure_of(row, column), self.scale(row["measure"])
-        # A difference is that of the two rates as they are printed, so that a reader's own subtraction agrees.
         if column == "difference":
-            number["estimate"] = gap = scale.as_printed(row["standardized"]) - scale.as_printed(row["expected"])
-            if number["lower"] is not None:
-                number |= {"lower": min(number["lower"], gap), "upper": max(number["upper"], gap)}
+            number = self.difference(row)
         elif column == "crude_difference":
             number["estimate"] = scale.as_printed(row["rate"]) - scale.as_printed(self.reference_row(row)["rate"])
         return scale.with_interval(number if bounds else number | {"lower": None})
