@@ -15,7 +15,7 @@ from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 
 ROUNDS = 5
 
@@ -36,7 +36,9 @@ def main():
 
     rounds = []
     with arithmetic():
-        plan = Plan(Analysis(Cohort(protocol, select(protocol, read_extract(protocol), {}), protocol.groups.labels)))
+        plan = EstimationPlan(
+            Analysis(Cohort(protocol, select(protocol, read_extract(protocol), {}), protocol.groups.labels))
+        )
         plan.estimate(1, int)
         # Interleaved, so that a busy spell on the machine falls on all three alike.
         for _ in range(ROUNDS):

@@ -12,7 +12,7 @@ from targetstudy.version import __version__
 if TYPE_CHECKING:
     from targetstudy.api import Study, analytic_rows, run
     from targetstudy.document import AnnualReport, AnnualScorecardReport, Report, ScorecardReport
-    from targetstudy.protocol import Protocol
+    from targetstudy.protocol.model import Protocol
 
 __all__ = [
     "AnnualReport",
@@ -33,7 +33,7 @@ _HOMES = {
     "run": "api",
     "analytic_rows": "api",
     "Study": "api",
-    "Protocol": "protocol",
+    "Protocol": "protocol.model",
     "Report": "document",
     "AnnualReport": "document",
     "ScorecardReport": "document",

@@ -15,10 +15,10 @@ from targetstudy.cohort.sources import Source
 from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.errors import StudyError
 from targetstudy.masking.identifiers import withheld
-from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, changed, file_name
 from targetstudy.results.scorecard import SCORECARD, SCORECARD_COLUMNS, SCORECARD_TEXT
 from targetstudy.results.tables import ESTIMATE_COLUMNS, Results
+from targetstudy.running.progress import progress_bar
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.study.analytic_rows import analytic_table
@@ -66,19 +66,19 @@ class Study:
     @cached_property
     def _exhibits(self) -> list[Any]:
         # Drawing libraries load only for those who draw.
-        from targetstudy.exhibits.passages import Passages
         from targetstudy.exhibits.scorecard.passages import ScorecardPassages
-        from targetstudy.exhibits.view import View
+        from targetstudy.exhibits.study.passages import Passages
+        from targetstudy.exhibits.study.view import View
 
         if isinstance(self.protocol, ScorecardProtocol):
             return ScorecardPassages(self.protocol, self._results)._everything()
         return Passages(View(self.protocol, self._results, in_protocols_order=True))._everything()
 
     def _repr_markdown_(self) -> str:
-        from targetstudy.exhibits.finding import headline_sentences
         from targetstudy.exhibits.scorecard.sentences import largest_in_words
         from targetstudy.exhibits.scorecard.view import ScorecardView
-        from targetstudy.exhibits.view import View
+        from targetstudy.exhibits.study.finding import headline_sentences
+        from targetstudy.exhibits.study.view import View
 
         if isinstance(self.protocol, ScorecardProtocol):
             return "\n\n".join(largest_in_words(ScorecardView(self.protocol, self._results)))

@@ -10,19 +10,19 @@ from typing import Any, Self
 import psutil
 
 from targetstudy.api import Study, opened, run
-from targetstudy.confidential import named
 from targetstudy.errors import StudyError, SuppressionWarning
-from targetstudy.exhibits import sections
 from targetstudy.exhibits.annual.scorecard import AnnualScorecard
 from targetstudy.exhibits.annual.study import Annual
-from targetstudy.exhibits.blocks import Passage
-from targetstudy.exhibits.passages import Passages
+from targetstudy.exhibits.common.blocks import Passage
 from targetstudy.exhibits.scorecard.passages import ScorecardPassages
 from targetstudy.exhibits.scorecard.view import ScorecardView
-from targetstudy.exhibits.view import View
+from targetstudy.exhibits.study import sections
+from targetstudy.exhibits.study.passages import Passages
+from targetstudy.exhibits.study.view import View
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, SomeProtocol
 from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE, setting
+from targetstudy.results.confidential import named
 from targetstudy.results.tables import Results
 
 _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan": "Action plan"}

@@ -13,8 +13,8 @@ import pytest
 import yaml
 from helpers import ROOT, succeed
 
-from targetstudy import Protocol, limits
-from targetstudy.protocol import data, questions, scorecard, sections, settings
+from targetstudy import Protocol
+from targetstudy.protocol import data, limits, questions, scorecard, sections, settings
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.thresholds import Diagnostics
 

@@ -1,4 +1,4 @@
-from targetstudy import progress
+from targetstudy.running import progress
 
 
 def test_a_log_gets_a_line_now_and_then(monkeypatch, capsys):

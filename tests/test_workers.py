@@ -4,7 +4,7 @@ import gc
 import os
 import weakref
 
-from targetstudy.workers import in_order
+from targetstudy.running.workers import in_order
 
 
 class Connection:

@@ -10,7 +10,7 @@ from functools import cached_property
 
 from targetstudy.annual.gaps import AnyComparison, Gaps, ReportedGap
 from targetstudy.annual.sites import SiteTest, site_tests
-from targetstudy.inference import surviving, t_p_value
+from targetstudy.numerics.inference import surviving, t_p_value
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.annual import CHANGES, IMPROVED, SITES, TRENDS, WORSENED, Tables

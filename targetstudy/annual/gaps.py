@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from targetstudy.inference import t_p_value
+from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import AnyProtocol, Protocol, outcomes_of, studies_of
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.annual import CHANGES, Tables

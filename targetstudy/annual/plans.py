@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from targetstudy.annual.findings import Findings
 from targetstudy.annual.gaps import ReportedGap
 from targetstudy.cohort.years import year_number
-from targetstudy.inference import surviving
+from targetstudy.numerics.inference import surviving
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Plan
 from targetstudy.results.annual import CHANGES, PLANS, WORSENED

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from targetstudy.annual.gaps import ReportedGap, freedom_of
-from targetstudy.inference import t_p_value
+from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.tables import Cells
 

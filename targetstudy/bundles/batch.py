@@ -7,16 +7,16 @@ from pathlib import Path
 
 from targetstudy.bundles import manifest, over_years
 from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
-from targetstudy.bundles.contents import Scorecards, annual_tables, headline_of, read_contents
+from targetstudy.bundles.contents import ScorecardRecords, annual_tables, headline_of, read_contents
 from targetstudy.bundles.executors import Workers, start_workers
 from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
-from targetstudy.progress import progress_bar
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.project import Document
 from targetstudy.results.annual import Tables
 from targetstudy.results.tables import Results
-from targetstudy.workers import available_cores
+from targetstudy.running.progress import progress_bar
+from targetstudy.running.workers import available_cores
 
 Tell = Callable[[str], None]
 _FAILED = "it could not be made. The messages of the run say why."
@@ -35,7 +35,7 @@ def make_report(order: Order, source: Callable[[], Results] | Results) -> Render
     return RenderedReport(make_files(order, results), headline_of(order.protocol, results))
 
 
-class Batch:
+class BatchRun:
     def __init__(
         self,
         protocol: AnyProtocol,
@@ -121,7 +121,7 @@ class Batch:
 
     def _fits_the_rest(self, place: Place, results: Results) -> bool:
         """Parts of two safe patterns of suppressed rows need not make a safe one."""
-        return not isinstance(self.contents, Scorecards) or self.contents.is_masked_as_here(place, results)
+        return not isinstance(self.contents, ScorecardRecords) or self.contents.is_masked_as_here(place, results)
 
     def _render_reports(self, workers: Workers, waiting: dict[Place, StoredBundle], tell: Tell) -> None:
         tasks = (

@@ -10,12 +10,10 @@ from typing import Any
 
 from targetstudy.bundles import manifest, store
 from targetstudy.bundles.manifest import Manifest
-from targetstudy.confidential import named
-from targetstudy.exhibits.branding import read_logo
+from targetstudy.exhibits.common.branding import read_logo
 from targetstudy.exhibits.scorecard.sheets import sheet_banner, sheets
-from targetstudy.exhibits.sections import masking_notice
+from targetstudy.exhibits.study.sections import masking_notice
 from targetstudy.masking.identifiers import withheld
-from targetstudy.options import FORMATS
 from targetstudy.protocol.model import (
     AnyProtocol,
     ScorecardProtocol,
@@ -25,12 +23,14 @@ from targetstudy.protocol.model import (
     is_confidential,
     with_files,
 )
+from targetstudy.protocol.options import FORMATS
 from targetstudy.records.locations import Hashes, Location
 from targetstudy.rendering import notebook, quarto, stamps
 from targetstudy.rendering.formats import Converter
 from targetstudy.rendering.manuscript import manuscript
 from targetstudy.rendering.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
 from targetstudy.rendering.workbook import workbook
+from targetstudy.results.confidential import named
 from targetstudy.results.tables import Results, csv_file, csv_text
 
 RESULTS = "results.json"

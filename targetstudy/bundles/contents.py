@@ -27,7 +27,7 @@ from targetstudy.tabulation.compute import compute
 _OF_A_SCORECARD = (SCORECARD, "slopes", "measures", "balanced", WITHIN_SITES)
 
 
-class Studies:
+class StudyRecords:
     """The data are read once. Each task carries only its own records, and can go to a worker."""
 
     def __init__(self, protocol: Protocol, data: Path | None) -> None:
@@ -58,7 +58,7 @@ class Studies:
         return self._selector().cut(site >= 0, shared, SiteCodes(layout.site_name, site))
 
 
-class Scorecards:
+class ScorecardRecords:
     def __init__(self, protocol: ScorecardProtocol, data: Path | None) -> None:
         self.protocol, extract = withheld(protocol), read_scorecard(protocol, data)
         self.parameters, self.selector = extract.parameters, ScorecardSelector(self.protocol, extract)
@@ -82,8 +82,8 @@ class Scorecards:
             yield from rows.cohorts(results.tables[SCORECARD])
 
 
-def read_contents(protocol: AnyProtocol, data: Path | None) -> Studies | Scorecards:
-    return Studies(protocol, data) if isinstance(protocol, Protocol) else Scorecards(protocol, data)
+def read_contents(protocol: AnyProtocol, data: Path | None) -> StudyRecords | ScorecardRecords:
+    return StudyRecords(protocol, data) if isinstance(protocol, Protocol) else ScorecardRecords(protocol, data)
 
 
 def headline_of(protocol: AnyProtocol, results: Results) -> Results:

@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterator
 from targetstudy.bundles import migration
 from targetstudy.bundles.bundle import tables_of
 from targetstudy.bundles.manifest import Manifest
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol
 from targetstudy.records.locations import Hashes, Location
 from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import TOLERANCE, Results, agree
+from targetstudy.running.corrections import Correction
 
 SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
 METHOD = "method"

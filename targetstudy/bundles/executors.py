@@ -10,7 +10,7 @@ from typing import Any
 
 from targetstudy.bundles import manifest
 from targetstudy.errors import StudyError, collecting_warnings, warn
-from targetstudy.workers import abandon, follow_parent, most_processes
+from targetstudy.running.workers import abandon, follow_parent, most_processes
 
 _SECONDS_TO_CONNECT, _SECONDS_TO_NOTICE, _SECONDS_FOR_A_WORKER = 20, 2, 30
 

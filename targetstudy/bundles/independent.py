@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from targetstudy.bundles.contents import Scorecards, Studies
+from targetstudy.bundles.contents import ScorecardRecords, StudyRecords
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.rendering.notebook import cell_options, parts_of
 from targetstudy.rendering.project import CHECK_DOCUMENT, shipped
@@ -41,7 +41,9 @@ def _calculation() -> str:
     )
 
 
-def second_calculation(contents: Studies | Scorecards, stored: Results, across: list[str]) -> SecondCalculation:
+def second_calculation(
+    contents: StudyRecords | ScorecardRecords, stored: Results, across: list[str]
+) -> SecondCalculation:
     found = SecondCalculation()
     for cohort in contents.cohorts(stored, across):
         for rows, plan in each_design(cohort):

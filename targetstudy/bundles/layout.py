@@ -14,9 +14,9 @@ import pandas as pd
 from targetstudy.bundles.manifest import sha256
 from targetstudy.cohort.selection import matching_records
 from targetstudy.cohort.years import is_time
-from targetstudy.corrections import Correction
 from targetstudy.errors import listing, plural, warn
 from targetstudy.protocol.model import AnyProtocol, Protocol
+from targetstudy.running.corrections import Correction
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from targetstudy.confidential import named
 from targetstudy.errors import StudyError
 from targetstudy.rendering.pandoc import pandoc_in_place_of_ours
+from targetstudy.results.confidential import named
 from targetstudy.version import __version__
 
 NAME = "manifest.json"

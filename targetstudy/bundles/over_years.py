@@ -6,16 +6,16 @@ from functools import partial
 
 from targetstudy.annual.findings import Findings
 from targetstudy.annual.plans import plans_table
-from targetstudy.bundles.contents import Scorecards, Studies, annual_tables
+from targetstudy.bundles.contents import ScorecardRecords, StudyRecords, annual_tables
 from targetstudy.bundles.layout import Layout, Place
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.within_sites import headline_only
-from targetstudy.corrections import Correction
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.results.annual import CHANGES, PLANS, TRENDS, Tables
 from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import Results, Row, matching
 from targetstudy.results.within_sites import WITHIN_SITES, with_findings
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.change import MeasureYear, measure_changes
 from targetstudy.tabulation.trend import Years, study_over_years
 from targetstudy.tabulation.within_sites import total_parts
@@ -27,7 +27,7 @@ Topic = tuple[str, int | None, str]
 
 
 def tasks(
-    contents: Studies | Scorecards, layout: Layout, headlines: Mapping[Place, Results]
+    contents: StudyRecords | ScorecardRecords, layout: Layout, headlines: Mapping[Place, Results]
 ) -> list[Callable[[], Task]]:
     """What makes each task, so that its records are cut out only when a worker is free.
 
@@ -36,13 +36,13 @@ def tasks(
     by_site: dict[str, dict[str, Place]] = defaultdict(dict)
     for place in (place for place in layout.places if place in headlines):
         by_site[place.site][place.year] = place
-    makers = list(_for_total_of_studies(contents, layout, headlines)) if isinstance(contents, Studies) else []
+    makers = list(_for_total_of_studies(contents, layout, headlines)) if isinstance(contents, StudyRecords) else []
     for places in by_site.values():
         years = Years(layout.years, layout.consecutive(places))
-        if isinstance(contents, Scorecards) and len(places) > 1:
+        if isinstance(contents, ScorecardRecords) and len(places) > 1:
             measures = range(len(contents.protocol.measures))
             makers += [partial(_measure_task, contents, places, years, headlines, number) for number in measures]
-        elif isinstance(contents, Studies) and years.pairs:
+        elif isinstance(contents, StudyRecords) and years.pairs:
             makers.append(partial(_study_task, contents, places, years))
     return makers
 
@@ -60,7 +60,11 @@ def _topic(row: Row) -> Topic:
 
 
 def _measure_task(
-    contents: Scorecards, places: Mapping[str, Place], years: Years, headlines: Mapping[Place, Results], number: int
+    contents: ScorecardRecords,
+    places: Mapping[str, Place],
+    years: Years,
+    headlines: Mapping[Place, Results],
+    number: int,
 ) -> Task:
     protocol, measure, by_year = contents.protocol, contents.protocol.measures[number], {}
     for year, place in places.items():
@@ -72,14 +76,14 @@ def _measure_task(
     return partial(_at_site, place.site, task)
 
 
-def _study_task(contents: Studies, places: Mapping[str, Place], years: Years) -> Task:
+def _study_task(contents: StudyRecords, places: Mapping[str, Place], years: Years) -> Task:
     by_year = {year: contents.select(place.parameters) for year, place in places.items()}
     site = next(iter(places.values())).site
     return partial(_at_site, site, partial(study_over_years, contents.protocol, by_year, years))
 
 
 def _for_total_of_studies(
-    contents: Studies, layout: Layout, headlines: Mapping[Place, Results]
+    contents: StudyRecords, layout: Layout, headlines: Mapping[Place, Results]
 ) -> Iterator[Callable[[], Task]]:
     """It is of the sites whose own gap is shown, or the total less those would give a masked one."""
     shown: dict[Topic, list[Place]] = defaultdict(list)
@@ -96,12 +100,12 @@ def _for_total_of_studies(
             yield partial(_total_changes_task, contents, layout, places, topics)
 
 
-def _total_parts_task(contents: Studies, layout: Layout, places: Sequence[Place], topics: list[Topic]) -> Task:
+def _total_parts_task(contents: StudyRecords, layout: Layout, places: Sequence[Place], topics: list[Topic]) -> Task:
     task = partial(_parts_of_total, contents.protocol, contents.together(places, layout), places[0].year, len(places))
     return partial(_at_site, layout.total_name, task, topics)
 
 
-def _total_changes_task(contents: Studies, layout: Layout, places: Sequence[Place], topics: list[Topic]) -> Task:
+def _total_changes_task(contents: StudyRecords, layout: Layout, places: Sequence[Place], topics: list[Topic]) -> Task:
     protocol = headline_only(contents.protocol, contents.protocol.outcomes)
     years = list(dict.fromkeys(place.year for place in places))
     by_year = {year: contents.together([one for one in places if one.year == year], layout) for year in years}
@@ -124,7 +128,9 @@ def _parts_of_total(protocol: Protocol, selection: Selection, year: str, sites: 
     }
 
 
-def in_this_process(contents: Studies | Scorecards, layout: Layout, headlines: dict[Place, Results]) -> Tables:
+def in_this_process(
+    contents: StudyRecords | ScorecardRecords, layout: Layout, headlines: dict[Place, Results]
+) -> Tables:
     """All the annual report's tables, with no links."""
     of_reports = annual_tables(contents.protocol, layout, headlines, {}, "")
     return finished(contents.protocol, layout, of_reports, [make()() for make in tasks(contents, layout, headlines)])

@@ -5,17 +5,17 @@ from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
 from targetstudy.bundles import manifest, migration, over_years
-from targetstudy.bundles.contents import Scorecards, Studies, headline_of, read_contents
+from targetstudy.bundles.contents import ScorecardRecords, StudyRecords, headline_of, read_contents
 from targetstudy.bundles.independent import SecondCalculation, second_calculation
 from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.bundles.suppressed_rows import StoredScorecard, audited
 from targetstudy.cohort.selection import named_parameters
-from targetstudy.corrections import Correction, as_released
 from targetstudy.errors import TooFewRecords
 from targetstudy.protocol.model import AnyProtocol, fingerprint
 from targetstudy.records.corrections import corrections
 from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import Results, Row
+from targetstudy.running.corrections import Correction, as_released
 
 
 class Rerun:
@@ -24,7 +24,7 @@ class Rerun:
     def __init__(self, data: Path | None, *, undoes_corrections: bool) -> None:
         self._data, self._undoes = data, undoes_corrections
         self._study: object = None
-        self._contents: Studies | Scorecards
+        self._contents: StudyRecords | ScorecardRecords
         self._headlines: dict[object, Results] = {}
         self.misread: list[str] = []
         """What release 0.1.0 read otherwise in these data."""
@@ -59,16 +59,16 @@ class Rerun:
     ) -> Results:
         """`rows` are those that a scorecard has stored."""
         contents, own = self._contents, set[Correction]()
-        if record["format"] == 1 and isinstance(contents, Studies):
+        if record["format"] == 1 and isinstance(contents, StudyRecords):
             with self._rules(own):
                 results = migration.run_as_released(contents.protocol, contents.select(parameters))
         else:
             # A worker would not tell of the corrections that it meets. A study's workers only resample, and meet none.
-            jobs = 1 if self._undoes and isinstance(contents, Scorecards) else None
+            jobs = 1 if self._undoes and isinstance(contents, ScorecardRecords) else None
             # A solver's ties differ between machines, so a bundle keeps its suppressed rows, and they are audited.
             keeps_pattern = self._undoes or record["format"] == manifest.FORMAT
             with self._rules(self._of_all_sites):
-                if isinstance(contents, Scorecards) and keeps_pattern:
+                if isinstance(contents, ScorecardRecords) and keeps_pattern:
                     work = contents.report(parameters, across, jobs, rows)
                 else:
                     work = contents.report(parameters, across, jobs)
@@ -94,7 +94,7 @@ class Rerun:
     def audit(self, record: manifest.Manifest, stored: Results) -> Iterator[tuple[str, str, str]]:
         """Of the suppressed rows of the scorecard, or of all the batch's together, that was last run."""
         contents = self._contents
-        if not isinstance(contents, Scorecards):
+        if not isinstance(contents, ScorecardRecords):
             return
         parameters = named_parameters(contents.protocol, record["parameters"])
         if record["kind"] == "report":

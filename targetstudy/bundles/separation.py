@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from targetstudy.bundles import manifest
-from targetstudy.confidential import named
 from targetstudy.errors import StudyError
+from targetstudy.results.confidential import named
 
 ZIP_COMMENTS = {False: "A targetstudy submission", True: "A confidential copy from targetstudy"}
 _KINDS = {False: "a masked bundle", True: "a confidential copy"}

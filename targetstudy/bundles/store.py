@@ -17,8 +17,8 @@ from pathlib import Path
 import psutil
 
 from targetstudy.bundles import manifest, separation
-from targetstudy.confidential import WORD, named
 from targetstudy.errors import StudyError, listing, warn
+from targetstudy.results.confidential import WORD, named
 
 _HIDDEN = ".targetstudy"
 _FOLDERS = ("tables", "figures")

@@ -37,11 +37,8 @@ from targetstudy.bundles.differences import (
 from targetstudy.bundles.rerun import Rerun
 from targetstudy.bundles.store import zipped_folder
 from targetstudy.cohort.sources import data_paths, existing_paths
-from targetstudy.confidential import named
-from targetstudy.corrections import RELEASE, as_released
 from targetstudy.errors import StudyError, listing
 from targetstudy.masking.identifiers import withheld, withheld_rules
-from targetstudy.options import FORMATS
 from targetstudy.protocol.model import (
     AnyProtocol,
     Protocol,
@@ -51,9 +48,12 @@ from targetstudy.protocol.model import (
     fingerprint,
     with_files,
 )
+from targetstudy.protocol.options import FORMATS
 from targetstudy.records.locations import Hashes, Location
 from targetstudy.rendering.project import Document, document_name, shipped
+from targetstudy.results.confidential import named
 from targetstudy.results.tables import TOLERANCE, Results
+from targetstudy.running.corrections import RELEASE, as_released
 
 COPY = "copy"
 """The subject of the line which says that a bundle is confidential."""

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from targetstudy.errors import StudyError, StudyWarning, listing, suggestion
-from targetstudy.options import DESIGNS, FORMATS
+from targetstudy.protocol.options import DESIGNS, FORMATS
 from targetstudy.version import __version__
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from targetstudy.errors import listing
-from targetstudy.records.profile import Described, Profile
+from targetstudy.records.profile import ColumnProfile, Profile
 
 PRIVACY = "privacy: {min_count: 11, decimals: auto}  # small counts are masked, and estimates rounded to keep them so"
 _DOUBTS = {
@@ -55,7 +55,7 @@ def reading_keys(found: Profile, path: str, doubts: Mapping[str, str]) -> Iterat
         yield f"  date: {as_text(found.dates[0])}  # a guess{or_else(found.dates)}."
 
 
-def labels_line(column: Described) -> str | None:
+def labels_line(column: ColumnProfile) -> str | None:
     """For a column of codes. It is a comment unless the file has a label for each."""
     if not (column.levels and all(re.fullmatch(r"\d+|\w", level) for level in column.levels)):
         return None
@@ -76,7 +76,7 @@ def as_comment(words: str, start: str = "# ") -> list[str]:
     return textwrap.wrap(words, 118, initial_indent=start, subsequent_indent=f"{start}    ")
 
 
-def levels_of(column: Described, without: Sequence[str] = ()) -> str:
+def levels_of(column: ColumnProfile, without: Sequence[str] = ()) -> str:
     return ", ".join(
         (code if column.kind.endswith("number") else as_text(code[:60]))
         + (f" ({as_text(label[:60])})" if label else "")

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from targetstudy.cli import drafts
 from targetstudy.cli.drafts import as_text, levels_of, or_else
 from targetstudy.errors import listing
-from targetstudy.records.profile import Described, Profile
+from targetstudy.records.profile import ColumnProfile, Profile
 from targetstudy.records.roles import Candidate, Roles, roles, yes_or_no
 from targetstudy.records.sql import in_sql
 
@@ -79,7 +79,7 @@ def _stratifiers(guessed: Roles) -> Iterator[str]:
         yield "    reference:  # DECIDE: the most advantaged level"
 
 
-def _stratifier(column: Described) -> Iterator[str]:
+def _stratifier(column: ColumnProfile) -> Iterator[str]:
     yield f"  - column: {as_text(column.name)}"
     yield f"    label: {_label(column.name)}"
     yield f"    reference:  # DECIDE: the most advantaged, of {levels_of(column, without=column.missing_codes)}"

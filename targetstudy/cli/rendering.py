@@ -6,7 +6,7 @@ from pathlib import Path
 from targetstudy.api import naming, opened
 from targetstudy.bundles import separation, store
 from targetstudy.bundles import verify as verification
-from targetstudy.bundles.batch import Batch
+from targetstudy.bundles.batch import BatchRun
 from targetstudy.bundles.bundle import Order
 from targetstudy.bundles.differences import CORRECTED, DIFFERS, METHOD, SKIPPED, SUPPRESSION
 from targetstudy.bundles.layout import folder_names
@@ -17,11 +17,11 @@ from targetstudy.cli.estimating import warn_of_results
 from targetstudy.cli.scorecards import Comparison, comparison_study
 from targetstudy.cohort.selection import check_parameter_name, named_parameters
 from targetstudy.cohort.sources import existing_paths
-from targetstudy.confidential import WORD, named
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.model import AnyProtocol, confidential_copy, is_confidential
 from targetstudy.rendering.project import Document, document_name, shipped, users_copy
 from targetstudy.rendering.quarto import quarto_program
+from targetstudy.results.confidential import WORD, named
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def render(file: Path, out: Path | None, request: Request) -> int:
     order = Order.new(protocol, paths, document, request.formats, request.engine)
     if request.each:
         with naming(protocol):
-            batch = Batch(protocol, order, _document(protocol, "batch"), out, parameters, request.each, request.data)
+            batch = BatchRun(protocol, order, _document(protocol, "batch"), out, parameters, request.each, request.data)
         missing = batch.render(request.jobs, request.scheduler, tell)
         if zipped and batch.can_be_finished and store.zip_path(out, confidential).exists():
             zipped = False

@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targetstudy import limits
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.groups import NO_GROUP, code_groups
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.sources import Source, open_database
 from targetstudy.errors import Problems, StudyError, listing, suggestion, warn
+from targetstudy.protocol import limits
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Covariate, Criterion, Standard
 from targetstudy.records.arrays import is_number

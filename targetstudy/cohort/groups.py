@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from targetstudy import limits
 from targetstudy.cohort.several import combined, warn_of_lists
 from targetstudy.cohort.values import as_labels
 from targetstudy.errors import Problems, listing, start_of, suggestion
+from targetstudy.protocol import limits
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.sections import Groups
 from targetstudy.records.columns import TypedColumn

@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
-from targetstudy import limits
 from targetstudy.cohort.several import warn_of_lists
 from targetstudy.cohort.values import as_labels
 from targetstudy.errors import StudyError, listing, start_of, suggestion, warn
+from targetstudy.protocol import limits
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.scorecard import ALL, BEST, UNKNOWN, Stratifier
 from targetstudy.records.columns import TypedColumn
@@ -31,7 +31,7 @@ class Level:
 
 
 @dataclass(frozen=True)
-class Levels:
+class StratifierLevels:
     """Those of the whole file, so that every site and year has the same rows."""
 
     stratifier: Stratifier
@@ -52,14 +52,14 @@ class Levels:
         return next(own, None)
 
 
-def first_columns(levels: Sequence[Levels]) -> np.ndarray:
+def first_columns(levels: Sequence[StratifierLevels]) -> np.ndarray:
     """Where each stratifier's levels start among them all. The last is All's place."""
     return np.cumsum([0, *(len(one.levels) for one in levels)])
 
 
 def code_levels(
     stratifier: Stratifier, columns: Sequence[tuple[TypedColumn | None, np.ndarray]], data: Data
-) -> tuple[Levels, list[np.ndarray]]:
+) -> tuple[StratifierLevels, list[np.ndarray]]:
     """From each file's column, with the records that some measure may count. Also gives each file's codes."""
     labels = {fold(code): label for code, label in stratifier.labels.items()}
     names: dict[str, str] = {}
@@ -119,7 +119,7 @@ def code_levels(
         _warn_if_nothing_to_compare(stratifier, [names[key] for key in +sizes if key and key not in unknown], sizes[""])
     places = {key: place for place, key in enumerate(keys)}
     coded = [np.array([*(places.get(key, NO_LEVEL) for key in own), NO_LEVEL], np.int8)[codes] for own, codes in read]
-    return Levels(stratifier, levels, None if reference is None else places[reference]), coded
+    return StratifierLevels(stratifier, levels, None if reference is None else places[reference]), coded
 
 
 def _warn_of_unmatched_keys(stratifier: Stratifier, columns: list[TypedColumn], levels: list[str], data: Data) -> None:

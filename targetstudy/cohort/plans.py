@@ -4,14 +4,16 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.years import is_time
 from targetstudy.errors import listing, suggestion, warn
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Plan
 
 
-def warn_of_plans(protocol: ScorecardProtocol, found: list[Levels], parameters: Mapping[str, pd.Categorical]) -> None:
+def warn_of_plans(
+    protocol: ScorecardProtocol, found: list[StratifierLevels], parameters: Mapping[str, pd.Categorical]
+) -> None:
     years = [year for name, values in parameters.items() if is_time(protocol, name) for year in values.categories]
     for number, plan in enumerate(protocol.plans, start=1):
         levels = next(one for one in found if one.stratifier.column == plan.stratifier)
@@ -20,7 +22,7 @@ def warn_of_plans(protocol: ScorecardProtocol, found: list[Levels], parameters: 
             warn(f"plans[{number}].{doubt}")
 
 
-def _of_level(plan: Plan, levels: Levels) -> Iterator[str]:
+def _of_level(plan: Plan, levels: StratifierLevels) -> Iterator[str]:
     code, names = levels.find(plan.level), [level.name for level in levels.levels]
     if code is None:
         yield f'level is "{plan.level}", but the levels are {listing(names)}.{suggestion(plan.level, names)}'

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.extract import Extract, Extractor, meets_base_criteria
-from targetstudy.cohort.levels import Levels, code_levels
+from targetstudy.cohort.levels import StratifierLevels, code_levels
 from targetstudy.cohort.plans import warn_of_plans
 from targetstudy.cohort.several import combined
 from targetstudy.cohort.sources import (
@@ -38,7 +38,7 @@ from targetstudy.records.required import RequiredColumns
 class ScorecardExtract:
     measures: list[Extract]
     """Each frame has every record in one group, and its level under `stratifier N`."""
-    levels: list[Levels]
+    levels: list[StratifierLevels]
     parameters: dict[str, pd.Categorical]
     """Over the records of all the files, one after another."""
     account: Account

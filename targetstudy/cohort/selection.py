@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from targetstudy.codes import count_distinct, patterns
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.extract import Extract
 from targetstudy.cohort.years import is_time, short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, start_of, suggestion
+from targetstudy.numerics.codes import count_distinct, patterns
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.records.required import tidy
 

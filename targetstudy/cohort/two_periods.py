@@ -13,8 +13,8 @@ from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import OUTSIDE, UNDATED, Calendar, calendar
 from targetstudy.cohort.years import months_covered, months_in_words, study_days, year_number, year_parameter
-from targetstudy.corrections import Correction
 from targetstudy.protocol.model import Protocol
+from targetstudy.running.corrections import Correction
 
 _SHORTEST_MONTH = 28
 _NO_DAY = np.datetime64("NaT", "D")

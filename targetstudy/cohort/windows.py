@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from targetstudy import limits
 from targetstudy.errors import StudyError
+from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Windows
 
 UNDATED, OUTSIDE = -2, -1

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtri, ndtr
 
-from targetstudy.codes import patterns
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.estimation.formulas import Covered, Formula, product
 from targetstudy.estimation.interventions import TargetLevel
@@ -15,6 +14,7 @@ from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.covariates import shows_a_few
 from targetstudy.masking.diagnostics import RARE_LEVELS, has_too_few, hidden_levels, unnamed_levels
+from targetstudy.numerics.codes import patterns
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate, moments
 from targetstudy.study.strata import bands

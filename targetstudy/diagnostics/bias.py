@@ -10,8 +10,8 @@ import numpy as np
 
 from targetstudy.diagnostics import completeness, support
 from targetstudy.diagnostics.those_who_leave import pulls
-from targetstudy.inference import Bias
 from targetstudy.masking.estimates import Tabulator
+from targetstudy.numerics.inference import Bias
 from targetstudy.study.series import Contrast, Series
 
 _OF_THE_MODELS = {"stratification", "balance", "weights", "agreement", "direct_check"}

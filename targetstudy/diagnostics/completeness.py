@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import bdtr
 
-from targetstudy.codes import count_distinct
 from targetstudy.cohort.steps import Cohort
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, FINE, Finding, graded_share
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.outcomes import Risk
+from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
 

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics.remedies import remedy
 from targetstudy.diagnostics.verdicts import (
     CAUTION,
@@ -23,6 +22,7 @@ from targetstudy.masking.estimates import Tabulator
 from targetstudy.masking.rounding import RoundingStep
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
+from targetstudy.running.corrections import Correction
 from targetstudy.study.frequent_users import has_frequent_users, most_slip
 from targetstudy.study.intervals import degrees_of_freedom
 from targetstudy.study.series import Contrast, Series

@@ -9,8 +9,8 @@ from itertools import combinations
 
 import numpy as np
 
-from targetstudy.codes import patterns
 from targetstudy.estimation.terms import Variable
+from targetstudy.numerics.codes import patterns
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.strata import bands
@@ -61,7 +61,9 @@ def without_counterpart(
 
     kind, example = patterns([*(s.variable.codes[index] for s in covariates), factors[-1][1]], len(index))
     persons = np.concatenate([as_persons(analysis, wanted), as_persons(analysis, held)])
-    search = _Search(*(np.bincount(kind[side], persons[side], len(example)) for side in (is_wanted, ~is_wanted)))
+    search = _CounterpartSearch(
+        *(np.bincount(kind[side], persons[side], len(example)) for side in (is_wanted, ~is_wanted))
+    )
     marked, most, where = np.zeros(len(example), bool), 0.0, ()
     for titles, codes in _sets([(title, own[example], crosses) for title, own, crosses in factors]):
         cell = patterns(codes, len(example))[0]
@@ -90,7 +92,7 @@ def _sets(factors: list[tuple[str, np.ndarray, bool]]) -> Iterator[tuple[tuple[s
 
 
 @dataclass(frozen=True)
-class _Search:
+class _CounterpartSearch:
     """Persons wanted and held, by kind of record."""
 
     wanted: np.ndarray

@@ -7,7 +7,6 @@ from functools import cache, partial
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics import balance, completeness, support
 from targetstudy.diagnostics.contrasts import SUBJECTS, check_contrast
 from targetstudy.diagnostics.questions import check_question, e_values
@@ -33,9 +32,10 @@ from targetstudy.masking.covariates import may_name
 from targetstudy.masking.diagnostics import MOST_FAILED, failures
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.results.tables import Row
-from targetstudy.study.gaps import gap_reason
+from targetstudy.running.corrections import Correction
 from targetstudy.study.scope import scope
 from targetstudy.study.series import Series
+from targetstudy.study.unsupported import unsupported_reason
 from targetstudy.study.weights import weights
 
 _FEW_REPLICATES = 200
@@ -122,11 +122,11 @@ class Diagnostician:
             about | {"check": check, "verdict": verdict, "finding": text} for check, (verdict, text) in found.items()
         ]
 
-    def _gap_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:
+    def _unsupported_finding(self, series: Series, side: int, kinds: tuple[str, ...]) -> Finding | None:
         population = series.populations[side]
         group = self.analysis.cohort.groups[(series.group, -1)[side]]
-        gaps = [gap for gap in population.gaps if gap.kind in kinds]
-        reason = gap_reason(self.analysis, population, gaps, group, may_name)
+        unsupported = [records for records in population.unsupported if records.kind in kinds]
+        reason = unsupported_reason(self.analysis, population, unsupported, group, may_name)
         return (FAILS, f"No estimate is given: {reason}.") if reason else None
 
     def _distribution(self, series: Series, chance: Formula, rows: Rows) -> Row:
@@ -143,7 +143,7 @@ class Diagnostician:
             chances = self._distribution(series, series.populations[0].membership, population.inner)
             self.tables["overlap"].append(here | self._beyond(share) | chances)
         predicate = "the standard has no counterpart in {}"
-        return self._gap_finding(series, side, ("overlap", "reassignment")) or _located(
+        return self._unsupported_finding(series, side, ("overlap", "reassignment")) or _located(
             graded_share(share.value, self.levels.overlap, predicate, here["group"]), share
         )
 
@@ -153,7 +153,7 @@ class Diagnostician:
         chances = self._distribution(series, population.selection, population.inner)
         self.tables["positivity"].append(here | self._beyond(share) | chances)
         predicate = "{} had next to no chance of being selected and measured"
-        return self._gap_finding(series, side, ("positivity",)) or _located(
+        return self._unsupported_finding(series, side, ("positivity",)) or _located(
             graded_share(share.value, self.levels.positivity, predicate, here["group"]), share
         )
 

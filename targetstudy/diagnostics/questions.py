@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics import balance, support
 from targetstudy.diagnostics.contrasts import check_contrast
 from targetstudy.diagnostics.counterparts import is_beyond_chance, without_counterpart
@@ -14,8 +13,9 @@ from targetstudy.estimation.formulas import Formula
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.results.tables import Row, number
-from targetstudy.study.gaps import undefined_reason
+from targetstudy.running.corrections import Correction
 from targetstudy.study.questions import Question
+from targetstudy.study.unsupported import undefined_reason
 
 # VanderWeele and Ding (2017): a standardized difference d is about a risk ratio of exp(0.91 d).
 _RATIO_PER_DEVIATION = 0.91

@@ -4,8 +4,8 @@ from itertools import combinations
 
 import numpy as np
 
-from targetstudy.codes import patterns
 from targetstudy.masking.estimates import Tabulator
+from targetstudy.numerics.codes import patterns
 from targetstudy.results.choices import CATEGORIES
 from targetstudy.study.series import Series
 from targetstudy.study.specification import WINDOW, Key

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.codes import factorize
 from targetstudy.diagnostics.counterparts import Uncovered, as_persons, is_beyond_chance, without_counterpart
 from targetstudy.estimation.formulas import Formula, Model
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
+from targetstudy.numerics.codes import factorize
 from targetstudy.study.analysis import Analysis
 
 LEAST_CHANCE = 0.02

@@ -13,7 +13,7 @@ from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
 from targetstudy.estimation.resampling import Resampler
-from targetstudy.workers import available_cores, in_order
+from targetstudy.running.workers import available_cores, in_order
 
 Statistic = Callable[[np.ndarray, threading.Event], np.ndarray]
 Progress = Callable[[int], None]

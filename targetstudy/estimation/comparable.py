@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetstudy.corrections import Correction
-from targetstudy.estimation.formulas import Covered, Formula, Gap, Stays, product
+from targetstudy.estimation.formulas import Covered, Formula, Stays, Unsupported, product
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
+from targetstudy.running.corrections import Correction
 
 MOST_LEFT_OUT = 0.01
 """The share of the standard that may leave for want of a counterpart in one group. As much of a group may, too."""
@@ -42,7 +42,7 @@ def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[li
     if not setting.is_resampled or Correction.NO_COUNTERPART.is_undone:
         return Comparable(left_out)
     rest = setting.records.rows(standard.mask & ~left_out)
-    stays = product(*(Stays(Gap(cover, rest, weight, allowed=MOST_LEFT_OUT)) for cover in covers))
+    stays = product(*(Stays(Unsupported(cover, rest, weight, allowed=MOST_LEFT_OUT)) for cover in covers))
     return Comparable(left_out, stays)
 
 
@@ -51,10 +51,10 @@ def stays_in_resamples(setting: Setting, needs: Iterable[Covered], rows: Rows, w
     full = setting.full
     if full is None or not setting.is_resampled or not len(rows) or Correction.NO_COUNTERPART.is_undone:
         return 1.0
-    gaps = [Gap(cover, rows, weight) for cover in needs]
+    gaps = [Unsupported(cover, rows, weight) for cover in needs]
     if gaps:
         full.totals(weight, rows)  # Resamples set out from the full sample's fits, which their threads must find made.
-    met = [gap for gap in gaps if not np.any(full.gaps(gap))]
+    met = [gap for gap in gaps if not np.any(full.is_unsupported(gap))]
     return product(*(Stays(replace(gap, allowed=MOST_LEFT_OUT, share_of=weight)) for gap in met))
 
 

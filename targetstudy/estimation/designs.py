@@ -20,7 +20,7 @@ from targetstudy.estimation.setting import Setting
 
 
 @dataclass(frozen=True)
-class Definition:
+class DesignFormulas:
     """A row of the table, for one group. The selection factor is odds · carry / enrollment."""
 
     inner: np.ndarray
@@ -36,28 +36,28 @@ class Definition:
     theta: Formula = 1.0
 
 
-def define(design: str, setting: Setting, base: np.ndarray, own: np.ndarray) -> Definition:
+def define(design: str, setting: Setting, base: np.ndarray, own: np.ndarray) -> DesignFormulas:
     """`base` marks the records that the design uses, which for Design 1 are the enrolled, and `own` the group's."""
     if design == "1":  # The enrolled [20, 21]
-        return Definition(inner=base, outer=base)
+        return DesignFormulas(inner=base, outer=base)
 
     p = setting.chance(setting.all_terms, base & own, setting.selected, "selection")
     if _is_everyone(design, setting):  # Everyone, selected or not [22, 23]
-        return Definition(inner=base, outer=base, p=p, enrollment=p)
+        return DesignFormulas(inner=base, outer=base, p=p, enrollment=p)
 
     if design == "3":  # Those not selected [24, 25]
         unselected = base & ~setting.selected
-        return Definition(inner=unselected, outer=unselected, p=p, enrollment=p, odds=complement(p))
+        return DesignFormulas(inner=unselected, outer=unselected, p=p, enrollment=p, odds=complement(p))
 
     if setting.reached is not None:  # Selection reassigned, and then the downstream criteria [28, 29]
         phi, theta = _phi(design, setting, base, own), _theta(design, setting, base)
         enrollment = product(p, _reach(setting, base & own))
-        return Definition(inner=base, outer=base, p=p, enrollment=enrollment, phi=phi, theta=theta)
+        return DesignFormulas(inner=base, outer=base, p=p, enrollment=enrollment, phi=phi, theta=theta)
 
     # Selection reassigned within the group [30, 31], or as in the standard [32, 33]
     phi = _phi(design, setting, base, own) if design == "4c" else 1.0
     carry = setting.chance(setting.allowable_terms, base & own, setting.selected, "selection")
-    return Definition(inner=base, outer=base & setting.enrolled, p=p, enrollment=p, carry=carry, phi=phi)
+    return DesignFormulas(inner=base, outer=base & setting.enrolled, p=p, enrollment=p, carry=carry, phi=phi)
 
 
 def _phi(design: str, setting: Setting, base: np.ndarray, own: np.ndarray) -> Formula:

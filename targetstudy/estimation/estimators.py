@@ -2,21 +2,21 @@
 
 from collections.abc import Callable, Sequence
 
-from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Mean, Model, product
+from targetstudy.estimation.formulas import Average, Covered, Formula, Mean, Model, Unsupported, product
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.populations import Population
 
 
 def gcomputation(population: Population, outcome: Response) -> Mean:
     _, smoothed, gaps = _outcome_models(population, outcome)
-    gaps = population.gaps + gaps + population.follow_up_gaps(outcome)
-    return Mean((Average(smoothed, population.theta, population.standard),), gaps=gaps)
+    gaps = population.unsupported + gaps + population.follow_up_gaps(outcome)
+    return Mean((Average(smoothed, population.theta, population.standard),), unsupported=gaps)
 
 
 def weighting(population: Population, outcome: Response) -> Mean:
     records, terms = population.setting.records, population.outcome_terms
-    gaps = population.gaps + population.follow_up_gaps(outcome)
-    return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), gaps=gaps)
+    gaps = population.unsupported + population.follow_up_gaps(outcome)
+    return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), unsupported=gaps)
 
 
 def doubly_robust(population: Population, outcome: Response) -> Mean:
@@ -27,7 +27,7 @@ def doubly_robust(population: Population, outcome: Response) -> Mean:
     return Mean(
         added=(*modelled.added, *weighting(population, outcome).added, Average(predicted, *inner)),
         taken=(Average(predicted, population.weight, population.observed), Average(smoothed, *inner)),
-        gaps=modelled.gaps,
+        unsupported=modelled.unsupported,
     )
 
 
@@ -46,7 +46,7 @@ def stratified(pair: Sequence[Population], outcome: Response) -> tuple[Mean, ...
     )
 
 
-def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Gap, ...]]:
+def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Unsupported, ...]]:
     setting, terms = population.setting, population.outcome_terms
     predicted, gaps = outcome.regression(setting.records, terms, population.observed, population.relevant)
     if terms is setting.allowable_terms:

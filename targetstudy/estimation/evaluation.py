@@ -18,7 +18,6 @@ from targetstudy.estimation.formulas import (
     Covered,
     Followed,
     Formula,
-    Gap,
     Incidence,
     Mean,
     Model,
@@ -27,6 +26,7 @@ from targetstudy.estimation.formulas import (
     Reshare,
     Stays,
     Sum,
+    Unsupported,
 )
 from targetstudy.estimation.ranks import replaced_mean
 from targetstudy.estimation.rows import Cells, Column, Grouping, MergedRecords, Records, Rows
@@ -56,8 +56,8 @@ class Evaluation:
 
     def mean(self, mean: Mean) -> np.ndarray:
         total = sum(map(self._summary, mean.added)) - sum(map(self._summary, mean.taken))
-        for gap in mean.gaps:
-            total = np.where(self.gaps(gap), np.nan, total)
+        for gap in mean.unsupported:
+            total = np.where(self.is_unsupported(gap), np.nan, total)
         return np.asarray(total)
 
     def totals(self, weight: Formula, rows: Rows) -> np.ndarray:
@@ -66,7 +66,7 @@ class Evaluation:
             lambda: _with_pooled(self._sums(self.records.by_window(rows), rows, weight)),
         )
 
-    def gaps(self, gap: Gap) -> np.ndarray | bool:
+    def is_unsupported(self, gap: Unsupported) -> np.ndarray | bool:
         covered = self.value(gap.cover, gap.rows)
         if isinstance(covered, float):
             return False
@@ -215,11 +215,11 @@ class Evaluation:
                 followed = followed & ((some_seen == 1) | none_unknown)
         return 1.0 if followed.all() else followed.astype(float)
 
-    def _stays(self, gap: Gap, rows: Rows) -> Value:
+    def _stays(self, gap: Unsupported, rows: Rows) -> Value:
         covered = self.value(gap.cover, rows)
         if isinstance(covered, float):
             return covered
-        too_many = np.atleast_2d(self.gaps(gap))[0] | np.isnan(self.totals(gap.share_of, gap.rows)[0])
+        too_many = np.atleast_2d(self.is_unsupported(gap))[0] | np.isnan(self.totals(gap.share_of, gap.rows)[0])
         stays = too_many | (covered == 1) | (self.value(gap.share_of, rows) == 0)
         return 1.0 if stays.all() else stays.astype(float)
 

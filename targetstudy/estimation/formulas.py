@@ -94,7 +94,7 @@ class Stays(_Value):
     Those that count for nothing in that share stay, since no limit would hold them.
     """
 
-    gap: "Gap"
+    gap: "Unsupported"
 
 
 Formula = float | Column | Model | Product | Sum | Covered | Reshare | Stays
@@ -166,7 +166,7 @@ class Ranked(_Value):
 
 
 @dataclass(frozen=True, eq=False)
-class Gap(_Value):
+class Unsupported(_Value):
     """Records of `rows`, with weight, that `cover` says nothing of. Over an `allowed` share, a mean is undefined."""
 
     cover: Covered
@@ -184,4 +184,4 @@ class Mean(_Value):
 
     added: tuple[Average | Incidence | Ranked, ...]
     taken: tuple[Average, ...] = ()
-    gaps: tuple[Gap, ...] = ()
+    unsupported: tuple[Unsupported, ...] = ()

@@ -7,13 +7,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetstudy.corrections import Correction
-from targetstudy.estimation.formulas import Average, Covered, Formula, Gap, Mean, Model, Sum, complement, product
+from targetstudy.estimation.formulas import (
+    Average,
+    Covered,
+    Formula,
+    Mean,
+    Model,
+    Sum,
+    Unsupported,
+    complement,
+    product,
+)
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
 from targetstudy.estimation.terms import Terms
+from targetstudy.running.corrections import Correction
 
 UNMOVED = 0.02
 """The share of the group that may stay as it is, for want of anyone like it at a level that it would be given."""
@@ -54,26 +64,28 @@ def intervened(
 ) -> Mean:
     records, every = own.setting.records, own.setting.all_terms
     levels, relevant = [one for one in levels if one.given != 0.0], own.relevant
-    grounds = Gap(Covered(fair, other.inner), own.inner, relevant, "fair grounds")
-    if own.setting.full and np.any(own.setting.full.gaps(grounds)):
+    grounds = Unsupported(Covered(fair, other.inner), own.inner, relevant, "fair grounds")
+    if own.setting.full and np.any(own.setting.full.is_unsupported(grounds)):
         Correction.NO_COUNTERPART.applies()
     # Nobody can say what a few would be given, where the privileged have nobody on the same grounds.
     levels = [replace(one, given=product(one.given, grounds.cover)) for one in levels]
-    gaps = [*own.gaps, replace(grounds, allowed=0.0 if Correction.NO_COUNTERPART.is_undone else UNMOVED)]
+    gaps = [*own.unsupported, replace(grounds, allowed=0.0 if Correction.NO_COUNTERPART.is_undone else UNMOVED)]
     covers = [Covered(every, one.observed) for one in levels]
     given = [product(one.given, relevant) for one in levels]
-    gaps += [Gap(cover, own.inner, weight, "target", UNMOVED) for cover, weight in zip(covers, given, strict=True)]
+    gaps += [
+        Unsupported(cover, own.inner, weight, "target", UNMOVED) for cover, weight in zip(covers, given, strict=True)
+    ]
     if not all(len(one.observed) for one in levels):
-        return Mean((Average(np.nan, 1.0, own.inner),), gaps=tuple(gaps[: len(own.gaps)]))
+        return Mean((Average(np.nan, 1.0, own.inner),), unsupported=tuple(gaps[: len(own.unsupported)]))
     followed = [outcome.followed(records, every, one.observed) for one in levels]
     gaps += own.follow_up_gaps(outcome)
     for cover, weight in zip(followed, given, strict=True):
-        gaps += [Gap(cover, own.inner, weight, "target follow-up", UNMOVED)] if cover else []
+        gaps += [Unsupported(cover, own.inner, weight, "target follow-up", UNMOVED)] if cover else []
     if estimator == "weighting":
         mean = _by_weighting(own, levels, grounds.cover, outcome)
     else:
         mean = _by_gcomputation(own, levels, covers, [cover or 1.0 for cover in followed], outcome)
-    return Mean(mean.added, gaps=(*gaps, *mean.gaps))
+    return Mean(mean.added, unsupported=(*gaps, *mean.unsupported))
 
 
 def _by_weighting(own: Population, levels: list[TargetLevel], grounds: Covered, outcome: Response) -> Mean:
@@ -92,7 +104,7 @@ def _by_gcomputation(
 ) -> Mean:
     """Those whom a level's records do not cover, or with nobody like them `followed` there, stay as they are."""
     setting, records, every = own.setting, own.setting.records, own.setting.all_terms
-    moved, means, gaps = [], [], list[Gap]()
+    moved, means, gaps = [], [], list[Unsupported]()
     for level, cover, is_followed in zip(levels, covers, followed, strict=True):
         mean, own_gaps = outcome.regression(records, every, level.observed, is_followed)
         moved.append(product(level.given, cover, is_followed))
@@ -104,4 +116,4 @@ def _by_gcomputation(
         gaps += own_gaps
     mixed = Sum((product(Sum((1.0,), tuple(moved)), as_it_is), *means))
     smoothed = Model(setting.allowable_terms, own.inner, mixed, own.phi, outcome.linear, role="smoothing")
-    return Mean((Average(smoothed, own.theta, own.standard),), gaps=tuple(gaps))
+    return Mean((Average(smoothed, own.theta, own.standard),), unsupported=tuple(gaps))

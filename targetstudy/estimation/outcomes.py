@@ -6,22 +6,22 @@ from itertools import pairwise
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.estimation import follow_up
 from targetstudy.estimation.formulas import (
     Average,
     Covered,
     Followed,
     Formula,
-    Gap,
     Incidence,
     Model,
     Sum,
+    Unsupported,
     complement,
     product,
 )
 from targetstudy.estimation.rows import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
+from targetstudy.running.corrections import Correction
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Measured:
 
     def regression(
         self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
-    ) -> tuple[Formula, tuple[Gap, ...]]:
+    ) -> tuple[Formula, tuple[Unsupported, ...]]:
         return Model(terms, rows, self.values, linear=self.linear, role="outcome"), ()
 
 
@@ -111,7 +111,7 @@ class Risk:
 
     def regression(
         self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
-    ) -> tuple[Formula, tuple[Gap, ...]]:
+    ) -> tuple[Formula, tuple[Unsupported, ...]]:
         """Sequential regression, last interval first: the event, or else the risk still to come.
 
         Censoring may so depend on the covariates. With none, this is the binary outcome's one model.
@@ -129,8 +129,8 @@ class Risk:
             later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
         assert later
         pairs = _unknown_and_seen(records, rows, intervals)
-        *gaps, first = (Gap(Covered(terms, seen), unknown, relevant, "follow-up") for unknown, seen in pairs)
-        horizon = Gap(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon")
+        *gaps, first = (Unsupported(Covered(terms, seen), unknown, relevant, "follow-up") for unknown, seen in pairs)
+        horizon = Unsupported(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon")
         return later, (*gaps, horizon, first)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from targetstudy.estimation.comparable import comparable, counterparts, stays_in_resamples
 from targetstudy.estimation.designs import define
-from targetstudy.estimation.formulas import Covered, Formula, Gap, Reshare, product
+from targetstudy.estimation.formulas import Covered, Formula, Reshare, Unsupported, product
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
@@ -50,7 +50,7 @@ class Population:
     has_outcome: Formula
     membership: Formula
     """P(group | outer, a, k)."""
-    gaps: tuple[Gap, ...]
+    unsupported: tuple[Unsupported, ...]
 
     @property
     def compared(self) -> Rows:
@@ -59,15 +59,15 @@ class Population:
             return self.observed
         return self.setting.records.rows(self.observed.mask & ~self.left_out.mask)
 
-    def follow_up_gaps(self, outcome: Response) -> tuple[Gap, ...]:
+    def follow_up_gaps(self, outcome: Response) -> tuple[Unsupported, ...]:
         """Levels at which the group is lost to follow-up. Any estimator would borrow their risk from other levels."""
         records, allowable = self.setting.records, self.setting.allowable_terms
         if not (followed := outcome.followed(records, allowable, self.observed)):
             return ()
-        gaps = [Gap(followed, self.standard, self.theta, "follow-up")]
+        gaps = [Unsupported(followed, self.standard, self.theta, "follow-up")]
         if self.outcome_terms is not allowable:
             by_all_terms = replace(followed, terms=self.outcome_terms)
-            gaps.append(Gap(by_all_terms, self.inner, self.relevant, "follow-up"))
+            gaps.append(Unsupported(by_all_terms, self.inner, self.relevant, "follow-up"))
         return tuple(gaps)
 
 
@@ -111,8 +111,8 @@ def population(
     inner_weight = product(phi, standardizing)
 
     sources = (Covered(allowable, rows(seen)), Covered(allowable, own_inner, weight=stays))
-    gaps = [Gap(cover, reference, product(reshare, compared.stays)) for cover in sources]
-    gaps += [Gap(cover, own_inner, product(relevant, stays), kind) for cover, kind in kinds.items()]
+    gaps = [Unsupported(cover, reference, product(reshare, compared.stays)) for cover in sources]
+    gaps += [Unsupported(cover, own_inner, product(relevant, stays), kind) for cover, kind in kinds.items()]
     if design.startswith("4") and setting.reached is not None:
         gaps += _downstream_gaps(setting, base, own, relevant)
     return Population(
@@ -135,7 +135,7 @@ def population(
         selection=product(row.p, present),
         has_outcome=present,
         membership=membership,
-        gaps=tuple(dict.fromkeys(gaps)),
+        unsupported=tuple(dict.fromkeys(gaps)),
     )
 
 
@@ -147,12 +147,12 @@ def _needs(design: str, setting: Setting, base: np.ndarray, seen: Rows) -> dict[
     return needs
 
 
-def _downstream_gaps(setting: Setting, base: np.ndarray, own: np.ndarray, relevant: Formula) -> Iterator[Gap]:
+def _downstream_gaps(setting: Setting, base: np.ndarray, own: np.ndarray, relevant: Formula) -> Iterator[Unsupported]:
     """θ takes the chance of meeting the downstream criteria from the standard's other groups too."""
     rows = setting.records.rows
     for other in (base & (setting.group == code) for code in setting.groups_in(setting.standard & ~own)):
         cover, theirs = Covered(setting.all_terms, rows(other & setting.enrolled)), rows(other & setting.standard)
-        yield Gap(
+        yield Unsupported(
             cover, theirs, product(relevant, stays_in_resamples(setting, [cover], theirs, relevant)), "positivity"
         )
 

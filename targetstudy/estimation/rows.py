@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from targetstudy.codes import patterns
 from targetstudy.estimation.bases import Basis, DenseBasis, SparseBasis, SparseRows
 from targetstudy.estimation.terms import Terms
+from targetstudy.numerics.codes import patterns
 
 
 @dataclass(frozen=True, eq=False)

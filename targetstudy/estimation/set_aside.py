@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.estimation.comparable import MOST_LEFT_OUT
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Covered
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.populations import Population, population
 from targetstudy.estimation.setting import Setting
+from targetstudy.running.corrections import Correction
 
 
 def populations(

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from targetstudy.corrections import Correction
+from targetstudy.running.corrections import Correction
 
 
 def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv, ndtr
 
-from targetstudy.corrections import Correction
+from targetstudy.running.corrections import Correction
 
 # A mean of this skewness already falls past one bound of a 95% interval in over 3% of samples.
 _LEAST_SKEWNESS = 0.1

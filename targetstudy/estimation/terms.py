@@ -9,12 +9,12 @@ from typing import Literal
 
 import numpy as np
 
-from targetstudy import limits
-from targetstudy.codes import factorize, patterns
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError
 from targetstudy.estimation.bases import SparseBasis, SparseRows, principal_axes
 from targetstudy.estimation.splines import natural_spline
+from targetstudy.numerics.codes import factorize, patterns
+from targetstudy.protocol import limits
+from targetstudy.running.corrections import Correction
 
 _MOST_DENSE_COLUMNS = 40
 _BADLY_SCALED = 1e4

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.codes import count_distinct
 from targetstudy.masking.cells import prevailing
+from targetstudy.numerics.codes import count_distinct
 from targetstudy.protocol.settings import Privacy
 
 

@@ -5,7 +5,7 @@ import re
 
 import numpy as np
 
-from targetstudy.codes import factorize
+from targetstudy.numerics.codes import factorize
 
 TINY = 3
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.masking.cells import hidden_parts, is_small
 from targetstudy.masking.counts import Counts
 from targetstudy.masking.covariates import few_persons, holders, shows_a_few
 from targetstudy.results.tables import MASKED, Row, number
+from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate, moments
 from targetstudy.study.scope import comparison_name

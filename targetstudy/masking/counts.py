@@ -7,12 +7,12 @@ from itertools import combinations
 
 import numpy as np
 
-from targetstudy.codes import patterns
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import FAMILY, Cohort, Flow
 from targetstudy.errors import listing
 from targetstudy.masking.audit import admitted
 from targetstudy.masking.cells import count_range, is_small, range_between
+from targetstudy.numerics.codes import patterns
 from targetstudy.results.tables import MASKED, Row
 from targetstudy.study.scope import comparison_name, scope
 

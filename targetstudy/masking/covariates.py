@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from targetstudy.codes import count_distinct
 from targetstudy.masking.cells import is_small, unusual
+from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.forms import persons_by
 

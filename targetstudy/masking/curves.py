@@ -7,7 +7,6 @@ from itertools import product
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.corrections import Correction
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.rows import Rows
@@ -16,6 +15,7 @@ from targetstudy.masking.covariates import are_a_few
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.masking.rounding import rounded
 from targetstudy.results.tables import MEANS, Row
+from targetstudy.running.corrections import Correction
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.series import Series

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.masking.cells import hidden_parts, is_small
 from targetstudy.masking.covariates import few_persons, rare_levels
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.tables import MASKED, QUANTILES, Row, number
+from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.weights import Weights
 

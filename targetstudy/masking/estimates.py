@@ -6,7 +6,6 @@ from functools import cache, partial
 import numpy as np
 
 from targetstudy.cohort.windows import POOLED
-from targetstudy.corrections import Correction
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.outcomes import Risk
@@ -18,13 +17,14 @@ from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.notes import IMPOSSIBLE, NO_SCALE, UNREACHED, Note, Status, written
 from targetstudy.results.tables import MEANS, Row, number
+from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
-from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import covering, has_few_events
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 from targetstudy.study.series import Contrast, Series
 from targetstudy.study.specification import WINDOW
 from targetstudy.study.tails import group_tail
+from targetstudy.study.unsupported import left_out_notes, undefined_reason
 from targetstudy.study.weights import effective_persons
 
 _FEW_PERSONS = 30
@@ -45,7 +45,7 @@ _WOULD_TELL = Status.NO_INTERVAL.note("it would give away a small count")
 
 
 class Tabulator:
-    def __init__(self, plan: Plan, estimated: dict[tuple[Hashable, str], Estimates]) -> None:
+    def __init__(self, plan: EstimationPlan, estimated: dict[tuple[Hashable, str], Estimates]) -> None:
         self.plan, self.analysis, self.events = plan, plan.analysis, Events(plan.analysis)
         self.disclosure = DisclosureRisk(self.events)
         self.estimated = covering(plan, estimated, self.events)

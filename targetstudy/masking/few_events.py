@@ -8,12 +8,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy import limits
-from targetstudy.codes import patterns
 from targetstudy.estimation.populations import Population
 from targetstudy.masking.cells import is_small
 from targetstudy.masking.covariates import few_persons
 from targetstudy.masking.means import DisclosureRisk
+from targetstudy.numerics.codes import patterns
+from targetstudy.protocol import limits
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
 

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.model import AnyProtocol, Protocol, SomeProtocol, rebuilt, studies_of
 from targetstudy.records.sql import Node, Sql, arguments, walk
+from targetstudy.running.corrections import Correction
 
 WITHHELD = "<withheld>"
 _RULE_KEYS = {

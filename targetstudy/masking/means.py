@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from targetstudy.codes import count_distinct
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.corrections import Correction
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
 from targetstudy.masking.covariates import are_a_few, few_persons, rare_levels
+from targetstudy.numerics.codes import count_distinct
+from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
 from targetstudy.study.forms import persons_by
-from targetstudy.study.series import Part, Series
+from targetstudy.study.series import LevelOfSeries, Series
 
 
 class DisclosureRisk:
@@ -48,13 +48,13 @@ class DisclosureRisk:
                 hidden = hidden | self._hidden_in(measurement, series.horizon, self.analysis.records.rows(part))[0]
         return hidden
 
-    def _hidden_level(self, part: Part, side: int) -> bool:
+    def _hidden_level(self, part: LevelOfSeries, side: int) -> bool:
         """The whole, less the levels that show, must not give a small one."""
         whole, population = part.whole, part.whole.populations[side]
         both = dict.fromkeys([population.as_counted, population.compared])
         return any(self._hidden_among(part, rows) for rows in both) or bool(self.hidden(whole, side)[0])
 
-    def _hidden_among(self, part: Part, rows: Rows) -> bool:
+    def _hidden_among(self, part: LevelOfSeries, rows: Rows) -> bool:
         whole = part.whole
         codes, count = part.codes[rows.index], int(part.codes.max()) + 1
         size = np.bincount(codes, minlength=count)

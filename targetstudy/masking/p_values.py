@@ -2,7 +2,7 @@
 
 import math
 
-from targetstudy.inference import t_p_value
+from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.notes import Note, Status

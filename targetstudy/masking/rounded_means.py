@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.inference import Bounded, Rate, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
+from targetstudy.numerics.inference import Bounded, Rate, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.tables import MEANS, Row, number
 from targetstudy.study.intervals import AllEstimates, degrees_of_freedom

@@ -7,13 +7,13 @@ from functools import cache
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
 from targetstudy.masking.few_events import FewEvents, few_events
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.tables import Row, number
+from targetstudy.running.corrections import Correction
 from targetstudy.study.series import NO_RISK, Series
 
 # So many values of a masked count give the same rounded mean, even to someone who knows every rate exactly.

@@ -4,11 +4,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from targetstudy import limits
-from targetstudy.options import DesignName
+from targetstudy.protocol import limits, settings
 from targetstudy.protocol import sections as part
-from targetstudy.protocol import settings
 from targetstudy.protocol.data import Data
+from targetstudy.protocol.options import DesignName
 from targetstudy.protocol.questions import Definition, Intervention
 from targetstudy.protocol.sections import Section, Sql, Text
 from targetstudy.protocol.thresholds import Diagnostics

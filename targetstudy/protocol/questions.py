@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from targetstudy import limits
+from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Covariate, Section, Sql, Text, Texts, as_list
 
 DIRECT_EFFECT = "direct_effect"

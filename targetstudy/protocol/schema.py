@@ -3,8 +3,8 @@
 import json
 from typing import Any
 
-from targetstudy.options import DESIGNS
 from targetstudy.protocol.model import Protocol, ScorecardProtocol
+from targetstudy.protocol.options import DESIGNS
 
 
 def schema_text() -> str:

@@ -5,9 +5,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from targetstudy import limits
 from targetstudy.errors import listing, suggestion
-from targetstudy.protocol import settings
+from targetstudy.protocol import limits, settings
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.keys import (
     Covariates,

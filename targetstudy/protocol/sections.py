@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
-from targetstudy import limits
 from targetstudy.errors import suggestion
-from targetstudy.labels import in_sentence
+from targetstudy.protocol import limits
+from targetstudy.protocol.labels import in_sentence
 
 
 def as_list(value: Any) -> Any:

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from targetstudy import limits
+from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Date, Section, Text, Texts
 
 

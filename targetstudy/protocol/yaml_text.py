@@ -12,8 +12,8 @@ from typing import Any
 
 import yaml
 
-from targetstudy import limits
 from targetstudy.errors import StudyError, listing
+from targetstudy.protocol import limits
 
 _NULLS = {"", "~", "null"}
 _UNDECIDED = re.compile(r" *(reference|adverse|value): +# DECIDE")

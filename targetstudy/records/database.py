@@ -10,8 +10,8 @@ import duckdb
 import numpy as np
 import pyarrow as pa
 
-from targetstudy import limits
 from targetstudy.errors import StudyError, collecting_warnings, listing, start_of, suggestion, warn
+from targetstudy.protocol import limits
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.model import RECORDS
 from targetstudy.records import elapsed

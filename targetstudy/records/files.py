@@ -20,7 +20,7 @@ from targetstudy.records.choosing import Choice
 from targetstudy.records.delimited import find_layout, read_delimited
 from targetstudy.records.delta import DELTA_LOG
 from targetstudy.records.fixed_width import read_fixed_width
-from targetstudy.records.locations import Location, Part, is_a_note
+from targetstudy.records.locations import FilePart, Location, is_a_note
 from targetstudy.records.parquet import read_arrow, read_parquet
 from targetstudy.records.r_files import read_r
 from targetstudy.records.raw import File, RawTable
@@ -80,7 +80,7 @@ def _plain_message(name: str) -> Iterator[None]:
         ) from error
 
 
-def _read_part(part: Part, options: Reading, required: RequiredColumns, table: str | None) -> list[RawTable]:
+def _read_part(part: FilePart, options: Reading, required: RequiredColumns, table: str | None) -> list[RawTable]:
     if part.path.suffix.lower() == ".zip":
         return _read_zip(part, options, required, table)
     return _read(File(part.name, lambda: part.path.open("rb")), options, required)
@@ -98,7 +98,7 @@ def _read(file: File, options: Reading, required: RequiredColumns) -> list[RawTa
     return [(read_fixed_width if options.widths else read_delimited)(file, options, required)]
 
 
-def _with_partition(table: RawTable, part: Part, required: RequiredColumns) -> RawTable:
+def _with_partition(table: RawTable, part: FilePart, required: RequiredColumns) -> RawTable:
     added = [name for name in part.partition if not required.shared([name], table.header)]
     table = replace(table, is_partition=bool(part.partition))
     if not added:
@@ -111,7 +111,7 @@ def _with_partition(table: RawTable, part: Part, required: RequiredColumns) -> R
     return replace(table, header=header, columns=columns)
 
 
-def _read_zip(part: Part, options: Reading, required: RequiredColumns, table: str | None) -> list[RawTable]:
+def _read_zip(part: FilePart, options: Reading, required: RequiredColumns, table: str | None) -> list[RawTable]:
     def opened(name: str) -> File:
         with zipfile.ZipFile(part.path) as archive:
             if archive.getinfo(name).flag_bits & 1:
@@ -151,13 +151,13 @@ def _read_zip(part: Part, options: Reading, required: RequiredColumns, table: st
     return pieces
 
 
-def _open_member(part: Part, name: str) -> IO[bytes]:
+def _open_member(part: FilePart, name: str) -> IO[bytes]:
     with zipfile.ZipFile(part.path) as archive:
         is_binary = PurePosixPath(name).suffix.lower() in _BINARY
         return io.BytesIO(archive.read(name)) if is_binary else archive.open(name)
 
 
-def _members(part: Part) -> dict[str, PurePosixPath]:
+def _members(part: FilePart) -> dict[str, PurePosixPath]:
     with zipfile.ZipFile(part.path) as archive:
         names = archive.namelist()
     if any(re.search(rf"(^|/)({DELTA_LOG}|\.hoodie)/|\.metadata\.json$", name) for name in names):

@@ -21,7 +21,7 @@ _NAMED_AS_RECORDS = re.compile(r"(?i).*\.([ctp]sv|txt|tab|dat|xls.?|ods|sas7bdat
 
 
 @dataclass(frozen=True)
-class Part:
+class FilePart:
     path: Path
     name: str
     """From the folder that holds all the parts."""
@@ -79,14 +79,14 @@ class Location:
         """The folder that holds all its paths."""
         return _common_folder(_split(path)[0] for path in self.paths)
 
-    def parts(self) -> list[Part]:
+    def parts(self) -> list[FilePart]:
         home = self.paths[0] if self.is_one_path and self.paths[0].is_dir() else self.home
-        parts: dict[Path, Part] = {}
+        parts: dict[Path, FilePart] = {}
         for path in self.paths:
             for file, partition in _files(path).items():
                 if file.resolve() in parts:
                     raise StudyError(f"{file.name} is named twice, so its rows would count twice. Keep one.")
-                parts[file.resolve()] = Part(file, _from(home, file).as_posix(), partition)
+                parts[file.resolve()] = FilePart(file, _from(home, file).as_posix(), partition)
         if not parts:
             raise StudyError(f"{self.name} is a folder with no file of records.")
         return list(parts.values())

@@ -44,7 +44,7 @@ _GROUP = (r".*(race|ethnic|ridreth).*", r".*(language|payer|payor|insurance|depr
 
 
 @dataclass
-class Described:
+class ColumnProfile:
     name: str
     kind: str
     levels: dict[str, str] = field(default_factory=dict)
@@ -61,7 +61,7 @@ class Profile:
     """The keys of `data` that the file settles."""
     doubts: dict[str, list[str]]
     """Those that only its owner can, each with the columns that raise the doubt."""
-    columns: list[Described]
+    columns: list[ColumnProfile]
     missing_codes: list[str]
     person: str | None
     dates: list[str]
@@ -170,8 +170,8 @@ def matching_names(names: list[str], patterns: tuple[str, ...]) -> list[str]:
     return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, _words(name))))
 
 
-def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_person: bool) -> Described:
-    values, found = column.values, Described(name, kind_of(column))
+def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_person: bool) -> ColumnProfile:
+    values, found = column.values, ColumnProfile(name, kind_of(column))
     if fault:
         found.remarks.append("not all of it can be read as it stands: once it is in use, `check` says why")
     if pa.types.is_nested(values.type) or values.null_count == len(values):
@@ -190,7 +190,7 @@ def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_pe
             and (len(distinct) > _MOST_LEVELS or np.median(persons) < _LEAST_PERSONS)
         )
     ):
-        return Described(name, "identifier")
+        return ColumnProfile(name, "identifier")
     if len(distinct) > _MOST_LEVELS:
         found.remarks.append("many values")
         return found

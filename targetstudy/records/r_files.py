@@ -10,7 +10,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, warn
 from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import counted_from, from_pandas, plain
@@ -18,6 +17,7 @@ from targetstudy.records.choosing import Choice
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
+from targetstudy.running.corrections import Correction
 
 _STORED_AS_NUMBERS = ("factor", "Date", "POSIXct", "integer64", "difftime")
 _LABELLED = ("haven_labelled", "labelled")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from targetstudy.records.labels import truths
-from targetstudy.records.profile import Described, Profile, matching_names
+from targetstudy.records.profile import ColumnProfile, Profile, matching_names
 from targetstudy.records.sql import in_sql
 
 # One stratifier of each kind, by the first pattern that any column fits.
@@ -36,14 +36,14 @@ _MOST_MEASURES, _MOST_UNLIKELY_MEASURES, _MOST_LEVELS = 8, 3, 20
 class Candidate:
     """A column that could be a measure."""
 
-    column: Described
+    column: ColumnProfile
     value: str | None
     """SQL for yes. `None` where only a codebook can say which code that is."""
 
 
 @dataclass(frozen=True)
 class Roles:
-    stratifiers: list[Described]
+    stratifiers: list[ColumnProfile]
     measures: list[Candidate]
     further_measures: list[str]
     survey: dict[str, list[str]]
@@ -75,18 +75,18 @@ def roles(found: Profile) -> Roles:
     )
 
 
-def _known_levels(column: Described) -> dict[str, str]:
+def _known_levels(column: ColumnProfile) -> dict[str, str]:
     """Each code with what it stands for."""
     return {code: label or code for code, label in column.levels.items() if code not in column.missing_codes}
 
 
-def _is_a_flag(column: Described) -> bool:
+def _is_a_flag(column: ColumnProfile) -> bool:
     meanings = _known_levels(column).values()
     flags = truths(meanings)
     return len(flags) == len(meanings) and len(set(flags.values())) == 2
 
 
-def _survey(columns: Sequence[Described]) -> dict[str, list[str]]:
+def _survey(columns: Sequence[ColumnProfile]) -> dict[str, list[str]]:
     """A column called `weight` is a body's, unless there are sampling units too."""
     names = [column.name for column in columns]
     numeric = [column.name for column in columns if column.kind.endswith("number")]
@@ -95,7 +95,7 @@ def _survey(columns: Sequence[Described]) -> dict[str, list[str]]:
     return {key: found for key, found in {"weight": weights, **design}.items() if found} if weights else {}
 
 
-def _measures(columns: Sequence[Described]) -> tuple[list[Candidate], list[str]]:
+def _measures(columns: Sequence[ColumnProfile]) -> tuple[list[Candidate], list[str]]:
     """Those to propose, and the names of the other columns of yes and no."""
     names = [column.name for column in columns]
     unlikely = matching_names(names, _NO_MEASURE)
@@ -108,7 +108,7 @@ def _measures(columns: Sequence[Described]) -> tuple[list[Candidate], list[str]]
     return [found[name] for name in chosen], [name for name in found if name not in chosen and found[name].value]
 
 
-def yes_or_no(column: Described, yes: str, no: str) -> str:
+def yes_or_no(column: ColumnProfile, yes: str, no: str) -> str:
     """SQL that leaves any other value missing. To name the codes for missing shows that they were thought about."""
     name, is_number = in_sql(column.name), column.kind.endswith("number")
     codes = [_literal(code, is_number) for code in column.missing_codes if is_number or code in column.levels]
@@ -120,7 +120,7 @@ def _literal(code: str, is_number: bool) -> str:
     return code if is_number else "'" + code.replace("'", "''") + "'"
 
 
-def _candidate(column: Described, is_likely: bool) -> Candidate | None:
+def _candidate(column: ColumnProfile, is_likely: bool) -> Candidate | None:
     levels, name = _known_levels(column), in_sql(column.name)
     flags = truths(levels.values())
     is_number = column.kind.endswith("number")

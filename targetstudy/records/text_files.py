@@ -13,10 +13,10 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns, tidy
+from targetstudy.running.corrections import Correction
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

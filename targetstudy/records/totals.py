@@ -12,7 +12,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.corrections import Correction
 from targetstudy.errors import listing, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records import amounts, numbers
@@ -22,6 +21,7 @@ from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use
 from targetstudy.records.spellings import is_vouched_for
+from targetstudy.running.corrections import Correction
 
 _FEWEST_TERMS, _SOME_TERMS, _MANY_TERMS, _VERY_MANY_TERMS = 2, 5, 10, 30
 _MOST_ROWS_BELOW = 4
@@ -37,7 +37,7 @@ _TOTAL_OF_SOMETHING = r"(?i)\b(sub)?totals?:?\s*$"
 def without_totals(table: RawTable, options: Reading, required: RequiredColumns) -> RawTable:
     if table.size <= _FEWEST_TERMS:
         return table
-    search = _Search(table, options, required)
+    search = _TotalSearch(table, options, required)
     for name in search.numbers:
         if not is_vouched_for(options, name) and (rows := search.totals(name)) and Correction.TOTAL_ROWS.applies():
             places = listing((table.place(row, name) for row in rows), most=3)
@@ -51,7 +51,7 @@ def without_totals(table: RawTable, options: Reading, required: RequiredColumns)
     return table
 
 
-class _Search:
+class _TotalSearch:
     def __init__(self, table: RawTable, options: Reading, required: RequiredColumns) -> None:
         self.table, self.options, self.size = table, options, table.size
         self.numbers: dict[str, np.ndarray] = {}

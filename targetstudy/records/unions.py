@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import pyarrow as pa
 
-from targetstudy.corrections import Correction
 from targetstudy.errors import Problems, StudyError, collecting_warnings, listing, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import QUERY, RowCount, rows_in_words
@@ -18,6 +17,7 @@ from targetstudy.records.query_parts import QueryPart, as_table, name_of, select
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, loose
 from targetstudy.records.sql import Node, quoted
+from targetstudy.running.corrections import Correction
 
 
 def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns) -> list[TypedColumn]:

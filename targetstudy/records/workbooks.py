@@ -8,7 +8,6 @@ import numpy as np
 import pyarrow as pa
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import RowCount
@@ -18,6 +17,7 @@ from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_hea
 from targetstudy.records.required import RequiredColumns, tidy
 from targetstudy.records.sheet_marks import Block, Marks, column_letter, sheet_marks
 from targetstudy.records.text_files import line_hashes
+from targetstudy.running.corrections import Correction
 
 
 @dataclass(frozen=True)

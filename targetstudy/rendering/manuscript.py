@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from targetstudy.exhibits.blocks import text
+from targetstudy.exhibits.common.blocks import text
 from targetstudy.rendering.notebook import cell_options
 
 FIGURE = re.compile(r"(::: \{#fig-([\w-]+)(?: \.tall)?\}\n\n!\[\]\()data:image/svg\+xml;base64,([\w+/=]+)")

@@ -9,9 +9,9 @@ import re
 import zipfile
 from typing import Any
 
-from targetstudy.confidential import BANNER, RED
 from targetstudy.rendering.manuscript import FIGURE
 from targetstudy.rendering.word import OFFICE
+from targetstudy.results.confidential import BANNER, RED
 
 # A PDF is stamped as it is set. The foreground is used because a template of the user's may set its own header.
 TYPST = (

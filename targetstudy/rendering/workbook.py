@@ -4,7 +4,7 @@ import datetime as dt
 import io
 from collections.abc import Mapping, Sequence
 
-from targetstudy.confidential import RED
+from targetstudy.results.confidential import RED
 from targetstudy.results.tables import Cells
 
 _WIDEST = 45

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from targetstudy.inference import surviving
+from targetstudy.numerics.inference import surviving
 from targetstudy.protocol.model import AnyProtocol, outcomes_of
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE
 from targetstudy.results.tables import Row

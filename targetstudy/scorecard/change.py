@@ -6,11 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.two_periods import SharedPart, TwoPeriods, shared_part
 from targetstudy.cohort.years import last_day, year_number, year_parameter
-from targetstudy.corrections import Correction
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, Measure, Quantity
 from targetstudy.results.annual import CHANGES, PLANS, TRENDS, Tables
@@ -18,6 +17,7 @@ from targetstudy.results.notes import Note, Status, has, notes_of
 from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, is_comparison
 from targetstudy.results.sums import Comparison, by_comparison
 from targetstudy.results.tables import Row
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.selection import MeasureSelection
 from targetstudy.scorecard.sums import RowsWithSums
@@ -42,7 +42,7 @@ class MeasureYear:
 def measure_changes(
     protocol: ScorecardProtocol,
     measure: Measure,
-    levels: list[Levels],
+    levels: list[StratifierLevels],
     by_year: Mapping[str, MeasureYear],
     years: Years,
     *,
@@ -70,7 +70,11 @@ def _about(row: Row) -> Row:
 
 class _MeasureOverYears:
     def __init__(
-        self, protocol: ScorecardProtocol, measure: Measure, levels: list[Levels], by_year: Mapping[str, MeasureYear]
+        self,
+        protocol: ScorecardProtocol,
+        measure: Measure,
+        levels: list[StratifierLevels],
+        by_year: Mapping[str, MeasureYear],
     ) -> None:
         self._protocol, self._measure, self._study = protocol, measure, protocol.study(measure)
         self._rows = {year: by_comparison(own.rows) for year, own in by_year.items()}

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.cohort.levels import NO_LEVEL, Levels, first_columns
+from targetstudy.cohort.levels import NO_LEVEL, StratifierLevels, first_columns
 from targetstudy.cohort.scorecard_extract import ScorecardExtract
-from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, Measured, Stratified
+from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, MeasureStates, Stratified
 from targetstudy.scorecard.counting import Counted
-from targetstudy.scorecard.linking import File, linked
+from targetstudy.scorecard.linking import CountedFile, linked
 
 
 @dataclass(frozen=True)
@@ -27,10 +27,10 @@ def classified(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]
     sharing = _sharing_a_file(extract)
     files = [_file(extract, measures, numbers) for numbers in sharing]
     whole = linked(files)
-    measured: dict[int, Measured] = {}
+    measured: dict[int, MeasureStates] = {}
     for numbers, file in zip(sharing, files, strict=True):
         lacks = frozenset(np.flatnonzero((file.levels == NO_LEVEL).all(axis=1)).tolist())
-        measured |= {n: Measured(whole.denominators[n], whole.numerators[n], lacks) for n in numbers}
+        measured |= {n: MeasureStates(whole.denominators[n], whole.numerators[n], lacks) for n in numbers}
     stratified = [_stratified(extract.levels, number, codes) for number, codes in enumerate(whole.levels)]
     return Classified(whole.site, stratified, [measured[number] for number in range(len(measures))])
 
@@ -54,7 +54,7 @@ def _levels(extract: ScorecardExtract, measure: int) -> np.ndarray:
     return np.array([frame[f"stratifier {number}"].to_numpy() for number in range(len(extract.levels))])
 
 
-def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], numbers: list[int]) -> File:
+def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], numbers: list[int]) -> CountedFile:
     """Of the measures with those numbers, which share it."""
     frame = extract.measures[numbers[0]].frame
     site = np.zeros(len(frame), np.int32)
@@ -70,7 +70,7 @@ def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], nu
     levels, counted = _levels(extract, numbers[0]), np.flatnonzero(denominators.any(axis=0))
     if "person" in frame:
         counted = counted[np.argsort(frame["person"].to_numpy()[counted], kind="stable")]
-    return File(site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted])
+    return CountedFile(site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted])
 
 
 def _events(places: Sequence[CountedAt]) -> list[np.ndarray]:
@@ -87,7 +87,7 @@ def _events(places: Sequence[CountedAt]) -> list[np.ndarray]:
     return [~np.isin(site.values, usual) for site in counted]
 
 
-def _stratified(levels: list[Levels], number: int, codes: np.ndarray) -> Stratified:
+def _stratified(levels: list[StratifierLevels], number: int, codes: np.ndarray) -> Stratified:
     """Code 0 is for the records of a file that lacks the stratifier, which are in none of its rows."""
     starts = first_columns(levels)
     rows = np.zeros((len(levels[number].levels) + 1, starts[-1] + 1), bool)

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
 from targetstudy.errors import SuppressionWarning, listing, warn
 from targetstudy.estimation.bootstrap import Progress, arithmetic, keep_freed_memory
@@ -17,12 +16,13 @@ from targetstudy.results.scorecard import SCORECARD, SLOPE, ScorecardTables
 from targetstudy.results.sums import Comparison
 from targetstudy.results.tables import Results, Row, number
 from targetstudy.results.within_sites import WITHIN_SITES, with_findings
+from targetstudy.running.corrections import Correction
+from targetstudy.running.workers import available_cores, in_order
 from targetstudy.scorecard.findings import Entry, decide
 from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.ranking import rank
 from targetstudy.scorecard.selection import ScorecardSelection
 from targetstudy.scorecard.sums import RowsWithSums
-from targetstudy.workers import available_cores, in_order
 
 # Below this, starting workers costs more than they save.
 _RECORDS_FOR_WORKERS = 20_000

@@ -8,7 +8,7 @@ from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Measure
 from targetstudy.scorecard.counting import Counted
 from targetstudy.scorecard.first_look import differs_as_counted, differs_clearly
-from targetstudy.scorecard.studies import Studies
+from targetstudy.scorecard.studies import StratifierStudies
 
 # A row is worth something however few it holds, so that one row goes before several.
 _ANY_ROW = 20
@@ -32,7 +32,7 @@ def row_costs(
         costs[start + len(levels.compared) : end] *= _NOT_COMPARED
         if reference is None or small[start + reference]:
             continue
-        studies = Studies(protocol, measure, levels, number)
+        studies = StratifierStudies(protocol, measure, levels, number)
         # Standardizing takes time, so it is kept for where a row of the total has to go.
         standardizes = is_total and small[start:end].any()
         for code in levels.compared:

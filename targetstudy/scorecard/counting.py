@@ -7,22 +7,22 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from targetstudy.codes import patterns
-from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, Flow
-from targetstudy.corrections import Correction
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.rows import Records
 from targetstudy.estimation.tails import Tail, tail_of
-from targetstudy.inference import korn_graubard
 from targetstudy.masking.alike import NearlyAlike, nearly_alike, usual_value
 from targetstudy.masking.scorecard import Outcomes, small_cells, telling
 from targetstudy.masking.suppression.model import EVENTS, KINDS
+from targetstudy.numerics.codes import patterns
+from targetstudy.numerics.inference import korn_graubard
 from targetstudy.protocol.model import Protocol
+from targetstudy.running.corrections import Correction
 from targetstudy.study.forms import persons_by
 from targetstudy.study.intervals import survey_freedom
 
@@ -57,7 +57,7 @@ class _Sample:
 class Counted(Cohort):
     """The study's own steps with everyone in one group, and nobody dropped for a covariate or a window."""
 
-    def __init__(self, protocol: Protocol, selection: Selection, levels: Sequence[Levels]) -> None:
+    def __init__(self, protocol: Protocol, selection: Selection, levels: Sequence[StratifierLevels]) -> None:
         super().__init__(protocol, selection, protocol.groups.labels[:1])
         self.levels, self.measurement = levels, self.measurements[0]
         self.steps = self.flow("1", self.measurement)

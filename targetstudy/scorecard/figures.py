@@ -2,8 +2,8 @@
 
 import math
 
-from targetstudy.corrections import Correction
 from targetstudy.results.tables import MEANS, Row, number
+from targetstudy.running.corrections import Correction
 from targetstudy.tabulation.comparing import Compared
 
 # Enough for any rounding, and few enough to drop what subtracting two floats adds.

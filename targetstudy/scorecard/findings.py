@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 
 from scipy.special import ndtri
 
-from targetstudy.corrections import Correction
-from targetstudy.inference import survivors
 from targetstudy.masking.scorecard import shown_detectable
+from targetstudy.numerics.inference import survivors
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE
 from targetstudy.results.tables import Row
+from targetstudy.running.corrections import Correction
 
 _POWER = 0.8
 

@@ -8,13 +8,13 @@ import math
 from targetstudy.errors import TooFewRecords
 from targetstudy.scorecard.counting import Counted
 from targetstudy.scorecard.differences import exact_difference
-from targetstudy.scorecard.studies import Studies
+from targetstudy.scorecard.studies import StratifierStudies
 
 _NO_GAP = 1e-9
 _CLEAR_ERRORS = 2
 
 
-def best_level(studies: Studies, counted: Counted, codes: list[int], start: int) -> int:
+def best_level(studies: StratifierStudies, counted: Counted, codes: list[int], start: int) -> int:
     """From the largest down, each level is compared with the best so far. One that cannot be is not the best."""
     best, *others = sorted(codes, key=lambda code: -counted.counts[start + code, 0])
     better = -1 if counted.measurement.outcome.adverse else 1
@@ -24,7 +24,7 @@ def best_level(studies: Studies, counted: Counted, codes: list[int], start: int)
     return best
 
 
-def differs_clearly(studies: Studies, counted: Counted, code: int, reference: int, start: int) -> bool:
+def differs_clearly(studies: StratifierStudies, counted: Counted, code: int, reference: int, start: int) -> bool:
     """Whether it is likely to be a finding, by the standard errors of the rates as counted."""
     own, other = counted.rates[start + code], counted.rates[start + reference]
     if not (own and other):
@@ -38,7 +38,7 @@ def differs_as_counted(counted: Counted, column: int, reference: int) -> bool:
     return bool(own and other and abs(own.estimate - other.estimate) > _CLEAR_ERRORS * math.hypot(own.se, other.se))
 
 
-def _difference(studies: Studies, counted: Counted, code: int, reference: int) -> float:
+def _difference(studies: StratifierStudies, counted: Counted, code: int, reference: int) -> float:
     try:
         return exact_difference(studies.cohort(counted, [code, reference]))
     except TooFewRecords:

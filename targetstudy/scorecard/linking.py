@@ -9,15 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.codes import patterns
 from targetstudy.cohort.levels import NO_LEVEL
+from targetstudy.numerics.codes import patterns
 
 # A file is taken for part of another if it would fill half of that part, and nine in ten of its records would fit.
 _LEAST_FILLED, _LEAST_FITTING = 0.5, 0.9
 
 
 @dataclass(frozen=True)
-class File:
+class CountedFile:
     """The records that some measure counts. They are each array's last axis, in the order of their persons."""
 
     site: np.ndarray
@@ -35,15 +35,15 @@ class File:
 class _Match:
     """Of a file with the part of another that could hold it."""
 
-    outer: File
-    inner: File
+    outer: CountedFile
+    inner: CountedFile
     places: np.ndarray
     """Of the inner file's records among the outer's. Those that match none get new places, after those."""
     closeness: float
     """The share of their records that the two have in common; 0 where no part could hold it."""
 
 
-def linked(files: list[File]) -> File:
+def linked(files: list[CountedFile]) -> CountedFile:
     whole, *others = sorted(files, key=len, reverse=True)
     for file in others:
         # The larger file can be the inner one, if it covers more sites.
@@ -51,7 +51,7 @@ def linked(files: list[File]) -> File:
     return whole
 
 
-def _joined(match: _Match) -> File:
+def _joined(match: _Match) -> CountedFile:
     outer, inner, places = match.outer, match.inner, match.places
     size = max(len(outer), int(places.max(initial=-1)) + 1)
 
@@ -61,7 +61,7 @@ def _joined(match: _Match) -> File:
         both[..., places] = np.maximum(both[..., places], of_inner)
         return both
 
-    return File(
+    return CountedFile(
         together(outer.site, inner.site, 0),
         together(outer.levels, inner.levels, NO_LEVEL),
         together(outer.denominators, inner.denominators, 0),
@@ -69,7 +69,7 @@ def _joined(match: _Match) -> File:
     )
 
 
-def _match(outer: File, inner: File) -> _Match:
+def _match(outer: CountedFile, inner: CountedFile) -> _Match:
     is_shared = (outer.levels != NO_LEVEL).any(axis=1) & (inner.levels != NO_LEVEL).any(axis=1)
     codes, inner_codes = (np.vstack([file.site, file.levels[is_shared]]) for file in (outer, inner))
     every_kind = patterns(np.hstack([codes, inner_codes]), len(outer) + len(inner))[0]
@@ -92,7 +92,7 @@ def _are_covered(records: np.ndarray, others: np.ndarray) -> np.ndarray:
 
 
 def _holder(
-    outer: File, kinds: np.ndarray, are_covered: np.ndarray, inner_kinds: np.ndarray
+    outer: CountedFile, kinds: np.ndarray, are_covered: np.ndarray, inner_kinds: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The part of a file that some records match best, and how closely. It is all of it, where they match none."""
     count = np.append(kinds, inner_kinds).max(initial=0) + 1
@@ -107,7 +107,7 @@ def _holder(
     return holder, closest
 
 
-def _parts(file: File) -> Iterator[np.ndarray]:
+def _parts(file: CountedFile) -> Iterator[np.ndarray]:
     """Each measure's records, its events and its non-events."""
     for is_counted, is_event in zip(file.denominators > 0, file.numerators > 0, strict=True):
         yield from (is_counted, is_event, is_counted & ~is_event)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.errors import listing
 from targetstudy.masking.suppression.choice import Pattern
 from targetstudy.protocol.scorecard import ALL
@@ -27,7 +27,7 @@ class RowNames:
     measures: list[str]
     sites: list[str]
     """With their total last."""
-    stratifiers: list[Levels]
+    stratifiers: list[StratifierLevels]
 
     @property
     def levels(self) -> list[tuple[str, str]]:

@@ -7,8 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from targetstudy.cohort.levels import Levels, first_columns
-from targetstudy.corrections import Correction
+from targetstudy.cohort.levels import StratifierLevels, first_columns
 from targetstudy.errors import TooFewRecords
 from targetstudy.masking.estimates import NO_NUMBERS
 from targetstudy.masking.p_values import rounded_up
@@ -18,13 +17,14 @@ from targetstudy.protocol.scorecard import ALL, BEST, Measure
 from targetstudy.results.notes import NO_SCALE, TOO_FEW_LEVELS, Status, notes_of
 from targetstudy.results.scorecard import NO_DATA, OK, SCORECARD_COLUMNS, SITE_COLUMNS, SUPPRESSED, UNRELIABLE
 from targetstudy.results.tables import Row, number
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.counting import Counted, CountedRate
 from targetstudy.scorecard.differences import shown_difference
 from targetstudy.scorecard.figures import crude_difference, standardized_figures
 from targetstudy.scorecard.findings import Entry, Evidence
 from targetstudy.scorecard.selection import MeasureSelection
 from targetstudy.scorecard.slopes import Slope, slope_of
-from targetstudy.scorecard.studies import Studies
+from targetstudy.scorecard.studies import StratifierStudies
 from targetstudy.tabulation.comparing import Compared, compare
 from targetstudy.tabulation.within_sites import has_parts, parts
 
@@ -35,11 +35,11 @@ _NOT_REPEATED = (Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL, Status.SI
 
 class MeasureRows:
     def __init__(
-        self, protocol: ScorecardProtocol, measure: Measure, own: MeasureSelection, levels: list[Levels]
+        self, protocol: ScorecardProtocol, measure: Measure, own: MeasureSelection, levels: list[StratifierLevels]
     ) -> None:
         self.protocol, self.measure, self.own, self.levels = protocol, measure, own, levels
         self.counted = counted = Counted(protocol.study(measure), own.selection, levels)
-        self.studies = [Studies(protocol, measure, one, number) for number, one in enumerate(levels)]
+        self.studies = [StratifierStudies(protocol, measure, one, number) for number, one in enumerate(levels)]
         self.starts, self.small = first_columns(levels), small_cells(counted.counts, protocol.privacy)
         with_events = counted.person[counted.index][counted.values > 0].astype(np.int64)
         self.release = Release(protocol.privacy, repr((int(with_events.sum()), counted.counts.tolist())).encode())
@@ -121,7 +121,7 @@ class MeasureRows:
                 entry.parts = parts(compared, compared.rows["difference"] | shown, entry.evidence.choices)
                 entry.row |= {column: entry.parts[column] for column in SITE_COLUMNS}
 
-    def _compared(self, studies: Studies, codes: list[int], **changes: object) -> tuple[Compared, float]:
+    def _compared(self, studies: StratifierStudies, codes: list[int], **changes: object) -> tuple[Compared, float]:
         """Also the share of its records that the counts lack: it picks each person's among its own two levels."""
         try:
             cohort = studies.cohort(self.counted, codes, **changes)
@@ -132,7 +132,7 @@ class MeasureRows:
         used = cohort.flow("1", cohort.measurements[0]).kept & cohort.observed(cohort.measurements[0])
         return compared, self.counted.share_uncounted(cohort.frame["row"].to_numpy()[used])
 
-    def _evidence(self, studies: Studies, compared: Compared) -> Evidence:
+    def _evidence(self, studies: StratifierStudies, compared: Compared) -> Evidence:
         evidence = Evidence(is_shown=compared.means is not None, fails=compared.fails)
         if compared.means is None or compared.p_value is None:
             return evidence
@@ -150,7 +150,7 @@ class MeasureRows:
             error_with_no_gap=compared.shown_error_with_no_gap or compared.means.error_with_no_gap,
         )
 
-    def _hidden_evidence(self, studies: Studies, codes: list[int], pair: np.ndarray) -> Evidence:
+    def _hidden_evidence(self, studies: StratifierStudies, codes: list[int], pair: np.ndarray) -> Evidence:
         """A finding with no figures is told where it would stand whatever the small counts were, and so gives none."""
         counts, hidden, has_few = self.counted.counts[pair], self.own.hidden[pair], self.small[pair].any()
         moves = self.release.moves_that_tell_nothing(counts, hidden) if self.measure.is_proportion else None
@@ -190,7 +190,7 @@ class MeasureRows:
             shown = min(compared.shown_p_value * entry.evidence.choices, 1)
             row["p_value"] = rounded_up(self.protocol.privacy, max(entry.evidence.p_value, shown))
 
-    def _add_excess(self, entry: Entry, studies: Studies, codes: list[int]) -> None:
+    def _add_excess(self, entry: Entry, studies: StratifierStudies, codes: list[int]) -> None:
         """From a difference as it is shown, so that it says no more than that does."""
         study, difference = studies.template, entry.row["difference"]
         if (study.standard, study.designs[0]) != ("marginalized", "1") and Correction.EXCESS.applies():

@@ -3,10 +3,10 @@
 import math
 from collections.abc import Sequence
 
-from targetstudy.corrections import Correction
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Measure, Ranking
 from targetstudy.results.scorecard import BETTER, WORSE
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.findings import Entry
 
 Size = tuple[bool, float, float]

@@ -1,13 +1,13 @@
 """Each stratifier's reference, for one measure at one site."""
 
 from targetstudy.cohort.levels import first_columns
-from targetstudy.corrections import Correction
 from targetstudy.masking.scorecard import small_cells
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import BEST, Measure
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.counting import Counted
 from targetstudy.scorecard.first_look import best_level
-from targetstudy.scorecard.studies import Studies
+from targetstudy.scorecard.studies import StratifierStudies
 
 
 def reference_of(protocol: ScorecardProtocol, measure: Measure, counted: Counted, number: int) -> int | None:
@@ -28,5 +28,5 @@ def reference_of(protocol: ScorecardProtocol, measure: Measure, counted: Counted
     sound = [code for has_few, is_unreliable, *_, code in ranked if not (has_few or is_unreliable)]
     if protocol.ranking.basis == "crude" or len(sound) < 2:
         return as_counted
-    best = best_level(Studies(protocol, measure, levels, number), counted, sound, start)
+    best = best_level(StratifierStudies(protocol, measure, levels, number), counted, sound, start)
     return best if best != as_counted and Correction.BEST.applies() else as_counted

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.scorecard_extract import ScorecardExtract, about_measure
 from targetstudy.cohort.selection import Selection, Selector, matching_records, site_codes
 from targetstudy.cohort.years import is_time
@@ -36,7 +36,7 @@ class ScorecardSelection:
     """All that one scorecard is made from."""
 
     parameters: dict[str, str]
-    levels: list[Levels]
+    levels: list[StratifierLevels]
     measures: list[MeasureSelection]
     losses: list[str]
     """Warnings of the large rows that are suppressed."""

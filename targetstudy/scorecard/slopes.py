@@ -7,24 +7,24 @@ import numpy as np
 from scipy.special import expit, logit, ndtri
 
 from targetstudy.cohort.steps import Cohort
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics.bias import possible_bias
 from targetstudy.diagnostics.examining import Diagnostician
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.formulas import Average, Mean
-from targetstudy.inference import Bias, p_value_by_reach
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import NO_NUMBERS, Tabulator, interval
 from targetstudy.masking.rounding import RoundingStep, automatic_step, rounded
+from targetstudy.numerics.inference import Bias, p_value_by_reach
 from targetstudy.results.notes import Note, Status, failure_note
 from targetstudy.results.tables import Row
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.findings import Evidence
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.p_values import GroupMean, two_means
 from targetstudy.study.series import Series
+from targetstudy.study.unsupported import left_out_notes, undefined_reason
 from targetstudy.tabulation.comparing import estimated
 
 _SLOPE, _RELATIVE, _STRAIGHT_SLOPE = range(3)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
-from targetstudy.cohort.levels import Levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import Calendar
@@ -42,7 +42,7 @@ def own_covariates(data: Data, stratifier: Stratifier, covariates: Sequence[str]
     ]
 
 
-def _groups(levels: Levels, codes: Sequence[int]) -> dict[str, Any]:
+def _groups(levels: StratifierLevels, codes: Sequence[int]) -> dict[str, Any]:
     names = [levels.levels[code].name for code in codes]
     return {"column": levels.stratifier.column, "marginalized": names[:-1], "privileged": names[-1]}
 
@@ -52,7 +52,9 @@ def _study(protocol: ScorecardProtocol, measure: Measure, stratifier: Stratifier
     return protocol.study(measure, groups, without)
 
 
-def full_study(protocol: ScorecardProtocol, measure: Measure, levels: Levels, level: int, reference: int) -> Protocol:
+def full_study(
+    protocol: ScorecardProtocol, measure: Measure, levels: StratifierLevels, level: int, reference: int
+) -> Protocol:
     """One comparison as a protocol of its own, which reads the data itself."""
     stratifier = levels.stratifier
     labels = {spelling: one.name for one in levels.levels for spelling in sorted(one.spellings - {one.name.casefold()})}
@@ -85,10 +87,10 @@ class _Cohort(Cohort):
         return self._lacks_group
 
 
-class Studies:
+class StratifierStudies:
     """For one measure and one stratifier."""
 
-    def __init__(self, protocol: ScorecardProtocol, measure: Measure, levels: Levels, number: int) -> None:
+    def __init__(self, protocol: ScorecardProtocol, measure: Measure, levels: StratifierLevels, number: int) -> None:
         """`number` is the stratifier's place."""
         self.levels, self._column = levels, f"stratifier {number}"
         self._scorecard, self._measure = protocol, measure

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from targetstudy.cohort.steps import Cohort
-from targetstudy.corrections import Correction
 from targetstudy.results.notes import Status
 from targetstudy.results.sums import PLUS
 from targetstudy.results.tables import Row, matching
+from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.findings import Entry
 from targetstudy.scorecard.measure import MeasureRows
 

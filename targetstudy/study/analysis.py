@@ -6,7 +6,6 @@ from functools import cache, cached_property
 import numpy as np
 import pandas as pd
 
-from targetstudy.codes import factorize, patterns
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
@@ -19,6 +18,7 @@ from targetstudy.estimation.rows import Records, Rows
 from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import OutsideShares, Setting
 from targetstudy.estimation.terms import Variable
+from targetstudy.numerics.codes import factorize, patterns
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.required import fold
 from targetstudy.study.covariates import CodedCovariate, settle, window_variable

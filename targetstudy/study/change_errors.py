@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from targetstudy.corrections import Correction
 from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
 from targetstudy.study.frequent_users import has_frequent_users
 from targetstudy.study.intervals import degrees_of_freedom, persons_freedom

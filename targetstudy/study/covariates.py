@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from targetstudy import limits
-from targetstudy.codes import factorize
 from targetstudy.estimation.terms import Variable
+from targetstudy.numerics.codes import factorize
+from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Covariate, Windows
 from targetstudy.records.numbers import number_text
 from targetstudy.study.forms import quantile_knots

@@ -10,13 +10,13 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from targetstudy.codes import count_distinct, distinct
-from targetstudy.corrections import Correction
 from targetstudy.estimation.bases import DenseBasis
 from targetstudy.estimation.regression import fit_logistic
 from targetstudy.estimation.splines import natural_spline
 from targetstudy.estimation.terms import Variable
+from targetstudy.numerics.codes import count_distinct, distinct
 from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
+from targetstudy.running.corrections import Correction
 from targetstudy.study.pools import pools_by_nearness, pools_in_order
 
 _BEYOND_CHANCE = 0.05

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from targetstudy.codes import factorize
 from targetstudy.estimation.formulas import Model
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
+from targetstudy.numerics.codes import factorize
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.forms import MOST_EVEN, evenness
 

@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.special import expit, logit, ndtri, stdtrit
 
-from targetstudy.codes import patterns
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.inference import Bounded, correlation, difference_interval, ratio_interval, wilson
+from targetstudy.numerics.codes import patterns
+from targetstudy.numerics.inference import Bounded, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 from targetstudy.study.series import Series, beyond_margin
 from targetstudy.study.tails import widened
 
@@ -53,7 +53,7 @@ def has_few_events(events: Events, series: Series) -> np.ndarray:
     )
 
 
-def covering(plan: Plan, percentiles: AllEstimates, events: Events) -> AllEstimates:
+def covering(plan: EstimationPlan, percentiles: AllEstimates, events: Events) -> AllEstimates:
     found, level = dict(percentiles), plan.protocol.bootstrap.level
     for series in plan.series:
         freedom = degrees_of_freedom(plan.analysis, series)

@@ -14,7 +14,7 @@ from targetstudy.estimation.formulas import product
 from targetstudy.estimation.populations import Population
 from targetstudy.results.rows import within_design
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.series import Part, Series
+from targetstudy.study.series import LevelOfSeries, Series
 
 
 def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
@@ -40,7 +40,7 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
                 means=(means[0], means[1]),
                 windows=headline.windows[:0],
                 further=(),
-                part_of=Part(headline, codes, int(code)),
+                part_of=LevelOfSeries(headline, codes, int(code)),
             )
 
 

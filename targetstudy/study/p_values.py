@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.inference import NO_BIAS, Bias, Normal, Rate, correlation, rates_p_value, t_p_value
+from targetstudy.numerics.inference import NO_BIAS, Bias, Normal, Rate, correlation, rates_p_value, t_p_value
 from targetstudy.results.tables import MEANS
 from targetstudy.study.events import Events
 from targetstudy.study.intervals import AllEstimates, degrees_of_freedom, effective_sizes, persons_freedom

@@ -24,7 +24,7 @@ from targetstudy.study.series import Contrast, Series, make_series, measures
 _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
 
 
-class Plan:
+class EstimationPlan:
     def __init__(self, analysis: Analysis, *, in_full: bool = True) -> None:
         """Unless `in_full`, it leaves out the windows and the crude means, which no check needs."""
         self.analysis, self.protocol, self._in_full = analysis, analysis.protocol, in_full

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation import definitions
 from targetstudy.estimation.comparable import MOST_LEFT_OUT
@@ -19,6 +18,7 @@ from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import Setting
 from targetstudy.estimation.terms import Additive, Variable
 from targetstudy.protocol.questions import DIRECT_EFFECT, Definition, Intervention
+from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
 from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.series import Series

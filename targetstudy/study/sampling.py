@@ -18,7 +18,7 @@ from targetstudy.estimation.designs import membership_weight
 from targetstudy.estimation.formulas import Reshare
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis, Variant
-from targetstudy.study.gaps import gap_reason
+from targetstudy.study.unsupported import unsupported_reason
 
 
 class Sampler:
@@ -125,8 +125,8 @@ class Sampler:
         analysis = self.analysis
         for code, group in enumerate(analysis.cohort.groups):
             population = analysis.population(self.design, None, code, variant=Variant(keeps_everyone=True))
-            if reason := gap_reason(
-                analysis, population, population.gaps, group, may_name=lambda analysis, index: True
+            if reason := unsupported_reason(
+                analysis, population, population.unsupported, group, may_name=lambda analysis, index: True
             ):
                 raise StudyError(
                     f"no sample can be drawn for Design {self.design}: {reason}. "

@@ -10,7 +10,7 @@ from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
-from targetstudy.options import DESIGNS
+from targetstudy.protocol.options import DESIGNS
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
@@ -31,7 +31,7 @@ class Series:
     means: tuple[Mean, Mean]
     windows: np.ndarray
     """The windows that it is also reported by."""
-    part_of: "Part | None" = None
+    part_of: "LevelOfSeries | None" = None
     further: tuple[tuple[str, Mean, Mean], ...] = ()
     """More measures by name, each one mean less another."""
     cells: tuple[Rows, ...] = ()
@@ -43,7 +43,7 @@ class Series:
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class LevelOfSeries:
     """One level of a series. With the other levels it makes up the whole, so they are masked together."""
 
     whole: Series

@@ -7,9 +7,9 @@ from math import prod
 
 import numpy as np
 
-from targetstudy import limits
-from targetstudy.codes import patterns
 from targetstudy.estimation.terms import Strata, Terms, Variable
+from targetstudy.numerics.codes import patterns
+from targetstudy.protocol import limits
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.choices import POOLED_CATEGORIES
 from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri
 
-from targetstudy.corrections import Correction
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.tails import Tail
-from targetstudy.inference import Bounded, correlation, difference_interval, ratio_interval
+from targetstudy.numerics.inference import Bounded, correlation, difference_interval, ratio_interval
 from targetstudy.results.tables import MEANS
+from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
 from targetstudy.study.frequent_users import Allowance, has_frequent_users
 from targetstudy.study.series import Series

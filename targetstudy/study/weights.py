@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.codes import count_distinct
 from targetstudy.estimation.populations import Population
+from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import moments
 

@@ -19,13 +19,13 @@ from targetstudy.diagnostics.those_who_leave import failed_checks, pulls
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation.bootstrap import Estimates, arithmetic
-from targetstudy.inference import t_p_value
 from targetstudy.masking.covariates import may_name
 from targetstudy.masking.estimates import NO_NUMBERS, interval
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.p_values import p_value_beside, p_value_of_figures, rounded_up
 from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step, rounded
 from targetstudy.masking.sites import around_rounded, step_for_shared_sites
+from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.scorecard import Quantity
 from targetstudy.protocol.sections import Standard
@@ -35,9 +35,9 @@ from targetstudy.study.analysis import Analysis
 from targetstudy.study.change_errors import freedom_of_change, further_error, with_further_error
 from targetstudy.study.events import Events
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.gaps import left_out_notes, undefined_reason
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.series import Series, make_series
+from targetstudy.study.unsupported import left_out_notes, undefined_reason
 
 _NO_CHANGE = 1e-7
 _NOTHING_SHARED = Status.UNDEFINED.note("the two periods have no window in common with every group")

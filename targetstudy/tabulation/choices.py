@@ -13,7 +13,7 @@ from targetstudy.results.choices import CATEGORIES, REPEATS
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.intervals import AMPLE_FREEDOM, degrees_of_freedom
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 from targetstudy.study.scope import comparison_name, scope
 from targetstudy.study.specification import WINDOW, Key
 
@@ -46,7 +46,7 @@ def forms(analysis: Analysis) -> Iterator[Row]:
                 }
 
 
-def choices(plan: Plan) -> Iterator[Row]:
+def choices(plan: EstimationPlan) -> Iterator[Row]:
     """All but the forms and the horizons' windows, which have tables of their own."""
     analysis = plan.analysis
     for series in (contrast.first for contrast in plan.contrasts if contrast.check == "stratification"):

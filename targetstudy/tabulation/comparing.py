@@ -6,18 +6,18 @@ from dataclasses import dataclass, field, replace
 
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
-from targetstudy.corrections import Correction
 from targetstudy.diagnostics.bias import UNBOUNDED, possible_bias
 from targetstudy.diagnostics.examining import Diagnostician
 from targetstudy.diagnostics.those_who_leave import failed_checks
 from targetstudy.diagnostics.verdicts import FAILS
-from targetstudy.inference import NO_BIAS, Bias
 from targetstudy.masking.estimates import Tabulator
+from targetstudy.numerics.inference import NO_BIAS, Bias
 from targetstudy.results.notes import Note, Status, failure_note
 from targetstudy.results.tables import Row, matching
+from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.p_values import TwoMeans, two_means
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 from targetstudy.study.series import Series
 
 
@@ -47,7 +47,7 @@ class Compared:
 
 
 def estimated(cohort: Cohort) -> Tabulator:
-    plan = Plan(Analysis(cohort), in_full=False)
+    plan = EstimationPlan(Analysis(cohort), in_full=False)
     return Tabulator(plan, plan.estimate(1, lambda done: None))
 
 

@@ -14,7 +14,7 @@ from targetstudy.results.rows import StudyTables
 from targetstudy.results.tables import Results, Row
 from targetstudy.results.within_sites import WITHIN_SITES, with_findings
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 from targetstudy.tabulation.choices import choices, forms
 from targetstudy.tabulation.comparing import checked_estimates, headline_comparisons
 from targetstudy.tabulation.within_sites import has_parts, study_parts
@@ -46,7 +46,7 @@ def compute(
             "characteristics": characteristics(analyses, counts),
         }
         while analyses:
-            plan = Plan(analyses.pop(0))
+            plan = EstimationPlan(analyses.pop(0))
             _tabulate(Tabulator(plan, plan.estimate(jobs, progress or (lambda done: None))), tables, jobs)
     tables[WITHIN_SITES] = with_findings(protocol, tables[WITHIN_SITES])
     return Results(selection.parameters, tables)

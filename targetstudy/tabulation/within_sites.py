@@ -11,10 +11,8 @@ import numpy as np
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.cohort.within_sites import WithinSites, at_shared_sites, headline_only
-from targetstudy.corrections import Correction
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation.bootstrap import arithmetic
-from targetstudy.inference import t_p_value
 from targetstudy.masking.estimates import interval
 from targetstudy.masking.p_values import p_value_of_figures, rounded_up
 from targetstudy.masking.rounding import RoundingStep
@@ -25,6 +23,7 @@ from targetstudy.masking.sites import (
     percent_left_out,
     step_for_small_sites,
 )
+from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.notes import NO_MODEL, Note, Status, notes_of, written
@@ -32,6 +31,7 @@ from targetstudy.results.rows import GapParts
 from targetstudy.results.scorecard import WITHHELD
 from targetstudy.results.tables import Row
 from targetstudy.results.within_sites import PARTS
+from targetstudy.running.corrections import Correction
 from targetstudy.study.joint_errors import Term, estimate_sums
 from targetstudy.study.thin_sites import unseen_error
 from targetstudy.tabulation.comparing import Compared, compare

@@ -23,7 +23,7 @@ from targetstudy.cohort.selection import select
 from targetstudy.errors import warn
 from targetstudy.records.locations import Location
 from targetstudy.rendering.project import Document, shipped
-from targetstudy.workers import most_processes
+from targetstudy.running.workers import most_processes
 
 pytestmark = pytest.mark.slow
 

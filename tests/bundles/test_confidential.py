@@ -23,8 +23,8 @@ from matplotlib.figure import Figure
 
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol, Report, ScorecardReport, StudyError
 from targetstudy.bundles import manifest
-from targetstudy.confidential import BANNER
 from targetstudy.rendering import stamps
+from targetstudy.results.confidential import BANNER
 from targetstudy.results.tables import Results
 
 pytestmark = pytest.mark.slow

@@ -9,8 +9,8 @@ from helpers import ROOT, cli, succeed
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
 from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import tables_of
-from targetstudy.corrections import Correction
 from targetstudy.results.tables import Results
+from targetstudy.running.corrections import Correction
 
 pytestmark = pytest.mark.slow
 

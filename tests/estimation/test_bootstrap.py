@@ -12,14 +12,15 @@ from helpers import DESIGNS, REFERENCE, UNMASKED, one, protocol, reference_proto
 from threadpoolctl import threadpool_limits
 
 from benchmarks.baseline import Baseline
-from targetstudy import Protocol, workers
+from targetstudy import Protocol
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.bootstrap import arithmetic, percentile_intervals
 from targetstudy.estimation.resampling import Resampler
+from targetstudy.running import workers
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 
 
 def analysis_of(mapping, data=None):
@@ -31,7 +32,7 @@ def analysis_of(mapping, data=None):
 def test_replicates_agree_with_refitting_in_statsmodels(clinic):
     with arithmetic():
         analysis = analysis_of(reference_protocol("clinic", bootstrap={"replicates": 32}))
-        plan, frequency = Plan(analysis), analysis.resampler().frequencies(range(32))
+        plan, frequency = EstimationPlan(analysis), analysis.resampler().frequencies(range(32))
         assert plan.point_estimates
         block = plan.statistics(analysis.full.resampling(len(frequency))(frequency, None))
     baseline = Baseline()
@@ -69,7 +70,7 @@ def test_a_replicate_is_the_study_of_the_persons_drawn():
     )
     with arithmetic():
         analysis = analysis_of(mapping, frame)
-        plan, frequency = Plan(analysis), analysis.resampler().frequencies(range(8))
+        plan, frequency = EstimationPlan(analysis), analysis.resampler().frequencies(range(8))
         assert plan.point_estimates
         block = plan.statistics(analysis.full.resampling(len(frequency))(frequency, None))
     times = pd.Series(frequency[analysis.records.cluster, 5].astype(int), analysis.index).sort_index()

@@ -13,7 +13,7 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.plan import Plan
+from targetstudy.study.plan import EstimationPlan
 
 LINEARIZED = {"intervals": "linearized", "bootstrap": {}, "privacy": UNMASKED}
 FRAME = world(persons=900).assign(
@@ -49,7 +49,7 @@ def test_influence_is_the_derivative_by_each_persons_weight(changes):
     study = Protocol.from_dict(protocol(**LINEARIZED | changes))
     with arithmetic():
         analysis = Analysis(Cohort(study, select(study, read_extract(study, FRAME), {}), study.groups.labels))
-        plan, sizes, records = Plan(analysis), analysis.stratum_sizes, analysis.records
+        plan, sizes, records = EstimationPlan(analysis), analysis.stratum_sizes, analysis.records
         # A direction that keeps each stratum's size, as a resample does.
         parts = [
             own - own.mean()

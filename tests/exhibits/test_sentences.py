@@ -7,7 +7,7 @@ from helpers import DESIGNS, one, protocol, run, world
 
 from targetstudy import Report
 from targetstudy.cli.terminal import figure
-from targetstudy.labels import in_sentence
+from targetstudy.protocol.labels import in_sentence
 
 FRAME = world(persons=4000, visits=1)
 SWAPPED = {"column": "race", "marginalized": "White", "privileged": "Black"}

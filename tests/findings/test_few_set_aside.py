@@ -5,7 +5,7 @@ import pytest
 from helpers import DEATH, DESIGNS, DOWNSTREAM, SELECTION, one
 from strays import ENROLLED, ESTIMATORS, SET_ASIDE, UNSELECTED, patients, strays, study
 
-from targetstudy.corrections import Correction, as_released
+from targetstudy.running.corrections import Correction, as_released
 
 
 def assert_as_if_excluded(found, expected, designs, measure="difference", estimators=ESTIMATORS):

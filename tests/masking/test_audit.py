@@ -10,7 +10,7 @@ from targetstudy import Protocol
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.masking.suppression import choice
 from targetstudy.masking.suppression.batch import BatchRows
-from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, Measured, Stratified
+from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, MeasureStates, Stratified
 from targetstudy.protocol.settings import Privacy
 from targetstudy.scorecard.selection import ScorecardSelector
 
@@ -189,7 +189,9 @@ def test_rows_that_overlap_fit_the_model():
     everywhere = np.full(len(codes), AT_SITE + IN_TOTAL)
     events = np.arange(len(codes)) % 2 == 0
     records = Classified(
-        np.zeros(len(codes), int), [Stratified(codes, rows)], [Measured(everywhere, np.where(events, everywhere, 0))]
+        np.zeros(len(codes), int),
+        [Stratified(codes, rows)],
+        [MeasureStates(everywhere, np.where(events, everywhere, 0))],
     )
     in_row = np.column_stack([rows[codes, :-1], np.ones(len(codes), bool)])
     counts = np.column_stack([in_row.sum(axis=0), in_row[events].sum(axis=0), in_row[~events].sum(axis=0)])

@@ -7,9 +7,9 @@ import pandas as pd
 import pytest
 from helpers import compared, one, protocol, run, simple_scorecard
 
-from targetstudy.corrections import Correction, as_released
 from targetstudy.results.notes import Status, has
 from targetstudy.results.readings import direction
+from targetstudy.running.corrections import Correction, as_released
 
 SMALL = range(1, 11)
 AUTO = {"privacy": {"decimals": "auto"}}

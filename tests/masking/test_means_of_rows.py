@@ -6,7 +6,7 @@ import pytest
 from batches import TOTAL, published
 from helpers import counted, run, simple_scorecard
 
-from targetstudy.corrections import Correction, as_released
+from targetstudy.running.corrections import Correction, as_released
 
 MAPPING = simple_scorecard(allowable=[], measures=[{"name": "y", "type": "continuous"}], bootstrap={"replicates": 0})
 OUTCOMES = {

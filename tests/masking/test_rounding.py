@@ -6,7 +6,7 @@ from helpers import one, protocol, run, world
 from hypothesis import given
 from hypothesis import strategies as st
 
-from targetstudy.exhibits.finding import direction
+from targetstudy.exhibits.study.finding import direction
 from targetstudy.masking.rounding import RoundingStep, rounded
 from targetstudy.results.notes import Status, written
 

@@ -9,9 +9,9 @@ from helpers import cli, contents, protocol, succeed, world, write_study
 
 from targetstudy import Protocol
 from targetstudy.bundles import manifest
-from targetstudy.corrections import Correction, as_released
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import as_yaml
+from targetstudy.running.corrections import Correction, as_released
 
 
 def public(rule, **data):

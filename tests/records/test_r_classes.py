@@ -8,7 +8,7 @@ from reading import read as read_scorecard
 from test_readers import read
 
 from targetstudy import StudyError
-from targetstudy.corrections import Correction, as_released
+from targetstudy.running.corrections import Correction, as_released
 
 INTEGER, REAL, TEXT, HAS_ATTRIBUTES = 13, 14, 16, 768
 ASCII, LATIN_1 = 262153, 16393

@@ -22,7 +22,8 @@ from helpers import (
     write_study,
 )
 
-from targetstudy import StudyError, limits
+from targetstudy import StudyError
+from targetstudy.protocol import limits
 from targetstudy.records.sql import sealed_connection
 
 WORKED = ROOT / "parameters" / "worked"

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from reading import card, patients, read
 
-from targetstudy.corrections import Correction, as_released
+from targetstudy.running.corrections import Correction, as_released
 
 COST = card(value="cost", kind="continuous")
 

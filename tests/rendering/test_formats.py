@@ -15,7 +15,7 @@ from helpers import DOWNSTREAM, SELECTION, cli, protocol, run, succeed, world, w
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.text import Text
 
-from targetstudy.exhibits.canvas import styled
+from targetstudy.exhibits.common.canvas import styled
 
 pytestmark = pytest.mark.slow
 

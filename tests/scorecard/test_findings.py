@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom, false_discovery_control
 
 from targetstudy import AnnualReport, Protocol, StudyError, StudyWarning
-from targetstudy.inference import Rate, rates_p_value, survivors
+from targetstudy.numerics.inference import Rate, rates_p_value, survivors
 from targetstudy.results.tables import Results
 
 PLAIN = {"data": {}, "windows": {}, "allowable": [], "privacy": UNMASKED}

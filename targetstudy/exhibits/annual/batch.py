@@ -10,9 +10,9 @@ from functools import cached_property
 from targetstudy.annual.findings import Findings
 from targetstudy.annual.gaps import AnyComparison, ReportedGap
 from targetstudy.errors import listing, plural
-from targetstudy.exhibits.blocks import Block, bullets, callout, strong, text
-from targetstudy.exhibits.within_sites import GapInParts
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.common.blocks import Block, bullets, callout, strong, text
+from targetstudy.exhibits.common.within_sites import GapInParts
+from targetstudy.exhibits.common.wording import Scale
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.scorecard import BETTER, WORSE
 from targetstudy.results.tables import Cells, Results
@@ -22,7 +22,7 @@ _LETTERS_A_LINE, _MOST_LINES = 88, 19
 
 
 @dataclass(frozen=True)
-class Described:
+class ComparisonWording:
     """What the report calls one comparison, and how it writes its numbers."""
 
     subject: str
@@ -43,7 +43,7 @@ def fitting_the_first_page(paragraphs: Callable[[bool], list[str]]) -> list[str]
     return full if lines <= _MOST_LINES else paragraphs(True)
 
 
-class Batch(ABC):
+class AnnualView(ABC):
     def __init__(self, protocol: AnyProtocol, results: Results) -> None:
         self._protocol, self.results, self.reports = protocol, results, results.tables["reports"]
         self.site_word, self.year_word = (results.tables["axes"][0][key] for key in ("site", "year"))
@@ -51,7 +51,7 @@ class Batch(ABC):
         self.years = [row["year"] for row in results.tables["years"]]
 
     @abstractmethod
-    def describe(self, comparison: AnyComparison) -> Described: ...
+    def describe(self, comparison: AnyComparison) -> ComparisonWording: ...
 
     @abstractmethod
     def caption(self, words: str) -> str: ...

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 from targetstudy.annual.findings import Movement
 from targetstudy.annual.gaps import AnyComparison
 from targetstudy.errors import plural
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.annual.batch import Batch, Described
-from targetstudy.exhibits.blocks import Table, strong, text
-from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.annual.batch import AnnualView, ComparisonWording
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock, strong, text
+from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
 from targetstudy.results.annual import IMPROVED, TRENDS, WORSENED
 from targetstudy.results.notes import Status, has, notes_of
 from targetstudy.results.tables import Cells
@@ -17,7 +17,7 @@ from targetstudy.results.tables import Cells
 _MOST_IN_WORDS = 2
 
 
-def clear_movements(batch: Batch) -> dict[AnyComparison, list[Movement]]:
+def clear_movements(batch: AnnualView) -> dict[AnyComparison, list[Movement]]:
     """By comparison. Those that reach the last year come first, and then the clearest."""
     findings, found = batch.findings, defaultdict(list)
     clear = [movement for movement in findings.movements if findings.finding(movement) in (IMPROVED, WORSENED)]
@@ -33,7 +33,7 @@ def _widths_from_zero(row: Cells) -> float:
     return float(abs(row["estimate"]) / width) if width else 0
 
 
-def changes_in_words(batch: Batch, *, is_brief: bool) -> list[str]:
+def changes_in_words(batch: AnnualView, *, is_brief: bool) -> list[str]:
     """For the first page: a paragraph for each of the clearest."""
     by_comparison = list(clear_movements(batch).values())
     # One gap that widened is told, even where two that narrowed are clearer.
@@ -44,7 +44,7 @@ def changes_in_words(batch: Batch, *, is_brief: bool) -> list[str]:
     return [_in_words(batch, movements, is_brief=is_brief) for movements in told]
 
 
-def _in_words(batch: Batch, movements: list[Movement], *, is_brief: bool) -> str:
+def _in_words(batch: AnnualView, movements: list[Movement], *, is_brief: bool) -> str:
     first, about = movements[0], batch.describe(movements[0].comparison)
     is_better = batch.findings.finding(first) == IMPROVED
     claim, figures = _claim(batch, about, first)
@@ -58,7 +58,7 @@ def _in_words(batch: Batch, movements: list[Movement], *, is_brief: bool) -> str
     return f"{strong(f'{about.subject}: {claim}{batch.at(first.site)}.')} {text(' '.join(filter(None, words)))}"
 
 
-def _elsewhere(batch: Batch, movements: list[Movement]) -> Iterator[str]:
+def _elsewhere(batch: AnnualView, movements: list[Movement]) -> Iterator[str]:
     """Each other site once, with its years where they are not the first one's."""
     first, by_site = movements[0], {one.site: one for one in reversed(movements)}
     sites: dict[tuple[str | None, str, str], list[str]] = defaultdict(list)
@@ -77,7 +77,7 @@ def _as_a_size(row: Cells) -> Cells:
     return {**row, "estimate": -row["estimate"], "lower": -row["upper"], "upper": -row["lower"]}
 
 
-def _ends(batch: Batch, movement: Movement) -> list[float | None]:
+def _ends(batch: AnnualView, movement: Movement) -> list[float | None]:
     """The gap in its first year and in its last, as their own reports give it."""
     gaps = (
         batch.findings.gaps.at(movement.site, year).get(movement.comparison) for year in (movement.since, movement.year)
@@ -85,7 +85,7 @@ def _ends(batch: Batch, movement: Movement) -> list[float | None]:
     return [batch.as_printed(movement.comparison, gap)["estimate"] if gap else None for gap in gaps]
 
 
-def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str]:
+def _claim(batch: AnnualView, about: ComparisonWording, movement: Movement) -> tuple[str, str]:
     """What the gap did, and its figures. It narrowed or widened only if it is against one group in both years."""
     (before, after), scale = _ends(batch, movement), about.scale
     claim = f"the gap between {about.group} and {about.reference} {batch.findings.finding(movement)} for {about.group}"
@@ -105,7 +105,7 @@ def _claim(batch: Batch, about: Described, movement: Movement) -> tuple[str, str
     return claim, f"{subject} went from {first} in {movement.since} to {last}."
 
 
-def reference_in_words(about: Described, row: Cells) -> str | None:
+def reference_in_words(about: ComparisonWording, row: Cells) -> str | None:
     share = next((note.detail for note in notes_of(row) if note.status is Status.REFERENCE_WORSENED), None)
     if not share:
         return None
@@ -113,7 +113,7 @@ def reference_in_words(about: Described, row: Cells) -> str | None:
     return f"{words} So did the {about.group} group." if has(row, Status.GROUP_WORSENED) else words
 
 
-def count_in_words(batch: Batch) -> str | None:
+def count_in_words(batch: AnnualView) -> str | None:
     """How many gaps were followed, and how many could not be. Nothing, for a batch of one year."""
     findings = batch.findings
     if not findings.movements:
@@ -136,13 +136,13 @@ def count_in_words(batch: Batch) -> str | None:
     return f"{strong('No gap clearly changed.')} {text(words)}"
 
 
-def _why_none_is_judged(batch: Batch) -> str:
+def _why_none_is_judged(batch: AnnualView) -> str:
     if not batch.findings.protocol.bootstrap.replicates:
         return "There are no intervals."
     return f"In each, a figure is hidden or missing, or a check fails in one of the {plural(batch.year_word)}."
 
 
-def clear_changes_table(batch: Batch) -> Table | None:
+def clear_changes_table(batch: AnnualView) -> TableBlock | None:
     rows, sections = [], []
     for comparison, movements in clear_movements(batch).items():
         about = batch.describe(comparison)

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.canvas import GREY, INK, PALE, Chart, chart, look, styled, wrap
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.common.canvas import GREY, INK, PALE, Chart, chart, look, styled, wrap
+from targetstudy.exhibits.common.wording import Scale
 
 CAPTION = (
     "Each dot is a site, the more precise to the right. Chance alone keeps 95% of sites within the shaded funnel, and "

@@ -5,13 +5,13 @@ from matplotlib.axes import Axes
 
 from targetstudy.annual.gaps import AnyComparison
 from targetstudy.errors import plural
-from targetstudy.exhibits.annual.batch import Batch, Described
+from targetstudy.exhibits.annual.batch import AnnualView, ComparisonWording
 from targetstudy.exhibits.annual.changes import clear_movements
 from targetstudy.exhibits.annual.funnel import CAPTION, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.sites import funnel_of, standing_out
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
-from targetstudy.exhibits.result_figures import forest, label_steps, spoken, trace, values
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.canvas import GREY, chart, styled, wrap
+from targetstudy.exhibits.study.result_figures import forest, label_steps, spoken, trace, values
 from targetstudy.results.readings import figure_of
 from targetstudy.results.tables import Cells
 
@@ -20,7 +20,7 @@ _NAME = "finding"
 """A figure of this name stays where it is put, on the first page."""
 
 
-def picture(batch: Batch, otherwise: list[AnyComparison]) -> Figure | None:
+def picture(batch: AnnualView, otherwise: list[AnyComparison]) -> FigureBlock | None:
     """Of a gap that changed, or whose sites differ, or that its total hides; and failing those, one of `otherwise`."""
     stories = [batch.findings.gaps.comparison_of(gap.row) for gap in batch.gaps_in_parts if gap.tells_another_story]
     for comparison in [*clear_movements(batch), *standing_out(batch), *stories, *otherwise]:
@@ -31,16 +31,16 @@ def picture(batch: Batch, otherwise: list[AnyComparison]) -> Figure | None:
     return None
 
 
-def _differences(batch: Batch, site: str, comparison: AnyComparison) -> list[Cells | None]:
+def _differences(batch: AnnualView, site: str, comparison: AnyComparison) -> list[Cells | None]:
     gaps = batch.findings.gaps.over_years(site, comparison)
     return [gap.difference if gap and gap.difference["estimate"] is not None else None for gap in gaps]
 
 
-def _which_side(about: Described) -> str:
+def _which_side(about: ComparisonWording) -> str:
     return f"{'Above' if about.scale.outcome.adverse else 'Below'} zero, the {about.group} group fared worse."
 
 
-def _remarks(batch: Batch, comparison: AnyComparison) -> dict[str, str]:
+def _remarks(batch: AnnualView, comparison: AnyComparison) -> dict[str, str]:
     """For each site of which the report says something."""
     remarks: dict[str, str] = {}
     for movement in clear_movements(batch).get(comparison, ()):
@@ -51,7 +51,7 @@ def _remarks(batch: Batch, comparison: AnyComparison) -> dict[str, str]:
 
 
 @styled()
-def _over_years(batch: Batch, comparison: AnyComparison, places: list[str]) -> Figure:
+def _over_years(batch: AnnualView, comparison: AnyComparison, places: list[str]) -> FigureBlock:
     about, remarks, at = batch.describe(comparison), _remarks(batch, comparison), np.arange(len(batch.years))
     shown = places
     if len(places) > _MOST_PANELS:
@@ -72,25 +72,25 @@ def _over_years(batch: Batch, comparison: AnyComparison, places: list[str]) -> F
     if any(site in shown for site, _ in batch.short_years):
         caption.append("‡ A short year.")
     alt = " ".join(f"{site}: {_spoken(batch, site, comparison)}." for site in shown)
-    return Figure(_NAME, batch.caption(" ".join(caption)), f"The difference over time. {alt}", figure)
+    return FigureBlock(_NAME, batch.caption(" ".join(caption)), f"The difference over time. {alt}", figure)
 
 
-def _behind(axes: Axes, at: np.ndarray, others: list[list[Cells | None]], about: Described) -> None:
+def _behind(axes: Axes, at: np.ndarray, others: list[list[Cells | None]], about: ComparisonWording) -> None:
     for rows in others:
         axes.plot(at, values(rows, "estimate", about.scale), color="#c9d1d9", linewidth=0.7)
 
 
-def _spoken(batch: Batch, site: str, comparison: AnyComparison) -> str:
+def _spoken(batch: AnnualView, site: str, comparison: AnyComparison) -> str:
     known = {year: row for year, row in zip(batch.years, _differences(batch, site, comparison), strict=True) if row}
     return spoken(list(known), list(known.values()), batch.describe(comparison).scale)
 
 
-def _at_sites(batch: Batch, comparison: AnyComparison, places: list[str]) -> Figure | None:
+def _at_sites(batch: AnnualView, comparison: AnyComparison, places: list[str]) -> FigureBlock | None:
     about, gaps = batch.describe(comparison), batch.findings.gaps
     if len(places) > _MOST_ROWS and comparison in batch.findings.sites:
         funnel = funnel_of(batch, comparison)
         alt = f"A funnel plot. {outliers_in_words(funnel)}"
-        return Figure(_NAME, batch.caption(f"{_which_side(about)} {CAPTION}"), alt, funnel_chart([funnel]))
+        return FigureBlock(_NAME, batch.caption(f"{_which_side(about)} {CAPTION}"), alt, funnel_chart([funnel]))
     if not 1 < len(places) <= _MOST_ROWS:
         return None
     labels, rows = list(places), [gaps.at(site, batch.years[-1])[comparison].difference for site in places]
@@ -100,4 +100,4 @@ def _at_sites(batch: Batch, comparison: AnyComparison, places: list[str]) -> Fig
         rows.insert(1, figure_of(parts, "within_difference"))
     figure = forest(labels, {"Difference": rows}, about.scale, about.scale.difference_title)
     alt = f"A forest plot of the difference: {spoken(labels, rows, about.scale)}."
-    return Figure(_NAME, batch.caption(f"{about.title}. {_which_side(about)}"), alt, figure)
+    return FigureBlock(_NAME, batch.caption(f"{about.title}. {_which_side(about)}"), alt, figure)

@@ -5,19 +5,19 @@ from matplotlib.axes import Axes
 
 from targetstudy.annual.plans import Progress, figure_for
 from targetstudy.errors import plural
-from targetstudy.exhibits.annual.batch import Batch
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, INK, chart, styled, wrap
-from targetstudy.exhibits.result_figures import label_steps, trace
+from targetstudy.exhibits.annual.batch import AnnualView
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.canvas import GREY, INK, chart, styled, wrap
+from targetstudy.exhibits.common.wording import capital
 from targetstudy.exhibits.scorecard.plans import figure_in_words, quantity_in_words
-from targetstudy.exhibits.wording import capital
+from targetstudy.exhibits.study.result_figures import label_steps, trace
 
 _APART = 0.03
 """So that the two groups' intervals do not hide each other."""
 
 
 @styled()
-def plan_figure(batch: Batch, progress: Progress) -> Figure | None:
+def plan_figure(batch: AnnualView, progress: Progress) -> FigureBlock | None:
     if not progress.comparison or len(batch.years) < 2:
         return None
     about, plan, site = batch.describe(progress.comparison), progress.plan, batch.findings.gaps.whole or ""
@@ -51,7 +51,7 @@ def plan_figure(batch: Batch, progress: Progress) -> Figure | None:
     by_year = zip(batch.years, (figure_for(plan, gap) for gap in gaps), strict=True)
     spoken = "; ".join(f"{year}, {figure_in_words(plan, scale, one)}" for year, one in by_year if one)
     alt = f"Both groups’ rates, and the gap. The {quantity_in_words(plan, scale)}: {spoken or 'not shown'}."
-    return Figure(f"plan{progress.number}", batch.caption(caption), alt, figure)
+    return FigureBlock(f"plan{progress.number}", batch.caption(caption), alt, figure)
 
 
 def _mark_target(axes: Axes, height: float) -> None:

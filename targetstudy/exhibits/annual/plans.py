@@ -6,13 +6,13 @@ from collections.abc import Iterator, Sequence
 from targetstudy.annual import plans as statuses
 from targetstudy.annual.plans import Progress
 from targetstudy.errors import listing, plural
-from targetstudy.exhibits.annual.batch import Batch
+from targetstudy.exhibits.annual.batch import AnnualView
 from targetstudy.exhibits.annual.changes import reference_in_words
 from targetstudy.exhibits.annual.plan_figure import plan_figure
-from targetstudy.exhibits.blocks import Block, heading, paragraphs, strong, text
+from targetstudy.exhibits.common.blocks import Block, heading, paragraphs, strong, text
+from targetstudy.exhibits.common.wording import capital
 from targetstudy.exhibits.scorecard.plans import figure_in_words, quantity_in_words, target_in_words
 from targetstudy.exhibits.scorecard.view import ScorecardView
-from targetstudy.exhibits.wording import capital
 
 _MOST_IN_WORDS = 2
 _IMPROVED = (statuses.BEHIND, statuses.IMPROVING, statuses.ON_COURSE, statuses.MET)
@@ -26,19 +26,19 @@ _HOW_THEY_ARE_JUDGED = (
 )
 
 
-def plans_in_words(batch: Batch, view: ScorecardView, plans: Sequence[Progress], *, is_brief: bool) -> list[str]:
+def plans_in_words(batch: AnnualView, view: ScorecardView, plans: Sequence[Progress], *, is_brief: bool) -> list[str]:
     if len(plans) <= (1 if is_brief else _MOST_IN_WORDS):
         return [_in_a_line(batch, view, one) for one in plans]
     return [_counted(batch, view, plans)]
 
 
-def _in_a_line(batch: Batch, view: ScorecardView, progress: Progress) -> str:
+def _in_a_line(batch: AnnualView, view: ScorecardView, progress: Progress) -> str:
     lead = f"Plan for {_title(view, progress)}: {progress.status}."
     words = [_standing(batch, view, progress), _BY_CHANCE if progress.has_improved else None]
     return f"{strong(lead)} {text(' '.join(filter(None, words)))}"
 
 
-def _counted(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> str:
+def _counted(batch: AnnualView, view: ScorecardView, plans: Sequence[Progress]) -> str:
     counts = Counter(one.status for one in plans)
     tally = listing(f"{counts[status]} {status}" for status in _WORST_FIRST if counts[status])
     words = [f"Worse: {_title(view, one)}." for one in plans if one.status == statuses.WORSE][:_MOST_IN_WORDS]
@@ -54,13 +54,13 @@ def _title(view: ScorecardView, progress: Progress) -> str:
     return f"{view.subject(progress.plan.model_dump())} ({level})"
 
 
-def _reference_worsened(batch: Batch, progress: Progress) -> str | None:
+def _reference_worsened(batch: AnnualView, progress: Progress) -> str | None:
     if not (progress.comparison and progress.change):
         return None
     return reference_in_words(batch.describe(progress.comparison), progress.change)
 
 
-def _standing(batch: Batch, view: ScorecardView, progress: Progress, *, has_bounds: bool = False) -> str:
+def _standing(batch: AnnualView, view: ScorecardView, progress: Progress, *, has_bounds: bool = False) -> str:
     """Its figures and its target, and whatever its status leaves unsaid."""
     plan, scale, figures = progress.plan, view.scale(progress.plan.measure), []
     for year, figure in {progress.baseline: progress.at_baseline, progress.year: progress.latest}.items():
@@ -75,7 +75,7 @@ def _standing(batch: Batch, view: ScorecardView, progress: Progress, *, has_boun
     return " ".join(filter(None, [*words, *_cautions(batch, progress), _reference_worsened(batch, progress)]))
 
 
-def _cautions(batch: Batch, progress: Progress) -> Iterator[str]:
+def _cautions(batch: AnnualView, progress: Progress) -> Iterator[str]:
     status, sites = progress.status, plural(batch.site_word)
     if status == statuses.NOT_JUDGED:
         yield f"{capital(progress.obstacle or '')}."
@@ -101,7 +101,7 @@ def _cautions_where_met(progress: Progress) -> Iterator[str]:
         yield f"It was not met in {progress.when_due[0]}, when it was due."
 
 
-def plans_section(batch: Batch, view: ScorecardView, plans: Sequence[Progress]) -> Iterator[Block]:
+def plans_section(batch: AnnualView, view: ScorecardView, plans: Sequence[Progress]) -> Iterator[Block]:
     if plans:
         yield heading("How the plans stand")
     if any(one.status != statuses.NO_TARGET for one in plans):

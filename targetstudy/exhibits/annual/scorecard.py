@@ -9,21 +9,21 @@ from typing import Any, cast
 from targetstudy.annual.gaps import AnyComparison, ReportedGap, by_place
 from targetstudy.annual.plans import Progress, progress_of_plans
 from targetstudy.errors import listing, plural
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.annual.batch import Batch, Described, fitting_the_first_page
+from targetstudy.exhibits.annual.batch import AnnualView, ComparisonWording, fitting_the_first_page
 from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table, count_in_words
 from targetstudy.exhibits.annual.funnel import CAPTION, UNNAMED_OUTSIDE, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.picture import picture
 from targetstudy.exhibits.annual.plans import plans_in_words, plans_section
 from targetstudy.exhibits.annual.scorecard_changes import gaps_table, rates_table
 from targetstudy.exhibits.annual.sites import funnel_of, site_in_words, sites_in_words, standing_out
-from targetstudy.exhibits.blocks import Block, Figure, callout, heading, strong, text
-from targetstudy.exhibits.grid import Head, grid
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, FigureBlock, callout, heading, strong, text
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.within_sites import other_stories, parts_section
 from targetstudy.exhibits.scorecard.explorer import explorer
 from targetstudy.exhibits.scorecard.sentences import claim, findings_in_words, not_judged, without_a_finding
 from targetstudy.exhibits.scorecard.summary import counted_in_words, findings_grid
 from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, verdict, worse_off
-from targetstudy.exhibits.within_sites import other_stories, parts_section
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.results.notes import Status, has, notes_of, written
 from targetstudy.results.scorecard import (
@@ -48,7 +48,7 @@ def _without_a_largest(counts: Counter[str]) -> str:
     return "none is clear" if counts[UNCLEAR] == counts.total() else "none of those judged is clear"
 
 
-class AnnualScorecard(Batch):
+class AnnualScorecard(AnnualView):
     """Its results hold every report's `scorecard` rows, with their `site` and `year`, and the tables over the years."""
 
     def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
@@ -62,11 +62,11 @@ class AnnualScorecard(Batch):
         self._of_every_report = self._view(results.tables["scorecard"])
         """Its scales have enough decimals for any site and year."""
 
-    def describe(self, comparison: AnyComparison) -> Described:
+    def describe(self, comparison: AnyComparison) -> ComparisonWording:
         assert isinstance(comparison, Comparison) and comparison.reference
         view = self._of_every_report
         subject = view.subject(comparison._asdict())
-        return Described(subject, comparison.level, comparison.reference, view.scale(comparison.measure))
+        return ComparisonWording(subject, comparison.level, comparison.reference, view.scale(comparison.measure))
 
     def as_printed(self, comparison: AnyComparison, gap: ReportedGap) -> Cells:
         if not gap.standardized:
@@ -206,7 +206,7 @@ class AnnualScorecard(Batch):
         funnels = [funnel_of(self, one) for one in list(drawn)[: min(max(len(named), _LEAST_FUNNELS), _MOST_FUNNELS)]]
         alt = " ".join(f"{funnel.title}. {outliers_in_words(funnel)}" for funnel in funnels)
         yield UNNAMED_OUTSIDE if any(funnel.has_unnamed_outside for funnel in funnels) else None
-        yield Figure("funnels", self.caption(CAPTION), f"Funnel plots. {alt}", funnel_chart(funnels))
+        yield FigureBlock("funnels", self.caption(CAPTION), f"Funnel plots. {alt}", funnel_chart(funnels))
 
     def _findings_by_site(self) -> Block:
         view, kinds, lines = self._as_reported, (WORSE, BETTER, UNCLEAR, WITHHELD, SUPPRESSED), []

@@ -2,13 +2,13 @@
 
 from targetstudy.annual.findings import Movement
 from targetstudy.errors import plural
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.annual.batch import Batch
-from targetstudy.exhibits.blocks import Table
-from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.annual.batch import AnnualView
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.common.wording import Scale
 from targetstudy.exhibits.scorecard.summary import MARKS
 from targetstudy.exhibits.scorecard.view import ScorecardView, verdict
-from targetstudy.exhibits.wording import Scale
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.annual import CHANGES, TRENDS
 from targetstudy.results.notes import Status, has
@@ -28,7 +28,7 @@ _ABOUT_SUMS = (
 class _LastYears:
     """The whole's rows in the years that a table has room for."""
 
-    def __init__(self, batch: Batch, view: ScorecardView, whole: str) -> None:
+    def __init__(self, batch: AnnualView, view: ScorecardView, whole: str) -> None:
         self._view, years = view, batch.years[-_MOST_YEARS:]
         self.rows = [by_comparison(batch.results.rows(SCORECARD, site=whole, year=year)) for year in years]
         self.labels = [year + batch.if_short(whole, year) for year in years]
@@ -56,7 +56,7 @@ class _LastYears:
         ]
 
 
-def rates_table(batch: Batch, view: ScorecardView, whole: str) -> Table | None:
+def rates_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBlock | None:
     years, lines = _LastYears(batch, view, whole), []
     for row in (row for row in years.changes if row["level"] == ALL):
         scale, comparison = view.scale(row["measure"]), Comparison(row["measure"], row["stratifier"], ALL, None)
@@ -68,7 +68,7 @@ def rates_table(batch: Batch, view: ScorecardView, whole: str) -> Table | None:
     return grid("rates", caption, heads, lines, notes=years.notes(lines)) if lines else None
 
 
-def gaps_table(batch: Batch, view: ScorecardView, whole: str) -> Table | None:
+def gaps_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBlock | None:
     years, lines, sections = _LastYears(batch, view, whole), [], []
     latest = [one for one in batch.findings.movements if (one.site, one.year) == (whole, batch.years[-1])]
     trends = {one.comparison: one for one in latest if one.kind == TRENDS}
@@ -97,7 +97,7 @@ def gaps_table(batch: Batch, view: ScorecardView, whole: str) -> Table | None:
     return grid("gaps", batch.caption(_caption_of_gaps(batch, whole)), heads, lines, sections, notes)
 
 
-def _caption_of_gaps(batch: Batch, whole: str) -> str:
+def _caption_of_gaps(batch: AnnualView, whole: str) -> str:
     if not batch.findings.tests_every_change:
         return "Each comparison that had a finding in either of the last two. Render the batch again to test them all."
     if batch.findings.gaps.total:
@@ -109,7 +109,7 @@ def _amount(scale: Scale, row: Cells) -> str:
     return scale.with_interval(row, "difference").replace(MASKED, SUPPRESSED)
 
 
-def _moved(batch: Batch, change: Movement, trend: Movement | None) -> str:
+def _moved(batch: AnnualView, change: Movement, trend: Movement | None) -> str:
     latest, over_years = batch.findings.finding(change), trend and batch.findings.finding(trend)
     if latest and latest != UNCLEAR:
         return latest

@@ -4,13 +4,13 @@ import numpy as np
 
 from targetstudy.annual.gaps import AnyComparison
 from targetstudy.errors import plural
-from targetstudy.exhibits.annual.batch import Batch
+from targetstudy.exhibits.annual.batch import AnnualView
 from targetstudy.exhibits.annual.funnel import Funnel
-from targetstudy.exhibits.blocks import strong, text
+from targetstudy.exhibits.common.blocks import strong, text
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WORSE
 
 
-def standing_out(batch: Batch) -> dict[AnyComparison, list[str]]:
+def standing_out(batch: AnnualView) -> dict[AnyComparison, list[str]]:
     """The sites of each comparison that has any. Those where a group fares worse come first, and then the clearest."""
     findings = batch.findings
     named = [
@@ -25,7 +25,7 @@ def standing_out(batch: Batch) -> dict[AnyComparison, list[str]]:
     return found
 
 
-def site_in_words(batch: Batch, comparison: AnyComparison, sites: list[str]) -> str:
+def site_in_words(batch: AnnualView, comparison: AnyComparison, sites: list[str]) -> str:
     about, tests, (first, *others) = batch.describe(comparison), batch.findings.sites[comparison], sites
     printed = batch.as_printed(comparison, batch.findings.gaps.at(first, batch.findings.year)[comparison])
     own, rest = (about.scale.number(one, "difference") for one in (printed["estimate"], tests[first].rest))
@@ -47,7 +47,7 @@ def site_in_words(batch: Batch, comparison: AnyComparison, sites: list[str]) -> 
     return f"{strong(f'{about.subject}: {claim}.')} {text(words)}"
 
 
-def sites_in_words(batch: Batch) -> list[str]:
+def sites_in_words(batch: AnnualView) -> list[str]:
     """For the first page: the clearest, and how many more there are."""
     named = standing_out(batch)
     if not named:
@@ -58,7 +58,7 @@ def sites_in_words(batch: Batch) -> list[str]:
     return [words]
 
 
-def funnel_of(batch: Batch, comparison: AnyComparison) -> Funnel:
+def funnel_of(batch: AnnualView, comparison: AnyComparison) -> Funnel:
     findings, about, tests = batch.findings, batch.describe(comparison), batch.findings.sites[comparison]
     return Funnel(
         about.title,

@@ -9,19 +9,19 @@ from targetstudy.annual.findings import Movement
 from targetstudy.annual.gaps import AnyComparison, StudyComparison
 from targetstudy.cohort.years import places_in_time
 from targetstudy.errors import plural
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.annual.batch import Batch, Described, fitting_the_first_page
+from targetstudy.exhibits.annual.batch import AnnualView, ComparisonWording, fitting_the_first_page
 from targetstudy.exhibits.annual.changes import changes_in_words, clear_changes_table
 from targetstudy.exhibits.annual.funnel import CAPTION, UNNAMED_OUTSIDE, funnel_chart, outliers_in_words
 from targetstudy.exhibits.annual.picture import picture
 from targetstudy.exhibits.annual.sites import funnel_of, sites_in_words
-from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
-from targetstudy.exhibits.canvas import GREY, chart, styled, wrap
-from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
-from targetstudy.exhibits.result_figures import label_steps, trace
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.within_sites import other_stories, parts_section
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, FigureBlock, TableBlock, bullets, callout, heading, strong, text
+from targetstudy.exhibits.common.canvas import GREY, chart, styled, wrap
+from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.common.within_sites import other_stories, parts_section
+from targetstudy.exhibits.common.wording import Scale
+from targetstudy.exhibits.study.result_figures import label_steps, trace
+from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.results.annual import CHANGES, IMPROVED, TRENDS, WORSENED
 from targetstudy.results.notes import Status, has, is_withheld, notes_of
 from targetstudy.results.readings import direction, figure_of
@@ -38,7 +38,7 @@ def _comparison(topic: Topic) -> StudyComparison:
     return StudyComparison(topic.outcome.name, topic.horizon, topic.group)
 
 
-class Annual(Batch):
+class Annual(AnnualView):
     """Its results hold `reports`, and each report's headline `estimates`, `changes` and failed `verdicts`."""
 
     def __init__(self, view: View) -> None:
@@ -61,11 +61,11 @@ class Annual(Batch):
             topic.outcome, self.results.rows("estimates", outcome=topic.outcome.name), self.view.is_rounded
         )
 
-    def describe(self, comparison: AnyComparison) -> Described:
+    def describe(self, comparison: AnyComparison) -> ComparisonWording:
         assert isinstance(comparison, StudyComparison)
         topic = next(topic for topic in self.view.topics if topic.outcome.name == comparison.outcome)
         subject = wording.at_horizon(topic.outcome, comparison.horizon)
-        return Described(subject, comparison.group, self.view.reference, self.scale(topic))
+        return ComparisonWording(subject, comparison.group, self.view.reference, self.scale(topic))
 
     def caption(self, words: str) -> str:
         return self.view.caption(words)
@@ -182,7 +182,7 @@ class Annual(Batch):
         for topic in self.view.topics:
             yield topic, heading(self.view.subject(topic), 2) if len(self.view.topics) > 1 else None
 
-    def _by_year(self, kind: str, topic: Topic, years: list[str], caption: str) -> Iterator[Table]:
+    def _by_year(self, kind: str, topic: Topic, years: list[str], caption: str) -> Iterator[TableBlock]:
         scale = self.scale(topic)
         spanner = scale.difference_title.replace("Difference", kind.capitalize(), 1)
         for number, start in enumerate(range(0, len(years), _MOST_YEARS)):
@@ -257,7 +257,7 @@ class Annual(Batch):
                 yield self._panels(topic, self.sites[start : start + _PANELS_A_PAGE], start // _PANELS_A_PAGE)
 
     @styled()
-    def _panels(self, topic: Topic, sites: list[str], page: int) -> Figure:
+    def _panels(self, topic: Topic, sites: list[str], page: int) -> FigureBlock:
         scale, at, columns = self.scale(topic), np.arange(len(self.years)), min(len(sites), _COLUMNS)
         lines = -(-len(sites) // columns)
         figure, panels = chart(0.6 + 1.45 * lines, lines, columns, sharey=True)
@@ -272,7 +272,7 @@ class Annual(Batch):
         caption = f"{self.view.subject(topic)}: the difference over time{', continued' if page else ''}."
         caption += " ‡ A short year." * any(site in sites for site, _ in self.short_years)
         alt = f"One small chart for each {self.site_word}, of the differences that the table above gives."
-        return Figure(
+        return FigureBlock(
             f"years{topic.suffix}{f'-part{page + 1}' if page else ''}",
             self.view.caption(caption),
             alt,
@@ -300,7 +300,7 @@ class Annual(Batch):
             )
             yield self._trends(topic)
 
-    def _trends(self, topic: Topic) -> Table | None:
+    def _trends(self, topic: Topic) -> TableBlock | None:
         trends = [self._movement(TRENDS, topic, site, self.years[-1]) for site in self.findings.places]
         scale = self.scale(topic)
         rows = [
@@ -336,7 +336,7 @@ class Annual(Batch):
             yield text(words := outliers_in_words(funnel))
             yield UNNAMED_OUTSIDE if funnel.has_unnamed_outside else None
             caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}. {CAPTION}"
-            yield Figure(
+            yield FigureBlock(
                 f"ranks{topic.suffix}",
                 self.view.caption(caption),
                 f"A funnel plot. {words}",

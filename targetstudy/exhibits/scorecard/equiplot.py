@@ -5,8 +5,20 @@ from typing import Any
 import numpy as np
 from matplotlib.ticker import MaxNLocator
 
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, INK, LINE, PALE, WIDTH, Chart, lines_in, look, styled, text_width, wrap
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.canvas import (
+    GREY,
+    INK,
+    LINE,
+    PALE,
+    WIDTH,
+    Chart,
+    lines_in,
+    look,
+    styled,
+    text_width,
+    wrap,
+)
 from targetstudy.exhibits.scorecard.view import ScorecardView, verdict
 from targetstudy.protocol.scorecard import ALL, Measure
 from targetstudy.results.scorecard import BETTER, WORSE, ScorecardRow
@@ -44,7 +56,7 @@ def _lanes(centres: list[float], names: list[str]) -> list[tuple[float, int]]:
 
 
 @styled()
-def equiplot(view: ScorecardView, measure: Measure, number: int) -> Figure | None:
+def equiplot(view: ScorecardView, measure: Measure, number: int) -> FigureBlock | None:
     scale, every = view.scale(measure.name), matching(view.rows, measure=measure.name)
     lines = {
         stratifier: sorted(own, key=lambda row: row["rate"] or 0)
@@ -129,4 +141,4 @@ def equiplot(view: ScorecardView, measure: Measure, number: int) -> Figure | Non
         f"{scale.mean(own[-1]['rate'] or 0)} ({own[-1]['level']})"
         for name, own in lines.items()
     )
-    return Figure(f"equiplot{number}", view.caption(caption), f"An equiplot. {spans}.", figure)
+    return FigureBlock(f"equiplot{number}", view.caption(caption), f"An equiplot. {spans}.", figure)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from html import escape
 from pathlib import Path
 
-from targetstudy.exhibits.blocks import heading, html_only, raw_html
+from targetstudy.exhibits.common.blocks import heading, html_only, raw_html
 from targetstudy.exhibits.scorecard import tables
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import ScorecardRow

@@ -3,11 +3,12 @@
 import shlex
 from collections.abc import Iterator
 
-from targetstudy.confidential import named
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Block, Passage, bullets, code, heading, paragraphs, strong, text
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, Passage, bullets, code, heading, paragraphs, strong, text
+from targetstudy.exhibits.common.sources import sources
+from targetstudy.exhibits.common.within_sites import parts_section
 from targetstudy.exhibits.scorecard import tables
 from targetstudy.exhibits.scorecard.equiplot import equiplot
 from targetstudy.exhibits.scorecard.explorer import explorer
@@ -15,11 +16,10 @@ from targetstudy.exhibits.scorecard.plans import plan_in_words
 from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.summary import summary
 from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, worse_off
-from targetstudy.exhibits.sources import sources
-from targetstudy.exhibits.within_sites import parts_section
-from targetstudy.labels import in_sentence
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol, is_confidential
 from targetstudy.protocol.scorecard import Measure
+from targetstudy.results.confidential import named
 from targetstudy.results.notes import Status, is_masked, notes_of
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE, SlopeRow
 from targetstudy.results.tables import Results, matching

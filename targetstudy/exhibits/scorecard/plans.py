@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from targetstudy.exhibits.blocks import Block, paragraphs, strong, text
+from targetstudy.exhibits.common.blocks import Block, paragraphs, strong, text
+from targetstudy.exhibits.common.wording import Scale, cell
 from targetstudy.exhibits.scorecard.view import ScorecardView
-from targetstudy.exhibits.wording import Scale, cell
 from targetstudy.protocol.scorecard import Plan
 from targetstudy.results.tables import Cells
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import strong, text
-from targetstudy.exhibits.grid import UNAVAILABLE
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import strong, text
+from targetstudy.exhibits.common.grid import UNAVAILABLE
+from targetstudy.exhibits.common.within_sites import other_stories
 from targetstudy.exhibits.scorecard.view import NO_INTERVAL, ScorecardView, is_finding, people, verdict, worse_off
-from targetstudy.exhibits.within_sites import other_stories
 from targetstudy.results.notes import Status, has, notes_of
 from targetstudy.results.scorecard import BETTER, SLOPE, SUPPRESSED, UNCLEAR, UNRELIABLE, WITHHELD, WORSE, ScorecardRow
 from targetstudy.results.tables import Cells, matching

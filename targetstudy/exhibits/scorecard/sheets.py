@@ -2,8 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
-from targetstudy.confidential import BANNER
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
+from targetstudy.results.confidential import BANNER
 from targetstudy.results.tables import Cells, Results
 
 _TABLES = {

@@ -3,8 +3,8 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from targetstudy.exhibits.blocks import Block, Table, callout, text
-from targetstudy.exhibits.grid import UNAVAILABLE, WORSE_MARK, Head, grid
+from targetstudy.exhibits.common.blocks import Block, TableBlock, callout, text
+from targetstudy.exhibits.common.grid import UNAVAILABLE, WORSE_MARK, Head, grid
 from targetstudy.exhibits.scorecard.sentences import largest_in_words, tally
 from targetstudy.exhibits.scorecard.view import NO_INTERVAL, ScorecardView, verdict
 from targetstudy.protocol.scorecard import ALL
@@ -41,7 +41,9 @@ def _marks(rows: Sequence[ScorecardRow]) -> str:
     )
 
 
-def findings_grid(view: ScorecardView, rows: Sequence[ScorecardRow], every: Sequence[ScorecardRow]) -> Iterator[Table]:
+def findings_grid(
+    view: ScorecardView, rows: Sequence[ScorecardRow], every: Sequence[ScorecardRow]
+) -> Iterator[TableBlock]:
     """`rows` are the comparisons among `every` row of one scorecard."""
     stratifiers = list(view.stratifiers.values())
     used = {verdict(row) for row in rows} | {WORSE, BETTER, UNCLEAR, SUPPRESSED}

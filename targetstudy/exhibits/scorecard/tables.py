@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Table
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.result_tables import remarks
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.scorecard.view import NO_INTERVAL, ScorecardView, verdict
+from targetstudy.exhibits.study.result_tables import remarks
 from targetstudy.protocol.scorecard import ALL, Measure
 from targetstudy.results.notes import Status, has, notes_of, written
 from targetstudy.results.scorecard import (
@@ -69,7 +69,7 @@ def _agrees_as_counted(row: ScorecardRow) -> bool:
     return (row["crude_difference"] or 0) * (row["difference"] or 0) > 0
 
 
-def top_table(view: ScorecardView) -> Table:
+def top_table(view: ScorecardView) -> TableBlock:
     ranking, rows = view.protocol.ranking, []
     for row in view.top:
         unit = view.scale(row["measure"]).difference_unit.replace("percentage points", "points")
@@ -112,7 +112,7 @@ def top_table(view: ScorecardView) -> Table:
     return grid("top", caption, heads, rows, notes=notes)
 
 
-def measure_table(view: ScorecardView, measure: Measure, number: int) -> Table:
+def measure_table(view: ScorecardView, measure: Measure, number: int) -> TableBlock:
     every, scale = matching(view.rows, measure=measure.name), view.scale(measure.name)
     own = [matching(every, level=ALL)[0], *(row for row in every if row["level"] != ALL)]
     # Mostly a group's rate in its comparison is its rate as counted, and needs no column.
@@ -195,7 +195,7 @@ def _percent(row: CompletenessRow) -> str:
     return f"{lower:.1f} to {upper + 0.05:.1f}" if lower else f"under {upper + 0.05:.1f}"
 
 
-def completeness_table(view: ScorecardView) -> Table:
+def completeness_table(view: ScorecardView) -> TableBlock:
     rows, bases = [], set()
     for column, stratifier in view.stratifiers.items():
         own = matching(view.tables["completeness"], stratifier=column)
@@ -224,7 +224,7 @@ def completeness_table(view: ScorecardView) -> Table:
     return grid("completeness", view.caption("How complete each stratifier is."), heads, rows, notes=notes)
 
 
-def checks_table(view: ScorecardView) -> Table | None:
+def checks_table(view: ScorecardView) -> TableBlock | None:
     counts = Counter((row["check"], row["verdict"]) for row in view.tables["verdicts"])
     verdicts = (FAILS, CAUTION, INCONCLUSIVE)
     rows = [
@@ -240,7 +240,7 @@ def checks_table(view: ScorecardView) -> Table | None:
     return grid("verdicts", view.caption("What the checks found."), heads, rows, notes=notes) if rows else None
 
 
-def rules_tables(view: ScorecardView) -> Iterator[Table]:
+def rules_tables(view: ScorecardView) -> Iterator[TableBlock]:
     rows, sections = [], []
     for measure in view.measures.values():
         study, lost = view.protocol.study(measure), matching(view.tables["exclusions"], measure=measure.name)

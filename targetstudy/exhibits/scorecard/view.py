@@ -4,11 +4,11 @@ from functools import cache, cached_property
 from itertools import product
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.grid import UNAVAILABLE
-from targetstudy.exhibits.within_sites import GapInParts
-from targetstudy.exhibits.wording import Scale, cell
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common.grid import UNAVAILABLE
+from targetstudy.exhibits.common.within_sites import GapInParts
+from targetstudy.exhibits.common.wording import Scale, cell
 from targetstudy.masking.identifiers import withheld
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import BEST, Plan
 from targetstudy.results.notes import TOO_FEW_LEVELS, Status, has, is_masked, notes_of

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from targetstudy.masking.suppression.model import KINDS, Model
+from targetstudy.masking.suppression.model import KINDS, SuppressionModel
 from targetstudy.masking.suppression.parts import Reach, parts_to_try
 from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Programs
 
@@ -12,7 +12,9 @@ from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Pro
 _TOLERANCE = 1e-4
 
 
-def exposed_counts(model: Model, hidden: np.ndarray, counts: np.ndarray, hints: Iterable[Alternative]) -> list[int]:
+def exposed_counts(
+    model: SuppressionModel, hidden: np.ndarray, counts: np.ndarray, hints: Iterable[Alternative]
+) -> list[int]:
     """Of some small counts, those that a reader could tell to be small. `hidden` marks the suppressed rows.
 
     The `hints` are alternatives that earlier programs found. Each is checked against this pattern, which is quicker
@@ -38,7 +40,7 @@ def exposed_counts(model: Model, hidden: np.ndarray, counts: np.ndarray, hints: 
     return exposed
 
 
-def _raised_unseen(model: Model, hidden: np.ndarray, hint: Alternative) -> np.ndarray:
+def _raised_unseen(model: SuppressionModel, hidden: np.ndarray, hint: Alternative) -> np.ndarray:
     """The small counts that are not small in it. There are none if a reader could tell it from the truth."""
     cells, may_change = hint.cells, np.repeat(hidden, KINDS)
     of_counts = hint.changes @ model.sums_by_cell[cells]

@@ -7,11 +7,11 @@ import numpy as np
 
 from targetstudy.masking.suppression.audit import exposed_counts
 from targetstudy.masking.suppression.choice import Pattern, choose
-from targetstudy.masking.suppression.model import KINDS, Model
+from targetstudy.masking.suppression.model import KINDS, SuppressionModel
 from targetstudy.masking.suppression.programs import Alternative
 from targetstudy.masking.suppression.records import Classified
-from targetstudy.progress import progress_bar
 from targetstudy.protocol.settings import Privacy
+from targetstudy.running.progress import progress_bar
 
 
 class BatchRows:
@@ -22,8 +22,10 @@ class BatchRows:
         self._records, self._counts, self._privacy = records, counts, privacy
 
     @cached_property
-    def model(self) -> Model:
-        return Model(self._records, self._counts[..., :KINDS], self._counts[..., KINDS:], self._privacy.min_count)
+    def model(self) -> SuppressionModel:
+        return SuppressionModel(
+            self._records, self._counts[..., :KINDS], self._counts[..., KINDS:], self._privacy.min_count
+        )
 
     def pattern(self, costs: np.ndarray) -> Pattern:
         with progress_bar("Small counts protected", len(self.model.small)) as advance:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.codes import patterns
+from targetstudy.numerics.codes import patterns
 
 _USUAL_SHARE = 0.1
 # Where chance would put so many records and there is none at any site, a rule keeps them out.
@@ -36,7 +36,7 @@ class Kinds:
 
 
 @dataclass(frozen=True)
-class Table:
+class CellTable:
     """Its arrays have an item for each cell."""
 
     site: np.ndarray
@@ -48,7 +48,7 @@ class Table:
     """But this has each record's cell."""
 
 
-def cross(site: np.ndarray, combinations: Kinds, states: Kinds) -> Table:
+def cross(site: np.ndarray, combinations: Kinds, states: Kinds) -> CellTable:
     shape = (int(site.max()) + 1, len(combinations.examples), len(states.examples))
     held = np.ravel_multi_index((site, combinations.of_record, states.of_record), shape)
     found = np.bincount(held % (shape[1] * shape[2]), minlength=shape[1] * shape[2]).reshape(shape[1:])
@@ -59,4 +59,4 @@ def cross(site: np.ndarray, combinations: Kinds, states: Kinds) -> Table:
     of_record = np.searchsorted(keys, held).astype(np.int32)
     sizes = np.bincount(of_record, minlength=len(keys))
     cell_site, combination, state = np.unravel_index(keys, shape)
-    return Table(cell_site, combination, state, sizes, is_usual[combination, state], of_record)
+    return CellTable(cell_site, combination, state, sizes, is_usual[combination, state], of_record)

@@ -10,7 +10,7 @@ import numpy as np
 
 from targetstudy.estimation.bootstrap import Progress
 from targetstudy.masking.suppression.audit import exposed_counts
-from targetstudy.masking.suppression.model import KINDS, RECORDS, Model
+from targetstudy.masking.suppression.model import KINDS, RECORDS, SuppressionModel
 from targetstudy.masking.suppression.parts import Reach, parts_to_try
 from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Programs
 
@@ -32,9 +32,9 @@ class Pattern:
     """Whether the search was given up for some count, so that more is suppressed than need be."""
 
 
-def choose(model: Model, costs: np.ndarray, progress: Progress) -> Pattern:
+def choose(model: SuppressionModel, costs: np.ndarray, progress: Progress) -> Pattern:
     """`costs` has what a reader loses with each row, which is at least 1. `progress` counts the small counts."""
-    search = _Search(model, costs)
+    search = _PatternSearch(model, costs)
     search.protect_all(progress)
     search.improve()
     search.pass_audit()
@@ -44,8 +44,8 @@ def choose(model: Model, costs: np.ndarray, progress: Progress) -> Pattern:
     return Pattern(hidden, protects, list(search.found.values()), search.is_fallback)
 
 
-class _Search:
-    def __init__(self, model: Model, costs: np.ndarray) -> None:
+class _PatternSearch:
+    def __init__(self, model: SuppressionModel, costs: np.ndarray) -> None:
         self.model, self.costs, self.programs = model, costs, Programs(model)
         self.is_small = np.isin(np.arange(len(costs)), model.small // KINDS)
         self.found: dict[int, Alternative] = {}

@@ -6,7 +6,7 @@ from enum import IntEnum
 import numpy as np
 from scipy.special import bdtr
 
-from targetstudy.codes import patterns
+from targetstudy.numerics.codes import patterns
 
 # A combination is ruled out if it has under a tenth of what chance would give it, and chance could hardly do that.
 _RULED_OUT_SHARE, _BY_CHANCE = 0.1, 1e-3

@@ -10,17 +10,17 @@ from itertools import product
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
-from targetstudy.codes import patterns
 from targetstudy.masking.cells import is_small
 from targetstudy.masking.suppression.cells import Kinds, cross
 from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, MeasureGroup
+from targetstudy.numerics.codes import patterns
 
 RECORDS, EVENTS, NON_EVENTS = range(3)
 KINDS = 3
 """Of count in a row. Counts are numbered row by row, so a count's row is its number over this."""
 
 
-class Model:
+class SuppressionModel:
     """Rows run over measures, then sites and last their total, then every stratifier's levels and last All."""
 
     def __init__(self, records: Classified, counts: np.ndarray, persons: np.ndarray, minimum: int) -> None:

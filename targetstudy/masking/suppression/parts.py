@@ -10,7 +10,7 @@ from itertools import chain, islice
 
 import numpy as np
 
-from targetstudy.masking.suppression.model import KINDS, Model
+from targetstudy.masking.suppression.model import KINDS, SuppressionModel
 
 # A program takes far more than twice as long for twice the cells.
 _MOST_CELLS, _FEWEST_SITES = 1000, 4
@@ -27,7 +27,7 @@ class Reach(IntEnum):
     WHOLE = 3
 
 
-def parts_to_try(model: Model, count: int, costs: np.ndarray, reach: Reach) -> Iterator[np.ndarray]:
+def parts_to_try(model: SuppressionModel, count: int, costs: np.ndarray, reach: Reach) -> Iterator[np.ndarray]:
     """Each lists some cells."""
     stratifiers, measures = model.groups_of(count)
     denominators = model.measure_groups[measures].denominators
@@ -46,7 +46,7 @@ def parts_to_try(model: Model, count: int, costs: np.ndarray, reach: Reach) -> I
             yield np.flatnonzero(part)
 
 
-def _likeliest_sites(model: Model, count: int, costs: np.ndarray) -> np.ndarray:
+def _likeliest_sites(model: SuppressionModel, count: int, costs: np.ndarray) -> np.ndarray:
     """The count's own, and the largest, which can make room for any change and so spares the total.
 
     Then come those where the same count could fall at least cost, and that suppress the same rows.
@@ -61,14 +61,14 @@ def _likeliest_sites(model: Model, count: int, costs: np.ndarray) -> np.ndarray:
     return np.lexsort((-spare, -shared, price))
 
 
-def _at_first_sites(model: Model, cells: np.ndarray, sites: np.ndarray) -> np.ndarray:
+def _at_first_sites(model: SuppressionModel, cells: np.ndarray, sites: np.ndarray) -> np.ndarray:
     sizes = np.bincount(model.site[cells], minlength=len(sites))[sites]
     sites, sizes = sites[sizes > 0], sizes[sizes > 0]
     fitting = max(np.count_nonzero(sizes.cumsum() <= _MOST_CELLS), _FEWEST_SITES)
     return np.asarray(cells & np.isin(model.site, sites[:fitting]))
 
 
-def _of_cheapest_levels(model: Model, cells: np.ndarray, count: int, costs: np.ndarray) -> np.ndarray:
+def _of_cheapest_levels(model: SuppressionModel, cells: np.ndarray, count: int, costs: np.ndarray) -> np.ndarray:
     """Where the cells are still too many: those of the count's own levels, the commonest, and then the cheapest."""
     if cells.sum() <= _MOST_CELLS:
         return cells

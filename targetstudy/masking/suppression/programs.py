@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import bmat, identity
 
-from targetstudy.masking.suppression.model import KINDS, Model
+from targetstudy.masking.suppression.model import KINDS, SuppressionModel
 
 _ZERO = 1e-6
 # Both are far below the cost of any row. The first keeps a change small, and the second lets it serve other counts.
@@ -39,7 +39,7 @@ class _Program:
     Its unknowns are those changes, and for each count: a rise that it needs, any other rise, and a fall.
     """
 
-    def __init__(self, model: Model, cells: np.ndarray) -> None:
+    def __init__(self, model: SuppressionModel, cells: np.ndarray) -> None:
         self.model, self.cells = model, cells
         sums, margins = model.sums_by_cell[cells].T.tocsr(), model.margins[:, cells].tocsr()
         self.counts = np.flatnonzero(np.diff(sums.indptr))
@@ -85,7 +85,7 @@ class _Program:
 
 
 class Programs:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: SuppressionModel) -> None:
         self.model = model
         self.work = 0.0
         """Of all programs so far. Limits go by this and not by the clock, so that a run repeats."""

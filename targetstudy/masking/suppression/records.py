@@ -25,7 +25,7 @@ class Stratified:
 
 
 @dataclass(frozen=True)
-class Measured:
+class MeasureStates:
     denominator: np.ndarray
     """Where each record is counted: `AT_SITE`, `IN_TOTAL`, both or neither."""
     numerator: np.ndarray
@@ -48,7 +48,7 @@ class Classified:
     site: np.ndarray
     """Each record's, from 0. All are 0 where there are no sites."""
     stratifiers: list[Stratified]
-    measures: list[Measured]
+    measures: list[MeasureStates]
 
     def stratifier_groups(self) -> list[list[int]]:
         """Stratifiers in different groups are taken to cross freely, and so can be worked apart."""
@@ -104,6 +104,6 @@ class Classified:
         codes = first[among], second[among], self.site[among]
         return Tie.TIGHT if is_cramped(*codes, minimum) else tie_between(*codes)
 
-    def _first_with_denominator_of(self, measure: Measured) -> int:
+    def _first_with_denominator_of(self, measure: MeasureStates) -> int:
         same = (np.array_equal(other.denominator, measure.denominator) for other in self.measures)
         return next(number for number, is_same in enumerate(same) if is_same)

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import callout, strong, text
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.within_sites import GapInParts, other_stories
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import callout, strong, text
+from targetstudy.exhibits.common.within_sites import GapInParts, other_stories
+from targetstudy.exhibits.study.view import Topic, View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.choices import dropped_repeats
 from targetstudy.results.notes import is_masked, is_withheld, notes_of
 from targetstudy.results.readings import direction, figure_of

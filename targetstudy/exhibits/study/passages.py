@@ -1,13 +1,13 @@
 """The passages of one study's report, in its order."""
 
-from targetstudy.exhibits import assumptions, diagnostic_tables, methods, sections, study_tables
-from targetstudy.exhibits.blocks import Block, Passage
-from targetstudy.exhibits.definitions import definitions
-from targetstudy.exhibits.flowchart import flowcharts
-from targetstudy.exhibits.interventions import interventions
-from targetstudy.exhibits.result_tables import summary_table
-from targetstudy.exhibits.sources import sources
-from targetstudy.exhibits.view import View
+from targetstudy.exhibits.common.blocks import Block, Passage
+from targetstudy.exhibits.common.sources import sources
+from targetstudy.exhibits.study import assumptions, diagnostic_tables, methods, sections, study_tables
+from targetstudy.exhibits.study.definitions import definitions
+from targetstudy.exhibits.study.flowchart import flowcharts
+from targetstudy.exhibits.study.interventions import interventions
+from targetstudy.exhibits.study.result_tables import summary_table
+from targetstudy.exhibits.study.view import View
 
 
 class Passages:

@@ -3,11 +3,11 @@
 from collections.abc import Iterator
 
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Block, Table, bullets
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.view import View
-from targetstudy.exhibits.wording import capital
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, TableBlock, bullets
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.wording import capital
+from targetstudy.exhibits.study.view import View
 from targetstudy.results.choices import form_in_words
 from targetstudy.results.notes import Status, has
 from targetstudy.results.rows import CovariateRow
@@ -73,7 +73,7 @@ def _intervals(view: View) -> str | None:
     return words + " A group with few events gets a score interval." * few
 
 
-def terms_table(view: View) -> Table:
+def terms_table(view: View) -> TableBlock:
     protocol = view.protocol
     knots = {covariate.column: covariate.knots for covariate in protocol.covariates} | {None: protocol.windows.knots}
     rows = []
@@ -113,7 +113,7 @@ def terms_table(view: View) -> Table:
     )
 
 
-def models_table(view: View) -> Table:
+def models_table(view: View) -> TableBlock:
     protocol = view.protocol
     designs, downstream = list(protocol.designs), wording.criteria(protocol, "downstream")
     others, fourth = [d for d in designs if d != "1"], [d for d in designs if d.startswith("4")]

@@ -1,11 +1,11 @@
 """Tables of what was planned and who was studied."""
 
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Table
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.view import View
-from targetstudy.exhibits.wording import capital, cell
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.wording import capital, cell
+from targetstudy.exhibits.study.view import View
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
 from targetstudy.results.tables import MASKED, Cells, matching
@@ -15,7 +15,7 @@ _EQUATIONS = {"1": "20, 21", "2": "22, 23", "3": "24, 25"}
 _SIMPLER_EQUATIONS = {"4a": "22, 23", "4b": "30, 31", "4c": "32, 33"}
 
 
-def protocol_table(view: View) -> Table:
+def protocol_table(view: View) -> TableBlock:
     protocol, data, windows = view.protocol, view.protocol.data, view.windows
     calendar, emulated = "One window", "Same"
     if windows:
@@ -124,7 +124,7 @@ def _intervals(view: View) -> str:
     )
 
 
-def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Table:
+def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "") -> TableBlock:
     protocol, results = view.protocol, view.results
     first = protocol.outcomes[0]
     about = {
@@ -183,7 +183,7 @@ def _characteristic(row: Cells) -> str:
     )
 
 
-def rules_table(view: View) -> Table:
+def rules_table(view: View) -> TableBlock:
     protocol = view.protocol
     entries = [("Derived columns", name, sql) for name, sql in protocol.data.derive.items()]
     entries += [

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import (
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.canvas import (
     GREY,
     LINE,
     Chart,
@@ -19,9 +19,9 @@ from targetstudy.exhibits.canvas import (
     styled,
     wrap,
 )
-from targetstudy.exhibits.result_tables import variants
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.common.wording import Scale
+from targetstudy.exhibits.study.result_tables import variants
+from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.results.notes import Status, has, is_masked
 from targetstudy.results.rows import EstimateRow, estimate_of
 from targetstudy.results.tables import MEANS, Cells, matching
@@ -71,15 +71,15 @@ def _intervals(view: View) -> str:
 
 def _forest_figure(
     view: View, topic: Topic, name: str, caption: str, labels: list[str], series: dict[str, list[EstimateRow]]
-) -> Figure:
+) -> FigureBlock:
     scale = view.scale(topic)
     alt = f"A forest plot of the difference: {spoken(labels, next(iter(series.values())), scale)}."
-    return Figure(
+    return FigureBlock(
         name + topic.suffix, view.caption(caption), alt, forest(labels, series, scale, scale.difference_title)
     )
 
 
-def designs_figure(view: View, topic: Topic) -> Figure:
+def designs_figure(view: View, topic: Topic) -> FigureBlock:
     designs = view.protocol.designs
     series = {
         wording.ESTIMATORS[estimator]: [view.estimate(topic, "difference", design, estimator) for design in designs]
@@ -92,13 +92,13 @@ def designs_figure(view: View, topic: Topic) -> Figure:
     return _forest_figure(view, topic, "designs", caption, [wording.design_title(design) for design in designs], series)
 
 
-def groups_figure(view: View, topics: list[Topic]) -> Figure:
+def groups_figure(view: View, topics: list[Topic]) -> FigureBlock:
     caption = f"{topics[0].title}: each group’s difference from the {view.reference} group{_intervals(view)}."
     rows = [view.estimate(topic, "difference") for topic in topics]
     return _forest_figure(view, topics[0], "groups", caption, [topic.group for topic in topics], {"Difference": rows})
 
 
-def sensitivity_figure(view: View, topic: Topic) -> Figure:
+def sensitivity_figure(view: View, topic: Topic) -> FigureBlock:
     designs = {"As in the protocol": view.design} | {
         label: row["design"] for label, row in variants(view, topic).items()
     }
@@ -146,7 +146,7 @@ def smoothing(rows: list[EstimateRow]) -> str:
 
 
 @styled()
-def trend_figure(view: View, topic: Topic) -> Figure | None:
+def trend_figure(view: View, topic: Topic) -> FigureBlock | None:
     scale, kept = view.scale(topic), view.of_cohort(view.tables["windows"], topic, design=view.design, kept=True)
     found = {
         measure: {row["window"]: row for row in view.by_window(topic, measure)} for measure in (*MEANS, "difference")
@@ -180,7 +180,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
     caption += " A gap with no cross has no estimate." * (len(shown) + len(masked) < len(at))
     low, high = (pick(shown, key=estimate_of) for pick in (min, max))
     ends = spoken([low["window"], high["window"]], [low, high], scale)
-    return Figure(
+    return FigureBlock(
         f"trend{topic.suffix}",
         view.caption(caption),
         f"Both groups’ means and their difference over time. The lowest and highest differences: {ends}.",
@@ -189,7 +189,7 @@ def trend_figure(view: View, topic: Topic) -> Figure | None:
 
 
 @styled()
-def follow_up_figure(view: View, topic: Topic) -> Figure:
+def follow_up_figure(view: View, topic: Topic) -> FigureBlock:
     scale, days, estimators = view.scale(topic), np.array(topic.outcome.days, float), view.protocol.estimators[:1]
     figure, (panels,) = chart(2.6, 1, len(estimators), sharex=True, sharey=True)
     for axes, estimator in zip(panels, estimators, strict=True):
@@ -233,4 +233,4 @@ def follow_up_figure(view: View, topic: Topic) -> Figure:
         "Both groups over follow-up. The difference: "
         f"{spoken([f'day {day}' for day in topic.outcome.days], gaps, scale)}."
     )
-    return Figure(f"follow-up{topic.suffix}", view.caption(caption), alt, figure)
+    return FigureBlock(f"follow-up{topic.suffix}", view.caption(caption), alt, figure)

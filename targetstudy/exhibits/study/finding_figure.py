@@ -2,10 +2,10 @@
 
 from matplotlib.ticker import MaxNLocator
 
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.branding import accent
-from targetstudy.exhibits.canvas import (
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.branding import accent
+from targetstudy.exhibits.common.canvas import (
     GREY,
     INK,
     LINE,
@@ -18,16 +18,16 @@ from targetstudy.exhibits.canvas import (
     styled,
     wrap_to,
 )
-from targetstudy.exhibits.result_figures import spoken, values
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.study.result_figures import spoken, values
+from targetstudy.exhibits.study.view import Topic, View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.rows import estimate_of
 from targetstudy.results.tables import MEANS
 
 _MOST_ROWS, _LARGE = 6, 12
 
 
-def finding_figure(view: View) -> Figure | None:
+def finding_figure(view: View) -> FigureBlock | None:
     known = [topic for topic in view.topics if view.estimate(topic, "difference")["estimate"] is not None]
     alike = [topic for topic in known if view.scale(topic).difference_unit == view.scale(known[0]).difference_unit]
     alike = [topic for topic in alike if topic.outcome.is_proportion or topic.outcome is known[0].outcome]
@@ -37,7 +37,7 @@ def finding_figure(view: View) -> Figure | None:
 
 
 @styled()
-def _one_gap(view: View, topic: Topic) -> Figure:
+def _one_gap(view: View, topic: Topic) -> FigureBlock:
     """In large type, since it is not scrolled on a phone."""
     scale, gap = view.scale(topic), view.estimate(topic, "difference")
     rows = [view.estimate(topic, name) for name in MEANS]
@@ -83,11 +83,11 @@ def _one_gap(view: View, topic: Topic) -> Figure:
         f"The standardized figures: {spoken([topic.group, view.reference], rows, scale)}. The gap: "
         f"{scale.with_interval(gap)}."
     )
-    return Figure("finding", view.caption(caption), alt, figure)
+    return FigureBlock("finding", view.caption(caption), alt, figure)
 
 
 @styled()
-def _several_gaps(view: View, topics: list[Topic]) -> Figure:
+def _several_gaps(view: View, topics: list[Topic]) -> FigureBlock:
     scale, gaps = view.scale(topics[0]), [view.estimate(topic, "difference") for topic in topics]
     one_outcome = len({topic.outcome.name for topic in topics}) == 1
     names = [topic.group if one_outcome else f"{topic.title}: {topic.group}" for topic in topics]
@@ -127,4 +127,4 @@ def _several_gaps(view: View, topics: list[Topic]) -> Figure:
     )
     caption = f"{which}{f' of {in_sentence(topics[0].title)}' * one_outcome}, the largest clear gaps first"
     caption += f", with {wording.level(view.protocol)} intervals" * bool(view.protocol.bootstrap.replicates) + "."
-    return Figure("finding", view.caption(caption), f"The rates and gaps. {spoken(names, gaps, scale)}.", figure)
+    return FigureBlock("finding", view.caption(caption), f"The rates and gaps. {spoken(names, gaps, scale)}.", figure)

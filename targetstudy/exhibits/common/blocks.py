@@ -8,14 +8,14 @@ from dataclasses import dataclass
 
 from great_tables import GT
 
-from targetstudy.exhibits.canvas import Chart
+from targetstudy.exhibits.common.canvas import Chart
 
 _TALL = 3.2
 """In inches."""
 
 
 @dataclass(frozen=True)
-class Table:
+class TableBlock:
     name: str
     caption: str
     table: GT
@@ -29,7 +29,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Figure:
+class FigureBlock:
     name: str
     caption: str
     alt: str
@@ -53,7 +53,7 @@ class Figure:
         return f"::: {{#fig-{self.name}{tall}}}\n\n{image}\n\n{narrow}{text(self.caption)}\n:::"
 
 
-Block = str | Table | Figure | None
+Block = str | TableBlock | FigureBlock | None
 
 
 class Passage:

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from targetstudy.errors import plural
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Block, Table, heading, strong, text
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.result_tables import remarks
-from targetstudy.exhibits.wording import Scale
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, strong, text
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.wording import Scale
+from targetstudy.exhibits.study.result_tables import remarks
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.notes import Status, has, notes_of, written
 from targetstudy.results.readings import direction, figure_of
@@ -137,7 +137,7 @@ def parts_section(
     yield table
 
 
-def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: str) -> Table:
+def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: str) -> TableBlock:
     rows, sections, doubts = [], [], []
     for gap in gaps:
         cells = [f"{gap.group} against {gap.reference}", gap.scale.with_interval(gap.whole)]

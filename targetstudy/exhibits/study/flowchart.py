@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import FancyBboxPatch
 
 from targetstudy.cohort.steps import FAMILY
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, INK, PALE, WIDTH, Chart, styled, wrap_to
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.wording import count, designs_named
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.canvas import GREY, INK, PALE, WIDTH, Chart, styled, wrap_to
+from targetstudy.exhibits.common.wording import count, designs_named
+from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.results.rows import FlowRow
 from targetstudy.results.tables import MASKED
 
@@ -33,7 +33,7 @@ class _Stage:
 _Step = dict[str | None, FlowRow]
 
 
-def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
+def flowcharts(view: View, topic: Topic) -> Iterator[FigureBlock]:
     """One, unless the criteria are too many for a page."""
     trunk, branches = _stages(view, view.of_cohort(view.tables["flow"], topic))
     pages = _pages(trunk, branches)
@@ -46,7 +46,7 @@ def flowcharts(view: View, topic: Topic) -> Iterator[Figure]:
             caption += " Where a count is small, or a small one would follow from it, it is masked or given as a range."
         alt = "A flowchart. " + " ".join(f"{one.title}: {'; '.join(one.counts)}." for one in stages if one.counts)
         name = f"flow{topic.suffix}{f'-part{number + 1}' * bool(number)}"
-        yield Figure(name, view.caption(caption), alt, _draw(own, ends), _as_html(own, ends))
+        yield FigureBlock(name, view.caption(caption), alt, _draw(own, ends), _as_html(own, ends))
 
 
 def _stages(view: View, rows: list[FlowRow]) -> tuple[list[_Stage], dict[str, list[_Stage]]]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from targetstudy.errors import listing
-from targetstudy.estimation.formulas import Followed, Gap
+from targetstudy.estimation.formulas import Followed, Unsupported
 from targetstudy.estimation.populations import Population
 from targetstudy.results.notes import Note, Status
 from targetstudy.study.analysis import Analysis
@@ -16,14 +16,14 @@ MayName = Callable[[Analysis, np.ndarray], bool]
 """Whether a level may be named, given the records that hold it."""
 
 
-def gap_reason(
-    analysis: Analysis, population: Population, gaps: Iterable[Gap], group: str, may_name: MayName
+def unsupported_reason(
+    analysis: Analysis, population: Population, gaps: Iterable[Unsupported], group: str, may_name: MayName
 ) -> str | None:
     """What the first of the gaps that is open says, in the study's words."""
     if not len(population.standard) or not len(population.inner):
         return f"the {group} group or the standard has no records in this design's population"
     for gap in gaps:
-        if np.any(analysis.full.gaps(gap)):
+        if np.any(analysis.full.is_unsupported(gap)):
             what = _lacking(analysis, population, gap, may_name)
             return {
                 "overlap": f"overlap fails, since the standard has {what} and the {group} group does not",
@@ -44,7 +44,9 @@ def gap_reason(
 def undefined_reason(analysis: Analysis, series: Series, side: int, may_name: MayName) -> str:
     """Why a mean is missing, wherever it is."""
     group = analysis.cohort.groups[(series.group, -1)[side]]
-    if reason := gap_reason(analysis, series.populations[side], series.means[side].gaps, group, may_name):
+    if reason := unsupported_reason(
+        analysis, series.populations[side], series.means[side].unsupported, group, may_name
+    ):
         return reason
     if not all(map(len, series.cells[: len(series.cells) // 2])) and not side:
         return f"positivity of the target fails, since no {group} record has some level of it"
@@ -65,8 +67,8 @@ def left_out_notes(analysis: Analysis, series: Series) -> list[Note]:
         notes.append((Status.FEW_NOT_FOLLOWED if is_timed else Status.FEW_LEFT_OUT).note())
     if any(len(one.set_aside) for one in series.populations):
         notes.append(Status.FEW_SET_ASIDE.note(_why_set_aside(analysis, series)))
-    grounds = [replace(gap, allowed=0.0) for gap in series.means[0].gaps if gap.kind == "fair grounds"]
-    if any(np.any(analysis.full.gaps(gap)) for gap in grounds):
+    grounds = [replace(gap, allowed=0.0) for gap in series.means[0].unsupported if gap.kind == "fair grounds"]
+    if any(np.any(analysis.full.is_unsupported(gap)) for gap in grounds):
         notes.append(Status.FEW_UNMOVED.note())
     return notes
 
@@ -80,7 +82,7 @@ def _why_set_aside(analysis: Analysis, series: Series) -> str:
     return "a rare combination of covariates"
 
 
-def _lacking(analysis: Analysis, population: Population, gap: Gap, may_name: MayName) -> str:
+def _lacking(analysis: Analysis, population: Population, gap: Unsupported, may_name: MayName) -> str:
     covered, weight = (analysis.full.per_record(formula, gap.rows) for formula in (gap.cover, gap.weight))
     uncovered = gap.rows.index[(covered == 0) & (weight != 0)]
     # To say that a level's records were all lost tells of those records too.

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 from targetstudy.diagnostics.verdicts import UNCHECKED
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Block, bullets, callout, strong, text
-from targetstudy.exhibits.diagnostic_tables import worst
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.view import View
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, bullets, callout, strong, text
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.study.diagnostic_tables import worst
+from targetstudy.exhibits.study.view import View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.tables import matching
 
 

@@ -6,7 +6,11 @@ from itertools import groupby
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
 from targetstudy.errors import listing
-from targetstudy.exhibits import (
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
+from targetstudy.exhibits.common.branding import accent, logo_address
+from targetstudy.exhibits.common.within_sites import parts_section
+from targetstudy.exhibits.study import (
     assumptions,
     comparison_tables,
     diagnostic_figures,
@@ -14,16 +18,12 @@ from targetstudy.exhibits import (
     result_figures,
     result_tables,
     study_tables,
-    wording,
 )
-from targetstudy.exhibits import finding as sentences
-from targetstudy.exhibits.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
-from targetstudy.exhibits.branding import accent, logo_address
-from targetstudy.exhibits.finding_figure import finding_figure
-from targetstudy.exhibits.flowchart import flowcharts
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.within_sites import parts_section
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.study import finding as sentences
+from targetstudy.exhibits.study.finding_figure import finding_figure
+from targetstudy.exhibits.study.flowchart import flowcharts
+from targetstudy.exhibits.study.view import Topic, View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, fingerprint, studies_of
 from targetstudy.results.notes import is_masked
 from targetstudy.version import __version__

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from targetstudy.diagnostics.verdicts import INCONCLUSIVE, SEVERITY, UNCHECKED
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Table
-from targetstudy.exhibits.grid import UNAVAILABLE, Head, grid
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.exhibits.wording import cell
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.common.wording import cell
+from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.results.rows import (
     MissingRow,
     VerdictRow,
@@ -37,7 +37,7 @@ def worst(rows: list[VerdictRow]) -> VerdictRow | None:
     return max(rows, key=lambda row: SEVERITY.index(row["verdict"]), default=None)
 
 
-def verdicts_table(view: View) -> Table:
+def verdicts_table(view: View) -> TableBlock:
     designs, rows = view.protocol.designs, []
     for check, title in wording.CHECKS.items():
         found = [worst(matching(view.verdicts, check=check, design=design)) for design in designs]
@@ -66,7 +66,7 @@ def verdicts_table(view: View) -> Table:
     return grid("verdicts", view.caption("What the checks found."), heads, rows, notes=notes)
 
 
-def thresholds_table(view: View) -> Table:
+def thresholds_table(view: View) -> TableBlock:
     rows = []
     ran = {row["check"] for row in view.verdicts if row["verdict"] != UNCHECKED}
     for name, measured in _MEASURED.items():
@@ -93,7 +93,7 @@ def _largest(rows: Sequence[Cells], moment: str) -> str:
     return cell(max(sizes), ".2f") if sizes else MASKED if any(row[moment] for row in rows) else ""
 
 
-def balance_table(view: View, topic: Topic) -> Table | None:
+def balance_table(view: View, topic: Topic) -> TableBlock | None:
     if not view.balanced and set(view.protocol.designs) == {"1"}:
         return None
     rows, sections = [], []
@@ -121,7 +121,7 @@ def balance_table(view: View, topic: Topic) -> Table | None:
     return grid(f"balance{topic.suffix}", caption, heads, rows, sections, notes)
 
 
-def weights_table(view: View, topic: Topic) -> Table:
+def weights_table(view: View, topic: Topic) -> TableBlock:
     rows, sections = [], []
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:
@@ -164,7 +164,7 @@ def weights_table(view: View, topic: Topic) -> Table:
     )
 
 
-def contrasts_table(view: View, topic: Topic) -> Table | None:
+def contrasts_table(view: View, topic: Topic) -> TableBlock | None:
     scale, rows, sections = view.scale(topic), [], []
     for check in ("stratification", "agreement", "direct_check", "selection"):
         found = matching(view.tables["contrasts"], check=check, **view.about(topic))
@@ -204,7 +204,7 @@ def contrasts_table(view: View, topic: Topic) -> Table | None:
     )
 
 
-def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> Table:
+def missing_table(view: View, groups: tuple[str, ...], suffix: str = "") -> TableBlock:
     protocol = view.protocol
     variables: list[tuple[str, str, int | None, str]] = [
         ("base", covariate.column, None, covariate.title) for covariate in protocol.covariates
@@ -252,7 +252,7 @@ def _missing(row: MissingRow) -> str:
     return f"about {row['about_percent']}%" if row["about_percent"] else cell(row["missing"])
 
 
-def fitting_table(view: View, topic: Topic) -> Table:
+def fitting_table(view: View, topic: Topic) -> TableBlock:
     rows, dropped = [], []
     for design in view.protocol.designs:
         lost = [row["window"] for row in view.of_cohort(view.tables["windows"], topic, design=design, kept=False)]

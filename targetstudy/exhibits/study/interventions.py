@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, callout, heading, strong, text
-from targetstudy.exhibits.finding import as_people
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.result_figures import forest, spoken
-from targetstudy.exhibits.result_tables import remarks
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, FigureBlock, TableBlock, bullets, callout, heading, strong, text
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.study.finding import as_people
+from targetstudy.exhibits.study.result_figures import forest, spoken
+from targetstudy.exhibits.study.result_tables import remarks
+from targetstudy.exhibits.study.view import Topic, View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.questions import Intervention
 from targetstudy.results.notes import Status, has, is_masked, notes_of
 from targetstudy.results.readings import direction
@@ -85,7 +85,7 @@ def _statement(view: View, topic: Topic, asked: Intervention) -> str:
     return f"{lead} {text(words)}"
 
 
-def _figure(view: View, topic: Topic) -> Figure:
+def _figure(view: View, topic: Topic) -> FigureBlock:
     scale, asked = view.scale(topic), view.protocol.interventions
     labels = ["As it is", *(one.title for one in asked)]
     rows = [
@@ -94,10 +94,10 @@ def _figure(view: View, topic: Topic) -> Figure:
     ]
     caption = f"{view.subject(topic)}: the gap that would remain with each target given alike."
     chart = forest(labels, {"Difference": rows}, scale, scale.difference_title)
-    return Figure("interventions", view.caption(caption), f"A forest plot: {spoken(labels, rows, scale)}.", chart)
+    return FigureBlock("interventions", view.caption(caption), f"A forest plot: {spoken(labels, rows, scale)}.", chart)
 
 
-def _table(view: View) -> Table:
+def _table(view: View) -> TableBlock:
     rows, sections, labelled = [], [], []
     for topic in view.topics:
         scale = view.scale(topic)

@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 
 from targetstudy.errors import listing
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Block, Figure, Table, bullets, heading, strong, text
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.interventions import doubts, first_estimate
-from targetstudy.exhibits.result_figures import forest, spoken
-from targetstudy.exhibits.result_tables import remarks
-from targetstudy.exhibits.view import View
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import Block, FigureBlock, TableBlock, bullets, heading, strong, text
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.study.interventions import doubts, first_estimate
+from targetstudy.exhibits.study.result_figures import forest, spoken
+from targetstudy.exhibits.study.result_tables import remarks
+from targetstudy.exhibits.study.view import View
 from targetstudy.protocol.questions import Definition
 from targetstudy.results.readings import direction
 from targetstudy.results.rows import EstimateRow
@@ -31,7 +31,7 @@ def definitions(view: View) -> Iterator[Block]:
     labels, table = list(titles.values()), _table(view, titles)
     caption = f"{view.subject(topic)}: the difference under each definition."
     chart = forest(labels, {"Difference": rows}, scale, scale.difference_title)
-    figure = Figure("definitions", view.caption(caption), f"A forest plot: {spoken(labels, rows, scale)}.", chart)
+    figure = FigureBlock("definitions", view.caption(caption), f"A forest plot: {spoken(labels, rows, scale)}.", chart)
     yield heading("Under other definitions")
     words = (
         f"Each of these sets the {topic.group} group as observed beside a {view.reference} group that is changed in "
@@ -66,7 +66,7 @@ def _assumes(view: View, definition: Definition) -> str:
     }[definition.name]
 
 
-def _table(view: View, titles: dict[str, str]) -> Table:
+def _table(view: View, titles: dict[str, str]) -> TableBlock:
     topic, labelled = view.headline, []
     scale = view.scale(topic)
     crude = [view.estimate(topic, measure, "crude") for measure in ("mean_privileged", "difference")]
@@ -87,7 +87,7 @@ def _table(view: View, titles: dict[str, str]) -> Table:
     return grid("definitions", caption, heads, rows, notes=notes)
 
 
-def _every_comparison(view: View, titles: dict[str, str]) -> Table:
+def _every_comparison(view: View, titles: dict[str, str]) -> TableBlock:
     rows: list[list[str]] = []
     labelled: list[tuple[str, EstimateRow]] = []
     for topic in view.listed:

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 from great_tables import GT, html, loc, style
 
-from targetstudy.exhibits.blocks import Table
+from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.results.tables import MASKED
 
 UNAVAILABLE = "n/a"
@@ -32,7 +32,7 @@ def grid(
     rows: Sequence[Sequence[str]],
     sections: Sequence[str] | None = None,
     notes: Iterable[str | None] = (),
-) -> Table:
+) -> TableBlock:
     """`sections` gives each row's heading. Columns get names of our own, so that labels may repeat.
 
     A column with nothing in it is left out.
@@ -67,7 +67,7 @@ def grid(
     ]
     if note := " ".join(filter(None, [*notes, *legend])):
         table = table.tab_source_note(_label(note))
-    return Table(name, caption, table)
+    return TableBlock(name, caption, table)
 
 
 def _verdict(cell: str) -> str:

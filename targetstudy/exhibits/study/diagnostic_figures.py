@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from targetstudy.exhibits.blocks import Figure
-from targetstudy.exhibits.canvas import GREY, LINE, PALE, chart, label_rows, look, row_positions, styled, wrap
-from targetstudy.exhibits.view import Topic, View
+from targetstudy.exhibits.common.blocks import FigureBlock
+from targetstudy.exhibits.common.canvas import GREY, LINE, PALE, chart, label_rows, look, row_positions, styled, wrap
+from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.results.rows import (
     BalanceRow,
 )
@@ -65,7 +65,7 @@ def _pages(view: View, keys: list[_Key | str], width: int) -> Iterator[tuple[lis
 
 def _love_plots(
     view: View, name: str, caption: str, panels: dict[str, list[BalanceRow]], keys: list[_Key | str]
-) -> Iterator[Figure]:
+) -> Iterator[FigureBlock]:
     sizes = [
         abs(row["after"])
         for rows in panels.values()
@@ -97,7 +97,7 @@ def _love_plots(
             figure.set_layout_engine("constrained", wspace=0.08)
             figure.legend_below(row[0])
         band = f" The band is ±{view.protocol.diagnostics.balance.caution:g}."
-        yield Figure(
+        yield FigureBlock(
             f"{name}-part{number + 1}" if number else name,
             view.caption(caption + (" Continued." if number else band)),
             alt,
@@ -109,7 +109,7 @@ def _keys(rows: list[BalanceRow]) -> list[_Key | str]:
     return list(dict.fromkeys((row["variable"], row["level"]) for row in rows))
 
 
-def balance_figures(view: View, topic: Topic) -> Iterator[Figure]:
+def balance_figures(view: View, topic: Topic) -> Iterator[FigureBlock]:
     """The headline design's groups against the standard."""
     rows = view.diagnostics(view.tables["balance"], topic, design=view.design, against="standard")
     keys: list[_Key | str] = []
@@ -121,7 +121,7 @@ def balance_figures(view: View, topic: Topic) -> Iterator[Figure]:
     yield from _love_plots(view, f"balance{topic.suffix}", caption, panels, keys) if keys else ()
 
 
-def population_figures(view: View, topic: Topic) -> Iterator[Figure]:
+def population_figures(view: View, topic: Topic) -> Iterator[FigureBlock]:
     """Under Designs 2 to 4, each weighted group against the population that it stands for."""
     for side, group in enumerate((topic.group, view.reference), start=1):
         rows = view.diagnostics(view.tables["balance"], topic, group=group, against="population")
@@ -137,7 +137,7 @@ def population_figures(view: View, topic: Topic) -> Iterator[Figure]:
 
 
 @styled()
-def chances_figure(view: View, topic: Topic) -> Figure:
+def chances_figure(view: View, topic: Topic) -> FigureBlock:
     designs = view.protocol.designs
     titles = {
         "overlap": f"Chance of being in the {topic.group} group",
@@ -172,4 +172,4 @@ def chances_figure(view: View, topic: Topic) -> Figure:
     alt = (
         "Box plots of fitted probabilities, by design and group. The table of weights gives the shares at the extremes."
     )
-    return Figure(f"chances{topic.suffix}", view.caption(caption), alt, figure)
+    return FigureBlock(f"chances{topic.suffix}", view.caption(caption), alt, figure)

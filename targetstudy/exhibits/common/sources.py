@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
-from targetstudy.exhibits.blocks import Block
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.wording import capital, count_between
+from targetstudy.exhibits.common.blocks import Block
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.wording import capital, count_between
 from targetstudy.protocol.model import RECORDS, AnyProtocol, Protocol
 from targetstudy.results.tables import Results
 

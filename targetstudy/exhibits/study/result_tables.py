@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Table
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.view import Topic, View
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.study.view import Topic, View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.notes import Status, notes_of
 from targetstudy.results.rows import ContrastRow, within_design
 from targetstudy.results.tables import MEANS, Cells, Row, matching
@@ -34,7 +34,7 @@ def remarks(labelled: Iterable[tuple[str, Cells]]) -> list[str]:
 
 def _measures_table(
     view: View, topic: Topic, name: str, caption: str, entries: Sequence[_Entry], note: str = ""
-) -> Table:
+) -> TableBlock:
     scale = view.scale(topic)
     found = [[view.estimate(topic, measure, **where) for measure in _MEASURES] for _, _, where in entries]
     heads = [
@@ -52,7 +52,7 @@ def _measures_table(
     return grid(name + topic.suffix, view.caption(caption), heads, rows, [entry[0] for entry in entries], notes)
 
 
-def designs_table(view: View, topic: Topic) -> Table:
+def designs_table(view: View, topic: Topic) -> TableBlock:
     entries: list[_Entry] = [
         (wording.ESTIMATORS[estimator], f"Design {design}", {"design": design, "estimator": estimator})
         for estimator in view.protocol.estimators
@@ -64,7 +64,7 @@ def designs_table(view: View, topic: Topic) -> Table:
     return _measures_table(view, topic, "designs", f"{view.subject(topic)}: every estimate.", entries, note)
 
 
-def direct_check_table(view: View, topic: Topic) -> Table | None:
+def direct_check_table(view: View, topic: Topic) -> TableBlock | None:
     entries: list[_Entry] = [
         (wording.ESTIMATORS[estimator], label, {"design": design + kind, "estimator": estimator})
         for estimator in view.protocol.estimators
@@ -83,7 +83,7 @@ def direct_check_table(view: View, topic: Topic) -> Table | None:
     )
 
 
-def follow_up_table(view: View, topic: Topic) -> Table:
+def follow_up_table(view: View, topic: Topic) -> TableBlock:
     entries: list[_Entry] = [
         (wording.ESTIMATORS[estimator], f"Day {day}", {"estimator": estimator, "horizon": day})
         for estimator in view.protocol.estimators
@@ -100,7 +100,7 @@ def level_designs(view: View, topic: Topic, column: str) -> dict[str, str]:
     return {row["design"].removeprefix(start): row["design"] for row in found if row["design"].startswith(start)}
 
 
-def within_table(view: View, topic: Topic, column: str, number: int) -> Table:
+def within_table(view: View, topic: Topic, column: str, number: int) -> TableBlock:
     entries: list[_Entry] = [
         (view.title_of(column), level, {"design": design})
         for level, design in level_designs(view, topic, column).items()
@@ -109,7 +109,7 @@ def within_table(view: View, topic: Topic, column: str, number: int) -> Table:
     return _measures_table(view, topic, f"within{number + 1}", caption, entries)
 
 
-def summary_table(view: View) -> Table:
+def summary_table(view: View) -> TableBlock:
     rows, sections, labelled = [], [], []
     for topic in view.listed:
         scale = view.scale(topic)
@@ -130,7 +130,7 @@ def summary_table(view: View) -> Table:
     return grid("summary", caption, heads, rows, sections, [_interval_note(view), standards, *remarks(labelled)])
 
 
-def threshold_table(view: View, topic: Topic) -> Table:
+def threshold_table(view: View, topic: Topic) -> TableBlock:
     scale, threshold = view.scale(topic), topic.outcome.threshold
     assert threshold
     heads, measures = [Head("Design", 1.4, "left")], []
@@ -168,7 +168,7 @@ def variants(view: View, topic: Topic) -> dict[str, ContrastRow]:
     return found
 
 
-def sensitivity_table(view: View, topic: Topic) -> Table:
+def sensitivity_table(view: View, topic: Topic) -> TableBlock:
     scale, changes = view.scale(topic), variants(view, topic)
     rows = [["As in the protocol", scale.with_interval(view.estimate(topic, "difference")), ""]]
     found = {label: view.estimate(topic, "difference", change["design"]) for label, change in changes.items()}

@@ -6,9 +6,9 @@ from functools import cache, cached_property
 import numpy as np
 
 from targetstudy.cohort.windows import POOLED
-from targetstudy.exhibits.wording import Scale, allowables, at_horizon
-from targetstudy.inference import surviving, t_p_value
+from targetstudy.exhibits.common.wording import Scale, allowables, at_horizon
 from targetstudy.masking.identifiers import withheld
+from targetstudy.numerics.inference import surviving, t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.notes import Status, has, is_withheld

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.grid import UNAVAILABLE
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common.grid import UNAVAILABLE
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
 from targetstudy.results.notes import is_masked

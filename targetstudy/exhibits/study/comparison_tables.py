@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 
 from targetstudy.diagnostics.verdicts import FINE, UNCHECKED
-from targetstudy.exhibits import wording
-from targetstudy.exhibits.blocks import Table
-from targetstudy.exhibits.diagnostic_tables import worst
-from targetstudy.exhibits.grid import Head, grid
-from targetstudy.exhibits.result_tables import level_designs, remarks
-from targetstudy.exhibits.view import View
-from targetstudy.labels import in_sentence
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.study.diagnostic_tables import worst
+from targetstudy.exhibits.study.result_tables import level_designs, remarks
+from targetstudy.exhibits.study.view import View
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.tables import MEANS
 
 _MOST_DESIGNS = 3
 
 
-def every_comparison(view: View) -> Iterator[Table]:
+def every_comparison(view: View) -> Iterator[TableBlock]:
     sections = [f"{topic.title}, {view.scale(topic).mean_unit}" for topic in view.listed]
     rows = []
     for topic in view.listed:
@@ -52,7 +52,7 @@ def every_comparison(view: View) -> Iterator[Table]:
         yield grid(f"every-design{f'-part{start // _MOST_DESIGNS + 1}' * bool(start)}", caption, heads, rows, sections)
 
 
-def within_levels(view: View, column: str, number: int) -> Table:
+def within_levels(view: View, column: str, number: int) -> TableBlock:
     rows, sections, labelled = [], [], []
     for topic in view.listed:
         scale = view.scale(topic)

@@ -1,0 +1,1 @@
+"""What every report is made of: blocks of Markdown, tables, figures, and the wording of numbers."""

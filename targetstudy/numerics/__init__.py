@@ -1,0 +1,1 @@
+"""Arithmetic that every stage uses: numbering an array's values, and intervals and tests."""
