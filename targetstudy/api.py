@@ -33,7 +33,8 @@ class Study:
     """A study's results: aggregate, and masked by its protocol's rule. `run` makes one."""
 
     def __init__(self, protocol: AnyProtocol, results: Results) -> None:
-        self.protocol, self._results = protocol, results
+        self.protocol = protocol
+        self._results = results
 
     @property
     def parameters(self) -> dict[str, str]:

@@ -31,7 +31,9 @@ _CONFIDENTIAL_RESULTS = named("results.json", is_confidential=True)
 
 class _Document:
     def __init__(self, protocol: AnyProtocol, results: Results, kind: str) -> None:
-        self._protocol, self._results, self._kind = withheld(protocol), results, kind
+        self._protocol = withheld(protocol)
+        self._results = results
+        self._kind = kind
 
     def title(self) -> Passage:
         parameters = [f"{name[0].upper()}{name[1:]}: {value}" for name, value in self._results.parameters.items()]

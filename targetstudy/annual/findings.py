@@ -61,8 +61,11 @@ class Findings:
     """It needs only the stored tables, so that a bundle of any format is judged when it is opened."""
 
     def __init__(self, protocol: AnyProtocol, tables: Tables) -> None:
-        self.protocol, self.tables, self.gaps = protocol, tables, Gaps(protocol, tables)
-        self.years, self.year = self.gaps.years, self.gaps.years[-1]
+        self.protocol = protocol
+        self.tables = tables
+        self.gaps = Gaps(protocol, tables)
+        self.years = self.gaps.years
+        self.year = self.gaps.years[-1]
         self.places = [*filter(None, [self.gaps.total]), *self.gaps.sites]
         """The total, and then the sites."""
         self.tests_every_change = TRENDS in tables
@@ -75,7 +78,8 @@ class Findings:
         ]
 
     def _movement(self, kind: str, row: Row) -> Movement:
-        comparison, end = self.gaps.comparison_of(row), self.years.index(row["year"])
+        comparison = self.gaps.comparison_of(row)
+        end = self.years.index(row["year"])
         since = row["since"] if kind == TRENDS else self.years[end - 1]
         gaps = self.gaps.over_years(row["site"], comparison)[self.years.index(since) : end + 1]
         return Movement(kind, comparison, row, since, any(gap and gap.fails for gap in gaps))
@@ -139,7 +143,8 @@ class Findings:
 
         Otherwise many real gaps would lower the bar for changes and for sites, of which none may be real.
         """
-        gaps, movements = dict(self._gap_tests()), dict(self._movement_tests())
+        gaps = dict(self._gap_tests())
+        movements = dict(self._movement_tests())
         sites: dict[Test, float] = {
             (SITES, site, comparison): test.p_value
             for comparison, tests in self.sites.items()

@@ -52,7 +52,8 @@ class ReportedGap:
 
 class Gaps:
     def __init__(self, protocol: AnyProtocol, tables: Tables) -> None:
-        self.protocol, self.years = protocol, [row["year"] for row in tables["years"]]
+        self.protocol = protocol
+        self.years = [row["year"] for row in tables["years"]]
         self._by_place: dict[SiteAndYear, dict[AnyComparison, ReportedGap]] = defaultdict(dict)
         self._names: dict[SiteAndYear, Callable[[Cells], Comparison]] = {}
         sites = list(dict.fromkeys(row["site"] for row in tables["reports"]))
@@ -131,7 +132,8 @@ def _of_studies(protocol: Protocol, tables: Tables) -> Iterator[tuple[SiteAndYea
         for comparison, figures in by_comparison.items():
             fails = (*place, comparison.outcome, comparison.group) in failing
             own, reference = (figures.get(name) for name in MEANS)
-            difference, means = figures["difference"], None
+            difference = figures["difference"]
+            means = None
             if own and reference and difference["estimate"] is not None:
                 means = own["estimate"], reference["estimate"]
             p_value = _p_value_of_study(protocol, difference, fails=fails)

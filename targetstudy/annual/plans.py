@@ -15,11 +15,15 @@ from targetstudy.results.readings import direction
 from targetstudy.results.sums import Comparison
 from targetstudy.results.tables import Cells, Row
 
-MET, ON_COURSE, NOT_MOVING, WORSE = "met", "on course", "not clearly moving", "worse"
+MET = "met"
+ON_COURSE = "on course"
+NOT_MOVING = "not clearly moving"
+WORSE = "worse"
 BEHIND = "improving too slowly"
 IMPROVING = "improving"
 """For a plan with a baseline and no target."""
-NOT_JUDGED, NO_TARGET = "not judged", "no target"
+NOT_JUDGED = "not judged"
+NO_TARGET = "no target"
 _CHANGE_COLUMNS = ("estimate", "lower", "upper", "se", "note", "covers", "p_value", "ends", "years_since_baseline")
 
 
@@ -103,7 +107,8 @@ class Progress:
     def _keeps_pace(self) -> bool:
         """Whether going on as it has since the baseline would reach the target in time, where that is known."""
         assert self.latest and self.change
-        left, elapsed = self.years_left, self.change["years_since_baseline"]
+        left = self.years_left
+        elapsed = self.change["years_since_baseline"]
         if left is None or not elapsed:
             return True
         return self.reaches_target(
@@ -120,7 +125,8 @@ def progress_of_plans(protocol: ScorecardProtocol, findings: Findings) -> list[P
 
 
 def _progress(protocol: ScorecardProtocol, findings: Findings, number: int, plan: Plan) -> Progress:
-    baseline, site = plan.baseline_among(findings.years), findings.gaps.whole or ""
+    baseline = plan.baseline_among(findings.years)
+    site = findings.gaps.whole or ""
     progress = Progress(
         number, plan, -1 if protocol.measure_named(plan.measure).adverse else 1, baseline, findings.year
     )
@@ -128,7 +134,8 @@ def _progress(protocol: ScorecardProtocol, findings: Findings, number: int, plan
     comparisons = [key for key in last_gaps if isinstance(key, Comparison) and protocol.is_plan_for(plan, *key[:3])]
     if not comparisons:
         return replace(progress, obstacle=f"{plan.level} is not compared with a reference")
-    earlier, later = findings.gaps.at(site, baseline or "").get(comparisons[0]), last_gaps[comparisons[0]]
+    earlier = findings.gaps.at(site, baseline or "").get(comparisons[0])
+    later = last_gaps[comparisons[0]]
     change = next((row for row in findings.tables.get(PLANS, ()) if row["plan"] == number), None)
     return replace(
         progress,

@@ -125,5 +125,6 @@ def _apart_as_a_ratio(means: _Means, weights: np.ndarray) -> np.ndarray:
 
 def _least(scales: np.ndarray) -> np.ndarray:
     """Of each column, the value nearest zero; and zero where their signs differ. An undefined one is passed over."""
-    lowest, highest = np.nanmin(scales, axis=0), np.nanmax(scales, axis=0)
+    lowest = np.nanmin(scales, axis=0)
+    highest = np.nanmax(scales, axis=0)
     return np.asarray(np.maximum(lowest, 0) + np.minimum(highest, 0))

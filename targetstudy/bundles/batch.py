@@ -47,7 +47,10 @@ class BatchRun:
         data: Path | None,
     ) -> None:
         """`protocol` is the original of the order's, and is used only to read the data."""
-        self.order, self.folder, self.fixed, self.each = order, folder, fixed, each
+        self.order = order
+        self.folder = folder
+        self.fixed = fixed
+        self.each = each
         formats = tuple(dict.fromkeys(("html", *order.formats)))
         self.index = stored_bundle(
             replace(order, document=annual, formats=formats, kind="batch"), folder, fixed, {"each": each}
@@ -100,7 +103,8 @@ class BatchRun:
         return _FAILED in self.problems.values()
 
     def _unfinished(self, tell: Tell) -> dict[Place, StoredBundle]:
-        stored, waiting = dict(self._stored(tell)), {}
+        stored = dict(self._stored(tell))
+        waiting = {}
         years_to_compute = {place.year for place, found in stored.items() if not found.results}
         for place, found in stored.items():
             if place.year in years_to_compute and found.results and not self._fits_the_rest(place, found.results):

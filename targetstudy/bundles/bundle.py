@@ -172,7 +172,8 @@ def stored_bundle(
 ) -> StoredBundle:
     store.recover(folder.resolve())
     store.check_room(folder, order.fixed_names)
-    old, new = manifest.read_if_any(folder), order.description(parameters) | (extra or {})
+    old = manifest.read_if_any(folder)
+    new = order.description(parameters) | (extra or {})
     if not old:
         return StoredBundle(order)
     altered = manifest.altered(folder, old)
@@ -191,7 +192,8 @@ def stored_bundle(
         order.engine,
         list(formats),
     )
-    protocol_file, results_file = folder / order.named(PROTOCOL), folder / order.named(RESULTS)
+    protocol_file = folder / order.named(PROTOCOL)
+    results_file = folder / order.named(RESULTS)
     complete = same_files and not altered and protocol_file.read_bytes() == order.protocol_text(folder).encode()
     return StoredBundle(order, Results.from_json(results_file.read_text(encoding="utf-8")), complete)
 
@@ -208,11 +210,13 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
     """Runs the document once, and converts it to each format. Writes only to a scratch folder."""
     import nbformat
 
-    stem, stored = STEMS[order.kind], results.to_json().encode()
+    stem = STEMS[order.kind]
+    stored = results.to_json().encode()
     with tempfile.TemporaryDirectory(prefix="targetstudy-", ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch).resolve()
         executed = _run_document(order, results.parameters, stored, folder)
-        moved, written = place_files(folder, order.document.pictures), manuscript(executed)
+        moved = place_files(folder, order.document.pictures)
+        written = manuscript(executed)
         written = replace(written, markdown=with_paths(written.markdown, moved))
         preamble = stamps.TYPST if order.is_stamped else ""
         converter = Converter(written, folder, order.date, str(Path(order.document.path).parent), preamble)
@@ -234,7 +238,8 @@ def make_files(order: Order, results: Results) -> dict[str, bytes]:
 
 def _run_document(order: Order, parameters: dict[str, str], results_json: bytes, folder: Path) -> Any:
     """Gives the executed notebook."""
-    results_file, protocol_file = order.named(RESULTS), order.named(PROTOCOL)
+    results_file = order.named(RESULTS)
+    protocol_file = order.named(PROTOCOL)
     place_files(folder, {results_file: results_json, protocol_file: order.protocol_text(None).encode()} | order.logo)
     variables = notebook.cell_variables(parameters, protocol_file) if order.kind == "report" else {"batch": "."}
     executed = notebook.execute(

@@ -31,8 +31,10 @@ class StudyRecords:
     """The data are read once. Each task carries only its own records, and can go to a worker."""
 
     def __init__(self, protocol: Protocol, data: Path | None) -> None:
-        self.protocol, extract = withheld(protocol), read_extract(protocol, data)
-        self.parameters, self._extract = extract.parameters, extract
+        self.protocol = withheld(protocol)
+        extract = read_extract(protocol, data)
+        self.parameters = extract.parameters
+        self._extract = extract
         self._selector = cache(lambda *names: Selector(self.protocol, extract, list(names)))
 
     def select(self, parameters: dict[str, str]) -> Selection:
@@ -47,7 +49,8 @@ class StudyRecords:
 
     def together(self, places: Sequence[Place], layout: Layout) -> Selection:
         """The records of some sites in one year."""
-        site, names = np.full(len(self._extract.frame), -1), list(dict.fromkeys(one.site for one in layout.places))
+        site = np.full(len(self._extract.frame), -1)
+        names = list(dict.fromkeys(one.site for one in layout.places))
         for place in places:
             site[matching_records(self.parameters, place.parameters, len(site))] = names.index(place.site)
         shared = {
@@ -60,8 +63,10 @@ class StudyRecords:
 
 class ScorecardRecords:
     def __init__(self, protocol: ScorecardProtocol, data: Path | None) -> None:
-        self.protocol, extract = withheld(protocol), read_scorecard(protocol, data)
-        self.parameters, self.selector = extract.parameters, ScorecardSelector(self.protocol, extract)
+        self.protocol = withheld(protocol)
+        extract = read_scorecard(protocol, data)
+        self.parameters = extract.parameters
+        self.selector = ScorecardSelector(self.protocol, extract)
 
     def report(
         self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, stored: Sequence[Row] | None = None
@@ -108,7 +113,8 @@ def at_place(place: Place, rows: list[Row]) -> list[Row]:
 def annual_tables(
     protocol: AnyProtocol, layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
 ) -> dict[str, list[Row]]:
-    done, is_study = [place for place in layout.places if place in headlines], isinstance(protocol, Protocol)
+    done = [place for place in layout.places if place in headlines]
+    is_study = isinstance(protocol, Protocol)
     names = list(_OF_A_SCORECARD)
     if is_study:
         # With several sites, the parts are those of their total, which has no report.

@@ -15,7 +15,11 @@ from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import TOLERANCE, Results, agree
 from targetstudy.running.corrections import Correction
 
-SAME, DIFFERS, NOTE, SKIPPED, CORRECTED = "ok", "DIFFERS", "note", "not checked", "corrected"
+SAME = "ok"
+DIFFERS = "DIFFERS"
+NOTE = "note"
+SKIPPED = "not checked"
+CORRECTED = "corrected"
 METHOD = "method"
 """The subject of the corrections since format 2."""
 SUPPRESSION = "suppression"
@@ -24,7 +28,8 @@ _WITH_FINDINGS = ("scorecard.csv", *(f"tables/{name}.csv" for name in ("slopes",
 
 def other_data(location: Location, hashes: Hashes, recorded: Manifest) -> str:
     """For data whose hash is not the manifest's. Where they are in parts, it says which."""
-    was, now = {(part["file"], part["sha256"]) for part in recorded.get("parts", ())}, set(hashes.parts)
+    was = {(part["file"], part["sha256"]) for part in recorded.get("parts", ())}
+    now = set(hashes.parts)
     gone, new = ({name for name, _ in parts} for parts in (was - now, now - was))
     kinds = {"changed": gone & new, "missing": gone - new, "new": new - gone}
     told = [f"{kind}: {listing(sorted(names), most=4)}" for kind, names in kinds.items() if names and was and now]
@@ -65,7 +70,8 @@ def since_format_2(
         name: [{key: value for key, value in row.items() if key in columns.get(name, row)} for row in rows]
         for name, rows in released.tables.items()
     }
-    was, today = tables_of(Results({}, tables)), tables_of(now)
+    was = tables_of(Results({}, tables))
+    today = tables_of(now)
     if moved := list(_differences(dict.fromkeys(today, b"") | was, today, False, "by today's rules")):
         yield from ((METHOD, CORRECTED, one.value) for one in Correction if one in bearing)
         first = next((one for one in moved if one.startswith(f"{now.main}.csv")), moved[0])
@@ -100,5 +106,6 @@ def _differences(claimed: dict[str, bytes], expected: dict[str, bytes], wording:
         for line, (row, again) in enumerate(zip(one, other, strict=True), start=2):
             for column, value in row.items():
                 if (wording or column not in prose) and not agree(value, again.get(column)):
-                    was, now = value or "empty", again.get(column) or "empty"
+                    was = value or "empty"
+                    now = again.get(column) or "empty"
                     yield f"{name}, line {line}: {column} is {was}, but {now} {source}"

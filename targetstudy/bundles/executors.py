@@ -12,7 +12,9 @@ from targetstudy.bundles import manifest
 from targetstudy.errors import StudyError, collecting_warnings, warn
 from targetstudy.running.workers import abandon, follow_parent, most_processes
 
-_SECONDS_TO_CONNECT, _SECONDS_TO_NOTICE, _SECONDS_FOR_A_WORKER = 20, 2, 30
+_SECONDS_TO_CONNECT = 20
+_SECONDS_TO_NOTICE = 2
+_SECONDS_FOR_A_WORKER = 30
 
 
 class _Inline(Executor):

@@ -82,14 +82,16 @@ def lay_out(
         ", ".join(values[name] for name in sites) or ", ".join(fixed.values()) or "All records"
         for values in combinations
     ]
-    folders, whole = combinations, plural(" and ".join(sites))
+    folders = combinations
+    whole = plural(" and ".join(sites))
     total_name = f"All {whole} together" if f"All {whole}" in names else f"All {whole}"
     if across:
         totals = list(
             {values.get(time or ""): {time: values[time]} if time else {} for values in combinations}.values()
         )
         names = [total_name] * len(totals) + names
-        folders, combinations = [{"all": whole} | values for values in totals] + combinations, totals + combinations
+        folders = [{"all": whole} | values for values in totals] + combinations
+        combinations = totals + combinations
     places = [
         Place(
             folder,

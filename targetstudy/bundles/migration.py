@@ -22,7 +22,8 @@ _KEYS = (
     *("day", "measure", "step", "variable", "kind", "level", "among", "role", "check", "against"),
 )
 PROSE = ("note", "finding", "label", "reason", "problem")
-_BOUNDS, _WHOLE_ROW = ("lower", "upper"), "row"
+_BOUNDS = ("lower", "upper")
+_WHOLE_ROW = "row"
 _LOOSE = 0.02
 """In standard errors."""
 _OF_A_COHORT = ("balance", "overlap", "positivity", "weights", "models")
@@ -113,7 +114,8 @@ def _unreached_windows(one: ChangedCell) -> bool:
 def _separation(one: ChangedCell) -> bool:
     """What had no value, what rested on fewer replicates than were drawn, and the last digits of an interval."""
     models = [row for own in (one.bundle, one.rerun) for row in own.rows("models", outcome=one["outcome"])]
-    was, now = one.stored.get(one.column), one.now.get(one.column)
+    was = one.stored.get(one.column)
+    now = one.now.get(one.column)
     if was is None or one.table == "models":
         return any(row["not_converged"] or row["replicates_failed"] for row in models)
     if one.column not in (*_BOUNDS, "se"):
@@ -152,7 +154,8 @@ def _change(one: ChangedCell) -> bool:
     about = {key: one[key] for key in ("site", "outcome", "group", "horizon")}
     found = {row["year"]: row["estimate"] for row in one.bundle.rows("estimates", measure="difference", **about)}
     years = [row["year"] for row in one.bundle.tables["years"]]
-    earlier, later = found[years[years.index(one["year"]) - 1]], found[one["year"]]
+    earlier = found[years[years.index(one["year"]) - 1]]
+    later = found[one["year"]]
     return bool(abs(later - earlier - one["estimate"]) <= 2 * 10.0 ** -int(one.protocol.privacy.decimals or 6))
 
 
@@ -198,7 +201,8 @@ def compared(
         if len(stored) < len(rows):
             yield None, ChangedCell(table, _WHOLE_ROW, rows[-1], {}, protocol, bundle, rerun)
         for key in stored | now:
-            old, new = stored.get(key, {}), now.get(key, {})
+            old = stored.get(key, {})
+            new = now.get(key, {})
             if not old and (
                 "choices" in rerun.tables and (table == "verdicts" or new.get("check") == "stratification")
             ):

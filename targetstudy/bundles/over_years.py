@@ -66,7 +66,9 @@ def _measure_task(
     headlines: Mapping[Place, Results],
     number: int,
 ) -> Task:
-    protocol, measure, by_year = contents.protocol, contents.protocol.measures[number], {}
+    protocol = contents.protocol
+    measure = contents.protocol.measures[number]
+    by_year = {}
     for year, place in places.items():
         rows = headlines[place].tables[SCORECARD]
         selection = contents.selector.select(place.parameters, place.across, rows)

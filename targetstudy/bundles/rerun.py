@@ -22,7 +22,8 @@ class Rerun:
     """It keeps the last study's data and headlines, so that a batch's reports are read and run once."""
 
     def __init__(self, data: Path | None, *, undoes_corrections: bool) -> None:
-        self._data, self._undoes = data, undoes_corrections
+        self._data = data
+        self._undoes = undoes_corrections
         self._study: object = None
         self._contents: StudyRecords | ScorecardRecords
         self._headlines: dict[object, Results] = {}
@@ -58,7 +59,8 @@ class Rerun:
         self, record: manifest.Manifest, parameters: dict[str, str], across: Sequence[str], rows: list[Row] | None
     ) -> Results:
         """`rows` are those that a scorecard has stored."""
-        contents, own = self._contents, set[Correction]()
+        contents = self._contents
+        own = set[Correction]()
         if record["format"] == 1 and isinstance(contents, StudyRecords):
             with self._rules(own):
                 results = migration.run_as_released(contents.protocol, contents.select(parameters))
@@ -79,8 +81,10 @@ class Rerun:
         return results
 
     def _batch(self, record: manifest.Manifest, stored: Results, parameters: dict[str, str]) -> Results:
-        contents, protocol = self._contents, self._contents.protocol
-        layout, headlines = lay_out(protocol, contents.parameters, parameters, record["each"]), {}
+        contents = self._contents
+        protocol = self._contents.protocol
+        layout = lay_out(protocol, contents.parameters, parameters, record["each"])
+        headlines = {}
         for place in layout.places:
             with suppress(TooFewRecords):
                 headlines[place] = self._headlines.get((*place.values, *place.across)) or headline_of(

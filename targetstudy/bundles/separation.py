@@ -17,7 +17,9 @@ _KINDS = {False: "a masked bundle", True: "a confidential copy"}
 
 
 def check_folder(folder: Path, is_confidential: bool) -> None:
-    place, wanted, other = folder.resolve(), _KINDS[is_confidential], _KINDS[not is_confidential]
+    place = folder.resolve()
+    wanted = _KINDS[is_confidential]
+    other = _KINDS[not is_confidential]
     for path in _nearby(place):
         if not _is_of_kind(path, not is_confidential):
             continue

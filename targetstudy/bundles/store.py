@@ -134,7 +134,8 @@ def keep_copy(path: Path, replacement: bytes | None) -> None:
 def _copy_in(folder: Path, *, resumed: bool) -> None:
     """Safe to repeat, since the ready bundle stays whole until the end. The manifest goes last."""
     ready = folder / f"{_HIDDEN}-ready"
-    new, old = manifest.read_if_any(ready), manifest.read_if_any(folder)
+    new = manifest.read_if_any(ready)
+    old = manifest.read_if_any(folder)
     written = old["outputs"] if old else {}
     last = manifest.path_in(ready).name
     before: dict[Path, bytes | None] = {}
@@ -149,7 +150,8 @@ def _copy_in(folder: Path, *, resumed: bool) -> None:
 
     try:
         for name in [*new["outputs"], *sorted(written.keys() - new["outputs"].keys()), last] if new else ():
-            path, held = folder / name, (folder / name).read_bytes() if (folder / name).is_file() else None
+            path = folder / name
+            held = (folder / name).read_bytes() if (folder / name).is_file() else None
             # Release 0.1.0 moved files out of the ready bundle, so one that it left may lack some.
             content = (
                 (ready / name).read_bytes()

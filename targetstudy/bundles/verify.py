@@ -95,9 +95,12 @@ def verify(
 
 class _Verifier:
     def __init__(self, data: Path | None, original: AnyProtocol | None, independent: bool) -> None:
-        self.data, self.original, self.independent = data, original, independent
+        self.data = data
+        self.original = original
+        self.independent = independent
         self._hashes: dict[Location, Hashes] = {}
-        self._today, self._as_released = Rerun(data, undoes_corrections=False), Rerun(data, undoes_corrections=True)
+        self._today = Rerun(data, undoes_corrections=False)
+        self._as_released = Rerun(data, undoes_corrections=True)
 
     def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
         """`home` is where the bundle's paths to the data start from."""
@@ -241,7 +244,8 @@ class _Verifier:
         same_data: bool,
     ) -> Iterator[tuple[str, str, str]]:
         """`problem` is any that the bundle's own files show."""
-        rerun, asked = self._rerun_of(record), (self._original_for(protocol), record, stored, hashes)
+        rerun = self._rerun_of(record)
+        asked = (self._original_for(protocol), record, stored, hashes)
         try:
             again = rerun.results(*asked)
         except StudyError as error:

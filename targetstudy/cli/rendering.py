@@ -42,10 +42,13 @@ class Request:
 
 def render(file: Path, out: Path | None, request: Request) -> int:
     """Gives the exit status."""
-    protocol, missing, zipped = opened(file, request.replicates), 0, request.zipped
+    protocol = opened(file, request.replicates)
+    missing = 0
+    zipped = request.zipped
     stem = [file.stem]
     if request.unmasked and not is_confidential(protocol):
-        protocol, stem = confidential_copy(protocol), [f"{WORD}-{file.stem}"]
+        protocol = confidential_copy(protocol)
+        stem = [f"{WORD}-{file.stem}"]
     confidential = is_confidential(protocol)
     if request.scheduler and not request.each:
         raise StudyError("--scheduler runs a batch. Add --each, or leave it out.")
@@ -79,11 +82,13 @@ def render(file: Path, out: Path | None, request: Request) -> int:
         if zipped and batch.can_be_finished and store.zip_path(out, confidential).exists():
             zipped = False
             tell("A report is missing, so the earlier zip file is left as it was.")
-        written, masks = ["index.html"], any(one.tables["masks"] for one in batch.headlines.values())
+        written = ["index.html"]
+        masks = any(one.tables["masks"] for one in batch.headlines.values())
     else:
         results, made = render_one(protocol, order, out, parameters, request.data, request.jobs)
         warn_of_results(protocol, results)
-        written, masks = [f"report.{kind}" for kind in request.formats], results.masks_anything
+        written = [f"report.{kind}" for kind in request.formats]
+        masks = results.masks_anything
         if not made:
             tell("The bundle is up to date.")
     if "analytic_rows" in document.text and protocol.privacy.min_count > 1:
@@ -113,7 +118,8 @@ def _document(protocol: AnyProtocol, kind: str) -> Document:
 
 
 def verify(bundle: Path, data: Path | None, protocol: Path | None, *, independent: bool = False) -> int:
-    lines, current = [], ""
+    lines = []
+    current = ""
     for line in verification.verify(bundle, data, opened(protocol) if protocol else None, independent=independent):
         if line.bundle != current:
             print(f"{(current := line.bundle) or 'the annual report'}:")

@@ -27,7 +27,8 @@ def sample(
     size: int | None,
     fractions: Path | None,
 ) -> None:
-    protocol, problems = opened(file), Problems()
+    protocol = opened(file)
+    problems = Problems()
     if not isinstance(protocol, Protocol):
         raise StudyError("sample draws from one study, but this protocol is a scorecard. Use a study's protocol.")
     if fractions and fractions.resolve() == out.resolve():
@@ -66,7 +67,8 @@ def _check_destination(path: Path) -> None:
 
 def _patient_rows(sampler: Sampler, drawn: pd.DataFrame, database: Database) -> pd.DataFrame:
     cohort = sampler.analysis.cohort
-    records, data = cohort.frame.iloc[drawn["place"]].reset_index(drop=True), cohort.protocol.data
+    records = cohort.frame.iloc[drawn["place"]].reset_index(drop=True)
+    data = cohort.protocol.data
     columns = [records["row"]]
     for name in filter(None, [data.person, data.date]):
         columns.append(

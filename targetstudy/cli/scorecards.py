@@ -111,7 +111,8 @@ def comparison_study(
     with naming(protocol), collecting_warnings():
         selector = ScorecardSelector(protocol, read_scorecard(protocol, data))
         own = selector.select(named_parameters(protocol, parameters)).measures[number]
-    levels, reference = selector.levels[place], own.references[place]
+    levels = selector.levels[place]
+    reference = own.references[place]
     compared = [code for code in levels.compared if code != reference]
     if (level := levels.find(asked[2])) not in compared or reference is None or level is None:
         names = [levels.levels[code].name for code in compared]

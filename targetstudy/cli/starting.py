@@ -19,7 +19,8 @@ from targetstudy.rendering.project import EXAMPLES, PROJECT_FILES, shipped
 from targetstudy.simulation import exports, world
 from targetstudy.simulation.truth import true_disparities
 
-_PERSONS, _SEED = 12_000, 1
+_PERSONS = 12_000
+_SEED = 1
 _EXAMPLE, _SCORECARD = EXAMPLES
 _FIRST = "parameters/study.yml"
 _SECOND_SCORECARD = "parameters/my-scorecard.yml"

@@ -59,7 +59,9 @@ def extract_from(protocol: Protocol, database: Database, problems: Problems) -> 
 
 class Extractor:
     def __init__(self, protocol: Protocol, database: Database, problems: Problems) -> None:
-        self.protocol, self.database, self.problems = protocol, database, problems
+        self.protocol = protocol
+        self.database = database
+        self.problems = problems
         self.size = database.records.size
         self.columns: dict[str, Any] = {"row": np.arange(1, self.size + 1, dtype=np.int32)}
         self.underived: set[str] = set()
@@ -99,11 +101,15 @@ class Extractor:
                 warn_of_twin_identifiers(name, self.database.column(name).values, data)
 
     def take_groups(self) -> None:
-        groups, data, problems = self.protocol.groups, self.protocol.data, self.problems
+        groups = self.protocol.groups
+        data = self.protocol.data
+        problems = self.problems
         self.take("group", "groups.column", groups.column, lambda column: code_groups(column, groups, data, problems))
 
     def extract(self) -> Extract:
-        protocol, data, evaluate = self.protocol, self.protocol.data, self.evaluate
+        protocol = self.protocol
+        data = self.protocol.data
+        evaluate = self.evaluate
         self.derive()
         self.take("person", "data.person", data.person, values.as_identifiers)
         self.take("time", "data.date", data.date, values.as_times)
@@ -142,7 +148,8 @@ class Extractor:
         return Extract(frame, parameters, sizes, Account.of(self.database.account, [frame]))
 
     def _warn_of_values(self, frame: pd.DataFrame, parameters: dict[str, pd.Categorical]) -> None:
-        protocol, data = self.protocol, self.protocol.data
+        protocol = self.protocol
+        data = self.protocol.data
         eligible = meets_base_criteria(protocol, frame)
         for measurement in measurements(protocol):
             idle_rules.warn_of_outcome(measurement.outcome, measurement.values(frame)[eligible], data)
@@ -211,7 +218,8 @@ class Extractor:
         if "time" not in found:
             self.columns[f"value {measurement.number}"] = found.popitem()[1]
             return
-        event, competing = found["event"], np.nan_to_num(found.get("competing", 0.0))
+        event = found["event"]
+        competing = np.nan_to_num(found.get("competing", 0.0))
         event = np.where(np.isnan(event) & (competing == 1), 0, event)
         # 0 is censored, 1 the event and 2 the competing event. Anything else is refused later.
         flags = np.isin(event, (0, 1)) & np.isin(competing, (0, 1))
@@ -251,7 +259,8 @@ def meets_base_criteria(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:
 
 def _warn_of_groups_on_other_rows(protocol: Protocol, frame: pd.DataFrame) -> None:
     if "person" in frame:
-        person, unknown = frame["person"].to_numpy(), frame["group"].to_numpy() == NO_GROUP
+        person = frame["person"].to_numpy()
+        unknown = frame["group"].to_numpy() == NO_GROUP
         unfilled = np.isin(person[unknown], person[~unknown & (person >= 0)]).sum()
         # Where no dated row has a group, the study stops with the same advice.
         if unfilled > _MANY_UNFILLED * len(frame) and ("time" not in frame or frame["time"][~unknown].notna().any()):

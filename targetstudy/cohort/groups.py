@@ -13,7 +13,8 @@ from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.required import fold
 from targetstudy.records.spellings import is_vouched_for, warn_of_slips, warn_of_unmatched
 
-NO_GROUP, OTHER_GROUP = -2, -1
+NO_GROUP = -2
+OTHER_GROUP = -1
 
 
 def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Problems) -> np.ndarray:

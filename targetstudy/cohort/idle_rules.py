@@ -36,7 +36,8 @@ def warn_of_derived(name: str, column: TypedColumn, data: Data) -> None:
 
 def warn_of_criterion(criterion: Criterion, flags: np.ndarray, database: Database, data: Data) -> None:
     """`flags` are 1 for true, 0 for false and -1 for unknown."""
-    is_always, is_never = (flags == 1).all(), not (flags == 1).any()
+    is_always = (flags == 1).all()
+    is_never = not (flags == 1).any()
     if not (is_always or is_never) or is_vouched_for(data, criterion.title, start_of(criterion.title), criterion.sql):
         return
     if criterion.sql.casefold() in database.derived:

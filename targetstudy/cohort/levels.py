@@ -70,7 +70,8 @@ def code_levels(
         if column is None:
             read.append(([], np.full(len(eligible), NO_LEVEL)))
             continue
-        stored, keys = as_labels(column, shown=False), []
+        stored = as_labels(column, shown=False)
+        keys = []
         for text in stored.categories:
             shown = column.labels.get(text, text)
             name = labels.get(fold(text)) or labels.get(fold(shown)) or shown
@@ -145,7 +146,8 @@ def _listed(
     stratifier: Stratifier, names: dict[str, str], spellings: dict[str, set[str]], data: Data
 ) -> dict[str, str]:
     """The key of each level that the protocol names. One of `order` that no record has is added, and stays empty."""
-    found, held = {}, list(names.values())
+    found = {}
+    held = list(names.values())
     reference = [stratifier.reference] if stratifier.reference and stratifier.reference != BEST else []
     for name in dict.fromkeys([*reference, *stratifier.order, *stratifier.unknown]):
         if key := next((key for key, own in spellings.items() if fold(name) in own), None):

@@ -11,7 +11,8 @@ _BOTH_EVENTS = 3
 
 
 def misfits(measurement: Measurement, frame: pd.DataFrame) -> np.ndarray:
-    values, kind = measurement.values(frame), measurement.outcome.type
+    values = measurement.values(frame)
+    kind = measurement.outcome.type
     if kind == "continuous":
         return np.isinf(values)
     fits = np.isin(values, (0, 1))
@@ -38,8 +39,10 @@ def refuse_misfits(measurement: Measurement, frame: pd.DataFrame, among: np.ndar
 
 
 def _fault(measurement: Measurement, frame: pd.DataFrame, among: np.ndarray, place: int) -> str:
-    values, kind = measurement.values(frame), measurement.outcome.type
-    value, rule = values[place], next(iter(measurement.sql.values()))
+    values = measurement.values(frame)
+    kind = measurement.outcome.type
+    value = values[place]
+    rule = next(iter(measurement.sql.values()))
     if kind == "continuous":
         return "it is infinite. Correct it."
     if kind == "binary":

@@ -23,7 +23,8 @@ def warn_of_plans(
 
 
 def _of_level(plan: Plan, levels: StratifierLevels) -> Iterator[str]:
-    code, names = levels.find(plan.level), [level.name for level in levels.levels]
+    code = levels.find(plan.level)
+    names = [level.name for level in levels.levels]
     if code is None:
         yield f'level is "{plan.level}", but the levels are {listing(names)}.{suggestion(plan.level, names)}'
     elif (plan.baseline or plan.target) and (code == levels.reference or code not in levels.compared):
@@ -42,7 +43,8 @@ def _of_baseline(plan: Plan, years: list[str]) -> Iterator[str]:
 def _of_target(plan: Plan, *, is_adverse: bool) -> Iterator[str]:
     if not plan.target or plan.quantity == "rate":
         return
-    value, no_gap = plan.target.value, 1 if plan.quantity == "ratio" else 0
+    value = plan.target.value
+    no_gap = 1 if plan.quantity == "ratio" else 0
     if value != no_gap and (value > no_gap) != is_adverse:
         other = 1 / value if plan.quantity == "ratio" else -value
         yield (

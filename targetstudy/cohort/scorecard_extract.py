@@ -88,8 +88,10 @@ def read_scorecard(
     """`opened` is shown each file's columns, as they were understood."""
     if source is None or isinstance(source, str | Path):
         paths = {name: location.texts for name, location in data_paths(protocol, source).items()}
-        protocol, source = with_files(protocol, paths), None
-    studies, problems = studies_of(protocol), Problems()
+        protocol = with_files(protocol, paths)
+        source = None
+    studies = studies_of(protocol)
+    problems = Problems()
     warn_of_unused_tables(studies)
     counts: dict[tuple[RowCount, ...], str] = {}
     sharing: dict[str, list[int]] = {}
@@ -100,7 +102,8 @@ def read_scorecard(
     columns: list[list[TypedColumn | StudyError]] = []
     for numbers in sharing.values():
         given = None if protocol.measures[numbers[0]].has_own_files else source
-        database, first = _open([studies[number] for number in numbers], protocol, given, problems), None
+        database = _open([studies[number] for number in numbers], protocol, given, problems)
+        first = None
         for number in numbers:
             extractor = _MeasureExtractor(studies[number], database, first)
             first = first or extractor

@@ -102,7 +102,9 @@ class Selector:
     """Cuts an extract by the named parameters. What all its cuts share is worked out once."""
 
     def __init__(self, protocol: Protocol, extract: Extract, names: list[str]) -> None:
-        self.protocol, self.extract, frame = protocol, extract, extract.frame
+        self.protocol = protocol
+        self.extract = extract
+        frame = extract.frame
         self.whole: dict[int | None, RecordCount] = {}
         self.smallest_remainder = 0
         if not names:
@@ -132,7 +134,8 @@ class Selector:
             site_name = sites.name if count_distinct(sites.codes[kept & (sites.codes >= 0)]) > 1 else None
         year = year_parameter(self.protocol, parameters)
         short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
-        sizes, account = self.extract.stratum_sizes, self.extract.account
+        sizes = self.extract.stratum_sizes
+        account = self.extract.account
         return Selection(frame, parameters, sizes, self.whole, self.smallest_remainder, short, account, site_name)
 
     def _most_periods(self, year: str) -> int:

@@ -22,7 +22,8 @@ def combined(
     """Each record's one level, or `SEVERAL`. Codes with one label are one level. A real level outweighs an unknown."""
     label_of = {fold(code): fold(label) for code, label in labels.items()}
     missing = ["", *(MISSING_WORDS if data.missing_values is None else data.missing_values)]
-    stored, levels = as_labels(column, shown=False), []
+    stored = as_labels(column, shown=False)
+    levels = []
     for text in stored.categories:
         parts = [part for part in _parts(text, separator, [*labels, *unknown]) if part not in missing]
         listed = {label_of.get(fold(part), fold(part)): part for part in parts}
@@ -46,7 +47,8 @@ def warn_of_lists(name: str, levels: Sequence[str]) -> bool:
     held = set(map(fold, levels))
     for separator in _SEPARATORS:
         lists = {level: tuple(map(fold, level.split(separator))) for level in levels if separator in level}
-        orders, enough = set(lists.values()), all if separator == "," else any
+        orders = set(lists.values())
+        enough = all if separator == "," else any
         found = [
             level
             for level, parts in lists.items()

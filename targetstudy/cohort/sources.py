@@ -58,7 +58,8 @@ def data_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dic
 
 
 def existing_paths(protocol: AnyProtocol, override: str | Path | None = None) -> dict[str, Location]:
-    locations, problems = data_paths(protocol, override), Problems()
+    locations = data_paths(protocol, override)
+    problems = Problems()
     for name, location in locations.items():
         for path in location.missing():
             key = "--data" if override else f"data.tables.{name}" if protocol.data.tables else "data.path"
@@ -101,7 +102,8 @@ def open_database(
 
 
 def _read(protocol: Protocol, source: Source, required: RequiredColumns) -> dict[str, RawTable]:
-    data, names = protocol.data, list(protocol.data.tables) or [RECORDS]
+    data = protocol.data
+    names = list(protocol.data.tables) or [RECORDS]
     if source is None or isinstance(source, str | Path):
         locations = existing_paths(protocol, source)
         tables = {}

@@ -82,7 +82,9 @@ class Cohort:
     """One set of groups, followed through the steps. Every array runs over the selection's records."""
 
     def __init__(self, protocol: Protocol, selection: Selection, groups: tuple[str, ...]) -> None:
-        self.protocol, self.selection, self.groups = protocol, selection, groups
+        self.protocol = protocol
+        self.selection = selection
+        self.groups = groups
         self.frame = frame = selection.frame
         self.calendar, self.group, self.person = self._placed()
         selection_flags = self._flags("selection")
@@ -187,7 +189,9 @@ class Cohort:
 
     def _trunk(self, selection: list[tuple[Criterion, np.ndarray, np.ndarray]]) -> Flow:
         """The steps that all designs share."""
-        frame, data, window = self.frame, self.protocol.data, self.calendar.window
+        frame = self.frame
+        data = self.protocol.data
+        window = self.calendar.window
         flow = Flow((), np.zeros(len(frame), np.int16))
         named = [name for name in ("person", "date", "period") if getattr(data, name)]
         if named:
@@ -211,7 +215,8 @@ class Cohort:
         return flow
 
     def _branch(self, family: str, measurement: Measurement | None) -> Flow:
-        protocol, flow = self.protocol, self.trunk
+        protocol = self.protocol
+        flow = self.trunk
         for role in {"1": ["selection", "downstream"], "2-3": ["downstream"], "4": []}[family]:
             for criterion, met, unknown in self._flags(role):
                 flow = flow.meeting(criterion, met, unknown if role == "downstream" else None)
@@ -234,7 +239,8 @@ class Cohort:
                 else "One record a person a window"
             )
             flow = flow.then("one per window", kept, self._first_in_window(flow.kept))
-        counts, least = self._by_window_and_group(flow.kept & self.enrolled & observed), protocol.windows.min_per_group
+        counts = self._by_window_and_group(flow.kept & self.enrolled & observed)
+        least = protocol.windows.min_per_group
         full = (counts.min(axis=1) >= least).take(self.calendar.window, mode="clip")
         enough = "every group enrolled" if least == 1 else "enough of every group enrolled"
         return flow.then("windows", f"In a window with {enough}", full)
@@ -259,7 +265,8 @@ class Cohort:
 
     def _first_in_window(self, kept: np.ndarray) -> np.ndarray:
         ordered = self._precedence[kept[self._precedence]]
-        person, window = self.person[ordered], self.calendar.window[ordered]
+        person = self.person[ordered]
+        window = self.calendar.window[ordered]
         first = kept.copy()
         first[ordered] = (np.diff(person, prepend=-1) != 0) | (np.diff(window, prepend=-1) != 0)
         return first

@@ -98,7 +98,8 @@ def _by_time(protocol: Protocol, earlier: Selection, later: Selection) -> tuple[
 
 def _by_date(protocol: Protocol, earlier: np.ndarray, later: np.ndarray) -> tuple[Calendar, str | None]:
     """From each record's day, with the earlier period moved onto the later."""
-    days, covers = np.concatenate([earlier, later]), None
+    days = np.concatenate([earlier, later])
+    covers = None
     covered = months_covered(earlier), months_covered(later)
     if not np.array_equal(*covered):
         both = np.intersect1d(*covered)
@@ -148,7 +149,8 @@ def _by_period(earlier: Calendar, later: Calendar) -> tuple[Calendar, str | None
         places = [names[1].index(name) if name in names[1] else UNDATED for name in names[0]]
     else:
         places = [place if place < len(names[1]) else UNDATED for place in range(len(names[0]))]
-    paired, covers = [later.labels[place] for place in sorted(places) if place >= 0], None
+    paired = [later.labels[place] for place in sorted(places) if place >= 0]
+    covers = None
     if paired and len(paired) < max(map(len, names)):
         covers = " to ".join(dict.fromkeys([paired[0], paired[-1]]))
     moved = np.array([*places, UNDATED, UNDATED], np.int32)[earlier.window] if places else earlier.window

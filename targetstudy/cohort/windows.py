@@ -10,7 +10,8 @@ from targetstudy.errors import StudyError
 from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Windows
 
-UNDATED, OUTSIDE = -2, -1
+UNDATED = -2
+OUTSIDE = -1
 POOLED = "all"
 _DAYS = {"day": 1, "week": 7}
 _MONTHS = {"month": 1, "quarter": 3, "year": 12}

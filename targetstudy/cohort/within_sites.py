@@ -53,7 +53,8 @@ class WithinSites(Cohort):
 
     def _with_site_as_covariate(self) -> pd.DataFrame:
         """Covariates go by number, and the site comes after the allowables."""
-        frame, protocol = self._whole.frame, self._whole.protocol
+        frame = self._whole.frame
+        protocol = self._whole.protocol
         columns = {name: frame[name].array[self._kept] for name in frame if not name.startswith("covariate")}
         covariates = [frame[f"covariate {number}"].array[self._kept] for number in range(len(protocol.covariates))]
         site = pd.Categorical(frame["site"].to_numpy()[self._kept]).rename_categories(str)
@@ -62,7 +63,8 @@ class WithinSites(Cohort):
         return pd.DataFrame(columns, copy=False)
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
-        whole, kept = self._whole, self._kept
+        whole = self._whole
+        kept = self._kept
         return replace(whole.calendar, window=whole.calendar.window[kept]), whole.group[kept], whole.person[kept]
 
     def lacks_group(self) -> np.ndarray:

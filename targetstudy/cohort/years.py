@@ -11,7 +11,8 @@ from scipy.special import pdtr
 from targetstudy.errors import listing
 from targetstudy.protocol.model import AnyProtocol, Protocol
 
-_STRAY, _UNLIKELY = 0.1, 0.001
+_STRAY = 0.1
+_UNLIKELY = 0.001
 _MONTHS = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
@@ -62,7 +63,8 @@ def last_day(protocol: Protocol, frame: pd.DataFrame) -> dt.date | None:
 
 def study_days(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:
     """Each record's day; none outside the study's dates."""
-    days, windows = frame["time"].to_numpy().astype("datetime64[D]"), protocol.windows
+    days = frame["time"].to_numpy().astype("datetime64[D]")
+    windows = protocol.windows
     outside = (days < np.datetime64(windows.start or "NaT", "D")) | (days > np.datetime64(windows.end or "NaT", "D"))
     return np.where(outside, np.datetime64("NaT", "D"), days)
 

@@ -20,7 +20,8 @@ from targetstudy.study.covariates import CodedCovariate, moments
 from targetstudy.study.strata import bands
 
 _MOST_LEVELS_LISTED = 8
-_TIME_BLOCKS, _BANDS = 12, 10
+_TIME_BLOCKS = 12
+_BANDS = 10
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ def level_by_level(analysis: Analysis, population: Population, design: str) -> I
         among = population.observed.mask
         block = bands(analysis.time, _TIME_BLOCKS, among)
         for coded in analysis.allowables if against == "standard" else analysis.covariates:
-            values, column = coded.variable, coded.covariate.column
+            values = coded.variable
+            column = coded.covariate.column
             codes = _levels_of(coded, among)
             yield Imbalance(against, column, False, *comparer.over_levels(codes))
             if block[among].any():
@@ -133,7 +135,8 @@ class _Comparer:
         self.sides = [(rows.index, analysis.full.weighted(weight, rows)[:, 0]) for rows, weight in sides]
         self._indexes = [rows.index for rows in dict.fromkeys(rows for rows, _ in sides)]
         self.too_few = has_too_few(analysis.protocol, self._indexes)
-        self._analysis, self._cluster = analysis, analysis.records.cluster
+        self._analysis = analysis
+        self._cluster = analysis.records.cluster
         by_person = [np.bincount(analysis.person[index], weight / weight.sum()) for index, weight in self.sides[1:]]
         self.error = float(np.sqrt(sum(share @ share for share in by_person)))
 
@@ -152,14 +155,14 @@ class _Comparer:
             return float(np.sqrt(squared)), 0  # Fine, whatever part of it is chance.
         variances = []
         for share, (index, weight) in zip(shares, self.sides[1:], strict=True):
-            own, cluster, weight = codes.take(index), self._cluster[index], weight / weight.sum()
+            own = codes.take(index)
+            cluster = self._cluster[index]
+            weight = weight / weight.sum()
             whole = np.bincount(cluster, weight)
             # Clusters as rows, which are short and so quickly merged.
             held = sparse.csr_array((weight, (cluster, own)), (len(whole), count))
-            squares, products = (
-                np.bincount(held.indices, held.data**2, count),
-                np.bincount(own, weight * whole[cluster], count),
-            )
+            squares = np.bincount(held.indices, held.data**2, count)
+            products = np.bincount(own, weight * whole[cluster], count)
             variances.append(squares - 2 * share * products + share**2 * (whole @ whole))
         noise = (variances[0] + variances[1])[used] / mean[used]
         if not noise.sum() > 0:
@@ -182,7 +185,8 @@ class _Comparer:
         count = len(coded.levels)
         codes = np.nan_to_num(values, nan=count).astype(int)
         rare = unnamed_levels(self._analysis, codes, count + 1)
-        gaps, hidden = self.gaps(codes, count + 1), hidden_levels(self._analysis, self._indexes, codes, rare)
+        gaps = self.gaps(codes, count + 1)
+        hidden = hidden_levels(self._analysis, self._indexes, codes, rare)
         if count > _MOST_LEVELS_LISTED:
             worst = np.abs(np.nan_to_num(gaps)).argmax(axis=1)
             yield None, *_largest(gaps), bool(hidden[worst].any())

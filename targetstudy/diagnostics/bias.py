@@ -47,7 +47,8 @@ def _of_the_models(tabulator: Tabulator, series: Series, failed: Collection[str]
 
 
 def _share_in_doubt(tabulator: Tabulator, series: Series, check: str) -> float:
-    analysis, cohort = tabulator.analysis, tabulator.analysis.cohort
+    analysis = tabulator.analysis
+    cohort = tabulator.analysis.cohort
     codes = (series.group, analysis.privileged)
     if check == "overlap":
         return sum(support.beyond_overlap(analysis, one).value for one in series.populations)

@@ -40,7 +40,8 @@ def _before_any_lack(cohort: Cohort, series: Series, code: int) -> np.ndarray:
 
 
 def missing_values(cohort: Cohort, series: Series, code: int) -> Finding:
-    own, share = _before_any_lack(cohort, series, code), share_missing(cohort, series, code)
+    own = _before_any_lack(cohort, series, code)
+    share = share_missing(cohort, series, code)
     predicate = "{}’s records lack a value that the design uses"
     persons = count_distinct(cohort.person[own & cohort.enrolled])
     return graded_share(share, cohort.protocol.diagnostics.missing, predicate, cohort.groups[code], persons)
@@ -53,7 +54,8 @@ def share_dropped(cohort: Cohort, series: Series, code: int) -> float:
 
 def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
     """Thin windows lack a group by chance. Losing those costs precision, and is a caution at most."""
-    flow, levels = cohort.flow(series.design, series.measurement), cohort.protocol.diagnostics.windows
+    flow = cohort.flow(series.design, series.measurement)
+    levels = cohort.protocol.diagnostics.windows
     enrolled = flow.reaching("windows") & cohort.enrolled
     own = enrolled & (cohort.group == code)
     share = share_dropped(cohort, series, code)
@@ -62,14 +64,16 @@ def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
     if verdict != FAILS:
         return verdict, words
     window = cohort.calendar.window
-    size, least = np.bincount(window[enrolled]), cohort.protocol.windows.min_per_group
+    size = np.bincount(window[enrolled])
+    least = cohort.protocol.windows.min_per_group
     emptied = np.zeros(len(size), bool)
     for group in range(len(cohort.groups)):
         held = np.bincount(
             window[enrolled & cohort.observed(series.measurement) & (cohort.group == group)], minlength=len(size)
         )
         # Each run of windows that are short of this group, against its coming there at half its usual rate.
-        run, short = np.cumsum(held >= least), held < least
+        run = np.cumsum(held >= least)
+        short = held < least
         chance = bdtr(np.minimum(least - 1, size), size, held.sum() / size.sum() / 2)
         emptied |= short & (np.bincount(run, np.log(chance) * short)[run] < np.log(_UNLIKELY / len(size)))
     if emptied[window[own]].mean() > levels.caution:
@@ -78,12 +82,14 @@ def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
 
 
 def share_lost(analysis: Analysis, series: Series, side: int) -> float:
-    outcome, index = analysis.outcome(series.measurement, series.horizon), series.populations[side].observed.index
+    outcome = analysis.outcome(series.measurement, series.horizon)
+    index = series.populations[side].observed.index
     assert isinstance(outcome, Risk)
     return float(is_lost(outcome.time.values[index], outcome.status.values[index], outcome.horizon).mean())
 
 
 def lost_follow_up(analysis: Analysis, series: Series, side: int, group: str) -> Finding:
-    share, records = share_lost(analysis, series, side), len(series.populations[side].observed)
+    share = share_lost(analysis, series, side)
+    records = len(series.populations[side].observed)
     predicate = f"{{}}’s records are lost to follow-up before day {series.horizon}"
     return graded_share(share, analysis.protocol.diagnostics.follow_up, predicate, group, records)

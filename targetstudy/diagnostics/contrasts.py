@@ -53,10 +53,12 @@ class _Gap:
 
 
 def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
-    first, analysis = contrast.first, tabulator.analysis
+    first = contrast.first
+    analysis = tabulator.analysis
     if tabulator.disclosure.hides(first, contrast.second):
         return UNCHECKED, "The estimates are masked."
-    subjects, groups = {"difference": "the disparity"}, analysis.cohort.groups
+    subjects = {"difference": "the disparity"}
+    groups = analysis.cohort.groups
     if contrast.check != "stratification":
         subjects |= {name: f"the {groups[g]} group’s mean" for name, g in zip(MEANS, (first.group, -1), strict=True)}
     spread = tabulator.events.spread(first) or 1
@@ -66,7 +68,8 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
             return INCONCLUSIVE, "No stratum holds both groups, so the models cannot be checked."
         return UNCHECKED, "An estimate is undefined."
 
-    subject, thresholds = SUBJECTS[contrast.check], analysis.protocol.diagnostics
+    subject = SUBJECTS[contrast.check]
+    thresholds = analysis.protocol.diagnostics
     findings = [
         (FINE, f"{subject} differ by little{', but they share their terms' * (contrast.check == 'agreement')}.")
     ]
@@ -92,7 +95,8 @@ def check_contrast(tabulator: Tabulator, contrast: Contrast) -> Finding:
 
 def _gap(tabulator: Tabulator, contrast: Contrast, key: tuple[object, str], spread: float) -> _Gap:
     """With no interval, the error of a difference in weighted means stands in, which is on the large side."""
-    analysis, estimated = tabulator.analysis, tabulator.estimated[key]
+    analysis = tabulator.analysis
+    estimated = tabulator.estimated[key]
     persons = np.array([tabulator.effective_persons(one) for one in contrast.first.populations])
     error = tabulator.interval(estimated)[0]["se"]
     freedom = min(degrees_of_freedom(analysis, contrast.first)[0], np.fmax(persons.sum() - 2, 1))
@@ -128,13 +132,15 @@ def _against_strata(tabulator: Tabulator, contrast: Contrast, gap: _Gap, spread:
 
 def _is_slip_of_strata(tabulator: Tabulator, series: Series, gap: _Gap) -> bool:
     """Strata are finer than the models, so frequent users bias them more: toward the mean over persons."""
-    analysis, slips = tabulator.analysis, []
+    analysis = tabulator.analysis
+    slips = []
     for population in series.populations:
         rows = population.observed
         slips_at_all = has_frequent_users(analysis, rows) and population.standard.mask[~rows.mask].any()
         slips.append(most_slip(analysis, rows, tabulator.events.values(series, rows)) if slips_at_all else 0)
     # A stratum that one person fills shows none of its own error, so the headline's stands in.
-    most, chance = slips[0] - slips[1], USUAL_ERRORS * np.nan_to_num(tabulator.estimated[series, "difference"].se[0])
+    most = slips[0] - slips[1]
+    chance = USUAL_ERRORS * np.nan_to_num(tabulator.estimated[series, "difference"].se[0])
     is_within = min(most, 0) - chance < gap.estimate < max(most, 0) + chance
     return any(slips) and is_within and Correction.LONG_TAILS.applies()
 

@@ -16,10 +16,12 @@ from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.strata import bands
 
 # A place is empty beyond chance if that is this unlikely, even were the other set that much scarcer there.
-_UNLIKELY, _SCARCER = 0.003, 2.5
+_UNLIKELY = 0.003
+_SCARCER = 2.5
 _LEAST_HOLE = 0.1
 _MOST_PAIRED = 8
-_BANDS, _TIME_BANDS = 4, 12
+_BANDS = 4
+_TIME_BANDS = 12
 
 
 @dataclass(frozen=True)
@@ -49,9 +51,11 @@ def without_counterpart(
     is_wanted = np.arange(len(index)) < len(wanted)
     if not len(held) or not len(wanted):
         return Uncovered(np.ones(len(wanted), bool), ())
-    factors, numbers = [], []
+    factors = []
+    numbers = []
     for coded in covariates:
-        title, values = coded.covariate.in_sentence, coded.variable.values[index]
+        title = coded.covariate.in_sentence
+        values = coded.variable.values[index]
         if coded.is_categorical or coded.variable.is_discrete:
             factors.append((title, coded.variable.codes[index], coded.is_categorical))
         if not coded.is_categorical:
@@ -64,7 +68,9 @@ def without_counterpart(
     search = _CounterpartSearch(
         *(np.bincount(kind[side], persons[side], len(example)) for side in (is_wanted, ~is_wanted))
     )
-    marked, most, where = np.zeros(len(example), bool), 0.0, ()
+    marked = np.zeros(len(example), bool)
+    most = 0.0
+    where = ()
     for titles, codes in _sets([(title, own[example], crosses) for title, own, crosses in factors]):
         cell = patterns(codes, len(example))[0]
         found = [(titles, search.empty_cells(cell, codes))]
@@ -115,7 +121,8 @@ class _CounterpartSearch:
     def empty_ranges(self, cell: np.ndarray, values: np.ndarray) -> np.ndarray:
         """Runs of a cell's values with no held record: at either end, or a wide hole between."""
         place, example = patterns([cell, Variable("linear", values).codes], len(cell))
-        own, has = cell[example], np.bincount(place, self.held) > 0
+        own = cell[example]
+        has = np.bincount(place, self.held) > 0
         wanted = np.where(has | np.isnan(values[example]), 0, np.bincount(place, self.wanted))
         run = np.cumsum(has | (np.diff(own, prepend=-1) != 0))
         size = np.bincount(run, wanted)[run]

@@ -42,7 +42,8 @@ _FEW_REPLICATES = 200
 # In a smaller group a common level is often held by two or three, and lost from resamples: imprecision, not a fault.
 _FEW_PERSONS = 50
 # Uneven weights that leave this many persons, in effect, cost precision alone, and the interval shows that.
-_AMPLE_SIZE, _LEAST_SIZE = 100, 30
+_AMPLE_SIZE = 100
+_LEAST_SIZE = 30
 # These reach 0 or 1 by design, as where nobody in a window is lost, and do no harm there.
 _MAY_SEPARATE = ("smoothing", "standard", "censoring", "missing outcome")
 
@@ -51,7 +52,9 @@ class Diagnostician:
     def __init__(self, tabulator: Tabulator, *, tabulates: bool = True) -> None:
         """Unless it `tabulates`, it gives the verdicts alone, and not the numbers behind them."""
         self._tabulates = tabulates
-        self.tabulator, self.plan, self.analysis = tabulator, tabulator.plan, tabulator.analysis
+        self.tabulator = tabulator
+        self.plan = tabulator.plan
+        self.analysis = tabulator.analysis
         self.levels = self.plan.protocol.diagnostics
         self.tables: dict[str, list[Row]] = defaultdict(list)
         # Outcomes with the same records have the same populations, and are examined once.
@@ -185,7 +188,8 @@ class Diagnostician:
             largest = max(judged, key=lambda one: one.size)
             if largest.size <= levels.fails:
                 return FINE, f"After weighting, no standardized difference is clearly over {threshold:g}."
-            verdict, threshold = INCONCLUSIVE, levels.fails
+            verdict = INCONCLUSIVE
+            threshold = levels.fails
         titles = {covariate.column: covariate.in_sentence for covariate in self.plan.protocol.covariates}
         subject = titles.get(largest.variable or "", "calendar time") + " within windows" * largest.within_windows
         target = "the standard" if largest.against == "standard" else "the population that it stands for"
@@ -225,7 +229,8 @@ class Diagnostician:
             return UNCHECKED, "The estimate is undefined."
         outcomes = [self.tabulator.events.values(series, one.observed) for one in series.populations]
         found = support.influence(self.analysis, series.populations, outcomes)
-        few, share = found.few, found.share
+        few = found.few
+        share = found.share
         # A rare outcome's variance always comes from its few events, and a cost's from its highest values.
         if found.share_apart <= self.levels.influence.caution < share and Correction.CAUTIONS.applies():
             return FINE, "No few records stand apart from the rest in their influence."
@@ -258,7 +263,8 @@ class Diagnostician:
         return max(failed) if failed and self.plan.protocol.resamples else None
 
     def _check_replicates(self, family: list[Series]) -> Finding:
-        failed, replicates = self._failed_replicates(family), self.tabulator.replicates
+        failed = self._failed_replicates(family)
+        replicates = self.tabulator.replicates
         if failed is None:
             return UNCHECKED, "There are no intervals."
         verdict, _ = grade(failed / replicates, self.levels.replicates)

@@ -23,8 +23,10 @@ _RAISED = 5
 
 
 def check_question(tabulator: Tabulator, question: Question) -> Iterator[tuple[str, Finding]]:
-    analysis, first = tabulator.analysis, question.series[0]
-    levels, used = analysis.protocol.diagnostics, sum(len(one.inner) for one in first.populations)
+    analysis = tabulator.analysis
+    first = question.series[0]
+    levels = analysis.protocol.diagnostics
+    used = sum(len(one.inner) for one in first.populations)
     left_out = int(question.left_out.sum())
     predicate = "the enrolled records lack a value that this needs, and are left out of it"
     yield "missing", graded_share(left_out / (left_out + used), levels.missing, predicate, of=left_out + used)
@@ -74,7 +76,8 @@ def check_question(tabulator: Tabulator, question: Question) -> Iterator[tuple[s
 
 def _check_balance(tabulator: Tabulator, question: Question) -> Finding:
     """What is left unbalanced between a target's levels would be taken for its effect."""
-    analysis, own = tabulator.analysis, question.series[0].populations[0]
+    analysis = tabulator.analysis
+    own = question.series[0].populations[0]
     largest = max(balance.across_target(analysis, own, question.levels), key=lambda one: one.at_least)
     verdict, threshold = grade(largest.at_least, analysis.protocol.diagnostics.balance)
     if verdict == FINE:
@@ -100,8 +103,10 @@ def _shares(tabulator: Tabulator, question: Question) -> np.ndarray:
 
 def _beyond_positivity(tabulator: Tabulator, question: Question) -> float:
     """The share of the group that would get a level of which its like have next to no chance, by model or by counts."""
-    analysis, own = tabulator.analysis, question.series[0].populations[0]
-    shares, found = _shares(tabulator, question), 0.0
+    analysis = tabulator.analysis
+    own = question.series[0].populations[0]
+    shares = _shares(tabulator, question)
+    found = 0.0
     for level in question.levels:
         given, as_it_is = (_values(tabulator, question, one) for one in (level.given, level.as_it_is))
         others = ~level.has[own.inner.index]
@@ -121,18 +126,22 @@ def e_values(tabulator: Tabulator, question: Question) -> Row:
     The reduction is what those who are moved have at the levels that they leave, less what they would have at those
     that they are given. A confounder must account for the ratio of those two, and not only for that of the whole means.
     """
-    analysis, first = tabulator.analysis, question.series[0]
-    estimated, found = tabulator.estimated[first, "reduction"], {"e_value": None, "e_value_bound": None}
+    analysis = tabulator.analysis
+    first = question.series[0]
+    estimated = tabulator.estimated[first, "reduction"]
+    found = {"e_value": None, "e_value_bound": None}
     if tabulator.disclosure.hides(first) or not np.isfinite(reduction := estimated.estimate[0]):
         return dict(found)
-    outcome, shares = analysis.outcome(first.measurement, first.horizon), _shares(tabulator, question)
+    outcome = analysis.outcome(first.measurement, first.horizon)
+    shares = _shares(tabulator, question)
     moved = before = 0.0
     for level in (level for level in question.levels if len(level.observed)):
         leaving = shares * (
             _values(tabulator, question, level.as_it_is) - _values(tabulator, question, level.given)
         ).clip(min=0)
         predicted, _ = outcome.regression(analysis.records, first.populations[0].setting.all_terms, level.observed)
-        moved, before = moved + leaving.sum(), before + leaving @ _values(tabulator, question, predicted)
+        moved = moved + leaving.sum()
+        before = before + leaving @ _values(tabulator, question, predicted)
 
     def e_value(reduction: float) -> float | None:
         if first.measurement.outcome.is_proportion:

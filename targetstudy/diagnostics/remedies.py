@@ -53,15 +53,17 @@ def remedy(tabulator: Tabulator, series: Series, gap: float) -> str:
 
 def _explained(tabulator: Tabulator, series: Series, keys: tuple[Key, ...], cell: np.ndarray) -> float:
     """How far the weighted difference would move, were these cells balanced exactly."""
-    analysis, count, moves = tabulator.analysis, int(cell.max()) + 1, []
+    analysis = tabulator.analysis
+    count = int(cell.max()) + 1
+    moves = []
     for population in series.populations:
-        rows, weight = population.standard, population.theta
+        rows = population.standard
+        weight = population.theta
         if any(key and not key.allowable for key in keys):
-            rows, weight = population.inner, population.inner_weight
-        own, weights = (
-            cell[population.observed.index],
-            analysis.full.weighted(population.weight, population.observed)[:, 0],
-        )
+            rows = population.inner
+            weight = population.inner_weight
+        own = cell[population.observed.index]
+        weights = analysis.full.weighted(population.weight, population.observed)[:, 0]
         held = np.bincount(own, weights, count)
         sums = np.bincount(own, weights * tabulator.events.values(series, population.observed), count)
         wanted = np.bincount(cell[rows.index], analysis.full.weighted(weight, rows)[:, 0], count)[held > 0]

@@ -13,7 +13,8 @@ from targetstudy.numerics.codes import factorize
 from targetstudy.study.analysis import Analysis
 
 LEAST_CHANCE = 0.02
-_MOST_FEW, _APART = 10, 3
+_MOST_FEW = 10
+_APART = 3
 _CERTAIN = 0.9999
 
 
@@ -34,7 +35,8 @@ def beyond_overlap(analysis: Analysis, population: Population) -> Share:
 
 def beyond_positivity(analysis: Analysis, population: Population) -> Share:
     """The share of the design's population that has next to no chance of being selected, by the model or by counts."""
-    inner, observed = population.inner, population.observed
+    inner = population.inner
+    observed = population.observed
     others = inner.index[~observed.mask[inner.index]]
     found = without_counterpart(analysis, analysis.covariates, others, observed.index)
     marked = np.isin(inner.index, others[found.marked])
@@ -79,7 +81,8 @@ def is_mostly_separated(analysis: Analysis, model: Model) -> bool:
     """
     fitted, response = (analysis.full.per_record(formula, model.rows) for formula in (model, model.response))
     if response.mean() > 0.5:
-        fitted, response = 1 - fitted, 1 - response
+        fitted = 1 - fitted
+        response = 1 - response
     return bool(response[fitted > _CERTAIN].sum() > response.sum() / 2)
 
 

@@ -69,7 +69,8 @@ def _extremes(events: Events, series: Series, population: Population, share: flo
         return 0, 1
     means = []
     for one in (one for one in series.populations if len(one.observed)):
-        values, weights = events.values(series, one.observed), events.analysis.full.weighted(one.weight, one.observed)
+        values = events.values(series, one.observed)
+        weights = events.analysis.full.weighted(one.weight, one.observed)
         for order in (np.argsort(values), np.argsort(-values)):
             so_far = np.minimum(np.cumsum(weights[order, 0]) / weights.sum(), share)
             means.append(values[order] @ np.diff(so_far, prepend=0) / share)

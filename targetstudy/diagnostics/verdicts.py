@@ -9,7 +9,11 @@ from collections.abc import Iterable
 
 from targetstudy.protocol.thresholds import Levels
 
-FINE, INCONCLUSIVE, CAUTION, FAILS, UNCHECKED = "fine", "inconclusive", "caution", "fails", "not checked"
+FINE = "fine"
+INCONCLUSIVE = "inconclusive"
+CAUTION = "caution"
+FAILS = "fails"
+UNCHECKED = "not checked"
 SEVERITY = (UNCHECKED, FINE, INCONCLUSIVE, CAUTION, FAILS)
 Finding = tuple[str, str]
 """A verdict, and a sentence that says why."""
@@ -32,7 +36,8 @@ def graded_share(value: float, levels: Levels, predicate: str, group: str = "", 
     """
     verdict, threshold = grade(value, levels)
     if verdict == FAILS and value <= threshold + USUAL_ERRORS * math.sqrt(max(threshold * (1 - threshold), 0) / of):
-        verdict, threshold = CAUTION, levels.caution
+        verdict = CAUTION
+        threshold = levels.caution
     amount, whom = ("At most", "either group") if verdict == FINE else ("Over", f"the {group} group")
     return verdict, f"{amount} {100 * threshold:g}% of {predicate.format(whom)}."
 

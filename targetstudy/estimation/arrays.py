@@ -31,7 +31,8 @@ class Cache:
     """Results by key. With `most_bytes`, the least recently used make room."""
 
     def __init__(self, most_bytes: float = np.inf) -> None:
-        self._most, self._bytes = most_bytes, 0
+        self._most = most_bytes
+        self._bytes = 0
         self._found: dict[Hashable, Any] = {}
 
     def __call__(self, key: Hashable, work: Callable[[], Any]) -> Any:

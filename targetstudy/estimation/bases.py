@@ -14,8 +14,10 @@ from scipy import sparse
 
 # Keeps a direction that a resample says nothing about, or that separation has flattened, from blowing up.
 RIDGE = 1e-12
-_MOST_PAIRS, _MOST_SPARSE_PAIRS = 3_000_000, 6_000_000
-_SMALL_PRODUCT, _MANY_CELLS = 900_000, 256
+_MOST_PAIRS = 3_000_000
+_MOST_SPARSE_PAIRS = 6_000_000
+_SMALL_PRODUCT = 900_000
+_MANY_CELLS = 256
 _NO_SPREAD = 1e-11
 _LONGEST_ROW = 1e3
 _PROBE_RIDGE = 1e-10
@@ -126,7 +128,8 @@ class DenseBasis:
 
     def _pairs(self, precision: np.dtype) -> np.ndarray:
         if precision not in self._products:
-            matrix, (first, second) = self.matrix.astype(precision), self._pair_columns
+            matrix = self.matrix.astype(precision)
+            (first, second) = self._pair_columns
             self._products[precision] = np.ascontiguousarray(matrix[:, first] * matrix[:, second])
         return self._products[precision]
 
@@ -170,7 +173,8 @@ class SparseBasis:
     has_cheap_hessians = True
 
     def __init__(self, rows: SparseRows) -> None:
-        self._rows, self.rank = rows, rows.width
+        self._rows = rows
+        self.rank = rows.width
         self.matrix = _packed(rows.columns, rows.values, rows.width)
         self._transposed = self.matrix.T
         self.outward = self.inward = sparse.eye_array(rows.width, format="csr")
@@ -188,12 +192,14 @@ class SparseBasis:
         return self._transposed @ values
 
     def inverses(self, weights: np.ndarray, ridge: float = RIDGE) -> Inverses:
-        absorbed, others = self._rows.absorbed, self.rank - self._rows.absorbed
+        absorbed = self._rows.absorbed
+        others = self.rank - self._rows.absorbed
         runs = self._kept_pairs if len(weights) <= self._run else self._pairs()
         sums = sum(pairs @ weights[run] for run, pairs in runs)
         sums = np.ascontiguousarray(np.transpose(sums)).reshape(-1, self.rank, others + 1)
         diagonal = sums[:, :absorbed, :1] + ridge
-        cross, upper = sums[:, :absorbed, 1:], sums[:, absorbed:, 1:]
+        cross = sums[:, :absorbed, 1:]
+        upper = sums[:, absorbed:, 1:]
         means = cross / diagonal
         return Inverses(_inverse(upper + np.triu(upper, 1).mT - cross.mT @ means, ridge), diagonal, means)
 
@@ -207,7 +213,8 @@ class SparseBasis:
         first, second = np.triu_indices(rows.columns.shape[1])
         across = rows.width - rows.absorbed + 1
         for run in (slice(start, start + self._run) for start in range(0, max(len(rows.columns), 1), self._run)):
-            columns, values = rows.columns[run], rows.values[run]
+            columns = rows.columns[run]
+            values = rows.values[run]
             places = columns[:, first] * across + np.maximum(columns[:, second] - rows.absorbed + 1, 0)
             yield run, _packed(places, values[:, first] * values[:, second], rows.width * across).T
 

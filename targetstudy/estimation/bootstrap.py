@@ -81,7 +81,8 @@ def replicate_blocks(
 def keep_freed_memory() -> None:
     """glibc would hand each block's arrays back to the system and fault them in again: a fifth of the time."""
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold = -1, -3
+        trim_threshold = -1
+        mmap_threshold = -3
         glibc = ctypes.CDLL(None)
         glibc.malloc_trim(0)  # What reading left behind would be copied into every worker.
         glibc.mallopt(trim_threshold, 256 << 20)

@@ -27,7 +27,8 @@ class Comparable:
 
 def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[list[Covered]]) -> Comparable:
     """Records outside one of the `needs` leave, unless they have over 1% of the standard's `weight`."""
-    full, left_out = setting.full, np.zeros(setting.records.size, bool)
+    full = setting.full
+    left_out = np.zeros(setting.records.size, bool)
     if full is None or not len(standard):
         return Comparable(left_out)
     covers: list[Covered] = []

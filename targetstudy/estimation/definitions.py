@@ -14,7 +14,8 @@ def duan_conditional(
     estimator: str, own: Population, other: Population, others_terms: Terms, outcome: Response
 ) -> Mean:
     """Σ(n) P(n | privileged) · Σ(a,k) P(a,k | marginalized,n) · E[Y | privileged,n,a,k]. `others_terms` is (n)."""
-    setting, every = own.setting, own.setting.all_terms
+    setting = own.setting
+    every = own.setting.all_terms
     shared = Covered(others_terms, own.standard, weight=own.relevant)
     stays = stays_in_resamples(setting, [shared], other.inner, 1.0)
     used = product(Covered(others_terms, other.inner), own.relevant)

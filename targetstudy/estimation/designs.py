@@ -50,7 +50,8 @@ def define(design: str, setting: Setting, base: np.ndarray, own: np.ndarray) -> 
         return DesignFormulas(inner=unselected, outer=unselected, p=p, enrollment=p, odds=complement(p))
 
     if setting.reached is not None:  # Selection reassigned, and then the downstream criteria [28, 29]
-        phi, theta = _phi(design, setting, base, own), _theta(design, setting, base)
+        phi = _phi(design, setting, base, own)
+        theta = _theta(design, setting, base)
         enrollment = product(p, _reach(setting, base & own))
         return DesignFormulas(inner=base, outer=base, p=p, enrollment=enrollment, phi=phi, theta=theta)
 

@@ -14,7 +14,8 @@ def gcomputation(population: Population, outcome: Response) -> Mean:
 
 
 def weighting(population: Population, outcome: Response) -> Mean:
-    records, terms = population.setting.records, population.outcome_terms
+    records = population.setting.records
+    terms = population.outcome_terms
     gaps = population.unsupported + population.follow_up_gaps(outcome)
     return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), unsupported=gaps)
 
@@ -47,7 +48,8 @@ def stratified(pair: Sequence[Population], outcome: Response) -> tuple[Mean, ...
 
 
 def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Unsupported, ...]]:
-    setting, terms = population.setting, population.outcome_terms
+    setting = population.setting
+    terms = population.outcome_terms
     predicted, gaps = outcome.regression(setting.records, terms, population.observed, population.relevant)
     if terms is setting.allowable_terms:
         return predicted, predicted, gaps

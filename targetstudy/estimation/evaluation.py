@@ -48,7 +48,10 @@ class Evaluation:
         stop: threading.Event | None = None,
     ) -> None:
         """With no `frequency`, the full sample. `resampling` makes the others, whose fits set out from `full`'s."""
-        self.records, self.frequency, self.full, self.stop = records, frequency, full, stop
+        self.records = records
+        self.frequency = frequency
+        self.full = full
+        self.stop = stop
         self.width = 1 if frequency is None else frequency.shape[1]
         self.fits: dict[Model, Fit] = {}
         self._kept = Cache()
@@ -122,7 +125,8 @@ class Evaluation:
         return lambda frequency, stop: Evaluation(merged, merged.frequencies(frequency), self, stop)
 
     def _counts(self, rows: Rows) -> np.ndarray:
-        index, weight = self.records.index(rows), self.records.weight
+        index = self.records.index(rows)
+        weight = self.records.weight
         if self.frequency is not None:
             return self.frequency.take(self.records.cluster[index], axis=0)
         return np.ones((len(index), 1)) if weight is None else weight[index, None]
@@ -144,7 +148,9 @@ class Evaluation:
                 sums = self._sums(self.records.by_window(rows), rows, summary.weight, summary.value)
                 return _with_pooled(sums) / self.totals(summary.weight, rows)
             index = self.records.index(rows)
-            time, status, window = summary.time.values[index], summary.status.values[index], self.records.window[index]
+            time = summary.time.values[index]
+            status = summary.status.values[index]
+            window = self.records.window[index]
             weight = self.weighted(summary.weight, rows)
             spans = [(end, weight / (self.value(kept, rows) + TINY)) for end, kept in summary.uncensored]
             spans = spans or [(summary.horizon, weight)]
@@ -158,7 +164,8 @@ class Evaluation:
         return self._kept(summary, work)
 
     def _ranked(self, ranked: Ranked) -> np.ndarray:
-        terms, fit = ranked.model.terms, self.fit(ranked.model)
+        terms = ranked.model.terms
+        fit = self.fit(ranked.model)
         assert isinstance(terms, Additive)
         own, donors = (self.records.cells(terms, rows) for rows in (ranked.rows, ranked.donors))
         arrays = (*terms.parts(own.ids, fit.parameters), self._cell_totals(own, 1.0, ranked.rows))

@@ -37,7 +37,8 @@ def fit_model(
         means[cells.ids] = sums / np.where(totals > 0, totals, 1)
         if (coarser := model.terms.coarser) is not None:
             wider = Grouping(coarser[cells.ids], int(coarser.max()) + 1)
-            overall, held = sums.sum(axis=0) / totals.sum(axis=0), wider.sums(totals)
+            overall = sums.sum(axis=0) / totals.sum(axis=0)
+            held = wider.sums(totals)
             empty = np.ones(means.shape, bool)
             empty[cells.ids] = totals <= 0
             means = np.where(empty, np.where(held > 0, wider.sums(sums) / held, overall)[coarser], means)

@@ -6,9 +6,12 @@ import numpy as np
 
 from targetstudy.estimation.rows import Grouping
 
-CENSORED, EVENT, COMPETING = 0, 1, 2
+CENSORED = 0
+EVENT = 1
+COMPETING = 2
 _MOST_INTERVALS = 6
-_EVENTS_PER_INTERVAL, _LOSSES_PER_INTERVAL = 25, 10
+_EVENTS_PER_INTERVAL = 25
+_LOSSES_PER_INTERVAL = 10
 
 
 def is_lost(time: np.ndarray, status: np.ndarray, horizon: float) -> np.ndarray:
@@ -31,7 +34,8 @@ def incidence(
     edges = np.searchsorted(slots, np.arange(parts + 1) * len(days))
     for number in np.flatnonzero(np.diff(edges)):
         own = slice(edges[number], edges[number + 1])
-        when, exits = days[slots[own] % len(days)], np.stack([one[own] for one in sums])
+        when = days[slots[own] % len(days)]
+        exits = np.stack([one[own] for one in sums])
         in_span = (np.searchsorted([end for end, _ in spans], when), np.arange(len(when)))
         at_risk = np.cumsum(exits.sum(axis=2)[:, ::-1], axis=1)[:, ::-1][in_span]
         hazards = exits[in_span] / np.where(at_risk > 0, at_risk, 1)[:, None]
@@ -66,10 +70,14 @@ def share_seen(time: np.ndarray, counted: np.ndarray, left: np.ndarray, at_risk:
     One that `left` early, having seen a share s of the interval's risk R, counts s(1 − R)/(1 − sR). That is what
     makes the weighted proportion R, since those to whom the thing happened before they would have left count whole.
     """
-    time, counted, left, share = time[at_risk], counted[at_risk], left[at_risk], at_risk.astype(float)
+    time = time[at_risk]
+    counted = counted[at_risk]
+    left = left[at_risk]
+    share = at_risk.astype(float)
     # Kaplan-Meier's steps, since what is seen thins out as records leave.
     days, events = np.unique(time[counted], return_counts=True)
     risk = np.append(0, 1 - np.cumprod(1 - events / (len(time) - np.searchsorted(np.sort(time), days))))
-    whole, seen = risk[-1], risk[np.searchsorted(days, time[left], side="right")]
+    whole = risk[-1]
+    seen = risk[np.searchsorted(days, time[left], side="right")]
     share[np.flatnonzero(at_risk)[left]] = seen / whole * (1 - whole) / (1 - seen) if 0 < whole < 1 else 0
     return share

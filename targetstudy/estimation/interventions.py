@@ -41,7 +41,8 @@ class TargetLevel:
 
 def target_levels(own: Population, other: Population, target: np.ndarray, fair: Terms) -> list[TargetLevel]:
     """`fair` has the terms (b,k)."""
-    setting, levels = own.setting, [target == code for code in np.unique(target[own.inner.mask | other.inner.mask])]
+    setting = own.setting
+    levels = [target == code for code in np.unique(target[own.inner.mask | other.inner.mask])]
     given = _chances(setting, fair, other.inner.mask, levels)
     as_it_is = _chances(setting, setting.all_terms, own.inner.mask, levels)
     observed = [setting.records.rows(own.observed.mask & has) for has in levels]
@@ -55,15 +56,18 @@ def _chances(setting: Setting, terms: Terms, among: np.ndarray, levels: list[np.
     for has in levels:
         chance = setting.chance(terms, among, has, "target") if (among & has).any() else 0.0
         found.append(product(left, chance) if chance != 0.0 else 0.0)
-        left, among = product(left, complement(chance)), among & ~has
+        left = product(left, complement(chance))
+        among = among & ~has
     return found
 
 
 def intervened(
     estimator: str, own: Population, other: Population, levels: list[TargetLevel], fair: Terms, outcome: Response
 ) -> Mean:
-    records, every = own.setting.records, own.setting.all_terms
-    levels, relevant = [one for one in levels if one.given != 0.0], own.relevant
+    records = own.setting.records
+    every = own.setting.all_terms
+    levels = [one for one in levels if one.given != 0.0]
+    relevant = own.relevant
     grounds = Unsupported(Covered(fair, other.inner), own.inner, relevant, "fair grounds")
     if own.setting.full and np.any(own.setting.full.is_unsupported(grounds)):
         Correction.NO_COUNTERPART.applies()
@@ -90,7 +94,9 @@ def intervened(
 
 def _by_weighting(own: Population, levels: list[TargetLevel], grounds: Covered, outcome: Response) -> Mean:
     """Those whom the privileged group's fair `grounds` do not cover stay as they are."""
-    setting, records, every = own.setting, own.setting.records, own.setting.all_terms
+    setting = own.setting
+    records = own.setting.records
+    every = own.setting.all_terms
     ratios = [product(complement(grounds), over=(own.has_outcome,))]
     for one in levels:
         present = setting.chance(every, own.inner.mask & one.has, own.observed.mask, "missing outcome")
@@ -103,8 +109,12 @@ def _by_gcomputation(
     own: Population, levels: list[TargetLevel], covers: list[Covered], followed: list[Formula], outcome: Response
 ) -> Mean:
     """Those whom a level's records do not cover, or with nobody like them `followed` there, stay as they are."""
-    setting, records, every = own.setting, own.setting.records, own.setting.all_terms
-    moved, means, gaps = [], [], list[Unsupported]()
+    setting = own.setting
+    records = own.setting.records
+    every = own.setting.all_terms
+    moved = []
+    means = []
+    gaps = list[Unsupported]()
     for level, cover, is_followed in zip(levels, covers, followed, strict=True):
         mean, own_gaps = outcome.regression(records, every, level.observed, is_followed)
         moved.append(product(level.given, cover, is_followed))

@@ -21,7 +21,9 @@ _VALUES_AT_ONCE = 2_000_000
 class Linearization:
     def __init__(self, full: Evaluation, sizes: np.ndarray, *, is_survey: bool) -> None:
         """Clusters are numbered stratum by stratum, and `sizes` counts those of each, as for a `Resampler`."""
-        self.full, self.records, self._sizes = full, full.records, sizes[sizes > 0]
+        self.full = full
+        self.records = full.records
+        self._sizes = sizes[sizes > 0]
         self._scale = np.sqrt(self._sizes / np.maximum(self._sizes - 1, 1)) if is_survey else None
         self._pooled: dict[Mean, np.ndarray] = {}
 
@@ -43,7 +45,8 @@ class Linearization:
 
     def _influence(self, mean: Mean, windows: np.ndarray) -> np.ndarray:
         by_record = _Backward(self.full, windows).influence(mean)
-        clusters, starts = int(self._sizes.sum()), np.cumsum(self._sizes) - self._sizes
+        clusters = int(self._sizes.sum())
+        starts = np.cumsum(self._sizes) - self._sizes
         found = np.column_stack([np.bincount(self.records.cluster, own, clusters) for own in by_record.T])
         found -= np.repeat(np.add.reduceat(found, starts) / self._sizes[:, None], self._sizes, axis=0)
         return found if self._scale is None else found * np.repeat(self._scale, self._sizes)[:, None]
@@ -52,7 +55,9 @@ class Linearization:
 class _Backward:
     def __init__(self, full: Evaluation, windows: np.ndarray) -> None:
         """A window of −1 is the pooled study."""
-        self.full, self.records, self.windows = full, full.records, windows
+        self.full = full
+        self.records = full.records
+        self.windows = windows
         self.found = np.zeros((self.records.size, len(windows)))
         self.waiting: dict[Model | Reshare, list[tuple[Rows, np.ndarray]]] = defaultdict(list)
 
@@ -69,7 +74,8 @@ class _Backward:
         return self.found
 
     def _average(self, average: Average, sign: int) -> None:
-        rows, place = average.rows, self.windows + 1
+        rows = average.rows
+        place = self.windows + 1
         total = self.full.totals(average.weight, rows)[place, 0]
         slope = sign / np.where(total > 0, total, np.inf)
         if self.windows[0] >= 0:
@@ -81,7 +87,8 @@ class _Backward:
         self, value: Formula, weight: Formula, rows: Rows, slope: np.ndarray, centre: np.ndarray | float
     ) -> None:
         """The mean moves by `slope` for each unit of Σ weight · (value − centre)."""
-        residual, weights = (self.full.value(value, rows) - centre) * slope, self.full.weighted(weight, rows)
+        residual = (self.full.value(value, rows) - centre) * slope
+        weights = self.full.weighted(weight, rows)
         self.found[rows.span] += weights * residual
         if depth(value):
             self._hand_on(value, rows, weights * slope)
@@ -105,7 +112,9 @@ class _Backward:
                 self._hand_on(factor, rows, -slope * ratio)
 
     def _model(self, model: Model, uses: list[tuple[Rows, np.ndarray]]) -> None:
-        records, terms, fit = self.records, model.terms, self.full.fit(model)
+        records = self.records
+        terms = model.terms
+        fit = self.full.fit(model)
         cells = records.cells(terms, model.rows)
         totals = cells.sums(self.full.weighted(model.weight, model.rows))
         if terms.matrix is None:
@@ -118,10 +127,12 @@ class _Backward:
         else:
             gradient = np.zeros((len(fit.parameters), len(self.windows)))
             for rows, slope in uses:
-                basis, sums = records.basis(terms, rows), records.cells(terms, rows).sums(slope)
+                basis = records.basis(terms, rows)
+                sums = records.cells(terms, rows).sums(slope)
                 fitted = basis.predict(fit.parameters, linear=model.linear)
                 gradient += basis.inward.T @ basis.scores(sums if model.linear else sums * fitted * (1 - fitted))
-            basis, scale = records.basis(terms, model.rows), totals.sum() or 1
+            basis = records.basis(terms, model.rows)
+            scale = totals.sum() or 1
             inverse = fit.start.inverse_hessian if fit.start else basis.inverses(totals / scale)
             by_cell = (basis.matrix @ inverse.times(basis.outward.T @ gradient)) / scale
         self._weighted_sum(
@@ -134,7 +145,8 @@ class _Backward:
 
     def _reshare(self, reshare: Reshare, uses: list[tuple[Rows, np.ndarray]]) -> None:
         """Its factor is a share, times a stratum's weight, over the level's weight there."""
-        levels, strata = len(reshare.shares), int(reshare.stratum.values.max()) + 1
+        levels = len(reshare.shares)
+        strata = int(reshare.stratum.values.max()) + 1
         key = (reshare.stratum.values * levels + reshare.level.values).astype(np.int32)
 
         def by_level(rows: Rows, values: np.ndarray) -> np.ndarray:

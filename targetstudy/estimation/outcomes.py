@@ -67,11 +67,13 @@ class Risk:
 
     def _uncensored(self, records: Records, terms: Terms, rows: Rows) -> Iterator[tuple[float, Formula]]:
         """Interval by interval, a record's chance of being followed when that interval's events happen."""
-        time, status = self.time.values, self.status.values
+        time = self.time.values
+        status = self.status.values
         ends = follow_up.censoring_cut_points(time[rows.index], status[rows.index], self.horizon)
         so_far: Formula = 1.0
         for start, end in pairwise([-np.inf, *ends]):
-            at_risk, ended = rows.mask & (time > start), (time <= end) & (status != follow_up.CENSORED)
+            at_risk = rows.mask & (time > start)
+            ended = (time <= end) & (status != follow_up.CENSORED)
             lost = at_risk & (time <= end) & ~ended
             # On one day, events come before losses.
             share = follow_up.share_seen(np.where(ended, np.nextafter(time, -np.inf), time), lost, ended, at_risk)
@@ -86,10 +88,12 @@ class Risk:
 
     def _intervals(self, rows: Rows) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """Last first: whose follow-up has ended in an event by then, and how much each record counts."""
-        time, status = self.time.values, self.status.values
+        time = self.time.values
+        status = self.status.values
         ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon)
         for start, end in reversed(list(pairwise([-np.inf, *ends]))):
-            ended, at_risk = (time <= end) & (status != follow_up.CENSORED), rows.mask & (time > start)
+            ended = (time <= end) & (status != follow_up.CENSORED)
+            at_risk = rows.mask & (time > start)
             yield ended, follow_up.share_seen(time, ended, follow_up.is_lost(time, status, end), at_risk)
 
     def _lost(self, records: Records, rows: Rows) -> Rows:
@@ -117,7 +121,8 @@ class Risk:
         Censoring may so depend on the covariates. With none, this is the binary outcome's one model.
         A lost record that is `relevant` to the mean needs someone like it who is followed further.
         """
-        status, lost = self.status.values, self._lost(records, rows)
+        status = self.status.values
+        lost = self._lost(records, rows)
         if len(lost) and not Correction.FOLLOW_UP.applies():
             relevant = 1.0
         later: Model | None = None

@@ -61,7 +61,8 @@ class Population:
 
     def follow_up_gaps(self, outcome: Response) -> tuple[Unsupported, ...]:
         """Levels at which the group is lost to follow-up. Any estimator would borrow their risk from other levels."""
-        records, allowable = self.setting.records, self.setting.allowable_terms
+        records = self.setting.records
+        allowable = self.setting.allowable_terms
         if not (followed := outcome.followed(records, allowable, self.observed)):
             return ()
         gaps = [Unsupported(followed, self.standard, self.theta, "follow-up")]
@@ -78,21 +79,28 @@ def population(
 
     The `outcome` matters only where some are lost to follow-up. Nobody is set aside here: see `set_aside.py`.
     """
-    rows, allowable, every = setting.records.rows, setting.allowable_terms, setting.all_terms
-    own, standard = setting.group == group, setting.standard
+    rows = setting.records.rows
+    allowable = setting.allowable_terms
+    every = setting.all_terms
+    own = setting.group == group
+    standard = setting.standard
     enrolled = base & setting.enrolled
     row = define(design, setting, base, own)
-    inner, outer, theta = row.inner, row.outer, row.theta
+    inner = row.inner
+    outer = row.outer
+    theta = row.theta
 
     seen = enrolled & own & observed
     present = setting.chance(every, enrolled & own, observed, "missing outcome")
-    whole, covers = rows(outer & standard), list[list[Covered]]()
+    whole = rows(outer & standard)
+    covers = list[list[Covered]]()
     for member in (setting.group == code for code in setting.groups_in(base)):
         covers += counterparts(setting, whole, rows(enrolled & member & observed), rows(inner & member), outcome)
     reshare = _reshare(setting, whole, theta)
     compared = comparable(setting, whole, reshare, covers)
     outer = outer & ~compared.left_out
-    reference, theta = rows(outer & standard), product(theta, compared.stays)
+    reference = rows(outer & standard)
+    theta = product(theta, compared.stays)
     # Groups that are neither this one nor in the standard would only blur the model that tells those apart.
     concerned = setting.groups_in(own | standard)
     among = outer & np.isin(setting.group, concerned) if len(concerned) > 1 else outer
@@ -105,7 +113,8 @@ def population(
     outcome_terms = allowable if design == "1" and not setting.weights_for_missing else every
     kinds = {} if outcome_terms is allowable else _needs(design, setting, base, rows(seen))
     followed = outcome.followed(setting.records, every, rows(seen)) if kinds and outcome else None
-    own_inner, needs = rows(inner & own), (*kinds, followed) if followed else (*kinds,)
+    own_inner = rows(inner & own)
+    needs = (*kinds, followed) if followed else (*kinds,)
     stays = stays_in_resamples(setting, needs, own_inner, standardizing)
     phi = product(row.phi, stays)
     inner_weight = product(phi, standardizing)
@@ -151,7 +160,8 @@ def _downstream_gaps(setting: Setting, base: np.ndarray, own: np.ndarray, releva
     """θ takes the chance of meeting the downstream criteria from the standard's other groups too."""
     rows = setting.records.rows
     for other in (base & (setting.group == code) for code in setting.groups_in(setting.standard & ~own)):
-        cover, theirs = Covered(setting.all_terms, rows(other & setting.enrolled)), rows(other & setting.standard)
+        cover = Covered(setting.all_terms, rows(other & setting.enrolled))
+        theirs = rows(other & setting.standard)
         yield Unsupported(
             cover, theirs, product(relevant, stays_in_resamples(setting, [cover], theirs, relevant)), "positivity"
         )

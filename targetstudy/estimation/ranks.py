@@ -18,8 +18,11 @@ def replaced_mean(
         return np.nan
     if linear:  # The ranks drop out, which leaves the Oaxaca–Blinder decomposition.
         return float(np.average(donors, weights=donors_weight) + np.average(rest, weights=weight))
-    order, by_donor = np.argsort(part), np.argsort(donors)
-    part, rest, share = part[order], rest[order], weight[order] / weight.sum()
+    order = np.argsort(part)
+    by_donor = np.argsort(donors)
+    part = part[order]
+    rest = rest[order]
+    share = weight[order] / weight.sum()
     # Tied records share one span of ranks, and each gets all the donors in it.
     tie = np.append(0, np.cumsum(np.diff(part) > 1e-9))
     ends = np.cumsum(spans := np.bincount(tie, share))
@@ -27,7 +30,8 @@ def replaced_mean(
     first, last = (np.searchsorted(donor_ends, one).clip(max=len(donors) - 1) for one in (ends - spans, ends))
     count = (last - first + 1)[tie]
     record = np.repeat(np.arange(len(tie)), count)
-    span, donor = tie[record], first[tie[record]] + np.arange(len(record)) - (np.cumsum(count) - count)[record]
+    span = tie[record]
+    donor = first[tie[record]] + np.arange(len(record)) - (np.cumsum(count) - count)[record]
     overlap = np.minimum(ends[span], donor_ends[donor]) - np.maximum(
         (ends - spans)[span], np.append(0, donor_ends)[donor]
     )

@@ -23,7 +23,8 @@ from targetstudy.estimation.bases import Basis, Inverses, logistic, one_plus_exp
 _TOLERANCE = 1e-13
 _WARM_TOLERANCE = 1e-10
 # A fit still moving after this many steps is separated, and only creeps toward its limit.
-_SEPARATED_STEPS, _SEPARATED_TOLERANCE = 50, 1e-9
+_SEPARATED_STEPS = 50
+_SEPARATED_TOLERANCE = 1e-9
 _MOST_STEPS = 100
 # However far its coefficients have yet to go, a fit whose score equations hold this well gives its limit.
 _SCORE_AT_THE_LIMIT = 1e-6
@@ -86,12 +87,14 @@ def _from_start(
     parts = basis.parts(totals.shape[1])
     expected = sum((rows * start.fitted[part]).T @ totals[part] for part, rows in parts)
     coefficients = start.coefficients + start.inverse_hessian.times(target - expected / scale)
-    active, inverse = np.arange(totals.shape[1]), start.inverse_hessian
+    active = np.arange(totals.shape[1])
+    inverse = start.inverse_hessian
     for count in range(_MOST_WARM_STEPS):
         # With many records a resample's Hessian is dear, and so near the full sample's as seldom to be needed.
         renews = count == (0 if basis.has_cheap_hessians else 4)
         variances = np.empty(totals.shape if renews else 0, np.float32)
-        expected, negated = 0, -coefficients[:, active]
+        expected = 0
+        negated = -coefficients[:, active]
         for part, rows in parts:
             inverse_chance = one_plus_exp(rows @ negated)
             successes = totals[part] / inverse_chance
@@ -108,7 +111,9 @@ def _from_start(
         if not moving.any():
             return coefficients, active[moving]
         if 2 * moving.sum() <= len(moving) or count == _MOST_WARM_STEPS - 1:
-            active, inverse, totals = active[moving], inverse.of(moving), totals.compress(moving, axis=1)
+            active = active[moving]
+            inverse = inverse.of(moving)
+            totals = totals.compress(moving, axis=1)
     return coefficients, active
 
 
@@ -116,7 +121,9 @@ def _newton(basis: Basis, target: np.ndarray, shares: np.ndarray, guess: np.ndar
     """Full Newton steps, halved until the likelihood rises."""
     solved = np.full_like(target, np.nan)
     active = np.flatnonzero(np.isfinite(target).all(axis=0))
-    target, shares, now = target[:, active], shares[:, active], guess[:, active]
+    target = target[:, active]
+    shares = shares[:, active]
+    now = guess[:, active]
 
     def loss(trial: np.ndarray) -> np.ndarray:
         linear = basis.matrix @ trial
@@ -144,7 +151,10 @@ def _newton(basis: Basis, target: np.ndarray, shares: np.ndarray, guess: np.ndar
         now = now + step
         solved[:, active[~moving]] = now[:, ~moving]
         if not moving.all():
-            active, now, target, shares = active[moving], now[:, moving], target[:, moving], shares[:, moving]
+            active = active[moving]
+            now = now[:, moving]
+            target = target[:, moving]
+            shares = shares[:, moving]
     return solved
 
 

@@ -14,7 +14,9 @@ class Resampler:
         """
         sizes = sizes[sizes > 0]
         drawn = sizes - 1 if scheme == "rescaled" else sizes
-        self.seed, self.replicates, self.scheme = seed, replicates, scheme
+        self.seed = seed
+        self.replicates = replicates
+        self.scheme = scheme
         self.clusters = int(sizes.sum())
         self._first = np.repeat(np.cumsum(sizes) - sizes, drawn)
         self._size = np.repeat(sizes, drawn)

@@ -46,7 +46,8 @@ class Grouping:
     """Sums a subset's values into groups."""
 
     def __init__(self, group: np.ndarray, groups: int) -> None:
-        self.group, self.groups = group, groups
+        self.group = group
+        self.groups = groups
 
     @cached_property
     def adder(self) -> sparse.csc_array:
@@ -73,7 +74,10 @@ class Cells(Grouping):
 class Records:
     def __init__(self, window: np.ndarray, windows: int, cluster: np.ndarray, weight: np.ndarray | None) -> None:
         """`cluster` is the unit that is resampled: a person, or a survey's sampling unit."""
-        self.window, self.windows, self.cluster, self.weight = window, windows, cluster, weight
+        self.window = window
+        self.windows = windows
+        self.cluster = cluster
+        self.weight = weight
         self.size = len(window)
         self._rows: dict[bytes, Rows] = {}
         self._columns: dict[bytes, Column] = {}

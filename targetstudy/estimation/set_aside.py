@@ -26,15 +26,19 @@ def populations(
     outcome: Response | None,
 ) -> list[Population]:
     """Those of the `groups`, once up to 1% of each group is set aside. The other arguments are `population`'s."""
-    codes, kept, shares = dict.fromkeys([*groups, *setting.groups_in(base)]), base, np.zeros(len(base))
+    codes = dict.fromkeys([*groups, *setting.groups_in(base)])
+    kept = base
+    shares = np.zeros(len(base))
     while True:
         # Those who leave the standard may have been others' only counterparts, so all are looked at again.
         found = {code: population(design, setting, kept, observed, code, outcome) for code in codes}
         if setting.full is None or not (few := _next_few(setting.full, found, shares)):
             break
         leaving, theirs = few
-        kept, shares[leaving] = kept & ~leaving, theirs
-    rows, gone = setting.records.rows, base & ~kept
+        kept = kept & ~leaving
+        shares[leaving] = theirs
+    rows = setting.records.rows
+    gone = base & ~kept
     return [
         replace(
             found[code],

@@ -19,7 +19,8 @@ def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
         return _truncated_powers(values, knots)
     from scipy.interpolate import BSpline  # It is slow to load.
 
-    first, last = knots[0], knots[-1]
+    first = knots[0]
+    last = knots[-1]
     padded = np.array([first] * 3 + [*knots] + [last] * 3, float)
     each = np.eye(len(knots) + 2)
     # Each inner B-spline takes on as much of the two outer ones as leaves it with no bend at either end.
@@ -27,14 +28,16 @@ def natural_spline(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
     natural = each[:, 1:-1].copy()
     natural[0] = -bend[0, 1:-1] / bend[0, 0]
     natural[-1] = -bend[1, 1:-1] / bend[1, -1]
-    spline, inside = BSpline(padded, natural[:, 1:], 3), values.clip(first, last)
+    spline = BSpline(padded, natural[:, 1:], 3)
+    inside = values.clip(first, last)
     return np.asarray(spline(inside) + (values - inside)[:, None] * spline(inside, nu=1))
 
 
 def _truncated_powers(values: np.ndarray, knots: Sequence[float]) -> np.ndarray:
     """The same curves, as release 0.2.0 wrote them."""
     span = knots[-1] - knots[0]
-    x, at = (values - knots[0]) / span, (np.asarray(knots) - knots[0]) / span
+    x = (values - knots[0]) / span
+    at = (np.asarray(knots) - knots[0]) / span
     cubes = np.maximum(np.minimum(x, 1)[:, None] - at, 0) ** 3
     slopes = (cubes[:, :-1] - cubes[:, -1:]) / (1 - at[:-1])
     beyond = 3 * np.maximum(x - 1, 0)[:, None] * (at[-2] - at[:-2])

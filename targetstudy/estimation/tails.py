@@ -16,7 +16,8 @@ from targetstudy.running.corrections import Correction
 _LEAST_SKEWNESS = 0.1
 # Below this a proportion's records are nearly independent, and a score interval allows for its skew.
 _LEAST_DESIGN_EFFECT = 1.3
-_FEW_PERSONS, _SMALL_COUNT = 11, 10
+_FEW_PERSONS = 11
+_SMALL_COUNT = 10
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,8 @@ class Tail:
         one_person = np.where(self._is_at_origin(mean), self.dispersion_at_zero, self.dispersion) / persons
         variance = np.maximum(np.square(error), one_person * own * relative)
         unseen = one_person * np.maximum(relative, 1)
-        centre, spread = own + unseen, variance + unseen**2
+        centre = own + unseen
+        spread = variance + unseen**2
         return np.asarray(gammainccinv(centre**2 / spread, ndtr(-z)) * spread / centre - own)
 
     def _is_at_origin(self, mean: np.ndarray | float) -> np.ndarray:
@@ -64,7 +66,8 @@ def tail_of(values: np.ndarray, person: np.ndarray, *, is_proportion: bool) -> T
     if not len(values):
         return None
     records = np.bincount(person)
-    totals, records = np.bincount(person, values)[records > 0], records[records > 0]
+    totals = np.bincount(person, values)[records > 0]
+    records = records[records > 0]
     mean = float(values.mean())
     residuals = totals - mean * records
     variance = float(np.mean(residuals**2))

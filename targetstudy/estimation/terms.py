@@ -120,7 +120,8 @@ class Additive(Terms):
 
     def __init__(self, first: Terms, second: Terms) -> None:
         self.cell, example = patterns([first.cell, second.cell], len(first.cell))
-        self.cells, self._blocks = len(example), [_dense(one)[one.cell[example]] for one in (first, second)]
+        self.cells = len(example)
+        self._blocks = [_dense(one)[one.cell[example]] for one in (first, second)]
         self.matrix = np.hstack(self._blocks)
 
     def parts(self, cells: np.ndarray, coefficients: np.ndarray) -> list[np.ndarray]:
@@ -162,7 +163,9 @@ def _sparse_rows(absorbed: Variable, products: list[tuple[Variable, ...]], recor
         places = (left[0][:, :, None] * right[2] + right[0][:, None, :]).reshape(len(records), -1)
         return places, _row_products(left[1], right[1]), left[2] * right[2]
 
-    columns, values, width = [absorbed.codes[records, None]], [np.ones((len(records), 1))], absorbed.distinct
+    columns = [absorbed.codes[records, None]]
+    values = [np.ones((len(records), 1))]
+    width = absorbed.distinct
     for factors in products:
         places, block, count = reduce(crossed, [variable.entries(records) for variable in factors])
         columns.append(places + width)

@@ -62,7 +62,8 @@ class Audit:
     def __init__(self, sizes: np.ndarray, minimum: int, secrets: Sequence[np.ndarray] = ()) -> None:
         """`secrets` are further vectors, such as differences of two sets, that must stay out of the span."""
         self._secrets = np.array(secrets, float).reshape(len(secrets), len(sizes))
-        self.sizes, self.minimum = sizes, minimum
+        self.sizes = sizes
+        self.minimum = minimum
         self._rows = np.zeros((0, len(sizes)))
         self._pivots = np.zeros(0, int)
         self._answers: dict[bytes, bool] = {}
@@ -89,7 +90,9 @@ class Audit:
         secrets = self._secrets - np.outer(self._secrets[:, pivot], rest)
         if (np.abs(secrets) < _ZERO).all(axis=1).any():
             return False
-        self._rows, self._pivots, self._secrets = rows, pivots, secrets
+        self._rows = rows
+        self._pivots = pivots
+        self._secrets = secrets
         return True
 
     def _gives_a_small_count(self, rows: np.ndarray, pivot_sizes: np.ndarray, changed: np.ndarray) -> bool:

@@ -34,8 +34,10 @@ class Counts:
     """`flow`, `missing` and `horizons` are tables. Records that no count tells apart are merged into atoms."""
 
     def __init__(self, cohorts: list[Cohort]) -> None:
-        self.cohorts, first = cohorts, cohorts[0]
-        self.protocol, self.selection = first.protocol, first.selection
+        self.cohorts = cohorts
+        first = cohorts[0]
+        self.protocol = first.protocol
+        self.selection = first.selection
         self.minimum = self.protocol.privacy.min_count
         self._atom, self._example = patterns(self._distinctions(), len(first.frame))
         self._cells: list[_Cell] = []
@@ -73,13 +75,16 @@ class Counts:
         yield None, np.ones(len(self._example), bool)
 
     def _flow_rows(self, cohort: Cohort) -> Iterator[Row]:
-        example, parameters = self._example, self.selection.parameters
+        example = self._example
+        parameters = self.selection.parameters
         start = ("input", "In the data")
         if parameters:
             start = ("parameters", "With " + listing(f"{name} {value}" for name, value in parameters.items()))
         for family, measurement, flow in self._flows(cohort):
-            passed, last = flow.passed[example], len(flow.steps)
-            enrolled, observed = cohort.enrolled[example], cohort.observed(measurement)[example]
+            passed = flow.passed[example]
+            last = len(flow.steps)
+            enrolled = cohort.enrolled[example]
+            observed = cohort.observed(measurement)[example]
             boxes = [start, *((step.kind, step.kept) for step in flow.steps)]
             boxes += [] if family == "1" else [("enrolled", "Of these, enrolled")]
             for number, (kind, label) in enumerate(boxes):
@@ -120,7 +125,8 @@ class Counts:
     def _missing_rows(self, cohort: Cohort) -> Iterator[Row]:
         """Among those who meet the base criteria, and among the enrolled whom the report describes."""
         example = self._example
-        base, enrolled = cohort.trunk.kept[example], cohort.enrolled[example]
+        base = cohort.trunk.kept[example]
+        enrolled = cohort.enrolled[example]
         described = cohort.flow("1", cohort.measurements[0]).kept[example]
         variables = [
             (covariate.column, None, among, frame, cohort.lacks(number)[example])
@@ -233,7 +239,8 @@ class Counts:
         person = self.cohorts[0].person
         _, pairs = patterns([person, self._atom], len(person))
         pairs = pairs[person[pairs] >= 0]
-        number, atom = np.unique(person[pairs], return_inverse=True)[1], self._atom[pairs]
+        number = np.unique(person[pairs], return_inverse=True)[1]
+        atom = self._atom[pairs]
         count = int(number.max(initial=-1)) + 1
         members = {key: np.bincount(number[atoms[atom]], minlength=count) > 0 for key, atoms in boxes.items()}
         person_atom, example = patterns(members.values(), count)
@@ -246,7 +253,8 @@ class Counts:
         its total of records shows, and only where no site has to hide its own.
         """
         if row["kind"] == "parameters":
-            labels, selection = self.protocol.groups.labels, self.selection
+            labels = self.protocol.groups.labels
+            selection = self.selection
             whole = selection.whole[labels.index(row["group"]) if row["group"] else None]
             unmasked = self.minimum <= 1
             safe = unmasked or (not row["group"] and selection.smallest_remainder >= self.minimum)

@@ -25,7 +25,8 @@ _POINTS = 15
 
 def curves(tabulator: Tabulator, measurement: Measurement, jobs: int | None) -> Iterator[Row]:
     """Only the headline estimator's have intervals, since each day costs as much as a horizon does."""
-    analysis, protocol = tabulator.analysis, tabulator.plan.protocol
+    analysis = tabulator.analysis
+    protocol = tabulator.plan.protocol
     for group, estimator in product(range(analysis.privileged), protocol.estimators):
         wanted = (measurement, group, protocol.designs[0], estimator)
         reported = [
@@ -70,7 +71,8 @@ def _rounded(tabulator: Tabulator, numbers: Row, series: Series, side: int, day:
 
 def _days(tabulator: Tabulator, at_horizons: list[Series], side: int) -> list[int]:
     """Steps are counted among all the records, and again without any few who left."""
-    measurement, own = at_horizons[0].measurement, [series.populations[side] for series in at_horizons]
+    measurement = at_horizons[0].measurement
+    own = [series.populations[side] for series in at_horizons]
     days = [series.horizon or 0 for series in at_horizons if not tabulator.disclosure.hidden(series, side)[0]]
     counted = [own[0].as_counted, *(one.compared for one in own if one.compared is not one.as_counted)]
 

@@ -59,9 +59,12 @@ def hidden_levels(analysis: Analysis, sides: list[np.ndarray], codes: np.ndarray
 
     A `rare` level is hidden even where nobody holds it, or the masks would say which group its holders are in.
     """
-    minimum, count, hidden = analysis.protocol.privacy.min_count, len(rare), []
+    minimum = analysis.protocol.privacy.min_count
+    count = len(rare)
+    hidden = []
     for index in sides:
-        sizes, few = np.bincount(codes[index], minlength=count), few_persons(analysis, index, codes[index], count)
+        sizes = np.bincount(codes[index], minlength=count)
+        few = few_persons(analysis, index, codes[index], count)
         hidden.append(np.append(hidden_parts(sizes[:-1], minimum, few[:-1] | rare[:-1]), True))
     return np.asarray(np.any(hidden, axis=0))
 

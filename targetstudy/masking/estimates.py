@@ -46,7 +46,9 @@ _WOULD_TELL = Status.NO_INTERVAL.note("it would give away a small count")
 
 class Tabulator:
     def __init__(self, plan: EstimationPlan, estimated: dict[tuple[Hashable, str], Estimates]) -> None:
-        self.plan, self.analysis, self.events = plan, plan.analysis, Events(plan.analysis)
+        self.plan = plan
+        self.analysis = plan.analysis
+        self.events = Events(plan.analysis)
         self.disclosure = DisclosureRisk(self.events)
         self.estimated = covering(plan, estimated, self.events)
         self.rounding = Rounding(self.disclosure)
@@ -73,8 +75,10 @@ class Tabulator:
         """The first of the `warnings` holds for the windows too, and any others for the pooled rows alone."""
         labels = [POOLED, *(self.analysis.cohort.calendar.labels[window] for window in series.windows)]
         hidden = [self.disclosure.hidden(series, side) for side in (0, 1)]
-        identity, cohort = self.identity(series), self.analysis.cohort
-        unreached, smoothed = self._unreached(series), self._smoothed(series)
+        identity = self.identity(series)
+        cohort = self.analysis.cohort
+        unreached = self._unreached(series)
+        smoothed = self._smoothed(series)
         impossible = [self._impossible(series, name) for name in MEANS]
         scope = [Status.SHORT_YEAR.note(short) for short in [cohort.selection.short_year] if short]
         if cohort.unreached(series.measurement, series.horizon).any():
@@ -121,12 +125,15 @@ class Tabulator:
 
     def _unreached(self, series: Series) -> list[np.ndarray]:
         """For each group, by the series' windows: a model could give a risk there, but no record would bear it out."""
-        analysis, outcome = self.analysis, self.analysis.outcome(series.measurement, series.horizon)
+        analysis = self.analysis
+        outcome = self.analysis.outcome(series.measurement, series.horizon)
         if not isinstance(outcome, Risk):
             return [np.zeros(len(series.windows), bool)] * 2
         left_out = analysis.cohort.unreached(series.measurement, series.horizon)[series.windows]
-        time, window = outcome.time.values, analysis.records.window
-        lost, followed = is_lost(time, outcome.status.values, outcome.horizon), time >= outcome.horizon
+        time = outcome.time.values
+        window = analysis.records.window
+        lost = is_lost(time, outcome.status.values, outcome.horizon)
+        followed = time >= outcome.horizon
         return [
             left_out | np.isin(series.windows, np.setdiff1d(window[own & lost], window[own & followed]))
             for own in (population.observed.mask for population in series.populations)
@@ -154,11 +161,13 @@ class Tabulator:
 
     def _impossible(self, series: Series, mean: str) -> np.ndarray:
         low, high = self._outcome_range(series)
-        estimate, slack = self.estimated[series, mean].estimate, 1e-7 * max(abs(low), abs(high))
+        estimate = self.estimated[series, mean].estimate
+        slack = 1e-7 * max(abs(low), abs(high))
         return np.asarray((estimate < low - slack) | (estimate > high + slack))
 
     def _numbers(self, series: Series, measure: str, place: int, sides: list[int]) -> tuple[Row, list[Note]]:
-        estimated, groups = self.estimated[series, measure], self.analysis.cohort.groups
+        estimated = self.estimated[series, measure]
+        groups = self.analysis.cohort.groups
         names = (groups[series.group], groups[-1])
         if not np.isfinite(estimated.estimate[place]):
             means = [self.estimated[series, name].estimate[place] for name in MEANS]
@@ -208,7 +217,8 @@ class Tabulator:
         return interval(estimated, place, self.plan.protocol)
 
     def contrast_rows(self, contrast: Contrast) -> Iterator[Row]:
-        first, second = contrast.first, contrast.second
+        first = contrast.first
+        second = contrast.second
         against = second.estimator if contrast.check in ("agreement", "stratification") else second.design
         # Strata that lack a group are left out, so the means are of other people, though the gap should hold.
         for measure in ("difference",) if contrast.check == "stratification" else (*MEANS, "difference"):
@@ -220,7 +230,8 @@ class Tabulator:
             numbers, of_rounding = self._rounded_contrast(numbers, contrast, measure)
             notes += of_rounding
             if self.disclosure.hides(first, second):
-                numbers, notes = NO_NUMBERS, [Status.MASKED.note()]
+                numbers = NO_NUMBERS
+                notes = [Status.MASKED.note()]
             about = {
                 "horizon": first.horizon,
                 "check": contrast.check,
@@ -231,7 +242,8 @@ class Tabulator:
 
     def _rounded_contrast(self, numbers: Row, contrast: Contrast, measure: str) -> tuple[Row, list[Note]]:
         step = self.step(contrast.first, measure=measure)
-        both, sides = (contrast.first, contrast.second), _RESTS_ON.get(measure, (0, 1))
+        both = (contrast.first, contrast.second)
+        sides = _RESTS_ON.get(measure, (0, 1))
         with_few_events = {side for series in both for side in self.rounding.sides_with_few_events(series)}
         if not (step and with_few_events) or numbers["estimate"] is None:
             return rounded(numbers, step, 0)

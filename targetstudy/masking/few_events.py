@@ -47,7 +47,8 @@ class _Levels:
 
 def few_events(disclosure: DisclosureRisk, series: Series, side: int) -> FewEvents | None:
     """`None` where the marginalized (0) or privileged (1) mean cannot be solved for a small count."""
-    analysis, population = disclosure.analysis, series.populations[side]
+    analysis = disclosure.analysis
+    population = series.populations[side]
     rows = population.compared
     is_as_counted = population.standard is rows and population.theta == 1.0 == population.selection
     if is_as_counted or not (series.estimator and series.measurement.outcome.is_proportion and len(rows)):
@@ -84,7 +85,9 @@ def _weighted_by(analysis: Analysis, series: Series, population: Population) -> 
 
 def _levels(analysis: Analysis, population: Population, every_code: np.ndarray, kinds: list[np.ndarray]) -> _Levels:
     """Each of the `kinds` marks records that a small count could be of."""
-    minimum, index, count = analysis.protocol.privacy.min_count, population.compared.index, int(every_code.max()) + 1
+    minimum = analysis.protocol.privacy.min_count
+    index = population.compared.index
+    count = int(every_code.max()) + 1
     codes = every_code[index].astype(np.intp)
     has_few = np.zeros(count, bool)
     for marked in kinds:
@@ -104,7 +107,8 @@ def _furthest_move(levels: _Levels, weight: np.ndarray) -> tuple[int, float]:
         records = np.bincount(codes, minlength=count)
         return np.where(records > 0, np.bincount(codes, weight, count) / records.clip(min=1), np.nan)
 
-    at_level, elsewhere = mean_weights(levels.codes, len(levels.has_few)), mean_weights(levels.known)
+    at_level = mean_weights(levels.codes, len(levels.has_few))
+    elsewhere = mean_weights(levels.known)
     moves = np.maximum(at_level - np.nanmin(elsewhere), np.nanmax(elsewhere) - at_level)
     level = int(np.where(levels.has_few, moves, -np.inf).argmax())
     return level, float(moves[level])

@@ -173,7 +173,9 @@ def _mentioned(tree: Node) -> set[str]:
 
 def _columns(node: Node, *, through_all: bool = False) -> set[str]:
     """The columns whose values an expression still spells out; or `through_all`, that it hashes too."""
-    name, kind, own = node.get("function_name", "").casefold(), node["type"], set()
+    name = node.get("function_name", "").casefold()
+    kind = node["type"]
+    own = set()
     if kind == "COLUMN_REF":
         return {node["column_names"][-1].casefold()}
     inner = [node["child"]] if kind in ("OPERATOR_CAST", "COLLATE") else []
@@ -182,7 +184,8 @@ def _columns(node: Node, *, through_all: bool = False) -> set[str]:
         and (through_all or name not in _ANONYMOUS)
         and not _TESTS.fullmatch(name.replace("nullif", ""))
     ):
-        inner, own = arguments(node), {node["schema"].casefold()} - {"", "main"}
+        inner = arguments(node)
+        own = {node["schema"].casefold()} - {"", "main"}
     elif kind == "CASE_EXPR":
         inner = [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
     elif kind in ("OPERATOR_COALESCE", "ARRAY_SLICE", "ARRAY_EXTRACT"):

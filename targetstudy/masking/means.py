@@ -17,14 +17,16 @@ from targetstudy.study.series import LevelOfSeries, Series
 
 class DisclosureRisk:
     def __init__(self, events: Events) -> None:
-        self.events, self.analysis = events, events.analysis
+        self.events = events
+        self.analysis = events.analysis
         self.minimum = self.analysis.protocol.privacy.min_count
         self._hidden_in = cache(self._find_hidden)
         self._group_sizes = cache(lambda rows: np.bincount(self.analysis.group[rows.index]))
 
     def hidden(self, series: Series, side: int) -> np.ndarray:
         """For the marginalized (0) or privileged (1) mean: pooled, and by each of the series' windows."""
-        measurement, population = series.measurement, series.populations[side]
+        measurement = series.measurement
+        population = series.populations[side]
         rows = population.as_counted
         hidden = self._hidden_in(measurement, series.horizon, rows)[np.append(0, series.windows + 1)]
         if series.design != "crude":
@@ -50,13 +52,15 @@ class DisclosureRisk:
 
     def _hidden_level(self, part: LevelOfSeries, side: int) -> bool:
         """The whole, less the levels that show, must not give a small one."""
-        whole, population = part.whole, part.whole.populations[side]
+        whole = part.whole
+        population = part.whole.populations[side]
         both = dict.fromkeys([population.as_counted, population.compared])
         return any(self._hidden_among(part, rows) for rows in both) or bool(self.hidden(whole, side)[0])
 
     def _hidden_among(self, part: LevelOfSeries, rows: Rows) -> bool:
         whole = part.whole
-        codes, count = part.codes[rows.index], int(part.codes.max()) + 1
+        codes = part.codes[rows.index]
+        count = int(part.codes.max()) + 1
         size = np.bincount(codes, minlength=count)
         had = np.bincount(codes[self._telling(whole.measurement, whole.horizon, rows)], minlength=count)
         levels = (self.analysis.records.rows(rows.mask & (part.codes == code)) for code in range(count))
@@ -100,8 +104,10 @@ class DisclosureRisk:
 
     def _find_hidden(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
         """Pooled first, and then by window."""
-        analysis, minimum = self.analysis, self.minimum
-        window, windows = analysis.records.window[rows.index], analysis.records.windows
+        analysis = self.analysis
+        minimum = self.minimum
+        window = analysis.records.window[rows.index]
+        windows = analysis.records.windows
         size = np.bincount(window, minlength=windows)
         events = self._telling(measurement, horizon, rows)
         had = np.bincount(window[events], minlength=windows)

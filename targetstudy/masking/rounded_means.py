@@ -43,7 +43,9 @@ class RoundedMeans:
     """For one series, pooled or in one window, in which some mean has few events at a level."""
 
     def __init__(self, rounding: Rounding, estimated: AllEstimates, series: Series, place: int = 0) -> None:
-        self._rounding, self._series, self._place = rounding, series, place
+        self._rounding = rounding
+        self._series = series
+        self._place = place
         analysis = rounding.analysis
         self._z = stdtrit(degrees_of_freedom(analysis, series)[place], (1 + analysis.protocol.bootstrap.level) / 2)
         self._means = [self._mean(side, estimated[series, name]) for side, name in enumerate(MEANS)]
@@ -55,7 +57,8 @@ class RoundedMeans:
         """In place of the `exact` ones, as `rounded` gives them."""
         sides = (MEANS.index(measure),) if measure in MEANS else (0, 1)
         divisor = self._means[1].shown if measure == "ratio" else 1
-        fine, coarse = self._step((), divisor), self._step(sides, divisor)
+        fine = self._step((), divisor)
+        coarse = self._step(sides, divisor)
         estimate, error = self._estimate(measure)
         if exact["estimate"] is None or not np.isfinite(estimate) or not any(self._means[side].size for side in sides):
             return rounded(exact, coarse, null)
@@ -104,7 +107,8 @@ class RoundedMeans:
         shown = np.float64(self._rounding.mean(self._series, side, exact, self._place))
         if side not in self._rounding.sides_with_few_events(self._series) or not NO_RISK < exact < 1 - NO_RISK:
             return _Mean(shown, error, [Bounded(exact, lower, upper)])
-        step, variance = self._step((side,)).size, shown * (1 - shown)
+        step = self._step((side,)).size
+        variance = shown * (1 - shown)
         size = self._rounding.effective_size(self._series, side, self._place)
         if error > 0:
             size = min(size, exact * (1 - exact) / error**2)
@@ -121,9 +125,11 @@ class RoundedMeans:
             return mean.shown, mean.error
         first, second = self._means
         if measure == "difference":
-            estimate, errors = first.shown - second.shown, (first.error, second.error)
+            estimate = first.shown - second.shown
+            errors = (first.error, second.error)
         else:
-            estimate, errors = first.shown / second.shown, (first.error / first.shown, second.error / second.shown)
+            estimate = first.shown / second.shown
+            errors = (first.error / first.shown, second.error / second.shown)
         variance = errors[0] ** 2 + errors[1] ** 2 - 2 * self._correlation * errors[0] * errors[1]
         return float(estimate), float(np.sqrt(np.maximum(variance, 0)))
 

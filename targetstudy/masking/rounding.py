@@ -79,7 +79,9 @@ def automatic_step(error: float, least: float, divisor: float = 1) -> RoundingSt
 
 class Rounding:
     def __init__(self, disclosure: DisclosureRisk) -> None:
-        self.disclosure, self.events, self.analysis = disclosure, disclosure.events, disclosure.analysis
+        self.disclosure = disclosure
+        self.events = disclosure.events
+        self.analysis = disclosure.analysis
         privacy = self.analysis.protocol.privacy
         self.is_automatic = privacy.decimals == "auto" and privacy.min_count > 1
         self._fixed = privacy.decimals if isinstance(privacy.decimals, int) else None
@@ -199,7 +201,8 @@ class Rounding:
         if series.estimator and series.measurement.outcome.is_proportion:
             # A mean as counted, less the same without the few who left, gives their events.
             for one, own in zip(series.populations, values, strict=True):
-                left_out, set_aside = one.left_out.mask[one.as_counted.index], one.set_aside.mask[one.as_counted.index]
+                left_out = one.left_out.mask[one.as_counted.index]
+                set_aside = one.set_aside.mask[one.as_counted.index]
                 counts = [(len(gone), gone.sum(), (1 - gone).sum()) for gone in (own[left_out], own[set_aside])]
                 if is_small(np.array(counts), self.disclosure.minimum).any():
                     apart.append(1)

@@ -10,7 +10,8 @@ from targetstudy.masking.suppression.model import EVENTS, NON_EVENTS, RECORDS
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.tables import Row, number
 
-_MOST_IN_THE_REST, _FEWEST_MINIMUMS = 0.1, 3
+_MOST_IN_THE_REST = 0.1
+_FEWEST_MINIMUMS = 3
 
 
 def telling(values: np.ndarray, *, is_proportion: bool) -> np.ndarray:
@@ -75,7 +76,8 @@ class Release:
         another cell would need to reach 11, then telling of it leaves every small count free to be 11. `None` where
         nothing would be left, or where a small count itself makes the gap.
         """
-        minimum, records = self.privacy.min_count, counts[:, RECORDS]
+        minimum = self.privacy.min_count
+        records = counts[:, RECORDS]
         rates = counts[:, EVENTS] / records
         least = np.minimum(*np.split(counts, 2, axis=1))  # Of records, and of the persons behind them.
         low, high = np.argsort(rates)
@@ -111,7 +113,8 @@ class Release:
         error = float(np.linalg.norm(largest.weights * (largest.values - rate)))
         if not is_proportion:
             return bool(move <= error)
-        both, minimum = np.append(largest.values, rest.values), self.privacy.min_count
+        both = np.append(largest.values, rest.values)
+        minimum = self.privacy.min_count
         scarce = min(both.sum(), len(both) - both.sum())
         allowed = max(error, minimum * largest.weights.mean())
         return bool(scarce == 0 or (scarce >= _FEWEST_MINIMUMS * minimum and move <= allowed))

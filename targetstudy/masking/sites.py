@@ -20,7 +20,8 @@ _PERCENT_STEPS = (1, 5, 10, 25, 50)
 
 def percent_left_out(rounding: Rounding, left_out: np.ndarray) -> float | None:
     """Rounded up, in steps of more records than any small count. `left_out` runs over the group's records."""
-    percent, minimum = 100 * left_out.mean(), rounding.disclosure.minimum
+    percent = 100 * left_out.mean()
+    minimum = rounding.disclosure.minimum
     if minimum <= 1:
         return number(percent, 6)
     step = next((step for step in _PERCENT_STEPS if step * len(left_out) / 100 >= 2 * minimum), 100)
@@ -33,10 +34,12 @@ def step_for_small_sites(rounding: Rounding, whole: Series, is_kept: np.ndarray)
     That gap gives a group's events at the sites that are kept, and so those at the rest. Where all are kept, the usual
     rounding is enough; but a study that has none did not ask for an exact equation in its sites' counts.
     """
-    analysis, groups = rounding.analysis, [population.as_counted for population in whole.populations]
+    analysis = rounding.analysis
+    groups = [population.as_counted for population in whole.populations]
     if rounding.is_automatic and all(is_kept[rows.index].all() for rows in groups):
         return None
-    site, has_few = analysis.cohort.frame["site"].to_numpy()[analysis.index] + 1, False
+    site = analysis.cohort.frame["site"].to_numpy()[analysis.index] + 1
+    has_few = False
     for rows in groups:
         values = rounding.events.values(whole, rows)
         had = values == 1 if whole.measurement.outcome.is_proportion else unusual(values)

@@ -13,7 +13,8 @@ def _is_dense(span: float, size: int) -> bool:
 def factorize(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Each value's place among the distinct ones, and those in order. NaN has the place −1."""
     if len(values) and values.dtype.kind in "biuf":
-        low, high = float(values.min()), float(values.max())
+        low = float(values.min())
+        high = float(values.max())
         if _is_dense(high - low, len(values)) and max(-low, high) < 2**53:
             whole = values.astype(np.intp, copy=False)
             if values.dtype.kind != "f" or (whole == values).all():
@@ -22,7 +23,8 @@ def factorize(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
                 held[whole] = True
                 if held.all():
                     return whole, np.arange(int(low), int(high) + 1).astype(values.dtype)
-                present, places = np.flatnonzero(held), np.empty(len(held), np.intp)
+                present = np.flatnonzero(held)
+                places = np.empty(len(held), np.intp)
                 places[present] = np.arange(len(present))
                 return places.take(whole), (present + int(low)).astype(values.dtype)
     return pd.factorize(values, sort=True)
@@ -43,7 +45,8 @@ def count_distinct(values: np.ndarray) -> int:
 
 def patterns(codes: Iterable[np.ndarray], size: int) -> tuple[np.ndarray, np.ndarray]:
     """Each record's pattern of codes as a number from 0, in sorted order, and a record with each pattern."""
-    pattern, most = np.zeros(size, np.int64), 1
+    pattern = np.zeros(size, np.int64)
+    most = 1
     for column in codes:
         low = int(column.min(initial=0))
         span = int(column.max(initial=0)) - low + 1

@@ -21,13 +21,15 @@ class Bounded(NamedTuple):
 
 def wilson(p: np.ndarray, size: np.ndarray, z: np.ndarray | float) -> Bounded:
     spread = z**2 / size
-    centre, reach = p + spread / 2, np.sqrt(spread * p * (1 - p) + spread**2 / 4)
+    centre = p + spread / 2
+    reach = np.sqrt(spread * p * (1 - p) + spread**2 / 4)
     return Bounded(p, (centre - reach) / (1 + spread), (centre + reach) / (1 + spread))
 
 
 def korn_graubard(p: float, size: float, level: float) -> tuple[float, float]:
     """Clopper and Pearson's interval, at an effective size."""
-    events, tail = p * size, (1 - level) / 2
+    events = p * size
+    tail = (1 - level) / 2
     lower = betaincinv(events, size - events + 1, tail) if p > 0 else 0
     return float(lower), float(betaincinv(events + 1, size - events, 1 - tail) if p < 1 else 1)
 
@@ -56,7 +58,8 @@ def ratio_interval(first: Bounded, second: Bounded, r: np.ndarray | float = 0) -
     """
 
     def quadratic(top: np.ndarray, bottom: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        a, c = bottom * (2 * second.estimate - bottom), top * (2 * first.estimate - top)
+        a = bottom * (2 * second.estimate - bottom)
+        c = top * (2 * first.estimate - top)
         b = first.estimate * second.estimate - r * (first.estimate - top) * (bottom - second.estimate)
         return a, b + np.sqrt(np.maximum(b**2 - a * c, 0)), c
 
@@ -120,7 +123,8 @@ def rates_p_value(
     high, low = (first, second) if first.estimate > second.estimate else (second, first)
 
     def reach(z: float) -> float:
-        down, up = high.reach(z, -1), low.reach(z, 1)
+        down = high.reach(z, -1)
+        up = low.reach(z, 1)
         return math.sqrt(max(down**2 + up**2 - 2 * r * down * up, 0))
 
     return p_value_by_reach(high.estimate - low.estimate, reach, freedom, bias)
@@ -128,7 +132,8 @@ def rates_p_value(
 
 def p_value_by_reach(size: float, reach: Callable[[float], float], freedom: float, bias: Bias = NO_BIAS) -> float:
     """For an estimate of some `size`, given how far toward zero its bound of z standard errors lies."""
-    near, far = 0.0, _FURTHEST_ERRORS
+    near = 0.0
+    far = _FURTHEST_ERRORS
     for _ in range(14):
         z = (near + far) / 2
         is_clear = size - bias.size > math.hypot(reach(z), z * bias.error)

@@ -23,14 +23,16 @@ _EXPECTED = {
 def explain(error: ValidationError, root: type[Section]) -> Iterator[str]:
     findings = error.errors()
     for finding in findings:
-        place, kind = finding["loc"], finding["type"]
+        place = finding["loc"]
+        kind = finding["type"]
         if kind == "too_short" and any(other["loc"][:-1] >= place for other in findings if other is not finding):
             continue  # A list that is short only because its items were refused.
         yield from _sentences(finding, _path(place), root)
 
 
 def _sentences(finding: Any, key: str, root: type[Section]) -> list[str]:
-    kind, given = finding["type"], finding["input"]
+    kind = finding["type"]
+    given = finding["input"]
     if kind == "value_error":
         text = str(finding["ctx"]["error"])
         return [f"{key} {text}{'' if text.endswith(('.', '?')) else '.'}"] if key else text.splitlines()

@@ -70,7 +70,8 @@ class ScorecardProtocol(_Validated, ScorecardKeys):
 
     @model_validator(mode="after")
     def _rules_hold(self) -> Self:
-        problems, of_measures = list(broken_scorecard_rules(self)), []
+        problems = list(broken_scorecard_rules(self))
+        of_measures = []
         for measure in self.measures:
             try:
                 Protocol.model_validate(self.study_keys(measure, NO_GROUPS))

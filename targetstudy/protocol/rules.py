@@ -80,7 +80,8 @@ def _designs(protocol: Keys) -> Iterator[str]:
 
 
 def _windows(protocol: Keys) -> Iterator[str]:
-    windows, data = protocol.windows, protocol.data
+    windows = protocol.windows
+    data = protocol.data
     dated = {"unit": windows.unit, "from": windows.start, "to": windows.end}
     given = [f"windows.{key}" for key, value in dated.items() if value]
     if given and not data.date:

@@ -24,7 +24,8 @@ from targetstudy.protocol.sections import Date, Outcome, Section, Text, Texts, W
 Quantity = Literal["difference", "ratio", "rate"]
 """The gap on either scale, or the level's own rate."""
 BEST = "best"
-ALL, UNKNOWN = "All", "Unknown"
+ALL = "All"
+UNKNOWN = "Unknown"
 _REPLACED = ("windows", "allowable", "non_allowable", "interactions", "standard", "designs", "estimators", "missing")
 
 

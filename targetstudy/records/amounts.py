@@ -68,7 +68,8 @@ class Amounts:
         numbers = np.array(values.cast(pa.float64()).to_numpy(zero_copy_only=False))
         labels = {}
         for place in np.flatnonzero(self.bounds != ""):
-            rows, bound = distinct.codes == place, self.bounds[place]
+            rows = distinct.codes == place
+            bound = self.bounds[place]
             number = numbers[rows.argmax()]
             toward = np.inf if bound[0] in ">≥" else -np.inf
             if bound in (">", "<"):

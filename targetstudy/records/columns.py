@@ -50,7 +50,10 @@ class ColumnParser:
     """Types one table. Faults go to `problems`, and their values become missing so that the rest is checked."""
 
     def __init__(self, table: RawTable, options: Reading, required: RequiredColumns, problems: Problems) -> None:
-        self.table, self.options, self.required, self.problems = table, options, required, problems
+        self.table = table
+        self.options = options
+        self.required = required
+        self.problems = problems
         self.texts = {
             name: Distinct.of(values, self._missing_words(name))
             for name, values in table.columns.items()
@@ -99,7 +102,8 @@ class ColumnParser:
             return self._dates(plain, use)
         if use.declared == "number" or self._holds_numbers(plain, use):
             return TypedColumn(self._numbers(plain, use))
-        texts, wanted = list(distinct.texts), use.words
+        texts = list(distinct.texts)
+        wanted = use.words
         if not use.is_identifier:
             if len(texts) <= _MOST_FLAGS and len(labels.truths(texts)) == len(texts):
                 warn_of_mixed_flags(self.table.source, use.name, texts, self.options)
@@ -214,12 +218,14 @@ class ColumnParser:
         )
 
     def _refuse_as_no_number(self, distinct: Distinct, use: Use, places: np.ndarray) -> None:
-        place, mend = int(places[0]), "Correct it, or list it under data.missing_values."
+        place = int(places[0])
+        mend = "Correct it, or list it under data.missing_values."
         if use.declared not in amounts.AMOUNTS:
             mend = f"Correct it, list it under data.missing_values, or declare data.types: {{{use.name}: text}}."
             for odd in places[:100].tolist():
                 if kind := amounts.kind_suggested_by(distinct.texts[odd]):
-                    place, mend = odd, f"To read such values, declare data.types: {{{use.name}: {kind}}}."
+                    place = odd
+                    mend = f"To read such values, declare data.types: {{{use.name}: {kind}}}."
                     break
         self._refuse_text(distinct, use, place, f"is not a number, though the column holds numbers. {mend}")
 

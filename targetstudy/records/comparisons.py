@@ -74,7 +74,8 @@ def _warn_if_far(name: str, column: pa.Array, bound: float) -> None:
     positive = values[values > 0]
     if not len(positive) or bound <= 0:
         return
-    low, high = values.min(), values.max()
+    low = values.min()
+    high = values.max()
     if high <= 1 < bound and (positive < 1).any():
         mend = f"If it holds fractions, {bound:g}% is {bound / 100:g}."
     elif _is_a_fraction_of_percents(positive, bound):
@@ -114,7 +115,8 @@ def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:
 
 def _warn_of_letter_case(sql: Sql) -> None:
     for call, value in sql.comparisons():
-        case, text = call.get("function_name", "").casefold(), value.get("literal", {}).get("text", "")
+        case = call.get("function_name", "").casefold()
+        text = value.get("literal", {}).get("text", "")
         if (
             case in ("lower", "upper")
             and text != (right := getattr(text, case)())
@@ -129,7 +131,8 @@ def _texts(values: pa.Array) -> pd.Series:
 
 def _warn_if_ordered_as_text(name: str, values: pa.Array, bound: str) -> None:
     """Only where that changes the answer. Codes such as 401.1 are often in the same order either way."""
-    texts, limit = _texts(values), numbers.parse(pd.Series([bound], dtype="str"), ".")[0]
+    texts = _texts(values)
+    limit = numbers.parse(pd.Series([bound], dtype="str"), ".")[0]
     if np.isnan(limit):
         return
     quantities = numbers.parse(texts.str.replace(r"^[<>≤≥=$€£\s]+|[%\s]+$", "", regex=True), ".")

@@ -37,7 +37,8 @@ class Database:
     """The declared tables, and the records: the one table, or the query's result."""
 
     def __init__(self, tables: dict[str, SourceTable], data: Data) -> None:
-        self.tables, self.data = tables, data
+        self.tables = tables
+        self.data = data
         self._query_counts: list[RowCount] = []
         first = next(iter(tables.values()))
         self.records = SourceTable(first.source, list(first.header), dict(first.columns))

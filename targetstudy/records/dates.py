@@ -97,7 +97,8 @@ def _parse_days(days: pd.Series, date_format: str | None) -> tuple[np.ndarray, n
     if (short := days.str.fullmatch(f"(?i){_SHORT_YEAR}")).any():
         raise Unsettled(int(short.argmax()), "has a two-digit year")
     year_last = digits.where(days.str.fullmatch(_YEAR_LAST))
-    day_first, month_first = _formatted(year_last, "%d-%m-%Y"), _formatted(year_last, "%m-%d-%Y")
+    day_first = _formatted(year_last, "%d-%m-%Y")
+    month_first = _formatted(year_last, "%m-%d-%Y")
     only_day_first = np.isnat(month_first) & ~np.isnat(day_first)
     only_month_first = np.isnat(day_first) & ~np.isnat(month_first)
     if only_day_first.any() and only_month_first.any():

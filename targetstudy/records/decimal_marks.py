@@ -15,7 +15,8 @@ from targetstudy.records.required import Use
 
 class DecimalMarks:
     def __init__(self, parts: Sequence[RawTable], options: Reading) -> None:
-        self._parts, self._given = parts, options.decimal
+        self._parts = parts
+        self._given = options.decimal
 
     def agreeing(self, texts: list[pa.Array], were_numbers: list[bool], use: Use) -> list[pa.Array]:
         """Each part's piece of one column, with its numbers written as the protocol says, or else with a point."""
@@ -36,7 +37,8 @@ class DecimalMarks:
         return shown.pop() if len(shown) == 1 else None
 
     def _rewritten(self, piece: Distinct, part: RawTable, use: Use, *, was_number: bool) -> pa.Array:
-        texts, bare = piece.texts, _bare(piece, use)
+        texts = piece.texts
+        bare = _bare(piece, use)
         mark = "." if was_number else self._mark(bare, part)
         is_doubtful = numbers.two_ways(bare.texts) & (bare.match(".*,.*") | (part.delimiter == ";"))
         if mark is None and piece.mostly(bare.match(numbers.DECORATED)) and is_doubtful.any():

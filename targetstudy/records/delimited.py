@@ -86,7 +86,9 @@ def find_layout(file: File, options: Reading, required: RequiredColumns) -> Text
             continue
         header, end = ended[place]
         if options.columns and (merit[0] < required.score(options.columns) or not required.uses):
-            header, end, merit = list(options.columns), 0, (0, -abs(len(ended[0][0]) - len(options.columns)))
+            header = list(options.columns)
+            end = 0
+            merit = (0, -abs(len(ended[0][0]) - len(options.columns)))
         elif place + 1 < len(ended) and _is_rule(ended[place + 1][0], header):
             end = ended[place + 1][1]
         found.append(
@@ -109,7 +111,9 @@ class _Utf8(io.RawIOBase):
     """Decoded text as the UTF-8 stream that Arrow reads, counting lines on the way."""
 
     def __init__(self, text: io.TextIOWrapper) -> None:
-        self.text, self.lines, self.last = text, 0, "\n"
+        self.text = text
+        self.lines = 0
+        self.last = "\n"
 
     def readable(self) -> bool:
         return True
@@ -172,12 +176,16 @@ def _rows(layout: TextLayout) -> Iterator[tuple[int, list[str]]]:
     named = max(place for place, cell in enumerate(layout.header) if tidy(cell)) + 1
     with layout.body() as text:
         reader = csv.reader(text, delimiter=layout.delimiter, skipinitialspace=True)
-        ended, records, declared = 0, 0, None
+        ended = 0
+        records = 0
+        declared = None
         read = ((row, reader.line_num) for row in reader)
         if layout.widths:
             read = ((_cut(line, layout.widths), number) for number, line in enumerate(text, start=1))
         for row, number in read:
-            line, spanned, ended = layout.header_end + ended + 1, number - ended, number
+            line = layout.header_end + ended + 1
+            spanned = number - ended
+            ended = number
             where = f"{layout.file.name}, line {line}"
             if row and not "".join(row[1:]) and (footer := _FOOTER.fullmatch(row[0].strip())):
                 declared = int(footer[1]) if footer[1] and declared is None else declared

@@ -58,8 +58,10 @@ class Distinct:
     @cached_property
     def decimal_mark(self) -> str | None:
         """The one that the column's own values prove, by the most rows."""
-        point, comma = numbers.readable(self.texts, "."), numbers.readable(self.texts, ",")
-        for_point, for_comma = self.counts[point & ~comma].sum(), self.counts[comma & ~point].sum()
+        point = numbers.readable(self.texts, ".")
+        comma = numbers.readable(self.texts, ",")
+        for_point = self.counts[point & ~comma].sum()
+        for_comma = self.counts[comma & ~point].sum()
         if for_point == for_comma or not self.mostly(point | comma):
             return None
         # One `1,5` among hundreds of `1.234` is a stray, and must not make them thousands.

@@ -14,7 +14,11 @@ from targetstudy.errors import warn
 from targetstudy.records.corrections import corrected
 from targetstudy.records.sql import Node, arguments, as_plain_calls, walk, wrap
 
-DATE, TIMESTAMP, INSTANT, EMPTY, OTHER = "date", "timestamp", "instant", "empty", "other"
+DATE = "date"
+TIMESTAMP = "timestamp"
+INSTANT = "instant"
+EMPTY = "empty"
+OTHER = "other"
 """What a column holds. An instant is a timestamp with an offset, which SQL sees as a pair of times."""
 _PICK_ONE = {"least", "greatest", "ifnull"}
 _PICK_A_ROW = {
@@ -30,7 +34,8 @@ class _Moments:
     """Knows which expressions of a tree are moments, by the names of columns and of whatever aliases them."""
 
     def __init__(self, tree: Node, columns: dict[str, str]) -> None:
-        self.tree, self.columns = deepcopy(tree), dict(columns)
+        self.tree = deepcopy(tree)
+        self.columns = dict(columns)
         as_plain_calls(self.tree)
         aliased = [item for node in walk(self.tree) for item in node.get("select_list", ()) if item.get("alias")]
         for item in aliased * 3:
@@ -85,7 +90,8 @@ def with_offsets(tree: Node, columns: dict[str, str], *, one_zone: bool) -> Node
                 whole = key in ("group_expressions", "expression") or "class" not in child
                 visit(child, clock if key == "select_list" else None if whole else "wall")
             return
-        is_pair, sources = moments.is_pair(node), _picked_from(node) or moments.moved_from(node)
+        is_pair = moments.is_pair(node)
+        sources = _picked_from(node) or moments.moved_from(node)
         elapsed = _timed_against_each_other(node)
         bare = [side for side in elapsed if not moments.is_instant(side)]
         timed = all(
@@ -143,13 +149,15 @@ def in_days(tree: Node, columns: dict[str, str]) -> tuple[Node, bool]:
 
     One that is scaled, as in `(seen - arrived) * 24`, is days with their fraction. Any other is calendar days.
     """
-    moments, hours_lost = _Moments(tree, columns), False
+    moments = _Moments(tree, columns)
+    hours_lost = False
     parents = {id(child): node for node in walk(moments.tree) if _is_part(node) for _, child in _children(node)}
     for node, kinds in reversed(list(_subtractions(moments))):
         parent = parents[id(node)]
         while parent.get("function_name") == "abs" or _picked_from(parent):
             parent = parents[id(parent)]
-        name, operands = parent.get("function_name", ""), [child for _, child in _children(parent)]
+        name = parent.get("function_name", "")
+        operands = [child for _, child in _children(parent)]
         if name.startswith("epoch") or name in _PARTS or any(map(_is_interval, operands)):
             continue
         both_timed = not any(own <= {DATE, EMPTY} for own in kinds)
@@ -201,7 +209,8 @@ def _subtractions(moments: _Moments) -> Iterator[tuple[Node, list[set[str]]]]:
 
 
 def _timed_against_each_other(node: Node) -> list[Node]:
-    name, given = node.get("function_name", "").casefold(), arguments(node)
+    name = node.get("function_name", "").casefold()
+    given = arguments(node)
     if node["class"] in ("COMPARISON", "BETWEEN"):
         return [child for _, child in _children(node)]
     if name in _DIFFERENCES and len(given) == 3:

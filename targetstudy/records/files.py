@@ -130,7 +130,8 @@ def _read_zip(part: FilePart, options: Reading, required: RequiredColumns, table
             warn(f"{part.name}: {name} is left out, since it cannot be read. {error.problems[0]}")
             return []
 
-    inner, members = options.model_copy(update={"member": None}), _members(part)
+    inner = options.model_copy(update={"member": None})
+    members = _members(part)
     tables = [name for name, path in members.items() if not is_a_note(path.name)]
     if options.member != ALL_PARTS:
         readable = [name for name, path in members.items() if path.suffix.lower() in (*_BINARY, *_TEXT)]

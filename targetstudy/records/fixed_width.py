@@ -19,12 +19,14 @@ _LINES_TO_JUDGE_BY = 20
 
 
 def read_fixed_width(file: File, options: Reading, required: RequiredColumns) -> RawTable:
-    widths, encoding = options.widths or {}, find_encoding(file, options.encoding)
+    widths = options.widths or {}
+    encoding = find_encoding(file, options.encoding)
     lines, numbers, left_out = _record_lines(file, encoding, options)
     fields = _Fields(file, lines, numbers, encoding)
     fields.check_lengths(widths)
     if options.header_lines is None and required.shared(fields.of_line(0, widths), list(widths)) > len(widths) / 2:
-        fields, left_out = _Fields(file, lines[1:], numbers[1:], encoding), left_out + 1
+        fields = _Fields(file, lines[1:], numbers[1:], encoding)
+        left_out = left_out + 1
     fields.warn_of_odd_ends(widths, options)
     header = list(widths)
     columns = {name: fields.cut(*widths[header[at]]) for name, at in required.positions(header, file.name).items()}
@@ -60,8 +62,11 @@ def _record_lines(file: File, encoding: str, options: Reading) -> tuple[pa.Chunk
 
 class _Fields:
     def __init__(self, file: File, lines: pa.ChunkedArray, numbers: np.ndarray, encoding: str) -> None:
-        self.file, self.lines, self.numbers = file, lines, numbers
-        letters, in_bytes = pc.utf8_length(lines).to_numpy(), pc.binary_length(lines).to_numpy()
+        self.file = file
+        self.lines = lines
+        self.numbers = numbers
+        letters = pc.utf8_length(lines).to_numpy()
+        in_bytes = pc.binary_length(lines).to_numpy()
         is_wide = in_bytes > letters
         self._check_decoded(encoding, is_wide)
         # In UTF-8, ñ is two bytes. Some writers count it as two positions, and the lines' lengths show which did.
@@ -115,7 +120,8 @@ class _Fields:
 
     def _have_moved(self, odd: np.ndarray, usual: int, widths: dict[str, tuple[int, int]]) -> bool:
         """Whether those lines mostly have values that no other has, in some field of a few codes."""
-        usual_lines, odd_lines = self.lines.filter(self.lengths == usual), self.lines.take(odd)
+        usual_lines = self.lines.filter(self.lengths == usual)
+        odd_lines = self.lines.take(odd)
         for first, last in widths.values():
             codes = self.cut(first, last, usual_lines).dictionary
             if last < self.lengths.min() and len(codes) <= _FEW * len(usual_lines):

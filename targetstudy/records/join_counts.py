@@ -28,7 +28,8 @@ class RecordColumns:
 
     def records_of(self, matching: Matching) -> Side:
         """The dates say which side's rows are; or else an outer join does, or else the outcomes."""
-        left, right = matching.left, matching.right
+        left = matching.left
+        right = matching.right
         if matching.kind in ("SEMI", "ANTI"):
             return left
         if (left.columns | right.columns) & self.dates:
@@ -53,7 +54,8 @@ class _Join:
 
 class SelectCount:
     def __init__(self, select: QueryPart, shown_by: RecordColumns) -> None:
-        self.select, self.shown_by = select, shown_by
+        self.select = select
+        self.shown_by = shown_by
         self._table = deepcopy(select.node["from_table"])
         self._conditions = [self._without_aliases(test) for test in conjuncts(select.node.get("where_clause"))]
         self._joins: list[_Join] = []
@@ -140,7 +142,8 @@ class SelectCount:
 
     def warn_of_records(self) -> QueryPart | None:
         """For a SELECT that gives the records. It returns the part, if any, from which it takes them in turn."""
-        source, on_the_way = self._top, []
+        source = self._top
+        on_the_way = []
         while isinstance(source, _Join):
             on_the_way.append(source)
             source = source.inner[source.records.place]
@@ -159,7 +162,9 @@ class SelectCount:
         return self.select.source_of(source)
 
     def _warn_of_losses(self, join: _Join) -> None:
-        matching, records, other = join.matching, join.records, join.other
+        matching = join.matching
+        records = join.records
+        other = join.other
         if matching.kind in ("SEMI", "ANTI"):
             return
         if not matching.pairs and records.rows:
@@ -185,7 +190,9 @@ class SelectCount:
             )
 
     def _warn_of_repeats(self, join: _Join) -> None:
-        matching, records, other = join.matching, join.records, join.other
+        matching = join.matching
+        records = join.records
+        other = join.other
         is_meant = matching.kind in ("SEMI", "ANTI") or (matching.is_unlinked and not join.is_by_comma)
         if is_meant or matching.pairs <= records.matched:
             return
@@ -206,7 +213,9 @@ def _has_windows(join: _Join) -> bool:
 
 
 def _counts(join: _Join) -> Iterator[RowCount]:
-    matching, records, other = join.matching, join.records, join.other
+    matching = join.matching
+    records = join.records
+    other = join.other
     if matching.kind in ("SEMI", "ANTI"):
         label = f"Rows of {records.name} dropped by the test against {other.name}"
         yield RowCount("dropped", label, records.rows - matching.rows, QUERY)

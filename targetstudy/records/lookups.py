@@ -35,7 +35,8 @@ def warn_of_lookups(sql: Sql, tables: Mapping[str, Columns], records: Columns) -
         table = select.get("from_table", {}).get("table_name", "")
         inside = tables.get(table.casefold(), {})
         for (outer, outer_table), (inner, inner_table) in _keys(subquery, select, table.casefold()):
-            key, other = column(outer, outer_table), column(inner, inner_table)
+            key = column(outer, outer_table)
+            other = column(inner, inner_table)
             if any(key is held for held in inside.values()):
                 outer, key, other = inner, other, key
             if table and key and other and key is not other:
@@ -56,7 +57,8 @@ def _keys(subquery: Node, select: Node, table: str) -> Iterator[tuple[tuple[Node
 def _warn_of_near_misses(name: str, table: str, first: pa.Array, second: pa.Array) -> None:
     if not (pa.types.is_string(first.type) and pa.types.is_string(second.type)):
         return
-    keys, others = pc.unique(first).drop_null(), pc.unique(second).drop_null()
+    keys = pc.unique(first).drop_null()
+    others = pc.unique(second).drop_null()
     missed = []
     for side, held, opposite in [(first, keys, others), (second, others, keys)]:
         unmatched = held.filter(pc.invert(pc.is_in(held, opposite)))

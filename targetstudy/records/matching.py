@@ -34,7 +34,9 @@ class Matching:
 
     def __init__(self, select: QueryPart, join: Node, linking: Sequence[Node]) -> None:
         """`linking` are the conditions of the WHERE that compare one table with the other."""
-        self.select, self.join, self.linking = select, join, linking
+        self.select = select
+        self.join = join
+        self.linking = linking
         self.kind = join["join_type"]
         # A LATERAL subquery, or unnest(), has no rows but for a row of the left table.
         self.is_dependent = not select.can_test(join["right"])

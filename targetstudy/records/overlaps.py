@@ -13,7 +13,9 @@ from targetstudy.records.columns import TypedColumn
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
 
-_SOME, _NEARLY_ALL, _TIMES_CHANCE = 0.01, 0.9, 5
+_SOME = 0.01
+_NEARLY_ALL = 0.9
+_TIMES_CHANCE = 5
 
 
 def warn_of_overlaps(table: RawTable, columns: Mapping[str, TypedColumn], required: RequiredColumns) -> None:

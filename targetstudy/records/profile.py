@@ -20,7 +20,8 @@ from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
 from targetstudy.records.suspects import codes_for_missing
 
-_LEAST_PERSONS, _MOST_LEVELS = 11, 30
+_LEAST_PERSONS = 11
+_MOST_LEVELS = 30
 # By preference.
 _PERSON = (
     r"(patient|person|pat|member|subject|participant|client|bene) ?(id|nbr|number|num|no|key)?|mrn|seqn|usubjid",
@@ -82,7 +83,8 @@ def profile(path: Location) -> Profile:
     if ALL_PARTS in settings.values():
         table, required = _read(path, settings)
     person = next(iter(matching_names(list(table.columns), _PERSON)), None)
-    columns, faults = {}, {}
+    columns = {}
+    faults = {}
     for name in table.columns:
         required.use(name).is_identifier = name == person
         columns[name], faults[name] = _typed(table, name, required, settings)
@@ -141,11 +143,9 @@ def _is_a_record(header: list[str]) -> bool:
 
 def _typed(table: RawTable, name: str, required: RequiredColumns, settings: dict[str, Any]) -> tuple[TypedColumn, str]:
     """With what is wrong with it, if anything. That can quote a patient's value, so it is never written out."""
-    problems, alone = (
-        Problems(),
-        RawTable(
-            table.source, table.header, {name: table.columns[name]}, table.value_labels, delimiter=table.delimiter
-        ),
+    problems = Problems()
+    alone = RawTable(
+        table.source, table.header, {name: table.columns[name]}, table.value_labels, delimiter=table.delimiter
     )
     with collecting_warnings():
         column = ColumnParser(alone, Reading(**settings), required, problems).columns()[name]
@@ -171,7 +171,8 @@ def matching_names(names: list[str], patterns: tuple[str, ...]) -> list[str]:
 
 
 def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_person: bool) -> ColumnProfile:
-    values, found = column.values, ColumnProfile(name, kind_of(column))
+    values = column.values
+    found = ColumnProfile(name, kind_of(column))
     if fault:
         found.remarks.append("not all of it can be read as it stands: once it is in use, `check` says why")
     if pa.types.is_nested(values.type) or values.null_count == len(values):

@@ -22,7 +22,8 @@ from targetstudy.running.corrections import Correction
 _STORED_AS_NUMBERS = ("factor", "Date", "POSIXct", "integer64", "difftime")
 _LABELLED = ("haven_labelled", "labelled")
 # The bits by which R marks a string's encoding.
-_LATIN_1, _UTF_8 = 1 << 2, 1 << 3
+_LATIN_1 = 1 << 2
+_UTF_8 = 1 << 3
 
 
 @dataclass(frozen=True)
@@ -105,7 +106,9 @@ def _table(file: File, members: list[tuple[str, _Object]], title: str, required:
     source = f"{file.name} ({title})" if title else file.name
     if len(dict(members)) < len(members) and not Correction.R_FILES.applies():
         members = list(dict(members).items())
-    header, columns, labels = [name for name, _ in members], {}, {}
+    header = [name for name, _ in members]
+    columns = {}
+    labels = {}
     places = required.positions(header, source)
     for name, place in places.items():
         try:
@@ -130,7 +133,8 @@ def _kind(column: _Object) -> str | None:
 
 
 def _column(source: str, name: str, column: _Object) -> pa.Array:
-    values, kind = column.values(), _kind(column)
+    values = column.values()
+    kind = _kind(column)
     if kind is None:
         return from_pandas(values)
     if kind == "labelled":

@@ -27,9 +27,12 @@ _NO_MEASURE = (r".*(hx|history.*|pregnan.*|eligible|denominator|exclu.*)", r"(to
 _SITE = (r"(\w+ )?(site|hospital|facility|clinic|system|practice|plan|cent(er|re))( (id|name|code))?",)
 _PERIOD = (r"(survey |measurement |report(ing)? |calendar |fiscal )?(year|cycle|wave|period)", r"quarter|month")
 _WEIGHT = (r"(survey|svy|sampl\w+|final|person|design|p) ?(weight|wt|wgt)", r"wtmec.*", r"wt(int|fa).*|perwt.*|llcpwt")
-_STRATUM, _PSU = (r".*strat(um|a)?|sdmvstra|varstr|ststr",), (r".*psu|(survey |sampl\w+ )?cluster",)
+_STRATUM = (r".*strat(um|a)?|sdmvstra|varstr|ststr",)
+_PSU = (r".*psu|(survey |sampl\w+ )?cluster",)
 _ALLOWABLE = (r"age( (in )?(years?|yrs?)| at \w+)?|ridageyr", r"sex|gender|riagendr")
-_MOST_MEASURES, _MOST_UNLIKELY_MEASURES, _MOST_LEVELS = 8, 3, 20
+_MOST_MEASURES = 8
+_MOST_UNLIKELY_MEASURES = 3
+_MOST_LEVELS = 20
 
 
 @dataclass(frozen=True)
@@ -110,7 +113,8 @@ def _measures(columns: Sequence[ColumnProfile]) -> tuple[list[Candidate], list[s
 
 def yes_or_no(column: ColumnProfile, yes: str, no: str) -> str:
     """SQL that leaves any other value missing. To name the codes for missing shows that they were thought about."""
-    name, is_number = in_sql(column.name), column.kind.endswith("number")
+    name = in_sql(column.name)
+    is_number = column.kind.endswith("number")
     codes = [_literal(code, is_number) for code in column.missing_codes if is_number or code in column.levels]
     unknown = f" WHEN {name} IN ({', '.join(codes)}) THEN NULL" if codes else ""
     return f"CASE WHEN {name} IN ({yes}) THEN true WHEN {name} IN ({no}) THEN false{unknown} END"
@@ -121,7 +125,8 @@ def _literal(code: str, is_number: bool) -> str:
 
 
 def _candidate(column: ColumnProfile, is_likely: bool) -> Candidate | None:
-    levels, name = _known_levels(column), in_sql(column.name)
+    levels = _known_levels(column)
+    name = in_sql(column.name)
     flags = truths(levels.values())
     is_number = column.kind.endswith("number")
 

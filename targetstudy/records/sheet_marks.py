@@ -49,13 +49,16 @@ def _excel_marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
         for one in ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
         if one.get("Id") == link
     )
-    name, marks = target[1:] if target.startswith("/") else f"xl/{target}", Marks()
+    name = target[1:] if target.startswith("/") else f"xl/{target}"
+    marks = Marks()
     if not re.search(rb"""\bt=["']e["']|[<:]f[ >/]""", archive.read(name)):
         return marks
-    row, calculated = -1, set()
+    row = -1
+    calculated = set()
     with archive.open(name) as stream:
         for line in (element for _, element in ElementTree.iterparse(stream) if element.tag.endswith("}row")):
-            row, place = int(line.get("r", row + 2)) - 1, -1
+            row = int(line.get("r", row + 2)) - 1
+            place = -1
             for cell in line.iterfind("{*}c"):
                 letters = cell.get("r", "").rstrip("0123456789")
                 place = (
@@ -80,11 +83,14 @@ def _excel_marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
 
 def _open_document_marks(archive: zipfile.ZipFile, sheet: str) -> Marks:
     tables = ElementTree.fromstring(archive.read("content.xml")).iterfind(".//{*}table")
-    marks, row = Marks(), 0
+    marks = Marks()
+    row = 0
     for line in next(table for table in tables if _attributes(table).get("name") == sheet).iterfind(".//{*}table-row"):
-        place, rows = 0, int(_attributes(line).get("number-rows-repeated", 1))
+        place = 0
+        rows = int(_attributes(line).get("number-rows-repeated", 1))
         for cell in line:
-            said, text = _attributes(cell), "".join(cell.itertext()).strip()
+            said = _attributes(cell)
+            text = "".join(cell.itertext()).strip()
             columns = int(said.get("number-columns-repeated", 1))
             if "formula" in said:
                 cells = [(row + down, place + across) for down in range(rows) for across in range(columns)]

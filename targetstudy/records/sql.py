@@ -170,7 +170,8 @@ class Sql:
 
     def replacing(self, nodes: list[Node], new: str) -> str:
         """The text, with `new` in place of each of the nodes."""
-        text, offset = self.text.encode(), 0 if self.is_query else len("SELECT (")
+        text = self.text.encode()
+        offset = 0 if self.is_query else len("SELECT (")
         spans = {(node["query_location"] - offset, node["query_location_length"]) for node in nodes}
         for start, length in sorted(spans, reverse=True):
             text = text[:start] + new.encode() + text[start + length :]
@@ -238,7 +239,9 @@ def with_constant(column: Node, value: Node) -> tuple[str, str | float] | None:
         column = column["children"][0]
     if column["type"] != "COLUMN_REF" or value["type"] != "VALUE_CONSTANT":
         return None
-    name, kind, text = column["column_names"][-1], value["literal"]["kind"], value["literal"].get("text", "")
+    name = column["column_names"][-1]
+    kind = value["literal"]["kind"]
+    text = value["literal"].get("text", "")
     if kind in ("BOOLEAN", "INTEGER", "NUMERIC"):
         return name, float(text == "true" if kind == "BOOLEAN" else text)
     return (name, text) if kind == "STRING" else None

@@ -19,7 +19,8 @@ from targetstudy.records.required import RequiredColumns
 STATISTICAL = {".sas7bdat": "sas7bdat", ".xpt": "xport", ".dta": "dta", ".sav": "sav", ".zsav": "sav"}
 _DAY = 86_400
 # A format's name, less its width. Whole names, since a site's own formats have names such as DAYFMT.
-_ISO, _LANGUAGE = "(?:[BE]|IS|ND)8601", "[A-Z]{3}DF"
+_ISO = "(?:[BE]|IS|ND)8601"
+_LANGUAGE = "[A-Z]{3}DF"
 _SAS_DATETIMES = (
     rf"DATETIME|DATEAMPM|MDYAMPM|DT(?:DATE|MONYY|WKDATX|WEEKV|YEAR|YYQC)|NLDATM\w*|{_ISO}(?:D[NTXZ]|LX)|{_LANGUAGE}DT"
 )
@@ -68,9 +69,11 @@ def _read(source: str, stream: IO[bytes], kind: str, given: str | None, required
         header = list(read(metadataonly=True, encoding=encoding)[1].column_names)
         names = {name: header[place] for name, place in required.positions(header, source).items()}
         frame, about = read(usecols=list(set(names.values())), encoding=encoding)
-        columns, labels = {}, {}
+        columns = {}
+        labels = {}
         for name, own in names.items():
-            stored, shown = about.readstat_variable_types[own], about.original_variable_types.get(own) or ""
+            stored = about.readstat_variable_types[own]
+            shown = about.original_variable_types.get(own) or ""
             times = None if stored == "string" else _times(kind, shown, frame[own].to_numpy(float, na_value=np.nan))
             single = stored == "float" and frame[own].dtype == float
             columns[name] = (
@@ -118,7 +121,8 @@ def _stata_times(shown: str, values: np.ndarray) -> pa.Array | None:
     """A week, month, quarter or half-year is its first day. A year stays a number."""
     if not (found := re.match(r"%-?(?:t([cCdwmqh])|(d))(.*)", shown)):
         return None
-    unit, pattern = found[1] or found[2], found[3]
+    unit = found[1] or found[2]
+    pattern = found[3]
     if unit == "C":
         leaps = np.sort(_LEAP_SECONDS - np.datetime64("1960-01-01", "ms")).astype(float)
         values = values - 1000 * np.searchsorted(leaps + 1000 * np.arange(1, len(leaps) + 1), values, side="right")

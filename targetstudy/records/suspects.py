@@ -85,7 +85,8 @@ def _placeholders(identifiers: pa.Array) -> list[str]:
     ):
         return []
     held = pc.value_counts(identifiers.drop_null())
-    texts, counts = held.field("values").cast(pa.string()), held.field("counts").to_numpy()
+    texts = held.field("values").cast(pa.string())
+    counts = held.field("counts").to_numpy()
     if not len(counts):
         return []
     usual = np.quantile(counts, 0.9, method="lower")

@@ -78,7 +78,8 @@ def _shows_utf_16(start: bytes) -> str | None:
 
 def _is_plainly_utf_8(file: File) -> bool:
     """Text in a code page, if it has any letter beyond ASCII, is next to never valid UTF-8 as well."""
-    decoder, is_ascii = codecs.getincrementaldecoder("utf-8")(), True
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    is_ascii = True
     with _open_bytes(file) as stream:
         try:
             while chunk := stream.read(1 << 20):

@@ -23,7 +23,10 @@ from targetstudy.records.required import RequiredColumns, Use
 from targetstudy.records.spellings import is_vouched_for
 from targetstudy.running.corrections import Correction
 
-_FEWEST_TERMS, _SOME_TERMS, _MANY_TERMS, _VERY_MANY_TERMS = 2, 5, 10, 30
+_FEWEST_TERMS = 2
+_SOME_TERMS = 5
+_MANY_TERMS = 10
+_VERY_MANY_TERMS = 30
 _MOST_ROWS_BELOW = 4
 """Under a total there may be a mean, a count and the like."""
 _MOST_LAYERS = 3
@@ -53,7 +56,9 @@ def without_totals(table: RawTable, options: Reading, required: RequiredColumns)
 
 class _TotalSearch:
     def __init__(self, table: RawTable, options: Reading, required: RequiredColumns) -> None:
-        self.table, self.options, self.size = table, options, table.size
+        self.table = table
+        self.options = options
+        self.size = table.size
         self.numbers: dict[str, np.ndarray] = {}
         self._labels: dict[str, pa.Array] = {}
         self._doubts: dict[int, str] = {}
@@ -74,10 +79,12 @@ class _TotalSearch:
 
     def _sum_of_all(self, name: str) -> list[int]:
         values = self.numbers[name]
-        row, terms = int(np.abs(2 * values - values.sum()).argmin()), np.count_nonzero(values) - 1
+        row = int(np.abs(2 * values - values.sum()).argmin())
+        terms = np.count_nonzero(values) - 1
         if terms < _FEWEST_TERMS or not _is_the_sum(row, values):
             return []
-        is_at_an_end, is_unlike = row in (0, self.size - 1), self._unlike_a_record[row]
+        is_at_an_end = row in (0, self.size - 1)
+        is_unlike = self._unlike_a_record[row]
         is_sum_twice = sum(_is_the_sum(row, other) for other in self.numbers.values()) > 1
         has_both_signs = np.abs(values).sum() > 3 * abs(values[row])
         if has_both_signs or terms < _MANY_TERMS:
@@ -161,7 +168,8 @@ def _subtotals(values: np.ndarray) -> list[int]:
         return []
     # With a grand total, the column holds each record three times.
     has_grand_total = bool(np.isclose(3 * filled[-1], filled.sum(), rtol=_ROUGHLY))
-    end, found = len(rows) - has_grand_total, []
+    end = len(rows) - has_grand_total
+    found = []
     running = np.append(0, np.cumsum(filled))
     while end:
         last = end - 1

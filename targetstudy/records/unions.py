@@ -35,7 +35,8 @@ def read_alike(columns: list[TypedColumn], name: str, required: RequiredColumns)
     labels = {
         code: label for column in columns for code, label in column.labels.items() if code not in ("true", "false")
     }
-    problems, together = Problems(), RawTable(name, [name], {name: pa.concat_arrays(texts)}, {name: labels})
+    problems = Problems()
+    together = RawTable(name, [name], {name: pa.concat_arrays(texts)}, {name: labels})
     with collecting_warnings():  # Each table has drawn its own.
         typed = ColumnParser(together, Reading(missing_values=()), required, problems).columns()[name]
     if (
@@ -146,7 +147,8 @@ def count_union(union: QueryPart, *, gives_records: bool) -> Iterator[RowCount]:
     with suppress(StudyError):
         is_union = node["setop_type"].startswith("UNION")
         before = sum(union.rows(as_table(side)) for side in node["children"][: None if is_union else 1])
-        lost, word = before - union.rows(as_table(node)), node["setop_type"].split("_")[0]
+        lost = before - union.rows(as_table(node))
+        word = node["setop_type"].split("_")[0]
         yield RowCount("merged", f"Left out by {word}{', as duplicates' if is_union else ''}", lost, QUERY)
         if lost and is_union and gives_records:
             warn(

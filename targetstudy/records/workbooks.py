@@ -67,7 +67,8 @@ def read_workbook(file: File, options: Reading, required: RequiredColumns) -> li
 
 def _table(file: File, sheet: _Sheet, options: Reading, required: RequiredColumns, *, is_a_part: bool) -> RawTable:
     source = f"{file.name} (sheet {sheet.name})" if is_a_part else file.name
-    rows, top = sheet.rows, sheet.top
+    rows = sheet.rows
+    top = sheet.top
     places = required.positions(sheet.header, source)
     marks = sheet_marks(file, sheet.name)
     if marks:

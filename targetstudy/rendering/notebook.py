@@ -80,7 +80,8 @@ def _prose(markdown: str) -> str:
 
 
 def parts_of(document: str) -> Iterator[tuple[str, str]]:
-    document, place = document.removeprefix("\ufeff").replace("\r\n", "\n"), 0
+    document = document.removeprefix("\ufeff").replace("\r\n", "\n")
+    place = 0
     if front := _FRONT_MATTER.match(document):
         yield "raw", front[0].strip()
         place = front.end()

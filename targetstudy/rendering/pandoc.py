@@ -15,7 +15,8 @@ _OLDEST = (3, 4)
 
 def pandoc_program() -> str:
     """The one that came with the package, though another may be on PATH: reports must not depend on that."""
-    bundled, other = _bundled(), shutil.which("pandoc")
+    bundled = _bundled()
+    other = shutil.which("pandoc")
     if program := next((one for one in (bundled, other) if _version(one) >= _OLDEST), None):
         return program
     ours = (

@@ -104,7 +104,8 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
         read_files(converter.folder, picture_paths(converter.manuscript.markdown)) | converter.manuscript.figures,
     )
     # Word can show an SVG as blank.
-    paths, suffix = list(converter.manuscript.figures), "png" if kind == "docx" else "svg"
+    paths = list(converter.manuscript.figures)
+    suffix = "png" if kind == "docx" else "svg"
     for path, picture in zip(paths, as_png(paths, folder), strict=True) if kind == "docx" else ():
         (folder / path).with_suffix(".png").write_bytes(picture)
     notebook = copy.deepcopy(notebook)

@@ -86,7 +86,8 @@ def _add_header(parts: dict[str, bytes], pages: str) -> None:
     first_section = document[document.index("<w:sectPr") : document.index("</w:sectPr>")]
     if re.search(rf'<w:headerReference[^>]*w:type="{pages}"', first_section):
         return
-    name, relationships = f"header-confidential-{pages}", f"{OFFICE}/officeDocument/2006/relationships"
+    name = f"header-confidential-{pages}"
+    relationships = f"{OFFICE}/officeDocument/2006/relationships"
     reference = f'<w:headerReference xmlns:r="{relationships}" w:type="{pages}" r:id="{name}"/>'
     parts["word/document.xml"] = re.sub(r"<w:sectPr[^>]*>", rf"\g<0>{reference}", document, count=1).encode()
     parts[f"word/{name}.xml"] = (
@@ -122,7 +123,8 @@ def _figure(svg: str) -> str:
     """The words get a strip of their own along the top, where they cover nothing."""
 
     def taller(found: re.Match[str]) -> str:
-        width, height = float(found[1]), float(found[2]) + _STRIP
+        width = float(found[1])
+        height = float(found[2]) + _STRIP
         return (
             f'height="{height:g}pt" viewBox="0 -{_STRIP} {width:g} {height:g}"{found[3]}>'
             f'<rect y="-{_STRIP}" width="{width:g}" height="{_STRIP + 1}" fill="#fff"/>'

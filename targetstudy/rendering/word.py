@@ -33,7 +33,8 @@ def styled_reference(default: bytes, assets: Path, accent: str | None = None) ->
     styles = parts["word/styles.xml"]
     for name in re.findall(r'w:styleId="(\w+)"', ours):
         styles = re.sub(rf'<w:style [^>]*w:styleId="{name}".*?</w:style>', "", styles, flags=re.S)
-    relations, types = "word/_rels/document.xml.rels", "[Content_Types].xml"
+    relations = "word/_rels/document.xml.rels"
+    types = "[Content_Types].xml"
     parts |= {
         "word/styles.xml": styles.replace("</w:styles>", f"{ours}</w:styles>"),
         "word/document.xml": re.sub(

@@ -3,6 +3,10 @@
 from targetstudy.results.tables import Row
 
 Tables = dict[str, list[Row]]
-CHANGES, TRENDS, PLANS, SITES = "changes", "trends", "plans", "sites"
-IMPROVED, WORSENED = "improved", "worsened"
+CHANGES = "changes"
+TRENDS = "trends"
+PLANS = "plans"
+SITES = "sites"
+IMPROVED = "improved"
+WORSENED = "worsened"
 """For the group, against its reference."""

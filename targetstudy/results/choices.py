@@ -3,7 +3,8 @@
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.tables import Cells, Results, matching
 
-CATEGORIES, POOLED_CATEGORIES = "categories", "pooled categories"
+CATEGORIES = "categories"
+POOLED_CATEGORIES = "pooled categories"
 REPEATS = "records dropped as repeats"
 
 

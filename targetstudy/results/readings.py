@@ -25,7 +25,8 @@ def direction(row: Cells) -> int:
 
 def error_of(row: Cells, level: float) -> float:
     """From the further bound, since a score interval is lopsided and its nearer bound can flatter a few events."""
-    up, down = row["upper"] - row["estimate"], row["estimate"] - row["lower"]
+    up = row["upper"] - row["estimate"]
+    down = row["estimate"] - row["lower"]
     reach = max(up, down)
     if has(row, Status.LONG_TAIL):  # Each bound already allows for the tail, and only the one toward zero decides.
         reach = down if row["estimate"] > 0 else up

@@ -7,8 +7,14 @@ from targetstudy.results.notes import Status, has
 from targetstudy.results.rows import GapParts, Interval, ShortYearRow, SourceRow
 
 SCORECARD = "scorecard"
-WORSE, BETTER, UNCLEAR, WITHHELD = "worse", "better", "unclear", "withheld"
-OK, UNRELIABLE, SUPPRESSED, NO_DATA = "ok", "unreliable", "suppressed", "no data"
+WORSE = "worse"
+BETTER = "better"
+UNCLEAR = "unclear"
+WITHHELD = "withheld"
+OK = "ok"
+UNRELIABLE = "unreliable"
+SUPPRESSED = "suppressed"
+NO_DATA = "no data"
 SLOPE = "the slope"
 """Stands where a level would, for an ordered stratifier's slope."""
 

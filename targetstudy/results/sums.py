@@ -37,7 +37,8 @@ def comparisons_in(scorecard: Iterable[Cells]) -> Callable[[Cells], Comparison]:
 
     def comparison_of(row: Cells) -> Comparison:
         place = row["measure"], row["stratifier"]
-        level, reference = row["level"], row["reference"]
+        level = row["level"]
+        reference = row["reference"]
         return Comparison(*place, levels.get((*place, level)) or level, levels.get((*place, reference), reference))
 
     return comparison_of

@@ -31,7 +31,8 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 
 def _in_lines(label: str, total: int) -> Callable[[int], None]:
-    count, last = 0, time.monotonic()
+    count = 0
+    last = time.monotonic()
 
     def advance(done: int) -> None:
         nonlocal count, last

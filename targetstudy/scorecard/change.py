@@ -76,7 +76,9 @@ class _MeasureOverYears:
         levels: list[StratifierLevels],
         by_year: Mapping[str, MeasureYear],
     ) -> None:
-        self._protocol, self._measure, self._study = protocol, measure, protocol.study(measure)
+        self._protocol = protocol
+        self._measure = measure
+        self._study = protocol.study(measure)
         self._rows = {year: by_comparison(own.rows) for year, own in by_year.items()}
         self._selections = {year: own.selection.selection for year, own in by_year.items()}
         self._counted = {
@@ -127,7 +129,8 @@ class _MeasureOverYears:
             studies = rows.studies[stratifier]
             kept.append(studies.at_levels(rows.counted, codes))
             selections.append(studies.selection(rows.own.selection, self._study, codes, np.flatnonzero(kept[-1])))
-        protocol, shared = studies.protocol(codes), self._shared(earlier, later).of_records(np.concatenate(kept))
+        protocol = studies.protocol(codes)
+        shared = self._shared(earlier, later).of_records(np.concatenate(kept))
         cohort = TwoPeriods(protocol, selections[0], selections[1], protocol.groups.labels, shared)
         return changes_in(cohort, quantity)[0]
 
@@ -160,7 +163,8 @@ class _MeasureOverYears:
     def _times(self, baseline: str, last: str) -> Row:
         """When the last year's records end, and how many years after the baseline that year is."""
         first_end, last_end = (last_day(self._study, self._selections[year].frame) for year in (baseline, last))
-        first_year, last_year = year_number(baseline), year_number(last)
+        first_year = year_number(baseline)
+        last_year = year_number(last)
         elapsed = None
         if first_year and last_year and year_parameter(self._study, self._selections[last].parameters):
             elapsed = float(last_year - first_year)

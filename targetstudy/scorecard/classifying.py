@@ -62,12 +62,14 @@ def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], nu
     for number in numbers:
         places = measures[number]
         for place, (at, is_event) in enumerate(zip(places, _events(places), strict=True)):
-            is_total, records = place == len(places) - 1, at.kept[at.counted.index]
+            is_total = place == len(places) - 1
+            records = at.kept[at.counted.index]
             denominators[number, records] += IN_TOTAL if is_total else AT_SITE
             numerators[number, records[is_event]] += IN_TOTAL if is_total else AT_SITE
             if not is_total:
                 site[at.kept] = place
-    levels, counted = _levels(extract, numbers[0]), np.flatnonzero(denominators.any(axis=0))
+    levels = _levels(extract, numbers[0])
+    counted = np.flatnonzero(denominators.any(axis=0))
     if "person" in frame:
         counted = counted[np.argsort(frame["person"].to_numpy()[counted], kind="stable")]
     return CountedFile(site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted])

@@ -81,7 +81,8 @@ def compute_scorecard(
 
 
 def _tables_of(rows: MeasureRows) -> dict[str, list[Row]]:
-    counted, about = rows.counted, {"measure": rows.measure.name}
+    counted = rows.counted
+    about = {"measure": rows.measure.name}
     windows = counted.calendar.window[counted.index]
     ends = [
         counted.calendar.labels[end(windows)] for end in (np.min, np.max) if len(windows) and counted.calendar.labels
@@ -122,7 +123,8 @@ def _exclusions(rows: MeasureRows) -> Iterator[Row]:
 
 
 def _completeness(rows: MeasureRows) -> Iterator[Row]:
-    counts, hidden = rows.counted.counts[:, 0], rows.own.hidden
+    counts = rows.counted.counts[:, 0]
+    hidden = rows.own.hidden
     for levels, start in zip(rows.levels, rows.starts, strict=False):
         if hidden[-1] or not counts[start : start + len(levels.levels)].any():
             continue

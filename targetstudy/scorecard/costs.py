@@ -23,7 +23,8 @@ def row_costs(
 
     A reference takes its comparisons with it. The sites' total is read most, and costs ten times as much.
     """
-    records, starts = counted.counts[:, 0], first_columns(counted.levels)
+    records = counted.counts[:, 0]
+    starts = first_columns(counted.levels)
     small = small_cells(counted.counts, protocol.privacy)
     costs = records + float(_ANY_ROW)
     costs[-1] += records[-1]

@@ -26,7 +26,8 @@ from targetstudy.running.corrections import Correction
 from targetstudy.study.forms import persons_by
 from targetstudy.study.intervals import survey_freedom
 
-_LEAST_SIZE, _LEAST_FREEDOM = 30, 8
+_LEAST_SIZE = 30
+_LEAST_FREEDOM = 8
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,8 @@ class Counted(Cohort):
 
     def __init__(self, protocol: Protocol, selection: Selection, levels: Sequence[StratifierLevels]) -> None:
         super().__init__(protocol, selection, protocol.groups.labels[:1])
-        self.levels, self.measurement = levels, self.measurements[0]
+        self.levels = levels
+        self.measurement = self.measurements[0]
         self.steps = self.flow("1", self.measurement)
         self.index = np.flatnonzero(self.steps.reaching("windows") & self.observed(self.measurement))
 
@@ -128,7 +130,8 @@ class Counted(Cohort):
 
     def _counts(self, is_event: np.ndarray) -> np.ndarray:
         events = is_event.astype(np.int8)
-        person, found = self.person[self.index], []
+        person = self.person[self.index]
+        found = []
         repeats = bool(len(person)) and np.bincount(person).max() > 1
         for codes, count in self._parts():
             split = np.bincount(2 * (codes + 1).astype(int) + 1 - events, minlength=2 * count + 2)[2:].reshape(-1, 2)
@@ -174,17 +177,20 @@ class Counted(Cohort):
         return found
 
     def _rate(self, rate: float, error: float, sample: _Sample) -> CountedRate:
-        level, is_proportion = self.protocol.bootstrap.level, self.measurement.outcome.is_proportion
+        level = self.protocol.bootstrap.level
+        is_proportion = self.measurement.outcome.is_proportion
         if is_proportion:
             rate = min(rate, 1)
             lower, upper = _proportion_interval(rate, error, sample, level)
         else:
             reach = stdtrit(min(sample.freedom, sample.persons - 1), (1 + level) / 2) * error
-            lower, upper = rate - reach, rate + reach
+            lower = rate - reach
+            upper = rate + reach
         persons = max(sample.persons * sample.evenness, 1)
         if self._tail and self._tail.is_long(rate, persons):
             far = rate + self._tail.side * self._tail.reach(rate, error, persons, ndtri((1 + level) / 2))
-            lower, upper = np.minimum(lower, far), np.minimum(np.maximum(upper, far), 1 if is_proportion else np.inf)
+            lower = np.minimum(lower, far)
+            upper = np.minimum(np.maximum(upper, far), 1 if is_proportion else np.inf)
         if lower < 0 <= self.values.min() and Correction.LONG_TAILS.applies():
             lower = 0
         is_reliable = _is_reliable(rate, error, sample, is_proportion=is_proportion)

@@ -19,10 +19,12 @@ def exact_difference(cohort: Cohort) -> float:
 def shown_difference(cohort: Cohort) -> float | None:
     """The same, masked and rounded."""
     analysis = Analysis(cohort)
-    series, disclosure = _headline(analysis), DisclosureRisk(Events(analysis))
+    series = _headline(analysis)
+    disclosure = DisclosureRisk(Events(analysis))
     if disclosure.hides(series):
         return None
-    exact, rounding = measures(series, analysis.full), Rounding(disclosure)
+    exact = measures(series, analysis.full)
+    rounding = Rounding(disclosure)
     if rounding.sides_with_few_events(series):
         first, second = (rounding.mean(series, side, exact[name][0, 0]) for side, name in enumerate(MEANS))
         return None if first is None or second is None else first - second
@@ -31,6 +33,8 @@ def shown_difference(cohort: Cohort) -> float | None:
 
 
 def _headline(analysis: Analysis) -> Series:
-    protocol, measurement = analysis.protocol, analysis.cohort.measurements[0]
-    design, estimator = protocol.designs[0], protocol.estimators[0]
+    protocol = analysis.protocol
+    measurement = analysis.cohort.measurements[0]
+    design = protocol.designs[0]
+    estimator = protocol.estimators[0]
     return make_series(analysis, measurement, measurement.horizons[0], 0, design, estimator, by_window=False)

@@ -13,7 +13,8 @@ _DIGITS = 12
 def standardized_figures(compared: Compared, rows: tuple[Row, Row], rates: tuple[float, float]) -> Row:
     """`rows` are the level's and the reference's, as counted, and `rates` are theirs before rounding."""
     assert compared.means
-    difference, ratio = compared.rows["difference"], compared.rows["ratio"]
+    difference = compared.rows["difference"]
+    ratio = compared.rows["ratio"]
     means = [compared.rows[name]["estimate"] for name in MEANS]
     as_estimated = {
         "standardized": means[0],

@@ -26,7 +26,8 @@ def best_level(studies: StratifierStudies, counted: Counted, codes: list[int], s
 
 def differs_clearly(studies: StratifierStudies, counted: Counted, code: int, reference: int, start: int) -> bool:
     """Whether it is likely to be a finding, by the standard errors of the rates as counted."""
-    own, other = counted.rates[start + code], counted.rates[start + reference]
+    own = counted.rates[start + code]
+    other = counted.rates[start + reference]
     if not (own and other):
         return False
     return abs(_difference(studies, counted, code, reference)) > _CLEAR_ERRORS * math.hypot(own.se, other.se)
@@ -34,7 +35,8 @@ def differs_clearly(studies: StratifierStudies, counted: Counted, code: int, ref
 
 def differs_as_counted(counted: Counted, column: int, reference: int) -> bool:
     """The same with no standardizing, which is quicker. These go by their places among all the levels."""
-    own, other = counted.rates[column], counted.rates[reference]
+    own = counted.rates[column]
+    other = counted.rates[reference]
     return bool(own and other and abs(own.estimate - other.estimate) > _CLEAR_ERRORS * math.hypot(own.se, other.se))
 
 

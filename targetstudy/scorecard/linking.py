@@ -13,7 +13,8 @@ from targetstudy.cohort.levels import NO_LEVEL
 from targetstudy.numerics.codes import patterns
 
 # A file is taken for part of another if it would fill half of that part, and nine in ten of its records would fit.
-_LEAST_FILLED, _LEAST_FITTING = 0.5, 0.9
+_LEAST_FILLED = 0.5
+_LEAST_FITTING = 0.9
 
 
 @dataclass(frozen=True)
@@ -52,7 +53,9 @@ def linked(files: list[CountedFile]) -> CountedFile:
 
 
 def _joined(match: _Match) -> CountedFile:
-    outer, inner, places = match.outer, match.inner, match.places
+    outer = match.outer
+    inner = match.inner
+    places = match.places
     size = max(len(outer), int(places.max(initial=-1)) + 1)
 
     def together(of_outer: np.ndarray, of_inner: np.ndarray, empty: int) -> np.ndarray:
@@ -79,7 +82,8 @@ def _match(outer: CountedFile, inner: CountedFile) -> _Match:
 
     # The first of a kind in the inner file is the first of that kind in the part that holds it, and so on.
     sizes = np.bincount(kinds, minlength=every_kind.max(initial=0) + 1)
-    in_order, turns = np.lexsort((~holder, kinds)), _turns(inner_kinds)
+    in_order = np.lexsort((~holder, kinds))
+    turns = _turns(inner_kinds)
     is_matched = turns < sizes[inner_kinds]
     places = len(outer) + np.cumsum(~is_matched) - 1
     places[is_matched] = in_order[((np.cumsum(sizes) - sizes)[inner_kinds] + turns)[is_matched]]
@@ -97,13 +101,15 @@ def _holder(
     """The part of a file that some records match best, and how closely. It is all of it, where they match none."""
     count = np.append(kinds, inner_kinds).max(initial=0) + 1
     inner_sizes = np.bincount(inner_kinds, minlength=count)
-    holder, closest = np.ones(len(outer), bool), 0.0
+    holder = np.ones(len(outer), bool)
+    closest = 0.0
     for part in _parts(outer):
         sizes = np.bincount(kinds[part & are_covered], minlength=count)
         fitting = np.minimum(sizes, inner_sizes).sum()
         closeness = fitting / max(len(inner_kinds) + sizes.sum() - fitting, 1)
         if fitting >= max(_LEAST_FITTING * len(inner_kinds), _LEAST_FILLED * sizes.sum()) and closeness > closest:
-            holder, closest = part, closeness
+            holder = part
+            closest = closeness
     return holder, closest
 
 

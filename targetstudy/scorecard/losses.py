@@ -13,9 +13,11 @@ from targetstudy.errors import listing
 from targetstudy.masking.suppression.choice import Pattern
 from targetstudy.protocol.scorecard import ALL
 
-_LARGE_SHARE, _LARGE_SIZE = 0.05, 100
+_LARGE_SHARE = 0.05
+_LARGE_SIZE = 100
 _MAIN_SHARE = 0.25
-_MOST_CAUSES, _MOST_ROWS = 3, 4
+_MOST_CAUSES = 3
+_MOST_ROWS = 4
 _GIVEN_UP = (
     "the search for the fewest rows to suppress was too long, and was given up. The scorecard is safe, but hides more "
     "than it need. Join small levels with their stratifiers’ labels, or use fewer measures in one scorecard."
@@ -83,7 +85,8 @@ def shared_persons(names: RowNames, are_few: np.ndarray) -> list[str]:
 def _cause(names: RowNames, records: np.ndarray, small: np.ndarray, protected: int, site: int) -> tuple[str, str]:
     """Whose small count it is, and what would do away with it."""
     measure, place, level = map(int, np.unravel_index(protected, small.shape))
-    is_total, size = place == len(names.sites) - 1, records[measure, place]
+    is_total = place == len(names.sites) - 1
+    size = records[measure, place]
     # Where a main level has a small count, or most levels do, joining levels is no answer.
     is_main_level = size[level] >= _MAIN_SHARE * size[-1]
     if not is_total and (is_main_level or small[measure, place][size > 0].mean() > 0.5):

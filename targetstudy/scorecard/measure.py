@@ -37,10 +37,14 @@ class MeasureRows:
     def __init__(
         self, protocol: ScorecardProtocol, measure: Measure, own: MeasureSelection, levels: list[StratifierLevels]
     ) -> None:
-        self.protocol, self.measure, self.own, self.levels = protocol, measure, own, levels
+        self.protocol = protocol
+        self.measure = measure
+        self.own = own
+        self.levels = levels
         self.counted = counted = Counted(protocol.study(measure), own.selection, levels)
         self.studies = [StratifierStudies(protocol, measure, one, number) for number, one in enumerate(levels)]
-        self.starts, self.small = first_columns(levels), small_cells(counted.counts, protocol.privacy)
+        self.starts = first_columns(levels)
+        self.small = small_cells(counted.counts, protocol.privacy)
         with_events = counted.person[counted.index][counted.values > 0].astype(np.int64)
         self.release = Release(protocol.privacy, repr((int(with_events.sum()), counted.counts.tolist())).encode())
 
@@ -51,7 +55,8 @@ class MeasureRows:
         return {"measure": self.measure.name, "stratifier": self.levels[stratifier].stratifier.column, "level": level}
 
     def entry(self, stratifier: int, code: int, *, compares: bool = True) -> Entry:
-        levels, reference = self.levels[stratifier], self.own.references[stratifier]
+        levels = self.levels[stratifier]
+        reference = self.own.references[stratifier]
         entry = self._counted(self._about(stratifier, levels.levels[code].name), self.starts[stratifier] + code)
         if compares and code in levels.compared and reference is not None:
             entry.row["reference"] = levels.levels[reference].name
@@ -65,13 +70,15 @@ class MeasureRows:
         return float(self.counted.values.std())
 
     def _counted(self, about: Row, column: int) -> Entry:
-        row, rate = dict.fromkeys(SCORECARD_COLUMNS) | about, self.counted.rates[column]
+        row = dict.fromkeys(SCORECARD_COLUMNS) | about
+        rate = self.counted.rates[column]
         if rate is None:
             return Entry(row | {"status": NO_DATA})
         if self.own.hidden[column]:
             return Entry(row | {"status": SUPPRESSED}, [Status.SUPPRESSED.note()])
         records, events = map(int, self.counted.counts[column, :2])
-        protocol, is_proportion = self.counted.protocol, self.measure.is_proportion
+        protocol = self.counted.protocol
+        is_proportion = self.measure.is_proportion
         ends = (rate.lower, rate.upper) if protocol.bootstrap.replicates else (np.nan, np.nan)
         shown = {"estimate": rate.estimate, "lower": ends[0], "upper": ends[1]}
         shown = self._rounded(shown, rate, records)
@@ -99,13 +106,16 @@ class MeasureRows:
 
     def _compare(self, entry: Entry, stratifier: int, code: int, reference: int) -> None:
         pair = own, other = self.starts[stratifier] + np.array([code, reference])
-        counts, hidden, entry.evidence = self.counted.counts, self.own.hidden, Evidence()
+        counts = self.counted.counts
+        hidden = self.own.hidden
+        entry.evidence = Evidence()
         if not counts[other, 0]:
             entry.notes.append(Status.NO_REFERENCE.note("has no data"))
             return
         if hidden[other] and not hidden[own]:
             entry.notes.append(Status.NO_REFERENCE.note("is suppressed"))
-        studies, codes = self.studies[stratifier], [code, reference]
+        studies = self.studies[stratifier]
+        codes = [code, reference]
         if hidden[pair].any():
             entry.evidence = self._hidden_evidence(studies, codes, pair)
             return
@@ -152,13 +162,16 @@ class MeasureRows:
 
     def _hidden_evidence(self, studies: StratifierStudies, codes: list[int], pair: np.ndarray) -> Evidence:
         """A finding with no figures is told where it would stand whatever the small counts were, and so gives none."""
-        counts, hidden, has_few = self.counted.counts[pair], self.own.hidden[pair], self.small[pair].any()
+        counts = self.counted.counts[pair]
+        hidden = self.own.hidden[pair]
+        has_few = self.small[pair].any()
         moves = self.release.moves_that_tell_nothing(counts, hidden) if self.measure.is_proportion else None
         if has_few and not (moves and Correction.SMALL_COUNTS.applies()):
             return Evidence()
         changes = {"privacy": self.release.unmasked} if has_few else {}
         compared = self._compared(studies, codes, **changes)[0]
-        evidence, p_value_to_tell = self._evidence(studies, compared), 1.0
+        evidence = self._evidence(studies, compared)
+        p_value_to_tell = 1.0
         if not has_few and all(map(self.release.is_ample, counts[hidden])):
             p_value_to_tell = evidence.p_value
         elif moves and compared.means and evidence.p_value < 1:
@@ -169,11 +182,14 @@ class MeasureRows:
         return Evidence(p_value, evidence.is_worse, p_value_to_tell=p_value_to_tell)
 
     def _fill(self, entry: Entry, compared: Compared, own: int, other: int) -> None:
-        row, counts = entry.row, self.counted.counts
-        first, second = self.counted.rates[own], self.counted.rates[other]
+        row = entry.row
+        counts = self.counted.counts
+        first = self.counted.rates[own]
+        second = self.counted.rates[other]
         assert first and second and entry.evidence
         rows = (row, self._counted({}, other).row)
-        least, wider = int(counts[[own, other], 0].min()), max(first, second, key=lambda rate: rate.se)
+        least = int(counts[[own, other], 0].min())
+        wider = max(first, second, key=lambda rate: rate.se)
         row["crude_difference"] = crude_difference(rows)
         if not Correction.DIFFERENCES.applies():
             gap = {"estimate": first.estimate - second.estimate}
@@ -192,7 +208,8 @@ class MeasureRows:
 
     def _add_excess(self, entry: Entry, studies: StratifierStudies, codes: list[int]) -> None:
         """From a difference as it is shown, so that it says no more than that does."""
-        study, difference = studies.template, entry.row["difference"]
+        study = studies.template
+        difference = entry.row["difference"]
         if (study.standard, study.designs[0]) != ("marginalized", "1") and Correction.EXCESS.applies():
             # That difference is among other people than the level's own.
             difference = shown_difference(studies.cohort(self.counted, codes, standard="marginalized", designs=("1",)))
@@ -202,7 +219,8 @@ class MeasureRows:
 
     def slopes(self, stratifier: int) -> Iterator[Entry]:
         """The slope index, which is a comparison, and then the relative index."""
-        levels, start = self.levels[stratifier], self.starts[stratifier]
+        levels = self.levels[stratifier]
+        start = self.starts[stratifier]
         if not levels.stratifier.order:
             return
         held = [code for code in levels.ordered if self.counted.counts[start + code, 0] and code in levels.compared]
@@ -213,7 +231,8 @@ class MeasureRows:
             for name, index in [("slope", found.slope), ("relative", found.relative)]
         )
         if len(held) > 1 and Correction.SLOPES.applies():
-            slope.evidence, slope.verdicts = found.evidence, found.verdicts
+            slope.evidence = found.evidence
+            slope.verdicts = found.verdicts
             if found.evidence.has_interval:
                 slope.row["p_value"] = rounded_up(self.protocol.privacy, found.evidence.p_value)
         yield from (slope, relative)

@@ -26,7 +26,8 @@ def rank(protocol: ScorecardProtocol, entries: Sequence[Entry]) -> None:
 
 def _size(ranking: Ranking, measure: Measure, entry: Entry) -> Size | None:
     """Standardized, only findings are ranked. Crude, so is any gap against a level, as filings ask."""
-    row, is_crude = entry.row, ranking.basis == "crude"
+    row = entry.row
+    is_crude = ranking.basis == "crude"
     difference = row["crude_difference" if is_crude else "difference"]
     if difference is None:
         return None

@@ -12,7 +12,8 @@ from targetstudy.scorecard.studies import StratifierStudies
 
 def reference_of(protocol: ScorecardProtocol, measure: Measure, counted: Counted, number: int) -> int | None:
     """The best is taken from the reliable rates that can be shown, since a small level is often best by chance."""
-    levels, start = counted.levels[number], first_columns(counted.levels)[number]
+    levels = counted.levels[number]
+    start = first_columns(counted.levels)[number]
     if levels.stratifier.reference != BEST:
         return levels.reference
     small = small_cells(counted.counts, protocol.privacy)

@@ -45,7 +45,9 @@ class ScorecardSelection:
 
 class ScorecardSelector:
     def __init__(self, protocol: ScorecardProtocol, extract: ScorecardExtract) -> None:
-        self.protocol, self.extract, self.levels = protocol, extract, extract.levels
+        self.protocol = protocol
+        self.extract = extract
+        self.levels = extract.levels
         self._studies = studies_of(protocol)
         self._selectors = [Selector(*pair, []) for pair in zip(self._studies, extract.measures, strict=True)]
         self._sites: dict[object, Sites] = {}
@@ -56,7 +58,8 @@ class ScorecardSelector:
         """With a `stored` scorecard's rows, those that it suppresses are suppressed, and no pattern is chosen."""
         sites, site = self.locate(parameters, across)
         hidden = sites.hidden(site) if stored is None else sites.hidden_in(site, stored)
-        place, sites_with = sites.sites.index(site), sites.sites_with(site)
+        place = sites.sites.index(site)
+        sites_with = sites.sites_with(site)
         measures = [
             MeasureSelection(sites.selections[n][place], hidden[n], sites.references[n][place], sites_with[n])
             for n in range(len(hidden))
@@ -109,7 +112,8 @@ class ScorecardSelector:
         return Sites(self.protocol, self.extract, sites, counted)
 
     def _counted(self, number: int, shared: dict[str, str], across: list[str], site: Site) -> CountedAt:
-        extract, parameters = self.extract.measures[number], shared | dict(zip(across, site, strict=False))
+        extract = self.extract.measures[number]
+        parameters = shared | dict(zip(across, site, strict=False))
         kept = matching_records(extract.parameters, parameters, len(extract.frame))
         for name in across:
             kept &= extract.parameters[name].codes >= 0

@@ -28,7 +28,8 @@ class Sites:
     def __init__(
         self, protocol: ScorecardProtocol, extract: ScorecardExtract, sites: list[Site], counted: list[list[CountedAt]]
     ) -> None:
-        self.sites, stratifiers = sites, range(len(extract.levels))
+        self.sites = sites
+        stratifiers = range(len(extract.levels))
         titles = [", ".join(site) or "the total" for site in sites]
         self.names = RowNames([measure.name for measure in protocol.measures], titles, extract.levels)
         self.selections = [[at.counted.selection for at in places] for places in counted]
@@ -37,7 +38,8 @@ class Sites:
             for measure, places in zip(protocol.measures, counted, strict=True)
         ]
         counts = np.array([[at.counted.counts for at in places] for places in counted])
-        self.records, self.small = counts[..., 0], small_cells(counts, protocol.privacy)
+        self.records = counts[..., 0]
+        self.small = small_cells(counts, protocol.privacy)
         self._few_are_shared = small_cells(counts[:, :-1, :, :1].sum(axis=1) - counts[:, -1, :, :1], protocol.privacy)
         if not self.small.any():
             return
@@ -81,7 +83,8 @@ class Sites:
             for row in scorecard
             if row["status"] == SUPPRESSED
         }
-        levels, place = self.names.levels, self.sites.index(site)
+        levels = self.names.levels
+        place = self.sites.index(site)
         hidden = np.array([[(measure, *level) in suppressed for level in levels] for measure in self.names.measures])
         return np.asarray((hidden | self.small[:, place]) & (self.records[:, place] > 0))
 

@@ -62,20 +62,24 @@ def _places(share: np.ndarray) -> np.ndarray:
 
 def straight_ends(mean: np.ndarray, share: np.ndarray) -> np.ndarray:
     """The line at the least advantaged end, and at the most."""
-    slope, middle = (line_weights(share) * mean).sum(axis=0), (share * mean).sum(axis=0)
+    slope = (line_weights(share) * mean).sum(axis=0)
+    middle = (share * mean).sum(axis=0)
     return np.array([middle - slope / 2, middle + slope / 2])
 
 
 def logistic_ends(mean: np.ndarray, share: np.ndarray) -> np.ndarray:
     """The same for a line in the log odds, by Newton's method. NaN where it does not settle."""
     place = _places(share)
-    middle, slope = logit((share * mean).sum(axis=0)), np.zeros(mean.shape[1])
+    middle = logit((share * mean).sum(axis=0))
+    slope = np.zeros(mean.shape[1])
     for _ in range(_NEWTON_STEPS):
         fitted = expit(middle + slope * place)
-        weight, residual = share * fitted * (1 - fitted), share * (mean - fitted)
+        weight = share * fitted * (1 - fitted)
+        residual = share * (mean - fitted)
         centre = (weight * place).sum(axis=0) / weight.sum(axis=0)
         step = (residual * (place - centre)).sum(axis=0) / (weight * (place - centre) ** 2).sum(axis=0)
-        middle, slope = middle + residual.sum(axis=0) / weight.sum(axis=0) - step * centre, slope + step
+        middle = middle + residual.sum(axis=0) / weight.sum(axis=0) - step * centre
+        slope = slope + step
     return np.where(np.abs(step) < 1e-9, expit([middle - slope / 2, middle + slope / 2]), np.nan)
 
 
@@ -99,8 +103,11 @@ def slope_of(cohort: Cohort, *, is_logistic: bool) -> Slope:
 
 class _Line:
     def __init__(self, tabulator: Tabulator, *, is_logistic: bool) -> None:
-        self.tabulator, self.analysis, self.protocol = tabulator, tabulator.analysis, tabulator.plan.protocol
-        self.is_logistic, self._count = is_logistic, len(self.analysis.cohort.groups)
+        self.tabulator = tabulator
+        self.analysis = tabulator.analysis
+        self.protocol = tabulator.plan.protocol
+        self.is_logistic = is_logistic
+        self._count = len(self.analysis.cohort.groups)
         # Each level but the last, against the last.
         self.series = [one for one in tabulator.plan.series if one.estimator == self.protocol.estimators[0]]
         self.series = [one for one in self.series if one.design == self.protocol.designs[0]]
@@ -129,7 +136,8 @@ class _Line:
 
     def verdicts(self) -> list[list[Row]]:
         """For each of its series."""
-        diagnostician, every = Diagnostician(self.tabulator, tabulates=False), self.tabulator.plan.series
+        diagnostician = Diagnostician(self.tabulator, tabulates=False)
+        every = self.tabulator.plan.series
         return [
             diagnostician.examine([other for other in every if (other.group, other.design) == (one.group, one.design)])
             for one in self.series
@@ -141,7 +149,8 @@ class _Line:
         for series, weight, checks in zip(self.series, self._weights, failed, strict=False):
             if checks and weight:
                 bias = possible_bias(self.tabulator, series, checks, self.sign * int(np.sign(weight)))
-                size, error = size + abs(weight) * bias.size, error + abs(weight) * bias.error
+                size = size + abs(weight) * bias.size
+                error = error + abs(weight) * bias.error
         slope = abs(self.indices.estimate[_STRAIGHT_SLOPE])
         return p_value_by_reach(slope, lambda z: self._reach(z, -self.sign), self._least_freedom, Bias(size, error))
 
@@ -160,7 +169,8 @@ class _Line:
         if numbers["estimate"] is None:
             notes = [Status.UNDEFINED.note(self._why_undefined())]
         elif place == _RELATIVE and self._runs_toward_zero() and Correction.SLOPES.applies():
-            numbers, notes = dict(NO_NUMBERS), [_TOWARD_ZERO]
+            numbers = dict(NO_NUMBERS)
+            notes = [_TOWARD_ZERO]
         else:
             notes += dict.fromkeys(note for one in self.series for note in left_out_notes(self.analysis, one))
         if place == _RELATIVE:
@@ -186,8 +196,10 @@ class _Line:
         is_too_narrow = any(one.tail or one.error == 0 for one in self._levels)
         if self.is_logistic or not (is_too_narrow and Correction.SLOPES.applies()):
             return self.indices
-        z, slope = ndtri((1 + self.protocol.bootstrap.level) / 2), self.indices.estimate[_SLOPE]
-        lower, upper = self.indices.lower.copy(), self.indices.upper.copy()
+        z = ndtri((1 + self.protocol.bootstrap.level) / 2)
+        slope = self.indices.estimate[_SLOPE]
+        lower = self.indices.lower.copy()
+        upper = self.indices.upper.copy()
         lower[_SLOPE] = min(lower[_SLOPE], slope - self._reach(z, -1))
         upper[_SLOPE] = max(upper[_SLOPE], slope + self._reach(z, 1))
         return replace(self.indices, lower=lower, upper=upper)

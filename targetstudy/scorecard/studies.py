@@ -76,7 +76,8 @@ class _Cohort(Cohort):
     """Given only the records that pass the shared steps, and so what it would have worked out from the others."""
 
     def __init__(self, protocol: Protocol, selection: Selection, calendar: Calendar, lacks_group: np.ndarray) -> None:
-        self._calendar, self._lacks_group = calendar, lacks_group
+        self._calendar = calendar
+        self._lacks_group = lacks_group
         super().__init__(protocol, selection, protocol.groups.labels)
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
@@ -92,8 +93,10 @@ class StratifierStudies:
 
     def __init__(self, protocol: ScorecardProtocol, measure: Measure, levels: StratifierLevels, number: int) -> None:
         """`number` is the stratifier's place."""
-        self.levels, self._column = levels, f"stratifier {number}"
-        self._scorecard, self._measure = protocol, measure
+        self.levels = levels
+        self._column = f"stratifier {number}"
+        self._scorecard = protocol
+        self._measure = measure
 
     @cached_property
     def template(self) -> Protocol:
@@ -114,7 +117,8 @@ class StratifierStudies:
             [*(OTHER_GROUP if one.kind == "compared" else NO_GROUP for one in self.levels.levels), NO_GROUP], np.int8
         )
         group[list(codes)] = np.arange(len(codes))
-        frame, names = whole.frame, [one.column for one in study.covariates]
+        frame = whole.frame
+        names = [one.column for one in study.covariates]
         taken = {name: name for name in frame if not name.startswith(("covariate", "stratifier", "group"))}
         taken |= {
             f"covariate {n}": f"covariate {names.index(one.column)}" for n, one in enumerate(self.template.covariates)
@@ -129,7 +133,8 @@ class StratifierStudies:
         return np.asarray(counted.trunk.kept & np.logical_or.reduce([level == code for code in codes]))
 
     def cohort(self, counted: Counted, codes: Sequence[int], **changes: object) -> Cohort:
-        level, index = counted.frame[self._column].to_numpy(), np.flatnonzero(self.at_levels(counted, codes))
+        level = counted.frame[self._column].to_numpy()
+        index = np.flatnonzero(self.at_levels(counted, codes))
         calendar = replace(counted.calendar, window=counted.calendar.window.take(index))
         # The levels that are compared come first.
         unknown = (level >= len(self.levels.compared))[counted.trunk.reaching("selection known")]

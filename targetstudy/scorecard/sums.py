@@ -29,7 +29,9 @@ class RowsWithSums:
 
     def entries(self, stratifier: int) -> Iterator[Entry]:
         """Its levels, then any sum of those that are suppressed, and last All."""
-        rows, total, start = self._rows, self._sums.get(stratifier), self._rows.starts[stratifier]
+        rows = self._rows
+        total = self._sums.get(stratifier)
+        start = self._rows.starts[stratifier]
         is_compared = self._is_compared(stratifier)
         first = total.codes[0] if total else None
         is_reference = is_compared and first == rows.own.references[stratifier]
@@ -95,7 +97,8 @@ class RowsWithSums:
         """`None` where it would only repeat All."""
         rows = self._rows
         columns = slice(*rows.starts[stratifier : stratifier + 2])
-        records, hidden = rows.counted.counts[columns, 0], rows.own.hidden[columns]
+        records = rows.counted.counts[columns, 0]
+        hidden = rows.own.hidden[columns]
         codes = np.flatnonzero(hidden).tolist()
         if len(codes) < 2 or not records[~hidden].any():
             return None
@@ -112,10 +115,15 @@ class RowsWithSums:
     @cached_property
     def _joined(self) -> MeasureRows:
         """The same records, with each sum's levels joined into one that is not suppressed."""
-        rows, site = self._rows, self._rows.own
-        frame, hidden, joined = site.selection.frame.copy(deep=False), site.hidden.copy(), list(rows.levels)
+        rows = self._rows
+        site = self._rows.own
+        frame = site.selection.frame.copy(deep=False)
+        hidden = site.hidden.copy()
+        joined = list(rows.levels)
         for stratifier, total in self._sums.items():
-            first, levels, column = total.codes[0], rows.levels[stratifier], f"stratifier {stratifier}"
+            first = total.codes[0]
+            levels = rows.levels[stratifier]
+            column = f"stratifier {stratifier}"
             frame[column] = frame[column].mask(frame[column].isin(total.codes), first)
             hidden[rows.starts[stratifier] + first] = False
             named = list(levels.levels)

@@ -18,7 +18,8 @@ _ADMITTED = 0.2
 
 def care(rng: np.random.Generator, visits: pd.DataFrame) -> pd.DataFrame:
     """For the same rows. It has a generator of its own, so that no other column depends on it."""
-    person, size = visits["person"].to_numpy(), len(visits)
+    person = visits["person"].to_numpy()
+    size = len(visits)
 
     def of_person() -> np.ndarray:
         return np.asarray(rng.random(person.max(initial=0) + 1)[person])

@@ -11,7 +11,8 @@ LABEL = {"data_source": "simulated"}
 
 def visit_records(persons: int, seed: int) -> pd.DataFrame:
     """One row a visit, for three systems over three years, with a few blanks as real exports have."""
-    rng, parts = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    parts = []
     for (name, system), numbers in zip(world.SYSTEMS.items(), np.array_split(np.arange(persons), 3), strict=True):
         people = world.people(rng, len(numbers), system).set_index(numbers + 1)
         people["since"] = np.datetime64("2014-06-01") - rng.integers(3000, size=len(people))
@@ -42,7 +43,8 @@ def visit_records(persons: int, seed: int) -> pd.DataFrame:
 
 def linked_tables(persons: int, seed: int) -> dict[str, pd.DataFrame]:
     """Patients, visits and diagnoses of one system, from two years before 2015 to its end."""
-    rng, system = np.random.default_rng(seed), world.SYSTEMS["North"]
+    rng = np.random.default_rng(seed)
+    system = world.SYSTEMS["North"]
     people = world.people(rng, persons, system).set_index(np.arange(persons) + 1)
     start = np.datetime64("2015-01-01")
 

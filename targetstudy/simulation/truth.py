@@ -10,7 +10,8 @@ _ALLOWABLE = ["age", "female", "month"]
 
 def true_disparities(system: str, year: int, persons: int = 400_000, rate: float = 1, seed: int = 0) -> pd.DataFrame:
     """For the example protocol: Black against White by month, with the Black group as the standard."""
-    rng, setting = np.random.default_rng(seed), world.SYSTEMS[system]
+    rng = np.random.default_rng(seed)
+    setting = world.SYSTEMS[system]
     base = world.visits(rng, world.people(rng, persons, setting), setting, year, rate).drop_duplicates(
         ["person", "month"]
     )

@@ -41,7 +41,8 @@ class Variant:
     """For a group's mean as it is, which needs no counterpart in another group."""
 
 
-AS_WRITTEN, STRATIFIED = Variant(), Variant(stratified=True)
+AS_WRITTEN = Variant()
+STRATIFIED = Variant(stratified=True)
 _LEAST_FOR_SHARES = 5
 
 
@@ -50,11 +51,13 @@ class Analysis:
 
     def __init__(self, cohort: Cohort, *, saturated: bool = False, plain_forms: bool = False) -> None:
         """With `plain_forms`, no form is chosen from the counts: that is how format 1 bundles were made."""
-        self.cohort, self.protocol = cohort, cohort.protocol
+        self.cohort = cohort
+        self.protocol = cohort.protocol
         protocol = self.protocol
         self.index = index = _in_model_order(cohort)
         enrolled = cohort.flow("1", None).kept[index]
-        self.group, window = cohort.group[index], cohort.calendar.window[index]
+        self.group = cohort.group[index]
+        window = cohort.calendar.window[index]
         self.person = cohort.frame["person" if protocol.data.person else "row"].to_numpy()[index]
         self.selected = cohort.selected[index]
         self.privileged = len(cohort.groups) - 1
@@ -64,7 +67,8 @@ class Analysis:
             )
             for number, covariate in enumerate((*protocol.covariates, *protocol.confounders))
         ]
-        self.covariates, self.confounders = coded[: len(protocol.covariates)], coded[len(protocol.covariates) :]
+        self.covariates = coded[: len(protocol.covariates)]
+        self.confounders = coded[len(protocol.covariates) :]
         self.allowables = [covariate for covariate in self.covariates if covariate.allowable]
         shape = protocol.windows.model_copy(update={"form": "categories"}) if saturated else protocol.windows
         self.time = window_variable(shape, window, enrolled)
@@ -114,11 +118,14 @@ class Analysis:
         horizon: int | None = None,
         variant: Variant = AS_WRITTEN,
     ) -> Population:
-        rows, specification = self.records.rows, self.specification(measurement, horizon, variant)
-        base, observed = self.base(design.removesuffix("-direct"), measurement, horizon), self.observed(measurement)
+        rows = self.records.rows
+        specification = self.specification(measurement, horizon, variant)
+        base = self.base(design.removesuffix("-direct"), measurement, horizon)
+        observed = self.observed(measurement)
         if design.endswith("-direct"):
             base = base & (~self.selected if design == "3-direct" else True)
-            design, setting = "1", self._setting(specification, AS_WRITTEN, None, bool((base & ~observed).any()))
+            design = "1"
+            setting = self._setting(specification, AS_WRITTEN, None, bool((base & ~observed).any()))
         elif variant.stratified:
             base = base & ~self.set_aside(design, measurement, horizon)
             setting = self._setting(specification, variant, self.strata(design, measurement, horizon), None)
@@ -154,7 +161,8 @@ class Analysis:
         self, measurement: Measurement | None, horizon: int | None, without: CodedCovariate | None, standard: Rows
     ) -> Specification:
         """From Design 1's records, so that no design's models depend on which others were asked for."""
-        rows, base = self.records.rows, self.base("1", measurement, horizon)
+        rows = self.records.rows
+        base = self.base("1", measurement, horizon)
         informative = counted = base & self.observed(measurement)
         if risk := self._risk(measurement, horizon):
             groups = range(len(self.cohort.groups))
@@ -259,7 +267,8 @@ class Analysis:
 
     def _clusters(self) -> tuple[np.ndarray, np.ndarray]:
         """Each record's resampling unit, in an order that owes nothing to the order of rows."""
-        cohort, frame = self.cohort, self.cohort.frame
+        cohort = self.cohort
+        frame = self.cohort.frame
         if cohort.selection.stratum_sizes is not None:
             return frame["psu"].to_numpy()[self.index], cohort.selection.stratum_sizes
         if self.protocol.is_linearized and not self.protocol.data.person:  # Nothing is drawn, so any order will do.
@@ -274,7 +283,8 @@ class Analysis:
         return time[self.index], frame["row"].to_numpy()[self.index]
 
     def _order_by_content(self) -> np.ndarray:
-        cohort, index = self.cohort, self.index
+        cohort = self.cohort
+        index = self.index
         keys = [cohort.calendar.window[index], cohort.selected[index], cohort.reached[index]]
         for coded in self.covariates:
             codes = coded.variable.codes

@@ -39,9 +39,13 @@ def each_design(cohort: Cohort) -> Iterator[tuple[pd.DataFrame, Described]]:
 
 
 def _one_design(analysis: Analysis, measurement: Measurement, design: str) -> tuple[pd.DataFrame, Described]:
-    cohort, protocol, index, horizon = analysis.cohort, analysis.protocol, analysis.index, measurement.horizons[-1]
+    cohort = analysis.cohort
+    protocol = analysis.protocol
+    index = analysis.index
+    horizon = measurement.horizons[-1]
     populations = [analysis.population(design, measurement, code, horizon) for code in range(len(cohort.groups))]
-    weight, about = np.zeros(len(index)), scope(cohort, measurement) | {"design": design}
+    weight = np.zeros(len(index))
+    about = scope(cohort, measurement) | {"design": design}
     for one in populations:
         weight[one.observed.index] = analysis.full.weighted(one.weight, one.observed)[:, 0]
     timed = measurement.outcome.type == "time_to_event"

@@ -50,7 +50,8 @@ def with_further_error(estimated: Estimates, error: float, level: float) -> Esti
         return estimated
     estimate = estimated.estimate
     reach = ndtri((1 + level) / 2) * error
-    down, up = np.hypot(estimate - estimated.lower, reach), np.hypot(estimated.upper - estimate, reach)
+    down = np.hypot(estimate - estimated.lower, reach)
+    up = np.hypot(estimated.upper - estimate, reach)
     return replace(estimated, lower=estimate - down, upper=estimate + up, se=np.hypot(estimated.se, error))
 
 

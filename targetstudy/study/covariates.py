@@ -36,7 +36,8 @@ def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: n
     """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, used = factorize(column.array.codes)
-        codes, levels = codes - (used < 0).sum(), tuple(column.array.categories.to_numpy()[used[used >= 0]])
+        codes = codes - (used < 0).sum()
+        levels = tuple(column.array.categories.to_numpy()[used[used >= 0]])
     else:
         codes, distinct = factorize(column.to_numpy())
         if covariate.form or covariate.knots or len(distinct) > limits.NUMBERS_AS_CATEGORIES:

@@ -32,7 +32,9 @@ class Events:
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
         self._occurred = cache(self._find_occurred)
-        self.size, self.spread, self.tail = cache(self._size), cache(self._spread), cache(self._tail)
+        self.size = cache(self._size)
+        self.spread = cache(self._spread)
+        self.tail = cache(self._tail)
         self.allowance = cache(self._allowance)
 
     def occurred(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
@@ -40,7 +42,8 @@ class Events:
         return np.asarray(self._occurred(measurement, horizon).take(rows.index))
 
     def _find_occurred(self, measurement: Measurement, horizon: float | None) -> np.ndarray:
-        analysis, values = self.analysis, self.analysis.values(measurement)
+        analysis = self.analysis
+        values = self.analysis.values(measurement)
         if measurement.outcome.type == "time_to_event":
             return np.asarray((values == EVENT) & (measurement.days(analysis.cohort.frame)[analysis.index] <= horizon))
         return np.asarray((values == 1) & measurement.outcome.is_proportion)
@@ -63,7 +66,8 @@ class Events:
     def _tail(self, measurement: Measurement, horizon: int | None, first: Rows, second: Rows) -> Tail | None:
         """Of two groups' records together."""
         both = Rows(first.mask | second.mask)
-        values, person = self._values(measurement, horizon, both), self.analysis.person[both.index]
+        values = self._values(measurement, horizon, both)
+        person = self.analysis.person[both.index]
         return tail_of(values, person, is_proportion=measurement.outcome.is_proportion)
 
     def _spread(self, series: Series) -> float:
@@ -72,10 +76,12 @@ class Events:
 
     def _size(self, measurement: Measurement, horizon: int | None, rows: Rows) -> GroupSize:
         analysis = self.analysis
-        window, windows = analysis.records.window[rows.index], analysis.records.windows
+        window = analysis.records.window[rows.index]
+        windows = analysis.records.windows
         size = np.bincount(window, minlength=windows)
         had = np.bincount(window[self.occurred(measurement, horizon, rows)], minlength=windows)
-        size, had = np.append(size.sum(), size), np.append(had.sum(), had)
+        size = np.append(size.sum(), size)
+        had = np.append(had.sum(), had)
         rarer = np.minimum(had, size - had)
         persons = count_distinct(analysis.cohort.person[analysis.index[rows.index]])
         return GroupSize(persons, size, rarer, (rarer == 0) & measurement.outcome.is_proportion)

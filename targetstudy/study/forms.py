@@ -20,11 +20,15 @@ from targetstudy.running.corrections import Correction
 from targetstudy.study.pools import pools_by_nearness, pools_in_order
 
 _BEYOND_CHANCE = 0.05
-_LEAST_PERSONS, _MOST_RESAMPLES_LOST = 10, 0.01
-_MOSTLY, _LARGE_POOL = 0.9, 0.05
+_LEAST_PERSONS = 10
+_MOST_RESAMPLES_LOST = 0.01
+_MOSTLY = 0.9
+_LARGE_POOL = 0.05
 MOST_EVEN = 0.5
 """Records that are less even than this have frequent users."""
-_MOST_WINDOW_COLUMNS, _MOST_VALUES, _MOST_FURTHER_POOLS = 24, 20_000, 50
+_MOST_WINDOW_COLUMNS = 24
+_MOST_VALUES = 20_000
+_MOST_FURTHER_POOLS = 50
 
 
 @dataclass(frozen=True)
@@ -97,7 +101,8 @@ def is_uneven(counts: np.ndarray, expected: Callable[[np.ndarray], np.ndarray], 
     """Whether any side's share strays by more than chance from what is `expected` of its counts (Pearson's test)."""
     size = counts.sum(axis=1)
     sides = counts.T[counts.any(axis=0)]
-    sides, freedom = sides[1:] if len(sides) <= 2 else sides, int((size > 0).sum()) - parameters
+    sides = sides[1:] if len(sides) <= 2 else sides
+    freedom = int((size > 0).sum()) - parameters
     for own in sides if freedom > 0 else ():
         share = expected(own).clip(1e-6, 1 - 1e-6)
         # Where under a person is expected on one side, a single one would decide the test.
@@ -135,14 +140,18 @@ class ValueCounts:
 
         The `spoken_for` count in some design, though they are lost, not enrolled or without an outcome.
         """
-        self._standard, self._spoken_for = standard, spoken_for
+        self._standard = standard
+        self._spoken_for = spoken_for
         self._codes, self.values = variable.factorized
-        self._group, self._informative, self._split = group, informative, split
+        self._group = group
+        self._informative = informative
+        self._split = split
         self._could_be_codes = variable.is_discrete
 
     def _persons(self, codes: np.ndarray, count: int) -> np.ndarray:
         own = np.flatnonzero(self._informative)
-        group, person = self._group.take(own), self._split.person.take(own)
+        group = self._group.take(own)
+        person = self._split.person.take(own)
         return persons_by(codes.take(own), count, group, int(self._group.max()) + 1, person)
 
     @cached_property
@@ -173,7 +182,8 @@ class ValueCounts:
 
     def form(self, *, is_window: bool, crossed: int, most: int) -> Form:
         """`crossed` is how many cells its interactions cut each value into, and `most` limits its columns."""
-        known, person = self._informative & (self._codes >= 0), self._split.person
+        known = self._informative & (self._codes >= 0)
+        person = self._split.person
         worth = np.ones(self._group.max() + 1) if is_window else self._worth
         sizes = [count_distinct(person[known & (self._group == one)]) for one in range(len(worth))]
         smallest = int((worth * sizes).min()) // crossed
@@ -184,7 +194,8 @@ class ValueCounts:
         curve = Form("spline" if columns > 1 else "linear", columns + 1)
         if not self._could_be_codes or not self.sides.any():
             return curve
-        used, persons = self._used, self.persons * worth / crossed
+        used = self._used
+        persons = self.persons * worth / crossed
         if _is_seldom_lost(persons[used]) and used.sum() <= most:
             return Form(CATEGORIES, pools=self._completed(np.cumsum(used) - 1, used))
         if used.sum() > _MOST_VALUES:
@@ -205,7 +216,8 @@ class ValueCounts:
         if form.pools:
             return not is_uneven_within(self.sides, np.array(form.pools))
         used = self._used
-        values, sides = self.values[used], self.sides[used]
+        values = self.values[used]
+        sides = self.sides[used]
         size = sides.sum(axis=1).astype(float)
         shape = natural_spline(values, quantile_knots(np.repeat(values, np.ceil(size).astype(int)), form.knots))
         shape = (shape - shape.mean(axis=0)) / np.maximum(shape.std(axis=0), 1e-12)
@@ -226,7 +238,8 @@ class ValueCounts:
         may_part = apart.any() and (used & ~apart).any() and self._may_stand_alone(apart, persons)
         if not (may_part and Correction.POOLS.applies()):
             apart = np.zeros_like(used)
-        joined, least = used & ~apart, max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2))
+        joined = used & ~apart
+        least = max(_LEAST_PERSONS, persons.sum(axis=0).min() / max(most, 2))
         pools = np.zeros(len(self.values), int)
         if self.sides.shape[1] > 2:
             pools[joined] = pools_by_nearness(self.sides[joined], persons[joined], least)

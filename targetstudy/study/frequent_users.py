@@ -17,7 +17,8 @@ from targetstudy.numerics.codes import factorize
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.forms import MOST_EVEN, evenness
 
-_MOST_LEVERAGE, _MOST_PERSONS = 0.9, 500
+_MOST_LEVERAGE = 0.9
+_MOST_PERSONS = 500
 
 
 def has_frequent_users(analysis: Analysis, rows: Rows) -> bool:
@@ -40,7 +41,9 @@ class Allowance:
 
 def allowance(analysis: Analysis, population: Population, values: np.ndarray, *, is_crude: bool) -> Allowance:
     """By the jackknife, in one step of a linear model, over the persons who have the most records."""
-    rows, full, records = population.observed, analysis.full, analysis.records
+    rows = population.observed
+    full = analysis.full
+    records = analysis.records
     # A group that is its own standard has its own mean, whatever the model.
     is_plain = is_crude or not population.standard.mask[~rows.mask].any()
     column = np.zeros(records.size)
@@ -53,7 +56,8 @@ def allowance(analysis: Analysis, population: Population, values: np.ndarray, *,
     influence = np.bincount(person, weight * (values - full.per_record(model, rows))) / weight.sum()
     if not (influence**2).sum() > 0:
         return Allowance()
-    frequent, leverage = np.argsort(-np.bincount(person), kind="stable")[:_MOST_PERSONS], np.zeros(len(influence))
+    frequent = np.argsort(-np.bincount(person), kind="stable")[:_MOST_PERSONS]
+    leverage = np.zeros(len(influence))
     leverage[frequent] = _leverages(analysis, model, person, frequent).clip(max=_MOST_LEVERAGE)
     if_left_out = influence / (1 - leverage)
     slip = 0 if is_plain else (if_left_out - influence).sum()
@@ -64,7 +68,8 @@ def _leverages(analysis: Analysis, model: Model, person: np.ndarray, wanted: np.
     """For each of the `wanted` persons: how much of their own fitted mean comes from their own records."""
     cells = analysis.records.cells(model.terms, model.rows)
     held = sparse.csr_array((np.ones(len(person)), (person, cells.group)))[wanted]
-    size, records = np.bincount(cells.group).astype(float), held.sum(axis=1)
+    size = np.bincount(cells.group).astype(float)
+    records = held.sum(axis=1)
     if model.terms.matrix is None:
         return np.asarray((held * held) @ (1 / size) / records)
     basis = analysis.records.basis(model.terms, model.rows)

@@ -17,7 +17,8 @@ def estimate_function(
     analysis: Analysis, means: Sequence[Mean], function: Callable[[np.ndarray], np.ndarray], jobs: int | None = 1
 ) -> Estimates:
     """`function` takes means by resamples to estimates by resamples."""
-    protocol, level = analysis.protocol, analysis.protocol.bootstrap.level
+    protocol = analysis.protocol
+    level = analysis.protocol.bootstrap.level
 
     def values(evaluation: Evaluation) -> np.ndarray:
         return np.array([evaluation.mean(mean)[0] for mean in means])

@@ -38,7 +38,8 @@ def degrees_of_freedom(analysis: Analysis, series: Series) -> np.ndarray:
     by_part = partial(survey_freedom, analysis.stratum_sizes)
     found = []
     for index in (population.observed.index for population in series.populations):
-        window, unit = records.window[index], records.cluster[index]
+        window = records.window[index]
+        unit = records.cluster[index]
         found.append([*by_part(0 * window, unit, 1), *by_part(window, unit, records.windows)[series.windows]])
     return np.maximum(np.min(found, axis=0), 1)
 
@@ -54,7 +55,8 @@ def has_few_events(events: Events, series: Series) -> np.ndarray:
 
 
 def covering(plan: EstimationPlan, percentiles: AllEstimates, events: Events) -> AllEstimates:
-    found, level = dict(percentiles), plan.protocol.bootstrap.level
+    found = dict(percentiles)
+    level = plan.protocol.bootstrap.level
     for series in plan.series:
         freedom = degrees_of_freedom(plan.analysis, series)
         for measure in () if plan.protocol.is_linearized else (*MEANS, "difference", "ratio"):
@@ -97,7 +99,8 @@ def t_interval(
 
 def _score_intervals(series: Series, estimated: AllEstimates, events: Events, z: np.ndarray) -> AllEstimates:
     """Resamples of a few events hold too few. Wilson's interval at the effective size, combined as Newcombe does."""
-    few, sides = has_few_events(events, series), []
+    few = has_few_events(events, series)
+    sides = []
     found: AllEstimates = {}
 
     def put(measure: str, where: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> Estimates:
@@ -109,7 +112,8 @@ def _score_intervals(series: Series, estimated: AllEstimates, events: Events, z:
         return found[series, measure]
 
     for name, population, own in zip(MEANS, series.populations, few, strict=True):
-        p, se = estimated[series, name].estimate.clip(0, 1), estimated[series, name].se
+        p = estimated[series, name].estimate.clip(0, 1)
+        se = estimated[series, name].se
         records = events.size(series.measurement, series.horizon, population.observed).records
         size = np.where(p * (1 - p) * se > 0, p * (1 - p) / se**2, records[np.append(0, series.windows + 1)])
         sides.append(put(name, own, *wilson(p, size, z)[1:]))
@@ -124,7 +128,8 @@ def effective_sizes(series: Series, estimated: AllEstimates, events: Events) -> 
     """For each group's proportion: how many independent records would be as precise, and no more than it has."""
     found = []
     for name, population in zip(MEANS, series.populations, strict=True):
-        p, se = estimated[series, name].estimate.clip(0, 1), estimated[series, name].se
+        p = estimated[series, name].estimate.clip(0, 1)
+        se = estimated[series, name].se
         records = events.size(series.measurement, series.horizon, population.observed).records
         records = records[np.append(0, series.windows + 1)]
         found.append(np.where(p * (1 - p) * se > 0, np.fmin(p * (1 - p) / se**2, records), records))
@@ -140,7 +145,8 @@ def persons_freedom(series: Series, events: Events) -> np.ndarray:
 
 def _linearized_intervals(series: Series, estimated: AllEstimates, events: Events, freedom: np.ndarray) -> AllEstimates:
     """A score or t interval for each mean, combined for the difference and the ratio with the means' correlation."""
-    tail, means = (1 + events.analysis.protocol.bootstrap.level) / 2, [estimated[series, name] for name in MEANS]
+    tail = (1 + events.analysis.protocol.bootstrap.level) / 2
+    means = [estimated[series, name] for name in MEANS]
     if series.measurement.outcome.is_proportion:
         sizes = effective_sizes(series, estimated, events)
         z = stdtrit(freedom, tail)

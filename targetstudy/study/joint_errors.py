@@ -52,7 +52,8 @@ class JointEstimates:
 
 def estimate_sums(terms: Sequence[Term]) -> JointEstimates:
     """Linearized, but for a time to an event."""
-    protocol, level = terms[0].analysis.protocol, terms[0].analysis.protocol.bootstrap.level
+    protocol = terms[0].analysis.protocol
+    level = terms[0].analysis.protocol.bootstrap.level
     estimate = np.sum([term.value(term.analysis.full)[:, 0] for term in terms], axis=0)
     freedom = min(degrees_of_freedom(term.analysis, series)[0] for term in terms for series in term.series)
     if not protocol.bootstrap.replicates:
@@ -63,10 +64,13 @@ def estimate_sums(terms: Sequence[Term]) -> JointEstimates:
             update={"bootstrap": protocol.bootstrap.model_copy(update={"replicates": resamples})}
         )
         resampled = _resampled(terms, estimate, resamples)
-        errors, failed, freedom = resampled.se, resampled.failed, min(freedom, max(resamples - 1, 1))
+        errors = resampled.se
+        failed = resampled.failed
+        freedom = min(freedom, max(resamples - 1, 1))
     else:
         protocol = protocol.model_copy(update={"intervals": "linearized"})
-        errors, failed = _linearized_errors(terms), np.zeros(len(estimate))
+        errors = _linearized_errors(terms)
+        failed = np.zeros(len(estimate))
     normal = Estimates.normal(estimate, errors, level)
     estimated = Estimates(estimate, normal.lower, normal.upper, normal.se, failed)
     return JointEstimates(t_interval(estimated, np.full(len(estimate), freedom), level), freedom, protocol)
@@ -94,7 +98,8 @@ def _linearized_errors(terms: Sequence[Term]) -> np.ndarray:
 
 def _resampled(terms: Sequence[Term], estimate: np.ndarray, resamples: int) -> Estimates:
     places, clusters = _shared_clusters(terms)
-    first, bootstrap = terms[0].analysis, terms[0].analysis.protocol.bootstrap
+    first = terms[0].analysis
+    bootstrap = terms[0].analysis.protocol.bootstrap
     if first.protocol.data.is_survey:
         resampler = Resampler(first.stratum_sizes, bootstrap.seed, resamples, "rescaled")
     else:

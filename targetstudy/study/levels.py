@@ -18,7 +18,8 @@ from targetstudy.study.series import LevelOfSeries, Series
 
 
 def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
-    records, outcome = analysis.records, analysis.outcome(headline.measurement, headline.horizon)
+    records = analysis.records
+    outcome = analysis.outcome(headline.measurement, headline.horizon)
     for column in analysis.protocol.within:
         coded = next(one for one in analysis.allowables if one.covariate.column == column)
         if not coded.is_categorical:
@@ -28,7 +29,9 @@ def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
             )
         codes = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
         for code in np.unique(codes[headline.populations[0].standard.index]):
-            inside, means, populations = records.column(codes == code), [], []
+            inside = records.column(codes == code)
+            means = []
+            populations = []
             for own in headline.populations:
                 weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
                 means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]

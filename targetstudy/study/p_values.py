@@ -56,7 +56,8 @@ class TwoMeans:
 
     def p_value(self, bias: Bias = NO_BIAS) -> float:
         """Of what is left of the difference once a possible `bias` is taken off."""
-        first, second = self.first, self.second
+        first = self.first
+        second = self.second
         if isinstance(first.usual, Rate) or first.tail or second.tail:
             return rates_p_value(first, second, self.correlation, self.freedom, bias)
         left = max(abs(first.estimate - second.estimate) - bias.size, 0)
@@ -71,7 +72,8 @@ class TwoMeans:
     @property
     def error_with_no_gap(self) -> float:
         """The difference's standard error, were both groups like the two together."""
-        means, errors = (self.first, self.second), []
+        means = (self.first, self.second)
+        errors = []
         for mean in means:
             if isinstance(mean.usual, Rate):
                 sizes = [one.usual.size for one in means if isinstance(one.usual, Rate)]
@@ -90,7 +92,8 @@ class TwoMeans:
 
 def two_means(events: Events, estimated: AllEstimates, series: Series) -> TwoMeans:
     first, second, gap = (estimated[series, name] for name in (*MEANS, "difference"))
-    freedom, protocol = degrees_of_freedom(events.analysis, series)[0], events.analysis.protocol
+    freedom = degrees_of_freedom(events.analysis, series)[0]
+    protocol = events.analysis.protocol
     if protocol.resamples:
         freedom = min(freedom, protocol.resamples - 1)
     usual: list[Rate | Normal]
@@ -111,6 +114,7 @@ def two_means(events: Events, estimated: AllEstimates, series: Series) -> TwoMea
 
 def _normal(events: Events, series: Series, side: int, mean: Estimates) -> Normal:
     """A group whose values happen to vary less than all the records' is not taken to be more precise for that."""
-    values, spread = events.values(series, series.populations[side].observed), events.spread(series)
+    values = events.values(series, series.populations[side].observed)
+    spread = events.spread(series)
     pooled = mean.se[0] * spread / values.std() if values.std() > 0 else spread / np.sqrt(len(values))
     return Normal(float(mean.estimate[0]), float(max(mean.se[0], pooled)), float(pooled))

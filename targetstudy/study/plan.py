@@ -27,7 +27,9 @@ _LEAST_OUTCOMES_FOR_DIRECT_CHECK = 0.5
 class EstimationPlan:
     def __init__(self, analysis: Analysis, *, in_full: bool = True) -> None:
         """Unless `in_full`, it leaves out the windows and the crude means, which no check needs."""
-        self.analysis, self.protocol, self._in_full = analysis, analysis.protocol, in_full
+        self.analysis = analysis
+        self.protocol = analysis.protocol
+        self._in_full = in_full
         self.series: list[Series] = []
         self.contrasts: list[Contrast] = []
         self.questions: list[Question] = []
@@ -53,7 +55,8 @@ class EstimationPlan:
         return f"the outcome is missing for most {listing(short)} records that were not selected" if short else None
 
     def _add_all(self, measurement: Measurement, horizon: int | None, group: int, variants: dict[str, Variant]) -> None:
-        designs, estimators = self.protocol.designs, self.protocol.estimators
+        designs = self.protocol.designs
+        estimators = self.protocol.estimators
         made: dict[tuple[str, str], Series] = {}
 
         def add(design: str, estimator: str, variant: str = "") -> Series:
@@ -127,7 +130,8 @@ class EstimationPlan:
 
     def estimate(self, jobs: int | None, progress: Progress) -> dict[tuple[Hashable, str], Estimates]:
         """Each measure of each series and contrast: pooled first, and then by window."""
-        bootstrap, points = self.protocol.bootstrap, self.point_estimates
+        bootstrap = self.protocol.bootstrap
+        points = self.point_estimates
         if self.protocol.is_linearized:
             return self._linearized()
         estimate = np.vstack(list(points.values()))[:, 0]
@@ -146,7 +150,8 @@ class EstimationPlan:
 
     def _linearized(self) -> dict[tuple[Hashable, str], Estimates]:
         errors: dict[tuple[Hashable, str], np.ndarray] = {}
-        linearization, pair = self.analysis.linearization, np.array([[1, 0], [0, 1], [1, -1]])
+        linearization = self.analysis.linearization
+        pair = np.array([[1, 0], [0, 1], [1, -1]])
         for series in self.series:
             first, second, gap = own = linearization.errors(series.means, series.windows, pair)
             errors |= {(series, name): se for name, se in zip((*MEANS, "difference"), own, strict=True)}

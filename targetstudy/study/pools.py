@@ -9,18 +9,23 @@ import numpy as np
 
 def pools_in_order(sides: np.ndarray, persons: np.ndarray, least: float) -> np.ndarray:
     """For two sides: in order of the second's share, each pool takes values until it is not thin. The last may be."""
-    pools, number, held = np.zeros(len(sides), int), 0, np.zeros(persons.shape[1])
+    pools = np.zeros(len(sides), int)
+    number = 0
+    held = np.zeros(persons.shape[1])
     for value in np.argsort(sides[:, -1] / sides.sum(axis=1), kind="stable"):
         pools[value], held = number, held + persons[value]
         if held.min() >= least:
-            number, held = number + 1, np.zeros_like(held)
+            number = number + 1
+            held = np.zeros_like(held)
     return pools
 
 
 def pools_by_nearness(sides: np.ndarray, persons: np.ndarray, least: float) -> np.ndarray:
     """Several shares have no order. The thinnest pool joins the one that is most like it, until none is thin."""
-    pools, left = np.arange(len(sides)), np.arange(len(sides))
-    sides, persons = sides.astype(float), persons.copy()
+    pools = np.arange(len(sides))
+    left = np.arange(len(sides))
+    sides = sides.astype(float)
+    persons = persons.copy()
     while len(left) > 1 and persons[thin := left[persons[left].min(axis=1).argmin()]].min() < least:
         left = left[left != thin]
         shares = sides[left] / sides[left].sum(axis=1, keepdims=True)

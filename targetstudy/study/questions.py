@@ -40,10 +40,14 @@ class Questions:
     """For one outcome, horizon and marginalized group."""
 
     def __init__(self, analysis: Analysis, measurement: Measurement, horizon: int | None, group: int) -> None:
-        self.analysis, self.protocol, self._about = analysis, analysis.protocol, (measurement, horizon, group)
+        self.analysis = analysis
+        self.protocol = analysis.protocol
+        self._about = (measurement, horizon, group)
         self._base = analysis.base("1", measurement, horizon)
-        self._observed, self._outcome = analysis.observed(measurement), analysis.outcome(measurement, horizon)
-        self._specification, self._codes = analysis.specification(measurement, horizon), (group, analysis.privileged)
+        self._observed = analysis.observed(measurement)
+        self._outcome = analysis.outcome(measurement, horizon)
+        self._specification = analysis.specification(measurement, horizon)
+        self._codes = (group, analysis.privileged)
         self._others = [one for one in analysis.covariates if not one.allowable]
         self._estimators = [one for one in self.protocol.estimators if one != "doubly_robust"] or ["gcomputation"]
 
@@ -63,8 +67,10 @@ class Questions:
 
     def _pair(self, setting: Setting, lacking: np.ndarray) -> tuple[Population, Population]:
         """Less the records that lack a value, and the windows that are then without a group."""
-        analysis, base = self.analysis, self._base & ~lacking
-        window, windows = analysis.records.window, analysis.records.windows
+        analysis = self.analysis
+        base = self._base & ~lacking
+        window = analysis.records.window
+        windows = analysis.records.windows
         held = [
             np.bincount(window[base & self._observed & (analysis.group == code)], minlength=windows)
             for code in self._codes
@@ -89,7 +95,8 @@ class Questions:
     def _intervention(self, number: int, asked: Intervention) -> Question:
         analysis = self.analysis
         target = analysis.cohort.frame[f"target {number}"].array.codes[analysis.index]
-        setting, lacking = self._setting(AS_WRITTEN), self._lacking(self._others) | (target < 0)
+        setting = self._setting(AS_WRITTEN)
+        lacking = self._lacking(self._others) | (target < 0)
         own, other = pair = self._pair(setting, lacking)
         if len(np.unique(target[analysis.base("1", None) & (target >= 0)])) < 2:
             raise StudyError(
@@ -101,7 +108,8 @@ class Questions:
         if further := self._by_target(analysis.covariates, target, own):
             setting = replace(setting, all_terms=self._specification.terms(analysis.covariates, further))
             own, other = pair = self._pair(setting, lacking)
-        levels, found = target_levels(own, other, target, fair), []
+        levels = target_levels(own, other, target, fair)
+        found = []
         cells = tuple(analysis.records.rows(side.observed.mask & one.has) for side in pair for one in levels)
         for estimator in self._estimators:
             before, privileged = (ESTIMATORS[estimator](one, self._outcome) for one in pair)
@@ -119,13 +127,17 @@ class Questions:
         return found if found and Correction.TARGETS.applies() else []
 
     def _definition(self, asked: Definition) -> Question:
-        analysis, outcome, (measurement, horizon, group) = self.analysis, self._outcome, self._about
+        analysis = self.analysis
+        outcome = self._outcome
+        (measurement, horizon, group) = self._about
         variant = Variant(standard="marginalized", marginalized=group)
         specification = analysis.specification(measurement, horizon, variant)
-        setting, needed = self._setting(variant), self._others * (asked.name != "duan_marginal")
+        setting = self._setting(variant)
+        needed = self._others * (asked.name != "duan_marginal")
         if asked.name == DIRECT_EFFECT:
             setting, needed = self._with_confounders(setting, specification, asked)
-        lacking, others_terms = self._lacking(needed), None
+        lacking = self._lacking(needed)
+        others_terms = None
         own, other = pair = self._pair(setting, lacking)
         if asked.name == "duan_conditional":
             others_terms = specification.terms_with_no_window(self._others)
@@ -151,9 +163,12 @@ class Questions:
         self, pair: tuple[Population, Population], lacking: np.ndarray, shared: Covered
     ) -> tuple[Population, Population]:
         """Sets aside a few of the privileged whose non-allowables are not `shared` by the marginalized."""
-        full, whole = self.analysis.full, pair[1]
-        is_alone, counts = full.per_record(shared, whole.inner) == 0, full.weighted(1.0, whole.inner)[:, 0]
-        shares, alone = np.zeros(len(lacking)), whole.inner.index[is_alone]
+        full = self.analysis.full
+        whole = pair[1]
+        is_alone = full.per_record(shared, whole.inner) == 0
+        counts = full.weighted(1.0, whole.inner)[:, 0]
+        shares = np.zeros(len(lacking))
+        alone = whole.inner.index[is_alone]
         shares[whole.set_aside.index], shares[alone] = whole.shares_set_aside, counts[is_alone] / counts.sum()
         if not (len(alone) and shares.sum() <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies()):
             return pair
@@ -168,7 +183,8 @@ class Questions:
     def _with_confounders(
         self, setting: Setting, specification: Specification, asked: Definition
     ) -> tuple[Setting, list[CodedCovariate]]:
-        analysis, names = self.analysis, {one.column.casefold() for one in asked.confounders}
+        analysis = self.analysis
+        names = {one.column.casefold() for one in asked.confounders}
         listed = [one for one in self._others if one.covariate.column.casefold() in names]
         apart = analysis.confounders
         extra = [one.variable for one in apart]

@@ -36,7 +36,8 @@ class Sampler:
                 "groups.marginalized has several groups, each with its own standard and so its own sample. "
                 "Keep one, or choose another standard."
             )
-        self.design, self.size = design, size
+        self.design = design
+        self.size = size
         self.analysis = analysis = Analysis(Cohort(protocol, selection, sets[0]), saturated=True)
         self.covariates = analysis.allowables if design == "1" else analysis.covariates
         for coded in self.covariates:
@@ -49,7 +50,8 @@ class Sampler:
     @cached_property
     def frame(self) -> pd.DataFrame:
         """The enrolled records, with both stages' rescaled fractions and their window's weight in [2]."""
-        analysis, setting = self.analysis, self.analysis.population(self.design, None, 0).setting
+        analysis = self.analysis
+        setting = self.analysis.population(self.design, None, 0).setting
         base = analysis.base(self.design, None)
         with arithmetic():
             self._require_support()

@@ -79,7 +79,8 @@ def make_series(
     )
     if design == "crude":
         marginalized, privileged = (replace(one, observed=one.as_counted) for one in (marginalized, privileged))
-    outcome, estimate = analysis.outcome(measurement, horizon), ESTIMATORS[estimator]
+    outcome = analysis.outcome(measurement, horizon)
+    estimate = ESTIMATORS[estimator]
     # Windows that cannot reach the horizon keep their rows, which say so.
     windows = np.zeros(0, int)
     if by_window and analysis.cohort.calendar.labels and "-" not in design:
@@ -115,7 +116,8 @@ def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
 
 def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """Window by window, and then pooled by the standard's share of each window. Signs are the plain measures'."""
-    outcome, standard = series.measurement.outcome, series.populations[0]
+    outcome = series.measurement.outcome
+    standard = series.populations[0]
     share = evaluation.totals(standard.theta, standard.standard)[1:]
 
     def pooled(by_window: np.ndarray, weight: np.ndarray) -> np.ndarray:

@@ -19,7 +19,8 @@ from targetstudy.study.strata import Bands, coarsen
 WINDOW = None
 """Stands for calendar time where a covariate would."""
 Key = CodedCovariate | None
-_LEAST_IN_A_STRATUM, _MOSTLY = 3, 0.9
+_LEAST_IN_A_STRATUM = 3
+_MOSTLY = 0.9
 
 
 class Variables:
@@ -28,7 +29,9 @@ class Variables:
     def __init__(
         self, protocol: Protocol, plain: dict[Key, Variable], enrolled: np.ndarray, *, saturated: bool
     ) -> None:
-        self.protocol, self.plain, self._enrolled = protocol, plain, enrolled
+        self.protocol = protocol
+        self.plain = plain
+        self._enrolled = enrolled
         self.interactions = "all" if saturated else protocol.interactions
         self._variables: dict[tuple[Key, Form], Variable] = {}
         self._terms: dict[tuple[Variable, ...], Terms] = {}
@@ -82,9 +85,15 @@ class Specification:
         The `spoken_for` count in some design, though they are lost, not enrolled or without an outcome.
         `without` is an allowable that a sensitivity analysis treats as non-allowable.
         """
-        self._without, self._standard, self._spoken_for = without, standard, spoken_for
-        self._variables, self._open, self._group, self._informative = variables, open_keys, by_group.side, informative
-        self.counted, self._by_group = by_group.among, by_group
+        self._without = without
+        self._standard = standard
+        self._spoken_for = spoken_for
+        self._variables = variables
+        self._open = open_keys
+        self._group = by_group.side
+        self._informative = informative
+        self.counted = by_group.among
+        self._by_group = by_group
         self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)
 
     def _is_balanced(self, key: Key) -> bool:
@@ -95,13 +104,15 @@ class Specification:
 
     def _tally(self, key: Key) -> ValueCounts:
         standard = self._standard if self._is_balanced(key) else None
-        variable, split = self._variables.plain[key], self._split(key)
+        variable = self._variables.plain[key]
+        split = self._split(key)
         return ValueCounts(variable, self._group, self._informative, split, standard, self._spoken_for)
 
     @cached_property
     def chosen(self) -> dict[Key, Form]:
         """The forms that the protocol left open. Each choice allows for the columns of those before it."""
-        plain, found = self._variables.plain, {}
+        plain = self._variables.plain
+        found = {}
         widths = {key: variable.width + 1 for key, variable in plain.items()}
         tallies = {key: self._tally(key) for key in self._open}
         # Only the largest set of categories costs next to nothing.
@@ -110,7 +121,8 @@ class Specification:
             others = [[one for one in keys if one is not key] for keys in self._variables.crossed() if key in keys]
             crossed = max((prod(widths[one] for one in keys) for keys in others), default=1)
             if key is WINDOW and tally.sides.any(axis=1).sum() <= FEW_WINDOWS:
-                crossed, most = 1, FEW_WINDOWS
+                crossed = 1
+                most = FEW_WINDOWS
             elif key is largest and not others:
                 most = limits.WINDOWS
             else:
@@ -133,7 +145,8 @@ class Specification:
         Forms follow the groups' shares. So two providers who see the same groups can be one category, though only one
         of them refers. Where a form misses the target's shares, the values are pooled again, by those.
         """
-        split, found = replace(self._by_group, among=among, side=target), []
+        split = replace(self._by_group, among=among, side=target)
+        found = []
         for key in (WINDOW, *covariates):
             if key in self.chosen and self.smooths(key) and self._variables.interactions != "all":
                 tally = ValueCounts(self._variables.plain[key], target, among & self._informative, split)
@@ -156,7 +169,9 @@ class Specification:
             key: Bands(self._variables.plain[key], self._split(key), ordered=key is WINDOW or not key.is_categorical)
             for key in (WINDOW, *covariates)
         }
-        group, informative, groups = self._group, self._informative, int(self._group.max()) + 1
+        group = self._group
+        informative = self._informative
+        groups = int(self._group.max()) + 1
 
         def held(cell: np.ndarray) -> np.ndarray:
             place = cell[informative].astype(np.int64) * groups + group[informative]

@@ -30,7 +30,9 @@ class Bands:
     """One variable, from its finest coding to its coarsest. Text is never coarsened."""
 
     def __init__(self, variable: Variable, split: Split, *, ordered: bool) -> None:
-        self._values, self._split, self._ordered = variable, split, ordered
+        self._values = variable
+        self._split = split
+        self._ordered = ordered
         self.codes = self._finest = variable.codes
         self.count = int(np.count_nonzero(np.bincount(self.codes[split.among])))
         if ordered and self.count > _MOST_BANDS and not variable.is_discrete:
@@ -48,7 +50,8 @@ class Bands:
         if any(self._mixes(finer, coarser) for finer in (self.codes, self._finest)):
             self._ordered = False
         else:
-            self.codes, self.count = coarser, count
+            self.codes = coarser
+            self.count = count
 
     def _mixes(self, finer: np.ndarray, coarser: np.ndarray) -> bool:
         cell, example = patterns([coarser, finer], len(finer))

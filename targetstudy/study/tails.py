@@ -36,7 +36,8 @@ class GroupTail:
 
 
 def group_tail(events: Events, series: Series, side: int, mean: Estimates) -> GroupTail | None:
-    population, analysis = series.populations[side], events.analysis
+    population = series.populations[side]
+    analysis = events.analysis
     tail = events.tail(series.measurement, series.horizon, *(one.observed for one in series.populations))
     if tail is None or not np.isfinite(mean.se).any():
         return None
@@ -44,7 +45,8 @@ def group_tail(events: Events, series: Series, side: int, mean: Estimates) -> Gr
     persons = np.minimum(size.records[np.append(0, series.windows + 1)], size.persons)
     weight = analysis.full.weighted(population.weight if series.estimator else 1.0, population.observed)
     persons = np.fmax(persons * weight.mean() ** 2 / (weight**2).mean(), 1)
-    is_long, allowance = tail.is_long(mean.estimate, persons), Allowance()
+    is_long = tail.is_long(mean.estimate, persons)
+    allowance = Allowance()
     if series.measurement.outcome.is_proportion:
         is_long[1:] = False  # Its tail is in persons' many records, which a window mostly parts.
     if has_frequent_users(analysis, population.observed) and Correction.LONG_TAILS.applies():
@@ -70,7 +72,8 @@ def widened(events: Events, series: Series, estimated: dict[str, Estimates]) -> 
     is_long = np.any([tail.is_long for tail in tails if tail], axis=0)
     is_unbounded = is_long & np.isnan(first.lower + second.lower)
     for name, combine in [("difference", difference_interval), ("ratio", ratio_interval)]:
-        usual, combined = estimated[name], combine(first, second, r)
+        usual = estimated[name]
+        combined = combine(first, second, r)
         widens = is_long & np.isfinite(usual.lower + usual.upper)
         lower = np.where(widens, np.fmin(usual.lower, combined.lower), usual.lower)
         upper = np.where(widens, np.fmax(usual.upper, combined.upper), usual.upper)
@@ -82,7 +85,8 @@ def widened(events: Events, series: Series, estimated: dict[str, Estimates]) -> 
 def _widened_mean(mean: Estimates, own: GroupTail | None, z: float) -> Estimates:
     if own is None:
         return mean
-    lower, upper = mean.lower.copy(), mean.upper.copy()
+    lower = mean.lower.copy()
+    upper = mean.upper.copy()
     for place in np.flatnonzero(own.is_long).tolist():
         estimate = mean.estimate[place]
         lower[place] = estimate - own.reach(mean, place, estimate - mean.lower[place], z, -1)

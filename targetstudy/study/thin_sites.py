@@ -10,7 +10,8 @@ import numpy as np
 from targetstudy.study.events import Events
 from targetstudy.study.series import Series
 
-_FEW_EVENTS, _FEW_RECORDS = 11, 30
+_FEW_EVENTS = 11
+_FEW_RECORDS = 30
 # Of the variance. Less than this is left alone, so that an interval is as a rule that of the study itself.
 _LEAST_SHARE = 0.1
 
@@ -22,10 +23,12 @@ def unseen_error(events: Events, series: Series, error: float) -> float:
     sites = [site[population.observed.index] for population in series.populations]
     values = [events.values(series, population.observed) for population in series.populations]
     count = int(site.max()) + 1
-    of_both, variance = _variances(np.concatenate(sites), np.concatenate(values), count), 0.0
+    of_both = _variances(np.concatenate(sites), np.concatenate(values), count)
+    variance = 0.0
     for population, own_site, own in zip(series.populations, sites, values, strict=True):
         weight = analysis.full.weighted(population.weight, population.observed)[:, 0]
-        records, had = np.bincount(own_site, minlength=count), np.bincount(own_site, own, count)
+        records = np.bincount(own_site, minlength=count)
+        had = np.bincount(own_site, own, count)
         is_thin = records < _FEW_RECORDS
         if series.measurement.outcome.is_proportion:
             is_thin = np.minimum(had, records - had) < _FEW_EVENTS

@@ -27,7 +27,8 @@ class Weights:
 
 def weights(analysis: Analysis, population: Population) -> Weights:
     """Stabilized by their constants, and not rescaled: that they average 1 is the check."""
-    full, rows = analysis.full, population.observed
+    full = analysis.full
+    rows = population.observed
     counts = full.weighted(1.0, rows)[:, 0]
     weight = analysis.full.per_record(population.weight, rows)
     weight = weight * counts.sum() / full.totals(population.theta, population.standard)[0, 0]

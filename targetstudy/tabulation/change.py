@@ -112,8 +112,10 @@ def changes_in(cohort: TwoPeriods, quantity: Quantity = "difference") -> list[Ch
 
 def _series_by_period(analysis: Analysis) -> list[list[Series]]:
     """For each change, a series in each period. A lone group has one, of its later mean against its earlier."""
-    protocol, half = analysis.protocol, len(analysis.cohort.groups) // 2
-    design, estimator = protocol.designs[0], protocol.estimators[0]
+    protocol = analysis.protocol
+    half = len(analysis.cohort.groups) // 2
+    design = protocol.designs[0]
+    estimator = protocol.estimators[0]
     compared = [[(start + group, start + half - 1) for start in (0, half)] for group in range(half - 1)] or [[(1, 0)]]
     return [
         [
@@ -126,7 +128,9 @@ def _series_by_period(analysis: Analysis) -> list[list[Series]]:
 
 
 def _changes(analysis: _BothPeriods, quantity: Quantity) -> Iterator[Change]:
-    protocol, pairs, covers = analysis.protocol, _series_by_period(analysis), analysis.cohort.shared.covers
+    protocol = analysis.protocol
+    pairs = _series_by_period(analysis)
+    covers = analysis.cohort.shared.covers
 
     def later_less_earlier(values: np.ndarray) -> np.ndarray:
         by_period = values.reshape(len(pairs), len(pairs[0]), -1)
@@ -134,14 +138,16 @@ def _changes(analysis: _BothPeriods, quantity: Quantity) -> Iterator[Change]:
 
     def change(means: np.ndarray) -> np.ndarray:
         """Each one's, then each group's own and each reference's, and then the means themselves."""
-        own, reference = means[::2], means[1::2]
+        own = means[::2]
+        reference = means[1::2]
         values = {"difference": own - reference, "ratio": own / reference, "rate": own}[quantity]
         finite = np.where(np.isfinite(values), values, np.nan)
         return np.vstack([*map(later_less_earlier, (finite, own, reference)), means])
 
     estimated = estimate_function(analysis, [mean for pair in pairs for one in pair for mean in one.means], change)
     freedom = np.array([min(degrees_of_freedom(analysis, one)[0] for one in pair) for pair in pairs])
-    count, level = len(pairs), protocol.bootstrap.level
+    count = len(pairs)
+    level = protocol.bootstrap.level
     of_gaps, *of_means = (t_interval(estimated.part(n * count, (n + 1) * count), freedom, level) for n in range(3))
     means, errors = (values[3 * count :].reshape(count, -1, 2) for values in (estimated.estimate, estimated.se))
     rounding = Rounding(disclosure := DisclosureRisk(Events(analysis)))
@@ -164,9 +170,12 @@ def _why_undefined(analysis: Analysis, pair: list[Series]) -> str:
 
 
 def _change(rounding: Rounding, unmasked: _Unmasked, quantity: Quantity) -> Change:
-    analysis, protocol, pair = rounding.analysis, rounding.analysis.protocol, unmasked.series
+    analysis = rounding.analysis
+    protocol = rounding.analysis.protocol
+    pair = unmasked.series
     assert isinstance(analysis.cohort, TwoPeriods)
-    is_gap, covers = len(pair) == 2, analysis.cohort.shared.covers
+    is_gap = len(pair) == 2
+    covers = analysis.cohort.shared.covers
     divisor = np.abs(unmasked.means[:, 1]).min() if quantity == "ratio" else 1
     further = further_error(rounding.events, pair, unmasked.errors) / divisor if is_gap else 0
     estimated = with_further_error(unmasked.change, further, protocol.bootstrap.level)
@@ -175,7 +184,8 @@ def _change(rounding: Rounding, unmasked: _Unmasked, quantity: Quantity) -> Chan
     leaves_out_sites = bool(analysis.cohort.shared.is_left_out.any())
     least_step = step_for_shared_sites(rounding, pair) if leaves_out_sites else None
     steps.append(least_step and automatic_step(math.nan, least_step.size, divisor))
-    step, freedom = max(filter(None, steps), default=None), freedom_of_change(rounding.events, pair)
+    step = max(filter(None, steps), default=None)
+    freedom = freedom_of_change(rounding.events, pair)
     shown, of_rounding = as_shown(protocol, exact, step, freedom, hides_sites=bool(least_step))
     notes += of_rounding + _of_those_who_leave(rounding.disclosure, pair, shown)
     if is_gap and exact["lower"] is not None and quantity != "rate":
@@ -193,7 +203,8 @@ def as_shown(
 ) -> tuple[Row, list[Note]]:
     """A change or a trend, rounded and with its `p_value`."""
     if step and hides_sites:
-        shown, notes = around_rounded(exact, step), [Status.COARSE.note()]
+        shown = around_rounded(exact, step)
+        notes = [Status.COARSE.note()]
     else:
         shown, notes = rounded(exact, step, 0)
     if exact["lower"] is None:

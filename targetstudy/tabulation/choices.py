@@ -27,7 +27,8 @@ def forms(analysis: Analysis) -> Iterator[Row]:
         for horizon in measurement.horizons:
             specification = analysis.specification(measurement, horizon)
             for key in keys:
-                variable, chosen = specification.variable(key), specification.chosen.get(key)
+                variable = specification.variable(key)
+                chosen = specification.chosen.get(key)
                 role = "calendar time" if key is WINDOW else "allowable" if key.allowable else "non-allowable"
                 size = (
                     len(set(variable.codes[specification.counted]))
@@ -50,7 +51,8 @@ def choices(plan: EstimationPlan) -> Iterator[Row]:
     """All but the forms and the horizons' windows, which have tables of their own."""
     analysis = plan.analysis
     for series in (contrast.first for contrast in plan.contrasts if contrast.check == "stratification"):
-        measurement, horizon = series.measurement, series.horizon
+        measurement = series.measurement
+        horizon = series.horizon
         about = scope(analysis.cohort, measurement) | {
             "horizon": horizon,
             "group": analysis.cohort.groups[series.group],
@@ -89,7 +91,8 @@ def _repeats(analysis: Analysis, measurement: Measurement) -> Iterator[tuple[str
 def _intervals(
     analysis: Analysis, design: str, measurement: Measurement, horizon: int | None, code: int
 ) -> Iterator[tuple[str, str, int]]:
-    outcome, group = analysis.outcome(measurement, horizon), analysis.cohort.groups[code]
+    outcome = analysis.outcome(measurement, horizon)
+    group = analysis.cohort.groups[code]
     if isinstance(outcome, Risk):
         index = analysis.population(design, measurement, code, horizon).observed.index
         followed = (outcome.time.values[index], outcome.status.values[index], outcome.horizon)

@@ -76,7 +76,8 @@ def headline_comparisons(tabulator: Tabulator, estimates: list[Row], verdicts: l
 
 
 def _compared(tabulator: Tabulator, headline: Series, rows: dict[str, Row], verdicts: list[Row]) -> Compared:
-    protocol, difference = tabulator.plan.protocol, tabulator.estimated[headline, "difference"]
+    protocol = tabulator.plan.protocol
+    difference = tabulator.estimated[headline, "difference"]
     if rows["difference"]["estimate"] is None:
         return Compared(rows, verdicts)
     means = two_means(tabulator.events, tabulator.estimated, headline)
@@ -93,7 +94,8 @@ def _compared(tabulator: Tabulator, headline: Series, rows: dict[str, Row], verd
     if not coarse_sides:
         return compared
     shown, moves = tabulator.rounded_means(headline, 0).two_means(means)
-    largest, bar = max(shown.p_value_if_moved(moves, bias), p_value), 1 - protocol.bootstrap.level
+    largest = max(shown.p_value_if_moved(moves, bias), p_value)
+    bar = 1 - protocol.bootstrap.level
     if p_value <= bar:  # A note says so anyway, and no finding should stand beside a larger one.
         largest = min(largest, bar)
     return replace(compared, shown_p_value=largest, shown_error_with_no_gap=shown.error_with_no_gap)
@@ -120,7 +122,8 @@ def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdic
 def _warnings(tabulator: Tabulator, series: Series, failed: list[str]) -> list[Note]:
     if not failed:
         return []
-    notes, protocol = [failure_note(failed)], tabulator.plan.protocol
+    notes = [failure_note(failed)]
+    protocol = tabulator.plan.protocol
     is_headline = (series.design, series.estimator) == (protocol.designs[0], protocol.estimators[0])
     has_interval = tabulator.interval(tabulator.estimated[series, "difference"])[0]["lower"] is not None
     if is_headline and has_interval and not tabulator.disclosure.hides(series):

@@ -53,7 +53,9 @@ def compute(
 
 
 def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]], jobs: int | None) -> None:
-    plan, analysis, diagnostician = tabulator.plan, tabulator.analysis, Diagnostician(tabulator)
+    plan = tabulator.plan
+    analysis = tabulator.analysis
+    diagnostician = Diagnostician(tabulator)
     tables["estimates"] += checked_estimates(tabulator, diagnostician, tables["verdicts"])
     if has_parts(analysis.cohort):
         tables[WITHIN_SITES] += study_parts(headline_comparisons(tabulator, tables["estimates"], tables["verdicts"]))

@@ -55,7 +55,8 @@ def changes_and_trend(years: Years, changes: Sequence[Change]) -> Tables:
     The trend is over the years that run unbroken to the last, and there is none where those are under three.
     """
     rows = [{"year": later} | change.row for (_, later), change in zip(years.pairs, changes, strict=True)]
-    since, unbroken = years.last, list[Change]()
+    since = years.last
+    unbroken = list[Change]()
     for (earlier, later), change in reversed(list(zip(years.pairs, changes, strict=True))):
         if later != since or change.analysis is None:
             break
@@ -90,7 +91,8 @@ def _trend(changes: list[Change], weights: np.ndarray) -> Row:
     shown, of_rounding = as_shown(joint.protocol, exact, step, freedom, hides_sites=hides_sites)
     notes += of_rounding
     if exact["lower"] is not None:
-        of_group, of_reference = joint.estimated.part(1, 2), joint.estimated.part(2, 3)
+        of_group = joint.estimated.part(1, 2)
+        of_reference = joint.estimated.part(2, 3)
         notes += why_it_closed(changes[0].series[0], exact, exact["estimate"], of_group, of_reference)
     inherited = (Status.CHECK_FAILS, Status.SHARED_WINDOWS, Status.SHARED_SITES)
     notes += dict.fromkeys(note for change in changes for note in notes_of(change.row) if note.status in inherited)

@@ -73,7 +73,8 @@ def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     """
     assert whole.source
     tabulator, series = whole.source
-    analysis, protocol = tabulator.analysis, tabulator.plan.protocol
+    analysis = tabulator.analysis
+    protocol = tabulator.plan.protocol
     is_kept = at_shared_sites(analysis.cohort, series.measurement)[analysis.index]
     row: Row = dict.fromkeys(GapParts.__annotations__) | {
         "sites": analysis.cohort.selection.site_name,
@@ -121,7 +122,8 @@ def _within(whole: Compared, privacy: Privacy) -> Compared | Note:
 def _within_columns(within: Compared, least_step: RoundingStep | None, choices: float) -> Row:
     assert within.source
     tabulator, series = within.source
-    protocol, numbers = tabulator.plan.protocol, within.rows["difference"]
+    protocol = tabulator.plan.protocol
+    numbers = within.rows["difference"]
     notes = [note for note in notes_of(numbers) if note.status not in _NOT_REPEATED]
     p_value = None if within.p_value is None else _p_value(within, choices)
     own_step = tabulator.step(series)
@@ -151,7 +153,8 @@ def _between_columns(
         Term(tabulator.analysis, [series], sign * _DIFFERENCE)
         for sign, (tabulator, series) in zip((1, -1), sources, strict=True)
     ]
-    joint, protocol = estimate_sums(terms), terms[1].analysis.protocol
+    joint = estimate_sums(terms)
+    protocol = terms[1].analysis.protocol
     estimate = round(row["difference"] - row["within_difference"], _DIGITS) + 0.0
     exact, _ = interval(joint.estimated, 0, joint.protocol)
     if exact["lower"] is None or whole.p_value is None or within.p_value is None:
@@ -176,13 +179,12 @@ def _between_columns(
 def _widened_for_thin_sites(within: Compared, row: Row, choices: float) -> Row:
     assert within.source
     tabulator, series = within.source
-    protocol, error = (
-        tabulator.plan.protocol,
-        unseen_error(tabulator.events, series, tabulator.estimated[series, "difference"].se[0]),
-    )
+    protocol = tabulator.plan.protocol
+    error = unseen_error(tabulator.events, series, tabulator.estimated[series, "difference"].se[0])
     if not error or row["within_lower"] is None:
         return {}
-    reach, step = further_reach(protocol, error), tabulator.step(series)
+    reach = further_reach(protocol, error)
+    step = tabulator.step(series)
     columns: Row = {"within_note": written([*notes_of({"note": row["within_note"]}), Status.THIN_SITES.note()])}
     for part in (part for part in PARTS if row[f"{part}_lower"] is not None):
         estimate = row[f"{part}_difference"]
@@ -208,9 +210,11 @@ def _moved_to(estimate: float, exact: Row) -> Row:
 
 def _around(estimate: float, exact: Row, step: RoundingStep | None) -> Row:
     """The exact bounds, rounded outward, and holding the `estimate` as it is shown."""
-    lower, upper = exact["lower"], exact["upper"]
+    lower = exact["lower"]
+    upper = exact["upper"]
     if step:
-        lower, upper = step.multiple(lower, math.floor), step.multiple(upper, math.ceil)
+        lower = step.multiple(lower, math.floor)
+        upper = step.multiple(upper, math.ceil)
     return {"estimate": estimate, "lower": min(lower, estimate), "upper": max(upper, estimate)}
 
 

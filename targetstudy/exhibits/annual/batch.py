@@ -18,7 +18,8 @@ from targetstudy.results.scorecard import BETTER, WORSE
 from targetstudy.results.tables import Cells, Results
 
 _MOST_NAMED = 4
-_LETTERS_A_LINE, _MOST_LINES = 88, 19
+_LETTERS_A_LINE = 88
+_MOST_LINES = 19
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,9 @@ def fitting_the_first_page(paragraphs: Callable[[bool], list[str]]) -> list[str]
 
 class AnnualView(ABC):
     def __init__(self, protocol: AnyProtocol, results: Results) -> None:
-        self._protocol, self.results, self.reports = protocol, results, results.tables["reports"]
+        self._protocol = protocol
+        self.results = results
+        self.reports = results.tables["reports"]
         self.site_word, self.year_word = (results.tables["axes"][0][key] for key in ("site", "year"))
         self.sites = list(dict.fromkeys(row["site"] for row in self.reports))
         self.years = [row["year"] for row in results.tables["years"]]
@@ -67,9 +70,12 @@ class AnnualView(ABC):
     @cached_property
     def gaps_in_parts(self) -> list[GapInParts]:
         """The total's, in the last year."""
-        findings, whole, found = self.findings, self.findings.gaps.whole or "", []
+        findings = self.findings
+        whole = self.findings.gaps.whole or ""
+        found = []
         for comparison, row in findings.parts.items():
-            about, finding = self.describe(comparison), None
+            about = self.describe(comparison)
+            finding = None
             if findings.is_clear_gap(whole, comparison):
                 finding = WORSE if findings.gaps.is_against_the_group(comparison, row["difference"]) else BETTER
             judged = findings.judged_parts(comparison)

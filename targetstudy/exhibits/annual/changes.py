@@ -19,7 +19,8 @@ _MOST_IN_WORDS = 2
 
 def clear_movements(batch: AnnualView) -> dict[AnyComparison, list[Movement]]:
     """By comparison. Those that reach the last year come first, and then the clearest."""
-    findings, found = batch.findings, defaultdict(list)
+    findings = batch.findings
+    found = defaultdict(list)
     clear = [movement for movement in findings.movements if findings.finding(movement) in (IMPROVED, WORSENED)]
     if len(findings.gaps.sites) == 1:  # It is its own total.
         clear = [movement for movement in clear if movement.site == findings.gaps.whole]
@@ -45,7 +46,8 @@ def changes_in_words(batch: AnnualView, *, is_brief: bool) -> list[str]:
 
 
 def _in_words(batch: AnnualView, movements: list[Movement], *, is_brief: bool) -> str:
-    first, about = movements[0], batch.describe(movements[0].comparison)
+    first = movements[0]
+    about = batch.describe(movements[0].comparison)
     is_better = batch.findings.finding(first) == IMPROVED
     claim, figures = _claim(batch, about, first)
     amount = about.scale.with_unit(_as_a_size(first.row))
@@ -60,7 +62,8 @@ def _in_words(batch: AnnualView, movements: list[Movement], *, is_brief: bool) -
 
 def _elsewhere(batch: AnnualView, movements: list[Movement]) -> Iterator[str]:
     """Each other site once, with its years where they are not the first one's."""
-    first, by_site = movements[0], {one.site: one for one in reversed(movements)}
+    first = movements[0]
+    by_site = {one.site: one for one in reversed(movements)}
     sites: dict[tuple[str | None, str, str], list[str]] = defaultdict(list)
     for one in (one for one in movements if one is by_site[one.site] and one is not first):
         sites[batch.findings.finding(one), one.since, one.year].append(one.site)
@@ -87,7 +90,8 @@ def _ends(batch: AnnualView, movement: Movement) -> list[float | None]:
 
 def _claim(batch: AnnualView, about: ComparisonWording, movement: Movement) -> tuple[str, str]:
     """What the gap did, and its figures. It narrowed or widened only if it is against one group in both years."""
-    (before, after), scale = _ends(batch, movement), about.scale
+    (before, after) = _ends(batch, movement)
+    scale = about.scale
     claim = f"the gap between {about.group} and {about.reference} {batch.findings.finding(movement)} for {about.group}"
     if has(movement.row, Status.SHARED_SITES):
         sites = plural(batch.site_word)
@@ -99,7 +103,9 @@ def _claim(batch: AnnualView, about: ComparisonWording, movement: Movement) -> t
         is_against = batch.findings.gaps.is_against_the_group(movement.comparison, after)
         worse, other = (about.group, about.reference) if is_against else (about.reference, about.group)
         claim = f"the gap against the {worse} group {'widened' if abs(after) > abs(before) else 'narrowed'}"
-        subject, before, after = f"The gap with the {other} group", abs(before), abs(after)
+        subject = f"The gap with the {other} group"
+        before = abs(before)
+        after = abs(after)
     first = f"{scale.number(before, 'difference')} {scale.difference_unit}".strip()
     last = f"{scale.number(after, 'difference')} in {movement.year}{batch.if_short(movement.site, movement.year)}"
     return claim, f"{subject} went from {first} in {movement.since} to {last}."
@@ -123,7 +129,8 @@ def count_in_words(batch: AnnualView) -> str | None:
     every = {(one.site, one.comparison) for one in latest}
     judged = {(one.site, one.comparison) for one in latest if one.is_judged}
     moved = {(one.site, one.comparison) for own in clear_movements(batch).values() for one in own}
-    count, has_all_sites = len(judged | moved), len(places) > 1 and findings.tests_every_change
+    count = len(judged | moved)
+    has_all_sites = len(places) > 1 and findings.tests_every_change
     followed = "Of 1 gap that was followed" if count == 1 else f"Of {count:,} gaps that were followed"
     followed += f", in the total and at each {batch.site_word}," if has_all_sites else ","
     lacking = len(every - judged - moved)
@@ -143,7 +150,8 @@ def _why_none_is_judged(batch: AnnualView) -> str:
 
 
 def clear_changes_table(batch: AnnualView) -> TableBlock | None:
-    rows, sections = [], []
+    rows = []
+    sections = []
     for comparison, movements in clear_movements(batch).items():
         about = batch.describe(comparison)
         for movement in sorted(movements, key=lambda one: (batch.findings.places.index(one.site), one.year, one.kind)):
@@ -153,7 +161,8 @@ def clear_changes_table(batch: AnnualView) -> TableBlock | None:
             amount = about.scale.with_interval(movement.row, "difference")
             mark = " *" if reference_in_words(about, movement.row) else ""
             if has(movement.row, Status.SHARED_SITES):
-                ends, mark = ["", ""], f"{mark} †"
+                ends = ["", ""]
+                mark = f"{mark} †"
             rows.append(
                 [
                     movement.site,

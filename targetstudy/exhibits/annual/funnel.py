@@ -43,15 +43,18 @@ class Funnel:
         return bool((is_outside & ~np.array(self.named)).any())
 
     def draw(self, axes: Axes, width: int) -> None:
-        factor, precision = self.scale.factor, self.errors.min() / self.errors
+        factor = self.scale.factor
+        precision = self.errors.min() / self.errors
         along = np.linspace(0.85 * precision.min(), 1.12, 60)
-        reach, centre = self.errors.min() / along * factor, self.centre * factor
+        reach = self.errors.min() / along * factor
+        centre = self.centre * factor
         axes.fill_between(along, centre - 1.96 * reach, centre + 1.96 * reach, color=PALE, linewidth=0)
         for sign in (-1, 1):
             axes.plot(along, centre + sign * _OUTER_ERRORS * reach, ":", color=GREY, linewidth=0.9)
         axes.axhline(0, color=INK, linewidth=0.6)
         axes.axhline(centre, color=GREY, linewidth=0.9, linestyle="--")
-        marked, heights = np.array(self.named, bool), self.estimates * factor
+        marked = np.array(self.named, bool)
+        heights = self.estimates * factor
         axes.plot(precision[~marked], heights[~marked], "o", color=look(0)["color"], fillstyle="none")
         axes.plot(precision[marked], heights[marked], "s", color=look(0)["color"])
         low, high = axes.get_ylim()
@@ -60,7 +63,8 @@ class Funnel:
             if all(abs(heights[place] - other) > 0.075 * (high - low) for other in taken):
                 taken.append(heights[place])
                 left = precision[place] > along.mean()
-                name, at = wrap(self.sites[place], width // 2, most=1), (precision[place], heights[place])
+                name = wrap(self.sites[place], width // 2, most=1)
+                at = (precision[place], heights[place])
                 axes.annotate(
                     name,
                     at,

@@ -15,7 +15,8 @@ from targetstudy.exhibits.study.result_figures import forest, label_steps, spoke
 from targetstudy.results.readings import figure_of
 from targetstudy.results.tables import Cells
 
-_MOST_PANELS, _MOST_ROWS = 4, 10
+_MOST_PANELS = 4
+_MOST_ROWS = 10
 _NAME = "finding"
 """A figure of this name stays where it is put, on the first page."""
 
@@ -52,7 +53,9 @@ def _remarks(batch: AnnualView, comparison: AnyComparison) -> dict[str, str]:
 
 @styled()
 def _over_years(batch: AnnualView, comparison: AnyComparison, places: list[str]) -> FigureBlock:
-    about, remarks, at = batch.describe(comparison), _remarks(batch, comparison), np.arange(len(batch.years))
+    about = batch.describe(comparison)
+    remarks = _remarks(batch, comparison)
+    at = np.arange(len(batch.years))
     shown = places
     if len(places) > _MOST_PANELS:
         shown = list(dict.fromkeys([places[0], *remarks]))[:_MOST_PANELS]
@@ -86,14 +89,16 @@ def _spoken(batch: AnnualView, site: str, comparison: AnyComparison) -> str:
 
 
 def _at_sites(batch: AnnualView, comparison: AnyComparison, places: list[str]) -> FigureBlock | None:
-    about, gaps = batch.describe(comparison), batch.findings.gaps
+    about = batch.describe(comparison)
+    gaps = batch.findings.gaps
     if len(places) > _MOST_ROWS and comparison in batch.findings.sites:
         funnel = funnel_of(batch, comparison)
         alt = f"A funnel plot. {outliers_in_words(funnel)}"
         return FigureBlock(_NAME, batch.caption(f"{_which_side(about)} {CAPTION}"), alt, funnel_chart([funnel]))
     if not 1 < len(places) <= _MOST_ROWS:
         return None
-    labels, rows = list(places), [gaps.at(site, batch.years[-1])[comparison].difference for site in places]
+    labels = list(places)
+    rows = [gaps.at(site, batch.years[-1])[comparison].difference for site in places]
     parts = batch.findings.parts.get(comparison)
     if parts and parts["within_difference"] is not None:
         labels.insert(1, f"Within {plural(batch.site_word)}")

@@ -20,20 +20,27 @@ _APART = 0.03
 def plan_figure(batch: AnnualView, progress: Progress) -> FigureBlock | None:
     if not progress.comparison or len(batch.years) < 2:
         return None
-    about, plan, site = batch.describe(progress.comparison), progress.plan, batch.findings.gaps.whole or ""
+    about = batch.describe(progress.comparison)
+    plan = progress.plan
+    site = batch.findings.gaps.whole or ""
     gaps = batch.findings.gaps.over_years(site, progress.comparison)
     if not any(gap and gap.own and gap.own["estimate"] is not None for gap in gaps):
         return None
-    scale, at = about.scale, np.arange(len(batch.years))
+    scale = about.scale
+    at = np.arange(len(batch.years))
     figure, ((rate_axes, gap_axes),) = chart(2.2, 1, 2)
     trace(rate_axes, at - _APART, [gap.own if gap else None for gap in gaps], scale, about.group, 1)
     trace(rate_axes, at + _APART, [gap.reference if gap else None for gap in gaps], scale, about.reference, 0)
     rate_axes.set(title="Each group, as counted", ylabel=wrap(capital(scale.mean_unit), 24))
     if plan.quantity == "ratio":
-        gap_scale, no_gap, label = scale.of_plain_numbers(), 1, "Ratio"
+        gap_scale = scale.of_plain_numbers()
+        no_gap = 1
+        label = "Ratio"
         figures = [gap.ratio if gap else None for gap in gaps]
     else:
-        gap_scale, no_gap, label = scale, 0, scale.difference_title
+        gap_scale = scale
+        no_gap = 0
+        label = scale.difference_title
         figures = [gap.difference if gap else None for gap in gaps]
     gap_axes.axhline(no_gap, color=GREY, linewidth=0.8)
     trace(gap_axes, at, figures, gap_scale, None, 2)

@@ -62,7 +62,9 @@ def _reference_worsened(batch: AnnualView, progress: Progress) -> str | None:
 
 def _standing(batch: AnnualView, view: ScorecardView, progress: Progress, *, has_bounds: bool = False) -> str:
     """Its figures and its target, and whatever its status leaves unsaid."""
-    plan, scale, figures = progress.plan, view.scale(progress.plan.measure), []
+    plan = progress.plan
+    scale = view.scale(progress.plan.measure)
+    figures = []
     for year, figure in {progress.baseline: progress.at_baseline, progress.year: progress.latest}.items():
         if figure:
             amount = figure_in_words(plan, scale, figure if has_bounds else {**figure, "lower": None})
@@ -76,7 +78,8 @@ def _standing(batch: AnnualView, view: ScorecardView, progress: Progress, *, has
 
 
 def _cautions(batch: AnnualView, progress: Progress) -> Iterator[str]:
-    status, sites = progress.status, plural(batch.site_word)
+    status = progress.status
+    sites = plural(batch.site_word)
     if status == statuses.NOT_JUDGED:
         yield f"{capital(progress.obstacle or '')}."
     if progress.has_other_sites:
@@ -107,7 +110,8 @@ def plans_section(batch: AnnualView, view: ScorecardView, plans: Sequence[Progre
     if any(one.status != statuses.NO_TARGET for one in plans):
         yield text(_HOW_THEY_ARE_JUDGED)
     for progress in plans:
-        plan, scale = progress.plan, view.scale(progress.plan.measure)
+        plan = progress.plan
+        scale = view.scale(progress.plan.measure)
         words = _standing(batch, view, progress, has_bounds=True)
         if progress.change:
             amount = (scale.of_plain_numbers() if plan.quantity == "ratio" else scale).with_unit(progress.change)

@@ -39,7 +39,8 @@ from targetstudy.results.scorecard import (
 from targetstudy.results.sums import Comparison
 from targetstudy.results.tables import Cells, Results, Row, matching
 
-_LEAST_FUNNELS, _MOST_FUNNELS = 2, 6
+_LEAST_FUNNELS = 2
+_MOST_FUNNELS = 6
 
 
 def _without_a_largest(counts: Counter[str]) -> str:
@@ -54,7 +55,8 @@ class AnnualScorecard(AnnualView):
     def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
         results = replace(results, tables=with_every_column(results.tables))
         super().__init__(protocol, results)
-        self.protocol, self.year = protocol, self.years[-1]
+        self.protocol = protocol
+        self.year = self.years[-1]
         self.whole = next((row["site"] for row in self.reports if row["is_total"]), self.sites[0])
         self.parts = [site for site in self.sites if site != self.whole]
         self._rows = by_place(results.tables["scorecard"])
@@ -194,7 +196,8 @@ class AnnualScorecard(AnnualView):
 
     def _funnels(self) -> Iterator[Block]:
         """Where a site stands out; and to make up the number, for the largest gaps."""
-        named, tested = standing_out(self), self.findings.sites
+        named = standing_out(self)
+        tested = self.findings.sites
         if not tested:
             yield "No gap has an interval and passes its checks at two of them, so none can be compared."
             return
@@ -209,7 +212,9 @@ class AnnualScorecard(AnnualView):
         yield FigureBlock("funnels", self.caption(CAPTION), f"Funnel plots. {alt}", funnel_chart(funnels))
 
     def _findings_by_site(self) -> Block:
-        view, kinds, lines = self._as_reported, (WORSE, BETTER, UNCLEAR, WITHHELD, SUPPRESSED), []
+        view = self._as_reported
+        kinds = (WORSE, BETTER, UNCLEAR, WITHHELD, SUPPRESSED)
+        lines = []
         for site in self.parts:
             rows = [row for row in self._judged(site) if is_comparison(row)]
             counts = Counter(map(verdict, rows))

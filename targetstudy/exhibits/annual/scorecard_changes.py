@@ -29,7 +29,8 @@ class _LastYears:
     """The whole's rows in the years that a table has room for."""
 
     def __init__(self, batch: AnnualView, view: ScorecardView, whole: str) -> None:
-        self._view, years = view, batch.years[-_MOST_YEARS:]
+        self._view = view
+        years = batch.years[-_MOST_YEARS:]
         self.rows = [by_comparison(batch.results.rows(SCORECARD, site=whole, year=year)) for year in years]
         self.labels = [year + batch.if_short(whole, year) for year in years]
         self._sites = plural(batch.site_word)
@@ -57,9 +58,11 @@ class _LastYears:
 
 
 def rates_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBlock | None:
-    years, lines = _LastYears(batch, view, whole), []
+    years = _LastYears(batch, view, whole)
+    lines = []
     for row in (row for row in years.changes if row["level"] == ALL):
-        scale, comparison = view.scale(row["measure"]), Comparison(row["measure"], row["stratifier"], ALL, None)
+        scale = view.scale(row["measure"])
+        comparison = Comparison(row["measure"], row["stratifier"], ALL, None)
         title = f"{scale.outcome.title} ({scale.mean_unit})"
         lines.append([title, *years.figures(comparison, "rate"), _amount(scale, row)])
     heads = [Head("Measure", 4, "left"), *(Head(label, 1.1, spanner="Rate") for label in years.labels)]
@@ -69,12 +72,15 @@ def rates_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBloc
 
 
 def gaps_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBlock | None:
-    years, lines, sections = _LastYears(batch, view, whole), [], []
+    years = _LastYears(batch, view, whole)
+    lines = []
+    sections = []
     latest = [one for one in batch.findings.movements if (one.site, one.year) == (whole, batch.years[-1])]
     trends = {one.comparison: one for one in latest if one.kind == TRENDS}
     for change in (one for one in latest if one.kind == CHANGES):
         assert isinstance(change.comparison, Comparison)
-        about, trend = batch.describe(change.comparison), trends.get(change.comparison)
+        about = batch.describe(change.comparison)
+        trend = trends.get(change.comparison)
         lines.append(
             [
                 f"{about.group} against {about.reference}",
@@ -110,7 +116,8 @@ def _amount(scale: Scale, row: Cells) -> str:
 
 
 def _moved(batch: AnnualView, change: Movement, trend: Movement | None) -> str:
-    latest, over_years = batch.findings.finding(change), trend and batch.findings.finding(trend)
+    latest = batch.findings.finding(change)
+    over_years = trend and batch.findings.finding(trend)
     if latest and latest != UNCLEAR:
         return latest
     if over_years and over_years != UNCLEAR:

@@ -26,14 +26,18 @@ def standing_out(batch: AnnualView) -> dict[AnyComparison, list[str]]:
 
 
 def site_in_words(batch: AnnualView, comparison: AnyComparison, sites: list[str]) -> str:
-    about, tests, (first, *others) = batch.describe(comparison), batch.findings.sites[comparison], sites
+    about = batch.describe(comparison)
+    tests = batch.findings.sites[comparison]
+    (first, *others) = sites
     printed = batch.as_printed(comparison, batch.findings.gaps.at(first, batch.findings.year)[comparison])
     own, rest = (about.scale.number(one, "difference") for one in (printed["estimate"], tests[first].rest))
     if len(tests) == 2:
-        elsewhere, others = next(site for site in tests if site != first), []
+        elsewhere = next(site for site in tests if site != first)
+        others = []
         claim = f"{first} and {elsewhere} differ"
     else:
-        elsewhere, claim = f"the other {plural(batch.site_word)}", f"{first} stands out"
+        elsewhere = f"the other {plural(batch.site_word)}"
+        claim = f"{first} stands out"
     finding = batch.findings.site_finding(first, comparison)
     words = (
         f"Beside the {about.reference} group, the {about.group} group fared {finding} at {first} than at {elsewhere}: "
@@ -59,7 +63,9 @@ def sites_in_words(batch: AnnualView) -> list[str]:
 
 
 def funnel_of(batch: AnnualView, comparison: AnyComparison) -> Funnel:
-    findings, about, tests = batch.findings, batch.describe(comparison), batch.findings.sites[comparison]
+    findings = batch.findings
+    about = batch.describe(comparison)
+    tests = batch.findings.sites[comparison]
     return Funnel(
         about.title,
         about.scale,

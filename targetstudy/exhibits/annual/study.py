@@ -43,7 +43,8 @@ class Annual(AnnualView):
 
     def __init__(self, view: View) -> None:
         super().__init__(view.protocol, view.results)
-        self.view, self.protocol = view, view.protocol
+        self.view = view
+        self.protocol = view.protocol
 
     @cached_property
     def _index(self) -> dict[tuple[object, ...], Row]:
@@ -143,7 +144,8 @@ class Annual(AnnualView):
         yield f"{verdict}{self.at(total)}: a difference of {size}. Taken singly,"
 
     def _of_the_sites(self, topic: Topic) -> Iterator[str]:
-        rows, bad = self._latest(topic), 1 if topic.outcome.adverse else -1
+        rows = self._latest(topic)
+        bad = 1 if topic.outcome.adverse else -1
         with_intervals = [row for row in rows if row["lower"] is not None]
         if signs := [self._sign(topic, row) for row in with_intervals if not is_withheld(row)]:
             sites = plural(self.site_word) if len(signs) > 1 else self.site_word
@@ -157,10 +159,8 @@ class Annual(AnnualView):
             yield "no intervals are given, so chance may explain any gap." if rows else "no difference can be given."
         which = "The difference"
         if len(rows) > 1:
-            rows, which = (
-                [row for row in with_intervals if self._sign(topic, row) == bad],
-                "The largest clear disparity",
-            )
+            rows = [row for row in with_intervals if self._sign(topic, row) == bad]
+            which = "The largest clear disparity"
         if rows:
             site = rows[0]["site"] + self.if_short(rows[0]["site"], self.years[-1])
             yield f"{which}, in {site}, was {self.scale(topic).with_unit(rows[0])}."
@@ -186,7 +186,8 @@ class Annual(AnnualView):
         scale = self.scale(topic)
         spanner = scale.difference_title.replace("Difference", kind.capitalize(), 1)
         for number, start in enumerate(range(0, len(years), _MOST_YEARS)):
-            shown, rows = years[start : start + _MOST_YEARS], []
+            shown = years[start : start + _MOST_YEARS]
+            rows = []
             partial = {
                 (site, year): words
                 for site in self.findings.places
@@ -258,7 +259,9 @@ class Annual(AnnualView):
 
     @styled()
     def _panels(self, topic: Topic, sites: list[str], page: int) -> FigureBlock:
-        scale, at, columns = self.scale(topic), np.arange(len(self.years)), min(len(sites), _COLUMNS)
+        scale = self.scale(topic)
+        at = np.arange(len(self.years))
+        columns = min(len(sites), _COLUMNS)
         lines = -(-len(sites) // columns)
         figure, panels = chart(0.6 + 1.45 * lines, lines, columns, sharey=True)
         for axes, site in zip(panels.flat, sites, strict=False):
@@ -332,7 +335,8 @@ class Annual(AnnualView):
             if _comparison(topic) not in self.findings.sites:
                 yield "Fewer than two differences have an interval and pass their checks, so none can be compared."
                 continue
-            funnel, year = funnel_of(self, _comparison(topic)), self.years[-1]
+            funnel = funnel_of(self, _comparison(topic))
+            year = self.years[-1]
             yield text(words := outliers_in_words(funnel))
             yield UNNAMED_OUTSIDE if funnel.has_unnamed_outside else None
             caption = f"{self.view.subject(topic)}{f', {year}' if year else ''}. {CAPTION}"

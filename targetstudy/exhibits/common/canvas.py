@@ -18,7 +18,9 @@ from matplotlib.ft2font import FT2Font, LoadFlags
 WIDTH = 6.7
 LINE = 0.155
 """The height of a line of text, in inches."""
-INK, GREY, PALE = "#1c2733", "#5b6670", "#e9eef3"
+INK = "#1c2733"
+GREY = "#5b6670"
+PALE = "#e9eef3"
 # Okabe and Ito's colours, ordered so that neighbours also differ in grey.
 _COLOURS = ("#004c78", "#d98200", "#009e73", "#cc79a7", "#56b4e9", "#000000")
 _MARKERS = "os^Dvp"

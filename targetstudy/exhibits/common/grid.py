@@ -38,7 +38,8 @@ def grid(
     A column with nothing in it is left out.
     """
     used = [place for place in range(len(heads)) if not place or any(row[place] for row in rows)]
-    heads, rows = [heads[place] for place in used], [[row[place] for place in used] for row in rows]
+    heads = [heads[place] for place in used]
+    rows = [[row[place] for place in used] for row in rows]
     names = [f"c{place}" for place in range(len(heads))]
     frame = pd.DataFrame([[_clean(cell) for cell in row] for row in rows], columns=names, dtype=object)
     if sections:

@@ -85,7 +85,9 @@ def _hidden_and_clearest_first(gap: GapInParts) -> tuple[bool, float]:
 
 
 def _story(gap: GapInParts) -> str:
-    row, scale, sites = gap.row, gap.scale, plural(gap.row["sites"])
+    row = gap.row
+    scale = gap.scale
+    sites = plural(gap.row["sites"])
     whole = scale.with_interval(gap.whole)
     words = [
         f"Within {sites}, {gap.group} less {gap.reference} is {scale.with_unit(gap.figure('within'))}. With all the "
@@ -125,7 +127,8 @@ def parts_section(
     """Nothing, for a report of one site."""
     if not gaps:
         return
-    site, sites = gaps[0].row["sites"], plural(gaps[0].row["sites"])
+    site = gaps[0].row["sites"]
+    sites = plural(gaps[0].row["sites"])
     table = _parts_table(protocol, gaps, caption(f"Each gap in all, within {sites} and between them."))
     yield heading(f"Within and between {sites}", level)
     words = (
@@ -138,7 +141,9 @@ def parts_section(
 
 
 def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: str) -> TableBlock:
-    rows, sections, doubts = [], [], []
+    rows = []
+    sections = []
+    doubts = []
     for gap in gaps:
         cells = [f"{gap.group} against {gap.reference}", gap.scale.with_interval(gap.whole)]
         for part in ("within", "between"):

@@ -185,7 +185,8 @@ def non_allowables(protocol: Protocol) -> str:
 
 
 def standard(protocol: Protocol, marginalized: str | None = None) -> str:
-    chosen, groups = protocol.standard, protocol.groups
+    chosen = protocol.standard
+    groups = protocol.groups
     if isinstance(chosen, Standard):
         if chosen.where:
             return f"the records where {chosen.where}"

@@ -24,8 +24,13 @@ from targetstudy.protocol.scorecard import ALL, Measure
 from targetstudy.results.scorecard import BETTER, WORSE, ScorecardRow
 from targetstudy.results.tables import matching
 
-_LEFT, _RIGHT, _FOOT, _SIZE, _LANE = 1.25, 0.1, 0.68, 7, 0.125
-_MOST_NAMED, _TALLEST = 8, 7.5
+_LEFT = 1.25
+_RIGHT = 0.1
+_FOOT = 0.68
+_SIZE = 7
+_LANE = 0.125
+_MOST_NAMED = 8
+_TALLEST = 7.5
 
 
 def _style(kind: str) -> dict[str, Any]:
@@ -57,7 +62,8 @@ def _lanes(centres: list[float], names: list[str]) -> list[tuple[float, int]]:
 
 @styled()
 def equiplot(view: ScorecardView, measure: Measure, number: int) -> FigureBlock | None:
-    scale, every = view.scale(measure.name), matching(view.rows, measure=measure.name)
+    scale = view.scale(measure.name)
+    every = matching(view.rows, measure=measure.name)
     lines = {
         stratifier: sorted(own, key=lambda row: row["rate"] or 0)
         for stratifier in view.stratifiers
@@ -73,7 +79,8 @@ def equiplot(view: ScorecardView, measure: Measure, number: int) -> FigureBlock 
     low, high = (end(np.concatenate(list(rates.values()))) for end in (np.min, np.max))
     margin = 0.08 * (high - low or abs(high) or 1)
     low, high, per_inch = low - margin, high + margin, (high - low + 2 * margin) / (WIDTH - _LEFT - _RIGHT)
-    layout, top = [], 0.04
+    layout = []
+    top = 0.04
     for name, own in lines.items():
         # With many groups, only the ends and the reference are named. The table has them all.
         named = [

@@ -81,7 +81,8 @@ class ScorecardPassages:
 
 
 def _largest(view: ScorecardView) -> Iterator[Block]:
-    ranking, findings = view.protocol.ranking, [row for row in view.comparisons if is_finding(row)]
+    ranking = view.protocol.ranking
+    findings = [row for row in view.comparisons if is_finding(row)]
     if not view.top:
         yield "No disparity can be ranked. The first page says what was found, and what could not be judged."
     else:
@@ -118,13 +119,15 @@ def _largest(view: ScorecardView) -> Iterator[Block]:
 
 
 def _measure(view: ScorecardView, measure: Measure, number: int) -> Iterator[Block]:
-    study, described = view.protocol.study(measure), matching(view.tables["measures"], measure=measure.name)[0]
+    study = view.protocol.study(measure)
+    described = matching(view.tables["measures"], measure=measure.name)[0]
     yield heading(measure.title, 2)
     yield paragraphs(measure.definition) if measure.definition else None
     met, ruled_out = (
         [f"“{one.title}”" for one in study.eligibility if bool(one.include) == side] for side in (True, False)
     )
-    counted, window = view.counted(measure.name), (study.windows.unit or "month") if study.data.date else "period"
+    counted = view.counted(measure.name)
+    window = (study.windows.unit or "month") if study.data.date else "period"
     words = [f"It counts {counted}" + f" meeting {listing(met, most=100)}" * bool(met)]
     words[0] += f", in {described['covers']}." if described["covers"] else "."
     words += [f"It excludes {listing(ruled_out, most=100)}."] * bool(ruled_out)
@@ -155,7 +158,8 @@ def _measure(view: ScorecardView, measure: Measure, number: int) -> Iterator[Blo
 
 
 def _slopes(view: ScorecardView, measure: Measure) -> Iterator[str]:
-    scale, rows = view.scale(measure.name), matching(view.tables["slopes"], measure=measure.name)
+    scale = view.scale(measure.name)
+    rows = matching(view.tables["slopes"], measure=measure.name)
     for slope, relative in zip(rows[::2], rows[1::2], strict=True):
         lead = strong(f"The slope over {in_sentence(view.stratifiers[slope['stratifier']].title)}.")
         if slope["estimate"] is None:
@@ -187,7 +191,8 @@ def _slope_finding(slope: SlopeRow) -> str:
 
 
 def _methods(view: ScorecardView) -> Iterator[Block]:
-    protocol, studies = view.protocol, [view.protocol.study(one) for one in view.measures.values()]
+    protocol = view.protocol
+    studies = [view.protocol.study(one) for one in view.measures.values()]
     estimators = listing(dict.fromkeys(wording.estimator_in_text(one.estimators[0]) for one in studies), "or")
     methods = dict.fromkeys(
         "are linearized, and treat each person’s records together"

@@ -77,20 +77,25 @@ def _is_of_its_own_people(view: ScorecardView, row: ScorecardRow) -> bool:
 
 def _rates(view: ScorecardView, row: ScorecardRow) -> str:
     """Both are of the records that were compared, and so they differ by the difference."""
-    measure, scale = view.measures[row["measure"]], view.scale(row["measure"])
+    measure = view.measures[row["measure"]]
+    scale = view.scale(row["measure"])
     assert row["standardized"] is not None and row["expected"] is not None
-    own, expected = scale.mean(row["standardized"]), scale.mean(row["expected"])
+    own = scale.mean(row["standardized"])
+    expected = scale.mean(row["expected"])
     gap = f"{view.shown(row, 'difference', bounds=False).lstrip('−')} {scale.difference_unit}".strip()
-    counted, alike = view.counted(measure.name), view.balanced(measure.name, row["stratifier"])
+    counted = view.counted(measure.name)
+    alike = view.balanced(measure.name, row["stratifier"])
     if not _is_of_its_own_people(view, row):
-        lead, alike = f"{_standardized_to(view, row)}, it was", ""
+        lead = f"{_standardized_to(view, row)}, it was"
+        alike = ""
     elif row["rate"] is not None and own == scale.mean(row["rate"]):
         lead = "It was"
     elif measure.type == "time_to_event":
         lead = "Allowing for loss to follow-up, it was"
     else:
         lead = f"Among the {counted} that could be compared, it was"
-    first, second = f"{lead} {own} in the {row['level']} group", f"the {row['reference']} group"
+    first = f"{lead} {own} in the {row['level']} group"
+    second = f"the {row['reference']} group"
     if alike:
         return f"{first}. In {second}, among {counted} alike in {alike}, it was {expected}: a gap of {gap}."
     return f"{first}, and {expected} in {second}: a gap of {gap}."
@@ -132,7 +137,8 @@ def hidden_findings(view: ScorecardView, rows: Sequence[ScorecardRow], most: int
 
 
 def _slope_in_words(view: ScorecardView, row: Cells) -> str:
-    scale, whom = view.scale(row["measure"]), "less" if row["finding"] == WORSE else "more"
+    scale = view.scale(row["measure"])
+    whom = "less" if row["finding"] == WORSE else "more"
     size = f"{scale.number(row['estimate'], 'difference')} {scale.difference_unit}".strip()
     words = f"From the least advantaged to the most, it changes by {size}."
     return f"{strong(f'{view.subject(row)}: worse for the {whom} advantaged.')} {text(words)}"
@@ -169,7 +175,8 @@ def not_judged(view: ScorecardView, lead: str = "Not judged.") -> Iterator[str]:
     for kind in _NOT_JUDGED:
         if not (rows := [row for row in every if verdict(row) == kind]):
             continue
-        largest, name = max(rows, key=lambda row: _size(view, row)), _NAMES.get(kind, kind)
+        largest = max(rows, key=lambda row: _size(view, row))
+        name = _NAMES.get(kind, kind)
         if len(rows) == 1:
             count = f"One comparison is {name}:"
         else:
@@ -190,7 +197,8 @@ def _size(view: ScorecardView, row: Cells) -> float:
 
 def _named(view: ScorecardView, row: Cells) -> str:
     pair = f"{row['level']} against {row['reference']}" if "level" in row else SLOPE
-    name, scale = f"“{view.subject(row)}: {pair}”", view.scale(row["measure"])
+    name = f"“{view.subject(row)}: {pair}”"
+    scale = view.scale(row["measure"])
     if row.get("crude_difference") is None:
         return name
     return f"{name} ({scale.mean(row['rate'])} against {scale.mean(view.reference_row(row)['rate'])}, as counted)"

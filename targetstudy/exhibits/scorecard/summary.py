@@ -21,7 +21,8 @@ MARKS = {
     NO_INTERVAL: "?",
 }
 _MEANINGS = {UNAVAILABLE: "cannot be compared"}
-_MOST_MARKS, _MOST_COLUMNS = 5, 10
+_MOST_MARKS = 5
+_MOST_COLUMNS = 10
 
 
 def counted_in_words(view: ScorecardView) -> str:
@@ -49,9 +50,11 @@ def findings_grid(
     used = {verdict(row) for row in rows} | {WORSE, BETTER, UNCLEAR, SUPPRESSED}
     key = "   ".join(f"{mark}\u00a0{_MEANINGS.get(kind, kind)}." for kind, mark in MARKS.items() if kind in used)
     for start in range(0, len(stratifiers), _MOST_COLUMNS):
-        shown, lines = stratifiers[start : start + _MOST_COLUMNS], []
+        shown = stratifiers[start : start + _MOST_COLUMNS]
+        lines = []
         for name, measure in view.measures.items():
-            total, scale = matching(list(every), measure=name, level=ALL)[0], view.scale(name)
+            total = matching(list(every), measure=name, level=ALL)[0]
+            scale = view.scale(name)
             cells = [_marks(matching(list(rows), measure=name, stratifier=one.column)) or NO_DATA for one in shown]
             lines.append(
                 [measure.title, total["status"] if total["rate"] is None else scale.mean(total["rate"]), *cells]

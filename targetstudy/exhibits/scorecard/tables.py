@@ -70,7 +70,8 @@ def _agrees_as_counted(row: ScorecardRow) -> bool:
 
 
 def top_table(view: ScorecardView) -> TableBlock:
-    ranking, rows = view.protocol.ranking, []
+    ranking = view.protocol.ranking
+    rows = []
     for row in view.top:
         unit = view.scale(row["measure"]).difference_unit.replace("percentage points", "points")
         pair = f"{row['level']} against {row['reference']}"
@@ -113,7 +114,8 @@ def top_table(view: ScorecardView) -> TableBlock:
 
 
 def measure_table(view: ScorecardView, measure: Measure, number: int) -> TableBlock:
-    every, scale = matching(view.rows, measure=measure.name), view.scale(measure.name)
+    every = matching(view.rows, measure=measure.name)
+    scale = view.scale(measure.name)
     own = [matching(every, level=ALL)[0], *(row for row in every if row["level"] != ALL)]
     # Mostly a group's rate in its comparison is its rate as counted, and needs no column.
     has_own_rates = any(
@@ -189,14 +191,16 @@ def _about_sums(rows: list[ScorecardRow]) -> str | None:
 
 
 def _percent(row: CompletenessRow) -> str:
-    lower, upper = row["percent_lower"] or 0, row["percent_upper"] or 0
+    lower = row["percent_lower"] or 0
+    upper = row["percent_upper"] or 0
     if lower == upper:
         return f"{lower:.1f}" if lower >= 0.05 or not lower else "under 0.1"
     return f"{lower:.1f} to {upper + 0.05:.1f}" if lower else f"under {upper + 0.05:.1f}"
 
 
 def completeness_table(view: ScorecardView) -> TableBlock:
-    rows, bases = [], set()
+    rows = []
+    bases = set()
     for column, stratifier in view.stratifiers.items():
         own = matching(view.tables["completeness"], stratifier=column)
         held = [row for row in matching(view.rows, stratifier=column) if not is_about_a_sum(row)]
@@ -241,9 +245,11 @@ def checks_table(view: ScorecardView) -> TableBlock | None:
 
 
 def rules_tables(view: ScorecardView) -> Iterator[TableBlock]:
-    rows, sections = [], []
+    rows = []
+    sections = []
     for measure in view.measures.values():
-        study, lost = view.protocol.study(measure), matching(view.tables["exclusions"], measure=measure.name)
+        study = view.protocol.study(measure)
+        lost = matching(view.tables["exclusions"], measure=measure.name)
         rules = {
             name: f"{'Include' if one.include else 'Exclude'} where {one.sql}"
             for one in study.eligibility

@@ -51,7 +51,9 @@ def _place(row: Cells, level: str) -> tuple[str, str, str]:
 
 class ScorecardView:
     def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
-        self.protocol, self.results, self.tables = withheld(protocol), results, results.of_scorecard
+        self.protocol = withheld(protocol)
+        self.results = results
+        self.tables = results.of_scorecard
         self.rows = self.tables["scorecard"]
         self.measures = {one.name: one for one in self.protocol.measures}
         self.stratifiers = {one.column: one for one in self.protocol.stratifiers}
@@ -107,7 +109,8 @@ class ScorecardView:
     def shown(self, row: Cells, column: str, *, bounds: bool = True) -> str:
         if row[column] is None:
             return row["status"] if column == "rate" and row["status"] in (SUPPRESSED, NO_DATA) else ""
-        number, scale = figure_of(row, column), self.scale(row["measure"])
+        number = figure_of(row, column)
+        scale = self.scale(row["measure"])
         if column == "difference":
             number = self.difference(row)
         elif column == "crude_difference":

@@ -24,8 +24,10 @@ class Assumption:
 
 def assumptions(view: View) -> list[Assumption]:
     """Those that any of the protocol's designs needs."""
-    protocol, every = view.protocol, view.protocol.designs
-    others, fourth = [one for one in every if one != "1"], [one for one in every if one.startswith("4")]
+    protocol = view.protocol
+    every = view.protocol.designs
+    others = [one for one in every if one != "1"]
+    fourth = [one for one in every if one.startswith("4")]
     outcomes = in_sentence(protocol.outcomes[0].title) if len(protocol.outcomes) == 1 else "the outcomes"
     selection, downstream = (wording.criteria(protocol, role) for role in ("selection", "downstream"))
     covariates = listing((covariate.in_sentence for covariate in protocol.covariates), most=100)
@@ -131,7 +133,8 @@ def untestable(view: View) -> str:
 
 
 def by_design(view: View) -> Iterator[Block]:
-    found, designs = assumptions(view), view.protocol.designs
+    found = assumptions(view)
+    designs = view.protocol.designs
 
     def verdict(one: Assumption, design: str) -> str:
         rows = [row for row in matching(view.tables["verdicts"], design=design) if row["check"] in one.checks]

@@ -19,7 +19,8 @@ def every_comparison(view: View) -> Iterator[TableBlock]:
     sections = [f"{topic.title}, {view.scale(topic).mean_unit}" for topic in view.listed]
     rows = []
     for topic in view.listed:
-        scale, groups = view.scale(topic), (topic.group, view.reference)
+        scale = view.scale(topic)
+        groups = (topic.group, view.reference)
         enrolled = view.of_cohort(view.tables["flow"], topic, designs="1", kind="windows")
         sizes = [wording.count(row, "records") for group in groups for row in enrolled if row["group"] == group]
         observed = [scale.with_interval({**view.estimate(topic, name, "crude"), "lower": None}) for name in MEANS]
@@ -53,7 +54,9 @@ def every_comparison(view: View) -> Iterator[TableBlock]:
 
 
 def within_levels(view: View, column: str, number: int) -> TableBlock:
-    rows, sections, labelled = [], [], []
+    rows = []
+    sections = []
+    labelled = []
     for topic in view.listed:
         scale = view.scale(topic)
         for level, design in level_designs(view, topic, column).items():

@@ -25,10 +25,12 @@ TITLES = {
 def definitions(view: View) -> Iterator[Block]:
     if not view.protocol.definitions:
         return
-    topic, scale = view.headline, view.scale(view.headline)
+    topic = view.headline
+    scale = view.scale(view.headline)
     titles = {"1": "The target study"} | {one.name: TITLES[one.name] for one in view.protocol.definitions}
     rows = [first_estimate(view, topic, design, "difference") for design in titles]
-    labels, table = list(titles.values()), _table(view, titles)
+    labels = list(titles.values())
+    table = _table(view, titles)
     caption = f"{view.subject(topic)}: the difference under each definition."
     chart = forest(labels, {"Difference": rows}, scale, scale.difference_title)
     figure = FigureBlock("definitions", view.caption(caption), f"A forest plot: {spoken(labels, rows, scale)}.", chart)
@@ -50,7 +52,8 @@ def definitions(view: View) -> Iterator[Block]:
 
 
 def _assumes(view: View, definition: Definition) -> str:
-    allowables, others = view.balanced or "the allowables", wording.non_allowables(view.protocol) or "any non-allowable"
+    allowables = view.balanced or "the allowables"
+    others = wording.non_allowables(view.protocol) or "any non-allowable"
     confounders = listing((one.in_sentence for one in definition.confounders), most=100)
     return {
         "duan_marginal": "gives Design 1’s number with the marginalized standard. To read it as the result of changing "
@@ -67,7 +70,8 @@ def _assumes(view: View, definition: Definition) -> str:
 
 
 def _table(view: View, titles: dict[str, str]) -> TableBlock:
-    topic, labelled = view.headline, []
+    topic = view.headline
+    labelled = []
     scale = view.scale(topic)
     crude = [view.estimate(topic, measure, "crude") for measure in ("mean_privileged", "difference")]
     rows = [["As observed", *map(scale.with_interval, crude), ""]]

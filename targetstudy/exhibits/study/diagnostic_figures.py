@@ -26,7 +26,8 @@ def _love_panel(
     axes: Axes, view: View, rows: list[BalanceRow], keys: list[_Key | str], at: np.ndarray, named: bool
 ) -> None:
     found: dict[_Key | str, BalanceRow] = {(row["variable"], row["level"]): row for row in rows}
-    own, limit = [found.get(key) for key in keys], view.protocol.diagnostics.balance.caution
+    own = [found.get(key) for key in keys]
+    limit = view.protocol.diagnostics.balance.caution
     axes.axvspan(-limit, limit, color=PALE, linewidth=0)
     axes.axvline(0, color=GREY, linewidth=0.6)
     axes.plot(
@@ -155,10 +156,8 @@ def chances_figure(view: View, topic: Topic) -> FigureBlock:
                 for design in designs
             ]
             lowest, low, middle, high, highest = (_numbers(rows, f"p{quantile}") for quantile in QUANTILES)
-            style, places = (
-                look(number) | {"linestyle": "", "markerfacecolor": "white"},
-                at + 0.8 * (number - 0.5),
-            )
+            style = look(number) | {"linestyle": "", "markerfacecolor": "white"}
+            places = at + 0.8 * (number - 0.5)
             axes.hlines(places, lowest, highest, color=style["color"], linewidth=1)
             axes.hlines(places, low, high, color=style["color"], linewidth=4.5)
             axes.plot(middle, places, gid=group if axes is panels[0] else None, **style)

@@ -38,7 +38,8 @@ def worst(rows: list[VerdictRow]) -> VerdictRow | None:
 
 
 def verdicts_table(view: View) -> TableBlock:
-    designs, rows = view.protocol.designs, []
+    designs = view.protocol.designs
+    rows = []
     for check, title in wording.CHECKS.items():
         found = [worst(matching(view.verdicts, check=check, design=design)) for design in designs]
         if any(found):
@@ -72,7 +73,8 @@ def thresholds_table(view: View) -> TableBlock:
     for name, measured in _MEASURED.items():
         if name not in ran and not (name.startswith("weight_") and "weights" in ran):
             continue
-        levels, share = getattr(view.protocol.diagnostics, name), measured.startswith("Share")
+        levels = getattr(view.protocol.diagnostics, name)
+        share = measured.startswith("Share")
         rows.append(
             [
                 measured,
@@ -96,7 +98,8 @@ def _largest(rows: Sequence[Cells], moment: str) -> str:
 def balance_table(view: View, topic: Topic) -> TableBlock | None:
     if not view.balanced and set(view.protocol.designs) == {"1"}:
         return None
-    rows, sections = [], []
+    rows = []
+    sections = []
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:
             found = view.diagnostics(view.tables["balance"], topic, design=design, group=group)
@@ -122,7 +125,8 @@ def balance_table(view: View, topic: Topic) -> TableBlock | None:
 
 
 def weights_table(view: View, topic: Topic) -> TableBlock:
-    rows, sections = [], []
+    rows = []
+    sections = []
     for group in (topic.group, view.reference):
         for design in view.protocol.designs:
             weights, overlap, positivity = (
@@ -165,7 +169,9 @@ def weights_table(view: View, topic: Topic) -> TableBlock:
 
 
 def contrasts_table(view: View, topic: Topic) -> TableBlock | None:
-    scale, rows, sections = view.scale(topic), [], []
+    scale = view.scale(topic)
+    rows = []
+    sections = []
     for check in ("stratification", "agreement", "direct_check", "selection"):
         found = matching(view.tables["contrasts"], check=check, **view.about(topic))
         found = [row for row in found if row["design"] in view.protocol.designs]
@@ -253,7 +259,8 @@ def _missing(row: MissingRow) -> str:
 
 
 def fitting_table(view: View, topic: Topic) -> TableBlock:
-    rows, dropped = [], []
+    rows = []
+    dropped = []
     for design in view.protocol.designs:
         lost = [row["window"] for row in view.of_cohort(view.tables["windows"], topic, design=design, kept=False)]
         models = view.diagnostics(view.tables["models"], topic, design=design)[0]

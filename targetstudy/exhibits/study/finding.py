@@ -27,7 +27,9 @@ _DESCRIBES = "The finding describes a gap, and does not say why it is there."
 def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, str]:
     """The claim, and the numbers behind it."""
     difference, ratio = (view.estimate(topic, measure) for measure in ("difference", "ratio"))
-    group, reference, scale = topic.group, view.reference, view.scale(topic)
+    group = topic.group
+    reference = view.reference
+    scale = view.scale(topic)
     if difference["estimate"] is None:
         why = "it rests on too few people or events to show without risk to their privacy"
         why = why if is_masked(difference) else notes_of(difference)[0].detail
@@ -36,7 +38,8 @@ def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, st
             f"The reason: {why}.",
         )
 
-    sign, certain = view.sign(topic), difference["lower"] is not None
+    sign = view.sign(topic)
+    certain = difference["lower"] is not None
     words = ("more common", "less common") if topic.outcome.is_proportion else ("higher on average", "lower on average")
     if sign:
         verb = "was" if certain else "was estimated to be"
@@ -91,7 +94,8 @@ def statement(view: View, topic: Topic, *, brief: bool = False) -> tuple[str, st
 
 def left_out(view: View, topic: Topic, horizon: int | None) -> Iterator[str]:
     for row in view.of_cohort(view.tables["horizons"], topic, horizon=horizon, group=None):
-        count, records = row["windows_left_out"], row["records_left_out"]
+        count = row["windows_left_out"]
+        records = row["records_left_out"]
         yield (
             f"The risk by day {horizon} covers {row['covers']}. It leaves out {count} {view.window_word}"
             f"{'s' * (count > 1)}{'' if records == MASKED else f', with {records:,} records,'} in which follow-up "
@@ -152,7 +156,8 @@ def in_people(view: View) -> str | None:
 
 def as_people(view: View, topic: Topic, gap: float, *, is_counted: bool = True) -> str:
     """A gap as so many in a hundred; and where it is of the group's own enrolled, as so many of those."""
-    protocol, enrolled = view.protocol, _enrolled(view, topic, topic.group)
+    protocol = view.protocol
+    enrolled = _enrolled(view, topic, topic.group)
     column, unit = (
         ("persons", "people") if protocol.data.person and protocol.windows.keep != "all" else ("records", "records")
     )
@@ -168,11 +173,13 @@ def as_people(view: View, topic: Topic, gap: float, *, is_counted: bool = True) 
 
 
 def whom(view: View) -> str:
-    protocol, topic = view.protocol, view.headline
+    protocol = view.protocol
+    topic = view.headline
     sizes = []
     for group in (topic.group, view.reference):
         row = _enrolled(view, topic, group)
-        records, persons = wording.count(row, "records"), wording.count(row, "persons")
+        records = wording.count(row, "records")
+        persons = wording.count(row, "persons")
         has_persons = row["persons"] is not None and persons != MASKED
         size = (
             f"{persons} people" + f" ({records} records)" * (records not in (persons, MASKED))
@@ -199,7 +206,8 @@ def warnings(view: View) -> str:
     """Failed checks go beside the headline. Cautions are counted there, and told later."""
     failing = [row["design"] for row in matching(view.verdicts, verdict=FAILS)]
     if view.design in failing:
-        failed, most = list(concerns(view, FAILS)), _MOST_FAILURES if len(view.topics) == 1 else 1
+        failed = list(concerns(view, FAILS))
+        most = _MOST_FAILURES if len(view.topics) == 1 else 1
         more = f"And {len(failed) - most} more. " * (len(failed) > most)
         lead = strong("A check fails, so read these figures with care.")
         if not any(is_withheld(view.estimate(topic, "difference")) for topic in view.topics):
@@ -225,7 +233,8 @@ def selection_contributions(view: View, topic: Topic) -> Iterator[str]:
         reassigned = view.estimate(topic, "difference", row["design"])["estimate"]
         if row["estimate"] is None or reassigned is None:
             continue
-        enrolled, sign = reassigned - row["estimate"], direction(row)
+        enrolled = reassigned - row["estimate"]
+        sign = direction(row)
         size = f"{scale.number(abs(row['estimate']), 'difference')} {scale.difference_unit}".strip()
         if not sign:
             claim = f"Under Design {row['design']}, selection makes no clear contribution to the gap."

@@ -24,7 +24,8 @@ from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.rows import estimate_of
 from targetstudy.results.tables import MEANS
 
-_MOST_ROWS, _LARGE = 6, 12
+_MOST_ROWS = 6
+_LARGE = 12
 
 
 def finding_figure(view: View) -> FigureBlock | None:
@@ -39,19 +40,20 @@ def finding_figure(view: View) -> FigureBlock | None:
 @styled()
 def _one_gap(view: View, topic: Topic) -> FigureBlock:
     """In large type, since it is not scrolled on a phone."""
-    scale, gap = view.scale(topic), view.estimate(topic, "difference")
+    scale = view.scale(topic)
+    gap = view.estimate(topic, "difference")
     rows = [view.estimate(topic, name) for name in MEANS]
-    means, observed = (
-        values(rows, "estimate", scale),
-        values([view.estimate(topic, name, "crude") for name in MEANS], "estimate", scale),
-    )
+    means = values(rows, "estimate", scale)
+    observed = values([view.estimate(topic, name, "crude") for name in MEANS], "estimate", scale)
     figure = Chart(figsize=(WIDTH, 2.05))
     axes = figure.add_axes((0.23, 0.25, 0.75, 0.74))
     ends = means[1] + values([gap], "lower", scale), means[1] + values([gap], "upper", scale)
     held = [one for one in (*means, *observed, ends[0][0], ends[1][0]) if one == one]
-    low, high = min(held), max(held)
+    low = min(held)
+    high = max(held)
     low = min(low, 0) if topic.outcome.is_proportion else low - 0.6 * (high - low or 1)
-    span, colours = high - low or 1, [accent(view.protocol), "#9aa7b3"]
+    span = high - low or 1
+    colours = [accent(view.protocol), "#9aa7b3"]
     for place, (mean, seen, row) in enumerate(zip(means, observed, rows, strict=True)):
         if topic.outcome.is_proportion:
             axes.barh(place, mean, 0.62, color=colours[place])
@@ -88,7 +90,8 @@ def _one_gap(view: View, topic: Topic) -> FigureBlock:
 
 @styled()
 def _several_gaps(view: View, topics: list[Topic]) -> FigureBlock:
-    scale, gaps = view.scale(topics[0]), [view.estimate(topic, "difference") for topic in topics]
+    scale = view.scale(topics[0])
+    gaps = [view.estimate(topic, "difference") for topic in topics]
     one_outcome = len({topic.outcome.name for topic in topics}) == 1
     names = [topic.group if one_outcome else f"{topic.title}: {topic.group}" for topic in topics]
     labels = ["\n".join(wrap_to(name, 1.9, 8, most=4)) for name in names]

@@ -15,8 +15,14 @@ from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.results.rows import FlowRow
 from targetstudy.results.tables import MASKED
 
-_PAGE, _SIZE, _LINE, _PAD, _GAP = 7.6, 8, 0.14, 0.06, 0.11
-_TRUNK, _SIDE, _INDENT = 3.0, 3.2, 0.3
+_PAGE = 7.6
+_SIZE = 8
+_LINE = 0.14
+_PAD = 0.06
+_GAP = 0.11
+_TRUNK = 3.0
+_SIDE = 3.2
+_INDENT = 0.3
 _MOST_GROUPS_IN_A_REASON = 3
 
 
@@ -77,7 +83,8 @@ def _stages(view: View, rows: list[FlowRow]) -> tuple[list[_Stage], dict[str, li
 def _counts(step: _Step, *, by_group: bool = True) -> list[str]:
     lines = []
     for group, row in ((group, row) for group, row in step.items() if (group is not None) == by_group):
-        records, persons = count(row, "records"), count(row, "persons")
+        records = count(row, "records")
+        persons = count(row, "persons")
         words = f"{records} records" + f" of {persons} people" * (
             row["persons"] is not None and MASKED not in (persons, records)
         )
@@ -89,7 +96,8 @@ def _counts(step: _Step, *, by_group: bool = True) -> list[str]:
 def _reasons(steps: list[_Step]) -> list[str]:
     lines = []
     for step in (step for step in steps if step[None]["reason"] and step[None]["excluded"] != 0):
-        every, groups = step[None], [row for group, row in step.items() if group]
+        every = step[None]
+        groups = [row for group, row in step.items() if group]
         by_group = every["kind"] not in ("identified", "dates", "survey", "group known", "compared")
         words = count(every, "excluded")
         if (
@@ -170,7 +178,8 @@ def _draw(trunk: list[_Stage], branches: dict[str, list[_Stage]]) -> Chart:
     figure = Chart(figsize=(WIDTH, height))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(height, 0), xticks=[], yticks=[])
     axes.axis("off")
-    left, top = WIDTH - _SIDE - _TRUNK - 0.25, 0.02
+    left = WIDTH - _SIDE - _TRUNK - 0.25
+    top = 0.02
     centre = left + _TRUNK / 2
     for stage in trunk:
         top = _draw_stage(

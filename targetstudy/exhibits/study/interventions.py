@@ -40,7 +40,8 @@ def doubts(view: View, designs: dict[str, str]) -> Iterator[Block]:
 def interventions(view: View) -> Iterator[Block]:
     if not (asked := view.protocol.interventions):
         return
-    topic, table = view.headline, _table(view)
+    topic = view.headline
+    table = _table(view)
     yield heading("What would close the gap")
     yield text(
         f"Here the {topic.group} group is given a target as the {view.reference} group is, and nothing else changes. "
@@ -57,7 +58,8 @@ def interventions(view: View) -> Iterator[Block]:
 
 def _statement(view: View, topic: Topic, asked: Intervention) -> str:
     reduction, remaining = (first_estimate(view, topic, asked.design, one) for one in ("reduction", "difference"))
-    scale, lead = view.scale(topic), strong(f"{asked.title}.")
+    scale = view.scale(topic)
+    lead = strong(f"{asked.title}.")
     if reduction["estimate"] is None or remaining["estimate"] is None:
         lacking = reduction if reduction["estimate"] is None else remaining
         why = "it rests on too few people to show" if is_masked(lacking) else notes_of(lacking)[0].detail
@@ -86,7 +88,8 @@ def _statement(view: View, topic: Topic, asked: Intervention) -> str:
 
 
 def _figure(view: View, topic: Topic) -> FigureBlock:
-    scale, asked = view.scale(topic), view.protocol.interventions
+    scale = view.scale(topic)
+    asked = view.protocol.interventions
     labels = ["As it is", *(one.title for one in asked)]
     rows = [
         view.estimate(topic, "difference", "1"),
@@ -98,7 +101,9 @@ def _figure(view: View, topic: Topic) -> FigureBlock:
 
 
 def _table(view: View) -> TableBlock:
-    rows, sections, labelled = [], [], []
+    rows = []
+    sections = []
+    labelled = []
     for topic in view.topics:
         scale = view.scale(topic)
         for asked in view.protocol.interventions:

@@ -115,19 +115,20 @@ def terms_table(view: View) -> TableBlock:
 
 def models_table(view: View) -> TableBlock:
     protocol = view.protocol
-    designs, downstream = list(protocol.designs), wording.criteria(protocol, "downstream")
-    others, fourth = [d for d in designs if d != "1"], [d for d in designs if d.startswith("4")]
+    designs = list(protocol.designs)
+    downstream = wording.criteria(protocol, "downstream")
+    others = [d for d in designs if d != "1"]
+    fourth = [d for d in designs if d.startswith("4")]
     full = designs if protocol.missing.outcome == "weight" else others
     lacking = any(row["missing"] for row in matching(view.tables["missing"], among="enrolled"))
     censored = any(row["number"] for row in matching(view.tables["choices"], choice="intervals of censoring"))
     reassigned = fourth if downstream else [d for d in fourth if d == "4c"]
     regresses, weighs = (set(protocol.estimators) != {other} for other in ("weighting", "gcomputation"))
-    some, every, selected = (
-        "Allowables and time",
-        "All covariates and time",
-        f"Meeting {wording.criteria(protocol, 'selection')}",
-    )
-    enrolled, eligible = "Each group’s enrolled", "Each group, selected or not"
+    some = "Allowables and time"
+    every = "All covariates and time"
+    selected = f"Meeting {wording.criteria(protocol, 'selection')}"
+    enrolled = "Each group’s enrolled"
+    eligible = "Each group, selected or not"
     models = [
         (
             "The outcome",

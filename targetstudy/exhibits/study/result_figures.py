@@ -41,7 +41,8 @@ def forest(labels: Sequence[str], series: Mapping[str, Sequence[Cells]], scale: 
     figure, ((axes,),) = chart(0.75 + LINE * height)
     axes.axvline(0, color=GREY, linewidth=0.8)
     for number, (name, rows) in enumerate(series.items()):
-        at, style = positions + 0.6 * (number - (len(series) - 1) / 2), look(number) | {"linestyle": ""}
+        at = positions + 0.6 * (number - (len(series) - 1) / 2)
+        style = look(number) | {"linestyle": ""}
         axes.hlines(at, values(rows, "lower", scale), values(rows, "upper", scale), color=style["color"])
         axes.plot(values(rows, "estimate", scale), at, gid=name, **style)
     label_rows(axes, labels, positions, height)
@@ -111,10 +112,8 @@ def trace(
     axes: Axes, at: np.ndarray, rows: Sequence[Cells | None], scale: Scale, name: str | None, number: int
 ) -> None:
     """Estimates along an axis, with bars where they are few and a band where they are many."""
-    style, (lower, estimate, upper) = (
-        look(number),
-        (values(rows, key, scale) for key in ("lower", "estimate", "upper")),
-    )
+    style = look(number)
+    (lower, estimate, upper) = (values(rows, key, scale) for key in ("lower", "estimate", "upper"))
     if len(at) > _MOST_BARS:
         axes.fill_between(at, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
         # A value with no neighbour has no line or band to show it.
@@ -132,7 +131,8 @@ def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 8
     """As many labels as fit side by side in `room` characters."""
     labels = [wrap(label, 14, most=3) for label in labels]
     widest = max(len(line) for label in labels for line in label.splitlines() or [""]) + 2
-    apart, shown = (at[-1] - at[0] + 1) * widest / room, [0]
+    apart = (at[-1] - at[0] + 1) * widest / room
+    shown = [0]
     for place in range(1, len(at)):
         shown += [place] * bool(at[place] - at[shown[-1]] >= apart)
     axes.set_xticks(at[shown], [labels[place] for place in shown])
@@ -147,7 +147,8 @@ def smoothing(rows: list[EstimateRow]) -> str:
 
 @styled()
 def trend_figure(view: View, topic: Topic) -> FigureBlock | None:
-    scale, kept = view.scale(topic), view.of_cohort(view.tables["windows"], topic, design=view.design, kept=True)
+    scale = view.scale(topic)
+    kept = view.of_cohort(view.tables["windows"], topic, design=view.design, kept=True)
     found = {
         measure: {row["window"]: row for row in view.by_window(topic, measure)} for measure in (*MEANS, "difference")
     }
@@ -190,7 +191,9 @@ def trend_figure(view: View, topic: Topic) -> FigureBlock | None:
 
 @styled()
 def follow_up_figure(view: View, topic: Topic) -> FigureBlock:
-    scale, days, estimators = view.scale(topic), np.array(topic.outcome.days, float), view.protocol.estimators[:1]
+    scale = view.scale(topic)
+    days = np.array(topic.outcome.days, float)
+    estimators = view.protocol.estimators[:1]
     figure, (panels,) = chart(2.6, 1, len(estimators), sharex=True, sharey=True)
     for axes, estimator in zip(panels, estimators, strict=True):
         for number, (measure, name) in enumerate(zip(MEANS, (topic.group, view.reference), strict=True)):

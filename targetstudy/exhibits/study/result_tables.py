@@ -110,7 +110,9 @@ def within_table(view: View, topic: Topic, column: str, number: int) -> TableBlo
 
 
 def summary_table(view: View) -> TableBlock:
-    rows, sections, labelled = [], [], []
+    rows = []
+    sections = []
+    labelled = []
     for topic in view.listed:
         scale = view.scale(topic)
         found = [view.estimate(topic, measure) for measure in _MEASURES]
@@ -131,9 +133,11 @@ def summary_table(view: View) -> TableBlock:
 
 
 def threshold_table(view: View, topic: Topic) -> TableBlock:
-    scale, threshold = view.scale(topic), topic.outcome.threshold
+    scale = view.scale(topic)
+    threshold = topic.outcome.threshold
     assert threshold
-    heads, measures = [Head("Design", 1.4, "left")], []
+    heads = [Head("Design", 1.4, "left")]
+    measures = []
     for measure, spanner in [("difference", scale.difference_title), ("ratio", "Ratio")]:
         if (margin := getattr(threshold, measure)) is not None:
             heads += [Head(label, 1, spanner=spanner) for label in ("Plain", f"Beyond {scale.number(margin, measure)}")]
@@ -169,7 +173,8 @@ def variants(view: View, topic: Topic) -> dict[str, ContrastRow]:
 
 
 def sensitivity_table(view: View, topic: Topic) -> TableBlock:
-    scale, changes = view.scale(topic), variants(view, topic)
+    scale = view.scale(topic)
+    changes = variants(view, topic)
     rows = [["As in the protocol", scale.with_interval(view.estimate(topic, "difference")), ""]]
     found = {label: view.estimate(topic, "difference", change["design"]) for label, change in changes.items()}
     rows += [

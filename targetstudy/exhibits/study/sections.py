@@ -28,7 +28,8 @@ from targetstudy.protocol.model import AnyProtocol, fingerprint, studies_of
 from targetstudy.results.notes import is_masked
 from targetstudy.version import __version__
 
-_MOST_COLUMNS, _MOST_CONCERNS = 4, 8
+_MOST_COLUMNS = 4
+_MOST_CONCERNS = 8
 
 
 def title(protocol: AnyProtocol, subtitle: str, date: str) -> Iterator[Block]:
@@ -96,7 +97,8 @@ def designs(view: View, topic: Topic) -> Iterator[Block]:
 
 
 def results(view: View) -> Iterator[Block]:
-    topic, designs = view.headline, view.protocol.designs
+    topic = view.headline
+    designs = view.protocol.designs
     if len(view.topics) > 1:
         summary = result_tables.summary_table(view)
         yield (
@@ -131,7 +133,8 @@ def within_sites(view: View, level: int) -> Iterator[Block]:
 
 def within_levels(view: View, topic: Topic, level: int) -> Iterator[Block]:
     for number, column in enumerate(view.protocol.within):
-        title, table = in_sentence(view.title_of(column)), result_tables.within_table(view, topic, column, number)
+        title = in_sentence(view.title_of(column))
+        table = result_tables.within_table(view, topic, column, number)
         yield heading(f"By {title}", level)
         yield (
             f"{table.ref} gives the disparity within each level of {text(title)}. Each rests on part of the records, "
@@ -187,7 +190,8 @@ def trend(view: View, topic: Topic) -> Iterator[Block]:
 def follow_up(view: View, topic: Topic, level: int) -> Iterator[Block]:
     if topic.horizon is None:
         return
-    table, figure = result_tables.follow_up_table(view, topic), result_figures.follow_up_figure(view, topic)
+    table = result_tables.follow_up_table(view, topic)
+    figure = result_figures.follow_up_figure(view, topic)
     competing = " A competing event ends a person’s risk, and is not treated as censoring." * bool(
         topic.outcome.competing
     )
@@ -212,10 +216,8 @@ def threshold(view: View, topic: Topic, level: int) -> Iterator[Block]:
 
 def sensitivity(view: View, topic: Topic, level: int) -> Iterator[Block]:
     if view.protocol.sensitivity:
-        figure, table = (
-            result_figures.sensitivity_figure(view, topic),
-            result_tables.sensitivity_table(view, topic),
-        )
+        figure = result_figures.sensitivity_figure(view, topic)
+        table = result_tables.sensitivity_table(view, topic)
         yield heading("Under other judgements", level)
         yield (
             f"What is allowable, and which population is the standard, are judgements. {figure.ref} and {table.ref} "
@@ -304,7 +306,8 @@ def rules(view: View) -> Iterator[Block]:
 
 
 def provenance(protocol: AnyProtocol) -> Iterator[Block]:
-    bootstrap, least = protocol.bootstrap, protocol.privacy.min_count
+    bootstrap = protocol.bootstrap
+    least = protocol.privacy.min_count
     scheme = "rescaled" if protocol.data.is_survey else bootstrap.scheme
     draws = (
         f"{bootstrap.replicates:,} {scheme} replicates from seed {bootstrap.seed}"

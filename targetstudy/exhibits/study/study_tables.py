@@ -16,8 +16,11 @@ _SIMPLER_EQUATIONS = {"4a": "22, 23", "4b": "30, 31", "4c": "32, 33"}
 
 
 def protocol_table(view: View) -> TableBlock:
-    protocol, data, windows = view.protocol, view.protocol.data, view.windows
-    calendar, emulated = "One window", "Same"
+    protocol = view.protocol
+    data = view.protocol.data
+    windows = view.windows
+    calendar = "One window"
+    emulated = "Same"
     if windows:
         ends = listing(dict.fromkeys(row["window"] for row in (windows[0], windows[-1])), "to")
         calendar = f"{len(windows)} {view.window_word}{'s' * (len(windows) > 1)}: {ends}"
@@ -125,7 +128,8 @@ def _intervals(view: View) -> str:
 
 
 def characteristics_table(view: View, groups: tuple[str, ...], suffix: str = "") -> TableBlock:
-    protocol, results = view.protocol, view.results
+    protocol = view.protocol
+    results = view.results
     first = protocol.outcomes[0]
     about = {
         "outcome": first.name,

@@ -48,8 +48,11 @@ class View:
     def __init__(self, protocol: Protocol, results: Results, *, in_protocols_order: bool = False) -> None:
         """By default its `topics` have the largest real gaps first."""
         protocol = withheld(protocol)
-        self.protocol, self.results, self.tables = protocol, results, results.typed
-        self.design, self.estimator = protocol.designs[0], protocol.estimators[0]
+        self.protocol = protocol
+        self.results = results
+        self.tables = results.typed
+        self.design = protocol.designs[0]
+        self.estimator = protocol.estimators[0]
         self.verdicts = [row for row in self.tables["verdicts"] if row["design"] in protocol.designs]
         """Those on the designs. Interventions and definitions show theirs in their own sections."""
         self.reference = protocol.groups.labels[-1]

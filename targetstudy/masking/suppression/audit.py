@@ -25,7 +25,9 @@ def exposed_counts(
         if is_unproven[hint.raised].any():
             is_unproven[_raised_unseen(model, hidden, hint)] = False
 
-    programs, costs, exposed = Programs(model), np.where(hidden, 0, np.inf), []
+    programs = Programs(model)
+    costs = np.where(hidden, 0, np.inf)
+    exposed = []
     for count in counts.tolist():
         if not is_unproven[count] or hidden[model.rows_of_look_alikes(count)].all():
             continue
@@ -42,7 +44,8 @@ def exposed_counts(
 
 def _raised_unseen(model: SuppressionModel, hidden: np.ndarray, hint: Alternative) -> np.ndarray:
     """The small counts that are not small in it. There are none if a reader could tell it from the truth."""
-    cells, may_change = hint.cells, np.repeat(hidden, KINDS)
+    cells = hint.cells
+    may_change = np.repeat(hidden, KINDS)
     of_counts = hint.changes @ model.sums_by_cell[cells]
     is_possible = (
         _are_within(hint.changes, -model.sizes[cells], model.growth[cells])

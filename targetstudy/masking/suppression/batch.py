@@ -19,7 +19,9 @@ class BatchRows:
 
     def __init__(self, records: Classified, counts: np.ndarray, privacy: Privacy) -> None:
         """`counts` has a last axis too: records, events and non-events, and then the persons with each."""
-        self._records, self._counts, self._privacy = records, counts, privacy
+        self._records = records
+        self._counts = counts
+        self._privacy = privacy
 
     @cached_property
     def model(self) -> SuppressionModel:

@@ -46,7 +46,9 @@ def choose(model: SuppressionModel, costs: np.ndarray, progress: Progress) -> Pa
 
 class _PatternSearch:
     def __init__(self, model: SuppressionModel, costs: np.ndarray) -> None:
-        self.model, self.costs, self.programs = model, costs, Programs(model)
+        self.model = model
+        self.costs = costs
+        self.programs = Programs(model)
         self.is_small = np.isin(np.arange(len(costs)), model.small // KINDS)
         self.found: dict[int, Alternative] = {}
         """By the small count for which each was sought. Its `raised` has the counts that rely on it."""
@@ -84,7 +86,8 @@ class _PatternSearch:
     def _in_order(self, counts: np.ndarray) -> list[int]:
         """First those that leave least choice, and whose rows then serve others: All, the total, and denominators."""
         _, site, level, kind = np.unravel_index(counts, (*self.model.shape, KINDS))
-        is_all, is_total = level == self.model.shape[2] - 1, site == self.model.shape[1] - 1
+        is_all = level == self.model.shape[2] - 1
+        is_total = site == self.model.shape[1] - 1
         return list(map(int, counts[np.lexsort((-self.model.needed[counts], kind != RECORDS, ~is_total, ~is_all))]))
 
     def _cheap_alternative(self, count: int, is_waiting: np.ndarray) -> Alternative | None:
@@ -114,12 +117,14 @@ class _PatternSearch:
     def _fall_back(self, count: int) -> None:
         """Always safe: with these rows suppressed, one of its records could have any number of look-alikes."""
         self.is_fallback = True
-        cells, rows = self.model.look_alikes(count), self.model.rows_of_look_alikes(count)
+        cells = self.model.look_alikes(count)
+        rows = self.model.rows_of_look_alikes(count)
         self._keep(count, Alternative(rows, np.array([count]), cells, np.full(len(cells), self.model.needed[count])))
 
     def _try_to_show(self, row: int, *, may_hide_others: bool) -> None:
         relying = {count: found for count, found in self.found.items() if row in found.rows}
-        uses, was_hidden = self.uses.copy(), self.hidden(self.uses)
+        uses = self.uses.copy()
+        was_hidden = self.hidden(self.uses)
         for found in relying.values():
             uses[found.rows] -= 1
         costs = self.costs.copy() if may_hide_others else np.where(was_hidden, self.costs, np.inf)

@@ -9,7 +9,8 @@ from scipy.special import bdtr
 from targetstudy.numerics.codes import patterns
 
 # A combination is ruled out if it has under a tenth of what chance would give it, and chance could hardly do that.
-_RULED_OUT_SHARE, _BY_CHANCE = 0.1, 1e-3
+_RULED_OUT_SHARE = 0.1
+_BY_CHANCE = 1e-3
 _MOST_ROOM = 2
 _MOST_COMBINATIONS = 64
 
@@ -62,7 +63,8 @@ def _crossings(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Itera
     by_site = np.bincount(places, minlength=np.prod(shape)).reshape(shape)
     for counts in (by_site.sum(axis=0, keepdims=True), by_site):
         for tables in (counts, counts.transpose(0, 2, 1)):
-            in_row, in_column = tables.sum(axis=2, keepdims=True), tables.sum(axis=1, keepdims=True)
+            in_row = tables.sum(axis=2, keepdims=True)
+            in_column = tables.sum(axis=1, keepdims=True)
             records = tables.sum(axis=(1, 2), keepdims=True)
             yield in_row, in_column, tables, records
             yield in_row, records - in_column, in_row - tables, records

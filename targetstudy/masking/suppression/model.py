@@ -25,10 +25,14 @@ class SuppressionModel:
 
     def __init__(self, records: Classified, counts: np.ndarray, persons: np.ndarray, minimum: int) -> None:
         """`counts` and the `persons` behind them are measures by sites by levels by kinds."""
-        self.shape, self.minimum, self._records = counts.shape[:-1], minimum, records
-        counts, persons = counts.ravel(), persons.ravel()
+        self.shape = counts.shape[:-1]
+        self.minimum = minimum
+        self._records = records
+        counts = counts.ravel()
+        persons = persons.ravel()
 
-        self.stratifier_groups, self.measure_groups = records.stratifier_groups(), records.measure_groups(minimum)
+        self.stratifier_groups = records.stratifier_groups()
+        self.measure_groups = records.measure_groups(minimum)
         self._combinations = [self._combinations_of(group) for group in self.stratifier_groups]
         self._states = [self._states_of(group) for group in self.measure_groups]
         self._lay_out_cells()
@@ -109,9 +113,11 @@ class SuppressionModel:
 
     def _terms(self, stratifiers: int, measures: int) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The counts to which a table's cells add, and those cells."""
-        cells, total = self._cells[stratifiers, measures], self.shape[1] - 1
+        cells = self._cells[stratifiers, measures]
+        total = self.shape[1] - 1
         place, level = np.nonzero(self.levels_of[self.combination[cells]])
-        cells, record = cells[place], self._records_in_state(stratifiers, measures)[place]
+        cells = cells[place]
+        record = self._records_in_state(stratifiers, measures)[place]
         sites = {IN_TOTAL: np.full(len(cells), total)} | ({AT_SITE: self.site[cells]} if total else {})
         for number in self.measure_groups[measures].outcomes:
             measure = self._records.measures[number]
@@ -126,7 +132,8 @@ class SuppressionModel:
         """For a table's cells. No record can be, since a measure's levels add up to its All."""
         table = self._tables[stratifiers, measures]
         with_levels = self._combinations[stratifiers].examples[table.combination]
-        in_state, found = self._records_in_state(stratifiers, measures), np.zeros(len(table.sizes), bool)
+        in_state = self._records_in_state(stratifiers, measures)
+        found = np.zeros(len(table.sizes), bool)
         for number in self.measure_groups[measures].outcomes:
             measure = self._records.measures[number]
             for stratifier in set(self.stratifier_groups[stratifiers]) - measure.lacks:
@@ -190,5 +197,6 @@ def _needed(counts: np.ndarray, persons: np.ndarray, in_cells: np.ndarray, minim
     # A count with no record in the cells has no look-alikes, so its row's records rise in its place.
     for count in np.flatnonzero((needed > 0) & (in_cells == 0)):
         records = count - count % KINDS + RECORDS
-        needed[records], needed[count] = max(needed[records], needed[count]), 0
+        needed[records] = max(needed[records], needed[count])
+        needed[count] = 0
     return np.asarray(needed)

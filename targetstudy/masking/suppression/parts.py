@@ -13,7 +13,8 @@ import numpy as np
 from targetstudy.masking.suppression.model import KINDS, SuppressionModel
 
 # A program takes far more than twice as long for twice the cells.
-_MOST_CELLS, _FEWEST_SITES = 1000, 4
+_MOST_CELLS = 1000
+_FEWEST_SITES = 4
 _DEAREST = 1e9
 
 
@@ -63,7 +64,8 @@ def _likeliest_sites(model: SuppressionModel, count: int, costs: np.ndarray) -> 
 
 def _at_first_sites(model: SuppressionModel, cells: np.ndarray, sites: np.ndarray) -> np.ndarray:
     sizes = np.bincount(model.site[cells], minlength=len(sites))[sites]
-    sites, sizes = sites[sizes > 0], sizes[sizes > 0]
+    sites = sites[sizes > 0]
+    sizes = sizes[sizes > 0]
     fitting = max(np.count_nonzero(sizes.cumsum() <= _MOST_CELLS), _FEWEST_SITES)
     return np.asarray(cells & np.isin(model.site, sites[:fitting]))
 
@@ -72,7 +74,8 @@ def _of_cheapest_levels(model: SuppressionModel, cells: np.ndarray, count: int, 
     """Where the cells are still too many: those of the count's own levels, the commonest, and then the cheapest."""
     if cells.sum() <= _MOST_CELLS:
         return cells
-    site, size = np.unravel_index(count // KINDS, model.shape)[1], len(model.levels_of)
+    site = np.unravel_index(count // KINDS, model.shape)[1]
+    size = len(model.levels_of)
     is_here = cells & (model.site == site) if site < model.shape[1] - 1 else cells
     tables = len(np.unique(model.measure_group[is_here]))
     records = np.bincount(model.combination[is_here], model.sizes[is_here], size) / tables
@@ -83,6 +86,7 @@ def _of_cheapest_levels(model: SuppressionModel, cells: np.ndarray, count: int, 
     price[[*first, records.argmax()]] = -1
     order = np.lexsort((-records, price))
     sizes = np.bincount(model.combination[cells], minlength=size)[order]
-    order, sizes = order[sizes > 0], sizes[sizes > 0]
+    order = order[sizes > 0]
+    sizes = sizes[sizes > 0]
     fitting = max(np.count_nonzero(sizes.cumsum() <= _MOST_CELLS), np.count_nonzero(price[order] < 0))
     return np.asarray(cells & np.isin(model.combination, order[:fitting]))

@@ -10,13 +10,16 @@ from targetstudy.masking.suppression.model import KINDS, SuppressionModel
 
 _ZERO = 1e-6
 # Both are far below the cost of any row. The first keeps a change small, and the second lets it serve other counts.
-_COST_OF_MOVING, _WORTH_OF_RAISING = 1e-4, 1e-2
+_COST_OF_MOVING = 1e-4
+_WORTH_OF_RAISING = 1e-2
 # Most larger programs have no solution, and take long to say so if they must try for other counts too.
 _MOST_CELLS_TO_SERVE_OTHERS = 1500
 # Work is a program's unknowns times its steps of the simplex method. Setting it up is like so many more of each.
-_MORE_UNKNOWNS, _MORE_STEPS = 1000, 200
+_MORE_UNKNOWNS = 1000
+_MORE_STEPS = 200
 # About 1e8 of it takes a second.
-MOST_WORK, _MOST_WORK_ON_A_PROGRAM = 6e10, 1e9
+MOST_WORK = 6e10
+_MOST_WORK_ON_A_PROGRAM = 1e9
 
 
 @dataclass(frozen=True)
@@ -40,22 +43,29 @@ class _Program:
     """
 
     def __init__(self, model: SuppressionModel, cells: np.ndarray) -> None:
-        self.model, self.cells = model, cells
-        sums, margins = model.sums_by_cell[cells].T.tocsr(), model.margins[:, cells].tocsr()
+        self.model = model
+        self.cells = cells
+        sums = model.sums_by_cell[cells].T.tocsr()
+        margins = model.margins[:, cells].tocsr()
         self.counts = np.flatnonzero(np.diff(sums.indptr))
         self.rows = self.counts // KINDS
         each = identity(len(self.counts))
         margins = margins[np.flatnonzero(np.diff(margins.indptr))]
         self.equations = bmat([[sums[self.counts], -each, -each, each], [margins, None, None, None]], format="csc")
-        self._least, self._most = -model.sizes[cells], model.growth[cells]
+        self._least = -model.sizes[cells]
+        self._most = model.growth[cells]
         self.work = 0
 
     def solve(self, count: int, costs: np.ndarray, also: np.ndarray) -> Alternative | None:
         from scipy.optimize import linprog  # It is slow to load, and a scorecard with no small count never gets here.
 
-        model, cells = self.model, len(self._least)
-        needed, spare, cost = model.needed[self.counts], model.spare[self.counts], costs[self.rows]
-        may_change, is_target = np.isfinite(cost), self.counts == count
+        model = self.model
+        cells = len(self._least)
+        needed = model.needed[self.counts]
+        spare = model.spare[self.counts]
+        cost = costs[self.rows]
+        may_change = np.isfinite(cost)
+        is_target = self.counts == count
         wanted = np.where((also[self.counts] & (cells <= _MOST_CELLS_TO_SERVE_OTHERS)) | is_target, needed, 0)
         # No count moves by as much as the minimum. The ranges and the findings told in words allow for that much.
         most = np.where(may_change, [wanted, model.minimum - 1 - wanted, np.where(is_target, 0, spare)], 0)

@@ -7,7 +7,8 @@ import numpy as np
 
 from targetstudy.masking.suppression.crossing import Tie, is_cramped, tie_between, tied_groups
 
-AT_SITE, IN_TOTAL = 1, 2
+AT_SITE = 1
+IN_TOTAL = 2
 """Added together in a record's code. A person who came to two sites can count at both, and only once in the total."""
 
 
@@ -53,7 +54,8 @@ class Classified:
     def stratifier_groups(self) -> list[list[int]]:
         """Stratifiers in different groups are taken to cross freely, and so can be worked apart."""
         codes = [stratifier.codes for stratifier in self.stratifiers]
-        is_in_a_row, ties = [stratifier.is_in_a_row for stratifier in self.stratifiers], {}
+        is_in_a_row = [stratifier.is_in_a_row for stratifier in self.stratifiers]
+        ties = {}
         for a, b in combinations(range(len(codes)), 2):
             among = is_in_a_row[a] & is_in_a_row[b]
             ties[a, b] = tie_between(codes[a][among], codes[b][among], self.site[among])
