@@ -16,6 +16,7 @@ import pyarrow as pa
 
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
+from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.groups import NO_GROUP, code_groups
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.sources import Source, open_database
@@ -43,6 +44,10 @@ class Extract:
     stratum_sizes: np.ndarray | None
     """For a survey, how many sampling units each stratum of the whole file has."""
     account: Account
+
+    @property
+    def columns(self) -> FrameColumns:
+        return FrameColumns(self.frame)
 
 
 def read_extract(protocol: Protocol, source: Source = None) -> Extract:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.frame import days_column, value_column
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 
@@ -26,6 +27,20 @@ class Measurement:
 
     def days(self, frame: pd.DataFrame) -> np.ndarray:
         return np.asarray(frame[f"days {self.number}"])
+
+    @property
+    def first_horizon(self) -> int | None:
+        return self.horizons[0]
+
+    @property
+    def last_horizon(self) -> int | None:
+        return self.horizons[-1]
+
+    def outcome_columns(self, frame: pd.DataFrame) -> list[np.ndarray]:
+        """Its values, and then its days of follow-up if it is a time to an event."""
+        if days_column(self.number) in frame:
+            return [self.values(frame), self.days(frame)]
+        return [self.values(frame)]
 
     @property
     def day(self) -> int | None:

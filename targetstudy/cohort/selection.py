@@ -8,6 +8,7 @@ import pandas as pd
 
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.extract import Extract
+from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.years import is_time, short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, start_of, suggestion
 from targetstudy.numerics.codes import count_distinct, patterns
@@ -51,6 +52,10 @@ class Selection:
     account: Account = field(default_factory=Account)
     site_name: str | None = None
     """Where the records are of several sites: what those are. The frame has their codes, as `site`."""
+
+    @property
+    def columns(self) -> FrameColumns:
+        return FrameColumns(self.frame)
 
 
 def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) -> dict[str, str]:

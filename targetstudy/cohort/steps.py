@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from targetstudy.cohort.extract import fill_down_advice
+from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.misfits import refuse_misfits
@@ -98,6 +99,28 @@ class Cohort:
         self._lacks: dict[int, np.ndarray] = {}
         self._flows: dict[tuple[str, int | None], Flow] = {}
         self._unreached: dict[tuple[Measurement | None, int | None], np.ndarray] = {}
+
+    @property
+    def columns(self) -> FrameColumns:
+        return FrameColumns(self.frame)
+
+    @property
+    def marginalized_labels(self) -> tuple[str, ...]:
+        return self.groups[:-1]
+
+    @property
+    def privileged_label(self) -> str:
+        return self.groups[-1]
+
+    @property
+    def privileged_code(self) -> int:
+        """What `group` holds for the privileged group's records."""
+        return len(self.groups) - 1
+
+    @property
+    def first_measurement(self) -> Measurement:
+        """The one whose records a report describes. A scorecard's cohort has no other."""
+        return self.measurements[0]
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         """Each record's window, group and person."""

@@ -80,6 +80,14 @@ class SharedKeys(Section):
     report: settings.ReportDetails = settings.ReportDetails()
 
     @property
+    def headline_design(self) -> DesignName:
+        return self.designs[0]
+
+    @property
+    def headline_estimator(self) -> Estimator:
+        return self.estimators[0]
+
+    @property
     def covariates(self) -> tuple[part.Covariate, ...]:
         return self.allowable + self.non_allowable
 

@@ -127,6 +127,14 @@ class Groups(Section):
         """As results and reports name them, the privileged last."""
         return tuple(map(self.label_of, self.codes))
 
+    @property
+    def marginalized_labels(self) -> tuple[str, ...]:
+        return tuple(map(self.label_of, self.marginalized))
+
+    @property
+    def privileged_label(self) -> str:
+        return self.label_of(self.privileged)
+
     def label_of(self, code: str) -> str:
         return next(
             (name for own, name in self.names.items() if own.strip().casefold() == code.strip().casefold()), code
@@ -275,6 +283,14 @@ class Outcome(Section):
     def days(self) -> tuple[int | None, ...]:
         """The horizons at which it is reported; `None` alone for an outcome with no follow-up."""
         return tuple(sorted(set(self.horizons or self.repeated or ()))) or (None,)
+
+    @property
+    def first_horizon(self) -> int | None:
+        return self.days[0]
+
+    @property
+    def last_horizon(self) -> int | None:
+        return self.days[-1]
 
 
 def named_standard(given: Any) -> Any:

@@ -1,0 +1,139 @@
+"""The frame that holds all that a protocol asks of each record: its columns' names, and how each is read.
+
+The names are our own, so no user's name can clash with one. The frame holds no identifier: persons are numbered.
+Criteria, covariates, targets, measurements and stratifiers are numbered from 0, in the protocol's order.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+ROW = "row"
+PERSON = "person"
+TIME = "time"
+PERIOD = "period"
+GROUP = "group"
+WEIGHT = "weight"
+PSU = "psu"
+STANDARD = "standard"
+SITE = "site"
+
+
+def criterion_column(number: int) -> str:
+    return f"criterion {number}"
+
+
+def covariate_column(number: int) -> str:
+    return f"covariate {number}"
+
+
+def target_column(number: int) -> str:
+    return f"target {number}"
+
+
+def value_column(number: int) -> str:
+    return f"value {number}"
+
+
+def days_column(number: int) -> str:
+    return f"days {number}"
+
+
+def stratifier_column(number: int) -> str:
+    return f"stratifier {number}"
+
+
+def is_covariate_column(name: str) -> bool:
+    return name.startswith("covariate")
+
+
+def is_stratifier_column(name: str) -> bool:
+    return name.startswith("stratifier")
+
+
+@dataclass(frozen=True, eq=False)
+class FrameColumns:
+    """Reads the frame's columns, without copying them. Each has one value for each record."""
+
+    frame: pd.DataFrame
+
+    @property
+    def row(self) -> np.ndarray:
+        """The record's row in the data, from 1."""
+        return self._array(ROW)
+
+    @property
+    def has_person(self) -> bool:
+        return PERSON in self.frame
+
+    @property
+    def person(self) -> np.ndarray:
+        """The person's number, negative if unknown. Without `data.person`, each record is a person."""
+        return self._array(PERSON if self.has_person else ROW)
+
+    @property
+    def has_time(self) -> bool:
+        return TIME in self.frame
+
+    @property
+    def time(self) -> np.ndarray:
+        """The moment that `data.date` gives, or NaT."""
+        return self._array(TIME)
+
+    @property
+    def has_period(self) -> bool:
+        return PERIOD in self.frame
+
+    @property
+    def period(self) -> pd.Series:
+        """The categories that `data.period` gives."""
+        return self.frame[PERIOD]
+
+    @property
+    def group(self) -> np.ndarray:
+        """The place among all the protocol's groups; or NO_GROUP, or OTHER_GROUP."""
+        return self._array(GROUP)
+
+    @property
+    def weight(self) -> np.ndarray:
+        """The survey weight, where the protocol has `data.weight`."""
+        return self._array(WEIGHT)
+
+    @property
+    def psu(self) -> np.ndarray:
+        """In a survey, the sampling unit's number across all strata, negative if unknown."""
+        return self._array(PSU)
+
+    @property
+    def in_standard(self) -> np.ndarray:
+        """Whether the record meets `standard.where`, where the protocol has that key."""
+        return self._array(STANDARD)
+
+    @property
+    def has_site(self) -> bool:
+        return SITE in self.frame
+
+    @property
+    def site(self) -> np.ndarray:
+        """The site's code, negative if unknown."""
+        return self._array(SITE)
+
+    def criterion(self, number: int) -> np.ndarray:
+        """What a criterion's SQL gives: 1 for true, 0 for false and -1 for unknown."""
+        return self._array(criterion_column(number))
+
+    def covariate(self, number: int) -> pd.Series:
+        """Numbers or categories. The allowables come first, then the non-allowables, then the confounders."""
+        return self.frame[covariate_column(number)]
+
+    def target(self, number: int) -> pd.Categorical:
+        """The level of an intervention's target."""
+        return self.frame[target_column(number)].array
+
+    def stratifier(self, number: int) -> np.ndarray:
+        """In a scorecard, the code of the record's level of a stratifier."""
+        return self._array(stratifier_column(number))
+
+    def _array(self, name: str) -> np.ndarray:
+        return np.asarray(self.frame[name].to_numpy())
