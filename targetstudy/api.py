@@ -17,7 +17,7 @@ from targetstudy.errors import StudyError
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, changed, file_name
 from targetstudy.results.scorecard import SCORECARD, SCORECARD_COLUMNS, SCORECARD_TEXT
-from targetstudy.results.tables import ESTIMATE_COLUMNS, Results
+from targetstudy.results.tables import ESTIMATE_COLUMNS, StoredResults
 from targetstudy.running.progress import progress_bar
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.selection import ScorecardSelector
@@ -32,7 +32,7 @@ if TYPE_CHECKING:
 class Study:
     """A study's results: aggregate, and masked by its protocol's rule. `run` makes one."""
 
-    def __init__(self, protocol: AnyProtocol, results: Results) -> None:
+    def __init__(self, protocol: AnyProtocol, results: StoredResults) -> None:
         self.protocol = protocol
         self._results = results
 

@@ -23,14 +23,14 @@ from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, SomeProtocol
 from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE, setting
 from targetstudy.results.confidential import named
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 
 _OWN_WORDS = {"context": "Context", "limitations": "Limitations", "action_plan": "Action plan"}
 _CONFIDENTIAL_RESULTS = named("results.json", is_confidential=True)
 
 
 class _Document:
-    def __init__(self, protocol: AnyProtocol, results: Results, kind: str) -> None:
+    def __init__(self, protocol: AnyProtocol, results: StoredResults, kind: str) -> None:
         self._protocol = withheld(protocol)
         self._results = results
         self._kind = kind
@@ -70,7 +70,7 @@ class Report(_Document, Passages):
 class AnnualReport(_Document):
     """The report over a batch's systems and years."""
 
-    def __init__(self, protocol: Protocol, results: Results) -> None:
+    def __init__(self, protocol: Protocol, results: StoredResults) -> None:
         super().__init__(protocol, results, "Annual equity report")
         self._annual = Annual(View(protocol, results, in_protocols_order=True))
 
@@ -118,7 +118,7 @@ class ScorecardReport(_Document, ScorecardPassages):
 class AnnualScorecardReport(_Document):
     """The report over a batch of scorecards."""
 
-    def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+    def __init__(self, protocol: ScorecardProtocol, results: StoredResults) -> None:
         super().__init__(protocol, results, "Annual equity report")
         self._annual = AnnualScorecard(withheld(protocol), results)
 
@@ -159,19 +159,19 @@ def _study(cell: Mapping[str, Any]) -> Study:
     given = {**given, **{name: cell[name] for name in names if cell.get(name) is not None}}
     if prepared := setting(RESULTS_VARIABLE):
         # `render` has done the estimating, so that formats and failed cells cost none.
-        results = Results.from_json(Path(prepared).read_text(encoding="utf-8"))
+        results = StoredResults.from_json(Path(prepared).read_text(encoding="utf-8"))
         if results.parameters == given and protocol == opened(_protocol_beside(Path(prepared))):
             return Study(protocol, results)
     with warnings.catch_warnings(action="ignore", category=SuppressionWarning):
         return run(protocol, cell.get("data"), given)
 
 
-def _batch(cell: Mapping[str, Any], kind: type[SomeProtocol]) -> tuple[SomeProtocol, Results]:
+def _batch(cell: Mapping[str, Any], kind: type[SomeProtocol]) -> tuple[SomeProtocol, StoredResults]:
     files = (_locate(Path(cell["batch"]) / name, cell) for name in ("results.json", _CONFIDENTIAL_RESULTS))
     if not (file := next((file for file in files if file.exists()), None)):
         raise StudyError(f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.')
     protocol = _of_kind(Protocol.load(_protocol_beside(file)), kind)
-    return protocol, Results.from_json(file.read_text(encoding="utf-8"))
+    return protocol, StoredResults.from_json(file.read_text(encoding="utf-8"))
 
 
 def _protocol_beside(results: Path) -> Path:

@@ -9,7 +9,7 @@ from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
 from targetstudy.bundles.contents import headline_of, read_contents
 from targetstudy.bundles.layout import lay_out
 from targetstudy.bundles.over_years import in_this_process
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 
 PARAMETERS = {"parameters": {"hospital": "site", "year": "year"}}
 SCORECARD = simple_scorecard(allowable=[], **PARAMETERS)
@@ -26,7 +26,7 @@ BOTH_KINDS = {"scorecard": SCORECARD, "study": STUDY}
 
 @dataclass
 class Annual:
-    results: Results
+    results: StoredResults
     report: AnnualReport | AnnualScorecardReport
 
     def table(self, name):
@@ -49,7 +49,7 @@ def annual(mapping, frame, each=("hospital", "year")):
     contents = read_contents(protocol, frame)
     layout = lay_out(protocol, contents.parameters, {}, list(each))
     headlines = {one: headline_of(protocol, contents.report(one.parameters, one.across, 1)()) for one in layout.places}
-    results = Results.from_json(Results({}, in_this_process(contents, layout, headlines)).to_json())
+    results = StoredResults.from_json(StoredResults({}, in_this_process(contents, layout, headlines)).to_json())
     return Annual(
         results, (AnnualReport if isinstance(protocol, Protocol) else AnnualScorecardReport)(protocol, results)
     )

@@ -14,7 +14,7 @@ from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.project import Document
 from targetstudy.results.annual import Tables
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 from targetstudy.running.progress import progress_bar
 from targetstudy.running.workers import available_cores
 
@@ -25,13 +25,13 @@ _FAILED = "it could not be made. The messages of the run say why."
 @dataclass(frozen=True)
 class RenderedReport:
     files: dict[str, bytes]
-    results: Results
+    results: StoredResults
 
 
-def make_report(order: Order, source: Callable[[], Results] | Results) -> RenderedReport:
+def make_report(order: Order, source: Callable[[], StoredResults] | StoredResults) -> RenderedReport:
     """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
     order.warm_up()
-    results = source if isinstance(source, Results) else source()
+    results = source if isinstance(source, StoredResults) else source()
     return RenderedReport(make_files(order, results), headline_of(order.protocol, results))
 
 
@@ -59,7 +59,7 @@ class BatchRun:
         self.layout = lay_out(order.protocol, self.contents.parameters, fixed, each)
         if not self.layout.places:
             raise StudyError("--each finds no records with a value for every name.")
-        self.headlines: dict[Place, Results] = {}
+        self.headlines: dict[Place, StoredResults] = {}
         self.problems: dict[Place, str] = {}
 
     def render(self, jobs: int | None, scheduler: str | None, tell: Tell) -> int:
@@ -70,7 +70,7 @@ class BatchRun:
             link = self.order.named(f"report.{self.order.formats[0]}")
             tables = annual_tables(self.order.protocol, self.layout, self.headlines, self.problems, link)
             tables = self._over_years(workers, tables)
-        results = Results(self.fixed, tables)
+        results = StoredResults(self.fixed, tables)
         reports = {
             place.folder: manifest.sha256(manifest.path_in(self.folder / place.folder).read_bytes())
             for place in self.layout.places
@@ -123,7 +123,7 @@ class BatchRun:
             except StudyError as error:
                 self._failed(place, error, tell)
 
-    def _fits_the_rest(self, place: Place, results: Results) -> bool:
+    def _fits_the_rest(self, place: Place, results: StoredResults) -> bool:
         """Parts of two safe patterns of suppressed rows need not make a safe one."""
         return not isinstance(self.contents, ScorecardRecords) or self.contents.is_masked_as_here(place, results)
 

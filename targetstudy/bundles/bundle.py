@@ -31,7 +31,7 @@ from targetstudy.rendering.manuscript import manuscript
 from targetstudy.rendering.project import QUARTO_SETTINGS, Document, place_files, users_copy, with_paths
 from targetstudy.rendering.workbook import workbook
 from targetstudy.results.confidential import named
-from targetstudy.results.tables import Results, csv_file, csv_text
+from targetstudy.results.tables import StoredResults, csv_file, csv_text
 
 RESULTS = "results.json"
 PROTOCOL = "protocol.yml"
@@ -163,7 +163,7 @@ class StoredBundle:
 
     order: Order
     """With the earlier bundle's date and formats, where its results still hold."""
-    results: Results | None = None
+    results: StoredResults | None = None
     complete: bool = False
 
 
@@ -195,10 +195,10 @@ def stored_bundle(
     protocol_file = folder / order.named(PROTOCOL)
     results_file = folder / order.named(RESULTS)
     complete = same_files and not altered and protocol_file.read_bytes() == order.protocol_text(folder).encode()
-    return StoredBundle(order, Results.from_json(results_file.read_text(encoding="utf-8")), complete)
+    return StoredBundle(order, StoredResults.from_json(results_file.read_text(encoding="utf-8")), complete)
 
 
-def tables_of(results: Results) -> dict[str, bytes]:
+def tables_of(results: StoredResults) -> dict[str, bytes]:
     return {
         f"{name}.csv" if name == results.main else f"tables/{name}.csv": csv_file(csv_text(rows))
         for name, rows in results.tables.items()
@@ -206,7 +206,7 @@ def tables_of(results: Results) -> dict[str, bytes]:
     }
 
 
-def make_files(order: Order, results: Results) -> dict[str, bytes]:
+def make_files(order: Order, results: StoredResults) -> dict[str, bytes]:
     """Runs the document once, and converts it to each format. Writes only to a scratch folder."""
     import nbformat
 

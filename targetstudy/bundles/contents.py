@@ -16,7 +16,7 @@ from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
 from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import Results, Row
+from targetstudy.results.tables import StoredResults, Row
 from targetstudy.results.within_sites import WITHIN_SITES
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.measure import MeasureRows
@@ -40,10 +40,12 @@ class StudyRecords:
     def select(self, parameters: dict[str, str]) -> Selection:
         return self._selector(*parameters).select(parameters)
 
-    def report(self, parameters: dict[str, str], across: Sequence[str], jobs: int | None) -> Callable[[], Results]:
+    def report(
+        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None
+    ) -> Callable[[], StoredResults]:
         return partial(compute, self.protocol, self.select(parameters), jobs)
 
-    def cohorts(self, results: Results, across: Sequence[str]) -> Iterator[Cohort]:
+    def cohorts(self, results: StoredResults, across: Sequence[str]) -> Iterator[Cohort]:
         selection = self.select(results.parameters)
         return (Cohort(self.protocol, selection, groups) for groups in comparisons(self.protocol))
 
@@ -70,16 +72,16 @@ class ScorecardRecords:
 
     def report(
         self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, stored: Sequence[Row] | None = None
-    ) -> Callable[[], Results]:
+    ) -> Callable[[], StoredResults]:
         """With a `stored` scorecard's rows, it suppresses what they do."""
         return partial(compute_scorecard, self.protocol, self.selector.select(parameters, across, stored), jobs)
 
-    def is_masked_as_here(self, place: Place, results: Results) -> bool:
+    def is_masked_as_here(self, place: Place, results: StoredResults) -> bool:
         """Another machine's solver may have broken a tie the other way."""
         sites, site = self.selector.locate(place.parameters, place.across)
         return bool((sites.hidden_in(site, results.tables[SCORECARD]) == sites.hidden(site)).all())
 
-    def cohorts(self, results: Results, across: Sequence[str]) -> Iterator[Cohort]:
+    def cohorts(self, results: StoredResults, across: Sequence[str]) -> Iterator[Cohort]:
         """Those of the comparisons that are shown."""
         selection = self.selector.select(results.parameters, across, results.tables[SCORECARD])
         for measure, own in zip(self.protocol.measures, selection.measures, strict=True):
@@ -91,7 +93,7 @@ def read_contents(protocol: AnyProtocol, data: Path | None) -> StudyRecords | Sc
     return StudyRecords(protocol, data) if isinstance(protocol, Protocol) else ScorecardRecords(protocol, data)
 
 
-def headline_of(protocol: AnyProtocol, results: Results) -> Results:
+def headline_of(protocol: AnyProtocol, results: StoredResults) -> StoredResults:
     """All that the annual report takes from one report."""
     if isinstance(protocol, Protocol):
         tables = {
@@ -103,7 +105,7 @@ def headline_of(protocol: AnyProtocol, results: Results) -> Results:
     else:
         tables = {name: results.tables[name] for name in _OF_A_SCORECARD}
     tables |= {"verdicts": results.rows("verdicts", verdict=FAILS), "masks": [{"masks": True}] * results.masks_anything}
-    return Results(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
+    return StoredResults(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
 
 
 def at_place(place: Place, rows: list[Row]) -> list[Row]:
@@ -111,7 +113,7 @@ def at_place(place: Place, rows: list[Row]) -> list[Row]:
 
 
 def annual_tables(
-    protocol: AnyProtocol, layout: Layout, headlines: dict[Place, Results], problems: dict[Place, str], link: str
+    protocol: AnyProtocol, layout: Layout, headlines: dict[Place, StoredResults], problems: dict[Place, str], link: str
 ) -> dict[str, list[Row]]:
     done = [place for place in layout.places if place in headlines]
     is_study = isinstance(protocol, Protocol)

@@ -12,7 +12,7 @@ from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol
 from targetstudy.records.locations import Hashes, Location
 from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import TOLERANCE, Results, agree
+from targetstudy.results.tables import TOLERANCE, StoredResults, agree
 from targetstudy.running.corrections import Correction
 
 SAME = "ok"
@@ -37,7 +37,7 @@ def other_data(location: Location, hashes: Hashes, recorded: Manifest) -> str:
 
 
 def format_1_results(
-    protocol: Protocol, stored: Results, again: Results, reading: list[str]
+    protocol: Protocol, stored: StoredResults, again: StoredResults, reading: list[str]
 ) -> Iterator[tuple[str, str, str]]:
     moved: dict[str | None, list[migration.ChangedCell]] = {}
     for correction, difference in migration.compared(protocol, stored, again, reading):
@@ -62,7 +62,7 @@ def format_1_results(
 
 
 def since_format_2(
-    stored: Results, released: Results, now: Results, bearing: Collection[Correction]
+    stored: StoredResults, released: StoredResults, now: StoredResults, bearing: Collection[Correction]
 ) -> Iterator[tuple[str, str, str]]:
     """`released` is the bundle run again with the corrections undone, and `now` with them."""
     columns = {name: set(rows[0]) for name, rows in stored.tables.items() if rows}
@@ -70,7 +70,7 @@ def since_format_2(
         name: [{key: value for key, value in row.items() if key in columns.get(name, row)} for row in rows]
         for name, rows in released.tables.items()
     }
-    was = tables_of(Results({}, tables))
+    was = tables_of(StoredResults({}, tables))
     today = tables_of(now)
     if moved := list(_differences(dict.fromkeys(today, b"") | was, today, False, "by today's rules")):
         yield from ((METHOD, CORRECTED, one.value) for one in Correction if one in bearing)

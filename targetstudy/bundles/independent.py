@@ -17,7 +17,7 @@ from targetstudy.bundles.contents import ScorecardRecords, StudyRecords
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.rendering.notebook import cell_options, parts_of
 from targetstudy.rendering.project import CHECK_DOCUMENT, shipped
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 from targetstudy.study.analytic_rows import Described, each_design
 
 TOLERANCE = 1e-5
@@ -42,7 +42,7 @@ def _calculation() -> str:
 
 
 def second_calculation(
-    contents: StudyRecords | ScorecardRecords, stored: Results, across: list[str]
+    contents: StudyRecords | ScorecardRecords, stored: StoredResults, across: list[str]
 ) -> SecondCalculation:
     found = SecondCalculation()
     for cohort in contents.cohorts(stored, across):

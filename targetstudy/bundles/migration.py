@@ -11,7 +11,7 @@ from targetstudy.cohort.windows import POOLED
 from targetstudy.errors import listing
 from targetstudy.protocol.model import Protocol, as_mapping, rebuilt
 from targetstudy.results.notes import IMPOSSIBLE, UNREACHED, Status, has, is_masked, notes_of
-from targetstudy.results.tables import MASKED, Results, Row, agree
+from targetstudy.results.tables import MASKED, StoredResults, Row, agree
 from targetstudy.tabulation.choices import WEIGHTED_FOR_MISSING
 from targetstudy.tabulation.compute import compute
 
@@ -29,7 +29,7 @@ _LOOSE = 0.02
 _OF_A_COHORT = ("balance", "overlap", "positivity", "weights", "models")
 
 
-def run_as_released(protocol: Protocol, selection: Selection) -> Results:
+def run_as_released(protocol: Protocol, selection: Selection) -> StoredResults:
     """That release took censoring to be independent in weighting, and chose no form from the counts."""
     mapping = as_mapping(protocol)
     for outcome in mapping["outcomes"]:
@@ -38,7 +38,7 @@ def run_as_released(protocol: Protocol, selection: Selection) -> Results:
     return compute(rebuilt(protocol, mapping), selection, plain_forms=True)
 
 
-def without_chance_signs(results: Results) -> Results:
+def without_chance_signs(results: StoredResults) -> StoredResults:
     """Before format 3, a machine's rounding chose which of two windows gave the sign of calendar time's imbalance."""
     if "balance" not in results.tables:
         return results
@@ -48,7 +48,7 @@ def without_chance_signs(results: Results) -> Results:
         else row
         for row in results.tables["balance"]
     ]
-    return Results(results.parameters, results.tables | {"balance": rows})
+    return StoredResults(results.parameters, results.tables | {"balance": rows})
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,8 @@ class ChangedCell:
     stored: Row
     now: Row
     protocol: Protocol
-    bundle: Results
-    rerun: Results
+    bundle: StoredResults
+    rerun: StoredResults
 
     def __getitem__(self, key: str) -> object:
         return (self.stored or self.now).get(key)
@@ -184,7 +184,7 @@ CORRECTIONS: dict[str, Callable[[ChangedCell], bool]] = {
 
 
 def compared(
-    protocol: Protocol, bundle: Results, rerun: Results, reading: Sequence[str] = ()
+    protocol: Protocol, bundle: StoredResults, rerun: StoredResults, reading: Sequence[str] = ()
 ) -> Iterator[tuple[str | None, ChangedCell]]:
     """Each difference in what the bundle holds, with the correction that explains it, if any does.
 

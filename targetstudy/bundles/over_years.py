@@ -13,7 +13,7 @@ from targetstudy.cohort.within_sites import headline_only
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.results.annual import CHANGES, PLANS, TRENDS, Tables
 from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import Results, Row, matching
+from targetstudy.results.tables import StoredResults, Row, matching
 from targetstudy.results.within_sites import WITHIN_SITES, with_findings
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.change import MeasureYear, measure_changes
@@ -27,7 +27,7 @@ Topic = tuple[str, int | None, str]
 
 
 def tasks(
-    contents: StudyRecords | ScorecardRecords, layout: Layout, headlines: Mapping[Place, Results]
+    contents: StudyRecords | ScorecardRecords, layout: Layout, headlines: Mapping[Place, StoredResults]
 ) -> list[Callable[[], Task]]:
     """What makes each task, so that its records are cut out only when a worker is free.
 
@@ -63,7 +63,7 @@ def _measure_task(
     contents: ScorecardRecords,
     places: Mapping[str, Place],
     years: Years,
-    headlines: Mapping[Place, Results],
+    headlines: Mapping[Place, StoredResults],
     number: int,
 ) -> Task:
     protocol = contents.protocol
@@ -85,7 +85,7 @@ def _study_task(contents: StudyRecords, places: Mapping[str, Place], years: Year
 
 
 def _for_total_of_studies(
-    contents: StudyRecords, layout: Layout, headlines: Mapping[Place, Results]
+    contents: StudyRecords, layout: Layout, headlines: Mapping[Place, StoredResults]
 ) -> Iterator[Callable[[], Task]]:
     """It is of the sites whose own gap is shown, or the total less those would give a masked one."""
     shown: dict[Topic, list[Place]] = defaultdict(list)
@@ -131,7 +131,7 @@ def _parts_of_total(protocol: Protocol, selection: Selection, year: str, sites: 
 
 
 def in_this_process(
-    contents: StudyRecords | ScorecardRecords, layout: Layout, headlines: dict[Place, Results]
+    contents: StudyRecords | ScorecardRecords, layout: Layout, headlines: dict[Place, StoredResults]
 ) -> Tables:
     """All the annual report's tables, with no links."""
     of_reports = annual_tables(contents.protocol, layout, headlines, {}, "")

@@ -14,7 +14,7 @@ from targetstudy.errors import TooFewRecords
 from targetstudy.protocol.model import AnyProtocol, fingerprint
 from targetstudy.records.corrections import corrections
 from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import Results, Row
+from targetstudy.results.tables import StoredResults, Row
 from targetstudy.running.corrections import Correction, as_released
 
 
@@ -26,7 +26,7 @@ class Rerun:
         self._undoes = undoes_corrections
         self._study: object = None
         self._contents: StudyRecords | ScorecardRecords
-        self._headlines: dict[object, Results] = {}
+        self._headlines: dict[object, StoredResults] = {}
         self.misread: list[str] = []
         """What release 0.1.0 read otherwise in these data."""
         self.bearing: set[Correction] = set()
@@ -38,8 +38,8 @@ class Rerun:
         return as_released(noted) if self._undoes else nullcontext()
 
     def results(
-        self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, hashes: tuple[str, ...]
-    ) -> Results:
+        self, protocol: AnyProtocol, record: manifest.Manifest, stored: StoredResults, hashes: tuple[str, ...]
+    ) -> StoredResults:
         """`protocol` has any identifiers that the bundle's own withholds."""
         if (study := (fingerprint(protocol), hashes)) != self._study:
             of_the_rules = set[Correction]()
@@ -57,7 +57,7 @@ class Rerun:
 
     def _report(
         self, record: manifest.Manifest, parameters: dict[str, str], across: Sequence[str], rows: list[Row] | None
-    ) -> Results:
+    ) -> StoredResults:
         """`rows` are those that a scorecard has stored."""
         contents = self._contents
         own = set[Correction]()
@@ -80,7 +80,7 @@ class Rerun:
         self._of_any_report |= self.bearing
         return results
 
-    def _batch(self, record: manifest.Manifest, stored: Results, parameters: dict[str, str]) -> Results:
+    def _batch(self, record: manifest.Manifest, stored: StoredResults, parameters: dict[str, str]) -> StoredResults:
         contents = self._contents
         protocol = self._contents.protocol
         layout = lay_out(protocol, contents.parameters, parameters, record["each"])
@@ -93,9 +93,9 @@ class Rerun:
         self.bearing = set(self._of_any_report)
         with self._rules(self.bearing):
             tables = over_years.in_this_process(contents, layout, headlines)
-        return Results(parameters, tables | {"reports": stored.tables["reports"]})
+        return StoredResults(parameters, tables | {"reports": stored.tables["reports"]})
 
-    def audit(self, record: manifest.Manifest, stored: Results) -> Iterator[tuple[str, str, str]]:
+    def audit(self, record: manifest.Manifest, stored: StoredResults) -> Iterator[tuple[str, str, str]]:
         """Of the suppressed rows of the scorecard, or of all the batch's together, that was last run."""
         contents = self._contents
         if not isinstance(contents, ScorecardRecords):
@@ -112,11 +112,11 @@ class Rerun:
             ]
         yield from audited(contents.selector, scorecards, is_as_released=self._undoes)
 
-    def second_calculation(self, stored: Results, across: list[str]) -> SecondCalculation:
+    def second_calculation(self, stored: StoredResults, across: list[str]) -> SecondCalculation:
         with self._rules(set()):
             return second_calculation(self._contents, stored, across)
 
 
-def _rows_at(place: Place, annual: Results) -> list[Row] | None:
+def _rows_at(place: Place, annual: StoredResults) -> list[Row] | None:
     rows = annual.tables.get(SCORECARD, [])
     return [row for row in rows if (row["site"], row["year"]) == (place.site, place.year)] or None

@@ -5,12 +5,12 @@ from pathlib import Path
 from targetstudy.api import run
 from targetstudy.bundles.bundle import Order, deliver, make_files, stored_bundle
 from targetstudy.protocol.model import AnyProtocol
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 
 
 def render(
     protocol: AnyProtocol, order: Order, folder: Path, parameters: dict[str, str], data: Path | None, jobs: int | None
-) -> tuple[Results, bool]:
+) -> tuple[StoredResults, bool]:
     """`protocol` is the original of the order's. Gives the results, and whether anything had to be made."""
     found = stored_bundle(order, folder, parameters)
     if found.complete and found.results:

@@ -52,7 +52,7 @@ from targetstudy.protocol.options import FORMATS
 from targetstudy.records.locations import Hashes, Location
 from targetstudy.rendering.project import Document, document_name, shipped
 from targetstudy.results.confidential import named
-from targetstudy.results.tables import TOLERANCE, Results
+from targetstudy.results.tables import TOLERANCE, StoredResults
 from targetstudy.running.corrections import RELEASE, as_released
 
 COPY = "copy"
@@ -166,7 +166,7 @@ class _Verifier:
             else ("protocol", DIFFERS, f"{called(PROTOCOL)} is not the protocol that was run")
         )
         try:
-            stored = Results.from_json((folder / called(RESULTS)).read_text(encoding="utf-8"))
+            stored = StoredResults.from_json((folder / called(RESULTS)).read_text(encoding="utf-8"))
         except (OSError, ValueError):
             yield "results", DIFFERS, f"{called(RESULTS)} cannot be read"
             return
@@ -181,7 +181,7 @@ class _Verifier:
             yield self._reports(folder, protocol, record, stored, same_software=not others)
 
     def _results(
-        self, protocol: AnyProtocol, record: manifest.Manifest, stored: Results, files: dict[str, bytes]
+        self, protocol: AnyProtocol, record: manifest.Manifest, stored: StoredResults, files: dict[str, bytes]
     ) -> Iterator[tuple[str, str, str]]:
         problem = first_difference(files, tables_of(stored), True, f"in {RESULTS}")
         if stored.parameters != record["parameters"]:
@@ -237,7 +237,7 @@ class _Verifier:
         self,
         protocol: AnyProtocol,
         record: manifest.Manifest,
-        stored: Results,
+        stored: StoredResults,
         hashes: tuple[str, ...],
         problem: str | None,
         *,
@@ -277,7 +277,7 @@ class _Verifier:
         yield from since_format_2(stored, again, now, rerun.bearing)
 
     def _second_calculation(
-        self, record: manifest.Manifest, stored: Results, *, was_run: bool
+        self, record: manifest.Manifest, stored: StoredResults, *, was_run: bool
     ) -> Iterator[tuple[str, str, str]]:
         if record["format"] == 1 or not was_run:
             reason = (
@@ -312,7 +312,7 @@ class _Verifier:
         folder: Path,
         protocol: AnyProtocol,
         record: manifest.Manifest,
-        stored: Results,
+        stored: StoredResults,
         *,
         same_software: bool,
     ) -> tuple[str, str, str]:

@@ -25,7 +25,7 @@ from targetstudy.records.columns import TypedColumn, kind_of
 from targetstudy.records.database import Database
 from targetstudy.results.choices import form_in_words
 from targetstudy.results.notes import is_masked, notes_of
-from targetstudy.results.tables import MASKED, Results, Row, matching
+from targetstudy.results.tables import MASKED, StoredResults, Row, matching
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.tabulation.compute import compute
@@ -176,7 +176,7 @@ def _print_forms(found: list[Row]) -> None:
         print_table(["Variable", "Form", "Chosen by", "Outcomes"], rows)
 
 
-def _warn_of_absent_estimates(protocol: Protocol, results: Results) -> None:
+def _warn_of_absent_estimates(protocol: Protocol, results: StoredResults) -> None:
     for row in matching(
         results.typed["estimates"], window=POOLED, measure="difference", estimator=protocol.estimators[0], estimate=None
     ):

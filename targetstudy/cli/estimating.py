@@ -15,7 +15,7 @@ from targetstudy.results.notes import is_masked, notes_of, written
 from targetstudy.results.rows import (
     EstimateRow,
 )
-from targetstudy.results.tables import MASKED, Cells, Results, csv_text, matching
+from targetstudy.results.tables import MASKED, Cells, StoredResults, csv_text, matching
 
 
 def estimate(
@@ -54,7 +54,7 @@ def estimate(
         print_table(heads, rows, range(2, 2 + len(measures)))
 
 
-def warn_of_results(protocol: AnyProtocol, results: Results) -> None:
+def warn_of_results(protocol: AnyProtocol, results: StoredResults) -> None:
     if isinstance(protocol, ScorecardProtocol):
         warn_of_scorecard(protocol, results)
         return

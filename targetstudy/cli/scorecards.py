@@ -12,8 +12,8 @@ from targetstudy.errors import StudyError, collecting_warnings, listing, suggest
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import Status, has, notes_of
-from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, CheckRow, ScorecardTables
-from targetstudy.results.tables import Cells, Results, matching
+from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, CheckRow
+from targetstudy.results.tables import Cells, StoredResults, matching
 from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.scorecard.studies import full_study
 
@@ -21,7 +21,7 @@ Comparison = tuple[str, str, str]
 _MOST_WARNINGS = 5
 
 
-def print_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
+def print_scorecard(protocol: ScorecardProtocol, results: StoredResults) -> None:
     for measure in protocol.measures:
         print(measure.name)
         own = matching(results.of_scorecard["scorecard"], measure=measure.name)
@@ -44,7 +44,7 @@ def print_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
         print_table([*heads, "detectable", "note"], rows, range(2, 7))
 
 
-def print_exclusions(results: Results) -> None:
+def print_exclusions(results: StoredResults) -> None:
     rows = [
         [
             row["measure"],
@@ -57,7 +57,7 @@ def print_exclusions(results: Results) -> None:
         print_table(["Measure", "Reason for leaving", "Records left out"], rows, range(2, 3))
 
 
-def warn_of_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
+def warn_of_scorecard(protocol: ScorecardProtocol, results: StoredResults) -> None:
     tables = results.of_scorecard
     for measure in protocol.measures:
         total = matching(tables["scorecard"], measure=measure.name, level=ALL)[0]
@@ -92,7 +92,7 @@ def warn_of_scorecard(protocol: ScorecardProtocol, results: Results) -> None:
         )
 
 
-def _consequence(tables: ScorecardTables, check: CheckRow) -> str:
+def _consequence(tables: dict, check: CheckRow) -> str:
     about = {"measure": check["measure"], "stratifier": check["stratifier"]}
     rows: list[Cells] = [*matching(tables["scorecard"], level=check["level"], **about)]
     rows += matching(tables["slopes"], **about)  # For a check that is of no level.

@@ -1,1 +1,1 @@
-"""What a study found, as it is stored and shown. Nothing here sees a record."""
+"""What a study found, as it is stored and shown. Everything here has been masked, and nothing here sees a record."""

@@ -1,7 +1,7 @@
 """What the tables of choices say, in words."""
 
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.tables import Cells, Results, matching
+from targetstudy.results.tables import Cells, StoredResults, matching
 
 CATEGORIES = "categories"
 POOLED_CATEGORIES = "pooled categories"
@@ -18,7 +18,7 @@ def form_in_words(row: Cells) -> str:
     }[row["form"]]
 
 
-def dropped_repeats(protocol: Protocol, results: Results) -> list[str]:
+def dropped_repeats(protocol: Protocol, results: StoredResults) -> list[str]:
     """A sentence, where the default of one record a person a window leaves many out."""
     if not (shares := [row["number"] or 0 for row in matching(results.typed["choices"], choice=REPEATS)]):
         return []

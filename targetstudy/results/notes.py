@@ -1,7 +1,7 @@
-"""The statuses that an estimate can have. Its `note` is written from them here, and read back nowhere else."""
+"""The statuses that an estimate can have, such as masked or undefined, and the notes that put them into words."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
@@ -82,6 +82,32 @@ class Note:
         return "interval" in (self.detail if self.status is Status.OTHER else self.status.value)
 
 
+Notes = tuple[Note, ...]
+
+
+class Noted:
+    """What its notes say of an estimate or a row. Where the estimate is missing, the first note says why."""
+
+    notes: Notes
+
+    def has(self, *statuses: Status) -> bool:
+        """Whether it has any of them."""
+        return any(note.status in statuses for note in self.notes)
+
+    @property
+    def is_masked(self) -> bool:
+        return self.has(Status.MASKED)
+
+    @property
+    def fails_a_check(self) -> bool:
+        return self.has(Status.CHECK_FAILS)
+
+    @property
+    def is_withheld(self) -> bool:
+        """Whether a check fails that could account for the whole gap."""
+        return self.fails_a_check and not self.has(Status.SIZE_IN_DOUBT)
+
+
 UNREACHED = Status.UNDEFINED.note("a group has no record in this window that is followed to the horizon")
 NO_SCALE = Status.NO_INTERVAL.note("too few values differ from zero to say how large one could be")
 TOO_FEW_LEVELS = Status.UNDEFINED.note("fewer than two levels have data")
@@ -93,35 +119,35 @@ def failure_note(checks: Iterable[str]) -> Note:
     return Status.CHECK_FAILS.note(listing(check.replace("_", " ") for check in checks))
 
 
-def is_withheld(row: Mapping[str, Any]) -> bool:
-    """Whether a check fails that could account for the whole gap."""
-    return has(row, Status.CHECK_FAILS) and not has(row, Status.SIZE_IN_DOUBT)
-
-
 def written(notes: Iterable[Note]) -> str:
     return _BETWEEN.join(map(str, notes))
 
 
-def notes_of(row: Mapping[str, Any]) -> tuple[Note, ...]:
-    """Where the estimate is missing, the first says why."""
-    return _read(row.get("note") or "")
+@cache
+def read_notes(text: str) -> Notes:
+    """The notes that a stored cell was written from."""
+    return tuple(_read_note(words) for words in text.split(_BETWEEN) if words)
 
 
-def has(row: Mapping[str, Any], *statuses: Status) -> bool:
+def _read_note(words: str) -> Note:
+    for status in Status:
+        pattern = "(.*)".join(map(re.escape, status.value.split("{}")))
+        if match := re.fullmatch(pattern, words, re.DOTALL):
+            return Note(status, "".join(match.groups()))
+    return Note(Status.OTHER, words)
+
+
+def is_withheld(row: Any) -> bool:  # SHIM
+    return has(row, Status.CHECK_FAILS) and not has(row, Status.SIZE_IN_DOUBT)
+
+
+def notes_of(row: Any) -> Notes:  # SHIM
+    return row.notes if isinstance(row, Noted) else read_notes(row.get("note") or "")
+
+
+def has(row: Any, *statuses: Status) -> bool:  # SHIM
     return any(note.status in statuses for note in notes_of(row))
 
 
-def is_masked(row: Mapping[str, Any]) -> bool:
+def is_masked(row: Any) -> bool:  # SHIM
     return has(row, Status.MASKED)
-
-
-@cache
-def _read(text: str) -> tuple[Note, ...]:
-    return tuple(_read_one(part) for part in text.split(_BETWEEN) if part)
-
-
-def _read_one(words: str) -> Note:
-    for status in Status:
-        if found := re.fullmatch("(.*)".join(map(re.escape, status.value.split("{}"))), words, re.S):
-            break
-    return Note(status, "".join(found.groups()) if found else words)

@@ -1,4 +1,4 @@
-"""What a stored row says of its direction and precision."""
+"""SHIM: `Estimate.direction`, `Estimate.error` and the estimates of a `ScorecardRow` replace this."""
 
 from scipy.special import ndtri
 

@@ -1,4 +1,4 @@
-"""The columns of each table of a study's results. A cell is `None` where it has no number."""
+"""SHIM: results/study.py, study_records.py, study_checks.py and common_rows.py replace this."""
 
 from typing import Literal, TypedDict
 

@@ -1,109 +1,160 @@
-"""The columns of a scorecard's tables. A cell is `None` where it has no number."""
+"""A scorecard's results: its tables, and the row of each. A field is `None` where it has no number."""
 
-from collections.abc import Mapping
-from typing import Any, Literal, TypedDict
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, Literal
 
-from targetstudy.results.notes import Status, has
-from targetstudy.results.rows import GapParts, Interval, ShortYearRow, SourceRow
+from targetstudy.results.cells import column_names
+from targetstudy.results.common_rows import GapParts, ShortYearRow, SourceRow
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.masked import MaskedResults
+from targetstudy.results.notes import Noted, Notes, Status, has
+from targetstudy.results.row import TableRow, stored_as
+from targetstudy.results.verdicts import Finding, Verdict
 
-SCORECARD = "scorecard"
-WORSE = "worse"
-BETTER = "better"
-UNCLEAR = "unclear"
-WITHHELD = "withheld"
-OK = "ok"
-UNRELIABLE = "unreliable"
-SUPPRESSED = "suppressed"
-NO_DATA = "no data"
 SLOPE = "the slope"
 """Stands where a level would, for an ordered stratifier's slope."""
 
 
-class _OfLevel(TypedDict):
+class RateStatus(StrEnum):
+    """Whether a level's rate is shown, and can be relied on."""
+
+    OK = "ok"
+    UNRELIABLE = "unreliable"
+    SUPPRESSED = "suppressed"
+    NO_DATA = "no data"
+
+
+@dataclass(frozen=True, kw_only=True)
+class OfLevel(TableRow):
+    """The columns that say which measure a row is of, and at which level of which stratifier."""
+
     measure: str
     stratifier: str
     level: str
 
 
-class ScorecardRow(_OfLevel):
-    reference: str | None
+@dataclass(frozen=True, kw_only=True)
+class ScorecardRow(OfLevel, Noted):
+    """One level's rate, and its comparison with the reference."""
+
+    reference: str | None = None
     """`None` for a level that is not compared. The reference's own row names itself."""
-    numerator: int | None
-    denominator: int | None
-    rate: float | None
-    rate_lower: float | None
-    rate_upper: float | None
-    expected: float | None
-    difference: float | None
-    lower: float | None
-    upper: float | None
-    ratio: float | None
-    ratio_lower: float | None
-    ratio_upper: float | None
-    excess: float | None
-    crude_difference: float | None
-    crude_ratio: float | None
-    finding: str | None
-    status: str
-    note: str
-    p_value: float | None
-    rank: int | None
-    standardized: float | None
+    numerator: int | None = None
+    denominator: int | None = None
+    rate: float | None = None
+    rate_lower: float | None = None
+    rate_upper: float | None = None
+    expected: float | None = None
+    """The reference's rate, standardized."""
+    difference: float | None = None
+    lower: float | None = None
+    upper: float | None = None
+    ratio: float | None = None
+    ratio_lower: float | None = None
+    ratio_upper: float | None = None
+    excess: float | None = None
+    """How many of the level's people, or how much of the measure, the difference comes to."""
+    crude_difference: float | None = None
+    crude_ratio: float | None = None
+    finding: Finding | None = None
+    status: RateStatus
+    notes: Notes = stored_as("note", default=())
+    p_value: float | None = None
+    rank: int | None = None
+    standardized: float | None = None
     """The level's own mean in the comparison. This less `expected` is `difference`."""
-    detectable: float | None
+    detectable: float | None = None
     """For an unclear comparison: the true difference that it would have found four times in five."""
-    within_difference: float | None
-    """This and the rest are for a report of several sites."""
-    within_lower: float | None
-    within_upper: float | None
-    between_difference: float | None
-    between_lower: float | None
-    between_upper: float | None
+    within_difference: float | None = None
+    """This and the next five are for a report of several sites."""
+    within_lower: float | None = None
+    within_upper: float | None = None
+    between_difference: float | None = None
+    between_lower: float | None = None
+    between_upper: float | None = None
+
+    @property
+    def is_comparison(self) -> bool:
+        return self.reference not in (None, self.level) and self.status is not RateStatus.NO_DATA
+
+    @property
+    def rate_estimate(self) -> Estimate:
+        """Like the next two, it is the figure and its interval alone, without the row's notes."""
+        return Estimate(estimate=self.rate, lower=self.rate_lower, upper=self.rate_upper)
+
+    @property
+    def difference_estimate(self) -> Estimate:
+        return Estimate(estimate=self.difference, lower=self.lower, upper=self.upper)
+
+    @property
+    def ratio_estimate(self) -> Estimate:
+        return Estimate(estimate=self.ratio, lower=self.ratio_lower, upper=self.ratio_upper)
 
 
-class SlopeRow(Interval):
+@dataclass(frozen=True, kw_only=True)
+class _OfIndex(TableRow):
     measure: str
     stratifier: str
     index: Literal["slope", "relative"]
-    finding: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SlopeRow(Estimate, _OfIndex):
+    """The slope index of inequality over an ordered stratifier, or the relative index."""
+
+    finding: Finding | None = None
     """For the slope index: how the less advantaged fare."""
-    p_value: float | None
+    p_value: float | None = None
 
 
-class WithinSitesRow(_OfLevel, GapParts):
+@dataclass(frozen=True, kw_only=True)
+class _OfComparison(OfLevel):
     reference: str
 
 
-class CheckRow(_OfLevel):
-    """One for each verdict other than fine."""
-
-    check: str
-    verdict: str
-    finding: str
+@dataclass(frozen=True, kw_only=True)
+class ScorecardPartsRow(GapParts, _OfComparison):
+    """A level's gap within and between sites."""
 
 
-class CompletenessRow(_OfLevel):
-    """Among the records of the largest measure. The bounds are equal where the count is shown."""
+@dataclass(frozen=True, kw_only=True)
+class CheckRow(Verdict, OfLevel):
+    """There is one for each verdict that is neither fine nor unchecked."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CompletenessRow(OfLevel):
+    """The share with no known level, among the largest measure's records. Equal bounds are the share itself."""
 
     kind: Literal["listed as unknown", "blank"]
     percent_lower: float | None
     percent_upper: float | None
 
 
-class MeasureRow(TypedDict):
+@dataclass(frozen=True, kw_only=True)
+class MeasureRow(TableRow):
+    """The time that a measure's records cover, and whether each is a different person's."""
+
     measure: str
     covers: str | None
     short_year: str | None
     one_a_person: bool
 
 
-class BalancedRow(TypedDict):
+@dataclass(frozen=True, kw_only=True)
+class BalancedRow(TableRow):
+    """An allowable that a measure's comparisons by a stratifier are balanced on."""
+
     measure: str
     stratifier: str
     covariate: str
 
 
-class ExclusionRow(TypedDict):
+@dataclass(frozen=True, kw_only=True)
+class ExclusionRow(TableRow):
+    """The records that a step removes before a measure's denominator. Equal bounds are the count itself."""
+
     measure: str
     kind: str
     step: str
@@ -111,20 +162,25 @@ class ExclusionRow(TypedDict):
     at_most: int
 
 
-class ScorecardTables(TypedDict):
-    scorecard: list[ScorecardRow]
-    slopes: list[SlopeRow]
-    verdicts: list[CheckRow]
-    completeness: list[CompletenessRow]
-    measures: list[MeasureRow]
-    balanced: list[BalancedRow]
-    exclusions: list[ExclusionRow]
-    short_year: list[ShortYearRow]
-    sources: list[SourceRow]
-    within_sites: list[WithinSitesRow]
+@dataclass(frozen=True, kw_only=True)
+class ScorecardResults(MaskedResults):
+    scorecard: list[ScorecardRow] = field(default_factory=list)
+    slopes: list[SlopeRow] = field(default_factory=list)
+    verdicts: list[CheckRow] = field(default_factory=list)
+    completeness: list[CompletenessRow] = field(default_factory=list)
+    measures: list[MeasureRow] = field(default_factory=list)
+    balanced: list[BalancedRow] = field(default_factory=list)
+    exclusions: list[ExclusionRow] = field(default_factory=list)
+    short_year: list[ShortYearRow] = field(default_factory=list)
+    sources: list[SourceRow] = field(default_factory=list)
+    within_sites: list[ScorecardPartsRow] = field(default_factory=list)
 
 
-SCORECARD_COLUMNS = tuple(ScorecardRow.__annotations__)
+# SHIM: all that follows.
+SCORECARD = "scorecard"
+WORSE, BETTER, UNCLEAR, WITHHELD = Finding
+OK, UNRELIABLE, SUPPRESSED, NO_DATA = RateStatus
+SCORECARD_COLUMNS = tuple(column_names(ScorecardRow))
 SITE_COLUMNS = tuple(name for name in SCORECARD_COLUMNS if name.startswith(("within_", "between_")))
 SCORECARD_TEXT = ("measure", "stratifier", "level", "reference", "finding", "status", "note")
 
@@ -141,5 +197,5 @@ def with_every_column(tables: dict[str, list[dict[str, Any]]]) -> dict[str, list
     return tables | {SCORECARD: rows, "slopes": [{"finding": None, "p_value": None} | row for row in tables["slopes"]]}
 
 
-def is_comparison(row: Mapping[str, Any]) -> bool:
+def is_comparison(row: Any) -> bool:
     return row["reference"] not in (None, row["level"]) and row["status"] != NO_DATA

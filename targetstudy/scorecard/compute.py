@@ -12,9 +12,9 @@ from targetstudy.masking.sources import source_rows
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.notes import written
-from targetstudy.results.scorecard import SCORECARD, SLOPE, ScorecardTables
+from targetstudy.results.scorecard import SCORECARD, SLOPE, ScorecardResults
 from targetstudy.results.sums import Comparison
-from targetstudy.results.tables import Results, Row, number
+from targetstudy.results.tables import Row, StoredResults, number
 from targetstudy.results.within_sites import WITHIN_SITES, with_findings
 from targetstudy.running.corrections import Correction
 from targetstudy.running.workers import available_cores, in_order
@@ -33,7 +33,7 @@ def compute_scorecard(
     selection: ScorecardSelection,
     jobs: int | None = None,
     progress: Progress | None = None,
-) -> Results:
+) -> ScorecardResults:
     for message in selection.losses:
         warn(message, SuppressionWarning)
     sizes = [len(one.selection.frame) for one in selection.measures]
@@ -47,7 +47,7 @@ def compute_scorecard(
             own_slopes = [entry for stratifier in stratifiers for entry in with_sums.slopes(stratifier)]
             return own_levels, own_slopes, _tables_of(rows)
 
-    tables: dict[str, list[Row]] = {name: [] for name in ScorecardTables.__annotations__}
+    tables: dict[str, list[Row]] = {name: [] for name in ScorecardResults.__annotations__}
     levels: list[Entry] = []
     slopes: list[Entry] = []
     jobs = min(jobs or (available_cores() if sum(sizes) > _RECORDS_FOR_WORKERS else 1), len(sizes))
@@ -77,7 +77,7 @@ def compute_scorecard(
     short = dict.fromkeys(row["short_year"] for row in tables["measures"] if row["short_year"])
     tables["short_year"] = [{"covers": listing(short, "or")}] * bool(short)
     tables["sources"] = source_rows(selection.account, protocol.privacy)
-    return Results(selection.parameters, tables)
+    return ScorecardResults.from_stored(StoredResults(selection.parameters, tables))  # SHIM
 
 
 def _tables_of(rows: MeasureRows) -> dict[str, list[Row]]:

@@ -10,8 +10,8 @@ from targetstudy.masking.curves import curves
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.masking.sources import source_rows
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.rows import StudyTables
-from targetstudy.results.tables import Results, Row
+from targetstudy.results.study import StudyResults
+from targetstudy.results.tables import Row, StoredResults
 from targetstudy.results.within_sites import WITHIN_SITES, with_findings
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.plan import EstimationPlan
@@ -31,8 +31,8 @@ def compute(
     progress: Progress | None = None,
     *,
     plain_forms: bool = False,
-) -> Results:
-    tables: dict[str, list[Row]] = {name: [] for name in StudyTables.__annotations__}
+) -> StudyResults:
+    tables: dict[str, list[Row]] = {name: [] for name in StudyResults.__annotations__}
     with arithmetic():
         cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
         counts = Counts(cohorts)
@@ -49,7 +49,7 @@ def compute(
             plan = EstimationPlan(analyses.pop(0))
             _tabulate(Tabulator(plan, plan.estimate(jobs, progress or (lambda done: None))), tables, jobs)
     tables[WITHIN_SITES] = with_findings(protocol, tables[WITHIN_SITES])
-    return Results(selection.parameters, tables)
+    return StudyResults.from_stored(StoredResults(selection.parameters, tables))  # SHIM
 
 
 def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]], jobs: int | None) -> None:

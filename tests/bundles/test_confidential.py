@@ -25,7 +25,7 @@ from targetstudy import AnnualReport, AnnualScorecardReport, Protocol, Report, S
 from targetstudy.bundles import manifest
 from targetstudy.rendering import stamps
 from targetstudy.results.confidential import BANNER
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 
 pytestmark = pytest.mark.slow
 
@@ -327,7 +327,7 @@ def test_with_masking_off_each_reports_title_says_so(made, min_count, says_so):
     privacy = {"privacy": {"min_count": min_count}}
     study, card = run(STUDY | privacy, FRAME), run(SCORECARD | privacy, FRAME)
     batch = AnnualScorecardReport.open({"batch": made / "cards/public"})._results
-    annual = Results({}, batch.tables | {"estimates": [], "changes": []})
+    annual = StoredResults({}, batch.tables | {"estimates": [], "changes": []})
     reports = [Report(study), ScorecardReport(card)]
     reports += [AnnualReport(study.protocol, annual), AnnualScorecardReport(card.protocol, batch)]
     for report in reports:

@@ -9,7 +9,7 @@ from helpers import ROOT, cli, succeed
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
 from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import tables_of
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 from targetstudy.running.corrections import Correction
 
 pytestmark = pytest.mark.slow
@@ -56,7 +56,7 @@ def test_a_format_1_batch_still_opens_as_a_document():
 )
 def test_an_edit_does_not_pass_for_a_correction_even_with_its_hashes_mended(tmp_path, bundle, table, where, column):
     folder = shutil.copytree(FIXTURE / "corrected", tmp_path / "copy") / "batch" / bundle
-    results = Results.from_json((folder / "results.json").read_text())
+    results = StoredResults.from_json((folder / "results.json").read_text())
     results.rows(table, **where)[0][column] += 0.01
     rewrite(folder, results)
     outcome = cli("verify", folder)
@@ -106,7 +106,7 @@ def test_so_does_a_time_to_an_event_that_a_few_lost_patients_left_undefined():
 )
 def test_nor_does_an_edit_of_format_2(tmp_path, bundle, table, column, edit):
     folder = shutil.copytree(FORMAT_2, tmp_path / "copy") / bundle
-    results = Results.from_json((folder / "results.json").read_text())
+    results = StoredResults.from_json((folder / "results.json").read_text())
     row = next(row for row in results.tables[table] if row[column] is not None)
     row[column] = edit(row[column])
     rewrite(folder, results)

@@ -15,7 +15,7 @@ from targetstudy.exhibits.common.within_sites import GapInParts
 from targetstudy.exhibits.common.wording import Scale
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.results.scorecard import BETTER, WORSE
-from targetstudy.results.tables import Cells, Results
+from targetstudy.results.tables import Cells, StoredResults
 
 _MOST_NAMED = 4
 _LETTERS_A_LINE = 88
@@ -45,7 +45,7 @@ def fitting_the_first_page(paragraphs: Callable[[bool], list[str]]) -> list[str]
 
 
 class AnnualView(ABC):
-    def __init__(self, protocol: AnyProtocol, results: Results) -> None:
+    def __init__(self, protocol: AnyProtocol, results: StoredResults) -> None:
         self._protocol = protocol
         self.results = results
         self.reports = results.tables["reports"]

@@ -37,7 +37,7 @@ from targetstudy.results.scorecard import (
     with_every_column,
 )
 from targetstudy.results.sums import Comparison
-from targetstudy.results.tables import Cells, Results, Row, matching
+from targetstudy.results.tables import Cells, StoredResults, Row, matching
 
 _LEAST_FUNNELS = 2
 _MOST_FUNNELS = 6
@@ -52,7 +52,7 @@ def _without_a_largest(counts: Counter[str]) -> str:
 class AnnualScorecard(AnnualView):
     """Its results hold every report's `scorecard` rows, with their `site` and `year`, and the tables over the years."""
 
-    def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+    def __init__(self, protocol: ScorecardProtocol, results: StoredResults) -> None:
         results = replace(results, tables=with_every_column(results.tables))
         super().__init__(protocol, results)
         self.protocol = protocol
@@ -83,7 +83,7 @@ class AnnualScorecard(AnnualView):
             name: matching(self.results.tables[name], site=site or self.whole, year=self.year)
             for name in ("measures", "balanced", "verdicts")
         }
-        return ScorecardView(self.protocol, Results({}, tables | {"scorecard": rows, "slopes": list(slopes)}))
+        return ScorecardView(self.protocol, StoredResults({}, tables | {"scorecard": rows, "slopes": list(slopes)}))
 
     def _judged_row(self, site: str, row: Row) -> Row:
         """Less its finding, unless that survives among the batch's. One with no figures holds for the total alone."""

@@ -6,10 +6,10 @@ from targetstudy.exhibits.common.blocks import Block
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.common.wording import capital, count_between
 from targetstudy.protocol.model import RECORDS, AnyProtocol, Protocol
-from targetstudy.results.tables import Results
+from targetstudy.results.tables import StoredResults
 
 
-def sources(protocol: AnyProtocol, results: Results) -> Iterator[Block]:
+def sources(protocol: AnyProtocol, results: StoredResults) -> Iterator[Block]:
     if not (counts := results.tables.get("sources")):
         return
     is_ranged = any(row["at_least"] < row["at_most"] for row in counts)

@@ -22,13 +22,13 @@ from targetstudy.protocol.scorecard import Measure
 from targetstudy.results.confidential import named
 from targetstudy.results.notes import Status, is_masked, notes_of
 from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE, SlopeRow
-from targetstudy.results.tables import Results, matching
+from targetstudy.results.tables import StoredResults, matching
 
 _MOST_FAILURES = 12
 
 
 class ScorecardPassages:
-    def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+    def __init__(self, protocol: ScorecardProtocol, results: StoredResults) -> None:
         self._view = ScorecardView(protocol, results)
 
     def summary(self) -> Passage:

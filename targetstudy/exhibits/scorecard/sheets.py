@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
 from targetstudy.results.confidential import BANNER
-from targetstudy.results.tables import Cells, Results
+from targetstudy.results.tables import Cells, StoredResults
 
 _TABLES = {
     "scorecard": "Scorecard",
@@ -32,7 +32,7 @@ _COLUMNS = {
 }
 
 
-def sheets(protocol: ScorecardProtocol, results: Results) -> Mapping[str, Sequence[Cells]]:
+def sheets(protocol: ScorecardProtocol, results: StoredResults) -> Mapping[str, Sequence[Cells]]:
     about = {"title": protocol.title, **results.parameters}
     if _is_simulated(protocol):
         about["data"] = "Simulated. No record is a real patient's."

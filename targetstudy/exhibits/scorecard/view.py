@@ -15,7 +15,7 @@ from targetstudy.results.notes import TOO_FEW_LEVELS, Status, has, is_masked, no
 from targetstudy.results.readings import figure_of
 from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, ScorecardRow, SlopeRow, is_comparison
 from targetstudy.results.sums import comparisons_in
-from targetstudy.results.tables import Cells, Results, Row, matching
+from targetstudy.results.tables import Cells, StoredResults, Row, matching
 from targetstudy.results.within_sites import WITHIN_SITES
 
 NO_INTERVAL = "no interval"
@@ -50,7 +50,7 @@ def _place(row: Cells, level: str) -> tuple[str, str, str]:
 
 
 class ScorecardView:
-    def __init__(self, protocol: ScorecardProtocol, results: Results) -> None:
+    def __init__(self, protocol: ScorecardProtocol, results: StoredResults) -> None:
         self.protocol = withheld(protocol)
         self.results = results
         self.tables = results.of_scorecard

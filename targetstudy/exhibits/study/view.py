@@ -18,7 +18,7 @@ from targetstudy.results.rows import (
     WindowRow,
 )
 from targetstudy.results.scorecard import BETTER, WORSE
-from targetstudy.results.tables import AnyRow, Results, matching
+from targetstudy.results.tables import AnyRow, StoredResults, matching
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +45,7 @@ class Topic:
 
 
 class View:
-    def __init__(self, protocol: Protocol, results: Results, *, in_protocols_order: bool = False) -> None:
+    def __init__(self, protocol: Protocol, results: StoredResults, *, in_protocols_order: bool = False) -> None:
         """By default its `topics` have the largest real gaps first."""
         protocol = withheld(protocol)
         self.protocol = protocol

@@ -1,0 +1,59 @@
+"""All the tables of one report, once they are masked. Only these reach a page or a file."""
+
+from dataclasses import dataclass, field, fields
+from functools import cached_property
+from typing import Any, Self, get_args, get_type_hints
+
+from targetstudy.results.cells import cells_of, row_from
+from targetstudy.results.counts import MASKED, Count
+from targetstudy.results.notes import Noted, Status
+from targetstudy.results.row import TableRow
+from targetstudy.results.stored import StoredResults
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaskedResults:
+    """Each kind of report adds a field for each of its tables, a list of rows, in the order in which they are stored."""
+
+    parameters: dict[str, str] = field(default_factory=dict)
+
+    def stored(self) -> StoredResults:
+        tables = {name: [cells_of(row) for row in getattr(self, name)] for name in _row_types(type(self))}
+        return StoredResults(self.parameters, tables)
+
+    @classmethod
+    def from_stored(cls, stored: StoredResults) -> Self:
+        """Opens results of today's format. `bundles.older` brings earlier ones up to it."""
+        if isinstance(stored, cls):  # SHIM
+            return stored
+        tables = {
+            name: [row_from(row_type, cells) for cells in stored.tables[name]]
+            for name, row_type in _row_types(cls).items()
+        }
+        return cls(parameters=stored.parameters, **tables)
+
+    @property
+    def masks_anything(self) -> bool:
+        return any(_masks_anything(row) for name in _row_types(type(self)) for row in getattr(self, name))
+
+    @cached_property
+    def tables(self) -> Any:  # SHIM
+        return self.stored().tables
+
+    def __getattr__(self, name: str) -> Any:  # SHIM
+        if name not in ("rows", "main", "typed", "of_scorecard", "to_json"):
+            raise AttributeError(name)
+        return getattr(StoredResults(self.parameters, self.tables), name)
+
+
+def _row_types(kind: type[MaskedResults]) -> dict[str, type[TableRow]]:
+    hints = get_type_hints(kind)
+    del hints["parameters"]
+    return {name: get_args(hint)[0] for name, hint in hints.items()}
+
+
+def _masks_anything(row: TableRow) -> bool:
+    if isinstance(row, Noted) and row.has(Status.MASKED, Status.SUPPRESSED):
+        return True
+    values = (getattr(row, declared.name) for declared in fields(row))
+    return any(value is MASKED or (isinstance(value, Count) and value.is_masked) for value in values)
