@@ -41,7 +41,7 @@ def _variance(events: Events, series: Series, side: int, error: float) -> float:
         # A group with no events looks exact, and would pass the reference's change off as the gap's.
         return events.spread(series) ** 2 / len(values)
     if has_frequent_users(events.analysis, population.observed):
-        error *= events.allowance(series.measurement, series.horizon, population, False).widening
+        error *= events.allowance(series, side, is_crude=False).widening
     return error**2
 
 

@@ -1,4 +1,7 @@
-"""Each covariate's values, in the form that the protocol gives it or else in a plain one. `forms` improves on that."""
+"""Codes a study's covariates and windows as numbers, each in the form that the protocol gives it or in a plain one.
+
+Where the protocol leaves a form open, a better one is chosen later, from each outcome's counts.
+"""
 
 from dataclasses import dataclass
 
@@ -11,8 +14,11 @@ from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Covariate, Windows
 from targetstudy.records.numbers import number_text
 from targetstudy.study.forms import quantile_knots
+from targetstudy.study.ordering import OrderedRecords
 
 FEW_WINDOWS = 12
+"""Up to so many windows enter the models as categories."""
+_DEFAULT_KNOTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,34 +37,84 @@ class CodedCovariate:
     def form_is_open(self) -> bool:
         return not (self.is_categorical or self.covariate.form or self.covariate.knots)
 
+    def level_codes(self) -> np.ndarray:
+        """Each record's level of a categorical covariate. A missing value gets the code after the last level's."""
+        return np.nan_to_num(self.variable.values, nan=len(self.levels)).astype(np.int64)
 
-def settle(covariate: Covariate, allowable: bool, column: pd.Series, enrolled: np.ndarray) -> CodedCovariate:
-    """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
+    def level_name(self, code: int) -> str:
+        """What one of the `level_codes` is called."""
+        return self.levels[code] if code < len(self.levels) else "missing"
+
+
+@dataclass(frozen=True, eq=False)
+class CodedCovariates:
+    """Everything that a study's models may hold."""
+
+    covariates: list[CodedCovariate]
+    """The allowables, and then the non-allowables."""
+    allowables: list[CodedCovariate]
+    confounders: list[CodedCovariate]
+    """The further columns that a direct effect adjusts for."""
+    time: Variable
+    """The windows of calendar time."""
+    time_form_is_open: bool
+
+
+def code_covariates(ordered: OrderedRecords, *, saturated: bool) -> CodedCovariates:
+    """Codes the covariates and the windows. In a `saturated` model the windows are categories, however many."""
+    protocol = ordered.cohort.protocol
+    coded = []
+    for number, covariate in enumerate((*protocol.covariates, *protocol.confounders)):
+        column = ordered.cohort.frame[f"covariate {number}"].iloc[ordered.index]
+        coded.append(_coded(covariate, column, ordered.in_design_1, allowable=number < len(protocol.allowable)))
+    covariates = coded[: len(protocol.covariates)]
+    windows = protocol.windows
+    if saturated:
+        windows = windows.model_copy(update={"form": "categories"})
+    time = _window_variable(windows, ordered.window, ordered.in_design_1)
+    return CodedCovariates(
+        covariates=covariates,
+        allowables=[covariate for covariate in covariates if covariate.allowable],
+        confounders=coded[len(protocol.covariates) :],
+        time=time,
+        time_form_is_open=time.distinct > 1 and not (windows.form or windows.knots),
+    )
+
+
+def _coded(covariate: Covariate, column: pd.Series, enrolled: np.ndarray, *, allowable: bool) -> CodedCovariate:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, used = factorize(column.array.codes)
-        codes = codes - (used < 0).sum()
+        codes = codes - (used < 0).sum()  # Missing values were counted as the first level.
         levels = tuple(column.array.categories.to_numpy()[used[used >= 0]])
     else:
         codes, distinct = factorize(column.to_numpy())
         if covariate.form or covariate.knots or len(distinct) > limits.NUMBERS_AS_CATEGORIES:
             variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, enrolled)
-            return CodedCovariate(covariate, allowable, variable, ())
+            return CodedCovariate(covariate, allowable, variable, levels=())
         levels = tuple(map(number_text, distinct))
-    return CodedCovariate(covariate, allowable, Variable("categories", np.where(codes < 0, np.nan, codes)), levels)
+    variable = Variable("categories", np.where(codes < 0, np.nan, codes))
+    return CodedCovariate(covariate, allowable, variable, levels)
 
 
-def window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
+def _window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
     count = np.count_nonzero(np.bincount(window[enrolled]))
-    form = windows.form or ("spline" if windows.knots or count > FEW_WINDOWS else "categories")
-    if form != "categories":
-        return _curve(form, window + 1.0, windows.knots, enrolled)
-    return Variable(form, window.astype(float))
+    default_form = "spline" if windows.knots or count > FEW_WINDOWS else "categories"
+    form = windows.form or default_form
+    if form == "categories":
+        return Variable(form, window.astype(float))
+    return _curve(form, window + 1.0, windows.knots, enrolled)
 
 
 def _curve(form: str, values: np.ndarray, knots: tuple[float, ...] | None, enrolled: np.ndarray) -> Variable:
-    return Variable(form, values, knots or (quantile_knots(values[enrolled], 4) if form == "spline" else ()))
+    """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
+    if knots:
+        return Variable(form, values, knots)
+    if form == "spline":
+        return Variable(form, values, quantile_knots(values[enrolled], _DEFAULT_KNOTS))
+    return Variable(form, values)
 
 
 def moments(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:
+    """The weighted mean and variance."""
     mean = weight @ values / weight.sum()
     return float(mean), float(weight @ (values - mean) ** 2 / weight.sum())

@@ -1,7 +1,6 @@
 """The records, persons and events that each group's mean rests on."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -14,11 +13,12 @@ from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.frequent_users import Allowance, allowance
 from targetstudy.study.series import Series
+from targetstudy.study.sides import Side
 
 
 @dataclass(frozen=True)
 class GroupSize:
-    """Unmasked. Arrays are pooled first, and then by window."""
+    """Unmasked counts. Arrays are pooled first, and then by window."""
 
     persons: int
     records: np.ndarray
@@ -29,59 +29,85 @@ class GroupSize:
 
 
 class Events:
+    """Describes the outcomes of sets of records. Many series share their records, so each answer is kept."""
+
     def __init__(self, analysis: Analysis) -> None:
         self.analysis = analysis
-        self._occurred = cache(self._find_occurred)
-        self.size = cache(self._size)
-        self.spread = cache(self._spread)
-        self.tail = cache(self._tail)
-        self.allowance = cache(self._allowance)
+        self._occurred: dict[tuple[Measurement, float | None], np.ndarray] = {}
+        self._sizes: dict[tuple[Measurement, int | None, Rows], GroupSize] = {}
+        self._spreads: dict[Series, float] = {}
+        self._tails: dict[tuple[Measurement, int | None, Rows, Rows], Tail | None] = {}
+        self._allowances: dict[tuple[Measurement, int | None, Population, bool], Allowance] = {}
 
     def occurred(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event. A continuous outcome has none."""
-        return np.asarray(self._occurred(measurement, horizon).take(rows.index))
-
-    def _find_occurred(self, measurement: Measurement, horizon: float | None) -> np.ndarray:
-        analysis = self.analysis
-        values = self.analysis.values(measurement)
-        if measurement.outcome.type == "time_to_event":
-            return np.asarray((values == EVENT) & (measurement.days(analysis.cohort.frame)[analysis.index] <= horizon))
-        return np.asarray((values == 1) & measurement.outcome.is_proportion)
+        if (measurement, horizon) not in self._occurred:
+            self._occurred[measurement, horizon] = _had_event(self.analysis, measurement, horizon)
+        return np.asarray(self._occurred[measurement, horizon].take(rows.index))
 
     def values(self, series: Series, rows: Rows) -> np.ndarray:
-        """For a time to an event, whether one was seen by the horizon."""
-        return self._values(series.measurement, series.horizon, rows)
+        """Each record's outcome as a number. For a time to an event, whether one was seen by the horizon."""
+        if series.measurement.outcome.is_proportion:
+            return self.occurred(series.measurement, series.horizon, rows).astype(float)
+        return np.asarray(self.analysis.values(series.measurement)[rows.index])
 
-    def _values(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
-        if measurement.outcome.is_proportion:
-            return self.occurred(measurement, horizon, rows).astype(float)
-        return np.asarray(self.analysis.values(measurement)[rows.index])
+    def size(self, measurement: Measurement, horizon: int | None, rows: Rows) -> GroupSize:
+        """Counts the persons, records and events among some records."""
+        key = (measurement, horizon, rows)
+        if key not in self._sizes:
+            self._sizes[key] = self._count(measurement, horizon, rows)
+        return self._sizes[key]
 
-    def _allowance(
-        self, measurement: Measurement, horizon: int | None, population: Population, is_crude: bool
-    ) -> Allowance:
-        values = self._values(measurement, horizon, population.observed)
-        return allowance(self.analysis, population, values, is_crude=is_crude)
+    def size_of(self, series: Series, side: Side) -> GroupSize:
+        """The `size` of the records that one group's mean rests on."""
+        return self.size(series.measurement, series.horizon, series.populations[side].observed)
 
-    def _tail(self, measurement: Measurement, horizon: int | None, first: Rows, second: Rows) -> Tail | None:
-        """Of two groups' records together."""
-        both = Rows(first.mask | second.mask)
-        values = self._values(measurement, horizon, both)
-        person = self.analysis.person[both.index]
-        return tail_of(values, person, is_proportion=measurement.outcome.is_proportion)
+    def spread(self, series: Series) -> float:
+        """The outcome's standard deviation, over both groups' records together."""
+        if series not in self._spreads:
+            values = np.concatenate([self.values(series, population.observed) for population in series.populations])
+            self._spreads[series] = float(values.std()) if len(values) else 0
+        return self._spreads[series]
 
-    def _spread(self, series: Series) -> float:
-        values = np.concatenate([self.values(series, one.observed) for one in series.populations])
-        return float(values.std()) if len(values) else 0
+    def tail(self, series: Series) -> Tail | None:
+        """The outcome's tail, over both groups' records together."""
+        marginalized = series.populations.marginalized.observed
+        privileged = series.populations.privileged.observed
+        key = (series.measurement, series.horizon, marginalized, privileged)
+        if key not in self._tails:
+            both = Rows(marginalized.mask | privileged.mask)
+            values = self.values(series, both)
+            person = self.analysis.person[both.index]
+            self._tails[key] = tail_of(values, person, is_proportion=series.measurement.outcome.is_proportion)
+        return self._tails[key]
 
-    def _size(self, measurement: Measurement, horizon: int | None, rows: Rows) -> GroupSize:
+    def allowance(self, series: Series, side: Side, *, is_crude: bool) -> Allowance:
+        """What must be allowed for frequent users, in one group's pooled mean."""
+        population = series.populations[side]
+        key = (series.measurement, series.horizon, population, is_crude)
+        if key not in self._allowances:
+            values = self.values(series, population.observed)
+            self._allowances[key] = allowance(self.analysis, population, values, is_crude=is_crude)
+        return self._allowances[key]
+
+    def _count(self, measurement: Measurement, horizon: int | None, rows: Rows) -> GroupSize:
         analysis = self.analysis
         window = analysis.records.window[rows.index]
-        windows = analysis.records.windows
-        size = np.bincount(window, minlength=windows)
-        had = np.bincount(window[self.occurred(measurement, horizon, rows)], minlength=windows)
-        size = np.append(size.sum(), size)
-        had = np.append(had.sum(), had)
-        rarer = np.minimum(had, size - had)
+        records = _pooled_and_by_window(window, analysis.records.windows)
+        events = _pooled_and_by_window(window[self.occurred(measurement, horizon, rows)], analysis.records.windows)
+        rarer = np.minimum(events, records - events)
         persons = count_distinct(analysis.cohort.person[analysis.index[rows.index]])
-        return GroupSize(persons, size, rarer, (rarer == 0) & measurement.outcome.is_proportion)
+        return GroupSize(persons, records, rarer, constant=(rarer == 0) & measurement.outcome.is_proportion)
+
+
+def _had_event(analysis: Analysis, measurement: Measurement, horizon: float | None) -> np.ndarray:
+    values = analysis.values(measurement)
+    if measurement.outcome.type == "time_to_event":
+        assert horizon is not None
+        return np.asarray((values == EVENT) & (analysis.days(measurement) <= horizon))
+    return np.asarray((values == 1) & measurement.outcome.is_proportion)
+
+
+def _pooled_and_by_window(window: np.ndarray, windows: int) -> np.ndarray:
+    counts = np.bincount(window, minlength=windows)
+    return np.append(counts.sum(), counts)

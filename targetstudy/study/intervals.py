@@ -13,8 +13,9 @@ from targetstudy.numerics.inference import Bounded, correlation, difference_inte
 from targetstudy.results.tables import MEANS
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
+from targetstudy.study.measures import beyond_margin
 from targetstudy.study.plan import EstimationPlan
-from targetstudy.study.series import Series, beyond_margin
+from targetstudy.study.series import Series
 from targetstudy.study.tails import widened
 
 AMPLE_FREEDOM = 200

@@ -11,47 +11,77 @@ import numpy as np
 from targetstudy.errors import StudyError
 from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.formulas import product
+from targetstudy.estimation.places import FULL_SAMPLE, NO_WINDOWS
 from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Column, Rows
 from targetstudy.results.rows import within_design
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import LevelOfSeries, Series
+from targetstudy.study.sides import Pair
 
 
 def within_levels(analysis: Analysis, headline: Series) -> Iterator[Series]:
-    records = analysis.records
-    outcome = analysis.outcome(headline.measurement, headline.horizon)
+    """A series for each level that the standard has, of each allowable that the protocol lists under `within`."""
     for column in analysis.protocol.within:
-        coded = next(one for one in analysis.allowables if one.covariate.column == column)
-        if not coded.is_categorical:
+        allowable = next(coded for coded in analysis.allowables if coded.covariate.column == column)
+        if not allowable.is_categorical:
             raise StudyError(
                 f'within names "{column}", which is a number with many values. Cut it into bands under data.derive, '
                 "and make those allowable."
             )
-        codes = np.nan_to_num(coded.variable.values, nan=len(coded.levels)).astype(int)
-        for code in np.unique(codes[headline.populations[0].standard.index]):
-            inside = records.column(codes == code)
-            means = []
-            populations = []
-            for own in headline.populations:
-                weights = {name: product(getattr(own, name), inside) for name in ("theta", "weight", "inner_weight")}
-                means.append(ESTIMATORS[headline.estimator](replace(own, **weights), outcome))  # type: ignore[arg-type]
-                populations.append(_inside(analysis, own, codes == code))
-            yield replace(
-                headline,
-                design=within_design(headline.design, column, (*coded.levels, "missing")[code]),
-                populations=(populations[0], populations[1]),
-                means=(means[0], means[1]),
-                windows=headline.windows[:0],
-                further=(),
-                part_of=LevelOfSeries(headline, codes, int(code)),
-            )
+        codes = allowable.level_codes()
+        standard = headline.populations.marginalized.standard
+        for code in np.unique(codes[standard.index]).tolist():
+            design = within_design(headline.design, column, allowable.level_name(code))
+            yield _series_at(analysis, LevelOfSeries(headline, codes, code), design)
 
 
-def _inside(analysis: Analysis, whole: Population, level: np.ndarray) -> Population:
+def _series_at(analysis: Analysis, level: LevelOfSeries, design: str) -> Series:
+    whole = level.whole
+    outcome = analysis.outcome(whole.measurement, whole.horizon)
+    at_level = level.codes == level.code
+    indicator = analysis.records.column(at_level)
+    means = []
+    populations = []
+    for population in whole.populations:
+        means.append(ESTIMATORS[whole.estimator](_weighted_to_level(population, indicator), outcome))
+        populations.append(_records_at_level(analysis, population, at_level))
+    return replace(
+        whole,
+        design=design,
+        populations=Pair(*populations),
+        means=Pair(*means),
+        windows=NO_WINDOWS,
+        further=(),
+        part_of=level,
+    )
+
+
+def _weighted_to_level(whole: Population, indicator: Column) -> Population:
+    """The same records, and so the same models, with no weight outside the level."""
+    return replace(
+        whole,
+        theta=product(whole.theta, indicator),
+        weight=product(whole.weight, indicator),
+        inner_weight=product(whole.inner_weight, indicator),
+    )
+
+
+def _records_at_level(analysis: Analysis, whole: Population, at_level: np.ndarray) -> Population:
     """Its records at the level. The few who were set aside may be a much larger share of the group there."""
-    names = ("observed", "as_counted", "standard", "left_out", "set_aside")
-    rows = {name: analysis.records.rows(getattr(whole, name).mask & level) for name in names}
-    standard = analysis.full.weighted(whole.theta, whole.standard)[:, 0]
-    of_the_standard = standard[level[whole.standard.index]].sum() / standard.sum()
-    shares = np.array(whole.shares_set_aside)[level[whole.set_aside.index]] / of_the_standard
-    return replace(whole, shares_set_aside=tuple(shares), **rows)  # type: ignore[arg-type]
+
+    def within(rows: Rows) -> Rows:
+        return analysis.records.rows(rows.mask & at_level)
+
+    part = replace(
+        whole,
+        observed=within(whole.observed),
+        as_counted=within(whole.as_counted),
+        standard=within(whole.standard),
+        left_out=within(whole.left_out),
+        set_aside=within(whole.set_aside),
+    )
+    standard_weight = analysis.full.weighted(whole.theta, whole.standard)[:, FULL_SAMPLE]
+    share_of_standard = standard_weight[at_level[whole.standard.index]].sum() / standard_weight.sum()
+    shares = np.array(whole.shares_set_aside)[at_level[whole.set_aside.index]] / share_of_standard
+    return replace(part, shares_set_aside=tuple(shares))

@@ -45,10 +45,13 @@ class GroupMean:
 
 @dataclass(frozen=True)
 class TwoMeans:
-    first: GroupMean
-    second: GroupMean
+    marginalized: GroupMean
+    privileged: GroupMean
     correlation: float
     freedom: float
+
+    first = property(lambda self: self.marginalized)  # SHIM
+    second = property(lambda self: self.privileged)  # SHIM
 
     @property
     def sign(self) -> int:
@@ -66,7 +69,7 @@ class TwoMeans:
 
     def p_value_if_moved(self, moves: tuple[float, float], bias: Bias) -> float:
         """For proportions that are moved toward each other. 1 where that is away from each other, or past."""
-        moved = replace(self, first=self.first.moved(moves[0]), second=self.second.moved(moves[1]))
+        moved = replace(self, marginalized=self.first.moved(moves[0]), privileged=self.second.moved(moves[1]))
         return moved.p_value(bias) if moved.sign == self.sign == np.sign(moves[1] - moves[0]) else 1
 
     @property

@@ -19,10 +19,12 @@ from targetstudy.estimation.setting import Setting
 from targetstudy.estimation.terms import Additive, Variable
 from targetstudy.protocol.questions import DIRECT_EFFECT, Definition, Intervention
 from targetstudy.running.corrections import Correction
-from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
+from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
-from targetstudy.study.series import Series
+from targetstudy.study.series import FurtherMeasure, Series, TwoGroups
+from targetstudy.study.sides import Pair
 from targetstudy.study.specification import WINDOW, Specification
+from targetstudy.study.variants import AS_WRITTEN, Variant
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +88,7 @@ class Questions:
     def _series(
         self, design: str, estimator: str, pair: tuple[Population, Population], means: tuple[Mean, Mean]
     ) -> Series:
-        return Series(*self._about, design, estimator, pair, means, np.zeros(0, int))
+        return Series(*self._about, design, estimator, Pair(*pair), Pair(*means), np.zeros(0, int))
 
     def _left_out(self, pair: tuple[Population, Population]) -> np.ndarray:
         known = np.logical_or.reduce([one.inner.mask | one.set_aside.mask for one in pair])
@@ -115,7 +117,7 @@ class Questions:
             before, privileged = (ESTIMATORS[estimator](one, self._outcome) for one in pair)
             after = intervened(estimator, own, other, levels, fair, self._outcome)
             series = self._series(asked.design, estimator, pair, (after, privileged))
-            found.append(replace(series, further=(("reduction", before, after),), cells=cells))
+            found.append(replace(series, further=(FurtherMeasure("reduction", before, after),), cells=cells))
         return Question(asked, found, self._left_out(pair), levels)
 
     def _by_target(self, covariates: Sequence[CodedCovariate], target: np.ndarray, group: Population) -> list[Variable]:
@@ -156,7 +158,7 @@ class Questions:
                 )
                 privileged = definitions.rank_and_replace(own, other, terms, outcome)
             series = self._series(asked.name, estimator, pair, (observed, privileged))
-            found.append(replace(series, further=(("explained", privileged, unchanged),)))
+            found.append(replace(series, further=(FurtherMeasure("explained", privileged, unchanged),)))
         return Question(asked, found, self._left_out(pair))
 
     def _on_shared_levels(
@@ -195,9 +197,16 @@ class Questions:
         return replace(setting, **terms), [*listed, *apart]  # type: ignore[arg-type]
 
 
+def questions_about(groups: TwoGroups) -> list[Question]:
+    protocol = groups.analysis.protocol
+    if not (protocol.interventions or protocol.definitions):
+        return []
+    return list(Questions(groups.analysis, groups.measurement, groups.horizon, groups.group))
+
+
 def with_explained(analysis: Analysis, series: Series) -> Series:
     """Footnote 26: the standardized privileged mean, less the observed one."""
     about = (series.measurement, analysis.privileged, series.horizon)
     as_it_is = analysis.population("1", *about, Variant(standard="privileged", alone=True))
     unchanged = ESTIMATORS[series.estimator](as_it_is, analysis.outcome(series.measurement, series.horizon))
-    return replace(series, further=(("explained", series.means[1], unchanged),))
+    return replace(series, further=(FurtherMeasure("explained", series.means[1], unchanged),))

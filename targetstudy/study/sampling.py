@@ -17,8 +17,9 @@ from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.estimation.designs import membership_weight
 from targetstudy.estimation.formulas import Reshare
 from targetstudy.protocol.model import Protocol
-from targetstudy.study.analysis import Analysis, Variant
+from targetstudy.study.analysis import Analysis
 from targetstudy.study.unsupported import unsupported_reason
+from targetstudy.study.variants import Variant
 
 
 class Sampler:

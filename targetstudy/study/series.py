@@ -1,21 +1,34 @@
-"""One comparison by one design and estimator, and how each of its numbers is worked out from the means."""
+"""One comparison of two groups by one design and estimator, and the ways of setting one against another."""
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.estimators import ESTIMATORS
-from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
+from targetstudy.estimation.outcomes import Response
+from targetstudy.estimation.places import NO_WINDOWS, pooled_and
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.protocol.options import DESIGNS
-from targetstudy.protocol.sections import Outcome
-from targetstudy.results.tables import MEANS
-from targetstudy.study.analysis import AS_WRITTEN, Analysis, Variant
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.design_names import CRUDE, is_derived, parent_design
+from targetstudy.study.sides import Pair, Side
+from targetstudy.study.variants import AS_WRITTEN, Variant
 
 NO_RISK = 1e-7
+"""A proportion below this is taken to be zero."""
+
+
+class FurtherMeasure(NamedTuple):
+    """A measure that is one mean less another, such as the reduction that an intervention brings."""
+
+    name: str
+    mean: Mean
+    less: Mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,21 +38,39 @@ class Series:
     measurement: Measurement
     horizon: int | None
     group: int
+    """The code of the marginalized group."""
     design: str
     estimator: str
-    populations: tuple[Population, Population]
-    means: tuple[Mean, Mean]
+    """Empty for the crude comparison."""
+    populations: Pair[Population]
+    means: Pair[Mean]
     windows: np.ndarray
     """The windows that it is also reported by."""
     part_of: "LevelOfSeries | None" = None
-    further: tuple[tuple[str, Mean, Mean], ...] = ()
-    """More measures by name, each one mean less another."""
+    further: tuple[FurtherMeasure, ...] = ()
     cells: tuple[Rows, ...] = ()
-    """Sets of records that its means are also sums over, and so that must not be small."""
+    """Sets of records that its means are also sums over, and so that must not be small.
+
+    An intervention has one for each level of its target: the marginalized group's, and then the privileged group's.
+    """
+
+    @property
+    def is_crude(self) -> bool:
+        return not self.estimator
 
     @property
     def has_threshold(self) -> bool:
         return self.measurement.outcome.threshold is not None and self.design in DESIGNS
+
+    @property
+    def places(self) -> np.ndarray:
+        """The rows that it reports, of an array with the pooled study and then every window."""
+        return pooled_and(self.windows)
+
+    def group_name(self, cohort: Cohort, side: Side) -> str:
+        """The label of the group on one side."""
+        *_, privileged_group = cohort.groups
+        return privileged_group if side == Side.PRIVILEGED else cohort.groups[self.group]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,93 +79,77 @@ class LevelOfSeries:
 
     whole: Series
     codes: np.ndarray
+    """Every record's level."""
     code: int
 
 
 @dataclass(frozen=True, eq=False)
 class Contrast:
-    """One series less another, on the same resamples."""
+    """The first series less the second, on the same resamples."""
 
     check: str
     first: Series
     second: Series
 
 
-def make_series(
-    analysis: Analysis,
-    measurement: Measurement,
-    horizon: int | None,
-    group: int,
-    design: str,
-    estimator: str,
-    variant: Variant = AS_WRITTEN,
-    reference: int | None = None,
-    *,
-    by_window: bool = True,
-) -> Series:
-    underlying = "1" if design == "crude" else design if variant is AS_WRITTEN else design.split("-")[0]
-    marginalized, privileged = (
-        analysis.population(underlying, measurement, code, horizon, variant)
-        for code in (group, analysis.privileged if reference is None else reference)
-    )
-    if design == "crude":
-        marginalized, privileged = (replace(one, observed=one.as_counted) for one in (marginalized, privileged))
-    outcome = analysis.outcome(measurement, horizon)
-    estimate = ESTIMATORS[estimator]
-    # Windows that cannot reach the horizon keep their rows, which say so.
-    windows = np.zeros(0, int)
-    if by_window and analysis.cohort.calendar.labels and "-" not in design:
-        windows = np.flatnonzero(np.bincount(analysis.records.window[analysis.base(underlying, measurement)]))
-    means = (estimate(marginalized, outcome), estimate(privileged, outcome))
-    return Series(
-        measurement,
-        horizon,
-        group,
-        design,
-        estimator,
-        (marginalized, privileged),
-        means,
-        windows,
-    )
+@dataclass(frozen=True, eq=False)
+class TwoGroups:
+    """Two groups that are to be compared on one outcome. It makes their series, for any design and estimator."""
+
+    analysis: Analysis
+    measurement: Measurement
+    horizon: int | None
+    group: int
+    """The code of the marginalized group."""
+    reference: int | None = None
+    """The code of the group that it is compared with, where that is not the privileged group."""
+
+    @property
+    def codes(self) -> Pair[int]:
+        return Pair(self.group, self.analysis.privileged if self.reference is None else self.reference)
+
+    @property
+    def outcome(self) -> Response:
+        return self.analysis.outcome(self.measurement, self.horizon)
+
+    def populations(self, design: str, variant: Variant = AS_WRITTEN) -> Pair[Population]:
+        return Pair(
+            self.analysis.population(design, self.measurement, self.codes.marginalized, self.horizon, variant),
+            self.analysis.population(design, self.measurement, self.codes.privileged, self.horizon, variant),
+        )
+
+    def series(self, design: str, estimator: str, variant: Variant = AS_WRITTEN, *, by_window: bool = True) -> Series:
+        """`design` is the name that the series goes by, which for a `variant` says what is varied."""
+        underlying = _underlying_design(design, variant)
+        marginalized, privileged = self.populations(underlying, variant)
+        if design == CRUDE:  # Nobody is set aside.
+            marginalized = replace(marginalized, observed=marginalized.as_counted)
+            privileged = replace(privileged, observed=privileged.as_counted)
+        outcome = self.outcome
+        windows = self._windows(underlying) if by_window and not is_derived(design) else NO_WINDOWS
+        estimate = ESTIMATORS[estimator]
+        means = Pair(estimate(marginalized, outcome), estimate(privileged, outcome))
+        populations = Pair(marginalized, privileged)
+        return Series(self.measurement, self.horizon, self.group, design, estimator, populations, means, windows)
+
+    def _windows(self, design: str) -> np.ndarray:
+        """Windows that cannot reach the horizon keep their rows, which say so."""
+        analysis = self.analysis
+        if not analysis.cohort.calendar.labels:
+            return NO_WINDOWS
+        return np.flatnonzero(np.bincount(analysis.records.window[analysis.base(design, self.measurement)]))
 
 
-def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
-    first, second = (evaluation.mean(mean) for mean in series.means)
-    if series.measurement.outcome.is_proportion:
-        # A separated fit only approaches zero, and a ratio must not divide by what is left.
-        first, second = (np.where(np.abs(mean) < NO_RISK, 0, mean) for mean in (first, second))
-    # A ratio means nothing where a mean is negative or the divisor is zero.
-    ratio = np.where((first >= 0) & (second > 0), first / second, np.nan)
-    found = dict(zip(MEANS, (first, second), strict=True)) | {"difference": first - second, "ratio": ratio}
-    found |= {name: evaluation.mean(one) - evaluation.mean(other) for name, one, other in series.further}
-    if series.has_threshold:
-        found |= _beyond_threshold(series, evaluation, found)
-    found |= {f"log {name}": np.log(values) for name, values in found.items() if name.startswith("ratio")}
-    shown = np.append(0, series.windows + 1)
-    return {name: values[shown] for name, values in found.items()}
+def _underlying_design(name: str, variant: Variant) -> str:
+    """The design, or direct check, whose populations a series has."""
+    if name == CRUDE:
+        return "1"
+    return name if variant is AS_WRITTEN else parent_design(name)
 
 
-def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Window by window, and then pooled by the standard's share of each window. Signs are the plain measures'."""
-    outcome = series.measurement.outcome
-    standard = series.populations[0]
-    share = evaluation.totals(standard.theta, standard.standard)[1:]
-
-    def pooled(by_window: np.ndarray, weight: np.ndarray) -> np.ndarray:
-        weight = np.where(share > 0, weight, 0)
-        overall = np.where(share > 0, by_window * weight, 0).sum(axis=0) / weight.sum(axis=0)
-        return np.vstack([overall, by_window])
-
-    weights = {"difference": share, "ratio": share * plain["mean_privileged"][1:]}
-    return {
-        f"{measure}_beyond_threshold": pooled(beyond_margin(outcome, measure, plain[measure][1:]), weight)
-        for measure, weight in weights.items()
-        if getattr(outcome.threshold, measure) is not None
-    }
+def make_series(analysis, measurement, horizon, group, design, estimator, reference=None, *, by_window=True):  # SHIM
+    return TwoGroups(analysis, measurement, horizon, group, reference).series(design, estimator, by_window=by_window)
 
 
-def beyond_margin(outcome: Outcome, measure: str, values: np.ndarray) -> np.ndarray:
-    margin = getattr(outcome.threshold, measure)
-    if measure == "ratio":
-        return np.maximum(values / margin, 1) if outcome.adverse else np.minimum(values * margin, 1)
-    return np.maximum(values - margin, 0) if outcome.adverse else np.minimum(values + margin, 0)
+def measures(series, evaluation):  # SHIM
+    return __import__("targetstudy.study.measures", fromlist=["measures"]).measures(series, evaluation)

@@ -7,13 +7,14 @@ from math import prod
 
 import numpy as np
 
+from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.terms import Strata, Terms, Variable
 from targetstudy.numerics.codes import patterns
 from targetstudy.protocol import limits
-from targetstudy.protocol.model import Protocol
 from targetstudy.results.choices import POOLED_CATEGORIES
-from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate
+from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate, CodedCovariates
 from targetstudy.study.forms import Form, Split, ValueCounts
+from targetstudy.study.ordering import OrderedRecords
 from targetstudy.study.strata import Bands, coarsen
 
 WINDOW = None
@@ -26,13 +27,17 @@ _MOSTLY = 0.9
 class Variables:
     """A study's variables in every form that is chosen for them. Equal choices share their terms, and so fits."""
 
-    def __init__(
-        self, protocol: Protocol, plain: dict[Key, Variable], enrolled: np.ndarray, *, saturated: bool
-    ) -> None:
-        self.protocol = protocol
-        self.plain = plain
-        self._enrolled = enrolled
-        self.interactions = "all" if saturated else protocol.interactions
+    def __init__(self, ordered: OrderedRecords, coded: CodedCovariates, *, saturated: bool, plain_forms: bool) -> None:
+        self.covariates = coded.covariates
+        self.plain: dict[Key, Variable] = {WINDOW: coded.time}
+        self.plain |= {covariate: covariate.variable for covariate in coded.covariates}
+        self.open: list[Key] = []
+        if not (saturated or plain_forms):
+            if coded.time_form_is_open:
+                self.open.append(WINDOW)
+            self.open += [covariate for covariate in coded.covariates if covariate.form_is_open]
+        self._enrolled = ordered.in_design_1
+        self.interactions = "all" if saturated else ordered.cohort.protocol.interactions
         self._variables: dict[tuple[Key, Form], Variable] = {}
         self._terms: dict[tuple[Variable, ...], Terms] = {}
 
@@ -55,29 +60,42 @@ class Variables:
         return [[key for key in self.plain if key and key.covariate.column in names] for names in self.interactions]
 
 
+@dataclass(frozen=True)
+class NestedTerms:
+    window: Terms
+    allowable: Terms
+    every: Terms
+
+
+@dataclass(frozen=True)
+class ModelRecords:
+    counted: Rows
+    informative: Rows
+    spoken_for: Rows
+    standard: Rows
+
+
 @dataclass(frozen=True, eq=False)
 class Stratification:
     bands: dict[Key, Bands]
 
-    def terms(self) -> list[Terms]:
+    def terms(self) -> NestedTerms:
         """(k), (a, k) and (n, a, k)."""
         variables = {key: one.variable() for key, one in self.bands.items()}
         others = [variable for key, variable in variables.items() if key and not key.allowable]
         size = len(self.bands[WINDOW].codes)
         balanced = Strata([variable for variable in variables.values() if variable not in others], [], size)
         every = Strata(list(variables.values()), others, size) if others else balanced
-        return [Strata([variables[WINDOW]], [], size), balanced, every]
+        return NestedTerms(Strata([variables[WINDOW]], [], size), balanced, every)
 
 
 class Specification:
     def __init__(
         self,
         variables: Variables,
-        open_keys: Sequence[Key],
-        by_group: Split,
-        informative: np.ndarray,
-        spoken_for: np.ndarray,
-        standard: np.ndarray,
+        ordered: OrderedRecords,
+        survey_weight: np.ndarray | None,
+        records: ModelRecords,
         without: CodedCovariate | None = None,
     ) -> None:
         """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones.
@@ -86,12 +104,13 @@ class Specification:
         `without` is an allowable that a sensitivity analysis treats as non-allowable.
         """
         self._without = without
-        self._standard = standard
-        self._spoken_for = spoken_for
+        by_group = Split(records.counted.mask, ordered.group.astype(np.int16), ordered.person, survey_weight)
+        self._standard = records.standard.mask
+        self._spoken_for = records.spoken_for.mask
         self._variables = variables
-        self._open = open_keys
+        self._open = variables.open
         self._group = by_group.side
-        self._informative = informative
+        self._informative = records.informative.mask
         self.counted = by_group.among
         self._by_group = by_group
         self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)

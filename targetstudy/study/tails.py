@@ -38,7 +38,7 @@ class GroupTail:
 def group_tail(events: Events, series: Series, side: int, mean: Estimates) -> GroupTail | None:
     population = series.populations[side]
     analysis = events.analysis
-    tail = events.tail(series.measurement, series.horizon, *(one.observed for one in series.populations))
+    tail = events.tail(series)
     if tail is None or not np.isfinite(mean.se).any():
         return None
     size = events.size(series.measurement, series.horizon, population.observed)
@@ -51,7 +51,7 @@ def group_tail(events: Events, series: Series, side: int, mean: Estimates) -> Gr
         is_long[1:] = False  # Its tail is in persons' many records, which a window mostly parts.
     if has_frequent_users(analysis, population.observed) and Correction.LONG_TAILS.applies():
         is_long[0] = True
-        allowance = events.allowance(series.measurement, series.horizon, population, not series.estimator)
+        allowance = events.allowance(series, side, is_crude=series.is_crude)
     is_long &= np.isfinite(mean.se)
     return GroupTail(tail, persons, is_long, allowance) if is_long.any() else None
 
