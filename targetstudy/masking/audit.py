@@ -18,36 +18,53 @@ def admitted(
     while True:
         audit = Audit(sizes, minimum, [*secrets, *barred])
         answers = [audit.admit(members) for members in wanted]
-        sides = (
-            {one.tobytes(): one for one, shows in zip(wanted, answers, strict=True) if shows == side}
-            for side in (True, False)
-        )
-        shown, hidden = (np.array(list(side.values()), bool).reshape(-1, len(sizes)) for side in sides)
-        if (culprit := _cornering(sizes, minimum, shown, hidden)) is None:
+        shown = _distinct([members for members, shows in zip(wanted, answers, strict=True) if shows], len(sizes))
+        hidden = _distinct([members for members, shows in zip(wanted, answers, strict=True) if not shows], len(sizes))
+        culprit = _cornering_count(sizes, minimum, shown, hidden)
+        if culprit is None:
             return answers
         barred.append(culprit)
 
 
-def _cornering(sizes: np.ndarray, minimum: int, shown: np.ndarray, hidden: np.ndarray) -> np.ndarray | None:
+def _distinct(counts: list[np.ndarray], atoms: int) -> np.ndarray:
+    """As a matrix, with a row for each different count."""
+    by_content = {members.tobytes(): members for members in counts}
+    return np.array(list(by_content.values()), bool).reshape(-1, atoms)
+
+
+def _cornering_count(sizes: np.ndarray, minimum: int, shown: np.ndarray, hidden: np.ndarray) -> np.ndarray | None:
     """A shown count that helps to hold a hidden one to 3 or less, or to the largest small count.
 
     The reader knows that no hidden count is zero, and is taken to know which are small.
     """
+    if not len(shown) or minimum <= TINY + 1:
+        return None
+    largest_small = minimum - 1
     small = hidden[is_small(hidden @ sizes, minimum)].astype(float)
-    for members in small if len(shown) and minimum > TINY + 1 else ():
+    for members in small:
         count = members @ sizes
-        if TINY < count < minimum - 1:
+        if TINY < count < largest_small:
             continue
         from scipy.optimize import linprog  # It is slow to load, and most studies never get here.
 
+        # How far up could a tiny count be, or how far down the largest small one, for all that the reader knows?
+        is_tiny = count <= TINY
         floors = np.minimum(hidden @ sizes, 1)
-        bounds = np.vstack([-hidden.astype(float), small]), np.append(-floors, np.maximum(small @ sizes, minimum - 1))
-        found = linprog(-members if count <= TINY else members, *bounds, shown.astype(float), shown @ sizes)
-        furthest = abs(found.fun) if found.success else count
-        if (furthest < TINY + 1 - _ZERO) if count <= TINY else (furthest > minimum - 2 + _ZERO):
-            binding = np.flatnonzero(np.abs(found.eqlin.marginals if found.success else 0) > _ZERO)
-            if len(binding):
-                return np.asarray(shown[binding[-1]])
+        ceilings = np.maximum(small @ sizes, largest_small)
+        solution = linprog(
+            -members if is_tiny else members,
+            A_ub=np.vstack([-hidden.astype(float), small]),
+            b_ub=np.append(-floors, ceilings),
+            A_eq=shown.astype(float),
+            b_eq=shown @ sizes,
+        )
+        if not solution.success:
+            continue
+        furthest = abs(solution.fun)
+        is_cornered = furthest < TINY + 1 - _ZERO if is_tiny else furthest > largest_small - 1 + _ZERO
+        binding = np.flatnonzero(np.abs(solution.eqlin.marginals) > _ZERO)
+        if is_cornered and len(binding):
+            return np.asarray(shown[binding.max()])
     return None
 
 
@@ -85,7 +102,9 @@ class Audit:
         pivots = np.append(self._pivots, pivot)
         small = self.sizes[pivots] < self.minimum
         changed = np.append(np.abs(self._rows[:, pivot]) > _ZERO, True)
-        if small[-1] and self._gives_a_small_count(rows[small], self.sizes[pivots[small]], changed[small]):
+        if self.sizes[pivot] < self.minimum and self._gives_a_small_count(
+            rows[small], self.sizes[pivots[small]], changed[small]
+        ):
             return False
         secrets = self._secrets - np.outer(self._secrets[:, pivot], rest)
         if (np.abs(secrets) < _ZERO).all(axis=1).any():
@@ -102,14 +121,15 @@ class Audit:
         seen: set[frozenset[int]] = set()
         while waiting:
             total, used = waiting.pop()
-            ones = np.abs(total - 1) < _ZERO
+            is_counted = np.abs(total - 1) < _ZERO
             # Another row can help only by changing an entry that is not 0.
             live = np.abs(total) > _ZERO
-            if (ones == live).all() and self.sizes[ones].sum() < self.minimum:
+            if (is_counted == live).all() and self.sizes[is_counted].sum() < self.minimum:
                 return True
             room = self.minimum - pivot_sizes[list(used)].sum()
             for other in np.flatnonzero(touches[:, live].any(axis=1) & (pivot_sizes < room)):
-                if (more := used | {int(other)}) not in seen and other not in used:
+                more = used | {int(other)}
+                if more not in seen and other not in used:
                     seen.add(more)
                     waiting.append((total + rows[other], more))
             if len(seen) > _MOST_COMBINATIONS:

@@ -1,13 +1,16 @@
 """Decides which counts may show: none that is small, and none from which a small one follows."""
 
 import hashlib
-import re
+import math
 
 import numpy as np
 
 from targetstudy.numerics.codes import factorize
+from targetstudy.results.counts import Count, CountRange
 
 TINY = 3
+"""Hidden counts must not be known all to be this or less."""
+_SIZE_COLUMN = 0
 
 
 def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
@@ -17,7 +20,7 @@ def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
 def prevailing(values: np.ndarray) -> float | None:
     """The value that at least half of them share, if there is one."""
     codes, distinct = factorize(values)
-    counts = np.bincount(codes + 1, minlength=2)[1:]
+    counts = np.bincount(codes[codes >= 0], minlength=1)
     if not len(values) or 2 * counts.max() < len(values):
         return None
     return float(distinct[counts.argmax()])
@@ -29,50 +32,65 @@ def unusual(values: np.ndarray) -> np.ndarray:
     return np.zeros(len(values), bool) if usual is None else np.asarray(values != usual)
 
 
-def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | bool = False) -> np.ndarray:
-    """Which parts of a known whole to hide. A part may have several counts, one a column.
+def hidden_parts(counts: np.ndarray, minimum: int, already: np.ndarray | None = None) -> np.ndarray:
+    """Which parts of a known whole to hide. A part may have several counts, one a column, the first being its size.
 
     The hidden parts' sum follows from the rest, so further parts are hidden until that sum is not small,
     and does not pin any of them, nor show that all are the largest small count, or all 3 or less.
     """
     counts = counts.reshape(len(counts), -1)
-    hidden = np.array(is_small(counts, minimum).any(axis=1) | already)
-    size = counts[:, 0]
+    hidden = np.array(is_small(counts, minimum).any(axis=1))
+    if already is not None:
+        hidden = hidden | already
+    size = counts[:, _SIZE_COLUMN]
     while hidden.any():
-        total = counts[hidden].sum(axis=0)
-        short = is_small(total, minimum) | _are_cornered(counts[hidden], minimum)
-        helps = ~hidden & (counts[:, short].any(axis=1) if short.any() else size > 0)
-        if not helps.any() or not (short.any() or hidden.sum() < 2 or total[0] <= hidden.sum()):
+        hidden_sum = counts[hidden].sum(axis=0)
+        telling_columns = is_small(hidden_sum, minimum) | _are_cornered(counts[hidden], minimum)
+        pins_a_part = hidden.sum() < 2 or hidden_sum[_SIZE_COLUMN] <= hidden.sum()
+        has_something_to_add = counts[:, telling_columns].any(axis=1) if telling_columns.any() else size > 0
+        helps = ~hidden & has_something_to_add
+        if not helps.any() or not (telling_columns.any() or pins_a_part):
             break
         hidden[np.flatnonzero(helps)[size[helps].argmin()]] = True
     return hidden
 
 
 def _are_cornered(counts: np.ndarray, minimum: int) -> np.ndarray:
-    """For each column. California's de-identification guidelines name both cases."""
-    tiny = (counts <= min(TINY, minimum - 1)).all(axis=0)
-    return np.asarray(counts.any(axis=0) & (tiny | np.isin(counts, (0, minimum - 1)).all(axis=0)))
+    """For each column: whether its sum would show that the counts are all tiny, or all as large as a small one can be.
+
+    California's de-identification guidelines name both cases.
+    """
+    all_tiny = (counts <= min(TINY, minimum - 1)).all(axis=0)
+    all_largest = np.isin(counts, (0, minimum - 1)).all(axis=0)
+    return np.asarray(counts.any(axis=0) & (all_tiny | all_largest))
 
 
-def count_range(count: int, minimum: int, secret: bytes) -> str | None:
-    """For a large count that is hidden for a small one's sake. `None` where it is not that large.
+def count_range(count: int, minimum: int, secret: bytes) -> CountRange | None:
+    """The range that stands for a large count that is hidden for a small one's sake. `None` for a smaller count.
 
     It holds every value that a change in the small one could give. Where it starts depends on a secret, or its edges
     would now and then say where in it the count lies.
     """
     lower, upper = range_ends(count, minimum, secret)
-    return f"{lower:,}–{upper:,}" if lower else None
+    return CountRange(lower, upper) if lower else None
 
 
 def range_ends(count: int, minimum: int, secret: bytes) -> tuple[int, int]:
-    """All counts that are not that large share one range, from 0."""
-    step = 25 * -(-2 * minimum // 25)
+    """The ends of a range that holds the count. All counts that are not large share one range, from 0."""
+    step = 25 * math.ceil(2 * minimum / 25)
     shift = int.from_bytes(hashlib.sha256(secret + str(count).encode()).digest()[:4]) % step
     lower = (count - minimum - shift) // step * step
     return (lower, lower + 3 * step) if lower >= step else (0, 3 * step)
 
 
-def range_between(larger: object, smaller: object) -> str | None:
-    """What a reader could work out of the difference of two counts or ranges, either of which may be masked."""
-    ends = [[int(end.replace(",", "")) for end in re.findall(r"[\d,]+", str(one))] for one in (larger, smaller)]
-    return f"{max(ends[0][0] - ends[1][-1], 0):,}–{ends[0][-1] - ends[1][0]:,}" if all(ends) else None
+def range_of_difference(larger: Count, smaller: Count) -> CountRange | None:
+    """What a reader could work out of the difference of two counts. `None` where either is masked with no range."""
+    high = _as_range(larger)
+    low = _as_range(smaller)
+    if high is None or low is None:
+        return None
+    return CountRange(max(high.lower - low.upper, 0), high.upper - low.lower)
+
+
+def _as_range(count: Count) -> CountRange | None:
+    return count.range if count.value is None else CountRange(count.value, count.value)

@@ -1,93 +1,150 @@
-"""Who is in the study: the enrolled records of each group."""
+"""Describes who is in a study, by each covariate, with the small counts masked."""
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from targetstudy.masking.cells import hidden_parts, is_small
 from targetstudy.masking.counts import Counts
 from targetstudy.masking.covariates import few_persons, holders, shows_a_few
-from targetstudy.results.tables import MASKED, Row, number
+from targetstudy.results.counts import MASKED, Count, Statistic
+from targetstudy.results.estimate import number
+from targetstudy.results.study_records import CharacteristicRow, MissingRow
 from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate, moments
 from targetstudy.study.scope import comparison_name
 
-_Group = tuple[Analysis, str, np.ndarray]
-"""A group's comparison, its name, and which records are its enrolled."""
+_NO_LEVEL = -1
 
 
-def characteristics(analyses: list[Analysis], counts: Counts) -> list[Row]:
-    """The privileged group is described once: two accounts that differ by a few records would betray those."""
+@dataclass(frozen=True)
+class _DescribedGroup:
+    analysis: Analysis
+    name: str
+    members: np.ndarray
+    """Which of the analysis's records are the group's, and enrolled."""
+
+
+def characteristics(analyses: list[Analysis], counts: Counts) -> list[CharacteristicRow]:
     groups = list(_groups(analyses))
-    rare = [_rare_levels(groups, place) for place in range(len(analyses[0].covariates))]
-    rows: list[Row] = []
-    for analysis, group, members in groups:
-        for coded, rare_names in zip(analysis.covariates, rare, strict=True):
-            about = {"variable": coded.covariate.column, "group": group}
-            where = about | {"comparison": comparison_name(analysis.cohort), "among": "described"}
-            missing = next(row for row in counts.missing if where.items() <= row.items())
-            rows += [about | row for row in _describe(analysis, coded, members, missing, rare_names)]
+    rare_levels = [_rare_levels(groups, place) for place in range(len(analyses[0].covariates))]
+    rows: list[CharacteristicRow] = []
+    for group in groups:
+        for coded, rare in zip(group.analysis.covariates, rare_levels, strict=True):
+            covariate = _CovariateInGroup(group, coded, _missing_row(counts, group, coded))
+            if coded.levels:
+                rows += covariate.level_rows(rare)
+            else:
+                rows.append(covariate.mean_row())
+            rows.append(covariate.missing_row())
     return rows
 
 
-def _groups(analyses: list[Analysis]) -> Iterator[_Group]:
+def _groups(analyses: list[Analysis]) -> Iterator[_DescribedGroup]:
+    """The privileged group is described once: two accounts that differ by a few records would betray those."""
     for analysis in analyses:
         cohort = analysis.cohort
-        described = analysis.base("1", cohort.measurements[0])
-        for code, group in enumerate(cohort.groups if analysis is analyses[0] else cohort.groups[:-1]):
-            yield analysis, group, described & (analysis.group == code)
+        described = analysis.base("1", cohort.first_measurement)
+        names = cohort.groups if analysis is analyses[0] else cohort.marginalized_labels
+        for code, name in enumerate(names):
+            yield _DescribedGroup(analysis, name, described & (analysis.group == code))
 
 
-def _rare_levels(groups: list[_Group], place: int) -> list[str]:
+def _missing_row(counts: Counts, group: _DescribedGroup, coded: CodedCovariate) -> MissingRow:
+    wanted = (comparison_name(group.analysis.cohort), coded.covariate.column, "described", group.name)
+    return next(row for row in counts.missing if (row.comparison, row.variable, row.among, row.group) == wanted)
+
+
+def _rare_levels(groups: list[_DescribedGroup], place: int) -> list[str]:
     """Of one covariate, those that a few persons hold in all the groups together.
 
     They are masked even in a group that has nobody there, since its zero would say which group the few are in.
     """
     persons: Counter[str] = Counter()
-    for analysis, _, members in groups:
-        coded = analysis.covariates[place]
+    for group in groups:
+        coded = group.analysis.covariates[place]
         if coded.levels:
-            count = len(coded.levels)
-            codes = np.nan_to_num(coded.variable.values, nan=count).astype(int)
-            persons.update(dict(zip(coded.levels, holders(analysis, members, codes, count + 1), strict=False)))
-    minimum = groups[0][0].protocol.privacy.min_count
-    rare = sorted(level for level, held in persons.items() if is_small(held, minimum))
+            missing_code = len(coded.levels)
+            codes = np.nan_to_num(coded.variable.values, nan=missing_code).astype(int)
+            held = holders(group.analysis, group.members, codes, missing_code + 1)
+            persons.update(dict(zip(coded.levels, held, strict=False)))
+    minimum = groups[0].analysis.protocol.privacy.min_count
+    rare = sorted(level for level, count in persons.items() if is_small(count, minimum))
     return rare if rare and Correction.RARE_LEVELS.applies() else []
 
 
-def _describe(
-    analysis: Analysis, coded: CodedCovariate, own: np.ndarray, missing: Row, rare: list[str]
-) -> Iterator[Row]:
-    minimum = analysis.protocol.privacy.min_count
-    values = coded.variable.values[own]
-    weight = np.ones(len(values)) if analysis.records.weight is None else analysis.records.weight[own]
-    lacks = np.isnan(values)
-    empty = dict.fromkeys(["kind", "level", "records", "percent", "with_missing", "mean", "sd"])
+class _CovariateInGroup:
+    """Gives the rows that describe one covariate in one group."""
 
-    def share(members: np.ndarray, hidden: bool) -> Row:
-        if hidden or (missing["of"] == MASKED and members.any()):
-            return {"records": MASKED, "percent": MASKED}
-        return {"records": int(members.sum()), "percent": number(100 * weight[members].sum() / weight.sum(), 1)}
+    def __init__(self, group: _DescribedGroup, coded: CodedCovariate, missing: MissingRow) -> None:
+        self._group = group
+        self._coded = coded
+        self._missing = missing
+        self._values = coded.variable.values[group.members]
+        self._lacks = np.isnan(self._values)
+        weight = group.analysis.records.weight
+        self._weight = np.ones(len(self._values)) if weight is None else weight[group.members]
 
-    if coded.levels:
-        # A hidden count of missing values is folded into the commonest level, so that no level need be hidden for it.
-        everyone = coded.variable.values[~np.isnan(coded.variable.values)].astype(int)
-        host = int(np.bincount(everyone).argmax()) if missing["missing"] == MASKED else -1
-        codes = np.nan_to_num(values, nan=host).astype(int)
-        levels = [*coded.levels, *(level for level in rare if level not in coded.levels)]
-        few = few_persons(analysis, np.flatnonzero(own), codes, len(levels)) | np.isin(levels, rare)
-        hidden = hidden_parts(np.bincount(codes[codes >= 0], minlength=len(levels)), minimum, few)
+    def level_rows(self, rare: list[str]) -> Iterator[CharacteristicRow]:
+        analysis = self._group.analysis
+        with_missing = self._level_with_missing()
+        codes = np.nan_to_num(self._values, nan=with_missing).astype(int)
+        levels = [*self._coded.levels, *(level for level in rare if level not in self._coded.levels)]
+        has_few = few_persons(analysis, np.flatnonzero(self._group.members), codes, len(levels)) | np.isin(levels, rare)
+        sizes = np.bincount(codes[codes != _NO_LEVEL], minlength=len(levels))
+        hidden = hidden_parts(sizes, analysis.protocol.privacy.min_count, has_few)
         # The rare come last for every group, whether or not its comparison has them.
         for level in [*(level for level in levels if level not in rare), *rare]:
             code = levels.index(level)
-            about = {"kind": "level", "level": level, "with_missing": code == host}
-            yield empty | about | share(codes == code, hidden[code])
-    elif not (lacks.all() or shows_a_few(analysis, np.flatnonzero(own)[~lacks], values[~lacks])):
-        mean, variance = moments(values[~lacks], weight[~lacks])
-        digits = 2 - int(np.floor(np.log10(np.sqrt(variance) or abs(mean) or 1)))
-        yield empty | {"kind": "mean", "mean": number(mean, digits), "sd": number(np.sqrt(variance), digits)}
-    else:
-        yield empty | {"kind": "mean"} | dict.fromkeys(["mean", "sd"], None if lacks.all() else MASKED)
-    yield empty | {"kind": "missing"} | share(lacks, missing["missing"] == MASKED)
+            records, percent = self._share(codes == code, is_hidden=hidden[code])
+            yield CharacteristicRow(
+                variable=self._coded.covariate.column,
+                group=self._group.name,
+                kind="level",
+                level=level,
+                records=records,
+                percent=percent,
+                with_missing=code == with_missing,
+            )
+
+    def _level_with_missing(self) -> int:
+        """A masked count of missing values joins the commonest level, so that no level need be hidden for it."""
+        if not self._missing.missing.is_masked:
+            return _NO_LEVEL
+        of_every_group = self._coded.variable.values
+        return int(np.bincount(of_every_group[~np.isnan(of_every_group)].astype(int)).argmax())
+
+    def mean_row(self) -> CharacteristicRow:
+        mean, sd = self._mean_and_sd()
+        variable = self._coded.covariate.column
+        return CharacteristicRow(variable=variable, group=self._group.name, kind="mean", mean=mean, sd=sd)
+
+    def _mean_and_sd(self) -> tuple[Statistic, Statistic]:
+        known = ~self._lacks
+        if not known.any():
+            return None, None
+        if shows_a_few(self._group.analysis, np.flatnonzero(self._group.members)[known], self._values[known]):
+            return MASKED, MASKED
+        mean, variance = moments(self._values[known], self._weight[known])
+        sd = np.sqrt(variance)
+        digits = 2 - int(np.floor(np.log10(sd or abs(mean) or 1)))
+        return number(mean, digits), number(sd, digits)
+
+    def missing_row(self) -> CharacteristicRow:
+        records, percent = self._share(self._lacks, is_hidden=self._missing.missing.is_masked)
+        return CharacteristicRow(
+            variable=self._coded.covariate.column,
+            group=self._group.name,
+            kind="missing",
+            records=records,
+            percent=percent,
+        )
+
+    def _share(self, members: np.ndarray, *, is_hidden: bool) -> tuple[Count, Statistic]:
+        """Some of the group's records, as a count and as a percentage."""
+        if is_hidden or (self._missing.of.is_masked and members.any()):
+            return Count.masked(), MASKED
+        return Count(int(members.sum())), number(100 * self._weight[members].sum() / self._weight.sum(), 1)

@@ -1,282 +1,208 @@
-"""The flowcharts' counts and the counts of missing values, masked together so that none betrays another."""
+"""Masks a study's flowchart and its counts of missing values together, so that none betrays another."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cached_property
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 
-from targetstudy.cohort.measurements import Measurement
-from targetstudy.cohort.steps import FAMILY, Cohort, Flow
-from targetstudy.errors import listing
+from targetstudy.cohort.steps import Cohort
+from targetstudy.masking.atoms import Atoms
 from targetstudy.masking.audit import admitted
-from targetstudy.masking.cells import count_range, is_small, range_between
-from targetstudy.numerics.codes import patterns
-from targetstudy.results.tables import MASKED, Row
-from targetstudy.study.scope import comparison_name, scope
+from targetstudy.masking.cells import count_range, is_small, range_of_difference
+from targetstudy.masking.wanted_counts import (
+    BoxCounts,
+    HorizonCounts,
+    MissingCounts,
+    WantedCount,
+    box_counts,
+    horizon_counts,
+    missing_counts,
+)
+from targetstudy.results.counts import Count
+from targetstudy.results.study_records import FlowRow, HorizonRow, MissingRow
+from targetstudy.study.scope import comparison_name
 
-_FLOW_COUNTS = ("records", "persons", "excluded", "unknown")
-# Earlier ranks are admitted first. An unrounded mean is a fraction that shows its own denominator, so the
-# records behind a mean come first: hiding those would hide nothing.
-_BEHIND_A_MEAN, _INPUT, _FINAL, _BOX, _EXCLUDED, _DETAIL = range(6)
-
-
-@dataclass(frozen=True)
-class _Cell:
-    rank: int
-    row: Row
-    column: str
-    atoms: np.ndarray
+# The boxes after which two cohorts may keep different visits of one person.
+_AFTER_PICKING_VISITS = ("one per window", "windows", "enrolled")
 
 
 class Counts:
-    """`flow`, `missing` and `horizons` are tables. Records that no count tells apart are merged into atoms."""
+    """The three tables of a study that are made of counts: `flow`, `missing` and `horizons`."""
 
     def __init__(self, cohorts: list[Cohort]) -> None:
-        self.cohorts = cohorts
-        first = cohorts[0]
-        self.protocol = first.protocol
-        self.selection = first.selection
-        self.minimum = self.protocol.privacy.min_count
-        self._atom, self._example = patterns(self._distinctions(), len(first.frame))
-        self._cells: list[_Cell] = []
-        self.flow = [row for cohort in cohorts for row in self._flow_rows(cohort)]
-        self.missing = [row for cohort in cohorts for row in self._missing_rows(cohort)]
-        self.horizons = [row for cohort in cohorts for row in self._horizon_rows(cohort)]
-        self._fill()
-        self.flow = [shown for row in self.flow for shown in self._with_input(row)]
+        atoms = Atoms(cohorts)
+        boxes = [counts for cohort in cohorts for counts in box_counts(cohort, atoms)]
+        missing = [counts for cohort in cohorts for counts in missing_counts(cohort, atoms)]
+        horizons = [counts for cohort in cohorts for counts in horizon_counts(cohort, atoms)]
 
-    def _flows(self, cohort: Cohort) -> Iterator[tuple[str, Measurement, Flow]]:
-        designs = {FAMILY[design]: design for design in sorted({"1", *self.protocol.designs})}
-        for measurement in cohort.measurements:
-            yield from ((family, measurement, cohort.flow(design, measurement)) for family, design in designs.items())
+        wanted = [count for box in boxes for count in box.counts]
+        wanted += [count for counts in missing for count in (counts.missing, counts.of)]
+        wanted += [counts.left_out for counts in horizons]
+        audited = _AuditedCounts(cohorts[0], atoms, wanted, boxes)
 
-    def _distinctions(self) -> Iterator[np.ndarray]:
-        first = self.cohorts[0]
-        yield first.frame["group"].to_numpy()
-        yield first.enrolled
-        yield from (first.lacks(number) for number in range(len(self.protocol.covariates)))
-        yield from (first.observed(measurement) for measurement in first.measurements)
-        unknowns: dict[str, np.ndarray] = {}
-        for cohort in self.cohorts:
-            for _, _, flow in self._flows(cohort):
-                yield flow.passed
-                unknowns |= {step.kept: step.unknown for step in flow.steps if step.unknown is not None}
-        yield from unknowns.values()
-        for cohort in self.cohorts:
-            yield from (cohort.within_reach(*one) for one in _cut_short(cohort))
+        self.flow = [row for box in boxes for row in _flow_rows(box, audited)]
+        self.missing = [_missing_row(counts, audited) for counts in missing]
+        self.horizons = [_horizon_row(counts, audited) for counts in horizons]
 
-    def _count(self, rank: int, row: Row, column: str, atoms: np.ndarray) -> None:
-        self._cells.append(_Cell(rank, row, column, atoms))
 
-    def _groups(self, cohort: Cohort) -> Iterator[tuple[str | None, np.ndarray]]:
-        yield from ((label, cohort.group[self._example] == code) for code, label in enumerate(cohort.groups))
-        yield None, np.ones(len(self._example), bool)
+class _AuditedCounts:
+    """Decides which of the wanted counts show: first those of records, and then those of persons."""
 
-    def _flow_rows(self, cohort: Cohort) -> Iterator[Row]:
-        example = self._example
-        parameters = self.selection.parameters
-        start = ("input", "In the data")
-        if parameters:
-            start = ("parameters", "With " + listing(f"{name} {value}" for name, value in parameters.items()))
-        for family, measurement, flow in self._flows(cohort):
-            passed = flow.passed[example]
-            last = len(flow.steps)
-            enrolled = cohort.enrolled[example]
-            observed = cohort.observed(measurement)[example]
-            boxes = [start, *((step.kind, step.kept) for step in flow.steps)]
-            boxes += [] if family == "1" else [("enrolled", "Of these, enrolled")]
-            for number, (kind, label) in enumerate(boxes):
-                for group, own in self._groups(cohort):
-                    row: Row = scope(cohort, measurement) | {
-                        "designs": family,
-                        "step": number + bool(parameters),
-                    }
-                    row |= {
-                        "kind": kind,
-                        "label": label,
-                        "reason": flow.steps[number - 1].reason if 0 < number <= last else None,
-                        "shared": number <= len(cohort.trunk.steps),
-                        "group": group,
-                    }
-                    row |= dict.fromkeys([*_FLOW_COUNTS, *(f"{name}_range" for name in _FLOW_COUNTS)])
-                    inside = own & (passed >= min(number, last)) & (enrolled if number > last else True)
-                    rank = _FINAL if number >= last else _BOX if number or group else _INPUT
-                    self._count(rank, row, "records", inside)
-                    if 0 < number <= last:
-                        lost = own & (passed == number - 1)
-                        self._count(_EXCLUDED, row, "excluded", lost)
-                        if (unknown := flow.steps[number - 1].unknown) is not None:
-                            self._count(_DETAIL, row, "unknown", lost & unknown[example])
-                    if number == last and group:
-                        self._count(_BEHIND_A_MEAN, {}, "known", inside & enrolled & observed)
-                        if family == "2-3" and self._may_be_a_plain_fraction(group):
-                            self._count(_BEHIND_A_MEAN, {}, "known", inside & observed)
-                    yield row
+    def __init__(self, cohort: Cohort, atoms: Atoms, wanted: list[WantedCount], boxes: list[BoxCounts]) -> None:
+        self._cohort = cohort
+        self.atoms = atoms
+        self.minimum = cohort.protocol.privacy.min_count
+        in_order = sorted(wanted, key=lambda count: count.priority)
+        secrets = list(self._near_misses(boxes))
+        answers = admitted(self._sizes_at_stake(), self.minimum, [count.members for count in in_order], secrets)
+        self._shows = dict(zip(in_order, answers, strict=True))
+        self._persons: dict[bytes, Count] = {}
+        if cohort.protocol.data.person:
+            self._persons = self._audit_persons(sorted((box.records for box in boxes), key=lambda box: box.priority))
 
-    def _may_be_a_plain_fraction(self, group: str) -> bool:
-        """Whether a group's direct check can be its events over its records, as the standard's own mean is."""
-        protocol = self.protocol
-        role = "privileged" if group == protocol.groups.labels[-1] else "marginalized"
-        is_standard = protocol.standard == role or bool(getattr(protocol.standard, "where", None))
-        return is_standard or not protocol.allowable
+    def records(self, wanted: WantedCount) -> Count:
+        return Count(self.atoms.count(wanted.members)) if self._shows[wanted] else Count.masked()
 
-    def _missing_rows(self, cohort: Cohort) -> Iterator[Row]:
-        """Among those who meet the base criteria, and among the enrolled whom the report describes."""
-        example = self._example
-        base = cohort.trunk.kept[example]
-        enrolled = cohort.enrolled[example]
-        described = cohort.flow("1", cohort.measurements[0]).kept[example]
-        variables = [
-            (covariate.column, None, among, frame, cohort.lacks(number)[example])
-            for among, frame in [("base", base), ("described", described)]
-            for number, covariate in enumerate(self.protocol.covariates)
-        ] + [
-            (
-                measurement.outcome.name,
-                measurement.day,
-                "enrolled",
-                base & enrolled,
-                ~cohort.observed(measurement)[example],
-            )
-            for measurement in cohort.measurements
-        ]
-        for name, day, among, frame, lacks in variables:
-            for group, own in self._groups(cohort):
-                if group:
-                    row = {
-                        "comparison": comparison_name(cohort),
-                        "variable": name,
-                        "day": day,
-                        "among": among,
-                        "group": group,
-                    }
-                    self._count(_DETAIL, row, "missing", frame & own & lacks)
-                    self._count(_DETAIL, row, "of", frame & own)
-                    yield row
+    def records_or_range(self, wanted: WantedCount) -> Count:
+        return self._or_range(self.atoms.count(wanted.members), shows=self._shows[wanted])
 
-    def _horizon_rows(self, cohort: Cohort) -> Iterator[Row]:
-        """For each horizon that some windows cannot reach: Design 1's records in those."""
-        for measurement, horizon in _cut_short(cohort):
-            left_out = (cohort.flow("1", measurement).kept & ~cohort.within_reach(measurement, horizon))[self._example]
-            about = scope(cohort, measurement) | {
-                "horizon": horizon,
-                "covers": cohort.windows_within_reach(measurement, horizon),
-                "windows_left_out": int(cohort.unreached(measurement, horizon).sum()),
-            }
-            for group, own in self._groups(cohort):
-                self._count(_DETAIL, row := about | {"group": group}, "records_left_out", left_out & own)
-                yield row
+    def persons_or_range(self, wanted: WantedCount) -> Count | None:
+        """`None` where the data do not tell persons apart."""
+        return self._persons.get(wanted.key)
 
-    def _fill(self) -> None:
-        sizes = np.bincount(self._atom)
-        cells = sorted(self._cells, key=lambda cell: cell.rank)
-        shows = admitted(
-            self._at_stake(sizes), self.minimum, [cell.atoms for cell in cells], list(self._near_misses(sizes))
-        )
-        for cell, allowed in zip(cells, shows, strict=True):
-            self._put(cell.row, cell.column, int(sizes[cell.atoms].sum()), allowed)
-        for cell in (cell for cell in cells if cell.column == "missing"):
-            cell.row["about_percent"] = self._coarse_percent(int(sizes[cell.atoms].sum()), cell.row)
-        if not self.protocol.data.person:
-            return
-        boxes = [cell for cell in cells if cell.column == "records"]
-        members, sizes = self._person_atoms({cell.atoms.tobytes(): cell.atoms for cell in boxes})
-        persons = {key: int(sizes[own].sum()) for key, own in members.items()}
-        wanted = [
-            cell.atoms.tobytes()
-            for cell in boxes
-            if cell.row["records"] != MASKED
-            and not is_small(cell.row["records"] - persons[cell.atoms.tobytes()], self.minimum)
-        ]
-        allowed_for = dict(zip(wanted, admitted(sizes, self.minimum, [members[key] for key in wanted]), strict=True))
-        for cell in boxes:
-            self._put(cell.row, "persons", persons[cell.atoms.tobytes()], allowed_for.get(cell.atoms.tobytes(), False))
+    def _or_range(self, count: int, *, shows: bool) -> Count:
+        return Count(count) if shows else Count.masked(count_range(count, self.minimum, self._secret))
 
-    def _put(self, row: Row, column: str, count: int, allowed: bool) -> None:
-        row[column] = count if allowed else MASKED
-        if not allowed and f"{column}_range" in row:
-            row[f"{column}_range"] = count_range(count, self.minimum, self._secret)
+    def _audit_persons(self, boxes: list[WantedCount]) -> dict[bytes, Count]:
+        """A box's persons may show only where its records do, and are not just a few more."""
+        members, sizes = self.atoms.of_persons({box.key: box.members for box in boxes})
+        persons = {key: int(sizes[inside].sum()) for key, inside in members.items()}
+        wanted = []
+        for box in boxes:
+            repeat_records = self.atoms.count(box.members) - persons[box.key]
+            if self._shows[box] and not is_small(repeat_records, self.minimum):
+                wanted.append(box.key)
+        shows = dict(zip(wanted, admitted(sizes, self.minimum, [members[key] for key in wanted]), strict=True))
+        return {key: self._or_range(count, shows=shows.get(key, False)) for key, count in persons.items()}
 
     @cached_property
     def _secret(self) -> bytes:
         """Something of the records that no table gives, and that their order does not change."""
-        frame = self.cohorts[0].frame
-        times = frame["time"].dropna().to_numpy().astype("datetime64[D]").astype(int).sum() if "time" in frame else 0
-        return repr((times, np.sort(np.bincount(self._atom)).tolist())).encode()
+        columns = self._cohort.columns
+        days = 0
+        if columns.has_time:
+            days = columns.time[pd.notna(columns.time)].astype("datetime64[D]").astype(int).sum()
+        return repr((days, np.sort(self.atoms.sizes).tolist())).encode()
 
-    def _at_stake(self, sizes: np.ndarray) -> np.ndarray:
-        """Where all records are kept, many can be a few persons'. So a person counts once, shared over their atoms."""
-        if self.protocol.windows.keep != "all" or not self.protocol.data.person:
-            return sizes
-        person = self.cohorts[0].person
-        person = np.where(person >= 0, person, person.max() + 1 + np.arange(len(person)))
-        _, pairs = patterns([person, self._atom], len(person))
-        return np.round(np.bincount(self._atom[pairs], 1 / np.bincount(person[pairs])[person[pairs]]), 9)
+    def _sizes_at_stake(self) -> np.ndarray:
+        """Where all records are kept, many can be a few persons', so it is persons who are counted."""
+        protocol = self._cohort.protocol
+        if protocol.windows.keep == "all" and protocol.data.person:
+            return self.atoms.shares_of_persons()
+        return self.atoms.sizes
 
-    def _near_misses(self, sizes: np.ndarray) -> Iterator[np.ndarray]:
-        """Two cohorts may keep different visits of one person. Neither then holds the other, yet their sizes
-        differ by a count of people's windows."""
-        cohorts: dict[str | None, dict[bytes, np.ndarray]] = {}
-        for cell in self._cells:
-            if cell.column == "records" and cell.row["kind"] in ("one per window", "windows", "enrolled"):
-                cohorts.setdefault(cell.row["group"], {})[cell.atoms.tobytes()] = cell.atoms
-        for own in cohorts.values():
-            for first, second in combinations(own.values(), 2):
-                if is_small(abs(sizes[first].sum() - sizes[second].sum()), self.minimum):
+    def _near_misses(self, boxes: list[BoxCounts]) -> Iterator[np.ndarray]:
+        """The differences between two cohorts' boxes that are small, and so must stay secret.
+
+        Two cohorts may keep different visits of one person. Neither then holds the other, yet their sizes differ by a
+        count of people's windows.
+        """
+        by_group: dict[str | None, dict[bytes, np.ndarray]] = {}
+        for counts in boxes:
+            if counts.box.kind in _AFTER_PICKING_VISITS:
+                by_group.setdefault(counts.group, {})[counts.records.key] = counts.records.members
+        for of_group in by_group.values():
+            for first, second in combinations(of_group.values(), 2):
+                if is_small(abs(self.atoms.count(first) - self.atoms.count(second)), self.minimum):
                     yield first.astype(float) - second
 
-    def _coarse_percent(self, count: int, row: Row) -> int | None:
-        """For a large count that is masked only for another's sake: in steps too wide to pin a small one."""
-        if row["missing"] != MASKED or row["of"] == MASKED:
-            return None
-        step = next((step for step in (1, 5, 10) if step * row["of"] >= 200 * self.minimum), None)
-        return step * round(100 * count / row["of"] / step) or None if step else None
 
-    def _person_atoms(self, boxes: dict[bytes, np.ndarray]) -> tuple[dict[bytes, np.ndarray], np.ndarray]:
-        """A person is in a box if any of their records is."""
-        person = self.cohorts[0].person
-        _, pairs = patterns([person, self._atom], len(person))
-        pairs = pairs[person[pairs] >= 0]
-        number = np.unique(person[pairs], return_inverse=True)[1]
-        atom = self._atom[pairs]
-        count = int(number.max(initial=-1)) + 1
-        members = {key: np.bincount(number[atoms[atom]], minlength=count) > 0 for key, atoms in boxes.items()}
-        person_atom, example = patterns(members.values(), count)
-        return {key: inside[example] for key, inside in members.items()}, np.bincount(person_atom)
-
-    def _with_input(self, row: Row) -> Iterator[Row]:
-        """Puts the whole input before the parameters' step.
-
-        Less the other sites' reports, the input's counts would give any one site's. So with masking on, only
-        its total of records shows, and only where no site has to hide its own.
-        """
-        if row["kind"] == "parameters":
-            labels = self.protocol.groups.labels
-            selection = self.selection
-            whole = selection.whole[labels.index(row["group"]) if row["group"] else None]
-            unmasked = self.minimum <= 1
-            safe = unmasked or (not row["group"] and selection.smallest_remainder >= self.minimum)
-            first = row | {"step": 0, "kind": "input", "label": "In the data"}
-            first |= dict.fromkeys(name for count in _FLOW_COUNTS for name in (count, f"{count}_range"))
-            # The same in every report of a batch, or the overlap of their ranges would be the count.
-            secret = repr(sorted((one.records, one.persons) for one in selection.whole.values())).encode()
-            shown = [
-                ("records", whole.records, safe),
-                *[("persons", whole.persons, unmasked)] * bool(self.protocol.data.person),
-            ]
-            for column, count, allowed in shown:
-                first[column] = count if allowed else MASKED
-                first[f"{column}_range"] = None if allowed else count_range(count, self.minimum, secret)
-            yield first
-            row["excluded"] = whole.records - row["records"] if safe and row["records"] != MASKED else MASKED
-            if row["excluded"] == MASKED:
-                row["excluded_range"] = range_between(
-                    first["records_range"] or first["records"], row["records_range"] or row["records"]
-                )
-        yield row
+def _flow_rows(counts: BoxCounts, audited: _AuditedCounts) -> list[FlowRow]:
+    cohort = counts.cohort
+    box = counts.box
+    row = FlowRow(
+        comparison=comparison_name(cohort),
+        outcome=counts.measurement.outcome.name,
+        day=counts.measurement.day,
+        designs=box.family,
+        step=box.number + 1 if cohort.selection.parameters else box.number,
+        kind=box.kind,
+        label=box.label,
+        reason=box.reason,
+        shared=box.number <= len(cohort.trunk.steps),
+        group=counts.group,
+        records=audited.records_or_range(counts.records),
+        persons=audited.persons_or_range(counts.records),
+        excluded=audited.records_or_range(counts.excluded) if counts.excluded else None,
+        unknown=audited.records_or_range(counts.unknown) if counts.unknown else None,
+    )
+    return _after_the_whole_input(row, cohort) if box.kind == "parameters" else [row]
 
 
-def _cut_short(cohort: Cohort) -> list[tuple[Measurement, int | None]]:
-    return [(one, day) for one in cohort.measurements for day in one.horizons if cohort.unreached(one, day).any()]
+def _after_the_whole_input(row: FlowRow, cohort: Cohort) -> list[FlowRow]:
+    """A box for the whole input, and then the parameters' own box, with the records that they leave out.
+
+    Less the other sites' reports, the input's counts would give any one site's. So with masking on, only its total of
+    records shows, and only where no site has to hide its own.
+    """
+    protocol = cohort.protocol
+    selection = cohort.selection
+    minimum = protocol.privacy.min_count
+    whole = selection.whole[protocol.groups.labels.index(row.group) if row.group else None]
+    # The same in every report of a batch, or the overlap of their ranges would be the count.
+    secret = repr(sorted((size.records, size.persons) for size in selection.whole.values())).encode()
+
+    def shown(count: int, *, is_safe: bool) -> Count:
+        return Count(count) if is_safe or minimum <= 1 else Count.masked(count_range(count, minimum, secret))
+
+    records = shown(whole.records, is_safe=not row.group and selection.smallest_remainder >= minimum)
+    persons = shown(whole.persons, is_safe=False) if protocol.data.person else None
+    if records.value is None or row.records.value is None:
+        excluded = Count.masked(range_of_difference(records, row.records))
+    else:
+        excluded = Count(records.value - row.records.value)
+    whole_input = replace(row, step=0, kind="input", label="In the data", records=records, persons=persons)
+    return [whole_input, replace(row, excluded=excluded)]
+
+
+def _missing_row(counts: MissingCounts, audited: _AuditedCounts) -> MissingRow:
+    missing = audited.records(counts.missing)
+    of = audited.records(counts.of)
+    about_percent = None
+    if missing.is_masked and of.value is not None:
+        about_percent = _coarse_percent(audited.atoms.count(counts.missing.members), of.value, audited.minimum)
+    return MissingRow(
+        comparison=comparison_name(counts.cohort),
+        variable=counts.variable,
+        day=counts.day,
+        among=counts.among,
+        group=counts.group,
+        missing=missing,
+        of=of,
+        about_percent=about_percent,
+    )
+
+
+def _coarse_percent(count: int, total: int, minimum: int) -> int | None:
+    """For a large count that is masked only for another's sake: in steps too wide to pin a small one."""
+    for step in (1, 5, 10):
+        if step * total >= 200 * minimum:
+            return step * round(100 * count / total / step) or None
+    return None
+
+
+def _horizon_row(counts: HorizonCounts, audited: _AuditedCounts) -> HorizonRow:
+    cohort = counts.cohort
+    return HorizonRow(
+        comparison=comparison_name(cohort),
+        outcome=counts.measurement.outcome.name,
+        day=counts.measurement.day,
+        horizon=counts.horizon,
+        covers=cohort.windows_within_reach(counts.measurement, counts.horizon),
+        windows_left_out=int(cohort.unreached(counts.measurement, counts.horizon).sum()),
+        group=counts.group,
+        records_left_out=audited.records(counts.left_out),
+    )

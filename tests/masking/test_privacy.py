@@ -290,9 +290,8 @@ def test_no_hidden_count_is_cornered_by_bounds(sizes, data):
 @given(st.integers(1, 10**6), st.integers(2, 60), st.binary(max_size=4))
 @settings(max_examples=300)
 def test_a_range_holds_every_value_that_a_small_count_could_give(count, minimum, secret):
-    if text := count_range(count, minimum, secret):
-        lower, upper = (int(end) for end in text.replace(",", "").split("–"))
-        assert minimum <= lower <= count - minimum and count + minimum <= upper
+    if shown := count_range(count, minimum, secret):
+        assert minimum <= shown.lower <= count - minimum and count + minimum <= shown.upper
     else:
         assert count < 7 * max(minimum, 12)
 
