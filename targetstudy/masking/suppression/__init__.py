@@ -1,9 +1,9 @@
 """Which rows of a scorecard, or of a batch of them, to suppress.
 
-`model` writes every published count as a sum over the cells of the records' cross-classification, which `crossing`
-keeps small. A small count is safe if the cells could be otherwise, so that it is not small, with no shown count
-changing. `programs` looks for such a change by a linear program. `audit` asks that of every small count of a pattern,
-and `choice` finds a pattern that passes and loses little.
+Every published count is a sum over the cells of the records' cross-classification (`model`, `tables`). A small count
+is safe if the cells could be otherwise, so that it is not small, with no shown count changing. A linear program looks
+for such an alternative (`programs`). The audit asks that of every small count (`audit`), and the rows to suppress are
+chosen so that it passes and little is lost (`choice`).
 
 This is the interval protection of τ-ARGUS, on a model of inner cells like that of Langsrud's GaussSuppression.
 """

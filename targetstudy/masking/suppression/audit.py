@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from targetstudy.masking.suppression.model import KINDS, SuppressionModel
+from targetstudy.masking.suppression.model import SuppressionModel
+from targetstudy.masking.suppression.numbering import KINDS
 from targetstudy.masking.suppression.parts import Reach, parts_to_try
 from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Programs
 
@@ -31,12 +32,12 @@ def exposed_counts(
     for count in counts.tolist():
         if not is_unproven[count] or hidden[model.rows_of_look_alikes(count)].all():
             continue
-        found = None
+        alternative = None
         if hidden[count // KINDS]:
             reach = Reach.WHOLE if programs.work < MOST_WORK else Reach.QUICK
-            found = programs.alternative(count, costs, is_unproven, parts_to_try(model, count, costs, reach))
-        if found:
-            is_unproven[found.raised] = False
+            alternative = programs.alternative(count, costs, is_unproven, parts_to_try(model, count, costs, reach))
+        if alternative:
+            is_unproven[alternative.raised] = False
         else:
             exposed.append(count)
     return exposed
@@ -48,7 +49,7 @@ def _raised_unseen(model: SuppressionModel, hidden: np.ndarray, hint: Alternativ
     may_change = np.repeat(hidden, KINDS)
     of_counts = hint.changes @ model.sums_by_cell[cells]
     is_possible = (
-        _are_within(hint.changes, -model.sizes[cells], model.growth[cells])
+        _are_within(hint.changes, -model.cells.sizes[cells], model.growth[cells])
         and _are_within(model.margins[:, cells] @ hint.changes, 0, 0)
         and _are_within(of_counts[may_change], -model.spare[may_change], model.minimum - 1)
         and _are_within(of_counts[~may_change], 0, 0)

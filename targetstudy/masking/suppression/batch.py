@@ -7,7 +7,8 @@ import numpy as np
 
 from targetstudy.masking.suppression.audit import exposed_counts
 from targetstudy.masking.suppression.choice import Pattern, choose
-from targetstudy.masking.suppression.model import KINDS, SuppressionModel
+from targetstudy.masking.suppression.model import SuppressionModel
+from targetstudy.masking.suppression.numbering import KINDS
 from targetstudy.masking.suppression.programs import Alternative
 from targetstudy.masking.suppression.records import Classified
 from targetstudy.protocol.settings import Privacy
@@ -36,7 +37,7 @@ class BatchRows:
     def exposed(self, hidden: np.ndarray, is_published: np.ndarray, hints: Iterable[Alternative]) -> np.ndarray:
         """The published rows with a small count that a reader could tell to be small."""
         counts = self.model.small[is_published.ravel()[self.model.small // KINDS]]
-        found = exposed_counts(self.model, (hidden | ~is_published).ravel(), counts, hints)
+        exposed = exposed_counts(self.model, (hidden | ~is_published).ravel(), counts, hints)
         is_exposed = np.zeros(hidden.size, bool)
-        is_exposed[np.array(found, int) // KINDS] = True
+        is_exposed[np.array(exposed, int) // KINDS] = True
         return is_exposed.reshape(hidden.shape)

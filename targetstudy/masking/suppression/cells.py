@@ -29,7 +29,7 @@ class Kinds:
     @classmethod
     def of(cls, codes: list[np.ndarray], classes: list[np.ndarray]) -> "Kinds":
         """Records with the same `codes` are of one kind. `classes` are the coarser codes that shares are taken of."""
-        of_record = patterns(codes, len(codes[0]))[0]
+        of_record, _ = patterns(codes, len(codes[0]))
         _, examples, sizes = np.unique(of_record, return_index=True, return_counts=True)
         shares = [sizes / np.bincount(code)[code[examples]] for code in classes]
         return cls(of_record, examples, np.max(shares, axis=0) >= _USUAL_SHARE)
@@ -49,12 +49,17 @@ class CellTable:
 
 
 def cross(site: np.ndarray, combinations: Kinds, states: Kinds) -> CellTable:
-    shape = (int(site.max()) + 1, len(combinations.examples), len(states.examples))
+    """The table of the cells that some record has, and of the usual ones at every site."""
+    sites = int(site.max()) + 1
+    shape_at_a_site = (len(combinations.examples), len(states.examples))
+    cells_at_a_site = len(combinations.examples) * len(states.examples)
+    shape = (sites, *shape_at_a_site)
     held = np.ravel_multi_index((site, combinations.of_record, states.of_record), shape)
-    found = np.bincount(held % (shape[1] * shape[2]), minlength=shape[1] * shape[2]).reshape(shape[1:])
-    expected = np.outer(found.sum(axis=1), found.sum(axis=0)) / len(site)
-    is_usual = np.outer(combinations.is_usual, states.is_usual) & ((found > 0) | (expected < _MOST_EXPECTED_IN_EMPTY))
-    usual = np.add.outer(np.arange(shape[0]) * is_usual.size, np.flatnonzero(is_usual)).ravel()
+    observed = np.bincount(held % cells_at_a_site, minlength=cells_at_a_site).reshape(shape_at_a_site)
+    expected = np.outer(observed.sum(axis=1), observed.sum(axis=0)) / len(site)
+    is_ruled_out = (observed == 0) & (expected >= _MOST_EXPECTED_IN_EMPTY)
+    is_usual = np.outer(combinations.is_usual, states.is_usual) & ~is_ruled_out
+    usual = np.add.outer(np.arange(sites) * cells_at_a_site, np.flatnonzero(is_usual)).ravel()
     keys = np.union1d(held, usual)
     of_record = np.searchsorted(keys, held).astype(np.int32)
     sizes = np.bincount(of_record, minlength=len(keys))

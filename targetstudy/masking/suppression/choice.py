@@ -10,7 +10,8 @@ import numpy as np
 
 from targetstudy.estimation.bootstrap import Progress
 from targetstudy.masking.suppression.audit import exposed_counts
-from targetstudy.masking.suppression.model import KINDS, RECORDS, SuppressionModel
+from targetstudy.masking.suppression.model import SuppressionModel
+from targetstudy.masking.suppression.numbering import KINDS, RECORDS
 from targetstudy.masking.suppression.parts import Reach, parts_to_try
 from targetstudy.masking.suppression.programs import MOST_WORK, Alternative, Programs
 
@@ -39,18 +40,23 @@ def choose(model: SuppressionModel, costs: np.ndarray, progress: Progress) -> Pa
     search.improve()
     search.pass_audit()
     hidden = search.hidden(search.uses)
-    protects = {row: count // KINDS for count, found in reversed(search.found.items()) for row in found.rows.tolist()}
-    protects = {row: small for row, small in protects.items() if not search.is_small[row]}
-    return Pattern(hidden, protects, list(search.found.values()), search.is_fallback)
+    protects = {}
+    for count, alternative in reversed(search.alternatives.items()):  # So that the first to need a row is named.
+        for row in alternative.rows.tolist():
+            if not search.is_small[row]:
+                protects[row] = count // KINDS
+    return Pattern(hidden, protects, list(search.alternatives.values()), search.is_fallback)
 
 
 class _PatternSearch:
+    """The alternatives found so far. A row is suppressed if it has a small count, or if any of them changes it."""
+
     def __init__(self, model: SuppressionModel, costs: np.ndarray) -> None:
         self.model = model
         self.costs = costs
         self.programs = Programs(model)
         self.is_small = np.isin(np.arange(len(costs)), model.small // KINDS)
-        self.found: dict[int, Alternative] = {}
+        self.alternatives: dict[int, Alternative] = {}
         """By the small count for which each was sought. Its `raised` has the counts that rely on it."""
         self.uses = np.zeros(len(costs), int)
         """How many of them change each row."""
@@ -64,12 +70,12 @@ class _PatternSearch:
         for count in self._in_order(self.model.small):
             if not is_waiting[count]:
                 continue
-            if found := self._cheap_alternative(count, is_waiting):
-                self._keep(count, found)
+            if alternative := self._cheap_alternative(count, is_waiting):
+                self._keep(count, alternative)
             else:
                 self._fall_back(count)
                 is_waiting[count] = False
-            progress(len(self.found[count].raised))
+            progress(len(self.alternatives[count].raised))
 
     def improve(self) -> None:
         limit = self.programs.work + _WORK_TO_IMPROVE
@@ -80,39 +86,42 @@ class _PatternSearch:
                     self._try_to_show(row, may_hide_others=may_hide_others)
 
     def pass_audit(self) -> None:
-        for count in exposed_counts(self.model, self.hidden(self.uses), self.model.small, self.found.values()):
+        for count in exposed_counts(self.model, self.hidden(self.uses), self.model.small, self.alternatives.values()):
             self._fall_back(count)
 
     def _in_order(self, counts: np.ndarray) -> list[int]:
         """First those that leave least choice, and whose rows then serve others: All, the total, and denominators."""
-        _, site, level, kind = np.unravel_index(counts, (*self.model.shape, KINDS))
-        is_all = level == self.model.shape[2] - 1
-        is_total = site == self.model.shape[1] - 1
-        return list(map(int, counts[np.lexsort((-self.model.needed[counts], kind != RECORDS, ~is_total, ~is_all))]))
+        shape = self.model.shape
+        place = shape.place_of(counts)
+        is_all = place.level == shape.all_level
+        is_total = place.site == shape.total_site
+        order = np.lexsort((-self.model.needed[counts], place.kind != RECORDS, ~is_total, ~is_all))
+        return list(map(int, counts[order]))
 
     def _cheap_alternative(self, count: int, is_waiting: np.ndarray) -> Alternative | None:
         """A small part of the model may offer only a dear one. So every part is tried without the dear rows first."""
         costs = np.where(self.hidden(self.uses), 0, self.costs)
-        for share, reach in _TRIES:
+        for share, usual_reach in _TRIES:
+            if self.programs.work >= MOST_WORK:
+                break
             allowed = np.where(costs > share * self.costs.max(), np.inf, costs)
-            if self.programs.work > _WORK_ON_LARGE_PARTS:
-                reach = Reach.FEW_LEVELS
-            if self.programs.work < MOST_WORK and (found := self._alternative(count, allowed, is_waiting, reach)):
-                return found
+            reach = Reach.FEW_LEVELS if self.programs.work > _WORK_ON_LARGE_PARTS else usual_reach
+            if alternative := self._alternative(count, allowed, is_waiting, reach):
+                return alternative
         return None
 
     def _alternative(self, count: int, costs: np.ndarray, is_waiting: np.ndarray, reach: Reach) -> Alternative | None:
         """The counts that it raises wait no longer."""
-        found = self.programs.alternative(count, costs, is_waiting, parts_to_try(self.model, count, costs, reach))
-        if found is None:
+        alternative = self.programs.alternative(count, costs, is_waiting, parts_to_try(self.model, count, costs, reach))
+        if alternative is None:
             return None
-        raised = found.raised[is_waiting[found.raised]]
+        raised = alternative.raised[is_waiting[alternative.raised]]
         is_waiting[raised] = False
-        return replace(found, raised=raised)
+        return replace(alternative, raised=raised)
 
-    def _keep(self, count: int, found: Alternative) -> None:
-        self.found[count] = found
-        self.uses[found.rows] += 1
+    def _keep(self, count: int, alternative: Alternative) -> None:
+        self.alternatives[count] = alternative
+        self.uses[alternative.rows] += 1
 
     def _fall_back(self, count: int) -> None:
         """Always safe: with these rows suppressed, one of its records could have any number of look-alikes."""
@@ -122,26 +131,28 @@ class _PatternSearch:
         self._keep(count, Alternative(rows, np.array([count]), cells, np.full(len(cells), self.model.needed[count])))
 
     def _try_to_show(self, row: int, *, may_hide_others: bool) -> None:
-        relying = {count: found for count, found in self.found.items() if row in found.rows}
+        relying = {count: alternative for count, alternative in self.alternatives.items() if row in alternative.rows}
         uses = self.uses.copy()
         was_hidden = self.hidden(self.uses)
-        for found in relying.values():
-            uses[found.rows] -= 1
+        for alternative in relying.values():
+            uses[alternative.rows] -= 1
         costs = self.costs.copy() if may_hide_others else np.where(was_hidden, self.costs, np.inf)
         costs[row] = np.inf
-        counts = np.concatenate([found.raised for found in relying.values()])
+        counts = np.concatenate([alternative.raised for alternative in relying.values()])
         is_waiting = np.zeros(len(self.model.needed), bool)
         is_waiting[counts] = True
         instead = {}
         for count in self._in_order(counts):
             if not is_waiting[count]:
                 continue
-            other = self._alternative(count, np.where(self.hidden(uses), 0, costs), is_waiting, Reach.QUICK)
-            if other is None:
+            replacement = self._alternative(count, np.where(self.hidden(uses), 0, costs), is_waiting, Reach.QUICK)
+            if replacement is None:
                 return
-            instead[count] = other
-            uses[other.rows] += 1
+            instead[count] = replacement
+            uses[replacement.rows] += 1
             if self.costs[self.hidden(uses)].sum() >= self.costs[was_hidden].sum():
                 return
-        self.found = {count: found for count, found in self.found.items() if count not in relying} | instead
+        self.alternatives = {
+            count: alternative for count, alternative in self.alternatives.items() if count not in relying
+        } | instead
         self.uses = uses

@@ -26,10 +26,10 @@ class Tie(IntEnum):
 def tie_between(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Tie:
     """In all the records; or a tight one, at any site. A few blank or miscoded records do not undo it."""
     tie = Tie.FREE
-    for in_row, avoided, found, records in _crossings(first, second, site):
+    for in_row, avoided, in_both, records in _crossings(first, second, site):
         chance = avoided / np.maximum(records, 1)
-        is_rare = found <= _RULED_OUT_SHARE * in_row * chance
-        is_ruled_out = is_rare & (bdtr(found, in_row, chance) < _BY_CHANCE / len(records))
+        is_rare = in_both <= _RULED_OUT_SHARE * in_row * chance
+        is_ruled_out = is_rare & (bdtr(in_both, in_row, chance) < _BY_CHANCE / len(records))
         avoiding = np.where(is_rare, in_row, 0).sum(axis=1, keepdims=True)
         room = records - avoided - avoiding
         if (is_ruled_out & (room < _MOST_ROOM * np.minimum(avoiding, avoided))).any():
@@ -45,10 +45,11 @@ def is_cramped(first: np.ndarray, second: np.ndarray, site: np.ndarray, minimum:
 
     A record or two prove no rule. But if it were one, it would show them to be few.
     """
-    return any(
-        ((found.sum(axis=0) == 0) & (in_row > 0) & (avoided > 0) & (records - avoided < minimum)).any()
-        for in_row, avoided, found, records in _crossings(first, second, site)
-    )
+    for in_row, avoided, in_both, records in _crossings(first, second, site):
+        is_never_in_both = (in_both.sum(axis=0) == 0) & (in_row > 0) & (avoided > 0)
+        if (is_never_in_both & (records - avoided < minimum)).any():
+            return True
+    return False
 
 
 def _crossings(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
@@ -58,9 +59,11 @@ def _crossings(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Itera
     """
     if not len(site):
         return
-    shape = (int(site.max()) + 1, int(first.max()) + 1, int(second.max()) + 1)
-    places = (site.astype(np.intp) * shape[1] + first) * shape[2] + second
-    by_site = np.bincount(places, minlength=np.prod(shape)).reshape(shape)
+    sites = int(site.max()) + 1
+    rows = int(first.max()) + 1
+    columns = int(second.max()) + 1
+    places = (site.astype(np.intp) * rows + first) * columns + second
+    by_site = np.bincount(places, minlength=sites * rows * columns).reshape(sites, rows, columns)
     for counts in (by_site.sum(axis=0, keepdims=True), by_site):
         for tables in (counts, counts.transpose(0, 2, 1)):
             in_row = tables.sum(axis=2, keepdims=True)
@@ -80,10 +83,14 @@ def tied_groups(codes: Sequence[np.ndarray], ties: Mapping[tuple[int, int], Tie]
         if not ties[first, second] or group[first] == group[second]:
             continue
         joined = np.flatnonzero(np.isin(group, group[[first, second]])).tolist()
-        if ties[first, second] is Tie.TIGHT or _combinations([codes[n] for n in joined]) <= _MOST_COMBINATIONS:
+        if (
+            ties[first, second] is Tie.TIGHT
+            or _combinations([codes[number] for number in joined]) <= _MOST_COMBINATIONS
+        ):
             group[joined] = group[first]
     return [np.flatnonzero(group == number).tolist() for number in dict.fromkeys(group.tolist())]
 
 
 def _combinations(codes: list[np.ndarray]) -> int:
-    return int(patterns(codes, len(codes[0]))[0].max()) + 1
+    _, examples = patterns(codes, len(codes[0]))
+    return len(examples)

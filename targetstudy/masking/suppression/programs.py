@@ -2,11 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import bmat, identity
 
-from targetstudy.masking.suppression.model import KINDS, SuppressionModel
+from targetstudy.masking.suppression.model import SuppressionModel
+from targetstudy.masking.suppression.numbering import KINDS
 
 _ZERO = 1e-6
 # Both are far below the cost of any row. The first keeps a change small, and the second lets it serve other counts.
@@ -36,10 +38,18 @@ class Alternative:
     """By how much each does."""
 
 
+class _Moves(NamedTuple):
+    """The three ways in which a count can move. Each array has an item for each count."""
+
+    wanted_rise: np.ndarray
+    other_rise: np.ndarray
+    fall: np.ndarray
+
+
 class _Program:
     """Changes to some of the model's cells.
 
-    Its unknowns are those changes, and for each count: a rise that it needs, any other rise, and a fall.
+    Its unknowns are those changes, and then the moves of the counts.
     """
 
     def __init__(self, model: SuppressionModel, cells: np.ndarray) -> None:
@@ -49,52 +59,70 @@ class _Program:
         margins = model.margins[:, cells].tocsr()
         self.counts = np.flatnonzero(np.diff(sums.indptr))
         self.rows = self.counts // KINDS
-        each = identity(len(self.counts))
+        moves = identity(len(self.counts))
         margins = margins[np.flatnonzero(np.diff(margins.indptr))]
-        self.equations = bmat([[sums[self.counts], -each, -each, each], [margins, None, None, None]], format="csc")
-        self._least = -model.sizes[cells]
+        self.equations = bmat([[sums[self.counts], -moves, -moves, moves], [margins, None, None, None]], format="csc")
+        self._least = -model.cells.sizes[cells]
         self._most = model.growth[cells]
         self.work = 0
 
     def solve(self, count: int, costs: np.ndarray, also: np.ndarray) -> Alternative | None:
         from scipy.optimize import linprog  # It is slow to load, and a scorecard with no small count never gets here.
 
-        model = self.model
-        cells = len(self._least)
-        needed = model.needed[self.counts]
-        spare = model.spare[self.counts]
-        cost = costs[self.rows]
-        may_change = np.isfinite(cost)
-        is_target = self.counts == count
-        wanted = np.where((also[self.counts] & (cells <= _MOST_CELLS_TO_SERVE_OTHERS)) | is_target, needed, 0)
-        # No count moves by as much as the minimum. The ranges and the findings told in words allow for that much.
-        most = np.where(may_change, [wanted, model.minimum - 1 - wanted, np.where(is_target, 0, spare)], 0)
-        least = np.zeros(most.shape)
-        least[0, is_target] = rise = model.needed[count]
-        # A row costs the same however little it changes, so its cost is spread over all that it could give.
-        cost = np.where(may_change, cost, 0)
-        worth = np.where(wanted, _WORTH_OF_RAISING * np.linspace(2, 1, len(cost)), 0)
-        prices = np.array([cost / rise - worth, cost / rise, cost / spare.clip(1, rise) + worth]) + _COST_OF_MOVING
+        cells = len(self.cells)
+        needed = self.model.needed[self.counts]
+        may_serve_others = cells <= _MOST_CELLS_TO_SERVE_OTHERS
+        wanted = np.where((also[self.counts] & may_serve_others) | (self.counts == count), needed, 0)
+        least, most = self._bounds(count, costs, wanted)
         unknowns = self.equations.shape[1] + _MORE_UNKNOWNS
-        found = linprog(
-            np.append(np.zeros(cells), prices),
+        solution = linprog(
+            np.append(np.zeros(cells), self._prices(count, costs, wanted)),
             A_eq=self.equations,
             b_eq=np.zeros(self.equations.shape[0]),
             bounds=np.column_stack([np.append(self._least, least), np.append(self._most, most)]),
             method="highs-ds",
             options={"maxiter": int(_MOST_WORK_ON_A_PROGRAM / unknowns)},
         )
-        self.work = unknowns * (found.nit + _MORE_STEPS)
-        if not found.success:
+        self.work = unknowns * (solution.nit + _MORE_STEPS)
+        if not solution.success:
             return None
-        change = np.array([1, 1, -1]) @ found.x[cells:].reshape(most.shape)
+        of_cells = solution.x[:cells]
+        moves = _Moves(*solution.x[cells:].reshape(-1, len(self.counts)))
+        change = moves.wanted_rise + moves.other_rise - moves.fall
         is_raised = (needed > 0) & (change > needed - _ZERO)
         rows = np.unique(self.rows[np.abs(change) > _ZERO])
-        moved = np.flatnonzero(np.abs(found.x[:cells]) > _ZERO)
-        return Alternative(rows, self.counts[is_raised], self.cells[moved], found.x[moved])
+        moved = np.flatnonzero(np.abs(of_cells) > _ZERO)
+        return Alternative(rows, self.counts[is_raised], self.cells[moved], of_cells[moved])
+
+    def _bounds(self, count: int, costs: np.ndarray, wanted: np.ndarray) -> tuple[_Moves, _Moves]:
+        """The least and the most of each move. The small count itself must rise by all that it needs."""
+        is_target = self.counts == count
+        may_change = np.isfinite(costs[self.rows])
+        none = np.zeros(len(self.counts))
+        least = _Moves(wanted_rise=np.where(is_target, self.model.needed[count], none), other_rise=none, fall=none)
+        # No count moves by as much as the minimum. The ranges and the findings told in words allow for that much.
+        most = _Moves(
+            wanted_rise=np.where(may_change, wanted, 0),
+            other_rise=np.where(may_change, self.model.minimum - 1 - wanted, 0),
+            fall=np.where(may_change & ~is_target, self.model.spare[self.counts], 0),
+        )
+        return least, most
+
+    def _prices(self, count: int, costs: np.ndarray, wanted: np.ndarray) -> _Moves:
+        """A row costs the same however little it changes, so its cost is spread over all that it could give."""
+        rise = self.model.needed[count]
+        cost = np.where(np.isfinite(costs[self.rows]), costs[self.rows], 0)
+        worth = np.where(wanted, _WORTH_OF_RAISING * np.linspace(2, 1, len(cost)), 0)
+        return _Moves(
+            wanted_rise=cost / rise - worth + _COST_OF_MOVING,
+            other_rise=cost / rise + _COST_OF_MOVING,
+            fall=cost / self.model.spare[self.counts].clip(1, rise) + worth + _COST_OF_MOVING,
+        )
 
 
 class Programs:
+    """Solves one program after another, and keeps count of the work."""
+
     def __init__(self, model: SuppressionModel) -> None:
         self.model = model
         self.work = 0.0
@@ -110,8 +138,8 @@ class Programs:
         """
         for cells in parts:
             program = _Program(self.model, cells)
-            found = program.solve(count, costs, also)
+            alternative = program.solve(count, costs, also)
             self.work += program.work
-            if found:
-                return found
+            if alternative:
+                return alternative
         return None

@@ -56,9 +56,9 @@ class Classified:
         codes = [stratifier.codes for stratifier in self.stratifiers]
         is_in_a_row = [stratifier.is_in_a_row for stratifier in self.stratifiers]
         ties = {}
-        for a, b in combinations(range(len(codes)), 2):
-            among = is_in_a_row[a] & is_in_a_row[b]
-            ties[a, b] = tie_between(codes[a][among], codes[b][among], self.site[among])
+        for first, second in combinations(range(len(codes)), 2):
+            among = is_in_a_row[first] & is_in_a_row[second]
+            ties[first, second] = tie_between(codes[first][among], codes[second][among], self.site[among])
         return tied_groups(codes, ties)
 
     def rows_of(self, measure: int) -> np.ndarray:
@@ -75,14 +75,16 @@ class Classified:
         denominator = [self._first_with_denominator_of(measure) for measure in self.measures]
         distinct = sorted(set(denominator))
         bearing = [{first} for first in denominator]
-        for a, b in product(range(count), distinct):
-            if self._tie(self.measures[a].numerator > 0, counted[b], counted[a], minimum):
-                bearing[a].add(b)
+        for outcome, other in product(range(count), distinct):
+            if self._tie(self.measures[outcome].numerator > 0, counted[other], counted[outcome], minimum):
+                bearing[outcome].add(other)
         groups = [
             MeasureGroup(tuple(outcomes), frozenset().union(*(bearing[number] for number in outcomes)))
             for outcomes in self._tied_outcomes(minimum)
         ]
-        ties = {(a, b): self._tie(counted[a], counted[b], slice(None), minimum) for a, b in combinations(distinct, 2)}
+        ties = {}
+        for first, second in combinations(distinct, 2):
+            ties[first, second] = self._tie(counted[first], counted[second], slice(None), minimum)
         for tied in map(frozenset, tied_groups(counted, ties)):
             if len(tied) > 1 and not any(tied <= group.denominators for group in groups):
                 groups.append(MeasureGroup((), tied))
@@ -92,13 +94,16 @@ class Classified:
         count = len(self.measures)
         counted = [measure.denominator > 0 for measure in self.measures]
         events = [measure.numerator > 0 for measure in self.measures]
-        pairs = combinations(range(count), 2)
-        ties = {(a, b): self._tie(events[a], events[b], counted[a] & counted[b], minimum) for a, b in pairs}
+        ties = {}
+        for first, second in combinations(range(count), 2):
+            ties[first, second] = self._tie(events[first], events[second], counted[first] & counted[second], minimum)
         # A rare outcome can be the difference of two common ones, and seem to have little to do with either.
-        for a, b in [pair for pair, tie in ties.items() if tie]:
-            both = np.where(events[a], 2, 0) + events[b]
-            for c in range(count):
-                ties[a, c] = max(ties.get((a, c), Tie.FREE), self._tie(both, events[c], counted[c], minimum))
+        for first, second in [pair for pair, tie in ties.items() if tie]:
+            both = np.where(events[first], 2, 0) + events[second]
+            for third in range(count):
+                ties[first, third] = max(
+                    ties.get((first, third), Tie.FREE), self._tie(both, events[third], counted[third], minimum)
+                )
         return tied_groups(events, ties)
 
     def _tie(self, first: np.ndarray, second: np.ndarray, among: np.ndarray | slice, minimum: int) -> Tie:
