@@ -12,16 +12,21 @@ from targetstudy.exhibits.common.canvas import Chart
 
 _TALL = 3.2
 """In inches."""
+FIRST_PAGE_FIGURE = "finding"
+"""A figure of this name stays where it is put, however tall it is."""
 
 
 @dataclass(frozen=True)
 class TableBlock:
+    """A numbered table, with its caption."""
+
     name: str
     caption: str
     table: GT
 
     @property
     def ref(self) -> str:
+        """What a sentence writes to cite it by number."""
         return f"@tbl-{self.name}"
 
     def markdown(self) -> str:
@@ -30,6 +35,8 @@ class TableBlock:
 
 @dataclass(frozen=True)
 class FigureBlock:
+    """A numbered figure, with its caption and the text that stands in for it."""
+
     name: str
     caption: str
     alt: str
@@ -39,21 +46,26 @@ class FigureBlock:
 
     @property
     def ref(self) -> str:
+        """What a sentence writes to cite it by number."""
         return f"@fig-{self.name}"
 
     def markdown(self) -> str:
-        # Word can show an SVG as blank. Our own engine converts it; Quarto must be handed a PNG.
-        kind = "png" if os.environ.get("QUARTO_DOCUMENT_PATH") else "svg"
-        data = base64.b64encode(self.figure.encoded(kind)).decode()
-        alt = re.sub(r'["\\&<>{}]', lambda found: f"&#{ord(found[0])};", " ".join(self.alt.split()))
-        source = f"data:image/{'png' if kind == 'png' else 'svg+xml'};base64,{data}"
-        tall = " .tall" * bool(self.figure.get_figheight() > _TALL and self.name != "finding")
+        is_tall = self.figure.get_figheight() > _TALL and self.name != FIRST_PAGE_FIGURE
+        classes = " .tall" if is_tall else ""
+        image = f'![]({self._address()}){{fig-alt="{_as_attribute(self.alt)}" width=100%}}'
         narrow = f"{html_only(raw_html(self.on_phones))}\n\n" if self.on_phones else ""
-        image = f'![]({source}){{fig-alt="{alt}" width=100%}}'
-        return f"::: {{#fig-{self.name}{tall}}}\n\n{image}\n\n{narrow}{text(self.caption)}\n:::"
+        return f"::: {{#fig-{self.name}{classes}}}\n\n{image}\n\n{narrow}{text(self.caption)}\n:::"
+
+    def _address(self) -> str:
+        """The image itself, as a data address."""
+        # Word can show an SVG as blank. Our own engine converts it; Quarto must be handed a PNG.
+        if os.environ.get("QUARTO_DOCUMENT_PATH"):
+            return _data_address("image/png", self.figure.encoded("png"))
+        return _data_address("image/svg+xml", self.figure.encoded("svg"))
 
 
 Block = str | TableBlock | FigureBlock | None
+"""A paragraph of Markdown, a table or a figure. A passage passes over one that is empty or `None`."""
 
 
 class Passage:
@@ -71,8 +83,19 @@ class Passage:
 
 def text(plain: str) -> str:
     """Escapes whatever Markdown, pandoc's typography or Quarto would read as anything but text."""
-    line = " ".join(re.sub(r"[\x00-\x1f\x7f]", " ", plain).split(" ")).strip()
+    line = re.sub(r"[\x00-\x1f\x7f]", " ", plain).strip()
     return re.sub(r"""[\\`*_{}\[\]<>#$@&~^|"'!:+=()%.-]""", r"\\\g<0>", line)
+
+
+def _as_attribute(plain: str) -> str:
+    """Escapes text for the inside of an attribute's quotation marks."""
+    line = " ".join(plain.split())
+    return re.sub(r'["\\&<>{}]', lambda match: f"&#{ord(match.group())};", line)
+
+
+def _data_address(media_type: str, content: bytes) -> str:
+    """An address that holds a file's content itself."""
+    return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
 
 def raw_html(html: str) -> str:
@@ -88,14 +111,20 @@ def strong(plain: str) -> str:
     return f"**{text(plain)}**"
 
 
-def bullets(items: Iterable[str]) -> str:
-    return "\n".join(f"- {item}" for item in items)
+def bullets(lines: Iterable[str]) -> str:
+    return "\n".join(f"- {line}" for line in lines)
 
 
 def paragraphs(plain: str) -> str:
-    """The authors' own words. Blank lines part paragraphs, and a line that starts with a dash is a list item."""
+    """Sets the authors' own words. Blank lines part paragraphs, and a line that starts with a dash is a list item."""
     parts = re.split(r"\n\s*\n|\n(?=\s*- )", plain.strip())
-    return "\n\n".join(f"- {text(part.strip()[2:])}" if part.strip().startswith("- ") else text(part) for part in parts)
+    return "\n\n".join(_paragraph(part) for part in parts)
+
+
+def _paragraph(plain: str) -> str:
+    if plain.strip().startswith("- "):
+        return "- " + text(plain.strip().removeprefix("- "))
+    return text(plain)
 
 
 def callout(kind: str, *blocks: str) -> str:
@@ -107,8 +136,10 @@ def heading(title: str, level: int = 1) -> str:
 
 
 def code(sql: str) -> str:
-    """Set as text, line by line: a fence could be closed from inside, and Quarto runs shortcodes in one."""
-    lines = [
-        "\u00a0" * (len(line) - len(line.lstrip())) + text(line) for line in sql.strip().splitlines() if line.strip()
-    ]
+    """Sets SQL as text, line by line: a fence could be closed from inside, and Quarto runs shortcodes in one."""
+    lines = []
+    for line in sql.strip().splitlines():
+        if line.strip():
+            indent = "\u00a0" * (len(line) - len(line.lstrip()))
+            lines.append(indent + text(line))
     return "::: {.sql}\n" + "\\\n".join(lines) + "\n:::"

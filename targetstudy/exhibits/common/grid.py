@@ -3,29 +3,43 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from html import escape
-from typing import Any
+from typing import TYPE_CHECKING
 
 import pandas as pd
 from great_tables import GT, html, loc, style
 
 from targetstudy.exhibits.common.blocks import TableBlock
-from targetstudy.results.tables import MASKED
+from targetstudy.results.counts import MASKED
+from targetstudy.results.verdicts import Finding, Grade
+
+if TYPE_CHECKING:
+    from great_tables._text import Html
 
 UNAVAILABLE = "n/a"
 WORSE_MARK = "■"
-_EMPHASIS = {"fails": "#fbe3df", "worse": "#fbe3df", "caution": "#fff3d6", "inconclusive": "#ececec"}
+_EMPHASIS = {
+    Grade.FAILS: "#fbe3df",
+    Finding.WORSE: "#fbe3df",
+    Grade.CAUTION: "#fff3d6",
+    Grade.INCONCLUSIVE: "#ececec",
+}
+"""The fill of a cell that holds one of these verdicts."""
+_SECTION = "section"
 
 
 @dataclass(frozen=True)
 class Head:
+    """A column's heading and layout."""
+
     label: str
     width: float
     """Relative to the other columns."""
     align: str = "right"
     spanner: str | None = None
+    """A heading above it, which it shares with its neighbours."""
 
 
-def grid(
+def grid(  # noqa: PLR0917  # SHIM: drop the noqa, and put `*,` before `sections`
     name: str,
     caption: str,
     heads: Sequence[Head],
@@ -33,54 +47,73 @@ def grid(
     sections: Sequence[str] | None = None,
     notes: Iterable[str | None] = (),
 ) -> TableBlock:
-    """`sections` gives each row's heading. Columns get names of our own, so that labels may repeat.
+    """Makes a table. `sections` gives each row's heading, and `notes` stand below.
 
-    A column with nothing in it is left out.
+    A column with nothing in it is left out, unless it is the first.
     """
-    used = [place for place in range(len(heads)) if not place or any(row[place] for row in rows)]
-    heads = [heads[place] for place in used]
+    used = [place for place in range(len(heads)) if place == 0 or any(row[place] for row in rows)]
     rows = [[row[place] for place in used] for row in rows]
-    names = [f"c{place}" for place in range(len(heads))]
-    frame = pd.DataFrame([[_clean(cell) for cell in row] for row in rows], columns=names, dtype=object)
+    # Columns get names of our own, so that labels may repeat.
+    columns = {f"c{number}": heads[place] for number, place in enumerate(used)}
+    frame = pd.DataFrame([[_clean(cell) for cell in row] for row in rows], columns=list(columns), dtype=object)
     if sections:
-        frame["section"] = [_clean(section) for section in sections]
-    total = sum(head.width for head in heads)
-    table = (
-        GT(frame, id=f"table-{name}", groupname_col="section" if sections else None, auto_align=False)
-        .cols_label({own: _label(head.label) for own, head in zip(names, heads, strict=True)})
-        .cols_width({own: f"{100 * head.width / total:.1f}%" for own, head in zip(names, heads, strict=True)})
-        .tab_options(table_font_size="14px")
-    )
-    for align in ("left", "center", "right"):
-        if aligned := [own for own, head in zip(names, heads, strict=True) if head.align == align]:
-            table = table.cols_align(align, aligned)
-    for number, spanner in enumerate(dict.fromkeys(head.spanner for head in heads if head.spanner)):
-        spanned = [own for own, head in zip(names, heads, strict=True) if head.spanner == spanner]
-        table = table.tab_spanner(_label(spanner), spanned, id=f"spanner{number}")
-    for verdict, colour in _EMPHASIS.items():
-        for own in names[1:]:
-            if marked := [int(place) for place in (frame[own].map(_verdict) == verdict).to_numpy().nonzero()[0]]:
-                table = table.tab_style([style.fill(colour), style.text(weight="bold")], loc.body(own, marked))
-    cells = {cell for row in rows for cell in row}
-    legend = [
-        "masked: hidden to protect a small count." if MASKED in cells else None,
-        "n/a: not available." if UNAVAILABLE in cells else None,
-    ]
-    if note := " ".join(filter(None, [*notes, *legend])):
-        table = table.tab_source_note(_label(note))
+        frame[_SECTION] = [_clean(section) for section in sections]
+    table = GT(frame, id=f"table-{name}", groupname_col=_SECTION if sections else None, auto_align=False)
+    table = _with_heads(table, columns)
+    table = _with_emphasis(table, frame, list(columns)[1:])
+    footnote = " ".join(filter(None, [*notes, *_legend(rows)]))
+    if footnote:
+        table = table.tab_source_note(_label(footnote))
     return TableBlock(name, caption, table)
 
 
+def _with_heads(table: GT, columns: dict[str, Head]) -> GT:
+    total_width = sum(head.width for head in columns.values())
+    table = (
+        table.cols_label({column: _label(head.label) for column, head in columns.items()})
+        .cols_width({column: f"{100 * head.width / total_width:.1f}%" for column, head in columns.items()})
+        .tab_options(table_font_size="14px")
+    )
+    for align in ("left", "center", "right"):
+        aligned = [column for column, head in columns.items() if head.align == align]
+        if aligned:
+            table = table.cols_align(align, aligned)
+    spanners = dict.fromkeys(head.spanner for head in columns.values() if head.spanner)
+    for number, spanner in enumerate(spanners):
+        spanned = [column for column, head in columns.items() if head.spanner == spanner]
+        table = table.tab_spanner(_label(spanner), spanned, id=f"spanner{number}")
+    return table
+
+
+def _with_emphasis(table: GT, frame: pd.DataFrame, columns: list[str]) -> GT:
+    for verdict, colour in _EMPHASIS.items():
+        for column in columns:
+            marked = [place for place, cell in enumerate(frame[column]) if _verdict(cell) == verdict]
+            if marked:
+                table = table.tab_style([style.fill(colour), style.text(weight="bold")], loc.body(column, marked))
+    return table
+
+
 def _verdict(cell: str) -> str:
-    return "worse" if cell.startswith(WORSE_MARK) else cell
+    return Finding.WORSE if cell.startswith(WORSE_MARK) else cell
 
 
-def _label(words: str) -> Any:
+def _legend(rows: Sequence[Sequence[str]]) -> list[str]:
+    """Explains whichever stand-ins for a number the table has."""
+    cells = {cell for row in rows for cell in row}
+    legend = []
+    if MASKED in cells:
+        legend.append("masked: hidden to protect a small count.")
+    if UNAVAILABLE in cells:
+        legend.append("n/a: not available.")
+    return legend
+
+
+def _label(words: str) -> "Html":
     """great_tables reads `{{...}}` in a label as units, and then escapes none of it."""
     return html(escape(_clean(words)).replace("{", "&#123;"))
 
 
 def _clean(cell: str) -> str:
-    return " ".join(
-        "".join(letter if letter.isprintable() or letter == "\u00a0" else " " for letter in cell).split(" ")
-    )
+    """Puts a space for each character that cannot be printed, such as a line break."""
+    return "".join(letter if letter.isprintable() or letter == "\u00a0" else " " for letter in cell)

@@ -1,37 +1,62 @@
 """Where the records came from, for a report whose data were stacked, joined or trimmed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from typing import Any  # SHIM
 
 from targetstudy.exhibits.common.blocks import Block
 from targetstudy.exhibits.common.grid import Head, grid
-from targetstudy.exhibits.common.wording import capital, count_between
-from targetstudy.protocol.model import RECORDS, AnyProtocol, Protocol
-from targetstudy.results.tables import StoredResults
+from targetstudy.exhibits.common.numbers import count_between
+from targetstudy.exhibits.common.wording import capital
+from targetstudy.protocol.model import RECORDS, AnyProtocol
+from targetstudy.protocol.scorecard import Measure
+from targetstudy.results.cells import row_from  # SHIM
+from targetstudy.results.common_rows import SourceRow
 
 
-def sources(protocol: AnyProtocol, results: StoredResults) -> Iterator[Block]:
-    if not (counts := results.tables.get("sources")):
+def sources_section(
+    protocol: AnyProtocol, rows: Sequence[SourceRow], *, has_parameters: bool, measures: Sequence[Measure] = ()
+) -> Iterator[Block]:
+    """The table that accounts for the files' rows, if there are any to account for. `measures` are a scorecard's."""
+    if not rows:
         return
-    is_ranged = any(row["at_least"] < row["at_most"] for row in counts)
+    caption = "From the files to the records."
+    if protocol.data.simulated:
+        caption += " Simulated data."
+    notes = []
+    if has_parameters:
+        notes.append("These counts are of the whole data, and not only of this report’s part.")
+    if any(row.at_least < row.at_most for row in rows):
+        notes.append("Each is given as a range, so that no small count follows from it.")
     table = grid(
         "sources",
-        "From the files to the records." + (" Simulated data." if protocol.data.simulated else ""),
+        caption,
         [Head("Step", 6, "left"), Head("Rows", 2)],
-        [[row["label"], count_between(row["at_least"], row["at_most"])] for row in counts],
-        [_heading(protocol, row["source"]) for row in counts],
-        [
-            "These counts are of the whole data, and not only of this report’s part." if results.parameters else None,
-            "Each is given as a range, so that no small count follows from it." if is_ranged else None,
-        ],
+        [[row.label, count_between(row.at_least, row.at_most)] for row in rows],
+        sections=[capital(_source_in_words(row.source, measures)) for row in rows],
+        notes=notes,
     )
     yield f"{table.ref} accounts for every row of the files, before any criterion is applied."
     yield table
 
 
-def _heading(protocol: AnyProtocol, source: str) -> str:
+def _source_in_words(source: str, measures: Sequence[Measure]) -> str:
     """A scorecard's measure may have data of its own, whose tables go by `measure: table`."""
-    measures = () if isinstance(protocol, Protocol) else protocol.measures
-    measure = next((measure for measure in measures if source.startswith(f"{measure.name}: ")), None)
-    table = source.removeprefix(f"{measure.name}: ") if measure else source
-    words = {RECORDS: "the data", "the query": "the query"}.get(table, f"the table {table}")
-    return capital(f"{words} of {measure.title}" if measure else words)
+    for measure in measures:
+        prefix = f"{measure.name}: "
+        if source.startswith(prefix):
+            return f"{_table_in_words(source.removeprefix(prefix))} of {measure.title}"
+    return _table_in_words(source)
+
+
+def _table_in_words(table: str) -> str:
+    if table == RECORDS:
+        return "the data"
+    if table == "the query":
+        return table
+    return f"the table {table}"
+
+
+def sources(protocol: Any, results: Any) -> Iterator[Block]:  # SHIM
+    rows = [row_from(SourceRow, row) for row in results.tables.get("sources", ())]
+    measures = getattr(protocol, "measures", ())
+    return sources_section(protocol, rows, has_parameters=bool(results.parameters), measures=measures)

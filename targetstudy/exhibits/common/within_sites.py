@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from targetstudy.errors import plural
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, strong, text
 from targetstudy.exhibits.common.grid import Head, grid
-from targetstudy.exhibits.common.wording import Scale
-from targetstudy.exhibits.study.result_tables import remarks
+from targetstudy.exhibits.common.remarks import remarks
+from targetstudy.exhibits.common.scale import Quantity, Scale
 from targetstudy.protocol.model import AnyProtocol
-from targetstudy.results.notes import Status, has, notes_of, written
-from targetstudy.results.readings import direction, figure_of
-from targetstudy.results.scorecard import BETTER, UNCLEAR, WITHHELD, WORSE
-from targetstudy.results.tables import Cells, Row
-from targetstudy.results.within_sites import PARTS
+from targetstudy.results.common_rows import GapParts
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
+from targetstudy.results.verdicts import Finding
 
-_FINDINGS = (WORSE, BETTER)
+_CLEAR = (Finding.WORSE, Finding.BETTER)
 _MOST_IN_WORDS = 2
 _REMARKED = (
     Status.UNDEFINED,
@@ -31,105 +30,127 @@ _REMARKED = (
 
 @dataclass(frozen=True)
 class GapInParts:
-    row: Cells
-    """Of the table `within_sites`."""
+    """One gap's parts, with what is needed to put them into words."""
+
+    row: GapParts
     subject: str
     group: str
     reference: str
     scale: Scale
-    whole: Cells
+    whole: Estimate
     """The whole gap, as the rest of its report prints it."""
-    finding: str | None
+    finding: Finding | None
     """The whole gap's."""
 
-    def figure(self, part: str) -> Row:
-        note = self.row["within_note"] if self.row[f"{part}_difference"] is None else ""
-        return figure_of(self.row, f"{part}_difference") | {"note": note}
+    def __post_init__(self) -> None:  # SHIM: the whole method
+        from targetstudy.results.cells import row_from
+
+        if isinstance(self.row, dict):
+            cells = self.row
+            object.__setattr__(self, "row", row_from(GapParts, cells))
+            self.row.__dict__["_shim"] = cells
+        object.__setattr__(self, "finding", self.finding and Finding(self.finding))
+
+    @property
+    def within(self) -> Estimate:
+        return self._explained(self.row.within)
+
+    @property
+    def between(self) -> Estimate:
+        return self._explained(self.row.between)
+
+    def _explained(self, part: Estimate) -> Estimate:
+        """Whichever part is missing, the notes on the gap within sites say why."""
+        return replace(part, notes=self.row.within_notes) if part.estimate is None else part
 
     @property
     def is_hidden_by_the_total(self) -> bool:
-        return self.row["within_finding"] in _FINDINGS and self.row["within_finding"] != self.finding
+        """Whether the gap within sites is a finding, and the whole gap is not the same one."""
+        return self.row.within_finding in _CLEAR and self.row.within_finding is not self.finding
 
     @property
     def may_be_hidden_by_the_total(self) -> bool:
-        """Where the gap within sites is withheld, and is far from a total that is no finding."""
-        if self.finding in _FINDINGS or self.row["within_finding"] != WITHHELD:
+        """Whether the gap within sites is withheld, and is far from a total that is no finding."""
+        if self.finding in _CLEAR or self.row.within_finding is not Finding.WITHHELD:
             return False
-        return all(self.figure(part)["lower"] is not None and direction(self.figure(part)) for part in PARTS)
+        return all(part.has_interval and part.direction for part in (self.within, self.between))
 
     @property
     def tells_another_story(self) -> bool:
-        """Where the sites have a gap that the total lacks; or where people go clearly moves the gap by half of it."""
+        """Whether the sites have a gap that the total lacks, or where people go clearly moves the gap by half of it."""
         if self.is_hidden_by_the_total or self.may_be_hidden_by_the_total:
             return True
-        if self.finding not in _FINDINGS or self.row["between_finding"] not in _FINDINGS:
+        if self.finding not in _CLEAR or self.row.between_finding not in _CLEAR:
             return False
-        return bool(abs(self.row["between_difference"]) >= abs(self.row["difference"]) / 2)
+        return bool(abs(self.between.value) >= abs(self.row.difference) / 2)
 
 
 def other_stories(gaps: Sequence[GapInParts], most: int = _MOST_IN_WORDS) -> list[str]:
-    """For a first page."""
-    told = [gap for gap in gaps if gap.tells_another_story]
-    told.sort(key=_hidden_and_clearest_first)
-    words = [_story(gap) for gap in told[:most]]
-    if more := len(told) - len(words):
-        sites = plural(told[0].row["sites"])
-        words[-1] += " " + text(f"The gap within {sites} tells another story than the total in {more} more.")
-    return words
+    """A first page's paragraphs on the gaps whose parts tell another story than their total."""
+    telling = sorted((gap for gap in gaps if gap.tells_another_story), key=_hidden_and_clearest_first)
+    stories = [_story(gap) for gap in telling[:most]]
+    untold = len(telling) - len(stories)
+    if untold:
+        sites = plural(telling[0].row.sites)
+        stories[-1] += " " + text(f"The gap within {sites} tells another story than the total in {untold} more.")
+    return stories
 
 
-def _hidden_and_clearest_first(gap: GapInParts) -> tuple[bool, float]:
+def _hidden_and_clearest_first(gap: GapInParts) -> tuple[bool, float | None]:
     if gap.is_hidden_by_the_total:
-        return False, gap.row["within_p_value"]
-    return True, gap.row["between_p_value"] or 1
+        return False, gap.row.within_p_value
+    return True, gap.row.between_p_value or 1
 
 
 def _story(gap: GapInParts) -> str:
-    row = gap.row
-    scale = gap.scale
-    sites = plural(gap.row["sites"])
-    whole = scale.with_interval(gap.whole)
-    words = [
-        f"Within {sites}, {gap.group} less {gap.reference} is {scale.with_unit(gap.figure('within'))}. With all the "
-        f"{sites} together it is {whole}."
+    sites = plural(gap.row.sites)
+    whole = gap.scale.with_interval(gap.whole, Quantity.DIFFERENCE)
+    sentences = [
+        f"Within {sites}, {gap.group} less {gap.reference} is {gap.scale.with_unit(gap.within)}.",
+        f"With all the {sites} together it is {whole}.",
     ]
-    if gap.is_hidden_by_the_total:
-        worse, other = (gap.group, gap.reference) if row["within_finding"] == WORSE else (gap.reference, gap.group)
-        claim = f"within {sites}, worse for {worse} than for {other}"
-    elif gap.may_be_hidden_by_the_total:
-        claim = f"the total may hide a gap within {sites}, which could not be judged"
-    elif row["between_finding"] == gap.finding:
-        claim = f"much of the gap lies between {sites}"
-    else:
-        claim = f"the gap is wider within {sites} than in their total"
-    if row["between_finding"] in _FINDINGS:
-        words.append(f"The rest, {scale.with_interval(gap.figure('between'))}, comes of where each group is cared for.")
-    if share := _left_out(row):
-        words.append(
+    if gap.row.between_finding in _CLEAR:
+        between = gap.scale.with_interval(gap.between, Quantity.DIFFERENCE)
+        sentences.append(f"The rest, {between}, comes of where each group is cared for.")
+    share = _percent_left_out(gap.row)
+    if share:
+        sentences.append(
             f"Of the {gap.group} group, {share}% is left out of the first figure, for want of a counterpart there."
         )
-    if has({"note": row["within_note"]}, Status.CHECK_FAILS):
-        is_withheld = row["within_finding"] == WITHHELD
-        words.append(
-            "A check fails that could account for it." if is_withheld else "A check fails, so its size is in doubt."
-        )
-    return f"{strong(f'{gap.subject}: {claim}.')} {text(' '.join(words))}"
+    if any(note.status is Status.CHECK_FAILS for note in gap.row.within_notes):
+        if gap.row.within_finding is Finding.WITHHELD:
+            sentences.append("A check fails that could account for it.")
+        else:
+            sentences.append("A check fails, so its size is in doubt.")
+    lead = f"{gap.subject}: {_claim(gap, sites)}."
+    return f"{strong(lead)} {text(' '.join(sentences))}"
 
 
-def _left_out(row: Cells) -> str:
-    percent = row["percent_left_out"]
-    return f"up to {math.ceil(percent)}" if percent else ""
+def _claim(gap: GapInParts, sites: str) -> str:
+    if gap.is_hidden_by_the_total:
+        if gap.row.within_finding is Finding.WORSE:
+            return f"within {sites}, worse for {gap.group} than for {gap.reference}"
+        return f"within {sites}, worse for {gap.reference} than for {gap.group}"
+    if gap.may_be_hidden_by_the_total:
+        return f"the total may hide a gap within {sites}, which could not be judged"
+    if gap.row.between_finding is gap.finding:
+        return f"much of the gap lies between {sites}"
+    return f"the gap is wider within {sites} than in their total"
+
+
+def _percent_left_out(row: GapParts) -> str:
+    return f"up to {math.ceil(row.percent_left_out)}" if row.percent_left_out else ""
 
 
 def parts_section(
     protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: Callable[[str], str], level: int
 ) -> Iterator[Block]:
-    """Nothing, for a report of one site."""
+    """The section that gives every gap's parts, under a heading of that level. A report of one site has none."""
     if not gaps:
         return
-    site = gaps[0].row["sites"]
-    sites = plural(gaps[0].row["sites"])
-    table = _parts_table(protocol, gaps, caption(f"Each gap in all, within {sites} and between them."))
+    site = gaps[0].row.sites
+    sites = plural(site)
+    table = _parts_table(protocol, gaps, sites, caption(f"Each gap in all, within {sites} and between them."))
     yield heading(f"Within and between {sites}", level)
     words = (
         f"A gap can lie inside {sites}, or in which {site} people reach, and the remedies differ. The gap within "
@@ -140,32 +161,39 @@ def parts_section(
     yield table
 
 
-def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: str) -> TableBlock:
-    rows = []
-    sections = []
-    doubts = []
-    for gap in gaps:
-        cells = [f"{gap.group} against {gap.reference}", gap.scale.with_interval(gap.whole)]
-        for part in ("within", "between"):
-            finding = gap.row[f"{part}_finding"]
-            cells += [gap.scale.with_interval(gap.figure(part)), "" if finding in (None, UNCLEAR) else finding]
-        rows.append([*cells, _left_out(gap.row)])
-        sections.append(gap.scale.titled(gap.subject))
-        remarked = [note for note in notes_of({"note": gap.row["within_note"]}) if note.status in _REMARKED]
-        doubts.append((gap.group, {"note": written(remarked)}))
-    sites = plural(gaps[0].row["sites"])
+def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], sites: str, caption: str) -> TableBlock:
     heads = [Head("Groups", 4, "left"), Head("In all", 2.9)]
     for spanner in (f"Within {sites}", f"Between {sites}"):
         heads += [Head("Difference", 2.9, spanner=spanner), Head("Finding", 1.3, spanner=spanner)]
     heads.append(Head("Left out, %", 1.3))
-    notes = [
-        wording.brackets(protocol),
-        "A part is called worse or better for the group only if it is clear after allowing for how many there are."
-        if protocol.bootstrap.replicates
-        else None,
-        f"Left out: the share of the group at {sites} that have nobody of the reference, or at none that is known."
-        if any(row[-1] for row in rows)
-        else None,
-        *remarks(doubts),
+
+    notes = [wording.brackets(protocol)]
+    if protocol.bootstrap.replicates:
+        notes.append(
+            "A part is called worse or better for the group only if it is clear after allowing for how many there are."
+        )
+    if any(gap.row.percent_left_out for gap in gaps):
+        notes.append(
+            f"Left out: the share of the group at {sites} that have nobody of the reference, or at none that is known."
+        )
+    notes += remarks(
+        (gap.group, tuple(note for note in gap.row.within_notes if note.status in _REMARKED)) for gap in gaps
+    )
+    sections = [gap.scale.titled(gap.subject) for gap in gaps]
+    return grid("within-sites", caption, heads, [_cells(gap) for gap in gaps], sections=sections, notes=notes)
+
+
+def _cells(gap: GapInParts) -> list[str]:
+    return [
+        f"{gap.group} against {gap.reference}",
+        gap.scale.with_interval(gap.whole, Quantity.DIFFERENCE),
+        gap.scale.with_interval(gap.within, Quantity.DIFFERENCE),
+        _finding_cell(gap.row.within_finding),
+        gap.scale.with_interval(gap.between, Quantity.DIFFERENCE),
+        _finding_cell(gap.row.between_finding),
+        _percent_left_out(gap.row),
     ]
-    return grid("within-sites", caption, heads, rows, sections, notes)
+
+
+def _finding_cell(finding: Finding | None) -> str:
+    return "" if finding is None or finding is Finding.UNCLEAR else finding.value

@@ -1,16 +1,17 @@
-"""How numbers and the method's ideas are put into words."""
+"""The words for the method's ideas: designs, estimators, checks, populations and intervals."""
 
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from typing import Any  # SHIM
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.common.grid import UNAVAILABLE
+from targetstudy.exhibits.common.numbers import cell as cell  # SHIM
+from targetstudy.exhibits.common.numbers import count_between as count_between  # SHIM
+from targetstudy.exhibits.common.numbers import roughly  # SHIM
+from targetstudy.exhibits.common.scale import Scale as Scale  # SHIM
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
-from targetstudy.results.notes import is_masked
-from targetstudy.results.tables import MASKED, Cells, Row
+from targetstudy.results.verdicts import Check
 
 ESTIMATORS = {"gcomputation": "G-computation", "weighting": "Weighting", "doubly_robust": "Doubly robust"}
 DESIGNS = {
@@ -22,196 +23,122 @@ DESIGNS = {
     "4c": "selection as in the standard",
 }
 CHECKS = {
-    "overlap": "Overlap",
-    "positivity": "Positivity of selection",
-    "target": "Positivity of the target",
-    "balance": "Balance",
-    "weights": "Weights",
-    "stratification": "Plain stratification",
-    "agreement": "Agreement of estimators",
-    "direct_check": "Direct check",
-    "selection": "Selection’s contribution",
-    "influence": "Influence of a few records",
-    "unknown_group": "Unknown group",
-    "missing": "Missing values",
-    "follow_up": "Loss to follow-up",
-    "windows": "Windows dropped",
-    "models": "Model convergence",
-    "replicates": "Replicates",
+    Check.OVERLAP: "Overlap",
+    Check.POSITIVITY: "Positivity of selection",
+    Check.TARGET: "Positivity of the target",
+    Check.BALANCE: "Balance",
+    Check.WEIGHTS: "Weights",
+    Check.STRATIFICATION: "Plain stratification",
+    Check.AGREEMENT: "Agreement of estimators",
+    Check.DIRECT_CHECK: "Direct check",
+    Check.SELECTION: "Selection’s contribution",
+    Check.INFLUENCE: "Influence of a few records",
+    Check.UNKNOWN_GROUP: "Unknown group",
+    Check.MISSING: "Missing values",
+    Check.FOLLOW_UP: "Loss to follow-up",
+    Check.WINDOWS: "Windows dropped",
+    Check.MODELS: "Model convergence",
+    Check.REPLICATES: "Replicates",
 }
+"""Each check's title, in the order in which reports list them."""
+
+about = roughly  # SHIM
 
 
-def cell(value: object, pattern: str = ",") -> str:
-    """A count or a diagnostic, which may be masked or unavailable."""
-    if value is None or value == MASKED:
-        return UNAVAILABLE if value is None else MASKED
-    return format(value, pattern).replace("-", "−")
-
-
-def count(row: Cells, column: str) -> str:
-    """One of the flowchart's counts: as it is, as a range, or masked."""
+def count(row: Any, column: str) -> str:  # SHIM
     return row[f"{column}_range"] or cell(row[column])
 
 
-def _digits_kept(values: list[float], most: int) -> int:
-    if not values:
-        return most
-    return next((kept for kept in range(most) if all(math.isclose(round(one, kept), one) for one in values)), most)
+def capital(sentence: str) -> str:
+    """Makes the first letter a capital, and leaves the rest as they are."""
+    return sentence[:1].upper() + sentence[1:]
 
 
-@dataclass(frozen=True)
-class Scale:
-    """How one outcome's numbers are written."""
+def sentences(*parts: str | None) -> str:
+    """Joins sentences into a paragraph, passing over any that is empty or `None`."""
+    return " ".join(part for part in parts if part)
 
-    outcome: Outcome
-    digits: int = 1
-    ratio_digits: int = 2
 
-    @classmethod
-    def fitting(cls, outcome: Outcome, rows: Sequence[Cells], is_rounded: bool) -> "Scale":
-        """Enough decimals for a rare event or a small unit, but none that rounding has taken away."""
-        scale = cls(outcome)
-        sizes = [
-            abs(row["estimate"]) * scale.factor for row in rows if row["estimate"] and "ratio" not in row["measure"]
-        ]
-        digits = min(max(2 - math.floor(math.log10(max(sizes, default=10))), 0 if outcome.per else 1), 8)
-        if not is_rounded:
-            return cls(outcome, digits)
-        ratios = [row[key] for row in rows for key in ("estimate", "lower", "upper") if "ratio" in row["measure"]]
-        return cls(outcome, _digits_kept(sizes, digits), _digits_kept([one for one in ratios if one], 2))
-
-    def of_plain_numbers(self) -> "Scale":
-        """For a ratio that is drawn, or its change: nothing is multiplied."""
-        return Scale(
-            self.outcome.model_copy(update={"type": "continuous", "per": None, "unit": None}), self.ratio_digits
-        )
-
-    @property
-    def factor(self) -> float:
-        return self.outcome.per or (100 if self.outcome.is_proportion else 1)
-
-    @property
-    def mean_unit(self) -> str:
-        return "%" if self._in_percent else self.difference_unit or "mean"
-
-    @property
-    def _in_percent(self) -> bool:
-        return self.outcome.is_proportion and not self.outcome.per
-
-    @property
-    def difference_unit(self) -> str:
-        return self.outcome.difference_unit
-
-    @property
-    def difference_title(self) -> str:
-        return ", ".join(filter(None, ["Difference", self.difference_unit]))
-
-    def number(self, value: float, measure: str, *, bound: bool = False) -> str:
-        """A bound gets more decimals where rounding would hide which side of no disparity it is on."""
-        ratio = measure.startswith("ratio")
-        value, digits, null = (value, self.ratio_digits, 1) if ratio else (value * self.factor, self.digits, 0)
-        if bound and not measure.startswith("mean"):
-            digits = next((more for more in range(digits, digits + 3) if round(value, more) != null), digits)
-        return cell(round(value, digits) + 0.0, f",.{digits}f")
-
-    def as_printed(self, mean: float) -> float:
-        return round(mean * self.factor, self.digits) / self.factor
-
-    def of_printed_rates(self, difference: Cells, own: float, expected: float) -> Row:
-        """A scorecard's difference is that of its two rates as printed, so that a reader's own subtraction agrees."""
-        gap = self.as_printed(own) - self.as_printed(expected)
-        figure = {**difference, "estimate": gap}
-        if difference["lower"] is None:
-            return figure
-        return figure | {"lower": min(difference["lower"], gap), "upper": max(difference["upper"], gap)}
-
-    def bounds(self, row: Cells, measure: str) -> str:
-        return "\u00a0to\u00a0".join(self.number(row[end], measure, bound=True) for end in ("lower", "upper"))
-
-    def with_interval(self, row: Cells | None, measure: str | None = None) -> str:
-        if row is None or row["estimate"] is None:
-            return MASKED if row and is_masked(row) else UNAVAILABLE
-        measure = measure or row["measure"]
-        shown = self.number(row["estimate"], measure)
-        return shown if row["lower"] is None else f"{shown} ({self.bounds(row, measure)})"
-
-    def titled(self, title: str) -> str:
-        """For a table's section of differences."""
-        return f"{title} ({self.difference_unit})" if self.difference_unit else title
-
-    def with_unit(self, row: Cells) -> str:
-        """A difference, or a change in one, with its interval."""
-        return f"{self.with_interval(row, 'difference')} {self.difference_unit}".strip()
-
-    def mean(self, value: float) -> str:
-        return self.number(value, "mean") + ("%" if self._in_percent else f" {self.difference_unit}".rstrip())
+def list_all(names: Iterable[str]) -> str:
+    """Lists every name, however many there are. Empty where there are none."""
+    names = list(names)
+    return listing(names, most=len(names)) if names else ""
 
 
 def at_horizon(outcome: Outcome, horizon: int | None) -> str:
-    """An outcome's title."""
-    return outcome.title if horizon is None else f"{outcome.title} {'at' if outcome.repeated else 'by'} day {horizon}"
-
-
-def brackets(protocol: AnyProtocol) -> str | None:
-    """A table's note on its intervals."""
-    return f"{level(protocol)} intervals are in brackets." if protocol.bootstrap.replicates else None
+    """An outcome's title, with its day of follow-up if it has one."""
+    if horizon is None:
+        return outcome.title
+    preposition = "at" if outcome.repeated else "by"
+    return f"{outcome.title} {preposition} day {horizon}"
 
 
 def level(protocol: AnyProtocol) -> str:
+    """The confidence level, as a percentage."""
     return f"{100 * protocol.bootstrap.level:g}%"
 
 
+def brackets(protocol: AnyProtocol) -> str | None:
+    """A table's note on its intervals, if it has any."""
+    return f"{level(protocol)} intervals are in brackets." if protocol.bootstrap.replicates else None
+
+
 def quoted(criterion: Criterion) -> str:
+    """A criterion, as something that a person meets."""
     return f"“{criterion.title}”" if criterion.include else f"no exclusion for “{criterion.title}”"
 
 
 def criteria(protocol: Protocol, *roles: str) -> str:
-    """Empty where there are none."""
-    found = [quoted(criterion) for criterion in protocol.eligibility if criterion.role in roles]
-    return listing(found, most=len(found)) if found else ""
+    """Lists the eligibility criteria that have any of the roles. Empty where there are none."""
+    return list_all(quoted(criterion) for criterion in protocol.eligibility if criterion.role in roles)
 
 
 def allowables(protocol: Protocol, *more: str) -> str:
-    names = [*(covariate.in_sentence for covariate in protocol.allowable), *more]
-    return listing(names, most=len(names)) if names else ""
+    """Lists the allowable covariates, and any more names. Empty where there are none."""
+    names = [covariate.in_sentence for covariate in protocol.allowable]
+    return list_all([*names, *more])
 
 
 def non_allowables(protocol: Protocol) -> str:
-    return (
-        listing((covariate.in_sentence for covariate in protocol.non_allowable), most=100)
-        if protocol.non_allowable
-        else ""
-    )
+    """Lists the non-allowable covariates. Empty where there are none."""
+    names = [covariate.in_sentence for covariate in protocol.non_allowable]
+    return listing(names, most=100) if names else ""
 
 
 def standard(protocol: Protocol, marginalized: str | None = None) -> str:
-    chosen = protocol.standard
+    """Names the standard population: for one marginalized group's comparison, or for the whole study."""
     groups = protocol.groups
-    if isinstance(chosen, Standard):
-        if chosen.where:
-            return f"the records where {chosen.where}"
-        title = next(covariate.title for covariate in protocol.allowable if covariate.column == chosen.column)
-        return f"an outside population’s distribution of {in_sentence(title)}"
-    if chosen == "marginalized":
-        alone = marginalized or (groups.labels[0] if len(groups.marginalized) == 1 else None)
-        return f"the {alone} group" if alone else "the marginalized group of each comparison"
-    return f"the {groups.labels[-1]} group" if chosen == "privileged" else "all compared groups together"
+    if isinstance(protocol.standard, Standard):
+        return _custom_standard(protocol, protocol.standard)
+    if protocol.standard == "privileged":
+        return f"the {groups.privileged_label} group"
+    if protocol.standard == "marginalized":
+        if not marginalized and len(groups.marginalized) == 1:
+            (marginalized,) = groups.marginalized_labels
+        return f"the {marginalized} group" if marginalized else "the marginalized group of each comparison"
+    return "all compared groups together"
+
+
+def _custom_standard(protocol: Protocol, custom: Standard) -> str:
+    if custom.where:
+        return f"the records where {custom.where}"
+    title = next(covariate.title for covariate in protocol.allowable if covariate.column == custom.column)
+    return f"an outside population’s distribution of {in_sentence(title)}"
 
 
 def population(protocol: Protocol, design: str) -> str:
-    """Whom a design speaks about."""
+    """Says whom a design speaks about."""
     selection = criteria(protocol, "selection")
+    including = f", including {selection}" if selection else ""
     alike = f" who are alike in {allowables(protocol)}" if protocol.allowable else ""
+    if_decided = f"the people who would be eligible if {selection} were decided"
     return {
-        "1": "people who met every eligibility criterion" + (f", including {selection}" if selection else ""),
+        "1": f"people who met every eligibility criterion{including}",
         "2": f"everyone otherwise eligible, whether or not they met {selection}",
         "3": f"people otherwise eligible who did not meet {selection}",
-        "4a": f"the people who would be eligible if {selection} were decided at random",
-        "4b": f"the people who would be eligible if {selection} were decided at random among those of one group{alike}",
-        "4c": (
-            f"the people who would be eligible if {selection} were decided for everyone as it is in the standard "
-            "population"
-        ),
+        "4a": f"{if_decided} at random",
+        "4b": f"{if_decided} at random among those of one group{alike}",
+        "4c": f"{if_decided} for everyone as it is in the standard population",
     }[design]
 
 
@@ -220,27 +147,15 @@ def design_title(design: str) -> str:
 
 
 def designs_named(designs: Sequence[str]) -> str:
-    return f"Design{'s' * (len(designs) > 1)} {listing(designs)}"
+    """Names one design or several, as in "Designs 2 and 3"."""
+    noun = "Designs" if len(designs) > 1 else "Design"
+    return f"{noun} {listing(designs)}"
 
 
 def estimator_in_text(estimator: str) -> str:
+    """An estimator's name, for the middle of a sentence."""
     return {
         "gcomputation": "G-computation",
         "weighting": "weighting",
         "doubly_robust": "the doubly robust estimator",
     }[estimator]
-
-
-def capital(sentence: str) -> str:
-    return sentence[:1].upper() + sentence[1:]
-
-
-def about(count: float) -> str:
-    """An estimated number of people, to two digits."""
-    return f"about {float(f'{abs(count):.2g}'):,.0f}" if abs(count) >= 1 else "under 1"
-
-
-def count_between(at_least: int, at_most: int) -> str:
-    if at_least == at_most:
-        return f"{at_most:,}"
-    return f"{at_least:,}–{at_most:,}" if at_least else f"{at_most:,} or fewer"

@@ -1,24 +1,24 @@
 """Figures of estimates."""
 
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common import plots, wording
 from targetstudy.exhibits.common.blocks import FigureBlock
 from targetstudy.exhibits.common.canvas import (
     GREY,
-    LINE,
     Chart,
     chart,
-    label_rows,
     look,
-    row_positions,
+    series_look,
     styled,
     wrap,
 )
+from targetstudy.exhibits.common.scale import as_estimate
 from targetstudy.exhibits.common.wording import Scale
 from targetstudy.exhibits.study.result_tables import variants
 from targetstudy.exhibits.study.view import Topic, View
@@ -26,44 +26,27 @@ from targetstudy.results.notes import Status, has, is_masked
 from targetstudy.results.rows import EstimateRow, estimate_of
 from targetstudy.results.tables import MEANS, Cells, matching
 
-_MOST_BARS = 15
 
-
-def values(rows: Sequence[Cells | None], key: str, scale: Scale) -> np.ndarray:
+def values(rows: Sequence[Cells | None], key: str, scale: Scale) -> np.ndarray:  # SHIM
     return np.array([row[key] if row else None for row in rows], float) * scale.factor
 
 
-@styled()
-def forest(labels: Sequence[str], series: Mapping[str, Sequence[Cells]], scale: Scale, title: str) -> Chart:
-    """A row for each label and a mark for each series. The first series' numbers stand at the right."""
-    labels = [wrap(label, 38, most=4) for label in labels]
-    positions, height = row_positions(labels, 0.7 + 0.55 * len(series))
-    figure, ((axes,),) = chart(0.75 + LINE * height)
-    axes.axvline(0, color=GREY, linewidth=0.8)
-    for number, (name, rows) in enumerate(series.items()):
-        at = positions + 0.6 * (number - (len(series) - 1) / 2)
-        style = look(number) | {"linestyle": ""}
-        axes.hlines(at, values(rows, "lower", scale), values(rows, "upper", scale), color=style["color"])
-        axes.plot(values(rows, "estimate", scale), at, gid=name, **style)
-    label_rows(axes, labels, positions, height)
-    if all(row["estimate"] is None for rows in series.values() for row in rows):
-        axes.set_xticks([0])  # With nothing to draw, a scale would be an invented one.
-    numbers = axes.secondary_yaxis("right")
-    numbers.set_yticks(positions, [scale.with_interval(row, "difference") for row in next(iter(series.values()))])
-    numbers.tick_params(length=0)
-    numbers.spines["right"].set_visible(False)
-    figure.supxlabel(wrap(title, 95), size=8) if len(series) == 1 else axes.set_xlabel(wrap(title, 55))
-    if len(series) > 1:
-        figure.legend_below(axes)
-    else:
-        axes.lines[-1].set_gid(None)
-    return figure
-
-
-def spoken(labels: Sequence[str], rows: Sequence[Cells], scale: Scale) -> str:
-    return "; ".join(
-        f"{label}, {scale.with_interval(row, 'difference')}" for label, row in zip(labels, rows, strict=True)
+def forest(labels: Sequence[str], series: Mapping[str, Sequence[Cells]], scale: Scale, title: str) -> Chart:  # SHIM
+    return plots.forest(
+        labels, {name: [as_estimate(row) for row in rows] for name, rows in series.items()}, scale, title
     )
+
+
+def spoken(labels: Sequence[str], rows: Sequence[Cells], scale: Scale) -> str:  # SHIM
+    return plots.spoken(labels, [as_estimate(row) for row in rows], scale)
+
+
+def trace(axes: Axes, at: np.ndarray, rows: Sequence[Cells | None], scale: Scale, *rest: Any) -> None:  # SHIM
+    drawn = plots.coordinates([as_estimate(row) if row else None for row in rows], scale)
+    plots.trace(axes, at, drawn, series_look(rest[1]), rest[0])
+
+
+label_steps = plots.label_steps  # SHIM
 
 
 def _intervals(view: View) -> str:
@@ -106,36 +89,6 @@ def sensitivity_figure(view: View, topic: Topic) -> FigureBlock:
     rows = [view.estimate(topic, "difference", design) for design in designs.values()]
     caption = f"{view.subject(topic)}: the difference under other choices{_intervals(view)}."
     return _forest_figure(view, topic, "sensitivity", caption, list(designs), {"Difference": rows})
-
-
-def trace(
-    axes: Axes, at: np.ndarray, rows: Sequence[Cells | None], scale: Scale, name: str | None, number: int
-) -> None:
-    """Estimates along an axis, with bars where they are few and a band where they are many."""
-    style = look(number)
-    (lower, estimate, upper) = (values(rows, key, scale) for key in ("lower", "estimate", "upper"))
-    if len(at) > _MOST_BARS:
-        axes.fill_between(at, lower, upper, color=style["color"], alpha=0.18, linewidth=0)
-        # A value with no neighbour has no line or band to show it.
-        known = np.pad(np.isfinite(estimate), 1)
-        alone = known[1:-1] & ~known[:-2] & ~known[2:]
-        axes.vlines(at[alone], lower[alone], upper[alone], color=style["color"], alpha=0.3, linewidth=1)
-        style |= {"markevery": list(alone), "markersize": 2.5}
-    else:
-        axes.vlines(at, lower, upper, color=style["color"], linewidth=0.9)
-    axes.plot(at, estimate, gid=name, **style)
-    axes.grid(axis="y")
-
-
-def label_steps(axes: Axes, at: np.ndarray, labels: Sequence[str], room: int = 84) -> None:
-    """As many labels as fit side by side in `room` characters."""
-    labels = [wrap(label, 14, most=3) for label in labels]
-    widest = max(len(line) for label in labels for line in label.splitlines() or [""]) + 2
-    apart = (at[-1] - at[0] + 1) * widest / room
-    shown = [0]
-    for place in range(1, len(at)):
-        shown += [place] * bool(at[place] - at[shown[-1]] >= apart)
-    axes.set_xticks(at[shown], [labels[place] for place in shown])
 
 
 def smoothing(rows: list[EstimateRow]) -> str:

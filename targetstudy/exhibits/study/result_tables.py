@@ -5,9 +5,10 @@ from collections.abc import Iterable, Sequence
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.remarks import remarks as typed_remarks
 from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.protocol.labels import in_sentence
-from targetstudy.results.notes import Status, notes_of
+from targetstudy.results.notes import notes_of
 from targetstudy.results.rows import ContrastRow, within_design
 from targetstudy.results.tables import MEANS, Cells, Row, matching
 
@@ -20,16 +21,8 @@ def _interval_note(view: View) -> str | None:
     return f"{wording.level(view.protocol)} intervals are in brackets." if view.protocol.bootstrap.replicates else None
 
 
-def remarks(labelled: Iterable[tuple[str, Cells]]) -> list[str]:
-    """Each distinct reason for a gap or a doubt, with the rows that it applies to."""
-    found: dict[str, list[str]] = {}
-    for label, row in labelled:
-        for note in notes_of(row):
-            if note.status is Status.TOO_MANY_FAILED:
-                found.setdefault("interval withheld, as too many replicates could not be fitted", []).append(label)
-            elif note.status not in (Status.MASKED, Status.SOME_FAILED, Status.NOISY, Status.SHORT_YEAR):
-                found.setdefault(str(note), []).append(label)
-    return [f"{wording.capital(note)} ({', '.join(dict.fromkeys(labels))})." for note, labels in found.items()]
+def remarks(labelled: Iterable[tuple[str, Cells]]) -> list[str]:  # SHIM
+    return typed_remarks((label, notes_of(row)) for label, row in labelled)
 
 
 def _measures_table(

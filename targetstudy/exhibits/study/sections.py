@@ -6,9 +6,8 @@ from itertools import groupby
 
 from targetstudy.diagnostics.verdicts import CAUTION, FAILS, INCONCLUSIVE, UNCHECKED
 from targetstudy.errors import listing
-from targetstudy.exhibits.common import wording
-from targetstudy.exhibits.common.blocks import Block, bullets, callout, code, heading, paragraphs, strong, text
-from targetstudy.exhibits.common.branding import accent, logo_address
+from targetstudy.exhibits.common import front_matter, wording
+from targetstudy.exhibits.common.blocks import Block, bullets, callout, code, heading, strong, text
 from targetstudy.exhibits.common.within_sites import parts_section
 from targetstudy.exhibits.study import (
     assumptions,
@@ -24,47 +23,16 @@ from targetstudy.exhibits.study.finding_figure import finding_figure
 from targetstudy.exhibits.study.flowchart import flowcharts
 from targetstudy.exhibits.study.view import Topic, View
 from targetstudy.protocol.labels import in_sentence
-from targetstudy.protocol.model import AnyProtocol, fingerprint, studies_of
 from targetstudy.results.notes import is_masked
-from targetstudy.version import __version__
 
 _MOST_COLUMNS = 4
 _MOST_CONCERNS = 8
 
 
-def title(protocol: AnyProtocol, subtitle: str, date: str) -> Iterator[Block]:
-    """Our engine lifts these into the document's title block."""
-    report = protocol.report
-    byline = " · ".join(filter(None, [", ".join(report.authors), report.organization, date]))
-    if logo := logo_address(protocol):
-        yield f"::: {{.report-logo}}\n![{text(report.organization or 'Logo')}]({logo}){{height=0.5in}}\n:::"
-    colours = f' accent="{accent(protocol)}" band="{report.colour}"' if report.colour else ""
-    yield f"::: {{.report-title{colours}}}\n{strong(protocol.title)}\n:::"
-    for part, words in {"subtitle": subtitle, "byline": byline}.items():
-        yield f"::: {{.report-{part}}}\n{text(words)}\n:::"
-    yield masking_notice(protocol)
-    if any(study.data.simulated for study in studies_of(protocol)):
-        yield callout(
-            "caution",
-            "**Simulated data.** No record here is a real patient’s, and no result describes a real place.",
-        )
-
-
-def masking_notice(protocol: AnyProtocol) -> str | None:
-    """For the first page. A `min_count` of 1 hides no more than 0 does."""
-    if protocol.privacy.confidential:
-        return callout(
-            "warning", "**Confidential copy.** Nothing is masked, so a small count here could identify a patient."
-        )
-    if protocol.privacy.min_count <= 1:
-        return callout("warning", "**Nothing is masked.** A small count in this report could identify a patient.")
-    return None
-
-
-def own_words(protocol: AnyProtocol, key: str, title: str) -> Iterator[Block]:
-    if words := getattr(protocol.report, key):
-        yield heading(title)
-        yield paragraphs(words)
+title = front_matter.title  # SHIM
+masking_notice = front_matter.masking_notice  # SHIM
+own_words = front_matter.own_words  # SHIM
+provenance = front_matter.provenance  # SHIM
 
 
 def finding(view: View) -> Iterator[Block]:
@@ -303,31 +271,3 @@ def rules(view: View) -> Iterator[Block]:
     if query := view.protocol.data.query:
         yield "The records are the result of this query:"
         yield code(query)
-
-
-def provenance(protocol: AnyProtocol) -> Iterator[Block]:
-    bootstrap = protocol.bootstrap
-    least = protocol.privacy.min_count
-    scheme = "rescaled" if protocol.data.is_survey else bootstrap.scheme
-    draws = (
-        f"{bootstrap.replicates:,} {scheme} replicates from seed {bootstrap.seed}"
-        if any(study.resamples for study in studies_of(protocol))
-        else "linearized intervals"
-        if bootstrap.replicates
-        else "no replicates"
-    )
-    yield text(
-        f"Made by targetstudy {__version__}, with {draws}. "
-        f"The protocol’s fingerprint begins {fingerprint(protocol)[:16]}."
-    )
-    if least > 1:
-        yield text(
-            f"Counts from 1 to {least - 1} are masked, as are counts from which one could be worked out, and any "
-            "proportion that rests on so few events or non-events."
-            + " Estimates are rounded, to guard against their being solved for those counts."
-            * bool(protocol.privacy.decimals)
-        )
-    else:
-        yield callout("warning", "**Masking is off.** This report may show small counts that could identify a patient.")
-    if protocol.privacy.confidential:
-        yield "In this copy, the name of every file starts with `confidential-`."
