@@ -1,31 +1,44 @@
 """How exactly a p-value may show. An exact one would undo the rounding of its estimate."""
 
 import math
+from dataclasses import replace
+from typing import Any  # SHIM
 
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.protocol.settings import Privacy
-from targetstudy.results.notes import Note, Status
-from targetstudy.results.readings import error_of
-from targetstudy.results.tables import Row
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
 
 _LEAST_P_VALUE = 1e-9
 
 
 def rounded_up(privacy: Privacy, exact: float) -> float:
-    """To one digit, where estimates are rounded."""
+    """A p-value rounded up to one digit, where estimates are rounded."""
     if not (privacy.min_count > 1 and privacy.decimals):
         return exact
-    power = 10.0 ** math.floor(math.log10(exact := max(exact, _LEAST_P_VALUE)))
-    return float(f"{math.ceil(exact / power - 1e-9) * power:.0e}")
+    p_value = max(exact, _LEAST_P_VALUE)
+    power = 10.0 ** math.floor(math.log10(p_value))
+    digit = math.ceil(p_value / power - 1e-9)
+    return float(f"{digit * power:.0e}")
 
 
-def p_value_beside(protocol: AnyProtocol, exact: float, shown: Row, notes: list[Note]) -> float:
-    """For an estimate that is `shown` with an interval. If it is rounded coarsely, this says no more than it does."""
-    if Status.COARSE.note() in notes:
+def p_value_beside(protocol: AnyProtocol, exact: float, shown: Estimate, notes: Any = ()) -> float:  # SHIM: `notes`
+    """The p-value of an estimate that is shown with an interval. If that is coarse, this says no more than it does."""
+    shown = _typed(shown, notes)  # SHIM
+    if shown.has(Status.COARSE):
         exact = max(exact, p_value_of_figures(protocol, shown))
     return rounded_up(protocol.privacy, exact)
 
 
-def p_value_of_figures(protocol: AnyProtocol, shown: Row) -> float:
-    return t_p_value(shown["estimate"] / error_of(shown, protocol.bootstrap.level))
+def p_value_of_figures(protocol: AnyProtocol, shown: Estimate) -> float:
+    """The p-value that a reader could work out from an estimate and its bounds alone."""
+    shown = _typed(shown)  # SHIM
+    figures = replace(shown, notes=())
+    return t_p_value(figures.value / figures.error(protocol.bootstrap.level))
+
+
+def _typed(shown: Any, notes: Any = ()) -> Estimate:  # SHIM
+    if isinstance(shown, Estimate):
+        return shown
+    return Estimate(**{key: shown.get(key) for key in ("estimate", "lower", "upper", "se")}, notes=tuple(notes))

@@ -11,10 +11,12 @@ from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
 from targetstudy.masking.few_events import FewEvents, few_events
 from targetstudy.masking.means import DisclosureRisk
+from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.tables import Row, number
 from targetstudy.running.corrections import Correction
 from targetstudy.study.series import NO_RISK, Series
+from targetstudy.study.unmasked import UnmaskedEstimate
 
 # So many values of a masked count give the same rounded mean, even to someone who knows every rate exactly.
 _COUNTS_THAT_FIT = 4
@@ -215,3 +217,9 @@ class Rounding:
         return spread * np.sqrt((1 / sizes).sum(axis=0)), max(
             spread, _COUNTS_THAT_FIT * max(apart, default=0)
         ) / sizes.min(axis=0)
+
+
+def round_estimate(exact: UnmaskedEstimate, step: RoundingStep | None, null: float | None = None) -> Estimate:
+    numbers = {"estimate": exact.exact, "lower": exact.exact_lower, "upper": exact.exact_upper, "se": exact.exact_se}
+    shown, notes = rounded(numbers, step, null)
+    return Estimate(**shown, notes=(*exact.notes, *notes))

@@ -10,9 +10,12 @@ from targetstudy.masking.cells import is_small, unusual
 from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
 from targetstudy.results.tables import Row, number
 from targetstudy.study.forms import persons_by
 from targetstudy.study.series import Series
+from targetstudy.study.unmasked import UnmaskedEstimate
 
 _EVENTS_IN_A_STEP = 5
 _PERCENT_STEPS = (1, 5, 10, 25, 50)
@@ -81,3 +84,8 @@ def around_rounded(numbers: Row, step: RoundingStep) -> Row:
     reach = max(numbers["upper"] - numbers["estimate"], numbers["estimate"] - numbers["lower"]) + step.size / 2
     reach = step.multiple(reach, math.ceil) or step.size
     return shown | {"lower": step.nearest(shown["estimate"] - reach), "upper": step.nearest(shown["estimate"] + reach)}
+
+
+def round_around_estimate(exact: UnmaskedEstimate, step: RoundingStep) -> Estimate:
+    numbers = {"estimate": exact.exact, "lower": exact.exact_lower, "upper": exact.exact_upper}
+    return Estimate(**around_rounded(numbers, step), notes=(*exact.notes, Status.COARSE.note()))

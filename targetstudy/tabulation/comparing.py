@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
@@ -12,8 +13,12 @@ from targetstudy.diagnostics.those_who_leave import failed_checks
 from targetstudy.diagnostics.verdicts import FAILS
 from targetstudy.masking.estimates import Tabulator
 from targetstudy.numerics.inference import NO_BIAS, Bias
+from targetstudy.results.cells import row_from
+from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Note, Status, failure_note
+from targetstudy.results.study import MEANS, EstimateRow
 from targetstudy.results.tables import Row, matching
+from targetstudy.results.verdicts import Verdict
 from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.p_values import TwoMeans, two_means
@@ -22,28 +27,50 @@ from targetstudy.study.series import Series
 
 
 @dataclass(frozen=True)
-class Compared:
-    rows: dict[str, Row]
-    """The headline's rows of the estimates table, by measure."""
-    verdicts: list[Row] = field(default_factory=list)
-    means: TwoMeans | None = None
-    """Unmasked. `None` where there is no difference."""
+class UnmaskedComparison:
+    means: TwoMeans
+    source: tuple[Tabulator, Series]
     bias: Bias = NO_BIAS
-    """What the checks that fail could account for."""
     p_value: float | None = None
-    """Exact, and allowing for that bias. `None` with no interval."""
+
+
+@dataclass(frozen=True)
+class Compared:
+    difference: Estimate
+    ratio: Estimate = field(default_factory=Estimate)
+    mean_marginalized: Estimate = field(default_factory=Estimate)
+    mean_privileged: Estimate = field(default_factory=Estimate)
+    verdicts: list[Verdict] = field(default_factory=list)
+    unmasked: UnmaskedComparison | None = None
     coarse_sides: Sequence[int] = ()
-    """The groups whose mean is rounded for a few events at some level."""
     shown_p_value: float = 0
-    """With such a mean: the largest of any that the figures allow. An exact one would undo their rounding."""
     shown_error_with_no_gap: float | None = None
-    """With such a mean: from the figures as they are shown."""
-    source: tuple[Tabulator, Series] | None = None
-    """What it was estimated by, where there is a difference."""
 
     @property
     def fails(self) -> bool:
-        return any(row["verdict"] == FAILS for row in self.verdicts)
+        return any(verdict.fails for verdict in self.verdicts)
+
+    @property
+    def rows(self) -> Any:  # SHIM
+        if isinstance(self.difference, dict):
+            return self.difference
+        return {name: getattr(self, name) | {} for name in (*MEANS, "difference", "ratio")}
+
+    @property
+    def means(self) -> Any:  # SHIM
+        return self.unmasked and self.unmasked.means
+
+    @property
+    def p_value(self) -> Any:  # SHIM
+        return self.unmasked and self.unmasked.p_value
+
+    @property
+    def bias(self) -> Any:  # SHIM
+        return self.unmasked.bias if self.unmasked else NO_BIAS
+
+    @property
+    def source(self) -> Any:  # SHIM
+        return self.unmasked and self.unmasked.source
 
 
 def estimated(cohort: Cohort) -> Tabulator:
@@ -78,11 +105,13 @@ def headline_comparisons(tabulator: Tabulator, estimates: list[Row], verdicts: l
 def _compared(tabulator: Tabulator, headline: Series, rows: dict[str, Row], verdicts: list[Row]) -> Compared:
     protocol = tabulator.plan.protocol
     difference = tabulator.estimated[headline, "difference"]
+    figures: Any = {name: row_from(EstimateRow, rows[name]) for name in (*MEANS, "difference", "ratio")}
+    compared = Compared(**figures, verdicts=[row_from(Verdict, row) for row in verdicts])
     if rows["difference"]["estimate"] is None:
-        return Compared(rows, verdicts)
+        return compared
     means = two_means(tabulator.events, tabulator.estimated, headline)
     coarse_sides = tabulator.rounding.sides_with_few_events(headline)
-    compared = Compared(rows, verdicts, means, coarse_sides=coarse_sides, source=(tabulator, headline))
+    compared = replace(compared, coarse_sides=coarse_sides, unmasked=UnmaskedComparison(means, (tabulator, headline)))
     if rows["difference"]["lower"] is None:
         return compared
     bias = NO_BIAS
@@ -90,7 +119,7 @@ def _compared(tabulator: Tabulator, headline: Series, rows: dict[str, Row], verd
         bias = possible_bias(tabulator, headline, failed, means.sign) if Correction.WITHHOLDING.applies() else UNBOUNDED
     resampled_to_zero = not protocol.is_linearized and difference.lower[0] <= 0 <= difference.upper[0]
     p_value = 1 if resampled_to_zero else means.p_value(bias)
-    compared = replace(compared, bias=bias, p_value=p_value)
+    compared = replace(compared, unmasked=UnmaskedComparison(means, (tabulator, headline), bias, p_value))
     if not coarse_sides:
         return compared
     shown, moves = tabulator.rounded_means(headline, 0).two_means(means)

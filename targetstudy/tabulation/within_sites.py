@@ -26,9 +26,12 @@ from targetstudy.masking.sites import (
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
+from targetstudy.results.cells import column_names, row_from
+from targetstudy.results.common_rows import GapParts
+from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import NO_MODEL, Note, Status, notes_of, written
-from targetstudy.results.rows import GapParts
 from targetstudy.results.scorecard import WITHHELD
+from targetstudy.results.study import StudyPartsRow
 from targetstudy.results.tables import Row
 from targetstudy.results.within_sites import PARTS
 from targetstudy.running.corrections import Correction
@@ -50,12 +53,12 @@ def has_parts(cohort: Cohort) -> bool:
     return bool(cohort.selection.site_name) and Correction.WITHIN_SITES.applies()
 
 
-def total_parts(protocol: Protocol, selection: Selection) -> list[Row]:
+def total_parts(protocol: Protocol, selection: Selection) -> list[StudyPartsRow]:
     """For the sites of a batch of studies, whose total has no report of its own."""
     protocol = headline_only(protocol, protocol.outcomes)
     with arithmetic():
         cohorts = (Cohort(protocol, selection, groups) for groups in comparisons(protocol))
-        return [row for cohort in cohorts for row in study_parts(compare(cohort))]
+        return [row_from(StudyPartsRow, row) for cohort in cohorts for row in study_parts(compare(cohort))]
 
 
 def study_parts(wholes: Iterable[Compared]) -> Iterator[Row]:
@@ -63,10 +66,14 @@ def study_parts(wholes: Iterable[Compared]) -> Iterator[Row]:
         if whole.source:
             row = whole.rows["difference"]
             about = {key: row[key] for key in ("outcome", "horizon", "group", "reference")}
-            yield about | parts(whole, row)
+            yield about | _parts(whole, row)
 
 
-def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
+def parts(whole: Compared, shown: Estimate, choices: float = 1) -> GapParts:
+    return row_from(GapParts, _parts(whole, shown | {}, choices))
+
+
+def _parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     """With no findings yet. `shown` is the whole difference as its report gives it.
 
     `choices` is how many comparisons this one was in effect picked from.
@@ -76,7 +83,7 @@ def parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     analysis = tabulator.analysis
     protocol = tabulator.plan.protocol
     is_kept = at_shared_sites(analysis.cohort, series.measurement)[analysis.index]
-    row: Row = dict.fromkeys(GapParts.__annotations__) | {
+    row: Row = dict.fromkeys(column_names(GapParts)) | {
         "sites": analysis.cohort.selection.site_name,
         "difference": shown["estimate"],
         "lower": shown["lower"],
