@@ -92,7 +92,7 @@ class RoundedMeans:
             GroupMean(Rate(mean.shown, mean.size), unrounded.estimated, None) if mean.size else unrounded
             for mean, unrounded in zip(self._means, (exact.first, exact.second), strict=True)
         )
-        shown = replace(exact, first=first, second=second, correlation=self._correlation)
+        shown = replace(exact, marginalized=first, privileged=second, correlation=self._correlation)
         return shown, (-shown.sign * self._means[0].slack, shown.sign * self._means[1].slack)
 
     def _step(self, sides: tuple[int, ...], divisor: float = 1) -> RoundingStep:
