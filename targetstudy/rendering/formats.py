@@ -1,4 +1,4 @@
-"""The built-in engine's output: pandoc for all three formats, and Typst for the PDF."""
+"""Turns a report's Markdown into HTML, PDF and Word, with pandoc for all three and then Typst for the PDF."""
 
 import datetime as dt
 import os
@@ -50,9 +50,8 @@ class Converter:
 
     def _docx(self) -> bytes:
         markdown = self.manuscript.markdown
-        for path, picture in zip(
-            self.manuscript.figures, as_png(list(self.manuscript.figures), self.folder), strict=True
-        ):
+        paths = list(self.manuscript.figures)
+        for path, picture in zip(paths, as_png(paths, self.folder), strict=True):
             (self.folder / path).with_suffix(".png").write_bytes(picture)
             markdown = markdown.replace(f"]({path})", f"]({path.removesuffix('.svg')}.png)")
         accent = re.search(r'{\.report-title accent="#(\w{6})"', markdown)
@@ -86,22 +85,25 @@ class Converter:
             raise StudyError(f"Typst could not make the PDF: {error.message}") from None
 
     def _pandoc(self, markdown: str, writer: str, *options: str) -> bytes:
-        search = os.pathsep.join([".", *([self.resources] if self.resources else [])])
+        search = os.pathsep.join([".", self.resources]) if self.resources else "."
         command = [
-            *(
-                pandoc_program(),
-                f"--from={_READER}",
-                f"--to={writer}",
-                "--output=-",
-                "--standalone",
-                "--eol=lf",
-            ),
-            *("--wrap=none", f"--lua-filter={_ASSETS / 'report.lua'}", f"--resource-path={search}", *options),
+            pandoc_program(),
+            f"--from={_READER}",
+            f"--to={writer}",
+            "--output=-",
+            "--standalone",
+            "--eol=lf",
+            "--wrap=none",
+            f"--lua-filter={_ASSETS / 'report.lua'}",
+            f"--resource-path={search}",
+            *options,
             # Less garbage collection: a quarter off pandoc's time.
             *("+RTS", "-A32m", "-RTS"),
         ]
         environment = {**os.environ, "SOURCE_DATE_EPOCH": str(self.epoch)}
-        done = subprocess.run(command, input=markdown.encode(), capture_output=True, cwd=self.folder, env=environment)
+        done = subprocess.run(
+            command, input=markdown.encode(), capture_output=True, cwd=self.folder, env=environment, check=False
+        )
         told = done.stderr.decode(errors="replace").strip()
         if done.returncode:
             ours = re.search(r"targetstudy: (.*)", told)
@@ -118,9 +120,8 @@ def as_png(figures: list[str], folder: Path) -> list[bytes]:
     if not figures:
         return []
     pages = "#pagebreak()\n".join(f'#image("{path}")\n' for path in figures)
-    (source := folder / "figures.typ").write_text(
-        f"#set page(width: auto, height: auto, margin: 0pt)\n{pages}", encoding="utf-8"
-    )
+    source = folder / "figures.typ"
+    source.write_text(f"#set page(width: auto, height: auto, margin: 0pt)\n{pages}", encoding="utf-8")
     foreign = _beyond_our_fonts("".join((folder / path).read_text(encoding="utf-8") for path in figures))
     if foreign:
         warn(f"figures in the Word file need an installed font for {listing(foreign, most=6)}. Check that they show.")
@@ -133,7 +134,8 @@ def _typst(source: Path, *, system_fonts: bool, **options: Any) -> Any:
     import typst
 
     # Copied out, because matplotlib keeps beside them a last-resort font that draws boxes.
-    (fonts := source.parent / "fonts").mkdir(exist_ok=True)
+    fonts = source.parent / "fonts"
+    fonts.mkdir(exist_ok=True)
     for font in _font_files():
         shutil.copyfile(font, fonts / font.name)
     paths = [str(fonts), *filter(None, os.environ.get("TYPST_FONT_PATHS", "").split(os.pathsep))]
@@ -147,16 +149,19 @@ def _typst(source: Path, *, system_fonts: bool, **options: Any) -> Any:
 
 
 def _font_files() -> list[Path]:
+    return [_font_file(style) for style in ("", "-Bold", "-Oblique")]
+
+
+def _font_file(style: str = "") -> Path:
     import matplotlib
 
-    folder = Path(matplotlib.get_data_path(), "fonts", "ttf")
-    return [folder / f"DejaVuSans{style}.ttf" for style in ("", "-Bold", "-Oblique")]
+    return Path(matplotlib.get_data_path(), "fonts", "ttf", f"DejaVuSans{style}.ttf")
 
 
 def _beyond_our_fonts(content: str) -> list[str]:
     from matplotlib.ft2font import FT2Font
 
-    font = FT2Font(str(_font_files()[0]))
+    font = FT2Font(str(_font_file()))
     return sorted(letter for letter in set(content) if letter.isprintable() and not font.get_char_index(ord(letter)))
 
 

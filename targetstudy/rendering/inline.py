@@ -15,7 +15,7 @@ from targetstudy.errors import StudyError
 
 NAME = "targetstudy-inline"
 # matplotlib's settings belong to the process, and a Dask worker may have several threads.
-_one_at_a_time = threading.Lock()
+_figure_settings_lock = threading.Lock()
 
 
 def run_cell(source: str, namespace: dict[str, Any]) -> Any:
@@ -33,16 +33,18 @@ class _InlineEngine(Engine):
     @classmethod
     def execute_managed_notebook(cls, nb_man: Any, kernel_name: str, **options: Any) -> None:
         namespace: dict[str, Any] = {}
-        with _one_at_a_time:
+        with _figure_settings_lock:
             for cell in (cell for cell in nb_man.nb.cells if cell.cell_type == "code"):
                 try:
                     shown = run_cell(cell.source, namespace)
-                    data = (
-                        {} if shown is None else {"text/markdown": shown._repr_markdown_(), "text/plain": repr(shown)}
-                    )
+                    cell.outputs = [] if shown is None else [_as_output(shown)]
                 except Exception as error:
                     raise cell_failed(cell.source, type(error).__name__, str(error)) from None
-                cell.outputs = [new_output("execute_result", data, execution_count=0)] if data else []
+
+
+def _as_output(passage: Any) -> Any:
+    data = {"text/markdown": passage._repr_markdown_(), "text/plain": repr(passage)}
+    return new_output("execute_result", data, execution_count=0)
 
 
 def cell_failed(source: str, kind: str, message: str) -> StudyError:

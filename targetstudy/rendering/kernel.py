@@ -51,7 +51,8 @@ class _Kernel:
         self.manager = AsyncKernelManager(kernel_name="python3", kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
         self.manager.connection_file = str(self.home / "kernel.json")
         if os.name == "posix" and len(str(self.home)) < 90:
-            self.manager.transport, self.manager.ip = "ipc", str(self.home / "k")  # No port is opened at all.
+            self.manager.transport = "ipc"  # No port is opened at all.
+            self.manager.ip = str(self.home / "k")
         run_sync(self.manager.start_kernel)(
             extra_arguments=[
                 "--HistoryManager.enabled=False",
@@ -87,10 +88,10 @@ class _Kernel:
 
 def warm_up() -> _Kernel:
     """Starts this thread's kernel, which then loads its libraries while the caller does other work."""
-    kernel = getattr(_local, "kernel", None)
+    kernel: _Kernel | None = getattr(_local, "kernel", None)
     if kernel is None or not run_sync(kernel.manager.is_alive)():
-        _local.kernel = _Kernel()
-    return _local.kernel
+        kernel = _local.kernel = _Kernel()
+    return kernel
 
 
 @contextmanager

@@ -9,7 +9,9 @@ from typing import Any
 from targetstudy.exhibits.common.blocks import text
 from targetstudy.rendering.notebook import cell_options
 
-FIGURE = re.compile(r"(::: \{#fig-([\w-]+)(?: \.tall)?\}\n\n!\[\]\()data:image/svg\+xml;base64,([\w+/=]+)")
+FIGURE = re.compile(
+    r"(?P<opening>::: \{#fig-(?P<name>[\w-]+)(?: \.tall)?\}\n\n!\[\]\()data:image/svg\+xml;base64,(?P<svg>[\w+/=]+)"
+)
 
 
 @dataclass(frozen=True)
@@ -22,11 +24,14 @@ class Manuscript:
 def manuscript(notebook: Any) -> Manuscript:
     figures = {}
 
-    def to_file(found: re.Match[str]) -> str:
-        figures[path := f"figures/{found[2]}.svg"] = base64.b64decode(found[3])
-        return found[1] + path
+    def to_file(figure: re.Match[str]) -> str:
+        path = f"figures/{figure['name']}.svg"
+        figures[path] = base64.b64decode(figure["svg"])
+        return figure["opening"] + path
 
-    parts = [part for cell in notebook.cells for part in (_shown(cell) if cell.cell_type == "code" else [cell.source])]
+    parts: list[str] = []
+    for cell in notebook.cells:
+        parts += _shown(cell) if cell.cell_type == "code" else [cell.source]
     return Manuscript(FIGURE.sub(to_file, "\n\n".join(parts)) + "\n", figures)
 
 
@@ -41,8 +46,9 @@ def _shown(cell: Any) -> Iterator[str]:
         return
     body = "\n\n".join(_output(output, options) for output in cell.outputs)
     label = str(options.get("label", ""))
-    if body and re.match(r"(fig|tbl)-", label):
-        body = f"::: {{#{label}}}\n\n{body}\n\n{options.get(f'{label[:3]}-cap', text(label))}\n:::"
+    if body and (labelled := re.match(r"(?P<kind>fig|tbl)-", label)):
+        caption = options.get(f"{labelled['kind']}-cap", text(label))
+        body = f"::: {{#{label}}}\n\n{body}\n\n{caption}\n:::"
     yield body
 
 
@@ -63,6 +69,8 @@ def _output(output: Any, options: dict[str, Any]) -> str:
 
 
 def _fenced(content: str, kind: str = "") -> str:
-    fence = "`" * max(3, max(map(len, re.findall(r"`+", content)), default=0) + 1)
+    longest_run = max(map(len, re.findall(r"`+", content)), default=0)
+    width = max(3, longest_run + 1)
+    fence = "`" * width
     lines = content.rstrip().lstrip("\n")  # A printed table's first line starts with spaces.
     return f"{fence}{kind}\n{lines}\n{fence}"

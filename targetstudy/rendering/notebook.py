@@ -18,7 +18,7 @@ DATE_VARIABLE = "TARGETSTUDY_DATE"
 RESERVED_NAMES = {"protocol", "parameters", "data", "replicates", "report", "Report", "globals"}
 _settings: ContextVar[Mapping[str, str]] = ContextVar("settings")
 _FRONT_MATTER = re.compile(r"\A---[ \t]*\n.*?\n---[ \t]*\n", re.S)
-_FENCE = re.compile(r"^(`{3,})([^\n`]*)\n(.*?)^\1`*[ \t]*$", re.S | re.M)
+_FENCE = re.compile(r"^(?P<ticks>`{3,})(?P<language>[^\n`]*)\n(?P<code>.*?)^(?P=ticks)`*[ \t]*$", re.S | re.M)
 _KERNEL = {"kernelspec": {"name": "python3", "display_name": "Python 3", "language": "python"}}
 
 
@@ -86,10 +86,10 @@ def parts_of(document: str) -> Iterator[tuple[str, str]]:
         yield "raw", front[0].strip()
         place = front.end()
     for fence in _FENCE.finditer(document, place):
-        if re.fullmatch(r"\s*\{python[^}]*\}\s*", fence[2]):
+        if re.fullmatch(r"\s*\{python[^}]*\}\s*", fence["language"]):
             if prose := _prose(document[place : fence.start()]):
                 yield "markdown", prose
-            yield "code", fence[3].strip()
+            yield "code", fence["code"].strip()
             place = fence.end()
     if prose := _prose(document[place:]):
         yield "markdown", prose
@@ -110,7 +110,8 @@ def execute(
     from targetstudy.rendering import inline
     from targetstudy.rendering.kernel import clean_kernel
 
-    nbformat.write(notebook, path := folder / "document.ipynb")
+    path = folder / "document.ipynb"
+    nbformat.write(notebook, path)
     run = partial(papermill.execute_notebook, str(path), None, parameters=dict(variables), progress_bar=False)
     if not in_kernel:
         token = _settings.set(environment)
@@ -137,7 +138,8 @@ def _without_traces(notebook: Any) -> Any:
         cell.metadata = type(notebook)(tags=cell.metadata["tags"]) if cell.metadata.get("tags") else type(notebook)()
         if cell.cell_type != "code":
             continue
-        cell.execution_count = count = count + 1
+        count += 1
+        cell.execution_count = count
         for output in list(cell.outputs):
             if output.get("name") == "stderr":
                 warn(f"the document printed: {output.text.strip()}")

@@ -11,27 +11,24 @@ from pathlib import Path
 from targetstudy.errors import StudyError
 
 _OLDEST = (3, 4)
+_INSTALL = {"Darwin": "brew install pandoc", "Windows": "winget install JohnMacFarlane.Pandoc"}
 
 
 def pandoc_program() -> str:
     """The one that came with the package, though another may be on PATH: reports must not depend on that."""
     bundled = _bundled()
     other = shutil.which("pandoc")
-    if program := next((one for one in (bundled, other) if _version(one) >= _OLDEST), None):
-        return program
+    for program in (bundled, other):
+        if program and _version(program) >= _OLDEST:
+            return program
     ours = (
         "the pandoc that came with targetstudy cannot run on this machine"
         if bundled
         else "pypandoc_binary is not installed"
     )
     theirs = f"the one on PATH is {_dotted(_version(other)) or 'broken'}" if other else "there is none on PATH"
-    command = {"Darwin": "brew install pandoc", "Windows": "winget install JohnMacFarlane.Pandoc"}.get(
-        platform.system()
-    )
-    raise StudyError(
-        f"{ours}, and {theirs}. Install pandoc {_dotted(_OLDEST)} or later: "
-        f"{f'{command}, or ' if command else ''}conda install -c conda-forge pandoc."
-    )
+    commands = ", or ".join(filter(None, [_INSTALL.get(platform.system()), "conda install -c conda-forge pandoc"]))
+    raise StudyError(f"{ours}, and {theirs}. Install pandoc {_dotted(_OLDEST)} or later: {commands}.")
 
 
 def pandoc_in_place_of_ours() -> str | None:
@@ -51,8 +48,8 @@ def _version(program: str | None) -> tuple[int, ...]:
         said = subprocess.run([program, "--version"], capture_output=True, check=True).stdout if program else b""
     except (OSError, subprocess.CalledProcessError):
         return ()
-    found = re.search(rb"\d+(?:\.\d+)+", said)
-    return tuple(map(int, found[0].split(b"."))) if found else ()
+    number = re.search(rb"\d+(?:\.\d+)+", said)
+    return tuple(map(int, number[0].split(b"."))) if number else ()
 
 
 def _dotted(version: tuple[int, ...]) -> str:

@@ -47,13 +47,10 @@ class Settings:
             raise StudyError(f"{path} cannot be read as Quarto's settings: {error}") from None
         # Settings apply only to files on the `render` list. The user's list, folders and scripts are for their files.
         keys = _merged(ours, theirs) | {"project": {"type": "default", "render": [_NOTEBOOK]}}
-        keys["filters"] = [
-            *ours["filters"],
-            *(one for one in theirs.get("filters") or () if one not in ours["filters"]),
-        ]
-        return cls(
-            keys, {name: shipped(name).read_bytes() for name in QUARTO_FILES} | read_files(path.parent, _texts(keys))
-        )
+        further_filters = [name for name in theirs.get("filters") or () if name not in ours["filters"]]
+        keys["filters"] = [*ours["filters"], *further_filters]
+        our_files = {name: shipped(name).read_bytes() for name in QUARTO_FILES}
+        return cls(keys, our_files | read_files(path.parent, _texts(keys)))
 
     def with_typst_preamble(self, preamble: str) -> "Settings":
         """As a list, to which Quarto adds whatever the document includes, where it would replace a single item."""
@@ -78,10 +75,14 @@ def _merged(ours: Any, theirs: Any) -> Any:
 
 
 def _texts(keys: Any) -> Iterator[str]:
-    if isinstance(keys, str):
-        yield from [keys] * (keys != _NOTEBOOK)
-    for value in keys.values() if isinstance(keys, dict) else keys if isinstance(keys, list) else ():
-        yield from _texts(value)
+    """Every text in the settings, since any of them may be a file's name."""
+    if isinstance(keys, dict):
+        yield from _texts(list(keys.values()))
+    elif isinstance(keys, list):
+        for value in keys:
+            yield from _texts(value)
+    elif isinstance(keys, str) and keys != _NOTEBOOK:
+        yield keys
 
 
 def quarto_program() -> str:
@@ -95,28 +96,18 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
     import nbformat
 
     converter.check()
-    (folder := converter.folder / f"quarto-{kind}").mkdir()
+    folder = converter.folder / f"quarto-{kind}"
+    folder.mkdir()
     if converter.typst_preamble:
         settings = settings.with_typst_preamble(converter.typst_preamble)
     settings.write(folder)
-    place_files(
-        folder,
-        read_files(converter.folder, picture_paths(converter.manuscript.markdown)) | converter.manuscript.figures,
-    )
-    # Word can show an SVG as blank.
-    paths = list(converter.manuscript.figures)
-    suffix = "png" if kind == "docx" else "svg"
-    for path, picture in zip(paths, as_png(paths, folder), strict=True) if kind == "docx" else ():
-        (folder / path).with_suffix(".png").write_bytes(picture)
-    notebook = copy.deepcopy(notebook)
-    for cell in notebook.cells:
-        cell.source = with_paths(cell.source, moved) if cell.cell_type == "markdown" else cell.source
-        for data in (output["data"] for output in cell.get("outputs", ()) if "text/markdown" in output.get("data", ())):
-            data["text/markdown"] = FIGURE.sub(rf"\1figures/\2.{suffix}", with_paths(data["text/markdown"], moved))
-    nbformat.write(notebook, folder / _NOTEBOOK)
+    suffix = _place_pictures(converter, folder, kind)
+    nbformat.write(_with_picture_files(notebook, moved, suffix), folder / _NOTEBOOK)
     command = [quarto_program(), "render", _NOTEBOOK, "--to", "typst" if kind == "pdf" else kind, "--no-execute"]
     environment = {**os.environ, "QUARTO_PYTHON": sys.executable, "SOURCE_DATE_EPOCH": str(converter.epoch)}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", errors="replace")
+    done = subprocess.run(
+        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", errors="replace", check=False
+    )
     made = folder / f"report.{kind}"
     if done.returncode or not made.exists():
         raise StudyError(f"Quarto could not make the {kind}: {done.stderr.strip()[-600:]}")
@@ -124,3 +115,29 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
     if broken := re.search(r"resolve crossref (@[\w-]+)", done.stderr):
         raise StudyError(f"the document refers to {broken[1]}, which this report does not have.")
     return made.read_bytes()
+
+
+def _place_pictures(converter: Converter, folder: Path, kind: str) -> str:
+    """Writes the document's own pictures and our figures into the folder. Gives the suffix of the figures to use."""
+    manuscript = converter.manuscript
+    place_files(folder, read_files(converter.folder, picture_paths(manuscript.markdown)) | manuscript.figures)
+    if kind != "docx":
+        return "svg"
+    # Word can show an SVG as blank.
+    paths = list(manuscript.figures)
+    for path, picture in zip(paths, as_png(paths, folder), strict=True):
+        (folder / path).with_suffix(".png").write_bytes(picture)
+    return "png"
+
+
+def _with_picture_files(notebook: Any, moved: dict[str, str], suffix: str) -> Any:
+    """A copy that names each picture and figure by its file in the scratch folder."""
+    notebook = copy.deepcopy(notebook)
+    for cell in notebook.cells:
+        if cell.cell_type == "markdown":
+            cell.source = with_paths(cell.source, moved)
+        for output in cell.get("outputs", ()):
+            if "text/markdown" in output.get("data", ()):
+                markdown = with_paths(output.data["text/markdown"], moved)
+                output.data["text/markdown"] = FIGURE.sub(rf"\g<opening>figures/\g<name>.{suffix}", markdown)
+    return notebook

@@ -109,9 +109,9 @@ def _add_header(parts: dict[str, bytes], pages: str) -> None:
 def stamp_figures(notebook: Any) -> None:
     """Before any format is made, so that a figure that is copied out of one still says it."""
 
-    def restamped(found: re.Match[str]) -> str:
-        svg = _figure(base64.b64decode(found[3]).decode())
-        return found[0].removesuffix(found[3]) + base64.b64encode(svg.encode()).decode()
+    def restamped(figure: re.Match[str]) -> str:
+        svg = _figure(base64.b64decode(figure["svg"]).decode())
+        return figure.group().removesuffix(figure["svg"]) + base64.b64encode(svg.encode()).decode()
 
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):
@@ -122,14 +122,15 @@ def stamp_figures(notebook: Any) -> None:
 def _figure(svg: str) -> str:
     """The words get a strip of their own along the top, where they cover nothing."""
 
-    def taller(found: re.Match[str]) -> str:
-        width = float(found[1])
-        height = float(found[2]) + _STRIP
+    def taller(size: re.Match[str]) -> str:
+        width = float(size["width"])
+        height = float(size["height"]) + _STRIP
         return (
-            f'height="{height:g}pt" viewBox="0 -{_STRIP} {width:g} {height:g}"{found[3]}>'
+            f'height="{height:g}pt" viewBox="0 -{_STRIP} {width:g} {height:g}"{size["rest"]}>'
             f'<rect y="-{_STRIP}" width="{width:g}" height="{_STRIP + 1}" fill="#fff"/>'
             f'<text x="{width - 3:g}" y="-3" text-anchor="end" font-family="DejaVu Sans, sans-serif" font-size="7" '
             f'font-weight="bold" fill="#{RED}">{BANNER}</text>'
         )
 
-    return re.sub(r'height="[\d.]+pt" viewBox="0 0 ([\d.]+) ([\d.]+)"([^>]*)>', taller, svg, count=1)
+    pattern = r'height="[\d.]+pt" viewBox="0 0 (?P<width>[\d.]+) (?P<height>[\d.]+)"(?P<rest>[^>]*)>'
+    return re.sub(pattern, taller, svg, count=1)

@@ -1,16 +1,21 @@
-"""A scorecard as an Excel workbook, in which text stays text."""
+"""Writes a scorecard's tables as an Excel workbook, in which text stays text."""
 
 import datetime as dt
 import io
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 from targetstudy.results.confidential import RED
-from targetstudy.results.tables import Cells
+from targetstudy.results.stored import StoredRow
 
+# In characters.
 _WIDEST = 45
+_WIDEST_OF_TWO = 120
+_WIDTH_OF_A_NUMBER = 9
+_WIDTH_OF_A_FILTER_BUTTON = 2
 
 
-def workbook(sheets: Mapping[str, Sequence[Cells]], title: str, date: str, banner: str | None = None) -> bytes:
+def workbook(sheets: Mapping[str, Sequence[StoredRow]], title: str, date: str, banner: str | None = None) -> bytes:
     """A `banner` goes above each sheet's headings, and at the top of each page that is printed."""
     import xlsxwriter
 
@@ -20,22 +25,32 @@ def workbook(sheets: Mapping[str, Sequence[Cells]], title: str, date: str, banne
         heading = book.add_format({"bold": True, "bottom": 1})
         # As Text, so that editing a cell does not turn 1-4 into a date or =x into a formula.
         as_text = book.add_format({"num_format": "@"})
-        top = 1 if banner else 0
-        for name, rows in ((name, rows) for name, rows in sheets.items() if rows):
+        for name, rows in sheets.items():
+            if not rows:
+                continue
             sheet = book.add_worksheet(name)
             if banner:
                 sheet.write_string(0, 0, banner, book.add_format({"bold": True, "font_color": f"#{RED}"}))
                 sheet.set_header(f"&C&B{banner}")
-            for column, key in enumerate(rows[0]):
-                sheet.write_string(top, column, key, heading)
-                cells = [row[key] for row in rows]
-                longest = max(len(cell) if isinstance(cell, str) else 9 for cell in [key + "__", *cells])
-                sheet.set_column(column, column, min(longest + 1, _WIDEST if len(rows[0]) > 2 else 120))
-                for line, cell in enumerate(cells, start=top + 1):
-                    if isinstance(cell, str):
-                        sheet.write_string(line, column, cell, as_text) if cell else None
-                    elif cell is not None:
-                        sheet.write(line, column, cell)
-            sheet.freeze_panes(top + 1, 0)
-            sheet.autofilter(top, 0, top + len(rows), len(rows[0]) - 1)
+            _write_table(sheet, rows, heading, as_text, top=1 if banner else 0)
     return packed.getvalue()
+
+
+def _write_table(sheet: Any, rows: Sequence[StoredRow], heading: Any, as_text: Any, *, top: int) -> None:
+    names = list(rows[0])
+    widest = _WIDEST if len(names) > 2 else _WIDEST_OF_TWO
+    for column, name in enumerate(names):
+        sheet.write_string(top, column, name, heading)
+        cells = [row[name] for row in rows]
+        widths = [len(cell) if isinstance(cell, str) else _WIDTH_OF_A_NUMBER for cell in cells]
+        longest = max(len(name) + _WIDTH_OF_A_FILTER_BUTTON, *widths)
+        sheet.set_column(column, column, min(longest + 1, widest))
+        for line, cell in enumerate(cells, start=top + 1):
+            if cell is None or cell == "":
+                continue
+            if isinstance(cell, str):
+                sheet.write_string(line, column, cell, as_text)
+            else:
+                sheet.write(line, column, cell)
+    sheet.freeze_panes(top + 1, 0)
+    sheet.autofilter(top, 0, top + len(rows), len(names) - 1)
