@@ -30,7 +30,7 @@ COMMANDS = {
     "check-scorecard": f"check {SCORECARD}",
     "estimate": f"estimate {STUDY} --replicates 0",
     "estimate-scorecard": f"estimate {SCORECARD}",
-    "sample": f"sample {STUDY} --design 2 --out sample.csv --fractions fractions.csv",
+    "sample": "sample reference/cells.yml --design 2 --out sample.csv --fractions fractions.csv",
     "study": f"render {STUDY} --out study --to html,pdf,docx",
     "scorecard": f"render {SCORECARD} --out scorecard --to html,pdf,docx",
     "confidential": f"render {SCORECARD} --out confidential --unmasked",
