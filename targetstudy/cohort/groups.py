@@ -1,5 +1,7 @@
 """Which of a study's groups each record is in."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from targetstudy.cohort.several import combined, warn_of_lists
@@ -14,7 +16,9 @@ from targetstudy.records.required import fold
 from targetstudy.records.spellings import is_vouched_for, warn_of_slips, warn_of_unmatched
 
 NO_GROUP = -2
+"""The code of a record whose group is not known."""
 OTHER_GROUP = -1
+"""The code of a record whose group is known, and is none of those compared."""
 
 
 def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Problems) -> np.ndarray:
@@ -23,35 +27,47 @@ def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Probl
         column = combined(column, groups.separator, groups.names, groups.unknown, data)
     stored = as_labels(column, shown=False)
     shown = [column.labels.get(text, text) for text in stored.categories]
-    places = np.full(len(shown) + 1, OTHER_GROUP, np.int8)
-    places[-1] = NO_GROUP
     _warn_of_groups(column, groups, data, list(stored.categories), shown)
-    spellings = [
-        {fold(own) for text in pair for own in (text, groups.label_of(text))}
-        for pair in zip(stored.categories, shown, strict=True)
-    ]
-    places[[i for i, own in enumerate(spellings) if own & set(map(fold, groups.unknown))]] = NO_GROUP
-    for place, (label, name) in enumerate(zip(groups.codes, groups.labels, strict=True)):
-        matches = [i for i, own in enumerate(spellings) if own & {fold(label), fold(name)}]
-        key = "privileged" if label == groups.privileged else "marginalized"
+    spellings = [_spellings(groups, text, label) for text, label in zip(stored.categories, shown, strict=True)]
+
+    # For each distinct value, and last for a missing one, whose code of -1 indexes from the end.
+    group_of_value = np.append(np.full(len(shown), OTHER_GROUP, np.int8), np.int8(NO_GROUP))
+    group_of_value[_values_named(groups.unknown, spellings)] = NO_GROUP
+    for place, (written, label) in enumerate(zip(groups.codes, groups.labels, strict=True)):
+        matches = _values_named([written, label], spellings)
+        key = "groups.privileged" if written == groups.privileged else "groups.marginalized"
         if not matches:
-            hint = suggestion(label, shown)
-            if label in MISSING_WORDS:
-                hint = f' "{label}" is read as missing unless data.missing_values lists other spellings.'
             held = listing(map(start_of, shown))
-            problems.add(f'groups.{key} is "{label}", but column {groups.column} holds {held}.{hint}')
-        elif (places[matches] != OTHER_GROUP).any():
-            problems.add(f'groups.{key} is "{label}", which is the same group as another. Keep one.')
-        places[matches] = place
-    return places[stored.codes]
+            problems.add(f'{key} is "{written}", but column {groups.column} holds {held}.{_hint(written, shown)}')
+        elif (group_of_value[matches] != OTHER_GROUP).any():
+            problems.add(f'{key} is "{written}", which is the same group as another. Keep one.')
+        group_of_value[matches] = place
+    return group_of_value[stored.codes]
+
+
+def _spellings(groups: Groups, stored: str, shown: str) -> set[str]:
+    """The ways to name one value: as stored, by the file's label, and by the protocol's label for either."""
+    return {fold(text) for text in (stored, shown, groups.label_of(stored), groups.label_of(shown))}
+
+
+def _values_named(names: Sequence[str], spellings: list[set[str]]) -> list[int]:
+    """The places of the distinct values that go by any of the names."""
+    folded = set(map(fold, names))
+    return [place for place, of_value in enumerate(spellings) if of_value & folded]
+
+
+def _hint(written: str, shown: list[str]) -> str:
+    if written in MISSING_WORDS:
+        return f' "{written}" is read as missing unless data.missing_values lists other spellings.'
+    return suggestion(written, shown)
 
 
 def _warn_of_groups(column: TypedColumn, groups: Groups, data: Data, stored: list[str], shown: list[str]) -> None:
-    pooled = [code for code, label in groups.names.items() if label in groups.labels]
-    compared = [*groups.codes, *groups.labels, *pooled]
     if is_vouched_for(data, groups.column):
         return
     warn_of_lists(groups.column, stored[: limits.LEVELS])
+    pooled = [code for code, label in groups.names.items() if label in groups.labels]
+    compared = [*groups.codes, *groups.labels, *pooled]
     warn_of_slips(groups.column, column.values, compared, data, [*groups.names, *groups.unknown])
     if groups.separator:  # A code may be in lists alone, which are one level by now.
         return

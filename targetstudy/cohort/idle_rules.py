@@ -1,4 +1,4 @@
-"""Rules and measures that give every record the same answer, which is seldom what their author meant."""
+"""Warns of rules and measures that give every record the same answer, which is seldom what their author meant."""
 
 from contextlib import suppress
 
@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from targetstudy.cohort.measurements import EVENT
+from targetstudy.cohort.values import TRUE
 from targetstudy.errors import StudyError, listing, start_of, warn
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.sections import Criterion, Outcome
@@ -25,62 +27,71 @@ def _if_meant(name: str) -> str:
 
 
 def warn_of_derived(name: str, column: TypedColumn, data: Data) -> None:
+    """Warns of a derived column that is always missing, always true or always false."""
     values = column.values
     if is_vouched_for(data, name):
         return
     if values.null_count == len(values):
         warn(f"data.derive.{name} is missing for every record. {_CHECK} {_if_meant(name)}")
-    elif pa.types.is_boolean(values.type) and len(answers := pc.unique(values.drop_null())) == 1:
-        warn(f"data.derive.{name} is never {'false' if answers[0].as_py() else 'true'}. {_CHECK} {_if_meant(name)}")
+    elif pa.types.is_boolean(values.type):
+        answers = pc.unique(values.drop_null()).to_pylist()
+        if len(answers) == 1:
+            never = "false" if answers == [True] else "true"
+            warn(f"data.derive.{name} is never {never}. {_CHECK} {_if_meant(name)}")
 
 
 def warn_of_criterion(criterion: Criterion, flags: np.ndarray, database: Database, data: Data) -> None:
-    """`flags` are 1 for true, 0 for false and -1 for unknown."""
-    is_always = (flags == 1).all()
-    is_never = not (flags == 1).any()
-    if not (is_always or is_never) or is_vouched_for(data, criterion.title, start_of(criterion.title), criterion.sql):
+    """Warns of a criterion that is true of every record or of none. `flags` are what its SQL gives."""
+    is_true = flags == TRUE
+    is_always = bool(is_true.all())
+    is_never = not is_true.any()
+    if not (is_always or is_never):
+        return
+    if is_vouched_for(data, criterion.title, start_of(criterion.title), criterion.sql):
         return
     if criterion.sql.casefold() in database.derived:
         return  # It drew its own warning.
-    leaves_all = is_always if criterion.include else is_never
-    with suppress(StudyError):
+    keeps_everyone = is_always if criterion.include else is_never
+    with suppress(StudyError):  # The rule may be a column's name that is no SQL.
         sql = Sql.expression(criterion.sql)
+        if is_vouched_for(data, *sql.columns()):
+            return
         # `age >= 20 OR age <= 85` is no pair of bounds, but a slip for AND.
         has_a_slip = sql.of("CONJUNCTION_OR" if criterion.include else "CONJUNCTION_AND")
-        if is_vouched_for(data, *sql.columns()) or (
-            leaves_all and not has_a_slip and is_a_safeguard(sql, database.find)
-        ):
+        if keeps_everyone and not has_a_slip and is_a_safeguard(sql, database.find):
             return
     warn(
         f'the rule "{start_of(criterion.title)}" is {"always" if is_always else "never"} true, so it leaves out '
-        f"{'nobody' if leaves_all else 'everybody'}. {_CHECK} {_if_meant(criterion.title)}"
+        f"{'nobody' if keeps_everyone else 'everybody'}. {_CHECK} {_if_meant(criterion.title)}"
     )
 
 
 def warn_of_outcome(outcome: Outcome, values: np.ndarray, data: Data) -> None:
-    """`values` are those of the eligible. For a time to an event, 1 is the event."""
+    """Warns of an outcome that does not vary. `values` are those of the eligible."""
     known = values[~np.isnan(values)]
     if not len(known) or is_vouched_for(data, outcome.name, outcome.title):
         return
+    if_meant = _if_meant(outcome.name)
     if not outcome.is_proportion:
         if known.min() == known.max():
-            warn(f"{outcome.name} has one value for every eligible record. {_CHECK} {_if_meant(outcome.name)}")
-    elif not known.any() or (outcome.type == "time_to_event" and not (known == 1).any()):
-        warn(f"{outcome.name} is never true of an eligible record. {_CHECK} {_if_meant(outcome.name)}")
-    elif outcome.type == "binary" and (known == 1).all():
+            warn(f"{outcome.name} has one value for every eligible record. {_CHECK} {if_meant}")
+        return
+    has_an_event = (known == EVENT).any() if outcome.type == "time_to_event" else known.any()
+    if not has_an_event:
+        warn(f"{outcome.name} is never true of an eligible record. {_CHECK} {if_meant}")
+    elif outcome.type == "binary" and (known == TRUE).all():
         mend = "If a blank means no, write coalesce(..., false)." if len(known) < len(values) else _CHECK
-        warn(
-            f"{outcome.name} is always true of an eligible record, where it is known. {mend} {_if_meant(outcome.name)}"
-        )
+        warn(f"{outcome.name} is always true of an eligible record, where it is known. {mend} {if_meant}")
 
 
 def warn_of_limits(outcome: Outcome, column: TypedColumn, data: Data) -> None:
-    """A mean of lab results takes >14 for 14."""
+    """Warns of a mean of lab results of which many are at a limit, since it takes >14 for 14."""
     results = bounds_among(column.labels)
     if outcome.is_proportion or not results or is_vouched_for(data, outcome.name, outcome.title):
         return
     values = column.values.drop_null().to_numpy()
-    if np.isin(values, list(map(float, column.labels))).mean() > _MANY_AT_A_LIMIT:
+    is_at_a_limit = np.isin(values, [float(limit) for limit in column.labels])
+    if is_at_a_limit.mean() > _MANY_AT_A_LIMIT:
         warn(
             f"{outcome.name} is a mean, and many results are {listing((text for text, _ in results), 'or', most=3)}. "
             f"Each is taken to be at its limit, which can hide a gap. A share past a threshold would not. "

@@ -9,6 +9,14 @@ from targetstudy.cohort.frame import days_column, value_column
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 
+# How follow-up ended, for a time to an event.
+CENSORED = 0
+EVENT = 1
+COMPETING_EVENT = 2
+# Faults, which are refused if an enrolled record has them.
+BOTH_EVENTS = 3
+NEITHER_TRUE_NOR_FALSE = -1
+
 
 @dataclass(frozen=True, eq=False)
 class Measurement:
@@ -17,16 +25,24 @@ class Measurement:
     number: int
     outcome: Outcome
     key: str
-    """Its place in the protocol, for messages."""
+    """Its outcome's place in the protocol, for messages."""
     sql: dict[str, str]
+    """Its rules, by their keys under the outcome: value; or repeated.DAY; or time, event and competing."""
     horizons: tuple[int | None, ...]
 
     def values(self, frame: pd.DataFrame) -> np.ndarray:
-        """For a time to an event, the status at the end of follow-up."""
-        return np.asarray(frame[f"value {self.number}"])
+        """Each record's outcome, or NaN. For a time to an event, the status at the end of follow-up."""
+        return np.asarray(frame[value_column(self.number)])
 
     def days(self, frame: pd.DataFrame) -> np.ndarray:
-        return np.asarray(frame[f"days {self.number}"])
+        """Each record's days of follow-up, for a time to an event."""
+        return np.asarray(frame[days_column(self.number)])
+
+    def outcome_columns(self, frame: pd.DataFrame) -> list[np.ndarray]:
+        """Its values, and then its days of follow-up if it is a time to an event."""
+        if days_column(self.number) in frame:
+            return [self.values(frame), self.days(frame)]
+        return [self.values(frame)]
 
     @property
     def first_horizon(self) -> int | None:
@@ -36,27 +52,37 @@ class Measurement:
     def last_horizon(self) -> int | None:
         return self.horizons[-1]
 
-    def outcome_columns(self, frame: pd.DataFrame) -> list[np.ndarray]:
-        """Its values, and then its days of follow-up if it is a time to an event."""
-        if days_column(self.number) in frame:
-            return [self.values(frame), self.days(frame)]
-        return [self.values(frame)]
-
     @property
     def day(self) -> int | None:
         """The day on which a repeated outcome was measured."""
-        return self.horizons[0] if self.outcome.repeated else None
+        return self.first_horizon if self.outcome.repeated else None
 
 
 def measurements(protocol: Protocol) -> list[Measurement]:
-    found: list[Measurement] = []
+    """One for each outcome, or for each day of a repeated outcome."""
+    listed: list[Measurement] = []
     for place, outcome in enumerate(protocol.outcomes, start=1):
         key = f"outcomes[{place}]"
         if outcome.repeated:
-            for day, text in sorted(outcome.repeated.items()):
-                found.append(Measurement(len(found), outcome, key, {f"repeated.{day}": text}, (day,)))
-            continue
-        timed = {"time": outcome.time, "event": outcome.event, "competing": outcome.competing}
-        sql = {name: text for name, text in timed.items() if text} or {"value": outcome.value or outcome.name}
-        found.append(Measurement(len(found), outcome, key, sql, outcome.days))
-    return found
+            for day, rule in sorted(outcome.repeated.items()):
+                listed.append(Measurement(len(listed), outcome, key, {f"repeated.{day}": rule}, horizons=(day,)))
+        else:
+            listed.append(Measurement(len(listed), outcome, key, _rules(outcome), horizons=outcome.days))
+    return listed
+
+
+def _rules(outcome: Outcome) -> dict[str, str]:
+    if outcome.type != "time_to_event":
+        return {"value": outcome.value or outcome.name}
+    rules = {"time": outcome.time, "event": outcome.event, "competing": outcome.competing}
+    return {key: rule for key, rule in rules.items() if rule}
+
+
+def end_of_follow_up(days: np.ndarray, event: np.ndarray, competing: np.ndarray | float) -> np.ndarray:
+    """Each record's status, from the answers to an outcome's three rules. It is NaN where time or event is unknown."""
+    competing = np.nan_to_num(competing)
+    event = np.where(np.isnan(event) & (competing == 1), 0, event)  # A competing event rules the event out.
+    are_true_or_false = np.isin(event, (0, 1)) & np.isin(competing, (0, 1))
+    otherwise = np.where(np.isnan(event), np.nan, NEITHER_TRUE_NOR_FALSE)
+    status = np.where(are_true_or_false, EVENT * event + COMPETING_EVENT * competing, otherwise)
+    return np.where(np.isnan(days), np.nan, status)

@@ -12,43 +12,54 @@ from targetstudy.protocol.scorecard import Plan
 
 
 def warn_of_plans(
-    protocol: ScorecardProtocol, found: list[StratifierLevels], parameters: Mapping[str, pd.Categorical]
+    protocol: ScorecardProtocol, stratifiers: list[StratifierLevels], parameters: Mapping[str, pd.Categorical]
 ) -> None:
-    years = [year for name, values in parameters.items() if is_time(protocol, name) for year in values.categories]
+    years: list[str] = []
+    for name, values in parameters.items():
+        if is_time(protocol, name):
+            years.extend(values.categories)
     for number, plan in enumerate(protocol.plans, start=1):
-        levels = next(one for one in found if one.stratifier.column == plan.stratifier)
-        is_adverse = protocol.measure_named(plan.measure).adverse
-        for doubt in [*_of_level(plan, levels), *_of_baseline(plan, years), *_of_target(plan, is_adverse=is_adverse)]:
+        levels = next(levels for levels in stratifiers if levels.stratifier.column == plan.stratifier)
+        doubts = [
+            *_doubts_of_level(plan, levels),
+            *_doubts_of_baseline(plan, years),
+            *_doubts_of_target(plan, is_adverse=protocol.measure_named(plan.measure).adverse),
+        ]
+        for doubt in doubts:
             warn(f"plans[{number}].{doubt}")
 
 
-def _of_level(plan: Plan, levels: StratifierLevels) -> Iterator[str]:
+def _doubts_of_level(plan: Plan, levels: StratifierLevels) -> Iterator[str]:
     code = levels.find(plan.level)
     names = [level.name for level in levels.levels]
     if code is None:
         yield f'level is "{plan.level}", but the levels are {listing(names)}.{suggestion(plan.level, names)}'
-    elif (plan.baseline or plan.target) and (code == levels.reference or code not in levels.compared):
+        return
+    asks_for_progress = plan.baseline or plan.target
+    has_a_gap = code in levels.compared and code != levels.reference
+    if asks_for_progress and not has_a_gap:
         yield (
             f'level is "{plan.level}", which is not compared with a reference, so its progress cannot be judged. '
             "Name a level that is, or give the stratifier another reference."
         )
 
 
-def _of_baseline(plan: Plan, years: list[str]) -> Iterator[str]:
+def _doubts_of_baseline(plan: Plan, years: list[str]) -> Iterator[str]:
     if plan.baseline and plan.baseline not in years:
         held = f"the data hold {listing(years)}" if years else "no parameter is the year"
         yield f'baseline is "{plan.baseline}", but {held}. Progress can be judged only from a year that is in the data.'
 
 
-def _of_target(plan: Plan, *, is_adverse: bool) -> Iterator[str]:
+def _doubts_of_target(plan: Plan, *, is_adverse: bool) -> Iterator[str]:
     if not plan.target or plan.quantity == "rate":
         return
     value = plan.target.value
     no_gap = 1 if plan.quantity == "ratio" else 0
-    if value != no_gap and (value > no_gap) != is_adverse:
-        other = 1 / value if plan.quantity == "ratio" else -value
+    favours_the_level = value < no_gap if is_adverse else value > no_gap
+    if favours_the_level:
+        mirrored = 1 / value if plan.quantity == "ratio" else -value
         yield (
             f"target.{plan.quantity} is {value:g}, which asks that {plan.level} fare better than the reference, since "
             f"{'lower' if is_adverse else 'higher'} is better. For a gap of that size against {plan.level}, write "
-            f"{other:.3g}."
+            f"{mirrored:.3g}."
         )

@@ -1,165 +1,212 @@
 """Reads and types a scorecard's data once, and evaluates every measure and stratifier on them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.extract import Extract, Extractor, meets_base_criteria
-from targetstudy.cohort.levels import StratifierLevels, code_levels
+from targetstudy.cohort.criteria import meets_base_criteria
+from targetstudy.cohort.extract import ColumnValues, Conversion, Extract, Extractor
+from targetstudy.cohort.frame import GROUP, stratifier_column
+from targetstudy.cohort.level_coding import code_levels
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.plans import warn_of_plans
 from targetstudy.cohort.several import combined
-from targetstudy.cohort.sources import (
-    Source,
-    data_paths,
-    note_columns,
-    note_groups,
-    open_database,
-    warn_of_unused_tables,
-)
+from targetstudy.cohort.sources import Source, data_paths, open_database
+from targetstudy.cohort.used_columns import note_columns, note_groups, warn_of_unused_tables
 from targetstudy.cohort.values import natural_order
 from targetstudy.errors import Problems, StudyError, warn
 from targetstudy.masking.identifiers import check_identifiers
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, studies_of, with_files
-from targetstudy.protocol.scorecard import BEST, Measure, Stratifier
+from targetstudy.protocol.scorecard import Measure, Stratifier
 from targetstudy.records.accounting import RowCount
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database
 from targetstudy.records.required import RequiredColumns
 
+OnOpened = Callable[[Protocol, Database], None]
+
 
 @dataclass(frozen=True)
 class ScorecardExtract:
     measures: list[Extract]
-    """Each frame has every record in one group, and its level under `stratifier N`."""
+    """Each frame has every record in one group, and a column for each stratifier."""
     levels: list[StratifierLevels]
     parameters: dict[str, pd.Categorical]
     """Over the records of all the files, one after another."""
     account: Account
 
 
-@contextmanager
-def about_measure(number: int) -> Iterator[None]:
-    """A measure is read as a study's only outcome, and messages must name it as the scorecard does."""
-    try:
-        yield
-    except StudyError as error:
-        raise type(error)(*(one.replace("outcomes[1]", f"measures[{number + 1}]") for one in error.problems)) from None
+@dataclass(frozen=True)
+class _MeasuredFile:
+    """One set of records, with the measures that are read from it. Both mappings go by the measure's number."""
 
+    studies: dict[int, Protocol]
+    extracts: dict[int, Extract]
+    """Without those of the measures that had a fault."""
+    stratifier_columns: list[TypedColumn | StudyError]
+    row_counts: tuple[RowCount, ...]
+    prefix: str
+    """What the account puts before its sources' names."""
 
-class _MeasureExtractor(Extractor):
-    """The measures of one file share whatever any of them has worked out."""
+    @property
+    def first_extract(self) -> Extract:
+        return next(iter(self.extracts.values()))
 
-    def __init__(self, protocol: Protocol, database: Database, first: "_MeasureExtractor | None") -> None:
-        super().__init__(protocol, database, Problems())
-        self._first = first
-        self._known: dict[object, Any] = first._known if first else {}
-
-    def _once(self, key: object, work: Callable[[], Any]) -> Any:
-        if key not in self._known:
-            self._known[key] = work()
-        return self._known[key]
-
-    def derive(self) -> None:
-        if self._first:
-            self.underived = self._first.underived
-        else:
-            super().derive()
-
-    def evaluate(self, text: str) -> TypedColumn:
-        return self._once(text, lambda: self.database.evaluate(text))
-
-    def take(self, name: str, key: str, column: str | None, convert: Callable[[TypedColumn], Any]) -> None:
-        super().take(name, key, column, lambda typed: self._once((name, column), lambda: convert(typed)))
-
-    def take_groups(self) -> None:
-        self.columns["group"] = np.zeros(self.size, np.int8)
+    def eligible(self) -> np.ndarray:
+        """The records that some measure may count."""
+        by_measure = [meets_base_criteria(study, self.extracts[number].frame) for number, study in self.studies.items()]
+        return np.asarray(np.logical_or.reduce(by_measure))
 
 
 def read_scorecard(
-    protocol: ScorecardProtocol, source: Source = None, opened: Callable[[Protocol, Database], None] | None = None
+    protocol: ScorecardProtocol, source: Source = None, opened: OnOpened | None = None
 ) -> ScorecardExtract:
-    """`opened` is shown each file's columns, as they were understood."""
+    """Reads the scorecard's data, or `source` in their place. `opened` is shown each file's columns, as understood."""
     if source is None or isinstance(source, str | Path):
         paths = {name: location.texts for name, location in data_paths(protocol, source).items()}
         protocol = with_files(protocol, paths)
         source = None
     studies = studies_of(protocol)
-    problems = Problems()
     warn_of_unused_tables(studies)
-    counts: dict[tuple[RowCount, ...], str] = {}
-    sharing: dict[str, list[int]] = {}
-    for number, (measure, study) in enumerate(zip(protocol.measures, studies, strict=True)):
+    for measure in protocol.measures:
         _warn_of_lost_keys(protocol, measure)
-        sharing.setdefault(repr((study.data, study.data.query and study.windows)), []).append(number)
-    extracts: dict[int, Extract] = {}
-    columns: list[list[TypedColumn | StudyError]] = []
-    for numbers in sharing.values():
-        given = None if protocol.measures[numbers[0]].has_own_files else source
-        database = _open([studies[number] for number in numbers], protocol, given, problems)
-        first = None
-        for number in numbers:
-            extractor = _MeasureExtractor(studies[number], database, first)
-            first = first or extractor
-            with problems.gathering(), about_measure(number):
-                extracts[number] = extractor.extract()
-        columns.append([_column(database, stratifier) for stratifier in protocol.stratifiers])
-        measure = protocol.measures[numbers[0]]
-        counts.setdefault(tuple(database.account), f"{measure.name}: " if measure.data else "")
-        if opened:
-            opened(studies[numbers[0]], database)
-    eligible = [
-        np.logical_or.reduce([meets_base_criteria(studies[number], extracts[number].frame) for number in numbers])
-        for numbers in (sharing.values() if not problems.found else ())
-    ]
-    levels = []
-    for place, stratifier in enumerate(protocol.stratifiers):
-        found = [own[place] for own in columns]
-        try:
-            typed = _known_columns(stratifier, found)
-            if not eligible:
-                continue
-            own, codes = code_levels(stratifier, list(zip(typed, eligible, strict=True)), protocol.data)
-        except StudyError as error:
-            problems.add(f"stratifiers[{place + 1}] ({stratifier.column}) {error}")
-            continue
-        levels.append(own)
-        for numbers, coded in zip(sharing.values(), codes, strict=True):
-            for number in numbers:
-                extracts[number].frame[f"stratifier {place}"] = coded
+
+    problems = Problems()
+    files = [_read_file(protocol, sharing, source, problems, opened) for sharing in _sharing_records(studies)]
+    levels = _add_stratifiers(protocol, files, problems)
     problems.raise_any()
     pa.default_memory_pool().release_unused()
-    firsts = [extracts[numbers[0]] for numbers in sharing.values()]
-    held = {name: _joined([one.parameters[name] for one in firsts]) for name in protocol.parameters}
-    warn_of_plans(protocol, levels, held)
-    measures = [
-        replace(
-            one, parameters={name: own.set_categories(held[name].categories) for name, own in one.parameters.items()}
-        )
-        for _, one in sorted(extracts.items())
-    ]
-    named = [replace(count, source=start + count.source) for listed, start in counts.items() for count in listed]
-    return ScorecardExtract(measures, levels, held, Account.of(named, [extract.frame for extract in firsts]))
+
+    parameters = {
+        name: _joined([file.first_extract.parameters[name] for file in files]) for name in protocol.parameters
+    }
+    warn_of_plans(protocol, levels, parameters)
+    extracts = {number: extract for file in files for number, extract in file.extracts.items()}
+    measures = [_with_categories_of(parameters, extracts[number]) for number in sorted(extracts)]
+    return ScorecardExtract(measures, levels, parameters, _account(files))
 
 
-def _open(studies: list[Protocol], protocol: ScorecardProtocol, source: Source, problems: Problems) -> Database:
+@contextmanager
+def about_measure(number: int) -> Iterator[None]:
+    """Makes messages name a measure as the scorecard does, though it is read as a study's only outcome."""
+    try:
+        yield
+    except StudyError as error:
+        renamed = [problem.replace("outcomes[1]", f"measures[{number + 1}]") for problem in error.problems]
+        raise type(error)(*renamed) from None
+
+
+def _warn_of_lost_keys(protocol: ScorecardProtocol, measure: Measure) -> None:
+    """A measure's section replaces the scorecard's whole, which is easily forgotten where it matters most."""
+
+    def warn_of(section: str, key: str) -> None:
+        warn(f"the measure {measure.name} replaces {section}, and so has no {section}.{key}. Give it that key too.")
+
+    if measure.data and measure.has_own_files and protocol.data.person and not measure.data.person:
+        warn_of("data", "person")
+    if measure.windows and protocol.windows.start and not measure.windows.start:
+        warn_of("windows", "from")
+    if measure.windows and protocol.windows.end and not measure.windows.end:
+        warn_of("windows", "to")
+
+
+def _sharing_records(studies: Sequence[Protocol]) -> list[dict[int, Protocol]]:
+    """The measures' studies by number, in sets that read the same records."""
+    sets: dict[str, dict[int, Protocol]] = {}
+    for number, study in enumerate(studies):
+        windows = study.windows if study.data.query else None  # A query may use the table `windows`.
+        sets.setdefault(repr((study.data, windows)), {})[number] = study
+    return list(sets.values())
+
+
+def _read_file(
+    protocol: ScorecardProtocol,
+    studies: dict[int, Protocol],
+    source: Source,
+    problems: Problems,
+    opened: OnOpened | None,
+) -> _MeasuredFile:
+    first_number = min(studies)
+    first_measure = protocol.measures[first_number]
+    database = _open(protocol, list(studies.values()), None if first_measure.has_own_files else source, problems)
+    shared = _SharedWork()
+    extracts = {}
+    for number, study in studies.items():
+        with problems.gathering(), about_measure(number):
+            extracts[number] = _MeasureExtractor(study, database, shared).extract()
+    file = _MeasuredFile(
+        studies,
+        extracts,
+        stratifier_columns=[_column_or_fault(database, stratifier) for stratifier in protocol.stratifiers],
+        row_counts=tuple(database.account),
+        prefix=f"{first_measure.name}: " if first_measure.data else "",
+    )
+    if opened:
+        opened(studies[first_number], database)
+    return file
+
+
+def _open(protocol: ScorecardProtocol, studies: list[Protocol], source: Source, problems: Problems) -> Database:
     required = RequiredColumns()
     for study in studies:
         check_identifiers(study)
         note_columns(study, required)
-    for one in protocol.stratifiers:
-        named = [one.reference] if one.reference and one.reference != BEST else []
-        note_groups(required, one.column, [*named, *one.order, *one.unknown, *one.labels], one.separator)
+    for stratifier in protocol.stratifiers:
+        note_groups(required, stratifier.column, [*stratifier.named_levels, *stratifier.labels], stratifier.separator)
     return open_database(studies[0], source, problems, required, studies)
 
 
-def _column(database: Database, stratifier: Stratifier) -> TypedColumn | StudyError:
+@dataclass
+class _SharedWork:
+    """What the measures of one file have worked out so far."""
+
+    is_prepared: bool = False
+    failed_derivations: set[str] = field(default_factory=set)
+    evaluated: dict[str, TypedColumn] = field(default_factory=dict)
+    """By the rule's text."""
+    converted: dict[tuple[str, str | None], ColumnValues] = field(default_factory=dict)
+    """By the frame's column and the user's."""
+
+
+class _MeasureExtractor(Extractor):
+    """Extracts one measure, with every record in one group, and repeats no work that another has done."""
+
+    def __init__(self, protocol: Protocol, database: Database, shared: _SharedWork) -> None:
+        super().__init__(protocol, database, Problems())
+        self._shared = shared
+        self.failed_derivations = shared.failed_derivations
+
+    def prepare_database(self) -> None:
+        if not self._shared.is_prepared:
+            self._shared.is_prepared = True
+            super().prepare_database()
+
+    def evaluate(self, rule: str) -> TypedColumn:
+        if rule not in self._shared.evaluated:
+            self._shared.evaluated[rule] = super().evaluate(rule)
+        return self._shared.evaluated[rule]
+
+    def take(self, name: str, key: str, column: str | None, convert: Conversion) -> None:
+        converted = self._shared.converted
+
+        def convert_once(typed: TypedColumn) -> ColumnValues:
+            if (name, column) not in converted:
+                converted[name, column] = convert(typed)
+            return converted[name, column]
+
+        super().take(name, key, column, convert_once)
+
+    def take_groups(self) -> None:
+        self.taken[GROUP] = np.zeros(self.record_count, np.int8)
+
+
+def _column_or_fault(database: Database, stratifier: Stratifier) -> TypedColumn | StudyError:
     try:
         column = database.column(stratifier.column)
         if stratifier.separator:
@@ -169,30 +216,61 @@ def _column(database: Database, stratifier: Stratifier) -> TypedColumn | StudyEr
     return column
 
 
-def _known_columns(stratifier: Stratifier, found: list[TypedColumn | StudyError]) -> list[TypedColumn | None]:
+def _add_stratifiers(
+    protocol: ScorecardProtocol, files: list[_MeasuredFile], problems: Problems
+) -> list[StratifierLevels]:
+    """Puts each stratifier's codes in every measure's frame, and gives its levels."""
+    # After a fault some extract is lacking, so the stratifiers' columns are only looked for.
+    can_code = not problems.found
+    eligible = [file.eligible() for file in files] if can_code else []
+    all_levels = []
+    for number, stratifier in enumerate(protocol.stratifiers):
+        try:
+            columns = _known_columns(stratifier, [file.stratifier_columns[number] for file in files])
+            if not can_code:
+                continue
+            levels, codes_by_file = code_levels(stratifier, columns, eligible, protocol.data)
+        except StudyError as error:
+            problems.add(f"stratifiers[{number + 1}] ({stratifier.column}) {error}")
+            continue
+        all_levels.append(levels)
+        for file, codes in zip(files, codes_by_file, strict=True):
+            for extract in file.extracts.values():
+                extract.frame[stratifier_column(number)] = codes
+    return all_levels
+
+
+def _known_columns(stratifier: Stratifier, by_file: list[TypedColumn | StudyError]) -> list[TypedColumn | None]:
     """One file of several may lack a stratifier, and its measures then have no data for it."""
-    errors = [one for one in found if isinstance(one, StudyError)]
-    if len(errors) == len(found):
+    errors = [column for column in by_file if isinstance(column, StudyError)]
+    if len(errors) == len(by_file):
         raise errors[0]
     for error in errors:
         warn(f"a stratifier {error} The measures of that file have no data for {stratifier.column}.")
-    return [one if isinstance(one, TypedColumn) else None for one in found]
+    return [column if isinstance(column, TypedColumn) else None for column in by_file]
 
 
-def _joined(parts: list[pd.Categorical]) -> pd.Categorical:
-    if len(parts) == 1:
-        return parts[0]
-    joined = pd.api.types.union_categoricals(parts)
+def _joined(by_file: list[pd.Categorical]) -> pd.Categorical:
+    if len(by_file) == 1:
+        return by_file[0]
+    joined = pd.api.types.union_categoricals(by_file)
     return joined.reorder_categories(sorted(joined.categories, key=natural_order))
 
 
-def _warn_of_lost_keys(protocol: ScorecardProtocol, measure: Measure) -> None:
-    """A measure's section replaces the scorecard's whole, which is easily forgotten where it matters most."""
-    lost = []
-    if measure.data and measure.has_own_files and protocol.data.person and not measure.data.person:
-        lost.append("data.person")
-    for key, name in [("start", "from"), ("end", "to")]:
-        if measure.windows and getattr(protocol.windows, key) and not getattr(measure.windows, key):
-            lost.append(f"windows.{name}")
-    for key in lost:
-        warn(f"the measure {measure.name} replaces {key.partition('.')[0]}, and so has no {key}. Give it that key too.")
+def _with_categories_of(all_files: dict[str, pd.Categorical], extract: Extract) -> Extract:
+    """Gives a parameter's value the same code in every measure, whichever file has it."""
+    parameters = {
+        name: labels.set_categories(all_files[name].categories) for name, labels in extract.parameters.items()
+    }
+    return replace(extract, parameters=parameters)
+
+
+def _account(files: list[_MeasuredFile]) -> Account:
+    """Files that have the same counts are listed once, under the first one's name."""
+    prefixes: dict[tuple[RowCount, ...], str] = {}
+    for file in files:
+        prefixes.setdefault(file.row_counts, file.prefix)
+    named_counts = []
+    for row_counts, prefix in prefixes.items():
+        named_counts += [replace(count, source=prefix + count.source) for count in row_counts]
+    return Account.of(named_counts, [file.first_extract.frame for file in files])

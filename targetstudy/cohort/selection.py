@@ -1,4 +1,4 @@
-"""Step 1: the records that match a run's parameters."""
+"""Picks the records that match a run's parameters, such as one hospital and one year."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.account import Account
+from targetstudy.cohort.criteria import meets_base_criteria
 from targetstudy.cohort.extract import Extract
-from targetstudy.cohort.frame import FrameColumns
+from targetstudy.cohort.frame import SITE, FrameColumns
+from targetstudy.cohort.values import MISSING
 from targetstudy.cohort.years import is_time, short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, start_of, suggestion
 from targetstudy.numerics.codes import count_distinct, patterns
@@ -51,11 +53,79 @@ class Selection:
     """Where the parameters pick a year that the records cover only in part: that part, in words."""
     account: Account = field(default_factory=Account)
     site_name: str | None = None
-    """Where the records are of several sites: what those are. The frame has their codes, as `site`."""
+    """Where the records are of several sites: what those are. `columns.site` has their codes."""
 
     @property
     def columns(self) -> FrameColumns:
         return FrameColumns(self.frame)
+
+
+def select(protocol: Protocol, extract: Extract, parameters: dict[str, str]) -> Selection:
+    """The records that match the parameters. For many selections from one extract, keep a `Selector`."""
+    return Selector(protocol, extract, list(parameters)).select(parameters)
+
+
+class Selector:
+    """Cuts an extract by the named parameters. What all its cuts share is worked out once."""
+
+    def __init__(self, protocol: Protocol, extract: Extract, names: list[str]) -> None:
+        self.protocol = protocol
+        self.extract = extract
+        self.whole = _count_whole(protocol, extract) if names else {}
+        self.smallest_remainder = _smallest_remainder(protocol, extract, names) if names else 0
+
+    def select(self, parameters: dict[str, str]) -> Selection:
+        kept = matching_records(self.extract.parameters, parameters, len(self.extract.frame))
+        if not kept.any():
+            wanted = listing(f"{name} {value}" for name, value in parameters.items())
+            raise TooFewRecords(f"no record has {wanted} together.")
+        return self.cut(kept, parameters, site_codes(self.protocol, self.extract, parameters))
+
+    def cut(self, kept: np.ndarray, parameters: dict[str, str], sites: SiteCodes | None) -> Selection:
+        """The selection of the records that `kept` marks, which may be none."""
+        frame = self.extract.frame if kept.all() else self.extract.frame[kept].reset_index(drop=True)
+        site_name = None
+        if sites:
+            frame = frame.copy(deep=False)
+            frame[SITE] = sites.codes[kept]
+            if count_distinct(sites.codes[kept & (sites.codes >= 0)]) > 1:
+                site_name = sites.name
+        year = year_parameter(self.protocol, parameters)
+        return Selection(
+            frame,
+            parameters,
+            stratum_sizes=self.extract.stratum_sizes,
+            whole=self.whole,
+            smallest_remainder=self.smallest_remainder,
+            short_year=short_year(self.protocol, frame, self._most_periods(year)) if year else None,
+            account=self.extract.account,
+            site_name=site_name,
+        )
+
+    def _most_periods(self, year: str) -> int:
+        """How many periods the fullest year has. `year` is the parameter's name."""
+        if not self.extract.columns.has_period:
+            return 0
+        by_year = self.extract.columns.period.groupby(self.extract.parameters[year], observed=True)
+        return int(by_year.nunique().max())
+
+
+def _count_whole(protocol: Protocol, extract: Extract) -> dict[int | None, RecordCount]:
+    person = extract.columns.person
+    counts: dict[int | None, RecordCount] = {None: _count(person)}
+    for code in range(len(protocol.groups.labels)):
+        counts[code] = _count(person[extract.columns.group == code])
+    return counts
+
+
+def _count(person: np.ndarray) -> RecordCount:
+    return RecordCount(records=len(person), persons=len(pd.unique(person[person >= 0])))
+
+
+def _smallest_remainder(protocol: Protocol, extract: Extract, names: list[str]) -> int:
+    is_outside_study = (extract.columns.group < 0) | ~meets_base_criteria(protocol, extract.frame)
+    by_combination = pd.Series(is_outside_study).groupby([extract.parameters[name].codes for name in names])
+    return int(by_combination.sum().min())
 
 
 def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) -> dict[str, str]:
@@ -67,15 +137,15 @@ def named_parameters(protocol: AnyProtocol, given: Mapping[str, object] | None) 
 
 
 def check_parameter_name(protocol: AnyProtocol, name: str, flag: str) -> None:
+    """Raises `StudyError` unless the protocol has the parameter that the command line's `flag` names."""
     if name not in protocol.parameters:
-        known = f"has {listing(protocol.parameters)}" if protocol.parameters else "has none"
-        raise StudyError(
-            f'{flag} names "{name}", but under parameters the protocol {known}.'
-            + (suggestion(name, protocol.parameters) or " Declare it there first.")
-        )
+        known = listing(protocol.parameters) if protocol.parameters else "none"
+        hint = suggestion(name, protocol.parameters) or " Declare it there first."
+        raise StudyError(f'{flag} names "{name}", but under parameters the protocol has {known}.{hint}')
 
 
 def matching_records(held: Mapping[str, pd.Categorical], parameters: dict[str, str], size: int) -> np.ndarray:
+    """Marks those of `size` records that match every parameter. `held` has each record's value of each."""
     kept = np.ones(size, bool)
     for name, value in parameters.items():
         categories = held[name].categories
@@ -91,63 +161,17 @@ def matching_records(held: Mapping[str, pd.Categorical], parameters: dict[str, s
 def site_codes(
     protocol: AnyProtocol, extract: Extract, parameters: Mapping[str, str], across: Sequence[str] = ()
 ) -> SiteCodes | None:
-    """By the parameters `across` which a batch runs; or else by the first that is neither given nor time."""
+    """Each record's site, where the run has not picked one.
+
+    The parameters `across` which a batch runs tell sites apart; or else the first that is neither given nor time.
+    """
     names = [name for name in across if name not in parameters]
-    names = (
-        names or [name for name in protocol.parameters if name not in parameters and not is_time(protocol, name)][:1]
-    )
+    if not names:
+        candidates = [name for name in protocol.parameters if name not in parameters and not is_time(protocol, name)]
+        names = candidates[:1]
     if not names:
         return None
-    each = [extract.parameters[name].codes for name in names]
-    combined = patterns([codes + 1 for codes in each], len(extract.frame))[0]
-    return SiteCodes(" and ".join(names), np.where(np.min(each, axis=0) < 0, -1, combined))
-
-
-class Selector:
-    """Cuts an extract by the named parameters. What all its cuts share is worked out once."""
-
-    def __init__(self, protocol: Protocol, extract: Extract, names: list[str]) -> None:
-        self.protocol = protocol
-        self.extract = extract
-        frame = extract.frame
-        self.whole: dict[int | None, RecordCount] = {}
-        self.smallest_remainder = 0
-        if not names:
-            return
-        for code in [None, *range(len(protocol.groups.labels))]:
-            part = slice(None) if code is None else frame["group"].to_numpy() == code
-            person = frame["person" if "person" in frame else "row"].to_numpy()[part]
-            self.whole[code] = RecordCount(len(person), len(pd.unique(person[person >= 0])))
-        outside = frame["group"] < 0
-        for number, criterion in enumerate(protocol.eligibility):
-            if criterion.role == "base":
-                outside |= (frame[f"criterion {number}"] == 1) != bool(criterion.include)
-        self.smallest_remainder = int(outside.groupby([extract.parameters[name].codes for name in names]).sum().min())
-
-    def select(self, parameters: dict[str, str]) -> Selection:
-        kept = matching_records(self.extract.parameters, parameters, len(self.extract.frame))
-        if not kept.any():
-            raise TooFewRecords(f"no record has {listing(f'{k} {v}' for k, v in parameters.items())} together.")
-        return self.cut(kept, parameters, site_codes(self.protocol, self.extract, parameters))
-
-    def cut(self, kept: np.ndarray, parameters: dict[str, str], sites: SiteCodes | None) -> Selection:
-        frame = self.extract.frame if kept.all() else self.extract.frame[kept].reset_index(drop=True)
-        site_name = None
-        if sites:
-            frame = frame.copy(deep=False)
-            frame["site"] = sites.codes[kept]
-            site_name = sites.name if count_distinct(sites.codes[kept & (sites.codes >= 0)]) > 1 else None
-        year = year_parameter(self.protocol, parameters)
-        short = short_year(self.protocol, frame, self._most_periods(year)) if year else None
-        sizes = self.extract.stratum_sizes
-        account = self.extract.account
-        return Selection(frame, parameters, sizes, self.whole, self.smallest_remainder, short, account, site_name)
-
-    def _most_periods(self, year: str) -> int:
-        if "period" not in self.extract.frame:
-            return 0
-        return int(self.extract.frame["period"].groupby(self.extract.parameters[year], observed=True).nunique().max())
-
-
-def select(protocol: Protocol, extract: Extract, parameters: dict[str, str]) -> Selection:
-    return Selector(protocol, extract, list(parameters)).select(parameters)
+    codes_by_parameter = [extract.parameters[name].codes for name in names]
+    combination, _ = patterns([codes + 1 for codes in codes_by_parameter], len(extract.frame))
+    lacks_a_value = np.min(codes_by_parameter, axis=0) < 0
+    return SiteCodes(" and ".join(names), np.where(lacks_a_value, MISSING, combination))

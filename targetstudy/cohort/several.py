@@ -26,40 +26,60 @@ def combined(
     levels = []
     for text in stored.categories:
         parts = [part for part in _parts(text, separator, [*labels, *unknown]) if part not in missing]
-        listed = {label_of.get(fold(part), fold(part)): part for part in parts}
-        known = [part for key, part in listed.items() if not {key, fold(part)} & set(map(fold, unknown))]
-        levels.append(SEVERAL if len(known) > 1 else next(iter(known or listed.values()), None))
-    return TypedColumn(pa.array(levels, pa.string()).take(pa.array(stored.codes, mask=stored.codes < 0)), column.labels)
+        levels.append(_level(parts, label_of, unknown))
+    places = pa.array(stored.codes, mask=stored.codes < 0)
+    return TypedColumn(pa.array(levels, pa.string()).take(places), column.labels)
 
 
 def _parts(text: str, separator: str, named: Sequence[str]) -> list[str]:
     """A name that the protocol lists stays whole, though it has the separator in it."""
-    whole = [re.escape(name) for name in sorted(named, key=len, reverse=True) if separator in name]
+    whole_names = [re.escape(name) for name in sorted(named, key=len, reverse=True) if separator in name]
+    any_part = "|".join([*whole_names, ".*?"])
     end = rf"(?:{re.escape(separator)}|$)"
-    return [part.strip() for part in re.findall(rf"(?is)\s*({'|'.join([*whole, '.*?'])})\s*{end}", text)]
+    return [part.strip() for part in re.findall(rf"(?is)\s*({any_part})\s*{end}", text)]
+
+
+def _level(parts: list[str], label_of: Mapping[str, str], unknown: Sequence[str]) -> str | None:
+    part_by_label = {label_of.get(fold(part), fold(part)): part for part in parts}
+    folded_unknown = set(map(fold, unknown))
+    known = [part for label, part in part_by_label.items() if folded_unknown.isdisjoint({label, fold(part)})]
+    if len(known) > 1:
+        return SEVERAL
+    if known:
+        return known[0]
+    return next(iter(part_by_label.values()), None)
 
 
 def warn_of_lists(name: str, levels: Sequence[str]) -> bool:
-    """A level is a list if its parts are levels too, or if another has the same parts in another order.
+    """Warns if some of a column's levels look like lists, and says whether it did."""
+    held = set(map(fold, levels))
+    for separator in _SEPARATORS:
+        parts_of = {level: tuple(map(fold, level.split(separator))) for level in levels if separator in level}
+        lists = _lists_among(parts_of, held, separator)
+        if not lists:
+            continue
+        message = (
+            f'column {name} holds lists, such as "{start_of(lists[0])}", and each is read as a level of its own. '
+            f'To make them one level, {SEVERAL}, set separator: "{separator}" beside the column\'s name.'
+        )
+        single_names = [level for level, parts in parts_of.items() if level not in lists and held.isdisjoint(parts)]
+        if single_names:
+            message += f' List "{start_of(single_names[0])}" under labels, if it is one name, and it stays whole.'
+        warn(message)
+        return True
+    return False
+
+
+def _lists_among(parts_of: dict[str, tuple[str, ...]], held: set[str], separator: str) -> list[str]:
+    """A level is a list if its parts are levels too, or if another has the same parts in reverse.
 
     A comma is also found in a single name, so there every part must be a level.
     """
-    held = set(map(fold, levels))
-    for separator in _SEPARATORS:
-        lists = {level: tuple(map(fold, level.split(separator))) for level in levels if separator in level}
-        orders = set(lists.values())
-        enough = all if separator == "," else any
-        found = [
-            level
-            for level, parts in lists.items()
-            if enough(part in held for part in parts) or (parts[::-1] in orders and parts[::-1] != parts)
-        ]
-        if found:
-            names = [level for level, parts in lists.items() if level not in found and not set(parts) & held]
-            keep = f' List "{start_of(names[0])}" under labels, if it is one name, and it stays whole.' if names else ""
-            warn(
-                f'column {name} holds lists, such as "{start_of(found[0])}", and each is read as a level of its own. '
-                f'To make them one level, {SEVERAL}, set separator: "{separator}" beside the column\'s name.{keep}'
-            )
-            return True
-    return False
+    all_parts = set(parts_of.values())
+    lists = []
+    for level, parts in parts_of.items():
+        parts_are_levels = held.issuperset(parts) if separator == "," else not held.isdisjoint(parts)
+        reverse = parts[::-1]
+        if parts_are_levels or (reverse != parts and reverse in all_parts):
+            lists.append(level)
+    return lists

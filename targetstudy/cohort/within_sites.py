@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.frame import covariate_column, is_covariate_column
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import Calendar
@@ -17,11 +18,11 @@ _SITE = Covariate(column="\x02", label="Site")
 
 
 def headline_only(protocol: Protocol, outcomes: tuple[Outcome, ...]) -> Protocol:
-    """Its first design and nothing further, with linearized intervals if those `outcomes` allow them."""
+    """The protocol with its headline design alone, and linearized intervals if those `outcomes` allow them."""
     must_resample = any(outcome.type == "time_to_event" for outcome in outcomes)
     return protocol.model_copy(
         update={
-            "designs": protocol.designs[:1],
+            "designs": (protocol.headline_design,),
             "outcomes": tuple(outcome.model_copy(update={"threshold": None}) for outcome in protocol.outcomes),
             "intervals": "bootstrap" if must_resample else "linearized",
             "sensitivity": False,
@@ -34,14 +35,17 @@ def headline_only(protocol: Protocol, outcomes: tuple[Outcome, ...]) -> Protocol
 
 def at_shared_sites(whole: Cohort, measurement: Measurement) -> np.ndarray:
     """For each record: whether its site has an outcome in every group."""
-    site = whole.frame["site"].to_numpy()
+    site = whole.columns.site
     compared = whole.flow("1", measurement).kept & whole.observed(measurement) & (site >= 0)
-    has_group = [np.isin(site, np.unique(site[compared & (whole.group == code)])) for code in range(len(whole.groups))]
-    return np.asarray(np.all(has_group, axis=0))
+    has_every_group = np.ones(len(site), bool)
+    for code in range(len(whole.groups)):
+        sites_of_group = np.unique(site[compared & (whole.group == code)])
+        has_every_group &= np.isin(site, sites_of_group)
+    return has_every_group
 
 
 class WithinSites(Cohort):
-    """For one measurement."""
+    """A cohort's records at the sites that have every group, for one measurement, with the site as an allowable."""
 
     def __init__(self, whole: Cohort, measurement: Measurement, privacy: Privacy) -> None:
         self._whole = whole
@@ -53,19 +57,20 @@ class WithinSites(Cohort):
 
     def _with_site_as_covariate(self) -> pd.DataFrame:
         """Covariates go by number, and the site comes after the allowables."""
-        frame = self._whole.frame
-        protocol = self._whole.protocol
-        columns = {name: frame[name].array[self._kept] for name in frame if not name.startswith("covariate")}
-        covariates = [frame[f"covariate {number}"].array[self._kept] for number in range(len(protocol.covariates))]
-        site = pd.Categorical(frame["site"].to_numpy()[self._kept]).rename_categories(str)
-        covariates.insert(len(protocol.allowable), site)
-        columns |= {f"covariate {number}": values for number, values in enumerate(covariates)}
+        whole = self._whole
+        kept = self._kept
+        covariates = [whole.columns.covariate(number).array[kept] for number in range(len(whole.protocol.covariates))]
+        site = pd.Categorical(whole.columns.site[kept]).rename_categories(str)
+        covariates.insert(len(whole.protocol.allowable), site)
+        columns = {name: whole.frame[name].array[kept] for name in whole.frame if not is_covariate_column(name)}
+        for number, values in enumerate(covariates):
+            columns[covariate_column(number)] = values
         return pd.DataFrame(columns, copy=False)
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         whole = self._whole
         kept = self._kept
-        return replace(whole.calendar, window=whole.calendar.window[kept]), whole.group[kept], whole.person[kept]
+        return whole.calendar.of_records(kept), whole.group[kept], whole.person[kept]
 
     def lacks_group(self) -> np.ndarray:
         return self._whole.lacks_group()

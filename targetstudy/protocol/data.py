@@ -140,6 +140,11 @@ class Data(Reading, _Records):
     def is_survey(self) -> bool:
         return bool(self.weight or self.stratum or self.psu)
 
+    @property
+    def identifier_columns(self) -> list[str]:
+        """Those of `person`, `stratum` and `psu` that are given."""
+        return [column for column in (self.person, self.stratum, self.psu) if column]
+
     def reading_of(self, name: str) -> Reading:
         """The keys that one table is read by: its own, laid over these."""
         table = self.tables.get(name)

@@ -70,6 +70,22 @@ class Stratifier(Section):
     def title(self) -> str:
         return self.label or self.column
 
+    @property
+    def reference_level(self) -> str | None:
+        """The level that `reference` names. `best` names none."""
+        return None if self.reference == BEST else self.reference
+
+    @property
+    def most_advantaged(self) -> str | None:
+        """The last level of `order`, if it has one."""
+        return self.order[-1] if self.order else None
+
+    @property
+    def named_levels(self) -> list[str]:
+        """The levels under `reference`, `order` and `unknown`."""
+        reference = [self.reference_level] if self.reference_level else []
+        return [*reference, *self.order, *self.unknown]
+
 
 class Measure(Outcome):
     definition: Text | None = None
