@@ -11,7 +11,7 @@ import numpy as np
 
 from targetstudy.cohort.criteria import JudgedCriterion, all_met, judge_criteria
 from targetstudy.cohort.empty_groups import refuse_empty_groups
-from targetstudy.cohort.flow import Flow as Flow  # SHIM: the `as Flow` alone
+from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.follow_up import unreached_windows
 from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP

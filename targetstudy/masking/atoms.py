@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.cohort.steps import FAMILY, Cohort, Flow
+from targetstudy.cohort.steps import FAMILY, Cohort
 from targetstudy.numerics.codes import patterns
 
 

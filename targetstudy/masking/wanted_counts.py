@@ -7,8 +7,9 @@ from typing import Literal
 
 import numpy as np
 
+from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.cohort.steps import Cohort, Flow
+from targetstudy.cohort.steps import Cohort
 from targetstudy.errors import listing
 from targetstudy.masking.atoms import Atoms, flows, horizons_cut_short
 

@@ -7,9 +7,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
-from targetstudy.cohort.steps import Cohort, Flow
+from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.formulas import Average, Mean
