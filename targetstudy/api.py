@@ -69,21 +69,21 @@ class Study:
         # Drawing libraries load only for those who draw.
         from targetstudy.exhibits.scorecard.passages import ScorecardPassages
         from targetstudy.exhibits.study.passages import Passages
-        from targetstudy.exhibits.study.view import View
+        from targetstudy.exhibits.study.view import StudyView
 
         if isinstance(self.protocol, ScorecardProtocol):
             return ScorecardPassages(self.protocol, self._results)._everything()
-        return Passages(View(self.protocol, self._results, in_protocols_order=True))._everything()
+        return Passages(StudyView(self.protocol, self._results, in_protocols_order=True))._everything()
 
     def _repr_markdown_(self) -> str:
         from targetstudy.exhibits.scorecard.sentences import largest_in_words
         from targetstudy.exhibits.scorecard.view import ScorecardView
         from targetstudy.exhibits.study.finding import headline_sentences
-        from targetstudy.exhibits.study.view import View
+        from targetstudy.exhibits.study.view import StudyView
 
         if isinstance(self.protocol, ScorecardProtocol):
             return "\n\n".join(largest_in_words(ScorecardView(self.protocol, self._results)))
-        return "\n\n".join(headline_sentences(View(self.protocol, self._results)))
+        return "\n\n".join(headline_sentences(StudyView(self.protocol, self._results)))
 
     def __repr__(self) -> str:
         return f"Study({self.protocol.title!r}, parameters={self.parameters})"

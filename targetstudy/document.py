@@ -18,7 +18,7 @@ from targetstudy.exhibits.scorecard.passages import ScorecardPassages
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.exhibits.study import sections
 from targetstudy.exhibits.study.passages import Passages
-from targetstudy.exhibits.study.view import View
+from targetstudy.exhibits.study.view import StudyView
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, SomeProtocol
 from targetstudy.rendering.notebook import DATE_VARIABLE, RESERVED_NAMES, RESULTS_VARIABLE, setting
@@ -54,7 +54,7 @@ class Report(_Document, Passages):
 
     def __init__(self, study: Study) -> None:
         super().__init__(study.protocol, study._results, "A target study of disparity")
-        self._view = View(_of_kind(study.protocol, Protocol), study._results)
+        self._view = StudyView(_of_kind(study.protocol, Protocol), study._results)
         self.study = study
 
     @classmethod
@@ -72,7 +72,7 @@ class AnnualReport(_Document):
 
     def __init__(self, protocol: Protocol, results: StoredResults) -> None:
         super().__init__(protocol, results, "Annual equity report")
-        self._annual = Annual(View(protocol, results, in_protocols_order=True))
+        self._annual = Annual(StudyView(protocol, results, in_protocols_order=True))
 
     @classmethod
     def open(cls, cell: Mapping[str, Any]) -> Self:

@@ -23,7 +23,7 @@ def every_comparison(view: View) -> Iterator[TableBlock]:
         groups = (topic.group, view.reference)
         enrolled = view.of_cohort(view.tables["flow"], topic, designs="1", kind="windows")
         sizes = [wording.count(row, "records") for group in groups for row in enrolled if row["group"] == group]
-        observed = [scale.with_interval({**view.estimate(topic, name, "crude"), "lower": None}) for name in MEANS]
+        observed = [scale.with_interval(view.estimate(topic, name, "crude") | {"lower": None}) for name in MEANS]
         found = worst(view.diagnostics(view.tables["verdicts"], topic, design=view.design))
         verdict = found["verdict"] if found else ""
         check = wording.CHECKS[found["check"]] if found and verdict not in (FINE, UNCHECKED) else ""

@@ -1,122 +1,69 @@
-"""A protocol and its results, with the look-ups that exhibits share."""
+"""A study's protocol and results, with the look-ups that its tables, figures and sentences share."""
 
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
-
-import numpy as np
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, NamedTuple, TypeVar
 
 from targetstudy.cohort.windows import POOLED
-from targetstudy.exhibits.common.wording import Scale, allowables, at_horizon
-from targetstudy.masking.identifiers import withheld
-from targetstudy.numerics.inference import surviving, t_p_value
+from targetstudy.exhibits.common.scale import Scale
+from targetstudy.exhibits.study.judging import GapRank, JudgedGap, clear_signs, rank
+from targetstudy.exhibits.study.outline import StudyOutline, topics_of
+from targetstudy.exhibits.study.outline import Topic as Topic  # SHIM: import it from outline
 from targetstudy.protocol.model import Protocol
-from targetstudy.protocol.sections import Outcome
-from targetstudy.results.notes import Status, has, is_withheld
-from targetstudy.results.readings import direction, error_of
-from targetstudy.results.rows import (
-    EstimateRow,
-    WindowRow,
-)
-from targetstudy.results.scorecard import BETTER, WORSE
-from targetstudy.results.tables import AnyRow, StoredResults, matching
+from targetstudy.results.study import ContrastRow, EstimateRow, StudyResults
+from targetstudy.results.study_checks import OfDesign, VerdictRow
+from targetstudy.results.study_records import FlowRow, OfCohort, WindowRow
+from targetstudy.results.tables import StoredResults, matching  # SHIM
+
+CRUDE = "crude"
+"""What the estimates table calls the comparison with no balancing, in place of a design."""
+
+CheckRow = TypeVar("CheckRow", bound=OfDesign)
+CohortRow = TypeVar("CohortRow", bound=OfCohort)
 
 
-@dataclass(frozen=True, eq=False)
-class Topic:
-    """One outcome for one marginalized group: at its last horizon, if it has follow-up."""
+class GroupMeans(NamedTuple):
+    marginalized: EstimateRow
+    privileged: EstimateRow
 
-    outcome: Outcome
+
+class _SeriesKey(NamedTuple):
+    """What the means, the difference and the ratio of one analysis have in common."""
+
+    outcome: str
     group: str
-    suffix: str
-    """Keeps its exhibits' names apart from other topics'. Empty for the headline."""
-
-    @property
-    def horizon(self) -> int | None:
-        return self.outcome.days[-1]
-
-    @property
-    def day(self) -> int | None:
-        """Which measurement of a repeated outcome, for the tables that describe a cohort."""
-        return self.horizon if self.outcome.repeated else None
-
-    @property
-    def title(self) -> str:
-        return at_horizon(self.outcome, self.horizon)
+    horizon: int | None
+    design: str
+    estimator: str
 
 
-class View:
-    def __init__(self, protocol: Protocol, results: StoredResults, *, in_protocols_order: bool = False) -> None:
+class StudyView(StudyOutline):
+    """Finds the rows of the results that are about a topic."""
+
+    def __init__(self, protocol: Protocol, results: StudyResults, *, in_protocols_order: bool = False) -> None:
         """By default its `topics` have the largest real gaps first."""
-        protocol = withheld(protocol)
-        self.protocol = protocol
-        self.results = results
-        self.tables = results.typed
-        self.design = protocol.designs[0]
-        self.estimator = protocol.estimators[0]
-        self.verdicts = [row for row in self.tables["verdicts"] if row["design"] in protocol.designs]
-        """Those on the designs. Interventions and definitions show theirs in their own sections."""
-        self.reference = protocol.groups.labels[-1]
-        pairs = [(outcome, group) for outcome in protocol.outcomes for group in protocol.groups.labels[:-1]]
-        self.is_rounded = protocol.privacy.decimals is not None
-        self.listed = [Topic(*pair, f"-{number + 1}") for number, pair in enumerate(pairs)]
-        """In the protocol's order."""
-        self.topics = self.listed if in_protocols_order or len(pairs) == 1 else self._largest_first()
-        self.headline = replace(self.topics[0], suffix="")
-        self.listed = [self.headline if topic is self.topics[0] else topic for topic in self.listed]
-        self.topics = [self.headline, *self.topics[1:]]
-        self.scale = cache(self._scale)
+        super().__init__(protocol)
+        self.results = _typed(results)  # SHIM
+        if self.has_several_topics and not in_protocols_order:
+            places = sorted(range(len(self.listed)), key=lambda place: self._rank(self.listed[place]))
+            self.listed = topics_of(self.protocol, headline_place=places[0])
+            self.topics = [self.listed[place] for place in places]
 
-    def fails(self, topic: Topic) -> bool:
-        return has(self.estimate(topic, "difference"), Status.CHECK_FAILS)
+    def _rank(self, topic: Topic) -> GapRank:
+        in_points = all(outcome.is_proportion for outcome in self.protocol.outcomes)
+        return rank(self.gap(topic), self.means(topic).privileged, in_points=in_points)
 
-    def withholds(self, topic: Topic) -> bool:
-        """Whether it has an interval, and a failed check could account for any gap."""
-        row = self.estimate(topic, "difference")
-        return row["lower"] is not None and is_withheld(row)
+    # Estimates
 
     @cached_property
-    def _surviving(self) -> set[tuple[str, str]]:
-        tests = {}
-        for topic in self.listed:
-            if (row := self.estimate(topic, "difference"))["estimate"] is not None and row["lower"] is not None:
-                error = error_of(row, self.protocol.bootstrap.level)
-                tests[topic.outcome.name, topic.group] = t_p_value(row["estimate"] / error) if error else 1
-        return surviving(tests, self.protocol.bootstrap.level)
-
-    def sign(self, topic: Topic) -> int:
-        """That of a finding, and otherwise 0."""
-        return 0 if self.withholds(topic) else self._clear_sign(topic)
-
-    def _clear_sign(self, topic: Topic) -> int:
-        """The difference's; or 0 where it is not clear, allowing for how many comparisons the report makes."""
-        row = self.estimate(topic, "difference")
-        stands = len(self.listed) == 1 or row["lower"] is None or (topic.outcome.name, topic.group) in self._surviving
-        return direction(row) if row["estimate"] is not None and stands else 0
-
-    def _largest_first(self) -> list[Topic]:
-        """Clear gaps against a group, then those in its favour, then those withheld, and then the rest as listed."""
-        in_points = all(topic.outcome.is_proportion for topic in self.listed)
-
-        def rank(topic: Topic) -> tuple[bool, bool, bool, bool, bool, float]:
-            gap, other = (self.estimate(topic, name)["estimate"] for name in ("difference", "mean_privileged"))
-            size = (
-                abs(gap or 0) / (1 if in_points else abs(other or 0) or np.inf) * bool(sign := self._clear_sign(topic))
-            )
-            return (
-                gap is None,
-                not sign,
-                not self.sign(topic),
-                bool(sign) and self.fails(topic),
-                bool(sign) and (sign > 0) != topic.outcome.adverse,
-                -size,
-            )
-
-        return sorted(self.listed, key=rank)
-
-    @cached_property
-    def _pooled(self) -> dict[tuple[object, ...], EstimateRow]:
-        keys = ("outcome", "group", "horizon", "design", "estimator", "measure")
-        return {tuple(row.get(key) for key in keys): row for row in matching(self.tables["estimates"], window=POOLED)}
+    def _pooled(self) -> dict[_SeriesKey, dict[str, EstimateRow]]:
+        """Each series' pooled rows, by measure."""
+        pooled: dict[_SeriesKey, dict[str, EstimateRow]] = {}
+        for row in self.results.estimates:
+            if row.window == POOLED:
+                key = _SeriesKey(row.outcome, row.group, row.horizon, row.design, row.estimator)
+                pooled.setdefault(key, {})[row.measure] = row
+        return pooled
 
     def estimate(
         self,
@@ -126,83 +73,174 @@ class View:
         estimator: str | None = None,
         horizon: int | None = None,
     ) -> EstimateRow:
-        """A pooled row; by default the headline design's and estimator's."""
-        estimator = "" if design == "crude" else estimator or self.estimator
-        horizon = topic.horizon if horizon is None else horizon
-        return self._pooled[topic.outcome.name, topic.group, horizon, design or self.design, estimator, measure]
+        """A pooled row; by default the headline design's and estimator's, at the topic's horizon."""
+        key = _SeriesKey(
+            outcome=topic.outcome.name,
+            group=topic.group,
+            horizon=topic.horizon if horizon is None else horizon,
+            design=design or self.design,
+            estimator="" if design == CRUDE else estimator or self.estimator,
+        )
+        return self._pooled[key][measure]
 
-    def finding(self, topic: Topic) -> str | None:
-        if not (sign := self.sign(topic)):
-            return None
-        return WORSE if (sign > 0) == topic.outcome.adverse else BETTER
+    def difference(self, topic: Topic, design: str | None = None) -> EstimateRow:
+        return self.estimate(topic, "difference", design)
+
+    def means(self, topic: Topic, design: str | None = None) -> GroupMeans:
+        return GroupMeans(
+            marginalized=self.estimate(topic, "mean_marginalized", design),
+            privileged=self.estimate(topic, "mean_privileged", design),
+        )
+
+    def _series_of(self, topic: Topic) -> list[_SeriesKey]:
+        return [key for key in self._pooled if _is_about(key, topic)]
+
+    def designs_of(self, topic: Topic) -> list[str]:
+        """All that the headline estimator was used for: the protocol's designs, and what is derived from them."""
+        return [key.design for key in self._series_of(topic) if key.estimator == self.estimator]
 
     def estimators_of(self, topic: Topic, design: str) -> list[str]:
-        about = (topic.outcome.name, topic.group, topic.horizon, design)
-        return list(dict.fromkeys(str(key[4]) for key in self._pooled if key[:4] == about))
+        """An intervention or a definition need not have the protocol's estimators."""
+        return [key.estimator for key in self._series_of(topic) if key.design == design]
 
-    def has(self, topic: Topic, design: str) -> bool:
-        return (
-            topic.outcome.name,
-            topic.group,
-            topic.horizon,
-            design,
-            self.estimator,
-            "difference",
-        ) in self._pooled
-
-    def _scale(self, topic: Topic) -> Scale:
-        return Scale.fitting(
-            topic.outcome,
-            [row for row in self._pooled.values() if row["outcome"] == topic.outcome.name],
-            self.is_rounded,
-        )
+    def first_estimate(self, topic: Topic, measure: str, design: str) -> EstimateRow:
+        """A pooled row, by the first estimator that its design has."""
+        return self.estimate(topic, measure, design, self.estimators_of(topic, design)[0])
 
     def by_window(self, topic: Topic, measure: str) -> list[EstimateRow]:
-        rows = matching(
-            self.tables["estimates"], measure=measure, design=self.design, estimator=self.estimator, **self.about(topic)
-        )
-        return [row for row in rows if row["window"] != POOLED]
+        """The headline design's and estimator's row for each window."""
+        wanted = (measure, self.design, self.estimator)
+        return [
+            row
+            for row in self.results.estimates
+            if _is_about(row, topic) and row.window != POOLED and (row.measure, row.design, row.estimator) == wanted
+        ]
+
+    def contrasts(self, topic: Topic, check: str) -> list[ContrastRow]:
+        return [row for row in self.results.contrasts if _is_about(row, topic) and row.check == check]
+
+    def scale(self, topic: Topic) -> Scale:
+        """How the outcome's numbers are written, which is the same for every group."""
+        return self._scales[topic.outcome.name]
+
+    @cached_property
+    def _scales(self) -> dict[str, Scale]:
+        rows: dict[str, list[EstimateRow]] = {outcome.name: [] for outcome in self.protocol.outcomes}
+        for key, by_measure in self._pooled.items():
+            rows[key.outcome] += by_measure.values()
+        return {
+            outcome.name: Scale.for_rows(outcome, rows[outcome.name], is_rounded=self.is_rounded)
+            for outcome in self.protocol.outcomes
+        }
+
+    # Findings and checks
+
+    def gap(self, topic: Topic) -> JudgedGap:
+        """The headline design's difference, and what may be said of it."""
+        return self._gaps[topic.outcome.name, topic.group]
+
+    @cached_property
+    def _gaps(self) -> dict[tuple[str, str], JudgedGap]:
+        differences = [self.difference(topic) for topic in self.listed]
+        signs = clear_signs(differences, self.protocol.bootstrap.level)
+        return {
+            (topic.outcome.name, topic.group): JudgedGap(topic.outcome, difference, sign)
+            for topic, difference, sign in zip(self.listed, differences, signs, strict=True)
+        }
+
+    @cached_property
+    def verdicts(self) -> list[VerdictRow]:
+        """Those on the designs. Interventions and definitions show theirs in their own sections."""
+        return [row for row in self.results.verdicts if row.design in self.protocol.designs]
+
+    def check_rows(self, table: Iterable[CheckRow], topic: Topic, design: str | None = None) -> list[CheckRow]:
+        """The topic's rows of a table of checks: under one design, or by default under all."""
+        wanted = (topic.outcome.name, topic.day, topic.group)
+        rows = [row for row in table if (row.outcome, row.day, row.comparison) == wanted]
+        return rows if design is None else [row for row in rows if row.design == design]
+
+    # Records
+
+    def cohort_rows(self, table: Iterable[CohortRow], topic: Topic) -> list[CohortRow]:
+        """The topic's rows of a table that describes cohorts.
+
+        Groups that share a standard share a cohort, which goes by the first one's name.
+        """
+        cohort = topic.group if self.protocol.standard == "marginalized" else self.listed[0].group
+        wanted = (topic.outcome.name, topic.day, cohort)
+        return [row for row in table if (row.outcome, row.day, row.comparison) == wanted]
+
+    def enrolled(self, topic: Topic, group: str) -> FlowRow:
+        """The count of one group's enrolled."""
+        rows = self.cohort_rows(self.results.flow, topic)
+        return next(row for row in rows if counts_the_enrolled(row) and row.group == group)
+
+    def kept_windows(self, topic: Topic) -> list[WindowRow]:
+        """Those that the headline design kept."""
+        return [row for row in self.cohort_rows(self.results.windows, topic) if row.design == self.design and row.kept]
+
+    def has_missing_values(self, among: str) -> bool:
+        """Whether any record lacks a value, or may: a covariate among the `base`, an outcome among the `enrolled`."""
+        return any(row.missing.value != 0 for row in self.results.missing if row.among == among)
+
+    def numbers_chosen(self, choice: str) -> list[int | None]:
+        """What was decided from the data for one kind of choice, each time that it was made."""
+        return [row.number for row in self.results.choices if row.choice == choice]
+
+    # SHIM: from here to the end of the class.
+
+    @property
+    def tables(self) -> Any:
+        return self.results.tables
+
+    def fails(self, topic: Topic) -> bool:
+        return self.gap(topic).difference.fails_a_check
+
+    def withholds(self, topic: Topic) -> bool:
+        return self.gap(topic).is_withheld
+
+    def sign(self, topic: Topic) -> int:
+        return self.gap(topic).sign
+
+    def finding(self, topic: Topic) -> Any:
+        return self.gap(topic).finding
+
+    def has(self, topic: Topic, design: str) -> bool:
+        return design in self.designs_of(topic)
 
     def about(self, topic: Topic) -> dict[str, object]:
         return {"outcome": topic.outcome.name, "group": topic.group, "horizon": topic.horizon}
 
-    def diagnostics(self, table: list[AnyRow], topic: Topic, **where: object) -> list[AnyRow]:
+    def diagnostics(self, table: Any, topic: Topic, **where: object) -> Any:
         return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=topic.group, **where)
 
-    def of_cohort(self, table: list[AnyRow], topic: Topic, **where: object) -> list[AnyRow]:
-        """Groups that share a standard share a cohort, which goes by the first one's name."""
+    def of_cohort(self, table: Any, topic: Topic, **where: object) -> Any:
         name = topic.group if self.protocol.standard == "marginalized" else self.listed[0].group
         return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=name, **where)
 
-    def subject(self, topic: Topic) -> str:
-        return f"{topic.title}, {topic.group} against {self.reference}"
-
-    def caption(self, words: str) -> str:
-        return f"{words} Simulated data." if self.protocol.data.simulated else words
-
-    def title_of(self, column: str | None) -> str:
-        return next((c.title for c in self.protocol.covariates if c.column == column), "Calendar time")
-
-    @property
-    def balanced(self) -> str:
-        """What the groups are made alike in; empty for nothing."""
-        dated = self.protocol.data.date or self.protocol.data.period
-        return allowables(self.protocol, *["calendar time"] * bool(dated))
-
-    @property
-    def under(self) -> str:
-        """Names the headline design, where there is another that it could be."""
-        return f", under Design {self.design}" * (self.protocol.designs != ("1",))
-
     @property
     def short_year(self) -> str | None:
-        return next((row["covers"] for row in self.results.tables.get("short_year", ())), None)
+        return next((row.covers for row in self.results.short_year), None)
 
     @property
-    def window_word(self) -> str:
-        return (self.protocol.windows.unit or "month") if self.protocol.data.date else "period"
-
-    @cached_property
     def windows(self) -> list[WindowRow]:
-        """Those that the headline design kept."""
-        return self.of_cohort(self.tables["windows"], self.headline, design=self.design, kept=True)
+        return self.kept_windows(self.headline)
+
+
+def _is_about(row: _SeriesKey | EstimateRow | ContrastRow, topic: Topic) -> bool:
+    return (row.outcome, row.group, row.horizon) == (topic.outcome.name, topic.group, topic.horizon)
+
+
+def counts_the_enrolled(row: FlowRow) -> bool:
+    """Whether it is of Design 1's last box, which is reached once thin windows are dropped."""
+    return row.designs == "1" and row.kind == "windows"
+
+
+def _typed(results: Any) -> StudyResults:  # SHIM
+    if isinstance(results, StoredResults) and "reports" not in results.tables and "changes" not in results.tables:
+        later_tables: Any = {"short_year": [], "confounding": [], "sources": [], "within_sites": []}
+        return StudyResults.from_stored(StoredResults(results.parameters, later_tables | results.tables))
+    return results  # type: ignore[no-any-return]
+
+
+View = StudyView  # SHIM
