@@ -20,10 +20,10 @@ from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, FigureBlock, callout, heading, strong, text
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.common.within_sites import other_stories, parts_section
-from targetstudy.exhibits.scorecard.explorer import explorer
-from targetstudy.exhibits.scorecard.sentences import claim, findings_in_words, not_judged, without_a_finding
-from targetstudy.exhibits.scorecard.summary import counted_in_words, findings_grid
-from targetstudy.exhibits.scorecard.view import ScorecardView, is_finding, verdict, worse_off
+from targetstudy.exhibits.scorecard.not_judged import not_judged
+from targetstudy.exhibits.scorecard.sentences import findings_in_words, without_a_finding
+from targetstudy.exhibits.scorecard.shim import ScorecardView, claim, explorer, findings_grid, is_finding, verdict, worse_off
+from targetstudy.exhibits.scorecard.summary import counted_in_words
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.results.notes import Status, has, notes_of, written
 from targetstudy.results.scorecard import (

@@ -7,8 +7,8 @@ from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.common.wording import Scale
-from targetstudy.exhibits.scorecard.summary import MARKS
-from targetstudy.exhibits.scorecard.view import ScorecardView, verdict
+from targetstudy.exhibits.scorecard.shim import ScorecardView, verdict
+from targetstudy.exhibits.scorecard.standing import MARKS
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.annual import CHANGES, TRENDS
 from targetstudy.results.notes import Status, has

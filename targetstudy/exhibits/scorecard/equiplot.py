@@ -1,151 +1,127 @@
-"""The equiplot: a row a stratifier, a dot a group, and a line from the least to the greatest."""
+"""The equiplot: a line for each stratifier, from its least rate to its greatest, with a dot for each group."""
 
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from targetstudy.exhibits.common.blocks import FigureBlock
-from targetstudy.exhibits.common.canvas import (
-    GREY,
-    INK,
-    LINE,
-    PALE,
-    WIDTH,
-    Chart,
-    lines_in,
-    look,
-    styled,
-    text_width,
-    wrap,
+from targetstudy.exhibits.common.canvas import GREY, INK, PALE, WIDTH, Chart, series_look, styled
+from targetstudy.exhibits.scorecard.equiplot_layout import (
+    LANE,
+    LEFT,
+    NAME_SIZE,
+    RIGHT,
+    Dot,
+    RateAxis,
+    StratifierLine,
+    lay_out,
 )
-from targetstudy.exhibits.scorecard.view import ScorecardView, verdict
-from targetstudy.protocol.scorecard import ALL, Measure
-from targetstudy.results.scorecard import BETTER, WORSE, ScorecardRow
-from targetstudy.results.tables import matching
+from targetstudy.exhibits.scorecard.standing import Standing, standing_of
+from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.protocol.scorecard import Measure
 
-_LEFT = 1.25
-_RIGHT = 0.1
 _FOOT = 0.68
-_SIZE = 7
-_LANE = 0.125
-_MOST_NAMED = 8
 _TALLEST = 7.5
-
-
-def _style(kind: str) -> dict[str, Any]:
-    """Told apart by shape and fill, so that it reads in grey."""
-    return {
-        WORSE: {"marker": "s", "color": "#a52a1a"},
-        BETTER: {"marker": "^", "color": look(0)["color"], "markerfacecolor": "white", "markersize": 5.5},
-        "reference": {"marker": "D", "color": INK},
-    }.get(kind, {"marker": "o", "color": GREY, "markerfacecolor": "white"}) | {"linestyle": ""}
-
-
-def _kind(row: ScorecardRow) -> str:
-    return "reference" if row["level"] == row["reference"] else verdict(row)
-
-
-def _lanes(centres: list[float], names: list[str]) -> list[tuple[float, int]]:
-    """Each name's centre in inches, and its lane: 1 above the line, −1 below, and so on outward."""
-    ends: dict[int, float] = {}
-    placed = []
-    for centre, name in zip(centres, names, strict=True):
-        half = text_width(name, _SIZE) / 2 + 0.04
-        centre = float(np.clip(centre, _LEFT + half, WIDTH - half))
-        lanes = (side * step for step in range(1, len(names) + 1) for side in (1, -1))
-        lane = next(lane for lane in lanes if ends.get(lane, 0) <= centre - half)
-        ends[lane] = centre + half
-        placed.append((centre, lane))
-    return placed
+# Matplotlib's keywords, by the legend's label. They differ in shape and fill, so that the plot reads in grey.
+_STYLES: dict[str, dict[str, Any]] = {
+    "Reference": {"marker": "D", "color": INK},
+    "Worse": {"marker": "s", "color": "#a52a1a"},
+    "Better": {"marker": "^", "color": series_look(0).colour, "markerfacecolor": "white", "markersize": 5.5},
+    "No finding": {"marker": "o", "color": GREY, "markerfacecolor": "white"},
+}
 
 
 @styled()
 def equiplot(view: ScorecardView, measure: Measure, number: int) -> FigureBlock | None:
-    scale = view.scale(measure.name)
-    every = matching(view.rows, measure=measure.name)
-    lines = {
-        stratifier: sorted(own, key=lambda row: row["rate"] or 0)
-        for stratifier in view.stratifiers
-        if (
-            own := [
-                row for row in matching(every, stratifier=stratifier) if row["reference"] and row["rate"] is not None
-            ]
-        )
-    }
-    if not lines:
+    dots_by_stratifier = _dots(view, measure)
+    if not dots_by_stratifier:
         return None
-    rates = {name: np.array([row["rate"] for row in own]) * scale.factor for name, own in lines.items()}
-    low, high = (end(np.concatenate(list(rates.values()))) for end in (np.min, np.max))
-    margin = 0.08 * (high - low or abs(high) or 1)
-    low, high, per_inch = low - margin, high + margin, (high - low + 2 * margin) / (WIDTH - _LEFT - _RIGHT)
-    layout = []
-    top = 0.04
-    for name, own in lines.items():
-        # With many groups, only the ends and the reference are named. The table has them all.
-        named = [
-            n
-            for n, row in enumerate(own)
-            if len(own) <= _MOST_NAMED or n in (0, len(own) - 1) or _kind(row) == "reference"
-        ]
-        names = [wrap(own[n]["level"], 28, most=1) for n in named]
-        placed = _lanes([_LEFT + (rates[name][n] - low) / per_inch for n in named], names)
-        title = wrap(view.stratifiers[name].title, 17, most=3)
-        above, below = (
-            max(max(side * lane for _, lane in placed) * _LANE, LINE * lines_in(title) / 2 - 0.07) + 0.09
-            for side in (1, -1)
-        )
-        layout.append((name, title, top + above, list(zip(named, names, placed, strict=True))))
-        top += above + below
-        if top > _TALLEST:
+    axis = RateAxis.around([dot.rate for dots in dots_by_stratifier.values() for dot in dots])
+    lines = []
+    height = 0.04
+    for stratifier, dots in dots_by_stratifier.items():
+        line = lay_out(view.stratifiers[stratifier].title, dots, axis, top=height)
+        lines.append(line)
+        height = line.bottom
+        if height > _TALLEST:
             break
-    figure = Chart(figsize=(WIDTH, top + _FOOT))
-    axes = figure.add_axes((_LEFT / WIDTH, _FOOT / (top + _FOOT), 1 - (_LEFT + _RIGHT) / WIDTH, top / (top + _FOOT)))
-    for name, _, y, labels in layout:
-        axes.plot(rates[name][[0, -1]], [y, y], color=GREY, linewidth=1)
-        for row, x in zip(lines[name], rates[name], strict=True):
-            axes.plot([x], [y], zorder=3, **_style(_kind(row)))
-        for place, label, (centre, lane) in labels:
-            at = y - np.sign(lane) * (abs(lane) * _LANE - 0.005)
-            if abs(lane) > 1:
-                axes.plot([rates[name][place]] * 2, [y, at], color="#c9d1d9", linewidth=0.5, zorder=1)
-            axes.text(
-                low + (centre - _LEFT) * per_inch,
-                at,
-                label,
-                size=_SIZE,
-                ha="center",
-                va="center",
-                bbox={"color": "white", "pad": 0, "linewidth": 0},
-            )
-    if (overall := matching(every, level=ALL)[0]["rate"]) is not None:
-        axes.axvline(overall * scale.factor, color=GREY, linewidth=0.7, linestyle=":", zorder=0)
-    axes.set_yticks([one[2] for one in layout], [one[1] for one in layout])
-    axes.set(xlim=(low, high), ylim=(top, 0))
-    axes.set_xlabel(
-        f"{'Rate, ' * measure.is_proportion}{scale.mean_unit}: {'lower' if measure.adverse else 'higher'} is better",
-        labelpad=2,
-    )
-    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], prune="both"))
-    axes.tick_params(axis="y", length=0)
-    axes.spines["left"].set_visible(False)
-    axes.grid(axis="x", color=PALE)
-    kinds = {"Reference": "reference", "Worse": WORSE, "Better": BETTER, "No finding": ""}
-    figure.legend(
-        [axes.plot([], [], **_style(kind))[0] for kind in kinds.values()],
-        list(kinds),
-        loc="lower center",
-        ncols=4,
-        borderaxespad=0,
-        handletextpad=0.1,
-    )
+    whole_height = height + _FOOT
+    figure = Chart(figsize=(WIDTH, whole_height))
+    axes = figure.add_axes((LEFT / WIDTH, _FOOT / whole_height, 1 - (LEFT + RIGHT) / WIDTH, height / whole_height))
+    for line in lines:
+        _draw_line(axes, line, axis)
+    _draw_overall_rate(axes, view, measure)
+    axes.set_yticks([line.y for line in lines], [line.title for line in lines])
+    axes.set(xlim=(axis.low, axis.high), ylim=(height, 0))
+    _label(figure, axes, view, measure)
     caption = (
         f"{measure.title}: each group’s rate as counted, with the overall rate dotted. The findings are standardized, "
         "so they need not follow the dots."
     )
-    spans = "; ".join(
-        f"{view.stratifiers[name].title}, from {scale.mean(own[0]['rate'] or 0)} ({own[0]['level']}) to "
-        f"{scale.mean(own[-1]['rate'] or 0)} ({own[-1]['level']})"
-        for name, own in lines.items()
-    )
+    spans = "; ".join(_span_in_words(view, dots) for dots in dots_by_stratifier.values())
     return FigureBlock(f"equiplot{number}", view.caption(caption), f"An equiplot. {spans}.", figure)
+
+
+def _dots(view: ScorecardView, measure: Measure) -> dict[str, list[Dot]]:
+    """For each stratifier that has any: the compared groups whose rates are shown, the least first."""
+    factor = view.scale(measure.name).factor
+    shown = [row for row in view.rows_of(measure.name) if row.reference and row.rate is not None]
+    shown.sort(key=lambda row: row.rate_estimate.value)
+    dots_by_stratifier = {}
+    for stratifier in view.stratifiers:
+        dots = [Dot(row, row.rate_estimate.value * factor) for row in shown if row.stratifier == stratifier]
+        if dots:
+            dots_by_stratifier[stratifier] = dots
+    return dots_by_stratifier
+
+
+def _legend_label(dot: Dot) -> str:
+    if dot.is_reference:
+        return "Reference"
+    return {Standing.WORSE: "Worse", Standing.BETTER: "Better"}.get(standing_of(dot.row), "No finding")
+
+
+def _draw_line(axes: Axes, line: StratifierLine, axis: RateAxis) -> None:
+    rates = [dot.rate for dot in line.dots]
+    axes.plot([min(rates), max(rates)], [line.y, line.y], color=GREY, linewidth=1)
+    for dot in line.dots:
+        axes.plot([dot.rate], [line.y], zorder=3, linestyle="", **_STYLES[_legend_label(dot)])
+    for name in line.names:
+        y = line.y - np.sign(name.lane) * (abs(name.lane) * LANE - 0.005)
+        if abs(name.lane) > 1:  # A name that is far from its dot is tied to it.
+            axes.plot([name.dot.rate, name.dot.rate], [line.y, y], color="#c9d1d9", linewidth=0.5, zorder=1)
+        backing = {"color": "white", "pad": 0, "linewidth": 0}
+        axes.text(axis.rate_at(name.centre), y, name.words, size=NAME_SIZE, ha="center", va="center", bbox=backing)
+
+
+def _draw_overall_rate(axes: Axes, view: ScorecardView, measure: Measure) -> None:
+    rate = view.overall(measure.name).rate
+    if rate is not None:
+        axes.axvline(rate * view.scale(measure.name).factor, color=GREY, linewidth=0.7, linestyle=":", zorder=0)
+
+
+def _label(figure: Chart, axes: Axes, view: ScorecardView, measure: Measure) -> None:
+    unit = view.scale(measure.name).mean_unit
+    quantity = f"Rate, {unit}" if measure.is_proportion else unit
+    better = "lower" if measure.adverse else "higher"
+    axes.set_xlabel(f"{quantity}: {better} is better", labelpad=2)
+    axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], prune="both"))
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    axes.grid(axis="x", color=PALE)
+    samples = []
+    for style in _STYLES.values():
+        samples += axes.plot([], [], linestyle="", **style)
+    figure.legend(samples, list(_STYLES), loc="lower center", ncols=4, borderaxespad=0, handletextpad=0.1)
+
+
+def _span_in_words(view: ScorecardView, dots: list[Dot]) -> str:
+    least = dots[0].row
+    greatest = dots[-1].row
+    scale = view.scale(least.measure)
+    return (
+        f"{view.stratifiers[least.stratifier].title}, from {scale.mean(least.rate_estimate.value)} ({least.level}) to "
+        f"{scale.mean(greatest.rate_estimate.value)} ({greatest.level})"
+    )

@@ -1,32 +1,41 @@
-"""A plan as its authors wrote it."""
+"""An action plan as its authors wrote it, and the words for its target."""
 
 from collections.abc import Iterator
 
 from targetstudy.exhibits.common.blocks import Block, paragraphs, strong, text
-from targetstudy.exhibits.common.wording import Scale, cell
+from targetstudy.exhibits.common.numbers import cell
+from targetstudy.exhibits.common.scale import Quantity, Scale
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.scorecard import Plan
-from targetstudy.results.tables import Cells
+from targetstudy.results.estimate import Estimate
 
 
 def plan_in_words(view: ScorecardView, title: str, plan: Plan) -> Iterator[Block]:
-    words = [
-        plan.objective,
-        f"The target is {target_in_words(plan, view.scale(plan.measure))}." if plan.target else None,
-        f"The baseline is {plan.baseline}." if plan.baseline else None,
-        f"Due {plan.by}." if plan.by else None,
-    ]
-    yield " ".join([strong(title), *map(text, filter(None, words))])
-    yield paragraphs(plan.actions) if plan.actions else None
+    words = [strong(title)]
+    if plan.objective:
+        words.append(text(plan.objective))
+    if plan.target:
+        words.append(text(f"The target is {target_in_words(plan, view.scale(plan.measure))}."))
+    if plan.baseline:
+        words.append(text(f"The baseline is {plan.baseline}."))
+    if plan.by:
+        words.append(text(f"Due {plan.by}."))
+    yield " ".join(words)
+    if plan.actions:
+        yield paragraphs(plan.actions)
 
 
 def quantity_in_words(plan: Plan, scale: Scale) -> str:
-    return "mean" if plan.quantity == "rate" and not scale.outcome.is_proportion else plan.quantity
+    """What the plan's target is for: a difference, a ratio, a rate or a mean."""
+    if plan.quantity == "rate" and not scale.outcome.is_proportion:
+        return "mean"
+    return plan.quantity
 
 
 def target_in_words(plan: Plan, scale: Scale) -> str:
     """With every digit that it was given."""
-    assert plan.target
+    if plan.target is None:
+        raise ValueError("the plan has no target")
     if plan.quantity == "ratio":
         return f"a ratio of {plan.target.value:g}"
     amount = cell(round(plan.target.value * scale.factor, 9), ",g")
@@ -35,11 +44,14 @@ def target_in_words(plan: Plan, scale: Scale) -> str:
     return f"a {quantity_in_words(plan, scale)} of {amount} {scale.difference_unit}".strip()
 
 
-def figure_in_words(plan: Plan, scale: Scale, figure: Cells) -> str:
-    """For the figure that its target is for."""
+def figure_in_words(plan: Plan, scale: Scale, figure: Estimate) -> str:
+    """Writes an estimate of the quantity that the plan's target is for."""
+    from targetstudy.exhibits.common.scale import as_estimate  # SHIM
+
+    figure = as_estimate(figure)  # SHIM
     if plan.quantity == "difference":
         return scale.with_unit(figure)
     if plan.quantity == "ratio":
-        return scale.with_interval(figure, "ratio")
-    mean = scale.mean(figure["estimate"])
-    return mean if figure["lower"] is None else f"{mean} ({scale.bounds(figure, 'mean')})"
+        return scale.with_interval(figure, Quantity.RATIO)
+    mean = scale.mean(figure.value)
+    return f"{mean} ({scale.bounds(figure, Quantity.MEAN)})" if figure.has_interval else mean

@@ -1,12 +1,10 @@
-"""What a scorecard's workbook holds."""
-
-from collections.abc import Mapping, Sequence
+"""What a scorecard's Excel workbook holds: a sheet for each stored table, and one that explains the columns."""
 
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
 from targetstudy.results.confidential import BANNER
-from targetstudy.results.tables import Cells, StoredResults
+from targetstudy.results.stored import StoredResults, StoredRow
 
-_TABLES = {
+_SHEET_NAMES = {
     "scorecard": "Scorecard",
     "changes": "Changes",
     "trends": "Trends",
@@ -17,7 +15,7 @@ _TABLES = {
     "completeness": "Completeness",
     "verdicts": "Checks",
 }
-_COLUMNS = {
+_COLUMN_MEANINGS = {
     "rate": "As counted. A proportion is from 0 to 1, whatever the report shows it per.",
     "standardized": "The level's own rate in the comparison. This less expected is the difference.",
     "expected": "The reference's rate, standardized as the comparison is.",
@@ -32,20 +30,26 @@ _COLUMNS = {
 }
 
 
-def sheets(protocol: ScorecardProtocol, results: StoredResults) -> Mapping[str, Sequence[Cells]]:
-    about = {"title": protocol.title, **results.parameters}
-    if _is_simulated(protocol):
-        about["data"] = "Simulated. No record is a real patient's."
-    if protocol.privacy.min_count <= 1:
-        about["masking"] = "Nothing is masked. A small count here could identify a patient."
-    found = {title: results.tables.get(name, []) for name, title in _TABLES.items()}
-    items = [*about.items(), *((one.name, one.title) for one in protocol.measures), *_COLUMNS.items()]
-    last = {"About": [{"item": item, "meaning": meaning} for item, meaning in items]}
+def sheets(protocol: ScorecardProtocol, results: StoredResults) -> dict[str, list[StoredRow]]:
+    """Each sheet's rows, by its name. Only a batch's results have the tables of changes, trends, sites and plans."""
+    tables = {name: results.tables.get(table, []) for table, name in _SHEET_NAMES.items()}
+    about = {"About": _about(protocol, results.parameters)}
     if protocol.privacy.confidential:
-        return {f"Confidential {title}": rows for title, rows in (found | last).items()}
+        return {f"Confidential {name}": rows for name, rows in (tables | about).items()}
     if _is_simulated(protocol):
-        return {f"{title} (simulated)": rows for title, rows in found.items()} | last
-    return found | last
+        return {f"{name} (simulated)": rows for name, rows in tables.items()} | about
+    return tables | about
+
+
+def _about(protocol: ScorecardProtocol, parameters: dict[str, str]) -> list[StoredRow]:
+    facts = {"title": protocol.title, **parameters}
+    if _is_simulated(protocol):
+        facts["data"] = "Simulated. No record is a real patient's."
+    if protocol.privacy.min_count <= 1:
+        facts["masking"] = "Nothing is masked. A small count here could identify a patient."
+    measures = [(measure.name, measure.title) for measure in protocol.measures]
+    meanings = [*facts.items(), *measures, *_COLUMN_MEANINGS.items()]
+    return [{"item": name, "meaning": meaning} for name, meaning in meanings]
 
 
 def sheet_banner(protocol: ScorecardProtocol) -> str | None:

@@ -1,0 +1,106 @@
+"""One comparison's finding as a paragraph: who fared worse, the two rates, how many people, and any doubts."""
+
+from collections.abc import Iterator
+
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import strong, text
+from targetstudy.exhibits.scorecard import cells
+from targetstudy.exhibits.scorecard.standing import sides_of
+from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.results.notes import Status
+from targetstudy.results.scorecard import RateStatus, ScorecardRow
+
+
+def claim(view: ScorecardView, row: ScorecardRow) -> str:
+    sides = sides_of(row)
+    return f"{view.subject(row)}: worse for {sides.worse_off} than for {sides.other}"
+
+
+def comparison_in_words(view: ScorecardView, row: ScorecardRow) -> str:
+    """For a finding whose figures are shown."""
+    lead = strong(f"{claim(view, row)}.")
+    words = wording.sentences(_rates(view, row), _people(view, row), *_doubts(view, row))
+    return f"{lead} {text(words)}"
+
+
+def _rates(view: ScorecardView, row: ScorecardRow) -> str:
+    """Both are of the records that were compared, and so they differ by the difference."""
+    if row.standardized is None or row.expected is None:
+        raise ValueError(f"the figures of {row.level} are not shown")
+    scale = view.scale(row.measure)
+    level_rate = scale.mean(row.standardized)
+    expected = scale.mean(row.expected)
+    size = cells.difference(view, row, has_bounds=False).lstrip("−")
+    gap = f"{size} {scale.difference_unit}".strip()
+    in_level = f"{_lead(view, row, level_rate)} {level_rate} in the {row.level} group"
+    alike = view.balanced(row.measure, row.stratifier)
+    if alike and _standard_is_the_level(view, row):
+        among = f"among {view.counted(row.measure)} alike in {alike}"
+        return f"{in_level}. In the {row.reference} group, {among}, it was {expected}: a gap of {gap}."
+    return f"{in_level}, and {expected} in the {row.reference} group: a gap of {gap}."
+
+
+def _lead(view: ScorecardView, row: ScorecardRow, level_rate: str) -> str:
+    """Says why the level's rate in its comparison is not its rate as counted, where it is not."""
+    if not _standard_is_the_level(view, row):
+        return f"{_standardized_to(view, row)}, it was"
+    if row.rate is not None and level_rate == view.scale(row.measure).mean(row.rate):
+        return "It was"
+    if view.measures[row.measure].type == "time_to_event":
+        return "Allowing for loss to follow-up, it was"
+    return f"Among the {view.counted(row.measure)} that could be compared, it was"
+
+
+def _standard_is_the_level(view: ScorecardView, row: ScorecardRow) -> bool:
+    study = view.protocol.study(view.measures[row.measure])
+    return study.standard == "marginalized" and study.headline_design == "1"
+
+
+def _standardized_to(view: ScorecardView, row: ScorecardRow) -> str:
+    study = view.protocol.study(view.measures[row.measure])
+    groups = {
+        "marginalized": f"the {row.level} group",
+        "privileged": f"the {row.reference} group",
+        "pooled": "both groups together",
+    }
+    whom = groups[study.standard] if isinstance(study.standard, str) else wording.standard(study)
+    if study.headline_design == "1":
+        return f"Standardized to {whom}"
+    return f"Standardized to {whom}, under Design {study.headline_design}"
+
+
+def _people(view: ScorecardView, row: ScorecardRow) -> str:
+    """The excess, for a proportion."""
+    measure = view.measures[row.measure]
+    if not measure.is_proportion or row.excess is None:
+        return ""
+    more_events = row.excess if measure.adverse else -row.excess
+    amount = _more_or_fewer(more_events)
+    whose = f"the {row.level} group’s {row.denominator:,} {view.counted(measure.name)}"
+    where = f"in the population that {whose} stand for" if view.protocol.data_of(measure).weight else f"among {whose}"
+    if _standard_is_the_level(view, row):
+        return f"That is {amount} {where}."
+    than = f"there were {amount} than at the {row.reference} group’s rates."
+    if more_events * (row.difference or 0) < 0:
+        return f"But the gap runs the other way {where}, where {than}"
+    return f"{wording.capital(where)}, {than}"
+
+
+def _more_or_fewer(people: float) -> str:
+    how_many = f"about {cells.people(abs(people))}" if abs(people) >= 1 else "under 1"
+    return f"{how_many} more" if people > 0 else f"{how_many} fewer"
+
+
+def _doubts(view: ScorecardView, row: ScorecardRow) -> Iterator[str]:
+    reference = view.reference_row(row)
+    if RateStatus.UNRELIABLE in (row.status, reference.status):
+        yield "A rate is imprecise."
+    is_as_counted = row.standardized == row.rate and row.expected == reference.rate
+    if row.has(Status.COARSE) and not is_as_counted:
+        yield "These figures are rounded coarsely, to protect a small count."
+    for side in (row, reference):
+        if side.has(Status.NEARLY_ALL):
+            most = view.comparison_of(side).level
+            yield f"To protect a small count, these groups are judged only together: most are {most}."
+    if row.has(Status.SIZE_IN_DOUBT):
+        yield "A check fails, so the gap’s size is in doubt."
