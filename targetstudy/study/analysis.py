@@ -20,7 +20,7 @@ from targetstudy.study.outcomes import OutcomeValues
 from targetstudy.study.populations import Populations
 from targetstudy.study.settings import DesignSettings
 from targetstudy.study.specification import Specification, Stratification, Variables
-from targetstudy.study.standards import Standards
+from targetstudy.study.standards import StandardPeriod, Standards
 from targetstudy.study.variants import AS_WRITTEN, Variant
 
 
@@ -30,7 +30,14 @@ class Analysis:
     Every array runs over the records that meet the base criteria, whichever designs were asked for.
     """
 
-    def __init__(self, cohort: Cohort, *, saturated: bool = False, plain_forms: bool = False) -> None:
+    def __init__(
+        self,
+        cohort: Cohort,
+        *,
+        saturated: bool = False,
+        plain_forms: bool = False,
+        standard_period: StandardPeriod | None = None,
+    ) -> None:
         """`saturated` models have every interaction, and the windows as categories.
 
         With `plain_forms`, no form is chosen from the counts: that is how format 1 bundles were made.
@@ -58,7 +65,7 @@ class Analysis:
         self.full = Evaluation(self.records)
         """Works out formulas for the full sample."""
 
-        standards = Standards(ordered)
+        standards = Standards(ordered, standard_period)
         variables = Variables(ordered, coded, saturated=saturated, plain_forms=plain_forms)
         settings = DesignSettings(ordered, coded, standards, self.full)
         self._outcomes = OutcomeValues(ordered, self.records)

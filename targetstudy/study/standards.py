@@ -1,5 +1,7 @@
 """The standard population, whose distribution of allowables and windows every group is given."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from targetstudy.errors import StudyError, TooFewRecords, listing, suggestion
@@ -16,11 +18,22 @@ _LEAST_FOR_SHARES = 5
 """The records that every level needs in every window, for each window to be given the outside shares."""
 
 
+@dataclass(frozen=True)
+class StandardPeriod:
+    """For a cohort of two periods: the one whose standard both are given."""
+
+    records: np.ndarray
+    """Marks its records, among all the cohort's."""
+    marginalized: int
+    """The code of its first marginalized group."""
+
+
 class Standards:
     """Which records are in the standard: the protocol's, or the one that a variant puts in its place."""
 
-    def __init__(self, ordered: OrderedRecords) -> None:
+    def __init__(self, ordered: OrderedRecords, period: StandardPeriod | None = None) -> None:
         self._ordered = ordered
+        self._period = period
         self.as_written = self._members(ordered.cohort.protocol.standard, AS_WRITTEN.marginalized)
 
     def of(self, variant: Variant) -> np.ndarray:
@@ -29,6 +42,12 @@ class Standards:
         return self.as_written
 
     def _members(self, standard: str | Standard, marginalized: int) -> np.ndarray:
+        if self._period is None:
+            return self._in_any_period(standard, marginalized)
+        is_in_period = self._period.records[self._ordered.index]
+        return np.asarray(self._in_any_period(standard, self._period.marginalized) & is_in_period)
+
+    def _in_any_period(self, standard: str | Standard, marginalized: int) -> np.ndarray:
         ordered = self._ordered
         if standard == "marginalized":
             return np.asarray(ordered.group == marginalized)

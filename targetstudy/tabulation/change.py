@@ -28,7 +28,6 @@ from targetstudy.masking.sites import around_rounded, step_for_shared_sites
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.scorecard import Quantity
-from targetstudy.protocol.sections import Standard
 from targetstudy.results.notes import NO_MODEL, Note, Status, failure_note, written
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
@@ -37,18 +36,11 @@ from targetstudy.study.events import Events
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.intervals import degrees_of_freedom, t_interval
 from targetstudy.study.series import Series, make_series
+from targetstudy.study.standards import StandardPeriod
 from targetstudy.study.unsupported import left_out_notes, undefined_reason
 
 _NO_CHANGE = 1e-7
 _NOTHING_SHARED = Status.UNDEFINED.note("the two periods have no window in common with every group")
-
-
-class _BothPeriods(Analysis):
-    cohort: TwoPeriods
-
-    def _standard(self, standard: str | Standard, marginalized: int | None) -> np.ndarray:
-        later = self.cohort.is_later[self.index]
-        return np.asarray(super()._standard(standard, len(self.cohort.groups) // 2) & later)
 
 
 @dataclass(frozen=True)
@@ -103,7 +95,8 @@ def changes_in(cohort: TwoPeriods, quantity: Quantity = "difference") -> list[Ch
     """For each measurement, horizon and group. With one group alone, that is the change in its mean."""
     with arithmetic():
         try:
-            return list(_changes(_BothPeriods(cohort), quantity))
+            later = StandardPeriod(cohort.is_later, len(cohort.groups) // 2)
+            return list(_changes(Analysis(cohort, standard_period=later), quantity))
         except StudyError as error:
             note = _NOTHING_SHARED if isinstance(error, TooFewRecords) else NO_MODEL
             count = sum(len(one.horizons) for one in cohort.measurements) * max(len(cohort.groups) // 2 - 1, 1)
@@ -127,7 +120,7 @@ def _series_by_period(analysis: Analysis) -> list[list[Series]]:
     ]
 
 
-def _changes(analysis: _BothPeriods, quantity: Quantity) -> Iterator[Change]:
+def _changes(analysis: Analysis, quantity: Quantity) -> Iterator[Change]:
     protocol = analysis.protocol
     pairs = _series_by_period(analysis)
     covers = analysis.cohort.shared.covers
