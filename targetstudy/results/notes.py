@@ -69,6 +69,19 @@ class Status(Enum):
         return Note(self, detail)
 
 
+_ABOUT_THE_INTERVAL = (
+    Status.TOO_MANY_FAILED,
+    Status.NO_INTERVAL,
+    Status.CONSTANT,
+    Status.FEW_EVENTS,
+    Status.SMALL_GROUP,
+    Status.LONG_TAIL,
+    Status.COARSE,
+    Status.CLEAR_BEFORE_ROUNDING,
+    Status.THIN_SITES,
+)
+
+
 @dataclass(frozen=True)
 class Note:
     status: Status
@@ -79,7 +92,9 @@ class Note:
 
     @property
     def is_about_the_interval(self) -> bool:
-        return "interval" in (self.detail if self.status is Status.OTHER else self.status.value)
+        if self.status is Status.OTHER:
+            return "interval" in self.detail
+        return self.status in _ABOUT_THE_INTERVAL
 
 
 Notes = tuple[Note, ...]
