@@ -16,6 +16,7 @@ from scipy.special import expit
 import targetstudy
 from targetstudy import Protocol
 from targetstudy.cli import main
+from targetstudy.results.stored import StoredResults
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"
@@ -114,7 +115,9 @@ def compared(study, level="Black"):
 
 def run(mapping, data=None, parameters=None, **options):
     study = targetstudy.run(Protocol.from_dict(mapping), data, parameters, **options)
-    study._results.to_json()  # Whatever a test estimates, a bundle must be able to hold.
+    results = study._results
+    # Whatever a test estimates, a bundle must be able to hold, and to give back.
+    assert results.from_stored(StoredResults.from_json(results.stored().to_json())) == results
     return study
 
 

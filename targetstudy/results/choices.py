@@ -1,33 +1,39 @@
-"""What the tables of choices say, in words."""
+"""Words for the choices that were made from the data, such as a covariate's form. Reports and commands share them."""
 
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.tables import Cells, StoredResults, matching
+from targetstudy.results.study import StudyResults
+from targetstudy.results.study_records import CovariateRow
 
 CATEGORIES = "categories"
 POOLED_CATEGORIES = "pooled categories"
 REPEATS = "records dropped as repeats"
 
 
-def form_in_words(row: Cells) -> str:
-    """For a row of `forms`."""
+def form_in_words(covariate: CovariateRow) -> str:
+    if isinstance(covariate, dict):  # SHIM
+        covariate = __import__("types").SimpleNamespace(**covariate)
     return {
-        CATEGORIES: f"{row['size']} categories",
-        POOLED_CATEGORIES: f"{row['size']} categories, thin values being pooled with like ones",
-        "spline": f"a natural cubic spline with {row['size']} knots",
+        CATEGORIES: f"{covariate.size} categories",
+        POOLED_CATEGORIES: f"{covariate.size} categories, thin values being pooled with like ones",
+        "spline": f"a natural cubic spline with {covariate.size} knots",
         "linear": "a straight line",
-    }[row["form"]]
+    }[covariate.form]
 
 
-def dropped_repeats(protocol: Protocol, results: StoredResults) -> list[str]:
+def dropped_repeats(protocol: Protocol, results: StudyResults) -> list[str]:
     """A sentence, where the default of one record a person a window leaves many out."""
-    if not (shares := [row["number"] or 0 for row in matching(results.typed["choices"], choice=REPEATS)]):
+    results = StudyResults.from_stored(results)  # type: ignore[arg-type]  # SHIM
+    percents = [row.number or 0 for row in results.choices if row.choice == REPEATS]
+    if not percents:
         return []
-    window = (
-        f" in each {protocol.windows.unit or 'month'}"
-        if protocol.data.date
-        else " in each period" * bool(protocol.data.period)
-    )
     return [
-        f"Only each person’s first record{window} is used, which leaves out at least {max(shares)}% of the "
-        "eligible records."
+        f"Only each person’s first record{in_each_window(protocol)} is used, which leaves out at least "
+        f"{max(percents)}% of the eligible records."
     ]
+
+
+def in_each_window(protocol: Protocol) -> str:
+    """As in " in each month". Empty for records with no time."""
+    if protocol.data.date:
+        return f" in each {protocol.windows.unit or 'month'}"
+    return " in each period" if protocol.data.period else ""

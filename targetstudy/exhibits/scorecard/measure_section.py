@@ -11,6 +11,7 @@ from targetstudy.exhibits.scorecard.measure_table import measure_table
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.scorecard import Measure
+from targetstudy.results.choices import in_each_window
 from targetstudy.results.notes import Status
 from targetstudy.results.scorecard import SlopeRow
 from targetstudy.results.verdicts import Finding
@@ -48,19 +49,12 @@ def _what_is_counted(view: ScorecardView, measure: Measure) -> Iterator[str]:
     if exclusions:
         yield f"It excludes {listing(exclusions, most=100)}."
     if any(row.kind == "one per window" for row in view.exclusions(measure.name)):
-        yield f"Only each person’s {study.windows.keep or 'first'} record{_in_each_window(view, measure)} is used."
+        yield f"Only each person’s {study.windows.keep or 'first'} record{in_each_window(study)} is used."
     preposition = "at" if measure.repeated else "by"
     for day in measure.days:
         if day is not None:
             yield f"It is measured {preposition} day {day}."
     yield "Lower is better." if measure.adverse else "Higher is better."
-
-
-def _in_each_window(view: ScorecardView, measure: Measure) -> str:
-    study = view.protocol.study(measure)
-    if study.data.date:
-        return f" in each {study.windows.unit or 'month'}"
-    return " in each period" if study.data.period else ""
 
 
 def _how_groups_are_compared(view: ScorecardView, measure: Measure) -> Iterator[str]:
