@@ -12,9 +12,9 @@ from targetstudy.bundles.suppressed_rows import StoredScorecard, audited
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.errors import TooFewRecords
 from targetstudy.protocol.model import AnyProtocol, fingerprint
-from targetstudy.records.corrections import corrections
+from targetstudy.records.misreadings import noting_misreadings
 from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import StoredResults, Row
+from targetstudy.results.tables import Row, StoredResults
 from targetstudy.running.corrections import Correction, as_released
 
 
@@ -43,7 +43,7 @@ class Rerun:
         """`protocol` has any identifiers that the bundle's own withholds."""
         if (study := (fingerprint(protocol), hashes)) != self._study:
             of_the_rules = set[Correction]()
-            with corrections() as self.misread, self._rules(of_the_rules):
+            with noting_misreadings() as self.misread, self._rules(of_the_rules):
                 self._contents = read_contents(protocol, self._data)
             self._study, self._headlines, self._of_all_sites, self._of_any_report = study, {}, of_the_rules, set()
         parameters = named_parameters(protocol, record["parameters"])

@@ -7,7 +7,7 @@ from targetstudy.errors import warn
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Standard
-from targetstudy.records.join_counts import RecordColumns
+from targetstudy.records.query.join_counts import RecordColumns
 from targetstudy.records.required import RequiredColumns
 
 

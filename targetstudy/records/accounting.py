@@ -5,7 +5,7 @@ from typing import Literal
 
 QUERY = "the query"
 """Stands where a table's name would."""
-Kind = Literal[
+RowCountKind = Literal[
     "read", "part", "not read", "total", "notes", "dropped", "unmatched", "unused", "multiplied", "merged", "result"
 ]
 FEW_ROWS = 11
@@ -13,7 +13,7 @@ FEW_ROWS = 11
 
 @dataclass(frozen=True)
 class RowCount:
-    kind: Kind
+    kind: RowCountKind
     label: str
     rows: int
     source: str = ""
@@ -22,7 +22,8 @@ class RowCount:
     @property
     def is_of_patients(self) -> bool:
         """Rows that were taken for totals may not all be."""
-        return self.kind != "notes" and (self.kind, self.rows) != ("total", 1)
+        is_a_lone_total = self.kind == "total" and self.rows == 1
+        return self.kind != "notes" and not is_a_lone_total
 
 
 def rows_in_words(count: int) -> str:

@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.records.corrections import corrected
+from targetstudy.records.misreadings import note_misreading
 
 # pandas cannot move a far date such as 9999-12-31 between zones, so its offset is that of the nearest that it can.
 _ZONED_SPAN = np.array(["1800-01-01", "2200-01-01"], "datetime64[us]")
@@ -43,7 +43,7 @@ def plain(values: Any) -> pa.Array:
     if isinstance(kind, pa.BaseExtensionType):
         return pa.array([None if value is None else str(value) for value in values.to_pylist()], pa.string())
     if pa.types.is_string_view(kind):
-        corrected("every Arrow string type is now read as text")
+        note_misreading("every Arrow string type is now read as text")
         return values.cast(pa.large_string())
     if "binary" in str(kind) and not pa.types.is_nested(kind):
         try:

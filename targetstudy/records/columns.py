@@ -13,8 +13,8 @@ from targetstudy.errors import Problems, listing, start_of, suggestion, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records import amounts, dates, labels, numbers
 from targetstudy.records.arrays import are_instants, instants, is_number
-from targetstudy.records.corrections import corrected
 from targetstudy.records.distinct import Distinct, is_text
+from targetstudy.records.misreadings import note_misreading
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use, fold
 from targetstudy.records.spellings import warn_of_mixed_flags
@@ -89,7 +89,7 @@ class ColumnParser:
         if distinct.texts.empty:
             return TypedColumn(pa.nulls(len(distinct.codes)))
         if (errors := distinct.match(labels.SPREADSHEET_ERROR)).any():
-            corrected("error cells are now refused")
+            note_misreading("error cells are now refused")
             fault = "is a spreadsheet's error. Correct it, or list it under data.missing_values."
             self._refuse_text(distinct, use, int(errors.argmax()), fault)
             return TypedColumn(pa.nulls(len(distinct.codes)))
@@ -187,7 +187,7 @@ class ColumnParser:
         years = np.where(parsed.short_years, parsed.wall.astype("datetime64[Y]").astype(int) + 1970, 0)
         mend = "Set data.latest_year to the last year that a date of the file can be in, which settles the century."
         if years.max() > dt.date.today().year + _YEARS_AHEAD:
-            corrected("a doubtful century is now refused")
+            note_misreading("a doubtful century is now refused")
             self._refuse_text(
                 distinct,
                 use,

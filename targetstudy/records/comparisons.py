@@ -1,4 +1,4 @@
-"""Tests in a rule that run, but cannot mean what they say: a percent against a fraction, or numbers ordered as text."""
+"""Warns of a rule that runs but cannot mean what it says, as one that tests a percent against a fraction."""
 
 import re
 from collections.abc import Callable
@@ -10,11 +10,13 @@ import pyarrow.compute as pc
 
 from targetstudy.errors import listing, start_of, warn
 from targetstudy.protocol.data import Data
-from targetstudy.records import amounts, numbers, sql_values
+from targetstudy.records import amounts, numbers
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.spellings import MOST_TEXTS, is_vouched_for
-from targetstudy.records.sql import Sql
+from targetstudy.records.sql import column_uses
+from targetstudy.records.sql.statement import Sql
+from targetstudy.records.sql.trees import is_expression, literal_text
 
 FindColumn = Callable[[str], TypedColumn | None]
 _FAR = 3
@@ -30,23 +32,15 @@ def warn_of_comparisons(sql: Sql, find: FindColumn, data: Data) -> None:
         is_exempt = is_vouched_for(data, name) or name.casefold() == (data.person or "").casefold()
         return None if is_exempt else find(name)
 
-    for name, bound in sql_values.bounds(sql):
-        if (column := examined(name)) is None:
-            continue
-        if is_number(column.values) and isinstance(bound, float):
-            _warn_if_far(name, column.values, bound)
-            _warn_if_undecided(name, column, bound)
-        elif pa.types.is_string(column.values.type) and isinstance(bound, str):
-            _warn_if_ordered_as_text(name, column.values, bound)
-    for name in sql_values.rounded_columns(sql):
-        if (column := examined(name)) is not None and (results := amounts.bounds_among(column.labels)):
-            warn(
-                f"a rule rounds {name}, which makes a result of {results[0][0]} equal to its limit. Test it as it is. "
-                f"If that will do, list {name} under data.real_values."
-            )
+    for name, bound in column_uses.bounds(sql):
+        if column := examined(name):
+            _warn_of_bound(name, column, bound)
+    for name in column_uses.rounded_columns(sql):
+        if column := examined(name):
+            _warn_if_rounded_to_a_limit(name, column)
     _warn_of_letter_case(sql)
-    for name in sql_values.tried_casts(sql):
-        if (column := examined(name)) is not None and pa.types.is_string(column.values.type):
+    for name in column_uses.tried_casts(sql):
+        if column := examined(name):
             _warn_if_lost_in_a_cast(name, column.values)
 
 
@@ -55,18 +49,36 @@ def is_a_safeguard(sql: Sql, find: FindColumn) -> bool:
 
     So `age >= 18` may well exclude nobody from a file of adults.
     """
-    kinds = {node["type"] for node in sql.nodes if "class" in node}
+    kinds = {node["type"] for node in filter(is_expression, sql.nodes)}
     if not all(re.search("CONJUNCTION|_NULL|THAN|BETWEEN|COLUMN_REF|CONSTANT", kind) for kind in kinds):
         return False
-    bounds = list(sql_values.bounds(sql))
+    bounds = list(column_uses.bounds(sql))
     for name, bound in bounds:
         column = find(name)
         if column is None or not is_number(column.values) or not isinstance(bound, float):
             return False
-        low, high = (float(end or 0) for end in pc.min_max(column.values).as_py().values())
+        ends = pc.min_max(column.values).as_py()
+        low = float(ends["min"] or 0)
+        high = float(ends["max"] or 0)
         if min(abs(bound - low), abs(bound - high)) > _NEAR * (high - low):
             return False
     return bool(bounds or sql.of("OPERATOR_IS_NULL", "OPERATOR_IS_NOT_NULL"))
+
+
+def _warn_of_bound(name: str, column: TypedColumn, bound: str | float) -> None:
+    if is_number(column.values) and isinstance(bound, float):
+        _warn_if_far(name, column.values, bound)
+        _warn_if_undecided(name, column, bound)
+    elif pa.types.is_string(column.values.type) and isinstance(bound, str):
+        _warn_if_ordered_as_text(name, column.values, bound)
+
+
+def _warn_if_rounded_to_a_limit(name: str, column: TypedColumn) -> None:
+    if results := amounts.bounds_among(column.labels):
+        warn(
+            f"a rule rounds {name}, which makes a result of {results[0].text} equal to its limit. Test it as it is. "
+            f"If that will do, list {name} under data.real_values."
+        )
 
 
 def _warn_if_far(name: str, column: pa.Array, bound: float) -> None:
@@ -105,8 +117,7 @@ def _is_a_fraction_of_percents(positive: np.ndarray, bound: float) -> bool:
 
 def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:
     results = amounts.bounds_among(column.labels)
-    beyond = [text for text, limit in results if (limit < bound if text[0] in ">≥" else limit > bound)]
-    if beyond:
+    if beyond := [result.text for result in results if result.may_lie_either_side_of(bound)]:
         warn(
             f"a rule tests {name} against {bound:g}, which a result of {listing(beyond, 'or', most=3)} cannot answer. "
             f"Each is taken to be at its own limit. If that will do, list {name} under data.real_values."
@@ -116,12 +127,11 @@ def _warn_if_undecided(name: str, column: TypedColumn, bound: float) -> None:
 def _warn_of_letter_case(sql: Sql) -> None:
     for call, value in sql.comparisons():
         case = call.get("function_name", "").casefold()
-        text = value.get("literal", {}).get("text", "")
-        if (
-            case in ("lower", "upper")
-            and text != (right := getattr(text, case)())
-            and value["literal"]["kind"] == "STRING"
-        ):
+        if case not in ("lower", "upper") or value.get("literal", {}).get("kind") != "STRING":
+            continue
+        text = literal_text(value)
+        right = text.lower() if case == "lower" else text.upper()
+        if text != right:
             warn(f"a rule compares {case}(...) with '{start_of(text)}', which it never is. Write '{start_of(right)}'.")
 
 
@@ -136,7 +146,8 @@ def _warn_if_ordered_as_text(name: str, values: pa.Array, bound: str) -> None:
     if np.isnan(limit):
         return
     quantities = numbers.parse(texts.str.replace(r"^[<>≤≥=$€£\s]+|[%\s]+$", "", regex=True), ".")
-    misplaced = np.isfinite(quantities) & (quantities != limit) & ((texts > bound).to_numpy() != (quantities > limit))
+    orders_disagree = (texts > bound).to_numpy() != (quantities > limit)
+    misplaced = np.isfinite(quantities) & (quantities != limit) & orders_disagree
     if misplaced.any():
         text = texts[int(misplaced.argmax())]
         kind = next(filter(None, map(amounts.kind_suggested_by, texts)), "number")
@@ -148,10 +159,13 @@ def _warn_if_ordered_as_text(name: str, values: pa.Array, bound: str) -> None:
 
 
 def _warn_if_lost_in_a_cast(name: str, values: pa.Array) -> None:
+    if not pa.types.is_string(values.type):
+        return
     for text in _texts(values):
-        if kind := amounts.kind_suggested_by(text) or (
-            "number" if re.fullmatch(r"-?[\d.]+(,\d+)+[.\d]*", text) else None
-        ):
+        kind = amounts.kind_suggested_by(text)
+        if not kind and re.fullmatch(r"-?[\d.]+(,\d+)+[.\d]*", text):
+            kind = "number"
+        if kind:
             warn(
                 f'a rule casts {name} to a number, which makes "{start_of(text)}" missing. To read such values, '
                 f"declare data.types: {{{name}: {kind}}}. If they are missing, list {name} under data.real_values."

@@ -16,19 +16,19 @@ import pyarrow as pa
 from targetstudy.errors import StudyError, collecting_warnings, warn
 from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import from_pandas
-from targetstudy.records.choosing import Choice
-from targetstudy.records.delimited import find_layout, read_delimited
-from targetstudy.records.delta import DELTA_LOG
-from targetstudy.records.fixed_width import read_fixed_width
+from targetstudy.records.formats.choosing import Choice
+from targetstudy.records.formats.delimited import find_layout, read_delimited
+from targetstudy.records.formats.delta import DELTA_LOG
+from targetstudy.records.formats.fixed_width import read_fixed_width
+from targetstudy.records.formats.parquet import read_arrow, read_parquet
+from targetstudy.records.formats.r_files import read_r
+from targetstudy.records.formats.statistical import STATISTICAL, read_statistical
+from targetstudy.records.formats.workbooks import read_workbook
 from targetstudy.records.locations import FilePart, Location, is_a_note
-from targetstudy.records.parquet import read_arrow, read_parquet
-from targetstudy.records.r_files import read_r
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
 from targetstudy.records.stacking import stacked
-from targetstudy.records.statistical import STATISTICAL, read_statistical
 from targetstudy.records.totals import without_totals
-from targetstudy.records.workbooks import read_workbook
 
 _OF_ONE_TABLE: dict[str, Callable[[File, Reading, RequiredColumns], RawTable]] = {
     **dict.fromkeys([".parquet", ".pq"], read_parquet),

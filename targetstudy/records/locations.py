@@ -9,8 +9,8 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from targetstudy.errors import StudyError, listing, warn
-from targetstudy.records.corrections import corrected
-from targetstudy.records.delta import DELTA_LOG, EXPORT_IT, current_files
+from targetstudy.records.formats.delta import DELTA_LOG, EXPORT_IT, current_files
+from targetstudy.records.misreadings import note_misreading
 
 _WILDCARD = re.compile(r"[*?]|\[.+\]")
 # What lies beside records in a folder. Any other file is read, and refused if it is no part of the table.
@@ -197,7 +197,7 @@ def _files_in(folder: Path) -> dict[Path, dict[str, str]]:
         if (place / DELTA_LOG).is_dir():
             current = current_files(place)
             if any(file.is_relative_to(place) and file not in current for file in files):
-                corrected("a Delta table's superseded rows are now left out")
+                note_misreading("a Delta table's superseded rows are now left out")
             files = {file: values for file, values in files.items() if not file.is_relative_to(place)} | current
         elif _table_format(place):
             _refuse_table_formats(place)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from targetstudy.records.labels import truths
 from targetstudy.records.profile import ColumnProfile, Profile, matching_names
-from targetstudy.records.sql import in_sql
+from targetstudy.records.sql.parsing import in_sql
 
 # One stratifier of each kind, by the first pattern that any column fits.
 _STRATIFIERS = (

@@ -14,7 +14,7 @@ from targetstudy.records.keys import KEY_DIFFERENCES
 from targetstudy.records.labels import MISSING_WORDS, truths
 from targetstudy.records.numbers import plain_digits
 from targetstudy.records.required import fold
-from targetstudy.records.sql import in_sql
+from targetstudy.records.sql.parsing import in_sql
 
 MOST_TEXTS = 5_000
 _MARKUP = re.compile(r"</?[a-z]+\s*/?>|&nbsp;|\x1b\[[\d;]*m")

@@ -12,7 +12,7 @@ from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.numbers import number_text
 from targetstudy.records.required import Use, fold
 from targetstudy.records.spellings import IF_REAL, MOST_TEXTS, is_vouched_for, warn_of_slips
-from targetstudy.records.sql import in_sql
+from targetstudy.records.sql.parsing import in_sql
 
 _MISSING_TEXT = re.compile(
     r"[?._*-]+|-9+|unk|n[./ ]?a\.?|n/[dk]|dk|(?:data )?missing(?: data| value)?|\(?(?:blank|null|nan)\)?|invalid"

@@ -24,7 +24,7 @@ from helpers import (
 
 from targetstudy import StudyError
 from targetstudy.protocol import limits
-from targetstudy.records.sql import sealed_connection
+from targetstudy.records.sql.connection import sealed_connection
 
 WORKED = ROOT / "parameters" / "worked"
 

@@ -14,9 +14,9 @@ import pyarrow.csv
 
 from targetstudy.errors import StudyError
 from targetstudy.protocol.data import Reading
+from targetstudy.records.formats.text_files import find_encoding, line_hashes, open_text, refuse_undecoded
 from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
 from targetstudy.records.required import RequiredColumns, tidy
-from targetstudy.records.text_files import find_encoding, line_hashes, open_text, refuse_undecoded
 
 # What sqlcmd, SQL Server Management Studio and psql write after the last record.
 _FOOTER = re.compile(r"\((\d+) row(?:s|\(s\))?(?: affected)?\)|Completion time: .*|Warning: Null value is eliminated.*")

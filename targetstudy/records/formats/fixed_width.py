@@ -10,9 +10,9 @@ import pyarrow.compute as pc
 from targetstudy.errors import StudyError, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import RowCount, rows_in_words
+from targetstudy.records.formats.text_files import find_encoding, line_hashes, not_text, open_text, refuse_undecoded
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
-from targetstudy.records.text_files import find_encoding, line_hashes, not_text, open_text, refuse_undecoded
 
 _FEW = 0.1
 _LINES_TO_JUDGE_BY = 20

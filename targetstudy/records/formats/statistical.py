@@ -11,7 +11,7 @@ import pyarrow as pa
 from targetstudy.errors import StudyError
 from targetstudy.protocol.data import Reading
 from targetstudy.records.arrays import counted_from, durations, from_pandas
-from targetstudy.records.corrections import are_noted, corrected
+from targetstudy.records.misreadings import misreadings_are_noted, note_misreading
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
@@ -79,8 +79,8 @@ def _read(source: str, stream: IO[bytes], kind: str, given: str | None, required
             columns[name] = (
                 from_pandas(frame[own].astype("float32") if single else frame[own]) if times is None else times
             )
-            if times is not None and are_noted() and not library_knows(own, encoding):
-                corrected("dates and times of SAS, Stata and SPSS are now known by their family")
+            if times is not None and misreadings_are_noted() and not library_knows(own, encoding):
+                note_misreading("dates and times of SAS, Stata and SPSS are now known by their family")
             labels[name] = {
                 code if isinstance(code, str) else number_text(code): label
                 for code, label in about.variable_value_labels.get(own, {}).items()
@@ -94,8 +94,8 @@ def _read(source: str, stream: IO[bytes], kind: str, given: str | None, required
         if given and (is_unicode_stata or read(metadataonly=True)[1].file_encoding):
             found = table(None)
             with suppress(*with_own, StudyError):
-                if are_noted() and table(given) != found:
-                    corrected("a file's own encoding now wins")
+                if misreadings_are_noted() and table(given) != found:
+                    note_misreading("a file's own encoding now wins")
             return found
     except with_own:
         pass

@@ -13,7 +13,7 @@ import pyarrow as pa
 from targetstudy.errors import StudyError, warn
 from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import counted_from, from_pandas, plain
-from targetstudy.records.choosing import Choice
+from targetstudy.records.formats.choosing import Choice
 from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns

@@ -6,7 +6,7 @@ import pyarrow.parquet as pq
 
 from targetstudy.protocol.data import Reading
 from targetstudy.records.arrays import plain
-from targetstudy.records.corrections import corrected
+from targetstudy.records.misreadings import note_misreading
 from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns
 
@@ -22,7 +22,7 @@ def read_parquet(file: File, options: Reading, required: RequiredColumns) -> Raw
         table = parquet.read(list(dict.fromkeys(names.values())))
         int96 = {column.path for column in parquet.schema if column.physical_type == "INT96"} & set(table.column_names)
     if any((pc.max(pc.year(table[name])).as_py() or 0) > _LAST_NANOSECOND_YEAR for name in int96):
-        corrected("far dates in Spark's Parquet now survive")
+        note_misreading("far dates in Spark's Parquet now survive")
     return RawTable(file.name, header, {name: plain(table[stored]) for name, stored in names.items()})
 
 

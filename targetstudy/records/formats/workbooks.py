@@ -11,12 +11,12 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records.accounting import RowCount
-from targetstudy.records.choosing import Choice
-from targetstudy.records.corrections import corrected
+from targetstudy.records.formats.choosing import Choice
+from targetstudy.records.formats.sheet_marks import Block, Marks, column_letter, sheet_marks
+from targetstudy.records.formats.text_files import line_hashes
+from targetstudy.records.misreadings import note_misreading
 from targetstudy.records.raw import HEADER_SEARCH_ROWS, File, RawTable, find_header
 from targetstudy.records.required import RequiredColumns, tidy
-from targetstudy.records.sheet_marks import Block, Marks, column_letter, sheet_marks
-from targetstudy.records.text_files import line_hashes
 from targetstudy.running.corrections import Correction
 
 
@@ -96,7 +96,7 @@ def _put_errors(source: str, rows: list[list[Any]], top: int, marks: Marks, used
     """An error is the text that a CSV file of the sheet would hold."""
     for row, place in marks.uncalculated:
         if row > top and place in used:
-            corrected("formulas with no value are now refused")
+            note_misreading("formulas with no value are now refused")
             raise StudyError(
                 f"{source}: cell {column_letter(place)}{row + 1} is a formula with no value, as when a program "
                 "wrote the file. Open it in Excel or LibreOffice and save it, so that it is calculated."
@@ -117,7 +117,7 @@ def _fill_merged(rows: list[list[Any]], top: int, merged: list[Block], used: set
     for (first, left), (last, right) in merged:
         if top < first < len(rows) and left < len(rows[first]) and (left > 0 or right < len(rows[top]) - 1):
             if used & set(range(left + (first == last), right + 1)):
-                corrected("merged cells now hold their block's value")
+                note_misreading("merged cells now hold their block's value")
             for row in rows[first : last + 1]:
                 row[left : right + 1] = [rows[first][left]] * len(row[left : right + 1])
 

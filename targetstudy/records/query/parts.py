@@ -6,33 +6,45 @@ from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import chain
 
 import pyarrow as pa
 
 from targetstudy.errors import StudyError
-from targetstudy.records.sql import Node, Sql, walk
+from targetstudy.records.sql.parsing import text_of_select
+from targetstudy.records.sql.statement import Sql
+from targetstudy.records.sql.trees import Node, column_names_in, walk
 
-Run = Callable[[Sql], pa.Table]
+RunQuery = Callable[[Sql], pa.Table]
 
 
-def select_from(table: Node, items: str = "*", clauses: str = "") -> Node:
-    return Sql.query(f"SELECT {items} FROM t {clauses}").tree | {"from_table": table}
+def parsed_table(text: str) -> Node:
+    """The tree of what can stand after FROM."""
+    table: Node = Sql.query(f"SELECT * FROM {text}").tree["from_table"]
+    return table
+
+
+def select_from(table: Node, selected: str = "*", clauses: str = "") -> Node:
+    return Sql.query(f"SELECT {selected} FROM t {clauses}").tree | {"from_table": table}
 
 
 def as_table(query: Node, alias: str = "") -> Node:
-    table: Node = Sql.query("SELECT * FROM (SELECT 1)").tree["from_table"]
+    table = parsed_table("(SELECT 1)")
     return table | {"alias": alias, "subquery": table["subquery"] | {"node": query}}
 
 
 def conjuncts(condition: Node | None) -> list[Node]:
-    if condition and condition["type"] == "CONJUNCTION_AND":
-        return [part for child in condition["children"] for part in conjuncts(child)]
-    return [condition] if condition else []
+    """The tests that AND joins."""
+    if not condition:
+        return []
+    if condition["type"] == "CONJUNCTION_AND":
+        return list(chain.from_iterable(map(conjuncts, condition["children"])))
+    return [condition]
 
 
 def all_of(conditions: Sequence[Node]) -> Node:
-    both: Node = Sql.expression("true AND true").value
-    return both | {"children": [*both["children"], *conditions]}
+    conjunction = Sql.expression("true AND true").value
+    return conjunction | {"children": [*conjunction["children"], *conditions]}
 
 
 def name_of(node: Node) -> str:
@@ -50,33 +62,51 @@ def name_of(node: Node) -> str:
 
 @dataclass(eq=False)
 class QueryPart:
-    """One SELECT or UNION."""
+    """One SELECT, or one set operation: a UNION, EXCEPT or INTERSECT."""
 
     node: Node
     named: dict[str, "QueryPart"]
     """The WITH clauses that it can see, by their names in lower case."""
-    run: Run
+    run: RunQuery
     clause: Node | None = None
     """The WITH clause that it is, if it is one."""
     inner: list["QueryPart"] = field(default_factory=list)
     """Its subqueries, or the SELECTs that it stacks."""
     readers: list["QueryPart"] = field(default_factory=list)
+    """The parts that take rows from it."""
+
+    @property
+    def is_set_operation(self) -> bool:
+        return "children" in self.node
+
+    @property
+    def is_union(self) -> bool:
+        return self.is_set_operation and self.node["setop_type"].startswith("UNION")
+
+    @property
+    def sides_that_give_rows(self) -> list["QueryPart"]:
+        """Of a set operation. EXCEPT and INTERSECT only pick among the rows of their first."""
+        return self.inner if self.is_union else self.inner[:1]
 
     @property
     def alone(self) -> Node:
+        """Without its WITH clauses."""
         return self.node | {"cte_map": {"map": []}}
 
     def result(self, query: Node) -> pa.Table:
+        """Runs a query that can see the same WITH clauses."""
         for part in reversed(self.named.values()):
             query = select_from(as_table(query)) | {"cte_map": {"map": [part.clause]}}
-        return self.run(Sql.query(Sql("", query, is_query=True).rewritten(query)))
+        return self.run(Sql.query(text_of_select(query)))
 
-    def count(self, table: Node, items: str, conditions: Sequence[Node] = ()) -> list[int]:
-        found = self.result(select_from(table, items) | {"where_clause": all_of(conditions)})
-        return [int(column[0].as_py()) for column in found.columns]
+    def count(self, table: Node, aggregates: str, conditions: Sequence[Node] = ()) -> list[int]:
+        """A number for each of the aggregates."""
+        result = self.result(select_from(table, aggregates) | {"where_clause": all_of(conditions)})
+        return [int(column[0].as_py()) for column in result.columns]
 
     def rows(self, table: Node, conditions: Sequence[Node] = ()) -> int:
-        return self.count(table, "count(*)", conditions)[0]
+        [rows] = self.count(table, "count(*)", conditions)
+        return rows
 
     def columns(self, table: Node) -> list[str]:
         return list(self.result(select_from(table, "*", "LIMIT 0")).column_names)
@@ -96,27 +126,29 @@ class QueryPart:
 
     def first_files(self) -> Iterator[str]:
         """The first table of each SELECT in it, through any subqueries and WITH clauses."""
-        if "children" in self.node:
-            yield from (name for part in self.inner for name in part.first_files())
+        if self.is_set_operation:
+            for part in self.inner:
+                yield from part.first_files()
             return
         table = self.node["from_table"]
         while table["type"] == "JOIN":
             table = table["left"]
-        source = self.source_of(table)
-        yield from source.first_files() if source else [table.get("table_name", "").casefold()]
+        if source := self.source_of(table):
+            yield from source.first_files()
+        else:
+            yield table.get("table_name", "").casefold()
 
     @property
     def takes_a_files_order(self) -> bool:
         """Whether its columns stand as they happen to in some file, by way of `*`, and not as someone listed them."""
-        if "children" in self.node:
+        if self.is_set_operation:
             return self.inner[0].takes_a_files_order
-        if not any(item["class"] == "STAR" for item in self.node["select_list"]):
-            return False
-        for table in _tables(self.node["from_table"]):
-            source = self.source_of(table)
-            if source.takes_a_files_order if source else table["type"] == "BASE_TABLE":
-                return True
-        return False
+        has_a_star = any(selected["class"] == "STAR" for selected in self.node["select_list"])
+        return has_a_star and any(map(self._has_a_files_order, _tables(self.node["from_table"])))
+
+    def _has_a_files_order(self, table: Node) -> bool:
+        source = self.source_of(table)
+        return source.takes_a_files_order if source else table["type"] == "BASE_TABLE"
 
     @cached_property
     def rows_merged(self) -> float:
@@ -124,25 +156,37 @@ class QueryPart:
         node = self.node
         if node.get("group_expressions") or node.get("aggregate_handling") == "FORCE_AGGREGATES" or self._is_ranked:
             return math.inf
-        modifiers = [modifier for modifier in node["modifiers"] if modifier["type"] != "DISTINCT_MODIFIER"]
-        keeping = self.alone | {"modifiers": modifiers} | ({"setop_all": True} if "children" in node else {})
-        keeping.pop("qualify", None)
+        with_copies = self._keeping_copies()
         merged = 0
-        if keeping != self.alone:
+        if with_copies != self.alone:
             with suppress(StudyError):
-                merged = self.rows(as_table(keeping)) - self.rows(as_table(self.alone))
+                merged = self.rows(as_table(with_copies)) - self.rows(as_table(self.alone))
         return merged + max((reader.rows_merged for reader in self.readers), default=0)
+
+    def _keeping_copies(self) -> Node:
+        """Without DISTINCT and QUALIFY, and with UNION ALL for UNION."""
+        node = self.alone
+        node["modifiers"] = [modifier for modifier in node["modifiers"] if modifier["type"] != "DISTINCT_MODIFIER"]
+        node.pop("qualify", None)
+        if self.is_set_operation:
+            node["setop_all"] = True
+        return node
 
     @property
     def _is_ranked(self) -> bool:
         """Whether it numbers its rows for a later WHERE to pick among."""
-        items = self.node.get("select_list", ())
-        ranks = {item["alias"].casefold() for item in items if any(n.get("class") == "WINDOW" for n in walk(item))}
-        tests = {"tests": [[part.node.get(key) for key in ("where_clause", "from_table")] for part in self.readers]}
-        return any(node["column_names"][-1].casefold() in ranks for node in walk(tests) if "column_names" in node)
+        ranks = set()
+        for selected in self.node.get("select_list", ()):
+            if any(node.get("class") == "WINDOW" for node in walk(selected)):
+                ranks.add(selected["alias"].casefold())
+        tested = []
+        for reader in self.readers:
+            tested += column_names_in(reader.node.get("where_clause") or {})
+            tested += column_names_in(reader.node.get("from_table") or {})
+        return any(name.casefold() in ranks for name in tested)
 
 
-def parts_of(sql: Sql, run: Run) -> list[QueryPart]:
+def parts_of(sql: Sql, run: RunQuery) -> list[QueryPart]:
     """In the order in which they are worked out. Subqueries that only look something up are not among them."""
     return list(_parts(QueryPart(deepcopy(sql.tree), {}, run)))
 
@@ -163,7 +207,9 @@ def _parts(part: QueryPart) -> Iterator[QueryPart]:
 
 
 def _tables(table: Node) -> Iterator[Node]:
+    """What stands after FROM, and every table that it joins or pivots."""
     if table:
         yield table
-    for side in ("left", "right", "source"):
-        yield from _tables(table[side]) if side in table else ()
+    for key in ("left", "right", "source"):
+        if key in table:
+            yield from _tables(table[key])
