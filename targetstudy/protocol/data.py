@@ -1,39 +1,45 @@
 """A protocol's `data`: where the records are, how they are read, and what their columns stand for."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from targetstudy.protocol.sections import Section, Sql, Text, Texts, as_list
+from targetstudy.protocol.sections import PlainKeys, Section, Sql, Text, Texts, as_list
 
 ALL_PARTS = "all"
 """For `sheet` and `member`."""
 ColumnType = Literal["text", "number", "date", "lab", "money", "percent"]
 
 
-def _shape(given: Any) -> str:
-    """Tags start with a space so that messages can leave them out of a key's path."""
-    if isinstance(given, list | tuple):
-        return " list"
-    return " keys" if isinstance(given, dict | Section) else " text"
+def _shape(given: object) -> str:
+    """Which of a key's forms was written. Tags start with a space so that messages can leave them out of its path."""
+    if isinstance(given, dict | Section):
+        return " keys"
+    return _text_or_list(given)
 
 
-def _first_and_last(given: Any) -> Any:
-    positions = list(as_list(given))
+def _text_or_list(given: object) -> str:
+    return " list" if isinstance(given, list | tuple) else " text"
+
+
+def _first_and_last(given: object) -> list[object]:
+    """A column that is one character wide may be written as one position."""
+    positions = as_list(given)
     if len(positions) not in (1, 2):
         raise ValueError("must be the first and the last position, such as [25, 54]")
     return [positions[0], positions[-1]]
 
 
 def _forwards(positions: tuple[int, int]) -> tuple[int, int]:
-    if positions[0] > positions[1]:
+    first, last = positions
+    if first > last:
         raise ValueError(f"is {list(positions)}, but must be the first and the last position, and not a length")
     return positions
 
 
-_One = Annotated[Text, Tag(" text")]
+_Single = Annotated[Text, Tag(" text")]
 _Several = Annotated[tuple[Text, ...], Field(min_length=1), Tag(" list")]
-OneOrSeveral = Annotated[_One | _Several, Discriminator(lambda given: _shape(given).replace("keys", "text"))]
+OneOrSeveral = Annotated[_Single | _Several, Discriminator(_text_or_list)]
 _Position = Annotated[int, Field(ge=1)]
 Positions = Annotated[tuple[_Position, _Position], BeforeValidator(_first_and_last), AfterValidator(_forwards)]
 
@@ -82,11 +88,16 @@ class Reading(Section):
         return self
 
     def type_of(self, column: str) -> str | None:
-        return next((kind for name, kind in self.types.items() if name.casefold() == column.casefold()), None)
+        """The type that `types` declares for a column, in whatever letter case."""
+        for name, column_type in self.types.items():
+            if name.casefold() == column.casefold():
+                return column_type
+        return None
 
-    def given(self) -> dict[str, Any]:
-        """The keys that differ from their defaults."""
-        return {name: getattr(self, name) for name in self.model_dump(exclude_defaults=True)}
+    def given(self) -> PlainKeys:
+        """The keys that differ from their defaults, with their validated values."""
+        values = dict(self)
+        return {name: values[name] for name in self.model_dump(exclude_defaults=True)}
 
 
 class Table(Reading):
@@ -96,10 +107,12 @@ class Table(Reading):
     """Its file, folder or pattern, or a list of them."""
 
 
-TableOrPath = Annotated[_One | _Several | Annotated[Table, Tag(" keys")], Discriminator(_shape)]
+TableOrPath = Annotated[_Single | _Several | Annotated[Table, Tag(" keys")], Discriminator(_shape)]
 
 
 class _Records(Section):
+    """The keys that say where the records are, and what their columns stand for."""
+
     path: OneOrSeveral | None = None
     """The file of records, relative to the protocol. A folder, a pattern such as 2024-*.csv, or a list is stacked."""
     tables: dict[Text, TableOrPath] = Field(default_factory=dict)
@@ -150,7 +163,9 @@ class Data(Reading, _Records):
         table = self.tables.get(name)
         if not isinstance(table, Table):
             return self
-        added: dict[str, Any] = {"types": self.types | table.types, "real_values": self.real_values + table.real_values}
+        keys = table.given()
+        keys["types"] = self.types | table.types
+        keys["real_values"] = self.real_values + table.real_values
         if table.delimiter or table.columns:
-            added["widths"] = None
-        return self.model_copy(update=table.given() | added)
+            keys["widths"] = None
+        return self.model_copy(update=keys)

@@ -1,11 +1,10 @@
 """A protocol's top-level keys, before the rules that span them are checked."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from targetstudy.protocol import limits, settings
-from targetstudy.protocol import sections as part
+from targetstudy.protocol import limits, sections, settings
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.options import DesignName
 from targetstudy.protocol.questions import Definition, Intervention
@@ -15,41 +14,45 @@ from targetstudy.protocol.thresholds import Diagnostics
 FORMAT = 1
 Design = Annotated[DesignName, BeforeValidator(str)]
 Estimator = Literal["gcomputation", "weighting", "doubly_robust"]
-# Tags start with a space so that messages can leave them out of a key's path.
-_by_shape = Discriminator(lambda given: " word" if isinstance(given, str) else " parts")
 
 
-def _known_format(given: Any) -> int:
+def _word_or_parts(given: object) -> str:
+    """Which of a key's forms was written. Tags start with a space so that messages can leave them out of its path."""
+    return " word" if isinstance(given, str) else " parts"
+
+
+def _known_format(given: object) -> int:
     if str(given) != str(FORMAT):
         raise ValueError(f"is {given}, but this version reads format {FORMAT}. Upgrade targetstudy")
     return FORMAT
 
 
-Criteria = Annotated[tuple[part.Criterion, ...], Field(max_length=limits.CRITERIA)]
-Covariates = Annotated[tuple[part.Covariate, ...], Field(max_length=limits.COVARIATES)]
+Criteria = Annotated[tuple[sections.Criterion, ...], Field(max_length=limits.CRITERIA)]
+Covariates = Annotated[tuple[sections.Covariate, ...], Field(max_length=limits.COVARIATES)]
+_Crossed = Annotated[tuple[Text, ...], Field(min_length=2)]
 Interactions = Annotated[
-    Annotated[Literal["all"], Tag(" word")]
-    | Annotated[tuple[Annotated[tuple[Text, ...], Field(min_length=2)], ...], Tag(" parts")],
-    _by_shape,
+    Annotated[Literal["all"], Tag(" word")] | Annotated[tuple[_Crossed, ...], Tag(" parts")],
+    Discriminator(_word_or_parts),
 ]
+_StandardName = Literal["marginalized", "privileged", "pooled"]
 StandardChoice = Annotated[
-    Annotated[Literal["marginalized", "privileged", "pooled"], Tag(" word")] | Annotated[part.Standard, Tag(" parts")],
-    _by_shape,
-    BeforeValidator(part.named_standard),
+    Annotated[_StandardName, Tag(" word")] | Annotated[sections.Standard, Tag(" parts")],
+    Discriminator(_word_or_parts),
+    BeforeValidator(sections.named_standard),
 ]
-Designs = Annotated[tuple[Design, ...], BeforeValidator(part.as_list), Field(min_length=1)]
-Estimators = Annotated[tuple[Estimator, ...], BeforeValidator(part.as_list), Field(min_length=1)]
+Designs = Annotated[tuple[Design, ...], BeforeValidator(sections.as_list), Field(min_length=1)]
+Estimators = Annotated[tuple[Estimator, ...], BeforeValidator(sections.as_list), Field(min_length=1)]
 
 
 class SharedKeys(Section):
-    """Those of a study and of a scorecard alike."""
+    """The keys that a study and a scorecard both have."""
 
     format: Annotated[int, BeforeValidator(_known_format)] = FORMAT
     title: Text
     data: Data
     parameters: dict[Text, Sql] = Field(default_factory=dict)
     """`-P name=value` keeps the records where the expression equals the value."""
-    windows: part.Windows = part.Windows.model_validate({})
+    windows: sections.Windows = sections.Windows.model_validate({})
     eligibility: Criteria = ()
     allowable: Covariates = ()
     """Covariates on which the groups are balanced."""
@@ -66,11 +69,11 @@ class SharedKeys(Section):
     missing: settings.Missing = settings.Missing()
     sensitivity: bool = False
     """Also estimate the headline with each allowable left out, and with each standard."""
-    within: part.Texts = ()
+    within: sections.Texts = ()
     """Allowables within each of whose levels the disparity is also given."""
     interventions: tuple[Intervention, ...] = Field((), max_length=limits.INTERVENTIONS)
     """What the disparity would be, were the marginalized group given a target as the privileged are."""
-    definitions: Annotated[tuple[Definition, ...], BeforeValidator(part.as_list)] = ()
+    definitions: Annotated[tuple[Definition, ...], BeforeValidator(sections.as_list)] = ()
     """Other definitions of disparity, to set beside the target study."""
     intervals: Literal["bootstrap", "linearized"] | None = None
     """By default a study resamples, and a scorecard linearizes, which is far faster."""
@@ -88,19 +91,22 @@ class SharedKeys(Section):
         return self.estimators[0]
 
     @property
-    def covariates(self) -> tuple[part.Covariate, ...]:
+    def covariates(self) -> tuple[sections.Covariate, ...]:
         return self.allowable + self.non_allowable
 
     @property
-    def confounders(self) -> tuple[part.Covariate, ...]:
+    def confounders(self) -> tuple[sections.Covariate, ...]:
         """Those of the direct effect that are no covariate, and so are read for it alone."""
-        known = {covariate.column.casefold() for covariate in self.covariates}
-        return tuple(one for own in self.definitions for one in own.confounders if one.column.casefold() not in known)
+        covariate_columns = {covariate.column.casefold() for covariate in self.covariates}
+        named = [confounder for definition in self.definitions for confounder in definition.confounders]
+        return tuple(confounder for confounder in named if confounder.column.casefold() not in covariate_columns)
 
 
 class Keys(SharedKeys):
-    groups: part.Groups
-    outcomes: tuple[part.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
+    """A study's keys."""
+
+    groups: sections.Groups
+    outcomes: tuple[sections.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
 
     @property
     def is_linearized(self) -> bool:
@@ -108,4 +114,5 @@ class Keys(SharedKeys):
 
     @property
     def resamples(self) -> int:
+        """How many bootstrap replicates are drawn."""
         return 0 if self.is_linearized else self.bootstrap.replicates

@@ -7,10 +7,14 @@ _NAMES = {
     *("English", "Spanish", "Chinese", "Charlson", "Elixhauser", "Apgar", "Glasgow", "Framingham", "Braden", "Gleason"),
     *("Karnofsky", "Alzheimer", "Parkinson", "Crohn", "Hodgkin", "Pap", "Caesarean", "Cesarean", "Covid", "Townsend"),
 }
+_CAPITALIZED_WORD = re.compile(r"[A-Z][a-z]+(-[a-z]+)*,?|A")
 
 
 def in_sentence(label: str) -> str:
-    """Without the capital that only starts it. An abbreviation, a name or a title keeps its own."""
-    first, *rest = label.split(" ")
-    is_plain = re.fullmatch(r"[A-Z][a-z]+(-[a-z]+)*,?|A", first) and first.rstrip(",").partition("-")[0] not in _NAMES
-    return label[0].lower() + label[1:] if is_plain and not (rest and rest[0].istitle()) else label
+    """The label without the capital that only starts it. An abbreviation, a name or a title keeps its own."""
+    first_word, *later_words = label.split(" ")
+    is_name = first_word.rstrip(",").partition("-")[0] in _NAMES
+    is_title = bool(later_words) and later_words[0].istitle()
+    if is_name or is_title or not _CAPITALIZED_WORD.fullmatch(first_word):
+        return label
+    return label[0].lower() + label[1:]

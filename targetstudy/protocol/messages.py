@@ -1,10 +1,11 @@
-"""pydantic's findings, as sentences that name the key, the value and the mend."""
+"""Turns the faults that pydantic finds in a protocol into sentences that name the key, the value and the mend."""
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from typing import get_args
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
 from targetstudy.errors import listing, suggestion
 from targetstudy.protocol.sections import Section
@@ -18,61 +19,90 @@ _EXPECTED = {
     "float_parsing": "a number, with a point for decimals",
     "bool_parsing": "true or false",
 }
+_QUOTED_CHARACTERS = 60
 
 
 def explain(error: ValidationError, root: type[Section]) -> Iterator[str]:
-    findings = error.errors()
-    for finding in findings:
-        place = finding["loc"]
-        kind = finding["type"]
-        if kind == "too_short" and any(other["loc"][:-1] >= place for other in findings if other is not finding):
-            continue  # A list that is short only because its items were refused.
-        yield from _sentences(finding, _path(place), root)
+    """A sentence or two for each fault. `root` is the class that was being validated."""
+    faults = error.errors()
+    for fault in faults:
+        if _is_short_of_refused_items(fault, faults):
+            continue
+        key = _path(fault["loc"])
+        if key or fault["type"] != "value_error":
+            yield f"{key} {_what_is_wrong(fault, root)}"
+        else:  # The rules that span the whole protocol give a whole sentence on each line.
+            yield from str(fault["ctx"]["error"]).splitlines()
 
 
-def _sentences(finding: Any, key: str, root: type[Section]) -> list[str]:
-    kind = finding["type"]
-    given = finding["input"]
-    if kind == "value_error":
-        text = str(finding["ctx"]["error"])
-        return [f"{key} {text}{'' if text.endswith(('.', '?')) else '.'}"] if key else text.splitlines()
-    if kind == "extra_forbidden":
-        known = _keys_at(root, finding["loc"][:-1])
-        hint = suggestion(str(finding["loc"][-1]), known) or f" The keys here are {listing(known, most=30)}."
-        return [f"{key} is not a known key.{hint}"]
-    if kind == "missing":
-        return [f"{key} is required. Add it."]
-    shown = f'"{given[:60]}"' if isinstance(given, str) else "empty" if given is None else str(given)[:60]
+def _is_short_of_refused_items(fault: ErrorDetails, faults: list[ErrorDetails]) -> bool:
+    """Whether a list is too short only because its items were refused."""
+    if fault["type"] != "too_short":
+        return False
+    return any(other["loc"][:-1] >= fault["loc"] for other in faults if other is not fault)
+
+
+def _what_is_wrong(fault: ErrorDetails, root: type[Section]) -> str:
+    """The words that follow the key's name."""
+    match fault["type"]:
+        case "value_error":  # One of our own validators raised it.
+            text = str(fault["ctx"]["error"])
+            return text if text.endswith((".", "?")) else f"{text}."
+        case "extra_forbidden":
+            *section, key = fault["loc"]
+            known = _keys_at(root, section)
+            hint = suggestion(str(key), known) or f" The keys here are {listing(known, most=30)}."
+            return f"is not a known key.{hint}"
+        case "missing":
+            return "is required. Add it."
+        case "too_long" | "string_too_long":
+            return f"is longer than the limit of {fault['ctx']['max_length']:,}."
+        case _:
+            return f"is {_quoted(fault['input'])}, {_what_is_wanted(fault)}"
+
+
+def _what_is_wanted(fault: ErrorDetails) -> str:
+    """The words that follow a value that does not fit."""
+    kind = fault["type"]
     if kind == "literal_error":
-        choices = re.findall(r"'([^']*)'", finding["ctx"]["expected"])
-        return [f"{key} is {shown}, but must be {listing(choices, 'or')}.{suggestion(str(given), choices)}"]
+        choices = re.findall(r"'([^']*)'", fault["ctx"]["expected"])
+        return f"but must be {listing(choices, 'or')}.{suggestion(str(fault['input']), choices)}"
     if kind in _EXPECTED:
-        return [f"{key} is {shown}, but must be {_EXPECTED[kind]}."]
-    if kind in ("too_long", "string_too_long"):
-        return [f"{key} is longer than the limit of {finding['ctx']['max_length']:,}."]
+        return f"but must be {_EXPECTED[kind]}."
     if kind == "less_than_equal":
-        return [f"{key} is {shown}, which is over the limit of {finding['ctx']['le']:,}."]
-    return [
-        f"{key} is {shown}, but {re.sub(r'^[A-Za-z]+ should', 'must', finding['msg'])}.".replace(
-            " after validation", ""
-        )
-    ]
+        return f"which is over the limit of {fault['ctx']['le']:,}."
+    in_pydantics_words = re.sub(r"^[A-Za-z]+ should", "must", fault["msg"]).replace(" after validation", "")
+    return f"but {in_pydantics_words}."
+
+
+def _quoted(given: object) -> str:
+    if given is None:
+        return "empty"
+    start = str(given)[:_QUOTED_CHARACTERS]
+    return f'"{start}"' if isinstance(given, str) else start
 
 
 def _path(place: Sequence[str | int]) -> str:
     """`eligibility[2].role`, counting items from 1 as people do."""
-    steps = [f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in place]
-    return "".join(step for step in steps if not step.startswith(". ")).lstrip(".")
+    path = ""
+    for step in place:
+        if isinstance(step, int):
+            path += f"[{step + 1}]"
+        elif not step.startswith(" "):  # That is no key, but our tag for one of a key's forms.
+            path += f".{step}"
+    return path.lstrip(".")
 
 
 def _keys_at(section: type[Section], place: Sequence[str | int]) -> list[str]:
+    """The keys of the section that `place` leads to."""
     for step in place:
         if step in section.model_fields:
-            section = next(_sections_in(section.model_fields[str(step)].annotation), section)
+            annotation = section.model_fields[str(step)].annotation
+            section = next(_sections_in(annotation), section)
     return section.keys()
 
 
-def _sections_in(annotation: Any) -> Iterator[type[Section]]:
+def _sections_in(annotation: object) -> Iterator[type[Section]]:
     if isinstance(annotation, type) and issubclass(annotation, Section):
         yield annotation
     for argument in get_args(annotation):

@@ -1,6 +1,6 @@
 """The keys that ask more of a study: what would close the gap, and whether another definition would agree."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -38,9 +38,10 @@ class Definition(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _as_written(cls, given: Any) -> Any:
+    def _as_written(cls, given: object) -> object:
         if isinstance(given, dict) and len(given) == 1 and "name" not in given:
-            return {"name": next(iter(given)), "confounders": next(iter(given.values()))}
+            name, confounders = next(iter(given.items()))
+            return {"name": name, "confounders": confounders}
         return {"name": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")

@@ -1,20 +1,24 @@
-"""Rules that span a protocol's sections."""
+"""The rules that span a study's sections. Each function gives a sentence for every rule that is broken."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from targetstudy.errors import listing, suggestion
 from targetstudy.protocol.keys import Keys
-from targetstudy.protocol.sections import Standard
+from targetstudy.protocol.sections import Outcome, Standard
 
 
 def broken_rules(protocol: Keys) -> Iterator[str]:
     yield from _covariates(protocol)
+    yield from _interactions(protocol)
+    yield from _within(protocol)
+    yield from _outside_standard(protocol)
     yield from _designs(protocol)
     yield from _windows(protocol)
     yield from _intervals(protocol)
     yield from _interventions(protocol)
     yield from _definitions(protocol)
+    yield from _confounders(protocol)
     yield from twice("outcomes", [outcome.name for outcome in protocol.outcomes])
     yield from twice("designs", protocol.designs)
     yield from twice("estimators", protocol.estimators)
@@ -26,48 +30,60 @@ def broken_rules(protocol: Keys) -> Iterator[str]:
 
 
 def twice(key: str, names: Iterable[str]) -> Iterator[str]:
+    """A sentence for each name that is repeated under a key."""
     for name, times in Counter(names).items():
         if times > 1:
             yield f'{key} lists "{name}" twice. Keep one.'
 
 
 def _covariates(protocol: Keys) -> Iterator[str]:
-    columns = [covariate.column for covariate in protocol.covariates]
-    folded = [column.casefold() for column in columns]
-    for column, times in Counter(folded).items():
+    columns = [covariate.column.casefold() for covariate in protocol.covariates]
+    for column, times in Counter(columns).items():
         if times > 1:
             yield f'"{column}" is listed twice under allowable and non_allowable. A covariate is one or the other.'
-    if protocol.groups.column.casefold() in folded:
+    if protocol.groups.column.casefold() in columns:
         yield f'"{protocol.groups.column}" is groups.column, and so cannot be a covariate too.'
     for outcome in protocol.outcomes:
-        if outcome.days == (None,) and (outcome.value or outcome.name).strip('" ').casefold() in folded:
+        has_follow_up = outcome.first_horizon is not None
+        if not has_follow_up and _outcome_column(outcome) in columns:
             yield f'the outcome "{outcome.name}" is a covariate too, which would balance the gap away. Remove one.'
-    if protocol.interactions != "all":
-        for name in {name: None for crossed in protocol.interactions for name in crossed}:
-            if name not in columns:
-                yield (
-                    f'interactions names "{name}", but the covariates are {listing(columns)}.'
-                    + suggestion(name, columns)
-                )
+
+
+def _interactions(protocol: Keys) -> Iterator[str]:
+    if protocol.interactions == "all":
+        return
+    columns = [covariate.column for covariate in protocol.covariates]
+    named = [name for crossed in protocol.interactions for name in crossed]
+    for name in dict.fromkeys(named):
+        if name not in columns:
+            yield f'interactions names "{name}", but the covariates are {listing(columns)}.{suggestion(name, columns)}'
+
+
+def _within(protocol: Keys) -> Iterator[str]:
     allowable = [covariate.column for covariate in protocol.allowable]
-    for name in (name for name in protocol.within if name not in allowable):
-        yield (
-            f'within names "{name}", but only an allowable has a disparity within its levels. Those are '
-            f"{listing(allowable)}."
-        )
-    yield from twice("within", protocol.within)
-    standard = protocol.standard
-    if isinstance(standard, Standard) and standard.column:
-        forms = {covariate.column: covariate.form for covariate in protocol.allowable}
-        if standard.column not in forms:
-            yield f'standard.column is "{standard.column}", which is not allowable. List it under allowable.'
-        elif forms[standard.column] not in (None, "categories"):
-            yield f'standard.column is "{standard.column}", whose form must be categories to take shares.'
-        if "4c" in protocol.designs:
+    for name in protocol.within:
+        if name not in allowable:
             yield (
-                "designs has 4c, which selects people as the standard does, but an outside standard has no "
-                "records to show how. Remove 4c or choose another standard."
+                f'within names "{name}", but only an allowable has a disparity within its levels. Those are '
+                f"{listing(allowable)}."
             )
+    yield from twice("within", protocol.within)
+
+
+def _outside_standard(protocol: Keys) -> Iterator[str]:
+    standard = protocol.standard
+    if not (isinstance(standard, Standard) and standard.column):
+        return
+    forms = {covariate.column: covariate.form for covariate in protocol.allowable}
+    if standard.column not in forms:
+        yield f'standard.column is "{standard.column}", which is not allowable. List it under allowable.'
+    elif forms[standard.column] not in (None, "categories"):
+        yield f'standard.column is "{standard.column}", whose form must be categories to take shares.'
+    if "4c" in protocol.designs:
+        yield (
+            "designs has 4c, which selects people as the standard does, but an outside standard has no "
+            "records to show how. Remove 4c or choose another standard."
+        )
 
 
 def _designs(protocol: Keys) -> Iterator[str]:
@@ -93,36 +109,49 @@ def _windows(protocol: Keys) -> Iterator[str]:
 
 
 def _intervals(protocol: Keys) -> Iterator[str]:
-    for outcome in protocol.outcomes if protocol.intervals == "linearized" else ():
+    if protocol.intervals != "linearized":
+        return
+    for outcome in protocol.outcomes:
         if outcome.type == "time_to_event" or outcome.threshold:
             kind = "has a threshold" if outcome.threshold else "is a time to an event"
             yield f'intervals is linearized, but "{outcome.name}" {kind}, which needs the bootstrap. Remove that key.'
 
 
 def _interventions(protocol: Keys) -> Iterator[str]:
-    yield from twice("interventions", [one.name for one in protocol.interventions])
+    yield from twice("interventions", [intervention.name for intervention in protocol.interventions])
     if protocol.interventions and "1" not in protocol.designs:
         yield "interventions are on the enrolled, and so need Design 1. Add it to designs."
     covariates = [covariate.column for covariate in protocol.covariates]
-    roles = dict.fromkeys(map(_plain, covariates), "a covariate, and a target may affect none")
-    roles |= {_plain(one.sql): "an eligibility criterion, which all the enrolled meet" for one in protocol.eligibility}
-    roles |= {_plain(one.value or one.name): "an outcome" for one in protocol.outcomes}
-    roles[_plain(protocol.groups.column)] = "the group itself, which nobody assigns"
-    for number, one in enumerate(protocol.interventions, start=1):
-        if role := roles.get(_plain(one.target)):
+    unfit_targets = _unfit_targets(protocol)
+    for number, intervention in enumerate(protocol.interventions, start=1):
+        if role := unfit_targets.get(_as_column(intervention.target)):
             yield (
-                f'interventions[{number}].target is "{one.target}", which is {role}. Choose what the health system '
-                "decides at enrollment."
+                f'interventions[{number}].target is "{intervention.target}", which is {role}. Choose what the health '
+                "system decides at enrollment."
             )
-        for name in (name for name in one.allowable if name not in covariates):
-            yield (
-                f'interventions[{number}].allowable names "{name}", which must also be under '
-                f"non_allowable.{suggestion(name, covariates)}"
-            )
+        for name in intervention.allowable:
+            if name not in covariates:
+                yield (
+                    f'interventions[{number}].allowable names "{name}", which must also be under '
+                    f"non_allowable.{suggestion(name, covariates)}"
+                )
+
+
+def _unfit_targets(protocol: Keys) -> dict[str, str]:
+    """The columns that cannot be an intervention's target, each with the role that it has already."""
+    roles = {}
+    for covariate in protocol.covariates:
+        roles[_as_column(covariate.column)] = "a covariate, and a target may affect none"
+    for criterion in protocol.eligibility:
+        roles[_as_column(criterion.sql)] = "an eligibility criterion, which all the enrolled meet"
+    for outcome in protocol.outcomes:
+        roles[_outcome_column(outcome)] = "an outcome"
+    roles[_as_column(protocol.groups.column)] = "the group itself, which nobody assigns"
+    return roles
 
 
 def _definitions(protocol: Keys) -> Iterator[str]:
-    names = [one.name for one in protocol.definitions]
+    names = [definition.name for definition in protocol.definitions]
     yield from twice("definitions", names)
     if names and "1" not in protocol.designs:
         yield "definitions are about the enrolled, and so are set beside Design 1. Add it to designs."
@@ -134,14 +163,33 @@ def _definitions(protocol: Keys) -> Iterator[str]:
             )
         if protocol.intervals == "linearized":
             yield "definitions has rank_and_replace, whose ranks have no derivative. Set intervals: bootstrap."
-    taken = {_plain(one.column): "allowable, and so balanced already" for one in protocol.allowable}
-    taken |= {_plain(one.value or one.name): "an outcome" for one in protocol.outcomes}
-    taken[_plain(protocol.groups.column)] = "the group itself"
+
+
+def _confounders(protocol: Keys) -> Iterator[str]:
+    unfit_confounders = _unfit_confounders(protocol)
     for definition in protocol.definitions:
-        yield from twice(definition.name, [one.column.casefold() for one in definition.confounders])
-        for one in (one for one in definition.confounders if _plain(one.column) in taken):
-            yield f'direct_effect names "{one.column}", which is {taken[_plain(one.column)]}. Remove it.'
+        columns = [confounder.column for confounder in definition.confounders]
+        yield from twice(definition.name, [column.casefold() for column in columns])
+        for column in columns:
+            if role := unfit_confounders.get(_as_column(column)):
+                yield f'direct_effect names "{column}", which is {role}. Remove it.'
 
 
-def _plain(sql: str) -> str:
+def _unfit_confounders(protocol: Keys) -> dict[str, str]:
+    """The columns that cannot be a confounder of the direct effect, each with the role that it has already."""
+    roles = {}
+    for covariate in protocol.allowable:
+        roles[_as_column(covariate.column)] = "allowable, and so balanced already"
+    for outcome in protocol.outcomes:
+        roles[_outcome_column(outcome)] = "an outcome"
+    roles[_as_column(protocol.groups.column)] = "the group itself"
+    return roles
+
+
+def _outcome_column(outcome: Outcome) -> str:
+    return _as_column(outcome.value or outcome.name)
+
+
+def _as_column(sql: str) -> str:
+    """A rule without quotes or letter case, so that one that only names a column equals that column's name."""
     return sql.strip('" ').casefold()

@@ -1,57 +1,82 @@
 """The JSON Schema that editors use to complete and check a protocol."""
 
 import json
-from typing import Any
 
 from targetstudy.protocol.model import Protocol, ScorecardProtocol
 from targetstudy.protocol.options import DESIGNS
+from targetstudy.protocol.sections import PlainKeys
 
 
 def schema_text() -> str:
+    """pydantic describes what a protocol becomes; an editor also needs the short forms that people write."""
+    schema = _study_or_scorecard()
+    _accept_numbers_as_text(schema)
+    _accept_other_spellings(schema)
+    _accept_one_value_for_a_list(schema)
+    _accept_one_value_for_a_section(schema["$defs"])
+    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1) + "\n"
+
+
+def _study_or_scorecard() -> PlainKeys:
     schema = Protocol.model_json_schema(by_alias=True)
     scorecard = ScorecardProtocol.model_json_schema(by_alias=True)
     for part in ("$defs", "properties"):
         schema[part] = scorecard[part] | schema[part]
     schema["required"] = ["title", "data"]
     schema["anyOf"] = [{"required": ["groups", "outcomes"]}, {"required": ["measures", "stratifiers"]}]
-    _accept_numbers_as_text(schema)
-    # pydantic describes what a protocol becomes; an editor also needs the short forms that people write.
-    known = schema["$defs"]
-    for name in ("Covariate", "Stratifier"):
-        known[name] = {"anyOf": [{"type": "string"}, known[name]]}
-    name, confounders = (known["Definition"]["properties"][key] for key in ("name", "confounders"))
-    known["Definition"] = {"anyOf": [name, {"type": "object", "properties": {"direct_effect": confounders}}]}
-    known["Levels"].pop("required")
-    for name in ("Threshold", "Levels"):
-        known[name] = {"anyOf": [{"type": "number"}, known[name]]}
-    schema["properties"]["designs"]["items"] = {"enum": [*(int(name) for name in DESIGNS if name.isdigit()), *DESIGNS]}
-    known["Plan"]["properties"]["actions"]["anyOf"].append({"type": "array"})
-    known["ReportDetails"]["properties"]["color"] = known["ReportDetails"]["properties"]["colour"]
+    return schema
+
+
+def _accept_numbers_as_text(node: object) -> None:
+    """An editor reads `privileged: 3` as a number, where the protocol reads it as a label."""
+    if isinstance(node, dict):
+        is_free_text = node.get("type") == "string" and node.keys().isdisjoint({"enum", "const", "format"})
+        if is_free_text:
+            node["type"] = ["string", "number", "boolean"]
+        for child in node.values():
+            _accept_numbers_as_text(child)
+    elif isinstance(node, list):
+        for child in node:
+            _accept_numbers_as_text(child)
+
+
+def _accept_other_spellings(schema: PlainKeys) -> None:
+    """A design as a number, a plan's actions as a list, and `color`."""
+    sections = schema["$defs"]
+    numbered_designs = [int(design) for design in DESIGNS if design.isdigit()]
+    schema["properties"]["designs"]["items"] = {"enum": [*numbered_designs, *DESIGNS]}
     for key in ("designs", "estimators"):
-        known["Measure"]["properties"][key] = {"$ref": f"#/properties/{key}"}
-    for owner, key in [
+        sections["Measure"]["properties"][key] = {"$ref": f"#/properties/{key}"}
+    sections["Plan"]["properties"]["actions"]["anyOf"].append({"type": "array"})
+    report_keys = sections["ReportDetails"]["properties"]
+    report_keys["color"] = report_keys["colour"]
+
+
+def _accept_one_value_for_a_list(schema: PlainKeys) -> None:
+    sections = schema["$defs"]
+    for section, key in [
         (schema, "designs"),
         (schema, "estimators"),
         (schema, "within"),
-        (known["Groups"], "marginalized"),
-        (known["Stratifier"]["anyOf"][1], "unknown"),
-        (known["Stratifier"]["anyOf"][1], "without"),
-        (known["ReportDetails"], "authors"),
+        (sections["Groups"], "marginalized"),
+        (sections["Stratifier"], "unknown"),
+        (sections["Stratifier"], "without"),
+        (sections["ReportDetails"], "authors"),
     ]:
-        many = owner["properties"][key]
-        owner["properties"][key] = {
-            "description": many.get("description", key),
-            "anyOf": [many["items"], many],
+        as_list = section["properties"][key]
+        section["properties"][key] = {
+            "description": as_list.get("description", key),
+            "anyOf": [as_list["items"], as_list],
         }
-    return json.dumps({"$schema": "https://json-schema.org/draft/2020-12/schema"} | schema, indent=1) + "\n"
 
 
-def _accept_numbers_as_text(node: Any) -> None:
-    """An editor reads `privileged: 3` as a number, where the protocol reads it as a label."""
-    if isinstance(node, dict):
-        if node.get("type") == "string" and not {"enum", "const", "format"} & node.keys():
-            node["type"] = ["string", "number", "boolean"]
-        node = list(node.values())
-    if isinstance(node, list):
-        for child in node:
-            _accept_numbers_as_text(child)
+def _accept_one_value_for_a_section(sections: PlainKeys) -> None:
+    """A bare column, a definition's name, or a bare number for a threshold or a check's level."""
+    for name in ("Covariate", "Stratifier"):
+        sections[name] = {"anyOf": [{"type": "string"}, sections[name]]}
+    definition_keys = sections["Definition"]["properties"]
+    direct_effect = {"type": "object", "properties": {"direct_effect": definition_keys["confounders"]}}
+    sections["Definition"] = {"anyOf": [definition_keys["name"], direct_effect]}
+    del sections["Levels"]["required"]  # Either level may be given alone.
+    for name in ("Threshold", "Levels"):
+        sections[name] = {"anyOf": [{"type": "number"}, sections[name]]}

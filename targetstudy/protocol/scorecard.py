@@ -1,11 +1,10 @@
-"""A scorecard's keys, and the study that each of its comparisons is."""
+"""The keys that only a scorecard has: its stratifiers, measures, ranking and plans."""
 
-from collections.abc import Collection, Iterator, Sequence
-from typing import Annotated, Any, Literal, Self
+from collections.abc import Sequence
+from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from targetstudy.errors import listing, suggestion
 from targetstudy.protocol import limits, settings
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.keys import (
@@ -14,11 +13,9 @@ from targetstudy.protocol.keys import (
     Designs,
     Estimators,
     Interactions,
-    Keys,
     SharedKeys,
     StandardChoice,
 )
-from targetstudy.protocol.rules import twice
 from targetstudy.protocol.sections import Date, Outcome, Section, Text, Texts, Windows
 
 Quantity = Literal["difference", "ratio", "rate"]
@@ -26,7 +23,6 @@ Quantity = Literal["difference", "ratio", "rate"]
 BEST = "best"
 ALL = "All"
 UNKNOWN = "Unknown"
-_REPLACED = ("windows", "allowable", "non_allowable", "interactions", "standard", "designs", "estimators", "missing")
 
 
 class Stratifier(Section):
@@ -51,7 +47,7 @@ class Stratifier(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_column(cls, given: Any) -> Any:
+    def _bare_column(cls, given: object) -> object:
         return {"column": given} if isinstance(given, str) else given
 
     @model_validator(mode="after")
@@ -61,9 +57,13 @@ class Stratifier(Section):
         if self.slope != "linear" and not self.order:
             raise ValueError("has a slope but no order. List its levels under order, the least advantaged first")
         named = [level.casefold() for level in (*self.order, *self.unknown)]
-        named += [self.reference.casefold()] if self.reference and self.reference not in self.order else []
-        for level in (level for level in (*self.unknown, *self.order) if named.count(level.casefold()) > 1):
-            raise ValueError(f'names "{level}" twice. A level is ordered once, and one that is unknown is not compared')
+        if self.reference and self.reference not in self.order:
+            named.append(self.reference.casefold())
+        for level in (*self.unknown, *self.order):
+            if named.count(level.casefold()) > 1:
+                raise ValueError(
+                    f'names "{level}" twice. A level is ordered once, and one that is unknown is not compared'
+                )
         return self
 
     @property
@@ -136,19 +136,29 @@ class Target(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if [self.difference, self.ratio, self.rate].count(None) != 2:
+        if len(self._given) != 1:
             raise ValueError("needs one of difference, ratio and rate, such as {difference: 0.05}")
         return self
 
     @property
+    def _given(self) -> dict[Quantity, float]:
+        values: dict[Quantity, float | None] = {"difference": self.difference, "ratio": self.ratio, "rate": self.rate}
+        return {quantity: value for quantity, value in values.items() if value is not None}
+
+    @property
     def quantity(self) -> Quantity:
-        if self.difference is not None:
-            return "difference"
-        return "rate" if self.ratio is None else "ratio"
+        (quantity,) = self._given
+        return quantity
 
     @property
     def value(self) -> float:
-        return float(getattr(self, self.quantity))
+        return float(self._given[self.quantity])
+
+
+def _as_bullets(given: object) -> object:
+    if isinstance(given, list) and all(isinstance(action, str) for action in given):
+        return "\n".join(f"- {action}" for action in given)
+    return given
 
 
 class Plan(Section):
@@ -156,7 +166,7 @@ class Plan(Section):
     stratifier: Text
     level: Text
     objective: Text | None = None
-    actions: Annotated[Text | None, BeforeValidator(lambda given: _as_items(given))] = None
+    actions: Annotated[Text | None, BeforeValidator(_as_bullets)] = None
     """Plain text, or a list."""
     by: Date | None = None
     baseline: Text | None = None
@@ -168,13 +178,10 @@ class Plan(Section):
         return self.target.quantity if self.target else "difference"
 
     def baseline_among(self, years: Sequence[str]) -> str | None:
-        """`None` for a plan that asks for no judgement."""
-        return self.baseline or (years[0] if self.target else None)
-
-
-def _as_items(given: Any) -> Any:
-    is_list = isinstance(given, list) and all(isinstance(item, str) for item in given)
-    return "\n".join(f"- {item}" for item in given) if is_list else given
+        """The year that progress is measured from. `None` for a plan that asks for no judgement."""
+        if self.baseline:
+            return self.baseline
+        return years[0] if self.target else None
 
 
 class RoundedPrivacy(settings.Privacy):
@@ -191,91 +198,30 @@ class ScorecardKeys(SharedKeys):
     """What will be done about a disparity."""
 
     def data_of(self, measure: Measure) -> Data:
+        """The data that a measure reads: the scorecard's, the measure's own files, or the one laid over the other."""
         if measure.data is None:
             return self.data
-        own = measure.data.given()
+        keys = measure.data.given()
         if not measure.has_own_files:
-            shared = self.data.given()
-            shared |= {"date": None, "period": None} if own.keys() & {"date", "period"} else {}
-            own = shared | own | {"derive": self.data.derive | measure.data.derive}
-        own["simulated"] = self.data.simulated or measure.data.simulated
-        return Data.model_construct(**own)
+            inherited = self.data.given()
+            if "date" in keys or "period" in keys:  # Either takes the place of both.
+                inherited |= {"date": None, "period": None}
+            keys = inherited | keys
+            keys["derive"] = self.data.derive | measure.data.derive
+        keys["simulated"] = self.data.simulated or measure.data.simulated
+        return Data.model_construct(**keys)
 
     def measure_named(self, name: str) -> Measure:
         return next(measure for measure in self.measures if measure.name == name)
 
     def is_plan_for(self, plan: Plan, measure: str, stratifier: str, level: str) -> bool:
-        """A plan may name its level by a code that has a label."""
-        labels = next(one.labels for one in self.stratifiers if one.column == plan.stratifier)
-        named = labels.get(plan.level, plan.level)
-        return (plan.measure, plan.stratifier, named.casefold()) == (measure, stratifier, level.casefold())
+        """Whether a plan is about this row of the scorecard. It may name its level by a code that has a label."""
+        labels = next(listed.labels for listed in self.stratifiers if listed.column == plan.stratifier)
+        planned_level = labels.get(plan.level, plan.level)
+        is_same_level = planned_level.casefold() == level.casefold()
+        return plan.measure == measure and plan.stratifier == stratifier and is_same_level
 
     def covariates_of(self, measure: Measure) -> list[str]:
         """Every column that is a covariate of the scorecard or of this measure."""
-        return [one.column for one in (*self.covariates, *(measure.allowable or ()), *(measure.non_allowable or ()))]
-
-    def study_keys(self, measure: Measure, groups: dict[str, Any], without: Collection[str] = ()) -> dict[str, Any]:
-        """A study's mapping: the scorecard's keys, the measure's in their place, and no covariate of `without`."""
-        keys = self.model_dump(by_alias=True, exclude_none=True, include=set(Keys.model_fields))
-        own = measure.model_dump(by_alias=True, exclude_none=True)
-        keys |= {key: own[key] for key in _REPLACED if key in own}
-        linearizes = self.intervals != "bootstrap" and measure.type != "time_to_event"
-        keys |= {
-            "data": self.data_of(measure).model_dump(exclude_none=True),
-            "eligibility": [*keys["eligibility"], *own["eligibility"]],
-            "groups": groups,
-            "outcomes": [{key: own[key] for key in Outcome.keys() if key in own}],  # noqa: SIM118
-            "intervals": "linearized" if linearizes else "bootstrap",
-        }
-        kept = {one["column"] for role in ("allowable", "non_allowable") for one in keys[role]}
-        replaced = {one.column for one in self.covariates} - kept
-        left_out = {name.casefold() for name in without}
-        for role, other in [("allowable", "non_allowable"), ("non_allowable", "allowable")]:
-            # What a measure puts in one role leaves the role that the scorecard gave it.
-            moved = {one["column"].casefold() for one in own.get(other, ())} if role not in own else set()
-            keys[role] = [one for one in keys[role] if one["column"].casefold() not in left_out | moved]
-        keys["within"] = [name for name in keys["within"] if name.casefold() not in left_out and name not in replaced]
-        if keys["interactions"] != "all":
-            gone = left_out | {name.casefold() for name in replaced if "interactions" not in own}
-            crossed = ([name for name in names if name.casefold() not in gone] for names in keys["interactions"])
-            keys["interactions"] = [names for names in crossed if len(names) > 1]
-        if isinstance(keys["standard"], dict) and keys["standard"].get("column", "").casefold() in left_out:
-            keys["standard"] = "marginalized"
-        return keys
-
-
-def broken_scorecard_rules(scorecard: ScorecardKeys) -> Iterator[str]:
-    named = {
-        "measure": [measure.name for measure in scorecard.measures],
-        "stratifier": [stratifier.column for stratifier in scorecard.stratifiers],
-    }
-    for key, names in named.items():
-        yield from twice(f"{key}s", [name.casefold() for name in names])
-        for number, plan in enumerate(scorecard.plans, start=1):
-            if (name := getattr(plan, key)) not in names:
-                yield (
-                    f'plans[{number}].{key} is "{name}", but the {key}s are {listing(names)}.{suggestion(name, names)}'
-                )
-    for key in (key for key in ("interventions", "definitions") if getattr(scorecard, key)):
-        yield f"{key} belong to one study, and a scorecard has no place for them. Put them in a study's protocol."
-    yield from twice("plans", [f"{plan.measure}, {plan.stratifier}, {plan.level}" for plan in scorecard.plans])
-    yield from _broken_target_rules(scorecard)
-    covariates = [name for measure in scorecard.measures for name in scorecard.covariates_of(measure)]
-    for number, stratifier in enumerate(scorecard.stratifiers, start=1):
-        if stratifier.column.casefold() == (scorecard.data.person or "").casefold():
-            yield f"stratifiers[{number}] is data.person, whose values identify patients. Remove it."
-        for name in (name for name in stratifier.without if name not in covariates):
-            yield f'stratifiers[{number}].without names "{name}", which is no covariate.{suggestion(name, covariates)}'
-
-
-def _broken_target_rules(scorecard: ScorecardKeys) -> Iterator[str]:
-    proportions = [measure.name for measure in scorecard.measures if measure.is_proportion]
-    for number, plan in enumerate(scorecard.plans, start=1):
-        if not plan.target or plan.quantity == "ratio" or plan.measure not in proportions:
-            continue
-        least = 0 if plan.quantity == "rate" else -1
-        if not least <= plan.target.value <= 1:
-            yield (
-                f"plans[{number}].target.{plan.quantity} is {plan.target.value:g}, but must be from {least} to 1, "
-                "whatever the measure is shown per. Write 5% as 0.05."
-            )
+        covariates = [*self.covariates, *(measure.allowable or ()), *(measure.non_allowable or ())]
+        return [covariate.column for covariate in covariates]

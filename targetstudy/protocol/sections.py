@@ -1,6 +1,11 @@
-"""The sections of a protocol. Docstrings under the fields become the JSON Schema's descriptions."""
+"""The sections of a protocol that define a study: its windows, groups, criteria, covariates, standard and outcomes.
+
+The classes' names and docstrings, and the docstrings under their fields, are published in the JSON Schema. A
+validator's message is the end of a sentence that starts with the key's name.
+"""
 
 import datetime as dt
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
@@ -10,18 +15,22 @@ from targetstudy.errors import suggestion
 from targetstudy.protocol import limits
 from targetstudy.protocol.labels import in_sentence
 
+PlainKeys = dict[str, Any]
+"""A protocol or a section as plain data, like the YAML: text, numbers, lists and mappings, nested to any depth."""
 
-def as_list(value: Any) -> Any:
+
+def as_list(value: object) -> Sequence[Any]:
+    """Where a list is expected, a single value may be written without brackets."""
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _rising(values: tuple[Any, ...]) -> tuple[Any, ...]:
-    if any(a >= b for a, b in pairwise(values)):
+def _rising(values: tuple[float, ...]) -> tuple[float, ...]:
+    if any(earlier >= later for earlier, later in pairwise(values)):
         raise ValueError(f"must rise from first to last, but is {list(values)}")
     return values
 
 
-def _written_date(value: Any) -> Any:
+def _written_date(value: object) -> object:
     # pydantic would read 20150101 as seconds since 1970.
     if isinstance(value, str):
         try:
@@ -41,6 +50,8 @@ Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
 
 
 class Section(BaseModel):
+    """A mapping in a protocol. It is frozen, and refuses a key that it does not know."""
+
     model_config = ConfigDict(
         frozen=True,
         extra="forbid",
@@ -51,7 +62,7 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _drop_empty_keys(cls, given: Any) -> Any:
+    def _drop_empty_keys(cls, given: object) -> object:
         """A known key with nothing after it is the same as no key."""
         if not isinstance(given, dict):
             return given
@@ -60,10 +71,13 @@ class Section(BaseModel):
 
     @classmethod
     def keys(cls) -> list[str]:
+        """Its keys, as a protocol spells them."""
         return [field.alias or name for name, field in cls.model_fields.items()]
 
 
 class Shaped(Section):
+    """The keys of a variable that the models can take as categories, a line or a spline."""
+
     form: Form | None = None
     """How it enters the models. By default the richest form that the counts of records can bear."""
     knots: Knots | None = None
@@ -111,9 +125,10 @@ class Groups(Section):
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
-        folded = [label.strip().casefold() for label in (*self.labels, *self.unknown)]
-        for label, fold in zip((*self.labels, *self.unknown), folded, strict=True):
-            if folded.count(fold) > 1:
+        named = [*self.labels, *self.unknown]
+        folded = [_folded(label) for label in named]
+        for label in named:
+            if folded.count(_folded(label)) > 1:
                 raise ValueError(f'names "{label}" twice. Each group must be a different one')
         return self
 
@@ -136,9 +151,15 @@ class Groups(Section):
         return self.label_of(self.privileged)
 
     def label_of(self, code: str) -> str:
-        return next(
-            (name for own, name in self.names.items() if own.strip().casefold() == code.strip().casefold()), code
-        )
+        """What the report calls a code: its label, or else the code itself."""
+        for labelled_code, label in self.names.items():
+            if _folded(labelled_code) == _folded(code):
+                return label
+        return code
+
+
+def _folded(text: str) -> str:
+    return text.strip().casefold()
 
 
 class Criterion(Section):
@@ -176,7 +197,7 @@ class Covariate(Shaped):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_column(cls, given: Any) -> Any:
+    def _bare_column(cls, given: object) -> object:
         return {"column": given} if isinstance(given, str) else given
 
     @property
@@ -198,7 +219,9 @@ class Standard(Section):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if bool(self.where) == bool(self.column) or bool(self.column) != bool(self.shares):
+        is_picked = self.where and not (self.column or self.shares)
+        is_outside = self.column and self.shares and not self.where
+        if not (is_picked or is_outside):
             raise ValueError("needs either where, or both column and shares")
         if self.shares and not sum(self.shares.values()):
             raise ValueError("has shares that are all zero")
@@ -213,7 +236,7 @@ class Threshold(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _bare_difference(cls, given: Any) -> Any:
+    def _bare_difference(cls, given: object) -> object:
         return {"difference": given} if isinstance(given, str | int | float) else given
 
 
@@ -250,20 +273,33 @@ class Outcome(Section):
 
     @model_validator(mode="after")
     def _keys_fit_the_type(self) -> Self:
-        timed = self.type == "time_to_event"
-        unfit = ("value", "repeated") if timed else ("time", "event", "competing", "horizons", "censoring")
-        for key in unfit:
-            if getattr(self, key) is not None:
-                raise ValueError(f"has {key}, which an outcome of type {self.type} does not take")
-        for key in ("time", "event", "horizons") if timed else ():
-            if getattr(self, key) is None:
-                raise ValueError(f"is of type time_to_event, and so needs {key}")
+        if self.type == "time_to_event":
+            self._refuse(value=self.value, repeated=self.repeated)
+            self._require(time=self.time, event=self.event, horizons=self.horizons)
+        else:
+            self._refuse(
+                time=self.time,
+                event=self.event,
+                competing=self.competing,
+                horizons=self.horizons,
+                censoring=self.censoring,
+            )
         if self.value and self.repeated:
             raise ValueError("has both value and repeated. Keep one")
         margin = self.threshold.difference if self.threshold else None
         if margin and margin >= 1 and self.is_proportion:
             raise ValueError(f"has a threshold of {margin:g} on a proportion. Write two points as 0.02")
         return self
+
+    def _refuse(self, **keys: object) -> None:
+        for key, value in keys.items():
+            if value is not None:
+                raise ValueError(f"has {key}, which an outcome of type {self.type} does not take")
+
+    def _require(self, **keys: object) -> None:
+        for key, value in keys.items():
+            if value is None:
+                raise ValueError(f"is of type {self.type}, and so needs {key}")
 
     @property
     def title(self) -> str:
@@ -275,14 +311,17 @@ class Outcome(Section):
 
     @property
     def difference_unit(self) -> str:
-        if self.per:
-            return f"{'' if self.is_proportion else self.unit or ''} per {self.per:,}".strip()
-        return "percentage points" if self.is_proportion else self.unit or ""
+        """The words that follow a difference, such as `percentage points` or `days per 1,000`. It may be empty."""
+        if self.is_proportion:
+            return f"per {self.per:,}" if self.per else "percentage points"
+        unit = self.unit or ""
+        return f"{unit} per {self.per:,}".strip() if self.per else unit
 
     @property
     def days(self) -> tuple[int | None, ...]:
         """The horizons at which it is reported; `None` alone for an outcome with no follow-up."""
-        return tuple(sorted(set(self.horizons or self.repeated or ()))) or (None,)
+        days = self.horizons or self.repeated
+        return tuple(sorted(set(days))) if days else (None,)
 
     @property
     def first_horizon(self) -> int | None:
@@ -293,7 +332,8 @@ class Outcome(Section):
         return self.days[-1]
 
 
-def named_standard(given: Any) -> Any:
+def named_standard(given: object) -> object:
+    """Refuses a word that names no standard, with a message that lists the other forms too."""
     names = ["marginalized", "privileged", "pooled"]
     if isinstance(given, str) and given not in names:
         raise ValueError(

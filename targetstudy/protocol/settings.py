@@ -1,7 +1,7 @@
 """The sections of a protocol that say how a study is run and shown."""
 
 import re
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -25,7 +25,7 @@ class Bootstrap(Section):
     """`balanced` draws every person equally often over all replicates."""
 
 
-def _decimals(given: Any) -> Any:
+def _decimals(given: object) -> object:
     if given != "auto" and str(given) not in map(str, range(1, 13)):
         raise ValueError(f'is "{given}", but must be auto, or a whole number from 1 to 12')
     return given
@@ -53,9 +53,13 @@ class Privacy(Section):
 
 
 def _colour(given: str) -> str:
-    if not (found := re.fullmatch(r"#?([0-9a-f]{6}|[0-9a-f]{3})", given.strip().lower())):
+    """A colour as # and six digits. In one of three digits, each stands for two."""
+    digits = given.strip().lower().removeprefix("#")
+    if not re.fullmatch(r"[0-9a-f]{6}|[0-9a-f]{3}", digits):
         raise ValueError(f'is "{given}", but must be written as "#00695c", in quotes')
-    return "#" + "".join(digit * (6 // len(found[1])) for digit in found[1])
+    if len(digits) == 3:
+        digits = "".join(digit * 2 for digit in digits)
+    return f"#{digits}"
 
 
 class ReportDetails(Section):
@@ -74,10 +78,11 @@ class ReportDetails(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _either_spelling(cls, given: Any) -> Any:
+    def _either_spelling(cls, given: object) -> object:
         if not isinstance(given, dict):
             return given
-        is_dumped = given.keys() == set(cls.keys())
-        if not is_dumped and any(given.get(key, "") is None for key in ("colour", "color")):
+        is_dumped = given.keys() == set(cls.keys())  # pydantic writes every key, and None for one that was not given.
+        has_empty_colour = any(key in given and given[key] is None for key in ("colour", "color"))
+        if has_empty_colour and not is_dumped:
             raise ValueError('has an empty colour. YAML takes # for a comment, so write it in quotes: "#00695c"')
         return {"colour" if key == "color" else key: value for key, value in given.items()}

@@ -1,6 +1,6 @@
 """The protocol's `diagnostics` section: where each check turns from fine to a caution, and then fails."""
 
-from typing import Any, Self
+from typing import Self
 
 from pydantic import Field, model_validator
 
@@ -46,14 +46,15 @@ class Diagnostics(Section):
 
     @model_validator(mode="before")
     @classmethod
-    def _complete(cls, given: Any) -> Any:
+    def _complete(cls, given: object) -> object:
         """One level may be given alone. A bare number is the level for caution."""
         if not isinstance(given, dict):
             return given
-        return {
-            key: _both_levels(cls.model_fields[key].default, value) if key in cls.model_fields else value
-            for key, value in given.items()
-        }
+        completed = dict(given)
+        for check, field in cls.model_fields.items():
+            if check in given:
+                completed[check] = _both_levels(field.default, given[check])
+        return completed
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -65,7 +66,9 @@ class Diagnostics(Section):
         return self
 
 
-def _both_levels(default: Levels, given: Any) -> Any:
+def _both_levels(default: Levels, given: object) -> object:
     if isinstance(given, str | int | float):
-        given = {"caution": given}
-    return default.model_dump() | given if isinstance(given, dict) else given
+        return default.model_dump() | {"caution": given}
+    if isinstance(given, dict):
+        return default.model_dump() | given
+    return given
