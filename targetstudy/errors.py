@@ -36,7 +36,9 @@ _collected: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 
 
 def warn(message: str, kind: type[StudyWarning] = StudyWarning) -> None:
-    if (collected := _collected.get()) is None:
+    """Gives a Python warning; or, within `collecting_warnings`, adds the message to that list, once."""
+    collected = _collected.get()
+    if collected is None:
         warnings.warn(message, kind, stacklevel=2)
     elif message not in collected:
         collected.append(message)
@@ -44,7 +46,7 @@ def warn(message: str, kind: type[StudyWarning] = StudyWarning) -> None:
 
 @contextmanager
 def collecting_warnings() -> Iterator[list[str]]:
-    """This thread's alone. Python's own `catch_warnings` would take every thread's."""
+    """Gathers this thread's warnings in a list. Python's own `catch_warnings` would take every thread's."""
     collected: list[str] = []
     token = _collected.set(collected)
     try:
@@ -64,6 +66,7 @@ class Problems:
 
     @contextmanager
     def gathering(self) -> Iterator[None]:
+        """Adds the faults of a block that raises them, and goes on after it."""
         try:
             yield
         except StudyError as error:
@@ -76,7 +79,7 @@ class Problems:
 
 def listing(items: Iterable[object], joint: str = "and", most: int = 12) -> str:
     """`a, b and c`, cut short after `most` items."""
-    words = [str(item) for item in items]
+    words = [str(member) for member in items]
     if len(words) > most:
         words = [*words[:most], f"{len(words) - most:,} more"]
     if len(words) < 2:
@@ -85,7 +88,7 @@ def listing(items: Iterable[object], joint: str = "and", most: int = 12) -> str:
 
 
 def start_of(value: object) -> str:
-    """For a message. A whole value can be a patient's whole record."""
+    """A value cut short for a message, since a whole one can be a patient's whole record."""
     text = " ".join(str(value).splitlines())
     return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 1]}…"
 
@@ -98,6 +101,7 @@ def suggestion(given: str, choices: Iterable[str]) -> str:
 
 
 def plural(name: str) -> str:
+    """The plural of a parameter's name, such as hospital; or `populations`, where that would not be English."""
     if " and " in name or name.endswith("s"):
         return "populations"
     return f"{name[:-1]}ies" if name.endswith("y") else f"{name}s"

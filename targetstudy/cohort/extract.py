@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -41,7 +42,7 @@ from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database, cast_advice
 from targetstudy.records.spellings import warn_of_twin_identifiers, warn_of_two_spellings
 
-ColumnValues = np.ndarray | pd.Categorical
+ColumnValues: TypeAlias = np.ndarray | pd.Categorical
 Conversion = Callable[[TypedColumn], ColumnValues]
 _STRATUM = "stratum"
 """A column that is needed only to number the sampling units, and so is not in the frame."""

@@ -59,7 +59,7 @@ class Flow:
     @cached_property
     def kept(self) -> np.ndarray:
         """The records that passed every step."""
-        return self.passed == len(self.steps)
+        return np.asarray(self.passed == len(self.steps))
 
     def reaching(self, kind: StepKind) -> np.ndarray:
         """The records that came as far as the first step of a kind; or to the end, if no step is of that kind."""

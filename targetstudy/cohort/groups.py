@@ -42,7 +42,7 @@ def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Probl
         elif (group_of_value[matches] != OTHER_GROUP).any():
             problems.add(f'{key} is "{written}", which is the same group as another. Keep one.')
         group_of_value[matches] = place
-    return group_of_value[stored.codes]
+    return np.asarray(group_of_value[stored.codes])
 
 
 def _spellings(groups: Groups, stored: str, shown: str) -> set[str]:

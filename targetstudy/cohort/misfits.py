@@ -14,13 +14,13 @@ def misfits(measurement: Measurement, frame: pd.DataFrame) -> np.ndarray:
     """The records whose outcome is known, and does not fit its type."""
     values = measurement.values(frame)
     if measurement.outcome.type == "continuous":
-        return np.isinf(values)
+        return np.asarray(np.isinf(values))
     if measurement.outcome.type == "time_to_event":
         days = measurement.days(frame)
         fits = np.isin(values, _STATUSES) & (days >= 0) & np.isfinite(days)
     else:
         fits = np.isin(values, (0, 1))
-    return ~np.isnan(values) & ~fits
+    return np.asarray(~np.isnan(values) & ~fits)
 
 
 def refuse_misfits(measurement: Measurement, frame: pd.DataFrame, among: np.ndarray) -> None:

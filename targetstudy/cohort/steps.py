@@ -134,7 +134,7 @@ class Cohort:
         unreached = self.unreached(measurement, horizon)
         if not unreached.any():
             return np.ones(len(self.group), bool)
-        return ~unreached[np.maximum(self.calendar.window, 0)]
+        return np.asarray(~unreached[np.maximum(self.calendar.window, 0)])
 
     def windows_within_reach(self, measurement: Measurement, horizon: int | None) -> str:
         """The windows that can be followed to a horizon, in words, such as `2015-01 to 2015-09`."""

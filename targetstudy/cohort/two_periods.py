@@ -137,12 +137,12 @@ def _moved_forward(earlier: np.ndarray, later: np.ndarray, year_labels: tuple[st
     if not year_labels:
         days = _time_between(earlier, later, "datetime64[D]")
         if days < _DAYS_IN_SHORTEST_MONTH:
-            return earlier + days
+            return np.asarray(earlier + days)
     months = _time_between(earlier, later, "datetime64[M]")
     if year_labels:
         months = 12 * _years_apart(*year_labels, by_dates=math.ceil(months / 12))
     moved = pd.DatetimeIndex(earlier) + pd.DateOffset(months=months)
-    return moved.to_numpy().astype("datetime64[D]")
+    return np.asarray(moved.to_numpy().astype("datetime64[D]"))
 
 
 def _time_between(earlier: np.ndarray, later: np.ndarray, unit: str) -> int:

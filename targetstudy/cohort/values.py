@@ -45,7 +45,7 @@ def as_identifiers(column: TypedColumn) -> np.ndarray:
     """A number for each distinct value, in the order of their text, whatever type stored it; or MISSING."""
     codes, distinct = _distinct(column)
     rank = pc.rank(distinct.cast(pa.string()), tiebreaker="dense").to_numpy().astype(np.int32) - 1
-    return np.append(rank, np.int32(MISSING))[codes]
+    return np.asarray(np.append(rank, np.int32(MISSING))[codes])
 
 
 def as_labels(column: TypedColumn, *, shown: bool = True) -> pd.Categorical:
@@ -65,6 +65,7 @@ def as_labels(column: TypedColumn, *, shown: bool = True) -> pd.Categorical:
     return pd.Categorical.from_codes(recoded, pd.Index(categories, dtype="str"))
 
 
+# Arrow gives a column's values as Python objects of whatever type it holds.
 def _as_text(value: Any, *, is_a_number: bool) -> str:
     if is_a_number and not isinstance(value, int):
         return number_text(value)
@@ -89,7 +90,7 @@ def as_numbers(column: TypedColumn) -> np.ndarray:
             f"holds text such as {listing(map(start_of, unreadable[:3]))}, where numbers or yes and no are needed. "
             "Write a comparison, list what is missing under data.missing_values, or declare its type under data.types."
         )
-    return np.array([*(meanings[text] for text in texts.categories), np.nan], float)[texts.codes]
+    return np.asarray(np.array([*(meanings[text] for text in texts.categories), np.nan], float)[texts.codes])
 
 
 def as_flags(column: TypedColumn) -> np.ndarray:
@@ -99,7 +100,7 @@ def as_flags(column: TypedColumn) -> np.ndarray:
     if is_no_flag.any():
         example = numbers[is_no_flag.argmax()]
         raise StudyError(f"gives {example:g}, where true or false is needed. Write a comparison, such as x = 1.")
-    return np.nan_to_num(numbers, nan=UNKNOWN).astype(np.int8)
+    return np.asarray(np.nan_to_num(numbers, nan=UNKNOWN).astype(np.int8))
 
 
 def as_times(column: TypedColumn) -> np.ndarray:
@@ -107,4 +108,4 @@ def as_times(column: TypedColumn) -> np.ndarray:
     values = column.values
     if not (pa.types.is_date(values.type) or pa.types.is_timestamp(values.type) or pa.types.is_null(values.type)):
         raise StudyError("does not hold dates. Declare it under data.types as a date, or cast it in SQL.")
-    return values.cast(pa.timestamp("us"), safe=False).to_numpy(zero_copy_only=False)
+    return np.asarray(values.cast(pa.timestamp("us"), safe=False).to_numpy(zero_copy_only=False))

@@ -91,7 +91,7 @@ def months_covered(days: np.ndarray) -> np.ndarray:
     """
     months = days[~np.isnat(days)].astype("datetime64[M]")
     if not len(months):
-        return months
+        return np.asarray(months)
     counts = np.bincount((months - months.min()).astype(int))
     usual_count = np.sort(counts)[-3:].mean()
     has_many = counts >= _STRAY_SHARE * usual_count

@@ -1,87 +1,85 @@
 """Takes patients' identifiers out of a protocol's rules. All that comes after reading the data sees only the result."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 
 from targetstudy.errors import StudyError, listing, warn
-from targetstudy.protocol.model import AnyProtocol, Protocol, SomeProtocol, rebuilt, studies_of
-from targetstudy.records.sql import Node, Sql, arguments, walk
-from targetstudy.running.corrections import Correction
+from targetstudy.masking.naming_rules import WITHHELD, NamingRule, naming_rules
+from targetstudy.protocol.model import AnyProtocol, Protocol, SomeProtocol, as_written, rebuilt, studies_of
+from targetstudy.protocol.sections import PlainKeys
+from targetstudy.records.sql import Sql
 
-WITHHELD = "<withheld>"
 _RULE_KEYS = {
-    "derive",
-    "query",
-    "parameters",
-    "include",
-    "exclude",
-    "where",
-    "value",
-    "repeated",
-    "time",
-    "event",
-    "competing",
-    "target",
+    *("derive", "query", "parameters", "include", "exclude", "where"),
+    *("value", "repeated", "time", "event", "competing", "target"),
 }
 _PROSE_KEYS = {"title", "label", "why", "context", "limitations", "action_plan", "definition", "objective", "actions"}
-# What these give says nothing of who a person is.
-_ANONYMOUS = {"length", "len", "strlen", "hash", "md5", "%", "count", "typeof"}
-_TESTS = re.compile(
-    r"!?~~?[*~]?|\w*like_escape|\^@|(list_|array_)?(contains|has|position)\w*|(starts|ends)_with|prefix|suffix|regexp_\w*match\w*|instr|strpos|nullif"
-)
 # A shorter one, such as 7, would be taken out of every sentence that has that number.
 _SHORTEST_IN_PROSE = 4
-_RECORD_NUMBER = re.compile(r"[\w-]*?(?!0+\b)\d{5}[\w-]*")
-_TAKE_PLACES = {"split_part", "substr", "substring", "left", "right", "lpad", "rpad", "regexp_extract"}
-_RESHAPES = re.compile("|".join([*_TAKE_PLACES, r"(regexp_)?replace|[lr]?trim|concat(_ws)?|\|\|"]))
-_REGEX_SYNTAX = re.compile(r"\\.|\[\^?(\w-\w|\W)+\]|\{[\d,]+\}")
-# Words that each end in a mark, as Patient/ and urn:uuid: do, and then at most three letters, as MRN. No digits.
-_AFFIX = re.compile(r"[\W_]*(?:[^\W\d_]+[/:#=._-][\W_]*)*[^\W\d_]{0,3}")
-_PLACE = re.compile(r"-?\d{1,2}")
-_COMMENT = re.compile(r"'[^']*'|--.*|/\*[\s\S]*?\*/")
+
+
+@dataclass(frozen=True)
+class _ProtocolText:
+    """A key of a protocol whose value is text."""
+
+    section: PlainKeys
+    key: str
+    path: tuple[str, ...]
+    """The keys that lead here from the top, this one included."""
+
+    @property
+    def text(self) -> str:
+        return str(self.section[self.key])
+
+    @property
+    def top_key(self) -> str:
+        return self.path[0]
+
+    @property
+    def is_rule(self) -> bool:
+        return not _RULE_KEYS.isdisjoint(self.path)
+
+    @property
+    def is_prose(self) -> bool:
+        return self.key in _PROSE_KEYS
+
+    def replace_with(self, text: str) -> None:
+        self.section[self.key] = text
 
 
 def withheld(protocol: SomeProtocol) -> SomeProtocol:
-    """The protocol itself, where it names nobody."""
-    found = {text: named for study in studies_of(protocol) for text, named in _named(study).items()}
-    if not found:
+    """A copy whose rules and prose lack the identifiers that its rules name; or itself, where it names nobody."""
+    naming: dict[str, NamingRule] = {}
+    for study in studies_of(protocol):
+        naming |= _naming_rules_of(study)
+    if not naming:
         return protocol
-    texts = {node["literal"]["text"] for _, constants in found.values() for node in constants}
-    # A pattern's stem, as in TEST%, is an ordinary word.
-    values = {text.strip("%") for text in texts if "%" not in text or re.search(r"\d", text)}
-    longer = sorted((value for value in values if len(value) >= _SHORTEST_IN_PROSE), key=len, reverse=True)
-    anywhere = re.compile(rf"(?<!\w)(?:{'|'.join(map(re.escape, longer))})(?!\w)" if longer else "(?!)", re.I)
-    mapping = protocol.model_dump(by_alias=True, exclude_none=True)
-    for holder, key, path in _texts(mapping):
-        if _RULE_KEYS.intersection(path) and holder[key] in found:
-            sql, constants = found[holder[key]]
-            text = sql.replacing(constants, f"'{WITHHELD}'")
-            # How many there are is a small count too.
-            text = re.sub(rf"'{WITHHELD}'(\s*,\s*'{WITHHELD}')+", f"'{WITHHELD}'", text)
-            holder[key] = _COMMENT.sub(lambda part: part[0] * (part[0][0] == "'"), text)
-        elif path[-1] in _PROSE_KEYS:
-            holder[key] = anywhere.sub(WITHHELD, holder[key])
+    in_prose = _pattern_in_prose(naming.values())
+    mapping = as_written(protocol)
+    for entry in _texts(mapping):
+        if entry.is_rule and entry.text in naming:
+            entry.replace_with(naming[entry.text].text_without_identifiers())
+        elif entry.is_prose and in_prose:
+            entry.replace_with(in_prose.sub(WITHHELD, entry.text))
     return rebuilt(protocol, mapping)
 
 
 def withheld_rules(protocol: AnyProtocol) -> list[str]:
     """The keys of a bundle's protocol that cannot be run as they stand."""
-    texts = _texts(protocol.model_dump(by_alias=True, exclude_none=True))
-    return list(
-        dict.fromkeys(
-            path[0] for holder, key, path in texts if _RULE_KEYS.intersection(path) and WITHHELD in holder[key]
-        )
-    )
+    keys = [entry.top_key for entry in _texts(as_written(protocol)) if entry.is_rule and WITHHELD in entry.text]
+    return list(dict.fromkeys(keys))
 
 
 def check_identifiers(protocol: Protocol) -> None:
+    """Refuses a protocol whose identifiers were withheld, and warns of one whose identifiers will be."""
     if keys := withheld_rules(protocol):
         raise StudyError(
             f"{listing(keys)} named patients, whose identifiers were withheld from this copy of the protocol. "
             "Run the original."
         )
-    if any(constants for _, constants in _named(protocol).values()):
+    if any(rule.constants for rule in _naming_rules_of(protocol).values()):
         person = protocol.data.person
         warn(
             f"a rule compares {person} with particular values. They identify patients, so they are withheld from "
@@ -91,150 +89,43 @@ def check_identifiers(protocol: Protocol) -> None:
         )
 
 
-def _texts(holder: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[Any, Any, tuple[str, ...]]]:
-    """Each text that is a mapping's value, with that mapping, its key, and the keys that lead there."""
-    for key, value in holder.items() if isinstance(holder, dict) else enumerate(holder):
-        inner = (*path, str(key)) if isinstance(holder, dict) else path
-        if isinstance(value, dict | list | tuple):
-            yield from _texts(value, inner)
-        elif isinstance(value, str) and isinstance(holder, dict):
-            yield holder, key, inner
-
-
-def _named(protocol: Protocol) -> dict[str, tuple[Sql, list[Node]]]:
-    """Each rule that compares the person's identifier with constants, by its text."""
+def _naming_rules_of(protocol: Protocol) -> dict[str, NamingRule]:
+    """Each of a study's rules that names patients, by its text."""
     if not protocol.data.person:
         return {}
     rules = {}
-    for holder, key, path in _texts(protocol.model_dump(by_alias=True, exclude_none=True)):
-        if _RULE_KEYS.intersection(path):
-            try:
-                rules[holder[key]] = (Sql.query if path == ("data", "query") else Sql.expression)(holder[key])
-            except StudyError:
-                continue  # It may be a column's name, and otherwise the study stops on it.
-    names = _identifiers(protocol, rules)
-    about = [sql for sql in rules.values() if _mentioned(sql.tree) & names]
-    # A list may be kept in a derived column of its own.
-    about += [
-        rules[text]
-        for name, text in protocol.data.derive.items()
-        if text in rules and not _mentioned(rules[text].tree)
-        if any(name.casefold() in _mentioned(sql.tree) for sql in about)
-    ]
-    found = {}
-    for text, sql in rules.items():
-        constants = [one for node in sql.nodes for one in _compared(node, names)]
-        constants += _record_numbers(sql, names) if any(sql is one for one in about) else []
-        comments = " ".join(part for part in _COMMENT.findall(text) if part[0] != "'").casefold()
-        if constants or (names & set(re.findall(r"\w+", comments)) and re.search(r"\d", comments)):
-            found[text] = sql, list({id(one): one for one in constants}.values())
-    return found
+    for entry in _texts(as_written(protocol)):
+        if entry.is_rule:
+            parse = Sql.query if entry.path == ("data", "query") else Sql.expression
+            with suppress(StudyError):  # It may be a column's name, and otherwise the study stops on it.
+                rules[entry.text] = parse(entry.text)
+    return naming_rules(rules, protocol.data.person, protocol.data.derive)
 
 
-def _record_numbers(sql: Sql, names: set[str]) -> list[Node]:
-    """Whatever the rule's form: constants with five digits in a row, unless they are compared with something else."""
-    others = {
-        id(one)
-        for node in sql.nodes
-        if (sides := _sides(node)) and (mentioned := _mentioned({"sides": sides})) and not mentioned & names
-        for one in walk({"sides": sides})
-    }
-    return [
-        node
-        for node in sql.nodes
-        if node.get("type") == "VALUE_CONSTANT" and id(node) not in others and node["query_location_length"]
-        if _RECORD_NUMBER.fullmatch(node["literal"].get("text", ""))
-    ]
+def _pattern_in_prose(rules: Iterable[NamingRule]) -> re.Pattern[str] | None:
+    """Finds the rules' identifiers as whole words, the longest first. `None` if none is worth looking for."""
+    identifiers = set()
+    for rule in rules:
+        for text in rule.identifiers:
+            is_a_stem = "%" in text and not re.search(r"\d", text)  # As in TEST%, which is an ordinary word.
+            if not is_a_stem:
+                identifiers.add(text.strip("%"))
+    long_enough = [identifier for identifier in identifiers if len(identifier) >= _SHORTEST_IN_PROSE]
+    if not long_enough:
+        return None
+    any_of_them = "|".join(map(re.escape, sorted(long_enough, key=len, reverse=True)))
+    return re.compile(rf"(?<!\w)(?:{any_of_them})(?!\w)", re.IGNORECASE)
 
 
-def _identifiers(protocol: Protocol, rules: dict[str, Sql]) -> set[str]:
-    """The person's column and those that it is made from; then those made from them. Joins pass it on."""
-    links = [(name, rules[text].value) for name, text in protocol.data.derive.items() if text in rules]
-    links += [
-        (node["alias"], node) for sql in rules.values() for node in sql.nodes if node.get("alias") and "class" in node
-    ]
-    joins = [(one.casefold(), other.casefold()) for sql in rules.values() for one, other in sql.join_keys()]
-    joins += [(other, one) for one, other in joins]
-    back = [(name.casefold(), source) for name, node in links for source in _columns(node, through_all=True)]
-    onward = [(source, name.casefold()) for name, node in links for source in _columns(node)]
-    names = {(protocol.data.person or "").casefold()}
-    for pairs in (back + joins, onward + joins):
-        while more := {to for start, to in pairs if start in names} - names:
-            names |= more
-    return names
-
-
-def _mentioned(tree: Node) -> set[str]:
-    columns = {node["column_names"][-1] for node in walk(tree) if node.get("type") == "COLUMN_REF"}
-    # In `id.lower()` the column is parsed as a schema.
-    columns |= {node["schema"] for node in walk(tree) if node.get("type") == "FUNCTION" and node.get("schema")}
-    return {name.casefold() for name in columns}
-
-
-def _columns(node: Node, *, through_all: bool = False) -> set[str]:
-    """The columns whose values an expression still spells out; or `through_all`, that it hashes too."""
-    name = node.get("function_name", "").casefold()
-    kind = node["type"]
-    own = set()
-    if kind == "COLUMN_REF":
-        return {node["column_names"][-1].casefold()}
-    inner = [node["child"]] if kind in ("OPERATOR_CAST", "COLLATE") else []
-    if (
-        kind == "FUNCTION"
-        and (through_all or name not in _ANONYMOUS)
-        and not _TESTS.fullmatch(name.replace("nullif", ""))
-    ):
-        inner = arguments(node)
-        own = {node["schema"].casefold()} - {"", "main"}
-    elif kind == "CASE_EXPR":
-        inner = [*(check["then_expr"] for check in node["case_checks"]), node["else_expr"]]
-    elif kind in ("OPERATOR_COALESCE", "ARRAY_SLICE", "ARRAY_EXTRACT"):
-        inner = node["children"]
-    return own.union(*(_columns(one, through_all=through_all) for one in inner))
-
-
-def _sides(node: Node) -> list[Node]:
-    """What a comparison compares."""
-    if str(node.get("type")).startswith("COMPARE_"):
-        return node.get("children") or [
-            node[key] for key in ("left", "right", "input", "lower", "upper") if key in node
-        ]
-    if node.get("class") == "SUBQUERY" and "child" in node:
-        return [node["child"], node]
-    return arguments(node) if _TESTS.fullmatch(node.get("function_name", "").casefold()) else []
-
-
-def _compared(node: Node, names: set[str]) -> Iterator[Node]:
-    sides = _sides(node)
-    if any(_columns(side) & names for side in sides):
-        for side in (side for side in sides if not _columns(side) & names):
-            # Of a subquery on a table, only what it selects is compared with the identifier.
-            inner = side.get("subquery", {}).get("node", side)
-            parts = (
-                inner["select_list"] if inner.get("from_table", {}).get("type") in ("BASE_TABLE", "JOIN") else [inner]
-            )
-            constants = (one for part in parts for one in walk(part) if one.get("type") == "VALUE_CONSTANT")
-            affixes = {id(affix) for part in parts for call in walk(part) for affix in _affixes(call)}
-            yield from (
-                one
-                for one in constants
-                if one["literal"].get("text", "") not in ("", "0", WITHHELD) and one["query_location_length"]
-                if not (id(one) in affixes and Correction.PREFIXES.applies())
-            )
-
-
-def _affixes(call: Node) -> list[Node]:
-    """The constants that only cut or pad another column's values, as 'Patient/' in replace(ref, 'Patient/', '')."""
-    name = call.get("function_name", "").casefold()
-    if not (_RESHAPES.fullmatch(name) and any(map(_columns, arguments(call)))):
-        return []
-    constants = [argument for argument in arguments(call) if argument["type"] == "VALUE_CONSTANT"]
-    texts = [_REGEX_SYNTAX.sub("/", constant["literal"].get("text", "")) for constant in constants]
-    # To replace one word by another can turn one patient into another.
-    if name.endswith("replace") and sum(any(map(str.isalpha, text)) for text in texts) > 1:
-        return []
-    return [
-        constant
-        for constant, text in zip(constants, texts, strict=True)
-        if _AFFIX.fullmatch(text) or (name in _TAKE_PLACES and _PLACE.fullmatch(text))
-    ]
+def _texts(part: object, path: tuple[str, ...] = ()) -> Iterator[_ProtocolText]:
+    """Every key whose value is text, at any depth in a part of a protocol."""
+    if isinstance(part, list | tuple):
+        for member in part:
+            yield from _texts(member, path)
+    elif isinstance(part, dict):
+        for key, value in part.items():
+            path_to_key = (*path, str(key))
+            if isinstance(value, str):
+                yield _ProtocolText(part, key, path_to_key)
+            else:
+                yield from _texts(value, path_to_key)

@@ -96,8 +96,8 @@ class Reading(Section):
 
     def given(self) -> PlainKeys:
         """The keys that differ from their defaults, with their validated values."""
-        values = dict(self)
-        return {name: values[name] for name in self.model_dump(exclude_defaults=True)}
+        differing = self.model_dump(exclude_defaults=True)
+        return {name: value for name, value in self if name in differing}
 
 
 class Table(Reading):

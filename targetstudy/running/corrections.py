@@ -10,8 +10,9 @@ from contextvars import ContextVar
 from enum import Enum
 
 RELEASE = "0.2.0"
-"""The only one that wrote format 2."""
+"""The only release that wrote format 2."""
 _noted: ContextVar["set[Correction] | None"] = ContextVar("corrections undone", default=None)
+"""Within `as_released`, the corrections that have been asked about. `None` elsewhere."""
 
 
 class Correction(Enum):
@@ -48,10 +49,14 @@ class Correction(Enum):
 
     @property
     def is_undone(self) -> bool:
+        """Whether the older rule is in force. Unlike `applies`, this does not name the correction to `verify`."""
         return _noted.get() is not None
 
     def applies(self) -> bool:
-        """True, but within `as_released`. Ask it last, where the two rules part, since asking names it."""
+        """True, except within `as_released`.
+
+        Ask it last, where the two rules part, since `verify` names every correction that was asked.
+        """
         noted = _noted.get()
         if noted is not None:
             noted.add(self)

@@ -1,4 +1,4 @@
-"""Progress, on standard error."""
+"""Shows how far a long task has come, on standard error."""
 
 import sys
 import time
@@ -11,12 +11,18 @@ _SECONDS_BETWEEN_LINES = 10
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields the function that advances it. In a log it is a line now and then, and in a notebook nothing."""
-    if not total or "ipykernel.kernelapp" in sys.modules:
+    is_notebook = "ipykernel.kernelapp" in sys.modules
+    if not total or is_notebook:
         yield lambda done: None
-        return
-    if not sys.stderr.isatty():
+    elif not sys.stderr.isatty():
         yield _in_lines(label, total)
-        return
+    else:
+        with _in_terminal(label, total) as advance:
+            yield advance
+
+
+@contextmanager
+def _in_terminal(label: str, total: int) -> Iterator[Callable[[int], None]]:
     from rich.console import Console
     from rich.progress import MofNCompleteColumn, Progress
 
@@ -32,13 +38,14 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
 
 def _in_lines(label: str, total: int) -> Callable[[int], None]:
     count = 0
-    last = time.monotonic()
+    last_printed = time.monotonic()
 
     def advance(done: int) -> None:
-        nonlocal count, last
+        nonlocal count, last_printed
         count += done
-        if (now := time.monotonic()) - last >= _SECONDS_BETWEEN_LINES:
+        now = time.monotonic()
+        if now - last_printed >= _SECONDS_BETWEEN_LINES:
             print(f"{label}: {count:,} of {total:,}", file=sys.stderr, flush=True)
-            last = now
+            last_printed = now
 
     return advance

@@ -12,23 +12,21 @@ def true_disparities(system: str, year: int, persons: int = 400_000, rate: float
     """For the example protocol: Black against White by month, with the Black group as the standard."""
     rng = np.random.default_rng(seed)
     setting = world.SYSTEMS[system]
-    base = world.visits(rng, world.people(rng, persons, setting), setting, year, rate).drop_duplicates(
-        ["person", "month"]
-    )
-    base = base[(base["race"] < 2) & (base["age"] >= 18) & base["diagnosed"]]
+    base = _meeting_base_criteria(world.visits(rng, world.people(rng, persons, setting), setting, year, rate))
     populations = {
         "1": base["portal"] & base["stayed"],
         "2": base["stayed"],
         "3": ~base["portal"] & base["stayed"],
     }
-    chances = {
+    portal_chances = {
         "4a": base.groupby("month")["portal"].transform("mean"),
         "4b": base.groupby(["race", *_ALLOWABLE])["portal"].transform("mean"),
-        "4c": world.portal_chance(base, True, setting),
+        "4c": world.portal_chance(base, setting, black=True),
     }
-    for design, chance in chances.items():
+    for design, chance in portal_chances.items():
         portal = rng.random(len(base)) < np.asarray(chance)
-        populations[design] = portal & (rng.random(len(base)) < world.staying_chance(base, portal))
+        stayed = rng.random(len(base)) < world.staying_chance(base, portal)
+        populations[design] = portal & stayed
     rows = [
         {"system": system, "year": year, "design": design} | _standardized(base[members])
         for design, members in populations.items()
@@ -36,9 +34,18 @@ def true_disparities(system: str, year: int, persons: int = 400_000, rate: float
     return pd.DataFrame(rows)
 
 
+def _meeting_base_criteria(visits: pd.DataFrame) -> pd.DataFrame:
+    """One visit a person a month, of Black and White adults with hypertension."""
+    visits = visits.drop_duplicates(["person", "month"])
+    is_compared = visits["race"].isin([world.BLACK, world.WHITE])
+    return visits[is_compared & (visits["age"] >= 18) & visits["diagnosed"]]
+
+
 def _standardized(population: pd.DataFrame) -> dict[str, float]:
-    """By counting cells, with no model."""
-    black, white = (population[population["race"] == code].groupby(_ALLOWABLE)["risk"] for code in (0, 1))
+    """Both groups' mean risks, standardized to the Black group by counting cells, with no model."""
+    black = population[population["race"] == world.BLACK].groupby(_ALLOWABLE)["risk"]
+    white = population[population["race"] == world.WHITE].groupby(_ALLOWABLE)["risk"]
     cells = pd.DataFrame({"size": black.size(), "black": black.mean(), "white": white.mean()}).dropna()
-    first, second = (float(np.average(cells[name], weights=cells["size"])) for name in ("black", "white"))
-    return {"mean_marginalized": first, "mean_privileged": second, "difference": first - second}
+    marginalized = float(np.average(cells["black"], weights=cells["size"]))
+    privileged = float(np.average(cells["white"], weights=cells["size"]))
+    return {"mean_marginalized": marginalized, "mean_privileged": privileged, "difference": marginalized - privileged}
