@@ -9,7 +9,7 @@ from itertools import combinations
 
 import numpy as np
 
-from targetstudy.estimation.terms import Variable
+from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import patterns
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate

@@ -10,6 +10,7 @@ import numpy as np
 
 from targetstudy.estimation.formulas import Covered, Formula, Stays, Unsupported, product
 from targetstudy.estimation.outcomes import Response
+from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.setting import Setting
 from targetstudy.running.corrections import Correction
@@ -20,7 +21,10 @@ MOST_LEFT_OUT = 0.01
 
 @dataclass(frozen=True)
 class Comparable:
+    """Which records of the standard can be compared."""
+
     left_out: np.ndarray
+    """Marks those that cannot, in the full sample."""
     stays: Formula = 1.0
     """In a resample, a group that lacks no more than a few may lack a few others. This is 0 for those, and else 1."""
 
@@ -32,14 +36,15 @@ def comparable(setting: Setting, standard: Rows, weight: Formula, needs: list[li
     if full is None or not len(standard):
         return Comparable(left_out)
     covers: list[Covered] = []
-    for own in needs:
-        lacking = full.per_record(product(*own), standard) == 0
+    for need in needs:
+        lacking = full.per_record(product(*need), standard) == 0
         if lacking.any():
-            weights = full.weighted(weight, standard)[:, 0]
-            if not weights[lacking].sum() <= MOST_LEFT_OUT * weights.sum() or not Correction.NO_COUNTERPART.applies():
+            weights = full.weighted(weight, standard)[:, FULL_SAMPLE]
+            are_few = weights[lacking].sum() <= MOST_LEFT_OUT * weights.sum()
+            if not (are_few and Correction.NO_COUNTERPART.applies()):
                 continue
             left_out[standard.index[lacking & (weights > 0)]] = True
-        covers += [cover for cover in own if cover not in covers]
+        covers += [cover for cover in need if cover not in covers]
     if not setting.is_resampled or Correction.NO_COUNTERPART.is_undone:
         return Comparable(left_out)
     rest = setting.records.rows(standard.mask & ~left_out)
@@ -66,5 +71,6 @@ def counterparts(
     terms = setting.allowable_terms
     present = [Covered(terms, rows) for rows in dict.fromkeys([seen, inner]) if rows is not standard]
     yield present
-    if outcome and (followed := outcome.followed(setting.records, terms, seen)):
+    followed = outcome.followed(setting.records, terms, seen) if outcome else None
+    if followed:
         yield [*present, followed]

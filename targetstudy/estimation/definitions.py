@@ -1,6 +1,7 @@
 """The privileged mean under two other definitions (Jackson et al., section 7.3). The rest are Design 1's.
 
-The standard is the marginalized group, less any few who have no counterpart.
+The standard is the marginalized group, less any few who have no counterpart. a is the allowables, n the
+non-allowables and k the window.
 """
 
 from targetstudy.estimation.comparable import stays_in_resamples
@@ -11,30 +12,37 @@ from targetstudy.estimation.terms import Additive, Terms
 
 
 def duan_conditional(
-    estimator: str, own: Population, other: Population, others_terms: Terms, outcome: Response
+    estimator: str, marginalized: Population, privileged: Population, non_allowable_terms: Terms, outcome: Response
 ) -> Mean:
-    """Σ(n) P(n | privileged) · Σ(a,k) P(a,k | marginalized,n) · E[Y | privileged,n,a,k]. `others_terms` is (n)."""
-    setting = own.setting
-    every = own.setting.all_terms
-    shared = Covered(others_terms, own.standard, weight=own.relevant)
-    stays = stays_in_resamples(setting, [shared], other.inner, 1.0)
-    used = product(Covered(others_terms, other.inner), own.relevant)
+    """Σ(n) P(n | privileged) · Σ(a,k) P(a,k | marginalized,n) · E[Y | privileged,n,a,k]."""
+    setting = marginalized.setting
+    standard = marginalized.standard
+    marginalized_have_n = Covered(non_allowable_terms, standard, weight=marginalized.relevant)
+    stays = stays_in_resamples(setting, [marginalized_have_n], privileged.inner, 1.0)
+    used = product(Covered(non_allowable_terms, privileged.inner), marginalized.relevant)
     gaps = (
-        Unsupported(shared, other.inner, stays, "conditional"),
-        Unsupported(Covered(every, other.observed), own.standard, used, "conditional"),
-        *other.follow_up_gaps(outcome),
+        Unsupported(marginalized_have_n, privileged.inner, stays, "conditional"),
+        Unsupported(Covered(setting.all_terms, privileged.observed), standard, used, "conditional"),
+        *privileged.follow_up_gaps(outcome),
     )
     if estimator == "weighting":
-        both = own.standard.mask | other.inner.mask
-        whole, part = (setting.chance(terms, both, own.standard.mask, "group") for terms in (every, others_terms))
-        weight = product(stays, whole, complement(part), over=(complement(whole), part, other.has_outcome))
-        return Mean((outcome.weighted_mean(setting.records, every, weight, other.observed),), unsupported=gaps)
-    in_standard = Covered(setting.allowable_terms, own.standard)
-    predicted, more = outcome.regression(setting.records, every, other.observed, in_standard)
-    smoothed = Model(others_terms, own.standard, predicted, own.relevant, outcome.linear, role="smoothing")
-    return Mean((Average(smoothed, stays, other.inner),), unsupported=gaps + more)
+        # By Bayes' rule, the weight is the odds of being marginalized given (n,a,k), over those odds given n.
+        both = standard.mask | privileged.inner.mask
+        given_all = setting.chance(setting.all_terms, both, standard.mask, "group")
+        given_n = setting.chance(non_allowable_terms, both, standard.mask, "group")
+        divisors = (complement(given_all), given_n, privileged.has_outcome)
+        weight = product(stays, given_all, complement(given_n), over=divisors)
+        mean = outcome.weighted_mean(setting.records, setting.all_terms, weight, privileged.observed)
+        return Mean((mean,), unsupported=gaps)
+    in_standard = Covered(setting.allowable_terms, standard)
+    predicted, follow_up_gaps = outcome.regression(setting.records, setting.all_terms, privileged.observed, in_standard)
+    smoothed = Model(non_allowable_terms, standard, predicted, marginalized.relevant, outcome.linear, role="smoothing")
+    return Mean((Average(smoothed, stays, privileged.inner),), unsupported=gaps + follow_up_gaps)
 
 
-def rank_and_replace(own: Population, other: Population, terms: Additive, outcome: Measured) -> Mean:
-    model = Model(terms, other.observed, outcome.values, linear=outcome.linear, role="outcome")
-    return Mean((Ranked(model, other.inner, own.standard),), unsupported=other.unsupported)
+def rank_and_replace(marginalized: Population, privileged: Population, terms: Additive, outcome: Response) -> Mean:
+    """Each privileged record's prediction from (a,k) is swapped for the marginalized group's at the same rank."""
+    if not isinstance(outcome, Measured):
+        raise TypeError("a time to an event has no single model whose predictions could be ranked")
+    model = Model(terms, privileged.observed, outcome.values, linear=outcome.linear, role="outcome")
+    return Mean((Ranked(model, privileged.inner, marginalized.standard),), unsupported=privileged.unsupported)

@@ -36,39 +36,44 @@ class DesignFormulas:
     theta: Formula = 1.0
 
 
-def define(design: str, setting: Setting, base: np.ndarray, own: np.ndarray) -> DesignFormulas:
-    """`base` marks the records that the design uses, which for Design 1 are the enrolled, and `own` the group's."""
-    if design == "1":  # The enrolled [20, 21]
+def define(design: str, setting: Setting, base: np.ndarray, in_group: np.ndarray) -> DesignFormulas:
+    """`base` marks the records that the design uses, which for Design 1 are the enrolled, and `in_group` one group."""
+    # The enrolled: equation 20 by G-computation, and equation 21 by weighting.
+    if design == "1":
         return DesignFormulas(inner=base, outer=base)
 
-    p = setting.chance(setting.all_terms, base & own, setting.selected, "selection")
-    if _is_everyone(design, setting):  # Everyone, selected or not [22, 23]
+    p = setting.chance(setting.all_terms, base & in_group, setting.selected, "selection")
+    # Everyone, selected or not: equation 22 and equation 23.
+    if _is_everyone(design, setting):
         return DesignFormulas(inner=base, outer=base, p=p, enrollment=p)
 
-    if design == "3":  # Those not selected [24, 25]
+    # Those not selected: equation 24 and equation 25.
+    if design == "3":
         unselected = base & ~setting.selected
         return DesignFormulas(inner=unselected, outer=unselected, p=p, enrollment=p, odds=complement(p))
 
-    if setting.reached is not None:  # Selection reassigned, and then the downstream criteria [28, 29]
-        phi = _phi(design, setting, base, own)
+    # Selection reassigned, and then the downstream criteria: equation 28 and equation 29.
+    if setting.reached is not None:
+        phi = _phi(design, setting, base, in_group)
         theta = _theta(design, setting, base)
-        enrollment = product(p, _reach(setting, base & own))
+        enrollment = product(p, _reach(setting, base & in_group))
         return DesignFormulas(inner=base, outer=base, p=p, enrollment=enrollment, phi=phi, theta=theta)
 
-    # Selection reassigned within the group [30, 31], or as in the standard [32, 33]
-    phi = _phi(design, setting, base, own) if design == "4c" else 1.0
-    carry = setting.chance(setting.allowable_terms, base & own, setting.selected, "selection")
+    # Selection reassigned within the group (4b): equation 30 and equation 31.
+    # Or as in the standard (4c): equation 32 and equation 33.
+    phi = _phi(design, setting, base, in_group) if design == "4c" else 1.0
+    carry = setting.chance(setting.allowable_terms, base & in_group, setting.selected, "selection")
     return DesignFormulas(inner=base, outer=base & setting.enrolled, p=p, enrollment=p, carry=carry, phi=phi)
 
 
-def _phi(design: str, setting: Setting, base: np.ndarray, own: np.ndarray) -> Formula:
-    """Equation 26: φ = m / Ê[m | base, r,a,k]."""
-    m = membership_weight(design, setting, base, own)
-    return product(m, over=(_smoothed(setting, m, base & own),))
+def _phi(design: str, setting: Setting, base: np.ndarray, in_group: np.ndarray) -> Formula:
+    """The weight of equation 26: φ = m / Ê[m | base, r,a,k]."""
+    m = membership_weight(design, setting, base, in_group)
+    return product(m, over=(_smoothed(setting, m, base & in_group),))
 
 
 def _theta(design: str, setting: Setting, base: np.ndarray) -> Formula:
-    """Equation 27: θ = Ê[m | base, standard, a,k]."""
+    """The weight of equation 27: θ = Ê[m | base, standard, a,k]."""
     return _smoothed(setting, membership_weight(design, setting, base, setting.standard), base & setting.standard)
 
 
@@ -78,18 +83,22 @@ def membership_weight(design: str, setting: Setting, base: np.ndarray, wanted: n
         return 1.0
     if design == "3":
         return setting.records.column(~setting.selected)
-    parts = []
-    for own in (setting.group == code for code in setting.groups_in(wanted)):
+    groups = []
+    by_group = []
+    for code in setting.groups_in(wanted):
+        in_group = setting.group == code
         terms, among = {
             "4a": (setting.window_terms, base),  # P(selected | k)
-            "4b": (setting.allowable_terms, base & own),  # P(selected | r,a,k)
+            "4b": (setting.allowable_terms, base & in_group),  # P(selected | r,a,k)
             "4c": (setting.all_terms, base & setting.standard),  # P(selected | standard, n,a,k)
         }[design]
         q = setting.chance(terms, among, setting.selected, "selection")
-        parts.append((own, product(q, _reach(setting, base & own))))
-    if len(parts) == 1:
-        return parts[0][1]
-    return Sum((0.0, *(product(setting.records.column(own), m) for own, m in parts)))
+        groups.append(in_group)
+        by_group.append(product(q, _reach(setting, base & in_group)))
+    if len(by_group) == 1:
+        return by_group[0]
+    parts = [product(setting.records.column(in_group), m) for in_group, m in zip(groups, by_group, strict=True)]
+    return Sum((0.0, *parts))
 
 
 def _is_everyone(design: str, setting: Setting) -> bool:
@@ -98,6 +107,7 @@ def _is_everyone(design: str, setting: Setting) -> bool:
 
 
 def _reach(setting: Setting, among: np.ndarray) -> Formula:
+    """P(downstream | selected, among, n,a,k)."""
     if setting.reached is None:
         return 1.0
     return setting.chance(setting.all_terms, among & setting.selected, setting.reached, "downstream")

@@ -1,62 +1,93 @@
-"""The estimators. Each serves every design and every kind of outcome."""
+"""The estimators. Each serves every design and every kind of outcome.
+
+a is the allowables, n the non-allowables and k the window. A design sets the records and weights of a `Population`.
+"""
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 from targetstudy.estimation.formulas import Average, Covered, Formula, Mean, Model, Unsupported, product
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.populations import Population
+from targetstudy.estimation.rows import Rows
 
 
 def gcomputation(population: Population, outcome: Response) -> Mean:
-    _, smoothed, gaps = _outcome_models(population, outcome)
-    gaps = population.unsupported + gaps + population.follow_up_gaps(outcome)
-    return Mean((Average(smoothed, population.theta, population.standard),), unsupported=gaps)
+    """The outcome model's predictions, smoothed over n with weight φ, and averaged over the standard with weight θ.
+
+    By design, this is equation 20, equation 22, equation 24, equation 28, equation 30 or equation 32.
+    """
+    models = _outcome_models(population, outcome)
+    gaps = population.unsupported + models.gaps + population.follow_up_gaps(outcome)
+    return Mean((Average(models.smoothed, population.theta, population.standard),), unsupported=gaps)
 
 
 def weighting(population: Population, outcome: Response) -> Mean:
+    """The weighted mean of the group's observed outcomes.
+
+    By design, this is equation 21, equation 23, equation 25, equation 29, equation 31 or equation 33.
+    """
     records = population.setting.records
-    terms = population.outcome_terms
     gaps = population.unsupported + population.follow_up_gaps(outcome)
-    return Mean((outcome.weighted_mean(records, terms, population.weight, population.observed),), unsupported=gaps)
+    mean = outcome.weighted_mean(records, population.outcome_terms, population.weight, population.observed)
+    return Mean((mean,), unsupported=gaps)
 
 
 def doubly_robust(population: Population, outcome: Response) -> Mean:
     """G-computation, plus the weighted mean of what each of its two models leaves unexplained."""
-    predicted, smoothed, _ = _outcome_models(population, outcome)
+    models = _outcome_models(population, outcome)
     modelled = gcomputation(population, outcome)
-    inner = (population.inner_weight, population.inner)
+    observed = weighting(population, outcome)
+    predicted_for_observed = Average(models.predicted, population.weight, population.observed)
+    predicted_for_inner = Average(models.predicted, population.inner_weight, population.inner)
+    smoothed_for_inner = Average(models.smoothed, population.inner_weight, population.inner)
     return Mean(
-        added=(*modelled.added, *weighting(population, outcome).added, Average(predicted, *inner)),
-        taken=(Average(predicted, population.weight, population.observed), Average(smoothed, *inner)),
+        added=(*modelled.added, *observed.added, predicted_for_inner),
+        taken=(predicted_for_observed, smoothed_for_inner),
         unsupported=modelled.unsupported,
     )
 
 
 def crude(population: Population, outcome: Response) -> Mean:
+    """The group's mean as it is, with nothing balanced."""
     records = population.setting.records
     return Mean((outcome.weighted_mean(records, records.intercept, 1.0, population.observed),))
 
 
-def stratified(pair: Sequence[Population], outcome: Response) -> tuple[Mean, ...]:
-    """For populations whose terms are strata: each group's cell means, over the strata that hold both groups."""
-    setting = pair[0].setting
-    sources = [rows for one in pair for rows in (outcome.informative(setting.records, one.observed), one.inner)]
-    both = [Covered(setting.allowable_terms, rows) for rows in dict.fromkeys(sources)]
-    return tuple(
-        Mean((Average(_outcome_models(one, outcome)[1], product(one.theta, *both), one.standard),)) for one in pair
-    )
+def stratified(populations: Sequence[Population], outcome: Response) -> list[Mean]:
+    """For populations whose terms are strata: each group's cell means, over the strata that hold every group."""
+    setting = populations[0].setting  # They share it.
+    needed: list[Rows] = []
+    for population in populations:
+        needed += [outcome.informative(setting.records, population.observed), population.inner]
+    in_every_group = [Covered(setting.allowable_terms, rows) for rows in dict.fromkeys(needed)]
+    means = []
+    for population in populations:
+        cell_means = _outcome_models(population, outcome).smoothed
+        weight = product(population.theta, *in_every_group)
+        means.append(Mean((Average(cell_means, weight, population.standard),)))
+    return means
 
 
-def _outcome_models(population: Population, outcome: Response) -> tuple[Formula, Formula, tuple[Unsupported, ...]]:
+@dataclass(frozen=True)
+class _OutcomeModels:
+    predicted: Formula
+    """E[Y | enrolled, group, n,a,k]."""
+    smoothed: Formula
+    """Its mean over n, given (a,k)."""
+    gaps: tuple[Unsupported, ...]
+
+
+def _outcome_models(population: Population, outcome: Response) -> _OutcomeModels:
     setting = population.setting
     terms = population.outcome_terms
     predicted, gaps = outcome.regression(setting.records, terms, population.observed, population.relevant)
-    if terms is setting.allowable_terms:
-        return predicted, predicted, gaps
+    if terms is setting.allowable_terms:  # There is no n to smooth over.
+        return _OutcomeModels(predicted, predicted, gaps)
     smoothed = Model(
         setting.allowable_terms, population.inner, predicted, population.phi, outcome.linear, role="smoothing"
     )
-    return predicted, smoothed, gaps
+    return _OutcomeModels(predicted, smoothed, gaps)
 
 
 ESTIMATORS: dict[str, Callable[[Population, Response], Mean]] = {

@@ -1,6 +1,7 @@
 """Risk by a horizon, from follow-up that may be cut short."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,59 +10,94 @@ from targetstudy.estimation.rows import Grouping
 CENSORED = 0
 EVENT = 1
 COMPETING = 2
+_STATUSES = 3
 _MOST_INTERVALS = 6
+_INTERVALS_PER_SHARE_LOST = 20
 _EVENTS_PER_INTERVAL = 25
 _LOSSES_PER_INTERVAL = 10
 
 
+class SpanWeights(NamedTuple):
+    """The weights that hold in the span of follow-up that ends on some day: records by resamples."""
+
+    end: float
+    weights: np.ndarray
+
+
 def is_lost(time: np.ndarray, status: np.ndarray, horizon: float) -> np.ndarray:
+    """Marks the records that are censored before the horizon."""
     return (status == CENSORED) & (time < horizon)
 
 
 def incidence(
-    time: np.ndarray, status: np.ndarray, part: np.ndarray, parts: int, spans: Sequence[tuple[float, np.ndarray]]
+    time: np.ndarray, status: np.ndarray, part: np.ndarray, parts: int, spans: Sequence[SpanWeights]
 ) -> np.ndarray:
-    """Aalen-Johansen in each part, for each column of weights. NaN where some are lost and none reach the horizon.
-
-    `spans` gives the weights that hold up to each day. The last of those days is the horizon.
-    """
-    horizon = spans[-1][0]
+    """The risk in each `part` of the records, for each column of weights. The last span ends at the horizon."""
+    horizon = spans[-1].end
+    resamples = spans[-1].weights.shape[1]
     days, day = np.unique(np.minimum(time, horizon), return_inverse=True)
+    # A slot is a day on which some record of a part leaves follow-up. They are in order of part, and then of day.
     slots, slot = np.unique(part.astype(np.int64) * len(days) + day, return_inverse=True)
-    by_exit = Grouping((slot * 3 + np.where(time <= horizon, status, CENSORED)).astype(np.int32), 3 * len(slots))
-    sums = [by_exit.sums(weights).reshape(len(slots), 3, weights.shape[1]) for _, weights in spans]
-    found = np.full((parts, spans[0][1].shape[1]), np.nan)
-    edges = np.searchsorted(slots, np.arange(parts + 1) * len(days))
-    for number in np.flatnonzero(np.diff(edges)):
-        own = slice(edges[number], edges[number + 1])
-        when = days[slots[own] % len(days)]
-        exits = np.stack([one[own] for one in sums])
-        in_span = (np.searchsorted([end for end, _ in spans], when), np.arange(len(when)))
-        at_risk = np.cumsum(exits.sum(axis=2)[:, ::-1], axis=1)[:, ::-1][in_span]
-        hazards = exits[in_span] / np.where(at_risk > 0, at_risk, 1)[:, None]
-        free = np.cumprod(1 - hazards[:, EVENT] - hazards[:, COMPETING], axis=0)
-        risk = hazards[0, EVENT] + (hazards[1:, EVENT] * free[:-1]).sum(axis=0)
-        followed = (when[-1] == horizon) & (at_risk[-1] > 0)
-        lost = hazards[when < horizon, CENSORED].sum(axis=0) > 0
-        found[number] = np.where(followed | (~lost & (at_risk[0] > 0)), risk, np.nan)
-    return found
+    exit_code = slot * _STATUSES + np.where(time <= horizon, status, CENSORED)
+    by_exit = Grouping(exit_code.astype(np.int32), _STATUSES * len(slots))
+    exits_by_span = [by_exit.sums(span.weights).reshape(len(slots), _STATUSES, resamples) for span in spans]
+
+    ends = [span.end for span in spans]
+    first_slot = np.searchsorted(slots, np.arange(parts + 1) * len(days))
+    risks = np.full((parts, resamples), np.nan)
+    for number in np.flatnonzero(np.diff(first_slot)):
+        in_part = slice(first_slot[number], first_slot[number + 1])
+        exits = np.stack([of_span[in_part] for of_span in exits_by_span])
+        risks[number] = _aalen_johansen(days[slots[in_part] % len(days)], exits, ends)
+    return risks
+
+
+def _aalen_johansen(days: np.ndarray, exits: np.ndarray, ends: list[float]) -> np.ndarray:
+    """The sum, over days, of that day's hazard of the event times the chance of being free of any event until then.
+
+    `exits` is the weight that leaves follow-up: spans by days by statuses by resamples. Each day goes by the weights of
+    the span that it is in. The risk is NaN where some are lost and none reach the horizon.
+    """
+    horizon = ends[-1]
+    in_its_span = (np.searchsorted(ends, days), np.arange(len(days)))
+    leaving = exits.sum(axis=2)
+    leaving_then_or_later = np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1]
+    at_risk = leaving_then_or_later[in_its_span]
+    hazards = exits[in_its_span] / np.where(at_risk > 0, at_risk, 1)[:, None]
+    event_free = np.cumprod(1 - hazards[:, EVENT] - hazards[:, COMPETING], axis=0)
+    risk = hazards[0, EVENT] + (hazards[1:, EVENT] * event_free[:-1]).sum(axis=0)
+
+    has_records = at_risk[0] > 0
+    some_reach_horizon = (days[-1] == horizon) & (at_risk[-1] > 0)
+    some_are_lost = hazards[days < horizon, CENSORED].sum(axis=0) > 0
+    return np.where(some_reach_horizon | (has_records & ~some_are_lost), risk, np.nan)
 
 
 def cut_points(time: np.ndarray, status: np.ndarray, horizon: float) -> list[float]:
     """The ends of the intervals for sequential regression: more with more censoring, and one with none."""
-    ends = time[(status != CENSORED) & (time <= horizon)]
-    return sorted({*_quantiles(ends, _EVENTS_PER_INTERVAL, is_lost(time, status, horizon)), float(horizon)})
+    event_times = time[(status != CENSORED) & (time <= horizon)]
+    inner = _inner_cut_points(event_times, _EVENTS_PER_INTERVAL, is_lost(time, status, horizon))
+    return sorted({*inner, float(horizon)})
 
 
 def censoring_cut_points(time: np.ndarray, status: np.ndarray, horizon: float) -> list[float]:
     """The ends of the intervals for the models of censoring, the last of them the day of the last loss."""
     lost = is_lost(time, status, horizon)
-    return sorted({*_quantiles(time[lost], _LOSSES_PER_INTERVAL, lost), float(time[lost].max())}) if lost.any() else []
+    if not lost.any():
+        return []
+    inner = _inner_cut_points(time[lost], _LOSSES_PER_INTERVAL, lost)
+    return sorted({*inner, float(time[lost].max())})
 
 
-def _quantiles(times: np.ndarray, each: int, lost: np.ndarray) -> list[float]:
-    count = int(min(np.ceil(20 * lost.mean()), len(times) // each, _MOST_INTERVALS)) if len(lost) else 0
-    return list(map(float, np.quantile(times, np.arange(1, count) / count, method="lower"))) if count > 1 else []
+def _inner_cut_points(times: np.ndarray, least_per_interval: int, lost: np.ndarray) -> list[float]:
+    """Even quantiles of some times. The more records are `lost`, the more intervals they make."""
+    if not len(lost):
+        return []
+    wanted = np.ceil(_INTERVALS_PER_SHARE_LOST * lost.mean())
+    intervals = int(min(wanted, len(times) // least_per_interval, _MOST_INTERVALS))
+    if intervals <= 1:
+        return []
+    return [float(day) for day in np.quantile(times, np.arange(1, intervals) / intervals, method="lower")]
 
 
 def share_seen(time: np.ndarray, counted: np.ndarray, left: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
@@ -70,14 +106,18 @@ def share_seen(time: np.ndarray, counted: np.ndarray, left: np.ndarray, at_risk:
     One that `left` early, having seen a share s of the interval's risk R, counts s(1 − R)/(1 − sR). That is what
     makes the weighted proportion R, since those to whom the thing happened before they would have left count whole.
     """
-    time = time[at_risk]
-    counted = counted[at_risk]
-    left = left[at_risk]
-    share = at_risk.astype(float)
     # Kaplan-Meier's steps, since what is seen thins out as records leave.
-    days, events = np.unique(time[counted], return_counts=True)
-    risk = np.append(0, 1 - np.cumprod(1 - events / (len(time) - np.searchsorted(np.sort(time), days))))
-    whole = risk[-1]
-    seen = risk[np.searchsorted(days, time[left], side="right")]
-    share[np.flatnonzero(at_risk)[left]] = seen / whole * (1 - whole) / (1 - seen) if 0 < whole < 1 else 0
+    days, events = np.unique(time[at_risk & counted], return_counts=True)
+    times_in_order = np.sort(time[at_risk])
+    still_at_risk = len(times_in_order) - np.searchsorted(times_in_order, days)
+    risk_so_far = np.append(0, 1 - np.cumprod(1 - events / still_at_risk))
+    whole_risk = risk_so_far[-1]
+
+    left_early = at_risk & left
+    share = at_risk.astype(float)
+    if 0 < whole_risk < 1:
+        risk_seen = risk_so_far[np.searchsorted(days, time[left_early], side="right")]
+        share[left_early] = risk_seen / whole_risk * (1 - whole_risk) / (1 - risk_seen)
+    else:
+        share[left_early] = 0
     return share

@@ -1,7 +1,14 @@
-"""The quantities that estimators are written in. They are plain values: equal formulas are worked out once."""
+"""The quantities that estimators are written in. They are plain values: equal formulas are worked out once.
+
+A `Formula` has a value for each record, as a model's prediction has. An `Average`, `Incidence` or `Ranked` sums records
+up, and a `Mean` is made of those. Nothing is computed here: an `Evaluation` does that.
+"""
 
 from dataclasses import dataclass, field, fields
 from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
 
 from targetstudy.estimation.rows import Column, Rows
 from targetstudy.estimation.terms import Terms
@@ -13,6 +20,7 @@ class _Value:
 
     @cached_property
     def _parts(self) -> tuple[object, ...]:
+        # By name, since this serves the fields of every subclass.
         return (type(self), *(getattr(self, part.name) for part in fields(self) if part.compare))
 
     @cached_property
@@ -36,16 +44,21 @@ class Model(_Value):
     weight: "Formula" = 1.0
     linear: bool = False
     role: str = field(default="", compare=False)
+    """What it is a model of, for the diagnostics to say."""
 
 
 @dataclass(frozen=True, eq=False)
 class Product(_Value):
+    """The factors `above`, over those `below`."""
+
     above: tuple["Formula", ...]
     below: tuple["Formula", ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
 class Sum(_Value):
+    """The terms that are `added`, less those that are `taken`."""
+
     added: tuple["Formula", ...]
     taken: tuple["Formula", ...] = ()
 
@@ -60,6 +73,15 @@ class Covered(_Value):
     """Records with none do not count."""
 
 
+class IntervalRecords(NamedTuple):
+    """The records of one interval of follow-up."""
+
+    unknown: Rows
+    """Those whose outcome is still unknown when it begins."""
+    seen: Rows
+    """Those of them who are seen in it."""
+
+
 @dataclass(frozen=True, eq=False)
 class Followed(Covered):
     """0 at a level where some are lost and nobody is followed further, and 1 elsewhere. `rows` are the last interval's.
@@ -67,13 +89,14 @@ class Followed(Covered):
     A level where all had the event early needs nobody to be followed further.
     """
 
-    intervals: tuple[tuple[Rows, Rows], ...]
-    """For each: the records whose outcome is still unknown when it begins, and those of them who are seen in it."""
+    intervals: tuple[IntervalRecords, ...]
+    """The last comes first."""
 
     @property
     def everyone(self) -> Rows:
         """The records whose follow-up this is."""
-        return self.intervals[-1][0]
+        *_, earliest = self.intervals
+        return earliest.unknown
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +108,14 @@ class Reshare(_Value):
     shares: tuple[float, ...]
     rows: Rows
     weight: "Formula"
+
+    @cached_property
+    def strata(self) -> int:
+        return int(self.stratum.values.max()) + 1
+
+    def cell(self, index: np.ndarray) -> np.ndarray:
+        """Some records' stratum and level as one code, which runs through a stratum's levels before the next's."""
+        return np.asarray(self.stratum.values[index] * len(self.shares) + self.level.values[index], np.int32)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,18 +135,28 @@ def product(*factors: Formula, over: tuple[Formula, ...] = ()) -> Formula:
     """A product in lowest terms, so that what cancels is never fitted."""
     above: list[Formula] = []
     below: list[Formula] = []
-    for side, other, items in [(above, below, factors), (below, above, over)]:
-        for item in items:
-            side += item.above if isinstance(item, Product) else [item]
-            other += item.below if isinstance(item, Product) else []
+    for factor in factors:
+        fraction = as_fraction(factor)
+        above += fraction.above
+        below += fraction.below
+    for divisor in over:
+        fraction = as_fraction(divisor)
+        above += fraction.below
+        below += fraction.above
     for factor in list(above):
         if factor in below:
             above.remove(factor)
             below.remove(factor)
-    above, below = ([factor for factor in side if factor != 1.0] for side in (above, below))
+    above = [factor for factor in above if factor != 1.0]
+    below = [factor for factor in below if factor != 1.0]
     if below or len(above) > 1:
         return Product(tuple(above), tuple(below))
     return above[0] if above else 1.0
+
+
+def as_fraction(formula: Formula) -> Product:
+    """A product as it is, and anything else as a product of one factor."""
+    return formula if isinstance(formula, Product) else Product((formula,))
 
 
 def depth(formula: Formula) -> int:
@@ -133,14 +174,24 @@ def depth(formula: Formula) -> int:
 
 
 def complement(chance: Formula) -> Formula:
+    """One less a chance."""
     return 1.0 - chance if isinstance(chance, float) else Sum((1.0,), (chance,))
 
 
 @dataclass(frozen=True, eq=False)
 class Average(_Value):
+    """The weighted mean of a value over some records."""
+
     value: Formula
     weight: Formula
     rows: Rows
+
+
+class Uncensored(NamedTuple):
+    """The chance of still being followed, in the span of follow-up that ends on some day."""
+
+    end: float
+    chance: Formula
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,8 +203,8 @@ class Incidence(_Value):
     horizon: float
     weight: Formula
     rows: Rows
-    uncensored: tuple[tuple[float, Formula], ...] = ()
-    """The end of each span of follow-up, and the chance of still being followed in it, which divides the weight."""
+    uncensored: tuple[Uncensored, ...] = ()
+    """For each span of follow-up. The chance divides the weight."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -173,6 +224,7 @@ class Unsupported(_Value):
     rows: Rows
     weight: Formula = 1.0
     kind: str = field(default="overlap", compare=False)
+    """Which assumption fails there, for a note to say."""
     allowed: float = 0.0
     share_of: Formula = 1.0
     """The weight whose total over `rows` that is a share of."""
@@ -180,7 +232,7 @@ class Unsupported(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Mean(_Value):
-    """A group's mean, pooled and by window."""
+    """A group's mean, pooled and by window: what is `added` less what is `taken`, unless a gap is too wide."""
 
     added: tuple[Average | Incidence | Ranked, ...]
     taken: tuple[Average, ...] = ()

@@ -1,6 +1,9 @@
 """The marginalized mean, were a target t given to that group as it is to the privileged (Jackson, 2021).
 
 Σ(a,k) P(a,k | standard) · Σ(n) P(n | marginalized,a,k) · Σ(t) P(t | privileged,b,k) · E[Y | marginalized,t,n,a,k]
+
+a is the allowables, n the non-allowables and k the window. b is the fair grounds for giving t: the allowables, with any
+that the intervention adds.
 """
 
 from dataclasses import dataclass, replace
@@ -31,99 +34,133 @@ UNMOVED = 0.02
 
 @dataclass(frozen=True)
 class TargetLevel:
+    """One level of the target."""
+
     has: np.ndarray
+    """Marks the records that have it."""
     given: Formula
     """P(t | privileged,b,k)"""
     as_it_is: Formula
     """P(t | marginalized,n,a,k)"""
     observed: Rows
+    """The marginalized records that have it, and an outcome."""
 
 
-def target_levels(own: Population, other: Population, target: np.ndarray, fair: Terms) -> list[TargetLevel]:
-    """`fair` has the terms (b,k)."""
-    setting = own.setting
-    levels = [target == code for code in np.unique(target[own.inner.mask | other.inner.mask])]
-    given = _chances(setting, fair, other.inner.mask, levels)
-    as_it_is = _chances(setting, setting.all_terms, own.inner.mask, levels)
-    observed = [setting.records.rows(own.observed.mask & has) for has in levels]
-    return list(map(TargetLevel, levels, given, as_it_is, observed))
+@dataclass(frozen=True)
+class Reassignment:
+    """How the target is given in the two groups."""
+
+    levels: list[TargetLevel]
+    has_fair_grounds: Covered
+    """1 for a record whose (b,k) the privileged have too."""
 
 
-def _chances(setting: Setting, terms: Terms, among: np.ndarray, levels: list[np.ndarray]) -> list[Formula]:
+def reassignment(
+    marginalized: Population, privileged: Population, target: np.ndarray, fair_terms: Terms
+) -> Reassignment:
+    """`target` has each record's level as a code, and `fair_terms` are (b,k)."""
+    setting = marginalized.setting
+    has_level = [target == code for code in np.unique(target[marginalized.inner.mask | privileged.inner.mask])]
+    given = _chances(setting, fair_terms, privileged.inner.mask, has_level)
+    as_it_is = _chances(setting, setting.all_terms, marginalized.inner.mask, has_level)
+    observed = [setting.records.rows(marginalized.observed.mask & has) for has in has_level]
+    levels = list(map(TargetLevel, has_level, given, as_it_is, observed))
+    return Reassignment(levels, has_fair_grounds=Covered(fair_terms, privileged.inner))
+
+
+def _chances(setting: Setting, terms: Terms, among: np.ndarray, has_level: list[np.ndarray]) -> list[Formula]:
     """Level by level, each among those at no earlier one, so that they add up to 1."""
-    left: Formula = 1.0
-    found = []
-    for has in levels:
+    at_no_earlier: Formula = 1.0
+    chances = []
+    for has in has_level:
         chance = setting.chance(terms, among, has, "target") if (among & has).any() else 0.0
-        found.append(product(left, chance) if chance != 0.0 else 0.0)
-        left = product(left, complement(chance))
+        chances.append(product(at_no_earlier, chance) if chance != 0.0 else 0.0)
+        at_no_earlier = product(at_no_earlier, complement(chance))
         among = among & ~has
-    return found
+    return chances
 
 
-def intervened(
-    estimator: str, own: Population, other: Population, levels: list[TargetLevel], fair: Terms, outcome: Response
-) -> Mean:
-    records = own.setting.records
-    every = own.setting.all_terms
-    levels = [one for one in levels if one.given != 0.0]
-    relevant = own.relevant
-    grounds = Unsupported(Covered(fair, other.inner), own.inner, relevant, "fair grounds")
-    if own.setting.full and np.any(own.setting.full.is_unsupported(grounds)):
-        Correction.NO_COUNTERPART.applies()
+def intervened(estimator: str, marginalized: Population, reassigned: Reassignment, outcome: Response) -> Mean:
+    """The marginalized mean once the target is reassigned."""
+    setting = marginalized.setting
+    has_fair_grounds = reassigned.has_fair_grounds
+    gaps = [*marginalized.unsupported, _fair_grounds_gap(marginalized, has_fair_grounds)]
     # Nobody can say what a few would be given, where the privileged have nobody on the same grounds.
-    levels = [replace(one, given=product(one.given, grounds.cover)) for one in levels]
-    gaps = [*own.unsupported, replace(grounds, allowed=0.0 if Correction.NO_COUNTERPART.is_undone else UNMOVED)]
-    covers = [Covered(every, one.observed) for one in levels]
-    given = [product(one.given, relevant) for one in levels]
-    gaps += [
-        Unsupported(cover, own.inner, weight, "target", UNMOVED) for cover, weight in zip(covers, given, strict=True)
+    levels = [
+        replace(level, given=product(level.given, has_fair_grounds))
+        for level in reassigned.levels
+        if level.given != 0.0
     ]
-    if not all(len(one.observed) for one in levels):
-        return Mean((Average(np.nan, 1.0, own.inner),), unsupported=tuple(gaps[: len(own.unsupported)]))
-    followed = [outcome.followed(records, every, one.observed) for one in levels]
-    gaps += own.follow_up_gaps(outcome)
-    for cover, weight in zip(followed, given, strict=True):
-        gaps += [Unsupported(cover, own.inner, weight, "target follow-up", UNMOVED)] if cover else []
+    if not all(len(level.observed) for level in levels):
+        return Mean((Average(np.nan, 1.0, marginalized.inner),), unsupported=marginalized.unsupported)
+
+    for level in levels:
+        gaps.append(_level_gap(marginalized, level, Covered(setting.all_terms, level.observed), "target"))
+    followed = [outcome.followed(setting.records, setting.all_terms, level.observed) for level in levels]
+    gaps += marginalized.follow_up_gaps(outcome)
+    for level, cover in zip(levels, followed, strict=True):
+        if cover:
+            gaps.append(_level_gap(marginalized, level, cover, "target follow-up"))
+
     if estimator == "weighting":
-        mean = _by_weighting(own, levels, grounds.cover, outcome)
+        mean = _by_weighting(marginalized, levels, has_fair_grounds, outcome)
     else:
-        mean = _by_gcomputation(own, levels, covers, [cover or 1.0 for cover in followed], outcome)
+        mean = _by_gcomputation(marginalized, levels, [cover or 1.0 for cover in followed], outcome)
     return Mean(mean.added, unsupported=(*gaps, *mean.unsupported))
 
 
-def _by_weighting(own: Population, levels: list[TargetLevel], grounds: Covered, outcome: Response) -> Mean:
-    """Those whom the privileged group's fair `grounds` do not cover stay as they are."""
-    setting = own.setting
-    records = own.setting.records
-    every = own.setting.all_terms
-    ratios = [product(complement(grounds), over=(own.has_outcome,))]
-    for one in levels:
-        present = setting.chance(every, own.inner.mask & one.has, own.observed.mask, "missing outcome")
-        ratios.append(product(records.column(one.has), one.given, over=(one.as_it_is, present)))
-    weight = product(own.inner_weight, Sum(tuple(ratios)))
-    return Mean((outcome.weighted_mean(records, every, weight, own.observed),))
+def _fair_grounds_gap(marginalized: Population, has_fair_grounds: Covered) -> Unsupported:
+    """Those with no privileged record on the same grounds. A few are allowed."""
+    gap = Unsupported(has_fair_grounds, marginalized.inner, marginalized.relevant, "fair grounds")
+    full = marginalized.setting.full
+    if full and np.any(full.is_unsupported(gap)):
+        Correction.NO_COUNTERPART.applies()  # Asked so that `verify` names it: the old rule allowed none.
+    return gap if Correction.NO_COUNTERPART.is_undone else replace(gap, allowed=UNMOVED)
+
+
+def _level_gap(marginalized: Population, level: TargetLevel, cover: Covered, kind: str) -> Unsupported:
+    """Those who would be given a level at which `cover` has nobody like them. A few are allowed."""
+    return Unsupported(cover, marginalized.inner, product(level.given, marginalized.relevant), kind, UNMOVED)
+
+
+def _by_weighting(
+    marginalized: Population, levels: list[TargetLevel], has_fair_grounds: Covered, outcome: Response
+) -> Mean:
+    """Those whose fair grounds the privileged group lacks stay as they are."""
+    setting = marginalized.setting
+    ratios = [product(complement(has_fair_grounds), over=(marginalized.has_outcome,))]
+    for level in levels:
+        at_level = marginalized.inner.mask & level.has
+        has_outcome = setting.chance(setting.all_terms, at_level, marginalized.observed.mask, "missing outcome")
+        ratios.append(product(setting.records.column(level.has), level.given, over=(level.as_it_is, has_outcome)))
+    weight = product(marginalized.inner_weight, Sum(tuple(ratios)))
+    return Mean((outcome.weighted_mean(setting.records, setting.all_terms, weight, marginalized.observed),))
 
 
 def _by_gcomputation(
-    own: Population, levels: list[TargetLevel], covers: list[Covered], followed: list[Formula], outcome: Response
+    marginalized: Population, levels: list[TargetLevel], followed: list[Formula], outcome: Response
 ) -> Mean:
     """Those whom a level's records do not cover, or with nobody like them `followed` there, stay as they are."""
-    setting = own.setting
-    records = own.setting.records
-    every = own.setting.all_terms
-    moved = []
-    means = []
-    gaps = list[Unsupported]()
-    for level, cover, is_followed in zip(levels, covers, followed, strict=True):
-        mean, own_gaps = outcome.regression(records, every, level.observed, is_followed)
-        moved.append(product(level.given, cover, is_followed))
-        means.append(product(moved[-1], mean))
-        gaps += own_gaps
+    setting = marginalized.setting
+    records = setting.records
+    chances_of_moving = []
+    outcomes_if_moved = []
+    gaps: list[Unsupported] = []
+    for level, is_followed in zip(levels, followed, strict=True):
+        at_level = outcome.regression(records, setting.all_terms, level.observed, is_followed)
+        moves = product(level.given, Covered(setting.all_terms, level.observed), is_followed)
+        chances_of_moving.append(moves)
+        outcomes_if_moved.append(product(moves, at_level.predicted))
+        gaps += at_level.gaps
+
     not_followed = complement(product(*followed))
-    as_it_is, own_gaps = outcome.regression(records, every, own.observed, product(own.relevant, not_followed))
+    relevant = product(marginalized.relevant, not_followed)
+    as_it_is = outcome.regression(records, setting.all_terms, marginalized.observed, relevant)
     if not_followed != 0.0:
-        gaps += own_gaps
-    mixed = Sum((product(Sum((1.0,), tuple(moved)), as_it_is), *means))
-    smoothed = Model(setting.allowable_terms, own.inner, mixed, own.phi, outcome.linear, role="smoothing")
-    return Mean((Average(smoothed, own.theta, own.standard),), unsupported=tuple(gaps))
+        gaps += as_it_is.gaps
+    chance_of_staying = Sum((1.0,), taken=tuple(chances_of_moving))
+    expected = Sum((product(chance_of_staying, as_it_is.predicted), *outcomes_if_moved))
+    smoothed = Model(
+        setting.allowable_terms, marginalized.inner, expected, marginalized.phi, outcome.linear, role="smoothing"
+    )
+    return Mean((Average(smoothed, marginalized.theta, marginalized.standard),), unsupported=tuple(gaps))

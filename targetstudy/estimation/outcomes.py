@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,8 +14,10 @@ from targetstudy.estimation.formulas import (
     Followed,
     Formula,
     Incidence,
+    IntervalRecords,
     Model,
     Sum,
+    Uncensored,
     Unsupported,
     complement,
     product,
@@ -23,10 +26,19 @@ from targetstudy.estimation.rows import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
 from targetstudy.running.corrections import Correction
 
+# At most half, so that a cell that is wholly lost in an interval cannot get an endless weight.
+_MOST_LOSSES_BEFORE_EVENTS = 0.5
+
+
+class OutcomeRegression(NamedTuple):
+    predicted: Formula
+    gaps: tuple[Unsupported, ...] = ()
+    """Where follow-up is too short for the prediction to be used."""
+
 
 @dataclass(frozen=True)
 class Measured:
-    """A binary or continuous outcome."""
+    """A binary or continuous outcome. It answers what a `Risk` does, with nobody lost to follow-up."""
 
     values: Column
     linear: bool
@@ -40,10 +52,20 @@ class Measured:
     def followed(self, records: Records, terms: Terms, rows: Rows) -> Followed | None:
         return None
 
-    def regression(
-        self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
-    ) -> tuple[Formula, tuple[Unsupported, ...]]:
-        return Model(terms, rows, self.values, linear=self.linear, role="outcome"), ()
+    def regression(self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0) -> OutcomeRegression:
+        return OutcomeRegression(Model(terms, rows, self.values, linear=self.linear, role="outcome"))
+
+
+@dataclass(frozen=True)
+class _FollowUpInterval:
+    ended: np.ndarray
+    """Marks those whose follow-up has ended in an event, of either kind, by the interval's end."""
+    share: np.ndarray
+    """How much each record counts in the interval's model."""
+
+    @property
+    def seen(self) -> np.ndarray:
+        return self.share > 0
 
 
 @dataclass(frozen=True)
@@ -58,49 +80,14 @@ class Risk:
 
     def informative(self, records: Records, rows: Rows) -> Rows:
         """Those that the last interval's model rests on. With no censoring, all."""
-        return records.rows(next(self._intervals(rows))[1] > 0)
+        last = next(self._intervals_last_first(rows))
+        return records.rows(last.seen)
 
     def weighted_mean(self, records: Records, terms: Terms, weight: Formula, rows: Rows) -> Incidence:
-        modelled = not self.independent_censoring and terms.cells > 1
-        uncensored = tuple(self._uncensored(records, terms, rows)) if modelled else ()
+        """Unless censoring is independent, each weight is divided by a chance of being followed, given the `terms`."""
+        is_modelled = not self.independent_censoring and terms.cells > 1
+        uncensored = tuple(self._uncensored(records, terms, rows)) if is_modelled else ()
         return Incidence(self.time, self.status, self.horizon, weight, rows, uncensored)
-
-    def _uncensored(self, records: Records, terms: Terms, rows: Rows) -> Iterator[tuple[float, Formula]]:
-        """Interval by interval, a record's chance of being followed when that interval's events happen."""
-        time = self.time.values
-        status = self.status.values
-        ends = follow_up.censoring_cut_points(time[rows.index], status[rows.index], self.horizon)
-        so_far: Formula = 1.0
-        for start, end in pairwise([-np.inf, *ends]):
-            at_risk = rows.mask & (time > start)
-            ended = (time <= end) & (status != follow_up.CENSORED)
-            lost = at_risk & (time <= end) & ~ended
-            # On one day, events come before losses.
-            share = follow_up.share_seen(np.where(ended, np.nextafter(time, -np.inf), time), lost, ended, at_risk)
-            loss = Model(terms, records.rows(share > 0), records.column(lost), records.column(share), role="censoring")
-            before = np.searchsorted(np.sort(time[lost]), time[at_risk & ended]) / lost.sum()
-            # At most half, so that a cell that is wholly lost in the interval cannot get an endless weight.
-            elapsed = min(float(before.mean()), 0.5) if len(before) else 0.0
-            yield end, product(so_far, complement(product(elapsed, loss))) if elapsed else so_far
-            so_far = product(so_far, complement(loss))
-        if ends:
-            yield self.horizon, so_far
-
-    def _intervals(self, rows: Rows) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """Last first: whose follow-up has ended in an event by then, and how much each record counts."""
-        time = self.time.values
-        status = self.status.values
-        ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon)
-        for start, end in reversed(list(pairwise([-np.inf, *ends]))):
-            ended = (time <= end) & (status != follow_up.CENSORED)
-            at_risk = rows.mask & (time > start)
-            yield ended, follow_up.share_seen(time, ended, follow_up.is_lost(time, status, end), at_risk)
-
-    def _lost(self, records: Records, rows: Rows) -> Rows:
-        return records.rows(rows.mask & follow_up.is_lost(self.time.values, self.status.values, self.horizon))
-
-    def _at_the_horizon(self, records: Records, rows: Rows) -> Rows:
-        return records.rows(rows.mask & (self.time.values >= self.horizon))
 
     def followed(self, records: Records, terms: Terms, rows: Rows) -> Followed | None:
         """Where `rows` have someone to speak for those who are lost.
@@ -110,42 +97,100 @@ class Risk:
         some_of_each = len(self._lost(records, rows)) and len(self._at_the_horizon(records, rows))
         if not (some_of_each and Correction.FOLLOW_UP.applies()):
             return None
-        pairs = _unknown_and_seen(records, rows, list(self._intervals(rows)))
-        return Followed(terms, pairs[0][1], pairs)
+        by_interval = _records_by_interval(records, rows, list(self._intervals_last_first(rows)))
+        last, *_ = by_interval
+        return Followed(terms, last.seen, by_interval)
 
-    def regression(
-        self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0
-    ) -> tuple[Formula, tuple[Unsupported, ...]]:
+    def regression(self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0) -> OutcomeRegression:
         """Sequential regression, last interval first: the event, or else the risk still to come.
 
         Censoring may so depend on the covariates. With none, this is the binary outcome's one model.
         A lost record that is `relevant` to the mean needs someone like it who is followed further.
         """
-        status = self.status.values
         lost = self._lost(records, rows)
         if len(lost) and not Correction.FOLLOW_UP.applies():
             relevant = 1.0
-        later: Model | None = None
-        intervals = list(self._intervals(rows))
-        for ended, share in intervals:
-            response: Formula = records.column(ended & (status == follow_up.EVENT))
-            if later:
-                response = Sum((response, product(records.column(~ended), later)))
-            later = Model(terms, records.rows(share > 0), response, records.column(share), role="outcome")
-        assert later
-        pairs = _unknown_and_seen(records, rows, intervals)
-        *gaps, first = (Unsupported(Covered(terms, seen), unknown, relevant, "follow-up") for unknown, seen in pairs)
-        horizon = Unsupported(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon")
-        return later, (*gaps, horizon, first)
+        intervals = list(self._intervals_last_first(rows))
+        last, *earlier = intervals
+        risk = self._risk_from(last, records, terms, risk_to_come=None)
+        for interval in earlier:
+            risk = self._risk_from(interval, records, terms, risk_to_come=risk)
 
+        *in_later_intervals, in_first_interval = (
+            Unsupported(Covered(terms, seen), unknown, relevant, "follow-up")
+            for unknown, seen in _records_by_interval(records, rows, intervals)
+        )
+        at_horizon = Unsupported(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon")
+        return OutcomeRegression(risk, gaps=(*in_later_intervals, at_horizon, in_first_interval))
 
-def _unknown_and_seen(
-    records: Records, rows: Rows, intervals: list[tuple[np.ndarray, np.ndarray]]
-) -> tuple[tuple[Rows, Rows], ...]:
-    """For each interval, last first: whose outcome is still unknown when it begins, and who is seen in it."""
-    seen = [records.rows(share > 0) for _, share in intervals]
-    unknown = [*(records.rows((share > 0) & ~ended) for ended, share in intervals[1:]), rows]
-    return tuple(zip(unknown, seen, strict=True))
+    def _risk_from(
+        self, interval: _FollowUpInterval, records: Records, terms: Terms, risk_to_come: Model | None
+    ) -> Model:
+        """The risk from an interval's start to the horizon, given that from its end."""
+        response: Formula = records.column(interval.ended & (self.status.values == follow_up.EVENT))
+        if risk_to_come:
+            response = Sum((response, product(records.column(~interval.ended), risk_to_come)))
+        return Model(terms, records.rows(interval.seen), response, records.column(interval.share), role="outcome")
+
+    def _uncensored(self, records: Records, terms: Terms, rows: Rows) -> Iterator[Uncensored]:
+        """Interval by interval, a record's chance of being followed when that interval's events happen."""
+        time = self.time.values
+        status = self.status.values
+        ends = follow_up.censoring_cut_points(time[rows.index], status[rows.index], self.horizon)
+        followed_so_far: Formula = 1.0
+        for start, end in pairwise([-np.inf, *ends]):
+            at_risk = rows.mask & (time > start)
+            ended = self._ended_by(end)
+            lost = at_risk & (time <= end) & ~ended
+            # On one day, events come before losses.
+            exit_time = np.where(ended, np.nextafter(time, -np.inf), time)
+            share = follow_up.share_seen(exit_time, counted=lost, left=ended, at_risk=at_risk)
+            loss = Model(terms, records.rows(share > 0), records.column(lost), records.column(share), role="censoring")
+
+            lost_first = _share_of_losses_before_events(time[lost], time[at_risk & ended])
+            if lost_first:
+                yield Uncensored(end, product(followed_so_far, complement(product(lost_first, loss))))
+            else:
+                yield Uncensored(end, followed_so_far)
+            followed_so_far = product(followed_so_far, complement(loss))
+        if ends:
+            yield Uncensored(self.horizon, followed_so_far)
+
+    def _intervals_last_first(self, rows: Rows) -> Iterator[_FollowUpInterval]:
+        time = self.time.values
+        status = self.status.values
+        ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon)
+        for start, end in reversed(list(pairwise([-np.inf, *ends]))):
+            ended = self._ended_by(end)
+            lost = follow_up.is_lost(time, status, end)
+            at_risk = rows.mask & (time > start)
+            yield _FollowUpInterval(ended, follow_up.share_seen(time, counted=ended, left=lost, at_risk=at_risk))
+
+    def _ended_by(self, day: float) -> np.ndarray:
+        return np.asarray((self.time.values <= day) & (self.status.values != follow_up.CENSORED))
+
+    def _lost(self, records: Records, rows: Rows) -> Rows:
+        return records.rows(rows.mask & follow_up.is_lost(self.time.values, self.status.values, self.horizon))
+
+    def _at_the_horizon(self, records: Records, rows: Rows) -> Rows:
+        return records.rows(rows.mask & (self.time.values >= self.horizon))
 
 
 Response = Measured | Risk
+
+
+def _share_of_losses_before_events(loss_times: np.ndarray, event_times: np.ndarray) -> float:
+    """The share of an interval's losses that come before one of its events, on average."""
+    if not len(event_times):
+        return 0.0
+    before = np.searchsorted(np.sort(loss_times), event_times) / len(loss_times)
+    return min(float(before.mean()), _MOST_LOSSES_BEFORE_EVENTS)
+
+
+def _records_by_interval(
+    records: Records, rows: Rows, last_first: list[_FollowUpInterval]
+) -> tuple[IntervalRecords, ...]:
+    """Those who come through one interval are the unknown of the next. In the first, all are unknown."""
+    seen = [records.rows(interval.seen) for interval in last_first]
+    came_through = [records.rows(interval.seen & ~interval.ended) for interval in last_first[1:]]
+    return tuple(map(IntervalRecords, [*came_through, rows], seen))

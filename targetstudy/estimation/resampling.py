@@ -6,6 +6,8 @@ _ROUNDS = 3
 
 
 class Resampler:
+    """Says how often each cluster counts in each replicate."""
+
     def __init__(self, sizes: np.ndarray, seed: int, replicates: int, scheme: str) -> None:
         """Clusters are numbered stratum by stratum, and `sizes` counts those of each.
 
@@ -18,28 +20,36 @@ class Resampler:
         self.replicates = replicates
         self.scheme = scheme
         self.clusters = int(sizes.sum())
+        # For each draw: its stratum's first cluster, and how many that has.
         self._first = np.repeat(np.cumsum(sizes) - sizes, drawn)
         self._size = np.repeat(sizes, drawn)
         self._scale = np.repeat(sizes / np.maximum(drawn, 1), sizes)
         if scheme == "balanced":
             rng = np.random.default_rng([seed, replicates, 1])
-            self._by_cluster = rng.integers(replicates, size=(_ROUNDS, self.clusters), dtype=np.int32)
-            self._by_replicate = rng.integers(2**62, size=(_ROUNDS, replicates))
+            self._shift_by_cluster = rng.integers(replicates, size=(_ROUNDS, self.clusters), dtype=np.int32)
+            self._shift_by_replicate = rng.integers(2**62, size=(_ROUNDS, replicates))
 
     def frequencies(self, numbers: range) -> np.ndarray:
         """Clusters by replicates."""
-        counts = [np.bincount(self._first + self._places(n), minlength=self.clusters) for n in numbers]
+        counts = [np.bincount(self._first + self._places(number), minlength=self.clusters) for number in numbers]
         return np.multiply(np.array(counts).T, self._scale[:, None], order="C")
 
     def _places(self, replicate: int) -> np.ndarray:
-        if self.scheme != "balanced":
-            chance = np.random.default_rng([self.seed, replicate]).random(len(self._size))
-            return (chance * self._size).astype(np.int64)
-        # A Feistel shuffle of all (replicate, place) pairs. It is one to one, so each cluster comes up
-        # once a replicate on average, exactly; and any replicate's part is found without storing the rest.
-        place = np.arange(self.clusters) - self._first
+        """For each draw, the place in its stratum of the cluster that is drawn."""
+        if self.scheme == "balanced":
+            return self._balanced_places(replicate)
+        chance = np.random.default_rng([self.seed, replicate]).random(len(self._size))
+        return (chance * self._size).astype(np.int64)
+
+    def _balanced_places(self, replicate: int) -> np.ndarray:
+        """A Feistel shuffle of all (replicate, place) pairs: in turn, each is shifted by an amount that the other sets.
+
+        It is one to one, so each cluster comes up once a replicate on average, exactly; and any replicate's part is
+        found without storing the rest.
+        """
+        place: np.ndarray = np.arange(self.clusters) - self._first
         number = np.full(self.clusters, replicate)
-        for by_cluster, by_replicate in zip(self._by_cluster, self._by_replicate, strict=True):
+        for by_cluster, by_replicate in zip(self._shift_by_cluster, self._shift_by_replicate, strict=True):
             number = (number + by_cluster[self._first + place]) % self.replicates
             place = (place + by_replicate[number]) % self._size
         return place

@@ -12,6 +12,8 @@ from targetstudy.estimation.terms import Terms
 
 @dataclass(frozen=True)
 class OutsideShares:
+    """The shares that an outside population has of one allowable's levels, to be given to each stratum."""
+
     level: Column
     stratum: Column
     shares: tuple[float, ...]
@@ -44,15 +46,18 @@ class Setting:
         return self.selected if self.reached is None else self.selected & self.reached
 
     def groups_in(self, mask: np.ndarray) -> np.ndarray:
-        return np.array(
-            [code for code in range(self.group.max(initial=0) + 1) if (mask & (self.group == code)).any()], int
-        )
+        """The codes of the groups that have any of the marked records."""
+        codes = range(self.group.max(initial=0) + 1)
+        return np.array([code for code in codes if (mask & (self.group == code)).any()], int)
 
     def chance(self, terms: Terms, among: np.ndarray, event: np.ndarray, role: str) -> Formula:
         """P(event | among, terms). A chance and its complement share a fit, and a constant needs none."""
         hits = event & among
-        if (always := np.array_equal(hits, among)) or not hits.any():
-            return float(always)
-        if not hits[among.argmax()]:
+        if np.array_equal(hits, among):
+            return 1.0
+        if not hits.any():
+            return 0.0
+        first_record = among.argmax()
+        if not hits[first_record]:  # Of an event and its opposite, that which the first record has is the one fitted.
             return complement(self.chance(terms, among, ~event, role))
         return Model(terms, self.records.rows(among), self.records.column(hits), role=role)

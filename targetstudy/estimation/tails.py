@@ -22,6 +22,8 @@ _SMALL_COUNT = 10
 
 @dataclass(frozen=True)
 class Tail:
+    """The shape of an outcome's tail, from persons' totals."""
+
     side: int
     """1 where it runs toward high values, and −1 toward low."""
     origin: float
@@ -47,15 +49,21 @@ class Tail:
     def reach(
         self, mean: np.ndarray | float, error: np.ndarray | float, persons: np.ndarray | float, z: np.ndarray | float
     ) -> np.ndarray:
-        """How far from a mean the bound on the tail's side lies."""
-        own = np.maximum(self.side * (mean - self.origin), 0)
-        relative = own / self.distance if self.distance else 0 * own
+        """How far from a mean the bound on the tail's side lies.
+
+        The mean's distance from the origin, with one more person's share added, is taken to have a gamma distribution.
+        Its relative variance is at least that of all the records.
+        """
+        from_origin = np.maximum(self.side * (mean - self.origin), 0)
+        relative = from_origin / self.distance if self.distance else 0 * from_origin
         one_person = np.where(self._is_at_origin(mean), self.dispersion_at_zero, self.dispersion) / persons
-        variance = np.maximum(np.square(error), one_person * own * relative)
+        variance = np.maximum(np.square(error), one_person * from_origin * relative)
         unseen = one_person * np.maximum(relative, 1)
-        centre = own + unseen
-        spread = variance + unseen**2
-        return np.asarray(gammainccinv(centre**2 / spread, ndtr(-z)) * spread / centre - own)
+        gamma_mean = from_origin + unseen
+        gamma_variance = variance + unseen**2
+        shape = gamma_mean**2 / gamma_variance
+        bound = gammainccinv(shape, ndtr(-z)) * gamma_variance / gamma_mean
+        return np.asarray(bound - from_origin)
 
     def _is_at_origin(self, mean: np.ndarray | float) -> np.ndarray:
         return np.asarray(np.abs(mean - self.origin) <= 1e-7 * (self.distance or 1))
@@ -82,8 +90,18 @@ def tail_of(values: np.ndarray, person: np.ndarray, *, is_proportion: bool) -> T
     origin = min(float(values.min()), 0) if side > 0 else float(values.max())
     distance = abs(mean - origin)
     dispersion = variance / (distance * records.mean() ** 2)
-    is_count = bool((values % 1 == 0).all())
-    at_zero = max(round(dispersion * records.mean()), 1) / records.mean() if is_count else dispersion
-    if np.count_nonzero(totals != origin * records) < _FEW_PERSONS:
-        at_zero = 1 if is_count and np.ptp(values) <= _SMALL_COUNT else np.nan
+    few_are_off_origin = np.count_nonzero(totals != origin * records) < _FEW_PERSONS
+    at_zero = _dispersion_at_zero(values, dispersion, records.mean(), few_are_off_origin=few_are_off_origin)
     return Tail(side, origin, distance, dispersion, at_zero, abs(skewness))
+
+
+def _dispersion_at_zero(
+    values: np.ndarray, dispersion: float, records_per_person: float, *, few_are_off_origin: bool
+) -> float:
+    """A group at the origin has a bound that gives this figure away, so it must not tell of a few persons' values."""
+    is_count = bool((values % 1 == 0).all())
+    if few_are_off_origin:
+        return 1 if is_count and np.ptp(values) <= _SMALL_COUNT else np.nan
+    if is_count:  # One more person would bring a whole number.
+        return max(round(dispersion * records_per_person), 1) / records_per_person
+    return dispersion

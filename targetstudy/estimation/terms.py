@@ -1,8 +1,8 @@
-"""Model matrices. One serves a whole study, with one row for each distinct pattern of covariates."""
+"""Model matrices. One serves a whole study, with one row for each *cell*: a distinct pattern of covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from itertools import combinations
 from math import prod
 from typing import Literal
@@ -10,100 +10,41 @@ from typing import Literal
 import numpy as np
 
 from targetstudy.errors import StudyError
-from targetstudy.estimation.bases import SparseBasis, SparseRows, principal_axes
-from targetstudy.estimation.splines import natural_spline
-from targetstudy.numerics.codes import factorize, patterns
+from targetstudy.estimation.dense_basis import principal_axes
+from targetstudy.estimation.sparse_basis import SparseBasis, SparseRows
+from targetstudy.estimation.variables import Variable
+from targetstudy.numerics.codes import patterns
 from targetstudy.protocol import limits
 from targetstudy.running.corrections import Correction
 
 _MOST_DENSE_COLUMNS = 40
 _BADLY_SCALED = 1e4
-_Entries = tuple[np.ndarray, np.ndarray, int]
-"""Each row's columns and its values in them, and how many columns there are."""
+_COLLINEAR = 1e-13
 
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    form: str
-    values: np.ndarray
-    """Numbers, or codes from 0 for categories. NaN gets an indicator of its own."""
-    knots: tuple[float, ...] = ()
-
-    @cached_property
-    def factorized(self) -> tuple[np.ndarray, np.ndarray]:
-        return factorize(self.values)
-
-    @cached_property
-    def is_discrete(self) -> bool:
-        """Whether its values could be codes: whole, or much repeated, so that a change of unit changes nothing."""
-        most = np.clip(len(self.values) // 10, limits.LEVELS, limits.WINDOWS)
-        return bool(self.distinct <= most or (self.factorized[1] % 1 == 0).all())
-
-    @cached_property
-    def codes(self) -> np.ndarray:
-        """NaN comes last."""
-        codes, held = self.factorized
-        return np.where(codes < 0, len(held), codes).astype(np.int32)
-
-    @cached_property
-    def distinct(self) -> int:
-        return int(self.codes.max(initial=0)) + 1
-
-    @cached_property
-    def width(self) -> int:
-        if self.form == "categories":
-            return self.distinct - 1
-        return max(len(self.knots) - 1, 1) + bool(np.isnan(self.values).any())
-
-    def basis(self, records: np.ndarray) -> np.ndarray:
-        if self.form == "categories":
-            return (self.codes[records, None] == np.arange(1, self.distinct)).astype(float)
-        values = self.values[records]
-        known = ~np.isnan(values)
-        columns = np.zeros((len(values), self.width))
-        if known.any():
-            shape = natural_spline(values[known], self.knots)
-            columns[known, : shape.shape[1]] = shape - np.median(shape, axis=0)
-        columns[~known, -1] = 1
-        return columns
-
-    def entries(self, records: np.ndarray) -> _Entries:
-        if self.form == "categories":
-            codes = self.codes[records, None]
-            return np.maximum(codes - 1, 0), (codes > 0).astype(float), self.width
-        values = self.basis(records)
-        values = _orthonormal(values) if values.any() else values
-        return np.broadcast_to(np.arange(values.shape[1]), values.shape), values, values.shape[1]
+_Effect = tuple[Variable, ...]
+"""A main effect, which has one variable, or an interaction of several."""
 
 
 class Terms:
-    """The right-hand side of a model.
-
-    `matrix` is `None` for a saturated model, which is then fitted exactly, as a mean for each cell.
-    """
+    """The right-hand side of a model."""
 
     coarser: np.ndarray | None = None
-    """For `Strata` alone."""
+    """For `Strata` alone: the wider stratum that each cell is in."""
 
     def __init__(
         self, variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]] | Literal["all"], size: int
     ) -> None:
+        """`crossed` lists the sets of variables that interact, and `size` is the number of records."""
         varying = [variable for variable in variables if variable.distinct > 1]
-        self.cell, example = patterns([variable.codes for variable in varying], size)
-        self.cells = len(example)
+        cell, examples = patterns([variable.codes for variable in varying], size)
+        self.cell = cell
+        """Each record's."""
+        self.cells = len(examples)
         self.matrix: np.ndarray | SparseRows | None = None
-        if all(v.form == "categories" for v in varying) and (crossed == "all" or len(varying) < 2):
-            return
-        largest = max((v for v in varying if v.form == "categories"), key=lambda v: v.width, default=None)
-        products = _products(varying, [varying] if crossed == "all" else crossed, largest)
-        if largest and sum(products.values()) > _MOST_DENSE_COLUMNS:
-            self.matrix = _sparse_rows(largest, [factors for factors in products if factors != (largest,)], example)
-            return
-        bases = {variable: variable.basis(example) for variable in varying}
-        blocks = [reduce(_row_products, [bases[variable] for variable in factors]) for factors in products]
-        matrix = _orthonormal(np.column_stack([np.ones(self.cells), *blocks]))
-        if matrix.shape[1] < self.cells:
-            self.matrix = matrix
+        """`None` for a saturated model, which is then fitted exactly, as a mean for each cell."""
+        is_fully_crossed = crossed == "all" or len(varying) < 2
+        if not (is_fully_crossed and all(variable.is_categorical for variable in varying)):
+            self.matrix = _model_matrix(varying, [varying] if crossed == "all" else crossed, examples)
 
 
 class Strata(Terms):
@@ -111,71 +52,131 @@ class Strata(Terms):
 
     def __init__(self, variables: Sequence[Variable], kept: Sequence[Variable], size: int) -> None:
         super().__init__(variables, "all", size)
+        wider_stratum, _ = patterns([variable.codes for variable in kept], size)
         self.coarser = np.zeros(self.cells, np.int32)
-        self.coarser[self.cell] = patterns([variable.codes for variable in kept], size)[0]
+        self.coarser[self.cell] = wider_stratum
 
 
 class Additive(Terms):
     """Two sets of terms with no interaction between them, so that a linear predictor is the sum of two parts."""
 
     def __init__(self, first: Terms, second: Terms) -> None:
-        self.cell, example = patterns([first.cell, second.cell], len(first.cell))
-        self.cells = len(example)
-        self._blocks = [_dense(one)[one.cell[example]] for one in (first, second)]
-        self.matrix = np.hstack(self._blocks)
+        self.cell, examples = patterns([first.cell, second.cell], len(first.cell))
+        self.cells = len(examples)
+        self._first_columns = _dense_matrix(first)[first.cell[examples]]
+        self._second_columns = _dense_matrix(second)[second.cell[examples]]
+        self.matrix = np.hstack([self._first_columns, self._second_columns])
 
-    def parts(self, cells: np.ndarray, coefficients: np.ndarray) -> list[np.ndarray]:
-        own = np.split(coefficients, [self._blocks[0].shape[1]])
-        return [block[cells] @ part for block, part in zip(self._blocks, own, strict=True)]
+    def parts(self, cells: np.ndarray, coefficients: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first and second parts of some cells' linear predictors."""
+        of_first, of_second = np.split(coefficients, [self._first_columns.shape[1]])
+        return self._first_columns[cells] @ of_first, self._second_columns[cells] @ of_second
 
 
-def _dense(terms: Terms) -> np.ndarray:
+def _dense_matrix(terms: Terms) -> np.ndarray:
     if isinstance(terms.matrix, np.ndarray):
         return terms.matrix
-    if (terms.cells if terms.matrix is None else terms.matrix.width) > limits.MODEL_COLUMNS:
+    width = terms.cells if terms.matrix is None else terms.matrix.width
+    if width > limits.MODEL_COLUMNS:
         raise StudyError(f"rank_and_replace would need more than the limit of {limits.MODEL_COLUMNS:,} columns.")
-    return np.eye(terms.cells) if terms.matrix is None else SparseBasis(terms.matrix).matrix.toarray()
+    if terms.matrix is None:
+        return np.eye(terms.cells)
+    return np.asarray(SparseBasis(terms.matrix).matrix.toarray())
 
 
-def _products(
+def _model_matrix(
+    variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]], examples: np.ndarray
+) -> np.ndarray | SparseRows | None:
+    """`examples` has a record from each cell. `None` where there would be a column for every cell."""
+    categorical = [variable for variable in variables if variable.is_categorical]
+    largest = max(categorical, key=lambda variable: variable.width, default=None)
+    widths = _effect_widths(variables, crossed, largest)
+    if largest and sum(widths.values()) > _MOST_DENSE_COLUMNS:
+        return _sparse_rows(largest, [effect for effect in widths if effect != (largest,)], examples)
+    columns = {variable: variable.columns(examples) for variable in variables}
+    blocks = [reduce(_row_products, [columns[variable] for variable in effect]) for effect in widths]
+    matrix = _orthonormal(np.column_stack([np.ones(len(examples)), *blocks]))
+    return matrix if matrix.shape[1] < len(examples) else None
+
+
+def _effect_widths(
     variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]], largest: Variable | None
-) -> dict[tuple[Variable, ...], int]:
-    """Main effects, and each interaction with all those of lower order, with their widths."""
-    products: dict[tuple[Variable, ...], int] = {}
+) -> dict[_Effect, int]:
+    """How many columns each effect has. Those of the `largest` set of categories do not count toward the limit."""
+    widths: dict[_Effect, int] = {}
     columns = 1 - (largest.width if largest else 0)
-    for group in [*([variable] for variable in variables), *crossed]:
-        present = [variable for variable in variables if variable in group]
+    for effect in _effects(variables, crossed):
+        if effect not in widths:
+            widths[effect] = prod(variable.width for variable in effect)
+            columns += widths[effect]
+        if columns > limits.MODEL_COLUMNS:
+            raise StudyError(
+                f"the models would have more than the limit of {limits.MODEL_COLUMNS:,} columns. "
+                "Use fewer interactions, or form: spline for windows and covariates with many values."
+            )
+    return widths
+
+
+def _effects(variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]]) -> Iterator[_Effect]:
+    """Main effects, and then each interaction with all those of lower order. Some come more than once."""
+    for variable in variables:
+        yield (variable,)
+    for interaction in crossed:
+        present = [variable for variable in variables if variable in interaction]
         for order in range(1, len(present) + 1):
-            for factors in combinations(present, order):
-                if factors not in products:
-                    products[factors] = prod(variable.width for variable in factors)
-                    columns += products[factors]
-                if columns > limits.MODEL_COLUMNS:
-                    raise StudyError(
-                        f"the models would have more than the limit of {limits.MODEL_COLUMNS:,} columns. "
-                        "Use fewer interactions, or form: spline for windows and covariates with many values."
-                    )
-    return products
+            yield from combinations(present, order)
 
 
-def _sparse_rows(absorbed: Variable, products: list[tuple[Variable, ...]], records: np.ndarray) -> SparseRows:
-    def crossed(left: _Entries, right: _Entries) -> _Entries:
-        places = (left[0][:, :, None] * right[2] + right[0][:, None, :]).reshape(len(records), -1)
-        return places, _row_products(left[1], right[1]), left[2] * right[2]
+@dataclass(frozen=True)
+class _SparseBlock:
+    """One effect's columns of a sparse matrix: each row's few values, and which of `width` columns they are in."""
 
+    columns: np.ndarray
+    values: np.ndarray
+    width: int
+
+    @classmethod
+    def of(cls, variable: Variable, records: np.ndarray) -> "_SparseBlock":
+        if variable.is_categorical:  # The first category has no column.
+            codes = variable.codes[records, None]
+            return cls(np.maximum(codes - 1, 0), (codes > 0).astype(float), variable.width)
+        values = variable.columns(records)
+        if values.any():
+            values = _orthonormal(values)
+        width = values.shape[1]
+        return cls(np.broadcast_to(np.arange(width), values.shape), values, width)
+
+    def crossed_with(self, other: "_SparseBlock") -> "_SparseBlock":
+        columns = (self.columns[:, :, None] * other.width + other.columns[:, None, :]).reshape(len(self.columns), -1)
+        return _SparseBlock(columns, _row_products(self.values, other.values), self.width * other.width)
+
+
+def _sparse_rows(absorbed: Variable, effects: list[_Effect], records: np.ndarray) -> SparseRows:
+    """The `absorbed` categories come first, and all have a column, in place of an intercept."""
     columns = [absorbed.codes[records, None]]
     values = [np.ones((len(records), 1))]
     width = absorbed.distinct
-    for factors in products:
-        places, block, count = reduce(crossed, [variable.entries(records) for variable in factors])
-        columns.append(places + width)
-        values.append(block)
-        width += count
+    for effect in effects:
+        block = reduce(_SparseBlock.crossed_with, [_SparseBlock.of(variable, records) for variable in effect])
+        columns.append(block.columns + width)
+        values.append(block.values)
+        width += block.width
     return SparseRows(np.hstack(columns).astype(np.int32), np.hstack(values), absorbed.distinct, width)
 
 
 def _row_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Every column of one matrix times every column of the other."""
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def _orthonormal(matrix: np.ndarray) -> np.ndarray:
+    """The same span, free of units and of collinear or constant columns. `matrix` is rescaled in place."""
+    for column in matrix.T:
+        if column.any():
+            column[:] /= _usual_size(np.abs(column[column != 0]))
+    spread, directions = principal_axes(matrix)
+    kept = spread > _COLLINEAR * spread[-1]
+    return np.asarray(matrix @ (directions[:, kept] / np.sqrt(spread[kept])))
 
 
 def _usual_size(sizes: np.ndarray) -> float:
@@ -185,12 +186,3 @@ def _usual_size(sizes: np.ndarray) -> float:
     if sizes.max() > _BADLY_SCALED * np.median(sizes):
         Correction.SPLINES.applies()
     return float(np.median(sizes))
-
-
-def _orthonormal(matrix: np.ndarray) -> np.ndarray:
-    """The same span, free of units and of collinear or constant columns."""
-    for column in matrix.T:
-        column /= _usual_size(np.abs(column[column != 0])) if column.any() else 1
-    spread, directions = principal_axes(matrix)
-    kept = spread > 1e-13 * spread[-1]
-    return matrix @ (directions[:, kept] / np.sqrt(spread[kept]))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from targetstudy.estimation.terms import Variable
+from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import factorize
 from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Covariate, Windows

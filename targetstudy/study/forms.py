@@ -10,10 +10,10 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from targetstudy.estimation.bases import DenseBasis
+from targetstudy.estimation.dense_basis import DenseBasis
 from targetstudy.estimation.regression import fit_logistic
 from targetstudy.estimation.splines import natural_spline
-from targetstudy.estimation.terms import Variable
+from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import count_distinct, distinct
 from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
 from targetstudy.running.corrections import Correction

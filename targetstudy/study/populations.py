@@ -4,7 +4,7 @@ import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.estimation.outcomes import Response
-from targetstudy.estimation.populations import Population
+from targetstudy.estimation.populations import AppliedDesign, Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import Setting
@@ -67,5 +67,6 @@ class Populations:
         risk = self._outcomes.risk(measurement, horizon)
         key = (design, setting, base, observed, risk)
         if key not in self._made:
-            self._made[key] = populations(design, setting, base.mask, observed.mask, self._ordered.group_codes, risk)
+            applied = AppliedDesign(design, setting, base.mask, observed.mask, risk)
+            self._made[key] = populations(applied, self._ordered.group_codes)
         return self._made[key]

@@ -1,29 +1,30 @@
 """A study's interventions and other definitions, as series like any other. All are on Design 1's records."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetstudy.cohort.measurements import Measurement
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation import definitions
 from targetstudy.estimation.comparable import MOST_LEFT_OUT
 from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.formulas import Covered, Mean
-from targetstudy.estimation.interventions import TargetLevel, intervened, target_levels
-from targetstudy.estimation.outcomes import Measured
-from targetstudy.estimation.populations import Population
+from targetstudy.estimation.interventions import TargetLevel, intervened, reassignment
+from targetstudy.estimation.places import FULL_SAMPLE, NO_WINDOWS
+from targetstudy.estimation.populations import AppliedDesign, Population
+from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import Setting
-from targetstudy.estimation.terms import Additive, Variable
+from targetstudy.estimation.terms import Additive, Terms
+from targetstudy.estimation.variables import Variable
 from targetstudy.protocol.questions import DIRECT_EFFECT, Definition, Intervention
 from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.series import FurtherMeasure, Series, TwoGroups
 from targetstudy.study.sides import Pair
-from targetstudy.study.specification import WINDOW, Specification
+from targetstudy.study.specification import WINDOW
 from targetstudy.study.variants import AS_WRITTEN, Variant
 
 
@@ -38,175 +39,245 @@ class Question:
     levels: Sequence[TargetLevel] = ()
 
 
-class Questions:
-    """For one outcome, horizon and marginalized group."""
-
-    def __init__(self, analysis: Analysis, measurement: Measurement, horizon: int | None, group: int) -> None:
-        self.analysis = analysis
-        self.protocol = analysis.protocol
-        self._about = (measurement, horizon, group)
-        self._base = analysis.base("1", measurement, horizon)
-        self._observed = analysis.observed(measurement)
-        self._outcome = analysis.outcome(measurement, horizon)
-        self._specification = analysis.specification(measurement, horizon)
-        self._codes = (group, analysis.privileged)
-        self._others = [one for one in analysis.covariates if not one.allowable]
-        self._estimators = [one for one in self.protocol.estimators if one != "doubly_robust"] or ["gcomputation"]
-
-    def __iter__(self) -> Iterator[Question]:
-        yield from (self._intervention(number, one) for number, one in enumerate(self.protocol.interventions))
-        yield from map(self._definition, self.protocol.definitions)
-
-    def _setting(self, variant: Variant) -> Setting:
-        measurement, horizon, group = self._about
-        return self.analysis.population("1", measurement, group, horizon, variant).setting
-
-    def _lacking(self, covariates: Sequence[CodedCovariate]) -> np.ndarray:
-        needed = covariates if self.protocol.missing.covariates == "exclude" else ()
-        return np.logical_or.reduce(
-            [np.zeros(len(self._base), bool), *(np.isnan(one.variable.values) for one in needed)]
-        )
-
-    def _pair(self, setting: Setting, lacking: np.ndarray) -> tuple[Population, Population]:
-        """Less the records that lack a value, and the windows that are then without a group."""
-        analysis = self.analysis
-        base = self._base & ~lacking
-        window = analysis.records.window
-        windows = analysis.records.windows
-        held = [
-            np.bincount(window[base & self._observed & (analysis.group == code)], minlength=windows)
-            for code in self._codes
-        ]
-        base = base & np.all(held, axis=0)[window]
-        if not base.any():
-            raise TooFewRecords(
-                "an intervention or a definition has no records left with its target and covariates known."
-            )
-        own, other = populations("1", setting, base, self._observed, self._codes, self._outcome)
-        return own, other
-
-    def _series(
-        self, design: str, estimator: str, pair: tuple[Population, Population], means: tuple[Mean, Mean]
-    ) -> Series:
-        return Series(*self._about, design, estimator, Pair(*pair), Pair(*means), np.zeros(0, int))
-
-    def _left_out(self, pair: tuple[Population, Population]) -> np.ndarray:
-        known = np.logical_or.reduce([one.inner.mask | one.set_aside.mask for one in pair])
-        return np.asarray(self._base & np.isin(self.analysis.group, self._codes) & ~known)
-
-    def _intervention(self, number: int, asked: Intervention) -> Question:
-        analysis = self.analysis
-        target = analysis.cohort.frame[f"target {number}"].array.codes[analysis.index]
-        setting = self._setting(AS_WRITTEN)
-        lacking = self._lacking(self._others) | (target < 0)
-        own, other = pair = self._pair(setting, lacking)
-        if len(np.unique(target[analysis.base("1", None) & (target >= 0)])) < 2:
-            raise StudyError(
-                f'interventions[{number + 1}].target is "{asked.target}", which is the same for all the enrolled. '
-                "Nothing is left to reassign: remove it, or the criterion that fixes it."
-            )
-        grounds = [one for one in analysis.covariates if one.allowable or one.covariate.column in asked.allowable]
-        fair = self._specification.terms(grounds, self._by_target(grounds, target, other))
-        if further := self._by_target(analysis.covariates, target, own):
-            setting = replace(setting, all_terms=self._specification.terms(analysis.covariates, further))
-            own, other = pair = self._pair(setting, lacking)
-        levels = target_levels(own, other, target, fair)
-        found = []
-        cells = tuple(analysis.records.rows(side.observed.mask & one.has) for side in pair for one in levels)
-        for estimator in self._estimators:
-            before, privileged = (ESTIMATORS[estimator](one, self._outcome) for one in pair)
-            after = intervened(estimator, own, other, levels, fair, self._outcome)
-            series = self._series(asked.design, estimator, pair, (after, privileged))
-            found.append(replace(series, further=(FurtherMeasure("reduction", before, after),), cells=cells))
-        return Question(asked, found, self._left_out(pair), levels)
-
-    def _by_target(self, covariates: Sequence[CodedCovariate], target: np.ndarray, group: Population) -> list[Variable]:
-        held = np.unique(target[group.observed.index])
-        if len(held) < 2:
-            return []
-        codes = np.searchsorted(held, target).clip(max=len(held) - 1)
-        found = self._specification.by_target(covariates, codes, group.observed.mask)
-        return found if found and Correction.TARGETS.applies() else []
-
-    def _definition(self, asked: Definition) -> Question:
-        analysis = self.analysis
-        outcome = self._outcome
-        (measurement, horizon, group) = self._about
-        variant = Variant(standard="marginalized", marginalized=group)
-        specification = analysis.specification(measurement, horizon, variant)
-        setting = self._setting(variant)
-        needed = self._others * (asked.name != "duan_marginal")
-        if asked.name == DIRECT_EFFECT:
-            setting, needed = self._with_confounders(setting, specification, asked)
-        lacking = self._lacking(needed)
-        others_terms = None
-        own, other = pair = self._pair(setting, lacking)
-        if asked.name == "duan_conditional":
-            others_terms = specification.terms_with_no_window(self._others)
-            own, other = pair = self._on_shared_levels(pair, lacking, Covered(others_terms, own.standard))
-        alone = replace(setting, standard=other.inner.mask)
-        [as_it_is] = populations("1", alone, other.inner.mask, self._observed, self._codes[1:], outcome)
-        found = []
-        for estimator in ["gcomputation"] if asked.name == "rank_and_replace" else self._estimators:
-            observed, privileged, unchanged = (ESTIMATORS[estimator](one, outcome) for one in (*pair, as_it_is))
-            if others_terms:
-                privileged = definitions.duan_conditional(estimator, own, other, others_terms, outcome)
-            elif asked.name == "rank_and_replace":
-                assert isinstance(outcome, Measured)
-                terms = Additive(
-                    specification.main_effects([WINDOW, *analysis.allowables]), specification.main_effects(self._others)
-                )
-                privileged = definitions.rank_and_replace(own, other, terms, outcome)
-            series = self._series(asked.name, estimator, pair, (observed, privileged))
-            found.append(replace(series, further=(FurtherMeasure("explained", privileged, unchanged),)))
-        return Question(asked, found, self._left_out(pair))
-
-    def _on_shared_levels(
-        self, pair: tuple[Population, Population], lacking: np.ndarray, shared: Covered
-    ) -> tuple[Population, Population]:
-        """Sets aside a few of the privileged whose non-allowables are not `shared` by the marginalized."""
-        full = self.analysis.full
-        whole = pair[1]
-        is_alone = full.per_record(shared, whole.inner) == 0
-        counts = full.weighted(1.0, whole.inner)[:, 0]
-        shares = np.zeros(len(lacking))
-        alone = whole.inner.index[is_alone]
-        shares[whole.set_aside.index], shares[alone] = whole.shares_set_aside, counts[is_alone] / counts.sum()
-        if not (len(alone) and shares.sum() <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies()):
-            return pair
-        few = np.isin(np.arange(len(lacking)), alone)
-        own, other = self._pair(whole.setting, lacking | few)
-        shares[other.set_aside.index] = other.shares_set_aside
-        gone = self.analysis.records.rows(few | other.set_aside.mask)
-        return own, replace(
-            other, set_aside=gone, shares_set_aside=tuple(shares[gone.index]), as_counted=whole.as_counted
-        )
-
-    def _with_confounders(
-        self, setting: Setting, specification: Specification, asked: Definition
-    ) -> tuple[Setting, list[CodedCovariate]]:
-        analysis = self.analysis
-        names = {one.column.casefold() for one in asked.confounders}
-        listed = [one for one in self._others if one.covariate.column.casefold() in names]
-        apart = analysis.confounders
-        extra = [one.variable for one in apart]
-        terms = {
-            "allowable_terms": specification.terms([*analysis.allowables, *listed], extra),
-            "all_terms": specification.terms(analysis.covariates, extra),
-        }
-        return replace(setting, **terms), [*listed, *apart]  # type: ignore[arg-type]
-
-
 def questions_about(groups: TwoGroups) -> list[Question]:
+    """The protocol's interventions, and then its definitions."""
     protocol = groups.analysis.protocol
     if not (protocol.interventions or protocol.definitions):
         return []
-    return list(Questions(groups.analysis, groups.measurement, groups.horizon, groups.group))
+    design_1 = _DesignOne(groups)
+    questions = []
+    for number, intervention in enumerate(protocol.interventions):
+        questions.append(_InterventionQuestion(design_1, intervention, number).question())
+    for definition in protocol.definitions:
+        questions.append(_DefinitionQuestion(design_1, definition).question())
+    return questions
 
 
 def with_explained(analysis: Analysis, series: Series) -> Series:
     """Footnote 26: the standardized privileged mean, less the observed one."""
-    about = (series.measurement, analysis.privileged, series.horizon)
-    as_it_is = analysis.population("1", *about, Variant(standard="privileged", alone=True))
+    as_its_own_standard = Variant(standard="privileged", alone=True)
+    as_it_is = analysis.population("1", series.measurement, analysis.privileged, series.horizon, as_its_own_standard)
     unchanged = ESTIMATORS[series.estimator](as_it_is, analysis.outcome(series.measurement, series.horizon))
-    return replace(series, further=(FurtherMeasure("explained", series.means[1], unchanged),))
+    return replace(series, further=(FurtherMeasure("explained", series.means.privileged, unchanged),))
+
+
+class _DesignOne:
+    """Two groups under Design 1, from which every question takes the records that have what it needs."""
+
+    def __init__(self, groups: TwoGroups) -> None:
+        analysis = groups.analysis
+        self.groups = groups
+        self.analysis = analysis
+        self.outcome = groups.outcome
+        self.specification = analysis.specification(groups.measurement, groups.horizon)
+        self.non_allowables = [coded for coded in analysis.covariates if not coded.allowable]
+        # No question has a doubly robust form.
+        self.estimators = [name for name in analysis.protocol.estimators if name != "doubly_robust"] or ["gcomputation"]
+        self._base = analysis.base("1", groups.measurement, groups.horizon)
+        self._observed = analysis.observed(groups.measurement)
+
+    def setting(self, variant: Variant) -> Setting:
+        groups = self.groups
+        return self.analysis.population("1", groups.measurement, groups.group, groups.horizon, variant).setting
+
+    def lacking(self, covariates: Sequence[CodedCovariate]) -> np.ndarray:
+        """Marks the records that must be excluded for want of one of these covariates."""
+        lacking = np.zeros(len(self._base), bool)
+        if self.analysis.protocol.missing.covariates == "exclude":
+            for coded in covariates:
+                lacking |= np.isnan(coded.variable.values)
+        return lacking
+
+    def populations(self, setting: Setting, lacking: np.ndarray) -> Pair[Population]:
+        """Less the records that lack a value, and the windows that are then without a group."""
+        records = self.analysis.records
+        base = self._base & ~lacking
+        has_both_groups = np.ones(records.windows, bool)
+        for code in self.groups.codes:
+            counted = base & self._observed & (self.analysis.group == code)
+            has_both_groups &= np.bincount(records.window[counted], minlength=records.windows) > 0
+        base = base & has_both_groups[records.window]
+        if not base.any():
+            raise TooFewRecords(
+                "an intervention or a definition has no records left with its target and covariates known."
+            )
+        return Pair(*populations(AppliedDesign("1", setting, base, self._observed, self.outcome), self.groups.codes))
+
+    def as_it_is(self, privileged: Population) -> Population:
+        """The same privileged records, as their own standard."""
+        members = privileged.inner.mask
+        setting = replace(privileged.setting, standard=members)
+        applied = AppliedDesign("1", setting, members, self._observed, self.outcome)
+        [population] = populations(applied, [self.groups.codes.privileged])
+        return population
+
+    def series(self, design: str, estimator: str, pair: Pair[Population], means: Pair[Mean]) -> Series:
+        groups = self.groups
+        return Series(groups.measurement, groups.horizon, groups.group, design, estimator, pair, means, NO_WINDOWS)
+
+    def left_out(self, pair: Pair[Population]) -> np.ndarray:
+        """Marks the two groups' records that a question could not use, other than any few that it set aside."""
+        left_out = self._base & np.isin(self.analysis.group, self.groups.codes)
+        for population in pair:
+            left_out &= ~(population.inner.mask | population.set_aside.mask)
+        return np.asarray(left_out)
+
+
+class _InterventionQuestion:
+    """What the disparity would be, were the marginalized given a target as the privileged are."""
+
+    def __init__(self, design_1: _DesignOne, asked: Intervention, number: int) -> None:
+        self._design_1 = design_1
+        self._analysis = design_1.analysis
+        self._asked = asked
+        self._number = number
+        self._target = design_1.analysis.ordered.target(number)
+
+    def question(self) -> Question:
+        design_1 = self._design_1
+        covariates = self._analysis.covariates
+        setting = design_1.setting(AS_WRITTEN)
+        lacking = design_1.lacking(design_1.non_allowables) | (self._target < 0)
+        pair = design_1.populations(setting, lacking)
+        self._require_two_levels()
+        fair_terms = self._fair_terms(pair.privileged)
+        if further := self._further_terms(covariates, pair.marginalized):
+            setting = replace(setting, all_terms=design_1.specification.terms(covariates, further))
+            pair = design_1.populations(setting, lacking)
+
+        reassigned = reassignment(pair.marginalized, pair.privileged, self._target, fair_terms)
+        cells = self._cells(pair, reassigned.levels)
+        by_estimator = []
+        for estimator in design_1.estimators:
+            before = ESTIMATORS[estimator](pair.marginalized, design_1.outcome)
+            privileged = ESTIMATORS[estimator](pair.privileged, design_1.outcome)
+            after = intervened(estimator, pair.marginalized, reassigned, design_1.outcome)
+            series = design_1.series(self._asked.design, estimator, pair, Pair(after, privileged))
+            by_estimator.append(replace(series, further=(FurtherMeasure("reduction", before, after),), cells=cells))
+        return Question(self._asked, by_estimator, design_1.left_out(pair), reassigned.levels)
+
+    def _require_two_levels(self) -> None:
+        among_enrolled = self._target[self._analysis.base("1", None) & (self._target >= 0)]
+        if len(np.unique(among_enrolled)) < 2:
+            raise StudyError(
+                f'interventions[{self._number + 1}].target is "{self._asked.target}", which is the same for all the '
+                "enrolled. Nothing is left to reassign: remove it, or the criterion that fixes it."
+            )
+
+    def _fair_terms(self, privileged: Population) -> Terms:
+        """The fair grounds for giving the target: the study's allowables, and the intervention's."""
+        added = self._asked.allowable
+        grounds = [coded for coded in self._analysis.covariates if coded.allowable or coded.covariate.column in added]
+        return self._design_1.specification.terms(grounds, self._further_terms(grounds, privileged))
+
+    def _further_terms(self, covariates: Sequence[CodedCovariate], population: Population) -> list[Variable]:
+        """For the covariates whose form misses how the target's shares vary in one group."""
+        levels = np.unique(self._target[population.observed.index])
+        if len(levels) < 2:
+            return []
+        codes = np.searchsorted(levels, self._target).clip(max=len(levels) - 1)
+        further = self._design_1.specification.by_target(covariates, codes, population.observed.mask)
+        return further if further and Correction.TARGETS.applies() else []
+
+    def _cells(self, pair: Pair[Population], levels: list[TargetLevel]) -> tuple[Rows, ...]:
+        cells = []
+        for population in pair:
+            cells += [self._analysis.records.rows(population.observed.mask & level.has) for level in levels]
+        return tuple(cells)
+
+
+class _DefinitionQuestion:
+    """The disparity under another definition. Each sets the observed marginalized mean beside a changed privileged."""
+
+    def __init__(self, design_1: _DesignOne, asked: Definition) -> None:
+        groups = design_1.groups
+        self._design_1 = design_1
+        self._analysis = design_1.analysis
+        self._asked = asked
+        self._variant = Variant(standard="marginalized", marginalized=groups.group)
+        self._specification = self._analysis.specification(groups.measurement, groups.horizon, self._variant)
+
+    def question(self) -> Question:
+        design_1 = self._design_1
+        pair = self._populations()
+        as_it_is = design_1.as_it_is(pair.privileged)
+        estimators = ["gcomputation"] if self._asked.name == "rank_and_replace" else design_1.estimators
+        by_estimator = []
+        for estimator in estimators:
+            estimate = ESTIMATORS[estimator]
+            observed = estimate(pair.marginalized, design_1.outcome)
+            standardized = estimate(pair.privileged, design_1.outcome)
+            unchanged = estimate(as_it_is, design_1.outcome)
+            changed = self._mean_by_another_formula(estimator, pair) or standardized
+            series = design_1.series(self._asked.name, estimator, pair, Pair(observed, changed))
+            by_estimator.append(replace(series, further=(FurtherMeasure("explained", changed, unchanged),)))
+        return Question(self._asked, by_estimator, design_1.left_out(pair))
+
+    def _mean_by_another_formula(self, estimator: str, pair: Pair[Population]) -> Mean | None:
+        """The changed privileged mean, for the two definitions under which that is not Design 1's."""
+        outcome = self._design_1.outcome
+        if self._asked.name == "duan_conditional":
+            terms = self._non_allowable_terms()
+            return definitions.duan_conditional(estimator, pair.marginalized, pair.privileged, terms, outcome)
+        if self._asked.name == "rank_and_replace":
+            ranked = self._specification.main_effects([WINDOW, *self._analysis.allowables])
+            rest = self._specification.main_effects(self._design_1.non_allowables)
+            return definitions.rank_and_replace(pair.marginalized, pair.privileged, Additive(ranked, rest), outcome)
+        return None
+
+    def _non_allowable_terms(self) -> Terms:
+        return self._specification.terms_with_no_window(self._design_1.non_allowables)
+
+    def _populations(self) -> Pair[Population]:
+        design_1 = self._design_1
+        setting = design_1.setting(self._variant)
+        if self._asked.name == DIRECT_EFFECT:
+            return self._with_confounders_balanced(setting)
+        needed = [] if self._asked.name == "duan_marginal" else design_1.non_allowables
+        lacking = design_1.lacking(needed)
+        pair = design_1.populations(setting, lacking)
+        if self._asked.name == "duan_conditional":
+            return self._on_shared_levels(pair, lacking)
+        return pair
+
+    def _with_confounders_balanced(self, setting: Setting) -> Pair[Population]:
+        """A confounder is either one of the non-allowables, or a column that no other model has."""
+        analysis = self._analysis
+        names = {confounder.column.casefold() for confounder in self._asked.confounders}
+        non_allowables = [
+            coded for coded in self._design_1.non_allowables if coded.covariate.column.casefold() in names
+        ]
+        other_columns = [coded.variable for coded in analysis.confounders]
+        setting = replace(
+            setting,
+            allowable_terms=self._specification.terms([*analysis.allowables, *non_allowables], other_columns),
+            all_terms=self._specification.terms(analysis.covariates, other_columns),
+        )
+        return self._design_1.populations(setting, self._design_1.lacking([*non_allowables, *analysis.confounders]))
+
+    def _on_shared_levels(self, pair: Pair[Population], lacking: np.ndarray) -> Pair[Population]:
+        """Sets aside a few of the privileged whose non-allowables the marginalized do not have."""
+        full = self._analysis.full
+        whole = pair.privileged
+        is_shared = Covered(self._non_allowable_terms(), pair.marginalized.standard)
+        is_unshared = full.per_record(is_shared, whole.inner) == 0
+        unshared = whole.inner.index[is_unshared]
+        counts = full.weighted(1.0, whole.inner)[:, FULL_SAMPLE]
+        shares = np.zeros(len(lacking))
+        shares[whole.set_aside.index] = whole.shares_set_aside
+        shares[unshared] = counts[is_unshared] / counts.sum()
+        if not (len(unshared) and shares.sum() <= MOST_LEFT_OUT and Correction.NO_COUNTERPART.applies()):
+            return pair
+
+        few = np.zeros(len(lacking), bool)
+        few[unshared] = True
+        marginalized, privileged = self._design_1.populations(whole.setting, lacking | few)
+        shares[privileged.set_aside.index] = privileged.shares_set_aside
+        set_aside = self._analysis.records.rows(few | privileged.set_aside.mask)
+        privileged = replace(
+            privileged,
+            set_aside=set_aside,
+            shares_set_aside=tuple(shares[set_aside.index]),
+            as_counted=whole.as_counted,
+        )
+        return Pair(marginalized, privileged)

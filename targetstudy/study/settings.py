@@ -7,7 +7,7 @@ import numpy as np
 
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.setting import Setting
-from targetstudy.estimation.terms import Variable
+from targetstudy.estimation.variables import Variable
 from targetstudy.study.covariates import CodedCovariates
 from targetstudy.study.ordering import OrderedRecords
 from targetstudy.study.specification import NestedTerms, Specification, Stratification

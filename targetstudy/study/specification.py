@@ -8,7 +8,8 @@ from math import prod
 import numpy as np
 
 from targetstudy.estimation.rows import Rows
-from targetstudy.estimation.terms import Strata, Terms, Variable
+from targetstudy.estimation.terms import Strata, Terms
+from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import patterns
 from targetstudy.protocol import limits
 from targetstudy.results.choices import POOLED_CATEGORIES

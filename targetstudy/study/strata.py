@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from targetstudy.estimation.terms import Variable
+from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import factorize, patterns
 from targetstudy.results.choices import CATEGORIES
 from targetstudy.study.forms import Split, is_uneven_within
