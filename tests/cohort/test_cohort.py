@@ -1,3 +1,6 @@
+import gc
+import weakref
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -166,3 +169,16 @@ def test_periods_are_in_time_order(labels):
     assert calendar(pd.DataFrame({"period": as_labels(TypedColumn(pa.array(labels[::-1])))}), None).labels == tuple(
         labels
     )
+
+
+def test_a_cohort_is_freed_without_the_collector():
+    cohort = cohort_of([{"id": "a"}, {"id": "a"}])
+    cohort.flow("1", cohort.first_measurement)
+    cohort.within_reach(cohort.first_measurement, None)
+    alive = weakref.ref(cohort)
+    gc.disable()
+    try:
+        del cohort
+        assert alive() is None
+    finally:
+        gc.enable()
