@@ -19,9 +19,8 @@ from targetstudy.results.scorecard import SCORECARD
 from targetstudy.results.tables import StoredResults, Row
 from targetstudy.results.within_sites import WITHIN_SITES
 from targetstudy.scorecard.compute import compute_scorecard
-from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.selection import ScorecardSelector
-from targetstudy.scorecard.sums import RowsWithSums
+from targetstudy.scorecard.sums import MeasureWithSums
 from targetstudy.tabulation.compute import compute
 
 _OF_A_SCORECARD = (SCORECARD, "slopes", "measures", "balanced", WITHIN_SITES)
@@ -85,7 +84,7 @@ class ScorecardRecords:
         """Those of the comparisons that are shown."""
         selection = self.selector.select(results.parameters, across, results.tables[SCORECARD])
         for measure, own in zip(self.protocol.measures, selection.measures, strict=True):
-            rows = RowsWithSums(MeasureRows(self.protocol, measure, own, selection.levels))
+            rows = MeasureWithSums(self.protocol, measure, own, selection.levels)
             yield from rows.cohorts(results.tables[SCORECARD])
 
 

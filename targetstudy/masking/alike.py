@@ -14,21 +14,26 @@ from targetstudy.protocol.settings import Privacy
 
 @dataclass(frozen=True)
 class NearlyAlike:
+    """Some records that nearly all have one value."""
+
     value: float
-    others: int
-    """How many of the records have another."""
+    other_records: int
+    """How many of the records have another value."""
     other_persons: int
 
 
 def usual_value(values: np.ndarray, privacy: Privacy) -> float | None:
-    """The one that prevails, if masking is on and they are not few. Of one or two values, one always would."""
+    """The value that prevails, if masking is on and the values are not few. Of one or two, one always would."""
     return prevailing(values) if 1 < privacy.min_count <= len(values) else None
 
 
 def nearly_alike(values: np.ndarray, person: np.ndarray, privacy: Privacy) -> NearlyAlike | None:
     """Where some records have a usual value, and only a few persons, or none, have another."""
-    if (value := usual_value(values, privacy)) is None:
+    value = usual_value(values, privacy)
+    if value is None:
         return None
-    others = person[values != value]
-    persons = count_distinct(others)
-    return NearlyAlike(value, len(others), persons) if persons < privacy.min_count else None
+    with_another_value = person[values != value]
+    other_persons = count_distinct(with_another_value)
+    if other_persons >= privacy.min_count:
+        return None
+    return NearlyAlike(value, len(with_another_value), other_persons)

@@ -18,9 +18,8 @@ from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, is
 from targetstudy.results.sums import Comparison, by_comparison
 from targetstudy.results.tables import Row
 from targetstudy.running.corrections import Correction
-from targetstudy.scorecard.measure import MeasureRows
 from targetstudy.scorecard.selection import MeasureSelection
-from targetstudy.scorecard.sums import RowsWithSums
+from targetstudy.scorecard.sums import MeasureWithSums
 from targetstudy.tabulation.change import Change, changes_in, without_numbers
 from targetstudy.tabulation.trend import Years, changes_and_trend
 
@@ -82,7 +81,7 @@ class _MeasureOverYears:
         self._rows = {year: by_comparison(own.rows) for year, own in by_year.items()}
         self._selections = {year: own.selection.selection for year, own in by_year.items()}
         self._counted = {
-            year: RowsWithSums(MeasureRows(protocol, measure, own.selection, levels)) for year, own in by_year.items()
+            year: MeasureWithSums(protocol, measure, own.selection, levels) for year, own in by_year.items()
         }
         self._shared = cache(self._shared_part)
 
@@ -125,10 +124,9 @@ class _MeasureOverYears:
         kept = []
         for year in (earlier, later):
             row = self._rows[year][comparison]
-            rows, codes = self._counted[year].with_levels(stratifier, [row["level"], row["reference"]])
-            studies = rows.studies[stratifier]
-            kept.append(studies.at_levels(rows.counted, codes))
-            selections.append(studies.selection(rows.own.selection, self._study, codes, np.flatnonzero(kept[-1])))
+            studies, codes = self._counted[year].studies_of(stratifier, [row["level"], row["reference"]])
+            kept.append(studies.at_levels(codes))
+            selections.append(studies.selection(codes))
         protocol = studies.protocol(codes)
         shared = self._shared(earlier, later).of_records(np.concatenate(kept))
         cohort = TwoPeriods(protocol, selections[0], selections[1], protocol.groups.labels, shared)

@@ -1,97 +1,116 @@
 """Puts all the measures' records side by side, as the model of what a reader can work out needs them."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.cohort.levels import NO_LEVEL, StratifierLevels, first_columns
+from targetstudy.cohort.frame import FrameColumns
+from targetstudy.cohort.levels import StratifierLevels, first_columns
 from targetstudy.cohort.scorecard_extract import ScorecardExtract
 from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, MeasureStates, Stratified
-from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.counting import CountedMeasure
 from targetstudy.scorecard.linking import CountedFile, linked
 
 
 @dataclass(frozen=True)
-class CountedAt:
-    """One measure at one site, or in their total."""
+class MeasureAtSite:
+    """One measure at one site, or in the sites' total."""
 
-    counted: Counted
+    counted: CountedMeasure
     kept: np.ndarray
     """The places of the site's records in the measure's extract."""
+    is_total: bool
 
 
-def classified(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]]) -> Classified:
-    """For each measure, its sites and last their total."""
+def classified(extract: ScorecardExtract, measures: Sequence[Sequence[MeasureAtSite]]) -> Classified:
+    """`measures` has for each measure its sites, and last their total."""
     sharing = _sharing_a_file(extract)
-    files = [_file(extract, measures, numbers) for numbers in sharing]
+    files = [_counted_file(extract, measures, numbers) for numbers in sharing]
     whole = linked(files)
-    measured: dict[int, MeasureStates] = {}
+
+    states: dict[int, MeasureStates] = {}
     for numbers, file in zip(sharing, files, strict=True):
-        lacks = frozenset(np.flatnonzero((file.levels == NO_LEVEL).all(axis=1)).tolist())
-        measured |= {n: MeasureStates(whole.denominators[n], whole.numerators[n], lacks) for n in numbers}
-    stratified = [_stratified(extract.levels, number, codes) for number, codes in enumerate(whole.levels)]
-    return Classified(whole.site, stratified, [measured[number] for number in range(len(measures))])
+        lacking = frozenset(np.flatnonzero(~file.has_stratifier).tolist())
+        for number in numbers:
+            states[number] = MeasureStates(whole.denominators[number], whole.numerators[number], lacking)
+    stratified = [_stratified(extract.levels, stratifier, codes) for stratifier, codes in enumerate(whole.levels)]
+    return Classified(whole.site, stratified, [states[number] for number in range(len(measures))])
 
 
 def _sharing_a_file(extract: ScorecardExtract) -> list[list[int]]:
     """The measures' numbers, together where their records have the same levels and parameters, one for one."""
-    columns = [
-        [*_levels(extract, number), *(values.codes for values in measure.parameters.values())]
-        for number, measure in enumerate(extract.measures)
-    ]
-    sharing: dict[int, list[int]] = defaultdict(list)
-    for number, own in enumerate(columns):
-        first = next(first for first, other in enumerate(columns) if all(map(np.array_equal, other, own)))
-        sharing[first].append(number)
-    return list(sharing.values())
+    columns = []
+    for number, measure in enumerate(extract.measures):
+        parameter_codes = [values.codes for values in measure.parameters.values()]
+        columns.append([*_level_codes(extract, number), *parameter_codes])
+
+    sharing: list[list[int]] = []
+    for number, of_measure in enumerate(columns):
+        for numbers in sharing:
+            if all(map(np.array_equal, columns[numbers[0]], of_measure)):
+                numbers.append(number)
+                break
+        else:
+            sharing.append([number])
+    return sharing
 
 
-def _levels(extract: ScorecardExtract, measure: int) -> np.ndarray:
+def _level_codes(extract: ScorecardExtract, measure: int) -> np.ndarray:
     """Stratifiers by records."""
-    frame = extract.measures[measure].frame
-    return np.array([frame[f"stratifier {number}"].to_numpy() for number in range(len(extract.levels))])
+    columns = FrameColumns(extract.measures[measure].frame)
+    return np.array([columns.stratifier(stratifier) for stratifier in range(len(extract.levels))])
 
 
-def _file(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAt]], numbers: list[int]) -> CountedFile:
+def _counted_file(
+    extract: ScorecardExtract, measures: Sequence[Sequence[MeasureAtSite]], numbers: list[int]
+) -> CountedFile:
     """Of the measures with those numbers, which share it."""
-    frame = extract.measures[numbers[0]].frame
-    site = np.zeros(len(frame), np.int32)
-    denominators, numerators = np.zeros((2, len(measures), len(frame)), np.int8)
+    any_measure = numbers[0]
+    columns = FrameColumns(extract.measures[any_measure].frame)
+    size = len(columns.frame)
+    site = np.zeros(size, np.int32)
+    denominators = np.zeros((len(measures), size), np.int8)
+    numerators = np.zeros((len(measures), size), np.int8)
     for number in numbers:
-        places = measures[number]
-        for place, (at, is_event) in enumerate(zip(places, _events(places), strict=True)):
-            is_total = place == len(places) - 1
-            records = at.kept[at.counted.index]
-            denominators[number, records] += IN_TOTAL if is_total else AT_SITE
-            numerators[number, records[is_event]] += IN_TOTAL if is_total else AT_SITE
-            if not is_total:
-                site[at.kept] = place
-    levels = _levels(extract, numbers[0])
+        are_events = _are_events([at_site.counted for at_site in measures[number]])
+        for site_number, at_site in enumerate(measures[number]):
+            counted_in = IN_TOTAL if at_site.is_total else AT_SITE
+            records = at_site.kept[at_site.counted.denominator.index]
+            denominators[number, records] += counted_in
+            numerators[number, records[are_events[site_number]]] += counted_in
+            if not at_site.is_total:
+                site[at_site.kept] = site_number
+
+    levels = _level_codes(extract, any_measure)
     counted = np.flatnonzero(denominators.any(axis=0))
-    if "person" in frame:
-        counted = counted[np.argsort(frame["person"].to_numpy()[counted], kind="stable")]
+    if columns.has_person:
+        counted = counted[np.argsort(columns.person[counted], kind="stable")]
     return CountedFile(site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted])
 
 
-def _events(places: Sequence[CountedAt]) -> list[np.ndarray]:
-    """At each. A continuous measure's are its values other than the usual ones, and it has none if no value is usual.
+def _are_events(sites: Sequence[CountedMeasure]) -> list[np.ndarray]:
+    """Marks one measure's events at each site.
 
-    They are the same at every site, since the sites' means add up to the total's.
+    A continuous measure's are its values other than the usual ones, and it has none if no value is usual. Those are the
+    same at every site, since the sites' means add up to the total's.
     """
-    counted = [at.counted for at in places]
-    if counted[0].measurement.outcome.is_proportion:
-        return [site.values == 1 for site in counted]
-    usual = [value for site in counted for value in site.usual_values]
+    if sites[0].measure.is_proportion:
+        return [site.denominator.values == 1 for site in sites]
+    usual: list[float] = []
+    for site in sites:
+        usual += site.usual_values
     if not usual:
-        return [np.zeros(len(site.values), bool) for site in counted]
-    return [~np.isin(site.values, usual) for site in counted]
+        return [np.zeros(site.denominator.size, bool) for site in sites]
+    return [~np.isin(site.denominator.values, usual) for site in sites]
 
 
-def _stratified(levels: list[StratifierLevels], number: int, codes: np.ndarray) -> Stratified:
+def _stratified(levels: list[StratifierLevels], stratifier: int, codes: np.ndarray) -> Stratified:
     """Code 0 is for the records of a file that lacks the stratifier, which are in none of its rows."""
-    starts = first_columns(levels)
-    rows = np.zeros((len(levels[number].levels) + 1, starts[-1] + 1), bool)
-    rows[1:, starts[number] : starts[number + 1]] = np.identity(len(rows) - 1, bool)
-    return Stratified(codes + 1, rows)
+    first_rows = first_columns(levels)
+    row_of_all = first_rows[-1]
+    level_count = len(levels[stratifier].levels)
+    is_in_row = np.zeros((level_count + 1, row_of_all + 1), bool)
+    for code in range(level_count):
+        is_in_row[code + 1, first_rows[stratifier] + code] = True
+    return Stratified(codes + 1, is_in_row)

@@ -1,49 +1,47 @@
 """What a reader loses with each row that is suppressed, counted in records."""
 
-import numpy as np
-
-from targetstudy.cohort.levels import first_columns
-from targetstudy.masking.scorecard import small_cells
-from targetstudy.protocol.model import ScorecardProtocol
-from targetstudy.protocol.scorecard import Measure
-from targetstudy.scorecard.counting import Counted
-from targetstudy.scorecard.first_look import differs_as_counted, differs_clearly
-from targetstudy.scorecard.studies import StratifierStudies
+from targetstudy.scorecard.by_level import ByLevel
+from targetstudy.scorecard.counting import CountedMeasure
+from targetstudy.scorecard.first_look import is_likely_finding
 
 # A row is worth something however few it holds, so that one row goes before several.
-_ANY_ROW = 20
-_NOT_COMPARED = 0.5
-_TOTAL = 10
+_ANY_ROW = 20.0
+_TIMES_IF_NOT_COMPARED = 0.5
+_TIMES_IN_THE_TOTAL = 10
 
 
-def row_costs(
-    protocol: ScorecardProtocol, measure: Measure, counted: Counted, references: list[int | None], *, is_total: bool
-) -> np.ndarray:
-    """A row costs its own records. A likely finding costs all the measure's as well, and so does the row All.
+def row_costs(counted: CountedMeasure, references: list[int | None], *, is_total: bool) -> list[float]:
+    """For each stratifier's levels in turn, and last All.
 
-    A reference takes its comparisons with it. The sites' total is read most, and costs ten times as much.
+    A row costs its own records. A likely finding costs all the measure's as well, and so does the row All. A reference
+    takes its comparisons with it. The sites' total is read most, and costs ten times as much.
     """
-    records = counted.counts[:, 0]
-    starts = first_columns(counted.levels)
-    small = small_cells(counted.counts, protocol.privacy)
-    costs = records + float(_ANY_ROW)
-    costs[-1] += records[-1]
-    for number, (levels, reference) in enumerate(zip(counted.levels, references, strict=True)):
-        start, end = starts[number : number + 2]
-        costs[start + len(levels.compared) : end] *= _NOT_COMPARED
-        if reference is None or small[start + reference]:
+    of_stratifiers = [
+        _level_costs(counted, stratifier, reference, is_total=is_total)
+        for stratifier, reference in enumerate(references)
+    ]
+    costs = ByLevel(of_stratifiers, total=_ANY_ROW + 2 * counted.counts.total.records).in_order()
+    return [cost * _TIMES_IN_THE_TOTAL for cost in costs] if is_total else costs
+
+
+def _level_costs(counted: CountedMeasure, stratifier: int, reference: int | None, *, is_total: bool) -> list[float]:
+    compared = counted.levels[stratifier].compared
+    counts = counted.counts.of(stratifier)
+    small = [counted.has_small_count(stratifier, code) for code in range(len(counts))]
+    costs = [_ANY_ROW + level.records for level in counts]
+    # The levels that are compared come first.
+    for code in range(len(compared), len(costs)):
+        costs[code] *= _TIMES_IF_NOT_COMPARED
+    if reference is None or small[reference]:
+        return costs
+
+    # Standardizing takes time, so it is kept for where a row of the total has to go.
+    standardizes = is_total and any(small)
+    for code in compared:
+        if code == reference or small[code] or not counts[code].records:
             continue
-        studies = StratifierStudies(protocol, measure, levels, number)
-        # Standardizing takes time, so it is kept for where a row of the total has to go.
-        standardizes = is_total and small[start:end].any()
-        for code in levels.compared:
-            if code == reference or small[start + code] or not records[start + code]:
-                continue
-            costs[start + reference] += records[start + code]
-            if (
-                differs_clearly(studies, counted, code, reference, start)
-                if standardizes
-                else differs_as_counted(counted, start + code, start + reference)
-            ):
-                costs[start + np.array([code, reference])] += records[-1]
-    return costs * _TOTAL if is_total else costs
+        costs[reference] += counts[code].records
+        if is_likely_finding(counted, stratifier, code, reference, standardizes=standardizes):
+            costs[code] += counted.counts.total.records
+            costs[reference] += counted.counts.total.records
+    return costs

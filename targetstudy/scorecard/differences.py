@@ -1,19 +1,24 @@
 """A comparison's difference alone, with no interval and no checks."""
 
 from targetstudy.cohort.steps import Cohort
-from targetstudy.masking.estimates import NO_NUMBERS
+from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.masking.means import DisclosureRisk
-from targetstudy.masking.rounding import Rounding, rounded
-from targetstudy.results.tables import MEANS, number
+from targetstudy.masking.rounding import Rounding, round_estimate
+from targetstudy.results.estimate import number
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
-from targetstudy.study.series import Series, make_series, measures
+from targetstudy.study.measures import measures
+from targetstudy.study.series import Series, TwoGroups
+from targetstudy.study.sides import Side
+from targetstudy.study.unmasked import UnmaskedEstimate
+
+_POOLED_ESTIMATE = (POOLED_PLACE, FULL_SAMPLE)
 
 
 def exact_difference(cohort: Cohort) -> float:
     """Unmasked, and NaN where it is undefined."""
     analysis = Analysis(cohort)
-    return float(measures(_headline(analysis), analysis.full)["difference"][0, 0])
+    return float(measures(_headline(analysis), analysis.full)["difference"][_POOLED_ESTIMATE])
 
 
 def shown_difference(cohort: Cohort) -> float | None:
@@ -26,15 +31,17 @@ def shown_difference(cohort: Cohort) -> float | None:
     exact = measures(series, analysis.full)
     rounding = Rounding(disclosure)
     if rounding.sides_with_few_events(series):
-        first, second = (rounding.mean(series, side, exact[name][0, 0]) for side, name in enumerate(MEANS))
-        return None if first is None or second is None else first - second
-    numbers = NO_NUMBERS | {"estimate": number(exact["difference"][0, 0])}
-    return rounded(numbers, rounding.step(series))[0]["estimate"]
+        marginalized, privileged = (
+            rounding.mean(series, side, exact[side.mean_name][_POOLED_ESTIMATE]) for side in Side
+        )
+        return None if marginalized is None or privileged is None else marginalized - privileged
+    difference = UnmaskedEstimate(exact=number(exact["difference"][_POOLED_ESTIMATE]))
+    return round_estimate(difference, rounding.step(series)).estimate
 
 
 def _headline(analysis: Analysis) -> Series:
+    """The cohort's two groups, by the first design and the first estimator."""
     protocol = analysis.protocol
-    measurement = analysis.cohort.measurements[0]
-    design = protocol.designs[0]
-    estimator = protocol.estimators[0]
-    return make_series(analysis, measurement, measurement.horizons[0], 0, design, estimator, by_window=False)
+    measurement = analysis.cohort.first_measurement
+    groups = TwoGroups(analysis, measurement, measurement.first_horizon, group=0)
+    return groups.series(protocol.headline_design, protocol.headline_estimator, by_window=False)

@@ -1,47 +1,45 @@
-"""Standardized differences with no intervals or checks, for the choices that come before the comparisons.
-
-Levels go by their codes, and `start` is where their stratifier's levels start among all those counted.
-"""
+"""Compares two levels with no interval and no checks, for the choices that come before the comparisons."""
 
 import math
 
 from targetstudy.errors import TooFewRecords
-from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.counting import CountedMeasure
 from targetstudy.scorecard.differences import exact_difference
-from targetstudy.scorecard.studies import StratifierStudies
 
 _NO_GAP = 1e-9
 _CLEAR_ERRORS = 2
 
 
-def best_level(studies: StratifierStudies, counted: Counted, codes: list[int], start: int) -> int:
+def best_level(counted: CountedMeasure, stratifier: int, codes: list[int]) -> int:
     """From the largest down, each level is compared with the best so far. One that cannot be is not the best."""
-    best, *others = sorted(codes, key=lambda code: -counted.counts[start + code, 0])
-    better = -1 if counted.measurement.outcome.adverse else 1
+    counts = counted.counts.of(stratifier)
+    best, *others = sorted(codes, key=lambda code: -counts[code].records)
     for code in others:
-        if better * _difference(studies, counted, code, best) > _NO_GAP:
+        difference = _standardized_difference(counted, stratifier, code, best)
+        advantage = -difference if counted.measure.adverse else difference
+        if advantage > _NO_GAP:
             best = code
     return best
 
 
-def differs_clearly(studies: StratifierStudies, counted: Counted, code: int, reference: int, start: int) -> bool:
-    """Whether it is likely to be a finding, by the standard errors of the rates as counted."""
-    own = counted.rates[start + code]
-    other = counted.rates[start + reference]
-    if not (own and other):
+def is_likely_finding(
+    counted: CountedMeasure, stratifier: int, code: int, reference: int, *, standardizes: bool
+) -> bool:
+    """By the standard errors of the rates as counted. It is quicker where it does not standardize."""
+    rates = counted.rates.of(stratifier)
+    rate = rates[code]
+    reference_rate = rates[reference]
+    if rate is None or reference_rate is None:
         return False
-    return abs(_difference(studies, counted, code, reference)) > _CLEAR_ERRORS * math.hypot(own.se, other.se)
+    if standardizes:
+        difference = _standardized_difference(counted, stratifier, code, reference)
+    else:
+        difference = rate.estimate - reference_rate.estimate
+    return abs(difference) > _CLEAR_ERRORS * math.hypot(rate.se, reference_rate.se)
 
 
-def differs_as_counted(counted: Counted, column: int, reference: int) -> bool:
-    """The same with no standardizing, which is quicker. These go by their places among all the levels."""
-    own = counted.rates[column]
-    other = counted.rates[reference]
-    return bool(own and other and abs(own.estimate - other.estimate) > _CLEAR_ERRORS * math.hypot(own.se, other.se))
-
-
-def _difference(studies: StratifierStudies, counted: Counted, code: int, reference: int) -> float:
+def _standardized_difference(counted: CountedMeasure, stratifier: int, code: int, reference: int) -> float:
     try:
-        return exact_difference(studies.cohort(counted, [code, reference]))
+        return exact_difference(counted.studies[stratifier].cohort([code, reference]))
     except TooFewRecords:
         return math.nan

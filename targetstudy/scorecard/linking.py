@@ -31,6 +31,11 @@ class CountedFile:
     def __len__(self) -> int:
         return len(self.site)
 
+    @property
+    def has_stratifier(self) -> np.ndarray:
+        """For each stratifier, whether any record has a level of it."""
+        return np.asarray((self.levels != NO_LEVEL).any(axis=1))
+
 
 @dataclass(frozen=True)
 class _Match:
@@ -45,10 +50,12 @@ class _Match:
 
 
 def linked(files: list[CountedFile]) -> CountedFile:
+    """All the files as one, in which records that are taken for the same stand once."""
     whole, *others = sorted(files, key=len, reverse=True)
     for file in others:
         # The larger file can be the inner one, if it covers more sites.
-        whole = _joined(max(_match(whole, file), _match(file, whole), key=lambda match: match.closeness))
+        either_way = [_match(outer=whole, inner=file), _match(outer=file, inner=whole)]
+        whole = _joined(max(either_way, key=lambda match: match.closeness))
     return whole
 
 
@@ -59,55 +66,54 @@ def _joined(match: _Match) -> CountedFile:
     size = max(len(outer), int(places.max(initial=-1)) + 1)
 
     def together(of_outer: np.ndarray, of_inner: np.ndarray, empty: int) -> np.ndarray:
-        both = np.full((*of_outer.shape[:-1], size), empty, of_outer.dtype)
+        *other_axes, _ = of_outer.shape
+        both = np.full((*other_axes, size), empty, of_outer.dtype)
         both[..., : len(outer)] = of_outer
         both[..., places] = np.maximum(both[..., places], of_inner)
         return both
 
     return CountedFile(
-        together(outer.site, inner.site, 0),
-        together(outer.levels, inner.levels, NO_LEVEL),
-        together(outer.denominators, inner.denominators, 0),
-        together(outer.numerators, inner.numerators, 0),
+        site=together(outer.site, inner.site, empty=0),
+        levels=together(outer.levels, inner.levels, empty=NO_LEVEL),
+        denominators=together(outer.denominators, inner.denominators, empty=0),
+        numerators=together(outer.numerators, inner.numerators, empty=0),
     )
 
 
 def _match(outer: CountedFile, inner: CountedFile) -> _Match:
-    is_shared = (outer.levels != NO_LEVEL).any(axis=1) & (inner.levels != NO_LEVEL).any(axis=1)
-    codes, inner_codes = (np.vstack([file.site, file.levels[is_shared]]) for file in (outer, inner))
-    every_kind = patterns(np.hstack([codes, inner_codes]), len(outer) + len(inner))[0]
-    kinds, inner_kinds = np.split(every_kind, [len(outer)])
-    covered_kinds = inner_kinds[_are_covered(inner_codes, codes)]
-    holder, closeness = _holder(outer, kinds, _are_covered(codes, inner_codes), covered_kinds)
+    """Records of a kind have the same site, and the same level of each stratifier that both files have."""
+    in_both = outer.has_stratifier & inner.has_stratifier
+    outer_codes = np.vstack([outer.site, outer.levels[in_both]])
+    inner_codes = np.vstack([inner.site, inner.levels[in_both]])
+    kinds, _ = patterns(np.hstack([outer_codes, inner_codes]), len(outer) + len(inner))
+    outer_kinds, inner_kinds = np.split(kinds, [len(outer)])
 
-    # The first of a kind in the inner file is the first of that kind in the part that holds it, and so on.
-    sizes = np.bincount(kinds, minlength=every_kind.max(initial=0) + 1)
-    in_order = np.lexsort((~holder, kinds))
-    turns = _turns(inner_kinds)
-    is_matched = turns < sizes[inner_kinds]
-    places = len(outer) + np.cumsum(~is_matched) - 1
-    places[is_matched] = in_order[((np.cumsum(sizes) - sizes)[inner_kinds] + turns)[is_matched]]
-    return _Match(outer, inner, places, closeness)
+    covered_inner_kinds = inner_kinds[_are_covered(inner_codes, outer_codes)]
+    holder, closeness = _holder(outer, outer_kinds, _are_covered(outer_codes, inner_codes), covered_inner_kinds)
+    return _Match(outer, inner, _places(outer_kinds, inner_kinds, holder), closeness)
 
 
-def _are_covered(records: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """Whether the others have each record's site, and each of its levels. A file may cover only some."""
-    return np.asarray(np.all([np.isin(*pair) for pair in zip(records, others, strict=True)], axis=0))
+def _are_covered(codes: np.ndarray, other_codes: np.ndarray) -> np.ndarray:
+    """Whether the other file has each record's site, and each of its levels. A file may cover only some."""
+    by_column = [np.isin(column, other_column) for column, other_column in zip(codes, other_codes, strict=True)]
+    return np.asarray(np.all(by_column, axis=0))
 
 
 def _holder(
-    outer: CountedFile, kinds: np.ndarray, are_covered: np.ndarray, inner_kinds: np.ndarray
+    outer: CountedFile, outer_kinds: np.ndarray, are_covered: np.ndarray, inner_kinds: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The part of a file that some records match best, and how closely. It is all of it, where they match none."""
-    count = np.append(kinds, inner_kinds).max(initial=0) + 1
-    inner_sizes = np.bincount(inner_kinds, minlength=count)
+    kind_count = _kind_count(outer_kinds, inner_kinds)
+    inner_sizes = np.bincount(inner_kinds, minlength=kind_count)
     holder = np.ones(len(outer), bool)
     closest = 0.0
     for part in _parts(outer):
-        sizes = np.bincount(kinds[part & are_covered], minlength=count)
-        fitting = np.minimum(sizes, inner_sizes).sum()
-        closeness = fitting / max(len(inner_kinds) + sizes.sum() - fitting, 1)
-        if fitting >= max(_LEAST_FITTING * len(inner_kinds), _LEAST_FILLED * sizes.sum()) and closeness > closest:
+        sizes = np.bincount(outer_kinds[part & are_covered], minlength=kind_count)
+        in_both = np.minimum(sizes, inner_sizes).sum()
+        in_either = len(inner_kinds) + sizes.sum() - in_both
+        closeness = in_both / max(in_either, 1)
+        could_hold = in_both >= _LEAST_FITTING * len(inner_kinds) and in_both >= _LEAST_FILLED * sizes.sum()
+        if could_hold and closeness > closest:
             holder = part
             closest = closeness
     return holder, closest
@@ -116,12 +122,33 @@ def _holder(
 def _parts(file: CountedFile) -> Iterator[np.ndarray]:
     """Each measure's records, its events and its non-events."""
     for is_counted, is_event in zip(file.denominators > 0, file.numerators > 0, strict=True):
-        yield from (is_counted, is_event, is_counted & ~is_event)
+        yield is_counted
+        yield is_event
+        yield is_counted & ~is_event
 
 
-def _turns(kinds: np.ndarray) -> np.ndarray:
+def _places(outer_kinds: np.ndarray, inner_kinds: np.ndarray, holder: np.ndarray) -> np.ndarray:
+    """The first of a kind in the inner file is the first of that kind in the part that holds it, and so on."""
+    outer_sizes = np.bincount(outer_kinds, minlength=_kind_count(outer_kinds, inner_kinds))
+    outer_by_kind = np.lexsort((~holder, outer_kinds))
+    start_of_kind = np.cumsum(outer_sizes) - outer_sizes
+    earlier = _earlier_of_its_kind(inner_kinds)
+    is_matched = earlier < outer_sizes[inner_kinds]
+
+    # Those that match none come after all the outer file's records.
+    places = len(outer_kinds) + np.cumsum(~is_matched) - 1
+    places[is_matched] = outer_by_kind[start_of_kind[inner_kinds[is_matched]] + earlier[is_matched]]
+    return places
+
+
+def _kind_count(outer_kinds: np.ndarray, inner_kinds: np.ndarray) -> int:
+    return int(max(outer_kinds.max(initial=0), inner_kinds.max(initial=0))) + 1
+
+
+def _earlier_of_its_kind(kinds: np.ndarray) -> np.ndarray:
     """For each record, how many earlier ones are of its kind."""
     order = np.argsort(kinds, kind="stable")
-    turns = np.empty(len(kinds), np.int64)
-    turns[order] = np.arange(len(kinds)) - np.searchsorted(kinds[order], kinds[order])
-    return turns
+    first_of_kind = np.searchsorted(kinds[order], kinds[order])
+    earlier = np.empty(len(kinds), np.int64)
+    earlier[order] = np.arange(len(kinds)) - first_of_kind
+    return earlier

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.levels import StratifierLevels
@@ -14,21 +13,25 @@ from targetstudy.cohort.years import is_time
 from targetstudy.errors import TooFewRecords, listing, warn
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
-from targetstudy.results.tables import Cells
-from targetstudy.scorecard.classifying import CountedAt
-from targetstudy.scorecard.counting import Counted
-from targetstudy.scorecard.sites import Site, Sites
+from targetstudy.results.scorecard import ScorecardRow
+from targetstudy.scorecard.by_level import ByLevel, by_level
+from targetstudy.scorecard.classifying import MeasureAtSite
+from targetstudy.scorecard.counting import CountedMeasure
+from targetstudy.scorecard.denominator import Denominator
+from targetstudy.scorecard.sites import TOTAL, Site, Sites
 
 
 @dataclass(frozen=True)
 class MeasureSelection:
+    """One measure's records in one report, with what was settled for it across the sites."""
+
     selection: Selection
-    hidden: np.ndarray
-    """For every level of every stratifier, and last All."""
+    hidden: ByLevel[bool]
+    """Which rows are suppressed."""
     references: list[int | None]
-    """For each stratifier."""
-    sites_with: np.ndarray
-    """For every level: of the sites that this report adds up, how many have it. One site's report has 1."""
+    """For each stratifier, the code of the level that the others are compared with."""
+    sites_with: ByLevel[int]
+    """Of the sites that this report adds up, how many have each level. One site's report has 1."""
 
 
 @dataclass(frozen=True)
@@ -44,16 +47,20 @@ class ScorecardSelection:
 
 
 class ScorecardSelector:
+    """Selects for any report of a batch. Sites that are masked together are counted once, for all their reports."""
+
     def __init__(self, protocol: ScorecardProtocol, extract: ScorecardExtract) -> None:
         self.protocol = protocol
         self.extract = extract
         self.levels = extract.levels
         self._studies = studies_of(protocol)
-        self._selectors = [Selector(*pair, []) for pair in zip(self._studies, extract.measures, strict=True)]
+        self._selectors = [
+            Selector(study, records, []) for study, records in zip(self._studies, extract.measures, strict=True)
+        ]
         self._sites: dict[object, Sites] = {}
 
     def select(
-        self, parameters: dict[str, str], across: Sequence[str] = (), stored: Sequence[Cells] | None = None
+        self, parameters: dict[str, str], across: Sequence[str] = (), stored: Sequence[ScorecardRow] | None = None
     ) -> ScorecardSelection:
         """With a `stored` scorecard's rows, those that it suppresses are suppressed, and no pattern is chosen."""
         sites, site = self.locate(parameters, across)
@@ -61,8 +68,13 @@ class ScorecardSelector:
         place = sites.sites.index(site)
         sites_with = sites.sites_with(site)
         measures = [
-            MeasureSelection(sites.selections[n][place], hidden[n], sites.references[n][place], sites_with[n])
-            for n in range(len(hidden))
+            MeasureSelection(
+                selection=sites.selections[measure][place],
+                hidden=by_level(hidden[measure].tolist(), self.levels),
+                references=sites.references[measure][place],
+                sites_with=by_level(sites_with[measure].tolist(), self.levels),
+            )
+            for measure in range(len(self.protocol.measures))
         ]
         losses = sites.losses(site) if stored is None else []
         return ScorecardSelection(parameters, self.levels, measures, losses, self.extract.account)
@@ -72,52 +84,67 @@ class ScorecardSelector:
 
         `across` names the parameters that tell sites apart. With none of them given, the report is the sites' total.
         """
-        if parameters and not self._matching(self.extract.parameters, parameters).any():
-            raise TooFewRecords(f"no record has {listing(f'{k} {v}' for k, v in parameters.items())} together.")
-        across = list(across) or self._usual_sites(parameters)
+        if parameters and not self._records_with(parameters).any():
+            asked = listing(f"{name} {value}" for name, value in parameters.items())
+            raise TooFewRecords(f"no record has {asked} together.")
+        across = list(across) or self._usual_site_parameters(parameters)
         shared = {name: value for name, value in parameters.items() if name not in across}
-        if (key := (*shared.items(), *across)) not in self._sites:
+        key = (*shared.items(), *across)
+        if key not in self._sites:
             with arithmetic():
                 self._sites[key] = self._count_sites(shared, across)
-        return self._sites[key], tuple(parameters[name] for name in across if name in parameters)
+        site = tuple(parameters[name] for name in across if name in parameters)
+        return self._sites[key], site
 
-    @staticmethod
-    def _matching(held: dict[str, pd.Categorical], parameters: dict[str, str]) -> np.ndarray:
-        return matching_records(held, parameters, len(next(iter(held.values()))))
+    def _records_with(self, parameters: dict[str, str]) -> np.ndarray:
+        """Marks those that have these values, among the records of all the measures."""
+        any_column = next(iter(self.extract.parameters.values()))
+        return matching_records(self.extract.parameters, parameters, len(any_column))
 
-    def _usual_sites(self, parameters: dict[str, str]) -> list[str]:
+    def _usual_site_parameters(self, parameters: dict[str, str]) -> list[str]:
         """So that a scorecard made alone is masked as it would be in the batch."""
-        sites = [name for name in self.protocol.parameters if not is_time(self.protocol, name)]
-        given = [name for name in sites if name in parameters]
-        if sites and not given and (self.extract.parameters[sites[0]].codes < 0).any():
+        of_sites = [name for name in self.protocol.parameters if not is_time(self.protocol, name)]
+        given = [name for name in of_sites if name in parameters]
+        if given or not of_sites:
+            return given
+        first = of_sites[0]
+        if (self.extract.parameters[first].codes < 0).any():
             warn(
-                f"some records have no {sites[0]}. They are in this scorecard, but not in the total that --each "
-                f"{sites[0]} makes, so the two can be subtracted to give small counts. Publish only one of them, or "
-                f"give those records a {sites[0]} with coalesce()."
+                f"some records have no {first}. They are in this scorecard, but not in the total that --each "
+                f"{first} makes, so the two can be subtracted to give small counts. Publish only one of them, or "
+                f"give those records a {first} with coalesce()."
             )
             return []
-        return given or sites[:1]
+        return [first]
 
     def _count_sites(self, shared: dict[str, str], across: list[str]) -> Sites:
-        sites: list[Site] = []
-        if across:
-            held = [self.extract.parameters[name] for name in across]
-            codes = np.column_stack([one.codes for one in held])[self._matching(self.extract.parameters, shared)]
-            sites = [
-                tuple(one.categories[code] for one, code in zip(held, row, strict=True))
-                for row in np.unique(codes[(codes >= 0).all(axis=1)], axis=0)
-            ]
-        sites.append(())
-        counted = [[self._counted(n, shared, across, site) for site in sites] for n in range(len(self._studies))]
-        return Sites(self.protocol, self.extract, sites, counted)
+        """`shared` has the parameters that all these sites' reports have alike, such as the year."""
+        sites = [*self._sites_with_records(shared, across), TOTAL]
+        measures = []
+        for measure in range(len(self.protocol.measures)):
+            measures.append([self._count(measure, shared, across, site) for site in sites])
+        return Sites(self.protocol, self.extract, sites, measures)
 
-    def _counted(self, number: int, shared: dict[str, str], across: list[str], site: Site) -> CountedAt:
-        extract = self.extract.measures[number]
+    def _sites_with_records(self, shared: dict[str, str], across: list[str]) -> list[Site]:
+        if not across:
+            return []
+        columns = [self.extract.parameters[name] for name in across]
+        codes = np.column_stack([column.codes for column in columns])[self._records_with(shared)]
+        has_site = (codes >= 0).all(axis=1)
+        sites = []
+        for of_site in np.unique(codes[has_site], axis=0):
+            sites.append(tuple(column.categories[code] for column, code in zip(columns, of_site, strict=True)))
+        return sites
+
+    def _count(self, measure: int, shared: dict[str, str], across: list[str], site: Site) -> MeasureAtSite:
+        extract = self.extract.measures[measure]
         parameters = shared | dict(zip(across, site, strict=False))
         kept = matching_records(extract.parameters, parameters, len(extract.frame))
         for name in across:
             kept &= extract.parameters[name].codes >= 0
-        with about_measure(number):
+        with about_measure(measure):
             sites = site_codes(self.protocol, extract, parameters, across)
-            selection = self._selectors[number].cut(kept, parameters, sites)
-            return CountedAt(Counted(self._studies[number], selection, self.levels), np.flatnonzero(kept))
+            selection = self._selectors[measure].cut(kept, parameters, sites)
+            denominator = Denominator(self._studies[measure], selection)
+        counted = CountedMeasure(self.protocol, self.protocol.measures[measure], denominator, self.levels)
+        return MeasureAtSite(counted, np.flatnonzero(kept), is_total=site == TOTAL)

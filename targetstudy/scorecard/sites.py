@@ -1,107 +1,141 @@
-"""The sites and the total that are masked together."""
+"""The sites of a batch and their total, whose rows are suppressed together so that none gives away another's."""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from types import SimpleNamespace  # SHIM
 
 import numpy as np
 
 from targetstudy.cohort.scorecard_extract import ScorecardExtract
-from targetstudy.masking.scorecard import small_cells
+from targetstudy.masking.row_counts import RowCounts, are_small
 from targetstudy.masking.suppression.batch import BatchRows
 from targetstudy.masking.suppression.choice import Pattern
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.scorecard import SUPPRESSED
-from targetstudy.results.tables import Cells
-from targetstudy.scorecard.classifying import CountedAt, classified
+from targetstudy.results.scorecard import RateStatus, ScorecardRow
+from targetstudy.scorecard.classifying import MeasureAtSite, classified
 from targetstudy.scorecard.costs import row_costs
-from targetstudy.scorecard.losses import RowNames, losses, shared_persons
+from targetstudy.scorecard.counting import CountedMeasure
+from targetstudy.scorecard.losses import SiteLosses, shared_persons_warnings
 from targetstudy.scorecard.references import reference_of
+from targetstudy.scorecard.row_names import RowNames
 
 Site = tuple[str, ...]
-"""Its values of the parameters that tell sites apart. The total has none."""
+"""Its values of the parameters that tell sites apart."""
+TOTAL: Site = ()
+StoredScorecards = Mapping[Site, Sequence[ScorecardRow]]
+
+_RECORDS = RowCounts._fields.index("records")
 
 
 class Sites:
     """Arrays are measures by sites by levels. The total is the last site, and All the last level."""
 
     def __init__(
-        self, protocol: ScorecardProtocol, extract: ScorecardExtract, sites: list[Site], counted: list[list[CountedAt]]
+        self,
+        protocol: ScorecardProtocol,
+        extract: ScorecardExtract,
+        sites: list[Site],
+        measures: list[list[MeasureAtSite]],
     ) -> None:
         self.sites = sites
-        stratifiers = range(len(extract.levels))
+        self._privacy = protocol.privacy
         titles = [", ".join(site) or "the total" for site in sites]
         self.names = RowNames([measure.name for measure in protocol.measures], titles, extract.levels)
-        self.selections = [[at.counted.selection for at in places] for places in counted]
-        self.references = [
-            [[reference_of(protocol, measure, at.counted, number) for number in stratifiers] for at in places]
-            for measure, places in zip(protocol.measures, counted, strict=True)
-        ]
-        counts = np.array([[at.counted.counts for at in places] for places in counted])
-        self.records = counts[..., 0]
-        self.small = small_cells(counts, protocol.privacy)
-        self._few_are_shared = small_cells(counts[:, :-1, :, :1].sum(axis=1) - counts[:, -1, :, :1], protocol.privacy)
-        if not self.small.any():
-            return
-        self._rows = BatchRows(classified(extract, counted), counts, protocol.privacy)
-        self.costs = np.array(
-            [
-                [
-                    row_costs(protocol, measure, at.counted, references, is_total=at is places[-1])
-                    for at, references in zip(places, chosen, strict=True)
-                ]
-                for measure, places, chosen in zip(protocol.measures, counted, self.references, strict=True)
-            ]
-        )
+
+        self.selections = []
+        """Measures by sites, as are the `references`."""
+        self.references = []
+        counts = []
+        for at_sites in measures:
+            self.selections.append([at_site.counted.denominator.selection for at_site in at_sites])
+            self.references.append([_references(at_site.counted) for at_site in at_sites])
+            counts.append([at_site.counted.counts.in_order() for at_site in at_sites])
+        every_count = np.array(counts)
+        self.records = every_count[..., _RECORDS]
+        self.small = np.asarray(are_small(every_count, protocol.privacy).any(axis=-1))
+        """The rows with a small count of any kind."""
+
+        # With no small count, there is nothing to suppress or to audit.
+        self._rows: BatchRows | None = None
+        self.costs = np.zeros(self.small.shape)
+        if self.small.any():
+            self._rows = BatchRows(classified(extract, measures), every_count, protocol.privacy)
+            self._fill_costs(measures)
+
+    def _fill_costs(self, measures: list[list[MeasureAtSite]]) -> None:
+        for measure, at_sites in enumerate(measures):
+            for site, at_site in enumerate(at_sites):
+                references = self.references[measure][site]
+                self.costs[measure, site] = row_costs(at_site.counted, references, is_total=at_site.is_total)
 
     @cached_property
     def _pattern(self) -> Pattern:
-        if not self.small.any():
+        if self._rows is None:
             return Pattern(self.small, {}, [], is_fallback=False)
         return self._rows.pattern(self.costs)
 
+    @property
+    def _hidden(self) -> np.ndarray:
+        return self._pattern.hidden.reshape(self.small.shape)
+
+    @property
+    def _records_without_the_total(self) -> np.ndarray:
+        return np.delete(self.records, self.sites.index(TOTAL), axis=1)
+
     def hidden(self, site: Site) -> np.ndarray:
-        """Measures by levels."""
-        return self._pattern.hidden.reshape(self.small.shape)[:, self.sites.index(site)]
+        """Measures by levels: the rows that are chosen to be suppressed."""
+        return self._hidden[:, self.sites.index(site)]
 
     def sites_with(self, site: Site) -> np.ndarray:
         """Measures by levels: of the sites that a report adds up, how many have records there. At least 1."""
-        parts = self.records[:, :0] if site else self.records[:, :-1]
-        return np.asarray(np.count_nonzero(parts, axis=1).clip(min=1))
+        if site != TOTAL:
+            return np.ones_like(self.records[:, self.sites.index(site)])
+        return np.asarray(np.count_nonzero(self._records_without_the_total, axis=1).clip(min=1))
 
     def losses(self, site: Site) -> list[str]:
-        found = losses(self._pattern, self.names, self.records, self.small, self.sites.index(site))
-        if not site and len(self.sites) > 1:
-            is_shown = ~self._pattern.hidden.reshape(self.small.shape).any(axis=1)
-            found += shared_persons(self.names, self._few_are_shared & is_shown)
-        return found
-
-    def hidden_in(self, site: Site, scorecard: Sequence[Cells]) -> np.ndarray:
-        """As a stored scorecard has it. Whatever that says, a small row is suppressed and an empty one is not."""
-        suppressed = {
-            (row["measure"], "" if row["level"] == ALL else row["stratifier"], row["level"])
-            for row in scorecard
-            if row["status"] == SUPPRESSED
-        }
-        levels = self.names.levels
+        """Warnings for one report, of what its suppression loses or leaves open."""
         place = self.sites.index(site)
-        hidden = np.array([[(measure, *level) in suppressed for level in levels] for measure in self.names.measures])
-        return np.asarray((hidden | self.small[:, place]) & (self.records[:, place] > 0))
+        warnings = SiteLosses(self.names, self.records, self.small, place).warnings(self._pattern)
+        if site == TOTAL and len(self.sites) > 1:
+            counted_twice = self._records_without_the_total.sum(axis=1) - self.records[:, place]
+            shows_everywhere = ~self._hidden.any(axis=1)
+            warnings += shared_persons_warnings(self.names, are_small(counted_twice, self._privacy) & shows_everywhere)
+        return warnings
 
-    def exposed(self, scorecards: Mapping[Site, Sequence[Cells]]) -> list[str]:
+    def hidden_in(self, site: Site, scorecard: Sequence[ScorecardRow]) -> np.ndarray:
+        """As a stored scorecard has it. Whatever that says, a small row is suppressed and an empty one is not."""
+        scorecard = [SimpleNamespace(**row) if isinstance(row, dict) else row for row in scorecard]  # SHIM
+        suppressed = set()
+        for row in scorecard:
+            if row.status == RateStatus.SUPPRESSED:
+                stratifier = "" if row.level == ALL else row.stratifier
+                suppressed.add((row.measure, stratifier, row.level))
+        as_stored = []
+        for measure in self.names.measures:
+            as_stored.append([(measure, level.stratifier, level.name) in suppressed for level in self.names.levels])
+        place = self.sites.index(site)
+        return np.asarray((np.array(as_stored) | self.small[:, place]) & (self.records[:, place] > 0))
+
+    def exposed(self, scorecards: StoredScorecards) -> list[str]:
         """The rows whose small count a reader of these stored scorecards, and no others, could tell to be small."""
-        if not self.small.any():
+        if self._rows is None:
             return []
-        return self.names.rows(self._rows.exposed(*self._stored(scorecards), self._pattern.hints))
+        is_published = np.zeros(self.small.shape, bool)
+        for site in scorecards:
+            is_published[:, self.sites.index(site)] = True
+        return self.names.rows(self._rows.exposed(self._hidden_in_all(scorecards), is_published, self._pattern.hints))
 
-    def shown_here(self, scorecards: Mapping[Site, Sequence[Cells]]) -> list[str]:
+    def shown_here(self, scorecards: StoredScorecards) -> list[str]:
         """The rows that these stored scorecards suppress, and a new run would show."""
-        return self.names.rows(self._stored(scorecards)[0] & ~self._pattern.hidden.reshape(self.small.shape))
+        return self.names.rows(self._hidden_in_all(scorecards) & ~self._hidden)
 
-    def _stored(self, scorecards: Mapping[Site, Sequence[Cells]]) -> tuple[np.ndarray, np.ndarray]:
-        """Which rows they suppress, and which they hold."""
-        hidden, is_published = np.zeros((2, *self.small.shape), bool)
+    def _hidden_in_all(self, scorecards: StoredScorecards) -> np.ndarray:
+        hidden = np.zeros(self.small.shape, bool)
         for site, scorecard in scorecards.items():
             hidden[:, self.sites.index(site)] = self.hidden_in(site, scorecard)
-            is_published[:, self.sites.index(site)] = True
-        return hidden, is_published
+        return hidden
+
+
+def _references(counted: CountedMeasure) -> list[int | None]:
+    return [reference_of(counted, stratifier) for stratifier in range(len(counted.levels))]

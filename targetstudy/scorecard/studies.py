@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.frame import GROUP, covariate_column, is_covariate_column, is_stratifier_column
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
@@ -20,59 +20,89 @@ from targetstudy.protocol.model import Protocol, ScorecardProtocol, rebuilt
 from targetstudy.protocol.scorecard import Measure, Stratifier
 from targetstudy.protocol.sections import Groups
 from targetstudy.records.sql import Sql
-from targetstudy.scorecard.counting import Counted
+from targetstudy.scorecard.denominator import Denominator
+
+GroupsKeys = dict[str, object]
+"""What a protocol's YAML has under `groups`."""
 
 
-def own_covariates(data: Data, stratifier: Stratifier, covariates: Sequence[str]) -> list[str]:
-    """The covariates that are the stratifier in another form: groups cannot be made alike in what defines them."""
-    origins: dict[str, str] = {}
-    for name, text in data.derive.items():
-        with suppress(StudyError):
-            sources = {origins.get(one.casefold(), one.casefold()) for one in Sql.expression(text).columns()}
-            if len(sources) == 1:
-                origins[name.casefold()] = sources.pop()
+class StratifierStudies:
+    """For one measure and one stratifier. Each study is of the levels with some `codes`, the reference last."""
 
-    def origin(name: str) -> str:
-        return origins.get(name.casefold(), name.casefold())
+    def __init__(
+        self,
+        scorecard: ScorecardProtocol,
+        measure: Measure,
+        denominator: Denominator,
+        levels: StratifierLevels,
+        stratifier: int,
+    ) -> None:
+        self.levels = levels
+        self._scorecard = scorecard
+        self._measure = measure
+        self._ungrouped = denominator.cohort
+        self._stratifier = stratifier
 
-    return [
-        stratifier.column,
-        *stratifier.without,
-        *(one for one in covariates if origin(one) == origin(stratifier.column)),
-    ]
+    @cached_property
+    def template(self) -> Protocol:
+        """Only the headline design is shown. The rest is left to the comparison's full report."""
+        groups: GroupsKeys = {"column": self.levels.stratifier.column, "marginalized": "some", "privileged": "others"}
+        study = _study(self._scorecard, self._measure, self.levels.stratifier, groups)
+        return study.model_copy(update={"designs": study.designs[:1], "sensitivity": False, "within": ()})
+
+    def protocol(self, codes: Sequence[int], **changes: object) -> Protocol:
+        """`changes` are to the template's keys."""
+        groups = Groups.model_validate(_groups_keys(self.levels, codes))
+        return self.template.model_copy(update={"groups": groups, **changes})
+
+    def at_levels(self, codes: Sequence[int]) -> np.ndarray:
+        """Marks the records at those levels that pass the steps which all designs share."""
+        level = self._level_codes
+        return np.asarray(self._ungrouped.trunk.kept & np.logical_or.reduce([level == code for code in codes]))
+
+    def selection(self, codes: Sequence[int]) -> Selection:
+        """Those records, with the levels as their groups and with the comparison's own covariates."""
+        return self._selection(codes, np.flatnonzero(self.at_levels(codes)))
+
+    def cohort(self, codes: Sequence[int], **changes: object) -> Cohort:
+        index = np.flatnonzero(self.at_levels(codes))
+        calendar = self._ungrouped.calendar.of_records(index)
+        # The levels that are compared come first.
+        is_unknown = self._level_codes >= len(self.levels.compared)
+        lacks_group = is_unknown[self._ungrouped.trunk.reaching("selection known")]
+        selection = self._selection(codes, index)
+        return _LevelsCohort(self.protocol(codes, **changes), selection, calendar, lacks_group)
+
+    @property
+    def _level_codes(self) -> np.ndarray:
+        return self._ungrouped.columns.stratifier(self._stratifier)
+
+    def _selection(self, codes: Sequence[int], index: np.ndarray) -> Selection:
+        frame = self._ungrouped.frame
+        columns = {name: frame[source].array[index] for name, source in self._sources_of_columns().items()}
+        columns[GROUP] = self._group_of_level(codes)[self._level_codes[index]]
+        return replace(self._ungrouped.selection, frame=pd.DataFrame(columns, copy=False))
+
+    def _sources_of_columns(self) -> dict[str, str]:
+        """Each column of a study's frame, with its name in the measure's. A study may have fewer covariates."""
+        sources = {}
+        for name in self._ungrouped.frame:
+            if not (name == GROUP or is_covariate_column(name) or is_stratifier_column(name)):
+                sources[name] = name
+        of_measure = [covariate.column for covariate in self._ungrouped.protocol.covariates]
+        for number, covariate in enumerate(self.template.covariates):
+            sources[covariate_column(number)] = covariate_column(of_measure.index(covariate.column))
+        return sources
+
+    def _group_of_level(self, codes: Sequence[int]) -> np.ndarray:
+        """By code. It has one more at the end, which a record with no level picks by its code of −1."""
+        if_not_studied = [OTHER_GROUP if level.kind == "compared" else NO_GROUP for level in self.levels.levels]
+        group = np.array([*if_not_studied, NO_GROUP], np.int8)
+        group[list(codes)] = np.arange(len(codes))
+        return group
 
 
-def _groups(levels: StratifierLevels, codes: Sequence[int]) -> dict[str, Any]:
-    names = [levels.levels[code].name for code in codes]
-    return {"column": levels.stratifier.column, "marginalized": names[:-1], "privileged": names[-1]}
-
-
-def _study(protocol: ScorecardProtocol, measure: Measure, stratifier: Stratifier, groups: dict[str, Any]) -> Protocol:
-    without = own_covariates(protocol.data_of(measure), stratifier, protocol.covariates_of(measure))
-    return protocol.study(measure, groups, without)
-
-
-def full_study(
-    protocol: ScorecardProtocol, measure: Measure, levels: StratifierLevels, level: int, reference: int
-) -> Protocol:
-    """One comparison as a protocol of its own, which reads the data itself."""
-    stratifier = levels.stratifier
-    labels = {spelling: one.name for one in levels.levels for spelling in sorted(one.spellings - {one.name.casefold()})}
-    unknown = [one.name for one in levels.levels if one.kind == "listed as unknown"]
-    if stratifier.separator:  # A code may be in lists alone, and so be no level's spelling.
-        labels = stratifier.labels | labels
-        unknown += [name for name in stratifier.unknown if levels.find(name) is None]
-    study = _study(
-        protocol,
-        measure,
-        stratifier,
-        _groups(levels, [level, reference]) | {"labels": labels, "unknown": unknown, "separator": stratifier.separator},
-    )
-    title = f"{measure.title}, by {stratifier.title}: {' against '.join(study.groups.labels)}"
-    return rebuilt(study, study.model_dump(by_alias=True, exclude_none=True) | {"title": title})
-
-
-class _Cohort(Cohort):
+class _LevelsCohort(Cohort):
     """Given only the records that pass the shared steps, and so what it would have worked out from the others."""
 
     def __init__(self, protocol: Protocol, selection: Selection, calendar: Calendar, lacks_group: np.ndarray) -> None:
@@ -81,62 +111,66 @@ class _Cohort(Cohort):
         super().__init__(protocol, selection, protocol.groups.labels)
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
-        frame = self.frame
-        return self._calendar, frame["group"].to_numpy(), frame["person" if "person" in frame else "row"].to_numpy()
+        return self._calendar, self.columns.group, self.columns.person
 
     def lacks_group(self) -> np.ndarray:
         return self._lacks_group
 
 
-class StratifierStudies:
-    """For one measure and one stratifier."""
+def full_study(
+    protocol: ScorecardProtocol, measure: Measure, levels: StratifierLevels, level: int, reference: int
+) -> Protocol:
+    """One comparison as a protocol of its own, which reads the data itself."""
+    stratifier = levels.stratifier
+    labels = _labels_of_spellings(levels)
+    unknown = [listed.name for listed in levels.levels if listed.kind == "listed as unknown"]
+    if stratifier.separator:  # A code may be in lists alone, and so be no level's spelling.
+        labels = stratifier.labels | labels
+        unknown += [name for name in stratifier.unknown if levels.find(name) is None]
+    groups = _groups_keys(levels, [level, reference])
+    groups |= {"labels": labels, "unknown": unknown, "separator": stratifier.separator}
+    study = _study(protocol, measure, stratifier, groups)
+    title = f"{measure.title}, by {stratifier.title}: {' against '.join(study.groups.labels)}"
+    return rebuilt(study, study.model_dump(by_alias=True, exclude_none=True) | {"title": title})
 
-    def __init__(self, protocol: ScorecardProtocol, measure: Measure, levels: StratifierLevels, number: int) -> None:
-        """`number` is the stratifier's place."""
-        self.levels = levels
-        self._column = f"stratifier {number}"
-        self._scorecard = protocol
-        self._measure = measure
 
-    @cached_property
-    def template(self) -> Protocol:
-        """Only the headline design is shown. The rest is left to the comparison's full report."""
-        groups = {"column": self.levels.stratifier.column, "marginalized": "some", "privileged": "others"}
-        study = _study(self._scorecard, self._measure, self.levels.stratifier, groups)
-        return study.model_copy(update={"designs": study.designs[:1], "sensitivity": False, "within": ()})
+def _labels_of_spellings(levels: StratifierLevels) -> dict[str, str]:
+    """Each other way in which the data spell a level, with the level's name."""
+    labels = {}
+    for level in levels.levels:
+        for spelling in sorted(level.spellings - {level.name.casefold()}):
+            labels[spelling] = level.name
+    return labels
 
-    def protocol(self, codes: Sequence[int], **changes: object) -> Protocol:
-        """The last of `codes` is the reference."""
-        return self.template.model_copy(
-            update={"groups": Groups.model_validate(_groups(self.levels, codes)), **changes}
-        )
 
-    def selection(self, whole: Selection, study: Protocol, codes: Sequence[int], index: np.ndarray) -> Selection:
-        """Some records, with these levels as their groups and with the comparison's own covariates."""
-        group = np.array(
-            [*(OTHER_GROUP if one.kind == "compared" else NO_GROUP for one in self.levels.levels), NO_GROUP], np.int8
-        )
-        group[list(codes)] = np.arange(len(codes))
-        frame = whole.frame
-        names = [one.column for one in study.covariates]
-        taken = {name: name for name in frame if not name.startswith(("covariate", "stratifier", "group"))}
-        taken |= {
-            f"covariate {n}": f"covariate {names.index(one.column)}" for n, one in enumerate(self.template.covariates)
-        }
-        columns = {name: frame[source].array[index] for name, source in taken.items()}
-        columns["group"] = group[frame[self._column].to_numpy()[index]]
-        return replace(whole, frame=pd.DataFrame(columns, copy=False))
+def _groups_keys(levels: StratifierLevels, codes: Sequence[int]) -> GroupsKeys:
+    *marginalized, privileged = (levels.levels[code].name for code in codes)
+    return {"column": levels.stratifier.column, "marginalized": marginalized, "privileged": privileged}
 
-    def at_levels(self, counted: Counted, codes: Sequence[int]) -> np.ndarray:
-        """Marks the records at those levels that pass the steps which all designs share."""
-        level = counted.frame[self._column].to_numpy()
-        return np.asarray(counted.trunk.kept & np.logical_or.reduce([level == code for code in codes]))
 
-    def cohort(self, counted: Counted, codes: Sequence[int], **changes: object) -> Cohort:
-        level = counted.frame[self._column].to_numpy()
-        index = np.flatnonzero(self.at_levels(counted, codes))
-        calendar = replace(counted.calendar, window=counted.calendar.window.take(index))
-        # The levels that are compared come first.
-        unknown = (level >= len(self.levels.compared))[counted.trunk.reaching("selection known")]
-        selection = self.selection(counted.selection, counted.protocol, codes, index)
-        return _Cohort(self.protocol(codes, **changes), selection, calendar, unknown)
+def _study(protocol: ScorecardProtocol, measure: Measure, stratifier: Stratifier, groups: GroupsKeys) -> Protocol:
+    left_out = _stratifier_in_any_form(protocol.data_of(measure), stratifier, protocol.covariates_of(measure))
+    return protocol.study(measure, groups, left_out)
+
+
+def _stratifier_in_any_form(data: Data, stratifier: Stratifier, covariates: Sequence[str]) -> list[str]:
+    """The covariates that are the stratifier in another form: groups cannot be made alike in what defines them."""
+    origins = _origins_of_derived(data)
+    origin = _origin(stratifier.column, origins)
+    of_same_origin = [name for name in covariates if _origin(name, origins) == origin]
+    return [stratifier.column, *stratifier.without, *of_same_origin]
+
+
+def _origins_of_derived(data: Data) -> dict[str, str]:
+    """For each column that is derived from a single column of the data, by however many steps: that column."""
+    origins: dict[str, str] = {}
+    for name, sql in data.derive.items():
+        with suppress(StudyError):
+            sources = {_origin(column, origins) for column in Sql.expression(sql).columns()}
+            if len(sources) == 1:
+                origins[name.casefold()] = sources.pop()
+    return origins
+
+
+def _origin(column: str, origins: dict[str, str]) -> str:
+    return origins.get(column.casefold(), column.casefold())

@@ -1,136 +1,200 @@
-"""A measure's rows, with the sum of each stratifier's suppressed ones. That is All less the rest, and so no secret."""
+"""Lists a measure's rows, with the sum of each stratifier's suppressed ones.
+
+That sum is All less the rows that show, and so is no secret.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from types import SimpleNamespace  # SHIM
 
 import numpy as np
 
+from targetstudy.cohort.frame import stratifier_column
+from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.steps import Cohort
+from targetstudy.masking.suppressed_rows import Outcomes, is_little_moved, is_nearly_all
+from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.scorecard import Measure
 from targetstudy.results.notes import Status
+from targetstudy.results.scorecard import ScorecardRow
 from targetstudy.results.sums import PLUS
-from targetstudy.results.tables import Row, matching
 from targetstudy.running.corrections import Correction
-from targetstudy.scorecard.findings import Entry
-from targetstudy.scorecard.measure import MeasureRows
+from targetstudy.scorecard.counted_rows import CountedLine, CountedRow, CountedStratifier, level_all
+from targetstudy.scorecard.counting import CountedMeasure
+from targetstudy.scorecard.denominator import Denominator
+from targetstudy.scorecard.selection import MeasureSelection
+from targetstudy.scorecard.studies import StratifierStudies
 
 
 @dataclass(frozen=True)
 class _Sum:
     codes: list[int]
-    """Of its levels. It takes the place of the first."""
+    """Of its levels."""
     stands_for_first: bool
     """Whether the first is nearly all of it, so that it can be compared in that level's place."""
 
+    @property
+    def first(self) -> int:
+        """The level whose code the sum takes, once its levels are joined."""
+        return self.codes[0]
 
-class RowsWithSums:
-    def __init__(self, rows: MeasureRows) -> None:
-        self._rows = rows
 
-    def entries(self, stratifier: int) -> Iterator[Entry]:
-        """Its levels, then any sum of those that are suppressed, and last All."""
-        rows = self._rows
-        total = self._sums.get(stratifier)
-        start = self._rows.starts[stratifier]
-        is_compared = self._is_compared(stratifier)
-        first = total.codes[0] if total else None
-        is_reference = is_compared and first == rows.own.references[stratifier]
-        for code in range(len(rows.levels[stratifier].levels)):
-            if is_compared and code == first:
-                entry = rows.entry(stratifier, code, compares=False)
-                entry.notes.append(Status.IN_SUM.note())
-                yield entry
-            elif is_reference and not rows.own.hidden[start + code]:
-                yield self._joined.entry(stratifier, code)
-            else:
-                yield rows.entry(stratifier, code)
-        if first is not None:
-            entry = self._joined.entry(stratifier, first, compares=is_compared)
-            statuses = [Status.SUM, Status.NEARLY_ALL] if is_compared else [Status.SUM]
-            yield replace(entry, notes=[*(status.note() for status in statuses), *entry.notes])
-        yield rows.overall(stratifier)
+class MeasureWithSums:
+    """One measure in one report. It is counted with its levels apart, and if need be again with some of them joined."""
 
-    def slopes(self, stratifier: int) -> Iterator[Entry]:
+    def __init__(
+        self, protocol: ScorecardProtocol, measure: Measure, selected: MeasureSelection, levels: list[StratifierLevels]
+    ) -> None:
+        self.selected = selected
+        self.counted = CountedMeasure(
+            protocol, measure, Denominator(protocol.study(measure), selected.selection), levels
+        )
+        self._stratifiers = range(len(levels))
+
+    def rows(self) -> Iterator[CountedRow]:
+        """For each stratifier: its levels, then any sum of those that are suppressed, and last All."""
+        everyone = level_all(self.counted, is_hidden=self.selected.hidden.total)
+        for number in self._stratifiers:
+            for code in range(len(self.counted.levels[number].levels)):
+                yield self._row_of_level(number, code)
+            if number in self._sums:
+                yield self._row_of_sum(number)
+            yield CountedRow(self._apart(number), everyone)
+
+    def _row_of_level(self, number: int, code: int) -> CountedRow:
+        apart = self._apart(number)
+        compared_sum = self._compared_sum(number)
+        if compared_sum and code == compared_sum.first:
+            return CountedRow(apart, apart.level(code), closing_notes=(Status.IN_SUM.note(),))
+        if compared_sum and apart.reference == compared_sum.first and not apart.hidden[code]:
+            return self._joined(number).row(code)
+        return apart.row(code)
+
+    def _row_of_sum(self, number: int) -> CountedRow:
+        joined = self._joined(number)
+        code = self._sums[number].first
+        if self._compared_sum(number):
+            return replace(joined.row(code), opening_notes=(Status.SUM.note(), Status.NEARLY_ALL.note()))
+        return CountedRow(joined, joined.level(code), opening_notes=(Status.SUM.note(),))
+
+    def lines(self) -> list[CountedLine]:
+        """One for each ordered stratifier."""
+        return [self._line(number) for number in self._stratifiers if self.counted.levels[number].stratifier.order]
+
+    def _line(self, number: int) -> CountedLine:
         """A sum that is compared stands on the line too, unless that would put two of the line's levels together."""
-        levels = self._rows.levels[stratifier]
-        on_the_line = set(levels.ordered).intersection(levels.compared)
-        codes = self._sums[stratifier].codes if self._is_compared(stratifier) else []
-        if not codes or on_the_line.intersection(codes) != {codes[0]}:
-            yield from self._rows.slopes(stratifier)
-            return
-        name = self._joined.levels[stratifier].levels[codes[0]].name
-        for entry in self._joined.slopes(stratifier):
-            yield replace(entry, notes=[*entry.notes, Status.SLOPE_WITH_SUM.note(name)])
+        apart = self._apart(number)
+        on_the_line = set(apart.levels.ordered).intersection(apart.levels.compared)
+        compared_sum = self._compared_sum(number)
+        if compared_sum is None or on_the_line.intersection(compared_sum.codes) != {compared_sum.first}:
+            return CountedLine(apart)
+        joined = self._joined(number)
+        return CountedLine(joined, closing_notes=(Status.SLOPE_WITH_SUM.note(joined.names[compared_sum.first]),))
 
-    def _is_compared(self, stratifier: int) -> bool:
-        total = self._sums.get(stratifier)
-        if not (total and total.stands_for_first):
-            return False
-        # Several levels' records can be the same few persons'.
-        return not self._joined.small[self._rows.starts[stratifier] + total.codes[0]]
+    def studies_of(self, stratifier: int, names: Sequence[str]) -> tuple[StratifierStudies, list[int]]:
+        """The studies that have levels of those names, of which one may be a sum; and their codes there."""
+        counted = self._apart(stratifier)
+        if not set(names) <= set(counted.names):
+            counted = self._joined(stratifier)
+        return counted.studies, [counted.names.index(name) for name in names]
 
-    def with_levels(self, stratifier: int, names: Sequence[str]) -> tuple[MeasureRows, list[int]]:
-        """The rows that have levels of those names, of which one may be a sum; and their codes there."""
-        rows = self._rows
-        if not set(names) <= {level.name for level in rows.levels[stratifier].levels}:
-            rows = self._joined
-        held = [level.name for level in rows.levels[stratifier].levels]
-        return rows, [held.index(name) for name in names]
-
-    def cohorts(self, scorecard: list[Row]) -> Iterator[Cohort]:
+    def cohorts(self, scorecard: Sequence[ScorecardRow]) -> Iterator[Cohort]:
         """Those behind a scorecard's rows of this measure that have a difference."""
-        for stratifier, levels in enumerate(self._rows.levels):
-            for row in matching(scorecard, measure=self._rows.measure.name, stratifier=levels.stratifier.column):
-                if row["difference"] is not None:
-                    rows, codes = self.with_levels(stratifier, [row["level"], row["reference"]])
-                    yield rows.studies[stratifier].cohort(rows.counted, codes)
+        scorecard = [SimpleNamespace(**row) if isinstance(row, dict) else row for row in scorecard]  # SHIM
+        rows = [row for row in scorecard if row.measure == self.counted.measure.name and row.difference is not None]
+        for number, levels in enumerate(self.counted.levels):
+            for row in rows:
+                if row.stratifier == levels.stratifier.column and row.reference is not None:
+                    studies, codes = self.studies_of(number, [row.level, row.reference])
+                    yield studies.cohort(codes)
+
+    def _apart(self, number: int) -> CountedStratifier:
+        return CountedStratifier(
+            self.counted, number, self.selected.hidden.of(number), self.selected.references[number]
+        )
+
+    def _joined(self, number: int) -> CountedStratifier:
+        """The same records, with any sum's levels joined into one that is not suppressed."""
+        hidden = list(self.selected.hidden.of(number))
+        if number in self._sums:
+            hidden[self._sums[number].first] = False
+        return CountedStratifier(self._counted_with_sums, number, hidden, self.selected.references[number])
+
+    def _compared_sum(self, number: int) -> _Sum | None:
+        """The stratifier's sum, if it is compared in its first level's place."""
+        level_sum = self._sums.get(number)
+        if level_sum is None or not level_sum.stands_for_first:
+            return None
+        # Several levels' records can be the same few persons'.
+        return None if self._joined(number).has_small_count(level_sum.first) else level_sum
 
     @cached_property
     def _sums(self) -> dict[int, _Sum]:
         """By stratifier. Where All is suppressed too, no sum follows."""
-        hidden = self._rows.own.hidden
-        if not (hidden.any() and Correction.SUPPRESSION.applies()) or hidden[-1]:
+        hidden = self.selected.hidden
+        if not (any(hidden.in_order()) and Correction.SUPPRESSION.applies()) or hidden.total:
             return {}
-        return {number: total for number in range(len(self._rows.levels)) if (total := self._sum(number))}
-
-    def _sum(self, stratifier: int) -> _Sum | None:
-        """`None` where it would only repeat All."""
-        rows = self._rows
-        columns = slice(*rows.starts[stratifier : stratifier + 2])
-        records = rows.counted.counts[columns, 0]
-        hidden = rows.own.hidden[columns]
-        codes = np.flatnonzero(hidden).tolist()
-        if len(codes) < 2 or not records[~hidden].any():
-            return None
-        largest = max(codes, key=records.__getitem__)
-        rest = [code for code in codes if code != largest]
-        if largest not in rows.levels[stratifier].compared or rows.own.references[stratifier] in rest:
-            return _Sum(codes, stands_for_first=False)
-        sides = rows.counted.outcomes(stratifier, [largest]), rows.counted.outcomes(stratifier, rest)
-        is_nearly_all = rows.release.is_nearly_all(records[largest], records[rest], rows.own.sites_with[columns][rest])
-        if is_nearly_all and rows.release.is_little_moved(*sides, is_proportion=rows.measure.is_proportion):
-            return _Sum([largest, *rest], stands_for_first=True)
-        return _Sum(codes, stands_for_first=False)
+        sums = {}
+        for number in self._stratifiers:
+            if level_sum := _sum_of_suppressed(self._apart(number), self.selected.sites_with.of(number)):
+                sums[number] = level_sum
+        return sums
 
     @cached_property
-    def _joined(self) -> MeasureRows:
-        """The same records, with each sum's levels joined into one that is not suppressed."""
-        rows = self._rows
-        site = self._rows.own
-        frame = site.selection.frame.copy(deep=False)
-        hidden = site.hidden.copy()
-        joined = list(rows.levels)
-        for stratifier, total in self._sums.items():
-            first = total.codes[0]
-            levels = rows.levels[stratifier]
-            column = f"stratifier {stratifier}"
-            frame[column] = frame[column].mask(frame[column].isin(total.codes), first)
-            hidden[rows.starts[stratifier] + first] = False
-            named = list(levels.levels)
-            name = PLUS.join(named[code].name for code in total.codes)
-            while levels.find(name) is not None:
-                name += " (sum)"
-            named[first] = replace(named[first], name=name)
-            joined[stratifier] = replace(levels, levels=tuple(named))
-        selection = replace(site, selection=replace(site.selection, frame=frame), hidden=hidden)
-        return MeasureRows(rows.protocol, rows.measure, selection, joined)
+    def _counted_with_sums(self) -> CountedMeasure:
+        counted = self.counted
+        frame = self.selected.selection.frame.copy(deep=False)
+        levels = list(counted.levels)
+        for number, level_sum in self._sums.items():
+            column = stratifier_column(number)
+            frame[column] = frame[column].mask(frame[column].isin(level_sum.codes), level_sum.first)
+            levels[number] = _with_sum_named(levels[number], level_sum)
+        denominator = Denominator(counted.denominator.study, replace(self.selected.selection, frame=frame))
+        return CountedMeasure(counted.protocol, counted.measure, denominator, levels)
+
+
+def _sum_of_suppressed(stratifier: CountedStratifier, sites_with: list[int]) -> _Sum | None:
+    """`None` where it would only repeat one row, or All."""
+    counts = stratifier.counts
+    codes = [code for code, is_hidden in enumerate(stratifier.hidden) if is_hidden]
+    shown_records = sum(level.records for code, level in enumerate(counts) if code not in codes)
+    if len(codes) < 2 or not shown_records:
+        return None
+    largest = max(codes, key=lambda code: counts[code].records)
+    rest = [code for code in codes if code != largest]
+    if _can_stand_for(stratifier, largest, rest, sites_with):
+        return _Sum([largest, *rest], stands_for_first=True)
+    return _Sum(codes, stands_for_first=False)
+
+
+def _can_stand_for(stratifier: CountedStratifier, largest: int, rest: list[int], sites_with: list[int]) -> bool:
+    """Whether the sum of those levels is so like the largest that it can be compared in its place."""
+    if largest not in stratifier.levels.compared or stratifier.reference in rest:
+        return False
+    privacy = stratifier.privacy
+    rest_records = [stratifier.counts[code].records for code in rest]
+    rest_sites = [sites_with[code] for code in rest]
+    if not is_nearly_all(stratifier.counts[largest].records, rest_records, rest_sites, privacy):
+        return False
+    is_proportion = stratifier.measure.is_proportion
+    return is_little_moved(
+        _outcomes(stratifier, [largest]), _outcomes(stratifier, rest), privacy, is_proportion=is_proportion
+    )
+
+
+def _outcomes(stratifier: CountedStratifier, codes: list[int]) -> Outcomes:
+    denominator = stratifier.denominator
+    at_levels = np.isin(denominator.level_codes(stratifier.number), codes)
+    weights = np.ones(at_levels.sum()) if denominator.weights is None else denominator.weights[at_levels]
+    return Outcomes(denominator.values[at_levels], weights)
+
+
+def _with_sum_named(levels: StratifierLevels, level_sum: _Sum) -> StratifierLevels:
+    """The sum's first level takes the sum's name, which must be no other level's."""
+    name = PLUS.join(levels.levels[code].name for code in level_sum.codes)
+    while levels.find(name) is not None:
+        name += " (sum)"
+    renamed = list(levels.levels)
+    renamed[level_sum.first] = replace(renamed[level_sum.first], name=name)
+    return replace(levels, levels=tuple(renamed))
