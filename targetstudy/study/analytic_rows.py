@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 import pandas as pd
@@ -12,18 +12,48 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.estimation.estimators import ESTIMATORS
-from targetstudy.results.choices import CATEGORIES
+from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
+from targetstudy.estimation.variables import Variable
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.scope import scope
+from targetstudy.study.scope import comparison_name
 from targetstudy.study.specification import WINDOW, Key
 
-Described = dict[str, Any]
+
+class DescribedTerm(TypedDict):
+    column: str
+    role: str
+    form: str
+    knots: list[float]
+
+
+class Described(TypedDict):
+    """One design's terms and unrounded means. Users are given it with its rows, and so it is a plain dict."""
+
+    comparison: str
+    outcome: str
+    day: int | None
+    design: str
+    type: str
+    groups: list[str]
+    terms: list[DescribedTerm]
+    interactions: list[list[str]]
+    has_downstream: bool
+    weights_for_missing: bool
+    has_outside_standard: bool
+    means: dict[str, list[float]]
+    """By estimator, each group's."""
 
 
 def analytic_table(cohorts: Sequence[Cohort]) -> pd.DataFrame:
-    parts = [part for cohort in cohorts for part in each_design(cohort)]
-    table = pd.concat([rows for rows, _ in parts], ignore_index=True)
-    table.attrs["analyses"] = [described for _, described in parts]
+    """Every design's rows in one table, whose `attrs["analyses"]` describes each design."""
+    tables = []
+    descriptions = []
+    for cohort in cohorts:
+        for rows, described in each_design(cohort):
+            tables.append(rows)
+            descriptions.append(described)
+    table = pd.concat(tables, ignore_index=True)
+    table.attrs["analyses"] = descriptions
     return table
 
 
@@ -34,71 +64,120 @@ def each_design(cohort: Cohort) -> Iterator[tuple[pd.DataFrame, Described]]:
     for measurement in cohort.measurements:
         for design in cohort.protocol.designs:
             with arithmetic():
-                found = _one_design(analysis, measurement, design)
-            yield found
+                rows, described = _AnalyticRows(analysis, measurement, design).rows_and_description()
+            yield rows, described
 
 
-def _one_design(analysis: Analysis, measurement: Measurement, design: str) -> tuple[pd.DataFrame, Described]:
-    cohort = analysis.cohort
-    protocol = analysis.protocol
-    index = analysis.index
-    horizon = measurement.horizons[-1]
-    populations = [analysis.population(design, measurement, code, horizon) for code in range(len(cohort.groups))]
-    weight = np.zeros(len(index))
-    about = scope(cohort, measurement) | {"design": design}
-    for one in populations:
-        weight[one.observed.index] = analysis.full.weighted(one.weight, one.observed)[:, 0]
-    timed = measurement.outcome.type == "time_to_event"
-    columns: dict[str, Any] = about | {
-        "row": cohort.frame["row"].to_numpy()[index],
-        "person": analysis.person,
-        "window": np.array(cohort.calendar.labels or (POOLED,))[analysis.records.window],
-        "group": np.array(cohort.groups)[analysis.group],
-        "selected": analysis.selected,
-        "reached": cohort.reached[index],
-        "in_standard": populations[0].setting.standard & ~populations[0].left_out.mask,
-        "value": analysis.values(measurement),
-        "days": measurement.days(cohort.frame)[index] if timed else np.nan,
-        "survey_weight": 1.0 if analysis.records.weight is None else analysis.records.weight,
-        "weight": weight,
-    }
-    for number, covariate in enumerate(protocol.covariates):
-        columns[_unused(covariate.column, columns)] = cohort.frame[f"covariate {number}"].array[index]
-    keys: list[Key] = [WINDOW, *analysis.covariates]
-    terms = {key: _term(analysis, measurement, key, columns) for key in keys}
-    used = analysis.base(design, measurement, horizon) & ~analysis.set_aside(design, measurement, horizon)
-    rows = pd.DataFrame(columns)[used].sort_values("row", ignore_index=True)
-    outcome = analysis.outcome(measurement, horizon)
-    crossed = (
-        [keys]
-        if protocol.interactions == "all"
-        else [[one for one in analysis.covariates if one.covariate.column in names] for names in protocol.interactions]
-    )
-    return rows, about | {
-        "type": measurement.outcome.type,
-        "groups": list(cohort.groups),
-        "terms": list(terms.values()),
-        "interactions": [[terms[key]["column"] for key in own] for own in crossed],
-        "has_downstream": cohort.has_downstream,
-        "weights_for_missing": protocol.missing.outcome == "weight",
-        "has_outside_standard": populations[0].setting.outside is not None,
-        "means": {
-            estimator: [float(analysis.full.mean(ESTIMATORS[estimator](one, outcome))[0, 0]) for one in populations]
-            for estimator in protocol.estimators
-        },
-    }
+class _AnalyticRows:
+    """For one design and outcome. A time to an event is taken at its last horizon."""
+
+    def __init__(self, analysis: Analysis, measurement: Measurement, design: str) -> None:
+        self._analysis = analysis
+        self._measurement = measurement
+        self._design = design
+        self._horizon = measurement.horizons[-1]
+        self._populations = [
+            analysis.population(design, measurement, code, self._horizon) for code in analysis.ordered.group_codes
+        ]
+        self._any_population, *_ = self._populations  # They all have the same setting and standard.
+
+    def rows_and_description(self) -> tuple[pd.DataFrame, Described]:
+        analysis = self._analysis
+        columns = self._fixed_columns()
+        for number, covariate in enumerate(analysis.protocol.covariates):
+            name = _unused_name(covariate.column, columns)
+            columns[name] = analysis.cohort.frame[f"covariate {number}"].array[analysis.index]
+        terms: dict[Key, DescribedTerm] = {}
+        for key in (WINDOW, *analysis.covariates):
+            plain_name = re.sub(r"\W", "_", key.covariate.column if key else "window", flags=re.ASCII)
+            name = _unused_name(f"term_{plain_name}", columns)
+            variable = analysis.specification(self._measurement, self._horizon).variable(key)
+            columns[name] = _as_models_take_it(key, variable)
+            terms[key] = DescribedTerm(
+                column=name, role=_role(key), form=variable.form, knots=list(map(float, variable.knots))
+            )
+
+        base = analysis.base(self._design, self._measurement, self._horizon)
+        set_aside = analysis.set_aside(self._design, self._measurement, self._horizon)
+        rows = pd.DataFrame(columns)[base & ~set_aside].sort_values("row", ignore_index=True)
+        return rows, self._description(terms)
+
+    def _fixed_columns(self) -> dict[str, object]:
+        """Those that every study has, whatever its covariates."""
+        analysis = self._analysis
+        cohort = analysis.cohort
+        measurement = self._measurement
+        weight = np.zeros(len(analysis.index))
+        for population in self._populations:
+            observed = population.observed
+            weight[observed.index] = analysis.full.weighted(population.weight, observed)[:, FULL_SAMPLE]
+        is_timed = measurement.outcome.type == "time_to_event"
+        return {
+            "comparison": comparison_name(cohort),
+            "outcome": measurement.outcome.name,
+            "day": measurement.day,
+            "design": self._design,
+            "row": analysis.ordered.column("row"),
+            "person": analysis.person,
+            "window": np.array(cohort.calendar.labels or (POOLED,))[analysis.records.window],
+            "group": np.array(cohort.groups)[analysis.group],
+            "selected": analysis.selected,
+            "reached": cohort.reached[analysis.index],
+            "in_standard": self._any_population.setting.standard & ~self._any_population.left_out.mask,
+            "value": analysis.values(measurement),
+            "days": analysis.days(measurement) if is_timed else np.nan,
+            "survey_weight": 1.0 if analysis.records.weight is None else analysis.records.weight,
+            "weight": weight,
+        }
+
+    def _description(self, terms: dict[Key, DescribedTerm]) -> Described:
+        cohort = self._analysis.cohort
+        protocol = cohort.protocol
+        return Described(
+            comparison=comparison_name(cohort),
+            outcome=self._measurement.outcome.name,
+            day=self._measurement.day,
+            design=self._design,
+            type=self._measurement.outcome.type,
+            groups=list(cohort.groups),
+            terms=list(terms.values()),
+            interactions=self._interactions(terms),
+            has_downstream=cohort.has_downstream,
+            weights_for_missing=protocol.missing.outcome == "weight",
+            has_outside_standard=self._any_population.setting.outside is not None,
+            means={estimator: self._means(estimator) for estimator in protocol.estimators},
+        )
+
+    def _interactions(self, terms: dict[Key, DescribedTerm]) -> list[list[str]]:
+        """The columns of each set of terms that interact."""
+        interactions = self._analysis.protocol.interactions
+        if interactions == "all":
+            return [[term["column"] for term in terms.values()]]
+        return [
+            [term["column"] for key, term in terms.items() if key and key.covariate.column in names]
+            for names in interactions
+        ]
+
+    def _means(self, estimator: str) -> list[float]:
+        outcome = self._analysis.outcome(self._measurement, self._horizon)
+        means = (ESTIMATORS[estimator](population, outcome) for population in self._populations)
+        return [float(self._analysis.full.mean(mean)[POOLED_PLACE, FULL_SAMPLE]) for mean in means]
 
 
-def _term(analysis: Analysis, measurement: Measurement, key: Key, columns: dict[str, Any]) -> Described:
-    """Adds the column as the models take it: thin values pooled, and a missing level as a code of its own."""
-    variable = analysis.specification(measurement, measurement.horizons[-1]).variable(key)
-    name = _unused("term_" + re.sub(r"\W", "_", key.covariate.column if key else "window", flags=re.A), columns)
-    columns[name] = variable.codes if variable.form == CATEGORIES else variable.values
+def _as_models_take_it(key: Key, variable: Variable) -> np.ndarray:
+    """Thin values are pooled, and a missing level is a level of its own."""
     if key and key.is_categorical:
-        columns[name] = np.array([*key.levels, "(missing)"])[np.nan_to_num(variable.values, nan=-1).astype(int)]
-    role = "window" if key is WINDOW else "allowable" if key.allowable else "non-allowable"
-    return {"column": name, "role": role, "form": variable.form, "knots": list(map(float, variable.knots))}
+        return np.asarray(np.array([*key.levels, "(missing)"])[key.level_codes()])
+    return variable.codes if variable.is_categorical else variable.values
 
 
-def _unused(name: str, columns: dict[str, Any]) -> str:
-    return name if name not in columns else _unused(f"{name}_", columns)
+def _role(key: Key) -> str:
+    if key is WINDOW:
+        return "window"
+    return "allowable" if key.allowable else "non-allowable"
+
+
+def _unused_name(name: str, columns: dict[str, object]) -> str:
+    while name in columns:
+        name += "_"
+    return name

@@ -1,4 +1,4 @@
-"""Where a change's own standard error is too small, and by how much.
+"""Where the standard error of a change between two periods is too small, and by how much.
 
 Among hundreds of tests the far tails decide. There it matters that a group can look precise by the same luck that moves
 its mean.
@@ -12,29 +12,33 @@ import numpy as np
 from scipy.special import ndtri
 
 from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
+from targetstudy.study.freedom import degrees_of_freedom, persons_freedom
 from targetstudy.study.frequent_users import has_frequent_users
-from targetstudy.study.intervals import degrees_of_freedom, persons_freedom
 from targetstudy.study.series import Series
+from targetstudy.study.sides import Side
 
 
-def further_error(events: Events, pair: Sequence[Series], errors: np.ndarray) -> float:
-    """To be added in square. `errors` are those of the means: periods by groups."""
-    variance = sum(_further_variance(events, pair, side, errors[:, side]) for side in (0, 1))
+def further_error(events: Events, by_period: Sequence[Series], errors: np.ndarray) -> float:
+    """To be added in square. `errors` are those of the means: periods by sides."""
+    variance = sum(_further_variance(events, by_period, side, errors[:, side]) for side in Side)
     return math.sqrt(variance) if variance > 0 and Correction.CHANGES.applies() else 0
 
 
-def _further_variance(events: Events, pair: Sequence[Series], side: int, errors: np.ndarray) -> float:
+def _further_variance(events: Events, by_period: Sequence[Series], side: Side, errors: np.ndarray) -> float:
     """For one group, over both periods. Two allowances are for the same luck, so only the larger counts."""
-    records = np.array([len(series.populations[side].observed) for series in pair])
-    variances = np.array([_variance(events, series, side, error) for series, error in zip(pair, errors, strict=True)])
+    records = np.array([len(series.populations[side].observed) for series in by_period])
+    variances = np.array(
+        [_variance(events, series, side, error) for series, error in zip(by_period, errors, strict=True)]
+    )
     # A small year that lacks the costly stays looks both low and precise, so it is taken to vary as both years do.
     pooled = np.average(errors**2 * records, weights=records) / records
     return float(max(variances.sum(), pooled.sum()) - (errors**2).sum())
 
 
-def _variance(events: Events, series: Series, side: int, error: float) -> float:
+def _variance(events: Events, series: Series, side: Side, error: float) -> float:
     population = series.populations[side]
     values = events.values(series, population.observed)
     if np.ptp(values) == 0:
@@ -46,6 +50,7 @@ def _variance(events: Events, series: Series, side: int, error: float) -> float:
 
 
 def with_further_error(estimated: Estimates, error: float, level: float) -> Estimates:
+    """Adds an independent error in square: to the standard error, and to the reach of each bound."""
     if not error:
         return estimated
     estimate = estimated.estimate
@@ -55,11 +60,11 @@ def with_further_error(estimated: Estimates, error: float, level: float) -> Esti
     return replace(estimated, lower=estimate - down, upper=estimate + up, se=np.hypot(estimated.se, error))
 
 
-def freedom_of_change(events: Events, pair: Sequence[Series]) -> float:
-    """How well its standard error is known."""
+def freedom_of_change(events: Events, by_period: Sequence[Series]) -> float:
+    """How well a change's standard error is known."""
     protocol = events.analysis.protocol
-    limits = [degrees_of_freedom(events.analysis, series)[0] for series in pair]
-    limits.append(sum(persons_freedom(series, events)[0] for series in pair))
+    limits = [degrees_of_freedom(events.analysis, series)[POOLED_PLACE] for series in by_period]
+    limits.append(sum(persons_freedom(series, events)[POOLED_PLACE] for series in by_period))
     if protocol.resamples:
         limits.append(max(protocol.resamples - 1, 1))
     return float(min(limits))

@@ -23,6 +23,8 @@ _DEFAULT_KNOTS = 4
 
 @dataclass(frozen=True, eq=False)
 class CodedCovariate:
+    """One of the protocol's covariates, with each record's value as a number."""
+
     covariate: Covariate
     allowable: bool
     variable: Variable
@@ -31,10 +33,11 @@ class CodedCovariate:
 
     @property
     def is_categorical(self) -> bool:
-        return self.variable.form == "categories"
+        return self.variable.is_categorical
 
     @property
     def form_is_open(self) -> bool:
+        """Whether its form is still to be chosen."""
         return not (self.is_categorical or self.covariate.form or self.covariate.knots)
 
     def level_codes(self) -> np.ndarray:

@@ -103,7 +103,8 @@ class Events:
 def _had_event(analysis: Analysis, measurement: Measurement, horizon: float | None) -> np.ndarray:
     values = analysis.values(measurement)
     if measurement.outcome.type == "time_to_event":
-        assert horizon is not None
+        if horizon is None:
+            raise ValueError("a time to an event needs a horizon")
         return np.asarray((values == EVENT) & (analysis.days(measurement) <= horizon))
     return np.asarray((values == 1) & measurement.outcome.is_proportion)
 

@@ -11,28 +11,33 @@ import numpy as np
 from scipy import sparse
 
 from targetstudy.estimation.formulas import Model
+from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.numerics.codes import factorize
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.forms import MOST_EVEN, evenness
+from targetstudy.study.persons import MOST_EVEN, evenness
 
 _MOST_LEVERAGE = 0.9
 _MOST_PERSONS = 500
 
 
 def has_frequent_users(analysis: Analysis, rows: Rows) -> bool:
+    """Whether a few persons have many of these records."""
     return evenness(analysis.person[rows.index]) < MOST_EVEN
 
 
 def most_slip(analysis: Analysis, rows: Rows, values: np.ndarray) -> float:
     """The mean over records less that over persons."""
-    person = factorize(analysis.person[rows.index])[0]
-    return float(values.mean() - (np.bincount(person, values) / np.bincount(person)).mean())
+    person, _ = factorize(analysis.person[rows.index])
+    mean_of_person = np.bincount(person, values) / np.bincount(person)
+    return float(values.mean() - mean_of_person.mean())
 
 
 @dataclass(frozen=True)
 class Allowance:
+    """What an interval must allow for frequent users."""
+
     slip: float = 0
     """How far the mean is likely to fall short."""
     widening: float = 1
@@ -48,11 +53,10 @@ def allowance(analysis: Analysis, population: Population, values: np.ndarray, *,
     is_plain = is_crude or not population.standard.mask[~rows.mask].any()
     column = np.zeros(records.size)
     column[rows.index] = values
-    model = Model(
-        records.intercept if is_plain else population.outcome_terms, rows, records.column(column), linear=True
-    )
-    weight = full.weighted(1.0 if is_crude else population.weight, rows)[:, 0]
-    person = factorize(analysis.person[rows.index])[0]
+    terms = records.intercept if is_plain else population.outcome_terms
+    model = Model(terms, rows, records.column(column), linear=True)
+    weight = full.weighted(1.0 if is_crude else population.weight, rows)[:, FULL_SAMPLE]
+    person, _ = factorize(analysis.person[rows.index])
     influence = np.bincount(person, weight * (values - full.per_record(model, rows))) / weight.sum()
     if not (influence**2).sum() > 0:
         return Allowance()
@@ -67,14 +71,16 @@ def allowance(analysis: Analysis, population: Population, values: np.ndarray, *,
 def _leverages(analysis: Analysis, model: Model, person: np.ndarray, wanted: np.ndarray) -> np.ndarray:
     """For each of the `wanted` persons: how much of their own fitted mean comes from their own records."""
     cells = analysis.records.cells(model.terms, model.rows)
-    held = sparse.csr_array((np.ones(len(person)), (person, cells.group)))[wanted]
-    size = np.bincount(cells.group).astype(float)
-    records = held.sum(axis=1)
-    if model.terms.matrix is None:
-        return np.asarray((held * held) @ (1 / size) / records)
+    persons_by_cells = sparse.csr_array((np.ones(len(person)), (person, cells.group)))[wanted]
+    records_in_cell = np.bincount(cells.group).astype(float)
+    records_of_person = persons_by_cells.sum(axis=1)
+    if model.terms.matrix is None:  # The fit is each cell's mean.
+        return np.asarray((persons_by_cells * persons_by_cells) @ (1 / records_in_cell) / records_of_person)
+    # With s the sum of a person's rows of the model matrix X, it is s'(X'X)⁻¹s over their records.
     basis = analysis.records.basis(model.terms, model.rows)
-    sums = held @ basis.matrix
-    sums = (sums.toarray() if sparse.issparse(sums) else sums).T
-    return np.asarray(
-        (sums * basis.inverses(size[:, None] / size.sum()).times(sums)).sum(axis=0) / size.sum() / records
-    )
+    row_sums = persons_by_cells @ basis.matrix
+    if sparse.issparse(row_sums):
+        row_sums = row_sums.toarray()
+    records = records_in_cell.sum()
+    solved = basis.inverses(records_in_cell[:, None] / records).times(row_sums.T)
+    return np.asarray((row_sums.T * solved).sum(axis=0) / records / records_of_person)

@@ -6,7 +6,8 @@ must allow for the records and persons that the analyses share.
 
 import threading
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,13 @@ import pandas as pd
 from targetstudy.estimation.bootstrap import Estimates, percentile_intervals, replicate_blocks
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
+from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.estimation.resampling import Resampler
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.intervals import degrees_of_freedom, t_interval
+from targetstudy.study.freedom import degrees_of_freedom
+from targetstudy.study.functions import pooled_means
+from targetstudy.study.intervals import t_interval
 from targetstudy.study.series import Series
 
 # Only a standard error is taken from them, which needs far fewer than a percentile does.
@@ -35,11 +39,16 @@ class Term:
 
     @property
     def means(self) -> list[Mean]:
-        return [mean for series in self.series for mean in series.means]
+        return list(chain.from_iterable(series.means for series in self.series))
+
+    @property
+    def freedom(self) -> float:
+        freedom: float = min(degrees_of_freedom(self.analysis, series)[POOLED_PLACE] for series in self.series)
+        return freedom
 
     def value(self, evaluation: Evaluation) -> np.ndarray:
         """Sums by resamples."""
-        return np.asarray(self.weights @ np.array([evaluation.mean(mean)[0] for mean in self.means]))
+        return np.asarray(self.weights @ pooled_means(self.means, evaluation))
 
 
 @dataclass(frozen=True)
@@ -51,64 +60,73 @@ class JointEstimates:
 
 
 def estimate_sums(terms: Sequence[Term]) -> JointEstimates:
-    """Linearized, but for a time to an event."""
-    protocol = terms[0].analysis.protocol
-    level = terms[0].analysis.protocol.bootstrap.level
-    estimate = np.sum([term.value(term.analysis.full)[:, 0] for term in terms], axis=0)
-    freedom = min(degrees_of_freedom(term.analysis, series)[0] for term in terms for series in term.series)
+    """Linearized, but for a time to an event. The terms share one protocol and one outcome."""
+    first_term, *_ = terms
+    first_series, *_ = first_term.series
+    protocol = first_term.analysis.protocol
+    level = protocol.bootstrap.level
+    estimate = np.sum([term.value(term.analysis.full)[:, FULL_SAMPLE] for term in terms], axis=0)
+    freedom = min(term.freedom for term in terms)
     if not protocol.bootstrap.replicates:
         return JointEstimates(Estimates.without_intervals(estimate), freedom, protocol)
-    if terms[0].series[0].measurement.outcome.type == "time_to_event":
+
+    if first_series.measurement.outcome.type == "time_to_event":
         resamples = min(protocol.bootstrap.replicates, _MOST_RESAMPLES)
-        protocol = protocol.model_copy(
-            update={"bootstrap": protocol.bootstrap.model_copy(update={"replicates": resamples})}
-        )
+        bootstrap = protocol.bootstrap.model_copy(update={"replicates": resamples})
+        protocol = protocol.model_copy(update={"bootstrap": bootstrap})
         resampled = _resampled(terms, estimate, resamples)
-        errors = resampled.se
-        failed = resampled.failed
+        estimated = replace(Estimates.normal(estimate, resampled.se, level), failed=resampled.failed)
         freedom = min(freedom, max(resamples - 1, 1))
     else:
         protocol = protocol.model_copy(update={"intervals": "linearized"})
-        errors = _linearized_errors(terms)
-        failed = np.zeros(len(estimate))
-    normal = Estimates.normal(estimate, errors, level)
-    estimated = Estimates(estimate, normal.lower, normal.upper, normal.se, failed)
+        estimated = Estimates.normal(estimate, _linearized_errors(terms), level)
     return JointEstimates(t_interval(estimated, np.full(len(estimate), freedom), level), freedom, protocol)
 
 
 def _shared_clusters(terms: Sequence[Term]) -> tuple[list[np.ndarray], int]:
     """For each term, its clusters' places among those of all the terms; and how many those are."""
     identities = []
-    for analysis in (term.analysis for term in terms):
+    for term in terms:
+        analysis = term.analysis
         identity = np.arange(analysis.stratum_sizes.sum())  # A survey's sampling units are the whole file's.
         if analysis.cohort.selection.stratum_sizes is None:
             identity[analysis.records.cluster] = analysis.person
         identities.append(identity)
     places, distinct = pd.factorize(np.concatenate(identities))
-    return np.split(places, np.cumsum([len(identity) for identity in identities[:-1]])), len(distinct)
+    ends_of_terms = np.cumsum([len(identity) for identity in identities[:-1]])
+    return np.split(places, ends_of_terms), len(distinct)
 
 
 def _linearized_errors(terms: Sequence[Term]) -> np.ndarray:
-    places, clusters = _shared_clusters(terms)
-    influence = np.zeros((len(terms[0].weights), clusters))
-    for term, own in zip(terms, places, strict=True):
-        influence[:, own] += term.weights @ np.array([term.analysis.linearization.pooled(mean) for mean in term.means])
+    """A cluster's influence on a sum is its influence through each term, added up."""
+    places_by_term, clusters = _shared_clusters(terms)
+    sums = len(terms[0].weights)
+    influence = np.zeros((sums, clusters))
+    for term, places in zip(terms, places_by_term, strict=True):
+        on_means = np.array([term.analysis.linearization.pooled(mean) for mean in term.means])
+        influence[:, places] += term.weights @ on_means
     return np.asarray(np.linalg.norm(influence, axis=1))
 
 
 def _resampled(terms: Sequence[Term], estimate: np.ndarray, resamples: int) -> Estimates:
-    places, clusters = _shared_clusters(terms)
+    """Clusters are drawn once for all the terms."""
+    places_by_term, clusters = _shared_clusters(terms)
     first = terms[0].analysis
-    bootstrap = terms[0].analysis.protocol.bootstrap
+    bootstrap = first.protocol.bootstrap
     if first.protocol.data.is_survey:
         resampler = Resampler(first.stratum_sizes, bootstrap.seed, resamples, "rescaled")
     else:
         resampler = Resampler(np.array([clusters]), bootstrap.seed, resamples, "sampled")
-    evaluations = [term.analysis.full.resampling(len(own)) for term, own in zip(terms, places, strict=True)]
+    evaluators = [
+        term.analysis.full.resampling(len(places)) for term, places in zip(terms, places_by_term, strict=True)
+    ]
 
     def replicates(frequency: np.ndarray, stop: threading.Event) -> np.ndarray:
-        parts = zip(terms, evaluations, places, strict=True)
-        return np.asarray(np.sum([term.value(evaluate(frequency[own], stop)) for term, evaluate, own in parts], axis=0))
+        values = []
+        for term, evaluate, places in zip(terms, evaluators, places_by_term, strict=True):
+            values.append(term.value(evaluate(frequency[places], stop)))
+        return np.asarray(np.sum(values, axis=0))
 
-    blocks = replicate_blocks(replicates, resampler, max(term.analysis.records.size for term in terms), 1)
+    most_records = max(term.analysis.records.size for term in terms)
+    blocks = replicate_blocks(replicates, resampler, most_records, jobs=1)
     return percentile_intervals(blocks, estimate, resamples, bootstrap.level, lambda done: None)

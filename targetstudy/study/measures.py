@@ -19,6 +19,7 @@ def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
         privileged = np.where(np.abs(privileged) < NO_RISK, 0, privileged)
     # A ratio means nothing where a mean is negative or the divisor is zero.
     has_ratio = (marginalized >= 0) & (privileged > 0)
+    # The difference and the ratio are equation 1.
     by_name = {
         Side.MARGINALIZED.mean_name: marginalized,
         Side.PRIVILEGED.mean_name: privileged,
@@ -51,9 +52,17 @@ def contrast_measures(contrast: Contrast, evaluation: Evaluation) -> dict[str, n
     }
 
 
+def margins(outcome: Outcome) -> dict[str, float]:
+    """The outcome's threshold, for whichever of "difference" and "ratio" it has one."""
+    if outcome.threshold is None:
+        return {}
+    by_measure = {"difference": outcome.threshold.difference, "ratio": outcome.threshold.ratio}
+    return {measure: margin for measure, margin in by_measure.items() if margin is not None}
+
+
 def beyond_margin(outcome: Outcome, measure: str, values: np.ndarray) -> np.ndarray:
     """What is left of a "difference" or a "ratio" to the marginalized group's harm, once the threshold is taken off."""
-    margin = getattr(outcome.threshold, measure)
+    margin = margins(outcome)[measure]
     if measure == "ratio":
         return np.maximum(values / margin, 1) if outcome.adverse else np.minimum(values * margin, 1)
     return np.maximum(values - margin, 0) if outcome.adverse else np.minimum(values + margin, 0)
@@ -66,11 +75,10 @@ def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, n
     share = evaluation.totals(population.theta, population.standard)[WINDOW_PLACES]
     window_weights = {"difference": share, "ratio": share * plain[Side.PRIVILEGED.mean_name][WINDOW_PLACES]}
     beyond = {}
-    for measure, weight in window_weights.items():
-        if getattr(outcome.threshold, measure) is not None:
-            by_window = beyond_margin(outcome, measure, plain[measure][WINDOW_PLACES])
-            pooled = _weighted_mean(by_window, weight, counted=share > 0)
-            beyond[f"{measure}_beyond_threshold"] = np.vstack([pooled, by_window])
+    for measure in margins(outcome):
+        by_window = beyond_margin(outcome, measure, plain[measure][WINDOW_PLACES])
+        pooled = _weighted_mean(by_window, window_weights[measure], counted=share > 0)
+        beyond[f"{measure}_beyond_threshold"] = np.vstack([pooled, by_window])
     return beyond
 
 

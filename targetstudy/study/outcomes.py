@@ -51,6 +51,7 @@ class OutcomeValues:
         values = self._records.column(np.nan_to_num(self.values(measurement)))
         if outcome.type != "time_to_event":
             return Measured(values, linear=outcome.type == "continuous")
-        assert horizon is not None
+        if horizon is None:
+            raise ValueError("a time to an event needs a horizon")
         days = self._records.column(np.nan_to_num(self.days(measurement)))
         return Risk(days, values, horizon, independent_censoring=outcome.censoring == "independent")

@@ -5,12 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.numerics.inference import NO_BIAS, Bias, Normal, Rate, correlation, rates_p_value, t_p_value
-from targetstudy.results.tables import MEANS
+from targetstudy.estimation.places import POOLED_PLACE
+from targetstudy.numerics.inference import NO_BIAS, Bias, Normal, Rate, rates_p_value, t_p_value
+from targetstudy.study.basic_measures import BasicMeasures
 from targetstudy.study.events import Events
-from targetstudy.study.intervals import AllEstimates, degrees_of_freedom, effective_sizes, persons_freedom
+from targetstudy.study.freedom import degrees_of_freedom, persons_freedom
+from targetstudy.study.intervals import AllEstimates
+from targetstudy.study.score_intervals import effective_size
 from targetstudy.study.series import Series
-from targetstudy.study.tails import GroupTail, group_tail
+from targetstudy.study.sides import Pair, Side
+from targetstudy.study.tails import UP, GroupTail, group_tail
 
 _USUAL_REACH = 2.8
 """In standard errors: the gap that one test alone finds four times in five."""
@@ -21,6 +25,7 @@ class GroupMean:
     """One group's pooled mean, with how far chance could have taken it. Unmasked."""
 
     usual: Rate | Normal
+    """What gives its bounds, were there no long tail."""
     estimated: Estimates
     tail: GroupTail | None
     """Given where it is long."""
@@ -31,13 +36,15 @@ class GroupMean:
 
     @property
     def error(self) -> float:
-        return float(self.estimated.se[0])
+        return float(self.estimated.se[POOLED_PLACE])
 
     def reach(self, z: float, side: int) -> float:
+        """How far the bound of `z` standard errors lies above the mean (a `side` of 1) or below it (−1)."""
         usual = self.usual.reach(z, side)
-        return self.tail.reach(self.estimated, 0, usual, z, side) if self.tail else usual
+        return self.tail.reach(self.estimated, POOLED_PLACE, usual, z, side) if self.tail else usual
 
     def moved(self, by: float) -> "GroupMean":
+        """A proportion that is so much higher, and as uncertain."""
         estimate = min(max(self.estimate + by, 0), 1)
         estimated = replace(self.estimated, estimate=np.array([estimate]))
         return replace(self, usual=replace(self.usual, estimate=estimate), estimated=estimated)
@@ -45,6 +52,8 @@ class GroupMean:
 
 @dataclass(frozen=True)
 class TwoMeans:
+    """A comparison's pooled means, as a test of their difference needs them."""
+
     marginalized: GroupMean
     privileged: GroupMean
     correlation: float
@@ -55,69 +64,90 @@ class TwoMeans:
 
     @property
     def sign(self) -> int:
-        return int(np.sign(self.first.estimate - self.second.estimate))
+        return int(np.sign(self.marginalized.estimate - self.privileged.estimate))
 
     def p_value(self, bias: Bias = NO_BIAS) -> float:
         """Of what is left of the difference once a possible `bias` is taken off."""
-        first = self.first
-        second = self.second
-        if isinstance(first.usual, Rate) or first.tail or second.tail:
-            return rates_p_value(first, second, self.correlation, self.freedom, bias)
-        left = max(abs(first.estimate - second.estimate) - bias.size, 0)
-        error = np.hypot(self._combined(first.reach(1, 1), second.reach(1, 1)), bias.error)
-        return t_p_value(left / error, self.freedom)
+        marginalized = self.marginalized
+        privileged = self.privileged
+        has_uneven_bounds = isinstance(marginalized.usual, Rate) or marginalized.tail or privileged.tail
+        if has_uneven_bounds:
+            return rates_p_value(marginalized, privileged, self.correlation, self.freedom, bias)
+        left = max(abs(marginalized.estimate - privileged.estimate) - bias.size, 0)
+        error = self._error_of_difference(marginalized.reach(1, UP), privileged.reach(1, UP))
+        return t_p_value(left / np.hypot(error, bias.error), self.freedom)
 
     def p_value_if_moved(self, moves: tuple[float, float], bias: Bias) -> float:
         """For proportions that are moved toward each other. 1 where that is away from each other, or past."""
-        moved = replace(self, marginalized=self.first.moved(moves[0]), privileged=self.second.moved(moves[1]))
-        return moved.p_value(bias) if moved.sign == self.sign == np.sign(moves[1] - moves[0]) else 1
+        move = Pair(*moves)
+        moved = replace(
+            self,
+            marginalized=self.marginalized.moved(move.marginalized),
+            privileged=self.privileged.moved(move.privileged),
+        )
+        if moved.sign == self.sign == np.sign(move.privileged - move.marginalized):
+            return moved.p_value(bias)
+        return 1
 
     @property
     def error_with_no_gap(self) -> float:
         """The difference's standard error, were both groups like the two together."""
-        means = (self.first, self.second)
-        errors = []
-        for mean in means:
-            if isinstance(mean.usual, Rate):
-                sizes = [one.usual.size for one in means if isinstance(one.usual, Rate)]
-                pooled = np.average([one.estimate for one in means], weights=sizes)
-                error = np.sqrt(pooled * (1 - pooled) / mean.usual.size)
-                # With no events at all, or nothing else, the exact bound says what could have gone unseen.
-                error = error or Rate(0, mean.usual.size).reach(_USUAL_REACH, 1) / _USUAL_REACH
-            else:
-                error = mean.usual.error_at_pooled_spread
-            errors.append(max(error, mean.tail.tail.usual_error(mean.tail.persons[0])) if mean.tail else error)
-        return self._combined(*errors)
+        return self._error_of_difference(
+            self._error_if_like_both(self.marginalized), self._error_if_like_both(self.privileged)
+        )
 
-    def _combined(self, first: float, second: float) -> float:
+    def _error_if_like_both(self, mean: GroupMean) -> float:
+        if isinstance(mean.usual, Rate):
+            error = self._error_at_pooled_rate(mean.usual.size)
+        else:
+            error = mean.usual.error_at_pooled_spread
+        if mean.tail:
+            return max(error, mean.tail.tail.usual_error(mean.tail.persons[POOLED_PLACE]))
+        return error
+
+    def _error_at_pooled_rate(self, size: float) -> float:
+        rates = [mean.usual for mean in (self.marginalized, self.privileged) if isinstance(mean.usual, Rate)]
+        pooled = np.average([rate.estimate for rate in rates], weights=[rate.size for rate in rates])
+        error: float = np.sqrt(pooled * (1 - pooled) / size)
+        # With no events at all, or nothing else, the exact bound says what could have gone unseen.
+        return error or Rate(0, size).reach(_USUAL_REACH, UP) / _USUAL_REACH
+
+    def _error_of_difference(self, first: float, second: float) -> float:
         return float(np.sqrt(max(first**2 + second**2 - 2 * self.correlation * first * second, 0)))
 
 
 def two_means(events: Events, estimated: AllEstimates, series: Series) -> TwoMeans:
-    first, second, gap = (estimated[series, name] for name in (*MEANS, "difference"))
-    freedom = degrees_of_freedom(events.analysis, series)[0]
-    protocol = events.analysis.protocol
-    if protocol.resamples:
-        freedom = min(freedom, protocol.resamples - 1)
-    usual: list[Rate | Normal]
+    """One series' pooled means, from among the estimates of a whole study."""
+    measures = BasicMeasures.of(series, estimated)
+    freedom = degrees_of_freedom(events.analysis, series)[POOLED_PLACE]
+    resamples = events.analysis.protocol.resamples
+    if resamples:
+        freedom = min(freedom, resamples - 1)
+    if not series.measurement.outcome.is_proportion:
+        freedom = min(freedom, persons_freedom(series, events)[POOLED_PLACE])
+    means = Pair.by_side(lambda side: _group_mean(events, series, side, measures.means[side]))
+    return TwoMeans(means.marginalized, means.privileged, float(measures.correlation()[POOLED_PLACE]), freedom)
+
+
+def _group_mean(events: Events, series: Series, side: Side, mean: Estimates) -> GroupMean:
+    usual: Rate | Normal
     if series.measurement.outcome.is_proportion:
-        sizes = effective_sizes(series, estimated, events)
-        usual = [
-            Rate(float(mean.estimate[0].clip(0, 1)), size[0]) for mean, size in zip((first, second), sizes, strict=True)
-        ]
+        usual = _rate(events, series, side, mean)
     else:
-        freedom = min(freedom, persons_freedom(series, events)[0])
-        usual = [_normal(events, series, side, mean) for side, mean in enumerate((first, second))]
-    means = []
-    for side, mean in enumerate((first, second)):
-        tail = group_tail(events, series, side, mean)
-        means.append(GroupMean(usual[side], mean, tail if tail and tail.is_long[0] else None))
-    return TwoMeans(means[0], means[1], float(correlation(first.se, second.se, gap.se)[0]), freedom)
+        usual = _normal(events, series, side, mean)
+    tail = group_tail(events, series, side, mean)
+    return GroupMean(usual, mean, tail if tail and tail.is_long[POOLED_PLACE] else None)
 
 
-def _normal(events: Events, series: Series, side: int, mean: Estimates) -> Normal:
+def _rate(events: Events, series: Series, side: Side, mean: Estimates) -> Rate:
+    size = effective_size(events, series, side, mean)[POOLED_PLACE]
+    return Rate(float(mean.estimate[POOLED_PLACE].clip(0, 1)), size)
+
+
+def _normal(events: Events, series: Series, side: Side, mean: Estimates) -> Normal:
     """A group whose values happen to vary less than all the records' is not taken to be more precise for that."""
     values = events.values(series, series.populations[side].observed)
     spread = events.spread(series)
-    pooled = mean.se[0] * spread / values.std() if values.std() > 0 else spread / np.sqrt(len(values))
-    return Normal(float(mean.estimate[0]), float(max(mean.se[0], pooled)), float(pooled))
+    error = mean.se[POOLED_PLACE]
+    at_pooled_spread = error * spread / values.std() if values.std() > 0 else spread / np.sqrt(len(values))
+    return Normal(float(mean.estimate[POOLED_PLACE]), float(max(error, at_pooled_spread)), float(at_pooled_spread))

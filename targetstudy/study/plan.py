@@ -90,7 +90,7 @@ class EstimationPlan:
         points = {quantity: values[:, FULL_SAMPLE] for quantity, values in self.point_estimates.items()}
         errors: dict[Quantity, np.ndarray] = {}
         for series in self.series:
-            means = Pair(*(points[series, side.mean_name] for side in Side))
+            means = Pair(points[series, Side.MARGINALIZED.mean_name], points[series, Side.PRIVILEGED.mean_name])
             for name, error in series_errors(linearization, series, means).items():
                 errors[series, name] = error
         for contrast in self.contrasts:

@@ -1,11 +1,12 @@
 """Names for the two groups that a comparison sets side by side."""
 
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Generic, NamedTuple, TypeVar
 
-from targetstudy.results.tables import MEANS
+from targetstudy.results.study import MEANS
 
-Held = TypeVar("Held")
+Member = TypeVar("Member")
 
 
 class Side(IntEnum):
@@ -20,8 +21,13 @@ class Side(IntEnum):
         return MEANS[self]
 
 
-class Pair(NamedTuple, Generic[Held]):
+class Pair(NamedTuple, Generic[Member]):
     """Something that each of the two groups has. `pair[side]` gives that of a `Side`."""
 
-    marginalized: Held
-    privileged: Held
+    marginalized: Member
+    privileged: Member
+
+    @staticmethod
+    def by_side(make: Callable[[Side], Member]) -> "Pair[Member]":
+        """Makes each side's, the marginalized first."""
+        return Pair(make(Side.MARGINALIZED), make(Side.PRIVILEGED))

@@ -1,4 +1,4 @@
-"""The terms of the models for one outcome's records, and the strata that check them."""
+"""What the models for one outcome's records hold: each variable's form, the terms, and the strata that check them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -10,17 +10,19 @@ import numpy as np
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.terms import Strata, Terms
 from targetstudy.estimation.variables import Variable
-from targetstudy.numerics.codes import patterns
 from targetstudy.protocol import limits
 from targetstudy.results.choices import POOLED_CATEGORIES
 from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate, CodedCovariates
-from targetstudy.study.forms import Form, Split, ValueCounts
+from targetstudy.study.forms import Form, choose_form, further_form
 from targetstudy.study.ordering import OrderedRecords
-from targetstudy.study.strata import Bands, coarsen
+from targetstudy.study.splits import Split
+from targetstudy.study.strata import Bands, coarsen, strata_of
+from targetstudy.study.value_counts import RecordRoles, ValueCounts
 
 WINDOW = None
 """Stands for calendar time where a covariate would."""
 Key = CodedCovariate | None
+"""A covariate, or `WINDOW`."""
 _LEAST_IN_A_STRATUM = 3
 _MOSTLY = 0.9
 
@@ -33,6 +35,7 @@ class Variables:
         self.plain: dict[Key, Variable] = {WINDOW: coded.time}
         self.plain |= {covariate: covariate.variable for covariate in coded.covariates}
         self.open: list[Key] = []
+        """Those whose form is to be chosen from the counts."""
         if not (saturated or plain_forms):
             if coded.time_form_is_open:
                 self.open.append(WINDOW)
@@ -43,6 +46,7 @@ class Variables:
         self._terms: dict[tuple[Variable, ...], Terms] = {}
 
     def variable(self, key: Key, form: Form | None) -> Variable:
+        """With no `form`, as it was first coded."""
         if form is None:
             return self.plain[key]
         if (key, form) not in self._variables:
@@ -50,47 +54,67 @@ class Variables:
         return self._variables[key, form]
 
     def terms(self, variables: dict[Key, Variable], extra: Sequence[Variable] = ()) -> Terms:
-        if (known := (*variables.values(), *extra)) not in self._terms:
+        """The `variables` with the protocol's interactions among them, and any `extra` main effects."""
+        members = (*variables.values(), *extra)
+        if members not in self._terms:
             crossed = [[variables[key] for key in keys if key in variables] for keys in self.crossed()]
-            self._terms[known] = Terms(known, "all" if self.interactions == "all" else crossed, len(self._enrolled))
-        return self._terms[known]
+            self._terms[members] = Terms(members, "all" if self.interactions == "all" else crossed, len(self._enrolled))
+        return self._terms[members]
 
     def crossed(self) -> list[list[Key]]:
+        """Each set of variables that interact."""
         if isinstance(self.interactions, str):
             return [list(self.plain)]
-        return [[key for key in self.plain if key and key.covariate.column in names] for names in self.interactions]
+        return [[coded for coded in self.covariates if coded.covariate.column in names] for names in self.interactions]
+
+    def crossed_with(self, key: Key) -> list[list[Key]]:
+        """The other variables in each interaction that one is in."""
+        return [[other for other in keys if other is not key] for keys in self.crossed() if key in keys]
 
 
 @dataclass(frozen=True)
 class NestedTerms:
+    """The three sets of terms that a design needs."""
+
     window: Terms
     allowable: Terms
+    """With the window."""
     every: Terms
+    """With the non-allowables too."""
 
 
 @dataclass(frozen=True)
 class ModelRecords:
+    """The records from which an outcome's forms are chosen."""
+
     counted: Rows
+    """The enrolled who have an outcome."""
     informative: Rows
+    """Those of them that every model of it rests on. With censoring, that is not all."""
     spoken_for: Rows
+    """Those who count in some design, though they are lost, not enrolled or without an outcome."""
     standard: Rows
 
 
 @dataclass(frozen=True, eq=False)
 class Stratification:
+    """The window and the covariates, each cut into bands."""
+
     bands: dict[Key, Bands]
 
     def terms(self) -> NestedTerms:
-        """(k), (a, k) and (n, a, k)."""
-        variables = {key: one.variable() for key, one in self.bands.items()}
-        others = [variable for key, variable in variables.items() if key and not key.allowable]
+        """Strata that take the place of the models' terms."""
+        variables = {key: bands.variable() for key, bands in self.bands.items()}
+        non_allowables = [variable for key, variable in variables.items() if key and not key.allowable]
         size = len(self.bands[WINDOW].codes)
-        balanced = Strata([variable for variable in variables.values() if variable not in others], [], size)
-        every = Strata(list(variables.values()), others, size) if others else balanced
-        return NestedTerms(Strata([variables[WINDOW]], [], size), balanced, every)
+        allowable = Strata([variable for variable in variables.values() if variable not in non_allowables], [], size)
+        every = Strata(list(variables.values()), non_allowables, size) if non_allowables else allowable
+        return NestedTerms(Strata([variables[WINDOW]], [], size), allowable, every)
 
 
 class Specification:
+    """The forms that suit one set of records, and the terms that are made of them."""
+
     def __init__(
         self,
         variables: Variables,
@@ -99,59 +123,42 @@ class Specification:
         records: ModelRecords,
         without: CodedCovariate | None = None,
     ) -> None:
-        """`by_group` is among the enrolled with an outcome. Every model of it rests on the `informative` ones.
-
-        The `spoken_for` count in some design, though they are lost, not enrolled or without an outcome.
-        `without` is an allowable that a sensitivity analysis treats as non-allowable.
-        """
-        self._without = without
-        by_group = Split(records.counted.mask, ordered.group.astype(np.int16), ordered.person, survey_weight)
-        self._standard = records.standard.mask
-        self._spoken_for = records.spoken_for.mask
+        """`without` is an allowable that a sensitivity analysis treats as non-allowable."""
         self._variables = variables
-        self._open = variables.open
-        self._group = by_group.side
-        self._informative = records.informative.mask
-        self.counted = by_group.among
-        self._by_group = by_group
-        self._by_enrollment = replace(by_group, among=np.ones_like(self.counted), side=2 * by_group.side + self.counted)
-
-    def _is_balanced(self, key: Key) -> bool:
-        return key is WINDOW or (key.allowable and key is not self._without)
-
-    def _split(self, key: Key) -> Split:
-        return self._by_group if self._is_balanced(key) else self._by_enrollment
-
-    def _tally(self, key: Key) -> ValueCounts:
-        standard = self._standard if self._is_balanced(key) else None
-        variable = self._variables.plain[key]
-        split = self._split(key)
-        return ValueCounts(variable, self._group, self._informative, split, standard, self._spoken_for)
+        self._records = records
+        self._without = without
+        self._group = ordered.group.astype(np.int16)
+        self.counted = records.counted.mask
+        """Marks the enrolled who have an outcome."""
+        self._by_group = Split(self.counted, self._group, ordered.person, survey_weight)
+        group_and_enrollment = 2 * self._group + self.counted
+        self._by_enrollment = Split(np.ones_like(self.counted), group_and_enrollment, ordered.person, survey_weight)
 
     @cached_property
     def chosen(self) -> dict[Key, Form]:
         """The forms that the protocol left open. Each choice allows for the columns of those before it."""
-        plain = self._variables.plain
-        found = {}
-        widths = {key: variable.width + 1 for key, variable in plain.items()}
-        tallies = {key: self._tally(key) for key in self._open}
+        widths = {key: variable.width + 1 for key, variable in self._variables.plain.items()}
+        counts_by_key = {key: self._value_counts(key) for key in self._variables.open}
         # Only the largest set of categories costs next to nothing.
-        largest = max(tallies, key=lambda key: len(tallies[key].values), default=WINDOW)
-        for key, tally in tallies.items():
-            others = [[one for one in keys if one is not key] for keys in self._variables.crossed() if key in keys]
-            crossed = max((prod(widths[one] for one in keys) for keys in others), default=1)
-            if key is WINDOW and tally.sides.any(axis=1).sum() <= FEW_WINDOWS:
+        largest = max(counts_by_key, key=lambda key: len(counts_by_key[key].values), default=WINDOW)
+        forms = {}
+        for key, counts in counts_by_key.items():
+            interactions = self._variables.crossed_with(key)
+            crossed = max((prod(widths[other] for other in others) for others in interactions), default=1)
+            if key is WINDOW and counts.used.sum() <= FEW_WINDOWS:
                 crossed = 1
-                most = FEW_WINDOWS
-            elif key is largest and not others:
-                most = limits.WINDOWS
-            else:
-                most = limits.MODEL_COLUMNS // (2 * crossed * max(len(tallies) - 1, len(others), 1))
-            found[key] = tally.form(is_window=key is WINDOW, crossed=crossed, most=most)
-            widths[key] = found[key].width
-        return found
+                most_columns = FEW_WINDOWS
+            elif key is largest and not interactions:
+                most_columns = limits.WINDOWS
+            else:  # Half of the limit, shared among the other open forms or among its interactions.
+                sharers = max(len(counts_by_key) - 1, len(interactions), 1)
+                most_columns = limits.MODEL_COLUMNS // (2 * crossed * sharers)
+            forms[key] = choose_form(counts, is_window=key is WINDOW, crossed=crossed, most_columns=most_columns)
+            widths[key] = forms[key].width
+        return forms
 
     def variable(self, key: Key) -> Variable:
+        """In the form that the models take it."""
         return self._variables.variable(key, self.chosen.get(key))
 
     def smooths(self, key: Key) -> bool:
@@ -165,16 +172,18 @@ class Specification:
         Forms follow the groups' shares. So two providers who see the same groups can be one category, though only one
         of them refers. Where a form misses the target's shares, the values are pooled again, by those.
         """
-        split = replace(self._by_group, among=among, side=target)
-        found = []
+        split = replace(self._by_group, among=among, part=target)
+        roles = RecordRoles(group=target, informative=among & self._records.informative.mask)
+        further = []
         for key in (WINDOW, *covariates):
             if key in self.chosen and self.smooths(key) and self._variables.interactions != "all":
-                tally = ValueCounts(self._variables.plain[key], target, among & self._informative, split)
-                if form := tally.form_beside(self.chosen[key]):
-                    found.append(self._variables.variable(key, form))
-        return found
+                counts = ValueCounts(self._variables.plain[key], roles, split)
+                if form := further_form(counts, self.chosen[key]):
+                    further.append(self._variables.variable(key, form))
+        return further
 
     def terms(self, covariates: Sequence[CodedCovariate], extra: Sequence[Variable] = ()) -> Terms:
+        """The window and some covariates, with their interactions, and any `extra` main effects."""
         return self._variables.terms({key: self.variable(key) for key in (WINDOW, *covariates)}, extra)
 
     def terms_with_no_window(self, covariates: Sequence[CodedCovariate]) -> Terms:
@@ -185,23 +194,40 @@ class Specification:
 
     def strata(self, covariates: Sequence[CodedCovariate], standard: np.ndarray, base: np.ndarray) -> Stratification:
         """As fine as leaves most of the standard with a few records of every group to set beside it."""
-        found = {
+        bands = {
             key: Bands(self._variables.plain[key], self._split(key), ordered=key is WINDOW or not key.is_categorical)
             for key in (WINDOW, *covariates)
         }
-        group = self._group
-        informative = self._informative
-        groups = int(self._group.max()) + 1
-
-        def held(cell: np.ndarray) -> np.ndarray:
-            place = cell[informative].astype(np.int64) * groups + group[informative]
-            return np.bincount(place, minlength=(int(cell.max()) + 1) * groups).reshape(-1, groups)
+        balanced = [bands[key] for key in bands if key is WINDOW or key.allowable]
 
         def suffices(cell: np.ndarray) -> bool:
-            balanced = [one.codes for key, one in found.items() if key is WINDOW or key.allowable]
-            stratum = patterns(balanced, len(group))[0] if len(balanced) < len(found) else cell
-            matched = held(stratum).min(axis=1)[stratum[standard & base]] >= _LEAST_IN_A_STRATUM
-            return bool(min(matched.mean(), (held(cell)[cell[base], group[base]] > 0).mean()) >= _MOSTLY)
+            """A cell has every variable, and a stratum only those that are balanced."""
+            stratum = strata_of(balanced) if len(balanced) < len(bands) else cell
+            fewest_of_any_group = self._informative_by_group(stratum).min(axis=1)
+            is_matched = fewest_of_any_group[stratum[standard & base]] >= _LEAST_IN_A_STRATUM
+            is_spoken_for = self._informative_by_group(cell)[cell[base], self._group[base]] > 0
+            return bool(min(is_matched.mean(), is_spoken_for.mean()) >= _MOSTLY)
 
-        coarsen(list(found.values()), suffices)
-        return Stratification(found)
+        coarsen(list(bands.values()), suffices)
+        return Stratification(bands)
+
+    def _informative_by_group(self, stratum: np.ndarray) -> np.ndarray:
+        """Records: strata by groups."""
+        informative = self._records.informative.mask
+        groups = int(self._group.max()) + 1
+        strata = int(stratum.max()) + 1
+        stratum_and_group = stratum[informative].astype(np.int64) * groups + self._group[informative]
+        return np.bincount(stratum_and_group, minlength=strata * groups).reshape(strata, groups)
+
+    def _is_balanced(self, key: Key) -> bool:
+        return key is WINDOW or (key.allowable and key is not self._without)
+
+    def _split(self, key: Key) -> Split:
+        """A variable that is balanced must account for the groups, and any other for enrollment too."""
+        return self._by_group if self._is_balanced(key) else self._by_enrollment
+
+    def _value_counts(self, key: Key) -> ValueCounts:
+        records = self._records
+        standard = records.standard.mask if self._is_balanced(key) else None
+        roles = RecordRoles(self._group, records.informative.mask, standard, records.spoken_for.mask)
+        return ValueCounts(self._variables.plain[key], roles, self._split(key))

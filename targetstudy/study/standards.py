@@ -95,7 +95,7 @@ def _strata_for_shares(specification: Specification, level: np.ndarray, shares: 
     """Windows that are categories each get the shares. Thin ones cannot, and then all get them together."""
     time = specification.variable(WINDOW)
     one_stratum = np.zeros_like(time.codes)
-    if time.form != "categories":
+    if not time.is_categorical:
         return one_stratum
     if WINDOW in specification.chosen:
         counted = specification.counted

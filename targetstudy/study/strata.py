@@ -1,5 +1,6 @@
 """Coarsens windows and covariates for the check by plain stratification. Counts alone decide how far."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -7,63 +8,76 @@ import numpy as np
 from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import factorize, patterns
 from targetstudy.results.choices import CATEGORIES
-from targetstudy.study.forms import Split, is_uneven_within
+from targetstudy.study.splits import Split, is_uneven_within
 
 _MOST_BANDS = 64
 
 
 def bands(values: np.ndarray | Variable, count: int, among: np.ndarray) -> np.ndarray:
     """Codes from 0 for about `count` bands of equal size `among` some records. Missing values come last."""
-    codes, held = values.factorized if isinstance(values, Variable) else factorize(values)
-    below = np.cumsum(np.bincount(codes[among] + 1, minlength=len(held) + 1)[1:])
-    if not len(held) or not below[-1]:
-        return (codes < 0).astype(np.intp)
-    places = np.floor((below[-1] - 1) * (np.arange(1, count) / count))
-    edges = np.unique(held[np.searchsorted(below, places, side="right")])
-    # Or the commonest value, if it is the highest, would have no band.
-    if len(edges) and edges[-1] == held[np.searchsorted(below, below[-1])]:
+    places, distinct = values.factorized if isinstance(values, Variable) else factorize(values)
+    counted = places[among]
+    records_up_to = np.cumsum(np.bincount(counted[counted >= 0], minlength=len(distinct)))
+    if not len(distinct) or not records_up_to[-1]:
+        return (places < 0).astype(np.intp)
+    records = records_up_to[-1]
+    ranks = np.floor((records - 1) * (np.arange(1, count) / count))
+    edges = np.unique(distinct[np.searchsorted(records_up_to, ranks, side="right")])
+    highest = distinct[np.searchsorted(records_up_to, records)]
+    if len(edges) and edges[-1] == highest:  # The commonest value, if it is the highest, would have no band.
         edges = np.unique(np.append(edges[:-1], np.nextafter(edges[-1], -np.inf)))
-    return np.asarray(np.append(np.searchsorted(edges, held), len(edges) + 1)[codes])
+    band_of_missing = len(edges) + 1
+    band_of_place = np.append(np.searchsorted(edges, distinct), band_of_missing)  # A missing value's place is −1.
+    return np.asarray(band_of_place[places])
 
 
 class Bands:
     """One variable, from its finest coding to its coarsest. Text is never coarsened."""
 
     def __init__(self, variable: Variable, split: Split, *, ordered: bool) -> None:
-        self._values = variable
+        self._variable = variable
         self._split = split
-        self._ordered = ordered
-        self.codes = self._finest = variable.codes
+        self._may_coarsen = ordered
+        self.codes = variable.codes
+        """Each record's band."""
         self.count = int(np.count_nonzero(np.bincount(self.codes[split.among])))
         if ordered and self.count > _MOST_BANDS and not variable.is_discrete:
-            self.codes = self._finest = bands(self._values, _MOST_BANDS, split.among)
+            self.codes = bands(variable, _MOST_BANDS, split.among)
             self.count = _MOST_BANDS
+        self._finest = self.codes
 
     @property
     def can_coarsen(self) -> bool:
-        return self._ordered and self.count > 2
+        return self._may_coarsen and self.count > 2
 
     def coarsen(self) -> None:
-        """Halves the bands, unless that would mix values in which the sides differ: then it stays as it is for good."""
-        count = min(-(-self.count // 2), _MOST_BANDS)
-        coarser = bands(self._values, count, self._split.among)
-        if any(self._mixes(finer, coarser) for finer in (self.codes, self._finest)):
-            self._ordered = False
+        """Halves the bands, unless that would mix values whose make-up differs: then it stays as it is for good."""
+        count = min(math.ceil(self.count / 2), _MOST_BANDS)
+        coarser = bands(self._variable, count, self._split.among)
+        if self._mixes(self.codes, coarser) or self._mixes(self._finest, coarser):
+            self._may_coarsen = False
         else:
             self.codes = coarser
             self.count = count
 
     def _mixes(self, finer: np.ndarray, coarser: np.ndarray) -> bool:
-        cell, example = patterns([coarser, finer], len(finer))
-        return is_uneven_within(self._split.counts(cell, len(example)), coarser[example])
+        cell, examples = patterns([coarser, finer], len(finer))
+        return is_uneven_within(self._split.counts(cell, len(examples)), pool=coarser[examples])
 
     def variable(self) -> Variable:
+        """The bands as categories."""
         return Variable(CATEGORIES, self.codes.astype(float))
+
+
+def strata_of(variables: Sequence[Bands]) -> np.ndarray:
+    """Each record's combination of bands, as a code."""
+    stratum, _ = patterns([variable.codes for variable in variables], len(variables[0].codes))
+    return stratum
 
 
 def coarsen(variables: Sequence[Bands], suffices: Callable[[np.ndarray], bool]) -> None:
     """The variable with the most bands first, until the strata that all make together suffice."""
-    while open_ := [one for one in variables if one.can_coarsen]:
-        if suffices(patterns([one.codes for one in variables], len(variables[0].codes))[0]):
+    while candidates := [variable for variable in variables if variable.can_coarsen]:
+        if suffices(strata_of(variables)):
             return
-        max(open_, key=lambda one: one.count).coarsen()
+        max(candidates, key=lambda variable: variable.count).coarsen()

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.estimation.populations import Population
 from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
@@ -12,12 +13,15 @@ from targetstudy.study.covariates import moments
 
 @dataclass(frozen=True)
 class Weights:
+    """A summary of one group's weights. Unmasked."""
+
     mean: float
     sd: float
     largest: float
     kept: float
     """The effective sample size, as a share of that without these weights."""
     effective: float
+    """The effective sample size."""
     error: float
     """The mean's standard error."""
     records: int
@@ -29,22 +33,31 @@ def weights(analysis: Analysis, population: Population) -> Weights:
     """Stabilized by their constants, and not rescaled: that they average 1 is the check."""
     full = analysis.full
     rows = population.observed
-    counts = full.weighted(1.0, rows)[:, 0]
-    weight = analysis.full.per_record(population.weight, rows)
-    weight = weight * counts.sum() / full.totals(population.theta, population.standard)[0, 0]
+    person = analysis.person[rows.index]
+    counts = full.weighted(1.0, rows)[:, FULL_SAMPLE]
+    unstabilized = full.per_record(population.weight, rows)
+    size_of_standard = full.totals(population.theta, population.standard)[POOLED_PLACE, FULL_SAMPLE]
+    weight = unstabilized * counts.sum() / size_of_standard
     mean, variance = moments(weight, counts)
-    effective = _effective(weight * counts)
-    error = np.sqrt(variance / count_distinct(analysis.person[rows.index]))
-    persons = _effective(np.bincount(analysis.person[rows.index], weight * counts))
+    effective = _effective_size(weight * counts)
     return Weights(
-        mean, np.sqrt(variance), weight.max(), effective / _effective(counts), effective, error, len(rows), persons
+        mean=mean,
+        sd=np.sqrt(variance),
+        largest=weight.max(),
+        kept=effective / _effective_size(counts),
+        effective=effective,
+        error=np.sqrt(variance / count_distinct(person)),
+        records=len(rows),
+        persons=_effective_size(np.bincount(person, weight * counts)),
     )
 
 
 def effective_persons(analysis: Analysis, population: Population) -> float:
-    weight = analysis.full.weighted(population.weight, population.observed)[:, 0]
-    return _effective(np.bincount(analysis.person[population.observed.index], weight))
+    """The effective size where a person's records count as one."""
+    weight = analysis.full.weighted(population.weight, population.observed)[:, FULL_SAMPLE]
+    return _effective_size(np.bincount(analysis.person[population.observed.index], weight))
 
 
-def _effective(weight: np.ndarray) -> float:
+def _effective_size(weight: np.ndarray) -> float:
+    """Kish's: how many equal weights would give as precise a mean."""
     return float(weight.sum() ** 2 / (weight**2).sum())

@@ -1,0 +1,106 @@
+"""Intervals that are made for each group's mean first, and then combined for the difference and the ratio.
+
+They serve where a group has few events, and wherever standard errors are linearized.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import stdtrit
+
+from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.numerics.inference import Bounded, difference_interval, ratio_interval, wilson
+from targetstudy.study.basic_measures import BasicMeasures
+from targetstudy.study.events import Events
+from targetstudy.study.freedom import persons_freedom
+from targetstudy.study.series import Series
+from targetstudy.study.sides import Pair, Side
+
+_FEW_EVENTS = 11
+
+
+def has_few_events(events: Events, series: Series) -> np.ndarray:
+    """A row for each side: pooled, and by the series' windows."""
+    rarer = np.array([events.size_of(series, side).rarer[series.places] for side in Side])
+    return np.asarray((rarer < _FEW_EVENTS) & series.measurement.outcome.is_proportion)
+
+
+def effective_size(events: Events, series: Series, side: Side, mean: Estimates) -> np.ndarray:
+    """For a group's proportion: how many independent records would be as precise, and no more than it has."""
+    records = events.size_of(series, side).records[series.places]
+    return np.asarray(np.fmin(_equally_precise_records(mean, records), records))
+
+
+def where_events_are_few(events: Events, series: Series, usual: BasicMeasures, freedom: np.ndarray) -> BasicMeasures:
+    """Resamples of a few events hold too few. Wilson's interval at the effective size, combined as Newcombe does."""
+    few = has_few_events(events, series)
+    if not few.any():
+        return usual
+    t = _t_quantile(events, freedom)
+
+    def with_score_interval(side: Side) -> Estimates:
+        mean = usual.means[side]
+        size = _equally_precise_records(mean, events.size_of(series, side).records[series.places])
+        score = wilson(mean.estimate.clip(0, 1), size, t)
+        return _with_bounds_where(few[side], mean, score.lower, score.upper)
+
+    means = Pair.by_side(with_score_interval)
+    in_either = few.any(axis=0)
+    difference = difference_interval(bounded(means.marginalized), bounded(means.privileged))
+    log_ratio = difference_interval(_logged(means.marginalized), _logged(means.privileged))
+    return BasicMeasures(
+        means,
+        difference=_with_bounds_where(in_either, usual.difference, difference.lower, difference.upper),
+        ratio=_with_bounds_where(in_either, usual.ratio, np.exp(log_ratio.lower), np.exp(log_ratio.upper)),
+    )
+
+
+def from_linearized_errors(events: Events, series: Series, usual: BasicMeasures, freedom: np.ndarray) -> BasicMeasures:
+    """A score or t interval for each mean, combined for the difference and the ratio with the means' correlation."""
+
+    def interval_of_mean(side: Side) -> Bounded:
+        mean = usual.means[side]
+        if series.measurement.outcome.is_proportion:
+            size = effective_size(events, series, side, mean)
+            return wilson(mean.estimate.clip(0, 1), size, _t_quantile(events, freedom))
+        reach = _t_quantile(events, np.minimum(freedom, persons_freedom(series, events))) * mean.se
+        return Bounded(mean.estimate, mean.estimate - reach, mean.estimate + reach)
+
+    intervals = Pair.by_side(interval_of_mean)
+    correlation = usual.correlation()
+    return BasicMeasures(
+        means=Pair.by_side(lambda side: _with_bounds(usual.means[side], intervals[side])),
+        difference=_with_bounds(usual.difference, difference_interval(*intervals, correlation)),
+        ratio=_with_bounds(usual.ratio, ratio_interval(*intervals, correlation)),
+    )
+
+
+def bounded(estimated: Estimates) -> Bounded:
+    """The estimates and their bounds alone."""
+    return Bounded(estimated.estimate, estimated.lower, estimated.upper)
+
+
+def _logged(estimated: Estimates) -> Bounded:
+    return Bounded(*np.log([estimated.estimate, estimated.lower, estimated.upper]))
+
+
+def _t_quantile(events: Events, freedom: np.ndarray) -> np.ndarray:
+    return np.asarray(stdtrit(freedom, (1 + events.analysis.protocol.bootstrap.level) / 2))
+
+
+def _equally_precise_records(proportion: Estimates, records: np.ndarray) -> np.ndarray:
+    """p(1−p)/se². Where that says nothing, as with no events, the `records` themselves."""
+    p = proportion.estimate.clip(0, 1)
+    return np.where(p * (1 - p) * proportion.se > 0, p * (1 - p) / proportion.se**2, records)
+
+
+def _with_bounds(estimated: Estimates, interval: Bounded) -> Estimates:
+    return replace(estimated, lower=interval.lower, upper=interval.upper)
+
+
+def _with_bounds_where(wanted: np.ndarray, estimated: Estimates, lower: np.ndarray, upper: np.ndarray) -> Estimates:
+    """Other bounds where they are `wanted` and known, for an estimate that has a standard error."""
+    replaced = wanted & np.isfinite(estimated.se + lower + upper)
+    return replace(
+        estimated, lower=np.where(replaced, lower, estimated.lower), upper=np.where(replaced, upper, estimated.upper)
+    )
