@@ -15,7 +15,7 @@ from measuring import ROOT, machine
 from targetstudy import Protocol
 from targetstudy.bundles.contents import headline_of, read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.bundles.over_years import in_this_process
+from targetstudy.bundles.over_years.shim import in_this_process
 from targetstudy.simulation.exports import visit_records
 
 

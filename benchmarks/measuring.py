@@ -15,7 +15,7 @@ import psutil
 from targetstudy import Protocol
 from targetstudy.bundles.contents import headline_of, read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.bundles.over_years import in_this_process
+from targetstudy.bundles.over_years.shim import in_this_process
 from targetstudy.version import __version__
 
 ROOT = Path(__file__).parents[1]

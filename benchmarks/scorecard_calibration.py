@@ -12,6 +12,10 @@ from scipy.special import expit
 
 import targetstudy
 from targetstudy.annual.findings import Findings
+from targetstudy.annual.scorecard_gaps import ScorecardGaps
+from targetstudy.annual.study_gaps import StudyGaps
+from targetstudy.bundles.older.annual import open_annual_scorecard, open_annual_study
+from targetstudy.results.stored import StoredResults
 
 SHARED = {
     "title": "Simulated",
@@ -77,7 +81,10 @@ def batch_names_a_gap(kind, seed):
     )
     mapping = own | {"parameters": {"site": "site"}, "windows": {"unit": "year", "keep": "all"}}
     tables = annual_tables_of(mapping, records(seed, 12_000, races=(0.6, 0.4), sites=20), ["site"])
-    return bool(Findings(targetstudy.Protocol.from_dict(mapping), tables)._clear)
+    protocol, stored = targetstudy.Protocol.from_dict(mapping), StoredResults({}, tables)
+    if kind == "scorecards":
+        return bool(Findings(ScorecardGaps(protocol, open_annual_scorecard(stored)))._clear)
+    return bool(Findings(StudyGaps(protocol, open_annual_study(stored)))._clear)
 
 
 def main():

@@ -10,9 +10,10 @@ from typing import Any, Self
 import psutil
 
 from targetstudy.api import Study, opened, run
+from targetstudy.bundles.older.annual import open_annual_scorecard, open_annual_study
 from targetstudy.errors import StudyError, SuppressionWarning
-from targetstudy.exhibits.annual.scorecard import AnnualScorecard
-from targetstudy.exhibits.annual.study import Annual
+from targetstudy.exhibits.annual.scorecard import AnnualScorecardPassages
+from targetstudy.exhibits.annual.study import AnnualStudyPassages
 from targetstudy.exhibits.common.blocks import Passage
 from targetstudy.exhibits.scorecard.passages import ScorecardPassages
 from targetstudy.exhibits.scorecard.view import ScorecardView
@@ -72,7 +73,7 @@ class AnnualReport(_Document):
 
     def __init__(self, protocol: Protocol, results: StoredResults) -> None:
         super().__init__(protocol, results, "Annual equity report")
-        self._annual = Annual(StudyView(protocol, results, in_protocols_order=True))
+        self._annual = AnnualStudyPassages(protocol, open_annual_study(results))
 
     @classmethod
     def open(cls, cell: Mapping[str, Any]) -> Self:
@@ -120,7 +121,7 @@ class AnnualScorecardReport(_Document):
 
     def __init__(self, protocol: ScorecardProtocol, results: StoredResults) -> None:
         super().__init__(protocol, results, "Annual equity report")
-        self._annual = AnnualScorecard(withheld(protocol), results)
+        self._annual = AnnualScorecardPassages(protocol, open_annual_scorecard(results))
 
     @classmethod
     def open(cls, cell: Mapping[str, Any]) -> Self:

@@ -8,7 +8,7 @@ from helpers import counted, simple_scorecard
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
 from targetstudy.bundles.contents import headline_of, read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.bundles.over_years import in_this_process
+from targetstudy.bundles.over_years.shim import in_this_process
 from targetstudy.results.tables import StoredResults
 
 PARAMETERS = {"parameters": {"hospital": "site", "year": "year"}}

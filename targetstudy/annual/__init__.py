@@ -1,1 +1,1 @@
-"""Judges a batch from its stored tables: which gaps changed, which sites stand out, and how the plans stand."""
+"""Judges a batch from its masked results: which gaps changed, which sites stand out, and how the plans stand."""

@@ -4,197 +4,155 @@ Nothing is chosen for testing by its own size. `docs/method.md` gives the rules.
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Hashable
+from dataclasses import replace
 from functools import cached_property
+from typing import Generic, Literal, NamedTuple
 
-from targetstudy.annual.gaps import AnyComparison, Gaps, ReportedGap
+from targetstudy.annual.gaps import Gaps, Key, Movement, ReportedGap
+from targetstudy.annual.p_values import p_value_of_change
 from targetstudy.annual.sites import SiteTest, site_tests
-from targetstudy.numerics.inference import surviving, t_p_value
-from targetstudy.protocol.model import AnyProtocol
-from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.annual import CHANGES, IMPROVED, SITES, TRENDS, WORSENED, Tables
-from targetstudy.results.notes import is_withheld
-from targetstudy.results.readings import direction, error_of
-from targetstudy.results.scorecard import BETTER, UNCLEAR, WORSE
-from targetstudy.results.tables import Cells, Row, number
-from targetstudy.results.within_sites import WITHIN_SITES
-
-Test = tuple[object, ...]
-"""Its kind, and then what it is about."""
+from targetstudy.numerics.inference import surviving
+from targetstudy.results.annual_rows import AnnualSlopeRow, ChangeFinding
+from targetstudy.results.common_rows import GapParts
+from targetstudy.results.verdicts import Finding
 
 
-@dataclass(frozen=True)
-class Movement:
-    """A gap's change from one year to the next, or its trend."""
+class _Test(NamedTuple):
+    """Says which test is meant."""
 
-    kind: str
-    """The table that its row is in."""
-    comparison: AnyComparison
-    row: Row
-    since: str
-    has_failure: bool
-    """Whether a check fails in any of its years."""
-
-    @property
-    def site(self) -> str:
-        return str(self.row["site"])
-
-    @property
-    def year(self) -> str:
-        return str(self.row["year"])
-
-    @property
-    def has_interval(self) -> bool:
-        return self.row["lower"] is not None
-
-    @property
-    def is_judged(self) -> bool:
-        return self.has_interval and not (self.has_failure or is_withheld(self.row))
-
-    @property
-    def test(self) -> Test:
-        return self.kind, self.site, self.year, self.comparison
+    kind: Literal["gap", "slope", "within sites", "change", "trend", "site"]
+    site: str
+    year: str
+    about: Hashable
 
 
-class Findings:
-    """It needs only the stored tables, so that a bundle of any format is judged when it is opened."""
+_PValues = dict[_Test, float]
 
-    def __init__(self, protocol: AnyProtocol, tables: Tables) -> None:
-        self.protocol = protocol
-        self.tables = tables
-        self.gaps = Gaps(protocol, tables)
-        self.years = self.gaps.years
-        self.year = self.gaps.years[-1]
-        self.places = [*filter(None, [self.gaps.total]), *self.gaps.sites]
-        """The total, and then the sites."""
-        self.tests_every_change = TRENDS in tables
-        """A bundle before format 3 has only some."""
-        self.movements = [
-            self._movement(kind, row)
-            for kind in (CHANGES, TRENDS)
-            for row in tables.get(kind, ())
-            if row.get("level") != ALL
-        ]
 
-    def _movement(self, kind: str, row: Row) -> Movement:
-        comparison = self.gaps.comparison_of(row)
-        end = self.years.index(row["year"])
-        since = row["since"] if kind == TRENDS else self.years[end - 1]
-        gaps = self.gaps.over_years(row["site"], comparison)[self.years.index(since) : end + 1]
-        return Movement(kind, comparison, row, since, any(gap and gap.fails for gap in gaps))
+class Findings(Generic[Key]):
+    """It needs only masked results, so that a bundle of any format is judged when it is opened."""
+
+    def __init__(self, gaps: Gaps[Key]) -> None:
+        self.gaps = gaps
+        self.movements = gaps.movements()
+        self.parts = gaps.parts()
+        self._movements_by_test = {_test_of_movement(movement): movement for movement in self.movements}
+
+    def change(self, site: str, year: str, comparison: Key) -> Movement[Key] | None:
+        """A gap's change into that year, if the batch has it."""
+        return self._movements_by_test.get(_Test("change", site, year, comparison))
+
+    def trend(self, site: str, comparison: Key) -> Movement[Key] | None:
+        """A gap's trend up to the last year, if the batch has it."""
+        return self._movements_by_test.get(_Test("trend", site, self.gaps.last_year, comparison))
 
     @cached_property
-    def sites(self) -> dict[AnyComparison, dict[str, SiteTest]]:
-        """Every comparison that two sites have in the last year."""
-        by_comparison: dict[AnyComparison, dict[str, ReportedGap]] = defaultdict(dict)
+    def sites(self) -> dict[Key, dict[str, SiteTest]]:
+        """Each site against the rest, for every comparison that two sites have in the last year."""
+        by_comparison: dict[Key, dict[str, ReportedGap]] = defaultdict(dict)
         for site in self.gaps.sites:
-            for comparison, gap in self.gaps.at(site, self.year).items():
+            for comparison, gap in self.gaps.latest(site).items():
                 by_comparison[comparison][site] = gap
-        tested = {
-            comparison: site_tests(self.protocol, gaps, is_proportion=self.gaps.outcome_of(comparison).is_proportion)
-            for comparison, gaps in by_comparison.items()
-        }
-        return {comparison: tests for comparison, tests in tested.items() if tests}
+        tested = {}
+        for comparison, by_site in by_comparison.items():
+            is_proportion = self.gaps.outcome_of(comparison).is_proportion
+            if tests := site_tests(self.gaps.protocol, by_site, is_proportion=is_proportion):
+                tested[comparison] = tests
+        return tested
+
+    def is_clear_gap(self, site: str, comparison: Key) -> bool:
+        """In the last year."""
+        return _Test("gap", site, self.gaps.last_year, comparison) in self._clear
+
+    def is_clear_slope(self, row: AnnualSlopeRow) -> bool:
+        return _test_of_slope(row) in self._clear
+
+    def judged_parts(self, comparison: Key) -> GapParts:
+        """The gap within sites keeps its finding only if that survives among all of the batch's."""
+        parts = self.parts[comparison]
+        is_named = parts.within_finding in (Finding.WORSE, Finding.BETTER)
+        if is_named and self._test_within_sites(comparison) not in self._clear:
+            return replace(parts, within_finding=Finding.UNCLEAR)
+        return parts
+
+    def finding(self, movement: Movement[Key]) -> ChangeFinding | None:
+        """`None` where it cannot be judged."""
+        if not movement.is_judged:
+            return None
+        if _test_of_movement(movement) not in self._clear:
+            return ChangeFinding.UNCLEAR
+        is_against = self.gaps.is_against_the_group(movement.comparison, movement.row.direction)
+        return ChangeFinding.WORSENED if is_against else ChangeFinding.IMPROVED
+
+    def site_finding(self, site: str, comparison: Key) -> Finding:
+        """How the group fares there, against its reference, beside how it does at the rest."""
+        if _Test("site", site, self.gaps.last_year, comparison) not in self._clear:
+            return Finding.UNCLEAR
+        test = self.sites[comparison][site]
+        is_against = self.gaps.is_against_the_group(comparison, test.difference - test.rest)
+        return Finding.WORSE if is_against else Finding.BETTER
 
     @cached_property
-    def parts(self) -> dict[AnyComparison, Row]:
-        """The last year's gaps within and between sites."""
-        rows = self.tables.get(WITHIN_SITES, ())
-        return {
-            self.gaps.comparison_of(row): row
-            for row in rows
-            if (row["site"], row["year"]) == (self.gaps.whole, self.year)
-        }
-
-    def _gap_tests(self) -> Iterator[tuple[Test, float]]:
-        for site in self.places:
-            for comparison, gap in self.gaps.at(site, self.year).items():
-                if gap.p_value is not None:
-                    yield ("gap", site, comparison), gap.p_value
-        for row in self.tables.get("slopes", ()):
-            if row["year"] == self.year and row["finding"]:
-                yield _slope_test(row), 1 if row["p_value"] is None else row["p_value"]
-        for comparison, row in self.parts.items():
-            if row["within_p_value"] is not None:
-                yield ("within", comparison), row["within_p_value"]
-
-    def _movement_tests(self) -> Iterator[tuple[Test, float]]:
-        if not self.tests_every_change and len(self.years) > 1 and self.gaps.whole:
-            # Any of these could have been picked.
-            for comparison in self.gaps.at(self.gaps.whole, self.year):
-                yield (CHANGES, self.gaps.whole, self.year, comparison), 1
-        for movement in self.movements:
-            if movement.is_judged:
-                yield movement.test, self.p_value(movement.row)
-
-    def p_value(self, change: Cells) -> float:
-        """For one that has an interval."""
-        if not direction(change):
-            return 1
-        if "p_value" in change:
-            return float(change["p_value"])
-        error = error_of(change, self.protocol.bootstrap.level)
-        return t_p_value(change["estimate"] / error) if error else 1
-
-    @cached_property
-    def _clear(self) -> set[Test]:
+    def _clear(self) -> set[_Test]:
         """A test must survive in each family that it belongs to.
 
         Otherwise many real gaps would lower the bar for changes and for sites, of which none may be real.
         """
-        gaps = dict(self._gap_tests())
-        movements = dict(self._movement_tests())
-        sites: dict[Test, float] = {
-            (SITES, site, comparison): test.p_value
-            for comparison, tests in self.sites.items()
-            for site, test in tests.items()
+        gaps = self._of_gaps() | self._of_slopes() | self._of_gaps_within_sites()
+        movements = self._of_movements()
+        sites = self._of_sites()
+        every_test = gaps | movements | sites
+        clear = set(every_test)
+        for family in (every_test, movements | sites, gaps, movements, sites):
+            clear -= family.keys() - surviving(family, self.gaps.protocol.bootstrap.level)
+        return clear
+
+    def _of_gaps(self) -> _PValues:
+        p_values = {}
+        for site in self.gaps.total_and_sites:
+            for comparison, gap in self.gaps.latest(site).items():
+                if gap.p_value is not None:
+                    p_values[_Test("gap", site, self.gaps.last_year, comparison)] = gap.p_value
+        return p_values
+
+    def _of_slopes(self) -> _PValues:
+        judged = [row for row in self.gaps.slopes() if row.year == self.gaps.last_year and row.finding]
+        return {_test_of_slope(row): 1 if row.p_value is None else row.p_value for row in judged}
+
+    def _of_gaps_within_sites(self) -> _PValues:
+        return {
+            self._test_within_sites(comparison): parts.within_p_value
+            for comparison, parts in self.parts.items()
+            if parts.within_p_value is not None
         }
-        families = [gaps | movements | sites, movements | sites, gaps, movements, sites]
-        failing = [family.keys() - surviving(family, self.protocol.bootstrap.level) for family in families]
-        return families[0].keys() - set().union(*failing)
 
-    def is_clear_gap(self, site: str, comparison: AnyComparison) -> bool:
-        return ("gap", site, comparison) in self._clear
+    def _of_movements(self) -> _PValues:
+        gaps = self.gaps
+        p_values: _PValues = {}
+        if not gaps.has_every_change and len(gaps.years) > 1:
+            # An older bundle has only the changes that were picked, and any of these could have been.
+            for comparison in gaps.latest(gaps.whole):
+                p_values[_Test("change", gaps.whole, gaps.last_year, comparison)] = 1
+        for movement in self.movements:
+            if movement.is_judged:
+                p_values[_test_of_movement(movement)] = p_value_of_change(gaps.protocol, movement.row)
+        return p_values
 
-    def is_clear_slope(self, row: Cells) -> bool:
-        return _slope_test(row) in self._clear
+    def _of_sites(self) -> _PValues:
+        p_values = {}
+        for comparison, tests in self.sites.items():
+            for site, test in tests.items():
+                p_values[_Test("site", site, self.gaps.last_year, comparison)] = test.p_value
+        return p_values
 
-    def judged_parts(self, comparison: AnyComparison) -> Row:
-        """Less its findings, unless the gap within sites survives among all of the batch's."""
-        row = self.parts[comparison]
-        if row["within_finding"] in (WORSE, BETTER) and ("within", comparison) not in self._clear:
-            return row | {"within_finding": UNCLEAR}
-        return row
-
-    def finding(self, movement: Movement) -> str | None:
-        if not movement.is_judged:
-            return None
-        if movement.test not in self._clear:
-            return UNCLEAR
-        return WORSENED if self.gaps.is_against_the_group(movement.comparison, direction(movement.row)) else IMPROVED
-
-    def site_finding(self, site: str, comparison: AnyComparison) -> str:
-        """How the group fares there, against its reference, beside how it does at the rest."""
-        if (SITES, site, comparison) not in self._clear:
-            return UNCLEAR
-        test = self.sites[comparison][site]
-        return WORSE if self.gaps.is_against_the_group(comparison, test.difference - test.rest) else BETTER
-
-    def as_tables(self) -> Tables:
-        findings = {id(movement.row): self.finding(movement) for movement in self.movements}
-        tables = {
-            kind: [row | {"finding": findings.get(id(row))} for row in self.tables[kind]] for kind in (CHANGES, TRENDS)
-        }
-        tables[SITES] = [
-            {"site": site, "year": self.year, **comparison._asdict()}
-            | {"difference": test.difference, "rest": number(test.rest, 6), "p_value": test.p_value}
-            | {"finding": self.site_finding(site, comparison)}
-            for comparison, tests in self.sites.items()
-            for site, test in tests.items()
-        ]
-        return tables
+    def _test_within_sites(self, comparison: Key) -> _Test:
+        return _Test("within sites", self.gaps.whole, self.gaps.last_year, comparison)
 
 
-def _slope_test(row: Cells) -> Test:
-    return "slope", row["site"], row["measure"], row["stratifier"]
+def _test_of_movement(movement: Movement[Key]) -> _Test:
+    return _Test("trend" if movement.is_trend else "change", movement.site, movement.year, movement.comparison)
+
+
+def _test_of_slope(row: AnnualSlopeRow) -> _Test:
+    return _Test("slope", row.site, row.year, about=(row.measure, row.stratifier))

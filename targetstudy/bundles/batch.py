@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from targetstudy.bundles import manifest, over_years
+from targetstudy.bundles import manifest
 from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
-from targetstudy.bundles.contents import ScorecardRecords, annual_tables, headline_of, read_contents
+from targetstudy.bundles.contents import ScorecardRecords, headline_of, read_contents
 from targetstudy.bundles.executors import Workers, start_workers
 from targetstudy.bundles.layout import Place, lay_out
+from targetstudy.bundles.over_years.shim import in_this_process  # SHIM
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.project import Document
-from targetstudy.results.annual import Tables
 from targetstudy.results.tables import StoredResults
 from targetstudy.running.progress import progress_bar
 from targetstudy.running.workers import available_cores
@@ -68,8 +68,8 @@ class BatchRun:
         with start_workers(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
             self._render_reports(workers, waiting, tell)
             link = self.order.named(f"report.{self.order.formats[0]}")
-            tables = annual_tables(self.order.protocol, self.layout, self.headlines, self.problems, link)
-            tables = self._over_years(workers, tables)
+            more = {"problems": self.problems, "link": link, "earlier": self.index.results}
+            tables = in_this_process(self.contents, self.layout, self.headlines, run=partial(self._run, workers), **more)
         results = StoredResults(self.fixed, tables)
         reports = {
             place.folder: manifest.sha256(manifest.path_in(self.folder / place.folder).read_bytes())
@@ -166,19 +166,12 @@ class BatchRun:
         )
         tell(f"{place.title}: no report: {error if isinstance(error, StudyError) else repr(error)}")
 
-    def _over_years(self, workers: Workers, of_reports: Tables) -> Tables:
-        """All the annual report's tables. Those of an earlier run stand, if its reports' figures are the same."""
-        old = self.index.results
-        if old and old.tables[old.main] == of_reports[old.main]:
-            return old.tables | of_reports
-        done: dict[int, Tables] = {}
-        makers = over_years.tasks(self.contents, self.layout, self.headlines)
+    def _run(self, workers, makers):  # SHIM
+        done = {}
         with progress_bar("Changes", len(makers)) as advance:
             for number, finished in workers.finishing(enumerate(make() for make in makers)):
                 if error := finished.error:
                     raise StudyError(f"comparing the years and sites failed: {error!r}. Run the same command again.")
                 done[number] = finished.value
                 advance(1)
-        return over_years.finished(
-            self.order.protocol, self.layout, of_reports, [done[number] for number in sorted(done)]
-        )
+        return [done[number] for number in sorted(done)]

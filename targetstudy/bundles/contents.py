@@ -105,32 +105,3 @@ def headline_of(protocol: AnyProtocol, results: StoredResults) -> StoredResults:
         tables = {name: results.tables[name] for name in _OF_A_SCORECARD}
     tables |= {"verdicts": results.rows("verdicts", verdict=FAILS), "masks": [{"masks": True}] * results.masks_anything}
     return StoredResults(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
-
-
-def at_place(place: Place, rows: list[Row]) -> list[Row]:
-    return [{"site": place.site, "year": place.year} | row for row in rows]
-
-
-def annual_tables(
-    protocol: AnyProtocol, layout: Layout, headlines: dict[Place, StoredResults], problems: dict[Place, str], link: str
-) -> dict[str, list[Row]]:
-    done = [place for place in layout.places if place in headlines]
-    is_study = isinstance(protocol, Protocol)
-    names = list(_OF_A_SCORECARD)
-    if is_study:
-        # With several sites, the parts are those of their total, which has no report.
-        names = ["estimates"] if len({place.site for place in layout.places}) > 1 else ["estimates", WITHIN_SITES]
-    tables = {
-        name: [row for place in done for row in at_place(place, headlines[place].tables[name])]
-        for name in (*names, "verdicts")
-    }
-    tables["reports"] = []
-    for place in layout.places:
-        short = headlines[place].tables["short_year"] if place in headlines else []
-        row: Row = {"link": f"{place.folder}/{link}" if place in headlines else "", "problem": problems.get(place, "")}
-        row |= {"covers": short[0]["covers"] if short else None} | ({} if is_study else {"is_total": place.is_total})
-        tables["reports"] += at_place(place, [row])
-    return tables | {
-        "years": [{"year": year} for year in layout.years],
-        "axes": [{"site": layout.site_name, "year": layout.year_name}],
-    }

@@ -4,10 +4,11 @@ from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext, suppress
 from pathlib import Path
 
-from targetstudy.bundles import manifest, migration, over_years
+from targetstudy.bundles import manifest, migration
 from targetstudy.bundles.contents import ScorecardRecords, StudyRecords, headline_of, read_contents
 from targetstudy.bundles.independent import SecondCalculation, second_calculation
 from targetstudy.bundles.layout import Place, lay_out
+from targetstudy.bundles.over_years import shim as over_years  # SHIM
 from targetstudy.bundles.suppressed_rows import StoredScorecard, audited
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.errors import TooFewRecords

@@ -1,8 +1,8 @@
 """The results of an annual report, which covers a batch of reports: one for each site and year."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Self
 
 from targetstudy.results.annual_plans import PlanRow
 from targetstudy.results.annual_rows import (
@@ -27,7 +27,7 @@ from targetstudy.results.annual_rows import (
     TotalPartsRow,
     YearRow,
 )
-from targetstudy.results.cells import SomeRow, cells_of, row_from
+from targetstudy.results.cells import SomeRow, row_from
 from targetstudy.results.masked import MaskedResults
 from targetstudy.results.row import TableRow
 from targetstudy.results.stored import StoredResults
@@ -53,9 +53,6 @@ class AnnualResults(MaskedResults):
     def year_names(self) -> list[str]:
         return [row.year for row in self.years]
 
-    def _stored_in_order(self, tables: Mapping[str, Sequence[TableRow]]) -> StoredResults:
-        return StoredResults(self.parameters, {name: [cells_of(row) for row in rows] for name, rows in tables.items()})
-
 
 @dataclass(frozen=True, kw_only=True)
 class AnnualStudyResults(AnnualResults):
@@ -69,7 +66,7 @@ class AnnualStudyResults(AnnualResults):
     changes_are_like_for_like: bool = True
     """Not stored. In a bundle of format 1, a change is only the later difference less the earlier."""
 
-    def stored(self) -> StoredResults:
+    def _tables(self) -> dict[str, Sequence[TableRow]]:
         """The tables that are quoted from the reports come first, and `within_sites` is one only for a lone site."""
         tables: dict[str, Sequence[TableRow]] = {"estimates": self.estimates}
         if len(self.site_names) == 1:
@@ -85,12 +82,10 @@ class AnnualStudyResults(AnnualResults):
             "plans": [],  # Only a scorecard has any.
             "sites": self.sites,
         }
-        return self._stored_in_order(tables)
+        return tables
 
     @classmethod
     def from_stored(cls, stored: StoredResults) -> Self:
-        if isinstance(stored, cls):  # SHIM
-            return stored
         parts = [
             row_from(TotalPartsRow if "sites_in_total" in cells else AnnualStudyPartsRow, cells)
             for cells in stored.tables["within_sites"]
@@ -123,29 +118,25 @@ class AnnualScorecardResults(AnnualResults):
     plans: list[PlanRow] = field(default_factory=list)
     sites: list[ScorecardSiteRow] = field(default_factory=list)
 
-    def stored(self) -> StoredResults:
-        return self._stored_in_order(
-            {
-                "scorecard": self.scorecard,
-                "slopes": self.slopes,
-                "measures": self.measures,
-                "balanced": self.balanced,
-                "within_sites": self.within_sites,
-                "verdicts": self.verdicts,
-                "reports": self.reports,
-                "years": self.years,
-                "axes": self.axes,
-                "changes": self.changes,
-                "trends": self.trends,
-                "plans": self.plans,
-                "sites": self.sites,
-            }
-        )
+    def _tables(self) -> dict[str, Sequence[TableRow]]:
+        return {
+            "scorecard": self.scorecard,
+            "slopes": self.slopes,
+            "measures": self.measures,
+            "balanced": self.balanced,
+            "within_sites": self.within_sites,
+            "verdicts": self.verdicts,
+            "reports": self.reports,
+            "years": self.years,
+            "axes": self.axes,
+            "changes": self.changes,
+            "trends": self.trends,
+            "plans": self.plans,
+            "sites": self.sites,
+        }
 
     @classmethod
     def from_stored(cls, stored: StoredResults) -> Self:
-        if isinstance(stored, cls):  # SHIM
-            return stored
         return cls(
             parameters=stored.parameters,
             scorecard=_read_table(stored, "scorecard", AnnualScorecardRow),
@@ -166,13 +157,3 @@ class AnnualScorecardResults(AnnualResults):
 
 def _read_table(stored: StoredResults, name: str, kind: type[SomeRow]) -> list[SomeRow]:
     return [row_from(kind, cells) for cells in stored.tables[name]]
-
-
-# SHIM: all that follows, with the import of Any.
-Tables = dict[str, list[dict[str, Any]]]
-CHANGES = "changes"
-TRENDS = "trends"
-PLANS = "plans"
-SITES = "sites"
-IMPROVED = "improved"
-WORSENED = "worsened"

@@ -231,4 +231,3 @@ class TotalPartsRow(AnnualStudyPartsRow):
 
 AnyChangeRow = StudyChangeRow | ScorecardChangeRow
 AnyTrendRow = StudyTrendRow | ScorecardTrendRow
-AnyPartsRow = AnnualStudyPartsRow | AnnualScorecardPartsRow

@@ -22,6 +22,11 @@ class StudyTaskRows:
     trends: list[StudyTrendRow] = field(default_factory=list)
     within_sites: list[TotalPartsRow] = field(default_factory=list)
 
+    def add(self, more: "StudyTaskRows") -> None:
+        self.changes.extend(more.changes)
+        self.trends.extend(more.trends)
+        self.within_sites.extend(more.within_sites)
+
     def only_of(self, comparisons: Container[StudyComparison]) -> "StudyTaskRows":
         return StudyTaskRows(
             [row for row in self.changes if row.comparison in comparisons],
@@ -34,6 +39,11 @@ class StudyTaskRows:
 class MeasureTaskRows:
     """Those of one measure of a scorecard, at one site."""
 
-    changes: list[ScorecardChangeRow]
-    trends: list[ScorecardTrendRow]
-    plans: list[PlanChange]
+    changes: list[ScorecardChangeRow] = field(default_factory=list)
+    trends: list[ScorecardTrendRow] = field(default_factory=list)
+    plans: list[PlanChange] = field(default_factory=list)
+
+    def add(self, more: "MeasureTaskRows") -> None:
+        self.changes.extend(more.changes)
+        self.trends.extend(more.trends)
+        self.plans.extend(more.plans)

@@ -1,5 +1,6 @@
 """All the tables of one report, once they are masked. Only these reach a page or a file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any, Self, get_args, get_type_hints
@@ -18,8 +19,12 @@ class MaskedResults:
     parameters: dict[str, str] = field(default_factory=dict)
 
     def stored(self) -> StoredResults:
-        tables = {name: [cells_of(row) for row in getattr(self, name)] for name in _row_types(type(self))}
+        tables = {name: [cells_of(row) for row in rows] for name, rows in self._tables().items()}
         return StoredResults(self.parameters, tables)
+
+    def _tables(self) -> dict[str, Sequence[TableRow]]:
+        """By name, in the order in which they are stored."""
+        return {name: getattr(self, name) for name in _row_types(type(self))}
 
     @classmethod
     def from_stored(cls, stored: StoredResults) -> Self:
@@ -34,7 +39,7 @@ class MaskedResults:
 
     @property
     def masks_anything(self) -> bool:
-        return any(_masks_anything(row) for name in _row_types(type(self)) for row in getattr(self, name))
+        return any(_masks_anything(row) for rows in self._tables().values() for row in rows)
 
     @cached_property
     def tables(self) -> Any:  # SHIM

@@ -1,8 +1,8 @@
 """A scorecard's changes over the years, by the same study of two periods that any batch uses."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache
+import datetime as dt
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,23 +10,27 @@ from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.two_periods import SharedPart, TwoPeriods, shared_part
 from targetstudy.cohort.years import last_day, year_number, year_parameter
-from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.model import Protocol, ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, Measure, Quantity
-from targetstudy.results.annual import CHANGES, PLANS, TRENDS, Tables
-from targetstudy.results.notes import Note, Status, has, notes_of
-from targetstudy.results.scorecard import BETTER, NO_DATA, SUPPRESSED, WORSE, is_comparison
+from targetstudy.results.annual_plans import PlanChange
+from targetstudy.results.annual_rows import ScorecardChangeRow, ScorecardTrendRow
+from targetstudy.results.annual_tasks import MeasureTaskRows
+from targetstudy.results.notes import Note, Status
+from targetstudy.results.row import fields_of
+from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.results.sums import Comparison, by_comparison
-from targetstudy.results.tables import Row
+from targetstudy.results.verdicts import Finding
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.selection import MeasureSelection
 from targetstudy.scorecard.sums import MeasureWithSums
 from targetstudy.tabulation.change import Change, changes_in, without_numbers
-from targetstudy.tabulation.trend import Years, changes_and_trend
+from targetstudy.tabulation.trend import TwoYears, Years, trend_of
 
 _NO_DATA = Status.UNDEFINED.note("one year has no data")
 _OTHER_REFERENCE = Status.UNDEFINED.note("the two years have different references")
 _HIDDEN_REFERENCE = Status.NO_REFERENCE.note("is suppressed")
 _NO_GAP = Status.UNDEFINED.note("the gap cannot be given in one of the years")
+_DAYS_IN_A_YEAR = 365.25
 
 
 @dataclass(frozen=True)
@@ -34,144 +38,182 @@ class MeasureYear:
     """One measure, at one site and in one year."""
 
     selection: MeasureSelection
-    rows: list[Row]
+    rows: list[ScorecardRow]
     """Its scorecard's."""
 
 
-def measure_changes(
-    protocol: ScorecardProtocol,
-    measure: Measure,
-    levels: list[StratifierLevels],
-    by_year: Mapping[str, MeasureYear],
-    years: Years,
-    *,
-    is_whole: bool,
-) -> Tables:
-    """The change in its rate and in every gap, and each gap's trend. For the `is_whole` batch, its plans' too."""
-    measured = _MeasureOverYears(protocol, measure, levels, by_year)
-    tables: Tables = {CHANGES: [], TRENDS: [], PLANS: []}
-    for earlier, later in years.pairs:
-        about = _about(next(row for row in by_year[later].rows if row["level"] == ALL))
-        tables[CHANGES].append({"year": later} | about | measured.change_in_rate(earlier, later).row)
-    for comparison in measured.comparisons:
-        pairs = [pair for pair in years.pairs if measured.is_tested(comparison, *pair, is_whole=is_whole)]
-        changes = [measured.change_in_gap(comparison, *pair) for pair in pairs]
-        for name, rows in changes_and_trend(replace(years, pairs=pairs), changes).items():
-            tables[name] += [{"year": row["year"]} | measured.about(comparison, row["year"]) | row for row in rows]
-    if is_whole and years.last in by_year:
-        tables[PLANS] = measured.changes_for_plans(years)
-    return tables
+@dataclass(frozen=True)
+class MeasureAtSite:
+    """One measure at one site, in each year that has a report."""
+
+    protocol: ScorecardProtocol
+    measure: Measure
+    levels: list[StratifierLevels]
+    site: str
+    is_whole: bool
+    """Whether the site is the batch's total, or its only one."""
+    by_year: Mapping[str, MeasureYear]
 
 
-def _about(row: Row) -> Row:
-    return {key: row[key] for key in Comparison._fields}
+def measure_changes(measured: MeasureAtSite, years: Years) -> MeasureTaskRows:
+    """The change in its rate and in every gap, and each gap's trend. For the whole batch, its plans' too."""
+    over_years = _MeasureOverYears(measured)
+    site = measured.site
+    rows = MeasureTaskRows()
+    for pair in years.pairs:
+        shown = over_years.change_in_rate(pair).shown
+        about = _names_in(over_years.overall(pair.later))._asdict()
+        rows.changes.append(ScorecardChangeRow(site=site, year=pair.later, **about, **fields_of(shown)))
+
+    for comparison in over_years.comparisons:
+        pairs = [pair for pair in years.pairs if over_years.is_tested(comparison, pair)]
+        changes = {pair: over_years.change_in_gap(comparison, pair) for pair in pairs}
+        for pair, change in changes.items():
+            about = _names_in(over_years.rows[pair.later][comparison])._asdict()
+            rows.changes.append(ScorecardChangeRow(site=site, year=pair.later, **about, **fields_of(change.shown)))
+        if trend := trend_of(changes, years.every):
+            about = _names_in(over_years.rows[years.last][comparison])._asdict()
+            rows.trends.append(ScorecardTrendRow(site=site, year=years.last, **about, **fields_of(trend)))
+
+    if measured.is_whole and years.last in measured.by_year:
+        rows.plans.extend(over_years.changes_for_plans(years))
+    return rows
+
+
+def _names_in(row: ScorecardRow) -> Comparison:
+    """As that year's scorecard has them, where a level may be a sum."""
+    return Comparison(row.measure, row.stratifier, row.level, row.reference)
+
+
+@dataclass(frozen=True)
+class _TwoLevels:
+    """A level and its reference in one year, as a study."""
+
+    protocol: Protocol
+    selection: Selection
+    is_kept: np.ndarray
+    """Marks their records, among the measure's."""
 
 
 class _MeasureOverYears:
-    def __init__(
-        self,
-        protocol: ScorecardProtocol,
-        measure: Measure,
-        levels: list[StratifierLevels],
-        by_year: Mapping[str, MeasureYear],
-    ) -> None:
-        self._protocol = protocol
-        self._measure = measure
-        self._study = protocol.study(measure)
-        self._rows = {year: by_comparison(own.rows) for year, own in by_year.items()}
-        self._selections = {year: own.selection.selection for year, own in by_year.items()}
-        self._counted = {
-            year: MeasureWithSums(protocol, measure, own.selection, levels) for year, own in by_year.items()
-        }
-        self._shared = cache(self._shared_part)
+    """Works out a measure's change between any two of its years."""
+
+    def __init__(self, measured: MeasureAtSite) -> None:
+        self._protocol = measured.protocol
+        self._is_whole = measured.is_whole
+        self._study = measured.protocol.study(measured.measure)
+        self.rows: dict[str, dict[Comparison, ScorecardRow]] = {}
+        """By year."""
+        self._selections: dict[str, Selection] = {}
+        self._counted: dict[str, MeasureWithSums] = {}
+        for year, in_year in measured.by_year.items():
+            self.rows[year] = by_comparison(in_year.rows)
+            self._selections[year] = in_year.selection.selection
+            self._counted[year] = MeasureWithSums(
+                measured.protocol, measured.measure, in_year.selection, measured.levels
+            )
+        self._shared_parts: dict[TwoYears, SharedPart] = {}
 
     @property
     def comparisons(self) -> list[Comparison]:
         """Those of any year, in the order of the latest."""
-        rows = (rows for _, rows in reversed(self._rows.items()))
-        return list(dict.fromkeys(key for own in rows for key, row in own.items() if is_comparison(row)))
+        comparisons = []
+        for rows in reversed(self.rows.values()):
+            comparisons += [comparison for comparison, row in rows.items() if row.is_comparison]
+        return list(dict.fromkeys(comparisons))
 
-    def about(self, comparison: Comparison, year: str) -> Row:
-        """As that year names it, which may be as a sum."""
-        return _about(self._rows[year][comparison])
+    def overall(self, year: str) -> ScorecardRow:
+        return next(row for row in self.rows[year].values() if row.level == ALL)
 
-    def is_tested(self, comparison: Comparison, earlier: str, later: str, *, is_whole: bool) -> bool:
+    def is_tested(self, comparison: Comparison, pair: TwoYears) -> bool:
         """Every comparison of the later year is: never those alone that look large, which tend to shrink by chance."""
-        rows = [self._rows[year].get(comparison) for year in (earlier, later)]
-        if not (rows[1] and is_comparison(rows[1])):
+        earlier = self.rows[pair.earlier].get(comparison)
+        later = self.rows[pair.later].get(comparison)
+        if later is None or not later.is_comparison:
             return False
-        return Correction.CHANGES.applies() or (is_whole and _had_a_finding(rows))
+        return Correction.CHANGES.applies() or (self._is_whole and _had_a_finding([earlier, later]))
 
-    def _shared_part(self, earlier: str, later: str) -> SharedPart:
-        return shared_part(self._study, self._selections[earlier], self._selections[later])
-
-    def change_in_rate(self, earlier: str, later: str) -> Change:
-        rows = [next(row for row in self._rows[year].values() if row["level"] == ALL) for year in (earlier, later)]
-        if any(row["rate"] is None for row in rows):
-            is_hidden = any(row["status"] == SUPPRESSED for row in rows)
+    def change_in_rate(self, pair: TwoYears) -> Change:
+        rows = [self.overall(year) for year in pair]
+        if any(row.rate is None for row in rows):
+            is_hidden = any(row.status is RateStatus.SUPPRESSED for row in rows)
             return without_numbers(Status.MASKED.note() if is_hidden else _NO_DATA)
         everyone = self._study.groups.labels[:1]
-        both = self._selections[earlier], self._selections[later]
-        return changes_in(TwoPeriods(self._study, *both, everyone, self._shared(earlier, later)))[0]
+        earlier, later = (self._selections[year] for year in pair)
+        return changes_in(TwoPeriods(self._study, earlier, later, everyone, self._shared_part(pair)))[0]
 
-    def change_in_gap(
-        self, comparison: Comparison, earlier: str, later: str, quantity: Quantity = "difference"
-    ) -> Change:
-        if obstacle := self._obstacle(comparison, earlier, later):
+    def change_in_gap(self, comparison: Comparison, pair: TwoYears, quantity: Quantity = "difference") -> Change:
+        if obstacle := self._obstacle(comparison, pair):
             return without_numbers(obstacle)
-        stratifier = [one.column for one in self._protocol.stratifiers].index(comparison.stratifier)
-        selections: list[Selection] = []
-        kept = []
-        for year in (earlier, later):
-            row = self._rows[year][comparison]
-            studies, codes = self._counted[year].studies_of(stratifier, [row["level"], row["reference"]])
-            kept.append(studies.at_levels(codes))
-            selections.append(studies.selection(codes))
-        protocol = studies.protocol(codes)
-        shared = self._shared(earlier, later).of_records(np.concatenate(kept))
-        cohort = TwoPeriods(protocol, selections[0], selections[1], protocol.groups.labels, shared)
+        earlier = self._two_levels(comparison, pair.earlier)
+        later = self._two_levels(comparison, pair.later)
+        shared = self._shared_part(pair).of_records(np.concatenate([earlier.is_kept, later.is_kept]))
+        cohort = TwoPeriods(later.protocol, earlier.selection, later.selection, later.protocol.groups.labels, shared)
         return changes_in(cohort, quantity)[0]
 
-    def _obstacle(self, comparison: Comparison, earlier: str, later: str) -> Note | None:
+    def _two_levels(self, comparison: Comparison, year: str) -> _TwoLevels:
+        stratifier = [stratifier.column for stratifier in self._protocol.stratifiers].index(comparison.stratifier)
+        row = self.rows[year][comparison]
+        studies, codes = self._counted[year].studies_of(stratifier, [row.level, row.reference or ""])
+        return _TwoLevels(studies.protocol(codes), studies.selection(codes), studies.at_levels(codes))
+
+    def _shared_part(self, pair: TwoYears) -> SharedPart:
+        if pair not in self._shared_parts:
+            earlier, later = (self._selections[year] for year in pair)
+            self._shared_parts[pair] = shared_part(self._study, earlier, later)
+        return self._shared_parts[pair]
+
+    def _obstacle(self, comparison: Comparison, pair: TwoYears) -> Note | None:
         """A change is given only between two gaps that are shown, or it would give a suppressed one."""
-        if comparison not in self._rows[earlier]:
+        if comparison not in self.rows[pair.earlier]:
             return _OTHER_REFERENCE
-        for year in (earlier, later):
-            row = self._rows[year][comparison]
-            if row["status"] == NO_DATA:
+        for year in pair:
+            row = self.rows[year][comparison]
+            if row.status is RateStatus.NO_DATA:
                 return _NO_DATA
-            is_hidden = row["status"] == SUPPRESSED or has(row, Status.MASKED) or _HIDDEN_REFERENCE in notes_of(row)
-            if row["difference"] is None:
+            if row.difference is None:
+                is_hidden = row.status is RateStatus.SUPPRESSED or row.is_masked or _HIDDEN_REFERENCE in row.notes
                 return Status.MASKED.note() if is_hidden else _NO_GAP
         return None
 
-    def changes_for_plans(self, years: Years) -> list[Row]:
+    def changes_for_plans(self, years: Years) -> Iterator[PlanChange]:
         """Each plan's, from its baseline to the last year, in the terms of its target."""
-        found = []
+        compared = [comparison for comparison, row in self.rows[years.last].items() if row.is_comparison]
         for number, plan in enumerate(self._protocol.plans, start=1):
             baseline = plan.baseline_among(years.every)
-            if baseline not in self._rows or baseline == years.last:
+            if baseline is None or baseline not in self.rows or baseline == years.last:
                 continue
-            for comparison, row in self._rows[years.last].items():
-                if is_comparison(row) and self._protocol.is_plan_for(plan, *comparison[:3]):
-                    change = self.change_in_gap(comparison, baseline, years.last, plan.quantity)
-                    found.append({"year": years.last, "plan": number} | change.row | self._times(baseline, years.last))
-        return found
+            for comparison in compared:
+                if self._protocol.is_plan_for(plan, comparison.measure, comparison.stratifier, comparison.level):
+                    yield self._change_for_plan(number, comparison, TwoYears(baseline, years.last), plan.quantity)
 
-    def _times(self, baseline: str, last: str) -> Row:
-        """When the last year's records end, and how many years after the baseline that year is."""
-        first_end, last_end = (last_day(self._study, self._selections[year].frame) for year in (baseline, last))
-        first_year = year_number(baseline)
-        last_year = year_number(last)
-        elapsed = None
-        if first_year and last_year and year_parameter(self._study, self._selections[last].parameters):
-            elapsed = float(last_year - first_year)
-        elif first_end and last_end:
-            elapsed = round((last_end - first_end).days / 365.25, 2)
-        return {"ends": last_end and last_end.isoformat(), "years_since_baseline": elapsed}
+    def _change_for_plan(self, number: int, comparison: Comparison, pair: TwoYears, quantity: Quantity) -> PlanChange:
+        change = self.change_in_gap(comparison, pair, quantity)
+        ends = self._last_day(pair.later)
+        return PlanChange(
+            **fields_of(change.shown),
+            plan=number,
+            ends=ends.isoformat() if ends else None,
+            years_since_baseline=self._years_between(pair),
+        )
+
+    def _last_day(self, year: str) -> dt.date | None:
+        return last_day(self._study, self._selections[year].frame)
+
+    def _years_between(self, pair: TwoYears) -> float | None:
+        """By their names, where those are years; and otherwise by where their records end."""
+        earlier_year = year_number(pair.earlier)
+        later_year = year_number(pair.later)
+        if earlier_year and later_year and year_parameter(self._study, self._selections[pair.later].parameters):
+            return float(later_year - earlier_year)
+        earlier_end = self._last_day(pair.earlier)
+        later_end = self._last_day(pair.later)
+        if earlier_end and later_end:
+            return round((later_end - earlier_end).days / _DAYS_IN_A_YEAR, 2)
+        return None
 
 
-def _had_a_finding(rows: Sequence[Row | None]) -> bool:
+def _had_a_finding(rows: Sequence[ScorecardRow | None]) -> bool:
     """The rule by which release 0.2.0 chose the changes to test."""
-    tested = [row for row in rows if row and row["p_value"] is not None and not has(row, Status.CHECK_FAILS)]
-    return len(tested) == len(rows) and any(row["finding"] in (WORSE, BETTER) for row in tested)
+    tested = [row for row in rows if row and row.p_value is not None and not row.fails_a_check]
+    return len(tested) == len(rows) and any(row.finding in (Finding.WORSE, Finding.BETTER) for row in tested)

@@ -4,105 +4,140 @@ Each year's place is the sum of the changes up to it. So the slope is a weighted
 they have: one standard for each two years, over the part of the year that both cover.
 """
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.years import places_in_time
 from targetstudy.estimation.bootstrap import arithmetic
-from targetstudy.masking.estimates import interval
-from targetstudy.masking.rounding import RoundingStep, automatic_step
+from targetstudy.masking.discretion import DISCRETION
+from targetstudy.masking.rounding import automatic_step
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.annual import CHANGES, TRENDS, Tables
-from targetstudy.results.notes import Status, notes_of, written
-from targetstudy.results.tables import Row
+from targetstudy.results.annual_rows import ShownTrend, StudyChangeRow, StudyComparison, StudyTrendRow
+from targetstudy.results.annual_tasks import StudyTaskRows
+from targetstudy.results.notes import Note, Status
+from targetstudy.results.row import fields_of
 from targetstudy.study.change_errors import with_further_error
+from targetstudy.study.estimate_intervals import unmasked_estimate
 from targetstudy.study.joint_errors import Term, estimate_sums
-from targetstudy.tabulation.change import Change, as_shown, study_changes, why_it_closed
+from targetstudy.tabulation.change import Change, ChangeRounding, ChangeSource, study_changes
+from targetstudy.tabulation.change_estimates import GroupChanges
+from targetstudy.tabulation.change_notes import why_it_closed
 
-# The gap's change and each group's own, from the means of the earlier period's two groups and then the later's.
-_GAP_GROUP_AND_REFERENCE = np.array([[-1.0, 1, 1, -1], [-1, 0, 1, 0], [0, -1, 0, 1]])
+# Three changes, from the means of the earlier period's two groups and then the later's.
+_CHANGES_FROM_MEANS = np.array(
+    [
+        [-1.0, 1, 1, -1],  # In the gap.
+        [-1, 0, 1, 0],  # In the marginalized group's mean.
+        [0, -1, 0, 1],  # In the reference's mean.
+    ]
+)
+_INHERITED = (Status.CHECK_FAILS, Status.SHARED_WINDOWS, Status.SHARED_SITES)
+"""A trend has any such note of its changes."""
+
+
+class TwoYears(NamedTuple):
+    earlier: str
+    later: str
 
 
 @dataclass(frozen=True)
 class Years:
+    """The years over which one site is followed."""
+
     every: Sequence[str]
     """The batch's, in order."""
-    pairs: Sequence[tuple[str, str]]
-    """Those that are next to each other in it, and for which one site has a report."""
+    pairs: Sequence[TwoYears]
+    """Those that are next to each other in it, and for which the site has a report."""
 
     @property
     def last(self) -> str:
         return self.every[-1]
 
 
-def study_over_years(protocol: Protocol, by_year: Mapping[str, Selection], years: Years) -> Tables:
+def study_over_years(protocol: Protocol, site: str, by_year: Mapping[str, Selection], years: Years) -> StudyTaskRows:
     """The changes and the trends of all a study's comparisons, at one site."""
-    by_pair = [list(study_changes(protocol, by_year[earlier], by_year[later])) for earlier, later in years.pairs]
-    tables: Tables = {CHANGES: [], TRENDS: []}
-    for own in zip(*by_pair, strict=True):
-        about = own[0][0]
-        for name, rows in changes_and_trend(years, [change for _, change in own]).items():
-            tables[name] += [{"year": row["year"]} | about | row for row in rows]
-    return tables
+    by_comparison: dict[StudyComparison, dict[TwoYears, Change]] = defaultdict(dict)
+    for pair in years.pairs:
+        for comparison, change in study_changes(protocol, by_year[pair.earlier], by_year[pair.later]).items():
+            by_comparison[comparison][pair] = change
+
+    rows = StudyTaskRows()
+    for comparison, changes in by_comparison.items():
+        about = comparison._asdict()
+        for pair, change in changes.items():
+            rows.changes.append(StudyChangeRow(site=site, year=pair.later, **about, **fields_of(change.shown)))
+        if trend := trend_of(changes, years.every):
+            rows.trends.append(StudyTrendRow(site=site, year=years.last, **about, **fields_of(trend)))
+    return rows
 
 
-def changes_and_trend(years: Years, changes: Sequence[Change]) -> Tables:
-    """The rows of one comparison, given its change for each pair of years.
-
-    The trend is over the years that run unbroken to the last, and there is none where those are under three.
-    """
-    rows = [{"year": later} | change.row for (_, later), change in zip(years.pairs, changes, strict=True)]
-    since = years.last
-    unbroken = list[Change]()
-    for (earlier, later), change in reversed(list(zip(years.pairs, changes, strict=True))):
-        if later != since or change.analysis is None:
+def trend_of(changes: Mapping[TwoYears, Change], years: Sequence[str]) -> ShownTrend | None:
+    """One comparison's trend, over the batch's `years` that run unbroken to the last. Under three have none."""
+    since = years[-1]
+    sources: list[ChangeSource] = []
+    notes: list[Note] = []
+    for pair, change in reversed(list(changes.items())):
+        if pair.later != since or change.source is None:
             break
-        since = earlier
-        unbroken.insert(0, change)
-    if len(unbroken) < 2:
-        return {CHANGES: rows}
-    weights = weights_of_changes(places_in_time(years.every)[years.every.index(since) :])
+        since = pair.earlier
+        sources = [change.source, *sources]
+        notes = [*change.shown.notes, *notes]
+    if len(sources) < 2:
+        return None
+    weights = weights_of_changes(places_in_time(years)[years.index(since) :])
+    inherited = dict.fromkeys(note for note in notes if note.status in _INHERITED)
     with arithmetic():
-        return {CHANGES: rows, TRENDS: [{"year": years.last, "since": since} | _trend(unbroken, weights)]}
+        trend = _weighted_mean(sources, weights, since)
+    return replace(trend, notes=(*trend.notes, *inherited))
 
 
 def weights_of_changes(times: np.ndarray) -> np.ndarray:
     """What each change counts for in the least-squares slope: as much as all the years after it do."""
-    of_years = (times - times.mean()) / ((times - times.mean()) ** 2).sum()
-    return np.asarray(np.cumsum(of_years[::-1])[::-1][1:])
+    centred = times - times.mean()
+    of_years = centred / (centred**2).sum()
+    from_each_year_on = np.cumsum(of_years[::-1])[::-1]
+    return np.asarray(from_each_year_on[1:])
 
 
-def _trend(changes: list[Change], weights: np.ndarray) -> Row:
+def _weighted_mean(changes: list[ChangeSource], weights: np.ndarray, since: str) -> ShownTrend:
     terms = [
-        Term(change.analysis, change.series, weight * _GAP_GROUP_AND_REFERENCE)
+        Term(change.analysis, change.by_period, weight * _CHANGES_FROM_MEANS)
         for change, weight in zip(changes, weights, strict=True)
-        if change.analysis
     ]
     joint = estimate_sums(terms)
-    further = float(np.linalg.norm(weights * [change.further_error for change in changes]))
-    estimated = with_further_error(joint.estimated.part(0, 1), further, joint.protocol.bootstrap.level)
-    exact, notes = interval(estimated, 0, joint.protocol)
-    step = _step(changes, estimated.se[0], max(weights[0], weights[-1]))
+    of_gap, of_marginalized, of_reference = (joint.estimated.part(row, row + 1) for row in range(3))
+    further_errors = np.array([change.further_error for change in changes])
+    further = float(np.linalg.norm(weights * further_errors))
+    widened = with_further_error(of_gap, further, joint.protocol.bootstrap.level)
+    exact = unmasked_estimate(widened, 0, joint.protocol, DISCRETION)
+
+    rounding = _rounding_of(changes, weights, error=widened.se[0])
     freedom = min(joint.freedom, *(change.freedom for change in changes))
-    hides_sites = any(change.hides_sites for change in changes)
-    shown, of_rounding = as_shown(joint.protocol, exact, step, freedom, hides_sites=hides_sites)
-    notes += of_rounding
-    if exact["lower"] is not None:
-        of_group = joint.estimated.part(1, 2)
-        of_reference = joint.estimated.part(2, 3)
-        notes += why_it_closed(changes[0].series[0], exact, exact["estimate"], of_group, of_reference)
-    inherited = (Status.CHECK_FAILS, Status.SHARED_WINDOWS, Status.SHARED_SITES)
-    notes += dict.fromkeys(note for change in changes for note in notes_of(change.row) if note.status in inherited)
-    p_value = shown.pop("p_value")
-    return shown | {"note": written(notes), "p_value": p_value}
+    rounded = rounding.rounded(exact)
+    notes = list(rounded.notes)
+    if exact.has_interval:
+        outcome = changes[0].by_period[0].measurement.outcome
+        notes += why_it_closed(outcome, exact, exact.value, GroupChanges(of_marginalized, of_reference))
+    return ShownTrend(
+        since=since,
+        estimate=rounded.estimate,
+        lower=rounded.lower,
+        upper=rounded.upper,
+        se=rounded.se,
+        notes=tuple(notes),
+        p_value=rounding.p_value(joint.protocol, exact, rounded, freedom),
+    )
 
 
-def _step(changes: list[Change], error: float, weight_of_a_year: float) -> RoundingStep | None:
+def _rounding_of(changes: list[ChangeSource], weights: np.ndarray, error: float) -> ChangeRounding:
     """The first and last years count most in the slope, and are rounded in it as they are in a change."""
-    step = max((change.step for change in changes if change.step), default=None)
-    if step is None or not step.is_automatic:
-        return step
-    return automatic_step(error, step.size * weight_of_a_year)
+    step = max((change.rounding.step for change in changes if change.rounding.step), default=None)
+    if step and step.is_automatic:
+        weight_of_a_year = max(weights[0], weights[-1])
+        step = automatic_step(error, step.size * weight_of_a_year)
+    return ChangeRounding(step, hides_sites=any(change.rounding.hides_sites for change in changes))

@@ -327,7 +327,8 @@ def test_with_masking_off_each_reports_title_says_so(made, min_count, says_so):
     privacy = {"privacy": {"min_count": min_count}}
     study, card = run(STUDY | privacy, FRAME), run(SCORECARD | privacy, FRAME)
     batch = AnnualScorecardReport.open({"batch": made / "cards/public"})._results
-    annual = StoredResults({}, batch.tables | {"estimates": [], "changes": []})
+    of_studies = ("estimates", "verdicts", "within_sites", "changes", "trends", "sites")
+    annual = StoredResults({}, batch.tables | {name: [] for name in of_studies})
     reports = [Report(study), ScorecardReport(card)]
     reports += [AnnualReport(study.protocol, annual), AnnualScorecardReport(card.protocol, batch)]
     for report in reports:

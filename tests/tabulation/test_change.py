@@ -8,7 +8,8 @@ from helpers import one, protocol, run, succeed, world, write_study
 from targetstudy import Protocol, Report
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
-from targetstudy.tabulation.change import changes
+from targetstudy.results.notes import written
+from targetstudy.tabulation.change import study_changes
 
 STUDY = protocol(parameters={"year": "year(day)"})
 EXACT = STUDY | {
@@ -22,7 +23,8 @@ EXACT = STUDY | {
 def change(mapping, frame, values=("2015", "2016")):
     loaded = Protocol.from_dict(mapping)
     extract, (name,) = read_extract(loaded, frame), loaded.parameters
-    return changes(loaded, *(select(loaded, extract, {name: value}) for value in values))[0]
+    first, *_ = study_changes(loaded, *(select(loaded, extract, {name: value}) for value in values)).values()
+    return first.shown
 
 
 def two_years(rise=0.0):
@@ -41,23 +43,23 @@ def test_neither_ageing_nor_a_short_year_passes_for_a_change(rise, standard):
     plain = [one(run(mapping, frame, {"year": year})).estimate for year in (2015, 2016)]
     assert plain[1] - plain[0] > rise + 0.8
     whole, short = change(mapping, frame), change(mapping, frame[frame.day < "2016-03-20"])
-    assert [whole["estimate"], short["estimate"]] == pytest.approx([rise, rise], abs=1e-9)
-    assert (whole["covers"], short["covers"]) == (None, "January to March")
+    assert [whole.estimate, short.estimate] == pytest.approx([rise, rise], abs=1e-9)
+    assert (whole.covers, short.covers) == (None, "January to March")
 
 
 def test_periods_pair_off_by_name_and_fiscal_years_by_date():
     frame = two_years(0.5).assign(quarter=lambda f: f.day.dt.to_period("Q").astype(str))
     by_period = EXACT | {"data": {"person": "id", "period": "quarter"}, "windows": {}}
     found = change(by_period, frame[frame.day >= "2015-04-01"])
-    assert found["estimate"] == pytest.approx(0.5) and found["covers"] == "2016Q2 to 2016Q4"
+    assert found.estimate == pytest.approx(0.5) and found.covers == "2016Q2 to 2016Q4"
     fiscal = EXACT | {"parameters": {"fiscal_year": "year(day) + (month(day) > 6)::INT"}}
     found = change(fiscal, two_years().query("day < '2016-07-01'"))
-    assert found["estimate"] == pytest.approx(0, abs=1e-9) and found["covers"] == "January to June"
+    assert found.estimate == pytest.approx(0, abs=1e-9) and found.covers == "January to June"
 
 
 def test_years_with_no_part_in_common_have_no_change():
     found = change(EXACT, two_years().query("'2015-10-01' <= day < '2016-04-01'"))
-    assert found["estimate"] is None and "no window in common" in found["note"]
+    assert found.estimate is None and "no window in common" in written(found.notes)
 
 
 @pytest.mark.slow
@@ -66,8 +68,8 @@ def test_the_change_allows_for_the_same_patients_in_both_years():
     same = pd.concat([once, once.assign(day=once.day + pd.DateOffset(years=1))])
     strangers = same.assign(id=same.id + same.day.dt.year.astype(str))
     mapping = STUDY | {"bootstrap": {"replicates": 400}}
-    assert change(mapping, same)["se"] < 1e-6
-    assert change(mapping, strangers)["se"] == pytest.approx(np.sqrt(2) * one(run(mapping, once)).se, rel=0.15)
+    assert change(mapping, same).se < 1e-6
+    assert change(mapping, strangers).se == pytest.approx(np.sqrt(2) * one(run(mapping, once)).se, rel=0.15)
 
 
 @pytest.mark.slow
@@ -90,5 +92,5 @@ def test_strays_and_holes_do_not_make_a_year_whole():
         (frame.query("not '2016-04-01' <= day < '2016-11-01'"), "January to March and November to December"),
     ]:
         found = change(yearly, records)
-        assert found["covers"] == covers and abs(found["estimate"]) < 0.25
+        assert found.covers == covers and abs(found.estimate) < 0.25
         assert covers in one(run(yearly, records, {"year": 2016})).note

@@ -1,193 +1,196 @@
-"""The gaps that clearly changed, in words and as a table."""
+"""The gaps that clearly changed, in words."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import NamedTuple
 
-from targetstudy.annual.findings import Movement
-from targetstudy.annual.gaps import AnyComparison
+from targetstudy.annual.gaps import Key, Movement
 from targetstudy.errors import plural
-from targetstudy.exhibits.annual.batch import AnnualView, ComparisonWording
+from targetstudy.exhibits.annual.view import AnnualView, ComparisonWording
 from targetstudy.exhibits.common import wording
-from targetstudy.exhibits.common.blocks import TableBlock, strong, text
-from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
-from targetstudy.results.annual import IMPROVED, TRENDS, WORSENED
-from targetstudy.results.notes import Status, has, notes_of
-from targetstudy.results.tables import Cells
+from targetstudy.exhibits.common.blocks import strong, text
+from targetstudy.exhibits.common.scale import Quantity
+from targetstudy.results.annual_rows import ChangeFinding
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
 
 _MOST_IN_WORDS = 2
+CLEAR = (ChangeFinding.IMPROVED, ChangeFinding.WORSENED)
 
 
-def clear_movements(batch: AnnualView) -> dict[AnyComparison, list[Movement]]:
+def clear_movements(batch: AnnualView[Key]) -> dict[Key, list[Movement[Key]]]:
     """By comparison. Those that reach the last year come first, and then the clearest."""
-    findings = batch.findings
-    found = defaultdict(list)
-    clear = [movement for movement in findings.movements if findings.finding(movement) in (IMPROVED, WORSENED)]
-    if len(findings.gaps.sites) == 1:  # It is its own total.
-        clear = [movement for movement in clear if movement.site == findings.gaps.whole]
-    for movement in sorted(clear, key=lambda one: (one.year != findings.year, -_widths_from_zero(one.row))):
-        found[movement.comparison].append(movement)
-    return dict(found)
+    clear = [movement for movement in batch.findings.movements if batch.findings.finding(movement) in CLEAR]
+    if len(batch.gaps.sites) == 1:  # It is its own total.
+        clear = [movement for movement in clear if movement.site == batch.gaps.whole]
+    clear.sort(key=lambda movement: (movement.year != batch.last_year, -_widths_from_zero(movement.row)))
+    by_comparison = defaultdict(list)
+    for movement in clear:
+        by_comparison[movement.comparison].append(movement)
+    return dict(by_comparison)
 
 
-def _widths_from_zero(row: Cells) -> float:
-    width = row["upper"] - row["lower"]
-    return float(abs(row["estimate"]) / width) if width else 0
+def _widths_from_zero(change: Estimate) -> float:
+    lower, upper = change.interval
+    width = upper - lower
+    return abs(change.value) / width if width else 0
 
 
-def changes_in_words(batch: AnnualView, *, is_brief: bool) -> list[str]:
+def changes_in_words(batch: AnnualView[Key], *, is_brief: bool) -> list[str]:
     """For the first page: a paragraph for each of the clearest."""
-    by_comparison = list(clear_movements(batch).values())
+    movements = clear_movements(batch)
+    told = list(movements)[:_MOST_IN_WORDS]
     # One gap that widened is told, even where two that narrowed are clearer.
-    told = by_comparison[:_MOST_IN_WORDS]
-    worsened = [own for own in by_comparison if any(batch.findings.finding(one) == WORSENED for one in own)]
+    worsened = [comparison for comparison in movements if _has_worsened(batch, movements[comparison])]
     if worsened and worsened[0] not in told:
         told[-1] = worsened[0]
-    return [_in_words(batch, movements, is_brief=is_brief) for movements in told]
+    return [_paragraph(batch, movements[comparison], is_brief=is_brief) for comparison in told]
 
 
-def _in_words(batch: AnnualView, movements: list[Movement], *, is_brief: bool) -> str:
-    first = movements[0]
-    about = batch.describe(movements[0].comparison)
-    is_better = batch.findings.finding(first) == IMPROVED
-    claim, figures = _claim(batch, about, first)
-    amount = about.scale.with_unit(_as_a_size(first.row))
-    each_year = f" a {batch.year_word}" if first.kind == TRENDS else ""
-    toward = f"in the {about.group} group’s favour" if is_better else f"against the {about.group} group"
-    words = [figures, reference_in_words(about, first.row)]
-    if not is_brief:
-        words.insert(1, f"Like for like, it moved {amount}{each_year} {toward}.")
-        words += _elsewhere(batch, movements)
-    return f"{strong(f'{about.subject}: {claim}{batch.at(first.site)}.')} {text(' '.join(filter(None, words)))}"
+def _has_worsened(batch: AnnualView[Key], movements: list[Movement[Key]]) -> bool:
+    return any(batch.findings.finding(movement) is ChangeFinding.WORSENED for movement in movements)
 
 
-def _elsewhere(batch: AnnualView, movements: list[Movement]) -> Iterator[str]:
-    """Each other site once, with its years where they are not the first one's."""
-    first = movements[0]
-    by_site = {one.site: one for one in reversed(movements)}
-    sites: dict[tuple[str | None, str, str], list[str]] = defaultdict(list)
-    for one in (one for one in movements if one is by_site[one.site] and one is not first):
-        sites[batch.findings.finding(one), one.since, one.year].append(one.site)
-    for (finding, since, year), own in list(sites.items())[:_MOST_IN_WORDS]:
-        when = "" if (since, year) == (first.since, first.year) else f" from {since} to {year}"
-        also = "also " if finding == batch.findings.finding(first) else ""
-        yield f"For that group it {also}{finding}{batch.at(*own)}{when}."
+def _paragraph(batch: AnnualView[Key], movements: list[Movement[Key]], *, is_brief: bool) -> str:
+    """For one comparison. The first of its movements is told in full."""
+    first, *others = movements
+    about = batch.describe(first.comparison)
+    claim = _claim(batch, about, first)
+    of_reference = reference_in_words(about, first.row)
+    if is_brief:
+        words = wording.sentences(claim.figures, of_reference)
+    else:
+        like_for_like = _like_for_like(batch, about, first)
+        words = wording.sentences(claim.figures, like_for_like, of_reference, *_elsewhere(batch, first, others))
+    lead = f"{about.subject}: {claim.what_it_did}{batch.at(first.site)}."
+    return f"{strong(lead)} {text(words)}"
 
 
-def _as_a_size(row: Cells) -> Cells:
+def _like_for_like(batch: AnnualView[Key], about: ComparisonWording, movement: Movement[Key]) -> str:
+    amount = about.scale.with_unit(_as_a_size(movement.row))
+    if movement.is_trend:
+        amount += f" a {batch.year_word}"
+    if batch.findings.finding(movement) is ChangeFinding.IMPROVED:
+        return f"Like for like, it moved {amount} in the {about.group} group’s favour."
+    return f"Like for like, it moved {amount} against the {about.group} group."
+
+
+def _as_a_size(change: Estimate) -> Estimate:
     """With its direction left to the words."""
-    if row["estimate"] > 0:
-        return row
-    return {**row, "estimate": -row["estimate"], "lower": -row["upper"], "upper": -row["lower"]}
+    if change.value > 0:
+        return change
+    lower, upper = change.interval
+    return Estimate(estimate=-change.value, lower=-upper, upper=-lower)
 
 
-def _ends(batch: AnnualView, movement: Movement) -> list[float | None]:
-    """The gap in its first year and in its last, as their own reports give it."""
-    gaps = (
-        batch.findings.gaps.at(movement.site, year).get(movement.comparison) for year in (movement.since, movement.year)
-    )
-    return [batch.as_printed(movement.comparison, gap)["estimate"] if gap else None for gap in gaps]
+class _WhatAndWhen(NamedTuple):
+    finding: ChangeFinding | None
+    since: str
+    year: str
 
 
-def _claim(batch: AnnualView, about: ComparisonWording, movement: Movement) -> tuple[str, str]:
-    """What the gap did, and its figures. It narrowed or widened only if it is against one group in both years."""
-    (before, after) = _ends(batch, movement)
-    scale = about.scale
-    claim = f"the gap between {about.group} and {about.reference} {batch.findings.finding(movement)} for {about.group}"
-    if has(movement.row, Status.SHARED_SITES):
-        sites = plural(batch.site_word)
-        return claim, f"That is from {movement.since} to {movement.year}, among the {sites} that have both years."
+def _elsewhere(batch: AnnualView[Key], first: Movement[Key], others: list[Movement[Key]]) -> Iterator[str]:
+    """Each other site once, with its years where they are not the first one's."""
+    sites_by_story = defaultdict(list)
+    told = {first.site}
+    for movement in others:
+        if movement.site not in told:
+            told.add(movement.site)
+            story = _WhatAndWhen(batch.findings.finding(movement), movement.since, movement.year)
+            sites_by_story[story].append(movement.site)
+    for story, sites in list(sites_by_story.items())[:_MOST_IN_WORDS]:
+        has_same_years = story.since == first.since and story.year == first.year
+        when = "" if has_same_years else f" from {story.since} to {story.year}"
+        also = "also " if story.finding is batch.findings.finding(first) else ""
+        yield f"For that group it {also}{story.finding}{batch.at(*sites)}{when}."
+
+
+def printed_gap(batch: AnnualView[Key], movement: Movement[Key], year: str) -> float | None:
+    """The gap that moved, as that year's own report gives it."""
+    gap = batch.gaps.at(movement.site, year).get(movement.comparison)
+    return batch.as_printed(movement.comparison, gap).estimate if gap else None
+
+
+class _Claim(NamedTuple):
+    what_it_did: str
+    figures: str
+    """A sentence."""
+
+
+def _claim(batch: AnnualView[Key], about: ComparisonWording, movement: Movement[Key]) -> _Claim:
+    """A gap narrowed or widened only if it is against one group in both years."""
+    before = printed_gap(batch, movement, movement.since)
+    after = printed_gap(batch, movement, movement.year)
+    moved = f"the gap between {about.group} and {about.reference} {batch.findings.finding(movement)} for {about.group}"
+    when = f"That is from {movement.since} to {movement.year}"
+    if movement.row.has(Status.SHARED_SITES):
+        return _Claim(moved, f"{when}, among the {plural(batch.site_word)} that have both years.")
     if before is None or after is None:
-        return claim, f"That is from {movement.since} to {movement.year}."
-    subject = f"{about.group} less {about.reference}"
-    if before * after > 0 and (after - before) * movement.row["estimate"] > 0:
-        is_against = batch.findings.gaps.is_against_the_group(movement.comparison, after)
-        worse, other = (about.group, about.reference) if is_against else (about.reference, about.group)
-        claim = f"the gap against the {worse} group {'widened' if abs(after) > abs(before) else 'narrowed'}"
-        subject = f"The gap with the {other} group"
-        before = abs(before)
-        after = abs(after)
-    first = f"{scale.number(before, 'difference')} {scale.difference_unit}".strip()
-    last = f"{scale.number(after, 'difference')} in {movement.year}{batch.if_short(movement.site, movement.year)}"
-    return claim, f"{subject} went from {first} in {movement.since} to {last}."
+        return _Claim(moved, f"{when}.")
+
+    keeps_its_side = before * after > 0
+    agrees_with_like_for_like = (after - before) * movement.row.value > 0
+    if not (keeps_its_side and agrees_with_like_for_like):
+        return _Claim(moved, f"{about.group} less {about.reference} {_went(batch, movement, before, after)}.")
+    worse_off = about.group
+    other = about.reference
+    if not batch.gaps.is_against_the_group(movement.comparison, after):
+        worse_off, other = other, worse_off
+    verb = "widened" if abs(after) > abs(before) else "narrowed"
+    return _Claim(
+        f"the gap against the {worse_off} group {verb}",
+        f"The gap with the {other} group {_went(batch, movement, abs(before), abs(after))}.",
+    )
 
 
-def reference_in_words(about: ComparisonWording, row: Cells) -> str | None:
-    share = next((note.detail for note in notes_of(row) if note.status is Status.REFERENCE_WORSENED), None)
+def _went(batch: AnnualView[Key], movement: Movement[Key], before: float, after: float) -> str:
+    scale = batch.describe(movement.comparison).scale
+    start = f"{scale.difference(before)} in {movement.since}"
+    end = f"{scale.number(after, Quantity.DIFFERENCE)} in {movement.year}"
+    return f"went from {start} to {end}{batch.if_short(movement.site, movement.year)}"
+
+
+def reference_in_words(about: ComparisonWording, change: Estimate) -> str | None:
+    """Says so, where a gap closed because the reference got worse."""
+    share = next((note.detail for note in change.notes if note.status is Status.REFERENCE_WORSENED), None)
     if not share:
         return None
     words = f"{wording.capital(share)} of the change is because the {about.reference} group fared worse than before."
-    return f"{words} So did the {about.group} group." if has(row, Status.GROUP_WORSENED) else words
+    return f"{words} So did the {about.group} group." if change.has(Status.GROUP_WORSENED) else words
 
 
-def count_in_words(batch: AnnualView) -> str | None:
+def count_in_words(batch: AnnualView[Key]) -> str | None:
     """How many gaps were followed, and how many could not be. Nothing, for a batch of one year."""
-    findings = batch.findings
-    if not findings.movements:
+    movements = batch.findings.movements
+    if not movements:
         return None
-    places = findings.places if len(findings.gaps.sites) > 1 else [findings.gaps.whole or ""]
-    latest = [one for one in findings.movements if one.year == findings.year and one.site in places]
-    every = {(one.site, one.comparison) for one in latest}
-    judged = {(one.site, one.comparison) for one in latest if one.is_judged}
-    moved = {(one.site, one.comparison) for own in clear_movements(batch).values() for one in own}
+    has_several_sites = len(batch.gaps.sites) > 1
+    sites = batch.gaps.total_and_sites if has_several_sites else [batch.gaps.whole]
+    latest = [movement for movement in movements if movement.year == batch.last_year and movement.site in sites]
+    judged = _gaps_of(movement for movement in latest if movement.is_judged)
+    moved = _gaps_of(chain.from_iterable(clear_movements(batch).values()))
+    not_judged = _gaps_of(latest) - judged - moved
+
     count = len(judged | moved)
-    has_all_sites = len(places) > 1 and findings.tests_every_change
-    followed = "Of 1 gap that was followed" if count == 1 else f"Of {count:,} gaps that were followed"
-    followed += f", in the total and at each {batch.site_word}," if has_all_sites else ","
-    lacking = len(every - judged - moved)
-    rest = f" For {lacking:,} more, the latest change could not be judged." if lacking else ""
+    followed = "Of 1 gap that was followed," if count == 1 else f"Of {count:,} gaps that were followed,"
+    if has_several_sites and batch.gaps.has_every_change:
+        followed += f" in the total and at each {batch.site_word},"
+    rest = f" For {len(not_judged):,} more, the latest change could not be judged." if not_judged else ""
     if moved:
         return text(f"{followed} {len(moved):,} clearly changed.{rest}")
     if not judged:
-        return f"{strong(f'No change into {findings.year} could be judged.')} {text(_why_none_is_judged(batch))}"
+        return f"{strong(f'No change into {batch.last_year} could be judged.')} {text(_why_none_is_judged(batch))}"
     words = f"{followed} none moved by more than chance could explain. A small change can go unseen.{rest}"
     return f"{strong('No gap clearly changed.')} {text(words)}"
 
 
-def _why_none_is_judged(batch: AnnualView) -> str:
-    if not batch.findings.protocol.bootstrap.replicates:
+def _gaps_of(movements: Iterable[Movement[Key]]) -> set[tuple[str, Key]]:
+    """Each site and comparison once, though it has a change and a trend."""
+    return {(movement.site, movement.comparison) for movement in movements}
+
+
+def _why_none_is_judged(batch: AnnualView[Key]) -> str:
+    if not batch.gaps.protocol.bootstrap.replicates:
         return "There are no intervals."
     return f"In each, a figure is hidden or missing, or a check fails in one of the {plural(batch.year_word)}."
-
-
-def clear_changes_table(batch: AnnualView) -> TableBlock | None:
-    rows = []
-    sections = []
-    for comparison, movements in clear_movements(batch).items():
-        about = batch.describe(comparison)
-        for movement in sorted(movements, key=lambda one: (batch.findings.places.index(one.site), one.year, one.kind)):
-            ends = [
-                UNAVAILABLE if end is None else about.scale.number(end, "difference") for end in _ends(batch, movement)
-            ]
-            amount = about.scale.with_interval(movement.row, "difference")
-            mark = " *" if reference_in_words(about, movement.row) else ""
-            if has(movement.row, Status.SHARED_SITES):
-                ends = ["", ""]
-                mark = f"{mark} †"
-            rows.append(
-                [
-                    movement.site,
-                    f"{movement.since} to {movement.year}",
-                    *ends,
-                    f"{amount} a {batch.year_word}" if movement.kind == TRENDS else amount,
-                    f"{batch.findings.finding(movement)}{mark}",
-                ]
-            )
-            sections.append(about.scale.titled(about.title))
-    if not rows:
-        return None
-    heads = [
-        Head(wording.capital(batch.site_word), 2.4, "left"),
-        Head(wording.capital(plural(batch.year_word)), 2, "left"),
-        *(Head(end, 1, spanner="Difference") for end in ("First", "Last")),
-        Head("Change, like for like", 3.4),
-        Head("For the group", 1.8),
-    ]
-    notes = [
-        wording.brackets(batch.findings.protocol),
-        "A change that is picked out for being clear tends to be overstated.",
-        "* Partly or mostly because the reference fared worse than before."
-        if any("*" in row[-1] for row in rows)
-        else None,
-        f"† Among the {plural(batch.site_word)} that have both years." if any("†" in row[-1] for row in rows) else None,
-    ]
-    return grid("clear-changes", batch.caption("Every change and trend that is clear."), heads, rows, sections, notes)

@@ -1,20 +1,21 @@
 """The tables of the total's changes: in each measure's rate, and in every gap."""
 
-from targetstudy.annual.findings import Movement
+from targetstudy.annual.gaps import Movement, rows_at
 from targetstudy.errors import plural
-from targetstudy.exhibits.annual.batch import AnnualView
+from targetstudy.exhibits.annual.changes import CLEAR
+from targetstudy.exhibits.annual.scorecard_view import AnnualScorecardView
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
-from targetstudy.exhibits.common.wording import Scale
-from targetstudy.exhibits.scorecard.shim import ScorecardView, verdict
-from targetstudy.exhibits.scorecard.standing import MARKS
+from targetstudy.exhibits.common.scale import Quantity, Scale
+from targetstudy.exhibits.scorecard import cells
+from targetstudy.exhibits.scorecard.standing import Standing, standing_of
 from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.annual import CHANGES, TRENDS
-from targetstudy.results.notes import Status, has
-from targetstudy.results.scorecard import SCORECARD, SUPPRESSED, UNCLEAR
+from targetstudy.results.annual_rows import ChangeFinding
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
+from targetstudy.results.scorecard import ScorecardRow
 from targetstudy.results.sums import Comparison, by_comparison
-from targetstudy.results.tables import MASKED, Cells
 
 _MOST_YEARS = 3
 _NOT_JUDGED = "not judged"
@@ -28,100 +29,130 @@ _ABOUT_SUMS = (
 class _LastYears:
     """The whole's rows in the years that a table has room for."""
 
-    def __init__(self, batch: AnnualView, view: ScorecardView, whole: str) -> None:
-        self._view = view
-        years = batch.years[-_MOST_YEARS:]
-        self.rows = [by_comparison(batch.results.rows(SCORECARD, site=whole, year=year)) for year in years]
-        self.labels = [year + batch.if_short(whole, year) for year in years]
-        self._sites = plural(batch.site_word)
-        self.changes = batch.results.rows(CHANGES, site=whole, year=years[-1])
+    def __init__(self, batch: AnnualScorecardView) -> None:
+        self._batch = batch
+        self._years = batch.years[-_MOST_YEARS:]
+        self._scorecards = [by_comparison(batch.rows_as_reported(batch.whole, year)) for year in self._years]
+        self.changes = rows_at(batch.results.changes, batch.whole, batch.last_year)
 
-    def figures(self, comparison: Comparison, column: str) -> list[str]:
-        cells = []
-        for row in (rows.get(comparison) for rows in self.rows):
-            if row and row[column] is not None:
-                cells.append(self._view.shown(row, column, bounds=False))
-            else:
-                cells.append(MARKS[SUPPRESSED] if row and verdict(row) == SUPPRESSED else UNAVAILABLE)
-        return cells
+    def heads(self, width: float, spanner: str) -> list[Head]:
+        batch = self._batch
+        return [Head(year + batch.if_short(batch.whole, year), width, spanner=spanner) for year in self._years]
+
+    def rates(self, comparison: Comparison) -> list[str]:
+        return [self._rate(scorecard.get(comparison)) for scorecard in self._scorecards]
+
+    def differences(self, comparison: Comparison) -> list[str]:
+        return [self._difference(scorecard.get(comparison)) for scorecard in self._scorecards]
+
+    @property
+    def has_sums(self) -> bool:
+        return any(row.has(Status.NEARLY_ALL) for scorecard in self._scorecards for row in scorecard.values())
 
     def notes(self, lines: list[list[str]]) -> list[str | None]:
-        covers = sorted({row["covers"] for row in self.changes if row["covers"]})
-        return [
-            wording.brackets(self._view.protocol),
-            *(f"The change is over {part} of both, since one is short." for part in covers),
-            f"Changes are among the {self._sites} that have both years."
-            if any(has(row, Status.SHARED_SITES) for row in self.changes)
-            else None,
-            f"{MARKS[SUPPRESSED]} Suppressed." if any(MARKS[SUPPRESSED] in line[1:] for line in lines) else None,
-        ]
+        """For a table of these lines."""
+        notes = [wording.brackets(self._batch.protocol)]
+        for part in sorted({change.covers for change in self.changes if change.covers}):
+            notes.append(f"The change is over {part} of both, since one is short.")
+        if any(change.has(Status.SHARED_SITES) for change in self.changes):
+            notes.append(f"Changes are among the {plural(self._batch.site_word)} that have both years.")
+        if any(Standing.SUPPRESSED.mark in figures for _label, *figures in lines):
+            notes.append(f"{Standing.SUPPRESSED.mark} Suppressed.")
+        return notes
+
+    def _rate(self, row: ScorecardRow | None) -> str:
+        if row is None or row.rate is None:
+            return _without_a_figure(row)
+        return cells.rate(self._batch.of_every_report, row, has_bounds=False)
+
+    def _difference(self, row: ScorecardRow | None) -> str:
+        if row is None or row.difference is None:
+            return _without_a_figure(row)
+        return cells.difference(self._batch.of_every_report, row, has_bounds=False)
 
 
-def rates_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBlock | None:
-    years = _LastYears(batch, view, whole)
+def _without_a_figure(row: ScorecardRow | None) -> str:
+    return Standing.SUPPRESSED.mark if row and standing_of(row) is Standing.SUPPRESSED else UNAVAILABLE
+
+
+def rates_table(batch: AnnualScorecardView) -> TableBlock | None:
+    years = _LastYears(batch)
     lines = []
-    for row in (row for row in years.changes if row["level"] == ALL):
-        scale = view.scale(row["measure"])
-        comparison = Comparison(row["measure"], row["stratifier"], ALL, None)
-        title = f"{scale.outcome.title} ({scale.mean_unit})"
-        lines.append([title, *years.figures(comparison, "rate"), _amount(scale, row)])
-    heads = [Head("Measure", 4, "left"), *(Head(label, 1.1, spanner="Rate") for label in years.labels)]
-    heads.append(Head("Latest change", 2.1))
-    caption = batch.caption(f"Each measure: {whole}.")
-    return grid("rates", caption, heads, lines, notes=years.notes(lines)) if lines else None
+    for change in years.changes:
+        if change.level == ALL:
+            scale = batch.of_every_report.scale(change.measure)
+            overall = Comparison(change.measure, change.stratifier, ALL, reference=None)
+            lines.append([f"{scale.outcome.title} ({scale.mean_unit})", *years.rates(overall), _amount(scale, change)])
+    if not lines:
+        return None
+    heads = [Head("Measure", 4, "left"), *years.heads(1.1, "Rate"), Head("Latest change", 2.1)]
+    return grid("rates", batch.caption(f"Each measure: {batch.whole}."), heads, lines, notes=years.notes(lines))
 
 
-def gaps_table(batch: AnnualView, view: ScorecardView, whole: str) -> TableBlock | None:
-    years = _LastYears(batch, view, whole)
+def gaps_table(batch: AnnualScorecardView) -> TableBlock | None:
+    years = _LastYears(batch)
     lines = []
     sections = []
-    latest = [one for one in batch.findings.movements if (one.site, one.year) == (whole, batch.years[-1])]
-    trends = {one.comparison: one for one in latest if one.kind == TRENDS}
-    for change in (one for one in latest if one.kind == CHANGES):
-        assert isinstance(change.comparison, Comparison)
+    has_unjudged = False
+    for change in _latest_changes(batch):
         about = batch.describe(change.comparison)
-        trend = trends.get(change.comparison)
+        trend = batch.findings.trend(batch.whole, change.comparison)
+        finding = _finding(batch, change, trend)
+        has_unjudged = has_unjudged or finding == _NOT_JUDGED
         lines.append(
             [
                 f"{about.group} against {about.reference}",
-                *years.figures(change.comparison, "difference"),
+                *years.differences(change.comparison),
                 _amount(about.scale, change.row),
                 _amount(about.scale, trend.row) if trend else "",
-                _moved(batch, change, trend),
+                finding,
             ]
         )
         sections.append(about.scale.titled(about.subject))
     if not lines:
         return None
-    heads = [Head("Groups", 4.2, "left"), *(Head(label, 0.95, spanner="Difference") for label in years.labels)]
-    heads += [Head("Latest change", 2.8), Head(f"Trend, a {batch.year_word}", 2.6), Head("For the group", 1.6)]
+    heads = [
+        Head("Groups", 4.2, "left"),
+        *years.heads(0.95, "Difference"),
+        Head("Latest change", 2.8),
+        Head(f"Trend, a {batch.year_word}", 2.6),
+        Head("For the group", 1.6),
+    ]
     notes = years.notes(lines)
-    if any(line[-1] == _NOT_JUDGED for line in lines):
+    if has_unjudged:
         notes.append(_WHY_NOT_JUDGED)
-    if any(has(row, Status.NEARLY_ALL) for rows in years.rows for row in rows.values()):
+    if years.has_sums:
         notes.append(_ABOUT_SUMS)
-    return grid("gaps", batch.caption(_caption_of_gaps(batch, whole)), heads, lines, sections, notes)
+    return grid("gaps", batch.caption(_caption_of_gaps(batch)), heads, lines, sections=sections, notes=notes)
 
 
-def _caption_of_gaps(batch: AnnualView, whole: str) -> str:
-    if not batch.findings.tests_every_change:
+def _latest_changes(batch: AnnualScorecardView) -> list[Movement[Comparison]]:
+    of_whole = [movement for movement in batch.findings.movements if movement.site == batch.whole]
+    return [movement for movement in of_whole if movement.year == batch.last_year and not movement.is_trend]
+
+
+def _caption_of_gaps(batch: AnnualScorecardView) -> str:
+    if not batch.gaps.has_every_change:
         return "Each comparison that had a finding in either of the last two. Render the batch again to test them all."
-    if batch.findings.gaps.total:
-        return f"The change in every gap: {whole}. Each {batch.site_word}’s are in the workbook."
+    if batch.gaps.total:
+        return f"The change in every gap: {batch.whole}. Each {batch.site_word}’s are in the workbook."
     return "The change in every gap."
 
 
-def _amount(scale: Scale, row: Cells) -> str:
-    return scale.with_interval(row, "difference").replace(MASKED, SUPPRESSED)
+def _amount(scale: Scale, change: Estimate) -> str:
+    """A scorecard calls what is masked suppressed."""
+    if change.estimate is None and change.is_masked:
+        return Standing.SUPPRESSED.value
+    return scale.with_interval(change, Quantity.DIFFERENCE)
 
 
-def _moved(batch: AnnualView, change: Movement, trend: Movement | None) -> str:
-    latest = batch.findings.finding(change)
-    over_years = trend and batch.findings.finding(trend)
-    if latest and latest != UNCLEAR:
-        return latest
-    if over_years and over_years != UNCLEAR:
-        return f"{over_years}, as a trend"
-    if latest:
-        return UNCLEAR
+def _finding(batch: AnnualScorecardView, change: Movement[Comparison], trend: Movement[Comparison] | None) -> str:
+    of_change = batch.findings.finding(change)
+    of_trend = batch.findings.finding(trend) if trend else None
+    if of_change in CLEAR:
+        return str(of_change)
+    if of_trend in CLEAR:
+        return f"{of_trend}, as a trend"
+    if of_change is ChangeFinding.UNCLEAR:
+        return of_change.value
     return _NOT_JUDGED if change.has_interval else ""

@@ -46,9 +46,6 @@ def target_in_words(plan: Plan, scale: Scale) -> str:
 
 def figure_in_words(plan: Plan, scale: Scale, figure: Estimate) -> str:
     """Writes an estimate of the quantity that the plan's target is for."""
-    from targetstudy.exhibits.common.scale import as_estimate  # SHIM
-
-    figure = as_estimate(figure)  # SHIM
     if plan.quantity == "difference":
         return scale.with_unit(figure)
     if plan.quantity == "ratio":
