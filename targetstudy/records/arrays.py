@@ -1,7 +1,5 @@
 """Brings every Arrow and pandas type down to the few that columns are typed from."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -10,7 +8,10 @@ import pyarrow.compute as pc
 from targetstudy.records.misreadings import note_misreading
 
 # pandas cannot move a far date such as 9999-12-31 between zones, so its offset is that of the nearest that it can.
-_ZONED_SPAN = np.array(["1800-01-01", "2200-01-01"], "datetime64[us]")
+_FIRST_ZONED = np.datetime64("1800-01-01", "us")
+_LAST_ZONED = np.datetime64("2200-01-01", "us")
+_MOST_DECIMAL_DIGITS = 38
+SECONDS_IN_A_DAY = 86_400
 
 
 def instants(wall: np.ndarray, utc: np.ndarray) -> pa.Array:
@@ -33,8 +34,10 @@ def can_be_text(values: pa.Array) -> bool:
     return not (pa.types.is_nested(values.type) or pa.types.is_interval(values.type))
 
 
-def plain(values: Any) -> pa.Array:
-    values = values.combine_chunks() if isinstance(values, pa.ChunkedArray) else values
+def plain(values: pa.Array | pa.ChunkedArray) -> pa.Array:
+    """The same values in one piece, with no encoding, and of a common type."""
+    if isinstance(values, pa.ChunkedArray):
+        values = values.combine_chunks()
     kind = values.type
     if pa.types.is_dictionary(kind):
         return plain(values.dictionary).take(values.indices)
@@ -42,27 +45,45 @@ def plain(values: Any) -> pa.Array:
         return plain(pc.run_end_decode(values))
     if isinstance(kind, pa.BaseExtensionType):
         return pa.array([None if value is None else str(value) for value in values.to_pylist()], pa.string())
-    if pa.types.is_string_view(kind):
-        note_misreading("every Arrow string type is now read as text")
-        return values.cast(pa.large_string())
-    if "binary" in str(kind) and not pa.types.is_nested(kind):
-        try:
-            return values.cast(pa.large_binary()).cast(pa.large_string())
-        except pa.ArrowInvalid:
-            return pa.array([value and value.hex() for value in values.to_pylist()], pa.string())
+    if pa.types.is_timestamp(kind) and kind.tz:
+        return _zoned_as_instants(values)
+    if pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        return _of_a_common_width(values)
+    return _bytes_as_text(values)
+
+
+def _zoned_as_instants(values: pa.Array) -> pa.Array:
+    zoned = pa.timestamp("us", values.type.tz)
+    utc = values.cast(zoned, safe=False).view(pa.timestamp("us")).to_numpy(zero_copy_only=False)
+    near_utc = pa.array(np.where(np.isnat(utc), utc, utc.clip(_FIRST_ZONED, _LAST_ZONED)), from_pandas=True)
+    near_wall = near_utc.view(zoned).to_pandas().dt.tz_localize(None).to_numpy()
+    offsets = near_wall - near_utc.to_numpy(zero_copy_only=False)
+    # A date that stands for "never" has no local time.
+    return instants(np.where(utc > _LAST_ZONED, utc, utc + offsets), utc)
+
+
+def _of_a_common_width(values: pa.Array) -> pa.Array:
+    kind = values.type
     if pa.types.is_float16(kind):
         return pa.array(values.to_numpy(zero_copy_only=False).astype(str).astype(float), from_pandas=True)
-    if pa.types.is_decimal(kind) and not pa.types.is_decimal128(kind):
-        return values.cast(pa.decimal128(38, kind.scale)) if kind.precision <= 38 else values.cast(pa.string())
-    if pa.types.is_timestamp(kind) and kind.tz:
-        utc = (
-            values.cast(pa.timestamp("us", kind.tz), safe=False).view(pa.timestamp("us")).to_numpy(zero_copy_only=False)
-        )
-        near = pa.array(np.where(np.isnat(utc), utc, utc.clip(*_ZONED_SPAN)), from_pandas=True)
-        wall = near.view(pa.timestamp("us", kind.tz)).to_pandas().dt.tz_localize(None).to_numpy()
-        # A date that stands for "never" has no local time.
-        return instants(np.where(utc > _ZONED_SPAN[1], utc, utc + (wall - near.to_numpy(zero_copy_only=False))), utc)
-    return values
+    if not pa.types.is_decimal(kind) or pa.types.is_decimal128(kind):
+        return values
+    if kind.precision > _MOST_DECIMAL_DIGITS:
+        return values.cast(pa.string())
+    return values.cast(pa.decimal128(_MOST_DECIMAL_DIGITS, kind.scale))
+
+
+def _bytes_as_text(values: pa.Array) -> pa.Array:
+    """In hexadecimal, if they are not UTF-8. Values of any other kind are left as they are."""
+    if pa.types.is_string_view(values.type):
+        note_misreading("every Arrow string type is now read as text")
+        return values.cast(pa.large_string())
+    if "binary" not in str(values.type) or pa.types.is_nested(values.type):
+        return values
+    try:
+        return values.cast(pa.large_binary()).cast(pa.large_string())
+    except pa.ArrowInvalid:
+        return pa.array([value and value.hex() for value in values.to_pylist()], pa.string())
 
 
 def from_pandas(series: pd.Series) -> pa.Array:
@@ -88,5 +109,6 @@ def counted_from(origin: str, counts: np.ndarray, seconds_each: float) -> pa.Arr
 
 def durations(seconds: np.ndarray) -> pa.Array:
     """Times of day where all could be, and otherwise lengths of time."""
-    micro = pa.array(np.round(np.nan_to_num(seconds) * 1e6).astype(np.int64), mask=np.isnan(seconds))
-    return micro.cast(pa.duration("us") if ((seconds < 0) | (seconds >= 86_400)).any() else pa.time64("us"))
+    microseconds = pa.array(np.round(np.nan_to_num(seconds) * 1e6).astype(np.int64), mask=np.isnan(seconds))
+    is_outside_a_day = (seconds < 0) | (seconds >= SECONDS_IN_A_DAY)
+    return microseconds.cast(pa.duration("us") if is_outside_a_day.any() else pa.time64("us"))

@@ -1,4 +1,4 @@
-"""One part of a table may write 1,5 where another writes 1.5, or stores the number itself."""
+"""Makes the parts of a table agree, where one writes 1,5 and another writes 1.5 or stores the number itself."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ import pyarrow.compute as pc
 from targetstudy.errors import StudyError
 from targetstudy.protocol.data import Reading
 from targetstudy.records import amounts, numbers
-from targetstudy.records.distinct import Distinct, is_text
+from targetstudy.records.distinct import Distinct, agreed_decimal_mark, is_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import Use
 
@@ -26,15 +26,14 @@ class DecimalMarks:
         if not (self._given or has_commas) and all(part.delimiter != ";" for part in self._parts):
             return texts
         return [
-            self._rewritten(Distinct.of(text, ()), part, use, was_number=was_number)
+            self._rewritten(Distinct.of(text), part, use, was_number=was_number)
             for text, part, was_number in zip(texts, self._parts, were_numbers, strict=True)
         ]
 
     def _mark(self, piece: Distinct, part: RawTable) -> str | None:
-        if mark := piece.decimal_mark or self._given:
-            return mark
-        shown = {Distinct.of(column, ()).decimal_mark for column in part.columns.values() if is_text(column)} - {None}
-        return shown.pop() if len(shown) == 1 else None
+        """As the piece shows, or the protocol says, or the part's other columns show."""
+        text_columns = (Distinct.of(column) for column in part.columns.values() if is_text(column))
+        return piece.decimal_mark or self._given or agreed_decimal_mark(text_columns)
 
     def _rewritten(self, piece: Distinct, part: RawTable, use: Use, *, was_number: bool) -> pa.Array:
         texts = piece.texts
@@ -46,10 +45,12 @@ class DecimalMarks:
                 f"{part.source}: column {use.name} could hold a decimal mark or a thousands mark, for all that "
                 'this part shows. Set data.decimal to "." or ",".'
             )
-        if mark and mark != (self._given or ".") and piece.mostly(is_numeric := numbers.readable(bare.texts, mark)):
-            texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
+        if mark and mark != (self._given or "."):
+            is_numeric = numbers.readable(bare.texts, mark)
+            if piece.mostly(is_numeric):
+                texts = texts.mask(is_numeric, texts.str.translate(str.maketrans(".,", ",.")))
         # By way of a list, since Arrow makes another kind of array of an empty column, which would not stack.
-        return piece.spread(pa.array(list(texts), pa.string())).dictionary_encode()
+        return piece.spread_texts(list(texts)).dictionary_encode()
 
 
 def _bare(piece: Distinct, use: Use) -> Distinct:

@@ -1,4 +1,4 @@
-"""The ways in which one key comes to be written two ways."""
+"""The ways in which one identifier comes to be written two ways, so that a join misses it."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -30,6 +30,7 @@ KEY_DIFFERENCES = {
     ),
 }
 WITHOUT_ANY = "ltrim(lower(replace(CAST(x AS VARCHAR), ' ', '')), '0')"
+"""Takes all of those differences out of the key `x`."""
 
 
 def cause_and_mend(causes: Iterable[str]) -> str:

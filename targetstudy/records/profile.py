@@ -1,27 +1,28 @@
 """Describes every column of a file, for a first protocol. It gives no identifier, and no value that few hold."""
 
 import re
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 
 from targetstudy.errors import Problems, StudyError, collecting_warnings
 from targetstudy.protocol.data import ALL_PARTS, Reading
 from targetstudy.records.arrays import is_number
-from targetstudy.records.columns import ColumnParser, TypedColumn, kind_of
+from targetstudy.records.column_profiles import ColumnProfile, describe, look_like_identifiers, matching_names
+from targetstudy.records.column_types.missing_codes import codes_for_missing
+from targetstudy.records.column_types.parser import ColumnParser
+from targetstudy.records.columns import TypedColumn
 from targetstudy.records.dates import DATE_LIKE
 from targetstudy.records.files import read_table
 from targetstudy.records.locations import Location
-from targetstudy.records.numbers import number_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
-from targetstudy.records.suspects import codes_for_missing
 
-_LEAST_PERSONS = 11
-_MOST_LEVELS = 30
+__all__ = ["ColumnProfile", "Profile", "profile"]
+
 # By preference.
 _PERSON = (
     r"(patient|person|pat|member|subject|participant|client|bene) ?(id|nbr|number|num|no|key)?|mrn|seqn|usubjid",
@@ -29,109 +30,116 @@ _PERSON = (
     r".*\b(mrn|(patient|person) ?id)\b.*",
     r"(p|pt|pers|subj|sub|case|study|rec|mem|resp|usr|user) ?(id|no|num|key)",
 )
-_IDENTIFIER = r".*\b(id|nbr|number|num|no|key|npi|phone|email|address|street|zip|postcode|account)|.*(name|ssn|mrn)"
 _DATE = (
     r".*\b(visit|encounter|enc|admi\w*|discharge\w*|service|index|seen|arriv\w*|start)\b.*",
     r"(?!.*(birth|dob|death|died|\bend\b)).*",
 )
+# Each key of `data`, with words of the fault that calls for it.
 _DOUBTS = {
     "date_format": "Say how dates are written",
     "latest_year": "two-digit year",
     "decimal": "Set data.decimal",
     "types": "though the column holds numbers",
 }
-_ADVISED_TYPE = r"declare data\.types: \{.*: (lab|money|percent)\}"
+_ADVISED_TYPE = r"declare data\.types: \{.*: (?P<kind>lab|money|percent)\}"
 _GROUP = (r".*(race|ethnic|ridreth).*", r".*(language|payer|payor|insurance|depriv).*", r".*\b(sex|gender)\b.*")
 
 
-@dataclass
-class ColumnProfile:
-    name: str
-    kind: str
-    levels: dict[str, str] = field(default_factory=dict)
-    """Those that enough persons hold, each with its value label if it has one."""
-    remarks: list[str] = field(default_factory=list)
-    missing_codes: list[str] = field(default_factory=list)
-    """Values that probably mean missing. Only those among `levels` may be written out."""
-    has_rare_values: bool = False
-
-
-@dataclass
+@dataclass(frozen=True)
 class Profile:
     settings: dict[str, Any]
-    """The keys of `data` that the file settles."""
+    """The keys of `data` that the file settles, with values as YAML would give them."""
     doubts: dict[str, list[str]]
     """Those that only its owner can, each with the columns that raise the doubt."""
     columns: list[ColumnProfile]
     missing_codes: list[str]
+    """Texts that probably mean missing, and that may be written out."""
     person: str | None
     dates: list[str]
+    """The columns that may date a record, the likeliest first."""
     groups: list[str]
+    """The columns that may hold the groups, the likeliest first."""
     repeats: bool
+    """Whether any person has several records."""
     is_simulated: bool
 
 
-def profile(path: Location) -> Profile:
-    settings: dict[str, Any] = {}
-    table, required = _read(path, settings)
-    if _is_a_record(table.header):
-        if table.delimiter is None:
-            raise StudyError(f"{table.source} has no row of column names. Add one.")
-        settings["columns"] = [f"column{place + 1}" for place in range(len(table.header))]
-        table, required = _read(path, settings)
-    settings |= {key.removeprefix("data."): name for key, name in required.picked.items() if name}
-    if ALL_PARTS in settings.values():
-        table, required = _read(path, settings)
-    person = next(iter(matching_names(list(table.columns), _PERSON)), None)
+def profile(location: Location) -> Profile:
+    reader = _TrialReader(location)
+    person = next(iter(matching_names(list(reader.table.columns), _PERSON)), None)
     columns = {}
     faults = {}
-    for name in table.columns:
-        required.use(name).is_identifier = name == person
-        columns[name], faults[name] = _typed(table, name, required, settings)
-        if kind := re.search(_ADVISED_TYPE, faults[name]):
-            settings["types"] = settings.get("types", {}) | {name: kind[1]}
-            columns[name], faults[name] = _typed(table, name, required, settings)
-    who = (
-        pd.factorize(columns[person].values.to_pandas())[0]
-        if person
-        else np.arange(len(next(iter(columns.values())).values))
-    )
-    if not person:
-        # Any column that could tell persons apart might, so a level must be common by the strictest of them.
-        likely = [one.values.to_pandas() for one in columns.values() if _look_like_identifiers(one.values)]
-        who = min((pd.factorize(one)[0] for one in likely), key=np.max, default=who)
-    doubted = {key: [name for name in faults if re.search(words, faults[name])] for key, words in _DOUBTS.items()}
-    doubts = {key: names for key, names in doubted.items() if names}
-    described = [_describe(name, column, who, faults[name], name == person) for name, column in columns.items()]
-    codes = []
-    for one in (one for one in described if one.kind != "identifier"):
-        found = codes_for_missing(columns[one.name].values, {})
-        one.missing_codes = codes_for_missing(columns[one.name].values, columns[one.name].labels)
-        if is_number(columns[one.name].values):
-            one.remarks += [f"if {code} means missing, derive it with nullif()" for code in found if len(code) < 6]
-        else:
-            codes += [code for code in found if code in one.levels or not re.search(r"\w", code)]
-    dates = matching_names([one.name for one in described if one.kind.startswith("date")], _DATE)
-    groups = matching_names(
-        [one.name for one in described if one.kind in ("text", "whole number", "yes or no")], _GROUP
-    )
-    is_simulated = any(list(column.levels) == ["simulated"] for column in described)
-    repeats = len(set(who)) < len(who)
+    for name in reader.table.columns:
+        columns[name], faults[name] = reader.typed(name, is_person=name == person)
+    persons = _numbered(columns[person]) if person else _likely_persons(columns.values(), reader.table.size)
+    described = [
+        describe(name, column, persons, has_faults=bool(faults[name]), is_person=name == person)
+        for name, column in columns.items()
+    ]
+    missing_codes = []
+    for description in described:
+        if description.kind != "identifier":
+            missing_codes += _note_missing_codes(description, columns[description.name])
+    of_dates = [column.name for column in described if column.kind.startswith("date")]
+    of_categories = [column.name for column in described if column.kind in ("text", "whole number", "yes or no")]
     return Profile(
-        settings, doubts, described, list(dict.fromkeys(codes)), person, dates, groups, repeats, is_simulated
+        settings=reader.settings,
+        doubts=_doubts(faults),
+        columns=described,
+        missing_codes=list(dict.fromkeys(missing_codes)),
+        person=person,
+        dates=matching_names(of_dates, _DATE),
+        groups=matching_names(of_categories, _GROUP),
+        repeats=len(set(persons)) < len(persons),
+        is_simulated=any(list(column.levels) == ["simulated"] for column in described),
     )
 
 
-def _read(path: Location, settings: dict[str, Any]) -> tuple[RawTable, RequiredColumns]:
-    required = RequiredColumns()
-    required.every_column = True
-    try:
-        return read_table(path, Reading(**settings), required), required
-    except StudyError as error:
-        if "data.encoding" not in str(error) or "encoding" in settings:
-            raise
-    settings["encoding"] = "cp1252"
-    return _read(path, settings)
+class _TrialReader:
+    """Reads every column of a file, and reads again with each setting that the file turns out to need."""
+
+    def __init__(self, location: Location) -> None:
+        self._location = location
+        self.settings: dict[str, Any] = {}
+        self._read()
+        if _is_a_record(self.table.header):
+            if self.table.delimiter is None:
+                raise StudyError(f"{self.table.source} has no row of column names. Add one.")
+            self.settings["columns"] = [f"column{place + 1}" for place in range(len(self.table.header))]
+            self._read()
+        self.settings |= {key.removeprefix("data."): name for key, name in self._required.picked.items() if name}
+        if ALL_PARTS in self.settings.values():
+            self._read()
+
+    def _read(self) -> None:
+        self._required = RequiredColumns()
+        self._required.every_column = True
+        try:
+            self.table: RawTable = read_table(self._location, Reading(**self.settings), self._required)
+        except StudyError as error:
+            if "data.encoding" not in str(error) or "encoding" in self.settings:
+                raise
+            self.settings["encoding"] = "cp1252"
+            self._read()
+
+    def typed(self, name: str, *, is_person: bool) -> tuple[TypedColumn, str]:
+        """With what is wrong with it, if anything. That can quote a patient's value, so it is never written out."""
+        self._required.use(name).is_identifier = is_person
+        column, faults = self._parse(name)
+        if advice := re.search(_ADVISED_TYPE, faults):
+            self.settings.setdefault("types", {})[name] = advice["kind"]
+            return self._parse(name)
+        return column, faults
+
+    def _parse(self, name: str) -> tuple[TypedColumn, str]:
+        table = self.table
+        alone = RawTable(
+            table.source, table.header, {name: table.columns[name]}, table.value_labels, delimiter=table.delimiter
+        )
+        problems = Problems()
+        with collecting_warnings():
+            column = ColumnParser(alone, Reading(**self.settings), self._required, problems).columns()[name]
+        return column, " ".join(problems.found)
 
 
 def _is_a_record(header: list[str]) -> bool:
@@ -141,63 +149,30 @@ def _is_a_record(header: list[str]) -> bool:
     return dated or 5 * numbers >= len(header)
 
 
-def _typed(table: RawTable, name: str, required: RequiredColumns, settings: dict[str, Any]) -> tuple[TypedColumn, str]:
-    """With what is wrong with it, if anything. That can quote a patient's value, so it is never written out."""
-    problems = Problems()
-    alone = RawTable(
-        table.source, table.header, {name: table.columns[name]}, table.value_labels, delimiter=table.delimiter
-    )
-    with collecting_warnings():
-        column = ColumnParser(alone, Reading(**settings), required, problems).columns()[name]
-    return column, " ".join(problems.found)
+def _numbered(column: TypedColumn) -> np.ndarray:
+    codes, _ = pd.factorize(column.values.to_pandas())
+    return np.asarray(codes)
 
 
-def _look_like_identifiers(values: pa.Array) -> bool:
-    """Many values, each with a run of digits, that are neither measurements nor years."""
-    if not (pa.types.is_string(values.type) or pa.types.is_integer(values.type)):
-        return False
-    distinct = pd.Series(values.drop_null().unique().cast(pa.string()).to_pylist(), dtype="str")
-    return len(distinct) > _LEAST_PERSONS and bool(
-        distinct.str.fullmatch(r"[A-Za-z]+[-_ ]?\d{2,}|\d{5,}|[0-9a-fA-F-]{16,}").all()
-    )
+def _likely_persons(columns: Iterable[TypedColumn], rows: int) -> np.ndarray:
+    """Any column that could tell persons apart might, so a level must be common by the strictest of them."""
+    candidates = (_numbered(column) for column in columns if look_like_identifiers(column.values))
+    return min(candidates, key=np.max, default=np.arange(rows))
 
 
-def _words(name: str) -> str:
-    return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
+def _doubts(faults: dict[str, str]) -> dict[str, list[str]]:
+    doubts = {}
+    for key, words in _DOUBTS.items():
+        if names := [name for name, fault in faults.items() if re.search(words, fault)]:
+            doubts[key] = names
+    return doubts
 
 
-def matching_names(names: list[str], patterns: tuple[str, ...]) -> list[str]:
-    return list(dict.fromkeys(name for pattern in patterns for name in names if re.fullmatch(pattern, _words(name))))
-
-
-def _describe(name: str, column: TypedColumn, who: np.ndarray, fault: str, is_person: bool) -> ColumnProfile:
-    values = column.values
-    found = ColumnProfile(name, kind_of(column))
-    if fault:
-        found.remarks.append("not all of it can be read as it stands: once it is in use, `check` says why")
-    if pa.types.is_nested(values.type) or values.null_count == len(values):
-        return found
-    if percent := 5 * round(20 * values.null_count / len(values)) * (values.null_count >= _LEAST_PERSONS):
-        found.remarks.append(f"about {percent}% blank")
-    if pa.types.is_temporal(values.type):
-        return found
-    codes, distinct = pd.factorize(values.to_pandas(), sort=True)
-    persons = np.bincount(pd.DataFrame({"code": codes, "who": who})[codes >= 0].drop_duplicates()["code"])
-    if (
-        is_person
-        or _look_like_identifiers(values)
-        or (
-            re.fullmatch(_IDENTIFIER, _words(name))
-            and (len(distinct) > _MOST_LEVELS or np.median(persons) < _LEAST_PERSONS)
-        )
-    ):
-        return ColumnProfile(name, "identifier")
-    if len(distinct) > _MOST_LEVELS:
-        found.remarks.append("many values")
-        return found
-    texts = [number_text(value) if is_number(values) else str(value) for value in distinct[persons >= _LEAST_PERSONS]]
-    found.levels = {text: column.labels.get(text, "") for text in texts}
-    found.has_rare_values = len(texts) < len(distinct)
-    if found.has_rare_values:
-        found.remarks.append("rare values are not listed")
-    return found
+def _note_missing_codes(description: ColumnProfile, column: TypedColumn) -> list[str]:
+    """Adds them to the description. Returns those that `missing_values` could list, which holds for every column."""
+    description.missing_codes = codes_for_missing(column.values, column.labels)
+    codes = codes_for_missing(column.values, {})
+    if is_number(column.values):
+        description.remarks += [f"if {code} means missing, derive it with nullif()" for code in codes if len(code) < 6]
+        return []
+    return [code for code in codes if code in description.levels or not re.search(r"\w", code)]

@@ -10,9 +10,6 @@ import numpy as np
 import pyarrow as pa
 
 from targetstudy.records.accounting import RowCount
-from targetstudy.records.required import RequiredColumns, tidy
-
-HEADER_SEARCH_ROWS = 100
 
 
 @dataclass(frozen=True)
@@ -59,14 +56,16 @@ class RawTable:
         return len(next(iter(self.columns.values())))
 
     def place(self, row: int, name: str) -> str:
+        """Where a cell is, for a message."""
         for part in self.parts:
             if row < part.size:
                 return f"in {part.source}, {part.place(row, name)}"
             row -= part.size
-        if self.lines is not None and name in self.letters:
+        if self.lines is None:
+            return f"row {row + 1}"
+        if name in self.letters:
             return f"row {row + 1} (cell {self.letters[name]}{self.lines[row]} of the sheet)"
-        line = "" if self.lines is None else f" (line {self.lines[row]} of the file)"
-        return f"row {row + 1}{line}"
+        return f"row {row + 1} (line {self.lines[row]} of the file)"
 
     def rows_of_parts(self) -> list[slice]:
         ends = np.cumsum([0, *(part.size for part in self.parts)]).tolist()
@@ -76,25 +75,15 @@ class RawTable:
         kept = np.delete(np.arange(self.size), rows)
         columns = {}
         for name, column in self.columns.items():
-            # Encoded again, so that a value which only those rows held is gone too.
-            is_encoded = pa.types.is_dictionary(column.type)
-            columns[name] = (
-                column.take(kept).dictionary_decode().dictionary_encode() if is_encoded else column.take(kept)
-            )
+            columns[name] = column.take(kept)
+            if pa.types.is_dictionary(column.type):
+                # Encoded again, so that a value which only those rows held is gone too.
+                columns[name] = columns[name].dictionary_decode().dictionary_encode()
         return replace(self, columns=columns, lines=None if self.lines is None else self.lines[kept])
+
+    def within(self, title: str) -> "RawTable":
+        """With the title of the file that holds it, if that is not blank, before its own."""
+        return replace(self, title=", ".join(filter(None, [title, self.title])))
 
     def without_values(self) -> "RawTable":
         return replace(self, columns={"": pa.nulls(self.size)})
-
-
-def find_header(rows: Sequence[Sequence[str]], required: RequiredColumns) -> tuple[tuple[int, int], int]:
-    """The header's merit and place among the first rows, past any titles and blank rows."""
-    merits = [(required.score(row), _width(row)) for row in rows[:HEADER_SEARCH_ROWS]]
-    best = max(merits, default=(0, 0))
-    return best, merits.index(best) if merits else 0
-
-
-def _width(row: Sequence[str]) -> int:
-    """How many cells are filled. R and pandas give their column of row numbers no name, so a first may be blank."""
-    filled = [bool(tidy(cell)) for cell in row]
-    return len(filled) if filled[1:] and all(filled[1:]) else sum(filled)

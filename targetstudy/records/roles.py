@@ -3,9 +3,11 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 
+from targetstudy.records.column_profiles import ColumnProfile, matching_names
 from targetstudy.records.labels import truths
-from targetstudy.records.profile import ColumnProfile, Profile, matching_names
+from targetstudy.records.profile import Profile
 from targetstudy.records.sql.parsing import in_sql
 
 # One stratifier of each kind, by the first pattern that any column fits.
@@ -56,26 +58,34 @@ class Roles:
     allowables: list[str]
 
 
-def roles(found: Profile) -> Roles:
-    columns = {column.name: column for column in found.columns}
+def roles(profile: Profile) -> Roles:
+    columns = {column.name: column for column in profile.columns}
     of_levels = [name for name, column in columns.items() if 1 < len(_known_levels(column)) <= _MOST_LEVELS]
     stratifiers: list[str] = []
     for patterns in _STRATIFIERS:
         stratifiers += matching_names([name for name in of_levels if name not in stratifiers], patterns)[:1]
-    survey = _survey(found.columns)
-    taken = {*stratifiers, *(name for names in survey.values() for name in names), found.person}
-    measures, further = _measures([column for column in found.columns if column.name not in taken])
-    named = [name for name, column in columns.items() if column.kind in ("text", "whole number", "identifier")]
-    sites = [name for name in matching_names(named, _SITE) if name not in taken and not _is_a_flag(columns[name])]
+    survey = _survey(profile.columns)
+    taken = {*stratifiers, *chain.from_iterable(survey.values()), profile.person}
+    free = [column for column in profile.columns if column.name not in taken]
+    measures, further_measures = _measures(free)
+    allowables = []
+    for pattern in _ALLOWABLE:
+        allowables += matching_names(list(columns), (pattern,))[:1]
     return Roles(
-        [columns[name] for name in stratifiers],
-        measures,
-        further,
-        survey,
-        [name for name in sites if not re.match(r"(?i)(in|at|from|to|days?)[\W_]", name)],
-        next(iter(matching_names(of_levels, _PERIOD)), None),
-        [name for pattern in _ALLOWABLE for name in matching_names(list(columns), (pattern,))[:1]],
+        stratifiers=[columns[name] for name in stratifiers],
+        measures=measures,
+        further_measures=further_measures,
+        survey=survey,
+        sites=matching_names([column.name for column in free if _may_be_a_site(column)], _SITE),
+        period=next(iter(matching_names(of_levels, _PERIOD)), None),
+        allowables=allowables,
     )
+
+
+def _may_be_a_site(column: ColumnProfile) -> bool:
+    """`in_hospital` and `days_hospital` are none."""
+    can_name_a_place = column.kind in ("text", "whole number", "identifier") and not _is_a_flag(column)
+    return can_name_a_place and not re.match(r"(?i)(in|at|from|to|days?)[\W_]", column.name)
 
 
 def _known_levels(column: ColumnProfile) -> dict[str, str]:
@@ -92,10 +102,13 @@ def _is_a_flag(column: ColumnProfile) -> bool:
 def _survey(columns: Sequence[ColumnProfile]) -> dict[str, list[str]]:
     """A column called `weight` is a body's, unless there are sampling units too."""
     names = [column.name for column in columns]
-    numeric = [column.name for column in columns if column.kind.endswith("number")]
-    design = {"stratum": matching_names(names, _STRATUM), "psu": matching_names(names, _PSU)}
-    weights = matching_names(numeric, (*_WEIGHT, r"weight|wt|wgt") if design["psu"] else _WEIGHT)
-    return {key: found for key, found in {"weight": weights, **design}.items() if found} if weights else {}
+    numeric = [column.name for column in columns if column.is_number]
+    units = matching_names(names, _PSU)
+    weights = matching_names(numeric, (*_WEIGHT, r"weight|wt|wgt") if units else _WEIGHT)
+    if not weights:
+        return {}
+    design = {"weight": weights, "stratum": matching_names(names, _STRATUM), "psu": units}
+    return {key: matches for key, matches in design.items() if matches}
 
 
 def _measures(columns: Sequence[ColumnProfile]) -> tuple[list[Candidate], list[str]]:
@@ -103,44 +116,47 @@ def _measures(columns: Sequence[ColumnProfile]) -> tuple[list[Candidate], list[s
     names = [column.name for column in columns]
     unlikely = matching_names(names, _NO_MEASURE)
     likely = [name for name in matching_names(names, _OUTCOME) if name not in unlikely]
-    found = {column.name: found for column in columns if (found := _candidate(column, column.name in likely))}
-    chosen = [name for name in likely if name in found][:_MOST_MEASURES]
+    candidates = {}
+    for column in columns:
+        if candidate := _candidate(column, is_likely=column.name in likely):
+            candidates[column.name] = candidate
+    chosen = [name for name in likely if name in candidates][:_MOST_MEASURES]
     if not chosen:
-        others = sorted((name for name in found if name not in unlikely), key=lambda name: not found[name].value)
+        others = [name for name in candidates if name not in unlikely]
+        others.sort(key=lambda name: not candidates[name].value)  # Those that need a codebook come last.
         chosen = others[:_MOST_UNLIKELY_MEASURES]
-    return [found[name] for name in chosen], [name for name in found if name not in chosen and found[name].value]
+    further = [name for name, candidate in candidates.items() if name not in chosen and candidate.value]
+    return [candidates[name] for name in chosen], further
 
 
 def yes_or_no(column: ColumnProfile, yes: str, no: str) -> str:
     """SQL that leaves any other value missing. To name the codes for missing shows that they were thought about."""
     name = in_sql(column.name)
-    is_number = column.kind.endswith("number")
-    codes = [_literal(code, is_number) for code in column.missing_codes if is_number or code in column.levels]
-    unknown = f" WHEN {name} IN ({', '.join(codes)}) THEN NULL" if codes else ""
+    codes = [code for code in column.missing_codes if column.is_number or code in column.levels]
+    unknown = f" WHEN {name} IN ({_literals(codes, column)}) THEN NULL" if codes else ""
     return f"CASE WHEN {name} IN ({yes}) THEN true WHEN {name} IN ({no}) THEN false{unknown} END"
 
 
-def _literal(code: str, is_number: bool) -> str:
-    return code if is_number else "'" + code.replace("'", "''") + "'"
+def _literals(codes: list[str], column: ColumnProfile) -> str:
+    """Some of a column's codes, as a list in SQL."""
+    if column.is_number:
+        return ", ".join(codes)
+    return ", ".join("'" + code.replace("'", "''") + "'" for code in codes)
 
 
-def _candidate(column: ColumnProfile, is_likely: bool) -> Candidate | None:
+def _candidate(column: ColumnProfile, *, is_likely: bool) -> Candidate | None:
     levels = _known_levels(column)
     name = in_sql(column.name)
     flags = truths(levels.values())
-    is_number = column.kind.endswith("number")
-
-    def listed(answer: bool) -> str:
-        codes = [code for code, meaning in levels.items() if flags.get(meaning) is answer]
-        return ", ".join(_literal(code, is_number) for code in codes)
-
+    yes = _literals([code for code, meaning in levels.items() if flags.get(meaning) is True], column)
+    no = _literals([code for code, meaning in levels.items() if flags.get(meaning) is False], column)
+    has_other_values = column.has_rare_values or column.missing_codes
     if _is_a_flag(column):
-        if column.has_rare_values or column.missing_codes or any(column.levels.values()):
-            return Candidate(column, yes_or_no(column, listed(True), listed(False)))
-        return Candidate(column, name)
-    if is_number and levels.keys() == {"1", "2"}:
+        has_labels = any(column.levels.values())
+        return Candidate(column, yes_or_no(column, yes, no) if has_other_values or has_labels else name)
+    if column.is_number and levels.keys() == {"1", "2"}:
         return Candidate(column, None)
-    is_no_or_a_kind_of_yes = not is_number and list(flags.values()) == [False] and 1 < len(levels) <= 4
-    if is_likely and is_no_or_a_kind_of_yes and not (column.has_rare_values or column.missing_codes):
-        return Candidate(column, f"{name} <> {listed(False)}")
+    is_no_or_a_kind_of_yes = not column.is_number and list(flags.values()) == [False] and 1 < len(levels) <= 4
+    if is_likely and is_no_or_a_kind_of_yes and not has_other_values:
+        return Candidate(column, f"{name} <> {no}")
     return None

@@ -1,4 +1,4 @@
-"""Two spellings of one thing, which would be read as two things: 02139 and 2139, Y and 1, `Black` and `Black.`."""
+"""Warns of two spellings of one thing, which would be read as two: 02139 and 2139, Y and 1, `Black` and `Black.`."""
 
 import re
 import unicodedata
@@ -30,16 +30,21 @@ def essence(text: str) -> str:
     """Without the zeros and marks that stray in. Signs that carry meaning, as in <30 or A-, stay."""
     text = plain_digits(_MARKUP.sub("", text))
     if flags := truths([text]) or truths(re.findall(r"^\W*([A-Za-z]+)\W*$", text)):
-        return str(*flags.values())
+        [truth] = flags.values()
+        return str(truth)
     if re.fullmatch(r"\d+(\.0+)?", text):
-        return text.partition(".")[0].lstrip("0") or "0"
-    if not re.search(r"[^\W\d]", text):
+        whole, _, _ = text.partition(".")
+        return whole.lstrip("0") or "0"
+    has_letters = re.search(r"[^\W\d]", text)
+    if not has_letters:
         return re.sub(r"\s", "", re.sub("[‐-―−]", "-", text))
-    plain = unicodedata.normalize("NFKD", re.sub(r"^(\w{1,2})-$", r"\1minus", text.casefold()))
+    text = unicodedata.normalize("NFKD", re.sub(r"^(\w{1,2})-$", r"\1minus", text.casefold()))
     # Between digits a mark is part of a number or a range, as in "1.5 mg" and "15 mg".
-    plain = re.sub(r"(?<=\d)\s*[-‐-―]\s*(?=\d)", "to", plain)
-    plain = plain if re.fullmatch(r"[a-z]\d[\w.]+", plain) else re.sub(r"(?<=\d)[.,](?=\d)", "point", plain)
-    return "".join(letter for letter in plain if letter.isalnum() or letter in "<>≤≥=+")
+    text = re.sub(r"(?<=\d)\s*[-‐-―]\s*(?=\d)", "to", text)
+    is_a_diagnosis_code = re.fullmatch(r"[a-z]\d[\w.]+", text)
+    if not is_a_diagnosis_code:
+        text = re.sub(r"(?<=\d)[.,](?=\d)", "point", text)
+    return "".join(letter for letter in text if letter.isalnum() or letter in "<>≤≥=+")
 
 
 def warn_of_slips(
@@ -64,10 +69,10 @@ def warn_of_two_spellings(name: str, levels: Iterable[str], options: Reading) ->
     for level in levels:
         if not is_vouched_for(options, name, level):
             alike[essence(level)].append(level)
-    pairs = [sorted(texts, key=len) for texts in alike.values() if len(texts) > 1]
+    pairs = [sorted(texts, key=len)[:2] for texts in alike.values() if len(texts) > 1]
     if pairs:
-        shown = listing((f'"{start_of(texts[0])}" beside "{start_of(texts[1])}"' for texts in pairs), most=3)
-        shorter, longer = pairs[0][:2]
+        shown = listing((f'"{start_of(shorter)}" beside "{start_of(longer)}"' for shorter, longer in pairs), most=3)
+        shorter, longer = pairs[0]
         warn(
             f"column {name} holds {shown}, and each is counted apart. If they are one thing, "
             f"{_mend(name, longer, shorter)} If not, list {name} under data.real_values."
@@ -91,8 +96,8 @@ def warn_of_twin_identifiers(name: str, values: pa.Array, options: Reading) -> N
     if not pa.types.is_string(values.type) or is_vouched_for(options, name):
         return
     distinct = pc.unique(values)
-    plain = {cause: way.without(distinct) for cause, way in KEY_DIFFERENCES.items()}
-    causes = [cause for cause, keys in plain.items() if keys != distinct and len(pc.unique(keys)) < len(distinct)]
+    stripped = {cause: way.without(distinct) for cause, way in KEY_DIFFERENCES.items()}
+    causes = [cause for cause, keys in stripped.items() if keys != distinct and len(pc.unique(keys)) < len(distinct)]
     if causes:
         warn(
             f"column {name} holds identifiers that differ only in {listing(causes, 'or')}, and each is counted apart. "
@@ -100,16 +105,17 @@ def warn_of_twin_identifiers(name: str, values: pa.Array, options: Reading) -> N
         )
 
 
-def warn_of_unmatched(key: str, named: Iterable[str], held: Sequence[str], options: Reading) -> None:
+def warn_of_unmatched(key: str, named: Iterable[str], values: Sequence[str], options: Reading) -> None:
     """For values that the protocol lists under `key`, and that no record has."""
-    known = set(map(fold, [*held, *options.real_values, *(options.missing_values or MISSING_WORDS)]))
-    if not (unmatched := [text for text in named if fold(text) not in known]):
+    known = set(map(fold, [*values, *options.real_values, *(options.missing_values or MISSING_WORDS)]))
+    unmatched = [text for text in named if fold(text) not in known]
+    if not unmatched:
         return
-    by_essence = {essence(text): text for text in held}
-    hints = (suggestion(by_essence.get(essence(text), text), held) for text in unmatched)
+    by_essence = {essence(text): text for text in values}
+    hints = (suggestion(by_essence.get(essence(text), text), values) for text in unmatched)
     shown = listing((f'"{text}"' for text in unmatched), most=6)
     warn(
-        f"{key} names {shown}, but the column holds {listing(map(start_of, dict.fromkeys(held)))}."
+        f"{key} names {shown}, but the column holds {listing(map(start_of, dict.fromkeys(values)))}."
         f"{next(filter(None, hints), '')} If no record should have it, remove it, or list it under data.real_values."
     )
 

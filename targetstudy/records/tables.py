@@ -1,5 +1,6 @@
 """A protocol's tables, with their columns typed so that those which a query sets side by side can meet."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import pyarrow as pa
@@ -7,7 +8,8 @@ import pyarrow as pa
 from targetstudy.errors import Problems
 from targetstudy.protocol.data import Data
 from targetstudy.records.accounting import RowCount
-from targetstudy.records.columns import ColumnParser, TypedColumn
+from targetstudy.records.column_types.parser import ColumnParser
+from targetstudy.records.columns import TypedColumn
 from targetstudy.records.overlaps import warn_of_overlaps
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
@@ -30,18 +32,27 @@ class SourceTable:
 
 
 def typed_tables(
-    raw: dict[str, RawTable], data: Data, required: RequiredColumns, problems: Problems
+    raw_tables: dict[str, RawTable], data: Data, required: RequiredColumns, problems: Problems
 ) -> dict[str, SourceTable]:
     tables = {}
-    for name, read in raw.items():
-        columns = ColumnParser(read, data.reading_of(name), required, problems).columns()
-        warn_of_overlaps(read, columns, required)
-        tables[name] = SourceTable(read.source, read.header, columns, read.account)
-    # DuckDB would join the text 007 to the number 7. So where one side of a join is text, both are.
-    for keys in required.joined * 2:
-        sides = [(table, name) for table in tables.values() for name in table.columns if name.casefold() in keys]
-        if any(pa.types.is_string(table.columns[name].values.type) for table, name in sides):
-            for table, name in sides:
-                if pa.types.is_integer((values := table.columns[name].values).type):
-                    table.columns[name] = TypedColumn(values.cast(pa.string()), table.columns[name].labels)
+    for name, raw in raw_tables.items():
+        columns = ColumnParser(raw, data.reading_of(name), required, problems).columns()
+        warn_of_overlaps(raw, columns, required)
+        tables[name] = SourceTable(raw.source, raw.header, columns, raw.account)
+    for _ in range(2):  # A key that becomes text may be joined to a third.
+        for keys in required.joined:
+            _make_keys_alike(tables.values(), keys)
     return tables
+
+
+def _make_keys_alike(tables: Iterable[SourceTable], keys: tuple[str, str]) -> None:
+    """DuckDB would join the text 007 to the number 7. So where one side of a join is text, both are."""
+    sides = []
+    for table in tables:
+        sides += [(table, name) for name in table.columns if name.casefold() in keys]
+    if not any(pa.types.is_string(table.columns[name].values.type) for table, name in sides):
+        return
+    for table, name in sides:
+        column = table.columns[name]
+        if pa.types.is_integer(column.values.type):
+            table.columns[name] = TypedColumn(column.values.cast(pa.string()), column.labels)

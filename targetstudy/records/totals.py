@@ -21,18 +21,16 @@ from targetstudy.records.distinct import Distinct, is_text
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, Use
 from targetstudy.records.spellings import is_vouched_for
+from targetstudy.records.sums import MANY_TERMS, SOME_TERMS, adds_up, is_the_sum, subtotal_rows
 from targetstudy.running.corrections import Correction
 
 _FEWEST_TERMS = 2
-_SOME_TERMS = 5
-_MANY_TERMS = 10
 _VERY_MANY_TERMS = 30
 _MOST_ROWS_BELOW = 4
 """Under a total there may be a mean, a count and the like."""
 _MOST_LAYERS = 3
 """Subtotals by month, by site and in all each add the records up once."""
 _LOOKED_AT = 200
-_ROUGHLY = 1e-3
 _TOTAL = r"(?i)^\s*(grand |sub-?)?totals?:?\s*$"
 _TOTAL_OF_SOMETHING = r"(?i)\b(sub)?totals?:?\s*$"
 
@@ -42,13 +40,16 @@ def without_totals(table: RawTable, options: Reading, required: RequiredColumns)
         return table
     search = _TotalSearch(table, options, required)
     for name in search.numbers:
-        if not is_vouched_for(options, name) and (rows := search.totals(name)) and Correction.TOTAL_ROWS.applies():
+        if is_vouched_for(options, name):
+            continue
+        rows = search.totals(name)
+        if rows and Correction.TOTAL_ROWS.applies():
             places = listing((table.place(row, name) for row in rows), most=3)
             warn(
                 f"{table.source}: left out as a total, since column {name} adds up to it: {places}. Remove it from "
                 f"the file. If it is a record, list {name} under data.real_values."
             )
-            label = f"Totals, left out{f' of {table.title}' if table.title else ''}"
+            label = f"Totals, left out of {table.title}" if table.title else "Totals, left out"
             return replace(table.without(rows), account=(*table.account, RowCount("total", label, len(rows))))
     search.warn_of_those_in_doubt()
     return table
@@ -60,63 +61,74 @@ class _TotalSearch:
         self.options = options
         self.size = table.size
         self.numbers: dict[str, np.ndarray] = {}
+        """The columns in use that could be added up, with 0 for a blank."""
         self._labels: dict[str, pa.Array] = {}
+        """The other columns in use."""
         self._doubts: dict[int, str] = {}
+        """Rows that may be totals, each with the column that adds up to it."""
         for name, column in table.columns.items():
             use = required.uses.get(name.casefold())
+            if use is None:
+                continue
             kind = options.type_of(name) or "number"
-            values = _numbers(column, kind, options) if use and _may_be_summed(use, kind) else None
+            values = _numbers(column, kind, options) if _may_be_summed(use, kind) else None
             if values is not None:
                 self.numbers[name] = np.nan_to_num(values, posinf=0, neginf=0)
-            elif use and can_be_text(column):
+            elif can_be_text(column):
                 self._labels[name] = column
 
     def totals(self, name: str) -> list[int]:
+        """The rows that a column shows to be totals."""
         values = self.numbers[name]
-        if rows := self._sum_of_all(name) or self._sum_and_rows_below(values) or self._named_totals(values):
-            return rows
-        return _subtotals(values) or [self.size - 1 - row for row in reversed(_subtotals(values[::-1]))]
+        return (
+            self._sum_of_all(name)
+            or self._sum_and_rows_below(values)
+            or self._named_totals(values)
+            or subtotal_rows(values)
+        )
 
     def _sum_of_all(self, name: str) -> list[int]:
         values = self.numbers[name]
         row = int(np.abs(2 * values - values.sum()).argmin())
         terms = np.count_nonzero(values) - 1
-        if terms < _FEWEST_TERMS or not _is_the_sum(row, values):
+        if terms < _FEWEST_TERMS or not is_the_sum(row, values):
             return []
         is_at_an_end = row in (0, self.size - 1)
         is_unlike = self._unlike_a_record[row]
-        is_sum_twice = sum(_is_the_sum(row, other) for other in self.numbers.values()) > 1
+        is_sum_twice = sum(is_the_sum(row, other) for other in self.numbers.values()) > 1
         has_both_signs = np.abs(values).sum() > 3 * abs(values[row])
-        if has_both_signs or terms < _MANY_TERMS:
-            is_total = is_at_an_end and terms >= _SOME_TERMS and self._is_bare(row)
+        if has_both_signs or terms < MANY_TERMS:
+            is_total = is_at_an_end and terms >= SOME_TERMS and self._is_bare(row)
         elif terms >= _VERY_MANY_TERMS:
             is_total = is_at_an_end or is_unlike or is_sum_twice
         else:
             is_total = is_at_an_end or is_sum_twice
-        if is_total or (self._called_total[row] and terms >= _SOME_TERMS):
+        if is_total or (self._called_total[row] and terms >= SOME_TERMS):
             return [row]
-        if (terms >= _MANY_TERMS and not has_both_signs) or (is_at_an_end and is_unlike and self.size > _MANY_TERMS):
+        if (terms >= MANY_TERMS and not has_both_signs) or (is_at_an_end and is_unlike and self.size > MANY_TERMS):
             self._doubts[row] = name
         return []
 
     def _sum_and_rows_below(self, values: np.ndarray) -> list[int]:
         for row in range(max(self.size - 1 - _MOST_ROWS_BELOW, 0), self.size - 1):
             above = values[:row]
-            is_sum = np.count_nonzero(above) >= _MANY_TERMS and _adds_up(values[row], above)
+            is_sum = np.count_nonzero(above) >= MANY_TERMS and adds_up(values[row], above)
             if is_sum and self._unlike_a_record[row:].all():
                 return list(range(row, self.size))
         return []
 
     def _named_totals(self, values: np.ndarray) -> list[int]:
         """Wherever they stand, if together they add the other rows up a whole number of times."""
-        called = self._called_total
-        sums, terms = (int(np.count_nonzero(values[rows])) for rows in (called, ~called))
-        layers = range(1, _MOST_LAYERS + 1) if sums and terms >= max(_MANY_TERMS, _FEWEST_TERMS * sums) else ()
-        is_sum = any(_adds_up(values[called].sum() / times, values[~called]) for times in layers)
-        return np.flatnonzero(called).tolist() if is_sum else []
+        sums = values[self._called_total]
+        terms = values[~self._called_total]
+        if not sums.any() or np.count_nonzero(terms) < max(MANY_TERMS, _FEWEST_TERMS * int(np.count_nonzero(sums))):
+            return []
+        is_sum = any(adds_up(sums.sum() / layers, terms) for layers in range(1, _MOST_LAYERS + 1))
+        return np.flatnonzero(self._called_total).tolist() if is_sum else []
 
     def warn_of_those_in_doubt(self) -> None:
-        for row, name in list(self._doubts.items())[:1]:
+        if self._doubts:
+            row, name = next(iter(self._doubts.items()))
             warn(
                 f"{self.table.source}: {self.table.place(row, name)} is read as a record, though column {name} adds up "
                 f"to it. If it is a total, remove it. If not, list {name} under data.real_values."
@@ -140,7 +152,7 @@ class _TotalSearch:
 
     @cached_property
     def _distinct_labels(self) -> list[Distinct]:
-        return [Distinct.of(column.cast(pa.string()), ()) for column in self._labels.values()]
+        return [Distinct.of(column.cast(pa.string())) for column in self._labels.values()]
 
     def _is_bare(self, row: int) -> bool:
         """Whether it has no label or date at all, where most rows have one."""
@@ -154,36 +166,12 @@ class _TotalSearch:
         for distinct in self._distinct_labels:
             if (distinct.codes < 0).mean() < 0.5:
                 unlike |= distinct.codes < 0
-            for marked in (distinct.counts == 1, ~distinct.match(r".*\d.*")):
+            stands_once = distinct.counts == 1
+            has_no_digit = ~distinct.match(r".*\d.*")
+            for marked in (stands_once, has_no_digit):
                 if distinct.counts[marked].sum() < self.size / 4:
-                    unlike |= np.append(marked, False)[distinct.codes]
+                    unlike |= distinct.rows_marked(marked)
         return unlike
-
-
-def _subtotals(values: np.ndarray) -> list[int]:
-    """Each is the sum of the rows since the one before. Together they take in all rows, but for a last grand total."""
-    rows = np.flatnonzero(values)
-    filled = values[rows]
-    if len(rows) < 2 * (_SOME_TERMS + 1):
-        return []
-    # With a grand total, the column holds each record three times.
-    has_grand_total = bool(np.isclose(3 * filled[-1], filled.sum(), rtol=_ROUGHLY))
-    end = len(rows) - has_grand_total
-    found = []
-    running = np.append(0, np.cumsum(filled))
-    while end:
-        last = end - 1
-        starts = np.flatnonzero(np.isclose(running[last] - running[:last], filled[last], rtol=_ROUGHLY))
-        start = next((int(at) for at in starts[:_LOOKED_AT] if _adds_up(filled[last], filled[at:last])), None)
-        if start is None or np.abs(filled[start:last]).sum() > 2 * abs(filled[last]):
-            return []
-        found.append(last)
-        end = start
-        if len(found) * (_SOME_TERMS + 1) > len(rows) - end + _MANY_TERMS:
-            return []
-    if len(found) < 2 or len(found) * (_SOME_TERMS + 1) > len(rows):
-        return []
-    return rows[sorted([*found, len(rows) - 1] if has_grand_total else found)].tolist()
 
 
 def _may_be_summed(use: Use, kind: str) -> bool:
@@ -191,6 +179,7 @@ def _may_be_summed(use: Use, kind: str) -> bool:
 
 
 def _encoded(column: pa.Array) -> tuple[pa.Array, np.ndarray]:
+    """Its distinct values, and each row's place among them, or -1 for a blank."""
     encoded = column if pa.types.is_dictionary(column.type) else column.dictionary_encode()
     return encoded.dictionary, encoded.indices.fill_null(-1).to_numpy()
 
@@ -199,7 +188,7 @@ def _rows_that_match(column: pa.Array, pattern: str, *, only_once: bool = False)
     if not is_text(column):
         return np.zeros(len(column), bool)
     texts, codes = _encoded(column)
-    matches = pc.match_substring_regex(texts, pattern).fill_null(False).to_numpy(zero_copy_only=False)
+    matches = pc.match_substring_regex(texts, pattern).fill_null(fill_value=False).to_numpy(zero_copy_only=False)
     if only_once:
         matches = matches & (np.bincount(codes + 1, minlength=len(texts) + 1)[1:] == 1)
     return np.asarray(np.append(matches, False)[codes])
@@ -222,17 +211,3 @@ def _numbers(column: pa.Array, kind: str, options: Reading) -> np.ndarray | None
     values = np.append(numbers.parse(texts, mark), np.nan)[codes]
     filled = np.append((texts != "").to_numpy(), False)[codes]
     return values if 2 * np.isfinite(values).sum() > filled.sum() else None
-
-
-def _is_the_sum(row: int, values: np.ndarray) -> bool:
-    return _adds_up(values[row], np.delete(values, row))
-
-
-def _adds_up(total: float, terms: np.ndarray) -> bool:
-    """Fractions may each have been rounded for show, to their last decimal place, after the total was taken."""
-    difference = abs(total - terms.sum())
-    # Values of both signs can add up to anything, and so to one of themselves.
-    if not (total and difference <= _ROUGHLY * abs(total) and abs(total) > np.abs(terms).max(initial=0)):
-        return False
-    decimals = next((places for places in range(7) if np.allclose(terms, terms.round(places), rtol=0, atol=1e-9)), 6)
-    return bool(difference <= np.sqrt(np.count_nonzero(terms)) * 10.0**-decimals)

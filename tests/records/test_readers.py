@@ -13,7 +13,7 @@ from helpers import UNMASKED, assert_same_numbers, cli, one, outside, protocol, 
 from targetstudy import StudyError, StudyWarning
 from targetstudy.errors import Problems
 from targetstudy.protocol.data import Data
-from targetstudy.records.columns import ColumnParser
+from targetstudy.records.column_types.parser import ColumnParser
 from targetstudy.records.files import read_table
 from targetstudy.records.locations import Location
 from targetstudy.records.required import RequiredColumns

@@ -1,4 +1,4 @@
-"""Which of a file's tables are read: of a workbook's sheets, a zip's members, or an R file's data frames."""
+"""Chooses which of a file's tables are read: of a workbook's sheets, a zip's members, or an R file's data frames."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from targetstudy.records.required import RequiredColumns
 
 
 @dataclass(frozen=True)
-class Choice:
+class TableChoice:
     source: str
     key: str
     """The protocol's key that makes the choice."""
@@ -25,24 +25,30 @@ class Choice:
         """`short_names` has everything that may be asked for, each with another name that will do for it."""
         if not tables and asked in (None, ALL_PARTS):
             raise StudyError(f"{self.source} holds no table.")
-        held = short_names or {name: name for name in tables}
-        if asked == ALL_PARTS and ALL_PARTS not in held:
+        short_names = short_names or {name: name for name in tables}
+        if asked == ALL_PARTS and ALL_PARTS not in short_names:
             return self._all({name: header_of(name) for name in tables})
         if isinstance(asked, tuple):
-            chosen = [name for wanted in asked for name in self._called(wanted, held)]
-            if len(set(chosen)) < len(chosen):
-                raise StudyError(f"{self.key} names one part twice, so its rows would count twice. Keep one.")
-            return chosen
-        candidates = self._called(asked, held) if asked else list(tables)
+            return self._listed(asked, short_names)
+        candidates = self._called(asked, short_names) if asked else list(tables)
         if len(candidates) == 1:
             return candidates
         return [self._best({name: header_of(name) for name in candidates})]
 
-    def _called(self, wanted: str, held: Mapping[str, str]) -> list[str]:
-        if not (found := [name for name, short in held.items() if wanted in (name, short)]):
-            hint = suggestion(wanted, [*held.values(), ALL_PARTS])
-            raise StudyError(f'{self.key} is "{wanted}", but {self.source} holds {listing(held)}.{hint}')
-        return found
+    def _listed(self, asked: tuple[str, ...], short_names: Mapping[str, str]) -> list[str]:
+        chosen = []
+        for wanted in asked:
+            chosen += self._called(wanted, short_names)
+        if len(set(chosen)) < len(chosen):
+            raise StudyError(f"{self.key} names one part twice, so its rows would count twice. Keep one.")
+        return chosen
+
+    def _called(self, wanted: str, short_names: Mapping[str, str]) -> list[str]:
+        matches = [name for name, short_name in short_names.items() if wanted in (name, short_name)]
+        if not matches:
+            hint = suggestion(wanted, [*short_names.values(), ALL_PARTS])
+            raise StudyError(f'{self.key} is "{wanted}", but {self.source} holds {listing(short_names)}.{hint}')
+        return matches
 
     def _all(self, headers: Mapping[str, Sequence[str]]) -> list[str]:
         """But for those, such as a page of notes, that hold none of the names in use."""
@@ -66,12 +72,7 @@ class Choice:
                 f"{self.source}: {listing([best, *tied])} all fit. Name one in {self.key}. To stack them, set "
                 f"{self.key}: {ALL_PARTS}."
             )
-        named = {name: required.shared(header, header) for name, header in headers.items()}
-        alike = [
-            name
-            for name, header in headers.items()
-            if name != best and 2 * required.shared(header, headers[best]) > max(named[name], named[best])
-        ]
+        alike = [name for name, header in headers.items() if name != best and _mostly_alike(header, headers[best])]
         if alike and required.uses:
             warn(
                 f"{self.source}: only {best} is read. Left out, though most of the columns are the same: "
@@ -80,3 +81,9 @@ class Choice:
             )
         required.picked[self.key] = ALL_PARTS if alike and not required.uses else best
         return best
+
+
+def _mostly_alike(header: Sequence[str], other: Sequence[str]) -> bool:
+    """Whether more than half of the names in each are in the other."""
+    shared = RequiredColumns.shared
+    return 2 * shared(header, other) > max(shared(header, header), shared(other, other))

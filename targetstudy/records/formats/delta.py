@@ -1,4 +1,4 @@
-"""Which files of a Delta table are current. The deltalake library reads the log, and is given only a local folder."""
+"""Finds which files of a Delta table are current. The deltalake library reads the log, given only a local folder."""
 
 import json
 from dataclasses import dataclass
@@ -15,8 +15,8 @@ EXPORT_IT = "Export the table as it now stands to plain Parquet."
 
 
 @dataclass(frozen=True)
-class _Log:
-    files: dict[str, dict[str, Any]]
+class _DeltaLog:
+    files: dict[str, dict[str, object]]
     """Each with the values of its partition."""
     columns: list[str]
     settings: dict[str, str]
@@ -33,14 +33,15 @@ def current_files(folder: Path) -> dict[Path, dict[str, str]]:
     files = {}
     for name, partition in log.files.items():
         path = folder / unquote(name)
-        if not (path.is_relative_to(folder) and ".." not in Path(unquote(name)).parts and path.is_file()):
+        is_inside = path.is_relative_to(folder) and ".." not in Path(unquote(name)).parts
+        if not (is_inside and path.is_file()):
             raise StudyError(f"{folder.name} is a Delta table whose log lists files that are not in it. Copy it whole.")
         values = {column: str(value) for column, value in partition.items() if value is not None}
         files[path] = dict.fromkeys([*log.columns, *partition], "") | values
-    return dict(sorted(files.items(), key=lambda item: item[0].parts))
+    return {path: files[path] for path in sorted(files, key=lambda path: path.parts)}
 
 
-def _read_by_library(folder: Path) -> _Log | None:
+def _read_by_library(folder: Path) -> _DeltaLog | None:
     from deltalake import DeltaTable
 
     address = folder.resolve().as_uri()
@@ -51,7 +52,7 @@ def _read_by_library(folder: Path) -> _Log | None:
         table = DeltaTable(address)
         added = pa.table(table.get_add_actions()).to_pylist()
         may_mark_rows = "deletionVectors" in (table.protocol().reader_features or ())
-        return _Log(
+        return _DeltaLog(
             {entry["path"]: entry.get("partition") or {} for entry in added},
             [column.name for column in table.schema().fields],
             table.metadata().configuration,
@@ -61,7 +62,7 @@ def _read_by_library(folder: Path) -> _Log | None:
         return None
 
 
-def _replayed(folder: Path) -> _Log:
+def _replayed(folder: Path) -> _DeltaLog:
     """For a table that the library cannot open. Without every commit from the first, nothing is guessed."""
     commits = sorted(path for path in (folder / DELTA_LOG).glob("*.json") if path.stem.isdigit())
     if not commits or [int(path.stem) for path in commits] != list(range(len(commits))):
@@ -69,20 +70,22 @@ def _replayed(folder: Path) -> _Log:
             f"{folder.name} is a Delta table whose log is not whole, or cannot be read where it lies. Copy it again, "
             f"to a local folder with no % in its path. {EXPORT_IT}"
         )
+    # Both hold the log's own JSON.
     added: dict[str, dict[str, Any]] = {}
-    about: dict[str, Any] = {}
+    metadata: dict[str, Any] = {}
     for commit in commits:
-        for action in map(json.loads, filter(str.strip, commit.read_text(encoding="utf-8").split("\n"))):
+        lines = commit.read_text(encoding="utf-8").split("\n")
+        for action in (json.loads(line) for line in lines if line.strip()):
             if removal := action.get("remove"):
                 # One commit can add a file again, with rows marked as deleted, before it removes the old entry.
                 if added.get(removal["path"], {}).get("deletionVector") == removal.get("deletionVector"):
                     added.pop(removal["path"], None)
             elif addition := action.get("add"):
                 added[addition["path"]] = addition
-            about = action.get("metaData") or about
-    return _Log(
+            metadata = action.get("metaData") or metadata
+    return _DeltaLog(
         {path: entry.get("partitionValues") or {} for path, entry in added.items()},
-        [column["name"] for column in json.loads(about.get("schemaString") or "{}").get("fields", ())],
-        about.get("configuration") or {},
+        [column["name"] for column in json.loads(metadata.get("schemaString") or "{}").get("fields", ())],
+        metadata.get("configuration") or {},
         any(entry.get("deletionVector") for entry in added.values()),
     )

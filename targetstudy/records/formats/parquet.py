@@ -1,4 +1,4 @@
-"""Parquet and Arrow files."""
+"""Reads Parquet and Arrow files."""
 
 import pyarrow.compute as pc
 import pyarrow.feather

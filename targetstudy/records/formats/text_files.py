@@ -10,7 +10,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
 import pyarrow.compute as pc
 
 from targetstudy.errors import StudyError
@@ -18,7 +17,7 @@ from targetstudy.records.raw import File, RawTable
 from targetstudy.records.required import RequiredColumns, tidy
 from targetstudy.running.corrections import Correction
 
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -34,11 +33,11 @@ def open_text(file: File, encoding: str) -> io.TextIOWrapper:
     return io.TextIOWrapper(_open_bytes(file), encoding, errors="replace")
 
 
-def _open_bytes(file: File) -> Any:
+def _open_bytes(file: File) -> Any:  # To mypy a GzipFile is no IO[bytes], and they have no other type in common.
     stream = file.open()
-    zipped = stream.read(2) == b"\x1f\x8b"
+    is_gzipped = stream.read(2) == b"\x1f\x8b"
     stream.seek(0)
-    if not zipped:
+    if not is_gzipped:
         return stream
     unzipped: Any = gzip.GzipFile(fileobj=stream)
     unzipped.myfileobj = stream  # So that closing the one closes the other.
@@ -48,21 +47,16 @@ def _open_bytes(file: File) -> Any:
 def find_encoding(file: File, given: str | None) -> str:
     with _open_bytes(file) as stream:
         start = stream.read(4096)
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if start.startswith(mark):
             return encoding
-    if given:
-        try:
-            "".encode(given)
-        except LookupError:
-            raise StudyError(f'data.encoding is "{given}", which is unknown. Try cp1252 or utf-8.') from None
-        name = codecs.lookup(given).name
-        if name.startswith("utf"):
-            return name
-        if not _shows_utf_16(start):
-            return "utf-8" if _is_plainly_utf_8(file) and Correction.PLAIN_FROM_THE_FILE.applies() else name
-    if encoding_16 := _shows_utf_16(start):
-        return encoding_16
+    codec = _codec_name(given) if given else None
+    if codec and codec.startswith("utf"):
+        return codec
+    if utf_16 := _shown_utf_16(start):
+        return utf_16
+    if codec:
+        return "utf-8" if _is_plainly_utf_8(file) and Correction.PLAIN_FROM_THE_FILE.applies() else codec
     # bcp writes an empty text as one NUL.
     if b"\0" in re.sub(rb'(?<![^,;|\t\n"])\0(?![^,;|\t\r\n"])', b"", start):
         raise StudyError(
@@ -71,9 +65,19 @@ def find_encoding(file: File, given: str | None) -> str:
     return "utf-8"
 
 
-def _shows_utf_16(start: bytes) -> str | None:
-    orders = [(1, "utf-16-le"), (0, "utf-16-be")]
-    return next((encoding for offset, encoding in orders if start[offset::2].count(0) > len(start) / 4), None)
+def _codec_name(given: str) -> str:
+    try:
+        "".encode(given)
+    except LookupError:
+        raise StudyError(f'data.encoding is "{given}", which is unknown. Try cp1252 or utf-8.') from None
+    return codecs.lookup(given).name
+
+
+def _shown_utf_16(start: bytes) -> str | None:
+    """In UTF-16, every other byte of plain text is zero."""
+    if start[1::2].count(0) > len(start) / 4:
+        return "utf-16-le"
+    return "utf-16-be" if start[0::2].count(0) > len(start) / 4 else None
 
 
 def _is_plainly_utf_8(file: File) -> bool:
@@ -92,16 +96,18 @@ def _is_plainly_utf_8(file: File) -> bool:
 def line_hashes(lines: Iterable[str]) -> np.ndarray:
     """The same whatever the delimiter, the decimal mark and the quoting."""
     filled = filter(None, (line.translate(_PUNCTUATION).strip(" \n,") for line in lines))
-    batches = iter(lambda: list(islice(filled, 100_000)), [])
-    hashes = (pd.util.hash_array(np.array(batch, object), categorize=False) for batch in batches)
-    return np.concatenate([np.zeros(0, np.uint64), *hashes])
+    hashes = [np.zeros(0, np.uint64)]
+    while batch := list(islice(filled, 100_000)):
+        hashes.append(pd.util.hash_array(np.array(batch, object), categorize=False))
+    return np.concatenate(hashes)
 
 
 def refuse_undecoded(table: RawTable, encoding: str, required: RequiredColumns) -> None:
     places = []
     for name, column in table.columns.items():
         marked = pc.match_substring(column.dictionary, _UNDECODED).take(column.indices)
-        if (row := pc.index(marked, pa.scalar(True)).as_py()) >= 0:
+        row = pc.index(marked, value=True).as_py()
+        if row >= 0:
             places.append(f"column {name}, {table.place(row, name)},")
     for cell in table.header:
         pattern = re.escape(tidy(cell)).replace(_UNDECODED, ".+")

@@ -8,7 +8,8 @@ import pyarrow as pa
 from targetstudy.errors import Problems, StudyError, collecting_warnings, listing, warn
 from targetstudy.protocol.data import Reading
 from targetstudy.records.arrays import is_number
-from targetstudy.records.columns import ColumnParser, TypedColumn
+from targetstudy.records.column_types.parser import ColumnParser
+from targetstudy.records.columns import TypedColumn
 from targetstudy.records.distinct import Distinct
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns, loose
