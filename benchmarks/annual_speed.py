@@ -13,9 +13,10 @@ import yaml
 from measuring import ROOT, machine
 
 from targetstudy import Protocol
-from targetstudy.bundles.contents import headline_of, read_contents
+from targetstudy.bundles.contents import read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.bundles.over_years.shim import in_this_process
+from targetstudy.bundles.over_years.request import AnnualRequest
+from targetstudy.kinds import kind_of
 from targetstudy.simulation.exports import visit_records
 
 
@@ -40,7 +41,7 @@ def main():
     )
     protocol = Protocol.from_dict(mapping)
     contents, without = timed(lambda: read_contents(protocol, records))
-    layout, headlines, within = lay_out(protocol, contents.parameters, {}, ["system", "year"]), {}, 0
+    layout, headlines, within = lay_out(protocol, contents.records.parameters, {}, ["system", "year"]), {}, 0
     for place in layout.places:
         task, masking = timed(lambda place=place: contents.report(place.parameters, place.across, 1))
         with mock.patch("targetstudy.scorecard.measure.has_parts", lambda cohort: False):
@@ -49,8 +50,8 @@ def main():
         if place.is_total:
             results, with_parts = timed(task)
             within += with_parts - alone
-        headlines[place] = headline_of(protocol, results)
-    _, tests = timed(lambda: in_this_process(contents, layout, headlines))
+        headlines[place] = kind_of(protocol).headline(results)
+    _, tests = timed(lambda: contents.annual(headlines, AnnualRequest(layout=layout)))
     print(f"{len(records):,} simulated records, {options.systems} systems by 3 years")
     print(f"the reports' own estimates       {without:6.1f} s")
     print(f"the gaps within and between sites {within:5.1f} s")

@@ -13,9 +13,10 @@ from pathlib import Path
 import psutil
 
 from targetstudy import Protocol
-from targetstudy.bundles.contents import headline_of, read_contents
+from targetstudy.bundles.contents import read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.bundles.over_years.shim import in_this_process
+from targetstudy.bundles.over_years.request import AnnualRequest
+from targetstudy.kinds import kind_of
 from targetstudy.version import __version__
 
 ROOT = Path(__file__).parents[1]
@@ -44,9 +45,10 @@ def annual_tables_of(mapping, frame, each):
     """Those of `render --each`, with nothing rendered."""
     protocol = Protocol.from_dict(mapping)
     contents = read_contents(protocol, frame)
-    layout = lay_out(protocol, contents.parameters, {}, each)
-    headlines = {one: headline_of(protocol, contents.report(one.parameters, one.across, 1)()) for one in layout.places}
-    return in_this_process(contents, layout, headlines)
+    layout = lay_out(protocol, contents.records.parameters, {}, each)
+    kind = kind_of(protocol)
+    headlines = {one: kind.headline(contents.report(one.parameters, one.across, 1)()) for one in layout.places}
+    return contents.annual(headlines, AnnualRequest(layout=layout)).stored().tables
 
 
 def command(*arguments, watch_memory=False, checkout=None):

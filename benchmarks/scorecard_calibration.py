@@ -14,7 +14,7 @@ import targetstudy
 from targetstudy.annual.findings import Findings
 from targetstudy.annual.scorecard_gaps import ScorecardGaps
 from targetstudy.annual.study_gaps import StudyGaps
-from targetstudy.bundles.older.annual import open_annual_scorecard, open_annual_study
+from targetstudy.bundles.older import open_annual_scorecard, open_annual_study
 from targetstudy.results.stored import StoredResults
 
 SHARED = {

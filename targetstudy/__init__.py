@@ -4,7 +4,7 @@ The names in `__all__` are the public interface. Everything else may change betw
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from targetstudy.errors import StudyError, StudyWarning
 from targetstudy.version import __version__
@@ -29,7 +29,7 @@ __all__ = [
 ]
 
 # Imported on first use, so that `targetstudy --help` loads no numerical library.
-_HOMES = {
+_MODULE_OF = {
     "run": "api",
     "analytic_rows": "api",
     "Study": "api",
@@ -41,10 +41,10 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __getattr__(name: str) -> object:
+    if name not in _MODULE_OF:
         raise AttributeError(f"module 'targetstudy' has no attribute {name!r}")
-    return getattr(import_module(f"targetstudy.{_HOMES[name]}"), name)
+    return getattr(import_module(f"targetstudy.{_MODULE_OF[name]}"), name)
 
 
 def __dir__() -> list[str]:

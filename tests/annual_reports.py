@@ -6,10 +6,11 @@ import pandas as pd
 from helpers import counted, simple_scorecard
 
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
-from targetstudy.bundles.contents import headline_of, read_contents
+from targetstudy.bundles.contents import read_contents
 from targetstudy.bundles.layout import lay_out
-from targetstudy.bundles.over_years.shim import in_this_process
-from targetstudy.results.tables import StoredResults
+from targetstudy.bundles.over_years.request import AnnualRequest
+from targetstudy.kinds import kind_of
+from targetstudy.results.stored import StoredResults
 
 PARAMETERS = {"parameters": {"hospital": "site", "year": "year"}}
 SCORECARD = simple_scorecard(allowable=[], **PARAMETERS)
@@ -47,11 +48,15 @@ def words(passage):
 def annual(mapping, frame, each=("hospital", "year")):
     protocol = Protocol.from_dict(mapping)
     contents = read_contents(protocol, frame)
-    layout = lay_out(protocol, contents.parameters, {}, list(each))
-    headlines = {one: headline_of(protocol, contents.report(one.parameters, one.across, 1)()) for one in layout.places}
-    results = StoredResults.from_json(StoredResults({}, in_this_process(contents, layout, headlines)).to_json())
+    layout = lay_out(protocol, contents.records.parameters, {}, list(each))
+    kind = kind_of(protocol)
+    headlines = {one: kind.headline(contents.report(one.parameters, one.across, 1)()) for one in layout.places}
+    results = StoredResults.from_json(contents.annual(headlines, AnnualRequest(layout=layout)).stored().to_json())
     return Annual(
-        results, (AnnualReport if isinstance(protocol, Protocol) else AnnualScorecardReport)(protocol, results)
+        results,
+        (AnnualReport if isinstance(protocol, Protocol) else AnnualScorecardReport)(
+            protocol, kind.open_annual(results)
+        ),
     )
 
 

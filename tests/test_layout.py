@@ -10,7 +10,7 @@ from helpers import ROOT
 PACKAGE = ROOT / "targetstudy"
 STAGES = [
     *("protocol", "records", "cohort", "estimation", "results", "study", "masking", "diagnostics", "tabulation"),
-    *("scorecard", "annual", "exhibits", "rendering", "bundles", "cli"),
+    *("scorecard", "annual", "exhibits", "rendering", "kinds", "bundles", "cli"),
 ]
 
 

@@ -115,3 +115,18 @@ def test_the_public_names():
         "StudyError",
         "StudyWarning",
     }
+
+
+def libraries_loaded_by(code):
+    command = [sys.executable, "-c", f"{code}\nimport sys\nprint(*sys.modules)"]
+    return set(subprocess.run(command, cwd=ROOT, check=True, capture_output=True, text=True).stdout.split())
+
+
+def test_the_command_line_starts_without_a_numerical_library():
+    assert not libraries_loaded_by("import targetstudy.cli") & {"numpy", "pandas"}
+
+
+@pytest.mark.slow
+def test_estimating_loads_no_drawing_library():
+    loaded = libraries_loaded_by("import targetstudy.api, targetstudy.cli.checking, targetstudy.cli.estimating")
+    assert "pandas" in loaded and not loaded & {"matplotlib", "great_tables"}

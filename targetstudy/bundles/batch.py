@@ -1,38 +1,63 @@
 """Renders a report for every combination of some parameters, and the annual report over them all."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
+from typing import TypeVar
 
 from targetstudy.bundles import manifest
-from targetstudy.bundles.bundle import Order, StoredBundle, deliver, make_files, stored_bundle
-from targetstudy.bundles.contents import ScorecardRecords, headline_of, read_contents
+from targetstudy.bundles.contents import read_contents
 from targetstudy.bundles.executors import Workers, start_workers
+from targetstudy.bundles.files import BATCH, sha256
 from targetstudy.bundles.layout import Place, lay_out
-from targetstudy.bundles.over_years.shim import in_this_process  # SHIM
+from targetstudy.bundles.making import deliver, make_files
+from targetstudy.bundles.order import Destination, Order
+from targetstudy.bundles.over_years.request import AnnualRequest
+from targetstudy.bundles.resuming import StoredBundle, stored_bundle
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
+from targetstudy.kinds import kind_of
+from targetstudy.kinds.interface import ReportResults
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.rendering.project import Document
-from targetstudy.results.tables import StoredResults
+from targetstudy.results.annual import AnnualResults
 from targetstudy.running.progress import progress_bar
 from targetstudy.running.workers import available_cores
 
-Tell = Callable[[str], None]
 _FAILED = "it could not be made. The messages of the run say why."
+_Rows = TypeVar("_Rows")
 
 
 @dataclass(frozen=True)
-class RenderedReport:
+class _Summary:
+    """All that is kept of a finished report."""
+
+    headline: ReportResults
+    masks_anything: bool
+
+    @classmethod
+    def of(cls, protocol: AnyProtocol, results: ReportResults) -> "_Summary":
+        return cls(kind_of(protocol).headline(results), results.masks_anything)
+
+
+@dataclass(frozen=True)
+class _RenderedReport:
     files: dict[str, bytes]
-    results: StoredResults
+    summary: _Summary
 
 
-def make_report(order: Order, source: Callable[[], StoredResults] | StoredResults) -> RenderedReport:
+@dataclass(frozen=True)
+class _UnfinishedReport:
+    order: Order
+    results: ReportResults | None = None
+    """Those of an earlier run, where they still hold."""
+
+
+def _make_report(order: Order, source: Callable[[], ReportResults] | ReportResults) -> _RenderedReport:
     """A worker's task. It gets one report's records and writes nothing: the files go back to the caller."""
     order.warm_up()
-    results = source if isinstance(source, StoredResults) else source()
-    return RenderedReport(make_files(order, results), headline_of(order.protocol, results))
+    results = source() if callable(source) else source
+    return _RenderedReport(make_files(order, results), _Summary.of(order.protocol, results))
 
 
 class BatchRun:
@@ -40,138 +65,151 @@ class BatchRun:
         self,
         protocol: AnyProtocol,
         order: Order,
-        annual: Document,
-        folder: Path,
-        fixed: dict[str, str],
-        each: list[str],
+        annual_document: Document,
+        destination: Destination,
+        *,
         data: Path | None,
+        tell: Callable[[str], None],
     ) -> None:
         """`protocol` is the original of the order's, and is used only to read the data."""
-        self.order = order
-        self.folder = folder
-        self.fixed = fixed
-        self.each = each
+        self._order = order
+        self._destination = destination
+        self._tell = tell
         formats = tuple(dict.fromkeys(("html", *order.formats)))
-        self.index = stored_bundle(
-            replace(order, document=annual, formats=formats, kind="batch"), folder, fixed, {"each": each}
-        )
-        self.contents = read_contents(protocol, data)
-        self.layout = lay_out(order.protocol, self.contents.parameters, fixed, each)
-        if not self.layout.places:
+        annual_order = replace(order, document=annual_document, formats=formats, scope=BATCH)
+        self._earlier_annual = stored_bundle(annual_order, destination)
+        self._contents = read_contents(protocol, data)
+        parameters = self._contents.records.parameters
+        self._layout = lay_out(order.protocol, parameters, destination.parameters, list(destination.each))
+        if not self._layout.places:
             raise StudyError("--each finds no records with a value for every name.")
-        self.headlines: dict[Place, StoredResults] = {}
-        self.problems: dict[Place, str] = {}
+        self._summaries: dict[Place, _Summary] = {}
+        self._problems: dict[Place, str] = {}
 
-    def render(self, jobs: int | None, scheduler: str | None, tell: Tell) -> int:
-        """Gives how many reports are missing. Those that are up to date are left alone."""
-        waiting = self._unfinished(tell)
-        with start_workers(min(jobs or available_cores(), len(waiting)), scheduler) as workers:
-            self._render_reports(workers, waiting, tell)
-            link = self.order.named(f"report.{self.order.formats[0]}")
-            more = {"problems": self.problems, "link": link, "earlier": self.index.results}
-            tables = in_this_process(self.contents, self.layout, self.headlines, run=partial(self._run, workers), **more)
-        results = StoredResults(self.fixed, tables)
-        reports = {
-            place.folder: manifest.sha256(manifest.path_in(self.folder / place.folder).read_bytes())
-            for place in self.layout.places
-            if place in self.headlines
-        }
-        if not (
-            self.index.complete
-            and self.index.results == results
-            and manifest.read(self.folder).get("reports") == reports
-        ):
-            deliver(
-                self.index.order,
-                self.folder,
-                self.fixed,
-                make_files(self.index.order, results),
-                {"each": self.each, "reports": reports},
-            )
-        # The folder of a report that has just failed may hold the user's edits, and the next run needs it.
-        failed = [place.folder for place, problem in self.problems.items() if problem == _FAILED]
-        if left := manifest.unlisted(self.folder, [*reports, *failed]):
-            warn(
-                f"{self.folder} also holds {listing(left)}, from an earlier run. "
-                "Remove that before you send the folder."
-            )
-        return len(self.problems)
+    def render(self, jobs: int | None, scheduler: str | None) -> None:
+        """Reports that are up to date are left alone."""
+        unfinished = self._unfinished_reports()
+        with start_workers(min(jobs or available_cores(), len(unfinished)), scheduler) as workers:
+            self._render_reports(workers, unfinished)
+            results = self._annual_results(workers)
+        self._render_annual_report(results)
+        self._warn_of_other_bundles()
+
+    @property
+    def missing_count(self) -> int:
+        """How many reports could not be made."""
+        return len(self._problems)
 
     @property
     def can_be_finished(self) -> bool:
         """Whether a report is missing that another run might make."""
-        return _FAILED in self.problems.values()
+        return _FAILED in self._problems.values()
 
-    def _unfinished(self, tell: Tell) -> dict[Place, StoredBundle]:
-        stored = dict(self._stored(tell))
-        waiting = {}
-        years_to_compute = {place.year for place, found in stored.items() if not found.results}
-        for place, found in stored.items():
-            if place.year in years_to_compute and found.results and not self._fits_the_rest(place, found.results):
-                waiting[place] = StoredBundle(found.order)
-            elif found.complete and found.results:
-                self.headlines[place] = headline_of(self.order.protocol, found.results)
-                tell(f"{place.title}: up to date")
+    @property
+    def masks_anything(self) -> bool:
+        return any(summary.masks_anything for summary in self._summaries.values())
+
+    def _destination_of(self, place: Place) -> Destination:
+        return Destination(self._destination.folder / place.folder, place.parameters, across=place.across)
+
+    def _unfinished_reports(self) -> dict[Place, _UnfinishedReport]:
+        """The rest are noted as up to date."""
+        bundles = self._earlier_bundles()
+        years_to_compute = {place.year for place, bundle in bundles.items() if bundle.stored is None}
+        unfinished = {}
+        for place, bundle in bundles.items():
+            results = kind_of(self._order.protocol).open(bundle.stored) if bundle.stored else None
+            # Parts of two safe patterns of suppressed rows need not make a safe one.
+            if results and place.year in years_to_compute and not self._contents.is_masked_as_here(place, results):
+                results = None
+            if results and bundle.is_complete:
+                self._summaries[place] = _Summary.of(self._order.protocol, results)
+                self._tell(f"{place.title}: up to date")
             else:
-                waiting[place] = found
-        return waiting
+                unfinished[place] = _UnfinishedReport(bundle.order, results)
+        return unfinished
 
-    def _stored(self, tell: Tell) -> Iterator[tuple[Place, StoredBundle]]:
-        for place in self.layout.places:
+    def _earlier_bundles(self) -> dict[Place, StoredBundle]:
+        bundles = {}
+        for place in self._layout.places:
             try:
-                yield place, stored_bundle(self.order, self.folder / place.folder, place.parameters, place.in_manifest)
+                bundles[place] = stored_bundle(self._order, self._destination_of(place))
             except StudyError as error:
-                self._failed(place, error, tell)
+                self._note_failure(place, error)
+        return bundles
 
-    def _fits_the_rest(self, place: Place, results: StoredResults) -> bool:
-        """Parts of two safe patterns of suppressed rows need not make a safe one."""
-        return not isinstance(self.contents, ScorecardRecords) or self.contents.is_masked_as_here(place, results)
-
-    def _render_reports(self, workers: Workers, waiting: dict[Place, StoredBundle], tell: Tell) -> None:
-        tasks = (
-            (
-                place,
-                partial(
-                    make_report, found.order, found.results or self.contents.report(place.parameters, place.across, 1)
-                ),
-            )
-            for place, found in waiting.items()
-        )
-        with progress_bar("Reports", len(waiting)) as advance:
+    def _render_reports(self, workers: Workers, unfinished: dict[Place, _UnfinishedReport]) -> None:
+        # A generator, so that a report's records are cut out only when a worker is free.
+        tasks = ((place, self._task(place, report)) for place, report in unfinished.items())
+        with progress_bar("Reports", len(unfinished)) as advance:
             for number, (place, finished) in enumerate(workers.finishing(tasks), start=1):
                 for message in finished.warnings:
                     warn(f"{place.title}: {message}")
                 try:
-                    if finished.error:
-                        raise finished.error
-                    made = finished.value
-                    deliver(
-                        waiting[place].order,
-                        self.folder / place.folder,
-                        place.parameters,
-                        made.files,
-                        place.in_manifest,
-                    )
+                    rendered = finished.result()
+                    deliver(unfinished[place].order, self._destination_of(place), rendered.files)
                 except Exception as error:  # Whatever befell one report, the rest go on.
-                    self._failed(place, error, tell)
+                    self._note_failure(place, error)
                 else:
-                    self.headlines[place] = made.results
-                    tell(f"{place.title}: done ({number} of {len(waiting)})")
+                    self._summaries[place] = rendered.summary
+                    self._tell(f"{place.title}: done ({number} of {len(unfinished)})")
                 advance(1)
 
-    def _failed(self, place: Place, error: Exception, tell: Tell) -> None:
-        """Other messages can quote a patient's value or a path, so the annual report gets only this kind."""
-        self.problems[place] = (
-            f"too few records to estimate from: {error}" if isinstance(error, TooFewRecords) else _FAILED
-        )
-        tell(f"{place.title}: no report: {error if isinstance(error, StudyError) else repr(error)}")
+    def _task(self, place: Place, report: _UnfinishedReport) -> Callable[[], _RenderedReport]:
+        source = report.results or self._contents.report(place.parameters, place.across, jobs=1)
+        return partial(_make_report, report.order, source)
 
-    def _run(self, workers, makers):  # SHIM
-        done = {}
+    def _note_failure(self, place: Place, error: Exception) -> None:
+        """Other messages can quote a patient's value or a path, so the annual report gets only this kind."""
+        is_too_small = isinstance(error, TooFewRecords)
+        self._problems[place] = f"too few records to estimate from: {error}" if is_too_small else _FAILED
+        self._tell(f"{place.title}: no report: {error if isinstance(error, StudyError) else repr(error)}")
+
+    def _annual_results(self, workers: Workers) -> AnnualResults:
+        request = AnnualRequest(
+            layout=self._layout,
+            parameters=self._destination.parameters,
+            problems=self._problems,
+            link=self._order.named(f"report.{self._order.formats[0]}"),
+            earlier=self._earlier_annual.stored,
+            run=_OnWorkers(workers),
+        )
+        headlines = {place: summary.headline for place, summary in self._summaries.items()}
+        return self._contents.annual(headlines, request)
+
+    def _render_annual_report(self, results: AnnualResults) -> None:
+        folder = self._destination.folder
+        reports = {
+            place.folder: sha256(manifest.path_in(folder / place.folder).read_bytes())
+            for place in self._layout.places
+            if place in self._summaries
+        }
+        earlier = self._earlier_annual
+        if earlier.is_complete and earlier.stored == results.stored() and manifest.read(folder).reports == reports:
+            return
+        deliver(earlier.order, replace(self._destination, reports=reports), make_files(earlier.order, results))
+
+    def _warn_of_other_bundles(self) -> None:
+        folder = self._destination.folder
+        made = [place.folder for place in self._summaries]
+        # The folder of a report that has just failed may hold the user's edits, and the next run needs it.
+        failed = [place.folder for place, problem in self._problems.items() if problem == _FAILED]
+        if others := manifest.unlisted(folder, [*made, *failed]):
+            warn(f"{folder} also holds {listing(others)}, from an earlier run. Remove that before you send the folder.")
+
+
+@dataclass(frozen=True)
+class _OnWorkers:
+    """Runs the tasks that compare a batch's years and sites, and gives their rows in order."""
+
+    workers: Workers
+
+    def __call__(self, makers: Sequence[Callable[[], Callable[[], _Rows]]]) -> list[_Rows]:
+        rows = {}
         with progress_bar("Changes", len(makers)) as advance:
-            for number, finished in workers.finishing(enumerate(make() for make in makers)):
+            for number, finished in self.workers.finishing(enumerate(make_task() for make_task in makers)):
                 if error := finished.error:
                     raise StudyError(f"comparing the years and sites failed: {error!r}. Run the same command again.")
-                done[number] = finished.value
+                rows[number] = finished.result()
                 advance(1)
-        return [done[number] for number in sorted(done)]
+        return [rows[number] for number in sorted(rows)]

@@ -1,107 +1,144 @@
-"""What goes into a batch's bundles, for a study or a scorecard. Rendering and verifying both get it from here."""
+"""Computes what goes into a batch's bundles, for a study or a scorecard. Rendering and verifying both use it."""
 
-from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
-from pathlib import Path
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import Any, ClassVar, Generic
 
-import numpy as np
-
-from targetstudy.bundles.layout import Layout, Place
-from targetstudy.cohort.extract import read_extract
-from targetstudy.cohort.scorecard_extract import read_scorecard
-from targetstudy.cohort.selection import Selection, Selector, SiteCodes, matching_records
+from targetstudy.bundles.batch_records import ScorecardRecords, StudyRecords
+from targetstudy.bundles.judgements import Judgement
+from targetstudy.bundles.layout import Place
+from targetstudy.bundles.manifest import Manifest
+from targetstudy.bundles.over_years.request import AnnualRequest
+from targetstudy.bundles.over_years.scorecards import annual_scorecard_results
+from targetstudy.bundles.over_years.studies import annual_study_results
+from targetstudy.bundles.suppressed_rows import Suppression, audit_suppression
+from targetstudy.cohort.sources import Source
 from targetstudy.cohort.steps import Cohort, comparisons
-from targetstudy.cohort.windows import POOLED
-from targetstudy.diagnostics.verdicts import FAILS
-from targetstudy.masking.identifiers import withheld
+from targetstudy.kinds.interface import SomeResults
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
-from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import StoredResults, Row
-from targetstudy.results.within_sites import WITHIN_SITES
+from targetstudy.results.annual import AnnualResults
+from targetstudy.results.scorecard import ScorecardResults
+from targetstudy.results.stored import StoredResults
+from targetstudy.results.study import StudyResults
 from targetstudy.scorecard.compute import compute_scorecard
-from targetstudy.scorecard.selection import ScorecardSelector
 from targetstudy.scorecard.sums import MeasureWithSums
 from targetstudy.tabulation.compute import compute
 
-_OF_A_SCORECARD = (SCORECARD, "slopes", "measures", "balanced", WITHIN_SITES)
+
+class Contents(ABC, Generic[SomeResults]):
+    """`across` names the parameters that tell apart the sites with which a scorecard is masked."""
+
+    records: StudyRecords | ScorecardRecords
+    workers_only_resample: ClassVar[bool]
+
+    @abstractmethod
+    def report(
+        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, suppression: Suppression = None
+    ) -> Callable[[], SomeResults]:
+        """The task that computes one report. It carries only its own records, and can go to a worker."""
+
+    @abstractmethod
+    def annual(self, headlines: Mapping[Place, SomeResults], request: AnnualRequest) -> AnnualResults:
+        """The annual report's results, given the headlines of the reports that were made."""
+
+    @abstractmethod
+    def is_masked_as_here(self, place: Place, results: SomeResults) -> bool:
+        """Whether a report of an earlier run suppresses what this run would."""
+
+    @abstractmethod
+    def audit(self, manifest: Manifest, stored: StoredResults, *, is_as_released: bool) -> Iterator[Judgement]:
+        """What `verify` says of the rows that a bundle suppresses."""
+
+    @abstractmethod
+    def cohorts(self, results: SomeResults, across: Sequence[str]) -> Iterator[Cohort]:
+        """Those of a report's comparisons, for the second calculation."""
+
+    @abstractmethod
+    def beyond_the_means(self) -> list[str]:
+        """In words, the results of this kind that the second calculation does not cover."""
 
 
-class StudyRecords:
-    """The data are read once. Each task carries only its own records, and can go to a worker."""
+class StudyContents(Contents[StudyResults]):
+    """Each study is masked by itself, and suppresses no rows."""
 
-    def __init__(self, protocol: Protocol, data: Path | None) -> None:
-        self.protocol = withheld(protocol)
-        extract = read_extract(protocol, data)
-        self.parameters = extract.parameters
-        self._extract = extract
-        self._selector = cache(lambda *names: Selector(self.protocol, extract, list(names)))
+    records: StudyRecords
+    workers_only_resample = True
 
-    def select(self, parameters: dict[str, str]) -> Selection:
-        return self._selector(*parameters).select(parameters)
+    def __init__(self, protocol: Protocol, data: Source) -> None:
+        self.records = StudyRecords(protocol, data)
 
     def report(
-        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None
-    ) -> Callable[[], StoredResults]:
-        return partial(compute, self.protocol, self.select(parameters), jobs)
+        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, suppression: Suppression = None
+    ) -> Callable[[], StudyResults]:
+        return partial(compute, self.records.protocol, self.records.select(parameters), jobs)
 
-    def cohorts(self, results: StoredResults, across: Sequence[str]) -> Iterator[Cohort]:
-        selection = self.select(results.parameters)
-        return (Cohort(self.protocol, selection, groups) for groups in comparisons(self.protocol))
+    def annual(self, headlines: Mapping[Place, StudyResults], request: AnnualRequest) -> AnnualResults:
+        return annual_study_results(self.records, headlines, request)
 
-    def together(self, places: Sequence[Place], layout: Layout) -> Selection:
-        """The records of some sites in one year."""
-        site = np.full(len(self._extract.frame), -1)
-        names = list(dict.fromkeys(one.site for one in layout.places))
-        for place in places:
-            site[matching_records(self.parameters, place.parameters, len(site))] = names.index(place.site)
-        shared = {
-            name: value
-            for name, value in places[0].values
-            if all((name, value) in one.values for one in layout.places if one.year == places[0].year)
+    def is_masked_as_here(self, place: Place, results: StudyResults) -> bool:
+        return True
+
+    def audit(self, manifest: Manifest, stored: StoredResults, *, is_as_released: bool) -> Iterator[Judgement]:
+        return iter(())
+
+    def cohorts(self, results: StudyResults, across: Sequence[str]) -> Iterator[Cohort]:
+        protocol = self.records.protocol
+        selection = self.records.select(results.parameters)
+        return (Cohort(protocol, selection, groups) for groups in comparisons(protocol))
+
+    def beyond_the_means(self) -> list[str]:
+        protocol = self.records.protocol
+        is_asked_for = {
+            "the estimates by window": True,
+            "the results of within": bool(protocol.within),
+            "the results of sensitivity": bool(protocol.sensitivity),
+            "the results of interventions": bool(protocol.interventions),
+            "the results of definitions": bool(protocol.definitions),
+            "the thresholds": any(outcome.threshold for outcome in protocol.outcomes),
         }
-        return self._selector().cut(site >= 0, shared, SiteCodes(layout.site_name, site))
+        return [words for words, is_asked in is_asked_for.items() if is_asked]
 
 
-class ScorecardRecords:
-    def __init__(self, protocol: ScorecardProtocol, data: Path | None) -> None:
-        self.protocol = withheld(protocol)
-        extract = read_scorecard(protocol, data)
-        self.parameters = extract.parameters
-        self.selector = ScorecardSelector(self.protocol, extract)
+class ScorecardContents(Contents[ScorecardResults]):
+    records: ScorecardRecords
+    workers_only_resample = False
+
+    def __init__(self, protocol: ScorecardProtocol, data: Source) -> None:
+        self.records = ScorecardRecords(protocol, data)
 
     def report(
-        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, stored: Sequence[Row] | None = None
-    ) -> Callable[[], StoredResults]:
-        """With a `stored` scorecard's rows, it suppresses what they do."""
-        return partial(compute_scorecard, self.protocol, self.selector.select(parameters, across, stored), jobs)
+        self, parameters: dict[str, str], across: Sequence[str], jobs: int | None, suppression: Suppression = None
+    ) -> Callable[[], ScorecardResults]:
+        selection = self.records.selector.select(parameters, across, suppression)
+        return partial(compute_scorecard, self.records.protocol, selection, jobs)
 
-    def is_masked_as_here(self, place: Place, results: StoredResults) -> bool:
+    def annual(self, headlines: Mapping[Place, ScorecardResults], request: AnnualRequest) -> AnnualResults:
+        return annual_scorecard_results(self.records, headlines, request)
+
+    def is_masked_as_here(self, place: Place, results: ScorecardResults) -> bool:
         """Another machine's solver may have broken a tie the other way."""
-        sites, site = self.selector.locate(place.parameters, place.across)
-        return bool((sites.hidden_in(site, results.tables[SCORECARD]) == sites.hidden(site)).all())
+        sites, site = self.records.selector.locate(place.parameters, place.across)
+        return bool((sites.hidden_in(site, results.scorecard) == sites.hidden(site)).all())
 
-    def cohorts(self, results: StoredResults, across: Sequence[str]) -> Iterator[Cohort]:
-        """Those of the comparisons that are shown."""
-        selection = self.selector.select(results.parameters, across, results.tables[SCORECARD])
-        for measure, own in zip(self.protocol.measures, selection.measures, strict=True):
-            rows = MeasureWithSums(self.protocol, measure, own, selection.levels)
-            yield from rows.cohorts(results.tables[SCORECARD])
+    def audit(self, manifest: Manifest, stored: StoredResults, *, is_as_released: bool) -> Iterator[Judgement]:
+        return audit_suppression(self.records, manifest, stored, is_as_released=is_as_released)
+
+    def cohorts(self, results: ScorecardResults, across: Sequence[str]) -> Iterator[Cohort]:
+        """Only of the comparisons that are shown."""
+        protocol = self.records.protocol
+        selection = self.records.selector.select(results.parameters, across, results.scorecard)
+        for measure, of_measure in zip(protocol.measures, selection.measures, strict=True):
+            counted = MeasureWithSums(protocol, measure, of_measure, selection.levels)
+            yield from counted.cohorts(results.scorecard)
+
+    def beyond_the_means(self) -> list[str]:
+        return ["the counts and slopes"]
 
 
-def read_contents(protocol: AnyProtocol, data: Path | None) -> StudyRecords | ScorecardRecords:
-    return StudyRecords(protocol, data) if isinstance(protocol, Protocol) else ScorecardRecords(protocol, data)
+# `Any`, since mypy cannot know that a caller's results are of the same kind as its protocol.
+AnyContents = Contents[Any]
 
 
-def headline_of(protocol: AnyProtocol, results: StoredResults) -> StoredResults:
-    """All that the annual report takes from one report."""
-    if isinstance(protocol, Protocol):
-        tables = {
-            "estimates": results.rows(
-                "estimates", window=POOLED, design=protocol.designs[0], estimator=protocol.estimators[0]
-            ),
-            WITHIN_SITES: results.tables.get(WITHIN_SITES, []),
-        }
-    else:
-        tables = {name: results.tables[name] for name in _OF_A_SCORECARD}
-    tables |= {"verdicts": results.rows("verdicts", verdict=FAILS), "masks": [{"masks": True}] * results.masks_anything}
-    return StoredResults(results.parameters, tables | {"short_year": results.tables.get("short_year", [])})
+def read_contents(protocol: AnyProtocol, data: Source) -> AnyContents:
+    return StudyContents(protocol, data) if isinstance(protocol, Protocol) else ScorecardContents(protocol, data)

@@ -5,7 +5,7 @@ That document is the one that ships with the package, and never a bundle's. So w
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from targetstudy.bundles.contents import ScorecardRecords, StudyRecords
-from targetstudy.protocol.model import AnyProtocol, Protocol
+from targetstudy.bundles.contents import AnyContents
+from targetstudy.bundles.judgements import Agreement, Judgement, Subject
+from targetstudy.errors import listing
+from targetstudy.kinds.interface import ReportResults
 from targetstudy.rendering.notebook import cell_options, parts_of
 from targetstudy.rendering.project import CHECK_DOCUMENT, shipped
-from targetstudy.results.tables import StoredResults
 from targetstudy.study.analytic_rows import Described, each_design
 
 TOLERANCE = 1e-5
@@ -32,38 +33,59 @@ class SecondCalculation:
     differing: list[str] = field(default_factory=list)
     not_covered: list[str] = field(default_factory=list)
 
+    def add_design(self, rows: pd.DataFrame, plan: Described) -> None:
+        """`plan` is what `analytic_rows` gives its users with each design's rows."""
+        day = "" if plan["day"] is None else f" at day {plan['day']}"
+        name = f"Design {plan['design']} of {plan['outcome']}{day} ({plan['comparison']})"
+        if obstacle := _obstacle(rows, plan):
+            self.not_covered.append(f"{plan['outcome']}, {obstacle}")
+            return
+        gaps = _gaps_between_calculations(rows, plan)
+        if gaps is None:
+            self.not_covered.append(f"{name}, which statsmodels could not fit")
+            return
+        agrees = gaps < TOLERANCE
+        self.agreeing += int(agrees.to_numpy().sum())
+        self.differing += [f"{name} by {estimator}" for estimator in agrees.columns if not agrees[estimator].all()]
+
+    def judgements(self) -> list[Judgement]:
+        judgements = []
+        if self.differing:
+            detail = f"statsmodels gives other means for {listing(self.differing, most=6)}"
+            judgements.append(Judgement(Subject.INDEPENDENT, Agreement.DIFFERS, detail))
+        elif self.agreeing:
+            detail = f"all {self.agreeing} means worked out again with statsmodels agree"
+            judgements.append(Judgement(Subject.INDEPENDENT, Agreement.SAME, detail))
+        return [*judgements, Judgement(Subject.INDEPENDENT, Agreement.SKIPPED, "; ".join(self.not_covered))]
+
+
+def second_calculation(contents: AnyContents, results: ReportResults, across: Sequence[str]) -> SecondCalculation:
+    calculation = SecondCalculation()
+    for cohort in contents.cohorts(results, across):
+        for rows, plan in each_design(cohort):
+            calculation.add_design(rows, plan)
+    not_covered = [*calculation.not_covered, "the intervals and checks", *contents.beyond_the_means()]
+    calculation.not_covered = list(dict.fromkeys(not_covered))
+    return calculation
+
 
 @cache
-def _calculation() -> str:
-    cells = parts_of(shipped(CHECK_DOCUMENT).read_text(encoding="utf-8"))
-    return "\n".join(
-        source for kind, source in cells if kind == "code" and "calculation" in cell_options(source).get("tags", ())
-    )
+def _code_of_the_calculation() -> str:
+    parts = parts_of(shipped(CHECK_DOCUMENT).read_text(encoding="utf-8"))
+    cells = [source for kind, source in parts if kind == "code"]
+    return "\n".join(source for source in cells if "calculation" in cell_options(source).get("tags", ()))
 
 
-def second_calculation(
-    contents: StudyRecords | ScorecardRecords, stored: StoredResults, across: list[str]
-) -> SecondCalculation:
-    found = SecondCalculation()
-    for cohort in contents.cohorts(stored, across):
-        for rows, plan in each_design(cohort):
-            day = "" if plan["day"] is None else f" at day {plan['day']}"
-            name = f"Design {plan['design']} of {plan['outcome']}{day} ({plan['comparison']})"
-            if reason := _obstacle(rows, plan):
-                found.not_covered.append(f"{plan['outcome']}, {reason}")
-                continue
-            namespace: dict[str, Any] = {"rows": rows, "plan": plan}
-            try:
-                with warnings.catch_warnings(action="ignore"):
-                    exec(_calculation(), namespace)
-            except (ValueError, ZeroDivisionError, np.linalg.LinAlgError):
-                found.not_covered.append(f"{name}, which statsmodels could not fit")
-                continue
-            gaps = (namespace["ours"] - namespace["theirs"]).abs() / (rows["value"].std() or 1)
-            found.agreeing += int((gaps < TOLERANCE).sum(axis=None))
-            found.differing += [f"{name} by {one}" for one in gaps if not (gaps[one] < TOLERANCE).all()]
-    found.not_covered = list(dict.fromkeys([*found.not_covered, *_extras(contents.protocol)]))
-    return found
+def _gaps_between_calculations(rows: pd.DataFrame, plan: Described) -> pd.DataFrame | None:
+    """Groups by estimators, in standard deviations of the outcome; or `None` where a model cannot be fitted."""
+    variables: dict[str, Any] = {"rows": rows, "plan": plan}  # The code that is run sets more.
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            exec(_code_of_the_calculation(), variables)
+    except (ValueError, ZeroDivisionError, np.linalg.LinAlgError):
+        return None
+    gaps: pd.DataFrame = (variables["ours"] - variables["theirs"]).abs() / (rows["value"].std() or 1)
+    return gaps
 
 
 def _obstacle(rows: pd.DataFrame, plan: Described) -> str | None:
@@ -73,23 +95,16 @@ def _obstacle(rows: pd.DataFrame, plan: Described) -> str | None:
         return "under an outside standard"
     if not np.isfinite(list(plan["means"].values())).all():
         return f"Design {plan['design']}, which has no estimate"
-    widths = {
-        one["column"]: rows[one["column"]].nunique() if one["form"] == "categories" else len(one["knots"]) + 2
-        for one in plan["terms"]
-    }
-    columns = sum(widths.values()) + sum(math.prod(widths[name] for name in names) for names in plan["interactions"])
-    return "whose models are too large for statsmodels" if len(rows) * columns > _MOST_VALUES else None
+    if len(rows) * _model_width(rows, plan) > _MOST_VALUES:
+        return "whose models are too large for statsmodels"
+    return None
 
 
-def _extras(protocol: AnyProtocol) -> Iterator[str]:
-    yield "the intervals and checks"
-    if not isinstance(protocol, Protocol):
-        yield "the counts and slopes"
-        return
-    yield "the estimates by window"
-    yield from (
-        f"the results of {key}"
-        for key in ("within", "sensitivity", "interventions", "definitions")
-        if getattr(protocol, key)
-    )
-    yield from ["the thresholds"] * any(outcome.threshold for outcome in protocol.outcomes)
+def _model_width(rows: pd.DataFrame, plan: Described) -> int:
+    """About how many columns the largest model has."""
+    widths: dict[str, int] = {}
+    for term in plan["terms"]:
+        column = term["column"]
+        widths[column] = rows[column].nunique() if term["form"] == "categories" else len(term["knots"]) + 2
+    of_interactions = [math.prod(widths[column] for column in columns) for columns in plan["interactions"]]
+    return sum(widths.values()) + sum(of_interactions)

@@ -1,123 +1,102 @@
-"""Runs a bundle's study again, by today's rules or as an earlier release did."""
+"""Computes a bundle's results again from its protocol and the data."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
-from targetstudy.bundles import manifest, migration
-from targetstudy.bundles.contents import ScorecardRecords, StudyRecords, headline_of, read_contents
-from targetstudy.bundles.independent import SecondCalculation, second_calculation
+from targetstudy.bundles.contents import AnyContents, read_contents
 from targetstudy.bundles.layout import Place, lay_out
-from targetstudy.bundles.over_years import shim as over_years  # SHIM
-from targetstudy.bundles.suppressed_rows import StoredScorecard, audited
+from targetstudy.bundles.manifest import Manifest
+from targetstudy.bundles.over_years.request import AnnualRequest
+from targetstudy.bundles.suppressed_rows import Suppression, suppression_at, suppression_in
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.errors import TooFewRecords
+from targetstudy.kinds import kind_of
+from targetstudy.kinds.interface import ReportResults
 from targetstudy.protocol.model import AnyProtocol, fingerprint
-from targetstudy.records.misreadings import noting_misreadings
-from targetstudy.results.scorecard import SCORECARD
-from targetstudy.results.tables import Row, StoredResults
-from targetstudy.running.corrections import Correction, as_released
+from targetstudy.results.annual import AnnualResults
+from targetstudy.results.stored import StoredResults
+
+
+@dataclass(frozen=True)
+class BundleToRun:
+    protocol: AnyProtocol
+    """With any identifiers that the bundle's own withholds."""
+    manifest: Manifest
+    stored: StoredResults
+    data_hashes: tuple[str, ...]
+    """Of the data that are here, which may not be those that it was made from."""
+
+
+class WhichReport(NamedTuple):
+    values: tuple[tuple[str, str], ...]
+    """Each parameter's name and value."""
+    across: tuple[str, ...]
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        return dict(self.values)
 
 
 class Rerun:
-    """It keeps the last study's data and headlines, so that a batch's reports are read and run once."""
+    """By today's rules. It keeps the last study's data and headlines, so that a batch is read and run once."""
 
-    def __init__(self, data: Path | None, *, undoes_corrections: bool) -> None:
+    contents: AnyContents
+    """Those of the last bundle that was run."""
+
+    def __init__(self, data: Path | None) -> None:
         self._data = data
-        self._undoes = undoes_corrections
-        self._study: object = None
-        self._contents: StudyRecords | ScorecardRecords
-        self._headlines: dict[object, StoredResults] = {}
-        self.misread: list[str] = []
-        """What release 0.1.0 read otherwise in these data."""
-        self.bearing: set[Correction] = set()
-        """The corrections that were undone in the last run."""
-        self._of_all_sites: set[Correction] = set()
-        self._of_any_report: set[Correction] = set()
+        self._last_inputs: tuple[str, ...] = ()
+        self._headlines: dict[WhichReport, ReportResults] = {}
 
-    def _rules(self, noted: set[Correction]) -> AbstractContextManager[None]:
-        return as_released(noted) if self._undoes else nullcontext()
+    def results(self, bundle: BundleToRun) -> StoredResults:
+        inputs = (fingerprint(bundle.protocol), *bundle.data_hashes)
+        if inputs != self._last_inputs:
+            self.contents = self._read(bundle.protocol)
+            self._last_inputs = inputs
+            self._headlines = {}
+        parameters = named_parameters(bundle.protocol, bundle.manifest.parameters)
+        if bundle.manifest.is_of_batch:
+            return self._batch(bundle, parameters)
+        which = WhichReport(tuple(parameters.items()), bundle.manifest.across)
+        results = self._report(bundle, which, suppression_in(bundle.stored))
+        self._headlines[which] = kind_of(bundle.protocol).headline(self._to_be_quoted(bundle, results))
+        return results.stored()
 
-    def results(
-        self, protocol: AnyProtocol, record: manifest.Manifest, stored: StoredResults, hashes: tuple[str, ...]
-    ) -> StoredResults:
-        """`protocol` has any identifiers that the bundle's own withholds."""
-        if (study := (fingerprint(protocol), hashes)) != self._study:
-            of_the_rules = set[Correction]()
-            with noting_misreadings() as self.misread, self._rules(of_the_rules):
-                self._contents = read_contents(protocol, self._data)
-            self._study, self._headlines, self._of_all_sites, self._of_any_report = study, {}, of_the_rules, set()
-        parameters = named_parameters(protocol, record["parameters"])
-        if record["kind"] != "report":
-            return self._batch(record, stored, parameters)
-        results = self._report(record, parameters, across := record.get("across", ()), stored.tables.get(SCORECARD))
-        # Where corrections may have moved a report's numbers, the annual report must still quote them as stored.
-        quoted = stored if record["format"] == 1 else results
-        self._headlines[*parameters.items(), *across] = headline_of(protocol, quoted)
-        return results
-
-    def _report(
-        self, record: manifest.Manifest, parameters: dict[str, str], across: Sequence[str], rows: list[Row] | None
-    ) -> StoredResults:
-        """`rows` are those that a scorecard has stored."""
-        contents = self._contents
-        own = set[Correction]()
-        if record["format"] == 1 and isinstance(contents, StudyRecords):
-            with self._rules(own):
-                results = migration.run_as_released(contents.protocol, contents.select(parameters))
-        else:
-            # A worker would not tell of the corrections that it meets. A study's workers only resample, and meet none.
-            jobs = 1 if self._undoes and isinstance(contents, ScorecardRecords) else None
-            # A solver's ties differ between machines, so a bundle keeps its suppressed rows, and they are audited.
-            keeps_pattern = self._undoes or record["format"] == manifest.FORMAT
-            with self._rules(self._of_all_sites):
-                if isinstance(contents, ScorecardRecords) and keeps_pattern:
-                    work = contents.report(parameters, across, jobs, rows)
-                else:
-                    work = contents.report(parameters, across, jobs)
-            with self._rules(own):
-                results = work()
-        self.bearing = own | self._of_all_sites
-        self._of_any_report |= self.bearing
-        return results
-
-    def _batch(self, record: manifest.Manifest, stored: StoredResults, parameters: dict[str, str]) -> StoredResults:
-        contents = self._contents
-        protocol = self._contents.protocol
-        layout = lay_out(protocol, contents.parameters, parameters, record["each"])
+    def _batch(self, bundle: BundleToRun, parameters: dict[str, str]) -> StoredResults:
+        records = self.contents.records
+        layout = lay_out(records.protocol, records.parameters, parameters, bundle.manifest.each)
         headlines = {}
         for place in layout.places:
             with suppress(TooFewRecords):
-                headlines[place] = self._headlines.get((*place.values, *place.across)) or headline_of(
-                    protocol, self._report(record, place.parameters, place.across, _rows_at(place, stored))
-                )
-        self.bearing = set(self._of_any_report)
-        with self._rules(self.bearing):
-            tables = over_years.in_this_process(contents, layout, headlines)
-        return StoredResults(parameters, tables | {"reports": stored.tables["reports"]})
+                headlines[place] = self._headline_at(place, bundle)
+        annual = self._annual(headlines, AnnualRequest(layout=layout, parameters=parameters)).stored()
+        # Which reports were made, and their links, depend on the run and not on the data.
+        return StoredResults(parameters, annual.tables | {"reports": bundle.stored.tables["reports"]})
 
-    def audit(self, record: manifest.Manifest, stored: StoredResults) -> Iterator[tuple[str, str, str]]:
-        """Of the suppressed rows of the scorecard, or of all the batch's together, that was last run."""
-        contents = self._contents
-        if not isinstance(contents, ScorecardRecords):
-            return
-        parameters = named_parameters(contents.protocol, record["parameters"])
-        if record["kind"] == "report":
-            scorecards = [StoredScorecard(parameters, record.get("across", ()), stored.tables[SCORECARD])]
-        else:
-            places = lay_out(contents.protocol, contents.parameters, parameters, record["each"]).places
-            scorecards = [
-                StoredScorecard(place.parameters, place.across, rows)
-                for place in places
-                if (rows := _rows_at(place, stored))
-            ]
-        yield from audited(contents.selector, scorecards, is_as_released=self._undoes)
+    def _headline_at(self, place: Place, batch: BundleToRun) -> ReportResults:
+        which = WhichReport(place.values, place.across)
+        if which in self._headlines:
+            return self._headlines[which]
+        results = self._report(batch, which, suppression_at(place, batch.stored))
+        headline: ReportResults = kind_of(batch.protocol).headline(results)
+        return headline
 
-    def second_calculation(self, stored: StoredResults, across: list[str]) -> SecondCalculation:
-        with self._rules(set()):
-            return second_calculation(self._contents, stored, across)
+    # A rerun of an earlier release's bundle does these four steps otherwise.
 
+    def _read(self, protocol: AnyProtocol) -> AnyContents:
+        return read_contents(protocol, self._data)
 
-def _rows_at(place: Place, annual: StoredResults) -> list[Row] | None:
-    rows = annual.tables.get(SCORECARD, [])
-    return [row for row in rows if (row["site"], row["year"]) == (place.site, place.year)] or None
+    def _report(self, bundle: BundleToRun, which: WhichReport, suppression: Suppression) -> ReportResults:
+        """A solver's ties differ between machines, so a bundle keeps its suppressed rows, and they are audited."""
+        results: ReportResults = self.contents.report(which.parameters, which.across, None, suppression)()
+        return results
+
+    def _to_be_quoted(self, bundle: BundleToRun, results: ReportResults) -> ReportResults:
+        """What the annual report should have taken its figures from."""
+        return results
+
+    def _annual(self, headlines: Mapping[Place, ReportResults], request: AnnualRequest) -> AnnualResults:
+        return self.contents.annual(headlines, request)

@@ -1,21 +1,32 @@
 """Renders one report."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 from targetstudy.api import run
-from targetstudy.bundles.bundle import Order, deliver, make_files, stored_bundle
+from targetstudy.bundles.making import deliver, make_files
+from targetstudy.bundles.order import Destination, Order
+from targetstudy.bundles.resuming import stored_bundle
+from targetstudy.kinds import kind_of
+from targetstudy.kinds.interface import ReportResults
 from targetstudy.protocol.model import AnyProtocol
-from targetstudy.results.tables import StoredResults
 
 
-def render(
-    protocol: AnyProtocol, order: Order, folder: Path, parameters: dict[str, str], data: Path | None, jobs: int | None
-) -> tuple[StoredResults, bool]:
-    """`protocol` is the original of the order's. Gives the results, and whether anything had to be made."""
-    found = stored_bundle(order, folder, parameters)
-    if found.complete and found.results:
-        return found.results, False
-    found.order.warm_up()
-    results = found.results or run(protocol, data, parameters, jobs=jobs)._results
-    deliver(found.order, folder, parameters, make_files(found.order, results))
-    return results, True
+class SingleReport(NamedTuple):
+    results: ReportResults
+    was_up_to_date: bool
+
+
+def render_report(
+    protocol: AnyProtocol, order: Order, destination: Destination, data: Path | None, jobs: int | None
+) -> SingleReport:
+    """`protocol` is the original of the order's."""
+    earlier = stored_bundle(order, destination)
+    results = kind_of(protocol).open(earlier.stored) if earlier.stored else None
+    if results and earlier.is_complete:
+        return SingleReport(results, was_up_to_date=True)
+    earlier.order.warm_up()
+    if results is None:
+        results = run(protocol, data, destination.parameters, jobs=jobs)._results
+    deliver(earlier.order, destination, make_files(earlier.order, results))
+    return SingleReport(results, was_up_to_date=False)

@@ -5,22 +5,21 @@ renaming. One that shares its folder is marked as ready and copied in file by fi
 before it are put back; if the run is killed, the next one finishes.
 """
 
-import io
 import os
 import re
 import shutil
-import zipfile
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Collection
 from pathlib import Path
 
 import psutil
 
 from targetstudy.bundles import manifest, separation
-from targetstudy.errors import StudyError, listing, warn
-from targetstudy.results.confidential import WORD, named
+from targetstudy.bundles.disk import HIDDEN, content_if_any, hidden_beside, keep_copy, write_through, writing
+from targetstudy.bundles.files import sha256
+from targetstudy.bundles.manifest import Manifest
+from targetstudy.errors import StudyError, listing
 
-_HIDDEN = ".targetstudy"
+_READY = f"{HIDDEN}-ready"
 _FOLDERS = ("tables", "figures")
 
 
@@ -28,42 +27,34 @@ def publish(folder: Path, files: dict[str, bytes]) -> None:
     """`files` ends with the manifest."""
     folder = folder.resolve()
     recover(folder)
-    old = manifest.read_if_any(folder)
+    earlier = manifest.read_if_any(folder)
     check_room(folder, files)
     with writing(folder):
-        ours = {*old["outputs"], manifest.name_of(old)} if old else set()
-        edited = old and any((folder / name).is_file() for name in manifest.altered(folder, old))
-        held = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*")}
-        alone = not edited and all(name in ours or _is_our_folder(name, path) for name, path in held.items())
-        swaps = alone and not Path.cwd().is_relative_to(folder) and not os.path.ismount(folder)
+        is_alone = _holds_only(folder, earlier)
         folder.parent.mkdir(parents=True, exist_ok=True)
-        swaps = swaps and os.access(folder.parent, os.W_OK)
-        staging = _beside(folder, f"new{os.getpid()}") if swaps else folder / f"{_HIDDEN}-new{os.getpid()}"
+        swaps = is_alone and _can_be_renamed(folder)
+        new = f"new{os.getpid()}"
+        staging = hidden_beside(folder, new) if swaps else folder / f"{HIDDEN}-{new}"
         try:
             for name, content in files.items():
-                _write(staging / name, content)
+                write_through(staging / name, content)
             if swaps:
                 _swap(staging, folder)
             else:
-                staging.rename(folder / f"{_HIDDEN}-ready")
-                _copy_in(folder, resumed=False)
+                staging.rename(folder / _READY)
+                _copy_in(folder, is_resumed=False)
         finally:
             shutil.rmtree(staging, ignore_errors=True)
 
 
-def _is_our_folder(name: str, path: Path) -> bool:
-    return name in _FOLDERS and path.is_dir() and not path.is_symlink()
-
-
 def check_room(folder: Path, names: Collection[str]) -> None:
-    """`names` has the manifest's."""
+    """Refuses a folder in which files of these names would overwrite another's. `names` has the manifest's."""
     if folder.exists() and not folder.is_dir():
         raise StudyError(f"--out names {folder}, which is a file. Name a folder.")
     separation.check_folder(folder, is_confidential=manifest.CONFIDENTIAL_NAME in names)
-    old = manifest.read_if_any(folder)
-    ours = {*old["outputs"], manifest.name_of(old)} if old else set()
+    ours = _files_of(manifest.read_if_any(folder))
     taken = [name for name in names if name not in ours and os.path.lexists(folder / name)]
-    taken += [name for name in _FOLDERS if os.path.lexists(folder / name) and not _is_our_folder(name, folder / name)]
+    taken += [name for name in _FOLDERS if os.path.lexists(folder / name) and not _is_our_folder(folder, name)]
     if taken:
         raise StudyError(
             f"{folder} holds {listing(taken, most=4)}, which targetstudy did not write and will not overwrite. "
@@ -74,44 +65,52 @@ def check_room(folder: Path, names: Collection[str]) -> None:
 def recover(folder: Path) -> None:
     """Finishes or undoes what a killed run left."""
     with writing(folder):
-        old = _beside(folder, "old")
+        old = hidden_beside(folder, "old")
         if old.is_dir() and not folder.exists():
             old.rename(folder)
         shutil.rmtree(old, ignore_errors=True)
-        if (folder / f"{_HIDDEN}-ready").is_dir():
-            _copy_in(folder, resumed=True)
-        for parent, start in [(folder.parent, _beside(folder, "new").name), (folder, f"{_HIDDEN}-new")]:
-            for path in parent.iterdir() if parent.is_dir() else ():
-                owner = re.fullmatch(re.escape(start) + r"(\d+)", path.name)
-                if owner and (int(owner[1]) == os.getpid() or not psutil.pid_exists(int(owner[1]))):
-                    shutil.rmtree(path, ignore_errors=True)
+        if (folder / _READY).is_dir():
+            _copy_in(folder, is_resumed=True)
+        _remove_abandoned(folder.parent, hidden_beside(folder, "new").name)
+        _remove_abandoned(folder, f"{HIDDEN}-new")
 
 
-@contextmanager
-def writing(place: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise StudyError(
-            f"cannot write {error.filename2 or place}: {error.strerror or error}. Earlier output is kept. Free some "
-            "space, or close any of its files that is open, and run the same command again."
-        ) from None
+def _files_of(bundle: Manifest | None) -> set[str]:
+    return {*bundle.outputs, bundle.file_name} if bundle else set()
 
 
-def _beside(folder: Path, role: str) -> Path:
-    return folder.with_name(f"{_HIDDEN}-{folder.name}-{role}")
+def _is_our_folder(folder: Path, name: str) -> bool:
+    return name in _FOLDERS and (folder / name).is_dir() and not (folder / name).is_symlink()
 
 
-def _write(path: Path, content: bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
+def _holds_only(folder: Path, earlier: Manifest | None) -> bool:
+    """Whether the folder has nothing but the earlier bundle's files, as they were written."""
+    if earlier and any((folder / name).is_file() for name in manifest.altered(folder, earlier)):
+        return False
+    ours = _files_of(earlier)
+    present = [path.relative_to(folder).as_posix() for path in folder.rglob("*")]
+    return all(name in ours or _is_our_folder(folder, name) for name in present)
+
+
+def _can_be_renamed(folder: Path) -> bool:
+    if Path.cwd().is_relative_to(folder) or os.path.ismount(folder):
+        return False
+    return os.access(folder.parent, os.W_OK)
+
+
+def _remove_abandoned(parent: Path, prefix: str) -> None:
+    """Each staging folder is named by the prefix and its process. Those of other living processes stay."""
+    if not parent.is_dir():
+        return
+    for path in parent.iterdir():
+        if match := re.fullmatch(re.escape(prefix) + r"(?P<process>\d+)", path.name):
+            process = int(match["process"])
+            if process == os.getpid() or not psutil.pid_exists(process):
+                shutil.rmtree(path, ignore_errors=True)
 
 
 def _swap(staging: Path, folder: Path) -> None:
-    old = _beside(folder, "old")
+    old = hidden_beside(folder, "old")
     try:
         if folder.exists():
             shutil.copymode(folder, staging)
@@ -123,114 +122,66 @@ def _swap(staging: Path, folder: Path) -> None:
         shutil.rmtree(old, ignore_errors=True)
 
 
-def keep_copy(path: Path, replacement: bytes | None) -> None:
-    """Sets aside a file of ours that someone may have worked on, before it is replaced."""
-    if path.is_file() and (content := path.read_bytes()) != replacement:
-        kept = path.with_stem(f"{path.stem}.kept-{manifest.sha256(content)[:8]}")
-        _write(kept, content)
-        warn(f"{path.name} held something other than what replaces it. That copy is kept as {kept}.")
+def _copy_in(folder: Path, *, is_resumed: bool) -> None:
+    """Safe to repeat, since the ready bundle stays whole until the end."""
+    copying = _Copying(folder)
+    try:
+        copying.copy_all()
+    except OSError:
+        # After a kill there is no whole earlier bundle to go back to, so the ready one stays for the next run.
+        if not is_resumed:
+            copying.undo()
+            copying.discard_ready()
+        raise
+    copying.discard_ready()
 
 
-def _copy_in(folder: Path, *, resumed: bool) -> None:
-    """Safe to repeat, since the ready bundle stays whole until the end. The manifest goes last."""
-    ready = folder / f"{_HIDDEN}-ready"
-    new = manifest.read_if_any(ready)
-    old = manifest.read_if_any(folder)
-    written = old["outputs"] if old else {}
-    last = manifest.path_in(ready).name
-    before: dict[Path, bytes | None] = {}
+class _Copying:
+    """Copies a folder's ready bundle over its earlier one, and remembers what it replaces."""
 
-    def put(path: Path, content: bytes | None) -> None:
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._ready = folder / _READY
+        self._replaced: dict[Path, bytes | None] = {}
+
+    def copy_all(self) -> None:
+        """The manifest goes last."""
+        new = manifest.read_if_any(self._ready)
+        if new is None:
+            return
+        earlier = manifest.read_if_any(self._folder)
+        earlier_hashes = earlier.outputs if earlier else {}
+        obsolete = sorted(earlier_hashes.keys() - new.outputs.keys())
+        for name in [*new.outputs, *obsolete, new.file_name]:
+            path = self._folder / name
+            present = content_if_any(path)
+            wanted = self._wanted(name, new, present)
+            if wanted == present:
+                continue
+            if present is not None and name != new.file_name and sha256(present) != earlier_hashes.get(name):
+                keep_copy(path, wanted)
+            self._put(path, wanted)
+            self._replaced[path] = present
+
+    def _wanted(self, name: str, new: Manifest, present: bytes | None) -> bytes | None:
+        """`None` for a file that is to go."""
+        if (self._ready / name).exists():
+            return (self._ready / name).read_bytes()
+        # Release 0.1.0 moved files out of the ready bundle, so one that it left may lack some.
+        return present if name in new.outputs else None
+
+    def _put(self, path: Path, content: bytes | None) -> None:
         if content is None:
             path.unlink(missing_ok=True)
             return
         path.parent.mkdir(exist_ok=True)
-        _write(ready / ".next", content)
-        (ready / ".next").replace(path)
+        write_through(self._ready / ".next", content)
+        (self._ready / ".next").replace(path)
 
-    try:
-        for name in [*new["outputs"], *sorted(written.keys() - new["outputs"].keys()), last] if new else ():
-            path = folder / name
-            held = (folder / name).read_bytes() if (folder / name).is_file() else None
-            # Release 0.1.0 moved files out of the ready bundle, so one that it left may lack some.
-            content = (
-                (ready / name).read_bytes()
-                if (ready / name).exists()
-                else held
-                if new and name in new["outputs"]
-                else None
-            )
-            if content != held:
-                if held is not None and name != last and manifest.sha256(held) != written.get(name):
-                    keep_copy(path, content)
-                put(path, content)
-                before[path] = held
-    except OSError:
-        # After a kill there is no whole earlier bundle to go back to, so the ready one stays for the next run.
-        if not resumed:
-            for path, held in reversed(before.items()):
-                put(path, held)
-            _discard(ready)
-        raise
-    _discard(ready)
+    def undo(self) -> None:
+        for path, content in reversed(self._replaced.items()):
+            self._put(path, content)
 
-
-def _discard(ready: Path) -> None:
-    manifest.path_in(ready).unlink(missing_ok=True)
-    shutil.rmtree(ready)
-
-
-def write_file(path: Path, content: bytes) -> None:
-    """Whole or not at all."""
-    partial = _beside(path, f"new{os.getpid()}")
-    with writing(path):
-        try:
-            _write(partial, content)
-            partial.replace(path)
-        finally:
-            with suppress(OSError):
-                partial.unlink()
-
-
-def _seal(archive: zipfile.ZipFile) -> bytes:
-    members = repr([(entry.filename, entry.CRC) for entry in archive.infolist()])
-    title = separation.ZIP_COMMENTS[manifest.CONFIDENTIAL_NAME in archive.namelist()]
-    return f"{title}: {manifest.sha256(members.encode())}".encode()
-
-
-def _is_our_zip(path: Path) -> bool:
-    if not zipfile.is_zipfile(path):
-        return False
-    with zipfile.ZipFile(path) as archive:
-        return archive.comment == _seal(archive)
-
-
-def zip_path(folder: Path, is_confidential: bool) -> Path:
-    folder = folder.resolve()
-    return folder.with_name(named(f"{folder.name}.zip", is_confidential))
-
-
-def zipped_folder(path: Path) -> Path:
-    """The folder that a zip file was made of, which may lack the word that a confidential copy's zip gains."""
-    folder = path.with_suffix("")
-    return folder if folder.is_dir() else folder.parent / folder.name.removeprefix(f"{WORD}-")
-
-
-def write_zip(folder: Path) -> Path:
-    """Only what the manifests list, so that nothing else in the folder is sent by mistake."""
-    folder = folder.resolve()
-    is_confidential = manifest.is_confidential(manifest.read(folder))
-    target = zip_path(folder, is_confidential)
-    separation.check_zip(target, is_confidential)
-    if target.exists() and not _is_our_zip(target):
-        raise StudyError(f"{target} exists, and is not as targetstudy wrote it. Move it, or choose another --out.")
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for bundle in [folder, *(folder / name for name in manifest.read(folder).get("reports", ()))]:
-            for name in [*manifest.read(bundle)["outputs"], named(manifest.NAME, is_confidential)]:
-                entry = zipfile.ZipInfo((bundle / name).relative_to(folder).as_posix())
-                entry.external_attr = 0o100644 << 16
-                archive.writestr(entry, (bundle / name).read_bytes(), zipfile.ZIP_DEFLATED)
-        archive.comment = _seal(archive)
-    write_file(target, packed.getvalue())
-    return target
+    def discard_ready(self) -> None:
+        manifest.path_in(self._ready).unlink(missing_ok=True)
+        shutil.rmtree(self._ready)

@@ -4,337 +4,169 @@ Nothing from the bundle is run: its protocol is data, and a report is remade onl
 """
 
 import tempfile
-import zipfile
 from collections.abc import Iterator
-from contextlib import nullcontext
-from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
-from targetstudy.bundles import manifest, migration
-from targetstudy.bundles.bundle import (
-    PROTOCOL,
-    RESULTS,
-    STEMS,
-    WORKBOOK,
-    Order,
-    keyed_fingerprint,
-    make_files,
-    tables_of,
-)
-from targetstudy.bundles.differences import (
-    CORRECTED,
-    DIFFERS,
-    METHOD,
-    NOTE,
-    SAME,
-    SKIPPED,
-    first_difference,
-    format_1_results,
-    other_data,
-    since_format_2,
-)
-from targetstudy.bundles.rerun import Rerun
-from targetstudy.bundles.store import zipped_folder
-from targetstudy.cohort.sources import data_paths, existing_paths
+from targetstudy.bundles import integrity, older, zips
+from targetstudy.bundles.files import PROTOCOL, RESULTS, read_results, sha256
+from targetstudy.bundles.inputs import GivenInputs
+from targetstudy.bundles.judgements import Agreement, Judgement, Subject
+from targetstudy.bundles.manifest import Manifest, unlisted
+from targetstudy.bundles.manifest import read as read_manifest
+from targetstudy.bundles.order import keyed_fingerprint
+from targetstudy.bundles.reproducing import Reproducer
+from targetstudy.bundles.rerun import BundleToRun
 from targetstudy.errors import StudyError, listing
-from targetstudy.masking.identifiers import withheld, withheld_rules
-from targetstudy.protocol.model import (
-    AnyProtocol,
-    Protocol,
-    changed,
-    confidential_copy,
-    files_of,
-    fingerprint,
-    with_files,
-)
-from targetstudy.protocol.options import FORMATS
-from targetstudy.records.locations import Hashes, Location
-from targetstudy.rendering.project import Document, document_name, shipped
+from targetstudy.protocol.model import AnyProtocol, Protocol, fingerprint
 from targetstudy.results.confidential import named
-from targetstudy.results.tables import TOLERANCE, StoredResults
-from targetstudy.running.corrections import RELEASE, as_released
-
-COPY = "copy"
-"""The subject of the line which says that a bundle is confidential."""
-_SECOND = "independent"
-_MOST_UNPACKED_BYTES = 4_000_000_000
+from targetstudy.results.stored import StoredResults
 
 
-@dataclass(frozen=True)
-class Line:
-    bundle: str
-    subject: str
-    status: str
-    detail: str
+class VerifiedLine(NamedTuple):
+    report: str
+    """The folder of one of a batch's reports; or empty, for the bundle that was named."""
+    judgement: Judgement
 
 
 def verify(
     path: Path, data: Path | None, original: AnyProtocol | None = None, *, independent: bool = False
-) -> Iterator[Line]:
+) -> Iterator[VerifiedLine]:
+    """`original` is the protocol with any identifiers that the bundle's own withholds."""
     if not path.exists():
         raise StudyError(f"{path} does not exist. Name a bundle's folder or zip file.")
+    verifier = _Verifier(data, original, independent=independent)
     if path.is_dir():
-        yield from _Verifier(data, original, independent).bundle(path, path)
+        yield from verifier.bundle_and_its_reports(path, home=path)
         return
     with tempfile.TemporaryDirectory(prefix="targetstudy-") as scratch:
-        try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > _MOST_UNPACKED_BYTES:
-                    raise StudyError(f"{path} unpacks to more than any bundle does.")
-                archive.extractall(scratch)
-        except (zipfile.BadZipFile, RuntimeError) as error:
-            raise StudyError(f"{path} is neither a bundle's folder nor a whole zip file: {error}.") from None
-        # Someone may have zipped the folder, and not its contents.
-        manifests = [found for name in manifest.NAMES for found in Path(scratch).rglob(name)]
-        top = min(manifests, key=lambda found: len(found.parts), default=None)
-        if top is None:
-            raise StudyError(f"{path} is not a bundle: it has no {manifest.NAME}.")
-        yield from _Verifier(data, original, independent).bundle(top.parent, zipped_folder(path))
+        yield from verifier.bundle_and_its_reports(zips.unpack(path, Path(scratch)), home=zips.zipped_folder(path))
 
 
 class _Verifier:
-    def __init__(self, data: Path | None, original: AnyProtocol | None, independent: bool) -> None:
-        self.data = data
-        self.original = original
-        self.independent = independent
-        self._hashes: dict[Location, Hashes] = {}
-        self._today = Rerun(data, undoes_corrections=False)
-        self._as_released = Rerun(data, undoes_corrections=True)
+    """`folder` is where a bundle's files are, and `home` where its paths to the data start. A zip file's differ."""
 
-    def bundle(self, folder: Path, home: Path, name: str = "") -> Iterator[Line]:
-        """`home` is where the bundle's paths to the data start from."""
+    def __init__(self, data: Path | None, original: AnyProtocol | None, *, independent: bool) -> None:
+        self._inputs = GivenInputs(data, original)
+        self._independent = independent
+        self._for_todays_format = Reproducer(data)
+        self._for_older_formats = older.OlderReproducer(data)
+
+    def bundle_and_its_reports(self, folder: Path, home: Path) -> Iterator[VerifiedLine]:
         try:
-            record = manifest.read(folder)
+            manifest = read_manifest(folder)
         except StudyError as error:
-            if not (name or (folder / RESULTS).exists() or (folder / named(RESULTS, is_confidential=True)).exists()):
+            if not _holds_results(folder):
                 raise
-            yield Line(name, "files", DIFFERS, str(error))
+            yield VerifiedLine("", Judgement(Subject.FILES, Agreement.DIFFERS, str(error)))
             return
-        for inner, digest in record.get("reports", {}).items() if not name else ():
-            own = folder / Path(inner).name / manifest.name_of(record)
-            if not own.is_file() or manifest.sha256(own.read_bytes()) != digest:
-                yield Line(inner, "files", DIFFERS, "its manifest is missing, or is not the one that the batch lists")
-            yield from self.bundle(own.parent, home / own.parent.name, inner) if own.is_file() else ()
-        if "reports" in record and (left := manifest.unlisted(folder, record["reports"])):
-            yield Line(name, "folders", NOTE, f"{listing(left)}: no part of this batch, and not checked")
-        try:
-            yield from (Line(name, *line) for line in self._checks(folder, home, record))
-        except (KeyError, TypeError, AttributeError) as error:
-            yield Line(name, "files", DIFFERS, f"the manifest or the results are damaged ({error!r})")
+        for report, digest in (manifest.reports or {}).items():
+            manifest_file = folder / Path(report).name / manifest.file_name
+            for judgement in self._report_of_batch(manifest_file, digest, home):
+                yield VerifiedLine(report, judgement)
+        for judgement in self._bundle(folder, home, manifest):
+            yield VerifiedLine("", judgement)
 
-    def _checks(self, folder: Path, home: Path, record: manifest.Manifest) -> Iterator[tuple[str, str, str]]:
-        called = partial(named, is_confidential=manifest.is_confidential(record))
-        if manifest.is_confidential(record):
-            yield COPY, NOTE, "confidential: nothing in it is masked"
-        altered = manifest.altered(folder, record)
-        reports = [f"{STEMS[record['kind']]}.{kind}" for kind in FORMATS]
-        altered += [
-            name
-            for name in map(called, (*reports, "estimates.csv", "scorecard.csv", WORKBOOK))
-            if name not in record["outputs"] and (folder / name).exists()
-        ]
-        yield (
-            ("files", DIFFERS, f"{listing(altered)}: edited or missing")
-            if altered
-            else ("files", SAME, f"all {len(record['outputs'])} match their hashes")
-        )
-        ours = manifest.versions()
-        others = [
-            f"{name} was {version}, here {ours.get(name)}"
-            for name, version in record["versions"].items()
-            if ours.get(name) != version
-        ]
-        yield (
-            ("software", NOTE, "differs: " + "; ".join(others)) if others else ("software", SAME, "the same versions")
-        )
+    def _report_of_batch(self, manifest_file: Path, listed_hash: str, home_of_batch: Path) -> Iterator[Judgement]:
+        if not manifest_file.is_file() or sha256(manifest_file.read_bytes()) != listed_hash:
+            detail = "its manifest is missing, or is not the one that the batch lists"
+            yield Judgement(Subject.FILES, Agreement.DIFFERS, detail)
+        if not manifest_file.is_file():
+            return
+        folder = manifest_file.parent
         try:
-            protocol = Protocol.load(folder / called(PROTOCOL))
+            manifest = read_manifest(folder)
         except StudyError as error:
-            yield "protocol", DIFFERS, error.problems[0]
+            yield Judgement(Subject.FILES, Agreement.DIFFERS, str(error))
             return
-        protocol._file = str(home.absolute() / called(PROTOCOL))
-        bootstrap = protocol.bootstrap
-        same = (fingerprint(protocol), bootstrap.seed, bootstrap.replicates) == (
-            record["inputs"]["protocol"],
-            record["seed"],
-            record["replicates"],
-        )
-        yield (
-            ("protocol", SAME, "as it was run")
-            if same
-            else ("protocol", DIFFERS, f"{called(PROTOCOL)} is not the protocol that was run")
-        )
+        yield from self._bundle(folder, home_of_batch / folder.name, manifest)
+
+    def _bundle(self, folder: Path, home: Path, manifest: Manifest) -> Iterator[Judgement]:
+        if manifest.reports is not None and (others := unlisted(folder, manifest.reports)):
+            detail = f"{listing(others)}: no part of this batch, and not checked"
+            yield Judgement(Subject.FOLDERS, Agreement.NOTE, detail)
+        if manifest.is_confidential:
+            yield Judgement(Subject.COPY, Agreement.NOTE, "confidential: nothing in it is masked")
         try:
-            stored = StoredResults.from_json((folder / called(RESULTS)).read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            yield "results", DIFFERS, f"{called(RESULTS)} cannot be read"
+            yield from self._each_part(folder, home, manifest)
+        except (KeyError, TypeError, AttributeError) as error:
+            yield Judgement(Subject.FILES, Agreement.DIFFERS, f"the manifest or the results are damaged ({error!r})")
+
+    def _each_part(self, folder: Path, home: Path, manifest: Manifest) -> Iterator[Judgement]:
+        of_files = integrity.judge_files(folder, manifest)
+        yield of_files
+        of_software = integrity.judge_software(manifest)
+        yield of_software
+
+        try:
+            protocol = Protocol.load(folder / manifest.named(PROTOCOL))
+        except StudyError as error:
+            yield Judgement(Subject.PROTOCOL, Agreement.DIFFERS, error.problems[0])
             return
-        files = {name: path.read_bytes() for name in tables_of(stored) if (path := folder / called(name)).is_file()}
-        lines = list(self._results(protocol, record, stored, files))
-        yield from lines
-        if self.independent and record["kind"] == "report":
-            yield from self._second_calculation(
-                record, stored, was_run=("results", SAME) in [line[:2] for line in lines]
-            )
-        if not altered and same:
-            yield self._reports(folder, protocol, record, stored, same_software=not others)
+        protocol._file = str(home.absolute() / manifest.named(PROTOCOL))
+        of_protocol = integrity.judge_protocol(protocol, manifest)
+        yield of_protocol
+
+        try:
+            stored = read_results(folder / manifest.named(RESULTS))
+        except (OSError, ValueError):
+            yield Judgement(Subject.RESULTS, Agreement.DIFFERS, f"{manifest.named(RESULTS)} cannot be read")
+            return
+        of_results = list(self._results(folder, manifest, protocol, stored))
+        yield from of_results
+        if self._independent and not manifest.is_of_batch:
+            yield from self._second_calculation(manifest, stored, of_results)
+
+        if of_files.agreement is Agreement.SAME and of_protocol.agreement is Agreement.SAME:
+            is_same_software = of_software.agreement is Agreement.SAME
+            yield integrity.judge_reports(folder, manifest, protocol, stored, is_same_software=is_same_software)
 
     def _results(
-        self, protocol: AnyProtocol, record: manifest.Manifest, stored: StoredResults, files: dict[str, bytes]
-    ) -> Iterator[tuple[str, str, str]]:
-        problem = first_difference(files, tables_of(stored), True, f"in {RESULTS}")
-        if stored.parameters != record["parameters"]:
-            problem = "the manifest's parameters are not those of the results"
-        paths = existing_paths(protocol, self.data) if self.data else data_paths(protocol)
-        lacking = []
-        if any(location.missing() for location in paths.values()):
-            lacking.append(
-                ("data", SKIPPED, f"{listing(path.name for path in paths.values())} not found. Name it with --data.")
-            )
-        if withheld_rules(protocol) and not self.original:
-            lacking.append(
-                (
-                    "rules",
-                    SKIPPED,
-                    "patients' identifiers were withheld from them. Name the original protocol with --protocol.",
-                )
-            )
-        if lacking:
+        self, folder: Path, manifest: Manifest, protocol: AnyProtocol, stored: StoredResults
+    ) -> Iterator[Judgement]:
+        problem = integrity.inconsistency(folder, manifest, stored)
+        locations = self._inputs.locations(protocol)
+        if lacking := self._inputs.lacking(protocol, locations):
             yield from lacking
-            yield (
-                ("results", DIFFERS, problem)
-                if problem
-                else (
-                    "results",
-                    SKIPPED,
-                    "the tables agree with each other, but the study was not run again",
-                )
-            )
+            yield _not_run_again(problem)
             return
-        for path in set(paths.values()) - set(self._hashes):
-            self._hashes[path] = path.hashes()
-        other = [
-            other_data(path, self._hashes[path], record["inputs"]["data"][name])
-            for name, path in paths.items()
-            if self._hashes[path].whole != record["inputs"]["data"][name]["sha256"]
-        ]
-        yield (("data", DIFFERS, "; ".join(other)) if other else ("data", SAME, "the same bytes"))
-        if self.original and withheld_rules(protocol):
-            rules = self._original_for(protocol)
-            with as_released(set()) if record["format"] < manifest.FORMAT else nullcontext():
-                public = withheld(rules)
-            if fingerprint(public) != fingerprint(protocol):
-                yield "rules", DIFFERS, "the protocol that --protocol names is not the original of the bundle's"
+        of_data = self._inputs.judge_data(manifest, locations)
+        yield of_data
+        has_same_data = of_data.agreement is Agreement.SAME
+
+        reproducer = self._reproducer_of(manifest)
+        if original := self._inputs.original_of(protocol):
+            if fingerprint(reproducer.withheld(original)) != fingerprint(protocol):
+                detail = "the protocol that --protocol names is not the original of the bundle's"
+                yield Judgement(Subject.RULES, Agreement.DIFFERS, detail)
                 return
             # With other bytes of data the key is another, and only running again can tell.
-            if not other and keyed_fingerprint(rules, paths.values()) != record["inputs"].get("withheld"):
-                yield "rules", DIFFERS, "the protocol that --protocol names lists other identifiers than were used"
-        hashes = tuple(self._hashes[path].whole for path in paths.values())
-        yield from self._run_again(protocol, record, stored, hashes, problem, same_data=not other)
+            if has_same_data and keyed_fingerprint(original, locations.values()) != manifest.withheld_fingerprint:
+                detail = "the protocol that --protocol names lists other identifiers than were used"
+                yield Judgement(Subject.RULES, Agreement.DIFFERS, detail)
 
-    def _run_again(
-        self,
-        protocol: AnyProtocol,
-        record: manifest.Manifest,
-        stored: StoredResults,
-        hashes: tuple[str, ...],
-        problem: str | None,
-        *,
-        same_data: bool,
-    ) -> Iterator[tuple[str, str, str]]:
-        """`problem` is any that the bundle's own files show."""
-        rerun = self._rerun_of(record)
-        asked = (self._original_for(protocol), record, stored, hashes)
-        try:
-            again = rerun.results(*asked)
-        except StudyError as error:
-            if record["format"] == 1 and rerun.misread and same_data and not problem:
-                misread = f"targetstudy {migration.RELEASE} misread these data, and reproduces the bundle"
-                yield "estimates", CORRECTED, f"{misread}. Now: {error.problems[0]}"
-            else:
-                yield "results", DIFFERS, f"the study no longer runs: {error.problems[0]}"
-            return
-        # Wording may be improved in a later release. Numbers may not move.
-        wording = record["versions"].get("targetstudy source") == manifest.versions()["targetstudy source"]
-        claimed, found = (
-            (stored, again) if rerun is self._today else map(migration.without_chance_signs, (stored, again))
-        )
-        if record["format"] == 1 and not problem and isinstance(protocol, Protocol):
-            yield from format_1_results(protocol, claimed, found, rerun.misread)
-        elif problem := problem or first_difference(tables_of(claimed), tables_of(found), wording, "when run again"):
-            yield "results", DIFFERS, problem
-            return
-        else:
-            rules = "" if rerun is self._today else f" by the rules of {RELEASE}"
-            yield "results", SAME, f"run again{rules}, and every number is within {TOLERANCE:g}"
-        yield from rerun.audit(record, stored)
-        try:
-            now = self._today.results(*asked) if rerun.bearing else again
-        except StudyError as error:
-            yield METHOD, CORRECTED, f"these data were misread, and are now refused: {error.problems[0]}"
-            return
-        yield from since_format_2(stored, again, now, rerun.bearing)
+        data_hashes = tuple(self._inputs.hashes(location).whole for location in locations.values())
+        bundle = BundleToRun(original or protocol, manifest, stored, data_hashes)
+        yield from reproducer.judge(bundle, problem, has_same_data=has_same_data)
 
     def _second_calculation(
-        self, record: manifest.Manifest, stored: StoredResults, *, was_run: bool
-    ) -> Iterator[tuple[str, str, str]]:
-        if record["format"] == 1 or not was_run:
-            reason = (
-                "render a format 1 bundle again first"
-                if was_run
-                else "it needs a study that has been run again and agrees"
-            )
-            yield _SECOND, SKIPPED, reason
-            return
-        found = self._rerun_of(record).second_calculation(stored, record.get("across", []))
-        if found.differing:
-            yield _SECOND, DIFFERS, f"statsmodels gives other means for {listing(found.differing, most=6)}"
-        elif found.agreeing:
-            yield _SECOND, SAME, f"all {found.agreeing} means worked out again with statsmodels agree"
-        yield _SECOND, SKIPPED, "; ".join(found.not_covered)
+        self, manifest: Manifest, stored: StoredResults, of_results: list[Judgement]
+    ) -> list[Judgement]:
+        if any(judgement.says(Subject.RESULTS, Agreement.SAME) for judgement in of_results):
+            return self._reproducer_of(manifest).judge_independently(manifest, stored)
+        detail = "it needs a study that has been run again and agrees"
+        return [Judgement(Subject.INDEPENDENT, Agreement.SKIPPED, detail)]
 
-    def _original_for(self, protocol: AnyProtocol) -> AnyProtocol:
-        """With the bundle's own paths and replicates, which a command line can change."""
-        if not (self.original and withheld_rules(protocol)):
-            return protocol
-        original = changed(
-            with_files(self.original, files_of(protocol)), bootstrap={"replicates": protocol.bootstrap.replicates}
-        )
-        original._file = protocol._file
-        return confidential_copy(original) if protocol.privacy.confidential else original
+    def _reproducer_of(self, manifest: Manifest) -> Reproducer | older.OlderReproducer:
+        return self._for_older_formats if older.is_older(manifest) else self._for_todays_format
 
-    def _rerun_of(self, record: manifest.Manifest) -> Rerun:
-        return self._as_released if record["format"] < manifest.FORMAT else self._today
 
-    def _reports(
-        self,
-        folder: Path,
-        protocol: AnyProtocol,
-        record: manifest.Manifest,
-        stored: StoredResults,
-        *,
-        same_software: bool,
-    ) -> tuple[str, str, str]:
-        """Catches a report that was edited together with its hash."""
-        document = Document.read(shipped(document_name(protocol, record["kind"])))
-        if not same_software or record["engine"] != "builtin":
-            return "reports", SKIPPED, "by hash only, since other software made them"
-        if manifest.sha256(document.text.encode()) != record["inputs"]["document"]:
-            return (
-                "reports",
-                SKIPPED,
-                "by hash only, since they come from an edited document, whose code is not run",
-            )
-        stem = named(STEMS[record["kind"]], manifest.is_confidential(record))
-        formats = tuple(kind for kind in FORMATS if f"{stem}.{kind}" in record["outputs"])
-        try:
-            paths = {name: location.texts for name, location in data_paths(protocol).items()}
-            logo = {name: (folder / name).read_bytes() for name in record["outputs"] if name == protocol.report.logo}
-            order = Order(protocol, paths, {}, document, formats, record["date"], record["kind"], logo=logo)
-            made = make_files(order, stored)
-        except ValueError as error:
-            return "reports", DIFFERS, f"they cannot be made from the bundle's results: {error}"
-        if edited := [name for name in made if manifest.sha256(made[name]) != record["outputs"].get(name)]:
-            return "reports", DIFFERS, f"{listing(edited)}: not what the bundle's results give"
-        return "reports", SAME, "made again from the results, byte for byte"
+def _holds_results(folder: Path) -> bool:
+    return (folder / RESULTS).exists() or (folder / named(RESULTS, is_confidential=True)).exists()
+
+
+def _not_run_again(problem: str | None) -> Judgement:
+    if problem:
+        return Judgement(Subject.RESULTS, Agreement.DIFFERS, problem)
+    detail = "the tables agree with each other, but the study was not run again"
+    return Judgement(Subject.RESULTS, Agreement.SKIPPED, detail)

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -115,15 +115,16 @@ def estimate(
 ) -> None:
     """Print the estimates."""
     from targetstudy.cli import estimating
+    from targetstudy.cli.comparison import AskedComparison
 
     estimating.estimate(
         protocol,
         _parameters(parameters),
         data,
-        _one_of("--format", layout, ["table", "csv"]),
-        replicates,
-        jobs,
-        comparison,
+        layout=_one_of("--format", layout, ["table", "csv"]),
+        replicates=replicates,
+        jobs=jobs,
+        comparison=AskedComparison(*comparison) if comparison else None,
     )
 
 
@@ -157,22 +158,23 @@ def render(
 ) -> None:
     """Write a report's bundle; with --each, one for every combination, and an annual report."""
     from targetstudy.cli import rendering
+    from targetstudy.cli.comparison import AskedComparison
 
-    request = rendering.Request(
-        _parameters(parameters),
-        data,
-        _formats(to),
-        _one_of("--engine", engine, ["builtin", "quarto"]),
-        list(dict.fromkeys(each or ())),
-        scheduler,
-        document,
-        zipped,
-        replicates,
-        jobs,
-        comparison,
-        unmasked,
+    options = rendering.RenderOptions(
+        parameters=_parameters(parameters),
+        data=data,
+        formats=_formats(to),
+        engine=_one_of("--engine", engine, ["builtin", "quarto"]),
+        each=list(dict.fromkeys(each or ())),
+        scheduler=scheduler,
+        document=document,
+        zipped=zipped,
+        replicates=replicates,
+        jobs=jobs,
+        comparison=AskedComparison(*comparison) if comparison else None,
+        unmasked=unmasked,
     )
-    raise typer.Exit(rendering.render(protocol, out, request))
+    raise typer.Exit(rendering.render(protocol, out, options))
 
 
 @app.command()
@@ -188,9 +190,9 @@ def verify(
     ] = False,
 ) -> None:
     """Check a bundle's hashes, run its study again, and compare every number."""
-    from targetstudy.cli import rendering
+    from targetstudy.cli import verifying
 
-    raise typer.Exit(rendering.verify(bundle, data, protocol, independent=independent))
+    raise typer.Exit(verifying.verify(bundle, data, protocol, independent=independent))
 
 
 @app.command()
@@ -213,7 +215,8 @@ def sample(
     from targetstudy.cli import sampling
 
     design = _one_of("--design", design, DESIGNS)
-    sampling.sample(protocol, _parameters(parameters), data, design, out, seed, size, fractions)
+    options = sampling.SampleOptions(design=design, out=out, fractions=fractions, seed=seed, size=size)
+    sampling.sample(protocol, _parameters(parameters), data, options)
 
 
 @app.command()
@@ -231,26 +234,27 @@ def _one_of(option: str, given: str, choices: Sequence[str]) -> str:
 
 
 def _formats(given: str) -> tuple[str, ...]:
-    asked = {_one_of("--to", kind.strip().lower(), FORMATS) for kind in given.split(",")}
-    return tuple(kind for kind in FORMATS if kind in asked)
+    asked = {_one_of("--to", suffix.strip().lower(), FORMATS) for suffix in given.split(",")}
+    return tuple(suffix for suffix in FORMATS if suffix in asked)
 
 
 def _parameters(pairs: list[str] | None) -> dict[str, str]:
-    found: dict[str, str] = {}
+    parameters: dict[str, str] = {}
     for pair in pairs or ():
         name, equals, value = pair.partition("=")
         if not equals:
             raise StudyError(f'-P is "{pair}", but must be written as name=value.')
-        if found.setdefault(name.strip(), value) != value:
+        if parameters.setdefault(name.strip(), value) != value:
             raise StudyError(f"-P gives {name} twice. Keep one, or use --each {name}.")
-    return found
+    return parameters
 
 
 def tell(message: str) -> None:
+    """To standard error, so that standard output holds only results."""
     print(message, file=sys.stderr, flush=True)
 
 
-def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+def _show_warning(message: Warning | str, *_: object, **__: object) -> None:
     tell(f"warning: {message}")
 
 

@@ -16,6 +16,8 @@ _DOUBTS = {
     "types": "it mixes numbers and text. If it holds codes, write {COLUMN: text}.",
 }
 _WORDS_OF_YAML = ("null", "true", "false", "yes", "no", "on", "off")
+_LINE_WIDTH = 118
+_LONGEST_LEVEL = 60
 
 
 def opening(title: str, name: str) -> Iterator[str]:
@@ -32,27 +34,31 @@ def opening(title: str, name: str) -> Iterator[str]:
     )
 
 
-def reading_keys(found: Profile, path: str, doubts: Mapping[str, str]) -> Iterator[str]:
-    """The start of `data`. `path` leads from the protocol to the file."""
+def reading_keys(profile: Profile, path: str, doubts: Mapping[str, str]) -> Iterator[str]:
+    """The start of `data`. `path` leads from the protocol to the file, and `doubts` has a column for each key."""
     yield "data:"
     yield f"  path: {as_text(path)}"
-    for key, value in found.settings.items():
+    yield from _settings(profile)
+    for key, column in doubts.items():
+        yield f"  # If you use {as_text(column)}: {_DOUBTS[key].replace('COLUMN', as_text(column))}"
+        if key not in profile.settings:
+            yield f"  {key}:  # DECIDE"
+    if profile.person:
+        yield f"  person: {as_text(profile.person)}  # a guess. A person's records are resampled together."
+    else:
+        yield "  # person:  # the column that tells persons apart. Without it, every row counts as a person."
+    if profile.dates:
+        yield f"  date: {as_text(profile.dates[0])}  # a guess{or_else(profile.dates)}."
+
+
+def _settings(profile: Profile) -> Iterator[str]:
+    for key, value in profile.settings.items():
         if key == "columns":
             yield f"  columns: [{', '.join(value)}]  # DECIDE on their names: the file has no header"
         elif key == "types":
             yield f"  types: {as_mapping(value)}  # a guess"
         else:
             yield f"  {key}: {as_text(value)}  # a guess"
-    for key, doubted in doubts.items():
-        yield f"  # If you use {as_text(doubted)}: {_DOUBTS[key].replace('COLUMN', as_text(doubted))}"
-        if key not in found.settings:
-            yield f"  {key}:  # DECIDE"
-    if found.person:
-        yield f"  person: {as_text(found.person)}  # a guess. A person's records are resampled together."
-    else:
-        yield "  # person:  # the column that tells persons apart. Without it, every row counts as a person."
-    if found.dates:
-        yield f"  date: {as_text(found.dates[0])}  # a guess{or_else(found.dates)}."
 
 
 def labels_line(column: ColumnProfile) -> str | None:
@@ -60,33 +66,34 @@ def labels_line(column: ColumnProfile) -> str | None:
     if not (column.levels and all(re.fullmatch(r"\d+|\w", level) for level in column.levels)):
         return None
     names = as_mapping({code: label or "a name" for code, label in column.levels.items()})
-    return f"{'' if all(column.levels.values()) else '# '}labels: {names}  # what the report calls each code"
+    line = f"labels: {names}  # what the report calls each code"
+    return line if all(column.levels.values()) else f"# {line}"
 
 
-def column_list(found: Profile) -> Iterator[str]:
+def column_list(profile: Profile) -> Iterator[str]:
     yield "# The columns"
-    for column in found.columns:
-        yield from as_comment(
-            "; ".join(filter(None, [f"{as_text(column.name)}: {column.kind}", levels_of(column), *column.remarks])),
-            "#   ",
-        )
+    for column in profile.columns:
+        facts = [f"{as_text(column.name)}: {column.kind}", levels_of(column), *column.remarks]
+        yield from as_comment("; ".join(filter(None, facts)), "#   ")
 
 
 def as_comment(words: str, start: str = "# ") -> list[str]:
-    return textwrap.wrap(words, 118, initial_indent=start, subsequent_indent=f"{start}    ")
+    return textwrap.wrap(words, _LINE_WIDTH, initial_indent=start, subsequent_indent=f"{start}    ")
 
 
 def levels_of(column: ColumnProfile, without: Sequence[str] = ()) -> str:
-    return ", ".join(
-        (code if column.kind.endswith("number") else as_text(code[:60]))
-        + (f" ({as_text(label[:60])})" if label else "")
-        for code, label in column.levels.items()
-        if code not in without
-    )
+    levels = []
+    for code, label in column.levels.items():
+        if code not in without:
+            written = code if column.kind.endswith("number") else as_text(code[:_LONGEST_LEVEL])
+            levels.append(f"{written} ({as_text(label[:_LONGEST_LEVEL])})" if label else written)
+    return ", ".join(levels)
 
 
-def or_else(names: Sequence[str]) -> str:
-    return f"; or {listing(map(as_text, names[1:]), 'or', most=4)}" if names[1:] else ""
+def or_else(guesses: Sequence[str]) -> str:
+    """Offers those after the first, which was taken."""
+    others = guesses[1:]
+    return f"; or {listing(map(as_text, others), 'or', most=4)}" if others else ""
 
 
 def as_mapping(values: Mapping[str, str]) -> str:

@@ -1,70 +1,33 @@
-"""`estimate`."""
+"""`estimate`: prints a protocol's estimates, as tables or as CSV, and writes no file."""
 
 import sys
 from pathlib import Path
 
-from targetstudy.api import opened, run
-from targetstudy.cli.scorecards import Comparison, comparison_study, print_scorecard, warn_of_scorecard
-from targetstudy.cli.terminal import figure, print_table
-from targetstudy.cohort.windows import POOLED
-from targetstudy.diagnostics.verdicts import FAILS
-from targetstudy.errors import warn
-from targetstudy.protocol.model import AnyProtocol, ScorecardProtocol
-from targetstudy.results.choices import dropped_repeats
-from targetstudy.results.notes import is_masked, notes_of, written
-from targetstudy.results.rows import (
-    EstimateRow,
-)
-from targetstudy.results.tables import MASKED, Cells, StoredResults, csv_text, matching
+from targetstudy.api import open_protocol, run
+from targetstudy.cli.comparison import AskedComparison, comparison_study
+from targetstudy.cli.console import console_for
+from targetstudy.results.stored import csv_text
 
 
 def estimate(
     file: Path,
     parameters: dict[str, str],
     data: Path | None,
+    *,
     layout: str,
     replicates: int | None,
     jobs: int | None,
-    comparison: Comparison | None = None,
+    comparison: AskedComparison | None,
 ) -> None:
-    protocol = opened(file, replicates)
-    protocol = comparison_study(protocol, comparison, parameters, data) if comparison else protocol
-    study = run(protocol, data, parameters, jobs=jobs)
-    warn_of_results(study.protocol, study._results)
+    protocol = open_protocol(file, replicates)
+    if comparison:
+        protocol = comparison_study(protocol, comparison, parameters, data)
+    results = run(protocol, data, parameters, jobs=jobs)._results
+    console = console_for(protocol)
+    console.warn_of(results)
     if layout == "csv":
-        sys.stdout.write(csv_text(study._results.tables[study._results.main]))
+        stored = results.stored()
+        sys.stdout.write(csv_text(stored.tables[stored.main]))
         return
-    print(study.protocol.title + " (simulated data)" * study.protocol.data.simulated, end="\n\n")
-    if isinstance(protocol, ScorecardProtocol):
-        print_scorecard(protocol, study._results)
-        return
-    tables: dict[tuple[object, ...], dict[tuple[str, str], list[EstimateRow]]] = {}
-    for row in matching(study._results.typed["estimates"], window=POOLED):
-        about = (row["outcome"], row["horizon"], row["group"], row["reference"])
-        tables.setdefault(about, {}).setdefault((row["design"], row["estimator"]), []).append(row)
-    for (outcome, horizon, group, reference), lines in tables.items():
-        print(f"{outcome}{'' if horizon is None else f', day {horizon}'}")
-        measures = list(dict.fromkeys(row["measure"] for own in lines.values() for row in own))
-        rows = []
-        for key, own in lines.items():
-            figures = {row["measure"]: _figure(row, study.protocol.privacy.decimals is not None) for row in own}
-            note = written(dict.fromkeys(note for row in own for note in notes_of(row)))
-            rows.append([*key, *(figures.get(measure, "") for measure in measures), note])
-        heads = ["design", "estimator", str(group), str(reference), *measures[2:], "note"]
-        print_table(heads, rows, range(2, 2 + len(measures)))
-
-
-def warn_of_results(protocol: AnyProtocol, results: StoredResults) -> None:
-    if isinstance(protocol, ScorecardProtocol):
-        warn_of_scorecard(protocol, results)
-        return
-    for words in dropped_repeats(protocol, results):
-        warn(f"{words} For a rate per record, set windows.keep: all. To keep this choice, set windows.keep: first.")
-    for row in matching(results.typed["verdicts"], verdict=FAILS):
-        warn(f"a check fails for Design {row['design']} ({row['check'].replace('_', ' ')}). {row['finding']}")
-
-
-def _figure(row: Cells, is_rounded: bool) -> str:
-    if row["estimate"] is None:
-        return MASKED if is_masked(row) else "n/a"
-    return figure(row["estimate"], row["lower"], row["upper"], trims=is_rounded)
+    print(f"{protocol.title} (simulated data)" if protocol.data.simulated else protocol.title, end="\n\n")
+    console.print_estimates(results)

@@ -6,48 +6,58 @@ from targetstudy.cli import drafts
 from targetstudy.cli.drafts import as_text, levels_of, or_else
 from targetstudy.records.profile import Profile
 
+_JUDGEMENTS = (
+    "",
+    "# eligibility:",
+    '#   - {label: Adult, include: "age >= 18"}',
+    "",
+    "# DECIDE what the groups are made alike in: only what could fairly explain a gap. Having none is valid.",
+    "allowable:",
+    "#  - {column: age, label: Age, why: Why a gap that runs through this would be fair.}",
+    "",
+    "outcomes:",
+    "  - name:  # DECIDE: a column of yes and no, or a name of your own with a rule under `value`",
+    '    # value: "sbp >= 140"',
+    "    # type: continuous  # binary by default; or time_to_event",
+    "    # adverse: false  # where more is better",
+    "",
+    drafts.PRIVACY,
+    "",
+)
 
-def protocol_text(found: Profile, path: str, name: str) -> str:
+
+def protocol_text(profile: Profile, path: str, name: str) -> str:
     """`path` leads from the protocol to the data, and `name` from the project to the protocol."""
-    return "\n".join(_lines(found, path, name)) + "\n"
+    return "\n".join(_lines(profile, path, name)) + "\n"
 
 
-def _lines(found: Profile, path: str, name: str) -> Iterator[str]:
+def _lines(profile: Profile, path: str, name: str) -> Iterator[str]:
     yield from drafts.opening("Disparity report", name)
-    yield from drafts.reading_keys(found, path, {key: names[0] for key, names in found.doubts.items()})
-    if not found.dates:
+    yield from _data(profile, path)
+    if profile.person and profile.repeats:
+        yield "\n# windows: {keep: all}  # a rate per record. By default a person's first record in each window counts."
+    yield from _groups(profile)
+    yield from _JUDGEMENTS
+    yield from drafts.column_list(profile)
+
+
+def _data(profile: Profile, path: str) -> Iterator[str]:
+    yield from drafts.reading_keys(profile, path, {key: columns[0] for key, columns in profile.doubts.items()})
+    if not profile.dates:
         yield "  # date:  # the column that dates a record, so that a season cannot pass for a disparity"
-    if found.missing_codes:
-        codes = ", ".join(map(as_text, ["NA", "NULL", *found.missing_codes]))
+    if profile.missing_codes:
+        codes = ", ".join(map(as_text, ["NA", "NULL", *profile.missing_codes]))
         yield f"  # missing_values: [{codes}]  # DECIDE: uncomment this if those codes mean missing"
     yield """  # derive: {older: "age >= 65"}  # new columns, by SQL"""
-    if found.person and found.repeats:
-        yield "\n# windows: {keep: all}  # a rate per record. By default a person's first record in each window counts."
 
-    group = next((column for column in found.columns if found.groups[:1] == [column.name]), None)
+
+def _groups(profile: Profile) -> Iterator[str]:
+    likeliest = next(iter(profile.groups), None)
+    group = next((column for column in profile.columns if column.name == likeliest), None)
     choices = f", of {levels_of(group)}" if group and group.levels else ""
     yield "\ngroups:"
-    yield f"  column: {as_text(group.name)}  # a guess{or_else(found.groups)}" if group else "  column:  # DECIDE"
+    yield f"  column: {as_text(group.name)}  # a guess{or_else(profile.groups)}" if group else "  column:  # DECIDE"
     yield f"  marginalized:  # DECIDE: one group, or a list{choices}"
     yield "  privileged:  # DECIDE: the group that each is compared with"
     if group and (labels := drafts.labels_line(group)):
         yield f"  {labels}"
-    yield from (
-        "",
-        "# eligibility:",
-        '#   - {label: Adult, include: "age >= 18"}',
-        "",
-        "# DECIDE what the groups are made alike in: only what could fairly explain a gap. Having none is valid.",
-        "allowable:",
-        "#  - {column: age, label: Age, why: Why a gap that runs through this would be fair.}",
-        "",
-        "outcomes:",
-        "  - name:  # DECIDE: a column of yes and no, or a name of your own with a rule under `value`",
-        '    # value: "sbp >= 140"',
-        "    # type: continuous  # binary by default; or time_to_event",
-        "    # adverse: false  # where more is better",
-        "",
-        drafts.PRIVACY,
-        "",
-    )
-    yield from drafts.column_list(found)

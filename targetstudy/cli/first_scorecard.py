@@ -13,48 +13,54 @@ from targetstudy.records.sql import in_sql
 _WHICH_WAY = "adverse:  # DECIDE: true if yes is the bad outcome, and false if it is the good one"
 
 
-def scorecard_text(found: Profile, path: str, name: str) -> str:
+def scorecard_text(profile: Profile, path: str, name: str) -> str:
     """`path` leads from the protocol to the data, and `name` from the project to the protocol."""
-    guessed = roles(found)
+    guessed = roles(profile)
     sections = [
-        [*drafts.opening("Equity report", name), *_data(found, guessed, path)],
-        list(_cuts(found, guessed)),
+        [*drafts.opening("Equity report", name), *_data(profile, guessed, path)],
+        [*_parameters(profile, guessed), *_windows(profile)],
         list(_allowables(guessed)),
         ["stratifiers:", *_stratifiers(guessed)],
         list(_measures(guessed)),
         [drafts.PRIVACY],
-        list(drafts.column_list(found)),
+        list(drafts.column_list(profile)),
     ]
     return "\n\n".join("\n".join(lines) for lines in sections if lines) + "\n"
 
 
-def _data(found: Profile, guessed: Roles, path: str) -> Iterator[str]:
-    used = {*found.dates[:1], *guessed.survey.get("weight", [])[:1], *(column.name for column in guessed.stratifiers)}
-    doubts = {key: name for key, names in found.doubts.items() for name in names if name in used}
-    yield from drafts.reading_keys(found, path, doubts)
-    if guessed.period and not found.dates:
+def _data(profile: Profile, guessed: Roles, path: str) -> Iterator[str]:
+    used = {*profile.dates[:1], *guessed.survey.get("weight", [])[:1], *(column.name for column in guessed.stratifiers)}
+    doubts = {}
+    for key, columns in profile.doubts.items():
+        if in_use := [name for name in columns if name in used]:
+            doubts[key] = in_use[-1]
+    yield from drafts.reading_keys(profile, path, doubts)
+    if guessed.period and not profile.dates:
         yield f"  period: {as_text(guessed.period)}  # a guess. Groups are compared within each of its values."
-    elif not found.dates:
+    elif not profile.dates:
         yield "  # date:  # the column that dates a record, so that a season cannot pass for a disparity"
     for key, names in guessed.survey.items():
         yield f"  {key}: {as_text(names[0])}  # a guess{or_else(names)}. Remove it if this is no survey."
-    if found.is_simulated:
+    if profile.is_simulated:
         yield "  simulated: true"
 
 
-def _cuts(found: Profile, guessed: Roles) -> Iterator[str]:
+def _parameters(profile: Profile, guessed: Roles) -> Iterator[str]:
     parameters = {}
     if guessed.sites:
         parameters["site"] = f"{as_text(in_sql(guessed.sites[0]))}  # a guess{or_else(guessed.sites)}"
-    if found.dates:
-        parameters["year"] = as_text(f"year({in_sql(found.dates[0])})")
+    if profile.dates:
+        parameters["year"] = as_text(f"year({in_sql(profile.dates[0])})")
     elif guessed.period and not re.search("(?i)month|quarter", guessed.period):
         parameters["year"] = as_text(in_sql(guessed.period))
     if parameters:
         yield f"parameters:  # for a report on each: render {' '.join(f'--each {name}' for name in parameters)}"
         yield from (f"  {name}: {sql}" for name, sql in parameters.items())
-    windows = {"unit": "year"} if found.dates else {}
-    if found.person and found.repeats:
+
+
+def _windows(profile: Profile) -> Iterator[str]:
+    windows = {"unit": "year"} if profile.dates else {}
+    if profile.person and profile.repeats:
         shown = drafts.as_mapping(windows | {"keep": "all"})
         yield f"windows: {shown}  # every record counts. With keep: last, only each person's last one does."
     elif windows:
@@ -67,6 +73,7 @@ def _allowables(guessed: Roles) -> Iterator[str]:
 
 
 def _label(name: str) -> str:
+    """`race_group` gives "Race group", and `raceGroup` "Race Group"."""
     words = re.sub(r"_+|(?<=[a-z])(?=[A-Z])", " ", name).strip() or name
     return as_text(words[0].upper() + words[1:])
 
@@ -109,9 +116,8 @@ def _measure(candidate: Candidate) -> Iterator[str]:
     yield f"  - name: {as_text(name)}"
     yield f"    label: {_label(name)}"
     if candidate.value is None:
-        codes = [as_text(yes_or_no(candidate.column, yes, no)) for yes, no in [("1", "2"), ("2", "1")]]
-        yield f"    # If 1 is yes: {codes[0]}"
-        yield f"    # If 2 is yes: {codes[1]}"
+        for yes, no in [("1", "2"), ("2", "1")]:
+            yield f"    # If {yes} is yes: {as_text(yes_or_no(candidate.column, yes, no))}"
         yield "    value:  # DECIDE: one of those, by your codebook"
     elif candidate.value != in_sql(name):
         yield f"    value: {as_text(candidate.value)}  # a guess"

@@ -1,51 +1,60 @@
-"""`sample`."""
+"""`sample`: draws a design's two-stage sample, and writes its patient rows to a CSV file."""
 
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 
-from targetstudy.api import naming, opened
-from targetstudy.bundles import manifest, store
+from targetstudy.api import naming_faults, open_protocol
+from targetstudy.bundles import disk, manifest
 from targetstudy.cli import tell
 from targetstudy.cohort.extract import extract_from
+from targetstudy.cohort.frame import ROW, days_column, value_column
 from targetstudy.cohort.selection import named_parameters, select
 from targetstudy.cohort.sources import open_database
 from targetstudy.errors import Problems, StudyError
 from targetstudy.protocol.model import Protocol
 from targetstudy.records.database import Database
-from targetstudy.results.tables import csv_file, spreadsheet_safe
+from targetstudy.results.stored import csv_file, spreadsheet_safe
 from targetstudy.study.sampling import Sampler
 
 
-def sample(
-    file: Path,
-    parameters: dict[str, str],
-    data: Path | None,
-    design: str,
-    out: Path,
-    seed: int | None,
-    size: int | None,
-    fractions: Path | None,
-) -> None:
-    protocol = opened(file)
-    problems = Problems()
+@dataclass(frozen=True, kw_only=True)
+class SampleOptions:
+    """Those of the command line."""
+
+    design: str
+    out: Path
+    fractions: Path | None
+    seed: int | None
+    size: int | None
+
+
+def sample(file: Path, parameters: dict[str, str], data: Path | None, options: SampleOptions) -> None:
+    protocol = open_protocol(file)
     if not isinstance(protocol, Protocol):
         raise StudyError("sample draws from one study, but this protocol is a scorecard. Use a study's protocol.")
-    if fractions and fractions.resolve() == out.resolve():
+    if options.fractions and options.fractions.resolve() == options.out.resolve():
         raise StudyError("--out and --fractions name the same file. Give each its own.")
-    for path in filter(None, [out, fractions]):
+    for path in filter(None, [options.out, options.fractions]):
         _check_destination(path)
-    with naming(protocol):
-        Protocol.from_dict(protocol.model_dump(by_alias=True) | {"designs": [design]})
+    with naming_faults(protocol):
+        # Raises if the protocol lacks what this design needs.
+        Protocol.from_dict(protocol.model_dump(by_alias=True) | {"designs": [options.design]})
+        problems = Problems()
         database = open_database(protocol, data, problems)
         selection = select(protocol, extract_from(protocol, database, problems), named_parameters(protocol, parameters))
-        sampler = Sampler(protocol, selection, design, size)
-        drawn = sampler.draw(protocol.bootstrap.seed if seed is None else seed)
-    tables = {out: _patient_rows(sampler, drawn, database)} | ({fractions: sampler.fractions()} if fractions else {})
+        sampler = Sampler(protocol, selection, options.design, options.size)
+        drawn = sampler.draw(protocol.bootstrap.seed if options.seed is None else options.seed)
+
+    tables = {options.out: _patient_rows(sampler, drawn, database)}
+    if options.fractions:
+        tables[options.fractions] = sampler.fractions()
     for path, table in tables.items():
-        store.keep_copy(path, content := _csv(table))
-        store.write_file(path, content)
-    print(out)
+        content = _csv(table)
+        disk.keep_copy(path, content)
+        disk.write_file(path, content)
+    print(options.out)
     tell(
         f"Drew {len(drawn):,} of {len(sampler.frame):,} enrolled records. These are patient rows: "
         "guard them as you do the data."
@@ -53,10 +62,11 @@ def sample(
 
 
 def _check_destination(path: Path) -> None:
-    if bundle := next((folder for folder in path.resolve().parents if manifest.read_if_any(folder)), None):
-        raise StudyError(
-            f"{path} is inside the bundle {bundle}, which must hold no patient rows. Name a file outside it."
-        )
+    for folder in path.resolve().parents:
+        if manifest.read_if_any(folder):
+            raise StudyError(
+                f"{path} is inside the bundle {folder}, which must hold no patient rows. Name a file outside it."
+            )
     if path.suffix.lower() != ".csv":
         raise StudyError(f"{path} must end in .csv.")
     if path.exists():
@@ -69,20 +79,16 @@ def _patient_rows(sampler: Sampler, drawn: pd.DataFrame, database: Database) -> 
     cohort = sampler.analysis.cohort
     records = cohort.frame.iloc[drawn["place"]].reset_index(drop=True)
     data = cohort.protocol.data
-    columns = [records["row"]]
+    columns = [records[ROW]]
+    row_indexes = records[ROW].to_numpy() - 1  # The file's rows are counted from 1.
     for name in filter(None, [data.person, data.date]):
-        columns.append(
-            pd.Series(
-                database.column(name).values.take(records["row"].to_numpy() - 1).to_pylist(),
-                name=name,
-                dtype=object,
-            )
-        )
+        values = database.column(name).values.take(row_indexes).to_pylist()
+        columns.append(pd.Series(values, name=name, dtype=object))
     outcomes = []
     for measurement in cohort.measurements:
         name = measurement.outcome.name + ("" if measurement.day is None else f"_{measurement.day}")
-        for column, title in [("value", name), ("days", f"{name}_days")]:
-            outcomes += [records[key].rename(title)] if (key := f"{column} {measurement.number}") in records else []
+        titles = {value_column(measurement.number): name, days_column(measurement.number): f"{name}_days"}
+        outcomes += [records[column].rename(title) for column, title in titles.items() if column in records]
     return pd.concat([*columns, sampler.labelled(drawn), *outcomes], axis=1)
 
 

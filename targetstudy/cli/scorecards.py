@@ -1,138 +1,132 @@
-"""What `check` and `estimate` print for a scorecard, and `--comparison`."""
+"""What the commands print and warn of for a scorecard."""
 
 from pathlib import Path
 
-from targetstudy.api import naming
+from targetstudy.cli.columns import print_columns
 from targetstudy.cli.terminal import figure, print_table
-from targetstudy.cohort.levels import first_columns
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters
-from targetstudy.diagnostics.verdicts import FAILS
-from targetstudy.errors import StudyError, collecting_warnings, listing, suggestion, warn
-from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
-from targetstudy.protocol.scorecard import ALL
-from targetstudy.results.notes import Status, has, notes_of
-from targetstudy.results.scorecard import NO_DATA, SUPPRESSED, CheckRow
-from targetstudy.results.tables import Cells, StoredResults, matching
+from targetstudy.errors import listing, warn
+from targetstudy.protocol.model import ScorecardProtocol
+from targetstudy.protocol.scorecard import ALL, Measure
+from targetstudy.results.notes import Noted, Status, written
+from targetstudy.results.scorecard import CheckRow, ExclusionRow, RateStatus, ScorecardResults, ScorecardRow
+from targetstudy.results.verdicts import Check
+from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.selection import ScorecardSelector
-from targetstudy.scorecard.studies import full_study
 
-Comparison = tuple[str, str, str]
+_HEADS = (
+    *("stratifier", "level", "numerator", "denominator", "rate"),
+    *("difference", "ratio", "finding", "detectable", "note"),
+)
+_NUMERIC = range(_HEADS.index("numerator"), _HEADS.index("finding"))
 _MOST_WARNINGS = 5
 
 
-def print_scorecard(protocol: ScorecardProtocol, results: StoredResults) -> None:
-    for measure in protocol.measures:
-        print(measure.name)
-        own = matching(results.of_scorecard["scorecard"], measure=measure.name)
-        rows = [
-            [
-                row["stratifier"] * (row["level"] != ALL),
-                row["level"],
-                *("" if count is None else f"{count:,}" for count in (row["numerator"], row["denominator"])),
-                figure(row["rate"]),
-                figure(row["difference"], row["lower"], row["upper"]),
-                figure(row["ratio"], row["ratio_lower"], row["ratio_upper"]),
-                "reference" if row["level"] == row["reference"] else row["finding"] or "",
-                figure(row["detectable"]),
-                row["note"] or row["status"] * (row["status"] == NO_DATA),
-            ]
-            for row in own
-            if row["level"] != ALL or row is own[-1]
-        ]
-        heads = ["stratifier", "level", "numerator", "denominator", "rate", "difference", "ratio", "finding"]
-        print_table([*heads, "detectable", "note"], rows, range(2, 7))
+class ScorecardConsole:
+    def __init__(self, protocol: ScorecardProtocol) -> None:
+        self._protocol = protocol
 
+    def check(self, parameters: dict[str, str], data: Path | None) -> None:
+        protocol = self._protocol
+        parameters = named_parameters(protocol, parameters)
+        selector = ScorecardSelector(protocol, read_scorecard(protocol, data, print_columns))
+        results = compute_scorecard(protocol, selector.select(parameters))
+        _print_exclusions(results.exclusions)
+        self.print_estimates(results)
+        self.warn_of(results)
 
-def print_exclusions(results: StoredResults) -> None:
-    rows = [
-        [
-            row["measure"],
-            row["step"],
-            " to ".join(dict.fromkeys(f"{end:,}" for end in (row["at_least"], row["at_most"]))),
-        ]
-        for row in results.of_scorecard["exclusions"]
-    ]
-    if rows:
-        print_table(["Measure", "Reason for leaving", "Records left out"], rows, range(2, 3))
+    def print_estimates(self, results: ScorecardResults) -> None:
+        for measure in self._protocol.measures:
+            print(measure.name)
+            rows = [row for row in results.scorecard if row.measure == measure.name]
+            # Each stratifier ends with the same total, which is printed once.
+            lines = [_line(row) for row in rows if row.level != ALL or row is rows[-1]]
+            print_table(_HEADS, lines, numeric=_NUMERIC)
 
+    def warn_of(self, results: ScorecardResults) -> None:
+        for measure in self._protocol.measures:
+            self._warn_of_measure(measure, results)
+        _warn_of_failed_checks(results)
+        _warn_of_suppressed_findings(results.scorecard)
 
-def warn_of_scorecard(protocol: ScorecardProtocol, results: StoredResults) -> None:
-    tables = results.of_scorecard
-    for measure in protocol.measures:
-        total = matching(tables["scorecard"], measure=measure.name, level=ALL)[0]
-        if total["status"] == NO_DATA:
+    def _warn_of_measure(self, measure: Measure, results: ScorecardResults) -> None:
+        total = next(row for row in results.scorecard if row.measure == measure.name and row.level == ALL)
+        if total.status is RateStatus.NO_DATA:
             warn(f"the measure {measure.name} has no data. Check its eligibility and its value.")
-        for row in matching(tables["exclusions"], measure=measure.name, kind="one per window"):
-            if (
-                9 * row["at_least"] >= (total["denominator"] or float("inf"))
-                and not protocol.study(measure).windows.keep
-            ):
+        for exclusion in results.exclusions:
+            if exclusion.measure != measure.name or exclusion.kind != "one per window":
+                continue
+            leaves_out_a_tenth = total.denominator and 9 * exclusion.at_least >= total.denominator
+            if leaves_out_a_tenth and not self._protocol.study(measure).windows.keep:
                 warn(
                     f"the measure {measure.name} uses only each person’s first record in a window, which leaves out a "
                     "tenth or more. For a rate per record, set windows.keep: all. To keep this choice, set "
                     "windows.keep: first."
                 )
-    troubles = [
-        f"a check fails for {row['measure']} by {row['stratifier']} ({row['level']}), so {_consequence(tables, row)}. "
-        f"{row['finding']}"
-        + " If the stratifier is made from that covariate, list it under the stratifier’s `without`."
-        * (row["check"] == "overlap")
-        for row in matching(tables["verdicts"], verdict=FAILS)
+
+
+def _line(row: ScorecardRow) -> list[str]:
+    finding = "reference" if row.level == row.reference else row.finding
+    note = written(row.notes)
+    if not note and row.status is RateStatus.NO_DATA:
+        note = row.status
+    return [
+        "" if row.level == ALL else row.stratifier,
+        row.level,
+        _count(row.numerator),
+        _count(row.denominator),
+        figure(row.rate),
+        figure(row.difference, row.lower, row.upper),
+        figure(row.ratio, row.ratio_lower, row.ratio_upper),
+        finding or "",
+        figure(row.detectable),
+        note,
     ]
-    for message in troubles[:_MOST_WARNINGS]:
+
+
+def _count(count: int | None) -> str:
+    return "" if count is None else f"{count:,}"
+
+
+def _print_exclusions(exclusions: list[ExclusionRow]) -> None:
+    lines = []
+    for row in exclusions:
+        count = f"{row.at_least:,}" if row.at_least == row.at_most else f"{row.at_least:,} to {row.at_most:,}"
+        lines.append([row.measure, row.step, count])
+    if lines:
+        print_table(["Measure", "Reason for leaving", "Records left out"], lines, numeric=range(2, 3))
+
+
+def _warn_of_failed_checks(results: ScorecardResults) -> None:
+    failures = [verdict for verdict in results.verdicts if verdict.fails]
+    for verdict in failures[:_MOST_WARNINGS]:
+        is_only_in_doubt = _row_checked(verdict, results).has(Status.SIZE_IN_DOUBT)
+        consequence = "its gap’s size is in doubt" if is_only_in_doubt else "its finding is withheld"
+        message = (
+            f"a check fails for {verdict.measure} by {verdict.stratifier} ({verdict.level}), so {consequence}. "
+            f"{verdict.reason}"
+        )
+        if verdict.check is Check.OVERLAP:
+            message += " If the stratifier is made from that covariate, list it under the stratifier’s `without`."
         warn(message)
-    if len(troubles) > _MOST_WARNINGS:
-        warn(f"{len(troubles) - _MOST_WARNINGS} more checks fail. The column note says where.")
-    lost = [row for row in tables["scorecard"] if any(note.status is Status.FOUND for note in notes_of(row))]
-    if stratifiers := list(dict.fromkeys(row["stratifier"] for row in lost if row["status"] == SUPPRESSED)):
+    if len(failures) > _MOST_WARNINGS:
+        warn(f"{len(failures) - _MOST_WARNINGS} more checks fail. The column note says where.")
+
+
+def _row_checked(verdict: CheckRow, results: ScorecardResults) -> Noted:
+    """The level's; or the slope's, for a check that is of no level."""
+    subject = (verdict.measure, verdict.stratifier)
+    for row in results.scorecard:
+        if (row.measure, row.stratifier) == subject and row.level == verdict.level:
+            return row
+    return next(slope for slope in results.slopes if (slope.measure, slope.stratifier) == subject)
+
+
+def _warn_of_suppressed_findings(scorecard: list[ScorecardRow]) -> None:
+    lost = [row for row in scorecard if row.has(Status.FOUND) and row.status is RateStatus.SUPPRESSED]
+    if stratifiers := list(dict.fromkeys(row.stratifier for row in lost)):
         warn(
             f"a finding by {listing(stratifiers)} is suppressed, since its figures would give away a small "
             "count. To show it, pool the small levels with the stratifier’s labels, or exclude them."
         )
-
-
-def _consequence(tables: dict, check: CheckRow) -> str:
-    about = {"measure": check["measure"], "stratifier": check["stratifier"]}
-    rows: list[Cells] = [*matching(tables["scorecard"], level=check["level"], **about)]
-    rows += matching(tables["slopes"], **about)  # For a check that is of no level.
-    return "its gap’s size is in doubt" if has(rows[0], Status.SIZE_IN_DOUBT) else "its finding is withheld"
-
-
-def comparison_study(
-    protocol: AnyProtocol, asked: Comparison, parameters: dict[str, str], data: Path | None
-) -> Protocol:
-    """The study behind one row of a scorecard."""
-    if not isinstance(protocol, ScorecardProtocol):
-        raise StudyError("--comparison picks one row of a scorecard, but this protocol is a study. Leave it out.")
-    number = _place("measure", asked[0], [one.name for one in protocol.measures])
-    place = _place("stratifier", asked[1], [one.column for one in protocol.stratifiers])
-    # The study reads the data again, and gives the warnings that concern it.
-    with naming(protocol), collecting_warnings():
-        selector = ScorecardSelector(protocol, read_scorecard(protocol, data))
-        own = selector.select(named_parameters(protocol, parameters)).measures[number]
-    levels = selector.levels[place]
-    reference = own.references[place]
-    compared = [code for code in levels.compared if code != reference]
-    if (level := levels.find(asked[2])) not in compared or reference is None or level is None:
-        names = [levels.levels[code].name for code in compared]
-        raise StudyError(
-            f'--comparison names "{asked[2]}", but the levels that are compared are '
-            f"{listing(names)}.{suggestion(asked[2], names)}"
-        )
-    if own.hidden[first_columns(selector.levels)[place] + [level, reference]].any():
-        raise StudyError(
-            "that comparison is suppressed in the scorecard, and its report would undo that. For a confidential "
-            "copy, add --unmasked."
-        )
-    if protocol.privacy.min_count > 1:
-        warn("this report is masked by itself, and not together with the scorecard. Keep it for your own review.")
-    return full_study(protocol, protocol.measures[number], levels, level, reference)
-
-
-def _place(kind: str, name: str, names: list[str]) -> int:
-    if name not in names:
-        raise StudyError(
-            f'--comparison names the {kind} "{name}", but the protocol has {listing(names)}.{suggestion(name, names)}'
-        )
-    return names.index(name)

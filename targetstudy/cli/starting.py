@@ -1,13 +1,13 @@
-"""`demo`, `init` and `simulate`."""
+"""`demo`, `init` and `simulate`: the commands that give a new user something to try."""
 
 import gzip
 import io
-import os
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
-from targetstudy.bundles import separation, store
+from targetstudy.bundles import disk, separation
 from targetstudy.cli import tell
 from targetstudy.cli.first_protocol import protocol_text
 from targetstudy.cli.first_scorecard import scorecard_text
@@ -15,98 +15,124 @@ from targetstudy.errors import StudyError, listing
 from targetstudy.protocol.schema import schema_text
 from targetstudy.records.locations import Location
 from targetstudy.records.profile import profile
-from targetstudy.rendering.project import EXAMPLES, PROJECT_FILES, shipped
+from targetstudy.rendering.project import (
+    EXAMPLES,
+    PROJECT_FILES,
+    SCORECARD_DOCUMENT,
+    SCORECARD_EXAMPLE,
+    STUDY_DOCUMENT,
+    STUDY_EXAMPLE,
+    shipped,
+)
 from targetstudy.simulation import exports, world
 from targetstudy.simulation.truth import true_disparities
 
 _PERSONS = 12_000
 _SEED = 1
-_EXAMPLE, _SCORECARD = EXAMPLES
-_FIRST = "parameters/study.yml"
+_STUDY_DRAFT = "parameters/study.yml"
 _SECOND_SCORECARD = "parameters/my-scorecard.yml"
+_SCHEMA = "parameters/protocol.schema.json"
 _DATA = "simulated_visits.csv.gz"
 
 
 def demo(out: Path, formats: tuple[str, ...], *, scorecard: bool = False) -> None:
-    from targetstudy.cli.rendering import Request, render
+    from targetstudy.cli.rendering import RenderOptions, render  # Only this command draws.
 
     separation.check_folder(out, is_confidential=False)
     data = out / "simulated-data" / _DATA
     _write_simulated(data, exports.visit_records(_PERSONS, _SEED))
-    parameters = {"year": "2016"} if scorecard else {"system": "North", "year": "2016"}
-    document = shipped(f"reports/{'scorecard' if scorecard else 'study'}.qmd")
-    render(shipped(_SCORECARD if scorecard else _EXAMPLE), out, Request(parameters, data, formats, document=document))
+    options = RenderOptions(
+        parameters={"year": "2016"} if scorecard else {"system": "North", "year": "2016"},
+        data=data,
+        formats=formats,
+        document=shipped(SCORECARD_DOCUMENT if scorecard else STUDY_DOCUMENT),
+    )
+    render(shipped(SCORECARD_EXAMPLE if scorecard else STUDY_EXAMPLE), out, options)
+
+
+class _NewProject(NamedTuple):
+    files: dict[str, bytes]
+    advice: str
 
 
 def init(folder: Path, source: Path | None = None) -> None:
-    files = {name: shipped(name).read_bytes() for name in PROJECT_FILES if not (source and name in EXAMPLES)}
-    files["parameters/protocol.schema.json"] = schema_text().encode()
-    if source:
-        # An existing project keeps its documents and its scorecard, and gains two protocols.
-        files = {name: content for name, content in files.items() if not (folder / name).exists()}
-        scorecard = _SECOND_SCORECARD if (folder / _SCORECARD).exists() else _SCORECARD
-        files |= _first_protocols(source, folder, scorecard)
-        advice = (
-            f"It has two drafts: {scorecard} for every measure by every group, and {_FIRST} for one comparison in "
-            f"depth. Fill in the lines marked DECIDE in either. Then, from inside the project, try:\n"
-            f"  targetstudy check {scorecard}"
-        )
-    else:
-        files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
-        advice = f"From inside it, try:\n  targetstudy render {_EXAMPLE} -P system=North -P year=2016"
-        advice += f"\n  targetstudy render {_SCORECARD} -P year=2016"
-    if taken := [name for name in files if (folder / name).exists()]:
+    project = _project_for_records(source, folder) if source else _project_with_examples()
+    if taken := [name for name in project.files if (folder / name).exists()]:
         raise StudyError(f"{folder} already holds {listing(taken)}, which init will not overwrite. Name a new folder.")
-    for name, content in files.items():
-        store.write_file(folder / name, content)
+    for name, content in project.files.items():
+        disk.write_file(folder / name, content)
     print(folder)
-    tell(f"The project is ready. {advice}")
+    tell(f"The project is ready. {project.advice}")
 
 
-def _first_protocols(source: Path, folder: Path, scorecard: str) -> dict[str, bytes]:
-    if (location := Location.of(source)).missing():
+def _shipped_files() -> dict[str, bytes]:
+    return {name: shipped(name).read_bytes() for name in PROJECT_FILES} | {_SCHEMA: schema_text().encode()}
+
+
+def _project_with_examples() -> _NewProject:
+    files = _shipped_files()
+    files[f"parameters/{_DATA}"] = _encoded(Path(_DATA), exports.visit_records(_PERSONS, _SEED))
+    advice = (
+        "From inside it, try:\n"
+        f"  targetstudy render {STUDY_EXAMPLE} -P system=North -P year=2016\n"
+        f"  targetstudy render {SCORECARD_EXAMPLE} -P year=2016"
+    )
+    return _NewProject(files, advice)
+
+
+def _project_for_records(source: Path, folder: Path) -> _NewProject:
+    """An existing project keeps its documents and its scorecard, and gains two protocols."""
+    location = Location.of(source)
+    if location.missing():
         raise StudyError(f"--from names {source}, but there is no such file.")
-    try:
-        path = Path(os.path.relpath(source.resolve(), (folder / _FIRST).resolve().parent)).as_posix()
-    except ValueError:  # On another drive there is no relative path.
-        path = source.resolve().as_posix()
-    found = profile(location)
-    return {
-        _FIRST: protocol_text(found, path, _FIRST).encode(),
-        scorecard: scorecard_text(found, path, scorecard).encode(),
+    files = {
+        name: content
+        for name, content in _shipped_files().items()
+        if name not in EXAMPLES and not (folder / name).exists()
     }
+    scorecard = _SECOND_SCORECARD if (folder / SCORECARD_EXAMPLE).exists() else SCORECARD_EXAMPLE
+    protocols_folder = (folder / _STUDY_DRAFT).resolve().parent
+    path = disk.path_from(protocols_folder, source.resolve()) or source.resolve().as_posix()
+    records = profile(location)
+    files[_STUDY_DRAFT] = protocol_text(records, path, _STUDY_DRAFT).encode()
+    files[scorecard] = scorecard_text(records, path, scorecard).encode()
+    advice = (
+        f"It has two drafts: {scorecard} for every measure by every group, and {_STUDY_DRAFT} for one comparison in "
+        "depth. Fill in the lines marked DECIDE in either. Then, from inside the project, try:\n"
+        f"  targetstudy check {scorecard}"
+    )
+    return _NewProject(files, advice)
 
 
 def simulate(file: Path, persons: int, seed: int, *, truth: bool, tables: bool) -> None:
     if tables and truth:
         raise StudyError("--truth is known for the single table of visits, not for --tables. Keep one.")
-    written = (
-        {file / f"{name}.csv": table for name, table in exports.linked_tables(persons, seed).items()}
-        if tables
-        else {file: exports.visit_records(persons, seed)}
-    )
+    if tables:
+        written = {file / f"{name}.csv": table for name, table in exports.linked_tables(persons, seed).items()}
+    else:
+        written = {file: exports.visit_records(persons, seed)}
     for path, table in written.items():
         _write_simulated(path, table)
         tell(f"Wrote {len(table):,} simulated records to {path}")
     if truth:
-        found = pd.concat(true_disparities(system, year) for system in world.SYSTEMS for year in world.YEARS)
-        print(found.to_csv(index=False, float_format="%.3f", lineterminator="\n"), end="")
+        truths = pd.concat(true_disparities(system, year) for system in world.SYSTEMS for year in world.YEARS)
+        print(truths.to_csv(index=False, float_format="%.3f", lineterminator="\n"), end="")
 
 
 def _write_simulated(path: Path, table: pd.DataFrame) -> None:
     content = _encoded(path, table)
     if path.exists() and not _is_simulated(path):
         raise StudyError(f"{path} exists and is not simulated data, so it will not be overwritten. Name another file.")
-    store.write_file(path, content)
+    disk.write_file(path, content)
 
 
 def _is_simulated(path: Path) -> bool:
+    """Whether its first record has the label that every simulated one does."""
     try:
-        start = (
-            pd.read_parquet(path, columns=list(exports.LABEL))
-            if path.suffix == ".parquet"
-            else pd.read_csv(path, nrows=1)
-        )
+        if path.suffix == ".parquet":
+            start = pd.read_parquet(path, columns=list(exports.LABEL))
+        else:
+            start = pd.read_csv(path, nrows=1)
         return bool(exports.LABEL.items() <= start.iloc[0].to_dict().items())
     except (OSError, ValueError, IndexError):
         return False
@@ -114,9 +140,10 @@ def _is_simulated(path: Path) -> bool:
 
 def _encoded(path: Path, table: pd.DataFrame) -> bytes:
     if path.suffix == ".parquet":
-        table.to_parquet(packed := io.BytesIO(), index=False)
+        packed = io.BytesIO()
+        table.to_parquet(packed, index=False)
         return packed.getvalue()
     if not path.name.endswith((".csv", ".csv.gz")):
         raise StudyError(f"{path} must end in .csv, .csv.gz or .parquet.")
     text = table.to_csv(index=False, lineterminator="\n").encode()
-    return gzip.compress(text, 6, mtime=0) if path.suffix == ".gz" else text
+    return gzip.compress(text, compresslevel=6, mtime=0) if path.suffix == ".gz" else text

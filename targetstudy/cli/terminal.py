@@ -5,19 +5,25 @@ from collections.abc import Sequence
 
 from rich.cells import cell_len
 
+_LONGEST_RULE = 60
+
 
 def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]], numeric: range = range(0)) -> None:
-    lines = [["".join(filter(str.isprintable, cell.replace("\u00a0", " "))) for cell in row] for row in [heads, *rows]]
-    widths = [max(cell_len(line[place]) for line in lines) for place in range(len(heads))]
-    for line in [lines[0], ["-" * min(width, 60) for width in widths], *lines[1:]]:
-        gaps = [" " * (width - cell_len(cell)) for cell, width in zip(line, widths, strict=True)]
-        print(
-            "  ".join(
-                gap + cell if place in numeric else cell + gap
-                for place, (cell, gap) in enumerate(zip(line, gaps, strict=True))
-            ).rstrip()
-        )
+    """The `numeric` columns are set to the right."""
+    head_line, *lines = ([_printable(cell) for cell in row] for row in [heads, *rows])
+    widths = [max(cell_len(line[column]) for line in [head_line, *lines]) for column in range(len(heads))]
+    rules = ["".ljust(min(width, _LONGEST_RULE), "-") for width in widths]
+    for line in [head_line, rules, *lines]:
+        padded = []
+        for column, (cell, width) in enumerate(zip(line, widths, strict=True)):
+            padding = " " * (width - cell_len(cell))
+            padded.append(padding + cell if column in numeric else cell + padding)
+        print("  ".join(padded).rstrip())
     print()
+
+
+def _printable(cell: str) -> str:
+    return "".join(filter(str.isprintable, cell.replace("\u00a0", " ")))
 
 
 def figure(
@@ -26,7 +32,13 @@ def figure(
     """With `trims`, less the zeros that rounding has left at the end."""
     if estimate is None:
         return ""
-    numbers = [round(one, 12) + 0.0 for one in (estimate, lower, upper) if one is not None]
-    texts = [f"{one:.3f}" if abs(one) >= 0.01 or not one else f"{one:.2g}" for one in numbers]
-    texts = [re.sub(r"(\.\d+?)0+$", r"\1", text) for text in texts] if trims else texts
-    return texts[0] if len(texts) < 3 else f"{texts[0]} ({texts[1]}, {texts[2]})"
+    shown = _number(estimate, trims=trims)
+    if lower is None or upper is None:
+        return shown
+    return f"{shown} ({_number(lower, trims=trims)}, {_number(upper, trims=trims)})"
+
+
+def _number(value: float, *, trims: bool) -> str:
+    value = round(value, 12) + 0.0  # Leaves no rounding error, and no sign on a zero.
+    text = f"{value:.3f}" if abs(value) >= 0.01 or not value else f"{value:.2g}"
+    return re.sub(r"(\.\d+?)0+$", r"\1", text) if trims else text

@@ -8,30 +8,33 @@ from pathlib import Path, PurePosixPath
 from urllib.parse import unquote
 
 from targetstudy.errors import StudyError
-from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol, folder_of
+from targetstudy.protocol.model import AnyProtocol, folder_of
 
 QUARTO_SETTINGS = "_quarto.yml"
 QUARTO_FILES = ("reports/quarto/title.lua", "reports/quarto/reference.docx")
-EXAMPLES = ("parameters/example.yml", "parameters/scorecard.yml")
+STUDY_EXAMPLE = "parameters/example.yml"
+SCORECARD_EXAMPLE = "parameters/scorecard.yml"
+EXAMPLES = (STUDY_EXAMPLE, SCORECARD_EXAMPLE)
+STUDY_DOCUMENT = "reports/study.qmd"
+ANNUAL_STUDY_DOCUMENT = "reports/annual.qmd"
+SCORECARD_DOCUMENT = "reports/scorecard.qmd"
+ANNUAL_SCORECARD_DOCUMENT = "reports/annual-scorecard.qmd"
 CHECK_DOCUMENT = "reports/check.qmd"
-_DOCUMENTS = {
-    (Protocol, "report"): "reports/study.qmd",
-    (Protocol, "batch"): "reports/annual.qmd",
-    (ScorecardProtocol, "report"): "reports/scorecard.qmd",
-    (ScorecardProtocol, "batch"): "reports/annual-scorecard.qmd",
-}
-PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, *_DOCUMENTS.values(), CHECK_DOCUMENT, *EXAMPLES)
-_REFERENCES = re.compile(
-    r"""\]\(<([^>\n]+)>|\]\(((?:[^()\n"]|\([^()\n]*\))+?)(?:\s+(?:"[^"]*"|'[^']*'))?\)"""
-    r"""|\bsrc=["']([^"']+)|^\[[^\]]+\]:\s*(\S+)""",
-    re.M,
-)
+_REPORT_DOCUMENTS = (STUDY_DOCUMENT, ANNUAL_STUDY_DOCUMENT, SCORECARD_DOCUMENT, ANNUAL_SCORECARD_DOCUMENT)
+PROJECT_FILES = (QUARTO_SETTINGS, *QUARTO_FILES, *_REPORT_DOCUMENTS, CHECK_DOCUMENT, *EXAMPLES)
+
+# The ways in which Markdown names a file. The one group of each is the path.
+_IN_ANGLE_BRACKETS = r"\]\(<([^>\n]+)>"  # ![](<my map.png>)
+_IN_PARENTHESES = r"""\]\(((?:[^()\n"]|\([^()\n]*\))+?)(?:\s+(?:"[^"]*"|'[^']*'))?\)"""  # ![](map(1).png "A title")
+_IN_HTML = r"""\bsrc=["']([^"']+)"""  # <img src="map.png">
+_IN_A_DEFINITION = r"^\[[^\]]+\]:\s*(\S+)"  # [map]: map.png
+_REFERENCES = re.compile("|".join([_IN_ANGLE_BRACKETS, _IN_PARENTHESES, _IN_HTML, _IN_A_DEFINITION]), re.MULTILINE)
 _PICTURES = (".png", ".jpg", ".jpeg", ".gif", ".svg", ".webp", ".pdf")
 
 
 @dataclass(frozen=True)
 class Document:
-    """With the files that it refers to, since it may be rendered where they are not."""
+    """A `.qmd` file, with the files that it refers to, since it may be rendered where they are not."""
 
     text: str
     path: str
@@ -40,12 +43,17 @@ class Document:
 
     @property
     def needs_a_kernel(self) -> bool:
-        return all(self.text != shipped(name).read_text(encoding="utf-8") for name in _DOCUMENTS.values())
+        """Only the reports' documents, just as they ship, run in this process."""
+        return all(self.text != shipped(name).read_text(encoding="utf-8") for name in _REPORT_DOCUMENTS)
+
+    @property
+    def reads_analytic_rows(self) -> bool:
+        return "analytic_rows" in self.text
 
     @property
     def is_second_calculation(self) -> bool:
         """Whether it is `check.qmd`, of any release. Its models and means are not masked."""
-        return "analytic_rows" in self.text and "tags: [calculation]" in self.text
+        return self.reads_analytic_rows and "tags: [calculation]" in self.text
 
     @classmethod
     def read(cls, path: Path) -> "Document":
@@ -57,17 +65,22 @@ class Document:
 
 
 def picture_paths(markdown: str) -> list[str]:
-    paths = ("".join(found) for found in _REFERENCES.findall(markdown))
+    """Those of files, and not of web addresses."""
+    paths = (_path_in(reference) for reference in _REFERENCES.finditer(markdown))
     return [path for path in paths if path.lower().endswith(_PICTURES) and "//" not in path]
+
+
+def _path_in(reference: re.Match[str]) -> str:
+    return "".join(reference.groups(default=""))
 
 
 def read_files(folder: Path, paths: Iterable[str]) -> dict[str, bytes]:
     """Those of the paths that lead to a file."""
-    found = {}
+    files = {}
     for path in paths:
         with suppress(OSError, ValueError):
-            found[path] = (folder / unquote(path)).read_bytes()
-    return found
+            files[path] = (folder / unquote(path)).read_bytes()
+    return files
 
 
 def place_files(folder: Path, files: dict[str, bytes]) -> dict[str, str]:
@@ -76,22 +89,21 @@ def place_files(folder: Path, files: dict[str, bytes]) -> dict[str, str]:
     for number, (path, content) in enumerate(files.items()):
         inner = PurePosixPath(unquote(path).replace("\\", "/"))
         if inner.is_absolute() or ".." in inner.parts or ":" in path:
-            moved[path] = str(inner := PurePosixPath(f"outside/{number}{inner.suffix}"))
+            inner = PurePosixPath(f"outside/{number}{inner.suffix}")
+            moved[path] = str(inner)
         (folder / inner).parent.mkdir(parents=True, exist_ok=True)
         (folder / inner).write_bytes(content)
     return moved
 
 
 def with_paths(markdown: str, moved: dict[str, str]) -> str:
-    def replaced(found: re.Match[str]) -> str:
-        path = "".join(found.groups(""))
-        return found[0].replace(path, moved.get(path, path), 1)
+    """The same text, in which each file that was moved goes by its new path."""
 
-    return _REFERENCES.sub(replaced, markdown) if moved else markdown
+    def with_new_path(reference: re.Match[str]) -> str:
+        path = _path_in(reference)
+        return reference.group().replace(path, moved.get(path, path), 1)
 
-
-def document_name(protocol: AnyProtocol, kind: str) -> str:
-    return _DOCUMENTS[Protocol if isinstance(protocol, Protocol) else ScorecardProtocol, kind]
+    return _REFERENCES.sub(with_new_path, markdown) if moved else markdown
 
 
 def shipped(name: str) -> Path:
@@ -103,6 +115,7 @@ def shipped(name: str) -> Path:
 def users_copy(protocol: AnyProtocol, name: str) -> Path:
     """In the protocol's project or the working folder; or else ours."""
     folder = folder_of(protocol)
-    return next(
-        (path for place in (folder, folder.parent, Path.cwd()) if (path := place / name).is_file()), shipped(name)
-    )
+    for place in (folder, folder.parent, Path.cwd()):
+        if (place / name).is_file():
+            return place / name
+    return shipped(name)

@@ -15,9 +15,9 @@ from helpers import cli, contents, one, protocol, run, start, succeed, world, wr
 
 from targetstudy import Protocol, StudyError, StudyWarning
 from targetstudy.bundles import manifest
-from targetstudy.bundles.bundle import Order
 from targetstudy.bundles.executors import start_workers
 from targetstudy.bundles.layout import folder_names
+from targetstudy.bundles.order import Order
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.errors import warn
@@ -36,7 +36,7 @@ EACH = ["--each", "system", "--each", "year"]
 
 def bundles(folder):
     return {
-        tuple(manifest.read(path.parent)["parameters"].values()): path.parent
+        tuple(manifest.read(path.parent).parameters.values()): path.parent
         for path in folder.glob("[!.]*/manifest.json")
     }
 
@@ -177,7 +177,7 @@ def test_what_makes_a_bundle_stale(batch, tmp_path, cause):
         (project / "reports").mkdir()
         (project / "reports" / "study.qmd").write_text("```{python}\n#| tags: [parameters]\n```\n\nMine.\n")
     elif cause == "version":
-        record = manifest.read(folder)
+        record = manifest.read(folder).entries
         (folder / "manifest.json").write_text(
             json.dumps(record | {"versions": record["versions"] | {"targetstudy": "0.0"}})
         )

@@ -17,6 +17,7 @@ from helpers import ROOT, cli, contents, one, protocol, run, succeed, world, wri
 
 from targetstudy import Report
 from targetstudy.bundles import manifest, store
+from targetstudy.bundles.files import sha256
 from targetstudy.rendering import pandoc
 from targetstudy.rendering.formats import Converter
 from targetstudy.rendering.manuscript import Manuscript
@@ -84,10 +85,8 @@ def test_the_bundle_holds_what_it_should_and_no_path_of_this_machine(rendered):
         "tables/flow.csv",
         "figures/flow.svg",
     } <= files.keys()
-    assert record["outputs"] == {
-        name: manifest.sha256(content) for name, content in files.items() if name != "manifest.json"
-    }
-    assert record["inputs"]["data"]["records"]["sha256"] == manifest.sha256((rendered / "visits.csv").read_bytes())
+    assert record.outputs == {name: sha256(content) for name, content in files.items() if name != "manifest.json"}
+    assert record.data_hash("records") == sha256((rendered / "visits.csv").read_bytes())
     assert not any(
         place.encode() in content
         for content in files.values()
@@ -101,7 +100,7 @@ def test_the_bundle_holds_what_it_should_and_no_path_of_this_machine(rendered):
 
 
 def test_the_same_inputs_give_the_same_bytes_in_another_process_and_time_zone(project):
-    date = pd.Timestamp(manifest.read(project / "out")["date"])
+    date = pd.Timestamp(manifest.read(project / "out").date)
     command = [
         sys.executable,
         "-m",
@@ -136,7 +135,7 @@ def test_plain_papermill_runs_the_notebook_for_another_year(project):
 
 
 def test_a_notebook_that_is_told_its_path_looks_at_no_other_process(project, monkeypatch):
-    monkeypatch.setattr("targetstudy.document.psutil", None)
+    monkeypatch.setattr("targetstudy.bundles.parameters_cell.psutil", None)
     monkeypatch.chdir(project)
     cell = {"protocol": "protocol.yml", "year": 2016, "replicates": 0, "PAPERMILL_INPUT_PATH": "out/report.ipynb"}
     assert one(Report.open(cell).study).estimate == pytest.approx(one(run(STUDY, FRAME, {"year": 2016})).estimate)
@@ -148,7 +147,7 @@ def test_another_format_does_not_estimate_again_and_a_repeat_does_nothing(tmp_pa
     (tmp_path / "reports" / "study.qmd").write_text(SHORT)
     assert "your copy" in again(tmp_path).err and "Our own section" in (tmp_path / "out" / "report.html").read_text()
     monkeypatch.setattr("targetstudy.bundles.single.run", None)
-    assert again(tmp_path, "--to", "docx").status == 0 and manifest.read(tmp_path / "out")["formats"] == [
+    assert again(tmp_path, "--to", "docx").status == 0 and manifest.read(tmp_path / "out").formats == [
         "html",
         "docx",
     ]
@@ -199,7 +198,9 @@ def bundle_files(number):
         "inputs": {},
         "versions": {"targetstudy": "0"},
     }
-    return manifest.sealed(description, {"report.html": b"%d" % number, f"tables/t{number}.csv": b"x"})
+    return manifest.sealed(
+        manifest.Manifest(description), {"report.html": b"%d" % number, f"tables/t{number}.csv": b"x"}
+    )
 
 
 @pytest.mark.parametrize("shared", [False, True])
@@ -285,9 +286,7 @@ def edit(folder, name, old, new, *, rehash):
     assert old in content
     (folder / name).write_bytes(changed := content.replace(old, new, 1))
     if rehash:
-        edit(
-            folder, "manifest.json", manifest.sha256(content).encode(), manifest.sha256(changed).encode(), rehash=False
-        )
+        edit(folder, "manifest.json", sha256(content).encode(), sha256(changed).encode(), rehash=False)
 
 
 @pytest.mark.parametrize("rehash", [False, True])

@@ -23,9 +23,10 @@ from matplotlib.figure import Figure
 
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol, Report, ScorecardReport, StudyError
 from targetstudy.bundles import manifest
+from targetstudy.bundles.files import read_results
 from targetstudy.rendering import stamps
+from targetstudy.results.annual import AnnualScorecardResults, AnnualStudyResults
 from targetstudy.results.confidential import BANNER
-from targetstudy.results.tables import StoredResults
 
 pytestmark = pytest.mark.slow
 
@@ -326,9 +327,10 @@ def test_the_marks_hold_under_quarto_beside_the_users_own_headers(project, monke
 def test_with_masking_off_each_reports_title_says_so(made, min_count, says_so):
     privacy = {"privacy": {"min_count": min_count}}
     study, card = run(STUDY | privacy, FRAME), run(SCORECARD | privacy, FRAME)
-    batch = AnnualScorecardReport.open({"batch": made / "cards/public"})._results
-    of_studies = ("estimates", "verdicts", "within_sites", "changes", "trends", "sites")
-    annual = StoredResults({}, batch.tables | {name: [] for name in of_studies})
+    batch = AnnualScorecardResults.from_stored(read_results(made / "cards/public/results.json"))
+    annual = AnnualStudyResults(
+        reports=batch.reports, years=batch.years, axes=batch.axes, estimates=[], verdicts=[], within_sites=[]
+    )
     reports = [Report(study), ScorecardReport(card)]
     reports += [AnnualReport(study.protocol, annual), AnnualScorecardReport(card.protocol, batch)]
     for report in reports:

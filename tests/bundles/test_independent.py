@@ -8,7 +8,7 @@ from targetstudy import Protocol, analytic_rows
 from targetstudy.bundles.contents import read_contents
 from targetstudy.bundles.independent import second_calculation
 from targetstudy.estimation import designs
-from targetstudy.results.tables import StoredResults
+from targetstudy.results.study import StudyResults
 
 FRAME = world(persons=700).assign(w=lambda frame: 1 + frame.age % 3)
 FRAME["y"] = FRAME.y.mask(FRAME.index % 11 == 0)
@@ -17,7 +17,7 @@ EVERY = {"designs": DESIGNS, "estimators": ["gcomputation", "weighting", "doubly
 
 
 def second(mapping, frame=FRAME):
-    return second_calculation(read_contents(Protocol.from_dict(mapping), frame), StoredResults({}, {}), [])
+    return second_calculation(read_contents(Protocol.from_dict(mapping), frame), StudyResults(), [])
 
 
 @pytest.mark.slow

@@ -8,8 +8,8 @@ from helpers import ROOT, cli, succeed
 
 from targetstudy import AnnualReport, AnnualScorecardReport, Protocol
 from targetstudy.bundles import manifest
-from targetstudy.bundles.bundle import tables_of
-from targetstudy.results.tables import StoredResults
+from targetstudy.bundles.files import csv_files, sha256
+from targetstudy.results.stored import StoredResults
 from targetstudy.running.corrections import Correction
 
 pytestmark = pytest.mark.slow
@@ -19,10 +19,10 @@ FIXTURE, FORMAT_2 = ROOT / "tests" / "format1", ROOT / "tests" / "format2"
 
 def rewrite(folder, results):
     """With every hash mended."""
-    record = manifest.read(folder)
-    for name, content in (tables_of(results) | {"results.json": results.to_json().encode()}).items():
+    record = manifest.read(folder).entries
+    for name, content in (csv_files(results) | {"results.json": results.to_json().encode()}).items():
         (folder / name).write_bytes(content)
-        record["outputs"][name] = manifest.sha256(content)
+        record["outputs"][name] = sha256(content)
     (folder / manifest.NAME).write_text(json.dumps(record))
 
 

@@ -10,7 +10,7 @@ from helpers import scorecard
 from scipy.optimize import linprog
 
 from targetstudy import Protocol
-from targetstudy.bundles.bundle import tables_of
+from targetstudy.bundles.files import csv_files
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.scorecard.compute import compute_scorecard
 from targetstudy.scorecard.selection import ScorecardSelector
@@ -70,7 +70,7 @@ def published(mapping, frame):
     tables = []
     for site in [*sorted(frame.site.unique()), TOTAL]:
         results = compute_scorecard(protocol, selector.select({} if site == TOTAL else {"site": site}))
-        tables.append(pd.read_csv(io.BytesIO(tables_of(results)["scorecard.csv"])).assign(site=site))
+        tables.append(pd.read_csv(io.BytesIO(csv_files(results.stored())["scorecard.csv"])).assign(site=site))
     return pd.concat(tables, ignore_index=True)
 
 

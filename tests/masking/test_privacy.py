@@ -29,7 +29,7 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import targetstudy
-from targetstudy.bundles.bundle import tables_of
+from targetstudy.bundles.files import csv_files
 from targetstudy.masking.audit import Audit, admitted
 from targetstudy.masking.cells import count_range, hidden_parts
 
@@ -39,7 +39,8 @@ SMALL = range(1, 11)
 def published(study):
     """The CSV files. Every table, figure and sentence is drawn from these same results."""
     return {
-        name: pd.read_csv(io.BytesIO(text), dtype=str).fillna("") for name, text in tables_of(study._results).items()
+        name: pd.read_csv(io.BytesIO(text), dtype=str).fillna("")
+        for name, text in csv_files(study._results.stored()).items()
     }
 
 

@@ -9,8 +9,9 @@ from hypothesis import strategies as st
 from scipy.stats import binom, false_discovery_control
 
 from targetstudy import AnnualReport, Protocol, StudyError, StudyWarning
+from targetstudy.bundles.older import open_annual_study
 from targetstudy.numerics.inference import Rate, rates_p_value, survivors
-from targetstudy.results.tables import StoredResults
+from targetstudy.results.stored import StoredResults
 
 PLAIN = {"data": {}, "windows": {}, "allowable": [], "privacy": UNMASKED}
 
@@ -185,7 +186,7 @@ def test_a_batch_of_studies_names_no_site_that_chance_could_explain():
             "years": [{"year": ""}],
             "axes": [{"site": "system", "year": "year"}],
         }
-        report = AnnualReport(study, StoredResults({}, tables | {"changes": [], "verdicts": []}))
+        report = AnnualReport(study, open_annual_study(StoredResults({}, tables | {"changes": [], "verdicts": []})))
         return (report.summary()._repr_markdown_() + report.ranking().blocks[0]).replace("\\", "")
 
     assert "worse in none of the 20" in summary(0.045) and "S0" not in summary(0.045)

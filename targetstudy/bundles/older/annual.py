@@ -29,8 +29,8 @@ def open_annual_study(stored: StoredResults) -> AnnualStudyResults:
 def open_annual_scorecard(stored: StoredResults) -> AnnualScorecardResults:
     """The results of a batch of scorecards, which format 2 was the first to have."""
     tables = _with_todays_tables(stored)
-    tables["scorecard"] = [_as_todays_scorecard_row(cells) for cells in tables["scorecard"]]
-    tables["slopes"] = _with_columns(tables["slopes"], "finding", "p_value")
+    tables["scorecard"] = [as_todays_scorecard_row(cells) for cells in tables["scorecard"]]
+    tables["slopes"] = with_columns(tables["slopes"], "finding", "p_value")
     results = AnnualScorecardResults.from_stored(StoredResults(stored.parameters, tables))
     return replace(results, tests_every_change=_tests_every_change(stored))
 
@@ -45,16 +45,16 @@ def _with_todays_tables(stored: StoredResults) -> dict[str, list[StoredRow]]:
     tables = dict(stored.tables)
     for name in _TABLES_SINCE_FORMAT_3:
         tables.setdefault(name, [])
-    tables["reports"] = _with_columns(tables["reports"], "covers")
-    tables["changes"] = _with_columns(tables["changes"], "covers", "p_value", "finding")
+    tables["reports"] = with_columns(tables["reports"], "covers")
+    tables["changes"] = with_columns(tables["changes"], "covers", "p_value", "finding")
     return tables
 
 
-def _with_columns(rows: list[StoredRow], *columns: str) -> list[StoredRow]:
+def with_columns(rows: list[StoredRow], *columns: str) -> list[StoredRow]:
     return [dict.fromkeys(columns) | cells for cells in rows]
 
 
-def _as_todays_scorecard_row(cells: StoredRow) -> StoredRow:
+def as_todays_scorecard_row(cells: StoredRow) -> StoredRow:
     """Format 2 lacks the last columns, and calls a withheld finding unclear."""
     row: StoredRow = dict.fromkeys(_SCORECARD_COLUMNS) | cells
     if "standardized" in cells:

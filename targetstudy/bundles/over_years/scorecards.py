@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from targetstudy.annual.judged import judged_scorecards
-from targetstudy.bundles.contents import ScorecardRecords
+from targetstudy.bundles.batch_records import ScorecardRecords
 from targetstudy.bundles.layout import Layout, Place
 from targetstudy.bundles.over_years import places
 from targetstudy.bundles.over_years.request import AnnualRequest, Task, TaskMaker

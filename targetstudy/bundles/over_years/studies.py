@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from targetstudy.annual.judged import judged_studies
-from targetstudy.bundles.contents import StudyRecords
+from targetstudy.bundles.batch_records import StudyRecords
 from targetstudy.bundles.layout import Layout, Place
 from targetstudy.bundles.over_years import places
 from targetstudy.bundles.over_years.request import AnnualRequest, Task, TaskMaker
