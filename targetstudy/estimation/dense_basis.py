@@ -58,7 +58,7 @@ class DenseBasis:
     @property
     def has_cheap_hessians(self) -> bool:
         """Whether the products of all pairs of columns are few enough to keep."""
-        return self.matrix.size * (self.rank + 1) / 2 <= _MOST_PAIRS
+        return bool(self.matrix.size * (self.rank + 1) / 2 <= _MOST_PAIRS)
 
     def predict(self, coefficients: np.ndarray, *, linear: bool) -> np.ndarray:
         """Each cell's prediction, from coefficients in the model's coordinates."""

@@ -172,7 +172,7 @@ class Evaluation:
     def _counts(self, rows: Rows) -> np.ndarray:
         index = self.records.index(rows)
         if self.frequency is not None:
-            return self.frequency.take(self.records.cluster[index], axis=0)
+            return np.asarray(self.frequency.take(self.records.cluster[index], axis=0))
         if self.records.weight is not None:
             return self.records.weight[index, None]
         return np.ones((len(index), 1))

@@ -54,7 +54,7 @@ def fit_model(
 def predict(model: Model, fit: Fit, records: Records, rows: Rows) -> np.ndarray:
     """Records by resamples."""
     if model.terms.matrix is None:
-        return fit.parameters.take(model.terms.cell[records.index(rows)], axis=0)
+        return np.asarray(fit.parameters.take(model.terms.cell[records.index(rows)], axis=0))
     cells = records.cells(model.terms, rows)
     predicted = records.basis(model.terms, rows).predict(fit.parameters, linear=model.linear)
     return fit.or_constant(predicted).take(cells.group, axis=0)

@@ -26,7 +26,7 @@ class SpanWeights(NamedTuple):
 
 def is_lost(time: np.ndarray, status: np.ndarray, horizon: float) -> np.ndarray:
     """Marks the records that are censored before the horizon."""
-    return (status == CENSORED) & (time < horizon)
+    return np.asarray((status == CENSORED) & (time < horizon))
 
 
 def incidence(

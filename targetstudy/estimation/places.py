@@ -17,7 +17,7 @@ NO_WINDOWS = np.zeros(0, int)
 
 def place_of(windows: np.ndarray) -> np.ndarray:
     """The row of each window, in an array that has a row for every window."""
-    return windows + 1
+    return np.asarray(windows + 1)
 
 
 def pooled_and(windows: np.ndarray) -> np.ndarray:

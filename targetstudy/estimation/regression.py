@@ -216,7 +216,7 @@ def _is_moving(step: np.ndarray, gradient: np.ndarray, tolerance: float) -> np.n
 
 def column_sums(values: np.ndarray) -> np.ndarray:
     # Several times faster than sum(axis=0) on a tall, narrow array.
-    return np.ones(len(values)) @ values
+    return np.asarray(np.ones(len(values)) @ values)
 
 
 def _total_weight(totals: np.ndarray) -> np.ndarray:

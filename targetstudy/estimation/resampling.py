@@ -32,14 +32,14 @@ class Resampler:
     def frequencies(self, numbers: range) -> np.ndarray:
         """Clusters by replicates."""
         counts = [np.bincount(self._first + self._places(number), minlength=self.clusters) for number in numbers]
-        return np.multiply(np.array(counts).T, self._scale[:, None], order="C")
+        return np.asarray(np.multiply(np.array(counts).T, self._scale[:, None], order="C"))
 
     def _places(self, replicate: int) -> np.ndarray:
         """For each draw, the place in its stratum of the cluster that is drawn."""
         if self.scheme == "balanced":
             return self._balanced_places(replicate)
         chance = np.random.default_rng([self.seed, replicate]).random(len(self._size))
-        return (chance * self._size).astype(np.int64)
+        return np.asarray((chance * self._size).astype(np.int64))
 
     def _balanced_places(self, replicate: int) -> np.ndarray:
         """A Feistel shuffle of all (replicate, place) pairs: in turn, each is shifted by an amount that the other sets.

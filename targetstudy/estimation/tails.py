@@ -40,7 +40,7 @@ class Tail:
     def is_long(self, mean: np.ndarray | float, persons: np.ndarray | float) -> np.ndarray:
         """Whether it matters to a mean of so many persons."""
         matters = np.asarray((self.skewness > _LEAST_SKEWNESS * np.sqrt(persons)) | self._is_at_origin(mean))
-        return matters & bool(matters.any() and Correction.LONG_TAILS.applies())
+        return np.asarray(matters & bool(matters.any() and Correction.LONG_TAILS.applies()))
 
     def usual_error(self, persons: float) -> float:
         """Of a mean of so many persons, were they like all the rest."""
@@ -90,7 +90,7 @@ def tail_of(values: np.ndarray, person: np.ndarray, *, is_proportion: bool) -> T
     origin = min(float(values.min()), 0) if side > 0 else float(values.max())
     distance = abs(mean - origin)
     dispersion = variance / (distance * records.mean() ** 2)
-    few_are_off_origin = np.count_nonzero(totals != origin * records) < _FEW_PERSONS
+    few_are_off_origin = int(np.count_nonzero(totals != origin * records)) < _FEW_PERSONS
     at_zero = _dispersion_at_zero(values, dispersion, records.mean(), few_are_off_origin=few_are_off_origin)
     return Tail(side, origin, distance, dispersion, at_zero, abs(skewness))
 

@@ -13,8 +13,8 @@ from targetstudy.errors import StudyError
 from targetstudy.estimation.dense_basis import principal_axes
 from targetstudy.estimation.sparse_basis import SparseBasis, SparseRows
 from targetstudy.estimation.variables import Variable
+from targetstudy.numerics import sizes
 from targetstudy.numerics.codes import patterns
-from targetstudy.protocol import limits
 from targetstudy.running.corrections import Correction
 
 _MOST_DENSE_COLUMNS = 40
@@ -77,8 +77,8 @@ def _dense_matrix(terms: Terms) -> np.ndarray:
     if isinstance(terms.matrix, np.ndarray):
         return terms.matrix
     width = terms.cells if terms.matrix is None else terms.matrix.width
-    if width > limits.MODEL_COLUMNS:
-        raise StudyError(f"rank_and_replace would need more than the limit of {limits.MODEL_COLUMNS:,} columns.")
+    if width > sizes.MODEL_COLUMNS:
+        raise StudyError(f"rank_and_replace would need more than the limit of {sizes.MODEL_COLUMNS:,} columns.")
     if terms.matrix is None:
         return np.eye(terms.cells)
     return np.asarray(SparseBasis(terms.matrix).matrix.toarray())
@@ -109,9 +109,9 @@ def _effect_widths(
         if effect not in widths:
             widths[effect] = prod(variable.width for variable in effect)
             columns += widths[effect]
-        if columns > limits.MODEL_COLUMNS:
+        if columns > sizes.MODEL_COLUMNS:
             raise StudyError(
-                f"the models would have more than the limit of {limits.MODEL_COLUMNS:,} columns. "
+                f"the models would have more than the limit of {sizes.MODEL_COLUMNS:,} columns. "
                 "Use fewer interactions, or form: spline for windows and covariates with many values."
             )
     return widths
@@ -166,7 +166,7 @@ def _sparse_rows(absorbed: Variable, effects: list[_Effect], records: np.ndarray
 
 def _row_products(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """Every column of one matrix times every column of the other."""
-    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+    return np.asarray((left[:, :, None] * right[:, None, :]).reshape(len(left), -1))
 
 
 def _orthonormal(matrix: np.ndarray) -> np.ndarray:
@@ -179,10 +179,10 @@ def _orthonormal(matrix: np.ndarray) -> np.ndarray:
     return np.asarray(matrix @ (directions[:, kept] / np.sqrt(spread[kept])))
 
 
-def _usual_size(sizes: np.ndarray) -> float:
+def _usual_size(magnitudes: np.ndarray) -> float:
     """Not the largest, which may be an error in the data; nor the median, which in a spline can be all but zero."""
     if not Correction.SPLINES.is_undone:
-        return float(np.quantile(sizes, 0.9))
-    if sizes.max() > _BADLY_SCALED * np.median(sizes):
+        return float(np.quantile(magnitudes, 0.9))
+    if magnitudes.max() > _BADLY_SCALED * np.median(magnitudes):
         Correction.SPLINES.applies()
-    return float(np.median(sizes))
+    return float(np.median(magnitudes))

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from targetstudy.estimation.splines import natural_spline
+from targetstudy.numerics import sizes
 from targetstudy.numerics.codes import factorize
-from targetstudy.protocol import limits
 
 
 class Factorized(NamedTuple):
@@ -37,7 +37,7 @@ class Variable:
     @cached_property
     def is_discrete(self) -> bool:
         """Whether its values could be codes: whole, or much repeated, so that a change of unit changes nothing."""
-        most = np.clip(len(self.values) // 10, limits.LEVELS, limits.WINDOWS)
+        most = np.clip(len(self.values) // 10, sizes.LEVELS, sizes.WINDOWS)
         return bool(self.distinct <= most or (self.factorized.values % 1 == 0).all())
 
     @cached_property
@@ -62,7 +62,7 @@ class Variable:
     def columns(self, records: np.ndarray) -> np.ndarray:
         """Its columns of the model matrix, for some records."""
         if self.is_categorical:
-            return (self.codes[records, None] == np.arange(1, self.distinct)).astype(float)
+            return np.asarray((self.codes[records, None] == np.arange(1, self.distinct)).astype(float))
         values = self.values[records]
         known = ~np.isnan(values)
         columns = np.zeros((len(values), self.width))

@@ -1,5 +1,7 @@
 """Limits, well above real use, past which a protocol is refused before any long work starts."""
 
+from targetstudy.numerics import sizes
+
 PROTOCOL_BYTES = 1_000_000
 PROTOCOL_DEPTH = 20
 PROTOCOL_VALUES = 20_000
@@ -13,8 +15,7 @@ GROUPS = 50
 STRATIFIERS = 30
 INTERVENTIONS = 20
 TARGET_LEVELS = 10
-LEVELS = 200
+LEVELS = sizes.LEVELS
 NUMBERS_AS_CATEGORIES = 10
-MODEL_COLUMNS = 1_000
-WINDOWS = 5_000
+WINDOWS = sizes.WINDOWS
 REPLICATES = 100_000

@@ -42,7 +42,7 @@ class CodedCovariate:
 
     def level_codes(self) -> np.ndarray:
         """Each record's level of a categorical covariate. A missing value gets the code after the last level's."""
-        return np.nan_to_num(self.variable.values, nan=len(self.levels)).astype(np.int64)
+        return np.asarray(np.nan_to_num(self.variable.values, nan=len(self.levels)).astype(np.int64))
 
     def level_name(self, code: int) -> str:
         """What one of the `level_codes` is called."""

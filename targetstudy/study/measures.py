@@ -64,8 +64,10 @@ def beyond_margin(outcome: Outcome, measure: str, values: np.ndarray) -> np.ndar
     """What is left of a "difference" or a "ratio" to the marginalized group's harm, once the threshold is taken off."""
     margin = margins(outcome)[measure]
     if measure == "ratio":
-        return np.maximum(values / margin, 1) if outcome.adverse else np.minimum(values * margin, 1)
-    return np.maximum(values - margin, 0) if outcome.adverse else np.minimum(values + margin, 0)
+        beyond = np.maximum(values / margin, 1) if outcome.adverse else np.minimum(values * margin, 1)
+    else:
+        beyond = np.maximum(values - margin, 0) if outcome.adverse else np.minimum(values + margin, 0)
+    return np.asarray(beyond)
 
 
 def _beyond_threshold(series: Series, evaluation: Evaluation, plain: dict[str, np.ndarray]) -> dict[str, np.ndarray]:

@@ -84,7 +84,7 @@ def _kept_apart(counts: ValueCounts, persons: np.ndarray) -> np.ndarray:
     some_of_each = apart.any() and (counts.used & in_standard).any()
     if some_of_each and _may_stand_alone(counts, apart, persons) and Correction.POOLS.applies():
         return np.asarray(apart)
-    return np.zeros_like(apart)
+    return np.asarray(np.zeros_like(apart))
 
 
 def _joins_pool_before(

@@ -146,14 +146,15 @@ class _InterventionQuestion:
             pair = design_1.populations(setting, lacking)
 
         reassigned = reassignment(pair.marginalized, pair.privileged, self._target, fair_terms)
-        cells = self._cells(pair, reassigned.levels)
+        cells = Pair.by_side(lambda side: self._at_each_level(pair[side], reassigned.levels))
         by_estimator = []
         for estimator in design_1.estimators:
             before = ESTIMATORS[estimator](pair.marginalized, design_1.outcome)
             privileged = ESTIMATORS[estimator](pair.privileged, design_1.outcome)
             after = intervened(estimator, pair.marginalized, reassigned, design_1.outcome)
             series = design_1.series(self._asked.design, estimator, pair, Pair(after, privileged))
-            by_estimator.append(replace(series, further=(FurtherMeasure("reduction", before, after),), cells=cells))
+            reduction = FurtherMeasure("reduction", before, less=after)
+            by_estimator.append(replace(series, further=(reduction,), target_cells=cells))
         return Question(self._asked, by_estimator, design_1.left_out(pair), reassigned.levels)
 
     def _require_two_levels(self) -> None:
@@ -179,11 +180,8 @@ class _InterventionQuestion:
         further = self._design_1.specification.by_target(covariates, codes, population.observed.mask)
         return further if further and Correction.TARGETS.applies() else []
 
-    def _cells(self, pair: Pair[Population], levels: list[TargetLevel]) -> tuple[Rows, ...]:
-        cells = []
-        for population in pair:
-            cells += [self._analysis.records.rows(population.observed.mask & level.has) for level in levels]
-        return tuple(cells)
+    def _at_each_level(self, population: Population, levels: list[TargetLevel]) -> tuple[Rows, ...]:
+        return tuple(self._analysis.records.rows(population.observed.mask & level.has) for level in levels)
 
 
 class _DefinitionQuestion:

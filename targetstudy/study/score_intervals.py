@@ -45,7 +45,7 @@ def where_events_are_few(events: Events, series: Series, usual: BasicMeasures, f
         return _with_bounds_where(few[side], mean, score.lower, score.upper)
 
     means = Pair.by_side(with_score_interval)
-    in_either = few.any(axis=0)
+    in_either = few[Side.MARGINALIZED] | few[Side.PRIVILEGED]
     difference = difference_interval(bounded(means.marginalized), bounded(means.privileged))
     log_ratio = difference_interval(_logged(means.marginalized), _logged(means.privileged))
     return BasicMeasures(

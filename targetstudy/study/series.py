@@ -21,6 +21,7 @@ from targetstudy.study.variants import AS_WRITTEN, Variant
 
 NO_RISK = 1e-7
 """A proportion below this is taken to be zero."""
+_NO_TARGET_CELLS: Pair[tuple[Rows, ...]] = Pair((), ())
 
 
 class FurtherMeasure(NamedTuple):
@@ -48,11 +49,13 @@ class Series:
     """The windows that it is also reported by."""
     part_of: "LevelOfSeries | None" = None
     further: tuple[FurtherMeasure, ...] = ()
-    cells: tuple[Rows, ...] = ()
-    """Sets of records that its means are also sums over, and so that must not be small.
+    target_cells: Pair[tuple[Rows, ...]] = _NO_TARGET_CELLS
+    """Under an intervention, each group's records at each level of the target."""
 
-    An intervention has one for each level of its target: the marginalized group's, and then the privileged group's.
-    """
+    @property
+    def cells(self) -> tuple[Rows, ...]:
+        """Sets of records that its means are also sums over, and so that must not be small."""
+        return (*self.target_cells.marginalized, *self.target_cells.privileged)
 
     @property
     def is_crude(self) -> bool:

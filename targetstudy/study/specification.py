@@ -10,7 +10,7 @@ import numpy as np
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.terms import Strata, Terms
 from targetstudy.estimation.variables import Variable
-from targetstudy.protocol import limits
+from targetstudy.numerics import sizes
 from targetstudy.results.choices import POOLED_CATEGORIES
 from targetstudy.study.covariates import FEW_WINDOWS, CodedCovariate, CodedCovariates
 from targetstudy.study.forms import Form, choose_form, further_form
@@ -149,10 +149,10 @@ class Specification:
                 crossed = 1
                 most_columns = FEW_WINDOWS
             elif key is largest and not interactions:
-                most_columns = limits.WINDOWS
+                most_columns = sizes.WINDOWS
             else:  # Half of the limit, shared among the other open forms or among its interactions.
                 sharers = max(len(counts_by_key) - 1, len(interactions), 1)
-                most_columns = limits.MODEL_COLUMNS // (2 * crossed * sharers)
+                most_columns = sizes.MODEL_COLUMNS // (2 * crossed * sharers)
             forms[key] = choose_form(counts, is_window=key is WINDOW, crossed=crossed, most_columns=most_columns)
             widths[key] = forms[key].width
         return forms

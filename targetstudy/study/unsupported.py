@@ -51,8 +51,7 @@ def undefined_reason(analysis: Analysis, series: Series, side: Side, may_name: M
     population = series.populations[side]
     if reason := unsupported_reason(analysis, population, series.means[side].unsupported, group, may_name):
         return reason
-    marginalized_cells = series.cells[: len(series.cells) // 2]
-    if side == Side.MARGINALIZED and not all(len(cell) for cell in marginalized_cells):
+    if side == Side.MARGINALIZED and not all(len(cell) for cell in series.target_cells.marginalized):
         return f"positivity of the target fails, since no {group} record has some level of it"
     if population.setting.outside:
         return "a level of the outside standard has no records in some window, or a model did not converge"

@@ -49,8 +49,9 @@ def estimate_and_drop(cohort):
         {"designs": DESIGNS, "bootstrap": {"replicates": 4}, "sensitivity": True, "within": ["sex"]},
         {"intervals": "linearized", "bootstrap": {}, "outcomes": [{"name": "sbp", "type": "continuous"}]},
         {"outcomes": [DEATH], "interventions": [{"name": "Site", "target": "site"}], "bootstrap": {"replicates": 4}},
+        {"definitions": ["duan_conditional", "rank_and_replace"], "bootstrap": {"replicates": 4}},
     ],
-    ids=["resampled", "linearized", "time to event"],
+    ids=["resampled", "linearized", "time to event", "definitions"],
 )
 def test_no_cycle_keeps_a_study_alive(changes, garbage):
     frame = world(persons=500)
@@ -61,3 +62,18 @@ def test_no_cycle_keeps_a_study_alive(changes, garbage):
     gc.collect()
     modules = {str(getattr(unreachable, "__module__", "")) for unreachable in garbage}
     assert not [module for module in modules if module.startswith(OURS)]
+
+
+def test_an_analysis_and_its_plan_are_freed_as_soon_as_they_are_dropped(garbage):
+    study = Protocol.from_dict(protocol(designs=["1", "4c"], bootstrap={"replicates": 4}))
+    cohort = Cohort(study, select(study, read_extract(study, world(persons=500)), {}), study.groups.labels)
+    with arithmetic():
+        analysis = Analysis(cohort)
+        plan = EstimationPlan(analysis)
+        plan.estimate(1, int)
+    analysis_ref = weakref.ref(analysis)
+    plan_ref = weakref.ref(plan)
+    del plan
+    assert plan_ref() is None
+    del analysis
+    assert analysis_ref() is None
