@@ -1,4 +1,4 @@
-"""Warns where one part of a table is unlike the others: empty, laid out otherwise, or with a column blank or bent."""
+"""Warns where one part of a table is unlike the others: empty, laid out otherwise, or lacking values or zeros."""
 
 from collections.abc import Sequence
 
@@ -48,21 +48,25 @@ def warn_of_blank_pieces(source: str, name: str, pieces: list[pa.Array], parts: 
     if not blank or blank[0].is_partition:
         return
     filled = [piece for piece in pieces if not is_blank(piece)]
-    known = sum(
-        np.count_nonzero(Distinct.of(piece, MISSING_WORDS).codes >= 0) if is_text(piece) else len(piece.drop_null())
-        for piece in filled
-    )
-    if 2 * known > sum(map(len, filled)):
+    if 2 * sum(map(_rows_with_a_value, filled)) > sum(map(len, filled)):
         warn(
             f"{source}: column {name} is blank throughout {listing((part.source for part in blank), most=6)}, and "
             f"not in the other parts. Export it again. If it was not recorded then, list {name} under data.real_values."
         )
 
 
+def _rows_with_a_value(piece: pa.Array) -> int:
+    if is_text(piece):
+        return int(np.count_nonzero(Distinct.of(piece, MISSING_WORDS).codes >= 0))
+    return len(piece.drop_null())
+
+
 def warn_of_lost_zeros(name: str, pieces: list[pa.Array], parts: Sequence[RawTable]) -> None:
     """A part that stores codes as numbers cannot tell 401.10 from 401.1, or 02139 from 2139."""
     stored = [part for piece, part in zip(pieces, parts, strict=True) if is_number(piece) and not is_blank(piece)]
-    texts = (pc.unique(piece).cast(pa.string()) for piece in pieces if stored and is_text(piece))
+    if not stored:
+        return
+    texts = (pc.unique(piece).cast(pa.string()) for piece in pieces if is_text(piece))
     if any(pc.any(pc.match_substring_regex(codes, r"^(0\d+|\d+\.\d*[1-9]0+)$")).as_py() for codes in texts):
         warn(
             f"{stored[0].source}: column {name} is stored as numbers, which have no zeros at their ends, as its codes "

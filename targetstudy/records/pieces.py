@@ -13,6 +13,7 @@ from targetstudy.records.required import Use
 
 
 def joined_pieces(pieces: list[pa.Array], marks: DecimalMarks | None, use: Use) -> pa.Array:
+    """Of the type that they were stored as, if they have one in common, and otherwise as text."""
     filled = [piece for piece in pieces if not is_blank(piece)]
     if filled and not any(map(is_text, filled)):
         tables = [pa.table({"x": pa.nulls(len(piece)) if is_blank(piece) else _widened(piece)}) for piece in pieces]
@@ -37,6 +38,7 @@ def _widened(values: pa.Array) -> pa.Array:
 
 def is_blank(values: pa.Array) -> bool:
     if is_text(values):
+        # Of any three distinct values, one is neither empty nor missing.
         return set(pc.unique(values)[:3].to_pylist()) <= {"", None}
     return bool(values.null_count == len(values))
 

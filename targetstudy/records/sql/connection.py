@@ -21,8 +21,15 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
         connection.execute("SET enable_progress_bar = false")
     connection.execute("SET GLOBAL TimeZone = 'UTC'")
     connection.execute("SET ieee_floating_point_ops = false; SET error_on_division_by_zero = false")
+    _define_macros(connection)
+    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
+    return connection
+
+
+def _define_macros(connection: duckdb.DuckDBPyConnection) -> None:
     # DuckDB's // keeps the fraction of a decimal, so one age of 0.5 would undo `age // 10` for everyone.
     connection.execute('CREATE MACRO "//"(a, b) AS trunc(system.main."//"(a, b))')
+    # Rewritten SQL calls these: to give a whole number more room, and to take one of an instant's two times.
     connection.execute(
         "CREATE MACRO targetstudy_wide(x TINYINT) AS x::BIGINT, (x SMALLINT) AS x::BIGINT, (x INTEGER) AS x::BIGINT, "
         "(x BIGINT) AS x::HUGEINT, (x) AS x;"
@@ -36,5 +43,3 @@ def sealed_connection(**settings: str) -> duckdb.DuckDBPyConnection:
             f"CREATE MACRO {name}(text, pattern) AS CASE WHEN year({parsed}) BETWEEN 2 AND 99 THEN error('a year has "
             f"two digits. Read that column by data.date_format, with data.latest_year') ELSE {parsed} END"
         )
-    connection.execute("SET enable_external_access = false; SET lock_configuration = true")
-    return connection
