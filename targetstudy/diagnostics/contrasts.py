@@ -23,8 +23,8 @@ from targetstudy.masking.rounding import RoundingStep
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.tables import MEANS
 from targetstudy.running.corrections import Correction
+from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.frequent_users import has_frequent_users, most_slip
-from targetstudy.study.intervals import degrees_of_freedom
 from targetstudy.study.series import Contrast, Series
 
 SUBJECTS = {

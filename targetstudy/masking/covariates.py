@@ -5,7 +5,7 @@ import numpy as np
 from targetstudy.masking.cells import is_small, unusual
 from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.forms import persons_by
+from targetstudy.study.persons import persons_by
 
 
 def few_persons(analysis: Analysis, index: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:

@@ -16,8 +16,9 @@ from targetstudy.masking.estimates import Tabulator
 from targetstudy.masking.rounding import rounded
 from targetstudy.results.tables import MEANS, Row
 from targetstudy.running.corrections import Correction
+from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.intervals import degrees_of_freedom, t_interval
+from targetstudy.study.intervals import t_interval
 from targetstudy.study.series import Series
 
 _POINTS = 15

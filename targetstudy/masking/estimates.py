@@ -19,8 +19,9 @@ from targetstudy.results.notes import IMPOSSIBLE, NO_SCALE, UNREACHED, Note, Sta
 from targetstudy.results.tables import MEANS, Row, number
 from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
-from targetstudy.study.intervals import covering, has_few_events
+from targetstudy.study.intervals import covering
 from targetstudy.study.plan import EstimationPlan
+from targetstudy.study.score_intervals import has_few_events
 from targetstudy.study.series import Contrast, Series
 from targetstudy.study.specification import WINDOW
 from targetstudy.study.tails import group_tail

@@ -11,7 +11,7 @@ from targetstudy.masking.covariates import are_a_few, few_persons, rare_levels
 from targetstudy.numerics.codes import count_distinct
 from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
-from targetstudy.study.forms import persons_by
+from targetstudy.study.persons import persons_by
 from targetstudy.study.series import LevelOfSeries, Series
 
 

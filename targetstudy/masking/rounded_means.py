@@ -16,7 +16,8 @@ from targetstudy.masking.rounding import Rounding, RoundingStep, rounded
 from targetstudy.numerics.inference import Bounded, Rate, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.tables import MEANS, Row, number
-from targetstudy.study.intervals import AllEstimates, degrees_of_freedom
+from targetstudy.study.freedom import degrees_of_freedom
+from targetstudy.study.intervals import AllEstimates
 from targetstudy.study.p_values import GroupMean, TwoMeans
 from targetstudy.study.series import NO_RISK, Series
 

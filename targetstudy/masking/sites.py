@@ -13,7 +13,7 @@ from targetstudy.protocol.settings import Privacy
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status
 from targetstudy.results.tables import Row, number
-from targetstudy.study.forms import persons_by
+from targetstudy.study.persons import persons_by
 from targetstudy.study.series import Series
 from targetstudy.study.unmasked import UnmaskedEstimate
 

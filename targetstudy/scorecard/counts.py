@@ -7,7 +7,7 @@ from targetstudy.masking.row_counts import RowCounts, counted_as_events, has_sma
 from targetstudy.protocol.settings import Privacy
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.denominator import Denominator, RecordLevels
-from targetstudy.study.forms import persons_by
+from targetstudy.study.persons import persons_by
 
 
 class LevelCounter:

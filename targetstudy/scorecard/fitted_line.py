@@ -16,8 +16,9 @@ from targetstudy.results.notes import Status
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.lines import line_weights, logistic_ends, straight_ends
 from targetstudy.study.estimate_intervals import unmasked_estimate
+from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.intervals import degrees_of_freedom, t_interval
+from targetstudy.study.intervals import t_interval
 from targetstudy.study.p_values import two_means
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side

@@ -17,7 +17,7 @@ from targetstudy.numerics.codes import patterns
 from targetstudy.numerics.inference import korn_graubard
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.denominator import Denominator, RecordLevels
-from targetstudy.study.intervals import survey_freedom
+from targetstudy.study.freedom import survey_freedom
 
 # The standard of the US National Center for Health Statistics (Parker et al., 2017) sets these.
 _LEAST_SIZE = 30

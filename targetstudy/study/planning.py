@@ -7,8 +7,8 @@ from targetstudy.cohort.misfits import misfits
 from targetstudy.errors import listing
 from targetstudy.estimation.estimators import stratified
 from targetstudy.protocol.sections import Standard
+from targetstudy.results.design_names import CRUDE, direct_check_of, with_standard, without_allowable
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.design_names import CRUDE, direct_check_of, with_standard, without_allowable
 from targetstudy.study.levels import within_levels
 from targetstudy.study.questions import Question, questions_about, with_explained
 from targetstudy.study.series import Contrast, Series, TwoGroups

@@ -8,7 +8,7 @@ from targetstudy.estimation.populations import AppliedDesign, Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.set_aside import populations
 from targetstudy.estimation.setting import Setting
-from targetstudy.study.design_names import is_direct_check, parent_design
+from targetstudy.results.design_names import is_direct_check, parent_design
 from targetstudy.study.model_choices import ModelChoices
 from targetstudy.study.ordering import OrderedRecords
 from targetstudy.study.outcomes import OutcomeValues

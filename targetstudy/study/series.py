@@ -14,8 +14,8 @@ from targetstudy.estimation.places import NO_WINDOWS, pooled_and
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.protocol.options import DESIGNS
+from targetstudy.results.design_names import CRUDE, is_derived, parent_design
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.design_names import CRUDE, is_derived, parent_design
 from targetstudy.study.sides import Pair, Side
 from targetstudy.study.variants import AS_WRITTEN, Variant
 

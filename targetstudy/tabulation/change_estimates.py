@@ -15,8 +15,9 @@ from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.protocol.scorecard import Quantity
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.functions import estimate_function
-from targetstudy.study.intervals import degrees_of_freedom, t_interval
+from targetstudy.study.intervals import t_interval
 from targetstudy.study.series import Series, TwoGroups
 from targetstudy.study.sides import Side
 from targetstudy.study.standards import StandardPeriod

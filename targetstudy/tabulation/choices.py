@@ -12,7 +12,7 @@ from targetstudy.masking.diagnostics import tens_of_percent
 from targetstudy.results.choices import CATEGORIES, REPEATS
 from targetstudy.results.tables import Row
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.intervals import AMPLE_FREEDOM, degrees_of_freedom
+from targetstudy.study.freedom import AMPLE_FREEDOM, degrees_of_freedom
 from targetstudy.study.plan import EstimationPlan
 from targetstudy.study.scope import comparison_name, scope
 from targetstudy.study.specification import WINDOW, Key
