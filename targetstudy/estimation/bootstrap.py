@@ -93,7 +93,8 @@ def replicate_blocks(
 
 def keep_freed_memory() -> None:
     """glibc would hand each block's arrays back to the system and fault them in again: a fifth of the time."""
-    if platform.libc_ver()[0] == "glibc":
+    library, _ = platform.libc_ver()
+    if library == "glibc":
         trim_threshold = -1
         mmap_threshold = -3
         glibc = ctypes.CDLL(None)

@@ -45,7 +45,8 @@ class Analysis:
         self.cohort = cohort
         self.protocol = cohort.protocol
 
-        self.ordered = ordered = OrderedRecords(cohort)
+        ordered = OrderedRecords(cohort)
+        self.ordered = ordered
         self.index = ordered.index
         self.group = ordered.group
         self.person = ordered.person

@@ -148,11 +148,3 @@ def _underlying_design(name: str, variant: Variant) -> str:
     if name == CRUDE:
         return "1"
     return name if variant is AS_WRITTEN else parent_design(name)
-
-
-def make_series(analysis, measurement, horizon, group, design, estimator, reference=None, *, by_window=True):  # SHIM
-    return TwoGroups(analysis, measurement, horizon, group, reference).series(design, estimator, by_window=by_window)
-
-
-def measures(series, evaluation):  # SHIM
-    return __import__("targetstudy.study.measures", fromlist=["measures"]).measures(series, evaluation)
