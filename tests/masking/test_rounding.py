@@ -6,9 +6,9 @@ from helpers import one, protocol, run, world
 from hypothesis import given
 from hypothesis import strategies as st
 
-from targetstudy.exhibits.study.finding import direction
 from targetstudy.masking.rounding import RoundingStep, rounded
 from targetstudy.results.notes import Status, written
+from targetstudy.results.readings import direction
 
 AUTO = {"privacy": {"decimals": "auto"}}
 

@@ -81,6 +81,11 @@ class Passage:
         return "<part of a targetstudy report>"
 
 
+def part_name(name: str, part: int) -> str:
+    """Names one page of a table or figure that may run to several. The first is part 0, and has the plain name."""
+    return f"{name}-part{part + 1}" if part else name
+
+
 def text(plain: str) -> str:
     """Escapes whatever Markdown, pandoc's typography or Quarto would read as anything but text."""
     line = re.sub(r"[\x00-\x1f\x7f]", " ", plain).strip()
@@ -109,6 +114,11 @@ def html_only(markdown: str) -> str:
 
 def strong(plain: str) -> str:
     return f"**{text(plain)}**"
+
+
+def led_by(lead: str, rest: str) -> str:
+    """A paragraph of plain text that opens in bold."""
+    return f"{strong(lead)} {text(rest)}"
 
 
 def bullets(lines: Iterable[str]) -> str:

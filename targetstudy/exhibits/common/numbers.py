@@ -22,6 +22,11 @@ def count_cell(count: Count | None) -> str:
     return MASKED.value if count.is_masked else cell(count.value)
 
 
+def is_hidden(count: Count | None) -> bool:
+    """Whether it is masked, with not even a range to stand for it."""
+    return count is not None and count.is_masked and count.range is None
+
+
 def count_between(at_least: int, at_most: int) -> str:
     """Writes a count of which only bounds may be shown. Equal bounds are the count itself."""
     if at_least == at_most:

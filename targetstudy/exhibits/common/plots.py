@@ -20,6 +20,7 @@ from targetstudy.exhibits.common.canvas import (
     wrap,
 )
 from targetstudy.exhibits.common.scale import Quantity, Scale
+from targetstudy.results.counts import MASKED, Statistic
 from targetstudy.results.estimate import Estimate
 
 _MOST_BARS = 15
@@ -41,6 +42,11 @@ def coordinates(estimates: Sequence[Estimate | None], scale: Scale) -> Coordinat
         lower=np.array([figure.lower for figure in figures], float) * scale.factor,
         upper=np.array([figure.upper for figure in figures], float) * scale.factor,
     )
+
+
+def statistics_on_axis(statistics: Sequence[Statistic]) -> np.ndarray:
+    """NaN stands for one that is masked or unavailable, and is not drawn."""
+    return np.array([None if statistic is MASKED else statistic for statistic in statistics], float)
 
 
 def spoken(labels: Sequence[str], differences: Sequence[Estimate], scale: Scale) -> str:

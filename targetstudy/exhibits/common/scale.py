@@ -111,10 +111,14 @@ class Scale:
     @property
     def difference_title(self) -> str:
         """The heading of a column or an axis of differences."""
-        return f"Difference, {self.difference_unit}" if self.difference_unit else "Difference"
+        return self.with_difference_unit("Difference")
+
+    def with_difference_unit(self, title: str) -> str:
+        """Adds the unit to a title, after a comma."""
+        return f"{title}, {self.difference_unit}" if self.difference_unit else title
 
     def titled(self, title: str) -> str:
-        """Adds the unit to the title of a table's section of differences."""
+        """Adds the unit to a title, in brackets."""
         return f"{title} ({self.difference_unit})" if self.difference_unit else title
 
     def number(self, value: float, quantity: Quantity, *, bound: bool = False) -> str:
@@ -158,6 +162,10 @@ class Scale:
             return MASKED.value if figure.is_masked else UNAVAILABLE
         shown = self.number(figure.estimate, quantity)
         return f"{shown} ({self.bounds(figure, quantity)})" if figure.has_interval else shown
+
+    def cell(self, row: EstimateRow) -> str:
+        """The same for a row of a study's estimates, which says what it measures."""
+        return self.with_interval(row, Quantity.of_measure(row.measure))
 
     def with_unit(self, difference: Estimate) -> str:
         """Writes a difference, or a change in one, with its interval and its unit."""

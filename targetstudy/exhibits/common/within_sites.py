@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from targetstudy.errors import plural
 from targetstudy.exhibits.common import wording
-from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, strong, text
+from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, led_by, text
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.common.scale import Quantity, Scale
@@ -122,8 +122,7 @@ def _story(gap: GapInParts) -> str:
             sentences.append("A check fails that could account for it.")
         else:
             sentences.append("A check fails, so its size is in doubt.")
-    lead = f"{gap.subject}: {_claim(gap, sites)}."
-    return f"{strong(lead)} {text(' '.join(sentences))}"
+    return led_by(f"{gap.subject}: {_claim(gap, sites)}.", " ".join(sentences))
 
 
 def _claim(gap: GapInParts, sites: str) -> str:

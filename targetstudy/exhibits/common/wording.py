@@ -73,6 +73,10 @@ def at_horizon(outcome: Outcome, horizon: int | None) -> str:
     return f"{outcome.title} {preposition} day {horizon}"
 
 
+def which_is_better(outcome: Outcome) -> str:
+    return "less is better" if outcome.adverse else "more is better"
+
+
 def level(protocol: AnyProtocol) -> str:
     """The confidence level, as a percentage."""
     return f"{100 * protocol.bootstrap.level:g}%"

@@ -3,15 +3,16 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from targetstudy.diagnostics.verdicts import UNCHECKED
 from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
-from targetstudy.exhibits.common.blocks import Block, bullets, callout, strong, text
+from targetstudy.exhibits.common.blocks import Block, bullets, led_by, text
 from targetstudy.exhibits.common.grid import Head, grid
-from targetstudy.exhibits.study.diagnostic_tables import worst
-from targetstudy.exhibits.study.view import View
+from targetstudy.exhibits.study.concerns import worst
+from targetstudy.exhibits.study.verdicts import verdict_heads
+from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.labels import in_sentence
-from targetstudy.results.tables import matching
+from targetstudy.protocol.model import Protocol
+from targetstudy.results.verdicts import Check, Grade
 
 
 @dataclass(frozen=True)
@@ -19,159 +20,183 @@ class Assumption:
     name: str
     meaning: str
     designs: Sequence[str]
-    checks: tuple[str, ...] = ()
+    """Those of the protocol's that need it."""
+    checks: tuple[Check, ...] = ()
+    """Those that bear on it."""
 
 
-def assumptions(view: View) -> list[Assumption]:
-    """Those that any of the protocol's designs needs."""
-    protocol = view.protocol
-    every = view.protocol.designs
-    others = [one for one in every if one != "1"]
-    fourth = [one for one in every if one.startswith("4")]
-    outcomes = in_sentence(protocol.outcomes[0].title) if len(protocol.outcomes) == 1 else "the outcomes"
-    selection, downstream = (wording.criteria(protocol, role) for role in ("selection", "downstream"))
-    covariates = listing((covariate.in_sentence for covariate in protocol.covariates), most=100)
-    alike = "of the same group and window" + (f", alike in {covariates}" if protocol.covariates else "")
-    allowables = wording.allowables(protocol)
-    kinds = f"every mix of {allowables} that the standard has is found" if allowables else "there are people"
-    lacks = {
-        among: any(row["missing"] for row in matching(view.tables["missing"], among=among))
-        for among in ("base", "enrolled")
-    }
-    weighted = every if protocol.missing.outcome == "weight" else others * lacks["enrolled"]
-    dropped = [
-        one
-        for one in every
-        if (lacks["base"] and protocol.missing.covariates == "exclude") or (lacks["enrolled"] and one not in weighted)
-    ]
-    timed = [outcome for outcome in protocol.outcomes if outcome.type == "time_to_event"]
-    found = [
-        Assumption(
-            "Overlap",
-            f"In each window, {kinds} in each of the {listing(protocol.groups.labels)} groups.",
-            every,
-            ("overlap",),
-        ),
-        Assumption(
-            "Sampling does not change outcomes",
-            f"Being drawn into the study would not itself change {outcomes}.",
-            every,
-        ),
-        Assumption(
-            "An allowable means the same in each group",
-            f"Two people with the same recorded {allowables} are alike in that respect, whatever their group. If one "
-            "group’s need is less often recorded, balancing on the record hides part of the gap.",
-            every * bool(allowables),
-        ),
-        Assumption(
-            "Complete cases are like the rest",
-            "Records that lack a needed value are left out. The result holds for them too only if they fared as "
-            "others like them did.",
-            dropped,
-        ),
-        Assumption(
-            "Outcomes missing at random",
-            f"Among enrolled people {alike}, those with no outcome fared as the others did.",
-            weighted,
-        ),
-        Assumption(
-            "Censoring tells nothing",
-            "People whose follow-up ends early have the same later risk as others of their group who are alike in the "
-            "outcome model’s covariates."
-            + " Weighting takes it to hold for the group as a whole."
-            * any(one.censoring == "independent" for one in timed),
-            every * bool(timed),
-        ),
-        Assumption(
-            "Outcome independent of selection",
-            f"Among people {alike}, {outcomes} would be the same on average whether or not they met {selection}.",
-            [one for one in every if one in ("2", "3")],
-            ("direct_check",),
-        ),
-        Assumption(
-            "Positivity of selection",
-            f"Every kind of person in the design’s population had some chance of meeting {selection}.",
-            others,
-            ("positivity",),
-        ),
-        Assumption(
-            "Exchangeability and consistency",
-            f"Among people {alike}, those who did not meet {selection} would, had they been made to, have fared on "
-            f"{outcomes}{f' and on {downstream}' if downstream else ''} as those who did; and being made to meet it "
-            "is no different from meeting it.",
-            fourth,
-        ),
-        Assumption(
-            "Selection does not affect covariates",
-            f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change "
-            f"{covariates if protocol.covariates else 'any covariate'}.",
-            fourth,
-        ),
-        Assumption(
-            "Selection leaves no trace",
-            "Design 4c still lets selection depend on the non-allowables. Where two of them each bear on both "
-            "selection and the outcome, some of selection’s contribution can remain (footnote 22 of Jackson et al.).",
-            [one for one in every if one == "4c"],
-        ),
-        Assumption(
-            "The models are right",
-            f"The models capture how group{', selection' * bool(others)} and {outcomes} depend on the covariates and "
-            "on calendar time."
-            if view.balanced or protocol.covariates
-            else "With no covariates, the models are plain means, and cannot be wrong.",
-            every,
-            ("stratification", "agreement", "balance", "models"),
-        ),
-    ]
-    return [one for one in found if one.designs]
-
-
-def untestable(view: View) -> str:
-    """For the body: what the headline takes on trust."""
-    names = [in_sentence(one.name) for one in assumptions(view) if view.design in one.designs and not one.checks]
-    return text(f"The headline also rests on what no data can check: {'; '.join(names)}.")
-
-
-def by_design(view: View) -> Iterator[Block]:
-    found = assumptions(view)
+def assumptions_section(view: StudyView) -> Iterator[Block]:
+    assumptions = _assumptions(view)
     designs = view.protocol.designs
-
-    def verdict(one: Assumption, design: str) -> str:
-        rows = [row for row in matching(view.tables["verdicts"], design=design) if row["check"] in one.checks]
-        row = worst([row for row in rows if row["verdict"] != UNCHECKED])
-        return "" if design not in one.designs else row["verdict"] if row else "assumed"
-
-    yield bullets(f"{strong(f'{one.name}.')} {text(one.meaning)}" for one in found)
-    heads = [
-        Head("Assumption", 3, "left"),
-        *(Head(f"Design {one}" if view.under else "Verdict", 1.4, "center") for one in designs),
-    ]
-    rows = [[one.name, *(verdict(one, design) for design in designs)] for one in found]
-    notes = [
-        "Assumed: no check bears on it. The models can be checked only in part.",
-        "A blank is not needed." * any("" in row for row in rows),
-    ]
+    yield bullets(led_by(f"{assumption.name}.", assumption.meaning) for assumption in assumptions)
+    rows = []
+    for assumption in assumptions:
+        rows.append([assumption.name, *(_verdict_cell(view, assumption, design) for design in designs)])
+    heads = [Head("Assumption", 3, "left"), *verdict_heads(view)]
+    notes = ["Assumed: no check bears on it. The models can be checked only in part."]
+    if any(len(assumption.designs) < len(designs) for assumption in assumptions):
+        notes.append("A blank is not needed.")
     yield grid("assumptions", view.caption("What is assumed, and what its checks found."), heads, rows, notes=notes)
 
 
-def reasons(view: View) -> Iterator[Block]:
-    """The protocol's own reasons for what is allowable, or the want of them."""
+def _verdict_cell(view: StudyView, assumption: Assumption, design: str) -> str:
+    if design not in assumption.designs:
+        return ""
+    verdict = worst(row for row in view.verdicts if row.design == design and row.check in assumption.checks)
+    if verdict is None or verdict.grade is Grade.UNCHECKED:
+        return "assumed"
+    return verdict.grade.value
+
+
+def untestable(view: StudyView) -> str:
+    """For the body: what the headline takes on trust."""
+    names = [
+        in_sentence(assumption.name)
+        for assumption in _assumptions(view)
+        if view.design in assumption.designs and not assumption.checks
+    ]
+    return text(f"The headline also rests on what no data can check: {'; '.join(names)}.")
+
+
+def _assumptions(view: StudyView) -> list[Assumption]:
+    """Those that any of the protocol's designs needs."""
+    assumptions = [
+        *_about_comparing(view.protocol),
+        *_about_missing_values(view),
+        *_about_censoring(view.protocol),
+        *_about_selection(view),
+        _about_the_models(view),
+    ]
+    return [assumption for assumption in assumptions if assumption.designs]
+
+
+def _about_comparing(protocol: Protocol) -> Iterator[Assumption]:
+    allowables = wording.allowables(protocol)
+    who = f"every mix of {allowables} that the standard has is found" if allowables else "there are people"
+    yield Assumption(
+        "Overlap",
+        f"In each window, {who} in each of the {listing(protocol.groups.labels)} groups.",
+        protocol.designs,
+        (Check.OVERLAP,),
+    )
+    yield Assumption(
+        "Sampling does not change outcomes",
+        f"Being drawn into the study would not itself change {_outcomes(protocol)}.",
+        protocol.designs,
+    )
+    if allowables:
+        yield Assumption(
+            "An allowable means the same in each group",
+            f"Two people with the same recorded {allowables} are alike in that respect, whatever their group. If one "
+            "group’s need is less often recorded, balancing on the record hides part of the gap.",
+            protocol.designs,
+        )
+
+
+def _about_missing_values(view: StudyView) -> Iterator[Assumption]:
     protocol = view.protocol
-    if not protocol.allowable:
-        yield "This protocol treats no covariate as allowable, so every difference between the groups counts."
-    given = [(c, "allowable") for c in protocol.allowable] + [(c, "not allowable") for c in protocol.non_allowable]
-    yield bullets(f"{strong(c.title)} {text(f'is {role}: “{c.why.strip()}”')}" for c, role in given if c.why)
-    if unexplained := [covariate.in_sentence for covariate in protocol.allowable if not covariate.why]:
-        yield callout(
-            "caution",
-            f"{strong('No reason given.')} "
-            + text(
-                f"The protocol does not say why {listing(unexplained, most=100)} should be allowable. "
-                "The authors should."
-            ),
+    lacks_outcomes = view.has_missing_values("enrolled")
+    weighting_for_them: Sequence[str] = []
+    if protocol.missing.outcome == "weight":
+        weighting_for_them = protocol.designs
+    elif lacks_outcomes:
+        weighting_for_them = view.designs_beyond_1
+
+    leaving_some_out: Sequence[str] = []
+    if view.has_missing_values("base") and protocol.missing.covariates == "exclude":
+        leaving_some_out = protocol.designs
+    elif lacks_outcomes:
+        leaving_some_out = [design for design in protocol.designs if design not in weighting_for_them]
+
+    yield Assumption(
+        "Complete cases are like the rest",
+        "Records that lack a needed value are left out. The result holds for them too only if they fared as "
+        "others like them did.",
+        leaving_some_out,
+    )
+    yield Assumption(
+        "Outcomes missing at random",
+        f"Among enrolled people {_alike(protocol)}, those with no outcome fared as the others did.",
+        weighting_for_them,
+    )
+
+
+def _about_censoring(protocol: Protocol) -> Iterator[Assumption]:
+    timed = [outcome for outcome in protocol.outcomes if outcome.type == "time_to_event"]
+    if not timed:
+        return
+    meaning = (
+        "People whose follow-up ends early have the same later risk as others of their group who are alike in the "
+        "outcome model’s covariates."
+    )
+    if any(outcome.censoring == "independent" for outcome in timed):
+        meaning += " Weighting takes it to hold for the group as a whole."
+    yield Assumption("Censoring tells nothing", meaning, protocol.designs)
+
+
+def _about_selection(view: StudyView) -> Iterator[Assumption]:
+    protocol = view.protocol
+    alike = _alike(protocol)
+    outcomes = _outcomes(protocol)
+    selection = wording.criteria(protocol, "selection")
+    downstream = wording.criteria(protocol, "downstream")
+    yield Assumption(
+        "Outcome independent of selection",
+        f"Among people {alike}, {outcomes} would be the same on average whether or not they met {selection}.",
+        [design for design in protocol.designs if design in ("2", "3")],
+        (Check.DIRECT_CHECK,),
+    )
+    yield Assumption(
+        "Positivity of selection",
+        f"Every kind of person in the design’s population had some chance of meeting {selection}.",
+        view.designs_beyond_1,
+        (Check.POSITIVITY,),
+    )
+    what_follows = f"{outcomes} and on {downstream}" if downstream else outcomes
+    yield Assumption(
+        "Exchangeability and consistency",
+        f"Among people {alike}, those who did not meet {selection} would, had they been made to, have fared on "
+        f"{what_follows} as those who did; and being made to meet it is no different from meeting it.",
+        view.designs_4,
+    )
+    yield Assumption(
+        "Selection does not affect covariates",
+        f"Meeting {wording.criteria(protocol, 'selection', 'downstream')} does not change "
+        f"{_covariates(protocol) if protocol.covariates else 'any covariate'}.",
+        view.designs_4,
+    )
+    yield Assumption(
+        "Selection leaves no trace",
+        "Design 4c still lets selection depend on the non-allowables. Where two of them each bear on both "
+        "selection and the outcome, some of selection’s contribution can remain (footnote 22 of Jackson et al.).",
+        [design for design in protocol.designs if design == "4c"],
+    )
+
+
+def _about_the_models(view: StudyView) -> Assumption:
+    protocol = view.protocol
+    if view.balanced or protocol.covariates:
+        modelled = "group" if view.has_only_design_1 else "group, selection"
+        meaning = (
+            f"The models capture how {modelled} and {_outcomes(protocol)} depend on the covariates and on calendar "
+            "time."
         )
-    if protocol.non_allowable and set(protocol.designs) != {"1"}:
-        yield text(
-            f"The groups are never balanced on {wording.non_allowables(protocol)}, "
-            "whose only use is to account for selection."
-        )
+    else:
+        meaning = "With no covariates, the models are plain means, and cannot be wrong."
+    checks = (Check.STRATIFICATION, Check.AGREEMENT, Check.BALANCE, Check.MODELS)
+    return Assumption("The models are right", meaning, protocol.designs, checks)
+
+
+def _outcomes(protocol: Protocol) -> str:
+    return in_sentence(protocol.outcomes[0].title) if len(protocol.outcomes) == 1 else "the outcomes"
+
+
+def _covariates(protocol: Protocol) -> str:
+    return listing((covariate.in_sentence for covariate in protocol.covariates), most=100)
+
+
+def _alike(protocol: Protocol) -> str:
+    """Says among which people an assumption must hold."""
+    if protocol.covariates:
+        return f"of the same group and window, alike in {_covariates(protocol)}"
+    return "of the same group and window"

@@ -8,6 +8,8 @@ from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 
+_MOST_COLUMNS = 4
+
 
 @dataclass(frozen=True, eq=False)
 class Topic:
@@ -72,6 +74,22 @@ class StudyOutline:
     def has_only_design_1(self) -> bool:
         return self.protocol.designs == ("1",)
 
+    @property
+    def designs_beyond_1(self) -> list[str]:
+        """Those of the protocol's designs that account for selection."""
+        return [design for design in self.protocol.designs if design != "1"]
+
+    @property
+    def designs_4(self) -> list[str]:
+        """Those of the protocol's designs that change how people are selected."""
+        return [design for design in self.protocol.designs if design in ("4a", "4b", "4c")]
+
+    @property
+    def groups_by_table(self) -> list[tuple[str, ...]]:
+        """Every group, for tables that have a column for each: as many at a time as fit across a page."""
+        labels = self.protocol.groups.labels
+        return [labels[start : start + _MOST_COLUMNS] for start in range(0, len(labels), _MOST_COLUMNS)]
+
     def groups(self, topic: Topic) -> tuple[str, str]:
         """The marginalized group, and the reference."""
         return topic.group, self.reference
@@ -81,6 +99,9 @@ class StudyOutline:
 
     def caption(self, words: str) -> str:
         return f"{words} Simulated data." if self.protocol.data.simulated else words
+
+    def outcome_title(self, name: str) -> str:
+        return next(outcome.title for outcome in self.protocol.outcomes if outcome.name == name)
 
     def title_of(self, column: str | None) -> str:
         """A covariate's title. Calendar time has no column."""

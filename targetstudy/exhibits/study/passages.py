@@ -1,36 +1,55 @@
 """The passages of one study's report, in its order."""
 
+from collections.abc import Iterator
+
 from targetstudy.exhibits.common.blocks import Block, Passage
-from targetstudy.exhibits.common.sources import sources
-from targetstudy.exhibits.study import assumptions, diagnostic_tables, methods, sections, study_tables
-from targetstudy.exhibits.study.definitions import definitions
-from targetstudy.exhibits.study.flowchart import flowcharts
-from targetstudy.exhibits.study.interventions import interventions
-from targetstudy.exhibits.study.result_tables import summary_table
-from targetstudy.exhibits.study.view import View
+from targetstudy.exhibits.common.sources import sources_section
+from targetstudy.exhibits.study import sections
+from targetstudy.exhibits.study.assumptions import assumptions_section
+from targetstudy.exhibits.study.characteristics import characteristics_tables
+from targetstudy.exhibits.study.comparisons import summary_table
+from targetstudy.exhibits.study.definitions import definitions_section
+from targetstudy.exhibits.study.designs import designs_section
+from targetstudy.exhibits.study.direct_check import direct_check_section
+from targetstudy.exhibits.study.first_page import first_page
+from targetstudy.exhibits.study.flowchart.figures import flowchart_figures
+from targetstudy.exhibits.study.interventions import interventions_section
+from targetstudy.exhibits.study.methods import method_section
+from targetstudy.exhibits.study.missing_values import missing_tables
+from targetstudy.exhibits.study.models import models_table, terms_table
+from targetstudy.exhibits.study.protocol_table import protocol_table
+from targetstudy.exhibits.study.reasons import reasons_section
+from targetstudy.exhibits.study.rules import rules_section
+from targetstudy.exhibits.study.trend import trend_section
+from targetstudy.exhibits.study.verdicts import thresholds_table
+from targetstudy.exhibits.study.view import StudyView
+from targetstudy.exhibits.study.within_sites import within_sites_section
 
 
 class Passages:
-    def __init__(self, view: View) -> None:
+    """Each public method gives what one cell of a study's document shows."""
+
+    def __init__(self, view: StudyView) -> None:
         self._view = view
 
     def finding(self) -> Passage:
-        return Passage(*sections.finding(self._view))
+        return Passage(*first_page(self._view))
 
     def protocol(self) -> Passage:
-        return Passage(study_tables.protocol_table(self._view))
+        return Passage(protocol_table(self._view))
 
     def reasons(self) -> Passage:
-        return Passage(*assumptions.reasons(self._view))
+        return Passage(*reasons_section(self._view))
 
     def flowcharts(self) -> Passage:
-        return Passage(*flowcharts(self._view, self._view.headline), *self._sources())
+        return Passage(*flowchart_figures(self._view, self._view.headline), *self._sources())
 
-    def _sources(self) -> list[Block]:
-        return list(sources(self._view.protocol, self._view.results))
+    def _sources(self) -> Iterator[Block]:
+        results = self._view.results
+        return sources_section(self._view.protocol, results.sources, has_parameters=bool(results.parameters))
 
     def characteristics(self) -> Passage:
-        return Passage(*sections.characteristics(self._view))
+        return Passage(*characteristics_tables(self._view))
 
     def results(self) -> Passage:
         """The designs, the trend and the further results together, each only where the study has it."""
@@ -38,25 +57,30 @@ class Passages:
 
     def designs(self) -> Passage:
         view = self._view
-        return Passage(summary_table(view) if len(view.topics) > 1 else None, *sections.designs(view, view.headline))
+        summary = summary_table(view) if view.has_several_topics else None
+        return Passage(summary, *designs_section(view, view.headline))
 
     def direct_check(self) -> Passage:
-        return Passage(*sections.direct_check(self._view, self._view.headline))
+        return Passage(*direct_check_section(self._view, self._view.headline))
 
     def trend(self) -> Passage:
-        return Passage(*sections.trend(self._view, self._view.headline))
+        return Passage(*trend_section(self._view, self._view.headline))
 
     def further_results(self) -> Passage:
         """Whatever else the protocol asks for, for a document that has the designs and the trend apart."""
         view = self._view
-        further = [*sections.within_sites(view, 1), *sections.further_results(view, view.headline)]
-        return Passage(*further, *interventions(view), *definitions(view))
+        return Passage(
+            *within_sites_section(view, heading_level=1),
+            *sections.further_results(view, view.headline),
+            *interventions_section(view),
+            *definitions_section(view),
+        )
 
     def interventions(self) -> Passage:
-        return Passage(*interventions(self._view))
+        return Passage(*interventions_section(self._view))
 
     def definitions(self) -> Passage:
-        return Passage(*definitions(self._view))
+        return Passage(*definitions_section(self._view))
 
     def trust(self) -> Passage:
         return Passage(*sections.trust(self._view))
@@ -66,32 +90,40 @@ class Passages:
         return Passage(*sections.other_topics(self._view))
 
     def assumptions(self) -> Passage:
-        return Passage(*assumptions.by_design(self._view))
+        return Passage(*assumptions_section(self._view))
 
     def diagnostics(self) -> Passage:
         view = self._view
-        return Passage(
-            diagnostic_tables.thresholds_table(view),
-            *sections.diagnostics(view, view.headline),
-            *sections.missing_values(view),
-        )
+        return Passage(thresholds_table(view), *sections.diagnostics(view, view.headline), *missing_tables(view))
 
     def method(self) -> Passage:
         """The estimand, estimators and intervals that this study uses."""
-        return Passage(*methods.method(self._view))
+        return Passage(*method_section(self._view))
 
     def models(self) -> Passage:
-        return Passage(methods.models_table(self._view), methods.terms_table(self._view))
+        return Passage(models_table(self._view), terms_table(self._view))
 
     def rules(self) -> Passage:
-        return Passage(*sections.rules(self._view))
+        return Passage(*rules_section(self._view))
 
     def _everything(self) -> list[Block]:
-        results = (self.finding, self.protocol, self.characteristics, self.designs, self.direct_check)
-        further = (self.trend, self.further_results, self.trust, self.other_outcomes, self.assumptions)
-        parts = (*results, *further, self.diagnostics, self.models, self.rules)
-        return [
-            *(block for part in parts for block in part().blocks),
-            *self._sources(),
-            *sections.unprinted(self._view),
+        """Every table and figure that the study has, whether or not a report prints it, among other blocks."""
+        passages = [
+            self.finding(),
+            self.protocol(),
+            self.characteristics(),
+            self.designs(),
+            self.direct_check(),
+            self.trend(),
+            self.further_results(),
+            self.trust(),
+            self.other_outcomes(),
+            self.assumptions(),
+            self.diagnostics(),
+            self.models(),
+            self.rules(),
         ]
+        blocks: list[Block] = []
+        for passage in passages:
+            blocks += passage.blocks
+        return [*blocks, *self._sources(), *sections.unprinted(self._view)]

@@ -10,10 +10,10 @@ from targetstudy.exhibits.study.judging import GapRank, JudgedGap, clear_signs, 
 from targetstudy.exhibits.study.outline import StudyOutline, topics_of
 from targetstudy.exhibits.study.outline import Topic as Topic  # SHIM: import it from outline
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.study import ContrastRow, EstimateRow, StudyResults
+from targetstudy.results.stored import StoredResults  # SHIM
+from targetstudy.results.study import ContrastRow, EstimateRow, StudyPartsRow, StudyResults
 from targetstudy.results.study_checks import OfDesign, VerdictRow
 from targetstudy.results.study_records import FlowRow, OfCohort, WindowRow
-from targetstudy.results.tables import StoredResults, matching  # SHIM
 
 CRUDE = "crude"
 """What the estimates table calls the comparison with no balancing, in place of a design."""
@@ -93,7 +93,7 @@ class StudyView(StudyOutline):
         )
 
     def _series_of(self, topic: Topic) -> list[_SeriesKey]:
-        return [key for key in self._pooled if _is_about(key, topic)]
+        return [key for key in self._pooled if is_about(key, topic)]
 
     def designs_of(self, topic: Topic) -> list[str]:
         """All that the headline estimator was used for: the protocol's designs, and what is derived from them."""
@@ -113,11 +113,11 @@ class StudyView(StudyOutline):
         return [
             row
             for row in self.results.estimates
-            if _is_about(row, topic) and row.window != POOLED and (row.measure, row.design, row.estimator) == wanted
+            if is_about(row, topic) and row.window != POOLED and (row.measure, row.design, row.estimator) == wanted
         ]
 
     def contrasts(self, topic: Topic, check: str) -> list[ContrastRow]:
-        return [row for row in self.results.contrasts if _is_about(row, topic) and row.check == check]
+        return [row for row in self.results.contrasts if is_about(row, topic) and row.check == check]
 
     def scale(self, topic: Topic) -> Scale:
         """How the outcome's numbers are written, which is the same for every group."""
@@ -187,47 +187,8 @@ class StudyView(StudyOutline):
         """What was decided from the data for one kind of choice, each time that it was made."""
         return [row.number for row in self.results.choices if row.choice == choice]
 
-    # SHIM: from here to the end of the class.
 
-    @property
-    def tables(self) -> Any:
-        return self.results.tables
-
-    def fails(self, topic: Topic) -> bool:
-        return self.gap(topic).difference.fails_a_check
-
-    def withholds(self, topic: Topic) -> bool:
-        return self.gap(topic).is_withheld
-
-    def sign(self, topic: Topic) -> int:
-        return self.gap(topic).sign
-
-    def finding(self, topic: Topic) -> Any:
-        return self.gap(topic).finding
-
-    def has(self, topic: Topic, design: str) -> bool:
-        return design in self.designs_of(topic)
-
-    def about(self, topic: Topic) -> dict[str, object]:
-        return {"outcome": topic.outcome.name, "group": topic.group, "horizon": topic.horizon}
-
-    def diagnostics(self, table: Any, topic: Topic, **where: object) -> Any:
-        return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=topic.group, **where)
-
-    def of_cohort(self, table: Any, topic: Topic, **where: object) -> Any:
-        name = topic.group if self.protocol.standard == "marginalized" else self.listed[0].group
-        return matching(table, outcome=topic.outcome.name, day=topic.day, comparison=name, **where)
-
-    @property
-    def short_year(self) -> str | None:
-        return next((row.covers for row in self.results.short_year), None)
-
-    @property
-    def windows(self) -> list[WindowRow]:
-        return self.kept_windows(self.headline)
-
-
-def _is_about(row: _SeriesKey | EstimateRow | ContrastRow, topic: Topic) -> bool:
+def is_about(row: _SeriesKey | EstimateRow | ContrastRow | StudyPartsRow, topic: Topic) -> bool:
     return (row.outcome, row.group, row.horizon) == (topic.outcome.name, topic.group, topic.horizon)
 
 
