@@ -9,9 +9,11 @@ from helpers import ROOT
 
 PACKAGE = ROOT / "targetstudy"
 STAGES = [
-    *("protocol", "records", "cohort", "estimation", "results", "study", "masking", "diagnostics", "tabulation"),
-    *("scorecard", "annual", "exhibits", "rendering", "kinds", "bundles", "cli"),
+    *("numerics", "running", "protocol", "records", "cohort", "estimation", "results"),
+    *("study", "diagnostics", "masking", "tabulation", "scorecard", "annual"),
+    *("exhibits", "rendering", "kinds", "bundles", "cli"),
 ]
+MAY_USE_ONLY = {"estimation": ["numerics", "running"], "results": ["numerics", "running", "protocol"]}
 
 
 def imported(path):
@@ -29,9 +31,8 @@ def used_by(stage):
 
 @pytest.mark.parametrize("stage", STAGES)
 def test_no_stage_imports_a_later_one(stage):
-    alone = stage in ("estimation", "results")
-    barred = set(STAGES if alone else STAGES[STAGES.index(stage) :]) - {stage}
-    assert not used_by(stage) & (barred - {"protocol"} if stage == "results" else barred)
+    allowed = MAY_USE_ONLY.get(stage, STAGES[: STAGES.index(stage)])
+    assert used_by(stage) & set(STAGES) <= {stage, *allowed}
 
 
 def test_no_module_imports_itself_by_way_of_others():

@@ -8,56 +8,59 @@ from collections.abc import Collection
 
 import numpy as np
 
-from targetstudy.diagnostics import completeness, support
+from targetstudy.diagnostics.completeness import share_dropped, share_lost, share_missing
+from targetstudy.diagnostics.support import beyond_overlap, beyond_positivity
 from targetstudy.diagnostics.those_who_leave import pulls
-from targetstudy.masking.estimates import Tabulator
-from targetstudy.numerics.inference import Bias
-from targetstudy.study.series import Contrast, Series
+from targetstudy.numerics.inference import NO_BIAS, Bias
+from targetstudy.results.verdicts import Check
+from targetstudy.study.analysis import Analysis
+from targetstudy.study.estimated_study import EstimatedStudy
+from targetstudy.study.series import Series
+from targetstudy.study.sides import Side
 
-_OF_THE_MODELS = {"stratification", "balance", "weights", "agreement", "direct_check"}
-_OF_SOME_RECORDS = {"overlap", "positivity", "windows", "missing", "follow_up"}
+# A check that is in neither set could account for any gap.
+_OF_THE_MODELS = {Check.STRATIFICATION, Check.BALANCE, Check.WEIGHTS, Check.AGREEMENT, Check.DIRECT_CHECK}
+_OF_SOME_RECORDS = {Check.OVERLAP, Check.POSITIVITY, Check.WINDOWS, Check.MISSING, Check.FOLLOW_UP}
 UNBOUNDED = Bias(math.inf)
 
 
-def possible_bias(tabulator: Tabulator, series: Series, failed: Collection[str], sign: int) -> Bias:
+def possible_bias(study: EstimatedStudy, series: Series, failed: Collection[Check], sign: int) -> Bias:
     """For a series of the headline design and estimator: how far its difference may lie too far toward `sign`."""
     if not set(failed) <= _OF_THE_MODELS | _OF_SOME_RECORDS:
         return UNBOUNDED
-    bias = _of_the_models(tabulator, series, failed, sign) if _OF_THE_MODELS & set(failed) else Bias()
+    of_models = _of_the_models(study, series, failed, sign) if _OF_THE_MODELS & set(failed) else NO_BIAS
     # Among the records that cannot be vouched for, the gap could run the other way, by a whole standard deviation.
-    share = sum(_share_in_doubt(tabulator, series, check) for check in failed if check in _OF_SOME_RECORDS)
-    gap = abs(tabulator.estimated[series, "difference"].estimate[0])
-    size = bias.size + share * (gap + tabulator.events.spread(series))
-    size += sum(pull for check, pull in pulls(tabulator.events, series).items() if check in failed)
-    return Bias(size, bias.error) if math.isfinite(size + bias.error) else UNBOUNDED
+    share = sum(_share_in_doubt(study.analysis, series, check) for check in failed if check in _OF_SOME_RECORDS)
+    gap = abs(study.pooled(series, "difference"))
+    size = of_models.size + share * (gap + study.events.spread(series))
+    size += sum(pull for check, pull in pulls(study.events, series).items() if check in failed)
+    return Bias(size, of_models.error) if math.isfinite(size + of_models.error) else UNBOUNDED
 
 
-def _of_the_models(tabulator: Tabulator, series: Series, failed: Collection[str], sign: int) -> Bias:
+def _of_the_models(study: EstimatedStudy, series: Series, failed: Collection[Check], sign: int) -> Bias:
     """Twice what the least favourable other estimate takes off, since that one may be only half way to the truth."""
-
-    def bias_by(contrast: Contrast) -> Bias:
-        gap = tabulator.estimated[contrast, "difference"]
-        return Bias(2 * float(np.maximum(sign * gap.estimate[0], 0)), float(gap.se[0]))
-
-    checks = {"stratification", "agreement", *failed}
-    found = [bias_by(one) for one in tabulator.plan.contrasts if one.first is series and one.check in checks]
-    if not all(math.isfinite(one.size + one.error) for one in found):
+    checks = {Check.STRATIFICATION, Check.AGREEMENT, *failed}
+    biases = []
+    for contrast in study.plan.contrasts:
+        if contrast.first is series and contrast.check in checks:
+            taken_off = float(np.maximum(sign * study.pooled(contrast, "difference"), 0))
+            biases.append(Bias(2 * taken_off, float(study.pooled_error(contrast, "difference"))))
+    if not all(math.isfinite(bias.size + bias.error) for bias in biases):
         return UNBOUNDED
-    return Bias(max(one.size for one in found), max(one.error for one in found))
+    return Bias(max(bias.size for bias in biases), max(bias.error for bias in biases))
 
 
-def _share_in_doubt(tabulator: Tabulator, series: Series, check: str) -> float:
-    analysis = tabulator.analysis
-    cohort = tabulator.analysis.cohort
-    codes = (series.group, analysis.privileged)
-    if check == "overlap":
-        return sum(support.beyond_overlap(analysis, one).value for one in series.populations)
-    if check == "positivity":
-        return sum(support.beyond_positivity(analysis, one).value for one in series.populations)
-    if check == "missing":
-        return max(completeness.share_missing(cohort, series, code) for code in codes)
-    if check == "follow_up":
-        return max(completeness.share_lost(analysis, series, side) for side in (0, 1))
+def _share_in_doubt(analysis: Analysis, series: Series, check: Check) -> float:
+    """The share of the records that one failed check is about."""
+    cohort = analysis.cohort
+    if check == Check.OVERLAP:
+        return sum(beyond_overlap(analysis, population).value for population in series.populations)
+    if check == Check.POSITIVITY:
+        return sum(beyond_positivity(analysis, population).value for population in series.populations)
+    if check == Check.MISSING:
+        return max(share_missing(cohort, series, code) for code in (series.group, analysis.privileged))
+    if check == Check.FOLLOW_UP:
+        return max(share_lost(analysis, series, side) for side in Side)
     # Dropping the reference's records from a window that the standard never came in changes nothing.
-    standard = analysis.group[series.populations[0].standard.index]
-    return max(completeness.share_dropped(cohort, series, code) for code in np.unique(standard))
+    groups_in_standard = np.unique(analysis.group[series.populations.marginalized.standard.index])
+    return max(share_dropped(cohort, series, code) for code in groups_in_standard)

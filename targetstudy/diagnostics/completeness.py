@@ -1,95 +1,117 @@
 """Checks on what the records lack: a group, a value, a window, or the rest of their follow-up."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 from scipy.special import bdtr
 
 from targetstudy.cohort.steps import Cohort
-from targetstudy.diagnostics.verdicts import CAUTION, FAILS, FINE, Finding, graded_share
+from targetstudy.diagnostics.subjects import DesignToCheck, Examination, GroupToCheck
+from targetstudy.diagnostics.verdicts import graded_share, with_advice
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.outcomes import Risk
 from targetstudy.numerics.codes import count_distinct
+from targetstudy.results.verdicts import Check, Grade, Verdict
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
+from targetstudy.study.sides import Side
 
 _UNLIKELY = 0.003
 
 
-def _share(marked: np.ndarray, among: np.ndarray) -> float:
-    return float(np.divide(np.count_nonzero(marked & among), np.count_nonzero(among)))
-
-
-def unknown_group(cohort: Cohort) -> Finding:
+def check_unknown_group(examination: Examination, design: DesignToCheck) -> Iterator[Verdict]:
+    unknown = examination.analysis.cohort.lacks_group()
+    levels = examination.thresholds.unknown_group
     predicate = "the otherwise eligible records have no known group"
-    unknown = cohort.lacks_group()
-    verdict, words = graded_share(unknown.mean(), cohort.protocol.diagnostics.unknown_group, predicate, of=len(unknown))
-    return verdict, words + " Those who have one may not be like the rest." * (verdict != FINE)
+    verdict = graded_share(Check.UNKNOWN_GROUP, unknown.mean(), levels, predicate, of=len(unknown))
+    yield with_advice(verdict, "Those who have one may not be like the rest.")
+
+
+def check_missing(examination: Examination, group: GroupToCheck) -> Iterator[Verdict]:
+    cohort = examination.analysis.cohort
+    share = share_missing(cohort, group.series, group.code)
+    persons = count_distinct(cohort.person[_before_any_lack(cohort, group.series, group.code) & cohort.enrolled])
+    predicate = "{}’s records lack a value that the design uses"
+    yield graded_share(Check.MISSING, share, examination.thresholds.missing, predicate, group.name, of=persons)
 
 
 def share_missing(cohort: Cohort, series: Series, code: int) -> float:
-    """Records that lack a value count, whether they were dropped, weighted for or given a category."""
-    own = _before_any_lack(cohort, series, code)
-    lacks = np.zeros(len(own), bool)
+    """Of one group. Records that lack a value count, whether they were dropped, weighted for or given a category."""
+    in_group = _before_any_lack(cohort, series, code)
+    lacks_covariate = np.zeros(len(in_group), bool)
     for covariate in cohort.needed_covariates(series.design):
-        lacks |= cohort.lacks(covariate)
-    lacks_outcome = lacks | ~cohort.observed(series.measurement)
-    return max(_share(lacks, own), _share(lacks_outcome, own & cohort.enrolled))
+        lacks_covariate |= cohort.lacks(covariate)
+    lacks_anything = lacks_covariate | ~cohort.observed(series.measurement)
+    return max(_share(lacks_covariate, in_group), _share(lacks_anything, in_group & cohort.enrolled))
 
 
 def _before_any_lack(cohort: Cohort, series: Series, code: int) -> np.ndarray:
+    """Marks a group's records, before those that lack a value leave."""
     return np.asarray(cohort.flow(series.design, series.measurement).reaching("complete") & (cohort.group == code))
 
 
-def missing_values(cohort: Cohort, series: Series, code: int) -> Finding:
-    own = _before_any_lack(cohort, series, code)
-    share = share_missing(cohort, series, code)
-    predicate = "{}’s records lack a value that the design uses"
-    persons = count_distinct(cohort.person[own & cohort.enrolled])
-    return graded_share(share, cohort.protocol.diagnostics.missing, predicate, cohort.groups[code], persons)
+def check_windows(examination: Examination, group: GroupToCheck) -> Iterator[Verdict]:
+    """Thin windows lack a group by chance. Losing those costs precision, and is a caution at most."""
+    cohort = examination.analysis.cohort
+    levels = examination.thresholds.windows
+    share = share_dropped(cohort, group.series, group.code)
+    predicate = "{}’s enrolled records lie in windows that were dropped"
+    verdict = graded_share(Check.WINDOWS, share, levels, predicate, group.name)
+    if not verdict.fails or _share_in_emptied_windows(cohort, group.series, group.code) > levels.caution:
+        yield verdict
+    else:
+        yield with_advice(
+            replace(verdict, grade=Grade.CAUTION), "They are thin: a longer windows.unit would keep more."
+        )
 
 
 def share_dropped(cohort: Cohort, series: Series, code: int) -> float:
+    """Of the enrolled records of the group with this code: those in windows that were dropped."""
     flow = cohort.flow(series.design, series.measurement)
     return _share(~flow.kept, flow.reaching("windows") & cohort.enrolled & (cohort.group == code))
 
 
-def dropped_windows(cohort: Cohort, series: Series, code: int) -> Finding:
-    """Thin windows lack a group by chance. Losing those costs precision, and is a caution at most."""
-    flow = cohort.flow(series.design, series.measurement)
-    levels = cohort.protocol.diagnostics.windows
-    enrolled = flow.reaching("windows") & cohort.enrolled
-    own = enrolled & (cohort.group == code)
-    share = share_dropped(cohort, series, code)
-    predicate = "{}’s enrolled records lie in windows that were dropped"
-    verdict, words = graded_share(share, levels, predicate, cohort.groups[code])
-    if verdict != FAILS:
-        return verdict, words
+def _share_in_emptied_windows(cohort: Cohort, series: Series, code: int) -> float:
+    """The same, for the windows that are short of some group by more than chance."""
+    enrolled = cohort.flow(series.design, series.measurement).reaching("windows") & cohort.enrolled
+    has_outcome = enrolled & cohort.observed(series.measurement)
     window = cohort.calendar.window
     size = np.bincount(window[enrolled])
-    least = cohort.protocol.windows.min_per_group
-    emptied = np.zeros(len(size), bool)
+    is_emptied = np.zeros(len(size), bool)
     for group in range(len(cohort.groups)):
-        held = np.bincount(
-            window[enrolled & cohort.observed(series.measurement) & (cohort.group == group)], minlength=len(size)
-        )
-        # Each run of windows that are short of this group, against its coming there at half its usual rate.
-        run = np.cumsum(held >= least)
-        short = held < least
-        chance = bdtr(np.minimum(least - 1, size), size, held.sum() / size.sum() / 2)
-        emptied |= short & (np.bincount(run, np.log(chance) * short)[run] < np.log(_UNLIKELY / len(size)))
-    if emptied[window[own]].mean() > levels.caution:
-        return verdict, words
-    return CAUTION, f"{words} They are thin: a longer windows.unit would keep more."
+        of_group = np.bincount(window[has_outcome & (cohort.group == group)], minlength=len(size))
+        is_emptied |= _is_short_beyond_chance(of_group, size, cohort.protocol.windows.min_per_group)
+    return float(is_emptied[window[enrolled & (cohort.group == code)]].mean())
 
 
-def share_lost(analysis: Analysis, series: Series, side: int) -> float:
+def _is_short_beyond_chance(of_group: np.ndarray, size: np.ndarray, least: int) -> np.ndarray:
+    """By window. Each run of windows that are short of a group is set against its coming at half its usual rate."""
+    is_short = of_group < least
+    run = np.cumsum(~is_short)
+    chance = bdtr(np.minimum(least - 1, size), size, of_group.sum() / size.sum() / 2)
+    log_chance_of_run = np.bincount(run, np.log(chance) * is_short)
+    return np.asarray(is_short & (log_chance_of_run[run] < np.log(_UNLIKELY / len(size))))
+
+
+def check_follow_up(examination: Examination, group: GroupToCheck) -> Iterator[Verdict]:
+    series = group.series
+    if series.measurement.outcome.type != "time_to_event":
+        return
+    share = share_lost(examination.analysis, series, group.side)
+    records = len(group.population.observed)
+    predicate = f"{{}}’s records are lost to follow-up before day {series.horizon}"
+    yield graded_share(Check.FOLLOW_UP, share, examination.thresholds.follow_up, predicate, group.name, of=records)
+
+
+def share_lost(analysis: Analysis, series: Series, side: Side) -> float:
+    """Of one group's records: those whose follow-up ends before the horizon. Only a time to an event has any."""
     outcome = analysis.outcome(series.measurement, series.horizon)
+    if not isinstance(outcome, Risk):
+        return 0.0
     index = series.populations[side].observed.index
-    assert isinstance(outcome, Risk)
     return float(is_lost(outcome.time.values[index], outcome.status.values[index], outcome.horizon).mean())
 
 
-def lost_follow_up(analysis: Analysis, series: Series, side: int, group: str) -> Finding:
-    share = share_lost(analysis, series, side)
-    records = len(series.populations[side].observed)
-    predicate = f"{{}}’s records are lost to follow-up before day {series.horizon}"
-    return graded_share(share, analysis.protocol.diagnostics.follow_up, predicate, group, records)
+def _share(marked: np.ndarray, among: np.ndarray) -> float:
+    return float(np.divide(np.count_nonzero(marked & among), np.count_nonzero(among)))

@@ -1,10 +1,12 @@
-"""Which of a covariate's levels and means rest on a few persons."""
+"""Which of a covariate's levels and means rest on a few persons. An `index` lists some of the study's records."""
 
 import numpy as np
 
 from targetstudy.masking.cells import is_small, unusual
 from targetstudy.numerics.codes import count_distinct
+from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
+from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.persons import persons_by
 
 
@@ -12,9 +14,7 @@ def few_persons(analysis: Analysis, index: np.ndarray, codes: np.ndarray, count:
     """Where every record is kept: which codes have few persons, however many records those have."""
     if analysis.protocol.windows.keep != "all":
         return np.zeros(count, bool)
-    return is_small(
-        persons_by(codes, count, 0 * codes, 1, analysis.person[index])[:, 0], analysis.protocol.privacy.min_count
-    )
+    return is_small(_persons_by_code(codes, count, analysis.person[index]), analysis.protocol.privacy.min_count)
 
 
 def are_a_few(analysis: Analysis, index: np.ndarray) -> bool:
@@ -30,17 +30,31 @@ def may_name(analysis: Analysis, index: np.ndarray) -> bool:
 def rare_levels(analysis: Analysis, codes: np.ndarray, count: int) -> np.ndarray:
     """Which codes a few persons hold, in all the groups together: among the eligible, or among the enrolled."""
     enrolled = analysis.base("1", None)
-    persons = [holders(analysis, among, codes, count) for among in (np.ones_like(enrolled), enrolled)]
-    return np.asarray(is_small(np.array(persons), analysis.protocol.privacy.min_count).any(axis=0))
+    eligible = np.ones_like(enrolled)
+    persons = np.array([holders(analysis, among, codes, count) for among in (eligible, enrolled)])
+    return np.asarray(is_small(persons, analysis.protocol.privacy.min_count).any(axis=0))
+
+
+def unnamed_levels(analysis: Analysis, covariate: CodedCovariate) -> np.ndarray:
+    """Marks the rare levels, by their codes. The last code stands for missing, which names nothing."""
+    missing_code = len(covariate.levels)
+    rare = rare_levels(analysis, covariate.level_codes(), missing_code + 1)
+    rare[missing_code] = False
+    return rare if rare.any() and Correction.RARE_LEVELS.applies() else np.zeros_like(rare)
 
 
 def holders(analysis: Analysis, among: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
     """How many persons hold each code, `among` some records."""
-    return np.asarray(persons_by(codes[among], count, 0 * codes[among], 1, analysis.person[among])[:, 0])
+    return _persons_by_code(codes[among], count, analysis.person[among])
 
 
 def shows_a_few(analysis: Analysis, index: np.ndarray, values: np.ndarray) -> bool:
     """Whether a mean would count a few records: all of them, or the few that are not 0."""
-    odd = unusual(values)
-    small = is_small(np.array([len(values), odd.sum()]), analysis.protocol.privacy.min_count)
-    return bool(small.any() or few_persons(analysis, index, odd.astype(int), 2).any())
+    is_unusual = unusual(values)
+    few_records = is_small(np.array([len(values), is_unusual.sum()]), analysis.protocol.privacy.min_count)
+    return bool(few_records.any() or few_persons(analysis, index, is_unusual.astype(int), 2).any())
+
+
+def _persons_by_code(codes: np.ndarray, count: int, person: np.ndarray) -> np.ndarray:
+    all_on_a_side = np.zeros_like(codes)
+    return np.asarray(persons_by(codes, count, all_on_a_side, 1, person).ravel())

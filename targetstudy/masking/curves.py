@@ -1,100 +1,125 @@
 """The headline design's cumulative incidence, on days far enough apart that no step is a few people's."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, partial
 from itertools import product
 
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.estimation.estimators import ESTIMATORS
+from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import is_small
 from targetstudy.masking.covariates import are_a_few
-from targetstudy.masking.estimates import Tabulator
-from targetstudy.masking.rounding import rounded
-from targetstudy.results.tables import MEANS, Row
+from targetstudy.masking.means import DisclosureRisk
+from targetstudy.masking.rounding import round_estimate
+from targetstudy.masking.study_rules import MaskingRules
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.row import fields_of
+from targetstudy.results.study import CurveRow
 from targetstudy.running.corrections import Correction
-from targetstudy.study.freedom import degrees_of_freedom
-from targetstudy.study.functions import estimate_function
-from targetstudy.study.intervals import t_interval
-from targetstudy.study.series import Series
+from targetstudy.study.curves import CurvePoint, estimate_points, next_horizon
+from targetstudy.study.estimated_study import EstimatedStudy
+from targetstudy.study.scope import series_columns
+from targetstudy.study.series import NO_RISK, Series
+from targetstudy.study.sides import Side
+from targetstudy.study.unmasked import UnmaskedEstimate
 
 _POINTS = 15
 
 
-def curves(tabulator: Tabulator, measurement: Measurement, jobs: int | None) -> Iterator[Row]:
-    """Only the headline estimator's have intervals, since each day costs as much as a horizon does."""
-    analysis = tabulator.analysis
-    protocol = tabulator.plan.protocol
-    for group, estimator in product(range(analysis.privileged), protocol.estimators):
-        wanted = (measurement, group, protocol.designs[0], estimator)
-        reported = [
-            one for one in tabulator.plan.series if (one.measurement, one.group, one.design, one.estimator) == wanted
-        ]
-        points = [
-            (_next_horizon(reported, day), side, day) for side in (0, 1) for day in _days(tabulator, reported, side)
-        ]
-        if not points:
+def curve_rows(rules: MaskingRules, jobs: int | None) -> Iterator[CurveRow]:
+    """Which days may show is decided first, so the curves are estimated only here, and only on those days."""
+    study = rules.study
+    for measurement in study.analysis.cohort.measurements:
+        if measurement.outcome.type != "time_to_event":
             continue
-        means = [
-            ESTIMATORS[estimator](one.populations[side], analysis.outcome(measurement, day))
-            for one, side, day in points
+        for group, estimator in product(range(study.analysis.privileged), study.protocol.estimators):
+            yield from _rows(rules, _at_horizons(study, measurement, group, estimator), jobs)
+
+
+def _at_horizons(study: EstimatedStudy, measurement: Measurement, group: int, estimator: str) -> list[Series]:
+    wanted = (measurement, group, study.protocol.designs[0], estimator)
+    every_series = study.plan.series
+    return [
+        series
+        for series in every_series
+        if (series.measurement, series.group, series.design, series.estimator) == wanted
+    ]
+
+
+def _rows(rules: MaskingRules, at_horizons: list[Series], jobs: int | None) -> Iterator[CurveRow]:
+    """Those of two groups, by one estimator."""
+    points = []
+    for side in Side:
+        days = _SafeDays(rules.disclosure, at_horizons, side).days()
+        points += [CurvePoint(next_horizon(at_horizons, day), side, day) for day in days]
+    if not points:
+        return
+    for point, exact in zip(points, estimate_points(rules.study, at_horizons, points, jobs), strict=True):
+        shown = _rounded(rules, point, exact)
+        if shown.estimate is None or not -NO_RISK < shown.estimate < 1 + NO_RISK:
+            shown = Estimate()
+        yield CurveRow(
+            **fields_of(series_columns(rules.study.analysis.cohort, point.series)),
+            day=point.day,
+            measure=point.side.mean_name,
+            estimate=shown.estimate,
+            lower=shown.lower,
+            upper=shown.upper,
+        )
+
+
+def _rounded(rules: MaskingRules, point: CurvePoint, exact: UnmaskedEstimate) -> Estimate:
+    if point.is_at_horizon and point.side in rules.rounding.sides_with_few_events(point.series):
+        return rules.rounded(exact, point.series, point.side.mean_name)
+    return round_estimate(exact, rules.rounding.step(point.series, sides=[point.side]))
+
+
+class _SafeDays:
+    """Chooses the days of one group's curve. Steps are counted among all records, and again without any who left."""
+
+    def __init__(self, disclosure: DisclosureRisk, at_horizons: list[Series], side: Side) -> None:
+        self._disclosure = disclosure
+        self._at_horizons = at_horizons
+        self._side = side
+        first_horizon, *_ = at_horizons
+        self._occurred = cache(partial(disclosure.events.occurred, first_horizon.measurement))
+        self._counted = [first_horizon.populations[side].as_counted]
+        for series in at_horizons:
+            population = series.populations[side]
+            if population.compared is not population.as_counted:
+                self._counted.append(population.compared)
+
+    def days(self) -> list[int]:
+        """The horizons that show, and as many evenly spaced days before the last of them as are safe."""
+        days = [
+            series.horizon or 0
+            for series in self._at_horizons
+            if not self._disclosure.hidden(series, self._side)[POOLED_PLACE]
         ]
-        estimated = Estimates.without_intervals(np.array([analysis.full.mean(mean)[0, 0] for mean in means]))
-        if has_intervals := estimator == protocol.estimators[0]:
-            freedom = degrees_of_freedom(analysis, reported[-1])[:1]
-            estimated = t_interval(
-                estimate_function(analysis, means, np.positive, jobs), freedom, protocol.bootstrap.level, bounded=True
-            )
-        for place, (series, side, day) in enumerate(points):
-            at_horizon = has_intervals and day == series.horizon
-            numbers, _ = tabulator.interval(
-                *((tabulator.estimated[series, MEANS[side]], 0) if at_horizon else (estimated, place))
-            )
-            numbers = _rounded(tabulator, numbers, series, side, day)
-            possible = numbers["estimate"] is not None and -1e-7 < numbers["estimate"] < 1 + 1e-7
-            shown = {key: numbers[key] if possible else None for key in ("estimate", "lower", "upper")}
-            yield tabulator.identity(series) | {"day": day, "measure": MEANS[side]} | shown
+        if not days:
+            return []
+        _, *between, _ = np.linspace(0, max(days), _POINTS + 1).round()
+        for day in map(int, between):
+            if self._is_safe(day, days):
+                days.append(day)
+        return sorted(set(days))
 
-
-def _next_horizon(at_horizons: list[Series], day: int) -> Series:
-    """A day is estimated on its records, so that the curve passes through what is reported."""
-    return next(series for series in at_horizons if (series.horizon or 0) >= day)
-
-
-def _rounded(tabulator: Tabulator, numbers: Row, series: Series, side: int, day: int) -> Row:
-    if day == series.horizon and side in tabulator.rounding.sides_with_few_events(series):
-        return tabulator.rounded(numbers, series, MEANS[side])[0]
-    return rounded(numbers, tabulator.rounding.step(series, sides=[side]))[0]
-
-
-def _days(tabulator: Tabulator, at_horizons: list[Series], side: int) -> list[int]:
-    """Steps are counted among all the records, and again without any few who left."""
-    measurement = at_horizons[0].measurement
-    own = [series.populations[side] for series in at_horizons]
-    days = [series.horizon or 0 for series in at_horizons if not tabulator.disclosure.hidden(series, side)[0]]
-    counted = [own[0].as_counted, *(one.compared for one in own if one.compared is not one.as_counted)]
-
-    @cache
-    def occurred(day: int, rows: Rows) -> np.ndarray:
-        return tabulator.events.occurred(measurement, day, rows)
-
-    def steps_by_a_few(day: int, rows: Rows) -> bool:
-        had = occurred(day, rows)
-        steps = [had, ~had, *(had != occurred(other, rows) for other in days)]
-        if is_small(np.array(list(map(np.count_nonzero, steps))), tabulator.disclosure.minimum).any():
-            return True
-        if tabulator.plan.protocol.windows.keep != "all":
+    def _is_safe(self, day: int, other_days: list[int]) -> bool:
+        if any(self._steps_by_a_few(day, other_days, rows) for rows in self._counted):
             return False
-        return any(are_a_few(tabulator.analysis, rows.index[step]) for step in steps) and Correction.STEPS.applies()
-
-    for day in map(int, np.linspace(0, max(days), _POINTS + 1)[1:-1].round() if days else ()):
-        if any(steps_by_a_few(day, rows) for rows in counted):
-            continue
         # A later horizon can leave windows out, and the days before it are drawn from the records that stay.
-        drawn_from = _next_horizon(at_horizons, day).populations[side].as_counted
-        if not (steps_by_a_few(day, drawn_from) and Correction.STEPS.applies()):
-            days.append(day)
-    return sorted(set(days))
+        drawn_from = next_horizon(self._at_horizons, day).populations[self._side].as_counted
+        return not (self._steps_by_a_few(day, other_days, drawn_from) and Correction.STEPS.applies())
+
+    def _steps_by_a_few(self, day: int, other_days: list[int], rows: Rows) -> bool:
+        """Whether only a few had the event by that day, or had not, or had it between that day and another."""
+        analysis = self._disclosure.analysis
+        had_event = self._occurred(day, rows)
+        steps = [had_event, ~had_event, *(had_event != self._occurred(other, rows) for other in other_days)]
+        if is_small(np.array([np.count_nonzero(step) for step in steps]), self._disclosure.minimum).any():
+            return True
+        if analysis.protocol.windows.keep != "all":
+            return False
+        return any(are_a_few(analysis, rows.index[step]) for step in steps) and Correction.STEPS.applies()

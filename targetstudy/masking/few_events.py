@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.estimation.populations import Population
 from targetstudy.masking.cells import is_small
 from targetstudy.masking.covariates import few_persons
@@ -16,6 +17,7 @@ from targetstudy.numerics.codes import patterns
 from targetstudy.protocol import limits
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
+from targetstudy.study.sides import Side
 
 # With more levels that have few events, too many ways to share those out give the same figures.
 _MOST_SOLVED_TOGETHER = 6
@@ -30,7 +32,7 @@ class FewEvents:
 
 
 @dataclass(frozen=True)
-class _Levels:
+class _EventsByLevel:
     """Of one covariate, among a group's records."""
 
     codes: np.ndarray
@@ -38,37 +40,47 @@ class _Levels:
     """By level."""
 
     @property
-    def known(self) -> np.ndarray:
+    def countable(self) -> np.ndarray:
         """Codes for the sets of records whose events a reader could count."""
         if self.has_few.sum() <= _MOST_SOLVED_TOGETHER:
             return self.codes
-        return np.where(self.has_few[self.codes], len(self.has_few), self.codes)
+        all_with_few = len(self.has_few)
+        return np.where(self.has_few[self.codes], all_with_few, self.codes)
 
 
-def few_events(disclosure: DisclosureRisk, series: Series, side: int) -> FewEvents | None:
-    """`None` where the marginalized (0) or privileged (1) mean cannot be solved for a small count."""
+def few_events(disclosure: DisclosureRisk, series: Series, side: Side) -> FewEvents | None:
+    """`None` where that side's mean cannot be solved for a small count."""
     analysis = disclosure.analysis
     population = series.populations[side]
     rows = population.compared
-    is_as_counted = population.standard is rows and population.theta == 1.0 == population.selection
-    if is_as_counted or not (series.estimator and series.measurement.outcome.is_proportion and len(rows)):
+    if not _is_standardized_proportion(series, population):
         return None
-    had = disclosure.events.occurred(series.measurement, series.horizon, rows)
-    kinds = [had, ~had, *disclosure.since_earlier(series.measurement, series.horizon, rows)]
-    covariates = [_levels(analysis, population, codes, kinds) for codes in _weighted_by(analysis, series, population)]
-    if not any(levels.has_few.any() for levels in covariates):
+    had_event = disclosure.events.occurred(series.measurement, series.horizon, rows)
+    kinds = [had_event, ~had_event, *disclosure.since_earlier(series.measurement, series.horizon, rows)]
+    covariates = [_by_level(analysis, population, codes, kinds) for codes in _weighted_by(analysis, series, population)]
+    with_few = [levels for levels in covariates if levels.has_few.any()]
+    if not with_few:
         return None
-    weight = analysis.full.weighted(population.weight, rows)[:, 0]
+    weight = analysis.full.weighted(population.weight, rows)[:, FULL_SAMPLE]
     if not 0 < weight.sum() < np.inf:
         return None
     weight = weight / weight.sum()
-    known = [analysis.records.window[rows.index], *(levels.known for levels in covariates)]
+    countable = [analysis.records.window[rows.index], *(levels.countable for levels in covariates)]
     moves = []
-    for levels in (levels for levels in covariates if levels.has_few.any()):
+    for levels in with_few:
         level, move = _furthest_move(levels, weight)
-        if move > _blur([*known, (levels.codes == level).astype(int)], weight, had.mean()):
+        at_level = (levels.codes == level).astype(int)
+        if move > _blur([*countable, at_level], weight, had_event.mean()):
             moves.append(move)
-    return FewEvents(max(moves), float(1 / (weight @ weight))) if moves else None
+    if not moves:
+        return None
+    return FewEvents(max(moves), effective_size=float(1 / (weight @ weight)))
+
+
+def _is_standardized_proportion(series: Series, population: Population) -> bool:
+    rows = population.compared
+    is_as_counted = series.is_crude or (population.standard is rows and population.theta == 1.0 == population.selection)
+    return series.measurement.outcome.is_proportion and len(rows) > 0 and not is_as_counted
 
 
 def _weighted_by(analysis: Analysis, series: Series, population: Population) -> list[np.ndarray]:
@@ -83,7 +95,9 @@ def _weighted_by(analysis: Analysis, series: Series, population: Population) -> 
     ]
 
 
-def _levels(analysis: Analysis, population: Population, every_code: np.ndarray, kinds: list[np.ndarray]) -> _Levels:
+def _by_level(
+    analysis: Analysis, population: Population, every_code: np.ndarray, kinds: list[np.ndarray]
+) -> _EventsByLevel:
     """Each of the `kinds` marks records that a small count could be of."""
     minimum = analysis.protocol.privacy.min_count
     index = population.compared.index
@@ -95,30 +109,31 @@ def _levels(analysis: Analysis, population: Population, every_code: np.ndarray, 
         has_few |= few_persons(analysis, index[marked], codes[marked], count)
     if not population.setting.outside:
         # Where the group's records and the standard's are both masked, nobody knows what an event there weighs.
+        in_group = np.bincount(codes, minlength=count)
         in_standard = np.bincount(every_code[population.standard.index], minlength=count)
-        has_few &= ~(is_small(np.bincount(codes, minlength=count), minimum) & is_small(in_standard, minimum))
-    return _Levels(codes, has_few)
+        has_few &= ~(is_small(in_group, minimum) & is_small(in_standard, minimum))
+    return _EventsByLevel(codes, has_few)
 
 
-def _furthest_move(levels: _Levels, weight: np.ndarray) -> tuple[int, float]:
-    """The level with few at which an event matters most, and by how much. It may come from any other known set."""
+def _furthest_move(levels: _EventsByLevel, weight: np.ndarray) -> tuple[int, float]:
+    """The level with few at which an event matters most, and by how much. It may come from any other countable set."""
 
     def mean_weights(codes: np.ndarray, count: int = 0) -> np.ndarray:
         records = np.bincount(codes, minlength=count)
         return np.where(records > 0, np.bincount(codes, weight, count) / records.clip(min=1), np.nan)
 
     at_level = mean_weights(levels.codes, len(levels.has_few))
-    elsewhere = mean_weights(levels.known)
+    elsewhere = mean_weights(levels.countable)
     moves = np.maximum(at_level - np.nanmin(elsewhere), np.nanmax(elsewhere) - at_level)
     level = int(np.where(levels.has_few, moves, -np.inf).argmax())
     return level, float(moves[level])
 
 
-def _blur(known: list[np.ndarray], weight: np.ndarray, risk: float) -> float:
+def _blur(countable: list[np.ndarray], weight: np.ndarray, risk: float) -> float:
     """The standard deviation of what a reader cannot work out, as where events weigh more or less by their age.
 
     Where that is over one event's move, four counts lie within two deviations, however exact the mean is.
     """
-    cell, _ = patterns(known, len(weight))
-    apart = weight - (np.bincount(cell, weight) / np.bincount(cell))[cell]
-    return float(np.sqrt(risk * (1 - risk) * (apart @ apart)))
+    cell, _ = patterns(countable, len(weight))
+    from_cell_mean = weight - (np.bincount(cell, weight) / np.bincount(cell))[cell]
+    return float(np.sqrt(risk * (1 - risk) * (from_cell_mean @ from_cell_mean)))

@@ -1,88 +1,59 @@
 """Which means rest on too few records, events or non-events to be shown."""
 
-from functools import cache
-
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
 from targetstudy.masking.covariates import are_a_few, few_persons, rare_levels
-from targetstudy.numerics.codes import count_distinct
+from targetstudy.results.design_names import CRUDE, direct_check_of
 from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
 from targetstudy.study.persons import persons_by
 from targetstudy.study.series import LevelOfSeries, Series
+from targetstudy.study.sides import Side
 
 
 class DisclosureRisk:
+    """Many series share their records, so what is found of a set of records is kept."""
+
     def __init__(self, events: Events) -> None:
         self.events = events
         self.analysis = events.analysis
         self.minimum = self.analysis.protocol.privacy.min_count
-        self._hidden_in = cache(self._find_hidden)
-        self._group_sizes = cache(lambda rows: np.bincount(self.analysis.group[rows.index]))
+        self._known_hidden: dict[tuple[Measurement, int | None, Rows], np.ndarray] = {}
+        self._known_standards: dict[Rows, bool] = {}
 
-    def hidden(self, series: Series, side: int) -> np.ndarray:
-        """For the marginalized (0) or privileged (1) mean: pooled, and by each of the series' windows."""
-        measurement = series.measurement
+    def hides(self, *every_series: Series) -> bool:
+        """Whether any of their pooled means is hidden."""
+        return any(self.hidden(series, side)[POOLED_PLACE] for series in every_series for side in Side)
+
+    def hidden(self, series: Series, side: Side) -> np.ndarray:
+        """Whether one group's mean is hidden: pooled, and by each of the series' windows."""
         population = series.populations[side]
-        rows = population.as_counted
-        hidden = self._hidden_in(measurement, series.horizon, rows)[np.append(0, series.windows + 1)]
-        if series.design != "crude":
-            # Every standardized mean reflects the standard's covariates, so a group's few records there would show.
-            sizes = self._group_sizes(population.standard)
-            hidden = hidden | is_small(sizes, self.minimum).any()
-            if (kept := population.compared) is not rows:
-                # The mean is then of the rest, who may have had few of the events.
-                hidden = hidden | self._hidden_in(measurement, series.horizon, kept)[np.append(0, series.windows + 1)]
-        for cell in series.cells:
-            hidden = hidden | is_small(count_distinct(self.analysis.person[cell.index]), self.minimum)
-        has_few = any(self._hidden_in(measurement, series.horizon, cell)[0] for cell in series.cells)
-        if has_few and not hidden.all() and Correction.TARGET_EVENTS.applies():
-            hidden = np.ones_like(hidden)
+        hidden: np.ndarray = self._hidden_in(series.measurement, series.horizon, population.as_counted)[series.places]
+        if series.design != CRUDE:
+            hidden |= self._has_a_small_group(population.standard)
+            # Where some leave, the mean is of the rest, who may have had few of the events.
+            hidden |= self._hidden_in(series.measurement, series.horizon, population.compared)[series.places]
+        hidden |= any(are_a_few(self.analysis, cell.index) for cell in series.cells)
+        a_cell_has_few_events = any(self._hides_pooled(series, cell) for cell in series.cells)
+        if a_cell_has_few_events and not hidden.all() and Correction.TARGET_EVENTS.applies():
+            hidden[:] = True
         if series.part_of:
-            hidden = hidden | self._hidden_level(series.part_of, side)
-        if series.design == "2-direct":
-            # Everyone is the enrolled and the rest, so any two of the three give the third.
-            selected = self.analysis.selected
-            for part in (rows.mask & selected, rows.mask & ~selected):
-                hidden = hidden | self._hidden_in(measurement, series.horizon, self.analysis.records.rows(part))[0]
+            hidden |= self._hides_level(series.part_of, side)
+        if series.design == direct_check_of("2"):
+            hidden |= self._hides_enrolled_or_rest(series, population.as_counted)
         return hidden
-
-    def _hidden_level(self, part: LevelOfSeries, side: int) -> bool:
-        """The whole, less the levels that show, must not give a small one."""
-        whole = part.whole
-        population = part.whole.populations[side]
-        both = dict.fromkeys([population.as_counted, population.compared])
-        return any(self._hidden_among(part, rows) for rows in both) or bool(self.hidden(whole, side)[0])
-
-    def _hidden_among(self, part: LevelOfSeries, rows: Rows) -> bool:
-        whole = part.whole
-        codes = part.codes[rows.index]
-        count = int(part.codes.max()) + 1
-        size = np.bincount(codes, minlength=count)
-        had = np.bincount(codes[self._telling(whole.measurement, whole.horizon, rows)], minlength=count)
-        levels = (self.analysis.records.rows(rows.mask & (part.codes == code)) for code in range(count))
-        already = np.array([self._hidden_in(whole.measurement, whole.horizon, one)[0] for one in levels])
-        counts = np.column_stack([size, had, size - had])
-        # A group with nobody at a rare level is masked as one with a few is, or the masks would say who holds it.
-        rare = rare_levels(self.analysis, part.codes, count)
-        thin = hidden_parts(size, self.minimum, rare if rare.any() and Correction.RARE_LEVELS.applies() else False)
-        since = self.since_earlier(whole.measurement, whole.horizon, rows)
-        if since and Correction.STEPS.applies():
-            counts = np.column_stack([counts, *(np.bincount(codes[came], minlength=count) for came in since)])
-        return bool(hidden_parts(counts, self.minimum, already | thin)[part.code])
 
     def is_of_rare_level(self, series: Series) -> bool:
         """Such a series could show nothing but the level's name, and that the standard has those who hold it."""
-        part = series.part_of
-        is_rare = part and rare_levels(self.analysis, part.codes, int(part.codes.max()) + 1)[part.code]
+        level = series.part_of
+        if level is None:
+            return False
+        is_rare = rare_levels(self.analysis, level.codes, _count_levels(level))[level.code]
         return bool(is_rare) and Correction.RARE_LEVELS.applies()
-
-    def hides(self, *series: Series) -> bool:
-        """Whether any of their pooled means is hidden."""
-        return any(self.hidden(one, side)[0] for one in series for side in (0, 1))
 
     def since_earlier(self, measurement: Measurement, horizon: int | None, rows: Rows) -> list[np.ndarray]:
         """For each earlier horizon that shows, whether each record's event came between that one and this.
@@ -90,42 +61,95 @@ class DisclosureRisk:
         Two risks that differ by a few events betray those.
         """
         return [
-            self._telling(measurement, horizon, rows) & ~self._telling(measurement, earlier, rows)
+            self._had_event(measurement, horizon, rows) & ~self._had_event(measurement, earlier, rows)
             for earlier in measurement.horizons[: measurement.horizons.index(horizon)]
-            if not self._hidden_in(measurement, earlier, rows)[0]
+            if not self._hidden_in(measurement, earlier, rows)[POOLED_PLACE]
         ]
 
-    def _telling(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
+    def _has_a_small_group(self, standard: Rows) -> bool:
+        """Every standardized mean reflects the standard's covariates, so a group's few records there would show."""
+        if standard not in self._known_standards:
+            sizes = np.bincount(self.analysis.group[standard.index])
+            self._known_standards[standard] = bool(is_small(sizes, self.minimum).any())
+        return self._known_standards[standard]
+
+    def _hides_enrolled_or_rest(self, series: Series, everyone: Rows) -> bool:
+        """Everyone is the enrolled and the rest, so any two of the three give the third."""
+        records = self.analysis.records
+        hides_enrolled = self._hides_pooled(series, records.rows(everyone.mask & self.analysis.selected))
+        hides_rest = self._hides_pooled(series, records.rows(everyone.mask & ~self.analysis.selected))
+        return hides_enrolled or hides_rest
+
+    def _hides_level(self, level: LevelOfSeries, side: Side) -> bool:
+        """The whole, less the levels that show, must not give a small one."""
+        population = level.whole.populations[side]
+        with_and_without_leavers = dict.fromkeys([population.as_counted, population.compared])
+        if any(self._hidden_levels(level, rows)[level.code] for rows in with_and_without_leavers):
+            return True
+        return bool(self.hidden(level.whole, side)[POOLED_PLACE])
+
+    def _hidden_levels(self, level: LevelOfSeries, rows: Rows) -> np.ndarray:
+        """Which of a level and its fellows are hidden, among some of the whole's records."""
+        whole = level.whole
+        codes = level.codes[rows.index]
+        count = _count_levels(level)
+        size = np.bincount(codes, minlength=count)
+        events = np.bincount(codes[self._had_event(whole.measurement, whole.horizon, rows)], minlength=count)
+        counts = [size, events, size - events]
+        at_each_level = (self.analysis.records.rows(rows.mask & (level.codes == code)) for code in range(count))
+        hidden_anyway = np.array([self._hides_pooled(whole, at_level) for at_level in at_each_level])
+        # A group with nobody at a rare level is masked as one with a few is, or the masks would say who holds it.
+        rare = rare_levels(self.analysis, level.codes, count)
+        thin = hidden_parts(size, self.minimum, rare if rare.any() and Correction.RARE_LEVELS.applies() else None)
+        since = self.since_earlier(whole.measurement, whole.horizon, rows)
+        if since and Correction.STEPS.applies():
+            counts += [np.bincount(codes[came], minlength=count) for came in since]
+        return hidden_parts(np.column_stack(counts), self.minimum, hidden_anyway | thin)
+
+    def _had_event(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event, or for a continuous outcome a value other than a prevailing one."""
         if measurement.outcome.is_proportion:
             return self.events.occurred(measurement, horizon, rows)
         # The mean of a count that is nearly always 0 says how many are not.
         return unusual(self.analysis.values(measurement)[rows.index])
 
+    def _hides_pooled(self, series: Series, rows: Rows) -> bool:
+        return bool(self._hidden_in(series.measurement, series.horizon, rows)[POOLED_PLACE])
+
+    def _hidden_in(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
+        """Whether the mean of some records is hidden for their own counts: pooled, and then in every window."""
+        key = (measurement, horizon, rows)
+        if key not in self._known_hidden:
+            self._known_hidden[key] = self._find_hidden(measurement, horizon, rows)
+        return self._known_hidden[key]
+
     def _find_hidden(self, measurement: Measurement, horizon: int | None, rows: Rows) -> np.ndarray:
-        """Pooled first, and then by window."""
         analysis = self.analysis
-        minimum = self.minimum
         window = analysis.records.window[rows.index]
         windows = analysis.records.windows
-        size = np.bincount(window, minlength=windows)
-        events = self._telling(measurement, horizon, rows)
-        had = np.bincount(window[events], minlength=windows)
+        had_event = self._had_event(measurement, horizon, rows)
         since = self.since_earlier(measurement, horizon, rows)
-        steps = [np.bincount(window[came], minlength=windows) for came in since]
-        counts = np.column_stack([size, had, size - had, *steps])
+        size = np.bincount(window, minlength=windows)
+        events = np.bincount(window[had_event], minlength=windows)
+        events_since = [np.bincount(window[came], minlength=windows) for came in since]
+        counts = np.column_stack([size, events, size - events, *events_since])
         persons = self.events.size(measurement, horizon, rows).persons
-        pooled = is_small(np.append(counts.sum(axis=0), persons), minimum).any()
+        hides_pooled = is_small(np.append(counts.sum(axis=0), persons), self.minimum).any()
         # Windows hidden for their size alone come first, so that every outcome hides the same ones.
-        thin = hidden_parts(size, minimum)
-        if analysis.protocol.windows.keep == "all":
+        thin = hidden_parts(size, self.minimum)
+        if analysis.protocol.windows.keep == "all":  # Many events, or non-events, can then be a few persons'.
             person = analysis.person[rows.index]
-            pooled |= is_small(persons_by(0 * window, 1, events, 2, person), minimum).any()
-            thin = thin | is_small(persons_by(window, windows, events, 2, person), minimum).any(axis=1)
+            pooled_persons = persons_by(np.zeros_like(window), 1, had_event, 2, person)
+            hides_pooled |= is_small(pooled_persons, self.minimum).any()
+            thin = thin | is_small(persons_by(window, windows, had_event, 2, person), self.minimum).any(axis=1)
         for came in since:
             by_a_few = few_persons(analysis, rows.index[came], window[came], windows)
             if by_a_few.any() and Correction.STEPS.applies():
-                pooled |= are_a_few(analysis, rows.index[came])
+                hides_pooled |= are_a_few(analysis, rows.index[came])
                 thin = thin | by_a_few
-        by_window = hidden_parts(counts, minimum, thin)
-        return np.append(pooled, by_window | pooled)
+        by_window = hidden_parts(counts, self.minimum, thin)
+        return np.append(hides_pooled, by_window | hides_pooled)
+
+
+def _count_levels(level: LevelOfSeries) -> int:
+    return int(level.codes.max()) + 1

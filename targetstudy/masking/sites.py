@@ -2,17 +2,20 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any  # SHIM
 
 import numpy as np
 from scipy.special import ndtri
 
+from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import is_small, unusual
+from targetstudy.masking.rounded_means import DIGITS
 from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status
-from targetstudy.results.tables import Row, number
 from targetstudy.study.persons import persons_by
 from targetstudy.study.series import Series
 from targetstudy.study.unmasked import UnmaskedEstimate
@@ -21,12 +24,12 @@ _EVENTS_IN_A_STEP = 5
 _PERCENT_STEPS = (1, 5, 10, 25, 50)
 
 
-def percent_left_out(rounding: Rounding, left_out: np.ndarray) -> float | None:
+def percent_left_out(rounding: Rounding, left_out: np.ndarray) -> float:
     """Rounded up, in steps of more records than any small count. `left_out` runs over the group's records."""
     percent = 100 * left_out.mean()
     minimum = rounding.disclosure.minimum
     if minimum <= 1:
-        return number(percent, 6)
+        return round(float(percent), 6)
     step = next((step for step in _PERCENT_STEPS if step * len(left_out) / 100 >= 2 * minimum), 100)
     return float(math.ceil(round(percent / step, 9)) * step)
 
@@ -37,30 +40,23 @@ def step_for_small_sites(rounding: Rounding, whole: Series, is_kept: np.ndarray)
     That gap gives a group's events at the sites that are kept, and so those at the rest. Where all are kept, the usual
     rounding is enough; but a study that has none did not ask for an exact equation in its sites' counts.
     """
-    analysis = rounding.analysis
     groups = [population.as_counted for population in whole.populations]
     if rounding.is_automatic and all(is_kept[rows.index].all() for rows in groups):
         return None
-    site = analysis.cohort.frame["site"].to_numpy()[analysis.index] + 1
-    has_few = False
-    for rows in groups:
-        values = rounding.events.values(whole, rows)
-        had = values == 1 if whole.measurement.outcome.is_proportion else unusual(values)
-        persons = persons_by(site[rows.index], int(site.max()) + 1, had.astype(int), 2, analysis.person[rows.index])
-        has_few |= bool(is_small(persons, rounding.disclosure.minimum).any())
-    return (
-        _step_of_several_events(rounding, whole, min(is_kept[rows.index].sum() for rows in groups)) if has_few else None
-    )
+    if not any(_has_few_at_some_site(rounding, whole, rows) for rows in groups):
+        return None
+    fewest = min(is_kept[rows.index].sum() for rows in groups)
+    return _step_of_several_events(rounding, whole, fewest)
 
 
-def further_reach(protocol: Protocol, error: float) -> float:
-    """What an `error` adds to a bound. It rests on small counts, and so is rounded up to a power of √2."""
-    reach = float(ndtri((1 + protocol.bootstrap.level) / 2) * error)
-    return float(2 ** (math.ceil(2 * math.log2(reach)) / 2)) if protocol.privacy.min_count > 1 else reach
-
-
-def always_rounded(privacy: Privacy) -> Privacy:
-    return privacy.model_copy(update={"decimals": "auto"})
+def _has_few_at_some_site(rounding: Rounding, series: Series, rows: Rows) -> bool:
+    """Few persons with the event, or few without it."""
+    analysis = rounding.analysis
+    site = analysis.cohort.columns.site[analysis.index] + 1  # An unknown site is -1, and counts too.
+    values = rounding.events.values(series, rows)
+    had_event = values == 1 if series.measurement.outcome.is_proportion else unusual(values)
+    persons = persons_by(site[rows.index], int(site.max()) + 1, had_event.astype(int), 2, analysis.person[rows.index])
+    return bool(is_small(persons, rounding.disclosure.minimum).any())
 
 
 def step_for_shared_sites(rounding: Rounding, pair: Sequence[Series]) -> RoundingStep | None:
@@ -68,7 +64,8 @@ def step_for_shared_sites(rounding: Rounding, pair: Sequence[Series]) -> Roundin
     if rounding.disclosure.minimum <= 1:
         return None
     fewest = min(len(population.observed) for series in pair for population in series.populations)
-    return _step_of_several_events(rounding, pair[-1], fewest)
+    *_, later = pair
+    return _step_of_several_events(rounding, later, fewest)
 
 
 def _step_of_several_events(rounding: Rounding, series: Series, records: int) -> RoundingStep:
@@ -76,16 +73,74 @@ def _step_of_several_events(rounding: Rounding, series: Series, records: int) ->
     return automatic_step(math.nan, _EVENTS_IN_A_STEP * one_event / records)
 
 
-def around_rounded(numbers: Row, step: RoundingStep) -> Row:
+def further_reach(protocol: Protocol, error: float) -> float:
+    """What an `error` adds to a bound. It rests on small counts, and so is rounded up to a power of √2."""
+    reach = float(ndtri((1 + protocol.bootstrap.level) / 2) * error)
+    if protocol.privacy.min_count <= 1:
+        return reach
+    return float(2 ** (math.ceil(2 * math.log2(reach)) / 2))
+
+
+def always_rounded(privacy: Privacy) -> Privacy:
+    return privacy.model_copy(update={"decimals": "auto"})
+
+
+def round_around_estimate(exact: UnmaskedEstimate, step: RoundingStep) -> Estimate:
     """Its bounds are set about the rounded estimate. Rounded each by itself, the three would tell counts apart."""
-    shown: Row = dict.fromkeys(numbers) | {"estimate": step.nearest(numbers["estimate"])}
+    shown = Estimate(estimate=step.nearest(exact.value), notes=(*exact.notes, Status.COARSE.note()))
+    if not exact.has_interval:
+        return shown
+    lower, upper = exact.interval
+    reach = max(upper - exact.value, exact.value - lower) + step.size / 2
+    reach = step.up(reach) or step.size
+    return replace(shown, lower=step.nearest(shown.value - reach), upper=step.nearest(shown.value + reach))
+
+
+def round_further(shown: Estimate, step: RoundingStep) -> Estimate:
+    """The same, for an estimate that a study has rounded already, but by too fine a step."""
+    finer = UnmaskedEstimate(exact=shown.estimate, exact_lower=shown.lower, exact_upper=shown.upper)
+    coarser = round_around_estimate(finer, step)
+    return replace(coarser, notes=tuple(dict.fromkeys([*shown.notes, *coarser.notes])))
+
+
+def whole_less_part(whole: Estimate, part: Estimate) -> float:
+    """The gap between sites, as the difference of the two that are shown, so that it adds up and tells nothing more."""
+    return round(whole.value - part.value, DIGITS) + 0.0
+
+
+def from_the_two_intervals(whole: Estimate, part: Estimate) -> Estimate:
+    """The same with an interval, where its own error would tell of a few events.
+
+    This is as if the two studies shared no record, and so is wide.
+    """
+    estimate = whole_less_part(whole, part)
+    whole_lower, whole_upper = whole.interval
+    part_lower, part_upper = part.interval
+    down = math.hypot(whole.value - whole_lower, part_upper - part.value)
+    up = math.hypot(whole_upper - whole.value, part.value - part_lower)
+    return Estimate(estimate=estimate, lower=round(estimate - down, DIGITS), upper=round(estimate + up, DIGITS))
+
+
+def coarsely_around(shown: float, exact: UnmaskedEstimate, step: RoundingStep) -> Estimate:
+    """Moves the exact interval to an estimate that is `shown`, and then rounds it as `round_around_estimate` does."""
+    moved = exact.with_each_number(lambda value: value - exact.value + shown)
+    rounded = round_around_estimate(moved, step)
+    return Estimate(estimate=shown, lower=rounded.lower, upper=rounded.upper)
+
+
+def outward_around(shown: float, lower: float, upper: float, step: RoundingStep | None) -> Estimate:
+    """The exact bounds, rounded outward, and holding the estimate as it is `shown`."""
+    if step:
+        lower = step.down(lower)
+        upper = step.up(upper)
+    return Estimate(estimate=shown, lower=min(lower, shown), upper=max(upper, shown))
+
+
+def around_rounded(numbers: Any, step: RoundingStep) -> Any:  # SHIM
+    """Its bounds are set about the rounded estimate. Rounded each by itself, the three would tell counts apart."""
+    shown: Any = dict.fromkeys(numbers) | {"estimate": step.nearest(numbers["estimate"])}
     if numbers["lower"] is None:
         return shown
     reach = max(numbers["upper"] - numbers["estimate"], numbers["estimate"] - numbers["lower"]) + step.size / 2
     reach = step.multiple(reach, math.ceil) or step.size
     return shown | {"lower": step.nearest(shown["estimate"] - reach), "upper": step.nearest(shown["estimate"] + reach)}
-
-
-def round_around_estimate(exact: UnmaskedEstimate, step: RoundingStep) -> Estimate:
-    numbers = {"estimate": exact.exact, "lower": exact.exact_lower, "upper": exact.exact_upper}
-    return Estimate(**around_rounded(numbers, step), notes=(*exact.notes, Status.COARSE.note()))

@@ -10,12 +10,12 @@ from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.masking.discretion import DISCRETION
-from targetstudy.masking.estimates import Tabulator
 from targetstudy.numerics.inference import Bias, p_value_by_reach
 from targetstudy.results.notes import Status
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.lines import line_weights, logistic_ends, straight_ends
 from targetstudy.study.estimate_intervals import unmasked_estimate
+from targetstudy.study.estimated_study import EstimatedStudy
 from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.intervals import t_interval
@@ -41,7 +41,7 @@ class _Index(IntEnum):
 class FittedLine:
     """The study's groups are the levels, the least advantaged first, and its standard is all of them."""
 
-    def __init__(self, study: Tabulator, *, is_logistic: bool) -> None:
+    def __init__(self, study: EstimatedStudy, *, is_logistic: bool) -> None:
         self._analysis = study.analysis
         protocol = study.plan.protocol
         self._protocol = protocol
@@ -60,7 +60,7 @@ class FittedLine:
         values = np.array([self._analysis.full.mean(formula)[POOLED_PLACE] for formula in formulas])
         self._means, self._shares = _means_and_shares(values)
         self._weights = line_weights(self._shares)[:, FULL_SAMPLE]
-        pairs = [two_means(study.events, study.estimated, series) for series in self.series]
+        pairs = [two_means(study.events, study.estimates, series) for series in self.series]
         self._levels = [*(pair.marginalized for pair in pairs), pairs[0].privileged]
         self._least_freedom = min(pair.freedom for pair in pairs)
 

@@ -11,11 +11,10 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.diagnostics.bias import possible_bias
 from targetstudy.diagnostics.examining import Diagnostician
 from targetstudy.errors import TooFewRecords
-from targetstudy.masking.estimates import Tabulator
 from targetstudy.masking.p_values import rounded_up
 from targetstudy.masking.slopes import SlopeRounding
+from targetstudy.masking.study_rules import MaskingRules
 from targetstudy.numerics.inference import Bias
-from targetstudy.results.cells import row_from
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import TOO_FEW_LEVELS, Note, Status, failure_note
 from targetstudy.results.scorecard import SlopeRow
@@ -24,6 +23,7 @@ from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.counted_rows import CountedLine
 from targetstudy.scorecard.entries import Evidence, SlopeEntry
 from targetstudy.scorecard.fitted_line import FittedLine
+from targetstudy.study.estimated_study import EstimatedStudy
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
 from targetstudy.tabulation.comparing import estimated
@@ -84,15 +84,16 @@ def _indices(line: CountedLine) -> _Indices:
 def _indices_of_study(cohort: Cohort, *, is_logistic: bool) -> _Indices:
     study = estimated(cohort)
     line = FittedLine(study, is_logistic=is_logistic)
-    if study.disclosure.hides(*line.series):
+    rules = MaskingRules(study)
+    if rules.hides(*line.series):
         return _Indices.without_figures(Status.MASKED.note())
 
-    verdicts = _examine(study, line) if Correction.SLOPES.applies() else {}
+    verdicts = _examine(study, rules, line) if Correction.SLOPES.applies() else {}
     every_verdict = list(chain.from_iterable(verdicts.values()))
     failed = _failed_checks(every_verdict)
     warnings = (failure_note(dict.fromkeys(failed)),) if failed else ()
 
-    rounding = SlopeRounding(study.rounding, line.series, line.slope_error, line.weight)
+    rounding = SlopeRounding(rules.rounding, line.series, line.slope_error, line.weight)
     slope = rounding.slope_index(line.slope_index())
     relative = rounding.relative_index(line.relative_index(), divisor=line.least_advantaged_mean)
 
@@ -110,13 +111,13 @@ def _indices_of_study(cohort: Cohort, *, is_logistic: bool) -> _Indices:
     )
 
 
-def _examine(study: Tabulator, line: FittedLine) -> _SeriesVerdicts:
+def _examine(study: EstimatedStudy, rules: MaskingRules, line: FittedLine) -> _SeriesVerdicts:
     """Checks each level against the last, with all the estimators of its design."""
-    diagnostician = Diagnostician(study, tabulates=False)
+    diagnostician = Diagnostician(study, rules)
     verdicts = {}
     for series in line.series:
         family = [other for other in study.plan.series if (other.group, other.design) == (series.group, series.design)]
-        verdicts[series] = [row_from(Verdict, row) for row in diagnostician.examine(family)]
+        verdicts[series] = diagnostician.examine(family)
     return verdicts
 
 
@@ -129,7 +130,7 @@ def _distinct(verdicts: list[Verdict]) -> list[Verdict]:
     return list({(verdict.check, verdict.reason): verdict for verdict in verdicts}.values())
 
 
-def _possible_bias(study: Tabulator, line: FittedLine, verdicts: _SeriesVerdicts) -> Bias:
+def _possible_bias(study: EstimatedStudy, line: FittedLine, verdicts: _SeriesVerdicts) -> Bias:
     """How much of the slope the failed checks could account for: each level's bias, by its weight in the line."""
     size = 0.0
     error = 0.0

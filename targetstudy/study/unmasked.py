@@ -1,5 +1,6 @@
 """An estimate before it is masked, which could give away a small count."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from targetstudy.results.notes import Note, Noted, Notes
@@ -40,3 +41,17 @@ class UnmaskedEstimate(Noted):
 
     def with_notes(self, *more: Note) -> "UnmaskedEstimate":
         return replace(self, notes=(*self.notes, *more))
+
+    def with_each_number(self, change: Callable[[float], float | None]) -> "UnmaskedEstimate":
+        """Applies a `change` to the estimate, its bounds and its standard error, where it has them."""
+
+        def changed(value: float | None) -> float | None:
+            return None if value is None else change(value)
+
+        return replace(
+            self,
+            exact=changed(self.exact),
+            exact_lower=changed(self.exact_lower),
+            exact_upper=changed(self.exact_upper),
+            exact_se=changed(self.exact_se),
+        )

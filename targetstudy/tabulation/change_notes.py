@@ -42,7 +42,7 @@ def of_those_who_leave(disclosure: DisclosureRisk, by_period: list[Series], show
     """A few who leave one period and not the other can make a change."""
     of_each_period = [note for series in by_period for note in left_out_notes(disclosure.analysis, series)]
     notes = list(dict.fromkeys(of_each_period))
-    failed = failed_checks(disclosure, by_period)
+    failed = failed_checks(disclosure.events, by_period, disclosure.hides)
     if not failed:
         return notes
     notes.append(failure_note(failed))

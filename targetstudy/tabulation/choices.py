@@ -4,100 +4,155 @@ Knots and cut points are counted and not given, since they are single patients' 
 """
 
 from collections.abc import Iterator
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation import follow_up
 from targetstudy.estimation.outcomes import Risk
+from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.masking.diagnostics import tens_of_percent
 from targetstudy.results.choices import CATEGORIES, REPEATS
-from targetstudy.results.tables import Row
+from targetstudy.results.row import fields_of
+from targetstudy.results.study_records import ChoiceRow, CovariateRow, WindowRow
+from targetstudy.results.verdicts import Check
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.freedom import AMPLE_FREEDOM, degrees_of_freedom
 from targetstudy.study.plan import EstimationPlan
-from targetstudy.study.scope import comparison_name, scope
+from targetstudy.study.scope import cohort_columns, comparison_name
+from targetstudy.study.series import Series
 from targetstudy.study.specification import WINDOW, Key
 
 WEIGHTED_FOR_MISSING = "weighted for missing outcomes"
 
 
-def forms(analysis: Analysis) -> Iterator[Row]:
-    """How each variable enters the models of each outcome. `size` is its categories or its knots."""
-    keys: list[Key] = [*analysis.covariates, *[WINDOW] * (analysis.time.distinct > 1)]
+def window_rows(cohort: Cohort) -> Iterator[WindowRow]:
+    """The windows that hold records, and whether each design kept them."""
+    calendar = cohort.calendar
+    if not calendar.labels:
+        return
+    for measurement, design in product(cohort.measurements, cohort.protocol.designs):
+        flow = cohort.flow(design, measurement)
+        kept = set(np.unique(calendar.window[flow.kept]))
+        for window in np.unique(calendar.window[flow.reaching("windows")]):
+            yield WindowRow(
+                **fields_of(cohort_columns(cohort, measurement)),
+                design=design,
+                window=calendar.labels[window],
+                number=int(window) + 1,
+                kept=window in kept,
+            )
+
+
+def covariate_rows(analysis: Analysis) -> Iterator[CovariateRow]:
+    """How each variable enters the models of each outcome."""
+    keys: list[Key] = list(analysis.covariates)
+    if analysis.time.distinct > 1:
+        keys.append(WINDOW)
     for measurement in analysis.cohort.measurements:
-        for horizon in measurement.horizons:
-            specification = analysis.specification(measurement, horizon)
-            for key in keys:
-                variable = specification.variable(key)
-                chosen = specification.chosen.get(key)
-                role = "calendar time" if key is WINDOW else "allowable" if key.allowable else "non-allowable"
-                size = (
-                    len(set(variable.codes[specification.counted]))
-                    if variable.form == CATEGORIES
-                    else len(variable.knots)
-                )
-                yield {
-                    "comparison": comparison_name(analysis.cohort),
-                    "role": role,
-                    "variable": key and key.covariate.column,
-                    "form": chosen.name if chosen else variable.form,
-                    "size": size or None,
-                    "chosen": chosen is not None,
-                    "outcome": measurement.outcome.name,
-                    "horizon": horizon,
-                }
+        for horizon, key in product(measurement.horizons, keys):
+            yield _covariate_row(analysis, measurement, horizon, key)
 
 
-def choices(plan: EstimationPlan) -> Iterator[Row]:
+def _covariate_row(analysis: Analysis, measurement: Measurement, horizon: int | None, key: Key) -> CovariateRow:
+    specification = analysis.specification(measurement, horizon)
+    variable = specification.variable(key)
+    chosen = specification.chosen.get(key)
+    if variable.form == CATEGORIES:
+        categories_or_knots = len(set(variable.codes[specification.counted]))
+    else:
+        categories_or_knots = len(variable.knots)
+    return CovariateRow(
+        comparison=comparison_name(analysis.cohort),
+        role=_role(key),
+        variable=None if key is WINDOW else key.covariate.column,
+        form=chosen.name if chosen else variable.form,
+        size=categories_or_knots or None,
+        chosen=chosen is not None,
+        outcome=measurement.outcome.name,
+        horizon=horizon,
+    )
+
+
+def _role(key: Key) -> str:
+    if key is WINDOW:
+        return "calendar time"
+    return "allowable" if key.allowable else "non-allowable"
+
+
+class _ChoiceMade(NamedTuple):
+    choice: str
+    of: str
+    number: int | None
+
+
+def choice_rows(plan: EstimationPlan) -> Iterator[ChoiceRow]:
     """All but the forms and the horizons' windows, which have tables of their own."""
+    cohort = plan.analysis.cohort
+    headlines = [contrast.first for contrast in plan.contrasts if contrast.check == Check.STRATIFICATION]
+    for headline in headlines:
+        for made in _choices_for(plan, headline):
+            yield ChoiceRow(
+                **fields_of(cohort_columns(cohort, headline.measurement)),
+                horizon=headline.horizon,
+                group=cohort.groups[headline.group],
+                choice=made.choice,
+                of=made.of,
+                number=made.number,
+            )
+
+
+def _choices_for(plan: EstimationPlan, headline: Series) -> Iterator[_ChoiceMade]:
     analysis = plan.analysis
-    for series in (contrast.first for contrast in plan.contrasts if contrast.check == "stratification"):
-        measurement = series.measurement
-        horizon = series.horizon
-        about = scope(analysis.cohort, measurement) | {
-            "horizon": horizon,
-            "group": analysis.cohort.groups[series.group],
-        }
-        found: list[tuple[str, str, int | None]] = [
-            ("bands for stratification", key.covariate.column if key else "calendar time", one.count)
-            for key, one in analysis.strata(series.design, measurement, horizon).bands.items()
-        ]
-        if (freedom := degrees_of_freedom(analysis, series)[0]) < AMPLE_FREEDOM:
-            found.append(("degrees of freedom", "intervals", int(freedom)))
-        found += _repeats(analysis, measurement)
-        family = [
-            one
-            for one in plan.series
-            if (one.measurement, one.horizon, one.group) == (measurement, horizon, series.group)
-        ]
-        weighted = [
-            one.design
-            for one in family
-            if any(own.has_outcome != 1.0 for own in one.populations) and one.estimator and not one.part_of
-        ]
-        found += [(WEIGHTED_FOR_MISSING, design, None) for design in dict.fromkeys(weighted)]
-        for code in (series.group, analysis.privileged):
-            found += _intervals(analysis, series.design, measurement, horizon, code)
-        yield from (about | {"choice": choice, "of": of, "number": count} for choice, of, count in found)
+    for key, bands in analysis.strata(headline.design, headline.measurement, headline.horizon).bands.items():
+        yield _ChoiceMade("bands for stratification", key.covariate.column if key else "calendar time", bands.count)
+    freedom = degrees_of_freedom(analysis, headline)[POOLED_PLACE]
+    if freedom < AMPLE_FREEDOM:
+        yield _ChoiceMade("degrees of freedom", "intervals", int(freedom))
+    if percent := _percent_dropped_as_repeats(analysis.cohort, headline.measurement):
+        yield _ChoiceMade(REPEATS, "percent, at least", percent)
+    for design in _designs_weighted_for_missing(plan, headline):
+        yield _ChoiceMade(WEIGHTED_FOR_MISSING, design, None)
+    for code in (headline.group, analysis.privileged):
+        yield from _intervals_of_time(analysis, headline, code)
 
 
-def _repeats(analysis: Analysis, measurement: Measurement) -> Iterator[tuple[str, str, int]]:
-    if analysis.protocol.data.person and not analysis.protocol.windows.keep:
-        flow = analysis.cohort.flow("1", measurement)
-        dropped = ~flow.reaching("windows")[flow.reaching("one per window")]
-        if percent := tens_of_percent(analysis.protocol, dropped):
-            yield REPEATS, "percent, at least", percent
+def _percent_dropped_as_repeats(cohort: Cohort, measurement: Measurement) -> int:
+    """By the default of one record a person a window. 0 where the protocol says which to keep."""
+    protocol = cohort.protocol
+    if not protocol.data.person or protocol.windows.keep:
+        return 0
+    flow = cohort.flow("1", measurement)
+    dropped = ~flow.reaching("windows")[flow.reaching("one per window")]
+    return tens_of_percent(protocol, dropped)
 
 
-def _intervals(
-    analysis: Analysis, design: str, measurement: Measurement, horizon: int | None, code: int
-) -> Iterator[tuple[str, str, int]]:
-    outcome = analysis.outcome(measurement, horizon)
+def _designs_weighted_for_missing(plan: EstimationPlan, headline: Series) -> list[str]:
+    comparison = (headline.measurement, headline.horizon, headline.group)
+    designs = []
+    for series in plan.series:
+        if (series.measurement, series.horizon, series.group) != comparison or series.is_crude or series.part_of:
+            continue
+        if any(population.has_outcome != 1.0 for population in series.populations):
+            designs.append(series.design)
+    return list(dict.fromkeys(designs))
+
+
+def _intervals_of_time(analysis: Analysis, headline: Series, code: int) -> Iterator[_ChoiceMade]:
+    """How finely follow-up is cut, in a group of which some are lost before the horizon."""
+    outcome = analysis.outcome(headline.measurement, headline.horizon)
+    if not isinstance(outcome, Risk):
+        return
+    index = analysis.population(headline.design, headline.measurement, code, headline.horizon).observed.index
+    time = outcome.time.values[index]
+    status = outcome.status.values[index]
+    if not follow_up.is_lost(time, status, outcome.horizon).any():
+        return
     group = analysis.cohort.groups[code]
-    if isinstance(outcome, Risk):
-        index = analysis.population(design, measurement, code, horizon).observed.index
-        followed = (outcome.time.values[index], outcome.status.values[index], outcome.horizon)
-        if not follow_up.is_lost(*followed).any():
-            return
-        yield "intervals of follow-up", group, len(follow_up.cut_points(*followed))
-        if not outcome.independent_censoring:
-            yield "intervals of censoring", group, len(follow_up.censoring_cut_points(*followed))
+    yield _ChoiceMade("intervals of follow-up", group, len(follow_up.cut_points(time, status, outcome.horizon)))
+    if not outcome.independent_censoring:
+        cut_points = follow_up.censoring_cut_points(time, status, outcome.horizon)
+        yield _ChoiceMade("intervals of censoring", group, len(cut_points))

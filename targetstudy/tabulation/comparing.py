@@ -1,60 +1,82 @@
-"""A study's headline comparisons, each with its checks and how clear it is."""
+"""A study's headline comparisons, each with its checks and how clear it is, for a report that quotes them."""
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any  # SHIM
 
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
 from targetstudy.diagnostics.bias import UNBOUNDED, possible_bias
-from targetstudy.diagnostics.examining import Diagnostician
-from targetstudy.diagnostics.those_who_leave import failed_checks
-from targetstudy.diagnostics.verdicts import FAILS
-from targetstudy.masking.estimates import Tabulator
+from targetstudy.diagnostics.checked_study import CheckedStudy, check_study
+from targetstudy.diagnostics.verdicts import failing
+from targetstudy.estimation.places import POOLED_PLACE
+from targetstudy.masking.discretion import DISCRETION
+from targetstudy.masking.estimates import estimate_rows
+from targetstudy.masking.study_rules import MaskingRules
 from targetstudy.numerics.inference import NO_BIAS, Bias
-from targetstudy.results.cells import row_from
 from targetstudy.results.estimate import Estimate
-from targetstudy.results.notes import Note, Status, failure_note
-from targetstudy.results.study import MEANS, EstimateRow
-from targetstudy.results.tables import Row, matching
+from targetstudy.results.study import EstimateRow
 from targetstudy.results.verdicts import Verdict
 from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.p_values import TwoMeans, two_means
-from targetstudy.study.plan import EstimationPlan
+from targetstudy.study.estimated_study import EstimatedStudy, estimate_study
+from targetstudy.study.p_values import TwoMeans
 from targetstudy.study.series import Series
+from targetstudy.study.sides import Side
 
 
 @dataclass(frozen=True)
 class UnmaskedComparison:
+    """What a comparison's figures were made from. No table may show any of it."""
+
+    rules: MaskingRules
+    series: Series
     means: TwoMeans
-    source: tuple[Tabulator, Series]
     bias: Bias = NO_BIAS
+    """What the checks that fail could account for."""
     p_value: float | None = None
+    """Allowing for that. `None` where there is no interval."""
+
+    @property
+    def study(self) -> EstimatedStudy:
+        return self.rules.study
 
 
 @dataclass(frozen=True)
 class Compared:
+    """Two groups on one outcome, pooled over the windows. Its four estimates are masked and rounded."""
+
     difference: Estimate
     ratio: Estimate = field(default_factory=Estimate)
     mean_marginalized: Estimate = field(default_factory=Estimate)
     mean_privileged: Estimate = field(default_factory=Estimate)
     verdicts: list[Verdict] = field(default_factory=list)
     unmasked: UnmaskedComparison | None = None
-    coarse_sides: Sequence[int] = ()
+    """`None` where no difference is shown."""
+    coarse_sides: Sequence[Side] = ()
+    """The groups whose mean is rounded coarsely, to protect a few events."""
     shown_p_value: float = 0
+    """Where there are such groups: the least p-value that may be shown, which says no more than the figures do."""
     shown_error_with_no_gap: float | None = None
+    """Likewise, in place of that of the unmasked means."""
 
     @property
     def fails(self) -> bool:
         return any(verdict.fails for verdict in self.verdicts)
 
     @property
+    def exact(self) -> UnmaskedComparison:
+        """`unmasked`, where a difference is known to be shown."""
+        if self.unmasked is None:
+            raise ValueError(f"there is no difference: {self.difference.notes}")
+        return self.unmasked
+
+    @property
     def rows(self) -> Any:  # SHIM
         if isinstance(self.difference, dict):
             return self.difference
-        return {name: getattr(self, name) | {} for name in (*MEANS, "difference", "ratio")}
+        names = ("mean_marginalized", "mean_privileged", "difference", "ratio")
+        return {name: getattr(self, name) | {} for name in names}
 
     @property
     def means(self) -> Any:  # SHIM
@@ -68,95 +90,77 @@ class Compared:
     def bias(self) -> Any:  # SHIM
         return self.unmasked.bias if self.unmasked else NO_BIAS
 
-    @property
-    def source(self) -> Any:  # SHIM
-        return self.unmasked and self.unmasked.source
 
-
-def estimated(cohort: Cohort) -> Tabulator:
-    plan = EstimationPlan(Analysis(cohort), in_full=False)
-    return Tabulator(plan, plan.estimate(1, lambda done: None))
+def estimated(cohort: Cohort) -> EstimatedStudy:
+    """Only what its pooled comparisons and their checks need."""
+    return estimate_study(Analysis(cohort), DISCRETION, jobs=1, progress=None, in_full=False)
 
 
 def compare(cohort: Cohort) -> list[Compared]:
     """For each of its measurements, groups and horizons."""
-    tabulator = estimated(cohort)
-    verdicts: list[Row] = []
-    estimates = checked_estimates(tabulator, Diagnostician(tabulator, tabulates=False), verdicts)
-    return list(headline_comparisons(tabulator, estimates, verdicts))
+    return list(compare_by_series(cohort).values())
 
 
-def headline_comparisons(tabulator: Tabulator, estimates: list[Row], verdicts: list[Row]) -> Iterator[Compared]:
-    protocol = tabulator.plan.protocol
-    for series in tabulator.plan.series:
-        if (series.design, series.estimator) == (protocol.designs[0], protocol.estimators[0]):
-            about = tabulator.identity(series)
-            rows = matching(estimates, window=POOLED, horizon=series.horizon, **about)
-            own_verdicts = matching(
-                verdicts,
-                outcome=about["outcome"],
-                day=series.measurement.day,
-                comparison=about["group"],
-                design=series.design,
-            )
-            yield _compared(tabulator, series, {row["measure"]: row for row in rows}, own_verdicts)
+def compare_by_series(cohort: Cohort) -> dict[Series, Compared]:
+    study = estimated(cohort)
+    rules = MaskingRules(study)
+    checked = check_study(study, rules)
+    return headline_comparisons(checked, rules, estimate_rows(checked, rules))
 
 
-def _compared(tabulator: Tabulator, headline: Series, rows: dict[str, Row], verdicts: list[Row]) -> Compared:
-    protocol = tabulator.plan.protocol
-    difference = tabulator.estimated[headline, "difference"]
-    figures: Any = {name: row_from(EstimateRow, rows[name]) for name in (*MEANS, "difference", "ratio")}
-    compared = Compared(**figures, verdicts=[row_from(Verdict, row) for row in verdicts])
-    if rows["difference"]["estimate"] is None:
+def headline_comparisons(
+    checked: CheckedStudy, rules: MaskingRules, rows: dict[Series, list[EstimateRow]]
+) -> dict[Series, Compared]:
+    verdicts = {series: family.verdicts for family in checked.families for series in family.series}
+    return {series: _compared(rules, series, rows[series], verdicts[series]) for series in checked.study.headlines}
+
+
+def _compared(rules: MaskingRules, series: Series, rows: list[EstimateRow], verdicts: list[Verdict]) -> Compared:
+    pooled = {row.measure: row for row in rows if row.window == POOLED}
+    compared = Compared(
+        difference=pooled["difference"],
+        ratio=pooled["ratio"],
+        mean_marginalized=pooled[Side.MARGINALIZED.mean_name],
+        mean_privileged=pooled[Side.PRIVILEGED.mean_name],
+        verdicts=verdicts,
+    )
+    if compared.difference.estimate is None:
         return compared
-    means = two_means(tabulator.events, tabulator.estimated, headline)
-    coarse_sides = tabulator.rounding.sides_with_few_events(headline)
-    compared = replace(compared, coarse_sides=coarse_sides, unmasked=UnmaskedComparison(means, (tabulator, headline)))
-    if rows["difference"]["lower"] is None:
+    unmasked = UnmaskedComparison(rules, series, rules.study.two_means(series))
+    compared = replace(compared, unmasked=unmasked, coarse_sides=rules.rounding.sides_with_few_events(series))
+    if not compared.difference.has_interval:
         return compared
-    bias = NO_BIAS
-    if failed := [row["check"] for row in verdicts if row["verdict"] == FAILS]:
-        bias = possible_bias(tabulator, headline, failed, means.sign) if Correction.WITHHOLDING.applies() else UNBOUNDED
-    resampled_to_zero = not protocol.is_linearized and difference.lower[0] <= 0 <= difference.upper[0]
-    p_value = 1 if resampled_to_zero else means.p_value(bias)
-    compared = replace(compared, unmasked=UnmaskedComparison(means, (tabulator, headline), bias, p_value))
-    if not coarse_sides:
-        return compared
-    shown, moves = tabulator.rounded_means(headline, 0).two_means(means)
-    largest = max(shown.p_value_if_moved(moves, bias), p_value)
-    bar = 1 - protocol.bootstrap.level
-    if p_value <= bar:  # A note says so anyway, and no finding should stand beside a larger one.
-        largest = min(largest, bar)
-    return replace(compared, shown_p_value=largest, shown_error_with_no_gap=shown.error_with_no_gap)
+    bias = _bias(unmasked, verdicts)
+    p_value = _p_value(unmasked, bias)
+    compared = replace(compared, unmasked=replace(unmasked, bias=bias, p_value=p_value))
+    return _with_test_of_rounded_means(compared, p_value) if compared.coarse_sides else compared
 
 
-def checked_estimates(tabulator: Tabulator, diagnostician: Diagnostician, verdicts: list[Row]) -> list[Row]:
-    """The rows of the estimates table, each with the checks that fail. Every verdict is added to `verdicts`."""
-    families: dict[tuple[object, ...], list[Series]] = defaultdict(list)
-    for series in tabulator.plan.series:
-        if not tabulator.disclosure.is_of_rare_level(series):
-            families[series.measurement, series.group, series.design].append(series)
-    rows: list[Row] = []
-    for family in families.values():
-        is_design = family[0].design in tabulator.plan.protocol.designs
-        found = diagnostician.examine(family) if is_design else diagnostician.examine_questions(family)
-        failed = [row["check"] for row in found if row["verdict"] == FAILS]
-        if family[0].part_of:  # A level can lose a much larger share than the whole does.
-            failed = failed_checks(tabulator.disclosure, family)
-        verdicts += found
-        rows += [row for series in family for row in tabulator.estimates(series, _warnings(tabulator, series, failed))]
-    return rows
-
-
-def _warnings(tabulator: Tabulator, series: Series, failed: list[str]) -> list[Note]:
+def _bias(unmasked: UnmaskedComparison, verdicts: list[Verdict]) -> Bias:
+    failed = failing(verdicts)
     if not failed:
-        return []
-    notes = [failure_note(failed)]
-    protocol = tabulator.plan.protocol
-    is_headline = (series.design, series.estimator) == (protocol.designs[0], protocol.estimators[0])
-    has_interval = tabulator.interval(tabulator.estimated[series, "difference"])[0]["lower"] is not None
-    if is_headline and has_interval and not tabulator.disclosure.hides(series):
-        means = two_means(tabulator.events, tabulator.estimated, series)
-        if means.p_value(possible_bias(tabulator, series, failed, means.sign)) < 1 - protocol.bootstrap.level:
-            notes.append(Status.SIZE_IN_DOUBT.note())
-    return notes
+        return NO_BIAS
+    if not Correction.WITHHOLDING.applies():
+        return UNBOUNDED
+    return possible_bias(unmasked.study, unmasked.series, failed, unmasked.means.sign)
+
+
+def _p_value(unmasked: UnmaskedComparison, bias: Bias) -> float:
+    """No gap is clear whose resampled interval holds zero, whatever its standard error says."""
+    study = unmasked.study
+    difference = study.estimates[unmasked.series, "difference"]
+    if not study.protocol.is_linearized and difference.lower[POOLED_PLACE] <= 0 <= difference.upper[POOLED_PLACE]:
+        return 1
+    return unmasked.means.p_value(bias)
+
+
+def _with_test_of_rounded_means(compared: Compared, exact_p_value: float) -> Compared:
+    unmasked = compared.exact
+    rounded_means = unmasked.rules.rounded_means(unmasked.series)
+    shown = rounded_means.two_means(unmasked.means)
+    moves = rounded_means.moves_toward_each_other(shown.sign)
+    p_value = max(shown.p_value_if_moved(moves, unmasked.bias), exact_p_value)
+    largest_if_clear = 1 - unmasked.study.protocol.bootstrap.level
+    if exact_p_value <= largest_if_clear:  # A note says so anyway, and no finding should stand beside a larger one.
+        p_value = min(p_value, largest_if_clear)
+    return replace(compared, shown_p_value=p_value, shown_error_with_no_gap=shown.error_with_no_gap)

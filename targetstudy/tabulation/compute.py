@@ -1,22 +1,28 @@
-"""Runs a study from its selected records to its results."""
+"""Runs a study from its selected records to its results: each comparison is estimated, then checked, then masked."""
+
+from dataclasses import replace
 
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, comparisons
-from targetstudy.diagnostics.examining import Diagnostician
+from targetstudy.diagnostics.checked_study import CheckedStudy, check_study
 from targetstudy.estimation.bootstrap import Progress, arithmetic
 from targetstudy.masking.characteristics import characteristics
+from targetstudy.masking.contrasts import contrast_rows
 from targetstudy.masking.counts import Counts
-from targetstudy.masking.curves import curves
-from targetstudy.masking.estimates import Tabulator
+from targetstudy.masking.curves import curve_rows
+from targetstudy.masking.diagnostics import CheckTables
+from targetstudy.masking.discretion import DISCRETION
+from targetstudy.masking.estimates import estimate_rows
 from targetstudy.masking.sources import source_rows
+from targetstudy.masking.study_rules import MaskingRules
 from targetstudy.protocol.model import Protocol
+from targetstudy.results.common_rows import ShortYearRow
 from targetstudy.results.study import StudyResults
-from targetstudy.results.tables import Row, StoredResults
-from targetstudy.results.within_sites import WITHIN_SITES, with_findings
+from targetstudy.results.within_sites import with_findings
 from targetstudy.study.analysis import Analysis
-from targetstudy.study.plan import EstimationPlan
-from targetstudy.tabulation.choices import choices, forms
-from targetstudy.tabulation.comparing import checked_estimates, headline_comparisons
+from targetstudy.study.estimated_study import estimate_study
+from targetstudy.tabulation.choices import choice_rows, covariate_rows, window_rows
+from targetstudy.tabulation.comparing import headline_comparisons
 from targetstudy.tabulation.within_sites import has_parts, study_parts
 
 
@@ -32,39 +38,50 @@ def compute(
     *,
     plain_forms: bool = False,
 ) -> StudyResults:
-    tables: dict[str, list[Row]] = {name: [] for name in StudyResults.__annotations__}
     with arithmetic():
         cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
         counts = Counts(cohorts)
         analyses = [Analysis(cohort, plain_forms=plain_forms) for cohort in cohorts]
-        tables |= {
-            "flow": counts.flow,
-            "missing": counts.missing,
-            "horizons": counts.horizons,
-            "short_year": [{"covers": selection.short_year}] * bool(selection.short_year),
-            "sources": source_rows(selection.account, protocol.privacy),
-            "characteristics": characteristics(analyses, counts),
-        }
-        while analyses:
-            plan = EstimationPlan(analyses.pop(0))
-            _tabulate(Tabulator(plan, plan.estimate(jobs, progress or (lambda done: None))), tables, jobs)
-    tables[WITHIN_SITES] = with_findings(protocol, tables[WITHIN_SITES])
-    return StudyResults.from_stored(StoredResults(selection.parameters, tables))  # SHIM
+        results = StudyResults(
+            parameters=selection.parameters,
+            flow=counts.flow,
+            missing=counts.missing,
+            horizons=counts.horizons,
+            short_year=[ShortYearRow(covers=selection.short_year)] if selection.short_year else [],
+            sources=source_rows(selection.account, protocol.privacy),
+            characteristics=characteristics(analyses, counts),
+        )
+        while analyses:  # Each is taken off the list, so that its arrays are freed before the next is estimated.
+            _add_comparison(results, analyses.pop(0), jobs, progress)
+    return replace(results, within_sites=with_findings(protocol, results.within_sites))
 
 
-def _tabulate(tabulator: Tabulator, tables: dict[str, list[Row]], jobs: int | None) -> None:
-    plan = tabulator.plan
-    analysis = tabulator.analysis
-    diagnostician = Diagnostician(tabulator)
-    tables["estimates"] += checked_estimates(tabulator, diagnostician, tables["verdicts"])
+def _add_comparison(results: StudyResults, analysis: Analysis, jobs: int | None, progress: Progress | None) -> None:
+    study = estimate_study(analysis, DISCRETION, jobs, progress)
+    rules = MaskingRules(study)  # The checks ask these what a verdict may tell.
+    checked = check_study(study, rules)
+    _add_masked_rows(results, checked, rules, jobs)
+
+
+def _add_masked_rows(results: StudyResults, checked: CheckedStudy, rules: MaskingRules, jobs: int | None) -> None:
+    analysis = checked.study.analysis
+    estimates = estimate_rows(checked, rules)
+    for rows in estimates.values():
+        results.estimates.extend(rows)
     if has_parts(analysis.cohort):
-        tables[WITHIN_SITES] += study_parts(headline_comparisons(tabulator, tables["estimates"], tables["verdicts"]))
-    for name, rows in diagnostician.tables.items():
-        tables[name] += rows
-    tables["windows"] += diagnostician.windows()
-    tables["contrasts"] += [row for contrast in plan.contrasts for row in tabulator.contrast_rows(contrast)]
-    tables["covariates"] += forms(analysis)
-    tables["choices"] += choices(plan)
-    for measurement in analysis.cohort.measurements:
-        if measurement.outcome.type == "time_to_event":
-            tables["curves"] += curves(tabulator, measurement, jobs)
+        results.within_sites.extend(study_parts(headline_comparisons(checked, rules, estimates).values()))
+    results.contrasts.extend(contrast_rows(rules))
+
+    checks = CheckTables(checked, rules)
+    results.verdicts.extend(checks.verdicts)
+    results.balance.extend(checks.balance)
+    results.overlap.extend(checks.overlap)
+    results.positivity.extend(checks.positivity)
+    results.weights.extend(checks.weights)
+    results.models.extend(checks.models)
+    results.confounding.extend(checks.confounding)
+
+    results.windows.extend(window_rows(analysis.cohort))
+    results.covariates.extend(covariate_rows(analysis))
+    results.choices.extend(choice_rows(checked.study.plan))
+    results.curves.extend(curve_rows(rules, jobs))

@@ -5,6 +5,7 @@ The gap within sites is the same study with the site among its allowables. The g
 
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,40 +14,45 @@ from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.cohort.within_sites import WithinSites, at_shared_sites, headline_only
 from targetstudy.errors import StudyError, TooFewRecords
 from targetstudy.estimation.bootstrap import arithmetic
-from targetstudy.masking.estimates import interval
+from targetstudy.masking import sites
+from targetstudy.masking.discretion import DISCRETION
 from targetstudy.masking.p_values import p_value_of_figures, rounded_up
 from targetstudy.masking.rounding import RoundingStep
-from targetstudy.masking.sites import (
-    always_rounded,
-    around_rounded,
-    further_reach,
-    percent_left_out,
-    step_for_small_sites,
-)
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
-from targetstudy.results.cells import column_names, row_from
 from targetstudy.results.common_rows import GapParts
 from targetstudy.results.estimate import Estimate
-from targetstudy.results.notes import NO_MODEL, Note, Status, notes_of, written
-from targetstudy.results.scorecard import WITHHELD
+from targetstudy.results.notes import NO_MODEL, Note, Notes, Status
+from targetstudy.results.row import fields_of
 from targetstudy.results.study import StudyPartsRow
-from targetstudy.results.tables import Row
-from targetstudy.results.within_sites import PARTS
+from targetstudy.results.verdicts import Finding
 from targetstudy.running.corrections import Correction
+from targetstudy.study.estimate_intervals import unmasked_estimate
 from targetstudy.study.joint_errors import Term, estimate_sums
+from targetstudy.study.scope import series_columns
+from targetstudy.study.sides import Side
 from targetstudy.study.thin_sites import unseen_error
-from targetstudy.tabulation.comparing import Compared, compare
+from targetstudy.study.unmasked import UnmaskedEstimate
+from targetstudy.tabulation.comparing import Compared, compare, compare_by_series
 
+# One sum, of the marginalized group's mean and the privileged group's.
 _DIFFERENCE = np.array([[1.0, -1.0]])
-# Enough for any rounding, and few enough to drop what subtracting two floats adds.
-_DIGITS = 12
 _NOTHING = 1e-7
 _NO_SHARED_SITE = Status.UNDEFINED.note("no site has enough of both groups")
 _NO_COUNTERPARTS = Status.UNDEFINED.note("too many records have no counterpart at their own site")
 # These are the whole's too, or are about how an interval was made.
 _NOT_REPEATED = (Status.SHORT_YEAR, Status.SOME_WINDOWS, Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL)
+
+
+@dataclass(frozen=True)
+class _PartOfGap:
+    """As it is shown."""
+
+    figures: Estimate
+    p_value: float | None = None
+    finding: Finding | None = None
+    """Only that it is withheld. The others are decided later, among all of a report's parts."""
 
 
 def has_parts(cohort: Cohort) -> bool:
@@ -56,178 +62,204 @@ def has_parts(cohort: Cohort) -> bool:
 def total_parts(protocol: Protocol, selection: Selection) -> list[StudyPartsRow]:
     """For the sites of a batch of studies, whose total has no report of its own."""
     protocol = headline_only(protocol, protocol.outcomes)
+    rows: list[StudyPartsRow] = []
     with arithmetic():
-        cohorts = (Cohort(protocol, selection, groups) for groups in comparisons(protocol))
-        return [row_from(StudyPartsRow, row) for cohort in cohorts for row in study_parts(compare(cohort))]
+        for groups in comparisons(protocol):
+            rows += study_parts(compare(Cohort(protocol, selection, groups)))
+    return rows
 
 
-def study_parts(wholes: Iterable[Compared]) -> Iterator[Row]:
+def study_parts(wholes: Iterable[Compared]) -> Iterator[StudyPartsRow]:
+    """A row for each whole gap that is shown."""
     for whole in wholes:
-        if whole.source:
-            row = whole.rows["difference"]
-            about = {key: row[key] for key in ("outcome", "horizon", "group", "reference")}
-            yield about | _parts(whole, row)
+        if whole.unmasked:
+            series = whole.unmasked.series
+            about = series_columns(whole.unmasked.study.analysis.cohort, series)
+            yield StudyPartsRow(
+                outcome=about.outcome,
+                horizon=series.horizon,
+                group=about.group,
+                reference=about.reference,
+                **fields_of(parts(whole, whole.difference)),
+            )
 
 
 def parts(whole: Compared, shown: Estimate, choices: float = 1) -> GapParts:
-    return row_from(GapParts, _parts(whole, shown | {}, choices))
-
-
-def _parts(whole: Compared, shown: Row, choices: float = 1) -> Row:
     """With no findings yet. `shown` is the whole difference as its report gives it.
 
     `choices` is how many comparisons this one was in effect picked from.
     """
-    assert whole.source
-    tabulator, series = whole.source
-    analysis = tabulator.analysis
-    protocol = tabulator.plan.protocol
+    rounding = whole.exact.rules.rounding
+    series = whole.exact.series
+    analysis = whole.exact.study.analysis
+    privacy = analysis.protocol.privacy
     is_kept = at_shared_sites(analysis.cohort, series.measurement)[analysis.index]
-    row: Row = dict.fromkeys(column_names(GapParts)) | {
-        "sites": analysis.cohort.selection.site_name,
-        "difference": shown["estimate"],
-        "lower": shown["lower"],
-        "upper": shown["upper"],
-        "note": written(note for note in notes_of(shown) if note.status not in _NOT_REPEATED),
-        "percent_left_out": percent_left_out(tabulator.rounding, ~is_kept[series.populations[0].as_counted.index]),
-    }
-    if whole.p_value is not None:
-        row["p_value"] = rounded_up(protocol.privacy, _p_value(whole, choices))
-    step = step_for_small_sites(tabulator.rounding, series, is_kept)
-    within = _within(whole, always_rounded(protocol.privacy) if step else protocol.privacy)
+    p_value = _p_value(whole, choices)
+    row = GapParts(
+        sites=analysis.cohort.selection.site_name,
+        difference=shown.value,
+        lower=shown.lower,
+        upper=shown.upper,
+        p_value=None if p_value is None else rounded_up(privacy, p_value),
+        notes=_notes_to_repeat(shown),
+        percent_left_out=sites.percent_left_out(rounding, ~is_kept[series.populations.marginalized.as_counted.index]),
+    )
+    least_step = sites.step_for_small_sites(rounding, series, is_kept)
+    within = _compare_within_sites(whole, sites.always_rounded(privacy) if least_step else privacy)
     if isinstance(within, Note):
-        return row | {"within_note": str(within)}
-    row |= _within_columns(within, step, choices)
-    row |= _between_columns(whole, within, row, step, choices)
-    return row | _widened_for_thin_sites(within, row, choices)
+        return replace(row, within_notes=(within,))
+    return _with_parts(row, *_GapDivision(whole, within, least_step, choices).parts(row.whole))
 
 
-def _p_value(compared: Compared, choices: float) -> float:
-    return min(max(compared.p_value or 0, compared.shown_p_value) * choices, 1)
+def _with_parts(row: GapParts, within: _PartOfGap, between: _PartOfGap) -> GapParts:
+    return replace(
+        row,
+        within_difference=within.figures.estimate,
+        within_lower=within.figures.lower,
+        within_upper=within.figures.upper,
+        within_p_value=within.p_value,
+        within_finding=within.finding,
+        within_notes=within.figures.notes,
+        between_difference=between.figures.estimate,
+        between_lower=between.figures.lower,
+        between_upper=between.figures.upper,
+        between_p_value=between.p_value,
+        between_finding=between.finding,
+    )
 
 
-def _within(whole: Compared, privacy: Privacy) -> Compared | Note:
-    """Or why there is none. A study's own reason would name a site by its code."""
-    assert whole.source
-    tabulator, series = whole.source
+def _notes_to_repeat(shown: Estimate) -> Notes:
+    return tuple(note for note in shown.notes if note.status not in _NOT_REPEATED)
+
+
+def _p_value(compared: Compared, choices: float) -> float | None:
+    """Unrounded. `None` where there is no interval."""
+    if compared.exact.p_value is None:
+        return None
+    return min(max(compared.exact.p_value or 0, compared.shown_p_value) * choices, 1)
+
+
+def _compare_within_sites(whole: Compared, privacy: Privacy) -> Compared | Note:
+    """Or why that cannot be done. A study's own reason would name a site by its code."""
+    wanted = whole.exact.series
+    whole_cohort = whole.exact.study.analysis.cohort
     try:
-        found = compare(WithinSites(tabulator.analysis.cohort, series.measurement, privacy))
+        cohort = WithinSites(whole_cohort, wanted.measurement, privacy)
+        by_series = compare_by_series(cohort)
     except TooFewRecords:
         return _NO_SHARED_SITE
     except StudyError:
         return NO_MODEL
-    wanted = whole.rows["difference"]
+    group = wanted.group_name(whole_cohort, Side.MARGINALIZED)
     within = next(
-        one for one in found if all(one.rows["difference"][key] == wanted[key] for key in ("group", "horizon"))
+        compared
+        for series, compared in by_series.items()
+        if series.group_name(cohort, Side.MARGINALIZED) == group and series.horizon == wanted.horizon
     )
-    if within.source:
+    if within.unmasked:
         return within
-    reason = notes_of(within.rows["difference"])[0]
-    return reason if reason.status is Status.MASKED else _NO_COUNTERPARTS
+    return Status.MASKED.note() if within.difference.is_masked else _NO_COUNTERPARTS
 
 
-def _within_columns(within: Compared, least_step: RoundingStep | None, choices: float) -> Row:
-    assert within.source
-    tabulator, series = within.source
-    protocol = tabulator.plan.protocol
-    numbers = within.rows["difference"]
-    notes = [note for note in notes_of(numbers) if note.status not in _NOT_REPEATED]
-    p_value = None if within.p_value is None else _p_value(within, choices)
-    own_step = tabulator.step(series)
-    if least_step and not (within.coarse_sides and own_step and own_step.size >= least_step.size):
-        numbers = around_rounded(numbers, max(least_step, own_step or least_step))
-        notes = list(dict.fromkeys([*notes, Status.COARSE.note()]))
-        if p_value is not None:
-            # A failed check's bias and a long tail are in the exact one alone, which may only say that it is unclear.
-            is_clear = p_value <= 1 - protocol.bootstrap.level and not within.fails
-            p_value = min(p_value_of_figures(protocol, numbers) * choices, 1) if is_clear else 1
-    columns = _named("within", numbers) | {"within_note": written(notes)}
-    if p_value is None:
-        return columns
-    return columns | {
-        "within_p_value": rounded_up(protocol.privacy, p_value),
-        "within_finding": WITHHELD if within.fails else None,
-    }
+class _GapDivision:
+    """Divides a gap, given the study of all sites together and the study within them. Both show a difference."""
 
+    def __init__(self, whole: Compared, within: Compared, least_step: RoundingStep | None, choices: float) -> None:
+        """`least_step` is the finest rounding that keeps the parts from giving away a small site's counts."""
+        self._whole = whole
+        self._within = within
+        self._least_step = least_step
+        self._choices = choices
+        self._protocol = within.exact.study.protocol
+        self._step_within = within.exact.rules.step(within.exact.series)
 
-def _between_columns(
-    whole: Compared, within: Compared, row: Row, least_step: RoundingStep | None, choices: float
-) -> Row:
-    """Its estimate is the difference of the two that are shown, so that it adds up and tells nothing more."""
-    assert whole.source and within.source
-    sources = [whole.source, within.source]
-    terms = [
-        Term(tabulator.analysis, [series], sign * _DIFFERENCE)
-        for sign, (tabulator, series) in zip((1, -1), sources, strict=True)
-    ]
-    joint = estimate_sums(terms)
-    protocol = terms[1].analysis.protocol
-    estimate = round(row["difference"] - row["within_difference"], _DIGITS) + 0.0
-    exact, _ = interval(joint.estimated, 0, joint.protocol)
-    if exact["lower"] is None or whole.p_value is None or within.p_value is None:
-        return {"between_difference": estimate}
-    step = max(filter(None, [least_step, *(tabulator.step(series) for tabulator, series in sources)]), default=None)
-    if whole.coarse_sides or within.coarse_sides:
-        shown = _from_the_two_intervals(estimate, row)
-        p_value = p_value_of_figures(protocol, shown)
-    elif step and (least_step or step.is_coarse):
-        shown = around_rounded(_moved_to(estimate, exact), step) | {"estimate": estimate}
-        p_value = p_value_of_figures(protocol, shown)
-    else:
-        shown = _around(estimate, exact, step)
-        p_value = t_p_value(exact["estimate"] / exact["se"], joint.freedom) if exact["se"] else 1
-    if whole.fails or within.fails:
-        return _named("between", shown) | {"between_finding": WITHHELD}
-    if abs(estimate) < _NOTHING:  # As where the site is an allowable already.
-        p_value = 1
-    return _named("between", shown) | {"between_p_value": rounded_up(protocol.privacy, min(p_value * choices, 1))}
+    def parts(self, whole_shown: Estimate) -> tuple[_PartOfGap, _PartOfGap]:
+        """That within sites, and that between them."""
+        within = self._within_sites()
+        between = self._between_sites(whole_shown, within.figures)
+        study = self._within.exact.study
+        series = self._within.exact.series
+        error = unseen_error(study.events, series, study.pooled_error(series, "difference"))
+        if not error or not within.figures.has_interval:
+            return within, between
+        reach = sites.further_reach(self._protocol, error)
+        return self._widened(within, reach), self._widened(between, reach)
 
+    def _within_sites(self) -> _PartOfGap:
+        within = self._within
+        figures = replace(within.difference, notes=_notes_to_repeat(within.difference))
+        p_value = _p_value(within, self._choices)
+        if coarser := self._coarser_step_within():
+            figures = sites.round_further(figures, coarser)
+            if p_value is not None:
+                # A failed check's bias and a long tail are in the exact one alone, which may only say it is unclear.
+                is_clear = p_value <= 1 - self._protocol.bootstrap.level and not within.fails
+                p_value = self._among_choices(p_value_of_figures(self._protocol, figures)) if is_clear else 1
+        if p_value is None:
+            return _PartOfGap(figures)
+        finding = Finding.WITHHELD if within.fails else None
+        return _PartOfGap(figures, rounded_up(self._protocol.privacy, p_value), finding)
 
-def _widened_for_thin_sites(within: Compared, row: Row, choices: float) -> Row:
-    assert within.source
-    tabulator, series = within.source
-    protocol = tabulator.plan.protocol
-    error = unseen_error(tabulator.events, series, tabulator.estimated[series, "difference"].se[0])
-    if not error or row["within_lower"] is None:
-        return {}
-    reach = further_reach(protocol, error)
-    step = tabulator.step(series)
-    columns: Row = {"within_note": written([*notes_of({"note": row["within_note"]}), Status.THIN_SITES.note()])}
-    for part in (part for part in PARTS if row[f"{part}_lower"] is not None):
-        estimate = row[f"{part}_difference"]
-        down, up = (math.hypot(row[f"{part}_{end}"] - estimate, reach) for end in ("lower", "upper"))
-        shown = _around(estimate, {"lower": estimate - down, "upper": estimate + up}, step)
-        columns |= _named(part, shown)
-        if (p_value := row[f"{part}_p_value"]) is not None:
-            p_value = max(p_value, min(p_value_of_figures(protocol, shown) * choices, 1))
-            columns[f"{part}_p_value"] = rounded_up(protocol.privacy, p_value)
-    return columns
+    def _coarser_step_within(self) -> RoundingStep | None:
+        """`None` where the study within sites is rounded enough already."""
+        least = self._least_step
+        step = self._step_within
+        if least is None or step is None:
+            return least
+        if self._within.coarse_sides and step.size >= least.size:
+            return None
+        return max(least, step)
 
+    def _between_sites(self, whole_shown: Estimate, within_shown: Estimate) -> _PartOfGap:
+        whole = self._whole
+        within = self._within
+        estimate = sites.whole_less_part(whole_shown, within_shown)
+        exact, freedom = self._exact_between()
+        if not exact.has_interval or whole.exact.p_value is None or within.exact.p_value is None:
+            return _PartOfGap(Estimate(estimate=estimate))
+        steps = [self._least_step, whole.exact.rules.step(whole.exact.series), self._step_within]
+        step = max(filter(None, steps), default=None)
+        if whole.coarse_sides or within.coarse_sides:
+            figures = sites.from_the_two_intervals(whole_shown, within_shown)
+            p_value = p_value_of_figures(self._protocol, figures)
+        elif step and (self._least_step or step.is_coarse):
+            figures = sites.coarsely_around(estimate, exact, step)
+            p_value = p_value_of_figures(self._protocol, figures)
+        else:
+            figures = sites.outward_around(estimate, *exact.interval, step)
+            p_value = t_p_value(exact.value / exact.exact_se, freedom) if exact.exact_se else 1
+        if whole.fails or within.fails:
+            return _PartOfGap(figures, finding=Finding.WITHHELD)
+        if abs(estimate) < _NOTHING:  # As where the site is an allowable already.
+            p_value = 1
+        return _PartOfGap(figures, rounded_up(self._protocol.privacy, self._among_choices(p_value)))
 
-def _from_the_two_intervals(estimate: float, row: Row) -> Row:
-    """Its own error would tell of a few events. This is as if the two studies shared no record, and so is wide."""
-    down = math.hypot(row["difference"] - row["lower"], row["within_upper"] - row["within_difference"])
-    up = math.hypot(row["upper"] - row["difference"], row["within_difference"] - row["within_lower"])
-    return {"estimate": estimate, "lower": round(estimate - down, _DIGITS), "upper": round(estimate + up, _DIGITS)}
+    def _exact_between(self) -> tuple[UnmaskedEstimate, float]:
+        """With its degrees of freedom. Its error allows for the records that the two studies share."""
+        whole = self._whole.exact
+        within = self._within.exact
+        joint = estimate_sums(
+            [
+                Term(whole.study.analysis, [whole.series], _DIFFERENCE),
+                Term(within.study.analysis, [within.series], -_DIFFERENCE),
+            ]
+        )
+        return unmasked_estimate(joint.estimated, 0, joint.protocol, DISCRETION), joint.freedom
 
+    def _widened(self, part: _PartOfGap, reach: float) -> _PartOfGap:
+        """For thin sites, where a few records stand for many. `reach` is added in square on each side."""
+        if not part.figures.has_interval:
+            return part
+        estimate = part.figures.value
+        lower, upper = part.figures.interval
+        down = math.hypot(lower - estimate, reach)
+        up = math.hypot(upper - estimate, reach)
+        figures = sites.outward_around(estimate, estimate - down, estimate + up, self._step_within)
+        figures = replace(figures, notes=(*part.figures.notes, Status.THIN_SITES.note()))
+        if part.p_value is None:
+            return replace(part, figures=figures)
+        p_value = max(part.p_value, self._among_choices(p_value_of_figures(self._protocol, figures)))
+        return replace(part, figures=figures, p_value=rounded_up(self._protocol.privacy, p_value))
 
-def _moved_to(estimate: float, exact: Row) -> Row:
-    return {key: exact[key] - exact["estimate"] + estimate for key in ("estimate", "lower", "upper")}
-
-
-def _around(estimate: float, exact: Row, step: RoundingStep | None) -> Row:
-    """The exact bounds, rounded outward, and holding the `estimate` as it is shown."""
-    lower = exact["lower"]
-    upper = exact["upper"]
-    if step:
-        lower = step.multiple(lower, math.floor)
-        upper = step.multiple(upper, math.ceil)
-    return {"estimate": estimate, "lower": min(lower, estimate), "upper": max(upper, estimate)}
-
-
-def _named(part: str, numbers: Row) -> Row:
-    return {
-        f"{part}_difference": numbers["estimate"],
-        f"{part}_lower": numbers["lower"],
-        f"{part}_upper": numbers["upper"],
-    }
+    def _among_choices(self, p_value: float) -> float:
+        return min(p_value * self._choices, 1)

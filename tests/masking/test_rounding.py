@@ -6,9 +6,10 @@ from helpers import one, protocol, run, world
 from hypothesis import given
 from hypothesis import strategies as st
 
-from targetstudy.masking.rounding import RoundingStep, rounded
-from targetstudy.results.notes import Status, written
+from targetstudy.masking.rounding import RoundingStep, round_estimate
+from targetstudy.results.notes import Status
 from targetstudy.results.readings import direction
+from targetstudy.study.unmasked import UnmaskedEstimate
 
 AUTO = {"privacy": {"decimals": "auto"}}
 
@@ -50,8 +51,9 @@ def test_one_record_at_a_rare_level_does_not_change_the_finding(role):
 
 @given(st.floats(-1, 1), st.floats(0.001, 0.2), st.sampled_from([0.001, 0.02, 0.05, 0.1, 1]))
 def test_no_step_hides_the_side_or_narrows_an_interval_unsaid(estimate, error, size):
-    exact = {"estimate": estimate, "lower": estimate - 2 * error, "upper": estimate + 2 * error, "se": error}
-    shown, notes = rounded(exact, RoundingStep(size, is_coarse=True), 0)
-    assert direction(shown | {"note": written(notes)}) == direction(exact | {"note": ""}) and shown["se"] > 0
-    slack = 1e-8 if Status.COARSE.note() in notes else 0.21 * error
-    assert shown["lower"] <= exact["lower"] + slack and shown["upper"] >= exact["upper"] - slack
+    lower, upper = estimate - 2 * error, estimate + 2 * error
+    exact = UnmaskedEstimate(exact=estimate, exact_lower=lower, exact_upper=upper, exact_se=error)
+    shown = round_estimate(exact, RoundingStep(size, is_coarse=True), 0)
+    assert shown.direction == round_estimate(exact, None).direction and shown.se > 0
+    slack = 1e-8 if shown.has(Status.COARSE) else 0.21 * error
+    assert shown.lower <= lower + slack and shown.upper >= upper - slack
