@@ -130,8 +130,8 @@ class Findings(Generic[Key]):
     def _of_movements(self) -> _PValues:
         gaps = self.gaps
         p_values: _PValues = {}
-        if not gaps.has_every_change and len(gaps.years) > 1:
-            # An older bundle has only the changes that were picked, and any of these could have been.
+        if not gaps.tests_every_change and len(gaps.years) > 1:
+            # Any of these could have been picked.
             for comparison in gaps.latest(gaps.whole):
                 p_values[_Test("change", gaps.whole, gaps.last_year, comparison)] = 1
         for movement in self.movements:

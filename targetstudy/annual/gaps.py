@@ -97,7 +97,8 @@ class Gaps(ABC, Generic[Key]):
         total: str | None,
     ) -> None:
         self.protocol = protocol
-        self.has_every_change = results.tests_every_change
+        self.tests_every_change = results.tests_every_change
+        """An older bundle has only the changes that were picked for testing."""
         self.years = results.year_names
         self.last_year = self.years[-1]
         self.total = total

@@ -14,7 +14,7 @@ from targetstudy.results.stored import StoredResults
 
 @dataclass(frozen=True, kw_only=True)
 class MaskedResults:
-    """Each kind of report adds a field for each of its tables, a list of rows, in the order in which they are stored."""
+    """Each kind of report adds a field for each of its tables, a list of rows, in the order that they are stored."""
 
     parameters: dict[str, str] = field(default_factory=dict)
 

@@ -174,7 +174,7 @@ def count_in_words(batch: AnnualView[Key]) -> str | None:
 
     count = len(judged | moved)
     followed = "Of 1 gap that was followed," if count == 1 else f"Of {count:,} gaps that were followed,"
-    if has_several_sites and batch.gaps.has_every_change:
+    if has_several_sites and batch.gaps.tests_every_change:
         followed += f" in the total and at each {batch.site_word},"
     rest = f" For {len(not_judged):,} more, the latest change could not be judged." if not_judged else ""
     if moved:

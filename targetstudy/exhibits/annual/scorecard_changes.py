@@ -132,7 +132,7 @@ def _latest_changes(batch: AnnualScorecardView) -> list[Movement[Comparison]]:
 
 
 def _caption_of_gaps(batch: AnnualScorecardView) -> str:
-    if not batch.gaps.has_every_change:
+    if not batch.gaps.tests_every_change:
         return "Each comparison that had a finding in either of the last two. Render the batch again to test them all."
     if batch.gaps.total:
         return f"The change in every gap: {batch.whole}. Each {batch.site_word}’s are in the workbook."

@@ -16,7 +16,7 @@ from targetstudy.results.verdicts import Finding
 
 _MOST_NAMED = 4
 SHORT_YEAR_KEY = "‡ A short year."
-"""For the caption of a plot that has such a `year_labels`."""
+"""For the caption of a plot that marks one."""
 
 
 @dataclass(frozen=True)

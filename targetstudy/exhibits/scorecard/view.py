@@ -30,9 +30,6 @@ class HasSubject(Protocol):
 
 class ScorecardView:
     def __init__(self, protocol: ScorecardProtocol, results: ScorecardResults) -> None:
-        if not isinstance(results, ScorecardResults):  # SHIM
-            results = replace(results, tables=dict.fromkeys(ScorecardResults.__annotations__, []) | results.tables)
-            results = ScorecardResults.from_stored(results)
         self.protocol = withheld(protocol)
         self.results = results
         self.rows = results.scorecard
