@@ -9,8 +9,9 @@ import pandas as pd
 from measuring import machine
 
 import targetstudy
-from targetstudy.masking import rounding
-from targetstudy.results.readings import direction
+from targetstudy.masking import step_choice
+from targetstudy.results.cells import row_from
+from targetstudy.results.estimate import Estimate
 
 SMALL = range(1, 11)
 PROTOCOL = {
@@ -36,7 +37,7 @@ def records(seed, few):
 
 
 def estimates(seed, few, *, with_step):
-    with nullcontext() if with_step else patch.object(rounding, "few_events", return_value=None):
+    with nullcontext() if with_step else patch.object(step_choice, "few_events", return_value=None):
         return targetstudy.run(targetstudy.Protocol.from_dict(PROTOCOL), records(seed, few), jobs=1).estimates
 
 
@@ -46,7 +47,8 @@ def one_table(seed, *, with_step):
     shown = estimates(seed, few, with_step=with_step)
     others = (estimates(seed, other, with_step=with_step) for other in sorted(SMALL, key=lambda n: abs(n - few))[1:])
     headline = shown.query("measure == 'difference'").iloc[0].to_dict()
-    return headline | {"finding": direction(headline), "is_solved": not any(map(shown.equals, others))}
+    finding = row_from(Estimate, headline).direction
+    return headline | {"finding": finding, "is_solved": not any(map(shown.equals, others))}
 
 
 def main():

@@ -1,7 +1,9 @@
 """Lists the checks that every design gets, and runs them.
 
-To add a check, name it in `results.verdicts.Check`, write a function that yields its verdict, and put that function in
-one of the two lists here. `completeness.check_unknown_group` is a short one to copy.
+To add a check, write a function that yields its verdict, and put it in one of the two lists here.
+`completeness.check_unknown_group` is a short one to copy. Its name goes in `results.verdicts.Check`, its title in
+`exhibits.common.wording.CHECKS`, and any thresholds in `protocol.thresholds`. If it fails, it withholds the finding,
+unless `bias` says how much of a gap it could account for.
 """
 
 from collections import defaultdict

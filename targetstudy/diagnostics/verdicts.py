@@ -11,12 +11,6 @@ from dataclasses import replace
 from targetstudy.protocol.thresholds import Levels
 from targetstudy.results.verdicts import Check, Grade, Verdict
 
-FINE = "fine"  # SHIM
-INCONCLUSIVE = "inconclusive"  # SHIM
-CAUTION = "caution"  # SHIM
-FAILS = "fails"  # SHIM
-UNCHECKED = "not checked"  # SHIM
-SEVERITY = (UNCHECKED, FINE, INCONCLUSIVE, CAUTION, FAILS)  # SHIM
 USUAL_ERRORS = 1.96
 CHANCE_ERRORS = 3.0
 """Standard errors that are put down to chance. A study has dozens of checks, and a sound one should pass them all."""

@@ -1,17 +1,14 @@
 """The rows of the estimates table: each figure is masked or rounded, and has a reason wherever it is missing."""
 
 from dataclasses import replace
-from typing import Any  # SHIM
 
 from targetstudy.diagnostics.checked_study import CheckedFamily, CheckedStudy
 from targetstudy.estimation.places import POOLED_PLACE
-from targetstudy.masking.discretion import DISCRETION  # SHIM
 from targetstudy.masking.study_rules import MaskingRules
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Note, Status
 from targetstudy.results.row import fields_of
 from targetstudy.results.study import EstimateRow
-from targetstudy.study.estimate_intervals import unmasked_estimate  # SHIM
 from targetstudy.study.figures import SeriesFigures, sides_of
 from targetstudy.study.scope import series_columns
 from targetstudy.study.series import Series
@@ -71,12 +68,3 @@ class _MaskedSeries:
 
 def _with_notes(shown: Estimate, more: list[Note]) -> Estimate:
     return replace(shown, notes=(*shown.notes, *more)) if more else shown
-
-
-NO_NUMBERS: Any = dict.fromkeys(["estimate", "lower", "upper", "se"])  # SHIM
-
-
-def interval(estimated: Any, place: int, protocol: Any) -> Any:  # SHIM
-    exact = unmasked_estimate(estimated, place, protocol, DISCRETION)
-    numbers = (exact.exact, exact.exact_lower, exact.exact_upper, exact.exact_se)
-    return dict(zip(NO_NUMBERS, numbers, strict=True)), list(exact.notes)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any  # SHIM
 
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import AnyProtocol
@@ -23,9 +22,8 @@ def rounded_up(privacy: Privacy, exact: float) -> float:
     return float(f"{digit * power:.0e}")
 
 
-def p_value_beside(protocol: AnyProtocol, exact: float, shown: Estimate, notes: Any = ()) -> float:  # SHIM: `notes`
+def p_value_beside(protocol: AnyProtocol, exact: float, shown: Estimate) -> float:
     """The p-value of an estimate that is shown with an interval. If that is coarse, this says no more than it does."""
-    shown = _typed(shown, notes)  # SHIM
     if shown.has(Status.COARSE):
         exact = max(exact, p_value_of_figures(protocol, shown))
     return rounded_up(protocol.privacy, exact)
@@ -33,12 +31,5 @@ def p_value_beside(protocol: AnyProtocol, exact: float, shown: Estimate, notes: 
 
 def p_value_of_figures(protocol: AnyProtocol, shown: Estimate) -> float:
     """The p-value that a reader could work out from an estimate and its bounds alone."""
-    shown = _typed(shown)  # SHIM
     figures = replace(shown, notes=())
     return t_p_value(figures.value / figures.error(protocol.bootstrap.level))
-
-
-def _typed(shown: Any, notes: Any = ()) -> Estimate:  # SHIM
-    if isinstance(shown, Estimate):
-        return shown
-    return Estimate(**{key: shown.get(key) for key in ("estimate", "lower", "upper", "se")}, notes=tuple(notes))

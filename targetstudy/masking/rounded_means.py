@@ -13,7 +13,8 @@ import numpy as np
 from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.masking.rounding import Rounding, RoundingStep, round_estimate, rounding_takes_in
+from targetstudy.masking.rounding import RoundingStep, round_estimate, rounding_takes_in
+from targetstudy.masking.step_choice import Rounding
 from targetstudy.numerics.inference import Bounded, Rate, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.results.estimate import Estimate, number
 from targetstudy.results.notes import Status

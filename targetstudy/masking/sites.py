@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any  # SHIM
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,7 +10,8 @@ from scipy.special import ndtri
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import is_small, unusual
 from targetstudy.masking.rounded_means import DIGITS
-from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step
+from targetstudy.masking.rounding import RoundingStep, automatic_step
+from targetstudy.masking.step_choice import Rounding
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.estimate import Estimate
@@ -134,13 +134,3 @@ def outward_around(shown: float, lower: float, upper: float, step: RoundingStep 
         lower = step.down(lower)
         upper = step.up(upper)
     return Estimate(estimate=shown, lower=min(lower, shown), upper=max(upper, shown))
-
-
-def around_rounded(numbers: Any, step: RoundingStep) -> Any:  # SHIM
-    """Its bounds are set about the rounded estimate. Rounded each by itself, the three would tell counts apart."""
-    shown: Any = dict.fromkeys(numbers) | {"estimate": step.nearest(numbers["estimate"])}
-    if numbers["lower"] is None:
-        return shown
-    reach = max(numbers["upper"] - numbers["estimate"], numbers["estimate"] - numbers["lower"]) + step.size / 2
-    reach = step.multiple(reach, math.ceil) or step.size
-    return shown | {"lower": step.nearest(shown["estimate"] - reach), "upper": step.nearest(shown["estimate"] + reach)}

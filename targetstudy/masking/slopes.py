@@ -3,7 +3,8 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
-from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step, round_estimate
+from targetstudy.masking.rounding import RoundingStep, automatic_step, round_estimate
+from targetstudy.masking.step_choice import Rounding
 from targetstudy.results.estimate import Estimate
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side

@@ -6,7 +6,8 @@ from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.masking.covariates import unnamed_levels
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounded_means import RoundedMeans
-from targetstudy.masking.rounding import Rounding, RoundingStep, round_estimate
+from targetstudy.masking.rounding import RoundingStep, round_estimate
+from targetstudy.masking.step_choice import Rounding
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.study import MEANS
 from targetstudy.study.covariates import CodedCovariate

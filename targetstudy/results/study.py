@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, field
 
-from targetstudy.results.cells import column_names
 from targetstudy.results.common_rows import GapParts, ShortYearRow, SourceRow
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.masked import MaskedResults
@@ -111,6 +110,3 @@ class StudyResults(MaskedResults):
 def within_design(design: str, column: str, level: str) -> str:
     """What the estimates table calls the disparity within one level of an allowable."""
     return f"{design}-within-{column}={level}"
-
-
-ESTIMATE_COLUMNS = tuple(column_names(EstimateRow))  # SHIM

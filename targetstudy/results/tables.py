@@ -6,10 +6,9 @@ from typing import Any, TypeVar
 from targetstudy.results.counts import MASKED
 from targetstudy.results.estimate import number
 from targetstudy.results.stored import TOLERANCE, StoredResults, agree, csv_file, csv_text, spreadsheet_safe
-from targetstudy.results.study import ESTIMATE_COLUMNS, MEANS, QUANTILES
+from targetstudy.results.study import MEANS, QUANTILES
 
 __all__ = [
-    "ESTIMATE_COLUMNS",
     "MASKED",
     "MEANS",
     "QUANTILES",

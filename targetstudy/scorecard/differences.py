@@ -3,7 +3,8 @@
 from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.masking.means import DisclosureRisk
-from targetstudy.masking.rounding import Rounding, round_estimate
+from targetstudy.masking.rounding import round_estimate
+from targetstudy.masking.step_choice import Rounding
 from targetstudy.results.estimate import number
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events

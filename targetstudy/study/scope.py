@@ -5,7 +5,6 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.results.study import OfSeries
 from targetstudy.results.study_checks import OfDesign
 from targetstudy.results.study_records import OfCohort
-from targetstudy.results.tables import Row  # SHIM
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
 
@@ -36,7 +35,3 @@ def design_columns(cohort: Cohort, series: Series) -> OfDesign:
         comparison=series.group_name(cohort, Side.MARGINALIZED),
         design=series.design,
     )
-
-
-def scope(cohort: Cohort, measurement: Measurement) -> Row:  # SHIM
-    return cohort_columns(cohort, measurement) | {}

@@ -18,8 +18,9 @@ from targetstudy.masking.covariates import may_name
 from targetstudy.masking.discretion import DISCRETION
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.p_values import p_value_beside, p_value_of_figures, rounded_up
-from targetstudy.masking.rounding import Rounding, RoundingStep, automatic_step, round_estimate
+from targetstudy.masking.rounding import RoundingStep, automatic_step, round_estimate
 from targetstudy.masking.sites import round_around_estimate, step_for_shared_sites
+from targetstudy.masking.step_choice import Rounding
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.scorecard import Quantity

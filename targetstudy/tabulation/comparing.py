@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any  # SHIM
 
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
@@ -70,25 +69,6 @@ class Compared:
         if self.unmasked is None:
             raise ValueError(f"there is no difference: {self.difference.notes}")
         return self.unmasked
-
-    @property
-    def rows(self) -> Any:  # SHIM
-        if isinstance(self.difference, dict):
-            return self.difference
-        names = ("mean_marginalized", "mean_privileged", "difference", "ratio")
-        return {name: getattr(self, name) | {} for name in names}
-
-    @property
-    def means(self) -> Any:  # SHIM
-        return self.unmasked and self.unmasked.means
-
-    @property
-    def p_value(self) -> Any:  # SHIM
-        return self.unmasked and self.unmasked.p_value
-
-    @property
-    def bias(self) -> Any:  # SHIM
-        return self.unmasked.bias if self.unmasked else NO_BIAS
 
 
 def estimated(cohort: Cohort) -> EstimatedStudy:

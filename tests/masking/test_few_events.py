@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 from helpers import compared, one, protocol, run, simple_scorecard
 
+from targetstudy.results.cells import row_from
+from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status, has
-from targetstudy.results.readings import direction
 from targetstudy.running.corrections import Correction, as_released
 
 SMALL = range(1, 11)
@@ -147,7 +148,7 @@ def drawn(seed):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_finding_stays_and_the_interval_holds_the_exact_one(seed):
     exact, shown = (run(study() | privacy, drawn(seed)) for privacy in (EXACT, AUTO))
-    assert direction(one(shown)) == direction(one(exact))
+    assert row_from(Estimate, one(shown)).direction == row_from(Estimate, one(exact)).direction
     assert one(shown).lower <= one(exact).lower and one(exact).upper <= one(shown).upper
     exact, shown = (compared(run(simple_scorecard(allowable=["sex"]) | keys, drawn(seed))) for keys in (EXACT, {}))
     assert shown.finding == exact.finding

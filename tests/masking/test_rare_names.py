@@ -49,7 +49,7 @@ def texts(folder):
 def test_a_study_names_it_only_in_the_characteristics(column, keys, race, holders):
     """Ten are too many to leave the comparison, which then says why it has no estimate."""
     found = run(protocol(**{"designs": [1]} | keys), with_a_rare_level(column, holders, race))
-    named = rows_that_name_it(found._results.tables)
+    named = rows_that_name_it(found._results.stored().tables)
     assert {name for name, _ in named} == (set() if column == "site" else {"characteristics"})
     assert all(row["records"] == "masked" for _, row in named)
 
@@ -65,7 +65,7 @@ def test_a_level_of_eleven_keeps_its_name():
     frame = with_a_rare_level("sex", 11)
     frame.loc[frame.index[frame.race == "White"][:40], "sex"] = RARE
     found = run(protocol(designs=[1], within=["sex"]), frame)
-    assert {"estimates", "balance"} <= {name for name, _ in rows_that_name_it(found._results.tables)}
+    assert {"estimates", "balance"} <= {name for name, _ in rows_that_name_it(found._results.stored().tables)}
 
 
 @pytest.mark.slow
@@ -87,5 +87,5 @@ def test_a_scorecard_names_it_in_no_other_levels_row(tmp_path, holders):
     succeed("render", write_study(tmp_path, scorecard(stratifiers=stratifiers), frame), "--out", tmp_path / "out")
     assert not [name for name, text in texts(tmp_path / "out") if RARE in text]
     found = run(scorecard(stratifiers=[*stratifiers, {"column": "sex", "reference": "M"}]), frame)
-    named = rows_that_name_it(found._results.tables)
+    named = rows_that_name_it(found._results.stored().tables)
     assert named and all(row["stratifier"] == "sex" and RARE in row["level"] for _, row in named)

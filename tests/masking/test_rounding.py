@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from targetstudy.masking.rounding import RoundingStep, round_estimate
+from targetstudy.results.cells import row_from
+from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status
-from targetstudy.results.readings import direction
 from targetstudy.study.unmasked import UnmaskedEstimate
 
 AUTO = {"privacy": {"decimals": "auto"}}
@@ -45,7 +46,7 @@ def test_one_record_at_a_rare_level_does_not_change_the_finding(role):
         **{"allowable": ["age"]} | {role: [{"column": "x", "form": "linear"}]}, bootstrap={"replicates": 50}
     )
     exact, shown = one(run(mapping, frame)), one(run(mapping | AUTO, frame))
-    assert direction(shown) == direction(exact) == 1 and shown.se > 0
+    assert row_from(Estimate, shown).direction == row_from(Estimate, exact).direction == 1 and shown.se > 0
     assert abs(shown.estimate - exact.estimate) <= (0.01 if role == "allowable" else 0.001)
 
 

@@ -1,5 +1,7 @@
 """A report of several sites gives the gap within them, and that between them."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,8 @@ from annual_reports import BOTH_KINDS, SCORECARD, STUDY, words
 from helpers import DEATH, REFERENCE, UNMASKED, compared, counted, one, protocol, run, world
 
 from targetstudy import Report, ScorecardReport
+from targetstudy.results.notes import failure_note
+from targetstudy.results.verdicts import Finding
 
 either_kind = pytest.mark.parametrize("mapping", BOTH_KINDS.values(), ids=BOTH_KINDS)
 # Berkeley's admissions of 1973 (Bickel, Hammel and O'Connell, 1975): admitted of applied, in six departments.
@@ -108,8 +112,9 @@ def test_a_few_with_no_events_who_stand_for_many_make_no_gap_within_sites(privac
 def test_a_gap_within_sites_that_a_check_withholds_keeps_the_first_page_from_reassuring():
     frame = at_sites(((600, 3000), (100, 1000)), ((400, 1000), (900, 3000)))
     study = run(SCORECARD, frame)
-    row = study._results.tables["within_sites"][0]
-    row |= {"within_finding": "withheld", "within_note": "diagnostic fails: overlap", "between_finding": "withheld"}
+    rows = study._results.within_sites
+    withheld = {"within_finding": Finding.WITHHELD, "between_finding": Finding.WITHHELD}
+    rows[0] = replace(rows[0], within_notes=(failure_note(["overlap"]),), **withheld)
     assert "may hide a gap within hospitals" in first_page(study) and "No group clearly" not in first_page(study)
 
 
