@@ -13,7 +13,6 @@ from targetstudy.estimation.regression import fit_logistic
 from targetstudy.estimation.splines import natural_spline
 from targetstudy.estimation.variables import Variable
 from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
-from targetstudy.study.persons import persons_by as persons_by  # SHIM
 from targetstudy.study.pools import LEAST_PERSONS, pool_values, with_unused_values
 from targetstudy.study.splits import is_uneven, is_uneven_within
 from targetstudy.study.value_counts import ValueCounts, is_seldom_lost

@@ -12,13 +12,10 @@ from targetstudy.protocol.sections import Outcome
 from targetstudy.results.study import MEANS
 from targetstudy.study.basic_measures import BasicMeasures
 from targetstudy.study.events import Events
-from targetstudy.study.freedom import AMPLE_FREEDOM as AMPLE_FREEDOM  # SHIM
-from targetstudy.study.freedom import degrees_of_freedom as degrees_of_freedom  # SHIM
-from targetstudy.study.freedom import survey_freedom as survey_freedom  # SHIM
+from targetstudy.study.freedom import AMPLE_FREEDOM, degrees_of_freedom
 from targetstudy.study.measures import beyond_margin, margins
 from targetstudy.study.plan import EstimationPlan
 from targetstudy.study.score_intervals import from_linearized_errors, where_events_are_few
-from targetstudy.study.score_intervals import has_few_events as has_few_events  # SHIM
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair
 from targetstudy.study.tails import widened

@@ -59,9 +59,6 @@ class TwoMeans:
     correlation: float
     freedom: float
 
-    first = property(lambda self: self.marginalized)  # SHIM
-    second = property(lambda self: self.privileged)  # SHIM
-
     @property
     def sign(self) -> int:
         return int(np.sign(self.marginalized.estimate - self.privileged.estimate))
