@@ -7,7 +7,6 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache
-from typing import Any  # SHIM
 
 import matplotlib.style
 import numpy as np
@@ -118,10 +117,6 @@ def series_look(number: int) -> Look:
         marker=_MARKERS[number % len(_MARKERS)],
         line=_LINES[number % len(_LINES)],
     )
-
-
-def look(number: int) -> dict[str, Any]:  # SHIM
-    return {"color": _COLOURS[number % 6], "marker": _MARKERS[number % 6], "linestyle": _LINES[number % 4]}
 
 
 def wrap(label: str, width: int, most: int = 6) -> str:

@@ -40,7 +40,8 @@ def masking_notice(protocol: AnyProtocol) -> str | None:
 
 def own_words(protocol: AnyProtocol, key: str, title: str) -> Iterator[Block]:
     """The authors' paragraphs under one key of the protocol's `report`, with a heading, if they wrote any."""
-    words = getattr(protocol.report, key)
+    report = protocol.report
+    words = {"context": report.context, "limitations": report.limitations, "action_plan": report.action_plan}[key]
     if words:
         yield heading(title)
         yield paragraphs(words)

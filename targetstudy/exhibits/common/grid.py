@@ -39,11 +39,12 @@ class Head:
     """A heading above it, which it shares with its neighbours."""
 
 
-def grid(  # noqa: PLR0917  # SHIM: drop the noqa, and put `*,` before `sections`
+def grid(
     name: str,
     caption: str,
     heads: Sequence[Head],
     rows: Sequence[Sequence[str]],
+    *,
     sections: Sequence[str] | None = None,
     notes: Iterable[str | None] = (),
 ) -> TableBlock:

@@ -8,7 +8,7 @@ def cell(value: Statistic, pattern: str = ",") -> str:
     """Writes a number by a format pattern, with a real minus sign, or says why there is no number."""
     if value is None:
         return UNAVAILABLE
-    if value == MASKED:  # SHIM: `is`, once no caller reads it from a dict
+    if value is MASKED:
         return MASKED.value
     return format(value, pattern).replace("-", "−")
 

@@ -4,14 +4,12 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum
-from typing import Any  # SHIM
 
 from targetstudy.exhibits.common.grid import UNAVAILABLE
 from targetstudy.exhibits.common.numbers import cell
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.counts import MASKED
 from targetstudy.results.estimate import Estimate
-from targetstudy.results.notes import notes_of  # SHIM
 from targetstudy.results.study import EstimateRow
 
 _RATIO_DIGITS = 2
@@ -30,8 +28,6 @@ class Quantity(Enum):
     @classmethod
     def of_measure(cls, measure: str) -> "Quantity":
         """The quantity that a study's `measure` column names, as `mean_privileged` names a mean."""
-        if isinstance(measure, Quantity):  # SHIM
-            return measure
         if measure.startswith("mean"):
             return cls.MEAN
         if measure.startswith("ratio"):
@@ -74,12 +70,6 @@ class Scale:
         ratios = [row for row in rows if Quantity.of_measure(row.measure) is Quantity.RATIO]
         means_and_differences = [row for row in rows if Quantity.of_measure(row.measure) is not Quantity.RATIO]
         return cls.for_estimates(outcome, means_and_differences, ratios, is_rounded=is_rounded)
-
-    @classmethod
-    def fitting(cls, outcome: Outcome, rows: Sequence[Any], is_rounded: Any) -> "Scale":  # SHIM
-        ratios = [as_estimate(row) for row in rows if "ratio" in row["measure"]]
-        rest = [as_estimate(row) for row in rows if "ratio" not in row["measure"]]
-        return cls.for_estimates(outcome, rest, ratios, is_rounded=is_rounded)
 
     def of_plain_numbers(self) -> "Scale":
         """The scale for a ratio that is drawn, or for its change: nothing is multiplied."""
@@ -126,7 +116,6 @@ class Scale:
 
         A bound gets more decimals where rounding would hide which side of no disparity it is on.
         """
-        quantity = Quantity.of_measure(quantity)  # type: ignore[arg-type]  # SHIM
         if quantity is Quantity.RATIO:
             digits = self.ratio_digits
             no_disparity = 1
@@ -149,15 +138,12 @@ class Scale:
 
     def bounds(self, figure: Estimate, quantity: Quantity) -> str:
         """Writes the interval of an estimate that has one."""
-        figure = as_estimate(figure)  # SHIM
         return "\u00a0to\u00a0".join(self.number(end, quantity, bound=True) for end in figure.interval)
 
-    def with_interval(self, figure: Estimate | None, quantity: Quantity | None = None) -> str:  # SHIM: the default
+    def with_interval(self, figure: Estimate | None, quantity: Quantity) -> str:
         """Writes an estimate and its interval, with no unit, or says why there is no estimate."""
         if figure is None:
             return UNAVAILABLE
-        quantity = quantity or Quantity.of_measure(figure.get("measure", ""))  # SHIM
-        figure = as_estimate(figure)  # SHIM
         if figure.estimate is None:
             return MASKED.value if figure.is_masked else UNAVAILABLE
         shown = self.number(figure.estimate, quantity)
@@ -177,9 +163,6 @@ class Scale:
 
     def of_printed_rates(self, difference: Estimate, rate: float, expected: float) -> Estimate:
         """A scorecard's difference, as that of its two rates as printed, so that a reader's subtraction agrees."""
-        if isinstance(difference, dict):  # SHIM
-            typed = self.of_printed_rates(as_estimate(difference), rate, expected)
-            return difference | {"estimate": typed.estimate, "lower": typed.lower, "upper": typed.upper}
         gap = self.as_printed(rate) - self.as_printed(expected)
         if not difference.has_interval:
             return replace(difference, estimate=gap)
@@ -202,9 +185,3 @@ def _digits_to_tell_apart(bound: float, no_disparity: int, usual: int) -> int:
         if round(bound, digits) != no_disparity:
             return digits
     return usual
-
-
-def as_estimate(row: Any) -> Estimate:  # SHIM
-    if isinstance(row, Estimate):
-        return row
-    return Estimate(estimate=row.get("estimate"), lower=row.get("lower"), upper=row.get("upper"), notes=notes_of(row))

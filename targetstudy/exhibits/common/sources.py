@@ -1,7 +1,6 @@
 """Where the records came from, for a report whose data were stacked, joined or trimmed."""
 
 from collections.abc import Iterator, Sequence
-from typing import Any  # SHIM
 
 from targetstudy.exhibits.common.blocks import Block
 from targetstudy.exhibits.common.grid import Head, grid
@@ -9,7 +8,6 @@ from targetstudy.exhibits.common.numbers import count_between
 from targetstudy.exhibits.common.wording import capital
 from targetstudy.protocol.model import RECORDS, AnyProtocol
 from targetstudy.protocol.scorecard import Measure
-from targetstudy.results.cells import row_from  # SHIM
 from targetstudy.results.common_rows import SourceRow
 
 
@@ -54,9 +52,3 @@ def _table_in_words(table: str) -> str:
     if table == "the query":
         return table
     return f"the table {table}"
-
-
-def sources(protocol: Any, results: Any) -> Iterator[Block]:  # SHIM
-    rows = [row_from(SourceRow, row) for row in results.tables.get("sources", ())]
-    measures = getattr(protocol, "measures", ())
-    return sources_section(protocol, rows, has_parameters=bool(results.parameters), measures=measures)

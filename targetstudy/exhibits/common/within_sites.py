@@ -42,15 +42,6 @@ class GapInParts:
     finding: Finding | None
     """The whole gap's."""
 
-    def __post_init__(self) -> None:  # SHIM: the whole method
-        from targetstudy.results.cells import row_from
-
-        if isinstance(self.row, dict):
-            cells = self.row
-            object.__setattr__(self, "row", row_from(GapParts, cells))
-            self.row.__dict__["_shim"] = cells
-        object.__setattr__(self, "finding", self.finding and Finding(self.finding))
-
     @property
     def within(self) -> Estimate:
         return self._explained(self.row.within)

@@ -1,13 +1,8 @@
 """The words for the method's ideas: designs, estimators, checks, populations and intervals."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any  # SHIM
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.common.numbers import cell as cell  # SHIM
-from targetstudy.exhibits.common.numbers import count_between as count_between  # SHIM
-from targetstudy.exhibits.common.numbers import roughly  # SHIM
-from targetstudy.exhibits.common.scale import Scale as Scale  # SHIM
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.protocol.sections import Criterion, Outcome, Standard
@@ -41,12 +36,6 @@ CHECKS = {
     Check.REPLICATES: "Replicates",
 }
 """Each check's title, in the order in which reports list them."""
-
-about = roughly  # SHIM
-
-
-def count(row: Any, column: str) -> str:  # SHIM
-    return row[f"{column}_range"] or cell(row[column])
 
 
 def capital(sentence: str) -> str:

@@ -11,7 +11,8 @@ from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.study.concerns import worst
 from targetstudy.exhibits.study.estimate_exhibits import MEANS_AND_DISPARITY, forest_figure, notes_under
 from targetstudy.exhibits.study.outline import Topic
-from targetstudy.exhibits.study.view import CRUDE, StudyView
+from targetstudy.exhibits.study.view import StudyView
+from targetstudy.results.design_names import CRUDE
 from targetstudy.results.verdicts import Grade
 
 _MOST_DESIGNS = 3

@@ -10,8 +10,9 @@ from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.study.concerns import doubts
 from targetstudy.exhibits.study.estimate_exhibits import forest_figure, notes_under
 from targetstudy.exhibits.study.outline import Topic
-from targetstudy.exhibits.study.view import CRUDE, StudyView
+from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.questions import Definition
+from targetstudy.results.design_names import CRUDE
 from targetstudy.results.study import EstimateRow
 
 _TARGET_STUDY = "1"

@@ -8,7 +8,8 @@ from targetstudy.exhibits.common.blocks import Block, FigureBlock, TableBlock, b
 from targetstudy.exhibits.common.scale import Quantity, Scale
 from targetstudy.exhibits.study.estimate_exhibits import EstimatesLine, estimates_table, forest_figure
 from targetstudy.exhibits.study.outline import Topic
-from targetstudy.exhibits.study.view import CRUDE, StudyView
+from targetstudy.exhibits.study.view import StudyView
+from targetstudy.results.design_names import CRUDE
 from targetstudy.results.study import ContrastRow, EstimateRow
 from targetstudy.results.verdicts import Check
 

@@ -8,18 +8,16 @@ from targetstudy.exhibits.common.blocks import Block, TableBlock, text
 from targetstudy.exhibits.study.estimate_exhibits import EstimatesLine, estimates_table
 from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.view import StudyView
+from targetstudy.results.design_names import direct_check_of
 from targetstudy.results.study_checks import VerdictRow
 from targetstudy.results.verdicts import Check, Grade
-
-_DIRECT_CHECKS = {"2": "2-direct", "3": "3-direct"}
-"""What the estimates table calls each design's check."""
 
 
 def direct_check_section(view: StudyView, topic: Topic) -> Iterator[Block]:
     """The table and its verdicts; or why the check could not be made; or nothing, where no design has one."""
     verdicts = [row for row in view.check_rows(view.results.verdicts, topic) if row.check is Check.DIRECT_CHECK]
     estimated = view.designs_of(topic)
-    checked = [design for design, direct_check in _DIRECT_CHECKS.items() if direct_check in estimated]
+    checked = [design for design in ("2", "3") if direct_check_of(design) in estimated]
     if checked:
         table = _table(view, topic, checked)
         yield (
@@ -46,7 +44,7 @@ def _table(view: StudyView, topic: Topic, designs: list[str]) -> TableBlock:
         section = wording.ESTIMATORS[estimator]
         for design in designs:
             lines.append(EstimatesLine(section, f"Design {design}", design, estimator))
-            lines.append(EstimatesLine(section, f"Direct check of {design}", _DIRECT_CHECKS[design], estimator))
+            lines.append(EstimatesLine(section, f"Direct check of {design}", direct_check_of(design), estimator))
     note = (
         "A design uses only the outcomes of the enrolled. Its check is Design 1 on the design’s own population, "
         "with everyone’s outcomes, as in Table S2 of Jackson et al."

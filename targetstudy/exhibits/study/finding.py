@@ -6,9 +6,10 @@ from targetstudy.exhibits.common.scale import Quantity
 from targetstudy.exhibits.common.within_sites import other_stories
 from targetstudy.exhibits.study.follow_up import left_out
 from targetstudy.exhibits.study.outline import Topic
-from targetstudy.exhibits.study.view import CRUDE, StudyView
+from targetstudy.exhibits.study.view import StudyView
 from targetstudy.exhibits.study.within_sites import gaps_in_parts
 from targetstudy.protocol.labels import in_sentence
+from targetstudy.results.design_names import CRUDE
 from targetstudy.results.verdicts import Finding
 
 _MOST_IN_BRIEF = 2

@@ -26,8 +26,9 @@ from targetstudy.exhibits.common.canvas import (
 )
 from targetstudy.exhibits.common.scale import Quantity
 from targetstudy.exhibits.study.outline import Topic
-from targetstudy.exhibits.study.view import CRUDE, StudyView
+from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.labels import in_sentence
+from targetstudy.results.design_names import CRUDE
 
 _MOST_GAPS = 6
 _REFERENCE_COLOUR = "#9aa7b3"

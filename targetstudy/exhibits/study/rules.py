@@ -11,7 +11,7 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome, Standard
 
 
-class _RuleLine(NamedTuple):
+class _SqlLine(NamedTuple):
     section: str
     name: str
     sql: str
@@ -26,13 +26,13 @@ def rules_section(view: StudyView) -> Iterator[Block]:
 
 def _table(view: StudyView) -> TableBlock:
     protocol = view.protocol
-    lines = [_RuleLine("Derived columns", name, sql) for name, sql in protocol.data.derive.items()]
+    lines = [_SqlLine("Derived columns", name, sql) for name, sql in protocol.data.derive.items()]
     for name, value in view.results.parameters.items():
-        lines.append(_RuleLine("Parameters", name, f"{protocol.parameters[name]} is {value}"))
+        lines.append(_SqlLine("Parameters", name, f"{protocol.parameters[name]} is {value}"))
     lines += _criteria(protocol)
     lines += _shares_of_the_standard(protocol)
     for outcome in protocol.outcomes:
-        lines += [_RuleLine("Outcomes", name, sql) for name, sql in _rules_of(outcome).items()]
+        lines += [_SqlLine("Outcomes", name, sql) for name, sql in _rules_of(outcome).items()]
 
     heads = [Head("Name", 2, "left"), Head("Rule, in SQL", 3, "left")]
     rows = [[line.name, " ".join(line.sql.split())] for line in lines]
@@ -43,20 +43,20 @@ def _table(view: StudyView) -> TableBlock:
     return grid("rules", "The criteria and outcomes, as run.", heads, rows, sections=sections, notes=notes)
 
 
-def _criteria(protocol: Protocol) -> Iterator[_RuleLine]:
+def _criteria(protocol: Protocol) -> Iterator[_SqlLine]:
     for role in ("base", "selection", "downstream"):
         for criterion in protocol.eligibility:
             if criterion.role == role:
                 verb = "Include" if criterion.include else "Exclude"
-                yield _RuleLine(f"{wording.capital(role)} criteria", criterion.title, f"{verb} where {criterion.sql}")
+                yield _SqlLine(f"{wording.capital(role)} criteria", criterion.title, f"{verb} where {criterion.sql}")
 
 
-def _shares_of_the_standard(protocol: Protocol) -> Iterator[_RuleLine]:
+def _shares_of_the_standard(protocol: Protocol) -> Iterator[_SqlLine]:
     standard = protocol.standard
     if isinstance(standard, Standard) and standard.shares:
         total = sum(standard.shares.values())
         for level, share in standard.shares.items():
-            yield _RuleLine("Shares of the standard", level, f"{share / total:.1%}")
+            yield _SqlLine("Shares of the standard", level, f"{share / total:.1%}")
 
 
 def _rules_of(outcome: Outcome) -> dict[str, str]:

@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
-from targetstudy.exhibits.common import front_matter  # SHIM
 from targetstudy.exhibits.common.blocks import Block, heading, text
 from targetstudy.exhibits.study import comparisons
 from targetstudy.exhibits.study.assumptions import untestable
@@ -25,11 +24,6 @@ from targetstudy.exhibits.study.weights import chances_figure, weights_table
 from targetstudy.exhibits.study.within_levels import every_comparison_within_levels, within_levels_sections
 from targetstudy.exhibits.study.within_sites import within_sites_section
 from targetstudy.protocol.labels import in_sentence
-
-title = front_matter.title  # SHIM
-masking_notice = front_matter.masking_notice  # SHIM
-own_words = front_matter.own_words  # SHIM
-provenance = front_matter.provenance  # SHIM
 
 
 def results(view: StudyView) -> Iterator[Block]:

@@ -12,6 +12,7 @@ from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.sections import Standard
+from targetstudy.results.design_names import with_standard, without_allowable
 from targetstudy.results.study import ContrastRow
 
 _AS_WRITTEN = "As in the protocol"
@@ -66,10 +67,10 @@ def _changes_by_label(view: StudyView, topic: Topic) -> dict[str, ContrastRow]:
 def _labels_by_design(view: StudyView, topic: Topic) -> dict[str, str]:
     """Every analysis that there could be, by what the estimates table calls it."""
     labels = {
-        f"{view.design}-standard-marginalized": f"Standard: the {topic.group} group",
-        f"{view.design}-standard-privileged": f"Standard: the {view.reference} group",
-        f"{view.design}-standard-pooled": "Standard: all groups",
+        with_standard(view.design, "marginalized"): f"Standard: the {topic.group} group",
+        with_standard(view.design, "privileged"): f"Standard: the {view.reference} group",
+        with_standard(view.design, "pooled"): "Standard: all groups",
     }
     for covariate in view.protocol.allowable:
-        labels[f"{view.design}-without-{covariate.column}"] = f"Not balanced on {in_sentence(covariate.title)}"
+        labels[without_allowable(view.design, covariate.column)] = f"Not balanced on {in_sentence(covariate.title)}"
     return labels

@@ -2,21 +2,17 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from targetstudy.cohort.windows import POOLED
 from targetstudy.exhibits.common.scale import Scale
 from targetstudy.exhibits.study.judging import GapRank, JudgedGap, clear_signs, rank
-from targetstudy.exhibits.study.outline import StudyOutline, topics_of
-from targetstudy.exhibits.study.outline import Topic as Topic  # SHIM: import it from outline
+from targetstudy.exhibits.study.outline import StudyOutline, Topic, topics_of
 from targetstudy.protocol.model import Protocol
-from targetstudy.results.stored import StoredResults  # SHIM
+from targetstudy.results.design_names import CRUDE
 from targetstudy.results.study import ContrastRow, EstimateRow, StudyPartsRow, StudyResults
 from targetstudy.results.study_checks import OfDesign, VerdictRow
 from targetstudy.results.study_records import FlowRow, OfCohort, WindowRow
-
-CRUDE = "crude"
-"""What the estimates table calls the comparison with no balancing, in place of a design."""
 
 CheckRow = TypeVar("CheckRow", bound=OfDesign)
 CohortRow = TypeVar("CohortRow", bound=OfCohort)
@@ -43,7 +39,7 @@ class StudyView(StudyOutline):
     def __init__(self, protocol: Protocol, results: StudyResults, *, in_protocols_order: bool = False) -> None:
         """By default its `topics` have the largest real gaps first."""
         super().__init__(protocol)
-        self.results = _typed(results)  # SHIM
+        self.results = results
         if self.has_several_topics and not in_protocols_order:
             places = sorted(range(len(self.listed)), key=lambda place: self._rank(self.listed[place]))
             self.listed = topics_of(self.protocol, headline_place=places[0])
@@ -195,13 +191,3 @@ def is_about(row: _SeriesKey | EstimateRow | ContrastRow | StudyPartsRow, topic:
 def counts_the_enrolled(row: FlowRow) -> bool:
     """Whether it is of Design 1's last box, which is reached once thin windows are dropped."""
     return row.designs == "1" and row.kind == "windows"
-
-
-def _typed(results: Any) -> StudyResults:  # SHIM
-    if isinstance(results, StoredResults) and "reports" not in results.tables and "changes" not in results.tables:
-        later_tables: Any = {"short_year": [], "confounding": [], "sources": [], "within_sites": []}
-        return StudyResults.from_stored(StoredResults(results.parameters, later_tables | results.tables))
-    return results  # type: ignore[no-any-return]
-
-
-View = StudyView  # SHIM
