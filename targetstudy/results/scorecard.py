@@ -8,7 +8,7 @@ from targetstudy.results.cells import column_names
 from targetstudy.results.common_rows import GapParts, ShortYearRow, SourceRow
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.masked import MaskedResults
-from targetstudy.results.notes import Noted, Notes, Status, has
+from targetstudy.results.notes import Noted, Notes
 from targetstudy.results.row import TableRow, stored_as
 from targetstudy.results.verdicts import Finding, Verdict
 
@@ -183,18 +183,6 @@ OK, UNRELIABLE, SUPPRESSED, NO_DATA = RateStatus
 SCORECARD_COLUMNS = tuple(column_names(ScorecardRow))
 SITE_COLUMNS = tuple(name for name in SCORECARD_COLUMNS if name.startswith(("within_", "between_")))
 SCORECARD_TEXT = ("measure", "stratifier", "level", "reference", "finding", "status", "note")
-
-
-def with_every_column(tables: dict[str, list[dict[str, Any]]]) -> dict[str, list[dict[str, Any]]]:
-    """A bundle of format 2 lacks the last columns of two tables, and calls a withheld finding unclear."""
-    rows = []
-    for row in tables[SCORECARD]:
-        if "standardized" not in row:
-            own = None if row["difference"] is None else row["expected"] + row["difference"]
-            finding = WITHHELD if has(row, Status.CHECK_FAILS) else row["finding"]
-            row = row | {"finding": finding, "standardized": own, "detectable": None}
-        rows.append(row | {column: row.get(column) for column in SITE_COLUMNS})
-    return tables | {SCORECARD: rows, "slopes": [{"finding": None, "p_value": None} | row for row in tables["slopes"]]}
 
 
 def is_comparison(row: Any) -> bool:
