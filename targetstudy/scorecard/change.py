@@ -43,7 +43,7 @@ class MeasureYear:
 
 
 @dataclass(frozen=True)
-class MeasureAtSite:
+class MeasureInEachYear:
     """One measure at one site, in each year that has a report."""
 
     protocol: ScorecardProtocol
@@ -55,7 +55,7 @@ class MeasureAtSite:
     by_year: Mapping[str, MeasureYear]
 
 
-def measure_changes(measured: MeasureAtSite, years: Years) -> MeasureTaskRows:
+def measure_changes(measured: MeasureInEachYear, years: Years) -> MeasureTaskRows:
     """The change in its rate and in every gap, and each gap's trend. For the whole batch, its plans' too."""
     over_years = _MeasureOverYears(measured)
     site = measured.site
@@ -98,7 +98,7 @@ class _TwoLevels:
 class _MeasureOverYears:
     """Works out a measure's change between any two of its years."""
 
-    def __init__(self, measured: MeasureAtSite) -> None:
+    def __init__(self, measured: MeasureInEachYear) -> None:
         self._protocol = measured.protocol
         self._is_whole = measured.is_whole
         self._study = measured.protocol.study(measured.measure)

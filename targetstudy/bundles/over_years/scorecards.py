@@ -22,7 +22,7 @@ from targetstudy.results.annual_rows import (
 from targetstudy.results.annual_tasks import MeasureTaskRows
 from targetstudy.results.row import fields_of
 from targetstudy.results.scorecard import ScorecardResults
-from targetstudy.scorecard.change import MeasureAtSite, MeasureYear, measure_changes
+from targetstudy.scorecard.change import MeasureInEachYear, MeasureYear, measure_changes
 from targetstudy.tabulation.trend import Years
 
 
@@ -85,7 +85,7 @@ def _measure_task(
         rows = [row for row in headline.scorecard if row.measure == measure.name]
         by_year[place.year] = MeasureYear(selection.measures[measure_number], rows)
     any_place = next(iter(of_site))
-    measured = MeasureAtSite(
+    measured = MeasureInEachYear(
         protocol=records.protocol,
         measure=measure,
         levels=records.selector.levels,
