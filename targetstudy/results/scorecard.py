@@ -36,7 +36,10 @@ class OfLevel(TableRow):
 
 @dataclass(frozen=True, kw_only=True)
 class ScorecardRow(OfLevel, Noted):
-    """One level's rate, and its comparison with the reference."""
+    """One level's rate, and its comparison with the reference.
+
+    Its fields are the columns of scorecard.csv, in order. `scorecard/masked_rows.py` says how to add one.
+    """
 
     reference: str | None = None
     """`None` for a level that is not compared. The reference's own row names itself."""

@@ -138,7 +138,7 @@ def _places(outer_kinds: np.ndarray, inner_kinds: np.ndarray, holder: np.ndarray
     # Those that match none come after all the outer file's records.
     places = len(outer_kinds) + np.cumsum(~is_matched) - 1
     places[is_matched] = outer_by_kind[start_of_kind[inner_kinds[is_matched]] + earlier[is_matched]]
-    return places
+    return np.asarray(places)
 
 
 def _kind_count(outer_kinds: np.ndarray, inner_kinds: np.ndarray) -> int:
