@@ -69,11 +69,11 @@ def can_be_shown(stays, measure, stratifier, levels):
     return not any(0 < own.id.nunique() < LEAST_SHOWN for own in sides)
 
 
-def by_level(estimates):
+def by_level(study):
     """A sum of suppressed rows that is compared is held to the truth of its largest level."""
-    rows = estimates.to_dict("records")
-    comparison_of = comparisons_in(rows)
-    return pd.DataFrame([row | comparison_of(row)._asdict() for row in rows])
+    rows = study._results.scorecard
+    comparisons = pd.DataFrame(map(comparisons_in(rows), rows))
+    return study.estimates.assign(level=comparisons.level, reference=comparisons.reference)
 
 
 def one_hospital(name, size, truths, number):
@@ -82,7 +82,7 @@ def one_hospital(name, size, truths, number):
     stays = hospital.stays([own_seed(name), size, number], size)
     with warnings.catch_warnings(action="ignore"), threadpool_limits(1), redirect_stderr(io.StringIO()):
         study = targetstudy.run(targetstudy.Protocol.from_dict(hospital.protocol()), stays, jobs=1)
-        rows = by_level(study.estimates).query("reference.notna() and reference != level and status != 'no data'")
+        rows = by_level(study).query("reference.notna() and reference != level and status != 'no data'")
         rows = rows.assign(truth=[truths[key] for key in zip(*(rows[key] for key in KEYS), strict=True)], plain=False)
         for measure, planted in rows[rows.truth != 0].groupby("measure"):
             errors = regression_errors(stays, hospital, measure)

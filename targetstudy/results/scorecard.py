@@ -2,9 +2,8 @@
 
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any, Literal
+from typing import Literal
 
-from targetstudy.results.cells import column_names
 from targetstudy.results.common_rows import GapParts, ShortYearRow, SourceRow
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.masked import MaskedResults
@@ -177,16 +176,3 @@ class ScorecardResults(MaskedResults):
     short_year: list[ShortYearRow] = field(default_factory=list)
     sources: list[SourceRow] = field(default_factory=list)
     within_sites: list[ScorecardPartsRow] = field(default_factory=list)
-
-
-# SHIM: all that follows.
-SCORECARD = "scorecard"
-WORSE, BETTER, UNCLEAR, WITHHELD = Finding
-OK, UNRELIABLE, SUPPRESSED, NO_DATA = RateStatus
-SCORECARD_COLUMNS = tuple(column_names(ScorecardRow))
-SITE_COLUMNS = tuple(name for name in SCORECARD_COLUMNS if name.startswith(("within_", "between_")))
-SCORECARD_TEXT = ("measure", "stratifier", "level", "reference", "finding", "status", "note")
-
-
-def is_comparison(row: Any) -> bool:
-    return row["reference"] not in (None, row["level"]) and row["status"] != NO_DATA

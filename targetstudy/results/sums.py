@@ -1,10 +1,9 @@
 """How a scorecard's sums of suppressed rows are named, and matched with the levels that they stand for."""
 
 from collections.abc import Callable, Iterable
-from types import SimpleNamespace  # SHIM
-from typing import Any, NamedTuple, Protocol, TypeVar
+from typing import NamedTuple, Protocol, TypeVar
 
-from targetstudy.results.notes import Status, read_notes
+from targetstudy.results.notes import Status
 from targetstudy.results.scorecard import ScorecardRow
 
 PLUS = " + "
@@ -40,7 +39,6 @@ class NamesAComparison(Protocol):
 
 def is_about_a_sum(row: ScorecardRow) -> bool:
     """Whether it is a sum of suppressed rows, or the level that such a sum is compared for."""
-    row = _typed(row)  # SHIM
     return row.has(Status.SUM, Status.IN_SUM)
 
 
@@ -49,7 +47,6 @@ def comparisons_in(scorecard: Iterable[ScorecardRow]) -> Callable[[NamesACompari
 
     So Female + X against Male, at one site or in one year, can be matched with Female against Male in another.
     """
-    scorecard = map(_typed, scorecard)  # SHIM
     rows = [row for row in scorecard if is_about_a_sum(row)]
     largest_level = {(row.measure, row.stratifier): row.level for row in rows if row.has(Status.IN_SUM)}
     level_of_sum = {
@@ -59,7 +56,6 @@ def comparisons_in(scorecard: Iterable[ScorecardRow]) -> Callable[[NamesACompari
     }
 
     def comparison_of(row: NamesAComparison) -> Comparison:
-        row = _typed(row)  # SHIM
         level = level_of_sum.get((row.measure, row.stratifier, row.level), row.level)
         reference = row.reference
         if reference is not None:
@@ -73,10 +69,3 @@ def by_comparison(scorecard: list[SomeScorecardRow]) -> dict[Comparison, SomeSco
     """A scorecard's rows, each under what it compares."""
     comparison_of = comparisons_in(scorecard)
     return {comparison_of(row): row for row in scorecard}
-
-
-def _typed(row: Any) -> Any:  # SHIM, with the imports of Any and read_notes
-    if not isinstance(row, dict):
-        return row
-    statuses = {note.status for note in read_notes(row.get("note") or "")}
-    return SimpleNamespace(**row, has=lambda *wanted: bool(statuses.intersection(wanted)))

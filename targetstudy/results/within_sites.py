@@ -2,25 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from targetstudy.numerics.inference import survivors
 from targetstudy.protocol.model import AnyProtocol, outcomes_of
-from targetstudy.results.cells import row_from  # SHIM
 from targetstudy.results.scorecard import ScorecardPartsRow
 from targetstudy.results.study import StudyPartsRow
 from targetstudy.results.verdicts import Finding
-
-WITHIN_SITES = "within_sites"  # SHIM
-PARTS = ("within", "between")  # SHIM
 
 SomePartsRow = TypeVar("SomePartsRow", bound=StudyPartsRow | ScorecardPartsRow)
 
 
 def with_findings(protocol: AnyProtocol, rows: Sequence[SomePartsRow]) -> list[SomePartsRow]:
     """The same rows, with a finding for each part that has a p-value."""
-    if any(isinstance(row, dict) for row in rows):  # SHIM
-        return _of_dicts(protocol, rows)  # SHIM
     adverse = {outcome.name: outcome.adverse for outcome in outcomes_of(protocol)}
     level = protocol.bootstrap.level
     of_wholes = [row.p_value for row in rows if row.p_value is not None]
@@ -57,10 +51,3 @@ def _finding(difference: float | None, so_far: Finding | None, *, is_clear: bool
     if is_clear and difference:
         return Finding.WORSE if (difference > 0) == is_adverse else Finding.BETTER
     return Finding.WITHHELD if so_far is Finding.WITHHELD else Finding.UNCLEAR
-
-
-def _of_dicts(protocol: AnyProtocol, rows: Any) -> Any:  # SHIM, with the import of Any
-    typed: Any = [row_from(StudyPartsRow if "outcome" in row else ScorecardPartsRow, row) for row in rows]
-    names = ("within_finding", "between_finding")
-    pairs = zip(rows, with_findings(protocol, typed), strict=True)
-    return [row | {name: judged[name] for name in names} for row, judged in pairs]

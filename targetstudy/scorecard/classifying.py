@@ -14,7 +14,7 @@ from targetstudy.scorecard.linking import CountedFile, linked
 
 
 @dataclass(frozen=True)
-class MeasureAtSite:
+class CountedAtSite:
     """One measure at one site, or in the sites' total."""
 
     counted: CountedMeasure
@@ -23,7 +23,7 @@ class MeasureAtSite:
     is_total: bool
 
 
-def classified(extract: ScorecardExtract, measures: Sequence[Sequence[MeasureAtSite]]) -> Classified:
+def classified(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAtSite]]) -> Classified:
     """`measures` has for each measure its sites, and last their total."""
     sharing = _sharing_a_file(extract)
     files = [_counted_file(extract, measures, numbers) for numbers in sharing]
@@ -63,7 +63,7 @@ def _level_codes(extract: ScorecardExtract, measure: int) -> np.ndarray:
 
 
 def _counted_file(
-    extract: ScorecardExtract, measures: Sequence[Sequence[MeasureAtSite]], numbers: list[int]
+    extract: ScorecardExtract, measures: Sequence[Sequence[CountedAtSite]], numbers: list[int]
 ) -> CountedFile:
     """Of the measures with those numbers, which share it."""
     any_measure = numbers[0]

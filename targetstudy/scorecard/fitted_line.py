@@ -9,7 +9,6 @@ from scipy.special import ndtri
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
-from targetstudy.masking.discretion import DISCRETION
 from targetstudy.numerics.inference import Bias, p_value_by_reach
 from targetstudy.results.notes import Status
 from targetstudy.running.corrections import Correction
@@ -19,7 +18,6 @@ from targetstudy.study.estimated_study import EstimatedStudy
 from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.functions import estimate_function
 from targetstudy.study.intervals import t_interval
-from targetstudy.study.p_values import two_means
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
 from targetstudy.study.unmasked import UnmaskedEstimate
@@ -43,24 +41,23 @@ class FittedLine:
 
     def __init__(self, study: EstimatedStudy, *, is_logistic: bool) -> None:
         self._analysis = study.analysis
-        protocol = study.plan.protocol
-        self._protocol = protocol
+        self._protocol = study.protocol
+        self._discretion = study.discretion
         self._is_logistic = is_logistic
-        headline = (protocol.headline_design, protocol.headline_estimator)
-        self.series = [series for series in study.plan.series if (series.design, series.estimator) == headline]
+        self.series = study.headlines
         """Each level but the last, against the last."""
 
         formulas = [*self._mean_formulas(), *self._share_formulas()]
         freedom = min(degrees_of_freedom(self._analysis, series)[POOLED_PLACE] for series in self.series)
         indices = estimate_function(self._analysis, formulas, self._indices_from)
-        self._indices = t_interval(indices, np.array(freedom), protocol.bootstrap.level)
+        self._indices = t_interval(indices, np.array(freedom), self._protocol.bootstrap.level)
         self.sign = int(np.sign(np.nan_to_num(indices.estimate[_Index.STRAIGHT_SLOPE])))
         """Of the straight line's slope."""
 
         values = np.array([self._analysis.full.mean(formula)[POOLED_PLACE] for formula in formulas])
         self._means, self._shares = _means_and_shares(values)
         self._weights = line_weights(self._shares)[:, FULL_SAMPLE]
-        pairs = [two_means(study.events, study.estimates, series) for series in self.series]
+        pairs = [study.two_means(series) for series in self.series]
         self._levels = [*(pair.marginalized for pair in pairs), pairs[0].privileged]
         self._least_freedom = min(pair.freedom for pair in pairs)
 
@@ -99,12 +96,12 @@ class FittedLine:
         return weight
 
     def slope_index(self) -> UnmaskedEstimate:
-        slope = unmasked_estimate(self._allowing_for_tails(), _Index.SLOPE, self._protocol, DISCRETION)
+        slope = unmasked_estimate(self._allowing_for_tails(), _Index.SLOPE, self._protocol, self._discretion)
         return self._undefined() if slope.exact is None else self._noting_those_left_out(slope)
 
     def relative_index(self) -> UnmaskedEstimate:
         """Its standard error is that of its logarithm."""
-        logarithm = unmasked_estimate(self._indices, _Index.LOG_RELATIVE, self._protocol, DISCRETION)
+        logarithm = unmasked_estimate(self._indices, _Index.LOG_RELATIVE, self._protocol, self._discretion)
         if logarithm.exact is None:
             return self._undefined()
         if self._runs_toward_zero() and Correction.SLOPES.applies():
@@ -169,7 +166,7 @@ class FittedLine:
         for series in self.series:
             for side in Side:
                 if not np.isfinite(self._analysis.full.mean(series.means[side])[POOLED_PLACE, FULL_SAMPLE]):
-                    return undefined_reason(self._analysis, series, side, DISCRETION.may_name)
+                    return undefined_reason(self._analysis, series, side, self._discretion.may_name)
         return "the logistic line cannot be fitted" if self._is_logistic else "the line crosses zero"
 
 

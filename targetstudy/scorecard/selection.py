@@ -15,7 +15,7 @@ from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.protocol.model import ScorecardProtocol, studies_of
 from targetstudy.results.scorecard import ScorecardRow
 from targetstudy.scorecard.by_level import ByLevel, by_level
-from targetstudy.scorecard.classifying import MeasureAtSite
+from targetstudy.scorecard.classifying import CountedAtSite
 from targetstudy.scorecard.counting import CountedMeasure
 from targetstudy.scorecard.denominator import Denominator
 from targetstudy.scorecard.sites import TOTAL, Site, Sites
@@ -136,7 +136,7 @@ class ScorecardSelector:
             sites.append(tuple(column.categories[code] for column, code in zip(columns, of_site, strict=True)))
         return sites
 
-    def _count(self, measure: int, shared: dict[str, str], across: list[str], site: Site) -> MeasureAtSite:
+    def _count(self, measure: int, shared: dict[str, str], across: list[str], site: Site) -> CountedAtSite:
         extract = self.extract.measures[measure]
         parameters = shared | dict(zip(across, site, strict=False))
         kept = matching_records(extract.parameters, parameters, len(extract.frame))
@@ -147,4 +147,4 @@ class ScorecardSelector:
             selection = self._selectors[measure].cut(kept, parameters, sites)
             denominator = Denominator(self._studies[measure], selection)
         counted = CountedMeasure(self.protocol, self.protocol.measures[measure], denominator, self.levels)
-        return MeasureAtSite(counted, np.flatnonzero(kept), is_total=site == TOTAL)
+        return CountedAtSite(counted, np.flatnonzero(kept), is_total=site == TOTAL)

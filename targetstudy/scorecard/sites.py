@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from types import SimpleNamespace  # SHIM
 
 import numpy as np
 
@@ -13,7 +12,7 @@ from targetstudy.masking.suppression.choice import Pattern
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
-from targetstudy.scorecard.classifying import MeasureAtSite, classified
+from targetstudy.scorecard.classifying import CountedAtSite, classified
 from targetstudy.scorecard.costs import row_costs
 from targetstudy.scorecard.counting import CountedMeasure
 from targetstudy.scorecard.losses import SiteLosses, shared_persons_warnings
@@ -36,7 +35,7 @@ class Sites:
         protocol: ScorecardProtocol,
         extract: ScorecardExtract,
         sites: list[Site],
-        measures: list[list[MeasureAtSite]],
+        measures: list[list[CountedAtSite]],
     ) -> None:
         self.sites = sites
         self._privacy = protocol.privacy
@@ -63,7 +62,7 @@ class Sites:
             self._rows = BatchRows(classified(extract, measures), every_count, protocol.privacy)
             self._fill_costs(measures)
 
-    def _fill_costs(self, measures: list[list[MeasureAtSite]]) -> None:
+    def _fill_costs(self, measures: list[list[CountedAtSite]]) -> None:
         for measure, at_sites in enumerate(measures):
             for site, at_site in enumerate(at_sites):
                 references = self.references[measure][site]
@@ -105,10 +104,9 @@ class Sites:
 
     def hidden_in(self, site: Site, scorecard: Sequence[ScorecardRow]) -> np.ndarray:
         """As a stored scorecard has it. Whatever that says, a small row is suppressed and an empty one is not."""
-        scorecard = [SimpleNamespace(**row) if isinstance(row, dict) else row for row in scorecard]  # SHIM
         suppressed = set()
         for row in scorecard:
-            if row.status == RateStatus.SUPPRESSED:
+            if row.status is RateStatus.SUPPRESSED:
                 stratifier = "" if row.level == ALL else row.stratifier
                 suppressed.add((row.measure, stratifier, row.level))
         as_stored = []

@@ -6,7 +6,6 @@ That sum is All less the rows that show, and so is no secret.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from types import SimpleNamespace  # SHIM
 
 import numpy as np
 
@@ -101,7 +100,6 @@ class MeasureWithSums:
 
     def cohorts(self, scorecard: Sequence[ScorecardRow]) -> Iterator[Cohort]:
         """Those behind a scorecard's rows of this measure that have a difference."""
-        scorecard = [SimpleNamespace(**row) if isinstance(row, dict) else row for row in scorecard]  # SHIM
         rows = [row for row in scorecard if row.measure == self.counted.measure.name and row.difference is not None]
         for number, levels in enumerate(self.counted.levels):
             for row in rows:

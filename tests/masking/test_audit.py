@@ -12,6 +12,7 @@ from targetstudy.masking.suppression import choice
 from targetstudy.masking.suppression.batch import BatchRows
 from targetstudy.masking.suppression.records import AT_SITE, IN_TOTAL, Classified, MeasureStates, Stratified
 from targetstudy.protocol.settings import Privacy
+from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.scorecard.selection import ScorecardSelector
 
 FINE = list("abcde")
@@ -152,6 +153,13 @@ def test_a_few_blank_or_miscoded_records_do_not_undo_the_nesting(stray):
     assert (rows.query("site == 'S0' and level == 'b'").status == "suppressed").all()
 
 
+def scorecard_rows(table):
+    return [
+        ScorecardRow(measure=row.measure, stratifier=row.stratifier, level=row.level, status=RateStatus(row.status))
+        for row in table.itertuples()
+    ]
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", ["nested", "one numerator is the next denominator"])
 def test_the_audit_passes_no_pattern_that_the_plain_audit_fails(name):
@@ -164,7 +172,7 @@ def test_the_audit_passes_no_pattern_that_the_plain_audit_fails(name):
     for _ in range(12):
         is_suppressed = small | (chosen & (rng.random(len(rows)) > 0.08)) | (rng.random(len(rows)) < 0.15)
         other = with_suppressed(world, frame, rows, is_suppressed & (rows.level != "All") | small)
-        stored = {() if site == TOTAL else (site,): table.to_dict("records") for site, table in other.groupby("site")}
+        stored = {() if site == TOTAL else (site,): scorecard_rows(table) for site, table in other.groupby("site")}
         verdicts.append((not sites.exposed(stored), not exposed(world, frame, other)))
     assert (True, False) not in verdicts and {(True, True), (False, False)} <= set(verdicts)
 
