@@ -8,7 +8,8 @@ import pandas as pd
 from measuring import machine, own_seed
 
 import targetstudy
-from targetstudy.results.notes import is_withheld
+from targetstudy.results.cells import row_from
+from targetstudy.results.estimate import Estimate
 
 PROTOCOL = {
     "title": "A simulated study",
@@ -44,7 +45,7 @@ def claims(rng, *world):
     study = targetstudy.run(targetstudy.Protocol.from_dict(PROTOCOL), records(rng, *world), jobs=1)
     row = study.estimates.query("window == 'all' and measure == 'difference'").iloc[0]
     is_clear = row.lower > 0 or row.upper < 0
-    return is_clear, is_clear and not is_withheld(row.to_dict())
+    return is_clear, is_clear and not row_from(Estimate, row.to_dict()).is_withheld
 
 
 def main():

@@ -7,11 +7,11 @@ from targetstudy.results.study_records import CovariateRow
 CATEGORIES = "categories"
 POOLED_CATEGORIES = "pooled categories"
 REPEATS = "records dropped as repeats"
+DEGREES_OF_FREEDOM = "degrees of freedom"
+CENSORING_INTERVALS = "intervals of censoring"
 
 
 def form_in_words(covariate: CovariateRow) -> str:
-    if isinstance(covariate, dict):  # SHIM
-        covariate = __import__("types").SimpleNamespace(**covariate)
     return {
         CATEGORIES: f"{covariate.size} categories",
         POOLED_CATEGORIES: f"{covariate.size} categories, thin values being pooled with like ones",
@@ -22,7 +22,6 @@ def form_in_words(covariate: CovariateRow) -> str:
 
 def dropped_repeats(protocol: Protocol, results: StudyResults) -> list[str]:
     """A sentence, where the default of one record a person a window leaves many out."""
-    results = StudyResults.from_stored(results)  # type: ignore[arg-type]  # SHIM
     percents = [row.number or 0 for row in results.choices if row.choice == REPEATS]
     if not percents:
         return []

@@ -2,8 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property
-from typing import Any, Self, get_args, get_type_hints
+from typing import Self, get_args, get_type_hints
 
 from targetstudy.results.cells import cells_of, row_from
 from targetstudy.results.counts import MASKED, Count
@@ -29,8 +28,6 @@ class MaskedResults:
     @classmethod
     def from_stored(cls, stored: StoredResults) -> Self:
         """Opens results of today's format. `bundles.older` brings earlier ones up to it."""
-        if isinstance(stored, cls):  # SHIM
-            return stored
         tables = {
             name: [row_from(row_type, cells) for cells in stored.tables[name]]
             for name, row_type in _row_types(cls).items()
@@ -40,15 +37,6 @@ class MaskedResults:
     @property
     def masks_anything(self) -> bool:
         return any(_masks_anything(row) for rows in self._tables().values() for row in rows)
-
-    @cached_property
-    def tables(self) -> Any:  # SHIM
-        return self.stored().tables
-
-    def __getattr__(self, name: str) -> Any:  # SHIM
-        if name not in ("rows", "main", "typed", "of_scorecard", "to_json"):
-            raise AttributeError(name)
-        return getattr(StoredResults(self.parameters, self.tables), name)
 
 
 def _row_types(kind: type[MaskedResults]) -> dict[str, type[TableRow]]:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import Enum
 from functools import cache
-from typing import Any
 
 from targetstudy.errors import listing
 
@@ -126,6 +125,7 @@ class Noted:
 UNREACHED = Status.UNDEFINED.note("a group has no record in this window that is followed to the horizon")
 NO_SCALE = Status.NO_INTERVAL.note("too few values differ from zero to say how large one could be")
 TOO_FEW_LEVELS = Status.UNDEFINED.note("fewer than two levels have data")
+REFERENCE_SUPPRESSED = Status.NO_REFERENCE.note("is suppressed")
 NO_MODEL = Status.UNDEFINED.note("the models would be too large, or lack a level of the standard")
 IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's range")
 
@@ -150,19 +150,3 @@ def _read_note(words: str) -> Note:
         if match := re.fullmatch(pattern, words, re.DOTALL):
             return Note(status, "".join(match.groups()))
     return Note(Status.OTHER, words)
-
-
-def is_withheld(row: Any) -> bool:  # SHIM
-    return has(row, Status.CHECK_FAILS) and not has(row, Status.SIZE_IN_DOUBT)
-
-
-def notes_of(row: Any) -> Notes:  # SHIM
-    return row.notes if isinstance(row, Noted) else read_notes(row.get("note") or "")
-
-
-def has(row: Any, *statuses: Status) -> bool:  # SHIM
-    return any(note.status in statuses for note in notes_of(row))
-
-
-def is_masked(row: Any) -> bool:  # SHIM
-    return has(row, Status.MASKED)

@@ -8,28 +8,6 @@ from typing import Any
 class TableRow:
     """Its fields are the columns of a stored table, which has those of its base classes first, the last named first."""
 
-    def __getitem__(self, key: str) -> Any:  # SHIM
-        return self._cells()[key]
-
-    def get(self, key: str, default: Any = None) -> Any:  # SHIM
-        return self._cells().get(key, default)
-
-    def __contains__(self, key: str) -> bool:  # SHIM
-        return key in self._cells()
-
-    def __or__(self, other: dict[str, Any]) -> dict[str, Any]:  # SHIM
-        return self._cells() | other
-
-    def __ror__(self, other: dict[str, Any]) -> dict[str, Any]:  # SHIM
-        return other | self._cells()
-
-    def _cells(self) -> dict[str, Any]:  # SHIM
-        from importlib import import_module
-
-        if "_shim" not in self.__dict__:
-            self.__dict__["_shim"] = import_module("targetstudy.results.cells").cells_of(self)
-        return dict(self.__dict__["_shim"])
-
 
 def stored_as(column: str, **options: Any) -> Any:
     """Declares a field whose column has another name."""

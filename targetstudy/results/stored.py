@@ -38,22 +38,6 @@ class StoredResults:
         tables = {name: _by_row(columns) for name, columns in stored["tables"].items()}
         return cls(stored["parameters"], tables)
 
-    @property
-    def typed(self) -> Any:  # SHIM
-        return self.tables
-
-    @property
-    def of_scorecard(self) -> Any:  # SHIM
-        return self.tables
-
-    @property
-    def masks_anything(self) -> bool:  # SHIM
-        cells = (cell for rows in self.tables.values() for row in rows for cell in row.values())
-        return any(isinstance(cell, str) and cell.partition(":")[0] in ("masked", "suppressed") for cell in cells)
-
-    def stored(self) -> "StoredResults":  # SHIM
-        return self
-
 
 def _by_column(rows: list[StoredRow]) -> dict[str, list[Any]]:
     if not rows:

@@ -15,7 +15,7 @@ from targetstudy.estimation import follow_up
 from targetstudy.estimation.outcomes import Risk
 from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.masking.diagnostics import tens_of_percent
-from targetstudy.results.choices import CATEGORIES, REPEATS
+from targetstudy.results.choices import CATEGORIES, CENSORING_INTERVALS, DEGREES_OF_FREEDOM, REPEATS
 from targetstudy.results.row import fields_of
 from targetstudy.results.study_records import ChoiceRow, CovariateRow, WindowRow
 from targetstudy.results.verdicts import Check
@@ -111,7 +111,7 @@ def _choices_for(plan: EstimationPlan, headline: Series) -> Iterator[_ChoiceMade
         yield _ChoiceMade("bands for stratification", key.covariate.column if key else "calendar time", bands.count)
     freedom = degrees_of_freedom(analysis, headline)[POOLED_PLACE]
     if freedom < AMPLE_FREEDOM:
-        yield _ChoiceMade("degrees of freedom", "intervals", int(freedom))
+        yield _ChoiceMade(DEGREES_OF_FREEDOM, "intervals", int(freedom))
     if percent := _percent_dropped_as_repeats(analysis.cohort, headline.measurement):
         yield _ChoiceMade(REPEATS, "percent, at least", percent)
     for design in _designs_weighted_for_missing(plan, headline):
@@ -155,4 +155,4 @@ def _intervals_of_time(analysis: Analysis, headline: Series, code: int) -> Itera
     yield _ChoiceMade("intervals of follow-up", group, len(follow_up.cut_points(time, status, outcome.horizon)))
     if not outcome.independent_censoring:
         cut_points = follow_up.censoring_cut_points(time, status, outcome.horizon)
-        yield _ChoiceMade("intervals of censoring", group, len(cut_points))
+        yield _ChoiceMade(CENSORING_INTERVALS, group, len(cut_points))

@@ -10,7 +10,8 @@ from helpers import DEATH, SELECTION, UNMASKED, one, protocol, succeed, write_st
 from strays import ENROLLED, SET_ASIDE, UNSELECTED, patients, strays, study, with_a_rare_outcome
 
 from targetstudy import Report
-from targetstudy.results.notes import is_withheld
+from targetstudy.results.cells import row_from
+from targetstudy.results.estimate import Estimate
 
 
 def with_a_hospice(count, black_risk):
@@ -128,7 +129,7 @@ def test_nor_where_the_few_who_stay_are_weighted_up(kind, usual, hospice):
     parts += [("Black", "Main", "Unsure", 270, 0, hospice), ("White", "Main", "Unsure", 270, 0.2, hospice)]
     frame = cells(np.random.default_rng(7), *parts)
     row = one(study(frame, outcomes=[{"name": "y", "type": kind}], replicates=200, **COUNTED), design="2")
-    assert row.upper < 0 and is_withheld(row)
+    assert row.upper < 0 and row_from(Estimate, row.to_dict()).is_withheld
 
 
 def test_many_who_weigh_little_do_not_hide_a_few_who_weigh_much_in_a_level():
@@ -139,7 +140,7 @@ def test_many_who_weigh_little_do_not_hide_a_few_who_weigh_much_in_a_level():
     parts += [("White", "Annex", "No", 470, 0.8, 0.05), ("White", "Annex", "Unsure", 40, 0, 1)]
     found = study(cells(np.random.default_rng(8), *parts), within=["ward"], replicates=200, **COUNTED)
     row = one(found, design="2-within-ward=Annex")
-    assert row.lower > 0 and is_withheld(row)
+    assert row.lower > 0 and row_from(Estimate, row.to_dict()).is_withheld
 
 
 @pytest.mark.slow

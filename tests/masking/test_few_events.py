@@ -9,7 +9,7 @@ from helpers import compared, one, protocol, run, simple_scorecard
 
 from targetstudy.results.cells import row_from
 from targetstudy.results.estimate import Estimate
-from targetstudy.results.notes import Status, has
+from targetstudy.results.notes import Status, read_notes
 from targetstudy.running.corrections import Correction, as_released
 
 SMALL = range(1, 11)
@@ -77,7 +77,7 @@ def test_so_does_a_studys_standardized_mean(estimator):
     frame = few_men(4)
     shown = one(run(study(within=["sex"]) | AUTO, frame), "mean_privileged", estimator=estimator)
     fitting = counts_that_fit(shown.estimate, frame)
-    assert 4 in fitting and len(fitting) >= 4 and has(shown, Status.COARSE)
+    assert 4 in fitting and len(fitting) >= 4 and Status.COARSE.note() in read_notes(shown.note)
 
 
 @pytest.mark.slow

@@ -4,7 +4,7 @@ from enum import StrEnum
 from typing import NamedTuple
 
 from targetstudy.exhibits.common.grid import UNAVAILABLE, WORSE_MARK
-from targetstudy.results.notes import Status
+from targetstudy.results.notes import REFERENCE_SUPPRESSED, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow, SlopeRow
 
 ComparisonOrSlope = ScorecardRow | SlopeRow
@@ -60,7 +60,7 @@ def standing_of(row: ComparisonOrSlope) -> Standing:
         is_suppressed = row.is_masked or row.status is RateStatus.SUPPRESSED
     if has_figure:
         return Standing.NO_INTERVAL
-    if is_suppressed or Status.NO_REFERENCE.note("is suppressed") in row.notes:
+    if is_suppressed or REFERENCE_SUPPRESSED in row.notes:
         return Standing.SUPPRESSED
     return Standing.NOT_COMPARABLE
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from targetstudy.exhibits.common.blocks import Block, bullets
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.model import Protocol
+from targetstudy.results.choices import DEGREES_OF_FREEDOM
 from targetstudy.results.notes import Status
 
 _POPULATIONS = {
@@ -74,7 +75,7 @@ def _intervals(view: StudyView) -> str | None:
     if not protocol.resamples:
         return None
     words = f"Intervals come from a bootstrap that draws {_units(protocol)} and refits every model each time."
-    if view.numbers_chosen("degrees of freedom"):
+    if view.numbers_chosen(DEGREES_OF_FREEDOM):
         words += " The sampling units are few, so they are $t$ intervals."
     if any(row.has(Status.FEW_EVENTS, Status.CONSTANT) for row in view.results.estimates):
         words += " A group with few events gets a score interval."

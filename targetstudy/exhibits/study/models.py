@@ -10,7 +10,7 @@ from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.common.numbers import cell, count_cell
 from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.view import StudyView
-from targetstudy.results.choices import form_in_words
+from targetstudy.results.choices import CENSORING_INTERVALS, form_in_words
 from targetstudy.results.study_records import CovariateRow
 
 _ALLOWABLES = "Allowables and time"
@@ -104,7 +104,7 @@ def _models_of_what_is_missing(view: StudyView) -> Iterator[_ModelLine]:
     if view.has_missing_values("enrolled"):
         inferring = _designs_that_infer_outcomes(view)
         yield _ModelLine("Having an outcome", _ALL_COVARIATES, _ENROLLED, "Weights for missing outcomes", inferring)
-    if any(view.numbers_chosen("intervals of censoring")):
+    if any(view.numbers_chosen(CENSORING_INTERVALS)):
         yield _ModelLine(
             "Being lost to follow-up",
             "The outcome’s terms",

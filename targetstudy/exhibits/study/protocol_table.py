@@ -10,6 +10,7 @@ from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Criterion, Outcome
+from targetstudy.results.choices import DEGREES_OF_FREEDOM
 
 _LONGEST_RULE_SHOWN = 70
 _EQUATIONS = {"1": "20, 21", "2": "22, 23", "3": "24, 25", "4a": "28, 29", "4b": "28, 29", "4c": "28, 29"}
@@ -149,7 +150,7 @@ def _analysis(view: StudyView) -> str:
     if protocol.is_linearized:
         return f"{words}, with linearized {level} intervals"
     words += f", with {level} intervals from {protocol.bootstrap.replicates:,} resamples of {_resampled(protocol)}"
-    degrees_of_freedom = view.numbers_chosen("degrees of freedom")
+    degrees_of_freedom = view.numbers_chosen(DEGREES_OF_FREEDOM)
     if degrees_of_freedom:
         words += f", by t on {degrees_of_freedom[0]} degrees of freedom"
     return words

@@ -4,11 +4,9 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
 from targetstudy.masking.cells import is_small
-from targetstudy.masking.suppression.numbering import EVENTS, KINDS, NON_EVENTS, RECORDS, RowShape
+from targetstudy.masking.suppression.numbering import KINDS, RECORDS, RowShape
 from targetstudy.masking.suppression.records import Classified
 from targetstudy.masking.suppression.tables import CellTables, TableKey
-
-__all__ = ["EVENTS", "KINDS", "NON_EVENTS", "RECORDS", "SuppressionModel"]  # SHIM
 
 
 class SuppressionModel:
