@@ -24,6 +24,10 @@ class TooFewRecords(StudyError):
     """The input is sound, but leaves too little to estimate from. A batch goes on past it."""
 
 
+class DamagedResults(StudyError):
+    """A bundle's stored results hold something that targetstudy cannot have written."""
+
+
 class StudyWarning(UserWarning):
     """Something that the analyst should look at, though the study can run."""
 

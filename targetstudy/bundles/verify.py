@@ -17,7 +17,7 @@ from targetstudy.bundles.manifest import read as read_manifest
 from targetstudy.bundles.order import keyed_fingerprint
 from targetstudy.bundles.reproducing import Reproducer
 from targetstudy.bundles.rerun import BundleToRun
-from targetstudy.errors import StudyError, listing
+from targetstudy.errors import DamagedResults, StudyError, listing
 from targetstudy.protocol.model import AnyProtocol, Protocol, fingerprint
 from targetstudy.results.confidential import named
 from targetstudy.results.stored import StoredResults
@@ -89,7 +89,7 @@ class _Verifier:
             yield Judgement(Subject.COPY, Agreement.NOTE, "confidential: nothing in it is masked")
         try:
             yield from self._each_part(folder, home, manifest)
-        except (KeyError, TypeError, AttributeError) as error:
+        except (KeyError, TypeError, AttributeError, DamagedResults) as error:
             yield Judgement(Subject.FILES, Agreement.DIFFERS, f"the manifest or the results are damaged ({error!r})")
 
     def _each_part(self, folder: Path, home: Path, manifest: Manifest) -> Iterator[Judgement]:

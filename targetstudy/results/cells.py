@@ -7,6 +7,7 @@ from functools import cache
 from types import UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
+from targetstudy.errors import DamagedResults, start_of
 from targetstudy.results.counts import MASKED, Count, CountRange, Masked
 from targetstudy.results.notes import Notes, read_notes, written
 from targetstudy.results.row import TableRow, column_of
@@ -80,8 +81,18 @@ def _value(column: _Column, cells: StoredRow) -> object:
         return MASKED if cell == MASKED else cell
     for kind in column.types:
         if isinstance(kind, type) and issubclass(kind, Enum):
-            return kind(cell)
+            return _member(kind, column, cell)
     return cell
+
+
+def _member(kind: type[Enum], column: _Column, cell: object) -> Enum:
+    try:
+        return kind(cell)
+    except ValueError:
+        raise DamagedResults(
+            f'the stored results have "{start_of(cell)}" as a {column.name}, which no release writes. '
+            "Delete the bundle, and render it again."
+        ) from None
 
 
 def _count(cell: Any, range_cell: str | None) -> Count:

@@ -305,6 +305,13 @@ def test_an_edit_is_found_even_with_its_hash_mended(project, name, old, new, sub
     assert outcome.status == 1 and (subject if rehash else "files") in outcome.out.split("What differs:")[1]
 
 
+def test_a_verdict_that_no_release_writes_is_named(project):
+    edit(project / "out", "results.json", b'"fine"', b'"splendid"', rehash=True)
+    assert cli("verify", project / "out").status == 1
+    outcome = again(project)
+    assert outcome.status == 2 and '"splendid" as a verdict, which no release writes' in outcome.err
+
+
 def test_numbers_edited_everywhere_are_found_by_running_again(project):
     number = pd.read_csv(project / "out" / "estimates.csv", dtype=str).estimate[2].encode()
     for name in ("estimates.csv", "results.json"):
