@@ -1,9 +1,7 @@
 """Writes a row of results as plain cells, for JSON and CSV, and reads one back when a stored bundle is opened."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import Enum
-from functools import cache
 from types import UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
@@ -26,6 +24,15 @@ class _Column:
     """For a count that has a range: the column of that. All such columns stand last."""
 
 
+_columns_by_kind: dict[type[TableRow], list[_Column]] = {}
+
+
+def _columns(kind: type[TableRow]) -> list[_Column]:
+    if kind not in _columns_by_kind:
+        _columns_by_kind[kind] = _declared_columns(kind)
+    return _columns_by_kind[kind]
+
+
 def _declared_columns(kind: type[TableRow]) -> list[_Column]:
     hints = get_type_hints(kind)
     columns = []
@@ -34,9 +41,6 @@ def _declared_columns(kind: type[TableRow]) -> list[_Column]:
         types = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
         columns.append(_Column(column_of(declared), declared.name, types, declared.metadata.get("range")))
     return columns
-
-
-_columns: Callable[[type[TableRow]], list[_Column]] = cache(_declared_columns)
 
 
 def column_names(kind: type[TableRow]) -> list[str]:

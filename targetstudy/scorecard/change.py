@@ -15,7 +15,7 @@ from targetstudy.protocol.scorecard import ALL, Measure, Quantity
 from targetstudy.results.annual_plans import PlanChange
 from targetstudy.results.annual_rows import ScorecardChangeRow, ScorecardTrendRow
 from targetstudy.results.annual_tasks import MeasureTaskRows
-from targetstudy.results.notes import Note, Status
+from targetstudy.results.notes import REFERENCE_SUPPRESSED, Note, Status
 from targetstudy.results.row import fields_of
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.results.sums import Comparison, by_comparison
@@ -28,7 +28,6 @@ from targetstudy.tabulation.trend import TwoYears, Years, trend_of
 
 _NO_DATA = Status.UNDEFINED.note("one year has no data")
 _OTHER_REFERENCE = Status.UNDEFINED.note("the two years have different references")
-_HIDDEN_REFERENCE = Status.NO_REFERENCE.note("is suppressed")
 _NO_GAP = Status.UNDEFINED.note("the gap cannot be given in one of the years")
 _DAYS_IN_A_YEAR = 365.25
 
@@ -172,7 +171,7 @@ class _MeasureOverYears:
             if row.status is RateStatus.NO_DATA:
                 return _NO_DATA
             if row.difference is None:
-                is_hidden = row.status is RateStatus.SUPPRESSED or row.is_masked or _HIDDEN_REFERENCE in row.notes
+                is_hidden = row.status is RateStatus.SUPPRESSED or row.is_masked or REFERENCE_SUPPRESSED in row.notes
                 return Status.MASKED.note() if is_hidden else _NO_GAP
         return None
 

@@ -7,7 +7,7 @@ from targetstudy.errors import TooFewRecords
 from targetstudy.masking.suppressed_rows import RateMoves, RowInPair, moves_that_tell_nothing, without_masking
 from targetstudy.protocol.scorecard import BEST
 from targetstudy.results.estimate import Estimate
-from targetstudy.results.notes import Notes, Status
+from targetstudy.results.notes import REFERENCE_SUPPRESSED, Notes, Status
 from targetstudy.results.verdicts import Verdict
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.counted_rows import CountedRow, CountedStratifier, LevelPair
@@ -48,7 +48,7 @@ def compare_row(row: CountedRow) -> ComparedRow:
     if pair.level.is_hidden:
         return ComparedRow(row, _hidden_evidence(pair))
     if pair.reference.is_hidden:
-        return ComparedRow(row, _hidden_evidence(pair), notes=(Status.NO_REFERENCE.note("is suppressed"),))
+        return ComparedRow(row, _hidden_evidence(pair), notes=(REFERENCE_SUPPRESSED,))
 
     study, share_uncounted = _run_study(pair)
     evidence = _evidence(pair.stratifier, study)

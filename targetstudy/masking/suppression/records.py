@@ -22,7 +22,7 @@ class Stratified:
     @property
     def is_in_a_row(self) -> np.ndarray:
         """For each record. It is not, if its file lacks the stratifier."""
-        return np.asarray(self.rows.any(axis=1))[self.codes]
+        return np.take(self.rows.any(axis=1), self.codes)
 
 
 @dataclass(frozen=True)
