@@ -57,11 +57,11 @@ def stays_in_resamples(setting: Setting, needs: Iterable[Covered], rows: Rows, w
     full = setting.full
     if full is None or not setting.is_resampled or not len(rows) or Correction.NO_COUNTERPART.is_undone:
         return 1.0
-    gaps = [Unsupported(cover, rows, weight) for cover in needs]
-    if gaps:
+    violations = [Unsupported(cover, rows, weight) for cover in needs]
+    if violations:
         full.totals(weight, rows)  # Resamples set out from the full sample's fits, which their threads must find made.
-    met = [gap for gap in gaps if not np.any(full.is_unsupported(gap))]
-    return product(*(Stays(replace(gap, allowed=MOST_LEFT_OUT, share_of=weight)) for gap in met))
+    met = [violation for violation in violations if not np.any(full.is_unsupported(violation))]
+    return product(*(Stays(replace(violation, allowed=MOST_LEFT_OUT, share_of=weight)) for violation in met))
 
 
 def counterparts(

@@ -20,10 +20,10 @@ def duan_conditional(
     marginalized_have_n = Covered(non_allowable_terms, standard, weight=marginalized.relevant)
     stays = stays_in_resamples(setting, [marginalized_have_n], privileged.inner, 1.0)
     used = product(Covered(non_allowable_terms, privileged.inner), marginalized.relevant)
-    gaps = (
+    violations = (
         Unsupported(marginalized_have_n, privileged.inner, stays, "conditional"),
         Unsupported(Covered(setting.all_terms, privileged.observed), standard, used, "conditional"),
-        *privileged.follow_up_gaps(outcome),
+        *privileged.follow_up_violations(outcome),
     )
     if estimator == "weighting":
         # By Bayes' rule, the weight is the odds of being marginalized given (n,a,k), over those odds given n.
@@ -33,11 +33,13 @@ def duan_conditional(
         divisors = (complement(given_all), given_n, privileged.has_outcome)
         weight = product(stays, given_all, complement(given_n), over=divisors)
         mean = outcome.weighted_mean(setting.records, setting.all_terms, weight, privileged.observed)
-        return Mean((mean,), unsupported=gaps)
+        return Mean((mean,), unsupported=violations)
     in_standard = Covered(setting.allowable_terms, standard)
-    predicted, follow_up_gaps = outcome.regression(setting.records, setting.all_terms, privileged.observed, in_standard)
+    predicted, follow_up_violations = outcome.regression(
+        setting.records, setting.all_terms, privileged.observed, in_standard
+    )
     smoothed = Model(non_allowable_terms, standard, predicted, marginalized.relevant, outcome.linear, role="smoothing")
-    return Mean((Average(smoothed, stays, privileged.inner),), unsupported=gaps + follow_up_gaps)
+    return Mean((Average(smoothed, stays, privileged.inner),), unsupported=violations + follow_up_violations)
 
 
 def rank_and_replace(marginalized: Population, privileged: Population, terms: Additive, outcome: Response) -> Mean:

@@ -18,8 +18,8 @@ def gcomputation(population: Population, outcome: Response) -> Mean:
     By design, this is equation 20, equation 22, equation 24, equation 28, equation 30 or equation 32.
     """
     models = _outcome_models(population, outcome)
-    gaps = population.unsupported + models.gaps + population.follow_up_gaps(outcome)
-    return Mean((Average(models.smoothed, population.theta, population.standard),), unsupported=gaps)
+    violations = population.unsupported + models.violations + population.follow_up_violations(outcome)
+    return Mean((Average(models.smoothed, population.theta, population.standard),), unsupported=violations)
 
 
 def weighting(population: Population, outcome: Response) -> Mean:
@@ -28,9 +28,9 @@ def weighting(population: Population, outcome: Response) -> Mean:
     By design, this is equation 21, equation 23, equation 25, equation 29, equation 31 or equation 33.
     """
     records = population.setting.records
-    gaps = population.unsupported + population.follow_up_gaps(outcome)
+    violations = population.unsupported + population.follow_up_violations(outcome)
     mean = outcome.weighted_mean(records, population.outcome_terms, population.weight, population.observed)
-    return Mean((mean,), unsupported=gaps)
+    return Mean((mean,), unsupported=violations)
 
 
 def doubly_robust(population: Population, outcome: Response) -> Mean:
@@ -75,19 +75,19 @@ class _OutcomeModels:
     """E[Y | enrolled, group, n,a,k]."""
     smoothed: Formula
     """Its mean over n, given (a,k)."""
-    gaps: tuple[Unsupported, ...]
+    violations: tuple[Unsupported, ...]
 
 
 def _outcome_models(population: Population, outcome: Response) -> _OutcomeModels:
     setting = population.setting
     terms = population.outcome_terms
-    predicted, gaps = outcome.regression(setting.records, terms, population.observed, population.relevant)
+    predicted, violations = outcome.regression(setting.records, terms, population.observed, population.relevant)
     if terms is setting.allowable_terms:  # There is no n to smooth over.
-        return _OutcomeModels(predicted, predicted, gaps)
+        return _OutcomeModels(predicted, predicted, violations)
     smoothed = Model(
         setting.allowable_terms, population.inner, predicted, population.phi, outcome.linear, role="smoothing"
     )
-    return _OutcomeModels(predicted, smoothed, gaps)
+    return _OutcomeModels(predicted, smoothed, violations)
 
 
 ESTIMATORS: dict[str, Callable[[Population, Response], Mean]] = {

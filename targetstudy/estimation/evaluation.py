@@ -75,8 +75,8 @@ class Evaluation:
     def mean(self, mean: Mean) -> np.ndarray:
         """NaN wherever the records cannot support it."""
         total = sum(map(self._summary, mean.added)) - sum(map(self._summary, mean.taken))
-        for gap in mean.unsupported:
-            total = np.where(self.is_unsupported(gap), np.nan, total)
+        for violation in mean.unsupported:
+            total = np.where(self.is_unsupported(violation), np.nan, total)
         return np.asarray(total)
 
     def totals(self, weight: Formula, rows: Rows) -> np.ndarray:
@@ -86,14 +86,14 @@ class Evaluation:
             lambda: with_pooled(self._sums(self.records.by_window(rows), rows, weight)),
         )
 
-    def is_unsupported(self, gap: Unsupported) -> np.ndarray | bool:
-        """Where the records in a gap are more than it allows."""
-        covered = self.value(gap.cover, gap.rows)
+    def is_unsupported(self, violation: Unsupported) -> np.ndarray | bool:
+        """Where the records in a violation are more than it allows."""
+        covered = self.value(violation.cover, violation.rows)
         if isinstance(covered, float):
             return False
-        uncovered = self.weighted(gap.weight, gap.rows) * (1 - covered)
-        most = gap.allowed * self.totals(gap.share_of, gap.rows) if gap.allowed else 0
-        return with_pooled(self.records.by_window(gap.rows).sums(uncovered)) > most
+        uncovered = self.weighted(violation.weight, violation.rows) * (1 - covered)
+        most = violation.allowed * self.totals(violation.share_of, violation.rows) if violation.allowed else 0
+        return with_pooled(self.records.by_window(violation.rows).sums(uncovered)) > most
 
     def _summary(self, summary: Average | Incidence | Ranked) -> np.ndarray:
         if isinstance(summary, Average):
@@ -195,7 +195,7 @@ class Evaluation:
             case Covered():
                 return self._covered(formula, rows)
             case Stays():
-                return self._stays(formula.gap, rows)
+                return self._stays(formula.violation, rows)
 
     def _reshare_factors(self, reshare: Reshare) -> np.ndarray:
         """For each level in each stratum, the weight that it should have over that which it has.
@@ -249,13 +249,13 @@ class Evaluation:
                 followed = followed & ((some_seen == 1) | none_unknown)
         return 1.0 if followed.all() else followed.astype(float)
 
-    def _stays(self, gap: Unsupported, rows: Rows) -> Value:
-        covered = self.value(gap.cover, rows)
+    def _stays(self, violation: Unsupported, rows: Rows) -> Value:
+        covered = self.value(violation.cover, rows)
         if isinstance(covered, float):
             return covered
-        are_too_many = np.atleast_2d(self.is_unsupported(gap))[POOLED_PLACE]
-        share_is_unknown = np.isnan(self.totals(gap.share_of, gap.rows)[POOLED_PLACE])
-        stays = are_too_many | share_is_unknown | (covered == 1) | (self.value(gap.share_of, rows) == 0)
+        are_too_many = np.atleast_2d(self.is_unsupported(violation))[POOLED_PLACE]
+        share_is_unknown = np.isnan(self.totals(violation.share_of, violation.rows)[POOLED_PLACE])
+        stays = are_too_many | share_is_unknown | (covered == 1) | (self.value(violation.share_of, rows) == 0)
         return 1.0 if stays.all() else stays.astype(float)
 
     # Fits, and the sums that they and the summaries are made from.

@@ -120,12 +120,12 @@ class Reshare(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Stays(_Value):
-    """0 for the records in a gap, in any resample where they are within its allowed share. Otherwise 1.
+    """0 for the records in a violation, in any resample where they are within its allowed share. Otherwise 1.
 
     Those that count for nothing in that share stay, since no limit would hold them.
     """
 
-    gap: "Unsupported"
+    violation: "Unsupported"
 
 
 Formula = float | Column | Model | Product | Sum | Covered | Reshare | Stays
@@ -218,7 +218,10 @@ class Ranked(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Unsupported(_Value):
-    """Records of `rows`, with weight, that `cover` says nothing of. Over an `allowed` share, a mean is undefined."""
+    """A possible violation of overlap or positivity: records of `rows`, with weight, that `cover` says nothing of.
+
+    Over an `allowed` share of them, a mean is undefined.
+    """
 
     cover: Covered
     rows: Rows
@@ -232,7 +235,7 @@ class Unsupported(_Value):
 
 @dataclass(frozen=True, eq=False)
 class Mean(_Value):
-    """A group's mean, pooled and by window: what is `added` less what is `taken`, unless a gap is too wide."""
+    """A group's mean, pooled and by window: what is `added` less what is `taken`, unless too many are unsupported."""
 
     added: tuple[Average | Incidence | Ranked, ...]
     taken: tuple[Average, ...] = ()

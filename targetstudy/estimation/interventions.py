@@ -84,7 +84,7 @@ def intervened(estimator: str, marginalized: Population, reassigned: Reassignmen
     """The marginalized mean once the target is reassigned."""
     setting = marginalized.setting
     has_fair_grounds = reassigned.has_fair_grounds
-    gaps = [*marginalized.unsupported, _fair_grounds_gap(marginalized, has_fair_grounds)]
+    violations = [*marginalized.unsupported, _fair_grounds_violation(marginalized, has_fair_grounds)]
     # Nobody can say what a few would be given, where the privileged have nobody on the same grounds.
     levels = [
         replace(level, given=product(level.given, has_fair_grounds))
@@ -95,30 +95,30 @@ def intervened(estimator: str, marginalized: Population, reassigned: Reassignmen
         return Mean((Average(np.nan, 1.0, marginalized.inner),), unsupported=marginalized.unsupported)
 
     for level in levels:
-        gaps.append(_level_gap(marginalized, level, Covered(setting.all_terms, level.observed), "target"))
+        violations.append(_level_violation(marginalized, level, Covered(setting.all_terms, level.observed), "target"))
     followed = [outcome.followed(setting.records, setting.all_terms, level.observed) for level in levels]
-    gaps += marginalized.follow_up_gaps(outcome)
+    violations += marginalized.follow_up_violations(outcome)
     for level, cover in zip(levels, followed, strict=True):
         if cover:
-            gaps.append(_level_gap(marginalized, level, cover, "target follow-up"))
+            violations.append(_level_violation(marginalized, level, cover, "target follow-up"))
 
     if estimator == "weighting":
         mean = _by_weighting(marginalized, levels, has_fair_grounds, outcome)
     else:
         mean = _by_gcomputation(marginalized, levels, [cover or 1.0 for cover in followed], outcome)
-    return Mean(mean.added, unsupported=(*gaps, *mean.unsupported))
+    return Mean(mean.added, unsupported=(*violations, *mean.unsupported))
 
 
-def _fair_grounds_gap(marginalized: Population, has_fair_grounds: Covered) -> Unsupported:
+def _fair_grounds_violation(marginalized: Population, has_fair_grounds: Covered) -> Unsupported:
     """Those with no privileged record on the same grounds. A few are allowed."""
-    gap = Unsupported(has_fair_grounds, marginalized.inner, marginalized.relevant, "fair grounds")
+    violation = Unsupported(has_fair_grounds, marginalized.inner, marginalized.relevant, "fair grounds")
     full = marginalized.setting.full
-    if full and np.any(full.is_unsupported(gap)):
+    if full and np.any(full.is_unsupported(violation)):
         Correction.NO_COUNTERPART.applies()  # Asked so that `verify` names it: the old rule allowed none.
-    return gap if Correction.NO_COUNTERPART.is_undone else replace(gap, allowed=UNMOVED)
+    return violation if Correction.NO_COUNTERPART.is_undone else replace(violation, allowed=UNMOVED)
 
 
-def _level_gap(marginalized: Population, level: TargetLevel, cover: Covered, kind: str) -> Unsupported:
+def _level_violation(marginalized: Population, level: TargetLevel, cover: Covered, kind: str) -> Unsupported:
     """Those who would be given a level at which `cover` has nobody like them. A few are allowed."""
     return Unsupported(cover, marginalized.inner, product(level.given, marginalized.relevant), kind, UNMOVED)
 
@@ -145,22 +145,22 @@ def _by_gcomputation(
     records = setting.records
     chances_of_moving = []
     outcomes_if_moved = []
-    gaps: list[Unsupported] = []
+    violations: list[Unsupported] = []
     for level, is_followed in zip(levels, followed, strict=True):
         at_level = outcome.regression(records, setting.all_terms, level.observed, is_followed)
         moves = product(level.given, Covered(setting.all_terms, level.observed), is_followed)
         chances_of_moving.append(moves)
         outcomes_if_moved.append(product(moves, at_level.predicted))
-        gaps += at_level.gaps
+        violations += at_level.violations
 
     not_followed = complement(product(*followed))
     relevant = product(marginalized.relevant, not_followed)
     as_it_is = outcome.regression(records, setting.all_terms, marginalized.observed, relevant)
     if not_followed != 0.0:
-        gaps += as_it_is.gaps
+        violations += as_it_is.violations
     chance_of_staying = Sum((1.0,), taken=tuple(chances_of_moving))
     expected = Sum((product(chance_of_staying, as_it_is.predicted), *outcomes_if_moved))
     smoothed = Model(
         setting.allowable_terms, marginalized.inner, expected, marginalized.phi, outcome.linear, role="smoothing"
     )
-    return Mean((Average(smoothed, marginalized.theta, marginalized.standard),), unsupported=tuple(gaps))
+    return Mean((Average(smoothed, marginalized.theta, marginalized.standard),), unsupported=tuple(violations))

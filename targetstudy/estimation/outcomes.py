@@ -32,7 +32,7 @@ _MOST_LOSSES_BEFORE_EVENTS = 0.5
 
 class OutcomeRegression(NamedTuple):
     predicted: Formula
-    gaps: tuple[Unsupported, ...] = ()
+    violations: tuple[Unsupported, ...] = ()
     """Where follow-up is too short for the prediction to be used."""
 
 
@@ -121,7 +121,7 @@ class Risk:
             for unknown, seen in _records_by_interval(records, rows, intervals)
         )
         at_horizon = Unsupported(Covered(records.intercept, self._at_the_horizon(records, rows)), lost, kind="horizon")
-        return OutcomeRegression(risk, gaps=(*in_later_intervals, at_horizon, in_first_interval))
+        return OutcomeRegression(risk, violations=(*in_later_intervals, at_horizon, in_first_interval))
 
     def _risk_from(
         self, interval: _FollowUpInterval, records: Records, terms: Terms, risk_to_come: Model | None

@@ -1,4 +1,4 @@
-"""One group under one design: its weights, and the gaps that would leave its mean undefined.
+"""One group under one design: its weights, and the violations that would leave its mean undefined.
 
 a is the allowables, n the non-allowables and k the window. A design's *inner* records are those whose n the group
 keeps, and its *outer* records those from which the standard's a and k come.
@@ -67,18 +67,18 @@ class Population:
             return self.observed
         return self.setting.records.rows(self.observed.mask & ~self.left_out.mask)
 
-    def follow_up_gaps(self, outcome: Response) -> tuple[Unsupported, ...]:
+    def follow_up_violations(self, outcome: Response) -> tuple[Unsupported, ...]:
         """Levels at which the group is lost to follow-up. Any estimator would borrow their risk from other levels."""
         records = self.setting.records
         allowable = self.setting.allowable_terms
         followed = outcome.followed(records, allowable, self.observed)
         if not followed:
             return ()
-        gaps = [Unsupported(followed, self.standard, self.theta, "follow-up")]
+        violations = [Unsupported(followed, self.standard, self.theta, "follow-up")]
         if self.outcome_terms is not allowable:
             by_all_terms = replace(followed, terms=self.outcome_terms)
-            gaps.append(Unsupported(by_all_terms, self.inner, self.relevant, "follow-up"))
-        return tuple(gaps)
+            violations.append(Unsupported(by_all_terms, self.inner, self.relevant, "follow-up"))
+        return tuple(violations)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,10 +127,10 @@ def make_population(applied: AppliedDesign, group: int) -> Population:
 
     # Overlap, equation 3: wherever the standard has (a,k), the group has too.
     has_allowables = [Covered(setting.allowable_terms, observed), Covered(setting.allowable_terms, inner, weight=stays)]
-    gaps = [Unsupported(cover, standard.rows, standard.needs_overlap) for cover in has_allowables]
-    gaps += [Unsupported(cover, inner, relevant, kind) for cover, kind in kinds_of_need.items()]
+    violations = [Unsupported(cover, standard.rows, standard.needs_overlap) for cover in has_allowables]
+    violations += [Unsupported(cover, inner, relevant, kind) for cover, kind in kinds_of_need.items()]
     if applied.design.startswith("4") and setting.reached is not None:
-        gaps += _downstream_gaps(applied, in_group, standard.relevant)
+        violations += _downstream_violations(applied, in_group, standard.relevant)
     return Population(
         setting,
         observed=observed,
@@ -151,7 +151,7 @@ def make_population(applied: AppliedDesign, group: int) -> Population:
         selection=product(formulas.p, has_outcome),
         has_outcome=has_outcome,
         membership=standard.membership,
-        unsupported=tuple(dict.fromkeys(gaps)),
+        unsupported=tuple(dict.fromkeys(violations)),
     )
 
 
@@ -214,7 +214,7 @@ def _comparable_in_every_group(
 
 
 def _kinds_of_need(applied: AppliedDesign, observed: Rows) -> dict[Covered, str]:
-    """The records among which one of the group needs its non-allowables too, each with its kind of gap.
+    """The records among which one of the group needs its non-allowables too, each with its kind of violation.
 
     To need them among the enrolled is positivity: equation 12, and for Design 3 equation 15.
     """
@@ -237,7 +237,7 @@ def _follow_up_needs(applied: AppliedDesign, observed: Rows) -> list[Covered]:
     return [followed] if followed else []
 
 
-def _downstream_gaps(applied: AppliedDesign, in_group: np.ndarray, relevant: Formula) -> Iterator[Unsupported]:
+def _downstream_violations(applied: AppliedDesign, in_group: np.ndarray, relevant: Formula) -> Iterator[Unsupported]:
     """θ takes the chance of meeting the downstream criteria from the standard's other groups too."""
     setting = applied.setting
     for code in setting.groups_in(setting.standard & ~in_group):

@@ -17,7 +17,7 @@ from targetstudy.study.sides import Side
 MayName = Callable[[Analysis, np.ndarray], bool]
 """Whether a level may be named, given the records that hold it."""
 
-_REASON_BY_KIND_OF_GAP = {
+_REASON_BY_KIND_OF_VIOLATION = {
     "overlap": "overlap fails, since the standard has {what} and the {group} group does not",
     "positivity": "positivity fails, since a group has {what} but none of its enrolled records do",
     "reassignment": "overlap fails, since the {group} group has {what} and the standard does not",
@@ -33,15 +33,15 @@ _REASON_BY_KIND_OF_GAP = {
 
 
 def unsupported_reason(
-    analysis: Analysis, population: Population, gaps: Iterable[Unsupported], group: str, may_name: MayName
+    analysis: Analysis, population: Population, violations: Iterable[Unsupported], group: str, may_name: MayName
 ) -> str | None:
-    """What the first of the gaps that is open says, in the study's words."""
+    """What the first of the violations that occurs says, in the study's words."""
     if not len(population.standard) or not len(population.inner):
         return f"the {group} group or the standard has no records in this design's population"
-    for gap in gaps:
-        if np.any(analysis.full.is_unsupported(gap)):
-            what = _lacking(analysis, population, gap, may_name)
-            return _REASON_BY_KIND_OF_GAP[gap.kind].format(what=what, group=group)
+    for violation in violations:
+        if np.any(analysis.full.is_unsupported(violation)):
+            what = _lacking(analysis, population, violation, may_name)
+            return _REASON_BY_KIND_OF_VIOLATION[violation.kind].format(what=what, group=group)
     return None
 
 
@@ -78,8 +78,8 @@ def left_out_notes(analysis: Analysis, series: Series) -> list[Note]:
 
 def _some_lack_fair_grounds(analysis: Analysis, series: Series) -> bool:
     """Whether an intervention leaves any as they are, for want of a privileged record on the same grounds."""
-    for gap in series.means.marginalized.unsupported:
-        if gap.kind == "fair grounds" and np.any(analysis.full.is_unsupported(replace(gap, allowed=0.0))):
+    for violation in series.means.marginalized.unsupported:
+        if violation.kind == "fair grounds" and np.any(analysis.full.is_unsupported(replace(violation, allowed=0.0))):
             return True
     return False
 
@@ -96,20 +96,22 @@ def _why_set_aside(analysis: Analysis, series: Series) -> str:
     return "a rare combination of covariates"
 
 
-def _lacking(analysis: Analysis, population: Population, gap: Unsupported, may_name: MayName) -> str:
-    """What the records in a gap have that those who should speak for them lack, such as "sex = F"."""
-    is_covered = analysis.full.per_record(gap.cover, gap.rows)
-    weight = analysis.full.per_record(gap.weight, gap.rows)
-    uncovered = gap.rows.index[(is_covered == 0) & (weight != 0)]
+def _lacking(analysis: Analysis, population: Population, violation: Unsupported, may_name: MayName) -> str:
+    """What the records in a violation have that those who should speak for them lack, such as "sex = F"."""
+    is_covered = analysis.full.per_record(violation.cover, violation.rows)
+    weight = analysis.full.per_record(violation.weight, violation.rows)
+    uncovered = violation.rows.index[(is_covered == 0) & (weight != 0)]
     told_of = [uncovered]
-    if isinstance(gap.cover, Followed):  # To say that a level's records were all lost tells of those records too.
-        told_of.append(gap.cover.everyone.index)
+    if isinstance(violation.cover, Followed):  # To say that a level's records were all lost tells of those records too.
+        told_of.append(violation.cover.everyone.index)
 
-    in_model = analysis.allowables if gap.cover.terms is population.setting.allowable_terms else analysis.covariates
+    in_model = (
+        analysis.allowables if violation.cover.terms is population.setting.allowable_terms else analysis.covariates
+    )
     for coded in [*in_model, *analysis.confounders]:
         if coded.is_categorical:
             codes = coded.level_codes()
-            absent = np.setdiff1d(codes[uncovered], codes[gap.cover.rows.index])
+            absent = np.setdiff1d(codes[uncovered], codes[violation.cover.rows.index])
             if len(absent):
                 return _levels_in_words(analysis, coded, absent, told_of, may_name)
     return "a combination of covariates and window"
