@@ -50,3 +50,13 @@ def test_what_is_shown_cannot_reach_an_unmasked_number(stage):
 def test_only_masking_knows_what_a_small_count_is(stage):
     for path in (PACKAGE / stage).glob("*.py"):
         assert not re.search(r"min_count|is_small|hidden_parts", path.read_text(encoding="utf-8")), path
+
+
+def test_the_files_and_classes_that_the_guide_names_exist():
+    guide = (ROOT / "docs" / "development.md").read_text(encoding="utf-8").partition("## Rendering pitfalls")[0]
+    files = re.findall(r"`(\w+/[\w/]+\.py)`", guide)
+    classes = re.findall(r"`([A-Z][a-z]\w+)`", guide)
+    source = "".join(path.read_text(encoding="utf-8") for path in PACKAGE.rglob("*.py"))
+    assert len(files) > 20 and len(classes) > 10
+    assert not [name for name in files if not ((PACKAGE / name).exists() or (ROOT / name).exists())]
+    assert not [name for name in classes if not re.search(rf"^class {name}\b", source, re.MULTILINE)]
