@@ -103,8 +103,10 @@ class Progress:
     @property
     def _keeps_pace(self) -> bool:
         """Whether going on as it has since the baseline would reach the target in time, where that is known."""
+        if self.latest is None or self.change is None:
+            raise ValueError("a plan's pace needs its latest figure, and its change since the baseline")
         years_left = self._years_left
-        if self.latest is None or self.change is None or years_left is None or not self.change.years_since_baseline:
+        if years_left is None or not self.change.years_since_baseline:
             return True
         still_to_come = self.change.value * max(years_left, 0) / self.change.years_since_baseline
         return self._reaches(self.latest.value + still_to_come)

@@ -55,6 +55,6 @@ def test_no_step_hides_the_side_or_narrows_an_interval_unsaid(estimate, error, s
     lower, upper = estimate - 2 * error, estimate + 2 * error
     exact = UnmaskedEstimate(exact=estimate, exact_lower=lower, exact_upper=upper, exact_se=error)
     shown = round_estimate(exact, RoundingStep(size, is_coarse=True), 0)
-    assert shown.direction == round_estimate(exact, None).direction and shown.se > 0
+    assert shown.direction == Estimate(estimate=estimate, lower=lower, upper=upper).direction and shown.se > 0
     slack = 1e-8 if shown.has(Status.COARSE) else 0.21 * error
     assert shown.lower <= lower + slack and shown.upper >= upper - slack
