@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 
 from targetstudy.records.sql import Node, Sql, arguments, walk
+from targetstudy.running.corrections import Correction
 
 TEST_FUNCTIONS = re.compile(
     r"!?~~?[*~]?|\w*like_escape|\^@|(list_|array_)?(contains|has|position)\w*|(starts|ends)_with|prefix|suffix"
@@ -97,6 +98,8 @@ def spelled_columns(expression: Node, *, even_if_hashed: bool = False) -> set[st
 
 def _passes_values_on(call: Node, *, even_if_hashed: bool) -> bool:
     name = function_name(call)
+    if name == "hash":
+        return even_if_hashed and Correction.HASHED_PERSON.applies()
     if name in _ANONYMOUS_FUNCTIONS:
         return even_if_hashed
     return name == "nullif" or not TEST_FUNCTIONS.fullmatch(name)  # nullif compares, but gives its first argument.

@@ -32,6 +32,7 @@ class Correction(Enum):
     STEPS = "the events between two days are now also counted in persons, by level and on a later horizon's records"
     RARE_LEVELS = "a level that a few people hold is now masked in every group, and named only in the characteristics"
     PREFIXES = "a prefix that a rule cuts from another column is no longer withheld as an identifier"
+    HASHED_PERSON = "identifiers are now also withheld where the person's column is a hash() of theirs"
     BEST = "the best level is now chosen after standardizing"
     SMALL_COUNTS = "a finding is now told where its events are too few to show"
     SLOPES = "slopes are now checked, and count among the comparisons"

@@ -8,7 +8,7 @@ import pytest
 from helpers import cli, contents, protocol, succeed, world, write_study
 
 from targetstudy import Protocol
-from targetstudy.bundles import manifest
+from targetstudy.bundles import manifest, software
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import as_yaml
 from targetstudy.running.corrections import Correction, as_released
@@ -36,7 +36,7 @@ def public(rule, **data):
         ("id IN (SELECT replace(ref, 'Patient/P417', '') FROM records)", {}),
         ("id IN (SELECT coalesce(ref, 'P417') FROM records)", {}),
         ("id IN (SELECT 'Patient/' || '417' FROM records)", {}),
-        ("mrn = 'P417'", {"derive": {"id": "md5(mrn)"}}),
+        *(("mrn = 'P417'", {"derive": {"id": made}}) for made in ["md5(mrn)", "hash(mrn)", "mrn.hash()::VARCHAR"]),
         ("mrn = 'P417'", {"derive": {"id": "CASE WHEN mrn = 'P1' THEN 'P00417' ELSE mrn END"}}),
         ("age > 90", {"derive": {"id": "replace(mrn, 'P00417', 'P00001')"}}),
         ("list_contains(listed, id)", {"derive": {"listed": "['P00417']"}}),
@@ -121,3 +121,18 @@ def test_a_released_bundle_that_withheld_a_prefix_still_verifies(tmp_path, monke
         succeed("render", original, "--out", tmp_path / "out", "--jobs", 1)
     assert "<withheld>" in (tmp_path / "out" / "protocol.yml").read_text(encoding="utf-8")
     assert Correction.PREFIXES.value in succeed("verify", tmp_path / "out", "--protocol", original).out
+
+
+@pytest.mark.slow
+def test_a_released_bundle_whose_person_is_a_hash_still_verifies(tmp_path, monkeypatch):
+    data = {"person": "key", "date": "day", "derive": {"key": "hash(id)::VARCHAR"}}
+    mapping = protocol(data=data, eligibility=[{"exclude": "id = 'P00417'"}], designs=[1])
+    original = write_study(tmp_path, mapping, world())
+    with as_released(set()), monkeypatch.context() as patch:
+        patch.setattr(manifest, "FORMAT", 2)
+        patch.setitem(software.versions(), software.SOURCE, "an earlier release's")
+        succeed("render", original, "--out", tmp_path / "old", "--jobs", 1)
+    assert "P00417" in (tmp_path / "old" / "protocol.yml").read_text(encoding="utf-8")
+    assert Correction.HASHED_PERSON.value in succeed("verify", tmp_path / "old").out
+    succeed("render", original, "--out", tmp_path / "new", "--jobs", 1)
+    assert not [name for name, content in contents(tmp_path / "new").items() if b"P00417" in content]
