@@ -24,6 +24,7 @@ POPULATION = "population"
 TARGET = "target"
 
 _RARE_LEVELS = "rare levels"
+"""Stands for all those of a covariate that a few persons hold."""
 _MOST_LEVELS_LISTED = 8
 _TIME_BLOCKS = 12
 _BANDS = 10

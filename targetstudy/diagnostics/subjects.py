@@ -61,7 +61,7 @@ class DesignToCheck:
     family: list[Series]
     """Its series, by every estimator and at every horizon."""
     series: Series
-    """The one whose records are described: the first estimator's, at the last horizon."""
+    """The one whose records are described: the first estimator's at the last horizon, which is the headline."""
     groups: list[GroupToCheck]
 
 

@@ -1,13 +1,13 @@
 """All the tables of one report, once they are masked. Only these reach a page or a file."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field
 from typing import Self, get_args, get_type_hints
 
 from targetstudy.results.cells import cells_of, row_from
 from targetstudy.results.counts import MASKED, Count
-from targetstudy.results.notes import Noted, Status
-from targetstudy.results.row import TableRow
+from targetstudy.results.notes import Status
+from targetstudy.results.row import TableRow, fields_of
 from targetstudy.results.stored import StoredResults
 
 
@@ -46,7 +46,11 @@ def _row_types(kind: type[MaskedResults]) -> dict[str, type[TableRow]]:
 
 
 def _masks_anything(row: TableRow) -> bool:
-    if isinstance(row, Noted) and row.has(Status.MASKED, Status.SUPPRESSED):
-        return True
-    values = (getattr(row, declared.name) for declared in fields(row))
-    return any(value is MASKED or (isinstance(value, Count) and value.is_masked) for value in values)
+    return any(_tells_of_masking(value) for value in fields_of(row).values())
+
+
+def _tells_of_masking(value: object) -> bool:
+    """For a statistic, a count, or any of a row's columns of notes."""
+    if isinstance(value, tuple):
+        return any(note.status in (Status.MASKED, Status.SUPPRESSED) for note in value)
+    return value is MASKED or (isinstance(value, Count) and value.is_masked)

@@ -55,7 +55,7 @@ class Compared:
     coarse_sides: Sequence[Side] = ()
     """The groups whose mean is rounded coarsely, to protect a few events."""
     shown_p_value: float = 0
-    """Where there are such groups: the least p-value that may be shown, which says no more than the figures do."""
+    """Where there are such groups: the least p-value that may be shown. An exact one would undo their rounding."""
     shown_error_with_no_gap: float | None = None
     """Likewise, in place of that of the unmasked means."""
 

@@ -154,3 +154,15 @@ def test_a_few_events_at_one_site_cannot_be_solved_for(small_site, decimals):
 def test_the_gap_within_sites_is_masked_where_what_is_left_is_a_small_count():
     row = parts(run(SCORECARD, at_sites(((4, 100), (30, 200)), ((300, 1000), (0, 0)))))
     assert row.difference is not None and row.within_difference is None and row.within_note.startswith("masked")
+
+
+def test_results_whose_only_mask_is_on_the_gap_within_sites_still_count_as_masked():
+    """So that `render` warns that their exact estimates could be solved for the count."""
+    sites = [("A", "Black", 4, 40), ("A", "White", 90, 300), ("C", "Black", 3, 40), ("C", "White", 90, 300)]
+    sites.append(("B", "Black", 150, 400))
+    frame = pd.concat(
+        pd.DataFrame({"site": site, "race": race, "y": np.arange(size) < events}) for site, race, events, size in sites
+    )
+    mapping = protocol(data={}, windows={}, eligibility=[], allowable=[], non_allowable=[], designs=[1])
+    results = run(mapping | {"parameters": {"system": "site"}}, frame)._results
+    assert results.masks_anything and not replace(results, within_sites=[]).masks_anything

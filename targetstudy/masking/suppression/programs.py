@@ -87,7 +87,7 @@ class _Program:
         if not solution.success:
             return None
         of_cells = solution.x[:cells]
-        moves = _Moves(*solution.x[cells:].reshape(-1, len(self.counts)))
+        moves = _Moves(*solution.x[cells:].reshape(len(_Moves._fields), len(self.counts)))
         change = moves.wanted_rise + moves.other_rise - moves.fall
         is_raised = (needed > 0) & (change > needed - _ZERO)
         rows = np.unique(self.rows[np.abs(change) > _ZERO])
