@@ -27,7 +27,8 @@ class ScorecardGaps(Gaps[Comparison]):
         self._results = results
         scorecards = by_place(results.scorecard)
         self._comparisons_at = {place: comparisons_in(rows) for place, rows in scorecards.items()}
-        gaps = {place: self._gaps_in(rows) for place, rows in scorecards.items()}
+        """For each scorecard, the function that says what a row of it compares."""
+        gaps = {place: _gaps_in(rows) for place, rows in scorecards.items()}
         total = next((report.site for report in results.reports if report.is_total), None)
         super().__init__(protocol, results, gaps, total)
 
@@ -50,21 +51,23 @@ class ScorecardGaps(Gaps[Comparison]):
     def _outcome_name(self, comparison: Comparison) -> str:
         return comparison.measure
 
-    def _gaps_in(self, scorecard: Sequence[AnnualScorecardRow]) -> dict[Comparison, ReportedGap]:
-        by_level = {(row.measure, row.stratifier, row.level): row for row in scorecard}
-        gaps = {}
-        for row in scorecard:
-            if row.is_comparison and row.reference is not None:
-                reference = by_level[row.measure, row.stratifier, row.reference]
-                gaps[self.comparison_of(row)] = _gap_between(row, reference)
-        return gaps
+
+def _gaps_in(scorecard: Sequence[AnnualScorecardRow]) -> dict[Comparison, ReportedGap]:
+    comparison_of = comparisons_in(scorecard)
+    by_level = {(row.measure, row.stratifier, row.level): row for row in scorecard}
+    gaps = {}
+    for row in scorecard:
+        if row.is_comparison and row.reference is not None:
+            reference = by_level[row.measure, row.stratifier, row.reference]
+            gaps[comparison_of(row)] = _gap_between(row, reference)
+    return gaps
 
 
 def _gap_between(row: AnnualScorecardRow, reference: AnnualScorecardRow) -> ReportedGap:
     return ReportedGap(
         difference=replace(row.difference_estimate, notes=row.notes),
         fails=row.fails_a_check,
-        p_value=1 if row.p_value is None else row.p_value,
+        p_value=1 if row.p_value is None else row.p_value,  # It still counts among the tests, but is no finding.
         ratio=row.ratio_estimate,
         group_mean=row.rate_estimate,
         reference_mean=reference.rate_estimate,

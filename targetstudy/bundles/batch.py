@@ -14,7 +14,7 @@ from targetstudy.bundles.layout import Place, lay_out
 from targetstudy.bundles.making import deliver, make_files
 from targetstudy.bundles.order import Destination, Order
 from targetstudy.bundles.over_years.request import AnnualRequest
-from targetstudy.bundles.resuming import StoredBundle, stored_bundle
+from targetstudy.bundles.resuming import StoredBundle, resume
 from targetstudy.errors import StudyError, TooFewRecords, listing, warn
 from targetstudy.kinds import kind_of
 from targetstudy.kinds.interface import ReportResults
@@ -77,7 +77,7 @@ class BatchRun:
         self._tell = tell
         formats = tuple(dict.fromkeys(("html", *order.formats)))
         annual_order = replace(order, document=annual_document, formats=formats, scope=BATCH)
-        self._earlier_annual = stored_bundle(annual_order, destination)
+        self._earlier_annual = resume(annual_order, destination)
         self._contents = read_contents(protocol, data)
         parameters = self._contents.records.parameters
         self._layout = lay_out(order.protocol, parameters, destination.parameters, list(destination.each))
@@ -133,7 +133,7 @@ class BatchRun:
         bundles = {}
         for place in self._layout.places:
             try:
-                bundles[place] = stored_bundle(self._order, self._destination_of(place))
+                bundles[place] = resume(self._order, self._destination_of(place))
             except StudyError as error:
                 self._note_failure(place, error)
         return bundles

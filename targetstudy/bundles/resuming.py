@@ -1,4 +1,4 @@
-"""Finds how much of an order a folder already holds, so that nothing is estimated or rendered twice."""
+"""Finds how much of a wanted bundle a folder already holds, so that nothing is estimated or rendered twice."""
 
 from dataclasses import dataclass, replace
 
@@ -11,7 +11,7 @@ from targetstudy.results.stored import StoredResults
 
 @dataclass(frozen=True)
 class StoredBundle:
-    """What a folder already holds of an order."""
+    """What a folder already holds of the bundle that an `Order` asks for."""
 
     order: Order
     """With the earlier bundle's date and formats, where its results still hold."""
@@ -21,7 +21,8 @@ class StoredBundle:
     """Whether all its other files do too."""
 
 
-def stored_bundle(order: Order, destination: Destination) -> StoredBundle:
+def resume(order: Order, destination: Destination) -> StoredBundle:
+    """It first finishes any run that was killed there, and so can change the folder."""
     folder = destination.folder
     store.recover(folder.resolve())
     store.check_room(folder, order.fixed_names)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from targetstudy.api import run
 from targetstudy.bundles.making import deliver, make_files
 from targetstudy.bundles.order import Destination, Order
-from targetstudy.bundles.resuming import stored_bundle
+from targetstudy.bundles.resuming import resume
 from targetstudy.kinds import kind_of
 from targetstudy.kinds.interface import ReportResults
 from targetstudy.protocol.model import AnyProtocol
@@ -21,7 +21,7 @@ def render_report(
     protocol: AnyProtocol, order: Order, destination: Destination, data: Path | None, jobs: int | None
 ) -> SingleReport:
     """`protocol` is the original of the order's."""
-    earlier = stored_bundle(order, destination)
+    earlier = resume(order, destination)
     results = kind_of(protocol).open(earlier.stored) if earlier.stored else None
     if results and earlier.is_complete:
         return SingleReport(results, was_up_to_date=True)

@@ -1,16 +1,17 @@
 """Plain tables for a terminal or a log: nothing is cut short, and nothing is read as markup."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 
 from rich.cells import cell_len
 
 _LONGEST_RULE = 60
 
 
-def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]], numeric: range = range(0)) -> None:
-    """The `numeric` columns are set to the right."""
-    head_line, *lines = ([_printable(cell) for cell in row] for row in [heads, *rows])
+def print_table(heads: Sequence[str], rows: Sequence[Sequence[str]], numeric: Container[int] = ()) -> None:
+    """`numeric` gives the places, from 0, of the columns that are set to the right."""
+    head_line = [_printable(head) for head in heads]
+    lines = [[_printable(cell) for cell in row] for row in rows]
     widths = [max(cell_len(line[column]) for line in [head_line, *lines]) for column in range(len(heads))]
     rules = ["".ljust(min(width, _LONGEST_RULE), "-") for width in widths]
     for line in [head_line, rules, *lines]:

@@ -25,13 +25,13 @@ def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Probl
     """Each record's place among the protocol's groups, which may be named by code or by value label."""
     if groups.separator:
         column = combined(column, groups.separator, groups.names, groups.unknown, data)
-    stored = as_labels(column, shown=False)
-    shown = [column.labels.get(text, text) for text in stored.categories]
-    _warn_of_groups(column, groups, data, list(stored.categories), shown)
-    spellings = [_spellings(groups, text, label) for text, label in zip(stored.categories, shown, strict=True)]
+    values = as_labels(column, shown=False)
+    stored = list(values.categories)
+    shown = [column.labels.get(text, text) for text in stored]
+    _warn_of_groups(column, groups, data, stored, shown)
+    spellings = [_spellings(groups, text, label) for text, label in zip(stored, shown, strict=True)]
 
-    # For each distinct value, and last for a missing one, whose code of -1 indexes from the end.
-    group_of_value = np.append(np.full(len(shown), OTHER_GROUP, np.int8), np.int8(NO_GROUP))
+    group_of_value = np.full(len(shown), OTHER_GROUP, np.int8)
     group_of_value[_values_named(groups.unknown, spellings)] = NO_GROUP
     for place, (written, label) in enumerate(zip(groups.codes, groups.labels, strict=True)):
         matches = _values_named([written, label], spellings)
@@ -42,7 +42,10 @@ def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Probl
         elif (group_of_value[matches] != OTHER_GROUP).any():
             problems.add(f'{key} is "{written}", which is the same group as another. Keep one.')
         group_of_value[matches] = place
-    return np.asarray(group_of_value[stored.codes])
+    has_value = values.notna()
+    group = np.full(len(values), NO_GROUP, np.int8)
+    group[has_value] = group_of_value[values.codes[has_value]]
+    return group
 
 
 def _spellings(groups: Groups, stored: str, shown: str) -> set[str]:

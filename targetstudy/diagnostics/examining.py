@@ -1,9 +1,8 @@
 """Lists the checks that every design gets, and runs them.
 
-To add a check, write a function that yields its verdict, and put it in one of the two lists here.
-`completeness.check_unknown_group` is a short one to copy. Its name goes in `results.verdicts.Check`, its title in
-`exhibits.common.wording.CHECKS`, and any thresholds in `protocol.thresholds`. If it fails, it withholds the finding,
-unless `bias` says how much of a gap it could account for.
+A check is a function that yields its verdict, and stands in one of the two lists here. A scorecard's comparisons get
+them too. A verdict's reason is published as it is written, so it may state no count, nor a bound on one that could be
+small. `docs/development.md` lists the steps for adding a check.
 """
 
 from collections import defaultdict

@@ -9,7 +9,7 @@ import numpy as np
 from targetstudy.diagnostics.confidentiality import Confidentiality
 from targetstudy.diagnostics.verdicts import CHANCE_ERRORS
 from targetstudy.diagnostics.weighted_records import Differences, WeightedComparison
-from targetstudy.estimation.formulas import Covered, product
+from targetstudy.estimation.formulas import Covered, product, quotient
 from targetstudy.estimation.interventions import TargetLevel
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
@@ -146,7 +146,7 @@ def across_target(analysis: Analysis, population: Population, levels: Sequence[T
         # Those with nobody like them at the level are the target check's concern.
         like_some = Covered(population.setting.all_terms, having)
         wanted = product(population.inner_weight, level.given, like_some)
-        weight = product(wanted, over=(level.as_it_is,))
+        weight = quotient(wanted, level.as_it_is)
         comparison = WeightedComparison(analysis, having, weight, population.inner, wanted)
         yield Imbalance(TARGET, None, *comparison.over_levels(analysis.records.window))
         for covariate in analysis.covariates:

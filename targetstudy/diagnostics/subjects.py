@@ -34,6 +34,8 @@ class Examination:
 
 @dataclass(frozen=True)
 class GroupToCheck:
+    """One of a comparison's two groups. Its records that have an outcome are `population.observed`."""
+
     series: Series
     side: Side
     name: str

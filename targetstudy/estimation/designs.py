@@ -1,7 +1,8 @@
 """The six designs, as one estimand with six populations. Brackets give the equations of Jackson et al.
 
 r is the group, k the window, a the allowables and n the non-allowables. p = P(selected | base, r,n,a,k), and reach =
-P(downstream | selected, r,n,a,k). `docs/method.md` prints the same table.
+P(downstream | selected, r,n,a,k). `docs/method.md` prints the same table. Everything here builds a formula, which
+`evaluation.py` later works out for the records and for each resample.
 
     Design                        Inner records  Outer records  φ         θ  Selection factor
     1 [20, 21]                    enrolled       enrolled       1         1  1
@@ -15,7 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.estimation.formulas import Formula, Model, Sum, complement, product
+from targetstudy.estimation.formulas import Formula, Model, Sum, complement, product, quotient
 from targetstudy.estimation.setting import Setting
 
 
@@ -69,7 +70,7 @@ def define(design: str, setting: Setting, base: np.ndarray, in_group: np.ndarray
 def _phi(design: str, setting: Setting, base: np.ndarray, in_group: np.ndarray) -> Formula:
     """The weight of equation 26: φ = m / Ê[m | base, r,a,k]."""
     m = membership_weight(design, setting, base, in_group)
-    return product(m, over=(_smoothed(setting, m, base & in_group),))
+    return quotient(m, _smoothed(setting, m, base & in_group))
 
 
 def _theta(design: str, setting: Setting, base: np.ndarray) -> Formula:
@@ -87,18 +88,23 @@ def membership_weight(design: str, setting: Setting, base: np.ndarray, wanted: n
     by_group = []
     for code in setting.groups_in(wanted):
         in_group = setting.group == code
-        terms, among = {
-            "4a": (setting.window_terms, base),  # P(selected | k)
-            "4b": (setting.allowable_terms, base & in_group),  # P(selected | r,a,k)
-            "4c": (setting.all_terms, base & setting.standard),  # P(selected | standard, n,a,k)
-        }[design]
-        q = setting.chance(terms, among, setting.selected, "selection")
+        selection = _reassigned_selection(design, setting, base, in_group)
         groups.append(in_group)
-        by_group.append(product(q, _reach(setting, base & in_group)))
+        by_group.append(product(selection, _reach(setting, base & in_group)))
     if len(by_group) == 1:
         return by_group[0]
     parts = [product(setting.records.column(in_group), m) for in_group, m in zip(groups, by_group, strict=True)]
     return Sum((0.0, *parts))
+
+
+def _reassigned_selection(design: str, setting: Setting, base: np.ndarray, in_group: np.ndarray) -> Formula:
+    """The chance of being selected that Design 4 gives one group's records."""
+    if design == "4a":  # P(selected | k)
+        return setting.chance(setting.window_terms, base, setting.selected, "selection")
+    if design == "4b":  # P(selected | r,a,k)
+        return setting.chance(setting.allowable_terms, base & in_group, setting.selected, "selection")
+    # Design 4c: P(selected | standard, n,a,k)
+    return setting.chance(setting.all_terms, base & setting.standard, setting.selected, "selection")
 
 
 def _is_everyone(design: str, setting: Setting) -> bool:

@@ -131,6 +131,10 @@ class Stays(_Value):
 Formula = float | Column | Model | Product | Sum | Covered | Reshare | Stays
 
 
+def quotient(numerator: Formula, denominator: Formula) -> Formula:
+    return product(numerator, over=(denominator,))
+
+
 def product(*factors: Formula, over: tuple[Formula, ...] = ()) -> Formula:
     """A product in lowest terms, so that what cancels is never fitted."""
     above: list[Formula] = []

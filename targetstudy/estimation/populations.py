@@ -43,7 +43,7 @@ class Population:
     relevant: Formula
     """1 for a record whose allowables and window the standard has, and 0 otherwise."""
     phi: Formula
-    """φ: the weight of an inner record, in the average over n."""
+    """φ: the weight of an inner record, in the average over n. It is 0 for one that a resample leaves out."""
     theta: Formula
     """θ: the weight of a record of the standard, in the average over a and k."""
     standardizing: Formula
@@ -122,8 +122,8 @@ def make_population(applied: AppliedDesign, group: int) -> Population:
     inner = rows(formulas.inner & in_group)
     stays = stays_in_resamples(setting, needs, inner, standard.standardizing)
     relevant = product(standard.relevant, stays)
-    phi = product(formulas.phi, stays)
-    inner_weight = product(phi, standard.standardizing)
+    phi_of_those_who_stay = product(formulas.phi, stays)
+    inner_weight = product(phi_of_those_who_stay, standard.standardizing)
 
     # Overlap, equation 3: wherever the standard has (a,k), the group has too.
     has_allowables = [Covered(setting.allowable_terms, observed), Covered(setting.allowable_terms, inner, weight=stays)]
@@ -143,7 +143,7 @@ def make_population(applied: AppliedDesign, group: int) -> Population:
         set_aside=rows(np.zeros_like(applied.base)),
         shares_set_aside=(),
         relevant=relevant,
-        phi=phi,
+        phi=phi_of_those_who_stay,
         theta=standard.theta,
         standardizing=standard.standardizing,
         inner_weight=inner_weight,

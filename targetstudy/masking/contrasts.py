@@ -49,7 +49,7 @@ def _shown(rules: MaskingRules, contrast: Contrast, measure: str) -> Estimate:
 
 
 def _rounded(rules: MaskingRules, contrast: Contrast, measure: str, exact: UnmaskedEstimate) -> Estimate:
-    rounding = rules.rounding
+    rounding = rules.step_chooser
     step = rules.step(contrast.first, measure=measure)
     with_few_events = {
         *rounding.sides_with_few_events(contrast.first),

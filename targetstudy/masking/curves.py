@@ -71,9 +71,9 @@ def _rows(rules: MaskingRules, at_horizons: list[Series], jobs: int | None) -> I
 
 
 def _rounded(rules: MaskingRules, point: CurvePoint, exact: UnmaskedEstimate) -> Estimate:
-    if point.is_at_horizon and point.side in rules.rounding.sides_with_few_events(point.series):
+    if point.is_at_horizon and point.side in rules.step_chooser.sides_with_few_events(point.series):
         return rules.rounded(exact, point.series, point.side.mean_name)
-    return round_estimate(exact, rules.rounding.step(point.series, sides=[point.side]))
+    return round_estimate(exact, rules.step_chooser.step(point.series, sides=[point.side]))
 
 
 class _SafeDays:

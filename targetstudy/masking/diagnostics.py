@@ -55,7 +55,7 @@ class CheckTables:
                 self._add_group(about, family.numbers, group)
 
     def _add_group(self, about: OfDesign, design: DesignNumbers, numbers: GroupNumbers) -> None:
-        rounding = self._rules.rounding
+        rounding = self._rules.step_chooser
         group = numbers.group
         hidden = rounding.hides_percentiles(design.series)
         self.overlap.append(_chance_row(about, group, numbers.overlap, self._minimum, hidden=hidden))

@@ -14,7 +14,7 @@ from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.masking.rounding import RoundingStep, round_estimate, rounding_takes_in
-from targetstudy.masking.step_choice import Rounding
+from targetstudy.masking.step_choice import StepChooser
 from targetstudy.numerics.inference import Bounded, Rate, correlation, difference_interval, ratio_interval, wilson
 from targetstudy.results.estimate import Estimate, number
 from targetstudy.results.notes import Status
@@ -53,11 +53,11 @@ class _RoundedMean:
 class RoundedMeans:
     """For one series, pooled or in one window, in which some mean has few events at a level."""
 
-    def __init__(self, rounding: Rounding, estimates: AllEstimates, series: Series, place: int) -> None:
-        self._rounding = rounding
+    def __init__(self, step_chooser: StepChooser, estimates: AllEstimates, series: Series, place: int) -> None:
+        self._step_chooser = step_chooser
         self._series = series
         self._place = place
-        analysis = rounding.analysis
+        analysis = step_chooser.analysis
         self._z = stdtrit(degrees_of_freedom(analysis, series)[place], (1 + analysis.protocol.bootstrap.level) / 2)
         self._means = Pair(*(self._rounded_mean(side, estimates[series, side.mean_name]) for side in Side))
         errors = [estimates[series, measure].se[place] for measure in (*MEANS, "difference")]
@@ -79,7 +79,7 @@ class RoundedMeans:
             return Estimate(estimate=value, notes=exact.notes)
         lower, upper = self._bounds(measure)
         if not np.isfinite(lower + upper):
-            privileged_group = self._series.group_name(self._rounding.analysis.cohort, Side.PRIVILEGED)
+            privileged_group = self._series.group_name(self._step_chooser.analysis.cohort, Side.PRIVILEGED)
             return Estimate(estimate=value, notes=(*exact.notes, divisor_could_be_zero(privileged_group)))
         shown = Estimate(
             estimate=value,
@@ -104,19 +104,19 @@ class RoundedMeans:
         return Pair(-sign * self._means.marginalized.slack, sign * self._means.privileged.slack)
 
     def _step(self, sides: Sequence[Side], divisor: float = 1) -> RoundingStep:
-        return self._rounding.automatic(self._series, self._place, divisor=divisor, sides=sides)
+        return self._step_chooser.automatic(self._series, self._place, divisor=divisor, sides=sides)
 
     def _rounded_mean(self, side: Side, estimates: Estimates) -> _RoundedMean:
         place = self._place
         exact = estimates.estimate[place]
         error = estimates.se[place]
         # As a NumPy number, an undefined mean is NaN, and a mean of zero can be divided by.
-        shown = np.float64(self._rounding.mean(self._series, side, exact, place))
-        if side not in self._rounding.sides_with_few_events(self._series) or not NO_RISK < exact < 1 - NO_RISK:
+        shown = np.float64(self._step_chooser.mean(self._series, side, exact, place))
+        if side not in self._step_chooser.sides_with_few_events(self._series) or not NO_RISK < exact < 1 - NO_RISK:
             return _RoundedMean(shown, error, [Bounded(exact, estimates.lower[place], estimates.upper[place])])
         step = self._step([side]).size
         variance = shown * (1 - shown)
-        size = self._rounding.effective_size(self._series, side, place)
+        size = self._step_chooser.effective_size(self._series, side, place)
         if error > 0:
             size = min(size, exact * (1 - exact) / error**2)
         rung = min(1 + _STEPS_TO_A_RUNG * step / variance, 2)

@@ -11,7 +11,7 @@ from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import is_small, unusual
 from targetstudy.masking.rounded_means import DIGITS
 from targetstudy.masking.rounding import RoundingStep, automatic_step
-from targetstudy.masking.step_choice import Rounding
+from targetstudy.masking.step_choice import StepChooser
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.estimate import Estimate
@@ -24,52 +24,52 @@ _EVENTS_IN_A_STEP = 5
 _PERCENT_STEPS = (1, 5, 10, 25, 50)
 
 
-def percent_left_out(rounding: Rounding, left_out: np.ndarray) -> float:
+def percent_left_out(step_chooser: StepChooser, left_out: np.ndarray) -> float:
     """Rounded up, in steps of more records than any small count. `left_out` runs over the group's records."""
     percent = 100 * left_out.mean()
-    minimum = rounding.disclosure.minimum
+    minimum = step_chooser.disclosure.minimum
     if minimum <= 1:
         return round(float(percent), 6)
     step = next((step for step in _PERCENT_STEPS if step * len(left_out) / 100 >= 2 * minimum), 100)
     return float(math.ceil(round(percent / step, 9)) * step)
 
 
-def step_for_small_sites(rounding: Rounding, whole: Series, is_kept: np.ndarray) -> RoundingStep | None:
+def step_for_small_sites(step_chooser: StepChooser, whole: Series, is_kept: np.ndarray) -> RoundingStep | None:
     """For the gap within sites, where some site has a small count. `is_kept` runs over the whole's records.
 
     That gap gives a group's events at the sites that are kept, and so those at the rest. Where all are kept, the usual
     rounding is enough; but a study that has none did not ask for an exact equation in its sites' counts.
     """
     groups = [population.as_counted for population in whole.populations]
-    if rounding.is_automatic and all(is_kept[rows.index].all() for rows in groups):
+    if step_chooser.is_automatic and all(is_kept[rows.index].all() for rows in groups):
         return None
-    if not any(_has_few_at_some_site(rounding, whole, rows) for rows in groups):
+    if not any(_has_few_at_some_site(step_chooser, whole, rows) for rows in groups):
         return None
     fewest = min(is_kept[rows.index].sum() for rows in groups)
-    return _step_of_several_events(rounding, whole, fewest)
+    return _step_of_several_events(step_chooser, whole, fewest)
 
 
-def _has_few_at_some_site(rounding: Rounding, series: Series, rows: Rows) -> bool:
+def _has_few_at_some_site(step_chooser: StepChooser, series: Series, rows: Rows) -> bool:
     """Few persons with the event, or few without it."""
-    analysis = rounding.analysis
+    analysis = step_chooser.analysis
     site = analysis.cohort.columns.site[analysis.index] + 1  # An unknown site is -1, and counts too.
-    values = rounding.events.values(series, rows)
+    values = step_chooser.events.values(series, rows)
     had_event = values == 1 if series.measurement.outcome.is_proportion else unusual(values)
     persons = persons_by(site[rows.index], int(site.max()) + 1, had_event.astype(int), 2, analysis.person[rows.index])
-    return bool(is_small(persons, rounding.disclosure.minimum).any())
+    return bool(is_small(persons, step_chooser.disclosure.minimum).any())
 
 
-def step_for_shared_sites(rounding: Rounding, pair: Sequence[Series]) -> RoundingStep | None:
+def step_for_shared_sites(step_chooser: StepChooser, pair: Sequence[Series]) -> RoundingStep | None:
     """For a change among some sites. With the years' own totals, it gives the events at the others."""
-    if rounding.disclosure.minimum <= 1:
+    if step_chooser.disclosure.minimum <= 1:
         return None
     fewest = min(len(population.observed) for series in pair for population in series.populations)
     *_, later = pair
-    return _step_of_several_events(rounding, later, fewest)
+    return _step_of_several_events(step_chooser, later, fewest)
 
 
-def _step_of_several_events(rounding: Rounding, series: Series, records: int) -> RoundingStep:
-    one_event = 1 if series.measurement.outcome.is_proportion else rounding.events.spread(series)
+def _step_of_several_events(step_chooser: StepChooser, series: Series, records: int) -> RoundingStep:
+    one_event = 1 if series.measurement.outcome.is_proportion else step_chooser.events.spread(series)
     return automatic_step(math.nan, _EVENTS_IN_A_STEP * one_event / records)
 
 

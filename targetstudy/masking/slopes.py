@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from targetstudy.masking.rounding import RoundingStep, automatic_step, round_estimate
-from targetstudy.masking.step_choice import Rounding
+from targetstudy.masking.step_choice import StepChooser
 from targetstudy.results.estimate import Estimate
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
@@ -13,15 +13,19 @@ from targetstudy.study.unmasked import UnmaskedEstimate
 
 class SlopeRounding:
     def __init__(
-        self, rounding: Rounding, line: Sequence[Series], slope_error: float, weight: Callable[[Series, Side], float]
+        self,
+        step_chooser: StepChooser,
+        line: Sequence[Series],
+        slope_error: float,
+        weight: Callable[[Series, Side], float],
     ) -> None:
         """`line` has each level against the last, and `weight` gives a level's weight in the slope."""
-        steps = [rounding.step(series, error=slope_error) for series in line]
+        steps = [step_chooser.step(series, error=slope_error) for series in line]
         self._has_few_events = False
         for series in line:
-            for side in rounding.sides_with_few_events(series):
+            for side in step_chooser.sides_with_few_events(series):
                 # An event that moves a level's mean moves the slope by that times the level's weight in the line.
-                least = abs(weight(series, side)) * rounding.least_for_few_events(series, side)
+                least = abs(weight(series, side)) * step_chooser.least_for_few_events(series, side)
                 steps.append(automatic_step(0, least))
                 self._has_few_events = True
         self._step = max(filter(None, steps), default=None)

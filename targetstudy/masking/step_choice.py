@@ -31,7 +31,7 @@ class _StepLimits:
     """What a few records can move a mean by."""
 
 
-class Rounding:
+class StepChooser:
     """Chooses the step for each figure of a study. A `place` is 0 for the pooled study, or 1 on for the windows."""
 
     def __init__(self, disclosure: DisclosureRisk) -> None:

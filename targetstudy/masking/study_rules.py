@@ -7,7 +7,7 @@ from targetstudy.masking.covariates import unnamed_levels
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounded_means import RoundedMeans
 from targetstudy.masking.rounding import RoundingStep, round_estimate
-from targetstudy.masking.step_choice import Rounding
+from targetstudy.masking.step_choice import StepChooser
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.study import MEANS
 from targetstudy.study.covariates import CodedCovariate
@@ -24,7 +24,7 @@ class MaskingRules:
     def __init__(self, study: EstimatedStudy) -> None:
         self.study = study
         self.disclosure = DisclosureRisk(study.events)
-        self.rounding = Rounding(self.disclosure)
+        self.step_chooser = StepChooser(self.disclosure)
         self._rounded_means: dict[tuple[Series, int], RoundedMeans] = {}
         self._unnamed_levels: dict[CodedCovariate, np.ndarray] = {}
 
@@ -46,19 +46,19 @@ class MaskingRules:
         estimates = self.study.estimates
         divisor = estimates[series, Side.PRIVILEGED.mean_name].estimate[place] if _is_ratio(measure) else 1
         error = estimates[series, "difference"].se[place]
-        return self.rounding.step(series, place, error, divisor, rests_on_events_of(measure))
+        return self.step_chooser.step(series, place, error, divisor, rests_on_events_of(measure))
 
     def rounded(self, exact: UnmaskedEstimate, series: Series, measure: str, place: int = POOLED_PLACE) -> Estimate:
         """For a figure that is not masked."""
         null = _no_disparity(measure)
-        if measure in MAIN_MEASURES and self.rounding.sides_with_few_events(series):
+        if measure in MAIN_MEASURES and self.step_chooser.sides_with_few_events(series):
             return self.rounded_means(series, place).figure(measure, exact, null)
         return round_estimate(exact, self.step(series, place, measure), null)
 
     def rounded_means(self, series: Series, place: int = POOLED_PLACE) -> RoundedMeans:
         """For a series in which some mean has few events at a level."""
         if (series, place) not in self._rounded_means:
-            self._rounded_means[series, place] = RoundedMeans(self.rounding, self.study.estimates, series, place)
+            self._rounded_means[series, place] = RoundedMeans(self.step_chooser, self.study.estimates, series, place)
         return self._rounded_means[series, place]
 
 

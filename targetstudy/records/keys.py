@@ -13,9 +13,10 @@ from targetstudy.errors import listing
 class KeyDifference:
     sql: str
     """Takes it out of the key `x`."""
-    without: Callable[[pa.Array], pa.Array]
+    remove: Callable[[pa.Array], pa.Array]
     """Does the same to a column of text."""
     mend: str
+    """The SQL that a message advises. Any that makes the keys alike will do."""
 
 
 KEY_DIFFERENCES = {
@@ -30,7 +31,7 @@ KEY_DIFFERENCES = {
     ),
 }
 WITHOUT_ANY = "ltrim(lower(replace(CAST(x AS VARCHAR), ' ', '')), '0')"
-"""Takes all of those differences out of the key `x`."""
+"""Takes all of those differences out of the key `x`. Spaces go first, since they can stand before the zeros."""
 
 
 def cause_and_mend(causes: Iterable[str]) -> str:

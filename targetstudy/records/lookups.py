@@ -106,7 +106,7 @@ def _rows_missed(column: pa.Array, keys: pa.Array, opposite_keys: pa.Array) -> d
     unmatched = keys.filter(pc.invert(pc.is_in(keys, opposite_keys)))
     rows = {}
     for cause, way in KEY_DIFFERENCES.items():
-        near = unmatched.filter(pc.is_in(way.without(unmatched), way.without(opposite_keys)))
+        near = unmatched.filter(pc.is_in(way.remove(unmatched), way.remove(opposite_keys)))
         if len(near):
             rows[cause] = pc.sum(pc.is_in(column, near)).as_py()
     return rows

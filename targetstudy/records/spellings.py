@@ -96,7 +96,7 @@ def warn_of_twin_identifiers(name: str, values: pa.Array, options: Reading) -> N
     if not pa.types.is_string(values.type) or is_vouched_for(options, name):
         return
     distinct = pc.unique(values)
-    stripped = {cause: way.without(distinct) for cause, way in KEY_DIFFERENCES.items()}
+    stripped = {cause: way.remove(distinct) for cause, way in KEY_DIFFERENCES.items()}
     causes = [cause for cause, keys in stripped.items() if keys != distinct and len(pc.unique(keys)) < len(distinct)]
     if causes:
         warn(

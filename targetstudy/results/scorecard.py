@@ -37,7 +37,7 @@ class OfLevel(TableRow):
 class ScorecardRow(OfLevel, Noted):
     """One level's rate, and its comparison with the reference.
 
-    Its fields are the columns of scorecard.csv, in order. `scorecard/masked_rows.py` says how to add one.
+    Its fields are the columns of scorecard.csv, in order. A new one goes last, with `None` as its default.
     """
 
     reference: str | None = None

@@ -4,7 +4,7 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import round_estimate
-from targetstudy.masking.step_choice import Rounding
+from targetstudy.masking.step_choice import StepChooser
 from targetstudy.results.estimate import number
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.events import Events
@@ -30,14 +30,14 @@ def shown_difference(cohort: Cohort) -> float | None:
     if disclosure.hides(series):
         return None
     exact = measures(series, analysis.full)
-    rounding = Rounding(disclosure)
-    if rounding.sides_with_few_events(series):
+    step_chooser = StepChooser(disclosure)
+    if step_chooser.sides_with_few_events(series):
         marginalized, privileged = (
-            rounding.mean(series, side, exact[side.mean_name][_POOLED_ESTIMATE]) for side in Side
+            step_chooser.mean(series, side, exact[side.mean_name][_POOLED_ESTIMATE]) for side in Side
         )
         return None if marginalized is None or privileged is None else marginalized - privileged
     difference = UnmaskedEstimate(exact=number(exact["difference"][_POOLED_ESTIMATE]))
-    return round_estimate(difference, rounding.step(series)).estimate
+    return round_estimate(difference, step_chooser.step(series)).estimate
 
 
 def _headline(analysis: Analysis) -> Series:

@@ -21,7 +21,10 @@ class Evidence:
     p_value_to_tell: float = 1
     """For one that is not shown: the p-value that would be left, whatever the suppressed counts were."""
     choices: float = 1
-    """How many comparisons it was in effect picked from. The p-values are multiplied by that."""
+    """Over 1 where the reference is the level that did best: how many comparisons it was in effect picked from.
+
+    The p-values are multiplied by that.
+    """
     error_with_no_gap: float | None = None
 
 
@@ -36,6 +39,7 @@ class LevelEntry:
     size: float = 0
     """Its records; or in a survey, the population that they stand for."""
     excess: float = 0
+    """Its row's, before that is cut to a few decimals. It is what a ranking by excess sorts on."""
     parts: ScorecardPartsRow | None = None
     """Its gap within and between sites, in a report of several."""
 

@@ -1,8 +1,12 @@
 """Gives a compared row the figures that may show, rounded so that a reader can work each out from the others.
 
-To add a column, give `ScorecardRow` a field and set it here: in `_with_rate` if it is of the level alone, in
-`_with_crude_gap` if it is of two rates as counted, or in `_with_standardized_gap` if it comes from their study. None of
-them is reached by a suppressed row. A figure that is worked out from shown ones needs no rounding of its own.
+A column is set in `_with_rate` if it is of the level alone, in `_with_crude_gap` if it is of two rates as counted, or
+in `_with_standardized_gap` if it comes from their study. A figure that is worked out from shown ones needs no
+rounding.
+
+A suppressed row reaches none of them, but All and the sum of the suppressed rows do. The audit of suppression knows
+only `numerator` and `denominator`, so any other count can give a suppressed one away. `docs/development.md` lists the
+steps.
 """
 
 import math

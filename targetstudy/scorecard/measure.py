@@ -35,7 +35,8 @@ def measure_entries(
     protocol: ScorecardProtocol, measure: Measure, selected: MeasureSelection, levels: list[StratifierLevels]
 ) -> MeasureEntries:
     with_sums = MeasureWithSums(protocol, measure, selected, levels)
-    level_entries = [_level_entry(row) for row in with_sums.rows()]
+    counted_rows = with_sums.rows()  # Each level's, All, and the sum of any that are suppressed.
+    level_entries = [_level_entry(counted) for counted in counted_rows]
     slopes: list[SlopeEntry] = []
     for line in with_sums.lines():
         slopes += slope_entries(line)

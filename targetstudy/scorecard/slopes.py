@@ -93,7 +93,7 @@ def _indices_of_study(cohort: Cohort, *, is_logistic: bool) -> _Indices:
     failed = _failed_checks(every_verdict)
     warnings = (failure_note(dict.fromkeys(failed)),) if failed else ()
 
-    rounding = SlopeRounding(rules.rounding, line.series, line.slope_error, line.weight)
+    rounding = SlopeRounding(rules.step_chooser, line.series, line.slope_error, line.weight)
     slope = rounding.slope_index(line.slope_index())
     relative = rounding.relative_index(line.relative_index(), divisor=line.least_advantaged_mean)
 

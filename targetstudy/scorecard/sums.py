@@ -1,6 +1,6 @@
 """Lists a measure's rows, with the sum of each stratifier's suppressed ones.
 
-That sum is All less the rows that show, and so is no secret.
+That sum's records and events are All's less those of the rows that show, and so are no secret. Its persons can be few.
 """
 
 from collections.abc import Iterator, Sequence

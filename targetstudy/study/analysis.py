@@ -25,9 +25,12 @@ from targetstudy.study.variants import AS_WRITTEN, Variant
 
 
 class Analysis:
-    """Holds the parts of one cohort's study. No part refers back to it, so its arrays are freed as soon as it is.
+    """Holds the parts of one cohort's study, each of which has a file of its own.
 
     Every array runs over the records that meet the base criteria, whichever designs were asked for.
+
+    Hand a part the other parts that it needs, and never the analysis itself. A cycle would keep a large study's arrays
+    in memory after it is done, which `tests/study/test_memory.py` catches.
     """
 
     def __init__(
@@ -47,7 +50,9 @@ class Analysis:
 
         ordered = OrderedRecords(cohort)
         self.ordered = ordered
+        """The cohort's columns, for those records."""
         self.index = ordered.index
+        """Each of those records' places in the cohort."""
         self.group = ordered.group
         self.person = ordered.person
         self.selected = ordered.selected
@@ -63,8 +68,9 @@ class Analysis:
         self.stratum_sizes = clusters.stratum_sizes
         survey_weight = ordered.column("weight") if self.protocol.data.weight else None
         self.records = Records(ordered.window, max(len(cohort.calendar.labels), 1), clusters.of_record, survey_weight)
+        """The same records as the estimators know them: only each one's window, cluster and weight."""
         self.full = Evaluation(self.records)
-        """Works out formulas for the full sample."""
+        """Works out formulas for the full sample, and not for a resample."""
 
         standards = Standards(ordered, standard_period)
         variables = Variables(ordered, coded, saturated=saturated, plain_forms=plain_forms)
@@ -90,7 +96,7 @@ class Analysis:
         return self._outcomes.days(measurement)
 
     def outcome(self, measurement: Measurement, horizon: float | None) -> Response:
-        """The outcome as the estimators take it."""
+        """The outcome as the estimators take it: its values, with how they are to be modelled and averaged."""
         return self._outcomes.response(measurement, horizon)
 
     def specification(

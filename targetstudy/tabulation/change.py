@@ -20,7 +20,7 @@ from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.p_values import p_value_beside, p_value_of_figures, rounded_up
 from targetstudy.masking.rounding import RoundingStep, automatic_step, round_estimate
 from targetstudy.masking.sites import round_around_estimate, step_for_shared_sites
-from targetstudy.masking.step_choice import Rounding
+from targetstudy.masking.step_choice import StepChooser
 from targetstudy.numerics.inference import t_p_value
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.scorecard import Quantity
@@ -77,7 +77,7 @@ class ChangeSource:
 
     analysis: Analysis
     by_period: Sequence[Series]
-    rounding: ChangeRounding
+    step_chooser: ChangeRounding
     further_error: float
     freedom: float
 
@@ -117,20 +117,20 @@ def changes_in(cohort: TwoPeriods, quantity: Quantity = "difference") -> list[Ch
         try:
             analysis = analysis_of_both_periods(cohort)
             estimated = estimate_changes(analysis, cohort, quantity)
-            rounding = Rounding(DisclosureRisk(Events(analysis)))
-            return [_masked(unmasked, quantity, cohort.shared, rounding) for unmasked in estimated]
+            step_chooser = StepChooser(DisclosureRisk(Events(analysis)))
+            return [_masked(unmasked, quantity, cohort.shared, step_chooser) for unmasked in estimated]
         except StudyError as error:
             reason = _NOTHING_SHARED if isinstance(error, TooFewRecords) else NO_MODEL
             return [without_numbers(reason, cohort.shared.covers) for _ in range(count_of_changes(cohort))]
 
 
-def _masked(unmasked: UnmaskedChange, quantity: Quantity, shared: SharedPart, rounding: Rounding) -> Change:
-    if rounding.disclosure.hides(*unmasked.by_period):
+def _masked(unmasked: UnmaskedChange, quantity: Quantity, shared: SharedPart, step_chooser: StepChooser) -> Change:
+    if step_chooser.disclosure.hides(*unmasked.by_period):
         return without_numbers(Status.MASKED.note(), shared.covers)
     if not unmasked.is_defined:
-        reason = _why_undefined(rounding.analysis, unmasked.by_period)
+        reason = _why_undefined(step_chooser.analysis, unmasked.by_period)
         return without_numbers(Status.UNDEFINED.note(reason), shared.covers)
-    return _with_numbers(unmasked, quantity, shared, rounding)
+    return _with_numbers(unmasked, quantity, shared, step_chooser)
 
 
 def _why_undefined(analysis: Analysis, by_period: list[Series]) -> str:
@@ -140,20 +140,22 @@ def _why_undefined(analysis: Analysis, by_period: list[Series]) -> str:
     return "the ratio would divide by zero"
 
 
-def _with_numbers(unmasked: UnmaskedChange, quantity: Quantity, shared: SharedPart, rounding: Rounding) -> Change:
-    protocol = rounding.analysis.protocol
+def _with_numbers(
+    unmasked: UnmaskedChange, quantity: Quantity, shared: SharedPart, step_chooser: StepChooser
+) -> Change:
+    protocol = step_chooser.analysis.protocol
     by_period = unmasked.by_period
     divisor = np.abs(unmasked.reference_means).min() if quantity == "ratio" else 1
-    further = further_error(rounding.events, by_period, unmasked.errors) / divisor if unmasked.is_of_a_gap else 0
+    further = further_error(step_chooser.events, by_period, unmasked.errors) / divisor if unmasked.is_of_a_gap else 0
     widened = with_further_error(unmasked.change, further, protocol.bootstrap.level)
     exact = unmasked_estimate(widened, 0, protocol, DISCRETION)
 
-    change_rounding = _rounding_of(by_period, shared, rounding, error=widened.se[0] * divisor, divisor=divisor)
-    freedom = freedom_of_change(rounding.events, by_period)
+    change_rounding = _rounding_of(by_period, shared, step_chooser, error=widened.se[0] * divisor, divisor=divisor)
+    freedom = freedom_of_change(step_chooser.events, by_period)
     rounded = change_rounding.rounded(exact)
     p_value = change_rounding.p_value(protocol, exact, rounded, freedom)
 
-    notes = of_those_who_leave(rounding.disclosure, by_period, rounded)
+    notes = of_those_who_leave(step_chooser.disclosure, by_period, rounded)
     if unmasked.is_of_a_gap and exact.has_interval and quantity != "rate":
         outcome = by_period[0].measurement.outcome
         notes += why_it_closed(outcome, exact, unmasked.in_the_outcomes_units(quantity), unmasked.of_groups)
@@ -166,15 +168,15 @@ def _with_numbers(unmasked: UnmaskedChange, quantity: Quantity, shared: SharedPa
         covers=shared.covers,
         p_value=p_value if unmasked.is_of_a_gap else None,
     )
-    return Change(shown, ChangeSource(rounding.analysis, by_period, change_rounding, further, freedom))
+    return Change(shown, ChangeSource(step_chooser.analysis, by_period, change_rounding, further, freedom))
 
 
 def _rounding_of(
-    by_period: list[Series], shared: SharedPart, rounding: Rounding, *, error: float, divisor: float
+    by_period: list[Series], shared: SharedPart, step_chooser: StepChooser, *, error: float, divisor: float
 ) -> ChangeRounding:
     """The coarsest step that either period calls for, or the sites that are left out."""
-    steps = [rounding.step(series, error=error, divisor=divisor) for series in by_period]
-    for_sites = step_for_shared_sites(rounding, by_period) if shared.is_left_out.any() else None
+    steps = [step_chooser.step(series, error=error, divisor=divisor) for series in by_period]
+    for_sites = step_for_shared_sites(step_chooser, by_period) if shared.is_left_out.any() else None
     if for_sites:
         steps.append(automatic_step(math.nan, for_sites.size, divisor))
     return ChangeRounding(step=max(filter(None, steps), default=None), hides_sites=for_sites is not None)

@@ -107,7 +107,7 @@ def _compared(rules: MaskingRules, series: Series, rows: list[EstimateRow], verd
     if compared.difference.estimate is None:
         return compared
     unmasked = UnmaskedComparison(rules, series, rules.study.two_means(series))
-    compared = replace(compared, unmasked=unmasked, coarse_sides=rules.rounding.sides_with_few_events(series))
+    compared = replace(compared, unmasked=unmasked, coarse_sides=rules.step_chooser.sides_with_few_events(series))
     if not compared.difference.has_interval:
         return compared
     bias = _bias(unmasked, verdicts)

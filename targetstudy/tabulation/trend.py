@@ -116,9 +116,9 @@ def _weighted_mean(changes: list[ChangeSource], weights: np.ndarray, since: str)
     widened = with_further_error(of_gap, further, joint.protocol.bootstrap.level)
     exact = unmasked_estimate(widened, 0, joint.protocol, DISCRETION)
 
-    rounding = _rounding_of(changes, weights, error=widened.se[0])
+    step_chooser = _rounding_of(changes, weights, error=widened.se[0])
     freedom = min(joint.freedom, *(change.freedom for change in changes))
-    rounded = rounding.rounded(exact)
+    rounded = step_chooser.rounded(exact)
     notes = list(rounded.notes)
     if exact.has_interval:
         outcome = changes[0].by_period[0].measurement.outcome
@@ -130,14 +130,14 @@ def _weighted_mean(changes: list[ChangeSource], weights: np.ndarray, since: str)
         upper=rounded.upper,
         se=rounded.se,
         notes=tuple(notes),
-        p_value=rounding.p_value(joint.protocol, exact, rounded, freedom),
+        p_value=step_chooser.p_value(joint.protocol, exact, rounded, freedom),
     )
 
 
 def _rounding_of(changes: list[ChangeSource], weights: np.ndarray, error: float) -> ChangeRounding:
     """The first and last years count most in the slope, and are rounded in it as they are in a change."""
-    step = max((change.rounding.step for change in changes if change.rounding.step), default=None)
+    step = max((change.step_chooser.step for change in changes if change.step_chooser.step), default=None)
     if step and step.is_automatic:
         weight_of_a_year = max(weights[0], weights[-1])
         step = automatic_step(error, step.size * weight_of_a_year)
-    return ChangeRounding(step, hides_sites=any(change.rounding.hides_sites for change in changes))
+    return ChangeRounding(step, hides_sites=any(change.step_chooser.hides_sites for change in changes))

@@ -89,7 +89,7 @@ def parts(whole: Compared, shown: Estimate, choices: float = 1) -> GapParts:
 
     `choices` is how many comparisons this one was in effect picked from.
     """
-    rounding = whole.exact.rules.rounding
+    rounding = whole.exact.rules.step_chooser
     series = whole.exact.series
     analysis = whole.exact.study.analysis
     privacy = analysis.protocol.privacy

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from typing import get_args, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from batches import TOTAL, World, exposed, is_small, is_sum, members, published
 from helpers import compared, counted, outside, run, simple_scorecard, write_study
 
 from targetstudy import ScorecardReport
+from targetstudy.results.scorecard import ScorecardRow
 
 ONE_TABLE = World(["fine"], {"y": None}, {"fine": list("abc"), "y": [0, 1]})
 
@@ -294,3 +296,9 @@ def test_the_run_warns_where_the_sites_less_their_total_give_a_few_persons():
     with warnings.catch_warnings(record=True, action="always") as said:
         run(mapping | {"windows": {"keep": "all"}}, frame)
     assert not [warning for warning in said if "such persons" in str(warning.message)]
+
+
+def test_a_scorecard_has_no_count_that_the_audit_does_not_know():
+    """A new count could give a suppressed one away: see "A column of the scorecard" in docs/development.md."""
+    whole_numbers = {name for name, kind in get_type_hints(ScorecardRow).items() if int in (kind, *get_args(kind))}
+    assert whole_numbers == {"numerator", "denominator", "rank"}

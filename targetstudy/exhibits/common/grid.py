@@ -33,7 +33,7 @@ class Head:
 
     label: str
     width: float
-    """Relative to the other columns."""
+    """In no unit: the page's width is shared among a table's columns in proportion to these."""
     align: str = "right"
     spanner: str | None = None
     """A heading above it, which it shares with its neighbours."""

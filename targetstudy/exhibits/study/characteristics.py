@@ -82,8 +82,8 @@ def _characteristic_cell(row: CharacteristicRow | None) -> str:
         if row.mean is None or row.mean is MASKED:
             return cell(row.mean)
         return f"{cell(row.mean, ',.10g')} ({cell(row.sd, ',.10g')})"
-    if row.records == Count.masked():
-        return MASKED.value
+    if row.records and row.records.is_masked:
+        return count_cell(row.records)
     share = f"{count_cell(row.records)} ({cell(row.percent, '.1f')}%)"
     return f"{share} †" if _has_a_dagger(row) else share
 
