@@ -14,7 +14,7 @@ from targetstudy.exhibits.annual.study import AnnualStudyPassages
 from targetstudy.exhibits.common import front_matter
 from targetstudy.exhibits.common.blocks import Block, Passage
 from targetstudy.exhibits.scorecard.passages import ScorecardPassages
-from targetstudy.exhibits.study.passages import Passages
+from targetstudy.exhibits.study.passages import StudyPassages
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
@@ -58,7 +58,7 @@ class _Document:
         return Passage(*front_matter.provenance(self._protocol))
 
 
-class Report(_Document, Passages):
+class Report(_Document, StudyPassages):
     """One study's report. `study` holds its numbers, for cells of your own."""
 
     def __init__(self, study: Study) -> None:
@@ -66,7 +66,7 @@ class Report(_Document, Passages):
         if not (isinstance(study.protocol, Protocol) and isinstance(results, StudyResults)):
             raise StudyError(_NOT_A_STUDY)
         _Document.__init__(self, study.protocol, "A target study of disparity", results.parameters, results.short_year)
-        Passages.__init__(self, StudyView(study.protocol, results))
+        StudyPassages.__init__(self, StudyView(study.protocol, results))
         self.study = study
 
     @classmethod

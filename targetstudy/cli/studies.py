@@ -73,7 +73,7 @@ class StudyConsole:
         return (
             row.window == POOLED
             and row.measure == "difference"
-            and row.estimator == self._protocol.estimators[0]
+            and row.estimator == self._protocol.headline_estimator
             and row.design in self._protocol.designs
         )
 

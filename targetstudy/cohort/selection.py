@@ -144,17 +144,17 @@ def check_parameter_name(protocol: AnyProtocol, name: str, flag: str) -> None:
         raise StudyError(f'{flag} names "{name}", but under parameters the protocol has {known}.{hint}')
 
 
-def matching_records(held: Mapping[str, pd.Categorical], parameters: dict[str, str], size: int) -> np.ndarray:
+def matching_records(columns: Mapping[str, pd.Categorical], parameters: dict[str, str], size: int) -> np.ndarray:
     """Marks those of `size` records that match every parameter. `held` has each record's value of each."""
     kept = np.ones(size, bool)
     for name, value in parameters.items():
-        categories = held[name].categories
+        categories = columns[name].categories
         if value not in categories:
             raise StudyError(
                 f'parameter {name} is "{value}", but the data hold '
                 f"{listing(map(start_of, categories))}.{suggestion(value, categories)}"
             )
-        kept &= held[name].codes == categories.get_loc(value)
+        kept &= columns[name].codes == categories.get_loc(value)
     return kept
 
 

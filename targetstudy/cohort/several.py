@@ -52,17 +52,19 @@ def _level(parts: list[str], label_of: Mapping[str, str], unknown: Sequence[str]
 
 def warn_of_lists(name: str, levels: Sequence[str]) -> bool:
     """Warns if some of a column's levels look like lists, and says whether it did."""
-    held = set(map(fold, levels))
+    folded_levels = set(map(fold, levels))
     for separator in _SEPARATORS:
         parts_of = {level: tuple(map(fold, level.split(separator))) for level in levels if separator in level}
-        lists = _lists_among(parts_of, held, separator)
+        lists = _lists_among(parts_of, folded_levels, separator)
         if not lists:
             continue
         message = (
             f'column {name} holds lists, such as "{start_of(lists[0])}", and each is read as a level of its own. '
             f'To make them one level, {SEVERAL}, set separator: "{separator}" beside the column\'s name.'
         )
-        single_names = [level for level, parts in parts_of.items() if level not in lists and held.isdisjoint(parts)]
+        single_names = [
+            level for level, parts in parts_of.items() if level not in lists and folded_levels.isdisjoint(parts)
+        ]
         if single_names:
             message += f' List "{start_of(single_names[0])}" under labels, if it is one name, and it stays whole.'
         warn(message)
@@ -70,7 +72,7 @@ def warn_of_lists(name: str, levels: Sequence[str]) -> bool:
     return False
 
 
-def _lists_among(parts_of: dict[str, tuple[str, ...]], held: set[str], separator: str) -> list[str]:
+def _lists_among(parts_of: dict[str, tuple[str, ...]], folded_levels: set[str], separator: str) -> list[str]:
     """A level is a list if its parts are levels too, or if another has the same parts in reverse.
 
     A comma is also found in a single name, so there every part must be a level.
@@ -78,7 +80,7 @@ def _lists_among(parts_of: dict[str, tuple[str, ...]], held: set[str], separator
     all_parts = set(parts_of.values())
     lists = []
     for level, parts in parts_of.items():
-        parts_are_levels = held.issuperset(parts) if separator == "," else not held.isdisjoint(parts)
+        parts_are_levels = folded_levels.issuperset(parts) if separator == "," else not folded_levels.isdisjoint(parts)
         reverse = parts[::-1]
         if parts_are_levels or (reverse != parts and reverse in all_parts):
             lists.append(level)

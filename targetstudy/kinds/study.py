@@ -55,8 +55,8 @@ class StudyKind(ReportKind[StudyResults]):
 
     def _is_headline(self, row: EstimateRow) -> bool:
         """Whether it is pooled, and by the protocol's first design and estimator."""
-        protocol = self.protocol
-        return row.window == POOLED and row.design == protocol.designs[0] and row.estimator == protocol.estimators[0]
+        headline = (self.protocol.headline_design, self.protocol.headline_estimator)
+        return row.window == POOLED and (row.design, row.estimator) == headline
 
     def headline_sentences(self, results: StudyResults) -> list[str]:
         from targetstudy.exhibits.study.finding import headline_sentences
@@ -65,10 +65,10 @@ class StudyKind(ReportKind[StudyResults]):
         return list(headline_sentences(StudyView(self.protocol, results)))
 
     def blocks(self, results: StudyResults) -> list["Block"]:
-        from targetstudy.exhibits.study.passages import Passages
+        from targetstudy.exhibits.study.passages import StudyPassages
         from targetstudy.exhibits.study.view import StudyView
 
-        return Passages(StudyView(self.protocol, results, in_protocols_order=True))._everything()
+        return StudyPassages(StudyView(self.protocol, results, in_protocols_order=True))._everything()
 
     def workbooks(self, results: MaskedResults, date: str) -> dict[str, bytes]:
         return {}

@@ -39,7 +39,7 @@ def curve_rows(rules: MaskingRules, jobs: int | None) -> Iterator[CurveRow]:
 
 
 def _at_horizons(study: EstimatedStudy, measurement: Measurement, group: int, estimator: str) -> list[Series]:
-    wanted = (measurement, group, study.protocol.designs[0], estimator)
+    wanted = (measurement, group, study.protocol.headline_design, estimator)
     every_series = study.plan.series
     return [
         series

@@ -54,8 +54,8 @@ class Converter:
         for path, picture in zip(paths, as_png(paths, self.folder), strict=True):
             (self.folder / path).with_suffix(".png").write_bytes(picture)
             markdown = markdown.replace(f"]({path})", f"]({path.removesuffix('.svg')}.png)")
-        accent = re.search(r'{\.report-title accent="#(\w{6})"', markdown)
-        (self.folder / "reference.docx").write_bytes(_reference_docx(accent and accent[1]))
+        accent = re.search(r'{\.report-title accent="#(?P<colour>\w{6})"', markdown)
+        (self.folder / "reference.docx").write_bytes(_reference_docx(accent and accent["colour"]))
         return self._pandoc(markdown, "docx", "--reference-doc=reference.docx")
 
     def _pdf(self) -> bytes:
@@ -106,10 +106,9 @@ class Converter:
         )
         told = done.stderr.decode(errors="replace").strip()
         if done.returncode:
-            ours = re.search(r"targetstudy: (.*)", told)
-            raise StudyError(
-                f"the document {ours[1]}" if ours else f"pandoc could not convert the document: {told[:500]}"
-            )
+            if from_our_filter := re.search(r"targetstudy: (?P<fault>.*)", told):
+                raise StudyError(f"the document {from_our_filter['fault']}")
+            raise StudyError(f"pandoc could not convert the document: {told[:500]}")
         if told:
             warn(f"pandoc: {told[:500]}")
         return done.stdout

@@ -112,8 +112,8 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
     if done.returncode or not made.exists():
         raise StudyError(f"Quarto could not make the {kind}: {done.stderr.strip()[-600:]}")
     # Quarto reports a broken reference, and still exits with 0.
-    if broken := re.search(r"resolve crossref (@[\w-]+)", done.stderr):
-        raise StudyError(f"the document refers to {broken[1]}, which this report does not have.")
+    if broken := re.search(r"resolve crossref (?P<reference>@[\w-]+)", done.stderr):
+        raise StudyError(f"the document refers to {broken['reference']}, which this report does not have.")
     return made.read_bytes()
 
 

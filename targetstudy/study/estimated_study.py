@@ -41,7 +41,7 @@ class EstimatedStudy:
 
     def is_headline(self, series: Series) -> bool:
         """Whether it is by the protocol's first design and its first estimator."""
-        return (series.design, series.estimator) == (self.protocol.designs[0], self.protocol.estimators[0])
+        return (series.design, series.estimator) == (self.protocol.headline_design, self.protocol.headline_estimator)
 
     def unmasked(self, subject: Series | Contrast, measure: str, place: int = POOLED_PLACE) -> UnmaskedEstimate:
         """One estimate, with its interval unless resampling failed. `SeriesFigures` adds the other notes."""

@@ -33,7 +33,7 @@ class PlannedComparison:
 
         self._add_designs()
         self._add_direct_checks()
-        headline = self._series(self._protocol.designs[0], self._estimator)
+        headline = self._series(self._protocol.headline_design, self._estimator)
         self.contrasts.append(Contrast("stratification", headline, self._by_stratification(headline)))
         if in_full:
             self._series(CRUDE, estimator="")

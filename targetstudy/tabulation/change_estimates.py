@@ -127,8 +127,8 @@ def _compared_groups(cohort: TwoPeriods) -> list[list[_GroupCodes]]:
 
 def _series_by_period(analysis: Analysis, cohort: TwoPeriods) -> list[list[Series]]:
     """For each change, its series in each period, by the headline design and estimator."""
-    design = analysis.protocol.designs[0]
-    estimator = analysis.protocol.estimators[0]
+    design = analysis.protocol.headline_design
+    estimator = analysis.protocol.headline_estimator
     series = []
     for measurement in cohort.measurements:
         for horizon, by_period in product(measurement.horizons, _compared_groups(cohort)):

@@ -26,7 +26,7 @@ from targetstudy.exhibits.study.view import StudyView
 from targetstudy.exhibits.study.within_sites import within_sites_section
 
 
-class Passages:
+class StudyPassages:
     """Each public method gives what one cell of a study's document shows."""
 
     def __init__(self, view: StudyView) -> None:
