@@ -89,7 +89,7 @@ def test_all_of_a_studys_tables_together_fit_several_counts(sizes, of_non_events
     def published(few):
         frame = few_men(few, black=((70, 230), (80, 270)), **sizes)
         frame["y"] = 1 - frame.y if of_non_events else frame.y
-        return run(study(within=["sex"]) | AUTO, frame)._results.to_json()
+        return run(study(within=["sex"]) | AUTO, frame)._results.stored().to_json()
 
     assert_several_fit(look_alike(published))
 
