@@ -6,9 +6,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from targetstudy.cohort.measurements import EVENT
 from targetstudy.cohort.values import TRUE
 from targetstudy.errors import StudyError, listing, start_of, warn
+from targetstudy.numerics.follow_up_codes import EVENT
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.sections import Criterion, Outcome
 from targetstudy.records.amounts import bounds_among

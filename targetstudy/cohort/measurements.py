@@ -6,14 +6,11 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.frame import days_column, value_column
+from targetstudy.numerics.follow_up_codes import COMPETING_EVENT, EVENT
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 
-# How follow-up ended, for a time to an event.
-CENSORED = 0
-EVENT = 1
-COMPETING_EVENT = 2
-# Faults, which are refused if an enrolled record has them.
+# Faults in how follow-up ended, which are refused if an enrolled record has them.
 BOTH_EVENTS = 3
 NEITHER_TRUE_NOR_FALSE = -1
 

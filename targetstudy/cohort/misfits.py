@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.frame import FrameColumns
-from targetstudy.cohort.measurements import BOTH_EVENTS, CENSORED, COMPETING_EVENT, EVENT, Measurement
+from targetstudy.cohort.measurements import BOTH_EVENTS, Measurement
 from targetstudy.errors import StudyError, listing
+from targetstudy.numerics.follow_up_codes import CENSORED, COMPETING_EVENT, EVENT
 
 _STATUSES = (CENSORED, EVENT, COMPETING_EVENT)
 

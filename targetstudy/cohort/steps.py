@@ -15,12 +15,13 @@ from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.follow_up import unreached_windows
 from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
-from targetstudy.cohort.measurements import CENSORED, Measurement, measurements
+from targetstudy.cohort.measurements import Measurement, measurements
 from targetstudy.cohort.misfits import refuse_misfits
 from targetstudy.cohort.precedence import Precedence
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.windows import OUTSIDE, UNDATED, Calendar, calendar, from_to, unbroken_runs
 from targetstudy.errors import listing
+from targetstudy.numerics.follow_up_codes import CENSORED
 from targetstudy.protocol.model import Protocol
 
 FAMILY = {"1": "1", "2": "2-3", "3": "2-3", "4a": "4", "4b": "4", "4c": "4"}

@@ -6,10 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from targetstudy.estimation.rows import Grouping
+from targetstudy.numerics.follow_up_codes import CENSORED, COMPETING_EVENT, EVENT
 
-CENSORED = 0
-EVENT = 1
-COMPETING = 2
 _STATUSES = 3
 _MOST_INTERVALS = 6
 _INTERVALS_PER_SHARE_LOST = 20
@@ -64,7 +62,7 @@ def _aalen_johansen(days: np.ndarray, exits: np.ndarray, ends: list[float]) -> n
     leaving_then_or_later = np.cumsum(leaving[:, ::-1], axis=1)[:, ::-1]
     at_risk = leaving_then_or_later[in_its_span]
     hazards = exits[in_its_span] / np.where(at_risk > 0, at_risk, 1)[:, None]
-    event_free = np.cumprod(1 - hazards[:, EVENT] - hazards[:, COMPETING], axis=0)
+    event_free = np.cumprod(1 - hazards[:, EVENT] - hazards[:, COMPETING_EVENT], axis=0)
     risk = hazards[0, EVENT] + (hazards[1:, EVENT] * event_free[:-1]).sum(axis=0)
 
     has_records = at_risk[0] > 0

@@ -24,6 +24,7 @@ from targetstudy.estimation.formulas import (
 )
 from targetstudy.estimation.rows import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
+from targetstudy.numerics.follow_up_codes import CENSORED, EVENT
 from targetstudy.running.corrections import Correction
 
 # At most half, so that a cell that is wholly lost in an interval cannot get an endless weight.
@@ -127,7 +128,7 @@ class Risk:
         self, interval: _FollowUpInterval, records: Records, terms: Terms, risk_to_come: Model | None
     ) -> Model:
         """The risk from an interval's start to the horizon, given that from its end."""
-        response: Formula = records.column(interval.ended & (self.status.values == follow_up.EVENT))
+        response: Formula = records.column(interval.ended & (self.status.values == EVENT))
         if risk_to_come:
             response = Sum((response, product(records.column(~interval.ended), risk_to_come)))
         return Model(terms, records.rows(interval.seen), response, records.column(interval.share), role="outcome")
@@ -167,7 +168,7 @@ class Risk:
             yield _FollowUpInterval(ended, follow_up.share_seen(time, counted=ended, left=lost, at_risk=at_risk))
 
     def _ended_by(self, day: float) -> np.ndarray:
-        return np.asarray((self.time.values <= day) & (self.status.values != follow_up.CENSORED))
+        return np.asarray((self.time.values <= day) & (self.status.values != CENSORED))
 
     def _lost(self, records: Records, rows: Rows) -> Rows:
         return records.rows(rows.mask & follow_up.is_lost(self.time.values, self.status.values, self.horizon))

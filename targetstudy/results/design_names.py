@@ -21,6 +21,11 @@ def with_standard(design: str, standard: str) -> str:
     return f"{design}-standard-{standard}"
 
 
+def within_design(design: str, column: str, level: str) -> str:
+    """The disparity within one level of an allowable."""
+    return f"{design}-within-{column}={level}"
+
+
 def is_direct_check(name: str) -> bool:
     return name.endswith(_DIRECT_CHECK)
 

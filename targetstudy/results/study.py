@@ -105,8 +105,3 @@ class StudyResults(MaskedResults):
     confounding: list[ConfoundingRow] = field(default_factory=list)
     sources: list[SourceRow] = field(default_factory=list)
     within_sites: list[StudyPartsRow] = field(default_factory=list)
-
-
-def within_design(design: str, column: str, level: str) -> str:
-    """What the estimates table calls the disparity within one level of an allowable."""
-    return f"{design}-within-{column}={level}"

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from targetstudy.cohort.flow import Flow
-from targetstudy.cohort.measurements import EVENT
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
+from targetstudy.numerics.follow_up_codes import EVENT
 from targetstudy.protocol.model import Protocol
 
 

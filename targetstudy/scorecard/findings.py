@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import TypeVar
 
 from scipy.special import ndtri
 
@@ -10,11 +11,13 @@ from targetstudy.masking.scorecard import shown_detectable
 from targetstudy.numerics.inference import survivors
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.results.notes import Notes, Status
+from targetstudy.results.scorecard import ScorecardRow, SlopeRow
 from targetstudy.results.verdicts import Finding
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.entries import Evidence, LevelEntry, SlopeEntry
 
 _POWER = 0.8
+_JudgedRow = TypeVar("_JudgedRow", ScorecardRow, SlopeRow)
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,10 @@ class _Judgement:
     finding: Finding | None
     notes: Notes = ()
     shows_p_value: bool = True
+
+    def written_on(self, row: _JudgedRow) -> _JudgedRow:
+        p_value = row.p_value if self.shows_p_value else None
+        return replace(row, finding=self.finding, notes=row.notes + self.notes, p_value=p_value)
 
 
 class ComparisonFamily:
@@ -39,27 +46,15 @@ class ComparisonFamily:
         """With its finding, and if that is unclear, the gap that could have been seen."""
         if entry.evidence is None:
             return entry
-        judgement = self._judgement(entry.evidence)
-        row = replace(
-            entry.row,
-            finding=judgement.finding,
-            notes=entry.row.notes + judgement.notes,
-            p_value=entry.row.p_value if judgement.shows_p_value else None,
-            detectable=self._detectable(entry.evidence) if judgement.finding is Finding.UNCLEAR else None,
-        )
+        row = self._judgement(entry.evidence).written_on(entry.row)
+        if row.finding is Finding.UNCLEAR:
+            row = replace(row, detectable=self._detectable(entry.evidence))
         return replace(entry, row=row)
 
     def judge_slope(self, entry: SlopeEntry) -> SlopeEntry:
         if entry.evidence is None:
             return entry
-        judgement = self._judgement(entry.evidence)
-        row = replace(
-            entry.row,
-            finding=judgement.finding,
-            notes=entry.row.notes + judgement.notes,
-            p_value=entry.row.p_value if judgement.shows_p_value else None,
-        )
-        return replace(entry, row=row)
+        return replace(entry, row=self._judgement(entry.evidence).written_on(entry.row))
 
     def _judgement(self, evidence: Evidence) -> _Judgement:
         if evidence.p_value not in self._surviving:

@@ -20,12 +20,11 @@ from targetstudy.study.functions import estimate_function
 from targetstudy.study.intervals import t_interval
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
+from targetstudy.study.tails import DOWN, UP
 from targetstudy.study.unmasked import UnmaskedEstimate
 from targetstudy.study.unsupported import left_out_notes, undefined_reason
 
 _TOWARD_ZERO = Status.UNDEFINED.note("the line runs far below any level's rate")
-_DOWN = -1
-_UP = 1
 
 
 class _Index(IntEnum):
@@ -125,7 +124,7 @@ class FittedLine:
         reaches = []
         errors = []
         for weight, level in zip(self._weights, self._levels, strict=True):
-            reaches.append(weight * level.reach(z, _UP if direction * weight > 0 else _DOWN))
+            reaches.append(weight * level.reach(z, UP if direction * weight > 0 else DOWN))
             errors.append(weight * level.error)
         reach = np.linalg.norm(reaches)
         error_if_independent = np.linalg.norm(errors)
@@ -142,8 +141,8 @@ class FittedLine:
         slope = self._indices.estimate[_Index.SLOPE]
         lower = self._indices.lower.copy()
         upper = self._indices.upper.copy()
-        lower[_Index.SLOPE] = min(lower[_Index.SLOPE], slope - self._reach(z, _DOWN))
-        upper[_Index.SLOPE] = max(upper[_Index.SLOPE], slope + self._reach(z, _UP))
+        lower[_Index.SLOPE] = min(lower[_Index.SLOPE], slope - self._reach(z, DOWN))
+        upper[_Index.SLOPE] = max(upper[_Index.SLOPE], slope + self._reach(z, UP))
         return replace(self._indices, lower=lower, upper=upper)
 
     def _runs_toward_zero(self) -> bool:

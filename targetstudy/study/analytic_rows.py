@@ -7,6 +7,7 @@ from typing import TypedDict
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.frame import covariate_column
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
@@ -86,7 +87,7 @@ class _AnalyticRows:
         columns = self._fixed_columns()
         for number, covariate in enumerate(analysis.protocol.covariates):
             name = _unused_name(covariate.column, columns)
-            columns[name] = analysis.cohort.frame[f"covariate {number}"].array[analysis.index]
+            columns[name] = analysis.cohort.frame[covariate_column(number)].array[analysis.index]
         terms: dict[Key, DescribedTerm] = {}
         for key in (WINDOW, *analysis.covariates):
             plain_name = re.sub(r"\W", "_", key.covariate.column if key else "window", flags=re.ASCII)

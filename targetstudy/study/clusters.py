@@ -60,7 +60,9 @@ def _rank_by_content(ordered: OrderedRecords, coded: CodedCovariates) -> np.ndar
             codes = np.bincount(codes)[codes] * (codes.max() + 1) + codes
         sort_keys.append(codes)
 
-    outcomes = _outcome_columns(ordered)
+    outcomes = []
+    for measurement in cohort.measurements:
+        outcomes += [column[ordered.index] for column in measurement.outcome_columns(cohort.frame)]
     enrolled = cohort.enrolled[ordered.index]
     # Outcomes of the unenrolled only break ties, so that they move the direct check's interval and no other.
     sort_keys += [np.where(enrolled, values, 0) for values in outcomes]
@@ -68,12 +70,3 @@ def _rank_by_content(ordered: OrderedRecords, coded: CodedCovariates) -> np.ndar
     sort_keys += [confounder.variable.codes for confounder in coded.confounders]
     sort_keys += [ordered.target(number) for number in range(len(cohort.protocol.interventions))]
     return np.argsort(np.lexsort(sort_keys[::-1]))  # `lexsort` sorts by its last key first.
-
-
-def _outcome_columns(ordered: OrderedRecords) -> list[np.ndarray]:
-    columns = []
-    for measurement in ordered.cohort.measurements:
-        for name in (f"value {measurement.number}", f"days {measurement.number}"):
-            if name in ordered.cohort.frame:
-                columns.append(ordered.column(name))
-    return columns

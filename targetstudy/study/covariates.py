@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.frame import covariate_column
 from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import factorize
 from targetstudy.protocol import limits
@@ -68,7 +69,7 @@ def code_covariates(ordered: OrderedRecords, *, saturated: bool) -> CodedCovaria
     protocol = ordered.cohort.protocol
     coded = []
     for number, covariate in enumerate((*protocol.covariates, *protocol.confounders)):
-        column = ordered.cohort.frame[f"covariate {number}"].iloc[ordered.index]
+        column = ordered.cohort.frame[covariate_column(number)].iloc[ordered.index]
         coded.append(_coded(covariate, column, ordered.in_design_1, allowable=number < len(protocol.allowable)))
     covariates = coded[: len(protocol.covariates)]
     windows = protocol.windows

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.estimation.follow_up import EVENT
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.numerics.codes import count_distinct
+from targetstudy.numerics.follow_up_codes import EVENT
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.frequent_users import Allowance, allowance
 from targetstudy.study.series import Series

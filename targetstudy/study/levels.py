@@ -14,7 +14,7 @@ from targetstudy.estimation.formulas import product
 from targetstudy.estimation.places import FULL_SAMPLE, NO_WINDOWS
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Column, Rows
-from targetstudy.results.study import within_design
+from targetstudy.results.design_names import within_design
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import LevelOfSeries, Series
 from targetstudy.study.sides import Pair

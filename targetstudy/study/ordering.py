@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.frame import covariate_column, target_column
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.numerics.codes import factorize, patterns
@@ -32,7 +33,7 @@ class OrderedRecords:
 
     def target(self, intervention: int) -> np.ndarray:
         """Each record's level of an intervention's target, as a code. It is negative where that is unknown."""
-        return np.asarray(self.cohort.frame[f"target {intervention}"].array.codes[self.index])
+        return np.asarray(self.cohort.frame[target_column(intervention)].array.codes[self.index])
 
     def used_by(self, design: str, measurement: Measurement | None, horizon: int | None) -> np.ndarray:
         """Marks the records that a design uses, less any windows that cannot reach the horizon."""
@@ -48,7 +49,7 @@ def _in_model_order(cohort: Cohort) -> np.ndarray:
     index = np.flatnonzero(cohort.trunk.kept)
     codes = [cohort.group[index], cohort.calendar.window[index]]
     for number in range(len(cohort.protocol.covariates)):
-        values = cohort.frame[f"covariate {number}"].array
+        values = cohort.frame[covariate_column(number)].array
         if isinstance(values, pd.Categorical):
             codes.append(values.codes[index])
         else:

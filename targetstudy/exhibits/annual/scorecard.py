@@ -46,7 +46,7 @@ class AnnualScorecardPassages:
         else:
             yield f"This batch has one {text(batch.site_word)}."
         yield from _gaps_of_the_whole(batch)
-        yield from parts_section(batch.protocol, list(batch.gaps_in_parts.values()), batch.caption, level=1)
+        yield from parts_section(batch.protocol, list(batch.gaps_in_parts.values()), level=1)
         if table := gaps_table(batch):
             yield heading("Every gap’s change")
             yield table

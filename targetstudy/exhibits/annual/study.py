@@ -68,7 +68,7 @@ class AnnualStudyPassages:
         for topic in batch.outline.topics:
             yield self._heading(topic)
             yield from sites_compared(batch, topic)
-        yield from parts_section(batch.protocol, list(batch.gaps_in_parts.values()), batch.caption, level=2)
+        yield from parts_section(batch.protocol, list(batch.gaps_in_parts.values()), level=2)
 
     def checks(self) -> Iterator[Block]:
         designs_by_failure: dict[_FailedCheck, list[str]] = defaultdict(list)

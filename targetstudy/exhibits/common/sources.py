@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from targetstudy.exhibits.common.blocks import Block
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.common.numbers import count_between
-from targetstudy.exhibits.common.wording import capital
+from targetstudy.exhibits.common.wording import capital, caption
 from targetstudy.protocol.model import RECORDS, AnyProtocol
 from targetstudy.protocol.scorecard import Measure
 from targetstudy.results.common_rows import SourceRow
@@ -17,9 +17,6 @@ def sources_section(
     """The table that accounts for the files' rows, if there are any to account for. `measures` are a scorecard's."""
     if not rows:
         return
-    caption = "From the files to the records."
-    if protocol.data.simulated:
-        caption += " Simulated data."
     notes = []
     if has_parameters:
         notes.append("These counts are of the whole data, and not only of this report’s part.")
@@ -27,7 +24,7 @@ def sources_section(
         notes.append("Each is given as a range, so that no small count follows from it.")
     table = grid(
         "sources",
-        caption,
+        caption(protocol, "From the files to the records."),
         [Head("Step", 6, "left"), Head("Rows", 2)],
         [[row.label, count_between(row.at_least, row.at_most)] for row in rows],
         sections=[capital(_source_in_words(row.source, measures)) for row in rows],

@@ -1,7 +1,7 @@
 """A gap's parts within and between sites, in words and as a table, for every report of several sites."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from targetstudy.errors import plural
@@ -132,15 +132,14 @@ def _percent_left_out(row: GapParts) -> str:
     return f"up to {math.ceil(row.percent_left_out)}" if row.percent_left_out else ""
 
 
-def parts_section(
-    protocol: AnyProtocol, gaps: Sequence[GapInParts], caption: Callable[[str], str], level: int
-) -> Iterator[Block]:
+def parts_section(protocol: AnyProtocol, gaps: Sequence[GapInParts], level: int) -> Iterator[Block]:
     """The section that gives every gap's parts, under a heading of that level. A report of one site has none."""
     if not gaps:
         return
     site = gaps[0].row.sites
     sites = plural(site)
-    table = _parts_table(protocol, gaps, sites, caption(f"Each gap in all, within {sites} and between them."))
+    caption = wording.caption(protocol, f"Each gap in all, within {sites} and between them.")
+    table = _parts_table(protocol, gaps, sites, caption)
     yield heading(f"Within and between {sites}", level)
     words = (
         f"A gap can lie inside {sites}, or in which {site} people reach, and the remedies differ. The gap within "

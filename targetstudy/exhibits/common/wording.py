@@ -66,6 +66,11 @@ def which_is_better(outcome: Outcome) -> str:
     return "less is better" if outcome.adverse else "more is better"
 
 
+def caption(protocol: AnyProtocol, words: str) -> str:
+    """A table's or a figure's, which must say so if the data are simulated."""
+    return f"{words} Simulated data." if protocol.data.simulated else words
+
+
 def level(protocol: AnyProtocol) -> str:
     """The confidence level, as a percentage."""
     return f"{100 * protocol.bootstrap.level:g}%"

@@ -35,7 +35,7 @@ class ScorecardPassages:
         blocks: list[Block] = []
         for number, measure in enumerate(view.measures.values(), start=1):
             blocks += measure_section(view, measure, number)
-        return Passage(*blocks, *parts_section(view.protocol, view.gaps_in_parts, view.caption, level=1))
+        return Passage(*blocks, *parts_section(view.protocol, view.gaps_in_parts, level=1))
 
     def completeness(self) -> Passage:
         view = self._view

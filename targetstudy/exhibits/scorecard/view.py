@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Protocol
 
 from targetstudy.errors import listing
+from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.scale import Scale
 from targetstudy.exhibits.common.within_sites import GapInParts
 from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing, reference_of, sides_of, standing_of
@@ -128,7 +129,7 @@ class ScorecardView:
         return None
 
     def caption(self, words: str) -> str:
-        return f"{words} Simulated data." if self.protocol.data.simulated else words
+        return wording.caption(self.protocol, words)
 
     def subject(self, about: HasSubject) -> str:
         """As in "Readmission, by race"."""

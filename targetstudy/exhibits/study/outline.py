@@ -98,7 +98,7 @@ class StudyOutline:
         return f"{topic.title}, {topic.group} against {self.reference}"
 
     def caption(self, words: str) -> str:
-        return f"{words} Simulated data." if self.protocol.data.simulated else words
+        return wording.caption(self.protocol, words)
 
     def outcome_title(self, name: str) -> str:
         return next(outcome.title for outcome in self.protocol.outcomes if outcome.name == name)

@@ -9,7 +9,7 @@ from targetstudy.exhibits.study.estimate_exhibits import EstimatesLine, estimate
 from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.labels import in_sentence
-from targetstudy.results.study import within_design
+from targetstudy.results.design_names import within_design
 
 
 def within_levels_sections(view: StudyView, topic: Topic, heading_level: int) -> Iterator[Block]:

@@ -8,7 +8,7 @@ from targetstudy.exhibits.study.view import StudyView, is_about
 
 
 def within_sites_section(view: StudyView, heading_level: int) -> Iterator[Block]:
-    return parts_section(view.protocol, gaps_in_parts(view), view.caption, heading_level)
+    return parts_section(view.protocol, gaps_in_parts(view), heading_level)
 
 
 def gaps_in_parts(view: StudyView) -> list[GapInParts]:
