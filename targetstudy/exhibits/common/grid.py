@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from great_tables._text import Html
 
 UNAVAILABLE = "n/a"
-WORSE_MARK = "■"
 _EMPHASIS = {
     Grade.FAILS: "#fbe3df",
     Finding.WORSE: "#fbe3df",
@@ -39,11 +38,22 @@ class Head:
     """A heading above it, which it shares with its neighbours."""
 
 
+@dataclass(frozen=True)
+class VerdictCell:
+    """A cell that gives a check's grade or a comparison's finding. It is shaded if that calls for attention."""
+
+    words: str
+    verdict: Grade | Finding | None = None
+
+
+TableCell = str | VerdictCell
+
+
 def grid(
     name: str,
     caption: str,
     heads: Sequence[Head],
-    rows: Sequence[Sequence[str]],
+    rows: Sequence[Sequence[TableCell]],
     *,
     sections: Sequence[str] | None = None,
     notes: Iterable[str | None] = (),
@@ -52,20 +62,25 @@ def grid(
 
     A column with nothing in it is left out, unless it is the first.
     """
-    used = [place for place in range(len(heads)) if place == 0 or any(row[place] for row in rows)]
+    used = [place for place in range(len(heads)) if place == 0 or any(words_of(row[place]) for row in rows)]
     rows = [[row[place] for place in used] for row in rows]
+    words = [[words_of(cell) for cell in row] for row in rows]
     # Columns get names of our own, so that labels may repeat.
     columns = {f"c{number}": heads[place] for number, place in enumerate(used)}
-    frame = pd.DataFrame([[_clean(cell) for cell in row] for row in rows], columns=list(columns), dtype=object)
+    frame = pd.DataFrame([[_clean(cell) for cell in row] for row in words], columns=list(columns), dtype=object)
     if sections:
         frame[_SECTION] = [_clean(section) for section in sections]
     table = GT(frame, id=f"table-{name}", groupname_col=_SECTION if sections else None, auto_align=False)
     table = _with_heads(table, columns)
-    table = _with_emphasis(table, frame, list(columns)[1:])
-    footnote = " ".join(filter(None, [*notes, *_legend(rows)]))
+    table = _with_emphasis(table, rows, list(columns))
+    footnote = " ".join(filter(None, [*notes, *_legend(words)]))
     if footnote:
         table = table.tab_source_note(_label(footnote))
     return TableBlock(name, caption, table)
+
+
+def words_of(cell: TableCell) -> str:
+    return cell.words if isinstance(cell, VerdictCell) else cell
 
 
 def _with_heads(table: GT, columns: dict[str, Head]) -> GT:
@@ -86,17 +101,17 @@ def _with_heads(table: GT, columns: dict[str, Head]) -> GT:
     return table
 
 
-def _with_emphasis(table: GT, frame: pd.DataFrame, columns: list[str]) -> GT:
+def _with_emphasis(table: GT, rows: Sequence[Sequence[TableCell]], columns: list[str]) -> GT:
     for verdict, colour in _EMPHASIS.items():
-        for column in columns:
-            marked = [place for place, cell in enumerate(frame[column]) if _verdict(cell) == verdict]
+        for place, column in enumerate(columns):
+            marked = [number for number, row in enumerate(rows) if _verdict_of(row[place]) is verdict]
             if marked:
                 table = table.tab_style([style.fill(colour), style.text(weight="bold")], loc.body(column, marked))
     return table
 
 
-def _verdict(cell: str) -> str:
-    return Finding.WORSE if cell.startswith(WORSE_MARK) else cell
+def _verdict_of(cell: TableCell) -> Grade | Finding | None:
+    return cell.verdict if isinstance(cell, VerdictCell) else None
 
 
 def _legend(rows: Sequence[Sequence[str]]) -> list[str]:

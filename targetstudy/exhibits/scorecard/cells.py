@@ -1,5 +1,6 @@
 """The text of each cell of a scorecard's row, for every table that shows it. A cell with no number is empty."""
 
+from targetstudy.exhibits.common.grid import VerdictCell
 from targetstudy.exhibits.common.numbers import cell
 from targetstudy.exhibits.common.scale import Quantity
 from targetstudy.exhibits.scorecard.standing import Standing, standing_of
@@ -7,6 +8,7 @@ from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
+from targetstudy.results.verdicts import Finding
 
 
 def count(row: ScorecardRow) -> str:
@@ -75,16 +77,16 @@ def people(number: float) -> str:
     return cell(round(float(f"{number:.3g}")), ",")
 
 
-def finding(row: ScorecardRow) -> str:
+def finding(row: ScorecardRow) -> VerdictCell:
     if row.reference == row.level:
-        return "reference"
+        return VerdictCell("reference")
     if row.has(Status.IN_SUM):
-        return "in the sum"
+        return VerdictCell("in the sum")
     standing = standing_of(row)
     rate_says_so = standing is Standing.SUPPRESSED and row.status is RateStatus.SUPPRESSED
     if not row.is_comparison or rate_says_so or standing is Standing.NO_INTERVAL:
-        return ""
-    return standing.value
+        return VerdictCell("")
+    return VerdictCell(standing.value, Finding(standing) if standing.is_finding else None)
 
 
 def _written(view: ScorecardView, row: ScorecardRow, figure: Estimate, quantity: Quantity) -> str:

@@ -57,7 +57,7 @@ def _cells(view: ScorecardView, row: ScorecardRow) -> str:
         _NumberCell(cells.excess(view, row), sorted_by=row.excess),
         _NumberCell(cells.detectable(view, row), sorted_by=row.detectable),
     ]
-    return "".join([*map(_text_cell, names), *map(_number_cell, numbers), _text_cell(cells.finding(row))])
+    return "".join([*map(_text_cell, names), *map(_number_cell, numbers), _text_cell(cells.finding(row).words)])
 
 
 def _text_cell(words: str) -> str:

@@ -1,11 +1,11 @@
 """One measure's table in a scorecard: a line for each group, with its rate and its comparison."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, grid, words_of
 from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.standing import Standing
@@ -33,13 +33,13 @@ _SHOWN_ELSEWHERE = (
 @dataclass(frozen=True)
 class _TableColumn:
     head: Head
-    cells: list[str]
+    cells: Sequence[TableCell]
 
 
 def measure_table(view: ScorecardView, measure: Measure, number: int) -> TableBlock:
     rows = [view.overall(measure.name), *(row for row in view.rows_of(measure.name) if row.level != ALL)]
     columns = _columns(view, measure, rows)
-    every_cell = {cell for column in columns for cell in column.cells}
+    every_cell = {words_of(cell) for column in columns for cell in column.cells}
     return grid(
         f"measure{number}",
         view.caption(f"{measure.title}, by group."),

@@ -3,7 +3,7 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from targetstudy.exhibits.common.grid import UNAVAILABLE, WORSE_MARK
+from targetstudy.exhibits.common.grid import UNAVAILABLE
 from targetstudy.results.notes import REFERENCE_SUPPRESSED, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow, SlopeRow
 
@@ -35,7 +35,7 @@ class Standing(StrEnum):
 
 
 MARKS = {
-    Standing.WORSE: WORSE_MARK,
+    Standing.WORSE: "■",
     Standing.BETTER: "△",
     Standing.UNCLEAR: "○",
     Standing.WITHHELD: "!",

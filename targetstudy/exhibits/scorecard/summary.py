@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 from targetstudy.errors import listing
 from targetstudy.exhibits.common.blocks import Block, TableBlock, callout, text
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.scorecard.sentences import largest_in_words
 from targetstudy.exhibits.scorecard.standing import MARKS, Standing, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.scorecard import Measure, Stratifier
 from targetstudy.results.scorecard import RateStatus
+from targetstudy.results.verdicts import Finding
 
 _ALWAYS_IN_THE_KEY = {Standing.WORSE, Standing.BETTER, Standing.UNCLEAR, Standing.SUPPRESSED}
 _MOST_MARKS = 5
@@ -55,13 +56,13 @@ def findings_grid(view: ScorecardView) -> Iterator[TableBlock]:
         yield grid(name, caption, heads, lines, notes=[_key(view)])
 
 
-def _line(view: ScorecardView, measure: Measure, stratifiers: list[Stratifier]) -> list[str]:
+def _line(view: ScorecardView, measure: Measure, stratifiers: list[Stratifier]) -> list[TableCell]:
     overall = view.overall(measure.name)
     rate = overall.status.value if overall.rate is None else view.scale(measure.name).mean(overall.rate)
     return [measure.title, rate, *(_marks(view, measure, stratifier) for stratifier in stratifiers)]
 
 
-def _marks(view: ScorecardView, measure: Measure, stratifier: Stratifier) -> str:
+def _marks(view: ScorecardView, measure: Measure, stratifier: Stratifier) -> TableCell:
     """A mark for each comparison; or where there are many, each mark with its count."""
     rows = [row for row in view.comparisons if row.measure == measure.name and row.stratifier == stratifier.column]
     if not rows:
@@ -69,8 +70,10 @@ def _marks(view: ScorecardView, measure: Measure, stratifier: Stratifier) -> str
     counts = Counter(standing_of(row) for row in rows)
     count_by_mark = {mark: counts[standing] for standing, mark in MARKS.items() if counts[standing]}
     if len(rows) > _MOST_MARKS:
-        return " ".join(f"{mark}{count}" for mark, count in count_by_mark.items())
-    return "".join(mark * count for mark, count in count_by_mark.items())
+        marks = " ".join(f"{mark}{count}" for mark, count in count_by_mark.items())
+    else:
+        marks = "".join(mark * count for mark, count in count_by_mark.items())
+    return VerdictCell(marks, Finding.WORSE if counts[Standing.WORSE] else None)
 
 
 def _key(view: ScorecardView) -> str:

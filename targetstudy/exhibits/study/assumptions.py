@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, bullets, led_by, text
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.study.concerns import worst
 from targetstudy.exhibits.study.verdicts import verdict_heads
 from targetstudy.exhibits.study.view import StudyView
@@ -39,13 +39,13 @@ def assumptions_section(view: StudyView) -> Iterator[Block]:
     yield grid("assumptions", view.caption("What is assumed, and what its checks found."), heads, rows, notes=notes)
 
 
-def _verdict_cell(view: StudyView, assumption: Assumption, design: str) -> str:
+def _verdict_cell(view: StudyView, assumption: Assumption, design: str) -> TableCell:
     if design not in assumption.designs:
         return ""
     verdict = worst(row for row in view.verdicts if row.design == design and row.check in assumption.checks)
     if verdict is None or verdict.grade is Grade.UNCHECKED:
         return "assumed"
-    return verdict.grade.value
+    return VerdictCell(verdict.grade.value, verdict.grade)
 
 
 def untestable(view: StudyView) -> str:

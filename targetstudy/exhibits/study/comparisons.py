@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import FigureBlock, TableBlock, part_name
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.common.numbers import count_cell
 from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.study.concerns import worst
@@ -61,14 +61,15 @@ def enrolled_table(view: StudyView) -> TableBlock:
     return grid("comparisons", caption, heads, rows, sections=sections)
 
 
-def _worst_check_cells(view: StudyView, topic: Topic) -> list[str]:
+def _worst_check_cells(view: StudyView, topic: Topic) -> list[TableCell]:
     """The worst grade; and which check has it, if that is a concern."""
     verdict = worst(view.check_rows(view.verdicts, topic, view.design))
     if verdict is None:
         return ["", ""]
+    grade = VerdictCell(verdict.grade.value, verdict.grade)
     if verdict.grade in (Grade.FINE, Grade.UNCHECKED):
-        return [verdict.grade, ""]
-    return [verdict.grade, wording.CHECKS[verdict.check]]
+        return [grade, ""]
+    return [grade, wording.CHECKS[verdict.check]]
 
 
 def every_design_tables(view: StudyView) -> Iterator[TableBlock]:

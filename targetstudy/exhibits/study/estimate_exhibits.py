@@ -38,8 +38,7 @@ def estimates_table(
             view.estimate(topic, measure, line.design, line.estimator, line.horizon) for measure in MEANS_AND_DISPARITY
         ]
         rows.append([line.label, *map(scale.cell, estimates)])
-        short_label, _, _ = line.label.partition(":")
-        labelled_notes += notes_under(short_label, estimates)
+        labelled_notes += notes_under(line.label, estimates)
     outcome = f"{topic.outcome.title}, {scale.mean_unit}"
     heads = [
         Head("Estimate", 21, "left"),

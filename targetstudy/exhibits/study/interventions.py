@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, FigureBlock, TableBlock, bullets, heading, led_by, strong, text
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.common.numbers import cell
 from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.common.scale import Quantity, Scale
@@ -148,10 +148,11 @@ def _labels_by_estimator(view: StudyView, topic: Topic, intervention: Interventi
     return dict.fromkeys(estimators[:1], intervention.title)
 
 
-def _check_cells(view: StudyView, topic: Topic, intervention: Intervention) -> list[str]:
+def _check_cells(view: StudyView, topic: Topic, intervention: Intervention) -> list[TableCell]:
     """The E-value, and the verdict on the target's positivity."""
     verdicts = view.check_rows(view.results.verdicts, topic, intervention.design)
-    positivity = next((row.grade.value for row in verdicts if row.check is Check.TARGET), "")
+    grade = next((row.grade for row in verdicts if row.check is Check.TARGET), None)
+    positivity = VerdictCell(grade.value, grade) if grade else ""
     return [cell(_confounding(view, topic, intervention).e_value, ".1f"), positivity]
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
-from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
+from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.study.concerns import worst
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.protocol.thresholds import Diagnostics, Levels
@@ -13,7 +13,7 @@ from targetstudy.results.verdicts import Check, Grade
 
 
 def verdicts_table(view: StudyView) -> TableBlock:
-    rows = []
+    rows: list[list[TableCell]] = []
     shown: list[Grade | None] = []
     for check, title in wording.CHECKS.items():
         grades = [_worst_grade(view, check, design) for design in view.protocol.designs]
@@ -36,10 +36,10 @@ def _worst_grade(view: StudyView, check: Check, design: str) -> Grade | None:
     return None if verdict is None else verdict.grade
 
 
-def _grade_cell(grade: Grade | None) -> str:
+def _grade_cell(grade: Grade | None) -> TableCell:
     if grade is None:
         return ""
-    return UNAVAILABLE if grade is Grade.UNCHECKED else grade.value
+    return UNAVAILABLE if grade is Grade.UNCHECKED else VerdictCell(grade.value, grade)
 
 
 def _notes(view: StudyView, shown: Sequence[Grade | None]) -> list[str]:

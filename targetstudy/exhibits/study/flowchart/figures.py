@@ -9,7 +9,6 @@ from targetstudy.exhibits.study.flowchart.layout import pages_of
 from targetstudy.exhibits.study.flowchart.stages import Flowchart, Stage, flowchart_of
 from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.view import StudyView
-from targetstudy.results.counts import MASKED
 
 
 def flowchart_figures(view: StudyView, topic: Topic) -> Iterator[FigureBlock]:
@@ -27,22 +26,15 @@ def _caption(view: StudyView, topic: Topic, page: Flowchart, *, is_continued: bo
     words += ", continued." if is_continued else "."
     if not view.protocol.data.person:
         words += " Persons could not be told apart."
-    if any(map(_prints_a_masked_count, page.stages)):
+    if any(stage.has_a_masked_count for stage in page.stages):
         words += " Where a count is small, or a small one would follow from it, it is masked or given as a range."
     return view.caption(words)
 
 
-def _prints_a_masked_count(stage: Stage) -> bool:
-    """Goes by the printed lines, since the chart leaves out many of the masked counts that its rows hold."""
-    for line in stage.counts + stage.reasons:
-        _, _, numbers = line.rpartition(":")
-        if MASKED in line or "–" in numbers:
-            return True
-    return False
-
-
 def _alt(page: Flowchart) -> str:
-    boxes = [f"{stage.title}: {'; '.join(stage.counts)}." for stage in page.stages if stage.counts]
+    boxes = [
+        f"{stage.title}: {'; '.join(line.words for line in stage.counts)}." for stage in page.stages if stage.counts
+    ]
     return "A flowchart. " + " ".join(boxes)
 
 
@@ -56,10 +48,10 @@ def _as_html(page: Flowchart) -> str:
 
 
 def _stage_as_html(stage: Stage, *, opens_the_page: bool = False) -> str:
-    lines = "<br>".join([f"<b>{escape(stage.title)}</b>", *map(escape, stage.counts)])
+    lines = "<br>".join([f"<b>{escape(stage.title)}</b>", *(escape(line.words) for line in stage.counts)])
     classes = "box final" if stage.is_final else "box"
     box = f'<div class="{classes}">{lines}</div>'
     if stage.reasons:
-        reasons = "".join(f"<li>{escape(reason)}</li>" for reason in stage.reasons)
+        reasons = "".join(f"<li>{escape(reason.words)}</li>" for reason in stage.reasons)
         return f'<div class="left"><div><b>Records excluded</b><ul>{reasons}</ul></div></div>{box}'
     return box if opens_the_page else f'<div class="left"></div>{box}'

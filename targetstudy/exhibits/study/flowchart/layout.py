@@ -52,14 +52,14 @@ class ChartColumn:
         title = wrap_to(stage.title, room / 1.15, _TYPE_SIZE)  # Bold type is wider.
         lines = [TextLine(words, is_bold=True) for words in title]
         for count in stage.counts:
-            lines += [TextLine(words) for words in wrap_to(count, room, _TYPE_SIZE)]
+            lines += [TextLine(words) for words in wrap_to(count.words, room, _TYPE_SIZE)]
         return lines
 
     def reason_lines(self, stage: Stage) -> list[TextLine]:
         room = self.reasons_width - 2 * PADDING - _BULLET_WIDTH
         lines = [TextLine("Records excluded", is_bold=True)]
         for reason in stage.reasons:
-            first, *rest = wrap_to(reason, room, _TYPE_SIZE)
+            first, *rest = wrap_to(reason.words, room, _TYPE_SIZE)
             lines.append(TextLine(f"• {first}"))
             lines += [TextLine(words, is_indented=True) for words in rest]
         return lines

@@ -15,13 +15,30 @@ _NOBODY = Count(0)
 
 
 @dataclass(frozen=True)
+class CountsLine:
+    """A line of a box."""
+
+    words: str
+    counts: list[Count | None]
+    """Those that it prints. The chart's rows hold many that it leaves out."""
+
+    @property
+    def has_a_masked_count(self) -> bool:
+        return any(count.is_masked for count in self.counts if count is not None)
+
+
+@dataclass(frozen=True)
 class Stage:
     """A box, and who left on the way to it."""
 
     title: str
-    counts: list[str]
-    reasons: list[str] = field(default_factory=list)
+    counts: list[CountsLine]
+    reasons: list[CountsLine] = field(default_factory=list)
     is_final: bool = False
+
+    @property
+    def has_a_masked_count(self) -> bool:
+        return any(line.has_a_masked_count for line in self.counts + self.reasons)
 
 
 @dataclass(frozen=True)
@@ -90,7 +107,8 @@ def _opening_stages(steps: list[_CountedStep]) -> list[Stage]:
     first, *later = (step.total for step in steps)
     stages = [Stage(first.label, [_size(first)])]
     for row in later:
-        reasons = [] if row.excluded == _NOBODY else [f"Other values: {count_cell(row.excluded)}"]
+        other_values = CountsLine(f"Other values: {count_cell(row.excluded)}", [row.excluded])
+        reasons = [] if row.excluded == _NOBODY else [other_values]
         stages.append(Stage(row.label, [_size(row)], reasons))
     return stages
 
@@ -104,33 +122,40 @@ def _closing_stages(family: str, steps: list[_CountedStep]) -> list[Stage]:
     return stages
 
 
-def _counts_by_group(step: _CountedStep) -> list[str]:
-    return [f"{row.group}: {_size(row)}" for row in step.by_group]
+def _counts_by_group(step: _CountedStep) -> list[CountsLine]:
+    lines = []
+    for row in step.by_group:
+        size = _size(row)
+        lines.append(CountsLine(f"{row.group}: {size.words}", size.counts))
+    return lines
 
 
-def _size(row: FlowRow) -> str:
+def _size(row: FlowRow) -> CountsLine:
     records = count_cell(row.records)
     if row.persons is None or is_hidden(row.persons) or is_hidden(row.records):
-        return f"{records} records"
+        return CountsLine(f"{records} records", [row.records])
     if row.persons == row.records and not row.records.is_masked:
-        return f"{records} people"
-    return f"{records} records of {count_cell(row.persons)} people"
+        return CountsLine(f"{records} people", [row.records])
+    return CountsLine(f"{records} records of {count_cell(row.persons)} people", [row.records, row.persons])
 
 
-def _reasons(steps: list[_CountedStep]) -> list[str]:
+def _reasons(steps: list[_CountedStep]) -> list[CountsLine]:
     return [_reason(step) for step in steps if step.total.reason and step.total.excluded != _NOBODY]
 
 
-def _reason(step: _CountedStep) -> str:
+def _reason(step: _CountedStep) -> CountsLine:
     if _is_told_by_group(step):
+        counts = [row.excluded for row in step.by_group]
         excluded = ", ".join(f"{count_cell(row.excluded)}\u00a0{row.group}" for row in step.by_group)
     else:
+        counts = [step.total.excluded]
         excluded = count_cell(step.total.excluded)
     words = f"{step.total.reason}: {excluded}"
     unknown = step.total.unknown
     if unknown is not None and unknown != _NOBODY and not is_hidden(unknown):
+        counts.append(unknown)
         words += f" (not known for {count_cell(unknown)})"
-    return words
+    return CountsLine(words, counts)
 
 
 def _is_told_by_group(step: _CountedStep) -> bool:
