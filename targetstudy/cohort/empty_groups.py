@@ -40,7 +40,7 @@ def refuse_empty_groups(
             continue  # The fault lies with a group that was emptied earlier.
         whose = "" if step.kind == "windows" else f"of the {label} group "
         mend = _mend(step, flow, group, protocol, frame)
-        raise TooFewRecords(f'Design {design} has no records {whose}left after the step "{step.kept}". {mend}'.strip())
+        raise TooFewRecords(f'Design {design} has no records {whose}left after the step "{step.label}". {mend}'.strip())
 
 
 def _all_reach_the_windows(flow: Flow, group: np.ndarray, group_count: int) -> bool:

@@ -36,7 +36,7 @@ _REASONS: dict[StepKind, str] = {
 @dataclass(frozen=True)
 class Step:
     kind: StepKind
-    kept: str
+    label: str
     """What the records that pass it are."""
     reason: str
     """Why the others leave."""
@@ -67,17 +67,17 @@ class Flow:
         steps_before = kinds.index(kind) if kind in kinds else len(kinds)
         return self.passed >= steps_before
 
-    def then(self, kind: StepKind, kept: str, passes: np.ndarray) -> "Flow":
-        """This flow with one more step. `kept` describes the records that `passes` marks."""
-        return self._with_step(Step(kind, kept, _REASONS[kind]), passes)
+    def then(self, kind: StepKind, label: str, passes: np.ndarray) -> "Flow":
+        """This flow with one more step. `label` describes the records that `passes` marks."""
+        return self._with_step(Step(kind, label, _REASONS[kind]), passes)
 
     def meeting(self, criterion: Criterion, passes: np.ndarray, unknown: np.ndarray | None) -> "Flow":
         """This flow with an eligibility criterion as one more step."""
         title = criterion.title
         if criterion.include:
-            step = Step("criterion", kept=title, reason=f"Did not meet “{title}”", unknown=unknown)
+            step = Step("criterion", label=title, reason=f"Did not meet “{title}”", unknown=unknown)
         else:
-            step = Step("criterion", kept=f"Excluding: {title}", reason=title, unknown=unknown)
+            step = Step("criterion", label=f"Excluding: {title}", reason=title, unknown=unknown)
         return self._with_step(step, passes)
 
     def _with_step(self, step: Step, passes: np.ndarray) -> "Flow":

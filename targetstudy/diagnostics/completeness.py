@@ -24,7 +24,7 @@ def check_unknown_group(examination: Examination, design: DesignToCheck) -> Iter
     unknown = examination.analysis.cohort.lacks_group()
     levels = examination.thresholds.unknown_group
     predicate = "the otherwise eligible records have no known group"
-    verdict = graded_share(Check.UNKNOWN_GROUP, unknown.mean(), levels, predicate, of=len(unknown))
+    verdict = graded_share(Check.UNKNOWN_GROUP, unknown.mean(), levels, predicate, sample_size=len(unknown))
     yield with_advice(verdict, "Those who have one may not be like the rest.")
 
 
@@ -33,7 +33,7 @@ def check_missing(examination: Examination, group: GroupToCheck) -> Iterator[Ver
     share = share_missing(cohort, group.series, group.code)
     persons = count_distinct(cohort.person[_before_any_lack(cohort, group.series, group.code) & cohort.enrolled])
     predicate = "{}’s records lack a value that the design uses"
-    yield graded_share(Check.MISSING, share, examination.thresholds.missing, predicate, group.name, of=persons)
+    yield graded_share(Check.MISSING, share, examination.thresholds.missing, predicate, group.name, sample_size=persons)
 
 
 def share_missing(cohort: Cohort, series: Series, code: int) -> float:
@@ -101,7 +101,8 @@ def check_follow_up(examination: Examination, group: GroupToCheck) -> Iterator[V
     share = share_lost(examination.analysis, series, group.side)
     records = len(group.population.observed)
     predicate = f"{{}}’s records are lost to follow-up before day {series.horizon}"
-    yield graded_share(Check.FOLLOW_UP, share, examination.thresholds.follow_up, predicate, group.name, of=records)
+    levels = examination.thresholds.follow_up
+    yield graded_share(Check.FOLLOW_UP, share, levels, predicate, group.name, sample_size=records)
 
 
 def share_lost(analysis: Analysis, series: Series, side: Side) -> float:

@@ -84,7 +84,8 @@ def _check_missing(examination: Examination, question: Question) -> Verdict:
     left_out = int(question.left_out.sum())
     enrolled = left_out + sum(len(population.inner) for population in first_series(question).populations)
     predicate = "the enrolled records lack a value that this needs, and are left out of it"
-    return graded_share(Check.MISSING, left_out / enrolled, examination.thresholds.missing, predicate, of=enrolled)
+    levels = examination.thresholds.missing
+    return graded_share(Check.MISSING, left_out / enrolled, levels, predicate, sample_size=enrolled)
 
 
 def _check_target(examination: Examination, question: Question) -> Verdict:

@@ -30,23 +30,23 @@ def graded(value: float, levels: Levels) -> tuple[Grade, float]:
 
 
 def graded_share(
-    check: Check, share: float, levels: Levels, predicate: str, group: str = "", *, of: float = math.inf
+    check: Check, share: float, levels: Levels, predicate: str, group: str = "", *, sample_size: float = math.inf
 ) -> Verdict:
     """`predicate` has {} for the group. A fine verdict is reported only if both groups get it, so it names neither.
 
-    A share `of` few persons does not fail where chance could have taken it past the threshold.
+    A share of a small sample does not fail where chance could have taken it past the threshold.
     """
     grade, threshold = graded(share, levels)
     if grade is Grade.FINE:
         return verdict_of(check, grade, f"At most {100 * threshold:g}% of {predicate.format('either group')}.")
-    if grade is Grade.FAILS and share <= threshold + USUAL_ERRORS * _error_of_share(threshold, of):
+    if grade is Grade.FAILS and share <= threshold + USUAL_ERRORS * _error_of_share(threshold, sample_size):
         grade = Grade.CAUTION
         threshold = levels.caution
     return verdict_of(check, grade, f"Over {100 * threshold:g}% of {predicate.format(f'the {group} group')}.")
 
 
-def _error_of_share(share: float, of: float) -> float:
-    return math.sqrt(max(share * (1 - share), 0) / of)
+def _error_of_share(share: float, sample_size: float) -> float:
+    return math.sqrt(max(share * (1 - share), 0) / sample_size)
 
 
 def with_advice(verdict: Verdict, advice: str) -> Verdict:

@@ -79,7 +79,7 @@ def _distinctions(cohorts: list[Cohort]) -> Iterator[np.ndarray]:
     for cohort in cohorts:
         for _, _, flow in flows(cohort):
             yield flow.passed
-            unknowns |= {step.kept: step.unknown for step in flow.steps if step.unknown is not None}
+            unknowns |= {step.label: step.unknown for step in flow.steps if step.unknown is not None}
     yield from unknowns.values()
     for cohort in cohorts:
         for measurement, horizon in horizons_cut_short(cohort):

@@ -120,7 +120,7 @@ def _boxes(cohort: Cohort, family: str, flow: Flow) -> Iterator[Box]:
     else:
         yield Box(family, 0, "input", "In the data")
     for number, step in enumerate(flow.steps, start=1):
-        yield Box(family, number, step.kind, step.kept, step.reason)
+        yield Box(family, number, step.kind, step.label, step.reason)
     if family != "1":
         yield Box(family, len(flow.steps) + 1, "enrolled", "Of these, enrolled")
 

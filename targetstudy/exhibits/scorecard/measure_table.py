@@ -51,7 +51,7 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> TableBl
 
 
 def _columns(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) -> list[_TableColumn]:
-    """One with nothing in it is not printed. The number in each head is its share of the page's width."""
+    """One with nothing in it is not printed. The number in each head is its width, relative to the others'."""
     unit = view.scale(measure.name).mean_unit
     rate_title = f"Rate, {unit}" if measure.is_proportion else wording.capital(unit)
     shows_standardized = _shows_standardized(view, rows)
