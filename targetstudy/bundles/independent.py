@@ -3,6 +3,7 @@
 That document is the one that ships with the package, and never a bundle's. So what a reviewer reads is what is run.
 """
 
+import gc
 import math
 import warnings
 from collections.abc import Sequence
@@ -41,6 +42,7 @@ class SecondCalculation:
             self.not_covered.append(f"{plan['outcome']}, {obstacle}")
             return
         gaps = _gaps_between_calculations(rows, plan)
+        gc.collect()  # The fitted models refer to themselves, and each design's would stay: gigabytes in all.
         if gaps is None:
             self.not_covered.append(f"{name}, which statsmodels could not fit")
             return

@@ -1,7 +1,10 @@
 """The second calculation, and the analytic rows that it starts from."""
 
+import gc
+
 import numpy as np
 import pytest
+import statsmodels.api as sm
 from helpers import DESIGNS, ROOT, SELECTION, UNMASKED, cli, pooled, protocol, run, succeed, world, write_study
 
 from targetstudy import Protocol, analytic_rows
@@ -52,6 +55,16 @@ def test_it_agrees_where_a_few_are_set_aside():
     assert not found.differing and found.agreeing == 36
     rows = analytic_rows(Protocol.from_dict(mapping), frame)
     assert set(rows.poor) == {"No", "Yes"} and (rows.design == "2").sum() == frame.stayed.sum() - 2
+
+
+def test_no_designs_models_outlive_its_calculation():
+    gc.collect()
+    gc.disable()
+    try:
+        assert second(protocol(designs=["1", "2"])).agreeing == 8
+        assert not [made for made in gc.get_objects() if type(made) is sm.GLM]
+    finally:
+        gc.enable()
 
 
 def test_it_finds_a_fault_in_the_library(monkeypatch):
