@@ -3,7 +3,7 @@
 import lxml.html
 import numpy as np
 import pytest
-from helpers import counted, protocol, run, simple_scorecard, world
+from helpers import counted, protocol, run, scorecard, simple_scorecard, world
 
 from targetstudy import Report, ScorecardReport
 from targetstudy.exhibits.common.blocks import FigureBlock, TableBlock
@@ -33,6 +33,13 @@ def test_a_scorecard_shades_the_group_that_fares_worse_and_no_other():
 
     report = ScorecardReport(run(simple_scorecard(allowable=[]), records[records.race != "Black"]))
     assert shaded(table(report.measures(), "measure1")) == shaded(table(report.summary(), "grid")) == []
+
+
+def test_so_do_the_ranking_by_crude_gaps_and_the_gaps_within_sites():
+    mapping = scorecard(stratifiers=[{"column": "race", "reference": "White"}], parameters={"site": "site"})
+    report = ScorecardReport(run(mapping | {"ranking": {"basis": "crude"}}, FRAME))
+    assert shaded(table(report.largest(), "top")) == ["worse"]
+    assert shaded(table(report.measures(), "within-sites")) == ["worse"]
 
 
 def test_a_study_shades_the_checks_that_call_for_attention():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from targetstudy.errors import plural
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, led_by, text
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.common.scale import Quantity, Scale
 from targetstudy.protocol.model import AnyProtocol
@@ -172,7 +172,7 @@ def _parts_table(protocol: AnyProtocol, gaps: Sequence[GapInParts], sites: str, 
     return grid("within-sites", caption, heads, [_cells(gap) for gap in gaps], sections=sections, notes=notes)
 
 
-def _cells(gap: GapInParts) -> list[str]:
+def _cells(gap: GapInParts) -> list[TableCell]:
     return [
         f"{gap.group} against {gap.reference}",
         gap.scale.with_interval(gap.whole, Quantity.DIFFERENCE),
@@ -184,5 +184,5 @@ def _cells(gap: GapInParts) -> list[str]:
     ]
 
 
-def _finding_cell(finding: Finding | None) -> str:
-    return "" if finding is None or finding is Finding.UNCLEAR else finding.value
+def _finding_cell(finding: Finding | None) -> TableCell:
+    return "" if finding is None or finding is Finding.UNCLEAR else VerdictCell(finding.value, finding)

@@ -8,7 +8,6 @@ from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
-from targetstudy.results.verdicts import Finding
 
 
 def count(row: ScorecardRow) -> str:
@@ -86,7 +85,7 @@ def finding(row: ScorecardRow) -> VerdictCell:
     rate_says_so = standing is Standing.SUPPRESSED and row.status is RateStatus.SUPPRESSED
     if not row.is_comparison or rate_says_so or standing is Standing.NO_INTERVAL:
         return VerdictCell("")
-    return VerdictCell(standing.value, Finding(standing) if standing.is_finding else None)
+    return standing.cell
 
 
 def _written(view: ScorecardView, row: ScorecardRow, figure: Estimate, quantity: Quantity) -> str:

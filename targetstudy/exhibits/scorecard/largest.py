@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, strong, text
-from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.grid import Head, TableCell, grid
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.plans import plan_in_words
 from targetstudy.exhibits.scorecard.sentences import hidden_findings
@@ -84,7 +84,7 @@ def _top_table(view: ScorecardView) -> TableBlock:
     return grid("top", caption, _HEADS, [_line(view, row) for row in view.top], notes=_notes(view))
 
 
-def _line(view: ScorecardView, row: ScorecardRow) -> list[str]:
+def _line(view: ScorecardView, row: ScorecardRow) -> list[TableCell]:
     unit = view.scale(row.measure).difference_unit.replace("percentage points", "points")
     return [
         str(row.rank),
@@ -94,7 +94,7 @@ def _line(view: ScorecardView, row: ScorecardRow) -> list[str]:
         cells.difference(view, row),
         cells.ratio(view, row),
         cells.excess(view, row),
-        standing_of(row).value if _is_ranked_as_counted(view) else "",
+        standing_of(row).cell if _is_ranked_as_counted(view) else "",
         "below" if view.plan(row) else "none",
     ]
 

@@ -3,9 +3,10 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from targetstudy.exhibits.common.grid import UNAVAILABLE
+from targetstudy.exhibits.common.grid import UNAVAILABLE, VerdictCell
 from targetstudy.results.notes import REFERENCE_SUPPRESSED, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow, SlopeRow
+from targetstudy.results.verdicts import Finding
 
 ComparisonOrSlope = ScorecardRow | SlopeRow
 
@@ -28,6 +29,10 @@ class Standing(StrEnum):
     @property
     def mark(self) -> str:
         return MARKS[self]
+
+    @property
+    def cell(self) -> VerdictCell:
+        return VerdictCell(self.value, Finding(self.value) if self.is_finding else None)
 
     @property
     def in_sentence(self) -> str:
