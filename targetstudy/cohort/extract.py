@@ -11,11 +11,10 @@ import pyarrow as pa
 
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.covariate_values import covariate_values
+from targetstudy.cohort.covariate_values import covariate_values, predictor_values
 from targetstudy.cohort.criteria import meets_base_criteria
 from targetstudy.cohort.fill_down import warn_of_groups_on_other_rows
 from targetstudy.cohort.frame import (
-    GROUP,
     PERIOD,
     PERSON,
     PSU,
@@ -27,10 +26,11 @@ from targetstudy.cohort.frame import (
     covariate_column,
     criterion_column,
     days_column,
+    predictor_column,
     target_column,
     value_column,
 )
-from targetstudy.cohort.groups import code_groups
+from targetstudy.cohort.groups import group_columns
 from targetstudy.cohort.measurements import Measurement, end_of_follow_up, measurements
 from targetstudy.cohort.sources import Source, open_database
 from targetstudy.cohort.survey import number_units, survey_weights
@@ -137,10 +137,12 @@ class Extractor:
                 self.taken[name] = convert(self.database.column(column))
 
     def take_groups(self) -> None:
-        def as_groups(column: TypedColumn) -> np.ndarray:
-            return code_groups(column, self.protocol.groups, self.protocol.data, self.problems)
-
-        self.take(GROUP, "groups.column", self.protocol.groups.column, as_groups)
+        groups = self.protocol.groups
+        with self._faults_under("groups" if groups.boxes else "groups.column"):
+            self.taken |= group_columns(self.database, groups, self.problems)
+        for number, name in enumerate(groups.predictors):
+            with self._faults_under("groups.predictors"):
+                self.taken[predictor_column(number)] = predictor_values(self.database, name)
 
     @contextmanager
     def _faults_under(self, key: str) -> Iterator[None]:

@@ -33,7 +33,7 @@ def fill_down_advice(protocol: Protocol, frame: pd.DataFrame) -> str:
     """The rules that would copy the group to a person's other rows, and each covariate that is blank on those too."""
     columns = FrameColumns(frame)
     lacks_group = columns.group == NO_GROUP
-    names = [protocol.groups.column]
+    names = list(protocol.groups.sources)
     for number, covariate in enumerate(protocol.covariates):
         if columns.covariate(number)[lacks_group].isna().all():
             names.append(covariate.column)

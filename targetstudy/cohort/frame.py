@@ -44,6 +44,15 @@ def stratifier_column(number: int) -> str:
     return f"stratifier {number}"
 
 
+def member_column(group: int) -> str:
+    return f"member {group}"
+
+
+def predictor_column(number: int, stratifier: int | None = None) -> str:
+    """In a scorecard, each stratifier has predictors of its own."""
+    return f"predictor {number}" if stratifier is None else f"{stratifier_column(stratifier)} predictor {number}"
+
+
 def is_covariate_column(name: str) -> bool:
     return name.startswith("covariate")
 
@@ -92,8 +101,14 @@ class FrameColumns:
 
     @property
     def group(self) -> np.ndarray:
-        """The place among all the protocol's groups; or NO_GROUP, or OTHER_GROUP."""
+        """The place among all the protocol's groups; or NO_GROUP, or OTHER_GROUP. Of several, it is the last."""
         return self._array(GROUP)
+
+    def in_group(self, code: int) -> np.ndarray:
+        """Whether the record is in one of the protocol's groups, which may overlap."""
+        if member_column(code) in self.frame:
+            return self._array(member_column(code))
+        return np.asarray(self.group == code)
 
     @property
     def weight(self) -> np.ndarray:
@@ -127,12 +142,16 @@ class FrameColumns:
         """Numbers or categories. The allowables come first, then the non-allowables, then the confounders."""
         return self.frame[covariate_column(number)]
 
+    def predictor(self, number: int) -> pd.Series:
+        """Numbers or categories that say something of the record's group."""
+        return self.frame[predictor_column(number)]
+
     def target(self, number: int) -> pd.Categorical:
         """The level of an intervention's target."""
         return self.frame[target_column(number)].array
 
     def stratifier(self, number: int) -> np.ndarray:
-        """In a scorecard, the code of the record's level of a stratifier."""
+        """In a scorecard, the code of the record's level of a stratifier; or where they overlap, of its levels."""
         return self._array(stratifier_column(number))
 
     def _array(self, name: str) -> np.ndarray:

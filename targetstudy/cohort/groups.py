@@ -4,13 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from targetstudy.cohort.several import combined, warn_of_lists
+from targetstudy.cohort.frame import GROUP, member_column
+from targetstudy.cohort.lists import warn_of_lists
+from targetstudy.cohort.recorded_groups import WHY_SOME_MUST_BE_KNOWN, read_groups
 from targetstudy.cohort.values import as_labels
-from targetstudy.errors import Problems, listing, start_of, suggestion
+from targetstudy.errors import Problems, StudyError, listing, start_of, suggestion
 from targetstudy.protocol import limits
 from targetstudy.protocol.data import Data
-from targetstudy.protocol.sections import Groups
+from targetstudy.protocol.groups import Groups
 from targetstudy.records.columns import TypedColumn
+from targetstudy.records.database import Database
 from targetstudy.records.labels import MISSING_WORDS
 from targetstudy.records.required import fold
 from targetstudy.records.spellings import is_vouched_for, warn_of_slips, warn_of_unmatched
@@ -21,10 +24,26 @@ OTHER_GROUP = -1
 """The code of a record whose group is known, and is none of those compared."""
 
 
-def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Problems) -> np.ndarray:
-    """Each record's place among the protocol's groups, which may be named by code or by value label."""
-    if groups.separator:
-        column = combined(column, groups.separator, groups.names, groups.unknown, data)
+def group_columns(database: Database, groups: Groups, problems: Problems) -> dict[str, np.ndarray]:
+    """The frame's column of groups. Where they overlap, each also has a column that marks its members."""
+    recorded = read_groups(database, groups, groups.names, groups.unknown)
+    entry_codes = _code_groups(recorded.entries, groups, database.data, problems)
+    if not groups.overlaps:
+        return {GROUP: entry_codes}
+    record = np.arange(recorded.record_count)[recorded.record_of_entry]
+    has_known_group = np.bincount(record, entry_codes != NO_GROUP) > 0
+    columns: dict[str, np.ndarray] = {GROUP: np.where(has_known_group, OTHER_GROUP, NO_GROUP).astype(np.int8)}
+    for code in range(len(groups.codes)):
+        is_member = np.bincount(record, entry_codes == code) > 0
+        if code == len(groups.marginalized):  # The privileged are those who have no other group.
+            is_member &= np.bincount(record) == 1
+        columns[member_column(code)] = is_member
+        columns[GROUP][is_member] = code
+    return columns
+
+
+def _code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Problems) -> np.ndarray:
+    """Each entry's place among the protocol's groups, which may be named by code or by value label."""
     values = as_labels(column, shown=False)
     stored = list(values.categories)
     shown = [column.labels.get(text, text) for text in stored]
@@ -33,8 +52,10 @@ def code_groups(column: TypedColumn, groups: Groups, data: Data, problems: Probl
 
     group_of_value = np.full(len(shown), OTHER_GROUP, np.int8)
     group_of_value[_values_named(groups.unknown, spellings)] = NO_GROUP
-    for place, (written, label) in enumerate(zip(groups.codes, groups.labels, strict=True)):
-        matches = _values_named([written, label], spellings)
+    if (group_of_value == NO_GROUP).all():
+        raise StudyError(f"holds no known group for any record. {WHY_SOME_MUST_BE_KNOWN}")
+    for place, written in enumerate(groups.codes):
+        matches = _values_named([written, groups.label_of(written)], spellings)
         key = "groups.privileged" if written == groups.privileged else "groups.marginalized"
         if not matches:
             held = listing(map(start_of, shown))
@@ -69,10 +90,11 @@ def _warn_of_groups(column: TypedColumn, groups: Groups, data: Data, stored: lis
     if is_vouched_for(data, groups.column):
         return
     warn_of_lists(groups.column, stored[: limits.LEVELS])
-    pooled = [code for code, label in groups.names.items() if label in groups.labels]
-    compared = [*groups.codes, *groups.labels, *pooled]
+    labels = [groups.label_of(code) for code in groups.codes]
+    pooled = [code for code, label in groups.names.items() if label in labels]
+    compared = [*groups.codes, *labels, *pooled]
     warn_of_slips(groups.column, column.values, compared, data, [*groups.names, *groups.unknown])
-    if groups.separator:  # A code may be in lists alone, which are one level by now.
+    if groups.holds_sets:  # A code may be in lists alone, which are one level by now.
         return
     held = [*stored, *shown]
     warn_of_unmatched("groups.labels", groups.names, held, data)

@@ -10,7 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from targetstudy.cohort.levels import NO_LEVEL, Level, StratifierLevels
-from targetstudy.cohort.several import warn_of_lists
+from targetstudy.cohort.lists import warn_of_lists
+from targetstudy.cohort.overlapping import overlapping_levels
+from targetstudy.cohort.recorded_groups import SEVERAL, WHY_SOME_MUST_BE_KNOWN, RecordedGroups
 from targetstudy.cohort.values import as_labels
 from targetstudy.errors import StudyError, listing, start_of, suggestion, warn
 from targetstudy.protocol import limits
@@ -29,7 +31,7 @@ class _KeyedFile(NamedTuple):
     keys: list[str]
     """The key of each distinct value in one file's column."""
     places: np.ndarray
-    """Each record's place among those."""
+    """Each entry's place among those."""
 
     def coded(self, code_of: dict[str, int]) -> np.ndarray:
         codes = [code_of.get(key, NO_LEVEL) for key in self.keys]
@@ -47,9 +49,11 @@ class _LevelTally:
         self.sizes: Counter[str] = Counter()
         """Of the eligible records."""
 
-    def add_file(self, column: TypedColumn | None, eligible: np.ndarray) -> _KeyedFile:
-        if column is None:
+    def add_file(self, recorded: RecordedGroups | None, eligible: np.ndarray) -> _KeyedFile:
+        if recorded is None:
             return _KeyedFile([], np.full(len(eligible), NO_LEVEL))
+        column = recorded.entries
+        eligible = eligible[recorded.record_of_entry]
         stored = as_labels(column, shown=False)
         keys = [self._add_value(text, shown=column.labels.get(text, text)) for text in stored.categories]
         keys.append(_BLANK)
@@ -90,16 +94,17 @@ class _LevelTally:
 
 
 def code_levels(
-    stratifier: Stratifier, columns: Sequence[TypedColumn | None], eligible: Sequence[np.ndarray], data: Data
+    stratifier: Stratifier, recorded: Sequence[RecordedGroups | None], eligible: Sequence[np.ndarray], data: Data
 ) -> tuple[StratifierLevels, list[np.ndarray]]:
     """The stratifier's levels, and each file's records as codes of them.
 
-    For each file, `columns` has the stratifier's column if it is there, and `eligible` the records that some
+    For each file, `recorded` has the stratifier's values if it is there, and `eligible` the records that some
     measure may count.
     """
     tally = _LevelTally(stratifier)
-    files = [tally.add_file(column, among) for column, among in zip(columns, eligible, strict=True)]
-    _check_values(stratifier, [column for column in columns if column], tally, data)
+    files = [tally.add_file(groups, among) for groups, among in zip(recorded, eligible, strict=True)]
+    _refuse_if_none_is_known(stratifier, tally)
+    _check_values(stratifier, [groups.entries for groups in recorded if groups], tally, data)
 
     named_keys = _keys_of_named_levels(stratifier, tally, data)
     unknown_keys = {named_keys[name] for name in stratifier.unknown if name in named_keys} | {fold(UNKNOWN)}
@@ -115,7 +120,18 @@ def code_levels(
         levels=tuple(tally.level(key, unknown_keys) for key in keys),
         reference=None if reference_key is None else code_of[reference_key],
     )
-    return levels, [file.coded(code_of) for file in files]
+    codes = [file.coded(code_of) for file in files]
+    return overlapping_levels(levels, recorded, codes) if stratifier.overlaps else (levels, codes)
+
+
+def _refuse_if_none_is_known(stratifier: Stratifier, tally: _LevelTally) -> None:
+    """A stratifier that asks for no particular comparison only draws a warning."""
+    unknown_keys = {_BLANK, fold(UNKNOWN), *map(tally.key_of, stratifier.unknown)}
+    among_the_eligible = tally.occupied and unknown_keys.issuperset(tally.occupied)
+    if stratifier.predictors and among_the_eligible:
+        raise StudyError(f"has no known level for any eligible record. {WHY_SOME_MUST_BE_KNOWN}")
+    if (stratifier.reference_level or stratifier.order) and unknown_keys.issuperset(tally.names):
+        raise StudyError(f"has no known level for any record. {WHY_SOME_MUST_BE_KNOWN}")
 
 
 def _check_values(stratifier: Stratifier, columns: list[TypedColumn], tally: _LevelTally, data: Data) -> None:
@@ -132,8 +148,8 @@ def _check_values(stratifier: Stratifier, columns: list[TypedColumn], tally: _Le
         raise StudyError(
             f"has {level_count:,} levels, over the limit of {limits.GROUPS}. Merge them into bands under data.derive."
         )
-    # With a separator, a code may be in lists alone, which are one level by now.
-    if not is_vouched and not stratifier.separator:
+    # A code may be in lists alone, which are one level by now.
+    if not is_vouched and not stratifier.holds_sets:
         _warn_of_unmatched_keys(stratifier, columns, names, data)
 
 
@@ -173,7 +189,10 @@ def _keys_in_order(
     A level that no eligible record has is left out, unless the protocol names it.
     """
     ordered = [named_keys[name] for name in stratifier.order]
-    candidates = dict.fromkeys([*ordered, *tally.names])
+    rest = list(tally.names)
+    if stratifier.holds_sets:
+        rest.sort(key=lambda key: key == fold(SEVERAL))
+    candidates = dict.fromkeys([*ordered, *rest])
     kept = [key for key in candidates if tally.sizes[key] or key in named_keys.values()]
     keys = [key for key in kept if key not in unknown_keys] + [key for key in kept if key in unknown_keys]
     if tally.sizes[_BLANK]:

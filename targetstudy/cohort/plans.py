@@ -31,7 +31,7 @@ def warn_of_plans(
 
 def _doubts_of_level(plan: Plan, levels: StratifierLevels) -> Iterator[str]:
     code = levels.find(plan.level)
-    names = [level.name for level in levels.levels]
+    names = [levels.levels[shown].name for shown in levels.shown]
     if code is None:
         yield f'level is "{plan.level}", but the levels are {listing(names)}.{suggestion(plan.level, names)}'
         return

@@ -10,13 +10,14 @@ import pandas as pd
 import pyarrow as pa
 
 from targetstudy.cohort.account import Account
+from targetstudy.cohort.covariate_values import predictor_values
 from targetstudy.cohort.criteria import meets_base_criteria
 from targetstudy.cohort.extract import ColumnValues, Conversion, Extract, Extractor
-from targetstudy.cohort.frame import GROUP, stratifier_column
+from targetstudy.cohort.frame import GROUP, predictor_column, stratifier_column
 from targetstudy.cohort.level_coding import code_levels
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.plans import warn_of_plans
-from targetstudy.cohort.several import combined
+from targetstudy.cohort.recorded_groups import RecordedGroups, read_groups
 from targetstudy.cohort.sources import Source, data_paths, open_database
 from targetstudy.cohort.used_columns import note_columns, note_groups, warn_of_unused_tables
 from targetstudy.cohort.values import natural_order
@@ -43,13 +44,21 @@ class ScorecardExtract:
 
 
 @dataclass(frozen=True)
+class _ReadStratifier:
+    """One stratifier's columns in one file."""
+
+    groups: RecordedGroups
+    predictors: list[ColumnValues]
+
+
+@dataclass(frozen=True)
 class _MeasuredFile:
     """One set of records, with the measures that are read from it. Both mappings go by the measure's number."""
 
     studies: dict[int, Protocol]
     extracts: dict[int, Extract]
     """Without those of the measures that had a fault."""
-    stratifier_columns: list[TypedColumn | StudyError]
+    stratifiers: list[_ReadStratifier | StudyError]
     row_counts: tuple[RowCount, ...]
     prefix: str
     """What the account puts before its sources' names."""
@@ -57,6 +66,10 @@ class _MeasuredFile:
     @property
     def first_extract(self) -> Extract:
         return next(iter(self.extracts.values()))
+
+    def add_column(self, name: str, values: ColumnValues) -> None:
+        for extract in self.extracts.values():
+            extract.frame[name] = values
 
     def eligible(self) -> np.ndarray:
         """The records that some measure may count."""
@@ -143,7 +156,7 @@ def _read_file(
     file = _MeasuredFile(
         studies,
         extracts,
-        stratifier_columns=[_column_or_fault(database, stratifier) for stratifier in protocol.stratifiers],
+        stratifiers=[_read_stratifier(database, stratifier) for stratifier in protocol.stratifiers],
         row_counts=tuple(database.account),
         prefix=f"{first_measure.name}: " if first_measure.data else "",
     )
@@ -158,7 +171,7 @@ def _open(protocol: ScorecardProtocol, studies: list[Protocol], source: Source, 
         check_identifiers(study)
         note_columns(study, required)
     for stratifier in protocol.stratifiers:
-        note_groups(required, stratifier.column, [*stratifier.named_levels, *stratifier.labels], stratifier.separator)
+        note_groups(required, stratifier, [*stratifier.named_levels, *stratifier.labels])
     return open_database(studies[0], source, problems, required, studies)
 
 
@@ -206,14 +219,12 @@ class _MeasureExtractor(Extractor):
         self.taken[GROUP] = np.zeros(self.record_count, np.int8)
 
 
-def _column_or_fault(database: Database, stratifier: Stratifier) -> TypedColumn | StudyError:
+def _read_stratifier(database: Database, stratifier: Stratifier) -> _ReadStratifier | StudyError:
     try:
-        column = database.column(stratifier.column)
-        if stratifier.separator:
-            return combined(column, stratifier.separator, stratifier.labels, stratifier.unknown, database.data)
+        groups = read_groups(database, stratifier, stratifier.labels, stratifier.unknown)
+        return _ReadStratifier(groups, [predictor_values(database, name) for name in stratifier.predictors])
     except StudyError as error:
         return error
-    return column
 
 
 def _add_stratifiers(
@@ -226,28 +237,30 @@ def _add_stratifiers(
     all_levels = []
     for number, stratifier in enumerate(protocol.stratifiers):
         try:
-            columns = _known_columns(stratifier, [file.stratifier_columns[number] for file in files])
+            by_file = _where_read(stratifier, [file.stratifiers[number] for file in files])
             if not can_code:
                 continue
-            levels, codes_by_file = code_levels(stratifier, columns, eligible, protocol.data)
+            recorded = [read.groups if read else None for read in by_file]
+            levels, codes_by_file = code_levels(stratifier, recorded, eligible, protocol.data)
         except StudyError as error:
             problems.add(f"stratifiers[{number + 1}] ({stratifier.column}) {error}")
             continue
         all_levels.append(levels)
-        for file, codes in zip(files, codes_by_file, strict=True):
-            for extract in file.extracts.values():
-                extract.frame[stratifier_column(number)] = codes
+        for file, read, codes in zip(files, by_file, codes_by_file, strict=True):
+            file.add_column(stratifier_column(number), codes)
+            for place, values in enumerate(read.predictors if read else []):
+                file.add_column(predictor_column(place, number), values)
     return all_levels
 
 
-def _known_columns(stratifier: Stratifier, by_file: list[TypedColumn | StudyError]) -> list[TypedColumn | None]:
+def _where_read(stratifier: Stratifier, by_file: list[_ReadStratifier | StudyError]) -> list[_ReadStratifier | None]:
     """One file of several may lack a stratifier, and its measures then have no data for it."""
-    errors = [column for column in by_file if isinstance(column, StudyError)]
+    errors = [read for read in by_file if isinstance(read, StudyError)]
     if len(errors) == len(by_file):
         raise errors[0]
     for error in errors:
         warn(f"a stratifier {error} The measures of that file have no data for {stratifier.column}.")
-    return [column if isinstance(column, TypedColumn) else None for column in by_file]
+    return [read if isinstance(read, _ReadStratifier) else None for read in by_file]
 
 
 def _joined(by_file: list[pd.Categorical]) -> pd.Categorical:

@@ -114,7 +114,7 @@ def _count_whole(protocol: Protocol, extract: Extract) -> dict[int | None, Recor
     person = extract.columns.person
     counts: dict[int | None, RecordCount] = {None: _count(person)}
     for code in range(len(protocol.groups.labels)):
-        counts[code] = _count(person[extract.columns.group == code])
+        counts[code] = _count(person[extract.columns.in_group(code)])
     return counts
 
 

@@ -34,7 +34,7 @@ _ROLES_TO_MEET = {"1": ["selection", "downstream"], "2-3": ["downstream"], "4": 
 def comparisons(protocol: Protocol) -> list[tuple[str, ...]]:
     """The sets of groups that are studied together, each with the privileged group last."""
     groups = protocol.groups
-    if protocol.standard == "marginalized":
+    if protocol.compares_in_pairs:
         return [(label, groups.privileged_label) for label in groups.marginalized_labels]
     return [groups.labels]
 
@@ -67,6 +67,11 @@ class Cohort:
     @property
     def columns(self) -> FrameColumns:
         return FrameColumns(self.frame)
+
+    @property
+    def weights(self) -> np.ndarray | None:
+        """What each record counts for, where that is not 1: in a survey."""
+        return self.columns.weight if self.protocol.data.weight else None
 
     @property
     def marginalized_labels(self) -> tuple[str, ...]:
@@ -118,6 +123,10 @@ class Cohort:
             eligible = eligible & judged.passes_as_base
         return np.asarray(self.group[eligible] == NO_GROUP)
 
+    def with_every_group(self) -> "Cohort":
+        """The same cohort, over the records of other groups and of none too. A subclass may have been given fewer."""
+        return self
+
     def needed_covariates(self, design: str) -> range:
         """The numbers of the covariates that a design's models use. The allowables come first."""
         protocol = self.protocol
@@ -162,9 +171,18 @@ class Cohort:
 
     def _group_codes(self, groups: tuple[str, ...]) -> np.ndarray:
         """Each record's place among `groups`, which may be only some of the protocol's."""
+        if self.protocol.groups.overlaps:
+            return self._overlapping_group_codes(groups)
         codes = [groups.index(label) if label in groups else OTHER_GROUP for label in self.protocol.groups.labels]
         # The frame's negative codes index from the end, and so stay as they are.
         return np.asarray(np.array([*codes, NO_GROUP, OTHER_GROUP], np.int8)[self.columns.group])
+
+    def _overlapping_group_codes(self, groups: tuple[str, ...]) -> np.ndarray:
+        """No record is in two of these, since they are one group and the privileged alone."""
+        codes = np.where(self.columns.group == NO_GROUP, NO_GROUP, OTHER_GROUP).astype(np.int8)
+        for code, label in enumerate(groups):
+            codes[self.columns.in_group(self.protocol.groups.labels.index(label))] = code
+        return codes
 
     def _criteria(self, role: str) -> list[JudgedCriterion]:
         return judge_criteria(self.protocol, self.frame, role)

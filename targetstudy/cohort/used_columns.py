@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from targetstudy.cohort.measurements import measurements
 from targetstudy.errors import warn
 from targetstudy.protocol.data import Data
+from targetstudy.protocol.groups import GroupColumn
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Standard
 from targetstudy.records.query.join_counts import RecordColumns
@@ -15,17 +16,20 @@ def columns_of_study(protocol: Protocol) -> RequiredColumns:
     required = RequiredColumns()
     note_columns(protocol, required)
     groups = protocol.groups
-    named = [*groups.codes, *groups.names, *groups.labels, *groups.unknown]
-    note_groups(required, groups.column, named, groups.separator)
+    note_groups(required, groups, [*groups.codes, *groups.names, *groups.labels, *groups.unknown])
     return required
 
 
-def note_groups(required: RequiredColumns, column: str, named: Sequence[str], separator: str | None) -> None:
-    """Notes that a column holds groups, of which the protocol has `named` some."""
-    use = required.use(column)
-    use.is_label = True
-    use.groups = tuple(named)
-    use.separator = separator
+def note_groups(required: RequiredColumns, keys: GroupColumn, named: Sequence[str]) -> None:
+    """Notes the columns that hold groups, of which the protocol has `named` some, and those that predict them."""
+    for column in keys.sources:
+        required.use(column).is_label = True
+    for column in keys.predictors:
+        required.use(column)
+    if not keys.boxes:
+        use = required.use(keys.column)
+        use.groups = tuple(named)
+        use.separator = keys.separator
 
 
 def note_columns(protocol: Protocol, required: RequiredColumns) -> None:

@@ -47,9 +47,12 @@ def at_shared_sites(whole: Cohort, measurement: Measurement) -> np.ndarray:
 class WithinSites(Cohort):
     """A cohort's records at the sites that have every group, for one measurement, with the site as an allowable."""
 
-    def __init__(self, whole: Cohort, measurement: Measurement, privacy: Privacy) -> None:
+    def __init__(
+        self, whole: Cohort, measurement: Measurement, privacy: Privacy, kept: np.ndarray | None = None
+    ) -> None:
+        """`kept` marks other records of the `whole` to take in their place."""
         self._whole = whole
-        self._kept = np.flatnonzero(whole.trunk.kept & at_shared_sites(whole, measurement))
+        self._kept = np.flatnonzero(whole.trunk.kept & at_shared_sites(whole, measurement) if kept is None else kept)
         protocol = headline_only(whole.protocol, (measurement.outcome,))
         protocol = protocol.model_copy(update={"allowable": (*protocol.allowable, _SITE), "privacy": privacy})
         super().__init__(protocol, replace(whole.selection, frame=self._with_site_as_covariate()), whole.groups)
@@ -74,3 +77,8 @@ class WithinSites(Cohort):
 
     def lacks_group(self) -> np.ndarray:
         return self._whole.lacks_group()
+
+    def with_every_group(self) -> Cohort:
+        whole = self._whole.with_every_group()
+        at_these_sites = np.isin(whole.columns.site, np.unique(self.columns.site))
+        return WithinSites(whole, self.first_measurement, self.protocol.privacy, at_these_sites)

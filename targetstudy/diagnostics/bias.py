@@ -5,6 +5,7 @@
 
 import math
 from collections.abc import Collection
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,6 +16,7 @@ from targetstudy.numerics.inference import NO_BIAS, Bias
 from targetstudy.results.verdicts import Check
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.estimated_study import EstimatedStudy
+from targetstudy.study.p_values import TwoMeans
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
 
@@ -24,8 +26,46 @@ _OF_SOME_RECORDS = {Check.OVERLAP, Check.POSITIVITY, Check.WINDOWS, Check.MISSIN
 UNBOUNDED = Bias(math.inf)
 
 
+@dataclass(frozen=True)
+class GapInDoubt:
+    """A headline's gap, with all that it must be clear of to be a finding."""
+
+    means: TwoMeans
+    bias: Bias = NO_BIAS
+    """What the checks that fail could account for."""
+    allotted: TwoMeans | None = None
+    """Where too many have no known group: the same gap with them allotted, which must be clear too."""
+
+    def p_value(self) -> float:
+        return max(means.p_value(self.bias) for means in self._both)
+
+    def p_value_if_moved(self, moves: tuple[float, float]) -> float:
+        """For proportions that are moved toward each other."""
+        return max(means.p_value_if_moved(moves, self.bias) for means in self._both)
+
+    @property
+    def _both(self) -> list[TwoMeans]:
+        return [self.means, self.allotted] if self.allotted else [self.means]
+
+
+def gap_in_doubt(study: EstimatedStudy, series: Series, failed: Collection[Check]) -> GapInDoubt:
+    means = study.two_means(series)
+    gap = study.allotment.gap(series) if Check.UNKNOWN_GROUP in failed else None
+    allotted = gap.two_means(means) if gap else None
+    if allotted is None or allotted.sign != means.sign:
+        return GapInDoubt(means, possible_bias(study, series, failed, means.sign))
+    return GapInDoubt(means, possible_bias(study, series, but_unknown_group(failed), means.sign), allotted)
+
+
+def but_unknown_group(failed: Collection[Check]) -> list[Check]:
+    """The failed checks that the allotted estimate does not answer."""
+    return [check for check in failed if check != Check.UNKNOWN_GROUP]
+
+
 def possible_bias(study: EstimatedStudy, series: Series, failed: Collection[Check], sign: int) -> Bias:
     """For a series of the headline design and estimator: how far its difference may lie too far toward `sign`."""
+    if not failed:
+        return NO_BIAS
     if not set(failed) <= _OF_THE_MODELS | _OF_SOME_RECORDS:
         return UNBOUNDED
     of_models = _of_the_models(study, series, failed, sign) if _OF_THE_MODELS & set(failed) else NO_BIAS

@@ -4,7 +4,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.diagnostics.bias import possible_bias
+from targetstudy.diagnostics.bias import gap_in_doubt
 from targetstudy.diagnostics.confidentiality import Confidentiality
 from targetstudy.diagnostics.confounding import EValues, e_values
 from targetstudy.diagnostics.design_numbers import DesignNumbers, design_numbers
@@ -76,5 +76,4 @@ def _is_still_clear(examination: Examination, series: Series, failed: list[Check
     has_interval = study.unmasked(series, "difference").has_interval
     if not (has_interval and study.is_headline(series)) or examination.confidentiality.hides(series):
         return False
-    means = study.two_means(series)
-    return means.p_value(possible_bias(study, series, failed, means.sign)) < 1 - study.protocol.bootstrap.level
+    return gap_in_doubt(study, series, failed).p_value() < 1 - study.protocol.bootstrap.level

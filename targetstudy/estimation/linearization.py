@@ -51,8 +51,14 @@ class Linearization:
 
     def _influence(self, mean: Mean, windows: np.ndarray | None) -> np.ndarray:
         """Clusters by windows. With no `windows`, one column, for the pooled study."""
+        return self._by_cluster(_BackwardPass(self.full, windows).influence(mean))
+
+    def of_clusters(self, by_record: np.ndarray) -> np.ndarray:
+        """Adds up an influence that was worked out for each record, and centres it as `pooled` does."""
+        return self._by_cluster(by_record[:, None])[:, FULL_SAMPLE]
+
+    def _by_cluster(self, by_record: np.ndarray) -> np.ndarray:
         sizes = self._sizes
-        by_record = _BackwardPass(self.full, windows).influence(mean)
         clusters = int(sizes.sum())
         by_cluster = np.column_stack([np.bincount(self.records.cluster, column, clusters) for column in by_record.T])
         stratum_means = np.add.reduceat(by_cluster, np.cumsum(sizes) - sizes) / sizes[:, None]
@@ -60,6 +66,16 @@ class Linearization:
         if self._survey_scale is None:
             return by_cluster
         return np.asarray(by_cluster * np.repeat(self._survey_scale, sizes)[:, None])
+
+
+def influence_of_records(full: Evaluation, mean: Mean) -> np.ndarray:
+    """Each record's, on the pooled mean."""
+    return _BackwardPass(full, windows=None).influence(mean)[:, FULL_SAMPLE]
+
+
+def influence_through(full: Evaluation, formula: Formula, rows: Rows, slope: np.ndarray) -> np.ndarray:
+    """Each record's on something that moves by `slope` for each unit of a fitted formula, at each of the `rows`."""
+    return _BackwardPass(full, windows=None).influence_through(formula, rows, slope[:, None])[:, FULL_SAMPLE]
 
 
 class _Derivative(NamedTuple):
@@ -87,6 +103,13 @@ class _BackwardPass:
             self._through_average(summary, sign=1)
         for average in mean.taken:
             self._through_average(average, sign=-1)
+        return self._through_all_that_wait()
+
+    def influence_through(self, formula: Formula, rows: Rows, slope: np.ndarray) -> np.ndarray:
+        self._hand_on(formula, rows, slope)
+        return self._through_all_that_wait()
+
+    def _through_all_that_wait(self) -> np.ndarray:
         while self._waiting:
             # The deepest first, so that each has heard from all that use it.
             fitted = max(self._waiting, key=depth)

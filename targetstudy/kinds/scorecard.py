@@ -55,6 +55,8 @@ class ScorecardKind(ReportKind[ScorecardResults]):
             balanced=results.balanced,
             short_year=results.short_year,
             within_sites=results.within_sites,
+            allotted=results.allotted,
+            known=results.known,
         )
 
     def headline_sentences(self, results: ScorecardResults) -> list[str]:

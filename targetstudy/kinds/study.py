@@ -51,6 +51,8 @@ class StudyKind(ReportKind[StudyResults]):
             verdicts=[row for row in results.verdicts if row.fails],
             short_year=results.short_year,
             within_sites=results.within_sites,
+            allotted=results.allotted,
+            known=results.known,
         )
 
     def _is_headline(self, row: EstimateRow) -> bool:

@@ -70,6 +70,8 @@ def _distinctions(cohorts: list[Cohort]) -> Iterator[np.ndarray]:
     """Everything about a record that decides which counts it is in."""
     any_cohort = cohorts[0]
     yield any_cohort.columns.group
+    if any_cohort.protocol.groups.overlaps:
+        yield from (cohort.group for cohort in cohorts)
     yield any_cohort.enrolled
     for number in range(len(any_cohort.protocol.covariates)):
         yield any_cohort.lacks(number)

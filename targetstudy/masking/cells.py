@@ -11,6 +11,7 @@ from targetstudy.results.counts import Count, CountRange
 TINY = 3
 """Hidden counts must not be known all to be this or less."""
 _SIZE_COLUMN = 0
+_PERCENT_STEPS = (1, 5, 10, 25, 50)
 
 
 def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
@@ -81,6 +82,16 @@ def range_ends(count: int, minimum: int, secret: bytes) -> tuple[int, int]:
     shift = int.from_bytes(hashlib.sha256(secret + str(count).encode()).digest()[:4]) % step
     lower = (count - minimum - shift) // step * step
     return (lower, lower + 3 * step) if lower >= step else (0, 3 * step)
+
+
+def percent_range(share: float, total: int, minimum: int) -> tuple[float, float]:
+    """A share of a `total`, between two percentages that are further apart than any small count. Zero is exact."""
+    percent = 100 * share
+    if minimum <= 1:
+        return round(percent, 6), round(percent, 6)
+    step = next((step for step in _PERCENT_STEPS if step * total / 100 >= 2 * minimum), 100)
+    upper = float(math.ceil(round(percent / step, 9)) * step)
+    return max(upper - step, 0), upper
 
 
 def range_of_difference(larger: Count, smaller: Count) -> CountRange | None:

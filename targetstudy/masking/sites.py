@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from targetstudy.estimation.rows import Rows
-from targetstudy.masking.cells import is_small, unusual
+from targetstudy.masking.cells import is_small, percent_range, unusual
 from targetstudy.masking.rounded_means import DIGITS
 from targetstudy.masking.rounding import RoundingStep, automatic_step
 from targetstudy.masking.step_choice import StepChooser
@@ -20,18 +20,13 @@ from targetstudy.study.persons import persons_by
 from targetstudy.study.series import Series
 from targetstudy.study.unmasked import UnmaskedEstimate
 
-_EVENTS_IN_A_STEP = 5
-_PERCENT_STEPS = (1, 5, 10, 25, 50)
+EVENTS_IN_A_STEP = 5
 
 
 def percent_left_out(step_chooser: StepChooser, left_out: np.ndarray) -> float:
     """Rounded up, in steps of more records than any small count. `left_out` runs over the group's records."""
-    percent = 100 * left_out.mean()
-    minimum = step_chooser.disclosure.minimum
-    if minimum <= 1:
-        return round(float(percent), 6)
-    step = next((step for step in _PERCENT_STEPS if step * len(left_out) / 100 >= 2 * minimum), 100)
-    return float(math.ceil(round(percent / step, 9)) * step)
+    _, percent = percent_range(float(left_out.mean()), len(left_out), step_chooser.disclosure.minimum)
+    return percent
 
 
 def step_for_small_sites(step_chooser: StepChooser, whole: Series, is_kept: np.ndarray) -> RoundingStep | None:
@@ -46,7 +41,7 @@ def step_for_small_sites(step_chooser: StepChooser, whole: Series, is_kept: np.n
     if not any(_has_few_at_some_site(step_chooser, whole, rows) for rows in groups):
         return None
     fewest = min(is_kept[rows.index].sum() for rows in groups)
-    return _step_of_several_events(step_chooser, whole, fewest)
+    return step_of_several_events(step_chooser, whole, fewest)
 
 
 def _has_few_at_some_site(step_chooser: StepChooser, series: Series, rows: Rows) -> bool:
@@ -65,12 +60,12 @@ def step_for_shared_sites(step_chooser: StepChooser, pair: Sequence[Series]) -> 
         return None
     fewest = min(len(population.observed) for series in pair for population in series.populations)
     *_, later = pair
-    return _step_of_several_events(step_chooser, later, fewest)
+    return step_of_several_events(step_chooser, later, fewest)
 
 
-def _step_of_several_events(step_chooser: StepChooser, series: Series, records: int) -> RoundingStep:
+def step_of_several_events(step_chooser: StepChooser, series: Series, records: int) -> RoundingStep:
     one_event = 1 if series.measurement.outcome.is_proportion else step_chooser.events.spread(series)
-    return automatic_step(math.nan, _EVENTS_IN_A_STEP * one_event / records)
+    return automatic_step(math.nan, EVENTS_IN_A_STEP * one_event / records)
 
 
 def further_reach(protocol: Protocol, error: float) -> float:

@@ -6,6 +6,7 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from targetstudy.protocol import limits, sections, settings
 from targetstudy.protocol.data import Data
+from targetstudy.protocol.groups import Groups
 from targetstudy.protocol.options import DesignName
 from targetstudy.protocol.questions import Definition, Intervention
 from targetstudy.protocol.sections import Section, Sql, Text
@@ -105,8 +106,13 @@ class SharedKeys(Section):
 class Keys(SharedKeys):
     """A study's keys."""
 
-    groups: sections.Groups
+    groups: Groups
     outcomes: tuple[sections.Outcome, ...] = Field(min_length=1, max_length=limits.OUTCOMES)
+
+    @property
+    def compares_in_pairs(self) -> bool:
+        """Whether each group is studied with the privileged alone: it is its own standard, or it overlaps another."""
+        return self.standard == "marginalized" or self.groups.overlaps
 
     @property
     def is_linearized(self) -> bool:

@@ -43,6 +43,9 @@ def _covariates(protocol: Keys) -> Iterator[str]:
             yield f'"{column}" is listed twice under allowable and non_allowable. A covariate is one or the other.'
     if protocol.groups.column.casefold() in columns:
         yield f'"{protocol.groups.column}" is groups.column, and so cannot be a covariate too.'
+    for box in protocol.groups.boxes.values():
+        if box.casefold() in columns:
+            yield f'"{box}" is one of groups.boxes, and so cannot be a covariate too.'
     for outcome in protocol.outcomes:
         has_follow_up = outcome.first_horizon is not None
         if not has_follow_up and _outcome_column(outcome) in columns:

@@ -59,6 +59,8 @@ def _accept_one_value_for_a_list(schema: PlainKeys) -> None:
         (schema, "estimators"),
         (schema, "within"),
         (sections["Groups"], "marginalized"),
+        (sections["Groups"], "predictors"),
+        (sections["Stratifier"], "predictors"),
         (sections["Stratifier"], "unknown"),
         (sections["Stratifier"], "without"),
         (sections["ReportDetails"], "authors"),

@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from targetstudy.protocol import limits, settings
 from targetstudy.protocol.data import Data
+from targetstudy.protocol.groups import GroupColumn
 from targetstudy.protocol.keys import (
     Covariates,
     Criteria,
@@ -25,9 +26,7 @@ ALL = "All"
 UNKNOWN = "Unknown"
 
 
-class Stratifier(Section):
-    column: Text
-    """The column, or a name under data.derive."""
+class Stratifier(GroupColumn):
     label: Text | None = None
     """What the report calls it."""
     reference: Text | None = None
@@ -42,8 +41,6 @@ class Stratifier(Section):
     """What the report calls coded levels. Codes with one label are one level."""
     without: Texts = ()
     """Covariates to leave out beside its own column, such as age for bands of age."""
-    separator: Text | None = None
-    """What parts the levels of a record that lists several. Such a record is at the level Two or more."""
 
     @model_validator(mode="before")
     @classmethod
@@ -56,6 +53,10 @@ class Stratifier(Section):
             raise ValueError("has an order of one level. List them all, the least advantaged first")
         if self.slope != "linear" and not self.order:
             raise ValueError("has a slope but no order. List its levels under order, the least advantaged first")
+        if self.overlaps and self.order:
+            raise ValueError("has an order, but levels that overlap lie on no one line. Remove it, or several: each")
+        if self.overlaps and self.reference == BEST:
+            raise ValueError("has several: each, which compares with one level alone. Name it in place of best")
         named = [level.casefold() for level in (*self.order, *self.unknown)]
         if self.reference and self.reference not in self.order:
             named.append(self.reference.casefold())

@@ -1,4 +1,4 @@
-"""The sections of a protocol that define a study: its windows, groups, criteria, covariates, standard and outcomes.
+"""The sections of a protocol that define a study: its windows, criteria, covariates, standard and outcomes.
 
 The classes' names and docstrings, and the docstrings under their fields, are published in the JSON Schema. A
 validator's message is the end of a sentence that starts with the key's name.
@@ -107,59 +107,6 @@ class Windows(Shaped):
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"runs from {self.start} to {self.end}, which is backwards")
         return self
-
-
-class Groups(Section):
-    column: Text
-    """The column that holds each record's group."""
-    marginalized: Annotated[Texts, Field(min_length=1, max_length=limits.GROUPS)]
-    """The group whose disadvantage is measured, or a list: one comparison each."""
-    privileged: Text
-    """The group that it is compared with."""
-    names: dict[Text, Text] = Field({}, alias="labels")
-    """What the report calls coded groups, such as {1: Black, 0: White}. Codes with one label are one group."""
-    unknown: Texts = ()
-    """Values, such as Declined, that count as no known group."""
-    separator: Text | None = None
-    """What parts the groups of a record that lists several. Such a record is in the group Two or more."""
-
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
-        named = [*self.labels, *self.unknown]
-        folded = [_folded(label) for label in named]
-        for label in named:
-            if folded.count(_folded(label)) > 1:
-                raise ValueError(f'names "{label}" twice. Each group must be a different one')
-        return self
-
-    @property
-    def codes(self) -> tuple[str, ...]:
-        """As the protocol gives them, the privileged last."""
-        return (*self.marginalized, self.privileged)
-
-    @property
-    def labels(self) -> tuple[str, ...]:
-        """As results and reports name them, the privileged last."""
-        return tuple(map(self.label_of, self.codes))
-
-    @property
-    def marginalized_labels(self) -> tuple[str, ...]:
-        return tuple(map(self.label_of, self.marginalized))
-
-    @property
-    def privileged_label(self) -> str:
-        return self.label_of(self.privileged)
-
-    def label_of(self, code: str) -> str:
-        """What the report calls a code: its label, or else the code itself."""
-        for labelled_code, label in self.names.items():
-            if _folded(labelled_code) == _folded(code):
-                return label
-        return code
-
-
-def _folded(text: str) -> str:
-    return text.strip().casefold()
 
 
 class Criterion(Section):

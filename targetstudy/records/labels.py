@@ -25,6 +25,8 @@ SPREADSHEET_ERROR = r"#(?:REF!|DIV/0!|VALUE!|NAME\?|NUM!|SPILL!|CALC!|FIELD!|BLO
 _MOST_FLAGS = 12
 _WORDS = {"yes": True, "y": True, "true": True, "no": False, "n": False, "false": False}
 _DIGITS = {"1": True, "0": False, "1.0": True, "0.0": False}
+_TICKS = {"checked": True, "unchecked": False, "ticked": True, "unticked": False, "x": True, "✓": True, "✔": True}
+_TICKS |= {"selected": True, "not selected": False, "on": True, "off": False, "t": True, "f": False}
 
 
 def truths(texts: Iterable[str]) -> dict[str, bool]:
@@ -34,6 +36,12 @@ def truths(texts: Iterable[str]) -> dict[str, bool]:
     if {"t", "f"} <= set(folded.values()):
         meanings |= {"t": True, "f": False}
     return {text: meanings[word] for text, word in folded.items() if word in meanings}
+
+
+def ticks(texts: Iterable[str]) -> dict[str, bool]:
+    """The same for a tick box, which forms write in more ways."""
+    meanings = _WORDS | _DIGITS | _TICKS
+    return {text: meanings[fold(text)] for text in texts if fold(text) in meanings}
 
 
 def are_flags(texts: Collection[str]) -> bool:

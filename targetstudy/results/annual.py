@@ -10,9 +10,13 @@ from targetstudy.results.annual_rows import (
     AnnualCheckRow,
     AnnualEstimateRow,
     AnnualMeasureRow,
+    AnnualScorecardAllottedRow,
+    AnnualScorecardKnownRow,
     AnnualScorecardPartsRow,
     AnnualScorecardRow,
     AnnualSlopeRow,
+    AnnualStudyAllottedRow,
+    AnnualStudyKnownRow,
     AnnualStudyPartsRow,
     AnnualVerdictRow,
     AxesRow,
@@ -60,6 +64,8 @@ class AnnualStudyResults(AnnualResults):
     verdicts: list[AnnualVerdictRow]
     within_sites: list[AnnualStudyPartsRow]
     """A lone site's, from its reports. With several sites, those of their total."""
+    allotted: list[AnnualStudyAllottedRow]
+    known: list[AnnualStudyKnownRow]
     changes: list[StudyChangeRow] = field(default_factory=list)
     trends: list[StudyTrendRow] = field(default_factory=list)
     sites: list[StudySiteRow] = field(default_factory=list)
@@ -81,6 +87,8 @@ class AnnualStudyResults(AnnualResults):
             "within_sites": self.within_sites,
             "plans": [],  # Only a scorecard has any.
             "sites": self.sites,
+            "allotted": self.allotted,
+            "known": self.known,
         }
         return tables
 
@@ -101,6 +109,8 @@ class AnnualStudyResults(AnnualResults):
             trends=_read_table(stored, "trends", StudyTrendRow),
             within_sites=parts,
             sites=_read_table(stored, "sites", StudySiteRow),
+            allotted=_read_table(stored, "allotted", AnnualStudyAllottedRow),
+            known=_read_table(stored, "known", AnnualStudyKnownRow),
         )
 
 
@@ -113,6 +123,8 @@ class AnnualScorecardResults(AnnualResults):
     balanced: list[AnnualBalancedRow]
     within_sites: list[AnnualScorecardPartsRow]
     verdicts: list[AnnualCheckRow]
+    allotted: list[AnnualScorecardAllottedRow]
+    known: list[AnnualScorecardKnownRow]
     changes: list[ScorecardChangeRow] = field(default_factory=list)
     trends: list[ScorecardTrendRow] = field(default_factory=list)
     plans: list[PlanRow] = field(default_factory=list)
@@ -133,6 +145,8 @@ class AnnualScorecardResults(AnnualResults):
             "trends": self.trends,
             "plans": self.plans,
             "sites": self.sites,
+            "allotted": self.allotted,
+            "known": self.known,
         }
 
     @classmethod
@@ -152,6 +166,8 @@ class AnnualScorecardResults(AnnualResults):
             trends=_read_table(stored, "trends", ScorecardTrendRow),
             plans=_read_table(stored, "plans", PlanRow),
             sites=_read_table(stored, "sites", ScorecardSiteRow),
+            allotted=_read_table(stored, "allotted", AnnualScorecardAllottedRow),
+            known=_read_table(stored, "known", AnnualScorecardKnownRow),
         )
 
 

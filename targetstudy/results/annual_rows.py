@@ -6,8 +6,17 @@ from typing import NamedTuple
 
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.row import TableRow
-from targetstudy.results.scorecard import BalancedRow, CheckRow, MeasureRow, ScorecardPartsRow, ScorecardRow, SlopeRow
-from targetstudy.results.study import EstimateRow, StudyPartsRow
+from targetstudy.results.scorecard import (
+    BalancedRow,
+    CheckRow,
+    MeasureRow,
+    ScorecardAllottedRow,
+    ScorecardKnownRow,
+    ScorecardPartsRow,
+    ScorecardRow,
+    SlopeRow,
+)
+from targetstudy.results.study import EstimateRow, StudyAllottedRow, StudyKnownRow, StudyPartsRow
 from targetstudy.results.study_checks import VerdictRow
 from targetstudy.results.verdicts import Finding
 
@@ -28,7 +37,7 @@ class StudyComparison(NamedTuple):
     group: str
 
     @classmethod
-    def of(cls, row: EstimateRow | StudyPartsRow) -> "StudyComparison":
+    def of(cls, row: EstimateRow | StudyPartsRow | StudyAllottedRow) -> "StudyComparison":
         return cls(row.outcome, row.horizon, row.group)
 
 
@@ -94,6 +103,16 @@ class AnnualStudyPartsRow(StudyPartsRow, AtPlace):
 
 
 @dataclass(frozen=True, kw_only=True)
+class AnnualStudyAllottedRow(StudyAllottedRow, AtPlace):
+    """A study's gap with the people of no known group allotted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnualStudyKnownRow(StudyKnownRow, AtPlace):
+    """How many of an outcome's records have a known group."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class AnnualScorecardRow(ScorecardRow, AtPlace):
     """One level's rate, and its comparison with the reference."""
 
@@ -116,6 +135,16 @@ class AnnualBalancedRow(BalancedRow, AtPlace):
 @dataclass(frozen=True, kw_only=True)
 class AnnualScorecardPartsRow(ScorecardPartsRow, AtPlace):
     """A level's gap within and between sites."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnualScorecardAllottedRow(ScorecardAllottedRow, AtPlace):
+    """A level's gap with the people of no known level allotted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnualScorecardKnownRow(ScorecardKnownRow, AtPlace):
+    """How many of a measure's records have a known level of a stratifier."""
 
 
 @dataclass(frozen=True, kw_only=True)

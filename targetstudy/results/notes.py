@@ -50,6 +50,7 @@ class Status(Enum):
     SUM = "the sum of the suppressed rows"
     NEARLY_ALL = "the level that is named first is nearly all of it"
     IN_SUM = "compared as part of the sum of the suppressed rows"
+    OVERLAPS = "alone or in combination, so these rows do not add up"
     SLOPE_WITH_SUM = "to protect a small count, {} is counted as one level"
     NO_REFERENCE = "not compared: the reference {}"
     FOUND = "the finding, whose figures are suppressed, is {}"
@@ -61,6 +62,7 @@ class Status(Enum):
     GROUP_WORSENED = "the group itself fared worse than before too"
     SHARED_SITES = "among the sites that both periods have"
     THIN_SITES = "a few records at some sites stand for many, so the interval is widened"
+    UNLIKE_ANY_KNOWN = "some of the unknown have a level that none of the known has, and are allotted without it"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 
@@ -127,6 +129,7 @@ NO_SCALE = Status.NO_INTERVAL.note("too few values differ from zero to say how l
 TOO_FEW_LEVELS = Status.UNDEFINED.note("fewer than two levels have data")
 REFERENCE_SUPPRESSED = Status.NO_REFERENCE.note("is suppressed")
 NO_MODEL = Status.UNDEFINED.note("the models would be too large, or lack a level of the standard")
+NOT_ALLOTTED = Status.UNDEFINED.note("the unknown are too unlike the known to be allotted")
 IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's range")
 
 

@@ -9,6 +9,7 @@ from targetstudy.results.estimate import Estimate
 from targetstudy.results.masked import MaskedResults
 from targetstudy.results.notes import Noted, Notes
 from targetstudy.results.row import TableRow, stored_as
+from targetstudy.results.unknown_groups import AllottedFigures, KnownShare
 from targetstudy.results.verdicts import Finding, Verdict
 
 SLOPE = "the slope"
@@ -75,6 +76,10 @@ class ScorecardRow(OfLevel, Noted):
     between_difference: float | None = None
     between_lower: float | None = None
     between_upper: float | None = None
+    allotted_difference: float | None = None
+    """With the people of no known level shared out. It is given where they are many, or there are predictors."""
+    allotted_lower: float | None = None
+    allotted_upper: float | None = None
 
     @property
     def is_comparison(self) -> bool:
@@ -82,12 +87,16 @@ class ScorecardRow(OfLevel, Noted):
 
     @property
     def rate_estimate(self) -> Estimate:
-        """Like the next two, it is the figure and its interval alone, without the row's notes."""
+        """Like the next three, it is the figure and its interval alone, without the row's notes."""
         return Estimate(estimate=self.rate, lower=self.rate_lower, upper=self.rate_upper)
 
     @property
     def difference_estimate(self) -> Estimate:
         return Estimate(estimate=self.difference, lower=self.lower, upper=self.upper)
+
+    @property
+    def allotted_estimate(self) -> Estimate:
+        return Estimate(estimate=self.allotted_difference, lower=self.allotted_lower, upper=self.allotted_upper)
 
     @property
     def ratio_estimate(self) -> Estimate:
@@ -118,6 +127,22 @@ class _OfComparison(OfLevel):
 @dataclass(frozen=True, kw_only=True)
 class ScorecardPartsRow(GapParts, _OfComparison):
     """A level's gap within and between sites."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScorecardAllottedRow(AllottedFigures, _OfComparison):
+    """A level's gap with the people of no known level allotted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfStratifier(TableRow):
+    measure: str
+    stratifier: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScorecardKnownRow(KnownShare, _OfStratifier):
+    """How many of a measure's records have a known level of a stratifier."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -176,3 +201,5 @@ class ScorecardResults(MaskedResults):
     short_year: list[ShortYearRow] = field(default_factory=list)
     sources: list[SourceRow] = field(default_factory=list)
     within_sites: list[ScorecardPartsRow] = field(default_factory=list)
+    allotted: list[ScorecardAllottedRow] = field(default_factory=list)
+    known: list[ScorecardKnownRow] = field(default_factory=list)

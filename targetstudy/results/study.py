@@ -16,6 +16,7 @@ from targetstudy.results.study_records import (
     MissingRow,
     WindowRow,
 )
+from targetstudy.results.unknown_groups import AllottedFigures, KnownShare
 
 MEANS = ("mean_marginalized", "mean_privileged")
 """What the `measure` column calls the two groups' means."""
@@ -84,6 +85,22 @@ class StudyPartsRow(GapParts, _OfGap):
 
 
 @dataclass(frozen=True, kw_only=True)
+class StudyAllottedRow(AllottedFigures, _OfGap):
+    """A study's gap with the people of no known group allotted."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfOutcome(TableRow):
+    outcome: str
+    horizon: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StudyKnownRow(KnownShare, _OfOutcome):
+    """How many of an outcome's enrolled records have a known group, whether or not it is one of those compared."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class StudyResults(MaskedResults):
     estimates: list[EstimateRow] = field(default_factory=list)
     flow: list[FlowRow] = field(default_factory=list)
@@ -105,3 +122,5 @@ class StudyResults(MaskedResults):
     confounding: list[ConfoundingRow] = field(default_factory=list)
     sources: list[SourceRow] = field(default_factory=list)
     within_sites: list[StudyPartsRow] = field(default_factory=list)
+    allotted: list[StudyAllottedRow] = field(default_factory=list)
+    known: list[StudyKnownRow] = field(default_factory=list)

@@ -46,6 +46,7 @@ class Correction(Enum):
     R_FILES = "an R file's labelled factors and dates, labels of text, Windows characters and twin names are now heeded"
     CHANGES = "every gap's change is now tested, at every site and in their total, and so is its trend"
     WITHIN_SITES = "a report of several sites now gives the gap within them, and that between them"
+    ALLOTMENT = "people of no known group are now allotted, and a finding stands that holds with them too"
     FORMULAS = "formulas that hold 0 because they were never calculated are now refused"
 
     @property

@@ -109,8 +109,7 @@ def _stratified(levels: list[StratifierLevels], stratifier: int, codes: np.ndarr
     """Code 0 is for the records of a file that lacks the stratifier, which are in none of its rows."""
     first_rows = first_columns(levels)
     row_of_all = first_rows[-1]
-    level_count = len(levels[stratifier].levels)
-    is_in_row = np.zeros((level_count + 1, row_of_all + 1), bool)
-    for code in range(level_count):
-        is_in_row[code + 1, first_rows[stratifier] + code] = True
+    counted_in = np.roll(levels[stratifier].counted_in, 1, axis=0)
+    is_in_row = np.zeros((len(counted_in), row_of_all + 1), bool)
+    is_in_row[:, first_rows[stratifier] : first_rows[stratifier + 1]] = counted_in
     return Stratified(codes + 1, is_in_row)

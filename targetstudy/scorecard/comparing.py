@@ -145,5 +145,5 @@ def _p_value_if_moved(study: Compared, evidence: Evidence, moves: RateMoves | No
     """That of the gap that is left once the two rates are moved toward each other."""
     unmasked = study.unmasked
     if moves and unmasked and evidence.p_value < 1:
-        return min(unmasked.means.p_value_if_moved(moves, unmasked.bias) * evidence.choices, 1)
+        return min(unmasked.gap.p_value_if_moved(moves) * evidence.choices, 1)
     return 1.0

@@ -56,6 +56,8 @@ def compute_scorecard(
         short_year=_short_year_rows(measure_rows),
         sources=source_rows(selection.account, protocol.privacy),
         within_sites=with_findings(protocol, [entry.parts for entry in levels if entry.parts]),
+        allotted=[entry.allotted for entry in levels if entry.allotted],
+        known=list(chain.from_iterable(description.known for description in descriptions)),
     )
 
 

@@ -8,6 +8,8 @@ from targetstudy.scorecard.first_look import is_likely_finding
 _ANY_ROW = 20.0
 _TIMES_IF_NOT_COMPARED = 0.5
 _TIMES_IN_THE_TOTAL = 10
+_NEVER_SHOWN = 1.0
+"""The least that a row may cost."""
 
 
 def row_costs(counted: CountedMeasure, references: list[int | None], *, is_total: bool) -> list[float]:
@@ -29,9 +31,11 @@ def _level_costs(counted: CountedMeasure, stratifier: int, reference: int | None
     counts = counted.counts.of(stratifier)
     small = [counted.has_small_count(stratifier, code) for code in range(len(counts))]
     costs = [_ANY_ROW + level.records for level in counts]
-    # The levels that are compared come first.
-    for code in range(len(compared), len(costs)):
-        costs[code] *= _TIMES_IF_NOT_COMPARED
+    for code, level in enumerate(counted.levels[stratifier].levels):
+        if level.kind == "implied":
+            costs[code] = _NEVER_SHOWN
+        elif level.kind != "compared":
+            costs[code] *= _TIMES_IF_NOT_COMPARED
     if reference is None or small[reference]:
         return costs
 

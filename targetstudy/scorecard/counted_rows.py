@@ -83,6 +83,11 @@ class CountedStratifier:
     def has_small_count(self, code: int) -> bool:
         return self.counted.has_small_count(self.number, code)
 
+    def overlaps_others(self, code: int) -> bool:
+        """Whether a level counts people of several groups, whom other rows count too."""
+        is_known_level = code != NO_LEVEL and code not in self.levels.unknown
+        return self.levels.overlap and is_known_level and code != self.reference
+
     def level(self, code: int) -> CountedLevel:
         rate = self.counted.rates.of(self.number)[code]
         return CountedLevel(

@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from targetstudy.cohort.levels import StratifierLevels
+from targetstudy.cohort.levels import NO_LEVEL, StratifierLevels
 from targetstudy.masking.alike import NearlyAlike, usual_value
 from targetstudy.masking.row_counts import RowCounts, has_small_count
 from targetstudy.masking.scorecard import MeasureRanges, RateRounding
@@ -55,12 +55,19 @@ class CountedMeasure:
     def rates(self) -> ByLevel[CountedRate | None]:
         """`None` where there are no records."""
         estimator = RateEstimator(self.denominator)
-        of_stratifiers = [
-            estimator.estimate(self._divided_by(stratifier), counts)
-            for stratifier, counts in enumerate(self.counts.stratifiers)
-        ]
+        of_stratifiers = [self._rates_by(stratifier, estimator) for stratifier in range(len(self.levels))]
         (total,) = estimator.estimate(self._undivided(), [self.counts.total])
         return ByLevel(of_stratifiers, total)
+
+    def _rates_by(self, stratifier: int, estimator: RateEstimator) -> list[CountedRate | None]:
+        counts = self.counts.of(stratifier)
+        levels = self.levels[stratifier]
+        if not levels.overlap:
+            return estimator.estimate(self._divided_by(stratifier), counts)
+        rates: list[CountedRate | None] = [None] * len(counts)
+        for code in levels.shown:
+            (rates[code],) = estimator.estimate(self._level_and_rest(stratifier, code), [counts[code]])
+        return rates
 
     def has_small_count(self, stratifier: int, code: int) -> bool:
         return has_small_count(self.counts.of(stratifier)[code], self.protocol.privacy)
@@ -87,12 +94,21 @@ class CountedMeasure:
     def _for_every_row(self, for_levels: Callable[[RecordLevels], list[Value]]) -> list[Value]:
         """Each stratifier's levels in turn, and last All."""
         values = []
-        for stratifier in range(len(self.levels)):
-            values += for_levels(self._divided_by(stratifier))
+        for stratifier, levels in enumerate(self.levels):
+            if levels.overlap:
+                values += [for_levels(self._level_and_rest(stratifier, code))[0] for code in range(len(levels.levels))]
+            else:
+                values += for_levels(self._divided_by(stratifier))
         return values + for_levels(self._undivided())
 
     def _divided_by(self, stratifier: int) -> RecordLevels:
         return RecordLevels(self.denominator.level_codes(stratifier), len(self.levels[stratifier].levels))
+
+    def _level_and_rest(self, stratifier: int, code: int) -> RecordLevels:
+        """Levels that overlap do not divide the records, and so are counted one at a time."""
+        record_codes = self.denominator.level_codes(stratifier)
+        is_of_the_rest = ~self.levels[stratifier].at_any([code], record_codes)
+        return RecordLevels(np.where(record_codes == NO_LEVEL, NO_LEVEL, is_of_the_rest), level_count=2)
 
     def _undivided(self) -> RecordLevels:
         return RecordLevels(np.zeros(self.denominator.size, np.int8), level_count=1)

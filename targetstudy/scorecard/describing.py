@@ -6,11 +6,12 @@ import numpy as np
 
 from targetstudy.results.counts import CountRange
 from targetstudy.results.estimate import number
-from targetstudy.results.scorecard import BalancedRow, CompletenessRow, ExclusionRow, MeasureRow
+from targetstudy.results.scorecard import BalancedRow, CompletenessRow, ExclusionRow, MeasureRow, ScorecardKnownRow
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.by_level import ByLevel
 from targetstudy.scorecard.counting import CountedMeasure
 from targetstudy.scorecard.denominator import Denominator
+from targetstudy.scorecard.known_share import known_rows
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,6 +20,7 @@ class MeasureDescription:
     balanced: list[BalancedRow]
     exclusions: list[ExclusionRow]
     completeness: list[CompletenessRow]
+    known: list[ScorecardKnownRow]
     records: int
     """Unmasked."""
 
@@ -33,6 +35,7 @@ def describe(counted: CountedMeasure, hidden: ByLevel[bool]) -> MeasureDescripti
         balanced=_balanced(counted),
         exclusions=_exclusions(counted),
         completeness=completeness,
+        known=known_rows(counted, hidden),
         records=counted.counts.total.records,
     )
 
@@ -107,7 +110,7 @@ def _completeness(counted: CountedMeasure, stratifier: int, hidden: list[bool]) 
         return []
     rows = []
     for code, level in enumerate(levels.levels):
-        if level.kind == "compared":
+        if not level.is_unknown:
             continue
         records = counts[code].records
         shown = counted.ranges.around(records) if hidden[code] else CountRange(records, records)
@@ -115,7 +118,7 @@ def _completeness(counted: CountedMeasure, stratifier: int, hidden: list[bool]) 
             measure=counted.measure.name,
             stratifier=levels.stratifier.column,
             level=level.name,
-            kind=level.kind,
+            kind="blank" if level.kind == "blank" else "listed as unknown",
             percent_lower=_percent(shown.lower, counted.counts.total.records),
             percent_upper=_percent(shown.upper, counted.counts.total.records),
         )

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from targetstudy.results.scorecard import ScorecardPartsRow, ScorecardRow, SlopeRow
+from targetstudy.results.scorecard import ScorecardAllottedRow, ScorecardPartsRow, ScorecardRow, SlopeRow
 from targetstudy.results.verdicts import Verdict
 
 
@@ -42,6 +42,7 @@ class LevelEntry:
     """Its row's, before that is cut to a few decimals. It is what a ranking by excess sorts on."""
     parts: ScorecardPartsRow | None = None
     """Its gap within and between sites, in a report of several."""
+    allotted: ScorecardAllottedRow | None = None
 
 
 @dataclass(frozen=True)

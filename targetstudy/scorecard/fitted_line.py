@@ -1,5 +1,6 @@
 """Estimates the slope and relative indices of inequality, from a study of an ordered stratifier's levels. Unmasked."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from enum import IntEnum
 
@@ -9,10 +10,11 @@ from scipy.special import ndtri
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
-from targetstudy.numerics.inference import Bias, p_value_by_reach
+from targetstudy.numerics.inference import Bias, p_value_by_reach, t_p_value
 from targetstudy.results.notes import Status
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.lines import line_weights, logistic_ends, straight_ends
+from targetstudy.study.allotment.gaps import AllottedGap
 from targetstudy.study.estimate_intervals import unmasked_estimate
 from targetstudy.study.estimated_study import EstimatedStudy
 from targetstudy.study.freedom import degrees_of_freedom
@@ -118,6 +120,14 @@ class FittedLine:
         slope = abs(self._indices.estimate[_Index.STRAIGHT_SLOPE])
         toward_zero = -self.sign
         return p_value_by_reach(slope, lambda z: self._reach(z, toward_zero), self._least_freedom, bias)
+
+    def p_value_if_allotted(self, gaps: Sequence[AllottedGap], bias: Bias) -> float:
+        """The same for the line through each level's allotted gap from the last, at the same places."""
+        weights = np.array([self.weight(series, Side.MARGINALIZED) for series in self.series])
+        slope = weights @ [gap.difference for gap in gaps]
+        error = np.linalg.norm(weights @ [gap.influence for gap in gaps])
+        left = max(self.sign * slope - bias.size, 0)
+        return t_p_value(left / np.hypot(error, bias.error), self._least_freedom)
 
     def _reach(self, z: float, direction: int) -> float:
         """From each level's own bound, as a difference's is, scaled for what the levels' errors have in common."""

@@ -66,7 +66,8 @@ class SiteLosses:
             row = self._place(suppressed)
             records = self.records[row]
             of_measure = self.records[row.measure, row.site, _LEVEL_ALL]
-            if row.site == self.site and records >= max(_LARGE_SIZE, _LARGE_SHARE * of_measure):
+            is_a_row_here = row.site == self.site and not self.names.levels[row.level].is_implied
+            if is_a_row_here and records >= max(_LARGE_SIZE, _LARGE_SHARE * of_measure):
                 words = f"{self.names.row(row.measure, row.level)} ({records / of_measure:.0%})"
                 lost[self._cause(self._place(protected))].append(_LostRow(records, words))
         return lost
@@ -91,6 +92,9 @@ class SiteLosses:
             measure = self.names.measures[protected.measure]
             return _Cause(f"a small count of {measure}{where}", "report that measure over more records")
         level = self.names.levels[protected.level]
+        if level.is_implied:
+            remedy = "join the small levels under that stratifier’s labels, or set its several to combined"
+            return _Cause(f"{level.stratifier} {level.name}{where}, which overlapping rows would give", remedy)
         if level.is_blank:
             remedy = "give those records a level with coalesce() under data.derive, or exclude them under eligibility"
             return _Cause(f"the blanks of {level.stratifier}{where}", remedy)

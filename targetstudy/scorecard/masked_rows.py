@@ -184,6 +184,8 @@ def _notes(compared: ComparedRow) -> Notes:
         study = compared.shown.study
         distinct = dict.fromkeys([*notes, *study.difference.notes, *study.ratio.notes])
         notes = [note for note in distinct if note.status not in _NOT_REPEATED]
+    if counted.stratifier.overlaps_others(counted.level.code):
+        notes.append(Status.OVERLAPS.note())
     return (*counted.opening_notes, *notes, *counted.closing_notes)
 
 

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, replace
 
 from targetstudy.cohort.levels import StratifierLevels
+from targetstudy.masking.allotted import allotted_figures
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Measure
 from targetstudy.results.estimate import number
 from targetstudy.results.row import fields_of
-from targetstudy.results.scorecard import ScorecardPartsRow
+from targetstudy.results.scorecard import ScorecardAllottedRow, ScorecardPartsRow
 from targetstudy.scorecard.comparing import ShownComparison, compare_row
 from targetstudy.scorecard.counted_rows import CountedRow, LevelPair
 from targetstudy.scorecard.describing import MeasureDescription, describe
@@ -55,6 +56,8 @@ def _level_entry(counted: CountedRow) -> LevelEntry:
     entry = _with_excess(entry, compared.shown.pair)
     if has_parts(counted.stratifier.denominator.cohort):
         entry = _with_parts(entry, compared.shown)
+    if compared.shown.study.exact.study.allotment.is_called_for:
+        entry = _with_allotted(entry, compared.shown)
     return entry
 
 
@@ -63,6 +66,28 @@ def _with_excess(entry: LevelEntry, pair: LevelPair) -> LevelEntry:
     if excess is None:
         return entry
     return replace(entry, row=replace(entry.row, excess=number(excess, _EXCESS_DIGITS)), excess=excess)
+
+
+def _with_allotted(entry: LevelEntry, comparison: ShownComparison) -> LevelEntry:
+    """With the gap that takes in the people of no known level."""
+    stratifier = comparison.pair.stratifier
+    unmasked = comparison.study.exact
+    any_is_suppressed = any(stratifier.hidden[code] for code in stratifier.levels.shown)
+    figures = allotted_figures(unmasked.rules, unmasked.series, rests_on_few=any_is_suppressed)
+    row = replace(
+        entry.row,
+        allotted_difference=figures.allotted_difference,
+        allotted_lower=figures.allotted_lower,
+        allotted_upper=figures.allotted_upper,
+    )
+    allotted_row = ScorecardAllottedRow(
+        measure=row.measure,
+        stratifier=row.stratifier,
+        level=row.level,
+        reference=comparison.pair.reference.name,
+        **fields_of(figures),
+    )
+    return replace(entry, row=row, allotted=allotted_row)
 
 
 def _with_parts(entry: LevelEntry, comparison: ShownComparison) -> LevelEntry:

@@ -25,6 +25,8 @@ class NamedLevel:
     """Empty for All."""
     name: str
     is_blank: bool = False
+    is_implied: bool = False
+    """Whether it has no row, and only follows from rows that overlap."""
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,8 @@ class RowNames:
         named = []
         for levels in self.stratifiers:
             for level in levels.levels:
-                named.append(NamedLevel(levels.stratifier.column, level.name, is_blank=level.kind == "blank"))
+                column = levels.stratifier.column
+                named.append(NamedLevel(column, level.name, level.kind == "blank", level.kind == "implied"))
         return [*named, NamedLevel("", ALL)]
 
     def row(self, measure: int, level: int) -> str:

@@ -54,6 +54,7 @@ class Sites:
         self.records = every_count[..., _RECORDS]
         self.small = np.asarray(are_small(every_count, protocol.privacy).any(axis=-1))
         """The rows with a small count of any kind."""
+        self._never_shown = np.array([level.is_implied for level in self.names.levels]) & (self.records > 0)
 
         # With no small count, there is nothing to suppress or to audit.
         self._rows: BatchRows | None = None
@@ -76,7 +77,7 @@ class Sites:
 
     @property
     def _hidden(self) -> np.ndarray:
-        return self._pattern.hidden.reshape(self.small.shape)
+        return np.asarray(self._pattern.hidden.reshape(self.small.shape) | self._never_shown)
 
     @property
     def _records_without_the_total(self) -> np.ndarray:
@@ -113,7 +114,8 @@ class Sites:
         for measure in self.names.measures:
             as_stored.append([(measure, level.stratifier, level.name) in suppressed for level in self.names.levels])
         place = self.sites.index(site)
-        return np.asarray((np.array(as_stored) | self.small[:, place]) & (self.records[:, place] > 0))
+        must_be_hidden = self.small[:, place] | self._never_shown[:, place]
+        return np.asarray((np.array(as_stored) | must_be_hidden) & (self.records[:, place] > 0))
 
     def exposed(self, scorecards: StoredScorecards) -> list[str]:
         """The rows whose small count a reader of these stored scorecards, and no others, could tell to be small."""

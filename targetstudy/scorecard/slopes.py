@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from targetstudy.cohort.steps import Cohort
-from targetstudy.diagnostics.bias import possible_bias
+from targetstudy.diagnostics.bias import but_unknown_group, possible_bias
 from targetstudy.diagnostics.examining import Diagnostician
 from targetstudy.errors import TooFewRecords
 from targetstudy.masking.p_values import rounded_up
@@ -101,8 +101,7 @@ def _indices_of_study(cohort: Cohort, *, is_logistic: bool) -> _Indices:
     if slope.has_interval:
         # Where the line falls, the less advantaged have more of the outcome.
         is_worse = (line.sign < 0) == cohort.first_measurement.outcome.adverse
-        p_value = line.p_value(_possible_bias(study, line, verdicts))
-        evidence = replace(evidence, p_value=p_value, is_worse=is_worse, has_interval=True)
+        evidence = replace(evidence, p_value=_p_value(study, line, verdicts), is_worse=is_worse, has_interval=True)
     return _Indices(
         slope=replace(slope, notes=slope.notes + warnings),
         relative=replace(relative, notes=relative.notes + warnings),
@@ -130,12 +129,24 @@ def _distinct(verdicts: list[Verdict]) -> list[Verdict]:
     return list({(verdict.check, verdict.reason): verdict for verdict in verdicts}.values())
 
 
-def _possible_bias(study: EstimatedStudy, line: FittedLine, verdicts: _SeriesVerdicts) -> Bias:
+def _p_value(study: EstimatedStudy, line: FittedLine, verdicts: _SeriesVerdicts) -> float:
+    """Where too many have no known level, the slope must be clear with them allotted too."""
+    failed = {series: _failed_checks(of_series) for series, of_series in verdicts.items()}
+    if not any(Check.UNKNOWN_GROUP in checks for checks in failed.values()):
+        return line.p_value(_possible_bias(study, line, failed))
+    gaps = [study.allotment.gap(series) for series in line.series]
+    allotted = [gap for gap in gaps if gap]
+    if len(allotted) < len(gaps):
+        return 1
+    bias = _possible_bias(study, line, {series: but_unknown_group(checks) for series, checks in failed.items()})
+    return max(line.p_value(bias), line.p_value_if_allotted(allotted, bias))
+
+
+def _possible_bias(study: EstimatedStudy, line: FittedLine, failed_checks: dict[Series, list[Check]]) -> Bias:
     """How much of the slope the failed checks could account for: each level's bias, by its weight in the line."""
     size = 0.0
     error = 0.0
-    for series, of_series in verdicts.items():
-        failed = _failed_checks(of_series)
+    for series, failed in failed_checks.items():
         weight = line.weight(series, Side.MARGINALIZED)
         if failed and weight:
             bias = possible_bias(study, series, failed, line.sign * int(np.sign(weight)))

@@ -1,14 +1,20 @@
 """The study that some of a stratifier's levels make for one measure: its protocol, and its cohort."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 
 import numpy as np
 import pandas as pd
 
-from targetstudy.cohort.frame import GROUP, covariate_column, is_covariate_column, is_stratifier_column
+from targetstudy.cohort.frame import (
+    GROUP,
+    covariate_column,
+    is_covariate_column,
+    is_stratifier_column,
+    predictor_column,
+)
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
@@ -16,9 +22,9 @@ from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import Calendar
 from targetstudy.errors import StudyError
 from targetstudy.protocol.data import Data
+from targetstudy.protocol.groups import GroupColumn, Groups
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, rebuilt
 from targetstudy.protocol.scorecard import Measure, Stratifier
-from targetstudy.protocol.sections import Groups
 from targetstudy.records.sql import Sql
 from targetstudy.scorecard.denominator import Denominator
 
@@ -57,21 +63,24 @@ class StratifierStudies:
 
     def at_levels(self, codes: Sequence[int]) -> np.ndarray:
         """Marks the records at those levels that pass the steps which all designs share."""
-        level = self._level_codes
-        return np.asarray(self._ungrouped.trunk.kept & np.logical_or.reduce([level == code for code in codes]))
+        return np.asarray(self._ungrouped.trunk.kept & self.levels.at_any(codes, self._level_codes))
 
     def selection(self, codes: Sequence[int]) -> Selection:
         """Those records, with the levels as their groups and with the comparison's own covariates."""
         return self._selection(codes, np.flatnonzero(self.at_levels(codes)))
 
     def cohort(self, codes: Sequence[int], **changes: object) -> Cohort:
-        index = np.flatnonzero(self.at_levels(codes))
-        calendar = self._ungrouped.calendar.of_records(index)
-        # The levels that are compared come first.
-        is_unknown = self._level_codes >= len(self.levels.compared)
-        lacks_group = is_unknown[self._ungrouped.trunk.reaching("selection known")]
-        selection = self._selection(codes, index)
-        return _LevelsCohort(self.protocol(codes, **changes), selection, calendar, lacks_group)
+        return self._cohort(self.protocol(codes, **changes), codes, self.at_levels(codes))
+
+    def _cohort(self, protocol: Protocol, codes: Sequence[int], records: np.ndarray) -> Cohort:
+        ungrouped = self._ungrouped
+        index = np.flatnonzero(records)
+        is_unknown = self.levels.at_any(self.levels.unknown, self._level_codes)
+        others = _OtherRecords(
+            lacks_group=is_unknown[ungrouped.trunk.reaching("selection known")],
+            cohort_of_all=partial(self._cohort, protocol, codes, ungrouped.trunk.kept),
+        )
+        return _LevelsCohort(protocol, self._selection(codes, index), ungrouped.calendar.of_records(index), others)
 
     @property
     def _level_codes(self) -> np.ndarray:
@@ -92,29 +101,43 @@ class StratifierStudies:
         of_measure = [covariate.column for covariate in self._ungrouped.protocol.covariates]
         for number, covariate in enumerate(self.template.covariates):
             sources[covariate_column(number)] = covariate_column(of_measure.index(covariate.column))
+        for number in range(len(self.levels.stratifier.predictors)):
+            sources[predictor_column(number)] = predictor_column(number, self._stratifier)
         return sources
 
     def _group_of_level(self, codes: Sequence[int]) -> np.ndarray:
-        """By code. It has one more at the end, which a record with no level picks by its code of −1."""
-        if_not_studied = [OTHER_GROUP if level.kind == "compared" else NO_GROUP for level in self.levels.levels]
-        group = np.array([*if_not_studied, NO_GROUP], np.int8)
-        group[list(codes)] = np.arange(len(codes))
+        """For each code that a record can have."""
+        counted_in = self.levels.counted_in
+        group = np.where(counted_in[:, self.levels.compared].any(axis=1), OTHER_GROUP, NO_GROUP).astype(np.int8)
+        for place, code in enumerate(codes):
+            group[counted_in[:, code]] = place
         return group
+
+
+@dataclass(frozen=True)
+class _OtherRecords:
+    """What a study of some levels needs of the records that it was not given."""
+
+    lacks_group: np.ndarray
+    cohort_of_all: Callable[[], Cohort]
 
 
 class _LevelsCohort(Cohort):
     """Given only the records that pass the shared steps, and so what it would have worked out from the others."""
 
-    def __init__(self, protocol: Protocol, selection: Selection, calendar: Calendar, lacks_group: np.ndarray) -> None:
+    def __init__(self, protocol: Protocol, selection: Selection, calendar: Calendar, others: _OtherRecords) -> None:
         self._calendar = calendar
-        self._lacks_group = lacks_group
+        self._others = others
         super().__init__(protocol, selection, protocol.groups.labels)
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         return self._calendar, self.columns.group, self.columns.person
 
     def lacks_group(self) -> np.ndarray:
-        return self._lacks_group
+        return self._others.lacks_group
+
+    def with_every_group(self) -> Cohort:
+        return self._others.cohort_of_all()
 
 
 def full_study(
@@ -124,11 +147,13 @@ def full_study(
     stratifier = levels.stratifier
     labels = _labels_of_spellings(levels)
     unknown = [listed.name for listed in levels.levels if listed.kind == "listed as unknown"]
-    if stratifier.separator:  # A code may be in lists alone, and so be no level's spelling.
+    if stratifier.holds_sets:  # A code may be in lists alone, and so be no level's spelling.
         labels = stratifier.labels | labels
         unknown += [name for name in stratifier.unknown if levels.find(name) is None]
     groups = _groups_keys(levels, [level, reference])
-    groups |= {"labels": labels, "unknown": unknown, "separator": stratifier.separator}
+    groups |= stratifier.model_dump(include=set(GroupColumn.model_fields)) | {"labels": labels, "unknown": unknown}
+    if levels.overlap:  # The study takes the reference alone by itself.
+        groups["privileged"] = next(level.name for level in levels.levels if level.kind == "reference in combination")
     study = _study(protocol, measure, stratifier, groups)
     title = f"{measure.title}, by {stratifier.title}: {' against '.join(study.groups.labels)}"
     return rebuilt(study, study.model_dump(by_alias=True, exclude_none=True) | {"title": title})
@@ -145,7 +170,8 @@ def _labels_of_spellings(levels: StratifierLevels) -> dict[str, str]:
 
 def _groups_keys(levels: StratifierLevels, codes: Sequence[int]) -> GroupsKeys:
     *marginalized, privileged = (levels.levels[code].name for code in codes)
-    return {"column": levels.stratifier.column, "marginalized": marginalized, "privileged": privileged}
+    columns: GroupsKeys = {"column": levels.stratifier.column, "predictors": levels.stratifier.predictors}
+    return columns | {"marginalized": marginalized, "privileged": privileged}
 
 
 def _study(protocol: ScorecardProtocol, measure: Measure, stratifier: Stratifier, groups: GroupsKeys) -> Protocol:
@@ -156,8 +182,8 @@ def _study(protocol: ScorecardProtocol, measure: Measure, stratifier: Stratifier
 def _stratifier_in_any_form(data: Data, stratifier: Stratifier, covariates: Sequence[str]) -> list[str]:
     """The covariates that are the stratifier in another form: groups cannot be made alike in what defines them."""
     origins = _origins_of_derived(data)
-    origin = _origin(stratifier.column, origins)
-    of_same_origin = [name for name in covariates if _origin(name, origins) == origin]
+    of_stratifier = {_origin(column, origins) for column in stratifier.sources}
+    of_same_origin = [name for name in covariates if _origin(name, origins) in of_stratifier]
     return [stratifier.column, *stratifier.without, *of_same_origin]
 
 

@@ -55,7 +55,7 @@ class MeasureWithSums:
         """For each stratifier: its levels, then any sum of those that are suppressed, and last All."""
         everyone = level_all(self.counted, is_hidden=self.selected.hidden.total)
         for number in self._stratifiers:
-            for code in range(len(self.counted.levels[number].levels)):
+            for code in self.counted.levels[number].shown:
                 yield self._row_of_level(number, code)
             if number in self._sums:
                 yield self._row_of_sum(number)
@@ -153,7 +153,9 @@ class MeasureWithSums:
 
 
 def _sum_of_suppressed(stratifier: CountedStratifier, sites_with: list[int]) -> _Sum | None:
-    """`None` where it would only repeat one row, or All."""
+    """`None` where it would only repeat one row, or All; or where rows overlap, and so no sum follows from All."""
+    if stratifier.levels.overlap:
+        return None
     counts = stratifier.counts
     codes = [code for code, is_hidden in enumerate(stratifier.hidden) if is_hidden]
     shown_records = sum(level.records for code, level in enumerate(counts) if code not in codes)

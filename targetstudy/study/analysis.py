@@ -66,8 +66,8 @@ class Analysis:
 
         clusters = find_clusters(ordered, coded)
         self.stratum_sizes = clusters.stratum_sizes
-        survey_weight = ordered.column("weight") if self.protocol.data.weight else None
-        self.records = Records(ordered.window, max(len(cohort.calendar.labels), 1), clusters.of_record, survey_weight)
+        weight = ordered.weights()
+        self.records = Records(ordered.window, max(len(cohort.calendar.labels), 1), clusters.of_record, weight)
         """The same records as the estimators know them: only each one's window, cluster and weight."""
         self.full = Evaluation(self.records)
         """Works out formulas for the full sample, and not for a resample."""

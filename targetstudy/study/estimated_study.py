@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from targetstudy.estimation.bootstrap import Progress
 from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.protocol.model import Protocol
+from targetstudy.study.allotment.gaps import Allotment
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.estimate_intervals import Discretion, unmasked_estimate
 from targetstudy.study.events import Events
@@ -23,6 +24,7 @@ class EstimatedStudy:
     events: Events
     estimates: AllEstimates
     discretion: Discretion
+    allotment: Allotment
     in_full: bool
     """Whether it is to have a report of its own, with windows, crude means and the numbers behind its checks."""
 
@@ -68,4 +70,5 @@ def estimate_study(
     plan = EstimationPlan(analysis, in_full=in_full)
     with_usual_intervals = plan.estimate(jobs, progress or (lambda done: None))
     events = Events(analysis)
-    return EstimatedStudy(plan, events, covering(plan, with_usual_intervals, events), discretion, in_full)
+    estimates = covering(plan, with_usual_intervals, events)
+    return EstimatedStudy(plan, events, estimates, discretion, Allotment(analysis.cohort), in_full)

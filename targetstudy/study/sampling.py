@@ -34,6 +34,8 @@ class Sampler:
                 "data.weight is set, but the sampling fractions are those of unweighted records. Remove it."
             )
         sets = comparisons(protocol)
+        if len(sets) > 1 and protocol.groups.overlaps:
+            raise StudyError("groups.marginalized has several groups that overlap, each with its own sample. Keep one.")
         if len(sets) > 1:
             raise StudyError(
                 "groups.marginalized has several groups, each with its own standard and so its own sample. "

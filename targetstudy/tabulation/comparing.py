@@ -5,14 +5,13 @@ from dataclasses import dataclass, field, replace
 
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import POOLED
-from targetstudy.diagnostics.bias import UNBOUNDED, possible_bias
+from targetstudy.diagnostics.bias import UNBOUNDED, GapInDoubt, gap_in_doubt
 from targetstudy.diagnostics.checked_study import CheckedStudy, check_study
 from targetstudy.diagnostics.verdicts import failing
 from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.masking.discretion import DISCRETION
 from targetstudy.masking.estimates import estimate_rows
 from targetstudy.masking.study_rules import MaskingRules
-from targetstudy.numerics.inference import NO_BIAS, Bias
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.study import EstimateRow
 from targetstudy.results.verdicts import Verdict
@@ -30,11 +29,13 @@ class UnmaskedComparison:
 
     rules: MaskingRules
     series: Series
-    means: TwoMeans
-    bias: Bias = NO_BIAS
-    """What the checks that fail could account for."""
+    gap: GapInDoubt
     p_value: float | None = None
-    """Allowing for that. `None` where there is no interval."""
+    """Allowing for the checks that fail. `None` where there is no interval."""
+
+    @property
+    def means(self) -> TwoMeans:
+        return self.gap.means
 
     @property
     def study(self) -> EstimatedStudy:
@@ -106,32 +107,32 @@ def _compared(rules: MaskingRules, series: Series, rows: list[EstimateRow], verd
     )
     if compared.difference.estimate is None:
         return compared
-    unmasked = UnmaskedComparison(rules, series, rules.study.two_means(series))
+    unmasked = UnmaskedComparison(rules, series, GapInDoubt(rules.study.two_means(series)))
     compared = replace(compared, unmasked=unmasked, coarse_sides=rules.step_chooser.sides_with_few_events(series))
     if not compared.difference.has_interval:
         return compared
-    bias = _bias(unmasked, verdicts)
-    p_value = _p_value(unmasked, bias)
-    compared = replace(compared, unmasked=replace(unmasked, bias=bias, p_value=p_value))
+    unmasked = replace(unmasked, gap=_with_doubts(unmasked, verdicts))
+    p_value = _p_value(unmasked)
+    compared = replace(compared, unmasked=replace(unmasked, p_value=p_value))
     return _with_test_of_rounded_means(compared, p_value) if compared.coarse_sides else compared
 
 
-def _bias(unmasked: UnmaskedComparison, verdicts: list[Verdict]) -> Bias:
+def _with_doubts(unmasked: UnmaskedComparison, verdicts: list[Verdict]) -> GapInDoubt:
     failed = failing(verdicts)
     if not failed:
-        return NO_BIAS
+        return unmasked.gap
     if not Correction.WITHHOLDING.applies():
-        return UNBOUNDED
-    return possible_bias(unmasked.study, unmasked.series, failed, unmasked.means.sign)
+        return replace(unmasked.gap, bias=UNBOUNDED)
+    return gap_in_doubt(unmasked.study, unmasked.series, failed)
 
 
-def _p_value(unmasked: UnmaskedComparison, bias: Bias) -> float:
+def _p_value(unmasked: UnmaskedComparison) -> float:
     """No gap is clear whose resampled interval holds zero, whatever its standard error says."""
     study = unmasked.study
     difference = study.estimates[unmasked.series, "difference"]
     if not study.protocol.is_linearized and difference.lower[POOLED_PLACE] <= 0 <= difference.upper[POOLED_PLACE]:
         return 1
-    return unmasked.means.p_value(bias)
+    return unmasked.gap.p_value()
 
 
 def _with_test_of_rounded_means(compared: Compared, exact_p_value: float) -> Compared:
@@ -139,7 +140,7 @@ def _with_test_of_rounded_means(compared: Compared, exact_p_value: float) -> Com
     rounded_means = unmasked.rules.rounded_means(unmasked.series)
     shown = rounded_means.two_means(unmasked.means)
     moves = rounded_means.moves_toward_each_other(shown.sign)
-    p_value = max(shown.p_value_if_moved(moves, unmasked.bias), exact_p_value)
+    p_value = max(shown.p_value_if_moved(moves, unmasked.gap.bias), exact_p_value)
     largest_if_clear = 1 - unmasked.study.protocol.bootstrap.level
     if exact_p_value <= largest_if_clear:  # A note says so anyway, and no finding should stand beside a larger one.
         p_value = min(p_value, largest_if_clear)

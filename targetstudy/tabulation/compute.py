@@ -23,6 +23,7 @@ from targetstudy.study.analysis import Analysis
 from targetstudy.study.estimated_study import estimate_study
 from targetstudy.tabulation.choices import choice_rows, covariate_rows, window_rows
 from targetstudy.tabulation.comparing import headline_comparisons
+from targetstudy.tabulation.unknown_groups import allotted_rows, known_rows
 from targetstudy.tabulation.within_sites import has_parts, study_parts
 
 
@@ -50,6 +51,7 @@ def compute(
             short_year=[ShortYearRow(covers=selection.short_year)] if selection.short_year else [],
             sources=source_rows(selection.account, protocol.privacy),
             characteristics=characteristics(analyses, counts),
+            known=list(known_rows(cohorts[0])),
         )
         while analyses:  # Each is taken off the list, so that its arrays are freed before the next is estimated.
             _add_comparison(results, analyses.pop(0), jobs, progress)
@@ -70,6 +72,8 @@ def _add_masked_rows(results: StudyResults, checked: CheckedStudy, rules: Maskin
         results.estimates.extend(rows)
     if has_parts(analysis.cohort):
         results.within_sites.extend(study_parts(headline_comparisons(checked, rules, estimates).values()))
+    if checked.study.allotment.is_called_for:
+        results.allotted.extend(allotted_rows(headline_comparisons(checked, rules, estimates).values()))
     results.contrasts.extend(contrast_rows(rules))
 
     checks = CheckTables(checked, rules)

@@ -12,7 +12,7 @@ from targetstudy.results.notes import Status, read_notes
 from targetstudy.results.stored import StoredResults, StoredRow
 from targetstudy.results.verdicts import Finding
 
-_TABLES_SINCE_FORMAT_3 = ("trends", "within_sites", "plans", "sites")
+_TABLES_SINCE_FORMAT_3 = ("trends", "within_sites", "plans", "sites", "allotted", "known")
 _SCORECARD_COLUMNS = column_names(AnnualScorecardRow)
 
 

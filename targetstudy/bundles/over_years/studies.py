@@ -16,6 +16,8 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.results.annual import AnnualStudyResults
 from targetstudy.results.annual_rows import (
     AnnualEstimateRow,
+    AnnualStudyAllottedRow,
+    AnnualStudyKnownRow,
     AnnualStudyPartsRow,
     AnnualVerdictRow,
     StudyComparison,
@@ -63,6 +65,8 @@ def _quoted(headlines: Mapping[Place, StudyResults], request: AnnualRequest) -> 
         estimates=places.quoted(AnnualEstimateRow, headlines, lambda report: report.estimates),
         verdicts=places.quoted(AnnualVerdictRow, headlines, lambda report: report.verdicts),
         within_sites=parts,
+        allotted=places.quoted(AnnualStudyAllottedRow, headlines, lambda report: report.allotted),
+        known=places.quoted(AnnualStudyKnownRow, headlines, lambda report: report.known),
         reports=[places.report_row(request, place, headlines.get(place)) for place in request.layout.places],
         years=places.year_rows(request.layout),
         axes=places.axes_rows(request.layout),

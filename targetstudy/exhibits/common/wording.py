@@ -114,7 +114,7 @@ def standard(protocol: Protocol, marginalized: str | None = None) -> str:
         if not marginalized and len(groups.marginalized) == 1:
             (marginalized,) = groups.marginalized_labels
         return f"the {marginalized} group" if marginalized else "the marginalized group of each comparison"
-    return "all compared groups together"
+    return "the two groups of each comparison together" if groups.overlaps else "all compared groups together"
 
 
 def _custom_standard(protocol: Protocol, custom: Standard) -> str:

@@ -27,6 +27,7 @@ _SHOWN_ELSEWHERE = (
     Status.SUM,
     Status.NEARLY_ALL,
     Status.IN_SUM,
+    Status.OVERLAPS,
 )
 
 
@@ -45,9 +46,18 @@ def measure_table(view: ScorecardView, measure: Measure, number: int) -> TableBl
         view.caption(f"{measure.title}, by group."),
         [column.head for column in columns],
         list(zip(*(column.cells for column in columns), strict=True)),
-        sections=["Everyone" if row.level == ALL else view.stratifiers[row.stratifier].title for row in rows],
+        sections=[_section(view, row) for row in rows],
         notes=[*_key(view, measure, rows, every_cell), *_doubts(view, measure, rows)],
     )
+
+
+def _section(view: ScorecardView, row: ScorecardRow) -> str:
+    if row.level == ALL:
+        return "Everyone"
+    stratifier = view.stratifiers[row.stratifier]
+    if stratifier.overlaps:
+        return f"{stratifier.title}, alone or in combination: these do not add up"
+    return stratifier.title
 
 
 def _columns(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) -> list[_TableColumn]:
@@ -88,6 +98,8 @@ def _key(view: ScorecardView, measure: Measure, rows: list[ScorecardRow], every_
     if Standing.SUPPRESSED in every_cell:
         yield "Suppressed: hidden to protect a small count, here or in another row."
     yield from _about_sums(rows)
+    if any(row.has(Status.OVERLAPS) for row in rows):
+        yield "Alone or in combination: someone of several groups counts in each, and never in the reference alone."
     if _shows_standardized(view, rows):
         yield "Own: the group’s rate in its comparison. That less the expected rate is the difference."
     if any(row.detectable is not None for row in rows):

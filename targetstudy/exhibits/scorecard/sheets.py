@@ -11,6 +11,8 @@ _SHEET_NAMES = {
     "sites": "Sites",
     "plans": "Plans",
     "within_sites": "Within sites",
+    "allotted": "Allotted",
+    "known": "Known",
     "slopes": "Slopes",
     "completeness": "Completeness",
     "verdicts": "Checks",
@@ -26,6 +28,9 @@ _COLUMN_MEANINGS = {
     "Withheld: a check fails that could account for the gap, or there is no interval.",
     "detectable": "For an unclear comparison, the true difference that it would have found four times in five.",
     "within, between": "For several sites: the difference among people at the same site, and the rest of it.",
+    "allotted": "The difference with the people of no known level shared out among the levels, as the known are.",
+    "to_erase": "How much lower the outcome of the level's unknown members would have to be, for no gap to be left.",
+    "auc": "Among the known, how often the model ranks one of the level above one of the reference. A coin gives 0.5.",
     "status": "Suppressed: hidden to protect a small count. No data: nobody was counted. Unreliable: too imprecise.",
 }
 

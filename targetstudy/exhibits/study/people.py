@@ -58,6 +58,10 @@ def whom_it_is_about(view: StudyView) -> str:
     design = "" if view.has_only_design_1 else f" (Design {view.design})"
     sizes = [f"{_size(view.enrolled(topic, group))} in the {group} group" for group in view.groups(topic)]
     sentences = [f"It is about {wording.population(protocol, view.design)}{design}.", f"It rests on {listing(sizes)}."]
+    if protocol.groups.overlaps:
+        sentences.append(f"The {topic.group} group is alone or in combination with another.")
+        if view.has_several_groups:
+            sentences.append("So the groups overlap, and do not add up.")
     if not view.balanced:
         sentences.append("The groups were not balanced on any covariate.")
     elif protocol.standard != "marginalized":

@@ -8,6 +8,7 @@ from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.study.view import StudyView
+from targetstudy.protocol.groups import Groups
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Criterion, Outcome
 from targetstudy.results.choices import DEGREES_OF_FREEDOM
@@ -74,8 +75,14 @@ def _groups(view: StudyView) -> _Element:
     return _Element(
         "Enrollment groups",
         f"{listing(groups.marginalized_labels, most=50)} (marginalized); {view.reference} (privileged)",
-        f"Same, as recorded in {groups.column}",
+        f"Same, as recorded in {listing(groups.sources, most=50)}{_those_of_several(groups)}",
     )
+
+
+def _those_of_several(groups: Groups) -> str:
+    if groups.overlaps:
+        return ". Someone of several groups counts in each marginalized one"
+    return ". Someone of several groups counts in none of them alone" if groups.holds_sets else ""
 
 
 def _eligibility(protocol: Protocol) -> Iterator[_Element]:

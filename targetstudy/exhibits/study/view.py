@@ -162,7 +162,7 @@ class StudyView(StudyOutline):
 
         Groups that share a standard share a cohort, which goes by the first one's name.
         """
-        cohort = topic.group if self.protocol.standard == "marginalized" else self.listed[0].group
+        cohort = topic.group if self.protocol.compares_in_pairs else self.listed[0].group
         wanted = (topic.outcome.name, topic.day, cohort)
         return [row for row in table if (row.outcome, row.day, row.comparison) == wanted]
 

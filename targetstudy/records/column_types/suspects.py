@@ -23,7 +23,7 @@ def warn_of_suspects(source: str, column: TypedColumn, use: Use, options: Readin
     wanted = [*use.groups, *map(value_text, use.compared_with)]
     named = {fold(text) for text in (*wanted, *map(value_text, use.nulled), *options.real_values)}
     if use.separator and pa.types.is_string(values.type):
-        values = pc.utf8_trim_whitespace(pc.split_pattern(pc.unique(values), use.separator).flatten())
+        values = pc.utf8_trim_whitespace(pc.split_pattern(pc.unique(values), use.separator.strip() or " ").flatten())
         named |= set(map(fold, options.missing_values or MISSING_WORDS))
     suspects = placeholders(values) if use.is_identifier else codes_for_missing(values, labels)
     suspects = [text for text in suspects if not named & {fold(text), fold(labels.get(text, text))}]

@@ -1,0 +1,70 @@
+"""Each record's chance of being in one group, by a logistic model that is fitted among the known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from targetstudy.errors import StudyError
+from targetstudy.estimation.evaluation import Evaluation
+from targetstudy.estimation.formulas import Covered, Formula, Model, Sum, product
+from targetstudy.estimation.terms import Terms
+from targetstudy.study.allotment.terms import ModelTerms
+
+_DIGITS_OF_A_TIE = 9
+
+
+@dataclass(frozen=True)
+class Served:
+    """One model, and the records that take their chance from it."""
+
+    terms: ModelTerms
+    records: np.ndarray
+
+
+@dataclass(frozen=True)
+class GroupChance:
+    formula: Formula
+    values: np.ndarray
+    """For every record, known or not."""
+    models: list[Served]
+    unlike_any_known: np.ndarray
+    """Marks those at a level that none of the known has, and that so says nothing."""
+
+
+def group_chance(
+    full: Evaluation, ever_plainer: list[ModelTerms], is_known: np.ndarray, is_member: np.ndarray
+) -> GroupChance:
+    """A record takes the first model that can speak for it. Raises `StudyError` where none can."""
+    records = full.records
+    known = records.rows(is_known)
+    everyone = records.rows(np.ones(records.size, bool))
+    is_waiting = everyone.mask
+    parts = []
+    models = []
+    for model_terms in ever_plainer:
+        terms = Terms(model_terms.variables, model_terms.crossed, records.size)
+        is_served = is_waiting & (is_known | (full.per_record(Covered(terms, known), everyone) > 0))
+        parts.append(product(records.column(is_served), Model(terms, known, records.column(is_member))))
+        models.append(Served(model_terms, is_served))
+        is_waiting = is_waiting & ~is_served
+        if not is_waiting.any():
+            break
+    formula = Sum(tuple(parts))
+    values = full.per_record(formula, everyone)
+    if is_waiting.any() or not np.isfinite(values).all():
+        raise StudyError("the groups cannot be modelled among the known.")
+    needed_the_plainest = len(models) == len(ever_plainer)
+    return GroupChance(formula, values, models, models[-1].records if needed_the_plainest else is_waiting)
+
+
+def area_under_curve(group: np.ndarray, reference: np.ndarray, is_of_group: np.ndarray) -> float:
+    """How often the chances put a known record of the group above one of the reference. A coin would in a half.
+
+    The arrays run over those two groups' known records.
+    """
+    score = np.round(group / np.maximum(group + reference, np.finfo(float).tiny), _DIGITS_OF_A_TIE)
+    _, rank = np.unique(score, return_inverse=True)
+    of_group = np.bincount(rank, is_of_group)
+    of_reference = np.bincount(rank, ~is_of_group)
+    below = np.cumsum(of_reference) - of_reference / 2
+    return float(of_group @ below / (of_group.sum() * of_reference.sum()))
