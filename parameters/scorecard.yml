@@ -26,6 +26,12 @@ allowable:
 
 stratifiers:
   - {column: race, label: Race, reference: White}
+  - column: reported_races        # some patients report several, and a third have not been asked
+    label: Reported race
+    reference: White
+    separator: ";"
+    several: each                 # alone or in combination; or `combined`, for a level Two or more
+    predictors: [p_black, p_white, p_asian]   # such as BISG's, for sharing out those who were not asked
   - {column: language, label: Language, reference: English, unknown: [Declined]}   # counted, and not compared
   - {column: payer, label: Payer, reference: Commercial}                           # or `best`
   - column: area_quintile

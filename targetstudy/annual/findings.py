@@ -136,7 +136,8 @@ class Findings(Generic[Key]):
                 p_values[_Test("change", gaps.whole, gaps.last_year, comparison)] = 1
         for movement in self.movements:
             if movement.is_judged:
-                p_values[_test_of_movement(movement)] = p_value_of_change(gaps.protocol, movement.row)
+                p_value = p_value_of_change(gaps.protocol, movement.row)
+                p_values[_test_of_movement(movement)] = max(p_value, movement.least_p_value)
         return p_values
 
     def _of_sites(self) -> _PValues:

@@ -6,12 +6,15 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
+from targetstudy.annual.allotted import p_value_of_slope
+from targetstudy.cohort.years import places_in_time
 from targetstudy.protocol.model import AnyProtocol, outcomes_of
 from targetstudy.protocol.sections import Outcome
 from targetstudy.results.annual import AnnualResults
 from targetstudy.results.annual_rows import AnnualSlopeRow, AnyChangeRow, AnyTrendRow, AtPlace
 from targetstudy.results.common_rows import GapParts
 from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import TOO_MANY_UNKNOWN
 
 Key = TypeVar("Key", bound=Hashable)
 """What says which gap is meant: a `StudyComparison`, or a scorecard's `Comparison`."""
@@ -50,6 +53,16 @@ class ReportedGap:
     """In a scorecard, this and the reference's are as counted."""
     reference_mean: Estimate | None = None
     standardized: StandardizedMeans | None = None
+    allotted: Estimate | None = None
+
+    @property
+    def among_everyone(self) -> Estimate | None:
+        """The gap with any unknown allotted. `None` where it has no interval, or a check fails for another reason."""
+        if self.fails and TOO_MANY_UNKNOWN not in self.difference.notes:
+            return None
+        if self.allotted and self.allotted.has_interval:
+            return self.allotted
+        return self.difference if self.has_interval and not self.fails else None
 
     @property
     def has_interval(self) -> bool:
@@ -66,7 +79,9 @@ class Movement(Generic[Key]):
     since: str
     """Its first year."""
     has_failure: bool
-    """Whether a check fails in any of its years."""
+    """Whether a check fails in any of its years. That of unknown groups does not count if it holds with them too."""
+    least_p_value: float
+    """Where that check fails: the p-value of the same movement with the unknown allotted."""
 
     @property
     def site(self) -> str:
@@ -151,17 +166,39 @@ class Gaps(ABC, Generic[Key]):
 
     def change(self, comparison: Key, row: AnyChangeRow) -> Movement[Key]:
         year_before = self.years[self.years.index(row.year) - 1]
-        has_failure = self._fails_since(year_before, comparison, row)
-        return Movement(comparison=comparison, row=row, is_trend=False, since=year_before, has_failure=has_failure)
+        return self._movement(comparison, row, since=year_before, is_trend=False)
 
     def trend(self, comparison: Key, row: AnyTrendRow) -> Movement[Key]:
-        has_failure = self._fails_since(row.since, comparison, row)
-        return Movement(comparison=comparison, row=row, is_trend=True, since=row.since, has_failure=has_failure)
+        return self._movement(comparison, row, since=row.since, is_trend=True)
 
-    def _fails_since(self, since: str, comparison: Key, until: AtPlace) -> bool:
-        gaps = self.over_years(until.site, comparison)
-        in_its_years = gaps[self.years.index(since) : self.years.index(until.year) + 1]
-        return any(gap and gap.fails for gap in in_its_years)
+    def _movement(
+        self, comparison: Key, row: AnyChangeRow | AnyTrendRow, since: str, *, is_trend: bool
+    ) -> Movement[Key]:
+        years = self.years[self.years.index(since) : self.years.index(row.year) + 1]
+        least = self.least_p_value(row.site, comparison, years, row)
+        return Movement(
+            comparison=comparison,
+            row=row,
+            is_trend=is_trend,
+            since=since,
+            has_failure=not self.is_clear(least),
+            least_p_value=least,
+        )
+
+    def least_p_value(self, site: str, comparison: Key, years: Sequence[str], moved: Estimate | None) -> float:
+        """For a gap that `moved` over some years: 0 where no check fails in them, and 1 where one could explain it."""
+        gaps = [self.at(site, year).get(comparison) for year in years]
+        if not any(gap and gap.fails for gap in gaps):
+            return 0
+        allotted = [gap.among_everyone for gap in gaps if gap and gap.among_everyone]
+        if len(allotted) < len(years) or moved is None or not moved.has_interval:
+            return 1
+        times = places_in_time(self.years)[[self.years.index(year) for year in years]]
+        return p_value_of_slope(allotted, times, moved.direction, self.protocol.bootstrap.level)
+
+    def is_clear(self, p_value: float) -> bool:
+        """Before allowing for the number of tests."""
+        return p_value <= 1 - self.protocol.bootstrap.level
 
 
 def rows_at(rows: Iterable[PlacedRow], site: str, year: str) -> list[PlacedRow]:

@@ -55,7 +55,10 @@ def _with_figures(
 
     earlier = gaps.at(gaps.whole, baseline or "").get(comparison)
     later = gaps.latest(gaps.whole)[comparison]
-    has_failure = later.fails or (earlier is not None and earlier.fails)
+    # The allotted figure is a gap, and says nothing of a level's own rate.
+    gap_change = None if plan.quantity == "rate" else change
+    least_p_value = gaps.least_p_value(gaps.whole, comparison, [baseline or "", gaps.last_year], gap_change)
+    has_failure = not gaps.is_clear(least_p_value)
     last_change = findings.change(gaps.whole, gaps.last_year, comparison)
     return replace(
         progress,

@@ -72,4 +72,5 @@ def _gap_between(row: AnnualScorecardRow, reference: AnnualScorecardRow) -> Repo
         group_mean=row.rate_estimate,
         reference_mean=reference.rate_estimate,
         standardized=None if row.difference is None else StandardizedMeans.if_shown(row.standardized, row.expected),
+        allotted=row.allotted_estimate,
     )

@@ -8,7 +8,7 @@ from targetstudy.annual.gaps import Gaps, Movement, ReportedGap, SiteAndYear, St
 from targetstudy.annual.p_values import p_value_of_study
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.annual import AnnualStudyResults
-from targetstudy.results.annual_rows import AnnualSlopeRow, AnnualStudyPartsRow, StudyComparison
+from targetstudy.results.annual_rows import AnnualSlopeRow, AnnualStudyAllottedRow, AnnualStudyPartsRow, StudyComparison
 from targetstudy.results.common_rows import GapParts
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.study import MEANS
@@ -21,6 +21,7 @@ class StudyGaps(Gaps[StudyComparison]):
         self._results = results
         sites = set(results.site_names)
         gaps = _of_the_reports(protocol, results)
+        _add_allotted(gaps, results.allotted)
         for row in results.within_sites:
             if row.site not in sites:
                 gaps[SiteAndYear(row.site, row.year)][StudyComparison.of(row)] = _of_the_total(row)
@@ -57,6 +58,15 @@ def _of_the_reports(
             fails = (comparison.outcome, comparison.group) in failing
             gaps[place][comparison] = _of_a_report(protocol, by_measure, fails=fails)
     return gaps
+
+
+def _add_allotted(
+    gaps: Mapping[SiteAndYear, dict[StudyComparison, ReportedGap]], rows: list[AnnualStudyAllottedRow]
+) -> None:
+    for row in rows:
+        in_report = gaps[SiteAndYear(row.site, row.year)]
+        comparison = StudyComparison.of(row)
+        in_report[comparison] = replace(in_report[comparison], allotted=row.allotted)
 
 
 def _of_a_report(protocol: Protocol, by_measure: Mapping[str, Estimate], *, fails: bool) -> ReportedGap:

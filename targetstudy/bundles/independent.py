@@ -15,16 +15,23 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.bundles.contents import AnyContents
+from targetstudy.bundles.independent_allotment import model_width, with_other_chances
 from targetstudy.bundles.judgements import Agreement, Judgement, Subject
-from targetstudy.errors import listing
+from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.steps import Cohort
+from targetstudy.errors import StudyError, listing
+from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.kinds.interface import ReportResults
 from targetstudy.rendering.notebook import cell_options, parts_of
 from targetstudy.rendering.project import CHECK_DOCUMENT, shipped
+from targetstudy.study.allotment.allotted_study import AllottedStudy
+from targetstudy.study.allotment.gaps import is_called_for
 from targetstudy.study.analytic_rows import Described, each_design
 
 TOLERANCE = 1e-5
 """In standard deviations of the outcome. statsmodels stops a little short of a separated fit's limit."""
 _MOST_VALUES = 2e7
+_FAILED_FIT = (ValueError, ZeroDivisionError, np.linalg.LinAlgError)
 
 
 @dataclass
@@ -34,10 +41,29 @@ class SecondCalculation:
     differing: list[str] = field(default_factory=list)
     not_covered: list[str] = field(default_factory=list)
 
-    def add_design(self, rows: pd.DataFrame, plan: Described) -> None:
+    def add_allotted(self, cohort: Cohort, measurement: Measurement) -> None:
+        """The headline with the people of no known group allotted, wherever the report could give that."""
+        not_covered = f"{measurement.outcome.name} with the unknown allotted"
+        try:
+            with arithmetic():
+                study = AllottedStudy(cohort, measurement, measurement.last_horizon)
+            ((rows, plan),) = each_design(study.cohort)
+        except StudyError:
+            return
+        if _obstacle(rows, plan) or len(study.index) * model_width(study) > _MOST_VALUES:
+            self.not_covered.append(not_covered)
+            return
+        try:
+            rows = with_other_chances(study, rows)
+        except _FAILED_FIT:
+            self.not_covered.append(f"{not_covered}, which statsmodels could not fit")
+            return
+        self.add_design(rows, plan, ", with the unknown allotted")
+
+    def add_design(self, rows: pd.DataFrame, plan: Described, how: str = "") -> None:
         """`plan` is what `analytic_rows` gives its users with each design's rows."""
         day = "" if plan["day"] is None else f" at day {plan['day']}"
-        name = f"Design {plan['design']} of {plan['outcome']}{day} ({plan['comparison']})"
+        name = f"Design {plan['design']} of {plan['outcome']}{day} ({plan['comparison']}{how})"
         if obstacle := _obstacle(rows, plan):
             self.not_covered.append(f"{plan['outcome']}, {obstacle}")
             return
@@ -66,6 +92,9 @@ def second_calculation(contents: AnyContents, results: ReportResults, across: Se
     for cohort in contents.cohorts(results, across):
         for rows, plan in each_design(cohort):
             calculation.add_design(rows, plan)
+        if is_called_for(cohort):
+            for measurement in cohort.measurements:
+                calculation.add_allotted(cohort, measurement)
     not_covered = [*calculation.not_covered, "the intervals and checks", *contents.beyond_the_means()]
     calculation.not_covered = list(dict.fromkeys(not_covered))
     return calculation
@@ -84,7 +113,7 @@ def _gaps_between_calculations(rows: pd.DataFrame, plan: Described) -> pd.DataFr
     try:
         with warnings.catch_warnings(action="ignore"):
             exec(_code_of_the_calculation(), variables)
-    except (ValueError, ZeroDivisionError, np.linalg.LinAlgError):
+    except _FAILED_FIT:
         return None
     gaps: pd.DataFrame = (variables["ours"] - variables["theirs"]).abs() / (rows["value"].std() or 1)
     return gaps

@@ -5,6 +5,7 @@ import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
+from targetstudy.cohort.recorded_groups import WHY_SOME_MUST_BE_KNOWN
 from targetstudy.errors import listing
 from targetstudy.records.profile import ColumnProfile, Profile
 
@@ -68,6 +69,31 @@ def labels_line(column: ColumnProfile) -> str | None:
     names = as_mapping({code: label or "a name" for code, label in column.levels.items()})
     line = f"labels: {names}  # what the report calls each code"
     return line if all(column.levels.values()) else f"# {line}"
+
+
+def group_keys(column: ColumnProfile, profile: Profile) -> Iterator[str]:
+    """For a column of groups: how it holds several, and what predicts it where it is not known."""
+    if column.separator:
+        yield f"separator: {as_text(column.separator)}  # a guess"
+    if column.boxes:
+        yield "boxes:  # a guess: each group, with its column"
+        yield from (f"  {as_text(group)}: {as_text(box)}" for group, box in column.boxes.items())
+    if column.separator or column.boxes:
+        yield "several: combined  # as Two or more. Or each: in each of their groups, against the reference alone."
+    if profile.predictors and is_of_race(column):
+        yield f"predictors: [{', '.join(map(as_text, profile.predictors))}]  # a guess: for sharing out the unknown"
+
+
+def is_of_race(column: ColumnProfile) -> bool:
+    return bool(re.search(r"(?i)rac(e|ial)|ethnic", column.name))
+
+
+def probabilities_alone(profile: Profile, groups: Sequence[ColumnProfile]) -> list[str]:
+    """A comment, for a file that has probabilities of race and no recorded one."""
+    if not profile.predictors or any(map(is_of_race, groups)):
+        return []
+    names = listing(map(as_text, profile.predictors), most=3)
+    return as_comment(f"No column seems to record race, so {names} cannot be used. {WHY_SOME_MUST_BE_KNOWN}", "  # ")
 
 
 def column_list(profile: Profile) -> Iterator[str]:

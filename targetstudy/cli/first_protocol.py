@@ -53,11 +53,15 @@ def _data(profile: Profile, path: str) -> Iterator[str]:
 
 def _groups(profile: Profile) -> Iterator[str]:
     likeliest = next(iter(profile.groups), None)
-    group = next((column for column in profile.columns if column.name == likeliest), None)
+    group = profile.boxes or next((column for column in profile.columns if column.name == likeliest), None)
+    guesses = [group.name, *profile.groups] if group and group.boxes else profile.groups
     choices = f", of {levels_of(group)}" if group and group.levels else ""
     yield "\ngroups:"
-    yield f"  column: {as_text(group.name)}  # a guess{or_else(profile.groups)}" if group else "  column:  # DECIDE"
+    yield f"  column: {as_text(group.name)}  # a guess{or_else(guesses)}" if group else "  column:  # DECIDE"
     yield f"  marginalized:  # DECIDE: one group, or a list{choices}"
     yield "  privileged:  # DECIDE: the group that each is compared with"
     if group and (labels := drafts.labels_line(group)):
         yield f"  {labels}"
+    if group:
+        yield from (f"  {line}" for line in drafts.group_keys(group, profile))
+    yield from drafts.probabilities_alone(profile, [group] if group else [])

@@ -20,7 +20,7 @@ def scorecard_text(profile: Profile, path: str, name: str) -> str:
         [*drafts.opening("Equity report", name), *_data(profile, guessed, path)],
         [*_parameters(profile, guessed), *_windows(profile)],
         list(_allowables(guessed)),
-        ["stratifiers:", *_stratifiers(guessed)],
+        ["stratifiers:", *_stratifiers(profile, guessed)],
         list(_measures(guessed)),
         [drafts.PRIVACY],
         list(drafts.column_list(profile)),
@@ -78,9 +78,11 @@ def _label(name: str) -> str:
     return as_text(words[0].upper() + words[1:])
 
 
-def _stratifiers(guessed: Roles) -> Iterator[str]:
+def _stratifiers(profile: Profile, guessed: Roles) -> Iterator[str]:
     for column in guessed.stratifiers:
         yield from _stratifier(column)
+        yield from (f"    {line}" for line in drafts.group_keys(column, profile))
+    yield from drafts.probabilities_alone(profile, guessed.stratifiers)
     if not guessed.stratifiers:
         yield "  - column:  # DECIDE: a column of groups, such as race or language"
         yield "    reference:  # DECIDE: the most advantaged level"

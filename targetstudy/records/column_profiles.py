@@ -9,7 +9,9 @@ import pyarrow as pa
 
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import TypedColumn, kind_of
+from targetstudy.records.lists import FoundLists, lists_among
 from targetstudy.records.numbers import number_text
+from targetstudy.records.spellings import MOST_TEXTS
 
 _LEAST_PERSONS = 11
 _MOST_LEVELS = 30
@@ -26,6 +28,10 @@ class ColumnProfile:
     missing_codes: list[str] = field(default_factory=list)
     """Values that probably mean missing. Only those among `levels` may be written out."""
     has_rare_values: bool = False
+    separator: str | None = None
+    """Where its values are lists. Its `levels` are then their parts."""
+    boxes: dict[str, str] = field(default_factory=dict)
+    """Where it stands for several columns of tick boxes: each level's."""
 
     @property
     def is_number(self) -> bool:
@@ -52,21 +58,41 @@ def describe(
     persons_per_value = np.bincount(holders["code"])
     if is_person or look_like_identifiers(values) or _is_named_as_an_identifier(name, persons_per_value):
         return ColumnProfile(name, "identifier")
+    if pa.types.is_string(values.type) and (found := lists_among(list(distinct[:MOST_TEXTS]))):
+        described.separator = found.separator
+        described.remarks.append(f'lists, parted by "{found.separator}"')
+        distinct, persons_per_value = _parts_and_their_persons(holders, distinct, found)
+    _add_levels(described, column, distinct, persons_per_value)
+    return described
+
+
+def _add_levels(described: ColumnProfile, column: TypedColumn, distinct: pd.Index, persons: np.ndarray) -> None:
+    """`persons` counts those who hold each of the `distinct` values."""
     if len(distinct) > _MOST_LEVELS:
         described.remarks.append("many values")
-        return described
-    common = distinct[persons_per_value >= _LEAST_PERSONS]
-    texts = [number_text(value) if is_number(values) else str(value) for value in common]
+        return
+    common = distinct[persons >= _LEAST_PERSONS]
+    texts = [number_text(value) if is_number(column.values) else str(value) for value in common]
     described.levels = {text: column.labels.get(text, "") for text in texts}
     described.has_rare_values = len(common) < len(distinct)
     if described.has_rare_values:
         described.remarks.append("rare values are not listed")
-    return described
+
+
+def _parts_and_their_persons(
+    holders: pd.DataFrame, distinct: pd.Index, found: FoundLists
+) -> tuple[pd.Index, np.ndarray]:
+    """`holders` has a row for each person with each of the `distinct` values, by its code."""
+    parts = distinct.str.split(found.separator, regex=False)
+    held = holders.assign(part=parts[holders["code"]]).explode("part")
+    held["part"] = held["part"].str.strip()
+    persons = held[held["part"] != ""].groupby("part")["person"].nunique()
+    return persons.index, persons.to_numpy()
 
 
 def _is_named_as_an_identifier(name: str, persons_per_value: np.ndarray) -> bool:
     """Unless its values are few and widely shared, as those of `clinic id` are."""
-    if not re.fullmatch(_IDENTIFIER, _words(name)):
+    if not re.fullmatch(_IDENTIFIER, words_of_name(name)):
         return False
     return bool(len(persons_per_value) > _MOST_LEVELS or np.median(persons_per_value) < _LEAST_PERSONS)
 
@@ -81,7 +107,7 @@ def look_like_identifiers(values: pa.Array) -> bool:
     )
 
 
-def _words(name: str) -> str:
+def words_of_name(name: str) -> str:
     """`PatientID` and `patient_id` are both `patient id`."""
     return re.sub(r"[\W_]+|(?<=[a-z])(?=[A-Z])", " ", name).strip().casefold()
 
@@ -90,5 +116,5 @@ def matching_names(names: list[str], patterns: tuple[str, ...]) -> list[str]:
     """Those whose words fit the first pattern, then those that fit the second, and so on."""
     matches = []
     for pattern in patterns:
-        matches += [name for name in names if re.fullmatch(pattern, _words(name))]
+        matches += [name for name in names if re.fullmatch(pattern, words_of_name(name))]
     return list(dict.fromkeys(matches))

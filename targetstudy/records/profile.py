@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from targetstudy.errors import Problems, StudyError, collecting_warnings
 from targetstudy.protocol.data import ALL_PARTS, Reading
@@ -17,6 +18,7 @@ from targetstudy.records.column_types.parser import ColumnParser
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.dates import DATE_LIKE
 from targetstudy.records.files import read_table
+from targetstudy.records.group_columns import boxes_of_race, probabilities_of_race
 from targetstudy.records.locations import Location
 from targetstudy.records.raw import RawTable
 from targetstudy.records.required import RequiredColumns
@@ -59,6 +61,10 @@ class Profile:
     """The columns that may date a record, the likeliest first."""
     groups: list[str]
     """The columns that may hold the groups, the likeliest first."""
+    boxes: ColumnProfile | None
+    """Tick boxes for race, as one column."""
+    predictors: list[str]
+    """The columns that may be probabilities of a race, such as BISG's."""
     repeats: bool
     """Whether any person has several records."""
     is_simulated: bool
@@ -82,6 +88,8 @@ def profile(location: Location) -> Profile:
             missing_codes += _note_missing_codes(description, columns[description.name])
     of_dates = [column.name for column in described if column.kind.startswith("date")]
     of_categories = [column.name for column in described if column.kind in ("text", "whole number", "yes or no")]
+    boxes = boxes_of_race(described)
+    box_columns = list(boxes.boxes.values()) if boxes else []
     return Profile(
         settings=reader.settings,
         doubts=_doubts(faults),
@@ -89,7 +97,9 @@ def profile(location: Location) -> Profile:
         missing_codes=list(dict.fromkeys(missing_codes)),
         person=person,
         dates=matching_names(of_dates, _DATE),
-        groups=matching_names(of_categories, _GROUP),
+        groups=[name for name in matching_names(of_categories, _GROUP) if name not in box_columns],
+        boxes=boxes,
+        predictors=probabilities_of_race(described),
         repeats=len(set(persons)) < len(persons),
         is_simulated=any(list(column.levels) == ["simulated"] for column in described),
     )
@@ -170,6 +180,8 @@ def _doubts(faults: dict[str, str]) -> dict[str, list[str]]:
 
 def _note_missing_codes(description: ColumnProfile, column: TypedColumn) -> list[str]:
     """Adds them to the description. Returns those that `missing_values` could list, which holds for every column."""
+    if description.separator:
+        column = TypedColumn(pa.array(list(description.levels), pa.string()), column.labels)
     description.missing_codes = codes_for_missing(column.values, column.labels)
     codes = codes_for_missing(column.values, {})
     if is_number(column.values):

@@ -59,14 +59,18 @@ class Roles:
 
 
 def roles(profile: Profile) -> Roles:
-    columns = {column.name: column for column in profile.columns}
+    box_columns = list(profile.boxes.boxes.values()) if profile.boxes else []
+    columns = {column.name: column for column in profile.columns if column.name not in box_columns}
+    if profile.boxes:
+        columns.pop(profile.boxes.name, None)
+        columns = {profile.boxes.name: profile.boxes} | columns
     of_levels = [name for name, column in columns.items() if 1 < len(_known_levels(column)) <= _MOST_LEVELS]
     stratifiers: list[str] = []
     for patterns in _STRATIFIERS:
         stratifiers += matching_names([name for name in of_levels if name not in stratifiers], patterns)[:1]
     survey = _survey(profile.columns)
     taken = {*stratifiers, *chain.from_iterable(survey.values()), profile.person}
-    free = [column for column in profile.columns if column.name not in taken]
+    free = [column for column in columns.values() if column.name not in taken]
     measures, further_measures = _measures(free)
     allowables = []
     for pattern in _ALLOWABLE:

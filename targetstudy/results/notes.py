@@ -7,6 +7,7 @@ from enum import Enum
 from functools import cache
 
 from targetstudy.errors import listing
+from targetstudy.results.verdicts import Check
 
 _BETWEEN = "; "
 
@@ -135,6 +136,10 @@ IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's
 
 def failure_note(checks: Iterable[str]) -> Note:
     return Status.CHECK_FAILS.note(listing(check.replace("_", " ") for check in checks))
+
+
+TOO_MANY_UNKNOWN = failure_note([Check.UNKNOWN_GROUP])
+"""The note where that check fails, and no other."""
 
 
 def written(notes: Iterable[Note]) -> str:

@@ -22,13 +22,13 @@ _SHARE_ADMITTED = 0.2
 
 def care(rng: np.random.Generator, visits: pd.DataFrame) -> pd.DataFrame:
     """More columns for the same visits. Give it a generator of its own, so that no other column depends on it."""
-    language = np.searchsorted([0.74, 0.89, 0.97], _draw_by_person(rng, visits))
+    language = np.searchsorted([0.74, 0.89, 0.97], draw_by_person(rng, visits))
     payer = _payer(rng, visits)
     area = _area_quintile(rng, visits)
     hba1c = _hba1c(rng, visits, language, payer)
     stays = _hospital_stays(rng, visits, area)
-    is_language_recorded = _draw_by_person(rng, visits) > 0.02
-    diabetes_code = np.where(_draw_by_person(rng, visits) < 0.9, "E11.9", "E10.9")
+    is_language_recorded = draw_by_person(rng, visits) > 0.02
+    diabetes_code = np.where(draw_by_person(rng, visits) < 0.9, "E11.9", "E10.9")
     is_tested = rng.random(len(visits)) > 0.08
     has_diabetes = visits["diabetes"].to_numpy()
     columns = {
@@ -41,7 +41,7 @@ def care(rng: np.random.Generator, visits: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns | stays)
 
 
-def _draw_by_person(rng: np.random.Generator, visits: pd.DataFrame) -> np.ndarray:
+def draw_by_person(rng: np.random.Generator, visits: pd.DataFrame) -> np.ndarray:
     """A number from 0 to 1 for each visit, which is the same at all of a person's."""
     person = visits["person"].to_numpy()
     return np.asarray(rng.random(person.max(initial=0) + 1)[person])
@@ -50,21 +50,21 @@ def _draw_by_person(rng: np.random.Generator, visits: pd.DataFrame) -> np.ndarra
 def _payer(rng: np.random.Generator, visits: pd.DataFrame) -> np.ndarray:
     """The first three payers are the three kinds of insurance, but some of those with Medicaid are uninsured."""
     insurance = visits["insurance"].to_numpy()
-    is_uninsured = (insurance == world.MEDICAID) & (_draw_by_person(rng, visits) < 0.3)
+    is_uninsured = (insurance == world.MEDICAID) & (draw_by_person(rng, visits) < 0.3)
     return np.where(is_uninsured, PAYERS.index("Uninsured"), insurance)
 
 
 def _area_quintile(rng: np.random.Generator, visits: pd.DataFrame) -> np.ndarray:
     """Each level of deprivation is spread over two quintiles."""
-    if_low = np.where(_draw_by_person(rng, visits) < 0.5, 2, 1)
-    if_middle = np.where(_draw_by_person(rng, visits) < 0.3, 4, 3)
-    if_high = np.where(_draw_by_person(rng, visits) < 0.7, 5, 4)
+    if_low = np.where(draw_by_person(rng, visits) < 0.5, 2, 1)
+    if_middle = np.where(draw_by_person(rng, visits) < 0.3, 4, 3)
+    if_high = np.where(draw_by_person(rng, visits) < 0.7, 5, 4)
     return np.asarray(np.choose(visits["deprivation"].to_numpy(), [if_low, if_middle, if_high]))
 
 
 def _hba1c(rng: np.random.Generator, visits: pd.DataFrame, language: np.ndarray, payer: np.ndarray) -> np.ndarray:
     chance_over_9 = expit(-1.7 + 0.8 * (language == _SPANISH) + 0.6 * np.isin(payer, _MEDICAID_OR_UNINSURED))
-    is_over_9 = _draw_by_person(rng, visits) < chance_over_9
+    is_over_9 = draw_by_person(rng, visits) < chance_over_9
     if_over = 9.1 + rng.exponential(1, len(visits))
     otherwise = rng.uniform(5.6, 9, len(visits))
     return np.where(is_over_9, if_over, otherwise).round(1)

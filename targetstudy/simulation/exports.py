@@ -5,6 +5,7 @@ import pandas as pd
 
 from targetstudy.simulation import world
 from targetstudy.simulation.care import care
+from targetstudy.simulation.reported_race import reported_race
 
 LABEL = {"data_source": "simulated"}
 _SEXES = ("Male", "Female")
@@ -35,7 +36,8 @@ def visit_records(persons: int, seed: int) -> pd.DataFrame:
             "dbp": visits["dbp"].astype("Int64").where(measured),
         }
     ).assign(**LABEL)
-    return records.join(care(np.random.default_rng([seed, 1]), visits))
+    records = records.join(care(np.random.default_rng([seed, 1]), visits))
+    return records.join(reported_race(np.random.default_rng([seed, 2]), visits))
 
 
 def _visits_of_every_system(rng: np.random.Generator, persons: int) -> pd.DataFrame:

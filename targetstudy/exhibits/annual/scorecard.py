@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 from targetstudy.exhibits.annual import reports
 from targetstudy.exhibits.annual.changes_table import clear_changes_table
+from targetstudy.exhibits.annual.completeness import completeness_of_scorecards
 from targetstudy.exhibits.annual.plans import plans_section
 from targetstudy.exhibits.annual.scorecard_changes import gaps_table, rates_table
 from targetstudy.exhibits.annual.scorecard_sites import findings_by_site, sites_against_the_rest
@@ -16,6 +17,7 @@ from targetstudy.exhibits.scorecard.explorer import SiteColumn, explorer
 from targetstudy.exhibits.scorecard.not_judged import not_judged
 from targetstudy.exhibits.scorecard.sentences import findings_in_words
 from targetstudy.exhibits.scorecard.summary import counted_in_words, findings_grid
+from targetstudy.exhibits.scorecard.unknown_groups import scorecard_allotted_section
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.results.annual import AnnualScorecardResults
 
@@ -47,6 +49,8 @@ class AnnualScorecardPassages:
             yield f"This batch has one {text(batch.site_word)}."
         yield from _gaps_of_the_whole(batch)
         yield from parts_section(batch.protocol, list(batch.gaps_in_parts.values()), level=1)
+        yield from completeness_of_scorecards(batch)
+        yield from scorecard_allotted_section(batch.judged_whole, heading_level=1)
         if table := gaps_table(batch):
             yield heading("Every gap’s change")
             yield table

@@ -88,6 +88,7 @@ class AnnualScorecardView(AnnualView[Comparison]):
             measures=[*rows_at(self.results.measures, site, self.last_year)],
             balanced=[*rows_at(self.results.balanced, site, self.last_year)],
             verdicts=[*rows_at(self.results.verdicts, site, self.last_year)],
+            allotted=[*rows_at(self.results.allotted, site, self.last_year)],
         )
         return ScorecardView(self.protocol, results)
 

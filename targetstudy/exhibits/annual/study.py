@@ -6,17 +6,20 @@ from typing import NamedTuple
 
 from targetstudy.exhibits.annual import reports
 from targetstudy.exhibits.annual.changes_table import clear_changes_table
+from targetstudy.exhibits.annual.completeness import completeness_of_studies
 from targetstudy.exhibits.annual.study_figures import sites_compared, sites_over_time
 from targetstudy.exhibits.annual.study_summary import first_page_of_studies
 from targetstudy.exhibits.annual.study_tables import ChangesTable, DifferencesTable, trends_table
 from targetstudy.exhibits.annual.study_view import AnnualStudyView
 from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.allotted import GapWithUnknown, allotted_section
 from targetstudy.exhibits.common.blocks import Block, bullets, heading, strong, text
 from targetstudy.exhibits.common.within_sites import parts_section
 from targetstudy.exhibits.study.outline import Topic
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Standard
 from targetstudy.results.annual import AnnualStudyResults
+from targetstudy.results.annual_rows import StudyComparison
 
 
 class _FailedCheck(NamedTuple):
@@ -82,6 +85,19 @@ class AnnualStudyPassages:
             words = f"{failure.title}, {wording.designs_named(designs)}: {failure.reason}"
             lines.append(f"{strong(f'{failure.report}.')} {text(words)}")
         yield bullets(lines) or "No check fails in any report."
+        yield from completeness_of_studies(self._batch)
+        yield from allotted_section(self._batch.protocol, list(self._latest_with_unknown()), level=1)
+
+    def _latest_with_unknown(self) -> Iterator[GapWithUnknown]:
+        """Each site's gaps in the last year. Their findings are told where the sites are compared."""
+        batch = self._batch
+        for row in batch.results.allotted:
+            if row.year == batch.last_year:
+                comparison = StudyComparison.of(row)
+                about = batch.describe(comparison)
+                subject = f"{about.subject}: {batch.place(row.site, row.year)}"
+                among_known = batch.gaps.latest(row.site)[comparison].difference
+                yield GapWithUnknown(row, subject, about.group, about.reference, about.scale, among_known, finding=None)
 
     def standard(self) -> Iterator[Block]:
         protocol = self._batch.protocol

@@ -3,11 +3,12 @@
 from collections.abc import Iterator
 
 from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.allotted import allotted_in_words
 from targetstudy.exhibits.common.blocks import strong, text
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.standing import sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
-from targetstudy.results.notes import Status
+from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
 
 
@@ -105,4 +106,7 @@ def _doubts(view: ScorecardView, row: ScorecardRow) -> Iterator[str]:
             most = view.comparison_of(side).level
             yield f"To protect a small count, these groups are judged only together: most are {most}."
     if row.has(Status.SIZE_IN_DOUBT):
-        yield "A check fails, so the gap’s size is in doubt."
+        is_for_unknown = TOO_MANY_UNKNOWN in row.notes
+        yield f"{'Many have no known group' if is_for_unknown else 'A check fails'}, so the gap’s size is in doubt."
+    if figures := view.allotted(row):
+        yield allotted_in_words(figures, row.level, figures.reference, view.scale(row.measure)) or ""

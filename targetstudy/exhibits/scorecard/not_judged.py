@@ -6,8 +6,8 @@ from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import strong, text
 from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing, standing_of, times_as_high
 from targetstudy.exhibits.scorecard.view import ScorecardView
-from targetstudy.results.notes import Status
-from targetstudy.results.scorecard import SLOPE, CheckRow, SlopeRow
+from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
+from targetstudy.results.scorecard import SLOPE, CheckRow, ScorecardRow, SlopeRow
 
 _NOT_JUDGED = (Standing.WITHHELD, Standing.NOT_COMPARABLE, Standing.SUPPRESSED)
 _WHY_UNDEFINED = (Status.UNDEFINED, Status.NO_REFERENCE, Status.NO_INTERVAL, Status.TOO_MANY_FAILED)
@@ -59,6 +59,8 @@ def _named(view: ScorecardView, row: ComparisonOrSlope) -> str:
 def _why(view: ScorecardView, row: ComparisonOrSlope) -> str:
     if standing_of(row) is Standing.SUPPRESSED:
         return "Its figures would give away a small count."
+    if isinstance(row, ScorecardRow) and TOO_MANY_UNKNOWN in row.notes and row.allotted_estimate.has_interval:
+        return "Many have no known group, and the gap is not clear both among the known and with the rest shared out."
     if failed := _first_failed_check(view, row):
         return f"A check fails ({wording.CHECKS[failed.check].lower()}). {failed.reason}"
     reason = next((note for note in row.notes if note.status in _WHY_UNDEFINED), None)

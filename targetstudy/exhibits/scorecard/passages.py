@@ -13,6 +13,7 @@ from targetstudy.exhibits.scorecard.measure_section import measure_section
 from targetstudy.exhibits.scorecard.methods import methods_section
 from targetstudy.exhibits.scorecard.rules import rules_section
 from targetstudy.exhibits.scorecard.summary import summary
+from targetstudy.exhibits.scorecard.unknown_groups import scorecard_allotted_section, scorecard_known_table
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.model import ScorecardProtocol, is_confidential
 from targetstudy.results.confidential import named
@@ -45,7 +46,8 @@ class ScorecardPassages:
             has_parameters=bool(view.results.parameters),
             measures=view.protocol.measures,
         )
-        return Passage(completeness_table(view), *sources)
+        allotted = scorecard_allotted_section(view, heading_level=2)
+        return Passage(completeness_table(view), scorecard_known_table(view), *allotted, *sources)
 
     def every_row(self) -> Passage:
         """In HTML alone: one table that sorts and filters."""

@@ -15,7 +15,14 @@ from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, BEST, Plan
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import TOO_FEW_LEVELS, Status
-from targetstudy.results.scorecard import ExclusionRow, MeasureRow, ScorecardResults, ScorecardRow, SlopeRow
+from targetstudy.results.scorecard import (
+    ExclusionRow,
+    MeasureRow,
+    ScorecardAllottedRow,
+    ScorecardResults,
+    ScorecardRow,
+    SlopeRow,
+)
 from targetstudy.results.sums import comparisons_in
 
 
@@ -117,6 +124,14 @@ class ScorecardView:
                 )
             )
         return gaps
+
+    @cached_property
+    def _allotted(self) -> dict[tuple[str, str, str], ScorecardAllottedRow]:
+        return {(row.measure, row.stratifier, row.level): row for row in self.results.allotted}
+
+    def allotted(self, row: ScorecardRow) -> ScorecardAllottedRow | None:
+        """A comparison's figures with the people of no known level allotted, if it has them."""
+        return self._allotted.get((row.measure, row.stratifier, row.level))
 
     def plan(self, row: ScorecardRow) -> Plan | None:
         """The plan for the group that fared worse, or else for the row's own level."""

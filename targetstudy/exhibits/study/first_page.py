@@ -9,6 +9,7 @@ from targetstudy.exhibits.study.designs import across_designs, selection_contrib
 from targetstudy.exhibits.study.finding import headline_sentences
 from targetstudy.exhibits.study.finding_figure import finding_figure
 from targetstudy.exhibits.study.people import gap_in_people, whom_it_is_about
+from targetstudy.exhibits.study.unknown_groups import unknown_on_the_first_page
 from targetstudy.exhibits.study.view import StudyView
 
 
@@ -17,6 +18,7 @@ def first_page(view: StudyView) -> Iterator[Block]:
     yield finding_figure(view)
     yield gap_in_people(view)
     yield whom_it_is_about(view)
+    yield unknown_on_the_first_page(view)
     yield how_far_to_trust(view)
     if not view.has_several_topics:
         yield _under_other_designs(view)

@@ -41,6 +41,13 @@ class JudgedGap:
             return None
         return Finding.WORSE if self.is_against_the_group else Finding.BETTER
 
+    @property
+    def finding_or_why_not(self) -> Finding | None:
+        """`None` only where it has no interval."""
+        if self.is_withheld:
+            return Finding.WITHHELD
+        return self.finding or (Finding.UNCLEAR if self.difference.has_interval else None)
+
 
 def clear_signs(differences: Sequence[Estimate], level: float) -> list[int]:
     """Each difference's sign; or 0 where it is missing, or is not clear among so many."""

@@ -21,6 +21,7 @@ from targetstudy.exhibits.study.protocol_table import protocol_table
 from targetstudy.exhibits.study.reasons import reasons_section
 from targetstudy.exhibits.study.rules import rules_section
 from targetstudy.exhibits.study.trend import trend_section
+from targetstudy.exhibits.study.unknown_groups import study_known_table, unknown_groups_section
 from targetstudy.exhibits.study.verdicts import thresholds_table
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.exhibits.study.within_sites import within_sites_section
@@ -70,6 +71,7 @@ class StudyPassages:
         """Whatever else the protocol asks for, for a document that has the designs and the trend apart."""
         view = self._view
         return Passage(
+            *unknown_groups_section(view, heading_level=1),
             *within_sites_section(view, heading_level=1),
             *sections.further_results(view, view.headline),
             *interventions_section(view),
@@ -94,7 +96,8 @@ class StudyPassages:
 
     def diagnostics(self) -> Passage:
         view = self._view
-        return Passage(thresholds_table(view), *sections.diagnostics(view, view.headline), *missing_tables(view))
+        known = None if view.results.allotted else study_known_table(view)
+        return Passage(thresholds_table(view), *sections.diagnostics(view, view.headline), *missing_tables(view), known)
 
     def method(self) -> Passage:
         """The estimand, estimators and intervals that this study uses."""

@@ -18,6 +18,7 @@ from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.sensitivity import sensitivity_section, sensitivity_table
 from targetstudy.exhibits.study.threshold import threshold_section, threshold_table
 from targetstudy.exhibits.study.trend import trend_section
+from targetstudy.exhibits.study.unknown_groups import unknown_groups_section
 from targetstudy.exhibits.study.verdicts import verdicts_table
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.exhibits.study.weights import chances_figure, weights_table
@@ -37,6 +38,7 @@ def results(view: StudyView) -> Iterator[Block]:
         )
         yield summary
     yield from designs_explained(view, topic)
+    yield from unknown_groups_section(view, heading_level=2)
     yield from within_sites_section(view, heading_level=2)
     yield from within_levels_sections(view, topic, heading_level=2)
     if len(view.by_window(topic, "difference")) > 1:

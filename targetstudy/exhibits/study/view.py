@@ -10,7 +10,7 @@ from targetstudy.exhibits.study.judging import GapRank, JudgedGap, clear_signs, 
 from targetstudy.exhibits.study.outline import StudyOutline, Topic, topics_of
 from targetstudy.protocol.model import Protocol
 from targetstudy.results.design_names import CRUDE
-from targetstudy.results.study import ContrastRow, EstimateRow, StudyPartsRow, StudyResults
+from targetstudy.results.study import ContrastRow, EstimateRow, StudyAllottedRow, StudyPartsRow, StudyResults
 from targetstudy.results.study_checks import OfDesign, VerdictRow
 from targetstudy.results.study_records import FlowRow, OfCohort, WindowRow
 
@@ -184,7 +184,7 @@ class StudyView(StudyOutline):
         return [row.number for row in self.results.choices if row.choice == choice]
 
 
-def is_about(row: _SeriesKey | EstimateRow | ContrastRow | StudyPartsRow, topic: Topic) -> bool:
+def is_about(row: _SeriesKey | EstimateRow | ContrastRow | StudyPartsRow | StudyAllottedRow, topic: Topic) -> bool:
     return (row.outcome, row.group, row.horizon) == (topic.outcome.name, topic.group, topic.horizon)
 
 

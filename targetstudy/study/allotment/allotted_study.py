@@ -89,7 +89,9 @@ class AllottedStudy:
         by_chance = by_copy / cohort.share
         for code, chance in enumerate(self.chances):
             slope = np.bincount(cohort.source, by_chance * (cohort.group == code), size)
-            influence += influence_through(full, chance.formula, unknown, slope[unknown.index])
+            influence += chance.influence_factor * influence_through(
+                full, chance.formula, unknown, slope[unknown.index]
+            )
         return influence
 
     def area_under_curve(self, code: int) -> float:

@@ -29,6 +29,15 @@ class GroupChance:
     models: list[Served]
     unlike_any_known: np.ndarray
     """Marks those at a level that none of the known has, and that so says nothing."""
+    influence_factor: np.ndarray | float
+
+
+def _thin_cell_factor(terms: ModelTerms, is_known: np.ndarray) -> np.ndarray | float:
+    """A record is a large part of its own thin cell, and so seems to move it less than the jackknife would find."""
+    if terms.cells is None:
+        return 1.0
+    known_in_cell = np.bincount(terms.cells.codes, is_known)[terms.cells.codes]
+    return np.asarray(known_in_cell / np.maximum(known_in_cell - 1, 1))
 
 
 def group_chance(
@@ -54,7 +63,8 @@ def group_chance(
     if is_waiting.any() or not np.isfinite(values).all():
         raise StudyError("the groups cannot be modelled among the known.")
     needed_the_plainest = len(models) == len(ever_plainer)
-    return GroupChance(formula, values, models, models[-1].records if needed_the_plainest else is_waiting)
+    unlike_any_known = models[-1].records if needed_the_plainest else np.zeros(records.size, bool)
+    return GroupChance(formula, values, models, unlike_any_known, _thin_cell_factor(ever_plainer[0], is_known))
 
 
 def area_under_curve(group: np.ndarray, reference: np.ndarray, is_of_group: np.ndarray) -> float:

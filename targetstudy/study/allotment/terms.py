@@ -33,6 +33,8 @@ _NO_OUTCOME = -2
 class ModelTerms:
     variables: list[Variable]
     crossed: list[tuple[Variable, ...]]
+    cells: Variable | None = None
+    """Under `interactions: all`, the one of the `variables` that has a category for each cell."""
 
 
 class ChanceVariables:
@@ -77,7 +79,7 @@ class ChanceVariables:
             pairs = [pair for pair in pairs if not all(variable.is_categorical for variable in pair)]
             crossed = self._affordable(pairs, scarcer)
             in_pairs = [variable for pair in crossed for variable in pair]
-            fullest = ModelTerms(list(dict.fromkeys([cells, *numbers, *in_pairs])), crossed)
+            fullest = ModelTerms(list(dict.fromkeys([cells, *numbers, *in_pairs])), crossed, cells)
         else:
             of_protocol = [tuple(formed.get(variable, variable) for variable in some) for some in self._interactions]
             fullest = ModelTerms(every, [*of_protocol, *self._affordable(pairs, scarcer)])

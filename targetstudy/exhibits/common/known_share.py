@@ -1,0 +1,64 @@
+"""Tables of how many records have a known group, with the outcome among those and among the rest."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock
+from targetstudy.exhibits.common.grid import Head, grid
+from targetstudy.exhibits.common.scale import Scale
+from targetstudy.protocol.model import AnyProtocol
+from targetstudy.results.counts import MASKED
+from targetstudy.results.unknown_groups import KnownShare
+
+_NEARLY_ALL = 99.95
+WHY_IT_MATTERS = "Where the two differ, the known are not a fair sample of everyone."
+A_RANGE = "A range stands where the exact share could give away a small count."
+
+
+@dataclass(frozen=True)
+class KnownLine:
+    label: str
+    share: KnownShare
+    scale: Scale
+    section: str = ""
+
+
+def known_table(protocol: AnyProtocol, first_head: str, lines: Sequence[KnownLine]) -> TableBlock | None:
+    """Of the lines that have any unknown."""
+    lines = [line for line in lines if not line.share.is_complete]
+    if not lines:
+        return None
+    heads = [Head(first_head, 3, "left"), Head("Known, %", 2), *outcome_heads("The outcome, as counted")]
+    rows = [[line.label, percent_known(line.share), *outcome_cells(line.share, line.scale)] for line in lines]
+    notes = [WHY_IT_MATTERS, A_RANGE if any(is_a_range(line.share) for line in lines) else None]
+    sections = [line.section for line in lines] if lines[0].section else None
+    caption = wording.caption(protocol, "The outcome among those whose group is known, and among the rest.")
+    return grid("known", caption, heads, rows, sections=sections, notes=notes)
+
+
+def outcome_heads(spanner: str) -> list[Head]:
+    return [Head("Known", 2, spanner=spanner), Head("Unknown", 2, spanner=spanner)]
+
+
+def outcome_cells(share: KnownShare, scale: Scale) -> list[str]:
+    """Among the known, and among the unknown. Where everyone is known, there is nothing to compare."""
+    if share.is_complete:
+        return ["", ""]
+    cells = [MASKED.value if rate is None else scale.mean(rate) for rate in (share.rate_known, share.rate_unknown)]
+    return ["", cells[1]] if share.percent_upper == 0 else cells
+
+
+def is_a_range(share: KnownShare) -> bool:
+    return share.percent_lower != share.percent_upper
+
+
+def percent_known(share: KnownShare) -> str:
+    lower = share.percent_lower
+    upper = share.percent_upper
+    if lower is None or upper is None:
+        return MASKED.value
+    if lower != upper:
+        return f"{math.floor(lower)}\u00a0to\u00a0{math.ceil(upper)}"
+    return "over\u00a099.9" if _NEARLY_ALL <= lower < 100 else f"{lower:.1f}"
