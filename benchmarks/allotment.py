@@ -6,7 +6,7 @@ Also the false findings that the rule for unknown groups stops, and the true one
 import argparse
 import warnings
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -140,12 +140,12 @@ def protocol(world):
     if world.design != "1":
         mapping |= {"designs": [world.design], "non_allowable": ["frailty"]}
         mapping["eligibility"] = [{"include": "portal = 1", "role": "selection"}]
-    return targetstudy.Protocol.from_dict(mapping)
+    return mapping
 
 
-def rows_of_black(world, studies):
+def rows_of_black(world, studies, **changes):
     rng = np.random.default_rng(own_seed(repr(world)))
-    loaded = protocol(world)
+    loaded = targetstudy.Protocol.from_dict(protocol(world) | changes)
     with warnings.catch_warnings(action="ignore"):
         runs = [targetstudy.run(loaded, records(rng, world), jobs=1).estimates for _ in range(studies)]
     return pd.concat(runs).query("level == 'Black'")
@@ -164,15 +164,10 @@ def coverage(world, studies):
 
 def findings(world, studies):
     """The share of reports that call the Black group worse or better: with no check, and by the rule."""
-    rows = rows_of_black(world, studies)
-    unchecked = targetstudy.Protocol.from_dict(
-        protocol(world).model_dump(by_alias=True, exclude_none=True) | {"diagnostics": {"unknown_group": {"fails": 1}}}
-    )
-    rng = np.random.default_rng(own_seed(repr(world)))
-    with warnings.catch_warnings(action="ignore"):
-        runs = [targetstudy.run(unchecked, records(rng, world), jobs=1).estimates for _ in range(studies)]
-    both = (pd.concat(runs).query("level == 'Black'"), rows)
-    return [f"{table.finding.isin(['worse', 'better']).mean():.1%}" for table in both]
+    unchecked = rows_of_black(world, studies, diagnostics={"unknown_group": {"fails": 1}})
+    return [
+        f"{rows.finding.isin(['worse', 'better']).mean():.1%}" for rows in (unchecked, rows_of_black(world, studies))
+    ]
 
 
 def print_table(pool, heads, measure, worlds, studies):
@@ -181,27 +176,28 @@ def print_table(pool, heads, measure, worlds, studies):
         print(name, *cells, sep=" | ", flush=True)
 
 
+def by_share(causes):
+    return {f"{cause} | {share:.0%}": World(cause, share) for cause in causes for share in (0.2, 0.5, 0.7)}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=1000, help="for the first table; the others have half as many")
-    parser.add_argument("--tables", default="123")
-    options = parser.parse_args()
+    parser.add_argument("--studies", type=int, default=1000, help="for each row of the first table")
+    studies = parser.parse_args().studies
     machine()
     figures = ["true gap", "known only", "covers", "allotted", "covers"]
-    by_share = {f"{cause} | {share:.0%}": World(cause, share) for cause in CAUSES for share in (0.2, 0.5, 0.7)}
+    causes = list(CAUSES)
     by_gap = {
-        f"{cause} | {gap}": replace(World(cause), log_odds_ratio=log_odds_ratio)
-        for cause in CAUSES
+        f"{cause} | {gap}": World(cause, log_odds_ratio=log_odds_ratio)
+        for cause in causes[::2]
         for gap, log_odds_ratio in {"none": 0, "small": 0.35}.items()
     }
     with ProcessPoolExecutor() as pool:
-        if "1" in options.tables:
-            print_table(pool, ["unknown by", "share", *figures], coverage, by_share, options.studies)
-        if "2" in options.tables:
-            print_table(pool, ["half unknown, with", *figures], coverage, OTHER_WORLDS, options.studies // 2)
-        if "3" in options.tables:
-            heads = ["half unknown, by", "gap", "found among the known", "and allotted too"]
-            print_table(pool, heads, findings, by_gap, options.studies // 2)
+        print_table(pool, ["it holds: unknown by", "share", *figures], coverage, by_share(causes[:3]), studies)
+        print_table(pool, ["it fails: unknown by", "share", *figures], coverage, by_share(causes[3:]), studies // 5)
+        print_table(pool, ["half unknown, with", *figures], coverage, OTHER_WORLDS, 2 * studies // 5)
+        heads = ["half unknown, by", "gap", "found among the known", "and allotted too"]
+        print_table(pool, heads, findings, by_gap, studies // 5)
 
 
 if __name__ == "__main__":

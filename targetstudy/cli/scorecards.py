@@ -1,5 +1,6 @@
 """What the commands print and warn of for a scorecard."""
 
+from collections import defaultdict
 from pathlib import Path
 
 from targetstudy.cli.columns import print_columns
@@ -43,10 +44,12 @@ class ScorecardConsole:
             # Each stratifier ends with the same total, which is printed once.
             lines = [_line(row) for row in rows if row.level != ALL or row is rows[-1]]
             print_table(_HEADS, lines, numeric=_NUMERIC)
+            _print_allotted(rows)
 
     def warn_of(self, results: ScorecardResults) -> None:
         for measure in self._protocol.measures:
             self._warn_of_measure(measure, results)
+        _warn_of_many_unknown(results)
         _warn_of_failed_checks(results)
         _warn_of_suppressed_findings(results.scorecard)
 
@@ -85,6 +88,16 @@ def _line(row: ScorecardRow) -> list[str]:
     ]
 
 
+def _print_allotted(rows: list[ScorecardRow]) -> None:
+    lines = [
+        [row.stratifier, row.level, figure(row.allotted_difference, row.allotted_lower, row.allotted_upper)]
+        for row in rows
+        if row.allotted_difference is not None
+    ]
+    if lines:
+        print_table(["stratifier", "level", "difference with the unknown allotted"], lines, numeric=range(2, 3))
+
+
 def _count(count: int | None) -> str:
     return "" if count is None else f"{count:,}"
 
@@ -98,8 +111,22 @@ def _print_exclusions(exclusions: list[ExclusionRow]) -> None:
         print_table(["Measure", "Reason for leaving", "Records left out"], lines, numeric=range(2, 3))
 
 
+def _warn_of_many_unknown(results: ScorecardResults) -> None:
+    """Once for a stratifier, since the check fails for all its levels."""
+    by_stratifier = defaultdict(list)
+    for verdict in results.verdicts:
+        if verdict.fails and verdict.check is Check.UNKNOWN_GROUP:
+            by_stratifier[verdict.stratifier].append(_row_checked(verdict, results))
+    for stratifier, rows in by_stratifier.items():
+        withheld = sum(row.is_withheld for row in rows)
+        warn(
+            f"many records have no known {stratifier}, so a finding by it stands only if it also holds with them "
+            f"allotted. Of its comparisons, that leaves {withheld} of {len(rows)} withheld."
+        )
+
+
 def _warn_of_failed_checks(results: ScorecardResults) -> None:
-    failures = [verdict for verdict in results.verdicts if verdict.fails]
+    failures = [verdict for verdict in results.verdicts if verdict.fails and verdict.check is not Check.UNKNOWN_GROUP]
     for verdict in failures[:_MOST_WARNINGS]:
         is_only_in_doubt = _row_checked(verdict, results).has(Status.SIZE_IN_DOUBT)
         consequence = "its gap’s size is in doubt" if is_only_in_doubt else "its finding is withheld"

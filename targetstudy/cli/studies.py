@@ -40,6 +40,7 @@ class StudyConsole:
 
     def print_estimates(self, results: StudyResults) -> None:
         study_tables.print_estimates(results.estimates, is_rounded=self._protocol.privacy.decimals is not None)
+        study_tables.print_allotted(results.allotted)
 
     def warn_of(self, results: StudyResults) -> None:
         for words in dropped_repeats(self._protocol, results):

@@ -10,7 +10,7 @@ from targetstudy.errors import listing
 from targetstudy.results.choices import form_in_words
 from targetstudy.results.counts import MASKED, Count
 from targetstudy.results.notes import written
-from targetstudy.results.study import MEANS, EstimateRow
+from targetstudy.results.study import MEANS, EstimateRow, StudyAllottedRow
 from targetstudy.results.study_records import CovariateRow, FlowRow
 
 
@@ -44,6 +44,16 @@ def _figure(row: EstimateRow, *, is_rounded: bool) -> str:
     if row.estimate is None:
         return MASKED if row.is_masked else "n/a"
     return figure(row.estimate, row.lower, row.upper, trims=is_rounded)
+
+
+def print_allotted(rows: list[StudyAllottedRow]) -> None:
+    lines = []
+    for row in rows:
+        outcome = row.outcome if row.horizon is None else f"{row.outcome}, day {row.horizon}"
+        difference = figure(row.allotted_difference, row.allotted_lower, row.allotted_upper)
+        lines.append([outcome, row.group, difference, written(row.notes)])
+    if lines:
+        print_table(["outcome", "group", "difference with the unknown allotted", "note"], lines, numeric=range(2, 3))
 
 
 def print_flow(flow: list[FlowRow]) -> None:

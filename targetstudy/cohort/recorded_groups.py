@@ -1,6 +1,7 @@
 """Reads the groups that each record holds: one, or several from a list such as `Asian; White` or from tick boxes."""
 
 import re
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain
@@ -16,7 +17,7 @@ from targetstudy.protocol.groups import GroupColumn
 from targetstudy.protocol.scorecard import UNKNOWN
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database
-from targetstudy.records.labels import MISSING_WORDS
+from targetstudy.records.labels import MISSING_WORDS, common_spellings
 from targetstudy.records.required import fold
 from targetstudy.records.spellings import warn_of_two_spellings
 
@@ -76,7 +77,17 @@ def _listed_sets(
     missing = ["", *(MISSING_WORDS if data.missing_values is None else data.missing_values)]
     stored = as_labels(column, shown=False)
     sets = [[part for part in _parts(text, separator, named) if part not in missing] for text in stored.categories]
-    return [*sets, []], np.where(stored.codes == MISSING, len(sets), stored.codes.astype(np.int32))
+    set_of_record = np.where(stored.codes == MISSING, len(sets), stored.codes.astype(np.int32))
+    return _spelled_alike([*sets, []], set_of_record), set_of_record
+
+
+def _spelled_alike(sets: list[list[str]], set_of_record: np.ndarray) -> list[list[str]]:
+    """Parts that differ only in letter case all get the commonest spelling."""
+    records: Counter[str] = Counter()
+    for parts, size in zip(sets, np.bincount(set_of_record, minlength=len(sets)).tolist(), strict=True):
+        records.update(dict.fromkeys(parts, size))
+    spelling = common_spellings(records, wanted=[])
+    return [[spelling[part] for part in parts] for parts in sets]
 
 
 def _parts(text: str, separator: str, named: Sequence[str]) -> list[str]:

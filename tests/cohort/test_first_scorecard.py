@@ -105,3 +105,46 @@ def test_public_files_need_only_the_marked_lines(tmp_path, name, references, mea
         answers = pd.read_csv(source).query("survey_weight > 0")[measure]
         counts = ((answers == "yes").sum(), answers.notna().sum())
     assert totals(file)[measure] == counts
+
+
+def reported(size=900):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame(rng.random((size, 3)) < [0.3, 0.4, 0.7], columns=["Asian", "Black", "White"])
+    return frame, pd.DataFrame({"readmitted": 1 * (rng.random(size) < 0.4), "p_black": rng.random(size).round(3)})
+
+
+def both_drafts(folder, export):
+    export.to_csv(folder / "export.csv", index=False)
+    file = drafted(folder, folder / "export.csv")
+    return file, decide(file, "White"), yaml.safe_load(file.with_name("study.yml").read_text(encoding="utf-8"))
+
+
+def test_lists_and_probabilities_are_seen(tmp_path):
+    has, export = reported()
+    export["race"] = ["|".join(has.columns[row]) for row in has.to_numpy()]
+    export.loc[:2, "race"] = "White|Tongan"
+    export.loc[3:30, "race"] = "Declined|Black"
+    file, card, study = both_drafts(tmp_path, export)
+    keys = {"column": "race", "separator": "|", "several": "combined", "predictors": ["p_black"]}
+    assert keys.items() <= card["stratifiers"][0].items() and keys.items() <= study["groups"].items()
+    assert card["stratifiers"][0]["unknown"] == ["Declined"] and "Tongan" not in file.read_text(encoding="utf-8")
+    assert totals(file) == {"readmitted": (export.readmitted.sum(), 900)}
+
+
+@pytest.mark.parametrize(
+    ("name", "yes", "no"), [("race_{}", 1, 0), ("Race (choice={})", "Checked", "Unchecked"), ("{}", "Y", None)]
+)
+def test_tick_boxes_are_seen(tmp_path, name, yes, no):
+    has, export = reported()
+    boxes = {race: name.format(race if "(" in name else race.lower()) for race in has}
+    for race, box in boxes.items():
+        export[box] = has[race].map({True: yes, False: no})
+    file, card, study = both_drafts(tmp_path, export)
+    assert [stratifier["boxes"] for stratifier in card["stratifiers"]] == [boxes] == [study["groups"]["boxes"]]
+    assert totals(file) == {"readmitted": (export.readmitted.sum(), 900)}
+
+
+def test_probabilities_with_no_race_are_not_used(tmp_path):
+    reported()[1].to_csv(tmp_path / "export.csv", index=False)
+    draft = drafted(tmp_path, tmp_path / "export.csv").read_text(encoding="utf-8")
+    assert "predictors:" not in draft and "No column seems to record race" in draft

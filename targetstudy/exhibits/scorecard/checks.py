@@ -8,7 +8,7 @@ from targetstudy.exhibits.common.blocks import Block, TableBlock, bullets, stron
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import CheckRow
-from targetstudy.results.verdicts import Grade
+from targetstudy.results.verdicts import Check, Grade
 
 _MOST_FAILURES = 12
 _COUNTED = (Grade.FAILS, Grade.CAUTION, Grade.INCONCLUSIVE)
@@ -20,15 +20,16 @@ def checks_section(view: ScorecardView) -> Iterator[Block]:
         yield "These checks fail. A finding is withheld unless its gap is too large for the fault to account for:"
     else:
         yield "No check fails."
-    failures = [_failure_in_words(view, row) for row in failed[:_MOST_FAILURES]]
-    if len(failed) > _MOST_FAILURES:
-        failures.append(f"And {len(failed) - _MOST_FAILURES} more.")
+    failures = list(dict.fromkeys(_failure_in_words(view, row) for row in failed))
+    if len(failures) > _MOST_FAILURES:
+        failures = [*failures[:_MOST_FAILURES], f"And {len(failures) - _MOST_FAILURES} more."]
     yield bullets(failures)
     yield _checks_table(view)
 
 
 def _failure_in_words(view: ScorecardView, row: CheckRow) -> str:
-    lead = f"{view.subject(row)}: {row.level}."
+    """Too many unknown are the same fault for all of a stratifier's levels."""
+    lead = f"{view.subject(row)}." if row.check is Check.UNKNOWN_GROUP else f"{view.subject(row)}: {row.level}."
     words = f"{wording.CHECKS[row.check]}. {row.reason}"
     return f"{strong(lead)} {text(words)}"
 
