@@ -32,9 +32,16 @@ class Terms:
     """For `Strata` alone: the wider stratum that each cell is in."""
 
     def __init__(
-        self, variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]] | Literal["all"], size: int
+        self,
+        variables: Sequence[Variable],
+        crossed: Sequence[Sequence[Variable]] | Literal["all"],
+        size: int,
+        most_dense: int = _MOST_DENSE_COLUMNS,
     ) -> None:
-        """`crossed` lists the sets of variables that interact, and `size` is the number of records."""
+        """`crossed` lists the sets of variables that interact, and `size` is the number of records.
+
+        Past `most_dense` columns the matrix is sparse, which pays only where most of them are categories.
+        """
         varying = [variable for variable in variables if variable.distinct > 1]
         cell, examples = patterns([variable.codes for variable in varying], size)
         self.cell = cell
@@ -44,7 +51,7 @@ class Terms:
         """`None` for a saturated model, which is then fitted exactly, as a mean for each cell."""
         is_fully_crossed = crossed == "all" or len(varying) < 2
         if not (is_fully_crossed and all(variable.is_categorical for variable in varying)):
-            self.matrix = _model_matrix(varying, [varying] if crossed == "all" else crossed, examples)
+            self.matrix = _model_matrix(varying, [varying] if crossed == "all" else crossed, examples, most_dense)
 
 
 class Strata(Terms):
@@ -85,13 +92,13 @@ def _dense_matrix(terms: Terms) -> np.ndarray:
 
 
 def _model_matrix(
-    variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]], examples: np.ndarray
+    variables: Sequence[Variable], crossed: Sequence[Sequence[Variable]], examples: np.ndarray, most_dense: int
 ) -> np.ndarray | SparseRows | None:
     """`examples` has a record from each cell. `None` where there would be a column for every cell."""
     categorical = [variable for variable in variables if variable.is_categorical]
     largest = max(categorical, key=lambda variable: variable.width, default=None)
     widths = _effect_widths(variables, crossed, largest)
-    if largest and sum(widths.values()) > _MOST_DENSE_COLUMNS:
+    if largest and sum(widths.values()) > most_dense:
         return _sparse_rows(largest, [effect for effect in widths if effect != (largest,)], examples)
     columns = {variable: variable.columns(examples) for variable in variables}
     blocks = [reduce(_row_products, [columns[variable] for variable in effect]) for effect in widths]

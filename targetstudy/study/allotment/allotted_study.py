@@ -46,7 +46,7 @@ class AllottedStudy:
         self.chances = []
         for code in range(len(cohort.groups)):
             is_member = self.group == code
-            terms = variables.ever_plainer_terms(self.is_known, is_member)
+            terms = variables.ever_plainer_terms(is_member)
             self.chances.append(group_chance(self._of_chances.full, terms, self.is_known, is_member))
         self.cohort = AllottedCohort(everyone, measurement, self.index, [chance.values for chance in self.chances])
 

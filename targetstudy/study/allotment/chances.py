@@ -7,7 +7,6 @@ import numpy as np
 from targetstudy.errors import StudyError
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Covered, Formula, Model, Sum, product
-from targetstudy.estimation.terms import Terms
 from targetstudy.study.allotment.terms import ModelTerms
 
 _DIGITS_OF_A_TIE = 9
@@ -51,7 +50,7 @@ def group_chance(
     parts = []
     models = []
     for model_terms in ever_plainer:
-        terms = Terms(model_terms.variables, model_terms.crossed, records.size)
+        terms = model_terms.terms
         is_served = is_waiting & (is_known | (full.per_record(Covered(terms, known), everyone) > 0))
         parts.append(product(records.column(is_served), Model(terms, known, records.column(is_member))))
         models.append(Served(model_terms, is_served))

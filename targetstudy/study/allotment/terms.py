@@ -4,6 +4,7 @@ The more members a group has among the known, the more flexible its model. `docs
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 
 import numpy as np
@@ -11,7 +12,9 @@ import pandas as pd
 from scipy.special import logit
 
 from targetstudy.cohort.allotted import Everyone
+from targetstudy.cohort.groups import NO_GROUP
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.estimation.terms import Terms
 from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import count_distinct, factorize, patterns
 from targetstudy.numerics.follow_up_codes import CENSORED
@@ -22,19 +25,25 @@ _MOST_WINDOWS_AS_CATEGORIES = 60
 _LEAST_RECORDS_AT_A_LEVEL = 20
 _KNOTS_FROM_PERSONS = {100: 3, 500: 5}
 _PERSONS_PER_COLUMN = 10
-_MOST_CROSSED_COLUMNS = 40
+_MOST_CROSSED_COLUMNS = 30
+_MOST_DENSE_COLUMNS = 120
+"""Splines of several probabilities fill most of a row, and a sparse matrix of those is twenty times as slow."""
 _NEAREST_TO_CERTAIN = 1e-4
 _LEAST_REMAINDER = 0.01
 _FOLLOWED = -1
 _NO_OUTCOME = -2
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class ModelTerms:
     variables: list[Variable]
     crossed: list[tuple[Variable, ...]]
     cells: Variable | None = None
     """Under `interactions: all`, the one of the `variables` that has a category for each cell."""
+
+    @cached_property
+    def terms(self) -> Terms:
+        return Terms(self.variables, self.crossed, len(self.variables[0].values), most_dense=_MOST_DENSE_COLUMNS)
 
 
 class ChanceVariables:
@@ -43,6 +52,8 @@ class ChanceVariables:
     def __init__(self, everyone: Everyone, index: np.ndarray, measurement: Measurement, horizon: int | None) -> None:
         protocol = everyone.protocol
         self._person = everyone.person[index]
+        self._is_known = everyone.recorded_group[index] != NO_GROUP
+        self._made: dict[tuple[int, int], list[ModelTerms]] = {}
         self._is_counting = protocol.interactions == "all"
         self._state, self._amount = _outcome_variables(everyone, index, measurement, horizon)
 
@@ -61,12 +72,21 @@ class ChanceVariables:
             for names in protocol.interactions:
                 self._interactions.append([covariates[name] for name in names if name in covariates])
 
-    def ever_plainer_terms(self, is_known: np.ndarray, is_member: np.ndarray) -> list[ModelTerms]:
+    def ever_plainer_terms(self, is_member: np.ndarray) -> list[ModelTerms]:
         """One group's model, and then those that serve for the unknown whom it says nothing of."""
-        scarcer = min(is_member, is_known & ~is_member, key=np.count_nonzero)
+        scarcer = min(is_member, self._is_known & ~is_member, key=np.count_nonzero)
         persons = count_distinct(self._person[scarcer])
         knots = max((knots for least, knots in _KNOTS_FROM_PERSONS.items() if persons >= least), default=2)
-        formed = {variable: _formed(variable, is_known, knots) for variable in [*self._amount, *self._others]}
+        state = self._state.codes
+        fewest = min(count_distinct(self._person[scarcer & (state == code)]) for code in range(self._state.distinct))
+        room = min(fewest // _PERSONS_PER_COLUMN, _MOST_CROSSED_COLUMNS)
+        if (knots, room) not in self._made:
+            self._made[knots, room] = self._terms_with(knots, room)
+        return self._made[knots, room]
+
+    def _terms_with(self, knots: int, room: int) -> list[ModelTerms]:
+        """`room` is how many columns may go to crossing the outcome with the rest."""
+        formed = {variable: _formed(variable, self._is_known, knots) for variable in [*self._amount, *self._others]}
         outcome = [self._state, *(formed[amount] for amount in self._amount)]
         every = [self._state, *formed.values()]
         numbers = [variable for variable in every if not variable.is_categorical]
@@ -77,26 +97,24 @@ class ChanceVariables:
         if self._is_counting:
             cells = _joined([variable for variable in (self._state, *self._others) if variable.is_categorical])
             pairs = [pair for pair in pairs if not all(variable.is_categorical for variable in pair)]
-            crossed = self._affordable(pairs, scarcer)
+            crossed = _affordable(pairs, room)
             in_pairs = [variable for pair in crossed for variable in pair]
             fullest = ModelTerms(list(dict.fromkeys([cells, *numbers, *in_pairs])), crossed, cells)
         else:
             of_protocol = [tuple(formed.get(variable, variable) for variable in some) for some in self._interactions]
-            fullest = ModelTerms(every, [*of_protocol, *self._affordable(pairs, scarcer)])
+            fullest = ModelTerms(every, [*of_protocol, *_affordable(pairs, room)])
         return [fullest, ModelTerms(every, []), ModelTerms([self._state, *numbers], [])]
 
-    def _affordable(self, pairs: list[tuple[Variable, Variable]], scarcer: np.ndarray) -> list[tuple[Variable, ...]]:
-        """The outcome is crossed with the rest, since groups can differ in how those bear on it."""
-        state = self._state.codes
-        fewest = min(count_distinct(self._person[scarcer & (state == code)]) for code in range(self._state.distinct))
-        room = min(fewest // _PERSONS_PER_COLUMN, _MOST_CROSSED_COLUMNS)
-        crossed: list[tuple[Variable, ...]] = []
-        for first, second in pairs:
-            columns = first.width * second.width
-            if 0 < columns <= room:
-                crossed.append((first, second))
-                room -= columns
-        return crossed
+
+def _affordable(pairs: list[tuple[Variable, Variable]], room: int) -> list[tuple[Variable, ...]]:
+    """The outcome is crossed with the rest, since groups can differ in how those bear on it."""
+    crossed: list[tuple[Variable, ...]] = []
+    for first, second in pairs:
+        columns = first.width * second.width
+        if 0 < columns <= room:
+            crossed.append((first, second))
+            room -= columns
+    return crossed
 
 
 def _outcome_variables(
