@@ -14,7 +14,7 @@ import yaml
 from helpers import ROOT, succeed
 
 from targetstudy import Protocol
-from targetstudy.protocol import data, limits, questions, scorecard, sections, settings
+from targetstudy.protocol import data, groups, limits, questions, scorecard, sections, settings
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.thresholds import Diagnostics
 
@@ -100,7 +100,7 @@ def test_the_reference_has_every_key_threshold_and_limit():
         ScorecardProtocol,
         *(
             one
-            for module in (data, sections, settings, questions, scorecard)
+            for module in (data, groups, sections, settings, questions, scorecard)
             for one in vars(module).values()
             if isinstance(one, type) and issubclass(one, sections.Section)
         ),
