@@ -120,7 +120,7 @@ def _distinct_groups(parts: list[str], labels: Mapping[str, str], unknown: Seque
 
 def _entry_for_each_group(groups: list[list[str | None]], set_of_record: np.ndarray) -> tuple[pa.Array, np.ndarray]:
     """Every record's groups in one run, and whose each is. `groups` are those of each distinct set."""
-    sizes = np.array([len(held) for held in groups])
+    sizes = np.array([len(held) for held in groups], int)
     entries_of_record = sizes[set_of_record]
     record = np.repeat(np.arange(len(set_of_record)), entries_of_record)
     place_in_set = np.arange(len(record)) - _starts(entries_of_record)[record]

@@ -229,3 +229,11 @@ def test_the_recipe_for_race_and_ethnicity():
     reference = (frame.race == "White") & ~is_hispanic
     for level, inside in {"Hispanic": is_hispanic, "Black": frame.race == "Black"}.items():
         assert one(found, group=level).estimate == pytest.approx(standardized_gap(frame, inside, reference))
+
+
+@pytest.mark.parametrize("several", ["combined", "each"])
+@pytest.mark.parametrize("keys", [{"separator": ";"}, {"boxes": BOXES}], ids=["lists", "boxes"])
+def test_a_file_with_no_records_is_refused_as_such(tmp_path, keys, several):
+    (tmp_path / "empty.csv").write_text(",".join(["race", "sex", "y", *BOXES.values()]) + "\n")
+    with pytest.raises(StudyError, match="has no records"):
+        run(card(several=several, **keys), tmp_path / "empty.csv")

@@ -95,10 +95,9 @@ def _table(batch: AnnualView[Key], parts: Sequence[_Completeness]) -> TableBlock
             latest = shares[-1]
             rows.append([site, *percents, *(known_share.outcome_cells(latest, part.scale) if latest else ["", ""])])
             sections.append(part.title)
-    has_a_range = any(known_share.is_a_range(share) for part in parts for share in part.shares.values())
     notes = [
-        f"The outcome is as counted. {known_share.WHY_IT_MATTERS}",
-        known_share.A_RANGE if has_a_range else None,
+        "The outcome is as counted.",
+        *known_share.notes_on(batch.gaps.protocol, [share for part in parts for share in part.shares.values()]),
         "The bundle’s tables/known.csv has every outcome, in every report.",
     ]
     caption = batch.caption(f"The share whose group is known, by {batch.site_word} and {batch.year_word}.")

@@ -20,6 +20,9 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Standard
 from targetstudy.results.annual import AnnualStudyResults
 from targetstudy.results.annual_rows import StudyComparison
+from targetstudy.results.verdicts import Check
+
+_MOST_REPORTS_NAMED = 3
 
 
 class _FailedCheck(NamedTuple):
@@ -75,8 +78,11 @@ class AnnualStudyPassages:
 
     def checks(self) -> Iterator[Block]:
         designs_by_failure: dict[_FailedCheck, list[str]] = defaultdict(list)
+        with_many_unknown = self._reports_that_fail(Check.UNKNOWN_GROUP)
         for verdict in self._batch.results.verdicts:
             report = self._batch.place(verdict.site, verdict.year)
+            if verdict.check is Check.UNKNOWN_GROUP:  # It tends to fail everywhere, and a table follows.
+                report = with_many_unknown
             designs = designs_by_failure[_FailedCheck(report, wording.CHECKS[verdict.check], verdict.reason)]
             if verdict.design not in designs:
                 designs.append(verdict.design)
@@ -87,6 +93,11 @@ class AnnualStudyPassages:
         yield bullets(lines) or "No check fails in any report."
         yield from completeness_of_studies(self._batch)
         yield from allotted_section(self._batch.protocol, list(self._latest_with_unknown()), level=1)
+
+    def _reports_that_fail(self, check: Check) -> str:
+        batch = self._batch
+        places = dict.fromkeys(batch.place(row.site, row.year) for row in batch.results.verdicts if row.check is check)
+        return "; ".join(places) if len(places) <= _MOST_REPORTS_NAMED else f"In {len(places)} reports"
 
     def _latest_with_unknown(self) -> Iterator[GapWithUnknown]:
         """Each site's gaps in the last year. Their findings are told where the sites are compared."""

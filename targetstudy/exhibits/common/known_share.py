@@ -8,13 +8,11 @@ from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.common.scale import Scale
-from targetstudy.protocol.model import AnyProtocol
+from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.results.counts import MASKED
 from targetstudy.results.unknown_groups import KnownShare
 
 _NEARLY_ALL = 99.95
-WHY_IT_MATTERS = "Where the two differ, the known are not a fair sample of everyone."
-A_RANGE = "A range stands where the exact share could give away a small count."
 
 
 @dataclass(frozen=True)
@@ -32,10 +30,19 @@ def known_table(protocol: AnyProtocol, first_head: str, lines: Sequence[KnownLin
         return None
     heads = [Head(first_head, 3, "left"), Head("Known, %", 2), *outcome_heads("The outcome, as counted")]
     rows = [[line.label, percent_known(line.share), *outcome_cells(line.share, line.scale)] for line in lines]
-    notes = [WHY_IT_MATTERS, A_RANGE if any(is_a_range(line.share) for line in lines) else None]
+    notes = notes_on(protocol, [line.share for line in lines])
     sections = [line.section for line in lines] if lines[0].section else None
     caption = wording.caption(protocol, "The outcome among those whose group is known, and among the rest.")
     return grid("known", caption, heads, rows, sections=sections, notes=notes)
+
+
+def notes_on(protocol: AnyProtocol, shares: Sequence[KnownShare]) -> list[str]:
+    notes = ["Where the two outcomes differ much, the known are not a fair sample of everyone."]
+    if any(share.percent_lower != share.percent_upper for share in shares):
+        notes.append("A range stands where the exact share could give away a small count.")
+    if isinstance(protocol, Protocol) and protocol.privacy.min_count > 1:
+        notes.append("The outcomes are rounded, for the same reason.")
+    return notes
 
 
 def outcome_heads(spanner: str) -> list[Head]:
@@ -48,10 +55,6 @@ def outcome_cells(share: KnownShare, scale: Scale) -> list[str]:
         return ["", ""]
     cells = [MASKED.value if rate is None else scale.mean(rate) for rate in (share.rate_known, share.rate_unknown)]
     return ["", cells[1]] if share.percent_upper == 0 else cells
-
-
-def is_a_range(share: KnownShare) -> bool:
-    return share.percent_lower != share.percent_upper
 
 
 def percent_known(share: KnownShare) -> str:

@@ -95,7 +95,7 @@ def _more_or_fewer(people: float) -> str:
 def _doubts(view: ScorecardView, row: ScorecardRow) -> Iterator[str]:
     reference = view.reference_row(row)
     if row.has(Status.OVERLAPS):
-        yield f"{row.level} is alone or in combination with another group."
+        yield f"The {row.level} group includes those who also have another group."
     if RateStatus.UNRELIABLE in (row.status, reference.status):
         yield "A rate is imprecise."
     is_as_counted = row.standardized == row.rate and row.expected == reference.rate

@@ -59,7 +59,7 @@ def whom_it_is_about(view: StudyView) -> str:
     sizes = [f"{_size(view.enrolled(topic, group))} in the {group} group" for group in view.groups(topic)]
     sentences = [f"It is about {wording.population(protocol, view.design)}{design}.", f"It rests on {listing(sizes)}."]
     if protocol.groups.overlaps:
-        sentences.append(f"The {topic.group} group is alone or in combination with another.")
+        sentences.append(f"The {topic.group} group includes those who also have another group.")
         if view.has_several_groups:
             sentences.append("So the groups overlap, and do not add up.")
     if not view.balanced:
