@@ -18,5 +18,5 @@ def p_value_of_slope(gaps: Sequence[Estimate], times: np.ndarray, direction: int
     """
     weights = times - times.mean()
     slope = weights @ [gap.value for gap in gaps]
-    error = float(np.linalg.norm(weights * [gap.error(level) for gap in gaps]))
+    error = float(np.linalg.norm(weights * np.array([gap.error(level) for gap in gaps])))
     return t_p_value(slope / error) if error and direction * slope > 0 else 1

@@ -64,4 +64,6 @@ def _groups(profile: Profile) -> Iterator[str]:
         yield f"  {labels}"
     if group:
         yield from (f"  {line}" for line in drafts.group_keys(group, profile))
+    if group and group.boxes and group.missing_codes:
+        yield f"  unknown: [{', '.join(map(as_text, group.missing_codes))}]  # a guess: boxes that name no group"
     yield from drafts.probabilities_alone(profile, [group] if group else [])

@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from targetstudy.cohort.flow import Flow
+from targetstudy.cohort.frame import value_column
 from targetstudy.cohort.groups import NO_GROUP
 from targetstudy.cohort.measurements import Measurement
-from targetstudy.cohort.steps import Cohort
+from targetstudy.cohort.misfits import misfits
+from targetstudy.cohort.selection import Selection
+from targetstudy.cohort.steps import FAMILY, Cohort
 from targetstudy.cohort.windows import Calendar
 from targetstudy.protocol.model import Protocol
 
@@ -24,15 +27,51 @@ class Everyone(Cohort):
         self.recorded_group = self._grouped.group
         """Each record's code in the cohort; or OTHER_GROUP, or NO_GROUP."""
         self.recorded_labels = cohort.groups
-        super().__init__(cohort.protocol, self._grouped.selection, cohort.groups[:1])
+        selection = _without_misfits(self._grouped.selection, cohort.measurements)
+        super().__init__(cohort.protocol, selection, cohort.groups[:1])
         self.measurements = cohort.measurements
+
+    def share_unknown_and_incomplete(self, design: str, measurement: Measurement) -> float:
+        """Of the eligible records: those that have no known group, and that leave for want of another value."""
+        is_eligible = self.flow(design, measurement).reaching("complete")
+        leaves = ~self._complete(FAMILY[design], measurement) & (self.recorded_group == NO_GROUP)
+        return float(leaves[is_eligible].mean())
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         grouped = self._grouped
         return grouped.calendar, np.zeros_like(grouped.group), grouped.person
 
+    def _then_one_per_window(self, flow: Flow) -> Flow:
+        """Where only some of a person's records in a window have a group, one of those counts, as in the headline."""
+        is_known = self.recorded_group != NO_GROUP
+        if self.protocol.data.person and self.protocol.windows.keep != "all" and not is_known[flow.kept].all():
+            person_in_window = self.person.astype(np.int64) * self.calendar.window_count + self.calendar.window
+            has_a_known_record = np.isin(person_in_window, person_in_window[flow.kept & is_known])
+            flow = flow.then("one per window", "A record with a group, if any", is_known | ~has_a_known_record)
+        return super()._then_one_per_window(flow)
+
+    def _refuse_misfits(self, measurement: Measurement, among: np.ndarray) -> None:
+        """The compared groups' own cohort does that."""
+
     def _require_records(self, flow: Flow, design: str) -> None:
         """With none, there is nothing to say of them."""
+
+
+class EveryoneWithAnOutcome(Everyone):
+    """Keeps those who lack a covariate, as the people of no known group often do."""
+
+    def needed_covariates(self, design: str) -> range:
+        return range(0)
+
+
+def _without_misfits(selection: Selection, measurements: Sequence[Measurement]) -> Selection:
+    """A record outside the compared groups may hold a value that its outcome cannot take. It then has no outcome."""
+    frame = selection.frame.copy(deep=False)
+    for measurement in measurements:
+        is_misfit = misfits(measurement, frame)
+        if is_misfit.any():
+            frame[value_column(measurement.number)] = np.where(is_misfit, np.nan, measurement.values(frame))
+    return replace(selection, frame=frame)
 
 
 class AllottedCohort(Cohort):

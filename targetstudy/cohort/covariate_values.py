@@ -1,4 +1,4 @@
-"""Reads a covariate's or a predictor's column as numbers or as categories, and refuses one that can be neither."""
+"""Reads a covariate's column as numbers or as categories, and refuses one that can be neither."""
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,6 @@ from targetstudy.protocol import limits
 from targetstudy.protocol.sections import Covariate
 from targetstudy.records.arrays import is_number
 from targetstudy.records.columns import TypedColumn
-from targetstudy.records.database import Database
 from targetstudy.records.numbers import DECORATED
 
 
@@ -35,21 +34,6 @@ def covariate_values(
     else:
         how_to_make_numbers = f"declare data.types: {{{covariate.column}: number}}."
     return _categories(column, how_to_make_numbers, form_is_open=form_is_open)
-
-
-def predictor_values(database: Database, name: str) -> np.ndarray | pd.Categorical:
-    """A column that says something of a person's group, read as a covariate is."""
-    column = database.column(name)
-    if pa.types.is_string(column.values.type) and len(column.values.unique()) > limits.LEVELS:
-        raise StudyError(
-            f'names "{name}", which is text with over {limits.LEVELS} values. If it is a place, give each group\'s '
-            f"share of it instead. If it holds numbers, declare data.types: {{{name}: number}}."
-        )
-    try:
-        is_derived = name.casefold() in database.derived
-        return covariate_values(Covariate(column=name), column, has_shares=False, is_derived=is_derived)
-    except StudyError as error:
-        raise StudyError(f'names "{name}", which {error}') from None
 
 
 def _finite_numbers(column: TypedColumn) -> np.ndarray:

@@ -11,6 +11,7 @@ import pandas as pd
 from targetstudy.cohort.fill_down import fill_down_advice
 from targetstudy.cohort.flow import Flow, Step, StepKind
 from targetstudy.cohort.groups import NO_GROUP
+from targetstudy.cohort.recorded_groups import WHY_SOME_MUST_BE_KNOWN
 from targetstudy.errors import TooFewRecords
 from targetstudy.protocol.model import Protocol
 
@@ -29,6 +30,8 @@ def refuse_empty_groups(
     """Raises `TooFewRecords` unless the flow keeps a record of every group. `group` is each record's code."""
     if np.bincount(group[flow.kept], minlength=len(labels)).all():
         return
+    if len(group) and (group == NO_GROUP).all():
+        raise TooFewRecords(f"no record here has a known group. {WHY_SOME_MUST_BE_KNOWN}")
     for code, label in enumerate(labels):
         most_steps_passed = int(flow.passed[group == code].max(initial=-1))
         if most_steps_passed < 0:

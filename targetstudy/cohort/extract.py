@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.covariate_values import covariate_values, predictor_values
+from targetstudy.cohort.covariate_values import covariate_values
 from targetstudy.cohort.criteria import meets_base_criteria
 from targetstudy.cohort.fill_down import warn_of_groups_on_other_rows
 from targetstudy.cohort.frame import (
+    GROUP,
     PERIOD,
     PERSON,
     PSU,
@@ -30,8 +31,9 @@ from targetstudy.cohort.frame import (
     target_column,
     value_column,
 )
-from targetstudy.cohort.groups import group_columns
+from targetstudy.cohort.groups import NO_GROUP, group_columns
 from targetstudy.cohort.measurements import Measurement, end_of_follow_up, measurements
+from targetstudy.cohort.predictors import predictor_values, refuse_if_it_gives_the_known_away
 from targetstudy.cohort.sources import Source, open_database
 from targetstudy.cohort.survey import number_units, survey_weights
 from targetstudy.errors import Problems, StudyError, suggestion
@@ -142,7 +144,9 @@ class Extractor:
             self.taken |= group_columns(self.database, groups, self.problems)
         for number, name in enumerate(groups.predictors):
             with self._faults_under("groups.predictors"):
-                self.taken[predictor_column(number)] = predictor_values(self.database, name)
+                predictor = self.taken[predictor_column(number)] = predictor_values(self.database, name)
+                if GROUP in self.taken:
+                    refuse_if_it_gives_the_known_away(name, predictor, np.asarray(self.taken[GROUP] != NO_GROUP))
 
     @contextmanager
     def _faults_under(self, key: str) -> Iterator[None]:

@@ -89,7 +89,7 @@ def _hint(written: str, shown: list[str]) -> str:
 def _warn_of_groups(column: TypedColumn, groups: Groups, data: Data, stored: list[str], shown: list[str]) -> None:
     if is_vouched_for(data, groups.column):
         return
-    warn_of_lists(groups.column, stored[: limits.LEVELS])
+    warn_of_lists(groups, stored[: limits.LEVELS])
     labels = [groups.label_of(code) for code in groups.codes]
     pooled = [code for code, label in groups.names.items() if label in labels]
     compared = [*groups.codes, *labels, *pooled]

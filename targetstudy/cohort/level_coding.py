@@ -139,7 +139,8 @@ def _check_values(stratifier: Stratifier, columns: list[TypedColumn], tally: _Le
     is_vouched = is_vouched_for(data, stratifier.column)
     names = list(tally.names.values())
     if not is_vouched:
-        holds_lists = warn_of_lists(stratifier.column, names[: limits.LEVELS])
+        codes = [code for spellings in tally.spellings.values() for code in spellings]
+        holds_lists = warn_of_lists(stratifier, names[: limits.LEVELS], codes)
         if not holds_lists:
             occupied_names = [tally.names[key] for key in tally.occupied if key != _BLANK]
             warn_of_two_spellings(stratifier.column, occupied_names, data)

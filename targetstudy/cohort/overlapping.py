@@ -68,15 +68,21 @@ def _implied_rows(recorded: StratifierLevels, in_combination: np.ndarray) -> lis
     """The counts that a reader could get by subtracting rows that overlap. They are never shown, but are protected.
 
     White less White alone is those who are White and something else. All the levels less All is nearly all those of
-    several, and that less the first is those of several who are not White.
+    several, and that less the first is those of several who are not White. Those of three are counted once more.
     """
-    is_several = in_combination.sum(axis=0) > 1
-    counts = {SEVERAL: is_several}
+    level_count = in_combination.sum(axis=0)
+    is_several = level_count > 1
+    counts = {SEVERAL: is_several, "Three or more": level_count > 2}
     for code in recorded.compared:
         name = recorded.levels[code].name
-        counts[f"{name} with another"] = in_combination[code] & is_several
-        if code == recorded.reference:
-            counts[f"{SEVERAL}, without {name}"] = ~in_combination[code] & is_several
-        else:
-            counts[alone(name)] = in_combination[code] & ~is_several
-    return [(Level(name, "implied"), is_counted) for name, is_counted in counts.items() if is_counted.any()]
+        has_level = in_combination[code]
+        counts[f"{name} with another"] = has_level & is_several
+        if code != recorded.reference:
+            counts[alone(name)] = has_level & ~is_several
+        counts[f"{SEVERAL}, without {name}"] = ~has_level & is_several
+        counts[f"{SEVERAL} besides {name}"] = level_count - has_level > 1
+    first_name_of_each: dict[bytes, str] = {}
+    for name, is_counted in counts.items():
+        if is_counted.any():
+            first_name_of_each.setdefault(is_counted.tobytes(), name)
+    return [(Level(name, "implied"), counts[name]) for name in first_name_of_each.values()]

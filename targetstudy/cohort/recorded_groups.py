@@ -63,11 +63,17 @@ def read_groups(
 
 def _column(database: Database, keys: GroupColumn) -> TypedColumn:
     try:
-        return database.column(keys.column)
+        column = database.column(keys.column)
     except StudyError as error:
         if keys.predictors:
             raise StudyError(f"{error} {WHY_SOME_MUST_BE_KNOWN}") from None
         raise
+    if not isinstance(column.values.type, pa.ListType | pa.LargeListType):
+        return column
+    if not keys.separator:
+        raise StudyError('holds a list for each record. To read those as groups, set separator: ";" beside its name.')
+    parts = column.values.cast(pa.list_(pa.string())).to_pylist()
+    return TypedColumn(pa.array([keys.separator.join(filter(None, held or [])) or None for held in parts], pa.string()))
 
 
 def _listed_sets(
@@ -77,8 +83,16 @@ def _listed_sets(
     missing = ["", *(MISSING_WORDS if data.missing_values is None else data.missing_values)]
     stored = as_labels(column, shown=False)
     sets = [[part for part in _parts(text, separator, named) if part not in missing] for text in stored.categories]
+    sets = _without_decimal_points(sets, named)
     set_of_record = np.where(stored.codes == MISSING, len(sets), stored.codes.astype(np.int32))
     return _spelled_alike([*sets, []], set_of_record), set_of_record
+
+
+def _without_decimal_points(sets: list[list[str]], named: Sequence[str]) -> list[list[str]]:
+    """An export may write a lone code as a number, `2.0`, and the same code in a list as `1;2`."""
+    codes = {*named, *chain.from_iterable(sets)}
+    whole = {f"{code}.0": code for code in codes if code.isdigit()}
+    return [[whole.get(part, part) for part in parts] for parts in sets]
 
 
 def _spelled_alike(sets: list[list[str]], set_of_record: np.ndarray) -> list[list[str]]:

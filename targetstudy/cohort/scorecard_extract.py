@@ -10,21 +10,19 @@ import pandas as pd
 import pyarrow as pa
 
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.covariate_values import predictor_values
 from targetstudy.cohort.criteria import meets_base_criteria
 from targetstudy.cohort.extract import ColumnValues, Conversion, Extract, Extractor
 from targetstudy.cohort.frame import GROUP, predictor_column, stratifier_column
-from targetstudy.cohort.level_coding import code_levels
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.plans import warn_of_plans
-from targetstudy.cohort.recorded_groups import RecordedGroups, read_groups
 from targetstudy.cohort.sources import Source, data_paths, open_database
+from targetstudy.cohort.stratifier_columns import ReadStratifier, StratifierInFiles, read_stratifier
 from targetstudy.cohort.used_columns import note_columns, note_groups, warn_of_unused_tables
 from targetstudy.cohort.values import natural_order
 from targetstudy.errors import Problems, StudyError, warn
 from targetstudy.masking.identifiers import check_identifiers
 from targetstudy.protocol.model import Protocol, ScorecardProtocol, studies_of, with_files
-from targetstudy.protocol.scorecard import Measure, Stratifier
+from targetstudy.protocol.scorecard import Measure
 from targetstudy.records.accounting import RowCount
 from targetstudy.records.columns import TypedColumn
 from targetstudy.records.database import Database
@@ -44,21 +42,13 @@ class ScorecardExtract:
 
 
 @dataclass(frozen=True)
-class _ReadStratifier:
-    """One stratifier's columns in one file."""
-
-    groups: RecordedGroups
-    predictors: list[ColumnValues]
-
-
-@dataclass(frozen=True)
 class _MeasuredFile:
     """One set of records, with the measures that are read from it. Both mappings go by the measure's number."""
 
     studies: dict[int, Protocol]
     extracts: dict[int, Extract]
     """Without those of the measures that had a fault."""
-    stratifiers: list[_ReadStratifier | StudyError]
+    stratifiers: list[ReadStratifier | StudyError]
     row_counts: tuple[RowCount, ...]
     prefix: str
     """What the account puts before its sources' names."""
@@ -156,7 +146,7 @@ def _read_file(
     file = _MeasuredFile(
         studies,
         extracts,
-        stratifiers=[_read_stratifier(database, stratifier) for stratifier in protocol.stratifiers],
+        stratifiers=[read_stratifier(database, stratifier) for stratifier in protocol.stratifiers],
         row_counts=tuple(database.account),
         prefix=f"{first_measure.name}: " if first_measure.data else "",
     )
@@ -219,14 +209,6 @@ class _MeasureExtractor(Extractor):
         self.taken[GROUP] = np.zeros(self.record_count, np.int8)
 
 
-def _read_stratifier(database: Database, stratifier: Stratifier) -> _ReadStratifier | StudyError:
-    try:
-        groups = read_groups(database, stratifier, stratifier.labels, stratifier.unknown)
-        return _ReadStratifier(groups, [predictor_values(database, name) for name in stratifier.predictors])
-    except StudyError as error:
-        return error
-
-
 def _add_stratifiers(
     protocol: ScorecardProtocol, files: list[_MeasuredFile], problems: Problems
 ) -> list[StratifierLevels]:
@@ -237,30 +219,19 @@ def _add_stratifiers(
     all_levels = []
     for number, stratifier in enumerate(protocol.stratifiers):
         try:
-            by_file = _where_read(stratifier, [file.stratifiers[number] for file in files])
+            in_files = StratifierInFiles(stratifier, [file.stratifiers[number] for file in files])
             if not can_code:
                 continue
-            recorded = [read.groups if read else None for read in by_file]
-            levels, codes_by_file = code_levels(stratifier, recorded, eligible, protocol.data)
+            levels, codes_by_file = in_files.coded(eligible, protocol.data)
         except StudyError as error:
             problems.add(f"stratifiers[{number + 1}] ({stratifier.column}) {error}")
             continue
         all_levels.append(levels)
-        for file, read, codes in zip(files, by_file, codes_by_file, strict=True):
+        for file, predictors, codes in zip(files, in_files.predictors, codes_by_file, strict=True):
             file.add_column(stratifier_column(number), codes)
-            for place, values in enumerate(read.predictors if read else []):
+            for place, values in enumerate(predictors):
                 file.add_column(predictor_column(place, number), values)
     return all_levels
-
-
-def _where_read(stratifier: Stratifier, by_file: list[_ReadStratifier | StudyError]) -> list[_ReadStratifier | None]:
-    """One file of several may lack a stratifier, and its measures then have no data for it."""
-    errors = [read for read in by_file if isinstance(read, StudyError)]
-    if len(errors) == len(by_file):
-        raise errors[0]
-    for error in errors:
-        warn(f"a stratifier {error} The measures of that file have no data for {stratifier.column}.")
-    return [read if isinstance(read, _ReadStratifier) else None for read in by_file]
 
 
 def _joined(by_file: list[pd.Categorical]) -> pd.Categorical:

@@ -223,10 +223,13 @@ class Cohort:
             for judged in self._criteria(role):
                 flow = flow.meeting(judged.criterion, judged.met, judged.unknown if role == "downstream" else None)
         if measurement:
-            refuse_misfits(measurement, self.frame, flow.kept & self.enrolled)
+            self._refuse_misfits(measurement, flow.kept & self.enrolled)
         flow = flow.then("complete", "With every value needed", self._complete(family, measurement))
         flow = self._then_one_per_window(flow)
         return self._then_full_windows(flow, measurement)
+
+    def _refuse_misfits(self, measurement: Measurement, among: np.ndarray) -> None:
+        refuse_misfits(measurement, self.frame, among)
 
     def _complete(self, family: str, measurement: Measurement | None) -> np.ndarray:
         missing = self.protocol.missing

@@ -4,13 +4,14 @@ import math
 from dataclasses import replace
 
 from targetstudy.estimation.places import POOLED_PLACE
-from targetstudy.masking.cells import percent_range
+from targetstudy.masking.cells import percent_rounded_up
+from targetstudy.masking.known_share import UnknownRecords
 from targetstudy.masking.masked_levels import COUNTS_THAT_FIT
 from targetstudy.masking.rounding import automatic_step, round_estimate, rounding_takes_in
 from targetstudy.masking.sites import round_around_estimate, step_of_several_events
 from targetstudy.masking.study_rules import MaskingRules
 from targetstudy.results.estimate import Estimate, number
-from targetstudy.results.notes import NOT_ALLOTTED, Status
+from targetstudy.results.notes import Note, Status
 from targetstudy.results.unknown_groups import AllottedFigures
 from targetstudy.study.allotment.gaps import AllottedGap
 from targetstudy.study.series import Series
@@ -19,17 +20,16 @@ from targetstudy.study.unmasked import UnmaskedEstimate
 _AUC_STEP = 0.01
 
 
-def allotted_figures(rules: MaskingRules, series: Series, *, rests_on_few: bool) -> AllottedFigures:
-    """It `rests_on_few` where the unknown, or a group that is not compared, have a count that is masked."""
+def allotted_figures(rules: MaskingRules, series: Series, unknown: UnknownRecords) -> AllottedFigures:
     study = rules.study
-    gap = study.allotment.gap(series)
-    if gap is None:
-        return AllottedFigures(notes=(NOT_ALLOTTED,))
+    gap = study.allotment.gap_or_why_not(series)
+    if isinstance(gap, Note):
+        return AllottedFigures(notes=(gap,))
     among_known = study.two_means(series) if study.unmasked(series, "difference").has_interval else None
     exact = gap.estimate(among_known, study.protocol.bootstrap.level)
-    shown = _rounded(rules, series, exact, rests_on_few=rests_on_few)
+    shown = _rounded(rules, series, exact, rests_on_few=unknown.could_give_a_small_count)
     minimum = rules.disclosure.minimum
-    _, percent = percent_range(gap.means.marginalized.share_allotted, gap.persons, minimum)
+    percent = _percent_allotted(gap, unknown, minimum)
     return AllottedFigures(
         allotted_difference=shown.estimate,
         allotted_lower=shown.lower,
@@ -52,6 +52,18 @@ def _rounded(rules: MaskingRules, series: Series, exact: UnmaskedEstimate, *, re
     if exact.has_interval and rounding_takes_in(0, shown, exact):
         return replace(shown, notes=(*shown.notes, Status.CLEAR_BEFORE_ROUNDING.note()))
     return shown
+
+
+def _percent_allotted(gap: AllottedGap, unknown: UnknownRecords, minimum: int) -> float:
+    """Rounded up. Where a range stands for the unknown, they are first made as many as it allows.
+
+    Otherwise the edge of a step could say where in the range they lie.
+    """
+    share = gap.means.marginalized.share_allotted
+    if minimum > 1 and unknown.shown.upper == unknown.count:
+        return float(math.ceil(round(100 * share, 9)))
+    raised = share + (unknown.shown.upper - unknown.count) / unknown.total
+    return percent_rounded_up(min(raised, 1), gap.persons, minimum)
 
 
 def _to_erase(difference: float, percent_allotted: float, minimum: int) -> float | None:

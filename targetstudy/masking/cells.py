@@ -84,14 +84,13 @@ def range_ends(count: int, minimum: int, secret: bytes) -> tuple[int, int]:
     return (lower, lower + 3 * step) if lower >= step else (0, 3 * step)
 
 
-def percent_range(share: float, total: int, minimum: int) -> tuple[float, float]:
-    """A share of a `total`, between two percentages that are further apart than any small count. Zero is exact."""
+def percent_rounded_up(share: float, total: int, minimum: int) -> float:
+    """A share of a `total`, in steps that are wider than any small count."""
     percent = 100 * share
     if minimum <= 1:
-        return round(percent, 6), round(percent, 6)
+        return round(percent, 6)
     step = next((step for step in _PERCENT_STEPS if step * total / 100 >= 2 * minimum), 100)
-    upper = float(math.ceil(round(percent / step, 9)) * step)
-    return max(upper - step, 0), upper
+    return float(math.ceil(round(percent / step, 9)) * step)
 
 
 def range_of_difference(larger: Count, smaller: Count) -> CountRange | None:

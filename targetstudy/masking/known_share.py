@@ -1,40 +1,73 @@
-"""What a study may show of those with no known group. No audit covers these counts, so all is given coarsely."""
+"""What may show of those with no known group. In a study no audit covers these counts, so all is given coarsely."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
-from targetstudy.masking.cells import is_small, percent_range
+from targetstudy.masking.cells import is_small, range_ends
 from targetstudy.masking.rounding import automatic_step
 from targetstudy.masking.row_counts import counted_as_events
 from targetstudy.masking.sites import EVENTS_IN_A_STEP
 from targetstudy.numerics.codes import count_distinct
 from targetstudy.protocol.settings import Privacy
+from targetstudy.results.counts import CountRange
 from targetstudy.results.estimate import number
 from targetstudy.results.unknown_groups import KnownShare
 from targetstudy.study.every_outcome import EveryOutcome
 
 
-def known_share(outcomes: EveryOutcome, privacy: Privacy) -> KnownShare:
+@dataclass(frozen=True)
+class UnknownRecords:
+    """How many of an outcome's records have no known group. Only `shown` is masked."""
+
+    count: int
+    total: int
+    shown: CountRange
+    """Both its ends are the count, where that may show."""
+    could_give_a_small_count: bool
+    """Whether their counts would, or would give one of another group's by subtraction."""
+
+    @property
+    def least_percent_known(self) -> float:
+        return max(100 - 100 * self.shown.upper / self.total, 0)
+
+    @property
+    def most_percent_known(self) -> float:
+        return 100 - 100 * self.shown.lower / self.total
+
+
+def unknown_in_a_study(outcomes: EveryOutcome, privacy: Privacy) -> UnknownRecords:
     is_unknown = outcomes.group == NO_GROUP
+    count = int(is_unknown.sum())
+    shown = CountRange(count, count)
+    if count and privacy.min_count > 1:
+        secret = repr(np.bincount(outcomes.window[is_unknown], outcomes.values[is_unknown] > 0).tolist()).encode()
+        shown = CountRange(*range_ends(count, privacy.min_count, secret))
+    has_few = any(_has_few(outcomes, outcomes.group == code, privacy) for code in (NO_GROUP, OTHER_GROUP))
+    return UnknownRecords(count, len(is_unknown), shown, could_give_a_small_count=has_few)
+
+
+def known_share(outcomes: EveryOutcome, privacy: Privacy) -> KnownShare:
     persons = count_distinct(outcomes.person)
     if not persons or is_small(persons, privacy.min_count):
         return KnownShare()
-    least_unknown, most_unknown = percent_range(float(is_unknown.mean()), persons, privacy.min_count)
-    if not is_unknown.any():
+    unknown = unknown_in_a_study(outcomes, privacy)
+    if not unknown.count:
         return KnownShare(percent_lower=100, percent_upper=100)
+    lower = unknown.least_percent_known
+    upper = unknown.most_percent_known
+    if privacy.min_count > 1:  # Or the two would give the total.
+        lower = math.floor(lower)
+        upper = math.ceil(upper)
+    is_unknown = outcomes.group == NO_GROUP
     return KnownShare(
-        percent_lower=number(100 - most_unknown, 6),
-        percent_upper=number(100 - least_unknown, 6),
+        percent_lower=number(lower, 6),
+        percent_upper=number(upper, 6),
         rate_known=_shown_rate(outcomes, ~is_unknown, privacy),
         rate_unknown=_shown_rate(outcomes, is_unknown, privacy),
     )
-
-
-def few_are_not_compared(outcomes: EveryOutcome, privacy: Privacy) -> bool:
-    """Whether the unknown, or those of the other groups together, have a small count."""
-    return any(_has_few(outcomes, outcomes.group == code, privacy) for code in (NO_GROUP, OTHER_GROUP))
 
 
 def _has_few(outcomes: EveryOutcome, among: np.ndarray, privacy: Privacy) -> bool:

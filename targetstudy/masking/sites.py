@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from targetstudy.estimation.rows import Rows
-from targetstudy.masking.cells import is_small, percent_range, unusual
+from targetstudy.masking.cells import is_small, percent_rounded_up, unusual
 from targetstudy.masking.rounded_means import DIGITS
 from targetstudy.masking.rounding import RoundingStep, automatic_step
 from targetstudy.masking.step_choice import StepChooser
@@ -25,8 +25,7 @@ EVENTS_IN_A_STEP = 5
 
 def percent_left_out(step_chooser: StepChooser, left_out: np.ndarray) -> float:
     """Rounded up, in steps of more records than any small count. `left_out` runs over the group's records."""
-    _, percent = percent_range(float(left_out.mean()), len(left_out), step_chooser.disclosure.minimum)
-    return percent
+    return percent_rounded_up(float(left_out.mean()), len(left_out), step_chooser.disclosure.minimum)
 
 
 def step_for_small_sites(step_chooser: StepChooser, whole: Series, is_kept: np.ndarray) -> RoundingStep | None:

@@ -13,6 +13,8 @@ _PREDICTORS = (rf"(.* )?({_PROBABILITY}) (.* )?({_RACE})( .*)?", rf"(.* )?({_RAC
 # As in `race_black`, and REDCap's `race___1` and `Race (choice=Black)`.
 _BOX = re.compile(r"(?i)(?P<whole>(?:.*[\W_])?races?(?:[\W_]?eth[a-z]*)?)[\W_]+(?:choice=)?(?P<group>.+?)\)?")
 _BARE_BOX = rf"(is )?({_RACE})( .*)?"
+_ABOUT_THE_RECORD = r"(?i)known|.*(verif|confirm|valid|imput|self|flag|source|asked).*"
+_NO_GROUP = r"(?i).*(unknown|missing|declin|refus|prefer not|not (reported|stated|given)).*"
 _FEWEST_BOXES = 2
 _FEWEST_BARE_BOXES = 3
 
@@ -26,7 +28,7 @@ def boxes_of_race(columns: Sequence[ColumnProfile]) -> ColumnProfile | None:
     named: dict[str, dict[str, str]] = {}
     for column in columns:
         match = _BOX.fullmatch(column.name)
-        if match and _could_be_a_box(column, match["group"]):
+        if match and not re.fullmatch(_ABOUT_THE_RECORD, match["group"]) and _could_be_a_box(column, match["group"]):
             named.setdefault(match["whole"], {})[_as_group(match["group"])] = column.name
     for whole, boxes in named.items():
         if len(boxes) >= _FEWEST_BOXES:
@@ -50,4 +52,5 @@ def _as_group(words: str) -> str:
 
 
 def _as_one_column(name: str, boxes: dict[str, str]) -> ColumnProfile:
-    return ColumnProfile(name, "text", levels=dict.fromkeys(boxes, ""), boxes=boxes)
+    no_group = [group for group in boxes if re.fullmatch(_NO_GROUP, group)]
+    return ColumnProfile(name, "text", levels=dict.fromkeys(boxes, ""), missing_codes=no_group, boxes=boxes)

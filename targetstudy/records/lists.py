@@ -15,20 +15,23 @@ class FoundLists(NamedTuple):
     lists: list[str]
 
 
-def lists_among(values: Sequence[str]) -> FoundLists | None:
-    """Those of a column's distinct values that look like lists, by the first separator that makes any."""
+def lists_among(values: Sequence[str], codes: Sequence[str] = ()) -> FoundLists | None:
+    """Those of a column's distinct values that look like lists, by the first separator that makes any.
+
+    Some of the values may be labels, which stand for `codes`.
+    """
     for separator in _SEPARATORS:
-        if lists := _lists_by(separator, values):
+        if lists := _lists_by(separator, values, codes):
             return FoundLists(separator, lists)
     return None
 
 
-def _lists_by(separator: str, values: Sequence[str]) -> list[str]:
+def _lists_by(separator: str, values: Sequence[str], codes: Sequence[str]) -> list[str]:
     """A value is a list if one of its parts is a value too, or if another has the same parts in reverse.
 
     Where the separator is also found in single names, every part must be a value.
     """
-    folded_values = set(map(fold, values))
+    folded_values = set(map(fold, [*values, *codes]))
     parts_of = {value: tuple(map(fold, value.split(separator))) for value in values if separator in value}
     all_parts = set(parts_of.values())
     enough = all if separator in _FOUND_IN_NAMES else any

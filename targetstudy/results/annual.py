@@ -64,8 +64,8 @@ class AnnualStudyResults(AnnualResults):
     verdicts: list[AnnualVerdictRow]
     within_sites: list[AnnualStudyPartsRow]
     """A lone site's, from its reports. With several sites, those of their total."""
-    allotted: list[AnnualStudyAllottedRow]
-    known: list[AnnualStudyKnownRow]
+    allotted: list[AnnualStudyAllottedRow] = field(default_factory=list)
+    known: list[AnnualStudyKnownRow] = field(default_factory=list)
     changes: list[StudyChangeRow] = field(default_factory=list)
     trends: list[StudyTrendRow] = field(default_factory=list)
     sites: list[StudySiteRow] = field(default_factory=list)
@@ -123,8 +123,8 @@ class AnnualScorecardResults(AnnualResults):
     balanced: list[AnnualBalancedRow]
     within_sites: list[AnnualScorecardPartsRow]
     verdicts: list[AnnualCheckRow]
-    allotted: list[AnnualScorecardAllottedRow]
-    known: list[AnnualScorecardKnownRow]
+    allotted: list[AnnualScorecardAllottedRow] = field(default_factory=list)
+    known: list[AnnualScorecardKnownRow] = field(default_factory=list)
     changes: list[ScorecardChangeRow] = field(default_factory=list)
     trends: list[ScorecardTrendRow] = field(default_factory=list)
     plans: list[PlanRow] = field(default_factory=list)

@@ -64,6 +64,7 @@ class Status(Enum):
     SHARED_SITES = "among the sites that both periods have"
     THIN_SITES = "a few records at some sites stand for many, so the interval is widened"
     UNLIKE_ANY_KNOWN = "some of the unknown have a level that none of the known has, and are allotted without it"
+    UNKNOWN_LEFT_OUT = "some of the unknown lack a value that the design uses, and are not allotted"
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 
@@ -131,6 +132,7 @@ TOO_FEW_LEVELS = Status.UNDEFINED.note("fewer than two levels have data")
 REFERENCE_SUPPRESSED = Status.NO_REFERENCE.note("is suppressed")
 NO_MODEL = Status.UNDEFINED.note("the models would be too large, or lack a level of the standard")
 NOT_ALLOTTED = Status.UNDEFINED.note("the unknown are too unlike the known to be allotted")
+TOO_MANY_LEFT_OUT = Status.UNDEFINED.note("too many of the unknown lack a value that the design uses")
 IMPOSSIBLE = Status.UNDEFINED.note("the model gives a mean outside the outcome's range")
 
 

@@ -43,3 +43,7 @@ class KnownShare(TableRow):
     @property
     def is_complete(self) -> bool:
         return self.percent_lower == 100
+
+    @property
+    def is_all_unknown(self) -> bool:
+        return self.percent_upper == 0

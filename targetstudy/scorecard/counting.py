@@ -66,7 +66,7 @@ class CountedMeasure:
             return estimator.estimate(self._divided_by(stratifier), counts)
         rates: list[CountedRate | None] = [None] * len(counts)
         for code in levels.shown:
-            (rates[code],) = estimator.estimate(self._level_and_rest(stratifier, code), [counts[code]])
+            rates[code] = estimator.estimate(self._level_and_rest(stratifier, code), [counts[code]])[0]
         return rates
 
     def has_small_count(self, stratifier: int, code: int) -> bool:

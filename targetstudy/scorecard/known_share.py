@@ -4,9 +4,11 @@ A figure is given only where it follows from rows that show, so the audit of sup
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
+from targetstudy.masking.known_share import UnknownRecords
 from targetstudy.results.counts import CountRange
 from targetstudy.results.estimate import number
 from targetstudy.results.scorecard import ScorecardKnownRow
@@ -23,44 +25,40 @@ def known_rows(counted: CountedMeasure, hidden: ByLevel[bool]) -> list[Scorecard
     return [_known_row(counted, stratifier, hidden) for stratifier in with_data]
 
 
-def _known_row(counted: CountedMeasure, stratifier: int, hidden: ByLevel[bool]) -> ScorecardKnownRow:
+def unknown_in_a_measure(counted: CountedMeasure, stratifier: int, is_hidden: list[bool]) -> UnknownRecords:
+    """`is_hidden` says for each level whether its row is suppressed."""
     levels = counted.levels[stratifier]
     counts = counted.counts.of(stratifier)
-    total = counted.counts.total.records
-    unknown = [code for code in levels.unknown if counts[code].records]
-    is_hidden = hidden.of(stratifier)
-    column = levels.stratifier.column
-    if not unknown:
-        return ScorecardKnownRow(measure=counted.measure.name, stratifier=column, percent_lower=100, percent_upper=100)
-    if hidden.total:
-        return ScorecardKnownRow(measure=counted.measure.name, stratifier=column)
-
     known_add_up = not (levels.overlap or any(is_hidden[code] for code in levels.compared))
-    follows_from_rows = known_add_up or not any(is_hidden[code] for code in unknown)
+    follows_from_rows = known_add_up or not any(is_hidden[code] for code in levels.unknown if counts[code].records)
     ranges = []
-    for code in unknown:
+    for code in levels.unknown:
         records = counts[code].records
         needs_range = is_hidden[code] and not follows_from_rows
         ranges.append(counted.ranges.around(records) if needs_range else CountRange(records, records))
-    rate_known, rate_unknown = _rates(counted, stratifier, unknown) if follows_from_rows else (None, None)
-    return ScorecardKnownRow(
-        measure=counted.measure.name,
-        stratifier=column,
-        percent_lower=_percent_known(sum(shown.upper for shown in ranges), total),
-        percent_upper=_percent_known(sum(shown.lower for shown in ranges), total),
-        rate_known=rate_known,
-        rate_unknown=rate_unknown,
+    return UnknownRecords(
+        count=sum(counts[code].records for code in levels.unknown),
+        total=counted.counts.total.records,
+        shown=CountRange(sum(shown.lower for shown in ranges), sum(shown.upper for shown in ranges)),
+        could_give_a_small_count=not follows_from_rows,
     )
 
 
-def _percent_known(unknown: int, total: int) -> float | None:
-    return number(max(100 - 100 * unknown / total, 0), 6)
-
-
-def _rates(counted: CountedMeasure, stratifier: int, unknown: list[int]) -> tuple[float | None, float | None]:
-    """Among the known, and among the unknown."""
-    is_unknown = counted.levels[stratifier].at_any(unknown, counted.denominator.level_codes(stratifier))
-    return _shown_rate(counted, ~is_unknown), _shown_rate(counted, is_unknown)
+def _known_row(counted: CountedMeasure, stratifier: int, hidden: ByLevel[bool]) -> ScorecardKnownRow:
+    row = ScorecardKnownRow(measure=counted.measure.name, stratifier=counted.levels[stratifier].stratifier.column)
+    unknown = unknown_in_a_measure(counted, stratifier, hidden.of(stratifier))
+    if not unknown.count:
+        return replace(row, percent_lower=100, percent_upper=100)
+    if hidden.total:
+        return row
+    row = replace(
+        row, percent_lower=number(unknown.least_percent_known, 6), percent_upper=number(unknown.most_percent_known, 6)
+    )
+    if unknown.could_give_a_small_count:
+        return row
+    levels = counted.levels[stratifier]
+    is_unknown = levels.at_any(levels.unknown, counted.denominator.level_codes(stratifier))
+    return replace(row, rate_known=_shown_rate(counted, ~is_unknown), rate_unknown=_shown_rate(counted, is_unknown))
 
 
 def _shown_rate(counted: CountedMeasure, among: np.ndarray) -> float | None:

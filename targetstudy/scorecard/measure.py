@@ -14,6 +14,7 @@ from targetstudy.scorecard.counted_rows import CountedRow, LevelPair
 from targetstudy.scorecard.describing import MeasureDescription, describe
 from targetstudy.scorecard.entries import LevelEntry, SlopeEntry
 from targetstudy.scorecard.excess import excess_of, size_of
+from targetstudy.scorecard.known_share import unknown_in_a_measure
 from targetstudy.scorecard.masked_rows import mask_row
 from targetstudy.scorecard.selection import MeasureSelection
 from targetstudy.scorecard.slopes import slope_entries
@@ -72,8 +73,8 @@ def _with_allotted(entry: LevelEntry, comparison: ShownComparison) -> LevelEntry
     """With the gap that takes in the people of no known level."""
     stratifier = comparison.pair.stratifier
     unmasked = comparison.study.exact
-    any_is_suppressed = any(stratifier.hidden[code] for code in stratifier.levels.shown)
-    figures = allotted_figures(unmasked.rules, unmasked.series, rests_on_few=any_is_suppressed)
+    unknown = unknown_in_a_measure(stratifier.counted, stratifier.number, stratifier.hidden)
+    figures = allotted_figures(unmasked.rules, unmasked.series, unknown)
     row = replace(
         entry.row,
         allotted_difference=figures.allotted_difference,

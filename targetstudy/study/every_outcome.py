@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from targetstudy.cohort.allotted import Everyone
+from targetstudy.cohort.allotted import EveryoneWithAnOutcome
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.numerics.follow_up_codes import EVENT
 
@@ -19,10 +19,11 @@ class EveryOutcome:
     """For a time to an event, whether one was seen by the horizon."""
     weights: np.ndarray
     person: np.ndarray
+    window: np.ndarray
     is_proportion: bool
 
 
-def every_outcome(everyone: Everyone, measurement: Measurement, horizon: int | None) -> EveryOutcome:
+def every_outcome(everyone: EveryoneWithAnOutcome, measurement: Measurement, horizon: int | None) -> EveryOutcome:
     has_outcome = everyone.flow("1", measurement).reaching("windows") & everyone.observed(measurement)
     index = np.flatnonzero(has_outcome)
     values = measurement.values(everyone.frame)[index]
@@ -34,5 +35,6 @@ def every_outcome(everyone: Everyone, measurement: Measurement, horizon: int | N
         values=values,
         weights=np.ones(len(index)) if weights is None else weights[index],
         person=everyone.person[index],
+        window=everyone.calendar.window[index],
         is_proportion=measurement.outcome.is_proportion,
     )

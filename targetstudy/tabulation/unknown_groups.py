@@ -2,26 +2,22 @@
 
 from collections.abc import Iterable, Iterator
 
-from targetstudy.cohort.allotted import Everyone
+from targetstudy.cohort.allotted import EveryoneWithAnOutcome
 from targetstudy.cohort.steps import Cohort
-from targetstudy.errors import StudyError
 from targetstudy.masking.allotted import allotted_figures
-from targetstudy.masking.known_share import few_are_not_compared, known_share
+from targetstudy.masking.known_share import known_share, unknown_in_a_study
 from targetstudy.results.row import fields_of
 from targetstudy.results.study import StudyAllottedRow, StudyKnownRow
 from targetstudy.study.every_outcome import every_outcome
 from targetstudy.study.scope import series_columns
-from targetstudy.tabulation.comparing import Compared, UnmaskedComparison
+from targetstudy.tabulation.comparing import Compared
 
 
 def known_rows(cohort: Cohort) -> Iterator[StudyKnownRow]:
     """One for each outcome, at its last horizon. Any of a study's cohorts gives the same."""
-    everyone = Everyone(cohort)
+    everyone = EveryoneWithAnOutcome(cohort)
     for measurement in cohort.measurements:
-        try:
-            outcomes = every_outcome(everyone, measurement, measurement.last_horizon)
-        except StudyError:  # A record outside the compared groups has a value that the outcome cannot take.
-            continue
+        outcomes = every_outcome(everyone, measurement, measurement.last_horizon)
         share = known_share(outcomes, cohort.protocol.privacy)
         yield StudyKnownRow(outcome=measurement.outcome.name, horizon=measurement.last_horizon, **fields_of(share))
 
@@ -32,8 +28,11 @@ def allotted_rows(headlines: Iterable[Compared]) -> Iterator[StudyAllottedRow]:
         if headline.unmasked is None:
             continue
         series = headline.unmasked.series
-        about = series_columns(headline.unmasked.study.analysis.cohort, series)
-        figures = allotted_figures(headline.unmasked.rules, series, rests_on_few=_rests_on_few(headline.unmasked))
+        cohort = headline.unmasked.study.analysis.cohort
+        about = series_columns(cohort, series)
+        outcomes = every_outcome(EveryoneWithAnOutcome(cohort), series.measurement, series.horizon)
+        unknown = unknown_in_a_study(outcomes, cohort.protocol.privacy)
+        figures = allotted_figures(headline.unmasked.rules, series, unknown)
         yield StudyAllottedRow(
             outcome=about.outcome,
             horizon=series.horizon,
@@ -41,12 +40,3 @@ def allotted_rows(headlines: Iterable[Compared]) -> Iterator[StudyAllottedRow]:
             reference=about.reference,
             **fields_of(figures),
         )
-
-
-def _rests_on_few(comparison: UnmaskedComparison) -> bool:
-    study = comparison.study
-    series = comparison.series
-    if study.allotment.gap(series) is None:
-        return False
-    outcomes = every_outcome(Everyone(study.analysis.cohort), series.measurement, series.horizon)
-    return few_are_not_compared(outcomes, study.protocol.privacy)

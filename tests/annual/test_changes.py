@@ -209,7 +209,8 @@ def test_the_examples_report_tells_what_the_simulation_holds():
     found = annual(mapping, visit_records(12_000, 1), ["system", "year"])
     every = pd.concat(found.table(name) for name in ("changes", "trends", "sites"))
     clear = every[every.finding.isin(["improved", "worsened", "worse", "better"])]
-    assert set(zip(clear.measure, clear.stratifier, clear.level, strict=True)) == {("pressure", "race", "Black")}
+    by_either_record_of_race = {("pressure", "race", "Black"), ("pressure", "reported_races", "Black")}
+    assert set(zip(clear.measure, clear.stratifier, clear.level, strict=True)) == by_either_record_of_race
     assert named(found.table("trends")) == {("North", "improved")}
     assert "by race: the gap against the Black group narrowed at North" in found.first_page
     assert "Not clearly moving" in words(found.report.changes())

@@ -148,3 +148,12 @@ def test_probabilities_with_no_race_are_not_used(tmp_path):
     reported()[1].to_csv(tmp_path / "export.csv", index=False)
     draft = drafted(tmp_path, tmp_path / "export.csv").read_text(encoding="utf-8")
     assert "predictors:" not in draft and "No column seems to record race" in draft
+
+
+def test_boxes_that_name_no_group(tmp_path):
+    has, export = reported()
+    export[[f"race_{race.lower()}" for race in has]] = 1 * has
+    export = export.assign(race_verified=export.readmitted, race_declined=1 * ~has.any(axis=1))
+    _, card, study = both_drafts(tmp_path, export)
+    for keys in (card["stratifiers"][0], study["groups"]):
+        assert list(keys["boxes"]) == [*has, "Declined"] and keys["unknown"] == ["Declined"]

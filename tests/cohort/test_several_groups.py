@@ -237,3 +237,48 @@ def test_a_file_with_no_records_is_refused_as_such(tmp_path, keys, several):
     (tmp_path / "empty.csv").write_text(",".join(["race", "sex", "y", *BOXES.values()]) + "\n")
     with pytest.raises(StudyError, match="has no records"):
         run(card(several=several, **keys), tmp_path / "empty.csv")
+
+
+def rows_of(mapping, frame):
+    return run(mapping, frame).estimates.set_index("level").denominator.to_dict()
+
+
+def test_a_column_of_real_lists(tmp_path):
+    frame = ticked(9)
+    held = [
+        list(np.array(RACES)[has]) if has.any() else [None][: row % 2] for row, has in enumerate(frame[RACES].values)
+    ]
+    frame[["sex", "y"]].assign(race=held).to_parquet(tmp_path / "lists.parquet")
+    expected = {level: inside.sum() for level, inside in members(frame, "each").items()}
+    assert rows_of(card(separator=";", several="each"), tmp_path / "lists.parquet") == expected
+    with pytest.raises(StudyError, match=r"holds a list for each record.*set separator"):
+        run(card(), tmp_path / "lists.parquet")
+
+
+CODES = {"labels": {"1": "White", "2": "Black"}}
+
+
+def coded(*values):
+    return pd.DataFrame({"race": np.repeat(values, 60), "sex": "F", "y": np.resize([0, 1], 60 * len(values))})
+
+
+def test_a_lone_code_may_be_written_as_a_number():
+    found = rows_of(card(separator=";", several="each", **CODES), coded("1.0", "2.0", "1;2"))
+    assert found == {"White": 120, "White alone": 60, "Black": 120, "All": 180}
+
+
+@pytest.mark.parametrize(("keys", "advice"), [({}, 'set separator: ","'), ({"separator": ";"}, "make them one")])
+def test_lists_of_labelled_codes_draw_the_warning(keys, advice):
+    with collecting_warnings() as warnings:
+        run(card(**CODES, **keys), coded("1", "2", "2,1 "))
+    assert len(warnings) == 1 and advice in warnings[0]
+
+
+@pytest.mark.parametrize("several", ["combined", "each"])
+def test_a_measures_own_file_may_lack_the_column(tmp_path, several):
+    frame = as_lists(ticked(10), 10)
+    frame.drop(columns="race").to_csv(tmp_path / "other.csv", index=False)
+    measures = [{"name": "y"}, {"name": "other", "value": "y", "data": {"path": str(tmp_path / "other.csv")}}]
+    with collecting_warnings():
+        rows = run(card(separator=";", several=several) | {"measures": measures}, frame).estimates
+    assert set(rows.query("measure == 'other' and level != 'All'").status) == {"no data"}

@@ -8,7 +8,7 @@ import pytest
 from annual_reports import BOTH_KINDS, SCORECARD, STUDY, annual, words
 from helpers import UNMASKED, compared, run, simple_scorecard, succeed, write_study
 
-from targetstudy import Report, ScorecardReport
+from targetstudy import Report, ScorecardReport, StudyError
 
 PREDICTED = {"stratifiers": [{"column": "race", "reference": "White", "predictors": ["area"]}]}
 
@@ -102,6 +102,18 @@ def test_completeness_by_site_and_year(kind):
         expected = [100 * known.mean(), 100 * known.mean(), part.y[known].mean(), part.y[~known].mean()]
         assert list(rows.loc[site, str(year)])[-4:] == pytest.approx(expected)
         assert f">{expected[0]:.1f}<" in table and (year == 2021 or f">{expected[3]:.1%}<" in table)
+
+
+def test_a_site_that_asked_nobody_is_not_said_to_have_no_gap():
+    frame = plan(0, gap=0).assign(sex=lambda own: np.resize(["F", "M"], len(own)))
+    frame["race"] = frame.race.mask(frame.site == "East")
+    stratifiers = [*PREDICTED["stratifiers"], {"column": "sex", "reference": "M"}]
+    mapping = of_kind("scorecard", stratifiers=stratifiers, parameters={"hospital": "site"})
+    page = words(ScorecardReport(run(mapping, frame, {"hospital": "East"})).summary())
+    assert "Race is known for no record" in page and "does not settle" in page and "No group clearly" not in page
+    assert "Not judged in East.** Race is known for no record" in annual(mapping, frame, ["hospital"]).first_page
+    with pytest.raises(StudyError, match="no record here has a known group"):
+        run(of_kind("study", parameters={"hospital": "site"}), frame, {"hospital": "East"})
 
 
 @pytest.mark.parametrize("kind", BOTH_KINDS)

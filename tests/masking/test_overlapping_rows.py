@@ -1,5 +1,7 @@
 """Rows that overlap can be subtracted, and figures on the unknown are equations in their counts."""
 
+from itertools import chain, combinations
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ from helpers import compared, counted, run, simple_scorecard, succeed, write_stu
 from scipy.optimize import linprog
 
 EACH = {"column": "race", "reference": "White", "separator": ";", "several": "each"}
-SETS = ["Asian", "Black", "White", "Asian;White", "Black;White", "Asian;Black", ""]
+SETS = ["Asian", "Black", "White", "Asian;White", "Black;White", "Asian;Black", "Asian;Black;White", ""]
 
 
 def card(*stratifiers, **changes):
@@ -26,6 +28,13 @@ def test_a_row_less_its_row_alone_is_not_small(few):
     )
     status = statuses(run(card(EACH), frame))
     assert status["White"] == "suppressed" and status["White alone"] == "ok"
+
+
+def test_those_of_three_groups_do_not_follow_from_the_rows():
+    several = {"Asian;White": (30, 90), "Black;White": (40, 100), "Asian;Black;White": (3, 4), "": (60, 200)}
+    frame = counted(Black=(150, 400), Asian=(80, 300), White=(200, 900), **several).assign(site="S0")
+    rows = run(card(EACH), frame).estimates.assign(site="S0")
+    assert not exposed(frame, rows) and rows.query("level == 'Black'").status.item() == "ok"
 
 
 def test_with_no_small_count_every_row_shows():
@@ -51,12 +60,14 @@ def in_row(table, stratifier, level):
 
 
 def secrets(table):
-    """Every row of either tabulation, and each level with another."""
+    """Every row of either tabulation, and every set of the combinations of several."""
     levels = {level: in_row(table, "race", level) for level in ["Asian", "Black", "White", "Unknown", "Two or more"]}
     for race in ("Asian", "Black", "White"):
         levels[f"{race} alone"] = in_row(table, "race", f"{race} alone")
-        levels[f"{race} with another"] = levels[race] & ~levels[f"{race} alone"]
-    return levels | {"Asian and Black": (table.race == "Asian;Black").to_numpy()}
+    several = [held for held in SETS if ";" in held]
+    for some in chain.from_iterable(combinations(several, size) for size in (1, 2, 3)):
+        levels[" or ".join(some)] = table.race.isin(some).to_numpy()
+    return levels
 
 
 def by_outcome(table, inside, site):
@@ -84,7 +95,7 @@ def exposed(frame, rows):
 def batch(seed):
     rng = np.random.default_rng(seed)
     size = rng.integers(600, 3000)
-    shares = rng.dirichlet([6, 10, 20, 1, 1, 0.6, 2])
+    shares = rng.dirichlet([6, 10, 20, 1, 1, 0.6, 0.2, 2])
     columns = {"site": rng.choice(["S0", "S1", "S2"], size), "race": rng.choice(SETS, size, p=shares)}
     return pd.DataFrame(columns).assign(y=1 * (rng.random(size) < 0.35))
 
@@ -147,8 +158,20 @@ def test_the_figures_on_the_unknown_do_not_give_their_few_events(mapping):
 def test_a_few_unknown_are_not_given_by_their_share():
     mapping = STUDY | {"groups": STUDY["groups"] | {"predictors": ["sex"]}}
     found = [run(mapping, with_unknown(1, size).assign(sex="F")).details for size in (2, 6, 10)]
-    assert {details["known"].percent_lower[0] for details in found} == {95}
-    assert {details["allotted"].percent_allotted[0] for details in found} == {5}
+    assert {details["known"].percent_lower[0] for details in found} == {94}
+    assert {details["allotted"].percent_allotted[0] for details in found} == {10}
+
+
+@pytest.mark.parametrize("mapping", [card({"column": "race", "reference": "White"}), STUDY], ids=["scorecard", "study"])
+def test_the_edge_of_a_step_does_not_give_a_small_group(mapping):
+    """The unknown and a small group are 237 together. With 234 unknown they are over 10% of all, and with 233 not."""
+    for small in range(1, LEAST):
+        frame = counted(Black=(200, 600), White=(400, 1500), Samoan=(0, small), none=(65, 237 - small))
+        details = run(mapping, frame.assign(race=frame.race.mask(frame.race == "none"))).details
+        (known,) = details["known"].itertuples()
+        could_be = (len(frame) * (100 - known.percent_upper) / 100, len(frame) * (100 - known.percent_lower) / 100)
+        assert could_be[0] <= 237 - LEAST and could_be[1] >= 237
+        assert details["allotted"].percent_allotted[0] > 100 * 237 / len(frame)
 
 
 def test_the_unknown_who_are_suppressed_for_anothers_sake_have_no_rate():

@@ -12,6 +12,7 @@ from targetstudy.bundles.independent import second_calculation
 from targetstudy.cohort.extract import read_extract
 from targetstudy.cohort.selection import select
 from targetstudy.cohort.steps import Cohort
+from targetstudy.errors import collecting_warnings
 from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.results.study import StudyResults
 from targetstudy.study.allotment import allotted_study
@@ -216,10 +217,72 @@ def test_an_outcome_that_only_the_unknown_have_gives_no_figure():
     assert "too unlike the known" in found.details["allotted"].note[0]
 
 
-def test_a_fault_in_an_unknown_record_does_not_stop_a_study():
+def test_a_fault_outside_the_compared_groups_is_a_missing_outcome():
     frame = partly_known()
-    found = run(protocol(), frame.assign(y=frame.y.mask(frame.race.isna(), 7)))
-    assert np.isfinite(one(found).estimate) and found.details["allotted"].allotted_difference.isna().all()
+    is_faulty = ~frame.race.isin(["Black", "White"]) & (frame.index % 50 == 0)
+    faulty, blank = (run(protocol(), frame.assign(y=frame.y.mask(is_faulty, value))).details for value in (7, np.nan))
+    assert faulty["allotted"].allotted_difference.notna().all()
+    assert faulty["allotted"].equals(blank["allotted"]) and faulty["known"].equals(blank["known"])
+
+
+def by_either_kind(frame, **changes):
+    card = simple_scorecard(allowable=["sex"], privacy=UNMASKED) | changes
+    keys = {"title": "A study", "data": {}, "groups": GROUPS, "outcomes": [{"name": "y"}], "intervals": "linearized"}
+    return [run(mapping, frame) for mapping in (card, keys | {"allowable": ["sex"], "privacy": UNMASKED} | changes)]
+
+
+@pytest.mark.parametrize("column", ["sex", "y"])
+@pytest.mark.parametrize(("lacking", "note"), [(0.05, None), (0.3, "are not allotted"), (0.8, "too many")])
+def test_the_unknown_who_lack_a_value_are_still_unknown(column, lacking, note):
+    frame = members(9, size=6000)
+    lacks = frame.race.isna() & (np.random.default_rng(0).random(len(frame)) < lacking)
+    frame[column] = frame[column].mask(lacks)
+    card, study = by_either_kind(frame, missing={"covariates": "exclude"})
+    assert compared(card).finding == ("withheld" if note == "too many" else "worse")
+    for found in (card, study):
+        row = found.details["allotted"].iloc[-1]
+        assert note in row.note if note else not row.note
+        assert found.details["known"].percent_lower[0] == pytest.approx(
+            100 * frame.race[frame.y.notna()].notna().mean()
+        )
+
+
+def test_a_person_known_at_one_visit_of_a_window_is_known():
+    frame = members(10).dropna().assign(day="2024-06-01")
+    earlier = frame.assign(day="2024-02-01", race=None, y=1 - frame.y)
+    mapping = protocol(
+        groups=GROUPS, allowable=["sex"], eligibility=[], non_allowable=[], windows={"unit": "year"}, privacy=UNMASKED
+    )
+    with collecting_warnings():
+        found = run(mapping, pd.concat([earlier, frame]))
+    (row,) = found.details["allotted"].itertuples()
+    assert row.percent_allotted == 0 and row.allotted_difference == pytest.approx(one(found).estimate)
+    assert found.details["known"].percent_lower[0] == 100
+
+
+@pytest.mark.parametrize("words", ["0 or 1", "blank"])
+def test_a_predictor_that_was_filled_in_from_the_group_is_refused(words):
+    frame = partly_known()
+    of_the_known = 1.0 * (frame.race == "Black") if words == "0 or 1" else np.nan
+    frame["p"] = frame.p.mask(frame.race.notna(), of_the_known)
+    stratifiers = [{"column": "race", "reference": "White", "predictors": ["p"]}]
+    for mapping in (protocol(groups=GROUPS | {"predictors": ["p"]}), simple_scorecard(stratifiers=stratifiers)):
+        with pytest.raises(StudyError, match=f'"p", which is {words} for nearly all whose group is known'):
+            run(mapping, frame)
+
+
+def test_a_measures_own_file_may_lack_a_predictor(tmp_path):
+    frame = members(11)
+    frame.drop(columns="area").to_csv(tmp_path / "other.csv", index=False)
+    measures = [{"name": "y"}, {"name": "other", "value": "y", "data": {"path": str(tmp_path / "other.csv")}}]
+    with collecting_warnings() as warnings:
+        rows = run(counting(measures=measures), frame).estimates.query("level == 'Black'")
+    weight = pd.Series(1.0, frame.index)
+    expected = [gap_by_counting(frame, weight), gap_by_counting(frame.assign(area="a"), weight)]
+    assert list(rows.allotted_difference) == pytest.approx(expected)
+    assert 'names the predictor "area", but there is no such column in other.csv' in warnings[0]
+    with pytest.raises(StudyError, match='names the predictor "area"'):
+        run(counting(), frame.drop(columns="area"))
 
 
 @pytest.mark.parametrize("recorded", [None, "Declined", "absent"])

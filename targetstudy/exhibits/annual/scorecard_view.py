@@ -89,6 +89,7 @@ class AnnualScorecardView(AnnualView[Comparison]):
             balanced=[*rows_at(self.results.balanced, site, self.last_year)],
             verdicts=[*rows_at(self.results.verdicts, site, self.last_year)],
             allotted=[*rows_at(self.results.allotted, site, self.last_year)],
+            known=[*rows_at(self.results.known, site, self.last_year)],
         )
         return ScorecardView(self.protocol, results)
 

@@ -12,6 +12,7 @@ from targetstudy.exhibits.common.scale import Quantity, Scale
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import AnyProtocol, Protocol, studies_of
 from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
 from targetstudy.results.unknown_groups import AllottedFigures
 from targetstudy.results.verdicts import Finding
 
@@ -36,8 +37,10 @@ def allotted_in_words(figures: AllottedFigures, group: str, reference: str, scal
     if allotted.estimate is None or not figures.percent_allotted:
         return None
     words = f"With people of no known group shared out, {group} less {reference} is {scale.with_unit(allotted)}."
+    if allotted.has(Status.COARSE):
+        words += " That is rounded coarsely, to protect a small count."
     if shift := _shift_to_erase(figures, scale, scale.difference_unit):
-        words += f" To erase that, the {group} group’s unknown members would have to fare {shift} than assumed."
+        words += f" To erase the gap, the {group} group’s unknown members would have to fare {shift} than assumed."
     return words
 
 
@@ -53,7 +56,8 @@ def _shift_to_erase(figures: AllottedFigures, scale: Scale, unit: str = "") -> s
 
 
 def allotted_section(protocol: AnyProtocol, gaps: Sequence[GapWithUnknown], level: int) -> Iterator[Block]:
-    """Under a heading of that level. A report with few unknown and no predictors has none."""
+    """Under a heading of that level. A report with nobody allotted has none."""
+    gaps = [gap for gap in gaps if gap.row.percent_allotted != 0]
     if not gaps:
         return
     table = _allotted_table(protocol, gaps)
@@ -88,17 +92,19 @@ def _allotted_table(protocol: AnyProtocol, gaps: Sequence[GapWithUnknown]) -> Ta
         Head("Among the known", 3, spanner="Difference"),
         Head("Allotted", 3, spanner="Difference"),
         Head("Finding", 1.5),
-        Head("Unknown, %", 1.7),
+        Head("Share allotted, %", 1.7),
         Head("To erase", 1.8),
         Head("Told apart, %", 1.4),
     ]
     rounded_up = ", rounded up" if protocol.privacy.min_count > 1 else ""
     notes = [
         wording.brackets(protocol),
-        f"Unknown: the share of the group that was allotted to it{rounded_up}. No person is given a group.",
+        f"Share allotted: how much of the group the unknown make up{rounded_up}. No person is given a group.",
     ]
     if any(_shift_to_erase(gap.row, gap.scale) for gap in gaps):
-        notes.append("To erase: how differently that share would have to fare, than as allotted, to leave no gap.")
+        notes.append(
+            "To erase: how much better or worse than assumed that share alone would have to fare, to leave no gap."
+        )
     notes.append(
         "Told apart: among the known, how often the model ranks one of the group above one of the reference. A coin "
         "does in 50%."

@@ -54,7 +54,7 @@ def outcome_cells(share: KnownShare, scale: Scale) -> list[str]:
     if share.is_complete:
         return ["", ""]
     cells = [MASKED.value if rate is None else scale.mean(rate) for rate in (share.rate_known, share.rate_unknown)]
-    return ["", cells[1]] if share.percent_upper == 0 else cells
+    return ["", cells[1]] if share.is_all_unknown else cells
 
 
 def percent_known(share: KnownShare) -> str:

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator
 
+from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import strong, text
 from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing, standing_of, times_as_high
 from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
 from targetstudy.results.scorecard import SLOPE, CheckRow, ScorecardRow, SlopeRow
 
@@ -20,8 +22,18 @@ def not_judged(view: ScorecardView, lead: str = "Not judged.") -> Iterator[str]:
         rows = [row for row in view.comparisons_and_slopes if standing_of(row) is standing]
         if rows:
             words.append(_in_words(view, standing, rows))
+    words += _known_for_nobody(view)
     if words:
         yield f"{strong(lead)} {text(' '.join(words))}"
+
+
+def _known_for_nobody(view: ScorecardView) -> Iterator[str]:
+    """Such a stratifier makes no comparison, and so would otherwise go unmentioned."""
+    for column, stratifier in view.stratifiers.items():
+        rows = [row for row in view.results.known if row.stratifier == column]
+        if measures := [in_sentence(view.measures[row.measure].title) for row in rows if row.is_all_unknown]:
+            of_which = "" if len(measures) == len(rows) else f" of {listing(measures, 'or', most=3)}"
+            yield f"{wording.capital(stratifier.title)} is known for no record{of_which}, so nothing is compared by it."
 
 
 def _in_words(view: ScorecardView, standing: Standing, rows: list[ComparisonOrSlope]) -> str:

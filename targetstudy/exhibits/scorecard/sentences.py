@@ -71,7 +71,7 @@ def without_a_finding(view: ScorecardView, *, has_more: bool = False) -> str:
     if Standing.UNCLEAR not in standings:
         return "**Nothing could be judged.** This report does not say whether any group fared worse."
     unsettled = "**This report does not settle whether any group fared worse.**"
-    if standings != {Standing.UNCLEAR}:
+    if standings != {Standing.UNCLEAR} or any(row.is_all_unknown for row in view.results.known):
         return f"{unsettled} Some comparisons could not be judged, and the rest are unclear."
     if has_more:
         return f"{unsettled} With all the records taken together, its comparisons are unclear."

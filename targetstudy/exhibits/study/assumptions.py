@@ -62,6 +62,7 @@ def _assumptions(view: StudyView) -> list[Assumption]:
     """Those that any of the protocol's designs needs."""
     assumptions = [
         *_about_comparing(view.protocol),
+        *_about_unknown_groups(view),
         *_about_missing_values(view),
         *_about_censoring(view.protocol),
         *_about_selection(view),
@@ -90,6 +91,17 @@ def _about_comparing(protocol: Protocol) -> Iterator[Assumption]:
             f"Two people with the same recorded {allowables} are alike in that respect, whatever their group. If one "
             "group’s need is less often recorded, balancing on the record hides part of the gap.",
             protocol.designs,
+        )
+
+
+def _about_unknown_groups(view: StudyView) -> Iterator[Assumption]:
+    if any(row.percent_allotted != 0 for row in view.results.allotted):
+        yield Assumption(
+            "The known are like the rest",
+            "People of no known group are left out of the headline. It holds for them too only if they fared as the "
+            "known of their group did. The allotted gap assumes less.",
+            view.protocol.designs,
+            (Check.UNKNOWN_GROUP,),
         )
 
 

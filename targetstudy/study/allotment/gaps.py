@@ -14,7 +14,7 @@ from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.numerics.codes import count_distinct
 from targetstudy.numerics.inference import Bounded, Normal, Rate, correlation, difference_interval, wilson
 from targetstudy.results.estimate import number
-from targetstudy.results.notes import NO_SCALE, Status
+from targetstudy.results.notes import NO_SCALE, NOT_ALLOTTED, TOO_MANY_LEFT_OUT, Note, Notes, Status
 from targetstudy.running.corrections import Correction
 from targetstudy.study.allotment.allotted_study import AllottedMean, AllottedStudy
 from targetstudy.study.p_values import GroupMean, TwoMeans
@@ -31,7 +31,7 @@ _MANY_UNLIKE = 0.05
 class AllottedGap:
     means: Pair[AllottedMean]
     area_under_curve: float
-    share_unlike_any_known: float
+    notes: Notes
     persons: int
     """Of every group and of none."""
 
@@ -57,8 +57,7 @@ class AllottedGap:
 
     def estimate(self, among_known: TwoMeans | None, level: float) -> UnmaskedEstimate:
         """The difference. It has an interval only where the gap `among_known` has."""
-        notes = (Status.UNLIKE_ANY_KNOWN.note(),) if self.share_unlike_any_known > _MANY_UNLIKE else ()
-        exact = UnmaskedEstimate(exact=self.difference, notes=notes)
+        exact = UnmaskedEstimate(exact=self.difference, notes=self.notes)
         if among_known is None:
             return exact
         means = self.two_means(among_known)
@@ -110,7 +109,7 @@ class Allotment:
 
     def __init__(self, cohort: Cohort) -> None:
         self._cohort = cohort
-        self._gaps: dict[tuple[Measurement, int | None], list[AllottedGap]] = {}
+        self._gaps: dict[tuple[Measurement, int | None], list[AllottedGap] | Note] = {}
 
     @cached_property
     def is_called_for(self) -> bool:
@@ -120,11 +119,17 @@ class Allotment:
         """For a headline series. `None` where it is not called for, or cannot be worked out."""
         if not self.is_called_for:
             return None
+        gap = self.gap_or_why_not(series)
+        return gap if isinstance(gap, AllottedGap) else None
+
+    def gap_or_why_not(self, series: Series) -> AllottedGap | Note:
         key = (series.measurement, series.horizon)
         if key not in self._gaps:
             self._gaps[key] = _gaps(self._cohort, *key)
         gaps = self._gaps[key]
-        return gaps[series.group] if gaps and np.isfinite(gaps[series.group].difference) else None
+        if isinstance(gaps, Note):
+            return gaps
+        return gaps[series.group] if np.isfinite(gaps[series.group].difference) else NOT_ALLOTTED
 
 
 def is_called_for(cohort: Cohort) -> bool:
@@ -135,13 +140,23 @@ def is_called_for(cohort: Cohort) -> bool:
     return bool(is_wanted) and Correction.ALLOTMENT.applies()
 
 
-def _gaps(cohort: Cohort, measurement: Measurement, horizon: int | None) -> list[AllottedGap]:
-    """One for each marginalized group; or none, as where an unknown record has a value that no known one has."""
+def _gaps(cohort: Cohort, measurement: Measurement, horizon: int | None) -> list[AllottedGap] | Note:
+    """One for each marginalized group; or why there are none."""
     try:
         study = AllottedStudy(cohort, measurement, horizon)
         means = study.means()
-    except StudyError:
-        return []
-    unlike = study.share_unlike_any_known
+    except StudyError:  # As where an unknown record has an outcome that no known one has.
+        return NOT_ALLOTTED
+
+    # Those who cannot be allotted are as unknown as before, and so face the same thresholds.
+    left_out = study.everyone.share_unknown_and_incomplete(cohort.protocol.headline_design, measurement)
+    thresholds = cohort.protocol.diagnostics.unknown_group
+    if left_out > thresholds.fails:
+        return TOO_MANY_LEFT_OUT
+    notes: Notes = ()
+    if left_out > thresholds.caution:
+        notes += (Status.UNKNOWN_LEFT_OUT.note(),)
+    if study.share_unlike_any_known > _MANY_UNLIKE:
+        notes += (Status.UNLIKE_ANY_KNOWN.note(),)
     persons = count_distinct(study.everyone.person[study.index])
-    return [AllottedGap(pair, study.area_under_curve(code), unlike, persons) for code, pair in enumerate(means)]
+    return [AllottedGap(pair, study.area_under_curve(code), notes, persons) for code, pair in enumerate(means)]
