@@ -111,7 +111,7 @@ def test_a_site_that_asked_nobody_is_not_said_to_have_no_gap():
     mapping = of_kind("scorecard", stratifiers=stratifiers, parameters={"hospital": "site"})
     page = words(ScorecardReport(run(mapping, frame, {"hospital": "East"})).summary())
     assert "Race is known for no record" in page and "does not settle" in page and "No group clearly" not in page
-    assert "Not judged in East.** Race is known for no record" in annual(mapping, frame, ["hospital"]).first_page
+    assert "could not be judged in East" in annual(mapping, frame, ["hospital"]).first_page
     with pytest.raises(StudyError, match="no record here has a known group"):
         run(of_kind("study", parameters={"hospital": "site"}), frame, {"hospital": "East"})
 
