@@ -101,7 +101,6 @@ def _about_unknown_groups(view: StudyView) -> Iterator[Assumption]:
             "People of no known group are left out of the headline. It holds for them too only if they fared as the "
             "known of their group did. The allotted gap assumes less.",
             view.protocol.designs,
-            (Check.UNKNOWN_GROUP,),
         )
 
 
