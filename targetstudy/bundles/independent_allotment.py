@@ -26,8 +26,8 @@ def model_width(study: AllottedStudy) -> int:
 
 def with_other_chances(study: AllottedStudy, rows: pd.DataFrame) -> pd.DataFrame:
     """The allotted cohort's `rows`, each with a weight that owes nothing to our own fits."""
-    survey_weights = study.everyone.weights
-    weights = np.ones(len(study.index)) if survey_weights is None else survey_weights[study.index]
+    survey_weights = study.everyone.weights_at(study.index)
+    weights = np.ones(len(study.index)) if survey_weights is None else survey_weights
     place = pd.Index(study.everyone.columns.row[study.index]).get_indexer(pd.Index(rows["row"]))
     reweighted = weights[place]
     for code, (label, chance) in enumerate(zip(study.cohort.groups, study.chances, strict=True)):

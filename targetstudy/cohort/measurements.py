@@ -35,6 +35,12 @@ class Measurement:
         """Each record's days of follow-up, for a time to an event."""
         return np.asarray(frame[days_column(self.number)])
 
+    def as_counted(self, frame: pd.DataFrame, horizon: int | None) -> np.ndarray:
+        """Each record's outcome. That of a time to an event is whether the event was seen by the horizon."""
+        if horizon is None or self.outcome.type != "time_to_event":
+            return self.values(frame)
+        return np.asarray((self.values(frame) == EVENT) & (self.days(frame) <= horizon), float)
+
     def outcome_columns(self, frame: pd.DataFrame) -> list[np.ndarray]:
         """Its values, and then its days of follow-up if it is a time to an event."""
         if days_column(self.number) in frame:

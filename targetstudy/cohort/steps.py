@@ -73,6 +73,11 @@ class Cohort:
         """What each record counts for, where that is not 1: in a survey."""
         return self.columns.weight if self.protocol.data.weight else None
 
+    def weights_at(self, index: np.ndarray) -> np.ndarray | None:
+        """The same, for some of the records."""
+        weights = self.weights
+        return None if weights is None else np.asarray(weights[index])
+
     @property
     def marginalized_labels(self) -> tuple[str, ...]:
         return self.groups[:-1]
@@ -170,15 +175,7 @@ class Cohort:
         return calendar(self.frame, self.protocol.windows), self._group_codes(self.groups), self.columns.person
 
     def _group_codes(self, groups: tuple[str, ...]) -> np.ndarray:
-        """Each record's place among `groups`, which may be only some of the protocol's."""
-        if self.protocol.groups.overlaps:
-            return self._overlapping_group_codes(groups)
-        codes = [groups.index(label) if label in groups else OTHER_GROUP for label in self.protocol.groups.labels]
-        # The frame's negative codes index from the end, and so stay as they are.
-        return np.asarray(np.array([*codes, NO_GROUP, OTHER_GROUP], np.int8)[self.columns.group])
-
-    def _overlapping_group_codes(self, groups: tuple[str, ...]) -> np.ndarray:
-        """No record is in two of these, since they are one group and the privileged alone."""
+        """Each record's place among `groups`, which may be only some of the protocol's, and do not overlap."""
         codes = np.where(self.columns.group == NO_GROUP, NO_GROUP, OTHER_GROUP).astype(np.int8)
         for code, label in enumerate(groups):
             codes[self.columns.in_group(self.protocol.groups.labels.index(label))] = code

@@ -81,7 +81,8 @@ def _has_few(outcomes: EveryOutcome, among: np.ndarray, privacy: Privacy) -> boo
 def _shown_rate(outcomes: EveryOutcome, among: np.ndarray, privacy: Privacy) -> float | None:
     if not among.any() or _has_few(outcomes, among, privacy):
         return None
-    rate = float(np.average(outcomes.values[among], weights=outcomes.weights[among]))
+    weights = None if outcomes.weights is None else outcomes.weights[among]
+    rate = float(np.average(outcomes.values[among], weights=weights))
     if privacy.min_count <= 1:
         return number(rate)
     one_event = 1 if outcomes.is_proportion else float(outcomes.values.std())

@@ -104,9 +104,13 @@ class ScorecardRow(OfLevel, Noted):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _OfIndex(TableRow):
+class _OfStratifier(TableRow):
     measure: str
     stratifier: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfIndex(_OfStratifier):
     index: Literal["slope", "relative"]
 
 
@@ -132,12 +136,6 @@ class ScorecardPartsRow(GapParts, _OfComparison):
 @dataclass(frozen=True, kw_only=True)
 class ScorecardAllottedRow(AllottedFigures, _OfComparison):
     """A level's gap with the people of no known level allotted."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class _OfStratifier(TableRow):
-    measure: str
-    stratifier: str
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,9 +72,13 @@ class CurveRow(OfSeries):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _OfGap(TableRow):
+class _OfOutcome(TableRow):
     outcome: str
     horizon: int | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _OfGap(_OfOutcome):
     group: str
     reference: str
 
@@ -87,12 +91,6 @@ class StudyPartsRow(GapParts, _OfGap):
 @dataclass(frozen=True, kw_only=True)
 class StudyAllottedRow(AllottedFigures, _OfGap):
     """A study's gap with the people of no known group allotted."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class _OfOutcome(TableRow):
-    outcome: str
-    horizon: int | None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,6 @@ import numpy as np
 from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
-from targetstudy.numerics.follow_up_codes import EVENT
 from targetstudy.protocol.model import Protocol
 
 
@@ -57,18 +56,14 @@ class Denominator:
 
     @cached_property
     def values(self) -> np.ndarray:
-        """The outcomes. That of a time to an event is whether the event was seen by the horizon."""
-        frame = self.selection.frame
-        values = self.measurement.values(frame)[self.index]
-        if self.measurement.outcome.type != "time_to_event":
-            return np.asarray(values)
-        in_time = self.measurement.days(frame)[self.index] <= self.measurement.first_horizon
-        return np.asarray((values == EVENT) & in_time, float)
+        """The outcomes, as counted."""
+        measurement = self.measurement
+        return np.asarray(measurement.as_counted(self.selection.frame, measurement.first_horizon)[self.index])
 
     @cached_property
     def weights(self) -> np.ndarray | None:
         """A survey's."""
-        return np.asarray(self.cohort.columns.weight[self.index]) if self.study.data.weight else None
+        return self.cohort.weights_at(self.index)
 
     @property
     def person(self) -> np.ndarray:

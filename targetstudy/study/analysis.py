@@ -66,7 +66,7 @@ class Analysis:
 
         clusters = find_clusters(ordered, coded)
         self.stratum_sizes = clusters.stratum_sizes
-        weight = ordered.weights()
+        weight = cohort.weights_at(ordered.index)
         self.records = Records(ordered.window, max(len(cohort.calendar.labels), 1), clusters.of_record, weight)
         """The same records as the estimators know them: only each one's window, cluster and weight."""
         self.full = Evaluation(self.records)

@@ -31,11 +31,6 @@ class OrderedRecords:
         """A column of the cohort's frame."""
         return np.asarray(self.cohort.frame[name].to_numpy()[self.index])
 
-    def weights(self) -> np.ndarray | None:
-        """What each record counts for, where that is not 1."""
-        weights = self.cohort.weights
-        return None if weights is None else np.asarray(weights[self.index])
-
     def target(self, intervention: int) -> np.ndarray:
         """Each record's level of an intervention's target, as a code. It is negative where that is unknown."""
         return np.asarray(self.cohort.frame[target_column(intervention)].array.codes[self.index])

@@ -70,10 +70,12 @@ def _add_masked_rows(results: StudyResults, checked: CheckedStudy, rules: Maskin
     estimates = estimate_rows(checked, rules)
     for rows in estimates.values():
         results.estimates.extend(rows)
-    if has_parts(analysis.cohort):
-        results.within_sites.extend(study_parts(headline_comparisons(checked, rules, estimates).values()))
-    if checked.study.allotment.is_called_for:
-        results.allotted.extend(allotted_rows(headline_comparisons(checked, rules, estimates).values()))
+    needs_parts = has_parts(analysis.cohort)
+    if needs_parts or checked.study.allotment.is_called_for:
+        headlines = headline_comparisons(checked, rules, estimates).values()
+        if needs_parts:
+            results.within_sites.extend(study_parts(headlines))
+        results.allotted.extend(allotted_rows(analysis.cohort, headlines))
     results.contrasts.extend(contrast_rows(rules))
 
     checks = CheckTables(checked, rules)

@@ -8,6 +8,7 @@ from targetstudy.masking.allotted import allotted_figures
 from targetstudy.masking.known_share import known_share, unknown_in_a_study
 from targetstudy.results.row import fields_of
 from targetstudy.results.study import StudyAllottedRow, StudyKnownRow
+from targetstudy.study.allotment.gaps import is_called_for
 from targetstudy.study.every_outcome import every_outcome
 from targetstudy.study.scope import series_columns
 from targetstudy.tabulation.comparing import Compared
@@ -22,15 +23,17 @@ def known_rows(cohort: Cohort) -> Iterator[StudyKnownRow]:
         yield StudyKnownRow(outcome=measurement.outcome.name, horizon=measurement.last_horizon, **fields_of(share))
 
 
-def allotted_rows(headlines: Iterable[Compared]) -> Iterator[StudyAllottedRow]:
-    """One for each gap that is shown."""
+def allotted_rows(cohort: Cohort, headlines: Iterable[Compared]) -> Iterator[StudyAllottedRow]:
+    """One for each of a cohort's gaps that is shown, where the unknown are to be allotted."""
+    if not is_called_for(cohort):
+        return
+    everyone = EveryoneWithAnOutcome(cohort)
     for headline in headlines:
         if headline.unmasked is None:
             continue
         series = headline.unmasked.series
-        cohort = headline.unmasked.study.analysis.cohort
         about = series_columns(cohort, series)
-        outcomes = every_outcome(EveryoneWithAnOutcome(cohort), series.measurement, series.horizon)
+        outcomes = every_outcome(everyone, series.measurement, series.horizon)
         unknown = unknown_in_a_study(outcomes, cohort.protocol.privacy)
         figures = allotted_figures(headline.unmasked.rules, series, unknown)
         yield StudyAllottedRow(

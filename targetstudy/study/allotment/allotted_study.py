@@ -116,6 +116,5 @@ def _linearization(everyone: Everyone, index: np.ndarray) -> Linearization:
         stratum_sizes = np.array([len(examples)])
     else:
         cluster = everyone.columns.psu[index]
-    weights = everyone.weights
-    records = Records(np.zeros(len(index), np.int32), 1, cluster, None if weights is None else weights[index])
+    records = Records(np.zeros(len(index), np.int32), 1, cluster, everyone.weights_at(index))
     return Linearization(Evaluation(records), stratum_sizes, is_survey=everyone.protocol.data.is_survey)
