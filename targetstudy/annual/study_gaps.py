@@ -21,10 +21,10 @@ class StudyGaps(Gaps[StudyComparison]):
         self._results = results
         sites = set(results.site_names)
         gaps = _of_the_reports(protocol, results)
-        _add_allotted(gaps, results.allotted)
         for row in results.within_sites:
             if row.site not in sites:
                 gaps[SiteAndYear(row.site, row.year)][StudyComparison.of(row)] = _of_the_total(row)
+        _add_allotted(gaps, results.allotted)
         named = [row.site for row in results.within_sites] + [row.site for row in results.changes]
         total = next((site for site in named if site not in sites), None)
         super().__init__(protocol, results, gaps, total)

@@ -38,7 +38,8 @@ class UnknownRecords:
         return 100 - 100 * self.shown.lower / self.total
 
 
-def unknown_in_a_study(outcomes: EveryOutcome, privacy: Privacy) -> UnknownRecords:
+def unknown_in_a_study(outcomes: EveryOutcome, privacy: Privacy, *, is_a_total: bool = False) -> UnknownRecords:
+    """A total of several reports, less all but one, could give a small count of that one."""
     is_unknown = outcomes.group == NO_GROUP
     count = int(is_unknown.sum())
     shown = CountRange(count, count)
@@ -46,7 +47,9 @@ def unknown_in_a_study(outcomes: EveryOutcome, privacy: Privacy) -> UnknownRecor
         secret = repr(np.bincount(outcomes.window[is_unknown], outcomes.values[is_unknown] > 0).tolist()).encode()
         shown = CountRange(*range_ends(count, privacy.min_count, secret))
     has_few = any(_has_few(outcomes, outcomes.group == code, privacy) for code in (NO_GROUP, OTHER_GROUP))
-    return UnknownRecords(count, len(is_unknown), shown, could_give_a_small_count=has_few)
+    return UnknownRecords(
+        count, len(is_unknown), shown, could_give_a_small_count=has_few or (is_a_total and privacy.min_count > 1)
+    )
 
 
 def known_share(outcomes: EveryOutcome, privacy: Privacy) -> KnownShare:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from targetstudy.results.annual_plans import PlanChange
 from targetstudy.results.annual_rows import (
+    AnnualStudyAllottedRow,
     ScorecardChangeRow,
     ScorecardTrendRow,
     StudyChangeRow,
@@ -21,17 +22,20 @@ class StudyTaskRows:
     changes: list[StudyChangeRow] = field(default_factory=list)
     trends: list[StudyTrendRow] = field(default_factory=list)
     within_sites: list[TotalPartsRow] = field(default_factory=list)
+    allotted: list[AnnualStudyAllottedRow] = field(default_factory=list)
 
     def add(self, more: "StudyTaskRows") -> None:
         self.changes.extend(more.changes)
         self.trends.extend(more.trends)
         self.within_sites.extend(more.within_sites)
+        self.allotted.extend(more.allotted)
 
     def only_of(self, comparisons: Container[StudyComparison]) -> "StudyTaskRows":
         return StudyTaskRows(
             [row for row in self.changes if row.comparison in comparisons],
             [row for row in self.trends if row.comparison in comparisons],
             [row for row in self.within_sites if StudyComparison.of(row) in comparisons],
+            [row for row in self.allotted if StudyComparison.of(row) in comparisons],
         )
 
 

@@ -23,7 +23,9 @@ def known_rows(cohort: Cohort) -> Iterator[StudyKnownRow]:
         yield StudyKnownRow(outcome=measurement.outcome.name, horizon=measurement.last_horizon, **fields_of(share))
 
 
-def allotted_rows(cohort: Cohort, headlines: Iterable[Compared]) -> Iterator[StudyAllottedRow]:
+def allotted_rows(
+    cohort: Cohort, headlines: Iterable[Compared], *, is_a_total: bool = False
+) -> Iterator[StudyAllottedRow]:
     """One for each of a cohort's gaps that is shown, where the unknown are to be allotted."""
     if not is_called_for(cohort):
         return
@@ -34,7 +36,7 @@ def allotted_rows(cohort: Cohort, headlines: Iterable[Compared]) -> Iterator[Stu
         series = headline.unmasked.series
         about = series_columns(cohort, series)
         outcomes = every_outcome(everyone, series.measurement, series.horizon)
-        unknown = unknown_in_a_study(outcomes, cohort.protocol.privacy)
+        unknown = unknown_in_a_study(outcomes, cohort.protocol.privacy, is_a_total=is_a_total)
         figures = allotted_figures(headline.unmasked.rules, series, unknown)
         yield StudyAllottedRow(
             outcome=about.outcome,

@@ -9,17 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from targetstudy.cohort.selection import Selection
-from targetstudy.cohort.steps import Cohort, comparisons
-from targetstudy.cohort.within_sites import WithinSites, at_shared_sites, headline_only
+from targetstudy.cohort.steps import Cohort
+from targetstudy.cohort.within_sites import WithinSites, at_shared_sites
 from targetstudy.errors import StudyError, TooFewRecords
-from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.masking import sites
 from targetstudy.masking.discretion import DISCRETION
 from targetstudy.masking.p_values import p_value_of_figures, rounded_up
 from targetstudy.masking.rounding import RoundingStep
 from targetstudy.numerics.inference import t_p_value
-from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.common_rows import GapParts
 from targetstudy.results.estimate import Estimate
@@ -34,7 +31,7 @@ from targetstudy.study.scope import series_columns
 from targetstudy.study.sides import Side
 from targetstudy.study.thin_sites import unseen_error
 from targetstudy.study.unmasked import UnmaskedEstimate
-from targetstudy.tabulation.comparing import Compared, compare, compare_by_series
+from targetstudy.tabulation.comparing import Compared, compare_by_series
 
 # One sum, of the marginalized group's mean and the privileged group's.
 _DIFFERENCE = np.array([[1.0, -1.0]])
@@ -57,16 +54,6 @@ class _PartOfGap:
 
 def has_parts(cohort: Cohort) -> bool:
     return bool(cohort.selection.site_name) and Correction.WITHIN_SITES.applies()
-
-
-def total_parts(protocol: Protocol, selection: Selection) -> list[StudyPartsRow]:
-    """For the sites of a batch of studies, whose total has no report of its own."""
-    protocol = headline_only(protocol, protocol.outcomes)
-    rows: list[StudyPartsRow] = []
-    with arithmetic():
-        for groups in comparisons(protocol):
-            rows += study_parts(compare(Cohort(protocol, selection, groups)))
-    return rows
 
 
 def study_parts(wholes: Iterable[Compared]) -> Iterator[StudyPartsRow]:

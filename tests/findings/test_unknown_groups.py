@@ -83,6 +83,21 @@ def test_a_real_change_is_found_and_one_in_the_asking_is_not(kind):
     assert false.upper[0] < -0.05 and false.finding[0] is None
 
 
+def test_the_total_of_a_batch_of_studies_is_allotted_too():
+    frame = years(plan(1, gap=0.2), plan(2, gap=0))
+    found = annual(of_kind("study", privacy=UNMASKED), frame)
+    totals = found.table("allotted").query("site == 'All hospitals'")
+    for row, (_, of_year) in zip(totals.itertuples(), frame.groupby("year"), strict=True):
+        (alone,) = run(of_kind("study", privacy=UNMASKED), of_year).details["allotted"].allotted_difference
+        assert row.allotted_difference == pytest.approx(alone)
+    assert list(found.table("changes").query("site == 'All hospitals'").finding) == ["improved"]
+
+    masked = annual(of_kind("study"), years(plan(1, gap=0, is_misleading=True), plan(2, gap=0)))
+    (change,) = masked.table("changes").query("site == 'All hospitals'").itertuples()
+    assert change.upper < -0.05 and change.finding is None
+    assert masked.table("allotted").query("site == 'All hospitals'").note.str.contains("rounded coarsely").all()
+
+
 @pytest.mark.parametrize(("gap", "status"), [(0.2, "improving"), (0, "not judged")])
 def test_a_plan_follows_the_same_rule(gap, status):
     plans = [{"measure": "y", "stratifier": "race", "level": "Black", "baseline": 2021}]
@@ -140,3 +155,8 @@ def test_a_batch_renders_and_verifies(tmp_path, kind):
     lines = succeed("verify", tmp_path / "out", "--independent").out
     assert f"all {6 if kind == 'scorecard' else 4} means worked out again with statsmodels agree" in lines
     assert {"allotted.csv", "known.csv"} <= {path.name for path in (tmp_path / "out/tables").iterdir()}
+    allotted = (tmp_path / "out/tables/allotted.csv").read_text(encoding="utf-8")
+    succeed("render", file, "--each", "hospital", "--each", "year", "--out", tmp_path / "out")
+    assert (tmp_path / "out/tables/allotted.csv").read_text(
+        encoding="utf-8"
+    ) == allotted and "All hospitals" in allotted

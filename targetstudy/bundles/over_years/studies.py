@@ -28,8 +28,8 @@ from targetstudy.results.row import fields_of
 from targetstudy.results.study import StudyResults
 from targetstudy.results.within_sites import with_findings
 from targetstudy.running.corrections import Correction
+from targetstudy.tabulation.total import gaps_of_the_total
 from targetstudy.tabulation.trend import Years, study_over_years
-from targetstudy.tabulation.within_sites import total_parts
 
 
 def annual_study_results(
@@ -42,7 +42,9 @@ def annual_study_results(
     if request.earlier and places.has_same_rows(request.earlier, quoted.estimates):
         earlier = AnnualStudyResults.from_stored(request.earlier)
         parts = earlier.within_sites if _has_several_sites(layout.places) else quoted.within_sites
-        return replace(quoted, changes=earlier.changes, trends=earlier.trends, within_sites=parts, sites=earlier.sites)
+        of_total = [row for row in earlier.allotted if row.site not in quoted.site_names]
+        quoted = replace(quoted, within_sites=parts, allotted=[*of_total, *quoted.allotted])
+        return replace(quoted, changes=earlier.changes, trends=earlier.trends, sites=earlier.sites)
 
     rows = StudyTaskRows()
     for of_task in request.run([*_for_the_total(records, headlines, layout), *_for_sites(records, headlines, layout)]):
@@ -51,6 +53,7 @@ def annual_study_results(
         quoted,
         changes=places.in_order_of_places(layout, rows.changes),
         trends=rows.trends,
+        allotted=[*rows.allotted, *quoted.allotted],
         within_sites=_judged_in_each_year(records.protocol, layout, [*quoted.within_sites, *rows.within_sites]),
     )
     return judged_studies(records.protocol, unjudged)
@@ -151,9 +154,12 @@ def _total_parts_task(records: StudyRecords, layout: Layout, year: str, total: _
 
 
 def _parts_of_total(protocol: Protocol, selection: Selection, name: str, year: str, sites: int) -> StudyTaskRows:
-    parts = total_parts(protocol, selection)
+    total = gaps_of_the_total(protocol, selection)
     return StudyTaskRows(
-        within_sites=[TotalPartsRow(site=name, year=year, **fields_of(row), sites_in_total=sites) for row in parts]
+        within_sites=[
+            TotalPartsRow(site=name, year=year, **fields_of(row), sites_in_total=sites) for row in total.within_sites
+        ],
+        allotted=[AnnualStudyAllottedRow(site=name, year=year, **fields_of(row)) for row in total.allotted],
     )
 
 
