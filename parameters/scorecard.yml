@@ -68,6 +68,17 @@ measures:
       - {label: Discharged alive, include: "discharge_status NOT IN ('died')"}      # your code list
     value: "coalesce(next_admission_date - discharge_date <= 30, false)"
     per: 1000
+  - name: safety_incidents
+    label: Safety incidents
+    definition: Falls, errors of medication and other incidents that were reported during a hospital stay.
+    counts: stays
+    type: rate                    # events over exposure; every record of a person counts
+    windows: {unit: year}
+    eligibility:
+      - {label: Admitted to hospital, include: "discharge_date IS NOT NULL"}
+    exposure: discharge_date - visit_date
+    unit: patient-days
+    per: 1000
 
 ranking: {top: 10, by: ratio, basis: standardized}   # or by difference or excess; or basis crude
 

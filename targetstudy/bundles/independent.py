@@ -29,7 +29,7 @@ from targetstudy.study.allotment.gaps import is_called_for
 from targetstudy.study.analytic_rows import Described, each_design
 
 TOLERANCE = 1e-5
-"""In standard deviations of the outcome. statsmodels stops a little short of a separated fit's limit."""
+"""In standard deviations of the outcome, or as a share of a rate. statsmodels stops short of a separated fit."""
 _MOST_VALUES = 2e7
 _FAILED_FIT = (ValueError, ZeroDivisionError, np.linalg.LinAlgError)
 
@@ -108,22 +108,20 @@ def _code_of_the_calculation() -> str:
 
 
 def _gaps_between_calculations(rows: pd.DataFrame, plan: Described) -> pd.DataFrame | None:
-    """Groups by estimators, in standard deviations of the outcome; or `None` where a model cannot be fitted."""
+    """Groups by estimators, in the units of the `TOLERANCE`; or `None` where a model cannot be fitted."""
     variables: dict[str, Any] = {"rows": rows, "plan": plan}  # The code that is run sets more.
     try:
         with warnings.catch_warnings(action="ignore"):
             exec(_code_of_the_calculation(), variables)
     except _FAILED_FIT:
         return None
-    gaps: pd.DataFrame = (variables["ours"] - variables["theirs"]).abs() / (rows["value"].std() or 1)
+    gaps: pd.DataFrame = variables["gaps"]
     return gaps
 
 
 def _obstacle(rows: pd.DataFrame, plan: Described) -> str | None:
     if plan["type"] == "time_to_event":
         return "a time to an event"
-    if plan["has_outside_standard"]:
-        return "under an outside standard"
     if not np.isfinite(list(plan["means"].values())).all():
         return f"Design {plan['design']}, which has no estimate"
     if len(rows) * _model_width(rows, plan) > _MOST_VALUES:

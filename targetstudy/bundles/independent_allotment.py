@@ -28,12 +28,15 @@ def with_other_chances(study: AllottedStudy, rows: pd.DataFrame) -> pd.DataFrame
     """The allotted cohort's `rows`, each with a weight that owes nothing to our own fits."""
     survey_weights = study.everyone.weights_at(study.index)
     weights = np.ones(len(study.index)) if survey_weights is None else survey_weights
-    place = pd.Index(study.everyone.columns.row[study.index]).get_indexer(pd.Index(rows["row"]))
+    of_known_rows = study.tally.times(weights * study.is_known)
+    columns = study.everyone.columns
+    records = pd.MultiIndex.from_arrays([columns.row[study.index], columns.person[study.index]])
+    place = records.get_indexer(pd.MultiIndex.from_frame(rows[["row", "person"]]))
     reweighted = weights[place]
     for code, (label, chance) in enumerate(zip(study.cohort.groups, study.chances, strict=True)):
         fitted = np.zeros(len(weights))
         for model in chance.models:
-            fitted[model.records] = _fitted(model.terms, study.group == code, weights * study.is_known)[model.records]
+            fitted[model.records] = _fitted(model.terms, study.group == code, of_known_rows)[model.records]
         is_copy = (rows["group"] == label).to_numpy() & ~study.is_known[place]
         reweighted[is_copy] *= fitted[place[is_copy]]
     return rows.assign(survey_weight=reweighted)

@@ -8,6 +8,7 @@ from targetstudy.cli.terminal import figure, print_table
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.errors import listing, warn
+from targetstudy.exhibits.common.numbers import total_cell
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, Measure
 from targetstudy.results.notes import Noted, Status, written
@@ -98,8 +99,8 @@ def _print_allotted(rows: list[ScorecardRow]) -> None:
         print_table(["stratifier", "level", "difference with the unknown allotted"], lines, numeric=range(2, 3))
 
 
-def _count(count: int | None) -> str:
-    return "" if count is None else f"{count:,}"
+def _count(count: float | None) -> str:
+    return "" if count is None else total_cell(count)
 
 
 def _print_exclusions(exclusions: list[ExclusionRow]) -> None:

@@ -31,7 +31,7 @@ class StudyConsole:
                 "Small counts, and those that would give one away, are masked or given as ranges. "
                 "--unmasked shows them."
             )
-        if not self._protocol.data.person:
+        if not self._protocol.data.counts_persons:
             print("There is no data.person, so persons cannot be told apart: every record counts, duplicates too.")
         for row in results.estimates:
             if row.estimate is None and self._is_main_difference(row):

@@ -35,20 +35,20 @@ class Everyone(Cohort):
         """Of the eligible records: those that have no known group, and that leave for want of another value."""
         is_eligible = self.flow(design, measurement).reaching("complete")
         leaves = ~self._complete(FAMILY[design], measurement) & (self.recorded_group == NO_GROUP)
-        return float(leaves[is_eligible].mean())
+        return self.tally[is_eligible].mean(leaves[is_eligible])
 
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         grouped = self._grouped
         return grouped.calendar, np.zeros_like(grouped.group), grouped.person
 
-    def _then_one_per_window(self, flow: Flow) -> Flow:
+    def _then_one_per_window(self, flow: Flow, measurement: Measurement | None) -> Flow:
         """Where only some of a person's records in a window have a group, one of those counts, as in the headline."""
         is_known = self.recorded_group != NO_GROUP
-        if self.protocol.data.person and self.protocol.windows.keep != "all" and not is_known[flow.kept].all():
+        if self._keeps_one_record(measurement) and not is_known[flow.kept].all():
             person_in_window = self.person.astype(np.int64) * self.calendar.window_count + self.calendar.window
             has_a_known_record = np.isin(person_in_window, person_in_window[flow.kept & is_known])
             flow = flow.then("one per window", "A record with a group, if any", is_known | ~has_a_known_record)
-        return super()._then_one_per_window(flow)
+        return super()._then_one_per_window(flow, measurement)
 
     def _refuse_misfits(self, measurement: Measurement, among: np.ndarray) -> None:
         """The compared groups' own cohort does that."""

@@ -20,6 +20,7 @@ _MENDS: dict[StepKind, str] = {
     "criterion": "Check that criterion under eligibility.",
     "identified": "Check data.person, and data.date or data.period.",
     "dates": "Check windows.from and windows.to.",
+    "exposure": "The rate's exposure is zero throughout.",
     "complete": "A covariate or the outcome is missing throughout.",
 }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import numpy as np
@@ -11,10 +11,19 @@ import pyarrow as pa
 
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
+from targetstudy.cohort.counts import (
+    check_events,
+    cut_into_parts,
+    row_counts,
+    warn_of_counts_as_weights,
+    warn_of_totals_as_records,
+)
 from targetstudy.cohort.covariate_values import covariate_values
 from targetstudy.cohort.criteria import meets_base_criteria
+from targetstudy.cohort.exposure import events_over_exposure, warn_of_events_without_exposure, warn_of_mean_of_ratios
 from targetstudy.cohort.fill_down import warn_of_groups_on_other_rows
 from targetstudy.cohort.frame import (
+    COUNT,
     GROUP,
     PERIOD,
     PERSON,
@@ -27,6 +36,7 @@ from targetstudy.cohort.frame import (
     covariate_column,
     criterion_column,
     days_column,
+    exposure_column,
     predictor_column,
     target_column,
     value_column,
@@ -78,7 +88,20 @@ def read_extract(protocol: Protocol, source: Source = None) -> Extract:
 
 def extract_from(protocol: Protocol, database: Database, problems: Problems) -> Extract:
     """Raises every problem at once: those passed in, and those found here."""
-    return Extractor(protocol, database, problems).extract()
+    (extract,) = in_parts([Extractor(protocol, database, problems).extract()], [protocol])
+    return extract
+
+
+def in_parts(extracts: list[Extract], studies: list[Protocol]) -> list[Extract]:
+    """Some studies' extracts of one file. If it is a table of counts, each row is cut by its persons' outcomes."""
+    if not studies[0].data.count:
+        return extracts
+    parts = cut_into_parts([extract.frame for extract in extracts], [measurements(study) for study in studies])
+    parameters = {name: labels[parts.row] for name, labels in extracts[0].parameters.items()}
+    return [
+        replace(extract, frame=frame, parameters=parameters)
+        for extract, frame in zip(extracts, parts.frames, strict=True)
+    ]
 
 
 class Extractor:
@@ -101,6 +124,7 @@ class Extractor:
         self.take(PERIOD, "data.period", data.period, values.as_labels)
         self.take_groups()
         self.take(WEIGHT, "data.weight", data.weight, survey_weights)
+        self.take(COUNT, "data.count", data.count, row_counts)
         self._take_criteria()
         self._take_covariates()
         self._take_standard()
@@ -113,6 +137,7 @@ class Extractor:
 
         frame = pd.DataFrame(self.taken, copy=False)
         warn_of_groups_on_other_rows(self.protocol, frame)
+        warn_of_counts_as_weights(data, frame)
         _warn_of_idle_outcomes(self.protocol, frame)
         _warn_of_spellings(self.protocol, frame, parameters)
         return Extract(frame, parameters, stratum_sizes, Account.of(self.database.account, [frame]))
@@ -235,9 +260,27 @@ class Extractor:
             status = end_of_follow_up(days, answers["event"], answers.get("competing", 0.0))
             self.taken[value_column(measurement.number)] = status
             self.taken[days_column(measurement.number)] = days
+        elif measurement.outcome.is_rate or measurement.outcome.events:
+            self._take_events(measurement, *answers.values())
         else:
             (only_answer,) = answers.values()
             self.taken[value_column(measurement.number)] = only_answer
+            warn_of_mean_of_ratios(measurement, self.protocol.data)
+
+    def _take_events(self, measurement: Measurement, events: np.ndarray, exposure: np.ndarray | None = None) -> None:
+        """Over a rate's exposure, or else over the persons of a table of counts."""
+        counts = np.asarray(self.taken[COUNT]) if COUNT in self.taken else None
+        if counts is not None:
+            key, rule = next(iter(measurement.sql.items()))
+            with self._faults_under(f"{measurement.key}.{key} ({rule[:_QUOTED_CHARACTERS]})"):
+                check_events(events, counts, is_rate=measurement.outcome.is_rate)
+        if exposure is not None:
+            warn_of_totals_as_records(measurement.outcome, events, self.protocol.data)
+            warn_of_events_without_exposure(measurement.outcome, events, exposure, self.protocol.data)
+            self.taken[exposure_column(measurement.number)] = exposure
+            self.taken[value_column(measurement.number)] = events_over_exposure(events, exposure)
+        elif counts is not None:
+            self.taken[value_column(measurement.number)] = events_over_exposure(events, counts)
 
     def _parameter_values(self) -> dict[str, pd.Categorical]:
         parameters = {}

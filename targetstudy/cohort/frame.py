@@ -9,6 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from targetstudy.numerics.tally import ONE_EACH, Tally
+
 ROW = "row"
 PERSON = "person"
 TIME = "time"
@@ -18,6 +20,9 @@ WEIGHT = "weight"
 PSU = "psu"
 STANDARD = "standard"
 SITE = "site"
+COUNT = "count"
+PART = "part"
+FIRST_RECORD = "first record"
 
 
 def criterion_column(number: int) -> str:
@@ -38,6 +43,10 @@ def value_column(number: int) -> str:
 
 def days_column(number: int) -> str:
     return f"days {number}"
+
+
+def exposure_column(number: int) -> str:
+    return f"exposure {number}"
 
 
 def stratifier_column(number: int) -> str:
@@ -78,8 +87,23 @@ class FrameColumns:
 
     @property
     def person(self) -> np.ndarray:
-        """The person's number, negative if unknown. Without `data.person`, each record is a person."""
-        return self._array(PERSON if self.has_person else ROW)
+        """The person's number, negative if unknown. Without `data.person`, each record is a person.
+
+        In a table of counts, one number serves for all those of a row who have the same outcomes.
+        """
+        return self._array(next(name for name in (PERSON, PART, ROW) if name in self.frame))
+
+    @property
+    def tally(self) -> Tally:
+        """How many records each row of the frame stands for."""
+        return Tally(self._array(COUNT)) if COUNT in self.frame else ONE_EACH
+
+    def sum_of_person_numbers(self, index: np.ndarray) -> int:
+        """Over some records. In a table of counts, of the numbers that they would have were its rows written out."""
+        if COUNT not in self.frame:
+            return int(self.person[index].astype(np.int64).sum())
+        counts = self._array(COUNT)[index].astype(np.int64)
+        return int(self._array(FIRST_RECORD)[index] @ counts + counts @ (counts - 1) // 2)
 
     @property
     def has_time(self) -> bool:

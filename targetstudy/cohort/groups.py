@@ -1,6 +1,7 @@
 """Which of a study's groups each record is in."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from targetstudy.cohort.lists import warn_of_lists
 from targetstudy.cohort.recorded_groups import WHY_SOME_MUST_BE_KNOWN, read_groups
 from targetstudy.cohort.values import as_labels
 from targetstudy.errors import Problems, StudyError, listing, start_of, suggestion
+from targetstudy.numerics.tally import Tally
 from targetstudy.protocol import limits
 from targetstudy.protocol.data import Data
 from targetstudy.protocol.groups import Groups
@@ -22,6 +24,18 @@ NO_GROUP = -2
 """The code of a record whose group is not known."""
 OTHER_GROUP = -1
 """The code of a record whose group is known, and is none of those compared."""
+
+
+class UnknownShare(NamedTuple):
+    """The share of some records that have no known group."""
+
+    share: float
+    records: int
+    """Known or not."""
+
+    @classmethod
+    def of(cls, is_unknown: np.ndarray, among: np.ndarray, tally: Tally) -> "UnknownShare":
+        return cls(tally[among].mean(is_unknown[among]), tally.of(among))
 
 
 def group_columns(database: Database, groups: Groups, problems: Problems) -> dict[str, np.ndarray]:

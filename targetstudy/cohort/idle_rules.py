@@ -72,7 +72,7 @@ def warn_of_outcome(outcome: Outcome, values: np.ndarray, data: Data) -> None:
     if not len(known) or is_vouched_for(data, outcome.name, outcome.title):
         return
     if_meant = _if_meant(outcome.name)
-    if not outcome.is_proportion:
+    if not outcome.has_events:
         if known.min() == known.max():
             warn(f"{outcome.name} has one value for every eligible record. {_CHECK} {if_meant}")
         return
@@ -87,7 +87,7 @@ def warn_of_outcome(outcome: Outcome, values: np.ndarray, data: Data) -> None:
 def warn_of_limits(outcome: Outcome, column: TypedColumn, data: Data) -> None:
     """Warns of a mean of lab results of which many are at a limit, since it takes >14 for 14."""
     results = bounds_among(column.labels)
-    if outcome.is_proportion or not results or is_vouched_for(data, outcome.name, outcome.title):
+    if outcome.has_events or not results or is_vouched_for(data, outcome.name, outcome.title):
         return
     values = column.values.drop_null().to_numpy()
     is_at_a_limit = np.isin(values, [float(limit) for limit in column.labels])

@@ -58,7 +58,7 @@ class _LevelTally:
         keys = [self._add_value(text, shown=column.labels.get(text, text)) for text in stored.categories]
         keys.append(_BLANK)
         places = np.where(stored.codes < 0, len(stored.categories), stored.codes)
-        for key, size in zip(keys, np.bincount(places[eligible], minlength=len(keys)), strict=True):
+        for key, size in zip(keys, np.bincount(places, eligible, len(keys)), strict=True):
             self.sizes[key] += int(size)
         return _KeyedFile(keys, places)
 
@@ -98,8 +98,8 @@ def code_levels(
 ) -> tuple[StratifierLevels, list[np.ndarray]]:
     """The stratifier's levels, and each file's records as codes of them.
 
-    For each file, `recorded` has the stratifier's values if it is there, and `eligible` the records that some
-    measure may count.
+    For each file, `recorded` has the stratifier's values if it is there, and `eligible` how many records in each row
+    some measure may count.
     """
     tally = _LevelTally(stratifier)
     files = [tally.add_file(groups, among) for groups, among in zip(recorded, eligible, strict=True)]

@@ -1,12 +1,15 @@
 """An outcome as it is measured: once, at each day of follow-up, or as a time to an event."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
 
-from targetstudy.cohort.frame import days_column, value_column
+from targetstudy.cohort.frame import FrameColumns, days_column, exposure_column, value_column
 from targetstudy.numerics.follow_up_codes import COMPETING_EVENT, EVENT
+from targetstudy.numerics.observations import Observations
 from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.sections import Outcome
 
@@ -24,11 +27,14 @@ class Measurement:
     key: str
     """Its outcome's place in the protocol, for messages."""
     sql: dict[str, str]
-    """Its rules, by their keys under the outcome: value; or repeated.DAY; or time, event and competing."""
+    """Its rules, by their keys under the outcome, such as value, exposure, time or repeated.DAY."""
     horizons: tuple[int | None, ...]
 
     def values(self, frame: pd.DataFrame) -> np.ndarray:
-        """Each record's outcome, or NaN. For a time to an event, the status at the end of follow-up."""
+        """Each record's outcome, or NaN. For a time to an event, the status at the end of follow-up.
+
+        For a rate it is the record's events over its exposure, which is only ever averaged with that as its weight.
+        """
         return np.asarray(frame[value_column(self.number)])
 
     def days(self, frame: pd.DataFrame) -> np.ndarray:
@@ -41,11 +47,18 @@ class Measurement:
             return self.values(frame)
         return np.asarray((self.values(frame) == EVENT) & (self.days(frame) <= horizon), float)
 
+    def exposure(self, frame: pd.DataFrame) -> np.ndarray | None:
+        """Each record's, or NaN. Only a rate has any."""
+        return np.asarray(frame[exposure_column(self.number)]) if self.outcome.is_rate else None
+
+    def observations(self, frame: pd.DataFrame, horizon: int | None) -> Observations:
+        """The outcome as counted, in every record."""
+        return Observations(self.as_counted(frame, horizon), FrameColumns(frame).tally, self.exposure(frame))
+
     def outcome_columns(self, frame: pd.DataFrame) -> list[np.ndarray]:
-        """Its values, and then its days of follow-up if it is a time to an event."""
-        if days_column(self.number) in frame:
-            return [self.values(frame), self.days(frame)]
-        return [self.values(frame)]
+        """Its values, and then its days of follow-up or its exposure, if it has either."""
+        names = (value_column(self.number), days_column(self.number), exposure_column(self.number))
+        return [np.asarray(frame[name]) for name in names if name in frame]
 
     @property
     def first_horizon(self) -> int | None:
@@ -74,7 +87,17 @@ def measurements(protocol: Protocol) -> list[Measurement]:
     return listed
 
 
+def sharing_weights(listed: Sequence[Measurement]) -> list[list[Measurement]]:
+    """In runs that one analysis can serve. A rate weights every record by its own exposure, and so stands alone."""
+    runs = groupby(listed, key=lambda measurement: measurement if measurement.outcome.is_rate else None)
+    return [list(run) for _, run in runs]
+
+
 def _rules(outcome: Outcome) -> dict[str, str]:
+    if outcome.events:
+        return {"events": outcome.events}
+    if outcome.exposure:
+        return {"value": outcome.value or outcome.name, "exposure": outcome.exposure}
     if outcome.type != "time_to_event":
         return {"value": outcome.value or outcome.name}
     rules = {"time": outcome.time, "event": outcome.event, "competing": outcome.competing}

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from targetstudy.cohort.frame import FrameColumns
+from targetstudy.cohort.frame import COUNT, FrameColumns
 from targetstudy.cohort.measurements import BOTH_EVENTS, Measurement
 from targetstudy.errors import StudyError, listing
 from targetstudy.numerics.follow_up_codes import CENSORED, COMPETING_EVENT, EVENT
@@ -16,6 +16,8 @@ def misfits(measurement: Measurement, frame: pd.DataFrame) -> np.ndarray:
     values = measurement.values(frame)
     if measurement.outcome.type == "continuous":
         return np.asarray(np.isinf(values))
+    if measurement.outcome.is_rate:
+        return np.asarray(np.isinf(values) | (values < 0))
     if measurement.outcome.type == "time_to_event":
         days = measurement.days(frame)
         fits = np.isin(values, _STATUSES) & (days >= 0) & np.isfinite(days)
@@ -32,7 +34,8 @@ def refuse_misfits(measurement: Measurement, frame: pd.DataFrame, among: np.ndar
         record = int(is_misfit.argmax())
         row = FrameColumns(frame).row[record]
         fault = _fault(measurement, frame, among, record)
-        raise StudyError(f'{measurement.key} "{outcome.name}" is {outcome.type}, but in row {row} {fault}')
+        kind = "a rate" if outcome.is_rate else outcome.type
+        raise StudyError(f'{measurement.key} "{outcome.name}" is {kind}, but in row {row} {fault}')
     if outcome.type == "time_to_event":
         _refuse_event_that_is_never_false(measurement, frame, among)
 
@@ -53,8 +56,12 @@ def _fault(measurement: Measurement, frame: pd.DataFrame, among: np.ndarray, rec
     value = values[record]
     if measurement.outcome.type == "continuous":
         return "it is infinite. Correct it."
+    if measurement.outcome.is_rate:
+        return "its events are negative or infinite. Exclude or correct such records."
     if measurement.outcome.type == "binary":
-        return _binary_fault(measurement, value, known_values=values[among & ~np.isnan(values)])
+        return _binary_fault(
+            measurement, value, known_values=values[among & ~np.isnan(values)], is_of_counts=COUNT in frame
+        )
     if value in _STATUSES:
         return f"its time is {measurement.days(frame)[record]:g}. Exclude or correct such records."
     if value == BOTH_EVENTS:
@@ -62,7 +69,7 @@ def _fault(measurement: Measurement, frame: pd.DataFrame, among: np.ndarray, rec
     return "event or competing is neither 0 nor 1. Write a comparison, such as status = 1."
 
 
-def _binary_fault(measurement: Measurement, value: float, known_values: np.ndarray) -> str:
+def _binary_fault(measurement: Measurement, value: float, known_values: np.ndarray, *, is_of_counts: bool) -> str:
     (rule,) = measurement.sql.values()
     codes = [f"{code:g}" for code in np.unique(known_values)]
     # Surveys code yes as 1 and no as 2, and some registries the reverse.
@@ -71,4 +78,6 @@ def _binary_fault(measurement: Measurement, value: float, known_values: np.ndarr
         may_mean_yes = [code for code in may_mean_yes if code != "0"]
     choices = listing([f'"{rule} = {code}"' for code in may_mean_yes], "or")
     mend = f"Write a comparison with the code that your codebook gives for yes, as in {choices}"
+    if is_of_counts:
+        mend = f"If that is how many of the row's persons had it, write events: {rule}. Otherwise w{mend[1:]}"
     return f"it is {value:g} (it holds {listing(codes, most=5)}), not 0 or 1. {mend}; or set type: continuous."

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from targetstudy.cohort.account import Account
 from targetstudy.cohort.criteria import meets_base_criteria
-from targetstudy.cohort.extract import ColumnValues, Conversion, Extract, Extractor
+from targetstudy.cohort.extract import ColumnValues, Conversion, Extract, Extractor, in_parts
 from targetstudy.cohort.frame import GROUP, predictor_column, stratifier_column
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.plans import warn_of_plans
@@ -62,9 +62,14 @@ class _MeasuredFile:
             extract.frame[name] = values
 
     def eligible(self) -> np.ndarray:
-        """The records that some measure may count."""
+        """How many records in each row some measure may count."""
         by_measure = [meets_base_criteria(study, self.extracts[number].frame) for number, study in self.studies.items()]
-        return np.asarray(np.logical_or.reduce(by_measure))
+        return self.first_extract.columns.tally.times(np.logical_or.reduce(by_measure))
+
+    def cut_by_outcomes(self) -> "_MeasuredFile":
+        """The rows of a table of counts are cut alike for all its measures."""
+        extracts = in_parts(list(self.extracts.values()), list(self.studies.values()))
+        return replace(self, extracts=dict(zip(self.extracts, extracts, strict=True)))
 
 
 def read_scorecard(
@@ -84,6 +89,7 @@ def read_scorecard(
     files = [_read_file(protocol, sharing, source, problems, opened) for sharing in _sharing_records(studies)]
     levels = _add_stratifiers(protocol, files, problems)
     problems.raise_any()
+    files = [file.cut_by_outcomes() for file in files]
     pa.default_memory_pool().release_unused()
 
     parameters = {
@@ -113,6 +119,13 @@ def _warn_of_lost_keys(protocol: ScorecardProtocol, measure: Measure) -> None:
 
     if measure.data and measure.has_own_files and protocol.data.person and not measure.data.person:
         warn_of("data", "person")
+    if (
+        measure.data
+        and measure.has_own_files
+        and protocol.data.count
+        and not (measure.data.count or measure.data.person)
+    ):
+        warn_of("data", "count")
     if measure.windows and protocol.windows.start and not measure.windows.start:
         warn_of("windows", "from")
     if measure.windows and protocol.windows.end and not measure.windows.end:

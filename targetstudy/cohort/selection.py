@@ -14,6 +14,7 @@ from targetstudy.cohort.values import MISSING
 from targetstudy.cohort.years import is_time, short_year, year_parameter
 from targetstudy.errors import StudyError, TooFewRecords, listing, start_of, suggestion
 from targetstudy.numerics.codes import count_distinct, patterns
+from targetstudy.numerics.tally import Tally
 from targetstudy.protocol.model import AnyProtocol, Protocol
 from targetstudy.records.required import tidy
 
@@ -112,19 +113,23 @@ class Selector:
 
 def _count_whole(protocol: Protocol, extract: Extract) -> dict[int | None, RecordCount]:
     person = extract.columns.person
-    counts: dict[int | None, RecordCount] = {None: _count(person)}
+    tally = extract.columns.tally
+    counts: dict[int | None, RecordCount] = {None: _count(person, tally)}
     for code in range(len(protocol.groups.labels)):
-        counts[code] = _count(person[extract.columns.in_group(code)])
+        in_group = extract.columns.in_group(code)
+        counts[code] = _count(person[in_group], tally[in_group])
     return counts
 
 
-def _count(person: np.ndarray) -> RecordCount:
-    return RecordCount(records=len(person), persons=len(pd.unique(person[person >= 0])))
+def _count(person: np.ndarray, tally: Tally) -> RecordCount:
+    return RecordCount(records=tally.size(len(person)), persons=tally[person >= 0].persons(person[person >= 0]))
 
 
 def _smallest_remainder(protocol: Protocol, extract: Extract, names: list[str]) -> int:
     is_outside_study = (extract.columns.group < 0) | ~meets_base_criteria(protocol, extract.frame)
-    by_combination = pd.Series(is_outside_study).groupby([extract.parameters[name].codes for name in names])
+    by_combination = pd.Series(extract.columns.tally.times(is_outside_study)).groupby(
+        [extract.parameters[name].codes for name in names]
+    )
     return int(by_combination.sum().min())
 
 

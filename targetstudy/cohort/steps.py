@@ -5,17 +5,20 @@ criteria. Then each takes its further criteria, the values that it needs, one re
 windows in which every group is enrolled.
 """
 
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from targetstudy.cohort.criteria import JudgedCriterion, all_met, judge_criteria
 from targetstudy.cohort.empty_groups import refuse_empty_groups
+from targetstudy.cohort.exposure import refuse_unfit_exposure
 from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.follow_up import unreached_windows
 from targetstudy.cohort.frame import FrameColumns
-from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
-from targetstudy.cohort.measurements import Measurement, measurements
+from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP, UnknownShare
+from targetstudy.cohort.measurements import Measurement, measurements, sharing_weights
 from targetstudy.cohort.misfits import refuse_misfits
 from targetstudy.cohort.precedence import Precedence
 from targetstudy.cohort.selection import Selection
@@ -48,7 +51,9 @@ class Cohort:
         self.groups = groups
         """The groups' labels, the privileged last. `group` gives each record's place among them."""
         self.frame = selection.frame
+        self.tally = selection.columns.tally
         self.calendar, self.group, self.person = self._placed()
+
         selection_criteria = self._criteria("selection")
         self.selected = all_met(selection_criteria, len(self.frame))
         """Meets the selection criteria."""
@@ -96,6 +101,14 @@ class Cohort:
         """The one whose records a report describes. A scorecard's cohort has no other."""
         return self.measurements[0]
 
+    def by_exposure(self) -> list[Self]:
+        """The same cohort, once for each run of measurements that one analysis can serve."""
+        cohorts = []
+        for run in sharing_weights(self.measurements):
+            cohorts.append(copy(self))
+            cohorts[-1].measurements = run
+        return cohorts
+
     def flow(self, design: str, measurement: Measurement | None) -> Flow:
         """A design's steps for one outcome; with `None`, for a study that needs no outcome."""
         family = FAMILY[design]
@@ -121,12 +134,17 @@ class Cohort:
             self._lacks[covariate] = np.asarray(self.columns.covariate(covariate).array.isna())
         return self._lacks[covariate]
 
-    def lacks_group(self) -> np.ndarray:
-        """For each record that meets the base criteria, whatever its group: whether that is unknown."""
+    def lacks_exposure(self, measurement: Measurement | None) -> np.ndarray:
+        """The records whose exposure is missing. Only a rate has any."""
+        exposure = measurement.exposure(self.frame) if measurement else None
+        return np.zeros(len(self.frame), bool) if exposure is None else np.isnan(exposure)
+
+    def unknown_share(self) -> UnknownShare:
+        """Of the records that meet the base criteria, whatever their group."""
         eligible = self.trunk.reaching("group known")
         for judged in self._criteria("base"):
             eligible = eligible & judged.passes_as_base
-        return np.asarray(self.group[eligible] == NO_GROUP)
+        return UnknownShare.of(self.group == NO_GROUP, eligible, self.tally)
 
     def with_every_group(self) -> "Cohort":
         """The same cohort, over the records of other groups and of none too. A subclass may have been given fewer."""
@@ -220,17 +238,21 @@ class Cohort:
             for judged in self._criteria(role):
                 flow = flow.meeting(judged.criterion, judged.met, judged.unknown if role == "downstream" else None)
         if measurement:
-            self._refuse_misfits(measurement, flow.kept & self.enrolled)
+            self._refuse_misfits(measurement, flow.kept)
+        exposure = measurement.exposure(self.frame) if measurement else None
+        if exposure is not None:
+            flow = flow.then("exposure", "With some exposure", (exposure > 0) | np.isnan(exposure))
         flow = flow.then("complete", "With every value needed", self._complete(family, measurement))
-        flow = self._then_one_per_window(flow)
+        flow = self._then_one_per_window(flow, measurement)
         return self._then_full_windows(flow, measurement)
 
     def _refuse_misfits(self, measurement: Measurement, among: np.ndarray) -> None:
-        refuse_misfits(measurement, self.frame, among)
+        refuse_unfit_exposure(measurement, self.frame, among, self.enrolled)
+        refuse_misfits(measurement, self.frame, among & self.enrolled)
 
     def _complete(self, family: str, measurement: Measurement | None) -> np.ndarray:
         missing = self.protocol.missing
-        complete = np.ones(len(self.frame), bool)
+        complete = ~self.lacks_exposure(measurement)
         if missing.covariates == "exclude":
             for number in self.needed_covariates(family):
                 complete &= ~self.lacks(number)
@@ -239,12 +261,17 @@ class Cohort:
             complete &= self.observed(measurement)
         return complete
 
-    def _then_one_per_window(self, flow: Flow) -> Flow:
-        keep = self.protocol.windows.keep
-        if not self.protocol.data.person or keep == "all":
+    def _then_one_per_window(self, flow: Flow, measurement: Measurement | None) -> Flow:
+        if not self._keeps_one_record(measurement):
             return flow
+        keep = self.protocol.windows.keep
         kept = "A person’s last record in a window" if keep == "last" else "One record a person a window"
         return flow.then("one per window", kept, self._precedence.first_in_window(flow.kept))
+
+    def _keeps_one_record(self, measurement: Measurement | None) -> bool:
+        """Of each person's in a window."""
+        keeps_all = self.protocol.keeps_all(measurement.outcome if measurement else None)
+        return bool(self.protocol.data.person) and not keeps_all
 
     @cached_property
     def _precedence(self) -> Precedence:
@@ -271,7 +298,7 @@ class Cohort:
         group_count = len(self.groups)
         # Cells are numbered from 1. The unmarked records fall in 0, which is dropped.
         cell = (self.calendar.window * group_count + self.group + 1) * records
-        return np.bincount(cell, minlength=window_count * group_count + 1)[1:].reshape(window_count, -1)
+        return self.tally.by(cell, window_count * group_count + 1)[1:].reshape(window_count, -1)
 
     def _require_records(self, flow: Flow, design: str) -> None:
         refuse_empty_groups(flow, design, self.group, self.groups, protocol=self.protocol, frame=self.frame)

@@ -101,17 +101,21 @@ def _paired_by_date(protocol: Protocol, earlier: Selection, later: Selection) ->
     later_days = study_days(protocol, later.frame)
     year = year_parameter(protocol, later.parameters)
     year_labels = (earlier.parameters[year], later.parameters[year]) if year else None
-    days, covers = _days_in_common(_moved_forward(earlier_days, later_days, year_labels), later_days)
+    earlier_days = _moved_forward(earlier_days, later_days, year_labels)
+    earlier_months = months_covered(earlier_days, earlier.columns.tally)
+    later_months = months_covered(later_days, later.columns.tally)
+    days, covers = _days_in_common(earlier_days, later_days, earlier_months, later_months)
+
     unbounded = protocol.windows.model_copy(update={"start": None, "end": None})
     paired = calendar(pd.DataFrame({TIME: days}), unbounded)
     return Calendar(np.where(paired.window == UNDATED, OUTSIDE, paired.window), paired.labels), covers
 
 
-def _days_in_common(earlier: np.ndarray, later: np.ndarray) -> tuple[np.ndarray, str | None]:
+def _days_in_common(
+    earlier: np.ndarray, later: np.ndarray, earlier_months: np.ndarray, later_months: np.ndarray
+) -> tuple[np.ndarray, str | None]:
     """Both periods' days, with NO_DAY outside the part that both cover; and that part in words, if it is not all."""
     days = np.concatenate([earlier, later])
-    earlier_months = months_covered(earlier)
-    later_months = months_covered(later)
     if np.array_equal(earlier_months, later_months):
         return days, None
     common_months = np.intersect1d(earlier_months, later_months)

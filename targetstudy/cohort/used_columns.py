@@ -58,8 +58,8 @@ def _note_data_columns(data: Data, required: RequiredColumns) -> None:
         required.use(data.period).is_label = True
     if data.date:
         required.use(data.date).is_date = True
-    if data.weight:
-        required.use(data.weight).declared = "number"
+    for name in filter(None, [data.weight, data.count]):
+        required.use(name).declared = "number"
 
 
 def _note_declared_types(data: Data, required: RequiredColumns) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.frame import covariate_column, is_covariate_column
+from targetstudy.cohort.groups import UnknownShare
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.cohort.windows import Calendar
@@ -75,8 +76,8 @@ class WithinSites(Cohort):
         kept = self._kept
         return whole.calendar.of_records(kept), whole.group[kept], whole.person[kept]
 
-    def lacks_group(self) -> np.ndarray:
-        return self._whole.lacks_group()
+    def unknown_share(self) -> UnknownShare:
+        return self._whole.unknown_share()
 
     def with_every_group(self) -> Cohort:
         whole = self._whole.with_every_group()

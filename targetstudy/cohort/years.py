@@ -11,6 +11,7 @@ from scipy.special import pdtr
 from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.windows import from_to, unbroken_runs
 from targetstudy.errors import listing
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.protocol.model import AnyProtocol, Protocol
 
 NO_DAY = np.datetime64("NaT", "D")
@@ -84,7 +85,7 @@ def study_days(protocol: Protocol, frame: pd.DataFrame) -> np.ndarray:
     return np.where((days < start) | (days > end), NO_DAY, days)
 
 
-def months_covered(days: np.ndarray) -> np.ndarray:
+def months_covered(days: np.ndarray, tally: Tally = ONE_EACH) -> np.ndarray:
     """The months from the first record's to the last's, less those that hold only strays.
 
     Such a month has far fewer records than the three fullest, and than chance would leave.
@@ -92,7 +93,7 @@ def months_covered(days: np.ndarray) -> np.ndarray:
     months = days[~np.isnat(days)].astype("datetime64[M]")
     if not len(months):
         return np.asarray(months)
-    counts = np.bincount((months - months.min()).astype(int))
+    counts = tally[~np.isnat(days)].by((months - months.min()).astype(int))
     usual_count = np.sort(counts)[-3:].mean()
     has_many = counts >= _STRAY_SHARE * usual_count
     could_be_chance = pdtr(counts, usual_count / 2) > _UNLIKELY  # The Poisson distribution's lower tail.
@@ -125,7 +126,7 @@ def _months_of_dated_records(protocol: Protocol, frame: pd.DataFrame) -> np.ndar
     if not FrameColumns(frame).has_time:
         return None
     days = study_days(protocol, frame)
-    months = months_covered(days)
+    months = months_covered(days, FrameColumns(frame).tally)
     return months if len(months) and np.nanmin(days) < np.nanmax(days) else None
 
 

@@ -11,7 +11,6 @@ from targetstudy.diagnostics.subjects import DesignToCheck, Examination, GroupTo
 from targetstudy.diagnostics.verdicts import graded_share, with_advice
 from targetstudy.estimation.follow_up import is_lost
 from targetstudy.estimation.outcomes import Risk
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.results.verdicts import Check, Grade, Verdict
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.series import Series
@@ -21,17 +20,18 @@ _UNLIKELY = 0.003
 
 
 def check_unknown_group(examination: Examination, design: DesignToCheck) -> Iterator[Verdict]:
-    unknown = examination.analysis.cohort.lacks_group()
+    unknown = examination.analysis.cohort.unknown_share()
     levels = examination.thresholds.unknown_group
     predicate = "the otherwise eligible records have no known group"
-    verdict = graded_share(Check.UNKNOWN_GROUP, unknown.mean(), levels, predicate, sample_size=len(unknown))
+    verdict = graded_share(Check.UNKNOWN_GROUP, unknown.share, levels, predicate, sample_size=unknown.records)
     yield with_advice(verdict, "Those who have one may not be like the rest.")
 
 
 def check_missing(examination: Examination, group: GroupToCheck) -> Iterator[Verdict]:
     cohort = examination.analysis.cohort
     share = share_missing(cohort, group.series, group.code)
-    persons = count_distinct(cohort.person[_before_any_lack(cohort, group.series, group.code) & cohort.enrolled])
+    enrolled = _before_any_lack(cohort, group.series, group.code) & cohort.enrolled
+    persons = cohort.tally[enrolled].persons(cohort.person[enrolled])
     predicate = "{}’s records lack a value that the design uses"
     yield graded_share(Check.MISSING, share, examination.thresholds.missing, predicate, group.name, sample_size=persons)
 
@@ -39,11 +39,11 @@ def check_missing(examination: Examination, group: GroupToCheck) -> Iterator[Ver
 def share_missing(cohort: Cohort, series: Series, code: int) -> float:
     """Of one group. Records that lack a value count, whether they were dropped, weighted for or given a category."""
     in_group = _before_any_lack(cohort, series, code)
-    lacks_covariate = np.zeros(len(in_group), bool)
+    lacks_covariate = cohort.lacks_exposure(series.measurement)
     for covariate in cohort.needed_covariates(series.design):
         lacks_covariate |= cohort.lacks(covariate)
     lacks_anything = lacks_covariate | ~cohort.observed(series.measurement)
-    return max(_share(lacks_covariate, in_group), _share(lacks_anything, in_group & cohort.enrolled))
+    return max(_share(cohort, lacks_covariate, in_group), _share(cohort, lacks_anything, in_group & cohort.enrolled))
 
 
 def _before_any_lack(cohort: Cohort, series: Series, code: int) -> np.ndarray:
@@ -69,7 +69,7 @@ def check_windows(examination: Examination, group: GroupToCheck) -> Iterator[Ver
 def share_dropped(cohort: Cohort, series: Series, code: int) -> float:
     """Of the enrolled records of the group with this code: those in windows that were dropped."""
     flow = cohort.flow(series.design, series.measurement)
-    return _share(~flow.kept, flow.reaching("windows") & cohort.enrolled & (cohort.group == code))
+    return _share(cohort, ~flow.kept, flow.reaching("windows") & cohort.enrolled & (cohort.group == code))
 
 
 def _share_in_emptied_windows(cohort: Cohort, series: Series, code: int) -> float:
@@ -77,12 +77,14 @@ def _share_in_emptied_windows(cohort: Cohort, series: Series, code: int) -> floa
     enrolled = cohort.flow(series.design, series.measurement).reaching("windows") & cohort.enrolled
     has_outcome = enrolled & cohort.observed(series.measurement)
     window = cohort.calendar.window
-    size = np.bincount(window[enrolled])
+    size = cohort.tally[enrolled].by(window[enrolled])
     is_emptied = np.zeros(len(size), bool)
     for group in range(len(cohort.groups)):
-        of_group = np.bincount(window[has_outcome & (cohort.group == group)], minlength=len(size))
+        in_group = has_outcome & (cohort.group == group)
+        of_group = cohort.tally[in_group].by(window[in_group], len(size))
         is_emptied |= _is_short_beyond_chance(of_group, size, cohort.protocol.windows.min_per_group)
-    return float(is_emptied[window[enrolled & (cohort.group == code)]].mean())
+    in_group = enrolled & (cohort.group == code)
+    return cohort.tally[in_group].mean(is_emptied[window[in_group]])
 
 
 def _is_short_beyond_chance(of_group: np.ndarray, size: np.ndarray, least: int) -> np.ndarray:
@@ -99,7 +101,7 @@ def check_follow_up(examination: Examination, group: GroupToCheck) -> Iterator[V
     if series.measurement.outcome.type != "time_to_event":
         return
     share = share_lost(examination.analysis, series, group.side)
-    records = len(group.population.observed)
+    records = examination.analysis.tally.of(group.population.observed.index)
     predicate = f"{{}}’s records are lost to follow-up before day {series.horizon}"
     levels = examination.thresholds.follow_up
     yield graded_share(Check.FOLLOW_UP, share, levels, predicate, group.name, sample_size=records)
@@ -111,8 +113,10 @@ def share_lost(analysis: Analysis, series: Series, side: Side) -> float:
     if not isinstance(outcome, Risk):
         return 0.0
     index = series.populations[side].observed.index
-    return float(is_lost(outcome.time.values[index], outcome.status.values[index], outcome.horizon).mean())
+    return analysis.tally[index].mean(
+        is_lost(outcome.time.values[index], outcome.status.values[index], outcome.horizon)
+    )
 
 
-def _share(marked: np.ndarray, among: np.ndarray) -> float:
-    return float(np.divide(np.count_nonzero(marked & among), np.count_nonzero(among)))
+def _share(cohort: Cohort, marked: np.ndarray, among: np.ndarray) -> float:
+    return float(np.divide(cohort.tally.of(marked & among), cohort.tally.of(among)))

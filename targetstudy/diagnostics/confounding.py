@@ -78,7 +78,7 @@ def _moved(analysis: Analysis, question: Question) -> _Moved:
 
 
 def _e_value(study: EstimatedStudy, series: Series, moved: _Moved, reduction: float) -> float:
-    if not series.measurement.outcome.is_proportion:
+    if not series.measurement.outcome.has_events:
         in_deviations = np.divide(reduction, moved.share * study.events.spread(series))
         ratio = np.exp(_RATIO_PER_DEVIATION * in_deviations)
     elif moved.outcome_before > max(reduction, 0):

@@ -184,6 +184,9 @@ class _TwoEstimates:
         step = self._examination.confidentiality.step(self._series)
         if step:
             size = step.nearest(size) or 0
+        if outcome.is_rate:
+            two_digits = float(f"{size * (outcome.per or 1):.2g}")
+            return f"{two_digits:,g} {outcome.difference_unit}"
         if outcome.per:
             return f"{size * outcome.per:.2g} {outcome.difference_unit}"
         if outcome.is_proportion:
@@ -214,5 +217,5 @@ def _most_slip(study: EstimatedStudy, series: Series, side: Side) -> float:
     population = series.populations[side]
     rows = population.observed
     if has_frequent_users(study.analysis, rows) and population.standard.mask[~rows.mask].any():
-        return most_slip(study.analysis, rows, study.events.values(series, rows))
+        return most_slip(study.analysis, rows, study.events.observations(series, rows))
     return 0

@@ -12,6 +12,7 @@ import numpy as np
 
 from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import patterns
+from targetstudy.numerics.tally import Tally
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.strata import bands
@@ -64,7 +65,7 @@ def is_beyond_chance(wanted: np.ndarray | float, ratio: np.ndarray | float, plac
 def as_persons(analysis: Analysis, index: np.ndarray) -> np.ndarray:
     """A weight for each record, such that each person counts once."""
     person = analysis.person[index]
-    return np.asarray(1 / np.bincount(person)[person])
+    return analysis.tally[index].times(1 / np.bincount(person)[person])
 
 
 def without_counterpart(
@@ -75,7 +76,8 @@ def without_counterpart(
         return Uncovered(np.ones(len(wanted), bool), where=())
     index = np.concatenate([wanted, available])
     is_wanted = np.arange(len(index)) < len(wanted)
-    time = _Factor("calendar time", bands(analysis.records.window[index].astype(float), _TIME_BANDS, is_wanted))
+    tally = analysis.tally[index]
+    time = _Factor("calendar time", bands(analysis.records.window[index].astype(float), _TIME_BANDS, is_wanted, tally))
 
     # Records that are alike in everything are one kind, and one example of each kind is searched.
     kind, example = patterns([*(coded.variable.codes[index] for coded in covariates), time.codes], len(index))
@@ -84,7 +86,8 @@ def without_counterpart(
         available=np.bincount(kind[~is_wanted], as_persons(analysis, available), len(example)),
     )
     factors = [
-        replace(factor, codes=factor.codes[example]) for factor in [*_factors(covariates, index, is_wanted), time]
+        replace(factor, codes=factor.codes[example])
+        for factor in [*_factors(covariates, index, is_wanted, tally), time]
     ]
     numbers = [
         _Number(coded.covariate.in_sentence, coded.variable.values[index[example]])
@@ -95,13 +98,15 @@ def without_counterpart(
     return Uncovered(by_kind.marked[kind[is_wanted]], by_kind.where)
 
 
-def _factors(covariates: Sequence[CodedCovariate], index: np.ndarray, is_wanted: np.ndarray) -> Iterator[_Factor]:
+def _factors(
+    covariates: Sequence[CodedCovariate], index: np.ndarray, is_wanted: np.ndarray, tally: Tally
+) -> Iterator[_Factor]:
     for coded in covariates:
         title = coded.covariate.in_sentence
         if coded.is_categorical or coded.variable.is_discrete:
             yield _Factor(title, coded.variable.codes[index], is_coarse=coded.is_categorical)
         if not coded.is_categorical:
-            yield _Factor(title, bands(coded.variable.values[index], _BANDS, is_wanted))
+            yield _Factor(title, bands(coded.variable.values[index], _BANDS, is_wanted, tally))
 
 
 def _crossings(factors: list[_Factor]) -> Iterator[Sequence[_Factor]]:

@@ -72,5 +72,6 @@ def _chances(examination: Examination, group: GroupToCheck, chance: Formula, bey
     rows = group.population.inner
     if not len(rows):
         return FittedChances(0, {}, beyond)
-    percentiles = np.percentile(examination.analysis.full.per_record(chance, rows), QUANTILES)
-    return FittedChances(len(rows), dict(zip(QUANTILES, percentiles, strict=True)), beyond)
+    tally = examination.analysis.tally[rows.index]
+    percentiles = tally.quantiles(examination.analysis.full.per_record(chance, rows), np.array(QUANTILES) / 100)
+    return FittedChances(tally.size(len(rows)), dict(zip(QUANTILES, percentiles, strict=True)), beyond)

@@ -76,9 +76,11 @@ def _is_mostly_separated(analysis: Analysis, model: Model) -> bool:
     """
     fitted = analysis.full.per_record(model, model.rows)
     response = analysis.full.per_record(model.response, model.rows)
-    if response.mean() > 0.5:
+    tally = analysis.tally[model.rows.index]
+    if tally.mean(response) > 0.5:
         fitted = 1 - fitted
         response = 1 - response
+    response = tally.times(response)
     return bool(response[fitted > _CERTAIN].sum() > response.sum() / 2)
 
 

@@ -9,6 +9,7 @@ from targetstudy.diagnostics.subjects import DesignToCheck, Examination
 from targetstudy.diagnostics.verdicts import graded_share, verdict_of, with_advice
 from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.numerics.codes import factorize
+from targetstudy.numerics.tally import Tally
 from targetstudy.results.verdicts import Check, Grade, Verdict
 from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
@@ -53,18 +54,22 @@ def _on_the_few(examination: Examination, influence: _Influence) -> Verdict:
 
 
 def _influence(events: Events, series: Series) -> _Influence:
-    squares = np.sort(_moves_by_person(events, series) ** 2)[::-1]
-    few = int(np.clip(len(squares) // _ONE_IN, 1, _MOST_FEW))
-    if not squares.sum() > _NO_VARIANCE:
+    moves, persons = _moves_by_person(events, series)
+    variance = persons.times(moves**2).sum()
+    few = int(np.clip(persons.size(len(moves)) // _ONE_IN, 1, _MOST_FEW))
+    if not variance > _NO_VARIANCE:
         return _Influence(few, share=0, share_apart=0)
-    running_share = np.minimum(np.cumsum(squares[:few]) / squares.sum(), 1)
+
+    largest = np.argsort(-(moves**2))[: few + 1]
+    squares = np.repeat(moves[largest] ** 2, persons[largest].each(len(largest)).clip(max=few + 1))
+    running_share = np.minimum(np.cumsum(squares[:few]) / variance, 1)
     next_largest = np.append(squares, 0)[1 : few + 1]
     stands_apart = squares[:few] > _TIMES_AS_FAR**2 * next_largest
     return _Influence(few, float(running_share[-1]), float(running_share[stands_apart].max(initial=0)))
 
 
-def _moves_by_person(events: Events, series: Series) -> np.ndarray:
-    """How far each person's records move the difference in weighted means."""
+def _moves_by_person(events: Events, series: Series) -> tuple[np.ndarray, Tally]:
+    """How far each person's records move the difference in weighted means, and how many persons move it so."""
     analysis = events.analysis
     moves = []
     for sign, population in zip((1, -1), series.populations, strict=True):
@@ -74,4 +79,5 @@ def _moves_by_person(events: Events, series: Series) -> np.ndarray:
         moves.append(sign * weight * (values - weight @ values))
     index = np.concatenate([population.observed.index for population in series.populations])
     person, _ = factorize(analysis.person[index])
-    return np.bincount(person, np.concatenate(moves))
+    persons = analysis.tally[index].of_persons(person)
+    return persons.per_record(np.bincount(person, np.concatenate(moves))), persons

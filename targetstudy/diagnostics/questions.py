@@ -81,8 +81,9 @@ def _why_undefined(examination: Examination, series: Series) -> str | None:
 
 
 def _check_missing(examination: Examination, question: Question) -> Verdict:
-    left_out = int(question.left_out.sum())
-    enrolled = left_out + sum(len(population.inner) for population in first_series(question).populations)
+    tally = examination.analysis.tally
+    left_out = tally.of(question.left_out)
+    enrolled = left_out + sum(tally.of(population.inner.index) for population in first_series(question).populations)
     predicate = "the enrolled records lack a value that this needs, and are left out of it"
     levels = examination.thresholds.missing
     return graded_share(Check.MISSING, left_out / enrolled, levels, predicate, sample_size=enrolled)
@@ -115,7 +116,9 @@ def _has_next_to_no_chance(
     by_counts = np.zeros(len(index), bool)
     by_counts[lacks_level] = uncovered.marked
     by_model = (as_it_is < LEAST_CHANCE) & (given > _TIMES_RAISED * as_it_is)
-    return np.asarray(by_counts | (by_model & is_beyond_chance(float(given[by_model].sum()), 1)))
+    return np.asarray(
+        by_counts | (by_model & is_beyond_chance(float(analysis.tally[index].times(given)[by_model].sum()), 1))
+    )
 
 
 def _check_balance(examination: Examination, question: Question) -> Verdict:
@@ -142,7 +145,7 @@ def _check_overlap(examination: Examination, question: Question) -> Verdict:
     marginalized, privileged = series.populations
     covariates = _matched_on(analysis, question)
     uncovered = without_counterpart(analysis, covariates, marginalized.inner.index, privileged.observed.index)
-    share = float(uncovered.marked.mean())
+    share = analysis.tally[marginalized.inner.index].mean(uncovered.marked)
     predicate = "the group has no counterpart in {}"
     group = series.group_name(analysis.cohort, Side.PRIVILEGED)
     return graded_share(Check.OVERLAP, share, examination.thresholds.overlap, predicate, group)

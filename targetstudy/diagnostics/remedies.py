@@ -51,7 +51,11 @@ def _suspects(analysis: Analysis, series: Series, specification: Specification) 
     coarse = {}
     for key, codes in varying.items():
         is_categorical = key is not WINDOW and key.is_categorical
-        coarse[key] = codes if is_categorical else bands(codes.astype(float), _BANDS_IN_A_PAIR, specification.counted)
+        coarse[key] = (
+            codes
+            if is_categorical
+            else bands(codes.astype(float), _BANDS_IN_A_PAIR, specification.counted, analysis.tally)
+        )
     for pair in combinations(list(varying)[:_MOST_PAIRED], 2):
         suspects[pair], _ = patterns([coarse[key] for key in pair], len(analysis.index))
     return suspects

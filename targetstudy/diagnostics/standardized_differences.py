@@ -14,6 +14,7 @@ from targetstudy.estimation.interventions import TargetLevel
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.numerics.codes import patterns
+from targetstudy.numerics.tally import Tally
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
 from targetstudy.study.strata import bands
@@ -125,13 +126,17 @@ def imbalances_by_level(analysis: Analysis, population: Population, design: str)
         if against == STANDARD and is_own_standard(population):
             continue
         imbalances.append(Imbalance(against, None, *comparison.over_levels(analysis.records.window)))
-        block = bands(analysis.time, _TIME_BLOCKS, among)
+        block = bands(analysis.time, _TIME_BLOCKS, among, analysis.tally)
         covariates = analysis.allowables if against == STANDARD else analysis.covariates
         for covariate in covariates:
-            codes = _levels_of(covariate, among)
+            codes = _levels_of(covariate, among, analysis.tally)
             imbalances.append(Imbalance(against, covariate, *comparison.over_levels(codes)))
             if block[among].any():
-                coarse = codes if covariate.is_categorical else bands(covariate.variable, _BANDS_WITHIN_WINDOWS, among)
+                coarse = (
+                    codes
+                    if covariate.is_categorical
+                    else bands(covariate.variable, _BANDS_WITHIN_WINDOWS, among, analysis.tally)
+                )
                 in_block, _ = patterns([block, coarse], len(block))
                 imbalances.append(Imbalance(against, covariate, *comparison.over_levels(in_block), within_windows=True))
     return imbalances
@@ -150,7 +155,9 @@ def across_target(analysis: Analysis, population: Population, levels: Sequence[T
         comparison = WeightedComparison(analysis, having, weight, population.inner, wanted)
         yield Imbalance(TARGET, None, *comparison.over_levels(analysis.records.window))
         for covariate in analysis.covariates:
-            yield Imbalance(TARGET, covariate, *comparison.over_levels(_levels_of(covariate, population.inner.mask)))
+            yield Imbalance(
+                TARGET, covariate, *comparison.over_levels(_levels_of(covariate, population.inner.mask, analysis.tally))
+            )
 
 
 def _comparisons(analysis: Analysis, population: Population, design: str) -> Iterator[tuple[str, WeightedComparison]]:
@@ -162,10 +169,10 @@ def _comparisons(analysis: Analysis, population: Population, design: str) -> Ite
         yield POPULATION, WeightedComparison(analysis, group, weight, population.inner, population.inner_weight)
 
 
-def _levels_of(covariate: CodedCovariate, among: np.ndarray) -> np.ndarray:
+def _levels_of(covariate: CodedCovariate, among: np.ndarray, tally: Tally) -> np.ndarray:
     if covariate.is_categorical or covariate.variable.is_discrete:
         return covariate.variable.codes
-    return bands(covariate.variable, _BANDS, among)
+    return bands(covariate.variable, _BANDS, among, tally)
 
 
 def _every_variable(

@@ -9,6 +9,7 @@ from targetstudy.estimation.formulas import Formula
 from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.study.analysis import Analysis
 
 LEAST_CHANCE = 0.02
@@ -22,6 +23,7 @@ class Share:
     marked: np.ndarray
     where: tuple[str, ...]
     """The covariates that mark out most of them."""
+    tally: Tally = ONE_EACH
 
 
 def beyond_overlap(analysis: Analysis, population: Population) -> Share:
@@ -42,7 +44,9 @@ def beyond_positivity(analysis: Analysis, population: Population) -> Share:
     marked = np.isin(inner.index, unselected[by_counts.marked])
     # In a small study a model can set any few unselected persons apart.
     unlikely = analysis.full.per_record(population.selection, inner) < LEAST_CHANCE
-    unselected_to_selected = min(len(unselected) / max(len(observed), 1), 1 / LEAST_CHANCE)
+    unselected_to_selected = min(
+        analysis.tally.of(unselected) / max(analysis.tally.of(observed.index), 1), 1 / LEAST_CHANCE
+    )
     if is_beyond_chance(as_persons(analysis, inner.index)[unlikely].sum(), max(unselected_to_selected, 1)):
         marked |= unlikely
     return _share(analysis, Uncovered(marked, by_counts.where), population.inner_weight, inner)
@@ -50,4 +54,9 @@ def beyond_positivity(analysis: Analysis, population: Population) -> Share:
 
 def _share(analysis: Analysis, uncovered: Uncovered, weight: Formula, rows: Rows) -> Share:
     weights = analysis.full.weighted(weight, rows)[:, FULL_SAMPLE]
-    return Share(float(weights[uncovered.marked].sum() / weights.sum()), uncovered.marked, uncovered.where)
+    return Share(
+        float(weights[uncovered.marked].sum() / weights.sum()),
+        uncovered.marked,
+        uncovered.where,
+        analysis.tally[rows.index],
+    )

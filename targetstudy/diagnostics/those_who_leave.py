@@ -56,9 +56,9 @@ def pulls(events: Events, series: Series) -> dict[Check, float]:
 def _pull_of_left_out(events: Events, series: Series) -> float:
     pull = 0.0
     for population in series.populations:
-        kept = events.values(series, population.compared)
-        if len(kept):
-            pull += abs(events.values(series, population.observed).mean() - kept.mean())
+        kept = events.observations(series, population.compared)
+        if kept.size:
+            pull += abs(events.observations(series, population.observed).mean - kept.mean)
     return pull
 
 
@@ -66,11 +66,11 @@ def _pull_of_set_aside(events: Events, series: Series) -> float:
     """Their outcomes are mostly unknown, so they are given the highest or the lowest."""
     pull = 0.0
     for population in series.populations:
-        kept = events.values(series, population.compared)
+        kept = events.observations(series, population.compared)
         share = min(sum(population.shares_set_aside), 1)
-        if share and len(kept):
+        if share and kept.size:
             lowest, highest = _extremes(events, series, population, share)
-            pull += share * max(highest - kept.mean(), kept.mean() - lowest)
+            pull += share * max(highest - kept.mean, kept.mean - lowest)
     return pull
 
 
@@ -86,9 +86,9 @@ def _extremes(events: Events, series: Series, population: Population, share: flo
         if len(group.observed):
             means += _means_at_each_end(events, series, group, share)
     counted = population.as_counted
-    known = events.values(series, counted)[population.set_aside.mask[counted.index]]
-    if len(known):
-        means.append(known.mean())
+    known = events.observations(series, counted)[population.set_aside.mask[counted.index]]
+    if known.size:
+        means.append(known.mean)
     return float(np.min(means)), float(np.max(means))
 
 
@@ -102,5 +102,5 @@ def _means_at_each_end(events: Events, series: Series, group: Population, share:
 
 def _plain_error(events: Events, series: Series) -> float:
     """That of the difference in unweighted means, without those who left."""
-    by_group = [events.values(series, population.compared) for population in series.populations]
-    return float(np.sqrt(sum(kept.var() / len(kept) for kept in by_group if len(kept))))
+    by_group = [events.observations(series, population.compared) for population in series.populations]
+    return float(np.sqrt(sum(kept.spread**2 / kept.size for kept in by_group if kept.size)))

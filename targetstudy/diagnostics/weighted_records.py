@@ -41,6 +41,7 @@ class _WeightedRecords:
     def __init__(self, analysis: Analysis, rows: Rows, weight: Formula) -> None:
         self._analysis = analysis
         self._index = rows.index
+        self._tally = analysis.tally[rows.index]
         self._weight = analysis.full.weighted(weight, rows)[:, FULL_SAMPLE]
 
     def shares(self, codes: np.ndarray, count: int) -> np.ndarray:
@@ -60,15 +61,15 @@ class _WeightedRecords:
 
     def variance_of_mean(self) -> float:
         """For a variable whose own variance is 1, and which is the same in all of a person's records."""
-        by_person = np.bincount(self._analysis.person[self._index], self._weight / self._weight.sum())
-        return float(by_person @ by_person)
+        return self._tally.sum_of_squares(self._weight / self._weight.sum(), self._analysis.person[self._index])
 
     def variance_of_shares(self, codes: np.ndarray, shares: np.ndarray) -> np.ndarray:
         """By level, allowing for the clusters."""
         count = len(shares)
         level = codes.take(self._index)
         cluster = self._analysis.records.cluster[self._index]
-        weight = self._weight / self._weight.sum()
+        # A row of n persons is n clusters, whose squares add up to its own over n.
+        weight = self._weight / self._weight.sum() / np.sqrt(self._tally.each(len(level)))
         of_cluster = np.bincount(cluster, weight)
         # Clusters as rows, which are short and so quickly merged.
         by_cluster_and_level = sparse.csr_array((weight, (cluster, level)), (len(of_cluster), count))

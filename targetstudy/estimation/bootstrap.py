@@ -12,7 +12,7 @@ import numpy as np
 from scipy.special import ndtri
 from threadpoolctl import ThreadpoolController
 
-from targetstudy.estimation.resampling import Resampler
+from targetstudy.estimation.resampling import AnyResampler
 from targetstudy.running.workers import available_cores, in_order
 
 Statistic = Callable[[np.ndarray, threading.Event], np.ndarray]
@@ -72,7 +72,7 @@ def block_size(records: int) -> int:
 
 
 def replicate_blocks(
-    statistic: Statistic, resampler: Resampler, records: int, jobs: int | None
+    statistic: Statistic, resampler: AnyResampler, records: int, jobs: int | None
 ) -> Iterator[np.ndarray]:
     """Each block's statistics, in order."""
     size = block_size(records)

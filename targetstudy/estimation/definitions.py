@@ -38,7 +38,7 @@ def duan_conditional(
     predicted, follow_up_violations = outcome.regression(
         setting.records, setting.all_terms, privileged.observed, in_standard
     )
-    smoothed = Model(non_allowable_terms, standard, predicted, marginalized.relevant, outcome.linear, role="smoothing")
+    smoothed = Model(non_allowable_terms, standard, predicted, marginalized.relevant, outcome.link, role="smoothing")
     return Mean((Average(smoothed, stays, privileged.inner),), unsupported=violations + follow_up_violations)
 
 
@@ -46,5 +46,5 @@ def rank_and_replace(marginalized: Population, privileged: Population, terms: Ad
     """Each privileged record's prediction from (a,k) is swapped for the marginalized group's at the same rank."""
     if not isinstance(outcome, Measured):
         raise TypeError("a time to an event has no single model whose predictions could be ranked")
-    model = Model(terms, privileged.observed, outcome.values, linear=outcome.linear, role="outcome")
+    model = Model(terms, privileged.observed, outcome.values, link=outcome.link, role="outcome")
     return Mean((Ranked(model, privileged.inner, marginalized.standard),), unsupported=privileged.unsupported)

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from targetstudy.estimation.inverses import RIDGE, DenseInverses, ridged_inverse
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.logistic import logistic
 
 _MOST_PAIRS = 3_000_000
@@ -60,15 +61,19 @@ class DenseBasis:
         """Whether the products of all pairs of columns are few enough to keep."""
         return bool(self.matrix.size * (self.rank + 1) / 2 <= _MOST_PAIRS)
 
-    def predict(self, coefficients: np.ndarray, *, linear: bool) -> np.ndarray:
+    def predict(self, coefficients: np.ndarray, link: Link) -> np.ndarray:
         """Each cell's prediction, from coefficients in the model's coordinates."""
         resamples = coefficients.shape[1]
-        signed = self.inward @ (coefficients if linear else -coefficients)  # `logistic` takes minus the logit.
+        signed = self.inward @ (
+            -coefficients if link is Link.LOGIT else coefficients
+        )  # `logistic` takes minus the logit.
         predicted = np.empty((len(self.matrix), resamples))
         for run, rows in self.runs(resamples):
             np.matmul(rows, signed, out=predicted[run])
-            if not linear:
+            if link is Link.LOGIT:
                 logistic(predicted[run])
+            else:
+                link.inverse(predicted[run])
         return predicted
 
     def runs(self, resamples: int) -> list[tuple[slice, np.ndarray]]:

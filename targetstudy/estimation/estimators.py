@@ -85,7 +85,7 @@ def _outcome_models(population: Population, outcome: Response) -> _OutcomeModels
     if terms is setting.allowable_terms:  # There is no n to smooth over.
         return _OutcomeModels(predicted, predicted, violations)
     smoothed = Model(
-        setting.allowable_terms, population.inner, predicted, population.phi, outcome.linear, role="smoothing"
+        setting.allowable_terms, population.inner, predicted, population.phi, outcome.link, role="smoothing"
     )
     return _OutcomeModels(predicted, smoothed, violations)
 

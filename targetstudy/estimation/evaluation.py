@@ -29,6 +29,7 @@ from targetstudy.estimation.formulas import (
     Unsupported,
     as_fraction,
 )
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.merged import MergedRecords
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE, with_pooled
 from targetstudy.estimation.ranks import WeightedCells, replaced_mean
@@ -126,7 +127,7 @@ class Evaluation:
         recipients = self._cells_to_rank(model, ranked.rows)
         donors = self._cells_to_rank(model, ranked.donors)
         pooled = [
-            replaced_mean(recipients.of_resample(resample), donors.of_resample(resample), linear=model.linear)
+            replaced_mean(recipients.of_resample(resample), donors.of_resample(resample), model.link)
             for resample in range(self.resamples)
         ]
         by_window = np.full((self.records.windows, self.resamples), np.nan)
@@ -173,9 +174,8 @@ class Evaluation:
         index = self.records.index(rows)
         if self.frequency is not None:
             return np.asarray(self.frequency.take(self.records.cluster[index], axis=0))
-        if self.records.weight is not None:
-            return self.records.weight[index, None]
-        return np.ones((len(index), 1))
+        weight = self.records.weight_of_rows
+        return np.ones((len(index), 1)) if weight is None else weight[index, None]
 
     def _times_counts(self, formula: Formula, rows: Rows) -> np.ndarray:
         fraction = as_fraction(formula)
@@ -236,7 +236,7 @@ class Evaluation:
             return np.ones((1, 1), bool)
         is_within = np.ones((self.records.cells(cover.terms, rows).groups, self.resamples), bool)
         for resample, directions in unseen.items():
-            distance = np.abs(wanted.predict(directions, linear=True)).max(axis=1, initial=0)
+            distance = np.abs(wanted.predict(directions, Link.IDENTITY)).max(axis=1, initial=0)
             is_within[:, resample] = distance < _OFF_SPAN
         return is_within
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from targetstudy.estimation import regression
 from targetstudy.estimation.formulas import Model
+from targetstudy.estimation.links import Link
+from targetstudy.estimation.poisson import fit_poisson
 from targetstudy.estimation.regression import Basis
 from targetstudy.estimation.rows import Cells, Grouping, Records, Rows
 from targetstudy.estimation.terms import Terms
@@ -46,8 +48,10 @@ def fit_model(
     if model.terms.matrix is None:
         return Fit(_cell_means(model.terms, records.cells(model.terms, model.rows), sums, totals))
     basis = records.basis(model.terms, model.rows)
-    if model.linear:
+    if model.link is Link.IDENTITY:
         return Fit(regression.fit_linear(basis, sums, totals))
+    if model.link is Link.LOG:
+        return _poisson_fit(basis, sums, totals)
     return _logistic_fit(basis, sums, totals, full_fit)
 
 
@@ -56,7 +60,7 @@ def predict(model: Model, fit: Fit, records: Records, rows: Rows) -> np.ndarray:
     if model.terms.matrix is None:
         return np.asarray(fit.parameters.take(model.terms.cell[records.index(rows)], axis=0))
     cells = records.cells(model.terms, rows)
-    predicted = records.basis(model.terms, rows).predict(fit.parameters, linear=model.linear)
+    predicted = records.basis(model.terms, rows).predict(fit.parameters, model.link)
     return fit.or_constant(predicted).take(cells.group, axis=0)
 
 
@@ -89,3 +93,13 @@ def _logistic_fit(basis: Basis, sums: np.ndarray, totals: np.ndarray, full_fit: 
     if full_fit is None and np.isfinite(coefficients).all():
         return Fit(coefficients, start=regression.Start.at(basis, coefficients, totals))
     return Fit(coefficients)
+
+
+def _poisson_fit(basis: Basis, sums: np.ndarray, totals: np.ndarray) -> Fit:
+    """A resample with no events has no finite coefficients, and needs none."""
+    has_events = regression.column_sums(sums) != 0
+    if has_events.all():
+        return Fit(fit_poisson(basis, sums, totals))
+    coefficients = np.zeros((basis.outward.shape[0], sums.shape[1]))
+    coefficients[:, has_events] = fit_poisson(basis, sums[:, has_events], totals[:, has_events])
+    return Fit(coefficients, constant=np.where(has_events, np.nan, 0))

@@ -7,6 +7,7 @@ import numpy as np
 
 from targetstudy.estimation.rows import Grouping
 from targetstudy.numerics.follow_up_codes import CENSORED, COMPETING_EVENT, EVENT
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 _STATUSES = 3
 _MOST_INTERVALS = 6
@@ -71,43 +72,54 @@ def _aalen_johansen(days: np.ndarray, exits: np.ndarray, ends: list[float]) -> n
     return np.where(some_reach_horizon | (has_records & ~some_are_lost), risk, np.nan)
 
 
-def cut_points(time: np.ndarray, status: np.ndarray, horizon: float) -> list[float]:
+def cut_points(time: np.ndarray, status: np.ndarray, horizon: float, tally: Tally = ONE_EACH) -> list[float]:
     """The ends of the intervals for sequential regression: more with more censoring, and one with none."""
-    event_times = time[(status != CENSORED) & (time <= horizon)]
-    inner = _inner_cut_points(event_times, _EVENTS_PER_INTERVAL, is_lost(time, status, horizon))
+    ended = (status != CENSORED) & (time <= horizon)
+    inner = _inner_cut_points(
+        time[ended], tally[ended], _EVENTS_PER_INTERVAL, tally.mean(is_lost(time, status, horizon))
+    )
     return sorted({*inner, float(horizon)})
 
 
-def censoring_cut_points(time: np.ndarray, status: np.ndarray, horizon: float) -> list[float]:
+def censoring_cut_points(time: np.ndarray, status: np.ndarray, horizon: float, tally: Tally = ONE_EACH) -> list[float]:
     """The ends of the intervals for the models of censoring, the last of them the day of the last loss."""
     lost = is_lost(time, status, horizon)
     if not lost.any():
         return []
-    inner = _inner_cut_points(time[lost], _LOSSES_PER_INTERVAL, lost)
+    inner = _inner_cut_points(time[lost], tally[lost], _LOSSES_PER_INTERVAL, tally.mean(lost))
     return sorted({*inner, float(time[lost].max())})
 
 
-def _inner_cut_points(times: np.ndarray, least_per_interval: int, lost: np.ndarray) -> list[float]:
-    """Even quantiles of some times. The more records are `lost`, the more intervals they make."""
-    if not len(lost):
+def _inner_cut_points(times: np.ndarray, tally: Tally, least_per_interval: int, share_lost: float) -> list[float]:
+    """Even quantiles of some times. The more records are lost, the more intervals they make."""
+    if not len(times):
         return []
-    wanted = np.ceil(_INTERVALS_PER_SHARE_LOST * lost.mean())
-    intervals = int(min(wanted, len(times) // least_per_interval, _MOST_INTERVALS))
+    wanted = np.ceil(_INTERVALS_PER_SHARE_LOST * share_lost)
+    intervals = int(min(wanted, tally.size(len(times)) // least_per_interval, _MOST_INTERVALS))
     if intervals <= 1:
         return []
-    return [float(day) for day in np.quantile(times, np.arange(1, intervals) / intervals, method="lower")]
+    return [float(day) for day in tally.quantiles(times, np.arange(1, intervals) / intervals, lower=True)]
 
 
-def share_seen(time: np.ndarray, counted: np.ndarray, left: np.ndarray, at_risk: np.ndarray) -> np.ndarray:
+def records_before(days: np.ndarray, times: np.ndarray, tally: Tally) -> np.ndarray:
+    """For each of the `days`, how many of some records have an earlier time."""
+    order = np.argsort(times)
+    so_far = np.append(0, np.cumsum(tally[order].each(len(times))))
+    return np.asarray(so_far[np.searchsorted(times[order], days)])
+
+
+def share_seen(
+    time: np.ndarray, counted: np.ndarray, left: np.ndarray, at_risk: np.ndarray, tally: Tally = ONE_EACH
+) -> np.ndarray:
     """How much each record counts in a model of whether something is `counted` within an interval.
 
     One that `left` early, having seen a share s of the interval's risk R, counts s(1 − R)/(1 − sR). That is what
     makes the weighted proportion R, since those to whom the thing happened before they would have left count whole.
     """
     # Kaplan-Meier's steps, since what is seen thins out as records leave.
-    days, events = np.unique(time[at_risk & counted], return_counts=True)
-    times_in_order = np.sort(time[at_risk])
-    still_at_risk = len(times_in_order) - np.searchsorted(times_in_order, days)
+    days, day = np.unique(time[at_risk & counted], return_inverse=True)
+    events = tally[at_risk & counted].by(day)
+    still_at_risk = tally.of(at_risk) - records_before(days, time[at_risk], tally[at_risk])
     risk_so_far = np.append(0, 1 - np.cumprod(1 - events / still_at_risk))
     whole_risk = risk_so_far[-1]
 

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.rows import Column, Rows
 from targetstudy.estimation.terms import Terms
 
@@ -36,13 +37,13 @@ class _Value:
 
 @dataclass(frozen=True, eq=False)
 class Model(_Value):
-    """A regression's prediction: logistic, on a response from 0 to 1, unless `linear`."""
+    """A regression's prediction: logistic, on a response from 0 to 1, unless it has another `link`."""
 
     terms: Terms
     rows: Rows
     response: "Formula"
     weight: "Formula" = 1.0
-    linear: bool = False
+    link: Link = Link.LOGIT
     role: str = field(default="", compare=False)
     """What it is a model of, for the diagnostics to say."""
 

@@ -161,6 +161,6 @@ def _by_gcomputation(
     chance_of_staying = Sum((1.0,), taken=tuple(chances_of_moving))
     expected = Sum((product(chance_of_staying, as_it_is.predicted), *outcomes_if_moved))
     smoothed = Model(
-        setting.allowable_terms, marginalized.inner, expected, marginalized.phi, outcome.linear, role="smoothing"
+        setting.allowable_terms, marginalized.inner, expected, marginalized.phi, outcome.link, role="smoothing"
     )
     return Mean((Average(smoothed, marginalized.theta, marginalized.standard),), unsupported=tuple(violations))

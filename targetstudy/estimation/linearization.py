@@ -15,6 +15,7 @@ from targetstudy.estimation.arrays import TINY
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.fits import Fit
 from targetstudy.estimation.formulas import Average, Formula, Mean, Model, Product, Reshare, Sum, depth
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE, place_of
 from targetstudy.estimation.rows import Grouping, Rows
 
@@ -61,11 +62,26 @@ class Linearization:
         sizes = self._sizes
         clusters = int(sizes.sum())
         by_cluster = np.column_stack([np.bincount(self.records.cluster, column, clusters) for column in by_record.T])
-        stratum_means = np.add.reduceat(by_cluster, np.cumsum(sizes) - sizes) / sizes[:, None]
+        starts = np.cumsum(sizes) - sizes
+        if self.records.tally.counts is not None:
+            return _for_many_persons(
+                by_cluster, self.records.tally.of_persons(self.records.cluster).each(clusters), starts
+            )
+        stratum_means = np.add.reduceat(by_cluster, starts) / sizes[:, None]
         by_cluster -= np.repeat(stratum_means, sizes, axis=0)
         if self._survey_scale is None:
             return by_cluster
         return np.asarray(by_cluster * np.repeat(self._survey_scale, sizes)[:, None])
+
+
+def _for_many_persons(by_cluster: np.ndarray, persons: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    """Where a cluster is so many like `persons`: one's centred influence times √persons, so that the squares add up.
+
+    `starts` has each stratum's first cluster.
+    """
+    stratum_means = np.add.reduceat(by_cluster, starts) / np.add.reduceat(persons, starts)[:, None]
+    centres = np.repeat(stratum_means, np.diff(starts, append=len(persons)), axis=0)
+    return np.asarray((by_cluster / persons[:, None] - centres) * np.sqrt(persons)[:, None])
 
 
 def influence_of_records(full: Evaluation, mean: Mean) -> np.ndarray:
@@ -174,6 +190,9 @@ class _BackwardPass:
             gradient = self._by_coefficients(model, fit, uses)
             basis = self._records.basis(model.terms, model.rows)
             scale = totals.sum() or 1
+            if model.link is Link.LOG:
+                totals = totals * basis.predict(fit.parameters, model.link)
+                scale = totals.sum() or 1
             inverse = fit.start.inverse_hessian if fit.start else basis.inverses(totals / scale)
             by_cell = (basis.matrix @ inverse.times(basis.outward.T @ gradient)) / scale  # x'H⁻¹g
         slope = by_cell.take(cells.group, axis=0)
@@ -194,9 +213,8 @@ class _BackwardPass:
         for rows, slope in uses:
             basis = self._records.basis(model.terms, rows)
             by_cell = self._records.cells(model.terms, rows).sums(slope)
-            if not model.linear:
-                chance = basis.predict(fit.parameters, linear=False)
-                by_cell = by_cell * chance * (1 - chance)
+            if model.link is not Link.IDENTITY:
+                by_cell = by_cell * model.link.slope(basis.predict(fit.parameters, model.link))
             gradient += basis.inward.T @ basis.scores(by_cell)
         return gradient
 

@@ -22,9 +22,11 @@ from targetstudy.estimation.formulas import (
     complement,
     product,
 )
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.rows import Column, Records, Rows
 from targetstudy.estimation.terms import Terms
 from targetstudy.numerics.follow_up_codes import CENSORED, EVENT
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.running.corrections import Correction
 
 # At most half, so that a cell that is wholly lost in an interval cannot get an endless weight.
@@ -39,10 +41,10 @@ class OutcomeRegression(NamedTuple):
 
 @dataclass(frozen=True)
 class Measured:
-    """A binary or continuous outcome. It answers what a `Risk` does, with nobody lost to follow-up."""
+    """A binary or continuous outcome, or a rate. It answers what a `Risk` does, with nobody lost to follow-up."""
 
     values: Column
-    linear: bool
+    link: Link
 
     def informative(self, records: Records, rows: Rows) -> Rows:
         return rows
@@ -54,7 +56,7 @@ class Measured:
         return None
 
     def regression(self, records: Records, terms: Terms, rows: Rows, relevant: Formula = 1.0) -> OutcomeRegression:
-        return OutcomeRegression(Model(terms, rows, self.values, linear=self.linear, role="outcome"))
+        return OutcomeRegression(Model(terms, rows, self.values, link=self.link, role="outcome"))
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,8 @@ class Risk:
     status: Column
     horizon: float
     independent_censoring: bool
-    linear: bool = False
+    tally: Tally = ONE_EACH
+    link: Link = Link.LOGIT
 
     def informative(self, records: Records, rows: Rows) -> Rows:
         """Those that the last interval's model rests on. With no censoring, all."""
@@ -137,7 +140,9 @@ class Risk:
         """Interval by interval, a record's chance of being followed when that interval's events happen."""
         time = self.time.values
         status = self.status.values
-        ends = follow_up.censoring_cut_points(time[rows.index], status[rows.index], self.horizon)
+        ends = follow_up.censoring_cut_points(
+            time[rows.index], status[rows.index], self.horizon, self.tally[rows.index]
+        )
         followed_so_far: Formula = 1.0
         for start, end in pairwise([-np.inf, *ends]):
             at_risk = rows.mask & (time > start)
@@ -145,10 +150,10 @@ class Risk:
             lost = at_risk & (time <= end) & ~ended
             # On one day, events come before losses.
             exit_time = np.where(ended, np.nextafter(time, -np.inf), time)
-            share = follow_up.share_seen(exit_time, counted=lost, left=ended, at_risk=at_risk)
+            share = follow_up.share_seen(exit_time, counted=lost, left=ended, at_risk=at_risk, tally=self.tally)
             loss = Model(terms, records.rows(share > 0), records.column(lost), records.column(share), role="censoring")
 
-            lost_first = _share_of_losses_before_events(time[lost], time[at_risk & ended])
+            lost_first = _share_of_losses_before_events(time, lost, at_risk & ended, self.tally)
             if lost_first:
                 yield Uncensored(end, product(followed_so_far, complement(product(lost_first, loss))))
             else:
@@ -160,12 +165,14 @@ class Risk:
     def _intervals_last_first(self, rows: Rows) -> Iterator[_FollowUpInterval]:
         time = self.time.values
         status = self.status.values
-        ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon)
+        ends = follow_up.cut_points(time[rows.index], status[rows.index], self.horizon, self.tally[rows.index])
         for start, end in reversed(list(pairwise([-np.inf, *ends]))):
             ended = self._ended_by(end)
             lost = follow_up.is_lost(time, status, end)
             at_risk = rows.mask & (time > start)
-            yield _FollowUpInterval(ended, follow_up.share_seen(time, counted=ended, left=lost, at_risk=at_risk))
+            yield _FollowUpInterval(
+                ended, follow_up.share_seen(time, counted=ended, left=lost, at_risk=at_risk, tally=self.tally)
+            )
 
     def _ended_by(self, day: float) -> np.ndarray:
         return np.asarray((self.time.values <= day) & (self.status.values != CENSORED))
@@ -180,12 +187,12 @@ class Risk:
 Response = Measured | Risk
 
 
-def _share_of_losses_before_events(loss_times: np.ndarray, event_times: np.ndarray) -> float:
+def _share_of_losses_before_events(time: np.ndarray, lost: np.ndarray, ended: np.ndarray, tally: Tally) -> float:
     """The share of an interval's losses that come before one of its events, on average."""
-    if not len(event_times):
+    if not ended.any():
         return 0.0
-    before = np.searchsorted(np.sort(loss_times), event_times) / len(loss_times)
-    return min(float(before.mean()), _MOST_LOSSES_BEFORE_EVENTS)
+    before = follow_up.records_before(time[ended], time[lost], tally[lost]) / tally.of(lost)
+    return min(tally[ended].mean(before), _MOST_LOSSES_BEFORE_EVENTS)
 
 
 def _records_by_interval(

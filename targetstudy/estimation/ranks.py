@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit
+
+from targetstudy.estimation.links import Link
 
 _TIED_WITHIN = 1e-9
 
@@ -26,17 +27,17 @@ class WeightedCells:
         return WeightedCells(self.ranked[order], self.rest[order], self.weight[order])
 
 
-def replaced_mean(recipients: WeightedCells, donors: WeightedCells, *, linear: bool) -> float:
+def replaced_mean(recipients: WeightedCells, donors: WeightedCells, link: Link) -> float:
     """The recipients' mean prediction, once the ranked part of each is replaced by the donors' at the same rank."""
     if not (recipients.weight.sum() > 0 and donors.weight.sum() > 0 and np.isfinite(recipients.ranked).all()):
         return np.nan
-    if linear:  # The ranks drop out, which leaves the Oaxaca–Blinder decomposition.
+    if link is Link.IDENTITY:  # The ranks drop out, which leaves the Oaxaca–Blinder decomposition.
         donated = np.average(donors.ranked, weights=donors.weight)
         return float(donated + np.average(recipients.rest, weights=recipients.weight))
-    return _mean_over_matched_ranks(recipients, donors)
+    return _mean_over_matched_ranks(recipients, donors, link)
 
 
-def _mean_over_matched_ranks(unordered_recipients: WeightedCells, unordered_donors: WeightedCells) -> float:
+def _mean_over_matched_ranks(unordered_recipients: WeightedCells, unordered_donors: WeightedCells, link: Link) -> float:
     """Laid in order from 0 to 1, each cell has a span of ranks. A recipient takes from donors as far as they overlap.
 
     Tied recipients share one span, and each gets all the donors in it.
@@ -62,4 +63,4 @@ def _mean_over_matched_ranks(unordered_recipients: WeightedCells, unordered_dono
     donor = first_donor[span] + np.arange(len(recipient)) - first_entry
     overlap = np.minimum(ends[span], donor_ends[donor]) - np.maximum(starts[span], donor_starts[donor])
     chance = share[recipient] * overlap.clip(min=0) / np.where(lengths > 0, lengths, 1)[span]
-    return float(chance @ expit(recipients.rest[recipient] + donors.ranked[donor]))
+    return float(chance @ link.inverse(recipients.rest[recipient] + donors.ranked[donor]))

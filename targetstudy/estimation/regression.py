@@ -7,13 +7,14 @@ squares: with X the model matrix, μ the fitted chances and W = totals · μ(1�
 
     (X'WX)⁻¹ X'(sums − totals · μ)
 
-and is halved until the likelihood rises (`_newton`). The full sample starts from its mean. A resample starts from the
+and is halved until the likelihood rises (`newton`). The full sample starts from its mean. A resample starts from the
 full sample's fit, and is so near it that one Hessian serves for all its steps (`_from_start`); one that is slow to
-settle goes on to `_newton`. Both end at the same maximum. Under separation there is none, and the fit gives its limit.
+settle goes on to `newton`. Both end at the same maximum. Under separation there is none, and the fit gives its limit.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -26,7 +27,7 @@ Basis = DenseBasis | SparseBasis
 
 # Convergence is judged by the Newton decrement per unit of weight: about the squared error before the
 # last step, which then leaves far less.
-_TOLERANCE = 1e-13
+TOLERANCE = 1e-13
 _WARM_TOLERANCE = 1e-10
 # A fit still moving after this many steps is separated, and only creeps toward its limit.
 _SEPARATED_STEPS = 50
@@ -82,12 +83,12 @@ def fit_logistic(basis: Basis, sums: np.ndarray, totals: np.ndarray, start: Star
     if start is None:
         overall = (column_sums(sums) / scale).clip(1e-3, 1 - 1e-3)
         guess = basis.constant[:, None] * np.log(overall / (1 - overall))
-        coefficients = _newton(_Likelihood(basis, observed, totals / scale), guess, _TOLERANCE)
+        coefficients = newton(Likelihood(basis, observed, totals / scale), guess, TOLERANCE)
     else:
         coefficients, slow = _from_start(basis, observed, totals, scale, start)
         if slow.size:
-            likelihood = _Likelihood(basis, observed[:, slow], totals[:, slow] / scale[slow])
-            coefficients[:, slow] = _newton(likelihood, coefficients[:, slow], _WARM_TOLERANCE)
+            likelihood = Likelihood(basis, observed[:, slow], totals[:, slow] / scale[slow])
+            coefficients[:, slow] = newton(likelihood, coefficients[:, slow], _WARM_TOLERANCE)
     return np.asarray(basis.outward @ coefficients)
 
 
@@ -144,8 +145,8 @@ def _expected_scores(
 
 
 @dataclass(frozen=True)
-class _Likelihood:
-    """The logistic likelihood of some resamples, per unit of weight."""
+class Likelihood:
+    """The logistic likelihood of some resamples, per unit of weight. `poisson.py` has the other kind."""
 
     basis: Basis
     observed: np.ndarray
@@ -153,8 +154,8 @@ class _Likelihood:
     shares: np.ndarray
     """Each cell's share of that weight."""
 
-    def of(self, resamples: np.ndarray) -> "_Likelihood":
-        return _Likelihood(self.basis, self.observed[:, resamples], self.shares[:, resamples])
+    def of(self, resamples: np.ndarray) -> Self:
+        return type(self)(self.basis, self.observed[:, resamples], self.shares[:, resamples])
 
     def loss(self, coefficients: np.ndarray) -> np.ndarray:
         """Minus the log likelihood."""
@@ -180,7 +181,7 @@ class _Likelihood:
             step[:, is_worse] /= 2
 
 
-def _newton(likelihood: _Likelihood, guess: np.ndarray, tolerance: float) -> np.ndarray:
+def newton(likelihood: Likelihood, guess: np.ndarray, tolerance: float) -> np.ndarray:
     """Full Newton steps, halved until the likelihood rises. A resample leaves once it settles, or else stays NaN."""
     solved = np.full_like(likelihood.observed, np.nan)
     active = np.flatnonzero(np.isfinite(likelihood.observed).all(axis=0))

@@ -2,7 +2,11 @@
 
 import numpy as np
 
+from targetstudy.numerics.tally import Tally
+
 _ROUNDS = 3
+_MOST_DRAWN_ONE_BY_ONE = 100_000
+"""Up to so many persons, a table of counts gets the very draws that its rows would. Past it, others as likely."""
 
 
 class Resampler:
@@ -53,3 +57,39 @@ class Resampler:
             number = (number + by_cluster[self._first + place]) % self.replicates
             place = (place + by_replicate[number]) % self._size
         return place
+
+
+class CountsResampler:
+    """The plain bootstrap, where a cluster is a row that stands for many persons. It counts those drawn."""
+
+    def __init__(self, sizes: np.ndarray, persons: np.ndarray, seed: int, replicates: int) -> None:
+        """`sizes` counts each stratum's clusters, and `persons` each cluster's."""
+        self.seed = seed
+        self.replicates = replicates
+        self.clusters = len(persons)
+        self._persons = persons
+        self._by_stratum = np.split(persons, np.cumsum(sizes[sizes > 0])[:-1])
+        self._of_persons = None
+        if persons.sum() <= _MOST_DRAWN_ONE_BY_ONE:
+            persons_by_stratum = np.array([of_stratum.sum() for of_stratum in self._by_stratum])
+            self._of_persons = Resampler(persons_by_stratum, seed, replicates, "sampled")
+
+    def frequencies(self, numbers: range) -> np.ndarray:
+        """Clusters by replicates."""
+        return np.column_stack([self._drawn(number) for number in numbers]).astype(float)
+
+    def _drawn(self, replicate: int) -> np.ndarray:
+        if self._of_persons:
+            by_person = self._of_persons.frequencies(range(replicate, replicate + 1)).ravel()
+            return np.add.reduceat(by_person, np.cumsum(self._persons) - self._persons)
+        rng = np.random.default_rng([self.seed, replicate])
+        return np.concatenate([rng.multinomial(persons.sum(), persons / persons.sum()) for persons in self._by_stratum])
+
+
+AnyResampler = Resampler | CountsResampler
+
+
+def resampler_for(sizes: np.ndarray, of_clusters: Tally, seed: int, replicates: int, scheme: str) -> AnyResampler:
+    if of_clusters.counts is None:
+        return Resampler(sizes, seed, replicates, scheme)
+    return CountsResampler(sizes, of_clusters.counts, seed, replicates)

@@ -13,6 +13,7 @@ from targetstudy.estimation.dense_basis import DenseBasis
 from targetstudy.estimation.regression import Basis
 from targetstudy.estimation.sparse_basis import SparseBasis, SparseRows
 from targetstudy.estimation.terms import Terms
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,14 +80,20 @@ class Cells(Grouping):
 
 
 class Records:
-    """Each record's window, cluster and survey weight. What is made from a subset of them is kept, to be shared."""
+    """Each record's window, cluster and weight. What is made from a subset of them is kept, to be shared."""
 
-    def __init__(self, window: np.ndarray, windows: int, cluster: np.ndarray, weight: np.ndarray | None) -> None:
-        """`cluster` is the unit that is resampled: a person, or a survey's sampling unit."""
+    def __init__(
+        self, window: np.ndarray, windows: int, cluster: np.ndarray, weight: np.ndarray | None, tally: Tally = ONE_EACH
+    ) -> None:
+        """`cluster` is the unit that is resampled: a person, or a survey's sampling unit.
+
+        `weight` is a survey's weight, times a rate's exposure. Where a row stands for many records, it is one's.
+        """
         self.window = window
         self.windows = windows
         self.cluster = cluster
         self.weight = weight
+        self.tally = tally
         self.size = len(window)
         self._rows: dict[bytes, Rows] = {}
         self._columns: dict[bytes, Column] = {}
@@ -94,6 +101,12 @@ class Records:
         self._bases: dict[tuple[Terms, Rows], Basis] = {}
         self._by_window: dict[Rows, Grouping] = {}
         self._adders: dict[object, sparse.sparray] = {}
+
+    @cached_property
+    def weight_of_rows(self) -> np.ndarray | None:
+        """That of all the records that a row stands for. `None` where it is 1."""
+        weight = self.tally.weights(self.weight)
+        return None if weight is None else weight.astype(float, copy=False)
 
     @cached_property
     def intercept(self) -> Terms:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from targetstudy.estimation.inverses import RIDGE, BlockInverses, ridged_inverse
-from targetstudy.estimation.logistic import logistic
+from targetstudy.estimation.links import Link
 
 _MOST_PAIRS = 6_000_000
 _PROBE_RIDGE = 1e-10
@@ -50,10 +50,8 @@ class SparseBasis:
         pairs_per_row = entries * (entries + 1) // 2
         self._rows_per_run = max(_MOST_PAIRS // pairs_per_row, 1)
 
-    def predict(self, coefficients: np.ndarray, *, linear: bool) -> np.ndarray:
-        if linear:
-            return np.asarray(self.matrix @ coefficients)
-        return logistic(self.matrix @ -coefficients)
+    def predict(self, coefficients: np.ndarray, link: Link) -> np.ndarray:
+        return link.inverse(self.matrix @ coefficients)
 
     def runs(self, resamples: int) -> list[tuple[slice, sparse.csr_array]]:
         """All the rows as one run, since a sparse product gains nothing from shorter ones."""

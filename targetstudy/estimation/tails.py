@@ -10,14 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammainccinv, ndtr
 
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.running.corrections import Correction
 
 # A mean of this skewness already falls past one bound of a 95% interval in over 3% of samples.
-_LEAST_SKEWNESS = 0.1
+LEAST_SKEWNESS = 0.1
 # Below this a proportion's records are nearly independent, and a score interval allows for its skew.
 _LEAST_DESIGN_EFFECT = 1.3
-_FEW_PERSONS = 11
-_SMALL_COUNT = 10
+FEW_PERSONS = 11
+SMALL_COUNT = 10
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Tail:
 
     def is_long(self, mean: np.ndarray | float, persons: np.ndarray | float) -> np.ndarray:
         """Whether it matters to a mean of so many persons."""
-        matters = np.asarray((self.skewness > _LEAST_SKEWNESS * np.sqrt(persons)) | self._is_at_origin(mean))
+        matters = np.asarray((self.skewness > LEAST_SKEWNESS * np.sqrt(persons)) | self._is_at_origin(mean))
         return np.asarray(matters & bool(matters.any() and Correction.LONG_TAILS.applies()))
 
     def usual_error(self, persons: float) -> float:
@@ -69,28 +70,29 @@ class Tail:
         return np.asarray(np.abs(mean - self.origin) <= 1e-7 * (self.distance or 1))
 
 
-def tail_of(values: np.ndarray, person: np.ndarray, *, is_proportion: bool) -> Tail | None:
+def tail_of(values: np.ndarray, person: np.ndarray, *, is_proportion: bool, tally: Tally = ONE_EACH) -> Tail | None:
     """`person` holds codes from 0. `None` where the usual intervals need no help."""
     if not len(values):
         return None
     records = np.bincount(person)
     totals = np.bincount(person, values)[records > 0]
+    persons = tally.of_persons(person)[records > 0]
     records = records[records > 0]
-    mean = float(values.mean())
+    mean = tally.mean(values)
     residuals = totals - mean * records
-    variance = float(np.mean(residuals**2))
+    variance = persons.mean(residuals**2)
     if is_proportion and variance <= _LEAST_DESIGN_EFFECT * mean * (1 - mean) * records.mean():
         return None
     if not values.any():
         return Tail(side=1, origin=0, distance=0, dispersion=1, dispersion_at_zero=1, skewness=0)
     if np.ptp(values) == 0 or not variance:
         return None
-    skewness = float(np.mean(residuals**3)) / variance**1.5
+    skewness = persons.mean(residuals**3) / variance**1.5
     side = 1 if skewness >= 0 else -1
     origin = min(float(values.min()), 0) if side > 0 else float(values.max())
     distance = abs(mean - origin)
     dispersion = variance / (distance * records.mean() ** 2)
-    few_are_off_origin = int(np.count_nonzero(totals != origin * records)) < _FEW_PERSONS
+    few_are_off_origin = persons.of(totals != origin * records) < FEW_PERSONS
     at_zero = _dispersion_at_zero(values, dispersion, records.mean(), few_are_off_origin=few_are_off_origin)
     return Tail(side, origin, distance, dispersion, at_zero, abs(skewness))
 
@@ -101,7 +103,7 @@ def _dispersion_at_zero(
     """A group at the origin has a bound that gives this figure away, so it must not tell of a few persons' values."""
     is_count = bool((values % 1 == 0).all())
     if few_are_off_origin:
-        return 1 if is_count and np.ptp(values) <= _SMALL_COUNT else np.nan
+        return 1 if is_count and np.ptp(values) <= SMALL_COUNT else np.nan
     if is_count:  # One more person would bring a whole number.
         return max(round(dispersion * records_per_person), 1) / records_per_person
     return dispersion

@@ -9,6 +9,7 @@ import numpy as np
 from targetstudy.estimation.splines import natural_spline
 from targetstudy.numerics import sizes
 from targetstudy.numerics.codes import factorize
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 
 class Factorized(NamedTuple):
@@ -25,6 +26,7 @@ class Variable:
     values: np.ndarray
     """Numbers, or codes from 0 for categories. NaN gets an indicator of its own."""
     knots: tuple[float, ...] = ()
+    tally: Tally = ONE_EACH
 
     @property
     def is_categorical(self) -> bool:
@@ -37,7 +39,7 @@ class Variable:
     @cached_property
     def is_discrete(self) -> bool:
         """Whether its values could be codes: whole, or much repeated, so that a change of unit changes nothing."""
-        most = np.clip(len(self.values) // 10, sizes.LEVELS, sizes.WINDOWS)
+        most = np.clip(self.tally.size(len(self.values)) // 10, sizes.LEVELS, sizes.WINDOWS)
         return bool(self.distinct <= most or (self.factorized.values % 1 == 0).all())
 
     @cached_property

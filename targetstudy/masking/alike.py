@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetstudy.masking.cells import prevailing
-from targetstudy.numerics.codes import count_distinct
+from targetstudy.numerics.observations import Observations
 from targetstudy.protocol.settings import Privacy
 
 
@@ -22,18 +22,18 @@ class NearlyAlike:
     other_persons: int
 
 
-def usual_value(values: np.ndarray, privacy: Privacy) -> float | None:
+def usual_value(observed: Observations, privacy: Privacy) -> float | None:
     """The value that prevails, if masking is on and the values are not few. Of one or two, one always would."""
-    return prevailing(values) if 1 < privacy.min_count <= len(values) else None
+    return prevailing(observed.values, observed.tally) if 1 < privacy.min_count <= observed.size else None
 
 
-def nearly_alike(values: np.ndarray, person: np.ndarray, privacy: Privacy) -> NearlyAlike | None:
+def nearly_alike(observed: Observations, person: np.ndarray, privacy: Privacy) -> NearlyAlike | None:
     """Where some records have a usual value, and only a few persons, or none, have another."""
-    value = usual_value(values, privacy)
+    value = usual_value(observed, privacy)
     if value is None:
         return None
-    with_another_value = person[values != value]
-    other_persons = count_distinct(with_another_value)
+    has_another = observed.values != value
+    other_persons = observed.tally[has_another].persons(person[has_another])
     if other_persons >= privacy.min_count:
         return None
-    return NearlyAlike(value, len(with_another_value), other_persons)
+    return NearlyAlike(value, observed.tally.of(has_another), other_persons)

@@ -47,7 +47,7 @@ def _rounded(rules: MaskingRules, series: Series, exact: UnmaskedEstimate, *, re
     step = step_chooser.step(series, POOLED_PLACE, exact.exact_se or math.nan)
     if not (rests_on_few or step_chooser.sides_with_few_events(series)):
         return round_estimate(exact, step, null=0)
-    for_few = step_of_several_events(step_chooser, series, _smaller_group(series))
+    for_few = step_of_several_events(step_chooser, series, _smaller_group(rules, series))
     shown = round_around_estimate(exact, max(for_few, step or for_few))
     if exact.has_interval and rounding_takes_in(0, shown, exact):
         return replace(shown, notes=(*shown.notes, Status.CLEAR_BEFORE_ROUNDING.note()))
@@ -78,9 +78,9 @@ def _shown_area(rules: MaskingRules, series: Series, gap: AllottedGap) -> float 
     """One record moves it by less than one over its group's size."""
     if rules.disclosure.minimum <= 1:
         return number(gap.area_under_curve)
-    step = automatic_step(math.nan, max(_AUC_STEP, COUNTS_THAT_FIT / _smaller_group(series)))
+    step = automatic_step(math.nan, max(_AUC_STEP, COUNTS_THAT_FIT / _smaller_group(rules, series)))
     return step.nearest(gap.area_under_curve)
 
 
-def _smaller_group(series: Series) -> int:
-    return min(len(population.observed) for population in series.populations)
+def _smaller_group(rules: MaskingRules, series: Series) -> int:
+    return min(rules.study.analysis.tally.of(population.observed.index) for population in series.populations)

@@ -16,7 +16,7 @@ class Atoms:
     def __init__(self, cohorts: list[Cohort]) -> None:
         self._person = cohorts[0].person
         self.of_record, self._example = patterns(_distinctions(cohorts), len(cohorts[0].frame))
-        self.sizes = np.bincount(self.of_record)
+        self.sizes = cohorts[0].tally.by(self.of_record)
         """How many records each has."""
 
     def of(self, by_record: np.ndarray) -> np.ndarray:

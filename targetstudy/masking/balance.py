@@ -24,7 +24,7 @@ class HiddenDifferences:
         """Whether any of the sets of records that it compares calls for that."""
         covariate = difference.covariate
         if covariate is None:
-            return any(len(rows) < self._minimum for rows in difference.compared)
+            return any(self._analysis.tally.of(rows.index) < self._minimum for rows in difference.compared)
         if covariate.is_categorical:
             codes = list(difference.codes)
             return any(self._hidden_levels(covariate, rows)[codes].any() for rows in difference.compared)
@@ -38,7 +38,7 @@ class HiddenDifferences:
         if (covariate, rows) not in self._known_levels:
             count = len(covariate.levels)
             codes = covariate.level_codes()[rows.index]
-            sizes = np.bincount(codes, minlength=count + 1)
+            sizes = self._analysis.tally[rows.index].by(codes, count + 1)
             few_or_rare = few_persons(self._analysis, rows.index, codes, count + 1) | self._rules.unnamed_levels(
                 covariate
             )

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from targetstudy.numerics.codes import factorize
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.results.counts import Count, CountRange
 
 TINY = 3
@@ -18,18 +19,18 @@ def is_small(counts: np.ndarray | int, minimum: int) -> np.ndarray:
     return np.asarray((counts > 0) & (counts < minimum))
 
 
-def prevailing(values: np.ndarray) -> float | None:
+def prevailing(values: np.ndarray, tally: Tally = ONE_EACH) -> float | None:
     """The value that at least half of them share, if there is one."""
     codes, distinct = factorize(values)
-    counts = np.bincount(codes[codes >= 0], minlength=1)
-    if not len(values) or 2 * counts.max() < len(values):
+    counts = tally[codes >= 0].by(codes[codes >= 0], 1)
+    if not len(values) or 2 * counts.max() < tally.size(len(values)):
         return None
     return float(distinct[counts.argmax()])
 
 
-def unusual(values: np.ndarray) -> np.ndarray:
+def unusual(values: np.ndarray, tally: Tally = ONE_EACH) -> np.ndarray:
     """Which values differ from the prevailing one. None do, where there is no such value."""
-    usual = prevailing(values)
+    usual = prevailing(values, tally)
     return np.zeros(len(values), bool) if usual is None else np.asarray(values != usual)
 
 

@@ -85,8 +85,9 @@ class _CovariateInGroup:
         self._missing = missing
         self._values = coded.variable.values[group.members]
         self._lacks = np.isnan(self._values)
-        weight = group.analysis.records.weight
-        self._weight = np.ones(len(self._values)) if weight is None else weight[group.members]
+        self._tally = group.analysis.tally[group.members]
+        weight = group.analysis.cohort.weights_at(group.analysis.index[group.members])
+        self._weight = self._tally.times(np.ones(len(self._values)) if weight is None else weight)
 
     def level_rows(self, rare: list[str]) -> Iterator[CharacteristicRow]:
         analysis = self._group.analysis
@@ -94,7 +95,7 @@ class _CovariateInGroup:
         codes = np.nan_to_num(self._values, nan=with_missing).astype(int)
         levels = [*self._coded.levels, *(level for level in rare if level not in self._coded.levels)]
         has_few = few_persons(analysis, np.flatnonzero(self._group.members), codes, len(levels)) | np.isin(levels, rare)
-        sizes = np.bincount(codes[codes != _NO_LEVEL], minlength=len(levels))
+        sizes = self._tally[codes != _NO_LEVEL].by(codes[codes != _NO_LEVEL], len(levels))
         hidden = hidden_parts(sizes, analysis.protocol.privacy.min_count, has_few)
         # The rare come last for every group, whether or not its comparison has them.
         for level in [*(level for level in levels if level not in rare), *rare]:
@@ -115,7 +116,8 @@ class _CovariateInGroup:
         if not self._missing.missing.is_masked:
             return _NO_LEVEL
         of_every_group = self._coded.variable.values
-        return int(np.bincount(of_every_group[~np.isnan(of_every_group)].astype(int)).argmax())
+        known = ~np.isnan(of_every_group)
+        return int(self._group.analysis.tally[known].by(of_every_group[known].astype(int)).argmax())
 
     def mean_row(self) -> CharacteristicRow:
         mean, sd = self._mean_and_sd()
@@ -147,4 +149,4 @@ class _CovariateInGroup:
         """Some of the group's records, as a count and as a percentage."""
         if is_hidden or (self._missing.of.is_masked and members.any()):
             return Count.masked(), MASKED
-        return Count(int(members.sum())), number(100 * self._weight[members].sum() / self._weight.sum(), 1)
+        return Count(self._tally.of(members)), number(100 * self._weight[members].sum() / self._weight.sum(), 1)

@@ -94,13 +94,14 @@ class _AuditedCounts:
         columns = self._cohort.columns
         days = 0
         if columns.has_time:
-            days = columns.time[pd.notna(columns.time)].astype("datetime64[D]").astype(int).sum()
+            is_dated = pd.notna(columns.time)
+            days = columns.tally[is_dated].times(columns.time[is_dated].astype("datetime64[D]").astype(int)).sum()
         return repr((days, np.sort(self.atoms.sizes).tolist())).encode()
 
     def _sizes_at_stake(self) -> np.ndarray:
         """Where all records are kept, many can be a few persons', so it is persons who are counted."""
         protocol = self._cohort.protocol
-        if protocol.windows.keep == "all" and protocol.data.person:
+        if protocol.ever_keeps_all and protocol.data.person:
             return self.atoms.shares_of_persons()
         return self.atoms.sizes
 

@@ -3,23 +3,21 @@
 import numpy as np
 
 from targetstudy.masking.cells import is_small, unusual
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.running.corrections import Correction
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import CodedCovariate
-from targetstudy.study.persons import persons_by
 
 
 def few_persons(analysis: Analysis, index: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
     """Where every record is kept: which codes have few persons, however many records those have."""
-    if analysis.protocol.windows.keep != "all":
+    if not analysis.protocol.ever_keeps_all:
         return np.zeros(count, bool)
-    return is_small(_persons_by_code(codes, count, analysis.person[index]), analysis.protocol.privacy.min_count)
+    return is_small(_persons_by_code(analysis, index, codes, count), analysis.protocol.privacy.min_count)
 
 
 def are_a_few(analysis: Analysis, index: np.ndarray) -> bool:
     """Whether some records are a few persons'."""
-    return bool(is_small(count_distinct(analysis.person[index]), analysis.protocol.privacy.min_count))
+    return bool(is_small(analysis.persons(index), analysis.protocol.privacy.min_count))
 
 
 def may_name(analysis: Analysis, index: np.ndarray) -> bool:
@@ -45,16 +43,19 @@ def unnamed_levels(analysis: Analysis, covariate: CodedCovariate) -> np.ndarray:
 
 def holders(analysis: Analysis, among: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
     """How many persons hold each code, `among` some records."""
-    return _persons_by_code(codes[among], count, analysis.person[among])
+    return _persons_by_code(analysis, among, codes[among], count)
 
 
 def shows_a_few(analysis: Analysis, index: np.ndarray, values: np.ndarray) -> bool:
     """Whether a mean would count a few records: all of them, or the few that are not 0."""
-    is_unusual = unusual(values)
-    few_records = is_small(np.array([len(values), is_unusual.sum()]), analysis.protocol.privacy.min_count)
+    tally = analysis.tally[index]
+    is_unusual = unusual(values, tally)
+    few_records = is_small(
+        np.array([tally.size(len(values)), tally.of(is_unusual)]), analysis.protocol.privacy.min_count
+    )
     return bool(few_records.any() or few_persons(analysis, index, is_unusual.astype(int), 2).any())
 
 
-def _persons_by_code(codes: np.ndarray, count: int, person: np.ndarray) -> np.ndarray:
+def _persons_by_code(analysis: Analysis, some: np.ndarray, codes: np.ndarray, count: int) -> np.ndarray:
     all_on_a_side = np.zeros_like(codes)
-    return np.asarray(persons_by(codes, count, all_on_a_side, 1, person).ravel())
+    return np.asarray(analysis.tally[some].persons_by(codes, count, all_on_a_side, 1, analysis.person[some]).ravel())

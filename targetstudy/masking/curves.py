@@ -118,8 +118,8 @@ class _SafeDays:
         analysis = self._disclosure.analysis
         had_event = self._occurred(day, rows)
         steps = [had_event, ~had_event, *(had_event != self._occurred(other, rows) for other in other_days)]
-        if is_small(np.array([np.count_nonzero(step) for step in steps]), self._disclosure.minimum).any():
+        if is_small(np.array([analysis.tally.of(rows.index[step]) for step in steps]), self._disclosure.minimum).any():
             return True
-        if analysis.protocol.windows.keep != "all":
+        if not analysis.protocol.ever_keeps_all:
             return False
         return any(are_a_few(analysis, rows.index[step]) for step in steps) and Correction.STEPS.applies()

@@ -129,7 +129,7 @@ def _chance_row(about: OfDesign, group: str, chances: FittedChances, minimum: in
 
 
 def _percent_beyond(share: Share, minimum: int) -> Statistic:
-    beyond_and_within = np.array([share.marked.sum(), (~share.marked).sum()])
+    beyond_and_within = np.array([share.tally.of(share.marked), share.tally.of(~share.marked)])
     return MASKED if is_small(beyond_and_within, minimum).any() else number(100 * share.value, 1)
 
 

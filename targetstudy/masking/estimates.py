@@ -61,6 +61,8 @@ class _MaskedSeries:
         if place != POOLED_PLACE:
             return failure
         warnings = [*self._figures.notes_on_period, *failure]
+        if self._series.measurement.outcome.is_over_expected:
+            warnings.insert(0, Status.OVER_EXPECTED.note())
         if self._series in self._family.clear_despite_failure:
             warnings.append(Status.SIZE_IN_DOUBT.note())
         return warnings

@@ -28,7 +28,7 @@ class FewEvents:
     move: float
     """What the mean would move by, were one event from another level at this one."""
     effective_size: float
-    """Kish's, of the group's weights. It owes nothing to the outcomes."""
+    """Kish's, of the group's weights: in records, or for a rate in exposure. It owes nothing to the outcomes."""
 
 
 @dataclass(frozen=True)
@@ -53,10 +53,10 @@ def few_events(disclosure: DisclosureRisk, series: Series, side: Side) -> FewEve
     analysis = disclosure.analysis
     population = series.populations[side]
     rows = population.compared
-    if not _is_standardized_proportion(series, population):
+    if not _is_standardized(series, population):
         return None
-    had_event = disclosure.events.occurred(series.measurement, series.horizon, rows)
-    kinds = [had_event, ~had_event, *disclosure.since_earlier(series.measurement, series.horizon, rows)]
+    kinds = disclosure.kinds_of_record(series.measurement, series.horizon, rows)
+    kinds += disclosure.since_earlier(series.measurement, series.horizon, rows)
     covariates = [_by_level(analysis, population, codes, kinds) for codes in _weighted_by(analysis, series, population)]
     with_few = [levels for levels in covariates if levels.has_few.any()]
     if not with_few:
@@ -65,22 +65,26 @@ def few_events(disclosure: DisclosureRisk, series: Series, side: Side) -> FewEve
     if not 0 < weight.sum() < np.inf:
         return None
     weight = weight / weight.sum()
+    observed = disclosure.events.observations(series, rows)
+    exposure = observed.exposure_of_rows
+    variance = observed.mean if series.measurement.outcome.is_rate else observed.mean * (1 - observed.mean)
+
     countable = [analysis.records.window[rows.index], *(levels.countable for levels in covariates)]
     moves = []
     for levels in with_few:
-        level, move = _furthest_move(levels, weight)
+        level, move = _furthest_move(levels, weight, exposure)
         at_level = (levels.codes == level).astype(int)
-        if move > _blur([*countable, at_level], weight, had_event.mean()):
+        if move > _blur([*countable, at_level], weight, exposure, variance):
             moves.append(move)
     if not moves:
         return None
-    return FewEvents(max(moves), effective_size=float(1 / (weight @ weight)))
+    return FewEvents(max(moves), effective_size=float(1 / (weight @ (weight / exposure))))
 
 
-def _is_standardized_proportion(series: Series, population: Population) -> bool:
+def _is_standardized(series: Series, population: Population) -> bool:
     rows = population.compared
     is_as_counted = series.is_crude or (population.standard is rows and population.theta == 1.0 == population.selection)
-    return series.measurement.outcome.is_proportion and len(rows) > 0 and not is_as_counted
+    return series.measurement.outcome.has_events and len(rows) > 0 and not is_as_counted
 
 
 def _weighted_by(analysis: Analysis, series: Series, population: Population) -> list[np.ndarray]:
@@ -103,24 +107,25 @@ def _by_level(
     index = population.compared.index
     count = int(every_code.max()) + 1
     codes = every_code[index].astype(np.intp)
+    tally = analysis.tally[index]
     has_few = np.zeros(count, bool)
     for marked in kinds:
-        has_few |= is_small(np.bincount(codes[marked], minlength=count), minimum)
+        has_few |= is_small(tally[marked].by(codes[marked], count), minimum)
         has_few |= few_persons(analysis, index[marked], codes[marked], count)
     if not population.setting.outside:
         # Where the group's records and the standard's are both masked, nobody knows what an event there weighs.
-        in_group = np.bincount(codes, minlength=count)
-        in_standard = np.bincount(every_code[population.standard.index], minlength=count)
+        in_group = tally.by(codes, count)
+        in_standard = analysis.tally[population.standard.index].by(every_code[population.standard.index], count)
         has_few &= ~(is_small(in_group, minimum) & is_small(in_standard, minimum))
     return _EventsByLevel(codes, has_few)
 
 
-def _furthest_move(levels: _EventsByLevel, weight: np.ndarray) -> tuple[int, float]:
+def _furthest_move(levels: _EventsByLevel, weight: np.ndarray, exposure: np.ndarray) -> tuple[int, float]:
     """The level with few at which an event matters most, and by how much. It may come from any other countable set."""
 
     def mean_weights(codes: np.ndarray, count: int = 0) -> np.ndarray:
-        records = np.bincount(codes, minlength=count)
-        return np.where(records > 0, np.bincount(codes, weight, count) / records.clip(min=1), np.nan)
+        at_code = np.bincount(codes, exposure, count)
+        return np.asarray(np.bincount(codes, weight, count) / np.where(at_code > 0, at_code, np.nan))
 
     at_level = mean_weights(levels.codes, len(levels.has_few))
     elsewhere = mean_weights(levels.countable)
@@ -129,11 +134,12 @@ def _furthest_move(levels: _EventsByLevel, weight: np.ndarray) -> tuple[int, flo
     return level, float(moves[level])
 
 
-def _blur(countable: list[np.ndarray], weight: np.ndarray, risk: float) -> float:
+def _blur(countable: list[np.ndarray], weight: np.ndarray, exposure: np.ndarray, variance: float) -> float:
     """The standard deviation of what a reader cannot work out, as where events weigh more or less by their age.
 
-    Where that is over one event's move, four counts lie within two deviations, however exact the mean is.
+    Where that is over one event's move, four counts lie within two deviations, however exact the mean is. `variance` is
+    that of the events in a record, or in a unit of `exposure`.
     """
     cell, _ = patterns(countable, len(weight))
-    from_cell_mean = weight - (np.bincount(cell, weight) / np.bincount(cell))[cell]
-    return float(np.sqrt(risk * (1 - risk) * (from_cell_mean @ from_cell_mean)))
+    from_cell_mean = weight / exposure - (np.bincount(cell, weight) / np.bincount(cell, exposure))[cell]
+    return float(np.sqrt(variance * (exposure @ from_cell_mean**2)))

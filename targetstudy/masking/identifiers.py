@@ -13,7 +13,7 @@ from targetstudy.records.sql import Sql
 
 _RULE_KEYS = {
     *("derive", "query", "parameters", "include", "exclude", "where"),
-    *("value", "repeated", "time", "event", "competing", "target"),
+    *("value", "repeated", "time", "event", "competing", "target", "exposure", "events"),
 }
 _PROSE_KEYS = {"title", "label", "why", "context", "limitations", "action_plan", "definition", "objective", "actions"}
 # A shorter one, such as 7, would be taken out of every sentence that has that number.

@@ -8,9 +8,8 @@ import numpy as np
 from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
 from targetstudy.masking.cells import is_small, range_ends
 from targetstudy.masking.rounding import automatic_step
-from targetstudy.masking.row_counts import counted_as_events
+from targetstudy.masking.row_counts import has_few_persons, one_record
 from targetstudy.masking.sites import EVENTS_IN_A_STEP
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.counts import CountRange
 from targetstudy.results.estimate import number
@@ -41,19 +40,21 @@ class UnknownRecords:
 def unknown_in_a_study(outcomes: EveryOutcome, privacy: Privacy, *, is_a_total: bool = False) -> UnknownRecords:
     """A total of several reports, less all but one, could give a small count of that one."""
     is_unknown = outcomes.group == NO_GROUP
-    count = int(is_unknown.sum())
+    tally = outcomes.observed.tally
+    count = tally.of(is_unknown)
     shown = CountRange(count, count)
     if count and privacy.min_count > 1:
-        secret = repr(np.bincount(outcomes.window[is_unknown], outcomes.values[is_unknown] > 0).tolist()).encode()
+        events = tally.times(outcomes.observed.values > 0)
+        secret = repr(np.bincount(outcomes.window[is_unknown], events[is_unknown]).tolist()).encode()
         shown = CountRange(*range_ends(count, privacy.min_count, secret))
     has_few = any(_has_few(outcomes, outcomes.group == code, privacy) for code in (NO_GROUP, OTHER_GROUP))
     return UnknownRecords(
-        count, len(is_unknown), shown, could_give_a_small_count=has_few or (is_a_total and privacy.min_count > 1)
+        count, outcomes.observed.size, shown, could_give_a_small_count=has_few or (is_a_total and privacy.min_count > 1)
     )
 
 
 def known_share(outcomes: EveryOutcome, privacy: Privacy) -> KnownShare:
-    persons = count_distinct(outcomes.person)
+    persons = outcomes.observed.tally.persons(outcomes.person)
     if not persons or is_small(persons, privacy.min_count):
         return KnownShare()
     unknown = unknown_in_a_study(outcomes, privacy)
@@ -74,19 +75,15 @@ def known_share(outcomes: EveryOutcome, privacy: Privacy) -> KnownShare:
 
 
 def _has_few(outcomes: EveryOutcome, among: np.ndarray, privacy: Privacy) -> bool:
-    """Few persons with the event, or few without it."""
-    person = outcomes.person[among]
-    had_event = counted_as_events(outcomes.values[among], is_proportion=outcomes.is_proportion)
-    persons = np.array([count_distinct(person[had_event]), count_distinct(person[~had_event])])
-    return bool(is_small(persons, privacy.min_count).any())
+    return has_few_persons(outcomes.observed[among], outcomes.outcome, outcomes.person[among], privacy)
 
 
 def _shown_rate(outcomes: EveryOutcome, among: np.ndarray, privacy: Privacy) -> float | None:
     if not among.any() or _has_few(outcomes, among, privacy):
         return None
     weights = None if outcomes.weights is None else outcomes.weights[among]
-    rate = float(np.average(outcomes.values[among], weights=weights))
+    rate = outcomes.observed[among].weighted_mean(weights)
     if privacy.min_count <= 1:
         return number(rate)
-    one_event = 1 if outcomes.is_proportion else float(outcomes.values.std())
-    return automatic_step(math.nan, EVENTS_IN_A_STEP * one_event / among.sum()).nearest(rate)
+    of_a_record = one_record(outcomes.observed, outcomes.outcome)
+    return automatic_step(math.nan, EVENTS_IN_A_STEP * of_a_record / outcomes.observed.tally.of(among)).nearest(rate)

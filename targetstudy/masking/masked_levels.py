@@ -39,7 +39,11 @@ class MaskedLevels:
 
     def could_decide_percentiles(self, series: Series) -> bool:
         groups = [population.as_counted for population in series.populations if len(population.as_counted)]
-        return any(level[rows.index].mean() > _TELLING_SHARE for level in self.of(series) for rows in groups)
+        return any(
+            self._analysis.tally[rows.index].mean(level[rows.index]) > _TELLING_SHARE
+            for level in self.of(series)
+            for rows in groups
+        )
 
     def _find(self, groups: Groups, *, only_allowables: bool) -> Iterator[np.ndarray]:
         analysis = self._analysis
@@ -51,7 +55,9 @@ class MaskedLevels:
                 yield from self._of_number(covariate.variable, groups)
 
     def _of_categories(self, variable: Variable, groups: Groups) -> Iterator[np.ndarray]:
-        counts = np.array([np.bincount(variable.codes[rows.index], minlength=variable.distinct) for rows in groups])
+        counts = np.array(
+            [self._analysis.tally[rows.index].by(variable.codes[rows.index], variable.distinct) for rows in groups]
+        )
         is_hidden = np.any([hidden_parts(in_group, self._minimum) for in_group in counts], axis=0)
         is_telling = is_small(counts, self._minimum).any(axis=0) | (is_hidden & (counts.sum(axis=0) < _AMPLE_LEVEL))
         for code in np.flatnonzero(is_telling):
@@ -61,8 +67,9 @@ class MaskedLevels:
         """A number that is nearly always the same has, in effect, one other level."""
         for rows in groups:
             values = variable.values[rows.index]
-            is_unusual = unusual(values)
-            if is_small(is_unusual.sum(), self._minimum):
+            tally = self._analysis.tally[rows.index]
+            is_unusual = unusual(values, tally)
+            if is_small(tally.of(is_unusual), self._minimum):
                 usual_value = values[~is_unusual][0]
                 yield variable.values != usual_value
 

@@ -7,10 +7,10 @@ from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.estimation.rows import Rows
 from targetstudy.masking.cells import hidden_parts, is_small, unusual
 from targetstudy.masking.covariates import are_a_few, few_persons, rare_levels
+from targetstudy.masking.row_counts import tells_non_events
 from targetstudy.results.design_names import CRUDE, direct_check_of
 from targetstudy.running.corrections import Correction
 from targetstudy.study.events import Events
-from targetstudy.study.persons import persons_by
 from targetstudy.study.series import LevelOfSeries, Series
 from targetstudy.study.sides import Side
 
@@ -69,7 +69,7 @@ class DisclosureRisk:
     def _has_a_small_group(self, standard: Rows) -> bool:
         """Every standardized mean reflects the standard's covariates, so a group's few records there would show."""
         if standard not in self._known_standards:
-            sizes = np.bincount(self.analysis.group[standard.index])
+            sizes = self.analysis.tally[standard.index].by(self.analysis.group[standard.index])
             self._known_standards[standard] = bool(is_small(sizes, self.minimum).any())
         return self._known_standards[standard]
 
@@ -93,9 +93,10 @@ class DisclosureRisk:
         whole = level.whole
         codes = level.codes[rows.index]
         count = _count_levels(level)
-        size = np.bincount(codes, minlength=count)
-        events = np.bincount(codes[self._had_event(whole.measurement, whole.horizon, rows)], minlength=count)
-        counts = [size, events, size - events]
+        tally = self.analysis.tally[rows.index]
+        size = tally.by(codes, count)
+        kinds = self.kinds_of_record(whole.measurement, whole.horizon, rows)
+        counts = [size, *(tally[marked].by(codes[marked], count) for marked in kinds)]
         at_each_level = (self.analysis.records.rows(rows.mask & (level.codes == code)) for code in range(count))
         hidden_anyway = np.array([self._hides_pooled(whole, at_level) for at_level in at_each_level])
         # A group with nobody at a rare level is masked as one with a few is, or the masks would say who holds it.
@@ -103,15 +104,24 @@ class DisclosureRisk:
         thin = hidden_parts(size, self.minimum, rare if rare.any() and Correction.RARE_LEVELS.applies() else None)
         since = self.since_earlier(whole.measurement, whole.horizon, rows)
         if since and Correction.STEPS.applies():
-            counts += [np.bincount(codes[came], minlength=count) for came in since]
+            counts += [tally[came].by(codes[came], count) for came in since]
         return hidden_parts(np.column_stack(counts), self.minimum, hidden_anyway | thin)
+
+    def kinds_of_record(self, measurement: Measurement, horizon: int | None, rows: Rows) -> list[np.ndarray]:
+        """Marks those with the event, and then those without; or all, where no figure says how many are without."""
+        had_event = self._had_event(measurement, horizon, rows)
+        if measurement.outcome.is_rate:
+            values = self.analysis.values(measurement)[rows.index]
+            if not tells_non_events(self.analysis.observations(values, rows.index)):
+                return [had_event, np.ones_like(had_event)]
+        return [had_event, ~had_event]
 
     def _had_event(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
         """Whether each record had the event, or for a continuous outcome a value other than a prevailing one."""
-        if measurement.outcome.is_proportion:
+        if measurement.outcome.has_events:
             return self.events.occurred(measurement, horizon, rows)
         # The mean of a count that is nearly always 0 says how many are not.
-        return unusual(self.analysis.values(measurement)[rows.index])
+        return unusual(self.analysis.values(measurement)[rows.index], self.analysis.tally[rows.index])
 
     def _hides_pooled(self, series: Series, rows: Rows) -> bool:
         return bool(self._hidden_in(series.measurement, series.horizon, rows)[POOLED_PLACE])
@@ -127,21 +137,20 @@ class DisclosureRisk:
         analysis = self.analysis
         window = analysis.records.window[rows.index]
         windows = analysis.records.windows
-        had_event = self._had_event(measurement, horizon, rows)
+        tally = analysis.tally[rows.index]
+        kinds = self.kinds_of_record(measurement, horizon, rows)
         since = self.since_earlier(measurement, horizon, rows)
-        size = np.bincount(window, minlength=windows)
-        events = np.bincount(window[had_event], minlength=windows)
-        events_since = [np.bincount(window[came], minlength=windows) for came in since]
-        counts = np.column_stack([size, events, size - events, *events_since])
+        size = tally.by(window, windows)
+        counts = np.column_stack([size, *(tally[marked].by(window[marked], windows) for marked in (*kinds, *since))])
+
         persons = self.events.size(measurement, horizon, rows).persons
         hides_pooled = is_small(np.append(counts.sum(axis=0), persons), self.minimum).any()
         # Windows hidden for their size alone come first, so that every outcome hides the same ones.
         thin = hidden_parts(size, self.minimum)
-        if analysis.protocol.windows.keep == "all":  # Many events, or non-events, can then be a few persons'.
-            person = analysis.person[rows.index]
-            pooled_persons = persons_by(np.zeros_like(window), 1, had_event, 2, person)
-            hides_pooled |= is_small(pooled_persons, self.minimum).any()
-            thin = thin | is_small(persons_by(window, windows, had_event, 2, person), self.minimum).any(axis=1)
+        if analysis.protocol.ever_keeps_all:  # Many events, or non-events, can then be a few persons'.
+            for marked in kinds:
+                hides_pooled |= are_a_few(analysis, rows.index[marked])
+                thin = thin | few_persons(analysis, rows.index[marked], window[marked], windows)
         for came in since:
             by_a_few = few_persons(analysis, rows.index[came], window[came], windows)
             if by_a_few.any() and Correction.STEPS.applies():

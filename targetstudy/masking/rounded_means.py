@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.event_rates import EventRate
 from targetstudy.masking.rounding import RoundingStep, round_estimate, rounding_takes_in
 from targetstudy.masking.step_choice import StepChooser
 from targetstudy.numerics.inference import Bounded, Rate, correlation, difference_interval, ratio_interval, wilson
@@ -23,7 +24,8 @@ from targetstudy.study.figures import divisor_could_be_zero, sides_of
 from targetstudy.study.freedom import degrees_of_freedom
 from targetstudy.study.intervals import AllEstimates
 from targetstudy.study.p_values import GroupMean, TwoMeans
-from targetstudy.study.series import NO_RISK, Series
+from targetstudy.study.rate_intervals import bounds_of
+from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair, Side
 from targetstudy.study.unmasked import UnmaskedEstimate
 
@@ -41,13 +43,13 @@ class _RoundedMean:
     error: float
     extremes: list[Bounded]
     """The least and the most that it could be, each with its interval. Just itself, if it has no few events."""
-    size: float | None = None
-    """For a mean with few events: its effective size, rounded down."""
+    coarse: Rate | EventRate | None = None
+    """For a mean with few events: itself, at an effective size that is rounded down."""
     slack: float = 0
     """For such a mean: how far the exact one can be from it."""
 
     def for_test(self, exact: GroupMean) -> GroupMean:
-        return GroupMean(Rate(self.shown, self.size), exact.estimated, None) if self.size else exact
+        return GroupMean(self.coarse, exact.estimated, None) if self.coarse else exact
 
 
 class RoundedMeans:
@@ -57,6 +59,7 @@ class RoundedMeans:
         self._step_chooser = step_chooser
         self._series = series
         self._place = place
+        self._highest = np.inf if series.measurement.outcome.is_rate else 1
         analysis = step_chooser.analysis
         self._z = stdtrit(degrees_of_freedom(analysis, series)[place], (1 + analysis.protocol.bootstrap.level) / 2)
         self._means = Pair(*(self._rounded_mean(side, estimates[series, side.mean_name]) for side in Side))
@@ -71,7 +74,7 @@ class RoundedMeans:
         fine = self._step((), divisor)
         coarse = self._step(sides, divisor)
         estimate, error = self._estimate_and_error(measure)
-        has_few_events = any(self._means[side].size for side in sides)
+        has_few_events = any(self._means[side].coarse for side in sides)
         if exact.exact is None or not np.isfinite(estimate) or not has_few_events:
             return round_estimate(exact, coarse, null)
         value = fine.nearest(estimate) if measure == "ratio" else number(estimate, DIGITS)
@@ -112,18 +115,23 @@ class RoundedMeans:
         error = estimates.se[place]
         # As a NumPy number, an undefined mean is NaN, and a mean of zero can be divided by.
         shown = np.float64(self._step_chooser.mean(self._series, side, exact, place))
-        if side not in self._step_chooser.sides_with_few_events(self._series) or not NO_RISK < exact < 1 - NO_RISK:
+        if not self._step_chooser.is_coarse(self._series, side, exact):
             return _RoundedMean(shown, error, [Bounded(exact, estimates.lower[place], estimates.upper[place])])
         step = self._step([side]).size
-        variance = shown * (1 - shown)
+        is_rate = self._series.measurement.outcome.is_rate
+        variance = shown if is_rate else shown * (1 - shown)
         size = self._step_chooser.effective_size(self._series, side, place)
         if error > 0:
-            size = min(size, exact * (1 - exact) / error**2)
+            size = min(size, (exact if is_rate else exact * (1 - exact)) / error**2)
         rung = min(1 + _STEPS_TO_A_RUNG * step / variance, 2)
         size = rung ** math.floor(math.log(size, rung))
-        ends = np.clip([shown - step / 2, shown + step / 2], 0, 1)
-        extremes = [wilson(end, np.array(size), self._z) for end in ends]
-        return _RoundedMean(shown, math.sqrt(variance / size), extremes, size, slack=step / 2)
+        ends = np.clip([shown - step / 2, shown + step / 2], 0, self._highest)
+        if is_rate:
+            extremes = [_only(bounds_of([_poisson_rate(end, size)], np.array([self._z]))) for end in ends]
+        else:
+            extremes = [wilson(end, np.array(size), self._z) for end in ends]
+        coarse = _poisson_rate(shown, size) if is_rate else Rate(shown, size)
+        return _RoundedMean(shown, math.sqrt(variance / size), extremes, coarse, slack=step / 2)
 
     def _estimate_and_error(self, measure: str) -> tuple[float, float]:
         """A ratio's standard error is that of its log."""
@@ -145,13 +153,22 @@ class RoundedMeans:
         if measure in MEANS:
             (side,) = sides_of(measure)
             least, most = self._means[side].extremes
-            return max(float(least.lower), 0), min(float(most.upper), 1)
+            return max(float(least.lower), 0), min(float(most.upper), self._highest)
         combine = difference_interval if measure == "difference" else ratio_interval
         corners = product(self._means.marginalized.extremes, self._means.privileged.extremes)
         intervals = [combine(marginalized, privileged, self._correlation) for marginalized, privileged in corners]
         lowest = np.min([interval.lower for interval in intervals])
         highest = np.max([interval.upper for interval in intervals])
         return float(lowest), float(highest)
+
+
+def _poisson_rate(rate: float, exposure: float) -> EventRate:
+    error = math.sqrt(rate / exposure)
+    return EventRate(rate, error, one_person=1 / exposure, error_with_no_gap=error)
+
+
+def _only(intervals: Bounded) -> Bounded:
+    return Bounded(*(np.squeeze(part) for part in intervals))
 
 
 def _reaching_as_far(shown: Estimate, exact: UnmaskedEstimate, coarse: RoundingStep) -> Estimate:

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
 from targetstudy.masking.cells import count_range, range_ends
 from targetstudy.masking.rounding import RoundingStep, automatic_step, round_estimate
 from targetstudy.masking.row_counts import RowCounts
+from targetstudy.numerics.observations import Observations
+from targetstudy.protocol.sections import Outcome
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.counts import CountRange
 from targetstudy.results.estimate import Estimate, number
@@ -17,18 +17,18 @@ from targetstudy.study.unmasked import UnmaskedEstimate
 class RateRounding:
     """Rounds one measure's rates as counted, and the figures that are worked out from them.
 
-    A proportion's counts are shown, so it has nothing to hide. A mean's sum could be one patient's value.
+    The totals of a proportion or a rate are shown, so it has nothing to hide. A mean's sum could be one person's value.
     """
 
-    def __init__(self, privacy: Privacy, values: np.ndarray, *, is_proportion: bool) -> None:
-        """`values` are the outcomes of all the measure's records."""
+    def __init__(self, privacy: Privacy, observed: Observations, outcome: Outcome) -> None:
+        """`observed` are the outcomes of all the measure's records."""
         self._privacy = privacy
-        self._values = values
-        self._is_proportion = is_proportion
+        self._observed = observed
+        self._has_events = outcome.has_events
 
     def rounded(self, exact: UnmaskedEstimate, *, error: float, records: int, divisor: float = 1) -> Estimate:
         """The figures alone, with no note. `error` and `records` are a rate's, and a ratio gives its `divisor` too."""
-        if self._is_proportion:
+        if self._has_events:
             step = self._step(error / 10 / divisor, least=0)
         else:
             step = self._step(error / divisor, least=self._spread / records / divisor)
@@ -45,7 +45,7 @@ class RateRounding:
 
     @cached_property
     def _spread(self) -> float:
-        return float(self._values.std())
+        return self._observed.spread
 
 
 def shown_detectable(privacy: Privacy, gap: float) -> float | None:

@@ -8,7 +8,8 @@ import numpy as np
 from scipy.special import ndtri
 
 from targetstudy.estimation.rows import Rows
-from targetstudy.masking.cells import is_small, percent_rounded_up, unusual
+from targetstudy.masking.cells import is_small, percent_rounded_up
+from targetstudy.masking.covariates import holders
 from targetstudy.masking.rounded_means import DIGITS
 from targetstudy.masking.rounding import RoundingStep, automatic_step
 from targetstudy.masking.step_choice import StepChooser
@@ -16,16 +17,17 @@ from targetstudy.protocol.model import Protocol
 from targetstudy.protocol.settings import Privacy
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import Status
-from targetstudy.study.persons import persons_by
 from targetstudy.study.series import Series
 from targetstudy.study.unmasked import UnmaskedEstimate
 
 EVENTS_IN_A_STEP = 5
 
 
-def percent_left_out(step_chooser: StepChooser, left_out: np.ndarray) -> float:
-    """Rounded up, in steps of more records than any small count. `left_out` runs over the group's records."""
-    return percent_rounded_up(float(left_out.mean()), len(left_out), step_chooser.disclosure.minimum)
+def percent_left_out(step_chooser: StepChooser, group: Rows, is_kept: np.ndarray) -> float:
+    """Of a group's records. Rounded up, in steps of more records than any small count."""
+    tally = step_chooser.analysis.tally
+    share = tally[group.index].mean(~is_kept[group.index])
+    return percent_rounded_up(share, tally.of(group.index), step_chooser.disclosure.minimum)
 
 
 def step_for_small_sites(step_chooser: StepChooser, whole: Series, is_kept: np.ndarray) -> RoundingStep | None:
@@ -39,7 +41,7 @@ def step_for_small_sites(step_chooser: StepChooser, whole: Series, is_kept: np.n
         return None
     if not any(_has_few_at_some_site(step_chooser, whole, rows) for rows in groups):
         return None
-    fewest = min(is_kept[rows.index].sum() for rows in groups)
+    fewest = min(step_chooser.analysis.tally.of(rows.mask & is_kept) for rows in groups)
     return step_of_several_events(step_chooser, whole, fewest)
 
 
@@ -47,24 +49,28 @@ def _has_few_at_some_site(step_chooser: StepChooser, series: Series, rows: Rows)
     """Few persons with the event, or few without it."""
     analysis = step_chooser.analysis
     site = analysis.cohort.columns.site[analysis.index] + 1  # An unknown site is -1, and counts too.
-    values = step_chooser.events.values(series, rows)
-    had_event = values == 1 if series.measurement.outcome.is_proportion else unusual(values)
-    persons = persons_by(site[rows.index], int(site.max()) + 1, had_event.astype(int), 2, analysis.person[rows.index])
-    return bool(is_small(persons, step_chooser.disclosure.minimum).any())
+    persons = [
+        holders(analysis, rows.index[marked], site, int(site.max()) + 1)
+        for marked in step_chooser.disclosure.kinds_of_record(series.measurement, series.horizon, rows)
+    ]
+    return bool(is_small(np.array(persons), step_chooser.disclosure.minimum).any())
 
 
 def step_for_shared_sites(step_chooser: StepChooser, pair: Sequence[Series]) -> RoundingStep | None:
     """For a change among some sites. With the years' own totals, it gives the events at the others."""
     if step_chooser.disclosure.minimum <= 1:
         return None
-    fewest = min(len(population.observed) for series in pair for population in series.populations)
+    fewest = min(
+        step_chooser.analysis.tally.of(population.observed.index)
+        for series in pair
+        for population in series.populations
+    )
     *_, later = pair
     return step_of_several_events(step_chooser, later, fewest)
 
 
 def step_of_several_events(step_chooser: StepChooser, series: Series, records: int) -> RoundingStep:
-    one_event = 1 if series.measurement.outcome.is_proportion else step_chooser.events.spread(series)
-    return automatic_step(math.nan, EVENTS_IN_A_STEP * one_event / records)
+    return automatic_step(math.nan, EVENTS_IN_A_STEP * step_chooser.one_record(series) / records)
 
 
 def further_reach(protocol: Protocol, error: float) -> float:

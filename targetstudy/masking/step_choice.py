@@ -12,6 +12,7 @@ from targetstudy.masking.few_events import FewEvents, few_events
 from targetstudy.masking.masked_levels import COUNTS_THAT_FIT, MaskedLevels
 from targetstudy.masking.means import DisclosureRisk
 from targetstudy.masking.rounding import RoundingStep, automatic_step
+from targetstudy.masking.row_counts import one_record
 from targetstudy.results.estimate import number
 from targetstudy.running.corrections import Correction
 from targetstudy.study.series import NO_RISK, Series
@@ -81,20 +82,32 @@ class StepChooser:
     def least_for_few_events(self, series: Series, side: Side, place: int = POOLED_PLACE) -> float:
         """Nobody is told a window's records by level, so its step need only keep the windows from giving the whole."""
         move = self._few_events(series)[side].move
-        return min(COUNTS_THAT_FIT * move / math.sqrt(self._share_of_records(series, side, place)), 1)
+        least = COUNTS_THAT_FIT * move / math.sqrt(self._share_of_records(series, side, place))
+        return least if series.measurement.outcome.is_rate else min(least, 1)
+
+    def is_coarse(self, series: Series, side: Side, exact: float) -> bool:
+        """Whether a group's mean is rounded for its few events. One of none, or of all, is not."""
+        if side not in self._few_events(series):
+            return False
+        return bool(exact > 0 if series.measurement.outcome.is_rate else NO_RISK < exact < 1 - NO_RISK)
 
     def mean(self, series: Series, side: Side, exact: float, place: int = POOLED_PLACE) -> float | None:
         """One group's, where either has few events. It is not rounded to none or all, which would misstate it."""
         step = self.automatic(series, place, sides=[side])
         shown = step.nearest(exact)
-        if shown is None or side not in self._few_events(series) or not NO_RISK < exact < 1 - NO_RISK:
+        if shown is None or not self.is_coarse(series, side, exact):
             return shown
         half_a_step = step.size / 2
-        return number(min(max(shown, half_a_step), 1 - half_a_step), step.decimals + 1)
+        highest = math.inf if series.measurement.outcome.is_rate else 1 - half_a_step
+        return number(min(max(shown, half_a_step), highest), step.decimals + 1)
 
     def effective_size(self, series: Series, side: Side, place: int) -> float:
         """For a group with few events, by its weights alone."""
         return self._few_events(series)[side].effective_size * self._share_of_records(series, side, place)
+
+    def one_record(self, series: Series) -> float:
+        """How far one record's outcome moves a mean, times the records."""
+        return one_record(self.events.of_both_groups(series), series.measurement.outcome)
 
     def hides_weights(self, series: Series) -> bool:
         """The weight of a level is one group's count of it over another's, and its spread gives that ratio too."""
@@ -138,7 +151,7 @@ class StepChooser:
         spread = self.events.spread(whole if whole and self._few_events(whole) else series)
         distances = list(self._distances_of_masked_levels(series))
         if self._a_few_left(series):
-            distances.append(1)
+            distances.append(self.one_record(series))
         sizes = self._group_sizes(series)
         return _StepLimits(
             plain_error=spread * np.sqrt((1 / sizes).sum(axis=0)),
@@ -148,24 +161,25 @@ class StepChooser:
     def _distances_of_masked_levels(self, series: Series) -> Iterator[float]:
         """One more record at a rare level moves a standardized mean by how far that level's mean is from the rest."""
         groups = [population.as_counted for population in series.populations]
-        outcomes = [self.events.values(series, rows) for rows in groups]
+        outcomes = [self.events.observations(series, rows) for rows in groups]
         for level in self._masked_levels.of(series):
-            for rows, values in zip(groups, outcomes, strict=True):
+            for rows, observed in zip(groups, outcomes, strict=True):
                 at_level = level[rows.index]
                 if at_level.any() and not at_level.all():
-                    yield abs(values[at_level].mean() - values[~at_level].mean())
+                    yield abs(observed[at_level].mean - observed[~at_level].mean)
 
     def _a_few_left(self, series: Series) -> bool:
-        """A proportion as counted, less the same without the few who left, gives their events."""
-        if series.is_crude or not series.measurement.outcome.is_proportion:
+        """A proportion or a rate as counted, less the same without the few who left, gives their events."""
+        if series.is_crude or not series.measurement.outcome.has_events:
             return False
         counts = []
         for population in series.populations:
             counted = population.as_counted
-            had_event = self.events.values(series, counted)
+            observed = self.events.observations(series, counted)
             for leavers in (population.left_out, population.set_aside):
-                of_leavers = had_event[leavers.mask[counted.index]]
-                counts += [len(of_leavers), of_leavers.sum(), (1 - of_leavers).sum()]
+                of_leavers = observed[leavers.mask[counted.index]]
+                events = of_leavers.tally.of(of_leavers.values > 0)
+                counts += [of_leavers.size, events, of_leavers.size - events]
         return bool(is_small(np.array(counts), self.disclosure.minimum).any())
 
     def _group_sizes(self, series: Series) -> np.ndarray:

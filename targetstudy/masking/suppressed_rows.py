@@ -1,5 +1,6 @@
 """What may still be said of a scorecard's suppressed rows: that one is a finding, or is nearly all of their sum."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -7,7 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from targetstudy.masking.cells import is_small
-from targetstudy.masking.row_counts import RowCounts
+from targetstudy.masking.row_counts import RowCounts, tells_non_events
+from targetstudy.numerics.observations import Observations
+from targetstudy.protocol.sections import Outcome
 from targetstudy.protocol.settings import Privacy
 
 _MOST_IN_THE_REST = 0.1
@@ -84,13 +87,19 @@ def is_nearly_all(largest: int, rest: Sequence[int], sites: Sequence[int], priva
 
 @dataclass(frozen=True)
 class Outcomes:
-    """Of some records. Their weights are a survey's, or all 1."""
+    """Of some records."""
 
-    values: np.ndarray
-    weights: np.ndarray
+    observed: Observations
+    survey_weights: np.ndarray
+    """All 1, where there is no survey."""
+
+    @property
+    def weights(self) -> np.ndarray:
+        """What each row counts for in their mean."""
+        return np.asarray(self.survey_weights * self.observed.exposure_of_rows)
 
 
-def is_little_moved(largest: Outcomes, rest: Outcomes, privacy: Privacy, *, is_proportion: bool) -> bool:
+def is_little_moved(largest: Outcomes, rest: Outcomes, privacy: Privacy, outcome: Outcome) -> bool:
     """Whether joining the rest to the largest moves its rate by no more than its own standard error.
 
     A move of as many events as the minimum has to be allowed, or this would bound a small count. So it asks for
@@ -98,16 +107,16 @@ def is_little_moved(largest: Outcomes, rest: Outcomes, privacy: Privacy, *, is_p
     """
     if rest.weights.sum() > _MOST_IN_THE_REST * (largest.weights.sum() + rest.weights.sum()):
         return False
-    rate = np.average(largest.values, weights=largest.weights)
+    rate = np.average(largest.observed.values, weights=largest.weights)
     # Both are in weighted events, or for a mean in its weighted sum.
-    move = abs(rest.weights @ (rest.values - rate))
-    error = float(np.linalg.norm(largest.weights * (largest.values - rate)))
-    if not is_proportion:
+    move = abs(rest.weights @ (rest.observed.values - rate))
+    error = math.sqrt(largest.observed.tally.sum_of_squares(largest.weights * (largest.observed.values - rate)))
+    if not outcome.has_events:
         return bool(move <= error)
-    values = np.append(largest.values, rest.values)
-    events = values.sum()
-    scarcer = min(events, len(values) - events)
+    both = Observations.joined([largest.observed, rest.observed])
+    events = both.tally.of(both.values > 0)
+    scarcer = min(events, both.size - events) if tells_non_events(both) else events
     if scarcer == 0:
         return True
-    allowed = max(error, privacy.min_count * largest.weights.mean())
+    allowed = max(error, privacy.min_count * largest.observed.tally.mean(largest.survey_weights))
     return bool(scarcer >= _FEWEST_MINIMUMS * privacy.min_count and move <= allowed)

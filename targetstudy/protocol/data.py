@@ -133,6 +133,8 @@ class _Records(Section):
     """The column of survey strata."""
     psu: Text | None = None
     """The column of primary sampling units, numbered within strata or overall."""
+    count: Text | None = None
+    """For a table of counts: the column that says how many persons each row stands for."""
 
 
 class Data(Reading, _Records):
@@ -147,11 +149,20 @@ class Data(Reading, _Records):
             raise ValueError("has both path and tables. List every file under tables, and add a query")
         if len(self.tables) > 1 and not self.query:
             raise ValueError("has several tables but no query. Add one, such as SELECT * FROM visits")
+        if self.count and self.person:
+            raise ValueError("has both count and person, but a row that stands for many persons is no one's. Keep one")
+        if self.count and self.is_survey:
+            raise ValueError("has count, but a survey's weights and design need its records. Remove one or the other")
         return self
 
     @property
     def is_survey(self) -> bool:
         return bool(self.weight or self.stratum or self.psu)
+
+    @property
+    def counts_persons(self) -> bool:
+        """Whether the data say how many persons there are, and not only how many records."""
+        return bool(self.person or self.count)
 
     @property
     def identifier_columns(self) -> list[str]:

@@ -114,6 +114,17 @@ class Keys(SharedKeys):
         """Whether each group is studied with the privileged alone: it is its own standard, or it overlaps another."""
         return self.standard == "marginalized" or self.groups.overlaps
 
+    def keeps_all(self, outcome: sections.Outcome | None) -> bool:
+        """Whether all of a person's records in a window count. By default a rate's do, since each adds to its sums."""
+        if self.windows.keep is None:
+            return bool(outcome and outcome.is_rate)
+        return self.windows.keep == "all"
+
+    @property
+    def ever_keeps_all(self) -> bool:
+        """For any outcome. Many records can then be a few persons'."""
+        return any(map(self.keeps_all, self.outcomes))
+
     @property
     def is_linearized(self) -> bool:
         return self.intervals == "linearized" and self.bootstrap.replicates > 0

@@ -7,6 +7,7 @@ _NAMES = {
     *("English", "Spanish", "Chinese", "Charlson", "Elixhauser", "Apgar", "Glasgow", "Framingham", "Braden", "Gleason"),
     *("Karnofsky", "Alzheimer", "Parkinson", "Crohn", "Hodgkin", "Pap", "Caesarean", "Cesarean", "Covid", "Townsend"),
 }
+_ENDINGS = {"people": "person", "children": "child", "women": "woman", "ies": "y", "sses": "ss", "ss": "ss", "s": ""}
 _CAPITALIZED_WORD = re.compile(r"[A-Z][a-z]+(-[a-z]+)*,?|A")
 
 
@@ -18,3 +19,12 @@ def in_sentence(label: str) -> str:
     if is_name or is_title or not _CAPITALIZED_WORD.fullmatch(first_word):
         return label
     return label[0].lower() + label[1:]
+
+
+def singular(unit: str) -> str:
+    """A unit such as member-years, deliveries or days of care, as it follows "per"."""
+    noun, *rest = re.split(r"( (?:of|at|in|on) )", unit, maxsplit=1)
+    for plural, ending in _ENDINGS.items():
+        if noun.endswith(plural):
+            return "".join([noun.removesuffix(plural), ending, *rest])
+    return unit

@@ -19,6 +19,7 @@ def broken_rules(protocol: Keys) -> Iterator[str]:
     yield from _interventions(protocol)
     yield from _definitions(protocol)
     yield from _confounders(protocol)
+    yield from _counts(protocol)
     yield from twice("outcomes", [outcome.name for outcome in protocol.outcomes])
     yield from twice("designs", protocol.designs)
     yield from twice("estimators", protocol.estimators)
@@ -120,6 +121,14 @@ def _intervals(protocol: Keys) -> Iterator[str]:
             yield f'intervals is linearized, but "{outcome.name}" {kind}, which needs the bootstrap. Remove that key.'
 
 
+def _counts(protocol: Keys) -> Iterator[str]:
+    if protocol.data.count and protocol.bootstrap.scheme == "balanced":
+        yield "bootstrap.scheme is balanced, which needs each person's own record, and not data.count. Remove it."
+    for outcome in protocol.outcomes:
+        if outcome.events and not protocol.data.count:
+            yield f'"{outcome.name}" has events, which are out of a row\'s persons. Name their column in data.count.'
+
+
 def _interventions(protocol: Keys) -> Iterator[str]:
     yield from twice("interventions", [intervention.name for intervention in protocol.interventions])
     if protocol.interventions and "1" not in protocol.designs:
@@ -190,7 +199,7 @@ def _unfit_confounders(protocol: Keys) -> dict[str, str]:
 
 
 def _outcome_column(outcome: Outcome) -> str:
-    return _as_column(outcome.value or outcome.name)
+    return _as_column(outcome.value or outcome.events or outcome.name)
 
 
 def _as_column(sql: str) -> str:

@@ -5,6 +5,7 @@ validator's message is the end of a sentence that starts with the key's name.
 """
 
 import datetime as dt
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
@@ -13,7 +14,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from targetstudy.errors import suggestion
 from targetstudy.protocol import limits
-from targetstudy.protocol.labels import in_sentence
+from targetstudy.protocol.labels import in_sentence, singular
 
 PlainKeys = dict[str, Any]
 """A protocol or a section as plain data, like the YAML: text, numbers, lists and mappings, nested to any depth."""
@@ -47,6 +48,9 @@ Form = Literal["categories", "linear", "spline"]
 Knots = Annotated[tuple[float, ...], Field(min_length=2, max_length=50), AfterValidator(_rising)]
 Days = Annotated[int, Field(ge=0)]
 Texts = Annotated[tuple[Text, ...], BeforeValidator(as_list)]
+
+
+_EXPECTED = re.compile(r"(?i)(?<![a-z])(expected|predicted)")
 
 
 class Section(BaseModel):
@@ -192,9 +196,9 @@ class Outcome(Section):
     """Its name in the estimates table."""
     label: Text | None = None
     """What the report calls it."""
-    type: Literal["binary", "continuous", "time_to_event"] = "binary"
+    type: Literal["binary", "continuous", "time_to_event", "rate"] = "binary"
     value: Sql | None = None
-    """SQL for the outcome. By default the column called `name`."""
+    """SQL for the outcome, which for a rate is its events. By default the column called `name`."""
     repeated: dict[Days, Sql] | None = Field(None, min_length=1, max_length=limits.OUTCOMES)
     """In place of `value`: SQL for the outcome at each day of follow-up."""
     time: Sql | None = None
@@ -212,11 +216,15 @@ class Outcome(Section):
     adverse: bool = True
     """False where more of the outcome is better."""
     unit: Text | None = None
-    """A continuous outcome's unit, such as mm Hg."""
+    """A continuous outcome's unit, such as mm Hg; or that of a rate's exposure, such as member-years."""
     per: int | None = Field(None, ge=1, le=1_000_000)
     """Show it per so many, such as 1000. The estimates table keeps proportions."""
     threshold: Threshold | None = None
     """Also report the disparity beyond this margin."""
+    exposure: Sql | None = None
+    """For a rate: SQL for what its events are counted over, such as months / 12, or for the events expected."""
+    events: Sql | None = None
+    """With data.count, in place of `value`: SQL for how many of a row's persons had a binary outcome."""
 
     @model_validator(mode="after")
     def _keys_fit_the_type(self) -> Self:
@@ -231,12 +239,24 @@ class Outcome(Section):
                 horizons=self.horizons,
                 censoring=self.censoring,
             )
+        self._check_exposure_and_events()
         if self.value and self.repeated:
             raise ValueError("has both value and repeated. Keep one")
         margin = self.threshold.difference if self.threshold else None
         if margin and margin >= 1 and self.is_proportion:
             raise ValueError(f"has a threshold of {margin:g} on a proportion. Write two points as 0.02")
         return self
+
+    def _check_exposure_and_events(self) -> None:
+        if self.is_rate:
+            self._refuse(repeated=self.repeated)
+            self._require(exposure=self.exposure)
+        elif self.exposure:
+            raise ValueError("has exposure, which only a rate takes. Set type: rate")
+        if self.events and self.type != "binary":
+            raise ValueError("has events, which only a binary outcome takes. For a rate, write them under value")
+        if self.events and (self.value or self.repeated):
+            raise ValueError(f"has both events and {'value' if self.value else 'repeated'}. Keep one")
 
     def _refuse(self, **keys: object) -> None:
         for key, value in keys.items():
@@ -254,13 +274,36 @@ class Outcome(Section):
 
     @property
     def is_proportion(self) -> bool:
+        return self.type in ("binary", "time_to_event")
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it is events over exposure."""
+        return self.type == "rate"
+
+    @property
+    def has_events(self) -> bool:
+        """Whether it is a proportion or a rate, and not the mean of a number."""
         return self.type != "continuous"
+
+    @property
+    def is_over_expected(self) -> bool:
+        """Whether it is a rate whose exposure, by its unit or its SQL, is the events that a model expects."""
+        return self.is_rate and bool(_EXPECTED.search(f"{self.unit} {self.exposure}"))
+
+    @property
+    def exposure_unit(self) -> str:
+        """For a rate, in the plural."""
+        return self.unit or ("expected events" if self.is_over_expected else "units of exposure")
 
     @property
     def difference_unit(self) -> str:
         """The words that follow a difference, such as `percentage points` or `days per 1,000`. It may be empty."""
         if self.is_proportion:
             return f"per {self.per:,}" if self.per else "percentage points"
+        if self.is_rate:
+            per = self.per or 1
+            return f"per {per:,} {self.exposure_unit}" if per > 1 else f"per {singular(self.exposure_unit)}"
         unit = self.unit or ""
         return f"{unit} per {self.per:,}".strip() if self.per else unit
 

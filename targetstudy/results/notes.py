@@ -65,6 +65,11 @@ class Status(Enum):
     THIN_SITES = "a few records at some sites stand for many, so the interval is widened"
     UNLIKE_ANY_KNOWN = "some of the unknown have a level that none of the known has, and are allotted without it"
     UNKNOWN_LEFT_OUT = "some of the unknown lack a value that the design uses, and are not allotted"
+    SKEWED_RATE = "events are few, or fall on a few persons, so the interval allows for more of them than were seen"
+    OVER_EXPECTED = (
+        "observed over expected: the expected count may already adjust for what is not allowable, and so hide part of "
+        "a disparity"
+    )
     OTHER = "{}"
     """Words that only an earlier release wrote."""
 
@@ -79,6 +84,7 @@ _ABOUT_THE_INTERVAL = (
     Status.FEW_EVENTS,
     Status.SMALL_GROUP,
     Status.LONG_TAIL,
+    Status.SKEWED_RATE,
     Status.COARSE,
     Status.CLEAR_BEFORE_ROUNDING,
     Status.THIN_SITES,

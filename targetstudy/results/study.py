@@ -11,6 +11,7 @@ from targetstudy.results.study_records import (
     CharacteristicRow,
     ChoiceRow,
     CovariateRow,
+    ExposureRow,
     FlowRow,
     HorizonRow,
     MissingRow,
@@ -122,3 +123,4 @@ class StudyResults(MaskedResults):
     within_sites: list[StudyPartsRow] = field(default_factory=list)
     allotted: list[StudyAllottedRow] = field(default_factory=list)
     known: list[StudyKnownRow] = field(default_factory=list)
+    exposure: list[ExposureRow] = field(default_factory=list)

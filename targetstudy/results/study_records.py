@@ -112,3 +112,13 @@ class HorizonRow(OfCohort):
     windows_left_out: int
     group: str | None
     records_left_out: Count
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExposureRow(TableRow):
+    """A rate's events and exposure among one group's enrolled, as counted."""
+
+    outcome: str
+    group: str
+    events: Statistic
+    exposure: Statistic

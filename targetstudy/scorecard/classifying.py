@@ -35,7 +35,7 @@ def classified(extract: ScorecardExtract, measures: Sequence[Sequence[CountedAtS
         for number in numbers:
             states[number] = MeasureStates(whole.denominators[number], whole.numerators[number], lacking)
     stratified = [_stratified(extract.levels, stratifier, codes) for stratifier, codes in enumerate(whole.levels)]
-    return Classified(whole.site, stratified, [states[number] for number in range(len(measures))])
+    return Classified(whole.site, stratified, [states[number] for number in range(len(measures))], whole.tally)
 
 
 def _sharing_a_file(extract: ScorecardExtract) -> list[list[int]]:
@@ -86,7 +86,9 @@ def _counted_file(
     counted = np.flatnonzero(denominators.any(axis=0))
     if columns.has_person:
         counted = counted[np.argsort(columns.person[counted], kind="stable")]
-    return CountedFile(site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted])
+    return CountedFile(
+        site[counted], levels[:, counted], denominators[:, counted], numerators[:, counted], columns.tally[counted]
+    )
 
 
 def _are_events(sites: Sequence[CountedMeasure]) -> list[np.ndarray]:
@@ -95,13 +97,13 @@ def _are_events(sites: Sequence[CountedMeasure]) -> list[np.ndarray]:
     A continuous measure's are its values other than the usual ones, and it has none if no value is usual. Those are the
     same at every site, since the sites' means add up to the total's.
     """
-    if sites[0].measure.is_proportion:
-        return [site.denominator.values == 1 for site in sites]
+    if sites[0].measure.has_events:
+        return [site.denominator.values > 0 for site in sites]
     usual: list[float] = []
     for site in sites:
         usual += site.usual_values
     if not usual:
-        return [np.zeros(site.denominator.size, bool) for site in sites]
+        return [np.zeros(site.denominator.rows, bool) for site in sites]
     return [~np.isin(site.denominator.values, usual) for site in sites]
 
 

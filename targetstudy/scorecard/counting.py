@@ -41,7 +41,7 @@ class CountedMeasure:
             for stratifier, stratifier_levels in enumerate(levels)
         ]
         self._alike: list[NearlyAlike | None] = []
-        if not measure.is_proportion:
+        if not measure.has_events:
             self._alike = self._for_every_row(lambda levels: alike_levels(denominator, levels))
         self.counts = self._count()
 
@@ -76,18 +76,18 @@ class CountedMeasure:
     def usual_values(self) -> set[float]:
         """Of a continuous outcome: any that prevails in all the records, or that nearly all of a row share."""
         values = {alike.value for alike in self._alike if alike}
-        of_all = usual_value(self.denominator.values, self.protocol.privacy)
+        of_all = usual_value(self.denominator.observed, self.protocol.privacy)
         return values if of_all is None else values | {of_all}
 
     @cached_property
     def rounding(self) -> RateRounding:
-        return RateRounding(self.protocol.privacy, self.denominator.values, is_proportion=self.measure.is_proportion)
+        return RateRounding(self.protocol.privacy, self.denominator.observed, self.measure)
 
     @cached_property
     def ranges(self) -> MeasureRanges:
         """Their secret is made of every count, and of which persons have the events."""
-        persons_with_events = self.denominator.person[self.denominator.values > 0]
-        sum_of_their_numbers = int(persons_with_events.astype(np.int64).sum())
+        with_events = self.denominator.index[self.denominator.values > 0]
+        sum_of_their_numbers = self.denominator.cohort.columns.sum_of_person_numbers(with_events)
         every_count = [list(counts) for counts in self.counts.in_order()]
         return MeasureRanges(self.protocol.privacy, repr((sum_of_their_numbers, every_count)).encode())
 
@@ -111,4 +111,4 @@ class CountedMeasure:
         return RecordLevels(np.where(record_codes == NO_LEVEL, NO_LEVEL, is_of_the_rest), level_count=2)
 
     def _undivided(self) -> RecordLevels:
-        return RecordLevels(np.zeros(self.denominator.size, np.int8), level_count=1)
+        return RecordLevels(np.zeros(self.denominator.rows, np.int8), level_count=1)

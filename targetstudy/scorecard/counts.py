@@ -3,11 +3,10 @@
 import numpy as np
 
 from targetstudy.masking.alike import NearlyAlike, nearly_alike
-from targetstudy.masking.row_counts import RowCounts, counted_as_events, has_small_count
+from targetstudy.masking.row_counts import RowCounts, counted_as_events, has_small_count, tells_non_events
 from targetstudy.protocol.settings import Privacy
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.denominator import Denominator, RecordLevels
-from targetstudy.study.persons import persons_by
 
 
 class LevelCounter:
@@ -15,8 +14,10 @@ class LevelCounter:
 
     def __init__(self, denominator: Denominator) -> None:
         self._person = denominator.person
-        self._has_repeat_records = bool(denominator.size) and np.bincount(self._person).max() > 1
-        is_event = counted_as_events(denominator.values, is_proportion=denominator.is_proportion)
+        self._tally = denominator.tally
+        self._tells_non_events = tells_non_events(denominator.observed)
+        self._has_repeat_records = bool(denominator.rows) and np.bincount(self._person).max() > 1
+        is_event = counted_as_events(denominator.observed, denominator.outcome)
         self._is_non_event = (~is_event).astype(np.int8)
 
     def count(self, levels: RecordLevels) -> list[RowCounts]:
@@ -28,6 +29,9 @@ class LevelCounter:
         if self._has_repeat_records:
             persons = self._persons(levels)
             persons_with_events, persons_with_non_events = self._persons_with_each_outcome(levels)
+        if not self._tells_non_events:
+            non_events = persons_with_non_events = np.zeros_like(records)
+
         table = np.column_stack([records, events, non_events, persons, persons_with_events, persons_with_non_events])
         return [RowCounts(*row) for row in table.tolist()]
 
@@ -35,16 +39,16 @@ class LevelCounter:
         """The events at each level, and the non-events."""
         # Each level has two cells. The first two are for the records with no level, and are dropped.
         cell = 2 * (levels.codes + 1).astype(int) + self._is_non_event
-        sizes = np.bincount(cell, minlength=2 * levels.level_count + 2)[2:]
+        sizes = self._tally.by(cell, 2 * levels.level_count + 2)[2:]
         return sizes.reshape(levels.level_count, 2).T
 
     def _persons(self, levels: RecordLevels) -> np.ndarray:
         all_together = np.zeros_like(self._is_non_event)
-        return persons_by(levels.codes, levels.level_count, all_together, 1, self._person).ravel()
+        return self._tally.persons_by(levels.codes, levels.level_count, all_together, 1, self._person).ravel()
 
     def _persons_with_each_outcome(self, levels: RecordLevels) -> np.ndarray:
         """The persons with an event at each level, and those with a non-event. A person can be both."""
-        return persons_by(levels.codes, levels.level_count, self._is_non_event, 2, self._person).T
+        return self._tally.persons_by(levels.codes, levels.level_count, self._is_non_event, 2, self._person).T
 
 
 def alike_levels(denominator: Denominator, levels: RecordLevels) -> list[NearlyAlike | None]:
@@ -53,7 +57,7 @@ def alike_levels(denominator: Denominator, levels: RecordLevels) -> list[NearlyA
     alike = []
     for code in range(levels.level_count):
         at_level = levels.codes == code
-        alike.append(nearly_alike(denominator.values[at_level], person[at_level], denominator.study.privacy))
+        alike.append(nearly_alike(denominator.observed[at_level], person[at_level], denominator.study.privacy))
     return alike
 
 

@@ -8,7 +8,10 @@ import numpy as np
 from targetstudy.cohort.flow import Flow
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
+from targetstudy.numerics.observations import Observations
+from targetstudy.numerics.tally import Tally
 from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Outcome
 
 
 @dataclass(frozen=True)
@@ -47,18 +50,26 @@ class Denominator:
         """Their places among the selection's records. The arrays below run over these alone."""
 
     @property
-    def size(self) -> int:
+    def rows(self) -> int:
+        """How long those arrays are. In a table of counts, the records are more."""
         return len(self.index)
 
     @property
-    def is_proportion(self) -> bool:
-        return self.measurement.outcome.is_proportion
+    def outcome(self) -> Outcome:
+        return self.measurement.outcome
 
     @cached_property
-    def values(self) -> np.ndarray:
+    def observed(self) -> Observations:
         """The outcomes, as counted."""
-        measurement = self.measurement
-        return np.asarray(measurement.as_counted(self.selection.frame, measurement.first_horizon)[self.index])
+        return self.measurement.observations(self.selection.frame, self.measurement.first_horizon)[self.index]
+
+    @property
+    def values(self) -> np.ndarray:
+        return self.observed.values
+
+    @property
+    def tally(self) -> Tally:
+        return self.observed.tally
 
     @cached_property
     def weights(self) -> np.ndarray | None:

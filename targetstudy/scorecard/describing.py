@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from targetstudy.results.counts import CountRange
 from targetstudy.results.estimate import number
 from targetstudy.results.scorecard import BalancedRow, CompletenessRow, ExclusionRow, MeasureRow, ScorecardKnownRow
@@ -53,14 +51,14 @@ def _measure_row(counted: CountedMeasure, hidden: ByLevel[bool]) -> MeasureRow:
         measure=counted.measure.name,
         covers=" to ".join(dict.fromkeys(windows)) or None,
         short_year=short_year,
-        one_a_person=bool(denominator.study.data.person) and total.records == total.persons,
+        one_a_person=denominator.study.data.counts_persons and total.records == total.persons,
     )
 
 
 def _first_and_last_window(denominator: Denominator) -> list[str]:
     """Their labels, if there are any."""
     calendar = denominator.cohort.calendar
-    if not (denominator.size and calendar.labels):
+    if not (denominator.rows and calendar.labels):
         return []
     windows = calendar.window[denominator.index]
     return [calendar.labels[windows.min()], calendar.labels[windows.max()]]
@@ -86,14 +84,15 @@ def _exclusions(counted: CountedMeasure) -> list[ExclusionRow]:
     """So that every record is accounted for: those that each step removes, before the denominator."""
     denominator = counted.denominator
     flow = denominator.flow
+    tally = denominator.cohort.tally
     # The last step drops thin windows, which a denominator keeps.
     steps = flow.steps[:-1]
-    removed_by_step = np.bincount(flow.passed, minlength=len(steps))[: len(steps)].tolist()
+    removed_by_step = tally.by(flow.passed, len(steps))[: len(steps)].tolist()
     rows = []
     for step, removed in zip(steps, removed_by_step, strict=True):
         if removed:
             rows.append(_exclusion(counted, step.kind, step.reason, removed))
-    if with_no_outcome := len(denominator.selection.frame) - denominator.size - sum(removed_by_step):
+    if with_no_outcome := tally.size(len(flow.passed)) - denominator.observed.size - sum(removed_by_step):
         rows.append(_exclusion(counted, "complete", "No outcome", with_no_outcome))
     return rows
 

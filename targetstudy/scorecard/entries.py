@@ -43,6 +43,8 @@ class LevelEntry:
     parts: ScorecardPartsRow | None = None
     """Its gap within and between sites, in a report of several."""
     allotted: ScorecardAllottedRow | None = None
+    exact_expected: float | None = None
+    """The reference's standardized rate in its comparison, where that shows."""
 
 
 @dataclass(frozen=True)

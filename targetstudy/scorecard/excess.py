@@ -6,7 +6,7 @@ from targetstudy.scorecard.differences import shown_difference
 
 
 def size_of(level: CountedLevel) -> float:
-    """Its records; or in a survey, the population that they stand for. 0 for a level that does not show."""
+    """Its records; or in a survey, the population that they stand for; or a rate's exposure. 0 if it does not show."""
     if level.rate is None or level.is_hidden:
         return 0
     if level.rate.population != level.counts.records and Correction.EXCESS.applies():

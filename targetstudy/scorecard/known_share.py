@@ -64,9 +64,9 @@ def _known_row(counted: CountedMeasure, stratifier: int, hidden: ByLevel[bool]) 
 def _shown_rate(counted: CountedMeasure, among: np.ndarray) -> float | None:
     """Rounded as a row's rate is."""
     denominator = counted.denominator
-    values = denominator.values[among]
-    if not len(values):
+    observed = denominator.observed[among]
+    if not observed.size:
         return None
-    rate = np.average(values, weights=None if denominator.weights is None else denominator.weights[among])
-    error = float(denominator.values.std()) / math.sqrt(len(values))
-    return counted.rounding.rounded(UnmaskedEstimate(exact=number(rate)), error=error, records=len(values)).estimate
+    rate = observed.weighted_mean(None if denominator.weights is None else denominator.weights[among])
+    error = denominator.observed.spread / math.sqrt(observed.size)
+    return counted.rounding.rounded(UnmaskedEstimate(exact=number(rate)), error=error, records=observed.size).estimate

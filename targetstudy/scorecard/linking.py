@@ -6,11 +6,13 @@ one's counts from the other's. Records are matched by their site and levels, sin
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from targetstudy.cohort.levels import NO_LEVEL
 from targetstudy.numerics.codes import patterns
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 # A file is taken for part of another if it would fill half of that part, and nine in ten of its records would fit.
 _LEAST_FILLED = 0.5
@@ -27,6 +29,13 @@ class CountedFile:
     denominators: np.ndarray
     """Measures by records: where each is counted, or 0."""
     numerators: np.ndarray
+    tally: Tally = ONE_EACH
+
+    def cut(self, row: np.ndarray, counts: np.ndarray) -> "CountedFile":
+        """With some of its rows, each standing for so many records. A row may come several times."""
+        return CountedFile(
+            self.site[row], self.levels[:, row], self.denominators[:, row], self.numerators[:, row], Tally(counts)
+        )
 
     def __len__(self) -> int:
         return len(self.site)
@@ -51,7 +60,7 @@ class _Match:
 
 def linked(files: list[CountedFile]) -> CountedFile:
     """All the files as one, in which records that are taken for the same stand once."""
-    whole, *others = sorted(files, key=len, reverse=True)
+    whole, *others = sorted(files, key=lambda file: file.tally.size(len(file)), reverse=True)
     for file in others:
         # The larger file can be the inner one, if it covers more sites.
         either_way = [_match(outer=whole, inner=file), _match(outer=file, inner=whole)]
@@ -72,7 +81,11 @@ def _joined(match: _Match) -> CountedFile:
         both[..., places] = np.maximum(both[..., places], of_inner)
         return both
 
+    counts = None
+    if outer.tally.counts is not None:
+        counts = together(outer.tally.counts, inner.tally.each(len(inner)), empty=0)
     return CountedFile(
+        tally=Tally(counts),
         site=together(outer.site, inner.site, empty=0),
         levels=together(outer.levels, inner.levels, empty=NO_LEVEL),
         denominators=together(outer.denominators, inner.denominators, empty=0),
@@ -88,9 +101,54 @@ def _match(outer: CountedFile, inner: CountedFile) -> _Match:
     kinds, _ = patterns(np.hstack([outer_codes, inner_codes]), len(outer) + len(inner))
     outer_kinds, inner_kinds = np.split(kinds, [len(outer)])
 
-    covered_inner_kinds = inner_kinds[_are_covered(inner_codes, outer_codes)]
-    holder, closeness = _holder(outer, outer_kinds, _are_covered(outer_codes, inner_codes), covered_inner_kinds)
+    is_covered = _are_covered(inner_codes, outer_codes)
+    inner_sizes = inner.tally[is_covered].by(inner_kinds[is_covered], _kind_count(outer_kinds, inner_kinds))
+    holder, closeness = _holder(outer, outer_kinds, _are_covered(outer_codes, inner_codes), inner_sizes)
+
+    if outer.tally.counts is not None or inner.tally.counts is not None:
+        outer_counts, inner_counts = outer.tally.each(len(outer)), inner.tally.each(len(inner))
+        of_outer, of_inner = _cut_alike(
+            _InLine(np.lexsort((~holder, outer_kinds)), outer_kinds, outer_counts),
+            _InLine(np.argsort(inner_kinds, kind="stable"), inner_kinds, inner_counts),
+        )
+        outer, outer_kinds, holder = outer.cut(*of_outer), outer_kinds[of_outer.row], holder[of_outer.row]
+        inner, inner_kinds = inner.cut(*of_inner), inner_kinds[of_inner.row]
     return _Match(outer, inner, _places(outer_kinds, inner_kinds, holder), closeness)
+
+
+class _InLine(NamedTuple):
+    """A file's rows, with the `order` in which their records are matched: kind by kind."""
+
+    order: np.ndarray
+    kinds: np.ndarray
+    counts: np.ndarray
+
+
+class _Cut(NamedTuple):
+    row: np.ndarray
+    counts: np.ndarray
+
+
+def _cut_alike(*files: _InLine) -> list[_Cut]:
+    """Cuts rows that stand for many records, so that the first of a kind is as large in each file, and so on."""
+    room = max(int(file.counts.sum()) for file in files) + 1
+    ends_by_file = []
+    for file in files:
+        kinds = file.kinds[file.order].astype(np.int64)
+        so_far = np.append(0, np.cumsum(file.counts[file.order]))
+        # Each kind has a stretch of one line to itself.
+        ends_by_file.append(kinds * room + so_far[1:] - so_far[np.searchsorted(kinds, kinds)])
+    ends = np.unique(np.concatenate(ends_by_file))
+    counts = np.minimum(np.diff(ends, prepend=0), ends % room)
+
+    cuts = []
+    for file, of_rows in zip(files, ends_by_file, strict=True):
+        place = np.searchsorted(of_rows, ends)
+        is_held = np.append(of_rows // room, -1)[place] == ends // room
+        row = file.order[place[is_held]]
+        in_order = np.argsort(row, kind="stable")
+        cuts.append(_Cut(row[in_order], counts[is_held][in_order]))
+    return cuts
 
 
 def _are_covered(codes: np.ndarray, other_codes: np.ndarray) -> np.ndarray:
@@ -100,19 +158,17 @@ def _are_covered(codes: np.ndarray, other_codes: np.ndarray) -> np.ndarray:
 
 
 def _holder(
-    outer: CountedFile, outer_kinds: np.ndarray, are_covered: np.ndarray, inner_kinds: np.ndarray
+    outer: CountedFile, outer_kinds: np.ndarray, are_covered: np.ndarray, inner_sizes: np.ndarray
 ) -> tuple[np.ndarray, float]:
     """The part of a file that some records match best, and how closely. It is all of it, where they match none."""
-    kind_count = _kind_count(outer_kinds, inner_kinds)
-    inner_sizes = np.bincount(inner_kinds, minlength=kind_count)
     holder = np.ones(len(outer), bool)
     closest = 0.0
     for part in _parts(outer):
-        sizes = np.bincount(outer_kinds[part & are_covered], minlength=kind_count)
+        sizes = outer.tally[part & are_covered].by(outer_kinds[part & are_covered], len(inner_sizes))
         in_both = np.minimum(sizes, inner_sizes).sum()
-        in_either = len(inner_kinds) + sizes.sum() - in_both
+        in_either = inner_sizes.sum() + sizes.sum() - in_both
         closeness = in_both / max(in_either, 1)
-        could_hold = in_both >= _LEAST_FITTING * len(inner_kinds) and in_both >= _LEAST_FILLED * sizes.sum()
+        could_hold = in_both >= _LEAST_FITTING * inner_sizes.sum() and in_both >= _LEAST_FILLED * sizes.sum()
         if could_hold and closeness > closest:
             holder = part
             closest = closeness

@@ -26,7 +26,7 @@ from targetstudy.study.unmasked import UnmaskedEstimate
 # Enough for any rounding, and few enough to drop what subtracting two floats adds.
 _DIGITS = 12
 # A scorecard's intervals all allow for few events and long tails, so those need no remark. `findings` adds the last.
-_NOT_REPEATED = (Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL, Status.SIZE_IN_DOUBT)
+_NOT_REPEATED = (Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL, Status.SKEWED_RATE, Status.SIZE_IN_DOUBT)
 
 
 def mask_row(compared: ComparedRow) -> ScorecardRow:
@@ -59,16 +59,24 @@ def _status(level: CountedLevel) -> RateStatus:
 
 
 def _with_rate(row: ScorecardRow, counted: CountedRow) -> ScorecardRow:
-    counts = counted.level.counts
+    numerator, denominator = _numerator_and_denominator(counted)
     rate = _shown_rate(counted.stratifier, counted.level)
     return replace(
         row,
-        numerator=counts.events if counted.stratifier.measure.is_proportion else None,
-        denominator=counts.records,
+        numerator=numerator,
+        denominator=denominator,
         rate=rate.estimate,
         rate_lower=rate.lower,
         rate_upper=rate.upper,
     )
+
+
+def _numerator_and_denominator(counted: CountedRow) -> tuple[float | None, float]:
+    """A rate's events and exposure; or else the records, and of those any that have the event."""
+    counts = counted.level.counts
+    if totals := counted.level.known_rate.totals:
+        return totals
+    return counts.events if counted.stratifier.measure.is_proportion else None, counts.records
 
 
 def _shown_rate(stratifier: CountedStratifier, level: CountedLevel) -> Estimate:
@@ -201,6 +209,8 @@ def _notes_on_the_rate(stratifier: CountedStratifier, level: CountedLevel) -> No
         notes.append(Status.WEIGHTED.note())
     if stratifier.measure.type == "time_to_event":
         notes.append(Status.AS_COUNTED.note())
+    if stratifier.measure.is_over_expected:
+        notes.append(Status.OVER_EXPECTED.note())
     if math.isnan(level.rate.upper) and level.counts.persons > 1:
         notes.append(NO_SCALE)
     return tuple(notes)

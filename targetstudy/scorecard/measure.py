@@ -1,11 +1,13 @@
 """Takes one measure from its selected records to its masked rows: it counts, then compares and checks, then masks."""
 
+import math
 from dataclasses import dataclass, replace
 
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.masking.allotted import allotted_figures
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Measure
+from targetstudy.protocol.sections import Standard
 from targetstudy.results.estimate import number
 from targetstudy.results.row import fields_of
 from targetstudy.results.scorecard import ScorecardAllottedRow, ScorecardPartsRow
@@ -39,6 +41,9 @@ def measure_entries(
     with_sums = MeasureWithSums(protocol, measure, selected, levels)
     counted_rows = with_sums.rows()  # Each level's, All, and the sum of any that are suppressed.
     level_entries = [_level_entry(counted) for counted in counted_rows]
+    standard = with_sums.counted.denominator.study.standard
+    if isinstance(standard, Standard) and standard.shares:
+        level_entries = [_with_standardized_reference(entry, level_entries) for entry in level_entries]
     slopes: list[SlopeEntry] = []
     for line in with_sums.lines():
         slopes += slope_entries(line)
@@ -53,6 +58,7 @@ def _level_entry(counted: CountedRow) -> LevelEntry:
     if compared.shown is None or row.difference is None:
         return entry
 
+    entry = replace(entry, exact_expected=compared.shown.study.exact.means.privileged.estimate)
     # These follow from the difference as it is shown, and so come after masking.
     entry = _with_excess(entry, compared.shown.pair)
     if has_parts(counted.stratifier.denominator.cohort):
@@ -60,6 +66,23 @@ def _level_entry(counted: CountedRow) -> LevelEntry:
     if compared.shown.study.exact.study.allotment.is_called_for:
         entry = _with_allotted(entry, compared.shown)
     return entry
+
+
+def _with_standardized_reference(entry: LevelEntry, entries: list[LevelEntry]) -> LevelEntry:
+    """Under an outside standard the reference can have one rate in all its comparisons. Its own row then gives that."""
+    row = entry.row
+    if row.reference != row.level:
+        return entry
+    comparisons = [
+        other for other in entries if other.row.stratifier == row.stratifier and other.exact_expected is not None
+    ]
+    if not comparisons:
+        return entry
+    exact = [other.exact_expected or 0 for other in comparisons]
+    if not math.isclose(min(exact), max(exact), rel_tol=1e-7):
+        return entry
+    largest = max(comparisons, key=lambda other: other.size)  # Its figures are the least rounded.
+    return replace(entry, row=replace(row, standardized=largest.row.expected))
 
 
 def _with_excess(entry: LevelEntry, pair: LevelPair) -> LevelEntry:

@@ -17,7 +17,7 @@ class _DisparitySize:
     """Disparities are ranked by these fields in turn, the largest first."""
 
     is_in_common_units: bool
-    """A continuous measure's units are its own, so but for its ratio it comes after the proportions."""
+    """The units of a continuous measure or a rate are its own, so but for its ratio it comes after the proportions."""
     amount: float
     """The ratio, the difference or the excess, as the protocol asks."""
     difference: float
@@ -64,5 +64,5 @@ def _size(ranking: Ranking, measure: Measure, entry: LevelEntry) -> _DisparitySi
 def _higher_over_lower(measure: Measure, ratio: float | None, *, level_is_higher: bool) -> float:
     """Of the two rates. A ratio has no value where it would divide by zero, or a mean is negative."""
     if not ratio:
-        return math.inf if measure.is_proportion else 0
+        return math.inf if measure.has_events else 0
     return ratio if level_is_higher else 1 / ratio

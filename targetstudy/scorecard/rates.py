@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from targetstudy.estimation.evaluation import Evaluation
+from targetstudy.estimation.event_rates import Dispersion, dispersion_of, effective_size_of
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
@@ -14,7 +15,8 @@ from targetstudy.estimation.rows import Records
 from targetstudy.estimation.tails import Tail, tail_of
 from targetstudy.masking.row_counts import RowCounts
 from targetstudy.numerics.codes import patterns
-from targetstudy.numerics.inference import korn_graubard
+from targetstudy.numerics.inference import ABOVE, BELOW, korn_graubard
+from targetstudy.numerics.observations import Totals, with_exposure
 from targetstudy.running.corrections import Correction
 from targetstudy.scorecard.denominator import Denominator, RecordLevels
 from targetstudy.study.freedom import survey_freedom
@@ -26,6 +28,9 @@ _LEVEL_OF_THE_STANDARD = 0.95
 _ALWAYS_WIDE = 0.30
 _NEVER_WIDE = 0.05
 _WIDE_BESIDE_THE_RATE = 1.3
+# Its standard for rates of events (Parker et al., 2023) sets these.
+_LEAST_EVENTS = 10
+_WIDE_FOR_EVENTS = 1.6
 
 
 @dataclass(frozen=True)
@@ -38,7 +43,9 @@ class CountedRate:
     upper: float
     is_reliable: bool
     population: float
-    """Its records' weights together."""
+    """Its records' weights together. For a rate, times their exposure."""
+    totals: Totals | None = None
+    """For a rate, its events and its exposure."""
 
     @property
     def rough_error(self) -> float:
@@ -73,10 +80,11 @@ class RateEstimator:
     def __init__(self, denominator: Denominator) -> None:
         self._denominator = denominator
         self._confidence = denominator.study.bootstrap.level
+        self._weights = with_exposure(denominator.weights, denominator.observed.exposure)
         survey_strata = denominator.selection.stratum_sizes
         self._is_survey = survey_strata is not None
         if survey_strata is None:
-            self._cluster, _ = patterns([denominator.person], denominator.size)
+            self._cluster, _ = patterns([denominator.person], denominator.rows)
             self._stratum_sizes = np.array([self._cluster.max(initial=0) + 1])
         else:
             self._cluster = denominator.cohort.columns.psu[denominator.index]
@@ -88,9 +96,10 @@ class RateEstimator:
             return [None] * levels.level_count
         means, errors = self._means_and_errors(levels)
         freedom = self._freedom(levels)
-        weights = self._denominator.weights
-        population = np.bincount(levels.codes, weights, levels.level_count)
-        squares = np.bincount(levels.codes, None if weights is None else weights**2, levels.level_count)
+        tally = self._denominator.tally
+        weights = self._weights
+        population = np.bincount(levels.codes, tally.weights(weights), levels.level_count)
+        squares = np.bincount(levels.codes, tally.weights(None if weights is None else weights**2), levels.level_count)
 
         rates: list[CountedRate | None] = []
         for code, level_counts in enumerate(counts):
@@ -98,19 +107,22 @@ class RateEstimator:
                 rates.append(None)
                 continue
             mean = _LevelMean(
-                rate=min(means[code], 1) if self._denominator.is_proportion else means[code],
+                rate=min(means[code], 1) if self._denominator.outcome.is_proportion else means[code],
                 error=errors[code],
                 counts=level_counts,
                 freedom=freedom[code],
                 population=population[code],
                 evenness=population[code] ** 2 / squares[code] / level_counts.records,
             )
-            rates.append(self._rate(mean))
+            is_rate = self._denominator.outcome.is_rate
+            rates.append(self._rate_of_events(mean, levels.codes == code) if is_rate else self._rate(mean))
         return rates
 
     def _means_and_errors(self, levels: RecordLevels) -> tuple[np.ndarray, np.ndarray]:
         # Levels stand where a study has windows, so that one pass gives every level's mean and error.
-        records = Records(levels.codes.astype(np.int32), levels.level_count, self._cluster, self._denominator.weights)
+        records = Records(
+            levels.codes.astype(np.int32), levels.level_count, self._cluster, self._weights, self._denominator.tally
+        )
         everyone = records.rows(np.ones(len(levels.codes), bool))
         mean = Mean((Average(records.column(self._denominator.values), 1.0, everyone),))
         evaluation = Evaluation(records)
@@ -126,11 +138,11 @@ class RateEstimator:
 
     def _rate(self, mean: _LevelMean) -> CountedRate:
         lower, upper = self._interval(mean)
-        is_reliable = _is_reliable(mean, is_proportion=self._denominator.is_proportion)
+        is_reliable = _is_reliable(mean, is_proportion=self._denominator.outcome.is_proportion)
         return CountedRate(mean.rate, mean.error, float(lower), float(upper), is_reliable, float(mean.population))
 
     def _interval(self, mean: _LevelMean) -> tuple[float, float]:
-        is_proportion = self._denominator.is_proportion
+        is_proportion = self._denominator.outcome.is_proportion
         usual_interval = _proportion_interval if is_proportion else _t_interval
         lower, upper = usual_interval(mean, self._confidence)
 
@@ -145,10 +157,42 @@ class RateEstimator:
             lower = 0
         return lower, upper
 
+    def _rate_of_events(self, mean: _LevelMean, at_level: np.ndarray) -> CountedRate:
+        """For events over exposure, with gamma bounds."""
+        denominator = self._denominator
+        observed = denominator.observed[at_level]
+        weights = observed.exposure_of_rows * (1 if denominator.weights is None else denominator.weights[at_level])
+        size = effective_size_of(observed, weights, denominator.person[at_level])
+        rate = self._dispersion.event_rate(mean.rate, mean.error, size)
+        freedom = max(min(mean.freedom, mean.counts.persons - 1), 1)
+
+        t = stdtrit(freedom, (1 + _LEVEL_OF_THE_STANDARD) / 2)
+        is_narrow = rate.reach(t, BELOW) + rate.reach(t, ABOVE) <= _WIDE_FOR_EVENTS * mean.rate
+        has_enough = mean.counts.events >= _LEAST_EVENTS and mean.freedom >= _LEAST_FREEDOM
+        t = stdtrit(freedom, (1 + self._confidence) / 2)
+        return CountedRate(
+            estimate=mean.rate,
+            se=mean.error,
+            lower=mean.rate - rate.reach(t, BELOW),
+            upper=mean.rate + rate.reach(t, ABOVE),
+            is_reliable=bool(is_narrow and has_enough),
+            population=float(mean.population),
+            totals=Totals.of(observed),
+        )
+
+    @cached_property
+    def _dispersion(self) -> Dispersion:
+        return dispersion_of(self._denominator.observed, self._denominator.person)
+
     @cached_property
     def _tail(self) -> Tail | None:
         denominator = self._denominator
-        return tail_of(denominator.values, denominator.person, is_proportion=denominator.is_proportion)
+        return tail_of(
+            denominator.values,
+            denominator.person,
+            is_proportion=denominator.outcome.is_proportion,
+            tally=denominator.tally,
+        )
 
 
 def _t_interval(mean: _LevelMean, confidence: float) -> tuple[float, float]:

@@ -15,7 +15,7 @@ from targetstudy.cohort.frame import (
     is_stratifier_column,
     predictor_column,
 )
-from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP
+from targetstudy.cohort.groups import NO_GROUP, OTHER_GROUP, UnknownShare
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort
@@ -77,7 +77,7 @@ class StratifierStudies:
         index = np.flatnonzero(records)
         is_unknown = self.levels.at_any(self.levels.unknown, self._level_codes)
         others = _OtherRecords(
-            lacks_group=is_unknown[ungrouped.trunk.reaching("selection known")],
+            unknown_share=UnknownShare.of(is_unknown, ungrouped.trunk.reaching("selection known"), ungrouped.tally),
             cohort_of_all=partial(self._cohort, protocol, codes, ungrouped.trunk.kept),
         )
         return _LevelsCohort(protocol, self._selection(codes, index), ungrouped.calendar.of_records(index), others)
@@ -118,7 +118,7 @@ class StratifierStudies:
 class _OtherRecords:
     """What a study of some levels needs of the records that it was not given."""
 
-    lacks_group: np.ndarray
+    unknown_share: UnknownShare
     cohort_of_all: Callable[[], Cohort]
 
 
@@ -133,8 +133,8 @@ class _LevelsCohort(Cohort):
     def _placed(self) -> tuple[Calendar, np.ndarray, np.ndarray]:
         return self._calendar, self.columns.group, self.columns.person
 
-    def lacks_group(self) -> np.ndarray:
-        return self._others.lacks_group
+    def unknown_share(self) -> UnknownShare:
+        return self._others.unknown_share
 
     def with_every_group(self) -> Cohort:
         return self._others.cohort_of_all()

@@ -177,17 +177,14 @@ def _can_stand_for(stratifier: CountedStratifier, largest: int, rest: list[int],
     rest_sites = [sites_with[code] for code in rest]
     if not is_nearly_all(stratifier.counts[largest].records, rest_records, rest_sites, privacy):
         return False
-    is_proportion = stratifier.measure.is_proportion
-    return is_little_moved(
-        _outcomes(stratifier, [largest]), _outcomes(stratifier, rest), privacy, is_proportion=is_proportion
-    )
+    return is_little_moved(_outcomes(stratifier, [largest]), _outcomes(stratifier, rest), privacy, stratifier.measure)
 
 
 def _outcomes(stratifier: CountedStratifier, codes: list[int]) -> Outcomes:
     denominator = stratifier.denominator
     at_levels = np.isin(denominator.level_codes(stratifier.number), codes)
     weights = np.ones(at_levels.sum()) if denominator.weights is None else denominator.weights[at_levels]
-    return Outcomes(denominator.values[at_levels], weights)
+    return Outcomes(denominator.observed[at_levels], weights)
 
 
 def _with_sum_named(levels: StratifierLevels, level_sum: _Sum) -> StratifierLevels:

@@ -5,6 +5,7 @@
 | Blood pressure | Race, payer, area, sex and age, as `world` has it. None by language. |
 | HbA1c over 9% or untested | Language and payer, and so race. None by sex. |
 | Readmission | Area and age, and so race. None by language or sex. |
+| Safety incidents | Language and age. None by race, payer, area or sex, but for their ages. |
 """
 
 import numpy as np
@@ -18,6 +19,7 @@ PAYERS = ("Commercial", "Medicare", "Medicaid", "Uninsured")
 _SPANISH = LANGUAGES.index("Spanish")
 _MEDICAID_OR_UNINSURED = [PAYERS.index("Medicaid"), PAYERS.index("Uninsured")]
 _SHARE_ADMITTED = 0.2
+_INCIDENTS_A_DAY = 0.07
 
 
 def care(rng: np.random.Generator, visits: pd.DataFrame) -> pd.DataFrame:
@@ -39,6 +41,16 @@ def care(rng: np.random.Generator, visits: pd.DataFrame) -> pd.DataFrame:
         "hba1c": pd.Series(hba1c).where(has_diabetes & is_tested),
     }
     return pd.DataFrame(columns | stays)
+
+
+def safety_incidents(rng: np.random.Generator, visits: pd.DataFrame, records: pd.DataFrame) -> pd.Series:
+    """How many each stay had, given the columns of `care`. Some patients are far more prone to them than others."""
+    days = (records["discharge_date"] - visits["date"]).dt.days
+    person = visits["person"].to_numpy()
+    proneness = rng.gamma(1, size=person.max(initial=0) + 1)[person]
+    needs_an_interpreter = records["language"].isin(["Spanish", "Other"])
+    rate = _INCIDENTS_A_DAY * proneness * np.exp(0.5 * needs_an_interpreter + 0.01 * (visits["age"] - 58))
+    return pd.Series(rng.poisson(rate * days.fillna(0))).where(days.notna()).astype("Int64")
 
 
 def draw_by_person(rng: np.random.Generator, visits: pd.DataFrame) -> np.ndarray:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.simulation import world
-from targetstudy.simulation.care import care
+from targetstudy.simulation.care import care, safety_incidents
 from targetstudy.simulation.reported_race import reported_race
 
 LABEL = {"data_source": "simulated"}
@@ -37,7 +37,8 @@ def visit_records(persons: int, seed: int) -> pd.DataFrame:
         }
     ).assign(**LABEL)
     records = records.join(care(np.random.default_rng([seed, 1]), visits))
-    return records.join(reported_race(np.random.default_rng([seed, 2]), visits))
+    records = records.join(reported_race(np.random.default_rng([seed, 2]), visits))
+    return records.assign(safety_incidents=safety_incidents(np.random.default_rng([seed, 3]), visits, records))
 
 
 def _visits_of_every_system(rng: np.random.Generator, persons: int) -> pd.DataFrame:

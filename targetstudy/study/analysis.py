@@ -10,8 +10,10 @@ from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.outcomes import Response
 from targetstudy.estimation.populations import Population
-from targetstudy.estimation.resampling import Resampler
+from targetstudy.estimation.resampling import AnyResampler, resampler_for
 from targetstudy.estimation.rows import Records
+from targetstudy.numerics.observations import Observations, with_exposure
+from targetstudy.numerics.tally import Tally
 from targetstudy.study.clusters import find_clusters
 from targetstudy.study.covariates import code_covariates
 from targetstudy.study.model_choices import ModelChoices
@@ -66,8 +68,10 @@ class Analysis:
 
         clusters = find_clusters(ordered, coded)
         self.stratum_sizes = clusters.stratum_sizes
-        weight = cohort.weights_at(ordered.index)
-        self.records = Records(ordered.window, max(len(cohort.calendar.labels), 1), clusters.of_record, weight)
+        weight = with_exposure(cohort.weights_at(ordered.index), self.exposure)
+        self.records = Records(
+            ordered.window, max(len(cohort.calendar.labels), 1), clusters.of_record, weight, self.tally
+        )
         """The same records as the estimators know them: only each one's window, cluster and weight."""
         self.full = Evaluation(self.records)
         """Works out formulas for the full sample, and not for a resample."""
@@ -78,6 +82,16 @@ class Analysis:
         self._outcomes = OutcomeValues(ordered, self.records)
         self._models = ModelChoices(ordered, self.records, self._outcomes, standards, variables)
         self._populations = Populations(ordered, self._outcomes, self._models, settings)
+
+    @property
+    def tally(self) -> Tally:
+        """How many records each row stands for."""
+        return self.ordered.tally
+
+    @property
+    def exposure(self) -> np.ndarray | None:
+        """For a rate, which is then the only outcome. Every model and average is weighted by it."""
+        return self.ordered.exposure
 
     def base(self, design: str, measurement: Measurement | None, horizon: int | None = None) -> np.ndarray:
         """Marks the records that a design uses."""
@@ -90,6 +104,14 @@ class Analysis:
     def values(self, measurement: Measurement) -> np.ndarray:
         """Each record's outcome. For a time to an event, its status at the end of follow-up."""
         return self._outcomes.values(measurement)
+
+    def observations(self, values: np.ndarray, index: np.ndarray) -> Observations:
+        """The outcome's `values` in the records that `index` lists, with what is needed to count and average them."""
+        return Observations(values, self.tally[index], None if self.exposure is None else self.exposure[index])
+
+    def persons(self, some: np.ndarray) -> int:
+        """How many persons the records are that are marked, or listed."""
+        return self.tally[some].persons(self.person[some])
 
     def days(self, measurement: Measurement) -> np.ndarray:
         """How long each record was followed, for a time to an event."""
@@ -129,8 +151,9 @@ class Analysis:
         """Gives standard errors without resampling."""
         return Linearization(self.full, self.stratum_sizes, is_survey=self.protocol.data.is_survey)
 
-    def resampler(self) -> Resampler:
+    def resampler(self) -> AnyResampler:
         """Draws the bootstrap's resamples."""
         bootstrap = self.protocol.bootstrap
         scheme = "rescaled" if self.protocol.data.is_survey else bootstrap.scheme
-        return Resampler(self.stratum_sizes, bootstrap.seed, bootstrap.replicates, scheme)
+        of_clusters = self.tally.of_persons(self.records.cluster)
+        return resampler_for(self.stratum_sizes, of_clusters, bootstrap.seed, bootstrap.replicates, scheme)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import TypedDict
 
 import numpy as np
@@ -15,6 +16,7 @@ from targetstudy.estimation.bootstrap import arithmetic
 from targetstudy.estimation.estimators import ESTIMATORS
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.estimation.variables import Variable
+from targetstudy.numerics.observations import TOTAL_DECIMALS
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.scope import comparison_name
 from targetstudy.study.specification import WINDOW, Key
@@ -43,6 +45,8 @@ class Described(TypedDict):
     has_outside_standard: bool
     means: dict[str, list[float]]
     """By estimator, each group's."""
+    further_columns: dict[str, str]
+    """Which of exposure, count and an outside standard's the rows have, each with its name there."""
 
 
 def analytic_table(cohorts: Sequence[Cohort]) -> pd.DataFrame:
@@ -60,10 +64,10 @@ def analytic_table(cohorts: Sequence[Cohort]) -> pd.DataFrame:
 
 def each_design(cohort: Cohort) -> Iterator[tuple[pd.DataFrame, Described]]:
     """Its rows; and its terms and unrounded means, for a calculation of one's own to be set against."""
-    with arithmetic():
-        analysis = Analysis(cohort)
-    for measurement in cohort.measurements:
-        for design in cohort.protocol.designs:
+    for served in cohort.by_exposure():
+        with arithmetic():
+            analysis = Analysis(served)
+        for measurement, design in product(served.measurements, cohort.protocol.designs):
             with arithmetic():
                 rows, described = _AnalyticRows(analysis, measurement, design).rows_and_description()
             yield rows, described
@@ -98,10 +102,15 @@ class _AnalyticRows:
                 column=name, role=_role(key), form=variable.form, knots=list(map(float, variable.knots))
             )
 
+        further_columns = {}
+        for name, values in self._columns_of_some().items():
+            further_columns[name] = _unused_name(name, columns)
+            columns[further_columns[name]] = values
+
         base = analysis.base(self._design, self._measurement, self._horizon)
         set_aside = analysis.set_aside(self._design, self._measurement, self._horizon)
-        rows = pd.DataFrame(columns)[base & ~set_aside].sort_values("row", ignore_index=True)
-        return rows, self._description(terms)
+        rows = pd.DataFrame(columns)[base & ~set_aside].sort_values(["row", "person"], ignore_index=True)
+        return rows, self._description(terms, further_columns)
 
     def _fixed_columns(self) -> dict[str, object]:
         """Those that every study has, whatever its covariates."""
@@ -111,7 +120,10 @@ class _AnalyticRows:
         weight = np.zeros(len(analysis.index))
         for population in self._populations:
             observed = population.observed
-            weight[observed.index] = analysis.full.weighted(population.weight, observed)[:, FULL_SAMPLE]
+            weight[observed.index] = analysis.full.per_record(population.weight, observed)
+        survey_weights = cohort.weights_at(analysis.index)
+        if survey_weights is not None:
+            weight *= survey_weights
         is_timed = measurement.outcome.type == "time_to_event"
         return {
             "comparison": comparison_name(cohort),
@@ -125,13 +137,33 @@ class _AnalyticRows:
             "selected": analysis.selected,
             "reached": cohort.reached[analysis.index],
             "in_standard": self._any_population.setting.standard & ~self._any_population.left_out.mask,
-            "value": analysis.values(measurement),
+            "value": self._values(),
             "days": analysis.days(measurement) if is_timed else np.nan,
-            "survey_weight": 1.0 if analysis.records.weight is None else analysis.records.weight,
+            "survey_weight": 1.0 if survey_weights is None else survey_weights,
             "weight": weight,
         }
 
-    def _description(self, terms: dict[Key, DescribedTerm]) -> Described:
+    def _values(self) -> np.ndarray:
+        """A rate's are its events."""
+        values = self._analysis.values(self._measurement)
+        exposure = self._analysis.exposure
+        return values if exposure is None else np.round(values * exposure, TOTAL_DECIMALS)
+
+    def _columns_of_some(self) -> dict[str, object]:
+        """Those of a rate, of a table of counts and of an outside standard."""
+        analysis = self._analysis
+        columns: dict[str, object] = {}
+        if analysis.exposure is not None:
+            columns["exposure"] = analysis.exposure
+        if analysis.tally.counts is not None:
+            columns["count"] = analysis.tally.counts
+        if outside := self._any_population.setting.outside:
+            columns["outside_level"] = outside.level.values
+            columns["outside_stratum"] = outside.stratum.values
+            columns["outside_share"] = np.array(outside.shares)[outside.level.values]
+        return columns
+
+    def _description(self, terms: dict[Key, DescribedTerm], further_columns: dict[str, str]) -> Described:
         cohort = self._analysis.cohort
         protocol = cohort.protocol
         return Described(
@@ -147,6 +179,7 @@ class _AnalyticRows:
             weights_for_missing=protocol.missing.outcome == "weight",
             has_outside_standard=self._any_population.setting.outside is not None,
             means={estimator: self._means(estimator) for estimator in protocol.estimators},
+            further_columns=further_columns,
         )
 
     def _interactions(self, terms: dict[Key, DescribedTerm]) -> list[list[str]]:

@@ -29,7 +29,7 @@ def further_error(events: Events, by_period: Sequence[Series], errors: np.ndarra
 
 def _further_variance(events: Events, by_period: Sequence[Series], side: Side, errors: np.ndarray) -> float:
     """For one group, over both periods. Two allowances are for the same luck, so only the larger counts."""
-    records = np.array([len(series.populations[side].observed) for series in by_period])
+    records = np.array([events.size_of(series, side).records[POOLED_PLACE] for series in by_period])
     variances = np.array(
         [_variance(events, series, side, error) for series, error in zip(by_period, errors, strict=True)]
     )
@@ -40,10 +40,10 @@ def _further_variance(events: Events, by_period: Sequence[Series], side: Side, e
 
 def _variance(events: Events, series: Series, side: Side, error: float) -> float:
     population = series.populations[side]
-    values = events.values(series, population.observed)
-    if np.ptp(values) == 0:
+    observed = events.observations(series, population.observed)
+    if np.ptp(observed.values) == 0:
         # A group with no events looks exact, and would pass the reference's change off as the gap's.
-        return events.spread(series) ** 2 / len(values)
+        return events.spread(series) ** 2 / observed.size
     if has_frequent_users(events.analysis, population.observed):
         error *= events.allowance(series, side, is_crude=False).widening
     return error**2

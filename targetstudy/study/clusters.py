@@ -57,7 +57,7 @@ def _rank_by_content(ordered: OrderedRecords, coded: CodedCovariates) -> np.ndar
     for covariate in coded.covariates:
         codes = covariate.variable.codes
         if covariate.is_categorical:  # By how common a level is, which renaming it does not change.
-            codes = np.bincount(codes)[codes] * (codes.max() + 1) + codes
+            codes = ordered.tally.by(codes)[codes] * (codes.max() + 1) + codes
         sort_keys.append(codes)
 
     outcomes = []

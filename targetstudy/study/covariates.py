@@ -70,12 +70,12 @@ def code_covariates(ordered: OrderedRecords, *, saturated: bool) -> CodedCovaria
     coded = []
     for number, covariate in enumerate((*protocol.covariates, *protocol.confounders)):
         column = ordered.cohort.frame[covariate_column(number)].iloc[ordered.index]
-        coded.append(_coded(covariate, column, ordered.in_design_1, allowable=number < len(protocol.allowable)))
+        coded.append(_coded(covariate, column, ordered, allowable=number < len(protocol.allowable)))
     covariates = coded[: len(protocol.covariates)]
     windows = protocol.windows
     if saturated:
         windows = windows.model_copy(update={"form": "categories"})
-    time = _window_variable(windows, ordered.window, ordered.in_design_1)
+    time = _window_variable(windows, ordered)
     return CodedCovariates(
         covariates=covariates,
         allowables=[covariate for covariate in covariates if covariate.allowable],
@@ -85,7 +85,7 @@ def code_covariates(ordered: OrderedRecords, *, saturated: bool) -> CodedCovaria
     )
 
 
-def _coded(covariate: Covariate, column: pd.Series, enrolled: np.ndarray, *, allowable: bool) -> CodedCovariate:
+def _coded(covariate: Covariate, column: pd.Series, ordered: OrderedRecords, *, allowable: bool) -> CodedCovariate:
     if isinstance(column.dtype, pd.CategoricalDtype):
         codes, used = factorize(column.array.codes)
         codes = codes - (used < 0).sum()  # Missing values were counted as the first level.
@@ -93,29 +93,29 @@ def _coded(covariate: Covariate, column: pd.Series, enrolled: np.ndarray, *, all
     else:
         codes, distinct = factorize(column.to_numpy())
         if covariate.form or covariate.knots or len(distinct) > limits.NUMBERS_AS_CATEGORIES:
-            variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, enrolled)
+            variable = _curve(covariate.form or "spline", column.to_numpy(), covariate.knots, ordered)
             return CodedCovariate(covariate, allowable, variable, levels=())
         levels = tuple(map(number_text, distinct))
     variable = Variable("categories", np.where(codes < 0, np.nan, codes))
     return CodedCovariate(covariate, allowable, variable, levels)
 
 
-def _window_variable(windows: Windows, window: np.ndarray, enrolled: np.ndarray) -> Variable:
-    count = np.count_nonzero(np.bincount(window[enrolled]))
+def _window_variable(windows: Windows, ordered: OrderedRecords) -> Variable:
+    window = ordered.window
+    count = np.count_nonzero(np.bincount(window[ordered.in_design_1]))
     default_form = "spline" if windows.knots or count > FEW_WINDOWS else "categories"
     form = windows.form or default_form
     if form == "categories":
-        return Variable(form, window.astype(float))
-    return _curve(form, window + 1.0, windows.knots, enrolled)
+        return Variable(form, window.astype(float), tally=ordered.tally)
+    return _curve(form, window + 1.0, windows.knots, ordered)
 
 
-def _curve(form: str, values: np.ndarray, knots: tuple[float, ...] | None, enrolled: np.ndarray) -> Variable:
+def _curve(form: str, values: np.ndarray, knots: tuple[float, ...] | None, ordered: OrderedRecords) -> Variable:
     """Default knots come from the enrolled, on whom every outcome model is fitted, whatever the designs."""
-    if knots:
-        return Variable(form, values, knots)
-    if form == "spline":
-        return Variable(form, values, quantile_knots(values[enrolled], _DEFAULT_KNOTS))
-    return Variable(form, values)
+    enrolled = ordered.in_design_1
+    if form == "spline" and not knots:
+        knots = quantile_knots(values[enrolled], _DEFAULT_KNOTS, ordered.tally[enrolled])
+    return Variable(form, values, knots or (), ordered.tally)
 
 
 def moments(values: np.ndarray, weight: np.ndarray) -> tuple[float, float]:

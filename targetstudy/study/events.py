@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.estimation.event_rates import Dispersion, dispersion_of
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.estimation.tails import Tail, tail_of
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.numerics.follow_up_codes import EVENT
+from targetstudy.numerics.observations import Observations
+from targetstudy.numerics.tally import Tally
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.frequent_users import Allowance, allowance
 from targetstudy.study.series import Series
@@ -37,10 +39,11 @@ class Events:
         self._sizes: dict[tuple[Measurement, int | None, Rows], GroupSize] = {}
         self._spreads: dict[Series, float] = {}
         self._tails: dict[tuple[Measurement, int | None, Rows, Rows], Tail | None] = {}
+        self._dispersions: dict[tuple[Measurement, Rows, Rows], Dispersion] = {}
         self._allowances: dict[tuple[Measurement, int | None, Population, bool], Allowance] = {}
 
     def occurred(self, measurement: Measurement, horizon: float | None, rows: Rows) -> np.ndarray:
-        """Whether each record had the event. A continuous outcome has none."""
+        """Whether each record had the event, or for a rate any. A continuous outcome has none."""
         if (measurement, horizon) not in self._occurred:
             self._occurred[measurement, horizon] = _had_event(self.analysis, measurement, horizon)
         return np.asarray(self._occurred[measurement, horizon].take(rows.index))
@@ -50,6 +53,10 @@ class Events:
         if series.measurement.outcome.is_proportion:
             return self.occurred(series.measurement, series.horizon, rows).astype(float)
         return np.asarray(self.analysis.values(series.measurement)[rows.index])
+
+    def observations(self, series: Series, rows: Rows) -> Observations:
+        """Those `values`, with what is needed to count and average them."""
+        return self.analysis.observations(self.values(series, rows), rows.index)
 
     def size(self, measurement: Measurement, horizon: int | None, rows: Rows) -> GroupSize:
         """Counts the persons, records and events among some records."""
@@ -65,12 +72,25 @@ class Events:
     def spread(self, series: Series) -> float:
         """The outcome's standard deviation, over both groups' records together."""
         if series not in self._spreads:
-            values = np.concatenate([self.values(series, population.observed) for population in series.populations])
-            self._spreads[series] = float(values.std()) if len(values) else 0
+            self._spreads[series] = self.of_both_groups(series).spread
         return self._spreads[series]
 
+    def of_both_groups(self, series: Series) -> Observations:
+        return Observations.joined([self.observations(series, group.observed) for group in series.populations])
+
+    def dispersion(self, series: Series) -> Dispersion:
+        """How unevenly a rate's events fall, over both groups' records together."""
+        marginalized, privileged = (population.observed for population in series.populations)
+        key = (series.measurement, marginalized, privileged)
+        if key not in self._dispersions:
+            both = Rows(marginalized.mask | privileged.mask)
+            self._dispersions[key] = dispersion_of(self.observations(series, both), self.analysis.person[both.index])
+        return self._dispersions[key]
+
     def tail(self, series: Series) -> Tail | None:
-        """The outcome's tail, over both groups' records together."""
+        """The outcome's tail, over both groups' records together. A rate has its `dispersion` instead."""
+        if series.measurement.outcome.is_rate:
+            return None
         marginalized = series.populations.marginalized.observed
         privileged = series.populations.privileged.observed
         key = (series.measurement, series.horizon, marginalized, privileged)
@@ -78,7 +98,12 @@ class Events:
             both = Rows(marginalized.mask | privileged.mask)
             values = self.values(series, both)
             person = self.analysis.person[both.index]
-            self._tails[key] = tail_of(values, person, is_proportion=series.measurement.outcome.is_proportion)
+            self._tails[key] = tail_of(
+                values,
+                person,
+                is_proportion=series.measurement.outcome.is_proportion,
+                tally=self.analysis.tally[both.index],
+            )
         return self._tails[key]
 
     def allowance(self, series: Series, side: Side, *, is_crude: bool) -> Allowance:
@@ -93,10 +118,12 @@ class Events:
     def _count(self, measurement: Measurement, horizon: int | None, rows: Rows) -> GroupSize:
         analysis = self.analysis
         window = analysis.records.window[rows.index]
-        records = _pooled_and_by_window(window, analysis.records.windows)
-        events = _pooled_and_by_window(window[self.occurred(measurement, horizon, rows)], analysis.records.windows)
+        tally = analysis.tally[rows.index]
+        occurred = self.occurred(measurement, horizon, rows)
+        records = _pooled_and_by_window(window, analysis.records.windows, tally)
+        events = _pooled_and_by_window(window[occurred], analysis.records.windows, tally[occurred])
         rarer = np.minimum(events, records - events)
-        persons = count_distinct(analysis.cohort.person[analysis.index[rows.index]])
+        persons = tally.persons(analysis.cohort.person[analysis.index[rows.index]])
         return GroupSize(persons, records, rarer, constant=(rarer == 0) & measurement.outcome.is_proportion)
 
 
@@ -106,9 +133,9 @@ def _had_event(analysis: Analysis, measurement: Measurement, horizon: float | No
         if horizon is None:
             raise ValueError("a time to an event needs a horizon")
         return np.asarray((values == EVENT) & (analysis.days(measurement) <= horizon))
-    return np.asarray((values == 1) & measurement.outcome.is_proportion)
+    return np.asarray((values > 0) & measurement.outcome.has_events)
 
 
-def _pooled_and_by_window(window: np.ndarray, windows: int) -> np.ndarray:
-    counts = np.bincount(window, minlength=windows)
+def _pooled_and_by_window(window: np.ndarray, windows: int, tally: Tally) -> np.ndarray:
+    counts = tally.by(window, windows)
     return np.append(counts.sum(), counts)

@@ -6,6 +6,8 @@ import numpy as np
 
 from targetstudy.cohort.allotted import EveryoneWithAnOutcome
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.numerics.observations import Observations
+from targetstudy.protocol.sections import Outcome
 
 
 @dataclass(frozen=True)
@@ -14,12 +16,12 @@ class EveryOutcome:
 
     group: np.ndarray
     """The code in the cohort; or OTHER_GROUP, or NO_GROUP."""
-    values: np.ndarray
+    observed: Observations
     """For a time to an event, whether one was seen by the horizon."""
     weights: np.ndarray | None
     person: np.ndarray
     window: np.ndarray
-    is_proportion: bool
+    outcome: Outcome
 
 
 def every_outcome(everyone: EveryoneWithAnOutcome, measurement: Measurement, horizon: int | None) -> EveryOutcome:
@@ -27,9 +29,9 @@ def every_outcome(everyone: EveryoneWithAnOutcome, measurement: Measurement, hor
     index = np.flatnonzero(has_outcome)
     return EveryOutcome(
         group=everyone.recorded_group[index],
-        values=measurement.as_counted(everyone.frame, horizon)[index],
+        observed=measurement.observations(everyone.frame, horizon)[index],
         weights=everyone.weights_at(index),
         person=everyone.person[index],
         window=everyone.calendar.window[index],
-        is_proportion=measurement.outcome.is_proportion,
+        outcome=measurement.outcome,
     )

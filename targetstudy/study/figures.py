@@ -11,6 +11,7 @@ from targetstudy.results.estimate import number
 from targetstudy.results.notes import IMPOSSIBLE, NO_SCALE, UNREACHED, Note, Status
 from targetstudy.results.study import MEANS
 from targetstudy.study.estimated_study import EstimatedStudy
+from targetstudy.study.rate_intervals import event_rates
 from targetstudy.study.score_intervals import has_few_events
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Side
@@ -72,7 +73,7 @@ class SeriesFigures:
         if not np.isfinite(estimates.estimate[place]):
             return UnmaskedEstimate(notes=(Status.UNDEFINED.note(self._why_undefined(measure, place)),))
         exact = self._study.unmasked(self._series, measure, place)
-        if self._has_long_tail(measure, place) and np.isnan(estimates.lower[place]):
+        if self._has_no_scale(measure, place):
             return exact.without_interval(NO_SCALE)
         if measure in MEANS:
             exact = self._within_range(exact)
@@ -116,6 +117,18 @@ class SeriesFigures:
         return {side: group_tail(study.events, series, side, study.estimates[series, side.mean_name]) for side in Side}
 
     @cached_property
+    def _skewed_rates(self) -> dict[Side, list[bool]]:
+        """For a rate, by place: whether a group's events are so few or uneven that its interval allows for that."""
+        if not self._outcome.is_rate:
+            return {}
+        study = self._study
+        series = self._series
+        rates = {
+            side: event_rates(study.events, series, side, study.estimates[series, side.mean_name]) for side in Side
+        }
+        return {side: [rate.is_skewed for rate in by_place] for side, by_place in rates.items()}
+
+    @cached_property
     def _has_few_events(self) -> np.ndarray:
         """Sides by places."""
         return has_few_events(self._study.events, self._series)
@@ -132,15 +145,23 @@ class SeriesFigures:
         return mean < self._lowest - slack or mean > self._highest + slack
 
     def _has_long_tail(self, measure: str, place: int) -> bool:
+        if self._outcome.is_rate:
+            return any(self._skewed_rates[side][place] for side in sides_of(measure))
         tails = (self._tails[side] for side in sides_of(measure))
         return any(tail and tail.is_long[place] for tail in tails)
+
+    def _has_no_scale(self, measure: str, place: int) -> bool:
+        """Whether a long tail leaves it with no bounds. A ratio of rates can lack them for its divisor's sake too."""
+        judged = "difference" if measure == "ratio" and self._outcome.is_rate else measure
+        lower = self._study.estimates[self._series, judged].lower[place]
+        return self._has_long_tail(measure, place) and bool(np.isnan(lower))
 
     def _why_undefined(self, measure: str, place: int) -> str:
         for side in sides_of(measure):
             if not np.isfinite(self._mean(side, place)):
                 return self._why_no_mean(side)
         if self._mean(Side.PRIVILEGED, place) == 0:
-            lacks = "has no events" if self._outcome.is_proportion else "has a mean of zero"
+            lacks = "has no events" if self._outcome.has_events else "has a mean of zero"
             return f"the {self._group(Side.PRIVILEGED)} group {lacks}, so the ratio would divide by zero"
         if min(self._mean(side, place) for side in Side) < 0:
             return "a mean is negative"
@@ -159,7 +180,8 @@ class SeriesFigures:
     def _unless_unbounded(self, ratio: UnmaskedEstimate, place: int) -> UnmaskedEstimate:
         """Withholds an interval that has no upper bound."""
         protocol = self._study.protocol
-        if protocol.is_linearized and ratio.exact_upper is None:
+        is_from_the_means = protocol.is_linearized or (self._outcome.is_rate and self._has_long_tail("ratio", place))
+        if is_from_the_means and ratio.exact_upper is None:
             return ratio.without_interval(divisor_could_be_zero(self._group(Side.PRIVILEGED)))
         # A replicate that divides by zero is the largest of all. Enough of them are the upper bound.
         without_ratio = self._study.estimates[self._series, "ratio"].failed[place]
@@ -180,7 +202,7 @@ class SeriesFigures:
             elif size.persons < _FEW_PERSONS:
                 notes.append(Status.SMALL_GROUP.note(self._group(side)))
         if measure in MAIN_MEASURES and self._has_long_tail(measure, place):
-            notes.append(Status.LONG_TAIL.note())
+            notes.append(Status.SKEWED_RATE.note() if self._outcome.is_rate else Status.LONG_TAIL.note())
         return notes
 
 
@@ -195,4 +217,6 @@ def _outcome_range(study: EstimatedStudy, series: Series) -> tuple[float, float]
         return 0, 1
     known = series.populations.marginalized.observed.mask | series.populations.privileged.observed.mask
     values = study.analysis.values(series.measurement)[known]
+    if series.measurement.outcome.is_rate:
+        return 0, values.max(initial=0)
     return values.min(initial=np.inf), values.max(initial=-np.inf)

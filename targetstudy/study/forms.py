@@ -8,10 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from targetstudy.estimation.dense_basis import DenseBasis
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.estimation.regression import fit_logistic
 from targetstudy.estimation.splines import natural_spline
 from targetstudy.estimation.variables import Variable
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.results.choices import CATEGORIES, POOLED_CATEGORIES
 from targetstudy.study.pools import LEAST_PERSONS, pool_values, with_unused_values
 from targetstudy.study.splits import is_uneven, is_uneven_within
@@ -41,20 +43,22 @@ class Form:
         """Its columns, with the intercept's."""
         return max(self.pools) + 1 if self.pools else self.knots
 
-    def variable(self, plain: Variable, enrolled: np.ndarray) -> Variable:
+    def variable(self, plain: Variable, enrolled: np.ndarray, tally: Tally) -> Variable:
         """A variable in this form. Knots come from the `enrolled`."""
         if self.pools:
             categories = np.array([*self.pools, np.nan])  # A missing value's place is −1.
             return Variable(CATEGORIES, categories[plain.factorized.places])
-        return Variable(self.name, plain.values, quantile_knots(plain.values[enrolled], self.knots))
+        return Variable(
+            self.name, plain.values, quantile_knots(plain.values[enrolled], self.knots, tally[enrolled]), tally
+        )
 
 
-def quantile_knots(values: np.ndarray, count: int) -> tuple[float, ...]:
+def quantile_knots(values: np.ndarray, count: int, tally: Tally = ONE_EACH) -> tuple[float, ...]:
     """At even quantiles, from the least value to the greatest. Under three make a line, which needs none."""
-    known = values[~np.isnan(values)]
-    if not len(known) or count <= 2:
+    known = ~np.isnan(values)
+    if not known.any() or count <= 2:
         return ()
-    return tuple(np.unique(np.quantile(known, np.arange(count) / (count - 1))))
+    return tuple(np.unique(tally[known].quantiles(values[known], np.arange(count) / (count - 1))))
 
 
 def choose_form(counts: ValueCounts, *, is_window: bool, crossed: int, most_columns: int) -> Form:
@@ -108,13 +112,12 @@ def _follows_shares(form: Form, counts: ValueCounts) -> bool:
     values = counts.values[counts.used]
     by_part = counts.by_part[counts.used]
     size = by_part.sum(axis=1).astype(float)
-    value_of_person = np.repeat(values, np.ceil(size).astype(int))
-    curve = natural_spline(values, quantile_knots(value_of_person, form.knots))
+    curve = natural_spline(values, quantile_knots(values, form.knots, Tally(np.ceil(size).astype(int))))
     curve = (curve - curve.mean(axis=0)) / np.maximum(curve.std(axis=0), 1e-12)
     basis = DenseBasis(np.column_stack([np.ones(len(values)), curve]))
 
     def share_on_curve(in_part: np.ndarray) -> np.ndarray:
         coefficients = fit_logistic(basis, in_part[:, None].astype(float), size[:, None], start=None)
-        return basis.predict(coefficients, linear=False)[:, FULL_SAMPLE]
+        return basis.predict(coefficients, Link.LOGIT)[:, FULL_SAMPLE]
 
     return not is_uneven(by_part, share_on_curve, basis.rank)

@@ -11,10 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from targetstudy.estimation.formulas import Model
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.places import FULL_SAMPLE
 from targetstudy.estimation.populations import Population
 from targetstudy.estimation.rows import Rows
 from targetstudy.numerics.codes import factorize
+from targetstudy.numerics.observations import Observations
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.persons import MOST_EVEN, evenness
 
@@ -27,11 +29,11 @@ def has_frequent_users(analysis: Analysis, rows: Rows) -> bool:
     return evenness(analysis.person[rows.index]) < MOST_EVEN
 
 
-def most_slip(analysis: Analysis, rows: Rows, values: np.ndarray) -> float:
+def most_slip(analysis: Analysis, rows: Rows, observed: Observations) -> float:
     """The mean over records less that over persons."""
     person, _ = factorize(analysis.person[rows.index])
-    mean_of_person = np.bincount(person, values) / np.bincount(person)
-    return float(values.mean() - mean_of_person.mean())
+    mean_of_person = np.bincount(person, observed.amounts) / np.bincount(person, observed.exposure)
+    return float(observed.mean - mean_of_person.mean())
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def allowance(analysis: Analysis, population: Population, values: np.ndarray, *,
     column = np.zeros(records.size)
     column[rows.index] = values
     terms = records.intercept if is_plain else population.outcome_terms
-    model = Model(terms, rows, records.column(column), linear=True)
+    model = Model(terms, rows, records.column(column), link=Link.IDENTITY)
     weight = full.weighted(1.0 if is_crude else population.weight, rows)[:, FULL_SAMPLE]
     person, _ = factorize(analysis.person[rows.index])
     influence = np.bincount(person, weight * (values - full.per_record(model, rows))) / weight.sum()

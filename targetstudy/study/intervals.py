@@ -15,6 +15,7 @@ from targetstudy.study.events import Events
 from targetstudy.study.freedom import AMPLE_FREEDOM, degrees_of_freedom
 from targetstudy.study.measures import beyond_margin, margins
 from targetstudy.study.plan import EstimationPlan
+from targetstudy.study.rate_intervals import with_gamma_bounds
 from targetstudy.study.score_intervals import from_linearized_errors, where_events_are_few
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair
@@ -62,7 +63,9 @@ def _of_series(series: Series, usual: AllEstimates, events: Events) -> dict[str,
     level = protocol.bootstrap.level
     outcome = series.measurement.outcome
     freedom = degrees_of_freedom(events.analysis, series)
-    if protocol.is_linearized:
+    if outcome.is_rate:
+        basic = with_gamma_bounds(events, series, _where_units_are_few(series, usual, freedom, level), freedom)
+    elif protocol.is_linearized:
         basic = from_linearized_errors(events, series, BasicMeasures.of(series, usual), freedom)
     else:
         basic = where_events_are_few(events, series, _where_units_are_few(series, usual, freedom, level), freedom)

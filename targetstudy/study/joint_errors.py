@@ -16,7 +16,8 @@ from targetstudy.estimation.bootstrap import Estimates, percentile_intervals, re
 from targetstudy.estimation.evaluation import Evaluation
 from targetstudy.estimation.formulas import Mean
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
-from targetstudy.estimation.resampling import Resampler
+from targetstudy.estimation.resampling import AnyResampler, Resampler, resampler_for
+from targetstudy.numerics.tally import ONE_EACH, Tally
 from targetstudy.protocol.model import Protocol
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.freedom import degrees_of_freedom
@@ -97,6 +98,17 @@ def _shared_clusters(terms: Sequence[Term]) -> tuple[list[np.ndarray], int]:
     return np.split(places, ends_of_terms), len(distinct)
 
 
+def _tally_of_shared(terms: Sequence[Term], places_by_term: list[np.ndarray], clusters: int) -> Tally:
+    """How many persons each of those clusters stands for."""
+    if terms[0].analysis.tally.counts is None:
+        return ONE_EACH
+    counts = np.zeros(clusters, int)
+    for term, places in zip(terms, places_by_term, strict=True):
+        records = term.analysis.records
+        counts[places[records.cluster]] = records.tally.each(records.size)
+    return Tally(counts)
+
+
 def _linearized_errors(terms: Sequence[Term]) -> np.ndarray:
     """A cluster's influence on a sum is its influence through each term, added up."""
     places_by_term, clusters = _shared_clusters(terms)
@@ -113,10 +125,12 @@ def _resampled(terms: Sequence[Term], estimate: np.ndarray, resamples: int) -> E
     places_by_term, clusters = _shared_clusters(terms)
     first = terms[0].analysis
     bootstrap = first.protocol.bootstrap
+    resampler: AnyResampler
     if first.protocol.data.is_survey:
         resampler = Resampler(first.stratum_sizes, bootstrap.seed, resamples, "rescaled")
     else:
-        resampler = Resampler(np.array([clusters]), bootstrap.seed, resamples, "sampled")
+        of_clusters = _tally_of_shared(terms, places_by_term, clusters)
+        resampler = resampler_for(np.array([clusters]), of_clusters, bootstrap.seed, resamples, "sampled")
     evaluators = [
         term.analysis.full.resampling(len(places)) for term, places in zip(terms, places_by_term, strict=True)
     ]

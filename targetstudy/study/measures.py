@@ -3,7 +3,7 @@
 import numpy as np
 
 from targetstudy.estimation.evaluation import Evaluation
-from targetstudy.estimation.places import ONLY_POOLED, WINDOW_PLACES
+from targetstudy.estimation.places import ONLY_POOLED, POOLED_PLACE, WINDOW_PLACES
 from targetstudy.protocol.sections import Outcome
 from targetstudy.study.series import NO_RISK, Contrast, Series
 from targetstudy.study.sides import Side
@@ -13,10 +13,12 @@ def measures(series: Series, evaluation: Evaluation) -> dict[str, np.ndarray]:
     """Each measure of a series, under its name in the estimates table: pooled, and then by the series' windows."""
     marginalized = evaluation.mean(series.means.marginalized)
     privileged = evaluation.mean(series.means.privileged)
-    if series.measurement.outcome.is_proportion:
-        # A separated fit only approaches zero, and a ratio must not divide by what is left.
-        marginalized = np.where(np.abs(marginalized) < NO_RISK, 0, marginalized)
-        privileged = np.where(np.abs(privileged) < NO_RISK, 0, privileged)
+    outcome = series.measurement.outcome
+    if outcome.has_events:
+        # A separated fit only approaches zero, and a ratio must not divide by what is left. A rate has any unit.
+        least = NO_RISK * np.fmax(marginalized, privileged)[POOLED_PLACE] if outcome.is_rate else NO_RISK
+        marginalized = np.where(np.abs(marginalized) < least, 0, marginalized)
+        privileged = np.where(np.abs(privileged) < least, 0, privileged)
     # A ratio means nothing where a mean is negative or the divisor is zero.
     has_ratio = (marginalized >= 0) & (privileged > 0)
     # The difference and the ratio are equation 1.

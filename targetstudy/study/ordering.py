@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from targetstudy.cohort.frame import covariate_column, target_column
-from targetstudy.cohort.measurements import Measurement
+from targetstudy.cohort.measurements import Measurement, sharing_weights
 from targetstudy.cohort.steps import Cohort
 from targetstudy.numerics.codes import factorize, patterns
 
@@ -20,7 +20,9 @@ class OrderedRecords:
         """Enrolled, whether or not the record has an outcome."""
         self.group = cohort.group[self.index]
         self.window = cohort.calendar.window[self.index]
-        self.person = self.column("person" if cohort.protocol.data.person else "row")
+        self.person = cohort.columns.person[self.index]
+        self.tally = cohort.tally[self.index]
+        self.exposure = _exposure(cohort, self.index)
         self.selected = cohort.selected[self.index]
         self.group_codes = range(len(cohort.groups))
         self.privileged = len(cohort.groups) - 1
@@ -59,3 +61,14 @@ def _in_model_order(cohort: Cohort) -> np.ndarray:
     if len(examples) < 2**16:
         cell = cell.astype(np.uint16)  # NumPy sorts these by radix, which is faster.
     return index[np.argsort(cell, kind="stable")]
+
+
+def _exposure(cohort: Cohort, index: np.ndarray) -> np.ndarray | None:
+    """A record that has none is in no design, and counts for nothing."""
+    if len(sharing_weights(cohort.measurements)) > 1:
+        raise ValueError("a rate needs an analysis of its own: see Cohort.by_exposure")
+    exposure = cohort.first_measurement.exposure(cohort.frame)
+    if exposure is None:
+        return None
+    exposure = exposure[index]
+    return np.where(np.isfinite(exposure) & (exposure > 0), exposure, 0)

@@ -3,9 +3,12 @@
 import numpy as np
 
 from targetstudy.cohort.measurements import Measurement
+from targetstudy.estimation.links import Link
 from targetstudy.estimation.outcomes import Measured, Response, Risk
 from targetstudy.estimation.rows import Records
 from targetstudy.study.ordering import OrderedRecords
+
+_LINKS = {"binary": Link.LOGIT, "continuous": Link.IDENTITY, "rate": Link.LOG}
 
 
 class OutcomeValues:
@@ -50,8 +53,10 @@ class OutcomeValues:
         outcome = measurement.outcome
         values = self._records.column(np.nan_to_num(self.values(measurement)))
         if outcome.type != "time_to_event":
-            return Measured(values, linear=outcome.type == "continuous")
+            return Measured(values, _LINKS[outcome.type])
         if horizon is None:
             raise ValueError("a time to an event needs a horizon")
         days = self._records.column(np.nan_to_num(self.days(measurement)))
-        return Risk(days, values, horizon, independent_censoring=outcome.censoring == "independent")
+        return Risk(
+            days, values, horizon, independent_censoring=outcome.censoring == "independent", tally=self._ordered.tally
+        )

@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.event_rates import EventRate
 from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.numerics.inference import NO_BIAS, Bias, Normal, Rate, rates_p_value, t_p_value
 from targetstudy.study.basic_measures import BasicMeasures
 from targetstudy.study.events import Events
 from targetstudy.study.freedom import degrees_of_freedom, persons_freedom
 from targetstudy.study.intervals import AllEstimates
+from targetstudy.study.rate_intervals import event_rates
 from targetstudy.study.score_intervals import effective_size
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair, Side
@@ -24,7 +26,7 @@ _USUAL_REACH = 2.8
 class GroupMean:
     """One group's pooled mean, with how far chance could have taken it. Unmasked."""
 
-    usual: Rate | Normal
+    usual: Rate | Normal | EventRate
     """What gives its bounds, were there no long tail."""
     estimated: Estimates
     tail: GroupTail | None
@@ -44,8 +46,8 @@ class GroupMean:
         return self.tail.reach(self.estimated, POOLED_PLACE, usual, z, side) if self.tail else usual
 
     def moved(self, by: float) -> "GroupMean":
-        """A proportion that is so much higher, and as uncertain."""
-        estimate = min(max(self.estimate + by, 0), 1)
+        """A proportion or a rate that is so much higher, and as uncertain."""
+        estimate = min(max(self.estimate + by, 0), 1 if isinstance(self.usual, Rate) else np.inf)
         estimated = replace(self.estimated, estimate=np.array([estimate]))
         return replace(self, usual=replace(self.usual, estimate=estimate), estimated=estimated)
 
@@ -67,7 +69,7 @@ class TwoMeans:
         """Of what is left of the difference once a possible `bias` is taken off."""
         marginalized = self.marginalized
         privileged = self.privileged
-        has_uneven_bounds = isinstance(marginalized.usual, Rate) or marginalized.tail or privileged.tail
+        has_uneven_bounds = not isinstance(marginalized.usual, Normal) or marginalized.tail or privileged.tail
         if has_uneven_bounds:
             return rates_p_value(marginalized, privileged, self.correlation, self.freedom, bias)
         left = max(abs(marginalized.estimate - privileged.estimate) - bias.size, 0)
@@ -75,7 +77,7 @@ class TwoMeans:
         return t_p_value(left / np.hypot(error, bias.error), self.freedom)
 
     def p_value_if_moved(self, moves: tuple[float, float], bias: Bias) -> float:
-        """For proportions that are moved toward each other. 1 where that is away from each other, or past."""
+        """For proportions or rates that are moved toward each other. 1 where that is away from each other, or past."""
         move = Pair(*moves)
         moved = replace(
             self,
@@ -96,6 +98,8 @@ class TwoMeans:
     def _error_if_like_both(self, mean: GroupMean) -> float:
         if isinstance(mean.usual, Rate):
             error = self._error_at_pooled_rate(mean.usual.size)
+        elif isinstance(mean.usual, EventRate):
+            error = mean.usual.error_with_no_gap
         else:
             error = mean.usual.error_at_pooled_spread
         if mean.tail:
@@ -127,9 +131,11 @@ def two_means(events: Events, estimated: AllEstimates, series: Series) -> TwoMea
 
 
 def _group_mean(events: Events, series: Series, side: Side, mean: Estimates) -> GroupMean:
-    usual: Rate | Normal
+    usual: Rate | Normal | EventRate
     if series.measurement.outcome.is_proportion:
         usual = _rate(events, series, side, mean)
+    elif series.measurement.outcome.is_rate:
+        usual = event_rates(events, series, side, mean)[POOLED_PLACE]
     else:
         usual = _normal(events, series, side, mean)
     tail = group_tail(events, series, side, mean)
@@ -143,8 +149,8 @@ def _rate(events: Events, series: Series, side: Side, mean: Estimates) -> Rate:
 
 def _normal(events: Events, series: Series, side: Side, mean: Estimates) -> Normal:
     """A group whose values happen to vary less than all the records' is not taken to be more precise for that."""
-    values = events.values(series, series.populations[side].observed)
+    observed = events.observations(series, series.populations[side].observed)
     spread = events.spread(series)
     error = mean.se[POOLED_PLACE]
-    at_pooled_spread = error * spread / values.std() if values.std() > 0 else spread / np.sqrt(len(values))
+    at_pooled_spread = error * spread / observed.spread if observed.spread > 0 else spread / np.sqrt(observed.size)
     return Normal(float(mean.estimate[POOLED_PLACE]), float(max(error, at_pooled_spread)), float(at_pooled_spread))

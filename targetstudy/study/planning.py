@@ -113,10 +113,10 @@ def direct_check_obstacle(analysis: Analysis, measurement: Measurement) -> str |
         return "some records that were not selected hold a value that the outcome cannot take"
     mostly_missing = []
     for code, label in enumerate(analysis.cohort.groups):
-        has_outcome = analysis.observed(measurement)[unselected & (analysis.group == code)]
-        if not len(has_outcome):
+        of_group = unselected & (analysis.group == code)
+        if not of_group.any():
             return f"every record of the {label} group was selected"
-        if has_outcome.mean() < _LEAST_OUTCOMES_FOR_DIRECT_CHECK:
+        if analysis.tally[of_group].mean(analysis.observed(measurement)[of_group]) < _LEAST_OUTCOMES_FOR_DIRECT_CHECK:
             mostly_missing.append(label)
     if mostly_missing:
         return f"the outcome is missing for most {listing(mostly_missing)} records that were not selected"

@@ -33,6 +33,8 @@ class Sampler:
             raise StudyError(
                 "data.weight is set, but the sampling fractions are those of unweighted records. Remove it."
             )
+        if protocol.data.count:
+            raise StudyError("data.count is set, but a sample is of persons, and so needs a record for each.")
         sets = comparisons(protocol)
         if len(sets) > 1 and protocol.groups.overlaps:
             raise StudyError("groups.marginalized has several groups that overlap, each with its own sample. Keep one.")
@@ -44,7 +46,7 @@ class Sampler:
         self.design = design
         self.size = size
         [groups] = sets
-        self.analysis = Analysis(Cohort(protocol, selection, groups), saturated=True)
+        self.analysis = Analysis(Cohort(_with_no_exposure(protocol), selection, groups), saturated=True)
         self.covariates = self.analysis.allowables if design == "1" else self.analysis.covariates
         for coded in self.covariates:
             if not coded.is_categorical:
@@ -133,6 +135,15 @@ class Sampler:
                     f"no sample can be drawn for Design {self.design}: {reason}. "
                     "Use fewer or coarser covariates, or a longer windows.unit."
                 )
+
+
+def _with_no_exposure(protocol: Protocol) -> Protocol:
+    """A sample is of records, whatever exposure a rate would give them."""
+    outcomes = [
+        outcome.model_copy(update={"type": "continuous", "exposure": None}) if outcome.is_rate else outcome
+        for outcome in protocol.outcomes
+    ]
+    return protocol.model_copy(update={"outcomes": tuple(outcomes)})
 
 
 def _with_fractions(records: pd.DataFrame) -> pd.DataFrame:

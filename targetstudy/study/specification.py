@@ -41,6 +41,7 @@ class Variables:
                 self.open.append(WINDOW)
             self.open += [covariate for covariate in coded.covariates if covariate.form_is_open]
         self._enrolled = ordered.in_design_1
+        self._tally = ordered.tally
         self.interactions = "all" if saturated else ordered.cohort.protocol.interactions
         self._variables: dict[tuple[Key, Form], Variable] = {}
         self._terms: dict[tuple[Variable, ...], Terms] = {}
@@ -50,7 +51,7 @@ class Variables:
         if form is None:
             return self.plain[key]
         if (key, form) not in self._variables:
-            self._variables[key, form] = form.variable(self.plain[key], self._enrolled)
+            self._variables[key, form] = form.variable(self.plain[key], self._enrolled, self._tally)
         return self._variables[key, form]
 
     def terms(self, variables: dict[Key, Variable], extra: Sequence[Variable] = ()) -> Terms:
@@ -119,7 +120,7 @@ class Specification:
         self,
         variables: Variables,
         ordered: OrderedRecords,
-        survey_weight: np.ndarray | None,
+        weight: np.ndarray | None,
         records: ModelRecords,
         without: CodedCovariate | None = None,
     ) -> None:
@@ -127,12 +128,15 @@ class Specification:
         self._variables = variables
         self._records = records
         self._without = without
+        self.tally = ordered.tally
         self._group = ordered.group.astype(np.int16)
         self.counted = records.counted.mask
         """Marks the enrolled who have an outcome."""
-        self._by_group = Split(self.counted, self._group, ordered.person, survey_weight)
+        self._by_group = Split(self.counted, self._group, ordered.person, weight, self.tally)
         group_and_enrollment = 2 * self._group + self.counted
-        self._by_enrollment = Split(np.ones_like(self.counted), group_and_enrollment, ordered.person, survey_weight)
+        self._by_enrollment = Split(
+            np.ones_like(self.counted), group_and_enrollment, ordered.person, weight, self.tally
+        )
 
     @cached_property
     def chosen(self) -> dict[Key, Form]:
@@ -206,7 +210,9 @@ class Specification:
             fewest_of_any_group = self._informative_by_group(stratum).min(axis=1)
             is_matched = fewest_of_any_group[stratum[standard & base]] >= _LEAST_IN_A_STRATUM
             is_spoken_for = self._informative_by_group(cell)[cell[base], self._group[base]] > 0
-            return bool(min(is_matched.mean(), is_spoken_for.mean()) >= _MOSTLY)
+            return bool(
+                min(self.tally[standard & base].mean(is_matched), self.tally[base].mean(is_spoken_for)) >= _MOSTLY
+            )
 
         coarsen(list(bands.values()), suffices)
         return Stratification(bands)
@@ -217,7 +223,7 @@ class Specification:
         groups = int(self._group.max()) + 1
         strata = int(stratum.max()) + 1
         stratum_and_group = stratum[informative].astype(np.int64) * groups + self._group[informative]
-        return np.bincount(stratum_and_group, minlength=strata * groups).reshape(strata, groups)
+        return self.tally[informative].by(stratum_and_group, strata * groups).reshape(strata, groups)
 
     def _is_balanced(self, key: Key) -> bool:
         return key is WINDOW or (key.allowable and key is not self._without)

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import chdtrc
 
-from targetstudy.study.persons import persons_by
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 _BEYOND_CHANCE = 0.05
 _LEAST_SHARE = 1e-6
@@ -27,18 +27,21 @@ class Split:
     part: np.ndarray
     person: np.ndarray
     weight: np.ndarray | None = None
+    tally: Tally = ONE_EACH
 
     def counts(self, codes: np.ndarray, count: int) -> np.ndarray:
-        """Persons by code and part. With survey weights, their sums, scaled to the effective size."""
+        """Persons by code and part. With survey weights or exposure, their sums, scaled to the effective size."""
         parts = int(self.part.max()) + 1
         codes = codes[self._index]
+        tally = self.tally[self._index]
         if self.weight is None:
-            return persons_by(codes, count, self._counted_part, parts, self._counted_person)
-        weight = self.weight[self._index]
+            return tally.persons_by(codes, count, self._counted_part, parts, self._counted_person)
+        weight = tally.times(self.weight[self._index])
         has_code = codes >= 0
         sums = np.bincount((codes * parts + self._counted_part)[has_code], weight[has_code], count * parts)
-        weight_of_person = np.bincount(self._counted_person, weight)
-        return np.asarray(sums.reshape(count, parts) * weight.sum() / (weight_of_person**2).sum())
+        return np.asarray(
+            sums.reshape(count, parts) * weight.sum() / tally.sum_of_squares(weight, self._counted_person)
+        )
 
     @cached_property
     def _index(self) -> np.ndarray:

@@ -100,7 +100,7 @@ def _strata_for_shares(specification: Specification, level: np.ndarray, shares: 
     if WINDOW in specification.chosen:
         counted = specification.counted
         counts = np.zeros((time.codes.max() + 1, len(shares)))
-        np.add.at(counts, (time.codes[counted], level[counted]), 1)
+        np.add.at(counts, (time.codes[counted], level[counted]), specification.tally[counted].each(counted.sum()))
         fewest = counts[counts.any(axis=1)][:, shares > 0].min()
         if fewest < _LEAST_FOR_SHARES:
             return one_stratum

@@ -7,17 +7,18 @@ import numpy as np
 
 from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import factorize, patterns
+from targetstudy.numerics.tally import Tally
 from targetstudy.results.choices import CATEGORIES
 from targetstudy.study.splits import Split, is_uneven_within
 
 _MOST_BANDS = 64
 
 
-def bands(values: np.ndarray | Variable, count: int, among: np.ndarray) -> np.ndarray:
+def bands(values: np.ndarray | Variable, count: int, among: np.ndarray, tally: Tally) -> np.ndarray:
     """Codes from 0 for about `count` bands of equal size `among` some records. Missing values come last."""
     places, distinct = values.factorized if isinstance(values, Variable) else factorize(values)
-    counted = places[among]
-    records_up_to = np.cumsum(np.bincount(counted[counted >= 0], minlength=len(distinct)))
+    counted = among & (places >= 0)
+    records_up_to = np.cumsum(tally[counted].by(places[counted], len(distinct)))
     if not len(distinct) or not records_up_to[-1]:
         return (places < 0).astype(np.intp)
     records = records_up_to[-1]
@@ -42,7 +43,7 @@ class Bands:
         """Each record's band."""
         self.count = int(np.count_nonzero(np.bincount(self.codes[split.among])))
         if ordered and self.count > _MOST_BANDS and not variable.is_discrete:
-            self.codes = bands(variable, _MOST_BANDS, split.among)
+            self.codes = bands(variable, _MOST_BANDS, split.among, split.tally)
             self.count = _MOST_BANDS
         self._finest = self.codes
 
@@ -53,7 +54,7 @@ class Bands:
     def coarsen(self) -> None:
         """Halves the bands, unless that would mix values whose make-up differs: then it stays as it is for good."""
         count = min(math.ceil(self.count / 2), _MOST_BANDS)
-        coarser = bands(self._variable, count, self._split.among)
+        coarser = bands(self._variable, count, self._split.among, self._split.tally)
         if self._mixes(self.codes, coarser) or self._mixes(self._finest, coarser):
             self._may_coarsen = False
         else:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.estimation.places import POOLED_PLACE, WINDOW_PLACES
+from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE, WINDOW_PLACES
 from targetstudy.estimation.tails import Tail
 from targetstudy.numerics.inference import Bounded, difference_interval, ratio_interval
 from targetstudy.running.corrections import Correction
@@ -89,7 +89,8 @@ def _effective_persons(events: Events, series: Series, side: Side) -> np.ndarray
     size = events.size_of(series, side)
     persons = np.minimum(size.records[series.places], size.persons)
     weight = events.analysis.full.weighted(1.0 if series.is_crude else population.weight, population.observed)
-    return np.asarray(np.fmax(persons * weight.mean() ** 2 / (weight**2).mean(), 1))
+    effective = events.analysis.tally[population.observed.index].effective_size(weight[:, FULL_SAMPLE])
+    return np.asarray(np.fmax(persons * effective / size.records[POOLED_PLACE], 1))
 
 
 def _widened_mean(mean: Estimates, tail: GroupTail | None, z: float) -> Estimates:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from targetstudy.estimation.places import FULL_SAMPLE
+from targetstudy.numerics.observations import Observations
 from targetstudy.study.events import Events
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair, Side
@@ -24,30 +25,35 @@ def unseen_error(events: Events, series: Series, error: float) -> float:
     site_of_record = analysis.ordered.column("site")
     sites = int(site_of_record.max()) + 1
     site = Pair.by_side(lambda side: site_of_record[series.populations[side].observed.index])
-    values = Pair.by_side(lambda side: events.values(series, series.populations[side].observed))
-    variance_of_both = _variances(np.concatenate(site), np.concatenate(values), sites)
+    observed = Pair.by_side(lambda side: events.observations(series, series.populations[side].observed))
+    variance_of_both = _variances(np.concatenate(site), Observations.joined(observed), sites)
     variance = 0.0
     for side in Side:
         population = series.populations[side]
-        is_thin = _is_thin(series, site[side], values[side], sites)
-        shortfall = np.maximum(variance_of_both - _variances(site[side], values[side], sites), 0)
+        is_thin = _is_thin(series, site[side], observed[side], sites)
+        shortfall = np.maximum(variance_of_both - _variances(site[side], observed[side], sites), 0)
         weight = analysis.full.weighted(population.weight, population.observed)[:, FULL_SAMPLE]
-        squared_shares = np.bincount(site[side], (weight / weight.sum()) ** 2, sites)
+        squared_shares = np.bincount(site[side], (weight / weight.sum()) ** 2 / observed[side].exposure_of_rows, sites)
         variance += squared_shares @ (shortfall * is_thin)
     return math.sqrt(variance) if variance > _LEAST_SHARE * error**2 else 0
 
 
-def _is_thin(series: Series, site: np.ndarray, values: np.ndarray, sites: int) -> np.ndarray:
+def _is_thin(series: Series, site: np.ndarray, observed: Observations, sites: int) -> np.ndarray:
     """For each site, whether one group has too few records there to show how they vary."""
-    records = np.bincount(site, minlength=sites)
-    if not series.measurement.outcome.is_proportion:
-        return records < _FEW_RECORDS
-    events = np.bincount(site, values, sites)
-    return np.asarray(np.minimum(events, records - events) < _FEW_EVENTS)
+    outcome = series.measurement.outcome
+    records = observed.tally.by(site, sites)
+    if not outcome.has_events:
+        return np.asarray(records < _FEW_RECORDS)
+    had_event = observed.values > 0
+    events = observed.tally[had_event].by(site[had_event], sites)
+    return np.asarray((events if outcome.is_rate else np.minimum(events, records - events)) < _FEW_EVENTS)
 
 
-def _variances(site: np.ndarray, values: np.ndarray, sites: int) -> np.ndarray:
-    """Of the values at each site."""
-    records = np.maximum(np.bincount(site, minlength=sites), 1)
-    means = np.bincount(site, values, sites) / records
-    return np.asarray(np.bincount(site, (values - means[site]) ** 2, sites) / records)
+def _variances(site: np.ndarray, observed: Observations, sites: int) -> np.ndarray:
+    """Of the values at each site. For a rate, of the events in a unit of exposure."""
+    exposure = observed.exposure_of_rows
+    at_site = np.bincount(site, exposure, sites)
+    at_site = np.where(at_site > 0, at_site, 1)
+    means = np.bincount(site, exposure * observed.values, sites) / at_site
+    squares = observed.tally.per_record((exposure * (observed.values - means[site])) ** 2)
+    return np.asarray(np.bincount(site, squares, sites) / at_site)

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from targetstudy.estimation.variables import Variable
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.running.corrections import Correction
-from targetstudy.study.persons import MOST_EVEN, evenness, persons_by
+from targetstudy.study.persons import MOST_EVEN, evenness
 from targetstudy.study.splits import Split
 
 _MOST_RESAMPLES_LOST = 0.01
@@ -42,7 +41,9 @@ class ValueCounts:
         """Informative persons: values by groups."""
         index = np.flatnonzero(self.roles.informative)
         group = self.roles.group.take(index)
-        return persons_by(self.places.take(index), len(self.values), group, self.groups, self._split.person.take(index))
+        return self._split.tally[index].persons_by(
+            self.places.take(index), len(self.values), group, self.groups, self._split.person.take(index)
+        )
 
     @cached_property
     def by_part(self) -> np.ndarray:
@@ -68,7 +69,8 @@ class ValueCounts:
     def group_sizes(self) -> list[int]:
         """Each group's informative persons who have a value."""
         known = self.roles.informative & (self.places >= 0)
-        return [count_distinct(self._split.person[known & (self.roles.group == code)]) for code in range(self.groups)]
+        by_group = (known & (self.roles.group == code) for code in range(self.groups))
+        return [self._split.tally[among].persons(self._split.person[among]) for among in by_group]
 
     def worth_of_persons(self) -> np.ndarray:
         """What each group's persons count for. Less with frequent users, since fine cells would bias its mean."""

@@ -6,7 +6,6 @@ import numpy as np
 
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
 from targetstudy.estimation.populations import Population
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.study.analysis import Analysis
 from targetstudy.study.covariates import moments
 
@@ -34,30 +33,27 @@ def weights(analysis: Analysis, population: Population) -> Weights:
     full = analysis.full
     rows = population.observed
     person = analysis.person[rows.index]
+    tally = analysis.tally[rows.index]
     counts = full.weighted(1.0, rows)[:, FULL_SAMPLE]
     unstabilized = full.per_record(population.weight, rows)
     size_of_standard = full.totals(population.theta, population.standard)[POOLED_PLACE, FULL_SAMPLE]
     weight = unstabilized * counts.sum() / size_of_standard
     mean, variance = moments(weight, counts)
-    effective = _effective_size(weight * counts)
+    effective = tally.effective_size(weight * counts)
     return Weights(
         mean=mean,
         sd=np.sqrt(variance),
         largest=weight.max(),
-        kept=effective / _effective_size(counts),
+        kept=effective / tally.effective_size(counts),
         effective=effective,
-        error=np.sqrt(variance / count_distinct(person)),
-        records=len(rows),
-        persons=_effective_size(np.bincount(person, weight * counts)),
+        error=np.sqrt(variance / tally.persons(person)),
+        records=tally.size(len(rows)),
+        persons=tally.effective_size(weight * counts, person),
     )
 
 
 def effective_persons(analysis: Analysis, population: Population) -> float:
     """The effective size where a person's records count as one."""
     weight = analysis.full.weighted(population.weight, population.observed)[:, FULL_SAMPLE]
-    return _effective_size(np.bincount(analysis.person[population.observed.index], weight))
-
-
-def _effective_size(weight: np.ndarray) -> float:
-    """Kish's: how many equal weights would give as precise a mean."""
-    return float(weight.sum() ** 2 / (weight**2).sum())
+    index = population.observed.index
+    return analysis.tally[index].effective_size(weight, analysis.person[index])

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from itertools import chain, product
 
 import numpy as np
 
@@ -107,7 +107,8 @@ def study_changes(protocol: Protocol, earlier: Selection, later: Selection) -> d
             for measurement in measurements(protocol)
             for horizon, group in product(measurement.horizons, marginalized)
         ]
-        changes.update(zip(compared, changes_in(TwoPeriods(protocol, earlier, later, groups)), strict=True))
+        cohorts = TwoPeriods(protocol, earlier, later, groups).by_exposure()
+        changes.update(zip(compared, chain.from_iterable(map(changes_in, cohorts)), strict=True))
     return changes
 
 

@@ -123,7 +123,7 @@ def _choices_for(plan: EstimationPlan, headline: Series) -> Iterator[_ChoiceMade
 def _percent_dropped_as_repeats(cohort: Cohort, measurement: Measurement) -> int:
     """By the default of one record a person a window. 0 where the protocol says which to keep."""
     protocol = cohort.protocol
-    if not protocol.data.person or protocol.windows.keep:
+    if not protocol.data.person or protocol.windows.keep or measurement.outcome.is_rate:
         return 0
     flow = cohort.flow("1", measurement)
     dropped = ~flow.reaching("windows")[flow.reaching("one per window")]
@@ -152,7 +152,9 @@ def _intervals_of_time(analysis: Analysis, headline: Series, code: int) -> Itera
     if not follow_up.is_lost(time, status, outcome.horizon).any():
         return
     group = analysis.cohort.groups[code]
-    yield _ChoiceMade("intervals of follow-up", group, len(follow_up.cut_points(time, status, outcome.horizon)))
+    yield _ChoiceMade(
+        "intervals of follow-up", group, len(follow_up.cut_points(time, status, outcome.horizon, analysis.tally[index]))
+    )
     if not outcome.independent_censoring:
-        cut_points = follow_up.censoring_cut_points(time, status, outcome.horizon)
+        cut_points = follow_up.censoring_cut_points(time, status, outcome.horizon, analysis.tally[index])
         yield _ChoiceMade(CENSORING_INTERVALS, group, len(cut_points))

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from targetstudy.cohort.measurements import measurements, sharing_weights
 from targetstudy.cohort.selection import Selection
 from targetstudy.cohort.steps import Cohort, comparisons
 from targetstudy.diagnostics.checked_study import CheckedStudy, check_study
@@ -13,6 +14,7 @@ from targetstudy.masking.curves import curve_rows
 from targetstudy.masking.diagnostics import CheckTables
 from targetstudy.masking.discretion import DISCRETION
 from targetstudy.masking.estimates import estimate_rows
+from targetstudy.masking.exposure import exposure_rows
 from targetstudy.masking.sources import source_rows
 from targetstudy.masking.study_rules import MaskingRules
 from targetstudy.protocol.model import Protocol
@@ -28,7 +30,7 @@ from targetstudy.tabulation.within_sites import has_parts, study_parts
 
 
 def total_replicates(protocol: Protocol) -> int:
-    return protocol.resamples * len(comparisons(protocol))
+    return protocol.resamples * len(comparisons(protocol)) * len(sharing_weights(measurements(protocol)))
 
 
 def compute(
@@ -42,7 +44,7 @@ def compute(
     with arithmetic():
         cohorts = [Cohort(protocol, selection, groups) for groups in comparisons(protocol)]
         counts = Counts(cohorts)
-        analyses = [Analysis(cohort, plain_forms=plain_forms) for cohort in cohorts]
+        analyses = [Analysis(served, plain_forms=plain_forms) for cohort in cohorts for served in cohort.by_exposure()]
         results = StudyResults(
             parameters=selection.parameters,
             flow=counts.flow,
@@ -50,12 +52,17 @@ def compute(
             horizons=counts.horizons,
             short_year=[ShortYearRow(covers=selection.short_year)] if selection.short_year else [],
             sources=source_rows(selection.account, protocol.privacy),
-            characteristics=characteristics(analyses, counts),
+            characteristics=characteristics(_of_first_outcome(analyses), counts),
             known=list(known_rows(cohorts[0])),
         )
         while analyses:  # Each is taken off the list, so that its arrays are freed before the next is estimated.
             _add_comparison(results, analyses.pop(0), jobs, progress)
     return replace(results, within_sites=with_findings(protocol, results.within_sites))
+
+
+def _of_first_outcome(analyses: list[Analysis]) -> list[Analysis]:
+    """One for each set of groups. A report describes the records of its first outcome."""
+    return [analysis for analysis in analyses if analysis.cohort.first_measurement.number == 0]
 
 
 def _add_comparison(results: StudyResults, analysis: Analysis, jobs: int | None, progress: Progress | None) -> None:
@@ -76,6 +83,7 @@ def _add_masked_rows(results: StudyResults, checked: CheckedStudy, rules: Maskin
         if needs_parts:
             results.within_sites.extend(study_parts(headlines))
         results.allotted.extend(allotted_rows(analysis.cohort, headlines))
+    results.exposure.extend(exposure_rows(rules, results.flow))
     results.contrasts.extend(contrast_rows(rules))
 
     checks = CheckTables(checked, rules)

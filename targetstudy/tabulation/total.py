@@ -17,8 +17,8 @@ def gaps_of_the_total(protocol: Protocol, selection: Selection) -> StudyResults:
     results = StudyResults()
     with arithmetic():
         for groups in comparisons(protocol):
-            cohort = Cohort(protocol, selection, groups)
-            headlines = compare(cohort)
-            results.within_sites.extend(study_parts(headlines))
-            results.allotted.extend(allotted_rows(cohort, headlines, is_a_total=True))
+            for cohort in Cohort(protocol, selection, groups).by_exposure():
+                headlines = compare(cohort)
+                results.within_sites.extend(study_parts(headlines))
+                results.allotted.extend(allotted_rows(cohort, headlines, is_a_total=True))
     return results

@@ -39,7 +39,15 @@ _NOTHING = 1e-7
 _NO_SHARED_SITE = Status.UNDEFINED.note("no site has enough of both groups")
 _NO_COUNTERPARTS = Status.UNDEFINED.note("too many records have no counterpart at their own site")
 # These are the whole's too, or are about how an interval was made.
-_NOT_REPEATED = (Status.SHORT_YEAR, Status.SOME_WINDOWS, Status.CONSTANT, Status.FEW_EVENTS, Status.LONG_TAIL)
+_NOT_REPEATED = (
+    Status.SHORT_YEAR,
+    Status.SOME_WINDOWS,
+    Status.CONSTANT,
+    Status.FEW_EVENTS,
+    Status.LONG_TAIL,
+    Status.SKEWED_RATE,
+    Status.OVER_EXPECTED,
+)
 
 
 @dataclass(frozen=True)
@@ -89,7 +97,7 @@ def parts(whole: Compared, shown: Estimate, choices: float = 1) -> GapParts:
         upper=shown.upper,
         p_value=None if p_value is None else rounded_up(privacy, p_value),
         notes=_notes_to_repeat(shown),
-        percent_left_out=sites.percent_left_out(rounding, ~is_kept[series.populations.marginalized.as_counted.index]),
+        percent_left_out=sites.percent_left_out(rounding, series.populations.marginalized.as_counted, is_kept),
     )
     least_step = sites.step_for_small_sites(rounding, series, is_kept)
     within = _compare_within_sites(whole, sites.always_rounded(privacy) if least_step else privacy)

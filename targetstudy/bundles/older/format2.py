@@ -12,7 +12,13 @@ from targetstudy.running.corrections import Correction
 
 def with_todays_tables(report: StoredResults) -> StoredResults:
     """One report's, with the tables that it lacks empty, and the columns that it lacks filled in."""
-    tables: dict[str, list[StoredRow]] = {"sources": [], "within_sites": [], "allotted": [], "known": []}
+    tables: dict[str, list[StoredRow]] = {
+        "sources": [],
+        "within_sites": [],
+        "allotted": [],
+        "known": [],
+        "exposure": [],
+    }
     tables |= report.tables
     if report.main == "scorecard":
         tables["scorecard"] = [as_todays_scorecard_row(cells) for cells in tables["scorecard"]]

@@ -35,9 +35,9 @@ class _Completeness:
 def completeness_of_scorecards(batch: AnnualScorecardView) -> Iterator[Block]:
     """Each stratifier among the records of its largest measure."""
     view = batch.of_every_report
-    records = dict.fromkeys(view.measures, 0)
+    records = dict.fromkeys(view.measures, 0.0)
     for row in view.rows:
-        records[row.measure] += (row.denominator or 0) if row.level == ALL else 0
+        records[row.measure] += view.records_shown(row) if row.level == ALL else 0
     incomplete = []
     complete = []
     for column, stratifier in view.stratifiers.items():

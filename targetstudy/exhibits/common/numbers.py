@@ -1,5 +1,7 @@
 """How a count or a check's statistic is written. Either may be masked, or unavailable."""
 
+import math
+
 from targetstudy.exhibits.common.grid import UNAVAILABLE
 from targetstudy.results.counts import MASKED, Count, Statistic
 
@@ -11,6 +13,14 @@ def cell(value: Statistic, pattern: str = ",") -> str:
     if value is MASKED:
         return MASKED.value
     return format(value, pattern).replace("-", "−")
+
+
+def total_cell(total: Statistic) -> str:
+    """Writes a numerator or a denominator. One that is not whole, as an exposure may be, gets four digits or more."""
+    if total is None or total is MASKED or total % 1 == 0:
+        return cell(total, ",.0f")
+    digits_before_the_point = math.floor(math.log10(total)) + 1
+    return cell(total, f",.{max(4 - digits_before_the_point, 0)}f")
 
 
 def count_cell(count: Count | None) -> str:

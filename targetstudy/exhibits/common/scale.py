@@ -73,7 +73,7 @@ class Scale:
 
     def of_plain_numbers(self) -> "Scale":
         """The scale for a ratio that is drawn, or for its change: nothing is multiplied."""
-        unitless = self.outcome.model_copy(update={"type": "continuous", "per": None, "unit": None})
+        unitless = self.outcome.model_copy(update={"type": "continuous", "per": None, "unit": None, "exposure": None})
         return Scale(unitless, digits=self.ratio_digits)
 
     @property

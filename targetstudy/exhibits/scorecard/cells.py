@@ -1,7 +1,7 @@
 """The text of each cell of a scorecard's row, for every table that shows it. A cell with no number is empty."""
 
 from targetstudy.exhibits.common.grid import VerdictCell
-from targetstudy.exhibits.common.numbers import cell
+from targetstudy.exhibits.common.numbers import cell, total_cell
 from targetstudy.exhibits.common.scale import Quantity
 from targetstudy.exhibits.scorecard.standing import Standing, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
@@ -11,7 +11,7 @@ from targetstudy.results.scorecard import RateStatus, ScorecardRow
 
 
 def count(row: ScorecardRow) -> str:
-    return "\u00a0/\u00a0".join(f"{number:,}" for number in (row.numerator, row.denominator) if number is not None)
+    return "\u00a0/\u00a0".join(total_cell(number) for number in (row.numerator, row.denominator) if number is not None)
 
 
 def rate(view: ScorecardView, row: ScorecardRow, *, has_bounds: bool = True) -> str:
@@ -65,8 +65,8 @@ def detectable(view: ScorecardView, row: ScorecardRow) -> str:
 
 
 def excess(view: ScorecardView, row: ScorecardRow) -> str:
-    """In people, and so for a proportion alone."""
-    if row.excess is None or not view.measures[row.measure].is_proportion:
+    """In people or events, and so not for a mean."""
+    if row.excess is None or not view.measures[row.measure].has_events:
         return ""
     return people(row.excess)
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.allotted import allotted_in_words
 from targetstudy.exhibits.common.blocks import strong, text
+from targetstudy.exhibits.common.numbers import total_cell
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.standing import sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
@@ -20,7 +21,7 @@ def claim(view: ScorecardView, row: ScorecardRow) -> str:
 def comparison_in_words(view: ScorecardView, row: ScorecardRow) -> str:
     """For a finding whose figures are shown."""
     lead = strong(f"{claim(view, row)}.")
-    words = wording.sentences(_rates(view, row), _people(view, row), *_doubts(view, row))
+    words = wording.sentences(_rates(view, row), _people(view, row), _of_the_expected(row), *_doubts(view, row))
     return f"{lead} {text(words)}"
 
 
@@ -71,14 +72,19 @@ def _standardized_to(view: ScorecardView, row: ScorecardRow) -> str:
 
 
 def _people(view: ScorecardView, row: ScorecardRow) -> str:
-    """The excess, for a proportion."""
+    """The excess, for a proportion or a rate."""
     measure = view.measures[row.measure]
-    if not measure.is_proportion or row.excess is None:
+    if not measure.has_events or row.excess is None:
         return ""
     more_events = row.excess if measure.adverse else -row.excess
     amount = _more_or_fewer(more_events)
-    whose = f"the {row.level} group’s {row.denominator:,} {view.counted(measure.name)}"
-    where = f"in the population that {whose} stand for" if view.protocol.data_of(measure).weight else f"among {whose}"
+    counted = measure.exposure_unit if measure.is_rate else view.counted(measure.name)
+    whose = f"the {row.level} group’s {total_cell(row.denominator)} {counted}"
+    where = f"among {whose}"
+    if view.protocol.data_of(measure).weight:
+        where = f"in the population that {whose} stand for"
+    elif measure.is_over_expected:
+        where = f"for {whose}"
     if _standard_is_the_level(view, row):
         return f"That is {amount} {where}."
     than = f"there were {amount} than at the {row.reference} group’s rates."
@@ -90,6 +96,10 @@ def _people(view: ScorecardView, row: ScorecardRow) -> str:
 def _more_or_fewer(people: float) -> str:
     how_many = f"about {cells.people(abs(people))}" if abs(people) >= 1 else "under 1"
     return f"{how_many} more" if people > 0 else f"{how_many} fewer"
+
+
+def _of_the_expected(row: ScorecardRow) -> str:
+    return "The expected count may already adjust for what is not allowable." if row.has(Status.OVER_EXPECTED) else ""
 
 
 def _doubts(view: ScorecardView, row: ScorecardRow) -> Iterator[str]:

@@ -104,7 +104,7 @@ def _draw_overall_rate(axes: Axes, view: ScorecardView, measure: Measure) -> Non
 
 def _label(figure: Chart, axes: Axes, view: ScorecardView, measure: Measure) -> None:
     unit = view.scale(measure.name).mean_unit
-    quantity = f"Rate, {unit}" if measure.is_proportion else unit
+    quantity = f"Rate, {unit}" if measure.has_events else unit
     better = "lower" if measure.adverse else "higher"
     axes.set_xlabel(f"{quantity}: {better} is better", labelpad=2)
     axes.xaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10], prune="both"))

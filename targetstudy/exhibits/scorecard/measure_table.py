@@ -23,6 +23,7 @@ _SHOWN_ELSEWHERE = (
     Status.FOUND,
     Status.WEIGHTED,
     Status.AS_COUNTED,
+    Status.OVER_EXPECTED,
     Status.NO_REFERENCE,
     Status.SUM,
     Status.NEARLY_ALL,
@@ -63,13 +64,14 @@ def _section(view: ScorecardView, row: ScorecardRow) -> str:
 def _columns(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) -> list[_TableColumn]:
     """One with nothing in it is not printed. The number in each head is its width, relative to the others'."""
     unit = view.scale(measure.name).mean_unit
-    rate_title = f"Rate, {unit}" if measure.is_proportion else wording.capital(unit)
+    rate_title = f"Rate, {unit}" if measure.has_events else wording.capital(unit)
+    count_title = f"Events / {measure.exposure_unit}" if measure.is_rate else "Count"
     shows_standardized = _shows_standardized(view, rows)
     standardized = [cells.standardized(view, row) if shows_standardized else "" for row in rows]
     expected_width = 13 if shows_standardized else 10.5
     return [
         _TableColumn(Head("Group", 15.5, "left"), [row.level for row in rows]),
-        _TableColumn(Head("Count", 14, spanner=_AS_COUNTED), [cells.count(row) for row in rows]),
+        _TableColumn(Head(count_title, 14, spanner=_AS_COUNTED), [cells.count(row) for row in rows]),
         _TableColumn(Head(rate_title, 20, spanner=_AS_COUNTED), [cells.starred_rate(view, row) for row in rows]),
         _TableColumn(Head("Own", 7, spanner=_STANDARDIZED), standardized),
         _TableColumn(
@@ -119,7 +121,7 @@ def _about_sums(rows: list[ScorecardRow]) -> Iterator[str]:
 def _doubts(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) -> Iterator[str]:
     """What the rows' notes say: first of the whole measure, and then of particular groups."""
     for note in view.overall(measure.name).notes:
-        if note.status in (Status.WEIGHTED, Status.AS_COUNTED):
+        if note.status in (Status.WEIGHTED, Status.AS_COUNTED, Status.OVER_EXPECTED):
             yield f"{wording.capital(str(note))}."
     yield from remarks((row.level, _notes_to_remark(row)) for row in rows)
 

@@ -53,7 +53,7 @@ def _size(view: ScorecardView, row: ComparisonOrSlope) -> float:
     if standing_of(row) is not Standing.SUPPRESSED:
         return times_as_high(row)
     of_the_group = [other for other in view.rows if other.stratifier == row.stratifier and other.level == row.level]
-    return max(other.denominator or 0 for other in of_the_group)
+    return max(view.records_shown(other) for other in of_the_group)
 
 
 def _named(view: ScorecardView, row: ComparisonOrSlope) -> str:

@@ -27,7 +27,7 @@ def plan_in_words(view: ScorecardView, title: str, plan: Plan) -> Iterator[Block
 
 def quantity_in_words(plan: Plan, scale: Scale) -> str:
     """What the plan's target is for: a difference, a ratio, a rate or a mean."""
-    if plan.quantity == "rate" and not scale.outcome.is_proportion:
+    if plan.quantity == "rate" and not scale.outcome.has_events:
         return "mean"
     return plan.quantity
 

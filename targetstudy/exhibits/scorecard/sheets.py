@@ -18,12 +18,14 @@ _SHEET_NAMES = {
     "verdicts": "Checks",
 }
 _COLUMN_MEANINGS = {
-    "rate": "As counted. A proportion is from 0 to 1, whatever the report shows it per.",
+    "numerator, denominator": "Records with the event, and in all. For a rate of events: those, and the exposure.",
+    "rate": "As counted. A proportion is from 0 to 1, and a rate of events is for one unit of exposure, whatever the "
+    "report shows them per.",
     "standardized": "The level's own rate in the comparison. This less expected is the difference.",
     "expected": "The reference's rate, standardized as the comparison is.",
     "difference, ratio": "The target study against the reference. Their intervals are lower to upper.",
-    "excess": "How many more of the level's own people than at the reference's rates; in a survey, of its population. "
-    "Above zero is worse.",
+    "excess": "How many more of the level's own people, or of their events, than at the reference's rates; "
+    "in a survey, of its population. Above zero is worse.",
     "finding": "Worse or better only if it stands out after allowing for the number of comparisons. "
     "Withheld: a check fails that could account for the gap, or there is no interval.",
     "detectable": "For an unclear comparison, the true difference that it would have found four times in five.",

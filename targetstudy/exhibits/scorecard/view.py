@@ -150,6 +150,10 @@ class ScorecardView:
         """As in "Readmission, by race"."""
         return f"{self.measures[about.measure].title}, by {in_sentence(self.stratifiers[about.stratifier].title)}"
 
+    def records_shown(self, row: ScorecardRow) -> float:
+        """A row's records, or 0 where it does not give them. A rate's denominator is its exposure."""
+        return 0 if self.measures[row.measure].is_rate else row.denominator or 0
+
     def counted(self, measure: str) -> str:
         """What the measure's records are, in the plural."""
         default = "people" if self.coverage(measure).one_a_person else "records"

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock, part_name
 from targetstudy.exhibits.common.grid import Head, grid
-from targetstudy.exhibits.common.numbers import cell, count_cell
+from targetstudy.exhibits.common.numbers import cell, count_cell, total_cell
 from targetstudy.exhibits.study.view import StudyView, counts_the_enrolled
 from targetstudy.protocol.sections import Covariate
 from targetstudy.results.counts import MASKED, Count
@@ -28,10 +29,17 @@ class _Characteristic(NamedTuple):
 def _characteristics_table(view: StudyView, groups: Sequence[str], name: str) -> TableBlock:
     protocol = view.protocol
     enrolled = [_enrolled_for_the_first_outcome(view, group) for group in groups]
-    rows = [["Records", *(count_cell(row.records) for row in enrolled)]]
+    rows = [["Persons" if protocol.data.count else "Records", *(count_cell(row.records) for row in enrolled)]]
     if protocol.data.person:
         rows.append(["Persons", *(count_cell(row.persons) for row in enrolled)])
     sections = ["Enrolled"] * len(rows)
+    for outcome in protocol.outcomes:
+        if outcome.is_rate:
+            totals = [view.totals(outcome, group) for group in groups]
+            rows.append(["Events", *(total_cell(row.events) for row in totals)])
+            rows.append([wording.capital(outcome.exposure_unit), *(total_cell(row.exposure) for row in totals)])
+            sections += [outcome.title] * 2
+
     has_a_dagger = False
     for covariate in protocol.covariates:
         section = "Allowable: balanced" if covariate in protocol.allowable else "Non-allowable: left as they are"
@@ -41,7 +49,7 @@ def _characteristics_table(view: StudyView, groups: Sequence[str], name: str) ->
             has_a_dagger |= any(map(_has_a_dagger, characteristic.by_group))
 
     heads = [Head("Characteristic", 2, "left"), *(Head(group, 1.1) for group in groups)]
-    notes = ["Counts are records, with their share of the group."]
+    notes = [f"Counts are {'persons' if protocol.data.count else 'records'}, with their share of the group."]
     if has_a_dagger:
         notes.append("† With the records whose value is missing, which are masked.")
     if protocol.data.weight:

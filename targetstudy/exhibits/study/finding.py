@@ -10,6 +10,7 @@ from targetstudy.exhibits.study.view import StudyView
 from targetstudy.exhibits.study.within_sites import gaps_in_parts
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.design_names import CRUDE
+from targetstudy.results.notes import Status
 from targetstudy.results.verdicts import Finding
 
 _MOST_IN_BRIEF = 2
@@ -32,6 +33,7 @@ def _in_full(view: StudyView, topic: Topic) -> str:
     sentences = [_means_and_difference(view, topic) + _interval_and_ratio(view, topic), _reading(view, topic)]
     sentences += [f"{wording.capital(str(note))}." for note in difference.notes if note.is_about_the_interval]
     sentences += [f"This is a short year: the records cover {row.covers} only." for row in view.results.short_year]
+    sentences += [f"{wording.capital(str(note))}." for note in difference.notes if note.status is Status.OVER_EXPECTED]
     sentences += left_out(view, topic, topic.horizon)
     return led_by(_claim(view, topic), " ".join(sentences))
 
@@ -62,7 +64,7 @@ def _claim(view: StudyView, topic: Topic) -> str:
     if not gap.sign:
         return f"{topic.title} showed no clear difference between {both_groups}."
     verb = "was" if gap.difference.has_interval else "was estimated to be"
-    if topic.outcome.is_proportion:
+    if topic.outcome.has_events:
         compared = "more common" if gap.sign > 0 else "less common"
     else:
         compared = "higher on average" if gap.sign > 0 else "lower on average"

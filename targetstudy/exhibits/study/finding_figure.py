@@ -60,7 +60,7 @@ def _topics_that_share_an_axis(view: StudyView) -> list[Topic]:
 def _one_gap(view: StudyView, topic: Topic) -> FigureBlock:
     scale = view.scale(topic)
     difference = view.difference(topic)
-    caption = f"The standardized {'rates' if topic.outcome.is_proportion else 'means'} and the gap between them"
+    caption = f"The standardized {'rates' if topic.outcome.has_events else 'means'} and the gap between them"
     if difference.has_interval:
         caption += f", with its {wording.level(view.protocol)} interval"
     caption += ". Diamonds are as observed."
@@ -99,8 +99,8 @@ def _placed_on_axis(view: StudyView, topic: Topic) -> _GapOnAxis:
     upper = privileged + gap.upper.item()
     low = np.nanmin([*means, *observed, lower, upper])
     high = np.nanmax([*means, *observed, lower, upper])
-    # A proportion's bars start at zero. Other means are dots, with some room to their left.
-    low = min(low, 0) if topic.outcome.is_proportion else low - 0.6 * (high - low or 1)
+    # The bars of a proportion or a rate start at zero. Other means are dots, with some room to their left.
+    low = min(low, 0) if topic.outcome.has_events else low - 0.6 * (high - low or 1)
     return _GapOnAxis(means, observed, lower, upper, low, high)
 
 
@@ -125,7 +125,7 @@ def _draw_group_rows(axes: Axes, view: StudyView, topic: Topic, placed: _GapOnAx
     colours = (accent(view.protocol), _REFERENCE_COLOUR)
     labels = [view.scale(topic).mean(mean.value) for mean in view.means(topic)]
     for row, (mean, observed) in enumerate(zip(placed.means, placed.observed, strict=True)):
-        if topic.outcome.is_proportion:
+        if topic.outcome.has_events:
             axes.barh(row, mean, _BAR_HEIGHT, color=colours[row])
         else:
             axes.plot([mean], [row], "o", markersize=10, color=colours[row])

@@ -87,7 +87,7 @@ def _confounding(view: StudyView, topic: Topic, intervention: Intervention) -> C
 def _e_values_in_words(confounding: ConfoundingRow, topic: Topic) -> str:
     if not confounding.e_value:
         return ""
-    about = "" if topic.outcome.is_proportion else "about "
+    about = "" if topic.outcome.has_events else "about "
     words = (
         "To remove that, an unmeasured confounder would have to go with both the target and the outcome by a risk "
         f"ratio of {about}{confounding.e_value:g} each"

@@ -31,6 +31,11 @@ _FOR_A_TIME_TO_AN_EVENT = {
 
 def method_section(view: StudyView) -> Iterator[Block]:
     yield from _estimand(view)
+    if any(outcome.is_rate for outcome in view.protocol.outcomes):
+        yield (
+            "For a rate, the shares $P$ are of exposure and not of records, and $E[Y]$ is events over exposure. It is "
+            "never the mean of each record’s own ratio."
+        )
     yield _estimators(view.protocol)
     yield _intervals(view)
 
@@ -67,10 +72,11 @@ def _estimators(protocol: Protocol) -> str:
 
 def _intervals(view: StudyView) -> str | None:
     protocol = view.protocol
+    has_a_rate = any(outcome.is_rate for outcome in protocol.outcomes)
     if protocol.is_linearized:
         return (
             f"Intervals come from the influence of {_units(protocol)} on each estimate, through every model. They are "
-            "score intervals for a proportion."
+            f"score intervals for a proportion{', and gamma intervals for a rate' if has_a_rate else ''}."
         )
     if not protocol.resamples:
         return None
@@ -79,10 +85,14 @@ def _intervals(view: StudyView) -> str | None:
         words += " The sampling units are few, so they are $t$ intervals."
     if any(row.has(Status.FEW_EVENTS, Status.CONSTANT) for row in view.results.estimates):
         words += " A group with few events gets a score interval."
+    if any(row.has(Status.SKEWED_RATE) for row in view.results.estimates):
+        words += " A rate whose events are few, or fall on a few persons, gets a gamma interval."
+    if has_a_rate and protocol.data.count:
+        words += " The events of a row are taken as independent."
     return words
 
 
 def _units(protocol: Protocol) -> str:
     if protocol.data.is_survey:
         return "sampling units"
-    return "whole persons" if protocol.data.person else "records"
+    return "whole persons" if protocol.data.counts_persons else "records"

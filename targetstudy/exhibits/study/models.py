@@ -19,6 +19,9 @@ _ENROLLED = "Each group’s enrolled"
 _ELIGIBLE = "Each group, selected or not"
 
 
+_NOT_LOGISTIC = {"continuous": "those of a continuous outcome are linear", "rate": "those of a rate are Poisson"}
+
+
 class _ModelLine(NamedTuple):
     predicts: str
     terms: str
@@ -43,11 +46,12 @@ def models_table(view: StudyView) -> TableBlock:
         Head("What for", 3, "left"),
         Head("Designs", 1.7, "left"),
     ]
-    if any(outcome.type == "continuous" for outcome in protocol.outcomes):
-        note = "Every model is logistic, but those of a continuous outcome are linear."
-    else:
-        note = "Every model is logistic."
-    return grid("models", "The models.", heads, rows, notes=[note])
+    types = {outcome.type for outcome in protocol.outcomes}
+    others = [words for kind, words in _NOT_LOGISTIC.items() if kind in types]
+    notes = [f"Every model is logistic, but {listing(others)}." if others else "Every model is logistic."]
+    if "rate" in types:
+        notes.append("For a rate, every model weights a record by its exposure.")
+    return grid("models", "The models.", heads, rows, notes=notes)
 
 
 def _designs_that_infer_outcomes(view: StudyView) -> Sequence[str]:

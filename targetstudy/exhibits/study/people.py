@@ -3,29 +3,46 @@
 from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import led_by
-from targetstudy.exhibits.common.numbers import count_cell, is_hidden, roughly
+from targetstudy.exhibits.common.numbers import count_cell, is_hidden, roughly, total_cell
 from targetstudy.exhibits.study.outline import Topic
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.results.choices import dropped_repeats
-from targetstudy.results.counts import Count
+from targetstudy.results.counts import MASKED, Count
 from targetstudy.results.study_records import FlowRow
 
 
 def gap_in_people(view: StudyView) -> str | None:
-    """The first page's paragraph, where the headline is a finding about a proportion."""
+    """The first page's paragraph, where the headline is a finding about a proportion or a rate."""
     topic = view.headline
     gap = view.gap(topic)
-    if not (gap.difference.estimate and gap.finding and topic.outcome.is_proportion):
+    if not (gap.difference.estimate and gap.finding and topic.outcome.has_events):
         return None
+    if topic.outcome.is_rate:
+        return _gap_in_events(view, topic, gap.difference.estimate)
     people = as_people(view, topic, gap.difference.estimate, is_among_the_enrolled=view.design == "1")
     return led_by("The gap in people.", f"That is {people}.")
+
+
+def _gap_in_events(view: StudyView, topic: Topic, gap: float) -> str | None:
+    """Where the gap is among the group's own enrolled, and their exposure shows."""
+    protocol = view.protocol
+    totals = view.totals(topic.outcome, topic.group)
+    is_of_the_enrolled = view.design == "1" and protocol.standard == "marginalized" and not protocol.data.weight
+    if totals.exposure is None or totals.exposure is MASKED or not is_of_the_enrolled:
+        return None
+    return led_by(
+        "The gap in events.",
+        f"The {topic.group} group had {total_cell(totals.events)} in {total_cell(totals.exposure)} "
+        f"{topic.outcome.exposure_unit}. That is {roughly(gap * totals.exposure)} {'more' if gap > 0 else 'fewer'} "
+        f"than at the {view.reference} group’s rates.",
+    )
 
 
 def as_people(view: StudyView, topic: Topic, gap: float, *, is_among_the_enrolled: bool = True) -> str:
     """A gap as so many in a hundred; and where it is of the group's own enrolled, as so many of those."""
     protocol = view.protocol
     counts_persons = protocol.data.person and protocol.windows.keep != "all"
-    unit = "people" if counts_persons else "records"
+    unit = "people" if counts_persons or protocol.data.count else "records"
     per = topic.outcome.per or _round_number_for(gap)
     more_or_fewer = "more" if gap > 0 else "fewer"
     words = f"{roughly(round(gap * per) or gap * per)} {more_or_fewer} in every {per:,} {unit}"
@@ -56,7 +73,8 @@ def whom_it_is_about(view: StudyView) -> str:
     protocol = view.protocol
     topic = view.headline
     design = "" if view.has_only_design_1 else f" (Design {view.design})"
-    sizes = [f"{_size(view.enrolled(topic, group))} in the {group} group" for group in view.groups(topic)]
+    unit = "people" if protocol.data.count else "records"
+    sizes = [f"{_size(view.enrolled(topic, group), unit)} in the {group} group" for group in view.groups(topic)]
     sentences = [f"It is about {wording.population(protocol, view.design)}{design}.", f"It rests on {listing(sizes)}."]
     if protocol.groups.overlaps:
         sentences.append(f"The {topic.group} group includes those who also have another group.")
@@ -67,7 +85,7 @@ def whom_it_is_about(view: StudyView) -> str:
     elif protocol.standard != "marginalized":
         sentences.append(f"The groups were standardized to {wording.standard(protocol)}.")
     sentences += dropped_repeats(protocol, view.results)
-    if not protocol.data.person:
+    if not protocol.data.counts_persons:
         sentences.append(
             "Persons could not be told apart, so this counts records. If some persons have several, the "
             "intervals are too narrow."
@@ -75,8 +93,8 @@ def whom_it_is_about(view: StudyView) -> str:
     return led_by("Who it is about.", " ".join(sentences))
 
 
-def _size(enrolled: FlowRow) -> str:
-    records = f"{count_cell(enrolled.records)} records"
+def _size(enrolled: FlowRow, unit: str) -> str:
+    records = f"{count_cell(enrolled.records)} {unit}"
     if enrolled.persons is None or is_hidden(enrolled.persons):
         return "a masked number" if is_hidden(enrolled.records) else records
     people = f"{count_cell(enrolled.persons)} people"

@@ -124,8 +124,10 @@ def _designs(view: StudyView) -> Iterator[_Element]:
 def _which_records_count(protocol: Protocol) -> str:
     if not protocol.data.person:
         return ""
-    if protocol.windows.keep == "all":
+    if all(map(protocol.keeps_all, protocol.outcomes)):
         return "; every record counts"
+    if protocol.ever_keeps_all:
+        return "; one record a person a window, but for a rate every record counts"
     if protocol.windows.keep == "last":
         return "; a person’s last record in a window"
     return "; one record a person a window"
@@ -139,7 +141,9 @@ def _outcomes(protocol: Protocol) -> _Element:
 
 
 def _assessment(outcome: Outcome) -> str:
-    if outcome.last_horizon is None:
+    if outcome.is_rate:
+        when = f"over each record’s {outcome.exposure_unit}"
+    elif outcome.last_horizon is None:
         when = "at time zero"
     elif outcome.repeated:
         when = f"at day {listing(outcome.days)}"
@@ -166,4 +170,4 @@ def _analysis(view: StudyView) -> str:
 def _resampled(protocol: Protocol) -> str:
     if protocol.data.is_survey:
         return "sampling units within strata"
-    return "persons within group" if protocol.data.person else "records within group"
+    return "persons within group" if protocol.data.counts_persons else "records within group"

@@ -66,4 +66,9 @@ def _rules_of(outcome: Outcome) -> dict[str, str]:
     if outcome.type == "time_to_event":
         parts = {"time": outcome.time, "event": outcome.event, "competing": outcome.competing}
         return {f"{outcome.title}, {part}": sql for part, sql in parts.items() if sql}
-    return {outcome.title: outcome.value or outcome.name}
+    if outcome.exposure:
+        return {
+            f"{outcome.title}, events": outcome.value or outcome.name,
+            f"{outcome.title}, exposure": outcome.exposure,
+        }
+    return {outcome.title: outcome.value or outcome.events or outcome.name}

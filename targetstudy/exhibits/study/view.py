@@ -9,10 +9,11 @@ from targetstudy.exhibits.common.scale import Scale
 from targetstudy.exhibits.study.judging import GapRank, JudgedGap, clear_signs, rank
 from targetstudy.exhibits.study.outline import StudyOutline, Topic, topics_of
 from targetstudy.protocol.model import Protocol
+from targetstudy.protocol.sections import Outcome
 from targetstudy.results.design_names import CRUDE
 from targetstudy.results.study import ContrastRow, EstimateRow, StudyAllottedRow, StudyPartsRow, StudyResults
 from targetstudy.results.study_checks import OfDesign, VerdictRow
-from targetstudy.results.study_records import FlowRow, OfCohort, WindowRow
+from targetstudy.results.study_records import ExposureRow, FlowRow, OfCohort, WindowRow
 
 CheckRow = TypeVar("CheckRow", bound=OfDesign)
 CohortRow = TypeVar("CohortRow", bound=OfCohort)
@@ -48,6 +49,10 @@ class StudyView(StudyOutline):
     def _rank(self, topic: Topic) -> GapRank:
         in_points = all(outcome.is_proportion for outcome in self.protocol.outcomes)
         return rank(self.gap(topic), self.means(topic).privileged, in_points=in_points)
+
+    def totals(self, outcome: Outcome, group: str) -> ExposureRow:
+        """A rate's events and exposure in one group."""
+        return next(row for row in self.results.exposure if (row.outcome, row.group) == (outcome.name, group))
 
     # Estimates
 

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import bdtr
 
 from targetstudy.numerics.codes import patterns
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 # A combination is ruled out if it has under a tenth of what chance would give it, and chance could hardly do that.
 _RULED_OUT_SHARE = 0.1
@@ -23,10 +24,10 @@ class Tie(IntEnum):
     """Some levels of one fill much of a level of the other, as detailed races fill a race."""
 
 
-def tie_between(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Tie:
+def tie_between(first: np.ndarray, second: np.ndarray, site: np.ndarray, tally: Tally = ONE_EACH) -> Tie:
     """In all the records; or a tight one, at any site. A few blank or miscoded records do not undo it."""
     tie = Tie.FREE
-    for in_row, avoided, in_both, records in _crossings(first, second, site):
+    for in_row, avoided, in_both, records in _crossings(first, second, site, tally):
         chance = avoided / np.maximum(records, 1)
         is_rare = in_both <= _RULED_OUT_SHARE * in_row * chance
         is_ruled_out = is_rare & (bdtr(in_both, in_row, chance) < _BY_CHANCE / len(records))
@@ -40,19 +41,21 @@ def tie_between(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Tie:
     return tie
 
 
-def is_cramped(first: np.ndarray, second: np.ndarray, site: np.ndarray, minimum: int) -> bool:
+def is_cramped(first: np.ndarray, second: np.ndarray, site: np.ndarray, tally: Tally, minimum: int) -> bool:
     """Whether all the records of some code lie among only a few of the other's.
 
     A record or two prove no rule. But if it were one, it would show them to be few.
     """
-    for in_row, avoided, in_both, records in _crossings(first, second, site):
+    for in_row, avoided, in_both, records in _crossings(first, second, site, tally):
         is_never_in_both = (in_both.sum(axis=0) == 0) & (in_row > 0) & (avoided > 0)
         if (is_never_in_both & (records - avoided < minimum)).any():
             return True
     return False
 
 
-def _crossings(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Iterator[tuple[np.ndarray, ...]]:
+def _crossings(
+    first: np.ndarray, second: np.ndarray, site: np.ndarray, tally: Tally
+) -> Iterator[tuple[np.ndarray, ...]]:
     """The ways in which a row of their table could avoid part of it: one column, or all the columns but one.
 
     Each gives the records in the row, in the part, in both, and in the table. Arrays are sites by rows by columns.
@@ -63,7 +66,7 @@ def _crossings(first: np.ndarray, second: np.ndarray, site: np.ndarray) -> Itera
     rows = int(first.max()) + 1
     columns = int(second.max()) + 1
     places = (site.astype(np.intp) * rows + first) * columns + second
-    by_site = np.bincount(places, minlength=sites * rows * columns).reshape(sites, rows, columns)
+    by_site = tally.by(places, sites * rows * columns).reshape(sites, rows, columns)
     for counts in (by_site.sum(axis=0, keepdims=True), by_site):
         for tables in (counts, counts.transpose(0, 2, 1)):
             in_row = tables.sum(axis=2, keepdims=True)

@@ -6,6 +6,7 @@ from itertools import combinations, product
 import numpy as np
 
 from targetstudy.masking.suppression.crossing import Tie, is_cramped, tie_between, tied_groups
+from targetstudy.numerics.tally import ONE_EACH, Tally
 
 AT_SITE = 1
 IN_TOTAL = 2
@@ -50,6 +51,7 @@ class Classified:
     """Each record's, from 0. All are 0 where there are no sites."""
     stratifiers: list[Stratified]
     measures: list[MeasureStates]
+    tally: Tally = ONE_EACH
 
     def stratifier_groups(self) -> list[list[int]]:
         """Stratifiers in different groups are taken to cross freely, and so can be worked apart."""
@@ -58,7 +60,9 @@ class Classified:
         ties = {}
         for first, second in combinations(range(len(codes)), 2):
             among = is_in_a_row[first] & is_in_a_row[second]
-            ties[first, second] = tie_between(codes[first][among], codes[second][among], self.site[among])
+            ties[first, second] = tie_between(
+                codes[first][among], codes[second][among], self.site[among], self.tally[among]
+            )
         return tied_groups(codes, ties)
 
     def rows_of(self, measure: int) -> np.ndarray:
@@ -108,7 +112,7 @@ class Classified:
 
     def _tie(self, first: np.ndarray, second: np.ndarray, among: np.ndarray | slice, minimum: int) -> Tie:
         """A few records matter more here than for a level, since those that a measure leaves out are in no row."""
-        codes = first[among], second[among], self.site[among]
+        codes = first[among], second[among], self.site[among], self.tally[among]
         return Tie.TIGHT if is_cramped(*codes, minimum) else tie_between(*codes)
 
     def _first_with_denominator_of(self, measure: MeasureStates) -> int:

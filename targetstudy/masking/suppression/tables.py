@@ -38,7 +38,9 @@ class CellTables:
 
         keys = [TableKey(*groups) for groups in product(range(len(self._combinations)), range(len(self._states)))]
         tables = [
-            cross(records.site, self._combinations[key.stratifier_group], self._states[key.measure_group])
+            cross(
+                records.site, self._combinations[key.stratifier_group], self._states[key.measure_group], records.tally
+            )
             for key in keys
         ]
         lengths = [len(table.sizes) for table in tables]
@@ -56,13 +58,13 @@ class CellTables:
 
     def _combinations_of(self, stratifiers: list[int]) -> Kinds:
         codes = [self._records.stratifiers[number].codes for number in stratifiers]
-        return Kinds.of(codes, codes)
+        return Kinds.of(codes, codes, self._records.tally)
 
     def _states_of(self, group: MeasureGroup) -> Kinds:
         measures = self._records.measures
         codes = [measures[number].denominator for number in sorted(group.denominators)]
         codes += [measures[number].numerator for number in group.outcomes]
-        return Kinds.of(codes, [code.clip(max=1) for code in codes])
+        return Kinds.of(codes, [code.clip(max=1) for code in codes], self._records.tally)
 
     def _levels_of(self, group: int) -> np.ndarray:
         stratifiers = [self._records.stratifiers[number] for number in self._stratifier_groups[group]]
@@ -138,7 +140,7 @@ class CellTables:
     def records_by_ordinariness(self) -> np.ndarray:
         """From the least ordinary to the most. A record is ordinary if many others share its levels and its states."""
         kinds = [kinds.of_record for kinds in [*self._combinations, *self._states]]
-        company = sum(np.log(np.bincount(kind))[kind] for kind in kinds)
+        company = sum(np.log(self._records.tally.by(kind))[kind] for kind in kinds)
         # So that the file's order breaks no tie.
         whole_kind, _ = patterns([self._records.site, *kinds], len(self._records.site))
         return np.lexsort((whole_kind, np.round(company, 6)))

@@ -38,6 +38,7 @@ class AllottedStudy:
         self.index = np.flatnonzero(everyone.flow(cohort.protocol.headline_design, measurement).kept)
         self.group = everyone.recorded_group[self.index]
         self.is_known = self.group != NO_GROUP
+        self.tally = everyone.tally[self.index]
         self._measurement = measurement
         self._horizon = horizon
 
@@ -73,8 +74,15 @@ class AllottedStudy:
         return AllottedMean(
             estimate=float(analysis.full.mean(mean)[POOLED_PLACE, FULL_SAMPLE]),
             influence=self._of_chances.of_clusters(self._with_the_models(by_copy)),
-            share_allotted=float(np.average(cohort.is_copy[observed], weights=cohort.weights[observed])),
+            share_allotted=float(np.average(cohort.is_copy[observed], weights=self._weights[observed])),
         )
+
+    @property
+    def _weights(self) -> np.ndarray:
+        """What each of the allotted cohort's rows counts for in its group. For a rate, that is its exposure."""
+        cohort = self.cohort
+        exposure = self._measurement.observations(cohort.frame, self._horizon).exposure_of_rows
+        return np.asarray(cohort.weights * exposure)
 
     def _with_the_models(self, by_copy: np.ndarray) -> np.ndarray:
         """A record moves a mean through its copies. A known one also does through the chances that it helps to fit."""
@@ -99,13 +107,13 @@ class AllottedStudy:
         privileged = self.cohort.privileged_code
         of_either = np.isin(self.group, [code, privileged])
         chances = (self.chances[code].values[of_either], self.chances[privileged].values[of_either])
-        return area_under_curve(*chances, is_of_group=self.group[of_either] == code)
+        return area_under_curve(*chances, is_of_group=self.group[of_either] == code, tally=self.tally[of_either])
 
     @property
     def share_unlike_any_known(self) -> float:
         """Of the unknown."""
         are_unlike = np.any([chance.unlike_any_known for chance in self.chances], axis=0)
-        return float(are_unlike.sum() / max(np.count_nonzero(~self.is_known), 1))
+        return self.tally.of(are_unlike) / max(self.tally.of(~self.is_known), 1)
 
 
 def _linearization(everyone: Everyone, index: np.ndarray) -> Linearization:
@@ -116,5 +124,5 @@ def _linearization(everyone: Everyone, index: np.ndarray) -> Linearization:
         stratum_sizes = np.array([len(examples)])
     else:
         cluster = everyone.columns.psu[index]
-    records = Records(np.zeros(len(index), np.int32), 1, cluster, everyone.weights_at(index))
+    records = Records(np.zeros(len(index), np.int32), 1, cluster, everyone.weights_at(index), everyone.tally[index])
     return Linearization(Evaluation(records), stratum_sizes, is_survey=everyone.protocol.data.is_survey)

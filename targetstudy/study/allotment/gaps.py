@@ -10,14 +10,15 @@ from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.steps import Cohort
 from targetstudy.errors import StudyError
 from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.event_rates import EventRate
 from targetstudy.estimation.places import POOLED_PLACE
-from targetstudy.numerics.codes import count_distinct
 from targetstudy.numerics.inference import Bounded, Normal, Rate, correlation, difference_interval, wilson
 from targetstudy.results.estimate import number
 from targetstudy.results.notes import NO_SCALE, NOT_ALLOTTED, TOO_MANY_LEFT_OUT, Note, Notes, Status
 from targetstudy.running.corrections import Correction
 from targetstudy.study.allotment.allotted_study import AllottedMean, AllottedStudy
 from targetstudy.study.p_values import GroupMean, TwoMeans
+from targetstudy.study.rate_intervals import bounds_of
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair
 from targetstudy.study.tails import DOWN, UP
@@ -74,12 +75,14 @@ class AllottedGap:
 def _group_mean(mean: AllottedMean, known: GroupMean) -> GroupMean:
     error = float(np.linalg.norm(mean.influence))
     estimated = Estimates.without_intervals(np.array([mean.estimate]))
-    usual: Rate | Normal
+    usual: Rate | Normal | EventRate
     if isinstance(known.usual, Rate):
         rate = min(max(mean.estimate, 0), 1)
         # With no event among the known, the unknown can add none, and so say nothing of the rate.
         varies = rate * (1 - rate) * error > 0 and 0 < known.estimate < 1
         usual = Rate(rate, rate * (1 - rate) / error**2 if varies else known.usual.size)
+    elif isinstance(known.usual, EventRate):
+        usual = _event_rate(max(mean.estimate, 0), error, known.usual, known.error)
     elif known.error > 0:  # Whatever the known group's error was raised by, this one is too.
         times = error / known.error
         usual = Normal(mean.estimate, known.usual.error * times, known.usual.error_at_pooled_spread * times)
@@ -88,12 +91,23 @@ def _group_mean(mean: AllottedMean, known: GroupMean) -> GroupMean:
     return GroupMean(usual, replace(estimated, se=np.array([error])), known.tail)
 
 
+def _event_rate(estimate: float, error: float, known: EventRate, error_as_known: float) -> EventRate:
+    """Whatever the known group's error was raised by, this one is too."""
+    if not (known.estimate > 0 and estimate > 0 and error_as_known > 0):
+        return replace(known, estimate=estimate)
+    times = error / error_as_known
+    one_person = known.one_person * times**2 * known.estimate / estimate
+    return replace(known, estimate=estimate, error=known.error * times, one_person=one_person)
+
+
 def _bounded(mean: GroupMean, freedom: float, level: float) -> Bounded:
-    """A score or t interval, widened for a long tail, as the headline's means have."""
+    """A score, gamma or t interval, widened for a long tail, as the headline's means have."""
     estimate = np.array([mean.estimate])
     t = stdtrit(freedom, (1 + level) / 2)
     if isinstance(mean.usual, Rate):
         _, lower, upper = wilson(estimate, np.array([mean.usual.size]), t)
+    elif isinstance(mean.usual, EventRate):
+        _, lower, upper = bounds_of([mean.usual], np.array([t]))
     else:
         lower = estimate - t * mean.error
         upper = estimate + t * mean.error
@@ -136,7 +150,7 @@ def is_called_for(cohort: Cohort) -> bool:
     """Wherever the protocol gives predictors, or many have no known group."""
     protocol = cohort.protocol
     least_share = min(_MANY_UNKNOWN, protocol.diagnostics.unknown_group.fails)
-    is_wanted = bool(protocol.groups.predictors) or cohort.lacks_group().mean() > least_share
+    is_wanted = bool(protocol.groups.predictors) or cohort.unknown_share().share > least_share
     return bool(is_wanted) and Correction.ALLOTMENT.applies()
 
 
@@ -158,5 +172,5 @@ def _gaps(cohort: Cohort, measurement: Measurement, horizon: int | None) -> list
         notes += (Status.UNKNOWN_LEFT_OUT.note(),)
     if study.share_unlike_any_known > _MANY_UNLIKE:
         notes += (Status.UNLIKE_ANY_KNOWN.note(),)
-    persons = count_distinct(study.everyone.person[study.index])
+    persons = study.tally.persons(study.everyone.person[study.index])
     return [AllottedGap(pair, study.area_under_curve(code), notes, persons) for code, pair in enumerate(means)]

@@ -18,6 +18,8 @@ from targetstudy.estimation.terms import Terms
 from targetstudy.estimation.variables import Variable
 from targetstudy.numerics.codes import count_distinct, factorize, patterns
 from targetstudy.numerics.follow_up_codes import CENSORED
+from targetstudy.numerics.observations import TOTAL_DECIMALS
+from targetstudy.numerics.tally import Tally
 from targetstudy.protocol import limits
 from targetstudy.study.forms import quantile_knots
 
@@ -52,6 +54,7 @@ class ChanceVariables:
     def __init__(self, everyone: Everyone, index: np.ndarray, measurement: Measurement, horizon: int | None) -> None:
         protocol = everyone.protocol
         self._person = everyone.person[index]
+        self._tally = everyone.tally[index]
         self._is_known = everyone.recorded_group[index] != NO_GROUP
         self._made: dict[tuple[int, int], list[ModelTerms]] = {}
         self._is_counting = protocol.interactions == "all"
@@ -74,19 +77,25 @@ class ChanceVariables:
 
     def ever_plainer_terms(self, is_member: np.ndarray) -> list[ModelTerms]:
         """One group's model, and then those that serve for the unknown whom it says nothing of."""
-        scarcer = min(is_member, self._is_known & ~is_member, key=np.count_nonzero)
-        persons = count_distinct(self._person[scarcer])
+        scarcer = min(is_member, self._is_known & ~is_member, key=self._tally.of)
+        persons = self._persons(scarcer)
         knots = max((knots for least, knots in _KNOTS_FROM_PERSONS.items() if persons >= least), default=2)
         state = self._state.codes
-        fewest = min(count_distinct(self._person[scarcer & (state == code)]) for code in range(self._state.distinct))
+        fewest = min(self._persons(scarcer & (state == code)) for code in range(self._state.distinct))
         room = min(fewest // _PERSONS_PER_COLUMN, _MOST_CROSSED_COLUMNS)
         if (knots, room) not in self._made:
             self._made[knots, room] = self._terms_with(knots, room)
         return self._made[knots, room]
 
+    def _persons(self, among: np.ndarray) -> int:
+        return self._tally[among].persons(self._person[among])
+
     def _terms_with(self, knots: int, room: int) -> list[ModelTerms]:
         """`room` is how many columns may go to crossing the outcome with the rest."""
-        formed = {variable: _formed(variable, self._is_known, knots) for variable in [*self._amount, *self._others]}
+        formed = {
+            variable: _formed(variable, self._is_known, knots, self._tally)
+            for variable in [*self._amount, *self._others]
+        }
         outcome = [self._state, *(formed[amount] for amount in self._amount)]
         every = [self._state, *formed.values()]
         numbers = [variable for variable in every if not variable.is_categorical]
@@ -120,13 +129,17 @@ def _affordable(pairs: list[tuple[Variable, Variable]], room: int) -> list[tuple
 def _outcome_variables(
     everyone: Everyone, index: np.ndarray, measurement: Measurement, horizon: int | None
 ) -> tuple[Variable, list[Variable]]:
-    """A record's state: whether it is enrolled and has an outcome, and which. Then its value or its days, if any."""
+    """A record's state: whether it is enrolled and has an outcome, and which. Then its value, days, or events and exposure."""
     values = measurement.values(everyone.frame)[index]
     has_outcome = (everyone.enrolled & everyone.observed(measurement))[index]
     kind = np.zeros(len(index))
     amounts = []
+    exposure = measurement.exposure(everyone.frame)
     if measurement.outcome.type == "binary":
         kind = values
+    elif exposure is not None:
+        kind = values > 0
+        amounts.append(np.round(values * exposure[index], TOTAL_DECIMALS))
     elif horizon is not None and measurement.outcome.type == "time_to_event":
         days = measurement.days(everyone.frame)[index]
         is_followed = (days > horizon) | ((days == horizon) & (values == CENSORED))
@@ -136,10 +149,10 @@ def _outcome_variables(
         amounts.append(values)
     kind = np.where(has_outcome, kind, _NO_OUTCOME).astype(int)
     state, _ = patterns([everyone.selected[index], everyone.reached[index], kind], len(index))
-    return (
-        Variable("categories", state.astype(float)),
-        [Variable("linear", np.where(has_outcome, amount, np.nan)) for amount in amounts],
-    )
+    amounts = [np.where(has_outcome, amount, np.nan) for amount in amounts]
+    if exposure is not None:  # A record has it, whether or not it has an outcome.
+        amounts.append(exposure[index])
+    return Variable("categories", state.astype(float)), [Variable("linear", amount) for amount in amounts]
 
 
 def _variable(column: pd.Series, index: np.ndarray) -> Variable:
@@ -166,12 +179,12 @@ def _is_a_probability(variable: Variable) -> bool:
     return not (variable.is_categorical or (variable.values < 0).any() or (variable.values > 1).any())
 
 
-def _formed(variable: Variable, is_known: np.ndarray, knots: int) -> Variable:
+def _formed(variable: Variable, is_known: np.ndarray, knots: int, tally: Tally) -> Variable:
     """A number gets a spline. Levels that few of the known have are joined, since each would be fitted to its noise."""
     if not variable.is_categorical:
-        placed = quantile_knots(variable.values[is_known], knots)
+        placed = quantile_knots(variable.values[is_known], knots, tally[is_known])
         return Variable("spline", variable.values, placed) if len(placed) > 2 else variable
-    known_at_level = np.bincount(variable.codes[is_known], minlength=variable.distinct)
+    known_at_level = tally[is_known].by(variable.codes[is_known], variable.distinct)
     is_thin = (known_at_level > 0) & (known_at_level < _LEAST_RECORDS_AT_A_LEVEL)
     if is_thin.sum() < 2:
         return variable
