@@ -61,13 +61,17 @@ def differences(first, second):
         if len(first[name]) != len(second[name]):
             found.append((name, len(first[name]), len(second[name])))
         for left, right in zip(first[name], second[name], strict=False):
+            # A separated fit's limit of zero has an error of last digits, and its bounds move with the rows' order too.
+            relative = 1e-3 if left.get("estimate") == 0 else 1e-6
             for column in left.keys() - {"one_a_person"}:
-                if not _is_same(left[column], right[column]):
+                if not _is_same(left[column], right[column], relative):
                     found.append((name, column, left[column], right[column], list(left.values())[:8]))
     return found
 
 
-def _is_same(left, right):
+def _is_same(left, right, relative):
     if isinstance(left, float) and isinstance(right, float):
-        return np.isclose(left, right, rtol=1e-5, atol=1e-7)
+        return np.isclose(
+            left, right, rtol=relative, atol=1e-5
+        )  # A resample's fit, or a separated one, stops so far short.
     return left == right

@@ -3,8 +3,7 @@
 from enum import Enum
 
 import numpy as np
-
-from targetstudy.estimation.logistic import logistic
+from scipy.special import expit
 
 _LARGEST_LOG = 100
 """Past any real rate, and short of overflow."""
@@ -19,8 +18,8 @@ class Link(Enum):
     def inverse(self, predictor: np.ndarray) -> np.ndarray:
         """The predictions. The `predictor` is overwritten."""
         if self is Link.LOGIT:
-            return logistic(np.negative(predictor, out=predictor))
-        if self is Link.LOG:
+            expit(predictor, out=predictor)
+        elif self is Link.LOG:
             np.exp(np.minimum(predictor, _LARGEST_LOG, out=predictor), out=predictor)
         return predictor
 

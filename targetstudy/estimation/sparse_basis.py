@@ -13,6 +13,7 @@ from scipy import sparse
 
 from targetstudy.estimation.inverses import RIDGE, BlockInverses, ridged_inverse
 from targetstudy.estimation.links import Link
+from targetstudy.estimation.logistic import logistic
 
 _MOST_PAIRS = 6_000_000
 _PROBE_RIDGE = 1e-10
@@ -51,6 +52,8 @@ class SparseBasis:
         self._rows_per_run = max(_MOST_PAIRS // pairs_per_row, 1)
 
     def predict(self, coefficients: np.ndarray, link: Link) -> np.ndarray:
+        if link is Link.LOGIT:
+            return logistic(self.matrix @ -coefficients)  # It is quicker.
         return link.inverse(self.matrix @ coefficients)
 
     def runs(self, resamples: int) -> list[tuple[slice, sparse.csr_array]]:

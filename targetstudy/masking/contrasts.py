@@ -13,11 +13,13 @@ from targetstudy.results.notes import Status
 from targetstudy.results.row import fields_of
 from targetstudy.results.study import MEANS, ContrastRow
 from targetstudy.results.verdicts import Check
+from targetstudy.running.corrections import Correction
 from targetstudy.study.scope import series_columns
 from targetstudy.study.series import Contrast, Series
 from targetstudy.study.unmasked import UnmaskedEstimate
 
 _FITTED_DECIMALS = 6
+_LAST_DIGITS = 1e-7
 _WOULD_TELL = Status.NO_INTERVAL.note("it would give away a small count")
 
 
@@ -45,7 +47,17 @@ def _shown(rules: MaskingRules, contrast: Contrast, measure: str) -> Estimate:
         digits = 2 - int(np.floor(np.log10(rules.study.events.spread(contrast.first) or 1)))
         exact = exact.with_each_number(lambda value: number(value, digits))
     rounded = _rounded(rules, contrast, measure, exact)
+    if _is_last_digits(rules, contrast, exact):
+        as_nothing = _rounded(rules, contrast, measure, exact.with_each_number(lambda _: 0.0))
+        if as_nothing != rounded and rules.step(contrast.first) and Correction.LAST_DIGITS.applies():
+            rounded = as_nothing
     return MASKED_ESTIMATE if rules.hides(contrast.first, contrast.second) else rounded
+
+
+def _is_last_digits(rules: MaskingRules, contrast: Contrast, exact: UnmaskedEstimate) -> bool:
+    """Estimators that must agree still differ in their fits' last digits. Rounded outward, those would seem real."""
+    numbers = (exact.exact, exact.exact_lower, exact.exact_upper, exact.exact_se)
+    return all(abs(value or 0) <= _LAST_DIGITS * rules.study.events.spread(contrast.first) for value in numbers)
 
 
 def _rounded(rules: MaskingRules, contrast: Contrast, measure: str, exact: UnmaskedEstimate) -> Estimate:
@@ -65,7 +77,10 @@ def _rounded(rules: MaskingRules, contrast: Contrast, measure: str, exact: Unmas
     # With the first's own figure, the contrast gives the second's.
     coarser = max(step, rounding.step(contrast.second, sides=sides) or step)
     # Where the two are the same, the fit's last digits would be rounded outward, and differ from count to count.
-    return round_estimate(exact.with_each_number(lambda value: number(value, _FITTED_DECIMALS)), coarser, null=0)
+    decimals = _FITTED_DECIMALS
+    if contrast.first.measurement.outcome.is_rate:  # Its unit of exposure can make it as small as it likes.
+        decimals = max(decimals, coarser.decimals + 2)
+    return round_estimate(exact.with_each_number(lambda value: number(value, decimals)), coarser, null=0)
 
 
 def _shown_value(rules: MaskingRules, series: Series, measure: str) -> float:

@@ -129,7 +129,7 @@ def _affordable(pairs: list[tuple[Variable, Variable]], room: int) -> list[tuple
 def _outcome_variables(
     everyone: Everyone, index: np.ndarray, measurement: Measurement, horizon: int | None
 ) -> tuple[Variable, list[Variable]]:
-    """A record's state: whether it is enrolled and has an outcome, and which. Then its value, days, or events and exposure."""
+    """A record's state: whether it is enrolled and has an outcome, and which. Then any numbers, such as its days."""
     values = measurement.values(everyone.frame)[index]
     has_outcome = (everyone.enrolled & everyone.observed(measurement))[index]
     kind = np.zeros(len(index))
