@@ -8,7 +8,6 @@ from targetstudy.cli.terminal import figure, print_table
 from targetstudy.cohort.scorecard_extract import read_scorecard
 from targetstudy.cohort.selection import named_parameters
 from targetstudy.errors import listing, warn
-from targetstudy.exhibits.common.numbers import total_cell
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import ALL, Measure
 from targetstudy.results.notes import Noted, Status, written
@@ -100,7 +99,7 @@ def _print_allotted(rows: list[ScorecardRow]) -> None:
 
 
 def _count(count: float | None) -> str:
-    return "" if count is None else total_cell(count)
+    return "" if count is None else f"{round(count, 2):,}"
 
 
 def _print_exclusions(exclusions: list[ExclusionRow]) -> None:

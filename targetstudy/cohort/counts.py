@@ -187,6 +187,8 @@ def _independently(events: np.ndarray, counts: np.ndarray) -> tuple[np.ndarray, 
         sizes.append(with_so_many - with_more)
 
         goes_on = with_more > 0
-        row, with_so_many = row[goes_on], with_more[goes_on]
-        expected, placed = expected[goes_on], (placed + with_more)[goes_on]
+        row = row[goes_on]
+        with_so_many = with_more[goes_on]
+        expected = expected[goes_on]
+        placed = placed[goes_on] + with_so_many
     return np.concatenate(rows), np.concatenate(sizes), np.repeat(np.arange(len(rows)), [len(row) for row in rows])

@@ -174,8 +174,7 @@ class Evaluation:
         index = self.records.index(rows)
         if self.frequency is not None:
             return np.asarray(self.frequency.take(self.records.cluster[index], axis=0))
-        weight = self.records.weight_of_rows
-        return np.ones((len(index), 1)) if weight is None else weight[index, None]
+        return self.records.weight_of(index)[:, None]
 
     def _times_counts(self, formula: Formula, rows: Rows) -> np.ndarray:
         fraction = as_fraction(formula)

@@ -38,14 +38,17 @@ class EventRate:
 
     def reach(self, z: float, side: int) -> float:
         """How far the bound of `z` standard errors lies above it (a `side` of 1) or below it (−1)."""
+        if side < 0 and self.estimate == 0:
+            return 0
         unseen = _UNSEEN_ABOVE if side > 0 else _UNSEEN_BELOW
         mean = self.estimate + unseen * self.one_person
         variance = self.error**2 + unseen * self.one_person**2
         if not variance > 0:
             return variance
         bound = gammainccinv(mean**2 / variance, ndtr(-side * z)) * variance / mean
-        reach = max(side * (bound - self.estimate), 0) + max(side * self.slip, 0)
-        return float(reach if side > 0 else min(reach, self.estimate)) if self.estimate or side > 0 else 0
+        if side > 0:  # With an error of many times the rate, a gamma's quantiles all fall back to zero.
+            return float(max(bound - self.estimate, z * self.error) + max(self.slip, 0))
+        return float(np.clip(self.estimate - bound - min(self.slip, 0), 0, self.estimate))
 
 
 @dataclass(frozen=True)

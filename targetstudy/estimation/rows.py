@@ -102,11 +102,9 @@ class Records:
         self._by_window: dict[Rows, Grouping] = {}
         self._adders: dict[object, sparse.sparray] = {}
 
-    @cached_property
-    def weight_of_rows(self) -> np.ndarray | None:
-        """That of all the records that a row stands for. `None` where it is 1."""
-        weight = self.tally.weights(self.weight)
-        return None if weight is None else weight.astype(float, copy=False)
+    def weight_of(self, index: np.ndarray) -> np.ndarray:
+        """For some rows: that of all the records that each stands for."""
+        return self.tally[index].times(np.ones(len(index)) if self.weight is None else self.weight[index])
 
     @cached_property
     def intercept(self) -> Terms:

@@ -43,9 +43,9 @@ class ScorecardRow(OfLevel, Noted):
 
     reference: str | None = None
     """`None` for a level that is not compared. The reference's own row names itself."""
-    numerator: float | None = None
+    numerator: int | float | None = None
     """A whole number of records, as the next is. But for a rate they are its events and its exposure."""
-    denominator: float | None = None
+    denominator: int | float | None = None
     rate: float | None = None
     rate_lower: float | None = None
     rate_upper: float | None = None

@@ -106,13 +106,12 @@ def _match(outer: CountedFile, inner: CountedFile) -> _Match:
     holder, closeness = _holder(outer, outer_kinds, _are_covered(outer_codes, inner_codes), inner_sizes)
 
     if outer.tally.counts is not None or inner.tally.counts is not None:
-        outer_counts, inner_counts = outer.tally.each(len(outer)), inner.tally.each(len(inner))
         of_outer, of_inner = _cut_alike(
-            _InLine(np.lexsort((~holder, outer_kinds)), outer_kinds, outer_counts),
-            _InLine(np.argsort(inner_kinds, kind="stable"), inner_kinds, inner_counts),
+            _InLine(np.lexsort((~holder, outer_kinds)), outer_kinds, outer.tally.each(len(outer))),
+            _InLine(np.argsort(inner_kinds, kind="stable"), inner_kinds, inner.tally.each(len(inner))),
         )
-        outer, outer_kinds, holder = outer.cut(*of_outer), outer_kinds[of_outer.row], holder[of_outer.row]
-        inner, inner_kinds = inner.cut(*of_inner), inner_kinds[of_inner.row]
+        places = _places(outer_kinds[of_outer.row], inner_kinds[of_inner.row], holder[of_outer.row])
+        return _Match(outer.cut(*of_outer), inner.cut(*of_inner), places, closeness)
     return _Match(outer, inner, _places(outer_kinds, inner_kinds, holder), closeness)
 
 

@@ -70,7 +70,8 @@ def _of_series(series: Series, usual: AllEstimates, events: Events) -> dict[str,
     else:
         basic = where_events_are_few(events, series, _where_units_are_few(series, usual, freedom, level), freedom)
     mended = widened(events, series, basic).by_name()
-
+    if outcome.is_rate:  # The ratio's error may no longer be that of the resamples.
+        mended["log ratio"] = replace(usual[series, "log ratio"], se=_error_of_log(basic.ratio, usual, series))
     for further in series.further:
         mended[further.name] = t_interval(usual[series, further.name], freedom, level)
     if series.has_threshold:
@@ -79,6 +80,11 @@ def _of_series(series: Series, usual: AllEstimates, events: Events) -> dict[str,
             name = f"{measure}_beyond_threshold"
             mended[name] = _beyond_threshold(outcome, measure, usual[series, name], mended[measure], widening)
     return mended
+
+
+def _error_of_log(ratio: Estimates, usual: AllEstimates, series: Series) -> np.ndarray:
+    is_as_it_was = ratio.se == usual[series, "ratio"].se
+    return np.where(is_as_it_was, usual[series, "log ratio"].se, ratio.se / ratio.estimate)
 
 
 def _where_units_are_few(series: Series, usual: AllEstimates, freedom: np.ndarray, level: float) -> BasicMeasures:

@@ -7,12 +7,14 @@ from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
 from targetstudy.estimation.event_rates import EffectiveSize, EventRate, effective_size_of
+from targetstudy.estimation.formulas import Average
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE, with_pooled
 from targetstudy.numerics.inference import ABOVE, BELOW, Bounded, difference_interval, ratio_interval
 from targetstudy.study.basic_measures import BasicMeasures
 from targetstudy.study.events import Events
 from targetstudy.study.freedom import persons_freedom
 from targetstudy.study.frequent_users import has_frequent_users
+from targetstudy.study.linearized import series_errors
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair, Side
 
@@ -61,6 +63,8 @@ def _effective_sizes(events: Events, series: Series, side: Side) -> list[Effecti
 def with_gamma_bounds(events: Events, series: Series, usual: BasicMeasures, freedom: np.ndarray) -> BasicMeasures:
     """Where standard errors are linearized, everywhere. In place of percentiles, only where a rate is skewed."""
     protocol = events.analysis.protocol
+    if protocol.resamples:
+        usual = _linearized_where_skewed(events, series, usual)
     rates = Pair.by_side(lambda side: event_rates(events, series, side, usual.means[side]))
     t = stdtrit(np.minimum(freedom, persons_freedom(series, events)), (1 + protocol.bootstrap.level) / 2)
     intervals = Pair.by_side(lambda side: bounds_of(rates[side], t))
@@ -77,6 +81,27 @@ def with_gamma_bounds(events: Events, series: Series, usual: BasicMeasures, free
         difference=difference,
         # Those bounds need no resample's ratio, so one that divides by zero has not failed.
         ratio=replace(ratio, failed=np.where(in_either, difference.failed, ratio.failed)),
+    )
+
+
+def _linearized_where_skewed(events: Events, series: Series, resampled: BasicMeasures) -> BasicMeasures:
+    """A Poisson model of a resample's two or three events can predict any rate at all, and so give any error."""
+    by_side = [[rate.is_skewed for rate in event_rates(events, series, side, resampled.means[side])] for side in Side]
+    is_skewed = np.any(by_side, axis=0)
+    is_smooth = all(isinstance(summary, Average) for mean in series.means for summary in mean.added)
+    if not (is_skewed.any() and is_smooth):
+        return resampled
+
+    means = Pair.by_side(lambda side: resampled.means[side].estimate)
+    errors = series_errors(events.analysis.linearization, replace(series, further=()), means)
+
+    def with_error(name: str, estimated: Estimates) -> Estimates:
+        return replace(estimated, se=np.where(is_skewed & np.isfinite(estimated.se), errors[name], estimated.se))
+
+    return BasicMeasures(
+        means=Pair.by_side(lambda side: with_error(side.mean_name, resampled.means[side])),
+        difference=with_error("difference", resampled.difference),
+        ratio=with_error("ratio", resampled.ratio),
     )
 
 
