@@ -49,7 +49,7 @@ def safety_incidents(rng: np.random.Generator, visits: pd.DataFrame, records: pd
     person = visits["person"].to_numpy()
     proneness = rng.gamma(1, size=person.max(initial=0) + 1)[person]
     needs_an_interpreter = records["language"].isin(["Spanish", "Other"])
-    rate = _INCIDENTS_A_DAY * proneness * np.exp(0.5 * needs_an_interpreter + 0.01 * (visits["age"] - 58))
+    rate = _INCIDENTS_A_DAY * proneness * np.exp(0.3 * needs_an_interpreter + 0.01 * (visits["age"] - 58))
     return pd.Series(rng.poisson(rate * days.fillna(0))).where(days.notna()).astype("Int64")
 
 

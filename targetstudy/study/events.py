@@ -78,6 +78,10 @@ class Events:
     def of_both_groups(self, series: Series) -> Observations:
         return Observations.joined([self.observations(series, group.observed) for group in series.populations])
 
+    def fineness(self, series: Series) -> float:
+        """What to scale a fit's last digits by. A rate per day is far smaller than any proportion that matters."""
+        return min(self.of_both_groups(series).mean, 1) if series.measurement.outcome.is_rate else 1
+
     def dispersion(self, series: Series) -> Dispersion:
         """How unevenly a rate's events fall, over both groups' records together."""
         marginalized, privileged = (population.observed for population in series.populations)

@@ -54,6 +54,8 @@ class ChangeRounding:
     step: RoundingStep | None
     hides_sites: bool
     """Whether it must be kept from giving the counts at sites that it leaves out."""
+    fineness: float = 1
+    """See `Events.fineness`."""
 
     def rounded(self, exact: UnmaskedEstimate) -> Estimate:
         if self.step and self.hides_sites:
@@ -66,7 +68,7 @@ class ChangeRounding:
         if self.hides_sites:
             return rounded_up(protocol.privacy, p_value_of_figures(protocol, shown))
         # Where the same persons fare alike in both periods, the estimate and its error are both a fit's last digits.
-        if abs(exact.value) > _NO_CHANGE and exact.exact_se:
+        if abs(exact.value) > _NO_CHANGE * self.fineness and exact.exact_se:
             return p_value_beside(protocol, t_p_value(exact.value / exact.exact_se, freedom), shown)
         return p_value_beside(protocol, 1, shown)
 
@@ -180,7 +182,11 @@ def _rounding_of(
     for_sites = step_for_shared_sites(step_chooser, by_period) if shared.is_left_out.any() else None
     if for_sites:
         steps.append(automatic_step(math.nan, for_sites.size, divisor))
-    return ChangeRounding(step=max(filter(None, steps), default=None), hides_sites=for_sites is not None)
+    return ChangeRounding(
+        step=max(filter(None, steps), default=None),
+        hides_sites=for_sites is not None,
+        fineness=step_chooser.events.fineness(by_period[0]),
+    )
 
 
 def _scope_notes(shared: SharedPart) -> list[Note]:

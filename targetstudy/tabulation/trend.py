@@ -140,4 +140,8 @@ def _rounding_of(changes: list[ChangeSource], weights: np.ndarray, error: float)
     if step and step.is_automatic:
         weight_of_a_year = max(weights[0], weights[-1])
         step = automatic_step(error, step.size * weight_of_a_year)
-    return ChangeRounding(step, hides_sites=any(change.step_chooser.hides_sites for change in changes))
+    return ChangeRounding(
+        step,
+        hides_sites=any(change.step_chooser.hides_sites for change in changes),
+        fineness=changes[0].step_chooser.fineness,
+    )

@@ -225,7 +225,8 @@ class _GapDivision:
             p_value = t_p_value(exact.value / exact.exact_se, freedom) if exact.exact_se else 1
         if whole.fails or within.fails:
             return _PartOfGap(figures, finding=Finding.WITHHELD)
-        if abs(estimate) < _NOTHING:  # As where the site is an allowable already.
+        # As where the site is an allowable already.
+        if abs(estimate) < _NOTHING * whole.exact.study.events.fineness(whole.exact.series):
             p_value = 1
         return _PartOfGap(figures, rounded_up(self._protocol.privacy, self._among_choices(p_value)))
 

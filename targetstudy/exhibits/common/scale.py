@@ -132,6 +132,10 @@ class Scale:
         unit = "%" if self._is_in_percent else f" {self.difference_unit}".rstrip()
         return self.number(value, Quantity.MEAN) + unit
 
+    def mean_in_brief(self, value: float) -> str:
+        """The same, where the unit is given nearby. A rate's is long, and is left out."""
+        return self.number(value, Quantity.MEAN) if self.outcome.is_rate else self.mean(value)
+
     def difference(self, value: float) -> str:
         """Writes a difference, with its unit."""
         return f"{self.number(value, Quantity.DIFFERENCE)} {self.difference_unit}".strip()

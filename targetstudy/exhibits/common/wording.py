@@ -36,6 +36,11 @@ CHECKS = {
     Check.REPLICATES: "Replicates",
 }
 """Each check's title, in the order in which reports list them."""
+INDEPENDENT_EVENTS = (
+    "Events come from a table of counts, and are taken as independent. If a few people have most of them, the intervals "
+    "are too narrow."
+)
+OVER_EXPECTED = "The expected count may already adjust for what is not allowable."
 
 
 def capital(sentence: str) -> str:
@@ -157,3 +162,8 @@ def estimator_in_text(estimator: str) -> str:
         "weighting": "weighting",
         "doubly_robust": "the doubly robust estimator",
     }[estimator]
+
+
+def before_exposure(rate: Outcome) -> str:
+    """The word between some events and their exposure: 30 in 400 patient-days, or 30 for 24.5 expected."""
+    return "for" if rate.is_over_expected else "in"

@@ -83,8 +83,8 @@ def _people(view: ScorecardView, row: ScorecardRow) -> str:
     where = f"among {whose}"
     if view.protocol.data_of(measure).weight:
         where = f"in the population that {whose} stand for"
-    elif measure.is_over_expected:
-        where = f"for {whose}"
+    elif measure.is_rate:
+        where = f"{wording.before_exposure(measure)} {whose}"
     if _standard_is_the_level(view, row):
         return f"That is {amount} {where}."
     than = f"there were {amount} than at the {row.reference} group’s rates."
@@ -99,7 +99,7 @@ def _more_or_fewer(people: float) -> str:
 
 
 def _of_the_expected(row: ScorecardRow) -> str:
-    return "The expected count may already adjust for what is not allowable." if row.has(Status.OVER_EXPECTED) else ""
+    return wording.OVER_EXPECTED if row.has(Status.OVER_EXPECTED) else ""
 
 
 def _doubts(view: ScorecardView, row: ScorecardRow) -> Iterator[str]:

@@ -116,9 +116,11 @@ def _notes(view: ScorecardView) -> Iterator[str | None]:
     yield wording.brackets(view.protocol)
     is_weighted = any(view.protocol.data_of(view.measures[row.measure]).weight for row in view.top)
     whom = "the group, or in a survey of its population," if is_weighted else "the group"
+    has_a_rate = any(view.measures[row.measure].is_rate for row in view.top)
+    or_events = ", or how many more events it had," if has_a_rate else ""
     yield (
-        f"Excess is how many more of {whom} had the bad outcome than at the reference’s rates. It is not a number that "
-        "could be prevented."
+        f"Excess is how many more of {whom} had the bad outcome{or_events} than at the reference’s rates. It is not a "
+        "number that could be prevented."
     )
     if any(view.is_of_a_sum(row) for row in view.top):
         yield "Groups joined with + are counted together, to protect a small count. The first is nearly all of them."

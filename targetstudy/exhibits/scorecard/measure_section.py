@@ -47,7 +47,7 @@ def _what_is_counted(view: ScorecardView, measure: Measure) -> Iterator[str]:
     when = f", in {covers}" if covers else ""
     yield f"It counts {view.counted(measure.name)}{meeting}{when}."
     if measure.is_rate:
-        yield f"Its rate is all their events over all their {measure.exposure_unit}."
+        yield f"Its rate is the total of events over the total of {measure.exposure_unit}."
     if exclusions:
         yield f"It excludes {listing(exclusions, most=100)}."
     if any(row.kind == "one per window" for row in view.exclusions(measure.name)):

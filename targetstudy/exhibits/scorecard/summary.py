@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from targetstudy.errors import listing
+from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, TableBlock, callout, text
 from targetstudy.exhibits.common.grid import Head, TableCell, VerdictCell, grid
 from targetstudy.exhibits.scorecard.sentences import largest_in_words
@@ -26,8 +27,10 @@ def summary(view: ScorecardView) -> Iterator[Block]:
         f"gaps, and do not say why they are there. {view.default_warning or ''}".strip()
     )
     yield from findings_grid(view)
-    if not all(view.protocol.data_of(measure).person for measure in view.measures.values()):
+    if not all(view.protocol.data_of(measure).counts_persons for measure in view.measures.values()):
         yield "Persons could not be told apart. If some have several records, the intervals are too narrow."
+    if any(measure.is_rate and view.protocol.data_of(measure).count for measure in view.measures.values()):
+        yield wording.INDEPENDENT_EVENTS
 
 
 def counted_in_words(view: ScorecardView) -> str:

@@ -43,6 +43,8 @@ def _in_brief(view: StudyView, topic: Topic) -> str:
     words = f"The standardized difference is {view.scale(topic).with_unit(difference)}."
     if difference.fails_a_check:
         words += " A check fails."
+    if difference.has(Status.OVER_EXPECTED):
+        words += f" {wording.OVER_EXPECTED}"
     return led_by(_claim(view, topic), words)
 
 
@@ -64,7 +66,10 @@ def _claim(view: StudyView, topic: Topic) -> str:
     if not gap.sign:
         return f"{topic.title} showed no clear difference between {both_groups}."
     verb = "was" if gap.difference.has_interval else "was estimated to be"
-    if topic.outcome.has_events:
+    if topic.outcome.is_rate:
+        groups = f"in the {topic.group} group than in the {view.reference} group"
+        return f"The rate of {in_sentence(topic.title)} {verb} {'higher' if gap.sign > 0 else 'lower'} {groups}."
+    if topic.outcome.is_proportion:
         compared = "more common" if gap.sign > 0 else "less common"
     else:
         compared = "higher on average" if gap.sign > 0 else "lower on average"
@@ -76,17 +81,18 @@ def _means_and_difference(view: StudyView, topic: Topic) -> str:
     scale = view.scale(topic)
     means = view.means(topic)
     marginalized = scale.mean(means.marginalized.value)
-    privileged = scale.mean(means.privileged.value)
+    privileged = scale.mean_in_brief(means.privileged.value)
     figures = (
         f"{marginalized} in the {topic.group} group and {privileged} in the {view.reference} group, "
         f"a difference of {_size_of_the_gap(view, topic)}"
     )
-    observed = [scale.mean(mean.estimate) for mean in view.means(topic, CRUDE) if mean.estimate is not None]
+    crude = [mean.estimate for mean in view.means(topic, CRUDE) if mean.estimate is not None]
+    observed = [*map(scale.mean, crude[:1]), *map(scale.mean_in_brief, crude[1:])]
     if not view.balanced and observed == [marginalized, privileged]:
         return f"It was {figures}"
     how = f"With the groups made alike in {view.balanced}" if view.balanced else "Standardized"
     if len(observed) == len(means):
-        return f"As observed, it was {' and '.join(observed)}. {how}, it is {figures}"
+        return f"As observed, it was {scale.mean_in_brief(crude[0])} and {scale.mean(crude[1])}. {how}, it is {figures}"
     return f"{how}, it is {figures}"
 
 

@@ -123,7 +123,7 @@ def _draw_one_gap(view: StudyView, topic: Topic) -> Chart:
 
 def _draw_group_rows(axes: Axes, view: StudyView, topic: Topic, placed: _GapOnAxis) -> None:
     colours = (accent(view.protocol), _REFERENCE_COLOUR)
-    labels = [view.scale(topic).mean(mean.value) for mean in view.means(topic)]
+    labels = [view.scale(topic).mean_in_brief(mean.value) for mean in view.means(topic)]
     for row, (mean, observed) in enumerate(zip(placed.means, placed.observed, strict=True)):
         if topic.outcome.has_events:
             axes.barh(row, mean, _BAR_HEIGHT, color=colours[row])

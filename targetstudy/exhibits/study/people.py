@@ -30,9 +30,10 @@ def _gap_in_events(view: StudyView, topic: Topic, gap: float) -> str | None:
     is_of_the_enrolled = view.design == "1" and protocol.standard == "marginalized" and not protocol.data.weight
     if totals.exposure is None or totals.exposure is MASKED or not is_of_the_enrolled:
         return None
+    preposition = wording.before_exposure(topic.outcome)
     return led_by(
         "The gap in events.",
-        f"The {topic.group} group had {total_cell(totals.events)} in {total_cell(totals.exposure)} "
+        f"The {topic.group} group had {total_cell(totals.events)} {preposition} {total_cell(totals.exposure)} "
         f"{topic.outcome.exposure_unit}. That is {roughly(gap * totals.exposure)} {'more' if gap > 0 else 'fewer'} "
         f"than at the {view.reference} group’s rates.",
     )
@@ -90,6 +91,8 @@ def whom_it_is_about(view: StudyView) -> str:
             "Persons could not be told apart, so this counts records. If some persons have several, the "
             "intervals are too narrow."
         )
+    if protocol.data.count and any(outcome.is_rate for outcome in protocol.outcomes):
+        sentences.append(wording.INDEPENDENT_EVENTS)
     return led_by("Who it is about.", " ".join(sentences))
 
 

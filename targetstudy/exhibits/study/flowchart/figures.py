@@ -24,7 +24,7 @@ def _caption(view: StudyView, topic: Topic, page: Flowchart, *, is_continued: bo
     if view.has_several_topics:
         words += f": {view.subject(topic)}"
     words += ", continued." if is_continued else "."
-    if not view.protocol.data.person:
+    if not view.protocol.data.counts_persons:
         words += " Persons could not be told apart."
     if any(stage.has_a_masked_count for stage in page.stages):
         words += " Where a count is small, or a small one would follow from it, it is masked or given as a range."
