@@ -212,9 +212,9 @@ def main():
     machine()
     with ProcessPoolExecutor() as pool:
         print_table(pool, ["linearized", *FIGURES.values()], coverage, WORLDS, studies, "linearized")
-        print_table(pool, ["bootstrap", *FIGURES.values()], coverage, WORLDS, studies // 2, "bootstrap")
+        print_table(pool, ["bootstrap", *FIGURES.values()], coverage, WORLDS, 2 * studies // 5, "bootstrap")
         heads = ["a scorecard", "finds a gap that is not there", "finds a doubling", "withholds it", "its rate covers"]
-        print_table(pool, heads, findings, WORLDS, 2 * studies // 5)
+        print_table(pool, heads, findings, WORLDS, studies // 5)
         print_table(pool, ["the difference", "among the known", "allotted"], allotted, ALLOTTED, studies // 2)
 
 

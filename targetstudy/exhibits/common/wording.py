@@ -37,8 +37,8 @@ CHECKS = {
 }
 """Each check's title, in the order in which reports list them."""
 INDEPENDENT_EVENTS = (
-    "Events come from a table of counts, and are taken as independent. If a few people have most of them, the intervals "
-    "are too narrow."
+    "Events come from a table of counts, and are taken as independent. If a few people have most of them, the "
+    "intervals are too narrow."
 )
 OVER_EXPECTED = "The expected count may already adjust for what is not allowable."
 
