@@ -77,7 +77,6 @@ def _binary_fault(measurement: Measurement, value: float, known_values: np.ndarr
     if len(codes) > 2:
         may_mean_yes = [code for code in may_mean_yes if code != "0"]
     choices = listing([f'"{rule} = {code}"' for code in may_mean_yes], "or")
-    mend = f"Write a comparison with the code that your codebook gives for yes, as in {choices}"
-    if is_of_counts:
-        mend = f"If that is how many of the row's persons had it, write events: {rule}. Otherwise w{mend[1:]}"
+    write = f"If that is how many persons had it, write events: {rule}. Otherwise write" if is_of_counts else "Write"
+    mend = f"{write} a comparison with the code that your codebook gives for yes, as in {choices}"
     return f"it is {value:g} (it holds {listing(codes, most=5)}), not 0 or 1. {mend}; or set type: continuous."

@@ -119,12 +119,7 @@ def _warn_of_lost_keys(protocol: ScorecardProtocol, measure: Measure) -> None:
 
     if measure.data and measure.has_own_files and protocol.data.person and not measure.data.person:
         warn_of("data", "person")
-    if (
-        measure.data
-        and measure.has_own_files
-        and protocol.data.count
-        and not (measure.data.count or measure.data.person)
-    ):
+    if measure.data and measure.has_own_files and protocol.data.count and not measure.data.counts_persons:
         warn_of("data", "count")
     if measure.windows and protocol.windows.start and not measure.windows.start:
         warn_of("windows", "from")

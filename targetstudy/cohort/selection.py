@@ -127,9 +127,8 @@ def _count(person: np.ndarray, tally: Tally) -> RecordCount:
 
 def _smallest_remainder(protocol: Protocol, extract: Extract, names: list[str]) -> int:
     is_outside_study = (extract.columns.group < 0) | ~meets_base_criteria(protocol, extract.frame)
-    by_combination = pd.Series(extract.columns.tally.times(is_outside_study)).groupby(
-        [extract.parameters[name].codes for name in names]
-    )
+    outside = pd.Series(extract.columns.tally.times(is_outside_study))
+    by_combination = outside.groupby([extract.parameters[name].codes for name in names])
     return int(by_combination.sum().min())
 
 

@@ -40,7 +40,7 @@ class GapInDoubt:
         return max(means.p_value(self.bias) for means in self._both)
 
     def p_value_if_moved(self, moves: tuple[float, float]) -> float:
-        """For proportions that are moved toward each other."""
+        """For proportions or rates that are moved toward each other."""
         return max(means.p_value_if_moved(moves, self.bias) for means in self._both)
 
     @property

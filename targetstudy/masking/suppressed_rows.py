@@ -9,7 +9,7 @@ import numpy as np
 
 from targetstudy.masking.cells import is_small
 from targetstudy.masking.row_counts import RowCounts, tells_non_events
-from targetstudy.numerics.observations import Observations
+from targetstudy.numerics.observations import Observations, Totals
 from targetstudy.protocol.sections import Outcome
 from targetstudy.protocol.settings import Privacy
 
@@ -24,14 +24,23 @@ def without_masking(privacy: Privacy) -> Privacy:
 
 @dataclass(frozen=True)
 class RowInPair:
-    """One of the two rows of a comparison of proportions."""
+    """One of the two rows of a comparison of proportions, or of rates."""
 
     counts: RowCounts
     is_hidden: bool
+    totals: Totals | None = None
+    """A rate's events and exposure."""
 
     @property
     def rate(self) -> float:
-        return self.counts.events / self.counts.records
+        return self.totals.events / self.totals.exposure if self.totals else self.counts.events / self.counts.records
+
+    def move_by(self, persons: int) -> float:
+        """How far the rate would move, were so many more to have events. Each has as many as those who do."""
+        if self.totals is None:
+            return persons / self.counts.records
+        events_of_one = self.totals.events / self.counts.persons_with_events if self.totals.events else 1
+        return persons * events_of_one / self.totals.exposure
 
 
 class RateMoves(NamedTuple):
@@ -70,7 +79,7 @@ def _move(row: RowInPair, minimum: int, *, is_upward: bool) -> float | None:
     if not row.is_hidden:
         return 0.0
     gain = minimum - gaining if is_small(gaining, minimum) else minimum - 1
-    return (gain if is_upward else -gain) / counts.records
+    return row.move_by(gain if is_upward else -gain)
 
 
 def is_nearly_all(largest: int, rest: Sequence[int], sites: Sequence[int], privacy: Privacy) -> bool:

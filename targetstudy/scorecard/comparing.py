@@ -134,10 +134,10 @@ def _evidence_hidden_for_others(pair: LevelPair) -> Evidence:
 
 
 def _moves(pair: LevelPair) -> RateMoves | None:
-    if not pair.stratifier.measure.is_proportion:
+    if not pair.stratifier.measure.has_events:
         return None
-    level = RowInPair(pair.level.counts, pair.level.is_hidden)
-    reference = RowInPair(pair.reference.counts, pair.reference.is_hidden)
+    level = RowInPair(pair.level.counts, pair.level.is_hidden, pair.level.known_rate.totals)
+    reference = RowInPair(pair.reference.counts, pair.reference.is_hidden, pair.reference.known_rate.totals)
     return moves_that_tell_nothing(level, reference, pair.stratifier.privacy)
 
 

@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import compared, one, protocol, run, simple_scorecard
+from helpers import UNMASKED, compared, one, protocol, run, simple_scorecard
 from member_years import RATE
 
 STUDY = protocol(data={}, windows={}, eligibility=[], allowable=[], non_allowable=[], outcomes=[RATE])
@@ -80,3 +80,12 @@ def test_a_standardized_rate_fits_several_counts_of_few_events(is_table):
         look_alike[row.expected].append(few)
     inside = [counts for counts in look_alike.values() if 1 not in counts and 10 not in counts]
     assert len(look_alike) <= 3 and all(len(counts) >= 4 for counts in inside)
+
+
+@pytest.mark.parametrize(("black_events", "is_told"), [(90, True), (22, False)])
+def test_a_finding_is_told_over_a_few_events_only_if_it_would_stand_with_eleven(black_events, is_told):
+    frame = pd.concat([group("Black", 2000, [1] * black_events), group("White", 2000, [1] * 3)])
+    unmasked = compared(run(SCORECARD | {"privacy": UNMASKED}, frame))
+    row = compared(run(SCORECARD, frame))
+    assert unmasked.finding == "worse" and np.isnan(row.difference)
+    assert ("whose figures are suppressed, is worse" in row.note) == is_told
