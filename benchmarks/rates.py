@@ -15,6 +15,8 @@ from measuring import machine, own_seed
 import targetstudy
 
 RATE = {"name": "visits", "type": "rate", "exposure": "years"}
+STANDARD = {"young": 0.53, "middle": 0.3, "old": 0.17}
+RATES_BY_AGE = np.array([0.003, 0.005, 0.025])
 FIGURES = {"mean_marginalized": "rate", "mean_privileged": "expected", "difference": "difference", "ratio": "ratio"}
 
 
@@ -30,6 +32,9 @@ class World:
     estimator: str = "gcomputation"
     design: str = "1"
     is_table: bool = False
+    census: tuple = ()
+    """The group's residents at three ages, to be standardized to an outside population."""
+    is_binary: bool = False
     is_once_at_most: bool = False
     unknown: float = 0
 
@@ -52,6 +57,9 @@ WORLDS = {
     "observed over expected": World(rate=0.2, is_once_at_most=True, allowable=()),
     "a table of counts": World(persons=(400_000, 1_600_000), rate=0.0005, is_table=True),
     "the same, 5 events against 20": World(persons=(400_000, 1_600_000), rate=0.000016, is_table=True),
+    "a census, with 150 of the oldest": World(is_table=True, census=(20_000, 3000, 150), allowable=("age",)),
+    "the same, with 60": World(is_table=True, census=(30_000, 4000, 60), allowable=("age",)),
+    "the same, as a proportion": World(is_table=True, census=(30_000, 4000, 60), allowable=("age",), is_binary=True),
 }
 ALLOTTED = {
     "half unknown, Poisson": World(persons=(1200, 2800), unknown=0.5),
@@ -89,6 +97,9 @@ def proneness(rng, kind, size):
 
 
 def truth(world):
+    if world.census:
+        expected = RATES_BY_AGE @ list(STANDARD.values())
+        return with_their_gaps(world.ratio * expected, expected)
     frame = people(np.random.default_rng(0), world, (1_000_000, 1_000_000))
     black, white = frame[frame.race == "Black"], frame[frame.race == "White"]
     if world.is_once_at_most:
@@ -97,12 +108,16 @@ def truth(world):
         standard = black if world.allowable else white
         rate = np.average(true_rate(world, black, True), weights=black.years)
         expected = np.average(true_rate(world, standard, False), weights=standard.years)
+    return with_their_gaps(rate, expected)
+
+
+def with_their_gaps(rate, expected):
     return {"rate": rate, "expected": expected, "difference": rate - expected, "ratio": rate / expected}
 
 
 def sample(rng, world):
     if world.is_table:
-        return table(rng, world)
+        return census(rng, world) if world.census else table(rng, world)
     frame = people(rng, world, world.persons)
     rate = true_rate(world, frame, frame.race == "Black")
     if world.is_once_at_most:
@@ -125,9 +140,21 @@ def table(rng, world):
     return rows.assign(visits=rng.poisson(rows.expected))
 
 
+def census(rng, world):
+    rows = pd.DataFrame({"race": np.repeat(["Black", "White"], 3), "age": list(STANDARD) * 2})
+    rows["n"] = rows["years"] = [*world.census, 500_000, 400_000, 300_000]
+    return rows.assign(visits=rng.poisson(rows.n * np.append(world.ratio * RATES_BY_AGE, RATES_BY_AGE)))
+
+
+def outcome(world):
+    return {"name": "visits", "events": "visits"} if world.is_binary else RATE
+
+
 def shared_keys(world):
     keys = {"title": "Simulated", "allowable": list(world.allowable), "estimators": [world.estimator]}
     keys |= {"data": {"count": "n"} if world.is_table else {"person": "id"}, "privacy": {"min_count": 0}}
+    if world.census:
+        keys["standard"] = {"column": "age", "shares": STANDARD}
     if world.design != "1":
         selection = {"include": "portal = 1", "role": "selection"}
         keys |= {"designs": [world.design], "eligibility": [selection], "non_allowable": ["poor"]}
@@ -155,7 +182,7 @@ def coverage(name, studies, intervals):
     rng = np.random.default_rng(own_seed(name))
     true = truth(world)
     groups = {"column": "race", "marginalized": "Black", "privileged": "White"}
-    mapping = shared_keys(world) | {"groups": groups, "outcomes": [RATE], "intervals": intervals}
+    mapping = shared_keys(world) | {"groups": groups, "outcomes": [outcome(world)], "intervals": intervals}
     rows = []
     for seed in range(studies):
         estimates = run(mapping | {"bootstrap": {"replicates": 200, "seed": seed}}, sample(rng, world))
@@ -173,7 +200,10 @@ def coverage(name, studies, intervals):
 
 def scorecard_rows(name, world, studies):
     rng = np.random.default_rng(own_seed(name))
-    mapping = shared_keys(world) | {"stratifiers": [{"column": "race", "reference": "White"}], "measures": [RATE]}
+    mapping = shared_keys(world) | {
+        "stratifiers": [{"column": "race", "reference": "White"}],
+        "measures": [outcome(world)],
+    }
     return pd.concat(run(mapping, sample(rng, world)).query("level == 'Black'") for _ in range(studies))
 
 
@@ -187,7 +217,7 @@ def findings(name, studies):
         f"{with_no_gap.finding.isin(['worse', 'better']).mean():.1%}",
         f"{doubled.finding.eq('worse').mean():.1%}",
         f"{doubled.finding.eq('withheld').mean():.1%}",
-        share_covered(as_counted) if world.design == "1" else "",
+        share_covered(as_counted) if world.design == "1" and not world.census else "",
     ]
 
 

@@ -48,6 +48,7 @@ def reading_keys(profile: Profile, path: str, doubts: Mapping[str, str]) -> Iter
         yield f"  person: {as_text(profile.person)}  # a guess. A person's records are resampled together."
     else:
         yield "  # person:  # the column that tells persons apart. Without it, every row counts as a person."
+        yield "  # count:  # or, in a table of counts, how many persons a row stands for. See docs/rates.md."
     if profile.dates:
         yield f"  date: {as_text(profile.dates[0])}  # a guess{or_else(profile.dates)}."
 

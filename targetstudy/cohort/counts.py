@@ -12,27 +12,25 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from targetstudy.cohort.exposure import events_over_exposure
-from targetstudy.cohort.frame import COUNT, FIRST_RECORD, PART, WEIGHT, exposure_column, value_column
+from targetstudy.cohort.frame import COUNT, FIRST_RECORD, PART, events_column, exposure_column, value_column
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.cohort.values import as_numbers
-from targetstudy.errors import StudyError, warn
-from targetstudy.protocol.data import Data
-from targetstudy.protocol.sections import Outcome
+from targetstudy.errors import StudyError
+from targetstudy.records.amounts import bounds_among
 from targetstudy.records.columns import TypedColumn
-from targetstudy.records.spellings import is_vouched_for
 
 _MOST_PERSONS = 2**31
 """In all the rows together."""
 _MOST_EVENTS_A_PERSON = 1_000
+"""In any row."""
+_MOST_ON_AVERAGE = 100
 _ROUNDING = 1e-9
 """A count that SQL worked out, as from a percentage, may miss a whole number by so much of itself."""
-_ROWS_OF_A_TINY_TABLE = 1_000
-_LEAST_MEAN_COUNT = 2
-_MANY_EVENTS_FOR_A_PERSON = 20
 
 
 def row_counts(column: TypedColumn) -> np.ndarray:
     """Raises `StudyError` with the first row whose count is no number of persons."""
+    _refuse_limits(column)
     counts = as_numbers(column)
     if np.isnan(counts).any():
         raise StudyError(
@@ -47,18 +45,33 @@ def row_counts(column: TypedColumn) -> np.ndarray:
     return np.asarray(np.rint(counts), np.int64)
 
 
-def check_events(events: np.ndarray, counts: np.ndarray, *, is_rate: bool) -> None:
+def check_events(column: TypedColumn, counts: np.ndarray, *, is_rate: bool) -> None:
     """Raises `StudyError` with the first row whose persons cannot have had its events."""
+    _refuse_limits(column)
+    events = as_numbers(column)
     _require_whole(events, "In a table of counts, events are a whole number, and 0 or more.")
-    most = counts * _MOST_EVENTS_A_PERSON if is_rate else counts
-    are_too_many = np.rint(events) > most
-    if not are_too_many.any():
-        return
-    record = are_too_many.argmax()
-    why = "A count cannot be under its events. If a person can have several, set type: rate."
-    if is_rate:
-        why = f"A row's events are taken as independent, and cannot be over {_MOST_EVENTS_A_PERSON:,} for each person."
-    raise StudyError(f"is {events[record]:,.0f} in row {record + 1}, where data.count is {counts[record]:,}. {why}")
+    no_amounts = "A table of counts takes events as independent, which a cost or a length of stay is not: use records."
+
+    are_too_many = np.rint(events) > (counts * _MOST_EVENTS_A_PERSON if is_rate else counts)
+    if are_too_many.any():
+        record = are_too_many.argmax()
+        why = (
+            no_amounts
+            if is_rate
+            else "A count cannot be under its events. If a person can have several, set type: rate."
+        )
+        if not counts[record]:
+            why = "Events need persons. Correct the count, or join the row to another."
+        raise StudyError(f"is {events[record]:,.0f} in row {record + 1}, where data.count is {counts[record]:,}. {why}")
+    if np.nansum(events) > _MOST_ON_AVERAGE * counts.sum():
+        raise StudyError(f"comes to over {_MOST_ON_AVERAGE} for each person. {no_amounts}")
+
+
+def _refuse_limits(column: TypedColumn) -> None:
+    """As a lab result, a publisher's <11 would be read as 11."""
+    if limits := bounds_among(column.labels):
+        (text, _), *_ = limits
+        raise StudyError(f'holds "{text}", which is no count. Get the true counts, or a table with fewer rows.')
 
 
 def _require_whole(numbers: np.ndarray, why: str) -> None:
@@ -66,33 +79,6 @@ def _require_whole(numbers: np.ndarray, why: str) -> None:
     is_unfit = np.isinf(known) | (known < 0) | ~np.isclose(known, np.rint(known), rtol=_ROUNDING / 1000, atol=_ROUNDING)
     if is_unfit.any():
         raise StudyError(f"is {numbers[is_unfit.argmax()]:.12g} in row {is_unfit.argmax() + 1}. {why}")
-
-
-def warn_of_counts_as_weights(data: Data, frame: pd.DataFrame) -> None:
-    """As weights they give the right rates, but intervals and masking would take each row for one person."""
-    if not data.weight or data.person or data.psu or is_vouched_for(data, data.weight):
-        return
-    weights = frame[WEIGHT].dropna()
-    if len(weights) <= _ROWS_OF_A_TINY_TABLE and (weights % 1 == 0).all() and weights.mean() >= _LEAST_MEAN_COUNT:
-        warn(
-            f"data.weight names {data.weight}, which holds whole numbers, in a table of few rows. If a row stands for "
-            f"so many persons, write count: {data.weight} in its place: as a weight, each row is one person to the "
-            f'intervals and the masking. If they are a survey\'s weights, list "{data.weight}" under '
-            "data.real_values."
-        )
-
-
-def warn_of_totals_as_records(outcome: Outcome, events: np.ndarray, data: Data) -> None:
-    """For a rate in a table that may be of counts, and is not said to be."""
-    if data.counts_persons or data.is_survey or is_vouched_for(data, outcome.name, outcome.title):
-        return
-    known = events[~np.isnan(events)]
-    if 0 < len(known) <= _ROWS_OF_A_TINY_TABLE and (known % 1 == 0).all() and known.mean() >= _MANY_EVENTS_FOR_A_PERSON:
-        warn(
-            f"{outcome.name} has many events in each of a few rows. If a row stands for many persons, name their "
-            "column in data.count: otherwise each row is one person to the intervals and the masking. If it is one, "
-            f'list "{outcome.name}" under data.real_values.'
-        )
 
 
 class _Runs(NamedTuple):
@@ -134,7 +120,8 @@ def _parts(rows: pd.DataFrame, ends: np.ndarray, runs_of: dict[Measurement, _Run
     parts = rows.reset_index(drop=True)
     for measurement, runs in runs_of.items():
         events = runs.events[np.searchsorted(runs.ends, ends)]
-        value = np.where(np.isnan(measurement.values(parts)), np.nan, events)
+        value = np.where(np.isnan(measurement.events(parts)), np.nan, events)
+        parts[events_column(measurement.number)] = value
         exposure = measurement.exposure(parts)
         if exposure is not None:
             exposure = exposure / parts[COUNT].to_numpy()
@@ -150,12 +137,9 @@ def _parts(rows: pd.DataFrame, ends: np.ndarray, runs_of: dict[Measurement, _Run
 
 
 def _runs(measurement: Measurement, frame: pd.DataFrame, counts: np.ndarray) -> _Runs:
-    exposure = measurement.exposure(frame)
-    events = np.rint(np.nan_to_num(measurement.values(frame) * (counts if exposure is None else exposure))).astype(int)
-    if exposure is None:
-        row, sizes, of_a_person = _at_most_once(events, counts)
-    else:
-        row, sizes, of_a_person = _independently(events, counts)
+    events = np.rint(np.nan_to_num(measurement.events(frame))).astype(int)
+    share_out = _independently if measurement.outcome.is_rate else _at_most_once
+    row, sizes, of_a_person = share_out(events, counts)
     order = np.lexsort((-of_a_person, row))
     order = order[sizes[order] > 0]
     return _Runs(np.cumsum(sizes[order]), of_a_person[order])

@@ -1,10 +1,11 @@
-"""A rate's exposure: what is refused, and what draws a warning."""
+"""A rate's events and exposure: what is refused, and what draws a warning."""
 
 from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
+from targetstudy.cohort.count_warnings import warn_of_a_rates_totals, warn_of_totals_as_records
 from targetstudy.cohort.frame import FrameColumns
 from targetstudy.cohort.measurements import Measurement
 from targetstudy.errors import StudyError, start_of, warn
@@ -15,6 +16,9 @@ from targetstudy.records.sql import Node, Sql, arguments, walk
 
 _MANY_EVENTS = 0.01
 _MOST_LACKING = 0.5
+_LARGE_PER = 100
+_FEWEST_TO_JUDGE = 20
+_NEARLY_ALL = 0.9
 
 
 def events_over_exposure(events: np.ndarray, exposure: np.ndarray) -> np.ndarray:
@@ -45,17 +49,61 @@ def refuse_unfit_exposure(
         )
 
 
-def warn_of_events_without_exposure(outcome: Outcome, events: np.ndarray, exposure: np.ndarray, data: Data) -> None:
-    """Stays that end on the day that they begin may hold many of the events."""
-    if np.nansum(events[exposure == 0]) <= _MANY_EVENTS * np.nansum(events):
+def warn_of_rate(measurement: Measurement, frame: pd.DataFrame, eligible: np.ndarray, data: Data) -> None:
+    """Of what makes a rate wrong and is no fault of any one record."""
+    outcome = measurement.outcome
+    every_exposure = measurement.exposure(frame)
+    if every_exposure is None or not eligible.any() or is_vouched_for(data, outcome.name, outcome.title):
         return
-    if not is_vouched_for(data, outcome.name, outcome.title):
-        warn(
-            f"over {_MANY_EVENTS:.0%} of the events of {outcome.name} are in records whose exposure is zero, and are "
-            "counted out with them. To keep those, give each the least that it could have had, as in "
-            f'greatest({start_of(outcome.exposure)}, 0.5). If that is right, list "{outcome.name}" under '
-            "data.real_values."
+    events = measurement.events(frame)[eligible]
+    exposure = every_exposure[eligible]
+    columns = FrameColumns(frame)
+
+    doubts = []
+    if np.nansum(events[~(exposure > 0)]) > _MANY_EVENTS * np.nansum(events):
+        doubts.append(
+            f"over {_MANY_EVENTS:.0%} of the events of {outcome.name} are in records whose exposure is zero or "
+            "missing, and are counted out with them. To keep them, give those records alone an exposure, with CASE."
         )
+    if np.isnan(events[exposure > 0]).any() and not (events == 0).any():
+        doubts.append(
+            f"the events of {outcome.name} are sometimes missing, and never zero. Those records are counted out with "
+            "their exposure, which raises the rate. If a blank means none, write coalesce(..., 0)."
+        )
+    if data.person and _repeats_exposure(events, exposure, columns.person[eligible]):
+        doubts.append(
+            f"persons with several records have the same events and exposure of {outcome.name} in each. If there is a "
+            "row for each event, their exposure is counted again in every one: give each person one row, in data.query."
+        )
+    if outcome.threshold and looks_multiplied(outcome, outcome.threshold.difference):
+        doubts.append(f"the threshold of {outcome.name} {in_one_unit(outcome)}")
+    for doubt in doubts:
+        warn(f'{doubt} If it is right as it is, list "{outcome.name}" under data.real_values.')
+
+    warn_of_totals_as_records(outcome, events, data)
+    if data.count:
+        warn_of_a_rates_totals(outcome, events, exposure, columns.tally[eligible].each(len(events)), data)
+
+
+def looks_multiplied(outcome: Outcome, amount: float | None) -> bool:
+    """Whether an amount of a rate was likely written as the report would show it."""
+    return outcome.is_rate and (outcome.per or 1) >= _LARGE_PER and abs(amount or 0) >= 1
+
+
+def in_one_unit(rate: Outcome) -> str:
+    example = f"20 {rate.difference_unit} as {20 / (rate.per or 1):g}"
+    return f"is for one unit of exposure, whatever it is shown per. Write {example}."
+
+
+def _repeats_exposure(events: np.ndarray, exposure: np.ndarray, person: np.ndarray) -> bool:
+    """As when members are joined to their visits: only those with events have several rows, and those are alike."""
+    rows = pd.DataFrame({"events": events, "exposure": exposure, "person": person})[person >= 0]
+    of_repeated = rows[rows["person"].duplicated(keep=False)]
+    persons = of_repeated["person"].nunique()
+    if persons < _FEWEST_TO_JUDGE:
+        return False
+    are_alike = len(of_repeated.drop_duplicates()) <= persons / _NEARLY_ALL
+    return bool(are_alike and (of_repeated["events"] > 0).mean() >= _NEARLY_ALL)
 
 
 def warn_of_mean_of_ratios(measurement: Measurement, data: Data) -> None:

@@ -11,16 +11,11 @@ import pyarrow as pa
 
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.counts import (
-    check_events,
-    cut_into_parts,
-    row_counts,
-    warn_of_counts_as_weights,
-    warn_of_totals_as_records,
-)
+from targetstudy.cohort.count_warnings import warn_of_counts_as_weights, warn_of_rows_of_totals
+from targetstudy.cohort.counts import check_events, cut_into_parts, row_counts
 from targetstudy.cohort.covariate_values import covariate_values
 from targetstudy.cohort.criteria import meets_base_criteria
-from targetstudy.cohort.exposure import events_over_exposure, warn_of_events_without_exposure, warn_of_mean_of_ratios
+from targetstudy.cohort.exposure import events_over_exposure, warn_of_mean_of_ratios, warn_of_rate
 from targetstudy.cohort.fill_down import warn_of_groups_on_other_rows
 from targetstudy.cohort.frame import (
     COUNT,
@@ -36,6 +31,7 @@ from targetstudy.cohort.frame import (
     covariate_column,
     criterion_column,
     days_column,
+    events_column,
     exposure_column,
     predictor_column,
     target_column,
@@ -138,7 +134,7 @@ class Extractor:
         frame = pd.DataFrame(self.taken, copy=False)
         warn_of_groups_on_other_rows(self.protocol, frame)
         warn_of_counts_as_weights(data, frame)
-        _warn_of_idle_outcomes(self.protocol, frame)
+        _warn_of_outcomes(self.protocol, frame)
         _warn_of_spellings(self.protocol, frame, parameters)
         return Extract(frame, parameters, stratum_sizes, Account.of(self.database.account, [frame]))
 
@@ -150,6 +146,8 @@ class Extractor:
         self._check_declared_types()
         for name, rule in data.derive.items():
             self._derive(name, rule)
+        if data.count:
+            warn_of_rows_of_totals(self.database.records.columns, data)
         for name in data.identifier_columns:
             with suppress(StudyError):  # A missing column is told under its own key.
                 warn_of_twin_identifiers(name, self.database.column(name).values, data)
@@ -270,17 +268,17 @@ class Extractor:
     def _take_events(self, measurement: Measurement, events: np.ndarray, exposure: np.ndarray | None = None) -> None:
         """Over a rate's exposure, or else over the persons of a table of counts."""
         counts = np.asarray(self.taken[COUNT]) if COUNT in self.taken else None
+        divisor = counts if exposure is None else exposure
+        if divisor is None:  # The counts had a fault.
+            return
+        self.taken[events_column(measurement.number)] = events
+        self.taken[value_column(measurement.number)] = events_over_exposure(events, divisor)
+        if exposure is not None:
+            self.taken[exposure_column(measurement.number)] = exposure
         if counts is not None:
             key, rule = next(iter(measurement.sql.items()))
             with self._faults_under(f"{measurement.key}.{key} ({rule[:_QUOTED_CHARACTERS]})"):
-                check_events(events, counts, is_rate=measurement.outcome.is_rate)
-        if exposure is not None:
-            warn_of_totals_as_records(measurement.outcome, events, self.protocol.data)
-            warn_of_events_without_exposure(measurement.outcome, events, exposure, self.protocol.data)
-            self.taken[exposure_column(measurement.number)] = exposure
-            self.taken[value_column(measurement.number)] = events_over_exposure(events, exposure)
-        elif counts is not None:
-            self.taken[value_column(measurement.number)] = events_over_exposure(events, counts)
+                check_events(self.evaluate(rule), counts, is_rate=measurement.outcome.is_rate)
 
     def _parameter_values(self) -> dict[str, pd.Categorical]:
         parameters = {}
@@ -319,10 +317,11 @@ def _target_levels(column: TypedColumn) -> pd.Categorical:
     return values.as_labels(column)
 
 
-def _warn_of_idle_outcomes(protocol: Protocol, frame: pd.DataFrame) -> None:
+def _warn_of_outcomes(protocol: Protocol, frame: pd.DataFrame) -> None:
     eligible = meets_base_criteria(protocol, frame)
     for measurement in measurements(protocol):
         idle_rules.warn_of_outcome(measurement.outcome, measurement.values(frame)[eligible], protocol.data)
+        warn_of_rate(measurement, frame, eligible, protocol.data)
 
 
 def _warn_of_spellings(protocol: Protocol, frame: pd.DataFrame, parameters: dict[str, pd.Categorical]) -> None:

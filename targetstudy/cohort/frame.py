@@ -45,6 +45,10 @@ def days_column(number: int) -> str:
     return f"days {number}"
 
 
+def events_column(number: int) -> str:
+    return f"events {number}"
+
+
 def exposure_column(number: int) -> str:
     return f"exposure {number}"
 

@@ -7,7 +7,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 
-from targetstudy.cohort.frame import FrameColumns, days_column, exposure_column, value_column
+from targetstudy.cohort.frame import FrameColumns, days_column, events_column, exposure_column, value_column
 from targetstudy.numerics.follow_up_codes import COMPETING_EVENT, EVENT
 from targetstudy.numerics.observations import Observations
 from targetstudy.protocol.model import Protocol
@@ -46,6 +46,10 @@ class Measurement:
         if horizon is None or self.outcome.type != "time_to_event":
             return self.values(frame)
         return np.asarray((self.values(frame) == EVENT) & (self.days(frame) <= horizon), float)
+
+    def events(self, frame: pd.DataFrame) -> np.ndarray:
+        """Each record's, for a rate or an outcome with `events`. They are known even where its exposure is not."""
+        return np.asarray(frame[events_column(self.number)])
 
     def exposure(self, frame: pd.DataFrame) -> np.ndarray | None:
         """Each record's, or NaN. Only a rate has any."""

@@ -77,6 +77,9 @@ def _binary_fault(measurement: Measurement, value: float, known_values: np.ndarr
     if len(codes) > 2:
         may_mean_yes = [code for code in may_mean_yes if code != "0"]
     choices = listing([f'"{rule} = {code}"' for code in may_mean_yes], "or")
-    write = f"If that is how many persons had it, write events: {rule}. Otherwise write" if is_of_counts else "Write"
+    write = "Write"
+    if is_of_counts:
+        column = rule if value % 1 == 0 else "THEIR_COLUMN"
+        write = f"To say how many of a row's persons had it, write events: {column} in place of value. Otherwise write"
     mend = f"{write} a comparison with the code that your codebook gives for yes, as in {choices}"
     return f"it is {value:g} (it holds {listing(codes, most=5)}), not 0 or 1. {mend}; or set type: continuous."

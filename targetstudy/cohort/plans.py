@@ -4,11 +4,13 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
+from targetstudy.cohort.exposure import in_one_unit, looks_multiplied
 from targetstudy.cohort.levels import StratifierLevels
 from targetstudy.cohort.years import is_time
 from targetstudy.errors import listing, suggestion, warn
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.protocol.scorecard import Plan
+from targetstudy.protocol.sections import Outcome
 
 
 def warn_of_plans(
@@ -24,6 +26,7 @@ def warn_of_plans(
             *_doubts_of_level(plan, levels),
             *_doubts_of_baseline(plan, years),
             *_doubts_of_target(plan, is_adverse=protocol.measure_named(plan.measure).adverse),
+            *_doubts_of_unit(plan, protocol.measure_named(plan.measure)),
         ]
         for doubt in doubts:
             warn(f"plans[{number}].{doubt}")
@@ -48,6 +51,11 @@ def _doubts_of_baseline(plan: Plan, years: list[str]) -> Iterator[str]:
     if plan.baseline and plan.baseline not in years:
         held = f"the data hold {listing(years)}" if years else "no parameter is the year"
         yield f'baseline is "{plan.baseline}", but {held}. Progress can be judged only from a year that is in the data.'
+
+
+def _doubts_of_unit(plan: Plan, measure: Outcome) -> Iterator[str]:
+    if plan.target and plan.quantity != "ratio" and looks_multiplied(measure, plan.target.value):
+        yield f"target.{plan.quantity} is {plan.target.value:g}, which {in_one_unit(measure)}"
 
 
 def _doubts_of_target(plan: Plan, *, is_adverse: bool) -> Iterator[str]:

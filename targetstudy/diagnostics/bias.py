@@ -6,10 +6,11 @@
 import math
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
-from targetstudy.diagnostics.completeness import share_dropped, share_lost, share_missing
+from targetstudy.diagnostics.completeness import share_dropped, share_lost, share_missing, share_of_events_lost
 from targetstudy.diagnostics.support import beyond_overlap, beyond_positivity
 from targetstudy.diagnostics.those_who_leave import pulls
 from targetstudy.numerics.inference import NO_BIAS, Bias
@@ -98,7 +99,8 @@ def _share_in_doubt(analysis: Analysis, series: Series, check: Check) -> float:
     if check == Check.POSITIVITY:
         return sum(beyond_positivity(analysis, population).value for population in series.populations)
     if check == Check.MISSING:
-        return max(share_missing(cohort, series, code) for code in (series.group, analysis.privileged))
+        shares = product((share_missing, share_of_events_lost), (series.group, analysis.privileged))
+        return max(share(cohort, series, code) for share, code in shares)
     if check == Check.FOLLOW_UP:
         return max(share_lost(analysis, series, side) for side in Side)
     # Dropping the reference's records from a window that the standard never came in changes nothing.

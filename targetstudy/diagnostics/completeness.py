@@ -33,7 +33,33 @@ def check_missing(examination: Examination, group: GroupToCheck) -> Iterator[Ver
     enrolled = _before_any_lack(cohort, group.series, group.code) & cohort.enrolled
     persons = cohort.tally[enrolled].persons(cohort.person[enrolled])
     predicate = "{}’s records lack a value that the design uses"
-    yield graded_share(Check.MISSING, share, examination.thresholds.missing, predicate, group.name, sample_size=persons)
+    levels = examination.thresholds.missing
+    yield graded_share(Check.MISSING, share, levels, predicate, group.name, sample_size=persons)
+
+    if group.series.measurement.outcome.is_rate:
+        share, with_events = _events_without_exposure(cohort, group.series, group.code)
+        predicate = "{}’s events are in records that have no exposure"
+        yield graded_share(Check.MISSING, share, levels, predicate, group.name, sample_size=with_events)
+
+
+def share_of_events_lost(cohort: Cohort, series: Series, code: int) -> float:
+    """Of a rate's events in one group: those that leave for want of exposure. A few records may hold many."""
+    if not series.measurement.outcome.is_rate:
+        return 0
+    share, _ = _events_without_exposure(cohort, series, code)
+    return share
+
+
+def _events_without_exposure(cohort: Cohort, series: Series, code: int) -> tuple[float, int]:
+    """Their share of the group's events; and how many of its records have any event, or else 1."""
+    measurement = series.measurement
+    events = measurement.events(cohort.frame)
+    among = cohort.flow(series.design, measurement).reaching("exposure") & cohort.enrolled & (cohort.group == code)
+    among &= events > 0
+    if not among.any():
+        return 0, 1
+    events = cohort.tally.times(events)
+    return float(events[among & ~cohort.observed(measurement)].sum() / events[among].sum()), cohort.tally.of(among)
 
 
 def share_missing(cohort: Cohort, series: Series, code: int) -> float:

@@ -77,7 +77,8 @@ class Dispersion:
         """For one group. Where the tail is long for its size, it is taken to vary at least as all the records do."""
         estimate = max(estimate, 0)
         with_no_gap = self._error_at(self.rate, size) or 1 / size.exposure
-        if estimate > 0 and self.skewness <= LEAST_SKEWNESS * math.sqrt(size.persons):
+        has_many_events = estimate * size.exposure * LEAST_SKEWNESS**2 >= self.chance  # For Poisson's, 100.
+        if estimate > 0 and has_many_events and self.skewness <= LEAST_SKEWNESS * math.sqrt(size.persons):
             return EventRate(estimate, error, error**2 / estimate, with_no_gap)
 
         one_person = self.chance / size.exposure + self.between_persons * max(estimate, self.rate) / size.persons
@@ -108,12 +109,4 @@ def dispersion_of(observed: Observations, person: np.ndarray) -> Dispersion:
         between_persons=max(variance - of_poisson, 0) / persons.mean(expected**2),
         skewness=persons.mean((events - expected) ** 3) / variance**1.5 if variance else 0,
         may_be_told=are_small_counts or persons.of(events > 0) >= FEW_PERSONS,
-    )
-
-
-def effective_size_of(observed: Observations, weights: np.ndarray, person: np.ndarray) -> EffectiveSize:
-    """`weights` are the rows' shares in the rate, which hold their exposure."""
-    return EffectiveSize(
-        exposure=float(weights.sum() ** 2 / (weights**2 / observed.exposure_of_rows).sum()),
-        persons=observed.tally.effective_size(weights, person),
     )

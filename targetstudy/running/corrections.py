@@ -47,6 +47,7 @@ class Correction(Enum):
     CHANGES = "every gap's change is now tested, at every site and in their total, and so is its trend"
     WITHIN_SITES = "a report of several sites now gives the gap within them, and that between them"
     ALLOTMENT = "people of no known group are now allotted, and a finding stands that holds with them too"
+    THIN_LEVELS = "under an outside standard, a proportion's interval now allows for a thin level that had no event"
     LAST_DIGITS = "two estimates that differ only in their fits' last digits are now rounded as the same"
     FORMULAS = "formulas that hold 0 because they were never calculated are now refused"
 

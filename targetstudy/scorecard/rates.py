@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from targetstudy.estimation.evaluation import Evaluation
-from targetstudy.estimation.event_rates import Dispersion, dispersion_of, effective_size_of
+from targetstudy.estimation.event_rates import Dispersion, EffectiveSize, dispersion_of
 from targetstudy.estimation.formulas import Average, Mean
 from targetstudy.estimation.linearization import Linearization
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE
@@ -162,7 +162,10 @@ class RateEstimator:
         denominator = self._denominator
         observed = denominator.observed[at_level]
         weights = observed.exposure_of_rows * (1 if denominator.weights is None else denominator.weights[at_level])
-        size = effective_size_of(observed, weights, denominator.person[at_level])
+        size = EffectiveSize(
+            exposure=weights.sum() ** 2 / (weights**2 / observed.exposure_of_rows).sum(),
+            persons=observed.tally.effective_size(weights, denominator.person[at_level]),
+        )
         rate = self._dispersion.event_rate(mean.rate, mean.error, size)
         freedom = max(min(mean.freedom, mean.counts.persons - 1), 1)
 

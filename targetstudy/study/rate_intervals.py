@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
-from targetstudy.estimation.event_rates import EffectiveSize, EventRate, effective_size_of
+from targetstudy.estimation.event_rates import EffectiveSize, EventRate
 from targetstudy.estimation.formulas import Average
 from targetstudy.estimation.places import FULL_SAMPLE, POOLED_PLACE, with_pooled
 from targetstudy.numerics.inference import ABOVE, BELOW, Bounded, difference_interval, ratio_interval
@@ -17,6 +17,7 @@ from targetstudy.study.frequent_users import has_frequent_users
 from targetstudy.study.linearized import series_errors
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair, Side
+from targetstudy.study.thin_levels import size_where_events_fall
 
 
 def event_rates(events: Events, series: Series, side: Side, mean: Estimates) -> list[EventRate]:
@@ -46,7 +47,10 @@ def _effective_sizes(events: Events, series: Series, side: Side) -> list[Effecti
     population = series.populations[side]
     rows = population.observed
     weights = analysis.full.weighted(1.0 if series.is_crude else population.weight, rows)[:, FULL_SAMPLE]
-    pooled = effective_size_of(events.observations(series, rows), weights, analysis.person[rows.index])
+    pooled = EffectiveSize(
+        exposure=size_where_events_fall(events, series, side),
+        persons=analysis.tally[rows.index].effective_size(weights, analysis.person[rows.index]),
+    )
 
     exposure = with_pooled(analysis.records.by_window(rows).sums(analysis.full.weighted(1.0, rows)))[:, FULL_SAMPLE]
     size = events.size_of(series, side)

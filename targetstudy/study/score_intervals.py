@@ -9,14 +9,18 @@ import numpy as np
 from scipy.special import stdtrit
 
 from targetstudy.estimation.bootstrap import Estimates
+from targetstudy.estimation.places import POOLED_PLACE
 from targetstudy.numerics.inference import Bounded, difference_interval, ratio_interval, wilson
+from targetstudy.running.corrections import Correction
 from targetstudy.study.basic_measures import BasicMeasures
 from targetstudy.study.events import Events
 from targetstudy.study.freedom import persons_freedom
 from targetstudy.study.series import Series
 from targetstudy.study.sides import Pair, Side
+from targetstudy.study.thin_levels import size_where_events_fall
 
 _FEW_EVENTS = 11
+_FAR_FEWER = 0.8
 
 
 def has_few_events(events: Events, series: Series) -> np.ndarray:
@@ -28,20 +32,33 @@ def has_few_events(events: Events, series: Series) -> np.ndarray:
 def effective_size(events: Events, series: Series, side: Side, mean: Estimates) -> np.ndarray:
     """For a group's proportion: how many independent records would be as precise, and no more than it has."""
     records = events.size_of(series, side).records[series.places]
-    return np.asarray(np.fmin(_equally_precise_records(mean, records), records))
+    return _allowing_for_thin_levels(events, series, side, np.fmin(_equally_precise_records(mean, records), records))
+
+
+def _allowing_for_thin_levels(events: Events, series: Series, side: Side, size: np.ndarray) -> np.ndarray:
+    """An outside standard can give a thin level far more weight than either group would."""
+    if series.is_crude or not series.populations[side].setting.outside:
+        return size
+    share_left = size_where_events_fall(events, series, side) / size[POOLED_PLACE]
+    return size * share_left if share_left < _FAR_FEWER and Correction.THIN_LEVELS.applies() else size
 
 
 def where_events_are_few(events: Events, series: Series, usual: BasicMeasures, freedom: np.ndarray) -> BasicMeasures:
     """Resamples of a few events hold too few. Wilson's interval at the effective size, combined as Newcombe does."""
-    few = has_few_events(events, series)
+    if not series.measurement.outcome.is_proportion:
+        return usual
+    records = Pair.by_side(lambda side: events.size_of(series, side).records[series.places])
+    as_resampled = Pair.by_side(lambda side: _equally_precise_records(usual.means[side], records[side]))
+    sizes = Pair.by_side(lambda side: _allowing_for_thin_levels(events, series, side, as_resampled[side]))
+    few = has_few_events(events, series) | np.less(sizes, as_resampled)
     if not few.any():
         return usual
+
     t = _t_quantile(events, freedom)
 
     def with_score_interval(side: Side) -> Estimates:
         mean = usual.means[side]
-        size = _equally_precise_records(mean, events.size_of(series, side).records[series.places])
-        score = wilson(mean.estimate.clip(0, 1), size, t)
+        score = wilson(mean.estimate.clip(0, 1), sizes[side], t)
         return _with_bounds_where(few[side], mean, score.lower, score.upper)
 
     means = Pair.by_side(with_score_interval)

@@ -66,6 +66,7 @@ def test_a_scorecard_of_observed_over_expected(tmp_path):
     text = rendered(tmp_path, simple_scorecard(measures=[measure]), frame)
     black = frame[frame.race == "Black"]
     assert f"{black.y.sum():,} / {black.risk.sum():,.1f}" in text and "Events / expected readmissions" in text
+    assert "The sum of y, over that of risk" in text
     assert "per expected readmission" in text and text.count("may already adjust for what is not allowable") >= 2
 
 

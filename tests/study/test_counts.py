@@ -244,3 +244,49 @@ def test_counts_given_as_weights_draw_a_warning():
 def test_totals_given_as_records_draw_a_warning():
     with pytest.warns(StudyWarning, match="name their column in data.count"):
         run(small_scorecard(type="rate", exposure="n") | {"data": {}}, small_table())
+
+
+@pytest.mark.parametrize("intervals", ["linearized", "bootstrap"])
+@pytest.mark.parametrize("outcome", [{"type": "rate", "exposure": "n"}, {"events": "k"}])
+def test_a_thin_age_with_no_events_makes_no_false_disparity(outcome, intervals):
+    """Both groups have 3, 5 and 25 events in 1,000 at the three ages. The 60 oldest of one happen to have none."""
+    rows = pd.DataFrame({"race": np.repeat(["Black", "White"], 3), "age": list("abc") * 2})
+    rows["n"] = [30_000, 4000, 60, 500_000, 400_000, 300_000]
+    rows["k"] = [99, 21, 0, 1500, 2000, 7500]
+    standard = {"column": "age", "shares": {"a": 53, "b": 30, "c": 17}}
+    mapping = small_scorecard(**outcome) | {"allowable": ["age"], "standard": standard, "intervals": intervals}
+    row = compared(run(mapping | {"bootstrap": {"replicates": 200}}, rows))
+    assert row.standardized < 0.6 * row.expected
+    assert row.lower < 0 < row.upper and row.finding == "unclear"
+
+
+def test_a_cost_is_no_count_of_independent_events():
+    rate = {"type": "rate", "exposure": "n"}
+    with pytest.raises(StudyError, match=r"comes to over 100 for each person.*use records"):
+        run(small_scorecard(**rate), small_table().assign(k=lambda rows: 400 * rows.n))
+    with pytest.warns(StudyWarning, match="over 5 events a person"):
+        run(small_scorecard(**rate), small_table().assign(k=lambda rows: 8 * rows.n))
+    with pytest.raises(StudyError, match=r"in row 3, where data.count is 0. Events need persons"):
+        run(small_scorecard(**rate), small_table(n=0))
+
+
+@pytest.mark.parametrize("column", ["n", "k"])
+def test_a_publishers_suppressed_count_is_not_read_as_its_limit(column):
+    rows = small_table(k=5).astype({column: int}).astype({column: str})
+    rows.loc[2, column] = "<11"
+    with pytest.raises(StudyError, match='holds "<11", which is no count'):
+        run(small_scorecard({"types": {column: "lab"}}, events="k"), rows)
+
+
+def test_an_exposure_that_ignores_the_count_draws_a_warning():
+    with pytest.warns(StudyWarning, match=r"such as 3 \* n for three years"):
+        run(small_scorecard(type="rate", exposure="3"), small_table())
+
+
+@pytest.mark.parametrize(
+    ("level", "warns"), [("All races", True), ("Both sexes", True), ("All other races", False), ("Allegheny", False)]
+)
+def test_a_row_that_adds_up_the_others_draws_a_warning(level, warns):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        run(small_scorecard(events="k"), small_table(race=level))
+    assert any("counted twice" in str(warning.message) for warning in caught) == warns

@@ -220,7 +220,7 @@ def test_no_exposure_is_counted_out_and_never_divided_by():
     frame = members(10, visits=1)
     frame.loc[:59, "months"] = 0
     frame.loc[60:99, "months"] = np.nan
-    with pytest.warns(StudyWarning, match="events of visits are in records whose exposure is zero"):
+    with pytest.warns(StudyWarning, match="events of visits are in records whose exposure is zero or missing"):
         study = run(rate_study(**PLAIN), frame)
     flow = study.details["flow"]
     excluded = flow[flow.group.isna()].set_index("kind").excluded
@@ -242,6 +242,43 @@ def test_what_cannot_be_is_refused_with_its_row(column, value, message):
     frame.loc[7, column] = value
     with pytest.raises(StudyError, match=message):
         run(rate_study(**PLAIN), frame)
+
+
+@pytest.mark.parametrize("lacking", [0, np.nan])
+def test_a_few_records_with_no_exposure_and_many_events_withhold_the_finding(lacking):
+    frame = members(15, persons=3000, visits=1)
+    mapping = simple_scorecard(measures=[RATE], privacy=UNMASKED)
+    assert compared(run(mapping, frame)).finding == "worse"
+    frame.loc[frame[frame.race == "Black"].visits.nlargest(60).index, "months"] = lacking
+    with pytest.warns(StudyWarning, match="exposure is zero or missing"):
+        study = run(mapping, frame)
+    assert compared(study).finding == "withheld"
+    assert "of the Black group’s events are in records that have no exposure" in " ".join(
+        study.details["verdicts"].finding
+    )
+
+
+def test_the_faults_of_a_join_to_the_visits_draw_warnings():
+    frame = members(16, visits=1)
+    mapping = rate_study(**PLAIN | {"data": {"person": "id"}})
+    with pytest.warns(StudyWarning, match=r"sometimes missing, and never zero.*coalesce"):
+        run(mapping, frame.assign(visits=frame.visits.replace(0, np.nan)))
+    row_for_each = frame.loc[frame.index.repeat(frame.visits.clip(lower=1))]
+    with pytest.warns(StudyWarning, match="their exposure is counted again"):
+        run(mapping, row_for_each.assign(visits=row_for_each.visits.clip(upper=1)))
+
+    with warnings.catch_warnings(action="error", category=StudyWarning):
+        run(mapping, members(16, visits=12).assign(months=1))
+        run(mapping, members(16, visits=12).assign(months=1, visits=lambda frame: frame.sbp))
+
+
+def test_a_margin_or_a_target_that_is_written_per_thousand_draws_a_warning():
+    advice = "is for one unit of exposure.*Write 20 per 1,000 member-years as 0.02"
+    with pytest.warns(StudyWarning, match=f"the threshold of visits {advice}"):
+        run(rate_study(outcomes=[RATE | {"threshold": 20}]), members(17))
+    plan = {"measure": "visits", "stratifier": "race", "level": "Black", "target": {"difference": 50}}
+    with pytest.warns(StudyWarning, match=f"target.difference is 50, which {advice}"):
+        run(simple_scorecard(measures=[RATE], plans=[plan]), members(17))
 
 
 @pytest.mark.parametrize("lacking", [0, np.nan])

@@ -78,6 +78,8 @@ def _people(view: ScorecardView, row: ScorecardRow) -> str:
         return ""
     more_events = row.excess if measure.adverse else -row.excess
     amount = _more_or_fewer(more_events)
+    if measure.is_rate:
+        amount += " events"
     counted = measure.exposure_unit if measure.is_rate else view.counted(measure.name)
     whose = f"the {row.level} group’s {total_cell(row.denominator)} {counted}"
     where = f"among {whose}"

@@ -63,8 +63,10 @@ def _exclusions(view: ScorecardView, measure: Measure) -> list[_RuleLine]:
 
 
 def _outcome(measure: Measure) -> _RuleLine:
+    if measure.is_rate:
+        return _line("The outcome", f"The sum of {measure.value or measure.name}, over that of {measure.exposure}")
     repeated = measure.repeated or {}
-    expressions = [measure.value, *repeated.values(), measure.event, measure.time, measure.competing]
+    expressions = [measure.value, measure.events, *repeated.values(), measure.event, measure.time, measure.competing]
     return _line("The outcome", "; ".join(filter(None, expressions)) or measure.name)
 
 
