@@ -237,7 +237,7 @@ def print_table(pool, heads, measure, names, *arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--studies", type=int, default=1000, help="for each row of the first table")
+    parser.add_argument("--studies", type=int, default=800, help="for each row of the first table")
     studies = parser.parse_args().studies
     machine()
     with ProcessPoolExecutor() as pool:
