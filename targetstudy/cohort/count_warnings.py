@@ -18,6 +18,8 @@ _ROWS_OF_A_TINY_TABLE = 1_000
 _LEAST_MEAN_COUNT = 2
 _MANY_EVENTS_IN_A_RECORD = 20
 _MANY_INDEPENDENT_EVENTS = 5
+_SELDOM_TIED_EVENTS = 10
+_TIES_BEYOND_CHANCE = 4
 _OF_THE_OTHER_ROWS = re.compile(r"(?i)(all|both)( (?!other)\w+){0,3}|(grand |sub)?totals?|overall|statewide")
 
 
@@ -62,6 +64,20 @@ def warn_of_a_rates_totals(
         warn(
             f"{outcome.name} has over {_MANY_INDEPENDENT_EVENTS} events a person, and a table of counts takes them as "
             f"independent. So many seldom are, and the intervals are then far too narrow: use records. {if_meant}"
+        )
+
+
+def warn_of_repeated_events(outcome: Outcome, events: np.ndarray, data: Data) -> None:
+    """Events counted by age, and joined to a census by age and sex, come once for each sex."""
+    numbers, rows_with_each = np.unique(events[events > 0], return_counts=True)
+    if np.count_nonzero(numbers >= _SELDOM_TIED_EVENTS) < _TIES_BEYOND_CHANCE or is_vouched_for(data, outcome.name):
+        return
+    copies = np.gcd.reduce(rows_with_each)
+    if copies > 1:
+        warn(
+            f"each number of events of {outcome.name} comes in {copies} rows, so they may all be counted {copies} "
+            "times. Count the events by every column that the census has, and see that no row is given twice. If "
+            f'that is right, list "{outcome.name}" under data.real_values.'
         )
 
 

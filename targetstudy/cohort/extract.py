@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from targetstudy.cohort import idle_rules, values
 from targetstudy.cohort.account import Account
-from targetstudy.cohort.count_warnings import warn_of_counts_as_weights, warn_of_rows_of_totals
+from targetstudy.cohort.count_warnings import warn_of_counts_as_weights, warn_of_repeated_events, warn_of_rows_of_totals
 from targetstudy.cohort.counts import check_events, cut_into_parts, row_counts
 from targetstudy.cohort.covariate_values import covariate_values
 from targetstudy.cohort.criteria import meets_base_criteria
@@ -279,6 +279,7 @@ class Extractor:
             key, rule = next(iter(measurement.sql.items()))
             with self._faults_under(f"{measurement.key}.{key} ({rule[:_QUOTED_CHARACTERS]})"):
                 check_events(self.evaluate(rule), counts, is_rate=measurement.outcome.is_rate)
+            warn_of_repeated_events(measurement.outcome, events, self.protocol.data)
 
     def _parameter_values(self) -> dict[str, pd.Categorical]:
         parameters = {}

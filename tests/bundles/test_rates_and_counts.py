@@ -11,7 +11,7 @@ from counted_tables import table
 from helpers import DESIGNS, ROOT, UNMASKED, cli, protocol, run, simple_scorecard, succeed, write_study
 from member_years import RATE, members
 
-from targetstudy import StudyError
+from targetstudy import StudyError, StudyWarning
 from targetstudy.estimation import fits
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore::targetstudy.StudyWarning")]
@@ -101,3 +101,10 @@ def test_an_admission_with_no_cell_in_the_census_is_refused(recipe):
     mapping, visits, census = recipe
     with pytest.raises(StudyError, match=r"data\.count is missing in row"):
         run(mapping, {"visits": visits, "census": census.reset_index()[1:]})
+
+
+def test_events_joined_to_a_finer_census_draw_a_warning(recipe):
+    mapping, visits, census = recipe
+    by_sex = pd.concat([census.assign(sex="F"), (census - 900).assign(sex="M")]).reset_index()
+    with pytest.warns(StudyWarning, match="admissions comes in 2 rows, so they may all be counted 2 times"):
+        run(mapping, {"visits": visits, "census": by_sex})

@@ -10,6 +10,7 @@ from counted_tables import as_counts, differences, table, written_out
 from helpers import DEATH, DESIGNS, MEANS, UNMASKED, compared, one, pooled, protocol, run, scorecard, simple_scorecard
 
 from targetstudy import Protocol, StudyError, StudyWarning
+from targetstudy.cohort.count_warnings import warn_of_repeated_events
 
 pytestmark = pytest.mark.filterwarnings("ignore::targetstudy.StudyWarning")
 
@@ -290,3 +291,14 @@ def test_a_row_that_adds_up_the_others_draws_a_warning(level, warns):
     with warnings.catch_warnings(record=True, action="always") as caught:
         run(small_scorecard(events="k"), small_table(race=level))
     assert any("counted twice" in str(warning.message) for warning in caught) == warns
+
+
+@pytest.mark.parametrize("copies", [1, 2, 3])
+def test_repeated_events_are_told_from_chance_ties(copies):
+    rng = np.random.default_rng(0)
+    spec = Protocol.from_dict(small_scorecard(events="k"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        for _ in range(1000):
+            expected = rng.uniform(30, 100) * rng.lognormal(0, 0.5, rng.integers(8, 200))
+            warn_of_repeated_events(spec.measures[0], np.tile(rng.poisson(expected), copies), spec.data)
+    assert len(caught) == (0 if copies == 1 else 1000)
