@@ -245,10 +245,11 @@ class Extractor:
 
     def _take_outcome(self, measurement: Measurement) -> None:
         """Values that do not fit the outcome's type are refused later, and only among the enrolled."""
+        columns = {}
         answers = {}
         for key, rule in measurement.sql.items():
             with self._faults_under(f"{measurement.key}.{key} ({rule[:_QUOTED_CHARACTERS]})"):
-                column = self.evaluate(rule)
+                column = columns[key] = self.evaluate(rule)
                 answers[key] = values.as_numbers(column)
                 idle_rules.warn_of_limits(measurement.outcome, column, self.protocol.data)
         if len(answers) < len(measurement.sql):
@@ -260,6 +261,7 @@ class Extractor:
             self.taken[days_column(measurement.number)] = days
         elif measurement.outcome.is_rate or measurement.outcome.events:
             self._take_events(measurement, *answers.values())
+            self._check_events_of_counts(measurement, columns)
         else:
             (only_answer,) = answers.values()
             self.taken[value_column(measurement.number)] = only_answer
@@ -267,19 +269,23 @@ class Extractor:
 
     def _take_events(self, measurement: Measurement, events: np.ndarray, exposure: np.ndarray | None = None) -> None:
         """Over a rate's exposure, or else over the persons of a table of counts."""
-        counts = np.asarray(self.taken[COUNT]) if COUNT in self.taken else None
-        divisor = counts if exposure is None else exposure
+        divisor = self.taken.get(COUNT) if exposure is None else exposure
         if divisor is None:  # The counts had a fault.
             return
         self.taken[events_column(measurement.number)] = events
-        self.taken[value_column(measurement.number)] = events_over_exposure(events, divisor)
+        self.taken[value_column(measurement.number)] = events_over_exposure(events, np.asarray(divisor))
         if exposure is not None:
             self.taken[exposure_column(measurement.number)] = exposure
-        if counts is not None:
-            key, rule = next(iter(measurement.sql.items()))
-            with self._faults_under(f"{measurement.key}.{key} ({rule[:_QUOTED_CHARACTERS]})"):
-                check_events(self.evaluate(rule), counts, is_rate=measurement.outcome.is_rate)
-            warn_of_repeated_events(measurement.outcome, events, self.protocol.data)
+
+    def _check_events_of_counts(self, measurement: Measurement, columns: dict[str, TypedColumn]) -> None:
+        """`columns` are the measurement's rules as evaluated. The first is its events."""
+        if COUNT not in self.taken:
+            return
+        key, rule = next(iter(measurement.sql.items()))
+        with self._faults_under(f"{measurement.key}.{key} ({rule[:_QUOTED_CHARACTERS]})"):
+            check_events(columns[key], np.asarray(self.taken[COUNT]), is_rate=measurement.outcome.is_rate)
+        events = np.asarray(self.taken[events_column(measurement.number)])
+        warn_of_repeated_events(measurement.outcome, events, self.protocol.data)
 
     def _parameter_values(self) -> dict[str, pd.Categorical]:
         parameters = {}

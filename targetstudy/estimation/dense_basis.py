@@ -64,9 +64,8 @@ class DenseBasis:
     def predict(self, coefficients: np.ndarray, link: Link) -> np.ndarray:
         """Each cell's prediction, from coefficients in the model's coordinates."""
         resamples = coefficients.shape[1]
-        signed = self.inward @ (
-            -coefficients if link is Link.LOGIT else coefficients
-        )  # `logistic` takes minus the logit.
+        # `logistic` takes minus the logit.
+        signed = self.inward @ (-coefficients if link is Link.LOGIT else coefficients)
         predicted = np.empty((len(self.matrix), resamples))
         for run, rows in self.runs(resamples):
             np.matmul(rows, signed, out=predicted[run])

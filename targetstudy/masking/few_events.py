@@ -78,7 +78,7 @@ def few_events(disclosure: DisclosureRisk, series: Series, side: Side) -> FewEve
             moves.append(move)
     if not moves:
         return None
-    return FewEvents(max(moves), effective_size=float(1 / (weight @ (weight / exposure))))
+    return FewEvents(max(moves), effective_size=observed.effective_exposure(weight))
 
 
 def _is_standardized(series: Series, population: Population) -> bool:

@@ -67,6 +67,10 @@ class Observations:
     def weighted_mean(self, survey_weights: np.ndarray | None) -> float:
         return float(np.average(self.values, weights=self.tally.weights(with_exposure(survey_weights, self.exposure))))
 
+    def effective_exposure(self, of_rows: np.ndarray) -> float:
+        """Kish's, given each row's weight: the evenly weighted exposure, or records, that would be as precise."""
+        return float(np.divide(of_rows.sum() ** 2, of_rows @ (of_rows / self.exposure_of_rows)))
+
     @property
     def one_event(self) -> float:
         """How far one more event would move the mean, times the records."""

@@ -58,9 +58,6 @@ class Tally:
             return float(values.mean()) if len(values) else np.nan
         return float(values @ self.counts / self.counts.sum()) if len(values) else np.nan
 
-    def variance(self, values: np.ndarray) -> float:
-        return self.mean((values - self.mean(values)) ** 2)
-
     def quantiles(self, values: np.ndarray, at: Sequence[float] | np.ndarray, *, lower: bool = False) -> np.ndarray:
         """As NumPy gives them for the records: between the two nearest values, or else the `lower` of them."""
         if self.counts is None:

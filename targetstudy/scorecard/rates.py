@@ -163,7 +163,7 @@ class RateEstimator:
         observed = denominator.observed[at_level]
         weights = observed.exposure_of_rows * (1 if denominator.weights is None else denominator.weights[at_level])
         size = EffectiveSize(
-            exposure=weights.sum() ** 2 / (weights**2 / observed.exposure_of_rows).sum(),
+            exposure=observed.effective_exposure(weights),
             persons=observed.tally.effective_size(weights, denominator.person[at_level]),
         )
         rate = self._dispersion.event_rate(mean.rate, mean.error, size)

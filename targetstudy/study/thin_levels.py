@@ -25,10 +25,11 @@ def size_where_events_fall(events: Events, series: Series, side: Side) -> float:
     analysis = events.analysis
     population = series.populations[side]
     rows = population.observed
-    exposure = events.observations(series, rows).exposure_of_rows
+    observed = events.observations(series, rows)
+    exposure = observed.exposure_of_rows
     weight = analysis.full.weighted(1.0 if series.is_crude else population.weight, rows)[:, FULL_SAMPLE]
     weight = weight / weight.sum()
-    kish = float(np.divide(1, weight @ (weight / exposure)))
+    kish = observed.effective_exposure(weight)
     if series.is_crude or not kish < _EVEN * exposure.sum():
         return kish
 
