@@ -109,3 +109,8 @@ def plural(name: str) -> str:
     if " and " in name or name.endswith("s"):
         return "populations"
     return f"{name[:-1]}ies" if name.endswith("y") else f"{name}s"
+
+
+def counting(count: int, noun: str) -> str:
+    """`1 comparison`, or `1,200 comparisons`."""
+    return f"{count:,} {noun if count == 1 else plural(noun)}"

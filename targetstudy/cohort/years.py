@@ -17,7 +17,7 @@ from targetstudy.protocol.model import AnyProtocol, Protocol
 NO_DAY = np.datetime64("NaT", "D")
 _STRAY_SHARE = 0.1
 _UNLIKELY = 0.001
-_MONTH_NAMES = (
+MONTH_NAMES = (
     *("January", "February", "March", "April", "May", "June"),
     *("July", "August", "September", "October", "November", "December"),
 )
@@ -103,7 +103,7 @@ def months_covered(days: np.ndarray, tally: Tally = ONE_EACH) -> np.ndarray:
 def months_in_words(months: np.ndarray) -> str:
     """Such as `January to March and June`. Days are not given, since the first and last are single patients'."""
     runs = unbroken_runs(months.astype(int))
-    return listing(from_to(_MONTH_NAMES[first % 12], _MONTH_NAMES[last % 12]) for first, last in runs)
+    return listing(from_to(MONTH_NAMES[first % 12], MONTH_NAMES[last % 12]) for first, last in runs)
 
 
 def short_year(protocol: Protocol, frame: pd.DataFrame, most_periods: int) -> str | None:

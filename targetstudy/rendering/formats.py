@@ -1,6 +1,7 @@
 """Turns a report's Markdown into HTML, PDF and Word, with pandoc for all three and then Typst for the PDF."""
 
 import datetime as dt
+import json
 import os
 import re
 import shutil
@@ -12,6 +13,7 @@ from typing import Any
 
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.rendering.manuscript import Manuscript
+from targetstudy.rendering.pagination import Position, paginated
 from targetstudy.rendering.pandoc import pandoc_program
 from targetstudy.rendering.word import styled_reference
 
@@ -64,18 +66,18 @@ class Converter:
         source = self.folder / "report.typ"
         options = [f"--template={_ASSETS / 'report.typ'}", "--extract-media=media"]
         body = self._pandoc(self.manuscript.markdown, "typst-smart", *options)
-        source.write_bytes(self.typst_preamble.encode() + body)
-        foreign = _beyond_our_fonts(source.read_text(encoding="utf-8"))
+        text = self.typst_preamble + body.decode()
+        source.write_bytes(text.encode())
+        foreign = _beyond_our_fonts(text)
+        compiler = _compiler(source, system_fonts=bool(foreign))
+
+        def ends_of_parts(trial: str) -> list[Position]:
+            source.write_bytes(trial.encode())
+            return [Position(**end) for end in json.loads(compiler.query("<end-of-part>", field="value"))]
+
         try:
-            return bytes(
-                _typst(
-                    source,
-                    system_fonts=bool(foreign),
-                    format="pdf",
-                    pdf_standards="a-2a",
-                    timestamp=self.epoch,
-                )
-            )
+            source.write_bytes(paginated(text, ends_of_parts).encode())
+            return bytes(compiler.compile(format="pdf", pdf_standards="a-2a", timestamp=self.epoch))
         except typst.TypstError as error:
             if foreign and re.search("font|glyph|displayed", error.message):
                 raise StudyError(
@@ -124,11 +126,11 @@ def as_png(figures: list[str], folder: Path) -> list[bytes]:
     foreign = _beyond_our_fonts("".join((folder / path).read_text(encoding="utf-8") for path in figures))
     if foreign:
         warn(f"figures in the Word file need an installed font for {listing(foreign, most=6)}. Check that they show.")
-    pictures = _typst(source, system_fonts=bool(foreign), format="png", ppi=200)
+    pictures = _compiler(source, system_fonts=bool(foreign)).compile(format="png", ppi=200)
     return pictures if isinstance(pictures, list) else [pictures]
 
 
-def _typst(source: Path, *, system_fonts: bool, **options: Any) -> Any:
+def _compiler(source: Path, *, system_fonts: bool) -> Any:
     """The machine's fonts are used only where ours fall short, so that a PDF is the same everywhere."""
     import typst
 
@@ -138,12 +140,8 @@ def _typst(source: Path, *, system_fonts: bool, **options: Any) -> Any:
     for font in _font_files():
         shutil.copyfile(font, fonts / font.name)
     paths = [str(fonts), *filter(None, os.environ.get("TYPST_FONT_PATHS", "").split(os.pathsep))]
-    return typst.compile(
-        str(source),
-        root=str(source.parent),
-        font_paths=paths,
-        ignore_system_fonts=not system_fonts,
-        **options,
+    return typst.Compiler(
+        str(source), root=str(source.parent), font_paths=[*paths], ignore_system_fonts=not system_fonts
     )
 
 

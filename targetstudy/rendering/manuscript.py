@@ -10,7 +10,7 @@ from targetstudy.exhibits.common.blocks import text
 from targetstudy.rendering.notebook import cell_options
 
 FIGURE = re.compile(
-    r"(?P<opening>::: \{#fig-(?P<name>[\w-]+)(?: \.tall)?\}\n\n!\[\]\()data:image/svg\+xml;base64,(?P<svg>[\w+/=]+)"
+    r"(?P<opening>::: \{#fig-(?P<name>[\w-]+)\}\n\n!\[\]\()data:image/svg\+xml;base64,(?P<svg>[\w+/=]+)"
 )
 
 

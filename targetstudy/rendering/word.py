@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from itertools import product
 from pathlib import Path
 
 OFFICE = "http://schemas.openxmlformats.org"
@@ -28,7 +29,7 @@ _CONTENT_TYPE = (
 def styled_reference(default: bytes, assets: Path, accent: str | None = None) -> bytes:
     with zipfile.ZipFile(io.BytesIO(default)) as archive:
         parts = {name: archive.read(name).decode() for name in archive.namelist()}
-    ours = (assets / "word-styles.xml").read_text(encoding="utf-8")
+    ours = (assets / "word-styles.xml").read_text(encoding="utf-8") + _cell_styles()
     ours = ours.replace("004C78", accent.upper()) if accent else ours
     styles = parts["word/styles.xml"]
     for name in re.findall(r'w:styleId="(\w+)"', ours):
@@ -49,3 +50,19 @@ def styled_reference(default: bytes, assets: Path, accent: str | None = None) ->
         for name, content in parts.items():
             archive.writestr(zipfile.ZipInfo(name), content)
     return packed.getvalue()
+
+
+def _cell_styles() -> str:
+    """Such as `Cell Right Dense Kept`: set right, in the smaller type, and on one page with the next row."""
+    half_points = {"": 17, " Dense": 16}
+    keeping = {"": "", " Kept": "<w:keepNext/>"}
+    styles = []
+    for align, size, kept in product(("Left", "Right", "Center"), half_points, keeping):
+        name = f"Cell {align}{size}{kept}"
+        styles.append(
+            f'<w:style w:type="paragraph" w:customStyle="1" w:styleId="{name.replace(" ", "")}">'
+            f'<w:name w:val="{name}"/><w:basedOn w:val="Normal"/><w:qFormat/>'
+            f'<w:pPr>{keeping[kept]}<w:spacing w:before="30" w:after="30"/><w:jc w:val="{align.lower()}"/></w:pPr>'
+            f'<w:rPr><w:sz w:val="{half_points[size]}"/></w:rPr></w:style>'
+        )
+    return "".join(styles)

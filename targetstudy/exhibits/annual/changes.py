@@ -40,12 +40,19 @@ def _widths_from_zero(change: Estimate) -> float:
 def changes_in_words(batch: AnnualView[Key], *, is_brief: bool) -> list[str]:
     """For the first page: a paragraph for each of the clearest."""
     movements = clear_movements(batch)
-    told = list(movements)[:_MOST_IN_WORDS]
+    # A group can be in two stratifiers, as under two records of race, and its change is told once.
+    by_story = {_story_of(batch, moved[0]): comparison for comparison, moved in reversed(movements.items())}
+    told = [comparison for comparison in movements if comparison in by_story.values()][:_MOST_IN_WORDS]
     # One gap that widened is told, even where two that narrowed are clearer.
     worsened = [comparison for comparison in movements if _has_worsened(batch, movements[comparison])]
     if worsened and worsened[0] not in told:
         told[-1] = worsened[0]
     return [_paragraph(batch, movements[comparison], is_brief=is_brief) for comparison in told]
+
+
+def _story_of(batch: AnnualView[Key], movement: Movement[Key]) -> tuple[str, str, str, ChangeFinding | None]:
+    about = batch.describe(movement.comparison)
+    return about.scale.outcome.name, about.group, movement.site, batch.findings.finding(movement)
 
 
 def _has_worsened(batch: AnnualView[Key], movements: list[Movement[Key]]) -> bool:

@@ -1,11 +1,9 @@
 """The box that an annual report opens with, which must leave room on its page for a picture."""
 
-import math
-import re
-from collections.abc import Sequence
 from typing import Protocol
 
 from targetstudy.exhibits.common.blocks import callout
+from targetstudy.exhibits.common.page_room import printed_lines
 
 _LETTERS_A_LINE = 88
 _MOST_LINES = 19
@@ -20,11 +18,6 @@ class OpeningParagraphs(Protocol):
 def opening_box(paragraphs: OpeningParagraphs) -> str:
     """In full if that leaves room for the picture, and otherwise in brief."""
     in_full = paragraphs(is_brief=False)
-    if _printed_lines(in_full) <= _MOST_LINES:
+    if printed_lines(in_full, _LETTERS_A_LINE) <= _MOST_LINES:
         return callout("note", *in_full)
     return callout("note", *paragraphs(is_brief=True))
-
-
-def _printed_lines(paragraphs: Sequence[str]) -> int:
-    without_markup = (re.sub(r"[\\*]", "", paragraph) for paragraph in paragraphs)
-    return sum(math.ceil(len(paragraph) / _LETTERS_A_LINE) for paragraph in without_markup)

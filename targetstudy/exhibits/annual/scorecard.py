@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from targetstudy.exhibits.annual import reports
+from targetstudy.exhibits.annual.across_reports import across_reports
 from targetstudy.exhibits.annual.changes_table import clear_changes_table
 from targetstudy.exhibits.annual.completeness import completeness_of_scorecards
 from targetstudy.exhibits.annual.plans import plans_section
@@ -13,10 +14,13 @@ from targetstudy.exhibits.annual.scorecard_view import AnnualScorecardView
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, heading, text
 from targetstudy.exhibits.common.within_sites import parts_section
+from targetstudy.exhibits.scorecard.anchors import detail_anchor
 from targetstudy.exhibits.scorecard.explorer import SiteColumn, explorer
+from targetstudy.exhibits.scorecard.findings_grid import findings_grid
 from targetstudy.exhibits.scorecard.not_judged import not_judged
+from targetstudy.exhibits.scorecard.picture import every_finding
 from targetstudy.exhibits.scorecard.sentences import findings_in_words
-from targetstudy.exhibits.scorecard.summary import counted_in_words, findings_grid
+from targetstudy.exhibits.scorecard.summary import counted_in_words
 from targetstudy.exhibits.scorecard.unknown_groups import scorecard_allotted_section
 from targetstudy.protocol.model import ScorecardProtocol
 from targetstudy.results.annual import AnnualScorecardResults
@@ -59,7 +63,9 @@ class AnnualScorecardPassages:
         batch = self._batch
         rows = [row for site in batch.sites for row in batch.judged_rows(site)]
         sites = SiteColumn(wording.capital(batch.site_word), [row.site for row in rows])
-        yield explorer(batch.as_one_scorecard(rows), sites)
+        anchors = [detail_anchor(batch.gaps.comparison_of(row)) if row.is_comparison else None for row in rows]
+        yield across_reports(batch)
+        yield explorer(batch.as_one_scorecard(rows), anchors, sites)
 
     def links(self) -> Iterator[Block]:
         yield reports.links(self._batch)
@@ -77,6 +83,7 @@ def _gaps_of_the_whole(batch: AnnualScorecardView) -> Iterator[Block]:
     if findings := findings_in_words(whole):
         yield from findings
         yield from not_judged(whole)
+        yield from every_finding(whole)
     yield from findings_grid(whole)
     if whole.best_warning:
         yield text(whole.best_warning)

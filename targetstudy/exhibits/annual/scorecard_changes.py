@@ -4,7 +4,7 @@ from targetstudy.annual.gaps import Movement, rows_at
 from targetstudy.errors import plural
 from targetstudy.exhibits.annual.changes import CLEAR
 from targetstudy.exhibits.annual.scorecard_view import AnnualScorecardView
-from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common import periods, wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.common.scale import Quantity, Scale
@@ -53,7 +53,7 @@ class _LastYears:
         """For a table of these lines."""
         notes = [wording.brackets(self._batch.protocol)]
         for part in sorted({change.covers for change in self.changes if change.covers}):
-            notes.append(f"The change is over {part} of both, since one is short.")
+            notes.append(f"The change is over {periods.with_noun(part)} of both, since one is short.")
         if any(change.has(Status.SHARED_SITES) for change in self.changes):
             notes.append(f"Changes are among the {plural(self._batch.site_word)} that have both years.")
         if any(Standing.SUPPRESSED.mark in figures for _label, *figures in lines):
@@ -97,7 +97,7 @@ def gaps_table(batch: AnnualScorecardView) -> TableBlock | None:
     for change in _latest_changes(batch):
         about = batch.describe(change.comparison)
         trend = batch.findings.trend(batch.whole, change.comparison)
-        finding = _finding(batch, change, trend)
+        finding = finding_of_change(batch, change, trend)
         has_unjudged = has_unjudged or finding == _NOT_JUDGED
         lines.append(
             [
@@ -146,7 +146,9 @@ def _amount(scale: Scale, change: Estimate) -> str:
     return scale.with_interval(change, Quantity.DIFFERENCE)
 
 
-def _finding(batch: AnnualScorecardView, change: Movement[Comparison], trend: Movement[Comparison] | None) -> str:
+def finding_of_change(
+    batch: AnnualScorecardView, change: Movement[Comparison], trend: Movement[Comparison] | None
+) -> str:
     of_change = batch.findings.finding(change)
     of_trend = batch.findings.finding(trend) if trend else None
     if of_change in CLEAR:

@@ -7,7 +7,7 @@ from itertools import product
 from targetstudy.cohort.years import places_in_time
 from targetstudy.errors import plural
 from targetstudy.exhibits.annual.study_view import AnnualStudyView, comparison_of
-from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common import periods, wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import UNAVAILABLE, Head, grid
 from targetstudy.exhibits.common.scale import Quantity, Scale
@@ -139,7 +139,7 @@ class ChangesTable(_SitesByYears):
             return [change.notes[0].detail]
         remarks = []
         if change.covers:
-            remarks.append(f"over {change.covers} of both, since one is short")
+            remarks.append(f"over {periods.with_noun(change.covers)} of both, since one is short")
         if earlier := self._before_a_missing_year(year):
             remarks.append(f"since {earlier}")
         if change.fails_a_check:

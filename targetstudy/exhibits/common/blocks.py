@@ -3,17 +3,16 @@
 import base64
 import os
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from great_tables import GT
 
 from targetstudy.exhibits.common.canvas import Chart
+from targetstudy.exhibits.common.table_html import with_cells, with_glosses
 
-_TALL = 3.2
-"""In inches."""
 FIRST_PAGE_FIGURE = "finding"
-"""A figure of this name stays where it is put, however tall it is."""
+"""A figure of this name stays where it is put, even if that leaves a gap."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +22,12 @@ class TableBlock:
     name: str
     caption: str
     table: GT
+    is_dense: bool = False
+    """Whether it needs smaller type to fit a page."""
+    glosses: Sequence[str] = ()
+    """What follows each section's title."""
+    linked_cells: Sequence[str | None] = ()
+    """For the HTML report: each cell's HTML, where it has a link."""
 
     @property
     def ref(self) -> str:
@@ -30,7 +35,15 @@ class TableBlock:
         return f"@tbl-{self.name}"
 
     def markdown(self) -> str:
-        return f"::: {{#tbl-{self.name}}}\n\n{raw_html(self.table.as_raw_html())}\n\n{text(self.caption)}\n:::"
+        html = self.table.as_raw_html()
+        if self.glosses:
+            html = with_glosses(html, self.glosses)
+        body = raw_html(html)
+        if self.linked_cells:  # What they lead to is in the HTML alone, and a dead link would stop Typst.
+            body = f"{html_only(raw_html(with_cells(html, self.linked_cells)))}\n\n{not_in_html(body)}"
+        dense = " .dense" if self.is_dense else ""
+        # Quarto would centre every cell in Word, and takes this key from nowhere else.
+        return f"::: {{#tbl-{self.name}{dense} tbl-align=left}}\n\n{body}\n\n{text(self.caption)}\n:::"
 
 
 @dataclass(frozen=True)
@@ -50,11 +63,9 @@ class FigureBlock:
         return f"@fig-{self.name}"
 
     def markdown(self) -> str:
-        is_tall = self.figure.get_figheight() > _TALL and self.name != FIRST_PAGE_FIGURE
-        classes = " .tall" if is_tall else ""
         image = f'![]({self._address()}){{fig-alt="{_as_attribute(self.alt)}" width=100%}}'
         narrow = f"{html_only(raw_html(self.on_phones))}\n\n" if self.on_phones else ""
-        return f"::: {{#fig-{self.name}{classes}}}\n\n{image}\n\n{narrow}{text(self.caption)}\n:::"
+        return f"::: {{#fig-{self.name}}}\n\n{image}\n\n{narrow}{text(self.caption)}\n:::"
 
     def _address(self) -> str:
         """The image itself, as a data address."""
@@ -110,6 +121,10 @@ def raw_html(html: str) -> str:
 
 def html_only(markdown: str) -> str:
     return f':::: {{.content-visible when-format="html"}}\n\n{markdown}\n\n::::'
+
+
+def not_in_html(markdown: str) -> str:
+    return f':::: {{.content-hidden when-format="html"}}\n\n{markdown}\n\n::::'
 
 
 def strong(plain: str) -> str:

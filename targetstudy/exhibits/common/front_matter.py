@@ -19,7 +19,13 @@ def title(protocol: AnyProtocol, subtitle: str, date: str) -> Iterator[Block]:
     yield f"::: {{.report-subtitle}}\n{text(subtitle)}\n:::"
     byline = " · ".join(filter(None, [", ".join(report.authors), report.organization, date]))
     yield f"::: {{.report-byline}}\n{text(byline)}\n:::"
-    yield masking_notice(protocol)
+    yield from notices(protocol)
+
+
+def notices(protocol: AnyProtocol) -> Iterator[str]:
+    """The warnings under the title."""
+    if notice := masking_notice(protocol):
+        yield notice
     if any(study.data.simulated for study in studies_of(protocol)):
         yield callout(
             "caution",

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 
+from targetstudy.exhibits.common.periods import with_noun
 from targetstudy.exhibits.common.wording import capital
 from targetstudy.results.notes import Note, Notes, Status
 
@@ -21,4 +22,6 @@ def remarks(labelled_notes: Iterable[tuple[str, Notes]]) -> list[str]:
 def _remark(note: Note) -> str:
     if note.status is Status.TOO_MANY_FAILED:
         return "interval withheld, as too many replicates could not be fitted"
+    if note.status in (Status.SOME_WINDOWS, Status.SHARED_WINDOWS):
+        return str(note.status.note(with_noun(note.detail)))
     return str(note)

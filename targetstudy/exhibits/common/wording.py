@@ -149,6 +149,16 @@ def design_title(design: str) -> str:
     return f"Design {design}: {DESIGNS[design]}"
 
 
+def design_cell(design: str) -> str:
+    """For a column, or under a spanner, that is headed Design."""
+    return f"{design}: {DESIGNS[design]}"
+
+
+def designs_key(designs: Sequence[str]) -> str:
+    """For a table that has room only for their numbers."""
+    return f"Designs: {'; '.join(f'{design}, {DESIGNS[design]}' for design in designs)}."
+
+
 def designs_named(designs: Sequence[str]) -> str:
     """Names one design or several, as in "Designs 2 and 3"."""
     noun = "Designs" if len(designs) > 1 else "Design"

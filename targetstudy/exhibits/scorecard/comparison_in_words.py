@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.allotted import allotted_in_words
-from targetstudy.exhibits.common.blocks import strong, text
+from targetstudy.exhibits.common.blocks import led_by
 from targetstudy.exhibits.common.numbers import total_cell
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.standing import sides_of
@@ -18,11 +18,18 @@ def claim(view: ScorecardView, row: ScorecardRow) -> str:
     return f"{view.subject(row)}: worse for {sides.worse_off} than for {sides.other}"
 
 
-def comparison_in_words(view: ScorecardView, row: ScorecardRow) -> str:
+def comparison_in_words(view: ScorecardView, row: ScorecardRow, title: str = "", *, is_brief: bool = False) -> str:
     """For a finding whose figures are shown."""
-    lead = strong(f"{claim(view, row)}.")
-    words = wording.sentences(_rates(view, row), _people(view, row), _of_the_expected(row), *_doubts(view, row))
-    return f"{lead} {text(words)}"
+    return led_by(wording.sentences(title, f"{claim(view, row)}."), figures_in_words(view, row, is_brief=is_brief))
+
+
+def figures_in_words(view: ScorecardView, row: ScorecardRow, *, is_brief: bool = False) -> str:
+    """Plain text. In brief, it leaves out the figures with the people of no known group allotted."""
+    words = [_rates(view, row), _people(view, row), _of_the_expected(row), *_doubts(view, row)]
+    figures = view.allotted(row)
+    if figures and not is_brief:
+        words.append(allotted_in_words(figures, row.level, figures.reference, view.scale(row.measure)) or "")
+    return wording.sentences(*words)
 
 
 def _rates(view: ScorecardView, row: ScorecardRow) -> str:
@@ -31,14 +38,12 @@ def _rates(view: ScorecardView, row: ScorecardRow) -> str:
         raise ValueError(f"the figures of {row.level} are not shown")
     scale = view.scale(row.measure)
     level_rate = scale.mean(row.standardized)
-    expected = scale.mean(row.expected)
+    expected = scale.mean_in_brief(row.expected)
     size = cells.difference(view, row, has_bounds=False).lstrip("−")
-    gap = f"{size} {scale.difference_unit}".strip()
+    gap = size if scale.outcome.is_rate else f"{size} {scale.difference_unit}".strip()
     in_level = f"{_lead(view, row, level_rate)} {level_rate} in the {row.level} group"
-    alike = view.balanced(row.measure, row.stratifier)
-    if alike and _standard_is_the_level(view, row):
-        among = f"among {view.counted(row.measure)} alike in {alike}"
-        return f"{in_level}. In the {row.reference} group, {among}, it was {expected}: a gap of {gap}."
+    if view.balanced(row.measure, row.stratifier) and _standard_is_the_level(view, row):
+        expected += f" among similar {view.counted(row.measure)}"
     return f"{in_level}, and {expected} in the {row.reference} group: a gap of {gap}."
 
 
@@ -120,5 +125,3 @@ def _doubts(view: ScorecardView, row: ScorecardRow) -> Iterator[str]:
     if row.has(Status.SIZE_IN_DOUBT):
         is_for_unknown = TOO_MANY_UNKNOWN in row.notes
         yield f"{'Many have no known group' if is_for_unknown else 'A check fails'}, so the gap’s size is in doubt."
-    if figures := view.allotted(row):
-        yield allotted_in_words(figures, row.level, figures.reference, view.scale(row.measure)) or ""

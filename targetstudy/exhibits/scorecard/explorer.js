@@ -12,7 +12,7 @@
 
   const search = make("input", { type: "search" });
   const menus = heads.flatMap((head, column) => {
-    if ("numbers" in head.dataset || head.textContent === "Group") return [];
+    if ("numbers" in head.dataset) return [];
     const values = [...new Set(rows.map((row) => row.cells[column].textContent))].filter(Boolean);
     const menu = make("select", {}, new Option("Any", ""), ...values.map((value) => new Option(value, value)));
     return [{ column, menu, label: make("label", {}, head.textContent, menu) }];

@@ -5,11 +5,14 @@ from collections.abc import Iterator
 from targetstudy.errors import listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, TableBlock, heading, strong, text
-from targetstudy.exhibits.common.grid import Head, TableCell, grid
+from targetstudy.exhibits.common.grid import Head, Linked, TableCell, grid
 from targetstudy.exhibits.scorecard import cells
+from targetstudy.exhibits.scorecard.anchors import detail_anchor
+from targetstudy.exhibits.scorecard.picture import every_finding
 from targetstudy.exhibits.scorecard.plans import plan_in_words
 from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.standing import is_finding, sides_of, standing_of
+from targetstudy.exhibits.scorecard.summary import first_page_shows_every_finding
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.results.verdicts import Finding
@@ -43,6 +46,8 @@ def largest_section(view: ScorecardView) -> Iterator[Block]:
     if hidden := hidden_findings(view, findings, most=len(findings)):
         yield f"{strong('Found, but not ranked.')} {text(hidden)}"
     yield text(view.best_warning or "")
+    if not first_page_shows_every_finding(view):
+        yield from every_finding(view)
     if view.top or view.protocol.plans:
         yield heading("Plans", 2)
         yield from _plans(view)
@@ -55,6 +60,8 @@ def _is_ranked_as_counted(view: ScorecardView) -> bool:
 def _what_the_table_gives(view: ScorecardView, findings: int) -> str:
     if _is_ranked_as_counted(view):
         return "ranks the gaps as counted. Many may be chance, or come of who is in each group: see each one’s finding."
+    if findings == 1:
+        return "gives the one pair of groups in which one clearly fared worse."
     pairs = f"{len(view.top)} of the {findings} pairs" if findings > len(view.top) else "every pair"
     caveat = "Where intervals overlap, the order could be another."
     return f"gives {pairs} of groups in which one clearly fared worse. {caveat}"
@@ -85,11 +92,13 @@ def _top_table(view: ScorecardView) -> TableBlock:
 
 
 def _line(view: ScorecardView, row: ScorecardRow) -> list[TableCell]:
-    unit = view.scale(row.measure).difference_unit.replace("percentage points", "points")
+    scale = view.scale(row.measure)
+    unit = "" if scale.mean_unit == "%" else scale.difference_unit
+    disparity = f"{view.subject(row)}: {_groups(view, row)}" + (f" ({unit})" if unit else "")
     return [
         str(row.rank),
-        "\u00a0".join([f"{view.subject(row)}: {_groups(view, row)}", *_footnote_marks(row)]),
-        f"{cells.crude_difference(view, row)} {unit}",
+        Linked("\u00a0".join([disparity, *_footnote_marks(row)]), detail_anchor(view.comparison_of(row))),
+        cells.crude_difference(view, row),
         cells.crude_ratio(view, row),
         cells.difference(view, row),
         cells.ratio(view, row),
@@ -113,6 +122,8 @@ def _footnote_marks(row: ScorecardRow) -> list[str]:
 
 def _notes(view: ScorecardView) -> Iterator[str | None]:
     yield "Crude figures compare the rates as counted. Standardized ones compare groups that were first made alike."
+    if any(view.scale(row.measure).mean_unit == "%" for row in view.top):
+        yield "Differences of percents are in percentage points."
     yield wording.brackets(view.protocol)
     is_weighted = any(view.protocol.data_of(view.measures[row.measure]).weight for row in view.top)
     whom = "the group, or in a survey of its population," if is_weighted else "the group"

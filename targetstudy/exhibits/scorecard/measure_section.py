@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common import periods, wording
 from targetstudy.exhibits.common.blocks import Block, heading, paragraphs, strong, text
 from targetstudy.exhibits.common.scale import Quantity
-from targetstudy.exhibits.scorecard.equiplot import equiplot
+from targetstudy.exhibits.scorecard.equiplot import equiplots
 from targetstudy.exhibits.scorecard.measure_table import measure_table
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.labels import in_sentence
@@ -28,13 +28,13 @@ def measure_section(view: ScorecardView, measure: Measure, number: int) -> Itera
     if measure.definition:
         yield paragraphs(measure.definition)
     yield text(wording.sentences(*_what_is_counted(view, measure), *_how_groups_are_compared(view, measure)))
-    yield equiplot(view, measure, number)
     indices = [row for row in view.results.slopes if row.measure == measure.name]
     slopes = [row for row in indices if row.index == "slope"]
     relatives = [row for row in indices if row.index == "relative"]
     for slope, relative in zip(slopes, relatives, strict=True):
         lead = f"The slope over {in_sentence(view.stratifiers[slope.stratifier].title)}."
         yield f"{strong(lead)} {text(_slope_in_words(view, slope, relative))}"
+    yield from equiplots(view, measure, number)
     yield measure_table(view, measure, number)
 
 
@@ -44,7 +44,7 @@ def _what_is_counted(view: ScorecardView, measure: Measure) -> Iterator[str]:
     exclusions = [f"“{criterion.title}”" for criterion in study.eligibility if not criterion.include]
     meeting = f" meeting {listing(inclusions, most=100)}" if inclusions else ""
     covers = view.coverage(measure.name).covers
-    when = f", in {covers}" if covers else ""
+    when = f", {periods.during(covers, study)}" if covers else ""
     yield f"It counts {view.counted(measure.name)}{meeting}{when}."
     if measure.is_rate:
         yield f"Its rate is the total of events over the total of {measure.exposure_unit}."

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock
-from targetstudy.exhibits.common.grid import Head, TableCell, grid, words_of
+from targetstudy.exhibits.common.grid import Head, Linked, TableCell, grid, words_of
 from targetstudy.exhibits.common.remarks import remarks
 from targetstudy.exhibits.scorecard import cells
+from targetstudy.exhibits.scorecard.anchors import detail_anchor, row_anchor
 from targetstudy.exhibits.scorecard.standing import Standing
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.scorecard import ALL, Measure
@@ -70,7 +71,7 @@ def _columns(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) ->
     standardized = [cells.standardized(view, row) if shows_standardized else "" for row in rows]
     expected_width = 13 if shows_standardized else 10.5
     return [
-        _TableColumn(Head("Group", 15.5, "left"), [row.level for row in rows]),
+        _TableColumn(Head("Group", 15.5, "left"), [_group(view, row) for row in rows]),
         _TableColumn(Head(count_title, 14, spanner=_AS_COUNTED), [cells.count(row) for row in rows]),
         _TableColumn(Head(rate_title, 20, spanner=_AS_COUNTED), [cells.starred_rate(view, row) for row in rows]),
         _TableColumn(Head("Own", 7, spanner=_STANDARDIZED), standardized),
@@ -82,6 +83,13 @@ def _columns(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) ->
         _TableColumn(Head("Finding", 11), [cells.finding(row) for row in rows]),
         _TableColumn(Head("Could see", 7.5), [cells.detectable(view, row) for row in rows]),
     ]
+
+
+def _group(view: ScorecardView, row: ScorecardRow) -> TableCell:
+    if not row.is_comparison:
+        return row.level
+    comparison = view.comparison_of(row)
+    return Linked(row.level, to=detail_anchor(comparison), anchor=row_anchor(comparison))
 
 
 def _shows_standardized(view: ScorecardView, rows: list[ScorecardRow]) -> bool:
@@ -123,8 +131,8 @@ def _doubts(view: ScorecardView, measure: Measure, rows: list[ScorecardRow]) -> 
     for note in view.overall(measure.name).notes:
         if note.status in (Status.WEIGHTED, Status.AS_COUNTED, Status.OVER_EXPECTED):
             yield f"{wording.capital(str(note))}."
-    yield from remarks((row.level, _notes_to_remark(row)) for row in rows)
+    yield from remarks((row.level, notes_to_remark(row)) for row in rows)
 
 
-def _notes_to_remark(row: ScorecardRow) -> Notes:
+def notes_to_remark(row: ScorecardRow) -> Notes:
     return tuple(note for note in row.notes if note.status not in _SHOWN_ELSEWHERE)

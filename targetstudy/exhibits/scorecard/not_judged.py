@@ -2,26 +2,26 @@
 
 from collections.abc import Iterator
 
-from targetstudy.errors import listing
+from targetstudy.errors import counting, listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import strong, text
-from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing, standing_of, times_as_high
+from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing, is_finding, standing_of, times_as_high
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
-from targetstudy.results.scorecard import SLOPE, CheckRow, ScorecardRow, SlopeRow
+from targetstudy.results.scorecard import SLOPE, ScorecardRow, SlopeRow
 
 _NOT_JUDGED = (Standing.WITHHELD, Standing.NOT_COMPARABLE, Standing.SUPPRESSED)
 _WHY_UNDEFINED = (Status.UNDEFINED, Status.NO_REFERENCE, Status.NO_INTERVAL, Status.TOO_MANY_FAILED)
 
 
-def not_judged(view: ScorecardView, lead: str = "Not judged.") -> Iterator[str]:
-    """One paragraph, or none where everything was judged."""
+def not_judged(view: ScorecardView, lead: str = "Not judged.", *, is_brief: bool = False) -> Iterator[str]:
+    """One paragraph, or none where everything was judged. In brief, it mostly just counts them."""
     words = []
     for standing in _NOT_JUDGED:
         rows = [row for row in view.comparisons_and_slopes if standing_of(row) is standing]
         if rows:
-            words.append(_in_words(view, standing, rows))
+            words.append(_in_brief(view, standing, rows) if is_brief else _in_words(view, standing, rows))
     words += _known_for_nobody(view)
     if words:
         yield f"{strong(lead)} {text(' '.join(words))}"
@@ -36,14 +36,38 @@ def _known_for_nobody(view: ScorecardView) -> Iterator[str]:
             yield f"{wording.capital(stratifier.title)} is known for no record{of_which}, so nothing is compared by it."
 
 
+def _count(view: ScorecardView, standing: Standing, rows: list[ComparisonOrSlope]) -> str:
+    if len(rows) == 1:
+        return f"One {'slope' if isinstance(rows[0], SlopeRow) else 'comparison'} is {standing.in_sentence}"
+    slopes = sum(isinstance(row, SlopeRow) for row in rows)
+    counts = {"comparison": len(rows) - slopes, "slope": slopes}
+    words = f"{listing(counting(count, noun) for noun, count in counts.items() if count)} are {standing.in_sentence}"
+    if len(view.stratifiers) > 1 and len({row.stratifier for row in rows}) == 1:
+        words += f", {'both' if len(rows) == 2 else 'all'} by {in_sentence(view.stratifiers[rows[0].stratifier].title)}"
+    return words
+
+
+def _in_brief(view: ScorecardView, standing: Standing, rows: list[ComparisonOrSlope]) -> str:
+    """A gap that is wider than any finding is still named."""
+    widest_found = max((times_as_high(row) for row in view.comparisons if is_finding(row)), default=1)
+    if standing is Standing.SUPPRESSED:
+        why = "to protect a small count"
+    elif max(_size(view, row) for row in rows) > widest_found:
+        return _in_words(view, standing, rows)
+    elif all(TOO_MANY_UNKNOWN in row.notes for row in rows):
+        why = "since too many people have no group on record"
+    elif standing is Standing.WITHHELD:
+        why = "for a failed check or want of an interval"
+    else:
+        why = "for want of like records"
+    return f"{_count(view, standing, rows)}, {why}."
+
+
 def _in_words(view: ScorecardView, standing: Standing, rows: list[ComparisonOrSlope]) -> str:
     largest = max(rows, key=lambda row: _size(view, row))
-    if len(rows) == 1:
-        count = f"One comparison is {standing.in_sentence}:"
-    else:
-        which = "The largest" if _size(view, largest) > 1 else "One"
-        count = f"{len(rows):,} comparisons are {standing.in_sentence}. {which} is"
-    return f"{count} {_named(view, largest)}. {_why(view, largest)}"
+    which = ". The largest is" if _size(view, largest) > 1 else ". One is"
+    named = f"{which if len(rows) > 1 else ':'} {_named(view, largest)}"
+    return f"{_count(view, standing, rows)}{named}. {why_not_judged(view, largest)}"
 
 
 def _size(view: ScorecardView, row: ComparisonOrSlope) -> float:
@@ -68,27 +92,15 @@ def _named(view: ScorecardView, row: ComparisonOrSlope) -> str:
     return f"{name} ({level_rate} against {reference_rate}, as counted)"
 
 
-def _why(view: ScorecardView, row: ComparisonOrSlope) -> str:
+def why_not_judged(view: ScorecardView, row: ComparisonOrSlope) -> str:
     if standing_of(row) is Standing.SUPPRESSED:
         return "Its figures would give away a small count."
     if isinstance(row, ScorecardRow) and TOO_MANY_UNKNOWN in row.notes and row.allotted_estimate.has_interval:
         return "Many have no known group, and the gap is not clear both among the known and with the rest shared out."
-    if failed := _first_failed_check(view, row):
+    if failed := next((verdict for verdict in view.verdicts_of(row) if verdict.fails), None):
         return f"A check fails ({wording.CHECKS[failed.check].lower()}). {failed.reason}"
     reason = next((note for note in row.notes if note.status in _WHY_UNDEFINED), None)
     if reason is None:
         return "It has no interval."
     words = reason.detail if reason.status is Status.UNDEFINED else str(reason)
     return f"{wording.capital(words)}."
-
-
-def _first_failed_check(view: ScorecardView, row: ComparisonOrSlope) -> CheckRow | None:
-    level = SLOPE if isinstance(row, SlopeRow) else row.level
-    for verdict in view.results.verdicts:
-        if verdict.fails and (verdict.measure, verdict.stratifier, verdict.level) == (
-            row.measure,
-            row.stratifier,
-            level,
-        ):
-            return verdict
-    return None

@@ -5,8 +5,10 @@ import shlex
 from targetstudy.exhibits.common.blocks import Block, Passage, code
 from targetstudy.exhibits.common.sources import sources_section
 from targetstudy.exhibits.common.within_sites import parts_section
+from targetstudy.exhibits.scorecard.anchors import detail_anchor
 from targetstudy.exhibits.scorecard.checks import checks_section
 from targetstudy.exhibits.scorecard.completeness import completeness_table
+from targetstudy.exhibits.scorecard.detail import details_by_group
 from targetstudy.exhibits.scorecard.explorer import explorer
 from targetstudy.exhibits.scorecard.largest import largest_section
 from targetstudy.exhibits.scorecard.measure_section import measure_section
@@ -50,8 +52,10 @@ class ScorecardPassages:
         return Passage(completeness_table(view), scorecard_known_table(view), *allotted, *sources)
 
     def every_row(self) -> Passage:
-        """In HTML alone: one table that sorts and filters."""
-        return Passage(explorer(self._view))
+        """In HTML alone: each comparison in full, by group; and one table that sorts and filters."""
+        view = self._view
+        anchors = [detail_anchor(view.comparison_of(row)) if row.is_comparison else None for row in view.rows]
+        return Passage(details_by_group(view), explorer(view, anchors))
 
     def methods(self) -> Passage:
         return Passage(*methods_section(self._view))

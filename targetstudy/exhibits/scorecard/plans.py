@@ -11,18 +11,21 @@ from targetstudy.results.estimate import Estimate
 
 
 def plan_in_words(view: ScorecardView, title: str, plan: Plan) -> Iterator[Block]:
-    words = [strong(title)]
-    if plan.objective:
-        words.append(text(plan.objective))
-    if plan.target:
-        words.append(text(f"The target is {target_in_words(plan, view.scale(plan.measure))}."))
-    if plan.baseline:
-        words.append(text(f"The baseline is {plan.baseline}."))
-    if plan.by:
-        words.append(text(f"Due {plan.by}."))
-    yield " ".join(words)
+    yield " ".join([strong(title), *map(text, plan_sentences(view, plan))])
     if plan.actions:
         yield paragraphs(plan.actions)
+
+
+def plan_sentences(view: ScorecardView, plan: Plan) -> Iterator[str]:
+    """All but its actions, in plain text."""
+    if plan.objective:
+        yield plan.objective
+    if plan.target:
+        yield f"The target is {target_in_words(plan, view.scale(plan.measure))}."
+    if plan.baseline:
+        yield f"The baseline is {plan.baseline}."
+    if plan.by:
+        yield f"Due {plan.by}."
 
 
 def quantity_in_words(plan: Plan, scale: Scale) -> str:

@@ -9,7 +9,6 @@ from targetstudy.exhibits.common.numbers import count_between
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.scorecard import Measure
 
-_HEADS = [Head("Reason for leaving", 3, "left"), Head("Rule, in SQL", 5, "left"), Head("Records left out", 1.8)]
 _BEFORE_THE_CRITERIA = ("identified", "dates", "survey")
 
 
@@ -20,31 +19,39 @@ class _RuleLine(NamedTuple):
 
 
 def rules_section(view: ScorecardView) -> Iterator[Block]:
-    yield _rules_table(view)
+    yield _leaving_table(view)
+    yield _definitions_table(view)
     queries = [view.protocol.data_of(measure).query for measure in view.measures.values()]
     if any(queries):
         yield "The records are the result of:"
         yield from (code(query) for query in dict.fromkeys(queries) if query)
 
 
-def _rules_table(view: ScorecardView) -> TableBlock:
+def _leaving_table(view: ScorecardView) -> TableBlock:
     lines: list[_RuleLine] = []
     sections = []
     for measure in view.measures.values():
-        newly_derived = [line for line in _derived_columns(view, measure) if line not in lines]
-        for line in [*newly_derived, *_exclusions(view, measure), _outcome(measure)]:
+        for line in _exclusions(view, measure) or [_line("None", "", "0")]:
             lines.append(line)
             sections.append(measure.title)
+    heads = [Head("Reason for leaving", 4, "left"), Head("Rule, in SQL", 5, "left"), Head("Records left out", 1.8)]
     notes = []
     if view.protocol.privacy.min_count > 1:
         notes.append("Those left out are given as ranges, so that no suppressed count follows from them.")
     caption = view.caption("From the records to each denominator.")
-    return grid("rules", caption, _HEADS, lines, sections=sections, notes=notes)
+    return grid("rules", caption, heads, lines, sections=sections, notes=notes)
 
 
-def _derived_columns(view: ScorecardView, measure: Measure) -> list[_RuleLine]:
-    derived = view.protocol.study(measure).data.derive
-    return [_line(name, f"Derived as {sql}") for name, sql in derived.items()]
+def _definitions_table(view: ScorecardView) -> TableBlock:
+    outcomes = [_line(measure.title, _outcome(measure)) for measure in view.measures.values()]
+    derived: list[_RuleLine] = []
+    for measure in view.measures.values():
+        of_measure = [_line(name, sql) for name, sql in view.protocol.study(measure).data.derive.items()]
+        derived += [line for line in of_measure if line not in derived]
+    heads = [Head("Name", 2, "left"), Head("Rule, in SQL", 5, "left")]
+    rows = [[line.name, line.sql] for line in [*outcomes, *derived]]
+    sections = ["Outcomes"] * len(outcomes) + ["Derived columns"] * len(derived)
+    return grid("definitions", "What each measure counts, as run.", heads, rows, sections=sections)
 
 
 def _exclusions(view: ScorecardView, measure: Measure) -> list[_RuleLine]:
@@ -62,12 +69,12 @@ def _exclusions(view: ScorecardView, measure: Measure) -> list[_RuleLine]:
     return [_line(step, rules.get(step, ""), left_out.get(step, "0")) for step in steps]
 
 
-def _outcome(measure: Measure) -> _RuleLine:
+def _outcome(measure: Measure) -> str:
     if measure.is_rate:
-        return _line("The outcome", f"The sum of {measure.value or measure.name}, over that of {measure.exposure}")
+        return f"The sum of {measure.value or measure.name}, over that of {measure.exposure}"
     repeated = measure.repeated or {}
     expressions = [measure.value, measure.events, *repeated.values(), measure.event, measure.time, measure.competing]
-    return _line("The outcome", "; ".join(filter(None, expressions)) or measure.name)
+    return "; ".join(filter(None, expressions)) or measure.name
 
 
 def _line(name: str, sql: str, left_out: str = "") -> _RuleLine:

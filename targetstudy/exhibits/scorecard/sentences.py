@@ -1,12 +1,22 @@
 """The paragraphs of a scorecard's first page: its largest findings, or what it means that it has none."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from functools import partial
 
-from targetstudy.exhibits.common.blocks import strong, text
+from targetstudy.exhibits.common.blocks import led_by, strong, text
 from targetstudy.exhibits.common.within_sites import other_stories
+from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.comparison_in_words import claim, comparison_in_words
+from targetstudy.exhibits.scorecard.leading import (
+    most_touched_first,
+    on_one_gradient,
+    touched,
+    what_is_touched,
+    widest_first,
+)
 from targetstudy.exhibits.scorecard.not_judged import not_judged
-from targetstudy.exhibits.scorecard.standing import Standing, is_finding, standing_of, times_as_high
+from targetstudy.exhibits.scorecard.several_measures import worse_on_several
+from targetstudy.exhibits.scorecard.standing import Standing, is_finding, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import ScorecardRow, SlopeRow
 from targetstudy.results.verdicts import Finding
@@ -14,33 +24,52 @@ from targetstudy.results.verdicts import Finding
 _MOST_IN_WORDS = 3
 
 
-def largest_in_words(view: ScorecardView) -> list[str]:
+def largest_in_words(view: ScorecardView, *, is_brief: bool = False) -> list[str]:
     """They reassure only where every comparison was judged, and none is a finding."""
-    paragraphs = findings_in_words(view) or [without_a_finding(view)]
-    return [*paragraphs, *not_judged(view)]
+    paragraphs = findings_in_words(view, is_brief=is_brief) or [without_a_finding(view)]
+    return [*paragraphs, *not_judged(view, is_brief=is_brief)]
 
 
-def findings_in_words(view: ScorecardView) -> list[str]:
-    findings = [row for row in view.comparisons if row.finding in (Finding.WORSE, Finding.BETTER)]
-    findings.sort(key=_by_rank_and_size)
-    told = findings[:_MOST_IN_WORDS]
-    paragraphs = [comparison_in_words(view, row) for row in told]
-    better = [row for row in findings if row.finding is Finding.BETTER]
-    if better and better[0] not in told:
-        lead = "The largest such gap is" if len(better) > 1 else "It did in"
-        words = f"{lead} “{claim(view, better[0])}”."
-        paragraphs.append(f"{strong('A reference group can fare worse too.')} {text(words)}")
-    if hidden := hidden_findings(view, view.comparisons):
-        lead = "Also found." if paragraphs else "A group fared worse."
-        paragraphs.append(f"{strong(lead)} {text(hidden)}")
-    if not findings:
+def findings_in_words(view: ScorecardView, *, is_brief: bool = False) -> list[str]:
+    paragraphs = list(_leading_findings(view, is_brief=is_brief))
+    has_figures = bool(paragraphs)
+    if hidden := hidden_findings(view, view.comparisons, most=1 if is_brief else _MOST_IN_WORDS):
+        paragraphs.append(led_by("Also found." if paragraphs else "A group fared worse.", hidden))
+    if several := worse_on_several(view):
+        paragraphs.append(several)
+    if not has_figures:
         clear_slopes = [row for row in view.slopes if is_finding(row)]
         paragraphs += [_slope_in_words(view, row) for row in clear_slopes[:_MOST_IN_WORDS]]
     return paragraphs + other_stories(view.gaps_in_parts, most=1 if paragraphs else _MOST_IN_WORDS)
 
 
-def _by_rank_and_size(row: ScorecardRow) -> tuple[float, float]:
-    return row.rank or float("inf"), -times_as_high(row)
+def _leading_findings(view: ScorecardView, *, is_brief: bool) -> Iterator[str]:
+    """The widest gap, and the one that touches most people. No gradient gets two paragraphs."""
+    if not (findings := widest_first(view)):
+        return
+    widest, *narrower = findings
+    told = partial(comparison_in_words, view, is_brief=is_brief)
+    if not narrower:
+        yield told(widest)
+        return
+    most = next(iter(most_touched_first(view)), None)
+    touches = f"touches most {what_is_touched(view, most)}" if most else ""
+    if most is widest:
+        yield told(widest, f"The widest gap, which also {touches}.")
+    elif most and on_one_gradient(view, most, widest):
+        size = cells.people(touched(view, most) or 0)
+        step = f"Its step for {most.level} {touches}: about {size}."
+        yield f"{told(widest, 'The widest gap is on a gradient.')} {text(step)}"
+    else:
+        yield told(widest, "The widest gap.")
+        if most:
+            yield told(most, f"The gap that {touches}.")
+            return
+    elsewhere = [row for row in narrower if not on_one_gradient(view, row, widest)]
+    if elsewhere and not is_brief:
+        yield told(
+            elsewhere[0], "The next widest." if elsewhere[0] is narrower[0] else "The widest apart from that gradient."
+        )
 
 
 def hidden_findings(view: ScorecardView, rows: Sequence[ScorecardRow], most: int = _MOST_IN_WORDS) -> str | None:

@@ -39,16 +39,7 @@ class Standing(StrEnum):
         return {Standing.NOT_COMPARABLE: "not comparable", Standing.NO_INTERVAL: "not judged"}.get(self, self.value)
 
 
-MARKS = {
-    Standing.WORSE: "■",
-    Standing.BETTER: "△",
-    Standing.UNCLEAR: "○",
-    Standing.WITHHELD: "!",
-    Standing.SUPPRESSED: "×",
-    Standing.NOT_COMPARABLE: "–",
-    Standing.NO_INTERVAL: "?",
-}
-"""In the order of the first page's grid."""
+MARKS = {Standing.WORSE: "■", Standing.BETTER: "△", Standing.SUPPRESSED: "×"}
 
 
 def standing_of(row: ComparisonOrSlope) -> Standing:

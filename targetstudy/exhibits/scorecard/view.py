@@ -12,12 +12,15 @@ from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing,
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol
-from targetstudy.protocol.scorecard import ALL, BEST, Plan
+from targetstudy.protocol.scorecard import ALL, BEST, Measure, Plan
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import TOO_FEW_LEVELS, Status
 from targetstudy.results.scorecard import (
+    SLOPE,
+    CheckRow,
     ExclusionRow,
     MeasureRow,
+    RateStatus,
     ScorecardAllottedRow,
     ScorecardResults,
     ScorecardRow,
@@ -83,6 +86,9 @@ class ScorecardView:
         """Whether either side of a comparison is a sum of suppressed rows."""
         return row.has(Status.SUM) or self.reference_row(row).has(Status.SUM)
 
+    def has_data(self, measure: Measure) -> bool:
+        return self.overall(measure.name).status is not RateStatus.NO_DATA
+
     def coverage(self, measure: str) -> MeasureRow:
         return next(row for row in self.results.measures if row.measure == measure)
 
@@ -132,6 +138,18 @@ class ScorecardView:
     def allotted(self, row: ScorecardRow) -> ScorecardAllottedRow | None:
         """A comparison's figures with the people of no known level allotted, if it has them."""
         return self._allotted.get((row.measure, row.stratifier, row.level))
+
+    @cached_property
+    def _verdicts(self) -> dict[tuple[str, str, str], list[CheckRow]]:
+        verdicts: dict[tuple[str, str, str], list[CheckRow]] = {}
+        for verdict in self.results.verdicts:
+            verdicts.setdefault((verdict.measure, verdict.stratifier, verdict.level), []).append(verdict)
+        return verdicts
+
+    def verdicts_of(self, row: ComparisonOrSlope) -> list[CheckRow]:
+        """Those that are not fine."""
+        level = SLOPE if isinstance(row, SlopeRow) else row.level
+        return self._verdicts.get((row.measure, row.stratifier, level), [])
 
     def plan(self, row: ScorecardRow) -> Plan | None:
         """The plan for the group that fared worse, or else for the row's own level."""

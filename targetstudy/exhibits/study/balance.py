@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import FigureBlock, TableBlock, part_name
 from targetstudy.exhibits.common.canvas import (
     GREY,
@@ -50,13 +51,13 @@ def balance_table(view: StudyView, topic: Topic) -> TableBlock | None:
         for design in view.protocol.designs:
             of_design = view.check_rows(view.results.balance, topic, design)
             balanced = [row for row in of_design if row.group == group and not _is_unbalanced_on_purpose(row)]
-            cells = [f"Design {design}"]
+            cells = [wording.design_cell(design)]
             for against in ("standard", "population"):
                 cells.append(_largest([row.before for row in balanced if row.against == against]))
                 cells.append(_largest([row.after for row in balanced if row.against == against]))
             rows.append(cells)
             sections.append(group)
-    heads = [Head("Design", 1, "left")]
+    heads = [Head("Design", 2, "left")]
     for spanner in ("Allowables and time, against the standard", "All covariates, against its own population"):
         heads += [Head("Before", 1, spanner=spanner), Head("After", 1, spanner=spanner)]
     caption = view.caption(f"{view.subject(topic)}: the largest standardized difference, before and after weighting.")

@@ -19,12 +19,12 @@ def contrasts_table(view: StudyView, topic: Topic) -> TableBlock | None:
     for check in _CHECKS:
         for (design, against), by_measure in _contrasts_of(view, topic, check).items():
             cells = [_cell(by_measure.get(measure), scale) for measure in (*MEANS, "difference")]
-            rows.append([f"Design {design}", *cells])
+            rows.append([wording.design_cell(design), *cells])
             sections.append(f"{wording.CHECKS[check]}: {_what_less_what(view, check, against)}")
     if not rows:
         return None
     spanner = scale.with_difference_unit("Gap")
-    heads = [Head("Design", 1, "left")]
+    heads = [Head("Design", 2, "left")]
     heads += [Head(label, 1.3, spanner=spanner) for label in (topic.group, view.reference, "Difference")]
     caption = view.caption(f"{view.subject(topic)}: one estimate against another.")
     notes = ["Each interval comes from the same resamples for both estimates."]

@@ -63,10 +63,10 @@ def _table(view: StudyView, topic: Topic) -> TableBlock:
     lines = []
     for estimator in view.protocol.estimators:
         for design in designs:
-            lines.append(EstimatesLine(wording.ESTIMATORS[estimator], f"Design {design}", design, estimator))
+            section = wording.ESTIMATORS[estimator]
+            lines.append(EstimatesLine(section, f"Design {design}", design, estimator, gloss=wording.DESIGNS[design]))
     lines.append(EstimatesLine("With no balancing", "Crude", CRUDE))
-    key = "; ".join(f"{design}, {wording.DESIGNS[design]}" for design in designs)
-    note = f"Designs: {key}. Crude is as observed among the enrolled, and the rest are standardized."
+    note = "Crude is as observed among the enrolled, and the rest are standardized."
     caption = f"{view.subject(topic)}: every estimate."
     return estimates_table(view, topic, lines, name="designs", caption=caption, note=note)
 

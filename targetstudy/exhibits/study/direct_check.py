@@ -43,7 +43,7 @@ def _table(view: StudyView, topic: Topic, designs: list[str]) -> TableBlock:
     for estimator in view.protocol.estimators:
         section = wording.ESTIMATORS[estimator]
         for design in designs:
-            lines.append(EstimatesLine(section, f"Design {design}", design, estimator))
+            lines.append(EstimatesLine(section, f"Design {design}", design, estimator, gloss=wording.DESIGNS[design]))
             lines.append(EstimatesLine(section, f"Direct check of {design}", direct_check_of(design), estimator))
     note = (
         "A design uses only the outcomes of the enrolled. Its check is Design 1 on the design’s own population, "

@@ -24,6 +24,8 @@ class EstimatesLine:
     design: str | None = None
     estimator: str | None = None
     horizon: int | None = None
+    gloss: str = ""
+    """Follows the label in its cell, but not in a remark below the table."""
 
 
 def estimates_table(
@@ -37,11 +39,11 @@ def estimates_table(
         estimates = [
             view.estimate(topic, measure, line.design, line.estimator, line.horizon) for measure in MEANS_AND_DISPARITY
         ]
-        rows.append([line.label, *map(scale.cell, estimates)])
+        rows.append([f"{line.label}: {line.gloss}" if line.gloss else line.label, *map(scale.cell, estimates)])
         labelled_notes += notes_under(line.label, estimates)
     outcome = f"{topic.outcome.title}, {scale.mean_unit}"
     heads = [
-        Head("Estimate", 21, "left"),
+        Head("Estimate", 27, "left"),
         Head(topic.group, 20, spanner=outcome),
         Head(view.reference, 20, spanner=outcome),
         Head(scale.difference_title, 20.5, spanner="Disparity"),

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 from matplotlib.axes import Axes
 
-from targetstudy.exhibits.common import plots, wording
+from targetstudy.errors import counting
+from targetstudy.exhibits.common import periods, plots, wording
 from targetstudy.exhibits.common.blocks import Block, FigureBlock, TableBlock, heading, text
 from targetstudy.exhibits.common.canvas import Chart, Look, chart, series_look, styled, wrap
 from targetstudy.exhibits.common.scale import Scale
@@ -36,10 +37,14 @@ def left_out(view: StudyView, topic: Topic, horizon: int | None) -> Iterator[str
     for row in view.cohort_rows(view.results.horizons, topic):
         if row.horizon == horizon and row.group is None:
             windows = view.windows_in_words(row.windows_left_out)
-            records = "" if row.records_left_out.is_masked else f", with {row.records_left_out.value:,} records,"
+            records = (
+                ""
+                if row.records_left_out.is_masked
+                else f", with {counting(row.records_left_out.value or 0, 'record')},"
+            )
             yield (
-                f"The risk by day {horizon} covers {row.covers}. It leaves out {windows}{records} in which follow-up "
-                "cannot reach that day."
+                f"The risk by day {horizon} covers {periods.in_words(row.covers, view.protocol)}. It leaves out "
+                f"{windows}{records} in which follow-up cannot reach that day."
             )
 
 

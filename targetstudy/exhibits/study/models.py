@@ -51,6 +51,8 @@ def models_table(view: StudyView) -> TableBlock:
     notes = [f"Every model is logistic, but {listing(others)}." if others else "Every model is logistic."]
     if "rate" in types:
         notes.append("For a rate, every model weights a record by its exposure.")
+    if len(protocol.designs) > 1:
+        notes.append(wording.designs_key(protocol.designs))
     return grid("models", "The models.", heads, rows, notes=notes)
 
 
@@ -190,10 +192,10 @@ def fitting_table(view: StudyView, topic: Topic) -> TableBlock:
         dropped = [row.window for row in windows if row.design == design and not row.kept]
         fits = view.check_rows(view.results.models, topic, design)[0]
         models = [cell(fits.models), cell(fits.not_converged), cell(fits.separated)]
-        rows.append([f"Design {design}", str(len(dropped)), *models, count_cell(fits.replicates_failed)])
+        rows.append([wording.design_cell(design), str(len(dropped)), *models, count_cell(fits.replicates_failed)])
         all_dropped += dropped
     heads = [
-        Head("Design", 1, "left"),
+        Head("Design", 2.6, "left"),
         Head("Windows dropped", 1),
         *(Head(label, 1, spanner="Models") for label in ("Fitted", "Not converged", "Separated")),
         Head("Replicates failed", 1),

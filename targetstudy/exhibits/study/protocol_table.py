@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from targetstudy.errors import listing
-from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common import periods, wording
 from targetstudy.exhibits.common.blocks import TableBlock
 from targetstudy.exhibits.common.grid import Head, grid
 from targetstudy.exhibits.study.view import StudyView
@@ -65,7 +65,7 @@ def _windows(view: StudyView) -> _Element:
     least = view.protocol.windows.min_per_group
     return _Element(
         "Enrollment windows",
-        f"{view.windows_in_words(len(labels))}: {first_to_last}",
+        f"{view.windows_in_words(len(labels))}: {periods.in_words(first_to_last, view.protocol)}",
         f"By {column}, keeping windows with at least {least} enrolled of each group",
     )
 

@@ -31,7 +31,7 @@ def threshold_table(view: StudyView, topic: Topic) -> TableBlock | None:
     if margins is None:
         return None
     scale = view.scale(topic)
-    heads = [Head("Design", 1.4, "left")]
+    heads = [Head("Design", 2, "left")]
     measures = []
     if margins.difference is not None:
         heads += _plain_and_beyond(scale.difference_title, scale.number(margins.difference, Quantity.DIFFERENCE))
@@ -45,7 +45,7 @@ def threshold_table(view: StudyView, topic: Topic) -> TableBlock | None:
     for design in view.protocol.designs:
         label = f"Design {design}"
         estimates = [view.estimate(topic, measure, design) for measure in measures]
-        rows.append([label, *map(scale.cell, estimates)])
+        rows.append([wording.design_cell(design), *map(scale.cell, estimates)])
         labelled_notes += notes_under(label, estimates)
     caption = view.caption(f"{view.subject(topic)}: the disparity beyond a margin.")
     notes = [wording.brackets(view.protocol), *remarks(labelled_notes)]

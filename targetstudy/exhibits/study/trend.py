@@ -53,7 +53,7 @@ def _cautions(differences: list[EstimateRow]) -> str:
     words += _smoothing(differences)
     masked = sum(difference.is_masked for difference in differences)
     if masked:
-        words += f" Of {len(differences)} windows, {masked} are masked."
+        words += f" Of {len(differences)} windows, {masked} {'is' if masked == 1 else 'are'} masked."
     return words
 
 

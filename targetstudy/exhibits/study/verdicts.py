@@ -28,7 +28,7 @@ def verdict_heads(view: StudyView) -> list[Head]:
     """A column for each design."""
     if view.has_only_design_1:
         return [Head("Verdict", 1.4, "center")]
-    return [Head(f"Design {design}", 1.4, "center") for design in view.protocol.designs]
+    return [Head(wording.design_cell(design), 1.4, "center", spanner="Design") for design in view.protocol.designs]
 
 
 def _worst_grade(view: StudyView, check: Check, design: str) -> Grade | None:

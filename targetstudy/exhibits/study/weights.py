@@ -6,6 +6,7 @@ from typing import TypeVar
 import numpy as np
 from matplotlib.axes import Axes
 
+from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import FigureBlock, TableBlock
 from targetstudy.exhibits.common.canvas import (
     LINE,
@@ -43,9 +44,9 @@ def weights_table(view: StudyView, topic: Topic) -> TableBlock:
             weights = _row_of(view, results.weights, topic, design, group)
             overlap = _row_of(view, results.overlap, topic, design, group)
             positivity = _row_of(view, results.positivity, topic, design, group)
-            rows.append([f"Design {design}", *_weight_cells(weights), _beyond(overlap), _beyond(positivity)])
+            rows.append([wording.design_cell(design), *_weight_cells(weights), _beyond(overlap), _beyond(positivity)])
             sections.append(group)
-    heads = [Head("Design", 1.2, "left")]
+    heads = [Head("Design", 3, "left")]
     heads += [Head(label, 1, spanner="Weights") for label in _WEIGHT_COLUMNS]
     heads += [Head(label, 1, spanner="Share beyond, %") for label in ("Overlap", "Positivity")]
     caption = view.caption(f"{view.subject(topic)}: weights, overlap and positivity.")
@@ -98,7 +99,7 @@ def _panels(view: StudyView, topic: Topic) -> dict[str, list[ChanceRow]]:
 def _draw(view: StudyView, topic: Topic) -> Chart:
     panels = _panels(view, topic)
     designs = view.protocol.designs
-    labels = [f"Design {design}" for design in designs]
+    labels = [wrap(wording.design_title(design), 24) for design in designs]
     positions, height = row_positions(labels, 2.2)
     figure, (all_axes,) = chart(0.9 + LINE * height, columns=len(panels), sharey=True)
     leftmost = all_axes[0]
@@ -108,7 +109,7 @@ def _draw(view: StudyView, topic: Topic) -> Chart:
             side_by_side = positions + 0.8 * (place - 0.5)
             _draw_boxes(axes, rows, side_by_side, series_look(place), name=group if axes is leftmost else None)
         label_rows(axes, labels, positions, height)
-        axes.set(xlim=(-0.02, 1.02), title=wrap(title, 42, most=4))
+        axes.set(xlim=(-0.02, 1.02), title=wrap(title, 36, most=4))
     figure.legend_below(leftmost)
     return figure
 

@@ -114,7 +114,12 @@ local numbering = {
     anchors[given], anchors[header.identifier] = header.identifier, header.identifier
     names[header.identifier] = "Section\u{a0}" .. number
     header.content = pandoc.Inlines({ pandoc.Str(number), pandoc.Str("\u{2002}") }) .. header.content
-    if header.level == 1 then contents:insert(pandoc.Link(header.content, "#" .. header.identifier)) end
+    local link = pandoc.Plain({ pandoc.Link(header.content, "#" .. header.identifier) })
+    if header.level == 1 then
+      contents:insert({ link = link, within = pandoc.List() })
+    elseif #contents > 0 then
+      contents[#contents].within:insert(link)
+    end
     return header, false
   end,
   Span = function(span) anchors[span.identifier] = span.identifier end,
@@ -136,38 +141,58 @@ local numbering = {
   end,
 }
 
-local function restyle(cell, column_alignment, in_head)
+local function is_gloss(inline) return inline.t == "Span" and inline.classes:includes("small") end
+
+-- `variant` ends the name of the cell's style in Word.
+local function restyle(cell, column_alignment, in_head, variant)
   local align = ({ AlignRight = "Right", AlignCenter = "Center" })[column_alignment]
   for _, class in ipairs(cell.classes) do align = ALIGN[class] or align end
   local is_heading = cell.classes:includes("gt_group_heading")
   local fill = (cell.attributes.style or ""):match("background%-color: (#%x+)")
+  local is_bold = (cell.attributes.style or ""):match("font%-weight: bold")
   align = align or "Left"
   cell.alignment, cell.attr = "Align" .. align, pandoc.Attr()
-  local content = pandoc.utils.blocks_to_inlines(cell.contents):walk({ Span = function(span) return span.content end })
-  if #content > 0 and (in_head or fill or (is_heading and is_typst)) then content = { pandoc.Strong(content) } end
+  local content = pandoc.utils.blocks_to_inlines(cell.contents)
+  local gloss = #content > 0 and is_gloss(content[#content]) and content:remove().content
+  content = content:walk({ Span = function(span) return span.content end })
+  if #content > 0 and (in_head or is_bold or (is_heading and is_typst)) then content = pandoc.Inlines({ pandoc.Strong(content) }) end
+  if gloss and is_docx then content:insert(pandoc.Span(gloss, { ["custom-style"] = "Gloss" })) end
+  if gloss and is_typst then
+    content = content .. { pandoc.RawInline("typst", "#gloss[") } .. gloss .. { pandoc.RawInline("typst", "];") }
+  end
   if #content == 0 and is_docx then content = { pandoc.Str("\u{a0}") } end
   cell.contents = { pandoc.Plain(content) }
-  if is_docx then cell.contents = { word_style(is_heading and "Cell Heading" or "Cell " .. align, cell.contents) } end
+  if is_docx then cell.contents = { word_style(is_heading and "Cell Heading" or "Cell " .. align .. variant, cell.contents) } end
   if fill then cell.attributes["typst:fill"] = 'rgb("' .. fill .. '")' end
   if is_heading then cell.attributes["typst:fill"] = "section-fill" end
 end
 
-local function restyled(tbl)
-  local function restyle_all(rows, in_head)
-    for _, row in ipairs(rows) do
-      for place, cell in ipairs(row.cells) do restyle(cell, tbl.colspecs[place][1], in_head) end
+local function is_section(row) return row.cells[1].attributes["typst:fill"] == "section-fill" end
+
+-- No page break may leave fewer rows than these on either side of it. Word keeps a short table whole.
+local TOGETHER, SHORT = 3, 8
+
+local function restyled(tbl, is_dense, has_notes)
+  local size = is_dense and " Dense" or ""
+  local function restyle_row(row, in_head, keeps_with_next)
+    for place, cell in ipairs(row.cells) do
+      restyle(cell, tbl.colspecs[place][1], in_head, size .. (keeps_with_next and " Kept" or ""))
     end
   end
-  restyle_all(tbl.head.rows, true)
+  for _, row in ipairs(tbl.head.rows) do restyle_row(row, true, true) end
   for _, body in ipairs(tbl.bodies) do
     body.body, body.head, body.row_head_columns = body.head .. body.body, {}, 0
-    restyle_all(body.body, false)
+    local count = #body.body
+    for number, row in ipairs(body.body) do
+      local is_near_an_end = count <= SHORT or number <= TOGETHER or number >= count - TOGETHER + 1
+      restyle_row(row, false, is_near_an_end and (has_notes or number < count))
+    end
   end
   return tbl
 end
 
 -- Notes go under the table, where they are not repeated on each page.
-local function native(block)
+local function native(block, is_dense)
   local found
   pandoc.read(block.text, "html").blocks:walk({ Table = function(tbl) found = found or tbl end })
   if not found then return nil, {} end
@@ -176,7 +201,7 @@ local function native(block)
     notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))
   end
   found.foot, found.attr = pandoc.TableFoot(), pandoc.Attr()
-  return restyled(found), notes
+  return restyled(found, is_dense, #notes > 0), notes
 end
 
 local function is_raw_html(block) return block.t == "RawBlock" and block.format == "html" end
@@ -207,29 +232,97 @@ local literal = {
   end,
 }
 
--- A section's row becomes a header of the second level, which is never left alone at the foot of a page.
-local function typst_table(tbl)
-  tbl.classes:insert("typst:no-figure")
-  local source = pandoc.write(pandoc.Pandoc({ tbl:walk(literal) }), "typst-smart", { wrap_text = "none" })
-  return typst((source:gsub("\n  (table%.cell%([^%[\n]*fill: section%-fill%)[^\n]*),", "\n  table.header(level: 2, %1),")))
+-- The rows that no page break may part: the first two, and the last few with the note. Gives each run's length, by its
+-- first row.
+local function runs_to_keep(rows, has_note)
+  for _, row in ipairs(rows) do
+    for _, cell in ipairs(row.cells) do
+      if cell.row_span > 1 then return { [#rows + 1] = has_note and 1 or nil } end
+    end
+  end
+  local last, found = #rows + 1, 0
+  while last > 1 and found < TOGETHER do
+    last = last - 1
+    if not is_section(rows[last]) then found = found + 1 end
+  end
+  local runs = { [last] = #rows - last + (has_note and 2 or 1) }
+  local first = rows[1] and is_section(rows[1]) and 2 or 1
+  if first + 1 < last and not is_section(rows[first + 1]) then runs[first] = 2 end
+  return runs
+end
+
+-- Typst keeps rows on one page only if a cell spans them, so a table has a first column of no width for such cells.
+-- In any other row the first cell covers that column. A section's row is a header, which is never left alone either.
+local function typst_table(tbl, notes)
+  local source = pandoc.Inlines({})
+  local function write(code) source:insert(pandoc.RawInline("typst", code)) end
+  local function write_content(content)
+    write("[#[];") -- With nothing before it, a label such as "1. x" would start a list.
+    source:extend(content:walk({ LineBreak = function() return pandoc.RawInline("typst", "#linebreak();") end }))
+    write("]")
+  end
+  local covered = 0
+  local function write_row(row, is_in_a_run)
+    for place, cell in ipairs(row.cells) do
+      local covers = place == 1 and not is_in_a_run and covered == 0
+      if covers then covered = cell.row_span end
+      write(("table.cell(colspan: %d, rowspan: %d, align: %s, fill: %s)"):format(
+        cell.col_span + (covers and 1 or 0), cell.row_span, cell.alignment:sub(6):lower(), cell.attributes["typst:fill"] or "auto"))
+      write_content(pandoc.utils.blocks_to_inlines(cell.contents))
+      write(", ")
+    end
+    covered = math.max(covered - 1, 0)
+  end
+
+  local widths = tbl.colspecs:map(function(column) return column[2] and ("%.2f%%"):format(100 * column[2]) or "auto" end)
+  write("#table(columns: (0pt, " .. table.concat(widths, ", ") .. "), ")
+  if #tbl.head.rows > 0 then
+    write("table.header(")
+    for _, row in ipairs(tbl.head.rows) do write_row(row, false) end
+    write("), table.hline(), ")
+  end
+  local rows = pandoc.List()
+  for _, body in ipairs(tbl.bodies) do rows:extend(body.body) end
+  rows:extend(tbl.foot.rows)
+  local runs, left_in_run = runs_to_keep(rows, #notes > 0), 0
+  local function start_run(number)
+    if (runs[number] or 0) == 0 then return end
+    left_in_run = runs[number]
+    write("table.cell(rowspan: " .. left_in_run .. ", inset: 0pt)[], ")
+  end
+  for number, row in ipairs(rows) do
+    start_run(number)
+    local is_header = is_section(row) and left_in_run == 0
+    if is_header then write("table.header(level: 2, ") end
+    write_row(row, left_in_run > 0)
+    if is_header then write("), ") end
+    left_in_run = math.max(left_in_run - 1, 0)
+  end
+  if #notes > 0 then
+    start_run(#rows + 1)
+    write("table-note(" .. #widths .. ")")
+    write_content(pandoc.utils.blocks_to_inlines(notes))
+  end
+  write(")")
+  return pandoc.Plain(source)
 end
 
 local function exhibit(div, kind)
   local caption = pandoc.utils.blocks_to_inlines({ div.content:remove() })
   if is_html then return html_exhibit(div, kind, caption) end
-  local body, notes = div.content, {}
+  local body, notes, is_dense = div.content, {}, div.classes:includes("dense")
   if kind == "tbl" and body[1] and is_raw_html(body[1]) then
     local tbl
-    tbl, notes = native(body[1])
+    tbl, notes = native(body[1], is_dense)
     body = pandoc.Blocks({ tbl })
   elseif body[1] and body[1].t == "Table" then
     body[1] = restyled(body[1])
   end
   if is_typst then
-    if body[1] and body[1].t == "Table" then body[1] = typst_table(body[1]) end
-    local kind_name = kind == "tbl" and "table" or "image"
-    local parts = pandoc.Blocks({ typst((div.classes:includes("tall") and "#floating(" or "#exhibit(") .. kind_name .. ", <" .. div.identifier .. ">, ["), pandoc.Plain(caption), typst("], [") })
-    return parts .. body .. { typst("], [") } .. pandoc.Blocks(notes) .. { typst("])") }
+    if body[1] and body[1].t == "Table" then body[1] = typst_table(body[1], notes) end
+    if is_dense then body = wrapped("#dense", body) end
+    local opening = typst("#exhibit(" .. (kind == "tbl" and "table" or "image") .. ", <" .. div.identifier .. ">, [")
+    return pandoc.Blocks({ opening, pandoc.Plain(caption), typst("], [") }) .. body .. { typst("])") }
   end
   if kind == "fig" then
     local picture = word_style("Captioned Figure", body)
@@ -310,9 +403,26 @@ local block = {
   end,
 }
 
+-- For pagination.py. A heading, or a sentence that ends in a colon, is in one part with what follows it.
+local function in_parts(blocks)
+  local marked = pandoc.Blocks({})
+  for _, item in ipairs(blocks) do
+    if item.t == "Div" and item.identifier:match("^fig%-") and item.identifier ~= "fig-finding" then
+      marked:insert(typst("// a figure that may wait"))
+    end
+    marked:insert(item)
+    local leads_on = item.t == "Header" or (item.t == "Para" and stringify(item):match(":$"))
+    if not leads_on then marked:insert(typst("#end-of-part()")) end
+  end
+  return marked
+end
+
 local function contents_list()
-  if is_typst then return typst("#pagebreak(weak: true)\n#contents()") end
-  local items = contents:map(function(link) return pandoc.Plain({ link }) end)
+  if is_typst then return typst("#contents()\n#end-of-part()") end
+  local items = contents:map(function(section)
+    if is_html and #section.within > 0 then return { section.link, pandoc.BulletList(section.within) } end
+    return section.link
+  end)
   if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, pandoc.Attr("contents", {}, { { "role", "navigation" }, { "aria-label", "Contents" } })) end
   return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), word_style("Compact", items) })
 end
@@ -320,7 +430,9 @@ end
 function Pandoc(document)
   document:walk(offline)
   if FORMAT == "plain" then return document end -- Only a check: Quarto does the rest.
-  document = document:walk(conditional):walk(short_forms):walk(numbering):walk(inline):walk(block)
+  document = document:walk(conditional):walk(short_forms):walk(numbering):walk(inline)
+  if is_typst then document.blocks = in_parts(document.blocks) end
+  document = document:walk(block)
   -- The finding comes before the contents.
   local seen = 0
   for place, item in ipairs(document.blocks) do

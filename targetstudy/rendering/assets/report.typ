@@ -35,29 +35,42 @@
 #show figure.caption: it => block(width: 100%, sticky: it.kind == table, align(left, text(size: 10pt)[*#it.supplement #context it.counter.display().* #it.body]))
 #show figure.where(kind: table): set figure.caption(position: top)
 
-// A table that fits a third of a page stays whole. A longer one breaks, and repeats its headers.
-#let exhibit(kind, name, caption, body, notes) = block(spacing: 1.5em, layout(page => {
-  let whole = kind != table or measure(body, width: page.width).height < 0.33 * page.height
+// The numbers here are also in column_widths.py.
+#let dense(body) = {
+  set table(inset: (x: 3.3pt))
+  show table: set text(size: 8.4pt)
+  body
+}
+#let gloss(body) = text(fill: rgb("#414c57"), body)
+#let table-note(columns, body) = table.cell(
+  colspan: columns, align: left, inset: (x: 0pt, top: 6pt, bottom: 0pt), stroke: (top: 0.8pt + ink, bottom: none),
+  text(size: 8.5pt, fill: grey, body),
+)
+
+// A table that fits a quarter of a page stays whole. A longer one breaks, and repeats its headers.
+#let exhibit(kind, name, caption, body) = block(spacing: 1.5em, layout(page => {
+  let whole = kind != table or measure(body, width: page.width).height < 0.24 * page.height
   show figure: set block(breakable: not whole)
-  block(breakable: not whole, width: 100%, spacing: 0pt)[
-    #figure(body, kind: kind, caption: caption)#name
-    #block(above: 0.6em, text(size: 8.5pt, fill: grey, notes))
-  ]
+  if not whole { // It starts only where there is room for its caption, its headers and a few rows.
+    block(breakable: false, height: 1.7in, spacing: 0pt)
+    v(-1.7in)
+  }
+  block(breakable: not whole, width: 100%, spacing: 0pt)[#figure(body, kind: kind, caption: caption)#name]
 }))
 
-// A tall figure waits for room, and the text goes on, so that no page is left half empty.
-#let floating(kind, name, caption, body, notes) = [#figure(body, kind: kind, caption: caption, placement: bottom)#name]
+// Says where a part of the report ends, for pagination.py. It takes no room.
+#let end-of-part() = place(context [#metadata((page: here().page(), y: here().position().y.inches()))<end-of-part>])
 
 #let callout(kind, body) = {
   let (line, fill) = (note: (accent, "#eef4f8"), caution: (rgb("#b87000"), "#fff7e6"), warning: (rgb("#a52a1a"), "#fbecea")).at(kind)
-  set text(size: if kind == "note" { 11.5pt } else { 10.5pt })
+  set text(size: if kind == "note" { 11pt } else { 10.5pt })
   block(width: 100%, inset: (x: 11pt, y: 9pt), fill: rgb(fill), stroke: (left: 3pt + line), body)
 }
 
 #show raw.where(block: true): set text(size: 7.6pt)
 #let sql(body) = text(font: "DejaVu Sans Mono", size: 8pt, body)
 
-#let contents() = block(breakable: false, {
+#let contents() = block(breakable: false, above: 1.8em, {
   show heading: set text(size: 12pt)
   set text(size: 10pt)
   outline(title: [Contents], depth: 1)

@@ -1,6 +1,6 @@
 <w:style w:type="paragraph" w:default="1" w:styleId="Normal">
   <w:name w:val="Normal"/><w:qFormat/>
-  <w:pPr></w:pPr>
+  <w:pPr><w:widowControl/></w:pPr>
   <w:rPr><w:rFonts w:ascii="Calibri" w:hAnsi="Calibri" w:cs="Calibri"/><w:sz w:val="21"/></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:styleId="BodyText">
@@ -43,21 +43,6 @@
   <w:pPr><w:spacing w:before="40" w:after="200"/></w:pPr>
   <w:rPr><w:sz w:val="19"/></w:rPr>
 </w:style>
-<w:style w:type="paragraph" w:customStyle="1" w:styleId="CellLeft">
-  <w:name w:val="Cell Left"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:spacing w:before="30" w:after="30"/><w:jc w:val="left"/></w:pPr>
-  <w:rPr><w:sz w:val="18"/></w:rPr>
-</w:style>
-<w:style w:type="paragraph" w:customStyle="1" w:styleId="CellRight">
-  <w:name w:val="Cell Right"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:spacing w:before="30" w:after="30"/><w:jc w:val="right"/></w:pPr>
-  <w:rPr><w:sz w:val="18"/></w:rPr>
-</w:style>
-<w:style w:type="paragraph" w:customStyle="1" w:styleId="CellCenter">
-  <w:name w:val="Cell Center"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:spacing w:before="30" w:after="30"/><w:jc w:val="center"/></w:pPr>
-  <w:rPr><w:sz w:val="18"/></w:rPr>
-</w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="CellHeading">
   <w:name w:val="Cell Heading"/><w:basedOn w:val="Normal"/><w:qFormat/>
   <w:pPr><w:keepNext/><w:spacing w:before="90" w:after="30"/></w:pPr>
@@ -65,7 +50,7 @@
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="TableNote">
   <w:name w:val="Table Note"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:spacing w:before="60" w:after="200"/></w:pPr>
+  <w:pPr><w:keepLines/><w:spacing w:before="60" w:after="200"/></w:pPr>
   <w:rPr><w:color w:val="5B6670"/><w:sz w:val="16"/></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="SQL">
@@ -76,7 +61,7 @@
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="CalloutNote">
   <w:name w:val="Callout Note"/><w:basedOn w:val="Normal"/><w:qFormat/>
   <w:pPr><w:pBdr><w:left w:val="single" w:sz="24" w:space="8" w:color="004C78"/></w:pBdr><w:shd w:val="clear" w:color="auto" w:fill="EEF4F8"/><w:spacing w:before="120" w:after="120"/><w:ind w:left="200"/></w:pPr>
-  <w:rPr><w:sz w:val="23"/></w:rPr>
+  <w:rPr></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="CalloutCaution">
   <w:name w:val="Callout Caution"/><w:basedOn w:val="Normal"/><w:qFormat/>
@@ -92,10 +77,14 @@
   <w:name w:val="Table"/><w:qFormat/>
   <w:tblPr>
     <w:tblBorders><w:top w:val="single" w:sz="8" w:color="1C2733"/><w:bottom w:val="single" w:sz="8" w:color="1C2733"/><w:insideH w:val="single" w:sz="2" w:color="C9D1D9"/></w:tblBorders>
-    <w:tblCellMar><w:left w:w="70" w:type="dxa"/><w:right w:w="70" w:type="dxa"/></w:tblCellMar>
+    <w:tblCellMar><w:left w:w="60" w:type="dxa"/><w:right w:w="60" w:type="dxa"/></w:tblCellMar>
   </w:tblPr>
   <w:trPr><w:cantSplit/></w:trPr>
   <w:tblStylePr w:type="firstRow"><w:rPr><w:b/></w:rPr><w:tcPr><w:vAlign w:val="bottom"/></w:tcPr></w:tblStylePr>
+</w:style>
+<w:style w:type="character" w:customStyle="1" w:styleId="Gloss">
+  <w:name w:val="Gloss"/>
+  <w:rPr><w:b/><w:color w:val="414C57"/></w:rPr>
 </w:style>
 <w:style w:type="character" w:styleId="Hyperlink">
   <w:name w:val="Hyperlink"/>

@@ -1,0 +1,90 @@
+"""The grid of measures by stratifiers. Each cell names the groups that have a finding, and counts the rest."""
+
+import math
+from collections.abc import Iterator
+
+from targetstudy.exhibits.common import wording
+from targetstudy.exhibits.common.blocks import TableBlock, part_name
+from targetstudy.exhibits.common.grid import Head, LinesCell, Linked, TableCell, grid
+from targetstudy.exhibits.scorecard.anchors import detail_anchor
+from targetstudy.exhibits.scorecard.standing import MARKS, Standing, standing_of
+from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.protocol.scorecard import Measure, Stratifier
+from targetstudy.results.scorecard import RateStatus, ScorecardRow
+from targetstudy.results.verdicts import Finding
+
+_MOST_COLUMNS = 7
+_MOST_NAMED = 8
+_LONGEST_DEFINITION = 200
+_MEANINGS = {
+    Standing.WORSE: f"{MARKS[Standing.WORSE]} Fared worse than the reference.",
+    Standing.BETTER: f"{MARKS[Standing.BETTER]} Fared better, so that the reference fared worse.",
+    Standing.UNCLEAR: "Unclear: chance could explain the gap.",
+    Standing.WITHHELD: "Withheld: a check fails, or there is no interval.",
+    Standing.SUPPRESSED: "Suppressed: hidden to protect a small count.",
+}
+
+
+def findings_grid(view: ScorecardView) -> Iterator[TableBlock]:
+    """Many stratifiers make several tables, of about the same width."""
+    stratifiers = list(view.stratifiers.values())
+    parts = math.ceil(len(stratifiers) / _MOST_COLUMNS)
+    in_each = math.ceil(len(stratifiers) / parts)
+    titles = _distinct_titles(view)
+    glosses = {titles[name]: _gloss(view, measure) for name, measure in view.measures.items()}
+    used = {standing_of(row) for row in view.comparisons}
+    notes = [meaning for standing, meaning in _MEANINGS.items() if standing in used]
+    caption = view.caption("Each measure, and how its groups stand against their reference.")
+    for part in range(parts):
+        columns = stratifiers[part * in_each : (part + 1) * in_each]
+        heads = [Head(_head(view, stratifier), 1, "left") for stratifier in columns]
+        lines = [[_cell(view, measure, stratifier) for stratifier in columns] for measure in view.measures.values()]
+        sections = list(titles.values())
+        yield grid(part_name("grid", part), caption, heads, lines, sections=sections, glosses=glosses, notes=notes)
+
+
+def _distinct_titles(view: ScorecardView) -> dict[str, str]:
+    """Two measures of one label would share a section."""
+    titles = [measure.title for measure in view.measures.values()]
+    return {
+        name: f"{title} ({name})." if titles.count(title) > 1 else f"{title.removesuffix('.')}."
+        for name, title in zip(view.measures, titles, strict=True)
+    }
+
+
+def _gloss(view: ScorecardView, measure: Measure) -> str:
+    """Its definition, unless that is long, and its rate."""
+    overall = view.overall(measure.name)
+    rate = overall.status.value if overall.rate is None else view.scale(measure.name).mean(overall.rate)
+    definition = " ".join((measure.definition or "").split())
+    if len(definition) > _LONGEST_DEFINITION:
+        definition = ""
+    return wording.sentences(definition, f"Overall: {rate}. {'Lower' if measure.adverse else 'Higher'} is better.")
+
+
+def _head(view: ScorecardView, stratifier: Stratifier) -> str:
+    references = {view.comparison_of(row).reference for row in view.comparisons if row.stratifier == stratifier.column}
+    if not references:
+        return stratifier.title
+    return f"{stratifier.title}, against {references.pop() if len(references) == 1 else 'the best'}"
+
+
+def _cell(view: ScorecardView, measure: Measure, stratifier: Stratifier) -> TableCell:
+    rows = [row for row in view.comparisons if row.measure == measure.name and row.stratifier == stratifier.column]
+    if not rows:
+        return RateStatus.NO_DATA.value
+    lines: list[Linked] = []
+    for standing in Standing:
+        lines += _lines(view, standing, [row for row in rows if standing_of(row) is standing])
+    is_worse = any(standing_of(row) is Standing.WORSE for row in rows)
+    return LinesCell(lines, Finding.WORSE if is_worse else None)
+
+
+def _lines(view: ScorecardView, standing: Standing, rows: list[ScorecardRow]) -> Iterator[Linked]:
+    """A count leads to the first of those that it counts."""
+    named = rows[:_MOST_NAMED] if standing.is_finding else []
+    for row in named:
+        yield Linked(f"{standing.mark}\u00a0{row.level}", detail_anchor(view.comparison_of(row)))
+    if rest := rows[len(named) :]:
+        more = "more " if named else ""
+        yield Linked(f"{len(rest)}\u00a0{more}{standing.in_sentence}", detail_anchor(view.comparison_of(rest[0])))

@@ -1,0 +1,131 @@
+"""What the picture of a scorecard's findings holds: under each measure, a row for each finding. Widths are inches."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from targetstudy.exhibits.common.canvas import wrap_to
+from targetstudy.exhibits.common.scale import Scale
+from targetstudy.exhibits.scorecard import cells
+from targetstudy.exhibits.scorecard.leading import touched, what_is_touched
+from targetstudy.exhibits.scorecard.standing import sides_of
+from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.results.estimate import Estimate
+from targetstudy.results.notes import Status
+from targetstudy.results.scorecard import RateStatus, ScorecardRow
+from targetstudy.results.verdicts import Finding
+
+SIZE = 7.5
+"""Of the type, in points."""
+_WORSE_OFF_WIDTH = 2.0
+_OTHER_WIDTH = 1.0
+_TOUCHED_WIDTH = 0.95
+_HEADING_WIDTH = 5.8
+_HEADING_GAP = 0.25
+"""In lines."""
+FOOTNOTES = {
+    "*": "A rate is imprecise.",
+    "†": "The gap is counted in the group that fared better.",
+    "‡": "The gap’s size is in doubt.",
+}
+
+
+@dataclass(frozen=True)
+class PicturedFinding:
+    """Each of its labels is broken into lines."""
+
+    row: ScorecardRow
+    worse_off: list[str]
+    other: list[str]
+    worse_off_rate: Estimate
+    """Its interval is the gap's, measured from the other group's rate."""
+    other_rate: float
+    touched: float | None
+    touched_in_words: list[str]
+    marks: str
+
+    @property
+    def lines(self) -> int:
+        return max(len(self.worse_off), len(self.other), len(self.touched_in_words))
+
+
+@dataclass(frozen=True)
+class PicturedMeasure:
+    heading: list[str]
+    scale: Scale
+    findings: list[PicturedFinding]
+
+    @property
+    def heading_lines(self) -> float:
+        return len(self.heading) + _HEADING_GAP
+
+    @property
+    def lines(self) -> float:
+        return self.heading_lines + sum(finding.lines for finding in self.findings)
+
+
+def pictured(view: ScorecardView, rows: Sequence[ScorecardRow]) -> list[PicturedMeasure]:
+    """In the protocol's order of measures and stratifiers, and then from the widest gap down."""
+    stratifiers = list(view.stratifiers)
+    ordered = sorted(rows, key=lambda row: (stratifiers.index(row.stratifier), -abs(row.difference or 0)))
+    measures = []
+    for name, measure in view.measures.items():
+        if findings := [_finding(view, row) for row in ordered if row.measure == name]:
+            scale = view.scale(name)
+            unit = f", {scale.difference_unit}" if scale.difference_unit and scale.mean_unit != "%" else ""
+            heading = f"{measure.title}{unit} ({'lower' if measure.adverse else 'higher'} is better)"
+            measures.append(PicturedMeasure(wrap_to(heading, _HEADING_WIDTH, SIZE, most=4), scale, findings))
+    return measures
+
+
+def lines_of(measures: Sequence[PicturedMeasure]) -> float:
+    return sum(measure.lines for measure in measures)
+
+
+def as_many_as_fit(view: ScorecardView, rows: Sequence[ScorecardRow], lines: float, least: int = 1) -> int:
+    """How many of the first rows can be drawn in so many lines."""
+    count = min(least, len(rows))
+    while count < len(rows) and lines_of(pictured(view, rows[: count + 1])) <= lines:
+        count += 1
+    return count
+
+
+def _finding(view: ScorecardView, row: ScorecardRow) -> PicturedFinding:
+    if row.standardized is None or row.expected is None:
+        raise ValueError(f"the figures of {row.level} are not shown")
+    lower, upper = row.difference_estimate.interval if row.difference_estimate.has_interval else (0, 0)
+    if row.finding is Finding.WORSE:
+        other_rate = row.expected
+        worse_off_rate = Estimate(estimate=row.standardized, lower=other_rate + lower, upper=other_rate + upper)
+    else:
+        other_rate = row.standardized
+        worse_off_rate = Estimate(estimate=row.expected, lower=other_rate - upper, upper=other_rate - lower)
+    sides = sides_of(row)
+    marks = _marks(view, row)
+    label = f"{view.stratifiers[row.stratifier].title}: {sides.worse_off}\u00a0{marks}".strip()
+    size = touched(view, row)
+    return PicturedFinding(
+        row,
+        worse_off=wrap_to(label, _WORSE_OFF_WIDTH, SIZE, most=4),
+        other=wrap_to(sides.other, _OTHER_WIDTH, SIZE, most=4),
+        worse_off_rate=worse_off_rate,
+        other_rate=other_rate,
+        touched=size,
+        touched_in_words=wrap_to(_in_words(view, row, size), _TOUCHED_WIDTH, SIZE, most=4) if size else [],
+        marks=marks,
+    )
+
+
+def _in_words(view: ScorecardView, row: ScorecardRow, size: float) -> str:
+    """What is counted is known only in the plural."""
+    if round(size) <= 1:
+        return "about 1" if size >= 1 else "under 1"
+    return f"{cells.people(size)} {what_is_touched(view, row)}"
+
+
+def _marks(view: ScorecardView, row: ScorecardRow) -> str:
+    holds = {
+        "*": RateStatus.UNRELIABLE in (row.status, view.reference_row(row).status),
+        "†": row.finding is Finding.BETTER,
+        "‡": row.has(Status.SIZE_IN_DOUBT),
+    }
+    return "".join(mark for mark in FOOTNOTES if holds[mark])
