@@ -14,18 +14,18 @@ execute:
   warning: false
 
 number-sections: true
-toc: true
-
 filters:
   - {at: post-quarto, path: reports/quarto/title.lua}
 
 format:
   html:
+    toc: true
     embed-resources: true
     html-math-method: mathml
     format-links: false
   docx:
-    # Pandoc's own styles, with Compact at 9 pt so that numbers do not split across lines.
+    toc: true
+    # Pandoc's own styles, with small type and narrow margins in tables, so that numbers do not split across lines.
     reference-doc: reports/quarto/reference.docx
   # Keep this last. Quarto finishes formats in reverse, and another's clean-up would delete Typst's figures.
   typst:
@@ -34,5 +34,14 @@ format:
     fontsize: 10pt
     include-in-header:
       text: |
-        #show figure: set block(breakable: true)
+        #show figure.where(kind: "quarto-float-tbl"): set block(breakable: true)
         #show figure.caption.where(position: top): set block(sticky: true)
+        #show table: set par(justify: false)
+        #show table.cell: set text(size: 8pt)
+        #set table(inset: (x: 3pt, y: 4pt))
+        #set table.cell(breakable: false)
+        #set table.footer(repeat: false)
+        // Quarto's own would be headed "Note".
+        #let callout(body: [], icon_color: black, ..rest) = block(
+          width: 100%, inset: 9pt, fill: icon_color.lighten(93%), stroke: (left: 3pt + icon_color), body,
+        )

@@ -37,7 +37,7 @@ stratifiers:
   - column: area_quintile
     label: Area deprivation
     order: [5, 4, 3, 2, 1]        # least advantaged first; the last is the reference
-    labels: {5: Most deprived, 4: Fourth, 3: Middle, 2: Second, 1: Least deprived}
+    labels: {5: Most deprived, 4: Next most deprived, 3: Middle, 2: Next least deprived, 1: Least deprived}
   - {column: sex, label: Sex, reference: Male}
   - {column: age_band, label: Age, reference: 50 to 64}   # made from age, so age is not balanced here
 

@@ -2,23 +2,25 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from typing import Self
+from typing import Self, cast
 
 from targetstudy.api import Study
 from targetstudy.bundles import older
 from targetstudy.bundles.files import read_results
-from targetstudy.bundles.parameters_cell import CellVariables, batch_named_in, study_named_in
+from targetstudy.bundles.parameters_cell import CellVariables, NamedBatch, NoBatch, batch_named_in, study_named_in
 from targetstudy.errors import StudyError
 from targetstudy.exhibits.annual.scorecard import AnnualScorecardPassages
 from targetstudy.exhibits.annual.study import AnnualStudyPassages
 from targetstudy.exhibits.common import front_matter
-from targetstudy.exhibits.common.blocks import Block, Passage
+from targetstudy.exhibits.common.blocks import Block, Passage, quarto_document_folder
 from targetstudy.exhibits.scorecard.passages import ScorecardPassages
 from targetstudy.exhibits.study.passages import StudyPassages
 from targetstudy.exhibits.study.view import StudyView
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, Protocol, ScorecardProtocol
 from targetstudy.rendering.notebook import DATE_VARIABLE, setting
+from targetstudy.rendering.plain_quarto import NoBatchYet, with_links_from_the_document
+from targetstudy.rendering.project import SCORECARD_EXAMPLE, STUDY_EXAMPLE
 from targetstudy.results.annual import AnnualScorecardResults, AnnualStudyResults
 from targetstudy.results.common_rows import ShortYearRow
 from targetstudy.results.scorecard import ScorecardResults
@@ -27,6 +29,16 @@ from targetstudy.results.study import StudyResults
 _HEADINGS = {"context": "Context", "limitations": "Limitations", "action_plan": "Action plan"}
 _NOT_A_STUDY = "this document is for a study, but the protocol is a scorecard. Use reports/scorecard.qmd."
 _NOT_A_SCORECARD = "this document is for a scorecard, but the protocol is a study. Use reports/study.qmd."
+
+
+def _batch_if_any(cell: CellVariables) -> NamedBatch | None:
+    """Only under plain Quarto is it no error that there is none."""
+    try:
+        return batch_named_in(cell)
+    except NoBatch:
+        if quarto_document_folder():
+            return None
+        raise
 
 
 class _Document:
@@ -89,10 +101,13 @@ class AnnualReport(_Document):
     @classmethod
     def open(cls, cell: CellVariables) -> Self:
         """Read the folder that `render --each` wrote, which the parameters cell names as `batch`."""
-        batch = batch_named_in(cell)
+        batch = _batch_if_any(cell)
+        if batch is None:
+            return cast(Self, NoBatchYet(str(cell["batch"]), STUDY_EXAMPLE))
         if not isinstance(batch.protocol, Protocol):
             raise StudyError(_NOT_A_STUDY)
-        return cls(batch.protocol, older.open_annual_study(read_results(batch.results_file)))
+        results = older.open_annual_study(read_results(batch.results_file))
+        return cls(batch.protocol, with_links_from_the_document(results, batch.results_file.parent))
 
     def summary(self) -> Passage:
         return Passage(*self._annual.summary())
@@ -143,10 +158,13 @@ class AnnualScorecardReport(_Document):
     @classmethod
     def open(cls, cell: CellVariables) -> Self:
         """Read the folder that `render --each` wrote, which the parameters cell names as `batch`."""
-        batch = batch_named_in(cell)
+        batch = _batch_if_any(cell)
+        if batch is None:
+            return cast(Self, NoBatchYet(str(cell["batch"]), SCORECARD_EXAMPLE))
         if not isinstance(batch.protocol, ScorecardProtocol):
             raise StudyError(_NOT_A_SCORECARD)
-        return cls(batch.protocol, older.open_annual_scorecard(read_results(batch.results_file)))
+        results = older.open_annual_scorecard(read_results(batch.results_file))
+        return cls(batch.protocol, with_links_from_the_document(results, batch.results_file.parent))
 
     def summary(self) -> Passage:
         return Passage(*self._annual.summary())

@@ -64,7 +64,7 @@ def forty_measures():
 def long_labels():
     races = ["White", LONG, ODD, *(f"Race or ethnicity number {number}" for number in range(19))]
     frame = with_outcomes(members(1, 40_000, races), 3, seed=5)
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(2)
     is_worse = frame.race.isin([LONG, ODD])
     frame["y0"] |= is_worse & (rng.random(len(frame)) < 0.3)
     frame["cost"] = rng.gamma(2, 60_000 * (1 + 0.4 * is_worse))

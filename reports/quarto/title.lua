@@ -1,19 +1,61 @@
--- For Quarto: makes the title, subtitle and byline that `report.title()` gives into the document's own.
+-- For Quarto: makes the title block that `report.title()` gives into the document's own, and mends what Quarto would
+-- otherwise do to a logo, to Word's pictures and to the PDF's tables.
 
+local stringify = pandoc.utils.stringify
 local KEYS = { ["report-title"] = "title", ["report-subtitle"] = "subtitle", ["report-byline"] = "date" }
+local found = {}
+local has_no_batch = false
+
+local function front_matter(div)
+  local key = KEYS[div.classes[1]]
+  if key then
+    found[key] = stringify(div)
+    return {}
+  end
+  -- A logo would be Figure 1.
+  if div.classes:includes("report-logo") then return div:walk({ Figure = function(figure) return figure.content end }) end
+  has_no_batch = has_no_batch or div.classes:includes("no-batch")
+end
+
+-- Word takes a picture's alt text from its caption.
+local function with_alt_text(image)
+  local alt = image.attributes["fig-alt"]
+  if FORMAT == "docx" and alt then image.caption = pandoc.Inlines(alt) end
+  return image
+end
+
+-- Typst would warn of each of a web page's fonts, for every table.
+local function without_web_fonts(tbl)
+  if FORMAT == "typst" and tbl.attributes.style then
+    tbl.attributes.style = tbl.attributes.style:gsub("font%-family:[^;]*;?", "")
+  end
+  return tbl
+end
+
+local function first_headings(blocks)
+  local places = {}
+  for place, block in ipairs(blocks) do
+    if block.t == "Header" and block.level == 1 then table.insert(places, place) end
+  end
+  return places[1], places[2]
+end
 
 function Pandoc(document)
-  local found = {}
-  document = document:walk({
-    Div = function(div)
-      local key = KEYS[div.classes[1]]
-      if key then
-        found[key] = pandoc.Inlines(pandoc.utils.stringify(div))
-        return {}
-      end
-    end,
-  })
+  document = document:walk({ Div = front_matter, Image = with_alt_text, Table = without_web_fonts })
+  local first, second = first_headings(document.blocks)
+  if has_no_batch and first then -- Every section would be empty.
+    while #document.blocks >= first do document.blocks:remove() end
+  elseif second and FORMAT == "typst" and not PANDOC_WRITER_OPTIONS.table_of_contents then
+    -- The finding comes before the contents.
+    document.blocks:insert(second, pandoc.RawBlock("typst", "#block(breakable: false, outline(depth: 1))"))
+  end
+  -- The byline ends in the date, which Quarto labels "Published".
+  local authors, date = (found.date or ""):match("^(.*) · (.*)$")
+  if authors then
+    found.date = date
+    found.subtitle = found.subtitle and found.subtitle .. " · " .. authors or authors
+  end
   found.pagetitle = found.title
-  for key, words in pairs(found) do document.meta[key] = words end
+  for key, words in pairs(found) do document.meta[key] = pandoc.Inlines(words) end
   return document
 end

@@ -21,6 +21,10 @@ CellVariables = Mapping[str, Any]
 _CONFIDENTIAL_RESULTS = named(RESULTS, is_confidential=True)
 
 
+class NoBatch(StudyError):
+    """The folder that a document names holds none."""
+
+
 class NamedBatch(NamedTuple):
     protocol: AnyProtocol
     results_file: Path
@@ -43,7 +47,7 @@ def batch_named_in(cell: CellVariables) -> NamedBatch:
         file = _locate(Path(cell["batch"]) / name, cell)
         if file.exists():
             return NamedBatch(_protocol_beside(file), file)
-    raise StudyError(f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.')
+    raise NoBatch(f'batch is "{cell["batch"]}", which holds no batch. Run targetstudy render with --each first.')
 
 
 def _parameters(cell: CellVariables, protocol: AnyProtocol) -> dict[str, object]:

@@ -70,7 +70,7 @@ class FigureBlock:
     def _address(self) -> str:
         """The image itself, as a data address."""
         # Word can show an SVG as blank. Our own engine converts it; Quarto must be handed a PNG.
-        if os.environ.get("QUARTO_DOCUMENT_PATH"):
+        if quarto_document_folder():
             return _data_address("image/png", self.figure.encoded("png"))
         return _data_address("image/svg+xml", self.figure.encoded("svg"))
 
@@ -90,6 +90,11 @@ class Passage:
 
     def __repr__(self) -> str:
         return "<part of a targetstudy report>"
+
+
+def quarto_document_folder() -> str | None:
+    """Set only where Quarto itself is running a document's cells."""
+    return os.environ.get("QUARTO_DOCUMENT_PATH") or None
 
 
 def part_name(name: str, part: int) -> str:

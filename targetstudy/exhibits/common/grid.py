@@ -162,7 +162,7 @@ def _with_heads(table: GT, columns: dict[str, Head], widths: ColumnWidths) -> GT
     table = (
         table.cols_label({column: _label(head.label) for column, head in columns.items()})
         .cols_width({column: f"{percent:.1f}%" for column, percent in zip(columns, widths.percents, strict=True)})
-        .tab_options(table_font_size="14px")
+        .tab_options(table_font_size="14px", row_group_background_color="#eef2f6")
     )
     for align in ("left", "center", "right"):
         aligned = [column for column, head in columns.items() if head.align == align]

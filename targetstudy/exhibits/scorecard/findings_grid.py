@@ -14,6 +14,7 @@ from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.results.verdicts import Finding
 
 _MOST_COLUMNS = 7
+_MOST_WIDE_COLUMNS = 3
 _MOST_NAMED = 8
 _LONGEST_DEFINITION = 200
 _MEANINGS = {
@@ -37,8 +38,12 @@ def findings_grid(view: ScorecardView) -> Iterator[TableBlock]:
     caption = view.caption("Each measure, and how its groups stand against their reference.")
     for part in range(parts):
         columns = stratifiers[part * in_each : (part + 1) * in_each]
+        is_wide = len(columns) <= _MOST_WIDE_COLUMNS
         heads = [Head(_head(view, stratifier), 1, "left") for stratifier in columns]
-        lines = [[_cell(view, measure, stratifier) for stratifier in columns] for measure in view.measures.values()]
+        lines = [
+            [_cell(view, measure, stratifier, is_wide=is_wide) for stratifier in columns]
+            for measure in view.measures.values()
+        ]
         sections = list(titles.values())
         yield grid(part_name("grid", part), caption, heads, lines, sections=sections, glosses=glosses, notes=notes)
 
@@ -69,22 +74,24 @@ def _head(view: ScorecardView, stratifier: Stratifier) -> str:
     return f"{stratifier.title}, against {references.pop() if len(references) == 1 else 'the best'}"
 
 
-def _cell(view: ScorecardView, measure: Measure, stratifier: Stratifier) -> TableCell:
+def _cell(view: ScorecardView, measure: Measure, stratifier: Stratifier, *, is_wide: bool) -> TableCell:
     rows = [row for row in view.comparisons if row.measure == measure.name and row.stratifier == stratifier.column]
     if not rows:
         return RateStatus.NO_DATA.value
     lines: list[Linked] = []
     for standing in Standing:
-        lines += _lines(view, standing, [row for row in rows if standing_of(row) is standing])
+        lines += _lines(view, standing, [row for row in rows if standing_of(row) is standing], is_wide=is_wide)
     is_worse = any(standing_of(row) is Standing.WORSE for row in rows)
     return LinesCell(lines, Finding.WORSE if is_worse else None)
 
 
-def _lines(view: ScorecardView, standing: Standing, rows: list[ScorecardRow]) -> Iterator[Linked]:
-    """A count leads to the first of those that it counts."""
+def _lines(view: ScorecardView, standing: Standing, rows: list[ScorecardRow], *, is_wide: bool) -> Iterator[Linked]:
+    """A wide cell names even those with no finding. A line of several groups leads to the first."""
     named = rows[:_MOST_NAMED] if standing.is_finding else []
     for row in named:
         yield Linked(f"{standing.mark}\u00a0{row.level}", detail_anchor(view.comparison_of(row)))
     if rest := rows[len(named) :]:
-        more = "more " if named else ""
-        yield Linked(f"{len(rest)}\u00a0{more}{standing.in_sentence}", detail_anchor(view.comparison_of(rest[0])))
+        words = f"{len(rest)}\u00a0{'more ' if named else ''}{standing.in_sentence}"
+        if is_wide and not named and len(rest) <= _MOST_NAMED:
+            words = f"{wording.capital(standing.in_sentence)}: {', '.join(row.level for row in rest)}"
+        yield Linked(words, detail_anchor(view.comparison_of(rest[0])))

@@ -48,7 +48,7 @@ def first_picture(view: ScorecardView, inches: float) -> FigureBlock | None:
     every = len(in_order_of_claim(view))
     lead = "Every clear gap." if every > 1 else "The clear gap."
     if len(rows) < every:
-        lead = f"{len(rows)} of the {every:,} clear gaps: the widest, and those that touch most. Later pages have all."
+        lead = f"{len(rows)} of the {every:,} clear gaps: those widest, or that touch most. Later pages have all."
     measures = pictured(view, rows)
     line = min(max(inches / (lines_of(measures) + HEAD_LINES), _TIGHTEST), _LOOSEST)
     return _figure(view, FIRST_PAGE_FIGURE, lead, measures, line)
@@ -71,8 +71,8 @@ def _figure(view: ScorecardView, name: str, lead: str, measures: Sequence[Pictur
     used = "".join(finding.marks for finding in findings)
     caption = wording.sentences(
         lead,
-        f"The band around a square is the gap’s {wording.level(view.protocol)} interval.",
-        "A person can count in several rows, so do not add them." if sum(map(_has_a_size, findings)) > 1 else "",
+        f"The band around a square is its likely range (the gap’s {wording.level(view.protocol)} interval).",
+        "Rows can share people, so do not add them." if sum(map(_has_a_size, findings)) > 1 else "",
         *(f"{mark}\u00a0{meaning}" for mark, meaning in FOOTNOTES.items() if mark in used),
     )
     alt = " ".join(

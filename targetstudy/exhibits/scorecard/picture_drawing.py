@@ -3,7 +3,7 @@
 The plot's coordinates are inches across and lines down, so that every label has a place of its own.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from matplotlib.axes import Axes
@@ -23,6 +23,7 @@ _WORSE_OFF = 0.04
 _LONGEST_BAR = 0.42
 _BESIDE = 0.07
 """From a mark to its number."""
+_BAR = "#aab4be"
 _PALE_RED = "#e3b0a8"
 
 
@@ -37,10 +38,10 @@ class _Columns:
     @classmethod
     def around(cls, findings: Sequence[PicturedFinding]) -> "_Columns":
         other = _WORSE_OFF + _widest([finding.worse_off for finding in findings], least=1.2) + 0.15
-        rates = other + _widest([finding.other for finding in findings], least=0.5) + 0.05
+        rates = other + _widest([finding.other for finding in findings], least=1.0) + 0.05
         if not any(finding.touched for finding in findings):
             return cls(other, rates, bars=WIDTH)
-        sizes = _widest([finding.touched_in_words for finding in findings], least=0.68)
+        sizes = _widest([finding.touched_in_words for finding in findings], least=0.72)
         return cls(other, rates, bars=WIDTH - sizes - _LONGEST_BAR - 0.08)
 
     @property
@@ -66,7 +67,10 @@ def draw_findings(measures: Sequence[PicturedMeasure], line: float) -> Chart:
     most = max((finding.touched or 0 for measure in proportions for finding in measure.findings), default=0)
     top = HEAD_LINES
     for measure in measures:
-        _draw_measure(axes, measure, top, columns, most)
+        _write_measure(axes, measure, top, columns, most)
+        inches_of = _scale_of([other for other in measures if _share_a_scale(measure, other)], columns)
+        for finding, y in _at_their_heights(measure, top):
+            _draw_rates(axes, finding, measure.scale, y, inches_of)
         top += measure.lines
     return figure
 
@@ -81,29 +85,32 @@ def _draw_heads(axes: Axes, columns: _Columns) -> None:
     y = HEAD_LINES / 2
     for x, words, marker in [
         (_WORSE_OFF, "Who fared worse", markers.WORSE),
-        (columns.other, "Than", markers.REFERENCE),
+        (columns.other, "Compared with", markers.REFERENCE),
     ]:
         axes.plot([x + 0.04], [y], **marker)
         _write(axes, x + 0.13, y, [words], weight="bold", color=marker["color"])
     _write(axes, (columns.rates + columns.rates_end) / 2, y, ["Their two rates"], weight="bold", ha="center")
     if columns.bars < WIDTH:
-        _write(axes, columns.bars, y, ["The gap comes to"], weight="bold")
+        _write(axes, columns.bars, y, ["Extra bad outcomes"], weight="bold")
 
 
-def _draw_measure(axes: Axes, measure: PicturedMeasure, top: float, columns: _Columns, most: float) -> None:
+def _at_their_heights(measure: PicturedMeasure, top: float) -> Iterator[tuple[PicturedFinding, float]]:
+    top += measure.heading_lines
+    for finding in measure.findings:
+        yield finding, top + finding.lines / 2
+        top += finding.lines
+
+
+def _write_measure(axes: Axes, measure: PicturedMeasure, top: float, columns: _Columns, most: float) -> None:
     bottom = top + measure.heading_lines
     axes.axhspan(top + 0.1, bottom - 0.05, color=PALE, linewidth=0)
     _write(axes, _WORSE_OFF, (top + bottom) / 2 + 0.05, measure.heading, weight="bold")
-    inches_of = _scale_of(measure, columns)
-    for finding in measure.findings:
-        y = bottom + finding.lines / 2
-        bottom += finding.lines
+    for finding, y in _at_their_heights(measure, top):
         _write(axes, _WORSE_OFF, y, finding.worse_off)
         _write(axes, columns.other, y, finding.other)
-        _draw_rates(axes, finding, measure.scale, y, inches_of)
         if finding.touched:
             if not measure.scale.outcome.is_rate:
-                axes.barh(y, _LONGEST_BAR * finding.touched / most, height=0.6, left=columns.bars, color=_PALE_RED)
+                axes.barh(y, _LONGEST_BAR * finding.touched / most, height=0.6, left=columns.bars, color=_BAR)
             _write(axes, columns.bars + _LONGEST_BAR + 0.04, y, finding.touched_in_words)
 
 
@@ -112,13 +119,21 @@ def _number(scale: Scale, rate: float) -> str:
     return scale.mean(rate) if scale.mean_unit == "%" else scale.number(rate, Quantity.MEAN)
 
 
-def _scale_of(measure: PicturedMeasure, columns: _Columns) -> Callable[[float], float]:
-    """Places a measure's rates, leaving room at each end for a number. Zero is on the scale of a rate of events."""
+def _share_a_scale(measure: PicturedMeasure, other: PicturedMeasure) -> bool:
+    """A reader compares the lengths of any two lines of percents."""
+    return measure is other or measure.scale.mean_unit == other.scale.mean_unit == "%"
+
+
+def _scale_of(measures: Sequence[PicturedMeasure], columns: _Columns) -> Callable[[float], float]:
+    """Places their rates, leaving room at each end for a number. Zero is on any scale but a mean's."""
     rates = []
-    for finding in measure.findings:
-        rates += [finding.other_rate, finding.worse_off_rate.value, *finding.worse_off_rate.interval]
-    room = _BESIDE + max(text_width(_number(measure.scale, rate), SIZE) for rate in rates) + 0.02
-    low = min(0, *rates) if measure.scale.outcome.has_events else min(rates)
+    numbers = []
+    for measure in measures:
+        for finding in measure.findings:
+            rates += [finding.other_rate, finding.worse_off_rate.value, *finding.worse_off_rate.interval]
+            numbers += [_number(measure.scale, rate) for rate in (finding.other_rate, finding.worse_off_rate.value)]
+    room = _BESIDE + _widest([numbers], least=0) + 0.02
+    low = min(0, *rates) if measures[0].scale.outcome.has_events else min(rates)
     per_inch = (max(rates) - low or 1) / max(columns.rates_end - columns.rates - 2 * room, 0.2)
     return lambda rate: columns.rates + room + (rate - low) / per_inch
 

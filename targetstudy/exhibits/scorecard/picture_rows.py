@@ -10,13 +10,13 @@ from targetstudy.exhibits.scorecard.leading import touched, what_is_touched
 from targetstudy.exhibits.scorecard.standing import sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.estimate import Estimate
-from targetstudy.results.notes import Status
+from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.results.verdicts import Finding
 
 SIZE = 7.5
 """Of the type, in points."""
-_WORSE_OFF_WIDTH = 2.0
+_WORSE_OFF_WIDTH = 2.2
 _OTHER_WIDTH = 1.0
 _TOUCHED_WIDTH = 0.95
 _HEADING_WIDTH = 5.8
@@ -24,8 +24,9 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "The gap is counted in the group that fared better.",
-    "‡": "The gap’s size is in doubt.",
+    "†": "Here the count is how many fewer the second group had.",
+    "‡": "Its size is in doubt, since a check fails.",
+    "§": "Its size is in doubt, since many patients’ group is missing.",
 }
 
 
@@ -44,8 +45,10 @@ class PicturedFinding:
     marks: str
 
     @property
-    def lines(self) -> int:
-        return max(len(self.worse_off), len(self.other), len(self.touched_in_words))
+    def lines(self) -> float:
+        """A row of several has room around it, so that its lines are read together."""
+        lines = max(len(self.worse_off), len(self.other), len(self.touched_in_words))
+        return lines + 0.5 if lines > 1 else lines
 
 
 @dataclass(frozen=True)
@@ -126,6 +129,7 @@ def _marks(view: ScorecardView, row: ScorecardRow) -> str:
     holds = {
         "*": RateStatus.UNRELIABLE in (row.status, view.reference_row(row).status),
         "†": row.finding is Finding.BETTER,
-        "‡": row.has(Status.SIZE_IN_DOUBT),
+        "‡": row.has(Status.SIZE_IN_DOUBT) and TOO_MANY_UNKNOWN not in row.notes,
+        "§": row.has(Status.SIZE_IN_DOUBT) and TOO_MANY_UNKNOWN in row.notes,
     }
     return "".join(mark for mark in FOOTNOTES if holds[mark])

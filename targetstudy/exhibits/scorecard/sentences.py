@@ -1,5 +1,6 @@
 """The paragraphs of a scorecard's first page: its largest findings, or what it means that it has none."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -16,12 +17,13 @@ from targetstudy.exhibits.scorecard.leading import (
 )
 from targetstudy.exhibits.scorecard.not_judged import not_judged
 from targetstudy.exhibits.scorecard.several_measures import worse_on_several
-from targetstudy.exhibits.scorecard.standing import Standing, is_finding, standing_of
+from targetstudy.exhibits.scorecard.standing import Standing, is_finding, standing_of, times_as_high
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import ScorecardRow, SlopeRow
 from targetstudy.results.verdicts import Finding
 
 _MOST_IN_WORDS = 3
+_LEAST_FOR_ONE_DECIMAL = 1.25
 
 
 def largest_in_words(view: ScorecardView, *, is_brief: bool = False) -> list[str]:
@@ -54,14 +56,15 @@ def _leading_findings(view: ScorecardView, *, is_brief: bool) -> Iterator[str]:
         return
     most = next(iter(most_touched_first(view)), None)
     touches = f"touches most {what_is_touched(view, most)}" if most else ""
+    widest_gap = f"The widest gap{_as_a_ratio(view, widest)}"
     if most is widest:
-        yield told(widest, f"The widest gap, which also {touches}.")
+        yield told(widest, f"{widest_gap} also {touches}.")
     elif most and on_one_gradient(view, most, widest):
         size = cells.people(touched(view, most) or 0)
         step = f"Its step for {most.level} {touches}: about {size}."
-        yield f"{told(widest, 'The widest gap is on a gradient.')} {text(step)}"
+        yield told(widest, f"{widest_gap} is on a gradient.") + " " + text(step)
     else:
-        yield told(widest, "The widest gap.")
+        yield told(widest, f"{widest_gap}.")
         if most:
             yield told(most, f"The gap that {touches}.")
             return
@@ -70,6 +73,14 @@ def _leading_findings(view: ScorecardView, *, is_brief: bool) -> Iterator[str]:
         yield told(
             elsewhere[0], "The next widest." if elsewhere[0] is narrower[0] else "The widest apart from that gradient."
         )
+
+
+def _as_a_ratio(view: ScorecardView, row: ScorecardRow) -> str:
+    """The widest gap need not be that of the most points, which would puzzle a reader who is not told."""
+    times = times_as_high(row)
+    if view.protocol.ranking.by == "difference" and view.protocol.ranking.basis == "standardized":
+        return ""
+    return f" ({times:.{1 if times >= _LEAST_FOR_ONE_DECIMAL else 2}f}-fold)" if 1 < times < math.inf else ""
 
 
 def hidden_findings(view: ScorecardView, rows: Sequence[ScorecardRow], most: int = _MOST_IN_WORDS) -> str | None:

@@ -3,12 +3,14 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from targetstudy.errors import listing
 from targetstudy.exhibits.common.blocks import led_by
 from targetstudy.exhibits.scorecard.standing import Standing, is_finding, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.labels import in_sentence
 
-_MOST_NAMED = 5
+_MOST_STRATIFIERS = 4
+_MOST_OF_EACH = 2
 
 
 @dataclass(frozen=True)
@@ -19,39 +21,50 @@ class _Group:
     """For a reference, which has several groups to fare worse than."""
 
 
+@dataclass(frozen=True)
+class _Tally:
+    """The number of measures on which each group clearly fared worse, and better."""
+
+    worse: Counter[_Group]
+    better: Counter[_Group]
+
+
 def worse_on_several(view: ScorecardView) -> str | None:
-    worse: Counter[_Group] = Counter()
-    better: Counter[_Group] = Counter()
+    """A sentence for each stratifier, so that no gradient has two."""
+    tally = _tally(view)
+    by_stratifier: dict[str, list[_Group]] = {}
+    for group, count in tally.worse.most_common():
+        if count > 1:
+            by_stratifier.setdefault(group.stratifier, []).append(group)
+    if not by_stratifier:
+        return None
+    titles = [in_sentence(view.stratifiers[stratifier].title) for stratifier in by_stratifier]
+    words = [
+        f"By {title}: {_named(groups, tally)}." for title, groups in zip(titles, by_stratifier.values(), strict=True)
+    ]
+    if len(words) > _MOST_STRATIFIERS:
+        words[_MOST_STRATIFIERS:] = [f"So did groups by {listing(titles[_MOST_STRATIFIERS:], most=3)}."]
+    return led_by(f"Worse on several of the {len(view.measures)} measures.", " ".join(words))
+
+
+def _tally(view: ScorecardView) -> _Tally:
+    tally = _Tally(Counter(), Counter())
     for row in filter(is_finding, view.comparisons):
         comparison = view.comparison_of(row)
         level = _Group(row.stratifier, comparison.level)
         reference = _Group(row.stratifier, comparison.reference or "", than=comparison.level)
         is_worse = standing_of(row) is Standing.WORSE
-        worse[level if is_worse else reference] += 1
-        better[reference if is_worse else level] += 1
-    groups = _one_for_each_gradient(view, [group for group, count in worse.most_common() if count > 1])
-    if not groups:
-        return None
-    named: list[str] = []
-    for group in groups[:_MOST_NAMED]:
-        of_all = "" if named else f" of the {len(view.measures)}"
-        but = f", but better on {better[group]}" if better[group] else ""
-        named.append(f"{_name(view, group)} on {worse[group]}{of_all}{but}")
-    if len(groups) > _MOST_NAMED:
-        named.append(f"and {len(groups) - _MOST_NAMED} more")
-    return led_by("Worse on several measures:", f"{'; '.join(named)}.")
+        tally.worse[level if is_worse else reference] += 1
+        tally.better[reference if is_worse else level] += 1
+    return tally
 
 
-def _one_for_each_gradient(view: ScorecardView, groups: list[_Group]) -> list[_Group]:
-    """Of an ordered stratifier's levels, only the one that fares worse most often. At a tie, the least advantaged."""
-    kept: list[_Group] = []
-    for group in groups:
-        is_ordered = bool(view.stratifiers[group.stratifier].order)
-        if not (is_ordered and any(other.stratifier == group.stratifier for other in kept)):
-            kept.append(group)
-    return kept
-
-
-def _name(view: ScorecardView, group: _Group) -> str:
-    stratifier = in_sentence(view.stratifiers[group.stratifier].title)
-    return f"{group.level} ({stratifier}, against {group.than})" if group.than else f"{group.level} ({stratifier})"
+def _named(groups: list[_Group], tally: _Tally) -> str:
+    named = []
+    for group in groups[:_MOST_OF_EACH]:
+        than = f", against {group.than}" if group.than else ""
+        but = f", but better on {tally.better[group]}" if tally.better[group] else ""
+        named.append(f"{group.level} ({tally.worse[group]} measures{than}{but})")
+    if others := groups[_MOST_OF_EACH:]:
+        named.append(others[0].level if len(others) == 1 else f"{len(others)} more groups")
+    return listing(named)

@@ -15,6 +15,7 @@ from targetstudy.exhibits.scorecard.sentences import largest_in_words
 from targetstudy.exhibits.scorecard.standing import Standing, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 
+_UNCLEAR = "An unclear gap could be chance, which does not mean that the groups are equal."
 _CAPTION = 0.72
 """In inches, with the space around the picture."""
 
@@ -50,12 +51,13 @@ def _words(view: ScorecardView) -> _Words:
 
 
 def _closing(view: ScorecardView) -> Iterator[str]:
+    standings = {standing_of(row) for row in view.comparisons}
     yield text(
         wording.sentences(
             f"This report makes {counted_in_words(view)}.",
-            "Unclear does not mean equal: among so many, chance could explain the gap.",
+            _UNCLEAR if Standing.UNCLEAR in standings else "",
             _like_for_like(view),
-            "No finding says why a gap is there.",
+            "The report does not show what causes a gap." if any(standing.is_finding for standing in standings) else "",
             view.default_warning,
         )
     )
@@ -68,10 +70,10 @@ def _closing(view: ScorecardView) -> Iterator[str]:
 def _like_for_like(view: ScorecardView) -> str:
     alike = {view.balanced(name) for name, measure in view.measures.items() if view.has_data(measure)}
     if len(alike) > 1:
-        return "Groups are made alike in what each measure’s section lists."
+        return "Rates are adjusted, so as to compare people who are alike in what each measure’s section lists."
     if any(alike):
-        return f"Groups are made alike in {alike.pop()}."
-    return "Groups are compared as they are, and are not made alike in age or anything else."
+        return f"Rates are adjusted, so as to compare people who are alike in {alike.pop()}."
+    return "Rates are not adjusted for age or anything else."
 
 
 def counted_in_words(view: ScorecardView) -> str:

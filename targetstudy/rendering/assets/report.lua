@@ -288,7 +288,7 @@ local function typst_table(tbl, notes)
   local function start_run(number)
     if (runs[number] or 0) == 0 then return end
     left_in_run = runs[number]
-    write("table.cell(rowspan: " .. left_in_run .. ", inset: 0pt)[], ")
+    write("table.cell(rowspan: " .. left_in_run .. ", inset: 0pt, stroke: none)[], ")
   end
   for number, row in ipairs(rows) do
     start_run(number)
