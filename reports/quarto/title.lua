@@ -1,5 +1,5 @@
 -- For Quarto: makes the title block that `report.title()` gives into the document's own, and mends what Quarto would
--- otherwise do to a logo, to Word's pictures and to the PDF's tables.
+-- otherwise do to a logo, to Word's pictures, and to the PDF's dashes and tables.
 
 local stringify = pandoc.utils.stringify
 local KEYS = { ["report-title"] = "title", ["report-subtitle"] = "subtitle", ["report-byline"] = "date" }
@@ -32,6 +32,13 @@ local function without_web_fonts(tbl)
   return tbl
 end
 
+-- Typst would read these as dashes, an ellipsis or a soft hyphen, and pandoc does not escape them.
+local function as_typed(word)
+  if FORMAT == "typst" and (word.text:match("%-[%-?%d]") or word.text:match("%.%.%.")) then
+    return pandoc.RawInline("typst", '#"' .. word.text:gsub('[\\"]', "\\%0") .. '";')
+  end
+end
+
 local function first_headings(blocks)
   local places = {}
   for place, block in ipairs(blocks) do
@@ -42,6 +49,7 @@ end
 
 function Pandoc(document)
   document = document:walk({ Div = front_matter, Image = with_alt_text, Table = without_web_fonts })
+  document.blocks = document.blocks:walk({ Str = as_typed })
   local first, second = first_headings(document.blocks)
   if has_no_batch and first then -- Every section would be empty.
     while #document.blocks >= first do document.blocks:remove() end

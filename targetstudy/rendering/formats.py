@@ -15,7 +15,7 @@ from targetstudy.errors import StudyError, listing, warn
 from targetstudy.rendering.manuscript import Manuscript
 from targetstudy.rendering.pagination import Position, paginated
 from targetstudy.rendering.pandoc import pandoc_program
-from targetstudy.rendering.word import styled_reference
+from targetstudy.rendering.word import styled_reference, with_whole_rows
 
 _ASSETS = Path(__file__).parent / "assets"
 _READER = "markdown-implicit_figures-autolink_bare_uris"
@@ -58,7 +58,7 @@ class Converter:
             markdown = markdown.replace(f"]({path})", f"]({path.removesuffix('.svg')}.png)")
         accent = re.search(r'{\.report-title accent="#(?P<colour>\w{6})"', markdown)
         (self.folder / "reference.docx").write_bytes(_reference_docx(accent and accent["colour"]))
-        return self._pandoc(markdown, "docx", "--reference-doc=reference.docx")
+        return with_whole_rows(self._pandoc(markdown, "docx", "--reference-doc=reference.docx"))
 
     def _pdf(self) -> bytes:
         import typst

@@ -4,13 +4,11 @@ Finished files are stamped where that can be done, so that it depends on neither
 """
 
 import base64
-import io
 import re
-import zipfile
 from typing import Any
 
 from targetstudy.rendering.manuscript import FIGURE
-from targetstudy.rendering.word import OFFICE
+from targetstudy.rendering.word import OFFICE, packed, unpacked
 from targetstudy.results.confidential import BANNER, RED
 
 # A PDF is stamped as it is set. The foreground is used because a template of the user's may set its own header.
@@ -65,18 +63,13 @@ def _html(page: str) -> str:
 
 def _docx(content: bytes) -> bytes:
     """Adds to any headers of the user's. The first section gets ours where it has none, and the rest inherit them."""
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        parts = {name: archive.read(name) for name in archive.namelist()}
+    parts = unpacked(content)
     for name, part in parts.items():
         if re.fullmatch(r"word/[^/]+\.xml", name):
             parts[name] = part.replace(b"</w:hdr>", f"{_WORD_PARAGRAPH}</w:hdr>".encode())
     for pages in ("default", "first", "even"):
         _add_header(parts, pages)
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, part in parts.items():
-            archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
-    return packed.getvalue()
+    return packed(parts)
 
 
 def _add_header(parts: dict[str, bytes], pages: str) -> None:

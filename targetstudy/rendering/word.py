@@ -27,8 +27,7 @@ _CONTENT_TYPE = (
 
 
 def styled_reference(default: bytes, assets: Path, accent: str | None = None) -> bytes:
-    with zipfile.ZipFile(io.BytesIO(default)) as archive:
-        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    parts = {name: part.decode() for name, part in unpacked(default).items()}
     ours = (assets / "word-styles.xml").read_text(encoding="utf-8") + _cell_styles()
     ours = ours.replace("004C78", accent.upper()) if accent else ours
     styles = parts["word/styles.xml"]
@@ -45,11 +44,29 @@ def styled_reference(default: bytes, assets: Path, accent: str | None = None) ->
         relations: parts[relations].replace("</Relationships>", f"{_RELATION}</Relationships>"),
         types: parts[types].replace("</Types>", f"{_CONTENT_TYPE}</Types>"),
     }
-    packed = io.BytesIO()
-    with zipfile.ZipFile(packed, "w") as archive:
-        for name, content in parts.items():
-            archive.writestr(zipfile.ZipInfo(name), content)
-    return packed.getvalue()
+    return packed({name: content.encode() for name, content in parts.items()})
+
+
+def with_whole_rows(document: bytes) -> bytes:
+    """No row of a table is split between pages. LibreOffice does not take that from the table's style."""
+    parts = unpacked(document)
+    body = parts["word/document.xml"].replace(b"<w:trPr>", b"<w:trPr><w:cantSplit/>")
+    body = re.sub(rb"<w:tr>(?=\s*<w:tc>)", b"<w:tr><w:trPr><w:cantSplit/></w:trPr>", body)
+    return packed(parts | {"word/document.xml": body})
+
+
+def unpacked(document: bytes) -> dict[str, bytes]:
+    with zipfile.ZipFile(io.BytesIO(document)) as archive:
+        return {name: archive.read(name) for name in archive.namelist()}
+
+
+def packed(parts: dict[str, bytes]) -> bytes:
+    """With no date in it, so that it is the same each time."""
+    document = io.BytesIO()
+    with zipfile.ZipFile(document, "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
+    return document.getvalue()
 
 
 def _cell_styles() -> str:

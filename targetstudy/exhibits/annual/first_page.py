@@ -3,9 +3,8 @@
 from typing import Protocol
 
 from targetstudy.exhibits.common.blocks import callout
-from targetstudy.exhibits.common.page_room import printed_lines
+from targetstudy.exhibits.common.page_room import lines_in_a_box
 
-_LETTERS_A_LINE = 88
 _MOST_LINES = 19
 
 
@@ -18,6 +17,6 @@ class OpeningParagraphs(Protocol):
 def opening_box(paragraphs: OpeningParagraphs) -> str:
     """In full if that leaves room for the picture, and otherwise in brief."""
     in_full = paragraphs(is_brief=False)
-    if printed_lines(in_full, _LETTERS_A_LINE) <= _MOST_LINES:
+    if lines_in_a_box(in_full) <= _MOST_LINES:
         return callout("note", *in_full)
     return callout("note", *paragraphs(is_brief=True))

@@ -8,23 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from targetstudy.exhibits.common.letter_widths import BOLD, ems
+
 _PAGE = 482
-_BOLD = 1.1
 _LONGEST_WORD = 18
 """In letters. A longer one may break anywhere."""
 _LEAST_OF_ITS_SHARE = 0.6
 """How far a column of words is narrowed, to keep figures on one line."""
 _SHORT_LABEL = 1.5
 """A column of words that needs no more than this many times its room is kept on one line too."""
-_START_OF_EAST_ASIAN_SCRIPTS = 0x2E80
-# In ems. Each is about the wider of the PDF's font and Word's.
-_LETTERS = {
-    **dict.fromkeys(" \u00a0.,:;'’!|ijl", 0.25),
-    **dict.fromkeys("()[]-/Ifrt", 0.33),
-    **dict.fromkeys("0123456789", 0.47),
-    **dict.fromkeys("mwMW%@■△○", 0.8),
-    **dict.fromkeys("−–+<>=bdhnpqu", 0.54),
-}
 
 
 @dataclass(frozen=True)
@@ -108,23 +100,13 @@ def _needs(columns: Sequence[ColumnText], type_: _Type) -> _Needs:
     in_ems = []
     for column in columns:
         lines = set(column.lines)
-        word = max([_BOLD * _longest_word(column.head), *map(_longest_word, lines)])
-        cell = max([word, *map(_ems, lines)])
-        in_ems.append((word, cell, max(cell, _BOLD * _ems(column.head))))
+        word = max([BOLD * _longest_word(column.head), *map(_longest_word, lines)])
+        cell = max([word, *map(ems, lines)])
+        in_ems.append((word, cell, max(cell, BOLD * ems(column.head))))
     words, cells, wholes = np.array(in_ems).T * type_.size + type_.padding
     return _Needs(words, cells, wholes)
 
 
 def _longest_word(line: str) -> float:
     """A no-break space joins two words into one."""
-    return max(_ems(word if "\u00a0" in word else word[:_LONGEST_WORD]) for word in line.split(" "))
-
-
-def _ems(words: str) -> float:
-    return sum(_LETTERS.get(letter) or _ems_of_other(letter) for letter in words)
-
-
-def _ems_of_other(letter: str) -> float:
-    if ord(letter) > _START_OF_EAST_ASIAN_SCRIPTS:
-        return 1
-    return 0.67 if letter.isupper() else 0.48
+    return max(ems(word if "\u00a0" in word else word[:_LONGEST_WORD]) for word in line.split(" "))

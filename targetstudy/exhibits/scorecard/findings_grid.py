@@ -15,7 +15,7 @@ from targetstudy.results.verdicts import Finding
 
 _MOST_COLUMNS = 7
 _MOST_WIDE_COLUMNS = 3
-_MOST_NAMED = 8
+_MOST_NAMED = 6
 _LONGEST_DEFINITION = 200
 _MEANINGS = {
     Standing.WORSE: f"{MARKS[Standing.WORSE]} Fared worse than the reference.",

@@ -51,11 +51,11 @@ def _in_brief(view: ScorecardView, standing: Standing, rows: list[ComparisonOrSl
     """A gap that is wider than any finding is still named."""
     widest_found = max((times_as_high(row) for row in view.comparisons if is_finding(row)), default=1)
     if standing is Standing.SUPPRESSED:
-        why = "to keep a few patients’ privacy"
+        why = "to protect a few patients’ privacy"
     elif max(_size(view, row) for row in rows) > widest_found:
         return _in_words(view, standing, rows)
     elif all(TOO_MANY_UNKNOWN in row.notes for row in rows):
-        why = "since too many patients’ group is missing"
+        why = "since the group is unknown for too many people"
     elif standing is Standing.WITHHELD:
         why = "for a failed check or want of an interval"
     else:

@@ -5,15 +5,17 @@ from html import escape
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import FIRST_PAGE_FIGURE, FigureBlock, part_name
+from targetstudy.exhibits.common.page_room import caption_height
 from targetstudy.exhibits.common.table_html import link
 from targetstudy.exhibits.scorecard.anchors import detail_anchor
-from targetstudy.exhibits.scorecard.leading import in_order_of_claim, widest_first
+from targetstudy.exhibits.scorecard.leading import in_order_of_claim
 from targetstudy.exhibits.scorecard.picture_drawing import HEAD_LINES, draw_findings
 from targetstudy.exhibits.scorecard.picture_rows import (
     FOOTNOTES,
     PicturedFinding,
     PicturedMeasure,
     as_many_as_fit,
+    findings_of,
     lines_of,
     pictured,
 )
@@ -21,24 +23,29 @@ from targetstudy.exhibits.scorecard.standing import sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import ScorecardRow
 
-_TIGHTEST = 0.135
+_TIGHTEST = 0.132
 """The height of a line, in inches; as are the next two."""
-_USUAL = 0.155
+_USUAL = 0.14
 _LOOSEST = 0.22
-_LINES_IN_A_PART = 24
+_LINES_IN_A_PART = 17
+"""So that a part, with its caption, is under a third of a page."""
 _LEAST_FINDINGS = 2
+_EVERY = "Every clear gap."
 
 
-def height_for_every_finding(view: ScorecardView) -> float:
-    """In inches, at the least."""
-    measures = pictured(view, widest_first(view))
-    return _TIGHTEST * (HEAD_LINES + lines_of(measures)) if measures else 0
+def has_room_for_every_finding(view: ScorecardView, inches: float) -> bool:
+    """`inches` is the height for the picture and its caption, here and below."""
+    measures = pictured(view, in_order_of_claim(view))
+    return not measures or lines_of(measures) <= _room(view, inches, measures) / _TIGHTEST - HEAD_LINES
 
 
 def on_the_first_page(view: ScorecardView, inches: float) -> list[ScorecardRow]:
-    """The findings that a picture of that height can hold."""
     rows = in_order_of_claim(view)
-    return rows[: as_many_as_fit(view, rows, inches / _TIGHTEST - HEAD_LINES, least=_LEAST_FINDINGS)]
+    if has_room_for_every_finding(view, inches):
+        return rows
+    # The caption is allowed every footnote that any finding has.
+    room = _room(view, inches, pictured(view, rows), lead=_some_of(len(rows), len(rows)))
+    return rows[: as_many_as_fit(view, rows, room / _TIGHTEST - HEAD_LINES, least=_LEAST_FINDINGS)]
 
 
 def first_picture(view: ScorecardView, inches: float) -> FigureBlock | None:
@@ -46,43 +53,62 @@ def first_picture(view: ScorecardView, inches: float) -> FigureBlock | None:
     if not rows:
         return None
     every = len(in_order_of_claim(view))
-    lead = "Every clear gap." if every > 1 else "The clear gap."
+    lead = _EVERY if every > 1 else "The clear gap."
     if len(rows) < every:
-        lead = f"{len(rows)} of the {every:,} clear gaps: those widest, or that touch most. Later pages have all."
+        lead = _some_of(len(rows), every)
     measures = pictured(view, rows)
-    line = min(max(inches / (lines_of(measures) + HEAD_LINES), _TIGHTEST), _LOOSEST)
-    return _figure(view, FIRST_PAGE_FIGURE, lead, measures, line)
+    line = _room(view, inches, measures, lead) / (lines_of(measures) + HEAD_LINES)
+    caption = _caption(view, lead, measures)
+    return _figure(view, FIRST_PAGE_FIGURE, caption, measures, line=min(max(line, _TIGHTEST), _LOOSEST))
 
 
 def every_finding(view: ScorecardView) -> Iterator[FigureBlock]:
     """In as many parts as it takes."""
-    rows = [finding.row for measure in pictured(view, in_order_of_claim(view)) for finding in measure.findings]
+    rows = [finding.row for finding in findings_of(pictured(view, in_order_of_claim(view)))]
     part = 0
     while rows:
         count = as_many_as_fit(view, rows, _LINES_IN_A_PART)
-        lead = "Every clear gap, continued." if part else "Every clear gap."
-        yield _figure(view, part_name("findings", part), lead, pictured(view, rows[:count]), _USUAL)
+        measures = pictured(view, rows[:count])
+        caption = _caption(view, _EVERY, measures)
+        if part:
+            caption = view.caption(wording.sentences("Every clear gap, continued.", *_footnotes(measures)))
+        yield _figure(view, part_name("findings", part), caption, measures, _USUAL)
         rows = rows[count:]
         part += 1
 
 
-def _figure(view: ScorecardView, name: str, lead: str, measures: Sequence[PicturedMeasure], line: float) -> FigureBlock:
-    findings = [finding for measure in measures for finding in measure.findings]
-    used = "".join(finding.marks for finding in findings)
-    caption = wording.sentences(
+def _room(view: ScorecardView, inches: float, measures: Sequence[PicturedMeasure], lead: str = _EVERY) -> float:
+    return inches - caption_height(_caption(view, lead, measures))
+
+
+def _some_of(shown: int, every: int) -> str:
+    return f"{shown} of the {every:,} clear gaps: those that are widest, or touch most. Later pages have them all."
+
+
+def _caption(view: ScorecardView, lead: str, measures: Sequence[PicturedMeasure]) -> str:
+    sizes = [finding for finding in findings_of(measures) if finding.touched]
+    words = wording.sentences(
         lead,
         f"The band around a square is its likely range (the gap’s {wording.level(view.protocol)} interval).",
-        "Rows can share people, so do not add them." if sum(map(_has_a_size, findings)) > 1 else "",
-        *(f"{mark}\u00a0{meaning}" for mark, meaning in FOOTNOTES.items() if mark in used),
+        "Rows can share people, so do not add them." if len(sizes) > 1 else "",
+        *_footnotes(measures),
     )
+    return view.caption(words)
+
+
+def _footnotes(measures: Sequence[PicturedMeasure]) -> list[str]:
+    used = "".join(finding.marks for finding in findings_of(measures))
+    return [f"{mark}\u00a0{meaning}" for mark, meaning in FOOTNOTES.items() if mark in used]
+
+
+def _figure(
+    view: ScorecardView, name: str, caption: str, measures: Sequence[PicturedMeasure], line: float
+) -> FigureBlock:
     alt = " ".join(
-        f"{view.subject(finding.row)}: {_groups(finding)}, {_figures(view, finding)}." for finding in findings
+        f"{view.subject(finding.row)}: {_groups(finding)}, {_figures(view, finding)}."
+        for finding in findings_of(measures)
     )
-    return FigureBlock(name, view.caption(caption), alt, draw_findings(measures, line), _as_a_list(view, measures))
-
-
-def _has_a_size(finding: PicturedFinding) -> bool:
-    return finding.touched is not None
+    return FigureBlock(name, caption, alt, draw_findings(measures, line), _as_a_list(view, measures))
 
 
 def _groups(finding: PicturedFinding) -> str:

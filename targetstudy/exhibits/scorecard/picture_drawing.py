@@ -15,6 +15,7 @@ from targetstudy.exhibits.scorecard.picture_rows import (
     SIZE,
     PicturedFinding,
     PicturedMeasure,
+    findings_of,
     lines_of,
 )
 
@@ -60,11 +61,11 @@ def draw_findings(measures: Sequence[PicturedMeasure], line: float) -> Chart:
     figure = Chart(figsize=(WIDTH, line * lines))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(0, WIDTH), ylim=(lines, 0))
     axes.axis("off")
-    columns = _Columns.around([finding for measure in measures for finding in measure.findings])
+    columns = _Columns.around(findings_of(measures))
     _draw_heads(axes, columns)
     # A rate's events are not people, so they get no bar.
     proportions = [measure for measure in measures if not measure.scale.outcome.is_rate]
-    most = max((finding.touched or 0 for measure in proportions for finding in measure.findings), default=0)
+    most = max((finding.touched or 0 for finding in findings_of(proportions)), default=0)
     top = HEAD_LINES
     for measure in measures:
         _write_measure(axes, measure, top, columns, most)

@@ -24,9 +24,9 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "Here the count is how many fewer the second group had.",
+    "†": "The count is how many fewer the second group had.",
     "‡": "Its size is in doubt, since a check fails.",
-    "§": "Its size is in doubt, since many patients’ group is missing.",
+    "§": "Its size is in doubt, since the group is unknown for many.",
 }
 
 
@@ -78,6 +78,10 @@ def pictured(view: ScorecardView, rows: Sequence[ScorecardRow]) -> list[Pictured
             heading = f"{measure.title}{unit} ({'lower' if measure.adverse else 'higher'} is better)"
             measures.append(PicturedMeasure(wrap_to(heading, _HEADING_WIDTH, SIZE, most=4), scale, findings))
     return measures
+
+
+def findings_of(measures: Sequence[PicturedMeasure]) -> list[PicturedFinding]:
+    return [finding for measure in measures for finding in measure.findings]
 
 
 def lines_of(measures: Sequence[PicturedMeasure]) -> float:

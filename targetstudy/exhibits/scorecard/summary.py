@@ -10,14 +10,12 @@ from targetstudy.exhibits.common.blocks import Block, callout, text
 from targetstudy.exhibits.common.page_room import box_height, first_page_height, text_height
 from targetstudy.exhibits.scorecard.findings_grid import findings_grid
 from targetstudy.exhibits.scorecard.leading import widest_first
-from targetstudy.exhibits.scorecard.picture import first_picture, height_for_every_finding, on_the_first_page
+from targetstudy.exhibits.scorecard.picture import first_picture, has_room_for_every_finding, on_the_first_page
 from targetstudy.exhibits.scorecard.sentences import largest_in_words
 from targetstudy.exhibits.scorecard.standing import Standing, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 
 _UNCLEAR = "An unclear gap could be chance, which does not mean that the groups are equal."
-_CAPTION = 0.72
-"""In inches, with the space around the picture."""
 
 
 @dataclass(frozen=True)
@@ -25,7 +23,7 @@ class _Words:
     box: list[str]
     closing: list[str]
     room: float
-    """What they leave for the picture, in inches."""
+    """What they leave for the picture and its caption, in inches."""
 
 
 def summary(view: ScorecardView) -> Iterator[Block]:
@@ -43,9 +41,9 @@ def first_page_shows_every_finding(view: ScorecardView) -> bool:
 def _words(view: ScorecardView) -> _Words:
     """In full if that leaves room to picture every finding, and otherwise in brief."""
     closing = list(_closing(view))
-    room = first_page_height(view.protocol) - text_height(closing) - _CAPTION
+    room = first_page_height(view.protocol) - text_height(closing)
     box = largest_in_words(view)
-    if height_for_every_finding(view) > room - box_height(box):
+    if not has_room_for_every_finding(view, room - box_height(box)):
         box = largest_in_words(view, is_brief=True)
     return _Words(box, closing, room - box_height(box))
 

@@ -155,7 +155,7 @@ local function restyle(cell, column_alignment, in_head, variant)
   local content = pandoc.utils.blocks_to_inlines(cell.contents)
   local gloss = #content > 0 and is_gloss(content[#content]) and content:remove().content
   content = content:walk({ Span = function(span) return span.content end })
-  if #content > 0 and (in_head or is_bold or (is_heading and is_typst)) then content = pandoc.Inlines({ pandoc.Strong(content) }) end
+  if #content > 0 and (in_head or is_bold or is_heading) then content = pandoc.Inlines({ pandoc.Strong(content) }) end
   if gloss and is_docx then content:insert(pandoc.Span(gloss, { ["custom-style"] = "Gloss" })) end
   if gloss and is_typst then
     content = content .. { pandoc.RawInline("typst", "#gloss[") } .. gloss .. { pandoc.RawInline("typst", "];") }
@@ -180,6 +180,7 @@ local function restyled(tbl, is_dense, has_notes)
     end
   end
   for _, row in ipairs(tbl.head.rows) do restyle_row(row, true, true) end
+  for _, row in ipairs(tbl.foot.rows) do restyle_row(row, false, false) end
   for _, body in ipairs(tbl.bodies) do
     body.body, body.head, body.row_head_columns = body.head .. body.body, {}, 0
     local count = #body.body
@@ -232,22 +233,48 @@ local literal = {
   end,
 }
 
+-- In letters. A line break counts as a line of a narrow column.
+local function length_of(blocks)
+  local breaks = 0
+  pandoc.Blocks(blocks):walk({ LineBreak = function() breaks = breaks + 1 end })
+  return #stringify(blocks) + 30 * breaks
+end
+
+-- Text of more letters than this could leave a third of a page empty, or run off it, if it were kept together.
+local MOST_KEPT = 700
+
+-- How many rows from `start`, in steps of 1 or -1, hold so many that are no section's.
+local function run_length(rows, start, step, wanted, letters)
+  local length = 0
+  while wanted > 0 and rows[start + step * length] do
+    local row, longest = rows[start + step * length], 0
+    for _, cell in ipairs(row.cells) do longest = math.max(longest, length_of(cell.contents)) end
+    letters = letters + (is_section(row) and 0 or longest)
+    if letters > MOST_KEPT then break end
+    length, wanted = length + 1, wanted - (is_section(row) and 0 or 1)
+  end
+  return length
+end
+
 -- The rows that no page break may part: the first two, and the last few with the note. Gives each run's length, by its
 -- first row.
-local function runs_to_keep(rows, has_note)
+local function runs_to_keep(rows, notes)
   for _, row in ipairs(rows) do
     for _, cell in ipairs(row.cells) do
-      if cell.row_span > 1 then return { [#rows + 1] = has_note and 1 or nil } end
+      if cell.row_span > 1 then return { [#rows + 1] = #notes > 0 and 1 or nil } end
     end
   end
-  local last, found = #rows + 1, 0
-  while last > 1 and found < TOGETHER do
-    last = last - 1
-    if not is_section(rows[last]) then found = found + 1 end
-  end
-  local runs = { [last] = #rows - last + (has_note and 2 or 1) }
+  local count = #rows:filter(function(row) return not is_section(row) end)
+  -- A note runs across the page, and so is shorter than a cell of as many letters.
+  local at_end = run_length(rows, #rows, -1, count == TOGETHER + 1 and 2 or TOGETHER, length_of(notes) / 5)
+  local last = #rows - at_end + 1
+  if rows[last] and is_section(rows[last]) then last = last + 1 end
+  local runs = { [last] = #rows - last + (#notes > 0 and 2 or 1) }
   local first = rows[1] and is_section(rows[1]) and 2 or 1
-  if first + 1 < last and not is_section(rows[first + 1]) then runs[first] = 2 end
+  local after = first + run_length(rows, first, 1, 2, 0)
+  -- A section that starts inside a run is no header, and so must end there: the next page would name the one before it.
+  local ends_in_a_section = after - first > 2 and rows[after] and not is_section(rows[after])
+  if after <= last and not ends_in_a_section then runs[first] = after - first end
   return runs
 end
 
@@ -266,8 +293,9 @@ local function typst_table(tbl, notes)
     for place, cell in ipairs(row.cells) do
       local covers = place == 1 and not is_in_a_run and covered == 0
       if covers then covered = cell.row_span end
-      write(("table.cell(colspan: %d, rowspan: %d, align: %s, fill: %s)"):format(
-        cell.col_span + (covers and 1 or 0), cell.row_span, cell.alignment:sub(6):lower(), cell.attributes["typst:fill"] or "auto"))
+      write(("table.cell(colspan: %d, rowspan: %d, align: %s, fill: %s, breakable: %s)"):format(
+        cell.col_span + (covers and 1 or 0), cell.row_span, cell.alignment:sub(6):lower(),
+        cell.attributes["typst:fill"] or "auto", #stringify(cell.contents) > MOST_KEPT))
       write_content(pandoc.utils.blocks_to_inlines(cell.contents))
       write(", ")
     end
@@ -284,11 +312,11 @@ local function typst_table(tbl, notes)
   local rows = pandoc.List()
   for _, body in ipairs(tbl.bodies) do rows:extend(body.body) end
   rows:extend(tbl.foot.rows)
-  local runs, left_in_run = runs_to_keep(rows, #notes > 0), 0
+  local runs, left_in_run = runs_to_keep(rows, notes), 0
   local function start_run(number)
     if (runs[number] or 0) == 0 then return end
     left_in_run = runs[number]
-    write("table.cell(rowspan: " .. left_in_run .. ", inset: 0pt, stroke: none)[], ")
+    write(("table.cell(rowspan: %d, breakable: %s, inset: 0pt, stroke: (top: 0pt, bottom: 0pt))[], "):format(left_in_run, left_in_run == 1))
   end
   for number, row in ipairs(rows) do
     start_run(number)

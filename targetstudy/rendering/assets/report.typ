@@ -43,7 +43,7 @@
 }
 #let gloss(body) = text(fill: rgb("#414c57"), body)
 #let table-note(columns, body) = table.cell(
-  colspan: columns, align: left, inset: (x: 0pt, top: 6pt, bottom: 0pt), stroke: (top: 0.8pt + ink, bottom: none),
+  colspan: columns, align: left, breakable: true, inset: (x: 0pt, top: 6pt, bottom: 0pt), stroke: (top: 0.8pt + ink, bottom: none),
   text(size: 8.5pt, fill: grey, body),
 )
 

@@ -38,15 +38,19 @@
   <w:pPr><w:keepNext/><w:spacing w:before="200" w:after="60"/></w:pPr>
   <w:rPr><w:sz w:val="19"/></w:rPr>
 </w:style>
+<w:style w:type="paragraph" w:customStyle="1" w:styleId="CaptionedFigure">
+  <w:name w:val="Captioned Figure"/><w:basedOn w:val="Normal"/><w:qFormat/>
+  <w:pPr><w:keepNext/><w:spacing w:before="180" w:after="40"/></w:pPr>
+</w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="ImageCaption">
   <w:name w:val="Image Caption"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:spacing w:before="40" w:after="200"/></w:pPr>
+  <w:pPr><w:keepLines/><w:spacing w:before="40" w:after="200"/></w:pPr>
   <w:rPr><w:sz w:val="19"/></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="CellHeading">
   <w:name w:val="Cell Heading"/><w:basedOn w:val="Normal"/><w:qFormat/>
   <w:pPr><w:keepNext/><w:spacing w:before="90" w:after="30"/></w:pPr>
-  <w:rPr><w:b/><w:color w:val="004C78"/><w:sz w:val="18"/></w:rPr>
+  <w:rPr><w:color w:val="004C78"/><w:sz w:val="18"/></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="TableNote">
   <w:name w:val="Table Note"/><w:basedOn w:val="Normal"/><w:qFormat/>
@@ -79,12 +83,11 @@
     <w:tblBorders><w:top w:val="single" w:sz="8" w:color="1C2733"/><w:bottom w:val="single" w:sz="8" w:color="1C2733"/><w:insideH w:val="single" w:sz="2" w:color="C9D1D9"/></w:tblBorders>
     <w:tblCellMar><w:left w:w="60" w:type="dxa"/><w:right w:w="60" w:type="dxa"/></w:tblCellMar>
   </w:tblPr>
-  <w:trPr><w:cantSplit/></w:trPr>
   <w:tblStylePr w:type="firstRow"><w:rPr><w:b/></w:rPr><w:tcPr><w:vAlign w:val="bottom"/></w:tcPr></w:tblStylePr>
 </w:style>
 <w:style w:type="character" w:customStyle="1" w:styleId="Gloss">
   <w:name w:val="Gloss"/>
-  <w:rPr><w:b/><w:color w:val="414C57"/></w:rPr>
+  <w:rPr><w:color w:val="414C57"/></w:rPr>
 </w:style>
 <w:style w:type="character" w:styleId="Hyperlink">
   <w:name w:val="Hyperlink"/>
