@@ -17,7 +17,16 @@ settings.register_profile(
 settings.load_profile("quick")
 
 
-LONGEST = ["test_docs", "test_formats", "test_bundles", "test_project", "test_batch", "test_demo", "test_scorecards"]
+LONGEST = [
+    "test_scorecard_pages",
+    "test_docs",
+    "test_formats",
+    "test_bundles",
+    "test_project",
+    "test_batch",
+    "test_demo",
+    "test_scorecards",
+]
 
 
 def pytest_collection_modifyitems(items):

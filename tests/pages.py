@@ -23,9 +23,9 @@ def word_as_pdf(path):
     return folder / path.with_suffix(".pdf").name
 
 
-def texts(path):
+def texts(path, last=None):
     with pdfplumber.open(path) as pdf:
-        return [" ".join(page.extract_text(use_text_flow=True, x_tolerance=1).split()) for page in pdf.pages]
+        return [" ".join(page.extract_text(use_text_flow=True, x_tolerance=1).split()) for page in pdf.pages[:last]]
 
 
 def faults(path, *, has_tags=True):

@@ -54,7 +54,7 @@ def render(file, *options):
         if kind == "typst" and own:
             included = own.get("include-in-header", [])
             included = included if isinstance(included, list) else [included]
-            made.write_text("%PDF " + "".join(item["text"] for item in included))
+            made.write_text("%PDF stand-in " + "".join(item["text"] for item in included))
         if kind == "html":
             extras = '<script src="https://cdn.invalid/x.js"></script>' * (not own.get("embed-resources"))
             extras += "<h2>Other Formats</h2>" * (len(declared) > 1 and own.get("format-links", True))

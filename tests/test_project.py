@@ -7,9 +7,13 @@ import shutil
 import subprocess
 import sys
 
+import docx
+import pages
 import pandas as pd
 import pytest
-from helpers import DESIGNS, ROOT, cli, pooled, succeed
+from helpers import DESIGNS, ROOT, cli, pooled, succeed, write_study
+from PIL import Image
+from scorecard_worlds import long_labels
 
 import targetstudy
 from targetstudy.simulation.exports import visit_records
@@ -102,6 +106,39 @@ def test_the_quarto_engine(tmp_path):
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "was more common" in page and "<title>Uncontrolled hypertension" in page and 'src="http' not in page
     assert (tmp_path / "report.pdf").read_bytes().startswith(b"%PDF")
+
+
+@needs_quarto
+@pytest.mark.slow
+@pytest.mark.lengthy
+def test_quartos_scorecard_has_its_logo_its_words_as_typed_and_nothing_overprinted(tmp_path):
+    mapping, frame = long_labels()
+    Image.new("RGB", (120, 40), "teal").save(tmp_path / "logo.png")
+    mapping["report"] |= {"logo": "logo.png"}
+    study = write_study(tmp_path, mapping, frame)
+    succeed("render", study, "--engine", "quarto", "--to", "html,pdf,docx", "--out", tmp_path / "out")
+    texts = pages.texts(tmp_path / "out" / "report.pdf")
+    words = " ".join(texts)
+    assert not [fault for fault in pages.faults(tmp_path / "out" / "report.pdf") if re.search("overprints|into", fault)]
+    assert re.search(r"Figure 1: \d+ of the \d+ clear gaps", words) and "--comparison" in words
+    assert not re.search(r"\b(Note|Caution)\b", texts[0]) and words.count("Very long.") == 40
+    assert words.count("Could see: the true difference") == len(mapping["measures"])
+    page = (tmp_path / "out" / "report.html").read_text(encoding="utf-8")
+    assert re.search(r'<p class="date">[\d-]+</p>', page) and "By group" in page.partition("</nav>")[0]
+    assert all(
+        picture._inline.docPr.get("descr") for picture in docx.Document(tmp_path / "out/report.docx").inline_shapes
+    )
+
+
+@needs_quarto
+@pytest.mark.slow
+@pytest.mark.lengthy
+def test_plain_quarto_renders_an_annual_document_that_has_no_batch(tmp_path):
+    succeed("init", tmp_path)
+    command = ["quarto", "render", "reports/annual-scorecard.qmd", "--to", "html"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"QUARTO_PYTHON": sys.executable}, check=True)
+    page = (tmp_path / "reports" / "annual-scorecard.html").read_text(encoding="utf-8")
+    assert "There is no report yet" in page and "What has changed" not in page
 
 
 def test_the_public_names():

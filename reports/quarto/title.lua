@@ -6,7 +6,7 @@ local KEYS = { ["report-title"] = "title", ["report-subtitle"] = "subtitle", ["r
 local found = {}
 local has_no_batch = false
 
-local function front_matter(div)
+local function mended(div)
   local key = KEYS[div.classes[1]]
   if key then
     found[key] = stringify(div)
@@ -15,6 +15,9 @@ local function front_matter(div)
   -- A logo would be Figure 1.
   if div.classes:includes("report-logo") then return div:walk({ Figure = function(figure) return figure.content end }) end
   has_no_batch = has_no_batch or div.classes:includes("no-batch")
+  -- A heading inside a cell's output would be missing from the contents.
+  local is_of_a_cell = div.classes:includes("cell") or div.classes:includes("cell-output")
+  if is_of_a_cell and div.content:find_if(function(block) return block.t == "Header" end) then return div.content end
 end
 
 -- Word takes a picture's alt text from its caption.
@@ -48,7 +51,7 @@ local function first_headings(blocks)
 end
 
 function Pandoc(document)
-  document = document:walk({ Div = front_matter, Image = with_alt_text, Table = without_web_fonts })
+  document = document:walk({ Div = mended, Image = with_alt_text, Table = without_web_fonts })
   document.blocks = document.blocks:walk({ Str = as_typed })
   local first, second = first_headings(document.blocks)
   if has_no_batch and first then -- Every section would be empty.

@@ -3,6 +3,7 @@
 import io
 import shutil
 
+import lxml.html
 import openpyxl
 import pandas as pd
 import pypdf
@@ -139,3 +140,22 @@ def test_a_gap_is_followed_across_years_and_sites_though_in_some_it_is_a_sums(tm
     assert 'id="fig-funnels"' in page and [float(cell) for cell in row.iloc[1:3]] == [10, 10]
     succeed("verify", tmp_path / "out")
     succeed("verify", tmp_path / "out" / "all-systems_year-2024", "--independent")
+
+
+@pytest.mark.parametrize("width", [375, 1280])
+def test_with_no_script_a_gap_leads_to_every_site_and_year_and_on_to_its_detail_there(batch, width):
+    rows = pd.read_csv(batch / "out" / "scorecard.csv").query("stratifier == 'race' and finding.notna()")
+    rows = rows[rows.measure == rows.measure.iloc[0]]
+    with open_page(batch / "out" / "index.html", scripts=False, width=width) as page:
+        page.locator("#tbl-grid a").first.click()
+        links = page.locator(":target td a")
+        assert links.count() == len(rows) == 6 and links.first.is_visible()
+        cells = [(link.get_attribute("href"), link.inner_text()) for link in links.all()]
+    assert len({address for address, _ in cells}) == 6
+    for address, difference in cells:
+        file, anchor = address.split("#")
+        detail = lxml.html.parse(batch / "out" / file).getroot().get_element_by_id(anchor)
+        assert detail.xpath(".//dt[.='Difference']/../dd/text()") == [difference]
+    with open_page(batch / "out" / "index.html", width=width) as page:
+        page.evaluate("document.querySelectorAll('details').forEach((detail) => (detail.open = true))")
+        assert not faults(page) and page.evaluate("document.documentElement.scrollWidth") <= width

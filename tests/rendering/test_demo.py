@@ -4,10 +4,13 @@ import io
 import re
 import zipfile
 
+import lxml.html
 import pypdf
 import pytest
 from browser import faults, open_page
 from helpers import ROOT, cli, protocol, succeed, world, write_study
+from pages import faults as faults_of_pages
+from pages import word_as_pdf
 from PIL import Image
 
 pytestmark = pytest.mark.slow
@@ -43,6 +46,22 @@ def test_the_first_page_stands_alone_and_the_rest_is_short(bundle):
     assert all(part in pages[0] for part in parts) and pages[1].startswith("Contents")
     assert len(pages) <= 14 and " ".join(pages).count("Being drawn into the study") == 1
     assert all(f"Page {number} of" in page for number, page in enumerate(pages, start=1))
+
+
+def test_no_page_has_a_fault(bundle):
+    assert not faults_of_pages(bundle / "report.pdf")
+
+
+@pytest.mark.lengthy
+def test_nor_in_word(bundle):
+    assert not faults_of_pages(word_as_pdf(bundle / "report.docx"), has_tags=False)
+
+
+def test_every_table_of_designs_names_them(bundle):
+    page = lxml.html.fromstring((bundle / "report.html").read_text(encoding="utf-8"))
+    tables = [table.text_content() for table in page.xpath("//table")]
+    of_designs = [words for words in tables if "4b" in words]
+    assert len(of_designs) >= 8 and all("selection at random within group" in words for words in of_designs)
 
 
 @pytest.mark.parametrize("width", [375, 1280])

@@ -4,18 +4,15 @@ import html
 import io
 import re
 import zipfile
-from itertools import combinations
 
 import docx
 import numpy as np
+import pages
 import pandas as pd
 import pypdf
 import pytest
+from figure_text import text_faults
 from helpers import DOWNSTREAM, SELECTION, cli, protocol, run, succeed, world, write_study
-from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.text import Text
-
-from targetstudy.exhibits.common.canvas import styled
 
 pytestmark = pytest.mark.slow
 
@@ -169,24 +166,8 @@ def test_no_text_in_a_figure_overlaps_other_text_or_runs_off_it():
         "chances",
     } <= figures.keys()
     for name, figure in ((name, figure) for name, figure in figures.items() if "-2" not in name):
-        drawn = []
-        with styled(), pytest.MonkeyPatch.context() as patch:
-            canvas, draw = FigureCanvasAgg(figure), Text.draw
-            canvas.draw()
-            patch.setattr(
-                Text, "draw", lambda text, renderer, drawn=drawn, draw=draw: (drawn.append(text), draw(text, renderer))
-            )
-            canvas.draw()
-            boxes = [
-                (text.get_text(), text.get_window_extent().padded(-0.7))
-                for text in set(drawn)
-                if text.get_visible() and text.get_text()
-            ]
         assert figure.get_figheight() <= 8.7, name
-        for label, box in boxes:
-            assert figure.bbox.contains(box.x0, box.y0) and figure.bbox.contains(box.x1, box.y1), (name, label)
-        for (first, one), (second, other) in combinations(boxes, 2):
-            assert not one.overlaps(other), (name, first, second)
+        assert not text_faults(figure), name
 
 
 def test_a_script_with_no_font_is_an_error_and_not_empty_boxes(tmp_path):
@@ -194,3 +175,8 @@ def test_a_script_with_no_font_is_an_error_and_not_empty_boxes(tmp_path):
     study = write_study(tmp_path, protocol(title="Report \U00010570\U00010571"), world(persons=400))
     outcome = cli("render", study, "--to", "pdf", "--out", tmp_path / "out")
     assert outcome.status == 2 and "no font for \U00010570" in outcome.err and not (tmp_path / "out").exists()
+
+
+@pytest.mark.lengthy
+def test_no_page_has_a_fault(bundle):
+    assert not pages.faults(bundle / "report.pdf")

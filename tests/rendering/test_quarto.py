@@ -6,12 +6,16 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from urllib.parse import unquote
 
 import docx
 import pytest
 import yaml
+from annual_reports import SCORECARD, sites_and_years, words
 from helpers import ROOT, cli, protocol, succeed, world, write_study
 from matplotlib.figure import Figure
+
+from targetstudy import AnnualReport, AnnualScorecardReport, StudyError
 
 pytestmark = [pytest.mark.slow, pytest.mark.skipif(sys.platform == "win32", reason="the stand-in is a script")]
 
@@ -40,8 +44,13 @@ def test_the_engine_gets_every_setting_and_so_does_the_plain_command(project):
     page = (project / "out/report.html").read_text(encoding="utf-8")
     assert "<title>Our *own* title</title>" in page and "report-title" not in page and "Disparity report" not in page
     assert 'src="http' not in page and "Other Formats" not in page
-    assert "sticky: true" in (project / "out/report.pdf").read_text()
-    assert docx.Document(project / "out/report.docx").styles["Compact"].font.size.pt == 9
+    pdf = (project / "out/report.pdf").read_bytes()
+    assert pdf.startswith(b"%PDF")
+    if pdf.startswith(b"%PDF stand-in"):  # It holds the settings that it was given, where Quarto's has pages.
+        assert all(rule in pdf for rule in (b"sticky: true", b"table.footer(repeat: false)", b"justify: false"))
+    word = docx.Document(project / "out/report.docx")
+    assert (word.styles["Compact"].font.name, word.styles["Compact"].font.size.pt) == ("Arial", 8)
+    assert all(len(picture._inline.docPr.get("descr")) > 30 for picture in word.inline_shapes) and word.inline_shapes
     assert not [name for name in zipfile.ZipFile(project / "out/report.docx").namelist() if name.endswith(".svg")]
 
     # The stand-in runs no code, so the executed notebook takes the place of each document.
@@ -83,3 +92,27 @@ def test_one_version_of_quarto_is_named_everywhere():
     assert all(
         f"Quarto {version}" in (ROOT / name).read_text(encoding="utf-8") for name in ("README.md", "_quarto.yml")
     )
+
+
+def test_under_plain_quarto_an_annual_document_says_how_to_make_its_batch(tmp_path, monkeypatch):
+    cell = {"batch": str(tmp_path / "out")}
+    for kind, protocol_file in [(AnnualReport, "example.yml"), (AnnualScorecardReport, "scorecard.yml")]:
+        monkeypatch.delenv("QUARTO_DOCUMENT_PATH", raising=False)
+        with pytest.raises(StudyError, match="holds no batch"):
+            kind.open(cell)
+        monkeypatch.setenv("QUARTO_DOCUMENT_PATH", str(tmp_path / "reports"))
+        report = kind.open(cell)
+        assert f"targetstudy render parameters/{protocol_file} --each system --each year" in words(report.title())
+        assert not report.summary().blocks and not report.own_words("context").blocks
+
+
+def test_and_links_to_its_reports_from_where_the_document_is(tmp_path, monkeypatch):
+    study = write_study(tmp_path, SCORECARD, sites_and_years(500, A=[(0.3, 0.2)], B=[(0.3, 0.2)]))
+    succeed("render", study, "--each", "hospital", "--jobs", 1, "--out", tmp_path / "our out")
+    (tmp_path / "reports").mkdir()
+    monkeypatch.setenv("QUARTO_DOCUMENT_PATH", str(tmp_path / "reports"))
+    report = AnnualScorecardReport.open({"batch": tmp_path / "our out"})
+    listed = re.findall(r"\]\((.*?)\)", report.links()._repr_markdown_())
+    in_cells = re.findall(r'href="([^"#]+)', report.every_row()._repr_markdown_())
+    assert len(listed) == len(in_cells) == 3
+    assert all((tmp_path / "reports" / unquote(link)).is_file() for link in [*listed, *in_cells])

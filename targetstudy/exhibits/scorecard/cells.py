@@ -11,7 +11,8 @@ from targetstudy.results.scorecard import RateStatus, ScorecardRow
 
 
 def count(row: ScorecardRow) -> str:
-    return "\u00a0/\u00a0".join(total_cell(number) for number in (row.numerator, row.denominator) if number is not None)
+    """A narrow column breaks it after the stroke, and not within a number."""
+    return "\u00a0/ ".join(total_cell(number) for number in (row.numerator, row.denominator) if number is not None)
 
 
 def rate(view: ScorecardView, row: ScorecardRow, *, has_bounds: bool = True) -> str:
