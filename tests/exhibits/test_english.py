@@ -11,10 +11,8 @@ from helpers import counted, protocol, run, scorecard, simple_scorecard, world
 from targetstudy import Report, ScorecardReport
 from targetstudy.exhibits.common.blocks import FigureBlock, Passage, TableBlock
 
-ONE_OF_MANY = re.compile(
-    r"(?<![\d.,−]|to )\b1 (?:more )?(?:comparison|slope|gap|measure|group|record|window|month|year|plan|report|site|hospital|pair)s\b"
-    r"|(?<![\d.,])\b1 (?:are|have|show)\b"
-)
+NOUNS = "comparison|slope|gap|measure|group|record|window|month|year|plan|report|site|hospital|pair"
+ONE_OF_MANY = re.compile(rf"(?<![\d.,−])\b1 (?:more )?(?:(?:{NOUNS})s|are|have|show)\b")
 
 
 @pytest.mark.parametrize(

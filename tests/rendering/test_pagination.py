@@ -43,7 +43,9 @@ def test_a_tall_figure_waits_for_the_text_after_it_and_keeps_its_number(tmp_path
     assert not pages.faults(pdf)
     words = " ".join(pages.texts(pdf))
     places = [words.index(f"Figure {number + 1}. Drawing {number}.") for number in range(8)]
-    assert places == sorted(places) and all(words.rindex(f"Part {number}") < places[number] for number in range(8))
+    assert places == sorted(places)
+    assert all(words.rindex(f"Part {number}") < places[number] for number in range(1, 8))  # The contents follow part 0.
+    assert any(words.index(f"Table {number + 1}.") < places[number] for number in range(8))
 
 
 def test_cells_and_notes_that_are_longer_than_a_page_lose_nothing(tmp_path):
