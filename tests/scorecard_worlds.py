@@ -6,7 +6,7 @@ from helpers import counted, simple_scorecard
 
 ODD = "1. A&E <i>north</i> $5 @x #1 *a_b* {{< meta title >}}"
 LONG = "Native Hawaiian or Other Pacific Islander, of any Hispanic origin"
-FIFTHS = ["Most deprived", "Fourth", "Middle", "Second", "Least deprived"]
+FIFTHS = ["Most deprived", "Next most deprived", "Middle", "Next least deprived", "Least deprived"]
 CONDITIONS = ["asthma", "heart failure", "diabetes", "stroke", "pneumonia", "sepsis", "hip surgery", "childbirth"]
 OUTCOMES = ["Readmitted after", "Missed follow-up for", "Waited over a day with", "Left early with", "Seen again for"]
 

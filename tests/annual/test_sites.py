@@ -4,7 +4,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from annual_reports import BOTH_KINDS, SCORECARD, annual, sites_and_years, words
+from figure_text import text_faults
 from helpers import counted, outside
+
+from targetstudy.exhibits.common.blocks import FigureBlock
 
 either_kind = pytest.mark.parametrize("mapping", BOTH_KINDS.values(), ids=BOTH_KINDS)
 BASE_RATES = dict(zip("ABCD", (0.03, 0.1, 0.2, 0.3), strict=True))
@@ -84,3 +87,25 @@ def test_eight_hospitals_with_one_ratio_and_a_total_that_hides_it():
     assert set(found.table("sites").finding) == {"unclear"}
     assert "within hospitals, worse for Black than for White" in found.first_page
     assert "No group clearly fared worse" not in found.first_page
+
+
+def test_a_site_that_asked_nobody_is_named_though_the_total_has_a_finding():
+    frame = sites_and_years(8000, A=[(0.4, 0.2)], B=[(0.4, 0.2)])
+    unasked = frame.sample(400, random_state=0).assign(site="C", race=None)
+    page = annual(SCORECARD, pd.concat([frame, unasked]), ["hospital"]).first_page
+    assert "There is a clear gap" in page and "Race is known for no record at C." in page
+
+
+@pytest.mark.parametrize("mapping", BOTH_KINDS.values(), ids=BOTH_KINDS)
+@pytest.mark.parametrize(("sites", "years"), [(3, 1), (4, 6), (14, 1)])
+def test_no_label_collides_in_an_annual_figure(mapping, sites, years):
+    rates = {
+        f"Saint Bartholomew’s Memorial Hospital {number}": [
+            (0.3 + 0.25 * (number < 2) - 0.03 * year, 0.2) for year in range(years)
+        ]
+        for number in range(sites)
+    }
+    report = annual(mapping, sites_and_years(1000, **rates)).report
+    of_sites = report.systems() if "measures" in mapping else report.ranking()
+    figures = [block for block in [*report.summary().blocks, *of_sites.blocks] if isinstance(block, FigureBlock)]
+    assert len(figures) > 1 and not [fault for block in figures for fault in text_faults(block.figure)]

@@ -29,8 +29,15 @@ def test_a_scorecard_shades_the_group_that_fares_worse_and_no_other():
     records = counted(White=(200, 1000), Black=(400, 1000), Asian=(80, 1000), Other=(205, 1000))
     report = ScorecardReport(run(simple_scorecard(allowable=[]), records))
     assert shaded(table(report.measures(), "measure1")) == ["worse"]
-    assert shaded(table(report.summary(), "grid")) == ["■\u00a0Black△\u00a0AsianUnclear: Other"]
+    assert table(report.summary(), "grid").xpath("//tbody//td/text()") == [
+        "■\u00a0Black",
+        "△\u00a0Asian",
+        "Unclear: Other",
+    ]
+    assert shaded(table(report.summary(), "grid")) == []  # It would seem to be said of Other too.
 
+    report = ScorecardReport(run(simple_scorecard(allowable=[]), records[records.race != "Other"]))
+    assert shaded(table(report.summary(), "grid")) == ["■\u00a0Black△\u00a0Asian"]
     report = ScorecardReport(run(simple_scorecard(allowable=[]), records[records.race != "Black"]))
     assert shaded(table(report.measures(), "measure1")) == shaded(table(report.summary(), "grid")) == []
 

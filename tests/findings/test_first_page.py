@@ -122,7 +122,7 @@ def test_and_in_a_survey_of_the_population():
     frame = counted(Black=(120, 300), White=(30, 150)).assign(w=100)
     study = plain(frame, data={"weight": "w"})
     assert compared(study).excess == pytest.approx(6000)
-    assert "about 6,000 more than expected in the population" in first_page(study)
+    assert "about 6,000 more than at the White rate, in the population" in first_page(study)
 
 
 @pytest.mark.slow

@@ -32,7 +32,7 @@ def labels(study):
 def test_it_leads_with_the_widest_gap_and_the_one_that_touches_most_people():
     small = {f"Small {number}": (60 - number, 100) for number in range(12)}  # More than the ranked table holds.
     widest, most = paragraphs(scorecard_of(counted(White=(2000, 10_000), Black=(1500, 5000), **small)))
-    assert widest.startswith("**The widest gap (3.0-fold). y, by race: worse for Small 0 than for White.**")
+    assert widest.startswith("**The widest gap as a ratio (3.0 times). y, by race: worse for Small 0 than for White.**")
     assert most.startswith("**The gap that touches most people. y, by race: worse for Black than for White.**")
     assert "about 40 more" in widest and "about 500 more" in most
 

@@ -97,8 +97,13 @@ def _panels(
         trace(axes, at, line_of(site), series_look(1 if site in remarks else 0))
         label_steps(axes, at, batch.year_labels(site), letters)
         axes.set_xlim(-0.4, len(at) - 0.6)
-        title = f"{site}: {remarks[site]}" if site in remarks else site
-        axes.set_title(wrap(title, letters, most=2), weight="bold" if site in remarks else "normal")
+        if site in remarks:  # Bold letters are wider, and a long name must not crowd out the remark.
+            name = wrap(site, int(0.8 * letters), most=3)
+            is_short = len(f"{name}: {remarks[site]}") <= 0.8 * letters
+            between = " " if is_short else "\n"
+            axes.set_title(f"{name}:{between}{remarks[site]}", weight="bold")
+        else:
+            axes.set_title(wrap(site, int(0.9 * letters), most=3))
     panels[0].set_ylabel(wrap(scale.difference_title, 20, most=3))
     return figure
 

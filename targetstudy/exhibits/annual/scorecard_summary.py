@@ -70,7 +70,17 @@ def _clear_gaps(batch: AnnualScorecardView, clear: list[ScorecardRow]) -> str:
         words.append(f"It is “{claim(whole, widest)}”.")
     if batch.findings.sites and not standing_out(batch):
         words.append(f"No {batch.site_word} clearly stands out from the rest.")
+    words += _known_for_nobody(batch)
     return f"{strong(lead)} {text(' '.join(words))}"
+
+
+def _known_for_nobody(batch: AnnualScorecardView) -> Iterator[str]:
+    """Such a site has no part in the total's gaps by that stratifier, which a reader would not guess."""
+    for column, stratifier in batch.judged_whole.stratifiers.items():
+        latest = [row for row in batch.results.known if (row.stratifier, row.year) == (column, batch.last_year)]
+        known_at = {row.site for row in latest if not row.is_all_unknown}
+        if sites := [site for site in dict.fromkeys(row.site for row in latest) if site not in known_at]:
+            yield f"{wording.capital(stratifier.title)} is known for no record{batch.at(*sites)}."
 
 
 def _count_of_gaps(batch: AnnualScorecardView, clear: int) -> str:

@@ -93,7 +93,7 @@ def _people(view: ScorecardView, row: ScorecardRow) -> str:
     elif measure.is_rate:
         where = f"{wording.before_exposure(measure)} {whose}"
     if _standard_is_the_level(view, row):
-        return f"That is {amount} than expected {where}."
+        return f"That is {amount} than at the {row.reference} rate, {where}."
     than = f"there were {amount} than at the {row.reference} group’s rates."
     if more_events * (row.difference or 0) < 0:
         return f"But the gap runs the other way {where}, where {than}"

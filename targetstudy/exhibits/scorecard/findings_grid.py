@@ -7,7 +7,7 @@ from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import TableBlock, part_name
 from targetstudy.exhibits.common.grid import Head, LinesCell, Linked, TableCell, grid
 from targetstudy.exhibits.scorecard.anchors import detail_anchor
-from targetstudy.exhibits.scorecard.standing import MARKS, Standing, standing_of
+from targetstudy.exhibits.scorecard.standing import MARKS, Standing, is_finding, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.scorecard import Measure, Stratifier
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
@@ -82,7 +82,8 @@ def _cell(view: ScorecardView, measure: Measure, stratifier: Stratifier, *, is_w
     for standing in Standing:
         lines += _lines(view, standing, [row for row in rows if standing_of(row) is standing], is_wide=is_wide)
     is_worse = any(standing_of(row) is Standing.WORSE for row in rows)
-    return LinesCell(lines, Finding.WORSE if is_worse else None)
+    names_the_rest = is_wide and not all(map(is_finding, rows))  # Shading would make those seem worse too.
+    return LinesCell(lines, Finding.WORSE if is_worse and not names_the_rest else None)
 
 
 def _lines(view: ScorecardView, standing: Standing, rows: list[ScorecardRow], *, is_wide: bool) -> Iterator[Linked]:

@@ -121,7 +121,11 @@ def _footnote_marks(row: ScorecardRow) -> list[str]:
 
 
 def _notes(view: ScorecardView) -> Iterator[str | None]:
-    yield "Crude figures compare the rates as counted. Standardized ones compare groups that were first made alike."
+    yield "Crude figures compare the rates as counted."
+    if any(view.balanced(row.measure, row.stratifier) for row in view.top):
+        yield "Standardized ones compare groups that were first made alike."
+    else:
+        yield "These groups were not made alike in anything, so the standardized ones are not adjusted either."
     if any(view.scale(row.measure).mean_unit == "%" for row in view.top):
         yield "Differences of percents are in percentage points."
     yield wording.brackets(view.protocol)

@@ -89,8 +89,9 @@ def _caption(view: ScorecardView, lead: str, measures: Sequence[PicturedMeasure]
     sizes = [finding for finding in findings_of(measures) if finding.touched]
     words = wording.sentences(
         lead,
-        f"The band around a square is its likely range (the gap’s {wording.level(view.protocol)} interval).",
-        "Rows can share people, so do not add them." if len(sizes) > 1 else "",
+        f"The band around a square is the gap’s likely range ({wording.level(view.protocol)} interval).",
+        "A count is not what could be prevented." if len(sizes) == 1 else "",
+        "Counts overlap, and are not what could be prevented." if len(sizes) > 1 else "",
         *_footnotes(measures),
     )
     return view.caption(words)

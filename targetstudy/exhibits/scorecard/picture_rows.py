@@ -24,7 +24,7 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "The count is how many fewer the second group had.",
+    "†": "Counted in the better-off group: what it was spared.",
     "‡": "Its size is in doubt, since a check fails.",
     "§": "Its size is in doubt, since the group is unknown for many.",
 }

@@ -81,7 +81,7 @@ def _as_a_ratio(view: ScorecardView, row: ScorecardRow) -> str:
     if view.protocol.ranking.by == "difference" and view.protocol.ranking.basis == "standardized":
         return ""
     decimals = 1 if times >= _LEAST_FOR_ONE_DECIMAL else 2
-    return f" ({times:.{decimals}f}-fold)" if 1 < times < math.inf else ""
+    return f" as a ratio ({times:.{decimals}f} times)" if 1 < times < math.inf else ""
 
 
 def hidden_findings(view: ScorecardView, rows: Sequence[ScorecardRow], most: int = _MOST_IN_WORDS) -> str | None:

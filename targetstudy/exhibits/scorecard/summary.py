@@ -60,7 +60,7 @@ def _closing(view: ScorecardView) -> Iterator[str]:
         )
     )
     if not all(view.protocol.data_of(measure).counts_persons for measure in view.measures.values()):
-        yield "Persons could not be told apart. If some have several records, the intervals are too narrow."
+        yield "Persons could not be told apart. If some have several records, the intervals are too narrow: less is certain than it seems."
     if any(measure.is_rate and view.protocol.data_of(measure).count for measure in view.measures.values()):
         yield wording.INDEPENDENT_EVENTS
 
@@ -68,9 +68,9 @@ def _closing(view: ScorecardView) -> Iterator[str]:
 def _like_for_like(view: ScorecardView) -> str:
     alike = {view.balanced(name) for name, measure in view.measures.items() if view.has_data(measure)}
     if len(alike) > 1:
-        return "Rates are adjusted, so as to compare people who are alike in what each measure’s section lists."
+        return "Each pair is adjusted to be alike in what its measure’s section lists, so a group’s rate can vary."
     if any(alike):
-        return f"Rates are adjusted, so as to compare people who are alike in {alike.pop()}."
+        return f"Each pair is adjusted to be alike in {alike.pop()}, so a group’s rate can vary."
     return "Rates are not adjusted for age or anything else."
 
 
