@@ -70,3 +70,12 @@ def test_a_narrow_column_is_widened_for_its_head_and_its_figures(tmp_path):
         tmp_path, grid("tight", "A table.", heads, [["A", "12.3", "4.5", "−1,234.5 (−2,345.6\u00a0to\u00a0−123.4)"]])
     )
     assert not pages.faults(pdf)
+
+
+def test_a_figure_stays_in_its_section_where_it_can(tmp_path):
+    """It fits neither after the second paragraph nor after the table, but it does after the first."""
+    figure = FigureBlock("f", "The drawing.", "Nothing.", chart(5)[0])
+    blocks = ["# One", "First.", "A paragraph. " * 170, figure, table("t", 38), "# Two", "Next. " * 400]
+    pdf = pdf_of(tmp_path, *blocks)
+    words = " ".join(pages.texts(pdf))
+    assert not pages.faults(pdf) and words.index("The drawing.") < words.index("A paragraph.")

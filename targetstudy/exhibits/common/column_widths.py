@@ -15,6 +15,7 @@ _LONGEST_WORD = 18
 """In letters. A longer one may break anywhere."""
 _LEAST_OF_ITS_SHARE = 0.6
 """How far a column of words is narrowed, to keep figures on one line."""
+_MANY_FIGURES = 5
 _SHORT_LABEL = 1.5
 """A column of words that needs no more than this many times its room is kept on one line too."""
 
@@ -66,7 +67,9 @@ def column_widths(columns: Sequence[ColumnText]) -> ColumnWidths:
     holds_figures = np.array([column.holds_figures for column in columns])
     usual = _needs(columns, _USUAL)
     dense = _needs(columns, _DENSE)
-    for needs, of_its_share in [(usual, 0.85), (dense, 0.85), (dense, _LEAST_OF_ITS_SHARE)]:
+    # Among many columns of figures a label has little room, and is better in small type than in many lines.
+    in_usual_type = 1.25 if holds_figures.sum() >= _MANY_FIGURES else 0.85
+    for needs, of_its_share in [(usual, in_usual_type), (dense, 0.85), (dense, _LEAST_OF_ITS_SHARE)]:
         stays_on_a_line = holds_figures | (needs.cell <= _SHORT_LABEL * of_its_share * shares)
         least = np.where(stays_on_a_line, needs.cell, np.clip(of_its_share * shares, needs.word, needs.cell))
         if least.sum() <= _PAGE:

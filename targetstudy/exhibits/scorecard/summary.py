@@ -60,7 +60,10 @@ def _closing(view: ScorecardView) -> Iterator[str]:
         )
     )
     if not all(view.protocol.data_of(measure).counts_persons for measure in view.measures.values()):
-        yield "Persons could not be told apart. If some have several records, the intervals are too narrow: less is certain than it seems."
+        yield (
+            "Persons could not be told apart. If some have several records, the intervals are too narrow, and the "
+            "findings less certain than they look."
+        )
     if any(measure.is_rate and view.protocol.data_of(measure).count for measure in view.measures.values()):
         yield wording.INDEPENDENT_EVENTS
 
