@@ -88,4 +88,28 @@ def long_labels():
     ), frame
 
 
-WORLDS = {world.__name__: world for world in (one_measure, no_finding, forty_measures, long_labels)}
+def crowded():
+    """Everything that a first page may have to say: suppressed findings, withheld ones, and a story about sites."""
+    rng = np.random.default_rng(3)
+    frame = members(4, 30_000, ["White", LONG, "American Indian or Alaska Native", "Black or African American"])
+    frame["site"] = np.where(rng.random(len(frame)) < np.where(frame.payer == "Medicaid", 0.8, 0.3), "East", "West")
+    frame["language"] = np.where(frame.id < 40, "Somali", rng.choice(["English", "Spanish"], len(frame), p=[0.8, 0.2]))
+    risk = 0.1 + 0.12 * (frame.site == "East") + 0.15 * (frame.race == LONG) + 0.07 * (frame.language == "Spanish")
+    for condition in CONDITIONS[:6]:
+        frame[condition[:4]] = 1 * (rng.random(len(frame)) < risk.mask(frame.language == "Somali", 0.9))
+    frame["race"] = frame.race.mask(rng.random(len(frame)) < 0.3)
+    language = {"column": "language", "label": "Preferred language", "reference": "English"}
+    return simple_scorecard(
+        title="The annual report on equity of care of a simulated regional hospital system",
+        data={"simulated": True},
+        allowable=[],
+        parameters={"site": "site"},
+        stratifiers=[STRATIFIERS[0] | {"label": "Race and ethnicity"}, STRATIFIERS[1], language],
+        measures=[
+            {"name": condition[:4], "label": f"Unplanned readmission within 30 days after {condition}"}
+            for condition in CONDITIONS[:6]
+        ],
+    ), frame
+
+
+WORLDS = {world.__name__: world for world in (one_measure, no_finding, forty_measures, long_labels, crowded)}

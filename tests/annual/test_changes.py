@@ -1,5 +1,8 @@
 """Every gap's change and trend is tested, at every site and in the total, and only what survives is named."""
 
+import re
+
+import lxml.html
 import numpy as np
 import pandas as pd
 import pytest
@@ -214,3 +217,19 @@ def test_the_examples_report_tells_what_the_simulation_holds():
     assert named(found.table("trends")) == {("North", "improved")}
     assert "by race: the gap against the Black group narrowed at North" in found.first_page
     assert "Not clearly moving" in words(found.report.changes())
+
+
+def test_a_gaps_table_of_sites_and_years_says_which_sites_the_totals_change_is_among():
+    frame = sites_and_years(A=[(0.25, 0.2), (0.4, 0.2)], B=[(0.25, 0.2), (0.4, 0.2)], C=[(0.9, 0.2)])
+    page = annual(BOTH_KINDS["scorecard"], frame).report.every_row()._repr_markdown_()
+    total = lxml.html.fromstring(re.search("<details>.*</details>", page)[0]).xpath("//tbody/tr[1]/td")
+    before, after, _, change, finding = (cell.text_content() for cell in total)
+    assert (before[:4], after[:4], change[:4], finding) == ("26.7", "20.0", "15.0", "worsened")
+    assert change.endswith("among the hospitals that have both years")
+
+
+def test_a_change_is_told_once_where_two_stratifiers_hold_the_same_group():
+    frame = sites_and_years(A=[(0.4, 0.2), (0.25, 0.2)])
+    stratifiers = [{"column": column, "reference": "White"} for column in ("race", "reported")]
+    found = annual(BOTH_KINDS["scorecard"] | {"stratifiers": stratifiers}, frame.assign(reported=frame.race), ["year"])
+    assert found.first_page.count("narrowed") == 1 and "2 clearly changed" in found.first_page

@@ -73,7 +73,10 @@ def test_it_names_the_groups_that_fare_worse_on_several_measures():
     frame["c"] = outcome(White=200, Black=100, Asian=200, Other=200)
     several = paragraphs(scorecard_of(frame, measures=[{"name": name} for name in "ybc"]))[-1]
     assert several.startswith("**Worse on several of the 3 measures.** By race: ") and "Other" not in several
-    assert "Black (2 measures, but better on 1)" in several and "White (2 measures, against Asian)" in several
+    assert (
+        "Black (2 measures, but better on 1)" in several
+        and "White (3 measures, against Asian or Black, but better on 2)" in several
+    )
 
 
 def test_the_picture_has_each_findings_groups_rates_people_and_interval():
@@ -137,3 +140,67 @@ def test_a_brief_first_page_still_names_a_withheld_gap_that_is_wider_than_any_fi
     measures = [{"name": name} for name in [*(f"y{number}" for number in range(14)), "lost"]]
     study = scorecard_of(frame, stratifiers=STRATIFIERS, measures=measures)
     assert "findings" in study.figures and "“lost, by race: Black against White”" in paragraphs(study)[-1]
+
+
+@pytest.mark.parametrize("ranking", [{}, {"by": "excess"}, {"basis": "crude"}])
+def test_against_a_rate_of_zero_the_widest_is_the_greatest_difference(ranking):
+    study = scorecard_of(counted(White=(0, 2000), Asian=(30, 1000), Black=(90, 300)), ranking=ranking)
+    assert re.match(r"\*\*The widest gap also touches most people. y, by race: worse for Black", paragraphs(study)[0])
+
+
+def test_and_so_it_is_among_means_that_have_no_ratio():
+    frame = counted(White=(0, 2000), Asian=(0, 2000), Black=(0, 200))
+    frame["y"] = frame.race.map({"White": -1, "Asian": -0.4, "Black": 2}) + np.resize([-1, 1], len(frame))
+    study = scorecard_of(frame, measures=[{"name": "y", "type": "continuous"}], ranking={"by": "excess"})
+    assert paragraphs(study)[0].startswith("**The widest gap. y, by race: worse for Black")
+
+
+def test_by_difference_the_next_widest_is_so_beyond_the_ranked_table_too():
+    frame = counted(White=(800, 2000), Black=(700, 1000), Asian=(600, 1000))
+    frame["rare"] = counted(White=(20, 2000), Black=(40, 1000), Asian=(11, 1000)).y
+    study = scorecard_of(frame, measures=[{"name": "y"}, {"name": "rare"}], ranking={"by": "difference", "top": 1})
+    assert paragraphs(study)[1].startswith("**The next widest. y, by race: worse for Asian")
+
+
+def test_beside_a_finding_with_no_figures_nothing_is_called_the_widest_or_all_there_is():
+    frame = counted(White=(400, 2000), Black=(300, 1000), Hispanic=(280, 1000), Asian=(995, 1000), Other=(100, 400))
+    study = scorecard_of(frame)
+    first, *others = paragraphs(study)
+    assert first.startswith(
+        "**The widest gap as a ratio (1.5 times) also touches most people, of those that can be shown."
+    )
+    assert any("Also found" in other and "worse for Asian" in other for other in others)
+    assert "whose figures can be shown" in ScorecardReport(study).summary().blocks[1].caption
+
+
+def test_a_clear_gradient_with_no_clear_step_is_told_beside_other_findings():
+    order = list("ABCDEFGH")
+    frame = counted(**{level: (112 - 6 * step, 400) for step, level in enumerate(order[:-1])}, H=(14, 80))
+    frame["sex"] = np.where(np.arange(len(frame)) % 10 < np.where(frame.y, 7, 4), "F", "M")
+    stratifiers = [{"column": "race", "label": "Area", "order": order}, {"column": "sex", "reference": "M"}]
+    study = scorecard_of(frame, stratifiers=stratifiers)
+    assert list(study.estimates.query("finding == 'worse'").level) == ["F"]
+    assert paragraphs(study)[1].startswith("**y, by area: worse for the less advantaged.**")
+
+
+def test_it_does_not_say_that_age_bands_were_made_alike_in_age():
+    frame = counted(Old=(300, 1000), Young=(100, 1000)).assign(
+        age=np.resize([1, 2], 2000), sex=np.resize(list("FFM"), 2000)
+    )
+    bands = {"column": "race", "reference": "Young", "without": ["age"]}
+    for stratifiers, said in [
+        ([bands], "Rates are not adjusted for age"),
+        ([bands, {"column": "sex", "reference": "M"}], "alike in age, but not in what defines it"),
+    ]:
+        study = run(simple_scorecard(allowable=["age"], stratifiers=stratifiers), frame)
+        assert said in words(ScorecardReport(study).summary())
+
+
+def test_a_measure_with_no_data_and_a_stratifier_of_one_group_are_said_not_to_be_judged():
+    frame = counted(White=(200, 1000), Black=(200, 1000)).assign(blank=np.nan, language="English")
+    stratifiers = [{"column": "race", "reference": "White"}, {"column": "language", "reference": "English"}]
+    verdict, unjudged = paragraphs(
+        scorecard_of(frame, measures=[{"name": "y"}, {"name": "blank"}], stratifiers=stratifiers)
+    )
+    assert "does not settle" in verdict
+    assert "There are no data for “blank”." in unjudged and "Nothing is compared by language" in unjudged

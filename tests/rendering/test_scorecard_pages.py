@@ -39,15 +39,13 @@ def test_no_page_has_a_fault(bundle, name):
 def test_nor_in_word(bundle, name):
     pdf = pages.word_as_pdf(bundle(name) / "report.docx")
     assert not pages.faults(pdf, has_tags=False)
-    assert "does not show what causes a gap" in pages.texts(pdf)[0]
+    assert "Causes are not shown" in pages.texts(pdf)[0]
 
 
-@pytest.mark.parametrize("name", ["example", "one_measure", "forty_measures", "long_labels"])
+@pytest.mark.parametrize("name", ["example", "one_measure", "forty_measures", "long_labels", "crowded"])
 def test_the_words_and_their_picture_fit_the_first_page(bundle, name):
     first = pages.texts(bundle(name) / "report.pdf", last=1)[0]
-    assert all(
-        part in first for part in ("worse for", "Who fared worse", "Figure 1.", "does not show what causes a gap")
-    )
+    assert all(part in first for part in ("worse for", "Who fared worse", "Figure 1.", "Causes are not shown"))
 
 
 def test_the_examples_first_page_has_every_finding_and_says_what_was_not_judged(bundle):

@@ -4,16 +4,18 @@ from dataclasses import replace
 from html import escape
 
 from targetstudy.annual.gaps import SiteAndYear
-from targetstudy.exhibits.annual.scorecard_changes import finding_of_change
+from targetstudy.errors import plural
+from targetstudy.exhibits.annual.scorecard_changes import amount_of_change, finding_of_change
 from targetstudy.exhibits.annual.scorecard_view import AnnualScorecardView
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.anchors import detail_anchor
 from targetstudy.exhibits.scorecard.by_group import Detail, by_group
 from targetstudy.exhibits.scorecard.difference_plot import DifferencePlots, class_of
-from targetstudy.exhibits.scorecard.standing import standing_of
+from targetstudy.exhibits.scorecard.standing import is_finding, standing_of
 from targetstudy.results.annual_rows import AnnualScorecardRow
-from targetstudy.results.sums import Comparison
+from targetstudy.results.notes import Status
+from targetstudy.results.sums import Comparison, by_comparison
 
 _Rows = dict[SiteAndYear, AnnualScorecardRow]
 """One comparison's, in each report that makes it."""
@@ -58,6 +60,7 @@ class _Tables:
         self._batch = batch
         self._plots = plots
         self._links = {SiteAndYear(report.site, report.year): report.link for report in batch.reports}
+        self._as_reported = {site: by_comparison(batch.rows_as_reported(site, batch.last_year)) for site in batch.sites}
 
     def of(self, comparison: Comparison, rows: _Rows) -> str:
         batch = self._batch
@@ -65,7 +68,7 @@ class _Tables:
         heads = [wording.capital(batch.site_word), *(year or "Difference" for year in batch.years)]
         heads.append(f"Finding in {batch.last_year}" if batch.last_year else "Finding")
         if len(batch.years) > 1:
-            heads.append("Change, for the group")
+            heads += ["Latest change, like for like", "For the group"]
         head = "".join(f'<th scope="col">{escape(words)}</th>' for words in heads)
         body = "".join(self._line(site, rows) for site in [batch.whole, *batch.other_sites])
         first = batch.gaps.comparison_of(next(iter(rows.values())))
@@ -81,11 +84,9 @@ class _Tables:
         reference = batch.gaps.comparison_of(next(iter(rows.values()))).reference
         line = [self._cell(SiteAndYear(site, year), rows, reference) for year in batch.years]
         latest = rows.get(SiteAndYear(site, batch.last_year))
-        line.append(
-            f'<span class="verdict {class_of(latest)}">{standing_of(latest).in_sentence}</span>' if latest else ""
-        )
+        line.append(self._finding(latest) if latest else "")
         if len(batch.years) > 1:
-            line.append(self._change(latest) if latest else "")
+            line += self._change(latest) if latest else ["", ""]
         return f'<tr><th scope="row">{escape(site)}</th>{"".join(f"<td>{cell}</td>" for cell in line)}</tr>'
 
     def _cell(self, place: SiteAndYear, rows: _Rows, usual_reference: str | None) -> str:
@@ -107,9 +108,22 @@ class _Tables:
         plot = self._plots.of(row if place.year == batch.last_year else replace(row, finding=None))
         return f'<a href="{escape(address)}">{figure}</a>{escape(remark)}{plot}'
 
-    def _change(self, latest: AnnualScorecardRow) -> str:
+    def _finding(self, latest: AnnualScorecardRow) -> str:
+        words = f'<span class="verdict {class_of(latest)}">{standing_of(latest).in_sentence}</span>'
+        reported = self._as_reported[latest.site][self._batch.gaps.comparison_of(latest)]
+        if is_finding(reported) and not is_finding(latest):
+            words += f", but {standing_of(reported)} in its own report"
+        return words
+
+    def _change(self, latest: AnnualScorecardRow) -> list[str]:
+        """Its figure, which need not be one year's less the other's, and its finding."""
         batch = self._batch
         comparison = batch.gaps.comparison_of(latest)
         change = batch.findings.change(latest.site, batch.last_year, comparison)
+        if change is None:
+            return ["", ""]
+        figure = amount_of_change(batch.describe(comparison).scale, change.row)
+        if change.row.has(Status.SHARED_SITES):
+            figure += f", among the {plural(batch.site_word)} that have both years"
         trend = batch.findings.trend(latest.site, comparison)
-        return finding_of_change(batch, change, trend) if change else ""
+        return [escape(figure), finding_of_change(batch, change, trend)]

@@ -82,7 +82,9 @@ def rates_table(batch: AnnualScorecardView) -> TableBlock | None:
         if change.level == ALL:
             scale = batch.of_every_report.scale(change.measure)
             overall = Comparison(change.measure, change.stratifier, ALL, reference=None)
-            lines.append([f"{scale.outcome.title} ({scale.mean_unit})", *years.rates(overall), _amount(scale, change)])
+            lines.append(
+                [f"{scale.outcome.title} ({scale.mean_unit})", *years.rates(overall), amount_of_change(scale, change)]
+            )
     if not lines:
         return None
     heads = [Head("Measure", 4, "left"), *years.heads(1.1, "Rate"), Head("Latest change", 2.1)]
@@ -103,8 +105,8 @@ def gaps_table(batch: AnnualScorecardView) -> TableBlock | None:
             [
                 f"{about.group} against {about.reference}",
                 *years.differences(change.comparison),
-                _amount(about.scale, change.row),
-                _amount(about.scale, trend.row) if trend else "",
+                amount_of_change(about.scale, change.row),
+                amount_of_change(about.scale, trend.row) if trend else "",
                 finding,
             ]
         )
@@ -139,7 +141,7 @@ def _caption_of_gaps(batch: AnnualScorecardView) -> str:
     return "The change in every gap."
 
 
-def _amount(scale: Scale, change: Estimate) -> str:
+def amount_of_change(scale: Scale, change: Estimate) -> str:
     """A scorecard calls what is masked suppressed."""
     if change.estimate is None and change.is_masked:
         return Standing.SUPPRESSED.value

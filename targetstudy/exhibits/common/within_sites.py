@@ -76,10 +76,10 @@ class GapInParts:
         return bool(abs(self.between.value) >= abs(self.row.difference) / 2)
 
 
-def other_stories(gaps: Sequence[GapInParts], most: int = _MOST_IN_WORDS) -> list[str]:
+def other_stories(gaps: Sequence[GapInParts], most: int = _MOST_IN_WORDS, *, has_figures: bool = True) -> list[str]:
     """A first page's paragraphs on the gaps whose parts tell another story than their total."""
     telling = sorted((gap for gap in gaps if gap.tells_another_story), key=_hidden_and_clearest_first)
-    stories = [_story(gap) for gap in telling[:most]]
+    stories = [_story(gap, has_figures=has_figures) for gap in telling[:most]]
     untold = len(telling) - len(stories)
     if untold:
         sites = plural(telling[0].row.sites)
@@ -93,27 +93,25 @@ def _hidden_and_clearest_first(gap: GapInParts) -> tuple[bool, float | None]:
     return True, gap.row.between_p_value or 1
 
 
-def _story(gap: GapInParts) -> str:
+def _story(gap: GapInParts, *, has_figures: bool) -> str:
     sites = plural(gap.row.sites)
-    whole = gap.scale.with_interval(gap.whole, Quantity.DIFFERENCE)
-    sentences = [
-        f"Within {sites}, {gap.group} less {gap.reference} is {gap.scale.with_unit(gap.within)}.",
-        f"With all the {sites} together it is {whole}.",
-    ]
-    if gap.row.between_finding in _CLEAR:
-        between = gap.scale.with_interval(gap.between, Quantity.DIFFERENCE)
-        sentences.append(f"The rest, {between}, comes of where each group is cared for.")
-    share = _percent_left_out(gap.row)
-    if share:
-        sentences.append(
-            f"Of the {gap.group} group, {share}% is left out of the first figure, for want of a counterpart there."
-        )
+    sentences = list(_figures(gap, sites)) if has_figures else []
     if any(note.status is Status.CHECK_FAILS for note in gap.row.within_notes):
         if gap.row.within_finding is Finding.WITHHELD:
             sentences.append("A check fails that could account for it.")
         else:
             sentences.append("A check fails, so its size is in doubt.")
     return led_by(f"{gap.subject}: {_claim(gap, sites)}.", " ".join(sentences))
+
+
+def _figures(gap: GapInParts, sites: str) -> Iterator[str]:
+    yield f"Within {sites}, {gap.group} less {gap.reference} is {gap.scale.with_unit(gap.within)}."
+    yield f"With all the {sites} together it is {gap.scale.with_interval(gap.whole, Quantity.DIFFERENCE)}."
+    if gap.row.between_finding in _CLEAR:
+        between = gap.scale.with_interval(gap.between, Quantity.DIFFERENCE)
+        yield f"The rest, {between}, comes of where each group is cared for."
+    if share := _percent_left_out(gap.row):
+        yield f"Of the {gap.group} group, {share}% is left out of the first figure, for want of a counterpart there."
 
 
 def _claim(gap: GapInParts, sites: str) -> str:

@@ -59,13 +59,15 @@ def _tally(details: list[Detail]) -> str:
 def _folded(view: ScorecardView, detail: Detail, plots: DifferencePlots) -> str:
     """The identifier is inside, since a browser opens whatever hides the target of a link."""
     row = detail.row
-    line = f"<span>{escape(view.measures[detail.comparison.measure].title)}</span>"
+    line = f"<span>{escape(view.distinct_title(detail.comparison.measure))}</span>"
     if row:
         difference = cells.difference(view, row)
         unit = view.scale(row.measure).difference_unit if difference else ""
+        of_a_sum = "" if row.level == detail.comparison.level else f"for {row.level}"
+        figures = " ".join(filter(None, [difference, unit, of_a_sum, f"against {row.reference}"]))
         line += (
             f' <span class="verdict {class_of(row)}">{standing_of(row).in_sentence}</span> {plots.of(row)} '
-            f"<span>{escape(f'{difference} {unit} against {row.reference}')}</span>"
+            f"<span>{escape(figures)}</span>"
         )
     inside = f'<div id="{detail_anchor(detail.comparison)}" tabindex="-1">{detail.html}</div>'
     return f"<details><summary>{line}</summary>{inside}</details>"

@@ -1,16 +1,27 @@
 """One comparison's finding as a paragraph: who fared worse, the two rates, how many people, and any doubts."""
 
 from collections.abc import Iterator
+from enum import Enum
 
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.allotted import allotted_in_words
 from targetstudy.exhibits.common.blocks import led_by
 from targetstudy.exhibits.common.numbers import total_cell
 from targetstudy.exhibits.scorecard import cells
+from targetstudy.exhibits.scorecard.leading import touched, what_is_touched
 from targetstudy.exhibits.scorecard.standing import sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
+from targetstudy.results.verdicts import Finding
+
+
+class Length(Enum):
+    """How much a first page has room to say, from the most to the least."""
+
+    FULL = "full"
+    BRIEF = "brief"
+    BRIEFEST = "briefest"
 
 
 def claim(view: ScorecardView, row: ScorecardRow) -> str:
@@ -18,18 +29,29 @@ def claim(view: ScorecardView, row: ScorecardRow) -> str:
     return f"{view.subject(row)}: worse for {sides.worse_off} than for {sides.other}"
 
 
-def comparison_in_words(view: ScorecardView, row: ScorecardRow, title: str = "", *, is_brief: bool = False) -> str:
+def comparison_in_words(view: ScorecardView, row: ScorecardRow, title: str = "", length: Length = Length.FULL) -> str:
     """For a finding whose figures are shown."""
-    return led_by(wording.sentences(title, f"{claim(view, row)}."), figures_in_words(view, row, is_brief=is_brief))
+    return led_by(wording.sentences(title, f"{claim(view, row)}."), figures_in_words(view, row, length))
 
 
-def figures_in_words(view: ScorecardView, row: ScorecardRow, *, is_brief: bool = False) -> str:
-    """Plain text. In brief, it leaves out the figures with the people of no known group allotted."""
-    words = [_rates(view, row), _people(view, row), _of_the_expected(row), *_doubts(view, row)]
+def figures_in_words(view: ScorecardView, row: ScorecardRow, length: Length = Length.FULL) -> str:
+    """Plain text. Only in full does it give the figures with the people of no known group allotted."""
+    words = [_in_few_words(view, row)] if length is Length.BRIEFEST else [_rates(view, row), _people(view, row)]
+    words += [_of_the_expected(row), *_doubts(view, row)]
     figures = view.allotted(row)
-    if figures and not is_brief:
+    if figures and length is Length.FULL:
         words.append(allotted_in_words(figures, row.level, figures.reference, view.scale(row.measure)) or "")
     return wording.sentences(*words)
+
+
+def _in_few_words(view: ScorecardView, row: ScorecardRow) -> str:
+    """With no group's name, and so in the order of the claim."""
+    scale = view.scale(row.measure)
+    rates = [row.standardized or 0, row.expected or 0]
+    worse_off, other = rates if row.finding is Finding.WORSE else reversed(rates)
+    size = touched(view, row)
+    comes_to = f", which comes to about {cells.people(size)} {what_is_touched(view, row)}" if size and size >= 2 else ""
+    return f"It was {scale.mean_in_brief(worse_off)} against {scale.mean(other)}{comes_to}."
 
 
 def _rates(view: ScorecardView, row: ScorecardRow) -> str:

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import FigureBlock, part_name
 from targetstudy.exhibits.common.canvas import GREY, PALE, WIDTH, Chart, styled, text_width, wrap, wrap_to
+from targetstudy.exhibits.common.numbers import cell
 from targetstudy.exhibits.common.plots import coordinates
 from targetstudy.exhibits.scorecard import markers
 from targetstudy.exhibits.scorecard.standing import Standing, is_finding, standing_of
@@ -19,9 +20,9 @@ from targetstudy.results.scorecard import ScorecardRow
 
 _SIZE = 7
 """Of the names, in points. The next four are inches."""
-_LINE = 0.125
+_LINE = 0.118
 _WIDEST_NAME = 1.45
-_FOOT = 0.58
+_FOOT = 0.55
 _GUTTER = 0.22
 _MOST_GROUPS = 16
 _LINES_IN_ONE_PANEL = 12
@@ -173,6 +174,7 @@ def _draw_scale(axes: Axes, view: ScorecardView, measure: Measure, ticks: int) -
     if rate is not None:
         axes.axvline(rate * view.scale(measure.name).factor, color=GREY, linewidth=0.7, linestyle=":", zorder=1)
     axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_major_formatter(lambda rate, _: cell(round(rate, 9) + 0.0, ",.12g"))
     axes.tick_params(axis="x", labelsize=_SIZE)
     axes.set_yticks([])
     axes.spines["left"].set_visible(False)
@@ -183,7 +185,7 @@ def _draw_key(figure: Chart, view: ScorecardView, measure: Measure) -> None:
     quantity = f"Rate, {unit}" if measure.has_events else wording.capital(unit)
     better = "lower" if measure.adverse else "higher"
     title = f"{wrap(quantity, 80, most=1)}: {better} is better"
-    figure.text(0.5, 0.25 / figure.get_figheight(), title, ha="center", size=_SIZE + 0.5)
+    figure.text(0.5, 0.23 / figure.get_figheight(), title, ha="center", size=_SIZE + 0.5)
     samples = [figure.axes[0].plot([], [], linestyle="", **style)[0] for style in _MARKERS.values()]
     figure.legend(
         samples, list(_MARKERS), loc="lower center", ncols=4, borderaxespad=0, handletextpad=0.1, fontsize=_SIZE

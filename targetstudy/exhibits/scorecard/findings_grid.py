@@ -31,7 +31,7 @@ def findings_grid(view: ScorecardView) -> Iterator[TableBlock]:
     stratifiers = list(view.stratifiers.values())
     parts = math.ceil(len(stratifiers) / _MOST_COLUMNS)
     in_each = math.ceil(len(stratifiers) / parts)
-    titles = _distinct_titles(view)
+    titles = {name: view.distinct_title(name).removesuffix(".") + "." for name in view.measures}
     glosses = {titles[name]: _gloss(view, measure) for name, measure in view.measures.items()}
     used = {standing_of(row) for row in view.comparisons}
     notes = [meaning for standing, meaning in _MEANINGS.items() if standing in used]
@@ -46,15 +46,6 @@ def findings_grid(view: ScorecardView) -> Iterator[TableBlock]:
         ]
         sections = list(titles.values())
         yield grid(part_name("grid", part), caption, heads, lines, sections=sections, glosses=glosses, notes=notes)
-
-
-def _distinct_titles(view: ScorecardView) -> dict[str, str]:
-    """Two measures of one label would share a section."""
-    titles = [measure.title for measure in view.measures.values()]
-    return {
-        name: f"{title} ({name})." if titles.count(title) > 1 else f"{title.removesuffix('.')}."
-        for name, title in zip(view.measures, titles, strict=True)
-    }
 
 
 def _gloss(view: ScorecardView, measure: Measure) -> str:

@@ -9,7 +9,7 @@ from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing,
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
-from targetstudy.results.scorecard import SLOPE, ScorecardRow, SlopeRow
+from targetstudy.results.scorecard import SLOPE, RateStatus, ScorecardRow, SlopeRow
 
 _NOT_JUDGED = (Standing.WITHHELD, Standing.NOT_COMPARABLE, Standing.SUPPRESSED)
 _WHY_UNDEFINED = (Status.UNDEFINED, Status.NO_REFERENCE, Status.NO_INTERVAL, Status.TOO_MANY_FAILED)
@@ -23,6 +23,7 @@ def not_judged(view: ScorecardView, lead: str = "Not judged.", *, is_brief: bool
         if rows:
             words.append(_in_brief(view, standing, rows) if is_brief else _in_words(view, standing, rows))
     words += _known_for_nobody(view)
+    words += _with_nothing_to_compare(view)
     if words:
         yield f"{strong(lead)} {text(' '.join(words))}"
 
@@ -34,6 +35,17 @@ def _known_for_nobody(view: ScorecardView) -> Iterator[str]:
         if measures := [in_sentence(view.measures[row.measure].title) for row in rows if row.is_all_unknown]:
             of_which = "" if len(measures) == len(rows) else f" of {listing(measures, 'or', most=3)}"
             yield f"{wording.capital(stratifier.title)} is known for no record{of_which}, so nothing is compared by it."
+
+
+def _with_nothing_to_compare(view: ScorecardView) -> Iterator[str]:
+    """Nor does a measure that counts nobody, or a stratifier of one group."""
+    if empty := [f"“{view.distinct_title(name)}”" for name in view.without_data]:
+        yield f"There are no data for {listing(empty, 'or', most=3)}."
+    compared = {row.stratifier for row in view.comparisons}
+    with_a_reference = {row.stratifier for row in view.rows if row.reference and row.status is not RateStatus.NO_DATA}
+    alone = [in_sentence(by.title) for column, by in view.stratifiers.items() if column in with_a_reference - compared]
+    if alone:
+        yield f"Nothing is compared by {listing(alone, 'or', most=3)}, for want of a second known group."
 
 
 def _count(view: ScorecardView, standing: Standing, rows: list[ComparisonOrSlope]) -> str:

@@ -8,7 +8,7 @@ from targetstudy.exhibits.common.blocks import FIRST_PAGE_FIGURE, FigureBlock, p
 from targetstudy.exhibits.common.page_room import caption_height
 from targetstudy.exhibits.common.table_html import link
 from targetstudy.exhibits.scorecard.anchors import detail_anchor
-from targetstudy.exhibits.scorecard.leading import in_order_of_claim
+from targetstudy.exhibits.scorecard.leading import has_a_finding_without_figures, most_telling_first
 from targetstudy.exhibits.scorecard.picture_drawing import HEAD_LINES, draw_findings
 from targetstudy.exhibits.scorecard.picture_rows import (
     FOOTNOTES,
@@ -30,21 +30,20 @@ _LOOSEST = 0.22
 _LINES_IN_A_PART = 17
 """So that a part, with its caption, is under a third of a page."""
 _LEAST_FINDINGS = 2
-_EVERY = "Every clear gap."
 
 
 def has_room_for_every_finding(view: ScorecardView, inches: float) -> bool:
     """`inches` is the height for the picture and its caption, here and below."""
-    measures = pictured(view, in_order_of_claim(view))
-    return not measures or lines_of(measures) <= _room(view, inches, measures) / _TIGHTEST - HEAD_LINES
+    measures = pictured(view, most_telling_first(view))
+    return not measures or lines_of(measures) <= _room(view, inches, measures, _every(view)) / _TIGHTEST - HEAD_LINES
 
 
 def on_the_first_page(view: ScorecardView, inches: float) -> list[ScorecardRow]:
-    rows = in_order_of_claim(view)
+    rows = most_telling_first(view)
     if has_room_for_every_finding(view, inches):
         return rows
     # The caption is allowed every footnote that any finding has.
-    room = _room(view, inches, pictured(view, rows), lead=_some_of(len(rows), len(rows)))
+    room = _room(view, inches, pictured(view, rows), lead=_some_of(view, len(rows), len(rows)))
     return rows[: as_many_as_fit(view, rows, room / _TIGHTEST - HEAD_LINES, least=_LEAST_FINDINGS)]
 
 
@@ -52,10 +51,8 @@ def first_picture(view: ScorecardView, inches: float) -> FigureBlock | None:
     rows = on_the_first_page(view, inches)
     if not rows:
         return None
-    every = len(in_order_of_claim(view))
-    lead = _EVERY if every > 1 else "The clear gap."
-    if len(rows) < every:
-        lead = _some_of(len(rows), every)
+    every = len(most_telling_first(view))
+    lead = _every(view) if len(rows) == every else _some_of(view, len(rows), every)
     measures = pictured(view, rows)
     line = _room(view, inches, measures, lead) / (lines_of(measures) + HEAD_LINES)
     caption = _caption(view, lead, measures)
@@ -64,25 +61,36 @@ def first_picture(view: ScorecardView, inches: float) -> FigureBlock | None:
 
 def every_finding(view: ScorecardView) -> Iterator[FigureBlock]:
     """In as many parts as it takes."""
-    rows = [finding.row for finding in findings_of(pictured(view, in_order_of_claim(view)))]
+    rows = [finding.row for finding in findings_of(pictured(view, most_telling_first(view)))]
     part = 0
     while rows:
         count = as_many_as_fit(view, rows, _LINES_IN_A_PART)
         measures = pictured(view, rows[:count])
-        caption = _caption(view, _EVERY, measures)
+        caption = _caption(view, _every(view), measures)
         if part:
-            caption = view.caption(wording.sentences("Every clear gap, continued.", *_footnotes(measures)))
+            caption = view.caption(wording.sentences("The clear gaps, continued.", *_footnotes(measures)))
         yield _figure(view, part_name("findings", part), caption, measures, _USUAL)
         rows = rows[count:]
         part += 1
 
 
-def _room(view: ScorecardView, inches: float, measures: Sequence[PicturedMeasure], lead: str = _EVERY) -> float:
+def _room(view: ScorecardView, inches: float, measures: Sequence[PicturedMeasure], lead: str) -> float:
     return inches - caption_height(_caption(view, lead, measures))
 
 
-def _some_of(shown: int, every: int) -> str:
-    return f"{shown} of the {every:,} clear gaps: those that are widest, or touch most. Later pages have them all."
+def _every(view: ScorecardView) -> str:
+    return f"Every clear gap between two groups{_if_shown(view)}."
+
+
+def _some_of(view: ScorecardView, drawn: int, every: int) -> str:
+    return (
+        f"{drawn} of the {every:,} clear gaps{_if_shown(view)}: those that are widest, or touch most. Later pages "
+        "have them all."
+    )
+
+
+def _if_shown(view: ScorecardView) -> str:
+    return " whose figures can be shown" if has_a_finding_without_figures(view) else ""
 
 
 def _caption(view: ScorecardView, lead: str, measures: Sequence[PicturedMeasure]) -> str:

@@ -75,7 +75,7 @@ def pictured(view: ScorecardView, rows: Sequence[ScorecardRow]) -> list[Pictured
         if findings := [_finding(view, row) for row in ordered if row.measure == name]:
             scale = view.scale(name)
             unit = f", {scale.difference_unit}" if scale.difference_unit and scale.mean_unit != "%" else ""
-            heading = f"{measure.title}{unit} ({'lower' if measure.adverse else 'higher'} is better)"
+            heading = f"{view.distinct_title(name)}{unit} ({'lower' if measure.adverse else 'higher'} is better)"
             measures.append(PicturedMeasure(wrap_to(heading, _HEADING_WIDTH, SIZE, most=4), scale, findings))
     return measures
 
@@ -132,7 +132,7 @@ def _in_words(view: ScorecardView, row: ScorecardRow, size: float) -> str:
 def _marks(view: ScorecardView, row: ScorecardRow) -> str:
     holds = {
         "*": RateStatus.UNRELIABLE in (row.status, view.reference_row(row).status),
-        "†": row.finding is Finding.BETTER,
+        "†": row.finding is Finding.BETTER and touched(view, row) is not None,
         "‡": row.has(Status.SIZE_IN_DOUBT) and TOO_MANY_UNKNOWN not in row.notes,
         "§": row.has(Status.SIZE_IN_DOUBT) and TOO_MANY_UNKNOWN in row.notes,
     }

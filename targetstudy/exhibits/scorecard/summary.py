@@ -8,6 +8,7 @@ from targetstudy.errors import counting, listing
 from targetstudy.exhibits.common import wording
 from targetstudy.exhibits.common.blocks import Block, callout, text
 from targetstudy.exhibits.common.page_room import box_height, first_page_height, text_height
+from targetstudy.exhibits.scorecard.comparison_in_words import Length
 from targetstudy.exhibits.scorecard.findings_grid import findings_grid
 from targetstudy.exhibits.scorecard.leading import widest_first
 from targetstudy.exhibits.scorecard.picture import first_picture, has_room_for_every_finding, on_the_first_page
@@ -15,7 +16,9 @@ from targetstudy.exhibits.scorecard.sentences import largest_in_words
 from targetstudy.exhibits.scorecard.standing import Standing, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 
-_UNCLEAR = "An unclear gap could be chance, which does not mean that the groups are equal."
+_LEAST_PICTURE = 2.2
+"""In inches, with its caption."""
+_UNCLEAR = "Unclear means that it could be chance, and not that there is no gap."
 
 
 @dataclass(frozen=True)
@@ -39,12 +42,14 @@ def first_page_shows_every_finding(view: ScorecardView) -> bool:
 
 
 def _words(view: ScorecardView) -> _Words:
-    """In full if that leaves room to picture every finding, and otherwise in brief."""
+    """In full if that leaves room to picture every finding, and otherwise as briefly as it must."""
     closing = list(_closing(view))
     room = first_page_height(view.protocol) - text_height(closing)
     box = largest_in_words(view)
     if not has_room_for_every_finding(view, room - box_height(box)):
-        box = largest_in_words(view, is_brief=True)
+        box = largest_in_words(view, Length.BRIEF)
+        if room - box_height(box) < _LEAST_PICTURE:
+            box = largest_in_words(view, Length.BRIEFEST)
     return _Words(box, closing, room - box_height(box))
 
 
@@ -55,7 +60,7 @@ def _closing(view: ScorecardView) -> Iterator[str]:
             f"This report makes {counted_in_words(view)}.",
             _UNCLEAR if Standing.UNCLEAR in standings else "",
             _like_for_like(view),
-            "The report does not show what causes a gap." if any(standing.is_finding for standing in standings) else "",
+            "Causes are not shown." if any(standing.is_finding for standing in standings) else "",
             view.default_warning,
         )
     )
@@ -69,12 +74,14 @@ def _closing(view: ScorecardView) -> Iterator[str]:
 
 
 def _like_for_like(view: ScorecardView) -> str:
-    alike = {view.balanced(name) for name, measure in view.measures.items() if view.has_data(measure)}
-    if len(alike) > 1:
-        return "Each pair is adjusted to be alike in what its measure’s section lists, so a group’s rate can vary."
-    if any(alike):
-        return f"Each pair is adjusted to be alike in {alike.pop()}, so a group’s rate can vary."
-    return "Rates are not adjusted for age or anything else."
+    compared = {(row.measure, row.stratifier) for row in view.comparisons}
+    by_measure = {view.balanced(measure) for measure in {measure for measure, _ in compared}}
+    if not any(by_measure):
+        return "Rates are not adjusted for age or anything else." if compared else ""
+    alike = by_measure.pop() if len(by_measure) == 1 else "what its measure’s section lists, if anything"
+    has_an_exception = any(view.balanced(*pair) != view.balanced(pair[0]) for pair in compared)
+    but = ", but not in what defines it" if has_an_exception else ""
+    return f"Each pair is adjusted to be alike in {alike}{but}, so a group’s rate can vary."
 
 
 def counted_in_words(view: ScorecardView) -> str:

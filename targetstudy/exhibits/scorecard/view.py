@@ -12,7 +12,7 @@ from targetstudy.exhibits.scorecard.standing import ComparisonOrSlope, Standing,
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.labels import in_sentence
 from targetstudy.protocol.model import ScorecardProtocol
-from targetstudy.protocol.scorecard import ALL, BEST, Measure, Plan
+from targetstudy.protocol.scorecard import ALL, BEST, Plan
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import TOO_FEW_LEVELS, Status
 from targetstudy.results.scorecard import (
@@ -86,8 +86,17 @@ class ScorecardView:
         """Whether either side of a comparison is a sum of suppressed rows."""
         return row.has(Status.SUM) or self.reference_row(row).has(Status.SUM)
 
-    def has_data(self, measure: Measure) -> bool:
-        return self.overall(measure.name).status is not RateStatus.NO_DATA
+    @cached_property
+    def without_data(self) -> list[str]:
+        """The names of the measures that count nobody."""
+        counted = {row.measure for row in self.rows if row.status is not RateStatus.NO_DATA}
+        return [name for name in dict.fromkeys(row.measure for row in self.rows) if name not in counted]
+
+    def distinct_title(self, measure: str) -> str:
+        """With its name, where another measure has the same label."""
+        title = self.measures[measure].title
+        is_shared = any(other.title == title for name, other in self.measures.items() if name != measure)
+        return f"{title} ({measure})" if is_shared else title
 
     def coverage(self, measure: str) -> MeasureRow:
         return next(row for row in self.results.measures if row.measure == measure)
@@ -166,7 +175,7 @@ class ScorecardView:
 
     def subject(self, about: HasSubject) -> str:
         """As in "Readmission, by race"."""
-        return f"{self.measures[about.measure].title}, by {in_sentence(self.stratifiers[about.stratifier].title)}"
+        return f"{self.distinct_title(about.measure)}, by {in_sentence(self.stratifiers[about.stratifier].title)}"
 
     def records_shown(self, row: ScorecardRow) -> float:
         """A row's records, or 0 where it does not give them. A rate's denominator is its exposure."""
