@@ -16,7 +16,8 @@ local function mended(div)
   if div.classes:includes("report-logo") then return div:walk({ Figure = function(figure) return figure.content end }) end
   has_no_batch = has_no_batch or div.classes:includes("no-batch")
   -- A heading inside a cell's output would be missing from the contents.
-  local is_of_a_cell = div.classes:includes("cell") or div.classes:includes("cell-output")
+  local is_of_a_cell = div.classes:find_if(function(class) return class:match("^cell") or class == "content-visible" end)
+    or (#div.classes == 0 and div.identifier == "")
   if is_of_a_cell and div.content:find_if(function(block) return block.t == "Header" end) then return div.content end
 end
 

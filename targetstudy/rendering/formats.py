@@ -87,6 +87,7 @@ class Converter:
             raise StudyError(f"Typst could not make the PDF: {error.message}") from None
 
     def _pandoc(self, markdown: str, writer: str, *options: str) -> bytes:
+        shutil.copyfile(_ASSETS / "tables.lua", self.folder / "tables.lua")
         search = os.pathsep.join([".", self.resources]) if self.resources else "."
         command = [
             pandoc_program(),
