@@ -14,6 +14,10 @@ local function mended(div)
   end
   -- A logo would be Figure 1.
   if div.classes:includes("report-logo") then return div:walk({ Figure = function(figure) return figure.content end }) end
+  -- In Word a callout is a table, as a figure is, and two tables in a row would become one.
+  if FORMAT == "docx" and div.attributes["__quarto_custom_type"] == "Callout" then
+    return { div, pandoc.RawBlock("openxml", "<w:p/>") }
+  end
   has_no_batch = has_no_batch or div.classes:includes("no-batch")
   -- A heading inside a cell's output would be missing from the contents.
   local is_of_a_cell = div.classes:find_if(function(class) return class:match("^cell") or class == "content-visible" end)
