@@ -25,10 +25,11 @@ local function mended(div)
   if is_of_a_cell and div.content:find_if(function(block) return block.t == "Header" end) then return div.content end
 end
 
--- Word takes a picture's alt text from its caption.
-local function with_alt_text(image)
-  local alt = image.attributes["fig-alt"]
-  if FORMAT == "docx" and alt then image.caption = pandoc.Inlines(alt) end
+-- Word takes a picture's alt text from its caption. Quarto puts the picture in a cell, which clips a page's width.
+local function for_word(image)
+  if FORMAT ~= "docx" then return nil end
+  if image.attributes["fig-alt"] then image.caption = pandoc.Inlines(image.attributes["fig-alt"]) end
+  if image.attributes.width == "100%" then image.attributes.width = "6.4in" end
   return image
 end
 
@@ -56,7 +57,7 @@ local function first_headings(blocks)
 end
 
 function Pandoc(document)
-  document = document:walk({ Div = mended, Image = with_alt_text, Table = without_web_fonts })
+  document = document:walk({ Div = mended, Image = for_word, Table = without_web_fonts })
   document.blocks = document.blocks:walk({ Str = as_typed })
   local first, second = first_headings(document.blocks)
   if has_no_batch and first then -- Every section would be empty.
