@@ -85,7 +85,7 @@ def test_the_picture_has_each_findings_groups_rates_people_and_interval():
     )
     shown = labels(study)
     assert shown[shown.index("race: Black") :][:3] == ["race: Black", "White", "100 people"]
-    assert shown[shown.index("race: White †") :][:3] == ["race: White †", "Asian", "50 people"]
+    assert shown[shown.index("race: White") :][:3] == ["race: White", "Asian", "50 fewer †"]
     assert sorted(label for label in shown if "%" in label) == ["10.0%", "20.0%", "20.0%", "30.0%"]
     assert not any("Other" in label for label in shown)
 
@@ -115,7 +115,7 @@ def test_every_finding_is_drawn_somewhere_and_no_label_collides(seed, measures, 
     findings = study.estimates.query("finding in ('worse', 'better')")
     in_full = [name for name in study.figures if name.startswith("findings")] or {"finding"} & study.figures.keys()
     drawn = [text.get_text() for name in in_full for text in study.figures[name].axes[0].texts]
-    assert sorted(int(label.split()[0]) for label in drawn if label.endswith(" people")) == sorted(
+    assert sorted(int(label.split()[0]) for label in drawn if label.endswith((" people", "fewer\u00a0†"))) == sorted(
         round(float(f"{excess:.3g}")) for excess in findings.excess.abs()
     )
     if len(findings):
@@ -190,7 +190,7 @@ def test_it_does_not_say_that_age_bands_were_made_alike_in_age():
     bands = {"column": "race", "reference": "Young", "without": ["age"]}
     for stratifiers, said in [
         ([bands], "Rates are not adjusted for age"),
-        ([bands, {"column": "sex", "reference": "M"}], "alike in age, but not in what defines it"),
+        ([bands, {"column": "sex", "reference": "M"}], "alike in age, unless it is about that"),
     ]:
         study = run(simple_scorecard(allowable=["age"], stratifiers=stratifiers), frame)
         assert said in words(ScorecardReport(study).summary())

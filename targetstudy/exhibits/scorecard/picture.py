@@ -98,8 +98,10 @@ def _caption(view: ScorecardView, lead: str, measures: Sequence[PicturedMeasure]
     words = wording.sentences(
         lead,
         f"The band around a square is the gap’s likely range ({wording.level(view.protocol)} interval).",
-        "A count is not what could be prevented." if len(sizes) == 1 else "",
-        "Counts overlap, and are not what could be prevented." if len(sizes) > 1 else "",
+        "How many were preventable is not known." if len(sizes) == 1 else "",
+        "Do not add the counts, since patients repeat. How many were preventable is not known."
+        if len(sizes) > 1
+        else "",
         *_footnotes(measures),
     )
     return view.caption(words)
@@ -128,7 +130,10 @@ def _groups(finding: PicturedFinding) -> str:
 def _figures(view: ScorecardView, finding: PicturedFinding) -> str:
     scale = view.scale(finding.row.measure)
     rates = f"{scale.mean_in_brief(finding.worse_off_rate.value)} against {scale.mean(finding.other_rate)}"
-    return f"{rates}, which comes to {' '.join(finding.touched_in_words)}" if finding.touched else rates
+    if not finding.touched:
+        return rates
+    size = " ".join(finding.touched_in_words).replace("\u00a0†", " bad outcomes in the second group")
+    return f"{rates}, which comes to {size}"
 
 
 def _as_a_list(view: ScorecardView, measures: Sequence[PicturedMeasure]) -> str:
@@ -139,6 +144,8 @@ def _as_a_list(view: ScorecardView, measures: Sequence[PicturedMeasure]) -> str:
         for finding in measure.findings:
             who = f"{view.stratifiers[finding.row.stratifier].title}: {_groups(finding)}"
             to = detail_anchor(view.comparison_of(finding.row))
-            items.append(f"<li>{link(who, to)}: {escape(_figures(view, finding))}. {finding.marks}</li>")
+            items.append(
+                f"<li>{link(who, to)}: {escape(_figures(view, finding))}. {finding.marks.replace('†', '')}</li>"
+            )
         parts.append(f"<p><strong>{escape(' '.join(measure.heading))}</strong></p><ul>{''.join(items)}</ul>")
     return f'<div class="findings" hidden="">{"".join(parts)}</div>'

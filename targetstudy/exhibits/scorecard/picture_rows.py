@@ -24,7 +24,7 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "Counted in the better-off group: what it was spared.",
+    "†": "In the group that it is compared with.",
     "‡": "Its size is in doubt, since a check fails.",
     "§": "Its size is in doubt, since the group is unknown for many.",
 }
@@ -108,7 +108,7 @@ def _finding(view: ScorecardView, row: ScorecardRow) -> PicturedFinding:
         worse_off_rate = Estimate(estimate=row.expected, lower=other_rate - upper, upper=other_rate - lower)
     sides = sides_of(row)
     marks = _marks(view, row)
-    label = f"{view.stratifiers[row.stratifier].title}: {sides.worse_off}\u00a0{marks}".strip()
+    label = f"{view.stratifiers[row.stratifier].title}: {sides.worse_off}\u00a0{marks.replace('†', '')}".strip()
     size = touched(view, row)
     return PicturedFinding(
         row,
@@ -124,6 +124,8 @@ def _finding(view: ScorecardView, row: ScorecardRow) -> PicturedFinding:
 
 def _in_words(view: ScorecardView, row: ScorecardRow, size: float) -> str:
     """What is counted is known only in the plural."""
+    if row.finding is Finding.BETTER:  # The excess is the level's, which here is the better off.
+        return f"{cells.people(size) if size >= 1 else 'under 1'} fewer\u00a0†"
     if round(size) <= 1:
         return "about 1" if size >= 1 else "under 1"
     return f"{cells.people(size)} {what_is_touched(view, row)}"

@@ -80,8 +80,8 @@ def _like_for_like(view: ScorecardView) -> str:
         return "Rates are not adjusted for age or anything else." if compared else ""
     alike = by_measure.pop() if len(by_measure) == 1 else "what its measure’s section lists, if anything"
     has_an_exception = any(view.balanced(*pair) != view.balanced(pair[0]) for pair in compared)
-    but = ", but not in what defines it" if has_an_exception else ""
-    return f"Each pair is adjusted to be alike in {alike}{but}, so a group’s rate can vary."
+    but = ", unless it is about that" if has_an_exception else ""
+    return f"Each row compares people alike in {alike}{but}, so a rate can vary by row."
 
 
 def counted_in_words(view: ScorecardView) -> str:
