@@ -15,7 +15,7 @@ from targetstudy.errors import StudyError, listing, warn
 from targetstudy.rendering.manuscript import Manuscript
 from targetstudy.rendering.pagination import Position, paginated
 from targetstudy.rendering.pandoc import pandoc_program
-from targetstudy.rendering.word import styled_reference, with_whole_rows
+from targetstudy.rendering.word import styled_reference, with_picture, with_whole_rows
 
 _ASSETS = Path(__file__).parent / "assets"
 _READER = "markdown-implicit_figures-autolink_bare_uris"
@@ -55,7 +55,7 @@ class Converter:
         paths = list(self.manuscript.figures)
         for path, picture in zip(paths, as_png(paths, self.folder), strict=True):
             (self.folder / path).with_suffix(".png").write_bytes(picture)
-            markdown = markdown.replace(f"]({path})", f"]({path.removesuffix('.svg')}.png)")
+            markdown = with_picture(markdown, path, picture)
         accent = re.search(r'{\.report-title accent="#(?P<colour>\w{6})"', markdown)
         (self.folder / "reference.docx").write_bytes(_reference_docx(accent and accent["colour"]))
         return with_whole_rows(self._pandoc(markdown, "docx", "--reference-doc=reference.docx"))

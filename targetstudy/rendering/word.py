@@ -2,11 +2,16 @@
 
 import io
 import re
+import struct
 import zipfile
 from itertools import product
 from pathlib import Path
 
 OFFICE = "http://schemas.openxmlformats.org"
+_TEXT_WIDTH = 6.7
+_A_THIRD_OF_A_PAGE = 2.5
+"""In inches, less a caption and the space around it."""
+_MOST_SHRUNK = 0.87
 _FOOTER = (
     f'<?xml version="1.0" encoding="UTF-8"?><w:ftr xmlns:w="{OFFICE}/wordprocessingml/2006/main">'
     '<w:p><w:pPr><w:jc w:val="right"/></w:pPr><w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r>'
@@ -45,6 +50,19 @@ def styled_reference(default: bytes, assets: Path, accent: str | None = None) ->
         types: parts[types].replace("</Types>", f"{_CONTENT_TYPE}</Types>"),
     }
     return packed({name: content.encode() for name, content in parts.items()})
+
+
+def with_picture(markdown: str, figure: str, png: bytes) -> str:
+    """Puts the PNG in place of a figure's SVG.
+
+    Word moves no figure to fill a page. So one that is a little over a third of a page is made a little smaller.
+    """
+    width, height = struct.unpack(">II", png[16:24])
+    share = _A_THIRD_OF_A_PAGE / (_TEXT_WIDTH * height / width)
+    inches = _TEXT_WIDTH * share if _MOST_SHRUNK <= share < 1 else _TEXT_WIDTH
+    image = rf'(?P<opening>\]\({re.escape(figure)}\)\{{fig-alt="[^"]*") width=100%'
+    markdown = re.sub(image, rf"\g<opening> width={inches:.2f}in", markdown)
+    return markdown.replace(f"]({figure})", f"]({figure.removesuffix('.svg')}.png)")
 
 
 def with_whole_rows(document: bytes) -> bytes:

@@ -154,7 +154,8 @@ def test_every_files_name_says_so_and_nothing_of_the_masked_bundle_does(made, pl
 
 def test_the_annual_reports_links_lead_to_the_confidential_reports(made):
     links = re.findall(r'href="([^#"][^"]*)"', text_of(made / "cards/team/confidential-index.html"))
-    assert len(links) == 3 and all((made / "cards/team" / link).is_file() for link in links)
+    files = {link.partition("#")[0] for link in links}
+    assert len(files) == 3 and all((made / "cards/team" / file).is_file() for file in files)
     annual = AnnualScorecardReport.open({"batch": made / "cards/team"})
     assert "Confidential copy" in annual.title()._repr_markdown_()
 

@@ -22,7 +22,7 @@ _SIZE = 7
 """Of the names, in points. The next four are inches."""
 _LINE = 0.118
 _WIDEST_NAME = 1.45
-_FOOT = 0.55
+_FOOT = 0.42
 _GUTTER = 0.22
 _MOST_GROUPS = 16
 _LINES_IN_ONE_PANEL = 12
@@ -184,11 +184,18 @@ def _draw_key(figure: Chart, view: ScorecardView, measure: Measure) -> None:
     unit = view.scale(measure.name).mean_unit
     quantity = f"Rate, {unit}" if measure.has_events else wording.capital(unit)
     better = "lower" if measure.adverse else "higher"
-    title = f"{wrap(quantity, 80, most=1)}: {better} is better"
-    figure.text(0.5, 0.23 / figure.get_figheight(), title, ha="center", size=_SIZE + 0.5)
+    title = f"{wrap(quantity, 42, most=1)}: {better} is better"
+    figure.text(0.005, 0.065 / figure.get_figheight(), title, size=_SIZE + 0.5)
     samples = [figure.axes[0].plot([], [], linestyle="", **style)[0] for style in _MARKERS.values()]
     figure.legend(
-        samples, list(_MARKERS), loc="lower center", ncols=4, borderaxespad=0, handletextpad=0.1, fontsize=_SIZE
+        samples,
+        list(_MARKERS),
+        loc="lower right",
+        ncols=4,
+        borderaxespad=0,
+        handletextpad=0,
+        columnspacing=0.8,
+        fontsize=_SIZE,
     )
 
 
