@@ -6,7 +6,7 @@ from pathlib import Path
 from targetstudy.api import naming_faults, open_protocol
 from targetstudy.cli import tell
 from targetstudy.cli.console import console_for
-from targetstudy.errors import collecting_warnings
+from targetstudy.errors import collecting_warnings, counting
 from targetstudy.protocol.model import changed
 
 
@@ -22,7 +22,7 @@ def check(file: Path, parameters: dict[str, str], data: Path | None, *, unmasked
             for message in warnings:
                 tell(f"warning: {message}")
     if warnings:
-        count = "1 warning" if len(warnings) == 1 else f"{len(warnings)} warnings"
+        count = counting(len(warnings), "warning")
         print(f"The protocol runs, but with {count} to look at.")
     else:
         print("The protocol and its data are sound.")

@@ -7,8 +7,9 @@ import zipfile
 from itertools import product
 from pathlib import Path
 
+from targetstudy.exhibits.common.canvas import WIDTH
+
 OFFICE = "http://schemas.openxmlformats.org"
-_TEXT_WIDTH = 6.7
 _A_THIRD_OF_A_PAGE = 2.5
 """In inches, less a caption and the space around it."""
 _MOST_SHRUNK = 0.87
@@ -58,8 +59,8 @@ def with_picture(markdown: str, figure: str, png: bytes) -> str:
     Word moves no figure to fill a page. So one that is a little over a third of a page is made a little smaller.
     """
     width, height = struct.unpack(">II", png[16:24])
-    share = _A_THIRD_OF_A_PAGE / (_TEXT_WIDTH * height / width)
-    inches = _TEXT_WIDTH * share if _MOST_SHRUNK <= share < 1 else _TEXT_WIDTH
+    share = _A_THIRD_OF_A_PAGE / (WIDTH * height / width)
+    inches = WIDTH * share if _MOST_SHRUNK <= share < 1 else WIDTH
     image = rf'(?P<opening>\]\({re.escape(figure)}\)\{{fig-alt="[^"]*") width=100%'
     markdown = re.sub(image, rf"\g<opening> width={inches:.2f}in", markdown)
     return markdown.replace(f"]({figure})", f"]({figure.removesuffix('.svg')}.png)")

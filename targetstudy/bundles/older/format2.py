@@ -6,6 +6,7 @@ from targetstudy.bundles.differences import differences
 from targetstudy.bundles.files import csv_files
 from targetstudy.bundles.judgements import Agreement, Judgement, Subject
 from targetstudy.bundles.older.annual import as_todays_scorecard_row, with_columns
+from targetstudy.errors import counting
 from targetstudy.results.stored import StoredResults, StoredRow
 from targetstudy.running.corrections import Correction
 
@@ -51,7 +52,7 @@ def corrections_since(
         if correction in undone:
             yield Judgement(Subject.METHOD, Agreement.CORRECTED, correction.value)
     example = next((words for words in moved if words.startswith(f"{today.main}.csv")), moved[0])
-    places = "1 place" if len(moved) == 1 else f"{len(moved):,} places"
+    places = counting(len(moved), "place")
     detail = f"that changes the tables in {places}, so render it again. For one, {example}"
     yield Judgement(Subject.METHOD, Agreement.CORRECTED, detail)
 

@@ -70,18 +70,17 @@ class _Tables:
         if len(batch.years) > 1:
             heads += ["Latest change, like for like", "For the group"]
         head = "".join(f'<th scope="col">{escape(words)}</th>' for words in heads)
-        body = "".join(self._line(site, rows) for site in [batch.whole, *batch.other_sites])
-        first = batch.gaps.comparison_of(next(iter(rows.values())))
-        caption = escape(about.scale.titled(f"{about.subject}: {about.group} less {first.reference}"))
+        reference = batch.gaps.comparison_of(next(iter(rows.values()))).reference
+        body = "".join(self._line(site, rows, reference) for site in [batch.whole, *batch.other_sites])
+        caption = escape(about.scale.titled(f"{about.subject}: {about.group} less {reference}"))
         return (
             f'<div class="scroll" tabindex="0" role="group" aria-label="{caption}">'
             f'<table data-quarto-disable-processing="true"><caption>{caption}</caption>'
             f"<thead><tr>{head}</tr></thead><tbody>{body}</tbody></table></div>"
         )
 
-    def _line(self, site: str, rows: _Rows) -> str:
+    def _line(self, site: str, rows: _Rows, reference: str | None) -> str:
         batch = self._batch
-        reference = batch.gaps.comparison_of(next(iter(rows.values()))).reference
         line = [self._cell(SiteAndYear(site, year), rows, reference) for year in batch.years]
         latest = rows.get(SiteAndYear(site, batch.last_year))
         line.append(self._finding(latest) if latest else "")

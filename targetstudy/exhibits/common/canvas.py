@@ -16,6 +16,8 @@ from matplotlib.font_manager import findfont
 from matplotlib.ft2font import FT2Font, LoadFlags
 from matplotlib.legend import Legend
 
+from targetstudy.exhibits.common.letter_widths import START_OF_EAST_ASIAN_SCRIPTS
+
 WIDTH = 6.7
 """That of every figure, in inches."""
 LINE = 0.155
@@ -27,7 +29,6 @@ PALE = "#e9eef3"
 _COLOURS = ("#004c78", "#d98200", "#009e73", "#cc79a7", "#56b4e9", "#000000")
 _MARKERS = "os^Dvp"
 _LINES = ("-", "--", ":", "-.")
-_START_OF_EAST_ASIAN_SCRIPTS = 0x2E80
 _STYLE = {
     "font.family": ["DejaVu Sans", "sans-serif"],
     "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
@@ -134,7 +135,7 @@ def _extra_width(letter: str) -> float:
         extra += 0.3
     if letter in "MWmw@":
         extra += 0.3
-    if ord(letter) > _START_OF_EAST_ASIAN_SCRIPTS:
+    if ord(letter) > START_OF_EAST_ASIAN_SCRIPTS:
         extra += 1
     return extra
 

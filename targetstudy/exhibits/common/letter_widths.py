@@ -2,7 +2,7 @@
 
 BOLD = 1.1
 """How much wider that is."""
-_START_OF_EAST_ASIAN_SCRIPTS = 0x2E80
+START_OF_EAST_ASIAN_SCRIPTS = 0x2E80
 # In ems. Each is about the wider of the PDF's font and Word's.
 _LETTERS = {
     **dict.fromkeys(" \u00a0.,:;'’!|ijl", 0.25),
@@ -18,6 +18,6 @@ def ems(words: str) -> float:
 
 
 def _ems_of_other(letter: str) -> float:
-    if ord(letter) > _START_OF_EAST_ASIAN_SCRIPTS:
+    if ord(letter) > START_OF_EAST_ASIAN_SCRIPTS:
         return 1
     return 0.67 if letter.isupper() else 0.48

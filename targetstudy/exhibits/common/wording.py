@@ -146,7 +146,7 @@ def population(protocol: Protocol, design: str) -> str:
 
 
 def design_title(design: str) -> str:
-    return f"Design {design}: {DESIGNS[design]}"
+    return f"Design {design_cell(design)}"
 
 
 def design_cell(design: str) -> str:

@@ -9,11 +9,10 @@ from targetstudy.exhibits.common.blocks import led_by
 from targetstudy.exhibits.common.numbers import total_cell
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.leading import touched, what_is_touched
-from targetstudy.exhibits.scorecard.standing import sides_of
+from targetstudy.exhibits.scorecard.standing import rates_of_sides, sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
-from targetstudy.results.verdicts import Finding
 
 
 class Length(Enum):
@@ -25,8 +24,7 @@ class Length(Enum):
 
 
 def claim(view: ScorecardView, row: ScorecardRow) -> str:
-    sides = sides_of(row)
-    return f"{view.subject(row)}: worse for {sides.worse_off} than for {sides.other}"
+    return f"{view.subject(row)}: {sides_of(row).in_words}"
 
 
 def comparison_in_words(view: ScorecardView, row: ScorecardRow, title: str = "", length: Length = Length.FULL) -> str:
@@ -47,8 +45,7 @@ def figures_in_words(view: ScorecardView, row: ScorecardRow, length: Length = Le
 def _in_few_words(view: ScorecardView, row: ScorecardRow) -> str:
     """With no group's name, and so in the order of the claim."""
     scale = view.scale(row.measure)
-    rates = [row.standardized or 0, row.expected or 0]
-    worse_off, other = rates if row.finding is Finding.WORSE else reversed(rates)
+    worse_off, other = rates_of_sides(row)
     size = touched(view, row)
     comes_to = f", which comes to about {cells.people(size)} {what_is_touched(view, row)}" if size and size >= 2 else ""
     return f"It was {scale.mean_in_brief(worse_off)} against {scale.mean(other)}{comes_to}."

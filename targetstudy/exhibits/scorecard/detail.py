@@ -1,6 +1,5 @@
 """One comparison in full, as HTML: its finding, its figures, its checks in words and its plan."""
 
-from collections.abc import Iterator
 from html import escape
 
 from targetstudy.exhibits.common import wording
@@ -92,11 +91,8 @@ def _plan(view: ScorecardView, row: ScorecardRow) -> str:
 
 
 def _links(view: ScorecardView, row: ScorecardRow, plot: str | None) -> str:
-    return f"<p>{' · '.join(_each_link(view, row, plot))}</p>"
-
-
-def _each_link(view: ScorecardView, row: ScorecardRow, plot: str | None) -> Iterator[str]:
-    yield link("Its row in the measure’s table", row_anchor(view.comparison_of(row)))
+    links = [link("Its row in the measure’s table", row_anchor(view.comparison_of(row)))]
     if plot:
-        yield link("The measure’s plot", f"fig-{plot}")
-    yield link("Back to the grid", "tbl-grid")
+        links.append(link("The measure’s plot", f"fig-{plot}"))
+    links.append(link("Back to the grid", "tbl-grid"))
+    return f"<p>{' · '.join(links)}</p>"

@@ -12,7 +12,6 @@ from targetstudy.exhibits.scorecard.picture import every_finding
 from targetstudy.exhibits.scorecard.plans import plan_in_words
 from targetstudy.exhibits.scorecard.sentences import hidden_findings
 from targetstudy.exhibits.scorecard.standing import is_finding, sides_of, standing_of
-from targetstudy.exhibits.scorecard.summary import first_page_shows_every_finding
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.scorecard import RateStatus, ScorecardRow
 from targetstudy.results.verdicts import Finding
@@ -35,7 +34,7 @@ _FOOTNOTES = {
 }
 
 
-def largest_section(view: ScorecardView) -> Iterator[Block]:
+def largest_section(view: ScorecardView, *, pictures_every_finding: bool) -> Iterator[Block]:
     findings = [row for row in view.comparisons if is_finding(row)]
     if view.top:
         table = _top_table(view)
@@ -46,7 +45,7 @@ def largest_section(view: ScorecardView) -> Iterator[Block]:
     if hidden := hidden_findings(view, findings, most=len(findings)):
         yield f"{strong('Found, but not ranked.')} {text(hidden)}"
     yield text(view.best_warning or "")
-    if not first_page_shows_every_finding(view):
+    if pictures_every_finding:
         yield from every_finding(view)
     if view.top or view.protocol.plans:
         yield heading("Plans", 2)
@@ -111,7 +110,7 @@ def _line(view: ScorecardView, row: ScorecardRow) -> list[TableCell]:
 def _groups(view: ScorecardView, row: ScorecardRow) -> str:
     agrees_as_counted = (row.crude_difference or 0) * (row.difference or 0) > 0
     if row.finding is Finding.BETTER and (agrees_as_counted or not _is_ranked_as_counted(view)):
-        return f"worse for {row.reference} than for {row.level}"
+        return sides_of(row).in_words
     return f"{row.level} against {row.reference}"
 
 

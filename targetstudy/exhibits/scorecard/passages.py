@@ -1,6 +1,7 @@
 """The passages of a scorecard's report, in its order."""
 
 import shlex
+from functools import cached_property
 
 from targetstudy.exhibits.common.blocks import Block, Passage, code
 from targetstudy.exhibits.common.sources import sources_section
@@ -14,7 +15,7 @@ from targetstudy.exhibits.scorecard.largest import largest_section
 from targetstudy.exhibits.scorecard.measure_section import measure_section
 from targetstudy.exhibits.scorecard.methods import methods_section
 from targetstudy.exhibits.scorecard.rules import rules_section
-from targetstudy.exhibits.scorecard.summary import summary
+from targetstudy.exhibits.scorecard.summary import FirstPage, first_page, summary
 from targetstudy.exhibits.scorecard.unknown_groups import scorecard_allotted_section, scorecard_known_table
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.protocol.model import ScorecardProtocol, is_confidential
@@ -26,12 +27,16 @@ class ScorecardPassages:
     def __init__(self, protocol: ScorecardProtocol, results: ScorecardResults) -> None:
         self._view = ScorecardView(protocol, results)
 
+    @cached_property
+    def _first_page(self) -> FirstPage:
+        return first_page(self._view)
+
     def summary(self) -> Passage:
-        return Passage(*summary(self._view))
+        return Passage(*summary(self._view, self._first_page))
 
     def largest(self) -> Passage:
         """The top disparities, each with its plan."""
-        return Passage(*largest_section(self._view))
+        return Passage(*largest_section(self._view, pictures_every_finding=not self._first_page.shows_every_finding))
 
     def measures(self) -> Passage:
         view = self._view

@@ -32,28 +32,27 @@ _LINES_IN_A_PART = 17
 _LEAST_FINDINGS = 2
 
 
-def has_room_for_every_finding(view: ScorecardView, inches: float) -> bool:
+def has_room_for_all(view: ScorecardView, findings: Sequence[ScorecardRow], inches: float) -> bool:
     """`inches` is the height for the picture and its caption, here and below."""
-    measures = pictured(view, most_telling_first(view))
+    measures = pictured(view, findings)
     return not measures or lines_of(measures) <= _room(view, inches, measures, _every(view)) / _TIGHTEST - HEAD_LINES
 
 
-def on_the_first_page(view: ScorecardView, inches: float) -> list[ScorecardRow]:
-    rows = most_telling_first(view)
-    if has_room_for_every_finding(view, inches):
-        return rows
+def how_many_fit(view: ScorecardView, findings: Sequence[ScorecardRow], inches: float) -> int:
+    if has_room_for_all(view, findings, inches):
+        return len(findings)
     # The caption is allowed every footnote that any finding has.
-    room = _room(view, inches, pictured(view, rows), lead=_some_of(view, len(rows), len(rows)))
-    return rows[: as_many_as_fit(view, rows, room / _TIGHTEST - HEAD_LINES, least=_LEAST_FINDINGS)]
+    room = _room(view, inches, pictured(view, findings), lead=_some_of(view, len(findings), len(findings)))
+    return as_many_as_fit(view, findings, room / _TIGHTEST - HEAD_LINES, least=_LEAST_FINDINGS)
 
 
-def first_picture(view: ScorecardView, inches: float) -> FigureBlock | None:
-    rows = on_the_first_page(view, inches)
-    if not rows:
+def first_picture(
+    view: ScorecardView, findings: Sequence[ScorecardRow], drawn: int, inches: float
+) -> FigureBlock | None:
+    if not drawn:
         return None
-    every = len(most_telling_first(view))
-    lead = _every(view) if len(rows) == every else _some_of(view, len(rows), every)
-    measures = pictured(view, rows)
+    lead = _every(view) if drawn == len(findings) else _some_of(view, drawn, len(findings))
+    measures = pictured(view, findings[:drawn])
     line = _room(view, inches, measures, lead) / (lines_of(measures) + HEAD_LINES)
     caption = _caption(view, lead, measures)
     return _figure(view, FIRST_PAGE_FIGURE, caption, measures, line=min(max(line, _TIGHTEST), _LOOSEST))
@@ -98,17 +97,15 @@ def _caption(view: ScorecardView, lead: str, measures: Sequence[PicturedMeasure]
     words = wording.sentences(
         lead,
         f"The band around a square is the gap’s likely range ({wording.level(view.protocol)} interval).",
-        "How many were preventable is not known." if len(sizes) == 1 else "",
-        "Do not add the counts, since patients repeat. How many were preventable is not known."
-        if len(sizes) > 1
-        else "",
+        "Do not add the counts, since patients repeat." if len(sizes) > 1 else "",
+        "How many were preventable is not known." if sizes else "",
         *_footnotes(measures),
     )
     return view.caption(words)
 
 
 def _footnotes(measures: Sequence[PicturedMeasure]) -> list[str]:
-    used = "".join(finding.marks for finding in findings_of(measures))
+    used = "".join(finding.marks + finding.mark_of_size for finding in findings_of(measures))
     return [f"{mark}\u00a0{meaning}" for mark, meaning in FOOTNOTES.items() if mark in used]
 
 
@@ -116,15 +113,10 @@ def _figure(
     view: ScorecardView, name: str, caption: str, measures: Sequence[PicturedMeasure], line: float
 ) -> FigureBlock:
     alt = " ".join(
-        f"{view.subject(finding.row)}: {_groups(finding)}, {_figures(view, finding)}."
+        f"{view.subject(finding.row)}: {sides_of(finding.row).in_words}, {_figures(view, finding)}."
         for finding in findings_of(measures)
     )
     return FigureBlock(name, caption, alt, draw_findings(measures, line), _as_a_list(view, measures))
-
-
-def _groups(finding: PicturedFinding) -> str:
-    sides = sides_of(finding.row)
-    return f"worse for {sides.worse_off} than for {sides.other}"
 
 
 def _figures(view: ScorecardView, finding: PicturedFinding) -> str:
@@ -132,8 +124,8 @@ def _figures(view: ScorecardView, finding: PicturedFinding) -> str:
     rates = f"{scale.mean_in_brief(finding.worse_off_rate.value)} against {scale.mean(finding.other_rate)}"
     if not finding.touched:
         return rates
-    size = " ".join(finding.touched_in_words).replace("\u00a0†", " bad outcomes in the second group")
-    return f"{rates}, which comes to {size}"
+    whose = " bad outcomes in the second group" if finding.mark_of_size else ""
+    return f"{rates}, which comes to {finding.size}{whose}"
 
 
 def _as_a_list(view: ScorecardView, measures: Sequence[PicturedMeasure]) -> str:
@@ -142,10 +134,8 @@ def _as_a_list(view: ScorecardView, measures: Sequence[PicturedMeasure]) -> str:
     for measure in measures:
         items = []
         for finding in measure.findings:
-            who = f"{view.stratifiers[finding.row.stratifier].title}: {_groups(finding)}"
+            who = f"{view.stratifiers[finding.row.stratifier].title}: {sides_of(finding.row).in_words}"
             to = detail_anchor(view.comparison_of(finding.row))
-            items.append(
-                f"<li>{link(who, to)}: {escape(_figures(view, finding))}. {finding.marks.replace('†', '')}</li>"
-            )
+            items.append(f"<li>{link(who, to)}: {escape(_figures(view, finding))}. {finding.marks}</li>")
         parts.append(f"<p><strong>{escape(' '.join(measure.heading))}</strong></p><ul>{''.join(items)}</ul>")
     return f'<div class="findings" hidden="">{"".join(parts)}</div>'

@@ -2,12 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 from targetstudy.exhibits.common.canvas import wrap_to
 from targetstudy.exhibits.common.scale import Scale
 from targetstudy.exhibits.scorecard import cells
 from targetstudy.exhibits.scorecard.leading import touched, what_is_touched
-from targetstudy.exhibits.scorecard.standing import sides_of
+from targetstudy.exhibits.scorecard.standing import rates_of_sides, sides_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
 from targetstudy.results.estimate import Estimate
 from targetstudy.results.notes import TOO_MANY_UNKNOWN, Status
@@ -41,8 +42,16 @@ class PicturedFinding:
     """Its interval is the gap's, measured from the other group's rate."""
     other_rate: float
     touched: float | None
-    touched_in_words: list[str]
+    size: str
+    """`touched` in words, on one line."""
     marks: str
+    mark_of_size: str
+
+    @cached_property
+    def touched_in_words(self) -> list[str]:
+        if not self.size:
+            return []
+        return wrap_to(f"{self.size}\u00a0{self.mark_of_size}".strip(), _TOUCHED_WIDTH, SIZE, most=4)
 
     @property
     def lines(self) -> float:
@@ -97,35 +106,34 @@ def as_many_as_fit(view: ScorecardView, rows: Sequence[ScorecardRow], lines: flo
 
 
 def _finding(view: ScorecardView, row: ScorecardRow) -> PicturedFinding:
-    if row.standardized is None or row.expected is None:
-        raise ValueError(f"the figures of {row.level} are not shown")
-    lower, upper = row.difference_estimate.interval if row.difference_estimate.has_interval else (0, 0)
-    if row.finding is Finding.WORSE:
-        other_rate = row.expected
-        worse_off_rate = Estimate(estimate=row.standardized, lower=other_rate + lower, upper=other_rate + upper)
-    else:
-        other_rate = row.standardized
-        worse_off_rate = Estimate(estimate=row.expected, lower=other_rate - upper, upper=other_rate - lower)
+    worse_off_rate, other_rate = rates_of_sides(row)
+    bounds = row.difference_estimate.interval if row.difference_estimate.has_interval else (0, 0)
+    # The difference is the level's less the reference's, whichever fared worse.
+    sign = 1 if row.finding is Finding.WORSE else -1
+    lower, upper = sorted(sign * bound for bound in bounds)
     sides = sides_of(row)
     marks = _marks(view, row)
-    label = f"{view.stratifiers[row.stratifier].title}: {sides.worse_off}\u00a0{marks.replace('†', '')}".strip()
-    size = touched(view, row)
+    label = f"{view.stratifiers[row.stratifier].title}: {sides.worse_off}\u00a0{marks}".strip()
+    amount = touched(view, row)
+    size = _in_words(view, row, amount) if amount else ""
+    mark_of_size = "†" if size and row.finding is Finding.BETTER else ""
     return PicturedFinding(
         row,
         worse_off=wrap_to(label, _WORSE_OFF_WIDTH, SIZE, most=4),
         other=wrap_to(sides.other, _OTHER_WIDTH, SIZE, most=4),
-        worse_off_rate=worse_off_rate,
+        worse_off_rate=Estimate(estimate=worse_off_rate, lower=other_rate + lower, upper=other_rate + upper),
         other_rate=other_rate,
-        touched=size,
-        touched_in_words=wrap_to(_in_words(view, row, size), _TOUCHED_WIDTH, SIZE, most=4) if size else [],
+        touched=amount,
+        size=size,
         marks=marks,
+        mark_of_size=mark_of_size,
     )
 
 
 def _in_words(view: ScorecardView, row: ScorecardRow, size: float) -> str:
     """What is counted is known only in the plural."""
     if row.finding is Finding.BETTER:  # The excess is the level's, which here is the better off.
-        return f"{cells.people(size) if size >= 1 else 'under 1'} fewer\u00a0†"
+        return f"{cells.people(size) if size >= 1 else 'under 1'} fewer"
     if round(size) <= 1:
         return "about 1" if size >= 1 else "under 1"
     return f"{cells.people(size)} {what_is_touched(view, row)}"
@@ -134,8 +142,7 @@ def _in_words(view: ScorecardView, row: ScorecardRow, size: float) -> str:
 def _marks(view: ScorecardView, row: ScorecardRow) -> str:
     holds = {
         "*": RateStatus.UNRELIABLE in (row.status, view.reference_row(row).status),
-        "†": row.finding is Finding.BETTER and touched(view, row) is not None,
         "‡": row.has(Status.SIZE_IN_DOUBT) and TOO_MANY_UNKNOWN not in row.notes,
         "§": row.has(Status.SIZE_IN_DOUBT) and TOO_MANY_UNKNOWN in row.notes,
     }
-    return "".join(mark for mark in FOOTNOTES if holds[mark])
+    return "".join(mark for mark in holds if holds[mark])

@@ -71,12 +71,25 @@ class Sides(NamedTuple):
     worse_off: str
     other: str
 
+    @property
+    def in_words(self) -> str:
+        return f"worse for {self.worse_off} than for {self.other}"
+
 
 def sides_of(row: ScorecardRow) -> Sides:
     """The gap is against the row's own level, unless that was found to fare better."""
     if standing_of(row) is Standing.BETTER:
         return Sides(worse_off=reference_of(row), other=row.level)
     return Sides(worse_off=row.level, other=reference_of(row))
+
+
+def rates_of_sides(row: ScorecardRow) -> tuple[float, float]:
+    """The two that were compared, in the order of `sides_of`."""
+    if row.standardized is None or row.expected is None:
+        raise ValueError(f"the figures of {row.level} are not shown")
+    if standing_of(row) is Standing.BETTER:
+        return row.expected, row.standardized
+    return row.standardized, row.expected
 
 
 def reference_of(row: ScorecardRow) -> str:

@@ -10,11 +10,12 @@ from targetstudy.exhibits.common.blocks import Block, callout, text
 from targetstudy.exhibits.common.page_room import box_height, first_page_height, text_height
 from targetstudy.exhibits.scorecard.comparison_in_words import Length
 from targetstudy.exhibits.scorecard.findings_grid import findings_grid
-from targetstudy.exhibits.scorecard.leading import widest_first
-from targetstudy.exhibits.scorecard.picture import first_picture, has_room_for_every_finding, on_the_first_page
+from targetstudy.exhibits.scorecard.leading import most_telling_first
+from targetstudy.exhibits.scorecard.picture import first_picture, has_room_for_all, how_many_fit
 from targetstudy.exhibits.scorecard.sentences import largest_in_words
 from targetstudy.exhibits.scorecard.standing import Standing, standing_of
 from targetstudy.exhibits.scorecard.view import ScorecardView
+from targetstudy.results.scorecard import ScorecardRow
 
 _LEAST_PICTURE = 2.2
 """In inches, with its caption."""
@@ -22,35 +23,40 @@ _UNCLEAR = "Unclear means that it could be chance, and not that there is no gap.
 
 
 @dataclass(frozen=True)
-class _Words:
+class FirstPage:
     box: list[str]
     closing: list[str]
     room: float
-    """What they leave for the picture and its caption, in inches."""
+    """What those leave for the picture and its caption, in inches."""
+    findings: list[ScorecardRow]
+    """All that have figures, the most telling first."""
+    drawn: int
+    """How many of them the picture holds."""
+
+    @property
+    def shows_every_finding(self) -> bool:
+        return self.drawn == len(self.findings)
 
 
-def summary(view: ScorecardView) -> Iterator[Block]:
-    words = _words(view)
-    yield callout("note", *words.box)
-    yield first_picture(view, words.room)
-    yield from words.closing
-    yield from findings_grid(view)
-
-
-def first_page_shows_every_finding(view: ScorecardView) -> bool:
-    return len(on_the_first_page(view, _words(view).room)) == len(widest_first(view))
-
-
-def _words(view: ScorecardView) -> _Words:
+def first_page(view: ScorecardView) -> FirstPage:
     """In full if that leaves room to picture every finding, and otherwise as briefly as it must."""
+    findings = most_telling_first(view)
     closing = list(_closing(view))
-    room = first_page_height(view.protocol) - text_height(closing)
+    height = first_page_height(view.protocol) - text_height(closing)
     box = largest_in_words(view)
-    if not has_room_for_every_finding(view, room - box_height(box)):
+    if not has_room_for_all(view, findings, height - box_height(box)):
         box = largest_in_words(view, Length.BRIEF)
-        if room - box_height(box) < _LEAST_PICTURE:
+        if height - box_height(box) < _LEAST_PICTURE:
             box = largest_in_words(view, Length.BRIEFEST)
-    return _Words(box, closing, room - box_height(box))
+    room = height - box_height(box)
+    return FirstPage(box, closing, room, findings, drawn=how_many_fit(view, findings, room))
+
+
+def summary(view: ScorecardView, page: FirstPage) -> Iterator[Block]:
+    yield callout("note", *page.box)
+    yield first_picture(view, page.findings, page.drawn, page.room)
+    yield from page.closing
+    yield from findings_grid(view)
 
 
 def _closing(view: ScorecardView) -> Iterator[str]:
