@@ -204,3 +204,15 @@ def test_a_measure_with_no_data_and_a_stratifier_of_one_group_are_said_not_to_be
     )
     assert "does not settle" in verdict
     assert "There are no data for “blank”." in unjudged and "Nothing is compared by language" in unjudged
+
+
+def test_a_mean_whose_unit_is_a_percent_is_not_drawn_on_the_scale_of_proportions():
+    frame = counted(White=(200, 1000), Black=(400, 1000))
+    frame["hba1c"] = np.where(frame.race == "Black", 8, 7) + np.resize([-1, 1], len(frame))
+    with_a_mean = scorecard_of(frame, measures=[{"name": "y"}, {"name": "hba1c", "type": "continuous", "unit": "%"}])
+
+    def length_of_first_line(study):
+        return abs(np.diff(study.figures["finding"].axes[0].lines[3].get_xdata())[0])
+
+    assert length_of_first_line(with_a_mean) == pytest.approx(length_of_first_line(scorecard_of(frame)))
+    assert "hba1c, % (lower is better)" in labels(with_a_mean)

@@ -84,12 +84,13 @@ class Scale:
         return 100 if self.outcome.is_proportion else 1
 
     @property
-    def _is_in_percent(self) -> bool:
+    def is_in_percent(self) -> bool:
+        """Of a proportion. A mean can have % for its unit too, as HbA1c does."""
         return self.outcome.is_proportion and not self.outcome.per
 
     @property
     def mean_unit(self) -> str:
-        if self._is_in_percent:
+        if self.is_in_percent:
             return "%"
         return self.difference_unit or "mean"
 
@@ -129,7 +130,7 @@ class Scale:
 
     def mean(self, value: float) -> str:
         """Writes a mean, with its unit."""
-        unit = "%" if self._is_in_percent else f" {self.difference_unit}".rstrip()
+        unit = "%" if self.is_in_percent else f" {self.difference_unit}".rstrip()
         return self.number(value, Quantity.MEAN) + unit
 
     def mean_in_brief(self, value: float) -> str:

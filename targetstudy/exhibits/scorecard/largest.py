@@ -92,7 +92,7 @@ def _top_table(view: ScorecardView) -> TableBlock:
 
 def _line(view: ScorecardView, row: ScorecardRow) -> list[TableCell]:
     scale = view.scale(row.measure)
-    unit = "" if scale.mean_unit == "%" else scale.difference_unit
+    unit = "" if scale.is_in_percent else scale.difference_unit
     disparity = f"{view.subject(row)}: {_groups(view, row)}" + (f" ({unit})" if unit else "")
     return [
         str(row.rank),
@@ -125,7 +125,7 @@ def _notes(view: ScorecardView) -> Iterator[str | None]:
         yield "Standardized ones compare groups that were first made alike."
     else:
         yield "These groups were not made alike in anything, so the standardized ones are not adjusted either."
-    if any(view.scale(row.measure).mean_unit == "%" for row in view.top):
+    if any(view.scale(row.measure).is_in_percent for row in view.top):
         yield "Differences of percents are in percentage points."
     yield wording.brackets(view.protocol)
     is_weighted = any(view.protocol.data_of(view.measures[row.measure]).weight for row in view.top)

@@ -117,12 +117,12 @@ def _write_measure(axes: Axes, measure: PicturedMeasure, top: float, columns: _C
 
 def _number(scale: Scale, rate: float) -> str:
     """Any unit but a percent is in the measure's heading."""
-    return scale.mean(rate) if scale.mean_unit == "%" else scale.number(rate, Quantity.MEAN)
+    return scale.mean(rate) if scale.is_in_percent else scale.number(rate, Quantity.MEAN)
 
 
 def _share_a_scale(measure: PicturedMeasure, other: PicturedMeasure) -> bool:
     """A reader compares the lengths of any two lines of percents."""
-    return measure is other or measure.scale.mean_unit == other.scale.mean_unit == "%"
+    return measure is other or (measure.scale.is_in_percent and other.scale.is_in_percent)
 
 
 def _scale_of(measures: Sequence[PicturedMeasure], columns: _Columns) -> Callable[[float], float]:

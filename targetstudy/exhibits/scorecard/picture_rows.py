@@ -83,7 +83,7 @@ def pictured(view: ScorecardView, rows: Sequence[ScorecardRow]) -> list[Pictured
     for name, measure in view.measures.items():
         if findings := [_finding(view, row) for row in ordered if row.measure == name]:
             scale = view.scale(name)
-            unit = f", {scale.difference_unit}" if scale.difference_unit and scale.mean_unit != "%" else ""
+            unit = f", {scale.difference_unit}" if scale.difference_unit and not scale.is_in_percent else ""
             heading = f"{view.distinct_title(name)}{unit} ({'lower' if measure.adverse else 'higher'} is better)"
             measures.append(PicturedMeasure(wrap_to(heading, _HEADING_WIDTH, SIZE, most=4), scale, findings))
     return measures
