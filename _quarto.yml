@@ -15,8 +15,9 @@ execute:
 
 number-sections: true
 filters:
+  - {at: pre-ast, path: reports/quarto/exhibits.lua}
   - {at: post-quarto, path: reports/quarto/title.lua}
-
+  - {at: post-render, path: reports/quarto/pages.lua}
 format:
   html:
     toc: true
@@ -24,8 +25,7 @@ format:
     html-math-method: mathml
     format-links: false
   docx:
-    toc: true
-    # Pandoc's own styles, with small type and narrow margins in tables, so that numbers do not split across lines.
+    # The styles of the report's tables and callouts. To have a look of your own, change them in a copy of this file.
     reference-doc: reports/quarto/reference.docx
   # Keep this last. Quarto finishes formats in reverse, and another's clean-up would delete Typst's figures.
   typst:

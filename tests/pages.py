@@ -1,26 +1,13 @@
 """Reads a finished PDF as a proofreader would, from its ink and its tags. It knows nothing of how the PDF was made."""
 
-import shutil
-import subprocess
 from collections import Counter, defaultdict
 from itertools import combinations, pairwise
 
 import pdfplumber
-import pytest
 from pdfplumber.structure import PDFStructTree
 
 TOP, BOTTOM = 0.8 * 72, 10.2 * 72
 """Of the text, in points. The page's number is below."""
-
-
-def word_as_pdf(path):
-    """As LibreOffice lays it out. Carlito has Calibri's widths."""
-    if not shutil.which("soffice") or "Carlito" not in subprocess.getoutput("fc-list : family"):
-        pytest.skip("LibreOffice or the Carlito font is not installed")
-    folder = path.parent / "libreoffice"
-    command = ["soffice", f"-env:UserInstallation={(folder / 'profile').as_uri()}", "--headless", "--convert-to", "pdf"]
-    subprocess.run([*command, "--outdir", folder, path], check=True, capture_output=True)
-    return folder / path.with_suffix(".pdf").name
 
 
 def texts(path, last=None):
@@ -28,12 +15,11 @@ def texts(path, last=None):
         return [" ".join(page.extract_text(use_text_flow=True, x_tolerance=1).split()) for page in pdf.pages[:last]]
 
 
-def faults(path, *, has_tags=True):
+def faults(path):
     with pdfplumber.open(path) as pdf:
         found = [*empty_pages(pdf), *overprinting(pdf)]
-        if has_tags:
-            for table in PDFStructTree(pdf).find_all("Table"):
-                found += table_faults(pdf, table)
+        for table in PDFStructTree(pdf).find_all("Table"):
+            found += table_faults(pdf, table)
         return found
 
 
@@ -67,6 +53,7 @@ def table_faults(pdf, table):
     for page, count in pages.items():
         if len(pages) > 1 and count < 2:
             yield f"page {page} has one row, or the note, of a table alone"
+    yield from headings_at_the_foot(rows)
     of_table = set(table.all_mcids())
     for page in sorted(pages)[:-1]:
         last = max(letters_of(pdf, page), key=lambda letter: letter["bottom"])
@@ -75,6 +62,17 @@ def table_faults(pdf, table):
             yield f"something splits a table between pages {page} and {page + 1}"
     for row in rows:
         yield from cells_that_touch(pdf, row)
+
+
+def headings_at_the_foot(rows):
+    """A section's row is one cell, as the note is. Only the note is the table's last."""
+    for row, following in pairwise(rows):
+        page = min(row.all_mcids())[0]
+        filled = [cell for cell in row.children if any(cell.all_mcids())]
+        spans_columns = len(filled) == 1 and filled[0].attributes.get("ColSpan", 1) > 2
+        is_a_heading = spans_columns or all(cell.type == "TH" for cell in filled)
+        if is_a_heading and min(following.all_mcids())[0] > page:
+            yield f"page {page} ends in a table's heading"
 
 
 def letters_of(pdf, page):

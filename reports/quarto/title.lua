@@ -56,21 +56,35 @@ local function first_headings(blocks)
   return places[1], places[2]
 end
 
+-- Word's own would be empty until the reader had it filled in.
+local function contents(blocks)
+  if FORMAT == "typst" then return pandoc.RawBlock("typst", "#block(breakable: false, outline(depth: 1))") end
+  local headings = blocks:filter(function(block) return block.t == "Header" and block.level == 1 end)
+  local links = headings:map(function(heading) return pandoc.Plain({ pandoc.Link(heading.content, "#" .. heading.identifier) }) end)
+  return pandoc.Div({
+    pandoc.Div({ pandoc.Para("Contents") }, { ["custom-style"] = "Contents Heading" }),
+    pandoc.Div({ pandoc.Para(pandoc.utils.blocks_to_inlines(links, { pandoc.LineBreak() })) }, { ["custom-style"] = "Contents" }),
+  }, { class = "contents" })
+end
+
 function Pandoc(document)
   document = document:walk({ Div = mended, Image = for_word, Table = without_web_fonts })
   document.blocks = document.blocks:walk({ Str = as_typed })
   local first, second = first_headings(document.blocks)
   if has_no_batch and first then -- Every section would be empty.
     while #document.blocks >= first do document.blocks:remove() end
-  elseif second and FORMAT == "typst" and not PANDOC_WRITER_OPTIONS.table_of_contents then
-    -- The finding comes before the contents.
-    document.blocks:insert(second, pandoc.RawBlock("typst", "#block(breakable: false, outline(depth: 1))"))
+  elseif second and (FORMAT == "typst" or FORMAT == "docx") and not PANDOC_WRITER_OPTIONS.table_of_contents then
+    document.blocks:insert(second, contents(document.blocks)) -- The finding comes first.
   end
   -- The byline ends in the date, which Quarto labels "Published".
   local authors, date = (found.date or ""):match("^(.*) · (.*)$")
   if authors then
     found.date = date
     found.subtitle = found.subtitle and found.subtitle .. " · " .. authors or authors
+  end
+  -- A PDF's date would take half an inch from the first page.
+  if FORMAT == "typst" and found.subtitle and found.date then
+    found.subtitle, found.date = found.subtitle .. " · " .. found.date, nil
   end
   found.pagetitle = found.title
   for key, words in pairs(found) do document.meta[key] = pandoc.Inlines(words) end

@@ -15,8 +15,8 @@ from targetstudy.kinds import kind_of
 from targetstudy.masking.identifiers import withheld
 from targetstudy.protocol.model import AnyProtocol, as_yaml, changed, fingerprint, is_confidential, with_files
 from targetstudy.records.locations import Hashes, Location
-from targetstudy.rendering import quarto
 from targetstudy.rendering.project import QUARTO_SETTINGS, Document, users_copy
+from targetstudy.rendering.quarto_settings import Settings
 from targetstudy.results.confidential import named
 from targetstudy.results.masked import MaskedResults
 from targetstudy.results.stored import StoredResults
@@ -50,7 +50,7 @@ class Order:
     date: str
     scope: str = REPORT
     """Or `BATCH`, for an annual report."""
-    quarto_settings: quarto.Settings | None = None
+    quarto_settings: Settings | None = None
     """Given where Quarto is the engine."""
     withheld: str | None = None
     """Where identifiers were withheld from the protocol, the `keyed_fingerprint` of the original."""
@@ -70,7 +70,7 @@ class Order:
             document=document,
             formats=formats,
             date=str(protocol.report.date or today),
-            quarto_settings=quarto.Settings.read(users_copy(protocol, QUARTO_SETTINGS)) if engine == "quarto" else None,
+            quarto_settings=Settings.read(users_copy(protocol, QUARTO_SETTINGS)) if engine == "quarto" else None,
             withheld=None if public is protocol else keyed_fingerprint(protocol, data.values()),
             logo=_logo(protocol),
         )

@@ -13,9 +13,11 @@ from typing import Any
 
 from targetstudy.errors import StudyError, listing, warn
 from targetstudy.rendering.manuscript import Manuscript
-from targetstudy.rendering.pagination import Position, paginated
+from targetstudy.rendering.pagination import TYPST, Position, paginated
 from targetstudy.rendering.pandoc import pandoc_program
-from targetstudy.rendering.word import styled_reference, with_picture, with_whole_rows
+from targetstudy.rendering.project import LAYOUT_FILES, shipped
+from targetstudy.rendering.word import styled_reference, with_picture
+from targetstudy.rendering.word_pagination import with_figures_placed
 
 _ASSETS = Path(__file__).parent / "assets"
 _READER = "markdown-implicit_figures-autolink_bare_uris"
@@ -57,8 +59,8 @@ class Converter:
             (self.folder / path).with_suffix(".png").write_bytes(picture)
             markdown = with_picture(markdown, path, picture)
         accent = re.search(r'{\.report-title accent="#(?P<colour>\w{6})"', markdown)
-        (self.folder / "reference.docx").write_bytes(_reference_docx(accent and accent["colour"]))
-        return with_whole_rows(self._pandoc(markdown, "docx", "--reference-doc=reference.docx"))
+        (self.folder / "reference.docx").write_bytes(reference_docx(accent and accent["colour"]))
+        return with_figures_placed(self._pandoc(markdown, "docx", "--reference-doc=reference.docx"))
 
     def _pdf(self) -> bytes:
         import typst
@@ -76,7 +78,7 @@ class Converter:
             return [Position(**end) for end in json.loads(compiler.query("<end-of-part>", field="value"))]
 
         try:
-            source.write_bytes(paginated(text, ends_of_parts).encode())
+            source.write_bytes(paginated(text, ends_of_parts, TYPST).encode())
             return bytes(compiler.compile(format="pdf", pdf_standards="a-2a", timestamp=self.epoch))
         except typst.TypstError as error:
             if foreign and re.search("font|glyph|displayed", error.message):
@@ -87,7 +89,8 @@ class Converter:
             raise StudyError(f"Typst could not make the PDF: {error.message}") from None
 
     def _pandoc(self, markdown: str, writer: str, *options: str) -> bytes:
-        shutil.copyfile(_ASSETS / "tables.lua", self.folder / "tables.lua")
+        for path in map(shipped, LAYOUT_FILES):
+            shutil.copyfile(path, self.folder / path.name)
         search = os.pathsep.join([".", self.resources]) if self.resources else "."
         command = [
             pandoc_program(),
@@ -164,6 +167,6 @@ def _beyond_our_fonts(content: str) -> list[str]:
 
 
 @cache
-def _reference_docx(accent: str | None) -> bytes:
+def reference_docx(accent: str | None) -> bytes:
     command = [pandoc_program(), "--print-default-data-file", "reference.docx"]
-    return styled_reference(subprocess.run(command, capture_output=True, check=True).stdout, _ASSETS, accent)
+    return styled_reference(subprocess.run(command, capture_output=True, check=True).stdout, accent)

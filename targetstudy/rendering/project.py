@@ -11,7 +11,14 @@ from targetstudy.errors import StudyError
 from targetstudy.protocol.model import AnyProtocol, folder_of
 
 QUARTO_SETTINGS = "_quarto.yml"
-QUARTO_FILES = ("reports/quarto/title.lua", "reports/quarto/reference.docx")
+LAYOUT_FILES = tuple(
+    f"reports/quarto/{name}" for name in ("tables.lua", "typst_table.lua", "word_table.lua", "parts.lua", "tables.typ")
+)
+"""Both engines use these. The built-in one never reads a user's copy."""
+QUARTO_FILES = (
+    *(f"reports/quarto/{name}" for name in ("exhibits.lua", "title.lua", "pages.lua", "reference.docx")),
+    *LAYOUT_FILES,
+)
 STUDY_EXAMPLE = "parameters/example.yml"
 SCORECARD_EXAMPLE = "parameters/scorecard.yml"
 EXAMPLES = (STUDY_EXAMPLE, SCORECARD_EXAMPLE)

@@ -6,83 +6,25 @@ import re
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
-
-import yaml
 
 from targetstudy.errors import StudyError
 from targetstudy.rendering.formats import Converter, as_png
 from targetstudy.rendering.manuscript import FIGURE
+from targetstudy.rendering.pagination import TYPST, Position, paginated
 from targetstudy.rendering.project import (
-    QUARTO_FILES,
-    QUARTO_SETTINGS,
     picture_paths,
     place_files,
     read_files,
-    shipped,
     with_paths,
 )
+from targetstudy.rendering.quarto_settings import EMPTY_DOCUMENT, NOTEBOOK, Settings
+from targetstudy.rendering.word_pagination import with_figures_placed
 
-_NOTEBOOK = "report.ipynb"
-
-
-@dataclass(frozen=True)
-class Settings:
-    """The scratch project: our `_quarto.yml` with the user's laid over it, and the files that those name."""
-
-    keys: dict[str, Any]
-    files: dict[str, bytes]
-
-    @classmethod
-    def read(cls, path: Path) -> "Settings":
-        ours = yaml.safe_load(shipped(QUARTO_SETTINGS).read_bytes())
-        try:
-            theirs = yaml.safe_load(path.read_bytes()) or {}
-            formats = theirs.get("format", {})
-            theirs["format"] = {formats: "default"} if isinstance(formats, str) else dict(formats)
-        except (OSError, yaml.YAMLError, AttributeError, TypeError, ValueError) as error:
-            raise StudyError(f"{path} cannot be read as Quarto's settings: {error}") from None
-        # Settings apply only to files on the `render` list. The user's list, folders and scripts are for their files.
-        keys = _merged(ours, theirs) | {"project": {"type": "default", "render": [_NOTEBOOK]}}
-        further_filters = [name for name in theirs.get("filters") or () if name not in ours["filters"]]
-        keys["filters"] = [*ours["filters"], *further_filters]
-        our_files = {name: shipped(name).read_bytes() for name in QUARTO_FILES}
-        return cls(keys, our_files | read_files(path.parent, _texts(keys)))
-
-    def with_typst_preamble(self, preamble: str) -> "Settings":
-        """As a list, to which Quarto adds whatever the document includes, where it would replace a single item."""
-        typst = self.keys["format"]["typst"]
-        typst = typst if isinstance(typst, dict) else {}
-        included = typst.get("include-in-header") or []
-        included = included if isinstance(included, list) else [included]
-        typst = typst | {"include-in-header": [*included, {"text": preamble}]}
-        return replace(self, keys=self.keys | {"format": self.keys["format"] | {"typst": typst}})
-
-    def write(self, folder: Path) -> None:
-        text = yaml.safe_dump(self.keys, sort_keys=False, allow_unicode=True)
-        for path, inside in place_files(folder, self.files).items():
-            text = text.replace(path, inside)
-        (folder / QUARTO_SETTINGS).write_text(text, encoding="utf-8")
-
-
-def _merged(ours: Any, theirs: Any) -> Any:
-    if isinstance(ours, dict) and isinstance(theirs, dict):
-        return ours | {key: _merged(ours.get(key), value) for key, value in theirs.items()}
-    return ours if theirs == "default" and ours is not None else theirs
-
-
-def _texts(keys: Any) -> Iterator[str]:
-    """Every text in the settings, since any of them may be a file's name."""
-    if isinstance(keys, dict):
-        yield from _texts(list(keys.values()))
-    elif isinstance(keys, list):
-        for value in keys:
-            yield from _texts(value)
-    elif isinstance(keys, str) and keys != _NOTEBOOK:
-        yield keys
+_PACKAGES = ".quarto/typst/packages"
+"""Where Quarto puts the Typst packages that come with it."""
 
 
 def quarto_program() -> str:
@@ -100,21 +42,74 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
     folder.mkdir()
     if converter.typst_preamble:
         settings = settings.with_typst_preamble(converter.typst_preamble)
-    settings.write(folder)
+    settings.with_our_word_styles().write(folder)
     suffix = _place_pictures(converter, folder, kind)
-    nbformat.write(_with_picture_files(notebook, moved, suffix), folder / _NOTEBOOK)
-    command = [quarto_program(), "render", _NOTEBOOK, "--to", "typst" if kind == "pdf" else kind, "--no-execute"]
-    environment = {**os.environ, "QUARTO_PYTHON": sys.executable, "SOURCE_DATE_EPOCH": str(converter.epoch)}
-    done = subprocess.run(
-        command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", errors="replace", check=False
-    )
-    made = folder / f"report.{kind}"
-    if done.returncode or not made.exists():
-        raise StudyError(f"Quarto could not make the {kind}: {done.stderr.strip()[-600:]}")
-    # Quarto reports a broken reference, and still exits with 0.
-    if broken := re.search(r"resolve crossref (?P<reference>@[\w-]+)", done.stderr):
-        raise StudyError(f"the document refers to {broken['reference']}, which this report does not have.")
-    return made.read_bytes()
+    nbformat.write(_with_picture_files(notebook, moved, suffix), folder / NOTEBOOK)
+    quarto = _Quarto(folder, converter.epoch)
+    if kind == "pdf":
+        return _pdf(quarto)
+    made = quarto.render(NOTEBOOK, kind)
+    return with_figures_placed(made) if kind == "docx" else made
+
+
+@dataclass(frozen=True)
+class _Quarto:
+    """Runs it in the scratch project."""
+
+    folder: Path
+    epoch: int
+
+    def render(self, document: str, kind: str, *options: str) -> bytes:
+        done = self.run("render", document, "--to", "typst" if kind == "pdf" else kind, "--no-execute", *options)
+        made = (self.folder / document).with_suffix(f".{kind}")
+        if done.returncode or not made.exists():
+            raise StudyError(f"Quarto could not make the {kind}: {done.stderr.strip()[-600:]}")
+        # Quarto reports a broken reference, and still exits with 0.
+        if broken := re.search(r"resolve crossref (?P<reference>@[\w-]+)", done.stderr):
+            raise StudyError(f"the document refers to {broken['reference']}, which this report does not have.")
+        return made.read_bytes()
+
+    def positions(self, typst_file: str) -> list[Position]:
+        """Where each part ends. They are not asked for by their label, since Windows' shell would read its < and >."""
+        done = self.run("typst", "query", typst_file, "metadata", "--field", "value", "--package-cache-path", _PACKAGES)
+        # Quarto passes Typst's answer on among its own messages.
+        found = re.finditer(r'{"page":(?P<page>\d+),"y":(?P<y>[\d.]+)}', done.stdout + done.stderr)
+        return [Position(int(end["page"]), float(end["y"])) for end in found]
+
+    def run(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        environment = {**os.environ, "QUARTO_PYTHON": sys.executable, "SOURCE_DATE_EPOCH": str(self.epoch)}
+        return subprocess.run(
+            [quarto_program(), *arguments],
+            cwd=self.folder,
+            env=environment,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            check=False,
+        )
+
+
+def _pdf(quarto: _Quarto) -> bytes:
+    """Typeset a second time, if a figure must move to fill a page."""
+    as_ordered = quarto.render(NOTEBOOK, "pdf", "--metadata", "keep-typ:true")
+    file = (quarto.folder / NOTEBOOK).with_suffix(".typ")
+    source = file.read_text(encoding="utf-8")
+
+    imported = re.findall(r'^#import "@(preview/[\w-]+):([\d.]+)"', source, flags=re.MULTILINE)
+    if not all((quarto.folder / _PACKAGES / name / version).is_dir() for name, version in imported):
+        return as_ordered  # Typst would download it.
+
+    def ends_of_parts(trial: str) -> list[Position]:
+        file.write_text(trial, encoding="utf-8")
+        return quarto.positions(file.name)
+
+    moved = paginated(source, ends_of_parts, TYPST)
+    if moved == source:
+        return as_ordered
+    # As the template of an empty document, so that Quarto compiles it with the user's fonts and PDF standard.
+    (quarto.folder / "moved-template.typ").write_text(moved.replace("$", "$$"), encoding="utf-8")
+    (quarto.folder / EMPTY_DOCUMENT).write_text("---\ntemplate: moved-template.typ\n---\n", encoding="utf-8")
+    return quarto.render(EMPTY_DOCUMENT, "pdf")
 
 
 def _place_pictures(converter: Converter, folder: Path, kind: str) -> str:

@@ -18,7 +18,7 @@ _FOOTER = (
     '<w:p><w:pPr><w:jc w:val="right"/></w:pPr><w:fldSimple w:instr="PAGE"><w:r><w:t>1</w:t></w:r>'
     "</w:fldSimple></w:p></w:ftr>"
 )
-_SECTION = (
+PAGE_SETTINGS = (
     f'<w:sectPr><w:footerReference xmlns:r="{OFFICE}/officeDocument/2006/relationships" w:type="default" '
     'r:id="rId99"/>'
     '<w:pgSz w:w="12240" w:h="15840"/>'
@@ -32,10 +32,9 @@ _CONTENT_TYPE = (
 )
 
 
-def styled_reference(default: bytes, assets: Path, accent: str | None = None) -> bytes:
+def styled_reference(default: bytes, accent: str | None = None) -> bytes:
     parts = {name: part.decode() for name, part in unpacked(default).items()}
-    ours = (assets / "word-styles.xml").read_text(encoding="utf-8") + _cell_styles()
-    ours = ours.replace("004C78", accent.upper()) if accent else ours
+    ours = _styles().replace("004C78", accent.upper()) if accent else _styles()
     styles = parts["word/styles.xml"]
     for name in re.findall(r'w:styleId="(\w+)"', ours):
         styles = re.sub(rf'<w:style [^>]*w:styleId="{name}".*?</w:style>', "", styles, flags=re.S)
@@ -44,7 +43,7 @@ def styled_reference(default: bytes, assets: Path, accent: str | None = None) ->
     parts |= {
         "word/styles.xml": styles.replace("</w:styles>", f"{ours}</w:styles>"),
         "word/document.xml": re.sub(
-            r"<w:sectPr\s*/>|<w:sectPr.*?</w:sectPr>", _SECTION, parts["word/document.xml"], flags=re.S
+            r"<w:sectPr\s*/>|<w:sectPr.*?</w:sectPr>", PAGE_SETTINGS, parts["word/document.xml"], flags=re.S
         ),
         "word/footer1.xml": _FOOTER,
         relations: parts[relations].replace("</Relationships>", f"{_RELATION}</Relationships>"),
@@ -53,10 +52,19 @@ def styled_reference(default: bytes, assets: Path, accent: str | None = None) ->
     return packed({name: content.encode() for name, content in parts.items()})
 
 
+def with_missing_styles(reference: bytes) -> bytes:
+    """A user's reference document, or an earlier release's, gains those of our styles that it lacks."""
+    parts = unpacked(reference)
+    styles = parts["word/styles.xml"].decode()
+    ours = re.finditer(r'<w:style [^>]*w:customStyle="1" w:styleId="(?P<name>\w+)".*?</w:style>', _styles(), flags=re.S)
+    missing = "".join(style.group() for style in ours if f'w:styleId="{style["name"]}"' not in styles)
+    return packed(parts | {"word/styles.xml": styles.replace("</w:styles>", f"{missing}</w:styles>").encode()})
+
+
 def with_picture(markdown: str, figure: str, png: bytes) -> str:
     """Puts the PNG in place of a figure's SVG.
 
-    Word moves no figure to fill a page. So one that is a little over a third of a page is made a little smaller.
+    One that is a little over a third of a page is made a little smaller, so that it needs no moving to fill a page.
     """
     width, height = struct.unpack(">II", png[16:24])
     share = _A_THIRD_OF_A_PAGE / (WIDTH * height / width)
@@ -64,14 +72,6 @@ def with_picture(markdown: str, figure: str, png: bytes) -> str:
     image = rf'(?P<opening>\]\({re.escape(figure)}\)\{{fig-alt="[^"]*") width=100%'
     markdown = re.sub(image, rf"\g<opening> width={inches:.2f}in", markdown)
     return markdown.replace(f"]({figure})", f"]({figure.removesuffix('.svg')}.png)")
-
-
-def with_whole_rows(document: bytes) -> bytes:
-    """No row of a table is split between pages. LibreOffice does not take that from the table's style."""
-    parts = unpacked(document)
-    body = parts["word/document.xml"].replace(b"<w:trPr>", b"<w:trPr><w:cantSplit/>")
-    body = re.sub(rb"<w:tr>(?=\s*<w:tc>)", b"<w:tr><w:trPr><w:cantSplit/></w:trPr>", body)
-    return packed(parts | {"word/document.xml": body})
 
 
 def unpacked(document: bytes) -> dict[str, bytes]:
@@ -86,6 +86,10 @@ def packed(parts: dict[str, bytes]) -> bytes:
         for name, part in parts.items():
             archive.writestr(zipfile.ZipInfo(name), part, zipfile.ZIP_DEFLATED)
     return document.getvalue()
+
+
+def _styles() -> str:
+    return (Path(__file__).parent / "assets" / "word-styles.xml").read_text(encoding="utf-8") + _cell_styles()
 
 
 def _cell_styles() -> str:

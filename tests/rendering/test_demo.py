@@ -7,10 +7,10 @@ import zipfile
 import lxml.html
 import pypdf
 import pytest
+import word_pages
 from browser import faults, open_page
 from helpers import ROOT, cli, protocol, succeed, world, write_study
 from pages import faults as faults_of_pages
-from pages import word_as_pdf
 from PIL import Image
 
 pytestmark = pytest.mark.slow
@@ -54,7 +54,7 @@ def test_no_page_has_a_fault(bundle):
 
 @pytest.mark.lengthy
 def test_nor_in_word(bundle):
-    assert not faults_of_pages(word_as_pdf(bundle / "report.docx"), has_tags=False)
+    assert not word_pages.faults(bundle / "report.docx")
 
 
 def test_every_table_of_designs_names_them(bundle):

@@ -6,6 +6,7 @@ import lxml.html
 import pages
 import pandas as pd
 import pytest
+import word_pages
 from browser import faults, open_page
 from helpers import succeed, write_study
 from scorecard_worlds import LONG, ODD, WORLDS
@@ -37,8 +38,8 @@ def test_no_page_has_a_fault(bundle, name):
 
 @pytest.mark.parametrize("name", ["example", "one_measure", "long_labels"])
 def test_nor_in_word(bundle, name):
-    pdf = pages.word_as_pdf(bundle(name) / "report.docx")
-    assert not pages.faults(pdf, has_tags=False)
+    pdf = word_pages.as_pdf(bundle(name) / "report.docx")
+    assert not word_pages.faults(bundle(name) / "report.docx", pdf)
     assert "Causes are not shown" in pages.texts(pdf)[0]
 
 

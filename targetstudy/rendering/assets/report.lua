@@ -3,9 +3,9 @@
 
 local is_html, is_typst, is_docx = FORMAT:match("html"), FORMAT == "typst", FORMAT == "docx"
 local stringify = pandoc.utils.stringify
--- formats.py copies this into the working folder, since Lua cannot open every Windows path.
-local tables = dofile("tables.lua")
-local word_style = tables.word_style
+-- formats.py copies these from reports/quarto into the working folder, since Lua cannot open every Windows path.
+local read_table, in_parts = dofile("tables.lua"), dofile("parts.lua")
+local write_table = dofile(is_docx and "word_table.lua" or "typst_table.lua")
 local KINDS = { tbl = "Table", fig = "Figure" }
 local names, counts, contents, heads = {}, { tbl = 0, fig = 0, 0, 0 }, pandoc.List(), {}
 -- Each identifier that a link may name, with the one that it has in the report.
@@ -19,6 +19,11 @@ local function typst_string(plain) return '"' .. plain:gsub('[\\"]', "\\%0") .. 
 
 local function wrapped(opening, blocks)
   return pandoc.Blocks({ typst(opening .. "[") }) .. blocks .. { typst("]") }
+end
+
+local function word_style(name, blocks)
+  local as_paragraphs = pandoc.Blocks(blocks):walk({ Plain = function(plain) return pandoc.Para(plain.content) end })
+  return pandoc.Div(as_paragraphs, { ["custom-style"] = name })
 end
 
 local function refuse_address(address)
@@ -138,8 +143,6 @@ local numbering = {
   end,
 }
 
-local function is_raw_html(block) return block.t == "RawBlock" and block.format == "html" end
-
 local function numbered(div, caption)
   return pandoc.Inlines({ pandoc.Strong(names[div.identifier] .. "."), pandoc.Space() }) .. caption
 end
@@ -169,16 +172,13 @@ local literal = {
 local function exhibit(div, kind)
   local caption = pandoc.utils.blocks_to_inlines({ div.content:remove() })
   if is_html then return html_exhibit(div, kind, caption) end
-  local body, notes, is_dense = div.content, {}, div.classes:includes("dense")
-  if kind == "tbl" and body[1] and is_raw_html(body[1]) then
-    local tbl
-    tbl, notes = tables.native(body[1], is_dense)
-    body = pandoc.Blocks({ tbl })
-  elseif body[1] and body[1].t == "Table" then
-    body[1] = tables.restyled(body[1])
+  local body, is_dense = div.content, div.classes:includes("dense")
+  local tbl = body[1] and read_table(body[1])
+  if tbl then
+    body:remove(1)
+    body = write_table(tbl, is_dense) .. body
   end
   if is_typst then
-    if body[1] and body[1].t == "Table" then body[1] = tables.typst_table(body[1], notes) end
     if is_dense then body = wrapped("#dense", body) end
     local opening = typst("#exhibit(" .. (kind == "tbl" and "table" or "image") .. ", <" .. div.identifier .. ">, [")
     return pandoc.Blocks({ opening, pandoc.Plain(caption), typst("], [") }) .. body .. { typst("])") }
@@ -187,9 +187,8 @@ local function exhibit(div, kind)
     local picture = word_style("Captioned Figure", body)
     return pandoc.Div({ picture, word_style("Image Caption", { pandoc.Para(numbered(div, caption)) }) }, { id = div.identifier })
   end
-  local below = word_style("Table Note", #notes > 0 and notes or { pandoc.Para("\u{a0}") })
   local above = word_style("Table Caption", { pandoc.Para(numbered(div, caption)) })
-  return pandoc.Div(pandoc.Blocks({ above }) .. body .. { below }, { id = div.identifier })
+  return pandoc.Div(pandoc.Blocks({ above }) .. body, { id = div.identifier })
 end
 
 -- A tagged PDF needs words for each image and equation, and pandoc writes none.
@@ -256,48 +255,37 @@ local block = {
     if is_typst then return typst("#line(length: 100%, stroke: 0.5pt + grey)") end
   end,
   RawBlock = function(raw)
-    if is_html or not is_raw_html(raw) then return nil end
-    local tbl, notes = tables.native(raw)
-    if tbl then return pandoc.Blocks({ tbl }) .. pandoc.Blocks(notes), false end
+    local tbl = not is_html and read_table(raw)
+    if tbl then return write_table(tbl), false end
   end,
 }
 
--- For pagination.py. A heading, or a sentence that ends in a colon, is in one part with what follows it.
-local function in_parts(blocks)
-  local marked = pandoc.Blocks({})
-  for _, item in ipairs(blocks) do
-    if item.t == "Div" and item.identifier:match("^fig%-") and item.identifier ~= "fig-finding" then
-      marked:insert(typst("// a figure that may wait"))
-    end
-    marked:insert(item)
-    local leads_on = item.t == "Header" or (item.t == "Para" and stringify(item):match(":$"))
-    if not leads_on then marked:insert(typst("#end-of-part()")) end
-  end
-  return marked
-end
+local function figure_name(item) return item.t == "Div" and item.identifier:match("^fig%-.*") end
 
 local function contents_list()
-  if is_typst then return typst("#contents()\n#end-of-part()") end
+  if is_typst then return typst("#contents()") end
   local items = contents:map(function(section)
     if is_html and #section.within > 0 then return { section.link, pandoc.BulletList(section.within) } end
     return section.link
   end)
   if is_html then return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), pandoc.BulletList(items) }, pandoc.Attr("contents", {}, { { "role", "navigation" }, { "aria-label", "Contents" } })) end
-  return pandoc.Div({ pandoc.Para({ pandoc.Strong("Contents") }), word_style("Compact", items) })
+  -- As one paragraph, so that no line of it is alone on a page.
+  local lines = pandoc.Para(pandoc.utils.blocks_to_inlines(items, { pandoc.LineBreak() }))
+  return pandoc.Div({ word_style("Contents Heading", { pandoc.Para("Contents") }), word_style("Contents", { lines }) })
 end
 
 function Pandoc(document)
   document:walk(offline)
   if FORMAT == "plain" then return document end -- Only a check: Quarto does the rest.
   document = document:walk(conditional):walk(short_forms):walk(numbering):walk(inline)
-  if is_typst then document.blocks = in_parts(document.blocks) end
+  document.blocks = in_parts(document.blocks, figure_name)
   document = document:walk(block)
   -- The finding comes before the contents.
   local seen = 0
   for place, item in ipairs(document.blocks) do
     if item.t == "Header" and item.level == 1 then seen = seen + 1 end
     if seen == 2 then
-      document.blocks:insert(place, contents_list())
+      for offset, added in ipairs(in_parts({ contents_list() }, figure_name)) do document.blocks:insert(place + offset - 1, added) end
       break
     end
   end

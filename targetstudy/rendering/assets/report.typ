@@ -1,7 +1,6 @@
-#let ink = rgb("#1c2733")
+#import "tables.typ": *
+
 #let accent = rgb("#$accent$")
-#let grey = rgb("#5b6670")
-#let section-fill = rgb("#eef2f6")
 
 #set document(title: $title-string$)
 #set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 11pt, lang: "$lang$", fill: ink, hyphenate: false, ligatures: false)
@@ -20,46 +19,14 @@
 #show heading.where(level: 2): set block(above: 1.3em, below: 0.7em)
 #show link: set text(fill: accent)
 
-// A long unbroken name may break anywhere, so that it never runs over its neighbour.
-#let breaking(length, body) = {
-  show regex("[^\\s]{" + str(length) + ",}"): it => it.text.clusters().map(box).join()
-  body
-}
-
-#set table(inset: (x: 4pt, y: 3.6pt), stroke: (_, y) => (top: if y == 0 { 0.8pt + ink } else { 0.3pt + rgb("#c9d1d9") }, bottom: 0.8pt + ink))
-#set table.hline(stroke: 0.6pt + ink)
-#set table.cell(breakable: false)
-#show table: set text(size: 9.3pt, number-width: "tabular")
-#show table: set par(leading: 0.42em)
-#show table: it => breaking(18, it)
+#show: ruled
 #show figure.caption: it => block(width: 100%, sticky: it.kind == table, align(left, text(size: 10pt)[*#it.supplement #context it.counter.display().* #it.body]))
 #show figure.where(kind: table): set figure.caption(position: top)
 
-// The numbers here are also in column_widths.py.
-#let dense(body) = {
-  set table(inset: (x: 3.3pt))
-  show table: set text(size: 8.4pt)
-  body
+#let exhibit(kind, name, caption, body) = {
+  let captioned = [#figure(body, kind: kind, caption: caption)#name]
+  if kind == table { with-room(body, captioned) } else { block(spacing: 1.5em, breakable: false, width: 100%, captioned) }
 }
-#let gloss(body) = text(fill: rgb("#414c57"), body)
-#let table-note(columns, body) = table.cell(
-  colspan: columns, align: left, breakable: true, inset: (x: 0pt, top: 6pt, bottom: 0pt), stroke: (top: 0.8pt + ink, bottom: none),
-  text(size: 8.5pt, fill: grey, body),
-)
-
-// A table that fits a quarter of a page stays whole. A longer one breaks, and repeats its headers.
-#let exhibit(kind, name, caption, body) = block(spacing: 1.5em, layout(page => {
-  let whole = kind != table or measure(body, width: page.width).height < 0.24 * page.height
-  show figure: set block(breakable: not whole)
-  if not whole { // It starts only where there is room for its caption, its headers and a few rows.
-    block(breakable: false, height: 1.7in, spacing: 0pt)
-    v(-1.7in)
-  }
-  block(breakable: not whole, width: 100%, spacing: 0pt)[#figure(body, kind: kind, caption: caption)#name]
-}))
-
-// Says where a part of the report ends, for pagination.py. It takes no room.
-#let end-of-part() = place(context [#metadata((page: here().page(), y: here().position().y.inches()))<end-of-part>])
 
 #let callout(kind, body) = {
   let (line, fill) = (note: (accent, "#eef4f8"), caution: (rgb("#b87000"), "#fff7e6"), warning: (rgb("#a52a1a"), "#fbecea")).at(kind)

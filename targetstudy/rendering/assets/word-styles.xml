@@ -35,7 +35,7 @@
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="TableCaption">
   <w:name w:val="Table Caption"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:keepNext/><w:spacing w:before="200" w:after="60"/></w:pPr>
+  <w:pPr><w:keepNext/><w:keepLines/><w:spacing w:before="200" w:after="60"/></w:pPr>
   <w:rPr><w:sz w:val="19"/></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="CaptionedFigure">
@@ -49,13 +49,26 @@
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="CellHeading">
   <w:name w:val="Cell Heading"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:keepNext/><w:spacing w:before="90" w:after="30"/></w:pPr>
+  <w:pPr><w:keepNext/><w:spacing w:before="40" w:after="40"/></w:pPr>
   <w:rPr><w:color w:val="004C78"/><w:sz w:val="18"/></w:rPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="TableNote">
   <w:name w:val="Table Note"/><w:basedOn w:val="Normal"/><w:qFormat/>
-  <w:pPr><w:keepLines/><w:spacing w:before="60" w:after="200"/></w:pPr>
+  <w:pPr><w:spacing w:before="60" w:after="60"/></w:pPr>
   <w:rPr><w:color w:val="5B6670"/><w:sz w:val="16"/></w:rPr>
+</w:style>
+<w:style w:type="paragraph" w:customStyle="1" w:styleId="ContentsHeading">
+  <w:name w:val="Contents Heading"/><w:basedOn w:val="Normal"/><w:qFormat/>
+  <w:pPr><w:keepNext/><w:spacing w:before="220" w:after="60"/></w:pPr>
+  <w:rPr><w:b/><w:color w:val="004C78"/><w:sz w:val="23"/></w:rPr>
+</w:style>
+<w:style w:type="paragraph" w:customStyle="1" w:styleId="Contents">
+  <w:name w:val="Contents"/><w:basedOn w:val="Normal"/><w:qFormat/>
+  <w:pPr><w:spacing w:before="20" w:after="100"/></w:pPr>
+</w:style>
+<w:style w:type="paragraph" w:customStyle="1" w:styleId="ListItem">
+  <w:name w:val="List Item"/><w:basedOn w:val="Normal"/><w:qFormat/>
+  <w:pPr><w:spacing w:before="36" w:after="36"/></w:pPr>
 </w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="SQL">
   <w:name w:val="SQL"/><w:basedOn w:val="Normal"/><w:qFormat/>

@@ -1,0 +1,79 @@
+-- For Quarto, once it has laid a document out: mends where the pages of the PDF and of Word would break.
+
+if FORMAT ~= "typst" and FORMAT ~= "docx" then return {} end
+
+local in_parts = require("parts")
+
+local function styled(style, inlines) return pandoc.Div({ pandoc.Para(inlines) }, { ["custom-style"] = style }) end
+
+local function is_caption(block)
+  local first = block.t == "Para" and block.content[1]
+  return first and first.t == "RawInline" and first.text:match("ImageCaption")
+end
+
+-- In Word, Quarto puts each exhibit in a table of one cell, where nothing can be kept with what follows it.
+local function out_of_its_cell(tbl)
+  local rows = #tbl.colspecs == 1 and #tbl.bodies == 1 and tbl.bodies[1].body or {}
+  local exhibit = #rows == 1 and #rows[1].cells[1].contents == 1 and rows[1].cells[1].contents[1]
+  if not (exhibit and exhibit.t == "Div" and exhibit.identifier:match("^%a+%-")) then return nil end
+  local has_caption_first = #exhibit.content > 0 and is_caption(exhibit.content[1])
+  exhibit.content = exhibit.content:map(function(block)
+    if is_caption(block) then
+      block.content:remove(1)
+      return styled(has_caption_first and "Table Caption" or "Image Caption", block.content)
+    end
+    local is_picture = (block.t == "Plain" or block.t == "Para") and block.content[1] and block.content[1].t == "Image"
+    return is_picture and styled("Captioned Figure", block.content) or block
+  end)
+  return exhibit
+end
+
+-- Quarto leaves a blank line between two of those tables, to keep them apart.
+local function without_blank_lines(blocks)
+  local kept = pandoc.Blocks({})
+  for place, block in ipairs(blocks) do
+    local before = blocks[place - 1]
+    local is_blank = block.t == "Para" and #block.content == 1 and block.content[1].text == " "
+    local is_needed = not before or before.t ~= "Div" or #before.content == 0 or before.content:at(-1).t == "Table"
+    if is_needed or not is_blank then kept:insert(block) end
+  end
+  return kept
+end
+
+-- A list would get the small type of a table's cells.
+local function in_usual_type(list) return list:walk({ Plain = function(plain) return styled("List Item", plain.content) end }) end
+
+local function is_of_a_cell(block)
+  return block.t == "Div" and not block.identifier:match("^%a+%-") and (block.classes[1] or ""):match("^cell")
+end
+
+-- What a cell shows would be one block, which no figure could leave.
+local function unwrapped(blocks)
+  local flat = pandoc.Blocks({})
+  for _, block in ipairs(blocks) do flat:extend(is_of_a_cell(block) and unwrapped(block.content) or { block }) end
+  return flat
+end
+
+local function figure_name(block)
+  if block.t ~= "Div" then return nil end
+  if FORMAT == "docx" then return block.identifier:match("^fig%-.*") end
+  for _, piece in ipairs(block.content) do
+    local first = piece.t == "Plain" and piece.content[1]
+    local name = first and first.t == "RawInline" and first.text:match("^<(fig%-.*)>$")
+    if name then return name end
+  end
+end
+
+return {
+  {
+    Pandoc = function(document)
+      local blocks = unwrapped(document.blocks)
+      if FORMAT == "docx" then
+        blocks = blocks:walk({ Table = out_of_its_cell, BulletList = in_usual_type, OrderedList = in_usual_type })
+        blocks = without_blank_lines(blocks)
+      end
+      document.blocks = in_parts(blocks, figure_name)
+      return document
+    end,
+  },
+}

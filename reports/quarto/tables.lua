@@ -1,0 +1,125 @@
+-- Reads a table of great_tables' or of Markdown, and says which of its rows no page break may part.
+-- typst_table.lua and word_table.lua then write it. The built-in engine uses all three, as Quarto does.
+
+local stringify = pandoc.utils.stringify
+local ALIGN = { gt_left = "AlignLeft", gt_right = "AlignRight", gt_center = "AlignCenter" }
+local SECTION_FILL = "#eef2f6"
+
+local function is_gloss(inline) return inline.t == "Span" and inline.classes:includes("small") end
+
+local function inlines_of(cell, is_bold)
+  local content = pandoc.utils.blocks_to_inlines(cell.contents)
+  local gloss = #content > 0 and is_gloss(content[#content]) and content:remove().content or nil
+  content = content:walk({ Span = function(span) return span.content end })
+  if #content > 0 and is_bold then content = pandoc.Inlines({ pandoc.Strong(content) }) end
+  return content, gloss
+end
+
+-- In letters. A line break counts as a line of a narrow column.
+local function length_of(blocks)
+  local breaks = 0
+  pandoc.Blocks(blocks):walk({ LineBreak = function() breaks = breaks + 1 end })
+  return #stringify(blocks) + 30 * breaks
+end
+
+-- Text of more letters than this could leave a third of a page empty, or run off it, if it were kept together.
+local MOST_KEPT = 700
+-- A note runs across the page, and so takes less room than a cell of as many letters.
+local ACROSS_THE_PAGE = 5
+
+local function read_row(row, columns, in_head)
+  local is_section = #row.cells == 1 and row.cells[1].classes:includes("gt_group_heading")
+  local read = { cells = pandoc.List(), is_section = is_section, letters = 0 }
+  for place, cell in ipairs(row.cells) do
+    local style = cell.attributes.style or ""
+    local align = columns[place][1]
+    for _, class in ipairs(cell.classes) do align = ALIGN[class] or align end
+    local content, gloss = inlines_of(cell, in_head or is_section or style:match("font%-weight: bold"))
+    read.cells:insert({
+      content = content,
+      gloss = gloss,
+      align = align == "AlignDefault" and "left" or align:sub(6):lower(),
+      fill = is_section and SECTION_FILL or style:match("background%-color: (#%x+)"),
+      columns = cell.col_span,
+      rows = cell.row_span,
+    })
+    read.letters = math.max(read.letters, length_of(cell.contents))
+  end
+  read.may_split = read.letters > MOST_KEPT
+  return read
+end
+
+-- No page break may leave fewer rows than these at a table's end.
+local TOGETHER = 3
+
+-- How many rows from `start`, in steps of 1 or -1, hold so many that are no section's.
+local function run_length(rows, start, step, wanted, letters)
+  local length = 0
+  while wanted > 0 and rows[start + step * length] do
+    local row = rows[start + step * length]
+    letters = letters + (row.is_section and 0 or row.letters)
+    if letters > MOST_KEPT then break end
+    length, wanted = length + 1, wanted - (row.is_section and 0 or 1)
+  end
+  return length
+end
+
+local function has_a_tall_cell(row) return row.cells:find_if(function(cell) return cell.rows > 1 end) end
+
+-- The rows that no page break may part: the first two, and the last few with the note. Gives each run's length, by its
+-- first row. The note counts as a row after the last.
+local function runs_to_keep(rows, note)
+  if rows:find_if(has_a_tall_cell) then return { [#rows + 1] = note and 1 } end
+  local count = #rows:filter(function(row) return not row.is_section end)
+  local at_end = run_length(rows, #rows, -1, count == TOGETHER + 1 and 2 or TOGETHER, note and note.letters or 0)
+  local last = #rows - at_end + 1
+  if rows[last] and rows[last].is_section then last = last + 1 end
+  local runs = { [last] = #rows - last + (note and 2 or 1) }
+  local first = rows[1] and rows[1].is_section and 2 or 1
+  local after = first + run_length(rows, first, 1, 2, 0)
+  -- A section that starts inside a run is no header, and so must end there: the next page would name the one before it.
+  local ends_in_a_section = after - first > 2 and rows[after] and not rows[after].is_section
+  if after <= last and not ends_in_a_section then runs[first] = after - first end
+  return runs
+end
+
+local function read_note(notes)
+  if #notes == 0 then return nil end
+  local letters = length_of(notes) / ACROSS_THE_PAGE
+  return { content = pandoc.utils.blocks_to_inlines(notes), letters = letters, may_split = letters > MOST_KEPT }
+end
+
+local function from_pandoc(tbl, notes)
+  local rows = pandoc.List()
+  for _, body in ipairs(tbl.bodies) do rows = rows .. body.head .. body.body end
+  local columns = tbl.colspecs
+  rows = (rows .. tbl.foot.rows):map(function(row) return read_row(row, columns, false) end)
+  local note = read_note(notes or {})
+  return {
+    -- Each is a share of the page, or false to fit its text.
+    widths = columns:map(function(column) return column[2] or false end),
+    head = tbl.head.rows:map(function(row) return read_row(row, columns, true) end),
+    rows = rows,
+    note = note,
+    runs = runs_to_keep(rows, note),
+  }
+end
+
+-- Nothing, if the HTML holds no table. great_tables puts its notes in the foot.
+local function from_html(html)
+  local found
+  pandoc.read(html, "html").blocks:walk({ Table = function(tbl) found = found or tbl end })
+  if not found then return nil end
+  local notes = pandoc.Blocks({})
+  for _, row in ipairs(found.foot.rows) do
+    notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))
+  end
+  found.foot = pandoc.TableFoot()
+  return from_pandoc(found, notes)
+end
+
+-- Nothing, if the block is no table.
+return function(block)
+  if block.t == "Table" then return from_pandoc(block) end
+  if block.t == "RawBlock" and block.format == "html" then return from_html(block.text) end
+end
