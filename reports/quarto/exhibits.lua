@@ -10,8 +10,13 @@ local function typst(code) return pandoc.RawBlock("typst", code) end
 
 local function is_ours(block) return block.t == "RawBlock" and block.text:match('^<div id="table%-') end
 
--- A table of Markdown is taken too, unless it asks Quarto for something.
-local function is_plain(block, div) return block.t == "Table" and #div.attributes == 0 end
+-- A table of Markdown is taken too, unless it asks Quarto for something, or holds more than words.
+local function is_plain(block, div)
+  if block.t ~= "Table" or #div.attributes > 0 or #block.attributes > 0 or #block.caption.long > 0 then return false end
+  local holds_only_words = true
+  block:walk({ Block = function(inner) holds_only_words = holds_only_words and inner.t == "Plain" end })
+  return holds_only_words
+end
 
 local function with_table_set(div)
   -- A table with links comes twice: for HTML, and for the rest.

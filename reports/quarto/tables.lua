@@ -109,7 +109,7 @@ end
 local function from_html(html)
   local found
   pandoc.read(html, "html").blocks:walk({ Table = function(tbl) found = found or tbl end })
-  if not found then return nil end
+  if not found or #found.colspecs == 0 then return nil end
   local notes = pandoc.Blocks({})
   for _, row in ipairs(found.foot.rows) do
     notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))

@@ -19,6 +19,24 @@ local function written_cell(cell, further_columns, may_split)
   return pandoc.Inlines({ typst(opening) }) .. bracketed(content) .. { typst(", ") }
 end
 
+-- In points, but for a letter's width, which is in ems. A word longer than the longest may break anywhere.
+local PAGE_WIDTH, PADDING, USUAL_SIZE, LEAST_SIZE, LETTER_WIDTH, LONGEST_WORD = 482, 8, 9.3, 4, 0.56, 18
+
+-- A user's table comes with no widths. Its type shrinks until each column has room for its longest word.
+local function size_to_fit(tbl)
+  if tbl.widths[1] then return USUAL_SIZE end
+  local longest, letters = {}, 0
+  for _, row in ipairs(tbl.head .. tbl.rows) do
+    for place, cell in ipairs(#row.cells == #tbl.widths and row.cells or {}) do
+      for word in pandoc.utils.stringify(cell.content):gmatch("[^ ]+") do
+        longest[place] = math.max(longest[place] or 0, math.min(pandoc.text.len(word), LONGEST_WORD))
+      end
+    end
+  end
+  for _, length in pairs(longest) do letters = letters + length end
+  return math.max(LEAST_SIZE, (PAGE_WIDTH - PADDING * #tbl.widths) / (LETTER_WIDTH * math.max(letters, 1)))
+end
+
 return function(tbl)
   local source = pandoc.Inlines({})
   local function write(code) source:insert(typst(code)) end
@@ -33,6 +51,8 @@ return function(tbl)
   end
 
   local widths = tbl.widths:map(function(width) return width and ("%.2f%%"):format(100 * width) or "auto" end)
+  local size = size_to_fit(tbl)
+  if size < USUAL_SIZE then write(("#[#show table.cell: set text(size: %.1fpt);"):format(size)) end
   write("#table(columns: (0pt, " .. table.concat(widths, ", ") .. "), ")
   if #tbl.head > 0 then
     write("table.header(")
@@ -58,6 +78,6 @@ return function(tbl)
     write("table-note(" .. #widths .. ")")
     source:extend(bracketed(tbl.note.content))
   end
-  write(")")
+  write(size < USUAL_SIZE and ")]" or ")")
   return pandoc.Blocks({ pandoc.Plain(source) })
 end
