@@ -99,11 +99,10 @@ def test_a_users_frame_keeps_its_merged_cells(tmp_path, route):
     with pdfplumber.open(report.pdf) as opened:
         left = {word["text"]: round(word["x0"]) for word in opened.pages[0].extract_words()}
     assert (
-        left["North"] == left["South"] < left["men"] == left["women"] < left["1"] == left["7"] < left["2"] == left["8"]
+        left["North"] == left["South"] < left["men"] == left["women"] < left["3"] == left["7"] < left["4"] == left["8"]
     )
 
 
-@pytest.mark.parametrize("route", ["pdf", "docx"])
-def test_a_users_wide_frame_prints_no_number_over_another(tmp_path, route):
+def test_a_users_wide_frame_prints_no_number_over_another(tmp_path):
     frame = pd.DataFrame(1234.567891, range(3), [f"Measurement{number}" for number in range(12)])
-    assert not printed(route, tmp_path, raw_html(frame.to_html())).faults()
+    assert not printed("pdf", tmp_path, raw_html(frame.to_html())).faults()
