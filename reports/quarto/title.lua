@@ -25,7 +25,7 @@ local function mended(div)
   if is_of_a_cell and div.content:find_if(function(block) return block.t == "Header" end) then return div.content end
 end
 
--- Word takes a picture's alt text from its caption. Quarto puts the picture in a cell, which clips a page's width.
+-- Word takes a picture's alt text from its caption. A page's whole width would be clipped in a cell, or by wider margins.
 local function for_word(image)
   if FORMAT ~= "docx" then return nil end
   if image.attributes["fig-alt"] then image.caption = pandoc.Inlines(image.attributes["fig-alt"]) end

@@ -16,7 +16,7 @@ from targetstudy.rendering.manuscript import Manuscript
 from targetstudy.rendering.pagination import TYPST, Position, paginated
 from targetstudy.rendering.pandoc import pandoc_program
 from targetstudy.rendering.project import LAYOUT_FILES, shipped
-from targetstudy.rendering.word import styled_reference, with_picture
+from targetstudy.rendering.word import styled_reference, with_pictures
 from targetstudy.rendering.word_pagination import with_figures_placed
 
 _ASSETS = Path(__file__).parent / "assets"
@@ -53,11 +53,7 @@ class Converter:
         return self._pandoc(self.manuscript.markdown, "html5", *options, f"--css={_ASSETS / 'report.css'}")
 
     def _docx(self) -> bytes:
-        markdown = self.manuscript.markdown
-        paths = list(self.manuscript.figures)
-        for path, picture in zip(paths, as_png(paths, self.folder), strict=True):
-            (self.folder / path).with_suffix(".png").write_bytes(picture)
-            markdown = with_picture(markdown, path, picture)
+        markdown = with_pictures(self.manuscript.markdown, drawn_for_word(list(self.manuscript.figures), self.folder))
         accent = re.search(r'{\.report-title accent="#(?P<colour>\w{6})"', markdown)
         (self.folder / "reference.docx").write_bytes(reference_docx(accent and accent["colour"]))
         return with_figures_placed(self._pandoc(markdown, "docx", "--reference-doc=reference.docx"))
@@ -120,18 +116,21 @@ class Converter:
         return done.stdout
 
 
-def as_png(figures: list[str], folder: Path) -> list[bytes]:
-    """Draws SVG files of `folder` as PNG, for Word."""
+def drawn_for_word(figures: list[str], folder: Path) -> dict[str, bytes]:
+    """Draws each of these SVG files of `folder` as a PNG beside it, since Word can show an SVG as blank."""
     if not figures:
-        return []
+        return {}
     pages = "#pagebreak()\n".join(f'#image("{path}")\n' for path in figures)
     source = folder / "figures.typ"
     source.write_text(f"#set page(width: auto, height: auto, margin: 0pt)\n{pages}", encoding="utf-8")
     foreign = _beyond_our_fonts("".join((folder / path).read_text(encoding="utf-8") for path in figures))
     if foreign:
         warn(f"figures in the Word file need an installed font for {listing(foreign, most=6)}. Check that they show.")
-    pictures = _compiler(source, system_fonts=bool(foreign)).compile(format="png", ppi=200)
-    return pictures if isinstance(pictures, list) else [pictures]
+    drawn = _compiler(source, system_fonts=bool(foreign)).compile(format="png", ppi=200)
+    pictures = dict(zip(figures, drawn if isinstance(drawn, list) else [drawn], strict=True))
+    for path, picture in pictures.items():
+        (folder / path).with_suffix(".png").write_bytes(picture)
+    return pictures
 
 
 def _compiler(source: Path, *, system_fonts: bool) -> Any:

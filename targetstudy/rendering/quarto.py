@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from targetstudy.errors import StudyError
-from targetstudy.rendering.formats import Converter, as_png
+from targetstudy.rendering.formats import Converter, drawn_for_word
 from targetstudy.rendering.manuscript import FIGURE
 from targetstudy.rendering.pagination import TYPST, Position, paginated
 from targetstudy.rendering.project import (
@@ -21,6 +21,7 @@ from targetstudy.rendering.project import (
     with_paths,
 )
 from targetstudy.rendering.quarto_settings import EMPTY_DOCUMENT, NOTEBOOK, Settings
+from targetstudy.rendering.word import with_pictures
 from targetstudy.rendering.word_pagination import with_figures_placed
 
 _PACKAGES = ".quarto/typst/packages"
@@ -43,8 +44,8 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
     if converter.typst_preamble:
         settings = settings.with_typst_preamble(converter.typst_preamble)
     settings.with_our_word_styles().write(folder)
-    suffix = _place_pictures(converter, folder, kind)
-    nbformat.write(_with_picture_files(notebook, moved, suffix), folder / NOTEBOOK)
+    pictures = _place_pictures(converter, folder, kind)
+    nbformat.write(_with_picture_files(notebook, moved, pictures), folder / NOTEBOOK)
     quarto = _Quarto(folder, converter.epoch)
     if kind == "pdf":
         return _pdf(quarto)
@@ -112,20 +113,14 @@ def _pdf(quarto: _Quarto) -> bytes:
     return quarto.render(EMPTY_DOCUMENT, "pdf")
 
 
-def _place_pictures(converter: Converter, folder: Path, kind: str) -> str:
-    """Writes the document's own pictures and our figures into the folder. Gives the suffix of the figures to use."""
+def _place_pictures(converter: Converter, folder: Path, kind: str) -> dict[str, bytes]:
+    """Writes the document's own pictures and our figures into the folder. For Word, gives each figure as PNG."""
     manuscript = converter.manuscript
     place_files(folder, read_files(converter.folder, picture_paths(manuscript.markdown)) | manuscript.figures)
-    if kind != "docx":
-        return "svg"
-    # Word can show an SVG as blank.
-    paths = list(manuscript.figures)
-    for path, picture in zip(paths, as_png(paths, folder), strict=True):
-        (folder / path).with_suffix(".png").write_bytes(picture)
-    return "png"
+    return drawn_for_word(list(manuscript.figures), folder) if kind == "docx" else {}
 
 
-def _with_picture_files(notebook: Any, moved: dict[str, str], suffix: str) -> Any:
+def _with_picture_files(notebook: Any, moved: dict[str, str], pictures: dict[str, bytes]) -> Any:
     """A copy that names each picture and figure by its file in the scratch folder."""
     notebook = copy.deepcopy(notebook)
     for cell in notebook.cells:
@@ -134,5 +129,6 @@ def _with_picture_files(notebook: Any, moved: dict[str, str], suffix: str) -> An
         for output in cell.get("outputs", ()):
             if "text/markdown" in output.get("data", ()):
                 markdown = with_paths(output.data["text/markdown"], moved)
-                output.data["text/markdown"] = FIGURE.sub(rf"\g<opening>figures/\g<name>.{suffix}", markdown)
+                markdown = FIGURE.sub(r"\g<opening>figures/\g<name>.svg", markdown)
+                output.data["text/markdown"] = with_pictures(markdown, pictures)
     return notebook

@@ -61,17 +61,19 @@ def with_missing_styles(reference: bytes) -> bytes:
     return packed(parts | {"word/styles.xml": styles.replace("</w:styles>", f"{missing}</w:styles>").encode()})
 
 
-def with_picture(markdown: str, figure: str, png: bytes) -> str:
-    """Puts the PNG in place of a figure's SVG.
+def with_pictures(markdown: str, pictures: dict[str, bytes]) -> str:
+    """Puts each PNG in place of its figure's SVG.
 
     One that is a little over a third of a page is made a little smaller, so that it needs no moving to fill a page.
     """
-    width, height = struct.unpack(">II", png[16:24])
-    share = _A_THIRD_OF_A_PAGE / (WIDTH * height / width)
-    inches = WIDTH * share if _MOST_SHRUNK <= share < 1 else WIDTH
-    image = rf'(?P<opening>\]\({re.escape(figure)}\)\{{fig-alt="[^"]*") width=100%'
-    markdown = re.sub(image, rf"\g<opening> width={inches:.2f}in", markdown)
-    return markdown.replace(f"]({figure})", f"]({figure.removesuffix('.svg')}.png)")
+    for figure, png in pictures.items():
+        width, height = struct.unpack(">II", png[16:24])
+        share = _A_THIRD_OF_A_PAGE / (WIDTH * height / width)
+        if _MOST_SHRUNK <= share < 1:
+            image = rf'(?P<opening>\]\({re.escape(figure)}\)\{{fig-alt="[^"]*") width=100%'
+            markdown = re.sub(image, rf"\g<opening> width={WIDTH * share:.2f}in", markdown)
+        markdown = markdown.replace(f"]({figure})", f"]({figure.removesuffix('.svg')}.png)")
+    return markdown
 
 
 def unpacked(document: bytes) -> dict[str, bytes]:

@@ -4,7 +4,7 @@ Lengths are in points. Word's own are in twentieths of one.
 """
 
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from xml.etree.ElementTree import Element
 
 from targetstudy.rendering.calibri import LINE_HEIGHT, Run, count_lines
@@ -15,7 +15,8 @@ _MATH = f"{{{OFFICE}/officeDocument/2006/math}}"
 _PICTURE_SIZE = f"{{{OFFICE}/drawingml/2006/wordprocessingDrawing}}extent"
 _PICTURE_UNITS_IN_A_POINT = 12700
 _LIST_INDENT = 36
-_RULE = 0.25
+_THIN_RULE = 0.25
+_THICK_RULE = 1
 _LINES_OF_AN_EQUATION = 2.5
 
 
@@ -33,9 +34,11 @@ class Line:
 
 @dataclass(frozen=True)
 class _Style:
-    size: float = 10
+    """The defaults are those of pandoc's documents."""
+
+    size: float = 12
     space_before: float = 0
-    space_after: float = 0
+    space_after: float = 10
     indent: float = 0
     exact_line: float = 0
     is_bold: bool = False
@@ -96,7 +99,7 @@ class LineEstimator:
 
     def _paragraph(self, paragraph: Element, width: float) -> list[Line]:
         style = self._style(_value(paragraph, f"{W}pPr/{W}pStyle") or "Normal")
-        if len(paragraph.findall(f"{W}pPr/*")) > 1 or paragraph.find(f"{W}pPr/{W}pStyle") is None:
+        if any(setting.tag != f"{W}pStyle" for setting in paragraph.iterfind(f"{W}pPr/*")):
             style = style.changed_by(paragraph)
         heights = _line_heights(paragraph, style, width)
         last = len(heights) - 1
@@ -110,12 +113,11 @@ class LineEstimator:
         return lines
 
     def _table(self, table: Element, width: float) -> list[Line]:
-        shares = [float(column.get(f"{W}w", 1)) for column in table.iterfind(f"{W}tblGrid/{W}gridCol")]
-        edges = [width * edge / sum(shares) for edge in accumulate(shares, initial=0)]
-        lines = []
+        columns = [float(column.get(f"{W}w", 1)) for column in table.iterfind(f"{W}tblGrid/{W}gridCol")]
+        lines = [Line(2 * _THICK_RULE, stays_with_next=True)]
         head = 0.0
         for row in table.iterfind(f"{W}tr"):
-            line = self._row(row, edges)
+            line = self._row(row, columns, width)
             if row.find(f"{W}trPr/{W}tblHeader") is None:
                 line = replace(line, repeated_head=head)
             else:
@@ -123,15 +125,26 @@ class LineEstimator:
             lines.append(line)
         return lines
 
-    def _row(self, row: Element, edges: list[float]) -> Line:
-        cells = []
-        column = 0
-        for cell in row.iterfind(f"{W}tc"):
-            next_column = column + int(_value(cell, f"{W}tcPr/{W}gridSpan") or 1)
-            cells.append(self._lines_in(cell, edges[next_column] - edges[column] - self._cell_margins))
-            column = next_column
-        tallest = max(sum(line.space_before + line.height + line.space_after for line in cell) for cell in cells)
-        return Line(tallest + _RULE, stays_with_next=cells[0][-1].stays_with_next)
+    def _row(self, row: Element, columns: list[float], width: float) -> Line:
+        cells = row.findall(f"{W}tc")
+        tallest = 0.0
+        stays_with_next = False
+        for cell, share in zip(cells, _shares(cells, columns), strict=True):
+            lines = self._lines_in(cell, share * width - self._cell_margins)
+            # A cell that reaches into the next row has a line's room there.
+            if _value(cell, f"{W}tcPr/{W}vMerge") == "restart" and len(lines) > 1:
+                lines = lines[1:]
+            tallest = max(tallest, sum(line.space_before + line.height + line.space_after for line in lines))
+            stays_with_next = bool(lines) and lines[-1].stays_with_next
+        return Line(tallest + _THIN_RULE, stays_with_next=stays_with_next)
+
+
+def _shares(cells: list[Element], columns: list[float]) -> list[float]:
+    """Of a table's width. They are equal where it does not say, as Quarto's callouts do not."""
+    edges = list(accumulate((int(_value(cell, f"{W}tcPr/{W}gridSpan") or 1) for cell in cells), initial=0))
+    if edges[-1] != len(columns) or not sum(columns):
+        return [1 / len(cells) for _ in cells]
+    return [sum(columns[start:end]) / sum(columns) for start, end in pairwise(edges)]
 
 
 def _value(element: Element, path: str) -> str | None:
