@@ -32,6 +32,7 @@ format:
     papersize: us-letter
     margin: {x: 0.9in, y: 0.9in}
     fontsize: 10pt
+    # For the tables that Quarto sets itself, such as those of your own cells.
     include-in-header:
       text: |
         #show figure.where(kind: "quarto-float-tbl"): set block(breakable: true)
@@ -41,7 +42,3 @@ format:
         #set table(inset: (x: 3pt, y: 4pt))
         #set table.cell(breakable: false)
         #set table.footer(repeat: false)
-        // Quarto's own would be headed "Note".
-        #let callout(body: [], icon_color: black, ..rest) = block(
-          width: 100%, inset: 9pt, fill: icon_color.lighten(93%), stroke: (left: 3pt + icon_color), body,
-        )

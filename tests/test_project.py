@@ -11,15 +11,15 @@ import docx
 import pages
 import pandas as pd
 import pytest
+import word_pages
 from helpers import DESIGNS, ROOT, cli, pooled, succeed, write_study
 from PIL import Image
 from scorecard_worlds import long_labels
+from typesetting import needs_quarto
 
 import targetstudy
 from targetstudy.simulation.exports import visit_records
 from targetstudy.simulation.truth import true_disparities
-
-needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on PATH")
 
 
 @pytest.mark.slow
@@ -77,6 +77,8 @@ def test_the_example_recovers_its_true_disparities_and_they_differ_by_design():
 
 
 @needs_quarto
+@pytest.mark.slow
+@pytest.mark.lengthy
 @pytest.mark.parametrize("place", ["checkout", "project"])
 def test_plain_quarto_renders_the_document(tmp_path, place):
     if place == "project":
@@ -97,9 +99,14 @@ def test_plain_quarto_renders_the_document(tmp_path, place):
         and not re.search(r"\?@(tbl|fig|sec)-", page)
         and 'src="http' not in page
     )
+    # It moves no figure.
+    found = [*pages.faults(tmp_path / "reports/study.pdf"), *word_pages.faults(tmp_path / "reports/study.docx")]
+    assert not [fault for fault in found if "a third empty" not in fault]
 
 
 @needs_quarto
+@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_quarto_engine(tmp_path):
     options = ["-P", "year=2016", "--replicates", 20, "--engine", "quarto", "--to", "html,pdf,docx", "--out", tmp_path]
     succeed("render", ROOT / "parameters" / "example.yml", *options)
@@ -111,7 +118,7 @@ def test_the_quarto_engine(tmp_path):
 @needs_quarto
 @pytest.mark.slow
 @pytest.mark.lengthy
-def test_quartos_scorecard_has_its_logo_its_words_as_typed_and_nothing_overprinted(tmp_path):
+def test_quartos_scorecard_has_its_logo_its_words_as_typed_and_no_fault_on_any_page(tmp_path):
     mapping, frame = long_labels()
     Image.new("RGB", (120, 40), "teal").save(tmp_path / "logo.png")
     mapping["report"] |= {"logo": "logo.png"}
@@ -119,7 +126,10 @@ def test_quartos_scorecard_has_its_logo_its_words_as_typed_and_nothing_overprint
     succeed("render", study, "--engine", "quarto", "--to", "html,pdf,docx", "--out", tmp_path / "out")
     texts = pages.texts(tmp_path / "out" / "report.pdf")
     words = " ".join(texts)
-    assert not [fault for fault in pages.faults(tmp_path / "out" / "report.pdf") if re.search("overprints|into", fault)]
+    assert not pages.faults(tmp_path / "out" / "report.pdf")
+    in_word = word_pages.as_pdf(tmp_path / "out" / "report.docx")
+    assert not word_pages.faults(tmp_path / "out" / "report.docx", in_word)
+    assert "Figure 1:" in texts[0] and "Figure 1:" in pages.texts(in_word)[0]
     assert re.search(r"Figure 1: \d+ of the \d+ clear gaps", words) and "--comparison" in words
     assert not re.search(r"\b(Note|Caution)\b", texts[0]) and words.count("Very long.") == 40
     assert words.count("Could see: the true difference") == len(mapping["measures"])

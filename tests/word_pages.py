@@ -76,7 +76,7 @@ def pieces_of(body):
     for element in body:
         if element.tag == qn("w:p") and letters_in(element):
             yield Piece(element.style or "", letters_in(element))
-        elif element.tag == qn("w:tbl") and len(element.tblGrid) == 1:  # Quarto's box around an exhibit.
+        elif element.tag == qn("w:tbl") and not element.xpath("w:tr/w:tc[2]"):  # One of Quarto's boxes.
             for cell in element.xpath("w:tr/w:tc"):
                 yield from pieces_of(cell)
         elif element.tag == qn("w:tbl"):

@@ -35,21 +35,27 @@ local function with_table_set(div)
   return div
 end
 
-local CALLOUT_STYLES = { ["callout-note"] = "Callout Note", ["callout-caution"] = "Callout Caution", ["callout-warning"] = "Callout Warning" }
+local CALLOUTS = {
+  ["callout-note"] = { style = "Callout Note", line = "#004c78", fill = "#eef4f8" },
+  ["callout-caution"] = { style = "Callout Caution", line = "#b87000", fill = "#fff7e6" },
+  ["callout-warning"] = { style = "Callout Warning", line = "#a52a1a", fill = "#fbecea" },
+}
 
--- Quarto's callout is a table of one cell, which takes much room and cannot break between pages.
-local function word_callout(div)
-  local style = CALLOUT_STYLES[div.classes[1]]
-  if style and div.attributes.icon == "false" and div.identifier == "" and not div.attributes.title then
-    return pandoc.Div(div.content, { ["custom-style"] = style })
-  end
+-- One with no icon and no title. Quarto's would be headed "Note" in the PDF, and take much of Word's first page.
+local function plain_callout(div)
+  local callout = CALLOUTS[div.classes[1]]
+  local has_a_title = div.attributes.title or (div.content[1] and div.content[1].t == "Header")
+  if not callout or has_a_title or div.attributes.icon ~= "false" or div.identifier ~= "" then return nil end
+  if FORMAT == "docx" then return pandoc.Div(div.content, { ["custom-style"] = callout.style }) end
+  local opening = ('#block(width: 100%%, inset: 9pt, fill: rgb("%s"), stroke: (left: 3pt + rgb("%s")))['):format(callout.fill, callout.line)
+  return pandoc.Div(pandoc.Blocks({ typst(opening) }) .. div.content .. { typst("]") })
 end
 
 return {
   {
     Div = function(div)
       if div.identifier:match("^tbl%-") then return with_table_set(div) end
-      if FORMAT == "docx" then return word_callout(div) end
+      return plain_callout(div)
     end,
     Meta = function()
       if FORMAT ~= "typst" then return nil end

@@ -11,8 +11,10 @@ import pages
 import pandas as pd
 import pypdf
 import pytest
+import word_pages
 from figure_text import text_faults
 from helpers import DOWNSTREAM, SELECTION, cli, protocol, run, succeed, world, write_study
+from typesetting import needs_quarto
 
 pytestmark = pytest.mark.slow
 
@@ -180,3 +182,17 @@ def test_a_script_with_no_font_is_an_error_and_not_empty_boxes(tmp_path):
 @pytest.mark.lengthy
 def test_no_page_has_a_fault(bundle):
     assert not pages.faults(bundle / "report.pdf")
+
+
+@pytest.mark.lengthy
+def test_nor_in_word(bundle):
+    assert not word_pages.faults(bundle / "report.docx")
+
+
+@needs_quarto
+@pytest.mark.lengthy
+def test_nor_under_quarto(tmp_path):
+    options = ["-P", f"site={ODDER}", "--engine", "quarto", "--to", "pdf,docx", "--out", tmp_path / "out"]
+    succeed("render", write_study(tmp_path, *awkward()), *options)
+    assert not pages.faults(tmp_path / "out/report.pdf")
+    assert not word_pages.faults(tmp_path / "out/report.docx")

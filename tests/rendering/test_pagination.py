@@ -6,7 +6,7 @@ import pdfplumber
 import pytest
 from typesetting import HEADS, ROUTES, drawing, printed, random_report, table
 
-from targetstudy.exhibits.common.blocks import raw_html
+from targetstudy.exhibits.common.blocks import callout, raw_html
 from targetstudy.exhibits.common.grid import Head, grid
 
 pytestmark = pytest.mark.slow
@@ -106,3 +106,10 @@ def test_a_users_frame_keeps_its_merged_cells(tmp_path, route):
 def test_a_users_wide_frame_prints_no_number_over_another(tmp_path):
     frame = pd.DataFrame(1234.567891, range(3), [f"Measurement{number}" for number in range(12)])
     assert not printed("pdf", tmp_path, raw_html(frame.to_html())).faults()
+
+
+@pytest.mark.parametrize("route", ROUTES[2:])
+def test_under_quarto_a_users_callout_keeps_its_title(tmp_path, route):
+    theirs = "::: {.callout-note icon=false}\n## Their title\nTheir words.\n:::"
+    words = printed(route, tmp_path, theirs, callout("note", "Our words."), drawing(0, 3)).words()
+    assert "Their title Their words. Our words." in words

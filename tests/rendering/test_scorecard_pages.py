@@ -36,7 +36,7 @@ def test_no_page_has_a_fault(bundle, name):
     assert not pages.faults(bundle(name) / "report.pdf")
 
 
-@pytest.mark.parametrize("name", ["example", "one_measure", "long_labels"])
+@pytest.mark.parametrize("name", EVERY)
 def test_nor_in_word(bundle, name):
     pdf = word_pages.as_pdf(bundle(name) / "report.docx")
     assert not word_pages.faults(bundle(name) / "report.docx", pdf)
