@@ -7,6 +7,8 @@
 local PAGE_WIDTH = 9648
 -- A table of no more rows and letters than these stays whole.
 local SHORT, FEW_LETTERS = 8, 500
+-- So does a section of no more than these, since Word would not name it again on the next page.
+local SHORT_SECTION, FEW_IN_A_SECTION = 6, 180
 local NOTE_BORDERS = '<w:tcBorders><w:top w:val="single" w:sz="8" w:color="1C2733"/><w:bottom w:val="nil"/></w:tcBorders>'
 -- Two tables with nothing between them would become one.
 local SPACE_BELOW = '<w:p><w:pPr><w:spacing w:before="0" w:after="0" w:line="120" w:lineRule="exact"/></w:pPr></w:p>'
@@ -46,15 +48,32 @@ local function properties_of(cell, in_head)
     .. (in_head and '<w:vAlign w:val="bottom"/>' or "")
 end
 
+-- The length of each short section, by its first row.
+local function short_sections(rows)
+  local runs, first, letters = {}, nil, 0
+  for number, row in ipairs(rows) do
+    if row.is_section then
+      first, letters = number + 1, 0
+    elseif first then
+      letters = letters + row.letters
+      runs[first] = number - first < SHORT_SECTION and letters <= FEW_IN_A_SECTION and number - first + 1 or nil
+    end
+  end
+  return runs
+end
+
 -- By each row's number, whether it stays on the page of the next.
 local function kept_rows(tbl)
   local kept, letters = {}, tbl.note and tbl.note.letters or 0
   for _, row in ipairs(tbl.rows) do letters = letters + row.letters end
-  local runs = tbl.runs
-  if #tbl.rows <= SHORT and letters <= FEW_LETTERS then runs = { #tbl.rows + (tbl.note and 1 or 0) } end
-  for first, length in pairs(runs) do
-    for number = first, first + length - 2 do kept[number] = true end
+  local function keep(runs)
+    for first, length in pairs(runs) do
+      for number = first, first + length - 2 do kept[number] = true end
+    end
   end
+  keep(tbl.runs)
+  keep(short_sections(tbl.rows))
+  if #tbl.rows <= SHORT and letters <= FEW_LETTERS then keep({ #tbl.rows + (tbl.note and 1 or 0) }) end
   -- Typst starts a table only where a few rows fit. Word must be told, whatever its first sections hold.
   local first = tbl.rows[1] and tbl.rows[1].is_section and 2 or 1
   if tbl.rows[first + 1] and not (tbl.rows[first].may_split or tbl.rows[first + 1].may_split) then kept[first] = true end

@@ -4,6 +4,7 @@ import re
 import zipfile
 
 import docx
+import pages
 import pdfplumber
 import pytest
 import quarto_reference
@@ -105,3 +106,9 @@ def test_under_quarto_a_house_style_keeps_its_font_and_its_rows_together(tmp_pat
     tables = [table(f"t{rows}", rows, notes=["A note. " * 30]) for rows in range(12, 45)]
     report = printed("quarto-docx", tmp_path, *tables, project=tmp_path)
     assert not report.faults() and docx.Document(report.file).styles["Normal"].font.name == "Liberation Serif"
+
+
+def test_a_short_section_is_not_parted_from_its_name(tmp_path):
+    tables = [table(f"t{size}", 60, sections=[f"Section {row // size}" for row in range(60)]) for size in (3, 5, 6, 4)]
+    texts = pages.texts(printed("docx", tmp_path, *tables).pdf)
+    assert len(texts) > 4 and not any(text.startswith("Name Figure Row") for text in texts)
