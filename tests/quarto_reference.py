@@ -8,6 +8,7 @@ from targetstudy.rendering.formats import reference_docx
 from targetstudy.rendering.word import packed, unpacked
 
 PATH = ROOT / "reports/quarto/reference.docx"
+RULE = '<w:tcBorders><w:bottom w:val="single" w:sz="2" w:color="C9D1D9"/></w:tcBorders>'
 SMALL_TYPE = '<w:rPr><w:rFonts w:ascii="Arial" w:hAnsi="Arial" w:cs="Arial"/><w:sz w:val="16"/></w:rPr>'
 
 
@@ -19,6 +20,10 @@ def parts():
         r'(styleId="Compact".*?)(</w:style>)', rf"\1{SMALL_TYPE}\2", found["word/styles.xml"].decode(), flags=re.S
     )
     styles = re.sub(r'(<w:(?:left|right) w:w=)"60"', r'\1"40"', styles)
+    # Quarto lays out panels as tables too, so only a table's head is ruled.
+    styles = re.sub(r"<w:tblBorders>.*?</w:tblBorders>", "", styles).replace(
+        "<w:tcPr><w:vAlign", f"<w:tcPr>{RULE}<w:vAlign"
+    )
     # Without the sample text that pandoc has in it.
     document = re.sub(rb"(<w:body>).*(<w:sectPr)", rb"\1\2", found["word/document.xml"], flags=re.S)
     return found | {"word/styles.xml": styles.encode(), "word/document.xml": document}

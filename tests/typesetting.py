@@ -20,11 +20,9 @@ from targetstudy.rendering.manuscript import manuscript
 from targetstudy.rendering.quarto_settings import Settings
 
 needs_quarto = pytest.mark.skipif(not shutil.which("quarto"), reason="Quarto is not on PATH")
-ROUTES = [
-    "pdf",
-    "docx",
-    *(pytest.param(f"quarto-{kind}", marks=[needs_quarto, pytest.mark.lengthy]) for kind in ("pdf", "docx")),
-]
+QUARTO_PDF = pytest.param("quarto-pdf", marks=[needs_quarto, pytest.mark.lengthy])
+QUARTO_WORD = pytest.param("quarto-docx", marks=[needs_quarto, pytest.mark.lengthy])
+ROUTES = ["pdf", "docx", QUARTO_PDF, QUARTO_WORD]
 HEADS = [Head("Name", 1, "left"), Head("Figure", 1)]
 WORDS = "the of groups in balanced White a records interval, disparity to (10.2) were follow-up standard population."
 
@@ -41,10 +39,12 @@ class Printed:
         return " ".join(pages.texts(self.pdf))
 
 
-def made(route, folder, *blocks, project=ROOT):
+def made(route, folder, *blocks, project=ROOT, front_matter=None):
     output = nbformat.v4.new_output("display_data", {"text/markdown": Passage(*blocks)._repr_markdown_()})
     kernel = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python"}}
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_code_cell("", outputs=[output])], metadata=kernel)
+    if front_matter:
+        notebook.cells.insert(0, nbformat.v4.new_raw_cell(front_matter))
     converter = Converter(manuscript(notebook), folder, "2020-01-01")
     engine, _, kind = route.rpartition("-")
     file = folder / f"made.{kind}"
@@ -55,8 +55,8 @@ def made(route, folder, *blocks, project=ROOT):
     return file
 
 
-def printed(route, folder, *blocks, project=ROOT):
-    file = made(route, folder, *blocks, project=project)
+def printed(route, folder, *blocks, **options):
+    file = made(route, folder, *blocks, **options)
     return Printed(file, file if file.suffix == ".pdf" else word_pages.as_pdf(file))
 
 

@@ -3,7 +3,7 @@
 
 if FORMAT ~= "typst" and FORMAT ~= "docx" then return {} end
 
-local read_table = require("tables")
+local tables = require("tables")
 local write_table = require(FORMAT == "docx" and "word_table" or "typst_table")
 
 local function typst(code) return pandoc.RawBlock("typst", code) end
@@ -13,9 +13,7 @@ local function is_ours(block) return block.t == "RawBlock" and block.text:match(
 -- A table of Markdown is taken too, unless it asks Quarto for something, or holds more than words.
 local function is_plain(block, div)
   if block.t ~= "Table" or #div.attributes > 0 or #block.attributes > 0 or #block.caption.long > 0 then return false end
-  local holds_only_words = true
-  block:walk({ Block = function(inner) holds_only_words = holds_only_words and inner.t == "Plain" end })
-  return holds_only_words
+  return tables.holds_only_words(block)
 end
 
 local function with_table_set(div)
@@ -25,9 +23,10 @@ local function with_table_set(div)
       if part.attributes["when-format"] == "html" then return part.classes:includes("content-hidden") and part.content or {} end
     end,
   })
-  if #shown ~= 2 or not (is_ours(shown[1]) or is_plain(shown[1], div)) then return nil end
+  local tbl = #shown == 2 and (is_ours(shown[1]) or is_plain(shown[1], div)) and tables.read(shown[1])
+  if not tbl then return nil end
   local is_dense = div.classes:includes("dense")
-  local body = write_table(read_table(shown[1]), is_dense)
+  local body = write_table(tbl, is_dense)
   if FORMAT == "typst" then
     body = pandoc.Blocks({ typst(is_dense and "#ruled(dense[" or "#ruled([") }) .. body .. { typst("])") }
   end
@@ -46,7 +45,11 @@ local function plain_callout(div)
   local callout = CALLOUTS[div.classes[1]]
   local has_a_title = div.attributes.title or (div.content[1] and div.content[1].t == "Header")
   if not callout or has_a_title or div.attributes.icon ~= "false" or div.identifier ~= "" then return nil end
-  if FORMAT == "docx" then return pandoc.Div(div.content, { ["custom-style"] = callout.style }) end
+  if FORMAT == "docx" then
+    -- A style reaches paragraphs alone.
+    if div.content:find_if(function(block) return block.t ~= "Para" end) then return nil end
+    return pandoc.Div(div.content, { ["custom-style"] = callout.style })
+  end
   local opening = ('#block(width: 100%%, inset: 9pt, fill: rgb("%s"), stroke: (left: 3pt + rgb("%s")))['):format(callout.fill, callout.line)
   return pandoc.Div(pandoc.Blocks({ typst(opening) }) .. div.content .. { typst("]") })
 end

@@ -11,6 +11,8 @@ local function is_caption(block)
   return first and first.t == "RawInline" and first.text:match("ImageCaption")
 end
 
+local FIGURE_STYLES = { AlignCenter = "Figure Center", AlignRight = "Figure Right" }
+
 -- In Word, Quarto puts each exhibit in a table of one cell, where nothing can be kept with what follows it.
 local function out_of_its_cell(tbl)
   local rows = #tbl.colspecs == 1 and #tbl.bodies == 1 and tbl.bodies[1].body or {}
@@ -23,8 +25,12 @@ local function out_of_its_cell(tbl)
       return styled(has_caption_first and "Table Caption" or "Image Caption", block.content)
     end
     local is_picture = (block.t == "Plain" or block.t == "Para") and block.content[1] and block.content[1].t == "Image"
-    return is_picture and styled("Captioned Figure", block.content) or block
+    return is_picture and styled(FIGURE_STYLES[tbl.colspecs[1][1]] or "Captioned Figure", block.content) or block
   end)
+  -- Two tables with nothing between them would become one.
+  local last = exhibit.content[#exhibit.content]
+  local ends_well = last and (last.format == "openxml" or last.t == "Div" and last.attributes["custom-style"])
+  if not ends_well then exhibit.content:insert(pandoc.RawBlock("openxml", "<w:p/>")) end
   return exhibit
 end
 
@@ -34,14 +40,18 @@ local function without_blank_lines(blocks)
   for place, block in ipairs(blocks) do
     local before = blocks[place - 1]
     local is_blank = block.t == "Para" and #block.content == 1 and block.content[1].text == " "
-    local is_needed = not before or before.t ~= "Div" or #before.content == 0 or before.content:at(-1).t == "Table"
-    if is_needed or not is_blank then kept:insert(block) end
+    local follows_an_exhibit = before and before.t == "Div" and before.identifier:match("^%a+%-")
+    if not (is_blank and follows_an_exhibit) then kept:insert(block) end
   end
   return kept
 end
 
--- A list would get the small type of a table's cells.
-local function in_usual_type(list) return list:walk({ Plain = function(plain) return styled("List Item", plain.content) end }) end
+-- A list would get the small type of a table's cells. In another style, a task would gain a bullet.
+local function in_usual_type(list)
+  local words = pandoc.utils.stringify(list)
+  if words:find("☐") or words:find("☒") then return nil end
+  return list:walk({ Plain = function(plain) return styled("List Item", plain.content) end })
+end
 
 local function is_of_a_cell(block)
   return block.t == "Div" and not block.identifier:match("^%a+%-") and (block.classes[1] or ""):match("^cell")

@@ -10,15 +10,19 @@ local MARKS = {
 return function(blocks, figure_name)
   local marks = MARKS[FORMAT]
   if not marks then return blocks end
-  local marked = pandoc.Blocks({})
+  local marked, lead_in = pandoc.Blocks({}), 0
   for _, block in ipairs(blocks) do
     local name = figure_name(block)
-    -- The first page's picture stays with its words.
-    if name and name ~= "fig-finding" then marked:insert(pandoc.RawBlock(marks.format, marks.movable)) end
+    -- The first page's picture stays with its words. Any other takes along the sentence that leads to it.
+    if name and name ~= "fig-finding" then
+      marked:insert(#marked + 1 - lead_in, pandoc.RawBlock(marks.format, marks.movable))
+    end
     marked:insert(block)
+    -- Pandoc parts two of Word's tables only where nothing, not even a mark, stands between them.
+    if FORMAT == "docx" and block.t == "Table" then marked:insert(pandoc.RawBlock("openxml", "<w:p/>")) end
     -- A heading, or a sentence that ends in a colon, is in one part with what follows it.
-    local leads_on = block.t == "Header" or (block.t == "Para" and pandoc.utils.stringify(block):match(":$"))
-    if not leads_on then marked:insert(pandoc.RawBlock(marks.format, marks.end_of_part)) end
+    lead_in = block.t == "Para" and pandoc.utils.stringify(block):match(":$") and 1 or 0
+    if block.t ~= "Header" and lead_in == 0 then marked:insert(pandoc.RawBlock(marks.format, marks.end_of_part)) end
   end
   return marked
 end

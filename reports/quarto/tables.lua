@@ -15,27 +15,32 @@ local function inlines_of(cell, is_bold)
   return content, gloss
 end
 
--- In letters. A line break counts as a line of a narrow column.
-local function length_of(blocks)
-  local breaks = 0
-  pandoc.Blocks(blocks):walk({ LineBreak = function() breaks = breaks + 1 end })
-  return #stringify(blocks) + 30 * breaks
-end
-
 -- Text of more letters than this could leave a third of a page empty, or run off it, if it were kept together.
 local MOST_KEPT = 700
+-- So could a cell with its column's share of this many.
+local MOST_ACROSS_THE_COLUMNS = 2500
 -- A note runs across the page, and so takes less room than a cell of as many letters.
 local ACROSS_THE_PAGE = 5
 
+-- In letters. A line break counts as a line of a narrow column, and a picture may be of any height.
+local function length_of(blocks)
+  local letters = #stringify(blocks)
+  pandoc.Blocks(blocks):walk({
+    LineBreak = function() letters = letters + 30 end,
+    Image = function() letters = letters + MOST_KEPT + 1 end,
+  })
+  return letters
+end
+
 local function read_row(row, columns, in_head)
   local is_section = #row.cells == 1 and row.cells[1].classes:includes("gt_group_heading")
-  local read = { cells = pandoc.List(), is_section = is_section, letters = 0 }
+  local found = { cells = pandoc.List(), is_section = is_section, letters = 0, may_split = false }
   for place, cell in ipairs(row.cells) do
     local style = cell.attributes.style or ""
     local align = columns[place][1]
     for _, class in ipairs(cell.classes) do align = ALIGN[class] or align end
     local content, gloss = inlines_of(cell, in_head or is_section or style:match("font%-weight: bold"))
-    read.cells:insert({
+    found.cells:insert({
       content = content,
       gloss = gloss,
       align = align == "AlignDefault" and "left" or align:sub(6):lower(),
@@ -43,10 +48,11 @@ local function read_row(row, columns, in_head)
       columns = cell.col_span,
       rows = cell.row_span,
     })
-    read.letters = math.max(read.letters, length_of(cell.contents))
+    local letters, share = length_of(cell.contents), cell.col_span * (columns[place][2] or 1 / #columns)
+    found.letters = math.max(found.letters, letters)
+    found.may_split = found.may_split or letters > math.min(MOST_KEPT, share * MOST_ACROSS_THE_COLUMNS)
   end
-  read.may_split = read.letters > MOST_KEPT
-  return read
+  return found
 end
 
 -- No page break may leave fewer rows than these at a table's end.
@@ -58,7 +64,7 @@ local function run_length(rows, start, step, wanted, letters)
   while wanted > 0 and rows[start + step * length] do
     local row = rows[start + step * length]
     letters = letters + (row.is_section and 0 or row.letters)
-    if letters > MOST_KEPT then break end
+    if letters > MOST_KEPT or row.may_split then break end
     length, wanted = length + 1, wanted - (row.is_section and 0 or 1)
   end
   return length
@@ -94,8 +100,10 @@ local function from_pandoc(tbl, notes)
   for _, body in ipairs(tbl.bodies) do rows = rows .. body.head .. body.body end
   local columns = tbl.colspecs
   rows = (rows .. tbl.foot.rows):map(function(row) return read_row(row, columns, false) end)
+  if #columns == 0 or #tbl.head.rows + #rows == 0 then return nil end
   local note = read_note(notes or {})
   return {
+    caption = #tbl.caption.long > 0 and pandoc.utils.blocks_to_inlines(tbl.caption.long) or nil,
     -- Each is a share of the page, or false to fit its text.
     widths = columns:map(function(column) return column[2] or false end),
     head = tbl.head.rows:map(function(row) return read_row(row, columns, true) end),
@@ -105,21 +113,32 @@ local function from_pandoc(tbl, notes)
   }
 end
 
--- Nothing, if the HTML holds no table. great_tables puts its notes in the foot.
+-- Nothing, if the HTML holds no table. great_tables puts each note in a row of the foot, where a total has several cells.
 local function from_html(html)
   local found
   pandoc.read(html, "html").blocks:walk({ Table = function(tbl) found = found or tbl end })
-  if not found or #found.colspecs == 0 then return nil end
-  local notes = pandoc.Blocks({})
+  if not found then return nil end
+  local notes, totals = pandoc.Blocks({}), pandoc.List()
   for _, row in ipairs(found.foot.rows) do
-    notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))
+    local filled = row.cells:filter(function(cell) return #cell.contents > 0 end)
+    if #filled == 1 then notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(filled[1].contents))) end
+    if #filled > 1 then totals:insert(row) end
   end
-  found.foot = pandoc.TableFoot()
+  found.foot = pandoc.TableFoot(totals)
   return from_pandoc(found, notes)
 end
 
 -- Nothing, if the block is no table.
-return function(block)
+local function read(block)
   if block.t == "Table" then return from_pandoc(block) end
   if block.t == "RawBlock" and block.format == "html" then return from_html(block.text) end
 end
+
+-- Reading runs a cell's paragraphs and lists together.
+local function holds_only_words(tbl)
+  local has_more = false
+  tbl:walk({ Block = function(block) has_more = has_more or block.t ~= "Plain" end })
+  return not has_more
+end
+
+return { read = read, holds_only_words = holds_only_words }

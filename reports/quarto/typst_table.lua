@@ -51,6 +51,7 @@ return function(tbl)
   end
 
   local widths = tbl.widths:map(function(width) return width and ("%.2f%%"):format(100 * width) or "auto" end)
+  if tbl.caption then source:extend(pandoc.Inlines({ typst("#block(sticky: true)") }) .. bracketed(tbl.caption)) end
   local size = size_to_fit(tbl)
   if size < USUAL_SIZE then write(("#[#show table.cell: set text(size: %.1fpt);"):format(size)) end
   write("#table(columns: (0pt, " .. table.concat(widths, ", ") .. "), ")

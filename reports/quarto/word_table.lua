@@ -9,6 +9,8 @@ local PAGE_WIDTH = 9648
 local SHORT, FEW_LETTERS = 8, 500
 -- So does a section of no more than these, since Word would not name it again on the next page.
 local SHORT_SECTION, FEW_IN_A_SECTION = 6, 180
+local BORDERS = '<w:tblBorders><w:top w:val="single" w:sz="8" w:color="1C2733"/><w:bottom w:val="single" w:sz="8" w:color="1C2733"/>'
+  .. '<w:insideH w:val="single" w:sz="2" w:color="C9D1D9"/></w:tblBorders>'
 local NOTE_BORDERS = '<w:tcBorders><w:top w:val="single" w:sz="8" w:color="1C2733"/><w:bottom w:val="nil"/></w:tcBorders>'
 -- Two tables with nothing between them would become one.
 local SPACE_BELOW = '<w:p><w:pPr><w:spacing w:before="0" w:after="0" w:line="120" w:lineRule="exact"/></w:pPr></w:p>'
@@ -27,9 +29,10 @@ local function opening(widths)
   for _, width in ipairs(widths) do
     columns:insert(('<w:gridCol w:w="%d"/>'):format(math.floor(PAGE_WIDTH * (width or 1 / #widths) / math.max(total, 1))))
   end
-  local size = ('<w:tblW w:w="%.0f" w:type="pct"/><w:tblLayout w:type="fixed"/>'):format(5000 * math.min(total, 1))
-  return '<w:tbl><w:tblPr><w:tblStyle w:val="Table"/>' .. (is_fixed and size or '<w:tblW w:w="0" w:type="auto"/>')
-    .. '<w:tblLook w:val="0020" w:firstRow="1"/></w:tblPr><w:tblGrid>' .. table.concat(columns) .. "</w:tblGrid>"
+  local size = is_fixed and ('w:w="%.0f" w:type="pct"'):format(5000 * math.min(total, 1)) or 'w:w="0" w:type="auto"'
+  local properties = "<w:tblW " .. size .. "/>" .. BORDERS .. (is_fixed and '<w:tblLayout w:type="fixed"/>' or "")
+  return '<w:tbl><w:tblPr><w:tblStyle w:val="Table"/>' .. properties .. '<w:tblLook w:val="0020" w:firstRow="1"/></w:tblPr>'
+    .. "<w:tblGrid>" .. table.concat(columns) .. "</w:tblGrid>"
 end
 
 -- Word cuts off a row that is taller than a page and may not be split.
@@ -82,6 +85,7 @@ end
 
 return function(tbl, is_dense)
   local blocks = pandoc.Blocks({ word(opening(tbl.widths)) })
+  if tbl.caption then blocks:insert(1, paragraph("Table Caption", tbl.caption)) end
   local function write_cell(start, style, content) blocks:extend({ word(start), paragraph(style, content), word("</w:tc>") }) end
 
   -- By its first column, each cell that reaches into the rows below, which must then have a cell for it too.

@@ -21,6 +21,7 @@ class Format:
     end_of_part: str
     movable: str
     heading: str
+    page_break: str
     doubt: float
     """How far a position may be out, in inches."""
 
@@ -28,8 +29,20 @@ class Format:
         return source.split(self.end_of_part)[:-1]
 
 
-TYPST = Format(end_of_part="\n#end-of-part()", movable="// a figure that may wait\n", heading="\n=", doubt=0)
-WORD = Format(end_of_part="<!--end of part-->", movable="<!--a figure that may wait-->", heading='"Heading', doubt=0.3)
+TYPST = Format(
+    end_of_part="\n#end-of-part()",
+    movable="// a figure that may wait\n",
+    heading="\n=",
+    page_break="#pagebreak(",
+    doubt=0,
+)
+WORD = Format(
+    end_of_part="<!--end of part-->",
+    movable="<!--a figure that may wait-->",
+    heading='"Heading',
+    page_break='w:type="page"',
+    doubt=0.3,
+)
 
 
 class Position(NamedTuple):
@@ -44,6 +57,8 @@ class _Part:
     figure: str = ""
 
     headings: int = 0
+    ends_a_page: bool = False
+    """Whether it has a page break of the author's, which no figure crosses."""
 
 
 class _Order(NamedTuple):
@@ -79,7 +94,7 @@ def paginated(source: str, ends_of_parts: Callable[[str], list[Position]], forma
 
 def _read_part(source: str, format_: Format) -> _Part:
     text, mark, figure = source.partition(format_.movable)
-    return _Part(text, mark + figure, headings=text.count(format_.heading))
+    return _Part(text, mark + figure, headings=text.count(format_.heading), ends_a_page=format_.page_break in text)
 
 
 def _may_follow_a_gap(ends: list[Position], place: int, doubt: float) -> bool:
@@ -107,7 +122,7 @@ def _moved_later(order: _Order) -> Iterator[_Order]:
     parts, figure = order
     for _ in range(_MOST_MOVES):
         text = next((place for place in range(figure, len(parts)) if not parts[place].figure), None)
-        if text is None:
+        if text is None or parts[text].ends_a_page:
             return
         waiting = parts[figure:text]
         passed = parts[figure : text + 1]
@@ -122,7 +137,7 @@ def _moved_earlier(order: _Order) -> Iterator[_Order]:
     parts, figure = order
     while figure > 1 and not parts[figure].text.strip():
         before = parts[figure - 1]
-        if before.figure or before.headings:
+        if before.figure or before.headings or before.ends_a_page:
             return
         parts = [*parts[: figure - 1], parts[figure], before, *parts[figure + 1 :]]
         figure -= 1

@@ -20,12 +20,15 @@ from targetstudy.rendering.project import (
     read_files,
     with_paths,
 )
-from targetstudy.rendering.quarto_settings import EMPTY_DOCUMENT, NOTEBOOK, Settings
+from targetstudy.rendering.quarto_settings import EMPTY_NOTEBOOK, NOTEBOOK, Settings
 from targetstudy.rendering.word import with_pictures
 from targetstudy.rendering.word_pagination import with_figures_placed
 
 _PACKAGES = ".quarto/typst/packages"
 """Where Quarto puts the Typst packages that come with it."""
+
+
+_KEEP_SOURCE = ("--metadata", "keep-typ:true")
 
 
 def quarto_program() -> str:
@@ -36,8 +39,6 @@ def quarto_program() -> str:
 
 def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, moved: dict[str, str]) -> bytes:
     """Each format gets a folder of its own, because renders of one file collide."""
-    import nbformat
-
     converter.check()
     folder = converter.folder / f"quarto-{kind}"
     folder.mkdir()
@@ -45,10 +46,10 @@ def convert(notebook: Any, converter: Converter, kind: str, settings: Settings, 
         settings = settings.with_typst_preamble(converter.typst_preamble)
     settings.with_our_word_styles().write(folder)
     pictures = _place_pictures(converter, folder, kind)
-    nbformat.write(_with_picture_files(notebook, moved, pictures), folder / NOTEBOOK)
     quarto = _Quarto(folder, converter.epoch)
+    quarto.write(NOTEBOOK, _with_picture_files(notebook, moved, pictures))
     if kind == "pdf":
-        return _pdf(quarto)
+        return _pdf(quarto, notebook)
     made = quarto.render(NOTEBOOK, kind)
     return with_figures_placed(made) if kind == "docx" else made
 
@@ -59,6 +60,11 @@ class _Quarto:
 
     folder: Path
     epoch: int
+
+    def write(self, document: str, notebook: Any) -> None:
+        import nbformat
+
+        nbformat.write(notebook, self.folder / document)
 
     def render(self, document: str, kind: str, *options: str) -> bytes:
         done = self.run("render", document, "--to", "typst" if kind == "pdf" else kind, "--no-execute", *options)
@@ -90,9 +96,9 @@ class _Quarto:
         )
 
 
-def _pdf(quarto: _Quarto) -> bytes:
+def _pdf(quarto: _Quarto, notebook: Any) -> bytes:
     """Typeset a second time, if a figure must move to fill a page."""
-    as_ordered = quarto.render(NOTEBOOK, "pdf", "--metadata", "keep-typ:true")
+    as_ordered = quarto.render(NOTEBOOK, "pdf", *_KEEP_SOURCE)
     file = (quarto.folder / NOTEBOOK).with_suffix(".typ")
     source = file.read_text(encoding="utf-8")
 
@@ -107,10 +113,18 @@ def _pdf(quarto: _Quarto) -> bytes:
     moved = paginated(source, ends_of_parts, TYPST)
     if moved == source:
         return as_ordered
-    # As the template of an empty document, so that Quarto compiles it with the user's fonts and PDF standard.
-    (quarto.folder / "moved-template.typ").write_text(moved.replace("$", "$$"), encoding="utf-8")
-    (quarto.folder / EMPTY_DOCUMENT).write_text("---\ntemplate: moved-template.typ\n---\n", encoding="utf-8")
-    return quarto.render(EMPTY_DOCUMENT, "pdf")
+    return _compiled(quarto, moved, notebook) or as_ordered
+
+
+def _compiled(quarto: _Quarto, source: str, notebook: Any) -> bytes | None:
+    """As the template of a document with no text, so that Quarto uses the fonts and PDF standard that the user set."""
+    (quarto.folder / "moved-source.typ").write_text(source.replace("$", "$$"), encoding="utf-8")
+    front_matter = [cell for cell in notebook.cells[:1] if cell.cell_type == "raw"]
+    quarto.write(EMPTY_NOTEBOOK, type(notebook)(notebook | {"cells": front_matter}))
+    pdf = quarto.render(EMPTY_NOTEBOOK, "pdf", "--metadata", "template:moved-source.typ", *_KEEP_SOURCE)
+    used = (quarto.folder / EMPTY_NOTEBOOK).with_suffix(".typ").read_text(encoding="utf-8")
+    # A template of the document's own may have been preferred.
+    return pdf if used.split() == source.split() else None
 
 
 def _place_pictures(converter: Converter, folder: Path, kind: str) -> dict[str, bytes]:

@@ -20,7 +20,7 @@ from targetstudy.rendering.project import (
 from targetstudy.rendering.word import with_missing_styles
 
 NOTEBOOK = "report.ipynb"
-EMPTY_DOCUMENT = "moved.qmd"
+EMPTY_NOTEBOOK = "moved.ipynb"
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Settings:
         except (OSError, yaml.YAMLError, AttributeError, TypeError, ValueError) as error:
             raise StudyError(f"{path} cannot be read as Quarto's settings: {error}") from None
         # Settings apply only to files on the `render` list. The user's list, folders and scripts are for their files.
-        keys = _merged(ours, theirs) | {"project": {"type": "default", "render": [NOTEBOOK, EMPTY_DOCUMENT]}}
+        keys = _merged(ours, theirs) | {"project": {"type": "default", "render": [NOTEBOOK, EMPTY_NOTEBOOK]}}
         further_filters = [name for name in theirs.get("filters") or () if name not in ours["filters"]]
         keys["filters"] = [*ours["filters"], *further_filters]
         our_files = {name: shipped(name).read_bytes() for name in QUARTO_FILES}
@@ -82,5 +82,5 @@ def _texts(keys: Any) -> Iterator[str]:
     elif isinstance(keys, list):
         for value in keys:
             yield from _texts(value)
-    elif isinstance(keys, str) and keys not in (NOTEBOOK, EMPTY_DOCUMENT):
+    elif isinstance(keys, str) and keys not in (NOTEBOOK, EMPTY_NOTEBOOK):
         yield keys

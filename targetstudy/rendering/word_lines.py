@@ -28,6 +28,7 @@ class Line:
     space_before: float = 0
     space_after: float = 0
     stays_with_next: bool = False
+    starts_a_page: bool = False
     repeated_head: float = 0
     """The height of what a page repeats above it, if it starts one."""
 
@@ -101,6 +102,8 @@ class LineEstimator:
         style = self._style(_value(paragraph, f"{W}pPr/{W}pStyle") or "Normal")
         if any(setting.tag != f"{W}pStyle" for setting in paragraph.iterfind(f"{W}pPr/*")):
             style = style.changed_by(paragraph)
+        if paragraph.find(f".//{W}br[@{W}type='page']") is not None:
+            return [Line(LINE_HEIGHT * style.size, space_after=style.space_after, starts_a_page=True)]
         heights = _line_heights(paragraph, style, width)
         last = len(heights) - 1
         # A paragraph's first line and its last are never alone on a page.

@@ -33,8 +33,8 @@ def with_figures_placed(document: bytes) -> bytes:
         def lines_of(part: str) -> list[Line]:
             return estimator.lines(ElementTree.fromstring(f"{opening}{part}</w:document>"))
 
-        # A document's own XML may open in one part and close in another.
-        with suppress(ElementTree.ParseError):
+        # A document's own XML may open in one part and close in another, or give lengths in other units.
+        with suppress(ElementTree.ParseError, ValueError):
             body = paginated(body, lambda trial: _ends([lines_of(part) for part in WORD.parts_of(trial)]), WORD)
     body = body.replace(WORD.end_of_part, "").replace(WORD.movable, "")
     return packed(parts | {"word/document.xml": (opening + _BODY + body).encode()})
@@ -68,7 +68,8 @@ def _ends_of_lines(lines: list[Line]) -> Iterator[Position]:
         for line in run:
             # Lines that would not fit on a page of their own are parted after all.
             is_first = line is run[0] and needed <= _FOOT - _TOP
-            if y + (needed if is_first else line.space_before + line.height) > _FOOT:
+            room = needed if is_first else line.space_before + line.height
+            if line.starts_a_page or y + room > _FOOT:
                 page += 1
                 y = _TOP + line.repeated_head + line.height
             else:

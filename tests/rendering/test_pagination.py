@@ -1,12 +1,10 @@
 """Tables and figures that meet the foot of a page at every height, in the PDF and in Word, by both engines."""
 
 import pages
-import pandas as pd
 import pdfplumber
 import pytest
 from typesetting import HEADS, ROUTES, drawing, printed, random_report, table
 
-from targetstudy.exhibits.common.blocks import callout, raw_html
 from targetstudy.exhibits.common.grid import Head, grid
 
 pytestmark = pytest.mark.slow
@@ -89,27 +87,3 @@ def test_a_figure_stays_in_its_section_where_it_can(tmp_path, route):
     report = printed(route, tmp_path, *blocks)
     words = report.words()
     assert not report.faults() and words.index("Drawing 0.") < words.index("A paragraph.")
-
-
-@pytest.mark.parametrize("route", ["pdf", "docx"])
-def test_a_users_frame_keeps_its_merged_cells(tmp_path, route):
-    index = pd.MultiIndex.from_product([["North", "South"], ["men", "women"]])
-    frame = pd.DataFrame([[1, 2], [3, 4], [5, 6], [7, 8]], index, pd.MultiIndex.from_product([["Visits"], ["a", "b"]]))
-    report = printed(route, tmp_path, raw_html(frame.to_html()))
-    with pdfplumber.open(report.pdf) as opened:
-        left = {word["text"]: round(word["x0"]) for word in opened.pages[0].extract_words()}
-    assert (
-        left["North"] == left["South"] < left["men"] == left["women"] < left["3"] == left["7"] < left["4"] == left["8"]
-    )
-
-
-def test_a_users_wide_frame_prints_no_number_over_another(tmp_path):
-    frame = pd.DataFrame(1234.567891, range(3), [f"Measurement{number}" for number in range(12)])
-    assert not printed("pdf", tmp_path, raw_html(frame.to_html())).faults()
-
-
-@pytest.mark.parametrize("route", ROUTES[2:])
-def test_under_quarto_a_users_callout_keeps_its_title(tmp_path, route):
-    theirs = "::: {.callout-note icon=false}\n## Their title\nTheir words.\n:::"
-    words = printed(route, tmp_path, theirs, callout("note", "Our words."), drawing(0, 3)).words()
-    assert "Their title Their words. Our words." in words

@@ -89,6 +89,7 @@ def test_a_documents_own_word_markup_is_left_as_it_is(tmp_path):
     for name, blocks in {
         "whole": [f"::: box\n{opening}\n\nInside.\n\n{closing}\n:::"],
         "cut": [opening, "Inside.", closing],
+        "units": ['```{=openxml}\n<w:p><w:pPr><w:spacing w:before="12pt"/></w:pPr></w:p>\n```', "Inside."],
     }.items():
         (tmp_path / name).mkdir()
         assert "Inside. Figure 1." in printed("docx", tmp_path / name, *blocks, drawing(0, 6)).words()

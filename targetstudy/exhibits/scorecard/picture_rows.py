@@ -25,7 +25,7 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "In the group that it is compared with.",
+    "†": "Fewer in the better-off group.",
     "‡": "Its size is in doubt, since a check fails.",
     "§": "Its size is in doubt, since the group is unknown for many.",
 }

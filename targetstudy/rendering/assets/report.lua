@@ -4,7 +4,7 @@
 local is_html, is_typst, is_docx = FORMAT:match("html"), FORMAT == "typst", FORMAT == "docx"
 local stringify = pandoc.utils.stringify
 -- formats.py copies these from reports/quarto into the working folder, since Lua cannot open every Windows path.
-local read_table, in_parts = dofile("tables.lua"), dofile("parts.lua")
+local tables, in_parts = dofile("tables.lua"), dofile("parts.lua")
 local write_table = dofile(is_docx and "word_table.lua" or "typst_table.lua")
 local KINDS = { tbl = "Table", fig = "Figure" }
 local names, counts, contents, heads = {}, { tbl = 0, fig = 0, 0, 0 }, pandoc.List(), {}
@@ -173,7 +173,7 @@ local function exhibit(div, kind)
   local caption = pandoc.utils.blocks_to_inlines({ div.content:remove() })
   if is_html then return html_exhibit(div, kind, caption) end
   local body, is_dense = div.content, div.classes:includes("dense")
-  local tbl = body[1] and read_table(body[1])
+  local tbl = body[1] and tables.read(body[1])
   if tbl then
     body:remove(1)
     body = write_table(tbl, is_dense) .. body
@@ -254,8 +254,12 @@ local block = {
   HorizontalRule = function()
     if is_typst then return typst("#line(length: 100%, stroke: 0.5pt + grey)") end
   end,
+  Table = function(given)
+    local tbl = not is_html and tables.holds_only_words(given) and tables.read(given)
+    if tbl then return write_table(tbl), false end
+  end,
   RawBlock = function(raw)
-    local tbl = not is_html and read_table(raw)
+    local tbl = not is_html and tables.read(raw)
     if tbl then return write_table(tbl), false end
   end,
 }

@@ -22,7 +22,7 @@
 #show: ruled
 #show figure.caption: it => block(width: 100%, sticky: it.kind == table, align(left, text(size: 10pt)[*#it.supplement #context it.counter.display().* #it.body]))
 #show figure.where(kind: table): set figure.caption(position: top)
-
+#show figure.where(kind: table): set block(breakable: true) // Or one that pandoc sets would run off its page.
 #let exhibit(kind, name, caption, body) = {
   let captioned = [#figure(body, kind: kind, caption: caption)#name]
   if kind == table { with-room(body, captioned) } else { block(spacing: 1.5em, breakable: false, width: 100%, captioned) }

@@ -42,6 +42,14 @@
   <w:name w:val="Captioned Figure"/><w:basedOn w:val="Normal"/><w:qFormat/>
   <w:pPr><w:keepNext/><w:spacing w:before="180" w:after="40"/></w:pPr>
 </w:style>
+<w:style w:type="paragraph" w:customStyle="1" w:styleId="FigureCenter">
+  <w:name w:val="Figure Center"/><w:basedOn w:val="CaptionedFigure"/><w:qFormat/>
+  <w:pPr><w:keepNext/><w:jc w:val="center"/></w:pPr>
+</w:style>
+<w:style w:type="paragraph" w:customStyle="1" w:styleId="FigureRight">
+  <w:name w:val="Figure Right"/><w:basedOn w:val="CaptionedFigure"/><w:qFormat/>
+  <w:pPr><w:keepNext/><w:jc w:val="right"/></w:pPr>
+</w:style>
 <w:style w:type="paragraph" w:customStyle="1" w:styleId="ImageCaption">
   <w:name w:val="Image Caption"/><w:basedOn w:val="Normal"/><w:qFormat/>
   <w:pPr><w:keepLines/><w:spacing w:before="40" w:after="200"/></w:pPr>

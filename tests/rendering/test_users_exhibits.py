@@ -1,0 +1,96 @@
+"""The tables, figures, callouts and page breaks of a user's own document, on the printed page."""
+
+import docx
+import pages
+import pandas as pd
+import pdfplumber
+import pypdf
+import pytest
+from typesetting import QUARTO_PDF, QUARTO_WORD, ROUTES, drawing, made, printed
+
+from targetstudy.exhibits.common.blocks import callout, raw_html
+
+pytestmark = pytest.mark.slow
+PROSE = "Some words of prose that run on for a while to fill a line or two of the page. " * 5
+PAGE_BREAK = '```{=openxml}\n<w:p><w:r><w:br w:type="page"/></w:r></w:p>\n```\n\n```{=typst}\n#pagebreak()\n```'
+
+
+@pytest.mark.parametrize("route", ["pdf", "docx"])
+def test_a_users_frame_keeps_its_merged_cells(tmp_path, route):
+    index = pd.MultiIndex.from_product([["North", "South"], ["men", "women"]])
+    frame = pd.DataFrame([[1, 2], [3, 4], [5, 6], [7, 8]], index, pd.MultiIndex.from_product([["Visits"], ["a", "b"]]))
+    report = printed(route, tmp_path, raw_html(frame.to_html()))
+    with pdfplumber.open(report.pdf) as opened:
+        left = {word["text"]: round(word["x0"]) for word in opened.pages[0].extract_words()}
+    assert (
+        left["North"] == left["South"] < left["men"] == left["women"] < left["3"] == left["7"] < left["4"] == left["8"]
+    )
+
+
+def test_a_users_wide_frame_prints_no_number_over_another(tmp_path):
+    frame = pd.DataFrame(1234.567891, range(3), [f"Measurement{number}" for number in range(12)])
+    assert not printed("pdf", tmp_path, raw_html(frame.to_html())).faults()
+
+
+@pytest.mark.parametrize("route", [QUARTO_PDF, QUARTO_WORD])
+def test_under_quarto_a_users_callout_keeps_its_title(tmp_path, route):
+    theirs = "::: {.callout-note icon=false}\n## Their title\nTheir words.\n:::"
+    words = printed(route, tmp_path, theirs, callout("note", "Our words."), drawing(0, 3)).words()
+    assert "Their title Their words. Our words." in words
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_a_figure_takes_along_the_sentence_that_leads_to_it(tmp_path, route):
+    report = printed(route, tmp_path, "## Part", *[PROSE] * 6, "It is shown here:", drawing(0, 6.5), *[PROSE] * 9)
+    before, _, rest = report.words().partition("It is shown here:")
+    assert not report.faults() and before.count("Some words") > 30
+    assert "Drawing 0." in rest and "Some words" not in rest.partition("Drawing 0.")[0]
+
+
+@pytest.mark.parametrize("route", ["pdf", "docx"])
+@pytest.mark.parametrize("is_before", [True, False])
+def test_no_figure_crosses_a_page_break(tmp_path, route, is_before):
+    parts = [drawing(0, 6.5), "A line.", PAGE_BREAK] if is_before else [PAGE_BREAK, drawing(0, 6.5)]
+    words = printed(route, tmp_path, "## Part", *[PROSE] * 6, *parts, "Afterwards.", *[PROSE] * 9).words()
+    assert words.index("Drawing 0.") < words.index("Afterwards.")
+    assert is_before or words.count("Some words", 0, words.index("Drawing 0.")) == 30
+
+
+@pytest.mark.parametrize("route", ["pdf", "docx"])
+def test_a_users_unnumbered_tables_lose_no_row_caption_or_total(tmp_path, route):
+    long = "| a | b |\n|--|------|\n" + "".join(f"| row{number}x | {PROSE} |\n" for number in range(30))
+    total = "<table><caption>Its caption</caption><tr><td>a</td><td>1</td></tr>"
+    total += "<tfoot><tr><td>Total</td><td>99</td></tr></tfoot></table>"
+    report = printed(route, tmp_path, long, raw_html(total))
+    words = report.words()
+    assert not report.faults() and all(f"row{number}x" in words for number in range(30))
+    assert "Its caption a 1 Total 99" in words
+
+
+@pytest.mark.parametrize("route", ["pdf", "docx"])
+def test_nor_does_a_long_cell_of_a_narrow_column_lose_its_end(tmp_path, route):
+    markdown = f"|{'h|' * 10}\n|{'--|' * 10}\n| {'longish wording ' * 42}last |{'x|' * 9}"
+    with pdfplumber.open(printed(route, tmp_path, markdown).pdf) as opened:
+        assert any(
+            word["text"] == "last" and word["top"] < pages.BOTTOM
+            for page in opened.pages
+            for word in page.extract_words(x_tolerance=1)
+        )
+
+
+@pytest.mark.parametrize("route", [QUARTO_PDF])
+def test_quartos_pdf_keeps_the_documents_own_standard_when_a_figure_moves(tmp_path, route):
+    front_matter = "---\nformat: {typst: {pdf-standard: a-2b}}\n---"
+    report = printed(route, tmp_path, "## Part", *[PROSE] * 6, drawing(0, 6.5), *[PROSE] * 9, front_matter=front_matter)
+    assert not report.faults() and report.words().count("Some words", 0, report.words().index("Drawing 0.")) > 30
+    assert b"pdfaid:part>2<" in pypdf.PdfReader(report.pdf).trailer["/Root"]["/Metadata"].get_data()
+
+
+@pytest.mark.parametrize("route", ["docx", QUARTO_WORD])
+def test_in_word_no_table_joins_the_one_before_it(tmp_path, route):
+    frame = raw_html(pd.DataFrame({"a": [1, 2]}).to_html())
+    with_a_list = "+-----+---+\n| - a | b |\n| - c |   |\n+-----+---+"
+    blocks = [f"::: {{#tbl-a}}\n\n{frame}\n\nA table.\n:::", frame, frame, with_a_list, with_a_list]
+    body = docx.Document(made(route, tmp_path, *blocks)).element.body
+    kinds = "".join(block.tag.partition("}")[2] for block in body.xpath("w:tbl | w:p"))
+    assert kinds.count("tbl") == 5 and "tbltbl" not in kinds
