@@ -18,6 +18,7 @@ filters:
   - {at: pre-ast, path: reports/quarto/exhibits.lua}
   - {at: post-quarto, path: reports/quarto/title.lua}
   - {at: post-render, path: reports/quarto/pages.lua}
+
 format:
   html:
     toc: true
