@@ -17,6 +17,7 @@ number-sections: true
 filters:
   - {at: pre-ast, path: reports/quarto/exhibits.lua}
   - {at: post-quarto, path: reports/quarto/title.lua}
+  - {at: post-quarto, path: reports/quarto/offline.lua}
   - {at: post-render, path: reports/quarto/pages.lua}
 
 format:

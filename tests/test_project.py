@@ -107,6 +107,32 @@ def test_plain_quarto_renders_the_document(tmp_path, place):
 @needs_quarto
 @pytest.mark.slow
 @pytest.mark.lengthy
+@pytest.mark.parametrize(
+    ("script", "fetched"),
+    [("document.title = 'Mine'", set()), ("require(['mine'], () => {})", {"requirejs", "jquery"})],
+)
+def test_quarto_fetches_no_script_for_a_users_frame_unless_one_of_theirs_needs_it(tmp_path, script, fetched):
+    succeed("init", tmp_path)
+    cells = [
+        "import pandas\npandas.DataFrame({'Requires': ['jQuery']})",
+        f'from IPython.display import HTML\nHTML("<script>{script}</script>")',
+    ]
+    document = "".join(f"```{{python}}\n{cell}\n```\n\n" for cell in cells)
+    (tmp_path / "reports/study.qmd").write_text(document, encoding="utf-8")
+    # Not embedded, so that the page names whatever would be fetched, and the test fetches nothing.
+    settings = tmp_path / "_quarto.yml"
+    settings.write_text(settings.read_text().replace("embed-resources: true", "embed-resources: false"))
+    command = ["quarto", "render", "reports/study.qmd", "--to", "html"]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"QUARTO_PYTHON": sys.executable}, check=True)
+    page = (tmp_path / "reports/study.html").read_text(encoding="utf-8")
+    addresses = re.findall(r'src="(https?:[^"]*)', page)
+    assert {address.partition("/npm/")[2].partition("@")[0] for address in addresses} == fetched
+    assert "Requires</th>" in page and script in page and ("define('jquery'" in page) == bool(fetched)
+
+
+@needs_quarto
+@pytest.mark.slow
+@pytest.mark.lengthy
 def test_the_quarto_engine(tmp_path):
     options = ["-P", "year=2016", "--replicates", 20, "--engine", "quarto", "--to", "html,pdf,docx", "--out", tmp_path]
     succeed("render", ROOT / "parameters" / "example.yml", *options)

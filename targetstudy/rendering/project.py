@@ -16,7 +16,7 @@ LAYOUT_FILES = tuple(
 )
 """Both engines use these. The built-in one never reads a user's copy."""
 QUARTO_FILES = (
-    *(f"reports/quarto/{name}" for name in ("exhibits.lua", "title.lua", "pages.lua", "reference.docx")),
+    *(f"reports/quarto/{name}" for name in ("exhibits.lua", "title.lua", "offline.lua", "pages.lua", "reference.docx")),
     *LAYOUT_FILES,
 )
 STUDY_EXAMPLE = "parameters/example.yml"
