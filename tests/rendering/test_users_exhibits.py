@@ -8,6 +8,7 @@ import pypdf
 import pytest
 from typesetting import QUARTO_PDF, QUARTO_WORD, ROUTES, drawing, made, printed
 
+from targetstudy import StudyError
 from targetstudy.exhibits.common.blocks import callout, raw_html
 
 pytestmark = pytest.mark.slow
@@ -94,3 +95,8 @@ def test_in_word_no_table_joins_the_one_before_it(tmp_path, route):
     body = docx.Document(made(route, tmp_path, *blocks)).element.body
     kinds = "".join(block.tag.partition("}")[2] for block in body.xpath("w:tbl | w:p"))
     assert kinds.count("tbl") == 5 and "tbltbl" not in kinds
+
+
+def test_a_numbered_table_with_no_rows_is_named_in_the_error(tmp_path):
+    with pytest.raises(StudyError, match="has no rows in tbl-a"):
+        made("pdf", tmp_path, f"::: {{#tbl-a}}\n\n{raw_html('<table></table>')}\n\nA table.\n:::")

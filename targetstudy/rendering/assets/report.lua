@@ -177,6 +177,8 @@ local function exhibit(div, kind)
   if tbl then
     body:remove(1)
     body = write_table(tbl, is_dense) .. body
+  elseif is_typst and kind == "tbl" and #body == 1 and body[1].format == "html" then
+    refuse("has no rows in " .. div.identifier .. ", so the PDF cannot show it.")
   end
   if is_typst then
     if is_dense then body = wrapped("#dense", body) end
