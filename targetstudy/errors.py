@@ -108,7 +108,11 @@ def plural(name: str) -> str:
     """The plural of a parameter's name, such as hospital; or `populations`, where that would not be English."""
     if " and " in name or name.endswith("s"):
         return "populations"
-    return f"{name[:-1]}ies" if name.endswith("y") else f"{name}s"
+    if name.endswith(("ch", "sh", "x")):
+        return f"{name}es"
+    if name.endswith("y") and not name.endswith(("ay", "ey", "oy", "uy")):
+        return f"{name[:-1]}ies"
+    return f"{name}s"
 
 
 def counting(count: int, noun: str) -> str:

@@ -14,7 +14,7 @@ import pandas as pd
 from targetstudy.bundles.files import sha256
 from targetstudy.cohort.selection import matching_records
 from targetstudy.cohort.years import is_time
-from targetstudy.errors import listing, plural, warn
+from targetstudy.errors import listing, warn
 from targetstudy.kinds import kind_of
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.running.corrections import Correction
@@ -90,7 +90,7 @@ def lay_out(
     site_name = " and ".join(site_parameters)
     combinations = [_Combination(_name_of_site(values, site_parameters, fixed), values, values) for values in present]
 
-    sites = plural(site_name)
+    sites = _stored_plural(site_name)
     total_name = f"All {sites}"
     if any(combination.site == total_name for combination in combinations):
         total_name += " together"
@@ -110,6 +110,13 @@ def lay_out(
     years_present = {place.year for place in places}
     years = [year for year in parameters[time].categories if year in years_present] if time else [""]
     return Layout(places, years, site_name or "system", time or "year", total_name)
+
+
+def _stored_plural(site_name: str) -> str:
+    """Stored batches know their total by this spelling, so it stays even where it is not English, as in `branchs`."""
+    if " and " in site_name or site_name.endswith("s"):
+        return "populations"
+    return f"{site_name[:-1]}ies" if site_name.endswith("y") else f"{site_name}s"
 
 
 def _values_present(

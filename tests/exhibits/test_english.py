@@ -4,11 +4,14 @@ import re
 
 import lxml.html
 import numpy as np
+import pandas as pd
 import pytest
 from annual_reports import BOTH_KINDS, annual, sites_and_years, words
 from helpers import counted, protocol, run, scorecard, simple_scorecard, world
 
-from targetstudy import Report, ScorecardReport
+from targetstudy import Protocol, Report, ScorecardReport
+from targetstudy.bundles.layout import lay_out
+from targetstudy.errors import plural
 from targetstudy.exhibits.common.blocks import FigureBlock, Passage, TableBlock
 
 NOUNS = "comparison|slope|gap|measure|group|record|window|month|year|plan|report|site|hospital|pair"
@@ -66,6 +69,23 @@ def test_one_of_anything_is_singular():
     said = [every_word(report) for report in reports]
     assert "makes 1 comparison:" in said[0] and ONE_OF_MANY.search("It makes 1 comparisons.")
     assert not [found for report in said for found in ONE_OF_MANY.findall(report)]
+
+
+@pytest.mark.parametrize(
+    ("name", "several", "as_stored"),
+    [
+        ("hospital", "hospitals", "hospitals"),
+        ("facility", "facilities", "facilities"),
+        ("branch", "branches", "branchs"),
+        ("pathway", "pathways", "pathwaies"),
+        ("campus", "populations", "populations"),
+    ],
+)
+def test_sites_in_the_plural_and_the_name_that_stored_batches_have_for_their_total(name, several, as_stored):
+    parsed = Protocol.from_dict(simple_scorecard(parameters={name: "site"}))
+    layout = lay_out(parsed, {name: pd.Categorical(["A", "B"])}, {}, [name])
+    assert plural(name) == several
+    assert (layout.total_name, layout.places[0].folder) == (f"All {as_stored}", f"all-{as_stored}")
 
 
 def test_the_reasons_for_leaving_are_only_those():

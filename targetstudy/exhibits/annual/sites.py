@@ -39,7 +39,7 @@ def sites_in_words(batch: AnnualView[Key]) -> list[str]:
     words = site_in_words(batch, clearest, outliers[clearest])
     if more:
         gaps = "gaps" if len(more) > 1 else "gap"
-        words += " " + text(f"A {batch.site_word} stands out in {len(more)} more {gaps}.")
+        words += " " + text(f"At least one {batch.site_word} stands out in {len(more)} more {gaps}.")
     return [words]
 
 
