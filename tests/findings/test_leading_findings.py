@@ -85,7 +85,7 @@ def test_the_picture_has_each_findings_groups_rates_people_and_interval():
     )
     shown = labels(study)
     assert shown[shown.index("race: Black") :][:3] == ["race: Black", "White", "100 people"]
-    assert shown[shown.index("race: White") :][:3] == ["race: White", "Asian", "50 fewer †"]
+    assert shown[shown.index("race: White") :][:3] == ["race: White", "Asian", "50 fewer in ◆ †"]
     assert sorted(label for label in shown if "%" in label) == ["10.0%", "20.0%", "20.0%", "30.0%"]
     assert not any("Other" in label for label in shown)
 
@@ -115,7 +115,7 @@ def test_every_finding_is_drawn_somewhere_and_no_label_collides(seed, measures, 
     findings = study.estimates.query("finding in ('worse', 'better')")
     in_full = [name for name in study.figures if name.startswith("findings")] or {"finding"} & study.figures.keys()
     drawn = [text.get_text() for name in in_full for text in study.figures[name].axes[0].texts]
-    assert sorted(int(label.split()[0]) for label in drawn if label.endswith((" people", "fewer\u00a0†"))) == sorted(
+    assert sorted(int(label.split()[0]) for label in drawn if label.endswith((" people", "◆\u00a0†"))) == sorted(
         round(float(f"{excess:.3g}")) for excess in findings.excess.abs()
     )
     if len(findings):

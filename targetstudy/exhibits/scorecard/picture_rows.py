@@ -25,7 +25,7 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "Fewer in the better-off group.",
+    "†": "The “Compared with” group had that many fewer.",
     "‡": "Its size is in doubt, since a check fails.",
     "§": "Its size is in doubt, since the group is unknown for many.",
 }
@@ -51,7 +51,9 @@ class PicturedFinding:
     def touched_in_words(self) -> list[str]:
         if not self.size:
             return []
-        return wrap_to(f"{self.size}\u00a0{self.mark_of_size}".strip(), _TOUCHED_WIDTH, SIZE, most=4)
+        # The diamond is that group's mark. Without it, the row's first group would seem to have had fewer.
+        whose = f" in\u00a0◆\u00a0{self.mark_of_size}" if self.mark_of_size else ""
+        return wrap_to(self.size + whose, _TOUCHED_WIDTH, SIZE, most=4)
 
     @property
     def lines(self) -> float:
