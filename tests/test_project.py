@@ -108,14 +108,19 @@ def test_plain_quarto_renders_the_document(tmp_path, place):
 @pytest.mark.slow
 @pytest.mark.lengthy
 @pytest.mark.parametrize(
-    ("script", "fetched"),
-    [("document.title = 'Mine'", set()), ("require(['mine'], () => {})", {"requirejs", "jquery"})],
+    ("html", "fetched"),
+    [
+        ("<script>document.title = 'Mine'</script>", set()),
+        ("<script>require(['mine'], () => {})</script>", {"requirejs", "jquery"}),
+        ("<script src='mine.js'></script>", {"requirejs", "jquery"}),
+        ("<button onclick='$(this).hide()'>Mine</button>", {"requirejs", "jquery"}),
+    ],
 )
-def test_quarto_fetches_no_script_for_a_users_frame_unless_one_of_theirs_needs_it(tmp_path, script, fetched):
+def test_quarto_fetches_no_script_for_a_users_frame_unless_one_of_theirs_may_need_it(tmp_path, html, fetched):
     succeed("init", tmp_path)
     cells = [
         "import pandas\npandas.DataFrame({'Requires': ['jQuery']})",
-        f'from IPython.display import HTML\nHTML("<script>{script}</script>")',
+        f'from IPython.display import HTML\nHTML("{html}")',
     ]
     document = "".join(f"```{{python}}\n{cell}\n```\n\n" for cell in cells)
     (tmp_path / "reports/study.qmd").write_text(document, encoding="utf-8")
@@ -127,7 +132,7 @@ def test_quarto_fetches_no_script_for_a_users_frame_unless_one_of_theirs_needs_i
     page = (tmp_path / "reports/study.html").read_text(encoding="utf-8")
     addresses = re.findall(r'src="(https?:[^"]*)', page)
     assert {address.partition("/npm/")[2].partition("@")[0] for address in addresses} == fetched
-    assert "Requires</th>" in page and script in page and ("define('jquery'" in page) == bool(fetched)
+    assert "Requires</th>" in page and re.search("Mine|mine", page) and ("define('jquery'" in page) == bool(fetched)
 
 
 @needs_quarto

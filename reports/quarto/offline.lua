@@ -1,21 +1,21 @@
 -- For Quarto: takes out the two scripts that it would fetch from the network for any cell that shows HTML, as a
--- DataFrame does. They stay only where a script or widget of the document's own would not work without them.
+-- DataFrame does. They stay where a script or widget of the document's own may need them.
 
 if not FORMAT:match("^html") then return {} end
 
-local FETCHED = '<script src="https://[^"]*/npm/%s@[^>]*></script>'
-local ADDED = { FETCHED:format("requirejs"), FETCHED:format("jquery"), "<script[^>]*>define%('jquery', .-</script>" }
-local USES = { "require%s*[(.]", "requirejs", "jquery", "%$%s*[(.]", "jupyter%-widgets" }
+local FETCHED = '<script src="https://[^"]*/npm/%s@[^>]*></script>%%s*'
+local ADDED = FETCHED:format("requirejs") .. FETCHED:format("jquery") .. "<script[^>]*>define%('jquery', .-</script>"
+-- A script's file is not read, and so may use them.
+local USES = { "^<script[^>]*%ssrc%s*=", "require%s*[(.]", "define%s*%(", "jquery", "%$%s*[(.]" }
 
-local function without_them(html)
-  for _, script in ipairs(ADDED) do html = html:gsub(script, "") end
-  return html
-end
+local function without_them(html) return (html:gsub(ADDED, "")) end
 
 local function uses_them(html)
-  for script in html:lower():gmatch("<script.-</script>") do
-    for _, use in ipairs(USES) do
-      if script:match(use) then return true end
+  for _, kind in ipairs({ "<script.-</script>", "<%a[^>]-%son%a+%s*=[^>]*" }) do
+    for script in html:lower():gmatch(kind) do
+      for _, use in ipairs(USES) do
+        if script:match(use) then return true end
+      end
     end
   end
   return false
