@@ -108,7 +108,7 @@ def plural(name: str) -> str:
     """The plural of a parameter's name, such as hospital; or `populations`, where that would not be English."""
     if " and " in name or name.endswith("s"):
         return "populations"
-    if name.endswith(("ch", "sh", "x")):
+    if name.endswith(("nch", "rch", "tch", "each", "oach", "sh", "x")):
         return f"{name}es"
     if name.endswith("y") and not name.endswith(("ay", "ey", "oy", "uy")):
         return f"{name[:-1]}ies"

@@ -77,6 +77,7 @@ def test_one_of_anything_is_singular():
         ("hospital", "hospitals", "hospitals"),
         ("facility", "facilities", "facilities"),
         ("branch", "branches", "branchs"),
+        ("epoch", "epochs", "epochs"),
         ("pathway", "pathways", "pathwaies"),
         ("campus", "populations", "populations"),
     ],
