@@ -3,17 +3,16 @@
 
 if FORMAT ~= "typst" and FORMAT ~= "docx" then return {} end
 
-local tables = require("tables")
+local written_table = require("tables")
 local write_table = require(FORMAT == "docx" and "word_table" or "typst_table")
 
 local function typst(code) return pandoc.RawBlock("typst", code) end
 
 local function is_ours(block) return block.t == "RawBlock" and block.text:match('^<div id="table%-') end
 
--- A table of Markdown is taken too, unless it asks Quarto for something, or holds more than words.
+-- A table of Markdown is taken too, unless it asks Quarto for something.
 local function is_plain(block, div)
-  if block.t ~= "Table" or #div.attributes > 0 or #block.attributes > 0 or #block.caption.long > 0 then return false end
-  return tables.holds_only_words(block)
+  return block.t == "Table" and #div.attributes == 0 and #block.attributes == 0 and #block.caption.long == 0
 end
 
 local function with_table_set(div)
@@ -23,10 +22,10 @@ local function with_table_set(div)
       if part.attributes["when-format"] == "html" then return part.classes:includes("content-hidden") and part.content or {} end
     end,
   })
-  local tbl = #shown == 2 and (is_ours(shown[1]) or is_plain(shown[1], div)) and tables.read(shown[1])
-  if not tbl then return nil end
+  if #shown ~= 2 or not (is_ours(shown[1]) or is_plain(shown[1], div)) then return nil end
   local is_dense = div.classes:includes("dense")
-  local body = write_table(tbl, is_dense)
+  local body = written_table(shown[1], function(tbl) return write_table(tbl, is_dense) end)
+  if not body then return nil end
   if FORMAT == "typst" then
     body = pandoc.Blocks({ typst(is_dense and "#ruled(dense[" or "#ruled([") }) .. body .. { typst("])") }
   end

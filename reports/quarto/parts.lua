@@ -27,7 +27,11 @@ return function(blocks, figure_name)
     -- Pandoc parts two of Word's tables only where nothing, not even a mark, stands between them.
     if FORMAT == "docx" and ends_in_a_table(block) then marked:insert(pandoc.RawBlock("openxml", "<w:p/>")) end
     -- A heading, or a sentence that ends in a colon, is in one part with what follows it.
-    lead_in = block.t == "Para" and pandoc.utils.stringify(block):match(":$") and 1 or 0
+    if block.t == "Para" and pandoc.utils.stringify(block):match(":$") then
+      lead_in = 1
+    else -- Raw HTML that is not printed, such as a comment, does not part the two.
+      lead_in = lead_in > 0 and block.format == "html" and not block.text:match("<table") and lead_in + 1 or 0
+    end
     if block.t ~= "Header" and lead_in == 0 then marked:insert(pandoc.RawBlock(marks.format, marks.end_of_part)) end
   end
   return marked

@@ -10,7 +10,6 @@ local function is_gloss(inline) return inline.t == "Span" and inline.classes:inc
 local function inlines_of(cell, is_bold)
   local content = pandoc.utils.blocks_to_inlines(cell.contents)
   local gloss = #content > 0 and is_gloss(content[#content]) and content:remove().content or nil
-  content = content:walk({ Span = function(span) return span.content end })
   if #content > 0 and is_bold then content = pandoc.Inlines({ pandoc.Strong(content) }) end
   return content, gloss
 end
@@ -95,50 +94,102 @@ local function read_note(notes)
   return { content = pandoc.utils.blocks_to_inlines(notes), letters = letters, may_split = letters > MOST_KEPT }
 end
 
+-- A longer word may break anywhere.
+local LONGEST_WORD = 18
+
+-- By its place, the letters of each column's longest word.
+local function longest_words(rows, columns)
+  local longest = {}
+  for _, row in ipairs(rows) do
+    for place, cell in ipairs(#row.cells == #columns and row.cells or {}) do
+      for word in stringify(cell.content):gmatch("[^ ]+") do
+        longest[place] = math.max(longest[place] or 0, math.min(pandoc.text.len(word), LONGEST_WORD))
+      end
+    end
+  end
+  return longest
+end
+
 local function from_pandoc(tbl, notes)
   local rows = pandoc.List()
   for _, body in ipairs(tbl.bodies) do rows = rows .. body.head .. body.body end
   local columns = tbl.colspecs
   rows = (rows .. tbl.foot.rows):map(function(row) return read_row(row, columns, false) end)
   if #columns == 0 or #tbl.head.rows + #rows == 0 then return nil end
+  local head = tbl.head.rows:map(function(row) return read_row(row, columns, true) end)
   local note = read_note(notes or {})
   return {
     caption = #tbl.caption.long > 0 and pandoc.utils.blocks_to_inlines(tbl.caption.long) or nil,
     -- Each is a share of the page, or false to fit its text.
     widths = columns:map(function(column) return column[2] or false end),
-    head = tbl.head.rows:map(function(row) return read_row(row, columns, true) end),
+    longest_words = longest_words(head .. rows, columns),
+    head = head,
     rows = rows,
     note = note,
     runs = runs_to_keep(rows, note),
   }
 end
 
--- Nothing, if the HTML holds no table. great_tables puts each note in a row of the foot, where a total has several cells.
-local function from_html(html)
-  local found
-  pandoc.read(html, "html").blocks:walk({ Table = function(tbl) found = found or tbl end })
-  if not found then return nil end
+-- great_tables puts each note in the first cell of a row of the foot, where a total has others.
+local function from_html(tbl)
+  tbl = tbl:walk({ Span = function(span) return not is_gloss(span) and span.content or nil end })
   local notes, totals = pandoc.Blocks({}), pandoc.List()
-  for _, row in ipairs(found.foot.rows) do
-    local filled = row.cells:filter(function(cell) return #cell.contents > 0 end)
-    if #filled == 1 then notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(filled[1].contents))) end
-    if #filled > 1 then totals:insert(row) end
+  for _, row in ipairs(tbl.foot.rows) do
+    if row.cells:find_if(function(cell) return #cell.contents > 0 end, 2) then
+      totals:insert(row)
+    elseif #row.cells > 0 and #row.cells[1].contents > 0 then
+      notes:insert(pandoc.Para(pandoc.utils.blocks_to_inlines(row.cells[1].contents)))
+    end
   end
-  found.foot = pandoc.TableFoot(totals)
-  return from_pandoc(found, notes)
+  tbl.foot = pandoc.TableFoot(totals)
+  return from_pandoc(tbl, notes)
 end
 
--- Nothing, if the block is no table.
-local function read(block)
-  if block.t == "Table" then return from_pandoc(block) end
-  if block.t == "RawBlock" and block.format == "html" then return from_html(block.text) end
+-- Each table of some HTML as `write` sets it, and the words between them. Nothing, if it holds no table.
+local function written_html(html, write)
+  local blocks, has_a_table = pandoc.Blocks({}), false
+  local function add_words(block)
+    if stringify(block) ~= "" then blocks:insert(pandoc.Para(stringify(block))) end
+    return block, false
+  end
+  local function add_table(block)
+    local tbl = from_html(block)
+    if tbl then blocks, has_a_table = blocks .. write(tbl), true end
+    return block, false
+  end
+  pandoc.read(html, "html").blocks:walk({
+    traverse = "topdown", Table = add_table, Header = add_words, Para = add_words, Plain = add_words,
+  })
+  return has_a_table and blocks or nil
 end
 
--- Reading runs a cell's paragraphs and lists together.
+-- Reading runs a cell's paragraphs and lists together. A footnote's are its own.
 local function holds_only_words(tbl)
   local has_more = false
-  tbl:walk({ Block = function(block) has_more = has_more or block.t ~= "Plain" end })
+  tbl:walk({
+    traverse = "topdown",
+    Note = function(note) return note, false end,
+    Block = function(block) has_more = has_more or block.t ~= "Plain" end,
+  })
   return not has_more
 end
 
-return { read = read, holds_only_words = holds_only_words }
+-- In letters: a line across the page, and a cell's margins.
+local LINE, MARGINS = 92, 1.5
+
+local function has_too_narrow_a_column(tbl)
+  for place, letters in pairs(tbl.longest_words) do
+    if tbl.widths[place] and tbl.widths[place] * LINE < letters + MARGINS then return true end
+  end
+  return false
+end
+
+-- A block as `write` sets it. Nothing, if it is no table, or one of Markdown that holds more than words.
+return function(block, write)
+  if block.t == "RawBlock" and block.format == "html" then return written_html(block.text, write) end
+  local tbl = block.t == "Table" and holds_only_words(block) and from_pandoc(block)
+  if not tbl then return nil end
+  -- Markdown's widths come from the dashes under its heads, which few authors count.
+  if has_too_narrow_a_column(tbl) then tbl.widths = tbl.widths:map(function() return false end) end
+  return write(tbl)
+end

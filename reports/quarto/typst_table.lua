@@ -19,21 +19,14 @@ local function written_cell(cell, further_columns, may_split)
   return pandoc.Inlines({ typst(opening) }) .. bracketed(content) .. { typst(", ") }
 end
 
--- In points, but for a letter's width, which is in ems. A word longer than the longest may break anywhere.
-local PAGE_WIDTH, PADDING, USUAL_SIZE, LEAST_SIZE, LETTER_WIDTH, LONGEST_WORD = 482, 8, 9.3, 4, 0.56, 18
+-- In points, but for a letter's width, which is in ems.
+local PAGE_WIDTH, PADDING, USUAL_SIZE, LEAST_SIZE, LETTER_WIDTH = 482, 8, 9.3, 4, 0.56
 
--- A user's table comes with no widths. Its type shrinks until each column has room for its longest word.
+-- Where a table has no widths, its type shrinks until each column has room for its longest word.
 local function size_to_fit(tbl)
   if tbl.widths[1] then return USUAL_SIZE end
-  local longest, letters = {}, 0
-  for _, row in ipairs(tbl.head .. tbl.rows) do
-    for place, cell in ipairs(#row.cells == #tbl.widths and row.cells or {}) do
-      for word in pandoc.utils.stringify(cell.content):gmatch("[^ ]+") do
-        longest[place] = math.max(longest[place] or 0, math.min(pandoc.text.len(word), LONGEST_WORD))
-      end
-    end
-  end
-  for _, length in pairs(longest) do letters = letters + length end
+  local letters = 0
+  for _, length in pairs(tbl.longest_words) do letters = letters + length end
   return math.max(LEAST_SIZE, (PAGE_WIDTH - PADDING * #tbl.widths) / (LETTER_WIDTH * math.max(letters, 1)))
 end
 

@@ -4,6 +4,7 @@ Word has no floats that wait for room, and Typst's land in the middle of tables.
 parts, such as a paragraph or a whole table, and a figure only ever moves from one boundary between parts to another.
 """
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -21,7 +22,7 @@ class Format:
     end_of_part: str
     movable: str
     heading: str
-    page_break: str
+    page_break: re.Pattern[str]
     doubt: float
     """How far a position may be out, in inches."""
 
@@ -33,14 +34,14 @@ TYPST = Format(
     end_of_part="\n#end-of-part()",
     movable="// a figure that may wait\n",
     heading="\n=",
-    page_break="#pagebreak(",
+    page_break=re.compile(r"#(pagebreak|colbreak|page|set page)\("),
     doubt=0,
 )
 WORD = Format(
     end_of_part="<!--end of part-->",
     movable="<!--a figure that may wait-->",
     heading='"Heading',
-    page_break='w:type="page"',
+    page_break=re.compile('w:type="(page|column)"|<w:pageBreakBefore|<w:sectPr'),
     doubt=0.3,
 )
 
@@ -94,7 +95,8 @@ def paginated(source: str, ends_of_parts: Callable[[str], list[Position]], forma
 
 def _read_part(source: str, format_: Format) -> _Part:
     text, mark, figure = source.partition(format_.movable)
-    return _Part(text, mark + figure, headings=text.count(format_.heading), ends_a_page=format_.page_break in text)
+    ends_a_page = format_.page_break.search(text) is not None
+    return _Part(text, mark + figure, headings=text.count(format_.heading), ends_a_page=ends_a_page)
 
 
 def _may_follow_a_gap(ends: list[Position], place: int, doubt: float) -> bool:

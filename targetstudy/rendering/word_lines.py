@@ -13,6 +13,7 @@ from targetstudy.rendering.word import OFFICE
 W = f"{{{OFFICE}/wordprocessingml/2006/main}}"
 _MATH = f"{{{OFFICE}/officeDocument/2006/math}}"
 _PICTURE_SIZE = f"{{{OFFICE}/drawingml/2006/wordprocessingDrawing}}extent"
+_PAGE_BREAKS = (f".//{W}br[@{W}type='page']", f"{W}pPr/{W}pageBreakBefore", f"{W}pPr/{W}sectPr")
 _PICTURE_UNITS_IN_A_POINT = 12700
 _LIST_INDENT = 36
 _THIN_RULE = 0.25
@@ -102,7 +103,7 @@ class LineEstimator:
         style = self._style(_value(paragraph, f"{W}pPr/{W}pStyle") or "Normal")
         if any(setting.tag != f"{W}pStyle" for setting in paragraph.iterfind(f"{W}pPr/*")):
             style = style.changed_by(paragraph)
-        if paragraph.find(f".//{W}br[@{W}type='page']") is not None:
+        if any(paragraph.find(path) is not None for path in _PAGE_BREAKS):
             return [Line(LINE_HEIGHT * style.size, space_after=style.space_after, starts_a_page=True)]
         heights = _line_heights(paragraph, style, width)
         last = len(heights) - 1

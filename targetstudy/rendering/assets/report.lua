@@ -4,7 +4,7 @@
 local is_html, is_typst, is_docx = FORMAT:match("html"), FORMAT == "typst", FORMAT == "docx"
 local stringify = pandoc.utils.stringify
 -- formats.py copies these from reports/quarto into the working folder, since Lua cannot open every Windows path.
-local tables, in_parts = dofile("tables.lua"), dofile("parts.lua")
+local written_table, in_parts = dofile("tables.lua"), dofile("parts.lua")
 local write_table = dofile(is_docx and "word_table.lua" or "typst_table.lua")
 local KINDS = { tbl = "Table", fig = "Figure" }
 local names, counts, contents, heads = {}, { tbl = 0, fig = 0, 0, 0 }, pandoc.List(), {}
@@ -169,15 +169,29 @@ local literal = {
   end,
 }
 
+-- One that is left to pandoc would take a number in the PDF, and in Word would join the next.
+local function left_to_pandoc(tbl)
+  if is_docx then return { tbl, pandoc.RawBlock("openxml", "<w:p/>") } end
+  local caption = #tbl.caption.long > 0 and wrapped("#block(sticky: true)", tbl.caption.long) or pandoc.Blocks({})
+  tbl.caption = { long = {} }
+  tbl.colspecs = tbl.colspecs:map(function(column) return { column[1]:gsub("Default", "Left"), column[2] } end)
+  return caption .. wrapped("#", pandoc.Blocks({ typst("#set figure(numbering: none)"), tbl }))
+end
+
+local function table_setter(is_dense)
+  return function(given)
+    if is_html then return nil end
+    local blocks = written_table(given, function(tbl) return write_table(tbl, is_dense) end)
+    return blocks or given.t == "Table" and left_to_pandoc(given) or nil, false
+  end
+end
+
 local function exhibit(div, kind)
   local caption = pandoc.utils.blocks_to_inlines({ div.content:remove() })
   if is_html then return html_exhibit(div, kind, caption) end
-  local body, is_dense = div.content, div.classes:includes("dense")
-  local tbl = body[1] and tables.read(body[1])
-  if tbl then
-    body:remove(1)
-    body = write_table(tbl, is_dense) .. body
-  elseif is_typst and kind == "tbl" and #body == 1 and body[1].format == "html" then
+  local is_dense = div.classes:includes("dense")
+  local body = div.content:walk({ traverse = "topdown", Table = table_setter(is_dense), RawBlock = table_setter(is_dense) })
+  if is_typst and kind == "tbl" and #body == 1 and body[1].format == "html" then
     refuse("has no rows in " .. div.identifier .. ", so the PDF cannot show it.")
   end
   if is_typst then
@@ -256,14 +270,8 @@ local block = {
   HorizontalRule = function()
     if is_typst then return typst("#line(length: 100%, stroke: 0.5pt + grey)") end
   end,
-  Table = function(given)
-    local tbl = not is_html and tables.holds_only_words(given) and tables.read(given)
-    if tbl then return write_table(tbl), false end
-  end,
-  RawBlock = function(raw)
-    local tbl = not is_html and tables.read(raw)
-    if tbl then return write_table(tbl), false end
-  end,
+  Table = table_setter(false),
+  RawBlock = table_setter(false),
 }
 
 local function figure_name(item) return item.t == "Div" and item.identifier:match("^fig%-.*") end
