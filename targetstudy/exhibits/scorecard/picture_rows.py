@@ -25,7 +25,7 @@ _HEADING_GAP = 0.25
 """In lines."""
 FOOTNOTES = {
     "*": "A rate is imprecise.",
-    "†": "The “Compared with” group had that many fewer.",
+    "†": "Fewer bad outcomes in the “Compared with” group.",
     "‡": "Its size is in doubt, since a check fails.",
     "§": "Its size is in doubt, since the group is unknown for many.",
 }
