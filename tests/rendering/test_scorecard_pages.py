@@ -40,7 +40,8 @@ def test_no_page_has_a_fault(bundle, name):
 def test_nor_in_word(bundle, name):
     pdf = word_pages.as_pdf(bundle(name) / "report.docx")
     assert not word_pages.faults(bundle(name) / "report.docx", pdf)
-    assert "Causes are not shown" in pages.texts(pdf)[0]
+    closing_words = "Unclear means that" if name == "no_finding" else "Causes are not shown"
+    assert closing_words in pages.texts(pdf)[0]
 
 
 @pytest.mark.parametrize("name", ["example", "one_measure", "forty_measures", "long_labels", "crowded"])
