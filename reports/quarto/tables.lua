@@ -97,11 +97,11 @@ end
 -- A longer word may break anywhere.
 local LONGEST_WORD = 18
 
--- By its place, the letters of each column's longest word.
-local function longest_words(rows, columns)
+-- By its place, the letters of each column's longest word. Only a user's tables are asked.
+local function longest_words(tbl)
   local longest = {}
-  for _, row in ipairs(rows) do
-    for place, cell in ipairs(#row.cells == #columns and row.cells or {}) do
+  for _, row in ipairs(tbl.head .. tbl.rows) do
+    for place, cell in ipairs(#row.cells == #tbl.widths and row.cells or {}) do
       for word in stringify(cell.content):gmatch("[^ ]+") do
         longest[place] = math.max(longest[place] or 0, math.min(pandoc.text.len(word), LONGEST_WORD))
       end
@@ -116,14 +116,13 @@ local function from_pandoc(tbl, notes)
   local columns = tbl.colspecs
   rows = (rows .. tbl.foot.rows):map(function(row) return read_row(row, columns, false) end)
   if #columns == 0 or #tbl.head.rows + #rows == 0 then return nil end
-  local head = tbl.head.rows:map(function(row) return read_row(row, columns, true) end)
   local note = read_note(notes or {})
   return {
     caption = #tbl.caption.long > 0 and pandoc.utils.blocks_to_inlines(tbl.caption.long) or nil,
     -- Each is a share of the page, or false to fit its text.
     widths = columns:map(function(column) return column[2] or false end),
-    longest_words = longest_words(head .. rows, columns),
-    head = head,
+    longest_words = longest_words,
+    head = tbl.head.rows:map(function(row) return read_row(row, columns, true) end),
     rows = rows,
     note = note,
     runs = runs_to_keep(rows, note),
@@ -178,7 +177,7 @@ end
 local LINE, MARGINS = 92, 1.5
 
 local function has_too_narrow_a_column(tbl)
-  for place, letters in pairs(tbl.longest_words) do
+  for place, letters in pairs(tbl:longest_words()) do
     if tbl.widths[place] and tbl.widths[place] * LINE < letters + MARGINS then return true end
   end
   return false

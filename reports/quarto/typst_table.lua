@@ -26,7 +26,7 @@ local PAGE_WIDTH, PADDING, USUAL_SIZE, LEAST_SIZE, LETTER_WIDTH = 482, 8, 9.3, 4
 local function size_to_fit(tbl)
   if tbl.widths[1] then return USUAL_SIZE end
   local letters = 0
-  for _, length in pairs(tbl.longest_words) do letters = letters + length end
+  for _, length in pairs(tbl:longest_words()) do letters = letters + length end
   return math.max(LEAST_SIZE, (PAGE_WIDTH - PADDING * #tbl.widths) / (LETTER_WIDTH * math.max(letters, 1)))
 end
 
