@@ -46,6 +46,22 @@ local function without_blank_lines(blocks)
   return kept
 end
 
+local function ends_in_a_table(block)
+  if block.t ~= "Div" then return block.t == "Table" end
+  local shown = block.content:filter(function(inner) return inner.format ~= "html" end)
+  return #shown > 0 and ends_in_a_table(shown[#shown])
+end
+
+-- Pandoc parts two of Word's tables only where nothing, not even a mark of parts.lua, stands between them.
+local function with_tables_apart(blocks)
+  local apart = pandoc.Blocks({})
+  for _, block in ipairs(blocks) do
+    apart:insert(block)
+    if ends_in_a_table(block) then apart:insert(pandoc.RawBlock("openxml", "<w:p/>")) end
+  end
+  return apart
+end
+
 -- A list would get the small type of a table's cells. In another style, a task would gain a bullet.
 local function in_usual_type(list)
   local words = pandoc.utils.stringify(list)
@@ -80,7 +96,7 @@ return {
       local blocks = unwrapped(document.blocks)
       if FORMAT == "docx" then
         blocks = blocks:walk({ Table = out_of_its_cell, BulletList = in_usual_type, OrderedList = in_usual_type })
-        blocks = without_blank_lines(blocks)
+        blocks = with_tables_apart(without_blank_lines(blocks))
       end
       document.blocks = in_parts(blocks, figure_name)
       return document

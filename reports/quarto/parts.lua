@@ -6,12 +6,6 @@ local MARKS = {
   docx = { format = "openxml", movable = "<!--a figure that may wait-->", end_of_part = "<!--end of part-->" },
 }
 
-local function ends_in_a_table(block)
-  if block.t ~= "Div" then return block.t == "Table" end
-  local shown = block.content:filter(function(inner) return inner.format ~= "html" end)
-  return #shown > 0 and ends_in_a_table(shown[#shown])
-end
-
 -- `figure_name` gives the identifier of a block that is a figure.
 return function(blocks, figure_name)
   local marks = MARKS[FORMAT]
@@ -24,8 +18,6 @@ return function(blocks, figure_name)
       marked:insert(#marked + 1 - lead_in, pandoc.RawBlock(marks.format, marks.movable))
     end
     marked:insert(block)
-    -- Pandoc parts two of Word's tables only where nothing, not even a mark, stands between them.
-    if FORMAT == "docx" and ends_in_a_table(block) then marked:insert(pandoc.RawBlock("openxml", "<w:p/>")) end
     -- A heading, or a sentence that ends in a colon, is in one part with what follows it.
     if block.t == "Para" and pandoc.utils.stringify(block):match(":$") then
       lead_in = 1
