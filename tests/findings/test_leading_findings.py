@@ -115,7 +115,8 @@ def test_every_finding_is_drawn_somewhere_and_no_label_collides(seed, measures, 
     findings = study.estimates.query("finding in ('worse', 'better')")
     in_full = [name for name in study.figures if name.startswith("findings")] or {"finding"} & study.figures.keys()
     drawn = [text.get_text() for name in in_full for text in study.figures[name].axes[0].texts]
-    assert sorted(int(label.split()[0]) for label in drawn if label.endswith((" people", "◆\u00a0†"))) == sorted(
+    counts = [label for label in drawn if " ".join(label.split()).endswith((" people", "fewer in ◆ †"))]
+    assert sorted(int(label.split()[0]) for label in counts) == sorted(
         round(float(f"{excess:.3g}")) for excess in findings.excess.abs()
     )
     if len(findings):

@@ -57,8 +57,9 @@ def test_under_quarto_a_users_callout_keeps_its_title(tmp_path, route):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-def test_a_figure_takes_along_the_sentence_that_leads_to_it(tmp_path, route):
-    led_to = ["It is shown here:", "<!-- A comment. -->", drawing(0, 6.5)]
+@pytest.mark.parametrize("between", [None, "<!-- A comment. -->"])
+def test_a_figure_takes_along_the_sentence_that_leads_to_it(tmp_path, route, between):
+    led_to = ["It is shown here:", between, drawing(0, 6.5)]
     report = printed(route, tmp_path, "## Part", *[PROSE] * 6, *led_to, *[PROSE] * 9)
     before, _, rest = report.words().partition("It is shown here:")
     assert not report.faults() and before.count("Some words") > 30
