@@ -14,7 +14,7 @@ import pandas as pd
 from targetstudy.bundles.files import sha256
 from targetstudy.cohort.selection import matching_records
 from targetstudy.cohort.years import is_time
-from targetstudy.errors import listing, warn
+from targetstudy.errors import listing, plural, warn
 from targetstudy.kinds import kind_of
 from targetstudy.protocol.model import AnyProtocol
 from targetstudy.running.corrections import Correction
@@ -81,17 +81,25 @@ class _Combination:
 
 
 def lay_out(
-    protocol: AnyProtocol, parameters: dict[str, pd.Categorical], fixed: dict[str, str], each: list[str]
+    protocol: AnyProtocol,
+    parameters: dict[str, pd.Categorical],
+    fixed: dict[str, str],
+    each: list[str],
+    *,
+    is_as_released: bool = False,
 ) -> Layout:
-    """`parameters` has each record's values. A scorecard's sites also get their total."""
+    """`parameters` has each record's values. A scorecard's sites also get their total.
+
+    `is_as_released` is for an earlier release's batch, whose total is found by the name that it was given then.
+    """
     present = _values_present(parameters, fixed, each)
     time = next((name for name in each if is_time(protocol, name)), None)
     site_parameters = [name for name in each if name != time]
     site_name = " and ".join(site_parameters)
     combinations = [_Combination(_name_of_site(values, site_parameters, fixed), values, values) for values in present]
 
-    sites = _stored_plural(site_name)
-    total_name = f"All {sites}"
+    sites = _released_plural(site_name)
+    total_name = f"All {sites if is_as_released else plural(site_name)}"
     if any(combination.site == total_name for combination in combinations):
         total_name += " together"
     across: tuple[str, ...] = ()
@@ -112,8 +120,8 @@ def lay_out(
     return Layout(places, years, site_name or "system", time or "year", total_name)
 
 
-def _stored_plural(site_name: str) -> str:
-    """Stored batches know their total by this spelling, so it stays even where it is not English, as in `branchs`."""
+def _released_plural(site_name: str) -> str:
+    """Not always English, as in `branchs`. The total's folder keeps it, since users' programs may name that."""
     if " and " in site_name or site_name.endswith("s"):
         return "populations"
     return f"{site_name[:-1]}ies" if site_name.endswith("y") else f"{site_name}s"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from targetstudy.bundles.contents import AnyContents, read_contents
-from targetstudy.bundles.layout import Place, lay_out
+from targetstudy.bundles.layout import Layout, Place, lay_out
 from targetstudy.bundles.manifest import Manifest
 from targetstudy.bundles.over_years.request import AnnualRequest
 from targetstudy.bundles.suppressed_rows import Suppression, suppression_at, suppression_in
@@ -66,8 +66,7 @@ class Rerun:
         return results.stored()
 
     def _batch(self, bundle: BundleToRun, parameters: dict[str, str]) -> StoredResults:
-        records = self.contents.records
-        layout = lay_out(records.protocol, records.parameters, parameters, bundle.manifest.each)
+        layout = self._layout(parameters, bundle.manifest.each)
         headlines = {}
         for place in layout.places:
             with suppress(TooFewRecords):
@@ -84,10 +83,14 @@ class Rerun:
         headline: ReportResults = kind_of(batch.protocol).headline(results)
         return headline
 
-    # A rerun of an earlier release's bundle does these four steps otherwise.
+    # A rerun of an earlier release's bundle does these five steps otherwise.
 
     def _read(self, protocol: AnyProtocol) -> AnyContents:
         return read_contents(protocol, self._data)
+
+    def _layout(self, parameters: dict[str, str], each: list[str]) -> Layout:
+        records = self.contents.records
+        return lay_out(records.protocol, records.parameters, parameters, each)
 
     def _report(self, bundle: BundleToRun, which: WhichReport, suppression: Suppression) -> ReportResults:
         """A solver's ties differ between machines, so a bundle keeps its suppressed rows, and they are audited."""

@@ -52,7 +52,7 @@ def audit_suppression(
 ) -> Iterator[Judgement]:
     """A batch's scorecards are audited as a reader who has them all would see them."""
     masked_together: dict[Sites, dict[Site, Sequence[ScorecardRow]]] = defaultdict(dict)
-    for scorecard in _scorecards_in(records, manifest, stored):
+    for scorecard in _scorecards_in(records, manifest, stored, is_as_released=is_as_released):
         sites, site = records.selector.locate(scorecard.parameters, scorecard.across)
         masked_together[sites][site] = scorecard.suppressed
     if records.protocol.privacy.min_count <= 1:
@@ -67,12 +67,15 @@ def audit_suppression(
         yield Judgement(Subject.SUPPRESSION, Agreement.NOTE, detail)
 
 
-def _scorecards_in(records: ScorecardRecords, manifest: Manifest, stored: StoredResults) -> list[_StoredScorecard]:
+def _scorecards_in(
+    records: ScorecardRecords, manifest: Manifest, stored: StoredResults, *, is_as_released: bool
+) -> list[_StoredScorecard]:
     parameters = named_parameters(records.protocol, manifest.parameters)
     if not manifest.is_of_batch:
         return [_StoredScorecard(parameters, manifest.across, _suppressed(stored.tables["scorecard"]))]
     scorecards = []
-    for place in lay_out(records.protocol, records.parameters, parameters, manifest.each).places:
+    layout = lay_out(records.protocol, records.parameters, parameters, manifest.each, is_as_released=is_as_released)
+    for place in layout.places:
         suppressed = suppression_at(place, stored)
         if suppressed is not None:
             scorecards.append(_StoredScorecard(place.parameters, place.across, suppressed))

@@ -84,9 +84,11 @@ def test_one_of_anything_is_singular():
 )
 def test_sites_in_the_plural_and_the_name_that_stored_batches_have_for_their_total(name, several, as_stored):
     parsed = Protocol.from_dict(simple_scorecard(parameters={name: "site"}))
-    layout = lay_out(parsed, {name: pd.Categorical(["A", "B"])}, {}, [name])
+    sites = {name: pd.Categorical(["A", "B"])}
+    new, stored = lay_out(parsed, sites, {}, [name]), lay_out(parsed, sites, {}, [name], is_as_released=True)
     assert plural(name) == several
-    assert (layout.total_name, layout.places[0].folder) == (f"All {as_stored}", f"all-{as_stored}")
+    assert (new.total_name, new.places[0].folder) == (f"All {several}", f"all-{as_stored}")
+    assert (stored.total_name, stored.places[0].folder) == (f"All {as_stored}", f"all-{as_stored}")
 
 
 def test_the_reasons_for_leaving_are_only_those():

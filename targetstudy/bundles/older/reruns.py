@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from targetstudy.bundles.contents import AnyContents, StudyContents
-from targetstudy.bundles.layout import Place
+from targetstudy.bundles.layout import Layout, Place, lay_out
 from targetstudy.bundles.older import format1
 from targetstudy.bundles.over_years.request import AnnualRequest
 from targetstudy.bundles.rerun import BundleToRun, Rerun, WhichReport
@@ -22,6 +22,10 @@ class _OlderRerun(Rerun):
         if bundle.manifest.format == 1 and isinstance(self.contents, StudyContents):
             return self.contents
         return None
+
+    def _layout(self, parameters: dict[str, str], each: list[str]) -> Layout:
+        records = self.contents.records
+        return lay_out(records.protocol, records.parameters, parameters, each, is_as_released=True)
 
     def _to_be_quoted(self, bundle: BundleToRun, results: ReportResults) -> ReportResults:
         """Where corrections may have moved a report's numbers, the annual report must still quote them as stored."""
